@@ -1,0 +1,62 @@
+//! What is wrong with a group, all at once.
+
+use std::fmt;
+use std::panic::Location;
+
+/// Every problem that kept a router from being built, each with its pattern, the line that
+/// declared it, and what to write instead.
+///
+/// ```
+/// use tower_trie::{Group, Router};
+///
+/// let app = Group::new().get("users", |_| async {});
+/// let error = Router::new(app).unwrap_err();
+/// assert!(error.to_string().contains("write `/users`"));
+/// ```
+#[derive(Clone)]
+pub struct BuildError(Vec<Problem>);
+
+#[derive(Clone)]
+struct Problem {
+    subject: String,
+    location: &'static Location<'static>,
+    advice: String,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Problems(Vec<Problem>);
+
+impl Problems {
+    pub(crate) fn add(
+        &mut self,
+        subject: impl fmt::Display,
+        location: &'static Location<'static>,
+        advice: impl Into<String>,
+    ) {
+        self.0.push(Problem { subject: subject.to_string(), location, advice: advice.into() });
+    }
+
+    pub(super) fn into_result(mut self) -> Result<(), BuildError> {
+        self.0.sort_by_key(|problem| problem.location);
+        if self.0.is_empty() { Ok(()) } else { Err(BuildError(self.0)) }
+    }
+}
+
+impl fmt::Display for BuildError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let count = self.0.len();
+        write!(f, "the router has {count} problem{}:", if count == 1 { "" } else { "s" })?;
+        self.0.iter().try_for_each(|Problem { subject, location, advice }| {
+            write!(f, "\n\n  {subject} at {location}\n    {advice}")
+        })
+    }
+}
+
+/// The same as `Display`, so that it reads well from `?` in `main` and from `unwrap`.
+impl fmt::Debug for BuildError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for BuildError {}

@@ -1,0 +1,34 @@
+//! From a group to a table and its stacks. Every build error comes from here or from `pattern`.
+
+mod error;
+mod flatten;
+mod index;
+mod redirect;
+mod scope;
+mod stacks;
+
+pub use error::BuildError;
+pub(crate) use error::Problems;
+
+use crate::declare::Group;
+use crate::pattern::Constraints;
+use crate::stack::Fork;
+use crate::table::{Table, TrailingSlash};
+
+#[derive(Clone, Default)]
+pub(crate) struct Options {
+    pub(crate) trailing_slash: TrailingSlash,
+    pub(crate) fix_path: bool,
+    pub(crate) constraints: Constraints,
+    pub(crate) problems: Problems,
+}
+
+/// No layer is applied unless the whole group is sound.
+pub(crate) fn compile(root: Group, options: Options) -> Result<(Table, Fork), BuildError> {
+    let Options { trailing_slash, fix_path, constraints, mut problems } = options;
+    let (routes, plan) = flatten::flatten(root, constraints, &mut problems);
+    let table = index::index(routes, trailing_slash, fix_path, &mut problems);
+    problems.into_result()?;
+    let entry = plan.compose(&table);
+    Ok((table, entry))
+}

@@ -1,0 +1,176 @@
+//! The handlers of redirect routes, checked against their destinations.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use http::StatusCode;
+use http::header::LOCATION;
+use percent_encoding::{CONTROLS, utf8_percent_encode};
+
+use super::Problems;
+use super::scope::Scope;
+use crate::declare::{Destination, Leaf};
+use crate::message::{IntoResponse, Matched, Request, RequestExt, authority};
+use crate::pattern::{Constraints, Pattern};
+use crate::table::{Named, Pairs, RouteInfo, fill_path, suggest};
+
+pub(super) struct Source<'a> {
+    pub(super) endpoint: u32,
+    pub(super) path: &'a Pattern,
+    pub(super) scope: &'a Scope,
+}
+
+/// A redirect to a name, which can be checked only once all the names are known.
+pub(super) struct ToName {
+    endpoint: u32,
+    name: String,
+    certain: Vec<Box<str>>,
+}
+
+impl ToName {
+    pub(super) fn check(
+        &self,
+        endpoints: &[RouteInfo],
+        names: &HashMap<Box<str>, Named>,
+        problems: &mut Problems,
+    ) {
+        let checked = match names.get(&*self.name) {
+            Some(named) if named.endpoint == self.endpoint => {
+                Err("it redirects to itself; name another route".into())
+            }
+            Some(named) => named
+                .host
+                .iter()
+                .chain([&named.path])
+                .try_for_each(|it| check_fills(&self.certain, it)),
+            None => Err(format!(
+                "no route is named `{}`{}",
+                self.name,
+                suggest(&self.name, names.keys().map(|it| &**it))
+            )),
+        };
+        if let Err(advice) = checked {
+            let route = &endpoints[self.endpoint as usize];
+            problems.add(route, route.location(), advice);
+        }
+    }
+}
+
+fn required(pattern: &Pattern) -> &[Box<str>] {
+    &pattern.names[..pattern.names.len() - usize::from(pattern.last_is_optional)]
+}
+
+fn check_fills(certain: &[Box<str>], destination: &Pattern) -> Result<(), String> {
+    match required(destination).iter().find(|name| !certain.contains(name)) {
+        Some(name) => {
+            Err(format!("its destination needs `{name}`; capture `{{{name}}}` in this pattern"))
+        }
+        None => Ok(()),
+    }
+}
+
+pub(super) fn leaf(
+    source: Source<'_>,
+    destination: Destination,
+    status: StatusCode,
+    constraints: &mut Constraints,
+    to_names: &mut Vec<ToName>,
+) -> Result<Leaf, String> {
+    if !matches!(status.as_u16(), 301..=303 | 307 | 308) {
+        return Err(format!("{status} is no redirect; use 301, 302, 303, 307 or 308"));
+    }
+    let host = source.scope.host.as_ref().map_or(&[][..], |host| &host.pattern.names);
+    let certain = [host, required(source.path)].concat();
+    Ok(match destination {
+        Destination::Path(to) => {
+            let template = Template::parse(&to, constraints)?;
+            check_fills(&certain, &template.path)?;
+            respond(status, move |request, matched| template.fill(request, matched))
+        }
+        Destination::Name(name) => {
+            to_names.push(ToName { endpoint: source.endpoint, name: name.clone(), certain });
+            respond(status, move |request, matched| locate_name(&name, request, matched))
+        }
+    })
+}
+
+fn respond(
+    status: StatusCode,
+    locate: impl Fn(&Request, &Matched) -> Option<String> + Send + Sync + 'static,
+) -> Leaf {
+    let locate = Arc::new(locate);
+    let leaf = Leaf::handler(move |request: Request| {
+        let location = Matched::of(request.extensions()).and_then(|it| locate(&request, it));
+        std::future::ready(match location {
+            Some(location) => {
+                (status, [(LOCATION, with_query(&location, request.uri().query()))]).into_response()
+            }
+            None => StatusCode::NOT_FOUND.into_response(),
+        })
+    });
+    Leaf { type_name: "redirect", ..leaf }
+}
+
+fn with_query(location: &str, query: Option<&str>) -> String {
+    let (url, fragment) = location.split_at(location.find('#').unwrap_or(location.len()));
+    let Some(query) = query.filter(|it| !it.is_empty()) else { return location.to_owned() };
+    let joint = if url.contains('?') { '&' } else { '?' };
+    format!("{url}{joint}{}{fragment}", utf8_percent_encode(query, CONTROLS))
+}
+
+fn locate_name(name: &str, request: &Request, matched: &Matched) -> Option<String> {
+    let table = matched.table();
+    let route = table.endpoint(table.names.get(name)?.endpoint);
+    let used =
+        matched.own_params().filter(|(name, _)| route.params.iter().any(|it| **it == **name));
+    // With no scheme, the client keeps its own.
+    let origin = route.host().map(|_| ("", authority(request)));
+    matched.url(name, Pairs::new(used), request.original_uri(), origin).ok()
+}
+
+struct Template {
+    /// The scheme and host, or nothing for a path of this router.
+    origin: String,
+    path: Pattern,
+    /// The query and fragment.
+    suffix: String,
+}
+
+impl Template {
+    fn parse(to: &str, constraints: &mut Constraints) -> Result<Self, String> {
+        let host = to.strip_prefix("https://").or_else(|| to.strip_prefix("http://"));
+        let origin_len =
+            host.map_or(0, |it| to.len() - it.len() + it.find(['/', '?', '#']).unwrap_or(it.len()));
+        let (origin, rest) = to.split_at(origin_len);
+        let starts_suffix = |&(at, _): &(usize, &str)| !rest[at..].starts_with("?}");
+        let (path, suffix) = rest.split_at(
+            rest.match_indices(['?', '#']).find(starts_suffix).map_or(rest.len(), |it| it.0),
+        );
+
+        let is_plain =
+            |text: &str| text.bytes().all(|it| it.is_ascii_graphic() && !b"{}\\".contains(&it));
+        if !is_plain(origin)
+            || !is_plain(suffix)
+            || origin.ends_with('/')
+            || origin.is_empty() && !path.starts_with('/')
+        {
+            return Err(format!(
+                "`{to}` is no destination; write `/path` or `https://host/path`, with parameters \
+                 only in the path and anything else percent-encoded"
+            ));
+        }
+        let path =
+            Pattern::parse(path, constraints).map_err(|advice| format!("in `{to}`: {advice}"))?;
+        Ok(Self { origin: origin.into(), path, suffix: suffix.into() })
+    }
+
+    fn fill(&self, request: &Request, matched: &Matched) -> Option<String> {
+        let path = fill_path(&self.path, Pairs::new(matched.own_params())).ok()?;
+        let base = if self.origin.is_empty() {
+            matched.base_path(request.original_uri())
+        } else {
+            self.origin.clone()
+        };
+        Some(base + &path + &self.suffix)
+    }
+}

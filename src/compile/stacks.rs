@@ -1,0 +1,91 @@
+//! Composes the layers, from the leaves outwards.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::rc::Rc;
+
+use crate::declare::{AnyLayer, Leaf, Wrap};
+use crate::stack::{Boxed, Fork, Inner, Part, Pool};
+use crate::table::{Kind, Table};
+
+#[derive(Default)]
+pub(super) struct Plan {
+    parts: Vec<Part>,
+    /// For each endpoint, the outermost part so far. It starts as the leaf.
+    entries: Vec<u32>,
+    /// For each endpoint, the layers that it has not opted out of, by ascending number.
+    passes: Vec<Rc<[(u32, AnyLayer)]>>,
+    /// Innermost first, each with its number and the endpoints that it was declared around.
+    layers: Vec<(u32, Wrap, Range<u32>)>,
+}
+
+impl Plan {
+    pub(super) fn add_leaf(&mut self, leaf: Leaf) -> u32 {
+        self.add_part(leaf.service, true)
+    }
+
+    pub(super) fn add_endpoint(&mut self, leaf: u32, passes: Rc<[(u32, AnyLayer)]>) {
+        self.entries.push(leaf);
+        self.passes.push(passes);
+    }
+
+    /// Call it after all the layers inside these have been added.
+    pub(super) fn add_layers(&mut self, layers: Vec<AnyLayer>, first: u32, around: Range<u32>) {
+        let numbered = layers.into_iter().enumerate().rev();
+        self.layers
+            .extend(numbered.map(|(index, it)| (first + index as u32, it.wrap, around.clone())));
+    }
+
+    fn add_part(&mut self, service: Boxed, is_leaf: bool) -> u32 {
+        self.parts.push(Part { service, is_leaf });
+        self.parts.len() as u32 - 1
+    }
+
+    pub(super) fn compose(mut self, table: &Table) -> Fork {
+        for (number, wrap, around) in std::mem::take(&mut self.layers) {
+            let passes = |id: &u32| {
+                self.passes[*id as usize].binary_search_by_key(&number, |it| it.0).is_ok()
+            };
+            let passing: Vec<u32> = around.clone().filter(passes).collect();
+            match wrap {
+                Wrap::Once(wrap) => {
+                    let inner = self.inside(&passing, around, table);
+                    let part = self.add_part(wrap(inner), false);
+                    passing.iter().for_each(|&id| self.entries[id as usize] = part);
+                }
+                Wrap::Each(wrap) => {
+                    for id in
+                        passing.into_iter().filter(|&id| table.endpoint(id).kind != Kind::Group)
+                    {
+                        let service =
+                            wrap(table.endpoint(id), self.inside(&[id], id..id + 1, table));
+                        self.entries[id as usize] = self.add_part(service, false);
+                    }
+                }
+            }
+        }
+        self.fork(0..self.entries.len() as u32, table)
+    }
+
+    /// What a layer wraps: the next service itself if all its endpoints agree on one.
+    fn inside(&self, passing: &[u32], around: Range<u32>, table: &Table) -> Inner {
+        let mut next = passing.iter().map(|&id| self.entries[id as usize]);
+        match next.next().filter(|&first| next.all(|other| other == first)) {
+            Some(only) => Inner::single(self.parts[only as usize].clone()),
+            None => Inner::fork(self.fork(around, table)),
+        }
+    }
+
+    fn fork(&self, endpoints: Range<u32>, table: &Table) -> Fork {
+        let (mut parts, mut slot_of_part) = (Vec::new(), HashMap::new());
+        let slots = endpoints.clone().map(|id| {
+            let part = self.entries[id as usize];
+            *slot_of_part.entry(part).or_insert_with(|| {
+                parts.push(self.parts[part as usize].clone());
+                parts.len() as u32 - 1
+            })
+        });
+        let slots = slots.collect();
+        Fork { table: table.id, first_endpoint: endpoints.start, slots, pool: Pool::new(parts) }
+    }
+}

@@ -1,0 +1,65 @@
+//! Layers, with their types erased.
+
+use std::any::type_name;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tower::Layer;
+
+use crate::stack::{Boxed, HttpService, Inner, boxed};
+use crate::table::{RouteInfo, short_type_name};
+
+/// A `Send` [`tower::Layer`] that turns an [`Inner`] into an [`HttpService`].
+///
+/// It is implemented for every such type: the layers of tower and tower-http, tuples and
+/// `ServiceBuilder`s of them, and [`from_fn`](crate::middleware::from_fn).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a layer that the router can use",
+    note = "it must be a `Send` `tower::Layer` that makes a `Clone + Send` service of `tower_trie::Request`s",
+    note = "wrap an `async fn(Request, Next)` in `middleware::from_fn`, and a layer for axum's `Request` \
+            in `tower_trie::axum::layer`",
+    note = "if its service is not `Clone`, as with `RateLimitLayer`, pass `(BufferLayer::new(n), layer)`"
+)]
+pub trait HttpLayer: Layer<Inner, Service: HttpService> + Send + 'static {}
+
+#[diagnostic::do_not_recommend]
+impl<L: Layer<Inner, Service: HttpService> + Send + 'static> HttpLayer for L {}
+
+type Once = dyn Fn(Inner) -> Boxed + Send + Sync;
+type Each = dyn Fn(&RouteInfo, Inner) -> Boxed + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) enum Wrap {
+    Once(Arc<Once>),
+    Each(Arc<Each>),
+}
+
+#[derive(Clone)]
+pub(crate) struct AnyLayer {
+    /// Its name, if it has one, and otherwise its type's.
+    pub(crate) label: Arc<str>,
+    pub(crate) is_named: bool,
+    pub(crate) wrap: Wrap,
+}
+
+// The mutexes let a group be cloned and shared whatever its layers are.
+impl AnyLayer {
+    pub(crate) fn new<L: HttpLayer>(name: Option<String>, layer: L) -> Self {
+        let layer = Mutex::new(layer);
+        let wrap =
+            move |inner| boxed(layer.lock().unwrap_or_else(PoisonError::into_inner).layer(inner));
+        Self::labelled(name, type_name::<L>(), Wrap::Once(Arc::new(wrap)))
+    }
+
+    pub(crate) fn each<L: HttpLayer>(make: impl FnMut(&RouteInfo) -> L + Send + 'static) -> Self {
+        let make = Mutex::new(make);
+        let wrap = move |route: &RouteInfo, inner| {
+            boxed(make.lock().unwrap_or_else(PoisonError::into_inner)(route).layer(inner))
+        };
+        Self::labelled(None, type_name::<L>(), Wrap::Each(Arc::new(wrap)))
+    }
+
+    fn labelled(name: Option<String>, type_name: &str, wrap: Wrap) -> Self {
+        let is_named = name.is_some();
+        Self { label: name.unwrap_or_else(|| short_type_name(type_name)).into(), is_named, wrap }
+    }
+}

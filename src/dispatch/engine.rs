@@ -1,0 +1,153 @@
+//! The path of a request from the router's `call` to its first stack.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use http::Method;
+use http::header::{ACCESS_CONTROL_REQUEST_METHOD, HOST};
+use thread_local::ThreadLocal;
+
+use crate::declare::{AnyLayer, Wrap};
+use crate::message::{Anchor, Matched, Request, Stage, authority};
+use crate::stack::{Fork, Inner, Part, Pool, ResponseFuture, boxed};
+use crate::table::{Answer, Question, Resolution, RouteInfo, Table};
+use crate::trie::Walked;
+
+/// Aligned, so that cloning a router does not evict these fields from other cores' caches.
+#[repr(align(128))]
+pub(super) struct Engine {
+    pub(super) table: Arc<Table>,
+    anchors: ThreadLocal<Arc<Anchor>>,
+    entry: Entry,
+}
+
+enum Entry {
+    Routes {
+        fork: Fork,
+        route_in_response: bool,
+    },
+    /// The `before_routing` layers, which end in a second engine with the routes.
+    Layers(Pool),
+}
+
+impl Engine {
+    pub(super) fn new(
+        table: Table,
+        fork: Fork,
+        before_routing: &[AnyLayer],
+        route_in_response: bool,
+    ) -> Self {
+        let table = Arc::new(table);
+        let with = |entry| Self { table: table.clone(), anchors: ThreadLocal::new(), entry };
+        let routes = with(Entry::Routes { fork, route_in_response });
+        if before_routing.is_empty() {
+            return routes;
+        }
+        let routes = Arc::new(routes);
+        let mut service = boxed(tower::service_fn(move |request| routes.dispatch(request)));
+        for layer in before_routing.iter().rev() {
+            if let Wrap::Once(wrap) = &layer.wrap {
+                service = wrap(Inner::single(Part { service, is_leaf: false }));
+            }
+        }
+        with(Entry::Layers(Pool::new(vec![Part { service, is_leaf: false }])))
+    }
+
+    #[inline]
+    pub(super) fn respond(&self, request: Request) -> ResponseFuture {
+        let is_head = request.method() == Method::HEAD;
+        self.dispatch(request).omitting_body(is_head)
+    }
+
+    fn dispatch(&self, mut request: Request) -> ResponseFuture {
+        let (fork, route_in_response) = match &self.entry {
+            Entry::Routes { fork, route_in_response } => (fork, *route_in_response),
+            Entry::Layers(pool) => {
+                self.record(
+                    &mut request,
+                    Stage::Arrived,
+                    Resolution::new(self.table.group(0).refusal),
+                );
+                return pool.call(0, request);
+            }
+        };
+        let resolution = self.resolve(&request);
+        let endpoint = resolution.endpoint;
+        let future = match fork.choose(&resolution) {
+            Ok(slot) => {
+                self.record(&mut request, Stage::Routed, resolution);
+                fork.pool.call(slot, request)
+            }
+            Err(answer) => answer,
+        };
+        if route_in_response { with_route(future, self.table.endpoint(endpoint)) } else { future }
+    }
+
+    /// Most requests are settled by one walk over the raw path.
+    #[inline]
+    fn resolve(&self, request: &Request) -> Resolution {
+        let (table, method, path) = (&*self.table, request.method(), request.uri().path());
+        let mut resolution = Resolution::new(0);
+        if table.hosts.is_none()
+            && method != Method::OPTIONS
+            && let Walked::Taken(endpoint) =
+                table.find_raw(method, path, &mut resolution.values.spans)
+        {
+            resolution.endpoint = endpoint;
+            let route = table.endpoint(endpoint);
+            if route.is_mount() {
+                resolution.prefix_len =
+                    route.prefix_len(&resolution.values.spans, path.len()) as u16;
+            }
+            return resolution;
+        }
+        self.resolve_fully(request)
+    }
+
+    #[inline(never)]
+    fn resolve_fully(&self, request: &Request) -> Resolution {
+        let (method, uri, headers) = (request.method(), request.uri(), request.headers());
+        let has_hosts = self.table.hosts.is_some();
+        if has_hosts && uri.authority().is_none() && headers.get_all(HOST).iter().nth(1).is_some() {
+            let cause = "the request has more than one `Host`";
+            return self.table.answer_at_root(Answer::BadRequest(cause.into()));
+        }
+        let preflight = (method == Method::OPTIONS)
+            .then(|| {
+                Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok()
+            })
+            .flatten();
+        // A relative `Location` is resolved against what the client sent.
+        let sent = Matched::of(request.extensions()).map_or(uri, Matched::first_uri);
+        self.table.resolve(Question {
+            method,
+            preflight: preflight.as_ref(),
+            host: has_hosts.then(|| authority(request)).flatten(),
+            path: uri.path(),
+            query: sent.query(),
+            can_redirect: sent.path().ends_with(uri.path()),
+        })
+    }
+
+    #[inline]
+    fn record(&self, request: &mut Request, stage: Stage, resolution: Resolution) {
+        let anchor = self.anchors.get_or(|| Arc::new(Anchor(self.table.clone()))).clone();
+        let earlier = request.extensions_mut().remove::<Matched>().map(Box::new);
+        let matched = Matched { anchor, stage, resolution, uri: request.uri().clone(), earlier };
+        request.extensions_mut().insert(matched);
+    }
+}
+
+#[inline(never)]
+fn with_route(future: ResponseFuture, endpoint: &RouteInfo) -> ResponseFuture {
+    let route = endpoint.as_route().cloned();
+    ResponseFuture::new(Box::pin(async {
+        let mut response = future.await.unwrap_or_else(|never: Infallible| match never {});
+        // A router further in may have left its own.
+        response.extensions_mut().remove::<RouteInfo>();
+        if let Some(route) = route {
+            response.extensions_mut().insert(route);
+        }
+        Ok(response)
+    }))
+}

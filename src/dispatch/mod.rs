@@ -1,0 +1,56 @@
+//! The router: a table and its stacks, as a service.
+
+mod builder;
+mod engine;
+#[cfg(feature = "reload")]
+mod reload;
+mod router;
+
+pub use builder::RouterBuilder;
+#[cfg(feature = "reload")]
+pub use reload::Reloadable;
+pub use router::Router;
+
+/// Implements tower's and hyper's `Service` for a type with a method `respond`.
+macro_rules! impl_services {
+    ($type:ty) => {
+        /// It is always ready: a request waits for its own route's layers, in the future.
+        impl<B> tower::Service<http::Request<B>> for $type
+        where
+            B: http_body::Body<Data = bytes::Bytes, Error: Into<tower::BoxError>> + Send + 'static,
+        {
+            type Response = crate::Response;
+            type Error = std::convert::Infallible;
+            type Future = crate::ResponseFuture;
+
+            #[inline]
+            fn poll_ready(
+                &mut self,
+                _: &mut std::task::Context<'_>,
+            ) -> std::task::Poll<Result<(), Self::Error>> {
+                std::task::Poll::Ready(Ok(()))
+            }
+
+            #[inline]
+            fn call(&mut self, request: http::Request<B>) -> Self::Future {
+                self.respond(crate::Body::adopt(request))
+            }
+        }
+
+        impl<B> hyper::service::Service<http::Request<B>> for $type
+        where
+            B: http_body::Body<Data = bytes::Bytes, Error: Into<tower::BoxError>> + Send + 'static,
+        {
+            type Response = crate::Response;
+            type Error = std::convert::Infallible;
+            type Future = crate::ResponseFuture;
+
+            #[inline]
+            fn call(&self, request: http::Request<B>) -> Self::Future {
+                self.respond(crate::Body::adopt(request))
+            }
+        }
+    };
+}
+
+use impl_services;

@@ -1,0 +1,33 @@
+#![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
+mod compile;
+mod declare;
+mod dispatch;
+mod message;
+pub mod middleware;
+mod path;
+mod pattern;
+#[cfg(feature = "serve")]
+mod serve;
+mod stack;
+mod table;
+mod trie;
+
+pub use compile::BuildError;
+pub use declare::{Action, Group, Handler, HttpLayer, Resource, Route};
+#[cfg(feature = "reload")]
+pub use dispatch::Reloadable;
+pub use dispatch::{Router, RouterBuilder};
+pub use http;
+#[cfg(feature = "json")]
+pub use message::Json;
+pub use message::{
+    Body, BodyError, BodyLimit, IntoResponse, Params, PeerAddr, Rejection, Request, RequestExt,
+    Response, ResponseExt,
+};
+#[cfg(feature = "serve")]
+pub use serve::{Listener, Serve, serve};
+pub use stack::{HttpService, Inner, ResponseFuture};
+pub use table::{Match, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};

@@ -1,0 +1,189 @@
+//! The one body type of requests and responses.
+
+use std::borrow::Cow;
+use std::error::Error;
+use std::fmt;
+use std::pin::Pin;
+use std::sync::{Mutex, PoisonError};
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use futures_util::{Stream, TryStreamExt};
+use http_body::{Frame, SizeHint};
+use http_body_util::combinators::UnsyncBoxBody;
+use http_body_util::{BodyExt, Empty, Full, StreamBody};
+use hyper::body::Incoming;
+use tower::BoxError;
+
+use super::downcast;
+
+/// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
+///
+/// Empty, in-memory and hyper bodies are held as they are; any other is boxed.
+#[derive(Default)]
+pub struct Body(Repr);
+
+#[derive(Default)]
+enum Repr {
+    #[default]
+    Empty,
+    /// Left out of an answer to HEAD. It claims no size, so nobody derives a length of zero.
+    Omitted,
+    Full(Full<Bytes>),
+    Incoming(Incoming),
+    /// The mutex makes a body that is only `Send` also `Sync`. Polling does not lock it.
+    Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>),
+}
+
+impl Body {
+    /// A body with nothing in it.
+    #[inline]
+    pub const fn empty() -> Self {
+        Self(Repr::Empty)
+    }
+
+    /// Wraps any body of `Bytes`, keeping its trailers and its size hint.
+    #[inline]
+    pub fn new<B>(body: B) -> Self
+    where
+        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+    {
+        downcast::<Self, B>(body)
+            .or_else(|body| downcast::<Incoming, B>(body).map(Self::from))
+            .or_else(|body| downcast(body).map(|full| Self(Repr::Full(full))))
+            .or_else(|body| downcast::<String, B>(body).map(Self::from))
+            .or_else(|body| downcast::<Empty<Bytes>, B>(body).map(|_| Self::empty()))
+            .unwrap_or_else(|body| {
+                Self(Repr::Boxed(Mutex::new(body.map_err(BodyError::new).boxed_unsync())))
+            })
+    }
+
+    /// A body that sends each item of `stream` as it comes. An error aborts it.
+    pub fn from_stream<S, T, E>(stream: S) -> Self
+    where
+        S: Stream<Item = Result<T, E>> + Send + 'static,
+        T: Into<Bytes> + 'static,
+        E: Into<BoxError> + 'static,
+    {
+        Self::new(StreamBody::new(stream.map_ok(|chunk| Frame::data(chunk.into()))))
+    }
+
+    /// Gives a request this type of body, without taking it apart if it has that already.
+    #[inline]
+    pub(crate) fn adopt<B>(request: http::Request<B>) -> http::Request<Self>
+    where
+        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+    {
+        downcast(request).unwrap_or_else(|request: http::Request<B>| request.map(Self::new))
+    }
+
+    pub(crate) const fn omitted() -> Self {
+        Self(Repr::Omitted)
+    }
+}
+
+impl http_body::Body for Body {
+    type Data = Bytes;
+    type Error = BodyError;
+
+    #[inline]
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
+        match &mut self.get_mut().0 {
+            Repr::Empty | Repr::Omitted => Poll::Ready(None),
+            Repr::Full(body) => Pin::new(body).poll_frame(cx).map_err(|never| match never {}),
+            Repr::Incoming(body) => Pin::new(body).poll_frame(cx).map_err(BodyError::new),
+            Repr::Boxed(body) => {
+                Pin::new(body.get_mut().unwrap_or_else(PoisonError::into_inner)).poll_frame(cx)
+            }
+        }
+    }
+
+    #[inline]
+    fn is_end_stream(&self) -> bool {
+        match &self.0 {
+            Repr::Empty | Repr::Omitted => true,
+            Repr::Full(body) => body.is_end_stream(),
+            Repr::Incoming(body) => body.is_end_stream(),
+            Repr::Boxed(body) => body.lock().is_ok_and(|body| body.is_end_stream()),
+        }
+    }
+
+    #[inline]
+    fn size_hint(&self) -> SizeHint {
+        match &self.0 {
+            Repr::Empty => SizeHint::with_exact(0),
+            Repr::Omitted => SizeHint::default(),
+            Repr::Full(body) => body.size_hint(),
+            Repr::Incoming(body) => body.size_hint(),
+            Repr::Boxed(body) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
+        }
+    }
+}
+
+impl fmt::Debug for Body {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let len = http_body::Body::size_hint(self).exact();
+        f.debug_struct("Body").field("len", &len).finish()
+    }
+}
+
+impl From<()> for Body {
+    fn from((): ()) -> Self {
+        Self::empty()
+    }
+}
+
+impl From<Incoming> for Body {
+    #[inline]
+    fn from(body: Incoming) -> Self {
+        Self(Repr::Incoming(body))
+    }
+}
+
+macro_rules! from_memory {
+    ($($source:ty),*) => {$(
+        impl From<$source> for Body {
+            #[inline]
+            fn from(bytes: $source) -> Self {
+                Self(Repr::Full(Full::from(bytes)))
+            }
+        }
+    )*};
+}
+
+from_memory!(
+    Bytes,
+    String,
+    Vec<u8>,
+    &'static str,
+    &'static [u8],
+    Cow<'static, str>,
+    Cow<'static, [u8]>
+);
+
+/// The failure of a [`Body`]. Its [`source`](Error::source) is the wrapped body's own error.
+///
+/// With `?` it becomes a [`Rejection`](crate::Rejection): 413 for a body over a limit, else 400.
+#[derive(Debug)]
+pub struct BodyError(BoxError);
+
+impl BodyError {
+    pub(crate) fn new(error: impl Into<BoxError>) -> Self {
+        error.into().downcast().map_or_else(Self, |same| *same)
+    }
+}
+
+impl fmt::Display for BodyError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl Error for BodyError {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        Some(&*self.0)
+    }
+}

@@ -1,0 +1,237 @@
+//! A serde deserializer over parameters. It keeps the client's mistakes apart from the program's.
+
+use std::fmt;
+
+use serde::de::value::{BorrowedStrDeserializer, MapDeserializer, SeqDeserializer};
+use serde::de::{self, Deserialize, Deserializer, IntoDeserializer, Visitor};
+use serde::forward_to_deserialize_any;
+
+use super::Rejection;
+use super::params::invalid;
+
+/// A declared parameter and its value, which an optional one may lack.
+type Declared<'a> = (&'a str, Option<&'a str>);
+
+pub(super) fn from_params<'a, T: Deserialize<'a>>(params: &[Declared<'a>]) -> Result<T, Rejection> {
+    let mismatch = |cause: &dyn fmt::Display| {
+        let names: Vec<&str> = params.iter().map(|param| param.0).collect();
+        let wanted = std::any::type_name::<T>();
+        Rejection::internal(format_args!(
+            "`{wanted}` does not fit the parameters {names:?}: {cause}"
+        ))
+    };
+    T::deserialize(All(params)).map_err(|error| match error {
+        Error::Missing(name) if params.iter().any(|it| it.0 == name) => {
+            invalid(name, "it is missing")
+        }
+        Error::Missing(_) | Error::Shape(_) => mismatch(&error),
+        Error::Value(Some(name), cause) => invalid(&name, cause),
+        Error::Value(None, cause) => match params {
+            [(name, _)] => invalid(name, cause),
+            _ => Rejection::bad_request(format_args!("bad path parameters: {cause}")),
+        },
+    })
+}
+
+#[derive(Debug)]
+enum Error {
+    Missing(&'static str),
+    /// No request could fit the type.
+    Shape(String),
+    Value(Option<String>, String),
+}
+
+impl Error {
+    fn naming(self, name: &str) -> Self {
+        match self {
+            Self::Value(None, cause) => Self::Value(Some(name.to_owned()), cause),
+            other => other,
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Missing(name) => write!(f, "there is no `{name}`"),
+            Self::Shape(cause) | Self::Value(_, cause) => f.write_str(cause),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl de::Error for Error {
+    fn custom<T: fmt::Display>(cause: T) -> Self {
+        Self::Value(None, cause.to_string())
+    }
+
+    fn missing_field(name: &'static str) -> Self {
+        Self::Missing(name)
+    }
+
+    fn unknown_field(name: &str, _: &'static [&'static str]) -> Self {
+        Self::Shape(format!("it has no field `{name}`"))
+    }
+}
+
+struct All<'s, 'a>(&'s [Declared<'a>]);
+
+impl<'a> All<'_, 'a> {
+    fn only(self) -> Result<One<'a>, Error> {
+        match self.0 {
+            [only] => Ok(One(*only)),
+            _ => Err(Error::Shape("it takes exactly one; use a tuple or a struct".into())),
+        }
+    }
+}
+
+macro_rules! forward_to_only {
+    ($($method:ident)*) => {$(
+        fn $method<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+            self.only()?.$method(visitor)
+        }
+    )*};
+}
+
+impl<'a> Deserializer<'a> for All<'_, 'a> {
+    type Error = Error;
+
+    forward_to_only! {
+        deserialize_bool deserialize_char deserialize_f32 deserialize_f64 deserialize_option
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128
+        deserialize_str deserialize_string deserialize_bytes deserialize_byte_buf
+        deserialize_identifier
+    }
+
+    forward_to_deserialize_any!(<V: Visitor<'a>> map struct unit_struct ignored_any);
+
+    fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+        let is_shadowed = |at: usize, name| self.0[at + 1..].iter().any(|inner| inner.0 == name);
+        let present =
+            self.0.iter().enumerate().filter(|(at, it)| it.1.is_some() && !is_shadowed(*at, it.0));
+        visitor.visit_map(MapDeserializer::new(
+            present.map(|(_, it)| (One((it.0, Some(it.0))), One(*it))),
+        ))
+    }
+
+    fn deserialize_unit<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+        visitor.visit_unit()
+    }
+
+    fn deserialize_seq<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+        let present = self.0.iter().filter(|it| it.1.is_some());
+        visitor.visit_seq(SeqDeserializer::new(present.copied().map(One)))
+    }
+
+    fn deserialize_tuple<V: Visitor<'a>>(self, len: usize, visitor: V) -> Result<V::Value, Error> {
+        if len != self.0.len() {
+            return Err(Error::Shape(format!("it takes {len}")));
+        }
+        visitor.visit_seq(SeqDeserializer::new(self.0.iter().copied().map(One)))
+    }
+
+    fn deserialize_tuple_struct<V: Visitor<'a>>(
+        self,
+        _: &str,
+        len: usize,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        self.deserialize_tuple(len, visitor)
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'a>>(
+        self,
+        _: &str,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        visitor.visit_newtype_struct(self)
+    }
+
+    fn deserialize_enum<V: Visitor<'a>>(
+        self,
+        name: &'static str,
+        variants: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        self.only()?.deserialize_enum(name, variants, visitor)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct One<'a>(Declared<'a>);
+
+impl<'a> One<'a> {
+    fn visit<T>(self, visit: impl FnOnce(&'a str) -> Result<T, Error>) -> Result<T, Error> {
+        let (name, value) = self.0;
+        let value = value.ok_or_else(|| de::Error::custom("it is missing"));
+        value.and_then(visit).map_err(|error| error.naming(name))
+    }
+}
+
+impl<'a> IntoDeserializer<'a, Error> for One<'a> {
+    type Deserializer = Self;
+
+    fn into_deserializer(self) -> Self {
+        self
+    }
+}
+
+macro_rules! parse_as {
+    ($($method:ident $visit:ident $type:ty),*) => {$(
+        fn $method<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+            self.visit(|text| match text.parse::<$type>() {
+                Ok(value) => visitor.$visit(value),
+                Err(_) => Err(de::Error::custom(concat!("it is not a valid ", stringify!($type)))),
+            })
+        }
+    )*};
+}
+
+impl<'a> Deserializer<'a> for One<'a> {
+    type Error = Error;
+
+    parse_as! {
+        deserialize_bool visit_bool bool, deserialize_char visit_char char,
+        deserialize_f32 visit_f32 f32, deserialize_f64 visit_f64 f64,
+        deserialize_i8 visit_i8 i8, deserialize_i16 visit_i16 i16, deserialize_i32 visit_i32 i32,
+        deserialize_i64 visit_i64 i64, deserialize_i128 visit_i128 i128,
+        deserialize_u8 visit_u8 u8, deserialize_u16 visit_u16 u16, deserialize_u32 visit_u32 u32,
+        deserialize_u64 visit_u64 u64, deserialize_u128 visit_u128 u128
+    }
+
+    forward_to_deserialize_any! {
+        <V: Visitor<'a>>
+        str string bytes byte_buf unit unit_struct seq tuple tuple_struct map struct identifier
+        ignored_any
+    }
+
+    fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+        self.visit(|text| visitor.visit_borrowed_str(text))
+    }
+
+    fn deserialize_option<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+        match self.0.1 {
+            Some(_) => self.visit(|_| visitor.visit_some(self)),
+            None => visitor.visit_none(),
+        }
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'a>>(
+        self,
+        _: &str,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        visitor.visit_newtype_struct(self).map_err(|error| error.naming(self.0.0))
+    }
+
+    fn deserialize_enum<V: Visitor<'a>>(
+        self,
+        _: &str,
+        _: &[&str],
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        self.visit(|text| visitor.visit_enum(BorrowedStrDeserializer::new(text)))
+    }
+}

@@ -1,0 +1,77 @@
+//! JSON, in and out.
+
+use std::borrow::Cow;
+
+use http::{HeaderValue, StatusCode};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::form::bad_field;
+use super::read::MediaType;
+use super::response::with_content_type;
+use super::{IntoResponse, Rejection, Response};
+
+/// Answers with a value as `application/json`. To read JSON, see
+/// [`RequestExt::json`](crate::RequestExt::json).
+///
+/// A value that cannot be serialized is a logged 500.
+#[derive(Clone, Copy, Debug)]
+pub struct Json<T>(pub T);
+
+impl<T: Serialize> IntoResponse for Json<T> {
+    fn into_response(self) -> Response {
+        match serde_json::to_vec(&self.0) {
+            Ok(json) => {
+                with_content_type(json.into(), const { HeaderValue::from_static(MEDIA_TYPE) })
+            }
+            Err(error) => {
+                Rejection::internal(format_args!("the answer is not JSON: {error}")).into_response()
+            }
+        }
+    }
+}
+
+pub(super) const MEDIA_TYPE: &str = "application/json";
+
+pub(super) fn is_json(essence: &str) -> bool {
+    let subtype = essence.split_once('/').map_or("", |(_, subtype)| subtype);
+    essence == MEDIA_TYPE || essence == "text/json" || subtype.ends_with("+json")
+}
+
+pub(super) fn from_body<T: DeserializeOwned>(
+    body: &[u8],
+    media_type: &MediaType,
+) -> Result<T, Rejection> {
+    let text = decode(body, media_type)?;
+    let mut reader = serde_json::Deserializer::from_str(text.trim_start_matches('\u{FEFF}'));
+    let value =
+        serde_path_to_error::deserialize(&mut reader).map_err(|it| bad_field("JSON", &it))?;
+    reader.end().map_err(|error| Rejection::bad_request(format_args!("bad JSON: {error}")))?;
+    Ok(value)
+}
+
+/// JSON begins with an ASCII character, so its first bytes give UTF-16 away, with or without a
+/// byte-order mark. Valid UTF-8 is UTF-8 whatever its label (RFC 8259, section 11).
+fn decode<'a>(body: &'a [u8], media_type: &MediaType) -> Result<Cow<'a, str>, Rejection> {
+    let utf_16 = |unit: fn([u8; 2]) -> u16| {
+        let (pairs, odd) = body.as_chunks();
+        let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();
+        let text = text.ok().filter(|_| odd.is_empty());
+        text.map(Cow::Owned).ok_or_else(|| Rejection::bad_request("bad JSON: it is broken UTF-16"))
+    };
+    match (body, str::from_utf8(body)) {
+        ([0xFF, 0xFE, ..] | [1..=0x7F, 0, ..], _) => utf_16(u16::from_le_bytes),
+        ([0xFE, 0xFF, ..] | [0, 1..=0x7F, ..], _) => utf_16(u16::from_be_bytes),
+        (_, Ok(text)) => Ok(text.into()),
+        _ if media_type.is_latin_1() => Ok(body.iter().copied().map(char::from).collect()),
+        (_, Err(error)) => Err(match media_type.charset.as_deref() {
+            None | Some("utf-8" | "utf8") => Rejection::bad_request(format_args!(
+                "bad JSON: byte {} is not UTF-8",
+                error.valid_up_to()
+            )),
+            Some(_) => {
+                Rejection::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "JSON must be sent as UTF-8")
+            }
+        }),
+    }
+}

@@ -1,0 +1,121 @@
+//! The one value that the router adds to a request's extensions.
+
+use std::sync::Arc;
+
+use http::{Extensions, Uri};
+
+use crate::table::{Host, Kind, Pairs, Resolution, RouteInfo, Table, UrlError, push_escaped};
+
+/// One thread's hold on a table. Requests count references here, on a cache line of its own,
+/// so that threads do not contend for the table's count.
+#[repr(align(128))]
+pub(crate) struct Anchor(pub(crate) Arc<Table>);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    /// In the `before_routing` layers, where only the URI and the root's `data` are known.
+    Arrived,
+    Routed,
+}
+
+#[derive(Clone)]
+pub(crate) struct Matched {
+    pub(crate) anchor: Arc<Anchor>,
+    pub(crate) stage: Stage,
+    pub(crate) resolution: Resolution,
+    /// The URI that was matched, which the captures point into. Layers cannot change it.
+    pub(crate) uri: Uri,
+    /// What the request held when it came here: most often the match of a mount.
+    pub(crate) earlier: Option<Box<Matched>>,
+}
+
+impl Matched {
+    #[inline]
+    pub(crate) fn of(extensions: &Extensions) -> Option<&Self> {
+        extensions.get()
+    }
+
+    #[inline]
+    pub(crate) fn table(&self) -> &Table {
+        &self.anchor.0
+    }
+
+    #[inline]
+    pub(crate) fn endpoint(&self) -> &RouteInfo {
+        self.table().endpoint(self.resolution.endpoint)
+    }
+
+    pub(crate) fn route(&self) -> Option<&RouteInfo> {
+        self.endpoint().as_route()
+    }
+
+    /// This router's parameters alone.
+    #[inline]
+    pub(crate) fn own_params(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.resolution.values.named(&self.endpoint().params, self.uri.path())
+    }
+
+    /// The matches before this one, nearest first.
+    pub(crate) fn history(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(self.earlier.as_deref(), |it| it.earlier.as_deref())
+    }
+
+    /// The mounts that the request came through, nearest first.
+    pub(crate) fn mounts(&self) -> impl Iterator<Item = &Self> {
+        self.history().filter(|it| it.endpoint().is_mount())
+    }
+
+    /// This endpoint, then the mounts and fallbacks that lead to its router. A route that calls a
+    /// router passes nothing on, so its `data` cannot vouch for another route.
+    pub(crate) fn inheritance(&self) -> impl Iterator<Item = &RouteInfo> {
+        let outer = self.history().filter(|it| it.stage == Stage::Routed).map(Self::endpoint);
+        [self.endpoint()].into_iter().chain(outer.filter(|it| it.kind != Kind::Route))
+    }
+
+    pub(crate) fn first_uri(&self) -> &Uri {
+        &self.history().last().unwrap_or(self).uri
+    }
+
+    /// For a mount, the raw prefix and the raw rest of the path.
+    pub(crate) fn split_at_prefix(&self) -> (&str, &str) {
+        let path = self.uri.path();
+        path.split_at_checked(self.resolution.prefix_len.into()).unwrap_or((path, ""))
+    }
+
+    /// All that was stripped from the path on the way to this router.
+    pub(crate) fn base_path(&self, original: &Uri) -> String {
+        let mut prefixes: Vec<&str> = self.mounts().map(|it| it.split_at_prefix().0).collect();
+        prefixes.push(stripped_prefix(original.path(), self.first_uri().path()));
+        let mut base = String::new();
+        prefixes.iter().rev().for_each(|prefix| push_escaped(&mut base, prefix));
+        base
+    }
+
+    /// Looks for the name here, then in the routers that this one is mounted in. With an `origin`,
+    /// a scheme and the request's host, the URL is absolute.
+    pub(crate) fn url(
+        &self,
+        name: &str,
+        pairs: Pairs,
+        original: &Uri,
+        origin: Option<(&str, Option<Host<'_>>)>,
+    ) -> Result<String, UrlError> {
+        let mut routers = [self].into_iter().chain(self.mounts());
+        let owner = routers.find(|it| it.table().names.contains_key(name)).unwrap_or(self);
+        let url = owner.table().url(name, pairs, origin.is_some())?;
+        let base = owner.base_path(original);
+        match origin {
+            Some((scheme, host)) => url.absolute(scheme, host.and_then(|it| it.port), &base),
+            None => Ok(base + &url.path_and_query),
+        }
+    }
+}
+
+/// What another router, such as axum's, cut from `original` to leave `seen`.
+fn stripped_prefix<'a>(original: &'a str, seen: &str) -> &'a str {
+    let prefix = original.strip_suffix(seen).or((seen == "/").then_some(original));
+    // `//` would turn the prefix into a host.
+    prefix
+        .filter(|it| it.starts_with('/') && !it.starts_with("//") && *it != "/")
+        .unwrap_or_default()
+}

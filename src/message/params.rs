@@ -1,0 +1,95 @@
+//! A request's path and host parameters.
+
+use std::any::type_name;
+use std::fmt;
+use std::str::FromStr;
+
+use smallvec::SmallVec;
+
+use super::{Matched, Rejection};
+use crate::table::short_type_name;
+
+/// The decoded parameters of a request, from [`RequestExt::params`](crate::RequestExt::params).
+///
+/// Those of the mounts that it came through are first, then the host's, then the path's. Where a
+/// mount and its router use one name, `get` and `parse` see the inner value.
+#[derive(Clone, Copy)]
+pub struct Params<'a>(pub(crate) Option<&'a Matched>);
+
+impl<'a> Params<'a> {
+    /// The value of a parameter. An optional one that is absent has none.
+    pub fn get(&self, name: &str) -> Option<&'a str> {
+        let find = |it: &'a Matched| it.own_params().find(|param| param.0 == name);
+        self.inside_out().find_map(find).map(|(_, value)| value)
+    }
+
+    /// The names and values, from the left.
+    pub fn iter(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
+        self.outside_in().flat_map(Matched::own_params)
+    }
+
+    /// Reads the parameters as one value, a tuple (by position) or a struct or map (by name).
+    ///
+    /// A value that does not fit its type is a 400 that names the parameter. A type that asks for
+    /// parameters that the route does not declare is a logged 500.
+    ///
+    /// ```
+    /// use tower_trie::{Rejection, Request, RequestExt};
+    ///
+    /// #[derive(serde::Deserialize)]
+    /// struct Issue<'a> {
+    ///     repo: &'a str,
+    ///     number: u64,
+    /// }
+    ///
+    /// // For "/repos/{repo}/issues/{number}".
+    /// async fn show(req: Request) -> Result<String, Rejection> {
+    ///     let Issue { repo, number } = req.params().parse()?;
+    ///     Ok(format!("{repo}#{number}"))
+    /// }
+    /// ```
+    #[cfg(feature = "serde")]
+    pub fn parse<T: serde::Deserialize<'a>>(&self) -> Result<T, Rejection> {
+        let mut declared = Vec::new();
+        for matched in self.outside_in() {
+            let mut values = matched.own_params().map(|(_, value)| value);
+            declared.extend(matched.endpoint().params.iter().map(|name| (&**name, values.next())));
+        }
+        super::de::from_params(&declared)
+    }
+
+    pub(super) fn typed<T: FromStr>(self, name: &str) -> Result<T, Rejection> {
+        let is_declared = |it: &Matched| it.endpoint().params.iter().any(|it| **it == *name);
+        match self.get(name) {
+            Some(value) => value.parse().map_err(|_| {
+                let wanted = short_type_name(type_name::<T>());
+                invalid(name, format_args!("it is not a valid {wanted}"))
+            }),
+            None if self.inside_out().any(is_declared) => Err(invalid(name, "it is missing")),
+            None => Err(Rejection::internal(match self.0.and_then(Matched::route) {
+                Some(route) => {
+                    format!("{route} at {} declares no parameter `{name}`", route.location())
+                }
+                None => format!("a request with no route has no parameter `{name}`"),
+            })),
+        }
+    }
+
+    fn inside_out(self) -> impl Iterator<Item = &'a Matched> {
+        self.0.into_iter().chain(self.0.into_iter().flat_map(Matched::mounts))
+    }
+
+    fn outside_in(self) -> impl Iterator<Item = &'a Matched> {
+        self.inside_out().collect::<SmallVec<[_; 4]>>().into_iter().rev()
+    }
+}
+
+pub(super) fn invalid(name: &str, cause: impl fmt::Display) -> Rejection {
+    Rejection::bad_request(format_args!("bad path parameter `{name}`: {cause}"))
+}
+
+impl fmt::Debug for Params<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.iter()).finish()
+    }
+}

@@ -1,0 +1,179 @@
+//! Errors that know their status.
+
+use std::error::Error;
+use std::fmt;
+use std::panic::Location;
+
+use http::header::X_CONTENT_TYPE_OPTIONS;
+use http::{HeaderValue, StatusCode};
+use http_body_util::LengthLimitError;
+use tower::BoxError;
+use tower::load_shed::error::Overloaded;
+use tower::timeout::error::Elapsed;
+
+use super::{BodyError, IntoResponse, Response};
+use crate::table::UrlError;
+
+/// A message may quote a client's text, so its length is bounded.
+const MAX_MESSAGE_CHARS: usize = 500;
+
+/// Why a request was not served: a status and one line of text.
+///
+/// As a response, a 4xx carries its line as `text/plain`. A 5xx is bare, and its line is logged.
+///
+/// ```
+/// use tower_trie::http::StatusCode;
+/// use tower_trie::{Rejection, Request, RequestExt};
+///
+/// async fn show(req: Request) -> Result<String, Rejection> {
+///     match req.param::<u64>("id")? {
+///         7 => Ok("Ada".into()),
+///         _ => Err(Rejection::new(StatusCode::NOT_FOUND, "no such user")),
+///     }
+/// }
+/// ```
+///
+/// For another format, give your own error type a `From<Rejection>` and an [`IntoResponse`].
+#[derive(Clone, Debug)]
+pub struct Rejection {
+    status: StatusCode,
+    message: Message,
+}
+
+#[derive(Clone, Debug)]
+enum Message {
+    Line(String),
+    /// Layers ask for `data` that is mostly absent, so this is worded only when it is shown.
+    NoData(&'static str, &'static Location<'static>),
+}
+
+/// Marks a response that stands for a failure, so that `(StatusCode::OK, it)` cannot hide that.
+#[derive(Clone)]
+pub(super) struct Failed;
+
+impl Rejection {
+    /// Control characters in `message` are escaped, and it is cut at 500 characters.
+    pub fn new(status: StatusCode, message: impl fmt::Display) -> Self {
+        let mut line = String::new();
+        for c in message.to_string().chars().take(MAX_MESSAGE_CHARS) {
+            if c.is_control() { line.extend(c.escape_default()) } else { line.push(c) }
+        }
+        Self { status, message: Message::Line(line) }
+    }
+
+    /// The status of the response.
+    pub fn status(&self) -> StatusCode {
+        self.status
+    }
+
+    pub(crate) fn bad_request(message: impl fmt::Display) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, message)
+    }
+
+    pub(crate) fn internal(message: impl fmt::Display) -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, message)
+    }
+
+    #[track_caller]
+    pub(super) fn no_data<T>() -> Self {
+        let message = Message::NoData(std::any::type_name::<T>(), Location::caller());
+        Self { status: StatusCode::INTERNAL_SERVER_ERROR, message }
+    }
+
+    /// Looks through an error and its sources for one that has a status of its own.
+    fn recognize(error: &(dyn Error + 'static)) -> Option<Self> {
+        causes(error).find_map(|cause| {
+            if cause.is::<Elapsed>() {
+                Some(Self::new(StatusCode::GATEWAY_TIMEOUT, cause))
+            } else if cause.is::<Overloaded>() {
+                Some(Self::new(StatusCode::SERVICE_UNAVAILABLE, cause))
+            } else if cause.is::<LengthLimitError>() {
+                Some(Self::new(StatusCode::PAYLOAD_TOO_LARGE, "the body is over its size limit"))
+            } else {
+                cause.downcast_ref::<Self>().cloned()
+            }
+        })
+    }
+}
+
+fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |&error| match error.downcast_ref::<std::io::Error>() {
+        // `io::Error::source` skips the error that it wraps.
+        Some(io) => io.get_ref().map(|inner| inner as &dyn Error),
+        None => error.source(),
+    })
+}
+
+/// What the router does with the error of a layer or service: tower's `Elapsed` is 504,
+/// `Overloaded` 503, a body over its limit 413, a `Rejection` itself, and anything else 500.
+impl From<BoxError> for Rejection {
+    fn from(error: BoxError) -> Self {
+        Self::recognize(&*error).unwrap_or_else(|| {
+            let mut lines: Vec<String> = causes(&*error).map(ToString::to_string).collect();
+            lines.dedup();
+            Self::internal(lines.join(": "))
+        })
+    }
+}
+
+impl From<BodyError> for Rejection {
+    fn from(error: BodyError) -> Self {
+        Self::recognize(&error).unwrap_or_else(|| {
+            Self::bad_request(format_args!("the body could not be read: {error}"))
+        })
+    }
+}
+
+impl From<UrlError> for Rejection {
+    fn from(error: UrlError) -> Self {
+        Self::internal(error)
+    }
+}
+
+impl fmt::Display for Rejection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.message {
+            Message::Line(line) => f.write_str(line),
+            Message::NoData(wanted, location) => write!(
+                f,
+                "{location} asks for `data` of type `{wanted}`, which neither the route nor its groups have"
+            ),
+        }
+    }
+}
+
+impl Error for Rejection {}
+
+impl IntoResponse for Rejection {
+    fn into_response(self) -> Response {
+        let (status, message) = (self.status, self.to_string());
+        let mut response = if !status.is_server_error() {
+            let mut response = (status, message + "\n").into_response();
+            response
+                .headers_mut()
+                .insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+            response
+        } else {
+            if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) {
+                tracing::warn!(status = status.as_u16(), "{message}");
+            } else {
+                tracing::error!(status = status.as_u16(), "{message}");
+            }
+            status.into_response()
+        };
+        response.extensions_mut().insert(Failed);
+        response
+    }
+}
+
+impl IntoResponse for UrlError {
+    fn into_response(self) -> Response {
+        Rejection::from(self).into_response()
+    }
+}
+
+impl IntoResponse for BodyError {
+    fn into_response(self) -> Response {
+        Rejection::from(self).into_response()
+    }
+}

@@ -1,0 +1,189 @@
+//! What a handler or layer reads from a request.
+
+use std::net::SocketAddr;
+use std::str::FromStr;
+
+use bytes::Bytes;
+use http::Uri;
+use http::header::HOST;
+use tower::BoxError;
+
+use super::{Matched, Params, Rejection, Request, read};
+#[cfg(feature = "serde")]
+use super::{form, read::MediaType};
+use crate::table::{Host, Pairs, RouteInfo, UrlError, UrlParams};
+
+/// The request extension that [`RequestExt::peer_addr`] reads. `serve` adds it; add it yourself
+/// under another server, or in a test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PeerAddr(pub SocketAddr);
+
+/// Reads the match, the query and the body of any [`http::Request`].
+pub trait RequestExt: sealed::Sealed {
+    /// A parameter, parsed. A value that does not parse, or an optional one that is absent, is a
+    /// 400 that names it. A name that the route does not declare is a logged 500.
+    fn param<T: FromStr>(&self, name: &str) -> Result<T, Rejection> {
+        self.params().typed(name)
+    }
+
+    /// All the parameters. On a miss, those of the group's prefix.
+    fn params(&self) -> Params<'_> {
+        Params(Matched::of(self.request().extensions()))
+    }
+
+    /// The route that matched. A miss has none, and nor has a request before it is routed.
+    fn route(&self) -> Option<&RouteInfo> {
+        Matched::of(self.request().extensions())?.route()
+    }
+
+    /// The innermost value of this type that the route or its groups were given, or else the
+    /// groups that this router is mounted in. If there is none, the rejection is a logged 500;
+    /// nothing is logged unless it becomes a response, so `.ok()` is a fair way to ask.
+    #[track_caller]
+    fn data<T: 'static>(&self) -> Result<&T, Rejection> {
+        let matched = Matched::of(self.request().extensions());
+        match matched.and_then(|it| it.inheritance().find_map(RouteInfo::data)) {
+            Some(value) => Ok(value),
+            None => Err(Rejection::no_data::<T>()),
+        }
+    }
+
+    /// The URI as it arrived, before any mount stripped a prefix or a layer rewrote it.
+    fn original_uri(&self) -> &Uri {
+        let request = self.request();
+        #[cfg(feature = "axum")]
+        if let Some(original) = request.extensions().get::<axum::extract::OriginalUri>() {
+            return original;
+        }
+        Matched::of(request.extensions()).map_or(request.uri(), Matched::first_uri)
+    }
+
+    /// The address of the other end of the connection. Forwarded headers play no part.
+    fn peer_addr(&self) -> Option<SocketAddr> {
+        let extensions = self.request().extensions();
+        let peer = extensions.get::<PeerAddr>().map(|peer| peer.0);
+        #[cfg(feature = "axum")]
+        let peer = peer.or_else(|| Some(extensions.get::<axum::extract::ConnectInfo<_>>()?.0));
+        peer
+    }
+
+    /// Like [`Router::url`](crate::Router::url), with the prefix of any mount that the request
+    /// came through. A name that a mounted router lacks is sought in the routers around it.
+    fn url<Form>(&self, name: &str, params: impl UrlParams<Form>) -> Result<String, UrlError> {
+        routed(self.request())?.url(name, Pairs::new(params), self.original_uri(), None)
+    }
+
+    /// Like [`url`](Self::url) for a route with a host, with that host and this request's port.
+    fn absolute_url<Form>(
+        &self,
+        scheme: &str,
+        name: &str,
+        params: impl UrlParams<Form>,
+    ) -> Result<String, UrlError> {
+        let origin = (scheme, authority(self.request()));
+        routed(self.request())?.url(name, Pairs::new(params), self.original_uri(), Some(origin))
+    }
+
+    /// The query, deserialized. A repeated field fills a `Vec`. A bad or missing value is a 400
+    /// that names the field.
+    #[cfg(feature = "serde")]
+    fn query<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T, Rejection> {
+        form::from_query(self.request().uri().query().unwrap_or_default())
+    }
+
+    /// Reads the whole body. One over its [`BodyLimit`](crate::BodyLimit) is a 413.
+    fn bytes(&mut self) -> impl Future<Output = Result<Bytes, Rejection>> + Send
+    where
+        Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
+    {
+        let limit = self.data().copied().unwrap_or_default();
+        read::read(self.request_mut().body_mut(), limit)
+    }
+
+    /// Reads the body as an HTML form, with the errors of [`query`](Self::query) and
+    /// [`bytes`](Self::bytes). A media type other than `application/x-www-form-urlencoded` is a 415.
+    #[cfg(feature = "serde")]
+    fn form<T: serde::de::DeserializeOwned>(
+        &mut self,
+    ) -> impl Future<Output = Result<T, Rejection>> + Send
+    where
+        Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
+    {
+        let headers = self.request().headers();
+        let media_type = MediaType::require(headers, form::MEDIA_TYPE, |it| it == form::MEDIA_TYPE);
+        let bytes = self.bytes();
+        async {
+            let media_type = media_type?;
+            form::from_body(&bytes.await?, &media_type)
+        }
+    }
+
+    /// Reads the body as JSON. A bad value is a 400 that names the field, a body over its
+    /// [`BodyLimit`](crate::BodyLimit) a 413, and a media type that is not JSON a 415.
+    ///
+    /// `+json` types, any letter case, a `charset`, a byte-order mark and UTF-16 are accepted.
+    ///
+    /// ```
+    /// use tower_trie::{Json, Rejection, Request, RequestExt};
+    ///
+    /// async fn sum(mut req: Request) -> Result<Json<f64>, Rejection> {
+    ///     let numbers: Vec<f64> = req.json().await?;
+    ///     Ok(Json(numbers.iter().sum()))
+    /// }
+    /// ```
+    #[cfg(feature = "json")]
+    fn json<T: serde::de::DeserializeOwned>(
+        &mut self,
+    ) -> impl Future<Output = Result<T, Rejection>> + Send
+    where
+        Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
+    {
+        use super::json;
+
+        let media_type =
+            MediaType::require(self.request().headers(), json::MEDIA_TYPE, json::is_json);
+        let bytes = self.bytes();
+        async {
+            let media_type = media_type?;
+            json::from_body(&bytes.await?, &media_type)
+        }
+    }
+}
+
+impl<B> RequestExt for Request<B> {}
+
+mod sealed {
+    pub trait Sealed {
+        type Body;
+
+        #[doc(hidden)]
+        fn request(&self) -> &http::Request<Self::Body>;
+        #[doc(hidden)]
+        fn request_mut(&mut self) -> &mut http::Request<Self::Body>;
+    }
+
+    impl<B> Sealed for http::Request<B> {
+        type Body = B;
+
+        fn request(&self) -> &Self {
+            self
+        }
+
+        fn request_mut(&mut self) -> &mut Self {
+            self
+        }
+    }
+}
+
+fn routed<B>(request: &Request<B>) -> Result<&Matched, UrlError> {
+    Matched::of(request.extensions())
+        .ok_or_else(|| UrlError("the request has not passed through a router".into()))
+}
+
+/// The URI's authority, or else `Host`.
+pub(crate) fn authority<B>(request: &Request<B>) -> Option<Host<'_>> {
+    match request.uri().authority() {
+        Some(authority) => Host::parse(authority.as_str().rsplit('@').next()?),
+        None => Host::parse(request.headers().get(HOST)?.to_str().ok()?),
+    }
+}

@@ -1,0 +1,194 @@
+//! What a handler may return.
+
+use std::borrow::Cow;
+use std::convert::Infallible;
+
+use bytes::Bytes;
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use tower::BoxError;
+
+use super::rejection::Failed;
+use super::{Body, Rejection, Response};
+use crate::table::RouteInfo;
+
+/// A value that a handler or middleware can answer with.
+///
+/// | Value | Response |
+/// |---|---|
+/// | `()`, `StatusCode` | empty |
+/// | `&'static str`, `String`, `Cow<str>` | `text/plain; charset=utf-8` |
+/// | `Bytes`, `Vec<u8>`, `&'static [u8]` | `application/octet-stream` |
+/// | [`Body`], `http::Response<B>` | as it is |
+/// | `HeaderMap`, `[(name, value); N]` | empty, with those headers; an invalid one is a logged 500 |
+/// | `(StatusCode, T)`, `(headers, T)`, `(StatusCode, headers, T)` | `T` with those set; a [`Rejection`] keeps its status and media type |
+/// | `Result<T, E>` | whichever it holds |
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be turned into a response",
+    label = "does not implement `tower_trie::IntoResponse`",
+    note = "return `()`, text, bytes, a `StatusCode`, `(StatusCode, T)`, `Json(value)`, an \
+            `http::Response`, or a `Result` of those with an error such as `Rejection`"
+)]
+pub trait IntoResponse {
+    /// Makes the response.
+    fn into_response(self) -> Response;
+}
+
+impl<B> IntoResponse for Response<B>
+where
+    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    #[inline]
+    fn into_response(self) -> Response {
+        super::downcast(self).unwrap_or_else(|response: Self| response.map(Body::new))
+    }
+}
+
+impl IntoResponse for Body {
+    #[inline]
+    fn into_response(self) -> Response {
+        Response::new(self)
+    }
+}
+
+impl IntoResponse for () {
+    #[inline]
+    fn into_response(self) -> Response {
+        Response::new(Body::empty())
+    }
+}
+
+impl IntoResponse for StatusCode {
+    #[inline]
+    fn into_response(self) -> Response {
+        let mut response = Response::new(Body::empty());
+        *response.status_mut() = self;
+        response
+    }
+}
+
+impl IntoResponse for Infallible {
+    fn into_response(self) -> Response {
+        match self {}
+    }
+}
+
+impl<T: IntoResponse, E: IntoResponse> IntoResponse for Result<T, E> {
+    #[inline]
+    fn into_response(self) -> Response {
+        self.map_or_else(E::into_response, T::into_response)
+    }
+}
+
+/// So that `Response::builder().body(..)` can be returned as it is.
+impl IntoResponse for http::Error {
+    fn into_response(self) -> Response {
+        Rejection::internal(format_args!("the response is invalid: {self}")).into_response()
+    }
+}
+
+pub(super) fn with_content_type(body: Body, content_type: HeaderValue) -> Response {
+    let mut response = Response::new(body);
+    response.headers_mut().insert(CONTENT_TYPE, content_type);
+    response
+}
+
+macro_rules! with_content_type {
+    ($content_type:literal: $($source:ty),*) => {$(
+        impl IntoResponse for $source {
+            fn into_response(self) -> Response {
+                with_content_type(self.into(), const { HeaderValue::from_static($content_type) })
+            }
+        }
+    )*};
+}
+
+with_content_type!("text/plain; charset=utf-8": &'static str, String, Cow<'static, str>);
+with_content_type!("application/octet-stream": &'static [u8], Vec<u8>, Bytes, Cow<'static, [u8]>);
+
+fn has_failed(response: &Response) -> bool {
+    response.extensions().get::<Failed>().is_some()
+}
+
+impl<T: IntoResponse> IntoResponse for (StatusCode, T) {
+    fn into_response(self) -> Response {
+        let mut response = self.1.into_response();
+        if !has_failed(&response) {
+            *response.status_mut() = self.0;
+        }
+        response
+    }
+}
+
+impl<T: IntoResponse> IntoResponse for (HeaderMap, T) {
+    fn into_response(self) -> Response {
+        let (mut headers, mut response) = (self.0, self.1.into_response());
+        if has_failed(&response) {
+            // A rejection may quote the client, so it stays plain text.
+            headers.remove(CONTENT_TYPE);
+        }
+        response.headers_mut().extend(headers);
+        response
+    }
+}
+
+impl<K, V, T: IntoResponse, const N: usize> IntoResponse for ([(K, V); N], T)
+where
+    K: TryInto<HeaderName, Error: Into<http::Error>>,
+    V: TryInto<HeaderValue, Error: Into<http::Error>>,
+{
+    fn into_response(self) -> Response {
+        let pairs = self.0.into_iter().map(|(name, value)| {
+            Ok((name.try_into().map_err(Into::into)?, value.try_into().map_err(Into::into)?))
+        });
+        let headers: Result<HeaderMap, http::Error> = pairs.collect();
+        headers.map(|headers| (headers, self.1)).into_response()
+    }
+}
+
+impl<H, T> IntoResponse for (StatusCode, H, T)
+where
+    (H, T): IntoResponse,
+{
+    fn into_response(self) -> Response {
+        let response = (self.1, self.2).into_response();
+        <(StatusCode, Response) as IntoResponse>::into_response((self.0, response))
+    }
+}
+
+impl IntoResponse for HeaderMap {
+    fn into_response(self) -> Response {
+        (self, ()).into_response()
+    }
+}
+
+impl<K, V, const N: usize> IntoResponse for [(K, V); N]
+where
+    K: TryInto<HeaderName, Error: Into<http::Error>>,
+    V: TryInto<HeaderValue, Error: Into<http::Error>>,
+{
+    fn into_response(self) -> Response {
+        (self, ()).into_response()
+    }
+}
+
+/// Reads what the router left in a response.
+pub trait ResponseExt: sealed::Sealed {
+    /// The route that the request matched, to label logs and metrics with. A miss has none.
+    ///
+    /// It is there if the router has a `before_routing` layer, or was built with
+    /// [`route_in_response`](crate::RouterBuilder::route_in_response).
+    fn route(&self) -> Option<&RouteInfo>;
+}
+
+impl<B> ResponseExt for Response<B> {
+    fn route(&self) -> Option<&RouteInfo> {
+        self.extensions().get()
+    }
+}
+
+mod sealed {
+    pub trait Sealed {}
+
+    impl<B> Sealed for http::Response<B> {}
+}

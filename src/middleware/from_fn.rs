@@ -1,0 +1,118 @@
+//! Middleware from an async function.
+
+use std::convert::Infallible;
+use std::fmt;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use tower::{BoxError, Layer, Service};
+
+use crate::stack::Responding;
+use crate::{Body, HttpService, Inner, IntoResponse, Request, Response};
+
+/// Makes a layer of an `async fn(Request, Next) -> impl IntoResponse`.
+///
+/// Code before `next.run` sees the request, and code after it the response. Not calling it
+/// intercepts: no inner layer or handler sees the request.
+///
+/// ```
+/// use tower_trie::http::StatusCode;
+/// use tower_trie::middleware::{Next, from_fn};
+/// use tower_trie::{Group, IntoResponse, Request, Response};
+///
+/// async fn require_login(req: Request, next: Next) -> Response {
+///     if !req.headers().contains_key("authorization") {
+///         return StatusCode::UNAUTHORIZED.into_response();
+///     }
+///     next.run(req).await
+/// }
+///
+/// let admin = Group::new().layer(from_fn(require_login)).get("/stats", |_| async { "ok" });
+/// ```
+pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
+    FromFnLayer(middleware)
+}
+
+/// An `async fn(Request, Next) -> impl IntoResponse`, or a closure of that shape, which is cloned
+/// for each request. It is implemented for every such type.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a middleware function",
+    label = "not an `async fn(Request, Next) -> impl IntoResponse`"
+)]
+pub trait Middleware:
+    FnOnce(Request, Next) -> <Self as Middleware>::Future + Clone + Send + 'static
+{
+    /// What calling it returns.
+    type Future: Future<Output: IntoResponse> + Send + 'static;
+}
+
+impl<F, Fut> Middleware for F
+where
+    F: FnOnce(Request, Next) -> Fut + Clone + Send + 'static,
+    Fut: Future<Output: IntoResponse> + Send + 'static,
+{
+    type Future = Fut;
+}
+
+/// The layers and the handler inside a [`from_fn`] middleware. Clone it to run them again.
+#[derive(Clone, Debug)]
+pub struct Next(Inner);
+
+impl Next {
+    /// Passes the request on. Errors further in have become responses.
+    pub async fn run(mut self, request: Request) -> Response {
+        let Ok(response) = self.0.forward(request).await;
+        response
+    }
+}
+
+/// The layer that [`from_fn`] makes.
+#[derive(Clone)]
+pub struct FromFnLayer<F>(F);
+
+impl<F: Clone, S: HttpService> Layer<S> for FromFnLayer<F> {
+    type Service = FromFn<F>;
+
+    fn layer(&self, inner: S) -> FromFn<F> {
+        FromFn { middleware: self.0.clone(), inner: Inner::wrap(inner) }
+    }
+}
+
+/// The service of a [`FromFnLayer`]. It is ready when what it wraps is.
+#[derive(Clone)]
+pub struct FromFn<F> {
+    middleware: F,
+    inner: Inner,
+}
+
+impl<F: Middleware, B> Service<Request<B>> for FromFn<F>
+where
+    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    type Response = Response;
+    type Error = Infallible;
+    type Future = Responding<<F as Middleware>::Future, Infallible>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        self.inner.poll(cx)
+    }
+
+    fn call(&mut self, request: Request<B>) -> Self::Future {
+        Responding::new(self.middleware.clone()(
+            Body::adopt(request),
+            Next(self.inner.take_ready()),
+        ))
+    }
+}
+
+impl<F> fmt::Debug for FromFnLayer<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "FromFnLayer({})", std::any::type_name::<F>())
+    }
+}
+
+impl<F> fmt::Debug for FromFn<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "FromFn({})", std::any::type_name::<F>())
+    }
+}

@@ -1,0 +1,84 @@
+//! Segments that mix text and parameters, such as `{name}.{ext}`.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use super::{Constraint, Literal};
+
+/// The derived order is the rank, so the order of the fields matters.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Mixed {
+    literal_bytes: Reverse<usize>,
+    constrained_parts: Reverse<usize>,
+    shape: String,
+    /// One before, between and after the parts. Only the first and the last may be empty.
+    literals: Vec<Literal>,
+    parts: Vec<Option<Constraint>>,
+}
+
+impl Mixed {
+    pub(super) fn new(literals: Vec<Literal>, parts: Vec<Option<Constraint>>) -> Self {
+        let mut shape = String::new();
+        for (index, literal) in literals.iter().enumerate() {
+            shape += &literal.text();
+            match parts.get(index) {
+                Some(Some(constraint)) => shape += &format!("{{:{}}}", constraint.text()),
+                Some(None) => shape += "{}",
+                None => {}
+            }
+        }
+        Self {
+            literal_bytes: Reverse(literals.iter().map(|it| it.key().len()).sum()),
+            constrained_parts: Reverse(parts.iter().flatten().count()),
+            shape,
+            literals,
+            parts,
+        }
+    }
+
+    pub(super) fn folded(&self) -> Self {
+        Self::new(self.literals.iter().map(Literal::folded).collect(), self.parts.clone())
+    }
+
+    /// The text without names.
+    pub(super) fn shape(&self) -> &str {
+        &self.shape
+    }
+
+    pub(crate) fn literals(&self) -> &[Literal] {
+        &self.literals
+    }
+
+    pub(crate) fn parts(&self) -> &[Option<Constraint>] {
+        &self.parts
+    }
+
+    /// Splits a segment and reports each part's index and place, from the right. Putting each
+    /// separator as far right as it goes leaves the leftmost part longest, with no retries.
+    pub(crate) fn split(
+        &self,
+        key: &[u8],
+        text: &[u8],
+        mut found: impl FnMut(usize, Range<usize>),
+    ) -> Option<()> {
+        let (first, last) = (self.literals.first()?.key(), self.literals.last()?.key());
+        let floor = first.len();
+        let mut end = floor + key.strip_prefix(first)?.strip_suffix(last)?.len();
+        for (index, constraint) in self.parts.iter().enumerate().rev() {
+            let before = self.literals[index].key();
+            let start = if index == 0 {
+                floor
+            } else {
+                let room = key.get(floor..end.checked_sub(1)?)?;
+                floor + room.windows(before.len()).rposition(|it| it == before)? + before.len()
+            };
+            if start == end || constraint.as_ref().is_some_and(|it| !it.accepts(&text[start..end]))
+            {
+                return None;
+            }
+            found(index, start..end);
+            end = start - before.len();
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,248 @@
+//! The parser. An error is a sentence that says what is wrong and what to write instead.
+
+use percent_encoding::percent_decode_str;
+
+use super::constraint::{is_name, is_name_char};
+use super::{Constraint, Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wild};
+use crate::path::is_dot_segment;
+
+/// A segment as written: literal text, with a `{..}` between each two pieces of it.
+struct Written<'a> {
+    literals: Vec<String>,
+    params: Vec<&'a str>,
+}
+
+struct Param<'a> {
+    name: &'a str,
+    constraint: Option<Constraint>,
+    catch_all: bool,
+    optional: bool,
+}
+
+impl Pattern {
+    /// Parses a whole pattern or prefix. The empty one has no segments.
+    pub(crate) fn parse(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
+        match text.strip_prefix('/') {
+            Some(segments) => Self::from_segments(segments, '/', constraints),
+            None if text.is_empty() => Ok(Self::default()),
+            None => Err(format!("a pattern starts with a slash; write `/{text}`")),
+        }
+    }
+
+    /// Parses a host pattern, with a segment for each label.
+    pub(crate) fn parse_host(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
+        let text = text.strip_suffix('.').unwrap_or(text);
+        let mut host = Self::from_segments(text, '.', constraints)?;
+        host.segments = host.segments.iter().map(Segment::folded).collect();
+
+        let is_ipv6 = text.starts_with('[') && text.ends_with(']');
+        let fits = |byte: &u8| {
+            byte.is_ascii_alphanumeric() || b"-_".contains(byte) || is_ipv6 && b"[:]".contains(byte)
+        };
+        if !host.segments.iter().flat_map(Segment::literals).flat_map(Literal::key).all(fits) {
+            return Err("a host has no scheme, port or path, and is ASCII; write the name alone, \
+                        as in `api.example.com`, in Punycode if need be"
+                .into());
+        }
+        if matches!(host.segments.last(), Some(Segment::Literal(it)) if it.key().is_empty()) {
+            return Err("a host has no empty label; write it as in `api.example.com`".into());
+        }
+        if host.last_is_optional {
+            return Err("no label of a host is optional; declare a group for each host".into());
+        }
+        Ok(host)
+    }
+
+    fn from_segments(
+        text: &str,
+        separator: char,
+        constraints: &mut Constraints,
+    ) -> Result<Self, String> {
+        let mut pattern = Self::default();
+        let mut rest = Some(text);
+        while let Some(text) = rest {
+            let written;
+            (written, rest) = read_segment(text, separator)?;
+            let is_last = rest.is_none();
+            if !is_last && text.starts_with(separator) {
+                return Err(format!("it has an empty segment; remove one `{separator}`"));
+            }
+            let segment = pattern.read_params(written, is_last, constraints)?;
+            pattern.segments.push(segment);
+        }
+        Ok(pattern)
+    }
+
+    fn read_params(
+        &mut self,
+        Written { literals, params }: Written<'_>,
+        is_last: bool,
+        constraints: &mut Constraints,
+    ) -> Result<Segment, String> {
+        if params.is_empty() {
+            return decode(&literals[0], true).map(Segment::Literal);
+        }
+        let is_whole = params.len() == 1 && literals.iter().all(String::is_empty);
+        let mut parts = Vec::new();
+        for text in params {
+            let Param { name, constraint, catch_all, optional } = read_param(text, constraints)?;
+            self.add_name(name)?;
+            if optional && !(is_whole && is_last) {
+                return Err(format!(
+                    "only a whole last segment can be optional; remove the `?` of `{{{text}}}` \
+                     and declare a second route"
+                ));
+            }
+            if is_whole {
+                self.last_is_optional = optional;
+                return Ok(Segment::Wild(match (catch_all, constraint) {
+                    (true, _) if is_last => Wild::Rest,
+                    (true, _) => Wild::Middle,
+                    (false, Some(constraint)) => Wild::Constrained(constraint),
+                    (false, None) => Wild::Plain,
+                }));
+            }
+            if catch_all {
+                return Err(format!("a catch-all is a whole segment; write `/{{{text}}}`"));
+            }
+            parts.push(constraint);
+        }
+        if literals[1..parts.len()].iter().any(String::is_empty) {
+            return Err("two parameters touch; put text between them, as in `{a}-{b}`".into());
+        }
+        let literals = literals.iter().map(|it| decode(it, false)).collect::<Result<_, _>>()?;
+        Ok(Segment::Wild(Wild::Mixed(Box::new(Mixed::new(literals, parts)))))
+    }
+
+    fn add_name(&mut self, name: &str) -> Result<(), String> {
+        check_new_name(self.names.iter(), name)?;
+        self.names.push(name.into());
+        Ok(())
+    }
+
+    /// Checks that the parameters of a host and of this pattern can stand in one list.
+    pub(crate) fn check_joins(&self, host: &Self) -> Result<(), String> {
+        self.names.iter().enumerate().try_for_each(|(index, name)| {
+            check_new_name(host.names.iter().chain(&self.names[..index]), name)
+        })
+    }
+}
+
+fn check_new_name<'a>(
+    mut earlier: impl Iterator<Item = &'a Box<str>> + Clone,
+    name: &str,
+) -> Result<(), String> {
+    if earlier.clone().count() == MAX_PARAMS {
+        return Err(format!("it has more than {MAX_PARAMS} parameters; use a catch-all"));
+    }
+    if earlier.any(|it| **it == *name) {
+        return Err(format!("the parameter `{name}` appears twice; rename one"));
+    }
+    Ok(())
+}
+
+/// Reads up to the next separator outside braces, and returns what follows that.
+fn read_segment(text: &str, separator: char) -> Result<(Written<'_>, Option<&str>), String> {
+    if text.starts_with([':', '*']) {
+        return read_shorthand(text, separator);
+    }
+    let mut written = Written { literals: Vec::new(), params: Vec::new() };
+    let mut literal = String::new();
+    let mut rest = text;
+    let after = loop {
+        let Some(at) = rest.find([separator, '{', '}', '?', '#']) else {
+            literal += rest;
+            break None;
+        };
+        literal += &rest[..at];
+        rest = &rest[at..];
+        if rest.starts_with("{{") || rest.starts_with("}}") {
+            literal += &rest[..1];
+            rest = &rest[2..];
+        } else if rest.starts_with('{') {
+            let close = closing_brace(rest)
+                .ok_or("a `{` is never closed; add `}`, or write `{{` for a literal brace")?;
+            written.literals.push(std::mem::take(&mut literal));
+            written.params.push(&rest[1..close]);
+            rest = &rest[close + 1..];
+        } else if rest.starts_with('}') {
+            return Err("a `}` closes nothing; write `}}` for a literal brace".into());
+        } else if rest.starts_with(separator) {
+            break Some(&rest[1..]);
+        } else {
+            return Err(
+                "a pattern matches the path alone, with no query or fragment; remove that \
+                        part, or write `%3F` for a literal `?` and `%23` for `#`"
+                    .into(),
+            );
+        }
+    };
+    written.literals.push(literal);
+    Ok((written, after))
+}
+
+/// Reads `:id` or `*rest`.
+fn read_shorthand(text: &str, separator: char) -> Result<(Written<'_>, Option<&str>), String> {
+    let (segment, after) = text.split_once(separator).map_or((text, None), |(a, b)| (a, Some(b)));
+    let param = segment.strip_prefix(':').unwrap_or(segment);
+    let name = &segment[1..];
+    match name.find(|c| !is_name_char(c)) {
+        Some(end) if end > 0 && &name[end..] != "?" => {
+            let (param, suffix) = param.split_at(param.len() - name.len() + end);
+            Err(format!("`{segment}` has text after its name; write `{{{param}}}{suffix}`"))
+        }
+        _ => Ok((Written { literals: vec![String::new(); 2], params: vec![param] }, after)),
+    }
+}
+
+/// Braces nest and can be escaped, for the sake of regular expressions.
+fn closing_brace(text: &str) -> Option<usize> {
+    let mut depth = 0_usize;
+    let mut bytes = text.bytes().enumerate();
+    while let Some((at, byte)) = bytes.next() {
+        match byte {
+            b'\\' => drop(bytes.next()),
+            b'{' => depth += 1,
+            b'}' if depth == 1 => return Some(at),
+            b'}' => depth -= 1,
+            _ => {}
+        }
+    }
+    None
+}
+
+fn read_param<'a>(text: &'a str, constraints: &mut Constraints) -> Result<Param<'a>, String> {
+    let (body, catch_all) = text.strip_prefix('*').map_or((text, false), |body| (body, true));
+    let (body, optional) = match body.strip_suffix('?') {
+        Some(required) if !required.ends_with('\\') => (required, true),
+        _ => (body, false),
+    };
+    let (name, constraint) = body.split_once(':').map_or((body, None), |(a, b)| (a, Some(b)));
+    if name.is_empty() {
+        let example = if catch_all { "{*rest}" } else { "{id}" };
+        return Err(format!("a parameter has no name; write one, as in `{example}`"));
+    }
+    if !is_name(name) {
+        return Err(format!(
+            "`{name}` is no name for a parameter; use letters, digits, `_` and `-`"
+        ));
+    }
+    if catch_all && (optional || constraint.is_some()) {
+        return Err(format!("a catch-all takes no constraint and no `?`; write `{{*{name}}}`"));
+    }
+    if constraint == Some("") {
+        return Err(format!("no constraint follows the colon; write `{{{name}}}`"));
+    }
+    let constraint = constraint.map(|text| constraints.get(text)).transpose()?;
+    Ok(Param { name, constraint, catch_all, optional })
+}
+
+fn decode(literal: &str, is_whole: bool) -> Result<Literal, String> {
+    let text = percent_decode_str(literal).decode_utf8().map_err(|_| {
+        format!("`{literal}` is not UTF-8 once decoded; write `%25` for a literal `%`")
+    })?;
+    if is_whole && text.split('/').any(|piece| is_dot_segment(piece.as_bytes())) {
+        return Err("a path with a `.` or `..` segment is never routed; remove the segment".into());
+    }
+    Ok(Literal::new(&text))
+}

@@ -1,0 +1,165 @@
+//! Turns any HTTP service into the one type that stacks are made of.
+
+use std::any::TypeId;
+use std::cell::Cell;
+use std::convert::Infallible;
+use std::marker::PhantomData;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use pin_project_lite::pin_project;
+use tower::util::BoxCloneService;
+use tower::{BoxError, Service};
+
+use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
+
+/// Only `poll_ready` fails. A call's errors have become responses.
+pub(crate) type Boxed = BoxCloneService<Request, Response, BoxError>;
+
+/// A service that can be mounted, or that a layer may produce: a `Clone + Send` tower service of
+/// [`Request`]s whose response is an [`IntoResponse`] and whose error converts to a `BoxError`.
+///
+/// It is implemented for every such type.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a service that the router can call",
+    note = "it must be a `Clone + Send + 'static` `tower::Service<tower_trie::Request>` with a `Send` \
+            future, an HTTP response and an error that converts to `tower::BoxError`",
+    note = "an `async fn` is a handler: use `get`, `any` or `fallback`, or wrap it in `tower::service_fn`"
+)]
+pub trait HttpService:
+    Service<
+        Request,
+        Response: IntoResponse + 'static,
+        Error: Into<BoxError> + 'static,
+        Future: Send + 'static,
+    > + Clone
+    + Send
+    + 'static
+{
+}
+
+#[diagnostic::do_not_recommend]
+impl<S> HttpService for S where
+    S: Service<
+            Request,
+            Response: IntoResponse + 'static,
+            Error: Into<BoxError> + 'static,
+            Future: Send + 'static,
+        > + Clone
+        + Send
+        + 'static
+{
+}
+
+pub(crate) fn boxed(service: impl HttpService) -> Boxed {
+    BoxCloneService::new(Adapter(service))
+}
+
+/// A group's `on_error`.
+#[derive(Clone)]
+pub(crate) struct OnError(pub(crate) Arc<dyn Fn(BoxError) -> Response + Send + Sync>);
+
+impl OnError {
+    pub(super) fn nearest(request: &Request) -> Option<&Self> {
+        Matched::of(request.extensions())?.inheritance().find_map(|it| it.details.hooks.get())
+    }
+
+    #[cold]
+    pub(super) fn respond(hook: Option<&Self>, error: BoxError) -> Response {
+        match hook {
+            Some(hook) => hook.0(error),
+            None => Rejection::from(error).into_response(),
+        }
+    }
+}
+
+thread_local! {
+    static PASSED_ON: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Tells the adapter around the calling layer that the request, and with it whatever
+/// `poll_ready` reserved, has left that layer.
+#[inline]
+pub(super) fn note_passed_on() {
+    PASSED_ON.set(true);
+}
+
+#[derive(Clone)]
+struct Adapter<S>(S);
+
+impl<S: HttpService> Service<Request> for Adapter<S> {
+    type Response = Response;
+    type Error = BoxError;
+    type Future = Recovering<S::Future>;
+
+    #[inline]
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
+        self.0.poll_ready(cx).map_err(Into::into)
+    }
+
+    #[inline]
+    fn call(&mut self, request: Request) -> Self::Future {
+        let can_fail = TypeId::of::<S::Error>() != TypeId::of::<Infallible>();
+        let on_error = if can_fail { OnError::nearest(&request).cloned() } else { None };
+        PASSED_ON.set(false);
+        let future = self.0.call(request);
+        if !PASSED_ON.replace(false) {
+            // The service may have intercepted, and still hold a permit or a place in a queue.
+            // This copy could then idle on its thread and starve the others. A clone holds neither.
+            self.0 = self.0.clone();
+        }
+        Recovering { future, on_error }
+    }
+}
+
+pin_project! {
+    struct Recovering<F> {
+        #[pin]
+        future: F,
+        on_error: Option<OnError>,
+    }
+}
+
+impl<F, R, E> Future for Recovering<F>
+where
+    F: Future<Output = Result<R, E>>,
+    R: IntoResponse,
+    E: Into<BoxError>,
+{
+    type Output = Result<Response, BoxError>;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = self.project();
+        Poll::Ready(Ok(match ready!(this.future.poll(cx)) {
+            Ok(response) => response.into_response(),
+            Err(error) => OnError::respond(this.on_error.as_ref(), error.into()),
+        }))
+    }
+}
+
+pin_project! {
+    /// The future of a handler or a middleware function, as a service's.
+    pub struct Responding<F, E> {
+        #[pin]
+        future: F,
+        error: PhantomData<fn() -> E>,
+    }
+}
+
+impl<F, E> Responding<F, E> {
+    #[inline]
+    pub(crate) fn new(future: F) -> Self {
+        Self { future, error: PhantomData }
+    }
+}
+
+impl<F: Future<Output: IntoResponse>, E> Future for Responding<F, E> {
+    type Output = Result<Response, E>;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.project().future.poll(cx).map(|value| Ok(value.into_response()))
+    }
+}

@@ -1,0 +1,31 @@
+//! The responses that the router makes itself.
+
+use http::StatusCode;
+use http::header::{ALLOW, LOCATION};
+
+use super::ResponseFuture;
+use crate::message::{IntoResponse, Rejection};
+use crate::table::Answer;
+
+impl Answer {
+    /// A 405 is left to the leaf, which may be the user's `method_not_allowed`.
+    #[cold]
+    pub(super) fn respond(&self) -> Option<ResponseFuture> {
+        let with = |status: StatusCode, name, value| (status, [(name, value)]).into_response();
+        Some(ResponseFuture::ready(match self {
+            Self::Redirect(location) => with(StatusCode::PERMANENT_REDIRECT, LOCATION, location),
+            Self::Options(allow) => with(StatusCode::NO_CONTENT, ALLOW, allow),
+            Self::BadRequest(cause) => Rejection::bad_request(cause).into_response(),
+            Self::NotFound => StatusCode::NOT_FOUND.into_response(),
+            Self::NotAllowed(_) => return None,
+        }))
+    }
+}
+
+/// Matching again could pick a route behind layers that the request has not passed.
+#[cold]
+pub(super) fn lost_match() -> ResponseFuture {
+    let cause = "a layer dropped the request's extensions, and the matched route with them; \
+                 when a layer builds a new request, it must carry `extensions()` over";
+    ResponseFuture::ready(Rejection::internal(cause).into_response())
+}

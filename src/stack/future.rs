@@ -1,0 +1,73 @@
+//! The future of the router and of the services that it hands to layers.
+
+use std::convert::Infallible;
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use http::StatusCode;
+use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
+use http_body::Body as _;
+use tower::BoxError;
+
+use super::OnError;
+use crate::message::{Body, Response};
+
+type Pending = Pin<Box<dyn Future<Output = Result<Response, BoxError>> + Send>>;
+
+/// The future of a [`Router`](crate::Router) or an [`Inner`](crate::Inner).
+#[must_use = "futures do nothing unless polled"]
+pub struct ResponseFuture {
+    pending: Pending,
+    omits_body: bool,
+}
+
+impl ResponseFuture {
+    #[inline]
+    pub(crate) fn new(pending: Pending) -> Self {
+        Self { pending, omits_body: false }
+    }
+
+    pub(crate) fn ready(response: Response) -> Self {
+        Self::new(Box::pin(std::future::ready(Ok(response))))
+    }
+
+    /// hyper's HTTP/2 server would send the body of an answer to HEAD.
+    #[inline]
+    pub(crate) fn omitting_body(self, omits_body: bool) -> Self {
+        Self { omits_body, ..self }
+    }
+}
+
+impl Future for ResponseFuture {
+    type Output = Result<Response, Infallible>;
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        Poll::Ready(Ok(match ready!(self.pending.as_mut().poll(cx)) {
+            Ok(response) if self.omits_body => omit_body(response),
+            Ok(response) => response,
+            Err(error) => OnError::respond(None, error),
+        }))
+    }
+}
+
+#[cold]
+fn omit_body(mut response: Response) -> Response {
+    let body = std::mem::replace(response.body_mut(), Body::omitted());
+    let status = response.status();
+    let may_have_length = !status.is_informational()
+        && !matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
+        && !response.headers().contains_key(TRANSFER_ENCODING);
+    // An empty body may only mean that the handler saw HEAD and saved itself the work.
+    if let Some(len) = body.size_hint().exact().filter(|&len| len > 0 && may_have_length) {
+        response.headers_mut().entry(CONTENT_LENGTH).or_insert(len.into());
+    }
+    response
+}
+
+impl fmt::Debug for ResponseFuture {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ResponseFuture").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,148 @@
+//! The service that a layer wraps.
+
+use std::convert::Infallible;
+use std::fmt;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use sync_wrapper::SyncWrapper;
+use tower::{BoxError, Service};
+
+use super::adapter::note_passed_on;
+use super::answer::lost_match;
+use super::pool::{call_when_ready, not_ready};
+use super::{Boxed, Fork, HttpService, Part, Pool, ResponseFuture, boxed};
+use crate::message::{Body, Matched, Request, Response, downcast};
+
+/// The service that the router hands to a layer: all that lies inside it.
+///
+/// It is `Clone + Send + Sync`, never fails, and takes a request with any body of `Bytes`.
+pub struct Inner {
+    target: Arc<Target>,
+    polled: SyncWrapper<Polled>,
+}
+
+enum Target {
+    /// One next service, whose readiness is this one's.
+    Single(Pool),
+    /// Always ready, as the next service is not known before the request is.
+    Fork(Fork),
+}
+
+/// The copy that `poll_ready` asked, kept so that `call` goes to the same one.
+#[derive(Default)]
+enum Polled {
+    #[default]
+    No,
+    Pending(Boxed),
+    Ready(Boxed),
+    Failed(BoxError),
+}
+
+impl Inner {
+    fn new(target: Arc<Target>, polled: Polled) -> Self {
+        Self { target, polled: SyncWrapper::new(polled) }
+    }
+
+    pub(crate) fn single(part: Part) -> Self {
+        Self::new(Arc::new(Target::Single(Pool::new(vec![part]))), Polled::No)
+    }
+
+    pub(crate) fn fork(fork: Fork) -> Self {
+        Self::new(Arc::new(Target::Fork(fork)), Polled::No)
+    }
+
+    pub(crate) fn wrap(service: impl HttpService) -> Self {
+        downcast(service)
+            .unwrap_or_else(|it| Self::single(Part { service: boxed(it), is_leaf: false }))
+    }
+
+    /// Moves the readiness into a clone, which can be called later or dropped.
+    pub(crate) fn take_ready(&mut self) -> Self {
+        note_passed_on();
+        Self::new(self.target.clone(), std::mem::take(self.polled.get_mut()))
+    }
+
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        let Target::Single(pool) = &*self.target else { return Poll::Ready(Ok(())) };
+        let polled = self.polled.get_mut();
+        let mut copy = match std::mem::take(polled) {
+            Polled::No => pool.take(0),
+            Polled::Pending(copy) => copy,
+            settled => {
+                *polled = settled;
+                return Poll::Ready(Ok(()));
+            }
+        };
+        *polled = match copy.poll_ready(cx) {
+            Poll::Pending => Polled::Pending(copy),
+            Poll::Ready(Ok(())) => Polled::Ready(copy),
+            Poll::Ready(Err(error)) => Polled::Failed(error),
+        };
+        if matches!(polled, Polled::Pending(_)) { Poll::Pending } else { Poll::Ready(Ok(())) }
+    }
+
+    #[inline]
+    pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
+        let future = match &*self.target {
+            Target::Fork(fork) => fork.call(request),
+            Target::Single(pool) => {
+                call_polled(pool, std::mem::take(self.polled.get_mut()), request)
+            }
+        };
+        note_passed_on();
+        future
+    }
+}
+
+#[inline]
+fn call_polled(pool: &Pool, polled: Polled, request: Request) -> ResponseFuture {
+    if pool.is_leaf(0) {
+        let Some(matched) = Matched::of(request.extensions()) else { return lost_match() };
+        if let Some(answer) = matched.resolution.answer.as_ref().and_then(|it| it.respond()) {
+            return answer;
+        }
+    }
+    match polled {
+        Polled::Ready(mut copy) => {
+            let future = copy.call(request);
+            pool.put_back(0, copy);
+            ResponseFuture::new(future)
+        }
+        Polled::No => pool.call(0, request),
+        Polled::Pending(copy) => call_when_ready(copy, request),
+        Polled::Failed(error) => not_ready(error, &request),
+    }
+}
+
+impl Clone for Inner {
+    fn clone(&self) -> Self {
+        Self::new(self.target.clone(), Polled::No)
+    }
+}
+
+impl<B> Service<Request<B>> for Inner
+where
+    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    type Response = Response;
+    type Error = Infallible;
+    type Future = ResponseFuture;
+
+    #[inline]
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        self.poll(cx)
+    }
+
+    #[inline]
+    fn call(&mut self, request: Request<B>) -> ResponseFuture {
+        self.forward(Body::adopt(request))
+    }
+}
+
+impl fmt::Debug for Inner {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Inner").finish_non_exhaustive()
+    }
+}

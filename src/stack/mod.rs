@@ -1,0 +1,15 @@
+//! The machinery between layers: boxing, per-thread copies, readiness and errors.
+
+mod adapter;
+mod answer;
+mod fork;
+mod future;
+mod inner;
+mod pool;
+
+pub use adapter::HttpService;
+pub(crate) use adapter::{Boxed, OnError, Responding, boxed};
+pub(crate) use fork::Fork;
+pub use future::ResponseFuture;
+pub use inner::Inner;
+pub(crate) use pool::{Part, Pool};

@@ -1,0 +1,98 @@
+//! Services that are not `Sync`, shared between threads with no lock on the usual path.
+
+use std::cell::Cell;
+use std::sync::{Mutex, PoisonError};
+use std::task::{Context, Poll, Waker};
+
+use thread_local::ThreadLocal;
+use tower::{Service, ServiceExt};
+
+use super::{Boxed, OnError, ResponseFuture};
+use crate::message::Request;
+
+#[derive(Clone)]
+pub(crate) struct Part {
+    pub(crate) service: Boxed,
+    /// A handler, mount or fallback, which the router's own answers must not reach.
+    pub(crate) is_leaf: bool,
+}
+
+type Copies = Box<[Cell<Option<Boxed>>]>;
+
+/// Originals that are never called, and a copy of each for every thread that has needed it.
+///
+/// A copy is taken out while in use. So a router that calls itself gets a second one, and a copy
+/// that panics, fails or is abandoned half ready is dropped and never seen again.
+pub(crate) struct Pool {
+    originals: Box<[Mutex<Part>]>,
+    leaves: Box<[bool]>,
+    copies: ThreadLocal<Copies>,
+}
+
+impl Pool {
+    pub(crate) fn new(parts: Vec<Part>) -> Self {
+        Self {
+            leaves: parts.iter().map(|part| part.is_leaf).collect(),
+            originals: parts.into_iter().map(Mutex::new).collect(),
+            copies: ThreadLocal::new(),
+        }
+    }
+
+    pub(super) fn is_leaf(&self, slot: usize) -> bool {
+        self.leaves[slot]
+    }
+
+    #[inline]
+    fn cell(&self, slot: usize) -> &Cell<Option<Boxed>> {
+        &self.copies.get_or(|| self.originals.iter().map(|_| Cell::new(None)).collect())[slot]
+    }
+
+    #[cold]
+    fn copy(&self, slot: usize) -> Boxed {
+        self.originals[slot].lock().unwrap_or_else(PoisonError::into_inner).service.clone()
+    }
+
+    #[inline]
+    pub(super) fn take(&self, slot: usize) -> Boxed {
+        self.cell(slot).take().unwrap_or_else(|| self.copy(slot))
+    }
+
+    /// Only for a copy that has just been called, and so holds no readiness.
+    #[inline]
+    pub(super) fn put_back(&self, slot: usize, copy: Boxed) {
+        self.cell(slot).set(Some(copy));
+    }
+
+    /// Calls a service now if it is ready, and otherwise waits for it in the future.
+    #[inline]
+    pub(crate) fn call(&self, slot: usize, request: Request) -> ResponseFuture {
+        let cell = self.cell(slot);
+        let mut copy = cell.take().unwrap_or_else(|| self.copy(slot));
+        match copy.poll_ready(&mut Context::from_waker(Waker::noop())) {
+            Poll::Ready(Ok(())) => {
+                let future = copy.call(request);
+                cell.set(Some(copy));
+                ResponseFuture::new(future)
+            }
+            Poll::Ready(Err(error)) => not_ready(error, &request),
+            Poll::Pending => call_when_ready(copy, request),
+        }
+    }
+}
+
+#[cold]
+pub(super) fn not_ready(error: tower::BoxError, request: &Request) -> ResponseFuture {
+    ResponseFuture::ready(OnError::respond(OnError::nearest(request), error))
+}
+
+#[cold]
+pub(super) fn call_when_ready(mut copy: Boxed, request: Request) -> ResponseFuture {
+    ResponseFuture::new(Box::pin(async move {
+        if let Err(error) = copy.ready().await {
+            return Ok(OnError::respond(OnError::nearest(&request), error));
+        }
+        let future = copy.call(request);
+        drop(copy);
+        future.await
+    }))
+}

@@ -1,0 +1,92 @@
+//! `fix_path`: a redirect from a misspelt path to the one that is served.
+
+use super::location::{resolve_dots, twin_of};
+use super::resolve::{Resolver, Verdict};
+use super::{Leaf, Question, Resolution, TrailingSlash};
+use crate::path::Decoded;
+use crate::pattern::Segment;
+use crate::trie::Spans;
+
+/// The routes of one shape, and how they spell what lies outside the captures.
+pub(crate) struct Spelling {
+    leaf: Leaf,
+    literal_bytes: Box<[u8]>,
+}
+
+impl Spelling {
+    pub(crate) fn literal_bytes(shape: &[Segment]) -> Box<[u8]> {
+        let of_segment = |segment| Segment::literals(segment).iter().flat_map(|it| it.key());
+        shape.iter().flat_map(|it| b"/".iter().chain(of_segment(it))).copied().collect()
+    }
+
+    pub(crate) fn new(leaf: Leaf, literal_bytes: Box<[u8]>) -> Self {
+        Self { leaf, literal_bytes }
+    }
+
+    /// Rewrites the letters of `raw` that differ from the route's, and keeps every other byte.
+    fn apply(&self, raw: &str, decoded: &[u8], spans: &Spans) -> Option<String> {
+        let mut right = self.literal_bytes.iter();
+        let mut spans = spans.iter().peekable();
+        let (mut rest, mut fixed) = (raw.as_bytes(), Vec::new());
+        for (at, byte) in decoded.iter().enumerate() {
+            let is_escape =
+                matches!(rest, [b'%', a, b, ..] if a.is_ascii_hexdigit() && b.is_ascii_hexdigit());
+            let written;
+            (written, rest) = rest.split_at_checked(if is_escape { 3 } else { 1 })?;
+            while spans.next_if(|span| span.end <= at).is_some() {}
+            let is_captured = spans.peek().is_some_and(|span| span.contains(&at));
+            match if is_captured { None } else { right.next() } {
+                Some(letter) if letter != byte => fixed.push(*letter),
+                _ => fixed.extend_from_slice(written),
+            }
+        }
+        String::from_utf8(fixed).ok()
+    }
+}
+
+impl Resolver<'_> {
+    pub(super) fn fix(&self, raw: &str) -> Option<Resolution> {
+        self.table.spellings.as_ref().filter(|_| self.question.can_redirect && !raw.is_empty())?;
+        let plain = Resolver { question: Question { preflight: None, ..self.question }, ..*self };
+        let clean = clean(raw);
+        let has_twin = self.table.trailing_slash != TrailingSlash::Strict && clean != "/";
+        let (target, resolution) = (plain.served(clean.clone()))
+            .or_else(|| plain.served(self.respell(&clean)?))
+            .or_else(|| plain.served(self.respell(&has_twin.then(|| twin_of(&clean))?)?))?;
+        Some(Resolution { answer: Some(Box::new(self.redirect_to(&target))), ..resolution })
+    }
+
+    /// Puts a candidate through the usual steps, so that the next request is served at once.
+    fn served(&self, candidate: String) -> Option<(String, Resolution)> {
+        match self.settle(&Decoded::new(&candidate), self.question.path).ok()? {
+            (Verdict::Serve, resolution) => Some((candidate, resolution)),
+            (Verdict::RedirectToTwin, resolution) => Some((twin_of(&candidate), resolution)),
+            (Verdict::Answer(_) | Verdict::Miss, _) => None,
+        }
+    }
+
+    fn respell(&self, raw: &str) -> Option<String> {
+        let (table, path) = (self.table, Decoded::new(raw));
+        let accepts =
+            |it: &&Spelling| it.leaf.offer(self.question.method, &table.endpoints).is_some();
+        self.sites.walk(
+            table.spellings.as_ref()?,
+            path.folded().as_path(),
+            |spellings, _, spans| {
+                Some(spellings.iter().find(accepts)?.apply(raw, path.as_path().key, spans))
+            },
+        )?
+    }
+}
+
+/// Resolves dots, then merges slashes.
+fn clean(raw: &str) -> String {
+    let mut clean = String::new();
+    for segment in resolve_dots(raw) {
+        if !clean.ends_with('/') {
+            clean.push('/');
+        }
+        clean += segment;
+    }
+    clean
+}

@@ -1,0 +1,134 @@
+//! What is known about one route.
+
+use std::fmt;
+use std::panic::Location;
+use std::sync::Arc;
+
+use http::Method;
+
+use super::Data;
+
+/// A route as it was declared: what [`Router::routes`](crate::Router::routes) lists and what a
+/// request matched. Clones are cheap.
+#[derive(Clone)]
+pub struct RouteInfo {
+    /// The names of the host's parameters, then the path's. Equal lists are shared.
+    pub(crate) params: Arc<[Box<str>]>,
+    pub(crate) kind: Kind,
+    pub(crate) details: Arc<Details>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Route,
+    Mount,
+    /// Not a route: stands for a group when a request misses.
+    Group,
+}
+
+pub(crate) struct Details {
+    pub(crate) method: Option<Method>,
+    pub(crate) host: Option<Arc<str>>,
+    pub(crate) pattern: Box<str>,
+    pub(crate) name: Option<Box<str>>,
+    pub(crate) handler: &'static str,
+    pub(crate) layers: Arc<[Arc<str>]>,
+    pub(crate) data: Data,
+    pub(crate) hooks: Data,
+    pub(crate) location: &'static Location<'static>,
+    pub(crate) group: u32,
+    pub(crate) host_params: usize,
+    /// A catch-all, a mount or a user's fallback: something that may hand the path to a file server.
+    pub(crate) is_open_ended: bool,
+}
+
+impl RouteInfo {
+    /// The whole pattern as written, prefixes included. For a mount, its prefix.
+    pub fn pattern(&self) -> &str {
+        &self.details.pattern
+    }
+
+    /// The method, or `None` for a route or mount that takes any.
+    pub fn method(&self) -> Option<&Method> {
+        self.details.method.as_ref()
+    }
+
+    /// The name, with the prefixes that its groups add.
+    pub fn name(&self) -> Option<&str> {
+        self.details.name.as_deref()
+    }
+
+    /// The host pattern, as written.
+    pub fn host(&self) -> Option<&str> {
+        self.details.host.as_deref()
+    }
+
+    /// Whether this is a [mounted](crate::Group::mount) service.
+    pub fn is_mount(&self) -> bool {
+        self.kind == Kind::Mount
+    }
+
+    /// The innermost value of this type that the route or its groups were given.
+    pub fn data<T: 'static>(&self) -> Option<&T> {
+        self.details.data.get()
+    }
+
+    /// The type names of all its `data`. Like [`std::any::type_name`], they are meant for people.
+    pub fn data_types(&self) -> impl Iterator<Item = &'static str> {
+        self.details.data.type_names()
+    }
+
+    /// The type name of the handler or service, meant for people.
+    pub fn handler(&self) -> &'static str {
+        self.details.handler
+    }
+
+    /// The layers that a request passes after it is matched, outermost first. A
+    /// [named](crate::Group::layer_named) layer shows its name, any other its type.
+    pub fn layers(&self) -> impl Iterator<Item = &str> {
+        self.details.layers.iter().map(|label| &**label)
+    }
+
+    /// The file and line that declared the route.
+    pub fn location(&self) -> &'static Location<'static> {
+        self.details.location
+    }
+
+    pub(crate) fn as_route(&self) -> Option<&Self> {
+        Some(self).filter(|it| it.kind != Kind::Group)
+    }
+
+    /// The method as listings and errors show it.
+    pub(crate) fn verb(&self) -> &str {
+        match self.method() {
+            Some(method) => method.as_str(),
+            None if self.is_mount() => "MOUNT",
+            None => "ANY",
+        }
+    }
+}
+
+/// The method, host and pattern, as in `GET /users/{id}`.
+impl fmt::Display for RouteInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}{}", self.verb(), self.host().unwrap_or_default(), self.pattern())
+    }
+}
+
+impl fmt::Debug for RouteInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RouteInfo")
+            .field("method", &self.method())
+            .field("host", &self.host())
+            .field("pattern", &self.pattern())
+            .field("name", &self.name())
+            .finish_non_exhaustive()
+    }
+}
+
+/// Drops the module paths from a type name: `a::B<c::D>` becomes `B<D>`.
+pub(crate) fn short_type_name(full: &str) -> String {
+    let full = full.replace("::{{closure}}", "{closure}");
+    let pieces = full.split_inclusive(|c: char| !c.is_alphanumeric() && c != '_' && c != ':');
+    pieces.filter_map(|piece| piece.rsplit("::").next()).collect()
+}

@@ -1,0 +1,121 @@
+//! The table, for people and tools to read.
+
+use std::fmt;
+
+use super::{Leaf, RouteInfo, Table, short_type_name};
+
+/// An iterator over a router's routes and mounts, sorted by host, pattern and method.
+///
+/// It prints as an aligned table and, with the feature `serde`, serializes as a list.
+#[derive(Clone, Debug)]
+pub struct Routes<'a>(std::vec::IntoIter<&'a RouteInfo>);
+
+impl Table {
+    pub(crate) fn list(&self) -> Routes<'_> {
+        let mut routes: Vec<_> = self.endpoints.iter().filter_map(RouteInfo::as_route).collect();
+        routes.sort_by_key(|route| (route.host(), route.pattern(), route.verb()));
+        Routes(routes.into_iter())
+    }
+}
+
+impl<'a> Iterator for Routes<'a> {
+    type Item = &'a RouteInfo;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl ExactSizeIterator for Routes<'_> {}
+
+const HEADINGS: [&str; 8] =
+    ["METHOD", "HOST", "PATTERN", "NAME", "HANDLER", "LAYERS", "DATA", "DECLARED"];
+
+fn cells(route: &RouteInfo) -> [String; 8] {
+    [
+        route.verb().to_owned(),
+        route.host().unwrap_or_default().to_owned(),
+        route.pattern().to_owned(),
+        route.name().unwrap_or_default().to_owned(),
+        short_type_name(route.handler()),
+        Vec::from_iter(route.layers()).join(" > "),
+        Vec::from_iter(route.data_types().map(short_type_name)).join(", "),
+        format!("{}:{}", route.location().file(), route.location().line()),
+    ]
+}
+
+/// A column that is empty for every route is left out.
+impl fmt::Display for Routes<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rows: Vec<_> = self.clone().map(cells).collect();
+        let widths: [Option<usize>; 8] = std::array::from_fn(|column| {
+            let widest = rows.iter().map(|row| row[column].chars().count()).max();
+            widest.filter(|&width| width > 0).map(|width| width.max(HEADINGS[column].len()))
+        });
+        for row in [HEADINGS.map(String::from)].iter().chain(&rows) {
+            let mut line = String::new();
+            for (cell, width) in row.iter().zip(widths) {
+                if let Some(width) = width {
+                    line += cell;
+                    line += &" ".repeat(width + 2 - cell.chars().count());
+                }
+            }
+            writeln!(f, "{}", line.trim_end())?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(feature = "serde")]
+impl serde::Serialize for Routes<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.clone())
+    }
+}
+
+/// A map of `method` (none for any), `host`, `pattern`, `mount`, `name`, `handler`, `layers`,
+/// `data` (type names), `file` and `line`.
+#[cfg(feature = "serde")]
+impl serde::Serialize for RouteInfo {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeStruct;
+
+        let mut route = serializer.serialize_struct("RouteInfo", 10)?;
+        route.serialize_field("method", &self.method().map(http::Method::as_str))?;
+        route.serialize_field("host", &self.host())?;
+        route.serialize_field("pattern", self.pattern())?;
+        route.serialize_field("mount", &self.is_mount())?;
+        route.serialize_field("name", &self.name())?;
+        route.serialize_field("handler", self.handler())?;
+        route.serialize_field("layers", &Vec::from_iter(self.layers()))?;
+        route.serialize_field("data", &Vec::from_iter(self.data_types()))?;
+        route.serialize_field("file", self.location().file())?;
+        route.serialize_field("line", &self.location().line())?;
+        route.end()
+    }
+}
+
+pub(crate) struct Tree<'a>(pub(crate) &'a Table);
+
+impl fmt::Display for Tree<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let table = self.0;
+        let describe = |leaf: &Leaf| {
+            let mut verbs: Vec<_> =
+                leaf.routes.iter().map(|&id| table.endpoint(id).verb()).collect();
+            verbs.sort_unstable();
+            if leaf.is_fence() { "fallback".to_owned() } else { verbs.join(" ") }
+        };
+        let mut sites: Vec<_> = table.site_names.iter().zip(0..).collect();
+        sites.sort_by_key(|&(host, _)| (host.is_none(), host));
+        for (host, root) in sites {
+            writeln!(f, "{}", host.as_deref().unwrap_or("(any host)"))?;
+            table.routes.print(root, f, describe)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,121 @@
+//! Finding the best route that accepts a method, and nothing more.
+
+use std::fmt;
+
+use http::Method;
+
+use super::host::{Site, Sites};
+use super::{Host, Kind, NO_HOST, RouteInfo, Table, Values};
+use crate::path::{Decoded, Path};
+use crate::trie::{Spans, Walked};
+
+/// The result of [`Router::lookup`](crate::Router::lookup): a route and its parameters.
+#[derive(Clone)]
+pub struct Match<'router, 'path> {
+    route: &'router RouteInfo,
+    path: &'path str,
+    values: Values,
+}
+
+impl<'router> Match<'router, '_> {
+    /// The route that matched.
+    #[inline]
+    pub fn route(&self) -> &'router RouteInfo {
+        self.route
+    }
+
+    /// The names and decoded values of the parameters, from the left.
+    #[inline]
+    pub fn params(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.values.named(&self.route.params, self.path)
+    }
+}
+
+impl fmt::Debug for Match<'_, '_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let params: Vec<_> = self.params().collect();
+        f.debug_struct("Match").field("route", self.route).field("params", &params).finish()
+    }
+}
+
+/// An endpoint and what was captured on the way to it.
+pub(super) struct Hit<'s> {
+    pub(super) endpoint: u32,
+    pub(super) site: &'s Site,
+    pub(super) spans: Spans,
+}
+
+impl Table {
+    /// The usual case: no host to consider and a path that needs no decoding.
+    #[inline]
+    pub(crate) fn find_raw(&self, method: &Method, path: &str, spans: &mut Spans) -> Walked<u32> {
+        let offer = |leaf: &super::Leaf, _: &Spans| leaf.offer(method, &self.endpoints);
+        match self.routes.walk(NO_HOST, Path::raw(path), spans, offer) {
+            Walked::Taken(Some(id)) => Walked::Taken(id),
+            Walked::Taken(None) | Walked::Exhausted => Walked::Exhausted,
+            Walked::NeedsDecoding => Walked::NeedsDecoding,
+        }
+    }
+
+    pub(super) fn find<'s>(
+        &self,
+        sites: &'s Sites,
+        method: &Method,
+        path: &Decoded,
+    ) -> Option<Hit<'s>> {
+        sites.walk(&self.routes, path.as_path(), |leaf, site, spans| {
+            let found = leaf.offer(method, &self.endpoints)?;
+            Some(found.map(|endpoint| Hit { endpoint, site, spans: spans.clone() }))
+        })?
+    }
+
+    #[inline]
+    pub(crate) fn lookup<'p>(&self, method: &Method, path: &'p str) -> Option<Match<'_, 'p>> {
+        let mut values = Values::new();
+        match self.find_raw(method, path, &mut values.spans) {
+            Walked::Taken(id) => Some(Match { route: self.endpoint(id), path, values }),
+            Walked::Exhausted => None,
+            Walked::NeedsDecoding => self.lookup_host(method, None, path),
+        }
+    }
+
+    pub(crate) fn lookup_host<'p>(
+        &self,
+        method: &Method,
+        host: Option<Host<'_>>,
+        path: &'p str,
+    ) -> Option<Match<'_, 'p>> {
+        let decoded = Decoded::new(path);
+        if !path.starts_with('/') || decoded.has_dot_segment() {
+            return None;
+        }
+        let sites = self.sites(host);
+        let hit = self.find(&sites, method, &decoded)?;
+        let values = self.values(&hit, &decoded, path).ok()?;
+        Some(Match { route: self.endpoint(hit.endpoint), path, values })
+    }
+
+    /// Cuts the values of `hit` from `decoded`, for use beside the path `raw`. Fails with the name
+    /// of a route's parameter that is not UTF-8; a miss stays a miss, with U+FFFD in the value.
+    pub(super) fn values(
+        &self,
+        hit: &Hit<'_>,
+        decoded: &Decoded,
+        raw: &str,
+    ) -> Result<Values, &str> {
+        let (info, text) = (self.endpoint(hit.endpoint), decoded.as_path().text);
+        let host_params = info.details.host_params;
+        if info.params.is_empty() || host_params == 0 && text == raw.as_bytes() {
+            return Ok(Values { spans: hit.spans.clone(), copies: None });
+        }
+        let mut copies: Vec<_> = hit.site.values.iter().take(host_params).cloned().collect();
+        for (name, span) in info.params[host_params..].iter().zip(hit.spans.iter()) {
+            let bytes = text.get(span).unwrap_or_default();
+            if info.kind != Kind::Group && str::from_utf8(bytes).is_err() {
+                return Err(name);
+            }
+            copies.push(String::from_utf8_lossy(bytes).into());
+        }
+        Ok(Values { spans: hit.spans.clone(), copies: Some(copies.into()) })
+    }
+}

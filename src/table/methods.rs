@@ -1,0 +1,86 @@
+//! The method step: which of the routes of one shape takes a request.
+
+use std::collections::BTreeSet;
+
+use http::{HeaderValue, Method};
+
+use super::RouteInfo;
+
+const NO_ROUTE: u32 = u32::MAX;
+const GET: usize = 0;
+const HEAD: usize = 1;
+const OTHER: usize = 7;
+
+/// The routes of one shape, or else the fence behind a prefix that a fallback owns.
+pub(crate) struct Leaf {
+    /// HEAD's use of GET and any-method routes are filled in when the table is built.
+    by_method: [u32; OTHER + 1],
+    pub(super) routes: Box<[u32]>,
+}
+
+#[inline]
+fn slot(method: &Method) -> usize {
+    match *method {
+        Method::GET => GET,
+        Method::HEAD => HEAD,
+        Method::POST => 2,
+        Method::PUT => 3,
+        Method::PATCH => 4,
+        Method::DELETE => 5,
+        Method::OPTIONS => 6,
+        _ => OTHER,
+    }
+}
+
+impl Leaf {
+    /// A leaf with no routes is a fence.
+    pub(crate) fn new(routes: Vec<u32>, endpoints: &[RouteInfo]) -> Self {
+        let info = |id: &u32| &endpoints[*id as usize];
+        let mut by_method = [NO_ROUTE; OTHER + 1];
+        for id in &routes {
+            if let Some(method) = info(id).method() {
+                by_method[slot(method)] = *id;
+            }
+        }
+        if by_method[HEAD] == NO_ROUTE {
+            by_method[HEAD] = by_method[GET];
+        }
+        by_method[OTHER] = NO_ROUTE;
+        // A mount's bare prefix yields to a route that was declared there.
+        let takes_any = routes.iter().filter(|id| info(id).method().is_none());
+        if let Some(&any) = takes_any.min_by_key(|id| info(id).is_mount()) {
+            by_method.iter_mut().filter(|id| **id == NO_ROUTE).for_each(|id| *id = any);
+        }
+        Self { by_method, routes: routes.into() }
+    }
+
+    #[inline]
+    pub(super) fn is_fence(&self) -> bool {
+        self.routes.is_empty()
+    }
+
+    /// An offer for [`Trie::walk`](crate::trie::Trie::walk): stops with the route that accepts
+    /// `method`, or with nothing at a fence.
+    #[inline]
+    pub(super) fn offer(&self, method: &Method, endpoints: &[RouteInfo]) -> Option<Option<u32>> {
+        let slot = slot(method);
+        let id = if slot == OTHER { self.other(method, endpoints) } else { self.by_method[slot] };
+        if id != NO_ROUTE { Some(Some(id)) } else { self.is_fence().then_some(None) }
+    }
+
+    #[cold]
+    fn other(&self, method: &Method, endpoints: &[RouteInfo]) -> u32 {
+        let exact = self.routes.iter().find(|&&id| endpoints[id as usize].method() == Some(method));
+        exact.copied().unwrap_or(self.by_method[OTHER])
+    }
+}
+
+/// The value of `Allow`: sorted, with OPTIONS, and with HEAD beside GET.
+pub(crate) fn allow_header<'a>(methods: impl IntoIterator<Item = &'a Method>) -> HeaderValue {
+    let mut names: BTreeSet<&str> = methods.into_iter().map(Method::as_str).collect();
+    names.insert("OPTIONS");
+    if names.contains("GET") {
+        names.insert("HEAD");
+    }
+    HeaderValue::try_from(Vec::from_iter(names).join(", ")).expect("methods are tokens")
+}

@@ -1,0 +1,36 @@
+//! The values of a match's parameters.
+
+use crate::trie::Spans;
+
+#[derive(Clone)]
+pub(crate) struct Values {
+    /// Offsets into the request's own path.
+    pub(crate) spans: Spans,
+    /// Stands in for the spans when a value is not in that path as it is: it was escaped, or it
+    /// came from the host.
+    pub(super) copies: Option<Box<[Box<str>]>>,
+}
+
+impl Values {
+    #[inline]
+    pub(crate) fn new() -> Self {
+        Self { spans: Spans::new(), copies: None }
+    }
+
+    /// Pairs the values with `names`. An optional parameter that is absent is left out.
+    #[inline]
+    pub(crate) fn named<'a>(
+        &'a self,
+        names: &'a [Box<str>],
+        path: &'a str,
+    ) -> impl Iterator<Item = (&'a str, &'a str)> {
+        names.iter().enumerate().map_while(move |(index, name)| {
+            let value = match &self.copies {
+                // Out of range only for the empty tail after an added trailing slash.
+                None => path.get(self.spans.get(index)?).unwrap_or_default(),
+                Some(copies) => copies.get(index)?,
+            };
+            Some((&**name, value))
+        })
+    }
+}

@@ -1,0 +1,82 @@
+//! What a lookup and a request allocate.
+
+use futures_util::FutureExt;
+use http::{HeaderName, HeaderValue, Method};
+use tower::ServiceExt;
+use tower_http::set_header::SetResponseHeaderLayer;
+use tower_trie::middleware::{Next, from_fn};
+use tower_trie::{Group, Request, RequestExt, Route, Router};
+
+use crate::support::alloc::allocations;
+use crate::support::*;
+
+async fn read_all(req: Request) {
+    std::hint::black_box((req.params().iter().count(), req.data::<u8>().is_ok(), req.route()));
+}
+
+/// The count for the second request, as the first makes this thread's copies.
+fn per_request(router: &Router, line: &str) -> usize {
+    let counts = [(); 2].map(|()| {
+        let request = request(line, &[("host", "a.test")], ());
+        // A parsed URI allocates on its first clone; one from hyper is shared already.
+        drop(request.uri().clone());
+        allocations(|| router.clone().oneshot(request).now_or_never().unwrap()).0
+    });
+    counts[1]
+}
+
+#[test]
+fn a_lookup_allocates_nothing() {
+    let extra = [
+        ("/x/{a:u64}/{b}.{c}", "/x/1/a.b"),
+        ("/y/{*a}/-/{*b}/-/{*c}", "/y/1/2/-/3/4/-/.5//6"),
+        ("/{a}/{b}/{c}/{d}/{e}/{f}/{g}/{h}/{i}/{j}", "/1/2/3/4/5/6/7/8/9/0"),
+    ];
+    let table: Vec<_> =
+        github().chain(extra.map(|(pattern, path)| (Method::GET, pattern, path))).collect();
+    let routes =
+        table.iter().map(|(method, pattern, _)| Route::new(method.clone(), *pattern, echo));
+    let router = build(routes.fold(Group::new(), Group::route));
+    for (method, _, path) in &table {
+        assert_eq!(
+            allocations(|| router.lookup(method, path).unwrap().params().count()).0,
+            0,
+            "{path}"
+        );
+    }
+    assert_eq!(allocations(|| router.lookup(&Method::GET, "/no/such/route").is_none()), (0, true));
+}
+
+#[test]
+fn a_request_with_no_layers_allocates_four_times_at_any_depth() {
+    for depth in [0, 1, 3, 30] {
+        let leaf = Group::new().data(1_u8).route(Route::get("/u/{id}/{*rest}", read_all).name("u"));
+        let group = (0..depth).fold(leaf, |inner, _| Group::new().data(2_u8).nest("/g", inner));
+        let line = format!("GET {}/u/7/a/b?q=1", "/g".repeat(depth));
+        assert_eq!(per_request(&build(group.clone()), &line), 4);
+        assert_eq!(per_request(&build(group.clone()), "GET /missing"), 4);
+        assert_eq!(per_request(&build(group.host("a.test")), &line), 4);
+    }
+}
+
+#[test]
+fn a_layer_adds_one_allocation() {
+    let route = || Group::new().get("/{id}", read_all);
+    let silent =
+        || SetResponseHeaderLayer::overriding(HeaderName::from_static("x"), None::<HeaderValue>);
+    let passing = || from_fn(|req, next: Next| next.run(req));
+    for count in 1..4 {
+        let flat = (0..count).fold(route(), |group, _| group.layer(silent()));
+        let nested =
+            (0..count).fold(route(), |group, _| Group::new().layer(passing()).merge(group));
+        assert_eq!(per_request(&build(flat), "GET /7"), 4 + count);
+        assert_eq!(per_request(&build(nested), "GET /7"), 4 + count);
+    }
+    assert_eq!(per_request(&build(route().layer((silent(), silent(), silent()))), "GET /7"), 5);
+}
+
+#[test]
+fn the_route_in_the_response_costs_four_more() {
+    let router = Router::builder().route_in_response(true).build(Group::new().get("/", read_all));
+    assert_eq!(per_request(&router.unwrap(), "GET /"), 8);
+}

@@ -1,0 +1,108 @@
+//! Long paths, large tables and crafted literals.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use http::Method;
+use tower_trie::{Group, Router};
+
+use crate::support::*;
+
+fn on_small_stack(work: impl Future<Output = ()> + Send + 'static) {
+    let run = || tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(work);
+    std::thread::Builder::new().stack_size(256 << 10).spawn(run).unwrap().join().unwrap();
+}
+
+/// A table that would backtrack without end, with a constraint that counts the bytes it is shown.
+fn hostile_table(work: &Arc<AtomicUsize>) -> Router {
+    let work = work.clone();
+    let group = Group::new()
+        .get("/{*a}/{p:counted}/{*b}/{q:counted}/{*c}/{r:counted}/end", echo)
+        .post("/{*a}/{*b}/{*c}/{*d}/{x:counted}-{y:counted}-{z:counted}.json/end", echo)
+        .put("/{*a}/a/{*rest}", echo)
+        .nest("/{*a}/{g:counted}/{*b}/group", Group::new().fallback(echo));
+    let counted = move |value: &str| {
+        work.fetch_add(value.len(), Relaxed);
+        true
+    };
+    Router::builder().fix_path(true).constraint("counted", counted).build(group).unwrap()
+}
+
+#[test]
+fn ten_times_the_path_is_ten_times_the_work_on_a_small_stack() {
+    on_small_stack(async {
+        let work = Arc::default();
+        let router = hostile_table(&work);
+        for unit in ["/a", "/", "a//", "%41/", "%2F", "-", "a-b-c.json/", "%", "../"] {
+            let mut costs = Vec::new();
+            for len in [6_500, 65_000] {
+                let path = format!("/x/y/{}", unit.repeat(len / unit.len()));
+                let status = call(&router, &format!("GET {path}")).await.status;
+                assert!(status.is_client_error(), "{unit}: {status}");
+                assert!(router.lookup(&Method::POST, &path).is_none());
+                costs.push(work.swap(0, Relaxed));
+            }
+            assert!(costs[1] <= 11 * costs[0], "{unit}: {costs:?}");
+            assert!(costs[0] > 0 || unit == "../", "{unit}: nothing was counted");
+        }
+    });
+}
+
+#[tokio::test]
+async fn the_longest_uri_keeps_its_last_byte() {
+    let router = build(Group::new().get("/{*a}/{b}", echo).post("/{a}/", echo));
+    let long = "x".repeat(65_531);
+    assert!(call(&router, &format!("GET /{long}/z")).await.text.ends_with("x b=z"));
+    assert_eq!(call(&router, &format!("POST /{long}zz")).await.status, 308);
+    assert!(router.lookup(&Method::GET, &format!("/{long}{long}/z")).is_none());
+}
+
+#[test]
+fn a_hundred_thousand_routes_build_match_and_drop_on_a_small_stack() {
+    on_small_stack(async {
+        let deep = "/d".repeat(20_000);
+        let wide = (0..100_000)
+            .fold(Group::new(), |it, n| it.get(format!("/r{}/{{id}}/s{n}", n % 5000), echo));
+        let router = build(wide.get(&deep, echo));
+        assert_eq!(call(&router, "GET /r4999/7/s99999").await.text, "/r4999/{id}/s99999 id=7");
+        assert_eq!(call(&router, &format!("GET {deep}")).await.text, deep);
+    });
+}
+
+#[test]
+fn literals_with_one_hash_all_match() {
+    // The hash sees only the length and the first and last eight bytes.
+    let path = |n: usize| format!("/samehead{n:05}sametail");
+    let router = build((0..30_000).fold(Group::new(), |group, n| group.get(path(n), echo)));
+    for n in 0..30_000 {
+        assert_eq!(router.lookup(&Method::GET, &path(n)).unwrap().route().pattern(), path(n));
+    }
+    assert!(router.lookup(&Method::GET, &path(30_000)).is_none());
+}
+
+#[tokio::test]
+async fn thirty_two_parameters_fit_and_one_more_is_an_error() {
+    let pattern = |count| (0..count).map(|n| format!("/{{p{n}}}")).collect::<String>();
+    let inner = build(Group::new().get("/{tail}", echo));
+    let router = build(Group::new().mount(pattern(32), inner));
+    let path: String = (0..33).map(|n| format!("/{n}")).collect();
+    assert!(call(&router, &format!("GET {path}")).await.text.ends_with("p30=30 p31=31 tail=32"));
+    assert!(build_error(Group::new().get(pattern(33), echo)).contains("more than 32 parameters"));
+    assert!(
+        build_error(Group::new().host("{a}.test").get(pattern(32), echo)).contains("more than 32")
+    );
+}
+
+#[tokio::test]
+async fn groups_nest_sixty_four_deep_and_deeper_is_an_error() {
+    let trail = Trail::default();
+    let nested = |depth| {
+        (0..depth).fold(Group::new().get("", echo), |it, _| {
+            Group::new().layer(trail.layer("l")).nest("/g", it)
+        })
+    };
+    assert_eq!(trail.of(&build(nested(64)), &format!("GET {}", "/g".repeat(64))).await.len(), 64);
+    for depth in [65, 66, 130, 20_000] {
+        assert!(build_error(nested(depth)).contains("more than 64 deep"));
+    }
+}

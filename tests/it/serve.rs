@@ -1,0 +1,190 @@
+//! The server, over real sockets.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::StatusCode;
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
+use tokio::net::TcpStream;
+use tokio::sync::{Semaphore, mpsc, oneshot};
+use tokio::time::Instant;
+use tower_trie::{Group, Listener, Request, RequestExt, Router, serve};
+
+use crate::support::net::*;
+use crate::support::*;
+
+#[tokio::test]
+async fn both_versions_are_served_with_the_peers_address() {
+    let who = async |req: Request| format!("{:?} {}", req.version(), req.peer_addr().unwrap());
+    let address = start(build(Group::new().get("/", who))).await;
+    for (version, name) in BOTH.into_iter().zip(["HTTP/1.1", "HTTP/2.0"]) {
+        let stream = TcpStream::connect(address).await.unwrap();
+        let expected = format!("{name} {}", stream.local_addr().unwrap());
+        assert_eq!(Client::over(stream, version).await.call("GET /").await.text, expected);
+    }
+}
+
+#[tokio::test]
+async fn a_connection_can_be_upgraded() {
+    let upgrade = async |req: Request| {
+        tokio::spawn(async {
+            TokioIo::new(hyper::upgrade::on(req).await.unwrap()).write_all(b"upgraded").await
+        });
+        (StatusCode::SWITCHING_PROTOCOLS, [("connection", "upgrade"), ("upgrade", "x")], ())
+    };
+    let address = start(build(Group::new().get("/", upgrade))).await;
+    let answer =
+        raw(address, "GET / HTTP/1.1\r\nhost: a\r\nconnection: upgrade\r\nupgrade: x\r\n\r\n")
+            .await;
+    assert!(answer.starts_with("HTTP/1.1 101") && answer.ends_with("\r\n\r\nupgraded"), "{answer}");
+}
+
+#[tokio::test]
+async fn a_panic_in_a_handler_ends_only_its_own_request() {
+    let address = start(build(
+        Group::new().get("/panic", async |_| -> () { panic!("expected") }).get("/", echo),
+    ))
+    .await;
+    for version in BOTH {
+        assert!(
+            Client::connect(address, version)
+                .await
+                .try_send(request("GET /panic", &[], ()))
+                .await
+                .is_err()
+        );
+        assert_eq!(Client::connect(address, version).await.call("GET /").await.status, 200);
+    }
+}
+
+const HTTP_2_PREFACE: &str = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0";
+
+#[tokio::test]
+async fn slow_headers_close_the_connection() {
+    let (listener, address) = listen().await;
+    let router = build(Group::new().get("/", echo));
+    tokio::spawn(serve(listener, router).header_timeout(Duration::from_millis(200)).into_future());
+    let second_is_slow = "GET / HTTP/1.1\r\nhost: a\r\n\r\nGET / HT";
+    let starts = ["", "PRI", "GET / HTTP/1.1\r\nho", HTTP_2_PREFACE, second_is_slow];
+    let all_closed = futures_util::future::join_all(starts.map(|start| raw(address, start)));
+    let answers = tokio::time::timeout(Duration::from_secs(20), all_closed).await.unwrap();
+    assert_eq!(
+        Vec::from_iter(answers.iter().map(|it| it.matches("200 OK").count())),
+        [0, 0, 0, 0, 1]
+    );
+}
+
+/// Hands out what a test sends it, so that the clock can be paused.
+struct Scripted(mpsc::UnboundedReceiver<io::Result<DuplexStream>>);
+
+impl Listener for Scripted {
+    type Io = DuplexStream;
+
+    async fn accept(&mut self) -> io::Result<(DuplexStream, Option<SocketAddr>)> {
+        Ok((self.0.recv().await.unwrap()?, None))
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn accept_errors_are_survived_with_a_pause_and_slow_handlers_are_not_cut() {
+    let (script, accepted) = mpsc::unbounded_channel();
+    let router = build(
+        Group::new().get("/", echo).get("/slow", |_| tokio::time::sleep(Duration::from_secs(100))),
+    );
+    tokio::spawn(serve(Scripted(accepted), router).into_future());
+    for version in BOTH {
+        let (started, (ours, theirs)) = (Instant::now(), tokio::io::duplex(1 << 16));
+        (0..3).for_each(|_| script.send(Err(io::Error::other("too many open files"))).unwrap());
+        script.send(Ok(theirs)).unwrap();
+        let mut client = Client::over(ours, version).await;
+        assert_eq!(client.call("GET /").await.status, 200);
+        assert_eq!(started.elapsed(), Duration::from_millis(300));
+        assert_eq!(client.call("GET /slow").await.status, 200);
+    }
+}
+
+/// A router whose handler reports that it was entered, then waits for a permit.
+fn held() -> (Router, mpsc::UnboundedReceiver<()>, Arc<Semaphore>) {
+    let ((enter, entered), gate) = (mpsc::unbounded_channel(), Arc::new(Semaphore::new(0)));
+    let inside = gate.clone();
+    let handler = async move |_| {
+        enter.send(()).unwrap();
+        inside.acquire().await.unwrap().forget();
+        "finished"
+    };
+    (build(Group::new().get("/", handler)), entered, gate)
+}
+
+#[tokio::test]
+async fn a_graceful_shutdown_lets_requests_finish_and_takes_no_more() {
+    for version in BOTH {
+        let ((router, mut entered, gate), (listener, address)) = (held(), listen().await);
+        let (stop, stopped) = oneshot::channel::<()>();
+        let server =
+            tokio::spawn(serve(listener, router).with_graceful_shutdown(stopped).into_future());
+        let mut idle = TcpStream::connect(address).await.unwrap();
+        let in_flight =
+            tokio::spawn(
+                async move { Client::connect(address, version).await.call("GET /").await },
+            );
+        entered.recv().await;
+
+        stop.send(()).unwrap();
+        assert_eq!(idle.read(&mut [0]).await.unwrap(), 0);
+        assert!(TcpStream::connect(address).await.is_err());
+        assert!(!server.is_finished());
+        gate.add_permits(1);
+        assert_eq!(in_flight.await.unwrap().text, "finished");
+        server.await.unwrap().unwrap();
+    }
+}
+
+#[tokio::test]
+async fn the_shutdown_deadline_cuts_what_is_left() {
+    for version in BOTH {
+        let ((router, mut entered, _gate), (listener, address)) = (held(), listen().await);
+        let stop = async move { entered.recv().await };
+        let server = serve(listener, router)
+            .with_graceful_shutdown(stop)
+            .shutdown_timeout(Duration::from_millis(50));
+        let client = async {
+            Client::connect(address, version).await.try_send(request("GET /", &[], ())).await
+        };
+        let (served, answered) = tokio::join!(server.into_future(), client);
+        assert_eq!(served.unwrap_err().kind(), io::ErrorKind::TimedOut);
+        assert!(answered.is_err());
+    }
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_unix_socket_is_served() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("socket");
+    let router =
+        build(Group::new().get("/", async |req: Request| format!("{:?}", req.peer_addr())));
+    tokio::spawn(serve(tokio::net::UnixListener::bind(&path).unwrap(), router).into_future());
+    let stream = tokio::net::UnixStream::connect(&path).await.unwrap();
+    assert_eq!(Client::over(stream, Http::One).await.call("GET /").await.text, "None");
+}
+
+#[tokio::test]
+async fn tls_is_served_and_a_stalled_handshake_holds_up_nobody() {
+    let (address, config) = start_tls(build(
+        Group::new().get("/", async |req: Request| format!("{}", req.peer_addr().is_some())),
+    ))
+    .await;
+    let mut stalled = TcpStream::connect(address).await.unwrap();
+    stalled.write_all(&[0x16, 3]).await.unwrap();
+    for version in BOTH {
+        let connector = tokio_rustls::TlsConnector::from(Arc::new(config.clone()));
+        let stream = TcpStream::connect(address).await.unwrap();
+        let connecting = connector.connect("localhost".try_into().unwrap(), stream);
+        let stream =
+            tokio::time::timeout(Duration::from_secs(20), connecting).await.unwrap().unwrap();
+        assert_eq!(Client::over(stream, version).await.call("GET /").await.text, "true");
+    }
+}

@@ -1,0 +1,139 @@
+//! Real servers and clients on loopback.
+
+use std::net::SocketAddr;
+
+use hyper::body::Incoming;
+use hyper::client::conn::{http1, http2};
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tower_trie::{Body, HttpService, Request, Response};
+
+use super::{Reply, request};
+
+pub async fn listen() -> (TcpListener, SocketAddr) {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap();
+    (listener, address)
+}
+
+pub async fn start(service: impl HttpService) -> SocketAddr {
+    let (listener, address) = listen().await;
+    tokio::spawn(tower_trie::serve(listener, service).into_future());
+    address
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Http {
+    One,
+    Two,
+}
+
+pub const BOTH: [Http; 2] = [Http::One, Http::Two];
+
+/// One connection.
+pub enum Client {
+    One(http1::SendRequest<Body>),
+    Two(http2::SendRequest<Body>),
+}
+
+impl Client {
+    pub async fn connect(address: SocketAddr, version: Http) -> Self {
+        let stream = TcpStream::connect(address).await.unwrap();
+        stream.set_nodelay(true).unwrap();
+        Self::over(stream, version).await
+    }
+
+    pub async fn over(
+        io: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        version: Http,
+    ) -> Self {
+        let io = TokioIo::new(io);
+        if version == Http::One {
+            let (sender, connection) = http1::handshake(io).await.unwrap();
+            tokio::spawn(connection.with_upgrades());
+            return Self::One(sender);
+        }
+        let (sender, connection) = http2::handshake(TokioExecutor::new(), io).await.unwrap();
+        tokio::spawn(connection);
+        Self::Two(sender)
+    }
+
+    /// Puts the host where each version wants it.
+    pub async fn try_send(&mut self, mut request: Request) -> hyper::Result<Response<Incoming>> {
+        let host = request.headers_mut().remove("host").unwrap_or("localhost".parse().unwrap());
+        match self {
+            Self::One(sender) => {
+                request.headers_mut().insert("host", host);
+                sender.ready().await?;
+                sender.send_request(request).await
+            }
+            Self::Two(sender) => {
+                *request.uri_mut() =
+                    format!("http://{}{}", host.to_str().unwrap(), request.uri()).parse().unwrap();
+                sender.ready().await?;
+                sender.send_request(request).await
+            }
+        }
+    }
+
+    pub async fn open(&mut self, line: &str) -> Response<Incoming> {
+        self.try_send(request(line, &[], ())).await.unwrap()
+    }
+
+    pub async fn send(&mut self, request: Request) -> Reply {
+        Reply::read(self.try_send(request).await.unwrap()).await
+    }
+
+    pub async fn call(&mut self, line: &str) -> Reply {
+        self.send(request(line, &[], ())).await
+    }
+}
+
+/// One request on a new HTTP/1.1 connection.
+pub async fn fetch(address: SocketAddr, line: &str) -> Reply {
+    Client::connect(address, Http::One).await.call(line).await
+}
+
+/// Sends bytes as they are, and reads until the server closes.
+pub async fn raw(address: SocketAddr, bytes: &str) -> String {
+    let mut stream = TcpStream::connect(address).await.unwrap();
+    stream.write_all(bytes.as_bytes()).await.unwrap();
+    let mut answer = Vec::new();
+    stream.read_to_end(&mut answer).await.unwrap();
+    String::from_utf8_lossy(&answer).into_owned()
+}
+
+/// Serves over TLS as `localhost`, and gives a client's configuration that trusts it.
+pub async fn start_tls(
+    service: impl HttpService,
+) -> (SocketAddr, tokio_rustls::rustls::ClientConfig) {
+    use tokio_rustls::rustls::{
+        ClientConfig, RootCertStore, ServerConfig, pki_types::PrivateKeyDer,
+    };
+
+    let provider = std::sync::Arc::new(tokio_rustls::rustls::crypto::ring::default_provider());
+    let issued = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
+    let key = PrivateKeyDer::Pkcs8(issued.signing_key.serialize_der().into());
+    let config = ServerConfig::builder_with_provider(provider.clone())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(vec![issued.cert.der().clone()], key);
+    let acceptor = tokio_rustls::TlsAcceptor::from(std::sync::Arc::new(config.unwrap()));
+    let (listener, address) = listen().await;
+    tokio::spawn(
+        tower_trie::serve(listener, service).handshake(move |io| acceptor.accept(io)).into_future(),
+    );
+
+    let mut roots = RootCertStore::empty();
+    roots.add(issued.cert.der().clone()).unwrap();
+    (
+        address,
+        ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .unwrap()
+            .with_root_certificates(roots)
+            .with_no_client_auth(),
+    )
+}
