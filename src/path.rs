@@ -11,8 +11,8 @@ const SLASH: u8 = 0xFF;
 const PERCENT: u8 = 0xFD;
 const NEITHER: u8 = 0xFE;
 
-/// Captures are `u16` offsets. `http` keeps a URI below this.
-pub(crate) const MAX_PATH_LEN: usize = u16::MAX as usize;
+/// Captures are `u16` offsets. `http` allows no longer a URI than this.
+pub(crate) const MAX_PATH_LEN: usize = u16::MAX as usize - 1;
 
 pub(crate) fn key_byte(text: u8) -> u8 {
     match text {
@@ -33,6 +33,16 @@ pub(crate) fn text_byte(key: u8) -> u8 {
 
 pub(crate) fn is_dot_segment(segment: &[u8]) -> bool {
     matches!(segment, b"." | b"..")
+}
+
+/// Whether a raw path holds an escape, a dot segment or `//`.
+pub(crate) fn needs_decoding(raw: &[u8]) -> bool {
+    // With no early exit, the compiler vectorizes the first test.
+    let pairs = || raw.iter().zip(raw.get(1..).unwrap_or_default());
+    let may =
+        pairs().fold(false, |may, (&a, &b)| may | (b == b'%') | (a == b'/') & ((b | 1) == b'/'));
+    may && (pairs().any(|pair| matches!(pair, (_, b'%') | (b'/', b'/')))
+        || raw.split(|&it| it == b'/').any(is_dot_segment))
 }
 
 /// What the trie walks: empty, or a `/` before each segment.

@@ -10,8 +10,8 @@ use thread_local::ThreadLocal;
 use crate::declare::{AnyLayer, Wrap};
 use crate::message::{Anchor, Matched, Request, Stage, authority};
 use crate::stack::{Fork, Inner, Part, Pool, ResponseFuture, boxed};
-use crate::table::{Answer, Question, Resolution, RouteInfo, Table};
-use crate::trie::Walked;
+use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
+use crate::trie::{Spans, Walked};
 
 /// Aligned, so that cloning a router does not evict these fields from other cores' caches.
 #[repr(align(128))]
@@ -87,19 +87,20 @@ impl Engine {
     #[inline]
     fn resolve(&self, request: &Request) -> Resolution {
         let (table, method, path) = (&*self.table, request.method(), request.uri().path());
-        let mut resolution = Resolution::new(0);
+        let mut spans = Spans::new();
         if table.hosts.is_none()
             && method != Method::OPTIONS
-            && let Walked::Taken(endpoint) =
-                table.find_raw(method, path, &mut resolution.values.spans)
+            && let Walked::Taken(endpoint) = table.find_raw(method, path, &mut spans)
         {
-            resolution.endpoint = endpoint;
             let route = table.endpoint(endpoint);
-            if route.is_mount() {
-                resolution.prefix_len =
-                    route.prefix_len(&resolution.values.spans, path.len()) as u16;
-            }
-            return resolution;
+            let prefix_len =
+                if route.is_mount() { route.prefix_len(&spans, path.len()) as u16 } else { 0 };
+            return Resolution {
+                endpoint,
+                prefix_len,
+                values: Values::new(&spans, None),
+                answer: None,
+            };
         }
         self.resolve_fully(request)
     }

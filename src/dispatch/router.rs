@@ -11,7 +11,7 @@ use crate::compile::BuildError;
 use crate::declare::Group;
 use crate::message::Request;
 use crate::stack::ResponseFuture;
-use crate::table::{Host, Match, Pairs, Routes, Tree, UrlError, UrlParams};
+use crate::table::{Match, Pairs, Routes, Tree, UrlError, UrlParams};
 
 /// An immutable trie of services, compiled from a [`Group`]. A clone is one reference count.
 ///
@@ -46,10 +46,10 @@ impl Router {
     /// The best route without a host that accepts this method and raw path, which has no query.
     ///
     /// There is no redirect or fallback here, and a dot segment or a capture that is not UTF-8
-    /// matches nothing. It allocates only to decode a path with a `%`.
+    /// matches nothing. It allocates only for a path with a `%` or `//`.
     #[inline]
     pub fn lookup<'path>(&self, method: &Method, path: &'path str) -> Option<Match<'_, 'path>> {
-        self.0.table.lookup(method, path)
+        self.0.table.lookup(method, None, path)
     }
 
     /// Like [`lookup`](Self::lookup), for a request whose `Host` is `host`.
@@ -59,7 +59,7 @@ impl Router {
         host: &str,
         path: &'path str,
     ) -> Option<Match<'_, 'path>> {
-        self.0.table.lookup_host(method, Host::parse(host), path)
+        self.0.table.lookup(method, Some(host), path)
     }
 
     /// The routes and mounts. Print it for a table.

@@ -35,7 +35,7 @@ pub(crate) enum Wild {
     Plain,
     Middle,
     Rest,
-    /// The end of a group's prefix: takes whatever is left, nothing included, and captures nothing.
+    /// The end of a group's prefix: takes whatever is left, even nothing.
     Cover,
 }
 
@@ -53,17 +53,13 @@ impl Literal {
     }
 
     pub(crate) fn text(&self) -> String {
-        key_to_text(&self.0)
+        let bytes: Vec<u8> = self.0.iter().copied().map(text_byte).collect();
+        String::from_utf8_lossy(&bytes).into_owned()
     }
 
     fn folded(&self) -> Self {
         Self(self.0.to_ascii_lowercase().into())
     }
-}
-
-pub(crate) fn key_to_text(key: &[u8]) -> String {
-    let bytes: Vec<u8> = key.iter().copied().map(text_byte).collect();
-    String::from_utf8_lossy(&bytes).into_owned()
 }
 
 impl Segment {

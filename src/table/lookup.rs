@@ -5,6 +5,7 @@ use std::fmt;
 use http::Method;
 
 use super::host::{Site, Sites};
+use super::values::Copies;
 use super::{Host, Kind, NO_HOST, RouteInfo, Table, Values};
 use crate::path::{Decoded, Path};
 use crate::trie::{Spans, Walked};
@@ -47,7 +48,6 @@ pub(super) struct Hit<'s> {
 
 impl Table {
     /// The usual case: no host to consider and a path that needs no decoding.
-    #[inline]
     pub(crate) fn find_raw(&self, method: &Method, path: &str, spans: &mut Spans) -> Walked<u32> {
         let offer = |leaf: &super::Leaf, _: &Spans| leaf.offer(method, &self.endpoints);
         match self.routes.walk(NO_HOST, Path::raw(path), spans, offer) {
@@ -69,44 +69,55 @@ impl Table {
         })?
     }
 
+    /// Both ways fill the same `spans`, so that they are copied only once.
     #[inline]
-    pub(crate) fn lookup<'p>(&self, method: &Method, path: &'p str) -> Option<Match<'_, 'p>> {
-        let mut values = Values::new();
-        match self.find_raw(method, path, &mut values.spans) {
-            Walked::Taken(id) => Some(Match { route: self.endpoint(id), path, values }),
-            Walked::Exhausted => None,
-            Walked::NeedsDecoding => self.lookup_host(method, None, path),
-        }
-    }
-
-    pub(crate) fn lookup_host<'p>(
+    pub(crate) fn lookup<'p>(
         &self,
         method: &Method,
-        host: Option<Host<'_>>,
+        host: Option<&str>,
         path: &'p str,
     ) -> Option<Match<'_, 'p>> {
+        let mut spans = Spans::new();
+        let (id, copies) = match host.is_none().then(|| self.find_raw(method, path, &mut spans)) {
+            Some(Walked::Taken(id)) => (id, None),
+            Some(Walked::Exhausted) => return None,
+            Some(Walked::NeedsDecoding) | None => {
+                self.decode_and_find(method, host, path, &mut spans)?
+            }
+        };
+        Some(Match { route: self.endpoint(id), path, values: Values::new(&spans, copies) })
+    }
+
+    fn decode_and_find(
+        &self,
+        method: &Method,
+        host: Option<&str>,
+        path: &str,
+        spans: &mut Spans,
+    ) -> Option<(u32, Copies)> {
         let decoded = Decoded::new(path);
         if !path.starts_with('/') || decoded.has_dot_segment() {
             return None;
         }
-        let sites = self.sites(host);
+        let sites = self.sites(host.and_then(Host::parse));
         let hit = self.find(&sites, method, &decoded)?;
-        let values = self.values(&hit, &decoded, path).ok()?;
-        Some(Match { route: self.endpoint(hit.endpoint), path, values })
+        let copies = self.copies(&hit, &decoded, path).ok()?;
+        *spans = hit.spans;
+        Some((hit.endpoint, copies))
     }
 
-    /// Cuts the values of `hit` from `decoded`, for use beside the path `raw`. Fails with the name
+    /// Cuts the values of `hit` from `decoded`, unless they are in `raw` as they are. Fails with the name
     /// of a route's parameter that is not UTF-8; a miss stays a miss, with U+FFFD in the value.
-    pub(super) fn values(
+    pub(super) fn copies(
         &self,
         hit: &Hit<'_>,
         decoded: &Decoded,
         raw: &str,
-    ) -> Result<Values, &str> {
+    ) -> Result<Copies, &str> {
         let (info, text) = (self.endpoint(hit.endpoint), decoded.as_path().text);
         let host_params = info.details.host_params;
         if info.params.is_empty() || host_params == 0 && text == raw.as_bytes() {
-            return Ok(Values { spans: hit.spans.clone(), copies: None });
+            return Ok(None);
         }
         let mut copies: Vec<_> = hit.site.values.iter().take(host_params).cloned().collect();
         for (name, span) in info.params[host_params..].iter().zip(hit.spans.iter()) {
@@ -116,6 +127,6 @@ impl Table {
             }
             copies.push(String::from_utf8_lossy(bytes).into());
         }
-        Ok(Values { spans: hit.spans.clone(), copies: Some(copies.into()) })
+        Ok(Some(copies.into()))
     }
 }

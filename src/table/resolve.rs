@@ -71,7 +71,7 @@ pub(super) struct Resolver<'a> {
 impl Resolution {
     #[inline]
     pub(crate) fn new(endpoint: u32) -> Self {
-        Self { endpoint, prefix_len: 0, values: Values::new(), answer: None }
+        Self { endpoint, prefix_len: 0, values: Values::new(&Spans::new(), None), answer: None }
     }
 }
 
@@ -129,7 +129,7 @@ impl<'a> Resolver<'a> {
             return Ok((Verdict::Miss, self.table.answer_at_root(Answer::NotFound)));
         };
         let info = self.table.endpoint(hit.endpoint);
-        let values = (self.table.values(&hit, path, raw))
+        let copies = (self.table.copies(&hit, path, raw))
             .map_err(|name| format!("the path parameter `{name}` is not UTF-8"))?;
 
         if info.details.is_open_ended {
@@ -140,6 +140,7 @@ impl<'a> Resolver<'a> {
                 return Err("the path leads elsewhere if `%2F` or `//` is read as one slash".into());
             }
         }
+        let values = Values::new(&hit.spans, copies);
         let mut resolution = Resolution { values, ..Resolution::new(hit.endpoint) };
         if info.is_mount() {
             let prefix_len = info.prefix_len(&hit.spans, path.as_path().key.len());

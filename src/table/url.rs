@@ -149,7 +149,7 @@ impl Table {
             let [key, value] = [key, value].map(|text| utf8_percent_encode(text, IN_VALUE));
             path_and_query += &format!("{}{key}={value}", if index == 0 { '?' } else { '&' });
         }
-        if path_and_query.len() >= MAX_PATH_LEN {
+        if path_and_query.len() > MAX_PATH_LEN {
             return Err(error("it would be longer than a URI may be".into()));
         }
         Ok(Url { host: host.map(|it| it.text[1..].to_ascii_lowercase()), path_and_query })

@@ -1,20 +1,22 @@
 //! The values of a match's parameters.
 
-use crate::trie::Spans;
+use crate::trie::{Captures, Spans};
+
+/// Stands in for the offsets when a value is not in the path as it is: it was escaped, or it came
+/// from the host.
+pub(crate) type Copies = Option<Box<[Box<str>]>>;
 
 #[derive(Clone)]
 pub(crate) struct Values {
     /// Offsets into the request's own path.
-    pub(crate) spans: Spans,
-    /// Stands in for the spans when a value is not in that path as it is: it was escaped, or it
-    /// came from the host.
-    pub(super) copies: Option<Box<[Box<str>]>>,
+    captures: Captures,
+    copies: Copies,
 }
 
 impl Values {
     #[inline]
-    pub(crate) fn new() -> Self {
-        Self { spans: Spans::new(), copies: None }
+    pub(crate) fn new(spans: &Spans, copies: Copies) -> Self {
+        Self { captures: spans.captures(), copies }
     }
 
     /// Pairs the values with `names`. An optional parameter that is absent is left out.
@@ -27,7 +29,7 @@ impl Values {
         names.iter().enumerate().map_while(move |(index, name)| {
             let value = match &self.copies {
                 // Out of range only for the empty tail after an added trailing slash.
-                None => path.get(self.spans.get(index)?).unwrap_or_default(),
+                None => path.get(self.captures.get(index)?).unwrap_or_default(),
                 Some(copies) => copies.get(index)?,
             };
             Some((&**name, value))

@@ -1,5 +1,6 @@
 //! A trie of path segments, generic over its value. `docs/design.md` explains the layout.
 
+mod backtrack;
 mod build;
 mod literals;
 mod print;
@@ -8,11 +9,14 @@ mod spans;
 mod walk;
 
 pub(crate) use build::Builder;
-pub(crate) use spans::Spans;
+pub(crate) use spans::{Captures, Spans};
 pub(crate) use walk::Walked;
 
+use std::ops::Range;
+
 use crate::pattern::Wild;
-use literals::{Literals, Lookup};
+use literals::{Child, Lookup};
+use scan::Label;
 
 /// An index that is out of range of every array, so that `get` finds nothing.
 const NONE: u32 = u32::MAX;
@@ -20,20 +24,54 @@ const NONE: u32 = u32::MAX;
 /// A frozen forest: the first nodes are its roots.
 pub(crate) struct Trie<V> {
     nodes: Box<[Node]>,
-    literals: Literals,
+    /// One for each node.
+    links: Box<[Links]>,
+    /// The hash tables of all the nodes: in each slot a child, or `NONE`.
+    slots: Box<[u32]>,
+    literals: Box<[Child]>,
     edges: Box<[Edge]>,
     values: Box<[V]>,
 }
 
-#[repr(align(32))]
+/// What a walk reads on its way down, in one cache line.
+#[derive(Clone)]
+#[repr(align(64))]
 struct Node {
+    /// Of the literal that leads here.
+    label: Label,
     literals: Lookup,
+    id: u32,
     /// The child under `{name}`, if no other wild edge ranks above it.
     plain: u32,
-    /// The wild edges, best first.
-    first_edge: u32,
-    end_edge: u32,
     value: u32,
+    /// Whether a sibling hashes to this node's slot.
+    shares_slot: bool,
+    /// Whether a dead end here leaves any edge to try, here or further up.
+    can_backtrack: bool,
+}
+
+/// What a walk seldom reads.
+#[derive(Clone)]
+struct Links {
+    /// The literal children, sorted.
+    literals: Range<u32>,
+    /// The wild edges that leave this node, best first.
+    edges: Range<u32>,
+    /// `NONE` if there is nothing left to try further up.
+    parent: u32,
+    /// The wild edge that leads here, or `NONE` for a literal.
+    via: u32,
+}
+
+impl<V> Trie<V> {
+    fn literals_of(&self, node: u32) -> &[Child] {
+        let range = &self.links[node as usize].literals;
+        &self.literals[range.start as usize..range.end as usize]
+    }
+
+    fn edges_in(&self, range: &Range<u32>) -> &[Edge] {
+        &self.edges[range.start as usize..range.end as usize]
+    }
 }
 
 struct Edge {
@@ -41,4 +79,13 @@ struct Edge {
     child: u32,
     /// For a middle catch-all, its number among the trie's.
     memo: u32,
+}
+
+/// Where a walk stands.
+#[derive(Clone, Copy)]
+struct Place {
+    node: u32,
+    /// The offset of the slash before the next segment, or the path's length.
+    at: usize,
+    captured: usize,
 }

@@ -3,7 +3,6 @@
 use std::fmt;
 
 use super::Trie;
-use crate::pattern::key_to_text;
 
 impl<V> Trie<V> {
     /// Writes a line for each node under `root`, siblings in the order of their rank.
@@ -37,11 +36,9 @@ impl<V> Trie<V> {
     }
 
     fn children(&self, node: u32) -> Vec<(String, u32)> {
-        let node = &self.nodes[node as usize];
-        let literals = self.literals.children(node.literals).into_iter();
-        let edges = &self.edges[node.first_edge as usize..node.end_edge as usize];
-        literals
-            .map(|(key, child)| (key_to_text(key), child))
+        let edges = self.edges_in(&self.links[node as usize].edges);
+        (self.literals_of(node).iter())
+            .map(|(literal, child)| (literal.text(), *child))
             .chain(edges.iter().map(|edge| (edge.wild.to_string(), edge.child)))
             .collect()
     }

@@ -4,41 +4,51 @@ use std::ops::Range;
 
 use crate::pattern::MAX_PARAMS;
 
-/// A mount captures its tail after its parameters.
-const CAPACITY: usize = MAX_PARAMS + 1;
-
+/// Each capture's start and end in one word, with a zero after the last.
 #[derive(Clone)]
-pub(crate) struct Spans {
-    /// Start and end in one word, so that a capture is one store.
-    packed: [u32; CAPACITY],
-    len: u32,
-}
+pub(crate) struct Spans<const N: usize = { MAX_PARAMS + 2 }>([u32; N]);
+
+/// The parameters alone, without the rest of the path that a mount or a prefix captures after
+/// them. At 128 bytes it is copied inline, where any more would take a call to `memcpy`.
+pub(crate) type Captures = Spans<MAX_PARAMS>;
 
 impl Spans {
     #[inline]
     pub(crate) fn new() -> Self {
-        Self { packed: [0; CAPACITY], len: 0 }
+        Self([0; MAX_PARAMS + 2])
     }
 
     #[inline]
     pub(super) fn set(&mut self, index: usize, span: Range<usize>) {
-        if let Some(packed) = self.packed.get_mut(index) {
+        if let Some(packed) = self.0.get_mut(index) {
             *packed = span.start as u32 | (span.end as u32) << 16;
         }
     }
 
     #[inline]
     pub(super) fn set_len(&mut self, len: usize) {
-        self.len = len as u32;
+        self.set(len, 0..0);
+    }
+
+    pub(super) fn start(&self, index: usize) -> usize {
+        (self.0[index] & 0xFFFF) as usize
     }
 
     #[inline]
-    pub(crate) fn get(&self, index: usize) -> Option<Range<usize>> {
-        let packed = *self.packed.get(index).filter(|_| index < self.len as usize)?;
-        Some((packed & 0xFFFF) as usize..(packed >> 16) as usize)
+    pub(crate) fn captures(&self) -> Captures {
+        Spans(*self.0.first_chunk().unwrap_or(&[0; MAX_PARAMS]))
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Range<usize>> {
         (0..).map_while(|index| self.get(index))
+    }
+}
+
+impl<const N: usize> Spans<N> {
+    /// What lies beyond the first `None` is left over from dead ends.
+    #[inline]
+    pub(crate) fn get(&self, index: usize) -> Option<Range<usize>> {
+        let packed = *self.0.get(index).filter(|&&packed| packed != 0)?;
+        Some((packed & 0xFFFF) as usize..(packed >> 16) as usize)
     }
 }

@@ -29,7 +29,7 @@ fn per_request(router: &Router, line: &str) -> usize {
 fn a_lookup_allocates_nothing() {
     let extra = [
         ("/x/{a:u64}/{b}.{c}", "/x/1/a.b"),
-        ("/y/{*a}/-/{*b}/-/{*c}", "/y/1/2/-/3/4/-/.5//6"),
+        ("/y/{*a}/-/{*b}/-/{*c}", "/y/1/2/-/3/4/-/.5/6"),
         ("/{a}/{b}/{c}/{d}/{e}/{f}/{g}/{h}/{i}/{j}", "/1/2/3/4/5/6/7/8/9/0"),
     ];
     let table: Vec<_> =

@@ -53,7 +53,8 @@ async fn the_longest_uri_keeps_its_last_byte() {
     let router = build(Group::new().get("/{*a}/{b}", echo).post("/{a}/", echo));
     let long = "x".repeat(65_531);
     assert!(call(&router, &format!("GET /{long}/z")).await.text.ends_with("x b=z"));
-    assert_eq!(call(&router, &format!("POST /{long}zz")).await.status, 308);
+    assert_eq!(call(&router, &format!("POST /{long}z")).await.status, 308);
+    assert_eq!(call(&router, &format!("POST /{long}zz")).await.status, 404);
     assert!(router.lookup(&Method::GET, &format!("/{long}{long}/z")).is_none());
 }
 

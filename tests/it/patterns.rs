@@ -92,7 +92,7 @@ fn each_class_outranks_those_after_it() {
 
 #[test]
 fn literals_of_every_length_match_at_every_offset() {
-    for padding in 1..10 {
+    for padding in (1..20).chain(40..70) {
         let path = |len: usize| {
             format!("/{}/{}", "p".repeat(padding), &"abcdefghijklmnopqrstuvwxyz0123456789"[..len])
         };
