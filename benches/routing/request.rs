@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use criterion::{BatchSize, Criterion, SamplingMode, Throughput};
 use http::{Method, Request, Response, Uri};
 use tokio::runtime::{Builder, Runtime};
-use tower::{Service, ServiceExt, service_fn};
+use tower::{Layer, Service, ServiceExt, service_fn};
+use tower_http::request_id::MakeRequestUuid;
 use tower_trie::{Body, Router};
 
 use crate::ORDER_LEN;
-use crate::common::stacks::{STACKS, routers};
+use crate::common::stacks::{Counter, STACKS, five, routers};
 use crate::common::{
     Row, accepted_by_axum, axum_routes, our_group, scaled, shuffled, status_of, table,
 };
@@ -20,30 +21,55 @@ type Order = [(Method, Uri)];
 
 pub fn bench(criterion: &mut Criterion) {
     let rows = accepted_by_axum(table());
-    let runtime = runtime();
-    let order = order_of(&shuffled(&rows, ORDER_LEN));
+    let bare = service_fn(async |request| {
+        drop(black_box(request));
+        Ok(Response::new(Body::empty()))
+    });
+    compare(criterion, "no-layers", &rows, routers::<Counter>("no-layers", &rows), bare);
     for stack in STACKS {
-        let (mut ours, mut theirs) = routers(stack, &rows);
-        runtime.block_on(check::<Body, _, _>(&mut ours, &rows, stack));
-        runtime.block_on(check::<axum::body::Body, _, _>(&mut theirs, &rows, stack));
-
-        let mut group = criterion.benchmark_group(format!("request-{stack}"));
-        group.throughput(Throughput::Elements(ORDER_LEN as u64)).sampling_mode(SamplingMode::Flat);
-        group.bench_function("tower-trie", |it| {
-            it.iter(|| runtime.block_on(send_all::<Body, _>(&mut ours, &order)))
-        });
-        group.bench_function("axum", |it| {
-            it.iter(|| runtime.block_on(send_all::<axum::body::Body, _>(&mut theirs, &order)))
-        });
-        if stack == "no-layers" {
-            let mut bare = service_fn(async |request| Ok(Response::new(drop(black_box(request)))));
-            group.bench_function("no-router", |it| {
-                it.iter(|| runtime.block_on(send_all::<Body, _>(&mut bare, &order)))
-            });
-        }
+        compare(
+            criterion,
+            stack,
+            &rows,
+            routers::<Counter>(stack, &rows),
+            five::<Counter>().layer(bare),
+        );
+    }
+    for stack in STACKS {
+        let (routers, bare) =
+            (routers::<MakeRequestUuid>(stack, &rows), five::<MakeRequestUuid>().layer(bare));
+        compare(criterion, &format!("{stack}-uuid"), &rows, routers, bare);
     }
     threads(criterion, &rows);
     builds(criterion, &rows);
+}
+
+/// `bare` is the same request and layers with no router: a time that no router can beat.
+fn compare(
+    criterion: &mut Criterion,
+    name: &str,
+    rows: &[Row],
+    (mut ours, mut theirs): (Router, axum::Router),
+    mut bare: impl Service<Request<Body>, Error = Infallible>,
+) {
+    let (runtime, order) = (runtime(), order_of(&shuffled(rows, ORDER_LEN)));
+    runtime.block_on(check::<Body, _, _>(&mut ours, rows, name));
+    runtime.block_on(check::<axum::body::Body, _, _>(&mut theirs, rows, name));
+
+    let mut group = criterion.benchmark_group(format!("request-{name}"));
+    group
+        .throughput(Throughput::Elements(ORDER_LEN as u64))
+        .sampling_mode(SamplingMode::Flat)
+        .sample_size(10);
+    group.bench_function("no-router", |it| {
+        it.iter(|| runtime.block_on(send_all(&mut bare, &order)))
+    });
+    group.bench_function("tower-trie", |it| {
+        it.iter(|| runtime.block_on(send_all::<Body, _>(&mut ours, &order)))
+    });
+    group.bench_function("axum", |it| {
+        it.iter(|| runtime.block_on(send_all::<axum::body::Body, _>(&mut theirs, &order)))
+    });
 }
 
 fn runtime() -> Runtime {
@@ -103,7 +129,8 @@ fn threads(criterion: &mut Criterion, rows: &[Row]) {
         })
     }
 
-    let ((ours, theirs), order) = (routers("no-layers", rows), shuffled(rows, ORDER_LEN));
+    let ((ours, theirs), order) =
+        (routers::<Counter>("no-layers", rows), shuffled(rows, ORDER_LEN));
     for threads in [1, 2] {
         let mut group = criterion.benchmark_group(format!("threads-{threads}"));
         group

@@ -1,58 +1,37 @@
-//! Walks the groups, and leaves flat lists: endpoints to index and layers to compose.
+//! Walks the groups, and leaves an index of endpoints and a plan of layers.
 
 use std::collections::HashSet;
 use std::panic::Location;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use http::{Method, StatusCode};
 
 use super::Problems;
+use super::index::Index;
 use super::redirect::{self, ToName};
-use super::scope::{HostScope, Scope};
+use super::scope::Scope;
 use super::stacks::Plan;
 use crate::declare::{Group, Leaf, Located, Methods, Route, Target};
 use crate::pattern::{Constraints, Pattern};
-use crate::table::{Details, GroupNode, Kind, NO_HOST, RouteInfo};
-use crate::trie::Builder;
-
-/// An endpoint's place in the tries.
-pub(super) struct Shape {
-    pub(super) path: Rc<Pattern>,
-    pub(super) host: Option<HostScope>,
-}
-
-impl Shape {
-    pub(super) fn site(&self) -> u32 {
-        self.host.as_ref().map_or(NO_HOST, |host| host.site)
-    }
-}
-
-pub(super) struct Flat {
-    pub(super) endpoints: Vec<RouteInfo>,
-    pub(super) shapes: Vec<Shape>,
-    pub(super) groups: Vec<GroupNode>,
-    pub(super) hosts: Builder<u32>,
-    pub(super) site_names: Vec<Option<Arc<str>>>,
-    pub(super) redirects: Vec<ToName>,
-}
+use crate::table::{Data, Details, GroupNode, Kind, RouteInfo};
 
 struct Flattener<'a> {
-    flat: Flat,
+    index: Index,
     plan: Plan,
+    redirects: Vec<ToName>,
     constraints: Constraints,
     problems: &'a mut Problems,
     param_lists: HashSet<Arc<[Box<str>]>>,
-    layers_numbered: u32,
 }
 
 /// What sets one endpoint apart from the others of its scope.
+#[derive(Clone, Copy)]
 struct Endpoint<'a> {
     kind: Kind,
-    method: Option<Method>,
+    method: Option<&'a Method>,
     written: &'a str,
-    path: &'a Rc<Pattern>,
-    is_named: bool,
+    path: &'a Pattern,
+    name: Option<&'a str>,
     is_open_ended: bool,
     leaf: u32,
     handler: &'static str,
@@ -62,49 +41,51 @@ struct Endpoint<'a> {
 pub(super) fn flatten(
     root: Group,
     constraints: Constraints,
+    fix_path: bool,
     problems: &mut Problems,
-) -> (Flat, Plan) {
+) -> (Index, Plan) {
     let mut plan = Plan::default();
     let scope = Scope {
         miss: plan.add_leaf(Leaf::handler(|_| async { StatusCode::NOT_FOUND })),
         refusal: plan.add_leaf(Leaf::not_allowed(|_| async { StatusCode::METHOD_NOT_ALLOWED })),
         ..Scope::default()
     };
-    let flat = Flat {
-        endpoints: Vec::new(),
-        shapes: Vec::new(),
-        groups: Vec::new(),
-        hosts: Builder::with_roots(1),
-        site_names: vec![None],
-        redirects: Vec::new(),
-    };
+    let index = Index::new(count_hosts(&root), fix_path);
     let mut flattener = Flattener {
-        flat,
+        index,
         plan,
+        redirects: Vec::new(),
         constraints,
         problems,
         param_lists: HashSet::new(),
-        layers_numbered: 0,
     };
     flattener.group(Located { value: String::new(), location: root.location }, root, scope);
-    (flattener.flat, flattener.plan)
+
+    let Flattener { index, plan, redirects, .. } = flattener;
+    redirects.iter().for_each(|it| it.check(&index.endpoints, &index.names, problems));
+    (index, plan)
+}
+
+fn count_hosts(group: &Group) -> usize {
+    let inside: usize = group.children.iter().map(|(_, child)| count_hosts(child)).sum();
+    inside + usize::from(group.host.is_some())
 }
 
 impl Flattener<'_> {
     fn group(&mut self, prefix: Located<String>, group: Group, mut scope: Scope) {
-        let (id, parent) = (self.flat.groups.len() as u32, scope.group);
-        let (first_endpoint, first_layer) =
-            (self.next_endpoint(), self.number_layers(group.common.layers.len()));
+        let (id, parent) = (self.index.groups.len() as u32, scope.group);
+        let first_endpoint = self.index.next_endpoint();
+        let first_layer = self.plan.number_layers(&group.common.layers);
         scope.group = id;
         if let Some(host) = group.host {
-            self.enter_host(host, &mut scope);
+            scope.enter_host(host, &mut self.index, &mut self.constraints, self.problems);
         }
-        let path = Rc::new(self.enter_prefix(&prefix, &mut scope));
+        let path = scope.enter_prefix(&prefix, &mut self.constraints, self.problems);
         for Located { value, location } in scope.extend(&group.common, first_layer) {
-            self.problems.add(scope.describe_group(), location, value);
+            self.problems.add(format_args!("the group {}", scope.place()), location, value);
         }
         if let Some(hook) = group.on_error {
-            scope.hooks = Default::default();
+            scope.hooks = Data::default();
             scope.hooks.insert(hook.value);
         }
         if let Some(leaf) = group.not_allowed {
@@ -116,24 +97,21 @@ impl Flattener<'_> {
             (scope.miss, scope.has_fallback) = (self.plan.add_leaf(leaf.value), true);
         }
 
-        let [miss, refusal] = [(scope.miss, scope.has_fallback), (scope.refusal, false)].map(
-            |(leaf, is_open_ended)| {
-                let (kind, written, path) = (Kind::Group, &*scope.prefix, &path);
-                let endpoint = Endpoint {
-                    kind,
-                    method: None,
-                    written,
-                    path,
-                    is_named: false,
-                    is_open_ended,
-                    leaf,
-                    handler: "",
-                    location,
-                };
-                self.add_endpoint(endpoint, &scope)
-            },
-        );
-        self.flat.groups.push(GroupNode { parent, end: id, has_fallback, miss, refusal });
+        let miss = Endpoint {
+            kind: Kind::Group,
+            method: None,
+            written: &scope.prefix,
+            path: &path,
+            name: None,
+            is_open_ended: scope.has_fallback,
+            leaf: scope.miss,
+            handler: "",
+            location,
+        };
+        let refusal = Endpoint { leaf: scope.refusal, is_open_ended: false, ..miss };
+        let [miss, refusal] = [miss, refusal].map(|it| self.add_endpoint(it, &scope));
+        let node = GroupNode { parent, end: id, has_fallback, miss, refusal };
+        self.index.add_group(node, &scope, &path, self.problems);
 
         for route in group.routes {
             self.route(route, scope.clone());
@@ -141,82 +119,12 @@ impl Flattener<'_> {
         for (prefix, child) in group.children {
             self.group(prefix, child, scope.clone());
         }
-        self.flat.groups[id as usize].end = self.flat.groups.len() as u32;
+        self.index.groups[id as usize].end = self.index.groups.len() as u32;
         self.plan.add_layers(
             group.common.layers,
             first_layer,
-            first_endpoint..self.next_endpoint(),
+            first_endpoint..self.index.next_endpoint(),
         );
-    }
-
-    fn enter_host(
-        &mut self,
-        Located { value: written, location }: Located<String>,
-        scope: &mut Scope,
-    ) {
-        let unused = self.flat.site_names.len() as u32;
-        let parsed = match &scope.host {
-            Some(outer) => Err(format!(
-                "it is inside the host `{}`; declare the two side by side",
-                outer.written
-            )),
-            None => Pattern::parse_host(&written, &mut self.constraints),
-        };
-        let (pattern, site) = match parsed {
-            Ok(pattern) => {
-                let site = *self.flat.hosts.entry(0, &pattern.segments).get_or_insert(unused);
-                (pattern, site)
-            }
-            Err(advice) => {
-                self.problems.add(format_args!("the host {written}"), location, advice);
-                (Pattern::default(), unused)
-            }
-        };
-        let written = Arc::<str>::from(written);
-        if site == unused {
-            self.flat.site_names.push(Some(written.clone()));
-        }
-        scope.host = Some(HostScope { written, pattern: Rc::new(pattern), site });
-    }
-
-    fn enter_prefix(&mut self, prefix: &Located<String>, scope: &mut Scope) -> Pattern {
-        let own = if prefix.value == "/" { "" } else { &prefix.value };
-        let parsed = self.parse_prefix(own, scope);
-        scope.prefix = format!("{}{own}", scope.prefix).into();
-        match parsed {
-            Ok(pattern) => {
-                scope.sound_prefix = format!("{}{own}", scope.sound_prefix).into();
-                pattern
-            }
-            Err(advice) => {
-                self.problems.add(scope.describe_group(), prefix.location, advice);
-                scope.sound_prefix = format!("/%00{}", scope.group).into();
-                Pattern::parse(&scope.sound_prefix, &mut self.constraints).unwrap_or_default()
-            }
-        }
-    }
-
-    fn parse_prefix(&mut self, own: &str, scope: &Scope) -> Result<Pattern, String> {
-        if own.ends_with('/') {
-            return Err(format!(
-                "a prefix has no trailing slash; write `{}`",
-                own.trim_end_matches('/')
-            ));
-        }
-        let pattern = self.parse(own, scope)?;
-        if pattern.last_is_optional {
-            return Err("no part of a prefix is optional; remove the `?`".into());
-        }
-        Ok(pattern)
-    }
-
-    /// Parses the scope's prefix followed by `own`.
-    fn parse(&mut self, own: &str, scope: &Scope) -> Result<Pattern, String> {
-        // On its own if it lacks its slash, so that it is refused and not glued to the prefix.
-        let prefix = if own.is_empty() || own.starts_with('/') { &scope.sound_prefix } else { "" };
-        let pattern = Pattern::parse(&format!("{prefix}{own}"), &mut self.constraints)?;
-        scope.host.as_ref().map_or(Ok(()), |host| pattern.check_joins(&host.pattern))?;
-        Ok(pattern)
     }
 
     fn route(&mut self, route: Route, mut scope: Scope) {
@@ -227,38 +135,33 @@ impl Flattener<'_> {
             (Kind::Route, "") if scope.prefix.is_empty() => "/",
             (_, own) => own,
         };
-        let mut written = format!("{}{own}", scope.prefix);
-        if written.is_empty() {
-            written.push('/');
-        }
+        let written = [&scope.prefix, own].concat();
+        let written = if written.is_empty() { "/" } else { &written };
         let subject = || format!("{} {written}", describe(&methods));
 
-        let (first_endpoint, first_layer) =
-            (self.next_endpoint(), self.number_layers(common.layers.len()));
+        let first_layer = self.plan.number_layers(&common.layers);
         for Located { value, location } in scope.extend(&common, first_layer) {
             self.problems.add(subject(), location, value);
         }
         let (path, leaf) = match self.prepare(&methods, own, target, &scope) {
-            Ok((path, leaf)) => (Rc::new(path), leaf),
+            Ok(prepared) => prepared,
             Err(advice) => return self.problems.add(subject(), location, advice),
         };
-        let (handler, leaf) = (leaf.type_name, self.plan.add_leaf(leaf));
-        let is_open_ended = kind == Kind::Mount || path.has_catch_all();
-        let mut add = |method: Option<&Method>| {
-            let (method, written, path, is_named) =
-                (method.cloned(), &*written, &path, common.name.is_some());
-            let endpoint = Endpoint {
-                kind,
-                method,
-                written,
-                path,
-                is_named,
-                is_open_ended,
-                leaf,
-                handler,
-                location,
-            };
-            self.add_endpoint(endpoint, &scope);
+        let endpoint = Endpoint {
+            kind,
+            method: None,
+            written,
+            path: &path,
+            name: common.name.as_ref().map(|_| &*scope.name),
+            is_open_ended: kind == Kind::Mount || path.has_catch_all(),
+            handler: leaf.type_name,
+            leaf: self.plan.add_leaf(leaf),
+            location,
+        };
+        let first = self.index.next_endpoint();
+        let mut add = |method| {
+            let id = self.add_endpoint(Endpoint { method, ..endpoint }, &scope);
+            self.index.add_route(id, scope.site(), &path, self.problems);
         };
         match &methods {
             Methods::Listed(list) => {
@@ -267,7 +170,8 @@ impl Flattener<'_> {
             }
             Methods::Any | Methods::Mount => add(None),
         }
-        self.plan.add_layers(common.layers, first_layer, first_endpoint..self.next_endpoint());
+        self.index.add_name(first, &scope, path, self.problems);
+        self.plan.add_layers(common.layers, first_layer, first..self.index.next_endpoint());
     }
 
     fn prepare(
@@ -281,8 +185,8 @@ impl Flattener<'_> {
             Methods::Listed(list) if list.is_empty() => {
                 return Err("it has no method; list one, or use `Route::any`".into());
             }
-            Methods::Listed(_) | Methods::Any => self.parse(own, scope)?,
-            Methods::Mount => Some(self.parse_prefix(own, scope)?)
+            Methods::Listed(_) | Methods::Any => scope.parse(own, &mut self.constraints)?,
+            Methods::Mount => Some(scope.parse_prefix(own, &mut self.constraints)?)
                 .filter(|prefix| !prefix.ends_in_catch_all())
                 .ok_or("a mount takes the rest of the path itself; remove the catch-all")?,
         };
@@ -290,13 +194,13 @@ impl Flattener<'_> {
             Target::Leaf(leaf) => leaf,
             Target::Redirect(destination, status) => {
                 let source =
-                    redirect::Source { endpoint: self.next_endpoint(), path: &path, scope };
+                    redirect::Source { endpoint: self.index.next_endpoint(), path: &path, scope };
                 redirect::leaf(
                     source,
                     destination,
                     status,
                     &mut self.constraints,
-                    &mut self.flat.redirects,
+                    &mut self.redirects,
                 )?
             }
         };
@@ -304,49 +208,40 @@ impl Flattener<'_> {
     }
 
     fn add_endpoint(&mut self, endpoint: Endpoint<'_>, scope: &Scope) -> u32 {
-        let host_params = scope.host.as_ref().map_or(&[][..], |host| &host.pattern.names);
-        let params = self.share([host_params, &endpoint.path.names].concat());
+        let params = match scope.host_params() {
+            [] => self.share(&endpoint.path.names),
+            host_params => self.share(&[host_params, &endpoint.path.names].concat()),
+        };
         let details = Details {
-            method: endpoint.method,
+            method: endpoint.method.cloned(),
             host: scope.host.as_ref().map(|host| host.written.clone()),
             pattern: endpoint.written.into(),
-            name: endpoint.is_named.then(|| (*scope.name).into()),
+            name: endpoint.name.map(Box::from),
             handler: endpoint.handler,
             layers: scope.labels.clone(),
             data: scope.data.clone(),
             hooks: scope.hooks.clone(),
             location: endpoint.location,
             group: scope.group,
-            host_params: host_params.len(),
+            host_params: scope.host_params().len(),
             is_open_ended: endpoint.is_open_ended,
         };
-        let id = self.next_endpoint();
-        self.flat.endpoints.push(RouteInfo {
+        self.index.endpoints.push(RouteInfo {
             params,
             kind: endpoint.kind,
             details: Arc::new(details),
         });
-        self.flat.shapes.push(Shape { path: endpoint.path.clone(), host: scope.host.clone() });
         self.plan.add_endpoint(endpoint.leaf, scope.layers.clone());
-        id
+        self.index.next_endpoint() - 1
     }
 
     /// Many routes have the same names, and one list for them all stays in the cache.
-    fn share(&mut self, names: Vec<Box<str>>) -> Arc<[Box<str>]> {
-        self.param_lists.get(&names[..]).cloned().unwrap_or_else(|| {
+    fn share(&mut self, names: &[Box<str>]) -> Arc<[Box<str>]> {
+        self.param_lists.get(names).cloned().unwrap_or_else(|| {
             let names = Arc::<[_]>::from(names);
             self.param_lists.insert(names.clone());
             names
         })
-    }
-
-    fn next_endpoint(&self) -> u32 {
-        self.flat.endpoints.len() as u32
-    }
-
-    fn number_layers(&mut self, count: usize) -> u32 {
-        self.layers_numbered += count as u32;
-        self.layers_numbered - count as u32
     }
 }
 

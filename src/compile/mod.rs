@@ -26,9 +26,9 @@ pub(crate) struct Options {
 /// No layer is applied unless the whole group is sound.
 pub(crate) fn compile(root: Group, options: Options) -> Result<(Table, Fork), BuildError> {
     let Options { trailing_slash, fix_path, constraints, mut problems } = options;
-    let (routes, plan) = flatten::flatten(root, constraints, &mut problems);
-    let table = index::index(routes, trailing_slash, fix_path, &mut problems);
+    let (index, plan) = flatten::flatten(root, constraints, fix_path, &mut problems);
     problems.into_result()?;
+    let table = index.freeze(trailing_slash);
     let entry = plan.compose(&table);
     Ok((table, entry))
 }

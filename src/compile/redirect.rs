@@ -79,8 +79,7 @@ pub(super) fn leaf(
     if !matches!(status.as_u16(), 301..=303 | 307 | 308) {
         return Err(format!("{status} is no redirect; use 301, 302, 303, 307 or 308"));
     }
-    let host = source.scope.host.as_ref().map_or(&[][..], |host| &host.pattern.names);
-    let certain = [host, required(source.path)].concat();
+    let certain = [source.scope.host_params(), required(source.path)].concat();
     Ok(match destination {
         Destination::Path(to) => {
             let template = Template::parse(&to, constraints)?;

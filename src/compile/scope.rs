@@ -3,9 +3,11 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::Problems;
+use super::index::Index;
 use crate::declare::{AnyLayer, Common, Located};
-use crate::pattern::Pattern;
-use crate::table::{Data, suggest};
+use crate::pattern::{Constraints, Pattern};
+use crate::table::{Data, NO_HOST, suggest};
 
 #[derive(Clone)]
 pub(super) struct HostScope {
@@ -67,8 +69,92 @@ impl Scope {
         mistakes
     }
 
-    pub(super) fn describe_group(&self) -> String {
+    pub(super) fn enter_host(
+        &mut self,
+        host: Located<String>,
+        index: &mut Index,
+        constraints: &mut Constraints,
+        problems: &mut Problems,
+    ) {
+        let written = Arc::<str>::from(host.value);
+        let parsed = match &self.host {
+            Some(outer) => Err(format!(
+                "it is inside the host `{}`; declare the two side by side",
+                outer.written
+            )),
+            None => Pattern::parse_host(&written, constraints),
+        };
+        let pattern = parsed
+            .map_err(|it| problems.add(format_args!("the host {written}"), host.location, it))
+            .ok();
+        let site = index.site(&written, pattern.as_ref());
+        self.host =
+            Some(HostScope { written, pattern: Rc::new(pattern.unwrap_or_default()), site });
+    }
+
+    /// Returns the whole prefix.
+    pub(super) fn enter_prefix(
+        &mut self,
+        prefix: &Located<String>,
+        constraints: &mut Constraints,
+        problems: &mut Problems,
+    ) -> Pattern {
+        let own = if prefix.value == "/" { "" } else { &prefix.value };
+        let parsed = self.parse_prefix(own, constraints);
+        self.prefix = [&self.prefix, own].concat().into();
+        self.sound_prefix = [&self.sound_prefix, own].concat().into();
+        parsed.unwrap_or_else(|advice| {
+            problems.add(format_args!("the group {}", self.place()), prefix.location, advice);
+            self.sound_prefix = format!("/%00{}", self.group).into();
+            Pattern::parse(&self.sound_prefix, constraints).unwrap_or_default()
+        })
+    }
+
+    pub(super) fn parse_prefix(
+        &self,
+        own: &str,
+        constraints: &mut Constraints,
+    ) -> Result<Pattern, String> {
+        if own.ends_with('/') {
+            return Err(format!(
+                "a prefix has no trailing slash; write `{}`",
+                own.trim_end_matches('/')
+            ));
+        }
+        let pattern = self.parse(own, constraints)?;
+        if pattern.last_is_optional {
+            return Err("no part of a prefix is optional; remove the `?`".into());
+        }
+        Ok(pattern)
+    }
+
+    /// Parses the prefix followed by `own`.
+    pub(super) fn parse(
+        &self,
+        own: &str,
+        constraints: &mut Constraints,
+    ) -> Result<Pattern, String> {
+        // On its own if it lacks its slash, so that it is refused and not glued to the prefix.
+        let prefix = if own.is_empty() || own.starts_with('/') { &self.sound_prefix } else { "" };
+        let pattern = match prefix {
+            "" => Pattern::parse(own, constraints)?,
+            _ => Pattern::parse(&[prefix, own].concat(), constraints)?,
+        };
+        self.host.as_ref().map_or(Ok(()), |host| pattern.check_joins(&host.pattern))?;
+        Ok(pattern)
+    }
+
+    pub(super) fn site(&self) -> u32 {
+        self.host.as_ref().map_or(NO_HOST, |host| host.site)
+    }
+
+    pub(super) fn host_params(&self) -> &[Box<str>] {
+        self.host.as_ref().map_or(&[], |host| &host.pattern.names)
+    }
+
+    /// The host and the prefix, for a message.
+    pub(super) fn place(&self) -> String {
         let host = self.host.as_ref().map_or("", |host| &host.written);
-        format!("the group {host}{}", if self.prefix.is_empty() { "/" } else { &self.prefix })
+        format!("{host}{}", if self.prefix.is_empty() { "/" } else { &self.prefix })
     }
 }

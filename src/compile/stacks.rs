@@ -1,6 +1,5 @@
 //! Composes the layers, from the leaves outwards.
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -17,6 +16,7 @@ pub(super) struct Plan {
     passes: Vec<Rc<[(u32, AnyLayer)]>>,
     /// Innermost first, each with its number and the endpoints that it was declared around.
     layers: Vec<(u32, Wrap, Range<u32>)>,
+    layers_numbered: u32,
 }
 
 impl Plan {
@@ -27,6 +27,13 @@ impl Plan {
     pub(super) fn add_endpoint(&mut self, leaf: u32, passes: Rc<[(u32, AnyLayer)]>) {
         self.entries.push(leaf);
         self.passes.push(passes);
+    }
+
+    /// Sets numbers aside for these layers, and returns the first.
+    pub(super) fn number_layers(&mut self, layers: &[AnyLayer]) -> u32 {
+        let first = self.layers_numbered;
+        self.layers_numbered += layers.len() as u32;
+        first
     }
 
     /// Call it after all the layers inside these have been added.
@@ -77,15 +84,13 @@ impl Plan {
     }
 
     fn fork(&self, endpoints: Range<u32>, table: &Table) -> Fork {
-        let (mut parts, mut slot_of_part) = (Vec::new(), HashMap::new());
-        let slots = endpoints.clone().map(|id| {
-            let part = self.entries[id as usize];
-            *slot_of_part.entry(part).or_insert_with(|| {
-                parts.push(self.parts[part as usize].clone());
-                parts.len() as u32 - 1
-            })
-        });
-        let slots = slots.collect();
+        let entries = &self.entries[endpoints.start as usize..endpoints.end as usize];
+        let mut distinct = entries.to_vec();
+        distinct.sort();
+        distinct.dedup();
+        let slots =
+            entries.iter().map(|part| distinct.partition_point(|it| it < part) as u32).collect();
+        let parts = distinct.iter().map(|&part| self.parts[part as usize].clone()).collect();
         Fork { table: table.id, first_endpoint: endpoints.start, slots, pool: Pool::new(parts) }
     }
 }

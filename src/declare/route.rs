@@ -3,6 +3,7 @@
 use std::fmt;
 
 use http::{Method, StatusCode};
+use smallvec::SmallVec;
 
 use super::{AnyLayer, Common, Handler, HttpLayer, Leaf, Located};
 use crate::stack::HttpService;
@@ -32,7 +33,7 @@ pub struct Route {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Methods {
-    Listed(Vec<Method>),
+    Listed(SmallVec<[Method; 1]>),
     Any,
     Mount,
 }
@@ -96,7 +97,7 @@ impl Route {
     #[doc(alias = "route_service")]
     pub fn service(method: Method, pattern: impl Into<String>, service: impl HttpService) -> Self {
         Self::declare(
-            Methods::Listed(vec![method]),
+            Methods::Listed([method].into()),
             pattern.into(),
             Target::Leaf(Leaf::service(service)),
         )

@@ -84,7 +84,7 @@ impl Engine {
     }
 
     /// Most requests are settled by one walk over the raw path.
-    #[inline]
+    #[inline(always)]
     fn resolve(&self, request: &Request) -> Resolution {
         let (table, method, path) = (&*self.table, request.method(), request.uri().path());
         let mut spans = Spans::new();
@@ -130,12 +130,13 @@ impl Engine {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn record(&self, request: &mut Request, stage: Stage, resolution: Resolution) {
         let anchor = self.anchors.get_or(|| Arc::new(Anchor(self.table.clone()))).clone();
-        let earlier = request.extensions_mut().remove::<Matched>().map(Box::new);
-        let matched = Matched { anchor, stage, resolution, uri: request.uri().clone(), earlier };
-        request.extensions_mut().insert(matched);
+        let uri = request.uri().clone();
+        let extensions = request.extensions_mut();
+        let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
+        extensions.insert(Matched { anchor, stage, resolution, uri, earlier });
     }
 }
 

@@ -15,7 +15,7 @@ use http_body_util::{BodyExt, Empty, Full, StreamBody};
 use hyper::body::Incoming;
 use tower::BoxError;
 
-use super::downcast;
+use super::same_type;
 
 /// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
 ///
@@ -48,14 +48,19 @@ impl Body {
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
-        downcast::<Self, B>(body)
-            .or_else(|body| downcast::<Incoming, B>(body).map(Self::from))
-            .or_else(|body| downcast(body).map(|full| Self(Repr::Full(full))))
-            .or_else(|body| downcast::<String, B>(body).map(Self::from))
-            .or_else(|body| downcast::<Empty<Bytes>, B>(body).map(|_| Self::empty()))
-            .unwrap_or_else(|body| {
-                Self(Repr::Boxed(Mutex::new(body.map_err(BodyError::new).boxed_unsync())))
-            })
+        if let Some(same) = same_type::<B, Self>() {
+            same(body)
+        } else if let Some(same) = same_type::<B, Incoming>() {
+            same(body).into()
+        } else if let Some(same) = same_type::<B, String>() {
+            same(body).into()
+        } else if let Some(same) = same_type::<B, Full<Bytes>>() {
+            Self(Repr::Full(same(body)))
+        } else if same_type::<B, Empty<Bytes>>().is_some() {
+            Self::empty()
+        } else {
+            Self(Repr::Boxed(Mutex::new(body.map_err(BodyError::new).boxed_unsync())))
+        }
     }
 
     /// A body that sends each item of `stream` as it comes. An error aborts it.
@@ -69,12 +74,15 @@ impl Body {
     }
 
     /// Gives a request this type of body, without taking it apart if it has that already.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn adopt<B>(request: http::Request<B>) -> http::Request<Self>
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
-        downcast(request).unwrap_or_else(|request: http::Request<B>| request.map(Self::new))
+        match same_type() {
+            Some(same) => same(request),
+            None => request.map(Self::new),
+        }
     }
 
     pub(crate) const fn omitted() -> Self {

@@ -31,12 +31,10 @@ pub type Request<B = Body> = http::Request<B>;
 /// An [`http::Response`], by default with this crate's [`Body`].
 pub type Response<B = Body> = http::Response<B>;
 
-/// Turns a value into a `T` if it is one. The check compiles away.
-#[inline]
-pub(crate) fn downcast<T: 'static, V: 'static>(value: V) -> Result<T, V> {
-    let mut slot = Some(value);
-    match (&mut slot as &mut dyn std::any::Any).downcast_mut::<Option<T>>().and_then(Option::take) {
-        Some(same) => Ok(same),
-        None => Err(slot.expect("only a successful downcast takes the value")),
-    }
+/// The identity function if `From` is `To`. Casting the function, not the value, leaves nothing
+/// to do at run time.
+#[inline(always)]
+pub(crate) fn same_type<From: 'static, To: 'static>() -> Option<fn(From) -> To> {
+    let identity: fn(To) -> To = std::convert::identity;
+    (&identity as &dyn std::any::Any).downcast_ref().copied()
 }

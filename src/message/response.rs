@@ -40,7 +40,10 @@ where
 {
     #[inline]
     fn into_response(self) -> Response {
-        super::downcast(self).unwrap_or_else(|response: Self| response.map(Body::new))
+        match super::same_type() {
+            Some(same) => same(self),
+            None => self.map(Body::new),
+        }
     }
 }
 

@@ -6,6 +6,8 @@ mod parse;
 
 use std::fmt;
 
+use smallvec::SmallVec;
+
 pub(crate) use constraint::{Constraint, Constraints};
 pub(crate) use mixed::Mixed;
 
@@ -41,11 +43,13 @@ pub(crate) enum Wild {
 
 /// Decoded text, held as a key (see [`crate::path`]).
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Literal(Box<[u8]>);
+pub(crate) struct Literal(SmallVec<[u8; 24]>);
 
 impl Literal {
     fn new(text: &str) -> Self {
-        Self(text.bytes().map(key_byte).collect())
+        let mut key = SmallVec::from_slice(text.as_bytes());
+        key.iter_mut().for_each(|byte| *byte = key_byte(*byte));
+        Self(key)
     }
 
     pub(crate) fn key(&self) -> &[u8] {

@@ -1,6 +1,9 @@
 //! The parser. An error is a sentence that says what is wrong and what to write instead.
 
+use std::borrow::Cow;
+
 use percent_encoding::percent_decode_str;
+use smallvec::{SmallVec, smallvec};
 
 use super::constraint::{is_name, is_name_char};
 use super::{Constraint, Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wild};
@@ -8,8 +11,8 @@ use crate::path::is_dot_segment;
 
 /// A segment as written: literal text, with a `{..}` between each two pieces of it.
 struct Written<'a> {
-    literals: Vec<String>,
-    params: Vec<&'a str>,
+    literals: SmallVec<[Cow<'a, str>; 2]>,
+    params: SmallVec<[&'a str; 2]>,
 }
 
 struct Param<'a> {
@@ -58,7 +61,7 @@ impl Pattern {
         separator: char,
         constraints: &mut Constraints,
     ) -> Result<Self, String> {
-        let mut pattern = Self::default();
+        let mut pattern = Self { segments: Vec::with_capacity(8), ..Self::default() };
         let mut rest = Some(text);
         while let Some(text) = rest {
             let written;
@@ -82,7 +85,7 @@ impl Pattern {
         if params.is_empty() {
             return decode(&literals[0], true).map(Segment::Literal);
         }
-        let is_whole = params.len() == 1 && literals.iter().all(String::is_empty);
+        let is_whole = params.len() == 1 && literals.iter().all(|it| it.is_empty());
         let mut parts = Vec::new();
         for text in params {
             let Param { name, constraint, catch_all, optional } = read_param(text, constraints)?;
@@ -107,7 +110,7 @@ impl Pattern {
             }
             parts.push(constraint);
         }
-        if literals[1..parts.len()].iter().any(String::is_empty) {
+        if literals[1..parts.len()].iter().any(|it| it.is_empty()) {
             return Err("two parameters touch; put text between them, as in `{a}-{b}`".into());
         }
         let literals = literals.iter().map(|it| decode(it, false)).collect::<Result<_, _>>()?;
@@ -146,11 +149,13 @@ fn read_segment(text: &str, separator: char) -> Result<(Written<'_>, Option<&str
     if text.starts_with([':', '*']) {
         return read_shorthand(text, separator);
     }
-    let mut written = Written { literals: Vec::new(), params: Vec::new() };
-    let mut literal = String::new();
+    let mut written = Written { literals: SmallVec::new(), params: SmallVec::new() };
+    let mut literal = Cow::Borrowed("");
+    let is_special =
+        |byte: u8| char::from(byte) == separator || matches!(byte, b'{' | b'}' | b'?' | b'#');
     let mut rest = text;
     let after = loop {
-        let Some(at) = rest.find([separator, '{', '}', '?', '#']) else {
+        let Some(at) = rest.bytes().position(is_special) else {
             literal += rest;
             break None;
         };
@@ -191,7 +196,10 @@ fn read_shorthand(text: &str, separator: char) -> Result<(Written<'_>, Option<&s
             let (param, suffix) = param.split_at(param.len() - name.len() + end);
             Err(format!("`{segment}` has text after its name; write `{{{param}}}{suffix}`"))
         }
-        _ => Ok((Written { literals: vec![String::new(); 2], params: vec![param] }, after)),
+        _ => Ok((
+            Written { literals: smallvec![Cow::Borrowed(""); 2], params: smallvec![param] },
+            after,
+        )),
     }
 }
 
@@ -238,10 +246,13 @@ fn read_param<'a>(text: &'a str, constraints: &mut Constraints) -> Result<Param<
 }
 
 fn decode(literal: &str, is_whole: bool) -> Result<Literal, String> {
-    let text = percent_decode_str(literal).decode_utf8().map_err(|_| {
-        format!("`{literal}` is not UTF-8 once decoded; write `%25` for a literal `%`")
-    })?;
-    if is_whole && text.split('/').any(|piece| is_dot_segment(piece.as_bytes())) {
+    let text = match literal.contains('%') {
+        false => Cow::Borrowed(literal),
+        true => percent_decode_str(literal).decode_utf8().map_err(|_| {
+            format!("`{literal}` is not UTF-8 once decoded; write `%25` for a literal `%`")
+        })?,
+    };
+    if is_whole && text.as_bytes().split(|&byte| byte == b'/').any(is_dot_segment) {
         return Err("a path with a `.` or `..` segment is never routed; remove the segment".into());
     }
     Ok(Literal::new(&text))

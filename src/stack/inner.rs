@@ -13,7 +13,7 @@ use super::adapter::note_passed_on;
 use super::answer::lost_match;
 use super::pool::{call_when_ready, not_ready};
 use super::{Boxed, Fork, HttpService, Part, Pool, ResponseFuture, boxed};
-use crate::message::{Body, Matched, Request, Response, downcast};
+use crate::message::{Body, Matched, Request, Response, same_type};
 
 /// The service that the router hands to a layer: all that lies inside it.
 ///
@@ -54,8 +54,10 @@ impl Inner {
     }
 
     pub(crate) fn wrap(service: impl HttpService) -> Self {
-        downcast(service)
-            .unwrap_or_else(|it| Self::single(Part { service: boxed(it), is_leaf: false }))
+        match same_type() {
+            Some(same) => same(service),
+            None => Self::single(Part { service: boxed(service), is_leaf: false }),
+        }
     }
 
     /// Moves the readiness into a clone, which can be called later or dropped.

@@ -64,7 +64,7 @@ impl Pool {
     }
 
     /// Calls a service now if it is ready, and otherwise waits for it in the future.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn call(&self, slot: usize, request: Request) -> ResponseFuture {
         let cell = self.cell(slot);
         let mut copy = cell.take().unwrap_or_else(|| self.copy(slot));

@@ -11,11 +11,14 @@ const GET: usize = 0;
 const HEAD: usize = 1;
 const OTHER: usize = 7;
 
+pub(crate) type RouteIds = smallvec::SmallVec<[u32; 4]>;
+
 /// The routes of one shape, or else the fence behind a prefix that a fallback owns.
+#[repr(align(64))]
 pub(crate) struct Leaf {
     /// HEAD's use of GET and any-method routes are filled in when the table is built.
     by_method: [u32; OTHER + 1],
-    pub(super) routes: Box<[u32]>,
+    pub(super) routes: RouteIds,
 }
 
 #[inline]
@@ -34,7 +37,7 @@ fn slot(method: &Method) -> usize {
 
 impl Leaf {
     /// A leaf with no routes is a fence.
-    pub(crate) fn new(routes: Vec<u32>, endpoints: &[RouteInfo]) -> Self {
+    pub(crate) fn new(routes: RouteIds, endpoints: &[RouteInfo]) -> Self {
         let info = |id: &u32| &endpoints[*id as usize];
         let mut by_method = [NO_ROUTE; OTHER + 1];
         for id in &routes {
@@ -51,7 +54,7 @@ impl Leaf {
         if let Some(&any) = takes_any.min_by_key(|id| info(id).is_mount()) {
             by_method.iter_mut().filter(|id| **id == NO_ROUTE).for_each(|id| *id = any);
         }
-        Self { by_method, routes: routes.into() }
+        Self { by_method, routes }
     }
 
     #[inline]

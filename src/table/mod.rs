@@ -25,7 +25,7 @@ pub use listing::Routes;
 pub(crate) use listing::Tree;
 pub(crate) use location::push_escaped;
 pub use lookup::Match;
-pub(crate) use methods::{Leaf, allow_header};
+pub(crate) use methods::{Leaf, RouteIds, allow_header};
 pub use resolve::TrailingSlash;
 pub(crate) use resolve::{Answer, Question, Resolution};
 pub(crate) use url::{Named, Pairs, fill_path, suggest};

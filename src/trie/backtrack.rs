@@ -11,7 +11,7 @@ use crate::pattern::Wild;
 /// What one walk remembers between dead ends.
 #[derive(Default)]
 pub(super) struct Memory {
-    /// A middle catch-all is entered at ever later offsets, and from a later one it could only
+    /// A second middle catch-all is entered at ever later offsets, and from a later one it could only
     /// repeat what has failed. Entering each once keeps the walk linear.
     middles_tried: Option<SmallVec<[u64; 2]>>,
     has_checked_path: bool,
@@ -19,8 +19,9 @@ pub(super) struct Memory {
 
 impl Memory {
     fn is_first_try(&mut self, middle: &Edge) -> bool {
+        let Some(memo) = middle.memo else { return true };
         let words = self.middles_tried.get_or_insert_default();
-        let (word, bit) = (middle.memo as usize / 64, 1 << (middle.memo % 64));
+        let (word, bit) = (memo as usize / 64, 1 << (memo % 64));
         words.resize(words.len().max(word + 1), 0);
         let is_first = words[word] & bit == 0;
         words[word] |= bit;

@@ -1,6 +1,7 @@
 //! The trie in a form that is easy to grow, and the step that freezes it.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::literals::{Lookup, add_table};
 use super::scan::Label;
@@ -13,14 +14,14 @@ pub(crate) struct Builder<V> {
 }
 
 struct Draft<V> {
-    literals: BTreeMap<Literal, u32>,
-    wilds: BTreeMap<Wild, u32>,
+    literals: Children<Literal>,
+    wilds: Children<Wild>,
     value: Option<V>,
 }
 
 impl<V> Draft<V> {
     fn new() -> Self {
-        Self { literals: BTreeMap::new(), wilds: BTreeMap::new(), value: None }
+        Self { literals: Children::None, wilds: Children::None, value: None }
     }
 }
 
@@ -36,8 +37,8 @@ impl<V> Builder<V> {
             let unused = self.nodes.len() as u32;
             let node = &mut self.nodes[at as usize];
             at = match segment {
-                Segment::Literal(literal) => child(&mut node.literals, literal, unused),
-                Segment::Wild(wild) => child(&mut node.wilds, wild, unused),
+                Segment::Literal(literal) => node.literals.get_or_add(literal, unused),
+                Segment::Wild(wild) => node.wilds.get_or_add(wild, unused),
             };
             if at == unused {
                 self.nodes.push(Draft::new());
@@ -51,39 +52,43 @@ impl<V> Builder<V> {
         let mut nodes = vec![BLANK; self.nodes.len()];
         let mut links =
             vec![Links { literals: 0..0, edges: 0..0, parent: NONE, via: NONE }; nodes.len()];
-        let mut middles = 0;
+        let (mut is_under_middle, mut memos) = (vec![false; nodes.len()], 0..);
         // A parent comes before its children, so its own links are settled when it sets theirs.
         for (id, draft) in self.nodes.into_iter().enumerate() {
-            let own = edges.len() as u32..(edges.len() + draft.wilds.len()) as u32;
+            let own_literals =
+                draft.literals.move_to(&mut literals, |literal, child| (literal, child));
+            let own_edges = draft.wilds.move_to(&mut edges, |wild, child| {
+                is_under_middle[child as usize] = is_under_middle[id] || wild == Wild::Middle;
+                let can_repeat = is_under_middle[id] && wild == Wild::Middle;
+                Edge { wild, child, memo: if can_repeat { memos.next() } else { None } }
+            });
+            let (children, wilds) =
+                (&literals[own_literals.start as usize..], &edges[own_edges.start as usize..]);
+
             let has_choice_above = links[id].parent != NONE;
             let parent_if =
                 |has_choice: bool| if has_choice || has_choice_above { id as u32 } else { NONE };
-
-            let first_literal = literals.len();
-            literals.extend(draft.literals);
-            for &(_, child) in &literals[first_literal..] {
-                links[child as usize].parent = parent_if(!own.is_empty());
+            for &(_, child) in children {
+                links[child as usize].parent = parent_if(!wilds.is_empty());
+                is_under_middle[child as usize] = is_under_middle[id];
             }
+            for (via, edge) in own_edges.clone().zip(wilds) {
+                links[edge.child as usize].parent =
+                    parent_if(edge.wild == Wild::Middle || via + 1 < own_edges.end);
+                links[edge.child as usize].via = via;
+            }
+            (links[id].literals, links[id].edges) = (own_literals, own_edges);
             nodes[id] = Node {
-                literals: add_table(&mut slots, &literals[first_literal..], &mut nodes),
+                literals: add_table(&mut slots, children, &mut nodes),
                 id: id as u32,
-                plain: match draft.wilds.first_key_value() {
-                    Some((Wild::Plain, &child)) => child,
-                    _ => NONE,
-                },
+                plain: wilds
+                    .first()
+                    .filter(|it| it.wild == Wild::Plain)
+                    .map_or(NONE, |it| it.child),
                 value: if draft.value.is_some() { values.len() as u32 } else { NONE },
-                can_backtrack: has_choice_above || !own.is_empty(),
+                can_backtrack: has_choice_above || !wilds.is_empty(),
                 ..nodes[id]
             };
-            for (via, (wild, child)) in own.clone().zip(draft.wilds) {
-                let is_middle = wild == Wild::Middle;
-                links[child as usize].parent = parent_if(is_middle || via + 1 < own.end);
-                links[child as usize].via = via;
-                edges.push(Edge { wild, child, memo: middles });
-                middles += u32::from(is_middle);
-            }
-            (links[id].literals, links[id].edges) =
-                (first_literal as u32..literals.len() as u32, own);
             values.extend(draft.value.map(&mut finish));
         }
         Trie {
@@ -107,6 +112,39 @@ const BLANK: Node = Node {
     can_backtrack: false,
 };
 
-fn child<K: Ord + Clone>(children: &mut BTreeMap<K, u32>, key: &K, unused: u32) -> u32 {
-    children.get(key).copied().unwrap_or_else(|| *children.entry(key.clone()).or_insert(unused))
+/// Most nodes have one child at most, and a map's first entry costs room for eleven.
+enum Children<K> {
+    None,
+    One(K, u32),
+    Many(BTreeMap<K, u32>),
+}
+
+impl<K: Ord + Clone> Children<K> {
+    fn get_or_add(&mut self, key: &K, unused: u32) -> u32 {
+        match self {
+            Self::None => *self = Self::One(key.clone(), unused),
+            Self::One(only, child) if only == key => return *child,
+            Self::One(only, child) => {
+                *self = Self::Many([(only.clone(), *child), (key.clone(), unused)].into())
+            }
+            Self::Many(children) => match children.get(key) {
+                Some(&child) => return child,
+                None => drop(children.insert(key.clone(), unused)),
+            },
+        }
+        unused
+    }
+
+    /// Appends them to `all` in their order, and tells where.
+    fn move_to<T>(self, all: &mut Vec<T>, mut make: impl FnMut(K, u32) -> T) -> Range<u32> {
+        let start = all.len() as u32;
+        match self {
+            Self::None => {}
+            Self::One(key, child) => all.push(make(key, child)),
+            Self::Many(children) => {
+                all.extend(children.into_iter().map(|(key, child)| make(key, child)))
+            }
+        }
+        start..all.len() as u32
+    }
 }

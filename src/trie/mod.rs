@@ -77,8 +77,8 @@ impl<V> Trie<V> {
 struct Edge {
     wild: Wild,
     child: u32,
-    /// For a middle catch-all, its number among the trie's.
-    memo: u32,
+    /// For a middle catch-all under another, its number among those.
+    memo: Option<u32>,
 }
 
 /// Where a walk stands.

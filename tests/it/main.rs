@@ -4,6 +4,7 @@ mod allocations;
 mod answers;
 mod build_errors;
 mod cases;
+mod fuzzed;
 mod groups;
 mod guards;
 mod handlers;

@@ -42,3 +42,10 @@ pub async fn peak_bytes(work: impl Future<Output = ()>) -> isize {
     work.await;
     PEAK.get() - before
 }
+
+/// How much this thread's heap has grown once `work` is done.
+pub fn kept_bytes<T>(work: impl FnOnce() -> T) -> (isize, T) {
+    let before = LIVE.get();
+    let result = work();
+    (LIVE.get() - before, result)
+}

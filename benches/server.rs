@@ -1,0 +1,61 @@
+//! The servers that `benches/sockets.py` loads. Each has one thread, which leaves a core for the
+//! client, and prints its address.
+
+mod common;
+
+use std::convert::Infallible;
+
+use axum::serve::ListenerExt;
+use http::Response;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto;
+use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpListener;
+use tower::{BoxError, Service, service_fn};
+use tower_trie::{Body, Request, serve};
+
+use common::stacks::{Counter, routers};
+use common::{accepted_by_axum, table};
+
+/// hyper with its defaults, which include no timeout.
+async fn on_hyper<S>(listener: TcpListener, service: S) -> Result<(), BoxError>
+where
+    S: Service<
+            Request<hyper::body::Incoming>,
+            Response = Response<Body>,
+            Error = Infallible,
+            Future: Send,
+        > + Clone
+        + Send
+        + 'static,
+{
+    loop {
+        let (stream, _) = listener.accept().await?;
+        stream.set_nodelay(true)?;
+        let service = TowerToHyperService::new(service.clone());
+        tokio::spawn(async {
+            auto::Builder::new(TokioExecutor::new())
+                .serve_connection(TokioIo::new(stream), service)
+                .await
+        });
+    }
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<(), BoxError> {
+    let (ours, theirs) = routers::<Counter>("no-layers", &accepted_by_axum(table()));
+    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    println!("{}", listener.local_addr()?);
+    match std::env::args().nth(1).as_deref() {
+        Some("hyper") => {
+            on_hyper(listener, service_fn(async |_| Ok(Response::new(Body::empty())))).await
+        }
+        Some("tower-trie on hyper") => on_hyper(listener, ours).await,
+        Some("tower-trie on serve") => Ok(serve(listener, ours).await?),
+        Some("axum") => {
+            Ok(axum::serve(listener.tap_io(|stream| drop(stream.set_nodelay(true))), theirs)
+                .await?)
+        }
+        _ => Err("run this through benches/sockets.py".into()),
+    }
+}
