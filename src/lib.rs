@@ -2,13 +2,19 @@
 #![forbid(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+#[cfg(feature = "axum")]
+pub mod axum;
 mod compile;
 mod declare;
 mod dispatch;
+#[cfg(feature = "files")]
+mod files;
 mod message;
 pub mod middleware;
 mod path;
 mod pattern;
+#[cfg(feature = "proxy")]
+mod proxy;
 #[cfg(feature = "serve")]
 mod serve;
 mod stack;
@@ -27,6 +33,8 @@ pub use message::{
     Body, BodyError, BodyLimit, IntoResponse, Params, PeerAddr, Rejection, Request, RequestExt,
     Response, ResponseExt,
 };
+#[cfg(feature = "proxy")]
+pub use proxy::{InvalidUpstream, Proxy};
 #[cfg(feature = "serve")]
 pub use serve::{Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};

@@ -51,7 +51,13 @@ impl Leaf {
     }
 
     pub(crate) fn mount<S: HttpService>(service: S) -> Self {
-        Self { service: boxed(service.map_request(strip_prefix)), type_name: type_name::<S>() }
+        let enter = |mut request| {
+            strip_prefix(&mut request);
+            #[cfg(feature = "axum")]
+            crate::axum::keep_original_uri(&mut request);
+            request
+        };
+        Self { service: boxed(service.map_request(enter)), type_name: type_name::<S>() }
     }
 
     /// A handler for a 405, whose answer gains `Allow`.
@@ -72,16 +78,11 @@ impl Leaf {
 }
 
 /// Runs behind all layers, so they see the whole path. What they changed after the prefix is kept.
-fn strip_prefix(mut request: Request) -> Request {
-    #[cfg(feature = "axum")]
-    if request.extensions().get::<axum::extract::OriginalUri>().is_none() {
-        let original = crate::RequestExt::original_uri(&request).clone();
-        request.extensions_mut().insert(axum::extract::OriginalUri(original));
-    }
-    let Some(matched) = Matched::of(request.extensions()) else { return request };
+fn strip_prefix(request: &mut Request) {
+    let Some(matched) = Matched::of(request.extensions()) else { return };
     let (prefix, matched_rest) = matched.split_at_prefix();
     if prefix.is_empty() {
-        return request;
+        return;
     }
     let uri = request.uri();
     let rest = uri.path().strip_prefix(prefix).filter(|it| it.is_empty() || it.starts_with('/'));
@@ -93,5 +94,4 @@ fn strip_prefix(mut request: Request) -> Request {
     let mut parts = uri.clone().into_parts();
     parts.path_and_query = stripped.ok();
     *request.uri_mut() = Uri::from_parts(parts).unwrap_or_default();
-    request
 }

@@ -9,7 +9,7 @@ use super::{BodyError, Rejection};
 
 /// The most bytes that a request's body may have. The default is 2 MiB.
 ///
-/// Give it as `data` to a group or a route. It bounds `bytes`, `json` and `form` of
+/// Give it as `data` to a group or a route; failing that, a request extension counts. It bounds `bytes`, `json` and `form` of
 /// [`RequestExt`](crate::RequestExt), and under `middleware::defaults()` every other way of reading.
 ///
 /// ```

@@ -96,7 +96,8 @@ pub trait RequestExt: sealed::Sealed {
     where
         Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
     {
-        let limit = self.data().copied().unwrap_or_default();
+        let limit =
+            self.data().ok().or(self.request().extensions().get()).copied().unwrap_or_default();
         read::read(self.request_mut().body_mut(), limit)
     }
 

@@ -92,13 +92,13 @@ impl Sent {
 }
 
 /// Calls its hook when it is finished or dropped, whichever comes first.
-pub(super) struct Report<F: FnOnce(Sent)> {
+struct Report<F: FnOnce(Sent)> {
     pending: Option<(F, Sent)>,
     started: Instant,
 }
 
 impl<F: FnOnce(Sent)> Report<F> {
-    pub(super) fn new(request: &Request, hook: F) -> Self {
+    fn new(request: &Request, hook: F) -> Self {
         let sent = Sent {
             method: request.method().clone(),
             route: request.route().cloned(),
@@ -110,7 +110,7 @@ impl<F: FnOnce(Sent)> Report<F> {
         Self { pending: Some((hook, sent)), started: Instant::now() }
     }
 
-    pub(super) fn watch(mut self, response: Response) -> Response
+    fn watch(mut self, response: Response) -> Response
     where
         F: Send + 'static,
     {

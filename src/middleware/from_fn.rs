@@ -74,7 +74,7 @@ impl<F: Clone, S: HttpService> Layer<S> for FromFnLayer<F> {
     type Service = FromFn<F>;
 
     fn layer(&self, inner: S) -> FromFn<F> {
-        FromFn { middleware: self.0.clone(), inner: Inner::wrap(inner) }
+        FromFn { middleware: self.0.clone(), inner: Inner::new(inner) }
     }
 }
 

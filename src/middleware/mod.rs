@@ -1,9 +1,38 @@
 //! Layers of this crate. Any layer of tower or tower-http works beside them, with no adapter.
 
+#[cfg(any(feature = "breaker", feature = "shedder"))]
+mod adaptive;
 mod after_send;
+#[cfg(any(feature = "breaker", feature = "defaults"))]
+mod deadline;
+#[cfg(feature = "defaults")]
+mod defaults;
 mod from_fn;
 mod hooks;
+#[cfg(feature = "metrics")]
+mod metrics;
 
+#[cfg(feature = "breaker")]
+pub use adaptive::breaker::Breaker;
+#[cfg(feature = "shedder")]
+pub use adaptive::shedder::{Priority, Shedder};
 pub use after_send::{Outcome, Sent, after_send};
+#[cfg(any(feature = "breaker", feature = "defaults"))]
+pub use deadline::Deadline;
+#[cfg(feature = "defaults")]
+pub use defaults::{Defaults, TimeLimit, defaults};
 pub use from_fn::{FromFn, FromFnLayer, Middleware, Next, from_fn};
 pub use hooks::{after, before};
+#[cfg(feature = "metrics")]
+pub use metrics::metrics;
+
+/// The method for a label or a log: a client can invent any number of others.
+#[cfg(any(feature = "defaults", feature = "metrics"))]
+fn known_method(request: &crate::Request) -> &str {
+    const STANDARD: [&str; 9] =
+        ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE"];
+    let method = request.method();
+    let is_declared =
+        || crate::RequestExt::route(request).is_some_and(|it| it.method() == Some(method));
+    if STANDARD.contains(&method.as_str()) || is_declared() { method.as_str() } else { "_OTHER" }
+}

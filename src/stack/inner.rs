@@ -41,19 +41,21 @@ enum Polled {
 }
 
 impl Inner {
-    fn new(target: Arc<Target>, polled: Polled) -> Self {
+    fn at(target: Arc<Target>, polled: Polled) -> Self {
         Self { target, polled: SyncWrapper::new(polled) }
     }
 
     pub(crate) fn single(part: Part) -> Self {
-        Self::new(Arc::new(Target::Single(Pool::new(vec![part]))), Polled::No)
+        Self::at(Arc::new(Target::Single(Pool::new(vec![part]))), Polled::No)
     }
 
     pub(crate) fn fork(fork: Fork) -> Self {
-        Self::new(Arc::new(Target::Fork(fork)), Polled::No)
+        Self::at(Arc::new(Target::Fork(fork)), Polled::No)
     }
 
-    pub(crate) fn wrap(service: impl HttpService) -> Self {
+    /// Boxes any service as the router does, so that its errors become responses. A layer of your
+    /// own can use it to wrap, or to return, one plain type.
+    pub fn new(service: impl HttpService) -> Self {
         match same_type() {
             Some(same) => same(service),
             None => Self::single(Part { service: boxed(service), is_leaf: false }),
@@ -63,7 +65,7 @@ impl Inner {
     /// Moves the readiness into a clone, which can be called later or dropped.
     pub(crate) fn take_ready(&mut self) -> Self {
         note_passed_on();
-        Self::new(self.target.clone(), std::mem::take(self.polled.get_mut()))
+        Self::at(self.target.clone(), std::mem::take(self.polled.get_mut()))
     }
 
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
@@ -120,7 +122,7 @@ fn call_polled(pool: &Pool, polled: Polled, request: Request) -> ResponseFuture 
 
 impl Clone for Inner {
     fn clone(&self) -> Self {
-        Self::new(self.target.clone(), Polled::No)
+        Self::at(self.target.clone(), Polled::No)
     }
 }
 

@@ -53,3 +53,9 @@ pub(super) fn relative_location(from: &str, to: &str, query: Option<&str>) -> He
     }
     HeaderValue::try_from(location).expect("control characters are escaped")
 }
+
+/// The `Location` that adds or removes the trailing slash of `uri`.
+#[cfg(feature = "files")]
+pub(crate) fn twin_location(uri: &http::Uri) -> HeaderValue {
+    relative_location(uri.path(), &twin_of(uri.path()), uri.query())
+}

@@ -24,6 +24,8 @@ pub(crate) use info::{Details, Kind, short_type_name};
 pub use listing::Routes;
 pub(crate) use listing::Tree;
 pub(crate) use location::push_escaped;
+#[cfg(feature = "files")]
+pub(crate) use location::twin_location;
 pub use lookup::Match;
 pub(crate) use methods::{Leaf, RouteIds, allow_header};
 pub use resolve::TrailingSlash;

@@ -1,0 +1,179 @@
+//! CPU use on Linux: the fullest of the cgroups' quotas and of the cores that the process may use.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+pub(super) struct Meter {
+    root: PathBuf,
+    /// Only the one request that takes a reading locks it.
+    last: Mutex<Sample>,
+}
+
+struct Sample {
+    at: Instant,
+    /// The busy and all ticks of the allowed cores.
+    ticks: Option<(f64, f64)>,
+    /// For each cgroup with a quota, from the process's own upwards: CPU seconds used, and cores.
+    quotas: Vec<(f64, f64)>,
+}
+
+impl Meter {
+    pub(super) fn new(root: PathBuf) -> Self {
+        Self { last: Mutex::new(Sample::take(&root, Instant::now())), root }
+    }
+
+    /// The share in use since the last reading.
+    pub(super) fn read(&self, now: Instant) -> Option<f64> {
+        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let old = std::mem::replace(&mut *last, Sample::take(&self.root, now));
+        let seconds = last.at.saturating_duration_since(old.at).as_secs_f64();
+        let of_cores =
+            last.ticks.zip(old.ticks).map(|(new, old)| (new.0 - old.0) / (new.1 - old.1).max(1.0));
+        let of_quotas = last
+            .quotas
+            .iter()
+            .zip(&old.quotas)
+            .map(|(new, old)| (new.0 - old.0) / (seconds * new.1));
+        of_cores.into_iter().chain(of_quotas).reduce(f64::max)
+    }
+}
+
+impl Sample {
+    fn take(root: &Path, at: Instant) -> Self {
+        Self { at, ticks: ticks(root), quotas: quotas(root) }
+    }
+}
+
+fn read(folder: &Path, file: &str) -> Option<String> {
+    std::fs::read_to_string(folder.join(file)).ok()
+}
+
+fn value_of<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+    text.lines().find_map(|line| line.strip_prefix(key)).map(str::trim)
+}
+
+fn ticks(root: &Path) -> Option<(f64, f64)> {
+    let range = |text: &str| {
+        let (first, last) = text.split_once('-').unwrap_or((text, text));
+        Some(first.parse().ok()?..=last.parse().ok()?)
+    };
+    let status = read(root, "proc/self/status")?;
+    let allowed: Vec<RangeInclusive<u32>> =
+        value_of(&status, "Cpus_allowed_list:")?.split(',').filter_map(range).collect();
+
+    let (mut idle, mut all) = (0.0, 0.0);
+    for line in read(root, "proc/stat")?.lines() {
+        let mut fields = line.split(' ');
+        let core = fields.next().and_then(|name| name.strip_prefix("cpu")?.parse().ok());
+        if core.is_some_and(|core| allowed.iter().any(|range| range.contains(&core))) {
+            // user, nice, system, idle, iowait, irq, softirq, steal
+            let times: Vec<f64> = fields.take(8).filter_map(|it| it.parse().ok()).collect();
+            idle += times.get(3..5)?.iter().sum::<f64>();
+            all += times.iter().sum::<f64>();
+        }
+    }
+    (all > 0.0).then_some((all - idle, all))
+}
+
+fn quotas(root: &Path) -> Vec<(f64, f64)> {
+    let (mount, memberships) =
+        (root.join("sys/fs/cgroup"), read(root, "proc/self/cgroup").unwrap_or_default());
+    let mut quotas = Vec::new();
+    for line in memberships.lines() {
+        let [_, controllers, path] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
+        // In a container, the mount may begin at any of these.
+        let groups = Path::new(path.trim_start_matches('/')).ancestors();
+        if controllers.is_empty() {
+            quotas.extend(groups.filter_map(|group| version_2(&mount.join(group))));
+        } else if controllers.split(',').any(|it| it == "cpu") {
+            quotas.extend(groups.filter_map(|group| version_1(&mount, group)));
+        }
+    }
+    quotas
+}
+
+fn version_2(group: &Path) -> Option<(f64, f64)> {
+    let limit = read(group, "cpu.max")?;
+    let (quota, period) = limit.trim().split_once(' ')?;
+    let cores = quota.parse::<f64>().ok()? / period.parse::<f64>().ok()?;
+    Some((value_of(&read(group, "cpu.stat")?, "usage_usec")?.parse::<f64>().ok()? / 1e6, cores))
+}
+
+fn version_1(mount: &Path, group: &Path) -> Option<(f64, f64)> {
+    let number = |controller, file| {
+        read(&mount.join(controller).join(group), file)?.trim().parse::<f64>().ok()
+    };
+    let cores = number("cpu", "cpu.cfs_quota_us").filter(|&it| it > 0.0)?
+        / number("cpu", "cpu.cfs_period_us")?;
+    Some((number("cpuacct", "cpuacct.usage")? / 1e9, cores))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    /// The reading after two seconds in which each file went from its first text to its second.
+    fn reading(files: &[(&str, &str, &str)]) -> Option<f64> {
+        let root = tempfile::tempdir().unwrap();
+        let write = |name: &str, text: &str| {
+            std::fs::create_dir_all(root.path().join(name).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(name), text).unwrap();
+        };
+        files.iter().for_each(|(name, before, _)| write(name, before));
+        let meter = Meter::new(root.path().into());
+        files.iter().filter(|it| !it.2.is_empty()).for_each(|(name, _, after)| write(name, after));
+        let later = meter.last.lock().unwrap().at + Duration::from_secs(2);
+        meter.read(later)
+    }
+
+    const CORES: [(&str, &str, &str); 2] = [
+        ("proc/self/status", "Name:\tx\nCpus_allowed_list:\t1-2,7\n", ""),
+        (
+            "proc/stat",
+            "cpu  9 9 9 9 9 9 9 9\ncpu0 0 0 0 1 0 0 0 0\ncpu1 0 0 0 1 0 0 0 0\nintr 5\n",
+            "cpu  99 9 9 9 9 9 9 9\ncpu0 200 0 0 1 0 0 0 0\ncpu1 30 0 20 141 10 0 0 0\nintr 9\n",
+        ),
+    ];
+
+    #[test]
+    fn only_the_allowed_cores_count() {
+        assert_eq!(reading(&CORES), Some(0.25));
+    }
+
+    #[test]
+    fn a_quota_counts_wherever_it_is_set() {
+        let version_2 = [
+            ("proc/self/cgroup", "0::/pod/app\n", ""),
+            ("sys/fs/cgroup/pod/app/cpu.max", "max 100000\n", ""),
+            ("sys/fs/cgroup/pod/cpu.max", "50000 100000\n", ""),
+            (
+                "sys/fs/cgroup/pod/cpu.stat",
+                "usage_usec 1000000\nuser_usec 1\n",
+                "usage_usec 1750000\n",
+            ),
+        ];
+        assert_eq!(reading(&[&CORES[..], &version_2].concat()), Some(0.75));
+        let version_1 = [
+            ("proc/self/cgroup", "3:cpuset:/\n2:cpu,cpuacct:/docker/abc\n", ""),
+            ("sys/fs/cgroup/cpu/cpu.cfs_quota_us", "200000\n", ""),
+            ("sys/fs/cgroup/cpu/cpu.cfs_period_us", "100000\n", ""),
+            ("sys/fs/cgroup/cpuacct/cpuacct.usage", "0\n", "2000000000\n"),
+        ];
+        assert_eq!(reading(&version_1), Some(0.5));
+    }
+
+    #[test]
+    fn with_no_files_there_is_no_reading() {
+        assert_eq!(reading(&[]), None);
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn this_system_gives_a_reading() {
+        assert!(Meter::new("/".into()).read(Instant::now()).is_some_and(|share| share >= 0.0));
+    }
+}

@@ -1,0 +1,9 @@
+//! When a request will be given up.
+
+use std::time::Instant;
+
+/// A request extension: when a timeout further out will cancel this request.
+///
+/// `defaults()` adds it. A `Breaker` reads it, to tell a timeout from a client that left.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Deadline(pub Instant);

@@ -1,0 +1,62 @@
+//! Request metrics, through the `metrics` facade.
+
+use std::time::Instant;
+
+use metrics::{Gauge, Label, counter, gauge, histogram};
+
+use super::{FromFnLayer, Middleware, Next, from_fn, known_method};
+use crate::{Request, RequestExt};
+
+/// Makes a layer that records, for whichever recorder is installed:
+///
+/// | Metric | Labels |
+/// |---|---|
+/// | `http_requests_total` | `method`, `route`, `status` |
+/// | `http_request_duration_seconds`, up to the response's head | the same |
+/// | `http_requests_in_flight` | `method`, `route` |
+///
+/// No client can add labels: `route` is the pattern, or `unmatched`, and a method that is neither
+/// standard nor the route's own is `_OTHER`. A request that gets no response has the status
+/// `cancelled`. Add it before `defaults()`, so that it sees the 504s.
+pub fn metrics() -> FromFnLayer<impl Middleware> {
+    from_fn(async |request: Request, next: Next| {
+        let mut visit = Visit::begin(&request);
+        let response = next.run(request).await;
+        visit.status = Some(response.status());
+        response
+    })
+}
+
+/// Records when it is dropped, which also happens if the request is cancelled or panics.
+struct Visit {
+    labels: Vec<Label>,
+    in_flight: Gauge,
+    started: Instant,
+    status: Option<http::StatusCode>,
+}
+
+impl Visit {
+    fn begin(request: &Request) -> Self {
+        let route = request.route().map_or("unmatched", |route| route.pattern());
+        let labels = vec![
+            Label::new("method", known_method(request).to_owned()),
+            Label::new("route", route.to_owned()),
+        ];
+        let in_flight = gauge!("http_requests_in_flight", labels.clone());
+        in_flight.increment(1);
+        Self { labels, in_flight, started: Instant::now(), status: None }
+    }
+}
+
+impl Drop for Visit {
+    fn drop(&mut self) {
+        self.in_flight.decrement(1);
+        let mut labels = std::mem::take(&mut self.labels);
+        labels.push(Label::new(
+            "status",
+            self.status.as_ref().map_or("cancelled", |it| it.as_str()).to_owned(),
+        ));
+        counter!("http_requests_total", labels.clone()).increment(1);
+        histogram!("http_request_duration_seconds", labels).record(self.started.elapsed());
+    }
+}

@@ -1,0 +1,132 @@
+//! What belongs to one hop alone (RFC 9110, section 7.6).
+
+use http::header::{
+    CONNECTION, CONTENT_LENGTH, COOKIE, MAX_FORWARDS, PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, TE,
+    TRANSFER_ENCODING, UPGRADE, VIA,
+};
+use http::request::Parts;
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
+
+use crate::{IntoResponse, Rejection, Request, Response};
+
+const ALWAYS: [HeaderName; 8] = [
+    CONNECTION,
+    HeaderName::from_static("keep-alive"),
+    HeaderName::from_static("proxy-connection"),
+    PROXY_AUTHENTICATE,
+    PROXY_AUTHORIZATION,
+    TE,
+    TRANSFER_ENCODING,
+    UPGRADE,
+];
+
+/// The fields that a message's `Connection` named.
+pub(super) struct HopFields(Vec<HeaderName>);
+
+impl HopFields {
+    pub(super) fn remove_from(headers: &mut HeaderMap) -> Self {
+        let named =
+            tokens(headers, CONNECTION).filter_map(|name| HeaderName::from_bytes(name).ok());
+        let fields = Self(named.collect());
+        // The coding overrides a length, which would become the truth once it is gone.
+        if headers.contains_key(TRANSFER_ENCODING) {
+            headers.remove(CONTENT_LENGTH);
+        }
+        fields.strip(headers);
+        fields
+    }
+
+    pub(super) fn strip(&self, headers: &mut HeaderMap) {
+        for name in ALWAYS.iter().chain(&self.0) {
+            headers.remove(name);
+        }
+    }
+}
+
+pub(super) fn remove_where(headers: &mut HeaderMap, is_unwanted: impl Fn(&HeaderName) -> bool) {
+    for name in Vec::from_iter(headers.keys().filter(|name| is_unwanted(name)).cloned()) {
+        headers.remove(name);
+    }
+}
+
+fn tokens(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
+    let lists = headers
+        .get_all(name)
+        .into_iter()
+        .flat_map(|value| value.as_bytes().split(|&it| it == b','));
+    lists.map(<[u8]>::trim_ascii).filter(|token| !token.is_empty())
+}
+
+fn has_token(headers: &HeaderMap, name: HeaderName, token: &str) -> bool {
+    tokens(headers, name).any(|it| it.eq_ignore_ascii_case(token.as_bytes()))
+}
+
+/// No other upgrade is passed: over `h2c` a client could send requests that the router never sees.
+pub(super) fn is_websocket(headers: &HeaderMap) -> bool {
+    has_token(headers, CONNECTION, "upgrade") && has_token(headers, UPGRADE, "websocket")
+}
+
+pub(super) fn ask_for_websocket(headers: &mut HeaderMap) {
+    headers.insert(CONNECTION, HeaderValue::from_static("upgrade"));
+    headers.insert(UPGRADE, HeaderValue::from_static("websocket"));
+}
+
+/// hyper undoes only `chunked`, so dropping the header would mislabel a body in any other coding.
+pub(super) fn has_known_coding(headers: &HeaderMap) -> bool {
+    tokens(headers, TRANSFER_ENCODING)
+        .enumerate()
+        .all(|(index, it)| index == 0 && it.eq_ignore_ascii_case(b"chunked"))
+}
+
+/// The answer to a request that must go no further. Counts down `Max-Forwards` in one that may.
+pub(super) fn answer_here(request: &mut Request) -> Result<Option<Response>, Rejection> {
+    if request.method() == Method::CONNECT || !has_known_coding(request.headers()) {
+        return Ok(Some(StatusCode::NOT_IMPLEMENTED.into_response()));
+    }
+    if !matches!(*request.method(), Method::OPTIONS | Method::TRACE) {
+        return Ok(None);
+    }
+    let Some(value) = request.headers().get(MAX_FORWARDS) else { return Ok(None) };
+    let digits =
+        value.to_str().ok().filter(|it| !it.is_empty() && it.bytes().all(|it| it.is_ascii_digit()));
+    let digits = digits
+        .ok_or_else(|| Rejection::new(StatusCode::BAD_REQUEST, "`Max-Forwards` is not a number"))?;
+    Ok(match digits.parse().unwrap_or(u64::MAX).checked_sub(1) {
+        Some(left) => {
+            request.headers_mut().insert(MAX_FORWARDS, left.into());
+            None
+        }
+        None if request.method() == Method::OPTIONS => Some(StatusCode::NO_CONTENT.into_response()),
+        // An echo would show scripts their own cookies.
+        None => Some(StatusCode::NOT_IMPLEMENTED.into_response()),
+    })
+}
+
+pub(super) fn prepare_request(head: &mut Parts, is_websocket: bool) -> HopFields {
+    let headers = &mut head.headers;
+    let takes_trailers = has_token(headers, TE, "trailers");
+    let fields = HopFields::remove_from(headers);
+    if takes_trailers {
+        headers.insert(TE, HeaderValue::from_static("trailers"));
+    }
+    if is_websocket {
+        ask_for_websocket(headers);
+    }
+    // HTTP/2 may split the header, and HTTP/1.1 allows one.
+    if headers.get_all(COOKIE).iter().nth(1).is_some() {
+        let crumbs: Vec<&[u8]> =
+            headers.get_all(COOKIE).iter().map(HeaderValue::as_bytes).collect();
+        if let Ok(mut cookie) = HeaderValue::from_bytes(&crumbs.join(&b"; "[..])) {
+            cookie.set_sensitive(true);
+            headers.insert(COOKIE, cookie);
+        }
+    }
+    let via = match head.version {
+        Version::HTTP_10 => "1.0 tower-trie",
+        Version::HTTP_2 => "2 tower-trie",
+        Version::HTTP_3 => "3 tower-trie",
+        _ => "1.1 tower-trie",
+    };
+    headers.append(VIA, HeaderValue::from_static(via));
+    fields
+}

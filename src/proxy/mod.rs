@@ -1,0 +1,278 @@
+//! A reverse proxy, as a service to mount.
+
+mod forwarded;
+mod hop;
+mod relay;
+mod upload;
+mod upstream;
+
+use std::error::Error;
+use std::fmt;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
+use http::request::Parts;
+use http::{HeaderValue, Method, StatusCode};
+use http_body::Body as _;
+use hyper::body::Incoming;
+use hyper::upgrade::OnUpgrade;
+use hyper_util::client::legacy::connect::{Connect, HttpConnector};
+use hyper_util::client::legacy::{self as client, Client};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use tower::{BoxError, Service};
+
+use crate::{Body, BodyError, Rejection, Request, RequestExt, Response};
+use hop::HopFields;
+use relay::relay;
+use upload::Upload;
+pub use upstream::InvalidUpstream;
+use upstream::{Lease, Upstreams};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// A reverse proxy to one or more upstreams. `docs/production.md` gives its rules in full.
+///
+/// It streams both ways and passes WebSockets. The path that it is given, which a mount has
+/// stripped, is joined to the upstream's own; nothing in a request chooses the host. A failed
+/// upstream is a 502 and a slow one a 504, as errors that a group's `on_error` can answer.
+///
+/// ```
+/// use tower_trie::{Group, Proxy};
+///
+/// let api = Proxy::new(["http://127.0.0.1:8081/v2", "http://127.0.0.1:8082/v2"])?
+///     .rewrite(|request| drop(request.headers.remove("cookie")));
+/// let app = Group::new().mount("/api", api);
+/// # Ok::<(), tower_trie::InvalidUpstream>(())
+/// ```
+#[derive(Clone)]
+#[must_use = "a proxy does nothing until it is mounted"]
+pub struct Proxy {
+    upstreams: Arc<Upstreams>,
+    send: Arc<dyn Fn(Request) -> client::ResponseFuture + Send + Sync>,
+    timeout: Duration,
+    is_https: bool,
+    trusts: Arc<dyn Fn(IpAddr) -> bool + Send + Sync>,
+    rewrite: Arc<dyn Fn(&mut Parts) + Send + Sync>,
+}
+
+impl Proxy {
+    /// A proxy to `http://` URLs over HTTP/1.1, with a pool of connections.
+    pub fn new(upstreams: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, InvalidUpstream> {
+        let mut connector = HttpConnector::new();
+        connector.set_nodelay(true);
+        connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
+        let client =
+            Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
+        Ok(Self::over(client, Upstreams::parse(upstreams, false)?))
+    }
+
+    /// A proxy over your own hyper-util client: one with a TLS connector for `https://` URLs, say,
+    /// or one that speaks HTTP/2 only, for gRPC.
+    pub fn with_client<C: Connect + Clone + Send + Sync + 'static>(
+        client: Client<C, Body>,
+        upstreams: impl IntoIterator<Item: AsRef<str>>,
+    ) -> Result<Self, InvalidUpstream> {
+        Ok(Self::over(client, Upstreams::parse(upstreams, true)?))
+    }
+
+    fn over<C: Connect + Clone + Send + Sync + 'static>(
+        client: Client<C, Body>,
+        upstreams: Upstreams,
+    ) -> Self {
+        Self {
+            upstreams: Arc::new(upstreams),
+            send: Arc::new(move |request| client.request(request)),
+            timeout: Duration::from_secs(30),
+            is_https: false,
+            trusts: Arc::new(|_| false),
+            rewrite: Arc::new(|_| ()),
+        }
+    }
+
+    /// How long an upstream may take to begin its answer, counted from the last piece of the
+    /// request that it took: 30 s by default. The answer's body has no limit.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// Tells upstreams that clients come over HTTPS. A request cannot be trusted to say so.
+    pub fn https(self, is_https: bool) -> Self {
+        Self { is_https, ..self }
+    }
+
+    /// Chooses the peers whose `Forwarded` and `X-Forwarded-*` are kept and added to. Those of any
+    /// other peer are replaced.
+    pub fn trust(self, trusts: impl Fn(IpAddr) -> bool + Send + Sync + 'static) -> Self {
+        Self { trusts: Arc::new(trusts), ..self }
+    }
+
+    /// Changes each request before it is sent, after the hop-by-hop headers have gone and the
+    /// forwarding ones are set. Of its URI only the path and query count. `Host` is the upstream's
+    /// unless this sets one.
+    pub fn rewrite(self, rewrite: impl Fn(&mut Parts) + Send + Sync + 'static) -> Self {
+        Self { rewrite: Arc::new(rewrite), ..self }
+    }
+
+    async fn forward(self, mut request: Request) -> Result<Response, Rejection> {
+        if let Some(answer) = hop::answer_here(&mut request)? {
+            return Ok(answer);
+        }
+        let peer = request.peer_addr().map(|peer| peer.ip().to_canonical());
+        let is_trusted = peer.is_some_and(&*self.trusts);
+        let (mut head, body) = request.into_parts();
+        let websocket = hop::is_websocket(&head.headers)
+            .then(|| head.extensions.remove::<OnUpgrade>())
+            .flatten();
+
+        let host = forwarded::take_host(&mut head);
+        let fields = hop::prepare_request(&mut head, websocket.is_some());
+        forwarded::add(&mut head.headers, peer, is_trusted, host.as_deref(), self.is_https);
+        (self.rewrite)(&mut head);
+
+        let body = relay(body, &mut head.headers, (), move |trailers| {
+            fields.strip(trailers);
+            hop::remove_where(trailers, |name| !is_trusted && forwarded::is_forwarding(name));
+        });
+        // hyper takes a GET or HEAD of unknown length to have no body, unless it is told.
+        let has_length =
+            head.headers.contains_key(CONTENT_LENGTH) || body.size_hint().exact().is_some();
+        if !has_length && !body.is_end_stream() && matches!(head.method, Method::GET | Method::HEAD)
+        {
+            head.headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
+        }
+        let (response, lease) = self.exchange(&head, Upload::new(body)).await?;
+        respond(response, lease, websocket)
+    }
+
+    /// Tries again only if the request cannot have had an effect, or may have it twice.
+    async fn exchange(
+        &self,
+        head: &Parts,
+        upload: Upload,
+    ) -> Result<(Response<Incoming>, Lease), Rejection> {
+        let mut tries_left = self.upstreams.len();
+        loop {
+            let lease = self.upstreams.choose();
+            let mut request = Request::new(upload.body());
+            *request.uri_mut() = lease.uri_for(&head.uri)?;
+            *request.method_mut() = head.method.clone();
+            *request.headers_mut() = head.headers.clone();
+            let error = tokio::select! {
+                biased;
+                answer = (self.send)(request) => match answer {
+                    Ok(response) => return Ok((response, lease)),
+                    Err(error) => error,
+                },
+                stalled = upload.stalls_for(self.timeout) => return Err(stalled),
+            };
+            if error.is_connect() {
+                lease.mark_down();
+            }
+            // One more try than there are upstreams, as a pooled connection may have gone stale.
+            let may_repeat = if error.is_connect() {
+                tries_left > 1
+            } else {
+                tries_left > 0 && head.method.is_idempotent()
+            };
+            if !(may_repeat && upload.is_unread()) {
+                return Err(blame(error, &lease));
+            }
+            tries_left -= 1;
+        }
+    }
+}
+
+fn blame(error: client::Error, lease: &Lease) -> Rejection {
+    let causes =
+        || std::iter::successors(Some(&error as &(dyn Error + 'static)), |&it| it.source());
+    let told = causes().map(ToString::to_string).collect::<Vec<_>>().join(": ");
+    if causes().any(|it| it.is::<BodyError>()) {
+        let known = Rejection::from(BoxError::from(error));
+        let unknown =
+            || Rejection::new(StatusCode::BAD_REQUEST, "the request's body was cut short");
+        return Some(known).filter(|it| it.status().is_client_error()).unwrap_or_else(unknown);
+    }
+    let is_slow = causes().any(|it| {
+        it.downcast_ref::<std::io::Error>()
+            .is_some_and(|it| it.kind() == std::io::ErrorKind::TimedOut)
+    });
+    let status = if is_slow { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::BAD_GATEWAY };
+    Rejection::new(status, format_args!("the upstream {lease} failed: {told}"))
+}
+
+fn respond(
+    mut response: Response<Incoming>,
+    lease: Lease,
+    websocket: Option<OnUpgrade>,
+) -> Result<Response, Rejection> {
+    let refuse = |cause| {
+        Rejection::new(StatusCode::BAD_GATEWAY, format_args!("the upstream {lease} {cause}"))
+    };
+    if !hop::has_known_coding(response.headers()) {
+        return Err(refuse("used a transfer coding other than chunked"));
+    }
+    let is_switching = response.status() == StatusCode::SWITCHING_PROTOCOLS;
+    let tunnel = match websocket.filter(|_| is_switching && hop::is_websocket(response.headers())) {
+        Some(client) => Some((client, hyper::upgrade::on(&mut response))),
+        None if is_switching => {
+            return Err(refuse("switched to a protocol that was not asked for"));
+        }
+        None => None,
+    };
+    let (head, body) = response.into_parts();
+    let mut response = Response::new(Body::empty());
+    (*response.status_mut(), *response.headers_mut()) = (head.status, head.headers);
+    let fields = HopFields::remove_from(response.headers_mut());
+    match tunnel {
+        Some((client, upstream)) => {
+            hop::ask_for_websocket(response.headers_mut());
+            tokio::spawn(splice(client, upstream, lease));
+        }
+        // The lease goes with the body, so that a long answer counts as load.
+        None => {
+            *response.body_mut() =
+                relay(body.into(), response.headers_mut(), lease, move |it| fields.strip(it))
+        }
+    }
+    Ok(response)
+}
+
+async fn splice(client: OnUpgrade, upstream: OnUpgrade, lease: Lease) {
+    let copied: Result<_, BoxError> = async {
+        let (client, upstream) = tokio::try_join!(client, upstream)?;
+        Ok(tokio::io::copy_bidirectional(&mut TokioIo::new(client), &mut TokioIo::new(upstream))
+            .await?)
+    }
+    .await;
+    if let Err(error) = copied {
+        tracing::debug!(%error, "a WebSocket to {lease} failed");
+    }
+}
+
+impl<B> Service<Request<B>> for Proxy
+where
+    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    type Response = Response;
+    type Error = Rejection;
+    type Future = BoxFuture<'static, Result<Response, Rejection>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Rejection>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: Request<B>) -> Self::Future {
+        Box::pin(self.clone().forward(request.map(Body::new)))
+    }
+}
+
+impl fmt::Debug for Proxy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Proxy").field("upstreams", &self.upstreams.len()).finish_non_exhaustive()
+    }
+}
