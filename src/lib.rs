@@ -39,3 +39,20 @@ pub use proxy::{InvalidUpstream, Proxy};
 pub use serve::{Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};
 pub use table::{Match, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};
+
+/// Runs the examples in `docs/` as doctests.
+#[cfg(doctest)]
+mod docs {
+    #[doc = include_str!("../docs/handlers.md")]
+    mod handlers {}
+    #[doc = include_str!("../docs/middleware.md")]
+    mod middleware {}
+    #[doc = include_str!("../docs/migrating.md")]
+    mod migrating {}
+    #[doc = include_str!("../docs/production.md")]
+    mod production {}
+    #[doc = include_str!("../docs/routing.md")]
+    mod routing {}
+    #[doc = include_str!("../docs/serving.md")]
+    mod serving {}
+}

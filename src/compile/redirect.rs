@@ -83,7 +83,8 @@ pub(super) fn leaf(
     Ok(match destination {
         Destination::Path(to) => {
             let template = Template::parse(&to, constraints)?;
-            check_fills(&certain, &template.path).map_err(|advice| format!("in `{to}`: {advice}"))?;
+            check_fills(&certain, &template.path)
+                .map_err(|advice| format!("in `{to}`: {advice}"))?;
             respond(status, move |request, matched| template.fill(request, matched))
         }
         Destination::Name(name) => {

@@ -1,17 +1,30 @@
 //! One binary, with a module for each behaviour.
 
+mod adaptive;
 mod allocations;
 mod answers;
+mod browser;
 mod build_errors;
 mod cases;
+mod defaults;
+mod ecosystem;
+mod files;
 mod fuzzed;
 mod groups;
 mod guards;
 mod handlers;
+mod hooks;
+mod hosts;
 mod layers;
 mod limits;
+mod listing;
+mod names;
 mod patterns;
 mod properties;
+mod proxy;
 mod readiness;
+mod reload;
 mod serve;
+mod streams;
 mod support;
+mod with_axum;

@@ -84,7 +84,10 @@ pub fn check(input: &str) {
             // A browser never sends a raw backslash, as it reads one as a slash. And unlike a
             // browser, `url` takes `c:` for a drive and does not climb out of it.
             let is_drive = |segment: &str| matches!(segment.as_bytes(), [_, b':' | b'|']);
-            if uri.host().is_none() && !uri.path().contains('\\') && !uri.path().split('/').any(is_drive) {
+            if uri.host().is_none()
+                && !uri.path().contains('\\')
+                && !uri.path().split('/').any(is_drive)
+            {
                 let next = next[Position::BeforePath..Position::AfterPath].parse().expect("a URI");
                 assert_eq!(send(&router, &method, next, false).status(), 200, "{location:?}");
             }

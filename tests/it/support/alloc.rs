@@ -44,6 +44,7 @@ pub async fn peak_bytes(work: impl Future<Output = ()>) -> isize {
 }
 
 /// How much this thread's heap has grown once `work` is done.
+#[allow(dead_code)] // The footprint benchmark uses it.
 pub fn kept_bytes<T>(work: impl FnOnce() -> T) -> (isize, T) {
     let before = LIVE.get();
     let result = work();

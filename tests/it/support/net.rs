@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 
+use futures_util::{SinkExt, StreamExt};
 use hyper::body::Incoming;
 use hyper::client::conn::{http1, http2};
 use hyper_util::rt::{TokioExecutor, TokioIo};
@@ -77,10 +78,6 @@ impl Client {
         }
     }
 
-    pub async fn open(&mut self, line: &str) -> Response<Incoming> {
-        self.try_send(request(line, &[], ())).await.unwrap()
-    }
-
     pub async fn send(&mut self, request: Request) -> Reply {
         Reply::read(self.try_send(request).await.unwrap()).await
     }
@@ -112,6 +109,8 @@ pub async fn start_tls(
         ClientConfig, RootCertStore, ServerConfig, pki_types::PrivateKeyDer,
     };
 
+    // The other provider needs a C toolchain that takes minutes.
+    #[allow(deprecated)]
     let provider = std::sync::Arc::new(tokio_rustls::rustls::crypto::ring::default_provider());
     let issued = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
     let key = PrivateKeyDer::Pkcs8(issued.signing_key.serialize_der().into());
@@ -136,4 +135,31 @@ pub async fn start_tls(
             .with_root_certificates(roots)
             .with_no_client_auth(),
     )
+}
+
+pub async fn websocket_echo(req: Request) -> impl tower_trie::IntoResponse {
+    use tokio_tungstenite::tungstenite::{
+        handshake::server::create_response_with_body, protocol::Role,
+    };
+
+    let response = create_response_with_body(&req, Body::empty).unwrap();
+    tokio::spawn(async {
+        let io = TokioIo::new(hyper::upgrade::on(req).await.unwrap());
+        let (sink, stream) =
+            tokio_tungstenite::WebSocketStream::from_raw_socket(io, Role::Server, None)
+                .await
+                .split();
+        stream.forward(sink).await
+    });
+    response
+}
+
+pub async fn assert_websocket_echoes(url: &str) {
+    let (mut socket, _) = tokio_tungstenite::connect_async(url).await.unwrap();
+    for text in ["one", "two"] {
+        socket.send(text.into()).await.unwrap();
+        assert_eq!(socket.next().await.unwrap().unwrap(), text.into());
+        // Longer than the timeouts that the tests set.
+        tokio::time::sleep(std::time::Duration::from_millis(300)).await;
+    }
 }

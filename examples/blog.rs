@@ -1,0 +1,234 @@
+//! A blog with a resource, named routes and a login guard: `cargo run --example blog [address]`.
+//!
+//! Posts and sessions are kept in memory. The password is `demo`.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use serde::Deserialize;
+use tokio::net::TcpListener;
+use tower::BoxError;
+use tower_http::csrf::CsrfLayer;
+use tower_sessions::{MemoryStore, Session, SessionManagerLayer};
+use tower_trie::http::StatusCode;
+use tower_trie::http::header::{CONTENT_TYPE, LOCATION};
+use tower_trie::middleware::before;
+use tower_trie::{
+    Action, BuildError, Group, IntoResponse, Rejection, Request, RequestExt, Resource, Response,
+    Route, Router,
+};
+
+type Page = Result<Response, Rejection>;
+
+#[derive(Clone, Deserialize)]
+struct Post {
+    title: String,
+    text: String,
+}
+
+#[derive(Deserialize)]
+struct Login {
+    password: String,
+}
+
+struct Posts {
+    by_id: BTreeMap<u64, Post>,
+    last_id: u64,
+}
+
+fn app() -> Result<Router, BuildError> {
+    let first = Post { title: "Hello".into(), text: "The first post.".into() };
+    let posts = Resource::new("posts", "post:u64")
+        .index(index)
+        .create(create)
+        .store(store)
+        .show(show)
+        .update(update)
+        .destroy(destroy)
+        .for_actions([Action::Create, Action::Store, Action::Update, Action::Destroy], |route| {
+            route.layer_named("login", before(require_login))
+        });
+    Router::new(
+        Group::new()
+            .data(Mutex::new(Posts { by_id: [(1, first)].into(), last_id: 1 }))
+            .layer_named("csrf", CsrfLayer::new())
+            .layer_named(
+                "session",
+                SessionManagerLayer::new(MemoryStore::default()).with_secure(false),
+            )
+            .route(Route::redirect_to_name("/", "posts.index", StatusCode::FOUND))
+            .route(Route::get("/login", login_form).name("login"))
+            .post("/login", log_in)
+            .resource(posts),
+    )
+}
+
+async fn require_login(req: Request) -> Result<Request, Page> {
+    let is_logged_in = session(&req).map_err(Err)?.get::<bool>("author").await;
+    match is_logged_in {
+        Ok(Some(true)) => Ok(req),
+        _ => Err(req.url("login", ()).map(see_other).map_err(Rejection::from)),
+    }
+}
+
+async fn login_form(_: Request) -> Response {
+    page(
+        "Log in",
+        "<form method=post><input type=password name=password placeholder=demo> <button>Log in</button></form>",
+    )
+}
+
+async fn log_in(mut req: Request) -> Page {
+    if req.form::<Login>().await?.password != "demo" {
+        return Err(Rejection::new(StatusCode::FORBIDDEN, "that is not the password"));
+    }
+    let session = session(&req)?;
+    session.cycle_id().await.map_err(BoxError::from)?;
+    session.insert("author", true).await.map_err(BoxError::from)?;
+    Ok(see_other(req.url("posts.create", ())?))
+}
+
+async fn index(req: Request) -> Page {
+    let mut list = String::new();
+    for (id, post) in &posts(&req)?.by_id {
+        list += &format!("<li>{}", link(&req.url("posts.show", [("post", id)])?, &post.title));
+    }
+    Ok(page(
+        "Posts",
+        &format!("<ul>{list}</ul>{}", link(&req.url("posts.create", ())?, "Write one")),
+    ))
+}
+
+async fn create(req: Request) -> Page {
+    let action = escape(&req.url("posts.store", ())?);
+    let fields =
+        "<p><input name=title placeholder=Title required><p><textarea name=text></textarea>";
+    Ok(page(
+        "New post",
+        &format!(
+            "<form method=post action=\"{action}\">{fields}<p><button>Publish</button></form>"
+        ),
+    ))
+}
+
+async fn store(mut req: Request) -> Page {
+    let post = req.form().await?;
+    let mut posts = posts(&req)?;
+    posts.last_id += 1;
+    let id = posts.last_id;
+    posts.by_id.insert(id, post);
+    Ok(see_other(req.url("posts.show", [("post", id)])?))
+}
+
+async fn show(req: Request) -> Page {
+    let post = posts(&req)?.by_id.get(&req.param("post")?).cloned().ok_or_else(no_such_post)?;
+    let back = link(&req.url("posts.index", ())?, "All posts");
+    Ok(page(&post.title, &format!("<p>{}</p>{back}", escape(&post.text))))
+}
+
+async fn update(mut req: Request) -> Result<StatusCode, Rejection> {
+    let post = req.form().await?;
+    *posts(&req)?.by_id.get_mut(&req.param("post")?).ok_or_else(no_such_post)? = post;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+async fn destroy(req: Request) -> Result<StatusCode, Rejection> {
+    posts(&req)?.by_id.remove(&req.param("post")?).ok_or_else(no_such_post)?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+fn posts(req: &Request) -> Result<MutexGuard<'_, Posts>, Rejection> {
+    Ok(req.data::<Mutex<Posts>>()?.lock().unwrap_or_else(PoisonError::into_inner))
+}
+
+fn session(req: &Request) -> Result<Session, Rejection> {
+    Ok(req.extensions().get().cloned().ok_or(BoxError::from("the session layer is missing"))?)
+}
+
+fn no_such_post() -> Rejection {
+    Rejection::new(StatusCode::NOT_FOUND, "there is no such post")
+}
+
+fn see_other(url: String) -> Response {
+    (StatusCode::SEE_OTHER, [(LOCATION, url)]).into_response()
+}
+
+fn page(title: &str, html: &str) -> Response {
+    let title = escape(title);
+    let document = format!("<!doctype html><title>{title}</title><h1>{title}</h1>{html}\n");
+    ([(CONTENT_TYPE, "text/html; charset=utf-8")], document).into_response()
+}
+
+fn link(url: &str, text: &str) -> String {
+    format!("<a href=\"{}\">{}</a>", escape(url), escape(text))
+}
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
+}
+
+#[tokio::main]
+async fn main() -> Result<(), BoxError> {
+    let router = app()?;
+    println!("{}", router.routes());
+
+    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let listener = TcpListener::bind(address).await?;
+    let address = listener.local_addr()?;
+    println!("Open http://{address} in a browser (the password is `demo`), or try:");
+    println!("  curl -L http://{address}/");
+    println!("  curl -c cookies.txt -d password=demo http://{address}/login");
+    println!("  curl -b cookies.txt -L -d 'title=Tries&text=<b>Fast</b>' http://{address}/posts");
+    println!("  curl -b cookies.txt -i -X DELETE http://{address}/posts/1");
+    Ok(tower_trie::serve(listener, router).await?)
+}
+
+#[cfg(test)]
+mod tests {
+    use http_body_util::BodyExt;
+    use tower::ServiceExt;
+
+    use super::*;
+
+    async fn send(router: &Router, method: &str, path: &str, cookie: &str, form: &str) -> Response {
+        let request = Request::builder().method(method).uri(path).header("cookie", cookie);
+        let request = request.header(CONTENT_TYPE, "application/x-www-form-urlencoded");
+        router.clone().oneshot(request.body(form.to_owned()).unwrap()).await.unwrap()
+    }
+
+    #[tokio::test]
+    async fn only_the_author_writes_and_what_is_written_stays_text() {
+        let (router, post) = (app().unwrap(), "title=<script>&text=a%26b");
+        assert_eq!(send(&router, "POST", "/posts", "", post).await.headers()[LOCATION], "/login");
+        assert_eq!(send(&router, "POST", "/login", "", "password=wrong").await.status(), 403);
+
+        let logged_in = send(&router, "POST", "/login", "", "password=demo").await;
+        let cookie = logged_in.headers()["set-cookie"].to_str().unwrap().split(';').next().unwrap();
+        assert_eq!(
+            send(&router, "POST", "/posts", cookie, post).await.headers()[LOCATION],
+            "/posts/2"
+        );
+
+        let shown =
+            send(&router, "GET", "/posts/2", "", "").await.into_body().collect().await.unwrap();
+        let html = String::from_utf8(shown.to_bytes().into()).unwrap();
+        assert!(html.contains("<h1>&lt;script&gt;</h1><p>a&amp;b</p>"), "{html}");
+        assert_eq!(send(&router, "DELETE", "/posts/2", cookie, "").await.status(), 204);
+        assert_eq!(send(&router, "PUT", "/posts/2", cookie, post).await.status(), 404);
+    }
+
+    #[test]
+    fn every_route_but_these_few_passes_the_login_guard() {
+        let router = app().unwrap();
+        let open = router.routes().filter(|route| route.layers().all(|layer| layer != "login"));
+        let open: Vec<String> = open.map(|route| route.to_string()).collect();
+        assert_eq!(
+            open,
+            ["ANY /", "GET /login", "POST /login", "GET /posts", "GET /posts/{post:u64}"]
+        );
+    }
+}

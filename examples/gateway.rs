@@ -1,0 +1,46 @@
+//! A gateway in front of three upstreams that it starts itself: `cargo run --example gateway [address]`.
+
+use std::time::Duration;
+
+use tokio::net::TcpListener;
+use tower::BoxError;
+use tower_trie::middleware::{Breaker, defaults};
+use tower_trie::{Group, Proxy, Request, Router};
+
+/// Starts a server that says who it is and what it was sent, and returns its URL.
+async fn upstream(name: &'static str) -> Result<String, BoxError> {
+    let describe = move |req: Request| async move {
+        format!("{name} got {} with {:#?}\n", req.uri(), req.headers())
+    };
+    let app = Group::new()
+        .get("/slow", |_| tokio::time::sleep(Duration::from_secs(60)))
+        .fallback(describe);
+    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    let url = format!("http://{}", listener.local_addr()?);
+    tokio::spawn(tower_trie::serve(listener, Router::new(app)?).into_future());
+    Ok(url)
+}
+
+#[tokio::main]
+async fn main() -> Result<(), BoxError> {
+    tracing_subscriber::fmt().with_writer(std::io::stderr).init();
+    let users = Proxy::new([upstream("users-1").await?, upstream("users-2").await?])?
+        .timeout(Duration::from_secs(1));
+    let search = Proxy::new([upstream("search").await? + "/v2"])?
+        .rewrite(|request| drop(request.headers.remove("cookie")));
+    let app = Group::new()
+        .layer(defaults())
+        .layer_each(|_| Breaker::new())
+        .mount("/users", users)
+        .mount("/search", search);
+    let router = Router::new(app)?;
+
+    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let listener = TcpListener::bind(address).await?;
+    let address = listener.local_addr()?;
+    println!("Listening on http://{address}. Try:");
+    println!("  curl http://{address}/users/7 http://{address}/users/8");
+    println!("  curl 'http://{address}/search/books?q=tries' -H 'cookie: private'");
+    println!("  curl -i http://{address}/users/slow  # 504");
+    Ok(tower_trie::serve(listener, router).await?)
+}

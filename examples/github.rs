@@ -1,0 +1,34 @@
+//! The 1,234 operations of GitHub's REST API, each answering with what it matched:
+//! `cargo run --release --example github [address]`.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tower::BoxError;
+use tower_trie::{Group, Json, Request, RequestExt, Route, RouteInfo, Router};
+
+async fn describe(req: Request) -> Json<Value> {
+    let params: BTreeMap<_, _> = req.params().iter().collect();
+    Json(json!({ "pattern": req.route().map(RouteInfo::pattern), "params": params }))
+}
+
+#[tokio::main]
+async fn main() -> Result<(), BoxError> {
+    let mut api = Group::new();
+    for line in include_str!("../tests/data/github-rest.tsv").lines() {
+        let mut fields = line.split('\t');
+        let (method, pattern) = fields.next().zip(fields.next()).ok_or("a line with no pattern")?;
+        api = api.route(Route::new(method.parse()?, pattern, describe));
+    }
+    let router = Router::new(api)?;
+
+    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let listener = TcpListener::bind(address).await?;
+    let address = listener.local_addr()?;
+    println!("Serving {} routes on http://{address}. Try:", router.routes().len());
+    println!("  curl http://{address}/repos/rust-lang/rust/issues/1");
+    println!("  curl --http2-prior-knowledge http://{address}/repos/a/b/compare/v1.0...main");
+    println!("  curl -i -X OPTIONS http://{address}/user/emails");
+    Ok(tower_trie::serve(listener, router).await?)
+}

@@ -1,0 +1,28 @@
+//! A tonic service beside REST on one port: `cargo run --example grpc [address]`.
+
+use tokio::net::TcpListener;
+use tower::BoxError;
+use tower_trie::http::{Method, StatusCode};
+use tower_trie::{Group, Route, Router};
+
+#[tokio::main]
+async fn main() -> Result<(), BoxError> {
+    let (_reporter, health) = tonic_health::server::health_reporter();
+    let app = Group::new()
+        // Not a mount, since tonic reads the whole path.
+        .route(Route::service(Method::POST, "/grpc.health.v1.Health/{method}", health))
+        .get("/", |_| async { "REST is here too\n" })
+        .fallback(|_| async { (StatusCode::NOT_FOUND, "Nothing here\n") });
+    let router = Router::new(app)?;
+
+    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let listener = TcpListener::bind(address).await?;
+    let address = listener.local_addr()?;
+    println!("Listening on http://{address}. Try REST, then an empty gRPC message:");
+    println!("  curl http://{address}/");
+    println!(
+        "  head -c 5 /dev/zero | curl --http2-prior-knowledge -D - -o /dev/null --data-binary @- \
+         -H 'content-type: application/grpc' http://{address}/grpc.health.v1.Health/Check"
+    );
+    Ok(tower_trie::serve(listener, router).await?)
+}

@@ -1,0 +1,2 @@
+const user = await (await fetch("/api/me")).json();
+document.getElementById("view").textContent = `${user.name} is at ${location.pathname}`;

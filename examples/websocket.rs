@@ -1,0 +1,54 @@
+//! A WebSocket echo behind layers, on tokio-tungstenite: `cargo run --example websocket [address]`.
+
+use futures_util::{StreamExt, TryStreamExt, future};
+use hyper_util::rt::TokioIo;
+use tokio::net::TcpListener;
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
+use tokio_tungstenite::tungstenite::protocol::Role;
+use tower::BoxError;
+use tower_trie::http::StatusCode;
+use tower_trie::middleware::defaults;
+use tower_trie::{Body, Group, Rejection, Request, Response, Router};
+
+const PAGE: &str = r#"<!doctype html><title>Echo</title>
+<input id="line" placeholder="Type, then press Enter" autofocus><pre id="log"></pre>
+<script>
+  const socket = new WebSocket(`ws://${location.host}/echo`);
+  socket.onmessage = event => log.append(event.data + "\n");
+  line.onchange = () => { socket.send(line.value); line.value = ""; };
+</script>
+"#;
+
+async fn accept(req: Request) -> Result<Response, Rejection> {
+    let response = create_response_with_body(&req, Body::empty)
+        .map_err(|error| Rejection::new(StatusCode::BAD_REQUEST, error))?;
+    tokio::spawn(async {
+        if let Err(error) = echo(req).await {
+            eprintln!("a WebSocket failed: {error}");
+        }
+    });
+    Ok(response)
+}
+
+async fn echo(req: Request) -> Result<(), BoxError> {
+    let io = TokioIo::new(hyper::upgrade::on(req).await?);
+    let (sink, messages) = WebSocketStream::from_raw_socket(io, Role::Server, None).await.split();
+    Ok(messages
+        .try_filter(|it| future::ready(it.is_text() || it.is_binary()))
+        .forward(sink)
+        .await?)
+}
+
+#[tokio::main]
+async fn main() -> Result<(), BoxError> {
+    let page = |_| async { ([("content-type", "text/html")], PAGE) };
+    let router = Router::new(Group::new().layer(defaults()).get("/", page).get("/echo", accept))?;
+
+    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
+    let listener = TcpListener::bind(address).await?;
+    let address = listener.local_addr()?;
+    println!("Open http://{address} in a browser, or connect to ws://{address}/echo. The page is:");
+    println!("  curl http://{address}/");
+    Ok(tower_trie::serve(listener, router).await?)
+}
