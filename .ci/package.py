@@ -62,6 +62,7 @@ def check_mistakes(crate: Path) -> None:
 
 
 def check_no_features(crate: Path) -> None:
+    run(crate, "cargo", "remove", "--quiet", "tokio", "tower")
     tree = run(crate, "cargo", "tree", "--package", "tower-trie", "--edges", "normal", "--prefix", "none")
     unwanted = re.findall(r"(?m)^(serde\w*|regex|hyper-util|h2|httparse|mio|axum) ", tree)
     if unwanted:

@@ -67,7 +67,7 @@ async fn require_login(req: Request) -> Result<Request, Page> {
     let is_logged_in = session(&req).map_err(Err)?.get::<bool>("author").await;
     match is_logged_in {
         Ok(Some(true)) => Ok(req),
-        _ => Err(req.url("login", ()).map(see_other).map_err(Rejection::from)),
+        _ => Err(req.url("login", []).map(see_other).map_err(Rejection::from)),
     }
 }
 
@@ -85,7 +85,7 @@ async fn log_in(mut req: Request) -> Page {
     let session = session(&req)?;
     session.cycle_id().await.map_err(BoxError::from)?;
     session.insert("author", true).await.map_err(BoxError::from)?;
-    Ok(see_other(req.url("posts.create", ())?))
+    Ok(see_other(req.url("posts.create", [])?))
 }
 
 async fn index(req: Request) -> Page {
@@ -95,12 +95,12 @@ async fn index(req: Request) -> Page {
     }
     Ok(page(
         "Posts",
-        &format!("<ul>{list}</ul>{}", link(&req.url("posts.create", ())?, "Write one")),
+        &format!("<ul>{list}</ul>{}", link(&req.url("posts.create", [])?, "Write one")),
     ))
 }
 
 async fn create(req: Request) -> Page {
-    let action = escape(&req.url("posts.store", ())?);
+    let action = escape(&req.url("posts.store", [])?);
     let fields =
         "<p><input name=title placeholder=Title required><p><textarea name=text></textarea>";
     Ok(page(
@@ -122,7 +122,7 @@ async fn store(mut req: Request) -> Page {
 
 async fn show(req: Request) -> Page {
     let post = posts(&req)?.by_id.get(&req.param("post")?).cloned().ok_or_else(no_such_post)?;
-    let back = link(&req.url("posts.index", ())?, "All posts");
+    let back = link(&req.url("posts.index", [])?, "All posts");
     Ok(page(&post.title, &format!("<p>{}</p>{back}", escape(&post.text))))
 }
 
@@ -189,8 +189,8 @@ async fn main() -> Result<(), BoxError> {
 
 #[cfg(test)]
 mod tests {
-    use http_body_util::BodyExt;
     use tower::ServiceExt;
+    use tower_trie::ResponseExt;
 
     use super::*;
 
@@ -213,9 +213,8 @@ mod tests {
             "/posts/2"
         );
 
-        let shown =
-            send(&router, "GET", "/posts/2", "", "").await.into_body().collect().await.unwrap();
-        let html = String::from_utf8(shown.to_bytes().into()).unwrap();
+        let shown = send(&router, "GET", "/posts/2", "", "").await.into_bytes().await.unwrap();
+        let html = String::from_utf8(shown.into()).unwrap();
         assert!(html.contains("<h1>&lt;script&gt;</h1><p>a&amp;b</p>"), "{html}");
         assert_eq!(send(&router, "DELETE", "/posts/2", cookie, "").await.status(), 204);
         assert_eq!(send(&router, "PUT", "/posts/2", cookie, post).await.status(), 404);

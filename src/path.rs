@@ -122,13 +122,20 @@ impl Decoded {
         Some(twin)
     }
 
-    /// The path as a file server reads it, with `%2F` splitting and `//` merged, if that differs.
-    pub(crate) fn flattened(&self) -> Option<Self> {
-        let mut flat = Self::default();
-        for &byte in &self.text {
+    pub(crate) fn ends_in_escaped_slash(&self) -> bool {
+        self.key.last() == Some(&SLASH)
+    }
+
+    /// The path as a file server reads it from the segment at `offset` on, with `%2F` splitting and
+    /// `//` merged, if that differs.
+    pub(crate) fn flattened_from(&self, offset: usize) -> Option<Self> {
+        let start = self.key.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
+        let (kept, rest) = self.text.split_at(start);
+        let mut flat = Self { key: self.key[..start].into(), text: kept.into() };
+        for &byte in rest {
             if byte != b'/' {
                 flat.push(key_byte(byte), byte);
-            } else if flat.text.last() != Some(&b'/') {
+            } else if flat.key.last() != Some(&b'/') {
                 flat.push(byte, byte);
             }
         }

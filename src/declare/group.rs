@@ -206,6 +206,8 @@ impl Group {
 
     /// Answers when a layer or service fails on a request for this group, even an outer group's
     /// layer. The innermost `on_error` wins. `Rejection::from(error)` is the default answer.
+    ///
+    /// A handler's `Err` is a response already, and does not come here.
     #[track_caller]
     pub fn on_error<R: IntoResponse>(
         mut self,

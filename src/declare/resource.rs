@@ -68,8 +68,8 @@ pub struct Resource {
 }
 
 macro_rules! actions {
-    ($($name:ident $action:ident [$($method:ident),*] $on_item:literal $suffix:literal;)*) => {$(
-        #[doc = concat!("Handles [`Action::", stringify!($action), "`].")]
+    ($($name:ident $action:ident [$($method:ident),*] $on_item:literal $suffix:literal $doc:literal;)*) => {$(
+        #[doc = $doc]
         #[track_caller]
         pub fn $name(mut self, handler: impl Handler) -> Self {
             let pattern = format!("{}{}", if $on_item { &self.item } else { "" }, $suffix);
@@ -103,13 +103,13 @@ impl Resource {
     }
 
     actions! {
-        index Index [GET] false "";
-        create Create [GET] false "/create";
-        store Store [POST] false "";
-        show Show [GET] true "";
-        edit Edit [GET] true "/edit";
-        update Update [PUT, PATCH] true "";
-        destroy Destroy [DELETE] true "";
+        index Index [GET] false "" "GET on the collection: the list.";
+        create Create [GET] false "/create" "GET on `/create`: the *form* for a new item. Adding one is [`store`](Self::store).";
+        store Store [POST] false "" "POST to the collection: adds an item.";
+        show Show [GET] true "" "GET on an item.";
+        edit Edit [GET] true "/edit" "GET on an item's `/edit`: its *form*. Changing it is [`update`](Self::update).";
+        update Update [PUT, PATCH] true "" "PUT or PATCH on an item.";
+        destroy Destroy [DELETE] true "" "DELETE on an item.";
     }
 
     /// Puts another resource under one item of this: `/photos/{photo}/comments`, named

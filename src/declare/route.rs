@@ -103,6 +103,12 @@ impl Route {
         )
     }
 
+    /// Like [`service`](Self::service), for every method that no other route of its shape takes.
+    #[track_caller]
+    pub fn any_service(pattern: impl Into<String>, service: impl HttpService) -> Self {
+        Self::declare(Methods::Any, pattern.into(), Target::Leaf(Leaf::service(service)))
+    }
+
     /// Redirects every method to `to`: a path from the router's root, or an `http` or `https` URL.
     ///
     /// Parameters in the path of `to` are filled from this route's, and the query is kept. Values

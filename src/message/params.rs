@@ -84,6 +84,15 @@ impl<'a> Params<'a> {
     }
 }
 
+impl<'a> IntoIterator for Params<'a> {
+    type Item = (&'a str, &'a str);
+    type IntoIter = std::vec::IntoIter<Self::Item>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        Vec::from_iter(self.iter()).into_iter()
+    }
+}
+
 pub(super) fn invalid(name: &str, cause: impl fmt::Display) -> Rejection {
     Rejection::bad_request(format_args!("bad path parameter `{name}`: {cause}"))
 }

@@ -124,6 +124,19 @@ impl From<BodyError> for Rejection {
     }
 }
 
+/// With the status's own phrase, as in `.ok_or(StatusCode::NOT_FOUND)?`.
+impl From<StatusCode> for Rejection {
+    fn from(status: StatusCode) -> Self {
+        Self::new(status, status.canonical_reason().unwrap_or_default())
+    }
+}
+
+impl From<std::io::Error> for Rejection {
+    fn from(error: std::io::Error) -> Self {
+        BoxError::from(error).into()
+    }
+}
+
 impl From<UrlError> for Rejection {
     fn from(error: UrlError) -> Self {
         Self::internal(error)
@@ -166,14 +179,14 @@ impl IntoResponse for Rejection {
     }
 }
 
-impl IntoResponse for UrlError {
-    fn into_response(self) -> Response {
-        Rejection::from(self).into_response()
-    }
+macro_rules! respond_as_rejection {
+    ($($error:ty),*) => {$(
+        impl IntoResponse for $error {
+            fn into_response(self) -> Response {
+                Rejection::from(self).into_response()
+            }
+        }
+    )*};
 }
 
-impl IntoResponse for BodyError {
-    fn into_response(self) -> Response {
-        Rejection::from(self).into_response()
-    }
-}
+respond_as_rejection!(BoxError, BodyError, UrlError, std::io::Error);

@@ -6,10 +6,11 @@ use std::convert::Infallible;
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use http_body_util::BodyExt;
 use tower::BoxError;
 
 use super::rejection::Failed;
-use super::{Body, Rejection, Response};
+use super::{Body, BodyError, Rejection, Response};
 use crate::table::RouteInfo;
 
 /// A value that a handler or middleware can answer with.
@@ -23,11 +24,12 @@ use crate::table::RouteInfo;
 /// | `HeaderMap`, `[(name, value); N]` | empty, with those headers; an invalid one is a logged 500 |
 /// | `(StatusCode, T)`, `(headers, T)`, `(StatusCode, headers, T)` | `T` with those set; a [`Rejection`] keeps its status and media type |
 /// | `Result<T, E>` | whichever it holds |
+/// | [`Rejection`], `BoxError` | its status; a `BoxError` of no known kind is a logged 500 |
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be turned into a response",
     label = "does not implement `tower_trie::IntoResponse`",
     note = "return `()`, text, bytes, a `StatusCode`, `(StatusCode, T)`, `Json(value)`, an \
-            `http::Response`, or a `Result` of those with an error such as `Rejection`"
+            `http::Response`, or a `Result` of those with an error such as `Rejection` or `tower::BoxError`"
 )]
 pub trait IntoResponse {
     /// Makes the response.
@@ -109,6 +111,12 @@ macro_rules! with_content_type {
 with_content_type!("text/plain; charset=utf-8": &'static str, String, Cow<'static, str>);
 with_content_type!("application/octet-stream": &'static [u8], Vec<u8>, Bytes, Cow<'static, [u8]>);
 
+impl<const N: usize> IntoResponse for &'static [u8; N] {
+    fn into_response(self) -> Response {
+        self.as_slice().into_response()
+    }
+}
+
 fn has_failed(response: &Response) -> bool {
     response.extensions().get::<Failed>().is_some()
 }
@@ -175,13 +183,33 @@ where
     }
 }
 
-/// Reads what the router left in a response.
+/// Reads the route and the body of any [`http::Response`].
 pub trait ResponseExt: sealed::Sealed {
     /// The route that the request matched, to label logs and metrics with. A miss has none.
     ///
     /// It is there if the router has a `before_routing` layer, or was built with
     /// [`route_in_response`](crate::RouterBuilder::route_in_response).
     fn route(&self) -> Option<&RouteInfo>;
+
+    /// Reads the whole body, with no limit, as a test does.
+    ///
+    /// ```
+    /// use tower::ServiceExt;
+    /// use tower_trie::{Body, Group, Request, ResponseExt, Router};
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), tower::BoxError> {
+    /// let router = Router::new(Group::new().get("/", |_| async { "hello" }))?;
+    /// let response = router.oneshot(Request::new(Body::empty())).await?;
+    /// assert_eq!(response.into_bytes().await?, "hello");
+    /// # Ok(()) }
+    /// ```
+    fn into_bytes(self) -> impl Future<Output = Result<Bytes, BodyError>> + Send
+    where
+        Self: IntoResponse + Sized,
+    {
+        let body = self.into_response().into_body();
+        async { Ok(body.collect().await?.to_bytes()) }
+    }
 }
 
 impl<B> ResponseExt for Response<B> {

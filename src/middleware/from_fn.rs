@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::fmt;
+use std::sync::{Mutex, PoisonError};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
@@ -55,13 +56,23 @@ where
 }
 
 /// The layers and the handler inside a [`from_fn`] middleware. Clone it to run them again.
-#[derive(Clone, Debug)]
-pub struct Next(Inner);
+#[derive(Debug)]
+pub struct Next(Mutex<Inner>);
+
+/// The original gives up its readiness, or a clone could wait for the very permit that it holds.
+impl Clone for Next {
+    fn clone(&self) -> Self {
+        let mut inner = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        *inner = inner.clone();
+        Self(Mutex::new(inner.clone()))
+    }
+}
 
 impl Next {
     /// Passes the request on. Errors further in have become responses.
-    pub async fn run(mut self, request: Request) -> Response {
-        let Ok(response) = self.0.forward(request).await;
+    pub async fn run(self, request: Request) -> Response {
+        let mut inner = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let Ok(response) = inner.forward(request).await;
         response
     }
 }
@@ -100,7 +111,7 @@ where
     fn call(&mut self, request: Request<B>) -> Self::Future {
         Responding::new(self.middleware.clone()(
             Body::adopt(request),
-            Next(self.inner.take_ready()),
+            Next(Mutex::new(self.inner.take_ready())),
         ))
     }
 }

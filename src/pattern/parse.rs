@@ -83,6 +83,11 @@ impl Pattern {
         constraints: &mut Constraints,
     ) -> Result<Segment, String> {
         if params.is_empty() {
+            if let Some(name) = literals[0].strip_prefix('<').and_then(|it| it.strip_suffix('>')) {
+                return Err(format!(
+                    "a parameter has braces; write `{{{name}}}`, or `%3C` for a literal `<`"
+                ));
+            }
             return decode(&literals[0], true).map(Segment::Literal);
         }
         let is_whole = params.len() == 1 && literals.iter().all(|it| it.is_empty());

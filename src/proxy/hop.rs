@@ -1,8 +1,8 @@
 //! What belongs to one hop alone (RFC 9110, section 7.6).
 
 use http::header::{
-    CONNECTION, CONTENT_LENGTH, COOKIE, MAX_FORWARDS, PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, TE,
-    TRANSFER_ENCODING, UPGRADE, VIA,
+    CONNECTION, CONTENT_LENGTH, COOKIE, HOST, MAX_FORWARDS, PROXY_AUTHENTICATE,
+    PROXY_AUTHORIZATION, TE, TRANSFER_ENCODING, UPGRADE, VIA,
 };
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
@@ -31,6 +31,12 @@ impl HopFields {
         // The coding overrides a length, which would become the truth once it is gone.
         if headers.contains_key(TRANSFER_ENCODING) {
             headers.remove(CONTENT_LENGTH);
+        }
+        // hyper has checked that repeated lengths agree. HTTP/2 allows only one.
+        let length =
+            tokens(headers, CONTENT_LENGTH).nth(1).and_then(|it| HeaderValue::from_bytes(it).ok());
+        if let Some(length) = length {
+            headers.insert(CONTENT_LENGTH, length);
         }
         fields.strip(headers);
         fields
@@ -83,6 +89,12 @@ pub(super) fn answer_here(request: &mut Request) -> Result<Option<Response>, Rej
     if request.method() == Method::CONNECT || !has_known_coding(request.headers()) {
         return Ok(Some(StatusCode::NOT_IMPLEMENTED.into_response()));
     }
+    if request.headers().get_all(HOST).iter().nth(1).is_some() {
+        return Err(Rejection::new(
+            StatusCode::BAD_REQUEST,
+            "the request has more than one `Host`",
+        ));
+    }
     if !matches!(*request.method(), Method::OPTIONS | Method::TRACE) {
         return Ok(None);
     }
@@ -102,7 +114,11 @@ pub(super) fn answer_here(request: &mut Request) -> Result<Option<Response>, Rej
     })
 }
 
-pub(super) fn prepare_request(head: &mut Parts, is_websocket: bool) -> HopFields {
+pub(super) fn prepare_request(
+    head: &mut Parts,
+    is_websocket: bool,
+    is_http_1_only: bool,
+) -> HopFields {
     let headers = &mut head.headers;
     let takes_trailers = has_token(headers, TE, "trailers");
     let fields = HopFields::remove_from(headers);
@@ -111,6 +127,10 @@ pub(super) fn prepare_request(head: &mut Parts, is_websocket: bool) -> HopFields
     }
     if is_websocket {
         ask_for_websocket(headers);
+    }
+    // hyper's HTTP/2 client would remove the `TE` that this names, which gRPC needs.
+    if takes_trailers && is_http_1_only {
+        headers.append(CONNECTION, HeaderValue::from_static("te"));
     }
     // HTTP/2 may split the header, and HTTP/1.1 allows one.
     if headers.get_all(COOKIE).iter().nth(1).is_some() {

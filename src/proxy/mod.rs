@@ -1,12 +1,12 @@
 //! A reverse proxy, as a service to mount.
 
+mod exchange;
 mod forwarded;
 mod hop;
 mod relay;
 mod upload;
 mod upstream;
 
-use std::error::Error;
 use std::fmt;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -26,7 +26,7 @@ use hyper_util::client::legacy::{self as client, Client};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use tower::{BoxError, Service};
 
-use crate::{Body, BodyError, Rejection, Request, RequestExt, Response};
+use crate::{Body, Rejection, Request, RequestExt, Response};
 use hop::HopFields;
 use relay::relay;
 use upload::Upload;
@@ -56,6 +56,7 @@ pub struct Proxy {
     send: Arc<dyn Fn(Request) -> client::ResponseFuture + Send + Sync>,
     timeout: Duration,
     is_https: bool,
+    is_http_1_only: bool,
     trusts: Arc<dyn Fn(IpAddr) -> bool + Send + Sync>,
     rewrite: Arc<dyn Fn(&mut Parts) + Send + Sync>,
 }
@@ -68,7 +69,7 @@ impl Proxy {
         connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
         let client =
             Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
-        Ok(Self::over(client, Upstreams::parse(upstreams, false)?))
+        Ok(Self { is_http_1_only: true, ..Self::over(client, Upstreams::parse(upstreams, false)?) })
     }
 
     /// A proxy over your own hyper-util client: one with a TLS connector for `https://` URLs, say,
@@ -89,6 +90,7 @@ impl Proxy {
             send: Arc::new(move |request| client.request(request)),
             timeout: Duration::from_secs(30),
             is_https: false,
+            is_http_1_only: false,
             trusts: Arc::new(|_| false),
             rewrite: Arc::new(|_| ()),
         }
@@ -113,7 +115,7 @@ impl Proxy {
 
     /// Changes each request before it is sent, after the hop-by-hop headers have gone and the
     /// forwarding ones are set. Of its URI only the path and query count. `Host` is the upstream's
-    /// unless this sets one.
+    /// unless this sets one, which only an HTTP/1.1 upstream heeds.
     pub fn rewrite(self, rewrite: impl Fn(&mut Parts) + Send + Sync + 'static) -> Self {
         Self { rewrite: Arc::new(rewrite), ..self }
     }
@@ -130,7 +132,7 @@ impl Proxy {
             .flatten();
 
         let host = forwarded::take_host(&mut head);
-        let fields = hop::prepare_request(&mut head, websocket.is_some());
+        let fields = hop::prepare_request(&mut head, websocket.is_some(), self.is_http_1_only);
         forwarded::add(&mut head.headers, peer, is_trusted, host.as_deref(), self.is_https);
         (self.rewrite)(&mut head);
 
@@ -138,71 +140,28 @@ impl Proxy {
             fields.strip(trailers);
             hop::remove_where(trailers, |name| !is_trusted && forwarded::is_forwarding(name));
         });
-        // hyper takes a GET or HEAD of unknown length to have no body, unless it is told.
-        let has_length =
-            head.headers.contains_key(CONTENT_LENGTH) || body.size_hint().exact().is_some();
-        if !has_length && !body.is_end_stream() && matches!(head.method, Method::GET | Method::HEAD)
-        {
-            head.headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
-        }
+        state_framing(&mut head, &body);
         let (response, lease) = self.exchange(&head, Upload::new(body)).await?;
         respond(response, lease, websocket)
     }
-
-    /// Tries again only if the request cannot have had an effect, or may have it twice.
-    async fn exchange(
-        &self,
-        head: &Parts,
-        upload: Upload,
-    ) -> Result<(Response<Incoming>, Lease), Rejection> {
-        let mut tries_left = self.upstreams.len();
-        loop {
-            let lease = self.upstreams.choose();
-            let mut request = Request::new(upload.body());
-            *request.uri_mut() = lease.uri_for(&head.uri)?;
-            *request.method_mut() = head.method.clone();
-            *request.headers_mut() = head.headers.clone();
-            let error = tokio::select! {
-                biased;
-                answer = (self.send)(request) => match answer {
-                    Ok(response) => return Ok((response, lease)),
-                    Err(error) => error,
-                },
-                stalled = upload.stalls_for(self.timeout) => return Err(stalled),
-            };
-            if error.is_connect() {
-                lease.mark_down();
-            }
-            // One more try than there are upstreams, as a pooled connection may have gone stale.
-            let may_repeat = if error.is_connect() {
-                tries_left > 1
-            } else {
-                tries_left > 0 && head.method.is_idempotent()
-            };
-            if !(may_repeat && upload.is_unread()) {
-                return Err(blame(error, &lease));
-            }
-            tries_left -= 1;
-        }
-    }
 }
 
-fn blame(error: client::Error, lease: &Lease) -> Rejection {
-    let causes =
-        || std::iter::successors(Some(&error as &(dyn Error + 'static)), |&it| it.source());
-    let told = causes().map(ToString::to_string).collect::<Vec<_>>().join(": ");
-    if causes().any(|it| it.is::<BodyError>()) {
-        let known = Rejection::from(BoxError::from(error));
-        let unknown =
-            || Rejection::new(StatusCode::BAD_REQUEST, "the request's body was cut short");
-        return Some(known).filter(|it| it.status().is_client_error()).unwrap_or_else(unknown);
+/// Says how the body is framed, where hyper would not.
+fn state_framing(head: &mut Parts, body: &Body) {
+    if head.headers.contains_key(CONTENT_LENGTH) {
+        return;
     }
-    let is_slow = causes().any(|it| {
-        it.downcast_ref::<std::io::Error>()
-            .is_some_and(|it| it.kind() == std::io::ErrorKind::TimedOut)
-    });
-    let status = if is_slow { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::BAD_GATEWAY };
-    Rejection::new(status, format_args!("the upstream {lease} failed: {told}"))
+    match (&head.method, body.is_end_stream()) {
+        // Some servers answer 411 otherwise.
+        (&Method::POST | &Method::PUT | &Method::PATCH, true) => {
+            head.headers.insert(CONTENT_LENGTH, 0.into());
+        }
+        // hyper would take these to have no body.
+        (&Method::GET | &Method::HEAD, false) if body.size_hint().exact().is_none() => {
+            head.headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
+        }
+        _ => {}
+    }
 }
 
 fn respond(

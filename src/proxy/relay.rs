@@ -20,10 +20,12 @@ where
         return body;
     }
     // Over HTTP/1.1, only a body with no stated length can have trailers.
-    let hides_size = headers.contains_key(TRAILER);
-    if hides_size {
+    let has_trailers = headers.contains_key(TRAILER);
+    if has_trailers {
         headers.remove(CONTENT_LENGTH);
     }
+    // hyper never polls a body that claims to be empty, as one under a limit of zero does.
+    let hides_size = has_trailers || body.size_hint().exact() == Some(0);
     Body::new(Relay { body, hides_size, clean, _held: held })
 }
 

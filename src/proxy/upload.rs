@@ -10,7 +10,7 @@ use http::StatusCode;
 use http_body::{Frame, SizeHint};
 use tokio::time::Instant;
 
-use crate::{Body, BodyError, Rejection};
+use crate::{Body, Rejection};
 
 #[derive(Clone)]
 pub(super) struct Upload(Arc<Mutex<State>>);
@@ -20,17 +20,25 @@ struct State {
     is_unread: bool,
     awaits_client: bool,
     last_progress: Instant,
+    /// Kept here, since an HTTP/2 client does not pass a body's error on.
+    failure: Option<Rejection>,
 }
 
 impl Upload {
     pub(super) fn new(body: Body) -> Self {
-        let state =
-            State { body, is_unread: true, awaits_client: false, last_progress: Instant::now() };
+        let state = State {
+            body,
+            is_unread: true,
+            awaits_client: false,
+            last_progress: Instant::now(),
+            failure: None,
+        };
         Self(Arc::new(Mutex::new(state)))
     }
 
     /// The body for one try.
     pub(super) fn body(&self) -> Body {
+        self.state().last_progress = Instant::now();
         if http_body::Body::is_end_stream(self) { Body::empty() } else { Body::new(self.clone()) }
     }
 
@@ -38,24 +46,21 @@ impl Upload {
         self.state().is_unread
     }
 
-    /// Completes once nothing has moved for `timeout`, and says whose fault that is.
-    pub(super) async fn stalls_for(&self, timeout: Duration) -> Rejection {
-        loop {
-            let left = timeout.saturating_sub(self.state().last_progress.elapsed());
-            if left.is_zero() {
-                return match self.state().awaits_client {
-                    true => Rejection::new(
-                        StatusCode::REQUEST_TIMEOUT,
-                        "the request's body stopped coming",
-                    ),
-                    false => Rejection::new(
-                        StatusCode::GATEWAY_TIMEOUT,
-                        "the upstream did not answer in time",
-                    ),
-                };
-            }
+    /// Completes once nothing has moved for `timeout`.
+    pub(super) async fn stalls_for(&self, timeout: Duration) {
+        let left =
+            || timeout.checked_sub(self.state().last_progress.elapsed()).filter(|it| !it.is_zero());
+        while let Some(left) = left() {
             tokio::time::sleep(left).await;
         }
+    }
+
+    /// The answer to a try that failed or stalled, if the client's body is to blame.
+    pub(super) fn clients_fault(&self, has_stalled: bool) -> Option<Rejection> {
+        let state = self.state();
+        let stalled =
+            || Rejection::new(StatusCode::REQUEST_TIMEOUT, "the request's body stopped coming");
+        state.failure.clone().or_else(|| (has_stalled && state.awaits_client).then(stalled))
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -65,19 +70,19 @@ impl Upload {
 
 impl http_body::Body for Upload {
     type Data = Bytes;
-    type Error = BodyError;
+    type Error = Rejection;
 
     fn poll_frame(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
+    ) -> Poll<Option<Result<Frame<Bytes>, Rejection>>> {
         let mut state = self.state();
         let polled = Pin::new(&mut state.body).poll_frame(cx);
         (state.is_unread, state.awaits_client) = (false, polled.is_pending());
         if polled.is_ready() {
             state.last_progress = Instant::now();
         }
-        polled
+        polled.map_err(|error| state.failure.insert(error.into()).clone())
     }
 
     fn is_end_stream(&self) -> bool {

@@ -20,7 +20,9 @@ use tower::{Service, ServiceExt};
 
 use crate::Rejection;
 
-/// How long an upstream that refused a connection is avoided.
+/// One request that breaks its connection, or one stale connection, is no sign of a dead upstream.
+const FAILURES_BEFORE_REST: usize = 3;
+/// How long a dead upstream is avoided.
 const REST: Duration = Duration::from_secs(2);
 
 /// A list of upstreams that is empty, or has a URL that cannot be one.
@@ -48,6 +50,7 @@ struct Upstream {
     /// With no trailing slash.
     path: String,
     in_flight: AtomicUsize,
+    failures_in_a_row: AtomicUsize,
     down_until: Mutex<Option<Instant>>,
 }
 
@@ -81,6 +84,7 @@ impl Upstream {
             authority: authority.clone(),
             path: uri.path().trim_end_matches('/').to_owned(),
             in_flight: AtomicUsize::new(0),
+            failures_in_a_row: AtomicUsize::new(0),
             down_until: Mutex::new(None),
         })
     }
@@ -115,14 +119,20 @@ impl Upstreams {
         self.all.len()
     }
 
-    /// The less busy of two that are up. If none is up, the one that has been down longest.
-    pub(super) fn choose(&self) -> Lease {
+    /// The less busy of two that are up. If that was `tried` or none is up, the best of the rest.
+    pub(super) fn choose(&self, tried: &[Lease]) -> Lease {
+        let was_tried =
+            |upstream: &Arc<Upstream>| tried.iter().any(|it| Arc::ptr_eq(&it.0, upstream));
         let balanced = (self.all.len() > 1).then(|| {
             let mut balance = self.balance.lock().unwrap_or_else(PoisonError::into_inner);
             (&mut *balance).oneshot(()).now_or_never()?.ok()
         });
-        balanced.flatten().unwrap_or_else(|| {
-            Lease::new(self.all.iter().min_by_key(|it| *it.down_until()).unwrap_or(&self.all[0]))
+        balanced.flatten().filter(|lease| !was_tried(&lease.0)).unwrap_or_else(|| {
+            let best = self
+                .all
+                .iter()
+                .min_by_key(|it| (was_tried(it), *it.down_until(), it.in_flight.load(Relaxed)));
+            Lease::new(best.unwrap_or(&self.all[0]))
         })
     }
 }
@@ -164,6 +174,16 @@ impl Lease {
     fn new(upstream: &Arc<Upstream>) -> Self {
         upstream.in_flight.fetch_add(1, Relaxed);
         Self(upstream.clone())
+    }
+
+    pub(super) fn note_answer(&self) {
+        self.0.failures_in_a_row.store(0, Relaxed);
+    }
+
+    pub(super) fn note_failure(&self) {
+        if self.0.failures_in_a_row.fetch_add(1, Relaxed) + 1 >= FAILURES_BEFORE_REST {
+            self.mark_down();
+        }
     }
 
     pub(super) fn mark_down(&self) {

@@ -15,6 +15,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::watch;
 use tower::{BoxError, ServiceExt};
 
+use crate::stack::omit_body;
 use crate::{Body, HttpService, IntoResponse, PeerAddr, Request};
 
 /// How often an HTTP/2 peer must prove that it is still there.
@@ -93,8 +94,10 @@ fn for_hyper<S: HttpService>(
             #[cfg(feature = "axum")]
             request.extensions_mut().insert(axum::extract::ConnectInfo(peer));
         }
-        service.clone().oneshot(request.map(Body::from)).map(|result| {
-            Ok(result.map_err(|error| crate::Rejection::from(error.into())).into_response())
+        let is_head = request.method() == http::Method::HEAD;
+        service.clone().oneshot(request.map(Body::from)).map(move |result| {
+            let response = result.map_err(Into::<BoxError>::into).into_response();
+            Ok(if is_head { omit_body(response) } else { response })
         })
     })
 }

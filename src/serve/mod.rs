@@ -89,7 +89,7 @@ impl<L: Listener, S> Serve<L, S> {
 }
 
 impl<L: Listener, S, Io> Serve<L, S, Io> {
-    /// When `signal` completes, stops accepting, closes idle connections, and lets the requests in
+    /// When `signal` completes, stops accepting, asks idle connections to close, and lets the requests in
     /// flight finish. Upgraded connections belong to their own tasks, and are not waited for.
     pub fn with_graceful_shutdown(mut self, signal: impl Future + Send + 'static) -> Self {
         self.settings.signal = signal.map(drop).boxed();

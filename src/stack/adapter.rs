@@ -25,7 +25,8 @@ pub(crate) type Boxed = BoxCloneService<Request, Response, BoxError>;
     message = "`{Self}` is not a service that the router can call",
     note = "it must be a `Clone + Send + 'static` `tower::Service<tower_trie::Request>` with a `Send` \
             future, an HTTP response and an error that converts to `tower::BoxError`",
-    note = "an `async fn` is a handler: use `get`, `any` or `fallback`, or wrap it in `tower::service_fn`"
+    note = "an `async fn` is a handler: use `get`, `any` or `fallback`, or wrap it in `tower::service_fn`",
+    note = "a `Group` becomes a service through `Router::new(group)?`"
 )]
 pub trait HttpService:
     Service<
@@ -53,7 +54,7 @@ impl<S> HttpService for S where
 }
 
 pub(crate) fn boxed(service: impl HttpService) -> Boxed {
-    BoxCloneService::new(Adapter(service))
+    BoxCloneService::new(Adapter { original: service, in_use: None })
 }
 
 /// A group's `on_error`.
@@ -85,8 +86,24 @@ pub(super) fn note_passed_on() {
     PASSED_ON.set(true);
 }
 
-#[derive(Clone)]
-struct Adapter<S>(S);
+struct Adapter<S> {
+    /// Never polled or called, since not every service can be cloned once it has been.
+    original: S,
+    in_use: Option<S>,
+}
+
+impl<S: Clone> Adapter<S> {
+    #[inline]
+    fn in_use(&mut self) -> &mut S {
+        self.in_use.get_or_insert_with(|| self.original.clone())
+    }
+}
+
+impl<S: Clone> Clone for Adapter<S> {
+    fn clone(&self) -> Self {
+        Self { original: self.original.clone(), in_use: None }
+    }
+}
 
 impl<S: HttpService> Service<Request> for Adapter<S> {
     type Response = Response;
@@ -95,7 +112,7 @@ impl<S: HttpService> Service<Request> for Adapter<S> {
 
     #[inline]
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
-        self.0.poll_ready(cx).map_err(Into::into)
+        self.in_use().poll_ready(cx).map_err(Into::into)
     }
 
     #[inline]
@@ -103,11 +120,11 @@ impl<S: HttpService> Service<Request> for Adapter<S> {
         let can_fail = TypeId::of::<S::Error>() != TypeId::of::<Infallible>();
         let on_error = if can_fail { OnError::nearest(&request).cloned() } else { None };
         PASSED_ON.set(false);
-        let future = self.0.call(request);
+        let future = self.in_use().call(request);
         if !PASSED_ON.replace(false) {
             // The service may have intercepted, and still hold a permit or a place in a queue.
-            // This copy could then idle on its thread and starve the others. A clone holds neither.
-            self.0 = self.0.clone();
+            // This copy could then idle on its thread and starve the others.
+            self.in_use = None;
         }
         Recovering { future, on_error }
     }

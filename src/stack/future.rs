@@ -53,7 +53,7 @@ impl Future for ResponseFuture {
 }
 
 #[cold]
-fn omit_body(mut response: Response) -> Response {
+pub(crate) fn omit_body(mut response: Response) -> Response {
     let body = std::mem::replace(response.body_mut(), Body::omitted());
     let status = response.status();
     let may_have_length = !status.is_informational()

@@ -11,5 +11,7 @@ pub use adapter::HttpService;
 pub(crate) use adapter::{Boxed, OnError, Responding, boxed};
 pub(crate) use fork::Fork;
 pub use future::ResponseFuture;
+#[cfg(feature = "serve")]
+pub(crate) use future::omit_body;
 pub use inner::Inner;
 pub(crate) use pool::{Part, Pool};

@@ -34,6 +34,10 @@ impl Data {
         Self(kept.chain(&*inner.0).cloned().collect())
     }
 
+    pub(super) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub(crate) fn get<T: 'static>(&self) -> Option<&T> {
         self.0.iter().find(|entry| entry.id == TypeId::of::<T>())?.value.downcast_ref()
     }

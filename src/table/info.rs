@@ -98,6 +98,12 @@ impl RouteInfo {
         Some(self).filter(|it| it.kind != Kind::Group)
     }
 
+    /// Whether both pass the same layers, and show them the same `data`.
+    pub(super) fn is_guarded_like(&self, other: &Self) -> bool {
+        let (ours, theirs) = (&self.details, &other.details);
+        Arc::ptr_eq(&ours.layers, &theirs.layers) && ours.data.is(&theirs.data)
+    }
+
     /// The method as listings and errors show it.
     pub(crate) fn verb(&self) -> &str {
         match self.method() {

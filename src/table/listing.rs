@@ -18,6 +18,13 @@ impl Table {
     }
 }
 
+impl Routes<'_> {
+    /// Another pass over the routes that remain.
+    pub fn iter(&self) -> Self {
+        self.clone()
+    }
+}
+
 impl<'a> Iterator for Routes<'a> {
     type Item = &'a RouteInfo;
 
@@ -51,7 +58,7 @@ fn cells(route: &RouteInfo) -> [String; 8] {
 /// A column that is empty for every route is left out.
 impl fmt::Display for Routes<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rows: Vec<_> = self.clone().map(cells).collect();
+        let rows: Vec<_> = self.iter().map(cells).collect();
         let widths: [Option<usize>; 8] = std::array::from_fn(|column| {
             let widest = rows.iter().map(|row| row[column].chars().count()).max();
             widest.filter(|&width| width > 0).map(|width| width.max(HEADINGS[column].len()))
@@ -73,7 +80,7 @@ impl fmt::Display for Routes<'_> {
 #[cfg(feature = "serde")]
 impl serde::Serialize for Routes<'_> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.clone())
+        serializer.collect_seq(self.iter())
     }
 }
 

@@ -9,6 +9,7 @@ mod listing;
 mod location;
 mod lookup;
 mod methods;
+mod pairs;
 mod resolve;
 mod url;
 mod values;
@@ -28,10 +29,12 @@ pub(crate) use location::push_escaped;
 pub(crate) use location::twin_location;
 pub use lookup::Match;
 pub(crate) use methods::{Leaf, RouteIds, allow_header};
+pub(crate) use pairs::Pairs;
+pub use pairs::UrlParams;
 pub use resolve::TrailingSlash;
 pub(crate) use resolve::{Answer, Question, Resolution};
-pub(crate) use url::{Named, Pairs, fill_path, suggest};
-pub use url::{UrlError, UrlParams};
+pub use url::UrlError;
+pub(crate) use url::{Named, fill_path, suggest};
 pub(crate) use values::Values;
 
 use crate::trie::Trie;
@@ -76,6 +79,15 @@ impl Table {
 
     pub(crate) fn group(&self, id: u32) -> &GroupNode {
         &self.groups[id as usize]
+    }
+
+    /// The group whose fallback answers, if `endpoint` stands for a miss that has one.
+    fn fallback_behind(&self, endpoint: u32) -> Option<u32> {
+        let own = Some(self.endpoint(endpoint).details.group)
+            .filter(|&id| self.group(id).miss == endpoint);
+        let mut ancestors =
+            std::iter::successors(own, |&id| (id != 0).then(|| self.group(id).parent));
+        ancestors.find(|&id| self.group(id).has_fallback)
     }
 
     fn common_ancestor(&self, mut a: u32, b: u32) -> u32 {

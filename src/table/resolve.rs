@@ -134,9 +134,7 @@ impl<'a> Resolver<'a> {
 
         if info.details.is_open_ended {
             let twin = matches!(verdict, Verdict::RedirectToTwin).then(|| path.twin()).flatten();
-            if let Some(flat) = twin.as_ref().unwrap_or(path).flattened()
-                && self.decide(&flat).is_none_or(|(_, other)| other.endpoint != hit.endpoint)
-            {
+            if !self.has_one_destination(twin.as_ref().unwrap_or(path), &hit) {
                 return Err("the path leads elsewhere if `%2F` or `//` is read as one slash".into());
             }
         }
@@ -151,6 +149,31 @@ impl<'a> Resolver<'a> {
 
     pub(super) fn redirect_to(&self, target: &str) -> Answer {
         Answer::Redirect(relative_location(self.question.path, target, self.question.query))
+    }
+
+    /// Whether a file server's readings of `path` lead where `hit` does.
+    fn has_one_destination(&self, path: &Decoded, hit: &Hit<'_>) -> bool {
+        let (table, own) = (self.table, self.table.endpoint(hit.endpoint));
+        let Some(flat) = path.flattened_from(0) else { return true };
+        let is_guarded_alike = |reading: &Decoded| {
+            self.decide(reading)
+                .is_some_and(|(_, other)| table.endpoint(other.endpoint).is_guarded_like(own))
+        };
+        let is_same = self.decide(&flat).is_some_and(|(_, other)| {
+            let owner = |id| table.fallback_behind(id);
+            other.endpoint == hit.endpoint
+                || owner(hit.endpoint).is_some_and(|it| owner(other.endpoint) == Some(it))
+                    && is_guarded_alike(&flat)
+        });
+        // A file server that is handed the tail alone flattens only that. And `ServeDir` opens the
+        // file `a` for `a%2F`.
+        let tails = hit.spans.iter().filter_map(|span| path.flattened_from(span.start - 1));
+        let mut readings = tails.chain([flat]);
+        is_same
+            && readings.all(|it| {
+                let trimmed = path.ends_in_escaped_slash().then(|| it.twin()).flatten();
+                is_guarded_alike(&it) && trimmed.as_ref().is_none_or(is_guarded_alike)
+            })
     }
 
     /// Steps 2 to 5. Nothing is found only if the root has a host, and the request another.

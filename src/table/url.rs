@@ -7,7 +7,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::host::{Site, Sites};
 use super::resolve::{Resolver, Verdict};
-use super::{Host, NO_HOST, Question, RouteInfo, Table};
+use super::{Host, NO_HOST, Pairs, Question, RouteInfo, Table};
 use crate::path::{Decoded, MAX_PATH_LEN};
 use crate::pattern::{Constraint, Pattern, Segment, Wild};
 
@@ -15,58 +15,6 @@ const IN_VALUE: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b
 const IN_CATCH_ALL: &AsciiSet = &IN_VALUE.remove(b'/');
 const IN_LITERAL: &AsciiSet =
     &IN_VALUE.remove(b':').remove(b'@').remove(b'+').remove(b',').remove(b'=').remove(b'$');
-
-/// The values for [`Router::url`](crate::Router::url): `()` for none, or anything that yields
-/// pairs of a name and a [`Display`](fmt::Display) value, such as `[("id", 7)]`, a slice or a map.
-///
-/// `Form` only keeps those cases apart, and is always inferred.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a list of URL parameters",
-    note = "pass pairs, as in `[(\"id\", 7)]`, or `()` for none"
-)]
-pub trait UrlParams<Form>: IntoPairs<Form> {}
-
-impl<Form, T: IntoPairs<Form>> UrlParams<Form> for T {}
-
-pub trait IntoPairs<Form> {
-    fn into_pairs(self) -> Pairs;
-}
-
-pub struct Pairs(Vec<(String, String)>);
-
-impl IntoPairs<()> for () {
-    fn into_pairs(self) -> Pairs {
-        Pairs(Vec::new())
-    }
-}
-
-impl<I, K: AsRef<str>, V: fmt::Display> IntoPairs<(K, V)> for I
-where
-    I: IntoIterator<Item = (K, V)>,
-{
-    fn into_pairs(self) -> Pairs {
-        Pairs(self.into_iter().map(|(k, v)| (k.as_ref().to_owned(), v.to_string())).collect())
-    }
-}
-
-impl<'a, I, K: AsRef<str> + 'a, V: fmt::Display + 'a> IntoPairs<&'a (K, V)> for I
-where
-    I: IntoIterator<Item = &'a (K, V)>,
-{
-    fn into_pairs(self) -> Pairs {
-        self.into_iter().map(|(k, v)| (k, v)).into_pairs()
-    }
-}
-
-impl Pairs {
-    pub(crate) fn new<Form>(params: impl UrlParams<Form>) -> Self {
-        params.into_pairs()
-    }
-
-    fn take(&mut self, name: &str) -> Option<String> {
-        Some(self.0.remove(self.0.iter().position(|(key, _)| key == name)?).1)
-    }
-}
 
 /// Why no URL could be made. As a response it is a logged 500.
 #[derive(Clone, PartialEq, Eq)]
@@ -128,10 +76,7 @@ impl Table {
         let error = |cause: String| UrlError(format!("no URL for `{name}` ({route}): {cause}"));
 
         let host = match &named.host {
-            Some(host)
-                if needed
-                    || host.names.iter().all(|name| pairs.0.iter().any(|it| it.0 == **name)) =>
-            {
+            Some(host) if needed || host.names.iter().all(|name| pairs.has(name)) => {
                 Some(fill(host, '.', &mut pairs).map_err(error)?)
             }
             Some(host) => {

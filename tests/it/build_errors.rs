@@ -38,6 +38,7 @@ fn a_bad_pattern_says_what_to_write() {
         ("/{id", "add `}`, or write `{{`"),
         ("/id}", "write `}}`"),
         ("/{}", "as in `{id}`"),
+        ("/<id>", "write `{id}`"),
         ("/:", "as in `{id}`"),
         ("/*", "as in `{*rest}`"),
         ("/{a b}", "use letters, digits"),

@@ -198,6 +198,23 @@ async fn the_body_limit_holds_for_any_framing_and_after_decompression() {
 }
 
 #[tokio::test]
+async fn compressed_bodies_are_read_whole_or_refused() {
+    let router =
+        build(Group::new().layer(defaults()).post("/", async |mut req: Request| req.bytes().await));
+    let post = async |codings: &[&str], body: Vec<u8>| {
+        let headers = Vec::from_iter(codings.iter().map(|it| ("content-encoding", *it)));
+        send(&router, request("POST /", &headers, body)).await
+    };
+    assert_eq!(
+        post(&["GZIP"], [gzip(b"first,"), gzip(b"second")].concat()).await.text,
+        "first,second"
+    );
+    assert_eq!(post(&["Identity"], b"plain".into()).await.text, "plain");
+    assert_eq!(post(&["gzip", "gzip"], gzip(&gzip(b"twice"))).await.status, 415);
+    assert_eq!(post(&["gzip"], gzip(b"cut short")[..15].into()).await.status, 400);
+}
+
+#[tokio::test]
 async fn metrics_have_bounded_labels_and_a_cancelled_request_leaves_the_gauge_right() {
     let recorder = PrometheusBuilder::new().build_recorder();
     let _installed = metrics::set_default_local_recorder(&recorder);

@@ -131,13 +131,13 @@ async fn only_a_mount_strips_its_prefix() {
     let group = Group::new()
         .mount("/m", shows_uri())
         .any("/m", says("declared"))
-        .route(Route::service(http::Method::GET, "/s/{*rest}", shows_uri()))
+        .route(Route::any_service("/s/{*rest}", shows_uri()))
         .fallback_service(shows_uri());
     let router = build(Group::new().nest("/g", group));
     assert_eq!(call(&router, "GET /g/%6D/a%2Fb?q").await.text, "/a%2Fb?q from /g/%6D/a%2Fb?q");
     assert_eq!(call(&router, "GET http://h/g/m/").await.text, "http://h/ from http://h/g/m/");
     assert_eq!(call(&router, "GET /g/m").await.text, "declared");
-    assert_eq!(call(&router, "GET /g/s/x").await.text, "/g/s/x from /g/s/x");
+    assert_eq!(call(&router, "PURGE /g/s/x").await.text, "/g/s/x from /g/s/x");
     assert_eq!(call(&router, "GET /g/other").await.text, "/g/other from /g/other");
 }
 

@@ -104,3 +104,34 @@ async fn no_spelling_reaches_a_guarded_route_or_file_without_the_guard() {
     }
     assert!(opened_by_key > 100 && exposed_without_router > opened_by_key / 2);
 }
+
+#[tokio::test]
+async fn no_reading_of_a_tail_reaches_a_guarded_file() {
+    let site = tempfile::tempdir().unwrap();
+    std::fs::create_dir(site.path().join("private")).unwrap();
+    for name in ["private/key", "open"] {
+        std::fs::write(site.path().join(name), name).unwrap();
+    }
+    let files = || Group::new().mount("/", ServeDir::new(site.path()));
+    let one_file = build(files().merge(Group::new().layer(guard()).get("/private/key", echo)));
+    let localized = files().nest("/private", Group::new().layer(guard()).fallback(echo));
+    let localized = build(Group::new().nest("/{lang}", localized));
+    for (router, path, status) in [
+        (&one_file, "/private/key%2F", 400),
+        (&one_file, "/private%2Fkey%2f%2f", 400),
+        (&one_file, "/open%2F", 200),
+        (&localized, "/e%2Fn/private%2Fkey", 400),
+        (&localized, "/e%2Fn/open", 200),
+    ] {
+        assert_eq!(call(router, &format!("GET {path}")).await.status, status, "{path}");
+    }
+}
+
+#[tokio::test]
+async fn two_readings_that_reach_one_fallback_through_the_same_layers_are_served() {
+    let group =
+        Group::new().nest("/plain", Group::new()).nest("/guarded", Group::new().layer(guard()));
+    let router = build(group.fallback(echo));
+    assert_eq!(call(&router, "GET /plain%2Fx").await.status, 200);
+    assert_eq!(call(&router, "GET /guarded%2Fx").await.status, 400);
+}

@@ -261,3 +261,19 @@ fn in_memory_bodies_are_not_boxed() {
     assert_eq!(count, 0);
     is_shareable(bodies);
 }
+
+#[tokio::test]
+async fn any_error_passes_through_a_box_error_and_only_a_rejection_is_shown() {
+    async fn handler(req: Request) -> Result<&'static [u8; 2], tower::BoxError> {
+        match req.param("n")? {
+            1 => Ok(b"ok"),
+            2 => Err(Rejection::from(StatusCode::NOT_FOUND).into()),
+            _ => Err(std::io::Error::other("a secret").into()),
+        }
+    }
+    let router = build(Group::new().get("/{n}", handler));
+    assert_eq!(call(&router, "GET /1").await.pair(), (200, "ok"));
+    assert_eq!(call(&router, "GET /2").await.pair(), (404, "Not Found\n"));
+    assert_eq!(call(&router, "GET /3").await.pair(), (500, ""));
+    assert_eq!(call(&router, "GET /x").await.status, 400);
+}

@@ -38,7 +38,8 @@ fn a_url_encodes_its_values_and_puts_spare_ones_in_the_query() {
         router.url("site.admin.posts", BTreeMap::from([("org", 1), ("page", 2)])).unwrap(),
         "/1/posts/2"
     );
-    assert_eq!(router.url("site.home", ()).unwrap(), "/");
+    assert_eq!(router.url("site.admin.posts", (("org", "a"), ("page", 2))).unwrap(), "/a/posts/2");
+    assert_eq!(router.url("site.home", []).unwrap(), "/");
 }
 
 #[test]
@@ -71,7 +72,7 @@ fn a_url_that_would_not_come_back_is_an_error() {
     }
     assert_eq!(router.url("any", [("name", "ada")]).unwrap(), "/u/ada");
     assert!(
-        router.absolute_url("https", "me", ()).unwrap_err().to_string().contains("has no host")
+        router.absolute_url("https", "me", []).unwrap_err().to_string().contains("has no host")
     );
 }
 

@@ -124,7 +124,7 @@ async fn hop_by_hop_headers_go_before_the_hook_and_on_the_way_back() {
     })
     .await;
     let proxy = to(&[upstream]).rewrite(|head| {
-        assert!(!head.headers.contains_key("x-hop") && !head.headers.contains_key("connection"));
+        assert!(!head.headers.contains_key("x-hop") && head.headers["connection"] == "te");
         head.headers.insert("x-user", "ada".parse().unwrap());
         head.uri = "http://ignored.test/rewritten".parse().unwrap();
     });
@@ -145,7 +145,7 @@ async fn hop_by_hop_headers_go_before_the_hook_and_on_the_way_back() {
         .send(request("GET /p/", &headers, ()))
         .await;
     let expected = format!(
-        "GET /rewritten HTTP/1.1\nforwarded: for=127.0.0.1;host=\"localhost\";proto=http\nhost: {upstream}\nte: trailers\n\
+        "GET /rewritten HTTP/1.1\nconnection: te\nforwarded: for=127.0.0.1;host=\"localhost\";proto=http\nhost: {upstream}\nte: trailers\n\
          via: 1.0 first\nvia: 1.1 tower-trie\nx-forwarded-for: 127.0.0.1\nx-forwarded-host: localhost\nx-forwarded-proto: http\n\
          x-kept: 1\nx-user: ada\n"
     );
@@ -474,4 +474,76 @@ fn a_bad_upstream_says_what_to_write() {
         let error = Proxy::new(urls).unwrap_err().to_string();
         assert!(error.contains(advice) && !error.contains("SECRET"), "{error}");
     }
+}
+
+#[tokio::test]
+async fn an_upstream_that_accepts_and_then_fails_is_avoided() {
+    let proxy = to(&[
+        scripted("").await,
+        upstream(async |_| Body::from_stream(stream::pending::<Result<&str, BoxError>>())).await,
+    ]);
+    let (mut open, mut failed_posts) = (Vec::new(), 0);
+    // The answers stay open, so the sound upstream always looks the busier.
+    for method in ["GET", "POST"].repeat(20) {
+        match tower::ServiceExt::oneshot(proxy.clone(), request(&format!("{method} /"), &[], ()))
+            .await
+        {
+            Ok(response) => open.push(response),
+            Err(error) => failed_posts += (assert_eq!(method, "POST", "{error}"), 1).1,
+        }
+    }
+    assert!(failed_posts <= 3, "{failed_posts}");
+}
+
+#[tokio::test]
+async fn an_upstream_that_never_connects_is_rested_and_the_request_goes_to_another() {
+    let live = upstream(says("live")).await;
+    let trail = Trail::default();
+    let attempts = trail.clone();
+    let connector = service_fn(move |uri: http::Uri| {
+        let attempts = attempts.clone();
+        Box::pin(async move {
+            if uri.host() == Some("hangs.test") {
+                attempts.push("hung");
+                std::future::pending::<()>().await;
+            }
+            TcpStream::connect(live).await.map(hyper_util::rt::TokioIo::new)
+        })
+    });
+    let client = PooledClient::builder(TokioExecutor::new()).build(connector);
+    let proxy = Proxy::with_client(client, ["http://hangs.test", "http://live.test"])
+        .unwrap()
+        .timeout(500 * MS);
+    for _ in 0..40 {
+        assert_eq!(call(&proxy, "POST /").await.text, "live");
+    }
+    assert!((1..=2).contains(&trail.take().len()));
+}
+
+#[tokio::test]
+async fn a_body_over_its_limit_is_a_413_whatever_the_upstream_speaks() {
+    let upstream = upstream(async |mut req: Request| req.bytes().await).await;
+    for (is_http_2, limit) in [(false, 0), (true, 0), (true, 8)] {
+        let client = PooledClient::builder(TokioExecutor::new()).http2_only(is_http_2).build_http();
+        let proxy = Proxy::with_client(client, [format!("http://{upstream}")]).unwrap();
+        let router = build(Group::new().layer(defaults().body_limit(limit)).mount("/", proxy));
+        assert_eq!(
+            send(&router, request("POST /", &[], chunks([vec![0; 5], vec![0; 5]]))).await.status,
+            413
+        );
+    }
+}
+
+#[tokio::test]
+async fn lengths_are_stated_once_and_plainly() {
+    let repeats =
+        front(to(&[scripted("HTTP/1.1 200 OK\r\ncontent-length: 3, 3\r\n\r\nabc").await])).await;
+    assert_eq!(Client::connect(repeats, Http::Two).await.call("GET /p/").await.text, "abc");
+    let proxy = to(&[upstream(describes).await]);
+    assert!(call(&proxy, "POST /").await.text.contains("content-length: 0\n"));
+    let router = build(Group::new().mount("/", proxy));
+    assert_eq!(
+        send(&router, request("GET /", &[("host", "a"), ("host", "b")], ())).await.status,
+        400
+    );
 }

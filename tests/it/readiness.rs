@@ -266,10 +266,14 @@ impl<E> Policy<Request, Response, E> for RetryServerErrors {
     }
 
     fn clone_request(&mut self, req: &Request) -> Option<Request> {
-        let mut copy = Request::new(Body::empty());
-        (*copy.uri_mut(), *copy.extensions_mut()) = (req.uri().clone(), req.extensions().clone());
-        Some(copy)
+        Some(without_body(req))
     }
+}
+
+fn without_body(req: &Request) -> Request {
+    let mut copy = Request::new(Body::empty());
+    (*copy.uri_mut(), *copy.extensions_mut()) = (req.uri().clone(), req.extensions().clone());
+    copy
 }
 
 #[tokio::test]
@@ -302,4 +306,31 @@ async fn a_limit_holds_across_threads() {
     );
     let tasks = (0..5000).map(|_| tokio::spawn(router.clone().oneshot(request("GET /", &[], ()))));
     assert!(join_all(tasks).await.into_iter().all(|it| it.unwrap().unwrap().status() == 200));
+}
+
+#[test]
+fn a_clone_of_next_does_not_wait_for_the_originals_permit() {
+    let thrice = from_fn(async |req: Request, next: Next| {
+        let copy = || without_body(&req);
+        let (first, second, last) = (copy(), copy(), next.clone());
+        next.clone().run(first).await;
+        next.run(second).await;
+        last.run(req).await
+    });
+    let router =
+        build(Group::new().layer(thrice).layer(ConcurrencyLimitLayer::new(1)).get("/", echo));
+    assert_eq!(Task::start(&router, "GET /").poll(), Poll::Ready(200));
+}
+
+#[test]
+fn a_service_that_remembers_which_branches_are_ready_can_be_mounted() {
+    let branch =
+        || ConcurrencyLimitLayer::new(1).layer(service_fn(async |_| Ok::<_, BoxError>(())));
+    let steer = tower::steer::Steer::new([branch(), branch()], |req: &Request, _: &[_]| {
+        req.uri().path().len() % 2
+    });
+    let router = build(Group::new().mount("/", steer));
+    for line in ["GET /a", "GET /ab", "GET /a"] {
+        assert_eq!(Task::start(&router, line).poll(), Poll::Ready(200));
+    }
 }

@@ -188,3 +188,10 @@ async fn tls_is_served_and_a_stalled_handshake_holds_up_nobody() {
         assert_eq!(Client::over(stream, version).await.call("GET /").await.text, "true");
     }
 }
+
+#[tokio::test]
+async fn head_has_no_body_whatever_the_service() {
+    let address = start(tower::service_fn(async |_| Ok::<_, io::Error>("body"))).await;
+    let reply = Client::connect(address, Http::Two).await.call("HEAD /").await;
+    assert_eq!((reply.header("content-length"), &*reply.text), (Some("4"), ""));
+}

@@ -83,7 +83,7 @@ pub fn says(text: &'static str) -> impl Handler {
 /// Answers with the pattern and the parameters, as in `/u/{id} id=7`.
 pub async fn echo(req: Request) -> String {
     let pattern = req.route().map_or("miss", |route| route.pattern()).to_owned();
-    req.params().iter().fold(pattern, |text, (name, value)| format!("{text} {name}={value}"))
+    req.params().into_iter().fold(pattern, |text, (name, value)| format!("{text} {name}={value}"))
 }
 
 pub fn chunks(chunks: impl IntoIterator<Item = Vec<u8>, IntoIter: Send + 'static>) -> Body {

@@ -17,6 +17,8 @@ struct Fit {
     params: Vec<(String, Vec<u8>)>,
     /// How many of the path's segments come before a final catch-all.
     before_rest: usize,
+    /// The segments that hold captures.
+    capture_starts: Vec<usize>,
 }
 
 struct Entry {
@@ -75,6 +77,7 @@ fn fit_segments(pattern: &[&str], path: &[Vec<u8>], mut fit: Fit) -> Option<Fit>
     };
     if first == "..." {
         fit.rank.push((6, 0, 0, String::new()));
+        fit.capture_starts.extend((!path.is_empty()).then_some(fit.before_rest));
         return Some(fit);
     }
     if let Some(name) = first.strip_prefix("{*").map(|it| it.trim_end_matches('}')) {
@@ -89,6 +92,7 @@ fn fit_segments(pattern: &[&str], path: &[Vec<u8>], mut fit: Fit) -> Option<Fit>
             } else {
                 (4, len as i64, 0, String::new())
             });
+            fit.capture_starts.push(fit.before_rest);
             fit.before_rest += if later.is_empty() { 0 } else { len };
             fit.params.extend((!name.is_empty()).then(|| (name.into(), value)));
             fit_segments(later, &path[len..], fit)
@@ -105,6 +109,7 @@ fn fit_segments(pattern: &[&str], path: &[Vec<u8>], mut fit: Fit) -> Option<Fit>
         (_, 0, 1..) => (2, 0, 0, shape),
         (_, 0, 0) => (3, 0, 0, String::new()),
     });
+    fit.capture_starts.extend((!parts.is_empty()).then_some(fit.before_rest));
     fit.before_rest += 1;
     fit.params.extend(parts.into_iter().map(|(name, _, value)| (name.into(), value)));
     fit_segments(later, &path[1..], fit)
@@ -146,8 +151,15 @@ fn shared<'a>(chains: impl Iterator<Item = &'a Vec<String>>) -> Vec<String> {
     chains.cloned().reduce(common).unwrap()
 }
 
-/// An answer, what it is bound for, and whether that may be a file server.
-struct Outcome(Seen, String, bool);
+#[derive(Default)]
+struct Outcome {
+    seen: Seen,
+    destination: String,
+    layers: Vec<String>,
+    /// Whether the destination may be a file server.
+    is_open_ended: bool,
+    capture_starts: Vec<usize>,
+}
 
 impl Model {
     pub fn new(spec: &Spec, mode: TrailingSlash) -> Self {
@@ -254,16 +266,21 @@ impl Model {
                     Seen { status: 200, handler: Some(name.clone()), params, uri, ..base }
                 }
             };
-            return Outcome(seen, name, entry.method == "MOUNT" || entry.pattern.contains("{*"));
+            let is_open_ended = entry.method == "MOUNT" || entry.pattern.contains("{*");
+            return Outcome {
+                seen,
+                destination: name,
+                layers: entry.layers.clone(),
+                is_open_ended,
+                capture_starts: fit.capture_starts,
+            };
         }
         if let Some(path) = candidates.iter().flatten().find(|it| !self.matches(it).is_empty()) {
             let layers = shared(self.matches(path).iter().map(|it| &it.1.layers));
             let status = if method == "OPTIONS" { 204 } else { 405 };
-            return Outcome(
-                Seen { status, layers, allow: self.allow(path), ..Seen::default() },
-                "refusal".into(),
-                false,
-            );
+            let seen =
+                Seen { status, layers: layers.clone(), allow: self.allow(path), ..Seen::default() };
+            return Outcome { seen, layers, ..Outcome::default() };
         }
         let mut covering = self.covering(path);
         let owner = covering.iter().find(|it| it.1.fallback).map(|it| it.1.layers.clone());
@@ -272,7 +289,10 @@ impl Model {
             shared(covering.iter().filter(|it| it.0 == covering[0].0).map(|it| &it.1.layers));
         let handler = owner.as_ref().map(|owner| format!("FALLBACK {}", owner.last().unwrap()));
         let (status, name) = (if owner.is_some() { 200 } else { 404 }, format!("miss {layers:?}"));
-        Outcome(Seen { status, layers, handler, ..Seen::default() }, name, owner.is_some())
+        let capture_starts =
+            fit(&format!("{}/...", covering[0].1.prefix), path).unwrap().capture_starts;
+        let seen = Seen { status, layers: layers.clone(), handler, ..Seen::default() };
+        Outcome { seen, destination: name, layers, is_open_ended: owner.is_some(), capture_starts }
     }
 
     pub fn answer(&self, method: &str, raw: &str, asked: Option<&str>) -> Seen {
@@ -283,15 +303,30 @@ impl Model {
         if pieces(&path).iter().any(|it| it == b"." || it == b"..") {
             return bad_request();
         }
-        let Outcome(seen, destination, is_open_ended) = self.decide(method, asked, &path, raw);
+        let Outcome { seen, destination, layers, is_open_ended, capture_starts } =
+            self.decide(method, asked, &path, raw);
         if seen.status == 308 {
             path = self.twin(&path).unwrap();
         }
-        let mut flat = pieces(&path);
-        let last = flat.pop().unwrap();
-        flat.retain(|it| !it.is_empty());
-        flat.push(last);
-        if is_open_ended && flat != path && self.decide(method, asked, &flat, raw).1 != destination
+        let flatten = |from: usize| {
+            let mut tail = pieces(&path[from..].to_vec());
+            let last = tail.pop().unwrap();
+            tail.retain(|it| !it.is_empty());
+            [&path[..from], &tail, &[last]].concat()
+        };
+        if !is_open_ended || flatten(0) == path {
+            return seen;
+        }
+        let mut readings: Vec<Segments> =
+            [0].into_iter().chain(capture_starts).map(flatten).filter(|it| *it != path).collect();
+        if path.last().unwrap().ends_with(b"/") {
+            let trimmed =
+                readings.iter().filter(|it| it.len() > 1).map(|it| it[..it.len() - 1].to_vec());
+            readings.extend(trimmed.collect::<Vec<_>>());
+        }
+        let decide = |reading: &Segments| self.decide(method, asked, reading, raw);
+        if decide(&readings[0]).destination != destination
+            || readings.iter().any(|it| decide(it).layers != layers)
         {
             return bad_request();
         }
