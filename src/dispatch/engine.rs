@@ -19,13 +19,11 @@ pub(super) struct Engine {
     pub(super) table: Arc<Table>,
     anchors: ThreadLocal<Arc<Anchor>>,
     entry: Entry,
+    route_in_response: bool,
 }
 
 enum Entry {
-    Routes {
-        fork: Fork,
-        route_in_response: bool,
-    },
+    Routes(Fork),
     /// The `before_routing` layers, which end in a second engine with the routes.
     Layers(Pool),
 }
@@ -38,8 +36,13 @@ impl Engine {
         route_in_response: bool,
     ) -> Self {
         let table = Arc::new(table);
-        let with = |entry| Self { table: table.clone(), anchors: ThreadLocal::new(), entry };
-        let routes = with(Entry::Routes { fork, route_in_response });
+        let with = |entry| Self {
+            table: table.clone(),
+            anchors: ThreadLocal::new(),
+            entry,
+            route_in_response,
+        };
+        let routes = with(Entry::Routes(fork));
         if before_routing.is_empty() {
             return routes;
         }
@@ -59,15 +62,40 @@ impl Engine {
         self.dispatch(request).omitting_body(is_head)
     }
 
+    /// Most requests are settled by one walk over the raw path. They have a way of their own, on
+    /// which the match is built where it is stored, and not copied there.
     fn dispatch(&self, mut request: Request) -> ResponseFuture {
-        let (fork, route_in_response) = match &self.entry {
-            Entry::Routes { fork, route_in_response } => (fork, *route_in_response),
+        let (table, mut spans) = (&*self.table, Spans::new());
+        let (method, path) = (request.method(), request.uri().path());
+        if let Entry::Routes(fork) = &self.entry
+            && table.hosts.is_none()
+            && method != Method::OPTIONS
+            && let Walked::Taken(endpoint) = table.find_raw(method, path, &mut spans)
+            && let Some(slot) = fork.slot_of(endpoint)
+        {
+            let route = table.endpoint(endpoint);
+            let prefix_len =
+                if route.is_mount() { route.prefix_len(&spans, path.len()) as u16 } else { 0 };
+            let resolution = || Resolution {
+                endpoint,
+                prefix_len,
+                values: Values::new(&spans, None),
+                answer: None,
+            };
+            self.record(&mut request, Stage::Routed, resolution);
+            return self.label(fork.pool.call(slot, request), endpoint);
+        }
+        self.dispatch_fully(request)
+    }
+
+    #[inline(never)]
+    fn dispatch_fully(&self, mut request: Request) -> ResponseFuture {
+        let fork = match &self.entry {
+            Entry::Routes(fork) => fork,
             Entry::Layers(pool) => {
-                self.record(
-                    &mut request,
-                    Stage::Arrived,
-                    Resolution::new(self.table.group(0).refusal),
-                );
+                self.record(&mut request, Stage::Arrived, || {
+                    Resolution::new(self.table.group(0).refusal)
+                });
                 return pool.call(0, request);
             }
         };
@@ -75,38 +103,24 @@ impl Engine {
         let endpoint = resolution.endpoint;
         let future = match fork.choose(&resolution) {
             Ok(slot) => {
-                self.record(&mut request, Stage::Routed, resolution);
+                self.record(&mut request, Stage::Routed, || resolution);
                 fork.pool.call(slot, request)
             }
             Err(answer) => answer,
         };
-        if route_in_response { with_route(future, self.table.endpoint(endpoint)) } else { future }
+        self.label(future, endpoint)
     }
 
-    /// Most requests are settled by one walk over the raw path.
     #[inline(always)]
-    fn resolve(&self, request: &Request) -> Resolution {
-        let (table, method, path) = (&*self.table, request.method(), request.uri().path());
-        let mut spans = Spans::new();
-        if table.hosts.is_none()
-            && method != Method::OPTIONS
-            && let Walked::Taken(endpoint) = table.find_raw(method, path, &mut spans)
-        {
-            let route = table.endpoint(endpoint);
-            let prefix_len =
-                if route.is_mount() { route.prefix_len(&spans, path.len()) as u16 } else { 0 };
-            return Resolution {
-                endpoint,
-                prefix_len,
-                values: Values::new(&spans, None),
-                answer: None,
-            };
+    fn label(&self, future: ResponseFuture, endpoint: u32) -> ResponseFuture {
+        if self.route_in_response {
+            with_route(future, self.table.endpoint(endpoint))
+        } else {
+            future
         }
-        self.resolve_fully(request)
     }
 
-    #[inline(never)]
-    fn resolve_fully(&self, request: &Request) -> Resolution {
+    fn resolve(&self, request: &Request) -> Resolution {
         let (method, uri, headers) = (request.method(), request.uri(), request.headers());
         let has_hosts = self.table.hosts.is_some();
         if has_hosts && uri.authority().is_none() && headers.get_all(HOST).iter().nth(1).is_some() {
@@ -130,13 +144,18 @@ impl Engine {
         })
     }
 
+    #[cold]
+    fn first_anchor(&self) -> &Arc<Anchor> {
+        self.anchors.get_or(|| Arc::new(Anchor(self.table.clone())))
+    }
+
     #[inline(always)]
-    fn record(&self, request: &mut Request, stage: Stage, resolution: Resolution) {
-        let anchor = self.anchors.get_or(|| Arc::new(Anchor(self.table.clone()))).clone();
+    fn record(&self, request: &mut Request, stage: Stage, resolution: impl FnOnce() -> Resolution) {
+        let anchor = self.anchors.get().unwrap_or_else(|| self.first_anchor()).clone();
         let uri = request.uri().clone();
         let extensions = request.extensions_mut();
         let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
-        extensions.insert(Matched { anchor, stage, resolution, uri, earlier });
+        extensions.insert(Matched { anchor, stage, resolution: resolution(), uri, earlier });
     }
 }
 

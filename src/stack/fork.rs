@@ -14,11 +14,17 @@ pub(crate) struct Fork {
 }
 
 impl Fork {
+    #[inline]
+    pub(crate) fn slot_of(&self, endpoint: u32) -> Option<usize> {
+        self.slots
+            .get(endpoint.wrapping_sub(self.first_endpoint) as usize)
+            .map(|&slot| slot as usize)
+    }
+
     /// The slot to call, or else the router's own answer, which takes the place of a leaf.
     #[inline]
     pub(crate) fn choose(&self, resolution: &Resolution) -> Result<usize, ResponseFuture> {
-        let index = resolution.endpoint.wrapping_sub(self.first_endpoint);
-        let slot = *self.slots.get(index as usize).ok_or_else(lost_match)? as usize;
+        let slot = self.slot_of(resolution.endpoint).ok_or_else(lost_match)?;
         match resolution.answer.as_ref().filter(|_| self.pool.is_leaf(slot)) {
             Some(answer) => answer.respond().map_or(Ok(slot), Err),
             None => Ok(slot),

@@ -44,7 +44,12 @@ impl Pool {
 
     #[inline]
     fn cell(&self, slot: usize) -> &Cell<Option<Boxed>> {
-        &self.copies.get_or(|| self.originals.iter().map(|_| Cell::new(None)).collect())[slot]
+        &self.copies.get().unwrap_or_else(|| self.first_use())[slot]
+    }
+
+    #[cold]
+    fn first_use(&self) -> &Copies {
+        self.copies.get_or(|| self.originals.iter().map(|_| Cell::new(None)).collect())
     }
 
     #[cold]

@@ -2,6 +2,7 @@
 //! function of it.
 
 mod data;
+mod fill;
 mod fix;
 mod host;
 mod info;
@@ -11,6 +12,7 @@ mod lookup;
 mod methods;
 mod pairs;
 mod resolve;
+mod suggest;
 mod url;
 mod values;
 
@@ -18,6 +20,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 pub(crate) use data::Data;
+pub(crate) use fill::fill_path;
 pub(crate) use fix::Spelling;
 pub(crate) use host::{Host, NO_HOST};
 pub use info::RouteInfo;
@@ -33,8 +36,9 @@ pub(crate) use pairs::Pairs;
 pub use pairs::UrlParams;
 pub use resolve::TrailingSlash;
 pub(crate) use resolve::{Answer, Question, Resolution};
+pub(crate) use suggest::suggest;
+pub(crate) use url::Named;
 pub use url::UrlError;
-pub(crate) use url::{Named, fill_path, suggest};
 pub(crate) use values::Values;
 
 use crate::trie::Trie;

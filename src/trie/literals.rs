@@ -118,3 +118,36 @@ fn best_lookup(
     }
     best.1
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::path::Path;
+    use crate::pattern::{Constraints, Pattern};
+    use crate::trie::{Builder, Spans};
+
+    /// What `number` changes in the third word, it changes back in the fourth.
+    fn colliding(number: usize) -> String {
+        let digits = (0..7).map(|place| number >> (2 * place) & 3);
+        let third = String::from_iter(digits.clone().map(|it| ['d', 'e', 'f', 'g'][it]));
+        let fourth = String::from_iter(digits.map(|it| ['a', 'i', 'q', 'y'][it]));
+        format!("/sixteen-the-same{third}--{fourth}")
+    }
+
+    #[test]
+    fn literals_crafted_to_collide_all_match() {
+        let label = |path: &str| Fingerprint::of(&path.as_bytes()[1..]).label;
+        let (mut builder, mut constraints) = (Builder::with_roots(1), Constraints::default());
+        for number in 1..1 << 14 {
+            assert!(label(&colliding(number)) == label(&colliding(0)));
+            let pattern = Pattern::parse(&colliding(number), &mut constraints).unwrap();
+            *builder.entry(0, &pattern.segments) = Some(number);
+        }
+        let trie = builder.freeze(|number| number);
+        for number in 0..1 << 14 {
+            let found =
+                trie.walk(0, Path::raw(&colliding(number)), &mut Spans::new(), |it, _| Some(*it));
+            assert_eq!(found.taken(), (number > 0).then_some(number));
+        }
+    }
+}

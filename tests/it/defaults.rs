@@ -147,7 +147,7 @@ async fn an_event_stream_outlives_the_timeout() {
 #[tokio::test]
 async fn an_upgraded_connection_outlives_the_timeout() {
     let address = start(build(
-        Group::new().layer(defaults().timeout(SECOND / 5).body_limit(1)).get("/", websocket_echo),
+        Group::new().layer(defaults().timeout(SECOND).body_limit(1)).get("/", websocket_echo),
     ))
     .await;
     assert_websocket_echoes(&format!("ws://{address}/")).await;

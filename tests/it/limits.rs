@@ -71,8 +71,7 @@ fn a_hundred_thousand_routes_build_match_and_drop_on_a_small_stack() {
 }
 
 #[test]
-fn literals_with_one_hash_all_match() {
-    // The hash sees only the length and the first and last eight bytes.
+fn literals_that_differ_only_in_the_middle_all_match() {
     let path = |n: usize| format!("/samehead{n:05}sametail");
     let router = build((0..30_000).fold(Group::new(), |group, n| group.get(path(n), echo)));
     for n in 0..30_000 {

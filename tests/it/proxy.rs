@@ -269,7 +269,7 @@ async fn bodies_stream_both_ways_with_trailers() {
 
 #[tokio::test]
 async fn websockets_pass_and_outlive_the_timeout() {
-    let address = front(to(&[upstream(websocket_echo).await]).timeout(250 * MS)).await;
+    let address = front(to(&[upstream(websocket_echo).await]).timeout(1000 * MS)).await;
     assert_websocket_echoes(&format!("ws://{address}/p/chat")).await;
 }
 
@@ -311,11 +311,12 @@ async fn a_failed_upstream_is_a_502_and_a_slow_one_a_504() {
 
 #[tokio::test]
 async fn the_clients_own_faults_are_not_blamed_on_the_upstream() {
-    let proxy = to(&[upstream(async |mut req: Request| req.bytes().await).await]).timeout(500 * MS);
+    let proxy =
+        to(&[upstream(async |mut req: Request| req.bytes().await).await]).timeout(1000 * MS);
     let router = build(Group::new().layer(defaults().body_limit(8)).mount("/", proxy));
     let slowly = |count| {
         stream::iter(0..count)
-            .then(async |_| Ok::<_, BoxError>((tokio::time::sleep(100 * MS).await, "x").1))
+            .then(async |_| Ok::<_, BoxError>((tokio::time::sleep(150 * MS).await, "x").1))
     };
     let post = async |body| send(&router, request("POST /", &[], body)).await.status;
     assert_eq!(post(Body::from_stream(slowly(8))).await, 200);
@@ -513,7 +514,7 @@ async fn an_upstream_that_never_connects_is_rested_and_the_request_goes_to_anoth
     let client = PooledClient::builder(TokioExecutor::new()).build(connector);
     let proxy = Proxy::with_client(client, ["http://hangs.test", "http://live.test"])
         .unwrap()
-        .timeout(500 * MS);
+        .timeout(1000 * MS);
     for _ in 0..40 {
         assert_eq!(call(&proxy, "POST /").await.text, "live");
     }

@@ -66,7 +66,7 @@ const HTTP_2_PREFACE: &str = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0
 async fn slow_headers_close_the_connection() {
     let (listener, address) = listen().await;
     let router = build(Group::new().get("/", echo));
-    tokio::spawn(serve(listener, router).header_timeout(Duration::from_millis(200)).into_future());
+    tokio::spawn(serve(listener, router).header_timeout(Duration::from_secs(1)).into_future());
     let second_is_slow = "GET / HTTP/1.1\r\nhost: a\r\n\r\nGET / HT";
     let starts = ["", "PRI", "GET / HTTP/1.1\r\nho", HTTP_2_PREFACE, second_is_slow];
     let all_closed = futures_util::future::join_all(starts.map(|start| raw(address, start)));

@@ -156,10 +156,10 @@ pub async fn websocket_echo(req: Request) -> impl tower_trie::IntoResponse {
 
 pub async fn assert_websocket_echoes(url: &str) {
     let (mut socket, _) = tokio_tungstenite::connect_async(url).await.unwrap();
-    for text in ["one", "two"] {
+    // The second comes after the timeouts that the tests set.
+    for (text, millis) in [("one", 0), ("two", 1200)] {
+        tokio::time::sleep(std::time::Duration::from_millis(millis)).await;
         socket.send(text.into()).await.unwrap();
         assert_eq!(socket.next().await.unwrap().unwrap(), text.into());
-        // Longer than the timeouts that the tests set.
-        tokio::time::sleep(std::time::Duration::from_millis(300)).await;
     }
 }
