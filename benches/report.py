@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Runs the in-process benchmarks in short rounds, and prints a table of times and ratios.
 
-A ratio is taken within each round, where its two sides ran within a second or two of each other,
-and the median over the rounds is shown. That holds up on a machine whose speed drifts.
+Other work on a shared machine only ever adds time, so each time shown is the best sample of all
+the rounds. Beside the ratio of those is the median of each round's own ratio, noise and all.
 """
 
 import argparse
@@ -37,39 +37,39 @@ def run_round(only: str) -> Round:
             raise SystemExit(ran.stderr)
         for file in sorted(Path(home).glob("*/*/new/benchmark.json")):
             about = json.loads(file.read_text())
-            median = json.loads(file.with_name("estimates.json").read_text())["median"]["point_estimate"]
-            times.setdefault(about["group_id"], {})[about["function_id"]] = median / about["throughput"]["Elements"]
+            sample = json.loads(file.with_name("sample.json").read_text())
+            fastest = min(time / iterations for time, iterations in zip(sample["times"], sample["iters"]))
+            times.setdefault(about["group_id"], {})[about["function_id"]] = fastest / about["throughput"]["Elements"]
     return times
 
 
-def medians(rounds: list[Round], group: str) -> dict[str, float]:
-    return {name: statistics.median(it[group][name] for it in rounds) for name in rounds[0][group]}
+def best(rounds: list[Round], group: str) -> dict[str, float]:
+    return {name: min(it[group][name] for it in rounds) for name in rounds[0][group]}
 
 
-def spread(ratios: list[float]) -> str:
-    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+def lead(times: dict[str, float]) -> float:
+    """The fastest peer's time over ours."""
+    return min((time for name, time in times.items() if name not in (OURS, FLOOR)), default=0) / times[OURS]
 
 
 def print_table(rounds: list[Round]) -> None:
-    print("| Benchmark | tower-trie, ns | Others, ns | Fastest peer ÷ tower-trie |\n|---|---|---|---|")
+    print("| Benchmark | tower-trie, ns | Others, ns | Ratio | Median round |\n|---|---|---|---|---|")
     for group in rounds[0]:
-        times = medians(rounds, group)
-        others = sorted((name for name in times if name != OURS), key=times.__getitem__)
-        peer = next((name for name in others if name != FLOOR), OURS)
-        listed = ", ".join(f"{name} {times[name]:,.0f}" for name in others)
-        ratio = spread([it[group][peer] / it[group][OURS] for it in rounds])
-        print(f"| `{group}` | {times[OURS]:,.0f} | {listed} | {ratio} |")
-    if "threads-2" in rounds[0]:
-        for name in rounds[0]["threads-2"]:
-            ratio = spread([it["threads-1"][name] / it["threads-2"][name] for it in rounds])
-            print(f"\nTwo threads ÷ one, {name}: {ratio}")
+        times = best(rounds, group)
+        others = ", ".join(f"{name} {times[name]:,.0f}" for name in sorted(times, key=times.__getitem__) if name != OURS)
+        usual = statistics.median(lead(it[group]) for it in rounds)
+        print(f"| `{group}` | {times[OURS]:,.0f} | {others} | {lead(times):.2f} | {usual:.2f} |")
+    if {"threads-1", "threads-2"} <= rounds[0].keys():
+        for name, time in best(rounds, "threads-2").items():
+            usual = statistics.median(it["threads-1"][name] / it["threads-2"][name] for it in rounds)
+            print(f"\nTwo threads over one, {name}: {best(rounds, 'threads-1')[name] / time:.2f}; median round {usual:.2f}")
 
 
 def chart(rounds: list[Round]) -> str:
     shapes: list[str] = []
     y = 8
     for group, title in CHARTED.items():
-        times = {name: time for name, time in medians(rounds, group).items() if name != FLOOR}
+        times = {name: time for name, time in best(rounds, group).items() if name != FLOOR}
         y += 22
         shapes.append(f'<text x="16" y="{y}" font-weight="bold">{title} (ns, shorter is faster)</text>')
         for name in sorted(times, key=times.__getitem__):

@@ -64,6 +64,11 @@ impl Pattern {
         let mut pattern = Self { segments: Vec::with_capacity(8), ..Self::default() };
         let mut rest = Some(text);
         while let Some(text) = rest {
+            if let Some((word, after)) = read_word(text, separator) {
+                pattern.segments.push(Segment::Literal(Literal::new(word)));
+                rest = after;
+                continue;
+            }
             let written;
             (written, rest) = read_segment(text, separator)?;
             let is_last = rest.is_none();
@@ -147,6 +152,19 @@ fn check_new_name<'a>(
         return Err(format!("the parameter `{name}` appears twice; rename one"));
     }
     Ok(())
+}
+
+/// Reads a segment of name characters alone, as most are. It needs no decoding and no checks.
+fn read_word(text: &str, separator: char) -> Option<(&str, Option<&str>)> {
+    let len = text
+        .bytes()
+        .take_while(|&it| it.is_ascii_alphanumeric() || it == b'-' || it == b'_')
+        .count();
+    match text.split_at(len) {
+        ("", _) => None,
+        (word, "") => Some((word, None)),
+        (word, rest) => Some((word, Some(rest.strip_prefix(separator)?))),
+    }
 }
 
 /// Reads up to the next separator outside braces, and returns what follows that.

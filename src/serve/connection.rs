@@ -1,10 +1,12 @@
 //! One connection, from its handshake to its end.
 
 use std::convert::Infallible;
+use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::Poll;
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -57,17 +59,16 @@ impl Protocol {
         let mut connection =
             pin!(self.builder.serve_connection_with_upgrades(TokioIo::new(io), service));
         let mut stop = pin!(stop.changed());
-        let (mut is_waiting, mut is_stopping) = (true, false);
+        let mut is_too_slow = poll_fn(|cx| match has_request.load(Ordering::Relaxed) {
+            true => Poll::Pending,
+            false => first_request_due.as_mut().poll(cx),
+        });
+        let mut is_stopping = false;
         loop {
             tokio::select! {
                 biased;
                 ended = &mut connection => return ended,
-                () = &mut first_request_due, if is_waiting => {
-                    if !has_request.load(Ordering::Relaxed) {
-                        return Err("the first request's headers took too long".into());
-                    }
-                    is_waiting = false;
-                }
+                () = &mut is_too_slow => return Err("the first request's headers took too long".into()),
                 _ = &mut stop, if !is_stopping => {
                     is_stopping = true;
                     connection.as_mut().graceful_shutdown();
