@@ -155,25 +155,23 @@ impl<'a> Resolver<'a> {
     fn has_one_destination(&self, path: &Decoded, hit: &Hit<'_>) -> bool {
         let (table, own) = (self.table, self.table.endpoint(hit.endpoint));
         let Some(flat) = path.flattened_from(0) else { return true };
-        let is_guarded_alike = |reading: &Decoded| {
-            self.decide(reading)
-                .is_some_and(|(_, other)| table.endpoint(other.endpoint).is_guarded_like(own))
+        let Some((_, other)) = self.decide(&flat) else { return false };
+        let is_guarded_alike =
+            |other: &Hit<'_>| table.endpoint(other.endpoint).is_guarded_like(own);
+        let owner = table.fallback_behind(hit.endpoint);
+        let has_same_fallback = owner.is_some() && owner == table.fallback_behind(other.endpoint);
+        if !(other.endpoint == hit.endpoint || has_same_fallback && is_guarded_alike(&other)) {
+            return false;
+        }
+        let leads_alike =
+            |reading: &Decoded| self.decide(reading).is_some_and(|it| is_guarded_alike(&it.1));
+        // `ServeDir` opens the file `a` for `a%2F`.
+        let leads_alike_trimmed = |reading: &Decoded| {
+            !path.ends_in_escaped_slash() || reading.twin().as_ref().is_none_or(leads_alike)
         };
-        let is_same = self.decide(&flat).is_some_and(|(_, other)| {
-            let owner = |id| table.fallback_behind(id);
-            other.endpoint == hit.endpoint
-                || owner(hit.endpoint).is_some_and(|it| owner(other.endpoint) == Some(it))
-                    && is_guarded_alike(&flat)
-        });
-        // A file server that is handed the tail alone flattens only that. And `ServeDir` opens the
-        // file `a` for `a%2F`.
-        let tails = hit.spans.iter().filter_map(|span| path.flattened_from(span.start - 1));
-        let mut readings = tails.chain([flat]);
-        is_same
-            && readings.all(|it| {
-                let trimmed = path.ends_in_escaped_slash().then(|| it.twin()).flatten();
-                is_guarded_alike(&it) && trimmed.as_ref().is_none_or(is_guarded_alike)
-            })
+        // A file server that is handed the tail alone flattens only that.
+        let mut tails = hit.spans.iter().filter_map(|span| path.flattened_from(span.start - 1));
+        leads_alike_trimmed(&flat) && tails.all(|it| leads_alike(&it) && leads_alike_trimmed(&it))
     }
 
     /// Steps 2 to 5. Nothing is found only if the root has a host, and the request another.
