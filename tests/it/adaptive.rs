@@ -207,3 +207,17 @@ async fn with_no_cpu_reading_it_warns_once_and_sheds_nothing() {
     }
     assert_eq!(logs.take().matches("CPU use cannot be read").count(), 1);
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_shedder_keeps_time_by_the_clock_that_it_is_given() {
+    let start = Instant::now();
+    for (seconds, served) in [(0, 25), (3, 18)] {
+        let clock = Dial::new(start);
+        let shedder = Shedder::new().clock(clock.reader()).cpu(|| Some(1.0));
+        let router = build(Group::new().layer(shedder).get("/", |_| sleep(10 * MS)));
+        // Only time on its own clock lets it read the CPU.
+        advance(3000 * MS).await;
+        clock.set(start + Duration::from_secs(seconds));
+        assert_eq!(burst(&router, "GET /", 25).await, served);
+    }
+}
