@@ -38,7 +38,7 @@ def run_round(only: str) -> Round:
         for file in sorted(Path(home).glob("*/*/new/benchmark.json")):
             about = json.loads(file.read_text())
             sample = json.loads(file.with_name("sample.json").read_text())
-            fastest = min(time / iterations for time, iterations in zip(sample["times"], sample["iters"]))
+            fastest = min(time / iterations for time, iterations in zip(sample["times"], sample["iters"], strict=True))
             times.setdefault(about["group_id"], {})[about["function_id"]] = fastest / about["throughput"]["Elements"]
     return times
 

@@ -1,12 +1,14 @@
 #!/usr/bin/env python3
-"""Soaks the `production` example on loopback, with clients that also leave mid-request.
+"""Soaks the `production` example on loopback, with clients that also leave, stall, idle and never read.
 
 It checks every answer, and reads the server's memory and open files from /proc, so it needs Linux.
 """
 
 import argparse
 import asyncio
+import contextlib
 import json
+import os
 import random
 import re
 import subprocess
@@ -17,7 +19,23 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
 CLIENTS = 32
+RUDE_CLIENTS = 60
+# Fewer than there are clients, so that some always wait for a place.
+MAX_CONNECTIONS = 80
 MOST_GROWTH = 1.10
+# The longest of the server's timeouts, and a wait for a place.
+MOST_SECONDS_HELD = 100
+GET = b"GET /health HTTP/1.1\r\nhost: a\r\n\r\n"
+POST = b"POST /api/orders HTTP/1.1\r\nhost: a\r\ncontent-type: application/json\r\ncontent-length: 999\r\n\r\n["
+# What a rude client sends first, what it then sends each second, and how the answer must begin.
+RUDE: dict[str, tuple[bytes, bytes, bytes | None]] = {
+    "said nothing": (b"", b"", b""),
+    "dripped a head": (b"GET /health HTTP/1.1\r\nx: ", b"x", b""),
+    "idled": (GET, b"", b"HTTP/1.1 200"),
+    "stalled a body": (POST, b"", b"HTTP/1.1 408"),
+    "dripped a body": (POST, b" ", b"HTTP/1.1 408"),
+    "never read": (GET.replace(b"/health", b"/metrics") * 300, b"\r\n", None),
+}
 
 
 class Case(NamedTuple):
@@ -68,36 +86,66 @@ async def converse(port: int, token: str, rng: random.Random, tally: Counter[str
     writer.transport.abort()
 
 
+async def pester(port: int, kind: str, tally: Counter[str]) -> None:
+    """One rude connection, which ends only when the server ends it."""
+    first, each_second, expected = RUDE[kind]
+    reader, writer = await asyncio.open_connection("127.0.0.1", port, limit=1024)
+    writer.write(first)
+    answer = b""
+    try:
+        while not reader.at_eof():
+            await asyncio.sleep(1)
+            writer.write(each_second)
+            await writer.drain()
+            if expected is not None:
+                with contextlib.suppress(TimeoutError):
+                    answer += await asyncio.wait_for(reader.read(4096), 0.1)
+    except ConnectionError:
+        pass
+    writer.transport.abort()
+    tally[kind if answer.startswith((expected or b"", b"HTTP/1.1 503")) else "wrong"] += 1
+
+
+def open_files(pid: int) -> int:
+    return len(list(Path(f"/proc/{pid}/fd").iterdir()))
+
+
 async def soak(pid: int, port: int, token: str, seconds: int) -> None:
-    end, tally = time.monotonic() + seconds, Counter[str]()
+    end, tally, files_before = time.monotonic() + seconds, Counter[str](), open_files(pid)
 
     async def client(seed: int) -> None:
         rng = random.Random(seed)
         while time.monotonic() < end:
-            await asyncio.wait_for(converse(port, token, rng, tally), 60)
+            visit = converse(port, token, rng, tally) if seed < CLIENTS else pester(port, rng.choice(list(RUDE)), tally)
+            await asyncio.wait_for(visit, MOST_SECONDS_HELD)
 
-    clients, memory = asyncio.gather(*map(client, range(CLIENTS))), []
+    clients, memory, most_files = asyncio.gather(*map(client, range(CLIENTS + RUDE_CLIENTS))), [], 0
     for _ in range(10):
         await asyncio.sleep(seconds / 10)
         memory.append(int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]))
+        most_files = max(most_files, open_files(pid))
     await clients
-    await asyncio.sleep(1)
+    await asyncio.sleep(6)
+    files_after = open_files(pid)
     metrics = subprocess.run(["curl", "-s", f"http://127.0.0.1:{port}/metrics"], check=True, capture_output=True, text=True).stdout
     # The scrape itself is in flight.
     in_flight = sum(map(int, re.findall(r"(?m)^http_requests_in_flight\S* (\S+)", metrics))) - 1
     print(f"{dict(tally)}\nresident KiB, by tenths of the run: {memory}")
-    print(f"left in flight: {in_flight}; open files: {len(list(Path(f'/proc/{pid}/fd').iterdir()))}")
-    if tally["wrong"] or in_flight or memory[-1] > MOST_GROWTH * memory[1]:
+    print(f"left in flight: {in_flight}; open files: {files_before} before, {most_files} at most, {files_after} after")
+    # The shedder has one more open while it reads the CPU's use.
+    has_leaked = files_after > files_before or most_files > files_before + MAX_CONNECTIONS + 1
+    if tally["wrong"] or in_flight or has_leaked or memory[-1] > MOST_GROWTH * memory[4]:
         raise SystemExit("the soak failed")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=300)
+    parser.add_argument("--seconds", type=int, default=1800)
     seconds = parser.parse_args().seconds
     subprocess.run(["cargo", "build", "--quiet", "--release", "--example", "production"], cwd=ROOT, check=True)
     command = [ROOT / "target/release/examples/production", "127.0.0.1:0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+    environment = {**os.environ, "MAX_CONNECTIONS": str(MAX_CONNECTIONS)}
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
             line = next(line for line in server.stdout or [] if "Bearer" in line)
             port, token = re.findall(r":(\d+)/.*Bearer (\S+)'", line)[0]

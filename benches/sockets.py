@@ -77,7 +77,7 @@ def main() -> None:
     binary = build_server()
     servers = [subprocess.Popen(on_core(0, [binary, name]), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) for name in SERVERS]
     try:
-        addresses = {name: it.stdout.readline().strip() for name, it in zip(SERVERS, servers) if it.stdout}
+        addresses = {name: it.stdout.readline().strip() for name, it in zip(SERVERS, servers, strict=True) if it.stdout}
         print("| Client | Server | Requests a second | ÷ hyper | ÷ axum |\n|---|---|---|---|---|")
         for client in ["wrk", "h2load"]:
             rounds: list[dict[str, float]] = []

@@ -2,24 +2,40 @@
 //! `cargo run --release --example production [address]`.
 //!
 //! Tokens are signed with `JWT_SECRET`. Without it, a random secret and a token to try are made.
+//! `MAX_CONNECTIONS` is 10,000 unless it is set.
 
+use std::convert::Infallible;
 use std::time::Duration;
 
+use futures_util::{StreamExt, stream};
 use jsonwebtoken::{DecodingKey, EncodingKey, Header, Validation};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
+use opentelemetry::context::FutureExt as _;
+use opentelemetry::propagation::TextMapPropagator;
+use opentelemetry::trace::{TraceContextExt, TracerProvider};
+use opentelemetry_http::HeaderExtractor;
+use opentelemetry_sdk::propagation::TraceContextPropagator;
+use opentelemetry_sdk::trace::SdkTracerProvider;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tower::BoxError;
 use tower_http::request_id::{MakeRequestId, MakeRequestUuid};
-use tower_http::trace::TraceLayer;
 use tower_trie::http::StatusCode;
-use tower_trie::http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
-use tower_trie::middleware::{Breaker, Priority, Shedder, TimeLimit, before, defaults, metrics};
-use tower_trie::{
-    BodyLimit, BuildError, Group, IntoResponse, Json, Rejection, Request, RequestExt, Response,
-    Route, Router,
+use tower_trie::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
+use tower_trie::middleware::{
+    Breaker, Next, Priority, Shedder, TimeLimit, TrustProxies, before, defaults, from_fn, metrics,
 };
+use tower_trie::{
+    Body, BodyLimit, BuildError, Group, IntoResponse, Json, Rejection, Request, RequestExt,
+    Response, Route, Router,
+};
+use tracing::Instrument;
+use tracing_subscriber::filter::{LevelFilter, filter_fn};
+use tracing_subscriber::prelude::*;
+
+/// The name of a span that is not exported.
+const LOG_ONLY: &str = "trace";
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Claims {
@@ -37,19 +53,14 @@ fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildEr
         .route(Route::get("/report", report).data(TimeLimit(Duration::from_secs(60))))
         .get("/broken", |_| async { StatusCode::INTERNAL_SERVER_ERROR })
         .merge(account);
-    // Only for its span, which goes around that of `defaults`.
-    let trace_context = TraceLayer::new_for_http()
-        .make_span_with(trace_span)
-        .on_request(())
-        .on_response(())
-        .on_eos(())
-        .on_failure(());
     Router::new(
         Group::new()
             .layer(metrics())
-            .layer(trace_context)
+            .layer(TrustProxies::x_forwarded_for(|peer| peer.is_loopback()))
+            .layer(from_fn(continue_trace))
             .layer(defaults().timeout(Duration::from_secs(5)))
             .get("/health", |_| async { "ok\n" })
+            .get("/events", events)
             .get("/metrics", move |_| async move { prometheus.render() })
             .nest("/api", api),
     )
@@ -97,28 +108,33 @@ fn token(secret: &[u8], exp: u64) -> jsonwebtoken::errors::Result<String> {
     )
 }
 
-/// Puts the caller's trace in every log line. To export spans, set their parent here instead.
-fn trace_span(req: &Request) -> tracing::Span {
-    match req.headers().get("traceparent").and_then(|value| read_traceparent(value.to_str().ok()?))
-    {
-        Some((trace_id, parent_id)) => tracing::error_span!("trace", trace_id, parent_id),
-        None => tracing::Span::none(),
-    }
+/// Makes the caller's span the parent of the one that `defaults` opens, and logs its trace id.
+async fn continue_trace(req: Request, next: Next) -> Response {
+    let caller = TraceContextPropagator::new().extract(&HeaderExtractor(req.headers()));
+    let parent = caller.span().span_context().clone();
+    let for_the_log = match parent.is_valid() {
+        true => tracing::error_span!(LOG_ONLY, trace_id = %parent.trace_id()),
+        false => tracing::Span::none(),
+    };
+    next.run(req).with_context(caller).instrument(for_the_log).await
 }
 
-/// The trace's id and its parent span's, from a W3C `traceparent`.
-fn read_traceparent(header: &str) -> Option<(&str, &str)> {
-    let is_hex = |text: &str, len| {
-        text.len() == len && text.bytes().all(|it| matches!(it, b'0'..=b'9' | b'a'..=b'f'))
-    };
-    let is_id = |text: &str, len| is_hex(text, len) && text.bytes().any(|it| it != b'0');
-    let [version, trace, parent, flags, ref later @ ..] = header.split('-').collect::<Vec<_>>()[..]
-    else {
-        return None;
-    };
-    let is_known = is_hex(version, 2) && version != "ff" && (version != "00" || later.is_empty());
-    (is_known && is_id(trace, 32) && is_id(parent, 16) && is_hex(flags, 2))
-        .then_some((trace, parent))
+/// Logs to standard error, and hands spans to `provider`.
+fn subscriber(provider: &SdkTracerProvider) -> impl tracing::Subscriber + use<> {
+    let spans = tracing_opentelemetry::layer().with_tracer(provider.tracer("production"));
+    tracing_subscriber::registry()
+        .with(LevelFilter::INFO)
+        .with(tracing_subscriber::fmt::layer().with_writer(std::io::stderr))
+        .with(spans.with_filter(filter_fn(|it| it.name() != LOG_ONLY)))
+}
+
+/// An event stream. Without the handle, a shutdown would wait for it until the deadline.
+async fn events(req: Request) -> impl IntoResponse {
+    let ticks = stream::iter(1_u64..).then(async |tick| {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        Ok::<_, Infallible>(format!("data: {tick}\n\n"))
+    });
+    ([(CONTENT_TYPE, "text/event-stream")], Body::from_stream(ticks.take_until(req.shutdown())))
 }
 
 fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
@@ -136,7 +152,9 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    tracing_subscriber::fmt().with_writer(std::io::stderr).init();
+    // To send spans to a collector, add `.with_batch_exporter(..)` from opentelemetry-otlp.
+    let provider = SdkTracerProvider::builder().build();
+    subscriber(&provider).init();
     let prometheus =
         PrometheusBuilder::new().set_buckets(&[0.001, 0.01, 0.1, 1.0, 10.0])?.install_recorder()?;
     let upkeep = prometheus.clone();
@@ -169,7 +187,10 @@ async fn main() -> Result<(), BoxError> {
         "  curl -w '%{{http_code}} ' 'http://{address}/api/broken?try=[1-20]'  # 500, then mostly 503"
     );
     println!("  curl http://{address}/metrics");
-    Ok(tower_trie::serve(listener, router).with_graceful_shutdown(stop).await?)
+    println!("  curl http://{address}/events  # until the server stops");
+    let most = std::env::var("MAX_CONNECTIONS").map_or(Ok(10_000), |it| it.parse())?;
+    tower_trie::serve(listener, router).max_connections(most).with_graceful_shutdown(stop).await?;
+    Ok(provider.shutdown()?)
 }
 
 #[tokio::test]
@@ -192,16 +213,28 @@ async fn only_a_fresh_token_with_the_right_signature_passes() {
     }
 }
 
-#[test]
-fn only_a_well_formed_traceparent_reaches_the_log() {
+#[tokio::test]
+async fn the_span_has_the_callers_trace_and_parent() {
+    use opentelemetry::KeyValue;
+    use opentelemetry::trace::SpanKind;
+    use tower::ServiceExt;
+
+    let exporter = opentelemetry_sdk::trace::InMemorySpanExporter::default();
+    let provider = SdkTracerProvider::builder().with_simple_exporter(exporter.clone()).build();
+    subscriber(&provider).init();
+    let recorder = PrometheusBuilder::new().build_recorder();
+    let router = app(DecodingKey::from_secret(b"secret").unwrap(), recorder.handle()).unwrap();
     let (trace, parent) = ("a".repeat(32), "b".repeat(16));
-    assert_eq!(read_traceparent(&format!("00-{trace}-{parent}-01")), Some((&*trace, &*parent)));
-    for bad in [
-        format!("ff-{trace}-{parent}-01"),
-        format!("00-{trace}-{:016}-01", 0),
-        format!("00-{trace}-{parent}-01-x"),
-        "<b>".into(),
-    ] {
-        assert_eq!(read_traceparent(&bad), None, "{bad}");
+    for header in [format!("00-{trace}-{parent}-01"), "<b>".into()] {
+        let request = Request::get("/api/items/7").header("traceparent", header);
+        router.clone().oneshot(request.body(String::new()).unwrap()).await.unwrap();
     }
+    let mut spans = exporter.get_finished_spans().unwrap();
+    spans.retain(|span| span.name == "GET /api/items/{id:u64}");
+    let [continued, fresh] = &spans[..] else { panic!("{spans:?}") };
+    assert_eq!(continued.span_context.trace_id().to_string(), trace);
+    assert_eq!(continued.parent_span_id.to_string(), parent);
+    assert_eq!(continued.span_kind, SpanKind::Server);
+    assert!(continued.attributes.contains(&KeyValue::new("http.response.status_code", 200)));
+    assert_eq!(fresh.parent_span_id, opentelemetry::SpanId::INVALID);
 }

@@ -9,7 +9,7 @@ use tokio_tungstenite::tungstenite::protocol::Role;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
 use tower_trie::middleware::defaults;
-use tower_trie::{Body, Group, Rejection, Request, Response, Router};
+use tower_trie::{Body, Group, Rejection, Request, RequestExt, Response, Router, Shutdown};
 
 const PAGE: &str = r#"<!doctype html><title>Echo</title>
 <input id="line" placeholder="Type, then press Enter" autofocus><pre id="log"></pre>
@@ -23,21 +23,21 @@ const PAGE: &str = r#"<!doctype html><title>Echo</title>
 async fn accept(req: Request) -> Result<Response, Rejection> {
     let response = create_response_with_body(&req, Body::empty)
         .map_err(|error| Rejection::new(StatusCode::BAD_REQUEST, error))?;
+    let shutdown = req.shutdown();
     tokio::spawn(async {
-        if let Err(error) = echo(req).await {
+        if let Err(error) = echo(req, shutdown).await {
             eprintln!("a WebSocket failed: {error}");
         }
     });
     Ok(response)
 }
 
-async fn echo(req: Request) -> Result<(), BoxError> {
+/// At shutdown it sends a closing frame, which the server waits for as long as the handle is held.
+async fn echo(req: Request, mut shutdown: Shutdown) -> Result<(), BoxError> {
     let io = TokioIo::new(hyper::upgrade::on(req).await?);
     let (sink, messages) = WebSocketStream::from_raw_socket(io, Role::Server, None).await.split();
-    Ok(messages
-        .try_filter(|it| future::ready(it.is_text() || it.is_binary()))
-        .forward(sink)
-        .await?)
+    let messages = messages.try_filter(|it| future::ready(it.is_text() || it.is_binary()));
+    Ok(messages.take_until(&mut shutdown).forward(sink).await?)
 }
 
 #[tokio::main]
@@ -50,5 +50,5 @@ async fn main() -> Result<(), BoxError> {
     let address = listener.local_addr()?;
     println!("Open http://{address} in a browser, or connect to ws://{address}/echo. The page is:");
     println!("  curl http://{address}/");
-    Ok(tower_trie::serve(listener, router).await?)
+    Ok(tower_trie::serve(listener, router).with_graceful_shutdown(tokio::signal::ctrl_c()).await?)
 }

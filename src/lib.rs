@@ -29,6 +29,8 @@ pub use dispatch::{Router, RouterBuilder};
 pub use http;
 #[cfg(feature = "json")]
 pub use message::Json;
+#[cfg(any(feature = "serve", feature = "proxy"))]
+pub use message::Shutdown;
 pub use message::{
     Body, BodyError, BodyLimit, IntoResponse, Params, PeerAddr, Rejection, Request, RequestExt,
     Response, ResponseExt,

@@ -30,9 +30,16 @@ enum Repr {
     /// Left out of an answer to HEAD. It claims no size, so nobody derives a length of zero.
     Omitted,
     Full(Full<Bytes>),
-    Incoming(Incoming),
+    Incoming(Incoming, Side),
     /// The mutex makes a body that is only `Send` also `Sync`. Polling does not lock it.
-    Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>),
+    Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, Side),
+}
+
+/// Whose fault it is if a body fails.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Side {
+    Unknown,
+    Client,
 }
 
 impl Body {
@@ -59,7 +66,8 @@ impl Body {
         } else if same_type::<B, Empty<Bytes>>().is_some() {
             Self::empty()
         } else {
-            Self(Repr::Boxed(Mutex::new(body.map_err(BodyError::new).boxed_unsync())))
+            let boxed = body.map_err(BodyError::new).boxed_unsync();
+            Self(Repr::Boxed(Mutex::new(boxed), Side::Unknown))
         }
     }
 
@@ -73,16 +81,27 @@ impl Body {
         Self::new(StreamBody::new(stream.map_ok(|chunk| Frame::data(chunk.into()))))
     }
 
-    /// Gives a request this type of body, without taking it apart if it has that already.
+    /// Gives a request this type of body, without taking it apart if it has that already. From
+    /// here on, the body's errors are the client's.
     #[inline(always)]
     pub(crate) fn adopt<B>(request: http::Request<B>) -> http::Request<Self>
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
-        match same_type() {
+        let mut request: http::Request<Self> = match same_type() {
             Some(same) => same(request),
             None => request.map(Self::new),
+        };
+        if let Repr::Incoming(_, side) | Repr::Boxed(_, side) = &mut request.body_mut().0 {
+            *side = Side::Client;
         }
+        request
+    }
+
+    /// Whether it can neither fail nor make its reader wait.
+    #[cfg(any(feature = "breaker", feature = "defaults"))]
+    pub(crate) fn is_in_memory(&self) -> bool {
+        matches!(self.0, Repr::Empty | Repr::Omitted | Repr::Full(_))
     }
 
     pub(crate) const fn omitted() -> Self {
@@ -102,9 +121,12 @@ impl http_body::Body for Body {
         match &mut self.get_mut().0 {
             Repr::Empty | Repr::Omitted => Poll::Ready(None),
             Repr::Full(body) => Pin::new(body).poll_frame(cx).map_err(|never| match never {}),
-            Repr::Incoming(body) => Pin::new(body).poll_frame(cx).map_err(BodyError::new),
-            Repr::Boxed(body) => {
-                Pin::new(body.get_mut().unwrap_or_else(PoisonError::into_inner)).poll_frame(cx)
+            Repr::Incoming(body, side) => {
+                Pin::new(body).poll_frame(cx).map_err(|error| BodyError::new(error).on(*side))
+            }
+            Repr::Boxed(body, side) => {
+                let body = body.get_mut().unwrap_or_else(PoisonError::into_inner);
+                Pin::new(body).poll_frame(cx).map_err(|error| error.on(*side))
             }
         }
     }
@@ -114,8 +136,8 @@ impl http_body::Body for Body {
         match &self.0 {
             Repr::Empty | Repr::Omitted => true,
             Repr::Full(body) => body.is_end_stream(),
-            Repr::Incoming(body) => body.is_end_stream(),
-            Repr::Boxed(body) => body.lock().is_ok_and(|body| body.is_end_stream()),
+            Repr::Incoming(body, _) => body.is_end_stream(),
+            Repr::Boxed(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
         }
     }
 
@@ -125,8 +147,8 @@ impl http_body::Body for Body {
             Repr::Empty => SizeHint::with_exact(0),
             Repr::Omitted => SizeHint::default(),
             Repr::Full(body) => body.size_hint(),
-            Repr::Incoming(body) => body.size_hint(),
-            Repr::Boxed(body) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
+            Repr::Incoming(body, _) => body.size_hint(),
+            Repr::Boxed(body, _) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
         }
     }
 }
@@ -147,7 +169,7 @@ impl From<()> for Body {
 impl From<Incoming> for Body {
     #[inline]
     fn from(body: Incoming) -> Self {
-        Self(Repr::Incoming(body))
+        Self(Repr::Incoming(body, Side::Unknown))
     }
 }
 
@@ -174,13 +196,22 @@ from_memory!(
 
 /// The failure of a [`Body`]. Its [`source`](Error::source) is the wrapped body's own error.
 ///
-/// With `?` it becomes a [`Rejection`](crate::Rejection): 413 for a body over a limit, else 400.
+/// With `?` it becomes a [`Rejection`](crate::Rejection): 413 for a body over a limit, 408 for one
+/// that stalled, else 400.
 #[derive(Debug)]
-pub struct BodyError(BoxError);
+pub struct BodyError(BoxError, Side);
 
 impl BodyError {
     pub(crate) fn new(error: impl Into<BoxError>) -> Self {
-        error.into().downcast().map_or_else(Self, |same| *same)
+        error.into().downcast().map_or_else(|other| Self(other, Side::Unknown), |same| *same)
+    }
+
+    fn on(self, side: Side) -> Self {
+        Self(self.0, self.1.max(side))
+    }
+
+    pub(super) fn is_clients(&self) -> bool {
+        self.1 == Side::Client
     }
 }
 

@@ -72,6 +72,14 @@ impl Matched {
         [self.endpoint()].into_iter().chain(outer.filter(|it| it.kind != Kind::Route))
     }
 
+    /// The route's pattern, after those of the mounts that lead to its router.
+    #[cfg(feature = "defaults")]
+    pub(crate) fn whole_pattern(&self) -> Option<std::borrow::Cow<'_, str>> {
+        let prefixes = self.mounts().map(|it| it.endpoint().pattern()).filter(|&it| it != "/");
+        let own = self.route()?.pattern().into();
+        Some(prefixes.fold(own, |inner, prefix| format!("{prefix}{inner}").into()))
+    }
+
     pub(crate) fn first_uri(&self) -> &Uri {
         &self.history().last().unwrap_or(self).uri
     }

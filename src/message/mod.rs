@@ -13,6 +13,8 @@ mod read;
 mod rejection;
 mod request;
 mod response;
+#[cfg(any(feature = "serve", feature = "proxy"))]
+mod shutdown;
 
 pub use body::{Body, BodyError};
 #[cfg(feature = "json")]
@@ -20,10 +22,20 @@ pub use json::Json;
 pub(crate) use matched::{Anchor, Matched, Stage};
 pub use params::Params;
 pub use read::BodyLimit;
+#[cfg(feature = "serve")]
+pub(crate) use read::Pauses;
+#[cfg(feature = "defaults")]
+pub(crate) use read::too_large;
+#[cfg(feature = "breaker")]
+pub(crate) use rejection::Failed;
 pub use rejection::Rejection;
-pub(crate) use request::authority;
+pub(crate) use request::{ClientIp, authority};
 pub use request::{PeerAddr, RequestExt};
 pub use response::{IntoResponse, ResponseExt};
+#[cfg(any(feature = "serve", feature = "proxy"))]
+pub use shutdown::Shutdown;
+#[cfg(feature = "serve")]
+pub(crate) use shutdown::{Served, Server};
 
 /// An [`http::Request`], by default with this crate's [`Body`].
 pub type Request<B = Body> = http::Request<B>;

@@ -66,12 +66,16 @@ impl<'a> Params<'a> {
                 invalid(name, format_args!("it is not a valid {wanted}"))
             }),
             None if self.inside_out().any(is_declared) => Err(invalid(name, "it is missing")),
-            None => Err(Rejection::internal(match self.0.and_then(Matched::route) {
-                Some(route) => {
-                    format!("{route} at {} declares no parameter `{name}`", route.location())
-                }
-                None => format!("a request with no route has no parameter `{name}`"),
-            })),
+            None => Err(match self.0.and_then(Matched::route) {
+                Some(route) => Rejection::internal(format_args!(
+                    "{route} at {} declares no parameter `{name}`",
+                    route.location()
+                )),
+                None => Rejection::internal(format_args!(
+                    "a request with no route has no parameter `{name}`"
+                ))
+                .provoked(),
+            }),
         }
     }
 

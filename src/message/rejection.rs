@@ -38,6 +38,8 @@ const MAX_MESSAGE_CHARS: usize = 500;
 pub struct Rejection {
     status: StatusCode,
     message: Message,
+    /// A 5xx that a client can cause alone, which says nothing of the server's health.
+    is_provoked: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -47,9 +49,9 @@ enum Message {
     NoData(&'static str, &'static Location<'static>),
 }
 
-/// Marks a response that stands for a failure, so that `(StatusCode::OK, it)` cannot hide that.
+/// The rejection that a response was made of, so that `(StatusCode::OK, it)` cannot hide it.
 #[derive(Clone)]
-pub(super) struct Failed;
+pub(crate) struct Failed(pub(crate) Rejection);
 
 impl Rejection {
     /// Control characters in `message` are escaped, and it is cut at 500 characters.
@@ -58,7 +60,7 @@ impl Rejection {
         for c in message.to_string().chars().take(MAX_MESSAGE_CHARS) {
             if c.is_control() { line.extend(c.escape_default()) } else { line.push(c) }
         }
-        Self { status, message: Message::Line(line) }
+        Self { status, message: Message::Line(line), is_provoked: false }
     }
 
     /// The status of the response.
@@ -74,10 +76,28 @@ impl Rejection {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, message)
     }
 
+    pub(crate) fn provoked(self) -> Self {
+        Self { is_provoked: true, ..self }
+    }
+
+    #[cfg(feature = "breaker")]
+    pub(crate) fn is_provoked(&self) -> bool {
+        self.is_provoked
+    }
+
+    #[cfg(any(feature = "defaults", feature = "proxy", feature = "serve"))]
+    pub(crate) fn stalled() -> Self {
+        Self::new(StatusCode::REQUEST_TIMEOUT, "the request's body did not arrive in time")
+    }
+
+    fn unreadable(error: &BodyError) -> Self {
+        Self::bad_request(format_args!("the body could not be read: {error}"))
+    }
+
     #[track_caller]
     pub(super) fn no_data<T>() -> Self {
         let message = Message::NoData(std::any::type_name::<T>(), Location::caller());
-        Self { status: StatusCode::INTERNAL_SERVER_ERROR, message }
+        Self { status: StatusCode::INTERNAL_SERVER_ERROR, message, is_provoked: false }
     }
 
     /// Looks through an error and its sources for one that has a status of its own.
@@ -89,6 +109,8 @@ impl Rejection {
                 Some(Self::new(StatusCode::SERVICE_UNAVAILABLE, cause))
             } else if cause.is::<LengthLimitError>() {
                 Some(Self::new(StatusCode::PAYLOAD_TOO_LARGE, "the body is over its size limit"))
+            } else if cause.is::<UrlError>() || cause.is::<http::Error>() {
+                Some(Self::internal(error).provoked())
             } else {
                 cause.downcast_ref::<Self>().cloned()
             }
@@ -105,10 +127,15 @@ fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn
 }
 
 /// What the router does with the error of a layer or service: tower's `Elapsed` is 504,
-/// `Overloaded` 503, a body over its limit 413, a `Rejection` itself, and anything else 500.
+/// `Overloaded` 503, a body over its limit 413, a `Rejection` itself, any other failure of the
+/// request's body 400, and anything else 500.
 impl From<BoxError> for Rejection {
     fn from(error: BoxError) -> Self {
-        Self::recognize(&*error).unwrap_or_else(|| {
+        let of_request_body = || {
+            let mut bodies = causes(&*error).filter_map(|it| it.downcast_ref::<BodyError>());
+            bodies.find(|it| it.is_clients()).map(Self::unreadable)
+        };
+        Self::recognize(&*error).or_else(of_request_body).unwrap_or_else(|| {
             let mut lines: Vec<String> = causes(&*error).map(ToString::to_string).collect();
             lines.dedup();
             Self::internal(lines.join(": "))
@@ -118,9 +145,7 @@ impl From<BoxError> for Rejection {
 
 impl From<BodyError> for Rejection {
     fn from(error: BodyError) -> Self {
-        Self::recognize(&error).unwrap_or_else(|| {
-            Self::bad_request(format_args!("the body could not be read: {error}"))
-        })
+        Self::recognize(&error).unwrap_or_else(|| Self::unreadable(&error))
     }
 }
 
@@ -139,7 +164,7 @@ impl From<std::io::Error> for Rejection {
 
 impl From<UrlError> for Rejection {
     fn from(error: UrlError) -> Self {
-        Self::internal(error)
+        Self::internal(error).provoked()
     }
 }
 
@@ -174,7 +199,7 @@ impl IntoResponse for Rejection {
             }
             status.into_response()
         };
-        response.extensions_mut().insert(Failed);
+        response.extensions_mut().insert(Failed(self));
         response
     }
 }

@@ -1,6 +1,6 @@
 //! What a handler or layer reads from a request.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 
 use bytes::Bytes;
@@ -17,6 +17,10 @@ use crate::table::{Host, Pairs, RouteInfo, UrlError, UrlParams};
 /// under another server, or in a test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PeerAddr(pub SocketAddr);
+
+/// The client's address, as trusted proxies gave it.
+#[derive(Clone, Copy)]
+pub(crate) struct ClientIp(pub(crate) IpAddr);
 
 /// Reads the match, the query and the body of any [`http::Request`].
 pub trait RequestExt: sealed::Sealed {
@@ -67,6 +71,21 @@ pub trait RequestExt: sealed::Sealed {
         peer
     }
 
+    /// The client's address. It is the peer's, unless a
+    /// [`TrustProxies`](crate::middleware::TrustProxies) layer has found the client behind it.
+    /// An IPv4 address is never given in its IPv6 form.
+    #[doc(alias = "ClientIP", alias = "real_ip")]
+    fn client_ip(&self) -> Option<IpAddr> {
+        let forwarded = self.request().extensions().get().map(|ClientIp(address)| *address);
+        forwarded.or_else(|| Some(self.peer_addr()?.ip().to_canonical()))
+    }
+
+    /// A handle that completes when the server begins to shut down, and that the server waits for.
+    #[cfg(any(feature = "serve", feature = "proxy"))]
+    fn shutdown(&self) -> super::Shutdown {
+        super::Shutdown::of(self.request().extensions())
+    }
+
     /// Like [`Router::url`](crate::Router::url), with the prefix of any mount that the request
     /// came through. A name that a mounted router lacks is sought in the routers around it.
     fn url<Form>(&self, name: &str, params: impl UrlParams<Form>) -> Result<String, UrlError> {
@@ -98,6 +117,10 @@ pub trait RequestExt: sealed::Sealed {
     {
         let limit =
             self.data().ok().or(self.request().extensions().get()).copied().unwrap_or_default();
+        #[cfg(feature = "serve")]
+        if let Some(pauses) = self.request().extensions().get::<read::Pauses>() {
+            pauses.forbid();
+        }
         read::read(self.request_mut().body_mut(), limit)
     }
 

@@ -88,7 +88,9 @@ impl<T: IntoResponse, E: IntoResponse> IntoResponse for Result<T, E> {
 /// So that `Response::builder().body(..)` can be returned as it is.
 impl IntoResponse for http::Error {
     fn into_response(self) -> Response {
-        Rejection::internal(format_args!("the response is invalid: {self}")).into_response()
+        // Most often a client's text was put into a header.
+        let cause = format_args!("the response is invalid: {self}");
+        Rejection::internal(cause).provoked().into_response()
     }
 }
 

@@ -8,8 +8,10 @@ use bytes::Bytes;
 use http::header::CONTENT_LENGTH;
 use http::{Method, StatusCode};
 use http_body::{Body as _, Frame, SizeHint};
+use tracing::Span;
 
-use super::{FromFnLayer, Middleware, Next, from_fn};
+use super::from_fn::watching;
+use super::{FromFnLayer, Middleware, Next};
 use crate::{Body, BodyError, Request, RequestExt, Response, ResponseExt, RouteInfo};
 
 /// Makes a layer whose hook runs exactly once for each request: when the response's body has
@@ -30,8 +32,8 @@ pub fn after_send<F>(hook: F) -> FromFnLayer<impl Middleware>
 where
     F: FnOnce(Sent) + Clone + Send + 'static,
 {
-    from_fn(move |request: Request, next: Next| {
-        let report = Report::new(&request, hook);
+    watching(move |request: Request, next: Next| {
+        let report = Report::new(request.method().clone(), request.route().cloned(), hook);
         async move { report.watch(next.run(request).await) }
     })
 }
@@ -92,25 +94,27 @@ impl Sent {
 }
 
 /// Calls its hook when it is finished or dropped, whichever comes first.
-struct Report<F: FnOnce(Sent)> {
+pub(super) struct Report<F: FnOnce(Sent)> {
     pending: Option<(F, Sent)>,
     started: Instant,
+    span: Span,
 }
 
 impl<F: FnOnce(Sent)> Report<F> {
-    fn new(request: &Request, hook: F) -> Self {
-        let sent = Sent {
-            method: request.method().clone(),
-            route: request.route().cloned(),
-            status: None,
-            bytes: 0,
-            elapsed: Duration::ZERO,
-            outcome: Outcome::Dropped,
-        };
-        Self { pending: Some((hook, sent)), started: Instant::now() }
+    pub(super) fn new(method: Method, route: Option<RouteInfo>, hook: F) -> Self {
+        let (status, elapsed, outcome) = (None, Duration::ZERO, Outcome::Dropped);
+        let sent = Sent { method, route, status, bytes: 0, elapsed, outcome };
+        Self { pending: Some((hook, sent)), started: Instant::now(), span: Span::none() }
     }
 
-    fn watch(mut self, response: Response) -> Response
+    /// Has the body polled in `span`, so that what it logs has its request's context.
+    #[cfg(feature = "defaults")]
+    pub(super) fn in_span(mut self, span: Span) -> Self {
+        self.span = span;
+        self
+    }
+
+    pub(super) fn watch(mut self, response: Response) -> Response
     where
         F: Send + 'static,
     {
@@ -158,7 +162,8 @@ impl<F: FnOnce(Sent)> http_body::Body for Watched<F> {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
-        let next = ready!(Pin::new(&mut self.body).poll_frame(cx));
+        let Self { body, report, .. } = &mut *self;
+        let next = ready!(report.span.in_scope(|| Pin::new(body).poll_frame(cx)));
         match next.as_ref().map(|frame| frame.as_ref().map(Frame::data_ref)) {
             Some(Ok(Some(data))) => {
                 if let Some((_, sent)) = &mut self.report.pending {

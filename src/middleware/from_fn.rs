@@ -31,7 +31,23 @@ use crate::{Body, HttpService, Inner, IntoResponse, Request, Response};
 /// let admin = Group::new().layer(from_fn(require_login)).get("/stats", |_| async { "ok" });
 /// ```
 pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
-    FromFnLayer(middleware)
+    FromFnLayer(middleware, Waits::Outside)
+}
+
+/// Like [`from_fn`], for middleware that must also see the requests which wait for a limit further in.
+pub(super) fn watching<F: Middleware>(middleware: F) -> FromFnLayer<F> {
+    FromFnLayer(middleware, Waits::Inside { was_asked: false })
+}
+
+/// Where a request waits while the inner service is not ready.
+#[derive(Clone, Copy)]
+enum Waits {
+    Outside,
+    /// `LoadShed` asks once, and gets the truth. Whoever asks again has a request that is waiting,
+    /// and is told to bring it in. It keeps its place in the queue.
+    Inside {
+        was_asked: bool,
+    },
 }
 
 /// An `async fn(Request, Next) -> impl IntoResponse`, or a closure of that shape, which is cloned
@@ -79,13 +95,13 @@ impl Next {
 
 /// The layer that [`from_fn`] makes.
 #[derive(Clone)]
-pub struct FromFnLayer<F>(F);
+pub struct FromFnLayer<F>(F, Waits);
 
 impl<F: Clone, S: HttpService> Layer<S> for FromFnLayer<F> {
     type Service = FromFn<F>;
 
     fn layer(&self, inner: S) -> FromFn<F> {
-        FromFn { middleware: self.0.clone(), inner: Inner::new(inner) }
+        FromFn { middleware: self.0.clone(), inner: Inner::new(inner), waits: self.1 }
     }
 }
 
@@ -94,6 +110,7 @@ impl<F: Clone, S: HttpService> Layer<S> for FromFnLayer<F> {
 pub struct FromFn<F> {
     middleware: F,
     inner: Inner,
+    waits: Waits,
 }
 
 impl<F: Middleware, B> Service<Request<B>> for FromFn<F>
@@ -105,10 +122,20 @@ where
     type Future = Responding<<F as Middleware>::Future, Infallible>;
 
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        self.inner.poll(cx)
+        let ready = self.inner.poll(cx);
+        if let (Poll::Pending, Waits::Inside { was_asked }) = (ready, &mut self.waits) {
+            if std::mem::replace(was_asked, true) {
+                return Poll::Ready(Ok(()));
+            }
+            cx.waker().wake_by_ref();
+        }
+        ready
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
+        if let Waits::Inside { was_asked } = &mut self.waits {
+            *was_asked = false;
+        }
         Responding::new(self.middleware.clone()(
             Body::adopt(request),
             Next(Mutex::new(self.inner.take_ready())),

@@ -4,7 +4,9 @@ use std::time::Instant;
 
 use metrics::{Gauge, Label, counter, gauge, histogram};
 
-use super::{FromFnLayer, Middleware, Next, from_fn, known_method};
+use super::from_fn::watching;
+use super::{FromFnLayer, Middleware, Next, known_method};
+use crate::message::Matched;
 use crate::{Request, RequestExt};
 
 /// Makes a layer that records, for whichever recorder is installed:
@@ -17,13 +19,17 @@ use crate::{Request, RequestExt};
 ///
 /// No client can add labels: `route` is the pattern, or `unmatched`, and a method that is neither
 /// standard nor the route's own is `_OTHER`. A request that gets no response has the status
-/// `cancelled`. Add it before `defaults()`, so that it sees the 504s.
+/// `cancelled`. A route under a host also has the label `host`, which is that pattern.
+///
+/// Add it before `defaults()`, so that it sees the 504s.
 pub fn metrics() -> FromFnLayer<impl Middleware> {
-    from_fn(async |request: Request, next: Next| {
+    watching(|request: Request, next: Next| {
         let mut visit = Visit::begin(&request);
-        let response = next.run(request).await;
-        visit.status = Some(response.status());
-        response
+        async move {
+            let response = next.run(request).await;
+            visit.answered(response.status());
+            response
+        }
     })
 }
 
@@ -38,13 +44,20 @@ struct Visit {
 impl Visit {
     fn begin(request: &Request) -> Self {
         let route = request.route().map_or("unmatched", |route| route.pattern());
-        let labels = vec![
+        let mut labels = vec![
             Label::new("method", known_method(request).to_owned()),
             Label::new("route", route.to_owned()),
         ];
+        let matched = Matched::of(request.extensions()).filter(|it| it.route().is_some());
+        let host = matched.and_then(|it| it.inheritance().find_map(|route| route.host()));
+        labels.extend(host.map(|host| Label::new("host", host.to_owned())));
         let in_flight = gauge!("http_requests_in_flight", labels.clone());
         in_flight.increment(1);
         Self { labels, in_flight, started: Instant::now(), status: None }
+    }
+
+    fn answered(&mut self, status: http::StatusCode) {
+        self.status = Some(status);
     }
 }
 

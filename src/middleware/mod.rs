@@ -4,6 +4,8 @@
 mod adaptive;
 mod after_send;
 #[cfg(any(feature = "breaker", feature = "defaults"))]
+mod arrival;
+#[cfg(any(feature = "breaker", feature = "defaults"))]
 mod deadline;
 #[cfg(feature = "defaults")]
 mod defaults;
@@ -11,6 +13,7 @@ mod from_fn;
 mod hooks;
 #[cfg(feature = "metrics")]
 mod metrics;
+mod trust;
 
 #[cfg(feature = "breaker")]
 pub use adaptive::breaker::Breaker;
@@ -25,12 +28,13 @@ pub use from_fn::{FromFn, FromFnLayer, Middleware, Next, from_fn};
 pub use hooks::{after, before};
 #[cfg(feature = "metrics")]
 pub use metrics::metrics;
+pub use trust::TrustProxies;
 
 /// The method for a label or a log: a client can invent any number of others.
 #[cfg(any(feature = "defaults", feature = "metrics"))]
 fn known_method(request: &crate::Request) -> &str {
-    const STANDARD: [&str; 9] =
-        ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE"];
+    const STANDARD: [&str; 10] =
+        ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE", "QUERY"];
     let method = request.method();
     let is_declared =
         || crate::RequestExt::route(request).is_some_and(|it| it.method() == Some(method));

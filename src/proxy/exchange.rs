@@ -46,7 +46,8 @@ impl Proxy {
             }
             if !was_connected {
                 lease.mark_down();
-            } else if !is_slow {
+            } else if !is_slow && !upload.awaits_client() {
+                // Or else it may only have tired of a slow client.
                 lease.note_failure();
             }
 

@@ -4,6 +4,7 @@ mod exchange;
 mod forwarded;
 mod hop;
 mod relay;
+mod tunnel;
 mod upload;
 mod upstream;
 
@@ -23,10 +24,10 @@ use hyper::body::Incoming;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::client::legacy::connect::{Connect, HttpConnector};
 use hyper_util::client::legacy::{self as client, Client};
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tower::{BoxError, Service};
 
-use crate::{Body, Rejection, Request, RequestExt, Response};
+use crate::{Body, Rejection, Request, RequestExt, Response, Shutdown};
 use hop::HopFields;
 use relay::relay;
 use upload::Upload;
@@ -126,10 +127,10 @@ impl Proxy {
         }
         let peer = request.peer_addr().map(|peer| peer.ip().to_canonical());
         let is_trusted = peer.is_some_and(&*self.trusts);
-        let (mut head, body) = request.into_parts();
-        let websocket = hop::is_websocket(&head.headers)
-            .then(|| head.extensions.remove::<OnUpgrade>())
+        let websocket = hop::is_websocket(request.headers())
+            .then(|| Some((request.extensions_mut().remove::<OnUpgrade>()?, request.shutdown())))
             .flatten();
+        let (mut head, body) = request.into_parts();
 
         let host = forwarded::take_host(&mut head);
         let fields = hop::prepare_request(&mut head, websocket.is_some(), self.is_http_1_only);
@@ -167,7 +168,7 @@ fn state_framing(head: &mut Parts, body: &Body) {
 fn respond(
     mut response: Response<Incoming>,
     lease: Lease,
-    websocket: Option<OnUpgrade>,
+    websocket: Option<(OnUpgrade, Shutdown)>,
 ) -> Result<Response, Rejection> {
     let refuse = |cause| {
         Rejection::new(StatusCode::BAD_GATEWAY, format_args!("the upstream {lease} {cause}"))
@@ -188,9 +189,9 @@ fn respond(
     (*response.status_mut(), *response.headers_mut()) = (head.status, head.headers);
     let fields = HopFields::remove_from(response.headers_mut());
     match tunnel {
-        Some((client, upstream)) => {
+        Some(((client, shutdown), upstream)) => {
             hop::ask_for_websocket(response.headers_mut());
-            tokio::spawn(splice(client, upstream, lease));
+            tokio::spawn(tunnel::splice(client, upstream, lease, shutdown));
         }
         // The lease goes with the body, so that a long answer counts as load.
         None => {
@@ -199,18 +200,6 @@ fn respond(
         }
     }
     Ok(response)
-}
-
-async fn splice(client: OnUpgrade, upstream: OnUpgrade, lease: Lease) {
-    let copied: Result<_, BoxError> = async {
-        let (client, upstream) = tokio::try_join!(client, upstream)?;
-        Ok(tokio::io::copy_bidirectional(&mut TokioIo::new(client), &mut TokioIo::new(upstream))
-            .await?)
-    }
-    .await;
-    if let Err(error) = copied {
-        tracing::debug!(%error, "a WebSocket to {lease} failed");
-    }
 }
 
 impl<B> Service<Request<B>> for Proxy

@@ -6,7 +6,6 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::StatusCode;
 use http_body::{Frame, SizeHint};
 use tokio::time::Instant;
 
@@ -46,6 +45,10 @@ impl Upload {
         self.state().is_unread
     }
 
+    pub(super) fn awaits_client(&self) -> bool {
+        self.state().awaits_client
+    }
+
     /// Completes once nothing has moved for `timeout`.
     pub(super) async fn stalls_for(&self, timeout: Duration) {
         let left =
@@ -58,9 +61,10 @@ impl Upload {
     /// The answer to a try that failed or stalled, if the client's body is to blame.
     pub(super) fn clients_fault(&self, has_stalled: bool) -> Option<Rejection> {
         let state = self.state();
-        let stalled =
-            || Rejection::new(StatusCode::REQUEST_TIMEOUT, "the request's body stopped coming");
-        state.failure.clone().or_else(|| (has_stalled && state.awaits_client).then(stalled))
+        state
+            .failure
+            .clone()
+            .or_else(|| (has_stalled && state.awaits_client).then(Rejection::stalled))
     }
 
     fn state(&self) -> MutexGuard<'_, State> {

@@ -1,104 +1,127 @@
 //! One connection, from its handshake to its end.
 
-use std::convert::Infallible;
 use std::future::poll_fn;
 use std::net::SocketAddr;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::task::Poll;
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use futures_util::FutureExt;
-use hyper::body::Incoming;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::sync::watch;
-use tower::{BoxError, ServiceExt};
+use tokio::sync::{OwnedSemaphorePermit, watch};
+use tokio::time::{Instant, Sleep};
+use tower::BoxError;
 
-use crate::stack::omit_body;
-use crate::{Body, HttpService, IntoResponse, PeerAddr, Request};
+use super::activity::{Activity, Unread, Wait};
+use super::download::StreamExecutor;
+use super::exchange::Exchanges;
+use super::socket::Socket;
+use super::{Configure, Limits};
+use crate::HttpService;
+use crate::message::{Served, Server};
 
 /// How often an HTTP/2 peer must prove that it is still there.
 const PING_INTERVAL: Duration = Duration::from_secs(60);
+/// The least time between two looks at a busy connection.
+const LEAST_NAP: Duration = Duration::from_millis(100);
 
-pub(super) struct Protocol {
-    builder: auto::Builder<TokioExecutor>,
-    header_timeout: Duration,
+/// What all the connections of a server share.
+pub(super) struct Connections {
+    builder: auto::Builder<StreamExecutor>,
+    limits: Limits,
+    has_handshake: bool,
+    is_stopping: watch::Sender<bool>,
 }
 
-impl Protocol {
-    pub(super) fn new(header_timeout: Duration) -> Self {
-        // A timer cannot be set for `Duration::MAX`.
-        let header_timeout = header_timeout.min(Duration::from_secs(u32::MAX.into()));
-        let mut builder = auto::Builder::new(TokioExecutor::new());
-        builder.http1().timer(TokioTimer::new()).header_read_timeout(header_timeout);
+impl Connections {
+    pub(super) fn new(
+        limits: Limits,
+        options: Vec<Configure>,
+        has_handshake: bool,
+        is_stopping: watch::Sender<bool>,
+    ) -> Self {
+        let mut builder = auto::Builder::new(StreamExecutor { stall_timeout: limits.stall });
+        // hyper's header timeout counts idle time too, and covers neither handshakes nor HTTP/2.
+        builder.http1().timer(TokioTimer::new()).header_read_timeout(None);
         builder.http2().timer(TokioTimer::new()).keep_alive_interval(PING_INTERVAL);
-        Self { builder, header_timeout }
+        options.into_iter().for_each(|configure| configure(&mut builder));
+        Self { builder, limits, has_handshake, is_stopping }
     }
 
     pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
         &self,
         handshake: impl Future<Output = std::io::Result<Io>>,
         peer: Option<SocketAddr>,
+        place: OwnedSemaphorePermit,
         service: impl HttpService,
-        mut stop: watch::Receiver<()>,
     ) -> Result<(), BoxError> {
-        // hyper's own timer covers neither the handshake, nor the wait for the bytes that tell
-        // the versions apart, nor HTTP/2.
-        let mut first_request_due = pin!(tokio::time::sleep(self.header_timeout));
+        let (accepted, mut is_stopping) = (Instant::now(), self.is_stopping.subscribe());
+        let mut stop = pin!(async { drop(is_stopping.wait_for(|&it| it).await) });
+        let mut timer = pin!(tokio::time::sleep_until(accepted + self.limits.header));
         let io = tokio::select! {
             io = handshake => io?,
-            () = &mut first_request_due => return Err("the handshake took too long".into()),
-            _ = stop.changed() => return Ok(()),
+            () = &mut timer => return Err("the handshake took too long".into()),
+            () = &mut stop => return Ok(()),
         };
 
-        let has_request = Arc::new(AtomicBool::new(false));
-        let service = for_hyper(service, peer, has_request.clone());
+        let activity = Activity::new(accepted);
+        let server =
+            Server { is_stopping: self.is_stopping.clone(), has_handshake: self.has_handshake };
+        let exchanges = Exchanges {
+            activity: activity.clone(),
+            served: Served(Arc::new(server)),
+            peer,
+            stall_timeout: self.limits.stall,
+        };
+        let io = TokioIo::new(Socket::new(io, activity.clone(), &self.limits, place));
         let mut connection =
-            pin!(self.builder.serve_connection_with_upgrades(TokioIo::new(io), service));
-        let mut stop = pin!(stop.changed());
-        let mut is_too_slow = poll_fn(|cx| match has_request.load(Ordering::Relaxed) {
-            true => Poll::Pending,
-            false => first_request_due.as_mut().poll(cx),
-        });
-        let mut is_stopping = false;
+            pin!(self.builder.serve_connection_with_upgrades(io, exchanges.into_service(service)));
+        let (mut limits, mut is_closing) = (self.limits, false);
         loop {
             tokio::select! {
                 biased;
                 ended = &mut connection => return ended,
-                () = &mut is_too_slow => return Err("the first request's headers took too long".into()),
-                _ = &mut stop, if !is_stopping => {
-                    is_stopping = true;
-                    connection.as_mut().graceful_shutdown();
-                }
+                wait = poll_fn(|cx| poll_overdue(&activity, &limits, timer.as_mut(), cx)) => match wait {
+                    Wait::Head => return Err("a request's head took too long".into()),
+                    Wait::Write => return Err("the client stopped reading".into()),
+                    Wait::Idle if is_closing => return Err("the client would not close".into()),
+                    // An HTTP/2 client gets time to take what is still queued, and to agree.
+                    Wait::Idle => limits.idle += limits.stall,
+                },
+                () = &mut stop, if !is_closing => {}
             }
+            is_closing = true;
+            let mut state = activity.state();
+            if state.is_between_requests() && state.unread == Unread::Some {
+                // The connection is still open, so hyper has skipped that body.
+                state.unread = Unread::Nothing;
+            }
+            drop(state);
+            connection.as_mut().graceful_shutdown();
         }
     }
 }
 
-fn for_hyper<S: HttpService>(
-    service: S,
-    peer: Option<SocketAddr>,
-    has_request: Arc<AtomicBool>,
-) -> impl hyper::service::Service<
-    Request<Incoming>,
-    Response = crate::Response,
-    Error = Infallible,
-    Future: Send + 'static,
-> + Send {
-    hyper::service::service_fn(move |mut request: Request<Incoming>| {
-        has_request.store(true, Ordering::Relaxed);
-        if let Some(peer) = peer {
-            request.extensions_mut().insert(PeerAddr(peer));
-            #[cfg(feature = "axum")]
-            request.extensions_mut().insert(axum::extract::ConnectInfo(peer));
+/// The timer is not moved for each request. It is left to ring early, and is then set again.
+fn poll_overdue(
+    activity: &Activity,
+    limits: &Limits,
+    mut timer: Pin<&mut Sleep>,
+    cx: &mut Context<'_>,
+) -> Poll<Wait> {
+    let deadline = activity.state().deadline(limits);
+    if let Some((due, _)) = deadline.filter(|(due, _)| *due < timer.deadline()) {
+        timer.as_mut().reset(due);
+    }
+    loop {
+        ready!(timer.as_mut().poll(cx));
+        match deadline {
+            Some((due, wait)) if due <= timer.deadline() => return Poll::Ready(wait),
+            Some((due, _)) => timer.as_mut().reset(due),
+            // An HTTP/2 stream ends in a task of its own, and this one may not hear of it.
+            None => timer.as_mut().reset(Instant::now() + limits.idle.max(LEAST_NAP)),
         }
-        let is_head = request.method() == http::Method::HEAD;
-        service.clone().oneshot(request.map(Body::from)).map(move |result| {
-            let response = result.map_err(Into::<BoxError>::into).into_response();
-            Ok(if is_head { omit_body(response) } else { response })
-        })
-    })
+    }
 }

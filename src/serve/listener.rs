@@ -28,6 +28,11 @@ impl Listener for TcpListener {
         if let Err(error) = stream.set_nodelay(true) {
             tracing::debug!(%error, "could not set TCP_NODELAY");
         }
+        // Linux would queue megabytes, and a slow reader would seem stalled until a third had left.
+        #[cfg(any(target_os = "linux", target_os = "android"))]
+        if let Err(error) = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(128 << 10) {
+            tracing::debug!(%error, "could not set TCP_NOTSENT_LOWAT");
+        }
         Ok((stream, Some(peer)))
     }
 }

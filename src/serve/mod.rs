@@ -1,25 +1,28 @@
 //! A small server on tokio and hyper.
 
+mod accept;
+mod activity;
 mod connection;
+mod download;
+mod exchange;
 mod listener;
+mod socket;
+mod target;
+mod upload;
 
-use std::pin::{Pin, pin};
-use std::sync::Arc;
+use std::pin::Pin;
 use std::time::Duration;
 use std::{fmt, io};
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use hyper_util::server::conn::auto;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::sync::watch;
-use tokio::task::JoinSet;
+use tokio::sync::Semaphore;
 
 use crate::HttpService;
-use connection::Protocol;
+use download::StreamExecutor;
 pub use listener::Listener;
-
-/// Long enough not to spin when file descriptors run out, short enough to go unnoticed otherwise.
-const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Serves HTTP/1.1 and HTTP/2, with upgrades, until it is shut down or dropped.
 ///
@@ -47,8 +50,17 @@ pub fn serve<L: Listener, S: HttpService>(listener: L, service: S) -> Serve<L, S
         handshake: Box::new(|io| std::future::ready(Ok(io)).boxed()),
         settings: Settings {
             signal: std::future::pending().boxed(),
-            header_timeout: Duration::from_secs(30),
-            shutdown_timeout: Duration::from_secs(30),
+            options: Vec::new(),
+            has_handshake: false,
+            limits: Limits {
+                header: Duration::from_secs(30),
+                idle: Duration::from_secs(75),
+                stall: Duration::from_secs(60),
+                drain_time: Duration::from_secs(30),
+                drain_bytes: 64 << 20,
+                shutdown: Duration::from_secs(30),
+                connections: Semaphore::MAX_PERMITS,
+            },
         },
     }
 }
@@ -66,8 +78,27 @@ pub struct Serve<L: Listener, S, Io = <L as Listener>::Io> {
 
 struct Settings {
     signal: BoxFuture<'static, ()>,
-    header_timeout: Duration,
-    shutdown_timeout: Duration,
+    options: Vec<Configure>,
+    has_handshake: bool,
+    limits: Limits,
+}
+
+type Configure = Box<dyn FnOnce(&mut auto::Builder<StreamExecutor>) + Send>;
+
+#[derive(Clone, Copy, Debug)]
+struct Limits {
+    header: Duration,
+    idle: Duration,
+    stall: Duration,
+    drain_time: Duration,
+    drain_bytes: u64,
+    shutdown: Duration,
+    connections: usize,
+}
+
+/// `Duration::MAX` cannot be added to an instant. This is over a century.
+fn finite(timeout: Duration) -> Duration {
+    timeout.min(Duration::from_secs(u32::MAX.into()))
 }
 
 impl<L: Listener, S> Serve<L, S> {
@@ -83,14 +114,16 @@ impl<L: Listener, S> Serve<L, S> {
     where
         Fut: Future<Output = io::Result<Io>> + Send + 'static,
     {
-        let Self { listener, service, settings, .. } = self;
+        let Self { listener, service, mut settings, .. } = self;
+        settings.has_handshake = true;
         Serve { listener, service, settings, handshake: Box::new(move |io| handshake(io).boxed()) }
     }
 }
 
 impl<L: Listener, S, Io> Serve<L, S, Io> {
-    /// When `signal` completes, stops accepting, asks idle connections to close, and lets the requests in
-    /// flight finish. Upgraded connections belong to their own tasks, and are not waited for.
+    /// When `signal` completes, stops accepting, asks idle connections to close, completes each
+    /// [`Shutdown`](crate::Shutdown), and waits for those handles and for the requests in flight.
+    /// An upgraded connection with no handle belongs to its own task, and is not waited for.
     pub fn with_graceful_shutdown(mut self, signal: impl Future + Send + 'static) -> Self {
         self.settings.signal = signal.map(drop).boxed();
         self
@@ -99,14 +132,73 @@ impl<L: Listener, S, Io> Serve<L, S, Io> {
     /// How long a graceful shutdown may take: 30 s by default. Past it the remaining connections
     /// are cut, and the result is an error of the kind `TimedOut`.
     pub fn shutdown_timeout(mut self, timeout: Duration) -> Self {
-        self.settings.shutdown_timeout = timeout;
+        self.settings.limits.shutdown = timeout;
         self
     }
 
-    /// How long a connection may take to send its first request's headers, and on HTTP/1.1 each
-    /// later one's, idle time included: 30 s by default.
+    /// How long a request's head may take to arrive: 30 s by default. For the first, that counts
+    /// from the connection's start, and for a later one over HTTP/1.1 from its first byte.
     pub fn header_timeout(mut self, timeout: Duration) -> Self {
-        self.settings.header_timeout = timeout;
+        self.settings.limits.header = finite(timeout);
+        self
+    }
+
+    /// How long a connection stays open with no request: 75 s by default. Keep it above the idle
+    /// timeout of a load balancer in front, or that will send requests into closing connections.
+    #[doc(alias = "keep_alive")]
+    pub fn idle_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.limits.idle = finite(timeout);
+        self
+    }
+
+    /// How long a client may send none of a body that is being read, or take none of a response
+    /// that is ready: 60 s by default. The first makes the body fail with a 408. The second closes
+    /// the connection, or resets the HTTP/2 stream.
+    ///
+    /// It is no limit on the total, nor on a response or a gRPC stream that has nothing to say.
+    #[doc(alias = "read_timeout", alias = "write_timeout", alias = "body_timeout")]
+    pub fn stall_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.limits.stall = finite(timeout);
+        self
+    }
+
+    /// How long a client may go on sending after its connection's last answer: 30 s by default.
+    /// Until then its bytes are thrown away, so that one which writes before it reads gets the answer.
+    #[doc(alias = "linger")]
+    pub fn drain_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.limits.drain_time = finite(timeout);
+        self
+    }
+
+    /// The most bytes to throw away within the [`drain_timeout`](Self::drain_timeout): 64 MiB by
+    /// default.
+    pub fn drain_limit(mut self, bytes: u64) -> Self {
+        self.settings.limits.drain_bytes = bytes;
+        self
+    }
+
+    /// The most connections to have open, upgraded ones included, and at least one. Further
+    /// clients wait in the listener's queue. By default there is no limit.
+    pub fn max_connections(mut self, count: usize) -> Self {
+        self.settings.limits.connections = count.clamp(1, Semaphore::MAX_PERMITS);
+        self
+    }
+
+    /// Sets hyper's own options, on hyper-util's builder for both versions of HTTP.
+    ///
+    /// ```
+    /// # async fn run(listener: tokio::net::TcpListener, router: tower_trie::Router) {
+    /// let server = tower_trie::serve(listener, router).configure(|hyper| {
+    ///     hyper.http1().max_headers(50);
+    ///     hyper.http2().max_concurrent_streams(32);
+    /// });
+    /// # }
+    /// ```
+    pub fn configure(
+        mut self,
+        configure: impl FnOnce(&mut auto::Builder<StreamExecutor>) + Send + 'static,
+    ) -> Self {
+        self.settings.options.push(Box::new(configure));
         self
     }
 }
@@ -121,63 +213,12 @@ where
     type IntoFuture = Pin<Box<dyn Future<Output = io::Result<()>> + Send>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        let Self { mut listener, service, mut handshake, settings } = self;
-        Box::pin(async move {
-            let protocol = Arc::new(Protocol::new(settings.header_timeout));
-            let (stop, stopped) = watch::channel(());
-            let mut signal = pin!(settings.signal);
-            let mut connections = JoinSet::new();
-            loop {
-                tokio::select! {
-                    biased;
-                    () = &mut signal => break,
-                    Some(_) = connections.join_next() => {}
-                    accepted = listener.accept() => match accepted {
-                        Ok((io, peer)) => {
-                            let (protocol, io) = (protocol.clone(), handshake(io));
-                            let (service, stopped) = (service.clone(), stopped.clone());
-                            connections.spawn(async move {
-                                if let Err(error) = protocol.serve(io, peer, service, stopped).await {
-                                    tracing::debug!(%error, "a connection failed");
-                                }
-                            });
-                        }
-                        Err(error) => pause_after(error).await,
-                    },
-                }
-            }
-            drop((listener, stop));
-            drain(connections, settings.shutdown_timeout).await
-        })
+        Box::pin(accept::run(self))
     }
-}
-
-async fn pause_after(error: io::Error) {
-    use io::ErrorKind::{ConnectionAborted, ConnectionRefused, ConnectionReset};
-
-    // These concern one client, who has left.
-    if matches!(error.kind(), ConnectionAborted | ConnectionRefused | ConnectionReset) {
-        return tokio::task::yield_now().await;
-    }
-    tracing::error!(%error, "could not accept a connection");
-    tokio::time::sleep(ACCEPT_PAUSE).await;
-}
-
-async fn drain(mut connections: JoinSet<()>, timeout: Duration) -> io::Result<()> {
-    let all_ended = async { while connections.join_next().await.is_some() {} };
-    if tokio::time::timeout(timeout, all_ended).await.is_ok() {
-        return Ok(());
-    }
-    let message = format!("connections cut at the shutdown deadline: {}", connections.len());
-    connections.shutdown().await;
-    Err(io::Error::new(io::ErrorKind::TimedOut, message))
 }
 
 impl<L: Listener, S, Io> fmt::Debug for Serve<L, S, Io> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Serve")
-            .field("header_timeout", &self.settings.header_timeout)
-            .field("shutdown_timeout", &self.settings.shutdown_timeout)
-            .finish_non_exhaustive()
+        f.debug_struct("Serve").field("limits", &self.settings.limits).finish_non_exhaustive()
     }
 }

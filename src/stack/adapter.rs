@@ -1,7 +1,6 @@
 //! Turns any HTTP service into the one type that stacks are made of.
 
 use std::any::TypeId;
-use std::cell::Cell;
 use std::convert::Infallible;
 use std::marker::PhantomData;
 use std::pin::Pin;
@@ -12,6 +11,7 @@ use pin_project_lite::pin_project;
 use tower::util::BoxCloneService;
 use tower::{BoxError, Service};
 
+use super::tally::{Tally, may_hide_branches};
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
 
 /// Only `poll_ready` fails. A call's errors have become responses.
@@ -53,8 +53,14 @@ impl<S> HttpService for S where
 {
 }
 
+/// A service that is cloned for each request, since nothing shows what it reserves.
 pub(crate) fn boxed(service: impl HttpService) -> Boxed {
-    BoxCloneService::new(Adapter { original: service, in_use: None })
+    BoxCloneService::new(Adapter::new(service, false))
+}
+
+/// What a layer made of an `Inner`. A copy is used again when its [`Tally`] is clean.
+pub(crate) fn boxed_layer<S: HttpService>(service: S) -> Boxed {
+    BoxCloneService::new(Adapter::new(service, !may_hide_branches::<S>()))
 }
 
 /// A group's `on_error`.
@@ -62,12 +68,12 @@ pub(crate) fn boxed(service: impl HttpService) -> Boxed {
 pub(crate) struct OnError(pub(crate) Arc<dyn Fn(BoxError) -> Response + Send + Sync>);
 
 impl OnError {
-    pub(super) fn nearest(request: &Request) -> Option<&Self> {
+    pub(crate) fn nearest(request: &Request) -> Option<&Self> {
         Matched::of(request.extensions())?.inheritance().find_map(|it| it.details.hooks.get())
     }
 
     #[cold]
-    pub(super) fn respond(hook: Option<&Self>, error: BoxError) -> Response {
+    pub(crate) fn respond(hook: Option<&Self>, error: BoxError) -> Response {
         match hook {
             Some(hook) => hook.0(error),
             None => Rejection::from(error).into_response(),
@@ -75,33 +81,31 @@ impl OnError {
     }
 }
 
-thread_local! {
-    static PASSED_ON: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Tells the adapter around the calling layer that the request, and with it whatever
-/// `poll_ready` reserved, has left that layer.
-#[inline]
-pub(super) fn note_passed_on() {
-    PASSED_ON.set(true);
-}
-
 struct Adapter<S> {
     /// Never polled or called, since not every service can be cloned once it has been.
     original: S,
     in_use: Option<S>,
+    tally: Tally,
+    is_reusable: bool,
+}
+
+impl<S> Adapter<S> {
+    fn new(original: S, is_reusable: bool) -> Self {
+        Self { original, in_use: None, tally: Tally::default(), is_reusable }
+    }
 }
 
 impl<S: Clone> Adapter<S> {
     #[inline]
-    fn in_use(&mut self) -> &mut S {
-        self.in_use.get_or_insert_with(|| self.original.clone())
+    fn with_copy<T>(&mut self, work: impl FnOnce(&mut S) -> T) -> T {
+        let copy = self.in_use.get_or_insert_with(|| self.original.clone());
+        self.tally.during(|| work(copy))
     }
 }
 
 impl<S: Clone> Clone for Adapter<S> {
     fn clone(&self) -> Self {
-        Self { original: self.original.clone(), in_use: None }
+        Self::new(self.original.clone(), self.is_reusable)
     }
 }
 
@@ -112,18 +116,15 @@ impl<S: HttpService> Service<Request> for Adapter<S> {
 
     #[inline]
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
-        self.in_use().poll_ready(cx).map_err(Into::into)
+        self.with_copy(|copy| copy.poll_ready(cx)).map_err(Into::into)
     }
 
     #[inline]
     fn call(&mut self, request: Request) -> Self::Future {
         let can_fail = TypeId::of::<S::Error>() != TypeId::of::<Infallible>();
         let on_error = if can_fail { OnError::nearest(&request).cloned() } else { None };
-        PASSED_ON.set(false);
-        let future = self.in_use().call(request);
-        if !PASSED_ON.replace(false) {
-            // The service may have intercepted, and still hold a permit or a place in a queue.
-            // This copy could then idle on its thread and starve the others.
+        let future = self.with_copy(|copy| copy.call(request));
+        if !(std::mem::take(&mut self.tally).is_clean() && self.is_reusable) {
             self.in_use = None;
         }
         Recovering { future, on_error }

@@ -9,9 +9,9 @@ use bytes::Bytes;
 use sync_wrapper::SyncWrapper;
 use tower::{BoxError, Service};
 
-use super::adapter::note_passed_on;
 use super::answer::lost_match;
 use super::pool::{call_when_ready, not_ready};
+use super::tally::Tally;
 use super::{Boxed, Fork, HttpService, Part, Pool, ResponseFuture, boxed};
 use crate::message::{Body, Matched, Request, Response, same_type};
 
@@ -35,6 +35,8 @@ enum Target {
 enum Polled {
     #[default]
     No,
+    /// A fork was asked, which reserves nothing.
+    Free,
     Pending(Boxed),
     Ready(Boxed),
     Failed(BoxError),
@@ -62,15 +64,29 @@ impl Inner {
         }
     }
 
+    #[inline]
+    fn spend(&mut self) -> Polled {
+        let polled = std::mem::take(self.polled.get_mut());
+        if !matches!(polled, Polled::No) {
+            Tally::note_spent();
+        }
+        polled
+    }
+
     /// Moves the readiness into a clone, which can be called later or dropped.
     pub(crate) fn take_ready(&mut self) -> Self {
-        note_passed_on();
-        Self::at(self.target.clone(), std::mem::take(self.polled.get_mut()))
+        Self::at(self.target.clone(), self.spend())
     }
 
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        let Target::Single(pool) = &*self.target else { return Poll::Ready(Ok(())) };
         let polled = self.polled.get_mut();
+        if matches!(polled, Polled::No) {
+            Tally::note_asked();
+        }
+        let Target::Single(pool) = &*self.target else {
+            *polled = Polled::Free;
+            return Poll::Ready(Ok(()));
+        };
         let mut copy = match std::mem::take(polled) {
             Polled::No => pool.take(0),
             Polled::Pending(copy) => copy,
@@ -89,14 +105,11 @@ impl Inner {
 
     #[inline]
     pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
-        let future = match &*self.target {
+        let polled = self.spend();
+        match &*self.target {
             Target::Fork(fork) => fork.call(request),
-            Target::Single(pool) => {
-                call_polled(pool, std::mem::take(self.polled.get_mut()), request)
-            }
-        };
-        note_passed_on();
-        future
+            Target::Single(pool) => call_polled(pool, polled, request),
+        }
     }
 }
 
@@ -114,7 +127,7 @@ fn call_polled(pool: &Pool, polled: Polled, request: Request) -> ResponseFuture 
             pool.put_back(0, copy);
             ResponseFuture::new(future)
         }
-        Polled::No => pool.call(0, request),
+        Polled::No | Polled::Free => pool.call(0, request),
         Polled::Pending(copy) => call_when_ready(copy, request),
         Polled::Failed(error) => not_ready(error, &request),
     }

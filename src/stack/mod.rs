@@ -6,9 +6,10 @@ mod fork;
 mod future;
 mod inner;
 mod pool;
+mod tally;
 
 pub use adapter::HttpService;
-pub(crate) use adapter::{Boxed, OnError, Responding, boxed};
+pub(crate) use adapter::{Boxed, OnError, Responding, boxed, boxed_layer};
 pub(crate) use fork::Fork;
 pub use future::ResponseFuture;
 #[cfg(feature = "serve")]

@@ -92,6 +92,12 @@ pub(super) fn not_ready(error: tower::BoxError, request: &Request) -> ResponseFu
 
 #[cold]
 pub(super) fn call_when_ready(mut copy: Boxed, request: Request) -> ResponseFuture {
+    // Asking again at once lets a layer that watches every request take this one in.
+    match copy.poll_ready(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(Ok(())) => return ResponseFuture::new(copy.call(request)),
+        Poll::Ready(Err(error)) => return not_ready(error, &request),
+        Poll::Pending => {}
+    }
     ResponseFuture::new(Box::pin(async move {
         if let Err(error) = copy.ready().await {
             return Ok(OnError::respond(OnError::nearest(&request), error));

@@ -221,3 +221,39 @@ async fn the_shedder_keeps_time_by_the_clock_that_it_is_given() {
         assert_eq!(burst(&router, "GET /", 25).await, served);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn it_lets_go_soon_after_a_spike_whatever_the_latencies() {
+    for (usual, slow, one_in) in [(10, 300, 5), (1, 1000, 10), (50, 50, 1), (5, 2000, 2)] {
+        let cpu = Dial::new(Some(0.05));
+        let work = async |req: Request| sleep(MS * req.param("millis").unwrap()).await;
+        let shedder = Shedder::new().cpu(cpu.reader());
+        let router = build(Group::new().layer(shedder).get("/{millis}", work));
+        // At 200 requests a second.
+        let shed_in = async |seconds: u32| {
+            let one = async |n: u32| {
+                sleep(5 * n * MS).await;
+                call(
+                    &router,
+                    &format!("GET /{}", if n.is_multiple_of(one_in) { slow } else { usual }),
+                )
+                .await
+            };
+            let replies = join_all((0..200 * seconds).map(one));
+            let spike = async {
+                for (reading, seconds) in [(0.05, 2), (17_962.0, 3), (0.05, 0)] {
+                    cpu.set(Some(reading));
+                    sleep(1000 * seconds * MS).await;
+                }
+            };
+            Vec::from_iter(tokio::join!(replies, spike).0.iter().map(|it| it.status == 503))
+        };
+        let shed = shed_in(12).await;
+        assert!(usual == slow || shed[600..1000].contains(&true), "{usual} {slow}");
+        assert_eq!(
+            shed.iter().rposition(|&it| it).filter(|&last| last >= 1240),
+            None,
+            "{usual} {slow}"
+        );
+    }
+}

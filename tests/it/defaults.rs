@@ -248,3 +248,81 @@ async fn metrics_have_bounded_labels_and_a_cancelled_request_leaves_the_gauge_ri
     assert_eq!(series("http_requests_total"), expected);
     assert_eq!(series("http_request_duration_seconds_count"), expected);
 }
+
+#[tokio::test]
+async fn decompression_keeps_trailers_and_refuses_what_it_would_drop() {
+    let reads = async |req: Request| {
+        let body = req.into_body().collect().await?;
+        Ok::<_, BodyError>(format!("{:?} {:?}", body.trailers().cloned(), body.to_bytes()))
+    };
+    let router = build(Group::new().layer(defaults()).post("/", reads));
+    let mut zlib = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut zlib, b"text").unwrap();
+    let brotli = b"\x8B\x01\x80text\x03".to_vec();
+    for (coding, packed) in
+        [("gzip", gzip(b"text")), ("deflate", zlib.finish().unwrap()), ("br", brotli)]
+    {
+        let post = async |bytes: Vec<u8>| {
+            let trailers = http::HeaderMap::from_iter([("sum".parse().unwrap(), 42.into())]);
+            let body = chunks([bytes]).with_trailers(async { Some(Ok(trailers)) });
+            send(&router, request("POST /", &[("content-encoding", coding)], Body::new(body))).await
+        };
+        assert_eq!(post(packed.clone()).await.text, r#"Some({"sum": "42"}) b"text""#, "{coding}");
+        for excess in [&b"x"[..], b"much more than the header of a member"] {
+            assert_eq!(post([&packed, excess].concat()).await.status, 400, "{coding}");
+        }
+        assert_eq!(post(packed[..packed.len() - 1].into()).await.status, 400, "{coding}");
+    }
+    let refused = send(&router, request("POST /", &[("content-encoding", "other")], "x")).await;
+    assert!(refused.header("accept-encoding").unwrap().contains("gzip"));
+}
+
+#[tokio::test]
+async fn the_span_follows_opentelemetrys_conventions() {
+    let logs = Logs::capture();
+    let inner = Group::new()
+        .layer(defaults())
+        .any("/u/{id}", async |_| StatusCode::BAD_GATEWAY)
+        .get("/never", |_| std::future::pending::<()>());
+    let router = build(Group::new().mount("/t/{tenant}", build(inner)));
+    for (line, fields) in [
+        (
+            "INVENTED /t/a/u/7?SECRET",
+            &[
+                r#"otel.name="HTTP /t/{tenant}/u/{id}""#,
+                r#"method="_OTHER" http.request.method_original="INVENTED""#,
+                r#"url.scheme="http" url.path="/t/a/u/7" url.query="REDACTED""#,
+                r#"server.address="a.test" server.port=81"#,
+                r#"otel.status_code="error" error.type="502""#,
+            ][..],
+        ),
+        ("INVENTED /t/a/missing", &[r#"otel.name="HTTP" "#]),
+        (
+            "QUERY https://b.test/t/a/u/7",
+            &[r#"method="QUERY" http.route"#, "\"https\"", "port=443"],
+        ),
+        ("GET /t/a/never", &[r#"error.type="cancelled""#]),
+    ] {
+        router.clone().oneshot(request(line, &[("host", "a.test:81")], ())).now_or_never();
+        let log = logs.take();
+        assert!(fields.iter().all(|it| log.contains(it)) && !log.contains("SECRET"), "{log}");
+        assert_eq!(log.contains("error.type"), !line.ends_with("missing"), "{log}");
+    }
+}
+
+#[tokio::test]
+async fn two_hosts_with_one_path_are_two_series() {
+    let recorder = PrometheusBuilder::new().build_recorder();
+    let _installed = metrics::set_default_local_recorder(&recorder);
+    let site = || Group::new().layer(metrics()).get("/", echo);
+    let mounted = Group::new().host("{tenant}.b.test").mount("/", build(site()));
+    let router = build(Group::new().merge(site().host("a.test")).merge(mounted));
+    for host in ["a.test", "x.b.test", "y.b.test"] {
+        send(&router, request("GET /", &[("host", host)], ())).await;
+    }
+    let shown = recorder.handle().render();
+    for series in [r#"host="a.test",status="200"} 1"#, r#"host="{tenant}.b.test",status="200"} 2"#]
+    {
+        assert!(shown.contains(&format!(r#"_total{{method="GET",route="/",{series}"#)), "{shown}");
+    }
+}

@@ -167,7 +167,7 @@ async fn forwarding_headers_are_replaced_unless_the_peer_is_trusted() {
         ("x-forwarded-port", "claimed"),
         ("x_forwarded_for", "claimed"),
         ("x-real-ip", "claimed"),
-        ("host", "a\";for=claimed"),
+        ("host", "a;for=claimed"),
     ];
     let through = async |proxy| {
         Client::connect(front(proxy).await, Http::One)

@@ -1,17 +1,16 @@
 //! The server, over real sockets.
 
 use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use http::StatusCode;
 use hyper_util::rt::TokioIo;
-use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::Instant;
-use tower_trie::{Group, Listener, Request, RequestExt, Router, serve};
+use tower_trie::{Group, Request, RequestExt, Router, serve};
 
 use crate::support::net::*;
 use crate::support::*;
@@ -75,17 +74,6 @@ async fn slow_headers_close_the_connection() {
         Vec::from_iter(answers.iter().map(|it| it.matches("200 OK").count())),
         [0, 0, 0, 0, 1]
     );
-}
-
-/// Hands out what a test sends it, so that the clock can be paused.
-struct Scripted(mpsc::UnboundedReceiver<io::Result<DuplexStream>>);
-
-impl Listener for Scripted {
-    type Io = DuplexStream;
-
-    async fn accept(&mut self) -> io::Result<(DuplexStream, Option<SocketAddr>)> {
-        Ok((self.0.recv().await.unwrap()?, None))
-    }
 }
 
 #[tokio::test(start_paused = true)]
@@ -194,4 +182,70 @@ async fn head_has_no_body_whatever_the_service() {
     let address = start(tower::service_fn(async |_| Ok::<_, io::Error>("body"))).await;
     let reply = Client::connect(address, Http::Two).await.call("HEAD /").await;
     assert_eq!((reply.header("content-length"), &*reply.text), (Some("4"), ""));
+}
+
+#[tokio::test]
+async fn the_host_and_the_target_are_checked_as_the_specs_say() {
+    let host = async |req: Request| format!("{:?}", req.headers().get("host"));
+    let address = start(build(Group::new().fallback(host))).await;
+    for (head, status, seen) in [
+        ("GET / HTTP/1.1", 400, "no `Host`"),
+        ("GET http://a/ HTTP/1.1", 400, "no `Host`"),
+        ("GET / HTTP/1.0", 200, "None"),
+        ("GET / HTTP/1.0\r\nhost: a\r\nhost: a", 400, "more than one"),
+        ("GET http://a/ HTTP/1.1\r\nhost: a\r\nhost: b", 400, "more than one"),
+        ("GET / HTTP/1.1\r\nhost: a b", 400, "not a host"),
+        ("GET / HTTP/1.1\r\nhost: u@a", 400, "not a host"),
+        ("GET / HTTP/1.1\r\nhost: a/b", 400, "not a host"),
+        ("GET / HTTP/1.1\r\nhost: a:x", 400, "not a host"),
+        ("GET / HTTP/1.1\r\nhost: a%2", 400, "not a host"),
+        ("GET / HTTP/1.1\r\nhost: [::g]", 400, "not a host"),
+        ("GET / HTTP/1.1\r\nhost: é", 400, "not a host"),
+        ("GET / HTTP/1.1\r\nhost:", 200, "Some(\"\")"),
+        ("GET / HTTP/1.1\r\nhost: [::1]:80", 200, "[::1]:80"),
+        ("GET / HTTP/1.1\r\nhost: my_host.:", 200, "my_host.:"),
+        ("GET http://a:81/ HTTP/1.1\r\nhost: b", 200, "a:81"),
+        ("GET http://u@a/ HTTP/1.1\r\nhost: a", 400, "authority"),
+        ("GET * HTTP/1.1\r\nhost: a", 400, "only OPTIONS"),
+        ("GET a:80 HTTP/1.1\r\nhost: a", 400, "CONNECT"),
+    ] {
+        let answer = raw(address, &format!("{head}\r\nconnection: close\r\n\r\n")).await;
+        assert!(
+            answer[9..].starts_with(&status.to_string()) && answer.contains(seen),
+            "{head}: {answer}"
+        );
+    }
+    let Client::Two(mut client) = Client::connect(address, Http::Two).await else { panic!() };
+    for (host, status) in [("A:80", 200), ("b", 400), ("a:81", 400)] {
+        let response = client.send_request(request("GET http://a/", &[("host", host)], ())).await;
+        assert_eq!(response.unwrap().status(), status, "{host}");
+    }
+}
+
+#[tokio::test]
+async fn a_status_that_has_no_content_gets_none() {
+    let answer = async |req: Request| {
+        (req.param::<StatusCode>("status").unwrap(), [("content-length", "4")], "body")
+    };
+    let address = start(build(Group::new().get("/{status}", answer))).await;
+    for version in BOTH {
+        for line in ["GET /204", "HEAD /204", "GET /205", "GET /304"] {
+            let reply = Client::connect(address, version).await.call(line).await;
+            assert_eq!(reply.text, "", "{version:?} {line}");
+            assert!(reply.status != 204 || reply.header("content-length").is_none());
+        }
+    }
+}
+
+#[tokio::test]
+async fn hypers_own_options_can_be_set() {
+    let server = Memory::serve(build(Group::new().get("/", echo)), |it| {
+        it.configure(|hyper| {
+            hyper.http1().max_headers(2);
+        })
+    });
+    for (count, status) in [(1, 200), (2, 431)] {
+        let get = request("GET /", &[("a", "1"), ("b", "2")][..count], ());
+        assert_eq!(server.client(Http::One).await.send(get).await.status, status);
+    }
 }

@@ -4,13 +4,15 @@ use std::convert::Infallible;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tower::{Layer, ServiceExt, service_fn};
 
 use super::window::Window;
 use super::{Clock, SECOND, refusal};
+use crate::message::Failed;
 use crate::middleware::Deadline;
+use crate::middleware::arrival::Arrival;
 use crate::{HttpService, Inner, Request, Response};
 
 /// How many requests may be sent for each that succeeds.
@@ -22,7 +24,10 @@ const GRACE: f64 = 5.0;
 ///
 /// Over the last 10 s it refuses with the probability `(total - 5 - 1.5 * accepted) / (total + 1)`,
 /// with a 503 and `Retry-After`, but passes at least one request a second. A status of 500 or
-/// more, a panic and a passed [`Deadline`] are failures. A request whose client left is not counted.
+/// more, a panic and a passed [`Deadline`] are failures.
+///
+/// What a client can cause alone is not counted: leaving, a body that fails or is slow, a 501, a
+/// 505, and a value that cannot go into a URL or a header.
 ///
 /// Each service that it wraps gets its own counts, so add it with `layer_each`:
 ///
@@ -89,7 +94,7 @@ impl State {
     async fn guard(
         self: Arc<Self>,
         inner: Inner,
-        request: Request,
+        mut request: Request,
     ) -> Result<Response, Infallible> {
         let now = self.sources.clock.micros();
         if !self.admits(now) {
@@ -97,9 +102,22 @@ impl State {
             return Ok(refusal());
         }
         let deadline = request.extensions().get().map(|Deadline(at)| self.sources.clock.at(*at));
-        let mut attempt = Attempt { state: &self, deadline, has_succeeded: None };
+        let mut attempt = Attempt {
+            state: &self,
+            started: now,
+            deadline,
+            extends_deadline: request.extensions().get().cloned(),
+            body: Arrival::watch(&mut request, Duration::ZERO),
+            end: End::Dropped,
+        };
         let response = inner.oneshot(request).await?;
-        attempt.has_succeeded = Some(response.status().as_u16() < 500);
+        let is_provoked = response.extensions().get().is_some_and(|Failed(it)| it.is_provoked());
+        attempt.end = match response.status().as_u16() {
+            status if status < 500 => End::Succeeded,
+            501 | 505 => End::Provoked,
+            _ if is_provoked => End::Provoked,
+            _ => End::Failed,
+        };
         Ok(response)
     }
 
@@ -119,20 +137,49 @@ impl State {
 /// Counted when it ends: counting it at its start would make slow successes look like failures.
 struct Attempt<'a> {
     state: &'a State,
+    started: u64,
     deadline: Option<u64>,
-    has_succeeded: Option<bool>,
+    /// The body as `defaults()` sees it, further out.
+    extends_deadline: Option<Arrival>,
+    body: Option<Arrival>,
+    end: End,
+}
+
+enum End {
+    Succeeded,
+    Failed,
+    Provoked,
+    Dropped,
+}
+
+impl Attempt<'_> {
+    fn is_overdue(&self, now: u64) -> bool {
+        let waited = self.extends_deadline.as_ref().map(|it| it.progress().waited);
+        self.deadline.is_some_and(|it| now >= it + waited.unwrap_or_default().as_micros() as u64)
+    }
+
+    /// Whether the client's body failed, or took most of the time.
+    fn blames_client(&self, now: u64) -> bool {
+        self.body.as_ref().map(Arrival::progress).is_some_and(|body| {
+            let elapsed = Duration::from_micros(now.saturating_sub(self.started));
+            body.has_failed || body.waiting_since.is_some() || body.waited > elapsed / 2
+        })
+    }
 }
 
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
         let now = self.state.sources.clock.micros();
-        if self.has_succeeded == Some(true) {
-            self.state.accepted.add(now, 1);
-        }
-        if self.has_succeeded.is_some()
-            || std::thread::panicking()
-            || self.deadline.is_some_and(|it| now >= it)
-        {
+        let has_failed = match self.end {
+            End::Succeeded => {
+                self.state.accepted.add(now, 1);
+                return self.state.total.add(now, 1);
+            }
+            End::Failed => true,
+            End::Provoked => false,
+            End::Dropped => std::thread::panicking() || self.is_overdue(now),
+        };
+        if has_failed && !self.blames_client(now) {
             self.state.total.add(now, 1);
         }
     }

@@ -1,5 +1,6 @@
 //! CPU use on Linux: the fullest of the cgroups' quotas and of the cores that the process may use.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -15,8 +16,8 @@ struct Sample {
     at: Instant,
     /// The busy and all ticks of the allowed cores.
     ticks: Option<(f64, f64)>,
-    /// For each cgroup with a quota, from the process's own upwards: CPU seconds used, and cores.
-    quotas: Vec<(f64, f64)>,
+    /// For each cgroup with a quota, by its hierarchy and path: CPU seconds used, and cores.
+    quotas: BTreeMap<PathBuf, (f64, f64)>,
 }
 
 impl Meter {
@@ -31,11 +32,11 @@ impl Meter {
         let seconds = last.at.saturating_duration_since(old.at).as_secs_f64();
         let of_cores =
             last.ticks.zip(old.ticks).map(|(new, old)| (new.0 - old.0) / (new.1 - old.1).max(1.0));
-        let of_quotas = last
-            .quotas
-            .iter()
-            .zip(&old.quotas)
-            .map(|(new, old)| (new.0 - old.0) / (seconds * new.1));
+        // A quota that came, went or changed since then says nothing about the time between.
+        let of_quotas = last.quotas.iter().filter_map(|(group, &(used, cores))| {
+            let (used_before, _) = old.quotas.get(group).filter(|old| old.1 == cores)?;
+            Some((used - used_before) / (seconds * cores))
+        });
         of_cores.into_iter().chain(of_quotas).reduce(f64::max)
     }
 }
@@ -77,19 +78,20 @@ fn ticks(root: &Path) -> Option<(f64, f64)> {
     (all > 0.0).then_some((all - idle, all))
 }
 
-fn quotas(root: &Path) -> Vec<(f64, f64)> {
+fn quotas(root: &Path) -> BTreeMap<PathBuf, (f64, f64)> {
     let (mount, memberships) =
         (root.join("sys/fs/cgroup"), read(root, "proc/self/cgroup").unwrap_or_default());
-    let mut quotas = Vec::new();
+    let mut quotas = BTreeMap::new();
     for line in memberships.lines() {
         let [_, controllers, path] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
         // In a container, the mount may begin at any of these.
         let groups = Path::new(path.trim_start_matches('/')).ancestors();
-        if controllers.is_empty() {
-            quotas.extend(groups.filter_map(|group| version_2(&mount.join(group))));
-        } else if controllers.split(',').any(|it| it == "cpu") {
-            quotas.extend(groups.filter_map(|group| version_1(&mount, group)));
-        }
+        let read = |group: &Path| match controllers {
+            "" => version_2(&mount.join(group)),
+            _ if controllers.split(',').any(|it| it == "cpu") => version_1(&mount, group),
+            _ => None,
+        };
+        quotas.extend(groups.filter_map(|it| Some((Path::new(controllers).join(it), read(it)?))));
     }
     quotas
 }
@@ -164,6 +166,22 @@ mod tests {
             ("sys/fs/cgroup/cpuacct/cpuacct.usage", "0\n", "2000000000\n"),
         ];
         assert_eq!(reading(&version_1), Some(0.5));
+    }
+
+    #[test]
+    fn a_quota_that_is_lifted_set_or_changed_is_left_out_once() {
+        for (before, after) in
+            [("10000 100000", "max 100000"), ("max 100000", "10000 100000"), ("9 1", "1 100")]
+        {
+            let files = [
+                ("proc/self/cgroup", "0::/pod/app\n", ""),
+                ("sys/fs/cgroup/pod/app/cpu.max", before, after),
+                ("sys/fs/cgroup/pod/app/cpu.stat", "usage_usec 0\n", "usage_usec 500000\n"),
+                ("sys/fs/cgroup/pod/cpu.max", "100000 100000\n", ""),
+                ("sys/fs/cgroup/pod/cpu.stat", "usage_usec 9000000000", "usage_usec 9001000000"),
+            ];
+            assert_eq!(reading(&files), Some(0.5), "{before}");
+        }
     }
 
     #[test]

@@ -30,8 +30,8 @@ pub struct Priority;
 /// A load shedder for a group: when the CPU is full, it answers 503 to what would only queue.
 ///
 /// Its capacity is the best rate of the last 5 s times their best mean latency. It sheds when CPU
-/// use is 90% or more, or it shed less than a second ago, and both the present and the smoothed
-/// number in flight exceed that capacity.
+/// use was 90% or more within the last second, and both the present and the smoothed number in
+/// flight exceed that capacity.
 ///
 /// CPU use is read on Linux, against the cgroup's quota and the cores that the process may use.
 /// Where it cannot be read, the shedder logs one warning and sheds nothing; give it [`cpu`](Self::cpu).
@@ -102,7 +102,7 @@ struct State {
     warned: Once,
     in_flight: AtomicU64,
     usually_in_flight: Smoothed,
-    /// One for each threshold, or shedding ordinary routes would take the others' margin away.
+    /// A second after the CPU was last seen over each threshold. Shedding itself lowers the reading.
     hot_until: [AtomicU64; 2],
     served: Window<50, BUCKET>,
     /// The sum over those served.
@@ -116,10 +116,9 @@ impl State {
         request: Request,
     ) -> Result<Response, Infallible> {
         let (now, class) = (self.clock.micros(), usize::from(request.data::<Priority>().is_ok()));
-        let is_hot =
-            self.cpu_use(now) >= CPU_THRESHOLDS[class] || now < self.hot_until[class].load(Relaxed);
+        self.read_cpu(now);
+        let is_hot = now < self.hot_until[class].load(Relaxed);
         if is_hot && self.is_over_capacity(now) {
-            self.hot_until[class].store(now + SECOND, Relaxed);
             return Ok(refusal());
         }
         let _flight = Flight::begin(&self);
@@ -139,7 +138,7 @@ impl State {
         Ok(response)
     }
 
-    fn cpu_use(&self, now: u64) -> f64 {
+    fn read_cpu(&self, now: u64) {
         let claim = |last: u64| (now >= last + BUCKET).then_some(now);
         if let Ok(last) = self.cpu_read_at.fetch_update(Relaxed, Relaxed, claim) {
             let reading = (self.read_cpu)().filter(|it| it.is_finite()).unwrap_or_else(|| {
@@ -147,9 +146,14 @@ impl State {
                     .call_once(|| tracing::warn!("CPU use cannot be read, so no load is shed"));
                 0.0
             });
-            self.cpu.blend(reading, (-((now - last) as f64) / CPU_HALF_LIFE).exp2());
+            self.cpu
+                .blend(reading.clamp(0.0, 1.0), (-((now - last) as f64) / CPU_HALF_LIFE).exp2());
+            for (hot_until, threshold) in self.hot_until.iter().zip(CPU_THRESHOLDS) {
+                if self.cpu.get() >= threshold {
+                    hot_until.store(now + SECOND, Relaxed);
+                }
+            }
         }
-        self.cpu.get()
     }
 
     fn is_over_capacity(&self, now: u64) -> bool {

@@ -1,5 +1,5 @@
-//! The span and the access log, in OpenTelemetry's names for HTTP. No query and no header that
-//! could hold a secret is recorded.
+//! The span and the access log, by OpenTelemetry's conventions for HTTP servers. No query and no
+//! header that could hold a secret is recorded.
 
 use std::time::Duration;
 
@@ -8,28 +8,55 @@ use http::{StatusCode, Version};
 use tracing::Span;
 use tracing::field::Empty;
 
-use super::REQUEST_ID;
+use super::id::REQUEST_ID;
+use crate::message::{Matched, authority};
 use crate::middleware::known_method;
-use crate::{Request, RequestExt, RouteInfo};
+use crate::{Request, RequestExt};
+
+const LONGEST_METHOD: usize = 32;
 
 pub(super) fn span(request: &Request, logs_path: bool) -> Span {
     let header = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
-    let (method, route) = (known_method(request), request.route().map(RouteInfo::pattern));
+    let route = || Matched::of(request.extensions())?.whole_pattern();
+    let (method, sent) = (|| known_method(request), request.method().as_str());
+    let name = || {
+        let method = Some(method()).filter(|&it| it == sent).unwrap_or("HTTP");
+        route().map_or_else(|| method.to_owned(), |route| format!("{method} {route}"))
+    };
+    let usual_port = || if scheme(request) == "https" { 443 } else { 80 };
     // At this level, warnings keep their context under any filter that shows them.
     tracing::error_span!(
         "request",
-        otel.name = route.map_or_else(|| method.to_owned(), |route| format!("{method} {route}")),
+        otel.name = name(),
         otel.kind = "server",
         otel.status_code = Empty,
-        http.request.method = method,
-        http.route = route,
+        http.request.method = method(),
+        http.request.method_original =
+            (method() != sent).then(|| &sent[..sent.len().min(LONGEST_METHOD)]),
+        http.route = route().as_deref(),
+        url.scheme = scheme(request),
         url.path = logs_path.then(|| request.original_uri().path()),
+        url.query = request.original_uri().query().map(|_| "REDACTED"),
+        server.address = authority(request).map(|host| host.name.trim_matches(['[', ']'])),
+        server.port = authority(request).map(|it| i64::from(it.port.unwrap_or_else(usual_port))),
         network.protocol.version = version(request.version()),
-        client.address = request.peer_addr().map(|peer| tracing::field::display(peer.ip())),
+        network.peer.address = request.peer_addr().map(|peer| display(peer.ip().to_canonical())),
+        network.peer.port = request.peer_addr().map(|peer| i64::from(peer.port())),
+        client.address = request.client_ip().map(display),
         user_agent.original = header(USER_AGENT),
         request_id = header(REQUEST_ID),
         http.response.status_code = Empty,
+        "error.type" = Empty,
     )
+}
+
+/// The target's own, or else `https` if `serve` ran a handshake.
+fn scheme(request: &Request) -> &'static str {
+    let is_secure = request.uri().scheme_str().map(|scheme| scheme == "https");
+    #[cfg(feature = "serve")]
+    let is_secure = is_secure
+        .or_else(|| request.extensions().get().map(|crate::message::Served(it)| it.has_handshake));
+    if is_secure == Some(true) { "https" } else { "http" }
 }
 
 fn version(version: Version) -> &'static str {
@@ -42,10 +69,11 @@ fn version(version: Version) -> &'static str {
     }
 }
 
+/// Call it inside the span.
 pub(super) fn answered(status: StatusCode, latency: Duration, slow_after: Duration, span: &Span) {
-    span.record("http.response.status_code", status.as_u16());
+    span.record("http.response.status_code", i64::from(status.as_u16()));
     if status.is_server_error() {
-        span.record("otel.status_code", "error");
+        failed(span, status.as_str());
     }
     let seconds = latency.as_secs_f64();
     if latency >= slow_after {
@@ -55,8 +83,11 @@ pub(super) fn answered(status: StatusCode, latency: Duration, slow_after: Durati
     }
 }
 
-/// Call it inside the span, since a future is dropped outside.
-pub(super) fn on_cancel() -> impl FnOnce() + Send + 'static {
-    let span = Span::current();
-    move || span.in_scope(|| tracing::info!("cancelled before it was answered"))
+pub(super) fn cancelled(span: &Span) {
+    failed(span, "cancelled");
+    span.in_scope(|| tracing::info!("cancelled before it was answered"));
+}
+
+pub(super) fn failed(span: &Span, kind: &str) {
+    span.record("otel.status_code", "error").record("error.type", kind);
 }

@@ -1,26 +1,21 @@
 //! The layers that every service wants, as one.
 
-mod limits;
+mod body;
+mod id;
 mod log;
+mod timeout;
+mod visit;
 
-use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
+use http::HeaderName;
 use http::header::{AUTHORIZATION, COOKIE, PROXY_AUTHORIZATION, SET_COOKIE};
-use http::{HeaderName, StatusCode};
-use tower::{Layer, ServiceBuilder, service_fn};
-use tower_http::catch_panic::CatchPanicLayer;
-use tower_http::on_early_drop::OnEarlyDropLayer;
-use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
-use tower_http::sensitive_headers::SetSensitiveHeadersLayer;
-use tower_http::trace::TraceLayer;
+use tower::{Layer, service_fn};
 
-use crate::{BodyLimit, HttpService, Inner, IntoResponse, Rejection, Request, Response};
-pub use limits::TimeLimit;
-
-const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
-const MAX_REQUEST_ID_LEN: usize = 128;
+use crate::{BodyLimit, HttpService, Inner};
+pub use timeout::TimeLimit;
+use visit::Visit;
 
 /// A request id, a span and an access log, a 500 for a panic, a timeout and a body limit.
 ///
@@ -41,6 +36,7 @@ pub fn defaults() -> Defaults {
     Defaults {
         timeout: TimeLimit(Duration::from_secs(30)),
         body_limit: BodyLimit::default(),
+        time_per_byte: Duration::from_millis(1),
         slow_after: Duration::from_millis(500),
         logs_path: true,
         sensitive: vec![
@@ -59,6 +55,7 @@ pub fn defaults() -> Defaults {
 pub struct Defaults {
     timeout: TimeLimit,
     body_limit: BodyLimit,
+    time_per_byte: Duration,
     slow_after: Duration,
     logs_path: bool,
     sensitive: Vec<HeaderName>,
@@ -73,6 +70,13 @@ impl Defaults {
     /// The [`BodyLimit`] of routes that have none: 2 MiB by default.
     pub fn body_limit(self, bytes: usize) -> Self {
         Self { body_limit: BodyLimit(bytes), ..self }
+    }
+
+    /// The least bytes a second at which a request's body must arrive: 1,000 by default. One that
+    /// falls behind that by its [`TimeLimit`] gets a 408. With 0, only a stall that long does.
+    pub fn min_body_rate(self, bytes_per_second: u32) -> Self {
+        let time_per_byte = Duration::from_secs(1).checked_div(bytes_per_second);
+        Self { time_per_byte: time_per_byte.unwrap_or(Duration::MAX), ..self }
     }
 
     /// How long a response may take before it is logged as a warning: 500 ms by default.
@@ -98,47 +102,7 @@ impl<S: HttpService> Layer<S> for Defaults {
     type Service = Inner;
 
     fn layer(&self, inner: S) -> Inner {
-        let &Self { timeout, body_limit, slow_after, logs_path, .. } = self;
-        let inner = Inner::new(inner);
-        let limited =
-            service_fn(move |request| limits::enforce(inner.clone(), request, timeout, body_limit));
-        let trace = TraceLayer::new_for_http()
-            .make_span_with(move |request: &Request| log::span(request, logs_path))
-            .on_request(())
-            .on_response(move |response: &Response<_>, latency, span: &_| {
-                log::answered(response.status(), latency, slow_after, span);
-            })
-            .on_body_chunk(())
-            .on_eos(())
-            .on_failure(());
-        let stack = ServiceBuilder::new()
-            .map_request(drop_unfit_request_id)
-            .layer(SetSensitiveHeadersLayer::from_shared(Arc::from(&self.sensitive[..])))
-            .layer(SetRequestIdLayer::new(REQUEST_ID, MakeRequestUuid))
-            .layer(PropagateRequestIdLayer::new(REQUEST_ID))
-            .layer(trace)
-            .layer(OnEarlyDropLayer::builder().on_future_drop(|_: &Request| log::on_cancel()))
-            .layer(CatchPanicLayer::custom(answer_panic))
-            .service(Inner::new(limited));
-        Inner::new(stack)
+        let (settings, mut inner) = (Arc::new(self.clone()), Inner::new(inner));
+        Inner::new(service_fn(move |request| Visit::begin(settings.clone(), &mut inner, request)))
     }
-}
-
-/// A client's id goes into logs and back out, so only a short and plain one is kept.
-fn drop_unfit_request_id(mut request: Request) -> Request {
-    let is_fit = |id: &[u8]| {
-        (1..=MAX_REQUEST_ID_LEN).contains(&id.len())
-            && id.iter().all(|it| it.is_ascii_alphanumeric() || b"-_.:=+/".contains(it))
-    };
-    if !request.headers().get_all(REQUEST_ID).iter().all(|id| is_fit(id.as_bytes())) {
-        request.headers_mut().remove(REQUEST_ID);
-    }
-    request
-}
-
-fn answer_panic(payload: Box<dyn Any + Send>) -> Response {
-    let message =
-        payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref().copied());
-    let line = format_args!("panicked: {}", message.unwrap_or("with no message")).to_string();
-    Rejection::new(StatusCode::INTERNAL_SERVER_ERROR, line).into_response()
 }

@@ -6,9 +6,10 @@ use futures_util::{SinkExt, StreamExt};
 use hyper::body::Incoming;
 use hyper::client::conn::{http1, http2};
 use hyper_util::rt::{TokioExecutor, TokioIo};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream};
 use tokio::net::{TcpListener, TcpStream};
-use tower_trie::{Body, HttpService, Request, Response};
+use tokio::sync::mpsc;
+use tower_trie::{Body, HttpService, Listener, Request, Response, Serve};
 
 use super::{Reply, request};
 
@@ -161,5 +162,52 @@ pub async fn assert_websocket_echoes(url: &str) {
         tokio::time::sleep(std::time::Duration::from_millis(millis)).await;
         socket.send(text.into()).await.unwrap();
         assert_eq!(socket.next().await.unwrap().unwrap(), text.into());
+    }
+}
+
+/// Hands out what a test sends it, so that the clock can be paused.
+pub struct Scripted(pub mpsc::UnboundedReceiver<std::io::Result<DuplexStream>>);
+
+impl Listener for Scripted {
+    type Io = DuplexStream;
+
+    async fn accept(&mut self) -> std::io::Result<(DuplexStream, Option<SocketAddr>)> {
+        match self.0.recv().await {
+            Some(accepted) => Ok((accepted?, None)),
+            None => std::future::pending().await,
+        }
+    }
+}
+
+/// A server in memory, for tests on the paused clock.
+pub struct Memory {
+    script: mpsc::UnboundedSender<std::io::Result<DuplexStream>>,
+    pub server: tokio::task::JoinHandle<std::io::Result<()>>,
+}
+
+impl Memory {
+    pub fn serve<S: HttpService>(
+        service: S,
+        set: impl FnOnce(Serve<Scripted, S>) -> Serve<Scripted, S>,
+    ) -> Self {
+        let (script, accepted) = mpsc::unbounded_channel();
+        let server = set(tower_trie::serve(Scripted(accepted), service));
+        Self { script, server: tokio::spawn(server.into_future()) }
+    }
+
+    pub fn open(&self) -> DuplexStream {
+        let (ours, theirs) = tokio::io::duplex(1 << 16);
+        self.script.send(Ok(theirs)).unwrap();
+        ours
+    }
+
+    pub async fn write(&self, bytes: &str) -> DuplexStream {
+        let mut stream = self.open();
+        stream.write_all(bytes.as_bytes()).await.unwrap();
+        stream
+    }
+
+    pub async fn client(&self, version: Http) -> Client {
+        Client::over(self.open(), version).await
     }
 }

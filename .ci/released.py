@@ -1,0 +1,87 @@
+#!/usr/bin/env python3
+"""Runs each release's tests, examples and doc examples against today's source."""
+
+import re
+import shutil
+import subprocess
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+# For each released commit, its tests that asserted a wrong result, and why it was wrong.
+RELEASES: dict[str, dict[str, str]] = {
+    "3bb5768": {
+        "proxy::forwarding_headers_are_replaced_unless_the_peer_is_trusted": (
+            "it expects a request with an invalid `Host` to be served; RFC 9112 3.2 requires a 400"
+        ),
+    },
+}
+
+
+def run(folder: Path, *command: str) -> None:
+    subprocess.run(command, cwd=folder, check=True)
+
+
+def unpack(commit: str) -> Path:
+    folder = ROOT / "target/released" / commit
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, stdout=subprocess.PIPE)
+    subprocess.run(["tar", "-x"], cwd=folder, check=True, input=archive.stdout)
+    # The dependencies are then compiled once for both.
+    (folder / "target").symlink_to(ROOT / "target")
+    shutil.copy(ROOT / "Cargo.lock", folder)
+    return folder
+
+
+def keep_only_docs(folder: Path) -> None:
+    """Replaces the release's library with one that holds nothing but its doc examples."""
+    pages = {str(page.relative_to(folder)): page.read_text() for page in folder.glob("docs/*.md")}
+    pages = {name: text for name, text in pages.items() if "```rust" in text}
+    pages["README.md"] = (folder / "README.md").read_text()
+    for source in folder.glob("src/**/*.rs"):
+        comments = re.findall(r"(?m)^\s*//[/!] ?(.*)", source.read_text())
+        pages[str(source.relative_to(folder))] = "\n".join(comments)
+    shutil.rmtree(folder / "src")
+    (folder / "src").mkdir()
+    modules = []
+    for path, text in sorted(pages.items()):
+        name = re.sub(r"\W", "_", path).lower()
+        (folder / f"src/{name}.md").write_text(text)
+        modules.append(f'#[doc = include_str!("{name}.md")]\nmod {name} {{}}\n')
+    (folder / "src/lib.rs").write_text("#![allow(missing_docs)]\n" + "".join(modules))
+
+
+def depend_on_today(folder: Path) -> None:
+    manifest = (folder / "Cargo.toml").read_text()
+    features = tomllib.loads(manifest)["features"]
+    manifest = manifest.replace('name = "tower-trie"', 'name = "released"', 1)
+    manifest = manifest.replace('default = ["serve"', 'default = ["full", "serve"', 1)
+    manifest = manifest.replace('full = ["default", ', "full = [", 1)
+    # Every feature by name, so that none can go unnoticed.
+    names = ", ".join(f'"{name}"' for name in features)
+    manifest = re.sub(r"(?m)^tower-trie = .*", f'tower-trie = {{ path = "{ROOT}", features = [{names}] }}', manifest)
+    (folder / "Cargo.toml").write_text(manifest + "\n[workspace]\n")
+
+
+def check(commit: str, exceptions: dict[str, str]) -> None:
+    folder = unpack(commit)
+    keep_only_docs(folder)
+    depend_on_today(folder)
+    skips = [word for name in exceptions for word in ("--skip", name)]
+    run(folder, "cargo", "test", "--quiet", "--no-fail-fast", "--", *skips)
+    for name in exceptions:
+        command = ["cargo", "test", "--quiet", "--test", "it", "--", "--exact", name]
+        if "1 failed" not in subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False).stdout:
+            raise SystemExit(f"{name} of {commit} does not fail, so it needs no exception")
+    run(folder, ".ci/examples.py")
+    print(f"{commit}: ok, with {len(exceptions)} exceptions")
+
+
+def main() -> None:
+    for commit, exceptions in RELEASES.items():
+        check(commit, exceptions)
+
+
+if __name__ == "__main__":
+    main()

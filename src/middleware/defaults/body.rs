@@ -1,0 +1,164 @@
+//! The limit on a request's body, before and after it is decompressed.
+
+use std::convert::Infallible;
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use async_compression::tokio::bufread::GzipDecoder;
+use bytes::{Bytes, BytesMut};
+use futures_util::{FutureExt, Stream};
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH};
+use http::{HeaderMap, HeaderValue, StatusCode};
+use http_body::{Body as _, Frame};
+use http_body_util::Limited;
+use tokio_util::io::{StreamReader, poll_read_buf};
+use tower::{Service, service_fn};
+use tower_http::decompression::{DecompressionBody, RequestDecompression};
+
+use crate::message::too_large;
+use crate::{Body, BodyError, BodyLimit, Rejection, Request, Response};
+
+const UNPACKED_PIECE: usize = 16 << 10;
+
+/// Why a request goes no further, and for a 415 the codings that would do.
+pub(super) struct Refusal(pub(super) Rejection, pub(super) Option<HeaderValue>);
+
+/// Decompressing here leaves no later layer the chance to do it beyond the limit.
+pub(super) fn bound(request: &mut Request, BodyLimit(limit): BodyLimit) -> Result<(), Refusal> {
+    if request.body().is_end_stream() {
+        return Ok(());
+    }
+    let declared = request.headers().get(CONTENT_LENGTH).and_then(|it| it.to_str().ok());
+    if declared.and_then(|it| it.parse::<u64>().ok()).is_some_and(|len| len > limit as u64) {
+        return Err(Refusal(too_large(limit), None));
+    }
+    cap(request.body_mut(), limit);
+    if request.headers().contains_key(CONTENT_ENCODING) {
+        decompress(request)?;
+        cap(request.body_mut(), limit);
+    }
+    Ok(())
+}
+
+fn cap(body: &mut Body, limit: usize) {
+    if !(body.is_in_memory() && body.size_hint().lower() <= limit as u64) {
+        *body = Body::new(Limited::new(std::mem::take(body), limit));
+    }
+}
+
+fn decompress(request: &mut Request) -> Result<(), Refusal> {
+    // tower-http knows a coding only in lower case, and reads only the header's first line.
+    let lines = request.headers().get_all(CONTENT_ENCODING).iter().map(HeaderValue::as_bytes);
+    let codings = Vec::from_iter(lines).join(&b',').to_ascii_lowercase();
+    if codings == b"identity" {
+        return Ok(());
+    }
+    let packed = std::mem::take(request.body_mut());
+    *request.body_mut() = match &codings[..] {
+        b"gzip" | b"x-gzip" => Body::new(Gunzip::new(packed)),
+        _ => unpack_by_tower_http(packed, &codings)?,
+    };
+    request.headers_mut().remove(CONTENT_ENCODING);
+    request.headers_mut().remove(CONTENT_LENGTH);
+    Ok(())
+}
+
+/// Which codings it knows depends on the features of the whole build.
+fn unpack_by_tower_http(packed: Body, codings: &[u8]) -> Result<Body, Refusal> {
+    let mut unpacked = None;
+    let keep_body = service_fn(|request: Request<DecompressionBody<LastByteApart>>| {
+        unpacked = Some(Body::new(request.into_body()));
+        std::future::ready(Ok::<_, Infallible>(Response::new(Body::empty())))
+    });
+    let mut request = Request::new(LastByteApart { body: packed, last: Bytes::new() });
+    request.headers_mut().extend(HeaderValue::from_bytes(codings).map(|it| (CONTENT_ENCODING, it)));
+    let answer = RequestDecompression::new(keep_body).call(request).now_or_never();
+    unpacked.ok_or_else(|| {
+        let known = answer.and_then(|Ok(it)| it.headers().get(ACCEPT_ENCODING).cloned());
+        let cause = "the body's `Content-Encoding` is not supported";
+        Refusal(Rejection::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, cause), known)
+    })
+}
+
+/// tower-http refuses a frame after the end of the compressed data, but drops the rest of the frame
+/// in which it ends. With each last byte in a frame of its own, any excess shows.
+struct LastByteApart {
+    body: Body,
+    last: Bytes,
+}
+
+impl http_body::Body for LastByteApart {
+    type Data = Bytes;
+    type Error = BodyError;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
+        if !self.last.is_empty() {
+            return Poll::Ready(Some(Ok(Frame::data(std::mem::take(&mut self.last)))));
+        }
+        let mut frame = ready!(Pin::new(&mut self.body).poll_frame(cx)?);
+        if let Some(data) = frame.as_mut().and_then(Frame::data_mut).filter(|it| it.len() > 1) {
+            self.last = data.split_off(data.len() - 1);
+        }
+        Poll::Ready(frame.map(Ok))
+    }
+}
+
+/// tower-http's decoder stops after the first of several gzip members.
+struct Gunzip {
+    decoder: GzipDecoder<StreamReader<Packed, Bytes>>,
+    buffer: BytesMut,
+}
+
+/// A body's data as a stream, with its trailers kept for later.
+struct Packed {
+    body: Body,
+    trailers: Option<HeaderMap>,
+}
+
+impl Gunzip {
+    fn new(body: Body) -> Self {
+        let mut decoder = GzipDecoder::new(StreamReader::new(Packed { body, trailers: None }));
+        decoder.multiple_members(true);
+        Self { decoder, buffer: BytesMut::new() }
+    }
+}
+
+impl http_body::Body for Gunzip {
+    type Data = Bytes;
+    type Error = io::Error;
+
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
+        let Self { decoder, buffer } = self.get_mut();
+        buffer.reserve(UNPACKED_PIECE);
+        let frame = match ready!(poll_read_buf(Pin::new(&mut *decoder), cx, buffer))? {
+            0 => decoder.get_mut().get_mut().trailers.take().map(Frame::trailers),
+            _ => Some(Frame::data(buffer.split().freeze())),
+        };
+        Poll::Ready(frame.map(Ok))
+    }
+}
+
+impl Stream for Packed {
+    type Item = io::Result<Bytes>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        if self.trailers.is_some() {
+            return Poll::Ready(None);
+        }
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(cx).map_err(io::Error::other)?);
+        Poll::Ready(frame.and_then(|frame| match frame.into_data() {
+            Ok(data) => Some(Ok(data)),
+            Err(last) => {
+                self.trailers = last.into_trailers().ok();
+                None
+            }
+        }))
+    }
+}

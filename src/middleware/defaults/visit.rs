@@ -1,0 +1,128 @@
+//! One request's way through the layer, as a single future.
+
+use std::any::Any;
+use std::convert::Infallible;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use futures_util::FutureExt;
+use http::header::ACCEPT_ENCODING;
+use http::{HeaderMap, HeaderValue, Method};
+use tower::Service;
+use tower_http::request_id::RequestId;
+use tracing::Span;
+
+use super::body::{self, Refusal};
+use super::id::{self, REQUEST_ID};
+use super::timeout::Timeout;
+use super::{Defaults, TimeLimit, log};
+use crate::middleware::Outcome;
+use crate::middleware::after_send::Report;
+use crate::stack::OnError;
+use crate::{Inner, IntoResponse, Rejection, Request, RequestExt, Response, ResponseFuture};
+
+pub(super) struct Visit {
+    settings: Arc<Defaults>,
+    span: Span,
+    id: HeaderValue,
+    method: Method,
+    on_error: Option<OnError>,
+    timeout: Timeout,
+    /// Gone once it has answered.
+    inside: Option<ResponseFuture>,
+}
+
+impl Visit {
+    pub(super) fn begin(settings: Arc<Defaults>, inner: &mut Inner, mut request: Request) -> Self {
+        settings.hide_secrets(request.headers_mut());
+        let id = id::assign(&mut request);
+        let span = log::span(&request, settings.logs_path);
+        let TimeLimit(time) = request.data().copied().unwrap_or(settings.timeout);
+        let size = request.data().copied().unwrap_or(settings.body_limit);
+        request.extensions_mut().insert(size);
+        let timeout = Timeout::start(&mut request, time, settings.time_per_byte);
+        let (method, on_error) = (request.method().clone(), OnError::nearest(&request).cloned());
+
+        let enter = || match body::bound(&mut request, size) {
+            Ok(()) => inner.call(request),
+            Err(Refusal(rejection, known_codings)) => {
+                let mut response = rejection.into_response();
+                response.headers_mut().extend(known_codings.map(|it| (ACCEPT_ENCODING, it)));
+                ResponseFuture::ready(response)
+            }
+        };
+        let inside = span.in_scope(|| {
+            catch_unwind(AssertUnwindSafe(enter))
+                .unwrap_or_else(|payload| ResponseFuture::ready(answer_panic(payload)))
+        });
+        Self { settings, span, id, method, on_error, timeout, inside: Some(inside) }
+    }
+
+    fn poll_response(&mut self, cx: &mut Context<'_>) -> Poll<Response> {
+        let Some(inside) = &mut self.inside else { return Poll::Pending };
+        let _entered = self.span.enter();
+        let mut response = match catch_unwind(AssertUnwindSafe(|| inside.poll_unpin(cx))) {
+            Ok(Poll::Ready(Ok(response))) => response,
+            Ok(Poll::Pending) => {
+                OnError::respond(self.on_error.as_ref(), ready!(self.timeout.poll_expired(cx)))
+            }
+            Err(payload) => answer_panic(payload),
+        };
+        self.inside = None;
+        let (latency, slow_after) = (self.timeout.elapsed(), self.settings.slow_after);
+        log::answered(response.status(), latency, slow_after, &self.span);
+
+        let id =
+            response.headers_mut().entry(REQUEST_ID).or_insert_with(|| self.id.clone()).clone();
+        response.extensions_mut().insert(RequestId::new(id));
+        self.settings.hide_secrets(response.headers_mut());
+        Poll::Ready(response)
+    }
+}
+
+impl Future for Visit {
+    type Output = Result<Response, Infallible>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let response = ready!(self.poll_response(cx));
+        if self.span.is_disabled() || response.body().is_in_memory() {
+            return Poll::Ready(Ok(response));
+        }
+        // The span lasts until the body has been sent.
+        let (span, has_failed) = (self.span.clone(), response.status().is_server_error());
+        let report = Report::new(self.method.clone(), None, move |sent| match sent.outcome() {
+            Outcome::Failed if !has_failed => log::failed(&span, "response_body"),
+            Outcome::Dropped if !has_failed => log::failed(&span, "cancelled"),
+            _ => {}
+        });
+        Poll::Ready(Ok(report.in_span(self.span.clone()).watch(response)))
+    }
+}
+
+impl Drop for Visit {
+    fn drop(&mut self) {
+        if self.inside.is_some() {
+            log::cancelled(&self.span);
+        }
+    }
+}
+
+impl Defaults {
+    fn hide_secrets(&self, headers: &mut HeaderMap) {
+        for (name, value) in headers {
+            if self.sensitive.contains(name) {
+                value.set_sensitive(true);
+            }
+        }
+    }
+}
+
+#[cold]
+fn answer_panic(payload: Box<dyn Any + Send>) -> Response {
+    let message =
+        payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref().copied());
+    Rejection::internal(format_args!("panicked: {}", message.unwrap_or("with no message")))
+        .into_response()
+}

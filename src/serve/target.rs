@@ -1,0 +1,69 @@
+//! What a server must check of a request's target and host, and hyper does not
+//! (RFC 9112, section 3.2, and RFC 9113, section 8.3.1).
+
+use std::net::Ipv6Addr;
+
+use http::header::HOST;
+use http::{HeaderValue, Method, Uri, Version};
+
+use crate::Request;
+
+/// Fails with the cause of a 400. Afterwards `Host` never names another host than the target does.
+pub(super) fn check<B>(request: &mut Request<B>) -> Result<(), &'static str> {
+    let (method, uri, version) = (request.method(), request.uri(), request.version());
+    let mut hosts = request.headers().get_all(HOST).iter();
+    let host = match (hosts.next(), hosts.next()) {
+        (_, Some(_)) => return Err("the request has more than one `Host`"),
+        (None, _) if version == Version::HTTP_11 => return Err("the request has no `Host`"),
+        (None, _) => None,
+        (Some(host), _) => Some(split(host.as_bytes()).ok_or("`Host` is not a host and a port")?),
+    };
+    let is_authority_form = uri.scheme().is_none() && uri.authority().is_some();
+    if version != Version::HTTP_2 && is_authority_form != (method == Method::CONNECT) {
+        return Err("CONNECT, and no other method, takes a host and a port as its target");
+    }
+    if uri.path() == "*" && method != Method::OPTIONS {
+        return Err("only OPTIONS takes `*` as its target");
+    }
+    let Some(authority) = uri.authority() else { return Ok(()) };
+    let target = split(authority.as_str().as_bytes())
+        .filter(|(name, _)| !name.is_empty())
+        .ok_or("the target's authority is not a host and a port")?;
+    if host.is_none_or(|host| is_same(host, target, uri)) {
+        return Ok(());
+    }
+    if version == Version::HTTP_2 {
+        return Err("`Host` differs from `:authority`");
+    }
+    if let Ok(host) = HeaderValue::from_str(authority.as_str()) {
+        request.headers_mut().insert(HOST, host);
+    }
+    Ok(())
+}
+
+type NameAndPort<'a> = (&'a [u8], &'a [u8]);
+
+/// `uri-host [ ":" port ]`, either of which may be empty.
+fn split(authority: &[u8]) -> Option<NameAndPort<'_>> {
+    let digits = authority.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+    let (name, port) = match authority.split_at(authority.len() - digits) {
+        ([name @ .., b':'], port) => (name, port),
+        _ => (authority, &[][..]),
+    };
+    let is_name_byte = |(at, byte): (usize, &u8)| match byte {
+        b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'.' | b'-' => true,
+        b'%' => name.get(at + 1..at + 3).is_some_and(|it| it.iter().all(u8::is_ascii_hexdigit)),
+        _ => b"_~!$&'()*+,;=".contains(byte),
+    };
+    let is_valid = match name {
+        [b'[', address @ .., b']'] => str::from_utf8(address).ok()?.parse::<Ipv6Addr>().is_ok(),
+        _ => name.iter().enumerate().all(is_name_byte),
+    };
+    is_valid.then_some((name, port))
+}
+
+fn is_same(a: NameAndPort<'_>, b: NameAndPort<'_>, uri: &Uri) -> bool {
+    let usual: &[u8] = if uri.scheme_str() == Some("https") { b"443" } else { b"80" };
+    let [a_port, b_port] = [a.1, b.1].map(|port| if port.is_empty() { usual } else { port });
+    a.0.eq_ignore_ascii_case(b.0) && a_port == b_port
+}

@@ -1,0 +1,64 @@
+//! Whether a copy of a layer's service may be kept for the next request.
+//!
+//! `poll_ready` may reserve something, such as a permit, and an idle copy must hold none. A layer
+//! passes `poll_ready` down to its `Inner`, and then `call` down the same way, and that call uses
+//! up what was reserved on the way. So the copy is clean if it asked exactly one `Inner` and then
+//! called that one. If it intercepted, called later, or asked several as branches, it is dropped.
+
+use std::cell::Cell;
+
+/// What a service did with the `Inner`s that it holds itself.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tally {
+    asked: u32,
+    spent: u32,
+}
+
+thread_local! {
+    static CURRENT: Cell<Tally> = const { Cell::new(Tally { asked: 0, spent: 0 }) };
+}
+
+struct Restore(Tally);
+
+impl Drop for Restore {
+    #[inline]
+    fn drop(&mut self) {
+        CURRENT.set(self.0);
+    }
+}
+
+impl Tally {
+    /// Adds what `work` does. Every service further in counts for itself, so none of that shows here.
+    #[inline]
+    pub(super) fn during<T>(&mut self, work: impl FnOnce() -> T) -> T {
+        let _outer = Restore(CURRENT.replace(*self));
+        let result = work();
+        *self = CURRENT.get();
+        result
+    }
+
+    #[inline]
+    pub(super) fn is_clean(self) -> bool {
+        self.asked == 1 && self.spent == 1
+    }
+
+    /// An `Inner` that had not been asked whether it is ready, was.
+    #[inline]
+    pub(super) fn note_asked() {
+        let tally = CURRENT.get();
+        CURRENT.set(Self { asked: tally.asked.wrapping_add(1), ..tally });
+    }
+
+    /// An `Inner` that had been asked gave its readiness up.
+    #[inline]
+    pub(super) fn note_spent() {
+        let tally = CURRENT.get();
+        CURRENT.set(Self { spent: tally.spent.wrapping_add(1), ..tally });
+    }
+}
+
+/// Whether a type may have a branch that leads to no `Inner`, which a tally cannot see.
+pub(super) fn may_hide_branches<S>() -> bool {
+    let name = std::any::type_name::<S>();
+    ["::Steer<", "::BoxCloneService<", "::BoxCloneSyncService<"].iter().any(|it| name.contains(it))
+}
