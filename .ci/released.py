@@ -14,6 +14,10 @@ RELEASES: dict[str, dict[str, str]] = {
         "proxy::forwarding_headers_are_replaced_unless_the_peer_is_trusted": (
             "it expects a request with an invalid `Host` to be served; RFC 9112 3.2 requires a 400"
         ),
+        "proxy::paths_join_at_one_slash_with_raw_bytes_and_the_request_never_chooses_the_host": (
+            "it expects a slash that the client did not send, which makes an upstream redirect for ever"
+        ),
+        "files::a_directorys_redirect_keeps_the_whole_prefix": "it expects a script to have no charset",
     },
 }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::net::TcpListener;
 use tower::BoxError;
-use tower_trie::middleware::{Breaker, defaults};
+use tower_trie::middleware::{Breaker, Decompress, defaults};
 use tower_trie::{Group, Proxy, Request, Router};
 
 /// Starts a server that says who it is and what it was sent, and returns its URL.
@@ -30,6 +30,8 @@ async fn main() -> Result<(), BoxError> {
         .rewrite(|request| drop(request.headers.remove("cookie")));
     let app = Group::new()
         .layer(defaults())
+        // The upstreams get each upload as it was sent, compressed or not.
+        .data(Decompress(false))
         .layer_each(|_| Breaker::new())
         .mount("/users", users)
         .mount("/search", search);

@@ -4,7 +4,7 @@ use serde_json::json;
 use tokio::net::TcpListener;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
-use tower_trie::{Group, Json, Router};
+use tower_trie::{Files, Group, Json, Router};
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
@@ -14,7 +14,7 @@ async fn main() -> Result<(), BoxError> {
             (StatusCode::NOT_FOUND, Json(json!({ "error": "no such endpoint" })))
         });
     let public = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/public");
-    let router = Router::new(Group::new().nest("/api", api).spa("/", public))?;
+    let router = Router::new(Group::new().nest("/api", api).mount("/", Files::new(public).spa()))?;
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
     let listener = TcpListener::bind(address).await?;

@@ -26,15 +26,17 @@ pub use declare::{Action, Group, Handler, HttpLayer, Resource, Route};
 #[cfg(feature = "reload")]
 pub use dispatch::Reloadable;
 pub use dispatch::{Router, RouterBuilder};
+#[cfg(feature = "files")]
+pub use files::Files;
 pub use http;
-#[cfg(feature = "json")]
-pub use message::Json;
 #[cfg(any(feature = "serve", feature = "proxy"))]
 pub use message::Shutdown;
 pub use message::{
-    Body, BodyError, BodyLimit, IntoResponse, Params, PeerAddr, Rejection, Request, RequestExt,
-    Response, ResponseExt,
+    Body, BodyError, BodyLimit, IntoResponse, Params, PeerAddr, Rejection, RejectionKind, Request,
+    RequestExt, Response, ResponseExt,
 };
+#[cfg(feature = "json")]
+pub use message::{Json, problem_json};
 #[cfg(feature = "proxy")]
 pub use proxy::{InvalidUpstream, Proxy};
 #[cfg(feature = "serve")]

@@ -1,10 +1,12 @@
 //! Walks the groups, and leaves an index of endpoints and a plan of layers.
 
 use std::collections::HashSet;
+use std::future::ready;
 use std::panic::Location;
+use std::rc::Rc;
 use std::sync::Arc;
 
-use http::{Method, StatusCode};
+use http::Method;
 
 use super::Problems;
 use super::index::Index;
@@ -12,7 +14,9 @@ use super::redirect::{self, ToName};
 use super::scope::Scope;
 use super::stacks::Plan;
 use crate::declare::{Group, Leaf, Located, Methods, Route, Target};
+use crate::message::{IntoResponse, Rejection, Request, Response};
 use crate::pattern::{Constraints, Pattern};
+use crate::stack::{Format, FormatErrors};
 use crate::table::{Data, Details, GroupNode, Kind, RouteInfo};
 
 struct Flattener<'a> {
@@ -46,8 +50,11 @@ pub(super) fn flatten(
 ) -> (Index, Plan) {
     let mut plan = Plan::default();
     let scope = Scope {
-        miss: plan.add_leaf(Leaf::handler(|_| async { StatusCode::NOT_FOUND })),
-        refusal: plan.add_leaf(Leaf::not_allowed(|_| async { StatusCode::METHOD_NOT_ALLOWED })),
+        miss: plan
+            .add_leaf(Leaf::handler(|request| ready(refuse(&request, Rejection::not_found())))),
+        refusal: plan.add_leaf(Leaf::not_allowed(|request| {
+            ready(refuse(&request, Rejection::not_allowed()))
+        })),
         ..Scope::default()
     };
     let index = Index::new(count_hosts(&root), fix_path);
@@ -64,6 +71,14 @@ pub(super) fn flatten(
     let Flattener { index, plan, redirects, .. } = flattener;
     redirects.iter().for_each(|it| it.check(&index.endpoints, &index.names, problems));
     (index, plan)
+}
+
+/// Misses are common, and with no format to feed, a bare status spares their allocations.
+fn refuse(request: &Request, rejection: Rejection) -> Response {
+    match Format::of(request) {
+        Some(_) => rejection.into_response(),
+        None => rejection.status().into_response(),
+    }
 }
 
 fn count_hosts(group: &Group) -> usize {
@@ -84,17 +99,22 @@ impl Flattener<'_> {
         for Located { value, location } in scope.extend(&group.common, first_layer) {
             self.problems.add(format_args!("the group {}", scope.place()), location, value);
         }
+        let mut hooks = Data::default();
         if let Some(hook) = group.on_error {
-            scope.hooks = Data::default();
-            scope.hooks.insert(hook.value);
+            hooks.insert(hook.value);
         }
+        if let Some(hook) = group.format_errors {
+            hooks.insert(hook.value);
+        }
+        scope.hooks = scope.hooks.overridden_by(&hooks);
         if let Some(leaf) = group.not_allowed {
             scope.refusal = self.plan.add_leaf(leaf.value);
         }
         let has_fallback = group.fallback.is_some();
         let location = group.fallback.as_ref().map_or(group.location, |it| it.location);
         if let Some(leaf) = group.fallback {
-            (scope.miss, scope.has_fallback) = (self.plan.add_leaf(leaf.value), true);
+            scope.fallback = Some(Rc::new((leaf.value.service.clone(), scope.layers.clone())));
+            scope.miss = self.plan.add_leaf(leaf.value);
         }
 
         let miss = Endpoint {
@@ -103,7 +123,7 @@ impl Flattener<'_> {
             written: &scope.prefix,
             path: &path,
             name: None,
-            is_open_ended: scope.has_fallback,
+            is_open_ended: scope.fallback.is_some(),
             leaf: scope.miss,
             handler: "",
             location,
@@ -192,6 +212,7 @@ impl Flattener<'_> {
         };
         let leaf = match target {
             Target::Leaf(leaf) => leaf,
+            Target::Late(make) => make(scope.reachable_fallback())?,
             Target::Redirect(destination, status) => {
                 let source =
                     redirect::Source { endpoint: self.index.next_endpoint(), path: &path, scope };
@@ -229,6 +250,7 @@ impl Flattener<'_> {
         self.index.endpoints.push(RouteInfo {
             params,
             kind: endpoint.kind,
+            has_format: scope.hooks.get::<FormatErrors>().is_some(),
             details: Arc::new(details),
         });
         self.plan.add_endpoint(endpoint.leaf, scope.layers.clone());

@@ -10,7 +10,7 @@ use percent_encoding::{CONTROLS, utf8_percent_encode};
 use super::Problems;
 use super::scope::Scope;
 use crate::declare::{Destination, Leaf};
-use crate::message::{IntoResponse, Matched, Request, RequestExt, authority};
+use crate::message::{IntoResponse, Matched, Rejection, Request, RequestExt, authority};
 use crate::pattern::{Constraints, Pattern};
 use crate::table::{Named, Pairs, RouteInfo, fill_path, suggest};
 
@@ -105,7 +105,7 @@ fn respond(
             Some(location) => {
                 (status, [(LOCATION, with_query(&location, request.uri().query()))]).into_response()
             }
-            None => StatusCode::NOT_FOUND.into_response(),
+            None => Rejection::not_found().into_response(),
         })
     });
     Leaf { type_name: "redirect", ..leaf }

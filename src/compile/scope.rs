@@ -7,6 +7,7 @@ use super::Problems;
 use super::index::Index;
 use crate::declare::{AnyLayer, Common, Located};
 use crate::pattern::{Constraints, Pattern};
+use crate::stack::Boxed;
 use crate::table::{Data, NO_HOST, suggest};
 
 #[derive(Clone)]
@@ -15,6 +16,8 @@ pub(super) struct HostScope {
     pub(super) pattern: Rc<Pattern>,
     pub(super) site: u32,
 }
+
+pub(super) type Layers = Rc<[(u32, AnyLayer)]>;
 
 #[derive(Clone, Default)]
 pub(super) struct Scope {
@@ -28,12 +31,13 @@ pub(super) struct Scope {
     pub(super) data: Data,
     pub(super) hooks: Data,
     /// The layers that apply, outermost first, each with its number.
-    pub(super) layers: Rc<[(u32, AnyLayer)]>,
+    pub(super) layers: Layers,
     pub(super) labels: Arc<[Arc<str>]>,
     /// The leaves for a miss and for a 405.
     pub(super) miss: u32,
     pub(super) refusal: u32,
-    pub(super) has_fallback: bool,
+    /// The nearest fallback, and the layers around it.
+    pub(super) fallback: Option<Rc<(Boxed, Layers)>>,
 }
 
 impl Scope {
@@ -142,6 +146,13 @@ impl Scope {
         };
         self.host.as_ref().map_or(Ok(()), |host| pattern.check_joins(&host.pattern))?;
         Ok(pattern)
+    }
+
+    /// The fallback, unless a request here may have skipped a layer that guards it.
+    pub(super) fn reachable_fallback(&self) -> Option<Boxed> {
+        let (fallback, guards) = &**self.fallback.as_ref()?;
+        let is_passed = |guard: &(u32, _)| self.layers.iter().any(|it| it.0 == guard.0);
+        guards.iter().all(is_passed).then(|| fallback.clone())
     }
 
     pub(super) fn site(&self) -> u32 {

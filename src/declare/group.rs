@@ -9,8 +9,8 @@ use tower::BoxError;
 use super::{
     AnyLayer, Common, Handler, HttpLayer, Leaf, Located, Methods, Resource, Route, Target, set_once,
 };
-use crate::message::IntoResponse;
-use crate::stack::{HttpService, OnError};
+use crate::message::{IntoResponse, Rejection};
+use crate::stack::{FormatErrors, HttpService, OnError};
 use crate::table::RouteInfo;
 
 const MAX_DEPTH: usize = 64;
@@ -44,6 +44,7 @@ pub struct Group {
     pub(crate) fallback: Option<Located<Leaf>>,
     pub(crate) not_allowed: Option<Located<Leaf>>,
     pub(crate) on_error: Option<Located<OnError>>,
+    pub(crate) format_errors: Option<Located<FormatErrors>>,
     /// How many levels of groups are inside this one.
     depth: usize,
 }
@@ -71,6 +72,7 @@ impl Group {
             fallback: None,
             not_allowed: None,
             on_error: None,
+            format_errors: None,
             depth: 0,
         }
     }
@@ -128,11 +130,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "nest_service")]
     pub fn mount(self, prefix: impl Into<String>, service: impl HttpService) -> Self {
-        self.route(Route::declare(
-            Methods::Mount,
-            prefix.into(),
-            Target::Leaf(Leaf::mount(service)),
-        ))
+        self.route(Route::declare(Methods::Mount, prefix.into(), Target::of(service, Leaf::mount)))
     }
 
     /// Adds a layer around all of this group, inside those added before it.
@@ -215,6 +213,36 @@ impl Group {
     ) -> Self {
         let hook = OnError(Arc::new(move |error| respond(error).into_response()));
         set_once(&mut self.on_error, hook, "on_error", &mut self.common.mistakes);
+        self
+    }
+
+    /// Gives every failure of this group's requests one format: each [`Rejection`] and error of a
+    /// handler or layer, and the 400s, 404s and 405s of the router.
+    ///
+    /// The innermost group's wins, a mounted router inherits it, and its place among the layers does
+    /// not matter. Headers such as `Allow` are kept. A response that you built passes as it is.
+    ///
+    /// ```
+    /// use tower_trie::http::StatusCode;
+    /// use tower_trie::{Group, Rejection, RejectionKind, problem_json};
+    ///
+    /// let api = Group::new().format_errors(problem_json);
+    ///
+    /// let strict = Group::new().format_errors(|it: &Rejection| match it.kind() {
+    ///     RejectionKind::JsonShape => problem_json(&it.clone().with_status(StatusCode::UNPROCESSABLE_ENTITY)),
+    ///     _ => problem_json(it),
+    /// });
+    /// ```
+    ///
+    /// The text of a 5xx is its cause, which has been logged. Keep it from the client.
+    #[track_caller]
+    #[doc(alias = "HTTPErrorHandler", alias = "error_handler")]
+    pub fn format_errors<R: IntoResponse>(
+        mut self,
+        format: impl Fn(&Rejection) -> R + Send + Sync + 'static,
+    ) -> Self {
+        let hook = FormatErrors(Arc::new(move |rejection| format(rejection).into_response()));
+        set_once(&mut self.format_errors, hook, "format_errors", &mut self.common.mistakes);
         self
     }
 

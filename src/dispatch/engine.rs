@@ -9,7 +9,7 @@ use thread_local::ThreadLocal;
 
 use crate::declare::{AnyLayer, Wrap};
 use crate::message::{Anchor, Matched, Request, Stage, authority};
-use crate::stack::{Fork, Inner, Part, Pool, ResponseFuture, boxed};
+use crate::stack::{Fork, Format, Inner, Part, Pool, ResponseFuture, boxed};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
 use crate::trie::{Spans, Walked};
 
@@ -82,8 +82,8 @@ impl Engine {
                 values: Values::new(&spans, None),
                 answer: None,
             };
-            self.record(&mut request, Stage::Routed, resolution);
-            return self.label(fork.pool.call(slot, request), endpoint);
+            let format = self.record(&mut request, Stage::Routed, resolution);
+            return self.label(fork.pool.call(slot, request).formatted(format), endpoint);
         }
         self.dispatch_fully(request)
     }
@@ -93,22 +93,18 @@ impl Engine {
         let fork = match &self.entry {
             Entry::Routes(fork) => fork,
             Entry::Layers(pool) => {
-                self.record(&mut request, Stage::Arrived, || {
+                let format = self.record(&mut request, Stage::Arrived, || {
                     Resolution::new(self.table.group(0).refusal)
                 });
-                return pool.call(0, request);
+                return pool.call(0, request).formatted(format);
             }
         };
         let resolution = self.resolve(&request);
         let endpoint = resolution.endpoint;
-        let future = match fork.choose(&resolution) {
-            Ok(slot) => {
-                self.record(&mut request, Stage::Routed, || resolution);
-                fork.pool.call(slot, request)
-            }
-            Err(answer) => answer,
-        };
-        self.label(future, endpoint)
+        let chosen = fork.choose(&resolution);
+        let format = self.record(&mut request, Stage::Routed, || resolution);
+        let future = chosen.map_or_else(|answer| answer, |slot| fork.pool.call(slot, request));
+        self.label(future.formatted(format), endpoint)
     }
 
     #[inline(always)]
@@ -144,18 +140,31 @@ impl Engine {
         })
     }
 
+    #[cfg(feature = "serve")]
+    pub(super) fn root_format(&self) -> Format {
+        Format { anchor: self.first_anchor().clone(), endpoint: self.table.group(0).refusal }
+    }
+
     #[cold]
     fn first_anchor(&self) -> &Arc<Anchor> {
         self.anchors.get_or(|| Arc::new(Anchor(self.table.clone())))
     }
 
     #[inline(always)]
-    fn record(&self, request: &mut Request, stage: Stage, resolution: impl FnOnce() -> Resolution) {
+    fn record(
+        &self,
+        request: &mut Request,
+        stage: Stage,
+        resolution: impl FnOnce() -> Resolution,
+    ) -> Option<Format> {
         let anchor = self.anchors.get().unwrap_or_else(|| self.first_anchor()).clone();
         let uri = request.uri().clone();
         let extensions = request.extensions_mut();
         let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
-        extensions.insert(Matched { anchor, stage, resolution: resolution(), uri, earlier });
+        let matched = Matched { anchor, stage, resolution: resolution(), uri, earlier };
+        let format = Format::of_match(&matched);
+        extensions.insert(matched);
+        format
     }
 }
 

@@ -11,6 +11,16 @@ pub use builder::RouterBuilder;
 pub use reload::Reloadable;
 pub use router::Router;
 
+/// The root group's `format_errors`, if `service` is a router, for what never gets as far as that.
+#[cfg(feature = "serve")]
+pub(crate) fn root_format(service: &dyn std::any::Any) -> Option<crate::stack::Format> {
+    #[cfg(feature = "reload")]
+    if let Some(live) = service.downcast_ref::<Reloadable>() {
+        return root_format(&live.current());
+    }
+    Some(service.downcast_ref::<Router>()?.0.root_format())
+}
+
 /// Implements tower's and hyper's `Service` for a type with a method `respond`.
 macro_rules! impl_services {
     ($type:ty) => {

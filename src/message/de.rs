@@ -6,8 +6,8 @@ use serde::de::value::{BorrowedStrDeserializer, MapDeserializer, SeqDeserializer
 use serde::de::{self, Deserialize, Deserializer, IntoDeserializer, Visitor};
 use serde::forward_to_deserialize_any;
 
-use super::Rejection;
 use super::params::invalid;
+use super::{Rejection, RejectionKind};
 
 /// A declared parameter and its value, which an optional one may lack.
 type Declared<'a> = (&'a str, Option<&'a str>);
@@ -28,7 +28,7 @@ pub(super) fn from_params<'a, T: Deserialize<'a>>(params: &[Declared<'a>]) -> Re
         Error::Value(Some(name), cause) => invalid(&name, cause),
         Error::Value(None, cause) => match params {
             [(name, _)] => invalid(name, cause),
-            _ => Rejection::bad_request(format_args!("bad path parameters: {cause}")),
+            _ => Rejection::of(RejectionKind::Param, format_args!("bad path parameters: {cause}")),
         },
     })
 }

@@ -48,9 +48,10 @@ fn parse<'a, T: Deserialize<'a>>(input: &'a [u8], what: &str) -> Result<T, Rejec
     if let Some(pair) = pairs.find(|pair| percent_decode(pair).decode_utf8().is_err()) {
         let name = pair.split(|&byte| byte == b'=').next().unwrap_or_default();
         let name: Cow<'_, str> = percent_decode(name).decode_utf8_lossy();
-        return Err(Rejection::bad_request(format_args!(
-            "bad {what} field `{name}`: it is not UTF-8"
-        )));
+        return Err(Rejection::of(
+            super::RejectionKind::Query,
+            format_args!("bad {what} field `{name}`: it is not UTF-8"),
+        ));
     }
     serde_path_to_error::deserialize(serde_html_form::Deserializer::from_bytes(input))
         .map_err(|error| bad_field(what, &error))
@@ -62,7 +63,12 @@ pub(super) fn bad_field<E: std::fmt::Display>(
 ) -> Rejection {
     let (field, cause) = (error.path().to_string(), error.inner());
     match field.as_str() {
-        "." | "?" => Rejection::bad_request(format_args!("bad {what}: {cause}")),
-        _ => Rejection::bad_request(format_args!("bad {what} field `{field}`: {cause}")),
+        "." | "?" => {
+            Rejection::of(super::RejectionKind::Query, format_args!("bad {what}: {cause}"))
+        }
+        _ => Rejection::of(
+            super::RejectionKind::Query,
+            format_args!("bad {what} field `{field}`: {cause}"),
+        ),
     }
 }

@@ -2,14 +2,14 @@
 
 use std::borrow::Cow;
 
-use http::{HeaderValue, StatusCode};
+use http::HeaderValue;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::form::bad_field;
 use super::read::MediaType;
 use super::response::with_content_type;
-use super::{IntoResponse, Rejection, Response};
+use super::{IntoResponse, Rejection, RejectionKind, Response};
 
 /// Answers with a value as `application/json`. To read JSON, see
 /// [`RequestExt::json`](crate::RequestExt::json).
@@ -31,6 +31,31 @@ impl<T: Serialize> IntoResponse for Json<T> {
     }
 }
 
+/// A rejection as `application/problem+json` (RFC 9457), for
+/// [`format_errors`](crate::Group::format_errors).
+///
+/// ```json
+/// {"type":"about:blank","title":"Bad Request","status":400,"detail":"bad query field `page`: ...","field":"page"}
+/// ```
+///
+/// A 5xx has no `detail` and no `field`, so its cause never reaches the client.
+pub fn problem_json(rejection: &Rejection) -> Response {
+    let status = rejection.status();
+    let shown = Some(rejection).filter(|_| !status.is_server_error());
+    let member = |name: &str, text: Option<&str>| {
+        text.map(|it| format!(r#","{name}":{}"#, serde_json::Value::from(it))).unwrap_or_default()
+    };
+    let json = format!(
+        r#"{{"type":"about:blank"{},"status":{}{}{}}}"#,
+        member("title", status.canonical_reason()),
+        status.as_u16(),
+        member("detail", shown.map(Rejection::to_string).as_deref()),
+        member("field", shown.and_then(Rejection::field)),
+    );
+    let media_type = HeaderValue::from_static("application/problem+json");
+    (status, with_content_type(json.into(), media_type)).into_response()
+}
+
 pub(super) const MEDIA_TYPE: &str = "application/json";
 
 pub(super) fn is_json(essence: &str) -> bool {
@@ -46,7 +71,9 @@ pub(super) fn from_body<T: DeserializeOwned>(
     let mut reader = serde_json::Deserializer::from_str(text.trim_start_matches('\u{FEFF}'));
     let value =
         serde_path_to_error::deserialize(&mut reader).map_err(|it| bad_field("JSON", &it))?;
-    reader.end().map_err(|error| Rejection::bad_request(format_args!("bad JSON: {error}")))?;
+    reader.end().map_err(|error| {
+        Rejection::of(RejectionKind::JsonSyntax, format_args!("bad JSON: {error}"))
+    })?;
     Ok(value)
 }
 
@@ -57,7 +84,9 @@ fn decode<'a>(body: &'a [u8], media_type: &MediaType) -> Result<Cow<'a, str>, Re
         let (pairs, odd) = body.as_chunks();
         let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>();
         let text = text.ok().filter(|_| odd.is_empty());
-        text.map(Cow::Owned).ok_or_else(|| Rejection::bad_request("bad JSON: it is broken UTF-16"))
+        text.map(Cow::Owned).ok_or_else(|| {
+            Rejection::of(RejectionKind::JsonSyntax, "bad JSON: it is broken UTF-16")
+        })
     };
     match (body, str::from_utf8(body)) {
         ([0xFF, 0xFE, ..] | [1..=0x7F, 0, ..], _) => utf_16(u16::from_le_bytes),
@@ -65,13 +94,11 @@ fn decode<'a>(body: &'a [u8], media_type: &MediaType) -> Result<Cow<'a, str>, Re
         (_, Ok(text)) => Ok(text.into()),
         _ if media_type.is_latin_1() => Ok(body.iter().copied().map(char::from).collect()),
         (_, Err(error)) => Err(match media_type.charset.as_deref() {
-            None | Some("utf-8" | "utf8") => Rejection::bad_request(format_args!(
-                "bad JSON: byte {} is not UTF-8",
-                error.valid_up_to()
-            )),
-            Some(_) => {
-                Rejection::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "JSON must be sent as UTF-8")
-            }
+            None | Some("utf-8" | "utf8") => Rejection::of(
+                RejectionKind::JsonSyntax,
+                format_args!("bad JSON: byte {} is not UTF-8", error.valid_up_to()),
+            ),
+            Some(_) => Rejection::of(RejectionKind::MediaType, "JSON must be sent as UTF-8"),
         }),
     }
 }

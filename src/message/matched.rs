@@ -65,11 +65,17 @@ impl Matched {
         self.history().filter(|it| it.endpoint().is_mount())
     }
 
-    /// This endpoint, then the mounts and fallbacks that lead to its router. A route that calls a
+    /// This match, then those of the mounts and fallbacks that lead to its router. A route that calls a
     /// router passes nothing on, so its `data` cannot vouch for another route.
+    #[inline]
+    pub(crate) fn lineage(&self) -> impl Iterator<Item = &Self> {
+        let passes_on = |it: &&Self| it.stage == Stage::Routed && it.endpoint().kind != Kind::Route;
+        std::iter::successors(Some(self), move |it| it.history().find(passes_on))
+    }
+
+    #[inline]
     pub(crate) fn inheritance(&self) -> impl Iterator<Item = &RouteInfo> {
-        let outer = self.history().filter(|it| it.stage == Stage::Routed).map(Self::endpoint);
-        [self.endpoint()].into_iter().chain(outer.filter(|it| it.kind != Kind::Route))
+        self.lineage().map(Self::endpoint)
     }
 
     /// The route's pattern, after those of the mounts that lead to its router.
@@ -117,6 +123,18 @@ impl Matched {
             None => Ok(base + &url.path_and_query),
         }
     }
+}
+
+/// All that mounts and other routers have stripped from the path on its way to a service.
+#[cfg(feature = "proxy")]
+pub(crate) fn mount_prefix(request: &super::Request) -> String {
+    let original = super::RequestExt::original_uri(request);
+    let (mut prefix, own) = match Matched::of(request.extensions()) {
+        Some(matched) => (matched.base_path(original), matched.split_at_prefix().0),
+        None => (String::new(), stripped_prefix(original.path(), request.uri().path())),
+    };
+    push_escaped(&mut prefix, own);
+    prefix
 }
 
 /// What another router, such as axum's, cut from `original` to leave `seen`.

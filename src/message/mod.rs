@@ -7,6 +7,7 @@ mod de;
 mod form;
 #[cfg(feature = "json")]
 mod json;
+mod kind;
 mod matched;
 mod params;
 mod read;
@@ -18,7 +19,10 @@ mod shutdown;
 
 pub use body::{Body, BodyError};
 #[cfg(feature = "json")]
-pub use json::Json;
+pub use json::{Json, problem_json};
+pub use kind::RejectionKind;
+#[cfg(feature = "proxy")]
+pub(crate) use matched::mount_prefix;
 pub(crate) use matched::{Anchor, Matched, Stage};
 pub use params::Params;
 pub use read::BodyLimit;
@@ -26,7 +30,6 @@ pub use read::BodyLimit;
 pub(crate) use read::Pauses;
 #[cfg(feature = "defaults")]
 pub(crate) use read::too_large;
-#[cfg(feature = "breaker")]
 pub(crate) use rejection::Failed;
 pub use rejection::Rejection;
 pub(crate) use request::{ClientIp, authority};

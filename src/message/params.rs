@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use smallvec::SmallVec;
 
-use super::{Matched, Rejection};
+use super::{Matched, Rejection, RejectionKind};
 use crate::table::short_type_name;
 
 /// The decoded parameters of a request, from [`RequestExt::params`](crate::RequestExt::params).
@@ -98,7 +98,8 @@ impl<'a> IntoIterator for Params<'a> {
 }
 
 pub(super) fn invalid(name: &str, cause: impl fmt::Display) -> Rejection {
-    Rejection::bad_request(format_args!("bad path parameter `{name}`: {cause}"))
+    Rejection::of(RejectionKind::Param, format_args!("bad path parameter `{name}`: {cause}"))
+        .with_field(name)
 }
 
 impl fmt::Debug for Params<'_> {

@@ -1,11 +1,10 @@
 //! Reading a whole body, within its limit.
 
 use bytes::Bytes;
-use http::StatusCode;
 use http_body_util::{BodyExt, Limited};
 use tower::BoxError;
 
-use super::{BodyError, Rejection};
+use super::{BodyError, Rejection, RejectionKind};
 
 /// The most bytes that a request's body may have. The default is 2 MiB.
 ///
@@ -79,7 +78,7 @@ where
 }
 
 pub(crate) fn too_large(limit: usize) -> Rejection {
-    Rejection::new(StatusCode::PAYLOAD_TOO_LARGE, format_args!("the body is over {limit} bytes"))
+    Rejection::of(RejectionKind::BodyTooLarge, format_args!("the body is over {limit} bytes"))
 }
 
 /// What matters of an accepted `Content-Type`, in lower case.
@@ -102,7 +101,7 @@ impl MediaType {
         let essence = pieces.next().unwrap_or_default().trim();
         if !fits(essence) {
             let message = format!("the body must be sent with `Content-Type: {wanted}`");
-            return Err(Rejection::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, message));
+            return Err(Rejection::of(RejectionKind::MediaType, message));
         }
         let mut parameters = pieces.filter_map(|piece| piece.split_once('='));
         let charset = parameters.find(|(name, _)| name.trim() == "charset");

@@ -11,7 +11,7 @@ use tower::BoxError;
 use tower::load_shed::error::Overloaded;
 use tower::timeout::error::Elapsed;
 
-use super::{BodyError, IntoResponse, Response};
+use super::{BodyError, IntoResponse, RejectionKind as Kind, Response};
 use crate::table::UrlError;
 
 /// A message may quote a client's text, so its length is bounded.
@@ -33,34 +33,48 @@ const MAX_MESSAGE_CHARS: usize = 500;
 /// }
 /// ```
 ///
-/// For another format, give your own error type a `From<Rejection>` and an [`IntoResponse`].
+/// For another format, see [`Group::format_errors`](crate::Group::format_errors).
 #[derive(Clone, Debug)]
 pub struct Rejection {
     status: StatusCode,
+    kind: Kind,
     message: Message,
+    field: Option<Box<str>>,
     /// A 5xx that a client can cause alone, which says nothing of the server's health.
     is_provoked: bool,
+    needs_logging: bool,
 }
 
 #[derive(Clone, Debug)]
 enum Message {
     Line(String),
+    /// For a format alone. Without one, the response has no body.
+    Unsaid(&'static str),
     /// Layers ask for `data` that is mostly absent, so this is worded only when it is shown.
     NoData(&'static str, &'static Location<'static>),
 }
 
-/// The rejection that a response was made of, so that `(StatusCode::OK, it)` cannot hide it.
+/// The rejection that a response was made of. `(StatusCode::OK, it)` cannot hide it, and a format
+/// can replace it.
 #[derive(Clone)]
-pub(crate) struct Failed(pub(crate) Rejection);
+pub(crate) struct Failed {
+    pub(crate) rejection: Rejection,
+    /// The length of the plain body, until a format has replaced that.
+    pub(crate) plain_len: Option<u64>,
+}
+
+fn one_line(text: impl fmt::Display) -> String {
+    let mut line = String::new();
+    for c in text.to_string().chars().take(MAX_MESSAGE_CHARS) {
+        if c.is_control() { line.extend(c.escape_default()) } else { line.push(c) }
+    }
+    line
+}
 
 impl Rejection {
     /// Control characters in `message` are escaped, and it is cut at 500 characters.
     pub fn new(status: StatusCode, message: impl fmt::Display) -> Self {
-        let mut line = String::new();
-        for c in message.to_string().chars().take(MAX_MESSAGE_CHARS) {
-            if c.is_control() { line.extend(c.escape_default()) } else { line.push(c) }
-        }
-        Self { status, message: Message::Line(line), is_provoked: false }
+        Self::of(Kind::Other, message).with_status(status)
     }
 
     /// The status of the response.
@@ -68,12 +82,54 @@ impl Rejection {
         self.status
     }
 
-    pub(crate) fn bad_request(message: impl fmt::Display) -> Self {
-        Self::new(StatusCode::BAD_REQUEST, message)
+    /// What it is about.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// The parameter, or the field of the query or body, that is wrong or missing. A nested one is
+    /// written as in `items[0].price`.
+    pub fn field(&self) -> Option<&str> {
+        self.field.as_deref()
+    }
+
+    /// The same with another status.
+    #[must_use]
+    pub fn with_status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+
+    /// The same with a [`field`](Self::field), for your own validation. It is escaped and cut as a
+    /// message is.
+    #[must_use]
+    pub fn with_field(self, field: impl fmt::Display) -> Self {
+        Self { field: Some(one_line(field).into()), ..self }
+    }
+
+    fn with_message(kind: Kind, message: Message) -> Self {
+        let status = kind.usual_status();
+        Self { status, kind, message, field: None, is_provoked: false, needs_logging: true }
+    }
+
+    pub(crate) fn of(kind: Kind, message: impl fmt::Display) -> Self {
+        Self::with_message(kind, Message::Line(one_line(message)))
+    }
+
+    /// One that is routine: its plain response is empty, and nothing is logged.
+    pub(crate) fn unsaid(kind: Kind, message: &'static str) -> Self {
+        Self { needs_logging: false, ..Self::with_message(kind, Message::Unsaid(message)) }
+    }
+
+    pub(crate) fn not_found() -> Self {
+        Self::unsaid(Kind::NotFound, "nothing is served at this path")
+    }
+
+    pub(crate) fn not_allowed() -> Self {
+        Self::unsaid(Kind::MethodNotAllowed, "this path is not served for this method")
     }
 
     pub(crate) fn internal(message: impl fmt::Display) -> Self {
-        Self::new(StatusCode::INTERNAL_SERVER_ERROR, message)
+        Self::of(Kind::Internal, message)
     }
 
     pub(crate) fn provoked(self) -> Self {
@@ -87,28 +143,28 @@ impl Rejection {
 
     #[cfg(any(feature = "defaults", feature = "proxy", feature = "serve"))]
     pub(crate) fn stalled() -> Self {
-        Self::new(StatusCode::REQUEST_TIMEOUT, "the request's body did not arrive in time")
+        Self::of(Kind::BodyTimeout, "the request's body did not arrive in time")
     }
 
     fn unreadable(error: &BodyError) -> Self {
-        Self::bad_request(format_args!("the body could not be read: {error}"))
+        Self::of(Kind::BodyUnreadable, format_args!("the body could not be read: {error}"))
     }
 
     #[track_caller]
     pub(super) fn no_data<T>() -> Self {
         let message = Message::NoData(std::any::type_name::<T>(), Location::caller());
-        Self { status: StatusCode::INTERNAL_SERVER_ERROR, message, is_provoked: false }
+        Self::with_message(Kind::Internal, message)
     }
 
     /// Looks through an error and its sources for one that has a status of its own.
     fn recognize(error: &(dyn Error + 'static)) -> Option<Self> {
         causes(error).find_map(|cause| {
             if cause.is::<Elapsed>() {
-                Some(Self::new(StatusCode::GATEWAY_TIMEOUT, cause))
+                Some(Self::of(Kind::Timeout, cause))
             } else if cause.is::<Overloaded>() {
-                Some(Self::new(StatusCode::SERVICE_UNAVAILABLE, cause))
+                Some(Self::of(Kind::Overloaded, cause))
             } else if cause.is::<LengthLimitError>() {
-                Some(Self::new(StatusCode::PAYLOAD_TOO_LARGE, "the body is over its size limit"))
+                Some(Self::of(Kind::BodyTooLarge, "the body is over its size limit"))
             } else if cause.is::<UrlError>() || cause.is::<http::Error>() {
                 Some(Self::internal(error).provoked())
             } else {
@@ -172,6 +228,7 @@ impl fmt::Display for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.message {
             Message::Line(line) => f.write_str(line),
+            Message::Unsaid(line) => f.write_str(line),
             Message::NoData(wanted, location) => write!(
                 f,
                 "{location} asks for `data` of type `{wanted}`, which neither the route nor its groups have"
@@ -183,23 +240,24 @@ impl fmt::Display for Rejection {
 impl Error for Rejection {}
 
 impl IntoResponse for Rejection {
-    fn into_response(self) -> Response {
-        let (status, message) = (self.status, self.to_string());
-        let mut response = if !status.is_server_error() {
-            let mut response = (status, message + "\n").into_response();
-            response
-                .headers_mut()
-                .insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-            response
-        } else {
+    fn into_response(mut self) -> Response {
+        let status = self.status;
+        if status.is_server_error() && std::mem::take(&mut self.needs_logging) {
             if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) {
-                tracing::warn!(status = status.as_u16(), "{message}");
+                tracing::warn!(status = status.as_u16(), "{self}");
             } else {
-                tracing::error!(status = status.as_u16(), "{message}");
+                tracing::error!(status = status.as_u16(), "{self}");
             }
-            status.into_response()
+        }
+        let mut response = match self.message {
+            Message::Line(ref line) if !status.is_server_error() => {
+                let nosniff = [(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"))];
+                (status, nosniff, format!("{line}\n")).into_response()
+            }
+            _ => status.into_response(),
         };
-        response.extensions_mut().insert(Failed(self));
+        let plain_len = http_body::Body::size_hint(response.body()).exact();
+        response.extensions_mut().insert(Failed { rejection: self, plain_len });
         response
     }
 }

@@ -23,7 +23,7 @@ pub use after_send::{Outcome, Sent, after_send};
 #[cfg(any(feature = "breaker", feature = "defaults"))]
 pub use deadline::Deadline;
 #[cfg(feature = "defaults")]
-pub use defaults::{Defaults, TimeLimit, defaults};
+pub use defaults::{Decompress, Defaults, TimeLimit, defaults};
 pub use from_fn::{FromFn, FromFnLayer, Middleware, Next, from_fn};
 pub use hooks::{after, before};
 #[cfg(feature = "metrics")]

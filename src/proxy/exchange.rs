@@ -2,20 +2,27 @@
 
 use std::error::Error;
 use std::io;
+use std::sync::atomic::Ordering::Relaxed;
 
-use http::StatusCode;
+use http::header::HOST;
 use http::request::Parts;
+use http::{StatusCode, Version};
 use hyper::body::Incoming;
 use hyper_util::client::legacy::connect::capture_connection;
 
 use super::upload::Upload;
 use super::{Lease, Proxy};
-use crate::{Rejection, Request, Response};
+use crate::{Rejection, RejectionKind, Request, Response};
+
+/// How often a request may reach an upstream. The second is for a pooled connection gone stale.
+const MOST_DELIVERIES: usize = 2;
 
 /// An upstream's failure to answer one try.
 struct Failure {
     was_connected: bool,
     is_slow: bool,
+    /// The client would not send the request on the connection that it had.
+    was_withheld: bool,
     cause: String,
 }
 
@@ -24,19 +31,24 @@ impl Proxy {
     pub(super) async fn exchange(
         &self,
         head: &Parts,
-        upload: Upload,
+        is_bare: bool,
+        upload: &Upload,
     ) -> Result<(Response<Incoming>, Lease), Rejection> {
-        let mut tried = Vec::new();
+        let (mut tried, mut deliveries) = (Vec::new(), 0);
         loop {
             let lease = self.upstreams.choose(&tried);
-            let mut request = Request::new(upload.body());
-            *request.uri_mut() = lease.uri_for(&head.uri)?;
-            *request.method_mut() = head.method.clone();
-            *request.headers_mut() = head.headers.clone();
-            let Failure { was_connected, is_slow, cause } =
-                match self.try_once(request, &upload).await {
+            let uri = lease.uri_for(&head.uri, is_bare)?;
+            let request = || {
+                let mut request = Request::new(upload.body());
+                (*request.uri_mut(), *request.method_mut()) = (uri.clone(), head.method.clone());
+                *request.headers_mut() = head.headers.clone();
+                request
+            };
+            let Failure { was_connected, is_slow, cause, .. } =
+                match self.try_upstream(request, &lease, upload).await {
                     Ok(response) => {
                         lease.note_answer();
+                        lease.is_http_1.store(response.version() < Version::HTTP_2, Relaxed);
                         return Ok((response, lease));
                     }
                     Err(failure) => failure,
@@ -51,22 +63,37 @@ impl Proxy {
                 lease.note_failure();
             }
 
-            // One more try than there are upstreams, as a pooled connection may have gone stale.
+            deliveries += usize::from(was_connected);
             let may_repeat = match was_connected {
-                false => tried.len() + 1 < self.upstreams.len(),
-                true => {
-                    tried.len() < self.upstreams.len() && head.method.is_idempotent() && !is_slow
-                }
+                false => tried.len() + 1 - deliveries < self.upstreams.iter().len(),
+                true => deliveries < MOST_DELIVERIES && head.method.is_idempotent() && !is_slow,
             };
             if !(may_repeat && upload.is_unread()) {
+                let cause = format_args!("the upstream {lease} failed: {cause}");
                 let status =
                     if is_slow { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::BAD_GATEWAY };
-                return Err(Rejection::new(
-                    status,
-                    format_args!("the upstream {lease} failed: {cause}"),
-                ));
+                return Err(Rejection::of(RejectionKind::Upstream, cause).with_status(status));
             }
             tried.push(lease);
+        }
+    }
+
+    /// Over HTTP/2 a `Host` from `rewrite` would contradict `:authority`, and the client does not
+    /// tell its version beforehand. So the request is first offered as HTTP/2, without that header.
+    async fn try_upstream(
+        &self,
+        request: impl Fn() -> Request,
+        lease: &Lease,
+        upload: &Upload,
+    ) -> Result<Response<Incoming>, Failure> {
+        let mut first = request();
+        if lease.is_http_1.load(Relaxed) || first.headers_mut().remove(HOST).is_none() {
+            return self.try_once(first, upload).await;
+        }
+        *first.version_mut() = Version::HTTP_2;
+        match self.try_once(first, upload).await {
+            Err(failure) if failure.was_withheld => self.try_once(request(), upload).await,
+            settled => settled,
         }
     }
 
@@ -84,13 +111,14 @@ impl Proxy {
             },
             () = upload.stalls_for(self.timeout) => {
                 let was_connected = connection.connection_metadata().is_some();
-                return Err(Failure { was_connected, is_slow: true, cause: "it was silent for too long".into() });
+                return Err(Failure { was_connected, is_slow: true, was_withheld: false, cause: "it was silent for too long".into() });
             }
         };
         let causes =
             || std::iter::successors(Some(&error as &(dyn Error + 'static)), |&it| it.source());
         Err(Failure {
             was_connected: !error.is_connect(),
+            was_withheld: error.source().is_none(),
             is_slow: causes()
                 .filter_map(|it| it.downcast_ref::<io::Error>())
                 .any(|it| it.kind() == io::ErrorKind::TimedOut),

@@ -10,6 +10,7 @@ use super::hop::remove_where;
 
 const FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+const PREFIX: HeaderName = HeaderName::from_static("x-forwarded-prefix");
 const PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 
 /// CGI and its heirs read `_` as `-`, so both spellings count.
@@ -55,6 +56,16 @@ pub(super) fn add(
         headers.entry(FORWARDED_HOST).or_insert(host);
     }
     headers.entry(PROTO).or_insert(HeaderValue::from_static(proto));
+}
+
+/// Sets `X-Forwarded-Prefix`, after the prefix that a trusted proxy further out has stripped.
+pub(super) fn add_prefix(headers: &mut HeaderMap, prefix: &str) {
+    let outer = headers.get(PREFIX).and_then(|it| it.to_str().ok()).unwrap_or_default();
+    // A comma would make it a list.
+    let whole = outer.trim_end_matches('/').to_owned() + &prefix.replace(',', "%2C");
+    if let Some(whole) = HeaderValue::from_str(&whole).ok().filter(|it| !it.is_empty()) {
+        headers.insert(PREFIX, whole);
+    }
 }
 
 /// Leaves one line, since many servers read only the first.

@@ -7,7 +7,7 @@ use http::header::{
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
 
-use crate::{IntoResponse, Rejection, Request, Response};
+use crate::{IntoResponse, Rejection, RejectionKind, Request, Response};
 
 const ALWAYS: [HeaderName; 8] = [
     CONNECTION,
@@ -77,23 +77,28 @@ pub(super) fn ask_for_websocket(headers: &mut HeaderMap) {
     headers.insert(UPGRADE, HeaderValue::from_static("websocket"));
 }
 
-/// hyper undoes only `chunked`, so dropping the header would mislabel a body in any other coding.
+/// hyper undoes only `chunked`, and only with nothing after it, not even a comma. Dropping the header
+/// would mislabel any other body.
 pub(super) fn has_known_coding(headers: &HeaderMap) -> bool {
-    tokens(headers, TRANSFER_ENCODING)
-        .enumerate()
-        .all(|(index, it)| index == 0 && it.eq_ignore_ascii_case(b"chunked"))
+    headers.get_all(TRANSFER_ENCODING).iter().next_back().is_none_or(|last| {
+        let last = last.to_str().ok().and_then(|it| it.rsplit(',').next());
+        last.is_some_and(|it| it.trim().eq_ignore_ascii_case("chunked"))
+            && tokens(headers, TRANSFER_ENCODING).count() == 1
+    })
+}
+
+fn not_implemented(cause: &'static str) -> Response {
+    let rejection = Rejection::unsaid(RejectionKind::Other, cause);
+    rejection.with_status(StatusCode::NOT_IMPLEMENTED).into_response()
 }
 
 /// The answer to a request that must go no further. Counts down `Max-Forwards` in one that may.
 pub(super) fn answer_here(request: &mut Request) -> Result<Option<Response>, Rejection> {
     if request.method() == Method::CONNECT || !has_known_coding(request.headers()) {
-        return Ok(Some(StatusCode::NOT_IMPLEMENTED.into_response()));
+        return Ok(Some(not_implemented("CONNECT and transfer codings are not passed on")));
     }
     if request.headers().get_all(HOST).iter().nth(1).is_some() {
-        return Err(Rejection::new(
-            StatusCode::BAD_REQUEST,
-            "the request has more than one `Host`",
-        ));
+        return Err(Rejection::of(RejectionKind::Target, "the request has more than one `Host`"));
     }
     if !matches!(*request.method(), Method::OPTIONS | Method::TRACE) {
         return Ok(None);
@@ -110,7 +115,7 @@ pub(super) fn answer_here(request: &mut Request) -> Result<Option<Response>, Rej
         }
         None if request.method() == Method::OPTIONS => Some(StatusCode::NO_CONTENT.into_response()),
         // An echo would show scripts their own cookies.
-        None => Some(StatusCode::NOT_IMPLEMENTED.into_response()),
+        None => Some(not_implemented("TRACE is not answered")),
     })
 }
 

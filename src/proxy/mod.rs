@@ -1,8 +1,11 @@
 //! A reverse proxy, as a service to mount.
 
+mod connect;
 mod exchange;
+mod forward;
 mod forwarded;
 mod hop;
+mod public;
 mod relay;
 mod tunnel;
 mod upload;
@@ -16,21 +19,16 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
+use http::Uri;
 use http::request::Parts;
-use http::{HeaderValue, Method, StatusCode};
-use http_body::Body as _;
-use hyper::body::Incoming;
-use hyper::upgrade::OnUpgrade;
-use hyper_util::client::legacy::connect::{Connect, HttpConnector};
+use hyper::rt::{Read, Write};
+use hyper_util::client::legacy::connect::{Connect, Connection, HttpConnector};
 use hyper_util::client::legacy::{self as client, Client};
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tower::{BoxError, Service};
 
-use crate::{Body, Rejection, Request, RequestExt, Response, Shutdown};
-use hop::HopFields;
-use relay::relay;
-use upload::Upload;
+use crate::{Body, Rejection, Request, Response};
+use connect::Patient;
 pub use upstream::InvalidUpstream;
 use upstream::{Lease, Upstreams};
 
@@ -58,6 +56,8 @@ pub struct Proxy {
     timeout: Duration,
     is_https: bool,
     is_http_1_only: bool,
+    forwards_prefix: bool,
+    trusts_unix_socket: bool,
     trusts: Arc<dyn Fn(IpAddr) -> bool + Send + Sync>,
     rewrite: Arc<dyn Fn(&mut Parts) + Send + Sync>,
 }
@@ -68,13 +68,26 @@ impl Proxy {
         let mut connector = HttpConnector::new();
         connector.set_nodelay(true);
         connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
-        let client =
-            Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
-        Ok(Self { is_http_1_only: true, ..Self::over(client, Upstreams::parse(upstreams, false)?) })
+        let proxy = Self::over(pooled(connector), Upstreams::parse(upstreams, false)?);
+        Ok(Self { is_http_1_only: true, ..proxy })
     }
 
-    /// A proxy over your own hyper-util client: one with a TLS connector for `https://` URLs, say,
-    /// or one that speaks HTTP/2 only, for gRPC.
+    /// A proxy over your own connector, such as hyper-rustls's for `https://` URLs.
+    pub fn with_connector<C>(
+        connector: C,
+        upstreams: impl IntoIterator<Item: AsRef<str>>,
+    ) -> Result<Self, InvalidUpstream>
+    where
+        C: Service<Uri, Error: Into<BoxError>, Future: Send> + Clone + Send + Sync + 'static,
+        C::Response: Read + Write + Connection + Unpin + Send + 'static,
+    {
+        Self::with_client(pooled(connector), upstreams)
+    }
+
+    /// A proxy over your own hyper-util client, such as one that speaks HTTP/2 only, for gRPC.
+    ///
+    /// For HTTP/1.1 prefer [`with_connector`](Self::with_connector). A plain client may miss the
+    /// answer of an upstream that closes during an upload, which then shows as a 502.
     pub fn with_client<C: Connect + Clone + Send + Sync + 'static>(
         client: Client<C, Body>,
         upstreams: impl IntoIterator<Item: AsRef<str>>,
@@ -92,6 +105,8 @@ impl Proxy {
             timeout: Duration::from_secs(30),
             is_https: false,
             is_http_1_only: false,
+            forwards_prefix: false,
+            trusts_unix_socket: false,
             trusts: Arc::new(|_| false),
             rewrite: Arc::new(|_| ()),
         }
@@ -114,92 +129,32 @@ impl Proxy {
         Self { trusts: Arc::new(trusts), ..self }
     }
 
+    /// Whether to [trust](Self::trust) a peer that has no address, as on a Unix socket. By default
+    /// it is not.
+    pub fn trust_unix_socket(self, trusts_unix_socket: bool) -> Self {
+        Self { trusts_unix_socket, ..self }
+    }
+
+    /// For an upstream that knows nothing of its mount. Sends `X-Forwarded-Prefix`, and puts its
+    /// root-relative `Location`s and its cookies' paths under the mount. Off by default.
+    #[doc(alias = "proxy_redirect", alias = "proxy_cookie_path")]
+    pub fn forward_prefix(self, forwards_prefix: bool) -> Self {
+        Self { forwards_prefix, ..self }
+    }
+
     /// Changes each request before it is sent, after the hop-by-hop headers have gone and the
     /// forwarding ones are set. Of its URI only the path and query count. `Host` is the upstream's
     /// unless this sets one, which only an HTTP/1.1 upstream heeds.
     pub fn rewrite(self, rewrite: impl Fn(&mut Parts) + Send + Sync + 'static) -> Self {
         Self { rewrite: Arc::new(rewrite), ..self }
     }
-
-    async fn forward(self, mut request: Request) -> Result<Response, Rejection> {
-        if let Some(answer) = hop::answer_here(&mut request)? {
-            return Ok(answer);
-        }
-        let peer = request.peer_addr().map(|peer| peer.ip().to_canonical());
-        let is_trusted = peer.is_some_and(&*self.trusts);
-        let websocket = hop::is_websocket(request.headers())
-            .then(|| Some((request.extensions_mut().remove::<OnUpgrade>()?, request.shutdown())))
-            .flatten();
-        let (mut head, body) = request.into_parts();
-
-        let host = forwarded::take_host(&mut head);
-        let fields = hop::prepare_request(&mut head, websocket.is_some(), self.is_http_1_only);
-        forwarded::add(&mut head.headers, peer, is_trusted, host.as_deref(), self.is_https);
-        (self.rewrite)(&mut head);
-
-        let body = relay(body, &mut head.headers, (), move |trailers| {
-            fields.strip(trailers);
-            hop::remove_where(trailers, |name| !is_trusted && forwarded::is_forwarding(name));
-        });
-        state_framing(&mut head, &body);
-        let (response, lease) = self.exchange(&head, Upload::new(body)).await?;
-        respond(response, lease, websocket)
-    }
 }
 
-/// Says how the body is framed, where hyper would not.
-fn state_framing(head: &mut Parts, body: &Body) {
-    if head.headers.contains_key(CONTENT_LENGTH) {
-        return;
-    }
-    match (&head.method, body.is_end_stream()) {
-        // Some servers answer 411 otherwise.
-        (&Method::POST | &Method::PUT | &Method::PATCH, true) => {
-            head.headers.insert(CONTENT_LENGTH, 0.into());
-        }
-        // hyper would take these to have no body.
-        (&Method::GET | &Method::HEAD, false) if body.size_hint().exact().is_none() => {
-            head.headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
-        }
-        _ => {}
-    }
-}
-
-fn respond(
-    mut response: Response<Incoming>,
-    lease: Lease,
-    websocket: Option<(OnUpgrade, Shutdown)>,
-) -> Result<Response, Rejection> {
-    let refuse = |cause| {
-        Rejection::new(StatusCode::BAD_GATEWAY, format_args!("the upstream {lease} {cause}"))
-    };
-    if !hop::has_known_coding(response.headers()) {
-        return Err(refuse("used a transfer coding other than chunked"));
-    }
-    let is_switching = response.status() == StatusCode::SWITCHING_PROTOCOLS;
-    let tunnel = match websocket.filter(|_| is_switching && hop::is_websocket(response.headers())) {
-        Some(client) => Some((client, hyper::upgrade::on(&mut response))),
-        None if is_switching => {
-            return Err(refuse("switched to a protocol that was not asked for"));
-        }
-        None => None,
-    };
-    let (head, body) = response.into_parts();
-    let mut response = Response::new(Body::empty());
-    (*response.status_mut(), *response.headers_mut()) = (head.status, head.headers);
-    let fields = HopFields::remove_from(response.headers_mut());
-    match tunnel {
-        Some(((client, shutdown), upstream)) => {
-            hop::ask_for_websocket(response.headers_mut());
-            tokio::spawn(tunnel::splice(client, upstream, lease, shutdown));
-        }
-        // The lease goes with the body, so that a long answer counts as load.
-        None => {
-            *response.body_mut() =
-                relay(body.into(), response.headers_mut(), lease, move |it| fields.strip(it))
-        }
-    }
-    Ok(response)
+fn pooled<C>(connector: C) -> Client<Patient<C>, Body>
+where
+    Patient<C>: Connect + Clone,
+{
+    Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(Patient(connector))
 }
 
 impl<B> Service<Request<B>> for Proxy
@@ -215,12 +170,14 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        Box::pin(self.clone().forward(request.map(Body::new)))
+        Box::pin(self.clone().forward(Body::adopt(request)))
     }
 }
 
 impl fmt::Debug for Proxy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Proxy").field("upstreams", &self.upstreams.len()).finish_non_exhaustive()
+        f.debug_struct("Proxy")
+            .field("upstreams", &self.upstreams.iter().len())
+            .finish_non_exhaustive()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -21,6 +21,21 @@ struct State {
     last_progress: Instant,
     /// Kept here, since an HTTP/2 client does not pass a body's error on.
     failure: Option<Rejection>,
+    reader: Option<Waker>,
+}
+
+/// Ends an upload when it is dropped, which is when the answer that refused the upload has ended.
+pub(super) struct Refused(pub(super) Upload);
+
+impl Drop for Refused {
+    fn drop(&mut self) {
+        let mut state = self.0.state();
+        if !http_body::Body::is_end_stream(&state.body) {
+            let failure = futures_util::stream::iter([Err::<Bytes, _>("the upload was refused")]);
+            state.body = Body::from_stream(failure);
+            state.reader.take().into_iter().for_each(Waker::wake);
+        }
+    }
 }
 
 impl Upload {
@@ -31,6 +46,7 @@ impl Upload {
             awaits_client: false,
             last_progress: Instant::now(),
             failure: None,
+            reader: None,
         };
         Self(Arc::new(Mutex::new(state)))
     }
@@ -85,6 +101,8 @@ impl http_body::Body for Upload {
         (state.is_unread, state.awaits_client) = (false, polled.is_pending());
         if polled.is_ready() {
             state.last_progress = Instant::now();
+        } else {
+            state.reader = Some(cx.waker().clone());
         }
         polled.map_err(|error| state.failure.insert(error.into()).clone())
     }

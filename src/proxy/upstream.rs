@@ -1,24 +1,17 @@
 //! The upstreams, and the choice between them.
 
-use std::convert::Infallible;
 use std::fmt;
-use std::future::{Ready, ready};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::task::{Context, Poll};
 use std::time::Duration;
 
-use futures_util::FutureExt;
 use http::uri::{Authority, Scheme};
 use http::{StatusCode, Uri};
 use percent_encoding::percent_decode_str;
+use smallvec::SmallVec;
 use tokio::time::Instant;
-use tower::balance::p2c::Balance;
-use tower::discover::ServiceList;
-use tower::load::Load;
-use tower::{Service, ServiceExt};
 
-use crate::Rejection;
+use crate::{Rejection, RejectionKind};
 
 /// One request that breaks its connection, or one stale connection, is no sign of a dead upstream.
 const FAILURES_BEFORE_REST: usize = 3;
@@ -44,11 +37,13 @@ impl fmt::Debug for InvalidUpstream {
 
 impl std::error::Error for InvalidUpstream {}
 
-struct Upstream {
-    scheme: Scheme,
-    authority: Authority,
+pub(super) struct Upstream {
+    pub(super) scheme: Scheme,
+    pub(super) authority: Authority,
     /// With no trailing slash.
-    path: String,
+    pub(super) path: String,
+    /// Whether it was last seen to speak HTTP/1.
+    pub(super) is_http_1: AtomicBool,
     in_flight: AtomicUsize,
     failures_in_a_row: AtomicUsize,
     down_until: Mutex<Option<Instant>>,
@@ -76,13 +71,14 @@ impl Upstream {
         }
         if *scheme != Scheme::HTTP && !allows_tls {
             return Err(invalid(
-                "for any scheme but `http`, give `Proxy::with_client` a connector",
+                "for any scheme but `http`, use `Proxy::with_connector` or `with_client`",
             ));
         }
         Ok(Self {
             scheme: scheme.clone(),
             authority: authority.clone(),
             path: uri.path().trim_end_matches('/').to_owned(),
+            is_http_1: AtomicBool::new(!allows_tls),
             in_flight: AtomicUsize::new(0),
             failures_in_a_row: AtomicUsize::new(0),
             down_until: Mutex::new(None),
@@ -94,11 +90,7 @@ impl Upstream {
     }
 }
 
-pub(super) struct Upstreams {
-    all: Vec<Arc<Upstream>>,
-    /// It only chooses, so the lock is never held across a request.
-    balance: Mutex<Balance<ServiceList<Vec<Candidate>>, ()>>,
-}
+pub(super) struct Upstreams(Vec<Arc<Upstream>>);
 
 impl Upstreams {
     pub(super) fn parse(
@@ -111,64 +103,44 @@ impl Upstreams {
         if all.is_empty() {
             return Err(InvalidUpstream("a proxy needs at least one upstream".into()));
         }
-        let candidates = ServiceList::new::<()>(all.iter().cloned().map(Candidate).collect());
-        Ok(Self { all, balance: Mutex::new(Balance::new(candidates)) })
+        Ok(Self(all))
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.all.len()
+    pub(super) fn iter(&self) -> impl ExactSizeIterator<Item = &Upstream> {
+        self.0.iter().map(|it| &**it)
     }
 
-    /// The less busy of two that are up. If that was `tried` or none is up, the best of the rest.
+    /// The less busy of two at random that are up and not yet `tried`. Failing that, the best of
+    /// the rest.
     pub(super) fn choose(&self, tried: &[Lease]) -> Lease {
-        let was_tried =
-            |upstream: &Arc<Upstream>| tried.iter().any(|it| Arc::ptr_eq(&it.0, upstream));
-        let balanced = (self.all.len() > 1).then(|| {
-            let mut balance = self.balance.lock().unwrap_or_else(PoisonError::into_inner);
-            (&mut *balance).oneshot(()).now_or_never()?.ok()
-        });
-        balanced.flatten().filter(|lease| !was_tried(&lease.0)).unwrap_or_else(|| {
-            let best = self
-                .all
-                .iter()
-                .min_by_key(|it| (was_tried(it), *it.down_until(), it.in_flight.load(Relaxed)));
-            Lease::new(best.unwrap_or(&self.all[0]))
-        })
-    }
-}
-
-/// An upstream as `Balance` sees it: ready unless it is down, and answering with a lease.
-struct Candidate(Arc<Upstream>);
-
-impl Service<()> for Candidate {
-    type Response = Lease;
-    type Error = Infallible;
-    type Future = Ready<Result<Lease, Infallible>>;
-
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        if self.0.down_until().is_some_and(|until| Instant::now() < until) {
-            // No task waits on the balancer, so this only has the next choice ask again.
-            cx.waker().wake_by_ref();
-            return Poll::Pending;
-        }
-        Poll::Ready(Ok(()))
-    }
-
-    fn call(&mut self, (): ()) -> Self::Future {
-        ready(Ok(Lease::new(&self.0)))
-    }
-}
-
-impl Load for Candidate {
-    type Metric = usize;
-
-    fn load(&self) -> usize {
-        self.0.in_flight.load(Relaxed)
+        let now = Instant::now();
+        let drawbacks = |upstream: &Arc<Upstream>| {
+            let tries = tried.iter().filter(|it| Arc::ptr_eq(&it.0, upstream)).count();
+            let rests_until = upstream.down_until().filter(|&until| now < until);
+            // One that broke a connection may do better on a new one; one that gave none will not.
+            (tries > 0 && rests_until.is_some(), tries, rests_until)
+        };
+        let load = |upstream: &&Arc<Upstream>| upstream.in_flight.load(Relaxed);
+        let mut sound: SmallVec<[_; 8]> =
+            self.0.iter().filter(|it| drawbacks(it) == (false, 0, None)).collect();
+        let mut draw =
+            || (!sound.is_empty()).then(|| sound.swap_remove(fastrand::usize(..sound.len())));
+        let best = ([draw(), draw()].into_iter().flatten().min_by_key(load))
+            .or_else(|| self.0.iter().min_by_key(|it| (drawbacks(it), load(it))));
+        Lease::new(best.unwrap_or(&self.0[0]))
     }
 }
 
 /// One request's use of an upstream.
 pub(super) struct Lease(Arc<Upstream>);
+
+impl std::ops::Deref for Lease {
+    type Target = Upstream;
+
+    fn deref(&self) -> &Upstream {
+        &self.0
+    }
+}
 
 impl Lease {
     fn new(upstream: &Arc<Upstream>) -> Self {
@@ -190,8 +162,9 @@ impl Lease {
         *self.0.down_until() = Some(Instant::now() + REST);
     }
 
-    /// Joins the request's raw path and query to the upstream's URL.
-    pub(super) fn uri_for(&self, request: &Uri) -> Result<Uri, Rejection> {
+    /// Joins the request's raw path and query to the upstream's URL. A mount shows its bare prefix
+    /// as `/`, and `is_bare` tells that the client sent no such slash.
+    pub(super) fn uri_for(&self, request: &Uri, is_bare: bool) -> Result<Uri, Rejection> {
         let Upstream { scheme, authority, path: base, .. } = &*self.0;
         let path = request.path();
         // A router refuses these first. But a proxy may stand alone, and some servers split at `\`.
@@ -199,8 +172,9 @@ impl Lease {
         if !path.starts_with('/')
             || decoded.split(|it| b"/\\".contains(it)).any(|it| it == b"." || it == b"..")
         {
-            return Err(Rejection::new(StatusCode::BAD_REQUEST, "the target is not a plain path"));
+            return Err(Rejection::of(RejectionKind::Target, "the target is not a plain path"));
         }
+        let path = if is_bare && path == "/" && !base.is_empty() { "" } else { path };
         let query = request.query().map(|query| format!("?{query}")).unwrap_or_default();
         let uri = Uri::builder().scheme(scheme.clone()).authority(authority.clone());
         (uri.path_and_query(format!("{base}{path}{query}")).build())

@@ -17,9 +17,12 @@ use super::activity::{Activity, InFlight, Unread};
 use super::download::Download;
 use super::target;
 use super::upload::Upload;
+use crate::dispatch::root_format;
 use crate::message::{Pauses, Served};
 use crate::stack::omit_body;
-use crate::{Body, HttpService, IntoResponse, PeerAddr, Rejection, Request, Response};
+use crate::{
+    Body, HttpService, IntoResponse, PeerAddr, Rejection, RejectionKind, Request, Response,
+};
 
 /// What all the requests of a connection share.
 pub(super) struct Exchanges {
@@ -56,7 +59,7 @@ impl Exchanges {
                     (service.clone().oneshot(request))
                         .map(|result| result.map_err(Into::<BoxError>::into).into_response()),
                 ),
-                Err(cause) => Either::Right(std::future::ready(refuse(cause, request))),
+                Err(cause) => Either::Right(std::future::ready(refuse(cause, request, &service))),
             };
             response.map(move |response| Ok(exchange.finish(response)))
         })
@@ -96,8 +99,11 @@ impl Exchanges {
 }
 
 #[cold]
-fn refuse(cause: &str, request: Request) -> Response {
-    let mut response = Rejection::bad_request(cause).into_response();
+fn refuse(cause: &str, request: Request, service: &impl HttpService) -> Response {
+    let mut response = Rejection::of(RejectionKind::Target, cause).into_response();
+    if let Some(format) = root_format(service) {
+        format.apply(&mut response);
+    }
     if request.version() != Version::HTTP_2 {
         close_after(&mut response);
     }
@@ -115,7 +121,7 @@ impl Exchange {
         if matches!(status.as_u16(), 204 | 205 | 304) {
             remove_content(&mut response);
         } else if self.is_head {
-            response = omit_body(response);
+            omit_body(&mut response);
         }
         // An answer that begins before the request has ended makes the two a dialogue.
         if let Some(pauses) = &self.pauses {

@@ -4,7 +4,7 @@ use http::StatusCode;
 use http::header::{ALLOW, LOCATION};
 
 use super::ResponseFuture;
-use crate::message::{IntoResponse, Rejection};
+use crate::message::{IntoResponse, Rejection, RejectionKind};
 use crate::table::Answer;
 
 impl Answer {
@@ -15,8 +15,8 @@ impl Answer {
         Some(ResponseFuture::ready(match self {
             Self::Redirect(location) => with(StatusCode::PERMANENT_REDIRECT, LOCATION, location),
             Self::Options(allow) => with(StatusCode::NO_CONTENT, ALLOW, allow),
-            Self::BadRequest(cause) => Rejection::bad_request(cause).into_response(),
-            Self::NotFound => StatusCode::NOT_FOUND.into_response(),
+            Self::BadRequest(cause) => Rejection::of(RejectionKind::Target, cause).into_response(),
+            Self::NotFound => Rejection::not_found().into_response(),
             Self::NotAllowed(_) => return None,
         }))
     }

@@ -10,7 +10,7 @@ use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http_body::Body as _;
 use tower::BoxError;
 
-use super::OnError;
+use super::{Format, OnError};
 use crate::message::{Body, Response};
 
 type Pending = Pin<Box<dyn Future<Output = Result<Response, BoxError>> + Send>>;
@@ -19,17 +19,23 @@ type Pending = Pin<Box<dyn Future<Output = Result<Response, BoxError>> + Send>>;
 #[must_use = "futures do nothing unless polled"]
 pub struct ResponseFuture {
     pending: Pending,
+    format: Option<Format>,
     omits_body: bool,
 }
 
 impl ResponseFuture {
     #[inline]
     pub(crate) fn new(pending: Pending) -> Self {
-        Self { pending, omits_body: false }
+        Self { pending, format: None, omits_body: false }
     }
 
     pub(crate) fn ready(response: Response) -> Self {
         Self::new(Box::pin(std::future::ready(Ok(response))))
+    }
+
+    #[inline]
+    pub(crate) fn formatted(self, format: Option<Format>) -> Self {
+        Self { format, ..self }
     }
 
     /// hyper's HTTP/2 server would send the body of an answer to HEAD.
@@ -44,16 +50,20 @@ impl Future for ResponseFuture {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        Poll::Ready(Ok(match ready!(self.pending.as_mut().poll(cx)) {
-            Ok(response) if self.omits_body => omit_body(response),
-            Ok(response) => response,
-            Err(error) => OnError::respond(None, error),
-        }))
+        let result = ready!(self.pending.as_mut().poll(cx));
+        let mut response = result.unwrap_or_else(|error| OnError::respond(None, error));
+        if let Some(format) = &self.format {
+            format.apply(&mut response);
+        }
+        if self.omits_body {
+            omit_body(&mut response);
+        }
+        Poll::Ready(Ok(response))
     }
 }
 
 #[cold]
-pub(crate) fn omit_body(mut response: Response) -> Response {
+pub(crate) fn omit_body(response: &mut Response) {
     let body = std::mem::replace(response.body_mut(), Body::omitted());
     let status = response.status();
     let may_have_length = !status.is_informational()
@@ -63,7 +73,6 @@ pub(crate) fn omit_body(mut response: Response) -> Response {
     if let Some(len) = body.size_hint().exact().filter(|&len| len > 0 && may_have_length) {
         response.headers_mut().entry(CONTENT_LENGTH).or_insert(len.into());
     }
-    response
 }
 
 impl fmt::Debug for ResponseFuture {

@@ -12,7 +12,7 @@ use tower::{BoxError, Service};
 use super::answer::lost_match;
 use super::pool::{call_when_ready, not_ready};
 use super::tally::Tally;
-use super::{Boxed, Fork, HttpService, Part, Pool, ResponseFuture, boxed};
+use super::{Boxed, Fork, Format, HttpService, Part, Pool, ResponseFuture, boxed};
 use crate::message::{Body, Matched, Request, Response, same_type};
 
 /// The service that the router hands to a layer: all that lies inside it.
@@ -105,11 +105,12 @@ impl Inner {
 
     #[inline]
     pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
-        let polled = self.spend();
-        match &*self.target {
+        let (polled, format) = (self.spend(), Format::of(&request));
+        let future = match &*self.target {
             Target::Fork(fork) => fork.call(request),
             Target::Single(pool) => call_polled(pool, polled, request),
-        }
+        };
+        future.formatted(format)
     }
 }
 

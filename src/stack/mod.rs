@@ -3,6 +3,7 @@
 mod adapter;
 mod answer;
 mod fork;
+mod format;
 mod future;
 mod inner;
 mod pool;
@@ -11,6 +12,7 @@ mod tally;
 pub use adapter::HttpService;
 pub(crate) use adapter::{Boxed, OnError, Responding, boxed, boxed_layer};
 pub(crate) use fork::Fork;
+pub(crate) use format::{Format, FormatErrors};
 pub use future::ResponseFuture;
 #[cfg(feature = "serve")]
 pub(crate) use future::omit_body;

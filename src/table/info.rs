@@ -15,6 +15,8 @@ pub struct RouteInfo {
     /// The names of the host's parameters, then the path's. Equal lists are shared.
     pub(crate) params: Arc<[Box<str>]>,
     pub(crate) kind: Kind,
+    /// Whether its hooks hold a `format_errors`. Every request asks, so it is kept at hand.
+    pub(crate) has_format: bool,
     pub(crate) details: Arc<Details>,
 }
 

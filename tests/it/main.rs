@@ -26,6 +26,8 @@ mod patterns;
 mod permits;
 mod properties;
 mod proxy;
+mod proxy_addresses;
+mod proxy_faults;
 mod readiness;
 mod reload;
 mod serve;

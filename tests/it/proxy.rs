@@ -21,7 +21,7 @@ use crate::support::*;
 const MS: Duration = Duration::from_millis(1);
 
 /// No router, so that it sees every target as it is.
-async fn upstream(handler: impl Handler) -> SocketAddr {
+pub async fn upstream(handler: impl Handler) -> SocketAddr {
     start(service_fn(move |req| {
         let future = handler.clone()(req);
         async { Ok::<_, BoxError>(future.await.into_response()) }
@@ -30,7 +30,7 @@ async fn upstream(handler: impl Handler) -> SocketAddr {
 }
 
 /// Answers each connection with these bytes, and closes it.
-async fn scripted(answer: &'static str) -> SocketAddr {
+pub async fn scripted(answer: &'static str) -> SocketAddr {
     let (listener, address) = listen().await;
     tokio::spawn(async move {
         while let Ok((mut stream, _)) = listener.accept().await {
@@ -42,22 +42,22 @@ async fn scripted(answer: &'static str) -> SocketAddr {
 }
 
 /// Bound, so that no other test gets the port, but not listening.
-fn dead() -> (tokio::net::TcpSocket, SocketAddr) {
+pub fn dead() -> (tokio::net::TcpSocket, SocketAddr) {
     let socket = tokio::net::TcpSocket::new_v4().unwrap();
     socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
     let address = socket.local_addr().unwrap();
     (socket, address)
 }
 
-fn to(addresses: &[SocketAddr]) -> Proxy {
+pub fn to(addresses: &[SocketAddr]) -> Proxy {
     Proxy::new(addresses.iter().map(|address| format!("http://{address}"))).unwrap()
 }
 
-async fn front(proxy: Proxy) -> SocketAddr {
+pub async fn front(proxy: Proxy) -> SocketAddr {
     start(build(Group::new().mount("/p", proxy))).await
 }
 
-async fn describes(req: Request) -> String {
+pub async fn describes(req: Request) -> String {
     let mut headers: Vec<_> = req
         .headers()
         .iter()
@@ -74,10 +74,10 @@ async fn paths_join_at_one_slash_with_raw_bytes_and_the_request_never_chooses_th
         let proxy = Proxy::new([format!("http://{upstream}{base}")]).unwrap();
         let address = front(proxy.clone()).await;
         for (path, joined) in [
-            ("", "/base/"),
+            ("", "/base"),
             ("/", "/base/"),
             ("/a%2Fb//%ff/?q=%20&", "/base/a%2Fb//%ff/?q=%20&"),
-            ("?", "/base/?"),
+            ("?", "/base?"),
         ] {
             assert!(
                 fetch(address, &format!("GET /p{path}"))
@@ -281,9 +281,8 @@ async fn any_client_works_so_https_and_grpc_do() {
         .https_only()
         .enable_http1()
         .build();
-    let client = PooledClient::builder(TokioExecutor::new()).build(connector);
-    let proxy =
-        Proxy::with_client(client, [format!("https://localhost:{}", address.port())]).unwrap();
+    let url = format!("https://localhost:{}", address.port());
+    let proxy = Proxy::with_connector(connector, [url]).unwrap();
     assert_eq!(fetch(front(proxy).await, "GET /p/").await.text, "secure");
 
     let grpc = start(build(Group::new().route(health_route()))).await;

@@ -111,7 +111,8 @@ impl State {
             end: End::Dropped,
         };
         let response = inner.oneshot(request).await?;
-        let is_provoked = response.extensions().get().is_some_and(|Failed(it)| it.is_provoked());
+        let is_provoked =
+            response.extensions().get::<Failed>().is_some_and(|it| it.rejection.is_provoked());
         attempt.end = match response.status().as_u16() {
             status if status < 500 => End::Succeeded,
             501 | 505 => End::Provoked,

@@ -12,10 +12,9 @@ mod window;
 use std::sync::Arc;
 use std::time::Instant;
 
-use http::StatusCode;
 use http::header::RETRY_AFTER;
 
-use crate::{IntoResponse, Response};
+use crate::{IntoResponse, Rejection, RejectionKind, Response};
 
 #[derive(Clone)]
 struct Clock {
@@ -48,6 +47,6 @@ impl Default for Clock {
 const SECOND: u64 = 1_000_000;
 
 fn refusal() -> Response {
-    (StatusCode::SERVICE_UNAVAILABLE, [(RETRY_AFTER, http::HeaderValue::from_static("1"))])
-        .into_response()
+    let rejection = Rejection::unsaid(RejectionKind::Overloaded, "the service is overloaded");
+    ([(RETRY_AFTER, http::HeaderValue::from_static("1"))], rejection).into_response()
 }

@@ -9,7 +9,7 @@ use async_compression::tokio::bufread::GzipDecoder;
 use bytes::{Bytes, BytesMut};
 use futures_util::{FutureExt, Stream};
 use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH};
-use http::{HeaderMap, HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderValue};
 use http_body::{Body as _, Frame};
 use http_body_util::Limited;
 use tokio_util::io::{StreamReader, poll_read_buf};
@@ -17,9 +17,16 @@ use tower::{Service, service_fn};
 use tower_http::decompression::{DecompressionBody, RequestDecompression};
 
 use crate::message::too_large;
-use crate::{Body, BodyError, BodyLimit, Rejection, Request, Response};
+use crate::{Body, BodyError, BodyLimit, Rejection, RejectionKind, Request, RequestExt, Response};
 
 const UNPACKED_PIECE: usize = 16 << 10;
+
+/// As `data`, whether [`defaults`](super::defaults) decompresses request bodies, as it usually does.
+///
+/// With `Decompress(false)` a body in any coding passes as it came, and the [`BodyLimit`] counts
+/// those bytes. A proxy needs that, and so does a signature of the compressed body.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Decompress(pub bool);
 
 /// Why a request goes no further, and for a 415 the codings that would do.
 pub(super) struct Refusal(pub(super) Rejection, pub(super) Option<HeaderValue>);
@@ -34,7 +41,9 @@ pub(super) fn bound(request: &mut Request, BodyLimit(limit): BodyLimit) -> Resul
         return Err(Refusal(too_large(limit), None));
     }
     cap(request.body_mut(), limit);
-    if request.headers().contains_key(CONTENT_ENCODING) {
+    if request.headers().contains_key(CONTENT_ENCODING)
+        && request.data().ok() != Some(&Decompress(false))
+    {
         decompress(request)?;
         cap(request.body_mut(), limit);
     }
@@ -77,7 +86,7 @@ fn unpack_by_tower_http(packed: Body, codings: &[u8]) -> Result<Body, Refusal> {
     unpacked.ok_or_else(|| {
         let known = answer.and_then(|Ok(it)| it.headers().get(ACCEPT_ENCODING).cloned());
         let cause = "the body's `Content-Encoding` is not supported";
-        Refusal(Rejection::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, cause), known)
+        Refusal(Rejection::of(RejectionKind::MediaType, cause), known)
     })
 }
 

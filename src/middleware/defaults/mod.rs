@@ -14,6 +14,7 @@ use http::header::{AUTHORIZATION, COOKIE, PROXY_AUTHORIZATION, SET_COOKIE};
 use tower::{Layer, service_fn};
 
 use crate::{BodyLimit, HttpService, Inner};
+pub use body::Decompress;
 pub use timeout::TimeLimit;
 use visit::Visit;
 

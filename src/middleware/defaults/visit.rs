@@ -20,8 +20,10 @@ use super::timeout::Timeout;
 use super::{Defaults, TimeLimit, log};
 use crate::middleware::Outcome;
 use crate::middleware::after_send::Report;
-use crate::stack::OnError;
-use crate::{Inner, IntoResponse, Rejection, Request, RequestExt, Response, ResponseFuture};
+use crate::stack::{Format, OnError};
+use crate::{
+    Inner, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Response, ResponseFuture,
+};
 
 pub(super) struct Visit {
     settings: Arc<Defaults>,
@@ -29,6 +31,7 @@ pub(super) struct Visit {
     id: HeaderValue,
     method: Method,
     on_error: Option<OnError>,
+    format: Option<Format>,
     timeout: Timeout,
     /// Gone once it has answered.
     inside: Option<ResponseFuture>,
@@ -45,6 +48,8 @@ impl Visit {
         let timeout = Timeout::start(&mut request, time, settings.time_per_byte);
         let (method, on_error) = (request.method().clone(), OnError::nearest(&request).cloned());
 
+        let format = Format::of(&request);
+
         let enter = || match body::bound(&mut request, size) {
             Ok(()) => inner.call(request),
             Err(Refusal(rejection, known_codings)) => {
@@ -57,7 +62,7 @@ impl Visit {
             catch_unwind(AssertUnwindSafe(enter))
                 .unwrap_or_else(|payload| ResponseFuture::ready(answer_panic(payload)))
         });
-        Self { settings, span, id, method, on_error, timeout, inside: Some(inside) }
+        Self { settings, span, id, method, on_error, format, timeout, inside: Some(inside) }
     }
 
     fn poll_response(&mut self, cx: &mut Context<'_>) -> Poll<Response> {
@@ -71,6 +76,9 @@ impl Visit {
             Err(payload) => answer_panic(payload),
         };
         self.inside = None;
+        if let Some(format) = &self.format {
+            format.apply(&mut response);
+        }
         let (latency, slow_after) = (self.timeout.elapsed(), self.settings.slow_after);
         log::answered(response.status(), latency, slow_after, &self.span);
 
@@ -123,6 +131,9 @@ impl Defaults {
 fn answer_panic(payload: Box<dyn Any + Send>) -> Response {
     let message =
         payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref().copied());
-    Rejection::internal(format_args!("panicked: {}", message.unwrap_or("with no message")))
-        .into_response()
+    Rejection::of(
+        RejectionKind::Panic,
+        format_args!("panicked: {}", message.unwrap_or("with no message")),
+    )
+    .into_response()
 }

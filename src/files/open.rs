@@ -1,0 +1,107 @@
+//! The file system as `ServeDir` is shown it: only what may be served exists.
+
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use futures_util::future::BoxFuture;
+use tower_http::services::fs::{Backend, TokioBackend};
+
+use super::Settings;
+use super::content::Content;
+
+/// It serves one request, and keeps the last file that it was asked about. So the file that was
+/// checked is the one that is sent.
+#[derive(Clone)]
+pub(super) struct Opener {
+    settings: Arc<Settings>,
+    last: Arc<Mutex<Option<(PathBuf, Content)>>>,
+}
+
+impl Opener {
+    pub(super) fn new(settings: Arc<Settings>) -> Self {
+        Self { settings, last: Arc::default() }
+    }
+
+    pub(super) fn take(&self) -> Option<Content> {
+        Some(self.last().take()?.1)
+    }
+
+    fn last(&self) -> MutexGuard<'_, Option<(PathBuf, Content)>> {
+        self.last.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn look(&self, name: PathBuf) -> io::Result<Metadata> {
+        self.take();
+        // For each request, so that a deploy which moves a link shows at once.
+        let root = resolve_root(&self.settings.dir).map_err(io::Error::other)?;
+        let path = root.join(&name).canonicalize().map_err(blame_path)?;
+        let metadata = path.metadata().map_err(blame_path)?;
+        let inside = path.strip_prefix(&root).ok();
+        let may_be_served = (inside.is_some() || self.settings.follows_outside_links)
+            && (self.settings.serves_dotfiles
+                || !is_hidden(&name, metadata.is_dir())
+                    && !inside.is_some_and(|it| is_hidden(past_volume(it), metadata.is_dir())));
+        // Opening a pipe or a device could block for ever.
+        if !may_be_served || !(metadata.is_file() || metadata.is_dir()) {
+            return Err(ErrorKind::NotFound.into());
+        }
+        if metadata.is_file() {
+            *self.last() = Some((name, Content::new(File::open(path).map_err(blame_path)?)?));
+        }
+        Ok(metadata)
+    }
+}
+
+impl Backend for Opener {
+    type File = <TokioBackend as Backend>::File;
+    type Metadata = Metadata;
+    type OpenFuture = std::future::Ready<io::Result<Self::File>>;
+    type MetadataFuture = BoxFuture<'static, io::Result<Metadata>>;
+
+    /// `ServeDir` is only ever asked with HEAD.
+    fn open(&self, _: PathBuf) -> Self::OpenFuture {
+        std::future::ready(Err(ErrorKind::Unsupported.into()))
+    }
+
+    fn metadata(&self, name: PathBuf) -> Self::MetadataFuture {
+        if let Some((_, content)) = self.last().as_ref().filter(|(last, _)| *last == name) {
+            return Box::pin(std::future::ready(Ok(content.metadata.clone())));
+        }
+        let opener = self.clone();
+        Box::pin(async { tokio::task::spawn_blocking(move || opener.look(name)).await? })
+    }
+}
+
+pub(super) fn resolve_root(dir: &Path) -> Result<PathBuf, String> {
+    let shown = || std::path::absolute(dir).unwrap_or_else(|_| dir.into());
+    match dir.canonicalize() {
+        Ok(root) if root.is_dir() => Ok(root),
+        Ok(_) => Err(format!("{:?} is not a directory", shown())),
+        Err(error) => Err(format!("the directory {:?} cannot be served: {error}", shown())),
+    }
+}
+
+pub(super) fn is_hidden(path: &Path, is_dir: bool) -> bool {
+    path.iter().rev().enumerate().any(|(from_the_end, name)| {
+        let is_well_known = name == ".well-known" && (is_dir || from_the_end > 0);
+        name.as_encoded_bytes().starts_with(b".") && name != "." && !is_well_known
+    })
+}
+
+/// Kubernetes makes each file of a volume a link into a directory such as `..2026_01_01`.
+fn past_volume(path: &Path) -> &Path {
+    let mut names = path.iter();
+    let is_volume = names.next().is_some_and(|it| it.as_encoded_bytes().starts_with(b".."));
+    if is_volume { names.as_path() } else { path }
+}
+
+/// A path can be too long, loop, or hold a zero byte. Only a lack of resources or a failing disk
+/// is the server's fault.
+fn blame_path(error: io::Error) -> io::Error {
+    // EIO, ENFILE and EMFILE, which have no `ErrorKind`.
+    let is_ours = error.kind() == ErrorKind::OutOfMemory
+        || cfg!(unix) && matches!(error.raw_os_error(), Some(5 | 23 | 24));
+    if is_ours { error } else { ErrorKind::NotFound.into() }
+}
