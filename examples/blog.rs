@@ -11,11 +11,10 @@ use tower::BoxError;
 use tower_http::csrf::CsrfLayer;
 use tower_sessions::{MemoryStore, Session, SessionManagerLayer};
 use tower_trie::http::StatusCode;
-use tower_trie::http::header::{CONTENT_TYPE, LOCATION};
 use tower_trie::middleware::before;
 use tower_trie::{
-    Action, BuildError, Group, IntoResponse, Rejection, Request, RequestExt, Resource, Response,
-    Route, Router,
+    Action, BuildError, Group, Html, IntoResponse, Redirect, Rejection, Request, RequestExt,
+    Resource, Response, Route, Router,
 };
 
 type Page = Result<Response, Rejection>;
@@ -150,13 +149,13 @@ fn no_such_post() -> Rejection {
 }
 
 fn see_other(url: String) -> Response {
-    (StatusCode::SEE_OTHER, [(LOCATION, url)]).into_response()
+    Redirect::see_other(url).into_response()
 }
 
 fn page(title: &str, html: &str) -> Response {
     let title = escape(title);
     let document = format!("<!doctype html><title>{title}</title><h1>{title}</h1>{html}\n");
-    ([(CONTENT_TYPE, "text/html; charset=utf-8")], document).into_response()
+    Html(document).into_response()
 }
 
 fn link(url: &str, text: &str) -> String {
@@ -196,20 +195,20 @@ mod tests {
 
     async fn send(router: &Router, method: &str, path: &str, cookie: &str, form: &str) -> Response {
         let request = Request::builder().method(method).uri(path).header("cookie", cookie);
-        let request = request.header(CONTENT_TYPE, "application/x-www-form-urlencoded");
+        let request = request.header("content-type", "application/x-www-form-urlencoded");
         router.clone().oneshot(request.body(form.to_owned()).unwrap()).await.unwrap()
     }
 
     #[tokio::test]
     async fn only_the_author_writes_and_what_is_written_stays_text() {
         let (router, post) = (app().unwrap(), "title=<script>&text=a%26b");
-        assert_eq!(send(&router, "POST", "/posts", "", post).await.headers()[LOCATION], "/login");
+        assert_eq!(send(&router, "POST", "/posts", "", post).await.headers()["location"], "/login");
         assert_eq!(send(&router, "POST", "/login", "", "password=wrong").await.status(), 403);
 
         let logged_in = send(&router, "POST", "/login", "", "password=demo").await;
         let cookie = logged_in.headers()["set-cookie"].to_str().unwrap().split(';').next().unwrap();
         assert_eq!(
-            send(&router, "POST", "/posts", cookie, post).await.headers()[LOCATION],
+            send(&router, "POST", "/posts", cookie, post).await.headers()["location"],
             "/posts/2"
         );
 

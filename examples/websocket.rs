@@ -9,7 +9,7 @@ use tokio_tungstenite::tungstenite::protocol::Role;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
 use tower_trie::middleware::defaults;
-use tower_trie::{Body, Group, Rejection, Request, RequestExt, Response, Router, Shutdown};
+use tower_trie::{Body, Group, Html, Rejection, Request, RequestExt, Response, Router, Shutdown};
 
 const PAGE: &str = r#"<!doctype html><title>Echo</title>
 <input id="line" placeholder="Type, then press Enter" autofocus><pre id="log"></pre>
@@ -42,7 +42,7 @@ async fn echo(req: Request, mut shutdown: Shutdown) -> Result<(), BoxError> {
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let page = |_| async { ([("content-type", "text/html")], PAGE) };
+    let page = |_| async { Html(PAGE) };
     let router = Router::new(Group::new().layer(defaults()).get("/", page).get("/echo", accept))?;
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());

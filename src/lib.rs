@@ -32,8 +32,8 @@ pub use http;
 #[cfg(any(feature = "serve", feature = "proxy"))]
 pub use message::Shutdown;
 pub use message::{
-    Body, BodyError, BodyLimit, IntoResponse, Params, PeerAddr, Rejection, RejectionKind, Request,
-    RequestExt, Response, ResponseExt,
+    Body, BodyError, BodyLimit, Html, IntoResponse, Params, PeerAddr, Redirect, Rejection,
+    RejectionKind, Request, RequestExt, Response, ResponseExt,
 };
 #[cfg(feature = "json")]
 pub use message::{Json, problem_json};

@@ -1,6 +1,7 @@
 //! The one body type of requests and responses.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::error::Error;
 use std::fmt;
 use std::pin::Pin;
@@ -40,6 +41,12 @@ enum Repr {
 enum Side {
     Unknown,
     Client,
+}
+
+thread_local! {
+    static REPLACEMENT: Cell<Option<Body>> = const { Cell::new(None) };
+    /// Every poll asks, and a flag with no destructor is the cheaper one to read.
+    static IS_SWAPPING: Cell<bool> = const { Cell::new(false) };
 }
 
 impl Body {
@@ -90,7 +97,11 @@ impl Body {
     {
         let mut request: http::Request<Self> = match same_type() {
             Some(same) => same(request),
-            None => request.map(Self::new),
+            None => {
+                let mut request = request.map(Self::new);
+                super::replay::restore(&mut request);
+                request
+            }
         };
         if let Repr::Incoming(_, side) | Repr::Boxed(_, side) = &mut request.body_mut().0 {
             *side = Side::Client;
@@ -101,6 +112,15 @@ impl Body {
     /// Whether it can neither fail nor make its reader wait.
     pub(crate) fn is_in_memory(&self) -> bool {
         matches!(self.0, Repr::Empty | Repr::Omitted | Repr::Full(_))
+    }
+
+    /// The first body that `poll` polls is replaced by `new`. This reaches a body through generic
+    /// code that can do nothing else with it.
+    pub(super) fn swap_during(new: Self, poll: impl FnOnce()) {
+        REPLACEMENT.set(Some(new));
+        IS_SWAPPING.set(true);
+        poll();
+        IS_SWAPPING.set(false);
     }
 
     pub(crate) const fn omitted() -> Self {
@@ -117,7 +137,13 @@ impl http_body::Body for Body {
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
-        match &mut self.get_mut().0 {
+        let this = self.get_mut();
+        if IS_SWAPPING.get() {
+            IS_SWAPPING.set(false);
+            *this = REPLACEMENT.take().unwrap_or_default();
+            return Poll::Ready(None);
+        }
+        match &mut this.0 {
             Repr::Empty | Repr::Omitted => Poll::Ready(None),
             Repr::Full(body) => Pin::new(body).poll_frame(cx).map_err(|never| match never {}),
             Repr::Incoming(body, side) => {

@@ -4,10 +4,9 @@ use std::borrow::Cow;
 
 use http::HeaderValue;
 use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
-use super::form::bad_field;
-use super::read::MediaType;
+use super::media::MediaType;
 use super::response::with_content_type;
 use super::{IntoResponse, Rejection, RejectionKind, Response};
 
@@ -68,13 +67,25 @@ pub(super) fn from_body<T: DeserializeOwned>(
     media_type: &MediaType,
 ) -> Result<T, Rejection> {
     let text = decode(body, media_type)?;
-    let mut reader = serde_json::Deserializer::from_str(text.trim_start_matches('\u{FEFF}'));
-    let value =
-        serde_path_to_error::deserialize(&mut reader).map_err(|it| bad_field("JSON", &it))?;
-    reader.end().map_err(|error| {
-        Rejection::of(RejectionKind::JsonSyntax, format_args!("bad JSON: {error}"))
-    })?;
-    Ok(value)
+    let text = text.trim_start_matches('\u{FEFF}');
+    serde_json::from_str(text).map_err(|error| explain::<T>(text, error))
+}
+
+/// Keeping track of the path slows every reading, so it is done only in a second one.
+#[cold]
+fn explain<T: DeserializeOwned>(text: &str, error: serde_json::Error) -> Rejection {
+    // A wrong value may come before the place where the text stops being JSON.
+    let syntax = error.is_data().then(|| serde_json::from_str::<IgnoredAny>(text).err());
+    if let Some(Some(error)) = syntax {
+        return Rejection::in_field(RejectionKind::JsonSyntax, "JSON", "", None, error);
+    }
+    let traced =
+        serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
+    let path = traced.err().map(|it| it.path().to_string()).filter(|it| it != "." && it != "?");
+    let kind = if error.is_data() { RejectionKind::JsonShape } else { RejectionKind::JsonSyntax };
+    let cause = error.to_string();
+    let missing = cause.strip_prefix("missing field `").and_then(|it| Some(it.rsplit_once('`')?.0));
+    Rejection::in_field(kind, "JSON", &path.unwrap_or_default(), missing, &cause)
 }
 
 /// JSON begins with an ASCII character, so its first bytes give UTF-16 away, with or without a

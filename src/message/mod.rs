@@ -9,9 +9,13 @@ mod form;
 mod json;
 mod kind;
 mod matched;
+#[cfg(feature = "serde")]
+mod media;
+mod page;
 mod params;
 mod read;
 mod rejection;
+mod replay;
 mod request;
 mod response;
 #[cfg(any(feature = "serve", feature = "proxy"))]
@@ -24,6 +28,7 @@ pub use kind::RejectionKind;
 #[cfg(feature = "proxy")]
 pub(crate) use matched::mount_prefix;
 pub(crate) use matched::{Anchor, Matched, Stage};
+pub use page::{Html, Redirect};
 pub use params::Params;
 pub use read::BodyLimit;
 #[cfg(feature = "serve")]

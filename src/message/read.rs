@@ -1,10 +1,13 @@
 //! Reading a whole body, within its limit.
 
+use std::future::poll_fn;
+use std::pin::Pin;
+
 use bytes::Bytes;
-use http_body_util::{BodyExt, Limited};
+use http::HeaderMap;
 use tower::BoxError;
 
-use super::{BodyError, Rejection, RejectionKind};
+use super::{BodyError, Rejection, RejectionKind, Request, replay};
 
 /// The most bytes that a request's body may have. The default is 2 MiB.
 ///
@@ -55,60 +58,56 @@ impl Pauses {
     }
 }
 
-pub(super) async fn read<B>(body: &mut B, BodyLimit(limit): BodyLimit) -> Result<Bytes, Rejection>
+/// What was read of a body.
+#[derive(Clone, Default)]
+pub(super) struct Whole {
+    pub(super) bytes: Bytes,
+    pub(super) trailers: Option<Box<HeaderMap>>,
+}
+
+/// Leaves the request with a body that gives the same again, be that bytes or a failure.
+pub(super) async fn read<B>(
+    request: &mut Request<B>,
+    BodyLimit(limit): BodyLimit,
+) -> Result<Bytes, Rejection>
 where
     B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Unpin,
 {
-    if body.size_hint().lower() > limit as u64 {
+    if request.body().size_hint().lower() > limit as u64 {
         return Err(too_large(limit));
     }
-    let mut body = Limited::new(body.map_err(BodyError::new), limit);
+    let read = collect(request.body_mut(), limit).await;
+    let bytes = replay::keep(request, read)?;
+    if bytes.len() > limit { Err(too_large(limit)) } else { Ok(bytes) }
+}
+
+async fn collect<B>(body: &mut B, limit: usize) -> Result<Whole, Rejection>
+where
+    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Unpin,
+{
     // One buffer, since a list of chunks costs far more than the limit if each is a byte long.
-    let mut bytes = Vec::new();
-    while let Some(frame) = body.frame().await {
-        let frame = frame.map_err(|error| match error.downcast::<BodyError>() {
-            Ok(error) => Rejection::from(*error),
-            Err(_) => too_large(limit),
-        })?;
-        if let Some(chunk) = frame.data_ref() {
-            bytes.extend_from_slice(chunk);
+    let (mut whole, mut joined) = (Whole::default(), Vec::new());
+    while let Some(frame) =
+        poll_fn(|cx| Pin::new(&mut *body).poll_frame(cx).map_err(BodyError::new)).await
+    {
+        match frame?.into_data() {
+            Ok(chunk) if whole.bytes.len() + joined.len() + chunk.len() > limit => {
+                return Err(too_large(limit));
+            }
+            Ok(chunk) if whole.bytes.is_empty() && joined.is_empty() => whole.bytes = chunk,
+            Ok(chunk) => {
+                joined.extend_from_slice(&std::mem::take(&mut whole.bytes));
+                joined.extend_from_slice(&chunk);
+            }
+            Err(frame) => whole.trailers = frame.into_trailers().ok().map(Box::new),
         }
     }
-    Ok(bytes.into())
+    if !joined.is_empty() {
+        whole.bytes = joined.into();
+    }
+    Ok(whole)
 }
 
 pub(crate) fn too_large(limit: usize) -> Rejection {
     Rejection::of(RejectionKind::BodyTooLarge, format_args!("the body is over {limit} bytes"))
-}
-
-/// What matters of an accepted `Content-Type`, in lower case.
-#[cfg(feature = "serde")]
-pub(super) struct MediaType {
-    pub(super) charset: Option<String>,
-}
-
-#[cfg(feature = "serde")]
-impl MediaType {
-    /// Fails with a 415 that says the body must be `wanted`, unless `fits` accepts its type.
-    pub(super) fn require(
-        headers: &http::HeaderMap,
-        wanted: &str,
-        fits: impl Fn(&str) -> bool,
-    ) -> Result<Self, Rejection> {
-        let header = headers.get(http::header::CONTENT_TYPE).map_or(&[][..], |it| it.as_bytes());
-        let header = String::from_utf8_lossy(header).to_ascii_lowercase();
-        let mut pieces = header.split(';');
-        let essence = pieces.next().unwrap_or_default().trim();
-        if !fits(essence) {
-            let message = format!("the body must be sent with `Content-Type: {wanted}`");
-            return Err(Rejection::of(RejectionKind::MediaType, message));
-        }
-        let mut parameters = pieces.filter_map(|piece| piece.split_once('='));
-        let charset = parameters.find(|(name, _)| name.trim() == "charset");
-        Ok(Self { charset: charset.map(|it| it.1.trim().trim_matches('"').to_owned()) })
-    }
-
-    pub(super) fn is_latin_1(&self) -> bool {
-        matches!(self.charset.as_deref(), Some("iso-8859-1" | "iso8859-1" | "latin1"))
-    }
 }

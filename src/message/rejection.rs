@@ -120,6 +120,26 @@ impl Rejection {
         Self { needs_logging: false, ..Self::with_message(kind, Message::Unsaid(message)) }
     }
 
+    /// For input that does not fit its type at `path`, or that lacks a field there.
+    #[cfg(feature = "serde")]
+    pub(crate) fn in_field(
+        kind: Kind,
+        what: &str,
+        path: &str,
+        missing: Option<&str>,
+        cause: impl fmt::Display,
+    ) -> Self {
+        let rejection = match path {
+            "" => Self::of(kind, format_args!("bad {what}: {cause}")),
+            _ => Self::of(kind, format_args!("bad {what} field `{path}`: {cause}")),
+        };
+        match (path, missing) {
+            ("", None) => rejection,
+            (field, None) | ("", Some(field)) => rejection.with_field(field),
+            (_, Some(field)) => rejection.with_field(format_args!("{path}.{field}")),
+        }
+    }
+
     pub(crate) fn not_found() -> Self {
         Self::unsaid(Kind::NotFound, "nothing is served at this path")
     }

@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use http::Uri;
@@ -10,7 +11,7 @@ use tower::BoxError;
 
 use super::{Matched, Params, Rejection, Request, read};
 #[cfg(feature = "serde")]
-use super::{form, read::MediaType};
+use super::{form, media, media::MediaType};
 use crate::table::{Host, Pairs, RouteInfo, UrlError, UrlParams};
 
 /// The request extension that [`RequestExt::peer_addr`] reads. `serve` adds it; add it yourself
@@ -47,6 +48,28 @@ pub trait RequestExt: sealed::Sealed {
     fn data<T: 'static>(&self) -> Result<&T, Rejection> {
         let matched = Matched::of(self.request().extensions());
         match matched.and_then(|it| it.inheritance().find_map(RouteInfo::data)) {
+            Some(value) => Ok(value),
+            None => Err(Rejection::no_data::<T>()),
+        }
+    }
+
+    /// Like [`data`](Self::data), in an `Arc` that does not borrow the request.
+    ///
+    /// ```
+    /// use tower_trie::{Rejection, Request, RequestExt};
+    ///
+    /// struct Greeting(&'static str);
+    ///
+    /// async fn greet(mut req: Request) -> Result<String, Rejection> {
+    ///     let greeting = req.shared::<Greeting>()?;
+    ///     let name = req.bytes().await?;
+    ///     Ok(format!("{}, {name:?}", greeting.0))
+    /// }
+    /// ```
+    #[track_caller]
+    fn shared<T: Send + Sync + 'static>(&self) -> Result<Arc<T>, Rejection> {
+        let matched = Matched::of(self.request().extensions());
+        match matched.and_then(|it| it.inheritance().find_map(|it| it.details.data.shared())) {
             Some(value) => Ok(value),
             None => Err(Rejection::no_data::<T>()),
         }
@@ -103,14 +126,18 @@ pub trait RequestExt: sealed::Sealed {
         routed(self.request())?.url(name, Pairs::new(params), self.original_uri(), Some(origin))
     }
 
-    /// The query, deserialized. A repeated field fills a `Vec`. A bad or missing value is a 400
-    /// that names the field.
+    /// The query, deserialized. A bad or missing value is a 400 that names the field.
+    ///
+    /// A list may be sent as `ids=1&ids=2`, `ids[]=1`, `ids[0]=1` or `ids=1,2`, a nested struct as
+    /// `at[page]=2`, and a `bool` as `true`, `1`, `on`, `yes` or the bare key.
     #[cfg(feature = "serde")]
     fn query<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T, Rejection> {
         form::from_query(self.request().uri().query().unwrap_or_default())
     }
 
     /// Reads the whole body. One over its [`BodyLimit`](crate::BodyLimit) is a 413.
+    ///
+    /// The request keeps the bytes, so a layer can read them and still pass the request on.
     fn bytes(&mut self) -> impl Future<Output = Result<Bytes, Rejection>> + Send
     where
         Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
@@ -121,7 +148,7 @@ pub trait RequestExt: sealed::Sealed {
         if let Some(pauses) = self.request().extensions().get::<read::Pauses>() {
             pauses.forbid();
         }
-        read::read(self.request_mut().body_mut(), limit)
+        read::read(self.request_mut(), limit)
     }
 
     /// Reads the body as an HTML form, with the errors of [`query`](Self::query) and
@@ -135,17 +162,14 @@ pub trait RequestExt: sealed::Sealed {
     {
         let headers = self.request().headers();
         let media_type = MediaType::require(headers, form::MEDIA_TYPE, |it| it == form::MEDIA_TYPE);
-        let bytes = self.bytes();
-        async {
-            let media_type = media_type?;
-            form::from_body(&bytes.await?, &media_type)
-        }
+        media::parse(media_type, self.bytes(), form::from_body)
     }
 
     /// Reads the body as JSON. A bad value is a 400 that names the field, a body over its
     /// [`BodyLimit`](crate::BodyLimit) a 413, and a media type that is not JSON a 415.
     ///
-    /// `+json` types, any letter case, a `charset`, a byte-order mark and UTF-16 are accepted.
+    /// `+json` types, any letter case, a `charset`, a byte-order mark and UTF-16 are accepted. An
+    /// `Option` is `None` if there is no body.
     ///
     /// ```
     /// use tower_trie::{Json, Rejection, Request, RequestExt};
@@ -166,11 +190,7 @@ pub trait RequestExt: sealed::Sealed {
 
         let media_type =
             MediaType::require(self.request().headers(), json::MEDIA_TYPE, json::is_json);
-        let bytes = self.bytes();
-        async {
-            let media_type = media_type?;
-            json::from_body(&bytes.await?, &media_type)
-        }
+        media::parse(media_type, self.bytes(), json::from_body)
     }
 }
 

@@ -20,6 +20,7 @@ use crate::table::RouteInfo;
 /// | `()`, `StatusCode` | empty |
 /// | `&'static str`, `String`, `Cow<str>` | `text/plain; charset=utf-8` |
 /// | `Bytes`, `Vec<u8>`, `&'static [u8]` | `application/octet-stream` |
+/// | [`Html`](crate::Html), `Json`, [`Redirect`](crate::Redirect) | what their names say |
 /// | [`Body`], `http::Response<B>` | as it is |
 /// | `HeaderMap`, `[(name, value); N]` | empty, with those headers; an invalid one is a logged 500 |
 /// | `(StatusCode, T)`, `(headers, T)`, `(StatusCode, headers, T)` | `T` with those set; a [`Rejection`] keeps its status and media type |

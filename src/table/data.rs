@@ -42,6 +42,10 @@ impl Data {
         self.0.iter().find(|entry| entry.id == TypeId::of::<T>())?.value.downcast_ref()
     }
 
+    pub(crate) fn shared<T: Send + Sync + 'static>(&self) -> Option<Arc<T>> {
+        self.0.iter().find(|entry| entry.id == TypeId::of::<T>())?.value.clone().downcast().ok()
+    }
+
     pub(crate) fn type_names(&self) -> impl Iterator<Item = &'static str> {
         self.0.iter().map(|entry| entry.type_name)
     }

@@ -80,3 +80,9 @@ fn the_route_in_the_response_costs_four_more() {
     let router = Router::builder().route_in_response(true).build(Group::new().get("/", read_all));
     assert_eq!(per_request(&router.unwrap(), "GET /"), 8);
 }
+
+#[test]
+fn a_format_for_errors_costs_a_success_no_allocation() {
+    let group = Group::new().layer(from_fn(|req, next: Next| next.run(req))).get("/", read_all);
+    assert_eq!(per_request(&build(group.format_errors(tower_trie::problem_json)), "GET /"), 5);
+}

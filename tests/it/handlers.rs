@@ -277,3 +277,49 @@ async fn any_error_passes_through_a_box_error_and_only_a_rejection_is_shown() {
     assert_eq!(call(&router, "GET /3").await.pair(), (500, ""));
     assert_eq!(call(&router, "GET /x").await.status, 400);
 }
+
+#[tokio::test]
+async fn an_optional_body_that_is_absent_is_none() {
+    let read = async |headers: &[(&str, &str)], body: Body| {
+        request("POST /", headers, body)
+            .json::<Option<u8>>()
+            .await
+            .map_err(|it| it.status().as_u16())
+    };
+    let json = [("content-type", "application/json")];
+    assert_eq!(read(&[], Body::empty()).await, Ok(None));
+    assert_eq!(read(&json, chunks([])).await, Ok(None));
+    assert_eq!(read(&json, "7".into()).await, Ok(Some(7)));
+    assert_eq!(read(&json, "x".into()).await, Err(400));
+    assert_eq!(read(&[], "7".into()).await, Err(415));
+}
+
+#[tokio::test]
+async fn pages_redirects_and_shared_data() {
+    use tower_trie::{Html, Redirect};
+
+    let page = async |mut req: Request| {
+        let name = req.shared::<String>()?;
+        req.bytes().await.map(|_| Html(format!("<p>{name}")))
+    };
+    let inner = build(Group::new().get("/", page));
+    let reply =
+        call(&build(Group::new().data("Ada".to_owned()).mount("/", inner.clone())), "GET /").await;
+    assert_eq!(
+        (&*reply.text, reply.header("content-type")),
+        ("<p>Ada", Some("text/html; charset=utf-8"))
+    );
+    assert_eq!(call(&inner, "GET /").await.status, 500);
+
+    for (redirect, status, location) in [
+        (Redirect::see_other("/a%20b?c=d#e"), 303, "/a%20b?c=d#e"),
+        (Redirect::temporary("/é\r\nset-cookie: x"), 307, "/%C3%A9%0D%0Aset-cookie:%20x"),
+        (Redirect::permanent(String::from("/\\\t/other.test")), 308, "/%5C%09/other.test"),
+    ] {
+        let reply = Reply::read(redirect.into_response()).await;
+        assert_eq!(
+            (reply.status.as_u16(), reply.header("location"), reply.headers.len()),
+            (status, Some(location), 1)
+        );
+    }
+}
