@@ -10,6 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 # For each example, a piece of the output of each of its lines.
 EXPECTED = {
+    "api": ['"author":"ada"', '"next":null', '"field":"limit"'],
     "axum": ["Still axum", '["example",7]'],
     "blog": ["Write one", "", "&lt;b&gt;Fast", "204 No Content"],
     "gateway": ["got /8", "search got /v2/books?q=tries", "504"],
@@ -17,7 +18,7 @@ EXPECTED = {
     "grpc": ["REST is here too", "grpc-status: 0"],
     "hello": ["Hello, world!", "3.5", "All is well."],
     "hyper": ["Hello from hyper"],
-    "production": ["x-request-id", '{"items":[7,8]}', '"sub":"ada"', "503", 'route="/api/items/{id:u64}"'],
+    "production": ["x-request-id", '{"items":[7,8]}', '"sub":"ada"', "503", "429", 'route="/api/items/{id:u64}"'],
     "reload": ["The first table", "/new/{id}", "The second table"],
     "spa": ["A single-page app", "Ada", "no such endpoint"],
     "tenants": ["http://acme.localhost:", "Project 1 of acme", "The admin's desk"],
@@ -53,8 +54,8 @@ def check(name: str, folder: str) -> None:
 
 
 def main() -> None:
-    subprocess.run(["cargo", "build", "--examples"], cwd=ROOT, check=True)
-    for name in sorted(file.stem for file in (ROOT / "examples").glob("*.rs")):
+    subprocess.run(["cargo", "build", "--workspace", "--examples"], cwd=ROOT, check=True)
+    for name in sorted(file.stem for file in (ROOT / "examples").rglob("*.rs")):
         with tempfile.TemporaryDirectory() as folder:
             check(name, folder)
         print(f"{name}: ok")

@@ -31,7 +31,7 @@ def run_round(only: str) -> Round:
     times: Round = {}
     with tempfile.TemporaryDirectory() as home:
         options = ["--warm-up-time", "0.1", "--measurement-time", "0.3", "--nresamples", "1001"]
-        command = ["cargo", "bench", "--quiet", "--bench", "routing", "--", *options, only]
+        command = ["cargo", "bench", "--quiet", "--package", "benches", "--bench", "routing", "--", *options, only]
         ran = subprocess.run(command, cwd=ROOT, env={**os.environ, "CRITERION_HOME": home}, capture_output=True, text=True)
         if ran.returncode != 0:
             raise SystemExit(ran.stderr)

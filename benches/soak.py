@@ -142,7 +142,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=1800)
     seconds = parser.parse_args().seconds
-    subprocess.run(["cargo", "build", "--quiet", "--release", "--example", "production"], cwd=ROOT, check=True)
+    subprocess.run(["cargo", "build", "--quiet", "--release", "--package", "examples", "--example", "production"], cwd=ROOT, check=True)
     command = [ROOT / "target/release/examples/production", "127.0.0.1:0"]
     environment = {**os.environ, "MAX_CONNECTIONS": str(MAX_CONNECTIONS)}
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:

@@ -30,7 +30,7 @@ function request() at = at % #requests + 1; return requests[at] end
 
 
 def build_server() -> str:
-    command = ["cargo", "bench", "--bench", "server", "--no-run", "--message-format=json"]
+    command = ["cargo", "bench", "--package", "benches", "--bench", "server", "--no-run", "--message-format=json"]
     lines = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
     return str(next(it["executable"] for it in map(json.loads, lines) if it.get("executable")))
 

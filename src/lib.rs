@@ -11,10 +11,13 @@ mod dispatch;
 mod files;
 mod message;
 pub mod middleware;
+#[cfg(feature = "openapi")]
+pub mod openapi;
 mod path;
 mod pattern;
 #[cfg(feature = "proxy")]
 mod proxy;
+mod seam;
 #[cfg(feature = "serve")]
 mod serve;
 mod stack;
@@ -42,21 +45,4 @@ pub use proxy::{InvalidUpstream, Proxy};
 #[cfg(feature = "serve")]
 pub use serve::{Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};
-pub use table::{Match, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};
-
-/// Runs the examples in `docs/` as doctests.
-#[cfg(doctest)]
-mod docs {
-    #[doc = include_str!("../docs/handlers.md")]
-    mod handlers {}
-    #[doc = include_str!("../docs/middleware.md")]
-    mod middleware {}
-    #[doc = include_str!("../docs/migrating.md")]
-    mod migrating {}
-    #[doc = include_str!("../docs/production.md")]
-    mod production {}
-    #[doc = include_str!("../docs/routing.md")]
-    mod routing {}
-    #[doc = include_str!("../docs/serving.md")]
-    mod serving {}
-}
+pub use table::{Match, ParamInfo, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};

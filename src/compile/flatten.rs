@@ -9,6 +9,7 @@ use std::sync::Arc;
 use http::Method;
 
 use super::Problems;
+use super::error::warn;
 use super::index::Index;
 use super::redirect::{self, ToName};
 use super::scope::Scope;
@@ -70,6 +71,7 @@ pub(super) fn flatten(
 
     let Flattener { index, plan, redirects, .. } = flattener;
     redirects.iter().for_each(|it| it.check(&index.endpoints, &index.names, problems));
+    index.warn_of_unreachable();
     (index, plan)
 }
 
@@ -96,6 +98,11 @@ impl Flattener<'_> {
             scope.enter_host(host, &mut self.index, &mut self.constraints, self.problems);
         }
         let path = scope.enter_prefix(&prefix, &mut self.constraints, self.problems);
+        let of_prefix =
+            path.doubts.iter().skip(std::mem::replace(&mut scope.doubts, path.doubts.len()));
+        for doubt in of_prefix.chain(&group.doubt) {
+            warn(format_args!("the group {}", scope.place()), prefix.location, doubt);
+        }
         for Located { value, location } in scope.extend(&group.common, first_layer) {
             self.problems.add(format_args!("the group {}", scope.place()), location, value);
         }
@@ -167,6 +174,7 @@ impl Flattener<'_> {
             Ok(prepared) => prepared,
             Err(advice) => return self.problems.add(subject(), location, advice),
         };
+        path.doubts.iter().skip(scope.doubts).for_each(|doubt| warn(subject(), location, doubt));
         let endpoint = Endpoint {
             kind,
             method: None,
@@ -246,6 +254,8 @@ impl Flattener<'_> {
             group: scope.group,
             host_params: scope.host_params().len(),
             is_open_ended: endpoint.is_open_ended,
+            #[cfg(feature = "axum")]
+            memo: Default::default(),
         };
         self.index.endpoints.push(RouteInfo {
             params,

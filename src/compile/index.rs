@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Problems;
+use super::error::warn;
 use super::scope::Scope;
-use crate::pattern::{Pattern, Segment, Wild};
+use crate::pattern::{Constraint, Pattern, Segment, Wild};
 use crate::table::{
     GroupNode, Leaf, NO_HOST, Named, RouteIds, RouteInfo, Spelling, Table, TrailingSlash,
     allow_header,
@@ -27,6 +28,8 @@ pub(super) struct Index {
     routes: Builder<RouteIds>,
     prefixes: Builder<Vec<u32>>,
     spellings: Option<Builder<Spellings>>,
+    /// The routes with a constraint that accepts all that another does, and so may hide a sibling.
+    wide: Vec<(u32, u32, Vec<Segment>)>,
 }
 
 impl Index {
@@ -41,6 +44,7 @@ impl Index {
             routes: Builder::with_roots(sites),
             prefixes: Builder::with_roots(sites),
             spellings: fix_path.then(|| Builder::with_roots(sites)),
+            wide: Vec::new(),
         }
     }
 
@@ -71,10 +75,13 @@ impl Index {
             self.place(id, site, &path.followed_by(Wild::Rest))
                 .and_then(|()| bare.map_or(Ok(()), |it| self.place(id, site, it)))
         } else {
-            self.place(id, site, &path.segments).and_then(|()| {
-                path.without_optional().map_or(Ok(()), |it| self.place(id, site, &it))
-            })
+            path.shapes().try_for_each(|shape| self.place(id, site, shape))
         };
+        let is_wide = |it: &Constraint| it.text() == "alnum" || it.accepts_anything();
+        let is_wide = |it: &Segment| matches!(it, Segment::Wild(it) if it.constraints().into_iter().flatten().any(is_wide));
+        if path.segments.iter().any(is_wide) && path.optionals == 0 {
+            self.wide.push((id, site, path.segments.clone()));
+        }
         if let Err(other) = placed {
             let [route, other] = [id, other].map(|id| &self.endpoints[id as usize]);
             let advice = format!(
@@ -156,7 +163,27 @@ impl Index {
         self.groups.push(group);
     }
 
-    pub(super) fn freeze(self, trailing_slash: TrailingSlash) -> Table {
+    pub(super) fn warn_of_unreachable(&self) {
+        for (id, site, shape) in &self.wide {
+            let wide = &self.endpoints[*id as usize];
+            let covered = self.routes.covered_by(*site, shape).into_iter().flatten();
+            for hidden in covered.map(|&id| &self.endpoints[id as usize]) {
+                if wide.method().is_none() || wide.method() == hidden.method() {
+                    let doubt = format_args!(
+                        "it is never reached, since {wide} at {} ranks better and takes all its requests",
+                        wide.location()
+                    );
+                    warn(hidden, hidden.location(), doubt);
+                }
+            }
+        }
+    }
+
+    pub(super) fn freeze(
+        self,
+        trailing_slash: TrailingSlash,
+        public_host: Option<Box<str>>,
+    ) -> Table {
         let leaf = |routes| Leaf::new(routes, &self.endpoints);
         let spell = |all: Spellings| {
             all.into_iter().map(|(bytes, ids)| Spelling::new(leaf(ids), bytes)).collect()
@@ -173,6 +200,7 @@ impl Index {
             site_names: self.site_names,
             names: self.names,
             trailing_slash,
+            public_host,
         }
     }
 }

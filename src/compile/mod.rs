@@ -19,16 +19,17 @@ use crate::table::{Table, TrailingSlash};
 pub(crate) struct Options {
     pub(crate) trailing_slash: TrailingSlash,
     pub(crate) fix_path: bool,
+    pub(crate) public_host: Option<Box<str>>,
     pub(crate) constraints: Constraints,
     pub(crate) problems: Problems,
 }
 
 /// No layer is applied unless the whole group is sound.
 pub(crate) fn compile(root: Group, options: Options) -> Result<(Table, Fork), BuildError> {
-    let Options { trailing_slash, fix_path, constraints, mut problems } = options;
+    let Options { trailing_slash, fix_path, public_host, constraints, mut problems } = options;
     let (index, plan) = flatten::flatten(root, constraints, fix_path, &mut problems);
     problems.into_result()?;
-    let table = index.freeze(trailing_slash);
+    let table = index.freeze(trailing_slash, public_host);
     let entry = plan.compose(&table);
     Ok((table, entry))
 }

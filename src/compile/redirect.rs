@@ -56,12 +56,8 @@ impl ToName {
     }
 }
 
-fn required(pattern: &Pattern) -> &[Box<str>] {
-    &pattern.names[..pattern.names.len() - usize::from(pattern.last_is_optional)]
-}
-
 fn check_fills(certain: &[Box<str>], destination: &Pattern) -> Result<(), String> {
-    match required(destination).iter().find(|name| !certain.contains(name)) {
+    match destination.required().iter().find(|name| !certain.contains(name)) {
         Some(name) => {
             Err(format!("its destination needs `{name}`; capture `{{{name}}}` in this pattern"))
         }
@@ -79,7 +75,7 @@ pub(super) fn leaf(
     if !matches!(status.as_u16(), 301..=303 | 307 | 308) {
         return Err(format!("{status} is no redirect; use 301, 302, 303, 307 or 308"));
     }
-    let certain = [source.scope.host_params(), required(source.path)].concat();
+    let certain = [source.scope.host_params(), source.path.required()].concat();
     Ok(match destination {
         Destination::Path(to) => {
             let template = Template::parse(&to, constraints)?;

@@ -26,6 +26,8 @@ pub(super) struct Scope {
     pub(super) prefix: Rc<str>,
     /// The same with a stand-in for any faulty prefix, so that its routes are still checked.
     pub(super) sound_prefix: Rc<str>,
+    /// How many doubts about the prefixes have been logged already.
+    pub(super) doubts: usize,
     pub(super) host: Option<HostScope>,
     pub(super) name: Rc<str>,
     pub(super) data: Data,
@@ -126,7 +128,7 @@ impl Scope {
             ));
         }
         let pattern = self.parse(own, constraints)?;
-        if pattern.last_is_optional {
+        if pattern.optionals > 0 {
             return Err("no part of a prefix is optional; remove the `?`".into());
         }
         Ok(pattern)

@@ -45,6 +45,8 @@ pub struct Group {
     pub(crate) not_allowed: Option<Located<Leaf>>,
     pub(crate) on_error: Option<Located<OnError>>,
     pub(crate) format_errors: Option<Located<FormatErrors>>,
+    /// What to warn of at the build.
+    pub(crate) doubt: Option<String>,
     /// How many levels of groups are inside this one.
     depth: usize,
 }
@@ -73,6 +75,7 @@ impl Group {
             not_allowed: None,
             on_error: None,
             format_errors: None,
+            doubt: None,
             depth: 0,
         }
     }

@@ -7,7 +7,7 @@ use http::uri::{PathAndQuery, Uri};
 use tower::util::BoxCloneService;
 use tower::{ServiceExt, service_fn};
 
-use crate::message::{IntoResponse, Matched, Request};
+use crate::message::{IntoResponse, Matched, Request, hand_over};
 use crate::stack::{Boxed, HttpService, Responding, boxed};
 use crate::table::Answer;
 
@@ -47,14 +47,17 @@ impl Leaf {
     }
 
     pub(crate) fn service<S: HttpService>(service: S) -> Self {
-        Self { service: boxed(service), type_name: type_name::<S>() }
+        let enter = |mut request| {
+            hand_over(&mut request);
+            request
+        };
+        Self { service: boxed(service.map_request(enter)), type_name: type_name::<S>() }
     }
 
     pub(crate) fn mount<S: HttpService>(service: S) -> Self {
         let enter = |mut request| {
             strip_prefix(&mut request);
-            #[cfg(feature = "axum")]
-            crate::axum::keep_original_uri(&mut request);
+            hand_over(&mut request);
             request
         };
         Self { service: boxed(service.map_request(enter)), type_name: type_name::<S>() }

@@ -73,7 +73,7 @@ macro_rules! actions {
         #[track_caller]
         pub fn $name(mut self, handler: impl Handler) -> Self {
             let pattern = format!("{}{}", if $on_item { &self.item } else { "" }, $suffix);
-            let route = Route::on([$(Method::$method),*], pattern, handler).name(stringify!($name));
+            let route = Route::on([$(Method::$method),*], pattern, handler);
             self.actions.push((Action::$action, route));
             self
         }
@@ -91,6 +91,12 @@ impl Resource {
             let mistake =
                 "a resource's name is one segment, as in `photos`; nest it in a group for a prefix";
             group.common.mistakes.push(Located::here(mistake.into()));
+        }
+        if let Some((outer, inner)) = name.split_once('.') {
+            group.doubt = Some(format!(
+                "a resource's name is its path, dot and all; for `{inner}` under one of `{outer}`, write \
+                 `Resource::new(\"{outer}\", ..).nest(Resource::new(\"{inner}\", ..))`"
+            ));
         }
         let item = format!("/{{{}}}", param.into());
         Self {
@@ -134,6 +140,7 @@ impl Resource {
     }
 
     /// Changes the routes of some actions: give them layers or `data`, or opt them out of a layer.
+    /// A [name](Route::name) takes the place of the action's: `build` makes `photos.build`.
     #[track_caller]
     pub fn for_actions(
         mut self,
@@ -158,7 +165,13 @@ impl Resource {
         for (action, route) in actions {
             let applying =
                 adjustments.iter_mut().filter(|(wanted, _)| wanted.value.contains(&action));
-            group = group.route(applying.fold(route, |route, (_, adjust)| adjust(route)));
+            let mut route = applying.fold(route, |route, (_, adjust)| adjust(route));
+            let usual = Located {
+                value: format!("{action:?}").to_lowercase(),
+                location: route.pattern.location,
+            };
+            route.common.name.get_or_insert(usual);
+            group = group.route(route);
         }
         (Located { value: format!("/{}", name.value), ..name }, group)
     }

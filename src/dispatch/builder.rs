@@ -8,7 +8,7 @@ use super::Router;
 use super::engine::Engine;
 use crate::compile::{BuildError, Options, compile};
 use crate::declare::{AnyLayer, Group, HttpLayer};
-use crate::table::TrailingSlash;
+use crate::table::{Host, TrailingSlash};
 
 /// The options of a [`Router`], from [`Router::builder`].
 ///
@@ -59,6 +59,34 @@ impl RouterBuilder {
                 advice,
             );
         }
+        self
+    }
+
+    /// The host, with any port, that `absolute_url` gives a route with no host of its own, as for a
+    /// link in an email. A request's `Host` is never used for that, since a client chooses it.
+    ///
+    /// ```
+    /// use tower_trie::{Group, Route, Router};
+    ///
+    /// let app = Group::new().route(Route::get("/reset/{token}", |_| async {}).name("reset"));
+    /// let router = Router::builder().public_host("example.com").build(app)?;
+    /// assert_eq!(router.absolute_url("https", "reset", [("token", 7)])?, "https://example.com/reset/7");
+    /// # Ok::<(), tower::BoxError>(())
+    /// ```
+    #[track_caller]
+    pub fn public_host(mut self, host: impl Into<String>) -> Self {
+        let host = host.into();
+        if Host::parse(&host)
+            .is_none_or(|it| it.port.is_none() && it.name != host.trim_end_matches('.'))
+        {
+            let advice = "write it with no scheme or path, as in `example.com` or `localhost:3000`";
+            self.options.problems.add(
+                format_args!("the public host {host:?}"),
+                Location::caller(),
+                advice,
+            );
+        }
+        self.options.public_host = Some(host.into());
         self
     }
 

@@ -92,14 +92,21 @@ impl Router {
         Ok(self.0.table.url(name, Pairs::new(params), false)?.path_and_query)
     }
 
-    /// Like [`url`](Self::url) for a route with a host: `scheme://host/path`.
+    /// Like [`url`](Self::url), as `scheme://host/path`, with the route's host or else the
+    /// [`public_host`](RouterBuilder::public_host).
     pub fn absolute_url<Form>(
         &self,
         scheme: &str,
         name: &str,
         params: impl UrlParams<Form>,
     ) -> Result<String, UrlError> {
-        self.0.table.url(name, Pairs::new(params), true)?.absolute(scheme, None, "")
+        let table = &self.0.table;
+        table.url(name, Pairs::new(params), true)?.absolute(
+            scheme,
+            None,
+            table.public_host.as_deref(),
+            "",
+        )
     }
 
     #[inline]

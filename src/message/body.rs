@@ -235,6 +235,12 @@ impl BodyError {
         Self(self.0, self.1.max(side))
     }
 
+    /// The wrapped error if it is an `E`, for those who look no deeper.
+    #[cfg(feature = "axum")]
+    pub(crate) fn exposing<E: Error + 'static>(self) -> BoxError {
+        if self.0.is::<E>() { self.0 } else { self.into() }
+    }
+
     pub(super) fn is_clients(&self) -> bool {
         self.1 == Side::Client
     }

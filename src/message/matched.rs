@@ -78,12 +78,11 @@ impl Matched {
         self.lineage().map(Self::endpoint)
     }
 
-    /// The route's pattern, after those of the mounts that lead to its router.
-    #[cfg(feature = "defaults")]
-    pub(crate) fn whole_pattern(&self) -> Option<std::borrow::Cow<'_, str>> {
+    /// The patterns of the mounts that lead to this router, joined.
+    #[cfg(any(feature = "axum", feature = "defaults"))]
+    pub(crate) fn mounts_pattern(&self) -> String {
         let prefixes = self.mounts().map(|it| it.endpoint().pattern()).filter(|&it| it != "/");
-        let own = self.route()?.pattern().into();
-        Some(prefixes.fold(own, |inner, prefix| format!("{prefix}{inner}").into()))
+        prefixes.fold(String::new(), |inner, outer| format!("{outer}{inner}"))
     }
 
     pub(crate) fn first_uri(&self) -> &Uri {
@@ -119,7 +118,10 @@ impl Matched {
         let url = owner.table().url(name, pairs, origin.is_some())?;
         let base = owner.base_path(original);
         match origin {
-            Some((scheme, host)) => url.absolute(scheme, host.and_then(|it| it.port), &base),
+            Some((scheme, host)) => {
+                let public_host = owner.lineage().find_map(|it| it.table().public_host.as_deref());
+                url.absolute(scheme, host.and_then(|it| it.port), public_host, &base)
+            }
             None => Ok(base + &url.path_and_query),
         }
     }

@@ -9,9 +9,10 @@ use http::Uri;
 use http::header::HOST;
 use tower::BoxError;
 
-use super::{Matched, Params, Rejection, Request, read};
+use super::{BodyLimit, Matched, Params, Rejection, Request, read};
 #[cfg(feature = "serde")]
 use super::{form, media, media::MediaType};
+use crate::seam;
 use crate::table::{Host, Pairs, RouteInfo, UrlError, UrlParams};
 
 /// The request extension that [`RequestExt::peer_addr`] reads. `serve` adds it; add it yourself
@@ -78,20 +79,14 @@ pub trait RequestExt: sealed::Sealed {
     /// The URI as it arrived, before any mount stripped a prefix or a layer rewrote it.
     fn original_uri(&self) -> &Uri {
         let request = self.request();
-        #[cfg(feature = "axum")]
-        if let Some(original) = request.extensions().get::<axum::extract::OriginalUri>() {
-            return original;
-        }
-        Matched::of(request.extensions()).map_or(request.uri(), Matched::first_uri)
+        let ours = || Matched::of(request.extensions()).map_or(request.uri(), Matched::first_uri);
+        seam::original_uri(request.extensions()).unwrap_or_else(ours)
     }
 
     /// The address of the other end of the connection. Forwarded headers play no part.
     fn peer_addr(&self) -> Option<SocketAddr> {
         let extensions = self.request().extensions();
-        let peer = extensions.get::<PeerAddr>().map(|peer| peer.0);
-        #[cfg(feature = "axum")]
-        let peer = peer.or_else(|| Some(extensions.get::<axum::extract::ConnectInfo<_>>()?.0));
-        peer
+        extensions.get::<PeerAddr>().map(|peer| peer.0).or_else(|| seam::peer(extensions))
     }
 
     /// The client's address. It is the peer's, unless a
@@ -115,7 +110,8 @@ pub trait RequestExt: sealed::Sealed {
         routed(self.request())?.url(name, Pairs::new(params), self.original_uri(), None)
     }
 
-    /// Like [`url`](Self::url) for a route with a host, with that host and this request's port.
+    /// Like [`url`](Self::url) with the route's host and this request's port. A route with no host
+    /// gets the router's [`public_host`](crate::RouterBuilder::public_host).
     fn absolute_url<Form>(
         &self,
         scheme: &str,
@@ -135,15 +131,14 @@ pub trait RequestExt: sealed::Sealed {
         form::from_query(self.request().uri().query().unwrap_or_default())
     }
 
-    /// Reads the whole body. One over its [`BodyLimit`](crate::BodyLimit) is a 413.
+    /// Reads the whole body. One over its [`BodyLimit`] is a 413.
     ///
     /// The request keeps the bytes, so a layer can read them and still pass the request on.
     fn bytes(&mut self) -> impl Future<Output = Result<Bytes, Rejection>> + Send
     where
         Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
     {
-        let limit =
-            self.data().ok().or(self.request().extensions().get()).copied().unwrap_or_default();
+        let limit = body_limit(self.request());
         #[cfg(feature = "serve")]
         if let Some(pauses) = self.request().extensions().get::<read::Pauses>() {
             pauses.forbid();
@@ -166,7 +161,7 @@ pub trait RequestExt: sealed::Sealed {
     }
 
     /// Reads the body as JSON. A bad value is a 400 that names the field, a body over its
-    /// [`BodyLimit`](crate::BodyLimit) a 413, and a media type that is not JSON a 415.
+    /// [`BodyLimit`] a 413, and a media type that is not JSON a 415.
     ///
     /// `+json` types, any letter case, a `charset`, a byte-order mark and UTF-16 are accepted. An
     /// `Option` is `None` if there is no body.
@@ -216,6 +211,31 @@ mod sealed {
         fn request_mut(&mut self) -> &mut Self {
             self
         }
+    }
+}
+
+fn body_limit<B>(request: &Request<B>) -> BodyLimit {
+    request.data().ok().or_else(|| request.extensions().get()).copied().unwrap_or_default()
+}
+
+/// Tells a foreign service, in its own terms, what this crate knows of a request.
+#[inline]
+pub(crate) fn hand_over(request: &mut Request) {
+    if !seam::IS_OPEN {
+        return;
+    }
+    if let Some(original) = Some(request.original_uri()).filter(|it| *it != request.uri()).cloned()
+    {
+        seam::set_original_uri(request.extensions_mut(), original);
+    }
+    if let Some(peer) =
+        request.peer_addr().filter(|&it| seam::peer(request.extensions()) != Some(it))
+    {
+        seam::set_peer(request.extensions_mut(), peer);
+    }
+    if !http_body::Body::is_end_stream(request.body()) {
+        let BodyLimit(limit) = body_limit(request);
+        seam::set_body_limit(request, limit);
     }
 }
 

@@ -11,6 +11,19 @@ type Test = dyn Fn(&[u8]) -> bool + Send + Sync;
 pub(crate) struct Constraint {
     text: Arc<str>,
     test: Arc<Test>,
+    form: Form,
+}
+
+/// What is known of the values that a constraint accepts.
+#[derive(Clone, Copy)]
+pub(super) enum Form {
+    /// Any run of these bytes.
+    Run(fn(&u8) -> bool),
+    /// Digits up to a greatest number, perhaps after a `-`.
+    Integer,
+    Exactly(usize),
+    /// A regular expression or a function.
+    Unknown,
 }
 
 impl Constraint {
@@ -20,6 +33,24 @@ impl Constraint {
 
     pub(crate) fn accepts(&self, value: &[u8]) -> bool {
         (self.test)(value)
+    }
+
+    pub(super) fn form(&self) -> Form {
+        self.form
+    }
+
+    pub(crate) fn accepts_anything(&self) -> bool {
+        matches!(self.text.trim_matches(['(', ')', '^', '$']), ".*" | ".+" | ".*?" | ".+?")
+    }
+
+    /// Whether `wide` is known to accept all that `narrow` does. `None` is no constraint.
+    pub(crate) fn covers(wide: Option<&Self>, narrow: Option<&Self>) -> bool {
+        wide.is_none_or(Self::accepts_anything)
+            || wide == narrow
+            || matches!(
+                (wide.map(Self::text), narrow.map(Self::text)),
+                (Some("alnum"), Some("alpha" | "u64"))
+            )
     }
 }
 
@@ -45,21 +76,40 @@ impl Eq for Constraint {}
 
 /// The constraints of one router. Each regular expression is compiled once.
 #[derive(Clone)]
-pub(crate) struct Constraints(BTreeMap<Arc<str>, Constraint>);
+pub(crate) struct Constraints {
+    known: BTreeMap<Arc<str>, Constraint>,
+    is_for_reading: bool,
+}
 
 impl Default for Constraints {
     fn default() -> Self {
-        let mut known = Self(BTreeMap::new());
-        known.insert("u64", on_text(|it| is_digits(it) && it.parse::<u64>().is_ok()));
-        known.insert("i64", on_text(|it| !it.starts_with('+') && it.parse::<i64>().is_ok()));
-        known.insert("alpha", |value| value.iter().all(u8::is_ascii_alphabetic));
-        known.insert("alnum", |value| value.iter().all(u8::is_ascii_alphanumeric));
-        known.insert("uuid", is_uuid);
-        known
+        let mut all = Self { known: BTreeMap::new(), is_for_reading: false };
+        all.insert("u64", Form::Integer, on_text(|it| is_digits(it) && it.parse::<u64>().is_ok()));
+        all.insert(
+            "i64",
+            Form::Integer,
+            on_text(|it| !it.starts_with('+') && it.parse::<i64>().is_ok()),
+        );
+        all.insert("uuid", Form::Exactly(36), is_uuid);
+        let runs: [(_, fn(&u8) -> bool); 2] =
+            [("alpha", u8::is_ascii_alphabetic), ("alnum", u8::is_ascii_alphanumeric)];
+        for (name, fits) in runs {
+            all.insert(name, Form::Run(fits), move |it| !it.is_empty() && it.iter().all(fits));
+        }
+        all
     }
 }
 
 impl Constraints {
+    /// For reading a pattern that has been built already. It takes any constraint, and tests nothing.
+    pub(crate) fn for_reading() -> Self {
+        Self { known: BTreeMap::new(), is_for_reading: true }
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.known.contains_key(name)
+    }
+
     pub(crate) fn define(
         &mut self,
         name: &str,
@@ -68,19 +118,23 @@ impl Constraints {
         if !is_name(name) {
             return Err("a constraint's name may hold only letters, digits, `_` and `-`");
         }
-        if self.0.contains_key(name) {
+        if self.has(name) {
             return Err("a constraint of this name exists already; choose another name");
         }
-        self.insert(name, on_text(test));
+        self.insert(name, Form::Unknown, on_text(test));
         Ok(())
     }
 
     pub(super) fn get(&mut self, text: &str) -> Result<Constraint, String> {
-        if let Some(known) = self.0.get(text) {
+        if let Some(known) = self.known.get(text) {
             return Ok(known.clone());
         }
+        if self.is_for_reading {
+            return Ok(self.insert(text, Form::Unknown, |_| true));
+        }
         if is_name(text) {
-            let names: Vec<&str> = self.0.keys().map(|it| &**it).filter(|it| is_name(it)).collect();
+            let names: Vec<&str> =
+                self.known.keys().map(|it| &**it).filter(|it| is_name(it)).collect();
             return Err(format!(
                 "there is no constraint `{text}`; use one of {}, or define it with \
                  `Router::builder().constraint(\"{text}\", ..)`",
@@ -100,7 +154,7 @@ impl Constraints {
                 let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
                 format!("`{text}` is not a regular expression: {cause}")
             })?;
-        Ok(self.insert(text, on_text(move |value| regex.is_match(value))))
+        Ok(self.insert(text, Form::Unknown, on_text(move |value| regex.is_match(value))))
     }
 
     #[cfg(not(feature = "regex"))]
@@ -111,10 +165,11 @@ impl Constraints {
     fn insert(
         &mut self,
         text: &str,
+        form: Form,
         test: impl Fn(&[u8]) -> bool + Send + Sync + 'static,
     ) -> Constraint {
-        let constraint = Constraint { text: text.into(), test: Arc::new(test) };
-        self.0.insert(constraint.text.clone(), constraint.clone());
+        let constraint = Constraint { text: text.into(), test: Arc::new(test), form };
+        self.known.insert(constraint.text.clone(), constraint.clone());
         constraint
     }
 }
@@ -141,4 +196,10 @@ fn is_uuid(value: &[u8]) -> bool {
             8 | 13 | 18 | 23 => *byte == b'-',
             _ => byte.is_ascii_hexdigit(),
         })
+}
+
+/// How often a regular expression or a function may be asked about pieces of `len` bytes, where
+/// asking about every piece would take more than linear time.
+pub(crate) fn most_tries(len: usize) -> usize {
+    ((1 << 20) / len.max(1)).min(512)
 }

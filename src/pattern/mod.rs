@@ -1,14 +1,16 @@
 //! Patterns: from text to segments.
 
+mod advice;
 mod constraint;
 mod mixed;
 mod parse;
+mod split;
 
 use std::fmt;
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
-pub(crate) use constraint::{Constraint, Constraints};
+pub(crate) use constraint::{Constraint, Constraints, most_tries};
 pub(crate) use mixed::Mixed;
 
 use crate::path::{key_byte, text_byte};
@@ -20,7 +22,10 @@ pub(crate) struct Pattern {
     pub(crate) segments: Vec<Segment>,
     /// One for each capture, from the left. They are no part of the shape.
     pub(crate) names: Vec<Box<str>>,
-    pub(crate) last_is_optional: bool,
+    /// How many of the last segments may be absent.
+    pub(crate) optionals: usize,
+    /// What is allowed, but was probably meant otherwise.
+    pub(crate) doubts: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -35,7 +40,9 @@ pub(crate) enum Wild {
     Mixed(Box<Mixed>),
     Constrained(Constraint),
     Plain,
+    ConstrainedMiddle(Constraint),
     Middle,
+    ConstrainedRest(Constraint),
     Rest,
     /// The end of a group's prefix: takes whatever is left, even nothing.
     Cover,
@@ -85,21 +92,66 @@ impl Segment {
     }
 }
 
+impl Wild {
+    pub(crate) fn is_middle(&self) -> bool {
+        matches!(self, Self::ConstrainedMiddle(_) | Self::Middle)
+    }
+
+    pub(crate) fn takes_rest(&self) -> bool {
+        match self {
+            Self::Mixed(mixed) => mixed.takes_rest(),
+            other => matches!(other, Self::ConstrainedRest(_) | Self::Rest),
+        }
+    }
+
+    pub(crate) fn is_catch_all(&self) -> bool {
+        self.is_middle() || self.takes_rest()
+    }
+
+    /// For each of its captures, the constraint.
+    pub(crate) fn constraints(&self) -> SmallVec<[Option<&Constraint>; 2]> {
+        match self {
+            Self::Mixed(mixed) => mixed.parts().iter().map(Option::as_ref).collect(),
+            Self::Constrained(it) | Self::ConstrainedMiddle(it) | Self::ConstrainedRest(it) => {
+                smallvec![Some(it)]
+            }
+            Self::Plain | Self::Middle | Self::Rest => smallvec![None],
+            Self::Cover => smallvec![],
+        }
+    }
+
+    /// Whether it is known to match all that `other` does, in the same way.
+    pub(crate) fn covers(&self, other: &Self) -> bool {
+        let text = |wild: &Self| match wild {
+            Self::Mixed(mixed) => mixed.literals().to_vec(),
+            _ => Vec::new(),
+        };
+        let form = |it: &Self| (it.is_middle(), it.takes_rest(), it.constraints().len(), text(it));
+        let mut pairs = self.constraints().into_iter().zip(other.constraints());
+        form(self) == form(other) && pairs.all(|(wide, narrow)| Constraint::covers(wide, narrow))
+    }
+}
+
 impl Pattern {
     pub(crate) fn has_catch_all(&self) -> bool {
-        self.segments.iter().any(|it| matches!(it, Segment::Wild(Wild::Middle | Wild::Rest)))
+        self.segments.iter().any(|it| matches!(it, Segment::Wild(wild) if wild.is_catch_all()))
     }
 
     pub(crate) fn ends_in_catch_all(&self) -> bool {
-        matches!(self.segments.last(), Some(Segment::Wild(Wild::Rest)))
+        matches!(self.segments.last(), Some(Segment::Wild(wild)) if wild.takes_rest())
     }
 
-    /// The segments that remain when an optional last one is absent.
-    pub(crate) fn without_optional(&self) -> Option<Vec<Segment>> {
-        match self.segments.split_last().filter(|_| self.last_is_optional)? {
-            (_, []) => Some(vec![Segment::Literal(Literal::default())]),
-            (_, before) => Some(before.to_vec()),
-        }
+    /// The names that always have a value.
+    pub(crate) fn required(&self) -> &[Box<str>] {
+        &self.names[..self.names.len() - self.optionals]
+    }
+
+    /// All its segments, and then what remains as each optional one is absent.
+    pub(crate) fn shapes(&self) -> impl Iterator<Item = &[Segment]> {
+        static ROOT: [Segment; 1] = [Segment::Literal(Literal(SmallVec::new_const()))];
+        let shapes =
+            (0..=self.optionals).map(|absent| &self.segments[..self.segments.len() - absent]);
+        shapes.map(|shape| if shape.is_empty() { &ROOT[..] } else { shape })
     }
 
     pub(crate) fn followed_by(&self, wild: Wild) -> Vec<Segment> {
@@ -113,6 +165,9 @@ impl fmt::Display for Wild {
             Self::Mixed(mixed) => f.write_str(mixed.shape()),
             Self::Constrained(constraint) => write!(f, "{{:{}}}", constraint.text()),
             Self::Plain => f.write_str("{}"),
+            Self::ConstrainedMiddle(constraint) | Self::ConstrainedRest(constraint) => {
+                write!(f, "{{*:{}}}", constraint.text())
+            }
             Self::Middle | Self::Rest => f.write_str("{*}"),
             Self::Cover => f.write_str("..."),
         }

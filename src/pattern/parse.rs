@@ -6,7 +6,7 @@ use percent_encoding::percent_decode_str;
 use smallvec::{SmallVec, smallvec};
 
 use super::constraint::{is_name, is_name_char};
-use super::{Constraint, Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wild};
+use super::{Constraint, Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wild, advice};
 use crate::path::is_dot_segment;
 
 /// A segment as written: literal text, with a `{..}` between each two pieces of it.
@@ -50,7 +50,7 @@ impl Pattern {
         if matches!(host.segments.last(), Some(Segment::Literal(it)) if it.key().is_empty()) {
             return Err("a host has no empty label; write it as in `api.example.com`".into());
         }
-        if host.last_is_optional {
+        if host.optionals > 0 {
             return Err("no label of a host is optional; declare a group for each host".into());
         }
         Ok(host)
@@ -64,18 +64,21 @@ impl Pattern {
         let mut pattern = Self { segments: Vec::with_capacity(8), ..Self::default() };
         let mut rest = Some(text);
         while let Some(text) = rest {
-            if let Some((word, after)) = read_word(text, separator) {
-                pattern.segments.push(Segment::Literal(Literal::new(word)));
+            let (optionals, names) = (pattern.optionals, pattern.names.len());
+            let segment = if let Some((word, after)) = read_word(text, separator) {
                 rest = after;
-                continue;
+                Segment::Literal(Literal::new(word))
+            } else {
+                let written;
+                (written, rest) = read_segment(text, separator, constraints)?;
+                if rest.is_some() && text.starts_with(separator) {
+                    return Err(format!("it has an empty segment; remove one `{separator}`"));
+                }
+                pattern.read_params(written, rest.is_none(), constraints)?
+            };
+            if optionals > 0 && pattern.optionals == optionals {
+                return Err(not_last(&pattern.names[names - 1]));
             }
-            let written;
-            (written, rest) = read_segment(text, separator)?;
-            let is_last = rest.is_none();
-            if !is_last && text.starts_with(separator) {
-                return Err(format!("it has an empty segment; remove one `{separator}`"));
-            }
-            let segment = pattern.read_params(written, is_last, constraints)?;
             pattern.segments.push(segment);
         }
         Ok(pattern)
@@ -87,44 +90,56 @@ impl Pattern {
         is_last: bool,
         constraints: &mut Constraints,
     ) -> Result<Segment, String> {
-        if params.is_empty() {
-            if let Some(name) = literals[0].strip_prefix('<').and_then(|it| it.strip_suffix('>')) {
+        if let ([], [text]) = (&params[..], &literals[..]) {
+            if let Some(inside) = text.strip_prefix('<').and_then(|it| it.strip_suffix('>')) {
+                let meant = advice::for_angle_brackets(inside);
                 return Err(format!(
-                    "a parameter has braces; write `{{{name}}}`, or `%3C` for a literal `<`"
+                    "a parameter has braces; write `{meant}`, or `%3C` for a literal `<`"
                 ));
             }
-            return decode(&literals[0], true).map(Segment::Literal);
+            self.doubts.extend(advice::doubt_literal(text, constraints));
+            return decode(text, true).map(Segment::Literal);
         }
-        let is_whole = params.len() == 1 && literals.iter().all(|it| it.is_empty());
-        let mut parts = Vec::new();
+        let is_alone = params.len() == 1;
+        let is_whole = is_alone && literals.iter().all(|it| it.is_empty());
+        let (mut parts, mut takes_rest) = (Vec::new(), false);
         for text in params {
             let Param { name, constraint, catch_all, optional } = read_param(text, constraints)?;
             self.add_name(name)?;
-            if optional && !(is_whole && is_last) {
-                return Err(format!(
-                    "only a whole last segment can be optional; remove the `?` of `{{{text}}}` \
-                     and declare a second route"
-                ));
-            }
+            let may_be_meant_as_catch_all = constraint.as_ref().filter(|_| is_alone && !catch_all);
+            self.doubts.extend(
+                may_be_meant_as_catch_all.and_then(|it| advice::doubt_constraint(name, it)),
+            );
             if is_whole {
-                self.last_is_optional = optional;
+                self.optionals += usize::from(optional);
                 return Ok(Segment::Wild(match (catch_all, constraint) {
-                    (true, _) if is_last => Wild::Rest,
-                    (true, _) => Wild::Middle,
+                    (true, Some(constraint)) if is_last => Wild::ConstrainedRest(constraint),
+                    (true, None) if is_last => Wild::Rest,
+                    (true, Some(constraint)) => Wild::ConstrainedMiddle(constraint),
+                    (true, None) => Wild::Middle,
                     (false, Some(constraint)) => Wild::Constrained(constraint),
                     (false, None) => Wild::Plain,
                 }));
             }
-            if catch_all {
-                return Err(format!("a catch-all is a whole segment; write `/{{{text}}}`"));
+            if optional {
+                return Err(not_last(name));
             }
+            if catch_all && !is_alone {
+                return Err(format!(
+                    "`{{{text}}}` shares its segment with another parameter; put a `/` between them"
+                ));
+            }
+            if catch_all && !(is_last && literals[1].is_empty()) {
+                return Err(advice::for_text_around(&literals[0], name, &literals[1]));
+            }
+            takes_rest = catch_all;
             parts.push(constraint);
         }
         if literals[1..parts.len()].iter().any(|it| it.is_empty()) {
             return Err("two parameters touch; put text between them, as in `{a}-{b}`".into());
         }
         let literals = literals.iter().map(|it| decode(it, false)).collect::<Result<_, _>>()?;
-        Ok(Segment::Wild(Wild::Mixed(Box::new(Mixed::new(literals, parts)))))
+        Ok(Segment::Wild(Wild::Mixed(Box::new(Mixed::new(literals, parts, takes_rest)))))
     }
 
     fn add_name(&mut self, name: &str) -> Result<(), String> {
@@ -139,6 +154,13 @@ impl Pattern {
             check_new_name(host.names.iter().chain(&self.names[..index]), name)
         })
     }
+}
+
+fn not_last(name: &str) -> String {
+    format!(
+        "only a whole last segment can be optional, or several in a row; remove the `?` of \
+         `{name}` and declare a second route without it"
+    )
 }
 
 fn check_new_name<'a>(
@@ -168,9 +190,13 @@ fn read_word(text: &str, separator: char) -> Option<(&str, Option<&str>)> {
 }
 
 /// Reads up to the next separator outside braces, and returns what follows that.
-fn read_segment(text: &str, separator: char) -> Result<(Written<'_>, Option<&str>), String> {
+fn read_segment<'a>(
+    text: &'a str,
+    separator: char,
+    constraints: &Constraints,
+) -> Result<(Written<'a>, Option<&'a str>), String> {
     if text.starts_with([':', '*']) {
-        return read_shorthand(text, separator);
+        return read_shorthand(text, separator, constraints);
     }
     let mut written = Written { literals: SmallVec::new(), params: SmallVec::new() };
     let mut literal = Cow::Borrowed("");
@@ -210,14 +236,21 @@ fn read_segment(text: &str, separator: char) -> Result<(Written<'_>, Option<&str
 }
 
 /// Reads `:id` or `*rest`.
-fn read_shorthand(text: &str, separator: char) -> Result<(Written<'_>, Option<&str>), String> {
+fn read_shorthand<'a>(
+    text: &'a str,
+    separator: char,
+    constraints: &Constraints,
+) -> Result<(Written<'a>, Option<&'a str>), String> {
     let (segment, after) = text.split_once(separator).map_or((text, None), |(a, b)| (a, Some(b)));
     let param = segment.strip_prefix(':').unwrap_or(segment);
     let name = &segment[1..];
     match name.find(|c| !is_name_char(c)) {
+        Some(end) if segment.starts_with('*') && &name[end..] != "?" => {
+            Err(advice::for_star(segment))
+        }
         Some(end) if end > 0 && &name[end..] != "?" => {
-            let (param, suffix) = param.split_at(param.len() - name.len() + end);
-            Err(format!("`{segment}` has text after its name; write `{{{param}}}{suffix}`"))
+            let meant = advice::with_braces(segment, constraints);
+            Err(format!("`{segment}` has text after its name; write `{meant}`"))
         }
         _ => Ok((
             Written { literals: smallvec![Cow::Borrowed(""); 2], params: smallvec![param] },
@@ -253,16 +286,26 @@ fn read_param<'a>(text: &'a str, constraints: &mut Constraints) -> Result<Param<
         let example = if catch_all { "{*rest}" } else { "{id}" };
         return Err(format!("a parameter has no name; write one, as in `{example}`"));
     }
+    if let Some(name) = name.strip_suffix("...").or(name.strip_suffix('*')).filter(|it| is_name(it))
+    {
+        return Err(format!("a catch-all begins with a star; write `{{*{name}}}`"));
+    }
     if !is_name(name) {
         return Err(format!(
             "`{name}` is no name for a parameter; use letters, digits, `_` and `-`"
         ));
     }
-    if catch_all && (optional || constraint.is_some()) {
-        return Err(format!("a catch-all takes no constraint and no `?`; write `{{*{name}}}`"));
+    if catch_all && optional {
+        return Err(format!(
+            "a catch-all takes no `?`; write `{{*{body}}}`, which may be empty at the end, and declare \
+             a second route for the path without it"
+        ));
     }
     if constraint == Some("") {
-        return Err(format!("no constraint follows the colon; write `{{{name}}}`"));
+        return Err(format!(
+            "no constraint follows the colon; write `{{{}}}`",
+            text.replacen(':', "", 1)
+        ));
     }
     let constraint = constraint.map(|text| constraints.get(text)).transpose()?;
     Ok(Param { name, constraint, catch_all, optional })

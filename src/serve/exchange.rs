@@ -82,8 +82,7 @@ impl Exchanges {
         request.extensions_mut().insert(self.served.clone());
         if let Some(peer) = self.peer {
             request.extensions_mut().insert(PeerAddr(peer));
-            #[cfg(feature = "axum")]
-            request.extensions_mut().insert(axum::extract::ConnectInfo(peer));
+            crate::seam::set_peer(request.extensions_mut(), peer);
         }
         let request = Body::adopt(request.map(|body| match has_body {
             true => {

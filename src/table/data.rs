@@ -30,23 +30,32 @@ impl Data {
         if inner.0.is_empty() {
             return self.clone();
         }
-        let kept = self.0.iter().filter(|outer| inner.0.iter().all(|it| it.id != outer.id));
-        Self(kept.chain(&*inner.0).cloned().collect())
+        Self(self.0.iter().chain(&*inner.0).cloned().collect())
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
+    fn find<T: 'static>(&self) -> Option<&Entry> {
+        self.0.iter().rfind(|entry| entry.id == TypeId::of::<T>())
+    }
+
     pub(crate) fn get<T: 'static>(&self) -> Option<&T> {
-        self.0.iter().find(|entry| entry.id == TypeId::of::<T>())?.value.downcast_ref()
+        self.find::<T>()?.value.downcast_ref()
     }
 
     pub(crate) fn shared<T: Send + Sync + 'static>(&self) -> Option<Arc<T>> {
-        self.0.iter().find(|entry| entry.id == TypeId::of::<T>())?.value.clone().downcast().ok()
+        self.find::<T>()?.value.clone().downcast().ok()
+    }
+
+    pub(crate) fn all<T: 'static>(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().filter_map(|entry| entry.value.downcast_ref())
     }
 
     pub(crate) fn type_names(&self) -> impl Iterator<Item = &'static str> {
-        self.0.iter().map(|entry| entry.type_name)
+        let is_innermost =
+            |&(at, entry): &(usize, &Entry)| self.0[at + 1..].iter().all(|it| it.id != entry.id);
+        self.0.iter().enumerate().filter(is_innermost).map(|(_, entry)| entry.type_name)
     }
 }

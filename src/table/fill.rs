@@ -4,12 +4,12 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::Pairs;
 use crate::path::Decoded;
-use crate::pattern::{Constraint, Pattern, Segment, Wild};
+use crate::pattern::{Pattern, Segment, Wild};
 
 pub(super) const IN_VALUE: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 const IN_CATCH_ALL: &AsciiSet = &IN_VALUE.remove(b'/');
-const IN_LITERAL: &AsciiSet =
+pub(super) const IN_LITERAL: &AsciiSet =
     &IN_VALUE.remove(b':').remove(b'@').remove(b'+').remove(b',').remove(b'=').remove(b'$');
 
 pub(super) struct Filled {
@@ -38,31 +38,35 @@ pub(super) fn fill(
         '/' => text.extend(utf8_percent_encode(piece, escapes)),
         _ => text.push_str(piece),
     };
+    let mut absent = None;
     for segment in &pattern.segments {
-        let (parts, escapes): (Vec<Option<&Constraint>>, _) = match segment {
-            Segment::Literal(_) | Segment::Wild(Wild::Cover) => (vec![], IN_VALUE),
-            Segment::Wild(Wild::Mixed(it)) => {
-                (it.parts().iter().map(Option::as_ref).collect(), IN_VALUE)
-            }
-            Segment::Wild(Wild::Constrained(constraint)) => (vec![Some(constraint)], IN_VALUE),
-            Segment::Wild(Wild::Plain) => (vec![None], IN_VALUE),
-            Segment::Wild(Wild::Middle | Wild::Rest) => (vec![None], IN_CATCH_ALL),
+        let wild = match segment {
+            Segment::Literal(_) => &Wild::Cover,
+            Segment::Wild(wild) => wild,
         };
+        let escapes = if wild.is_catch_all() { IN_CATCH_ALL } else { IN_VALUE };
         let segment_start = filled.text.len();
         filled.text.push(separator);
         let mut literals = segment.literals().iter().map(|literal| literal.text());
-        for (constraint, name) in parts.into_iter().zip(&mut names) {
-            let Some(value) = pairs.take(name) else {
-                if pattern.last_is_optional && Some(name) == pattern.names.last() {
-                    filled.text.truncate(segment_start.max(1));
-                    break;
-                }
-                return Err(format!("`{name}` has no value"));
-            };
-            if value.is_empty() && !matches!(segment, Segment::Wild(Wild::Rest)) {
+        for (constraint, name) in wild.constraints().into_iter().zip(&mut names) {
+            let is_optional = !pattern.required().contains(name);
+            let value =
+                match (pairs.take(name).filter(|it| !(is_optional && it.is_empty())), absent) {
+                    (Some(value), None) => value,
+                    (Some(_), Some(earlier)) => {
+                        return Err(format!("`{name}` has a value, but `{earlier}` has none"));
+                    }
+                    (None, _) if is_optional => {
+                        filled.text.truncate(segment_start.max(1));
+                        absent = absent.or(Some(name));
+                        break;
+                    }
+                    (None, _) => return Err(format!("`{name}` has no value")),
+                };
+            if value.is_empty() && !wild.takes_rest() {
                 return Err(format!("the value of `{name}` is empty"));
             }
-            if escapes == IN_CATCH_ALL && value.starts_with('/') {
+            if wild.is_catch_all() && value.starts_with('/') {
                 return Err(format!("the value of `{name}` begins with a slash"));
             }
             if let Some(broken) = constraint.filter(|it| !it.accepts(value.as_bytes())) {

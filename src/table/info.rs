@@ -42,6 +42,9 @@ pub(crate) struct Details {
     pub(crate) host_params: usize,
     /// A catch-all, a mount or a user's fallback: something that may hand the path to a file server.
     pub(crate) is_open_ended: bool,
+    /// What an adapter has worked out about the route, for as long as the route lasts.
+    #[cfg(feature = "axum")]
+    pub(crate) memo: std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
 }
 
 impl RouteInfo {
@@ -73,6 +76,11 @@ impl RouteInfo {
     /// The innermost value of this type that the route or its groups were given.
     pub fn data<T: 'static>(&self) -> Option<&T> {
         self.details.data.get()
+    }
+
+    /// Every value of this type, from the outermost group's to the route's own.
+    pub fn all_data<T: 'static>(&self) -> impl Iterator<Item = &T> {
+        self.details.data.all()
     }
 
     /// The type names of all its `data`. Like [`std::any::type_name`], they are meant for people.

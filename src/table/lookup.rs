@@ -106,27 +106,32 @@ impl Table {
         Some((hit.endpoint, copies))
     }
 
-    /// Cuts the values of `hit` from `decoded`, unless they are in `raw` as they are. Fails with the name
-    /// of a route's parameter that is not UTF-8; a miss stays a miss, with U+FFFD in the value.
+    /// Cuts the values of `hit` from `decoded`, unless they are in `raw` as they are. Fails with the
+    /// cause of a 400. A miss stays a miss if a value is not UTF-8, with U+FFFD in it.
     pub(super) fn copies(
         &self,
         hit: &Hit<'_>,
         decoded: &Decoded,
         raw: &str,
-    ) -> Result<Copies, &str> {
+    ) -> Result<Copies, String> {
         let (info, text) = (self.endpoint(hit.endpoint), decoded.as_path().text);
         let host_params = info.details.host_params;
+        let values = || hit.spans.iter().map(|span| text.get(span).unwrap_or_default());
+        let values = || info.params[host_params..].iter().zip(values());
+        for (name, value) in values() {
+            if value.split(|&byte| byte == b'/').any(|it| it == b"..") {
+                return Err(format!("the path parameter `{name}` has a `..` segment"));
+            }
+            if info.kind != Kind::Group && str::from_utf8(value).is_err() {
+                return Err(format!("the path parameter `{name}` is not UTF-8"));
+            }
+        }
         if info.params.is_empty() || host_params == 0 && text == raw.as_bytes() {
             return Ok(None);
         }
-        let mut copies: Vec<_> = hit.site.values.iter().take(host_params).cloned().collect();
-        for (name, span) in info.params[host_params..].iter().zip(hit.spans.iter()) {
-            let bytes = text.get(span).unwrap_or_default();
-            if info.kind != Kind::Group && str::from_utf8(bytes).is_err() {
-                return Err(name);
-            }
-            copies.push(String::from_utf8_lossy(bytes).into());
-        }
-        Ok(Some(copies.into()))
+        let of_host = hit.site.values.iter().take(host_params).cloned();
+        Ok(Some(
+            of_host.chain(values().map(|(_, it)| String::from_utf8_lossy(it).into())).collect(),
+        ))
     }
 }

@@ -13,6 +13,7 @@ mod methods;
 mod pairs;
 mod resolve;
 mod suggest;
+mod template;
 mod url;
 mod values;
 
@@ -37,6 +38,7 @@ pub use pairs::UrlParams;
 pub use resolve::TrailingSlash;
 pub(crate) use resolve::{Answer, Question, Resolution};
 pub(crate) use suggest::suggest;
+pub use template::ParamInfo;
 pub(crate) use url::Named;
 pub use url::UrlError;
 pub(crate) use values::Values;
@@ -60,6 +62,8 @@ pub(crate) struct Table {
     pub(crate) spellings: Option<Trie<Vec<Spelling>>>,
     pub(crate) names: HashMap<Box<str>, Named>,
     pub(crate) trailing_slash: TrailingSlash,
+    /// The host, and any port, in the absolute URLs of routes that have no host.
+    pub(crate) public_host: Option<Box<str>>,
     /// The answer to `OPTIONS *`.
     pub(crate) all_methods: http::HeaderValue,
 }

@@ -129,8 +129,7 @@ impl<'a> Resolver<'a> {
             return Ok((Verdict::Miss, self.table.answer_at_root(Answer::NotFound)));
         };
         let info = self.table.endpoint(hit.endpoint);
-        let copies = (self.table.copies(&hit, path, raw))
-            .map_err(|name| format!("the path parameter `{name}` is not UTF-8"))?;
+        let copies = self.table.copies(&hit, path, raw)?;
 
         if info.details.is_open_ended {
             let twin = matches!(verdict, Verdict::RedirectToTwin).then(|| path.twin()).flatten();

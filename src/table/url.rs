@@ -38,32 +38,48 @@ pub(crate) struct Named {
     pub(crate) path: Pattern,
 }
 
-pub(crate) struct Url {
+pub(crate) struct Url<'a> {
+    name: &'a str,
     pub(crate) host: Option<String>,
     pub(crate) path_and_query: String,
 }
 
-impl Url {
+impl Url<'_> {
     /// `scheme` may be empty, for a reference that keeps the client's own.
     pub(crate) fn absolute(
         self,
         scheme: &str,
         port: Option<u16>,
+        public_host: Option<&str>,
         base: &str,
     ) -> Result<String, UrlError> {
         if !scheme.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte)) {
             return Err(UrlError(format!("{scheme:?} is not a scheme; write it as in `https`")));
         }
         let colon = if scheme.is_empty() { "" } else { ":" };
-        let host = self.host.unwrap_or_default();
-        let port = port.map(|port| format!(":{port}")).unwrap_or_default();
-        Ok(format!("{scheme}{colon}//{host}{port}{base}{}", self.path_and_query))
+        let authority = match (self.host, port, public_host) {
+            (Some(host), Some(port), _) => format!("{host}:{port}"),
+            (Some(host), None, _) => host,
+            (None, _, Some(host)) => host.into(),
+            (None, _, None) => {
+                return Err(UrlError(format!(
+                    "no absolute URL for `{}`: it has no host; give the router a `public_host`, or use `url`",
+                    self.name
+                )));
+            }
+        };
+        Ok(format!("{scheme}{colon}//{authority}{base}{}", self.path_and_query))
     }
 }
 
 impl Table {
     /// The host is made if it is `needed`, or if all its values were given.
-    pub(crate) fn url(&self, name: &str, mut pairs: Pairs, needed: bool) -> Result<Url, UrlError> {
+    pub(crate) fn url<'a>(
+        &self,
+        name: &'a str,
+        mut pairs: Pairs,
+        needed: bool,
+    ) -> Result<Url<'a>, UrlError> {
         let named = self.names.get(name).ok_or_else(|| {
             let hint = suggest(name, self.names.keys().map(|it| &**it));
             UrlError(format!("no route is named {name:?}{hint}"))
@@ -79,7 +95,6 @@ impl Table {
                 host.names.iter().for_each(|name| drop(pairs.take(name)));
                 None
             }
-            None if needed => return Err(error("it has no host; use `url` for its path".into())),
             None => None,
         };
         let path = fill(&named.path, '/', &mut pairs).map_err(error)?;
@@ -93,7 +108,7 @@ impl Table {
         if path_and_query.len() > MAX_PATH_LEN {
             return Err(error("it would be longer than a URI may be".into()));
         }
-        Ok(Url { host: host.map(|it| it.text[1..].to_ascii_lowercase()), path_and_query })
+        Ok(Url { name, host: host.map(|it| it.text[1..].to_ascii_lowercase()), path_and_query })
     }
 
     /// Routes the URL as a request would be, and compares what arrives with what was given.

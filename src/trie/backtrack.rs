@@ -1,12 +1,14 @@
 //! Wild edges and dead ends. A node knows its parent and the edge that leads to it, and the
 //! captures tell where each edge began, so a walk needs no stack.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use super::scan::next_slash;
 use super::{Edge, Place, Spans, Trie, Walked};
 use crate::path::{Path, is_dot_segment, needs_decoding};
-use crate::pattern::Wild;
+use crate::pattern::{Constraint, Wild, most_tries};
 
 /// What one walk remembers between dead ends.
 #[derive(Default)]
@@ -15,6 +17,8 @@ pub(super) struct Memory {
     /// repeat what has failed. Entering each once keeps the walk linear.
     middles_tried: Option<SmallVec<[u64; 2]>>,
     has_checked_path: bool,
+    /// How often a catch-all that is retried has had its constraint asked.
+    tries: usize,
 }
 
 impl Memory {
@@ -28,17 +32,23 @@ impl Memory {
         is_first
     }
 
-    /// Whether what `edge` took from `at` to `end` may be kept without decoding the path.
-    fn is_plain(&mut self, edge: &Edge, path: Path<'_>, at: usize, end: usize) -> bool {
-        if !path.is_raw || self.has_checked_path {
-            return true;
-        }
-        self.has_checked_path = matches!(edge.wild, Wild::Middle | Wild::Rest | Wild::Cover);
-        if self.has_checked_path {
-            !needs_decoding(path.key)
-        } else {
-            !is_dot_segment(&path.key[at + 1..end])
-        }
+    /// Whether all of the path can be read as it is, as a catch-all needs.
+    fn is_plain(&mut self, path: Path<'_>) -> bool {
+        !path.is_raw
+            || std::mem::replace(&mut self.has_checked_path, true)
+            || !needs_decoding(path.key)
+    }
+
+    /// Asks a catch-all's constraint, unless that has been done too often to stay linear.
+    fn accepts(
+        &mut self,
+        edge: &Edge,
+        constraint: &Constraint,
+        text: &[u8],
+        span: Range<usize>,
+    ) -> bool {
+        self.tries += usize::from(edge.is_retried);
+        !(edge.is_retried && self.tries > most_tries(text.len())) && constraint.accepts(&text[span])
     }
 }
 
@@ -72,9 +82,17 @@ impl<V> Trie<V> {
         let mut untried = links.edges.clone();
         loop {
             for edge in self.edges_in(&untried) {
+                if edge.reads_on && !memory.is_plain(path) {
+                    return Walked::NeedsDecoding;
+                }
                 if let Some(place) = edge.follow(at, captured, path, spans, memory) {
-                    let is_plain = memory.is_plain(edge, path, at, place.at);
-                    return if is_plain { Walked::Taken(place) } else { Walked::NeedsDecoding };
+                    // A dot segment, or a value that is one, is for the slow way to refuse.
+                    let taken =
+                        path.key.get(at + 1..place.at).filter(|_| path.is_raw).unwrap_or_default();
+                    let has_dots = is_dot_segment(taken)
+                        || matches!(edge.wild, Wild::Mixed(_))
+                            && taken.windows(2).any(|it| it == b"..");
+                    return if has_dots { Walked::NeedsDecoding } else { Walked::Taken(place) };
                 }
             }
             let Some(parent) = self.links.get(links.parent as usize) else {
@@ -83,19 +101,20 @@ impl<V> Trie<V> {
             let previous_slash =
                 || path.key[..at].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
             untried = parent.edges.clone();
-            if let Some(Edge { wild, child, .. }) = self.edges.get(links.via as usize) {
+            if let Some(edge) = self.edges.get(links.via as usize) {
                 untried.start = links.via + 1;
-                match wild {
-                    Wild::Middle if at < path.key.len() => {
-                        let end = next_slash(path.key, at);
-                        spans.set(captured - 1, spans.start(captured - 1)..end);
-                        return Walked::Taken(Place { node: *child, at: end, captured });
-                    }
-                    Wild::Mixed(mixed) => {
-                        (at, captured) = (previous_slash(), captured - mixed.parts().len())
-                    }
-                    _ => (at, captured) = (spans.start(captured - 1) - 1, captured - 1),
+                let (parts, lead) = match &edge.wild {
+                    Wild::Mixed(mixed) => (mixed.parts().len(), mixed.lead().len()),
+                    _ => (1, 0),
+                };
+                let start = spans.start(captured - parts);
+                if edge.wild.is_middle()
+                    && let Some(end) = edge.next_end(start, at, path, memory)
+                {
+                    spans.set(captured - 1, start..end);
+                    return Walked::Taken(Place { node: edge.child, at: end, captured });
                 }
+                (at, captured) = (start - lead - 1, captured - parts);
             } else {
                 at = previous_slash();
             }
@@ -105,19 +124,54 @@ impl<V> Trie<V> {
 }
 
 impl Edge {
+    /// Where a middle catch-all that begins at `start` can end next, after the slash at `end`.
+    fn next_end(
+        &self,
+        start: usize,
+        mut end: usize,
+        path: Path<'_>,
+        memory: &mut Memory,
+    ) -> Option<usize> {
+        while end < path.key.len() {
+            end = next_slash(path.key, end);
+            let Wild::ConstrainedMiddle(constraint) = &self.wild else { return Some(end) };
+            if memory.accepts(self, constraint, path.text, start..end) {
+                // Unlike a plain one, it may come to an earlier offset than it has been at.
+                memory.middles_tried = None;
+                return Some(end);
+            }
+            if memory.tries > most_tries(path.text.len()) {
+                break;
+            }
+        }
+        None
+    }
+
     fn follow(
         &self,
         at: usize,
         captured: usize,
-        Path { key, text, .. }: Path<'_>,
+        path: Path<'_>,
         spans: &mut Spans,
         memory: &mut Memory,
     ) -> Option<Place> {
-        let start = at + 1;
+        let (Path { key, text, .. }, start) = (path, at + 1);
         let segment =
             || (at < key.len()).then(|| start..next_slash(key, at)).filter(|it| !it.is_empty());
         let may_catch_all = at < key.len() && text.get(start) != Some(&b'/');
+        let mut rest_from = |start: usize, constraint: Option<&Constraint>| {
+            let is_accepted = |span: &Range<usize>| {
+                constraint.is_none_or(|it| memory.accepts(self, it, text, span.clone()))
+            };
+            (start <= key.len() && text.get(start) != Some(&b'/'))
+                .then_some(start..key.len())
+                .filter(is_accepted)
+        };
         let span = match &self.wild {
+            Wild::Mixed(mixed) if mixed.takes_rest() => {
+                key.get(start..).filter(|rest| rest.starts_with(mixed.lead()))?;
+                rest_from(start + mixed.lead().len(), mixed.parts()[0].as_ref())?
+            }
             Wild::Mixed(mixed) => {
                 let segment = segment()?;
                 mixed.split(&key[segment.clone()], &text[segment.clone()], |index, part| {
@@ -134,7 +188,12 @@ impl Edge {
             }
             Wild::Plain => segment()?,
             Wild::Middle => segment().filter(|_| may_catch_all && memory.is_first_try(self))?,
-            Wild::Rest => may_catch_all.then_some(start..key.len())?,
+            Wild::ConstrainedMiddle(_) => {
+                segment().filter(|_| may_catch_all)?;
+                start..self.next_end(start, at, path, memory)?
+            }
+            Wild::ConstrainedRest(constraint) => rest_from(start, Some(constraint))?,
+            Wild::Rest => rest_from(start, None)?,
             Wild::Cover => start..key.len(),
         };
         spans.set(captured, span.clone());

@@ -47,6 +47,32 @@ impl<V> Builder<V> {
         &mut self.nodes[at as usize].value
     }
 
+    /// The values of the other shapes that rank below `shape`, and match nothing that it does not.
+    pub(crate) fn covered_by(&self, root: u32, shape: &[Segment]) -> Vec<&V> {
+        // Each with whether it has fallen behind `shape` yet.
+        let mut reached = vec![(root, false)];
+        for segment in shape {
+            let step = |&(node, is_behind): &(u32, bool)| -> Vec<(u32, bool)> {
+                let node = &self.nodes[node as usize];
+                match segment {
+                    Segment::Literal(own) => {
+                        Vec::from_iter(node.literals.get(own).map(|child| (child, is_behind)))
+                    }
+                    Segment::Wild(own) => (node.wilds.iter())
+                        .filter(|&(it, _)| own.covers(it) && (is_behind || own <= it))
+                        .map(|(it, child)| (child, is_behind || own < it))
+                        .collect(),
+                }
+            };
+            reached = reached.iter().flat_map(step).collect();
+        }
+        reached
+            .iter()
+            .filter(|it| it.1)
+            .filter_map(|it| self.nodes[it.0 as usize].value.as_ref())
+            .collect()
+    }
+
     pub(crate) fn freeze<W>(self, mut finish: impl FnMut(V) -> W) -> Trie<W> {
         let (mut slots, mut literals, mut edges, mut values) = (vec![], vec![], vec![], vec![]);
         let mut nodes = vec![BLANK; self.nodes.len()];
@@ -58,9 +84,11 @@ impl<V> Builder<V> {
             let own_literals =
                 draft.literals.move_to(&mut literals, |literal, child| (literal, child));
             let own_edges = draft.wilds.move_to(&mut edges, |wild, child| {
-                is_under_middle[child as usize] = is_under_middle[id] || wild == Wild::Middle;
+                is_under_middle[child as usize] = is_under_middle[id] || wild.is_middle();
                 let can_repeat = is_under_middle[id] && wild == Wild::Middle;
-                Edge { wild, child, memo: if can_repeat { memos.next() } else { None } }
+                let memo = if can_repeat { memos.next() } else { None };
+                let reads_on = wild.is_catch_all() || wild == Wild::Cover;
+                Edge { is_retried: is_under_middle[child as usize], reads_on, wild, child, memo }
             });
             let (children, wilds) =
                 (&literals[own_literals.start as usize..], &edges[own_edges.start as usize..]);
@@ -74,7 +102,7 @@ impl<V> Builder<V> {
             }
             for (via, edge) in own_edges.clone().zip(wilds) {
                 links[edge.child as usize].parent =
-                    parent_if(edge.wild == Wild::Middle || via + 1 < own_edges.end);
+                    parent_if(edge.wild.is_middle() || via + 1 < own_edges.end);
                 links[edge.child as usize].via = via;
             }
             (links[id].literals, links[id].edges) = (own_literals, own_edges);
@@ -133,6 +161,22 @@ impl<K: Ord + Clone> Children<K> {
             },
         }
         unused
+    }
+
+    fn get(&self, key: &K) -> Option<u32> {
+        match self {
+            Self::Many(children) => children.get(key).copied(),
+            _ => self.iter().find(|it| it.0 == key).map(|it| it.1),
+        }
+    }
+
+    fn iter(&self) -> impl Iterator<Item = (&K, u32)> {
+        let (one, many) = match self {
+            Self::None => (None, None),
+            Self::One(key, child) => (Some((key, child)), None),
+            Self::Many(children) => (None, Some(children)),
+        };
+        one.into_iter().chain(many.into_iter().flatten()).map(|(key, child)| (key, *child))
     }
 
     /// Appends them to `all` in their order, and tells where.

@@ -79,6 +79,10 @@ struct Edge {
     child: u32,
     /// For a middle catch-all under another, its number among those.
     memo: Option<u32>,
+    /// It may take more than one segment.
+    reads_on: bool,
+    /// It is a middle catch-all or lies under one, so a walk may come to it at many offsets.
+    is_retried: bool,
 }
 
 /// Where a walk stands.

@@ -9,7 +9,7 @@ use crate::path::{MAX_PATH_LEN, Path};
 pub(crate) enum Walked<R> {
     Taken(R),
     Exhausted,
-    /// The path is raw, and showed an escape, a dot segment or `//` where that matters.
+    /// The path is raw, and showed an escape, dots or `//` where that matters.
     NeedsDecoding,
 }
 

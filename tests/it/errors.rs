@@ -55,7 +55,7 @@ async fn every_failure_has_the_format_wherever_it_stands() {
             .route(Route::get("/guarded", echo).layer(before(refuses)))
             .route(Route::redirect("/old/{id}", "/new/{id:u64}", StatusCode::FOUND))
             .mount("/failing", service_fn(async |_| Err::<(), BoxError>("a cause".into())))
-            .mount("/files", Files::new(concat!(env!("CARGO_MANIFEST_DIR"), "/src")))
+            .mount("/files", Files::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../src")))
             .mount("/proxy", to(&[dead]))
     };
     let usual =

@@ -1,8 +1,11 @@
 //! One binary, with a module for each behaviour.
 
 mod adaptive;
+mod advice;
 mod allocations;
 mod answers;
+mod axum_crates;
+mod axum_extractors;
 mod blame;
 mod browser;
 mod build_errors;
@@ -24,6 +27,7 @@ mod limits;
 mod listing;
 mod lowest;
 mod names;
+mod openapi;
 mod patterns;
 mod permits;
 mod properties;
@@ -34,6 +38,7 @@ mod readiness;
 mod reload;
 mod replay;
 mod serve;
+mod splits;
 mod streams;
 mod support;
 mod waits;

@@ -160,11 +160,19 @@ async fn a_generated_url_comes_back_with_the_same_values() {
             };
             assert_eq!(follow("/", &url), url, "a browser would change it");
             let start = if pattern.is_empty() { "/".into() } else { pattern.clone() };
+            // An empty optional part is left out. No other kind of value may be missing.
+            let is_left_out = |name, value: &str| value.is_empty() && is_optional(pattern, name);
+            let given = values.iter().filter(|(name, value)| !is_left_out(name, value));
             let expected =
-                values.iter().fold(start, |text, (name, value)| format!("{text} {name}={value}"));
+                given.fold(start, |text, (name, value)| format!("{text} {name}={value}"));
             assert_eq!(call(&router, &format!("GET {url}")).await.text, expected, "seed {seed}");
             made += 1;
         }
     }
     assert!(made > 3000 && refused > 1000, "{made} made, {refused} refused");
+}
+
+fn is_optional(pattern: &str, name: &str) -> bool {
+    let mut segments = pattern.split('/').filter(|it| it.ends_with("?}"));
+    segments.any(|it| it[1..].split([':', '?']).next() == Some(name))
 }

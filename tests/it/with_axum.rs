@@ -164,8 +164,7 @@ async fn our_extractors_stand_in_for_path_and_matched_path() {
         .get(
             "/struct/{b}/{a}",
             handler(async |pair: Path<Pair>| format!("{} {}", pair.a, pair.b), ()),
-        )
-        .get("/theirs/{n}", handler(async |_: axum::extract::Path<u8>| (), ()));
+        );
     let router = build(group);
     assert_eq!(call(&router, "GET /one/7").await.text, "7 /one/{n}");
     assert_eq!(call(&router, "GET /tuple/x/7").await.text, "x 7");
@@ -174,7 +173,6 @@ async fn our_extractors_stand_in_for_path_and_matched_path() {
         call(&router, "GET /one/x").await.pair(),
         (400, "bad path parameter `n`: it is not a valid u8\n")
     );
-    assert_eq!(call(&router, "GET /theirs/7").await.status, 500);
 }
 
 #[tokio::test]

@@ -17,7 +17,10 @@ const LONGEST_METHOD: usize = 32;
 
 pub(super) fn span(request: &Request, logs_path: bool) -> Span {
     let header = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
-    let route = || Matched::of(request.extensions())?.whole_pattern();
+    let route = || {
+        let matched = Matched::of(request.extensions())?;
+        Some(matched.mounts_pattern() + matched.route()?.pattern())
+    };
     let (method, sent) = (|| known_method(request), request.method().as_str());
     let name = || {
         let method = Some(method()).filter(|&it| it == sent).unwrap_or("HTTP");

@@ -16,6 +16,7 @@ struct Guarded;
 async fn handler(req: Request) {
     assert!(req.data::<Guarded>().is_err() || req.extensions().get::<Guarded>().is_some());
     assert!(req.params().iter().all(|(name, _)| req.params().get(name).is_some()));
+    assert!(req.params().iter().all(|(_, value)| value.split('/').all(|it| it != "..")));
     assert!(req.uri().path().starts_with('/') || req.route().is_none());
 }
 

@@ -5,7 +5,7 @@ mod form;
 mod pattern;
 
 fn replay(target: &str, check: fn(&str)) {
-    let folder = format!("{}/tests/data/fuzz/{target}", env!("CARGO_MANIFEST_DIR"));
+    let folder = format!("{}/data/fuzz/{target}", env!("CARGO_MANIFEST_DIR"));
     let inputs = std::fs::read_dir(folder)
         .unwrap()
         .map(|it| std::fs::read_to_string(it.unwrap().path()).unwrap());

@@ -66,7 +66,7 @@ fn split<'a>(pattern: &'a str, text: &[u8]) -> Option<Vec<(&'a str, &'a str, Vec
     let text = text.strip_prefix(literal.as_bytes())?;
     let (param, rest) = rest.split_once('}').unwrap();
     let (name, constraint) = param.split_once(':').unwrap_or((param, ""));
-    (1..=text.len()).rev().find_map(|len| {
+    (1..=text.len()).rev().filter(|&len| holds(constraint, &text[..len])).find_map(|len| {
         Some([vec![(name, constraint, text[..len].to_vec())], split(rest, &text[len..])?].concat())
     })
 }
@@ -80,17 +80,23 @@ fn fit_segments(pattern: &[&str], path: &[Vec<u8>], mut fit: Fit) -> Option<Fit>
         fit.capture_starts.extend((!path.is_empty()).then_some(fit.before_rest));
         return Some(fit);
     }
-    if let Some(name) = first.strip_prefix("{*").map(|it| it.trim_end_matches('}')) {
+    if let Some((lead, param)) = first.trim_end_matches('}').split_once("{*") {
+        let (name, constraint) = param.split_once(':').unwrap_or((param, ""));
         let lens = if later.is_empty() { path.len().max(1)..=path.len() } else { 1..=path.len() };
         return lens.into_iter().find_map(|len| {
             let (value, mut fit) = (path[..len].join(&b'/'), fit.clone());
-            if value.starts_with(b"/") || value.is_empty() && !later.is_empty() {
+            let value = value.strip_prefix(lead.as_bytes())?.to_vec();
+            // The one constraint in use is `a.*`.
+            let breaks = !constraint.is_empty()
+                && !(value.starts_with(b"a") && str::from_utf8(&value).is_ok());
+            if breaks || value.starts_with(b"/") || value.is_empty() && !later.is_empty() {
                 return None;
             }
-            fit.rank.push(if later.is_empty() {
-                (5, 0, 0, String::new())
-            } else {
-                (4, len as i64, 0, String::new())
+            let is_plain = i64::from(constraint.is_empty());
+            fit.rank.push(match (lead.len() as i64, later.is_empty()) {
+                (0, true) => (5, is_plain, 0, String::new()),
+                (0, false) => (4, is_plain, len as i64, String::new()),
+                (lead, _) => (1, -lead, 1 + is_plain, String::new()),
             });
             fit.capture_starts.push(fit.before_rest);
             fit.before_rest += if later.is_empty() { 0 } else { len };
@@ -99,7 +105,6 @@ fn fit_segments(pattern: &[&str], path: &[Vec<u8>], mut fit: Fit) -> Option<Fit>
         });
     }
     let parts = split(first, path.first()?)?;
-    parts.iter().all(|(_, constraint, value)| holds(constraint, value)).then_some(())?;
     let shape = parts.iter().fold(first.to_owned(), |shape, part| shape.replacen(part.0, "", 1));
     let literal_bytes = path[0].len() - parts.iter().map(|part| part.2.len()).sum::<usize>();
     let constraints = parts.iter().filter(|part| !part.1.is_empty()).count();
@@ -126,21 +131,24 @@ impl Entry {
             let forms = [fit(&format!("{pattern}/{{*}}"), path), fit(pattern, path)];
             return forms.into_iter().flatten().min_by_key(|it| it.rank.clone());
         }
-        let Some(before) = pattern.strip_suffix("/{last?}") else { return fit(pattern, path) };
-        // `/.` keeps a catch-all before the absent segment a middle one.
-        let absent = match before {
-            "" => fit("/", path),
-            _ => fit(&format!("{before}/."), &[&path[..], &[b".".to_vec()]].concat()).map(
-                |mut it| {
-                    it.rank.pop();
-                    it
-                },
-            ),
-        };
-        [fit(&format!("{before}/{{last}}"), path), absent]
-            .into_iter()
-            .flatten()
-            .min_by_key(|it| it.rank.clone())
+        let required = pattern.trim_end_matches("/{last?}").trim_end_matches("/{first?}");
+        let optional = Vec::from_iter(
+            pattern[required.len()..].split_inclusive('}').map(|it| it.replace('?', "")),
+        );
+        let forms = (0..=optional.len()).filter_map(|kept| {
+            match required.to_owned() + &optional[..kept].concat() {
+                whole if kept == optional.len() => fit(&whole, path),
+                none if none.is_empty() => fit("/", path),
+                // `/.` keeps a catch-all before the absent segment a middle one.
+                some => fit(&format!("{some}/."), &[&path[..], &[b".".to_vec()]].concat()).map(
+                    |mut it| {
+                        it.rank.pop();
+                        it
+                    },
+                ),
+            }
+        });
+        forms.min_by_key(|it| it.rank.clone())
     }
 }
 
@@ -240,10 +248,9 @@ impl Model {
                 self.best(method, path).filter(|it| it.1.method == "OPTIONS" && !redirects);
             let asked = asked.filter(|_| declared.is_none());
             let Some((fit, entry)) = self.best(asked.unwrap_or(method), path) else { continue };
-            let params = fit
-                .params
-                .into_iter()
-                .map(|(name, value)| Some((name, String::from_utf8(value).ok()?)));
+            let params = fit.params.into_iter().map(|(name, value)| {
+                Some((name, String::from_utf8(value).ok().filter(|it| !climbs(it.as_bytes()))?))
+            });
             let name = format!(
                 "{} {}",
                 entry.method,
@@ -280,6 +287,9 @@ impl Model {
             let status = if method == "OPTIONS" { 204 } else { 405 };
             let seen =
                 Seen { status, layers: layers.clone(), allow: self.allow(path), ..Seen::default() };
+            let best =
+                self.matches(path).into_iter().map(|it| it.0).min_by_key(|it| it.rank.clone());
+            let seen = self.unless_prefix_climbs(seen, &best.unwrap());
             return Outcome { seen, layers, ..Outcome::default() };
         }
         let mut covering = self.covering(path);
@@ -289,10 +299,24 @@ impl Model {
             shared(covering.iter().filter(|it| it.0 == covering[0].0).map(|it| &it.1.layers));
         let handler = owner.as_ref().map(|owner| format!("FALLBACK {}", owner.last().unwrap()));
         let (status, name) = (if owner.is_some() { 200 } else { 404 }, format!("miss {layers:?}"));
-        let capture_starts =
-            fit(&format!("{}/...", covering[0].1.prefix), path).unwrap().capture_starts;
+        let prefix = fit(&format!("{}/...", covering[0].1.prefix), path).unwrap();
         let seen = Seen { status, layers: layers.clone(), handler, ..Seen::default() };
+        let (seen, capture_starts) =
+            (self.unless_prefix_climbs(seen, &prefix), prefix.capture_starts);
         Outcome { seen, destination: name, layers, is_open_ended: owner.is_some(), capture_starts }
+    }
+
+    /// The group that answers has the parameters of its own prefix.
+    fn unless_prefix_climbs(&self, seen: Seen, fit: &Fit) -> Seen {
+        let own = self
+            .scopes
+            .iter()
+            .find(|it| it.layers == seen.layers)
+            .unwrap()
+            .prefix
+            .matches('{')
+            .count();
+        if fit.params.iter().take(own).any(|it| climbs(&it.1)) { bad_request() } else { seen }
     }
 
     pub fn answer(&self, method: &str, raw: &str, asked: Option<&str>) -> Seen {
@@ -332,6 +356,10 @@ impl Model {
         }
         seen
     }
+}
+
+fn climbs(value: &[u8]) -> bool {
+    value.split(|&it| it == b'/').any(|it| it == b"..")
 }
 
 fn bad_request() -> Seen {

@@ -10,11 +10,22 @@ pub const MODES: [TrailingSlash; 3] =
 pub const METHODS: [&str; 6] = ["GET", "GET", "POST", "HEAD", "OPTIONS", "PURGE"];
 
 const LITERALS: [&str; 6] = ["a", "a", "b", "7", "a.b", "a-literal-of-over-16-bytes"];
-const WILDS: [&str; 9] =
-    ["{$}", "{$}", "{$}", "{$:u64}", "{$:alnum}", "{$}.{$x}", "a.{$}", "{$:alpha}.{$x}", "{*$}"];
-const SPELLINGS: [&str; 16] = [
+const WILDS: [&str; 11] = [
+    "{$}",
+    "{$}",
+    "{$}",
+    "{$:u64}",
+    "{$:alnum}",
+    "{$}.{$x}",
+    "a.{$}",
+    "{$:alpha}.{$x}",
+    "{$}.{$x:u64}",
+    "{*$}",
+    "{*$:a.*}",
+];
+const SPELLINGS: [&str; 20] = [
     "", "", "%61", "a%2Fb", "%2Fa", "a%2f", "A", "%FF", "%", "..", "%2e", "a%2F..", "a.b.7", ".a",
-    "%252F", "x:y",
+    "%252F", "x:y", "a...", "...a", "a...%2Fb", "a.7.b",
 ];
 
 /// How many seeds a property tries. `PROPERTY_SEEDS` raises it for a longer run.
@@ -36,7 +47,18 @@ pub fn pattern(rng: &mut Rng, most: usize, is_prefix: bool) -> String {
     let endings: &[&str] = match (is_prefix, ends_in_catch_all) {
         (true, true) => &["/b"],
         (true, false) => &[""],
-        (false, _) => &["", "", "", "", "/", "/{*rest}", "/{last?}"],
+        (false, _) => &[
+            "",
+            "",
+            "",
+            "",
+            "/",
+            "/{*rest}",
+            "/{last?}",
+            "/{first?}/{last?}",
+            "/a.{*rest}",
+            "/a{*rest:a.*}",
+        ],
     };
     text + pick(rng, endings)
 }

@@ -1,14 +1,14 @@
 //! An axum app with one group moved over, handlers and middleware as they were:
-//! `cargo run --example axum [address]`.
+//! `cargo run -p examples --example axum [address]`.
 
-use axum::extract::{Request, State};
+use axum::extract::{Path, Request, State};
 use axum::middleware::{Next, from_fn};
 use axum::response::IntoResponse;
 use axum::{Json, routing::get};
 use tokio::net::TcpListener;
 use tower::BoxError;
 // The one changed import: axum's own `Path` works only under axum's router.
-use tower_trie::axum::{Path, handler, layer};
+use tower_trie::axum::{handler, layer};
 use tower_trie::{Group, Router};
 
 #[derive(Clone)]

@@ -1,12 +1,14 @@
 //! The 1,234 operations of GitHub's REST API, each answering with what it matched:
-//! `cargo run --release --example github [address]`.
+//! `cargo run --release -p examples --example github [address]`.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tower::BoxError;
-use tower_trie::{Group, Json, Request, RequestExt, Route, RouteInfo, Router};
+use tower_trie::{Group, IntoResponse, Json, Request, RequestExt, Route, RouteInfo, Router};
+use utoipa::openapi::Info;
 
 async fn describe(req: Request) -> Json<Value> {
     let params: BTreeMap<_, _> = req.params().iter().collect();
@@ -16,12 +18,15 @@ async fn describe(req: Request) -> Json<Value> {
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
     let mut api = Group::new();
-    for line in include_str!("../tests/data/github-rest.tsv").lines() {
+    for line in include_str!("../../tests/data/github-rest.tsv").lines() {
         let mut fields = line.split('\t');
         let (method, pattern) = fields.next().zip(fields.next()).ok_or("a line with no pattern")?;
         api = api.route(Route::new(method.parse()?, pattern, describe));
     }
-    let router = Router::new(api)?;
+    let document = Router::new(api.clone())?.openapi(Info::new("GitHub's paths", "1.0"));
+    let document = Arc::new(document);
+    let router =
+        Router::new(api.get("/openapi.json", async move |_| Json(&*document).into_response()))?;
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
     let listener = TcpListener::bind(address).await?;

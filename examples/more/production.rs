@@ -1,10 +1,12 @@
-//! The default stack, metrics, a breaker, a shedder, trace context, JWT and a graceful shutdown:
-//! `cargo run --release --example production [address]`.
+//! The default stack, metrics, a breaker, a shedder, a rate limit, trace context, JWT and a graceful shutdown:
+//! `cargo run --release -p examples --example production [address]`.
 //!
 //! Tokens are signed with `JWT_SECRET`. Without it, a random secret and a token to try are made.
 //! `MAX_CONNECTIONS` is 10,000 unless it is set.
 
 use std::convert::Infallible;
+use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
@@ -20,6 +22,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tower::BoxError;
+use tower_governor::governor::GovernorConfigBuilder;
+use tower_governor::key_extractor::KeyExtractor;
+use tower_governor::{GovernorError, GovernorLayer};
 use tower_http::request_id::{MakeRequestId, MakeRequestUuid};
 use tower_trie::http::StatusCode;
 use tower_trie::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
@@ -27,8 +32,8 @@ use tower_trie::middleware::{
     Breaker, Next, Priority, Shedder, TimeLimit, TrustProxies, before, defaults, from_fn, metrics,
 };
 use tower_trie::{
-    Body, BodyLimit, BuildError, Group, IntoResponse, Json, Rejection, Request, RequestExt,
-    Response, Route, Router,
+    Body, BodyLimit, BuildError, Group, HttpLayer, IntoResponse, Json, Rejection, Request,
+    RequestExt, Response, Route, Router,
 };
 use tracing::Instrument;
 use tracing_subscriber::filter::{LevelFilter, filter_fn};
@@ -46,6 +51,7 @@ struct Claims {
 fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildError> {
     let account = Group::new().data(key).layer_named("jwt", before(require_token)).get("/me", me);
     let api = Group::new()
+        .route(Route::post("/codes", |_| async { "sent\n" }).layer(limit_each_client()))
         .layer(Shedder::new())
         .layer_each(|_| Breaker::new())
         .get("/items/{id:u64}", item)
@@ -64,6 +70,34 @@ fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildEr
             .get("/metrics", move |_| async move { prometheus.render() })
             .nest("/api", api),
     )
+}
+
+/// Keys tower_governor's limit by the client behind the trusted proxies.
+#[derive(Clone)]
+struct ByClient;
+
+impl KeyExtractor for ByClient {
+    type Key = IpAddr;
+
+    fn extract<B>(&self, req: &Request<B>) -> Result<IpAddr, GovernorError> {
+        req.client_ip().ok_or(GovernorError::UnableToExtractKey)
+    }
+}
+
+/// Three requests at once for each client, and then one every ten seconds.
+fn limit_each_client() -> impl HttpLayer {
+    let mut builder = GovernorConfigBuilder::default().key_extractor(ByClient);
+    let config = builder.period(Duration::from_secs(10)).burst_size(3).finish();
+    let config = Arc::new(config.expect("neither the period nor the burst is zero"));
+    let limiter = config.limiter().clone();
+    // It remembers every client until it is told to forget.
+    tokio::spawn(async move {
+        loop {
+            tokio::time::sleep(Duration::from_secs(60)).await;
+            limiter.retain_recent();
+        }
+    });
+    tower_trie::axum::layer(GovernorLayer::new(config))
 }
 
 async fn item(req: Request) -> Result<Json<Value>, Rejection> {
@@ -185,6 +219,9 @@ async fn main() -> Result<(), BoxError> {
     }
     println!(
         "  curl -w '%{{http_code}} ' 'http://{address}/api/broken?try=[1-20]'  # 500, then mostly 503"
+    );
+    println!(
+        "  curl -w '%{{http_code}} ' -X POST 'http://{address}/api/codes?try=[1-5]'  # then 429"
     );
     println!("  curl http://{address}/metrics");
     println!("  curl http://{address}/events  # until the server stops");

@@ -1,4 +1,4 @@
-//! A tonic service beside REST on one port: `cargo run --example grpc [address]`.
+//! A tonic service beside REST on one port: `cargo run -p examples --example grpc [address]`.
 
 use tokio::net::TcpListener;
 use tower::BoxError;

@@ -1,4 +1,4 @@
-//! A WebSocket echo behind layers, on tokio-tungstenite: `cargo run --example websocket [address]`.
+//! A WebSocket echo behind layers, on tokio-tungstenite: `cargo run -p examples --example websocket [address]`.
 
 use futures_util::{StreamExt, TryStreamExt, future};
 use hyper_util::rt::TokioIo;

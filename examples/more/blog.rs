@@ -1,4 +1,4 @@
-//! A blog with a resource, named routes and a login guard: `cargo run --example blog [address]`.
+//! A blog with a resource, named routes and a login guard: `cargo run -p examples --example blog [address]`.
 //!
 //! Posts and sessions are kept in memory. The password is `demo`.
 

@@ -1,4 +1,4 @@
-//! A gateway in front of three upstreams that it starts itself: `cargo run --example gateway [address]`.
+//! A gateway in front of three upstreams that it starts itself: `cargo run -p examples --example gateway [address]`.
 
 use std::time::Duration;
 

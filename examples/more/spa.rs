@@ -1,4 +1,4 @@
-//! A single-page app and its API: `cargo run --example spa [address]`.
+//! A single-page app and its API: `cargo run -p examples --example spa [address]`.
 
 use serde_json::json;
 use tokio::net::TcpListener;
@@ -13,7 +13,7 @@ async fn main() -> Result<(), BoxError> {
         Group::new().get("/me", |_| async { Json(json!({ "name": "Ada" })) }).fallback(|_| async {
             (StatusCode::NOT_FOUND, Json(json!({ "error": "no such endpoint" })))
         });
-    let public = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/public");
+    let public = concat!(env!("CARGO_MANIFEST_DIR"), "/public");
     let router = Router::new(Group::new().nest("/api", api).mount("/", Files::new(public).spa()))?;
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());

@@ -1,4 +1,4 @@
-//! Routes that change while the server runs: `cargo run --example reload [address]`.
+//! Routes that change while the server runs: `cargo run -p examples --example reload [address]`.
 //!
 //! A PUT to `/table` replaces the routes with those in its body, a pattern and an answer a line.
 

@@ -1,0 +1,95 @@
+//! One small API, written for each router as its users would write it.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, Query, State};
+use serde::{Deserialize, Serialize};
+use tower_trie::{Json, Rejection, Request, RequestExt};
+
+pub const ISSUE: &str = "/v2/{owner}/{repo}/issues/{number}";
+
+pub struct Config {
+    pub site: &'static str,
+}
+
+pub const CONFIG: Config = Config { site: "example" };
+
+#[derive(Deserialize)]
+pub struct Target {
+    owner: String,
+    repo: String,
+    number: u64,
+}
+
+#[derive(Deserialize)]
+pub struct Filter {
+    state: String,
+    page: Option<u32>,
+    per_page: Option<u32>,
+}
+
+#[derive(Serialize)]
+pub struct Issue {
+    site: &'static str,
+    owner: String,
+    repo: String,
+    number: u64,
+    state: String,
+    first: u32,
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct Draft {
+    title: String,
+    body: String,
+    labels: Vec<String>,
+    assignees: Vec<String>,
+    milestone: Option<u32>,
+}
+
+/// 900 bytes.
+pub fn draft() -> String {
+    let around = |body: &str| {
+        format!(
+            r#"{{"title":"A bug","body":"{body}","labels":["bug","help"],"assignees":["ada"],"milestone":3}}"#
+        )
+    };
+    around(&"x".repeat(900 - around("").len()))
+}
+
+fn issue(config: &Config, Target { owner, repo, number }: Target, filter: Filter) -> Issue {
+    let first = filter.page.unwrap_or(0) * filter.per_page.unwrap_or(0);
+    Issue { site: config.site, owner, repo, number, state: filter.state, first }
+}
+
+pub async fn our_show(req: Request) -> Result<Json<Issue>, Rejection> {
+    Ok(Json(issue(req.data()?, req.params().parse()?, req.query()?)))
+}
+
+pub async fn our_echo(mut req: Request) -> Result<Json<Draft>, Rejection> {
+    Ok(Json(req.json().await?))
+}
+
+pub async fn axum_show(
+    State(config): State<Arc<Config>>,
+    Path(target): Path<Target>,
+    Query(filter): Query<Filter>,
+) -> axum::Json<Issue> {
+    axum::Json(issue(&config, target, filter))
+}
+
+pub async fn axum_echo(draft: axum::Json<Draft>) -> axum::Json<Draft> {
+    draft
+}
+
+/// It takes no path parameter.
+pub async fn axum_search(
+    State(config): State<Arc<Config>>,
+    Query(filter): Query<Filter>,
+) -> axum::Json<Issue> {
+    axum::Json(issue(
+        &config,
+        Target { owner: String::new(), repo: String::new(), number: 0 },
+        filter,
+    ))
+}

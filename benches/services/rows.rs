@@ -1,0 +1,167 @@
+//! Each row: a request, and a router of each kind that answers it alike.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::extract::{MatchedPath, Request as AxumRequest};
+use axum::middleware::{self as axum_middleware, Next as AxumNext};
+use axum::routing::{get, post};
+use http::{Method, StatusCode};
+use tower::util::MapRequestLayer;
+use tower::{Layer, ServiceBuilder};
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
+use tower_http::timeout::TimeoutLayer;
+use tower_http::trace::TraceLayer;
+use tower_trie::middleware::{Next, defaults, from_fn, metrics};
+use tower_trie::{Group, Request, Router, problem_json};
+
+use crate::apps::*;
+use crate::common::{accepted_by_axum, axum_routes, our_group, table};
+use crate::{Asked, Runner, runner};
+
+const PLAIN: &str = "/v2/octo-org/hello-world/issues/1347?state=open&page=2&per_page=50";
+
+pub struct Row {
+    pub name: &'static str,
+    pub ours: Runner,
+    pub theirs: Runner,
+}
+
+/// What `metrics()` records, as axum's users write it.
+async fn axum_metrics(
+    route: MatchedPath,
+    req: AxumRequest,
+    next: AxumNext,
+) -> axum::response::Response {
+    let mut labels =
+        vec![("method", req.method().to_string()), ("route", route.as_str().to_owned())];
+    let (started, in_flight) =
+        (Instant::now(), metrics::gauge!("http_requests_in_flight", &labels));
+    in_flight.increment(1);
+    let response = next.run(req).await;
+    in_flight.decrement(1);
+    labels.push(("status", response.status().as_str().to_owned()));
+    metrics::counter!("http_requests_total", &labels).increment(1);
+    metrics::histogram!("http_request_duration_seconds", &labels).record(started.elapsed());
+    response
+}
+
+pub fn all() -> Vec<Row> {
+    let (table, state) = (accepted_by_axum(table()), Arc::new(CONFIG));
+    let our_api = || Group::new().data(CONFIG).get(ISSUE, our_show).post("/v2/issues", our_echo);
+    let ours = || our_group(&table).merge(our_api());
+    let their_api = || {
+        let api =
+            axum::Router::new().route(ISSUE, get(axum_show)).route("/v2/issues", post(axum_echo));
+        api.route("/v2/search", get(axum_search)).with_state(state.clone())
+    };
+    let theirs = || axum_routes(&table).merge(their_api());
+    let build = |group| Router::new(group).expect("a sound table");
+    let ask = |method, uri: &str, status| Asked::new(method, uri, String::new(), status);
+    let get = |uri: &str| ask(Method::GET, uri, StatusCode::OK);
+    let row = |name, asked: Asked, ours: Router, theirs: axum::Router| Row {
+        name,
+        ours: runner::<tower_trie::Body, _>(ours, asked.clone()),
+        theirs: runner::<axum::body::Body, _>(theirs.with_state(()), asked),
+    };
+
+    let pass = || from_fn(async |req, next: Next| next.run(req).await);
+    let axum_pass =
+        || axum_middleware::from_fn(async |req: AxumRequest, next: AxumNext| next.run(req).await);
+    let usual = ServiceBuilder::new()
+        .layer(SetRequestIdLayer::x_request_id(MakeRequestUuid))
+        .layer(PropagateRequestIdLayer::x_request_id())
+        .layer(TraceLayer::new_for_http())
+        .layer(CatchPanicLayer::new())
+        .layer(TimeoutLayer::with_status_code(
+            StatusCode::GATEWAY_TIMEOUT,
+            Duration::from_secs(30),
+        ));
+    let at_host = |host| build(our_group(&table).merge(our_api().host(host)));
+    let adapted = || {
+        let show = tower_trie::axum::handler(axum_show, state.clone());
+        build(
+            our_group(&table)
+                .get(ISSUE, show)
+                .get("/v2/search", tower_trie::axum::handler(axum_search, state.clone())),
+        )
+    };
+    let before_routing = Router::builder().before_routing(MapRequestLayer::new(|req: Request| req));
+    let around_axum = MapRequestLayer::new(|req: AxumRequest| req).layer(theirs().with_state(()));
+    let slashed = ask(Method::GET, &PLAIN.replace('?', "/?"), StatusCode::PERMANENT_REDIRECT);
+    let redirect = async |uri: http::Uri| {
+        let path = uri.path().trim_end_matches('/');
+        axum::response::Redirect::permanent(&format!("{path}?{}", uri.query().unwrap_or_default()))
+    };
+    vec![
+        row("get", get(PLAIN), build(ours()), theirs()),
+        row(
+            "post",
+            Asked::new(Method::POST, "/v2/issues", draft(), StatusCode::OK),
+            build(ours()),
+            theirs(),
+        ),
+        row(
+            "three-from-fn",
+            get(PLAIN),
+            build(ours().layer(pass()).layer(pass()).layer(pass())),
+            theirs().layer(axum_pass()).layer(axum_pass()).layer(axum_pass()),
+        ),
+        row("defaults", get(PLAIN), build(ours().layer(defaults())), theirs().layer(usual)),
+        row("exact-host", get(PLAIN), at_host("api.example.com"), theirs()),
+        row("host-pattern", get(PLAIN), at_host("{tenant}.example.com"), theirs()),
+        row(
+            "escapes",
+            get(&PLAIN.replace("-org", "%20org").replace("hello", "h%C3%A9llo")),
+            build(ours()),
+            theirs(),
+        ),
+        row(
+            "404",
+            ask(Method::GET, &PLAIN.replace("issues", "missing"), StatusCode::NOT_FOUND),
+            build(ours()),
+            theirs(),
+        ),
+        row(
+            "405",
+            ask(Method::DELETE, PLAIN, StatusCode::METHOD_NOT_ALLOWED),
+            build(ours()),
+            theirs(),
+        ),
+        row(
+            "redirect",
+            slashed,
+            build(ours()),
+            theirs().route(&format!("{ISSUE}/"), axum::routing::get(redirect)),
+        ),
+        row(
+            "mount",
+            get(&format!("/api{PLAIN}")),
+            build(our_group(&table).mount("/api", build(our_api()))),
+            axum_routes(&table).nest_service("/api", their_api()),
+        ),
+        Row {
+            name: "before-routing",
+            ours: runner::<tower_trie::Body, _>(
+                before_routing.build(ours()).expect("a sound table"),
+                get(PLAIN),
+            ),
+            theirs: runner::<axum::body::Body, _>(around_axum, get(PLAIN)),
+        },
+        row(
+            "metrics",
+            get(PLAIN),
+            build(ours().layer(metrics())),
+            theirs().layer(axum_middleware::from_fn(axum_metrics)),
+        ),
+        row("format-errors", get(PLAIN), build(ours().format_errors(problem_json)), theirs()),
+        row("adapter", get(PLAIN), adapted(), theirs()),
+        row(
+            "adapter-no-params",
+            get("/v2/search?state=open&page=2&per_page=50"),
+            adapted(),
+            theirs(),
+        ),
+    ]
+}

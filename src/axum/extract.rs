@@ -1,0 +1,51 @@
+//! This crate's own extractors.
+
+use axum::extract::{FromRequestParts, OptionalFromRequestParts};
+use http::request::Parts;
+
+use crate::message::Matched;
+use crate::{Params, Rejection, RouteInfo};
+
+/// Extracts the parameters as [`Params::parse`] reads them: one value, a tuple or a struct. Unlike
+/// axum's `Path`, it fails with a [`Rejection`], which `format_errors` shapes.
+#[derive(Clone, Copy, Debug)]
+pub struct Path<T>(pub T);
+
+impl<T: serde::de::DeserializeOwned, S: Sync> FromRequestParts<S> for Path<T> {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
+        Params(Matched::of(&parts.extensions)).parse().map(Self)
+    }
+}
+
+impl<T> std::ops::Deref for Path<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+/// The route, with its name and `data`. On a miss it is a logged 500, so in a layer ask for an `Option`.
+impl<S: Sync> FromRequestParts<S> for RouteInfo {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
+        route_of(parts).ok_or_else(|| {
+            Rejection::internal("the request has no route; extract `Option<RouteInfo>`").provoked()
+        })
+    }
+}
+
+impl<S: Sync> OptionalFromRequestParts<S> for RouteInfo {
+    type Rejection = std::convert::Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Self::Rejection> {
+        Ok(route_of(parts))
+    }
+}
+
+fn route_of(parts: &Parts) -> Option<RouteInfo> {
+    Matched::of(&parts.extensions)?.route().cloned()
+}

@@ -1,0 +1,157 @@
+//! Following what an error or a warning says gives the route that was meant.
+
+use http::Method;
+use tower_trie::{Action, Group, Request, RequestExt, Resource, Route, Router};
+
+use crate::support::logs::Logs;
+use crate::support::*;
+
+/// Puts the first thing that `said` tells to write in the place of the last segment.
+fn follow(pattern: &str, said: &str, path: &str) -> String {
+    let advised = said
+        .split_once("write `")
+        .unwrap_or_else(|| panic!("{pattern}: {said}"))
+        .1
+        .split('`')
+        .next()
+        .unwrap();
+    let router = build(Group::new().get(format!("/a/{advised}"), echo));
+    let found = router.lookup(&Method::GET, &format!("/a/{path}")).map(|it| {
+        Vec::from_iter(it.params().map(|(name, value)| format!("{name}={value}"))).join(" ")
+    });
+    found.unwrap_or_else(|| panic!("{pattern}: {advised} misses {path}"))
+}
+
+#[test]
+fn the_advice_of_an_error_gives_the_route_that_was_meant() {
+    for (segment, path, expected) in [
+        (":p1-:p2", "x-y", "p1=x p2=y"),
+        (":name.:ext", "x.y", "name=x ext=y"),
+        (":user-id.json", "7.json", "user-id=7"),
+        (":id:cancel", "7:cancel", "id=7"),
+        (":id:u64", "7", "id=7"),
+        (r":id(\d+)", "7", "id=7"),
+        (":id<int>?", "7", "id=7"),
+        ("<id>", "7", "id=7"),
+        ("<int:id>", "7", "id=7"),
+        ("<path:p>", "x/y", "p=x/y"),
+        ("<p..>", "x/y", "p=x/y"),
+        ("{p...}", "x/y", "p=x/y"),
+        ("{*p}.json", "x/y.json", "p=x/y.json"),
+        ("v{*p}+1", "vx/y+1", "p=vx/y+1"),
+        ("*p.json", "x/y.json", "p=x/y.json"),
+        ("*.js", "x/y.js", "rest=x/y.js"),
+        ("{*p?}", "", "p="),
+        ("{*p:}", "x/y", "p=x/y"),
+    ] {
+        let error = build_error(Group::new().get(format!("/a/{segment}"), echo));
+        assert_eq!(follow(segment, &error, path), expected, "{error}");
+    }
+}
+
+#[test]
+fn another_routers_spelling_builds_with_a_warning_that_is_right() {
+    let logs = Logs::capture();
+    for (segment, path, expected) in [
+        ("user_:name", "user_x", "name=x"),
+        ("v:version", "v2", "version=2"),
+        ("@:a-:b", "@x-y", "a=x b=y"),
+        ("api*", "api/x/y", "rest=x/y"),
+        ("src*file", "src/x", "file=x"),
+        ("{q:.*}", "x/y", "q=x/y"),
+        ("{q:(.+)}", "x/y", "q=x/y"),
+        ("{q:[a-z/]+}", "x/y", "q=x/y"),
+    ] {
+        let line = line!() + 1;
+        build(Group::new().nest("/a", Group::new().get(format!("/{segment}"), echo)));
+        let log = logs.take();
+        assert!(
+            log.lines().count() == 1
+                && log.contains("WARN")
+                && log.contains(&format!("advice.rs:{line}:")),
+            "{log}"
+        );
+        assert_eq!(follow(segment, &log, path), expected, "{log}");
+    }
+    build(
+        Group::new()
+            .nest("/t_:id", Group::new().get("/x", echo).nest("/y", Group::new().get("", echo))),
+    );
+    assert_eq!(logs.take().lines().count(), 1);
+    build(Group::new().resource(Resource::new("photos.comments", "comment").index(echo)));
+    assert!(
+        logs.take().contains(r#"Resource::new("photos", ..).nest(Resource::new("comments", ..))"#)
+    );
+
+    for fair in [
+        "/v1/books:batchGet",
+        "/{id}:cancel",
+        "/user_%3Aname",
+        "/api%2A",
+        "/{q:[^/]+}",
+        "/{*q:.*}",
+        "/12:30",
+    ] {
+        build(Group::new().get(fair, echo));
+        assert_eq!(logs.take(), "", "{fair}");
+    }
+}
+
+#[test]
+fn a_route_that_a_sibling_hides_is_warned_of() {
+    let logs = Logs::capture();
+    for (wide, other, is_hidden) in [
+        ("/{a:alnum}", "/{b:u64}", true),
+        ("/{a:alnum}/x/{c}", "/{b:alpha}/x/{d:uuid}", true),
+        ("/{a:alnum}.x", "/{b:u64}.x", true),
+        ("/{*a:.*}", "/{*b}", true),
+        ("/{a:alnum}", "/{b}", false),
+        ("/{a:alnum}/x", "/{b:u64}/y", false),
+        ("/{a}/{b:alnum}", "/{a:u64}/{b:u64}", false),
+    ] {
+        build(Group::new().get(wide, echo).get(other, echo).post(other, echo));
+        let log = logs.take();
+        assert_eq!(
+            log.lines().filter(|it| it.contains(&format!(": GET {other} at"))).count(),
+            usize::from(is_hidden),
+            "{wide}: {log}"
+        );
+        assert!(!log.contains("POST"), "{log}");
+    }
+}
+
+#[tokio::test]
+async fn urls_leave_out_what_is_empty_and_take_their_host_from_the_builder() {
+    let link = async |req: Request| req.absolute_url("https", "a", []);
+    let archive = || Group::new().route(Route::get("/a/{y?}/{m?}", link).name("a"));
+    let group = archive().mount("/m", build(archive()));
+    let router = Router::builder().public_host("example.com:8443").build(group).unwrap();
+    assert_eq!(router.url("a", [("y", "7"), ("m", "")]).unwrap(), "/a/7");
+    assert_eq!(router.url("a", [("y", ""), ("m", "")]).unwrap(), "/a");
+    assert!(
+        router.url("a", [("y", ""), ("m", "7")]).unwrap_err().to_string().contains("`y` has none")
+    );
+    for path in ["/a", "/m/a"] {
+        let reply =
+            send(&router, request(&format!("GET {path}"), &[("host", "other.test:1")], ())).await;
+        assert_eq!(reply.text, format!("https://example.com:8443{path}"));
+    }
+    assert!(
+        build(archive())
+            .absolute_url("https", "a", [])
+            .unwrap_err()
+            .to_string()
+            .contains("public_host")
+    );
+    for bad in ["https://example.com", "example.com/", "", "example.com:99999"] {
+        assert!(Router::builder().public_host(bad).build(Group::new()).is_err(), "{bad}");
+    }
+
+    let photos = Resource::new("photos", "photo").index(echo).create(echo);
+    let router =
+        build(Group::new().resource(photos.for_actions([Action::Create], |it| it.name("build"))));
+    assert_eq!(
+        Vec::from_iter(router.routes().filter_map(|it| it.name())),
+        ["photos.index", "photos.build"]
+    );
+}
