@@ -15,6 +15,9 @@ mod with_axum {
     use http::{Extensions, Request, Uri};
     use http_body::Body;
 
+    /// A body that is boxed already.
+    pub(crate) type BoxedBody = axum::body::Body;
+
     /// Whether there is anybody to tell.
     pub(crate) const IS_OPEN: bool = true;
     /// What axum's extractors read at most, if nobody says otherwise.
@@ -83,6 +86,9 @@ mod without_axum {
     use std::net::SocketAddr;
 
     use http::{Extensions, Request, Uri};
+    use http_body_util::combinators::UnsyncBoxBody;
+
+    pub(crate) type BoxedBody = UnsyncBoxBody<bytes::Bytes, tower::BoxError>;
 
     pub(crate) const IS_OPEN: bool = false;
 

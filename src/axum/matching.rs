@@ -4,12 +4,13 @@ use std::sync::OnceLock;
 
 use axum::extract::{FromRequestParts, MatchedPath, NestedPath, RawPathParams};
 use futures_util::FutureExt;
-use http::{Extensions, StatusCode};
+use http::Extensions;
 use smallvec::SmallVec;
 
-use super::mint;
+use super::mint::{self, SameRoute};
 use crate::message::{Matched, Stage};
-use crate::{Params, Rejection, seam};
+use crate::table::Kind;
+use crate::{Params, seam};
 
 /// A router that is mounted in itself could be reached in any number of ways.
 const MOST_TEMPLATES: usize = 16;
@@ -27,6 +28,20 @@ struct Outer {
 struct Shown {
     endpoint: (u64, u32),
     outer: Outer,
+}
+
+/// What is kept with a route.
+struct Memo {
+    /// For a request that came through no other router. The other ways are chained to it.
+    own: Template,
+    same_route: Option<SameRoute>,
+}
+
+/// The extensions for one request.
+struct Made {
+    params: Extensions,
+    matched: Option<MatchedPath>,
+    nested: Option<NestedPath>,
 }
 
 /// What stays the same for all the requests that reach a route in one way.
@@ -57,6 +72,10 @@ impl Outer {
         }
     }
 
+    fn is_empty(&self) -> bool {
+        self.params.is_empty() && self.matched.is_none() && self.nested.is_none()
+    }
+
     fn params(&self) -> impl Iterator<Item = (&str, &str)> {
         self.params.iter().map(|(name, value)| (&**name, &**value))
     }
@@ -64,7 +83,7 @@ impl Outer {
 
 fn endpoint_of(extensions: &Extensions) -> Option<(u64, u32)> {
     let matched = Matched::of(extensions).filter(|it| it.stage == Stage::Routed)?;
-    Some((matched.table().id, matched.resolution.endpoint))
+    Some((matched.table().id, matched.endpoint))
 }
 
 /// What was there before, unless there is no match or it has been shown already.
@@ -78,11 +97,9 @@ fn needs_showing(extensions: &mut Extensions) -> Option<Shown> {
     Some(Shown { endpoint, outer })
 }
 
-pub(super) fn show_to_handler(extensions: &mut Extensions) -> Result<(), Rejection> {
-    let too_long = || Rejection::new(StatusCode::URI_TOO_LONG, "the URI is too long");
-    needs_showing(extensions)
-        .map_or(Some(()), |it| show(extensions, &it.outer))
-        .ok_or_else(too_long)
+/// Fails if the values are too long for a URI.
+pub(super) fn show_to_handler(extensions: &mut Extensions) -> Option<()> {
+    needs_showing(extensions).map_or(Some(()), |it| show(extensions, &it.outer))
 }
 
 pub(super) fn show_to_layer(extensions: &mut Extensions) {
@@ -107,9 +124,8 @@ pub(super) fn hide_from_routers(extensions: &mut Extensions) {
         true => NONE.get_or_init(|| mint::Params::new(names)).mint(values),
         false => mint::Params::new(names).mint(values),
     };
-    extensions.extend(params.unwrap_or_default());
-    set(extensions, outer.matched);
-    set(extensions, outer.nested);
+    let (params, Outer { matched, nested, .. }) = (params.unwrap_or_default(), outer);
+    Made { params, matched, nested }.put_into(extensions);
 }
 
 fn set<T: Clone + Send + Sync + 'static>(extensions: &mut Extensions, value: Option<T>) {
@@ -121,34 +137,50 @@ fn set<T: Clone + Send + Sync + 'static>(extensions: &mut Extensions, value: Opt
 
 fn show(extensions: &mut Extensions, outer: &Outer) -> Option<()> {
     let matched = Matched::of(extensions)?;
-    let params: SmallVec<[_; 8]> = outer.params().chain(Params(Some(matched)).iter()).collect();
-    let names = || params.iter().map(|it| it.0);
-    let mut prefix = matched.mounts_pattern();
-    prefix.insert_str(0, outer.nested.as_ref().map_or("", |it| it.as_str().trim_end_matches('/')));
-
-    let new = || Box::new(Template::new(matched, &prefix, names()));
-    let first =
-        matched.endpoint().details.memo.get_or_init(|| Box::new(*new())).downcast_ref::<Template>();
-    let (mut template, spare);
-    template = first?;
-    for tries in 1.. {
-        if *template.prefix == prefix && template.params.is_for(names()) {
-            break;
+    let is_alone = outer.is_empty() && matched.history().all(|it| it.stage == Stage::Arrived);
+    let Memo { own, same_route } = Memo::of(matched)?;
+    if is_alone && matched.endpoint().params.is_empty() {
+        return own.make(std::iter::empty()).map(|it| it.put_into(extensions));
+    }
+    if is_alone && let Some(route) = same_route.clone() {
+        let (uri, nested) = (matched.uri.clone(), own.nested.clone());
+        if route.mint_into(uri, extensions) {
+            set(extensions, nested);
+            return Some(());
         }
-        if tries == MOST_TEMPLATES {
-            spare = new();
-            template = &spare;
-            break;
+    }
+    make_for(Matched::of(extensions)?, outer).map(|it| it.put_into(extensions))
+}
+
+fn make_for(matched: &Matched, outer: &Outer) -> Option<Made> {
+    let params: SmallVec<[_; 8]> = outer.params().chain(Params(Some(matched)).iter()).collect();
+    let (names, values) = (|| params.iter().map(|it| it.0), params.iter().map(|it| it.1));
+    let mut prefix = matched.mounts_pattern();
+    if let Some(nested) = &outer.nested {
+        prefix.insert_str(0, nested.as_str().trim_end_matches('/'));
+    }
+    let new = || Box::new(Template::new(matched, &prefix, names()));
+    let mut template = &Memo::of(matched)?.own;
+    for _ in 0..MOST_TEMPLATES {
+        if template.is_for(&prefix, names()) {
+            return template.make(values);
         }
         template = template.next.get_or_init(new);
     }
-    let minted = template.params.mint(params.iter().map(|it| it.1))?;
-    let (matched_path, nested) = (template.matched.clone(), template.nested.clone());
-    drop(params);
-    extensions.extend(minted);
-    set(extensions, matched_path);
-    set(extensions, nested);
-    Some(())
+    new().make(values)
+}
+
+impl Memo {
+    fn of(matched: &Matched) -> Option<&Self> {
+        let endpoint = matched.endpoint();
+        let new = || Self {
+            own: Template::new(matched, "", endpoint.params.iter().map(|it| &**it)),
+            same_route: (endpoint.kind == Kind::Route)
+                .then(|| SameRoute::new(endpoint.pattern(), &endpoint.params))
+                .flatten(),
+        };
+        endpoint.details.memo.get_or_init(|| Box::new(new())).downcast_ref()
+    }
 }
 
 impl Template {
@@ -164,5 +196,23 @@ impl Template {
             nested: mint::nested_path(&format!("{prefix}{}", group.pattern())),
             next: OnceLock::new(),
         }
+    }
+
+    fn is_for<'a>(&self, prefix: &str, names: impl Iterator<Item = &'a str>) -> bool {
+        // `memcmp` can take 100 ns over two empty strings, whose pointers dangle.
+        self.prefix.bytes().eq(prefix.bytes()) && self.params.is_for(names)
+    }
+
+    fn make<'a>(&self, values: impl Iterator<Item = &'a str>) -> Option<Made> {
+        let (matched, nested) = (self.matched.clone(), self.nested.clone());
+        Some(Made { params: self.params.mint(values)?, matched, nested })
+    }
+}
+
+impl Made {
+    fn put_into(self, extensions: &mut Extensions) {
+        extensions.extend(self.params);
+        set(extensions, self.matched);
+        set(extensions, self.nested);
     }
 }

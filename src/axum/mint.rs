@@ -1,7 +1,8 @@
 //! Making axum's private extensions, by sending a made-up request through a tiny axum router.
 
+use std::cell::Cell;
 use std::convert::Infallible;
-use std::future::{Ready, ready};
+use std::future::{Pending, pending};
 use std::task::{Context, Poll};
 
 use axum::body::Body;
@@ -17,23 +18,26 @@ const PARAMS_IN_A_ROUTE: usize = 16;
 const NOT_IN_PATH: &AsciiSet =
     &CONTROLS.add(b' ').add(b'#').add(b'<').add(b'>').add(b'?').add(b'`');
 
-/// Answers with the request's extensions.
-#[derive(Clone)]
-struct Mirror;
+thread_local! {
+    static CAUGHT: Cell<Option<Extensions>> = const { Cell::new(None) };
+}
 
-impl Service<Request> for Mirror {
+/// Keeps the request's extensions and never answers, since a response would cost more than the rest.
+#[derive(Clone)]
+struct Catch;
+
+impl Service<Request> for Catch {
     type Response = Response;
     type Error = Infallible;
-    type Future = Ready<Result<Response, Infallible>>;
+    type Future = Pending<Result<Response, Infallible>>;
 
     fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
         Poll::Ready(Ok(()))
     }
 
     fn call(&mut self, mut request: Request) -> Self::Future {
-        let mut response = Response::default();
-        std::mem::swap(response.extensions_mut(), request.extensions_mut());
-        ready(Ok(response))
+        CAUGHT.set(Some(std::mem::take(request.extensions_mut())));
+        pending()
     }
 }
 
@@ -41,14 +45,44 @@ fn router() -> axum::Router {
     axum::Router::new().without_v07_checks()
 }
 
+/// Fails if the request does not come to a [`Catch`].
+fn pass(mut router: axum::Router, uri: Uri, extensions: &mut Extensions) -> Option<()> {
+    let mut request = Request::<Body>::default();
+    *request.uri_mut() = uri;
+    std::mem::swap(request.extensions_mut(), extensions);
+    router.call(request).now_or_never();
+    *extensions = CAUGHT.take()?;
+    Some(())
+}
+
 /// Fails if `path` is too long for a URI.
 fn send(router: &axum::Router, path: String, extensions: &mut Extensions) -> Option<()> {
-    let mut request = Request::default();
-    *request.uri_mut() = Uri::try_from(path).ok()?;
-    std::mem::swap(request.extensions_mut(), extensions);
-    let Ok(mut response) = router.clone().call(request as Request<Body>).now_or_never()?;
-    std::mem::swap(response.extensions_mut(), extensions);
-    Some(())
+    pass(router.clone(), Uri::try_from(path).ok()?, extensions)
+}
+
+/// A route that axum's syntax can say, so that axum can read the request's own path.
+#[derive(Clone)]
+pub(super) struct SameRoute(axum::Router);
+
+impl SameRoute {
+    pub(super) fn new(pattern: &str, names: &[Box<str>]) -> Option<Self> {
+        let params = pattern.split('/').filter(|it| it.contains(['{', '}']));
+        let is_plain = params.eq(names.iter().map(|name| format!("{{{name}}}")));
+        let route = || router().route_service(pattern, Catch).fallback_service(Catch);
+        (is_plain && (1..=PARAMS_IN_A_ROUTE).contains(&names.len()))
+            .then(|| Self(route().with_state(())))
+    }
+
+    /// Adds the parameters and `MatchedPath`. It fails for a path that only this crate matches, such
+    /// as one with an escape in a literal.
+    pub(super) fn mint_into(self, uri: Uri, extensions: &mut Extensions) -> bool {
+        let had_original = extensions.get::<OriginalUri>().is_some();
+        pass(self.0, uri, extensions);
+        if !had_original {
+            extensions.remove::<OriginalUri>();
+        }
+        extensions.get::<MatchedPath>().is_some()
+    }
 }
 
 /// Makes the extension behind `Path` and `RawPathParams`, for one list of names.
@@ -66,7 +100,7 @@ impl Params {
         let routers = (0..names.len().max(1)).step_by(PARAMS_IN_A_ROUTE).map(|first| {
             let params =
                 names[first..].iter().take(PARAMS_IN_A_ROUTE).map(|name| format!("/{{{name}}}"));
-            router().route_service(&(String::from_iter(params) + "/-"), Mirror).with_state(())
+            router().route_service(&(String::from_iter(params) + "/-"), Catch).with_state(())
         });
         let mut params = Self { routers: routers.collect(), names, constant: None };
         if params.names.is_empty() {
@@ -146,7 +180,7 @@ fn as_axum_segment(segment: &str, may_catch_all: bool) -> (String, String) {
 pub(super) fn matched_path(pattern: &str) -> Option<MatchedPath> {
     let mut extensions = Extensions::new();
     for (route, path) in pattern.split('/').skip(1).map(|it| as_axum_segment(it, true)) {
-        send(&router().route_service(&route, Mirror), path, &mut extensions)?;
+        send(&router().route_service(&route, Catch), path, &mut extensions)?;
     }
     extensions.remove()
 }
@@ -160,7 +194,7 @@ pub(super) fn nested_path(prefix: &str) -> Option<NestedPath> {
         if let Some(outer) = nested {
             extensions.insert(outer);
         }
-        send(&router().nest_service(&route, Mirror), path, &mut extensions)?;
+        send(&router().nest_service(&route, Catch), path, &mut extensions)?;
         nested = extensions.remove();
     }
     nested

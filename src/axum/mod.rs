@@ -50,8 +50,11 @@ where
     T: 'static,
 {
     move |mut request: Request| match matching::show_to_handler(request.extensions_mut()) {
-        Ok(()) => Either::Left(handler.call(to_axum(request), state)),
-        Err(too_long) => Either::Right(std::future::ready(from_ours(too_long.into_response()))),
+        Some(()) => Either::Left(handler.call(to_axum(request), state)),
+        None => Either::Right(async {
+            let too_long = Rejection::new(http::StatusCode::URI_TOO_LONG, "the URI is too long");
+            from_ours(too_long.into_response())
+        }),
     }
 }
 

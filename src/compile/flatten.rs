@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 use http::Method;
 
+use http::StatusCode;
+
 use super::Problems;
 use super::error::warn;
 use super::index::Index;
@@ -51,10 +53,11 @@ pub(super) fn flatten(
 ) -> (Index, Plan) {
     let mut plan = Plan::default();
     let scope = Scope {
-        miss: plan
-            .add_leaf(Leaf::handler(|request| ready(refuse(&request, Rejection::not_found())))),
+        miss: plan.add_leaf(Leaf::handler(|request| {
+            ready(refuse(&request, StatusCode::NOT_FOUND, Rejection::not_found))
+        })),
         refusal: plan.add_leaf(Leaf::not_allowed(|request| {
-            ready(refuse(&request, Rejection::not_allowed()))
+            ready(refuse(&request, StatusCode::METHOD_NOT_ALLOWED, Rejection::not_allowed))
         })),
         ..Scope::default()
     };
@@ -76,10 +79,10 @@ pub(super) fn flatten(
 }
 
 /// Misses are common, and with no format to feed, a bare status spares their allocations.
-fn refuse(request: &Request, rejection: Rejection) -> Response {
+fn refuse(request: &Request, status: StatusCode, rejection: fn() -> Rejection) -> Response {
     match Format::of(request) {
-        Some(_) => rejection.into_response(),
-        None => rejection.status().into_response(),
+        Some(_) => rejection().into_response(),
+        None => status.into_response(),
     }
 }
 

@@ -9,8 +9,7 @@ use super::error::warn;
 use super::scope::Scope;
 use crate::pattern::{Constraint, Pattern, Segment, Wild};
 use crate::table::{
-    GroupNode, Leaf, NO_HOST, Named, RouteIds, RouteInfo, Spelling, Table, TrailingSlash,
-    allow_header,
+    Allow, GroupNode, Leaf, NO_HOST, Named, RouteIds, RouteInfo, Spelling, Table, TrailingSlash,
 };
 use crate::trie::Builder;
 
@@ -188,13 +187,16 @@ impl Index {
         let spell = |all: Spellings| {
             all.into_iter().map(|(bytes, ids)| Spelling::new(leaf(ids), bytes)).collect()
         };
+        let mut all_methods = Allow::default();
+        all_methods.extend(self.endpoints.iter().filter_map(RouteInfo::method));
         Table {
+            has_inner_fallback: self.groups.iter().skip(1).any(|it| it.has_fallback),
             id: TABLES_BUILT.fetch_add(1, Ordering::Relaxed),
             hosts: (self.site_names.len() > 1).then(|| self.hosts.freeze(|site| site)),
             routes: self.routes.freeze(leaf),
             prefixes: self.prefixes.freeze(|groups| groups),
             spellings: self.spellings.map(|it| it.freeze(spell)),
-            all_methods: allow_header(self.endpoints.iter().filter_map(RouteInfo::method)),
+            all_methods: all_methods.into_header(),
             endpoints: self.endpoints.into(),
             groups: self.groups.into(),
             site_names: self.site_names,

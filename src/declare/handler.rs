@@ -66,12 +66,15 @@ impl Leaf {
     /// A handler for a 405, whose answer gains `Allow`.
     pub(crate) fn not_allowed(handler: impl Handler) -> Self {
         Self::handler(move |request: Request| {
-            let answer =
-                Matched::of(request.extensions()).and_then(|it| it.resolution.answer.clone());
+            let allow = match Matched::of(request.extensions()).and_then(|it| it.answer.as_deref())
+            {
+                Some(Answer::NotAllowed(allow)) => Some(allow.clone()),
+                _ => None,
+            };
             let future = handler(request);
             async move {
                 let mut response = future.await.into_response();
-                if let Some(Answer::NotAllowed(allow)) = answer.map(|it| *it) {
+                if let Some(allow) = allow {
                     response.headers_mut().entry(ALLOW).or_insert(allow);
                 }
                 response

@@ -4,14 +4,14 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use http::Method;
-use http::header::{ACCESS_CONTROL_REQUEST_METHOD, HOST};
+use http::header::ACCESS_CONTROL_REQUEST_METHOD;
 use thread_local::ThreadLocal;
 
 use crate::declare::{AnyLayer, Wrap};
-use crate::message::{Anchor, Matched, Request, Stage, authority};
+use crate::message::{Anchor, Matched, Request, Stage, sole_authority};
 use crate::stack::{Fork, Format, Inner, Part, Pool, ResponseFuture, boxed};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
-use crate::trie::{Spans, Walked};
+use crate::trie::Spans;
 
 /// Aligned, so that cloning a router does not evict these fields from other cores' caches.
 #[repr(align(128))]
@@ -62,82 +62,56 @@ impl Engine {
         self.dispatch(request).omitting_body(is_head)
     }
 
-    /// Most requests are settled by one walk over the raw path. They have a way of their own, on
-    /// which the match is built where it is stored, and not copied there.
     fn dispatch(&self, mut request: Request) -> ResponseFuture {
-        let (table, mut spans) = (&*self.table, Spans::new());
-        let (method, path) = (request.method(), request.uri().path());
-        if let Entry::Routes(fork) = &self.entry
-            && table.hosts.is_none()
-            && method != Method::OPTIONS
-            && let Walked::Taken(endpoint) = table.find_raw(method, path, &mut spans)
-            && let Some(slot) = fork.slot_of(endpoint)
-        {
-            let route = table.endpoint(endpoint);
-            let prefix_len =
-                if route.is_mount() { route.prefix_len(&spans, path.len()) as u16 } else { 0 };
-            let resolution = || Resolution {
-                endpoint,
-                prefix_len,
-                values: Values::new(&spans, None),
-                answer: None,
-            };
-            let format = self.record(&mut request, Stage::Routed, resolution);
-            return self.label(fork.pool.call(slot, request).formatted(format), endpoint);
-        }
-        self.dispatch_fully(request)
-    }
-
-    #[inline(never)]
-    fn dispatch_fully(&self, mut request: Request) -> ResponseFuture {
-        let fork = match &self.entry {
-            Entry::Routes(fork) => fork,
+        let mut spans = Spans::new();
+        let (stage, resolution, pool, chosen) = match &self.entry {
+            Entry::Routes(fork) => {
+                let resolution = self.resolve(&request, &mut spans);
+                let chosen = fork.choose(resolution.endpoint, &resolution.answer);
+                (Stage::Routed, resolution, &fork.pool, chosen)
+            }
             Entry::Layers(pool) => {
-                let format = self.record(&mut request, Stage::Arrived, || {
-                    Resolution::new(self.table.group(0).refusal)
-                });
-                return pool.call(0, request).formatted(format);
+                (Stage::Arrived, Resolution::new(self.table.group(0).refusal), pool, Ok(0))
             }
         };
-        let resolution = self.resolve(&request);
-        let endpoint = resolution.endpoint;
-        let chosen = fork.choose(&resolution);
-        let format = self.record(&mut request, Stage::Routed, || resolution);
-        let future = chosen.map_or_else(|answer| answer, |slot| fork.pool.call(slot, request));
-        self.label(future.formatted(format), endpoint)
-    }
-
-    #[inline(always)]
-    fn label(&self, future: ResponseFuture, endpoint: u32) -> ResponseFuture {
-        if self.route_in_response {
-            with_route(future, self.table.endpoint(endpoint))
-        } else {
-            future
+        let Resolution { endpoint, prefix_len, copied, answer } = resolution;
+        let anchor = self.anchors.get().unwrap_or_else(|| self.first_anchor()).clone();
+        let uri = request.uri().clone();
+        let extensions = request.extensions_mut();
+        let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
+        let values = Values::new(&spans, copied);
+        let matched = Matched { anchor, stage, endpoint, prefix_len, values, answer, uri, earlier };
+        let format = Format::of_match(&matched);
+        let future = match chosen {
+            Ok(slot) => {
+                extensions.insert(matched);
+                pool.call(slot, request)
+            }
+            Err(answer) => answer,
+        };
+        let future = future.formatted(format);
+        match self.route_in_response && stage == Stage::Routed {
+            true => with_route(future, self.table.endpoint(endpoint)),
+            false => future,
         }
     }
 
-    fn resolve(&self, request: &Request) -> Resolution {
+    #[inline]
+    fn resolve(&self, request: &Request, spans: &mut Spans) -> Resolution {
         let (method, uri, headers) = (request.method(), request.uri(), request.headers());
-        let has_hosts = self.table.hosts.is_some();
-        if has_hosts && uri.authority().is_none() && headers.get_all(HOST).iter().nth(1).is_some() {
-            let cause = "the request has more than one `Host`";
-            return self.table.answer_at_root(Answer::BadRequest(cause.into()));
-        }
-        let preflight = (method == Method::OPTIONS)
-            .then(|| {
-                Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok()
-            })
-            .flatten();
-        // A relative `Location` is resolved against what the client sent.
-        let sent = Matched::of(request.extensions()).map_or(uri, Matched::first_uri);
-        self.table.resolve(Question {
-            method,
-            preflight: preflight.as_ref(),
-            host: has_hosts.then(|| authority(request)).flatten(),
-            path: uri.path(),
-            query: sent.query(),
-            can_redirect: sent.path().ends_with(uri.path()),
-        })
+        let host = match self.table.hosts.as_ref().map(|_| sole_authority(request)) {
+            Some(Err(cause)) => {
+                return self.table.answer_at_root(Answer::BadRequest(cause.into()), spans);
+            }
+            Some(Ok(host)) => host,
+            None => None,
+        };
+        let asked =
+            || Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok();
+        let preflight = (method == Method::OPTIONS).then(asked).flatten();
+        let sent = Some(Matched::of(request.extensions()).map_or(uri, Matched::first_uri));
+        let question = Question { method, preflight: preflight.as_ref(), path: uri.path(), sent };
+        self.table.resolve(&question, host, spans)
     }
 
     #[cfg(feature = "serve")]
@@ -148,23 +122,6 @@ impl Engine {
     #[cold]
     fn first_anchor(&self) -> &Arc<Anchor> {
         self.anchors.get_or(|| Arc::new(Anchor(self.table.clone())))
-    }
-
-    #[inline(always)]
-    fn record(
-        &self,
-        request: &mut Request,
-        stage: Stage,
-        resolution: impl FnOnce() -> Resolution,
-    ) -> Option<Format> {
-        let anchor = self.anchors.get().unwrap_or_else(|| self.first_anchor()).clone();
-        let uri = request.uri().clone();
-        let extensions = request.extensions_mut();
-        let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
-        let matched = Matched { anchor, stage, resolution: resolution(), uri, earlier };
-        let format = Format::of_match(&matched);
-        extensions.insert(matched);
-        format
     }
 }
 

@@ -50,7 +50,8 @@ impl Files {
             (Found::Nothing, None) => Rejection::not_found().into_response(),
             // `ServeDir` knows only the stripped path, so its own `Location` would lose the prefix.
             (Found::Directory, _) => {
-                let location = [(LOCATION, twin_location(request.original_uri()))];
+                let sent = request.original_uri();
+                let location = [(LOCATION, twin_location(sent.path(), sent.query()))];
                 (StatusCode::TEMPORARY_REDIRECT, location).into_response()
             }
             (Found::File(file), _) => self.send(*file, &request),

@@ -17,6 +17,7 @@ use hyper::body::Incoming;
 use tower::BoxError;
 
 use super::same_type;
+use crate::seam::BoxedBody;
 
 /// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
 ///
@@ -34,6 +35,8 @@ enum Repr {
     Incoming(Incoming, Side),
     /// The mutex makes a body that is only `Send` also `Sync`. Polling does not lock it.
     Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, Side),
+    /// One that came in a box, and needs no second.
+    Foreign(Mutex<BoxedBody>, Side),
 }
 
 /// Whose fault it is if a body fails.
@@ -70,6 +73,8 @@ impl Body {
             same(body).into()
         } else if let Some(same) = same_type::<B, Full<Bytes>>() {
             Self(Repr::Full(same(body)))
+        } else if let Some(same) = same_type::<B, BoxedBody>() {
+            Self(Repr::Foreign(Mutex::new(same(body)), Side::Unknown))
         } else if same_type::<B, Empty<Bytes>>().is_some() {
             Self::empty()
         } else {
@@ -103,7 +108,9 @@ impl Body {
                 request
             }
         };
-        if let Repr::Incoming(_, side) | Repr::Boxed(_, side) = &mut request.body_mut().0 {
+        if let Repr::Incoming(_, side) | Repr::Boxed(_, side) | Repr::Foreign(_, side) =
+            &mut request.body_mut().0
+        {
             *side = Side::Client;
         }
         request
@@ -153,6 +160,10 @@ impl http_body::Body for Body {
                 let body = body.get_mut().unwrap_or_else(PoisonError::into_inner);
                 Pin::new(body).poll_frame(cx).map_err(|error| error.on(*side))
             }
+            Repr::Foreign(body, side) => {
+                let body = body.get_mut().unwrap_or_else(PoisonError::into_inner);
+                Pin::new(body).poll_frame(cx).map_err(|error| BodyError::new(error).on(*side))
+            }
         }
     }
 
@@ -163,6 +174,7 @@ impl http_body::Body for Body {
             Repr::Full(body) => body.is_end_stream(),
             Repr::Incoming(body, _) => body.is_end_stream(),
             Repr::Boxed(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
+            Repr::Foreign(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
         }
     }
 
@@ -174,6 +186,7 @@ impl http_body::Body for Body {
             Repr::Full(body) => body.size_hint(),
             Repr::Incoming(body, _) => body.size_hint(),
             Repr::Boxed(body, _) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
+            Repr::Foreign(body, _) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use http::{Extensions, Uri};
 
-use crate::table::{Host, Kind, Pairs, Resolution, RouteInfo, Table, UrlError, push_escaped};
+use crate::table::{Answer, Host, Kind, Pairs, RouteInfo, Table, UrlError, Values, push_escaped};
 
 /// One thread's hold on a table. Requests count references here, on a cache line of its own,
 /// so that threads do not contend for the table's count.
@@ -22,7 +22,11 @@ pub(crate) enum Stage {
 pub(crate) struct Matched {
     pub(crate) anchor: Arc<Anchor>,
     pub(crate) stage: Stage,
-    pub(crate) resolution: Resolution,
+    pub(crate) endpoint: u32,
+    /// For a mount, where its prefix ends in the raw path.
+    pub(crate) prefix_len: u16,
+    pub(crate) values: Values,
+    pub(crate) answer: Option<Box<Answer>>,
     /// The URI that was matched, which the captures point into. Layers cannot change it.
     pub(crate) uri: Uri,
     /// What the request held when it came here: most often the match of a mount.
@@ -42,7 +46,7 @@ impl Matched {
 
     #[inline]
     pub(crate) fn endpoint(&self) -> &RouteInfo {
-        self.table().endpoint(self.resolution.endpoint)
+        self.table().endpoint(self.endpoint)
     }
 
     pub(crate) fn route(&self) -> Option<&RouteInfo> {
@@ -52,7 +56,7 @@ impl Matched {
     /// This router's parameters alone.
     #[inline]
     pub(crate) fn own_params(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.resolution.values.named(&self.endpoint().params, self.uri.path())
+        self.values.named(&self.endpoint().params, self.uri.path())
     }
 
     /// The matches before this one, nearest first.
@@ -92,7 +96,7 @@ impl Matched {
     /// For a mount, the raw prefix and the raw rest of the path.
     pub(crate) fn split_at_prefix(&self) -> (&str, &str) {
         let path = self.uri.path();
-        path.split_at_checked(self.resolution.prefix_len.into()).unwrap_or((path, ""))
+        path.split_at_checked(self.prefix_len.into()).unwrap_or((path, ""))
     }
 
     /// All that was stripped from the path on the way to this router.

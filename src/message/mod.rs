@@ -37,7 +37,7 @@ pub(crate) use read::Pauses;
 pub(crate) use read::too_large;
 pub(crate) use rejection::Failed;
 pub use rejection::Rejection;
-pub(crate) use request::{ClientIp, authority, hand_over};
+pub(crate) use request::{ClientIp, authority, hand_over, sole_authority};
 pub use request::{PeerAddr, RequestExt};
 pub use response::{IntoResponse, ResponseExt};
 #[cfg(any(feature = "serve", feature = "proxy"))]

@@ -50,10 +50,18 @@ impl<'a> Params<'a> {
     /// ```
     #[cfg(feature = "serde")]
     pub fn parse<T: serde::Deserialize<'a>>(&self) -> Result<T, Rejection> {
-        let mut declared = Vec::new();
-        for matched in self.outside_in() {
+        let mut declared = SmallVec::<[_; 8]>::new();
+        let mut add = |matched: &'a Matched| {
             let mut values = matched.own_params().map(|(_, value)| value);
-            declared.extend(matched.endpoint().params.iter().map(|name| (&**name, values.next())));
+            matched
+                .endpoint()
+                .params
+                .iter()
+                .for_each(|name| declared.push((&**name, values.next())));
+        };
+        match self.0 {
+            Some(only) if only.earlier.is_none() => add(only),
+            _ => self.outside_in().for_each(add),
         }
         super::de::from_params(&declared)
     }

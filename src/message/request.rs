@@ -246,8 +246,17 @@ fn routed<B>(request: &Request<B>) -> Result<&Matched, UrlError> {
 
 /// The URI's authority, or else `Host`.
 pub(crate) fn authority<B>(request: &Request<B>) -> Option<Host<'_>> {
-    match request.uri().authority() {
-        Some(authority) => Host::parse(authority.as_str().rsplit('@').next()?),
-        None => Host::parse(request.headers().get(HOST)?.to_str().ok()?),
+    sole_authority(request).unwrap_or_default()
+}
+
+/// Fails with the cause of a 400.
+pub(crate) fn sole_authority<B>(request: &Request<B>) -> Result<Option<Host<'_>>, &'static str> {
+    if let Some(authority) = request.uri().authority() {
+        return Ok(authority.as_str().rsplit('@').next().and_then(Host::parse));
+    }
+    let mut all = request.headers().get_all(HOST).iter();
+    match (all.next(), all.next()) {
+        (_, Some(_)) => Err("the request has more than one `Host`"),
+        (only, None) => Ok(only.and_then(|it| Host::parse(str::from_utf8(it.as_bytes()).ok()?))),
     }
 }

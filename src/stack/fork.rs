@@ -3,7 +3,7 @@
 use super::answer::lost_match;
 use super::{Pool, ResponseFuture};
 use crate::message::{Matched, Request};
-use crate::table::Resolution;
+use crate::table::Answer;
 
 pub(crate) struct Fork {
     pub(crate) table: u64,
@@ -14,18 +14,16 @@ pub(crate) struct Fork {
 }
 
 impl Fork {
-    #[inline]
-    pub(crate) fn slot_of(&self, endpoint: u32) -> Option<usize> {
-        self.slots
-            .get(endpoint.wrapping_sub(self.first_endpoint) as usize)
-            .map(|&slot| slot as usize)
-    }
-
     /// The slot to call, or else the router's own answer, which takes the place of a leaf.
     #[inline]
-    pub(crate) fn choose(&self, resolution: &Resolution) -> Result<usize, ResponseFuture> {
-        let slot = self.slot_of(resolution.endpoint).ok_or_else(lost_match)?;
-        match resolution.answer.as_ref().filter(|_| self.pool.is_leaf(slot)) {
+    pub(crate) fn choose(
+        &self,
+        endpoint: u32,
+        answer: &Option<Box<Answer>>,
+    ) -> Result<usize, ResponseFuture> {
+        let slot = self.slots.get(endpoint.wrapping_sub(self.first_endpoint) as usize);
+        let slot = *slot.ok_or_else(lost_match)? as usize;
+        match answer.as_ref().filter(|_| self.pool.is_leaf(slot)) {
             Some(answer) => answer.respond().map_or(Ok(slot), Err),
             None => Ok(slot),
         }
@@ -34,7 +32,7 @@ impl Fork {
     #[inline]
     pub(super) fn call(&self, request: Request) -> ResponseFuture {
         let matched = Matched::of(request.extensions()).filter(|it| it.table().id == self.table);
-        match matched.ok_or_else(lost_match).and_then(|it| self.choose(&it.resolution)) {
+        match matched.ok_or_else(lost_match).and_then(|it| self.choose(it.endpoint, &it.answer)) {
             Ok(slot) => self.pool.call(slot, request),
             Err(answer) => answer,
         }

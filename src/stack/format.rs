@@ -29,7 +29,7 @@ impl Format {
     #[inline]
     pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
         let owner = matched.lineage().find(|it| it.endpoint().has_format)?;
-        Some(Self { anchor: owner.anchor.clone(), endpoint: owner.resolution.endpoint })
+        Some(Self { anchor: owner.anchor.clone(), endpoint: owner.endpoint })
     }
 
     #[inline]

@@ -118,7 +118,7 @@ impl Inner {
 fn call_polled(pool: &Pool, polled: Polled, request: Request) -> ResponseFuture {
     if pool.is_leaf(0) {
         let Some(matched) = Matched::of(request.extensions()) else { return lost_match() };
-        if let Some(answer) = matched.resolution.answer.as_ref().and_then(|it| it.respond()) {
+        if let Some(answer) = matched.answer.as_ref().and_then(|it| it.respond()) {
             return answer;
         }
     }

@@ -21,7 +21,7 @@ pub(super) struct Filled {
 /// Fills in a path pattern that need not be a route's.
 pub(crate) fn fill_path(pattern: &Pattern, mut pairs: Pairs) -> Result<String, String> {
     let path = fill(pattern, '/', &mut pairs)?.text;
-    if Decoded::new(&path).has_dot_segment() {
+    if Decoded::default().read(&path).has_dot_segment() {
         return Err("a value is `.` or `..`".into());
     }
     Ok(path)

@@ -1,8 +1,8 @@
 //! `fix_path`: a redirect from a misspelt path to the one that is served.
 
-use super::location::{resolve_dots, twin_of};
+use super::location::{relative_location, resolve_dots, twin_of};
 use super::resolve::{Resolver, Verdict};
-use super::{Leaf, Question, Resolution, TrailingSlash};
+use super::{Answer, Leaf, Question, Resolution, TrailingSlash};
 use crate::path::Decoded;
 use crate::pattern::Segment;
 use crate::trie::Spans;
@@ -45,37 +45,44 @@ impl Spelling {
 }
 
 impl Resolver<'_> {
-    pub(super) fn fix(&self, raw: &str) -> Option<Resolution> {
-        self.table.spellings.as_ref().filter(|_| self.question.can_redirect && !raw.is_empty())?;
-        let plain = Resolver { question: Question { preflight: None, ..self.question }, ..*self };
+    /// Leaves `spans` as they are if there is no fix.
+    pub(super) fn fix(self, raw: &str, spans: &mut Spans) -> Option<Resolution> {
+        if raw.is_empty() || !self.question.can_redirect() {
+            return None;
+        }
+        let plain = Resolver { question: &Question { preflight: None, ..*self.question }, ..self };
         let clean = clean(raw);
         let has_twin = self.table.trailing_slash != TrailingSlash::Strict && clean != "/";
-        let (target, resolution) = (plain.served(clean.clone()))
-            .or_else(|| plain.served(self.respell(&clean)?))
-            .or_else(|| plain.served(self.respell(&has_twin.then(|| twin_of(&clean))?)?))?;
-        Some(Resolution { answer: Some(Box::new(self.redirect_to(&target))), ..resolution })
+        let (target, resolution) = (plain.served(clean.clone(), spans))
+            .or_else(|| plain.served(self.respell(&clean)?, spans))
+            .or_else(|| plain.served(self.respell(&has_twin.then(|| twin_of(&clean))?)?, spans))?;
+        let answer = Answer::Redirect(relative_location(raw, &target, self.question.query()));
+        Some(Resolution { answer: Some(Box::new(answer)), ..resolution })
     }
 
     /// Puts a candidate through the usual steps, so that the next request is served at once.
-    fn served(&self, candidate: String) -> Option<(String, Resolution)> {
-        match self.settle(&Decoded::new(&candidate), self.question.path).ok()? {
-            (Verdict::Serve, resolution) => Some((candidate, resolution)),
-            (Verdict::RedirectToTwin, resolution) => Some((twin_of(&candidate), resolution)),
-            (Verdict::Answer(_) | Verdict::Miss, _) => None,
-        }
+    fn served(self, candidate: String, spans: &mut Spans) -> Option<(String, Resolution)> {
+        let mut own = Spans::new();
+        let mut decoded = Decoded::default();
+        let path = decoded.read(&candidate);
+        let served = match self.settle_decoded(path, self.question.path, &mut own).ok()? {
+            (Verdict::Serve, resolution) => (candidate, resolution),
+            (Verdict::RedirectToTwin, resolution) => (twin_of(&candidate), resolution),
+            (Verdict::Answer(_) | Verdict::Miss, _) => return None,
+        };
+        *spans = own;
+        Some(served)
     }
 
-    fn respell(&self, raw: &str) -> Option<String> {
-        let (table, path) = (self.table, Decoded::new(raw));
+    fn respell(self, raw: &str) -> Option<String> {
+        let (table, mut decoded) = (self.table, Decoded::default());
+        let (spellings, path) = (table.spellings.as_ref()?, decoded.read(raw));
         let accepts =
             |it: &&Spelling| it.leaf.offer(self.question.method, &table.endpoints).is_some();
-        self.sites.walk(
-            table.spellings.as_ref()?,
-            path.folded().as_path(),
-            |spellings, _, spans| {
-                Some(spellings.iter().find(accepts)?.apply(raw, path.as_path().key, spans))
-            },
-        )?
+        let offer = |spellings: &Vec<Spelling>, _, spans: &Spans| {
+            Some(spellings.iter().find(accepts)?.apply(raw, path.key, spans))
+        };
+        self.hosts.walk(spellings, path.folded().as_path(), &mut Spans::new(), offer).taken()?
     }
 }
 

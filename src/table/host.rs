@@ -1,12 +1,14 @@
-//! Hosts: from a request's authority to the sites whose routes apply.
+//! Hosts: from a request's authority to the host patterns whose routes apply.
 
-use smallvec::SmallVec;
+use std::ops::Range;
+
+use smallvec::{SmallVec, smallvec};
 
 use super::Table;
 use crate::path::{Decoded, Path};
-use crate::trie::{Spans, Trie};
+use crate::trie::{Spans, Trie, Walked};
 
-/// The site of the routes that have no host.
+/// The root of the routes that have no host.
 pub(crate) const NO_HOST: u32 = 0;
 
 /// An authority without its user, and its name without a final dot.
@@ -19,61 +21,99 @@ pub(crate) struct Host<'a> {
 impl<'a> Host<'a> {
     /// Anything that is not a plain name or address is no host, so captures are safe to reuse.
     pub(crate) fn parse(authority: &'a str) -> Option<Self> {
-        let (name, port) = match authority.rsplit_once(':') {
-            Some((name, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => (name, port),
-            _ => (authority, ""),
-        };
+        let digits = authority.bytes().rev().take_while(u8::is_ascii_digit).count();
+        let (before, port) = authority.split_at_checked(authority.len() - digits)?;
+        let (name, port) = before.strip_suffix(':').map_or((authority, ""), |name| (name, port));
         let name = name.strip_suffix('.').unwrap_or(name);
-        let is_label = |label: &str| {
-            !label.is_empty()
-                && label.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_".contains(&b))
-        };
         let is_valid = match name.strip_prefix('[').and_then(|it| it.strip_suffix(']')) {
             Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => name.len() <= 253 && name.split('.').all(is_label),
+            None => is_name(name.as_bytes()),
         };
         is_valid.then(|| Self { name, port: port.parse().ok() })
     }
 }
 
-pub(super) struct Site {
-    pub(super) root: u32,
-    pub(super) values: Vec<Box<str>>,
+/// Whether it is labels of letters, digits, `-` and `_`, with a dot between each two.
+fn is_name(name: &[u8]) -> bool {
+    const IN_LABEL: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], 0_u8);
+        while byte.is_ascii() {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
+            byte += 1;
+        }
+        table
+    };
+    let mut is_in_label = false;
+    for &byte in name {
+        let follows_label = std::mem::replace(&mut is_in_label, IN_LABEL[usize::from(byte)]);
+        if !(is_in_label || follows_label && byte == b'.') {
+            return false;
+        }
+    }
+    is_in_label && name.len() <= 253
 }
 
-/// The sites that a host belongs to, best first, ending with [`NO_HOST`].
-pub(super) struct Sites(pub(super) SmallVec<[Site; 2]>);
+/// A host pattern that a name matches.
+struct Matching {
+    root: u32,
+    /// Where the parameters are in the name.
+    values: SmallVec<[Range<u8>; 8]>,
+}
 
-impl Sites {
-    /// Walks `trie` from each site's root in turn, as if the host were the path's first segment.
-    pub(super) fn walk<'s, 't, V, R>(
-        &'s self,
+/// The host patterns that a name matches, best first. The routes without a host come after them.
+#[derive(Default)]
+pub(super) struct Hosts<'a> {
+    name: &'a str,
+    matching: SmallVec<[Matching; 2]>,
+}
+
+impl<'a> Hosts<'a> {
+    /// One pattern, with every value empty.
+    pub(super) fn only(root: u32, params: usize) -> Self {
+        Self { name: "", matching: smallvec![Matching { root, values: smallvec![0..0; params] }] }
+    }
+
+    pub(super) fn read(&mut self, table: &Table, host: Option<Host<'a>>) {
+        let (Some(patterns), Some(Host { name, .. })) = (&table.hosts, host) else { return };
+        self.name = name;
+        patterns.walk(0, Decoded::default().read_host(name), &mut Spans::new(), |&root, spans| {
+            if self.matching.iter().all(|it| it.root != root) {
+                let mut values = SmallVec::new();
+                spans.iter().for_each(|it| values.push(it.start as u8 - 1..it.end as u8 - 1));
+                self.matching.push(Matching { root, values });
+            }
+            None::<()>
+        });
+    }
+
+    /// The values of the pattern with this rank, in the case that they were sent in.
+    pub(super) fn values(&self, rank: u32) -> impl Iterator<Item = &'a str> {
+        let values = self.matching.get(rank as usize).map_or(&[][..], |it| &it.values);
+        values.iter().map(|it| &self.name[it.start.into()..it.end.into()])
+    }
+
+    /// Walks `trie` from each pattern's root in turn, as if the host were the path's first segment.
+    /// `offer` gets the pattern's rank.
+    #[inline(always)]
+    pub(super) fn walk<'t, V, R>(
+        &self,
         trie: &'t Trie<V>,
         path: Path<'_>,
-        mut offer: impl FnMut(&'t V, &'s Site, &Spans) -> Option<R>,
-    ) -> Option<R> {
-        let mut spans = Spans::new();
-        self.0.iter().find_map(|site| {
-            trie.walk(site.root, path, &mut spans, |value, spans| offer(value, site, spans)).taken()
-        })
-    }
-}
-
-impl Table {
-    pub(super) fn sites(&self, host: Option<Host<'_>>) -> Sites {
-        let mut sites = SmallVec::<[Site; 2]>::new();
-        if let (Some(hosts), Some(host)) = (&self.hosts, host) {
-            let host = Decoded::from_host(host.name);
-            let labels = host.as_path();
-            hosts.walk(0, labels, &mut Spans::new(), |&root, spans| {
-                if sites.iter().all(|site| site.root != root) {
-                    let values = spans.iter().map(|it| String::from_utf8_lossy(&labels.text[it]));
-                    sites.push(Site { root, values: values.map(Box::from).collect() });
-                }
-                None::<()>
-            });
+        spans: &mut Spans,
+        mut offer: impl FnMut(&'t V, u32, &Spans) -> Option<R>,
+    ) -> Walked<R> {
+        let (mut rank, mut missed) = (0, Walked::Exhausted);
+        loop {
+            let root = self.matching.get(rank as usize).map_or(NO_HOST, |it| it.root);
+            match trie.walk(root, path, spans, |value, spans| offer(value, rank, spans)) {
+                Walked::Exhausted => {}
+                Walked::NearMiss => missed = Walked::NearMiss,
+                walked => return walked,
+            }
+            if root == NO_HOST {
+                return missed;
+            }
+            rank += 1;
         }
-        sites.push(Site { root: NO_HOST, values: Vec::new() });
-        Sites(sites)
     }
 }

@@ -42,20 +42,28 @@ pub(super) fn relative_location(from: &str, to: &str, query: Option<&str>) -> He
     let folders = &there[..there.len().saturating_sub(1)];
     let shared = here.iter().zip(folders).take_while(|(a, b)| a == b).count();
 
-    let mut location = match here.len() - shared {
+    let start = match here.len() - shared {
         0 => "./".to_owned(),
         levels => "../".repeat(levels),
     };
-    push_escaped(&mut location, &there[shared..].join("/"));
+    location([&start, &there[shared..].join("/"), ""], query)
+}
+
+/// The `Location` that adds or removes the trailing slash of `path`, which has no dot segment.
+pub(crate) fn twin_location(path: &str, query: Option<&str>) -> HeaderValue {
+    let (start, bare, end) = path.strip_suffix('/').map_or(("./", path, "/"), |it| ("../", it, ""));
+    let last = bare.bytes().rposition(|byte| byte == b'/').map_or(0, |slash| slash + 1);
+    location([start, &bare[last..], end], query)
+}
+
+fn location([start, raw, end]: [&str; 3], query: Option<&str>) -> HeaderValue {
+    let len = start.len() + raw.len() + end.len() + query.map_or(0, |it| it.len() + 1);
+    let mut location = String::with_capacity(len) + start;
+    push_escaped(&mut location, raw);
+    location += end;
     if let Some(query) = query {
         location.push('?');
         location.extend(utf8_percent_encode(query, CONTROLS));
     }
     HeaderValue::try_from(location).expect("control characters are escaped")
-}
-
-/// The `Location` that adds or removes the trailing slash of `uri`.
-#[cfg(feature = "files")]
-pub(crate) fn twin_location(uri: &http::Uri) -> HeaderValue {
-    relative_location(uri.path(), &twin_of(uri.path()), uri.query())
 }

@@ -4,9 +4,9 @@ use std::fmt;
 
 use http::Method;
 
-use super::host::{Site, Sites};
-use super::values::Copies;
-use super::{Host, Kind, NO_HOST, RouteInfo, Table, Values};
+use super::host::Hosts;
+use super::values::Copied;
+use super::{Host, Kind, RouteInfo, Table, Values};
 use crate::path::{Decoded, Path};
 use crate::trie::{Spans, Walked};
 
@@ -39,37 +39,55 @@ impl fmt::Debug for Match<'_, '_> {
     }
 }
 
-/// An endpoint and what was captured on the way to it.
-pub(super) struct Hit<'s> {
+/// An endpoint, and the rank of the host pattern that it was found under.
+#[derive(Clone, Copy)]
+pub(super) struct Hit {
     pub(super) endpoint: u32,
-    pub(super) site: &'s Site,
-    pub(super) spans: Spans,
+    pub(super) host: u32,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Found {
+    Route(Hit),
+    OtherMethods,
+    /// No route, but the path with its trailing slash added or removed may have one.
+    NearMiss,
+    Nothing,
+    /// Only for a raw path.
+    NeedsDecoding,
+}
+
+impl Found {
+    pub(super) fn hit(self) -> Option<Hit> {
+        if let Self::Route(hit) = self { Some(hit) } else { None }
+    }
 }
 
 impl Table {
-    /// The usual case: no host to consider and a path that needs no decoding.
-    pub(crate) fn find_raw(&self, method: &Method, path: &str, spans: &mut Spans) -> Walked<u32> {
-        let offer = |leaf: &super::Leaf, _: &Spans| leaf.offer(method, &self.endpoints);
-        match self.routes.walk(NO_HOST, Path::raw(path), spans, offer) {
-            Walked::Taken(Some(id)) => Walked::Taken(id),
-            Walked::Taken(None) | Walked::Exhausted => Walked::Exhausted,
-            Walked::NeedsDecoding => Walked::NeedsDecoding,
+    /// Leaves the route's captures in `spans`.
+    pub(super) fn find(
+        &self,
+        hosts: &Hosts<'_>,
+        method: &Method,
+        path: Path<'_>,
+        spans: &mut Spans,
+    ) -> Found {
+        let mut otherwise = Found::NearMiss;
+        let walked = hosts.walk(&self.routes, path, spans, |leaf, host, _| {
+            let Some(taken) = leaf.offer(method, &self.endpoints) else {
+                otherwise = Found::OtherMethods;
+                return None;
+            };
+            Some(taken.map(|endpoint| Hit { endpoint, host }))
+        });
+        match walked {
+            Walked::Taken(Some(hit)) => Found::Route(hit),
+            Walked::Taken(None) | Walked::NearMiss => otherwise,
+            Walked::Exhausted => Found::Nothing,
+            Walked::NeedsDecoding => Found::NeedsDecoding,
         }
     }
 
-    pub(super) fn find<'s>(
-        &self,
-        sites: &'s Sites,
-        method: &Method,
-        path: &Decoded,
-    ) -> Option<Hit<'s>> {
-        sites.walk(&self.routes, path.as_path(), |leaf, site, spans| {
-            let found = leaf.offer(method, &self.endpoints)?;
-            Some(found.map(|endpoint| Hit { endpoint, site, spans: spans.clone() }))
-        })?
-    }
-
-    /// Both ways fill the same `spans`, so that they are copied only once.
     #[inline]
     pub(crate) fn lookup<'p>(
         &self,
@@ -77,61 +95,101 @@ impl Table {
         host: Option<&str>,
         path: &'p str,
     ) -> Option<Match<'_, 'p>> {
-        let mut spans = Spans::new();
-        let (id, copies) = match host.is_none().then(|| self.find_raw(method, path, &mut spans)) {
-            Some(Walked::Taken(id)) => (id, None),
-            Some(Walked::Exhausted) => return None,
-            Some(Walked::NeedsDecoding) | None => {
-                self.decode_and_find(method, host, path, &mut spans)?
-            }
+        let (mut hosts, mut spans) = (Hosts::default(), Spans::new());
+        if let Some(host) = host {
+            hosts.read(self, Host::parse(host));
+        }
+        let (id, copied) = match self.find(&hosts, method, Path::raw(path), &mut spans) {
+            Found::Route(hit) => (hit.endpoint, self.values_of_raw(&hosts, hit, path, &mut spans)),
+            Found::OtherMethods | Found::NearMiss | Found::Nothing => return None,
+            Found::NeedsDecoding => self.decode_and_find(&hosts, method, path, &mut spans)?,
         };
-        Some(Match { route: self.endpoint(id), path, values: Values::new(&spans, copies) })
+        Some(Match { route: self.endpoint(id), path, values: Values::new(&spans, copied) })
     }
 
     fn decode_and_find(
         &self,
+        hosts: &Hosts<'_>,
         method: &Method,
-        host: Option<&str>,
-        path: &str,
+        raw: &str,
         spans: &mut Spans,
-    ) -> Option<(u32, Copies)> {
-        let decoded = Decoded::new(path);
-        if !path.starts_with('/') || decoded.has_dot_segment() {
-            return None;
-        }
-        let sites = self.sites(host.and_then(Host::parse));
-        let hit = self.find(&sites, method, &decoded)?;
-        let copies = self.copies(&hit, &decoded, path).ok()?;
-        *spans = hit.spans;
-        Some((hit.endpoint, copies))
+    ) -> Option<(u32, Copied)> {
+        let mut decoded = Decoded::default();
+        let path = Some(decoded.read(raw)).filter(|it| !it.has_dot_segment())?;
+        let hit = self.find(hosts, method, path, spans).hit()?;
+        Some((hit.endpoint, self.values_of(hosts, hit, path, raw, spans).ok()?))
     }
 
-    /// Cuts the values of `hit` from `decoded`, unless they are in `raw` as they are. Fails with the
-    /// cause of a 400. A miss stays a miss if a value is not UTF-8, with U+FFFD in it.
-    pub(super) fn copies(
+    /// A walk over a raw path has checked its values, so only a host's need anything done.
+    #[inline]
+    pub(super) fn values_of_raw(
         &self,
-        hit: &Hit<'_>,
-        decoded: &Decoded,
+        hosts: &Hosts<'_>,
+        hit: Hit,
         raw: &str,
-    ) -> Result<Copies, String> {
-        let (info, text) = (self.endpoint(hit.endpoint), decoded.as_path().text);
-        let host_params = info.details.host_params;
-        let values = || hit.spans.iter().map(|span| text.get(span).unwrap_or_default());
-        let values = || info.params[host_params..].iter().zip(values());
-        for (name, value) in values() {
-            if value.split(|&byte| byte == b'/').any(|it| it == b"..") {
+        spans: &mut Spans,
+    ) -> Copied {
+        hosts.values(hit.host).next()?;
+        self.copy_values(hosts, hit, raw.as_bytes(), spans).ok()
+    }
+
+    /// Checks the values of `hit`, and copies them from `path` unless they are in `raw` as they are.
+    /// Fails with the cause of a 400.
+    #[inline]
+    pub(super) fn values_of(
+        &self,
+        hosts: &Hosts<'_>,
+        hit: Hit,
+        path: Path<'_>,
+        raw: &str,
+        spans: &mut Spans,
+    ) -> Result<Copied, String> {
+        let (info, mut are_in_raw) = (self.endpoint(hit.endpoint), true);
+        for (name, span) in info.path_params().iter().zip(spans.iter()) {
+            let value = &path.text[span.clone()];
+            if value.contains(&b'.') && value.split(|&byte| byte == b'/').any(|it| it == b"..") {
                 return Err(format!("the path parameter `{name}` has a `..` segment"));
             }
-            if info.kind != Kind::Group && str::from_utf8(value).is_err() {
-                return Err(format!("the path parameter `{name}` is not UTF-8"));
-            }
+            are_in_raw = are_in_raw && raw.get(span).unwrap_or_default().as_bytes() == value;
         }
-        if info.params.is_empty() || host_params == 0 && text == raw.as_bytes() {
+        if are_in_raw && info.details.host_params == 0 {
             return Ok(None);
         }
-        let of_host = hit.site.values.iter().take(host_params).cloned();
-        Ok(Some(
-            of_host.chain(values().map(|(_, it)| String::from_utf8_lossy(it).into())).collect(),
-        ))
+        self.copy_values(hosts, hit, path.text, spans).map(Some)
+    }
+
+    /// A miss stays a miss if a value is not UTF-8, with U+FFFD in it.
+    fn copy_values(
+        &self,
+        hosts: &Hosts<'_>,
+        hit: Hit,
+        text: &[u8],
+        spans: &mut Spans,
+    ) -> Result<Box<str>, String> {
+        let (info, in_text) = (self.endpoint(hit.endpoint), spans.clone());
+        let of_host = || hosts.values(hit.host);
+        let of_path = || info.path_params().iter().zip(in_text.iter());
+        let len = of_host().map(str::len).chain(of_path().map(|it| it.1.len())).sum();
+        let mut row = String::with_capacity(len);
+        for (index, value) in of_host().enumerate() {
+            row.push_str(value);
+            spans.set_end_in_row(index, row.len());
+        }
+        row.make_ascii_lowercase();
+        for (index, (name, span)) in of_path().enumerate() {
+            match str::from_utf8(&text[span.clone()]) {
+                Ok(value) => row.push_str(value),
+                Err(_) if info.kind == Kind::Group => row += &String::from_utf8_lossy(&text[span]),
+                Err(_) => return Err(format!("the path parameter `{name}` is not UTF-8")),
+            }
+            spans.set_end_in_row(info.details.host_params + index, row.len());
+        }
+        Ok(row.into())
+    }
+}
+
+impl RouteInfo {
+    pub(super) fn path_params(&self) -> &[Box<str>] {
+        &self.params[self.details.host_params..]
     }
 }

@@ -1,6 +1,7 @@
 //! The method step: which of the routes of one shape takes a request.
 
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use http::{HeaderValue, Method};
 
@@ -79,11 +80,43 @@ impl Leaf {
 }
 
 /// The value of `Allow`: sorted, with OPTIONS, and with HEAD beside GET.
-pub(crate) fn allow_header<'a>(methods: impl IntoIterator<Item = &'a Method>) -> HeaderValue {
-    let mut names: BTreeSet<&str> = methods.into_iter().map(Method::as_str).collect();
-    names.insert("OPTIONS");
-    if names.contains("GET") {
-        names.insert("HEAD");
+#[derive(Default)]
+pub(crate) struct Allow<'a> {
+    /// A bit for each of `USUAL`.
+    usual: u8,
+    others: BTreeSet<&'a str>,
+}
+
+/// In the order of `slot`.
+const USUAL: [&str; OTHER] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+
+impl<'a> Allow<'a> {
+    pub(crate) fn extend(&mut self, methods: impl IntoIterator<Item = &'a Method>) {
+        for method in methods {
+            match slot(method) {
+                OTHER => drop(self.others.insert(method.as_str())),
+                slot => self.usual |= 1 << slot,
+            }
+        }
     }
-    HeaderValue::try_from(Vec::from_iter(names).join(", ")).expect("methods are tokens")
+
+    pub(crate) fn into_header(self) -> HeaderValue {
+        static OF_USUAL: [OnceLock<String>; 1 << OTHER] = [const { OnceLock::new() }; _];
+        if self.others.is_empty() {
+            return HeaderValue::from_static(
+                OF_USUAL[usize::from(self.usual)].get_or_init(|| self.text()),
+            );
+        }
+        HeaderValue::try_from(self.text()).expect("methods are tokens")
+    }
+
+    fn text(self) -> String {
+        let Self { usual, others: mut names } = self;
+        names.extend((0..OTHER).filter(|slot| usual & 1 << slot != 0).map(|slot| USUAL[slot]));
+        names.insert("OPTIONS");
+        if names.contains("GET") {
+            names.insert("HEAD");
+        }
+        Vec::from_iter(names).join(", ")
+    }
 }

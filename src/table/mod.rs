@@ -32,7 +32,7 @@ pub(crate) use location::push_escaped;
 #[cfg(feature = "files")]
 pub(crate) use location::twin_location;
 pub use lookup::Match;
-pub(crate) use methods::{Leaf, RouteIds, allow_header};
+pub(crate) use methods::{Allow, Leaf, RouteIds};
 pub(crate) use pairs::Pairs;
 pub use pairs::UrlParams;
 pub use resolve::TrailingSlash;
@@ -60,6 +60,8 @@ pub(crate) struct Table {
     pub(crate) prefixes: Trie<Vec<u32>>,
     /// The routes in lower case, if `fix_path` is on.
     pub(crate) spellings: Option<Trie<Vec<Spelling>>>,
+    /// Whether a group other than the root has a fallback.
+    pub(crate) has_inner_fallback: bool,
     pub(crate) names: HashMap<Box<str>, Named>,
     pub(crate) trailing_slash: TrailingSlash,
     /// The host, and any port, in the absolute URLs of routes that have no host.

@@ -1,12 +1,13 @@
 //! What a request gets: the steps of `docs/routing.md`, in their order.
 
-use http::{HeaderValue, Method};
+use http::{HeaderValue, Method, Uri};
 
-use super::host::Sites;
-use super::location::{relative_location, twin_of};
-use super::lookup::Hit;
-use super::{Host, RouteInfo, Table, Values, allow_header};
-use crate::path::Decoded;
+use super::host::Hosts;
+use super::location::twin_location;
+use super::lookup::{Found, Hit};
+use super::values::Copied;
+use super::{Allow, Host, Table};
+use crate::path::{Decoded, Path, needs_decoding};
 use crate::trie::Spans;
 
 /// What to do when a path has no route, but would with its trailing slash added or removed.
@@ -28,20 +29,29 @@ pub(crate) struct Question<'a> {
     pub(crate) method: &'a Method,
     /// The method that a CORS preflight asks about.
     pub(crate) preflight: Option<&'a Method>,
-    pub(crate) host: Option<Host<'a>>,
     pub(crate) path: &'a str,
-    pub(crate) query: Option<&'a str>,
-    /// False once a layer has rewritten the path, as the client's own is then no base for a
-    /// relative `Location`.
-    pub(crate) can_redirect: bool,
+    /// What the client sent, which a relative `Location` is resolved against.
+    pub(crate) sent: Option<&'a Uri>,
 }
 
-#[derive(Clone)]
+impl Question<'_> {
+    /// False once a layer has rewritten the path, as the client's own is then no base for a
+    /// relative `Location`.
+    pub(super) fn can_redirect(&self) -> bool {
+        self.sent.is_none_or(|it| it.path().ends_with(self.path))
+    }
+
+    pub(super) fn query(&self) -> Option<&str> {
+        self.sent?.query()
+    }
+}
+
+/// Where a request goes. Its captures are kept apart, since they are too large to move about.
 pub(crate) struct Resolution {
     pub(crate) endpoint: u32,
     /// For a mount, where its prefix ends in the raw path.
     pub(crate) prefix_len: u16,
-    pub(crate) values: Values,
+    pub(crate) copied: Copied,
     pub(crate) answer: Option<Box<Answer>>,
 }
 
@@ -58,197 +68,265 @@ pub(crate) enum Answer {
 pub(super) enum Verdict {
     Serve,
     RedirectToTwin,
-    Answer(Answer),
+    Answer(Box<Answer>),
     Miss,
 }
 
+/// A verdict and its endpoint, or the cause of a 400.
+pub(super) type Settled = Result<(Verdict, Resolution), String>;
+
+#[derive(Clone, Copy)]
 pub(super) struct Resolver<'a> {
     pub(super) table: &'a Table,
-    pub(super) sites: &'a Sites,
-    pub(super) question: Question<'a>,
+    pub(super) hosts: &'a Hosts<'a>,
+    pub(super) question: &'a Question<'a>,
 }
 
 impl Resolution {
     #[inline]
     pub(crate) fn new(endpoint: u32) -> Self {
-        Self { endpoint, prefix_len: 0, values: Values::new(&Spans::new(), None), answer: None }
-    }
-}
-
-impl RouteInfo {
-    /// Where a mount's prefix ends in the path that `spans` refer to.
-    pub(crate) fn prefix_len(&self, spans: &Spans, path_len: usize) -> usize {
-        let tail = spans.get(self.params.len() - self.details.host_params);
-        tail.map_or(path_len, |tail| tail.start - 1)
+        Self { endpoint, prefix_len: 0, copied: None, answer: None }
     }
 }
 
 impl Table {
-    pub(crate) fn resolve(&self, question: Question<'_>) -> Resolution {
-        let sites = self.sites(question.host);
-        let resolver = Resolver { table: self, sites: &sites, question };
-        if question.path == "*" && question.method == Method::OPTIONS {
-            return self.answer_at_root(Answer::Options(self.all_methods.clone()));
+    /// Leaves the captures in `spans`.
+    #[inline]
+    pub(crate) fn resolve(
+        &self,
+        question: &Question<'_>,
+        host: Option<Host<'_>>,
+        spans: &mut Spans,
+    ) -> Resolution {
+        let mut hosts = Hosts::default();
+        if host.is_some() {
+            hosts.read(self, host);
         }
-        let raw = if question.path.starts_with('/') { question.path } else { "" };
-        let path = Decoded::new(raw);
-        let settled = resolver.settle(&path, raw);
-        if matches!(settled, Err(_) | Ok((Verdict::Miss, _)))
-            && let Some(redirect) = resolver.fix(raw)
-        {
-            return redirect;
+        let resolver = Resolver { table: self, hosts: &hosts, question };
+        match self.find(&hosts, question.method, Path::raw(question.path), spans) {
+            Found::Route(hit) if question.preflight.is_none() => {
+                let (endpoint, raw) = (hit.endpoint, question.path);
+                let prefix_len = self.prefix_len(hit, Path::raw(raw), raw, spans);
+                let copied = self.values_of_raw(&hosts, hit, raw, spans);
+                Resolution { endpoint, prefix_len, copied, answer: None }
+            }
+            found => resolver.go_on(found, spans),
         }
-        let (verdict, resolution) = match settled {
-            Ok(settled) => settled,
-            Err(cause) => return self.answer_at_root(Answer::BadRequest(cause)),
-        };
-        let answer = match verdict {
-            Verdict::Serve | Verdict::Miss => return resolution,
-            Verdict::RedirectToTwin => resolver.redirect_to(&twin_of(raw)),
-            Verdict::Answer(answer) => answer,
-        };
-        Resolution { answer: Some(Box::new(answer)), ..resolution }
     }
 
-    pub(crate) fn answer_at_root(&self, answer: Answer) -> Resolution {
+    pub(crate) fn answer_at_root(&self, answer: Answer, spans: &mut Spans) -> Resolution {
+        *spans = Spans::new();
         Resolution { answer: Some(Box::new(answer)), ..Resolution::new(self.group(0).refusal) }
+    }
+
+    #[inline]
+    fn prefix_len(&self, hit: Hit, path: Path<'_>, raw: &str, spans: &Spans) -> u16 {
+        let info = self.endpoint(hit.endpoint);
+        if !info.is_mount() {
+            return 0;
+        }
+        let tail = spans.get(info.path_params().len());
+        path.raw_offset(raw, tail.map_or(path.key.len(), |tail| tail.start - 1)) as u16
     }
 }
 
-impl<'a> Resolver<'a> {
-    /// All the steps but `fix_path`. Fails with the cause of a 400. `raw` is the request's path.
-    pub(super) fn settle(
-        &self,
-        path: &Decoded,
-        raw: &str,
-    ) -> Result<(Verdict, Resolution), String> {
+impl Resolver<'_> {
+    /// The steps after the walk over the raw path, which `found` no route to serve.
+    #[inline(never)]
+    fn go_on(self, found: Found, spans: &mut Spans) -> Resolution {
+        let Question { method, path, .. } = *self.question;
+        if path == "*" && method == Method::OPTIONS {
+            let answer = Answer::Options(self.table.all_methods.clone());
+            return self.table.answer_at_root(answer, spans);
+        }
+        let raw = if path.starts_with('/') { path } else { "" };
+        let settled = if matches!(found, Found::NeedsDecoding) || needs_decoding(raw.as_bytes()) {
+            self.settle_decoded(Decoded::default().read(raw), raw, spans)
+        } else {
+            self.settle(Path::plain(raw), found, raw, spans)
+        };
+        if self.table.spellings.is_some()
+            && matches!(settled, Err(_) | Ok((Verdict::Miss, _)))
+            && let Some(redirect) = self.fix(raw, spans)
+        {
+            return redirect;
+        }
+        match settled {
+            Ok((Verdict::Serve | Verdict::Miss, resolution)) => resolution,
+            Ok((Verdict::RedirectToTwin, resolution)) => {
+                let answer = Answer::Redirect(twin_location(raw, self.question.query()));
+                Resolution { answer: Some(Box::new(answer)), ..resolution }
+            }
+            Ok((Verdict::Answer(answer), resolution)) => {
+                Resolution { answer: Some(answer), ..resolution }
+            }
+            Err(cause) => self.table.answer_at_root(Answer::BadRequest(cause), spans),
+        }
+    }
+
+    /// All the steps but `fix_path`. `raw` is the request's path.
+    pub(super) fn settle_decoded(self, path: Path<'_>, raw: &str, spans: &mut Spans) -> Settled {
         if path.has_dot_segment() {
             return Err("the path has a `.` or `..` segment".into());
         }
-        let Some((verdict, hit)) = self.decide(path) else {
-            return Ok((Verdict::Miss, self.table.answer_at_root(Answer::NotFound)));
-        };
-        let info = self.table.endpoint(hit.endpoint);
-        let copies = self.table.copies(&hit, path, raw)?;
-
-        if info.details.is_open_ended {
-            let twin = matches!(verdict, Verdict::RedirectToTwin).then(|| path.twin()).flatten();
-            if !self.has_one_destination(twin.as_ref().unwrap_or(path), &hit) {
-                return Err("the path leads elsewhere if `%2F` or `//` is read as one slash".into());
-            }
-        }
-        let values = Values::new(&hit.spans, copies);
-        let mut resolution = Resolution { values, ..Resolution::new(hit.endpoint) };
-        if info.is_mount() {
-            let prefix_len = info.prefix_len(&hit.spans, path.as_path().key.len());
-            resolution.prefix_len = path.raw_offset(raw, prefix_len) as u16;
-        }
-        Ok((verdict, resolution))
+        self.settle(path, self.find(self.question.method, path, spans), raw, spans)
     }
 
-    pub(super) fn redirect_to(&self, target: &str) -> Answer {
-        Answer::Redirect(relative_location(self.question.path, target, self.question.query))
+    /// The same, given what was `found` for the request's method.
+    fn settle(self, path: Path<'_>, found: Found, raw: &str, spans: &mut Spans) -> Settled {
+        let (table, mut twin) = (self.table, Decoded::default());
+        let is_plain = std::ptr::eq(path.key, raw.as_bytes());
+        let Some((verdict, hit, matched)) = self.decide(path, found, &mut twin, spans) else {
+            return Ok((Verdict::Miss, table.answer_at_root(Answer::NotFound, spans)));
+        };
+        let next = if matches!(verdict, Verdict::RedirectToTwin) { matched } else { path };
+        let is_open_ended = !is_plain && table.endpoint(hit.endpoint).details.is_open_ended;
+        let is_ambiguous = is_open_ended && !self.has_one_destination(next, hit, spans);
+        let prefix_len = table.prefix_len(hit, path, raw, spans);
+        let copied = table.values_of(self.hosts, hit, matched, raw, spans)?;
+        if is_ambiguous {
+            return Err("the path leads elsewhere if `%2F` or `//` is read as one slash".into());
+        }
+        Ok((verdict, Resolution { endpoint: hit.endpoint, prefix_len, copied, answer: None }))
+    }
+
+    fn find(self, method: &Method, path: Path<'_>, spans: &mut Spans) -> Found {
+        self.table.find(self.hosts, method, path, spans)
     }
 
     /// Whether a file server's readings of `path` lead where `hit` does.
-    fn has_one_destination(&self, path: &Decoded, hit: &Hit<'_>) -> bool {
+    fn has_one_destination(self, path: Path<'_>, hit: Hit, spans: &Spans) -> bool {
         let (table, own) = (self.table, self.table.endpoint(hit.endpoint));
+        let destination = |reading: Path<'_>| {
+            let (spans, twin) = (&mut Spans::new(), &mut Decoded::default());
+            let found = self.find(self.question.method, reading, spans);
+            Some(self.decide(reading, found, twin, spans)?.1.endpoint)
+        };
         let Some(flat) = path.flattened_from(0) else { return true };
-        let Some((_, other)) = self.decide(&flat) else { return false };
-        let is_guarded_alike =
-            |other: &Hit<'_>| table.endpoint(other.endpoint).is_guarded_like(own);
+        let Some(other) = destination(flat.as_path()) else { return false };
+        let is_guarded_alike = |other: u32| table.endpoint(other).is_guarded_like(own);
         let owner = table.fallback_behind(hit.endpoint);
-        let has_same_fallback = owner.is_some() && owner == table.fallback_behind(other.endpoint);
-        if !(other.endpoint == hit.endpoint || has_same_fallback && is_guarded_alike(&other)) {
+        let has_same_fallback = owner.is_some() && owner == table.fallback_behind(other);
+        if !(other == hit.endpoint || has_same_fallback && is_guarded_alike(other)) {
             return false;
         }
-        let leads_alike =
-            |reading: &Decoded| self.decide(reading).is_some_and(|it| is_guarded_alike(&it.1));
+        let leads_alike = |reading: Path<'_>| destination(reading).is_some_and(is_guarded_alike);
         // `ServeDir` opens the file `a` for `a%2F`.
         let leads_alike_trimmed = |reading: &Decoded| {
-            !path.ends_in_escaped_slash() || reading.twin().as_ref().is_none_or(leads_alike)
+            !path.ends_in_escaped_slash()
+                || reading.as_path().twin(&mut Decoded::default()).is_none_or(leads_alike)
         };
         // A file server that is handed the tail alone flattens only that.
-        let mut tails = hit.spans.iter().filter_map(|span| path.flattened_from(span.start - 1));
-        leads_alike_trimmed(&flat) && tails.all(|it| leads_alike(&it) && leads_alike_trimmed(&it))
+        let mut tails = spans.iter().filter_map(|span| path.flattened_from(span.start - 1));
+        leads_alike_trimmed(&flat)
+            && tails.all(|it| leads_alike(it.as_path()) && leads_alike_trimmed(&it))
     }
 
-    /// Steps 2 to 5. Nothing is found only if the root has a host, and the request another.
-    fn decide(&self, path: &Decoded) -> Option<(Verdict, Hit<'a>)> {
-        if path.as_path().key.is_empty() {
-            return self.miss(path);
+    /// Steps 2 to 5, given what was `found` for the request's method. It returns the path that
+    /// `spans` refer to. Nothing is found only if the root has a host, and the request another.
+    #[inline]
+    fn decide<'p>(
+        self,
+        path: Path<'p>,
+        found: Found,
+        twin: &'p mut Decoded,
+        spans: &mut Spans,
+    ) -> Option<(Verdict, Hit, Path<'p>)> {
+        let at = |path| move |(verdict, hit)| (verdict, hit, path);
+        if path.key.is_empty() || matches!(found, Found::Nothing) {
+            return self.miss(path, spans).map(at(path));
         }
-        let mode = match self.table.trailing_slash {
-            TrailingSlash::Redirect if !self.question.can_redirect => TrailingSlash::Ignore,
-            mode => mode,
+        if let Some(decided) = self.route(path, found, false, spans) {
+            return Some(at(path)(decided));
+        }
+        let mode = self.table.trailing_slash;
+        let twin = (mode != TrailingSlash::Strict).then(|| path.twin(twin)).flatten();
+        let twin = twin.map(|twin| (twin, self.find(self.question.method, twin, spans)));
+        let of_twin = |spans: &mut Spans| {
+            let (twin, found) = twin?;
+            let redirects = mode == TrailingSlash::Redirect && self.question.can_redirect();
+            self.route(twin, found, redirects, spans).map(at(twin))
         };
-        let twin = || path.twin().filter(|_| mode != TrailingSlash::Strict);
-        (self.route(path, false))
-            .or_else(|| self.route(&twin()?, mode == TrailingSlash::Redirect))
-            .or_else(|| self.refuse(path))
-            .or_else(|| self.refuse(&twin()?))
-            .or_else(|| self.miss(path))
+        of_twin(spans)
+            .or_else(|| self.refuse(path, found, spans).map(at(path)))
+            .or_else(|| {
+                twin.and_then(|(twin, found)| self.refuse(twin, found, spans).map(at(twin)))
+            })
+            .or_else(|| self.miss(path, spans).map(at(path)))
     }
 
     /// Steps 2 and 3.
-    fn route(&self, path: &Decoded, redirects: bool) -> Option<(Verdict, Hit<'a>)> {
-        let find = |method| self.table.find(self.sites, method, path);
-        let has_method = |hit: &Hit<'_>| self.table.endpoint(hit.endpoint).method().is_some();
-        let own = find(self.question.method);
+    #[inline]
+    fn route(
+        self,
+        path: Path<'_>,
+        found: Found,
+        redirects: bool,
+        spans: &mut Spans,
+    ) -> Option<(Verdict, Hit)> {
         let Some(asked) = self.question.preflight else {
-            return Some((if redirects { Verdict::RedirectToTwin } else { Verdict::Serve }, own?));
+            let verdict = if redirects { Verdict::RedirectToTwin } else { Verdict::Serve };
+            return Some((verdict, found.hit()?));
         };
+        let has_method = |hit: &Hit| self.table.endpoint(hit.endpoint).method().is_some();
         // A browser follows no redirect of a preflight.
-        if let Some(declared) = own.filter(|hit| has_method(hit) && !redirects) {
+        if let Some(declared) = found.hit().filter(|hit| has_method(hit) && !redirects) {
             return Some((Verdict::Serve, declared));
         }
-        let hit = find(asked)?;
+        let hit = self.find(asked, path, spans).hit()?;
         if !has_method(&hit) {
             return Some((Verdict::Serve, hit));
         }
-        let (allow, _) = self.all_routes(path)?;
-        Some((Verdict::Answer(Answer::Options(allow)), hit))
+        let (allow, _) = self.all_routes(path, &mut Spans::new())?;
+        Some((Verdict::Answer(Box::new(Answer::Options(allow))), hit))
     }
 
     /// Step 4.
-    fn refuse(&self, path: &Decoded) -> Option<(Verdict, Hit<'a>)> {
-        let (allow, hit) = self.all_routes(path)?;
+    #[inline]
+    fn refuse(self, path: Path<'_>, found: Found, spans: &mut Spans) -> Option<(Verdict, Hit)> {
+        if matches!(found, Found::NearMiss | Found::Nothing) {
+            return None;
+        }
+        let (allow, hit) = self.all_routes(path, spans)?;
         let is_options = self.question.method == Method::OPTIONS;
         let answer = if is_options { Answer::Options(allow) } else { Answer::NotAllowed(allow) };
-        Some((Verdict::Answer(answer), hit))
+        Some((Verdict::Answer(Box::new(answer)), hit))
     }
 
     /// `Allow` for the routes that match `path`, and the innermost group that holds them all.
-    fn all_routes(&self, path: &Decoded) -> Option<(HeaderValue, Hit<'a>)> {
-        let table = self.table;
-        let mut methods = Vec::new();
-        let mut shared = None;
-        self.sites.walk(&table.routes, path.as_path(), |leaf, site, spans| {
+    fn all_routes(self, path: Path<'_>, first: &mut Spans) -> Option<(HeaderValue, Hit)> {
+        let (table, mut allow, mut shared) = (self.table, Allow::default(), None);
+        self.hosts.walk(&table.routes, path, &mut Spans::new(), |leaf, host, spans| {
             for route in leaf.routes.iter().map(|&id| table.endpoint(id)) {
-                methods.extend(route.method().filter(|method| !methods.contains(method)));
+                allow.extend(route.method());
                 let own = route.details.group;
-                let (group, ..) = shared.get_or_insert_with(|| (own, site, spans.clone()));
+                let (group, _) = shared.get_or_insert_with(|| {
+                    first.clone_from(spans);
+                    (own, host)
+                });
                 *group = table.common_ancestor(*group, own);
             }
             leaf.is_fence().then_some(())
         });
-        let (group, site, spans) = shared?;
-        Some((allow_header(methods), Hit { endpoint: table.group(group).refusal, site, spans }))
+        let (group, host) = shared?;
+        Some((allow.into_header(), Hit { endpoint: table.group(group).refusal, host }))
     }
 
     /// Step 5.
-    fn miss(&self, path: &Decoded) -> Option<(Verdict, Hit<'a>)> {
-        let (table, path) = (self.table, path.as_path());
-        let owner = self.sites.walk(&table.prefixes, path, |groups, _, _| {
+    fn miss(self, path: Path<'_>, spans: &mut Spans) -> Option<(Verdict, Hit)> {
+        let table = self.table;
+        let with_fallback = |groups: &Vec<u32>, _, _: &Spans| {
             groups.iter().copied().find(|&id| table.group(id).has_fallback)
-        });
-        let owner = owner.unwrap_or(0);
-        self.sites.walk(&table.prefixes, path, |groups, site, spans| {
+        };
+        let owner = (table.has_inner_fallback)
+            .then(|| self.hosts.walk(&table.prefixes, path, spans, with_fallback).taken());
+        let owner = owner.flatten().unwrap_or(0);
+        let found = self.hosts.walk(&table.prefixes, path, spans, |groups, host, _| {
             let before = |bound| groups.partition_point(|&id| id < bound);
             let tied = &groups[before(owner)..before(table.group(owner).end)];
             let group = table.common_ancestor(*tied.first()?, *tied.last()?);
-            let hit = Hit { endpoint: table.group(group).miss, site, spans: spans.clone() };
-            Some((Verdict::Miss, hit))
-        })
+            Some(Hit { endpoint: table.group(group).miss, host })
+        });
+        Some((Verdict::Miss, found.taken()?))
     }
 }

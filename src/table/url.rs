@@ -5,12 +5,14 @@ use std::fmt;
 use http::Method;
 use percent_encoding::utf8_percent_encode;
 
+use super::Values;
 use super::fill::{Filled, IN_VALUE, fill};
-use super::host::{Site, Sites};
+use super::host::Hosts;
 use super::resolve::{Resolver, Verdict};
-use super::{Host, NO_HOST, Pairs, Question, RouteInfo, Table, suggest};
+use super::{Host, Pairs, Question, RouteInfo, Table, suggest};
 use crate::path::{Decoded, MAX_PATH_LEN};
 use crate::pattern::Pattern;
+use crate::trie::Spans;
 
 /// Why no URL could be made. As a response it is a logged 500.
 #[derive(Clone, PartialEq, Eq)]
@@ -120,37 +122,30 @@ impl Table {
     ) -> Result<(), String> {
         let route = self.endpoint(named.endpoint);
         let host_params = route.details.host_params;
-        let sites = match host {
+        let mut hosts = Hosts::default();
+        match host {
             Some(filled) => {
                 let name = &filled.text[1..];
                 let host = Host::parse(name).filter(|host| host.name == name);
-                self.sites(Some(host.ok_or(format!("{name:?} is not a host name"))?))
+                hosts.read(self, Some(host.ok_or(format!("{name:?} is not a host name"))?));
             }
-            None => {
-                let own = Site { root: named.site, values: vec![Box::default(); host_params] };
-                Sites([own, Site { root: NO_HOST, values: Vec::new() }].into())
-            }
-        };
+            None => hosts = Hosts::only(named.site, host_params),
+        }
         let host_values = (0..host_params)
             .map(|index| host.map_or(String::new(), |it| it.values[index].to_ascii_lowercase()));
         let given: Vec<String> = host_values.chain(path.values.iter().cloned()).collect();
 
         let arrives = |method: &Method| -> Result<(&RouteInfo, bool), String> {
-            let question = Question {
-                method,
-                preflight: None,
-                host: None,
-                path: &path.text,
-                query: None,
-                can_redirect: true,
-            };
-            let resolver = Resolver { table: self, sites: &sites, question };
-            let (Verdict::Serve, found) = resolver.settle(&Decoded::new(&path.text), &path.text)?
-            else {
+            let question = &Question { method, preflight: None, path: &path.text, sent: None };
+            let resolver = Resolver { table: self, hosts: &hosts, question };
+            let (mut decoded, mut spans) = (Decoded::default(), Spans::new());
+            let settled = resolver.settle_decoded(decoded.read(&path.text), &path.text, &mut spans);
+            let (Verdict::Serve, found) = settled? else {
                 return Err("no route would serve these values".into());
             };
-            let other = self.endpoint(found.endpoint);
-            let values = found.values.named(&other.params, &path.text).map(|(_, value)| value);
+            let (other, values) =
+                (self.endpoint(found.endpoint), Values::new(&spans, found.copied));
+            let values = values.named(&other.params, &path.text).map(|(_, value)| value);
             Ok((other, values.eq(given.iter().map(String::as_str))))
         };
         let is_route = |other: &RouteInfo| std::ptr::eq(other, route);

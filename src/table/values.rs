@@ -2,21 +2,21 @@
 
 use crate::trie::{Captures, Spans};
 
-/// Stands in for the offsets when a value is not in the path as it is: it was escaped, or it came
-/// from the host.
-pub(crate) type Copies = Option<Box<[Box<str>]>>;
+/// The values in a row, for when one is not in the path as it is: it was escaped, or it came from
+/// the host.
+pub(crate) type Copied = Option<Box<str>>;
 
 #[derive(Clone)]
 pub(crate) struct Values {
-    /// Offsets into the request's own path.
+    /// Offsets into `copied`, or else into the request's own path.
     captures: Captures,
-    copies: Copies,
+    copied: Copied,
 }
 
 impl Values {
     #[inline]
-    pub(crate) fn new(spans: &Spans, copies: Copies) -> Self {
-        Self { captures: spans.captures(), copies }
+    pub(crate) fn new(spans: &Spans, copied: Copied) -> Self {
+        Self { captures: spans.captures(), copied }
     }
 
     /// Pairs the values with `names`. An optional parameter that is absent is left out.
@@ -27,10 +27,10 @@ impl Values {
         path: &'a str,
     ) -> impl Iterator<Item = (&'a str, &'a str)> {
         names.iter().enumerate().map_while(move |(index, name)| {
-            let value = match &self.copies {
+            let value = match &self.copied {
                 // Out of range only for the empty tail after an added trailing slash.
                 None => path.get(self.captures.get(index)?).unwrap_or_default(),
-                Some(copies) => copies.get(index)?,
+                Some(copied) => copied.get(self.captures.in_row(index)?)?,
             };
             Some((&**name, value))
         })

@@ -17,6 +17,8 @@ pub(super) struct Memory {
     /// repeat what has failed. Entering each once keeps the walk linear.
     middles_tried: Option<SmallVec<[u64; 2]>>,
     has_checked_path: bool,
+    /// The walk has been at the end of the path, or at an edge that might take it there.
+    pub(super) came_near: bool,
     /// How often a catch-all that is retried has had its constraint asked.
     tries: usize,
 }
@@ -82,6 +84,7 @@ impl<V> Trie<V> {
         let mut untried = links.edges.clone();
         loop {
             for edge in self.edges_in(&untried) {
+                memory.came_near |= edge.reads_on;
                 if edge.reads_on && !memory.is_plain(path) {
                     return Walked::NeedsDecoding;
                 }

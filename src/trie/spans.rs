@@ -30,6 +30,12 @@ impl Spans {
         self.set(len, 0..0);
     }
 
+    /// For values that were copied into a row, which may be too long for `u16`: where one ends.
+    pub(crate) fn set_end_in_row(&mut self, index: usize, end: usize) {
+        self.0[index] = end as u32 + 1;
+        self.set_len(index + 1);
+    }
+
     pub(super) fn start(&self, index: usize) -> usize {
         (self.0[index] & 0xFFFF) as usize
     }
@@ -50,5 +56,11 @@ impl<const N: usize> Spans<N> {
     pub(crate) fn get(&self, index: usize) -> Option<Range<usize>> {
         let packed = *self.0.get(index).filter(|&&packed| packed != 0)?;
         Some((packed & 0xFFFF) as usize..(packed >> 16) as usize)
+    }
+
+    #[inline]
+    pub(crate) fn in_row(&self, index: usize) -> Option<Range<usize>> {
+        let end = |index: usize| (*self.0.get(index)? as usize).checked_sub(1);
+        Some(index.checked_sub(1).map_or(Some(0), end)?..end(index)?)
     }
 }

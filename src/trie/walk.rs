@@ -8,6 +8,8 @@ use crate::path::{MAX_PATH_LEN, Path};
 
 pub(crate) enum Walked<R> {
     Taken(R),
+    /// Nothing was taken, but the path might match with its trailing slash added or removed.
+    NearMiss,
     Exhausted,
     /// The path is raw, and showed an escape, dots or `//` where that matters.
     NeedsDecoding,
@@ -17,7 +19,7 @@ impl<R> Walked<R> {
     pub(crate) fn taken(self) -> Option<R> {
         match self {
             Self::Taken(found) => Some(found),
-            Self::Exhausted | Self::NeedsDecoding => None,
+            Self::NearMiss | Self::Exhausted | Self::NeedsDecoding => None,
         }
     }
 }
@@ -73,8 +75,9 @@ impl<V> Trie<V> {
                     return Walked::Taken(taken);
                 }
             }
+            memory.came_near |= at + 1 >= key.len();
             if is_sure && !node.can_backtrack {
-                return Walked::Exhausted;
+                break;
             }
             match self.backtrack(
                 Place { node: node.id, at, captured },
@@ -86,9 +89,10 @@ impl<V> Trie<V> {
                 Walked::Taken(next) => {
                     (node, at, captured) = (&nodes[next.node as usize], next.at, next.captured)
                 }
-                Walked::Exhausted => return Walked::Exhausted,
+                Walked::NearMiss | Walked::Exhausted => break,
                 Walked::NeedsDecoding => return Walked::NeedsDecoding,
             }
         }
+        if memory.came_near { Walked::NearMiss } else { Walked::Exhausted }
     }
 }
