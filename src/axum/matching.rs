@@ -35,6 +35,8 @@ struct Memo {
     /// For a request that came through no other router. The other ways are chained to it.
     own: Template,
     same_route: Option<SameRoute>,
+    /// All that `own` would make, if the route has no parameters.
+    constant: Option<Extensions>,
 }
 
 /// The extensions for one request.
@@ -138,9 +140,10 @@ fn set<T: Clone + Send + Sync + 'static>(extensions: &mut Extensions, value: Opt
 fn show(extensions: &mut Extensions, outer: &Outer) -> Option<()> {
     let matched = Matched::of(extensions)?;
     let is_alone = outer.is_empty() && matched.history().all(|it| it.stage == Stage::Arrived);
-    let Memo { own, same_route } = Memo::of(matched)?;
-    if is_alone && matched.endpoint().params.is_empty() {
-        return own.make(std::iter::empty()).map(|it| it.put_into(extensions));
+    let Memo { own, same_route, constant } = Memo::of(matched)?;
+    if is_alone && let Some(constant) = constant.clone() {
+        extensions.extend(constant);
+        return Some(());
     }
     if is_alone && let Some(route) = same_route.clone() {
         let (uri, nested) = (matched.uri.clone(), own.nested.clone());
@@ -173,11 +176,16 @@ fn make_for(matched: &Matched, outer: &Outer) -> Option<Made> {
 impl Memo {
     fn of(matched: &Matched) -> Option<&Self> {
         let endpoint = matched.endpoint();
-        let new = || Self {
-            own: Template::new(matched, "", endpoint.params.iter().map(|it| &**it)),
-            same_route: (endpoint.kind == Kind::Route)
-                .then(|| SameRoute::new(endpoint.pattern(), &endpoint.params))
-                .flatten(),
+        let new = || {
+            let own = Template::new(matched, "", endpoint.params.iter().map(|it| &**it));
+            let same_route = (endpoint.kind == Kind::Route)
+                .then(|| SameRoute::new(endpoint.pattern(), &endpoint.params));
+            let constant = endpoint.params.is_empty().then(|| {
+                let mut constant = Extensions::new();
+                own.make(std::iter::empty())?.put_into(&mut constant);
+                Some(constant)
+            });
+            Self { own, same_route: same_route.flatten(), constant: constant.flatten() }
         };
         endpoint.details.memo.get_or_init(|| Box::new(new())).downcast_ref()
     }

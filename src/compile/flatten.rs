@@ -1,7 +1,6 @@
 //! Walks the groups, and leaves an index of endpoints and a plan of layers.
 
 use std::collections::HashSet;
-use std::future::ready;
 use std::panic::Location;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -54,10 +53,10 @@ pub(super) fn flatten(
     let mut plan = Plan::default();
     let scope = Scope {
         miss: plan.add_leaf(Leaf::handler(|request| {
-            ready(refuse(&request, StatusCode::NOT_FOUND, Rejection::not_found))
+            refuse(&request, StatusCode::NOT_FOUND, Rejection::not_found)
         })),
         refusal: plan.add_leaf(Leaf::not_allowed(|request| {
-            ready(refuse(&request, StatusCode::METHOD_NOT_ALLOWED, Rejection::not_allowed))
+            refuse(&request, StatusCode::METHOD_NOT_ALLOWED, Rejection::not_allowed)
         })),
         ..Scope::default()
     };
@@ -79,11 +78,13 @@ pub(super) fn flatten(
 }
 
 /// Misses are common, and with no format to feed, a bare status spares their allocations.
-fn refuse(request: &Request, status: StatusCode, rejection: fn() -> Rejection) -> Response {
-    match Format::of(request) {
-        Some(_) => rejection().into_response(),
-        None => status.into_response(),
-    }
+fn refuse(
+    request: &Request,
+    status: StatusCode,
+    rejection: fn() -> Rejection,
+) -> impl Future<Output = Response> + use<> {
+    let has_format = Format::of(request).is_some();
+    async move { if has_format { rejection().into_response() } else { status.into_response() } }
 }
 
 fn count_hosts(group: &Group) -> usize {

@@ -36,13 +36,13 @@ impl Engine {
         route_in_response: bool,
     ) -> Self {
         let table = Arc::new(table);
-        let with = |entry| Self {
+        let with = |entry, route_in_response| Self {
             table: table.clone(),
             anchors: ThreadLocal::new(),
             entry,
             route_in_response,
         };
-        let routes = with(Entry::Routes(fork));
+        let routes = with(Entry::Routes(fork), route_in_response);
         if before_routing.is_empty() {
             return routes;
         }
@@ -53,7 +53,7 @@ impl Engine {
                 service = wrap(Inner::single(Part { service, is_leaf: false }));
             }
         }
-        with(Entry::Layers(Pool::new(vec![Part { service, is_leaf: false }])))
+        with(Entry::Layers(Pool::new(vec![Part { service, is_leaf: false }])), false)
     }
 
     #[inline]
@@ -63,41 +63,50 @@ impl Engine {
     }
 
     fn dispatch(&self, mut request: Request) -> ResponseFuture {
-        let mut spans = Spans::new();
-        let (stage, resolution, pool, chosen) = match &self.entry {
-            Entry::Routes(fork) => {
-                let resolution = self.resolve(&request, &mut spans);
-                let chosen = fork.choose(resolution.endpoint, &resolution.answer);
-                (Stage::Routed, resolution, &fork.pool, chosen)
-            }
-            Entry::Layers(pool) => {
-                (Stage::Arrived, Resolution::new(self.table.group(0).refusal), pool, Ok(0))
-            }
-        };
-        let Resolution { endpoint, prefix_len, copied, answer } = resolution;
-        let anchor = self.anchors.get().unwrap_or_else(|| self.first_anchor()).clone();
-        let uri = request.uri().clone();
+        request.body_mut().mark_as_clients();
         let extensions = request.extensions_mut();
         let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
-        let values = Values::new(&spans, copied);
-        let matched = Matched { anchor, stage, endpoint, prefix_len, values, answer, uri, earlier };
-        let format = Format::of_match(&matched);
-        let future = match chosen {
-            Ok(slot) => {
-                extensions.insert(matched);
-                pool.call(slot, request)
+        let mut spans = Spans::new();
+        let (stage, Resolution { endpoint, prefix_len, copied, answer }) = match &self.entry {
+            Entry::Routes(_) => {
+                (Stage::Routed, self.resolve(&request, earlier.as_deref(), &mut spans))
             }
-            Err(answer) => answer,
+            Entry::Layers(_) => (Stage::Arrived, Resolution::new(self.table.group(0).refusal)),
         };
-        let future = future.formatted(format);
-        match self.route_in_response && stage == Stage::Routed {
-            true => with_route(future, self.table.endpoint(endpoint)),
-            false => future,
+        let anchor = self.anchors.get().unwrap_or_else(|| self.first_anchor());
+        let format = Format::at(anchor, endpoint, earlier.as_deref());
+        let (pool, slot) = match &self.entry {
+            Entry::Routes(fork) => match fork.choose(endpoint, &answer) {
+                Ok(slot) => (&fork.pool, slot),
+                Err(answer) => return self.label(answer.formatted(format), endpoint),
+            },
+            Entry::Layers(pool) => (pool, 0),
+        };
+        let uri = request.uri().clone();
+        // Unlike `insert`, this builds the match where it is stored.
+        request.extensions_mut().get_or_insert_with(|| {
+            let (anchor, values) = (anchor.clone(), Values::new(&spans, copied));
+            Matched { anchor, stage, endpoint, prefix_len, values, answer, uri, earlier }
+        });
+        self.label(pool.call(slot, request).formatted(format), endpoint)
+    }
+
+    #[inline(always)]
+    fn label(&self, future: ResponseFuture, endpoint: u32) -> ResponseFuture {
+        if self.route_in_response {
+            with_route(future, self.table.endpoint(endpoint))
+        } else {
+            future
         }
     }
 
-    #[inline]
-    fn resolve(&self, request: &Request, spans: &mut Spans) -> Resolution {
+    #[inline(always)]
+    fn resolve(
+        &self,
+        request: &Request,
+        earlier: Option<&Matched>,
+        spans: &mut Spans,
+    ) -> Resolution {
         let (method, uri, headers) = (request.method(), request.uri(), request.headers());
         let host = match self.table.hosts.as_ref().map(|_| sole_authority(request)) {
             Some(Err(cause)) => {
@@ -109,7 +118,7 @@ impl Engine {
         let asked =
             || Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok();
         let preflight = (method == Method::OPTIONS).then(asked).flatten();
-        let sent = Some(Matched::of(request.extensions()).map_or(uri, Matched::first_uri));
+        let sent = Some(earlier.map_or(uri, Matched::first_uri));
         let question = Question { method, preflight: preflight.as_ref(), path: uri.path(), sent };
         self.table.resolve(&question, host, spans)
     }

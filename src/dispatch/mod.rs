@@ -43,7 +43,7 @@ macro_rules! impl_services {
 
             #[inline]
             fn call(&mut self, request: http::Request<B>) -> Self::Future {
-                self.respond(crate::Body::adopt(request))
+                self.respond(crate::Body::convert(request))
             }
         }
 
@@ -57,7 +57,7 @@ macro_rules! impl_services {
 
             #[inline]
             fn call(&self, request: http::Request<B>) -> Self::Future {
-                self.respond(crate::Body::adopt(request))
+                self.respond(crate::Body::convert(request))
             }
         }
     };

@@ -93,30 +93,42 @@ impl Body {
         Self::new(StreamBody::new(stream.map_ok(|chunk| Frame::data(chunk.into()))))
     }
 
-    /// Gives a request this type of body, without taking it apart if it has that already. From
-    /// here on, the body's errors are the client's.
+    /// Gives a request this type of body, without taking it apart if it has that already.
+    #[inline(always)]
+    pub(crate) fn convert<B>(request: http::Request<B>) -> http::Request<Self>
+    where
+        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+    {
+        if let Some(same) = same_type() {
+            return same(request);
+        }
+        let mut request = request.map(Self::new);
+        super::replay::restore(&mut request);
+        request
+    }
+
+    /// Converts a request that comes from outside.
     #[inline(always)]
     pub(crate) fn adopt<B>(request: http::Request<B>) -> http::Request<Self>
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
-        let mut request: http::Request<Self> = match same_type() {
-            Some(same) => same(request),
-            None => {
-                let mut request = request.map(Self::new);
-                super::replay::restore(&mut request);
-                request
-            }
-        };
-        if let Repr::Incoming(_, side) | Repr::Boxed(_, side) | Repr::Foreign(_, side) =
-            &mut request.body_mut().0
-        {
-            *side = Side::Client;
-        }
+        let mut request = Self::convert(request);
+        request.body_mut().mark_as_clients();
         request
     }
 
+    /// From here on, the body's errors are the client's.
+    #[inline]
+    pub(crate) fn mark_as_clients(&mut self) {
+        if let Repr::Incoming(_, side) | Repr::Boxed(_, side) | Repr::Foreign(_, side) = &mut self.0
+        {
+            *side = Side::Client;
+        }
+    }
+
     /// Whether it can neither fail nor make its reader wait.
+    #[cfg(feature = "defaults")]
     pub(crate) fn is_in_memory(&self) -> bool {
         matches!(self.0, Repr::Empty | Repr::Omitted | Repr::Full(_))
     }

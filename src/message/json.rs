@@ -19,8 +19,10 @@ pub struct Json<T>(pub T);
 
 impl<T: Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
-        match serde_json::to_vec(&self.0) {
-            Ok(json) => {
+        // Most answers fit, and allocators still serve this size from their fastest cache.
+        let mut json = Vec::with_capacity(1024);
+        match serde_json::to_writer(&mut json, &self.0) {
+            Ok(()) => {
                 with_content_type(json.into(), const { HeaderValue::from_static(MEDIA_TYPE) })
             }
             Err(error) => {

@@ -73,8 +73,12 @@ impl Matched {
     /// router passes nothing on, so its `data` cannot vouch for another route.
     #[inline]
     pub(crate) fn lineage(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |it| it.earlier.as_deref()?.nearest_to_pass_on())
+    }
+
+    pub(crate) fn nearest_to_pass_on(&self) -> Option<&Self> {
         let passes_on = |it: &&Self| it.stage == Stage::Routed && it.endpoint().kind != Kind::Route;
-        std::iter::successors(Some(self), move |it| it.history().find(passes_on))
+        std::iter::once(self).chain(self.history()).find(passes_on)
     }
 
     #[inline]

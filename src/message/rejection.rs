@@ -41,6 +41,7 @@ pub struct Rejection {
     message: Message,
     field: Option<Box<str>>,
     /// A 5xx that a client can cause alone, which says nothing of the server's health.
+    #[cfg_attr(not(feature = "breaker"), expect(dead_code))]
     is_provoked: bool,
     needs_logging: bool,
 }

@@ -136,10 +136,8 @@ where
         if let Waits::Inside { was_asked } = &mut self.waits {
             *was_asked = false;
         }
-        Responding::new(self.middleware.clone()(
-            Body::adopt(request),
-            Next(Mutex::new(self.inner.take_ready())),
-        ))
+        let request = Body::adopt(request);
+        Responding::new(self.middleware.clone()(request, Next(Mutex::new(self.inner.take_ready()))))
     }
 }
 

@@ -4,13 +4,14 @@ use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::{OwnedSemaphorePermit, watch};
+use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, Sleep};
 use tower::BoxError;
 
@@ -69,21 +70,18 @@ impl Connections {
         let activity = Activity::new(accepted);
         let server =
             Server { is_stopping: self.is_stopping.clone(), has_handshake: self.has_handshake };
-        let exchanges = Exchanges {
-            activity: activity.clone(),
-            served: Served(Arc::new(server)),
-            peer,
-            stall_timeout: self.limits.stall,
-        };
+        let exchanges =
+            Exchanges::new(activity.clone(), Served(Arc::new(server)), peer, self.limits.stall);
         let io = TokioIo::new(Socket::new(io, activity.clone(), &self.limits, place));
         let mut connection =
             pin!(self.builder.serve_connection_with_upgrades(io, exchanges.into_service(service)));
         let (mut limits, mut is_closing) = (self.limits, false);
+        let mut alarm = Alarm { timer, is_armed: false };
         loop {
             tokio::select! {
                 biased;
                 ended = &mut connection => return ended,
-                wait = poll_fn(|cx| poll_overdue(&activity, &limits, timer.as_mut(), cx)) => match wait {
+                wait = poll_fn(|cx| alarm.poll_overdue(&activity, &limits, cx)) => match wait {
                     Wait::Head => return Err("a request's head took too long".into()),
                     Wait::Write => return Err("the client stopped reading".into()),
                     Wait::Idle if is_closing => return Err("the client would not close".into()),
@@ -104,24 +102,37 @@ impl Connections {
     }
 }
 
-/// The timer is not moved for each request. It is left to ring early, and is then set again.
-fn poll_overdue(
-    activity: &Activity,
-    limits: &Limits,
-    mut timer: Pin<&mut Sleep>,
-    cx: &mut Context<'_>,
-) -> Poll<Wait> {
-    let deadline = activity.state().deadline(limits);
-    if let Some((due, _)) = deadline.filter(|(due, _)| *due < timer.deadline()) {
-        timer.as_mut().reset(due);
-    }
-    loop {
-        ready!(timer.as_mut().poll(cx));
+/// One connection's timer. It is not moved for each request, but left to ring early and set again.
+struct Alarm<'a> {
+    timer: Pin<&'a mut Sleep>,
+    /// The timer has this task's waker, so it need not be polled before it rings.
+    is_armed: bool,
+}
+
+impl Alarm<'_> {
+    fn poll_overdue(
+        &mut self,
+        activity: &Activity,
+        limits: &Limits,
+        cx: &mut Context<'_>,
+    ) -> Poll<Wait> {
+        let (deadline, timer) = (activity.state().deadline(limits), &mut self.timer);
         match deadline {
-            Some((due, wait)) if due <= timer.deadline() => return Poll::Ready(wait),
-            Some((due, _)) => timer.as_mut().reset(due),
-            // An HTTP/2 stream ends in a task of its own, and this one may not hear of it.
-            None => timer.as_mut().reset(Instant::now() + limits.idle.max(LEAST_NAP)),
+            Some((due, _)) if due < timer.deadline() => timer.as_mut().reset(due),
+            _ if self.is_armed && !timer.is_elapsed() => return Poll::Pending,
+            _ => {}
         }
+        self.is_armed = false;
+        // Out of tokio's budget, a timer is pending without having taken the waker.
+        while pin!(unconstrained(timer.as_mut())).poll(cx).is_ready() {
+            match deadline {
+                Some((due, wait)) if due <= timer.deadline() => return Poll::Ready(wait),
+                Some((due, _)) => timer.as_mut().reset(due),
+                // An HTTP/2 stream ends in a task of its own, and this one may not hear of it.
+                None => timer.as_mut().reset(Instant::now() + limits.idle.max(LEAST_NAP)),
+            }
+        }
+        self.is_armed = true;
+        Poll::Pending
     }
 }

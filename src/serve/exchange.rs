@@ -8,7 +8,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use futures_util::future::Either;
 use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
-use http::{HeaderValue, Method, StatusCode, Version};
+use http::{Extensions, HeaderValue, Method, StatusCode, Version};
 use http_body::Body as _;
 use hyper::body::Incoming;
 use tower::{BoxError, ServiceExt};
@@ -26,10 +26,10 @@ use crate::{
 
 /// What all the requests of a connection share.
 pub(super) struct Exchanges {
-    pub(super) activity: Arc<Activity>,
-    pub(super) served: Served,
-    pub(super) peer: Option<SocketAddr>,
-    pub(super) stall_timeout: Duration,
+    activity: Arc<Activity>,
+    /// A clone of these is cheaper than inserting each.
+    extensions: Extensions,
+    stall_timeout: Duration,
 }
 
 /// What the response needs to know of its request.
@@ -43,6 +43,24 @@ struct Exchange {
 }
 
 impl Exchanges {
+    pub(super) fn new(
+        activity: Arc<Activity>,
+        served: Served,
+        peer: Option<SocketAddr>,
+        stall_timeout: Duration,
+    ) -> Self {
+        let mut extensions = Extensions::new();
+        extensions.insert(served);
+        if let Some(peer) = peer {
+            extensions.insert(PeerAddr(peer));
+            crate::seam::set_peer(&mut extensions, peer);
+        }
+        // A clone keeps the room that this makes, so the router's match causes no rehash.
+        extensions.insert(());
+        extensions.remove::<()>();
+        Self { activity, extensions, stall_timeout }
+    }
+
     pub(super) fn into_service<S: HttpService>(
         self,
         service: S,
@@ -79,11 +97,8 @@ impl Exchanges {
             }
             request.extensions_mut().insert(pauses.clone());
         }
-        request.extensions_mut().insert(self.served.clone());
-        if let Some(peer) = self.peer {
-            request.extensions_mut().insert(PeerAddr(peer));
-            crate::seam::set_peer(request.extensions_mut(), peer);
-        }
+        let of_this_request = std::mem::replace(request.extensions_mut(), self.extensions.clone());
+        request.extensions_mut().extend(of_this_request);
         let request = Body::adopt(request.map(|body| match has_body {
             true => {
                 let connection = (!is_http_2).then(|| self.activity.clone());

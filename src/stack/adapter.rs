@@ -11,11 +11,11 @@ use pin_project_lite::pin_project;
 use tower::util::BoxCloneService;
 use tower::{BoxError, Service};
 
-use super::tally::{Tally, may_hide_branches};
-use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
+use super::tally::{Counting, Tally, may_hide_branches};
+use crate::message::{IntoResponse, Matched, Rejection, Request, Response, same_type};
 
-/// Only `poll_ready` fails. A call's errors have become responses.
-pub(crate) type Boxed = BoxCloneService<Request, Response, BoxError>;
+/// Its errors have become responses, so a future is handed up the stack as it is.
+pub(crate) type Boxed = BoxCloneService<Request, Response, Infallible>;
 
 /// A service that can be mounted, or that a layer may produce: a `Clone + Send` tower service of
 /// [`Request`]s whose response is an [`IntoResponse`] and whose error converts to a `BoxError`.
@@ -85,21 +85,22 @@ struct Adapter<S> {
     /// Never polled or called, since not every service can be cloned once it has been.
     original: S,
     in_use: Option<S>,
+    /// Why the copy cannot become ready. The next request is answered with it.
+    failure: Option<BoxError>,
     tally: Tally,
     is_reusable: bool,
 }
 
 impl<S> Adapter<S> {
     fn new(original: S, is_reusable: bool) -> Self {
-        Self { original, in_use: None, tally: Tally::default(), is_reusable }
+        Self { original, in_use: None, failure: None, tally: Tally::default(), is_reusable }
     }
 }
 
 impl<S: Clone> Adapter<S> {
-    #[inline]
-    fn with_copy<T>(&mut self, work: impl FnOnce(&mut S) -> T) -> T {
-        let copy = self.in_use.get_or_insert_with(|| self.original.clone());
-        self.tally.during(|| work(copy))
+    #[inline(always)]
+    fn copy(&mut self) -> (&mut S, Counting<'_>) {
+        (self.in_use.get_or_insert_with(|| self.original.clone()), self.tally.count())
     }
 }
 
@@ -111,49 +112,78 @@ impl<S: Clone> Clone for Adapter<S> {
 
 impl<S: HttpService> Service<Request> for Adapter<S> {
     type Response = Response;
-    type Error = BoxError;
+    type Error = Infallible;
     type Future = Recovering<S::Future>;
 
     #[inline]
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
-        self.with_copy(|copy| copy.poll_ready(cx)).map_err(Into::into)
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        if can_fail::<S>() && self.failure.is_some() {
+            return Poll::Ready(Ok(()));
+        }
+        let (copy, counting) = self.copy();
+        let readiness = copy.poll_ready(cx);
+        drop(counting);
+        if let Err(error) = ready!(readiness) {
+            (self.in_use, self.failure, self.tally) = (None, Some(error.into()), Tally::default());
+        }
+        Poll::Ready(Ok(()))
     }
 
     #[inline]
     fn call(&mut self, request: Request) -> Self::Future {
-        let can_fail = TypeId::of::<S::Error>() != TypeId::of::<Infallible>();
-        let on_error = if can_fail { OnError::nearest(&request).cloned() } else { None };
-        let future = self.with_copy(|copy| copy.call(request));
+        let on_error = if can_fail::<S>() { OnError::nearest(&request).cloned() } else { None };
+        if can_fail::<S>() && self.failure.is_some() {
+            return Recovering::Failed { error: self.failure.take(), on_error };
+        }
+        let (copy, counting) = self.copy();
+        let future = copy.call(request);
+        drop(counting);
         if !(std::mem::take(&mut self.tally).is_clean() && self.is_reusable) {
             self.in_use = None;
         }
-        Recovering { future, on_error }
+        Recovering::Called { future, on_error }
     }
 }
 
+#[inline(always)]
+fn can_fail<S: HttpService>() -> bool {
+    TypeId::of::<S::Error>() != TypeId::of::<Infallible>()
+}
+
 pin_project! {
-    struct Recovering<F> {
-        #[pin]
-        future: F,
-        on_error: Option<OnError>,
+    #[project = Projected]
+    enum Recovering<F> {
+        Called { #[pin] future: F, on_error: Option<OnError> },
+        Failed { error: Option<BoxError>, on_error: Option<OnError> },
     }
 }
 
 impl<F, R, E> Future for Recovering<F>
 where
     F: Future<Output = Result<R, E>>,
-    R: IntoResponse,
-    E: Into<BoxError>,
+    R: IntoResponse + 'static,
+    E: Into<BoxError> + 'static,
 {
-    type Output = Result<Response, BoxError>;
+    type Output = Result<Response, Infallible>;
 
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.project();
-        Poll::Ready(Ok(match ready!(this.future.poll(cx)) {
-            Ok(response) => response.into_response(),
-            Err(error) => OnError::respond(this.on_error.as_ref(), error.into()),
-        }))
+        let (error, on_error) = match self.project() {
+            Projected::Called { future, on_error } => {
+                if let Some(same) = same_type::<Poll<F::Output>, _>() {
+                    return same(future.poll(cx));
+                }
+                match ready!(future.poll(cx)) {
+                    Ok(response) => return Poll::Ready(Ok(response.into_response())),
+                    Err(error) => (error.into(), on_error),
+                }
+            }
+            Projected::Failed { error, on_error } => match error.take() {
+                Some(error) => (error, on_error),
+                None => return Poll::Pending,
+            },
+        };
+        Poll::Ready(Ok(OnError::respond(on_error.as_ref(), error)))
     }
 }
 

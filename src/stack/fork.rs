@@ -2,7 +2,7 @@
 
 use super::answer::lost_match;
 use super::{Pool, ResponseFuture};
-use crate::message::{Matched, Request};
+use crate::message::Matched;
 use crate::table::Answer;
 
 pub(crate) struct Fork {
@@ -30,11 +30,8 @@ impl Fork {
     }
 
     #[inline]
-    pub(super) fn call(&self, request: Request) -> ResponseFuture {
-        let matched = Matched::of(request.extensions()).filter(|it| it.table().id == self.table);
-        match matched.ok_or_else(lost_match).and_then(|it| self.choose(it.endpoint, &it.answer)) {
-            Ok(slot) => self.pool.call(slot, request),
-            Err(answer) => answer,
-        }
+    pub(super) fn choose_for(&self, matched: Option<&Matched>) -> Result<usize, ResponseFuture> {
+        let matched = matched.filter(|it| it.table().id == self.table).ok_or_else(lost_match)?;
+        self.choose(matched.endpoint, &matched.answer)
     }
 }

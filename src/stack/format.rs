@@ -27,8 +27,25 @@ impl Format {
     }
 
     #[inline]
-    pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
-        let owner = matched.lineage().find(|it| it.endpoint().has_format)?;
+    pub(super) fn of_match(matched: &Matched) -> Option<Self> {
+        Self::at(&matched.anchor, matched.endpoint, matched.earlier.as_deref())
+    }
+
+    /// An endpoint's own, or else that of the mounts which lead to its router.
+    #[inline]
+    pub(crate) fn at(
+        anchor: &Arc<Anchor>,
+        endpoint: u32,
+        earlier: Option<&Matched>,
+    ) -> Option<Self> {
+        if anchor.0.endpoint(endpoint).has_format {
+            return Some(Self { anchor: anchor.clone(), endpoint });
+        }
+        Self::inherited(earlier?)
+    }
+
+    fn inherited(earlier: &Matched) -> Option<Self> {
+        let owner = earlier.nearest_to_pass_on()?.lineage().find(|it| it.endpoint().has_format)?;
         Some(Self { anchor: owner.anchor.clone(), endpoint: owner.endpoint })
     }
 

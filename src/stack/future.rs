@@ -3,17 +3,16 @@
 use std::convert::Infallible;
 use std::fmt;
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use http::StatusCode;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http_body::Body as _;
-use tower::BoxError;
 
-use super::{Format, OnError};
+use super::Format;
 use crate::message::{Body, Response};
 
-type Pending = Pin<Box<dyn Future<Output = Result<Response, BoxError>> + Send>>;
+type Pending = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
 
 /// The future of a [`Router`](crate::Router) or an [`Inner`](crate::Inner).
 #[must_use = "futures do nothing unless polled"]
@@ -50,15 +49,27 @@ impl Future for ResponseFuture {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let result = ready!(self.pending.as_mut().poll(cx));
-        let mut response = result.unwrap_or_else(|error| OnError::respond(None, error));
-        if let Some(format) = &self.format {
-            format.apply(&mut response);
+        if self.format.is_none() && !self.omits_body {
+            return self.pending.as_mut().poll(cx);
         }
-        if self.omits_body {
-            omit_body(&mut response);
+        self.poll_and_finish(cx)
+    }
+}
+
+impl ResponseFuture {
+    /// Apart from `poll`, where the response is then never moved.
+    #[inline(never)]
+    fn poll_and_finish(&mut self, cx: &mut Context<'_>) -> Poll<Result<Response, Infallible>> {
+        let mut polled = self.pending.as_mut().poll(cx);
+        if let Poll::Ready(Ok(response)) = &mut polled {
+            if let Some(format) = &self.format {
+                format.apply(response);
+            }
+            if self.omits_body {
+                omit_body(response);
+            }
         }
-        Poll::Ready(Ok(response))
+        polled
     }
 }
 

@@ -10,7 +10,7 @@ use sync_wrapper::SyncWrapper;
 use tower::{BoxError, Service};
 
 use super::answer::lost_match;
-use super::pool::{call_when_ready, not_ready};
+use super::pool::call_when_ready;
 use super::tally::Tally;
 use super::{Boxed, Fork, Format, HttpService, Part, Pool, ResponseFuture, boxed};
 use crate::message::{Body, Matched, Request, Response, same_type};
@@ -39,7 +39,6 @@ enum Polled {
     Free,
     Pending(Boxed),
     Ready(Boxed),
-    Failed(BoxError),
 }
 
 impl Inner {
@@ -88,49 +87,50 @@ impl Inner {
             return Poll::Ready(Ok(()));
         };
         let mut copy = match std::mem::take(polled) {
-            Polled::No => pool.take(0),
+            Polled::No | Polled::Free => pool.take(0),
             Polled::Pending(copy) => copy,
-            settled => {
-                *polled = settled;
+            ready @ Polled::Ready(_) => {
+                *polled = ready;
                 return Poll::Ready(Ok(()));
             }
         };
-        *polled = match copy.poll_ready(cx) {
-            Poll::Pending => Polled::Pending(copy),
-            Poll::Ready(Ok(())) => Polled::Ready(copy),
-            Poll::Ready(Err(error)) => Polled::Failed(error),
-        };
-        if matches!(polled, Polled::Pending(_)) { Poll::Pending } else { Poll::Ready(Ok(())) }
+        let readiness = copy.poll_ready(cx);
+        let next = if readiness.is_ready() { Polled::Ready(copy) } else { Polled::Pending(copy) };
+        // It is `No`, so there is nothing to drop.
+        std::mem::forget(std::mem::replace(polled, next));
+        readiness
     }
 
     #[inline]
-    pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
-        let (polled, format) = (self.spend(), Format::of(&request));
-        let future = match &*self.target {
-            Target::Fork(fork) => fork.call(request),
-            Target::Single(pool) => call_polled(pool, polled, request),
+    pub(crate) fn forward(&mut self, mut request: Request) -> ResponseFuture {
+        request.body_mut().mark_as_clients();
+        let (polled, matched) = (self.spend(), Matched::of(request.extensions()));
+        let format = matched.and_then(Format::of_match);
+        let future = match (&*self.target, polled) {
+            (Target::Fork(fork), _) => match fork.choose_for(matched) {
+                Ok(slot) => fork.pool.call(slot, request),
+                Err(answer) => answer,
+            },
+            (Target::Single(pool), _) if let Some(answer) = answer_at_leaf(pool, matched) => answer,
+            (Target::Single(pool), Polled::Ready(mut copy)) => {
+                let future = copy.call(request);
+                pool.put_back(0, copy);
+                ResponseFuture::new(future)
+            }
+            (Target::Single(pool), Polled::No | Polled::Free) => pool.call(0, request),
+            (Target::Single(_), Polled::Pending(copy)) => call_when_ready(copy, request),
         };
         future.formatted(format)
     }
 }
 
+/// The router's own answer, which takes the place of a leaf.
 #[inline]
-fn call_polled(pool: &Pool, polled: Polled, request: Request) -> ResponseFuture {
-    if pool.is_leaf(0) {
-        let Some(matched) = Matched::of(request.extensions()) else { return lost_match() };
-        if let Some(answer) = matched.answer.as_ref().and_then(|it| it.respond()) {
-            return answer;
-        }
-    }
-    match polled {
-        Polled::Ready(mut copy) => {
-            let future = copy.call(request);
-            pool.put_back(0, copy);
-            ResponseFuture::new(future)
-        }
-        Polled::No | Polled::Free => pool.call(0, request),
-        Polled::Pending(copy) => call_when_ready(copy, request),
-        Polled::Failed(error) => not_ready(error, &request),
+fn answer_at_leaf(pool: &Pool, matched: Option<&Matched>) -> Option<ResponseFuture> {
+    match matched {
+        _ if !pool.is_leaf(0) => None,
+        Some(matched) => matched.answer.as_ref()?.respond(),
+        None => Some(lost_match()),
     }
 }
 
@@ -155,7 +155,7 @@ where
 
     #[inline]
     fn call(&mut self, request: Request<B>) -> ResponseFuture {
-        self.forward(Body::adopt(request))
+        self.forward(Body::convert(request))
     }
 }
 

@@ -2,12 +2,12 @@
 
 use std::cell::Cell;
 use std::sync::{Mutex, PoisonError};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Waker};
 
 use thread_local::ThreadLocal;
 use tower::{Service, ServiceExt};
 
-use super::{Boxed, OnError, ResponseFuture};
+use super::{Boxed, ResponseFuture};
 use crate::message::Request;
 
 #[derive(Clone)]
@@ -22,7 +22,7 @@ type Copies = Box<[Cell<Option<Boxed>>]>;
 /// Originals that are never called, and a copy of each for every thread that has needed it.
 ///
 /// A copy is taken out while in use. So a router that calls itself gets a second one, and a copy
-/// that panics, fails or is abandoned half ready is dropped and never seen again.
+/// that panics or is abandoned half ready is dropped and never seen again.
 pub(crate) struct Pool {
     originals: Box<[Mutex<Part>]>,
     leaves: Box<[bool]>,
@@ -73,37 +73,25 @@ impl Pool {
     pub(crate) fn call(&self, slot: usize, request: Request) -> ResponseFuture {
         let cell = self.cell(slot);
         let mut copy = cell.take().unwrap_or_else(|| self.copy(slot));
-        match copy.poll_ready(&mut Context::from_waker(Waker::noop())) {
-            Poll::Ready(Ok(())) => {
-                let future = copy.call(request);
-                cell.set(Some(copy));
-                ResponseFuture::new(future)
-            }
-            Poll::Ready(Err(error)) => not_ready(error, &request),
-            Poll::Pending => call_when_ready(copy, request),
+        if !is_ready(&mut copy) {
+            return call_when_ready(copy, request);
         }
+        let future = copy.call(request);
+        cell.set(Some(copy));
+        ResponseFuture::new(future)
     }
 }
 
-#[cold]
-pub(super) fn not_ready(error: tower::BoxError, request: &Request) -> ResponseFuture {
-    ResponseFuture::ready(OnError::respond(OnError::nearest(request), error))
+#[inline]
+fn is_ready(service: &mut Boxed) -> bool {
+    service.poll_ready(&mut Context::from_waker(Waker::noop())).is_ready()
 }
 
 #[cold]
 pub(super) fn call_when_ready(mut copy: Boxed, request: Request) -> ResponseFuture {
     // Asking again at once lets a layer that watches every request take this one in.
-    match copy.poll_ready(&mut Context::from_waker(Waker::noop())) {
-        Poll::Ready(Ok(())) => return ResponseFuture::new(copy.call(request)),
-        Poll::Ready(Err(error)) => return not_ready(error, &request),
-        Poll::Pending => {}
+    if is_ready(&mut copy) {
+        return ResponseFuture::new(copy.call(request));
     }
-    ResponseFuture::new(Box::pin(async move {
-        if let Err(error) = copy.ready().await {
-            return Ok(OnError::respond(OnError::nearest(&request), error));
-        }
-        let future = copy.call(request);
-        drop(copy);
-        future.await
-    }))
+    ResponseFuture::new(Box::pin(copy.oneshot(request)))
 }

@@ -18,23 +18,25 @@ thread_local! {
     static CURRENT: Cell<Tally> = const { Cell::new(Tally { asked: 0, spent: 0 }) };
 }
 
-struct Restore(Tally);
+/// While it lives, what `Inner`s note is added to one tally. Every service further in counts for
+/// itself, so none of that shows there.
+pub(super) struct Counting<'a> {
+    own: &'a mut Tally,
+    outer: Tally,
+}
 
-impl Drop for Restore {
+impl Drop for Counting<'_> {
     #[inline]
     fn drop(&mut self) {
-        CURRENT.set(self.0);
+        *self.own = CURRENT.replace(self.outer);
     }
 }
 
 impl Tally {
-    /// Adds what `work` does. Every service further in counts for itself, so none of that shows here.
+    /// A guard, since a closure would cost a copy of the request.
     #[inline]
-    pub(super) fn during<T>(&mut self, work: impl FnOnce() -> T) -> T {
-        let _outer = Restore(CURRENT.replace(*self));
-        let result = work();
-        *self = CURRENT.get();
-        result
+    pub(super) fn count(&mut self) -> Counting<'_> {
+        Counting { outer: CURRENT.replace(*self), own: self }
     }
 
     #[inline]

@@ -54,42 +54,51 @@ fn is_name(name: &[u8]) -> bool {
 }
 
 /// A host pattern that a name matches.
-struct Matching {
+pub(super) struct Matching {
     root: u32,
     /// Where the parameters are in the name.
     values: SmallVec<[Range<u8>; 8]>,
 }
 
+impl Matching {
+    pub(super) fn with_empty_values(root: u32, params: usize) -> Self {
+        Self { root, values: smallvec![0..0; params] }
+    }
+}
+
 /// The host patterns that a name matches, best first. The routes without a host come after them.
-#[derive(Default)]
 pub(super) struct Hosts<'a> {
-    name: &'a str,
-    matching: SmallVec<[Matching; 2]>,
+    pub(super) name: &'a str,
+    pub(super) matching: &'a [Matching],
+}
+
+impl Table {
+    /// Lends `work` the patterns that `host` matches.
+    #[inline(never)]
+    pub(super) fn with_hosts<T>(&self, host: Host<'_>, work: impl FnOnce(&Hosts<'_>) -> T) -> T {
+        let (mut matching, mut labels) = (SmallVec::<[Matching; 2]>::new(), Decoded::default());
+        if let Some(patterns) = &self.hosts {
+            patterns.walk(0, labels.read_host(host.name), &mut Spans::new(), |&root, spans| {
+                if matching.iter().all(|it| it.root != root) {
+                    let mut values = SmallVec::new();
+                    spans.iter().for_each(|it| values.push(it.start as u8 - 1..it.end as u8 - 1));
+                    matching.push(Matching { root, values });
+                }
+                None::<()>
+            });
+        }
+        work(&Hosts { name: host.name, matching: &matching })
+    }
 }
 
 impl<'a> Hosts<'a> {
-    /// One pattern, with every value empty.
-    pub(super) fn only(root: u32, params: usize) -> Self {
-        Self { name: "", matching: smallvec![Matching { root, values: smallvec![0..0; params] }] }
-    }
-
-    pub(super) fn read(&mut self, table: &Table, host: Option<Host<'a>>) {
-        let (Some(patterns), Some(Host { name, .. })) = (&table.hosts, host) else { return };
-        self.name = name;
-        patterns.walk(0, Decoded::default().read_host(name), &mut Spans::new(), |&root, spans| {
-            if self.matching.iter().all(|it| it.root != root) {
-                let mut values = SmallVec::new();
-                spans.iter().for_each(|it| values.push(it.start as u8 - 1..it.end as u8 - 1));
-                self.matching.push(Matching { root, values });
-            }
-            None::<()>
-        });
-    }
+    pub(super) const NONE: Self = Self { name: "", matching: &[] };
 
     /// The values of the pattern with this rank, in the case that they were sent in.
+    #[inline]
     pub(super) fn values(&self, rank: u32) -> impl Iterator<Item = &'a str> {
         let values = self.matching.get(rank as usize).map_or(&[][..], |it| &it.values);
-        values.iter().map(|it| &self.name[it.start.into()..it.end.into()])
+        values.iter().map(move |it| &self.name[it.start.into()..it.end.into()])
     }
 
     /// Walks `trie` from each pattern's root in turn, as if the host were the path's first segment.

@@ -65,7 +65,31 @@ impl Found {
 
 impl Table {
     /// Leaves the route's captures in `spans`.
+    #[inline(never)]
     pub(super) fn find(
+        &self,
+        hosts: &Hosts<'_>,
+        method: &Method,
+        path: Path<'_>,
+        spans: &mut Spans,
+    ) -> Found {
+        self.walk_routes(hosts, method, path, spans)
+    }
+
+    /// The hottest code has a copy of its own, which knows that the key and the text are one.
+    #[inline(never)]
+    pub(super) fn find_raw(
+        &self,
+        hosts: &Hosts<'_>,
+        method: &Method,
+        raw: &str,
+        spans: &mut Spans,
+    ) -> Found {
+        self.walk_routes(hosts, method, Path::raw(raw), spans)
+    }
+
+    #[inline(always)]
+    fn walk_routes(
         &self,
         hosts: &Hosts<'_>,
         method: &Method,
@@ -95,16 +119,27 @@ impl Table {
         host: Option<&str>,
         path: &'p str,
     ) -> Option<Match<'_, 'p>> {
-        let (mut hosts, mut spans) = (Hosts::default(), Spans::new());
-        if let Some(host) = host {
-            hosts.read(self, Host::parse(host));
-        }
-        let (id, copied) = match self.find(&hosts, method, Path::raw(path), &mut spans) {
-            Found::Route(hit) => (hit.endpoint, self.values_of_raw(&hosts, hit, path, &mut spans)),
-            Found::OtherMethods | Found::NearMiss | Found::Nothing => return None,
-            Found::NeedsDecoding => self.decode_and_find(&hosts, method, path, &mut spans)?,
-        };
+        let mut spans = Spans::new();
+        let (id, copied) = match host.and_then(Host::parse) {
+            Some(host) => self.with_hosts(host, |it| self.lookup_in(it, method, path, &mut spans)),
+            None => self.lookup_in(&Hosts::NONE, method, path, &mut spans),
+        }?;
         Some(Match { route: self.endpoint(id), path, values: Values::new(&spans, copied) })
+    }
+
+    #[inline(always)]
+    fn lookup_in(
+        &self,
+        hosts: &Hosts<'_>,
+        method: &Method,
+        raw: &str,
+        spans: &mut Spans,
+    ) -> Option<(u32, Copied)> {
+        match self.find_raw(hosts, method, raw, spans) {
+            Found::Route(hit) => Some((hit.endpoint, self.values_of_raw(hosts, hit, raw, spans))),
+            Found::OtherMethods | Found::NearMiss | Found::Nothing => None,
+            Found::NeedsDecoding => self.decode_and_find(hosts, method, raw, spans),
+        }
     }
 
     fn decode_and_find(

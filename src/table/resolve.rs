@@ -98,19 +98,27 @@ impl Table {
         host: Option<Host<'_>>,
         spans: &mut Spans,
     ) -> Resolution {
-        let mut hosts = Hosts::default();
-        if host.is_some() {
-            hosts.read(self, host);
+        match host {
+            Some(host) => self.with_hosts(host, |hosts| self.resolve_in(hosts, question, spans)),
+            None => self.resolve_in(&Hosts::NONE, question, spans),
         }
-        let resolver = Resolver { table: self, hosts: &hosts, question };
-        match self.find(&hosts, question.method, Path::raw(question.path), spans) {
+    }
+
+    #[inline(always)]
+    fn resolve_in(
+        &self,
+        hosts: &Hosts<'_>,
+        question: &Question<'_>,
+        spans: &mut Spans,
+    ) -> Resolution {
+        let raw = question.path;
+        match self.find_raw(hosts, question.method, raw, spans) {
             Found::Route(hit) if question.preflight.is_none() => {
-                let (endpoint, raw) = (hit.endpoint, question.path);
                 let prefix_len = self.prefix_len(hit, Path::raw(raw), raw, spans);
-                let copied = self.values_of_raw(&hosts, hit, raw, spans);
-                Resolution { endpoint, prefix_len, copied, answer: None }
+                let copied = self.values_of_raw(hosts, hit, raw, spans);
+                Resolution { endpoint: hit.endpoint, prefix_len, copied, answer: None }
             }
-            found => resolver.go_on(found, spans),
+            found => Resolver { table: self, hosts, question }.go_on(found, spans),
         }
     }
 
@@ -173,6 +181,7 @@ impl Resolver<'_> {
     }
 
     /// The same, given what was `found` for the request's method.
+    #[inline(always)]
     fn settle(self, path: Path<'_>, found: Found, raw: &str, spans: &mut Spans) -> Settled {
         let (table, mut twin) = (self.table, Decoded::default());
         let is_plain = std::ptr::eq(path.key, raw.as_bytes());
@@ -320,10 +329,13 @@ impl Resolver<'_> {
         };
         let owner = (table.has_inner_fallback)
             .then(|| self.hosts.walk(&table.prefixes, path, spans, with_fallback).taken());
-        let owner = owner.flatten().unwrap_or(0);
+        let owner = owner.flatten();
         let found = self.hosts.walk(&table.prefixes, path, spans, |groups, host, _| {
             let before = |bound| groups.partition_point(|&id| id < bound);
-            let tied = &groups[before(owner)..before(table.group(owner).end)];
+            let tied = match owner {
+                Some(owner) => &groups[before(owner)..before(table.group(owner).end)],
+                None => groups,
+            };
             let group = table.common_ancestor(*tied.first()?, *tied.last()?);
             Some(Hit { endpoint: table.group(group).miss, host })
         });

@@ -7,7 +7,7 @@ use percent_encoding::utf8_percent_encode;
 
 use super::Values;
 use super::fill::{Filled, IN_VALUE, fill};
-use super::host::Hosts;
+use super::host::{Hosts, Matching};
 use super::resolve::{Resolver, Verdict};
 use super::{Host, Pairs, Question, RouteInfo, Table, suggest};
 use crate::path::{Decoded, MAX_PATH_LEN};
@@ -114,32 +114,36 @@ impl Table {
     }
 
     /// Routes the URL as a request would be, and compares what arrives with what was given.
-    fn check_comes_back(
+    fn check_comes_back<'a>(
         &self,
         named: &Named,
-        host: Option<&Filled>,
+        host: Option<&'a Filled>,
         path: &Filled,
     ) -> Result<(), String> {
         let route = self.endpoint(named.endpoint);
         let host_params = route.details.host_params;
-        let mut hosts = Hosts::default();
-        match host {
-            Some(filled) => {
-                let name = &filled.text[1..];
-                let host = Host::parse(name).filter(|host| host.name == name);
-                hosts.read(self, Some(host.ok_or(format!("{name:?} is not a host name"))?));
-            }
-            None => hosts = Hosts::only(named.site, host_params),
-        }
+        let parse = |filled: &'a Filled| {
+            let name = &filled.text[1..];
+            let host = Host::parse(name).filter(|host| host.name == name);
+            host.ok_or(format!("{name:?} is not a host name"))
+        };
+        let (parsed, own) =
+            (host.map(parse).transpose()?, [Matching::with_empty_values(named.site, host_params)]);
         let host_values = (0..host_params)
             .map(|index| host.map_or(String::new(), |it| it.values[index].to_ascii_lowercase()));
         let given: Vec<String> = host_values.chain(path.values.iter().cloned()).collect();
 
         let arrives = |method: &Method| -> Result<(&RouteInfo, bool), String> {
             let question = &Question { method, preflight: None, path: &path.text, sent: None };
-            let resolver = Resolver { table: self, hosts: &hosts, question };
             let (mut decoded, mut spans) = (Decoded::default(), Spans::new());
-            let settled = resolver.settle_decoded(decoded.read(&path.text), &path.text, &mut spans);
+            let mut settle = |hosts: &Hosts<'_>| {
+                let resolver = Resolver { table: self, hosts, question };
+                resolver.settle_decoded(decoded.read(&path.text), &path.text, &mut spans)
+            };
+            let settled = match parsed {
+                Some(host) => self.with_hosts(host, settle),
+                None => settle(&Hosts { name: "", matching: &own }),
+            };
             let (Verdict::Serve, found) = settled? else {
                 return Err("no route would serve these values".into());
             };

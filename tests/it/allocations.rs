@@ -60,6 +60,37 @@ fn a_request_with_no_layers_allocates_four_times_at_any_depth() {
 }
 
 #[test]
+fn hosts_escapes_and_the_routers_own_answers_allocate_little() {
+    let routes = || Group::new().get("/u/{a}/{b}/{c}", read_all);
+    let (plain, tenants) = (build(routes()), build(routes().host("{tenant}.test")));
+    let mounted = build(Group::new().mount("/m", build(routes())));
+    // All the values are copied into one string.
+    assert_eq!(per_request(&plain, "GET /u/a%20b/%C3%A9/c%2Fd"), 5);
+    assert_eq!(per_request(&tenants, "GET /u/a/b/c"), 5);
+    assert_eq!(per_request(&tenants, "GET /u/a%20b/b/c"), 5);
+    assert_eq!(per_request(&plain, "GET /%75/a/b/c"), 5);
+    assert_eq!(per_request(&plain, "GET /u/a/b"), 4);
+    assert_eq!(per_request(&plain, "DELETE /u/a/b/c"), 7);
+    assert_eq!(per_request(&plain, "GET /u/a/b/c/?q=1"), 8);
+    assert_eq!(per_request(&mounted, "GET /m/u/a/b/c"), 10);
+}
+
+#[test]
+fn reading_parameters_and_a_query_allocates_only_what_the_handler_keeps() {
+    #[derive(serde::Deserialize)]
+    struct Filter<'a> {
+        state: &'a str,
+        page: Option<u32>,
+    }
+    let router = build(Group::new().get("/{repo}/{number}", async |req: Request| {
+        let (repo, number): (&str, u64) = req.params().parse().unwrap();
+        let Filter { state, page } = req.query().unwrap();
+        assert_eq!((repo, number, state, page), ("a", 7, "open", Some(2)));
+    }));
+    assert_eq!(per_request(&router, "GET /a/7?state=open&page=2"), 4);
+}
+
+#[test]
 fn a_layer_adds_one_allocation() {
     let route = || Group::new().get("/{id}", read_all);
     let silent =

@@ -117,3 +117,10 @@ fn a_custom_constraint_sees_the_decoded_value_and_matching_goes_on_if_it_fails()
     assert_eq!(find(&router, "/S%C3%A3o%20Paulo").unwrap(), "/{c:city} São Paulo");
     assert_eq!(find(&router, "/Lima").unwrap(), "/{other} Lima");
 }
+
+#[tokio::test]
+async fn a_slash_that_is_added_in_place_is_part_of_the_value_that_needs_it() {
+    let folders = Group::new().get("/f/{*path:.+/}", echo);
+    let router = Router::builder().trailing_slash(tower_trie::TrailingSlash::Ignore).build(folders);
+    assert_eq!(call(&router.unwrap(), "GET /f/a/b").await.text, "/f/{*path:.+/} path=a/b/");
+}

@@ -26,6 +26,7 @@ pub(super) fn span(request: &Request, logs_path: bool) -> Span {
         let method = Some(method()).filter(|&it| it == sent).unwrap_or("HTTP");
         route().map_or_else(|| method.to_owned(), |route| format!("{method} {route}"))
     };
+    let known_host = std::cell::LazyCell::new(|| authority(request));
     let usual_port = || if scheme(request) == "https" { 443 } else { 80 };
     // At this level, warnings keep their context under any filter that shows them.
     tracing::error_span!(
@@ -40,8 +41,8 @@ pub(super) fn span(request: &Request, logs_path: bool) -> Span {
         url.scheme = scheme(request),
         url.path = logs_path.then(|| request.original_uri().path()),
         url.query = request.original_uri().query().map(|_| "REDACTED"),
-        server.address = authority(request).map(|host| host.name.trim_matches(['[', ']'])),
-        server.port = authority(request).map(|it| i64::from(it.port.unwrap_or_else(usual_port))),
+        server.address = known_host.map(|host| host.name.trim_matches(['[', ']'])),
+        server.port = known_host.map(|it| i64::from(it.port.unwrap_or_else(usual_port))),
         network.protocol.version = version(request.version()),
         network.peer.address = request.peer_addr().map(|peer| display(peer.ip().to_canonical())),
         network.peer.port = request.peer_addr().map(|peer| i64::from(peer.port())),
