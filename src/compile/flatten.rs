@@ -99,7 +99,8 @@ impl Flattener<'_> {
         let first_layer = self.plan.number_layers(&group.common.layers);
         scope.group = id;
         if let Some(host) = group.host {
-            scope.enter_host(host, &mut self.index, &mut self.constraints, self.problems);
+            let root_of = |written: &_, pattern: Option<&_>| self.index.root_of(written, pattern);
+            scope.enter_host(host, root_of, &mut self.constraints, self.problems);
         }
         let path = scope.enter_prefix(&prefix, &mut self.constraints, self.problems);
         let of_prefix =
@@ -193,7 +194,7 @@ impl Flattener<'_> {
         let first = self.index.next_endpoint();
         let mut add = |method| {
             let id = self.add_endpoint(Endpoint { method, ..endpoint }, &scope);
-            self.index.add_route(id, scope.site(), &path, self.problems);
+            self.index.add_route(id, scope.host_root(), &path, self.problems);
         };
         match &methods {
             Methods::Listed(list) => {

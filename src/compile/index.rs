@@ -23,7 +23,7 @@ pub(super) struct Index {
     pub(super) groups: Vec<GroupNode>,
     pub(super) names: HashMap<Box<str>, Named>,
     hosts: Builder<u32>,
-    site_names: Vec<Option<Arc<str>>>,
+    host_names: Vec<Option<Arc<str>>>,
     routes: Builder<RouteIds>,
     prefixes: Builder<Vec<u32>>,
     spellings: Option<Builder<Spellings>>,
@@ -33,16 +33,16 @@ pub(super) struct Index {
 
 impl Index {
     pub(super) fn new(most_hosts: usize, fix_path: bool) -> Self {
-        let sites = most_hosts + 1;
+        let roots = most_hosts + 1;
         Self {
             endpoints: Vec::new(),
             groups: Vec::new(),
             names: HashMap::new(),
             hosts: Builder::with_roots(1),
-            site_names: vec![None],
-            routes: Builder::with_roots(sites),
-            prefixes: Builder::with_roots(sites),
-            spellings: fix_path.then(|| Builder::with_roots(sites)),
+            host_names: vec![None],
+            routes: Builder::with_roots(roots),
+            prefixes: Builder::with_roots(roots),
+            spellings: fix_path.then(|| Builder::with_roots(roots)),
             wide: Vec::new(),
         }
     }
@@ -51,35 +51,35 @@ impl Index {
         self.endpoints.len() as u32
     }
 
-    /// The site of a host. One that did not parse gets its own, so that it conflicts with nothing.
-    pub(super) fn site(&mut self, written: &Arc<str>, host: Option<&Pattern>) -> u32 {
-        let unused = self.site_names.len() as u32;
-        let site =
+    /// The trie root of a host. One that did not parse gets its own, so that it conflicts with nothing.
+    pub(super) fn root_of(&mut self, written: &Arc<str>, host: Option<&Pattern>) -> u32 {
+        let unused = self.host_names.len() as u32;
+        let root =
             host.map_or(unused, |it| *self.hosts.entry(0, &it.segments).get_or_insert(unused));
-        if site == unused {
-            self.site_names.push(Some(written.clone()));
+        if root == unused {
+            self.host_names.push(Some(written.clone()));
         }
-        site
+        root
     }
 
     pub(super) fn add_route(
         &mut self,
         id: u32,
-        site: u32,
+        root: u32,
         path: &Pattern,
         problems: &mut Problems,
     ) {
         let placed = if self.endpoints[id as usize].is_mount() {
             let bare = Some(&path.segments).filter(|it| !it.is_empty());
-            self.place(id, site, &path.followed_by(Wild::Rest))
-                .and_then(|()| bare.map_or(Ok(()), |it| self.place(id, site, it)))
+            self.place(id, root, &path.followed_by(Wild::Rest))
+                .and_then(|()| bare.map_or(Ok(()), |it| self.place(id, root, it)))
         } else {
-            path.shapes().try_for_each(|shape| self.place(id, site, shape))
+            path.shapes().try_for_each(|shape| self.place(id, root, shape))
         };
         let is_wide = |it: &Constraint| it.text() == "alnum" || it.accepts_anything();
         let is_wide = |it: &Segment| matches!(it, Segment::Wild(it) if it.constraints().into_iter().flatten().any(is_wide));
         if path.segments.iter().any(is_wide) && path.optionals == 0 {
-            self.wide.push((id, site, path.segments.clone()));
+            self.wide.push((id, root, path.segments.clone()));
         }
         if let Err(other) = placed {
             let [route, other] = [id, other].map(|id| &self.endpoints[id as usize]);
@@ -94,21 +94,21 @@ impl Index {
 
     /// Fails with the route that has this method and shape. A mount's bare prefix is no shape of
     /// its own, and conflicts with nothing.
-    fn place(&mut self, id: u32, site: u32, shape: &[Segment]) -> Result<(), u32> {
+    fn place(&mut self, id: u32, root: u32, shape: &[Segment]) -> Result<(), u32> {
         let info = |id: u32| &self.endpoints[id as usize];
         let is_bare =
             |id| info(id).is_mount() && !matches!(shape.last(), Some(Segment::Wild(Wild::Rest)));
         let conflicts = |&other: &u32| {
             info(other).method() == info(id).method() && !is_bare(id) && !is_bare(other)
         };
-        let routes = self.routes.entry(site, shape).get_or_insert_default();
+        let routes = self.routes.entry(root, shape).get_or_insert_default();
         if let Some(other) = routes.iter().copied().find(conflicts) {
             return Err(other);
         }
         routes.push(id);
         if let Some(spellings) = &mut self.spellings {
             let folded: Vec<_> = shape.iter().map(Segment::folded).collect();
-            let spellings = spellings.entry(site, &folded).get_or_insert_default();
+            let spellings = spellings.entry(root, &folded).get_or_insert_default();
             spellings.entry(Spelling::literal_bytes(shape)).or_default().push(id);
         }
         Ok(())
@@ -132,7 +132,7 @@ impl Index {
             return problems.add(route, route.location(), advice);
         }
         let host = scope.host.as_ref().map(|host| (*host.pattern).clone());
-        self.names.insert(name.into(), Named { endpoint: id, site: scope.site(), host, path });
+        self.names.insert(name.into(), Named { endpoint: id, root: scope.host_root(), host, path });
     }
 
     pub(super) fn add_group(
@@ -142,8 +142,8 @@ impl Index {
         prefix: &Pattern,
         problems: &mut Problems,
     ) {
-        let (site, cover) = (scope.site(), prefix.followed_by(Wild::Cover));
-        let here = self.prefixes.entry(site, &cover).get_or_insert_default();
+        let (root, cover) = (scope.host_root(), prefix.followed_by(Wild::Cover));
+        let here = self.prefixes.entry(root, &cover).get_or_insert_default();
         if group.has_fallback {
             if let Some(other) =
                 here.iter().map(|&id| &self.groups[id as usize]).find(|it| it.has_fallback)
@@ -154,8 +154,8 @@ impl Index {
                 problems.add(format_args!("the fallback for {}", scope.place()), this, advice);
             }
             // A fence, unless nothing can rank below it.
-            if site != NO_HOST || !prefix.segments.is_empty() {
-                self.routes.entry(site, &cover).get_or_insert_default();
+            if root != NO_HOST || !prefix.segments.is_empty() {
+                self.routes.entry(root, &cover).get_or_insert_default();
             }
         }
         here.push(self.groups.len() as u32);
@@ -163,9 +163,9 @@ impl Index {
     }
 
     pub(super) fn warn_of_unreachable(&self) {
-        for (id, site, shape) in &self.wide {
+        for (id, root, shape) in &self.wide {
             let wide = &self.endpoints[*id as usize];
-            let covered = self.routes.covered_by(*site, shape).into_iter().flatten();
+            let covered = self.routes.covered_by(*root, shape).into_iter().flatten();
             for hidden in covered.map(|&id| &self.endpoints[id as usize]) {
                 if wide.method().is_none() || wide.method() == hidden.method() {
                     let doubt = format_args!(
@@ -192,14 +192,14 @@ impl Index {
         Table {
             has_inner_fallback: self.groups.iter().skip(1).any(|it| it.has_fallback),
             id: TABLES_BUILT.fetch_add(1, Ordering::Relaxed),
-            hosts: (self.site_names.len() > 1).then(|| self.hosts.freeze(|site| site)),
+            hosts: (self.host_names.len() > 1).then(|| self.hosts.freeze(|root| root)),
             routes: self.routes.freeze(leaf),
             prefixes: self.prefixes.freeze(|groups| groups),
             spellings: self.spellings.map(|it| it.freeze(spell)),
             all_methods: all_methods.into_header(),
             endpoints: self.endpoints.into(),
             groups: self.groups.into(),
-            site_names: self.site_names,
+            host_names: self.host_names,
             names: self.names,
             trailing_slash,
             public_host,

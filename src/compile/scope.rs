@@ -4,7 +4,6 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Problems;
-use super::index::Index;
 use crate::declare::{AnyLayer, Common, Located};
 use crate::pattern::{Constraints, Pattern};
 use crate::stack::Boxed;
@@ -14,7 +13,7 @@ use crate::table::{Data, NO_HOST, suggest};
 pub(super) struct HostScope {
     pub(super) written: Arc<str>,
     pub(super) pattern: Rc<Pattern>,
-    pub(super) site: u32,
+    pub(super) root: u32,
 }
 
 pub(super) type Layers = Rc<[(u32, AnyLayer)]>;
@@ -78,7 +77,7 @@ impl Scope {
     pub(super) fn enter_host(
         &mut self,
         host: Located<String>,
-        index: &mut Index,
+        root_of: impl FnOnce(&Arc<str>, Option<&Pattern>) -> u32,
         constraints: &mut Constraints,
         problems: &mut Problems,
     ) {
@@ -93,9 +92,9 @@ impl Scope {
         let pattern = parsed
             .map_err(|it| problems.add(format_args!("the host {written}"), host.location, it))
             .ok();
-        let site = index.site(&written, pattern.as_ref());
+        let root = root_of(&written, pattern.as_ref());
         self.host =
-            Some(HostScope { written, pattern: Rc::new(pattern.unwrap_or_default()), site });
+            Some(HostScope { written, pattern: Rc::new(pattern.unwrap_or_default()), root });
     }
 
     /// Returns the whole prefix.
@@ -157,8 +156,8 @@ impl Scope {
         guards.iter().all(is_passed).then(|| fallback.clone())
     }
 
-    pub(super) fn site(&self) -> u32 {
-        self.host.as_ref().map_or(NO_HOST, |host| host.site)
+    pub(super) fn host_root(&self) -> u32 {
+        self.host.as_ref().map_or(NO_HOST, |host| host.root)
     }
 
     pub(super) fn host_params(&self) -> &[Box<str>] {

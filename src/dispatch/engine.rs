@@ -8,7 +8,7 @@ use http::header::ACCESS_CONTROL_REQUEST_METHOD;
 use thread_local::ThreadLocal;
 
 use crate::declare::{AnyLayer, Wrap};
-use crate::message::{Anchor, Matched, Request, Stage, sole_authority};
+use crate::message::{Matched, Request, Stage, TableHandle, sole_authority};
 use crate::stack::{Fork, Format, Inner, Part, Pool, ResponseFuture, boxed};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
 use crate::trie::Spans;
@@ -17,7 +17,7 @@ use crate::trie::Spans;
 #[repr(align(128))]
 pub(super) struct Engine {
     pub(super) table: Arc<Table>,
-    anchors: ThreadLocal<Arc<Anchor>>,
+    handles: ThreadLocal<Arc<TableHandle>>,
     entry: Entry,
     route_in_response: bool,
 }
@@ -38,7 +38,7 @@ impl Engine {
         let table = Arc::new(table);
         let with = |entry, route_in_response| Self {
             table: table.clone(),
-            anchors: ThreadLocal::new(),
+            handles: ThreadLocal::new(),
             entry,
             route_in_response,
         };
@@ -73,8 +73,8 @@ impl Engine {
             }
             Entry::Layers(_) => (Stage::Arrived, Resolution::new(self.table.group(0).refusal)),
         };
-        let anchor = self.anchors.get().unwrap_or_else(|| self.first_anchor());
-        let format = Format::at(anchor, endpoint, earlier.as_deref());
+        let handle = self.handles.get().unwrap_or_else(|| self.first_handle());
+        let format = Format::at(handle, endpoint, earlier.as_deref());
         let (pool, slot) = match &self.entry {
             Entry::Routes(fork) => match fork.choose(endpoint, &answer) {
                 Ok(slot) => (&fork.pool, slot),
@@ -85,8 +85,8 @@ impl Engine {
         let uri = request.uri().clone();
         // Unlike `insert`, this builds the match where it is stored.
         request.extensions_mut().get_or_insert_with(|| {
-            let (anchor, values) = (anchor.clone(), Values::new(&spans, copied));
-            Matched { anchor, stage, endpoint, prefix_len, values, answer, uri, earlier }
+            let (handle, values) = (handle.clone(), Values::new(&spans, copied));
+            Matched { handle, stage, endpoint, prefix_len, values, answer, uri, earlier }
         });
         self.label(pool.call(slot, request).formatted(format), endpoint)
     }
@@ -125,12 +125,12 @@ impl Engine {
 
     #[cfg(feature = "serve")]
     pub(super) fn root_format(&self) -> Format {
-        Format { anchor: self.first_anchor().clone(), endpoint: self.table.group(0).refusal }
+        Format { handle: self.first_handle().clone(), endpoint: self.table.group(0).refusal }
     }
 
     #[cold]
-    fn first_anchor(&self) -> &Arc<Anchor> {
-        self.anchors.get_or(|| Arc::new(Anchor(self.table.clone())))
+    fn first_handle(&self) -> &Arc<TableHandle> {
+        self.handles.get_or(|| Arc::new(TableHandle(self.table.clone())))
     }
 }
 

@@ -93,31 +93,6 @@ impl Body {
         Self::new(StreamBody::new(stream.map_ok(|chunk| Frame::data(chunk.into()))))
     }
 
-    /// Gives a request this type of body, without taking it apart if it has that already.
-    #[inline(always)]
-    pub(crate) fn convert<B>(request: http::Request<B>) -> http::Request<Self>
-    where
-        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
-    {
-        if let Some(same) = same_type() {
-            return same(request);
-        }
-        let mut request = request.map(Self::new);
-        super::replay::restore(&mut request);
-        request
-    }
-
-    /// Converts a request that comes from outside.
-    #[inline(always)]
-    pub(crate) fn adopt<B>(request: http::Request<B>) -> http::Request<Self>
-    where
-        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
-    {
-        let mut request = Self::convert(request);
-        request.body_mut().mark_as_clients();
-        request
-    }
-
     /// From here on, the body's errors are the client's.
     #[inline]
     pub(crate) fn mark_as_clients(&mut self) {

@@ -9,7 +9,7 @@ use crate::table::{Answer, Host, Kind, Pairs, RouteInfo, Table, UrlError, Values
 /// One thread's hold on a table. Requests count references here, on a cache line of its own,
 /// so that threads do not contend for the table's count.
 #[repr(align(128))]
-pub(crate) struct Anchor(pub(crate) Arc<Table>);
+pub(crate) struct TableHandle(pub(crate) Arc<Table>);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stage {
@@ -20,7 +20,7 @@ pub(crate) enum Stage {
 
 #[derive(Clone)]
 pub(crate) struct Matched {
-    pub(crate) anchor: Arc<Anchor>,
+    pub(crate) handle: Arc<TableHandle>,
     pub(crate) stage: Stage,
     pub(crate) endpoint: u32,
     /// For a mount, where its prefix ends in the raw path.
@@ -41,7 +41,7 @@ impl Matched {
 
     #[inline]
     pub(crate) fn table(&self) -> &Table {
-        &self.anchor.0
+        &self.handle.0
     }
 
     #[inline]
@@ -135,20 +135,8 @@ impl Matched {
     }
 }
 
-/// All that mounts and other routers have stripped from the path on its way to a service.
-#[cfg(feature = "proxy")]
-pub(crate) fn mount_prefix(request: &super::Request) -> String {
-    let original = super::RequestExt::original_uri(request);
-    let (mut prefix, own) = match Matched::of(request.extensions()) {
-        Some(matched) => (matched.base_path(original), matched.split_at_prefix().0),
-        None => (String::new(), stripped_prefix(original.path(), request.uri().path())),
-    };
-    push_escaped(&mut prefix, own);
-    prefix
-}
-
 /// What another router, such as axum's, cut from `original` to leave `seen`.
-fn stripped_prefix<'a>(original: &'a str, seen: &str) -> &'a str {
+pub(super) fn stripped_prefix<'a>(original: &'a str, seen: &str) -> &'a str {
     let prefix = original.strip_suffix(seen).or((seen == "/").then_some(original));
     // `//` would turn the prefix into a host.
     prefix

@@ -83,7 +83,7 @@ impl Mixed {
     ) -> Option<()> {
         let has_choice = self.constrained_parts.0 > 0 && self.parts.len() > 1;
         self.split_greedily(key, text, &mut found)
-            .or_else(|| has_choice.then(|| super::split::search(self, key, text, found)).flatten())
+            .or_else(|| has_choice.then(|| self.search(key, text, found)).flatten())
     }
 
     /// Putting each separator as far right as it goes leaves the leftmost parts longest.

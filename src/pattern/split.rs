@@ -19,18 +19,19 @@ type Choice = (u16, u16, u16);
 /// Where the present part may end, furthest first.
 type Ends = SmallVec<[u16; 32]>;
 
+impl Mixed {
 #[cold]
 pub(super) fn search(
-    mixed: &Mixed,
+    &self,
     key: &[u8],
     text: &[u8],
     mut found: impl FnMut(usize, Range<usize>),
 ) -> Option<()> {
-    let (literals, floor) = (mixed.literals(), mixed.lead().len());
-    let len = floor + key.strip_prefix(mixed.lead())?.strip_suffix(literals.last()?.key())?.len();
+    let (literals, floor) = (self.literals(), self.lead().len());
+    let len = floor + key.strip_prefix(self.lead())?.strip_suffix(literals.last()?.key())?.len();
     let (mut choices, mut ends): (SmallVec<[Choice; 64]>, Ends) =
         (smallvec![], smallvec![len as u16]);
-    for (index, constraint) in mixed.parts().iter().enumerate().rev() {
+    for (index, constraint) in self.parts().iter().enumerate().rev() {
         let before = literals[index].key();
         let (mut part, mut earlier_ends) =
             (Part::new(constraint.as_ref(), &text[..len]), Ends::new());
@@ -57,6 +58,7 @@ pub(super) fn search(
         }
     }
     Some(())
+}
 }
 
 /// One part, as its start moves leftwards.

@@ -8,7 +8,7 @@ use http::header::{
 };
 use http_body::Body as _;
 
-use crate::message::{Anchor, Failed, Matched, Rejection, Request, Response};
+use crate::message::{Failed, Matched, Rejection, Request, Response, TableHandle};
 
 /// A group's `format_errors`.
 #[derive(Clone)]
@@ -16,7 +16,7 @@ pub(crate) struct FormatErrors(pub(crate) Arc<dyn Fn(&Rejection) -> Response + S
 
 /// Where to find a request's format once the request itself is gone.
 pub(crate) struct Format {
-    pub(crate) anchor: Arc<Anchor>,
+    pub(crate) handle: Arc<TableHandle>,
     pub(crate) endpoint: u32,
 }
 
@@ -28,25 +28,25 @@ impl Format {
 
     #[inline]
     pub(super) fn of_match(matched: &Matched) -> Option<Self> {
-        Self::at(&matched.anchor, matched.endpoint, matched.earlier.as_deref())
+        Self::at(&matched.handle, matched.endpoint, matched.earlier.as_deref())
     }
 
     /// An endpoint's own, or else that of the mounts which lead to its router.
     #[inline]
     pub(crate) fn at(
-        anchor: &Arc<Anchor>,
+        handle: &Arc<TableHandle>,
         endpoint: u32,
         earlier: Option<&Matched>,
     ) -> Option<Self> {
-        if anchor.0.endpoint(endpoint).has_format {
-            return Some(Self { anchor: anchor.clone(), endpoint });
+        if handle.0.endpoint(endpoint).has_format {
+            return Some(Self { handle: handle.clone(), endpoint });
         }
         Self::inherited(earlier?)
     }
 
     fn inherited(earlier: &Matched) -> Option<Self> {
         let owner = earlier.nearest_to_pass_on()?.lineage().find(|it| it.endpoint().has_format)?;
-        Some(Self { anchor: owner.anchor.clone(), endpoint: owner.endpoint })
+        Some(Self { handle: owner.handle.clone(), endpoint: owner.endpoint })
     }
 
     #[inline]
@@ -58,7 +58,7 @@ impl Format {
 
     #[cold]
     fn replace(&self, response: &mut Response) {
-        let hook = self.anchor.0.endpoint(self.endpoint).details.hooks.get::<FormatErrors>();
+        let hook = self.handle.0.endpoint(self.endpoint).details.hooks.get::<FormatErrors>();
         let Some((hook, rejection)) = hook.zip(still_plain(response)) else { return };
         let failed = Failed { rejection: rejection.clone(), plain_len: None };
         let (new, body) = hook.0(rejection).into_parts();

@@ -1,47 +1,26 @@
 //! The compiled table: everything about the routes but their services. Matching is a pure
 //! function of it.
 
-mod data;
-mod fill;
-mod fix;
-mod host;
-mod info;
-mod listing;
-mod location;
-mod lookup;
-mod methods;
-mod pairs;
-mod resolve;
+mod describe;
+mod routing;
 mod suggest;
-mod template;
-mod url;
-mod values;
+mod urls;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-pub(crate) use data::Data;
-pub(crate) use fill::fill_path;
-pub(crate) use fix::Spelling;
-pub(crate) use host::{Host, NO_HOST};
-pub use info::RouteInfo;
-pub(crate) use info::{Details, Kind, short_type_name};
-pub use listing::Routes;
-pub(crate) use listing::Tree;
-pub(crate) use location::push_escaped;
+pub(crate) use describe::{Data, Details, Kind, Tree, short_type_name};
+pub use describe::{ParamInfo, RouteInfo, Routes};
 #[cfg(feature = "files")]
-pub(crate) use location::twin_location;
-pub use lookup::Match;
-pub(crate) use methods::{Allow, Leaf, RouteIds};
-pub(crate) use pairs::Pairs;
-pub use pairs::UrlParams;
-pub use resolve::TrailingSlash;
-pub(crate) use resolve::{Answer, Question, Resolution};
+pub(crate) use routing::twin_location;
+pub(crate) use routing::{
+    Allow, Answer, Host, Leaf, NO_HOST, Question, Resolution, RouteIds, Spelling, Values,
+    push_escaped,
+};
+pub use routing::{Match, TrailingSlash};
 pub(crate) use suggest::suggest;
-pub use template::ParamInfo;
-pub(crate) use url::Named;
-pub use url::UrlError;
-pub(crate) use values::Values;
+pub(crate) use urls::{Named, Pairs, fill_path};
+pub use urls::{UrlError, UrlParams};
 
 use crate::trie::Trie;
 
@@ -52,9 +31,9 @@ pub(crate) struct Table {
     pub(crate) endpoints: Box<[RouteInfo]>,
     /// Depth first too. The root is 0.
     pub(crate) groups: Box<[GroupNode]>,
-    /// Each host pattern is a *site*, the number of its root in the three tries below.
+    /// For each host pattern, the number of its root in the three tries below.
     pub(crate) hosts: Option<Trie<u32>>,
-    pub(crate) site_names: Vec<Option<Arc<str>>>,
+    pub(crate) host_names: Vec<Option<Arc<str>>>,
     pub(crate) routes: Trie<Leaf>,
     /// The groups at each prefix, in ascending order.
     pub(crate) prefixes: Trie<Vec<u32>>,

@@ -10,7 +10,6 @@ mod walk;
 
 pub(crate) use build::Builder;
 pub(crate) use spans::{Captures, Spans};
-pub(crate) use walk::Walked;
 
 use std::ops::Range;
 
@@ -83,6 +82,25 @@ struct Edge {
     reads_on: bool,
     /// It is a middle catch-all or lies under one, so a walk may come to it at many offsets.
     is_retried: bool,
+}
+
+/// How a walk ended.
+pub(crate) enum Walked<R> {
+    Taken(R),
+    /// Nothing was taken, but the path might match with its trailing slash added or removed.
+    NearMiss,
+    Exhausted,
+    /// The path is raw, and showed an escape, dots or `//` where that matters.
+    NeedsDecoding,
+}
+
+impl<R> Walked<R> {
+    pub(crate) fn taken(self) -> Option<R> {
+        match self {
+            Self::Taken(found) => Some(found),
+            Self::NearMiss | Self::Exhausted | Self::NeedsDecoding => None,
+        }
+    }
 }
 
 /// Where a walk stands.

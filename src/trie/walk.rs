@@ -3,26 +3,8 @@
 use super::backtrack::Memory;
 use super::literals::Probe;
 use super::scan::Scanner;
-use super::{Place, Spans, Trie};
+use super::{Place, Spans, Trie, Walked};
 use crate::path::{MAX_PATH_LEN, Path};
-
-pub(crate) enum Walked<R> {
-    Taken(R),
-    /// Nothing was taken, but the path might match with its trailing slash added or removed.
-    NearMiss,
-    Exhausted,
-    /// The path is raw, and showed an escape, dots or `//` where that matters.
-    NeedsDecoding,
-}
-
-impl<R> Walked<R> {
-    pub(crate) fn taken(self) -> Option<R> {
-        match self {
-            Self::Taken(found) => Some(found),
-            Self::NearMiss | Self::Exhausted | Self::NeedsDecoding => None,
-        }
-    }
-}
 
 impl<V> Trie<V> {
     /// Calls `offer` with each matching value and its captures until it returns `Some`.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::Table;
 use crate::path::{Decoded, Path};
+use crate::table::Table;
 use crate::trie::{Spans, Trie, Walked};
 
 /// The root of the routes that have no host.

@@ -6,11 +6,18 @@ use std::task::{Context, Poll, Waker, ready};
 
 use bytes::Bytes;
 use futures_util::stream;
+use http::HeaderMap;
 use http_body::{Frame, SizeHint};
 use http_body_util::BodyExt;
 
-use super::read::Whole;
-use super::{Body, BodyError, Rejection, Request};
+use crate::message::{Body, BodyError, Rejection, Request};
+
+/// What was read of a body.
+#[derive(Clone, Default)]
+pub(super) struct Whole {
+    pub(super) bytes: Bytes,
+    pub(super) trailers: Option<Box<HeaderMap>>,
+}
 
 /// A request extension: what was read of a body whose type cannot be given it back.
 #[derive(Clone)]

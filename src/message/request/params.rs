@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use smallvec::SmallVec;
 
-use super::{Matched, Rejection, RejectionKind};
+use crate::message::{Matched, Rejection};
 use crate::table::short_type_name;
 
 /// The decoded parameters of a request, from [`RequestExt::params`](crate::RequestExt::params).
@@ -71,9 +71,11 @@ impl<'a> Params<'a> {
         match self.get(name) {
             Some(value) => value.parse().map_err(|_| {
                 let wanted = short_type_name(type_name::<T>());
-                invalid(name, format_args!("it is not a valid {wanted}"))
+                Rejection::in_param(name, format_args!("it is not a valid {wanted}"))
             }),
-            None if self.inside_out().any(is_declared) => Err(invalid(name, "it is missing")),
+            None if self.inside_out().any(is_declared) => {
+                Err(Rejection::in_param(name, "it is missing"))
+            }
             None => Err(match self.0.and_then(Matched::route) {
                 Some(route) => Rejection::internal(format_args!(
                     "{route} at {} declares no parameter `{name}`",
@@ -103,11 +105,6 @@ impl<'a> IntoIterator for Params<'a> {
     fn into_iter(self) -> Self::IntoIter {
         Vec::from_iter(self.iter()).into_iter()
     }
-}
-
-pub(super) fn invalid(name: &str, cause: impl fmt::Display) -> Rejection {
-    Rejection::of(RejectionKind::Param, format_args!("bad path parameter `{name}`: {cause}"))
-        .with_field(name)
 }
 
 impl fmt::Debug for Params<'_> {

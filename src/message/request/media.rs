@@ -6,7 +6,7 @@ use http::header::CONTENT_TYPE;
 use serde::de::value::Error;
 use serde::de::{DeserializeOwned, Deserializer, Error as _, Visitor};
 
-use super::{Rejection, RejectionKind};
+use crate::message::{Rejection, RejectionKind};
 
 /// What matters of an accepted `Content-Type`, in lower case.
 pub(super) struct MediaType {

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::{Leaf, RouteInfo, Table, short_type_name};
+use super::{RouteInfo, short_type_name};
+use crate::table::{Leaf, Table};
 
 /// An iterator over a router's routes and mounts, sorted by host, pattern and method.
 ///
@@ -117,9 +118,9 @@ impl fmt::Display for Tree<'_> {
             verbs.sort_unstable();
             if leaf.is_fence() { "fallback".to_owned() } else { verbs.join(" ") }
         };
-        let mut sites: Vec<_> = table.site_names.iter().zip(0..).collect();
-        sites.sort_by_key(|&(host, _)| (host.is_none(), host));
-        for (host, root) in sites {
+        let mut roots: Vec<_> = table.host_names.iter().zip(0..).collect();
+        roots.sort_by_key(|&(host, _)| (host.is_none(), host));
+        for (host, root) in roots {
             writeln!(f, "{}", host.as_deref().unwrap_or("(any host)"))?;
             table.routes.print(root, f, describe)?;
         }

@@ -1,69 +1,14 @@
 //! What a request gets: the steps of `docs/routing.md`, in their order.
 
-use http::{HeaderValue, Method, Uri};
+use http::{HeaderValue, Method};
 
+use super::find::{Found, Hit};
 use super::host::Hosts;
 use super::location::twin_location;
-use super::lookup::{Found, Hit};
-use super::values::Copied;
-use super::{Allow, Host, Table};
+use super::{Allow, Answer, Host, Question, Resolution, TrailingSlash};
 use crate::path::{Decoded, Path, needs_decoding};
+use crate::table::Table;
 use crate::trie::Spans;
-
-/// What to do when a path has no route, but would with its trailing slash added or removed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TrailingSlash {
-    /// Answer 308, which keeps the method and the body.
-    #[default]
-    Redirect,
-    /// Treat the two as unrelated paths.
-    Strict,
-    /// Serve the route in place.
-    Ignore,
-}
-
-/// The parts of a request that decide where it goes.
-#[derive(Clone, Copy)]
-pub(crate) struct Question<'a> {
-    pub(crate) method: &'a Method,
-    /// The method that a CORS preflight asks about.
-    pub(crate) preflight: Option<&'a Method>,
-    pub(crate) path: &'a str,
-    /// What the client sent, which a relative `Location` is resolved against.
-    pub(crate) sent: Option<&'a Uri>,
-}
-
-impl Question<'_> {
-    /// False once a layer has rewritten the path, as the client's own is then no base for a
-    /// relative `Location`.
-    pub(super) fn can_redirect(&self) -> bool {
-        self.sent.is_none_or(|it| it.path().ends_with(self.path))
-    }
-
-    pub(super) fn query(&self) -> Option<&str> {
-        self.sent?.query()
-    }
-}
-
-/// Where a request goes. Its captures are kept apart, since they are too large to move about.
-pub(crate) struct Resolution {
-    pub(crate) endpoint: u32,
-    /// For a mount, where its prefix ends in the raw path.
-    pub(crate) prefix_len: u16,
-    pub(crate) copied: Copied,
-    pub(crate) answer: Option<Box<Answer>>,
-}
-
-/// What the router says itself, from behind the endpoint's layers.
-#[derive(Clone)]
-pub(crate) enum Answer {
-    Redirect(HeaderValue),
-    Options(HeaderValue),
-    NotAllowed(HeaderValue),
-    BadRequest(String),
-    NotFound,
-}
 
 pub(super) enum Verdict {
     Serve,
@@ -80,13 +25,6 @@ pub(super) struct Resolver<'a> {
     pub(super) table: &'a Table,
     pub(super) hosts: &'a Hosts<'a>,
     pub(super) question: &'a Question<'a>,
-}
-
-impl Resolution {
-    #[inline]
-    pub(crate) fn new(endpoint: u32) -> Self {
-        Self { endpoint, prefix_len: 0, copied: None, answer: None }
-    }
 }
 
 impl Table {
@@ -199,42 +137,14 @@ impl Resolver<'_> {
         Ok((verdict, Resolution { endpoint: hit.endpoint, prefix_len, copied, answer: None }))
     }
 
-    fn find(self, method: &Method, path: Path<'_>, spans: &mut Spans) -> Found {
+    pub(super) fn find(self, method: &Method, path: Path<'_>, spans: &mut Spans) -> Found {
         self.table.find(self.hosts, method, path, spans)
-    }
-
-    /// Whether a file server's readings of `path` lead where `hit` does.
-    fn has_one_destination(self, path: Path<'_>, hit: Hit, spans: &Spans) -> bool {
-        let (table, own) = (self.table, self.table.endpoint(hit.endpoint));
-        let destination = |reading: Path<'_>| {
-            let (spans, twin) = (&mut Spans::new(), &mut Decoded::default());
-            let found = self.find(self.question.method, reading, spans);
-            Some(self.decide(reading, found, twin, spans)?.1.endpoint)
-        };
-        let Some(flat) = path.flattened_from(0) else { return true };
-        let Some(other) = destination(flat.as_path()) else { return false };
-        let is_guarded_alike = |other: u32| table.endpoint(other).is_guarded_like(own);
-        let owner = table.fallback_behind(hit.endpoint);
-        let has_same_fallback = owner.is_some() && owner == table.fallback_behind(other);
-        if !(other == hit.endpoint || has_same_fallback && is_guarded_alike(other)) {
-            return false;
-        }
-        let leads_alike = |reading: Path<'_>| destination(reading).is_some_and(is_guarded_alike);
-        // `ServeDir` opens the file `a` for `a%2F`.
-        let leads_alike_trimmed = |reading: &Decoded| {
-            !path.ends_in_escaped_slash()
-                || reading.as_path().twin(&mut Decoded::default()).is_none_or(leads_alike)
-        };
-        // A file server that is handed the tail alone flattens only that.
-        let mut tails = spans.iter().filter_map(|span| path.flattened_from(span.start - 1));
-        leads_alike_trimmed(&flat)
-            && tails.all(|it| leads_alike(it.as_path()) && leads_alike_trimmed(&it))
     }
 
     /// Steps 2 to 5, given what was `found` for the request's method. It returns the path that
     /// `spans` refer to. Nothing is found only if the root has a host, and the request another.
     #[inline]
-    fn decide<'p>(
+    pub(super) fn decide<'p>(
         self,
         path: Path<'p>,
         found: Found,

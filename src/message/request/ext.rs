@@ -9,9 +9,10 @@ use http::Uri;
 use http::header::HOST;
 use tower::BoxError;
 
-use super::{BodyLimit, Matched, Params, Rejection, Request, read};
+use super::{BodyLimit, Params, read};
 #[cfg(feature = "serde")]
 use super::{form, media, media::MediaType};
+use crate::message::{Matched, Rejection, Request};
 use crate::seam;
 use crate::table::{Host, Pairs, RouteInfo, UrlError, UrlParams};
 
@@ -259,4 +260,19 @@ pub(crate) fn sole_authority<B>(request: &Request<B>) -> Result<Option<Host<'_>>
         (_, Some(_)) => Err("the request has more than one `Host`"),
         (only, None) => Ok(only.and_then(|it| Host::parse(str::from_utf8(it.as_bytes()).ok()?))),
     }
+}
+
+/// All that mounts and other routers have stripped from the path on its way to a service.
+#[cfg(feature = "proxy")]
+pub(crate) fn mount_prefix(request: &Request) -> String {
+    let original = request.original_uri();
+    let (mut prefix, own) = match Matched::of(request.extensions()) {
+        Some(matched) => (matched.base_path(original), matched.split_at_prefix().0),
+        None => (
+            String::new(),
+            crate::message::matched::stripped_prefix(original.path(), request.uri().path()),
+        ),
+    };
+    crate::table::push_escaped(&mut prefix, own);
+    prefix
 }

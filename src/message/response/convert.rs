@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::convert::Infallible;
 
 use bytes::Bytes;
-use http::header::CONTENT_TYPE;
+use http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use http_body_util::BodyExt;
 use tower::BoxError;
 
 use super::rejection::Failed;
-use super::{Body, BodyError, Rejection, Response};
-use crate::table::RouteInfo;
+use crate::message::{Body, BodyError, Rejection, Response, same_type};
+use crate::table::{RouteInfo, UrlError};
 
 /// A value that a handler or middleware can answer with.
 ///
@@ -43,7 +43,7 @@ where
 {
     #[inline]
     fn into_response(self) -> Response {
-        match super::same_type() {
+        match same_type() {
             Some(same) => same(self),
             None => self.map(Body::new),
         }
@@ -94,6 +94,32 @@ impl IntoResponse for http::Error {
         Rejection::internal(cause).provoked().into_response()
     }
 }
+
+impl IntoResponse for Rejection {
+    fn into_response(mut self) -> Response {
+        self.log();
+        let nosniff = [(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"))];
+        let mut response = match self.plain_line() {
+            Some(line) => (self.status(), nosniff, format!("{line}\n")).into_response(),
+            None => self.status().into_response(),
+        };
+        let plain_len = http_body::Body::size_hint(response.body()).exact();
+        response.extensions_mut().insert(Failed { rejection: self, plain_len });
+        response
+    }
+}
+
+macro_rules! respond_as_rejection {
+    ($($error:ty),*) => {$(
+        impl IntoResponse for $error {
+            fn into_response(self) -> Response {
+                Rejection::from(self).into_response()
+            }
+        }
+    )*};
+}
+
+respond_as_rejection!(BoxError, BodyError, UrlError, std::io::Error);
 
 pub(super) fn with_content_type(body: Body, content_type: HeaderValue) -> Response {
     let mut response = Response::new(body);

@@ -6,8 +6,7 @@ use serde::de::value::{BorrowedStrDeserializer, MapDeserializer, SeqDeserializer
 use serde::de::{self, Deserialize, Deserializer, IntoDeserializer, Visitor};
 use serde::forward_to_deserialize_any;
 
-use super::params::invalid;
-use super::{Rejection, RejectionKind};
+use crate::message::{Rejection, RejectionKind};
 
 /// A declared parameter and its value, which an optional one may lack.
 type Declared<'a> = (&'a str, Option<&'a str>);
@@ -22,12 +21,12 @@ pub(super) fn from_params<'a, T: Deserialize<'a>>(params: &[Declared<'a>]) -> Re
     };
     T::deserialize(All(params)).map_err(|error| match error {
         Error::Missing(name) if params.iter().any(|it| it.0 == name) => {
-            invalid(name, "it is missing")
+            Rejection::in_param(name, "it is missing")
         }
         Error::Missing(_) | Error::Shape(_) => mismatch(&error),
-        Error::Value(Some(name), cause) => invalid(&name, cause),
+        Error::Value(Some(name), cause) => Rejection::in_param(&name, cause),
         Error::Value(None, cause) => match params {
-            [(name, _)] => invalid(name, cause),
+            [(name, _)] => Rejection::in_param(name, cause),
             _ => Rejection::of(RejectionKind::Param, format_args!("bad path parameters: {cause}")),
         },
     })

@@ -7,6 +7,7 @@ mod error;
 mod flatten;
 mod group;
 mod pairs;
+mod parse;
 mod root;
 mod scalar;
 mod value;
@@ -17,13 +18,13 @@ use percent_encoding::{
 use serde::Deserialize;
 
 use super::media::MediaType;
-use super::{Rejection, RejectionKind};
+use crate::message::{Rejection, RejectionKind};
 
 pub(super) const MEDIA_TYPE: &str = "application/x-www-form-urlencoded";
 
 #[inline]
 pub(super) fn from_query<'a, T: Deserialize<'a>>(query: &'a str) -> Result<T, Rejection> {
-    root::parse(query).map_err(|error| error.into_rejection(RejectionKind::Query, "query"))
+    parse::parse(query).map_err(|error| error.into_rejection(RejectionKind::Query, "query"))
 }
 
 pub(super) fn from_body<T>(body: &[u8], media_type: &MediaType) -> Result<T, Rejection>
@@ -43,7 +44,7 @@ where
         // Escaped, so that the error can name the field.
         Err(_) => std::borrow::Cow::from(percent_encode(body, CONTROLS)),
     };
-    root::parse(&text).map_err(|error| error.into_rejection(RejectionKind::Form, "form"))
+    parse::parse(&text).map_err(|error| error.into_rejection(RejectionKind::Form, "form"))
 }
 
 fn latin_1_to_utf_8(form: &[u8]) -> String {

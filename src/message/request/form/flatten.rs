@@ -5,7 +5,7 @@
 
 use std::collections::HashSet;
 
-use serde::de::value::{BytesDeserializer, StrDeserializer};
+use serde::de::value::StrDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, MapAccess, Visitor};
 use serde::forward_to_deserialize_any;
 
@@ -125,30 +125,3 @@ impl<'de, M: MapAccess<'de, Error = Error>> Deserializer<'de> for Unwrapping<M> 
     }
 }
 
-/// A map that begins with an unknown key, whose value is bytes that are no text.
-pub(super) struct WithStray<M> {
-    pub(super) rest: M,
-    pub(super) keys_read: usize,
-}
-
-impl<'de, M: MapAccess<'de, Error = Error>> MapAccess<'de> for WithStray<M> {
-    type Error = Error;
-
-    fn next_key_seed<K: DeserializeSeed<'de>>(
-        &mut self,
-        seed: K,
-    ) -> Result<Option<K::Value>, Error> {
-        self.keys_read += 1;
-        match self.keys_read {
-            1 => seed.deserialize(StrDeserializer::new("\0")).map(Some),
-            _ => self.rest.next_key_seed(seed),
-        }
-    }
-
-    fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, Error> {
-        match self.keys_read {
-            1 => seed.deserialize(BytesDeserializer::new(b"\xFF")),
-            _ => self.rest.next_value_seed(seed),
-        }
-    }
-}

@@ -4,10 +4,10 @@ use std::future::poll_fn;
 use std::pin::Pin;
 
 use bytes::Bytes;
-use http::HeaderMap;
 use tower::BoxError;
 
-use super::{BodyError, Rejection, RejectionKind, Request, replay};
+use super::replay::{self, Whole};
+use crate::message::{BodyError, Rejection, RejectionKind, Request};
 
 /// The most bytes that a request's body may have. The default is 2 MiB.
 ///
@@ -56,13 +56,6 @@ impl Pauses {
     pub(crate) fn are_allowed(&self) -> bool {
         self.0.load(Self::ORDER) == Self::ALLOWED
     }
-}
-
-/// What was read of a body.
-#[derive(Clone, Default)]
-pub(super) struct Whole {
-    pub(super) bytes: Bytes,
-    pub(super) trailers: Option<Box<HeaderMap>>,
 }
 
 /// Leaves the request with a body that gives the same again, be that bytes or a failure.

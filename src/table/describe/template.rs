@@ -4,8 +4,8 @@
 use percent_encoding::utf8_percent_encode;
 
 use super::RouteInfo;
-use super::fill::IN_LITERAL;
 use crate::pattern::{Constraints, Pattern, Segment};
+use crate::table::urls::IN_LITERAL;
 
 /// A parameter that a route declares, from [`RouteInfo::params`].
 #[derive(Clone, Debug, PartialEq, Eq)]

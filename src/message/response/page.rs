@@ -4,8 +4,8 @@ use http::header::LOCATION;
 use http::{HeaderValue, StatusCode};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-use super::response::with_content_type;
-use super::{Body, IntoResponse, Response};
+use super::convert::with_content_type;
+use crate::message::{Body, IntoResponse, Response};
 
 /// Answers with a page as `text/html; charset=utf-8`. It is sent as it is, so escape any text of a
 /// user's that goes into it.

@@ -109,7 +109,7 @@ impl RouteInfo {
     }
 
     /// Whether both pass the same layers, and show them the same `data`.
-    pub(super) fn is_guarded_like(&self, other: &Self) -> bool {
+    pub(crate) fn is_guarded_like(&self, other: &Self) -> bool {
         let (ours, theirs) = (&self.details, &other.details);
         Arc::ptr_eq(&ours.layers, &theirs.layers) && ours.data.is(&theirs.data)
     }

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use http::{HeaderValue, Method};
 
-use super::RouteInfo;
+use crate::table::RouteInfo;
 
 const NO_ROUTE: u32 = u32::MAX;
 const GET: usize = 0;
@@ -19,7 +19,7 @@ pub(crate) type RouteIds = smallvec::SmallVec<[u32; 4]>;
 pub(crate) struct Leaf {
     /// HEAD's use of GET and any-method routes are filled in when the table is built.
     by_method: [u32; OTHER + 1],
-    pub(super) routes: RouteIds,
+    pub(crate) routes: RouteIds,
 }
 
 #[inline]
@@ -59,7 +59,7 @@ impl Leaf {
     }
 
     #[inline]
-    pub(super) fn is_fence(&self) -> bool {
+    pub(crate) fn is_fence(&self) -> bool {
         self.routes.is_empty()
     }
 

@@ -5,14 +5,11 @@ use std::fmt;
 use http::Method;
 use percent_encoding::utf8_percent_encode;
 
-use super::Values;
+use super::Pairs;
 use super::fill::{Filled, IN_VALUE, fill};
-use super::host::{Hosts, Matching};
-use super::resolve::{Resolver, Verdict};
-use super::{Host, Pairs, Question, RouteInfo, Table, suggest};
-use crate::path::{Decoded, MAX_PATH_LEN};
+use crate::path::MAX_PATH_LEN;
 use crate::pattern::Pattern;
-use crate::trie::Spans;
+use crate::table::{Host, RouteInfo, Table, suggest};
 
 /// Why no URL could be made. As a response it is a logged 500.
 #[derive(Clone, PartialEq, Eq)]
@@ -35,7 +32,7 @@ impl std::error::Error for UrlError {}
 
 pub(crate) struct Named {
     pub(crate) endpoint: u32,
-    pub(crate) site: u32,
+    pub(crate) root: u32,
     pub(crate) host: Option<Pattern>,
     pub(crate) path: Pattern,
 }
@@ -127,28 +124,13 @@ impl Table {
             let host = Host::parse(name).filter(|host| host.name == name);
             host.ok_or(format!("{name:?} is not a host name"))
         };
-        let (parsed, own) =
-            (host.map(parse).transpose()?, [Matching::with_empty_values(named.site, host_params)]);
+        let parsed = host.map(parse).transpose()?;
         let host_values = (0..host_params)
             .map(|index| host.map_or(String::new(), |it| it.values[index].to_ascii_lowercase()));
         let given: Vec<String> = host_values.chain(path.values.iter().cloned()).collect();
 
         let arrives = |method: &Method| -> Result<(&RouteInfo, bool), String> {
-            let question = &Question { method, preflight: None, path: &path.text, sent: None };
-            let (mut decoded, mut spans) = (Decoded::default(), Spans::new());
-            let mut settle = |hosts: &Hosts<'_>| {
-                let resolver = Resolver { table: self, hosts, question };
-                resolver.settle_decoded(decoded.read(&path.text), &path.text, &mut spans)
-            };
-            let settled = match parsed {
-                Some(host) => self.with_hosts(host, settle),
-                None => settle(&Hosts { name: "", matching: &own }),
-            };
-            let (Verdict::Serve, found) = settled? else {
-                return Err("no route would serve these values".into());
-            };
-            let (other, values) =
-                (self.endpoint(found.endpoint), Values::new(&spans, found.copied));
+            let (other, values) = self.rehearse(method, parsed, (named.root, host_params), &path.text)?;
             let values = values.named(&other.params, &path.text).map(|(_, value)| value);
             Ok((other, values.eq(given.iter().map(String::as_str))))
         };

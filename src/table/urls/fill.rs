@@ -9,7 +9,7 @@ use crate::pattern::{Pattern, Segment, Wild};
 pub(super) const IN_VALUE: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 const IN_CATCH_ALL: &AsciiSet = &IN_VALUE.remove(b'/');
-pub(super) const IN_LITERAL: &AsciiSet =
+pub(crate) const IN_LITERAL: &AsciiSet =
     &IN_VALUE.remove(b':').remove(b'@').remove(b'+').remove(b',').remove(b'=').remove(b'$');
 
 pub(super) struct Filled {

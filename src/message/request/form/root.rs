@@ -3,45 +3,16 @@
 use std::cell::Cell;
 use std::collections::HashSet;
 
-use serde::de::value::MapDeserializer;
-use serde::de::{Deserialize, Deserializer, Visitor};
+use serde::de::value::{BytesDeserializer, MapDeserializer, StrDeserializer};
+use serde::de::{Deserialize, DeserializeSeed, Deserializer, MapAccess, Visitor};
 use serde::forward_to_deserialize_any;
 use smallvec::SmallVec;
 
 use super::error::{Error, Lesson};
-use super::flatten;
 use super::group::{Entry, are_steps, gather};
-use super::pairs::{self, Pair, Pairs};
+use super::pairs::Pair;
 use super::scalar::Scalar;
 use super::value::{Fields, Value, explain_untyped};
-
-#[inline]
-pub(super) fn parse<'de, T: Deserialize<'de>>(input: &'de str) -> Result<T, Error> {
-    let mut pairs = Pairs::new();
-    pairs::split(input, &mut pairs)?;
-    let is_map = Cell::new(false);
-    let root = Root { pairs: &pairs, lessons: &[], keys: Keys::Whole, is_map: &is_map };
-    match T::deserialize(root) {
-        Ok(value) if !(is_map.get() && pairs.iter().any(|it| it.key.contains('['))) => Ok(value),
-        first => read_again(root, first),
-    }
-}
-
-#[cold]
-fn read_again<'de, T: Deserialize<'de>>(
-    root: Root<'_, 'de>,
-    first: Result<T, Error>,
-) -> Result<T, Error> {
-    let has_brackets = root.is_map.get() && root.pairs.iter().any(|it| it.key.contains('['));
-    match first {
-        _ if has_brackets && flatten::is_struct::<T>() => flatten::read(root),
-        // A map keeps the brackets in its keys, unless its values need them taken apart.
-        Err(error) if has_brackets => root
-            .learn(error)
-            .or_else(|error| Root { keys: Keys::Apart, ..root }.read().map_err(|_| error)),
-        first => first.or_else(|error| root.learn(error)),
-    }
-}
 
 /// What becomes of a key with brackets when the target lists no fields.
 #[derive(Clone, Copy)]
@@ -58,7 +29,7 @@ pub(super) enum Keys<'a> {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Rest {
     Whole,
-    /// Whole, after a [`flatten::WithStray`] key.
+    /// Whole, after a [`WithStray`] key.
     WithStray,
     BothWays,
 }
@@ -84,7 +55,7 @@ impl<'a, 'de> Root<'a, 'de> {
         T::deserialize(self).or_else(|error| self.learn(error))
     }
 
-    fn learn<T: Deserialize<'de>>(self, mut error: Error) -> Result<T, Error> {
+    pub(super) fn learn<T: Deserialize<'de>>(self, mut error: Error) -> Result<T, Error> {
         let mut lessons = Vec::new();
         while let Some(lesson) = error.details().lesson.filter(|it| !lessons.contains(it)) {
             lessons.push(lesson);
@@ -147,7 +118,7 @@ impl<'de> Deserializer<'de> for Root<'_, 'de> {
         let rest = Fields::new(&entries, self.lessons, &[]);
         let read = match self.keys {
             Keys::Chosen { rest: Rest::WithStray, .. } => {
-                visitor.visit_map(flatten::WithStray { rest, keys_read: 0 })
+                visitor.visit_map(WithStray { rest, keys_read: 0 })
             }
             _ => visitor.visit_map(rest),
         };
@@ -203,5 +174,33 @@ impl<'de> Deserializer<'de> for Root<'_, 'de> {
         visitor: V,
     ) -> Result<V::Value, Error> {
         visitor.visit_newtype_struct(self)
+    }
+}
+
+/// A map that begins with an unknown key, whose value is bytes that are no text.
+struct WithStray<M> {
+    rest: M,
+    keys_read: usize,
+}
+
+impl<'de, M: MapAccess<'de, Error = Error>> MapAccess<'de> for WithStray<M> {
+    type Error = Error;
+
+    fn next_key_seed<K: DeserializeSeed<'de>>(
+        &mut self,
+        seed: K,
+    ) -> Result<Option<K::Value>, Error> {
+        self.keys_read += 1;
+        match self.keys_read {
+            1 => seed.deserialize(StrDeserializer::new("\0")).map(Some),
+            _ => self.rest.next_key_seed(seed),
+        }
+    }
+
+    fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, Error> {
+        match self.keys_read {
+            1 => seed.deserialize(BytesDeserializer::new(b"\xFF")),
+            _ => self.rest.next_value_seed(seed),
+        }
     }
 }

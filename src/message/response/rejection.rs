@@ -4,14 +4,14 @@ use std::error::Error;
 use std::fmt;
 use std::panic::Location;
 
-use http::header::X_CONTENT_TYPE_OPTIONS;
-use http::{HeaderValue, StatusCode};
+use http::StatusCode;
 use http_body_util::LengthLimitError;
 use tower::BoxError;
 use tower::load_shed::error::Overloaded;
 use tower::timeout::error::Elapsed;
 
-use super::{BodyError, IntoResponse, RejectionKind as Kind, Response};
+use super::RejectionKind as Kind;
+use crate::message::BodyError;
 use crate::table::UrlError;
 
 /// A message may quote a client's text, so its length is bounded.
@@ -141,6 +141,31 @@ impl Rejection {
         }
     }
 
+    pub(crate) fn in_param(name: &str, cause: impl fmt::Display) -> Self {
+        Self::of(Kind::Param, format_args!("bad path parameter `{name}`: {cause}")).with_field(name)
+    }
+
+    /// Logs a 5xx, unless that has been done.
+    pub(super) fn log(&mut self) {
+        let status = self.status;
+        if !(status.is_server_error() && std::mem::take(&mut self.needs_logging)) {
+            return;
+        }
+        if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) {
+            tracing::warn!(status = status.as_u16(), "{self}");
+        } else {
+            tracing::error!(status = status.as_u16(), "{self}");
+        }
+    }
+
+    /// What the client is told if there is no format.
+    pub(super) fn plain_line(&self) -> Option<&str> {
+        match &self.message {
+            Message::Line(line) if !self.status.is_server_error() => Some(line),
+            _ => None,
+        }
+    }
+
     pub(crate) fn not_found() -> Self {
         Self::unsaid(Kind::NotFound, "nothing is served at this path")
     }
@@ -172,7 +197,7 @@ impl Rejection {
     }
 
     #[track_caller]
-    pub(super) fn no_data<T>() -> Self {
+    pub(crate) fn no_data<T>() -> Self {
         let message = Message::NoData(std::any::type_name::<T>(), Location::caller());
         Self::with_message(Kind::Internal, message)
     }
@@ -259,38 +284,3 @@ impl fmt::Display for Rejection {
 }
 
 impl Error for Rejection {}
-
-impl IntoResponse for Rejection {
-    fn into_response(mut self) -> Response {
-        let status = self.status;
-        if status.is_server_error() && std::mem::take(&mut self.needs_logging) {
-            if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) {
-                tracing::warn!(status = status.as_u16(), "{self}");
-            } else {
-                tracing::error!(status = status.as_u16(), "{self}");
-            }
-        }
-        let mut response = match self.message {
-            Message::Line(ref line) if !status.is_server_error() => {
-                let nosniff = [(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"))];
-                (status, nosniff, format!("{line}\n")).into_response()
-            }
-            _ => status.into_response(),
-        };
-        let plain_len = http_body::Body::size_hint(response.body()).exact();
-        response.extensions_mut().insert(Failed { rejection: self, plain_len });
-        response
-    }
-}
-
-macro_rules! respond_as_rejection {
-    ($($error:ty),*) => {$(
-        impl IntoResponse for $error {
-            fn into_response(self) -> Response {
-                Rejection::from(self).into_response()
-            }
-        }
-    )*};
-}
-
-respond_as_rejection!(BoxError, BodyError, UrlError, std::io::Error);

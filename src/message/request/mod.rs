@@ -1,0 +1,32 @@
+//! Reading a request: its parameters, query and body, and who sent it.
+
+mod adopt;
+#[cfg(feature = "serde")]
+mod de;
+mod ext;
+#[cfg(feature = "serde")]
+mod form;
+#[cfg(feature = "json")]
+mod json;
+#[cfg(feature = "serde")]
+mod media;
+mod params;
+mod read;
+mod replay;
+#[cfg(any(feature = "serve", feature = "proxy"))]
+mod shutdown;
+
+#[cfg(feature = "proxy")]
+pub(crate) use ext::mount_prefix;
+pub(crate) use ext::{ClientIp, authority, hand_over, sole_authority};
+pub use ext::{PeerAddr, RequestExt};
+pub use params::Params;
+pub use read::BodyLimit;
+#[cfg(feature = "serve")]
+pub(crate) use read::Pauses;
+#[cfg(feature = "defaults")]
+pub(crate) use read::too_large;
+#[cfg(any(feature = "serve", feature = "proxy"))]
+pub use shutdown::Shutdown;
+#[cfg(feature = "serve")]
+pub(crate) use shutdown::{Served, Server};

@@ -1,0 +1,16 @@
+//! Making a response, from a handler's value or from a failure.
+
+mod convert;
+#[cfg(feature = "json")]
+mod json;
+mod kind;
+mod page;
+mod rejection;
+
+pub use convert::{IntoResponse, ResponseExt};
+#[cfg(feature = "json")]
+pub use json::{Json, problem_json};
+pub use kind::RejectionKind;
+pub use page::{Html, Redirect};
+pub(crate) use rejection::Failed;
+pub use rejection::Rejection;

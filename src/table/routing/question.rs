@@ -1,0 +1,67 @@
+//! What is asked of the table about a request, and what it answers.
+
+use http::{HeaderValue, Method, Uri};
+
+use super::values::Copied;
+
+/// What to do when a path has no route, but would with its trailing slash added or removed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TrailingSlash {
+    /// Answer 308, which keeps the method and the body.
+    #[default]
+    Redirect,
+    /// Treat the two as unrelated paths.
+    Strict,
+    /// Serve the route in place.
+    Ignore,
+}
+
+/// The parts of a request that decide where it goes.
+#[derive(Clone, Copy)]
+pub(crate) struct Question<'a> {
+    pub(crate) method: &'a Method,
+    /// The method that a CORS preflight asks about.
+    pub(crate) preflight: Option<&'a Method>,
+    pub(crate) path: &'a str,
+    /// What the client sent, which a relative `Location` is resolved against.
+    pub(crate) sent: Option<&'a Uri>,
+}
+
+impl Question<'_> {
+    /// False once a layer has rewritten the path, as the client's own is then no base for a
+    /// relative `Location`.
+    pub(super) fn can_redirect(&self) -> bool {
+        self.sent.is_none_or(|it| it.path().ends_with(self.path))
+    }
+
+    pub(super) fn query(&self) -> Option<&str> {
+        self.sent?.query()
+    }
+}
+
+/// Where a request goes. Its captures are kept apart, since they are too large to move about.
+pub(crate) struct Resolution {
+    pub(crate) endpoint: u32,
+    /// For a mount, where its prefix ends in the raw path.
+    pub(crate) prefix_len: u16,
+    pub(crate) copied: Copied,
+    pub(crate) answer: Option<Box<Answer>>,
+}
+
+/// What the router says itself, from behind the endpoint's layers.
+#[derive(Clone)]
+pub(crate) enum Answer {
+    Redirect(HeaderValue),
+    Options(HeaderValue),
+    NotAllowed(HeaderValue),
+    BadRequest(String),
+    NotFound,
+}
+
+impl Resolution {
+    #[inline]
+    pub(crate) fn new(endpoint: u32) -> Self {
+        Self { endpoint, prefix_len: 0, copied: None, answer: None }
+    }
+}

@@ -1,0 +1,117 @@
+//! The values of a match's parameters.
+
+use super::find::Hit;
+use super::host::Hosts;
+use crate::path::Path;
+use crate::table::{Kind, RouteInfo, Table};
+use crate::trie::{Captures, Spans};
+
+/// The values in a row, for when one is not in the path as it is: it was escaped, or it came from
+/// the host.
+pub(crate) type Copied = Option<Box<str>>;
+
+#[derive(Clone)]
+pub(crate) struct Values {
+    /// Offsets into `copied`, or else into the request's own path.
+    captures: Captures,
+    copied: Copied,
+}
+
+impl Values {
+    #[inline]
+    pub(crate) fn new(spans: &Spans, copied: Copied) -> Self {
+        Self { captures: spans.captures(), copied }
+    }
+
+    /// Pairs the values with `names`. An optional parameter that is absent is left out.
+    #[inline]
+    pub(crate) fn named<'a>(
+        &'a self,
+        names: &'a [Box<str>],
+        path: &'a str,
+    ) -> impl Iterator<Item = (&'a str, &'a str)> {
+        names.iter().enumerate().map_while(move |(index, name)| {
+            let value = match &self.copied {
+                // Out of range only for the empty tail after an added trailing slash.
+                None => path.get(self.captures.get(index)?).unwrap_or_default(),
+                Some(copied) => copied.get(self.captures.in_row(index)?)?,
+            };
+            Some((&**name, value))
+        })
+    }
+}
+
+impl Table {
+    /// A walk over a raw path has checked its values, so only a host's need anything done.
+    #[inline]
+    pub(super) fn values_of_raw(
+        &self,
+        hosts: &Hosts<'_>,
+        hit: Hit,
+        raw: &str,
+        spans: &mut Spans,
+    ) -> Copied {
+        hosts.values(hit.host).next()?;
+        self.copy_values(hosts, hit, raw.as_bytes(), spans).ok()
+    }
+
+    /// Checks the values of `hit`, and copies them from `path` unless they are in `raw` as they are.
+    /// Fails with the cause of a 400.
+    #[inline]
+    pub(super) fn values_of(
+        &self,
+        hosts: &Hosts<'_>,
+        hit: Hit,
+        path: Path<'_>,
+        raw: &str,
+        spans: &mut Spans,
+    ) -> Result<Copied, String> {
+        let (info, mut are_in_raw) = (self.endpoint(hit.endpoint), true);
+        for (name, span) in info.path_params().iter().zip(spans.iter()) {
+            let value = &path.text[span.clone()];
+            if value.contains(&b'.') && value.split(|&byte| byte == b'/').any(|it| it == b"..") {
+                return Err(format!("the path parameter `{name}` has a `..` segment"));
+            }
+            are_in_raw = are_in_raw && raw.get(span).unwrap_or_default().as_bytes() == value;
+        }
+        if are_in_raw && info.details.host_params == 0 {
+            return Ok(None);
+        }
+        self.copy_values(hosts, hit, path.text, spans).map(Some)
+    }
+
+    /// A miss stays a miss if a value is not UTF-8, with U+FFFD in it.
+    fn copy_values(
+        &self,
+        hosts: &Hosts<'_>,
+        hit: Hit,
+        text: &[u8],
+        spans: &mut Spans,
+    ) -> Result<Box<str>, String> {
+        let (info, in_text) = (self.endpoint(hit.endpoint), spans.clone());
+        let of_host = || hosts.values(hit.host);
+        let of_path = || info.path_params().iter().zip(in_text.iter());
+        let len = of_host().map(str::len).chain(of_path().map(|it| it.1.len())).sum();
+        let mut row = String::with_capacity(len);
+        for (index, value) in of_host().enumerate() {
+            row.push_str(value);
+            spans.set_end_in_row(index, row.len());
+        }
+        row.make_ascii_lowercase();
+        for (index, (name, span)) in of_path().enumerate() {
+            match str::from_utf8(&text[span.clone()]) {
+                Ok(value) => row.push_str(value),
+                Err(_) if info.kind == Kind::Group => row += &String::from_utf8_lossy(&text[span]),
+                Err(_) => return Err(format!("the path parameter `{name}` is not UTF-8")),
+            }
+            spans.set_end_in_row(info.details.host_params + index, row.len());
+        }
+        Ok(row.into())
+    }
+}
+
+impl RouteInfo {
+    pub(super) fn path_params(&self) -> &[Box<str>] {
+        &self.params[self.details.host_params..]
+    }
+}

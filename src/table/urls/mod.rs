@@ -1,0 +1,12 @@
+//! Making URLs from a route's name and values.
+
+mod fill;
+mod pairs;
+mod url;
+
+pub(super) use fill::IN_LITERAL;
+pub(crate) use fill::fill_path;
+pub(crate) use pairs::Pairs;
+pub use pairs::UrlParams;
+pub(crate) use url::Named;
+pub use url::UrlError;
