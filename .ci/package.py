@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
-"""Uses the crate from outside: as a package, from git, with no features, and with mistakes."""
+"""Uses the crate from outside: as a package, from git, by the guide, with no features, and with mistakes."""
 
 import os
 import re
+import socket
 import subprocess
 import tarfile
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 README = (ROOT / "README.md").read_text()
+GUIDE = (ROOT / "docs/guide.md").read_text()
 ENVIRONMENT = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target/outside")}
 PRELUDE = """#![allow(unused)]
 use tower_trie::{Group, Request, middleware::{Next, from_fn}};
@@ -20,6 +22,7 @@ async fn middleware(req: Request, next: Next) -> tower_trie::Response { next.run
 MISTAKES = {
     'get("/", "text")': "not an `async fn(Request) -> impl IntoResponse`",
     'get("/", async || "text")': "expected to take 1 argument",
+    'get("/", async |_: u8, _: u8| "text")': "expected to take 1 argument, but it takes 2 arguments",
     'get("/", async |id: u64| "text")': "Request<",
     'get("/", |_| "text")': "is not a future",
     'get("/", async |_| 7_u8)': "`u8` cannot be turned into a response",
@@ -34,22 +37,45 @@ def run(folder: Path, *command: str) -> str:
     return subprocess.run(command, cwd=folder, env=ENVIRONMENT, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def block(language: str) -> str:
-    return README.split(f"```{language}\n")[1].split("```")[0]
+def blocks(page: str, language: str) -> list[str]:
+    return re.findall(rf"(?s)```{language}\S*\n(.*?)```", page)
 
 
-def new_crate(folder: Path, source: str, main: str) -> Path:
+def new_crate(folder: Path, page: str, source: str, main: str) -> Path:
     (folder / "src").mkdir(parents=True)
-    dependencies = re.sub(r"(?m)^tower-trie = .*", f"tower-trie = {{ {source} }}", block("toml"))
+    dependencies = blocks(page, "toml")[0].replace('path = "../tower-trie"', source)
     (folder / "Cargo.toml").write_text(f'[package]\nname = "outside"\nedition = "2024"\n\n{dependencies}')
     (folder / "Cargo.lock").write_text((ROOT / "Cargo.lock").read_text())
     (folder / "src/main.rs").write_text(main)
     return folder
 
 
-def check_readme(crate: Path) -> None:
-    if "200 OK" not in run(crate, "cargo", "run", "--quiet"):
-        raise SystemExit(f"the README's example printed the wrong thing in {crate.name}")
+def check_serves(crate: Path, main: str, path: str, expected: str) -> None:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    (crate / "src/main.rs").write_text(main.replace("127.0.0.1:3000", address))
+    run(crate, "cargo", "build", "--quiet")
+    with subprocess.Popen([ROOT / "target/outside/debug/outside"], stdout=subprocess.DEVNULL) as server:
+        try:
+            answer = run(crate, "curl", "--silent", "--retry", "20", "--retry-delay", "1", "--retry-connrefused", f"http://{address}{path}")
+        finally:
+            server.terminate()
+    if expected not in answer:
+        raise SystemExit(f"{crate.name} answered {path} with {answer!r}, not {expected!r}")
+
+
+def check_guide(crate: Path) -> None:
+    """Follows it as a reader does: each step's items are added, or replace those of their names."""
+    checks = [("/notes/7", "note 7")] * 3 + [("/notes?limit=5", "[]")] + [("/notes?limit=many", blocks(GUIDE, "json")[0].strip())] * 2
+    checks += [("/openapi.json", '"operationId":"notes.create"')] * 2
+    items: dict[str, str] = {}
+    for step, (path, expected) in zip(blocks(GUIDE, "rust"), checks, strict=True):
+        for item in re.findall(r"(?ms)(?=^\S).*?(?:^}|^(?:use|struct) [^\n]*;)$", step):
+            name = re.search(r"(?:fn|struct) (\w+)", item)
+            items[name[1] if name else item] = item
+        check_serves(crate, "#![deny(warnings)]\n" + "\n".join(items.values()), path, expected)
+    if "1 passed" not in run(crate, "cargo", "test", "--quiet"):
+        raise SystemExit("the guide's test did not run")
 
 
 def check_mistakes(crate: Path) -> None:
@@ -62,7 +88,7 @@ def check_mistakes(crate: Path) -> None:
 
 
 def check_no_features(crate: Path) -> None:
-    run(crate, "cargo", "remove", "--quiet", "tokio", "tower")
+    run(crate, "cargo", "remove", "--quiet", "tokio")
     tree = run(crate, "cargo", "tree", "--package", "tower-trie", "--edges", "normal", "--prefix", "none")
     unwanted = re.findall(r"(?m)^(serde\w*|regex|hyper-util|h2|httparse|mio|axum) ", tree)
     if unwanted:
@@ -79,12 +105,13 @@ def main() -> None:
             raise SystemExit("the package holds the fuzz targets")
         run(folder, "tar", "-xf", str(archive))
         packaged = f'path = "{folder / archive.stem}"'
-        check_readme(new_crate(folder / "from-package", packaged, block("rust")))
-        check_readme(new_crate(folder / "from-git", f'git = "{ROOT.as_uri()}"', block("rust")))
+        for crate, source in {"from-package": packaged, "from-git": f'git = "{ROOT.as_uri()}"'}.items():
+            check_serves(new_crate(folder / crate, README, source, ""), blocks(README, "rust")[0], "/hello/world", "Hello, world!")
+        check_guide(new_crate(folder / "guide", GUIDE, packaged, ""))
         check_mistakes(folder / "from-package")
         regex = """let error = tower_trie::Router::new(Group::new().get("/{a:x+}", handler)).unwrap_err();
             assert!(error.to_string().contains("feature `regex`"));"""
-        check_no_features(new_crate(folder / "bare", f"{packaged}, default-features = false", f"{PRELUDE}fn main() {{ {regex} }}"))
+        check_no_features(new_crate(folder / "bare", README, f"{packaged}, default-features = false", f"{PRELUDE}fn main() {{ {regex} }}"))
     print("package: ok")
 
 

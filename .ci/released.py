@@ -18,6 +18,15 @@ RELEASES: dict[str, dict[str, str]] = {
             "it expects a slash that the client did not send, which makes an upstream redirect for ever"
         ),
         "files::a_directorys_redirect_keeps_the_whole_prefix": "it expects a script to have no charset",
+        "with_axum::our_extractors_stand_in_for_path_and_matched_path": "it expects a 500 from axum's own `Path`",
+        "build_errors::a_bad_pattern_says_what_to_write": "it expects `/x{*rest}` and `/{*rest:u64}` to be refused",
+        "patterns::each_pattern_takes_what_it_should": "it expects `/{a:u64}-{b}` to miss `/1-2-3`",
+        "properties::the_router_agrees_with_a_naive_model_in_any_order_of_declarations": (
+            "its model misses in the same way, since it tries one split of a segment"
+        ),
+        "properties::a_generated_url_comes_back_with_the_same_values": (
+            "it expects no URL for an empty optional value, which now leaves its segment out"
+        ),
     },
 }
 

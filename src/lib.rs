@@ -1,4 +1,56 @@
-#![doc = include_str!("../README.md")]
+//! An HTTP router for tower. Declare a [`Group`] of routes, compile it into a [`Router`], and serve that.
+//!
+//! ```
+//! use tower_trie::{Group, Rejection, Request, RequestExt, Router};
+//!
+//! async fn greet(req: Request) -> Result<String, Rejection> {
+//!     Ok(format!("Hello, {}!", req.param::<String>("name")?))
+//! }
+//!
+//! let router = Router::new(Group::new().get("/hello/{name}", greet))?;
+//! # Ok::<(), tower_trie::BuildError>(())
+//! ```
+//!
+//! The [guide](manual::guide) builds a JSON API step by step. This is a map of the rest:
+//!
+//! | To | Use | Read |
+//! |---|---|---|
+//! | declare routes | [`Group`], [`Route`], [`Resource`] | [routing](manual::routing) |
+//! | compile them | [`Router`], [`RouterBuilder`], [`BuildError`] | |
+//! | make URLs, and list routes | [`Router::url`], [`Router::routes`], [`RouteInfo`] | |
+//! | read a request | [`RequestExt`], [`Params`], [`Body`], [`BodyLimit`] | [handlers](manual::handlers) |
+//! | answer | [`IntoResponse`], [`Html`], [`Redirect`] | |
+//! | fail | [`Rejection`], [`Group::format_errors`] | [errors](manual::errors) |
+//! | add middleware | [`Group::layer`], [`middleware::from_fn`] | [middleware](manual::middleware), [security](manual::security) |
+//! | add another service | [`Group::mount`], [`Route::service`] | |
+//! | test | tower's `oneshot`, [`ResponseExt`] | |
+#![cfg_attr(feature = "json", doc = "| answer with JSON | [`Json`], [`problem_json`] | |")]
+#![cfg_attr(
+    feature = "serve",
+    doc = "| serve | [`serve()`], [`Shutdown`] | [serving](manual::serving) |"
+)]
+#![cfg_attr(feature = "reload", doc = "| change routes while serving | [`Reloadable`] | |")]
+#![cfg_attr(
+    feature = "defaults",
+    doc = "| log, time out and limit | [`middleware::defaults`] | [production](manual::production) |"
+)]
+#![cfg_attr(feature = "files", doc = "| serve files | [`Files`] | [files](manual::files) |")]
+#![cfg_attr(
+    feature = "proxy",
+    doc = "| pass requests upstream | [`Proxy`] | [proxy](manual::proxy) |"
+)]
+#![cfg_attr(
+    feature = "openapi",
+    doc = "| describe the API | [`Router::openapi`], [`openapi::Doc`] | [OpenAPI](manual::openapi) |"
+)]
+#![cfg_attr(
+    feature = "axum",
+    doc = "| run axum's handlers | [`axum::handler`], [`axum::layer`] | [migrating](manual::migrating) |"
+)]
+//!
+//! The features `serve`, `serde` and `json` are on by default. The others are `axum`, `breaker`, `defaults`,
+//! `files`, `metrics`, `openapi`, `proxy`, `regex`, `reload` and `shedder`, and `full` turns on all.
+
 #![forbid(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
@@ -9,6 +61,9 @@ mod declare;
 mod dispatch;
 #[cfg(feature = "files")]
 mod files;
+// The package `tests` runs its examples, which need more crates than this one has.
+#[cfg(all(doc, not(doctest)))]
+pub mod manual;
 mod message;
 pub mod middleware;
 #[cfg(feature = "openapi")]

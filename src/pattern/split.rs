@@ -20,45 +20,46 @@ type Choice = (u16, u16, u16);
 type Ends = SmallVec<[u16; 32]>;
 
 impl Mixed {
-#[cold]
-pub(super) fn search(
-    &self,
-    key: &[u8],
-    text: &[u8],
-    mut found: impl FnMut(usize, Range<usize>),
-) -> Option<()> {
-    let (literals, floor) = (self.literals(), self.lead().len());
-    let len = floor + key.strip_prefix(self.lead())?.strip_suffix(literals.last()?.key())?.len();
-    let (mut choices, mut ends): (SmallVec<[Choice; 64]>, Ends) =
-        (smallvec![], smallvec![len as u16]);
-    for (index, constraint) in self.parts().iter().enumerate().rev() {
-        let before = literals[index].key();
-        let (mut part, mut earlier_ends) =
-            (Part::new(constraint.as_ref(), &text[..len]), Ends::new());
-        for start in (floor..(*ends.first()?).into()).rev() {
-            part.extend_to(start);
-            let may_start = match index {
-                0 => start == floor,
-                _ => start > floor + before.len() && key[..start].ends_with(before),
-            };
-            if let Some(end) = may_start.then(|| part.furthest_end(start, &ends)).flatten() {
-                choices.push((index as u16, start as u16, end));
-                earlier_ends.push((start - before.len()) as u16);
+    #[cold]
+    pub(super) fn search(
+        &self,
+        key: &[u8],
+        text: &[u8],
+        mut found: impl FnMut(usize, Range<usize>),
+    ) -> Option<()> {
+        let (literals, floor) = (self.literals(), self.lead().len());
+        let len =
+            floor + key.strip_prefix(self.lead())?.strip_suffix(literals.last()?.key())?.len();
+        let (mut choices, mut ends): (SmallVec<[Choice; 64]>, Ends) =
+            (smallvec![], smallvec![len as u16]);
+        for (index, constraint) in self.parts().iter().enumerate().rev() {
+            let before = literals[index].key();
+            let (mut part, mut earlier_ends) =
+                (Part::new(constraint.as_ref(), &text[..len]), Ends::new());
+            for start in (floor..(*ends.first()?).into()).rev() {
+                part.extend_to(start);
+                let may_start = match index {
+                    0 => start == floor,
+                    _ => start > floor + before.len() && key[..start].ends_with(before),
+                };
+                if let Some(end) = may_start.then(|| part.furthest_end(start, &ends)).flatten() {
+                    choices.push((index as u16, start as u16, end));
+                    earlier_ends.push((start - before.len()) as u16);
+                }
+            }
+            ends = earlier_ends;
+        }
+        ends.first()?;
+        // The first part's choice is the last one, and each later part's lies further back.
+        let (mut index, mut start) = (0, floor);
+        for &(part, from, to) in choices.iter().rev() {
+            if (usize::from(part), usize::from(from)) == (index, start) {
+                found(index, start..to.into());
+                (index, start) = (index + 1, usize::from(to) + literals[index + 1].key().len());
             }
         }
-        ends = earlier_ends;
+        Some(())
     }
-    ends.first()?;
-    // The first part's choice is the last one, and each later part's lies further back.
-    let (mut index, mut start) = (0, floor);
-    for &(part, from, to) in choices.iter().rev() {
-        if (usize::from(part), usize::from(from)) == (index, start) {
-            found(index, start..to.into());
-            (index, start) = (index + 1, usize::from(to) + literals[index + 1].key().len());
-        }
-    }
-    Some(())
-}
 }
 
 /// One part, as its start moves leftwards.

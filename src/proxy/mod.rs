@@ -34,7 +34,7 @@ use upstream::{Lease, Upstreams};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// A reverse proxy to one or more upstreams. `docs/production.md` gives its rules in full.
+/// A reverse proxy to one or more upstreams. The [manual](crate::manual::proxy) gives its rules in full.
 ///
 /// It streams both ways and passes WebSockets. The path that it is given, which a mount has
 /// stripped, is joined to the upstream's own; nothing in a request chooses the host. A failed

@@ -24,6 +24,7 @@ mod hooks;
 mod hosts;
 mod layers;
 mod limits;
+mod links;
 mod listing;
 mod lowest;
 mod names;

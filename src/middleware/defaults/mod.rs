@@ -21,8 +21,8 @@ use visit::Visit;
 /// A request id, a span and an access log, a 500 for a panic, a timeout and a body limit.
 ///
 /// Make it the root group's first layer, where it sees every request and its route. A group or a
-/// route sets its own limits with [`TimeLimit`] and [`BodyLimit`] as `data`. `docs/production.md`
-/// lists what is logged.
+/// route sets its own limits with [`TimeLimit`] and [`BodyLimit`] as `data`. The
+/// [manual](crate::manual::production) lists what is logged.
 ///
 /// ```
 /// use std::time::Duration;

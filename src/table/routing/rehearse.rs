@@ -19,14 +19,18 @@ impl Table {
         (root, host_params): (u32, usize),
         path: &str,
     ) -> Result<(&RouteInfo, Values), String> {
-        let (question, mut spans) = (&Question { method, preflight: None, path, sent: None }, Spans::new());
+        let (question, mut spans) =
+            (&Question { method, preflight: None, path, sent: None }, Spans::new());
         let mut settle = |hosts: &Hosts<'_>| {
             let resolver = Resolver { table: self, hosts, question };
             resolver.settle_decoded(Decoded::default().read(path), path, &mut spans)
         };
         let settled = match host {
             Some(host) => self.with_hosts(host, settle),
-            None => settle(&Hosts { name: "", matching: &[Matching::with_empty_values(root, host_params)] }),
+            None => settle(&Hosts {
+                name: "",
+                matching: &[Matching::with_empty_values(root, host_params)],
+            }),
         };
         let (Verdict::Serve, found) = settled? else {
             return Err("no route would serve these values".into());

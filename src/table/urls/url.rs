@@ -130,7 +130,8 @@ impl Table {
         let given: Vec<String> = host_values.chain(path.values.iter().cloned()).collect();
 
         let arrives = |method: &Method| -> Result<(&RouteInfo, bool), String> {
-            let (other, values) = self.rehearse(method, parsed, (named.root, host_params), &path.text)?;
+            let (other, values) =
+                self.rehearse(method, parsed, (named.root, host_params), &path.text)?;
             let values = values.named(&other.params, &path.text).map(|(_, value)| value);
             Ok((other, values.eq(given.iter().map(String::as_str))))
         };

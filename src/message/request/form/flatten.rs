@@ -124,4 +124,3 @@ impl<'de, M: MapAccess<'de, Error = Error>> Deserializer<'de> for Unwrapping<M> 
         seq tuple tuple_struct map struct enum identifier ignored_any
     }
 }
-

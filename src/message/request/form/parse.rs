@@ -36,4 +36,3 @@ fn read_again<'de, T: Deserialize<'de>>(
         first => first.or_else(|error| root.learn(error)),
     }
 }
-
