@@ -8,6 +8,7 @@ the rounds. Beside the ratio of those is the median of each round's own ratio, n
 import argparse
 import json
 import os
+import re
 import statistics
 import subprocess
 import tempfile
@@ -17,10 +18,11 @@ ROOT = Path(__file__).resolve().parent.parent
 OURS = "tower-trie"
 FLOOR = "no-router"
 CHARTED = {
-    "lookup-all": "Lookup, GitHub's REST API",
-    "lookup-literal": "Lookup, literal routes only",
-    "request-no-layers": "Whole request",
-    "request-five-layers": "Whole request, five layers",
+    "get": "A GET with parameters, a query, state and JSON",
+    "defaults": "The same with an id, a log and a timeout",
+    "adapter": "The same with axum's own handler",
+    "request-no-layers": "An empty handler",
+    "lookup-all": "A lookup alone",
 }
 
 # Nanoseconds for each element, by group and then by contestant.
@@ -41,6 +43,14 @@ def run_round(only: str) -> Round:
             fastest = min(time / iterations for time, iterations in zip(sample["times"], sample["iters"], strict=True))
             times.setdefault(about["group_id"], {})[about["function_id"]] = fastest / about["throughput"]["Elements"]
     return times
+
+
+def run_services() -> Round:
+    """That benchmark has rounds of its own, and prints its table."""
+    command = ["cargo", "bench", "--quiet", "--package", "benches", "--bench", "services"]
+    table = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+    print(table)
+    return {row: {OURS: float(ours), "axum": float(theirs)} for row, ours, theirs in re.findall(r"`(.+)` \| (\d+) \| (\d+)", table)}
 
 
 def best(rounds: list[Round], group: str) -> dict[str, float]:
@@ -65,11 +75,11 @@ def print_table(rounds: list[Round]) -> None:
             print(f"\nTwo threads over one, {name}: {best(rounds, 'threads-1')[name] / time:.2f}; median round {usual:.2f}")
 
 
-def chart(rounds: list[Round]) -> str:
+def chart(results: Round) -> str:
     shapes: list[str] = []
     y = 8
     for group, title in CHARTED.items():
-        times = {name: time for name, time in best(rounds, group).items() if name != FLOOR}
+        times = {name: time for name, time in results[group].items() if name != FLOOR}
         y += 22
         shapes.append(f'<text x="16" y="{y}" font-weight="bold">{title} (ns, shorter is faster)</text>')
         for name in sorted(times, key=times.__getitem__):
@@ -88,12 +98,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="?", default=".", help="a regular expression for the benchmarks to run")
     parser.add_argument("--rounds", type=int, default=9)
-    parser.add_argument("--chart", type=Path, help="an SVG file to write; needs the lookups and the requests")
+    parser.add_argument("--chart", type=Path, help="an SVG file to write; needs the lookups and the requests, and runs `services` too")
     arguments = parser.parse_args()
     rounds = [run_round(arguments.only) for _ in range(arguments.rounds)]
     print_table(rounds)
     if arguments.chart:
-        arguments.chart.write_text(chart(rounds))
+        arguments.chart.write_text(chart(run_services() | {group: best(rounds, group) for group in rounds[0]}))
 
 
 if __name__ == "__main__":

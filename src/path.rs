@@ -170,7 +170,7 @@ impl Decoded {
         self.text.extend_from_slice(host.as_bytes());
         self.text.make_ascii_lowercase();
         self.key.extend_from_slice(&self.text);
-        self.key.iter_mut().for_each(|byte| *byte += u8::from(*byte == b'.') * (b'/' - b'.'));
+        self.key.iter_mut().for_each(|byte| *byte = if *byte == b'.' { b'/' } else { *byte });
         self.as_path()
     }
 

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use utoipa::openapi::path::{Operation, Parameter, ParameterIn};
-use utoipa::openapi::schema::{AnyOf, Schema};
+use utoipa::openapi::schema::{AnyOf, Object, Schema, SchemaType};
 use utoipa::openapi::{Components, Info, OpenApi, PathItem, Paths, RefOr, Response, Server};
 
 use super::doc::Draft;
@@ -28,7 +28,23 @@ pub(super) fn build(routes: Routes<'_>, info: Info) -> OpenApi {
     routes.into_iter().for_each(|route| document.add(route));
     let mut openapi = OpenApi::new(info, document.paths);
     openapi.components = Some(document.components).filter(|it| *it != Components::default());
+    define_missing_schemas(&mut openapi);
     openapi
+}
+
+/// utoipa cannot list what a query's fields refer to, and a reference to nothing is invalid.
+fn define_missing_schemas(openapi: &mut OpenApi) {
+    let json = openapi.to_json().unwrap_or_default();
+    let references = json.split(r##""$ref":"#/components/schemas/"##).skip(1);
+    for name in references.filter_map(|it| it.split(['"', '/']).next()) {
+        let schemas = &mut openapi.components.get_or_insert_default().schemas;
+        schemas.entry(name.into()).or_insert_with(|| {
+            tracing::warn!(
+                "the OpenAPI schema `{name}` is missing, so it allows any value; add it with `Doc::schema`"
+            );
+            Object::with_type(SchemaType::AnyValue).into()
+        });
+    }
 }
 
 /// The pieces of a template: text at the even places, and names at the odd ones.

@@ -47,6 +47,7 @@ impl Router {
     /// | paths that differ only in their parameters' names | one path, with the names of the first |
     /// | routes that differ only in their constraints or hosts | the first's operation, with all those schemas and servers |
     /// | a constraint of your own, or a regular expression that JavaScript would read otherwise | a string whose description names it |
+    /// | a reference to a schema that no `Doc` has added | a schema that allows any value, and a logged warning |
     /// | a mount, a fallback, a method such as `PURGE` | nothing |
     pub fn openapi(&self, info: Info) -> OpenApi {
         document::build(self.routes(), info)

@@ -91,7 +91,8 @@ impl Default for Constraints {
             on_text(|it| !it.starts_with('+') && it.parse::<i64>().is_ok()),
         );
         all.insert("uuid", Form::Exactly(36), is_uuid);
-        let runs: [(_, fn(&u8) -> bool); 2] =
+        type IsInRun = fn(&u8) -> bool;
+        let runs: [(_, IsInRun); 2] =
             [("alpha", u8::is_ascii_alphabetic), ("alnum", u8::is_ascii_alphanumeric)];
         for (name, fits) in runs {
             all.insert(name, Form::Run(fits), move |it| !it.is_empty() && it.iter().all(fits));

@@ -57,8 +57,9 @@ async fn a_steady_upload_takes_none_of_the_handlers_time_and_a_drip_is_a_408() {
 
 #[tokio::test(start_paused = true)]
 async fn no_client_trips_the_breaker_alone() {
-    let collects =
-        async |req: Request| -> Result<(), BoxError> { Ok(drop(req.into_body().collect().await?)) };
+    let collects = async |req: Request| -> Result<(), BoxError> {
+        Ok(req.into_body().collect().await.map(drop)?)
+    };
     let unwraps = async |mut req: Request| drop(req.bytes().await.unwrap());
     let links = async |req: Request| req.url("user", [("id", req.param::<String>("id").unwrap())]);
     let redirects = async |req: Request| [("location", req.param::<String>("to").unwrap())];
@@ -73,7 +74,8 @@ async fn no_client_trips_the_breaker_alone() {
         .get("/redirects/{to}", redirects)
         .mount("/proxy", Proxy::new(["http://127.0.0.1:1"]).unwrap())
         .fallback(async |req: Request| req.param::<String>("id"));
-    let cases: [(_, &[_], fn() -> Body, _); 12] = [
+    type MakeBody = fn() -> Body;
+    let cases: [(_, &[_], MakeBody, _); 12] = [
         ("POST /reads", &[], stalled, 408),
         ("POST /own-timeout/0", &[], stalled, 504),
         ("POST /own-timeout/2", &[], || paced(4, 1, SECOND), 504),
@@ -130,7 +132,7 @@ async fn the_earlier_of_two_deadlines_holds() {
         let start = Instant::now();
         let replies = join_all((0..30).map(|_| call(&router, "GET /"))).await;
         assert!(replies.iter().all(|it| it.status == 504) && start.elapsed() == 2 * SECOND);
-        let refused = (0..2).filter_map(|_| call(&router, "GET /").now_or_never());
+        let refused = Vec::from_iter((0..2).filter_map(|_| call(&router, "GET /").now_or_never()));
         assert_eq!(refused.last().unwrap().status, 503);
     }
 }

@@ -171,3 +171,23 @@ fn groups_pass_their_docs_down_and_the_table_has_the_last_word() {
         ["Line", "Order", "Receipt"]
     );
 }
+
+#[test]
+fn a_schema_that_a_query_refers_to_is_never_left_undefined() {
+    #[derive(utoipa::ToSchema)]
+    #[expect(dead_code)]
+    enum Order {
+        Newest,
+    }
+    #[derive(utoipa::IntoParams)]
+    #[expect(dead_code)]
+    struct Filter {
+        order: Option<Order>,
+    }
+    let schema_under = |doc: Doc| {
+        let router = build(Group::new().data(doc.query::<Filter>()).get("/", echo));
+        json!(router.openapi(Info::new("t", "1")))["components"]["schemas"]["Order"].clone()
+    };
+    assert_eq!(schema_under(Doc::new()), json!({}));
+    assert_eq!(schema_under(Doc::new().schema::<Order>())["enum"], json!(["Newest"]));
+}

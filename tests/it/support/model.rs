@@ -87,8 +87,8 @@ fn fit_segments(pattern: &[&str], path: &[Vec<u8>], mut fit: Fit) -> Option<Fit>
             let (value, mut fit) = (path[..len].join(&b'/'), fit.clone());
             let value = value.strip_prefix(lead.as_bytes())?.to_vec();
             // The one constraint in use is `a.*`.
-            let breaks = !constraint.is_empty()
-                && !(value.starts_with(b"a") && str::from_utf8(&value).is_ok());
+            let holds = value.starts_with(b"a") && str::from_utf8(&value).is_ok();
+            let breaks = !(constraint.is_empty() || holds);
             if breaks || value.starts_with(b"/") || value.is_empty() && !later.is_empty() {
                 return None;
             }

@@ -25,7 +25,6 @@ pub(super) enum Text<'a, 'de> {
 
 impl<'a, 'de: 'a> Text<'a, 'de> {
     #[inline]
-    #[expect(clippy::ptr_arg, reason = "the variant is what matters")]
     pub(super) fn of(text: &'a Cow<'de, str>) -> Self {
         match text {
             Cow::Borrowed(text) => Self::Input(text),
