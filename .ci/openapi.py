@@ -58,7 +58,7 @@ def try_page(origin: str) -> None:
 
 def main() -> None:
     subprocess.run(["cargo", "build", "--quiet", "--workspace", "--examples"], cwd=ROOT, check=True)
-    check((ROOT / "target/tmp/odd-openapi.json").read_bytes(), 18)
+    check((ROOT / "target/tmp/odd-openapi.json").read_bytes(), 17)
     with example("github") as origin:
         check(urllib.request.urlopen(f"{origin}/openapi.json").read(), 1234)
     with example("api") as origin:
