@@ -44,8 +44,8 @@ impl Table {
         self.walk_routes(hosts, method, path, spans)
     }
 
-    /// The hottest code has a copy of its own, which knows that the key and the text are one.
-    #[inline(never)]
+    /// The same for a path as it was sent.
+    #[inline(always)]
     pub(super) fn find_raw(
         &self,
         hosts: &Hosts<'_>,
@@ -53,7 +53,16 @@ impl Table {
         raw: &str,
         spans: &mut Spans,
     ) -> Found {
-        self.walk_routes(hosts, method, Path::raw(raw), spans)
+        match hosts.matching {
+            [] => self.find_raw_with_no_host(method, raw, spans),
+            _ => self.find(hosts, method, Path::raw(raw), spans),
+        }
+    }
+
+    /// The hottest case has its own copy of the code, with those facts compiled in.
+    #[inline(never)]
+    fn find_raw_with_no_host(&self, method: &Method, raw: &str, spans: &mut Spans) -> Found {
+        self.walk_routes(&Hosts::NONE, method, Path::raw(raw), spans)
     }
 
     #[inline(always)]
