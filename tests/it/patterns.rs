@@ -124,3 +124,14 @@ async fn a_slash_that_is_added_in_place_is_part_of_the_value_that_needs_it() {
     let router = Router::builder().trailing_slash(tower_trie::TrailingSlash::Ignore).build(folders);
     assert_eq!(call(&router.unwrap(), "GET /f/a/b").await.text, "/f/{*path:.+/} path=a/b/");
 }
+
+#[tokio::test]
+async fn a_405_of_a_group_around_several_hosts_has_its_own_values_alone() {
+    let shown =
+        async |req: tower_trie::Request| format!("{:?}", tower_trie::RequestExt::params(&req));
+    let tenants = Group::new().host("{tenant}.test").get("/x", echo);
+    let org = Group::new().method_not_allowed(shown).merge(tenants).post("/x", echo);
+    let router = build(Group::new().nest("/{org}", org));
+    let reply = send(&router, request("PUT /a%20b/x", &[("host", "acme.test")], ())).await;
+    assert_eq!(reply.text, r#"{"org": "a b"}"#);
+}

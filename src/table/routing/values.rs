@@ -89,7 +89,8 @@ impl Table {
         spans: &mut Spans,
     ) -> Result<Box<str>, String> {
         let (info, in_text) = (self.endpoint(hit.endpoint), spans.clone());
-        let of_host = || hosts.values(hit.host);
+        // A group around the host has none of its values.
+        let of_host = || hosts.values(hit.host).take(info.details.host_params);
         let of_path = || info.path_params().iter().zip(in_text.iter());
         let len = of_host().map(str::len).chain(of_path().map(|it| it.1.len())).sum();
         let mut row = String::with_capacity(len);
