@@ -4,6 +4,7 @@
 Every difference must be one that docs/files.md or docs/proxy.md states, and every stated one must show.
 """
 
+import contextlib
 import gzip
 import http.client
 import os
@@ -89,13 +90,17 @@ CASES = [
 
 
 class Upstream(socketserver.StreamRequestHandler):
-    """Gives the answer that the header `answer` holds, or else says what it was asked. It reads no body."""
+    """Gives the answer that the header `answer` holds, or else says what it was asked, before it reads any body."""
 
     def handle(self) -> None:
         line, headers = self.rfile.readline().decode().split()[:2], http.client.parse_headers(self.rfile)
         seen = f"{line} {headers['x-forwarded-prefix']}"
         answer = (headers["answer"] or f"200 OK|content-length: {len(seen)}||{seen}").replace("OWN", headers["host"])
         self.wfile.write(f"HTTP/1.1 {answer.replace('|', '|connection: close|', 1)}".replace("|", "\r\n").encode())
+        # If it closed during an upload, nginx would give the answer or a 502 by chance.
+        with contextlib.suppress(OSError):
+            self.connection.shutdown(socket.SHUT_WR)
+            self.rfile.read()
 
 
 def ask(port: int, case: Case) -> tuple[int, list[str | None]]:
