@@ -5,9 +5,8 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::scan::next_slash;
-use super::{Edge, Place, Spans, Trie, Walked};
-use crate::path::{Path, is_dot_segment, needs_decoding};
+use super::{Edge, Place, Spans, Stop, Trie};
+use crate::path::Path;
 use crate::pattern::{Constraint, Wild, most_tries};
 
 /// What one walk remembers between dead ends.
@@ -16,7 +15,6 @@ pub(super) struct Memory {
     /// A second middle catch-all is entered at ever later offsets, and from a later one it could only
     /// repeat what has failed. Entering each once keeps the walk linear.
     middles_tried: Option<SmallVec<[u64; 2]>>,
-    has_checked_path: bool,
     /// The walk has been at the end of the path, or at an edge that might take it there.
     pub(super) came_near: bool,
     /// How often a catch-all that is retried has had its constraint asked.
@@ -34,13 +32,6 @@ impl Memory {
         is_first
     }
 
-    /// Whether all of the path can be read as it is, as a catch-all needs.
-    fn is_plain(&mut self, path: Path<'_>) -> bool {
-        !path.is_raw
-            || std::mem::replace(&mut self.has_checked_path, true)
-            || !needs_decoding(path.key)
-    }
-
     /// Asks a catch-all's constraint, unless that has been done too often to stay linear.
     fn accepts(
         &mut self,
@@ -56,28 +47,20 @@ impl Memory {
 
 impl<V> Trie<V> {
     /// The next place to walk down from: behind the best edge that is yet to be tried and fits.
-    ///
-    /// The walk is not *sure* of a dead end at a `%`, or at a segment that only a search can tell
-    /// from the literals.
-    #[cold]
     #[inline(never)]
     pub(super) fn backtrack(
         &self,
         stop: Place,
-        is_sure: bool,
+        why: Stop,
         path: Path<'_>,
         spans: &mut Spans,
         memory: &mut Memory,
-    ) -> Walked<Place> {
+    ) -> Option<Place> {
         let Place { node, mut at, mut captured } = stop;
-        if !is_sure {
-            let end = next_slash(path.key, at);
-            let segment = &path.key[at + 1..end];
-            if segment.contains(&b'%') {
-                return Walked::NeedsDecoding;
-            }
-            if let Some(child) = self.search_literals(node, segment) {
-                return Walked::Taken(Place { node: child, at: end, captured });
+        if why == Stop::Unsure {
+            let end = path.next_slash(at);
+            if let Some(child) = self.search_literals(node, &path.key[at + 1..end]) {
+                return Some(Place::new(child, end, captured));
             }
         }
         let mut links = &self.links[node as usize];
@@ -85,22 +68,11 @@ impl<V> Trie<V> {
         loop {
             for edge in self.edges_in(&untried) {
                 memory.came_near |= edge.reads_on;
-                if edge.reads_on && !memory.is_plain(path) {
-                    return Walked::NeedsDecoding;
-                }
                 if let Some(place) = edge.follow(at, captured, path, spans, memory) {
-                    // A dot segment, or a value that is one, is for the slow way to refuse.
-                    let taken =
-                        path.key.get(at + 1..place.at).filter(|_| path.is_raw).unwrap_or_default();
-                    let has_dots = is_dot_segment(taken)
-                        || matches!(edge.wild, Wild::Mixed(_))
-                            && taken.windows(2).any(|it| it == b"..");
-                    return if has_dots { Walked::NeedsDecoding } else { Walked::Taken(place) };
+                    return Some(place);
                 }
             }
-            let Some(parent) = self.links.get(links.parent as usize) else {
-                return Walked::Exhausted;
-            };
+            let parent = self.links.get(links.parent as usize)?;
             let previous_slash =
                 || path.key[..at].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
             untried = parent.edges.clone();
@@ -115,7 +87,7 @@ impl<V> Trie<V> {
                     && let Some(end) = edge.next_end(start, at, path, memory)
                 {
                     spans.set(captured - 1, start..end);
-                    return Walked::Taken(Place { node: edge.child, at: end, captured });
+                    return Some(Place::new(edge.child, end, captured));
                 }
                 (at, captured) = (start - lead - 1, captured - parts);
             } else {
@@ -136,7 +108,7 @@ impl Edge {
         memory: &mut Memory,
     ) -> Option<usize> {
         while end < path.key.len() {
-            end = next_slash(path.key, end);
+            end = path.next_slash(end);
             let Wild::ConstrainedMiddle(constraint) = &self.wild else { return Some(end) };
             if memory.accepts(self, constraint, path.text, start..end) {
                 // Unlike a plain one, it may come to an earlier offset than it has been at.
@@ -160,7 +132,7 @@ impl Edge {
     ) -> Option<Place> {
         let (Path { key, text, .. }, start) = (path, at + 1);
         let segment =
-            || (at < key.len()).then(|| start..next_slash(key, at)).filter(|it| !it.is_empty());
+            || (at < key.len()).then(|| start..path.next_slash(at)).filter(|it| !it.is_empty());
         let may_catch_all = at < key.len() && text.get(start) != Some(&b'/');
         let mut rest_from = |start: usize, constraint: Option<&Constraint>| {
             let is_accepted = |span: &Range<usize>| {
@@ -180,11 +152,7 @@ impl Edge {
                 mixed.split(&key[segment.clone()], &text[segment.clone()], |index, part| {
                     spans.set(captured + index, start + part.start..start + part.end);
                 })?;
-                return Some(Place {
-                    node: self.child,
-                    at: segment.end,
-                    captured: captured + mixed.parts().len(),
-                });
+                return Some(Place::new(self.child, segment.end, captured + mixed.parts().len()));
             }
             Wild::Constrained(constraint) => {
                 segment().filter(|it| constraint.accepts(&text[it.clone()]))?
@@ -200,6 +168,6 @@ impl Edge {
             Wild::Cover => start..key.len(),
         };
         spans.set(captured, span.clone());
-        Some(Place { node: self.child, at: span.end, captured: captured + 1 })
+        Some(Place::new(self.child, span.end, captured + 1))
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::label::Words;
 use super::literals::{Lookup, add_table};
-use super::scan::Label;
 use super::{Edge, Links, NONE, Node, Trie};
 use crate::pattern::{Literal, Segment, Wild};
 
@@ -131,7 +131,9 @@ impl<V> Builder<V> {
 }
 
 const BLANK: Node = Node {
-    label: Label::NONE,
+    ends: Words::NONE,
+    middle: Words::NONE,
+    len: 0,
     literals: Lookup::EMPTY,
     id: NONE,
     plain: NONE,

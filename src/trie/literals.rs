@@ -1,6 +1,6 @@
 //! Each node's literal children, in a hash table with one probe.
 
-use super::scan::{Fingerprint, LONGEST_EXACT};
+use super::label::{LONGEST_EXACT, LONGEST_SHORT, Reader};
 use super::{NONE, Node, Trie};
 use crate::pattern::Literal;
 
@@ -29,27 +29,6 @@ impl Lookup {
     pub(super) const EMPTY: Self = Self { multiplier: 0, start: NONE, shift: 0 };
 
     #[inline(always)]
-    pub(super) fn probe<'t>(
-        &self,
-        slots: &[u32],
-        nodes: &'t [Node],
-        segment: Fingerprint,
-    ) -> Probe<'t> {
-        if self.start == NONE {
-            return Probe::Absent;
-        }
-        let slot = self.start as usize + self.offset(segment.label.hash());
-        let Some(child) = slots.get(slot).and_then(|&child| nodes.get(child as usize)) else {
-            return Probe::Absent;
-        };
-        match child.label == segment.label {
-            true if segment.len <= LONGEST_EXACT => Probe::Found(child),
-            false if !child.shares_slot => Probe::Absent,
-            _ => Probe::Unsure,
-        }
-    }
-
-    #[inline(always)]
     fn offset(&self, hash: u64) -> usize {
         (hash.wrapping_mul(self.multiplier) >> self.shift) as usize
     }
@@ -64,15 +43,20 @@ pub(super) fn add_table(slots: &mut Vec<u32>, children: &[Child], nodes: &mut [N
         return Lookup::EMPTY;
     }
     for (literal, child) in children {
-        nodes[*child as usize].label = Fingerprint::of(literal.key()).label;
+        let (node, len, spare) = (&mut nodes[*child as usize], literal.key().len(), &mut [0; 8]);
+        let reader = Reader::new(literal.key(), spare);
+        (node.ends, node.len) = (reader.ends(0, len), len as u16);
+        if len > LONGEST_SHORT {
+            node.middle = reader.middle(0, len);
+        }
     }
     let size = (SLOTS_PER_CHILD * (children.len() - 1)).max(2).next_power_of_two();
     let start = slots.len();
-    let hashes = children.iter().map(|(_, child)| nodes[*child as usize].label.hash());
+    let hashes = children.iter().map(|(_, child)| nodes[*child as usize].ends.hash());
     let lookup = best_lookup(start, size, hashes);
     slots.resize(start + size, NONE);
     for &(_, child) in children {
-        let slot = &mut slots[start + lookup.offset(nodes[child as usize].label.hash())];
+        let slot = &mut slots[start + lookup.offset(nodes[child as usize].ends.hash())];
         match nodes.get_mut(*slot as usize) {
             Some(first) => first.shares_slot = true,
             None => *slot = child,
@@ -82,6 +66,34 @@ pub(super) fn add_table(slots: &mut Vec<u32>, children: &[Child], nodes: &mut [N
 }
 
 impl<V> Trie<V> {
+    #[inline(always)]
+    pub(super) fn probe(
+        &self,
+        node: &Node,
+        path: Reader<'_>,
+        start: usize,
+        len: usize,
+    ) -> Probe<'_> {
+        let table = &node.literals;
+        if table.start == NONE {
+            return Probe::Absent;
+        }
+        let ends = path.ends(start, len);
+        let slot = self.slots.get(table.start as usize + table.offset(ends.hash()));
+        let Some(child) = slot.and_then(|&child| self.nodes.get(child as usize)) else {
+            return Probe::Absent;
+        };
+        if child.ends == ends && usize::from(child.len) == len {
+            if len <= LONGEST_SHORT
+                || len <= LONGEST_EXACT && child.middle == path.middle(start, len)
+            {
+                return Probe::Found(child);
+            }
+            return Probe::Unsure;
+        }
+        if child.shares_slot { Probe::Unsure } else { Probe::Absent }
+    }
+
     /// Literals that are long, or that collide by chance or by craft, cost a binary search.
     pub(super) fn search_literals(&self, node: u32, segment: &[u8]) -> Option<u32> {
         let children = self.literals_of(node);
@@ -126,27 +138,28 @@ mod tests {
     use crate::pattern::{Constraints, Pattern};
     use crate::trie::{Builder, Spans};
 
-    /// What `number` changes in the third word, it changes back in the fourth.
+    /// They differ only between their ends.
     fn colliding(number: usize) -> String {
-        let digits = (0..7).map(|place| number >> (2 * place) & 3);
-        let third = String::from_iter(digits.clone().map(|it| ['d', 'e', 'f', 'g'][it]));
-        let fourth = String::from_iter(digits.map(|it| ['a', 'i', 'q', 'y'][it]));
-        format!("/sixteen-the-same{third}--{fourth}")
+        format!("/sixteen-the-same{number:05}and-eight")
     }
 
     #[test]
     fn literals_crafted_to_collide_all_match() {
-        let label = |path: &str| Fingerprint::of(&path.as_bytes()[1..]).label;
+        let ends = |path: &str| Reader::new(path.as_bytes(), &mut [0; 8]).ends(1, path.len() - 1);
         let (mut builder, mut constraints) = (Builder::with_roots(1), Constraints::default());
         for number in 1..1 << 14 {
-            assert!(label(&colliding(number)) == label(&colliding(0)));
+            assert!(ends(&colliding(number)) == ends(&colliding(0)));
             let pattern = Pattern::parse(&colliding(number), &mut constraints).unwrap();
             *builder.entry(0, &pattern.segments) = Some(number);
         }
         let trie = builder.freeze(|number| number);
         for number in 0..1 << 14 {
-            let found =
-                trie.walk(0, Path::raw(&colliding(number)), &mut Spans::new(), |it, _| Some(*it));
+            let found = trie.walk(
+                0,
+                Path::plain(&colliding(number)).unwrap(),
+                &mut Spans::new(),
+                |it, _| Some(*it),
+            );
             assert_eq!(found.taken(), (number > 0).then_some(number));
         }
     }

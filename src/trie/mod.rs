@@ -2,9 +2,9 @@
 
 mod backtrack;
 mod build;
+mod label;
 mod literals;
 mod print;
-mod scan;
 mod spans;
 mod walk;
 
@@ -13,9 +13,10 @@ pub(crate) use spans::{Captures, Spans};
 
 use std::ops::Range;
 
+use crate::path::Path;
 use crate::pattern::Wild;
+use label::Words;
 use literals::{Child, Lookup};
-use scan::Label;
 
 /// An index that is out of range of every array, so that `get` finds nothing.
 const NONE: u32 = u32::MAX;
@@ -36,8 +37,10 @@ pub(crate) struct Trie<V> {
 #[derive(Clone)]
 #[repr(align(64))]
 struct Node {
-    /// Of the literal that leads here.
-    label: Label,
+    /// Of the literal that leads here, as are `middle` and `len`.
+    ends: Words,
+    middle: Words,
+    len: u16,
     literals: Lookup,
     id: u32,
     /// The child under `{name}`, if no other wild edge ranks above it.
@@ -90,15 +93,18 @@ pub(crate) enum Walked<R> {
     /// Nothing was taken, but the path might match with its trailing slash added or removed.
     NearMiss,
     Exhausted,
-    /// The path is raw, and showed an escape, dots or `//` where that matters.
-    NeedsDecoding,
 }
 
 impl<R> Walked<R> {
+    #[inline]
+    fn missed(came_near: bool) -> Self {
+        if came_near { Self::NearMiss } else { Self::Exhausted }
+    }
+
     pub(crate) fn taken(self) -> Option<R> {
         match self {
             Self::Taken(found) => Some(found),
-            Self::NearMiss | Self::Exhausted | Self::NeedsDecoding => None,
+            Self::NearMiss | Self::Exhausted => None,
         }
     }
 }
@@ -110,4 +116,27 @@ struct Place {
     /// The offset of the slash before the next segment, or the path's length.
     at: usize,
     captured: usize,
+}
+
+/// Why a walk went no further down.
+#[derive(Clone, Copy, PartialEq)]
+enum Stop {
+    /// The path has ended, or no literal or plain parameter takes the next segment.
+    DeadEnd,
+    /// Only a search can tell the next segment from the literals.
+    Unsure,
+    /// The next segment ends beyond the bytes that have been read.
+    WindowEnd,
+}
+
+impl Place {
+    #[inline]
+    fn new(node: u32, at: usize, captured: usize) -> Self {
+        Self { node, at, captured }
+    }
+
+    #[inline]
+    fn is_near_end(self, path: Path<'_>) -> bool {
+        self.at + 1 >= path.key.len()
+    }
 }

@@ -1,9 +1,9 @@
 //! The one matcher. It offers every pattern that matches a path, best first, until one is taken.
 
 use super::backtrack::Memory;
+use super::label::Reader;
 use super::literals::Probe;
-use super::scan::Scanner;
-use super::{Place, Spans, Trie, Walked};
+use super::{Node, Place, Spans, Stop, Trie, Walked};
 use crate::path::{MAX_PATH_LEN, Path};
 
 impl<V> Trie<V> {
@@ -16,65 +16,97 @@ impl<V> Trie<V> {
         spans: &mut Spans,
         mut offer: impl FnMut(&'t V, &Spans) -> Option<R>,
     ) -> Walked<R> {
-        let key = path.key;
-        if key.len() > MAX_PATH_LEN || key.first().is_some_and(|&byte| byte != b'/') {
+        if path.key.len() > MAX_PATH_LEN || path.key.first().is_some_and(|&byte| byte != b'/') {
             return Walked::Exhausted;
         }
-        let (nodes, slots, scanner) = (&*self.nodes, &*self.slots, Scanner::new(key));
+        let (node, stop, why) =
+            self.descend(Place::new(root, 0, 0), path.key, path.first_ends(), spans);
+        if let Some(taken) = self.value_at(node, stop, path, spans).and_then(|it| offer(it, spans))
+        {
+            return Walked::Taken(taken);
+        }
+        if why == Stop::DeadEnd && !node.can_backtrack {
+            return Walked::missed(stop.is_near_end(path));
+        }
+        self.walk_on(stop, why, path, spans, offer)
+    }
+
+    /// Apart, so that a walk which ends at its first stop keeps its state in registers.
+    #[cold]
+    #[inline(never)]
+    fn walk_on<'t, R>(
+        &'t self,
+        mut stop: Place,
+        mut why: Stop,
+        path: Path<'_>,
+        spans: &mut Spans,
+        mut offer: impl FnMut(&'t V, &Spans) -> Option<R>,
+    ) -> Walked<R> {
         let mut memory = Memory::default();
-        let (mut node, mut at, mut captured) = (&nodes[root as usize], 0, 0);
         loop {
-            let mut is_sure = true;
-            // This loop calls nothing, so that its state stays in registers.
-            while at < key.len() {
-                let start = at + 1;
-                let segment = scanner.segment(start);
-                at = start + segment.len;
-                match node.literals.probe(slots, nodes, segment) {
-                    Probe::Found(child) => {
-                        node = child;
-                        continue;
-                    }
-                    Probe::Absent if key.get(at) != Some(&b'%') => {
-                        if let Some(child) = nodes.get(node.plain as usize)
-                            && !segment.label.is_at_most_dots()
-                        {
-                            spans.set(captured, start..at);
-                            (node, captured) = (child, captured + 1);
-                            continue;
-                        }
-                    }
-                    Probe::Absent | Probe::Unsure => is_sure = false,
-                }
-                at = start - 1;
-                break;
+            memory.came_near |= stop.is_near_end(path);
+            let reads_on = why == Stop::WindowEnd;
+            let next = if reads_on {
+                Some(stop)
+            } else {
+                self.backtrack(stop, why, path, spans, &mut memory)
+            };
+            let Some(next) = next else { return Walked::missed(memory.came_near) };
+            let ends = path.ends_after(next.at);
+            let node;
+            (node, stop, why) = self.descend(next, path.key, ends, spans);
+            // The segment is longer than a window.
+            if ends == 0 && why == Stop::WindowEnd {
+                why = Stop::Unsure;
             }
-            if at == key.len()
-                && let Some(value) = self.values.get(node.value as usize)
+            if let Some(taken) =
+                self.value_at(node, stop, path, spans).and_then(|it| offer(it, spans))
             {
-                spans.set_len(captured);
-                if let Some(taken) = offer(value, spans) {
-                    return Walked::Taken(taken);
-                }
-            }
-            memory.came_near |= at + 1 >= key.len();
-            if is_sure && !node.can_backtrack {
-                break;
-            }
-            match self.backtrack(
-                Place { node: node.id, at, captured },
-                is_sure,
-                path,
-                spans,
-                &mut memory,
-            ) {
-                Walked::Taken(next) => {
-                    (node, at, captured) = (&nodes[next.node as usize], next.at, next.captured)
-                }
-                Walked::NearMiss | Walked::Exhausted => break,
-                Walked::NeedsDecoding => return Walked::NeedsDecoding,
+                return Walked::Taken(taken);
             }
         }
-        if memory.came_near { Walked::NearMiss } else { Walked::Exhausted }
+    }
+
+    /// Follows literals and plain parameters through the segments that `ends` marks.
+    #[inline(always)]
+    fn descend(
+        &self,
+        from: Place,
+        key: &[u8],
+        mut ends: u64,
+        spans: &mut Spans,
+    ) -> (&Node, Place, Stop) {
+        let mut spare = [0; 8];
+        let reader = Reader::new(key, &mut spare);
+        let (mut node, mut start, mut captured) =
+            (&self.nodes[from.node as usize], from.at + 1, from.captured);
+        let why = loop {
+            if ends == 0 {
+                break if start > key.len() { Stop::DeadEnd } else { Stop::WindowEnd };
+            }
+            let len = ends.trailing_zeros() as usize;
+            node = match self.probe(node, reader, start, len) {
+                Probe::Found(child) => child,
+                Probe::Absent
+                    if len > 0
+                        && let Some(child) = self.nodes.get(node.plain as usize) =>
+                {
+                    spans.set(captured, start..start + len);
+                    captured += 1;
+                    child
+                }
+                Probe::Absent => break Stop::DeadEnd,
+                Probe::Unsure => break Stop::Unsure,
+            };
+            (start, ends) = (start + len + 1, ends >> 1 >> len);
+        };
+        (node, Place::new(node.id, start - 1, captured), why)
+    }
+
+    #[inline(always)]
+    fn value_at(&self, node: &Node, stop: Place, path: Path<'_>, spans: &mut Spans) -> Option<&V> {
+        let value = self.values.get(node.value as usize).filter(|_| stop.at == path.key.len())?;
+        spans.set_len(stop.captured);
+        Some(value)
     }
 }

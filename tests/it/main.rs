@@ -26,6 +26,7 @@ mod layers;
 mod limits;
 mod links;
 mod listing;
+mod long_paths;
 mod lowest;
 mod names;
 mod openapi;

@@ -21,8 +21,6 @@ pub(super) enum Found {
     /// No route, but the path with its trailing slash added or removed may have one.
     NearMiss,
     Nothing,
-    /// Only for a raw path.
-    NeedsDecoding,
 }
 
 impl Found {
@@ -44,25 +42,30 @@ impl Table {
         self.walk_routes(hosts, method, path, spans)
     }
 
-    /// The same for a path as it was sent.
+    /// The same for a path as it was sent, unless it must be decoded first.
     #[inline(always)]
-    pub(super) fn find_raw(
+    pub(super) fn find_plain(
         &self,
         hosts: &Hosts<'_>,
         method: &Method,
         raw: &str,
         spans: &mut Spans,
-    ) -> Found {
+    ) -> Option<Found> {
         match hosts.matching {
-            [] => self.find_raw_with_no_host(method, raw, spans),
-            _ => self.find(hosts, method, Path::raw(raw), spans),
+            [] => self.find_plain_with_no_host(method, raw, spans),
+            _ => Some(self.find(hosts, method, Path::plain(raw)?, spans)),
         }
     }
 
     /// The hottest case has its own copy of the code, with those facts compiled in.
     #[inline(never)]
-    fn find_raw_with_no_host(&self, method: &Method, raw: &str, spans: &mut Spans) -> Found {
-        self.walk_routes(&Hosts::NONE, method, Path::raw(raw), spans)
+    fn find_plain_with_no_host(
+        &self,
+        method: &Method,
+        raw: &str,
+        spans: &mut Spans,
+    ) -> Option<Found> {
+        Some(self.walk_routes(&Hosts::NONE, method, Path::plain(raw)?, spans))
     }
 
     #[inline(always)]
@@ -85,7 +88,6 @@ impl Table {
             Walked::Taken(Some(hit)) => Found::Route(hit),
             Walked::Taken(None) | Walked::NearMiss => otherwise,
             Walked::Exhausted => Found::Nothing,
-            Walked::NeedsDecoding => Found::NeedsDecoding,
         }
     }
 }

@@ -4,7 +4,6 @@ use std::fmt;
 
 use http::Method;
 
-use super::find::Found;
 use super::host::Hosts;
 use super::values::Copied;
 use super::{Host, Values};
@@ -65,11 +64,11 @@ impl Table {
         raw: &str,
         spans: &mut Spans,
     ) -> Option<(u32, Copied)> {
-        match self.find_raw(hosts, method, raw, spans) {
-            Found::Route(hit) => Some((hit.endpoint, self.values_of_raw(hosts, hit, raw, spans))),
-            Found::OtherMethods | Found::NearMiss | Found::Nothing => None,
-            Found::NeedsDecoding => self.decode_and_find(hosts, method, raw, spans),
-        }
+        let Some(found) = self.find_plain(hosts, method, raw, spans) else {
+            return self.decode_and_find(hosts, method, raw, spans);
+        };
+        let hit = found.hit()?;
+        Some((hit.endpoint, self.values_of_plain(hosts, hit, raw, spans)))
     }
 
     fn decode_and_find(
@@ -80,7 +79,8 @@ impl Table {
         spans: &mut Spans,
     ) -> Option<(u32, Copied)> {
         let mut decoded = Decoded::default();
-        let path = Some(decoded.read(raw)).filter(|it| !it.has_dot_segment())?;
+        let path =
+            Some(decoded.read(raw)).filter(|it| raw.starts_with('/') && !it.has_dot_segment())?;
         let hit = self.find(hosts, method, path, spans).hit()?;
         Some((hit.endpoint, self.values_of(hosts, hit, path, raw, spans).ok()?))
     }

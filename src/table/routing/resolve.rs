@@ -6,7 +6,7 @@ use super::find::{Found, Hit};
 use super::host::Hosts;
 use super::location::twin_location;
 use super::{Allow, Answer, Host, Question, Resolution, TrailingSlash};
-use crate::path::{Decoded, Path, needs_decoding};
+use crate::path::{Decoded, Path};
 use crate::table::Table;
 use crate::trie::Spans;
 
@@ -50,10 +50,10 @@ impl Table {
         spans: &mut Spans,
     ) -> Resolution {
         let raw = question.path;
-        match self.find_raw(hosts, question.method, raw, spans) {
-            Found::Route(hit) if question.preflight.is_none() => {
-                let prefix_len = self.prefix_len(hit, Path::raw(raw), raw, spans);
-                let copied = self.values_of_raw(hosts, hit, raw, spans);
+        match self.find_plain(hosts, question.method, raw, spans) {
+            Some(Found::Route(hit)) if question.preflight.is_none() => {
+                let prefix_len = self.prefix_len(hit, raw.len(), spans).unwrap_or(0) as u16;
+                let copied = self.values_of_plain(hosts, hit, raw, spans);
                 Resolution { endpoint: hit.endpoint, prefix_len, copied, answer: None }
             }
             found => Resolver { table: self, hosts, question }.go_on(found, spans),
@@ -65,31 +65,27 @@ impl Table {
         Resolution { answer: Some(Box::new(answer)), ..Resolution::new(self.group(0).refusal) }
     }
 
+    /// Where the prefix ends in a path of this length, if `hit` is a mount.
     #[inline]
-    fn prefix_len(&self, hit: Hit, path: Path<'_>, raw: &str, spans: &Spans) -> u16 {
-        let info = self.endpoint(hit.endpoint);
-        if !info.is_mount() {
-            return 0;
-        }
-        let tail = spans.get(info.path_params().len());
-        path.raw_offset(raw, tail.map_or(path.key.len(), |tail| tail.start - 1)) as u16
+    fn prefix_len(&self, hit: Hit, path_len: usize, spans: &Spans) -> Option<usize> {
+        let info = Some(self.endpoint(hit.endpoint)).filter(|it| it.is_mount())?;
+        Some(spans.get(info.path_params().len()).map_or(path_len, |tail| tail.start - 1))
     }
 }
 
 impl Resolver<'_> {
-    /// The steps after the walk over the raw path, which `found` no route to serve.
+    /// The steps after the walk over the raw path, which `found` no route to serve or was not made.
     #[inline(never)]
-    fn go_on(self, found: Found, spans: &mut Spans) -> Resolution {
+    fn go_on(self, found: Option<Found>, spans: &mut Spans) -> Resolution {
         let Question { method, path, .. } = *self.question;
         if path == "*" && method == Method::OPTIONS {
             let answer = Answer::Options(self.table.all_methods.clone());
             return self.table.answer_at_root(answer, spans);
         }
         let raw = if path.starts_with('/') { path } else { "" };
-        let settled = if matches!(found, Found::NeedsDecoding) || needs_decoding(raw.as_bytes()) {
-            self.settle_decoded(Decoded::default().read(raw), raw, spans)
-        } else {
-            self.settle(Path::plain(raw), found, raw, spans)
+        let settled = match found.and_then(|found| Some((Path::plain(raw)?, found))) {
+            Some((path, found)) => self.settle(path, found, raw, spans),
+            None => self.settle_decoded(Decoded::default().read(raw), raw, spans),
         };
         if self.table.spellings.is_some()
             && matches!(settled, Err(_) | Ok((Verdict::Miss, _)))
@@ -122,14 +118,15 @@ impl Resolver<'_> {
     #[inline(always)]
     fn settle(self, path: Path<'_>, found: Found, raw: &str, spans: &mut Spans) -> Settled {
         let (table, mut twin) = (self.table, Decoded::default());
-        let is_plain = std::ptr::eq(path.key, raw.as_bytes());
         let Some((verdict, hit, matched)) = self.decide(path, found, &mut twin, spans) else {
             return Ok((Verdict::Miss, table.answer_at_root(Answer::NotFound, spans)));
         };
         let next = if matches!(verdict, Verdict::RedirectToTwin) { matched } else { path };
-        let is_open_ended = !is_plain && table.endpoint(hit.endpoint).details.is_open_ended;
+        let is_open_ended = !path.is_plain && table.endpoint(hit.endpoint).details.is_open_ended;
         let is_ambiguous = is_open_ended && !self.has_one_destination(next, hit, spans);
-        let prefix_len = table.prefix_len(hit, path, raw, spans);
+        let prefix_len = table
+            .prefix_len(hit, path.key.len(), spans)
+            .map_or(0, |len| path.raw_offset(raw, len) as u16);
         let copied = table.values_of(self.hosts, hit, matched, raw, spans)?;
         if is_ambiguous {
             return Err("the path leads elsewhere if `%2F` or `//` is read as one slash".into());

@@ -42,9 +42,9 @@ impl Values {
 }
 
 impl Table {
-    /// A walk over a raw path has checked its values, so only a host's need anything done.
+    /// A plain path holds its values as they are, so only a host's need anything done.
     #[inline]
-    pub(super) fn values_of_raw(
+    pub(super) fn values_of_plain(
         &self,
         hosts: &Hosts<'_>,
         hit: Hit,

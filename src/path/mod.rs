@@ -4,8 +4,15 @@
 //! offsets: as *text*, which captures are cut from, and as a *key*, in which a decoded `/` or `%`
 //! is replaced by a byte that UTF-8 never uses. Patterns store their literals as keys.
 
+mod marks;
+
+use std::num::NonZeroU64;
+
 use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
+
+pub(crate) use marks::padded;
+use marks::{Marks, WINDOW};
 
 const SLASH: u8 = 0xFF;
 const PERCENT: u8 = 0xFD;
@@ -35,34 +42,57 @@ pub(crate) fn is_dot_segment(segment: &[u8]) -> bool {
     matches!(segment, b"." | b"..")
 }
 
-/// Whether a raw path holds an escape, a dot segment or `//`.
-pub(crate) fn needs_decoding(raw: &[u8]) -> bool {
-    // With no early exit, the compiler vectorizes the first test.
-    let pairs = || raw.iter().zip(raw.get(1..).unwrap_or_default());
-    let may =
-        pairs().fold(false, |may, (&a, &b)| may | (b == b'%') | (a == b'/') & ((b | 1) == b'/'));
-    may && (pairs().any(|pair| matches!(pair, (_, b'%') | (b'/', b'/')))
-        || raw.split(|&it| it == b'/').any(is_dot_segment))
-}
-
 /// What the trie walks: empty, or a `/` before each segment.
 #[derive(Clone, Copy)]
 pub(crate) struct Path<'a> {
     pub(crate) key: &'a [u8],
     pub(crate) text: &'a [u8],
-    /// As it came off the wire: nobody has looked for escapes or dot segments yet.
-    pub(crate) is_raw: bool,
+    /// Where segments end in the first window.
+    first_ends: u64,
+    /// It is as it was sent, and has only one reading.
+    pub(crate) is_plain: bool,
 }
 
 impl<'a> Path<'a> {
-    #[inline]
-    pub(crate) fn raw(path: &'a str) -> Self {
-        Self { key: path.as_bytes(), text: path.as_bytes(), is_raw: true }
+    /// `raw` as it is, unless it may hold an escape, a dot segment, `//` or a value that is `..`.
+    #[inline(always)]
+    pub(crate) fn plain(raw: &'a str) -> Option<Self> {
+        let (key, marks) = (raw.as_bytes(), Marks::of(raw.as_bytes(), 0));
+        let is_plain = marks.is_plain() && (key.len() <= WINDOW || is_plain_further_on(key));
+        (is_plain && raw.starts_with('/')).then(|| Self {
+            key,
+            text: key,
+            first_ends: marks.ends(key.len()),
+            is_plain,
+        })
     }
 
-    /// For a path that is known not to [need decoding](needs_decoding).
-    pub(crate) fn plain(path: &'a str) -> Self {
-        Self { is_raw: false, ..Self::raw(path) }
+    fn new(key: &'a [u8], text: &'a [u8]) -> Self {
+        Self { key, text, first_ends: ends_in_window(key, 0), is_plain: false }
+    }
+
+    /// [`ends_after`](Self::ends_after) the first slash.
+    #[inline(always)]
+    pub(crate) fn first_ends(self) -> u64 {
+        self.first_ends >> 1
+    }
+
+    /// A bit for each of the bytes after `at`, set where a segment ends. If none is set, the path has
+    /// ended or no segment does within 64 bytes.
+    #[inline]
+    pub(crate) fn ends_after(self, at: usize) -> u64 {
+        match self.first_ends.unbounded_shr(at as u32 + 1) {
+            0 if at < self.key.len() => ends_in_window(self.key, at + 1),
+            ends => ends,
+        }
+    }
+
+    /// The end of the segment that follows the slash at `at`.
+    pub(crate) fn next_slash(self, at: usize) -> usize {
+        let end_in = |at: usize| {
+            Some(at + 1 + NonZeroU64::new(self.ends_after(at))?.trailing_zeros() as usize)
+        };
+        (at..self.key.len()).step_by(WINDOW).find_map(end_in).unwrap_or(self.key.len())
     }
 
     /// Looks at the text, so that `..%2F` counts.
@@ -75,7 +105,10 @@ impl<'a> Path<'a> {
     pub(crate) fn twin(self, buffer: &'a mut Decoded) -> Option<Self> {
         match self.key {
             [] | [b'/'] => None,
-            [key @ .., b'/'] => Some(Self { key, text: &self.text[..key.len()], ..self }),
+            [key @ .., b'/'] => {
+                let first_ends = self.first_ends & !1_u64.unbounded_shl(self.key.len() as u32);
+                Some(Self { key, text: &self.text[..key.len()], first_ends, ..self })
+            }
             _ if self.key.len() == MAX_PATH_LEN => None,
             _ => {
                 let with_slash = |bytes: &[u8], into: &mut Buffer| {
@@ -123,12 +156,23 @@ impl<'a> Path<'a> {
 
     /// Where the separator at `offset` stands in `raw`, the path that this was decoded from.
     pub(crate) fn raw_offset(self, raw: &str, offset: usize) -> usize {
-        if self.is_raw {
+        if std::ptr::eq(self.key, raw.as_bytes()) {
             return offset;
         }
         let before = self.key.iter().take(offset).filter(|&&byte| byte == b'/').count();
         raw.match_indices('/').nth(before).map_or(raw.len(), |(at, _)| at)
     }
+}
+
+#[inline(never)]
+fn ends_in_window(key: &[u8], start: usize) -> u64 {
+    Marks::of(key, start).ends(key.len() - start)
+}
+
+/// Each window begins with the last byte of the one before, so that it sees every pair.
+#[inline(never)]
+fn is_plain_further_on(key: &[u8]) -> bool {
+    (WINDOW - 1..key.len()).step_by(WINDOW - 1).all(|start| Marks::of(key, start).is_plain())
 }
 
 type Buffer = SmallVec<[u8; 128]>;
@@ -142,7 +186,10 @@ pub(crate) struct Decoded {
 }
 
 impl Decoded {
-    pub(crate) fn read(&mut self, raw: &str) -> Path<'_> {
+    pub(crate) fn read<'a>(&'a mut self, raw: &'a str) -> Path<'a> {
+        if !raw.as_bytes().contains(&b'%') {
+            return Path::new(raw.as_bytes(), raw.as_bytes());
+        }
         let (mut rest, mut len, mut has_own_key) = (raw.as_bytes(), 0, false);
         self.text.extend_from_slice(rest);
         let text = &mut *self.text;
@@ -182,7 +229,7 @@ impl Decoded {
     #[inline]
     pub(crate) fn as_path(&self) -> Path<'_> {
         let key = if self.key.is_empty() { &self.text } else { &self.key };
-        Path { key, text: &self.text, is_raw: false }
+        Path::new(key, &self.text)
     }
 }
 
