@@ -3,13 +3,13 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use http::Method;
 use http::header::ACCESS_CONTROL_REQUEST_METHOD;
+use http::{Method, Uri};
 use thread_local::ThreadLocal;
 
 use crate::declare::{AnyLayer, Wrap};
 use crate::message::{Matched, Request, Stage, TableHandle, sole_authority};
-use crate::stack::{Fork, Format, Inner, Part, Pool, ResponseFuture, boxed};
+use crate::stack::{Fork, Format, Inner, Part, Pending, Pool, ResponseFuture, boxed};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
 use crate::trie::Spans;
 
@@ -47,7 +47,7 @@ impl Engine {
             return routes;
         }
         let routes = Arc::new(routes);
-        let mut service = boxed(tower::service_fn(move |request| routes.dispatch(request)));
+        let mut service = boxed(tower::service_fn(move |request| routes.call(request)));
         for layer in before_routing.iter().rev() {
             if let Wrap::Once(wrap) = &layer.wrap {
                 service = wrap(Inner::single(Part { service, is_leaf: false }));
@@ -59,11 +59,19 @@ impl Engine {
     #[inline]
     pub(super) fn respond(&self, request: Request) -> ResponseFuture {
         let is_head = request.method() == Method::HEAD;
-        self.dispatch(request).omitting_body(is_head)
+        self.call(request).omitting_body(is_head)
     }
 
-    fn dispatch(&self, mut request: Request) -> ResponseFuture {
+    #[inline(always)]
+    fn call(&self, request: Request) -> ResponseFuture {
+        let mut format = None;
+        let pending = self.dispatch(request, &mut format);
+        ResponseFuture::new(pending, format)
+    }
+
+    fn dispatch(&self, mut request: Request, format: &mut Option<Format>) -> Pending {
         request.body_mut().mark_as_clients();
+        let (uri, handle) = (copy_of(request.uri()), self.handle().clone());
         let extensions = request.extensions_mut();
         let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
         let mut spans = Spans::new();
@@ -73,30 +81,33 @@ impl Engine {
             }
             Entry::Layers(_) => (Stage::Arrived, Resolution::new(self.table.group(0).refusal)),
         };
-        let handle = self.handles.get().unwrap_or_else(|| self.first_handle());
-        let format = Format::at(handle, endpoint, earlier.as_deref());
-        let (pool, slot) = match &self.entry {
+        *format = Format::at(&handle, endpoint, earlier.as_deref());
+        let service = match &self.entry {
             Entry::Routes(fork) => match fork.choose(endpoint, &answer) {
-                Ok(slot) => (&fork.pool, slot),
-                Err(answer) => return self.label(answer.formatted(format), endpoint),
+                Ok(slot) => fork.pool.lend(slot),
+                Err(answer) => return self.label(answer, format, endpoint),
             },
-            Entry::Layers(pool) => (pool, 0),
+            Entry::Layers(pool) => pool.lend(0),
         };
-        let uri = request.uri().clone();
         // Unlike `insert`, this builds the match where it is stored.
         request.extensions_mut().get_or_insert_with(|| {
-            let (handle, values) = (handle.clone(), Values::new(&spans, copied));
+            let values = Values::new(&spans, copied);
             Matched { handle, stage, endpoint, prefix_len, values, answer, uri, earlier }
         });
-        self.label(pool.call(slot, request).formatted(format), endpoint)
+        self.label(service.call(request), format, endpoint)
+    }
+
+    #[inline]
+    fn handle(&self) -> &Arc<TableHandle> {
+        self.handles.get().unwrap_or_else(|| self.first_handle())
     }
 
     #[inline(always)]
-    fn label(&self, future: ResponseFuture, endpoint: u32) -> ResponseFuture {
+    fn label(&self, pending: Pending, format: &mut Option<Format>, endpoint: u32) -> Pending {
         if self.route_in_response {
-            with_route(future, self.table.endpoint(endpoint))
+            with_route(ResponseFuture::new(pending, format.take()), self.table.endpoint(endpoint))
         } else {
-            future
+            pending
         }
     }
 
@@ -135,9 +146,9 @@ impl Engine {
 }
 
 #[inline(never)]
-fn with_route(future: ResponseFuture, endpoint: &RouteInfo) -> ResponseFuture {
+fn with_route(future: ResponseFuture, endpoint: &RouteInfo) -> Pending {
     let route = endpoint.as_route().cloned();
-    ResponseFuture::new(Box::pin(async {
+    Box::pin(async {
         let mut response = future.await.unwrap_or_else(|never: Infallible| match never {});
         // A router further in may have left its own.
         response.extensions_mut().remove::<RouteInfo>();
@@ -145,5 +156,14 @@ fn with_route(future: ResponseFuture, endpoint: &RouteInfo) -> ResponseFuture {
             response.extensions_mut().insert(route);
         }
         Ok(response)
-    }))
+    })
+}
+
+/// Most have only a path, and `clone` would also call on the empty authority.
+#[inline(always)]
+fn copy_of(uri: &Uri) -> Uri {
+    match (uri.authority(), uri.path_and_query()) {
+        (None, Some(path)) => path.clone().into(),
+        _ => uri.clone(),
+    }
 }

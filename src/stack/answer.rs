@@ -3,16 +3,16 @@
 use http::StatusCode;
 use http::header::{ALLOW, LOCATION};
 
-use super::ResponseFuture;
+use super::future::{Pending, ready};
 use crate::message::{IntoResponse, Rejection, RejectionKind};
 use crate::table::Answer;
 
 impl Answer {
     /// A 405 is left to the leaf, which may be the user's `method_not_allowed`.
     #[cold]
-    pub(super) fn respond(&self) -> Option<ResponseFuture> {
+    pub(super) fn respond(&self) -> Option<Pending> {
         let with = |status: StatusCode, name, value| (status, [(name, value)]).into_response();
-        Some(ResponseFuture::ready(match self {
+        Some(ready(match self {
             Self::Redirect(location) => with(StatusCode::PERMANENT_REDIRECT, LOCATION, location),
             Self::Options(allow) => with(StatusCode::NO_CONTENT, ALLOW, allow),
             Self::BadRequest(cause) => Rejection::of(RejectionKind::Target, cause).into_response(),
@@ -24,8 +24,8 @@ impl Answer {
 
 /// Matching again could pick a route behind layers that the request has not passed.
 #[cold]
-pub(super) fn lost_match() -> ResponseFuture {
+pub(super) fn lost_match() -> Pending {
     let cause = "a layer dropped the request's extensions, and the matched route with them; \
                  when a layer builds a new request, it must carry `extensions()` over";
-    ResponseFuture::ready(Rejection::internal(cause).into_response())
+    ready(Rejection::internal(cause).into_response())
 }

@@ -1,7 +1,7 @@
 //! Where one stack ends and the match chooses the next.
 
 use super::answer::lost_match;
-use super::{Pool, ResponseFuture};
+use super::{Pending, Pool};
 use crate::message::Matched;
 use crate::table::Answer;
 
@@ -20,7 +20,7 @@ impl Fork {
         &self,
         endpoint: u32,
         answer: &Option<Box<Answer>>,
-    ) -> Result<usize, ResponseFuture> {
+    ) -> Result<usize, Pending> {
         let slot = self.slots.get(endpoint.wrapping_sub(self.first_endpoint) as usize);
         let slot = *slot.ok_or_else(lost_match)? as usize;
         match answer.as_ref().filter(|_| self.pool.is_leaf(slot)) {
@@ -30,7 +30,7 @@ impl Fork {
     }
 
     #[inline]
-    pub(super) fn choose_for(&self, matched: Option<&Matched>) -> Result<usize, ResponseFuture> {
+    pub(super) fn choose_for(&self, matched: Option<&Matched>) -> Result<usize, Pending> {
         let matched = matched.filter(|it| it.table().id == self.table).ok_or_else(lost_match)?;
         self.choose(matched.endpoint, &matched.answer)
     }

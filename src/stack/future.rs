@@ -12,7 +12,12 @@ use http_body::Body as _;
 use super::Format;
 use crate::message::{Body, Response};
 
-type Pending = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
+/// Two words, so it is returned in registers.
+pub(crate) type Pending = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
+
+pub(super) fn ready(response: Response) -> Pending {
+    Box::pin(std::future::ready(Ok(response)))
+}
 
 /// The future of a [`Router`](crate::Router) or an [`Inner`](crate::Inner).
 #[must_use = "futures do nothing unless polled"]
@@ -24,17 +29,13 @@ pub struct ResponseFuture {
 
 impl ResponseFuture {
     #[inline]
-    pub(crate) fn new(pending: Pending) -> Self {
-        Self { pending, format: None, omits_body: false }
+    pub(crate) fn new(pending: Pending, format: Option<Format>) -> Self {
+        Self { pending, format, omits_body: false }
     }
 
+    #[cfg(feature = "defaults")]
     pub(crate) fn ready(response: Response) -> Self {
-        Self::new(Box::pin(std::future::ready(Ok(response))))
-    }
-
-    #[inline]
-    pub(crate) fn formatted(self, format: Option<Format>) -> Self {
-        Self { format, ..self }
+        Self::new(ready(response), None)
     }
 
     /// hyper's HTTP/2 server would send the body of an answer to HEAD.

@@ -10,9 +10,8 @@ use sync_wrapper::SyncWrapper;
 use tower::{BoxError, Service};
 
 use super::answer::lost_match;
-use super::pool::call_when_ready;
 use super::tally::Tally;
-use super::{Boxed, Fork, Format, HttpService, Part, Pool, ResponseFuture, boxed};
+use super::{Boxed, Fork, Format, HttpService, Part, Pending, Pool, ResponseFuture, boxed};
 use crate::message::{Body, Matched, Request, Response, same_type};
 
 /// The service that the router hands to a layer: all that lies inside it.
@@ -89,8 +88,8 @@ impl Inner {
         let mut copy = match std::mem::take(polled) {
             Polled::No | Polled::Free => pool.take(0),
             Polled::Pending(copy) => copy,
-            ready @ Polled::Ready(_) => {
-                *polled = ready;
+            Polled::Ready(copy) => {
+                *polled = Polled::Ready(copy);
                 return Poll::Ready(Ok(()));
             }
         };
@@ -101,32 +100,39 @@ impl Inner {
         readiness
     }
 
-    #[inline]
-    pub(crate) fn forward(&mut self, mut request: Request) -> ResponseFuture {
+    #[inline(always)]
+    pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
+        let mut format = None;
+        let pending = self.pass_on(request, &mut format);
+        ResponseFuture::new(pending, format)
+    }
+
+    fn pass_on(&mut self, mut request: Request, format: &mut Option<Format>) -> Pending {
         request.body_mut().mark_as_clients();
-        let (polled, matched) = (self.spend(), Matched::of(request.extensions()));
-        let format = matched.and_then(Format::of_match);
-        let future = match (&*self.target, polled) {
-            (Target::Fork(fork), _) => match fork.choose_for(matched) {
-                Ok(slot) => fork.pool.call(slot, request),
-                Err(answer) => answer,
+        let matched = Matched::of(request.extensions());
+        *format = matched.and_then(Format::of_match);
+        let polled = self.spend();
+        let service = match &*self.target {
+            Target::Fork(fork) => match fork.choose_for(matched) {
+                Ok(slot) => fork.pool.lend(slot),
+                Err(answer) => return answer,
             },
-            (Target::Single(pool), _) if let Some(answer) = answer_at_leaf(pool, matched) => answer,
-            (Target::Single(pool), Polled::Ready(mut copy)) => {
-                let future = copy.call(request);
-                pool.put_back(0, copy);
-                ResponseFuture::new(future)
+            Target::Single(pool) if let Some(answer) = answer_at_leaf(pool, matched) => {
+                return answer;
             }
-            (Target::Single(pool), Polled::No | Polled::Free) => pool.call(0, request),
-            (Target::Single(_), Polled::Pending(copy)) => call_when_ready(copy, request),
+            Target::Single(pool) => match polled {
+                Polled::Ready(copy) => pool.lend_asked(0, copy, true),
+                Polled::Pending(copy) => pool.lend_asked(0, copy, false),
+                Polled::No | Polled::Free => pool.lend(0),
+            },
         };
-        future.formatted(format)
+        service.call(request)
     }
 }
 
 /// The router's own answer, which takes the place of a leaf.
 #[inline]
-fn answer_at_leaf(pool: &Pool, matched: Option<&Matched>) -> Option<ResponseFuture> {
+fn answer_at_leaf(pool: &Pool, matched: Option<&Matched>) -> Option<Pending> {
     match matched {
         _ if !pool.is_leaf(0) => None,
         Some(matched) => matched.answer.as_ref()?.respond(),

@@ -7,7 +7,7 @@ use std::task::{Context, Waker};
 use thread_local::ThreadLocal;
 use tower::{Service, ServiceExt};
 
-use super::{Boxed, ResponseFuture};
+use super::{Boxed, Pending};
 use crate::message::Request;
 
 #[derive(Clone)]
@@ -62,23 +62,36 @@ impl Pool {
         self.cell(slot).take().unwrap_or_else(|| self.copy(slot))
     }
 
-    /// Only for a copy that has just been called, and so holds no readiness.
-    #[inline]
-    pub(super) fn put_back(&self, slot: usize, copy: Boxed) {
-        self.cell(slot).set(Some(copy));
+    /// Takes a copy out for one call, and asks whether it is ready.
+    #[inline(always)]
+    pub(crate) fn lend(&self, slot: usize) -> Lent<'_> {
+        let home = self.cell(slot);
+        let mut copy = home.take().unwrap_or_else(|| self.copy(slot));
+        Lent { home: is_ready(&mut copy).then_some(home), copy }
     }
 
-    /// Calls a service now if it is ready, and otherwise waits for it in the future.
+    /// The same for a copy that has been taken out and asked already.
     #[inline(always)]
-    pub(crate) fn call(&self, slot: usize, request: Request) -> ResponseFuture {
-        let cell = self.cell(slot);
-        let mut copy = cell.take().unwrap_or_else(|| self.copy(slot));
-        if !is_ready(&mut copy) {
-            return call_when_ready(copy, request);
-        }
+    pub(super) fn lend_asked(&self, slot: usize, copy: Boxed, is_ready: bool) -> Lent<'_> {
+        Lent { copy, home: is_ready.then(|| self.cell(slot)) }
+    }
+}
+
+pub(crate) struct Lent<'a> {
+    copy: Boxed,
+    /// Where a copy that is ready goes back to, once the call has used its readiness up.
+    home: Option<&'a Cell<Option<Boxed>>>,
+}
+
+impl Lent<'_> {
+    /// Calls the service now if it is ready, and otherwise waits for it in the future.
+    #[inline(always)]
+    pub(crate) fn call(self, request: Request) -> Pending {
+        let Self { mut copy, home } = self;
+        let Some(home) = home else { return call_when_ready(copy, request) };
         let future = copy.call(request);
-        cell.set(Some(copy));
-        ResponseFuture::new(future)
+        home.set(Some(copy));
+        future
     }
 }
 
@@ -88,10 +101,10 @@ fn is_ready(service: &mut Boxed) -> bool {
 }
 
 #[cold]
-pub(super) fn call_when_ready(mut copy: Boxed, request: Request) -> ResponseFuture {
+fn call_when_ready(mut copy: Boxed, request: Request) -> Pending {
     // Asking again at once lets a layer that watches every request take this one in.
     if is_ready(&mut copy) {
-        return ResponseFuture::new(copy.call(request));
+        return copy.call(request);
     }
-    ResponseFuture::new(Box::pin(copy.oneshot(request)))
+    Box::pin(copy.oneshot(request))
 }

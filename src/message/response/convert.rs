@@ -60,16 +60,17 @@ impl IntoResponse for Body {
 impl IntoResponse for () {
     #[inline]
     fn into_response(self) -> Response {
-        Response::new(Body::empty())
+        StatusCode::OK.into_response()
     }
 }
 
 impl IntoResponse for StatusCode {
     #[inline]
     fn into_response(self) -> Response {
-        let mut response = Response::new(Body::empty());
-        *response.status_mut() = self;
-        response
+        // The body comes last, so that it is written once, where it stays.
+        let (mut head, ()) = Response::new(()).into_parts();
+        head.status = self;
+        Response::from_parts(head, Body::empty())
     }
 }
 
