@@ -12,10 +12,10 @@ use hyper_util::server::conn::auto;
 use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
 use tower::{BoxError, Service, service_fn};
-use tower_trie::{Body, Request, serve};
+use tower_trie::{Body, IntoResponse, Request, serve};
 
 use common::stacks::{Counter, routers};
-use common::{accepted_by_axum, table};
+use common::{accepted_by_axum, status_of, table};
 
 /// hyper with its defaults, which include no timeout.
 async fn on_hyper<S>(listener: TcpListener, service: S) -> Result<(), BoxError>
@@ -48,7 +48,11 @@ async fn main() -> Result<(), BoxError> {
     println!("{}", listener.local_addr()?);
     match std::env::args().nth(1).as_deref() {
         Some("hyper") => {
-            on_hyper(listener, service_fn(async |_| Ok(Response::new(Body::empty())))).await
+            // The routers' mix of statuses, since HTTP/2 has a shorter code for a 200.
+            let answer = async |request: Request<_>| {
+                Ok(status_of(request.uri().path().len()).into_response())
+            };
+            on_hyper(listener, service_fn(answer)).await
         }
         Some("tower-trie on hyper") => on_hyper(listener, ours).await,
         Some("tower-trie on serve") => Ok(serve(listener, ours).await?),
