@@ -8,6 +8,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 
+use super::activity::Server;
 use super::connection::Connections;
 use super::{Listener, Serve, Settings};
 use crate::HttpService;
@@ -34,8 +35,8 @@ where
     let Settings { mut signal, options, has_handshake, limits } = settings;
     let is_stopping = watch::Sender::new(false);
     let running = Running(is_stopping.clone());
-    let connections =
-        Arc::new(Connections::new(limits, options, has_handshake, is_stopping.clone()));
+    let server = Server { is_stopping: is_stopping.clone(), has_handshake };
+    let connections = Arc::new(Connections::new(limits, options, server));
     let places = Arc::new(Semaphore::new(limits.connections));
     let mut tasks = JoinSet::new();
     loop {

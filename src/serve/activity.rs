@@ -1,10 +1,13 @@
 //! What one connection is doing, and so how long it may go on doing that.
 
+use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::Limits;
+use crate::message::Connection;
 
 /// The wait that ran out.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,7 +26,29 @@ pub(super) enum Unread {
     Abandoned,
 }
 
-pub(super) struct Activity(Mutex<State>);
+/// All that a request needs of its connection is in one place, which spares it cache misses.
+pub(super) struct Activity {
+    state: Mutex<State>,
+    pub(super) peer: Option<SocketAddr>,
+    server: Arc<Server>,
+}
+
+pub(super) struct Server {
+    pub(super) is_stopping: watch::Sender<bool>,
+    #[cfg_attr(not(feature = "defaults"), allow(dead_code))]
+    pub(super) has_handshake: bool,
+}
+
+impl Connection for Activity {
+    fn is_stopping(&self) -> watch::Receiver<bool> {
+        self.server.is_stopping.subscribe()
+    }
+
+    #[cfg(feature = "defaults")]
+    fn has_handshake(&self) -> bool {
+        self.server.has_handshake
+    }
+}
 
 pub(super) struct State {
     in_flight: usize,
@@ -41,8 +66,12 @@ pub(super) struct State {
 }
 
 impl Activity {
-    pub(super) fn new(accepted: Instant) -> Arc<Self> {
-        Arc::new(Self(Mutex::new(State {
+    pub(super) fn new(
+        accepted: Instant,
+        peer: Option<SocketAddr>,
+        server: Arc<Server>,
+    ) -> Arc<Self> {
+        let state = Mutex::new(State {
             in_flight: 0,
             idle_since: accepted,
             head_since: Some(accepted),
@@ -53,11 +82,12 @@ impl Activity {
             is_http_2: false,
             is_upgraded: false,
             is_draining: false,
-        })))
+        });
+        Arc::new(Self { state, peer, server })
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn begin(self: &Arc<Self>, is_http_2: bool, has_body: bool) -> InFlight {

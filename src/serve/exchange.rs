@@ -1,19 +1,16 @@
 //! One request and its response, between hyper and the user's service.
 
 use std::convert::Infallible;
-use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use futures_util::FutureExt;
-use futures_util::future::Either;
 use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
 use http::{Extensions, HeaderValue, Method, StatusCode, Version};
 use http_body::Body as _;
 use hyper::body::Incoming;
-use tower::{BoxError, ServiceExt};
 
 use super::activity::{Activity, InFlight, Unread};
+use super::answering::Answering;
 use super::download::Download;
 use super::target;
 use super::upload::Upload;
@@ -24,16 +21,25 @@ use crate::{
     Body, HttpService, IntoResponse, PeerAddr, Rejection, RejectionKind, Request, Response,
 };
 
+/// Empty, with room for seven. A clone keeps that room, so the map need not grow.
+static ROOMY: LazyLock<Extensions> = LazyLock::new(|| {
+    let mut extensions = Extensions::new();
+    extensions.insert(0_u8);
+    extensions.insert(0_u16);
+    extensions.insert(0_u32);
+    extensions.insert(0_u64);
+    extensions.clear();
+    extensions
+});
+
 /// What all the requests of a connection share.
 pub(super) struct Exchanges {
-    activity: Arc<Activity>,
-    /// A clone of these is cheaper than inserting each.
-    extensions: Extensions,
-    stall_timeout: Duration,
+    pub(super) activity: Arc<Activity>,
+    pub(super) stall_timeout: Duration,
 }
 
 /// What the response needs to know of its request.
-struct Exchange {
+pub(super) struct Exchange {
     in_flight: InFlight,
     is_http_2: bool,
     is_head: bool,
@@ -43,24 +49,6 @@ struct Exchange {
 }
 
 impl Exchanges {
-    pub(super) fn new(
-        activity: Arc<Activity>,
-        served: Served,
-        peer: Option<SocketAddr>,
-        stall_timeout: Duration,
-    ) -> Self {
-        let mut extensions = Extensions::new();
-        extensions.insert(served);
-        if let Some(peer) = peer {
-            extensions.insert(PeerAddr(peer));
-            crate::seam::set_peer(&mut extensions, peer);
-        }
-        // A clone keeps the room that this makes, so the router's match causes no rehash.
-        extensions.insert(());
-        extensions.remove::<()>();
-        Self { activity, extensions, stall_timeout }
-    }
-
     pub(super) fn into_service<S: HttpService>(
         self,
         service: S,
@@ -72,14 +60,10 @@ impl Exchanges {
     > + Send {
         hyper::service::service_fn(move |request| {
             let (exchange, mut request) = self.begin(request);
-            let response = match target::check(&mut request) {
-                Ok(()) => Either::Left(
-                    (service.clone().oneshot(request))
-                        .map(|result| result.map_err(Into::<BoxError>::into).into_response()),
-                ),
-                Err(cause) => Either::Right(std::future::ready(refuse(cause, request, &service))),
-            };
-            response.map(move |response| Ok(exchange.finish(response)))
+            match target::check(&mut request) {
+                Ok(()) => Answering::new(exchange, service.clone(), request),
+                Err(cause) => Answering::refused(exchange, refuse(cause, request, &service)),
+            }
         })
     }
 
@@ -97,8 +81,6 @@ impl Exchanges {
             }
             request.extensions_mut().insert(pauses.clone());
         }
-        let of_this_request = std::mem::replace(request.extensions_mut(), self.extensions.clone());
-        request.extensions_mut().extend(of_this_request);
         let request = Body::adopt(request.map(|body| match has_body {
             true => {
                 let connection = (!is_http_2).then(|| self.activity.clone());
@@ -129,8 +111,22 @@ fn close_after(response: &mut Response) {
 }
 
 impl Exchange {
+    /// In the stream's own task, whose thread will free them too.
     #[inline]
-    fn finish(self, mut response: Response) -> Response<Download> {
+    pub(super) fn add_extensions(&self, request: &mut Request) {
+        let (connection, extensions) = (&self.in_flight.0, request.extensions_mut());
+        if extensions.is_empty() {
+            extensions.clone_from(&ROOMY);
+        }
+        extensions.insert(Served(connection.clone()));
+        if let Some(peer) = connection.peer {
+            extensions.insert(PeerAddr(peer));
+            crate::seam::set_peer(extensions, peer);
+        }
+    }
+
+    #[inline]
+    pub(super) fn finish(self, mut response: Response) -> Response<Download> {
         let status = response.status();
         if matches!(status.as_u16(), 204 | 205 | 304) {
             remove_content(&mut response);

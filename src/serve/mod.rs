@@ -2,12 +2,15 @@
 
 mod accept;
 mod activity;
+mod answering;
 mod connection;
 mod download;
 mod exchange;
 mod listener;
 mod socket;
+mod stream;
 mod target;
+mod timer;
 mod upload;
 
 use std::pin::Pin;
@@ -21,8 +24,8 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::Semaphore;
 
 use crate::HttpService;
-use download::StreamExecutor;
 pub use listener::Listener;
+use stream::StreamExecutor;
 
 /// Serves HTTP/1.1 and HTTP/2, with upgrades, until it is shut down or dropped.
 ///

@@ -20,6 +20,8 @@ pub(super) struct Socket<Io> {
     io: Io,
     activity: Arc<Activity>,
     is_blocked: bool,
+    /// Until it speaks HTTP/2, where bytes that arrive begin no wait.
+    reports_reads: bool,
     drain_time: Duration,
     drain_bytes_left: u64,
     /// Once the writing side is shut: the end of the drain, and the timer for it.
@@ -39,6 +41,7 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> Socket<Io> {
             io,
             activity,
             is_blocked: false,
+            reports_reads: true,
             drain_time: limits.drain_time,
             drain_bytes_left: limits.drain_bytes,
             draining: None,
@@ -93,7 +96,12 @@ impl<Io: AsyncRead + Unpin> AsyncRead for Socket<Io> {
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
         ready!(Pin::new(&mut self.io).poll_read(cx, buffer))?;
-        self.activity.state().note_read(&buffer.filled()[before..]);
+        let this = self.get_mut();
+        if this.reports_reads {
+            let mut state = this.activity.state();
+            state.note_read(&buffer.filled()[before..]);
+            this.reports_reads = !state.is_http_2;
+        }
         Poll::Ready(Ok(()))
     }
 }

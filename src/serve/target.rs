@@ -43,6 +43,16 @@ pub(super) fn check<B>(request: &mut Request<B>) -> Result<(), &'static str> {
 
 type NameAndPort<'a> = (&'a [u8], &'a [u8]);
 
+const IS_NAME_BYTE: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0_u8);
+    while byte.is_ascii() {
+        table[byte as usize] = byte.is_ascii_alphanumeric()
+            || matches!(byte, b'!' | b'$' | b'&'..=b'.' | b';' | b'=' | b'_' | b'~');
+        byte += 1;
+    }
+    table
+};
+
 /// `uri-host [ ":" port ]`, either of which may be empty.
 fn split(authority: &[u8]) -> Option<NameAndPort<'_>> {
     let digits = authority.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
@@ -50,14 +60,14 @@ fn split(authority: &[u8]) -> Option<NameAndPort<'_>> {
         ([name @ .., b':'], port) => (name, port),
         _ => (authority, &[][..]),
     };
-    let is_name_byte = |(at, byte): (usize, &u8)| match byte {
-        b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'.' | b'-' => true,
-        b'%' => name.get(at + 1..at + 3).is_some_and(|it| it.iter().all(u8::is_ascii_hexdigit)),
-        _ => b"_~!$&'()*+,;=".contains(byte),
+    let fits = |(at, byte): (usize, &u8)| {
+        IS_NAME_BYTE[usize::from(*byte)]
+            || *byte == b'%'
+                && name.get(at + 1..at + 3).is_some_and(|it| it.iter().all(u8::is_ascii_hexdigit))
     };
     let is_valid = match name {
         [b'[', address @ .., b']'] => str::from_utf8(address).ok()?.parse::<Ipv6Addr>().is_ok(),
-        _ => name.iter().enumerate().all(is_name_byte),
+        _ => name.iter().enumerate().all(fits),
     };
     is_valid.then_some((name, port))
 }

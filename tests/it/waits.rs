@@ -82,6 +82,42 @@ async fn idling_and_a_slow_head_each_have_their_own_time() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_short_wait_is_timed_whenever_it_begins_in_a_long_one() {
+    for (head, stall) in [(9, 20), (20, 9), (9, 0)] {
+        let server = Memory::serve(build(routes()), |it| {
+            it.idle_timeout(DAY / 2).header_timeout(head * SECOND).stall_timeout(stall * SECOND)
+        });
+        for pause in [1, 8, 9, 10, 19, 21, 1000] {
+            let (mut slow, mut deaf) = (server.write(GET).await, server.write(GET).await);
+            sleep(pause * SECOND).await;
+            slow.write_all(b"GET / HT").await.unwrap();
+            assert_eq!(until_closed(slow).await.1, u64::from(head), "{pause}");
+
+            deaf.write_all(GET.replace("/ ", "/endless ").as_bytes()).await.unwrap();
+            let start = Instant::now();
+            // Writing nothing fails once the server has closed, and does not wake it.
+            while deaf.write(b"").await.is_ok() && start.elapsed() < 100 * SECOND {
+                sleep(SECOND / 4).await;
+            }
+            assert_eq!(start.elapsed().as_secs(), u64::from(stall), "{pause}");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_http_2_peer_that_answers_no_ping_is_cut_off_within_a_quiet_stream() {
+    let server = usual();
+    let mut stream = server.write("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n").await;
+    let settings = b"\0\0\0\x04\0\0\0\0\0";
+    let get_quiet = b"\0\0\x0d\x01\x05\0\0\0\x01\x82\x86\x04\x06/quiet\x01\x01a";
+    stream.write_all(&[&settings[..], get_quiet].concat()).await.unwrap();
+    let start = Instant::now();
+    timeout(DAY, stream.read_to_end(&mut Vec::new())).await.unwrap().unwrap();
+    // A minute to the ping, and hyper's 20 s for its answer.
+    assert_eq!(start.elapsed().as_secs(), 80);
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_idle_http_2_connection_is_closed_although_it_answers_pings() {
     let server = usual();
     let (mut client, connection) = h2::client::handshake(server.open()).await.unwrap();

@@ -29,4 +29,4 @@ pub(crate) use read::too_large;
 #[cfg(any(feature = "serve", feature = "proxy"))]
 pub use shutdown::Shutdown;
 #[cfg(feature = "serve")]
-pub(crate) use shutdown::{Served, Server};
+pub(crate) use shutdown::{Connection, Served};

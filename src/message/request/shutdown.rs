@@ -12,14 +12,15 @@ use tokio::sync::watch;
 
 /// What `serve` tells each request about its connection.
 #[derive(Clone)]
-pub(crate) struct Served(pub(crate) Arc<Server>);
+pub(crate) struct Served(pub(crate) Arc<dyn Connection>);
 
-/// There is one for each connection, so that threads do not share a reference count.
-pub(crate) struct Server {
+/// A request counts its reference on its connection, so that threads do not share a count.
+pub(crate) trait Connection: Send + Sync {
     /// Turns true when shutdown begins. The server waits until it has no receiver.
-    pub(crate) is_stopping: watch::Sender<bool>,
-    #[cfg_attr(not(all(feature = "serve", feature = "defaults")), allow(dead_code))]
-    pub(crate) has_handshake: bool,
+    fn is_stopping(&self) -> watch::Receiver<bool>;
+
+    #[cfg(feature = "defaults")]
+    fn has_handshake(&self) -> bool;
 }
 
 /// A future that completes when the server begins to shut down, or is dropped. It comes from
@@ -44,7 +45,7 @@ pub struct Shutdown {
 
 impl Shutdown {
     pub(super) fn of(extensions: &http::Extensions) -> Self {
-        Self::watching(extensions.get().map(|Served(server)| server.is_stopping.subscribe()))
+        Self::watching(extensions.get().map(|Served(connection)| connection.is_stopping()))
     }
 
     fn watching(is_stopping: Option<watch::Receiver<bool>>) -> Self {

@@ -58,8 +58,9 @@ pub(super) fn span(request: &Request, logs_path: bool) -> Span {
 fn scheme(request: &Request) -> &'static str {
     let is_secure = request.uri().scheme_str().map(|scheme| scheme == "https");
     #[cfg(feature = "serve")]
-    let is_secure = is_secure
-        .or_else(|| request.extensions().get().map(|crate::message::Served(it)| it.has_handshake));
+    let is_secure = is_secure.or_else(|| {
+        request.extensions().get().map(|crate::message::Served(it)| it.has_handshake())
+    });
     if is_secure == Some(true) { "https" } else { "http" }
 }
 
