@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::panic::Location;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::task::Poll;
 
 use http::Method;
 
@@ -78,13 +79,17 @@ pub(super) fn flatten(
 }
 
 /// Misses are common, and with no format to feed, a bare status spares their allocations.
+#[inline]
 fn refuse(
     request: &Request,
     status: StatusCode,
     rejection: fn() -> Rejection,
 ) -> impl Future<Output = Response> + use<> {
     let has_format = Format::of(request).is_some();
-    async move { if has_format { rejection().into_response() } else { status.into_response() } }
+    std::future::poll_fn(move |_| match has_format {
+        true => Poll::Ready(rejection().into_response()),
+        false => Poll::Ready(status.into_response()),
+    })
 }
 
 fn count_hosts(group: &Group) -> usize {

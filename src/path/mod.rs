@@ -21,6 +21,9 @@ const NEITHER: u8 = 0xFE;
 /// Captures are `u16` offsets. `http` allows no longer a URI than this.
 pub(crate) const MAX_PATH_LEN: usize = u16::MAX as usize - 1;
 
+/// A window that begins with the last byte of the one before sees every pair of bytes.
+const OVERLAPPING_STEP: usize = WINDOW - 1;
+
 pub(crate) fn key_byte(text: u8) -> u8 {
     match text {
         b'/' => SLASH,
@@ -47,8 +50,8 @@ pub(crate) fn is_dot_segment(segment: &[u8]) -> bool {
 pub(crate) struct Path<'a> {
     pub(crate) key: &'a [u8],
     pub(crate) text: &'a [u8],
-    /// Where segments end in the first window.
-    first_ends: u64,
+    /// A bit for each byte, set where a segment ends, as far as the path has been read.
+    known_ends: u128,
     /// It is as it was sent, and has only one reading.
     pub(crate) is_plain: bool,
 }
@@ -58,30 +61,25 @@ impl<'a> Path<'a> {
     #[inline(always)]
     pub(crate) fn plain(raw: &'a str) -> Option<Self> {
         let (key, marks) = (raw.as_bytes(), Marks::of(raw.as_bytes(), 0));
-        let is_plain = marks.is_plain() && (key.len() <= WINDOW || is_plain_further_on(key));
-        (is_plain && raw.starts_with('/')).then(|| Self {
-            key,
-            text: key,
-            first_ends: marks.ends(key.len()),
-            is_plain,
-        })
+        if !(marks.is_plain() && raw.starts_with('/')) {
+            return None;
+        }
+        let mut known_ends = marks.ends(key.len()).into();
+        if key.len() >= WINDOW {
+            known_ends |= u128::from(second_ends_if_plain(key)?) << OVERLAPPING_STEP;
+        }
+        Some(Self { key, text: key, known_ends, is_plain: true })
     }
 
     fn new(key: &'a [u8], text: &'a [u8]) -> Self {
-        Self { key, text, first_ends: ends_in_window(key, 0), is_plain: false }
-    }
-
-    /// [`ends_after`](Self::ends_after) the first slash.
-    #[inline(always)]
-    pub(crate) fn first_ends(self) -> u64 {
-        self.first_ends >> 1
+        Self { key, text, known_ends: ends_in_window(key, 0).into(), is_plain: false }
     }
 
     /// A bit for each of the bytes after `at`, set where a segment ends. If none is set, the path has
     /// ended or no segment does within 64 bytes.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn ends_after(self, at: usize) -> u64 {
-        match self.first_ends.unbounded_shr(at as u32 + 1) {
+        match self.known_ends.unbounded_shr(at as u32 + 1) as u64 {
             0 if at < self.key.len() => ends_in_window(self.key, at + 1),
             ends => ends,
         }
@@ -106,8 +104,8 @@ impl<'a> Path<'a> {
         match self.key {
             [] | [b'/'] => None,
             [key @ .., b'/'] => {
-                let first_ends = self.first_ends & !1_u64.unbounded_shl(self.key.len() as u32);
-                Some(Self { key, text: &self.text[..key.len()], first_ends, ..self })
+                let known_ends = self.known_ends & !1_u128.unbounded_shl(self.key.len() as u32);
+                Some(Self { key, text: &self.text[..key.len()], known_ends, ..self })
             }
             _ if self.key.len() == MAX_PATH_LEN => None,
             _ => {
@@ -164,15 +162,19 @@ impl<'a> Path<'a> {
     }
 }
 
+#[cold]
 #[inline(never)]
 fn ends_in_window(key: &[u8], start: usize) -> u64 {
     Marks::of(key, start).ends(key.len() - start)
 }
 
-/// Each window begins with the last byte of the one before, so that it sees every pair.
+/// Checks the windows after the first, and gives the ends in the second.
 #[inline(never)]
-fn is_plain_further_on(key: &[u8]) -> bool {
-    (WINDOW - 1..key.len()).step_by(WINDOW - 1).all(|start| Marks::of(key, start).is_plain())
+fn second_ends_if_plain(key: &[u8]) -> Option<u64> {
+    let second = Marks::of(key, OVERLAPPING_STEP);
+    let mut further = (2 * OVERLAPPING_STEP..key.len()).step_by(OVERLAPPING_STEP);
+    (second.is_plain() && further.all(|start| Marks::of(key, start).is_plain()))
+        .then(|| second.ends(key.len() - OVERLAPPING_STEP))
 }
 
 type Buffer = SmallVec<[u8; 128]>;

@@ -106,13 +106,15 @@ impl<V> Builder<V> {
                 links[edge.child as usize].via = via;
             }
             (links[id].literals, links[id].edges) = (own_literals, own_edges);
+            let best = wilds.first();
+            let takes_rest = best.is_some_and(|it| matches!(it.wild, Wild::Rest | Wild::Cover));
             nodes[id] = Node {
                 literals: add_table(&mut slots, children, &mut nodes),
                 id: id as u32,
-                plain: wilds
-                    .first()
-                    .filter(|it| it.wild == Wild::Plain)
+                wild: best
+                    .filter(|it| takes_rest || it.wild == Wild::Plain)
                     .map_or(NONE, |it| it.child),
+                takes_rest,
                 value: if draft.value.is_some() { values.len() as u32 } else { NONE },
                 can_backtrack: has_choice_above || !wilds.is_empty(),
                 ..nodes[id]
@@ -136,9 +138,10 @@ const BLANK: Node = Node {
     len: 0,
     literals: Lookup::EMPTY,
     id: NONE,
-    plain: NONE,
+    wild: NONE,
+    takes_rest: false,
     value: NONE,
-    shares_slot: false,
+    needs_search: false,
     can_backtrack: false,
 };
 

@@ -37,7 +37,7 @@ impl Lookup {
 /// A literal and the node that it leads to.
 pub(super) type Child = (Literal, u32);
 
-/// Adds a table of `children` to `slots`, labels their nodes, and marks those that share a slot.
+/// Adds a table of `children` to `slots`, labels their nodes, and marks those that need a search.
 pub(super) fn add_table(slots: &mut Vec<u32>, children: &[Child], nodes: &mut [Node]) -> Lookup {
     if children.is_empty() {
         return Lookup::EMPTY;
@@ -45,7 +45,8 @@ pub(super) fn add_table(slots: &mut Vec<u32>, children: &[Child], nodes: &mut [N
     for (literal, child) in children {
         let (node, len, spare) = (&mut nodes[*child as usize], literal.key().len(), &mut [0; 8]);
         let reader = Reader::new(literal.key(), spare);
-        (node.ends, node.len) = (reader.ends(0, len), len as u16);
+        (node.ends, node.len) = (reader.ends(0, len), len as u8);
+        node.needs_search = len > LONGEST_EXACT;
         if len > LONGEST_SHORT {
             node.middle = reader.middle(0, len);
         }
@@ -58,7 +59,7 @@ pub(super) fn add_table(slots: &mut Vec<u32>, children: &[Child], nodes: &mut [N
     for &(_, child) in children {
         let slot = &mut slots[start + lookup.offset(nodes[child as usize].ends.hash())];
         match nodes.get_mut(*slot as usize) {
-            Some(first) => first.shares_slot = true,
+            Some(first) => first.needs_search = true,
             None => *slot = child,
         }
     }
@@ -91,7 +92,7 @@ impl<V> Trie<V> {
             }
             return Probe::Unsure;
         }
-        if child.shares_slot { Probe::Unsure } else { Probe::Absent }
+        if child.needs_search { Probe::Unsure } else { Probe::Absent }
     }
 
     /// Literals that are long, or that collide by chance or by craft, cost a binary search.

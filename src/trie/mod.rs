@@ -40,14 +40,15 @@ struct Node {
     /// Of the literal that leads here, as are `middle` and `len`.
     ends: Words,
     middle: Words,
-    len: u16,
+    len: u8,
     literals: Lookup,
     id: u32,
-    /// The child under `{name}`, if no other wild edge ranks above it.
-    plain: u32,
+    /// The child under the best wild edge, if that is `{name}` or takes all the rest.
+    wild: u32,
+    takes_rest: bool,
     value: u32,
-    /// Whether a sibling hashes to this node's slot.
-    shares_slot: bool,
+    /// A sibling hashes to this node's slot, or its own literal is longer than it can hold.
+    needs_search: bool,
     /// Whether a dead end here leaves any edge to try, here or further up.
     can_backtrack: bool,
 }
@@ -121,12 +122,10 @@ struct Place {
 /// Why a walk went no further down.
 #[derive(Clone, Copy, PartialEq)]
 enum Stop {
-    /// The path has ended, or no literal or plain parameter takes the next segment.
+    /// The path has ended, or the next segment is not for a literal or a simple edge.
     DeadEnd,
-    /// Only a search can tell the next segment from the literals.
+    /// The next segment is long, or only a search can tell it from the literals.
     Unsure,
-    /// The next segment ends beyond the bytes that have been read.
-    WindowEnd,
 }
 
 impl Place {

@@ -19,8 +19,7 @@ impl<V> Trie<V> {
         if path.key.len() > MAX_PATH_LEN || path.key.first().is_some_and(|&byte| byte != b'/') {
             return Walked::Exhausted;
         }
-        let (node, stop, why) =
-            self.descend(Place::new(root, 0, 0), path.key, path.first_ends(), spans);
+        let (node, stop, why) = self.descend(Place::new(root, 0, 0), path, spans);
         if let Some(taken) = self.value_at(node, stop, path, spans).and_then(|it| offer(it, spans))
         {
             return Walked::Taken(taken);
@@ -45,20 +44,11 @@ impl<V> Trie<V> {
         let mut memory = Memory::default();
         loop {
             memory.came_near |= stop.is_near_end(path);
-            let reads_on = why == Stop::WindowEnd;
-            let next = if reads_on {
-                Some(stop)
-            } else {
-                self.backtrack(stop, why, path, spans, &mut memory)
+            let Some(next) = self.backtrack(stop, why, path, spans, &mut memory) else {
+                return Walked::missed(memory.came_near);
             };
-            let Some(next) = next else { return Walked::missed(memory.came_near) };
-            let ends = path.ends_after(next.at);
             let node;
-            (node, stop, why) = self.descend(next, path.key, ends, spans);
-            // The segment is longer than a window.
-            if ends == 0 && why == Stop::WindowEnd {
-                why = Stop::Unsure;
-            }
+            (node, stop, why) = self.descend(next, path, spans);
             if let Some(taken) =
                 self.value_at(node, stop, path, spans).and_then(|it| offer(it, spans))
             {
@@ -67,35 +57,45 @@ impl<V> Trie<V> {
         }
     }
 
-    /// Follows literals and plain parameters through the segments that `ends` marks.
+    /// Follows literals, plain parameters and a final catch-all as far as they go.
     #[inline(always)]
-    fn descend(
-        &self,
-        from: Place,
-        key: &[u8],
-        mut ends: u64,
-        spans: &mut Spans,
-    ) -> (&Node, Place, Stop) {
-        let mut spare = [0; 8];
+    fn descend(&self, from: Place, path: Path<'_>, spans: &mut Spans) -> (&Node, Place, Stop) {
+        let (key, mut spare) = (path.key, [0; 8]);
         let reader = Reader::new(key, &mut spare);
         let (mut node, mut start, mut captured) =
             (&self.nodes[from.node as usize], from.at + 1, from.captured);
+        let mut ends = path.ends_after(from.at);
         let why = loop {
             if ends == 0 {
-                break if start > key.len() { Stop::DeadEnd } else { Stop::WindowEnd };
+                if start > key.len() {
+                    break Stop::DeadEnd;
+                }
+                ends = path.ends_after(start - 1);
+                if ends == 0 {
+                    break Stop::Unsure;
+                }
             }
             let len = ends.trailing_zeros() as usize;
             node = match self.probe(node, reader, start, len) {
                 Probe::Found(child) => child,
-                Probe::Absent
-                    if len > 0
-                        && let Some(child) = self.nodes.get(node.plain as usize) =>
-                {
+                Probe::Absent => {
+                    let Some(child) = self.nodes.get(node.wild as usize) else {
+                        break Stop::DeadEnd;
+                    };
+                    if node.takes_rest {
+                        if path.text.get(start) != Some(&b'/') {
+                            spans.set(captured, start..key.len());
+                            (node, start, captured) = (child, key.len() + 1, captured + 1);
+                        }
+                        break Stop::DeadEnd;
+                    }
+                    if len == 0 {
+                        break Stop::DeadEnd;
+                    }
                     spans.set(captured, start..start + len);
                     captured += 1;
                     child
                 }
-                Probe::Absent => break Stop::DeadEnd,
                 Probe::Unsure => break Stop::Unsure,
             };
             (start, ends) = (start + len + 1, ends >> 1 >> len);

@@ -42,30 +42,19 @@ impl Table {
         self.walk_routes(hosts, method, path, spans)
     }
 
-    /// The same for a path as it was sent, unless it must be decoded first.
+    /// The same, but with no host it is compiled into the caller, since that is the hottest case.
     #[inline(always)]
-    pub(super) fn find_plain(
+    pub(super) fn find_first(
         &self,
         hosts: &Hosts<'_>,
         method: &Method,
-        raw: &str,
+        path: Path<'_>,
         spans: &mut Spans,
-    ) -> Option<Found> {
+    ) -> Found {
         match hosts.matching {
-            [] => self.find_plain_with_no_host(method, raw, spans),
-            _ => Some(self.find(hosts, method, Path::plain(raw)?, spans)),
+            [] => self.walk_routes(&Hosts::NONE, method, path, spans),
+            _ => self.find(hosts, method, path, spans),
         }
-    }
-
-    /// The hottest case has its own copy of the code, with those facts compiled in.
-    #[inline(never)]
-    fn find_plain_with_no_host(
-        &self,
-        method: &Method,
-        raw: &str,
-        spans: &mut Spans,
-    ) -> Option<Found> {
-        Some(self.walk_routes(&Hosts::NONE, method, Path::plain(raw)?, spans))
     }
 
     #[inline(always)]

@@ -7,7 +7,7 @@ use http::Method;
 use super::host::Hosts;
 use super::values::Copied;
 use super::{Host, Values};
-use crate::path::Decoded;
+use crate::path::{Decoded, Path};
 use crate::table::{RouteInfo, Table};
 use crate::trie::Spans;
 
@@ -51,9 +51,19 @@ impl Table {
         let mut spans = Spans::new();
         let (id, copied) = match host.and_then(Host::parse) {
             Some(host) => self.with_hosts(host, |it| self.lookup_in(it, method, path, &mut spans)),
-            None => self.lookup_in(&Hosts::NONE, method, path, &mut spans),
+            None => self.lookup_with_no_host(method, path, &mut spans),
         }?;
         Some(Match { route: self.endpoint(id), path, values: Values::new(&spans, copied) })
+    }
+
+    #[inline(never)]
+    fn lookup_with_no_host(
+        &self,
+        method: &Method,
+        raw: &str,
+        spans: &mut Spans,
+    ) -> Option<(u32, Copied)> {
+        self.lookup_in(&Hosts::NONE, method, raw, spans)
     }
 
     #[inline(always)]
@@ -64,10 +74,10 @@ impl Table {
         raw: &str,
         spans: &mut Spans,
     ) -> Option<(u32, Copied)> {
-        let Some(found) = self.find_plain(hosts, method, raw, spans) else {
+        let Some(path) = Path::plain(raw) else {
             return self.decode_and_find(hosts, method, raw, spans);
         };
-        let hit = found.hit()?;
+        let hit = self.find_first(hosts, method, path, spans).hit()?;
         Some((hit.endpoint, self.values_of_plain(hosts, hit, raw, spans)))
     }
 

@@ -50,13 +50,15 @@ impl Table {
         spans: &mut Spans,
     ) -> Resolution {
         let raw = question.path;
-        match self.find_plain(hosts, question.method, raw, spans) {
-            Some(Found::Route(hit)) if question.preflight.is_none() => {
+        let resolver = Resolver { table: self, hosts, question };
+        let Some(path) = Path::plain(raw) else { return resolver.go_on(None, spans) };
+        match self.find_first(hosts, question.method, path, spans) {
+            Found::Route(hit) if question.preflight.is_none() => {
                 let prefix_len = self.prefix_len(hit, raw.len(), spans).unwrap_or(0) as u16;
                 let copied = self.values_of_plain(hosts, hit, raw, spans);
                 Resolution { endpoint: hit.endpoint, prefix_len, copied, answer: None }
             }
-            found => Resolver { table: self, hosts, question }.go_on(found, spans),
+            found => resolver.go_on(Some((&path, found)), spans),
         }
     }
 
@@ -74,17 +76,17 @@ impl Table {
 }
 
 impl Resolver<'_> {
-    /// The steps after the walk over the raw path, which `found` no route to serve or was not made.
+    /// The steps after the `first` walk, which found no route to serve. Only a plain path has had one.
     #[inline(never)]
-    fn go_on(self, found: Option<Found>, spans: &mut Spans) -> Resolution {
+    fn go_on(self, first: Option<(&Path<'_>, Found)>, spans: &mut Spans) -> Resolution {
         let Question { method, path, .. } = *self.question;
         if path == "*" && method == Method::OPTIONS {
             let answer = Answer::Options(self.table.all_methods.clone());
             return self.table.answer_at_root(answer, spans);
         }
         let raw = if path.starts_with('/') { path } else { "" };
-        let settled = match found.and_then(|found| Some((Path::plain(raw)?, found))) {
-            Some((path, found)) => self.settle(path, found, raw, spans),
+        let settled = match first {
+            Some((path, found)) => self.settle(*path, found, raw, spans),
             None => self.settle_decoded(Decoded::default().read(raw), raw, spans),
         };
         if self.table.spellings.is_some()

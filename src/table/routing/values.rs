@@ -43,7 +43,7 @@ impl Values {
 
 impl Table {
     /// A plain path holds its values as they are, so only a host's need anything done.
-    #[inline]
+    #[inline(always)]
     pub(super) fn values_of_plain(
         &self,
         hosts: &Hosts<'_>,
