@@ -86,6 +86,11 @@ impl Matched {
         self.lineage().map(Self::endpoint)
     }
 
+    #[inline]
+    pub(crate) fn data<T: 'static>(&self) -> Option<&T> {
+        self.inheritance().find_map(RouteInfo::data)
+    }
+
     /// The patterns of the mounts that lead to this router, joined.
     #[cfg(any(feature = "axum", feature = "defaults"))]
     pub(crate) fn mounts_pattern(&self) -> String {

@@ -69,7 +69,11 @@ pub(crate) struct OnError(pub(crate) Arc<dyn Fn(BoxError) -> Response + Send + S
 
 impl OnError {
     pub(crate) fn nearest(request: &Request) -> Option<&Self> {
-        Matched::of(request.extensions())?.inheritance().find_map(|it| it.details.hooks.get())
+        Self::of_match(Matched::of(request.extensions())?)
+    }
+
+    pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
+        matched.inheritance().find_map(|it| it.details.hooks.get())
     }
 
     #[cold]

@@ -27,7 +27,7 @@ impl Format {
     }
 
     #[inline]
-    pub(super) fn of_match(matched: &Matched) -> Option<Self> {
+    pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
         Self::at(&matched.handle, matched.endpoint, matched.earlier.as_deref())
     }
 

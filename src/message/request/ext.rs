@@ -48,8 +48,7 @@ pub trait RequestExt: sealed::Sealed {
     /// nothing is logged unless it becomes a response, so `.ok()` is a fair way to ask.
     #[track_caller]
     fn data<T: 'static>(&self) -> Result<&T, Rejection> {
-        let matched = Matched::of(self.request().extensions());
-        match matched.and_then(|it| it.inheritance().find_map(RouteInfo::data)) {
+        match Matched::of(self.request().extensions()).and_then(Matched::data) {
             Some(value) => Ok(value),
             None => Err(Rejection::no_data::<T>()),
         }

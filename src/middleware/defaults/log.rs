@@ -1,6 +1,8 @@
 //! The span and the access log, by OpenTelemetry's conventions for HTTP servers. No query and no
 //! header that could hold a secret is recorded.
 
+use std::borrow::Cow;
+use std::cell::LazyCell;
 use std::time::Duration;
 
 use http::header::USER_AGENT;
@@ -17,35 +19,40 @@ const LONGEST_METHOD: usize = 32;
 
 pub(super) fn span(request: &Request, logs_path: bool) -> Span {
     let header = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
-    let route = || {
+    // Nothing is worked out for a span that nobody wants, and nothing twice.
+    let route = LazyCell::new(|| {
         let matched = Matched::of(request.extensions())?;
-        Some(matched.mounts_pattern() + matched.route()?.pattern())
-    };
-    let (method, sent) = (|| known_method(request), request.method().as_str());
+        let (prefix, own) = (matched.mounts_pattern(), matched.route()?.pattern());
+        Some(if prefix.is_empty() { Cow::Borrowed(own) } else { Cow::Owned(prefix + own) })
+    });
+    let (method, sent) = (LazyCell::new(|| known_method(request)), request.method().as_str());
     let name = || {
-        let method = Some(method()).filter(|&it| it == sent).unwrap_or("HTTP");
-        route().map_or_else(|| method.to_owned(), |route| format!("{method} {route}"))
+        let method = if *method == sent { sent } else { "HTTP" };
+        route.as_ref().map_or_else(|| method.to_owned(), |route| [method, " ", route].concat())
     };
-    let known_host = std::cell::LazyCell::new(|| authority(request));
-    let usual_port = || if scheme(request) == "https" { 443 } else { 80 };
+    let (uri, peer) =
+        (LazyCell::new(|| request.original_uri()), LazyCell::new(|| request.peer_addr()));
+    let (known_host, scheme) =
+        (LazyCell::new(|| authority(request)), LazyCell::new(|| scheme(request)));
+    let usual_port = || if *scheme == "https" { 443 } else { 80 };
     // At this level, warnings keep their context under any filter that shows them.
     tracing::error_span!(
         "request",
         otel.name = name(),
         otel.kind = "server",
         otel.status_code = Empty,
-        http.request.method = method(),
+        http.request.method = *method,
         http.request.method_original =
-            (method() != sent).then(|| &sent[..sent.len().min(LONGEST_METHOD)]),
-        http.route = route().as_deref(),
-        url.scheme = scheme(request),
-        url.path = logs_path.then(|| request.original_uri().path()),
-        url.query = request.original_uri().query().map(|_| "REDACTED"),
+            (*method != sent).then(|| &sent[..sent.len().min(LONGEST_METHOD)]),
+        http.route = route.as_deref(),
+        url.scheme = *scheme,
+        url.path = logs_path.then(|| uri.path()),
+        url.query = uri.query().map(|_| "REDACTED"),
         server.address = known_host.map(|host| host.name.trim_matches(['[', ']'])),
         server.port = known_host.map(|it| i64::from(it.port.unwrap_or_else(usual_port))),
         network.protocol.version = version(request.version()),
-        network.peer.address = request.peer_addr().map(|peer| display(peer.ip().to_canonical())),
-        network.peer.port = request.peer_addr().map(|peer| i64::from(peer.port())),
+        network.peer.address = peer.map(|peer| display(peer.ip().to_canonical())),
+        network.peer.port = peer.map(|peer| i64::from(peer.port())),
         client.address = request.client_ip().map(display),
         user_agent.original = header(USER_AGENT),
         request_id = header(REQUEST_ID),

@@ -18,12 +18,11 @@ use super::body::{self, Refusal};
 use super::id::{self, REQUEST_ID};
 use super::timeout::Timeout;
 use super::{Defaults, TimeLimit, log};
+use crate::message::Matched;
 use crate::middleware::Outcome;
 use crate::middleware::after_send::Report;
 use crate::stack::{Format, OnError};
-use crate::{
-    Inner, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Response, ResponseFuture,
-};
+use crate::{Inner, IntoResponse, Rejection, RejectionKind, Request, Response, ResponseFuture};
 
 pub(super) struct Visit {
     settings: Arc<Defaults>,
@@ -42,13 +41,14 @@ impl Visit {
         settings.hide_secrets(request.headers_mut());
         let id = id::assign(&mut request);
         let span = log::span(&request, settings.logs_path);
-        let TimeLimit(time) = request.data().copied().unwrap_or(settings.timeout);
-        let size = request.data().copied().unwrap_or(settings.body_limit);
+        let matched = Matched::of(request.extensions());
+        let TimeLimit(time) = matched.and_then(Matched::data).copied().unwrap_or(settings.timeout);
+        let size = matched.and_then(Matched::data).copied().unwrap_or(settings.body_limit);
+        let (on_error, format) =
+            (matched.and_then(OnError::of_match).cloned(), matched.and_then(Format::of_match));
         request.extensions_mut().insert(size);
         let timeout = Timeout::start(&mut request, time, settings.time_per_byte);
-        let (method, on_error) = (request.method().clone(), OnError::nearest(&request).cloned());
-
-        let format = Format::of(&request);
+        let method = request.method().clone();
 
         let enter = || match body::bound(&mut request, size) {
             Ok(()) => inner.call(request),
