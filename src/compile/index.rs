@@ -202,6 +202,7 @@ impl Index {
             host_names: self.host_names,
             names: self.names,
             trailing_slash,
+            any_format: Default::default(),
             public_host,
         }
     }

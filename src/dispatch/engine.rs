@@ -9,7 +9,7 @@ use thread_local::ThreadLocal;
 
 use crate::declare::{AnyLayer, Wrap};
 use crate::message::{Matched, Request, Stage, TableHandle, sole_authority};
-use crate::stack::{Fork, Format, Inner, Part, Pending, Pool, ResponseFuture, boxed};
+use crate::stack::{Finish, Fork, Format, Inner, Part, Pending, Pool, ResponseFuture, boxed};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
 use crate::trie::Spans;
 
@@ -20,12 +20,23 @@ pub(super) struct Engine {
     handles: ThreadLocal<Arc<TableHandle>>,
     entry: Entry,
     route_in_response: bool,
+    /// The router is called here, and not by its own `before_routing` layers.
+    is_outermost: bool,
 }
 
 enum Entry {
     Routes(Fork),
     /// The `before_routing` layers, which end in a second engine with the routes.
     Layers(Pool),
+}
+
+impl Entry {
+    fn stage(&self) -> Stage {
+        match self {
+            Self::Routes(_) => Stage::Routed,
+            Self::Layers(_) => Stage::Arrived,
+        }
+    }
 }
 
 impl Engine {
@@ -36,9 +47,10 @@ impl Engine {
         route_in_response: bool,
     ) -> Self {
         let table = Arc::new(table);
-        let with = |entry, route_in_response| Self {
+        let with = |entry: Entry, route_in_response| Self {
             table: table.clone(),
             handles: ThreadLocal::new(),
+            is_outermost: before_routing.is_empty() || matches!(entry, Entry::Layers(_)),
             entry,
             route_in_response,
         };
@@ -47,7 +59,7 @@ impl Engine {
             return routes;
         }
         let routes = Arc::new(routes);
-        let mut service = boxed(tower::service_fn(move |request| routes.call(request)));
+        let mut service = boxed(tower::service_fn(move |request| routes.respond(request)));
         for layer in before_routing.iter().rev() {
             if let Wrap::Once(wrap) = &layer.wrap {
                 service = wrap(Inner::single(Part { service, is_leaf: false }));
@@ -58,43 +70,47 @@ impl Engine {
 
     #[inline]
     pub(super) fn respond(&self, request: Request) -> ResponseFuture {
-        let is_head = request.method() == Method::HEAD;
-        self.call(request).omitting_body(is_head)
+        let mut finish = Finish::default();
+        let pending = self.dispatch(request, &mut finish);
+        ResponseFuture::new(pending, finish)
     }
 
-    #[inline(always)]
-    fn call(&self, request: Request) -> ResponseFuture {
-        let mut format = None;
-        let pending = self.dispatch(request, &mut format);
-        ResponseFuture::new(pending, format)
-    }
-
-    fn dispatch(&self, mut request: Request, format: &mut Option<Format>) -> Pending {
+    fn dispatch(&self, mut request: Request, finish: &mut Finish) -> Pending {
+        finish.omits_body = self.is_outermost && request.method() == Method::HEAD;
         request.body_mut().mark_as_clients();
-        let (uri, handle) = (copy_of(request.uri()), self.handle().clone());
+        // These count references, which would wait for the walk's loads if it came after them.
+        let uri = copy_of(request.uri());
+        let handle = self.handle().clone();
         let extensions = request.extensions_mut();
         let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
         let mut spans = Spans::new();
-        let (stage, Resolution { endpoint, prefix_len, copied, answer }) = match &self.entry {
-            Entry::Routes(_) => {
-                (Stage::Routed, self.resolve(&request, earlier.as_deref(), &mut spans))
-            }
-            Entry::Layers(_) => (Stage::Arrived, Resolution::new(self.table.group(0).refusal)),
+        let mut found = match &self.entry {
+            Entry::Routes(_) => self.resolve(&request, earlier.as_deref(), &mut spans),
+            Entry::Layers(_) => Resolution::new(self.table.group(0).refusal),
         };
-        *format = Format::at(&handle, endpoint, earlier.as_deref());
+        let endpoint = found.endpoint;
+        finish.format = Format::at(&handle, endpoint, earlier.as_deref()).inspect(|_| self.table.any_format.set());
         let service = match &self.entry {
-            Entry::Routes(fork) => match fork.choose(endpoint, &answer) {
+            Entry::Routes(fork) => match fork.choose(endpoint, &found.answer) {
                 Ok(slot) => fork.pool.lend(slot),
-                Err(answer) => return self.label(answer, format, endpoint),
+                Err(answer) => return self.label(answer, &mut finish.format, endpoint),
             },
             Entry::Layers(pool) => pool.lend(0),
         };
-        // Unlike `insert`, this builds the match where it is stored.
-        request.extensions_mut().get_or_insert_with(|| {
-            let values = Values::new(&spans, copied);
-            Matched { handle, stage, endpoint, prefix_len, values, answer, uri, earlier }
+        // Unlike `insert`, this builds the match where it is stored. It borrows what it can, since a
+        // closure of more than 128 bytes is moved by a call to `memcpy`.
+        let (found, spans) = (&mut found, &spans);
+        request.extensions_mut().get_or_insert_with(move || Matched {
+            handle,
+            stage: self.entry.stage(),
+            endpoint: found.endpoint,
+            prefix_len: found.prefix_len,
+            values: Values::new(spans, found.copied.take()),
+            answer: found.answer.take(),
+            uri,
+            earlier,
         });
-        self.label(service.call(request), format, endpoint)
+        self.label(service.call(request), &mut finish.format, endpoint)
     }
 
     #[inline]
@@ -105,7 +121,7 @@ impl Engine {
     #[inline(always)]
     fn label(&self, pending: Pending, format: &mut Option<Format>, endpoint: u32) -> Pending {
         if self.route_in_response {
-            with_route(ResponseFuture::new(pending, format.take()), self.table.endpoint(endpoint))
+            with_route(ResponseFuture::new(pending, Finish::with(format.take())), self.table.endpoint(endpoint))
         } else {
             pending
         }

@@ -23,25 +23,33 @@ pub(super) fn ready(response: Response) -> Pending {
 #[must_use = "futures do nothing unless polled"]
 pub struct ResponseFuture {
     pending: Pending,
-    format: Option<Format>,
-    omits_body: bool,
+    finish: Finish,
+}
+
+/// What is left to do to a response. The callee fills it in, so that it can return a [`Pending`].
+#[derive(Default)]
+pub(crate) struct Finish {
+    pub(crate) format: Option<Format>,
+    /// hyper's HTTP/2 server would send the body of an answer to HEAD.
+    pub(crate) omits_body: bool,
+}
+
+impl Finish {
+    #[inline]
+    pub(crate) fn with(format: Option<Format>) -> Self {
+        Self { format, omits_body: false }
+    }
 }
 
 impl ResponseFuture {
     #[inline]
-    pub(crate) fn new(pending: Pending, format: Option<Format>) -> Self {
-        Self { pending, format, omits_body: false }
+    pub(crate) fn new(pending: Pending, finish: Finish) -> Self {
+        Self { pending, finish }
     }
 
     #[cfg(feature = "defaults")]
     pub(crate) fn ready(response: Response) -> Self {
-        Self::new(ready(response), None)
-    }
-
-    /// hyper's HTTP/2 server would send the body of an answer to HEAD.
-    #[inline]
-    pub(crate) fn omitting_body(self, omits_body: bool) -> Self {
-        Self { omits_body, ..self }
+        Self::new(ready(response), Finish::default())
     }
 }
 
@@ -50,7 +58,7 @@ impl Future for ResponseFuture {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        if self.format.is_none() && !self.omits_body {
+        if self.finish.format.is_none() && !self.finish.omits_body {
             return self.pending.as_mut().poll(cx);
         }
         self.poll_and_finish(cx)
@@ -63,10 +71,10 @@ impl ResponseFuture {
     fn poll_and_finish(&mut self, cx: &mut Context<'_>) -> Poll<Result<Response, Infallible>> {
         let mut polled = self.pending.as_mut().poll(cx);
         if let Poll::Ready(Ok(response)) = &mut polled {
-            if let Some(format) = &self.format {
+            if let Some(format) = &self.finish.format {
                 format.apply(response);
             }
-            if self.omits_body {
+            if self.finish.omits_body {
                 omit_body(response);
             }
         }

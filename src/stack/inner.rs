@@ -11,46 +11,53 @@ use tower::{BoxError, Service};
 
 use super::answer::lost_match;
 use super::tally::Tally;
-use super::{Boxed, Fork, Format, HttpService, Part, Pending, Pool, ResponseFuture, boxed};
+use super::{Boxed, Finish, Fork, Format, HttpService, Part, Pending, Pool, ResponseFuture, boxed};
 use crate::message::{Body, Matched, Request, Response, same_type};
+use crate::table::{AnyFormat, Table};
 
 /// The service that the router hands to a layer: all that lies inside it.
 ///
 /// It is `Clone + Send + Sync`, never fails, and takes a request with any body of `Bytes`.
 pub struct Inner {
     target: Arc<Target>,
-    polled: SyncWrapper<Polled>,
+    /// The copy that `poll_ready` asked, kept so that `call` goes to the same one.
+    copy: SyncWrapper<Option<Boxed>>,
+    asked: Asked,
+    /// One that is called again lives on in its layer, so it keeps its copy between requests.
+    was_called: bool,
 }
 
 enum Target {
-    /// One next service, whose readiness is this one's.
-    Single(Pool),
+    /// One next service, whose readiness is this one's. If that is a layer of a table, the match is of
+    /// no use until one of the table's requests has had a format.
+    Single(Pool, Option<AnyFormat>),
     /// Always ready, as the next service is not known before the request is.
     Fork(Fork),
 }
 
-/// The copy that `poll_ready` asked, kept so that `call` goes to the same one.
-#[derive(Default)]
-enum Polled {
-    #[default]
+#[derive(Clone, Copy, PartialEq)]
+enum Asked {
     No,
-    /// A fork was asked, which reserves nothing.
-    Free,
-    Pending(Boxed),
-    Ready(Boxed),
+    Pending,
+    Ready,
 }
 
 impl Inner {
-    fn at(target: Arc<Target>, polled: Polled) -> Self {
-        Self { target, polled: SyncWrapper::new(polled) }
+    fn at(target: Arc<Target>) -> Self {
+        Self { target, copy: SyncWrapper::new(None), asked: Asked::No, was_called: false }
     }
 
     pub(crate) fn single(part: Part) -> Self {
-        Self::at(Arc::new(Target::Single(Pool::new(vec![part]))), Polled::No)
+        Self::at(Arc::new(Target::Single(Pool::new(vec![part]), None)))
+    }
+
+    pub(crate) fn single_in(part: Part, table: &Table) -> Self {
+        let any_format = (!part.is_leaf).then(|| table.any_format.clone());
+        Self::at(Arc::new(Target::Single(Pool::new(vec![part]), any_format)))
     }
 
     pub(crate) fn fork(fork: Fork) -> Self {
-        Self::at(Arc::new(Target::Fork(fork)), Polled::No)
+        Self::at(Arc::new(Target::Fork(fork)))
     }
 
     /// Boxes any service as the router does, so that its errors become responses. A layer of your
@@ -63,69 +70,75 @@ impl Inner {
     }
 
     #[inline]
-    fn spend(&mut self) -> Polled {
-        let polled = std::mem::take(self.polled.get_mut());
-        if !matches!(polled, Polled::No) {
+    fn spend(&mut self) -> (Asked, Option<Boxed>) {
+        let asked = std::mem::replace(&mut self.asked, Asked::No);
+        if asked != Asked::No {
             Tally::note_spent();
         }
-        polled
+        (asked, self.copy.get_mut().take())
     }
 
     /// Moves the readiness into a clone, which can be called later or dropped.
     pub(crate) fn take_ready(&mut self) -> Self {
-        Self::at(self.target.clone(), self.spend())
+        let (asked, copy) = self.spend();
+        Self { target: self.target.clone(), copy: SyncWrapper::new(copy), asked, was_called: false }
     }
 
+    #[inline]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        let polled = self.polled.get_mut();
-        if matches!(polled, Polled::No) {
-            Tally::note_asked();
+        match std::mem::replace(&mut self.asked, Asked::Ready) {
+            Asked::No => Tally::note_asked(),
+            Asked::Pending => {}
+            Asked::Ready => return Poll::Ready(Ok(())),
         }
-        let Target::Single(pool) = &*self.target else {
-            *polled = Polled::Free;
-            return Poll::Ready(Ok(()));
-        };
-        let mut copy = match std::mem::take(polled) {
-            Polled::No | Polled::Free => pool.take(0),
-            Polled::Pending(copy) => copy,
-            Polled::Ready(copy) => {
-                *polled = Polled::Ready(copy);
-                return Poll::Ready(Ok(()));
-            }
-        };
+        let Target::Single(pool, _) = &*self.target else { return Poll::Ready(Ok(())) };
+        let mut copy = self.copy.get_mut().take().unwrap_or_else(|| pool.take(0));
+        // A copy that panics is gone, and the next one has not been asked.
+        self.asked = Asked::No;
         let readiness = copy.poll_ready(cx);
-        let next = if readiness.is_ready() { Polled::Ready(copy) } else { Polled::Pending(copy) };
-        // It is `No`, so there is nothing to drop.
-        std::mem::forget(std::mem::replace(polled, next));
+        self.asked = if readiness.is_ready() { Asked::Ready } else { Asked::Pending };
+        self.keep(copy);
         readiness
+    }
+
+    #[inline(always)]
+    fn keep(&mut self, copy: Boxed) {
+        // It has been taken, so there is nothing to drop.
+        std::mem::forget(self.copy.get_mut().replace(copy));
     }
 
     #[inline(always)]
     pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
         let mut format = None;
         let pending = self.pass_on(request, &mut format);
-        ResponseFuture::new(pending, format)
+        ResponseFuture::new(pending, Finish::with(format))
     }
 
     fn pass_on(&mut self, mut request: Request, format: &mut Option<Format>) -> Pending {
         request.body_mut().mark_as_clients();
-        let matched = Matched::of(request.extensions());
-        *format = matched.and_then(Format::of_match);
-        let polled = self.spend();
-        let service = match &*self.target {
-            Target::Fork(fork) => match fork.choose_for(matched) {
+        let needs_match = !matches!(&*self.target, Target::Single(_, Some(any)) if !any.is_set());
+        let matched = needs_match.then(|| Matched::of(request.extensions())).flatten();
+        if let Some(matched) = matched {
+            *format = Format::of_match(matched);
+        }
+        let (asked, copy) = self.spend();
+        let service = match (&*self.target, copy) {
+            (Target::Fork(fork), _) => match fork.choose_for(matched) {
                 Ok(slot) => fork.pool.lend(slot),
                 Err(answer) => return answer,
             },
-            Target::Single(pool) if let Some(answer) = answer_at_leaf(pool, matched) => {
+            (Target::Single(pool, _), _) if needs_match && let Some(answer) = answer_at_leaf(pool, matched) => {
                 return answer;
             }
-            Target::Single(pool) => match polled {
-                Polled::Ready(copy) => pool.lend_asked(0, copy, true),
-                Polled::Pending(copy) => pool.lend_asked(0, copy, false),
-                Polled::No | Polled::Free => pool.lend(0),
-            },
+            (Target::Single(..), Some(mut copy)) if asked == Asked::Ready && self.was_called => {
+                let pending = copy.call(request);
+                self.keep(copy);
+                return pending;
+            }
+            (Target::Single(pool, _), Some(copy)) if asked != Asked::No => pool.lend_asked(0, copy, asked == Asked::Ready),
+            (Target::Single(pool, _), _) => pool.lend(0),
         };
+        self.was_called = true;
         service.call(request)
     }
 }
@@ -142,7 +155,7 @@ fn answer_at_leaf(pool: &Pool, matched: Option<&Matched>) -> Option<Pending> {
 
 impl Clone for Inner {
     fn clone(&self) -> Self {
-        Self::at(self.target.clone(), Polled::No)
+        Self::at(self.target.clone())
     }
 }
 

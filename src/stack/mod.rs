@@ -13,7 +13,7 @@ pub use adapter::HttpService;
 pub(crate) use adapter::{Boxed, OnError, Responding, boxed, boxed_layer};
 pub(crate) use fork::Fork;
 pub(crate) use format::{Format, FormatErrors};
-pub(crate) use future::Pending;
+pub(crate) use future::{Finish, Pending};
 pub use future::ResponseFuture;
 #[cfg(feature = "serve")]
 pub(crate) use future::omit_body;

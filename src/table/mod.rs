@@ -8,6 +8,7 @@ mod urls;
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use describe::{Data, Details, Kind, Tree, short_type_name};
 pub use describe::{ParamInfo, RouteInfo, Routes};
@@ -47,6 +48,27 @@ pub(crate) struct Table {
     pub(crate) public_host: Option<Box<str>>,
     /// The answer to `OPTIONS *`.
     pub(crate) all_methods: http::HeaderValue,
+    pub(crate) any_format: AnyFormat,
+}
+
+/// Whether any request has had a `format_errors`, which it may also bring from a router around this
+/// one. A request sets it before it enters the stacks, so it cannot miss its own.
+#[derive(Clone, Default)]
+pub(crate) struct AnyFormat(Arc<AtomicBool>);
+
+impl AnyFormat {
+    #[inline]
+    pub(crate) fn is_set(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn set(&self) {
+        // A write for each request would pass the cache line from core to core.
+        if !self.is_set() {
+            self.0.store(true, Ordering::Relaxed);
+        }
+    }
 }
 
 pub(crate) struct GroupNode {

@@ -83,7 +83,10 @@ impl IntoResponse for Infallible {
 impl<T: IntoResponse, E: IntoResponse> IntoResponse for Result<T, E> {
     #[inline]
     fn into_response(self) -> Response {
-        self.map_or_else(E::into_response, T::into_response)
+        match self {
+            Ok(value) => value.into_response(),
+            Err(error) => error.into_response(),
+        }
     }
 }
 
