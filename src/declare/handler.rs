@@ -66,8 +66,7 @@ impl Leaf {
     /// A handler for a 405, whose answer gains `Allow`.
     pub(crate) fn not_allowed(handler: impl Handler) -> Self {
         Self::handler(move |request: Request| {
-            let allow = match Matched::of(request.extensions()).and_then(|it| it.answer.as_deref())
-            {
+            let allow = match Matched::of(request.extensions()).and_then(Matched::answer) {
                 Some(Answer::NotAllowed(allow)) => Some(allow.clone()),
                 _ => None,
             };

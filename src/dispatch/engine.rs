@@ -4,11 +4,11 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use http::header::ACCESS_CONTROL_REQUEST_METHOD;
-use http::{Method, Uri};
+use http::{Extensions, Method, Uri};
 use thread_local::ThreadLocal;
 
 use crate::declare::{AnyLayer, Wrap};
-use crate::message::{Matched, Request, Stage, TableHandle, sole_authority};
+use crate::message::{Matched, Rare, Request, Stage, TableHandle, sole_authority};
 use crate::stack::{Finish, Fork, Format, Inner, Part, Pending, Pool, ResponseFuture, boxed};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
 use crate::trie::Spans;
@@ -82,21 +82,26 @@ impl Engine {
         let uri = copy_of(request.uri());
         let handle = self.handle().clone();
         let extensions = request.extensions_mut();
-        let earlier = if extensions.is_empty() { None } else { extensions.remove().map(Box::new) };
+        let mut rare = if extensions.is_empty() { None } else { take_earlier(extensions) };
+        let earlier = rare.as_ref().and_then(|it| it.earlier.as_ref());
         let mut spans = Spans::new();
         let mut found = match &self.entry {
-            Entry::Routes(_) => self.resolve(&request, earlier.as_deref(), &mut spans),
+            Entry::Routes(_) => self.resolve(&request, earlier, &mut spans),
             Entry::Layers(_) => Resolution::new(self.table.group(0).refusal),
         };
         let endpoint = found.endpoint;
-        finish.format = Format::at(&handle, endpoint, earlier.as_deref()).inspect(|_| self.table.any_format.set());
+        finish.format =
+            Format::at(&handle, endpoint, earlier).inspect(|_| self.table.any_format.set());
         let service = match &self.entry {
-            Entry::Routes(fork) => match fork.choose(endpoint, &found.answer) {
+            Entry::Routes(fork) => match fork.choose(endpoint, found.answer.as_deref()) {
                 Ok(slot) => fork.pool.lend(slot),
                 Err(answer) => return self.label(answer, &mut finish.format, endpoint),
             },
             Entry::Layers(pool) => pool.lend(0),
         };
+        if let Some(answer) = found.answer.take() {
+            rare.get_or_insert_default().answer = Some(answer);
+        }
         // Unlike `insert`, this builds the match where it is stored. It borrows what it can, since a
         // closure of more than 128 bytes is moved by a call to `memcpy`.
         let (found, spans) = (&mut found, &spans);
@@ -106,9 +111,8 @@ impl Engine {
             endpoint: found.endpoint,
             prefix_len: found.prefix_len,
             values: Values::new(spans, found.copied.take()),
-            answer: found.answer.take(),
             uri,
-            earlier,
+            rare,
         });
         self.label(service.call(request), &mut finish.format, endpoint)
     }
@@ -121,7 +125,10 @@ impl Engine {
     #[inline(always)]
     fn label(&self, pending: Pending, format: &mut Option<Format>, endpoint: u32) -> Pending {
         if self.route_in_response {
-            with_route(ResponseFuture::new(pending, Finish::with(format.take())), self.table.endpoint(endpoint))
+            with_route(
+                ResponseFuture::new(pending, Finish::with(format.take())),
+                self.table.endpoint(endpoint),
+            )
         } else {
             pending
         }
@@ -173,6 +180,11 @@ fn with_route(future: ResponseFuture, endpoint: &RouteInfo) -> Pending {
         }
         Ok(response)
     })
+}
+
+#[inline(never)]
+fn take_earlier(extensions: &mut Extensions) -> Option<Box<Rare>> {
+    extensions.remove().map(|earlier| Box::new(Rare { earlier: Some(earlier), answer: None }))
 }
 
 /// Most have only a path, and `clone` would also call on the empty authority.

@@ -26,11 +26,18 @@ pub(crate) struct Matched {
     /// For a mount, where its prefix ends in the raw path.
     pub(crate) prefix_len: u16,
     pub(crate) values: Values,
-    pub(crate) answer: Option<Box<Answer>>,
     /// The URI that was matched, which the captures point into. Layers cannot change it.
     pub(crate) uri: Uri,
+    /// One box keeps the whole within 256 bytes, which `memcpy` moves with no loop.
+    pub(crate) rare: Option<Box<Rare>>,
+}
+
+/// What most matches do not have.
+#[derive(Clone, Default)]
+pub(crate) struct Rare {
     /// What the request held when it came here: most often the match of a mount.
-    pub(crate) earlier: Option<Box<Matched>>,
+    pub(crate) earlier: Option<Matched>,
+    pub(crate) answer: Option<Box<Answer>>,
 }
 
 impl Matched {
@@ -49,6 +56,16 @@ impl Matched {
         self.table().endpoint(self.endpoint)
     }
 
+    #[inline]
+    pub(crate) fn earlier(&self) -> Option<&Self> {
+        self.rare.as_ref()?.earlier.as_ref()
+    }
+
+    #[inline]
+    pub(crate) fn answer(&self) -> Option<&Answer> {
+        self.rare.as_ref()?.answer.as_deref()
+    }
+
     pub(crate) fn route(&self) -> Option<&RouteInfo> {
         self.endpoint().as_route()
     }
@@ -61,7 +78,7 @@ impl Matched {
 
     /// The matches before this one, nearest first.
     pub(crate) fn history(&self) -> impl Iterator<Item = &Self> {
-        std::iter::successors(self.earlier.as_deref(), |it| it.earlier.as_deref())
+        std::iter::successors(self.earlier(), |it| it.earlier())
     }
 
     /// The mounts that the request came through, nearest first.
@@ -73,7 +90,7 @@ impl Matched {
     /// router passes nothing on, so its `data` cannot vouch for another route.
     #[inline]
     pub(crate) fn lineage(&self) -> impl Iterator<Item = &Self> {
-        std::iter::successors(Some(self), |it| it.earlier.as_deref()?.nearest_to_pass_on())
+        std::iter::successors(Some(self), |it| it.earlier()?.nearest_to_pass_on())
     }
 
     pub(crate) fn nearest_to_pass_on(&self) -> Option<&Self> {

@@ -6,7 +6,7 @@ mod request;
 mod response;
 
 pub use body::{Body, BodyError};
-pub(crate) use matched::{Matched, Stage, TableHandle};
+pub(crate) use matched::{Matched, Rare, Stage, TableHandle};
 pub use request::*;
 pub use response::*;
 

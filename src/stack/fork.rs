@@ -16,14 +16,10 @@ pub(crate) struct Fork {
 impl Fork {
     /// The slot to call, or else the router's own answer, which takes the place of a leaf.
     #[inline]
-    pub(crate) fn choose(
-        &self,
-        endpoint: u32,
-        answer: &Option<Box<Answer>>,
-    ) -> Result<usize, Pending> {
+    pub(crate) fn choose(&self, endpoint: u32, answer: Option<&Answer>) -> Result<usize, Pending> {
         let slot = self.slots.get(endpoint.wrapping_sub(self.first_endpoint) as usize);
         let slot = *slot.ok_or_else(lost_match)? as usize;
-        match answer.as_ref().filter(|_| self.pool.is_leaf(slot)) {
+        match answer.filter(|_| self.pool.is_leaf(slot)) {
             Some(answer) => answer.respond().map_or(Ok(slot), Err),
             None => Ok(slot),
         }
@@ -32,6 +28,6 @@ impl Fork {
     #[inline]
     pub(super) fn choose_for(&self, matched: Option<&Matched>) -> Result<usize, Pending> {
         let matched = matched.filter(|it| it.table().id == self.table).ok_or_else(lost_match)?;
-        self.choose(matched.endpoint, &matched.answer)
+        self.choose(matched.endpoint, matched.answer())
     }
 }

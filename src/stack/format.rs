@@ -28,7 +28,7 @@ impl Format {
 
     #[inline]
     pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
-        Self::at(&matched.handle, matched.endpoint, matched.earlier.as_deref())
+        Self::at(&matched.handle, matched.endpoint, matched.earlier())
     }
 
     /// An endpoint's own, or else that of the mounts which lead to its router.

@@ -127,7 +127,9 @@ impl Inner {
                 Ok(slot) => fork.pool.lend(slot),
                 Err(answer) => return answer,
             },
-            (Target::Single(pool, _), _) if needs_match && let Some(answer) = answer_at_leaf(pool, matched) => {
+            (Target::Single(pool, _), _)
+                if needs_match && let Some(answer) = answer_at_leaf(pool, matched) =>
+            {
                 return answer;
             }
             (Target::Single(..), Some(mut copy)) if asked == Asked::Ready && self.was_called => {
@@ -135,7 +137,9 @@ impl Inner {
                 self.keep(copy);
                 return pending;
             }
-            (Target::Single(pool, _), Some(copy)) if asked != Asked::No => pool.lend_asked(0, copy, asked == Asked::Ready),
+            (Target::Single(pool, _), Some(copy)) if asked != Asked::No => {
+                pool.lend_asked(0, copy, asked == Asked::Ready)
+            }
             (Target::Single(pool, _), _) => pool.lend(0),
         };
         self.was_called = true;
@@ -148,7 +152,7 @@ impl Inner {
 fn answer_at_leaf(pool: &Pool, matched: Option<&Matched>) -> Option<Pending> {
     match matched {
         _ if !pool.is_leaf(0) => None,
-        Some(matched) => matched.answer.as_ref()?.respond(),
+        Some(matched) => matched.answer()?.respond(),
         None => Some(lost_match()),
     }
 }

@@ -13,9 +13,9 @@ pub use adapter::HttpService;
 pub(crate) use adapter::{Boxed, OnError, Responding, boxed, boxed_layer};
 pub(crate) use fork::Fork;
 pub(crate) use format::{Format, FormatErrors};
-pub(crate) use future::{Finish, Pending};
 pub use future::ResponseFuture;
 #[cfg(feature = "serve")]
 pub(crate) use future::omit_body;
+pub(crate) use future::{Finish, Pending};
 pub use inner::Inner;
 pub(crate) use pool::{Part, Pool};

@@ -70,7 +70,7 @@ fn hosts_escapes_and_the_routers_own_answers_allocate_little() {
     assert_eq!(per_request(&tenants, "GET /u/a%20b/b/c"), 5);
     assert_eq!(per_request(&plain, "GET /%75/a/b/c"), 5);
     assert_eq!(per_request(&plain, "GET /u/a/b"), 4);
-    assert_eq!(per_request(&plain, "DELETE /u/a/b/c"), 7);
+    assert_eq!(per_request(&plain, "DELETE /u/a/b/c"), 8);
     assert_eq!(per_request(&plain, "GET /u/a/b/c/?q=1"), 8);
     assert_eq!(per_request(&mounted, "GET /m/u/a/b/c"), 10);
 }

@@ -60,7 +60,7 @@ impl<'a> Params<'a> {
                 .for_each(|name| declared.push((&**name, values.next())));
         };
         match self.0 {
-            Some(only) if only.earlier.is_none() => add(only),
+            Some(only) if only.earlier().is_none() => add(only),
             _ => self.outside_in().for_each(add),
         }
         super::de::from_params(&declared)
