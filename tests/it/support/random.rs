@@ -9,7 +9,19 @@ pub const MODES: [TrailingSlash; 3] =
     [TrailingSlash::Redirect, TrailingSlash::Strict, TrailingSlash::Ignore];
 pub const METHODS: [&str; 6] = ["GET", "GET", "POST", "HEAD", "OPTIONS", "PURGE"];
 
-const LITERALS: [&str; 6] = ["a", "a", "b", "7", "a.b", "a-literal-of-over-16-bytes"];
+/// The long ones take paths past 64 bytes, and the two with the same ends need a search.
+const LITERALS: [&str; 10] = [
+    "a",
+    "a",
+    "a",
+    "b",
+    "7",
+    "a.b",
+    "a-literal-of-over-16-bytes",
+    "a-literal-to-over-16-bytes",
+    "aLiteralOf61BytesSoThatWhatFollowsItLiesAcrossTheFirstWindow0",
+    "b",
+];
 const WILDS: [&str; 11] = [
     "{$}",
     "{$}",
