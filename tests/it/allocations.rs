@@ -44,6 +44,8 @@ fn a_lookup_allocates_nothing() {
             "{path}"
         );
     }
+    let dotted = format!("/y/{}../-/.b/-/c", "a".repeat(500));
+    assert_eq!(allocations(|| router.lookup(&Method::GET, &dotted).is_some()), (0, true));
     assert_eq!(allocations(|| router.lookup(&Method::GET, "/no/such/route").is_none()), (0, true));
 }
 

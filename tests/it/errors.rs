@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tower::{BoxError, service_fn};
 use tower_http::compression::{CompressionLayer, predicate::SizeAbove};
 use tower_http::cors::CorsLayer;
-use tower_trie::middleware::{Breaker, after_send, before, defaults};
+use tower_trie::middleware::{Breaker, Next, after_send, before, defaults, from_fn};
 use tower_trie::{
     Files, Group, Html, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Route,
     problem_json,
@@ -204,4 +204,25 @@ async fn headers_survive_and_outer_layers_see_the_formatted_answer() {
         assert_eq!(logs.take().matches("SECRET").count(), 1);
     }
     assert_eq!(ask("GET /error").await.1.header("retry-after"), Some("1"));
+}
+
+#[tokio::test]
+async fn the_next_layer_out_sees_a_layers_failure_in_its_own_or_an_inherited_format() {
+    let trail = Trail::default();
+    let guarded = || {
+        let seen = trail.clone();
+        let watch = from_fn(move |req, next: Next| async move {
+            let response = next.run(req).await;
+            seen.push(response.headers()["content-type"].to_str().unwrap());
+            response
+        });
+        Group::new().layer(watch).layer(before(refuses)).get("/", echo)
+    };
+    let (alone, own) = (build(guarded()), build(guarded().format_errors(problem_json)));
+    let around = build(Group::new().mount("/m", alone.clone()).format_errors(problem_json));
+    for _ in 0..2 {
+        assert_eq!(trail.of(&alone, "GET /").await, ["text/plain; charset=utf-8"]);
+        assert_eq!(trail.of(&own, "GET /").await, ["application/problem+json"]);
+        assert_eq!(trail.of(&around, "GET /m").await, ["application/problem+json"]);
+    }
 }

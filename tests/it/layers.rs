@@ -11,6 +11,7 @@ use tower::limit::ConcurrencyLimitLayer;
 use tower::timeout::TimeoutLayer;
 use tower::util::{MapRequestLayer, option_layer};
 use tower::{BoxError, ServiceBuilder, ServiceExt, service_fn};
+use tower_http::catch_panic::CatchPanicLayer;
 use tower_trie::middleware::{Next, from_fn};
 use tower_trie::{
     Body, Group, HttpService, Inner, IntoResponse, Rejection, Request, RequestExt, Route, Router,
@@ -255,6 +256,28 @@ async fn a_panic_frees_its_permit_and_spoils_nothing() {
         let panicked = tokio::spawn(router.clone().oneshot(request(line, &[], ()))).await;
         assert!(panicked.unwrap_err().is_panic());
         assert_eq!(call(&router, "GET /").await.status, 200);
+    }
+}
+
+#[tokio::test]
+async fn a_layers_service_is_kept_between_requests_until_it_panics_even_if_that_is_caught() {
+    let counting = layer_fn(|inner: Inner| {
+        let mut calls = 0;
+        let count = move |mut req: Request| {
+            calls += 1;
+            assert!(req.uri().query().is_none());
+            req.headers_mut().insert("calls", calls.into());
+            req
+        };
+        inner.map_request(count)
+    });
+    let calls = async |req: Request| req.headers()["calls"].to_str().unwrap().to_owned();
+    let router = build(Group::new().layer(CatchPanicLayer::new()).layer(counting).get("/", calls));
+    for _ in 0..2 {
+        for expected in ["1", "2", "3", "4"] {
+            assert_eq!(call(&router, "GET /").await.text, expected);
+        }
+        assert_eq!(call(&router, "GET /?panic").await.status, 500);
     }
 }
 
