@@ -91,7 +91,7 @@ impl Engine {
         };
         let endpoint = found.endpoint;
         finish.format =
-            Format::at(&handle, endpoint, earlier).inspect(|_| self.table.any_format.set());
+            Format::at(&handle, endpoint, earlier).inspect(|_| self.note_format(earlier));
         let service = match &self.entry {
             Entry::Routes(fork) => match fork.choose(endpoint, found.answer.as_deref()) {
                 Ok(slot) => fork.pool.lend(slot),
@@ -115,6 +115,13 @@ impl Engine {
             rare,
         });
         self.label(service.call(request), &mut finish.format, endpoint)
+    }
+
+    /// A layer can mount its `Inner` in this router, so the request may go on in an earlier table.
+    fn note_format(&self, earlier: Option<&Matched>) {
+        self.table.any_format.set();
+        std::iter::successors(earlier, |it| it.earlier())
+            .for_each(|it| it.table().any_format.set());
     }
 
     #[inline]

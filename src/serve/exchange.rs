@@ -139,7 +139,8 @@ impl Exchange {
         }
         let is_tunnel = self.is_connect && status.is_success();
         if self.is_http_2 && is_tunnel {
-            return response.map(|_| Download::tunnel(self.in_flight));
+            // The body goes first, so that a panic in its drop leaves nothing on the thread.
+            return response.map(drop).map(|()| Download::tunnel(self.in_flight));
         }
         if !self.is_http_2 && (is_tunnel || status == StatusCode::SWITCHING_PROTOCOLS) {
             self.in_flight.0.state().is_upgraded = true;

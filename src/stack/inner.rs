@@ -23,7 +23,6 @@ pub struct Inner {
     /// The copy that `poll_ready` asked, kept so that `call` goes to the same one.
     copy: SyncWrapper<Option<Boxed>>,
     asked: Asked,
-    /// One that is called again lives on in its layer, so it keeps its copy between requests.
     was_called: bool,
 }
 
@@ -101,6 +100,13 @@ impl Inner {
         readiness
     }
 
+    /// Whether a layer's service passes requests straight to this one, time after time. It then keeps
+    /// its copy. A clone that a future calls, as for a retry, would take the copy with it when dropped.
+    #[inline]
+    fn lives_in_layer(&self) -> bool {
+        self.was_called && Tally::current().is_clean()
+    }
+
     #[inline(always)]
     fn keep(&mut self, copy: Boxed) {
         // It has been taken, so there is nothing to drop.
@@ -132,7 +138,9 @@ impl Inner {
             {
                 return answer;
             }
-            (Target::Single(..), Some(mut copy)) if asked == Asked::Ready && self.was_called => {
+            (Target::Single(..), Some(mut copy))
+                if asked == Asked::Ready && self.lives_in_layer() =>
+            {
                 let pending = copy.call(request);
                 self.keep(copy);
                 return pending;

@@ -39,6 +39,12 @@ impl Tally {
         Counting { outer: CURRENT.replace(*self), own: self }
     }
 
+    /// That of the service whose `poll_ready` or `call` is running.
+    #[inline]
+    pub(super) fn current() -> Self {
+        CURRENT.get()
+    }
+
     #[inline]
     pub(super) fn is_clean(self) -> bool {
         self.asked == 1 && self.spent == 1

@@ -226,3 +226,20 @@ async fn the_next_layer_out_sees_a_layers_failure_in_its_own_or_an_inherited_for
         assert_eq!(trail.of(&around, "GET /m").await, ["application/problem+json"]);
     }
 }
+
+#[tokio::test]
+async fn layers_see_the_format_of_a_router_that_a_layer_has_put_around_them() {
+    let trail = Trail::default();
+    let seen = trail.clone();
+    let watch = from_fn(move |req, next: Next| async move {
+        let response = next.run(req).await;
+        seen.push(response.headers()["content-type"].to_str().unwrap());
+        response
+    });
+    let around = tower::layer::layer_fn(|inner: tower_trie::Inner| {
+        build(Group::new().format_errors(problem_json).mount("/", inner))
+    });
+    let router =
+        build(Group::new().layer(around).layer(watch).layer(before(refuses)).get("/", echo));
+    assert_eq!(trail.of(&router, "GET /").await, ["application/problem+json"]);
+}

@@ -338,3 +338,37 @@ async fn a_bundle_is_a_service_builder_and_a_switch_is_an_option() {
         assert_eq!(["a", "b", "c"].map(|name| reply.header(name).is_some()), [true, true, is_on]);
     }
 }
+
+#[tokio::test]
+async fn a_layer_that_calls_a_clone_several_times_causes_no_clones_further_in() {
+    struct Counted(Arc<AtomicUsize>);
+
+    impl Clone for Counted {
+        fn clone(&self) -> Self {
+            self.0.fetch_add(1, SeqCst);
+            Self(self.0.clone())
+        }
+    }
+
+    let clones = Arc::new(AtomicUsize::new(0));
+    let counted = Counted(clones.clone());
+    let counting = MapRequestLayer::new(move |req: Request| (&counted, req).1);
+    let thrice = layer_fn(|inner: Inner| {
+        service_fn(move |req: Request| {
+            let (mut inner, (head, _)) = (inner.clone(), req.into_parts());
+            async move {
+                for _ in 0..3 {
+                    (&mut inner).oneshot(Request::from_parts(head.clone(), Body::empty())).await?;
+                }
+                Ok::<_, BoxError>("done")
+            }
+        })
+    });
+    let router = build(Group::new().layer(thrice).layer(counting).get("/", echo));
+    call(&router, "GET /").await;
+    let at_first = clones.load(SeqCst);
+    for _ in 0..10 {
+        assert_eq!(call(&router, "GET /").await.text, "done");
+    }
+    assert_eq!(clones.load(SeqCst), at_first);
+}
