@@ -215,7 +215,8 @@ mod sealed {
 }
 
 fn body_limit<B>(request: &Request<B>) -> BodyLimit {
-    request.data().ok().or_else(|| request.extensions().get()).copied().unwrap_or_default()
+    let (extensions, matched) = (request.extensions(), Matched::of(request.extensions()));
+    matched.and_then(Matched::data).or_else(|| extensions.get()).copied().unwrap_or_default()
 }
 
 /// Tells a foreign service, in its own terms, what this crate knows of a request.
