@@ -45,7 +45,7 @@ pub(super) fn add_table(slots: &mut Vec<u32>, children: &[Child], nodes: &mut [N
     for (literal, child) in children {
         let (node, len, spare) = (&mut nodes[*child as usize], literal.key().len(), &mut [0; 8]);
         let reader = Reader::new(literal.key(), spare);
-        (node.ends, node.len) = (reader.ends(0, len), len as u8);
+        (node.ends, node.len) = (reader.ends(0, len), len.try_into().unwrap_or(u8::MAX));
         node.needs_search = len > LONGEST_EXACT;
         if len > LONGEST_SHORT {
             node.middle = reader.middle(0, len);

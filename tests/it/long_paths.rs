@@ -58,3 +58,14 @@ fn a_lookup_refuses_a_path_that_begins_with_an_escaped_slash() {
     let router = build(Group::new().get("/a", echo));
     assert!(router.lookup(&Method::GET, "%2Fa").is_none());
 }
+
+#[test]
+fn a_literal_matches_no_other_length_of_the_same_letter() {
+    for len in [8, 16, 32, 33, 63, 64, 65, 255, 256, 264, 272, 288, 65_000] {
+        let router = build(Group::new().get(format!("/{}", "x".repeat(len)), echo));
+        for sent in (1..300).chain([65_000]) {
+            let path = format!("/{}", "x".repeat(sent));
+            assert_eq!(router.lookup(&Method::GET, &path).is_some(), sent == len, "{len} {sent}");
+        }
+    }
+}
