@@ -4,10 +4,11 @@ use futures_util::FutureExt;
 use http::{HeaderName, HeaderValue, Method};
 use tower::ServiceExt;
 use tower_http::set_header::SetResponseHeaderLayer;
-use tower_trie::middleware::{Next, from_fn};
+use tower_trie::middleware::{Next, defaults, from_fn};
 use tower_trie::{Group, Request, RequestExt, Route, Router};
 
 use crate::support::alloc::allocations;
+use crate::support::logs::Logs;
 use crate::support::*;
 
 async fn read_all(req: Request) {
@@ -118,4 +119,32 @@ fn the_route_in_the_response_costs_four_more() {
 fn a_format_for_errors_costs_a_success_no_allocation() {
     let group = Group::new().layer(from_fn(|req, next: Next| next.run(req))).get("/", read_all);
     assert_eq!(per_request(&build(group.format_errors(tower_trie::problem_json)), "GET /"), 5);
+}
+
+#[test]
+fn reading_json_allocates_only_what_the_handler_keeps() {
+    let router = build(Group::new().post("/", async |mut req: Request| {
+        assert_eq!(req.json::<[u8; 2]>().await.unwrap(), [1, 2]);
+    }));
+    let counts = [(); 2].map(|()| {
+        let request = request("POST /", &[("content-type", "application/json")], "[1,2]");
+        drop(request.uri().clone());
+        allocations(|| router.clone().oneshot(request).now_or_never().unwrap()).0
+    });
+    assert_eq!(counts[1], 4);
+}
+
+#[test]
+fn the_built_in_layers_and_a_layer_before_routing_allocate_little() {
+    let routes = || Group::new().get("/{id}", read_all);
+    let passing = from_fn(|req, next: Next| next.run(req));
+    let routers = [
+        build(routes().layer(defaults())),
+        build(routes().layer(tower_trie::middleware::metrics())),
+        Router::builder().before_routing(passing).build(routes()).unwrap(),
+    ];
+    // Whatever other tests have installed, nothing is recorded here.
+    Logs::install();
+    let _unrecorded = metrics::set_default_local_recorder(&metrics::NoopRecorder);
+    assert_eq!(routers.map(|router| per_request(&router, "GET /7")), [16, 17, 12]);
 }

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use http::StatusCode;
@@ -247,5 +248,37 @@ async fn hypers_own_options_can_be_set() {
     for (count, status) in [(1, 200), (2, 431)] {
         let get = request("GET /", &[("a", "1"), ("b", "2")][..count], ());
         assert_eq!(server.client(Http::One).await.send(get).await.status, status);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_service_is_waited_for_until_it_is_ready_and_is_a_500_if_it_never_can_be() {
+    #[derive(Clone)]
+    struct Broken;
+
+    impl tower::Service<Request> for Broken {
+        type Response = ();
+        type Error = tower::BoxError;
+        type Future = std::future::Ready<Result<(), Self::Error>>;
+
+        fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
+            Poll::Ready(Err("it is broken".into()))
+        }
+
+        fn call(&mut self, _: Request) -> Self::Future {
+            std::future::ready(Ok(()))
+        }
+    }
+
+    for version in BOTH {
+        let gauge = Gauge::default();
+        let router = build(Group::new().get("/", gauge.handler()));
+        let server = Memory::serve(tower::limit::ConcurrencyLimit::new(router, 1), |it| it);
+        let ask = async || server.client(version).await.call("GET /").await.status.as_u16();
+        assert_eq!(tokio::join!(ask(), ask(), ask()), (200, 200, 200));
+        assert_eq!(gauge.peak(), 1);
+
+        let mut client = Memory::serve(Broken, |it| it).client(version).await;
+        assert_eq!(client.call("GET /").await.status, 500);
     }
 }
