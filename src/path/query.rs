@@ -22,16 +22,19 @@ pub(crate) fn split(input: &str) -> impl Iterator<Item = (Range<usize>, Range<us
     })
 }
 
+pub(crate) fn push_decoded(bytes: &mut Vec<u8>, raw: &str) {
+    for (index, word) in raw.split('+').enumerate() {
+        bytes.extend((index > 0).then_some(b' ').into_iter().chain(percent_decode_str(word)));
+    }
+}
+
 /// `None` if it is not UTF-8.
 pub(crate) fn decode(raw: &str) -> Option<Cow<'_, str>> {
     if !raw.bytes().any(|byte| matches!(byte, b'%' | b'+')) {
         return Some(raw.into());
     }
-    let mut bytes = Vec::with_capacity(raw.len() + 1);
-    for word in raw.split('+') {
-        bytes.extend(percent_decode_str(word).chain([b' ']));
-    }
-    bytes.pop();
+    let mut bytes = Vec::with_capacity(raw.len());
+    push_decoded(&mut bytes, raw);
     // A `%` that starts no escape changes nothing, and the text can still be borrowed.
     if bytes == raw.as_bytes() {
         Some(raw.into())

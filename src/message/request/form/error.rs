@@ -17,15 +17,6 @@ const ADVICE: &str = "inside `#[serde(flatten)]` or a tagged or untagged enum, s
 
 pub(super) type Result<T> = std::result::Result<T, Error>;
 
-/// As `map_err`, but it leaves a value where it was written. Copying one at once stalls the processor.
-#[inline(always)]
-pub(super) fn amend<T>(mut result: Result<T>, change: impl FnOnce(&mut Error)) -> Result<T> {
-    if let Err(error) = &mut result {
-        change(error);
-    }
-    result
-}
-
 #[derive(Debug)]
 pub(super) struct Error(Box<Details>);
 
@@ -93,22 +84,23 @@ impl Error {
     }
 
     /// For an error of a type that asks for any value. An untagged enum does, and gives no cause.
-    pub(super) fn mark_untyped(&mut self) {
-        if matches!(self.0.about, About::Custom) && self.0.path.is_empty() {
-            self.0.about = About::Untyped(None);
+    pub(super) fn untyped(self) -> Self {
+        match self.0.about {
+            About::Custom if self.0.path.is_empty() => self.with(About::Untyped(None)),
+            _ => self,
         }
     }
 
     #[cold]
-    pub(super) fn in_field(mut self, name: &str) -> Self {
-        self.place_in_field(name, &[]);
-        self
+    pub(super) fn in_field(self, name: &str) -> Self {
+        self.in_field_among(name, &[])
     }
 
     #[cold]
-    pub(super) fn place_in_field(&mut self, name: &str, declared: Names) {
+    pub(super) fn in_field_among(mut self, name: &str, declared: Names) -> Self {
         self.0.quotes_a_key |= !declared.contains(&name);
         self.0.path.insert_str(0, &format!(".{name:.500}"));
+        self
     }
 
     #[cold]

@@ -7,7 +7,7 @@ use serde::de::{
     Deserialize, DeserializeSeed, Deserializer, EnumAccess, MapAccess, VariantAccess, Visitor,
 };
 
-use super::error::{CLASH_CAUSE, Error, Result, amend};
+use super::error::{CLASH_CAUSE, Error, Result};
 use super::keys::{first_step, longest};
 use super::pairs::{Form, Pair};
 use super::shape::Names;
@@ -38,9 +38,17 @@ fn gather(form: &Form<'_>, pairs: &mut [Pair]) {
     }
 }
 
+/// Reads the `]` that may follow each pair's name.
+#[inline(never)]
+fn close_brackets(form: &Form<'_>, pairs: &mut [Pair]) {
+    for pair in pairs {
+        pair.rest += u32::from(form.rest(*pair).starts_with(']'));
+    }
+}
+
 #[inline]
 fn run_len(pairs: &[Pair]) -> usize {
-    pairs.iter().position(|it| it.group != pairs[0].group).unwrap_or(pairs.len())
+    pairs.chunk_by(|a, b| a.group == b.group).next().map_or(0, <[_]>::len)
 }
 
 impl<'a, 'de> Fields<'a, 'de> {
@@ -115,7 +123,7 @@ impl<'a, 'de> Fields<'a, 'de> {
 
     #[cold]
     fn place(&self, first: Pair, error: Error) -> Error {
-        error.in_field(&self.form.name(first).text)
+        error.in_field(self.form.name(first).get())
     }
 
     #[inline]
@@ -130,12 +138,11 @@ impl<'a, 'de> Fields<'a, 'de> {
         let pairs = take(&mut self.current);
         let first =
             *pairs.first().ok_or_else(|| Error::new("a value is asked for before its key"))?;
-        for pair in pairs.iter_mut().filter(|it| !it.is_direct()) {
-            pair.rest += u32::from(self.form.rest(*pair).starts_with(']'));
+        if pairs.len() > 1 || !first.is_direct() {
+            close_brackets(self.form, pairs);
         }
-        amend(read(Value::of(self.form, pairs)), |it| {
-            it.place_in_field(&self.form.name(first).text, self.declared)
-        })
+        read(Value::of(self.form, pairs))
+            .map_err(|it| it.in_field_among(self.form.name(first).get(), self.declared))
     }
 }
 

@@ -72,8 +72,7 @@ fn before(key: &str, ends: &[char]) -> Option<usize> {
 
 impl<'a> Naming<'a> {
     pub(super) fn of<'de, T: Deserialize<'de>>(form: &'a Form<'de>) -> Self {
-        let keys =
-            || form.unread().map(|pair| form.rest(pair)).filter(|key| form.may_have_steps(key));
+        let keys = || form.unread().filter_map(|pair| form.key_with_steps(pair));
         let mut naming = Self {
             kind_at: kind_at::<T>,
             stray: keys().next().map_or(Kind::Nothing, |_| kind_at::<T>(STRAY)),
@@ -213,11 +212,8 @@ impl<'a> Naming<'a> {
         form.pairs(&mut pairs);
         for mut pair in form.unread() {
             let key = form.rest(pair);
-            let name = if form.may_have_steps(key) {
-                self.name_len(key)
-            } else {
-                Some((key.len(), false))
-            };
+            let name =
+                form.key_with_steps(pair).map_or(Some((key.len(), false)), |it| self.name_len(it));
             let Some((len, is_also_whole)) = name else { continue };
             check_depth(&key[..len], &key[len..])?;
             whole.extend(is_also_whole.then_some(pair.ended()));
@@ -245,7 +241,7 @@ impl<'de> MapAccess<'de> for Marked<'_, 'de> {
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
         self.shown += 1;
         match self.naming.marked.get(self.shown - 1) {
-            Some(&key) => seed.deserialize(Value::text(Text::new(key.to_owned()))).map(Some),
+            Some(&key) => seed.deserialize(Value::text(Text::Passing(key))).map(Some),
             None => self.fields.next_key_seed(seed),
         }
     }

@@ -18,7 +18,7 @@ pub(super) struct Items<'a, 'de> {
     /// What has not been begun.
     waiting: Option<Given<'a, 'de>>,
     /// A text that commas separate, and where its next piece begins.
-    pieces: Option<(Text<'de>, usize)>,
+    pieces: Option<(Text<'a, 'de>, usize)>,
     /// The length, for a tuple.
     len: Option<usize>,
     blank: Blank,
@@ -95,8 +95,8 @@ impl<'a, 'de> Items<'a, 'de> {
         let inner = |text| Value { blank: self.blank, lists: self.lists, ..Value::text(text) };
         if let Some((text, start)) = self.pieces.take() {
             let piece = text.part(|it| it[start..].split(',').next().unwrap_or_default());
-            let end = start + piece.text.len();
-            self.pieces = (end < text.text.len()).then_some((text, end + 1));
+            let end = start + piece.get().len();
+            self.pieces = (end < text.get().len()).then_some((text, end + 1));
             return Ok(Some((inner(piece), true)));
         }
         let mut is_indexed = false;
@@ -141,7 +141,7 @@ fn separates<'de, T: Deserialize<'de>>(kind: Kind, text: &str) -> bool {
     // A decimal type asks for a string.
     let is_decimal = || {
         !text.contains(char::is_alphabetic)
-            && Value::text(Text::new("0.5")).offer::<T>(kind).is_some()
+            && Value::text(Text::Kept("0.5")).offer::<T>(kind).is_some()
     };
     !(may_be_one_number(text) && (kind == Kind::Float || is_decimal()))
 }
@@ -152,8 +152,8 @@ impl<'de> SeqAccess<'de> for Items<'_, 'de> {
     fn next_element<T: Deserialize<'de>>(&mut self) -> Result<Option<T>> {
         while let Some((mut item, is_piece)) = self.next()? {
             if let Given::Text(text) = &item.given {
-                let has_commas = self.len.is_none() && text.text.contains(',');
-                let is_padded = is_piece && text.text.trim_ascii().len() < text.text.len();
+                let has_commas = self.len.is_none() && text.get().contains(',');
+                let is_padded = is_piece && text.get().trim_ascii().len() < text.get().len();
                 let is_blank = self.len.is_none() && self.blank != Blank::Kept && text.is_blank();
                 if has_commas || is_padded || is_blank {
                     let Shape { options, kind } = Shape::of::<T>();
@@ -163,8 +163,8 @@ impl<'de> SeqAccess<'de> for Items<'_, 'de> {
                         // The commas are the item's own, or it makes of a blank what a field does.
                     } else if let Some(value) = item.offer(kind) {
                         return self.place(Ok(value));
-                    } else if has_commas && separates::<T>(kind, &text.text) {
-                        self.pieces = Some((text.clone(), 0));
+                    } else if has_commas && separates::<T>(kind, text.get()) {
+                        self.pieces = Some((*text, 0));
                         continue;
                     } else if is_blank {
                         continue;
@@ -182,9 +182,7 @@ impl<'de> SeqAccess<'de> for Items<'_, 'de> {
         let cut = Cell::new(false);
         let Some((item, _)) = self.next()? else { return Ok(None) };
         let rest = match &item.given {
-            Given::Text(it) if self.len.is_none() => {
-                it.text.find(',').map(|at| (it.clone(), at + 1))
-            }
+            Given::Text(it) if self.len.is_none() => it.get().find(',').map(|at| (*it, at + 1)),
             _ => None,
         };
         let read = seed.deserialize(Value { cut: rest.is_some().then_some(&cut), ..item });

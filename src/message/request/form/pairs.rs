@@ -7,13 +7,13 @@ use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
 use super::error::{Error, Result};
-use crate::path::query::{decode, split};
+use crate::path::query::{push_decoded, split};
 
 /// A whole query or form, which is known to decode.
 pub(super) struct Form<'de> {
     input: &'de str,
-    /// The input with each key decoded, and padded in front so that it ends where it did.
-    keys: Cow<'de, str>,
+    /// The input with each key and value decoded, and padded in front so that it ends where it did.
+    decoded: Cow<'de, str>,
     /// Which of the marks are anywhere in the input.
     marks: u8,
 }
@@ -53,6 +53,7 @@ impl Pair {
     }
 
     /// With all the rest of its key in its name.
+    #[inline]
     pub(super) fn ended(self) -> Self {
         Self { rest: self.end, ..self }
     }
@@ -64,29 +65,42 @@ impl Pair {
     }
 }
 
-/// A decoded key or value, which the type may borrow if it needed no decoding.
-#[derive(Clone)]
-pub(super) struct Text<'de> {
-    pub(super) text: Cow<'de, str>,
-    /// Written with no `=`, as a flag is.
-    pub(super) is_bare: bool,
+/// A decoded key or value.
+#[derive(Clone, Copy)]
+pub(super) enum Text<'a, 'de> {
+    /// As it was sent, so the type may borrow it.
+    Kept(&'de str),
+    /// Decoded, so it is gone once the form has been read.
+    Passing(&'a str),
+    /// The value of a key that has no `=`, as a flag is written.
+    Bare,
 }
 
-impl<'de> Text<'de> {
+impl<'a, 'de: 'a> Text<'a, 'de> {
     #[inline]
-    pub(super) fn new(text: impl Into<Cow<'de, str>>) -> Self {
-        Self { text: text.into(), is_bare: false }
+    pub(super) fn get(self) -> &'a str {
+        match self {
+            Self::Kept(text) => text,
+            Self::Passing(text) => text,
+            Self::Bare => "",
+        }
     }
 
     #[inline]
-    pub(super) fn is_blank(&self) -> bool {
-        self.text.trim_ascii_start().is_empty()
+    pub(super) fn is_bare(self) -> bool {
+        matches!(self, Self::Bare)
     }
 
-    pub(super) fn part(&self, pick: impl FnOnce(&str) -> &str) -> Self {
-        match &self.text {
-            Cow::Borrowed(text) => Self::new(pick(text)),
-            Cow::Owned(text) => Self::new(pick(text).to_owned()),
+    #[inline]
+    pub(super) fn is_blank(self) -> bool {
+        self.get().bytes().all(|byte| byte.is_ascii_whitespace())
+    }
+
+    pub(super) fn part(self, pick: impl FnOnce(&str) -> &str) -> Self {
+        match self {
+            Self::Kept(text) => Self::Kept(pick(text)),
+            Self::Passing(text) => Self::Passing(pick(text)),
+            Self::Bare => Self::Kept(""),
         }
     }
 }
@@ -98,23 +112,21 @@ impl<'de> Form<'de> {
             return Err(Error::new("it is over 4 GiB"));
         }
         let marks = marks(input);
-        let keys = if marks & ESCAPE == 0 { input.into() } else { decode_keys(input)? };
-        Ok(Self { input, keys, marks })
+        let decoded = if marks & ESCAPE == 0 { input.into() } else { decode_each(input)?.into() };
+        Ok(Self { input, decoded, marks })
     }
 
+    /// An unread key, if it has a bracket or a dot.
     #[inline]
-    pub(super) fn may_have_steps(&self, key: &str) -> bool {
-        self.marks != 0 && marks(key) & STEP != 0
+    pub(super) fn key_with_steps(&self, pair: Pair) -> Option<&str> {
+        (self.marks != 0).then(|| self.rest(pair)).filter(|key| marks(key) & STEP != 0)
     }
 
     /// In the order of arrival, with their keys unread.
     #[inline]
     pub(super) fn unread(&self) -> impl Iterator<Item = Pair> {
         split(self.input).map(|(key, _)| {
-            let start = match self.keys {
-                Cow::Borrowed(_) => key.start,
-                Cow::Owned(_) => key.end - percent_decode_str(&self.input[key.clone()]).count(),
-            } as u32;
+            let start = self.after_padding(key.clone()).start as u32;
             Pair { group: start, rest: start, end: key.end as u32 }
         })
     }
@@ -132,38 +144,47 @@ impl<'de> Form<'de> {
 
     #[inline]
     pub(super) fn rest(&self, pair: Pair) -> &str {
-        &self.keys[pair.rest as usize..pair.end as usize]
+        &self.decoded[pair.rest as usize..pair.end as usize]
     }
 
     #[inline]
     pub(super) fn name_bytes(&self, pair: Pair) -> &[u8] {
-        &self.keys.as_bytes()[pair.group as usize..pair.rest as usize]
+        &self.decoded.as_bytes()[pair.group as usize..pair.rest as usize]
     }
 
     #[inline(always)]
-    pub(super) fn name(&self, pair: Pair) -> Text<'de> {
-        let range = pair.group as usize..pair.rest as usize;
-        match &self.keys {
-            Cow::Borrowed(keys) => Text::new(&keys[range]),
-            Cow::Owned(keys) => match (self.input.get(range.clone()), &keys[range]) {
-                (Some(raw), name) if raw == name => Text::new(raw),
-                (_, name) => Text::new(name.to_owned()),
-            },
+    pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
+        self.text(pair.group as usize..pair.rest as usize)
+    }
+
+    #[inline(always)]
+    pub(super) fn value(&self, pair: Pair) -> Text<'_, 'de> {
+        let [b'=', after @ ..] = &self.input.as_bytes()[pair.end as usize..] else {
+            return Text::Bare;
+        };
+        let start = pair.end as usize + 1;
+        let len = after.iter().position(|&byte| byte == b'&').unwrap_or(after.len());
+        self.text(self.after_padding(start..start + len))
+    }
+
+    /// Where a whole key or value of the input is once it is decoded.
+    #[inline(always)]
+    fn after_padding(&self, raw: Range<usize>) -> Range<usize> {
+        match self.marks & ESCAPE {
+            0 => raw,
+            _ => raw.end - decoded_len(&self.input[raw.clone()])..raw.end,
         }
     }
 
     #[inline(always)]
-    pub(super) fn value(&self, pair: Pair) -> Text<'de> {
-        let Some(after) = self.input[pair.end as usize..].strip_prefix('=') else {
-            return Text { text: "".into(), is_bare: true };
-        };
-        let len = after.bytes().position(|byte| byte == b'&').unwrap_or(after.len());
-        let raw = &after[..len];
-        Text::new(if self.marks & ESCAPE == 0 {
-            raw.into()
-        } else {
-            decode(raw).unwrap_or_default()
-        })
+    fn text(&self, range: Range<usize>) -> Text<'_, 'de> {
+        if self.marks & ESCAPE == 0 {
+            return Text::Kept(&self.input[range]);
+        }
+        match (self.input.get(range.clone()), &self.decoded[range]) {
+            (Some(raw), text) if raw == text => Text::Kept(raw),
+            (_, text) => Text::Passing(text),
+        }
     }
 
     pub(super) fn is_blank(&self, pair: Pair) -> bool {
@@ -171,17 +192,18 @@ impl<'de> Form<'de> {
     }
 }
 
+#[inline(never)]
+fn decoded_len(raw: &str) -> usize {
+    percent_decode_str(raw).count()
+}
+
 /// Bytes that are not UTF-8 are refused. With U+FFFD in their place they would be lost unnoticed.
-fn decode_keys(input: &str) -> Result<Cow<'_, str>> {
-    if input.contains('%') && decode(input).is_none() {
-        return Err(Error::not_utf_8(input.as_bytes()));
+fn decode_each(input: &str) -> Result<String> {
+    let mut bytes = Vec::with_capacity(input.len());
+    for range in split(input).flat_map(<[_; 2]>::from) {
+        let raw = &input[range.clone()];
+        bytes.resize(range.end - decoded_len(raw), b' ');
+        push_decoded(&mut bytes, raw);
     }
-    let mut keys = Cow::from(input);
-    for (key, _) in split(input) {
-        if let Some(Cow::Owned(decoded)) = decode(&input[key.clone()]) {
-            let padded = " ".repeat(key.len() - decoded.len()) + &decoded;
-            keys.to_mut().replace_range(key, &padded);
-        }
-    }
-    Ok(keys)
+    String::from_utf8(bytes).map_err(|_| Error::not_utf_8(input.as_bytes()))
 }

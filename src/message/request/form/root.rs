@@ -7,7 +7,7 @@ use serde::de::value::SeqDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, SeqAccess, Visitor};
 use serde::forward_to_deserialize_any;
 
-use super::error::{Error, Result, amend};
+use super::error::{Error, Result};
 use super::fields::Fields;
 use super::hidden::Naming;
 use super::keys::{check_depth, longest};
@@ -18,7 +18,7 @@ use super::value::{Value, explain, one_more_wrapper};
 #[inline]
 pub(super) fn read<'de, T: Deserialize<'de>>(input: &'de str) -> Result<T> {
     let form = Form::new(input)?;
-    amend(T::deserialize(Root::<T>::new(&form, None)), explain::<T>)
+    T::deserialize(Root::<T>::new(&form, None)).map_err(explain::<T>)
 }
 
 pub(super) struct Root<'a, 'de, T> {
@@ -40,15 +40,15 @@ impl<'a, 'de, T: Deserialize<'de>> Root<'a, 'de, T> {
     fn fields<'p>(&'p self, pairs: &'p mut Pairs, declared: Names) -> Result<Fields<'p, 'de>> {
         self.form.pairs(pairs);
         for pair in pairs.iter_mut() {
-            let key = self.form.rest(*pair);
-            let mut len = key.len();
-            if self.form.may_have_steps(key) {
-                let fits = |name: &str, rest: &str| {
-                    !rest.starts_with('.') || kind_at::<T>(name).takes_steps(rest)
-                };
-                len = longest(key, declared.iter().copied(), fits).unwrap_or(len);
-                check_depth(&key[..len], &key[len..])?;
-            }
+            let Some(key) = self.form.key_with_steps(*pair) else {
+                *pair = pair.ended();
+                continue;
+            };
+            let fits = |name: &str, rest: &str| {
+                !rest.starts_with('.') || kind_at::<T>(name).takes_steps(rest)
+            };
+            let len = longest(key, declared.iter().copied(), fits).unwrap_or(key.len());
+            check_depth(&key[..len], &key[len..])?;
             pair.name(0..len);
         }
         Ok(Fields::new(self.form, pairs, declared))

@@ -109,7 +109,7 @@ impl<'de> MapAccess<'de> for OneKey<'_> {
     type Error = Error;
 
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
-        self.0.take().map(|it| seed.deserialize(Value::text(Text::new(it.to_owned())))).transpose()
+        self.0.take().map(|it| seed.deserialize(Value::text(Text::Passing(it)))).transpose()
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {

@@ -1,12 +1,11 @@
 //! What was given for one field or item, read as whatever its type asks for.
 
-use std::borrow::Cow;
 use std::cell::Cell;
 
-use serde::de::value::{BytesDeserializer, CowStrDeserializer};
+use serde::de::value::{BytesDeserializer, StrDeserializer};
 use serde::de::{Deserialize, Deserializer, IntoDeserializer, Visitor};
 
-use super::error::{CLASH, Error, Result, amend};
+use super::error::{CLASH, Error, Result};
 use super::fields::Fields;
 use super::items::{Items, may_be_one_number};
 use super::keys::{is_number, next_name, steps};
@@ -24,7 +23,7 @@ pub(super) fn one_more_wrapper(wrappers: u8) -> Result<u8> {
 
 pub(super) enum Given<'a, 'de> {
     /// One pair whose key has been read, a piece of its value, or a key.
-    Text(Text<'de>),
+    Text(Text<'a, 'de>),
     /// Any other pairs, in the order of arrival. Never empty.
     Pairs(&'a Form<'de>, &'a mut [Pair]),
 }
@@ -52,7 +51,7 @@ pub(super) struct Value<'a, 'de> {
 
 impl<'a, 'de> Value<'a, 'de> {
     #[inline]
-    pub(super) fn text(text: Text<'de>) -> Self {
+    pub(super) fn text(text: Text<'a, 'de>) -> Self {
         Self { given: Given::Text(text), blank: Blank::Unasked, wrappers: 0, lists: 0, cut: None }
     }
 
@@ -60,7 +59,7 @@ impl<'a, 'de> Value<'a, 'de> {
     pub(super) fn of(form: &'a Form<'de>, pairs: &'a mut [Pair]) -> Self {
         match *pairs {
             [only] if only.is_direct() => Self::text(form.value(only)),
-            _ => Self { given: Given::Pairs(form, pairs), ..Self::text(Text::new("")) },
+            _ => Self { given: Given::Pairs(form, pairs), ..Self::text(Text::Kept("")) },
         }
     }
 
@@ -70,7 +69,7 @@ impl<'a, 'de> Value<'a, 'de> {
             Given::Text(text) if text.is_blank() => self.read_blank(),
             _ => T::deserialize(self),
         };
-        amend(value, explain::<T>)
+        value.map_err(explain::<T>)
     }
 
     /// A blank is `None` for the innermost option, unless the type in that takes it.
@@ -93,16 +92,16 @@ impl<'a, 'de> Value<'a, 'de> {
         let Given::Text(text) = &self.given else { return None };
         let may_take = match kind {
             Kind::Integer | Kind::Float | Kind::Fields => false,
-            Kind::Flag => text.is_bare,
-            Kind::Enum(variants) => variants.contains(&&*text.text),
+            Kind::Flag => text.is_bare(),
+            Kind::Enum(variants) => variants.contains(&text.get()),
             _ => true,
         };
-        let value = || Self { given: Given::Text(text.clone()), ..*self };
+        let value = || Self { given: Given::Text(*text), ..*self };
         may_take.then(|| T::deserialize(value()).ok()).flatten()
     }
 
     #[inline(always)]
-    fn into_text(self) -> Result<Text<'de>> {
+    fn into_text(self) -> Result<Text<'a, 'de>> {
         match self.given {
             Given::Text(text) => Ok(text),
             Given::Pairs(form, pairs) => only_text(form, pairs),
@@ -111,24 +110,25 @@ impl<'a, 'de> Value<'a, 'de> {
 
     /// The text for a type whose values hold no commas.
     #[inline(always)]
-    fn word(self, is_float: bool) -> Result<Text<'de>> {
+    fn word(self, is_float: bool) -> Result<Text<'a, 'de>> {
         let Some(cut) = self.cut else { return self.into_text() };
         let text = self.into_text()?;
-        cut.set(!(is_float && may_be_one_number(&text.text)));
+        cut.set(!(is_float && may_be_one_number(text.get())));
         Ok(if cut.get() { text.part(|it| it.split(',').next().unwrap_or(it)) } else { text })
     }
 }
 
 #[cold]
-pub(super) fn explain<'de, T: Deserialize<'de>>(error: &mut Error) {
-    if Shape::of::<T>().kind == Kind::Any {
-        error.mark_untyped();
-    }
+pub(super) fn explain<'de, T: Deserialize<'de>>(error: Error) -> Error {
+    if Shape::of::<T>().kind == Kind::Any { error.untyped() } else { error }
 }
 
 /// The values under the field's own key, or that with `[]` or an index. Beside the field's own key,
 /// `q[x]` is the key of something else.
-fn texts<'de>(form: &Form<'de>, pairs: &[Pair]) -> Result<impl Iterator<Item = Text<'de>>> {
+fn texts<'a, 'de>(
+    form: &'a Form<'de>,
+    pairs: &[Pair],
+) -> Result<impl Iterator<Item = Text<'a, 'de>>> {
     let is_own = |pair: &&Pair| {
         steps(form.rest(**pair))
             .next()
@@ -140,7 +140,7 @@ fn texts<'de>(form: &Form<'de>, pairs: &[Pair]) -> Result<impl Iterator<Item = T
     Ok(pairs.iter().filter(is_own).map(|it| form.value(*it)))
 }
 
-fn only_text<'de>(form: &Form<'de>, pairs: &[Pair]) -> Result<Text<'de>> {
+fn only_text<'a, 'de>(form: &'a Form<'de>, pairs: &[Pair]) -> Result<Text<'a, 'de>> {
     let mut texts = texts(form, pairs)?;
     texts
         .next()
@@ -148,13 +148,13 @@ fn only_text<'de>(form: &Form<'de>, pairs: &[Pair]) -> Result<Text<'de>> {
         .ok_or_else(|| Error::new("it is given more than once"))
 }
 
-fn read_bool(text: &Text<'_>) -> Result<bool> {
+fn read_bool(text: Text<'_, '_>) -> Result<bool> {
     let is_among =
-        |words: [&str; 4]| words.iter().any(|it| it.eq_ignore_ascii_case(text.text.trim()));
-    let is_true = text.is_bare || is_among(["true", "1", "on", "yes"]);
+        |words: [&str; 4]| words.iter().any(|it| it.eq_ignore_ascii_case(text.get().trim()));
+    let is_true = text.is_bare() || is_among(["true", "1", "on", "yes"]);
     match is_true || is_among(["false", "0", "off", "no"]) {
         true => Ok(is_true),
-        false => Err(Error::new(format_args!("{:?} is neither true nor false", text.text))),
+        false => Err(Error::new(format_args!("{:?} is neither true nor false", text.get()))),
     }
 }
 
@@ -170,7 +170,7 @@ macro_rules! numbers {
     ($is_float:literal: $($method:ident $visit:ident),*) => {$(
         #[inline]
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-            visitor.$visit(self.word($is_float)?.text.trim_ascii().parse().map_err(Error::new)?)
+            visitor.$visit(self.word($is_float)?.get().trim_ascii().parse().map_err(Error::new)?)
         }
     )*};
 }
@@ -203,9 +203,10 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
 
     #[inline]
     fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match self.into_text()?.text {
-            Cow::Borrowed(text) => visitor.visit_borrowed_str(text),
-            Cow::Owned(text) => visitor.visit_string(text),
+        match self.into_text()? {
+            Text::Kept(text) => visitor.visit_borrowed_str(text),
+            Text::Passing(text) => visitor.visit_str(text),
+            Text::Bare => visitor.visit_borrowed_str(""),
         }
         .map_err(Error::typed)
     }
@@ -227,11 +228,11 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
     /// A checkbox comes with a hidden `false`, before it in Rails and after it in ASP.NET.
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let Given::Pairs(form, pairs) = self.given else {
-            return visitor.visit_bool(read_bool(&self.word(false)?)?);
+            return visitor.visit_bool(read_bool(self.word(false)?)?);
         };
-        let mut given = texts(form, pairs)?.filter(|it| it.is_bare || !it.is_blank());
+        let mut given = texts(form, pairs)?.filter(|it| it.is_bare() || !it.is_blank());
         visitor
-            .visit_bool(given.try_fold(false, |is_on, it| Ok::<_, Error>(is_on | read_bool(&it)?))?)
+            .visit_bool(given.try_fold(false, |is_on, it| Ok::<_, Error>(is_on | read_bool(it)?))?)
     }
 
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -247,7 +248,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         let blank = match (self.blank, &self.given) {
             (Blank::NoneAt(..=1), _) => return visitor.visit_none(),
             (Blank::NoneAt(number), _) => Blank::NoneAt(number - 1),
-            (Blank::Unasked, Given::Text(it)) if it.text.is_empty() && !it.is_bare => {
+            (Blank::Unasked, Given::Text(it)) if it.get().is_empty() && !it.is_bare() => {
                 return visitor.visit_none();
             }
             (other, _) => other,
@@ -310,7 +311,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
                 visitor.visit_enum(Fields::nested(form, pairs, variants)?)
             }
             _ => visitor
-                .visit_enum(CowStrDeserializer::new(self.word(false)?.text))
+                .visit_enum(StrDeserializer::new(self.word(false)?.get()))
                 .map_err(Error::typed),
         }
     }
