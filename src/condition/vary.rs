@@ -1,6 +1,6 @@
 //! The headers that a choice has looked at.
 
-use http::header::{Entry, OccupiedEntry, VARY};
+use http::header::VARY;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::media::list;
@@ -45,21 +45,18 @@ impl Vary {
     /// Adds a line with the names that a response does not have yet.
     #[inline]
     pub(crate) fn add_to(self, headers: &mut HeaderMap) {
-        let Some(line) = self.0 else { return };
-        match headers.entry(VARY) {
-            Entry::Vacant(none) => drop(none.insert(line)),
-            Entry::Occupied(there) => Self(Some(line)).add_beside(there),
+        // A response has few headers, so this is quicker than hashing the name.
+        let new = if headers.keys().any(|it| it == VARY) { self.not_in(headers) } else { self };
+        if let Some(line) = new.0 {
+            headers.append(VARY, line);
         }
     }
 
     #[inline(never)]
-    fn add_beside(self, mut there: OccupiedEntry<'_, HeaderValue>) {
-        let is_new = |name: &&[u8]| {
-            there.iter().flat_map(list).all(|it| it != b"*" && !it.eq_ignore_ascii_case(name))
-        };
-        if self.names().any(|it| is_new(&it)) {
-            Self::of(self.names().filter(is_new)).0.into_iter().for_each(|line| there.append(line));
-        }
+    fn not_in(&self, headers: &HeaderMap) -> Self {
+        let there = || headers.get_all(VARY).iter().flat_map(list);
+        let is_new = |name: &&[u8]| there().all(|it| it != b"*" && !it.eq_ignore_ascii_case(name));
+        Self::of(self.names().filter(is_new))
     }
 }
 

@@ -14,9 +14,7 @@ use crate::message::{
     Body, Grpc, Matched, Rare, Request, Stage, TableHandle, authority, sole_authority,
 };
 use crate::path::Path;
-use crate::stack::{
-    Boxed, Finish, Fork, Format, Inner, Part, Pending, Pool, ResponseFuture, with_vary,
-};
+use crate::stack::{Boxed, Finish, Fork, Format, Inner, Part, Pending, Pool, ResponseFuture};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
 use crate::trie::Spans;
 
@@ -77,12 +75,13 @@ impl Engine {
 
     #[inline]
     pub(super) fn respond(&self, request: Request) -> ResponseFuture {
-        let mut finish = Finish { is_grpc: Grpc::is_call(&request), ..Finish::default() };
+        let mut finish = Finish::default();
         let pending = self.dispatch(request, &mut finish);
         ResponseFuture::new(pending, finish)
     }
 
     fn dispatch(&self, mut request: Request, finish: &mut Finish) -> Pending {
+        finish.is_grpc = Grpc::is_call(&request);
         Body::take_over(&mut request);
         // These count references, which would wait for the walk's loads if it came after them.
         let uri = copy_of(request.uri());
@@ -94,10 +93,16 @@ impl Engine {
         finish.omits_body =
             self.is_outermost && request.method() == Method::HEAD && parent.is_none();
 
-        let (mut spans, mut vary) = (Spans::new(), Vary::default());
+        let mut spans = Spans::new();
         let mut found = match &self.entry {
             Entry::Routes(fork) if self.table.has_conditions || parent.is_some_and(has_kept) => {
-                self.resolve_with_conditions(fork, &request, &mut rare, &mut vary, &mut spans)
+                self.resolve_with_conditions(
+                    fork,
+                    &request,
+                    &mut rare,
+                    &mut finish.vary,
+                    &mut spans,
+                )
             }
             Entry::Routes(_) => self.resolve(&request, rare.as_deref(), None, &mut spans),
             Entry::Layers(_) => Resolution::new(self.table.group(0).refusal),
@@ -111,7 +116,7 @@ impl Engine {
                 Err(answer) => {
                     let matched = || Matched::bare(handle, endpoint, uri, rare);
                     Format::show_unmatched(&mut finish.format, &mut request, matched);
-                    return self.label(answer, vary, &mut finish.format, endpoint);
+                    return self.label(answer, finish, endpoint);
                 }
             },
             Entry::Layers(pool) => (pool, 0),
@@ -137,7 +142,7 @@ impl Engine {
             crate::message::Usage::note_match(&request);
         }
         Format::show(&mut finish.format, &request);
-        self.label(pool.call(slot, request), vary, &mut finish.format, endpoint)
+        self.label(pool.ask(slot).call(request), finish, endpoint)
     }
 
     #[inline]
@@ -146,21 +151,10 @@ impl Engine {
     }
 
     #[inline(always)]
-    fn label(
-        &self,
-        pending: Pending,
-        vary: Vary,
-        format: &mut Option<Format>,
-        endpoint: u32,
-    ) -> Pending {
-        let pending = if vary.is_empty() { pending } else { with_vary(pending, vary) };
-        if self.route_in_response {
-            with_route(
-                ResponseFuture::new(pending, Finish::with(format.take())),
-                self.table.endpoint(endpoint),
-            )
-        } else {
-            pending
+    fn label(&self, pending: Pending, finish: &mut Finish, endpoint: u32) -> Pending {
+        match self.route_in_response {
+            true => with_route(pending, finish.format.take(), self.table.endpoint(endpoint)),
+            false => pending,
         }
     }
 
@@ -253,7 +247,8 @@ impl Engine {
 }
 
 #[inline(never)]
-fn with_route(future: ResponseFuture, endpoint: &RouteInfo) -> Pending {
+fn with_route(pending: Pending, format: Option<Format>, endpoint: &RouteInfo) -> Pending {
+    let future = ResponseFuture::new(pending, Finish { format, ..Finish::default() });
     let route = endpoint.as_route().cloned();
     Box::pin(async {
         let mut response = future.await.unwrap_or_else(|never: Infallible| match never {});

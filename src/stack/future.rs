@@ -10,6 +10,7 @@ use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http_body::Body as _;
 
 use super::{Format, fit_to_grpc};
+use crate::condition::Vary;
 use crate::message::{Body, Response};
 
 /// Two words, so it is returned in registers.
@@ -30,6 +31,8 @@ pub struct ResponseFuture {
 #[derive(Default)]
 pub(crate) struct Finish {
     pub(crate) format: Option<Format>,
+    /// The headers that chose the route.
+    pub(crate) vary: Vary,
     /// hyper's HTTP/2 server would send the body of an answer to HEAD.
     pub(crate) omits_body: bool,
     pub(crate) is_grpc: bool,
@@ -37,8 +40,8 @@ pub(crate) struct Finish {
 
 impl Finish {
     #[inline]
-    pub(crate) fn with(format: Option<Format>) -> Self {
-        Self { format, omits_body: false, is_grpc: false }
+    fn is_nothing(&self) -> bool {
+        self.format.is_none() && self.vary.is_empty() && !self.omits_body && !self.is_grpc
     }
 }
 
@@ -59,7 +62,7 @@ impl Future for ResponseFuture {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        if let Finish { format: None, omits_body: false, is_grpc: false } = self.finish {
+        if self.finish.is_nothing() {
             return self.pending.as_mut().poll(cx);
         }
         self.poll_and_finish(cx)
@@ -74,6 +77,9 @@ impl ResponseFuture {
         if let Poll::Ready(Ok(response)) = &mut polled {
             if let Some(format) = &self.finish.format {
                 format.apply(response);
+            }
+            if !self.finish.vary.is_empty() {
+                std::mem::take(&mut self.finish.vary).add_to(response.headers_mut());
             }
             if self.finish.is_grpc {
                 fit_to_grpc(response);

@@ -12,10 +12,7 @@ use tower::{BoxError, Service};
 use super::adapter::Erased;
 use super::answer::lost_match;
 use super::intake::Intake;
-use super::pool::call_when_ready;
-use super::{
-    Boxed, Finish, Fork, Format, HttpService, Part, Pending, Pool, ResponseFuture, with_vary,
-};
+use super::{Boxed, Finish, Fork, Format, HttpService, Part, Pending, Pool, ResponseFuture};
 use crate::message::{Body, Matched, Request, Response, same_type};
 
 /// The service that the router hands to a layer: all that lies inside it.
@@ -74,36 +71,25 @@ impl Inner {
 
     #[inline(always)]
     pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
-        let mut format = None;
-        let pending = self.pass_on::<true>(request, &mut format);
-        ResponseFuture::new(pending, Finish::with(format))
+        let mut finish = Finish::default();
+        let pending = self.pass_on(request, &mut finish);
+        ResponseFuture::new(pending, finish)
     }
 
-    /// A layer may be a cache, so each is shown `Vary`, as it is shown the format.
-    #[cold]
-    #[inline(never)]
-    fn pass_on_with(&mut self, request: Request, format: &mut Option<Format>) -> Pending {
-        let vary = Matched::of(request.extensions()).and_then(Matched::vary).cloned();
-        with_vary(self.pass_on::<false>(request, format), vary.unwrap_or_default())
-    }
-
-    fn pass_on<const MAY_VARY: bool>(
-        &mut self,
-        mut request: Request,
-        format: &mut Option<Format>,
-    ) -> Pending {
+    fn pass_on(&mut self, mut request: Request, finish: &mut Finish) -> Pending {
         Body::take_over(&mut request);
         let matched = Matched::of(request.extensions());
-        if MAY_VARY && matched.and_then(Matched::vary).is_some() {
-            return self.pass_on_with(request, format);
+        // A layer may be a cache, so each is shown `Vary`, as it is shown the format.
+        if let Some(vary) = matched.and_then(Matched::vary) {
+            finish.vary.add(vary);
         }
-        *format = matched.and_then(Format::of_match);
-        Format::show(format, &request);
+        finish.format = matched.and_then(Format::of_match);
+        Format::show(&mut finish.format, &request);
         let pool = match &*self.target {
             Target::Single(pool) => pool,
             Target::Fork(fork) => {
                 return match fork.choose_for(matched) {
-                    Ok(slot) => fork.pool.call(slot, request),
+                    Ok(slot) => fork.pool.ask(slot).call(request),
                     Err(answer) => answer,
                 };
             }
@@ -113,14 +99,10 @@ impl Inner {
             return answer;
         }
         match asked {
-            Some(mut copy) if self.is_ready => {
-                let pending = copy.call(request);
-                pool.give_back(0, copy);
-                pending
-            }
-            Some(copy) => call_when_ready(copy, request),
-            None => pool.call(0, request),
+            Some(copy) => pool.asked(0, copy, self.is_ready),
+            None => pool.ask(0),
         }
+        .call(request)
     }
 }
 

@@ -8,7 +8,6 @@ mod future;
 mod inner;
 pub(crate) mod intake;
 mod pool;
-mod vary;
 
 pub use adapter::HttpService;
 pub(crate) use adapter::{Boxed, OnError, Responding};
@@ -20,4 +19,3 @@ pub(crate) use future::omit_body;
 pub(crate) use future::{Finish, Pending};
 pub use inner::Inner;
 pub(crate) use pool::{Part, Pool};
-pub(crate) use vary::with_vary;

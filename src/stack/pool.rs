@@ -66,27 +66,44 @@ impl Pool {
         self.home(slot).take().unwrap_or_else(|| self.copy(slot))
     }
 
+    /// For a copy that has been taken, and asked whether it is ready.
     #[inline]
-    pub(super) fn give_back(&self, slot: usize, called: Erased) {
-        self.home(slot).set(Some(called));
+    pub(super) fn asked(&self, slot: usize, copy: Erased, is_ready: bool) -> Callee<'_> {
+        Callee { home: self.home(slot), copy, is_ready }
     }
 
-    /// Calls a service now if it is ready, and otherwise waits for it in the future.
     #[inline(always)]
-    pub(crate) fn call(&self, slot: usize, request: Request) -> Pending {
+    pub(crate) fn ask(&self, slot: usize) -> Callee<'_> {
         let home = self.home(slot);
         let mut copy = home.take().unwrap_or_else(|| self.copy(slot));
         let nobody = &mut Context::from_waker(Waker::noop());
-        if !self.traits[slot].takes_in && copy.poll_ready(nobody).is_pending() {
-            return call_when_ready(copy, request);
+        let is_ready = self.traits[slot].takes_in || copy.poll_ready(nobody).is_ready();
+        Callee { home, copy, is_ready }
+    }
+}
+
+/// The copy that a request goes to. Each function that holds a request while it does something else
+/// copies it once more, so all that is done first.
+pub(crate) struct Callee<'a> {
+    home: &'a Cell<Option<Erased>>,
+    copy: Erased,
+    is_ready: bool,
+}
+
+impl Callee<'_> {
+    /// Calls it now if it is ready, and otherwise waits for it in the future.
+    #[inline(always)]
+    pub(crate) fn call(mut self, request: Request) -> Pending {
+        if !self.is_ready {
+            return call_when_ready(self.copy, request);
         }
-        let future = copy.call(request);
-        home.set(Some(copy));
+        let future = self.copy.call(request);
+        self.home.set(Some(self.copy));
         future
     }
 }
 
 #[cold]
-pub(super) fn call_when_ready(copy: Erased, request: Request) -> Pending {
+fn call_when_ready(copy: Erased, request: Request) -> Pending {
     Box::pin(copy.oneshot(request))
 }

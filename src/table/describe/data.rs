@@ -75,6 +75,7 @@ impl Data {
         self.find::<T>()?.value.downcast_ref()
     }
 
+    #[inline]
     pub(crate) fn shared<T: Send + Sync + 'static>(&self) -> Option<Arc<T>> {
         self.find::<T>()?.value.clone().downcast().ok()
     }

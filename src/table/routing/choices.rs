@@ -56,7 +56,8 @@ impl ByMethod {
 
     #[inline]
     pub(super) fn choose(&self, method: &Method, checker: &Checker<'_>) -> Option<u32> {
-        self.named_for(method).chain(&self.any).find_map(|it| it.choose(checker))
+        let choose = |it: &Siblings| it.choose(checker);
+        self.named_for(method).find_map(choose).or_else(|| self.any.iter().find_map(choose))
     }
 
     /// The routes of every method whose conditions hold.
