@@ -61,6 +61,20 @@ fn a_choice_that_reads_no_header_allocates_no_more() {
 }
 
 #[test]
+fn a_choice_by_header_allocates_only_for_the_header_that_it_adds() {
+    let chosen = Route::get("/", read_all).when(When::accepts("text/csv"));
+    // A map of headers takes two.
+    assert_eq!(per_request(&build(Group::new().route(chosen)), "GET /"), 4 + 2);
+}
+
+#[test]
+fn a_short_json_answer_allocates_as_a_string_does() {
+    let text = build(Group::new().get("/", async |_| String::from("[1,2]")));
+    let json = build(Group::new().get("/", async |_| tower_trie::Json([1, 2])));
+    assert_eq!([&text, &json].map(|it| per_request(it, "GET /")), [7, 7]);
+}
+
+#[test]
 fn a_request_with_no_layers_allocates_four_times_at_any_depth() {
     for depth in [0, 1, 3, 30] {
         let leaf = Group::new().data(1_u8).route(Route::get("/u/{id}/{*rest}", read_all).name("u"));
@@ -101,6 +115,8 @@ fn reading_parameters_and_a_query_allocates_only_what_the_handler_keeps() {
         assert_eq!((repo, number, state, page), ("a", 7, "open", Some(2)));
     }));
     assert_eq!(per_request(&router, "GET /a/7?state=open&page=2"), 4);
+    // One copy holds all that is decoded.
+    assert_eq!(per_request(&router, "GET /a/7?st%61te=open&p%61ge=%32&x=a+b"), 5);
 }
 
 #[test]

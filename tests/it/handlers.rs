@@ -323,3 +323,14 @@ async fn pages_redirects_and_shared_data() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_json_answer_is_what_serde_json_writes_at_any_length() {
+    use tower_trie::ResponseExt;
+
+    for (len, count) in (0..2100).flat_map(|len| [(len, 1), (len, 3), (len % 5, len)]) {
+        let value = Vec::from_iter((0..count).map(|at| (at, "x".repeat(len) + "\n")));
+        let written = Json(&value).into_response().into_bytes().await.unwrap();
+        assert!(written == serde_json::to_vec(&value).unwrap(), "{count} of {len}");
+    }
+}

@@ -48,6 +48,7 @@ pub trait RequestExt: sealed::Sealed {
     /// groups that this router is mounted in. If there is none, the rejection is a logged 500;
     /// nothing is logged unless it becomes a response, so `.ok()` is a fair way to ask.
     #[track_caller]
+    #[inline]
     fn data<T: 'static>(&self) -> Result<&T, Rejection> {
         let matched = Matched::of(self.request().extensions());
         match matched.and_then(Matched::data) {
@@ -70,6 +71,7 @@ pub trait RequestExt: sealed::Sealed {
     /// }
     /// ```
     #[track_caller]
+    #[inline]
     fn shared<T: Send + Sync + 'static>(&self) -> Result<Arc<T>, Rejection> {
         let matched = Matched::of(self.request().extensions());
         match matched.and_then(|it| it.inheritance().find_map(|it| it.details.data.shared())) {

@@ -128,6 +128,7 @@ macro_rules! respond_as_rejection {
 
 respond_as_rejection!(BoxError, BodyError, UrlError, std::io::Error);
 
+#[inline]
 pub(super) fn with_content_type(body: Body, content_type: HeaderValue) -> Response {
     let mut response = Response::new(body);
     response.headers_mut().insert(CONTENT_TYPE, content_type);
@@ -156,6 +157,10 @@ impl<const N: usize> IntoResponse for &'static [u8; N] {
 /// Each replaces those of its name. But cookies and `Vary` add up, since each line is somebody's own.
 pub(crate) fn set_headers(headers: &mut HeaderMap, mut new: HeaderMap) {
     for name in [SET_COOKIE, VARY] {
+        // There are few, so this is quicker than hashing the name.
+        if new.keys().all(|it| it != name) {
+            continue;
+        }
         for line in new.get_all(&name) {
             if headers.get_all(&name).iter().all(|it| it != line) {
                 headers.append(&name, line.clone());

@@ -4,6 +4,7 @@ use http::HeaderValue;
 use serde::Serialize;
 
 use super::convert::with_content_type;
+use super::staged::{STAGE_LEN, Staged};
 use super::{IntoResponse, Rejection};
 use crate::message::Response;
 
@@ -16,11 +17,11 @@ pub struct Json<T>(pub T);
 
 impl<T: Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
-        // Most answers fit, and allocators still serve this size from their fastest cache.
-        let mut json = Vec::with_capacity(1024);
-        match serde_json::to_writer(&mut json, &self.0) {
+        let mut stage = [0; STAGE_LEN];
+        let mut json = serde_json::Serializer::new(Staged::on(&mut stage));
+        match self.0.serialize(&mut json) {
             Ok(()) => with_content_type(
-                json.into(),
+                json.into_inner().into_bytes().into(),
                 const { HeaderValue::from_static("application/json") },
             ),
             Err(error) => {

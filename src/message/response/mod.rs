@@ -7,6 +7,8 @@ mod json;
 mod kind;
 mod page;
 mod rejection;
+#[cfg(feature = "json")]
+mod staged;
 mod status;
 mod values;
 
