@@ -45,12 +45,26 @@ def run_round(only: str) -> Round:
     return times
 
 
-def run_services() -> Round:
-    """That benchmark has rounds of its own, and prints its table."""
-    command = ["cargo", "bench", "--quiet", "--package", "benches", "--bench", "services"]
-    table = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
-    print(table)
-    return {row: {OURS: float(ours), "axum": float(theirs)} for row, ours, theirs in re.findall(r"`(.+)` \| (\d+) \| (\d+)", table)}
+def run_services(layout: int | None) -> dict[str, list[float]]:
+    """That benchmark has rounds of its own. Each row has our time, axum's, their ratio and the median round's."""
+    command = ["cargo", "rustc", "--quiet", "--profile", "bench", "--package", "benches", "--bench", "services", "--message-format", "json"]
+    shuffle = ["--", f"-Clink-arg=-Wl,--shuffle-sections=.text*={layout}"] if layout else []
+    built = subprocess.run([*command, *shuffle], cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+    *_, program = filter(None, (json.loads(line).get("executable") for line in built.splitlines()))
+    table = subprocess.run([program], cwd=ROOT / "benches", check=True, stdout=subprocess.PIPE, text=True).stdout
+    return {row: [float(it) for it in cells.split("|")] for row, cells in re.findall(r"`(.+)` \|(.+)\|", table)}
+
+
+def report_services(runs: list[dict[str, list[float]]]) -> Round:
+    """Prints each row's medians. The best run would only be that of the luckiest layout."""
+    times: Round = {}
+    print("\n| Row | tower-trie, ns | axum, ns | Ratio | Range | Median round |\n|---|---|---|---|---|---|")
+    for row in runs[0]:
+        columns = list(zip(*(run[row] for run in runs), strict=True))
+        ours, theirs, ratio, usual = map(statistics.median, columns)
+        print(f"| `{row}` | {ours:,.0f} | {theirs:,.0f} | {ratio:.2f} | {min(columns[2]):.2f}-{max(columns[2]):.2f} | {usual:.2f} |")
+        times[row] = {OURS: ours, "axum": theirs}
+    return times
 
 
 def best(rounds: list[Round], group: str) -> dict[str, float]:
@@ -99,11 +113,13 @@ def main() -> None:
     parser.add_argument("only", nargs="?", default=".", help="a regular expression for the benchmarks to run")
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--chart", type=Path, help="an SVG file to write; needs the lookups and the requests, and runs `services` too")
+    parser.add_argument("--shuffle", action="store_true", help="link `services` in another order for each round; needs lld, Rust's linker on x86-64 Linux")
     arguments = parser.parse_args()
     rounds = [run_round(arguments.only) for _ in range(arguments.rounds)]
     print_table(rounds)
     if arguments.chart:
-        arguments.chart.write_text(chart(run_services() | {group: best(rounds, group) for group in rounds[0]}))
+        services = report_services([run_services(it + 1 if arguments.shuffle else None) for it in range(arguments.rounds)])
+        arguments.chart.write_text(chart(services | {group: best(rounds, group) for group in rounds[0]}))
 
 
 if __name__ == "__main__":
