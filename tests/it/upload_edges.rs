@@ -6,11 +6,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use futures_util::stream;
-use http::StatusCode;
 use serde::Deserialize;
 use tower_trie::middleware::defaults;
-use tower_trie::typed::{Form, FromRequest, Multipart, post};
-use tower_trie::{Body, BodyLimit, Group, Rejection, Request, RequestExt, Streaming, openapi};
+use tower_trie::typed::{Form, Multipart, post};
+use tower_trie::{Body, BodyLimit, Group, Rejection, RequestExt, Streaming, openapi};
 
 use crate::support::described::{document_of, only_operation};
 use crate::support::*;
@@ -166,20 +165,10 @@ async fn an_optional_form_with_no_fields_is_none_in_both_encodings() {
     );
 }
 
-struct Login;
-
-impl FromRequest for Login {
-    type Needs = ();
-    type Rejection = StatusCode;
-
-    async fn from_request((): (), _: &mut Request) -> Result<Self, StatusCode> {
-        Err(StatusCode::UNAUTHORIZED)
-    }
-}
-
 #[tokio::test]
 async fn an_option_does_not_buffer_a_body_that_it_refuses() {
-    let router = build(Group::new().route(post("/", async |_: Option<Multipart>, _: Login| {})));
+    let router =
+        build(Group::new().route(post("/", async |_: Option<Multipart>, _: FailedLogin| {})));
     let taken = Arc::new(AtomicUsize::new(0));
     let count = taken.clone();
     let pieces = std::iter::repeat_n(vec![0; 1000], 1000);

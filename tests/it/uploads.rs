@@ -7,11 +7,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::{FutureExt, StreamExt, stream};
-use http::StatusCode;
 use serde::Deserialize;
 use serde_json::json;
 use tower_trie::middleware::{Next, defaults, from_fn};
-use tower_trie::typed::{Axum, Form, FromRequest, Multipart, post};
+use tower_trie::typed::{Axum, Form, Multipart, post};
 use tower_trie::{
     Body, BodyLimit, Group, Rejection, RejectionKind as Kind, Request, RequestExt, Streaming,
     openapi,
@@ -258,23 +257,12 @@ fn a_call_that_is_cancelled_loses_nothing() {
     assert_eq!(seen, b"aonebctwo");
 }
 
-struct Login;
-
-impl FromRequest for Login {
-    type Needs = ();
-    type Rejection = StatusCode;
-
-    async fn from_request((): (), _: &mut Request) -> Result<Self, StatusCode> {
-        Err(StatusCode::UNAUTHORIZED)
-    }
-}
-
 #[tokio::test]
 async fn a_login_after_it_runs_before_the_body_is_read() {
     for route in [
-        post("/", async |_: Multipart, _: Login| {}),
-        post("/", async |_: Option<Multipart>, _: Request, _: Login| {}),
-        post("/", async |_: (Result<Multipart, Rejection>, Login)| {}),
+        post("/", async |_: Multipart, _: FailedLogin| {}),
+        post("/", async |_: Option<Multipart>, _: Request, _: FailedLogin| {}),
+        post("/", async |_: (Result<Multipart, Rejection>, FailedLogin)| {}),
     ] {
         let (body, taken) = counted(&written(&[("name=a", "x")]), 5);
         let reply = send(&build(Group::new().route(route)), request("POST /", &[TYPE], body)).await;

@@ -170,3 +170,15 @@ pub fn github() -> impl Iterator<Item = (http::Method, &'static str, &'static st
         (method.parse().unwrap(), pattern, path)
     })
 }
+
+/// An argument that refuses every request.
+pub struct FailedLogin;
+
+impl tower_trie::typed::FromRequest for FailedLogin {
+    type Needs = ();
+    type Rejection = http::StatusCode;
+
+    async fn from_request((): (), _: &mut Request) -> Result<Self, Self::Rejection> {
+        Err(http::StatusCode::UNAUTHORIZED)
+    }
+}
