@@ -25,6 +25,7 @@ mod ecosystem;
 mod error_edges;
 mod errors;
 mod files;
+mod form_escapes;
 mod form_rules;
 mod form_types;
 mod form_writers;

@@ -127,13 +127,15 @@ impl Error {
     }
 }
 
-/// serde blames no field for a text that it had put aside. A borrowed one is known by its address.
+/// serde blames no field for a text that it had put aside. A borrowed one is known by its address,
+/// and a decoded one only if no other key has the same text.
 fn path_of(input: &str, within: &str, text: &str, address: usize) -> Option<String> {
     let field = within.split(['[', '.']).next()?;
     let pairs =
         || split(input).filter_map(|(key, value)| decode(&input[key]).zip(decode(&input[value])));
     let equal = || pairs().filter(|(key, value)| key.starts_with(field) && value == text);
-    let (key, _) = equal().find(|it| it.1.as_ptr().addr() == address).or_else(|| equal().next())?;
+    let sole = || equal().next().filter(|first| equal().all(|it| it.0 == first.0));
+    let (key, _) = equal().find(|it| it.1.as_ptr().addr() == address).or_else(sole)?;
     let (name, rest) = key.split_at(key.find('[').unwrap_or(key.len()));
     Some(steps(rest).fold(name.to_owned(), |path, (name, _)| match name {
         "" => path,

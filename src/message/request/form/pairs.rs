@@ -154,7 +154,8 @@ impl<'de> Form<'de> {
 
     #[inline(always)]
     pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
-        self.text(pair.group as usize..pair.rest as usize)
+        let range = pair.group as usize..pair.rest as usize;
+        self.text(range.clone(), range)
     }
 
     #[inline(always)]
@@ -164,7 +165,7 @@ impl<'de> Form<'de> {
         };
         let start = pair.end as usize + 1;
         let len = after.iter().position(|&byte| byte == b'&').unwrap_or(after.len());
-        self.text(self.after_padding(start..start + len))
+        self.text(start..start + len, self.after_padding(start..start + len))
     }
 
     /// Where a whole key or value of the input is once it is decoded.
@@ -177,11 +178,11 @@ impl<'de> Form<'de> {
     }
 
     #[inline(always)]
-    fn text(&self, range: Range<usize>) -> Text<'_, 'de> {
+    fn text(&self, raw: Range<usize>, decoded: Range<usize>) -> Text<'_, 'de> {
         if self.marks & ESCAPE == 0 {
-            return Text::Kept(&self.input[range]);
+            return Text::Kept(&self.input[raw]);
         }
-        match (self.input.get(range.clone()), &self.decoded[range]) {
+        match (self.input.get(raw), &self.decoded[decoded]) {
             (Some(raw), text) if raw == text => Text::Kept(raw),
             (_, text) => Text::Passing(text),
         }
