@@ -87,7 +87,7 @@ fn fields_are_independent(root: Root, fields: &Fields, text: &str) {
         let pairs = Vec::from_iter(text.split('&').filter(|it| owner(it) == own));
         let types =
             [0, 1, 2].map(|at| if own == Some(at) { fields.types[at].clone() } else { Type::Bool });
-        read(root, &Fields { types, ..*fields }, &format!("&{}&", pairs.join("&")))
+        read(root, &Fields { types, ..*fields }, &format!("&&{}&", pairs.join("&")))
     };
     let each = [Some(0), Some(1), Some(2), None].map(alone);
     match read(root, fields, text) {
@@ -128,7 +128,7 @@ fn each_pair_is_read_once(root: Root, fields: &Fields, text: &str) {
     let pairs =
         Vec::from_iter(keys.zip(70_707_000..).map(|(key, number)| format!("{key}={number}")));
     let text = pairs.join("&");
-    let Ok(read) = read(root, fields, &format!("&{text}")) else { return };
+    let Ok(read) = read(root, fields, &format!("&&{text}")) else { return };
     for pair in pairs.iter().filter(|_| text.matches("70707").count() == pairs.len()) {
         let (key, number) = (key(pair), pair.rsplit('=').next().unwrap());
         let times = read.each_ref().map(|it| it.matches(number).count());
@@ -168,8 +168,8 @@ pub fn memory_is_bounded(fields: &Fields, text: &str) {
 }
 
 pub fn check(fields: &Fields, text: &str) {
-    // The ends of a body are trimmed.
-    let text = &format!("&{text}&");
+    // The ends of a body are trimmed, and a zero in its first two bytes means UTF-16.
+    let text = &format!("&&{text}&");
     let roots = [Root::Struct, Root::Flattened, Root::FlattenedWithMap, Root::Tagged];
     // From its own buffer, serde follows a chain without end.
     for root in roots.into_iter().take(if has_chain(fields) { 1 } else { 4 }) {
