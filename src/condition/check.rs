@@ -3,7 +3,10 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use http::header::{ACCESS_CONTROL_REQUEST_HEADERS, CONTENT_TYPE, COOKIE};
+use http::header::{
+    ACCEPT, ACCEPT_LANGUAGE, ACCESS_CONTROL_REQUEST_HEADERS, CONTENT_LANGUAGE, CONTENT_TYPE,
+    COOKIE, RANGE,
+};
 use http::{HeaderMap, HeaderName, Request};
 use smallvec::SmallVec;
 
@@ -64,6 +67,13 @@ impl From<bool> for Outcome {
 pub(crate) struct Standing {
     pub(crate) narrowness: Narrowness,
     preference: Preference,
+}
+
+impl From<Narrowness> for Standing {
+    #[inline]
+    fn from(narrowness: Narrowness) -> Self {
+        Self { narrowness, preference: Preference::Default }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -144,8 +154,7 @@ impl<'a> Checker<'a> {
     /// It is for the caller to [`note`](Self::note) their headers. Functions note their own.
     #[inline(always)]
     pub(crate) fn weigh<'c>(&self, conditions: &'c Conditions) -> Result<Standing, Obstacle<'c>> {
-        let (narrowness, preference) = (Narrowness::default(), Preference::Default);
-        let mut standing = Standing { narrowness, preference };
+        let mut standing = Standing::from(Narrowness::default());
         for test in conditions.0.iter() {
             match self.outcome(test) {
                 Outcome::Holds => {}
@@ -218,10 +227,11 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// Whether a preflight lists this header, or need not: the browser itself adds some later.
+    /// Whether a preflight lists this header, or need not: the browser itself adds some later, and Fetch
+    /// calls others safe.
     fn may_send(&self, name: &HeaderName) -> bool {
         let mut names = self.headers.get_all(ACCESS_CONTROL_REQUEST_HEADERS).iter().flat_map(list);
-        name == COOKIE
+        [COOKIE, ACCEPT, ACCEPT_LANGUAGE, CONTENT_LANGUAGE, CONTENT_TYPE, RANGE].contains(name)
             || name.as_str().starts_with("sec-")
             || names.any(|it| it.eq_ignore_ascii_case(name.as_ref()))
     }

@@ -109,7 +109,7 @@ impl Conditions {
     /// Sorts the best first, as far as the request has no say. The later text is the narrower one:
     /// `header a=1` comes after `header a`, and `image/png` after `image/*`.
     pub(crate) fn rank(&self) -> impl Ord + use<'_> {
-        let mut texts = Vec::from_iter(self.texts());
+        let mut texts = Vec::from_iter(self.0.iter().map(|it| it.text_for_rank()));
         texts.sort_unstable_by_key(|it| Reverse(*it));
         (Reverse(self.narrowness()), Vec::from_iter(self.accepted_types()), Reverse(texts))
     }

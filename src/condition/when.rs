@@ -163,19 +163,31 @@ impl Test {
             (Kind::Header(own, _), Kind::Header(name, None)) => own == name,
             (Kind::Query(own, _), Kind::Query(name, None)) => own == name,
             (Kind::ContentType(_), Kind::Header(name, None)) => name == CONTENT_TYPE,
-            (Kind::ContentType(own), Kind::ContentType(it)) => {
+            (Kind::ContentType(own), Kind::ContentType(it))
+            | (Kind::Accepts(own), Kind::Accepts(it)) => {
                 !own.excludes(it) && own.joined_with(it).text() == own.text()
             }
             _ => self.text == other.text,
         }
     }
 
-    /// One `content_type` for two that do not exclude each other.
+    /// One for two `content_type`s, or two `accepts`, that one media type can meet.
     pub(super) fn joined_with(&self, other: &Self) -> Option<Arc<Self>> {
-        let (Kind::ContentType(a), Kind::ContentType(b)) = (&self.kind, &other.kind) else {
-            return None;
-        };
-        Some(Self::new(Kind::ContentType(a.joined_with(b))))
+        Some(Self::new(match (&self.kind, &other.kind) {
+            (Kind::ContentType(a), Kind::ContentType(b)) => Kind::ContentType(a.joined_with(b)),
+            (Kind::Accepts(a), Kind::Accepts(b)) if !a.excludes(b) => {
+                Kind::Accepts(a.joined_with(b))
+            }
+            _ => return None,
+        }))
+    }
+
+    /// The later is the narrower. To ask only that the body has a type is the widest `content_type`.
+    pub(super) fn text_for_rank(&self) -> &str {
+        match &self.kind {
+            Kind::Header(name, None) if name == CONTENT_TYPE => "content_type",
+            _ => &self.text,
+        }
     }
 }
 
@@ -208,6 +220,12 @@ impl Kind {
             (Self::Header(a, Some(x)), Self::Header(b, Some(y))) => a == b && x != y,
             (Self::Query(a, Some(x)), Self::Query(b, Some(y))) => a == b && x != y,
             (Self::ContentType(a), Self::ContentType(b)) => a.excludes(b),
+            (Self::ContentType(it), Self::Header(name, Some(value)))
+            | (Self::Header(name, Some(value)), Self::ContentType(it))
+                if name == CONTENT_TYPE =>
+            {
+                !HeaderValue::from_bytes(value.as_bytes()).is_ok_and(|sent| it.covers(&sent))
+            }
             _ => false,
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use http::Method;
 use utoipa::openapi::path::Operation;
 use utoipa::openapi::{Components, Info, OpenApi, PathItem, Paths, Response};
 
@@ -15,7 +16,8 @@ use super::site::Site;
 use super::{params, valid};
 use crate::{RouteInfo, Routes};
 
-const FOR_ANY: [&str; 5] = ["GET", "POST", "PUT", "PATCH", "DELETE"];
+static FOR_ANY: [Method; 5] =
+    [Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE];
 
 /// A route, and what its handler says of it.
 struct Described<'a> {
@@ -92,8 +94,8 @@ fn slot<'a>(item: &'a mut PathItem, method: &str) -> Option<&'a mut Option<Opera
     })
 }
 
-fn methods(route: &RouteInfo) -> Vec<&str> {
-    route.method().map_or(FOR_ANY.to_vec(), |it| vec![it.as_str()])
+fn methods(route: &RouteInfo) -> &[Method] {
+    route.method().map_or(&FOR_ANY, std::slice::from_ref)
 }
 
 impl<'a> Document<'a> {
@@ -109,7 +111,8 @@ impl<'a> Document<'a> {
         });
         let (mut chosen, others): (Vec<_>, Vec<_>) =
             shown.partition(|Described { route, .. }| {
-                !route.is_mount() && slot(&mut PathItem::default(), methods(route)[0]).is_some()
+                !route.is_mount()
+                    && slot(&mut PathItem::default(), methods(route)[0].as_str()).is_some()
             });
         let docs = |it: &Described<'a>| it.route.all_data::<Doc>().map(std::ptr::from_ref);
         let used: HashSet<_> = chosen.iter().flat_map(docs).collect();
@@ -125,24 +128,22 @@ impl<'a> Document<'a> {
         for own in route.path_templates() {
             let shape = Vec::from_iter(params::pieces(&own).step_by(2)).join("{}");
             let template = self.templates.entry(shape).or_insert_with(|| own.clone()).clone();
-            let mut draft = Draft::new(site, route, &own, &mut self.shared);
-            described.fill(&mut draft, &template);
-            let Draft { mut operation, is_id_edited, .. } = draft;
-            let given = operation.operation_id.take();
             for method in methods(route) {
-                let lower = method.to_ascii_lowercase();
-                let (source, id) = match (given.clone(), route.name()) {
+                let mut draft = Draft::new(site, route, method, &own, &mut self.shared);
+                described.fill(&mut draft, &template);
+                let Draft { mut operation, is_id_edited, .. } = draft;
+                let lower = method.as_str().to_ascii_lowercase();
+                let (source, id) = match (operation.operation_id.take(), route.name()) {
                     (Some(id), _) if is_id_edited => (Source::Edit, id),
                     (_, Some(name)) => (Source::Name, name.into()),
                     (Some(id), None) => (Source::Attribute, id),
                     (None, None) => (Source::Path, ids::from_path(&lower, &own)),
                 };
                 let wish = Wish { source, id, method: lower, is_for_any: route.method().is_none() };
-                let (template, operation) = (template.clone(), operation.clone());
                 self.place(Entry {
                     routes: vec![route],
-                    template,
-                    method: method.into(),
+                    template: template.clone(),
+                    method: method.to_string(),
                     operation,
                     wish,
                 });

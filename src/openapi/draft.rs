@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use http::StatusCode;
+use http::{Method, StatusCode};
 use serde_json::Value;
 use utoipa::openapi::path::{Operation, Parameter, ParameterIn};
 use utoipa::openapi::security::SecurityScheme;
@@ -40,7 +40,8 @@ impl Shared {
 pub(super) struct Draft<'a> {
     pub(super) site: &'a Site<'a>,
     pub(super) route: &'a RouteInfo,
-    /// The one of the route's paths that it is for.
+    /// The one of the route's methods, and of its paths, that it is for.
+    pub(super) method: &'a Method,
     pub(super) template: &'a str,
     pub(super) shared: &'a mut Shared,
     pub(super) operation: Operation,
@@ -93,12 +94,14 @@ impl<'a> Draft<'a> {
     pub(super) fn new(
         site: &'a Site<'a>,
         route: &'a RouteInfo,
+        method: &'a Method,
         template: &'a str,
         shared: &'a mut Shared,
     ) -> Self {
         Self {
             site,
             route,
+            method,
             template,
             shared,
             operation: Operation::new(),

@@ -4,7 +4,7 @@
 //! table is asked.
 
 use http::header::{ACCEPT, CONTENT_TYPE};
-use http::{HeaderMap, HeaderValue, Method};
+use http::{HeaderMap, HeaderValue};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::draft::Draft;
@@ -74,7 +74,7 @@ impl<'a> Draft<'a> {
         let functions = Some(&route.details.conditions)
             .filter(|_| !matches!(lack, Lack::Condition(Condition::Custom(_))));
         let question = Question {
-            method: route.method().unwrap_or(&Method::GET),
+            method: self.method,
             preflight: None,
             path: &path,
             checker: Some(&Checker::imagine(&headers, &query, functions)),

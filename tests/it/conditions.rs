@@ -213,6 +213,7 @@ fn text_that_cannot_match_is_a_build_error() {
         ),
         (When::query("q", "2"), "no request can meet both"),
         (When::content_type("image/png"), "no request can meet both"),
+        (When::header("content-type", "text/csv"), "no request can meet both"),
         (When::content_type("text/csv; a=2"), "no request can meet both"),
     ] {
         let outer = || {

@@ -197,3 +197,44 @@ async fn a_long_accept_is_read_once_however_often_its_route_is_offered() {
     let reply = send(&router, request(&line, &[("accept", &(long + "text/csv"))], ())).await;
     assert_eq!(reply.pair(), (200, "csv"));
 }
+
+#[tokio::test]
+async fn a_content_type_beats_the_sibling_that_takes_any_content_type() {
+    let json = Route::post("/in", says("json")).when(When::content_type("application/json"));
+    let group = Group::new().when(When::has_header("content-type"));
+    let router = build(Group::new().merge(group.route(json).post("/in", says("other"))));
+    let reply = send(&router, request("POST /in", &[("content-type", "application/json")], ()));
+    assert_eq!(reply.await.text, "json");
+}
+
+#[tokio::test]
+async fn a_route_may_narrow_its_groups_accepts_by_a_parameter() {
+    let new = Route::get("/r", says("new")).when(When::accepts("application/json; version=2"));
+    let group = Group::new().when(When::accepts("application/json"));
+    let router = build(Group::new().merge(group.route(new).get("/r", says("old"))));
+    let reply = send(&router, request("GET /r", &[("accept", "application/json; version=2")], ()));
+    assert_eq!(reply.await.text, "new");
+}
+
+#[tokio::test]
+async fn a_406_does_not_go_to_the_group_with_fewer_conditions() {
+    let trail = Trail::default();
+    let json = Group::new().layer(trail.layer("json")).when(When::accepts("application/json"));
+    let csv = Route::get("/r", echo).when(When::accepts("text/csv"));
+    let csv = Group::new().layer(trail.layer("csv")).route(csv);
+    let router = build(Group::new().merge(json.get("/r", echo)).merge(csv));
+    assert_eq!(send(&router, request("GET /r", &[("accept", "a/b")], ())).await.status, 406);
+    assert_eq!(trail.take(), [""; 0]);
+}
+
+#[tokio::test]
+async fn a_miss_passes_the_group_whose_type_the_client_prefers() {
+    let trail = Trail::default();
+    let version = |it| Group::new().layer(trail.layer(it)).when(When::accepts(it)).get("/r", echo);
+    let router = build(Group::new().nest("/a", version("a/v1")).nest("/a", version("a/v2")));
+    for line in ["GET /a/r", "GET /a/typo", "PUT /a/r"] {
+        send(&router, request(line, &[("accept", "a/v1;q=0.5, a/v2")], ())).await;
+        let seen = trail.take().concat();
+        assert!(seen.contains("a/v2") && !seen.contains("a/v1"), "{line}: {seen}");
+    }
+}

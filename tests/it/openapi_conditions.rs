@@ -131,3 +131,12 @@ async fn the_routers_own_refusal_is_listed_if_and_only_if_it_is_given() {
         }
     }
 }
+
+#[tokio::test]
+async fn each_method_of_an_any_route_lists_its_own_refusal() {
+    let any = Route::any("/r", echo).when(When::header("api-version", "2"));
+    let app = Group::new().route(get("/r", async || "a")).route(any);
+    assert_eq!(call(&build(app.clone()), "POST /r").await.status, 405);
+    let document = document_of(app);
+    assert_eq!(keys(&document["paths"]["/r"]["post"]["responses"]), ["405", "default"]);
+}

@@ -204,3 +204,26 @@ async fn a_site_keeps_the_preflights_that_show_no_sign_of_being_for_another() {
         }
     }
 }
+
+/// A browser leaves the CORS-safelisted headers out of its list, even when a script sets them.
+#[tokio::test]
+async fn a_preflight_reaches_a_route_whose_header_a_browser_never_lists() {
+    let mut lost = Vec::new();
+    for condition in [
+        When::header("accept", "text/event-stream"),
+        When::header("accept-language", "de"),
+        When::header("content-language", "de"),
+        When::header("content-type", "text/plain"),
+        When::has_header("range"),
+    ] {
+        let route = Route::put("/a", echo).when(condition.clone()).layer(cors("own"));
+        let alone = Group::new().route(route);
+        let listed = Some("authorization");
+        assert_eq!(preflight(&build(alone.clone()), "/a", listed).await.unwrap(), "own");
+        let with_404_page = build(alone.fallback(|_| async { StatusCode::NOT_FOUND }));
+        if preflight(&with_404_page, "/a", listed).await.is_none() {
+            lost.push(condition);
+        }
+    }
+    assert!(lost.is_empty(), "{lost:?}");
+}

@@ -1,17 +1,17 @@
 //! Whose layers see an answer that no one route gives.
 
 use super::find::Hit;
-use crate::condition::{Checker, Narrowness};
+use crate::condition::{Checker, Standing};
 use crate::table::Table;
 
-/// The innermost group around some groups. Only those with the most conditions count, so that a request
+/// The innermost group around some groups. Only those that would win as siblings count, so that a request
 /// for a new version of an API meets that version's guard and format.
 #[derive(Default)]
 pub(super) struct Around {
     /// With the rank of the host that the first was found under.
     group: Option<(u32, u32)>,
-    /// That of those which count, and whether they have no `accepts`.
-    best: (Narrowness, bool),
+    /// That of those which count.
+    best: Option<Standing>,
 }
 
 impl Around {
@@ -36,9 +36,9 @@ impl Around {
     #[inline(never)]
     fn counts(&mut self, own: u32, table: &Table, checker: &Checker<'_>) -> bool {
         let conditions = table.conditions_of(own);
-        let narrowness =
-            checker.weigh(conditions).map_or_else(|_| conditions.narrowness(), |it| it.narrowness);
-        let rank = (narrowness, conditions.accepted_types().next().is_none());
+        // It fails only if a media type of the group's own is what the request is refused for.
+        let rank =
+            Some(checker.weigh(conditions).unwrap_or_else(|_| conditions.narrowness().into()));
         if rank > self.best {
             *self = Self { group: None, best: rank };
         }

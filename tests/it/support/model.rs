@@ -323,11 +323,11 @@ impl Model {
         }
     }
 
-    /// Of these groups, those with the most conditions.
+    /// Of these groups, those whose conditions the request meets best.
     fn narrowest<'a>(&self, groups: Vec<&'a Vec<String>>) -> Vec<&'a Vec<String>> {
         let counts = |layers: &&Vec<String>| {
             let needs = &self.scopes.iter().find(|it| it.layers == **layers).unwrap().needs;
-            (needs.standing.counts, needs.conditions.iter().any(|it| it.starts_with("accepts")))
+            (needs.standing.counts, needs.standing.liking)
         };
         let best = groups.iter().map(counts).min();
         groups.into_iter().filter(|it| Some(counts(it)) == best).collect()

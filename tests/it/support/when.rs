@@ -53,7 +53,6 @@ pub fn sorted(mut conditions: Vec<String>) -> Vec<String> {
     let implies = |narrow: &String, wide: &String| {
         let rest = narrow.strip_prefix(wide.trim_end_matches('*')).filter(|_| narrow != wide);
         rest.is_some_and(|it| wide.ends_with('*') || it.starts_with(['=', ';']))
-            && !wide.starts_with("accepts")
     };
     conditions
         .iter()
@@ -94,7 +93,7 @@ pub struct Standing {
     /// How many are on headers, whether its type is asked for, and how many are on the query.
     pub counts: Reverse<(usize, bool, usize)>,
     /// The weight of the type and how specific its range is. A default has none, and so comes first.
-    liking: Option<Reverse<(u32, Specificity)>>,
+    pub liking: Option<Reverse<(u32, Specificity)>>,
     types: Vec<String>,
     texts: Reverse<Vec<String>>,
 }
@@ -234,7 +233,12 @@ impl Sent {
         texts.sort_by(|a, b| b.cmp(a));
         let standing = Standing {
             counts: Reverse((on_headers, is_asked_for, on_query)),
-            liking: likings.iter().map(|it| (it.0, it.1)).min().map(Reverse),
+            liking: likings
+                .iter()
+                .map(|it| (it.0, it.1))
+                .min()
+                .filter(|_| barred.is_none())
+                .map(Reverse),
             types,
             texts: Reverse(texts),
         };
