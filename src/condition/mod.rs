@@ -12,7 +12,7 @@ mod when;
 pub(crate) use check::{Checker, Kept, Obstacle, Preflight, Standing};
 pub use head::RequestHead;
 pub use info::Condition;
-pub(crate) use set::{Conditions, Narrowness};
+pub(crate) use set::Conditions;
 pub(crate) use vary::Vary;
 pub(crate) use when::Test;
 pub use when::When;

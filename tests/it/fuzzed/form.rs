@@ -53,6 +53,8 @@ struct Deep {
 
 fn compare<T: DeserializeOwned + Debug>(request: &Request<()>, is_comparable: bool) {
     let query = request.uri().query().unwrap_or_default();
+    // We skip a byte-order mark, which it takes for a part of the first key.
+    let query = query.strip_prefix('\u{FEFF}').unwrap_or(query);
     let ours = request.query::<T>().map(|it| format!("{it:?}"));
     assert!(ours.as_ref().err().is_none_or(|it| it.status() == 400), "{query}");
     // It replaces what is not UTF-8, where we refuse it.
@@ -66,7 +68,8 @@ fn compare<T: DeserializeOwned + Debug>(request: &Request<()>, is_comparable: bo
 pub fn check(input: &str) {
     let Ok(request) = Request::get(format!("/?{input}")).body(()) else { return };
     let query = request.uri().query().unwrap_or_default();
-    let keys = Vec::from_iter(url::form_urlencoded::parse(query.as_bytes()).map(|it| it.0));
+    let pairs = url::form_urlencoded::parse(query.trim_start_matches('\u{FEFF}').as_bytes());
+    let keys = Vec::from_iter(pairs.map(|it| it.0));
     // It drops a field's key that goes on with a bracket or a dot. We read that.
     let drops = |fields: &[&str]| {
         let goes_on = |key: &str, field| {
