@@ -63,7 +63,10 @@ fn location([start, raw, end]: [&str; 3], query: Option<&str>) -> HeaderValue {
     location += end;
     if let Some(query) = query {
         location.push('?');
-        location.extend(utf8_percent_encode(query, CONTROLS));
+        match query.bytes().all(|byte| byte.is_ascii_graphic()) {
+            true => location += query,
+            false => location.extend(utf8_percent_encode(query, CONTROLS)),
+        }
     }
     HeaderValue::try_from(location).expect("control characters are escaped")
 }
