@@ -4,12 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use http::Method;
-
 use super::Problems;
-use super::error::warn;
 use super::scope::Scope;
-use crate::pattern::{Constraint, Pattern, Segment, Wild};
+use crate::pattern::{Pattern, Segment, Wild};
 use crate::table::{
     Allow, GroupNode, Leaf, NO_HOST, Named, Need, Placed, Prefix, Rivals, RouteInfo, Spelling,
     Table, TrailingSlash,
@@ -28,11 +25,11 @@ pub(super) struct Index {
     pub(super) open_needs: Vec<Need>,
     hosts: Builder<u32>,
     host_names: Vec<Option<Arc<str>>>,
-    routes: Builder<Placed>,
+    pub(super) routes: Builder<Placed>,
     prefixes: Builder<Vec<u32>>,
     spellings: Option<Builder<Spellings>>,
     /// The routes with a constraint that accepts all that another does, and so may hide a sibling.
-    wide: Vec<(u32, u32, Vec<Segment>)>,
+    pub(super) wide: Vec<(u32, u32, Vec<Segment>)>,
     /// The fallbacks with conditions: each one's endpoint, its root, and the shape `prefix/{*rest}`.
     choosy: Vec<(u32, u32, Vec<Segment>)>,
 }
@@ -84,11 +81,7 @@ impl Index {
         } else {
             path.shapes().try_for_each(|shape| self.place(id, root, shape))
         };
-        let is_wide = |it: &Constraint| it.text() == "alnum" || it.accepts_anything();
-        let is_wide = |it: &Segment| matches!(it, Segment::Wild(it) if it.constraints().into_iter().flatten().any(is_wide));
-        if path.segments.iter().any(is_wide) && path.optionals == 0 {
-            self.wide.push((id, root, path.segments.clone()));
-        }
+        self.note_if_wide(id, root, path);
         if let Err(other) = placed {
             let [route, other] = [id, other].map(|id| &self.endpoints[id as usize]);
             let advice = format!(
@@ -184,45 +177,6 @@ impl Index {
         }
         here.push(self.groups.len() as u32);
         self.groups.push(group);
-    }
-
-    pub(super) fn warn_of_unreachable(&self) {
-        for (id, root, shape) in &self.wide {
-            let wide = &self.endpoints[*id as usize];
-            let covered = self.routes.covered_by(*root, shape).into_iter().flat_map(|it| &it.ids);
-            for hidden in covered.map(|&id| &self.endpoints[id as usize]) {
-                if (wide.method().is_none() || wide.method() == hidden.method())
-                    && wide.details.conditions.are_among(&hidden.details.conditions)
-                {
-                    warn(
-                        hidden,
-                        hidden.location(),
-                        format_args!(
-                            "it is never reached, since {wide} at {} ranks better and takes all its requests",
-                            wide.location()
-                        ),
-                    );
-                }
-            }
-        }
-    }
-
-    /// A redirect is for any method, and a route for one method comes first whatever the conditions.
-    pub(super) fn warn_of_outranked(&self, redirect: u32, root: u32, path: &Pattern) {
-        let own = &self.endpoints[redirect as usize];
-        let beside =
-            path.shapes().filter_map(|it| self.routes.get(root, it)).flat_map(|it| &it.ids);
-        let wins = |it: &&RouteInfo| {
-            let (theirs, ours) = (&it.details.conditions, &own.details.conditions);
-            it.method() == Some(&Method::GET) && theirs != ours && theirs.are_among(ours)
-        };
-        if let Some(page) = beside.map(|&id| &self.endpoints[id as usize]).find(wins) {
-            let doubt = format!(
-                "it gets no GET, since {page} at {} names the method; use `Route::get` and answer with a `Redirect`",
-                page.location()
-            );
-            warn(own, own.location(), doubt);
-        }
     }
 
     fn rivals(&self) -> Rivals {

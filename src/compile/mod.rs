@@ -7,6 +7,7 @@ mod needs;
 mod redirect;
 mod scope;
 mod stacks;
+mod unreachable;
 
 pub use error::BuildError;
 pub(crate) use error::Problems;
