@@ -10,7 +10,7 @@ use http::request::Parts;
 use http_body_util::BodyExt;
 
 use super::{matching, show, to_axum, uri_too_long};
-use crate::message::{Body, IntoResponse, Rejection, Request, RequestExt, Response, replay};
+use crate::message::{Body, IntoResponse, Rejection, Request, RequestExt, Response};
 use crate::table::{DataType, Want};
 use crate::typed::{Argument, FromRequest, Late, Needs, TakesBody};
 
@@ -149,8 +149,8 @@ async fn for_axum(req: &mut Request, owns_body: bool) -> Result<axum::extract::R
 async fn copy_body(req: &mut Request) -> Result<Body, Rejection> {
     let bytes = req.bytes().await?;
     let trailers = std::mem::take(req.body_mut()).collect().await?.trailers().cloned();
-    *req.body_mut() = replay(Ok((bytes.clone(), trailers.clone())));
-    Ok(replay(Ok((bytes, trailers))))
+    *req.body_mut() = Body::buffered(bytes.clone(), trailers.clone());
+    Ok(Body::buffered(bytes, trailers))
 }
 
 fn refusal(rejection: impl axum::response::IntoResponse) -> Response {

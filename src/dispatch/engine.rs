@@ -10,9 +10,7 @@ use thread_local::ThreadLocal;
 use super::history;
 use crate::condition::{Checker, Preflight, Vary};
 use crate::declare::{AnyLayer, Wrap};
-use crate::message::{
-    Body, Grpc, Matched, Rare, Request, Stage, TableHandle, authority, sole_authority,
-};
+use crate::message::{Grpc, Matched, Rare, Request, Stage, TableHandle, authority, sole_authority};
 use crate::path::Path;
 use crate::stack::{Boxed, Finish, Fork, Format, Inner, Part, Pending, Pool, ResponseFuture};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
@@ -82,7 +80,7 @@ impl Engine {
 
     fn dispatch(&self, mut request: Request, finish: &mut Finish) -> Pending {
         finish.is_grpc = Grpc::is_call(&request);
-        Body::take_over(&mut request);
+        request.body_mut().mark_as_clients();
         // These count references, which would wait for the walk's loads if it came after them.
         let uri = copy_of(request.uri());
         let handle = self.handle().clone();

@@ -8,15 +8,15 @@ use std::sync::{Mutex, PoisonError};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use futures_util::{Stream, TryStreamExt};
-use http_body::{Body as _, Frame, SizeHint};
+use futures_util::{Stream, TryStreamExt, stream};
+use http::HeaderMap;
+use http_body::{Frame, SizeHint};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Empty, Full, StreamBody};
 use hyper::body::Incoming;
 use tower::BoxError;
 
-use super::loan::{Loan, is_question};
-use super::same_type;
+use super::{Rejection, Request, same_type};
 use crate::seam::BoxedBody;
 
 /// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
@@ -37,10 +37,11 @@ enum Repr {
     Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, Side),
     /// One that came in a box, and needs no second.
     Foreign(Mutex<BoxedBody>, Side),
-    Lent(Loan),
+    /// Bytes that a reader put back, followed by the rest of the body.
+    PutBack(Box<(Bytes, Body)>),
 }
 
-pub(super) type Polled = Poll<Option<Result<Frame<Bytes>, BodyError>>>;
+type Polled = Poll<Option<Result<Frame<Bytes>, BodyError>>>;
 
 /// Whose fault it is if a body fails.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -90,36 +91,65 @@ impl Body {
         Self::new(StreamBody::new(stream.map_ok(|chunk| Frame::data(chunk.into()))))
     }
 
-    /// From here on, the body's errors are the client's.
+    /// A body whose first read fails with `failure`.
+    pub(crate) fn failing(failure: Rejection) -> Self {
+        Self::from_stream(stream::iter([Err::<Bytes, _>(failure)]))
+    }
+
+    /// A body of `bytes`, followed by the trailers if there are any.
+    pub(crate) fn buffered(bytes: Bytes, trailers: Option<HeaderMap>) -> Self {
+        match trailers {
+            Some(trailers) => {
+                Self::new(Self::from(bytes).with_trailers(async { Some(Ok(trailers)) }))
+            }
+            None => bytes.into(),
+        }
+    }
+
+    /// Converts a request's body to this type. A request that has one already is not taken apart.
+    #[inline(always)]
+    pub(crate) fn convert<B>(request: Request<B>) -> Request
+    where
+        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+    {
+        match same_type() {
+            Some(same) => same(request),
+            None => request.map(Self::new),
+        }
+    }
+
+    /// Calls [`convert`](Self::convert) and [`mark_as_clients`](Self::mark_as_clients).
+    #[inline(always)]
+    pub(crate) fn adopt<B>(request: Request<B>) -> Request
+    where
+        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+    {
+        let mut request = Self::convert(request);
+        request.body_mut().mark_as_clients();
+        request
+    }
+
+    /// Marks this as a request's body, so that its errors become a 400 and not a 500.
     #[inline]
-    pub(super) fn mark_as_clients(&mut self) {
+    pub(crate) fn mark_as_clients(&mut self) {
         match &mut self.0 {
             Repr::Incoming(_, side) | Repr::Boxed(_, side) | Repr::Foreign(_, side) => {
                 *side = Side::Client;
             }
-            Repr::Lent(loan) => loan.content().rest.mark_as_clients(),
-            Repr::Empty | Repr::Omitted | Repr::Full(_) => {}
+            // The reader that put bytes back has marked the rest.
+            Repr::PutBack(_) | Repr::Empty | Repr::Omitted | Repr::Full(_) => {}
         }
     }
 
-    /// Whether it can neither fail nor make its reader wait.
+    /// Whether the body can neither fail nor make its reader wait.
     #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
     pub(crate) fn is_in_memory(&self) -> bool {
         matches!(self.0, Repr::Empty | Repr::Omitted | Repr::Full(_))
     }
 
-    /// The reply to [`ask`](super::loan::ask).
-    #[cold]
-    fn reply(&mut self, cx: &mut Context<'_>) -> Polled {
-        let loan = match &self.0 {
-            Repr::Full(data) if !data.is_end_stream() => {
-                return Pin::new(&mut data.clone()).poll_frame(cx).map_err(|never| match never {});
-            }
-            Repr::Lent(loan) => loan.clone(),
-            _ => Loan::new(std::mem::take(self)),
-        };
-        self.0 = Repr::Lent(loan.clone());
-        Poll::Ready(Some(Err(BodyError::new(loan))))
+    /// Makes `bytes`, which must not be empty, the next data that the body yields.
+    pub(super) fn put_back(&mut self, bytes: Bytes) {
+        self.0 = Repr::PutBack(Box::new((bytes, std::mem::take(self))));
     }
 
     pub(crate) const fn omitted() -> Self {
@@ -134,15 +164,16 @@ impl http_body::Body for Body {
     #[inline]
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         let this = self.get_mut();
-        if is_question(cx) {
-            return this.reply(cx);
-        }
         let polled = match &mut this.0 {
             Repr::Empty | Repr::Omitted => return Poll::Ready(None),
             Repr::Full(body) => {
                 return Pin::new(body).poll_frame(cx).map_err(|never| match never {});
             }
-            Repr::Lent(loan) => return Pin::new(&mut *loan.content()).poll_frame(cx),
+            Repr::PutBack(parts) => {
+                let (bytes, rest) = std::mem::take(&mut **parts);
+                *this = rest;
+                return Poll::Ready(Some(Ok(Frame::data(bytes))));
+            }
             Repr::Incoming(body, side) => {
                 Pin::new(body).poll_frame(cx).map_err(|error| BodyError::new(error).on(*side))
             }
@@ -170,7 +201,7 @@ impl http_body::Body for Body {
             Repr::Incoming(body, _) => body.is_end_stream(),
             Repr::Boxed(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
             Repr::Foreign(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
-            Repr::Lent(loan) => loan.content().is_end_stream(),
+            Repr::PutBack(_) => false,
         }
     }
 
@@ -183,7 +214,15 @@ impl http_body::Body for Body {
             Repr::Incoming(body, _) => body.size_hint(),
             Repr::Boxed(body, _) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
             Repr::Foreign(body, _) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
-            Repr::Lent(loan) => loan.content().size_hint(),
+            Repr::PutBack(parts) => {
+                let (len, rest) = (parts.0.len() as u64, parts.1.size_hint());
+                let mut hint = SizeHint::new();
+                hint.set_lower(rest.lower().saturating_add(len));
+                if let Some(upper) = rest.upper() {
+                    hint.set_upper(upper.saturating_add(len));
+                }
+                hint
+            }
         }
     }
 }

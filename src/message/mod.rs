@@ -2,7 +2,6 @@
 
 mod body;
 mod grpc;
-mod loan;
 mod matched;
 mod request;
 mod response;

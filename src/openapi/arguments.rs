@@ -1,5 +1,6 @@
 //! What a handler's arguments say of its operation.
 
+use std::any::TypeId;
 use std::convert::Infallible;
 
 use bytes::Bytes;
@@ -81,7 +82,7 @@ impl<T: DescribeArgument + FromRequest<Needs: Argument>> Argument for T {
 
 impl<T: DescribeArgument + OptionalFromRequest<Needs: Argument>> Argument for Option<T> {
     fn docs(_: Sealed) -> [Doc; 2] {
-        let can_refuse = typeid::of::<T::Rejection>() != typeid::of::<Infallible>();
+        let can_refuse = TypeId::of::<T::Rejection>() != TypeId::of::<Infallible>();
         [doc_of::<T::Needs>(), T::describe().of_argument(Leniency::MayBeAbsent, can_refuse)]
     }
 }

@@ -77,7 +77,7 @@ impl Inner {
     }
 
     fn pass_on(&mut self, mut request: Request, finish: &mut Finish) -> Pending {
-        Body::take_over(&mut request);
+        request.body_mut().mark_as_clients();
         let matched = Matched::of(request.extensions());
         // A layer may be a cache, so each is shown `Vary`, as it is shown the format.
         if let Some(vary) = matched.and_then(Matched::vary) {

@@ -13,14 +13,6 @@ async fn streams(req: Request) -> Result<String, BodyError> {
     Ok(format!("{:?} {:?}", body.trailers().cloned(), body.to_bytes()))
 }
 
-/// Reads as a layer does that is written for any body.
-async fn read_any<B>(req: &mut Request<B>) -> bool
-where
-    B: http_body::Body<Data = bytes::Bytes, Error: Into<tower::BoxError>> + Send + Unpin,
-{
-    req.bytes().await.is_ok()
-}
-
 #[tokio::test]
 async fn handlers_services_and_proxies_get_the_same_bytes_again() {
     let ours = from_fn(async |mut req: Request, next: Next| {
@@ -28,9 +20,10 @@ async fn handlers_services_and_proxies_get_the_same_bytes_again() {
         next.run(req).await
     });
     let foreign = axum::middleware::from_fn(
-        async |mut req: axum::extract::Request, next: axum::middleware::Next| {
-            assert_eq!(read_any(&mut req).await, read_any(&mut req).await);
-            next.run(req).await
+        async |req: axum::extract::Request, next: axum::middleware::Next| {
+            let mut req = req.map(Body::new);
+            assert_eq!(req.bytes().await.ok(), req.bytes().await.ok());
+            next.run(req.map(axum::body::Body::new)).await
         },
     );
     let form =
@@ -38,7 +31,7 @@ async fn handlers_services_and_proxies_get_the_same_bytes_again() {
     let routes = Group::new()
         .post("/form", form)
         .post("/streams", streams)
-        .route(Route::post("/small", streams).data(BodyLimit(2)))
+        .route(Route::post("/small", form).data(BodyLimit(2)))
         .mount("/axum", axum::Router::new().fallback(async |text: String| text))
         .mount("/proxy", to(&[upstream(streams).await]));
     for group in [routes.clone().layer(ours), routes.layer(tower_trie::axum::layer(foreign))] {

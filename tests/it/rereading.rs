@@ -1,4 +1,4 @@
-//! However a layer reads the body, the next reader gets all of it or an error.
+//! However a layer reads the body, the next reader gets all of it, or the error that it failed with.
 
 use std::convert::Infallible;
 use std::pin::Pin;
@@ -29,34 +29,33 @@ fn dripping() -> Body {
     }))
 }
 
-/// Reads for so many tenths of a second.
-async fn read_for<B>(req: &mut Request<B>, tenths: u64)
-where
-    B: http_body::Body<Data = bytes::Bytes, Error: Into<tower::BoxError>> + Send + Unpin,
-{
-    if let Ok(Ok(bytes)) =
-        tokio::time::timeout(Duration::from_millis(100 * tenths), req.bytes()).await
-    {
-        assert_eq!(bytes, FORM.concat());
+/// Reads for so many tenths of a second, and up to `limit` bytes.
+async fn try_to_read(req: &mut Request, tenths: u64, limit: usize) {
+    req.extensions_mut().insert(BodyLimit(limit));
+    match tokio::time::timeout(Duration::from_millis(100 * tenths), req.bytes()).await {
+        Ok(Ok(bytes)) => assert!(bytes == FORM.concat() && bytes.len() <= limit),
+        Ok(Err(error)) => assert!(error.status() == 413 && FORM.concat().len() > limit),
+        Err(_elapsed) => {}
     }
+    req.extensions_mut().remove::<BodyLimit>();
 }
 
-/// A layer that reads, and whether all of the body must come through it.
-fn add_reader(rng: &mut Rng, group: Group) -> (Group, bool) {
-    let tenths = pick(rng, &[5, 15, 25, 100, 100]);
+/// Adds a layer that reads all or a part of the body, or wraps it.
+fn add_reader(rng: &mut Rng, group: Group) -> Group {
+    let (tenths, limit) = (pick(rng, &[5, 15, 25, 100, 100]), pick(rng, &[0, 9, 13, 14, 99, 99]));
     let ours = from_fn(async move |mut req: Request, next: Next| {
-        read_for(&mut req, tenths).await;
+        try_to_read(&mut req, tenths, limit).await;
         next.run(req).await
     });
-    let limit = pick(rng, &[20, 1000]);
     let of_another_type = from_fn(async move |req: Request, next: Next| {
-        let mut req = req.map(|body| Limited::new(body, limit));
-        read_for(&mut req, tenths).await;
-        next.run(req.map(Body::new)).await
-    });
-    let reads = move |mut req: axum::extract::Request, next: axum::middleware::Next| async move {
-        read_for(&mut req, tenths).await;
+        let mut req = req.map(|body| Limited::new(body, 20)).map(Body::new);
+        try_to_read(&mut req, tenths, limit).await;
         next.run(req).await
+    });
+    let reads = move |req: axum::extract::Request, next: axum::middleware::Next| async move {
+        let mut req = req.map(Body::new);
+        try_to_read(&mut req, tenths, limit).await;
+        next.run(req.map(axum::body::Body::new)).await
     };
     let extracts = async |req: axum::extract::Request, next: axum::middleware::Next| {
         let (head, body) = req.into_parts();
@@ -66,49 +65,67 @@ fn add_reader(rng: &mut Rng, group: Group) -> (Group, bool) {
     };
     let (reads, extracts) = (axum::middleware::from_fn(reads), axum::middleware::from_fn(extracts));
     match rng.usize(..5) {
-        0 => (group.layer(ours), true),
-        1 => (group.layer(defaults()), true),
-        2 => (group.layer(of_another_type), tenths == 100),
-        3 => (group.layer(tower_trie::axum::layer(reads)), true),
-        _ => (group.layer(tower_trie::axum::layer((reads, extracts))), true),
+        0 => group.layer(ours),
+        1 => group.layer(defaults()),
+        2 => group.layer(of_another_type),
+        3 => group.layer(tower_trie::axum::layer(reads)),
+        _ => group.layer(tower_trie::axum::layer((reads, extracts))),
     }
 }
 
 #[tokio::test(start_paused = true)]
-async fn whoever_reads_next_gets_all_of_the_body_or_an_error() {
-    let mut failures = 0;
+async fn whoever_reads_next_gets_all_of_the_body() {
     for seed in seeds(600) {
         let rng = &mut Rng::with_seed(seed);
         let mut group = Group::new()
             .post("/bytes", async |mut req: Request| req.bytes().await)
             .post("/frames", async |req: Request| {
-                req.into_body().collect().await.map(|it| it.to_bytes())
+                req.into_body().collect().await.map(|body| body.to_bytes())
             })
             .mount("/axum", axum::Router::new().fallback(async |text: String| text));
-        let mut must_come_through = true;
         for _ in 0..rng.usize(1..4) {
-            let is_sound;
-            (group, is_sound) = add_reader(rng, group);
-            must_come_through &= is_sound;
+            group = add_reader(rng, group);
         }
         let line = format!("POST /{}", pick(rng, &["bytes", "frames", "axum"]));
         let body = if rng.u8(..4) == 0 { FORM.concat().into() } else { dripping() };
         let reply = send(&build(group), request(&line, &[], body)).await;
-        if must_come_through || reply.status == 200 {
-            assert_eq!(reply.pair(), (200, &*FORM.concat()), "seed {seed}");
-        }
-        failures += usize::from(reply.status != 200);
+        assert_eq!(reply.pair(), (200, &*FORM.concat()), "seed {seed}");
     }
-    assert!(failures > 20, "{failures}");
 }
 
 #[tokio::test]
-async fn what_was_read_of_any_body_is_there_after_it_becomes_ours() {
-    let mut req = Request::new(http_body_util::Full::<bytes::Bytes>::from("a=1"));
-    assert_eq!(req.bytes().await.unwrap(), "a=1");
-    let mut req = req.map(Body::new);
-    assert_eq!(req.bytes().await.unwrap(), "a=1");
-    assert_eq!(req.into_body().collect().await.unwrap().to_bytes(), "a=1");
+async fn a_body_that_failed_fails_for_every_later_reader() {
+    let reset = futures_util::stream::iter([Ok("a=1"), Err(std::io::Error::other("reset"))]);
+    let mut req = Request::new(Body::from_stream(reset));
+    for _ in 0..3 {
+        assert_eq!(req.bytes().await.unwrap_err().status(), 400);
+    }
+    assert!(req.into_body().collect().await.is_err());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_body_that_was_read_in_part_keeps_its_trailers() {
+    let trailers = http::HeaderMap::from_iter([(http::header::ETAG, 7.into())]);
+    let late = tokio::time::sleep(Duration::from_secs(1)).map(|()| Some(Ok(trailers)));
+    let mut req = Request::new(Body::new(Body::from("a=1").with_trailers(late)));
+    assert!(req.bytes().now_or_never().is_none());
+    assert_eq!(http_body::Body::size_hint(req.body()).lower(), 3);
+    let whole = req.into_body().collect().await.unwrap();
+    assert_eq!(whole.trailers().unwrap()["etag"], "7");
+    assert_eq!(whole.to_bytes(), "a=1");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_body_that_was_read_in_part_keeps_its_stated_length() {
+    let peeks = async |mut req: Request| {
+        try_to_read(&mut req, 15, 99).await;
+        format!("{:?}", http_body::Body::size_hint(req.body()).exact())
+    };
+    let server = net::Memory::serve(build(Group::new().post("/", peeks)), |serve| serve);
+    for version in net::BOTH {
+        let post = request("POST /", &[("content-length", "14")], dripping());
+        assert_eq!(server.client(version).await.send(post).await.text, "Some(14)");
+    }
 }
 
 #[tokio::test]
@@ -179,14 +196,14 @@ impl http_body::Body for Fused {
 
 #[tokio::test]
 async fn a_wrapper_does_not_change_the_bytes_twice() {
-    let mut req = Request::new(Unmasked("HELLO".into()));
+    let mut req = Request::new(Unmasked("HELLO".into())).map(Body::new);
     assert_eq!(req.bytes().await.unwrap(), "hello");
     assert_eq!(req.bytes().await.unwrap(), "hello");
 }
 
 #[tokio::test]
 async fn a_wrapper_that_ends_at_an_error_does_not_lose_the_body() {
-    let mut req = Request::new(Fused("hello".into(), false));
+    let mut req = Request::new(Fused("hello".into(), false)).map(Body::new);
     assert_eq!(req.bytes().await.unwrap(), "hello");
     assert_eq!(req.bytes().await.unwrap(), "hello");
 }

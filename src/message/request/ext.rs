@@ -1,5 +1,6 @@
 //! What a handler or layer reads from a request.
 
+use std::borrow::BorrowMut;
 use std::net::{IpAddr, SocketAddr};
 use std::panic::Location;
 use std::str::FromStr;
@@ -10,7 +11,6 @@ use bytes::Bytes;
 use futures_util::future::Either;
 use http::Uri;
 use http::header::HOST;
-use tower::BoxError;
 
 #[cfg(feature = "multipart")]
 use super::multipart;
@@ -26,7 +26,8 @@ use crate::table::{Host, Pairs, RouteInfo, UrlError, UrlParams};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PeerAddr(pub SocketAddr);
 
-/// Reads the match, the query and the body of any [`http::Request`].
+/// Reads the match and the query of any [`http::Request`], and the body of one that has this crate's
+/// [`Body`](crate::Body).
 pub trait RequestExt: sealed::Sealed {
     /// A parameter, parsed. A value that does not parse, or an optional one that is absent, is a
     /// 400 that names it. A name that the route does not declare is a logged 500.
@@ -150,15 +151,25 @@ pub trait RequestExt: sealed::Sealed {
 
     /// Reads the whole body. One over its [`BodyLimit`] is a 413.
     ///
-    /// The request keeps the bytes, so a layer can read them and still pass the request on.
+    /// The request keeps what was read, so a layer can read the body and still pass the request on. That
+    /// holds too if the body is over the limit, or if the future is dropped halfway.
+    ///
+    /// Like `json`, `form` and `multipart`, this needs a request with this crate's [`Body`](crate::Body).
+    /// Convert any other first:
+    ///
+    /// ```
+    /// use tower_trie::{Body, Rejection, Request, RequestExt};
+    ///
+    /// async fn length(req: Request<String>) -> Result<usize, Rejection> {
+    ///     let mut req = req.map(Body::new);
+    ///     Ok(req.bytes().await?.len())
+    /// }
+    /// ```
     fn bytes(&mut self) -> impl Future<Output = Result<Bytes, Rejection>> + Send
     where
-        Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
+        Self: BorrowMut<Request>,
     {
-        let limit = BodyLimit::of(self.request().extensions());
-        #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
-        super::Usage::note_whole_read(self.request());
-        read::read(self.request_mut(), limit)
+        read::read(self.borrow_mut())
     }
 
     /// Reads the body as an HTML form, with the errors of [`query`](Self::query) and
@@ -171,7 +182,7 @@ pub trait RequestExt: sealed::Sealed {
         &mut self,
     ) -> impl Future<Output = Result<T, Rejection>> + Send
     where
-        Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
+        Self: BorrowMut<Request>,
     {
         let headers = self.request().headers();
         let media_type = MediaType::require(headers, form::MEDIA_TYPE, |it| it == form::MEDIA_TYPE);
@@ -207,7 +218,7 @@ pub trait RequestExt: sealed::Sealed {
     #[cfg(feature = "multipart")]
     fn multipart(&mut self) -> Result<super::Multipart, Rejection>
     where
-        Self: std::borrow::BorrowMut<Request>,
+        Self: BorrowMut<Request>,
     {
         super::Multipart::of(self.borrow_mut())
     }
@@ -231,7 +242,7 @@ pub trait RequestExt: sealed::Sealed {
         &mut self,
     ) -> impl Future<Output = Result<T, Rejection>> + Send
     where
-        Self::Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + Unpin,
+        Self: BorrowMut<Request>,
     {
         use super::json;
 
@@ -249,18 +260,12 @@ mod sealed {
 
         #[doc(hidden)]
         fn request(&self) -> &http::Request<Self::Body>;
-        #[doc(hidden)]
-        fn request_mut(&mut self) -> &mut http::Request<Self::Body>;
     }
 
     impl<B> Sealed for http::Request<B> {
         type Body = B;
 
         fn request(&self) -> &Self {
-            self
-        }
-
-        fn request_mut(&mut self) -> &mut Self {
             self
         }
     }

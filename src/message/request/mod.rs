@@ -14,7 +14,6 @@ mod multipart;
 mod origin;
 mod params;
 mod read;
-mod replay;
 #[cfg(any(feature = "serve", feature = "proxy"))]
 mod shutdown;
 mod streaming;
@@ -38,8 +37,6 @@ pub use params::Params;
 pub use read::BodyLimit;
 #[cfg(feature = "defaults")]
 pub(crate) use read::{UsualLimit, too_large};
-#[cfg(feature = "axum")]
-pub(crate) use replay::replay;
 #[cfg(feature = "serve")]
 pub(crate) use shutdown::Connection;
 #[cfg(any(feature = "serve", feature = "proxy"))]

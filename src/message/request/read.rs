@@ -1,14 +1,11 @@
 //! Reading a whole body, within its limit.
 
-use std::future::poll_fn;
-
 use bytes::Bytes;
-use http::Extensions;
-use http_body::Frame;
-use tower::BoxError;
+use http::{Extensions, HeaderMap};
+use http_body::{Body as _, Frame};
+use http_body_util::BodyExt;
 
-use super::replay::{self, Reading};
-use crate::message::{Matched, Rejection, RejectionKind, Request};
+use crate::message::{Body, Matched, Rejection, RejectionKind, Request};
 
 /// The most bytes that a request's body may have. The default is 2 MiB.
 ///
@@ -53,35 +50,82 @@ impl BodyLimit {
     }
 }
 
-/// Leaves the request with a body that gives the same again, be that bytes or a failure.
-pub(super) async fn read<B>(
-    request: &mut Request<B>,
-    BodyLimit(limit): BodyLimit,
-) -> Result<Bytes, Rejection>
-where
-    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Unpin,
-{
+/// Reads the whole body, and leaves the request with one that yields the same data again.
+///
+/// If the body is over the limit or the future is dropped, the next reader gets what was read and then the
+/// rest. If the body fails, the next reader gets what was read and then the same error.
+pub(super) async fn read(request: &mut Request) -> Result<Bytes, Rejection> {
+    let BodyLimit(limit) = BodyLimit::of(request.extensions());
     if request.body().size_hint().lower() > limit as u64 {
         return Err(too_large(limit));
     }
-    if let Some(bytes) = replay::in_memory(request) {
-        return Ok(bytes);
-    }
-    let mut reading = Reading::begin(request)?;
-    let ending = loop {
-        match poll_fn(|cx| reading.poll_frame(cx)).await.map(|it| it.map(Frame::into_data)) {
-            Some(Ok(Ok(chunk))) if reading.len() + chunk.len() > limit => {
-                break Err(too_large(limit));
+    #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
+    super::Usage::note_whole_read(request);
+    request.body_mut().mark_as_clients();
+    let mut buffer = Buffer { body: request.body_mut(), first: Bytes::new(), joined: Vec::new() };
+    while buffer.len() <= limit {
+        match buffer.body.frame().await.map(|frame| frame.map(Frame::into_data)) {
+            Some(Ok(Ok(chunk))) => buffer.push(chunk),
+            Some(Ok(Err(last))) => return Ok(buffer.finish(last.into_trailers().ok())),
+            None => return Ok(buffer.finish(None)),
+            Some(Err(error)) => {
+                // Polled again, a body that has failed may end as if it were complete.
+                let failure = Rejection::from(error);
+                *buffer.body = Body::failing(failure.clone());
+                return Err(failure);
             }
-            Some(Ok(Ok(chunk))) => reading.push(chunk),
-            Some(Ok(Err(last))) => break Ok(last.into_trailers().ok()),
-            Some(Err(error)) => break Err(error.into()),
-            None => break Ok(None),
         }
-    };
-    let bytes = reading.finish(ending)?;
-    // What an earlier reading kept was held to that one's limit.
-    if bytes.len() > limit { Err(too_large(limit)) } else { Ok(bytes) }
+    }
+    Err(too_large(limit))
+}
+
+/// The data that has been read from a body so far. Dropping the buffer puts that data back.
+struct Buffer<'a> {
+    body: &'a mut Body,
+    /// The first chunk, which is not copied unless a second one follows.
+    first: Bytes,
+    /// All the chunks, if there are several. A list of one-byte chunks would take far more memory than the limit.
+    joined: Vec<u8>,
+}
+
+impl Buffer<'_> {
+    fn len(&self) -> usize {
+        self.first.len() + self.joined.len()
+    }
+
+    fn push(&mut self, chunk: Bytes) {
+        if self.len() == 0 {
+            self.first = chunk;
+            return;
+        }
+        if self.joined.is_empty() {
+            self.joined = std::mem::take(&mut self.first).into();
+        }
+        self.joined.extend_from_slice(&chunk);
+    }
+
+    fn take(&mut self) -> Bytes {
+        match self.joined.is_empty() {
+            true => std::mem::take(&mut self.first),
+            false => std::mem::take(&mut self.joined).into(),
+        }
+    }
+
+    /// Returns the data of a body that has ended, and replaces that body with a copy in memory.
+    fn finish(mut self, trailers: Option<HeaderMap>) -> Bytes {
+        let bytes = self.take();
+        *self.body = Body::buffered(bytes.clone(), trailers);
+        bytes
+    }
+}
+
+impl Drop for Buffer<'_> {
+    fn drop(&mut self) {
+        if self.len() > 0 {
+            let bytes = self.take();
+            self.body.put_back(bytes);
+        }
+    }
 }
 
 pub(crate) fn too_large(limit: usize) -> Rejection {

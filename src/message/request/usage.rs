@@ -43,9 +43,9 @@ impl Usage {
     }
 
     #[inline]
-    pub(super) fn note_whole_read(request: &Request<impl http_body::Body>) {
-        if let Some(Self(flags)) = request.extensions().get() {
-            if !request.body().is_end_stream() {
+    pub(super) fn note_whole_read(request: &Request) {
+        if !request.body().is_in_memory() {
+            if let Some(Self(flags)) = request.extensions().get() {
                 flags.is_read_whole.store(true, Relaxed);
             }
         }

@@ -12,7 +12,6 @@ use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 
 use crate::message::request::read::too_large;
-use crate::message::request::replay::replay;
 use crate::message::{Body, Rejection};
 
 pub(super) struct Claim {
@@ -73,7 +72,7 @@ impl Claim {
         if !promised.body.is_end_stream() {
             let taken = "a `Multipart` has taken the body; read it before the first `next_field`";
             self.body =
-                std::mem::replace(&mut promised.body, replay(Err(Rejection::internal(taken))));
+                std::mem::replace(&mut promised.body, Body::failing(Rejection::internal(taken)));
         }
         promised.waiting.take().into_iter().for_each(Waker::wake);
         Ok(copy.freeze())

@@ -65,7 +65,7 @@ impl Multipart {
         require_media_type(request.headers())?;
         let boundary = boundary(request.headers())?;
         let BodyLimit(limit) = BodyLimit::of(request.extensions());
-        Body::take_over(request);
+        request.body_mut().mark_as_clients();
         if request.body().size_hint().lower() > limit as u64 {
             return Err(too_large(limit));
         }
