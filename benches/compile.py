@@ -24,7 +24,7 @@ OUR_ARGUMENTS = (
     "#[derive(Clone)] struct S{n}; "
     "async fn h{n}(_: Extension<S{n}>, Path(id): Path<u64>, Json(it): Json<String>) -> String {{ it + &id.to_string() }}",
     "use tower_trie::typed::*; " + OURS[1],
-    'app = app.route(post("/r{n}/{{id}}", h{n}));',
+    'app = app.post("/r{n}/{{id}}", h{n});',
 )
 AXUM_ARGUMENTS = (
     "#[derive(Clone)] struct S{n}; "

@@ -36,8 +36,8 @@ fn work() {
 async fn serve(sheds: bool) -> Result<(), BoxError> {
     let app = Group::new()
         .layer(option_layer(sheds.then(Shedder::new)))
-        .get("/inline", async |_| work())
-        .get("/spawn_blocking", async |_| {
+        .get("/inline", async || work())
+        .get("/spawn_blocking", async || {
             spawn_blocking(work).await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
         });
     let listener = TcpListener::bind("127.0.0.1:0").await?;

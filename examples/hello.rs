@@ -4,7 +4,7 @@ use tokio::net::TcpListener;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
 use tower_trie::middleware::{Next, from_fn};
-use tower_trie::typed::{Path, get, post};
+use tower_trie::typed::Path;
 use tower_trie::{Group, IntoResponse, Json, Request, Response, Router};
 
 async fn greet(Path(name): Path<String>) -> String {
@@ -24,12 +24,11 @@ async fn require_key(req: Request, next: Next) -> Response {
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let admin =
-        Group::new().layer(from_fn(require_key)).route(get("/stats", async || "All is well.\n"));
+    let admin = Group::new().layer(from_fn(require_key)).get("/stats", async || "All is well.\n");
     let app = Group::new()
-        .route(get("/", async || "Hello!\n"))
-        .route(get("/hello/{name}", greet))
-        .route(post("/sum", sum))
+        .get("/", async || "Hello!\n")
+        .get("/hello/{name}", greet)
+        .post("/sum", sum)
         .nest("/admin", admin);
     let router = Router::new(app)?;
 

@@ -1,14 +1,14 @@
 //! An HTTP router for tower. Declare a [`Group`] of routes, compile it into a [`Router`], and serve that.
 //!
 //! ```
-//! use tower_trie::typed::{Path, get};
+//! use tower_trie::typed::Path;
 //! use tower_trie::{Group, Router};
 //!
 //! async fn greet(Path(name): Path<String>) -> String {
 //!     format!("Hello, {name}!")
 //! }
 //!
-//! let router = Router::new(Group::new().route(get("/hello/{name}", greet)))?;
+//! let router = Router::new(Group::new().get("/hello/{name}", greet))?;
 //! # Ok::<(), tower_trie::BuildError>(())
 //! ```
 //!

@@ -68,7 +68,7 @@ pub fn status_of(index: usize) -> StatusCode {
 pub fn our_group(rows: &[Row]) -> Group {
     let route = |(index, row): (usize, &Row)| {
         let status = status_of(index);
-        Route::new(row.method.clone(), &row.pattern, move |_| async move { status })
+        Route::new(row.method.clone(), &row.pattern, move || async move { status })
     };
     rows.iter().enumerate().map(route).fold(Group::new(), Group::route)
 }

@@ -52,8 +52,8 @@ pub fn all() -> Vec<Row> {
     let our_api = || Group::new().data(CONFIG).get(ISSUE, our_show).post("/v2/issues", our_echo);
     let ours = || our_group(&table).merge(our_api());
     let with_arguments = || {
-        let api = Group::new().data(CONFIG).route(typed::get(ISSUE, typed_show));
-        our_group(&table).merge(api.route(typed::post("/v2/issues", typed_echo)))
+        let api = Group::new().data(CONFIG).get(ISSUE, typed_show);
+        our_group(&table).merge(api.post("/v2/issues", typed_echo))
     };
     let their_api = || {
         let api =
@@ -101,7 +101,7 @@ pub fn all() -> Vec<Row> {
     let posted = Asked::new(Method::POST, "/v2/issues", draft(), StatusCode::OK);
     let version = (HeaderName::from_static("api-version"), HeaderValue::from_static("2"));
     let versions = our_group(&table)
-        .get(ISSUE, |_| async { StatusCode::GONE })
+        .get(ISSUE, || async { StatusCode::GONE })
         .merge(our_api().when(When::header("api-version", "2")));
     vec![
         row("get", get(PLAIN), build(ours()), theirs()),

@@ -13,13 +13,11 @@ use tower::BoxError;
 use tower_trie::http::StatusCode;
 use tower_trie::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
 use tower_trie::middleware::defaults;
-use tower_trie::openapi::{
-    DescribeArgument, DescribeResponse, Doc, Info, delete, document, get, post,
-};
-use tower_trie::typed::{self, Data, FromRequest, OptionalFromRequest, Path, Query};
+use tower_trie::openapi::{DescribeArgument, DescribeResponse, Doc, Info, described, document};
+use tower_trie::typed::{Data, FromRequest, OptionalFromRequest, Path, Query};
 use tower_trie::{
     BuildError, Created, Group, IntoResponse, Json, NoContent, Redirect, Rejection, Request,
-    RequestExt, Response, Router, UrlError, problem_json,
+    RequestExt, Response, Route, Router, UrlError, problem_json,
 };
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 
@@ -83,11 +81,13 @@ fn api() -> Group {
     let notes = Group::new()
         .name("notes.")
         .data(Doc::new().tag("notes"))
-        .route(get("", list).name("list").data(says("Lists notes")))
-        .route(post("", create).name("create").data(says("Adds a note")))
-        .route(get("/{id:u64}", show).name("show").data(says("Shows a note")))
+        .route(Route::get("", described(list)).name("list").data(says("Lists notes")))
+        .route(Route::post("", described(create)).name("create").data(says("Adds a note")))
+        .route(Route::get("/{id:u64}", described(show)).name("show").data(says("Shows a note")))
         .route(
-            delete("/{id:u64}", remove).name("delete").data(says("Deletes a note of one's own")),
+            Route::delete("/{id:u64}", described(remove))
+                .name("delete")
+                .data(says("Deletes a note of one's own")),
         );
     let tokens =
         [("demo", "ada"), ("other", "bob")].map(|(token, name)| (token.into(), User(name.into())));
@@ -272,8 +272,8 @@ async fn docs(Path(file): Path<String>) -> Result<impl IntoResponse, Rejection> 
 fn app() -> Result<Router, BuildError> {
     let page = Group::new()
         .data(Doc::new().hidden(true))
-        .route(typed::get("/", async || Redirect::temporary("/docs/")))
-        .route(typed::get("/docs/{*file}", docs))
+        .get("/", async || Redirect::temporary("/docs/"))
+        .get("/docs/{*file}", docs)
         .route(document("/openapi.json", Info::new("Notes", "1.0")));
     Router::new(api().merge(page).format_errors(problem_json).layer(defaults()))
 }

@@ -13,7 +13,7 @@ async fn upstream(name: &'static str) -> Result<String, BoxError> {
         format!("{name} got {} with {:#?}\n", req.uri(), req.headers())
     };
     let app = Group::new()
-        .get("/slow", |_| tokio::time::sleep(Duration::from_secs(60)))
+        .get("/slow", || tokio::time::sleep(Duration::from_secs(60)))
         .fallback(describe);
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}", listener.local_addr()?);

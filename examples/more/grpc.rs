@@ -22,7 +22,7 @@ async fn main() -> Result<(), BoxError> {
         // A client's stream may then be as long and as quiet as it likes.
         .route(health.data(Streaming))
         // It takes the calls that are left, ahead of the site.
-        .fallback(|_| async {
+        .fallback(|| async {
             tonic::Status::unimplemented("no such service").into_http::<String>()
         });
     let site = Files::new(concat!(env!("CARGO_MANIFEST_DIR"), "/public"));

@@ -51,13 +51,13 @@ struct Claims {
 fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildError> {
     let account = Group::new().data(key).layer_named("jwt", before(require_token)).get("/me", me);
     let api = Group::new()
-        .route(Route::post("/codes", |_| async { "sent\n" }).layer(limit_each_client()))
+        .route(Route::post("/codes", || async { "sent\n" }).layer(limit_each_client()))
         .layer(Shedder::new())
         .layer_each(|_| Breaker::new())
         .get("/items/{id:u64}", item)
         .route(Route::post("/orders", order).data(Priority).data(BodyLimit(64 << 10)))
         .route(Route::get("/report", report).data(TimeLimit(Duration::from_secs(60))))
-        .get("/broken", |_| async { StatusCode::INTERNAL_SERVER_ERROR })
+        .get("/broken", || async { StatusCode::INTERNAL_SERVER_ERROR })
         .merge(account);
     Router::new(
         Group::new()
@@ -65,9 +65,9 @@ fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildEr
             .layer(TrustProxies::x_forwarded_for(|peer| peer.is_loopback()))
             .layer(from_fn(continue_trace))
             .layer(defaults().timeout(Duration::from_secs(5)))
-            .get("/health", |_| async { "ok\n" })
+            .get("/health", || async { "ok\n" })
             .get("/events", events)
-            .get("/metrics", move |_| async move { prometheus.render() })
+            .get("/metrics", move || async move { prometheus.render() })
             .nest("/api", api),
     )
 }

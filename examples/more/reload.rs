@@ -13,7 +13,7 @@ fn compile(table: &str) -> Result<Router, BuildError> {
     let add = |group: Group, line: &str| {
         let (pattern, answer) = line.split_once(' ').unwrap_or((line, ""));
         let answer = format!("{answer}\n");
-        group.get(pattern, move |_| async { answer })
+        group.get(pattern, move || async { answer })
     };
     Router::new(
         table.lines().map(str::trim).filter(|line| !line.is_empty()).fold(Group::new(), add),

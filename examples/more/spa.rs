@@ -10,7 +10,7 @@ use tower_trie::{Files, Group, Json, Router};
 async fn main() -> Result<(), BoxError> {
     // The fallback makes the group own `/api`, so that a miss there never gets the app's page.
     let api =
-        Group::new().get("/me", |_| async { Json(json!({ "name": "Ada" })) }).fallback(|_| async {
+        Group::new().get("/me", || async { Json(json!({ "name": "Ada" })) }).fallback(|| async {
             (StatusCode::NOT_FOUND, Json(json!({ "error": "no such endpoint" })))
         });
     let public = concat!(env!("CARGO_MANIFEST_DIR"), "/public");

@@ -18,13 +18,14 @@ use crate::typed::{Argument, FromRequest, Late, Needs, TakesBody};
 ///
 /// ```
 /// use axum::extract::MatchedPath;
-/// use tower_trie::typed::{Axum, get};
+/// use tower_trie::typed::Axum;
+/// use tower_trie::Route;
 ///
 /// async fn show(Axum(route): Axum<MatchedPath>) -> String {
 ///     route.as_str().to_owned()
 /// }
 ///
-/// let route = get("/users/{id}", show);
+/// let route = Route::get("/users/{id}", show);
 /// ```
 ///
 /// The field is a `T`. `S` is the state that it wants, as in `Axum<SignedCookieJar, Key>`, and is found as
@@ -101,6 +102,7 @@ where
     const LATE: Option<fn(&mut Option<Self>) -> Late<'_>> = Some(|it| Late::Body(it));
 
     fn declare(needs: &mut Needs) {
+        needs.add_input();
         State::<S>::declare(needs);
     }
 

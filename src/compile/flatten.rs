@@ -56,10 +56,10 @@ pub(super) fn flatten(
 ) -> (Index, Plan) {
     let mut plan = Plan::default();
     let scope = Scope {
-        miss: plan.add_leaf(Leaf::handler(|request| {
+        miss: plan.add_leaf(Leaf::handler(|request: Request| {
             refuse(&request, StatusCode::NOT_FOUND, Rejection::not_found)
         })),
-        refusal: plan.add_leaf(Leaf::not_allowed(|request| {
+        refusal: plan.add_leaf(Leaf::not_allowed(|request: Request| {
             refuse(&request, StatusCode::METHOD_NOT_ALLOWED, Rejection::not_allowed)
         })),
         ..Scope::default()
@@ -130,14 +130,22 @@ impl Flattener<'_> {
             hooks.insert(hook.value);
         }
         scope.hooks = scope.hooks.overridden_by(&hooks);
+        let patterns = scope.host.iter().map(|host| &*host.pattern).chain([&path]);
+        let params = &Vec::from_iter(patterns.flat_map(Offered::by));
         if let Some(leaf) = group.not_allowed {
+            let subject = format!("the `method_not_allowed` of {}", scope.place()).into();
+            let site = Site { subject, location: leaf.location, scope: &scope, params };
+            let open = self.inherited.check(group.not_allowed_needs, &site, self.problems);
+            self.index.open_needs.extend(open);
             scope.refusal = self.plan.add_leaf(leaf.value);
         }
         let has_fallback = group.fallback.is_some();
         let location = group.fallback.as_ref().map_or(group.location, |it| it.location);
         if let Some(leaf) = group.fallback {
             let subject = format!("the fallback of {}", scope.place()).into();
-            let site = Site { subject, location, scope: &scope, params: &[] };
+            let is_router = group.fallback_needs.iter().any(|need| need.origin.is_some());
+            let params = if is_router { &[][..] } else { params };
+            let site = Site { subject, location, scope: &scope, params };
             self.index.open_needs.extend(self.inherited.check(
                 group.fallback_needs,
                 &site,

@@ -21,7 +21,7 @@ pub(super) struct Site<'a> {
     pub(super) subject: Arc<str>,
     pub(super) location: &'static Location<'static>,
     pub(super) scope: &'a Scope,
-    /// Those of its host and its whole pattern. A fallback hands on none.
+    /// Those of its host and its whole pattern. A router that is a fallback gets none.
     pub(super) params: &'a [Offered],
 }
 

@@ -28,9 +28,9 @@ const MAX_DEPTH: usize = 64;
 ///
 /// let api = Group::new()
 ///     .layer(tower_http::cors::CorsLayer::permissive())
-///     .get("/users", |_| async { "[]" })
-///     .fallback(|_| async { (StatusCode::NOT_FOUND, "no such endpoint") });
-/// let router = Router::new(Group::new().get("/", |_| async { "home" }).nest("/api", api))?;
+///     .get("/users", || async { "[]" })
+///     .fallback(|| async { (StatusCode::NOT_FOUND, "no such endpoint") });
+/// let router = Router::new(Group::new().get("/", || async { "home" }).nest("/api", api))?;
 /// assert_eq!(router.routes().len(), 2);
 /// # Ok::<(), tower_trie::BuildError>(())
 /// ```
@@ -44,9 +44,10 @@ pub struct Group {
     pub(crate) common: Common,
     pub(crate) host: Option<Located<String>>,
     pub(crate) fallback: Option<Located<Leaf>>,
-    /// Those of the handlers of a router that is the fallback.
+    /// The needs of the fallback's handler, or of the handlers of a router that is the fallback.
     pub(crate) fallback_needs: Vec<Need>,
     pub(crate) not_allowed: Option<Located<Leaf>>,
+    pub(crate) not_allowed_needs: Vec<Need>,
     pub(crate) on_error: Option<Located<OnError>>,
     pub(crate) format_errors: Option<Located<FormatErrors>>,
     /// What to warn of at the build.
@@ -59,7 +60,7 @@ macro_rules! method_routes {
     ($($name:ident $methods:literal),*) => {$(
         #[doc = concat!("Adds a route for ", $methods, ".")]
         #[track_caller]
-        pub fn $name(self, pattern: impl Into<String>, handler: impl Handler) -> Self {
+        pub fn $name<Args>(self, pattern: impl Into<String>, handler: impl Handler<Args>) -> Self {
             self.route(Route::$name(pattern, handler))
         }
     )*};
@@ -78,6 +79,7 @@ impl Group {
             fallback: None,
             fallback_needs: Vec::new(),
             not_allowed: None,
+            not_allowed_needs: Vec::new(),
             on_error: None,
             format_errors: None,
             doubt: None,
@@ -90,7 +92,7 @@ impl Group {
         head "HEAD", options "OPTIONS", any "every method that no other route of its shape takes"
     }
 
-    /// Adds a [`Route`]: one of [`typed`](crate::typed), or one with a name, layers or `data` of its own.
+    /// Adds a [`Route`], which can have a name, layers or `data` of its own.
     pub fn route(mut self, route: Route) -> Self {
         self.routes.push(route);
         self
@@ -192,7 +194,8 @@ impl Group {
     /// routes from outside that rank lower, such as a mount at `/`, get none of it.
     #[track_caller]
     #[doc(alias = "not_found", alias = "NoRoute")]
-    pub fn fallback(mut self, handler: impl Handler) -> Self {
+    pub fn fallback<Args, H: Handler<Args>>(mut self, handler: H) -> Self {
+        self.fallback_needs = self.common.needs_of(&H::SIGNATURE);
         set_once(
             &mut self.fallback,
             Leaf::fallback(handler),
@@ -213,7 +216,8 @@ impl Group {
     /// Answers in place of the empty 405. The handler sets the status; the router adds `Allow`.
     #[track_caller]
     #[doc(alias = "NoMethod")]
-    pub fn method_not_allowed(mut self, handler: impl Handler) -> Self {
+    pub fn method_not_allowed<Args, H: Handler<Args>>(mut self, handler: H) -> Self {
+        self.not_allowed_needs = self.common.needs_of(&H::SIGNATURE);
         let leaf = Leaf::not_allowed(handler);
         set_once(&mut self.not_allowed, leaf, "method_not_allowed", &mut self.common.mistakes);
         self
@@ -317,8 +321,8 @@ impl Group {
     /// ```
     /// use tower_trie::{Group, When};
     ///
-    /// let v2 = Group::new().when(When::header("api-version", "2")).get("/users", |_| async { "new" });
-    /// let api = Group::new().get("/users", |_| async { "old" }).merge(v2);
+    /// let v2 = Group::new().when(When::header("api-version", "2")).get("/users", || async { "new" });
+    /// let api = Group::new().get("/users", || async { "old" }).merge(v2);
     /// ```
     #[track_caller]
     #[doc(alias = "guard")]

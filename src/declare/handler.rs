@@ -5,32 +5,16 @@ use std::any::type_name;
 use http::header::ALLOW;
 use http::uri::{PathAndQuery, Uri};
 
-use crate::message::{IntoResponse, Matched, Request, hand_over};
+use super::Handler;
+use crate::message::{Matched, Request, hand_over};
 use crate::stack::{Boxed, HttpService};
 use crate::table::Answer;
+use crate::typed::Sealed;
 
-/// An `async fn(Request) -> impl IntoResponse`, or a closure of that shape.
-///
-/// It is implemented for every such type. A closure is cloned for each request, so it may move
-/// what it captured into its future; keep large state in an `Arc`, or in [`data`](crate::Group::data).
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a handler",
-    label = "not an `async fn(Request) -> impl IntoResponse`",
-    note = "a handler is async, takes one `tower_trie::Request`, and is `Clone + Send` with a `Send` future",
-    note = "for a tower service, use `Route::service`, `mount` or `fallback_service`"
-)]
-pub trait Handler: FnOnce(Request) -> <Self as Handler>::Future + Clone + Send + 'static {
-    /// What calling it returns.
-    type Future: Future<Output: IntoResponse> + Send + 'static;
-}
-
-impl<F, Fut> Handler for F
-where
-    F: FnOnce(Request) -> Fut + Clone + Send + 'static,
-    Fut: Future<Output: IntoResponse> + Send + 'static,
-{
-    type Future = Fut;
-}
+/// Among a route's hooks if its handler reads the parameters, the query or the body through an argument. It holds
+/// the type name of the first such argument.
+#[allow(dead_code, reason = "only the OpenAPI document reads it")]
+pub(crate) struct TakesInput(pub(crate) &'static str);
 
 #[derive(Clone)]
 pub(crate) struct Leaf {
@@ -39,14 +23,15 @@ pub(crate) struct Leaf {
 }
 
 impl Leaf {
-    pub(crate) fn handler<H: Handler>(handler: H) -> Self {
-        Self { service: Boxed::handler(handler), type_name: type_name::<H>() }
+    pub(crate) fn handler<Args, H: Handler<Args>>(handler: H) -> Self {
+        let service = Boxed::answering(move |request| handler.clone().respond(request, Sealed));
+        Self { service, type_name: (H::SIGNATURE.type_name)() }
     }
 
-    pub(crate) fn fallback(handler: impl Handler) -> Self {
+    pub(crate) fn fallback<Args>(handler: impl Handler<Args>) -> Self {
         Self::handler(move |mut request: Request| {
             Matched::hand_on(request.extensions_mut());
-            handler(request)
+            handler.call(request)
         })
     }
 
@@ -63,15 +48,15 @@ impl Leaf {
     }
 
     /// A handler for a 405, whose answer gains `Allow`.
-    pub(crate) fn not_allowed(handler: impl Handler) -> Self {
+    pub(crate) fn not_allowed<Args>(handler: impl Handler<Args>) -> Self {
         Self::handler(move |request: Request| {
             let allow = match Matched::of(request.extensions()).and_then(Matched::answer) {
                 Some(Answer::NotAllowed(allow)) => Some(allow.clone()),
                 _ => None,
             };
-            let future = handler(request);
+            let future = handler.call(request);
             async move {
-                let mut response = future.await.into_response();
+                let mut response = future.await;
                 if let Some(allow) = allow {
                     response.headers_mut().entry(ALLOW).or_insert(allow);
                 }

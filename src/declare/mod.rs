@@ -10,8 +10,7 @@ use std::panic::Location;
 use std::sync::Arc;
 
 pub use group::Group;
-pub use handler::Handler;
-pub(crate) use handler::Leaf;
+pub(crate) use handler::{Leaf, TakesInput};
 pub use layer::HttpLayer;
 pub(crate) use layer::{AnyLayer, Wrap};
 pub use resource::{Action, Resource};
@@ -19,7 +18,9 @@ pub use route::Route;
 pub(crate) use route::{Destination, Methods, Target};
 
 use crate::condition::{Test, When};
-use crate::table::{Data, short_type_name};
+use crate::table::{Data, Need, short_type_name};
+use crate::typed::Signature;
+pub use crate::typed::handler::Handler;
 
 /// A value and the line that declared it.
 #[derive(Clone)]
@@ -50,6 +51,17 @@ pub(crate) struct Common {
 }
 
 impl Common {
+    /// Returns the needs of a handler's arguments, and records any mistake among them.
+    #[track_caller]
+    fn needs_of(&mut self, handler: &Signature) -> Vec<Need> {
+        let needs = handler.needs();
+        if needs.whole_requests > 1 {
+            let mistake = "its handler takes the `Request` twice; keep one";
+            self.mistakes.push(Located::here(mistake.into()));
+        }
+        needs.list
+    }
+
     #[track_caller]
     fn set_name(&mut self, name: String) {
         set_once(&mut self.name, name, "name", &mut self.mistakes);

@@ -46,10 +46,10 @@ type Adjust = Box<dyn FnMut(Route) -> Route + Send>;
 /// use tower_trie::{Action, Group, Resource, Router};
 ///
 /// let photos = Resource::new("photos", "photo:u64")
-///     .index(|_| async { "all photos" })
-///     .store(|_| async { "stored" })
+///     .index(|| async { "all photos" })
+///     .store(|| async { "stored" })
 ///     .for_actions([Action::Store], |route| route.layer(ConcurrencyLimitLayer::new(2)))
-///     .nest(Resource::new("comments", "comment").show(|_| async { "a comment" }));
+///     .nest(Resource::new("comments", "comment").show(|| async { "a comment" }));
 /// let router = Router::new(Group::new().resource(photos))?;
 ///
 /// let url = router.url("photos.comments.show", [("photo", 7), ("comment", 2)])?;
@@ -71,7 +71,7 @@ macro_rules! actions {
     ($($name:ident $action:ident [$($method:ident),*] $on_item:literal $suffix:literal $doc:literal;)*) => {$(
         #[doc = $doc]
         #[track_caller]
-        pub fn $name(mut self, handler: impl Handler) -> Self {
+        pub fn $name<Args>(mut self, handler: impl Handler<Args>) -> Self {
             let pattern = format!("{}{}", if $on_item { &self.item } else { "" }, $suffix);
             let route = Route::on([$(Method::$method),*], pattern, handler);
             self.actions.push((Action::$action, route));

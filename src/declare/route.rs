@@ -6,10 +6,11 @@ use std::sync::Arc;
 use http::{Method, StatusCode};
 use smallvec::SmallVec;
 
-use super::{AnyLayer, Common, Handler, HttpLayer, Leaf, Located};
+use super::{AnyLayer, Common, Handler, HttpLayer, Leaf, Located, TakesInput};
 use crate::condition::When;
 use crate::stack::{Boxed, HttpService};
 use crate::table::Need;
+use crate::typed::Signature;
 
 /// A route that needs more than [`Group::get`](crate::Group::get) and its kin offer: a name,
 /// conditions, layers or `data` of its own, an unusual method, a service, or a redirect.
@@ -19,8 +20,8 @@ use crate::table::Need;
 /// use tower_trie::{Group, Route, Router};
 ///
 /// let app = Group::new()
-///     .route(Route::get("/users/{id:u64}", |_| async { "a user" }).name("users.show"))
-///     .route(Route::on([Method::GET, Method::POST], "/search", |_| async { "results" }))
+///     .route(Route::get("/users/{id:u64}", || async { "a user" }).name("users.show"))
+///     .route(Route::on([Method::GET, Method::POST], "/search", || async { "results" }))
 ///     .route(Route::redirect_to_name("/u/{id:u64}", "users.show", StatusCode::MOVED_PERMANENTLY));
 /// assert_eq!(Router::new(app)?.url("users.show", [("id", 7)])?, "/users/7");
 /// # Ok::<(), tower::BoxError>(())
@@ -77,7 +78,7 @@ macro_rules! method_constructors {
     ($($name:ident $method:ident),*) => {$(
         #[doc = concat!("A route for ", stringify!($method), ".")]
         #[track_caller]
-        pub fn $name(pattern: impl Into<String>, handler: impl Handler) -> Self {
+        pub fn $name<Args>(pattern: impl Into<String>, handler: impl Handler<Args>) -> Self {
             Self::new(Method::$method, pattern, handler)
         }
     )*};
@@ -95,9 +96,29 @@ impl Route {
         }
     }
 
+    #[track_caller]
+    fn with_handler<Args, H: Handler<Args>>(methods: Methods, pattern: String, handler: H) -> Self {
+        Self::declare(methods, pattern, Target::Leaf(Leaf::handler(handler))).signed(&H::SIGNATURE)
+    }
+
+    /// Records what the handler's type says about it. This is not generic, so it is compiled only once.
+    #[track_caller]
+    fn signed(mut self, handler: &Signature) -> Self {
+        self.needs = self.common.needs_of(handler);
+        if let Some(argument) = handler.needs().input {
+            self.common.hooks.insert(TakesInput(argument));
+        }
+        (handler.add_hooks)(&mut self.common.hooks);
+        self
+    }
+
     /// A route for any one method, such as `PROPFIND`.
     #[track_caller]
-    pub fn new(method: Method, pattern: impl Into<String>, handler: impl Handler) -> Self {
+    pub fn new<Args>(
+        method: Method,
+        pattern: impl Into<String>,
+        handler: impl Handler<Args>,
+    ) -> Self {
         Self::on([method], pattern, handler)
     }
 
@@ -106,19 +127,19 @@ impl Route {
     /// A route for several methods. They share its name and its layers, and are listed one by one.
     #[track_caller]
     #[doc(alias = "match")]
-    pub fn on(
+    pub fn on<Args>(
         methods: impl IntoIterator<Item = Method>,
         pattern: impl Into<String>,
-        handler: impl Handler,
+        handler: impl Handler<Args>,
     ) -> Self {
         let methods = Methods::Listed(methods.into_iter().collect());
-        Self::declare(methods, pattern.into(), Target::Leaf(Leaf::handler(handler)))
+        Self::with_handler(methods, pattern.into(), handler)
     }
 
     /// A route for every method that no other route of its shape takes.
     #[track_caller]
-    pub fn any(pattern: impl Into<String>, handler: impl Handler) -> Self {
-        Self::declare(Methods::Any, pattern.into(), Target::Leaf(Leaf::handler(handler)))
+    pub fn any<Args>(pattern: impl Into<String>, handler: impl Handler<Args>) -> Self {
+        Self::with_handler(Methods::Any, pattern.into(), handler)
     }
 
     /// A route to a tower service. Unlike a [mount](crate::Group::mount), it sees the whole URI.

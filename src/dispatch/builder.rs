@@ -18,7 +18,7 @@ use crate::table::{DataType, Host, Offered, TrailingSlash};
 /// let router = Router::builder()
 ///     .trailing_slash(TrailingSlash::Ignore)
 ///     .constraint("lang", |value| ["de", "en"].contains(&value))
-///     .build(Group::new().get("/{lang:lang}/help", |_| async { "help" }))?;
+///     .build(Group::new().get("/{lang:lang}/help", || async { "help" }))?;
 /// # Ok::<(), tower_trie::BuildError>(())
 /// ```
 #[derive(Clone, Default)]
@@ -68,7 +68,7 @@ impl RouterBuilder {
     /// ```
     /// use tower_trie::{Group, Route, Router};
     ///
-    /// let app = Group::new().route(Route::get("/reset/{token}", |_| async {}).name("reset"));
+    /// let app = Group::new().route(Route::get("/reset/{token}", || async {}).name("reset"));
     /// let router = Router::builder().public_host("example.com").build(app)?;
     /// assert_eq!(router.absolute_url("https", "reset", [("token", 7)])?, "https://example.com/reset/7");
     /// # Ok::<(), tower::BoxError>(())
@@ -94,14 +94,14 @@ impl RouterBuilder {
     /// [handlers](crate::typed) may take that. The build of that router checks it.
     ///
     /// ```
-    /// use tower_trie::typed::{Data, Path, get};
+    /// use tower_trie::typed::{Data, Path};
     /// use tower_trie::{Group, Router};
     ///
     /// struct Database;
     ///
     /// async fn show(_: Data<Database>, Path((org, id)): Path<(String, u64)>) {}
     ///
-    /// let members = Group::new().route(get("/members/{id}", show));
+    /// let members = Group::new().get("/members/{id}", show);
     /// let members = Router::builder().inherit_data::<Database>().inherit_params(["org"]).build(members)?;
     /// let router = Router::new(Group::new().data(Database).mount("/orgs/{org}", members))?;
     /// # Ok::<(), tower_trie::BuildError>(())

@@ -22,7 +22,7 @@ use crate::table::{Match, Need, Pairs, Routes, Tree, UrlError, UrlParams};
 /// use tower_trie::{Body, Group, Request, Router};
 ///
 /// # #[tokio::main] async fn main() -> Result<(), tower::BoxError> {
-/// let router = Router::new(Group::new().get("/ping", |_| async { "pong" }))?;
+/// let router = Router::new(Group::new().get("/ping", || async { "pong" }))?;
 ///
 /// let response = router.oneshot(Request::post("/ping").body(Body::empty())?).await?;
 /// assert_eq!(response.status(), 405);
@@ -93,8 +93,8 @@ impl Router {
     /// ```
     /// use tower_trie::{Group, Route, Router};
     ///
-    /// let user = Route::get("/users/{name}", |_| async {}).name("user");
-    /// let router = Router::new(Group::new().route(user).get("/users/me", |_| async {}))?;
+    /// let user = Route::get("/users/{name}", || async {}).name("user");
+    /// let router = Router::new(Group::new().route(user).get("/users/me", || async {}))?;
     ///
     /// assert_eq!(router.url("user", [("name", "a/b"), ("tab", "x y")])?, "/users/a%2Fb?tab=x%20y");
     /// assert!(router.url("user", [("name", "me")]).is_err());

@@ -29,7 +29,7 @@ use crate::{Body, HttpService, Inner, IntoResponse, Request, Response};
 ///     next.run(req).await
 /// }
 ///
-/// let admin = Group::new().layer(from_fn(require_login)).get("/stats", |_| async { "ok" });
+/// let admin = Group::new().layer(from_fn(require_login)).get("/stats", || async { "ok" });
 /// ```
 pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
     intake::enter::<FromFn<F>>();

@@ -46,7 +46,7 @@ use crate::{Body, PeerAddr, Rejection, RejectionKind, Request, RequestExt};
 #[diagnostic::on_unimplemented(
     message = "the argument `{Self}` cannot be described",
     label = "`{Self}` does not implement `tower_trie::openapi::DescribeArgument`",
-    note = "implement that trait, if only with `Doc::new()`, or make this route with the module `typed`"
+    note = "implement that trait, if only with `Doc::new()`, or do not wrap this handler in `described`"
 )]
 pub trait DescribeArgument {
     /// What it requires of a request, and how it refuses one.
@@ -58,7 +58,7 @@ pub trait DescribeArgument {
 #[diagnostic::on_unimplemented(
     message = "the argument `{Self}` cannot be described",
     note = "a type of your own implements `tower_trie::openapi::DescribeArgument`, and so does each of its `Needs`",
-    note = "for one of axum's extractors that reads the body, make the route with the module `typed` and give it a `Doc`"
+    note = "for one of axum's extractors that reads the body, leave out `described` and give the route a `Doc`"
 )]
 pub trait Argument {
     /// What its needs say, and what it does itself.

@@ -176,8 +176,9 @@ impl Doc {
     ///
     /// ```
     /// use tower_trie::openapi::{Doc, utoipa::openapi::Deprecated};
+    /// use tower_trie::Request;
     ///
-    /// let doc = Doc::new().edit(|it| it.deprecated = Some(Deprecated::True));
+    /// let doc = Doc::new().edit(|it: Request| it.deprecated = Some(Deprecated::True));
     /// ```
     pub fn edit(self, edit: impl Fn(&mut Operation) + Send + Sync + 'static) -> Self {
         self.then(move |draft| {

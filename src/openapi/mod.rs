@@ -1,13 +1,13 @@
 //! An OpenAPI 3.1 document from the route table and the handlers' signatures.
 //!
-//! [`get`], [`post`] and their kin take the same handlers as those of [`typed`](crate::typed), whose types
+//! Wrap a handler in [`described`], and its signature describes its route. The types in that signature
 //! derive [`schemars::JsonSchema`]. A [`Doc`], given as `data`, adds the rest. [`document()`] serves the result,
 //! and [`Router::openapi`] gives it in [utoipa]'s types. The manual's page is [OpenAPI](crate::manual::openapi).
 //!
 //! ```
-//! use tower_trie::openapi::{Doc, Info, document, get};
+//! use tower_trie::openapi::{Doc, Info, described, document};
 //! use tower_trie::typed::Path;
-//! use tower_trie::{Group, Json, Router};
+//! use tower_trie::{Group, Json, Route, Router};
 //!
 //! #[derive(serde::Serialize, schemars::JsonSchema)]
 //! struct User {
@@ -19,7 +19,7 @@
 //! }
 //!
 //! let app = Group::new()
-//!     .route(get("/users/{id}", show).data(Doc::new().summary("Shows a user")))
+//!     .route(Route::get("/users/{id}", described(show)).data(Doc::new().summary("Shows a user")))
 //!     .route(document("/openapi.json", Info::new("Users", "1.0")));
 //! let router = Router::new(app)?;
 //! # Ok::<(), tower_trie::BuildError>(())
@@ -55,7 +55,7 @@ mod valid;
 pub use answers::DescribeResponse;
 pub use arguments::{Argument, DescribeArgument};
 pub use doc::Doc;
-pub use routes::{Handler, delete, get, on, patch, post, put};
+pub use routes::described;
 pub use served::{document, document_with};
 #[doc(no_inline)]
 pub use utoipa::openapi::Info;

@@ -1,61 +1,72 @@
-//! Routes that remember their handlers' signatures.
+//! Handlers whose signatures describe their routes.
 
-use http::Method;
+use std::marker::PhantomData;
 
 use super::arguments::{Argument, doc_of};
 use super::{DescribeResponse, Doc};
-use crate::Route;
-use crate::typed::{self, Function};
+use crate::typed::{self, Function, Responds, Sealed};
+use crate::{Handler, Request, Route};
 
-/// A [handler with arguments](typed::Handler) whose arguments and result can all be described.
-pub trait Handler<Args>: typed::Handler<Args> {
-    #[doc(hidden)]
-    fn signature() -> Doc;
+/// Wraps a handler so that its arguments and its result describe its route in the OpenAPI document.
+///
+/// The handler runs as it would without the wrapper, and `Router::new` still checks its arguments.
+///
+/// ```
+/// use tower_trie::openapi::described;
+/// use tower_trie::typed::Path;
+/// use tower_trie::{Group, Json, Resource};
+///
+/// async fn show(Path(id): Path<u64>) -> Json<u64> {
+///     Json(id)
+/// }
+///
+/// let app = Group::new()
+///     .get("/users/{id}", described(show))
+///     .resource(Resource::new("photos", "id").show(described(show)));
+/// ```
+pub fn described<H, A, M>(handler: H) -> impl Handler
+where
+    H: Handler<(A, M)> + Function<A>,
+    H::Output: Future<Output: DescribeResponse>,
+    A: Argument + 'static,
+    M: 'static,
+{
+    Described(handler, PhantomData::<fn(A, M)>)
 }
 
-impl<F, A, M> Handler<(A, M)> for F
-where
-    F: typed::Handler<(A, M)> + Function<A>,
-    A: Argument,
-    F::Output: Future<Output: DescribeResponse>,
-{
-    fn signature() -> Doc {
-        doc_of::<A>().and(<F::Output as Future>::Output::describe())
+struct Described<H, A, M>(H, PhantomData<fn(A, M)>);
+
+impl<H: Clone, A, M> Clone for Described<H, A, M> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
     }
 }
 
-/// Among a route's hooks. It runs only when a document is made.
+impl<H, A, M> Handler for Described<H, A, M>
+where
+    H: Handler<(A, M)> + Function<A>,
+    H::Output: Future<Output: DescribeResponse>,
+    A: Argument + 'static,
+    M: 'static,
+{
+    const SIGNATURE: typed::Signature = typed::Signature {
+        add_hooks: |hooks| {
+            hooks
+                .insert(Signature(|| doc_of::<A>().and(<H::Output as Future>::Output::describe())));
+        },
+        ..H::SIGNATURE
+    };
+
+    #[inline]
+    fn respond(self, req: Request, _: Sealed) -> impl Responds {
+        self.0.respond(req, Sealed)
+    }
+}
+
+/// Among the hooks of a described route. The function runs only when a document is made.
 pub(super) struct Signature(pub(super) fn() -> Doc);
 
 pub(super) fn signed(mut route: Route, signature: fn() -> Doc) -> Route {
     route.common.hooks.insert(Signature(signature));
     route
-}
-
-fn signature_of<Args, H: Handler<Args>>(_: &H) -> fn() -> Doc {
-    H::signature
-}
-
-macro_rules! method_routes {
-    ($($name:ident)*) => {$(
-        #[doc = concat!("As [`typed::", stringify!($name), "`], and the handler's signature describes the route.")]
-        #[track_caller]
-        pub fn $name<Args>(pattern: impl Into<String>, handler: impl Handler<Args>) -> Route {
-            let signature = signature_of(&handler);
-            signed(typed::$name(pattern, handler), signature)
-        }
-    )*};
-}
-
-method_routes!(get post put patch delete);
-
-/// As [`typed::on`], and the handler's signature describes the route.
-#[track_caller]
-pub fn on<Args>(
-    methods: impl IntoIterator<Item = Method>,
-    pattern: impl Into<String>,
-    handler: impl Handler<Args>,
-) -> Route {
-    let signature = signature_of(&handler);
-    signed(typed::on(methods, pattern, handler), signature)
 }

@@ -77,14 +77,6 @@ impl Boxed {
         Self { takes_in, service: Adapter::erase(service) }
     }
 
-    pub(crate) fn handler<H, F>(handler: H) -> Self
-    where
-        H: FnOnce(Request) -> F + Clone + Send + 'static,
-        F: Future<Output: IntoResponse> + Send + 'static,
-    {
-        Self::answering(move |request| Responding::new(handler.clone()(request)))
-    }
-
     pub(crate) fn answering<F>(answer: impl FnMut(Request) -> F + Clone + Send + 'static) -> Self
     where
         F: Future<Output = Result<Response, Infallible>> + Send + 'static,

@@ -164,6 +164,10 @@ impl FromRequest for Bytes {
     async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
         req.bytes().await
     }
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
+    }
 }
 
 impl FromRequest for String {
@@ -178,11 +182,19 @@ impl FromRequest for String {
             )
         })
     }
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
+    }
 }
 
 #[cfg(feature = "multipart")]
 impl FromRequest for super::Multipart {
     at_once!(|req| req.multipart());
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
+    }
 }
 
 #[cfg(feature = "multipart")]
@@ -196,6 +208,10 @@ impl super::OptionalFromRequest for super::Multipart {
         // To learn more it would have to read, perhaps before a login.
         let is_empty = req.body().is_end_stream() || req.body().size_hint().exact() == Some(0);
         (!is_empty).then(|| req.multipart()).transpose()
+    }
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
     }
 }
 

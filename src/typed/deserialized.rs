@@ -32,6 +32,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Path<T> {
     at_once!(|req| req.params().parse().map(Self));
 
     fn declare(needs: &mut Needs) {
+        needs.add_input();
         needs.add(Want::Params(misfits::<T>));
     }
 }
@@ -45,6 +46,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Path<T> {
     }
 
     fn declare(needs: &mut Needs) {
+        needs.add_input();
         needs.add(Want::Params(|offered| match offered {
             [] => Vec::new(),
             _ => misfits::<T>(offered),
@@ -54,6 +56,10 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Path<T> {
 
 impl<T: DeserializeOwned + Send + 'static> FromRequest for Query<T> {
     at_once!(|req| req.query().map(Self));
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
+    }
 }
 
 impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
@@ -62,6 +68,10 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
 
     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
         req.uri().query().filter(|it| !it.is_empty()).map(|_| req.query().map(Self)).transpose()
+    }
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
     }
 }
 
@@ -73,6 +83,10 @@ macro_rules! bodies {
 
             async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
                 req.$read().await.map(Self)
+            }
+
+            fn declare(needs: &mut Needs) {
+                needs.add_input();
             }
         }
 
@@ -88,6 +102,10 @@ macro_rules! bodies {
                 } else {
                     Ok(Some(Self(req.$read().await?)))
                 }
+            }
+
+            fn declare(needs: &mut Needs) {
+                needs.add_input();
             }
         }
     };

@@ -6,7 +6,7 @@ use super::late::Late;
 use crate::message::{IntoResponse, Request, Response};
 use crate::table::{Need, Want};
 
-/// A value that a [`Handler`](super::Handler) can take as an argument.
+/// A value that a [`Handler`](crate::Handler) can take as an argument.
 ///
 /// | Argument | Is | As an `Option`, `None` if |
 /// |---|---|---|
@@ -124,13 +124,20 @@ pub struct Sealed;
 /// What the build must check for a handler.
 #[derive(Default)]
 pub struct Needs {
-    pub(super) list: Vec<Need>,
-    pub(super) whole_requests: usize,
+    pub(crate) list: Vec<Need>,
+    pub(crate) whole_requests: usize,
+    /// The type of the first argument that reads the parameters, the query or the body.
+    pub(crate) input: Option<&'static str>,
     /// The type of the handler's argument that is being asked.
     pub(super) argument: &'static str,
 }
 
 impl Needs {
+    /// Records that the current argument reads the parameters, the query or the body.
+    pub(crate) fn add_input(&mut self) {
+        self.input.get_or_insert(self.argument);
+    }
+
     pub(crate) fn add(&mut self, want: Want) {
         self.list.push(Need::new(self.argument, want));
     }

@@ -1,39 +1,106 @@
-//! Calling a function with its arguments.
+//! The `Handler` trait, and how a function is called with its arguments.
 //!
-//! The traits are apart so that the compiler first learns the arguments from the function, and can then
-//! name the one that is wrong. What is compiled for each handler is kept small, since there may be thousands.
+//! `Function` and `Arguments` are separate traits so that the compiler first learns the argument types from the
+//! function, and can then name the one that is wrong. The code that is compiled for each handler is kept small, since
+//! a program may have thousands.
 
 use std::any::type_name;
 use std::convert::Infallible;
 
+use futures_util::FutureExt;
+
 use super::from_request::{FromRequest, Needs, Sealed};
 use super::late::{self, Late};
-use crate::declare::Leaf;
 use crate::message::{IntoResponse, Request, Response};
-use crate::stack::Boxed;
+use crate::stack::Responding;
+use crate::table::Data;
 
-/// An `async fn`, or a closure of that shape, with up to 12 arguments and an [`IntoResponse`] result.
+/// An `async fn` or async closure that takes up to 12 arguments and returns an [`IntoResponse`].
 ///
-/// Each argument is a [`FromRequest`], or the whole [`Request`]. They may stand in any order, and are read
-/// from the left: the first that refuses gives the answer. The compiler infers `Args`.
+/// Each argument is a [`FromRequest`], or the whole [`Request`]. Arguments may be in any order and are read from
+/// the left. If one fails, the client gets its error response and the handler does not run.
+/// [`Router::new`](crate::Router::new) checks that the route has the parameters and `data` that they need.
+///
+/// ```
+/// use tower_trie::typed::Path;
+/// use tower_trie::{Group, Handler, Request};
+///
+/// async fn show(Path(id): Path<u64>) -> String {
+///     format!("user {id}")
+/// }
+///
+/// fn greeting(word: &'static str) -> impl Handler {
+///     async move |req: Request| format!("{word} from {}", req.uri())
+/// }
+///
+/// let app = Group::new()
+///     .get("/ping", async || "pong")
+///     .get("/users/{id}", show)
+///     .fallback(greeting("Hello"));
+/// ```
+///
+/// A closure's arguments need their types written out. A closure is cloned for each request, so keep large state in
+/// an `Arc` or in [`data`](crate::Group::data).
+///
+/// The compiler infers `Args`. A plain `impl Handler` is a handler whose one argument is the `Request`. To accept
+/// any handler, write `fn add<Args>(handler: impl Handler<Args>)`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a handler",
-    label = "not a function of up to 12 arguments",
-    note = "a handler is an `async fn`, or a closure whose arguments have their types written out",
-    note = "for more arguments, put some into a tuple"
+    label = "not an async function of up to 12 arguments",
+    note = "a handler is an `async fn`, or an async closure whose arguments have their types written out",
+    note = "for a tower service, use `Route::service`, `mount` or `fallback_service`",
+    note = "for more than 12 arguments, put some into a tuple"
 )]
-pub trait Handler<Args> {
+pub trait Handler<Args = ((Request,), ((),))>: Clone + Send + 'static {
+    /// Reads the arguments from the request and runs the handler, for a handler that wraps another.
+    ///
+    /// `Router::new` checks only the arguments of the outer handler.
+    ///
+    /// ```
+    /// use tower_trie::{Handler, Request};
+    ///
+    /// fn uncached<Args: 'static>(handler: impl Handler<Args>) -> impl Handler {
+    ///     async move |req: Request| ([("cache-control", "no-store")], handler.call(req).await)
+    /// }
+    /// ```
+    fn call(self, req: Request) -> impl Future<Output = Response> + Send + 'static {
+        self.respond(req, Sealed).map(|Ok(response)| response)
+    }
+
     #[doc(hidden)]
-    fn erase(self) -> Erased;
+    const SIGNATURE: Signature;
+
+    /// The same as `call`, with the output type of a service.
+    #[doc(hidden)]
+    fn respond(self, req: Request, _: Sealed) -> impl Responds;
 }
 
-pub struct Erased {
-    pub(super) leaf: Leaf,
-    pub(super) arguments: &'static [Declaration],
+/// The future of a handler, as a service returns it.
+pub trait Responds: Future<Output = Result<Response, Infallible>> + Send + 'static {}
+
+impl<F: Future<Output = Result<Response, Infallible>> + Send + 'static> Responds for F {}
+
+/// Everything that is known about a handler from its type.
+pub struct Signature {
+    pub(crate) type_name: fn() -> &'static str,
+    pub(crate) arguments: &'static [Declaration],
+    /// Adds to the hooks of the handler's route. `openapi::described` stores its description this way.
+    pub(crate) add_hooks: fn(&mut Data),
 }
 
-/// The name of an argument's type, and what says its needs.
+/// The name of an argument's type, and the function that lists its needs.
 type Declaration = (fn() -> &'static str, fn(&mut Needs));
+
+impl Signature {
+    pub(crate) fn needs(&self) -> Needs {
+        let mut needs = Needs::default();
+        for (name, declare) in self.arguments {
+            needs.argument = name();
+            declare(&mut needs);
+        }
+        needs
+    }
+}
 
 impl<F, A, M> Handler<(A, M)> for F
 where
@@ -42,25 +109,33 @@ where
     F::Output: Future<Output: IntoResponse> + Send + 'static,
     M: 'static,
 {
-    fn erase(self) -> Erased {
-        let service = Boxed::answering(move |request| A::answer(self.clone(), request));
-        Erased { leaf: Leaf { service, type_name: type_name::<F>() }, arguments: A::DECLARATIONS }
+    const SIGNATURE: Signature =
+        Signature { type_name: type_name::<F>, arguments: A::DECLARATIONS, add_hooks: |_| {} };
+
+    #[inline]
+    fn respond(self, req: Request, _: Sealed) -> impl Responds {
+        A::respond(self, req)
     }
 }
 
+/// A function whose arguments are the tuple `A`.
 pub trait Function<A> {
     type Output;
 
-    fn call(self, arguments: A) -> Self::Output;
+    fn apply(self, arguments: A) -> Self::Output;
 }
 
-type Answered = Result<Response, Infallible>;
-
-/// `M` has a marker for each argument.
+/// A tuple of arguments. `M` is a tuple with the marker of each.
 pub trait Arguments<M>: Sized + Send + 'static {
     const DECLARATIONS: &'static [Declaration];
 
-    fn answer<F>(handler: F, req: Request) -> impl Future<Output = Answered> + Send + 'static
+    /// Reads each argument, and then calls the handler.
+    fn read_and_call<F>(handler: F, req: Request) -> impl Responds
+    where
+        F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static;
+
+    /// The same as `read_and_call`, but a lone argument may take a shortcut.
+    fn respond<F>(handler: F, req: Request) -> impl Responds
     where
         F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static;
 }
@@ -82,6 +157,17 @@ pub trait Argument<M>: Sized + Send + 'static {
     fn begin(req: &mut Request) -> impl Future<Output = Result<Self::Begun, Response>> + Send;
 
     fn end(begun: Self::Begun) -> Self;
+
+    /// Runs a handler that has no other argument.
+    #[inline]
+    fn respond_alone<F>(handler: F, req: Request) -> impl Responds
+    where
+        F: Function<(Self,), Output: Future<Output: IntoResponse> + Send + 'static>,
+        F: Send + 'static,
+        M: 'static,
+    {
+        <(Self,) as Arguments<(M,)>>::read_and_call(handler, req)
+    }
 }
 
 impl<T: FromRequest> Argument<()> for T {
@@ -118,6 +204,16 @@ impl Argument<()> for Request {
     fn end(begun: Self) -> Self {
         begun
     }
+
+    /// Passes the request straight in. Reading it as one argument among others costs 18% more instructions.
+    #[inline]
+    fn respond_alone<F>(handler: F, req: Request) -> impl Responds
+    where
+        F: Function<(Self,), Output: Future<Output: IntoResponse> + Send + 'static>,
+        F: Send + 'static,
+    {
+        Responding::<_, Infallible>::new(handler.apply((req,)))
+    }
 }
 
 macro_rules! arities {
@@ -130,12 +226,21 @@ macro_rules! arities {
     };
 }
 
+macro_rules! respond {
+    ($only:ident) => {
+        $only::respond_alone
+    };
+    ($($type:ident)*) => {
+        Self::read_and_call
+    };
+}
+
 macro_rules! arity {
     ($(($name:ident $type:ident $marker:ident))*) => {
         impl<F: FnOnce($($type),*) -> R, R, $($type),*> Function<($($type,)*)> for F {
             type Output = R;
 
-            fn call(self, ($($name,)*): ($($type,)*)) -> R {
+            fn apply(self, ($($name,)*): ($($type,)*)) -> R {
                 self($($name),*)
             }
         }
@@ -144,7 +249,15 @@ macro_rules! arity {
         impl<$($type: Argument<$marker>, $marker: 'static),*> Arguments<($($marker,)*)> for ($($type,)*) {
             const DECLARATIONS: &'static [Declaration] = &[$((type_name::<$type>, $type::declare)),*];
 
-            fn answer<F>(handler: F, mut req: Request) -> impl Future<Output = Answered> + Send + 'static
+            #[inline]
+            fn respond<F>(handler: F, req: Request) -> impl Responds
+            where
+                F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static,
+            {
+                respond!($($type)*)(handler, req)
+            }
+
+            fn read_and_call<F>(handler: F, mut req: Request) -> impl Responds
             where
                 F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static,
             {
@@ -160,7 +273,7 @@ macro_rules! arity {
                             return Ok(refusal);
                         }
                     }
-                    Ok(handler.call(($($type::end($name),)*)).await.into_response())
+                    Ok(handler.apply(($($type::end($name),)*)).await.into_response())
                 }
             }
         }

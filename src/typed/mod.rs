@@ -1,7 +1,7 @@
-//! Handlers whose arguments say what they need. The router checks those needs when it is built.
+//! The arguments of a [`Handler`](crate::Handler). `Router::new` checks that each route has what they need.
 //!
 //! ```
-//! use tower_trie::typed::{Data, Path, post};
+//! use tower_trie::typed::{Data, Path};
 //! use tower_trie::{Group, Json, Router};
 //!
 //! struct Greeting(&'static str);
@@ -10,7 +10,7 @@
 //!     format!("{}, {name} in room {room}", greeting.0.0)
 //! }
 //!
-//! let rooms = Group::new().route(post("/rooms/{room}", greet));
+//! let rooms = Group::new().post("/rooms/{room}", greet);
 //! assert!(Router::new(rooms.clone()).is_err());
 //! assert!(Router::new(rooms.data(Greeting("Hello"))).is_ok());
 //! ```
@@ -22,73 +22,23 @@ mod arguments;
 #[cfg(feature = "serde")]
 mod deserialized;
 mod from_request;
-mod handler;
+pub(crate) mod handler;
 mod late;
-
-use http::Method;
 
 #[cfg(feature = "json")]
 #[doc(no_inline)]
 pub use crate::Json;
 #[cfg(feature = "axum")]
 pub use crate::axum::argument::Axum;
-use crate::declare::{Located, Methods, Route, Target};
 #[cfg(feature = "multipart")]
 pub use crate::message::{Field, Multipart};
 pub use arguments::{ClientIp, Data, Extension};
 #[cfg(feature = "serde")]
 pub use deserialized::{Form, Path, Query};
-pub(crate) use from_request::Needs;
 pub use from_request::{FromRequest, OptionalFromRequest};
-use handler::Erased;
+pub(crate) use from_request::{Needs, Sealed};
+pub(crate) use handler::Signature;
 #[cfg(feature = "openapi")]
-pub(crate) use handler::Function;
-pub use handler::Handler;
+pub(crate) use handler::{Function, Responds};
 #[cfg(feature = "axum")]
 pub(crate) use {handler::Argument, late::Late, late::TakesBody};
-
-macro_rules! method_routes {
-    ($($name:ident $method:ident $what:literal),*) => {$(
-        #[doc = concat!("A route for ", $what, ".")]
-        #[track_caller]
-        pub fn $name<Args>(pattern: impl Into<String>, handler: impl Handler<Args>) -> Route {
-            route(handler.erase(), [Method::$method], pattern)
-        }
-    )*};
-}
-
-method_routes! {
-    get GET "GET, which also serves HEAD", post POST "POST", put PUT "PUT", patch PATCH "PATCH",
-    delete DELETE "DELETE"
-}
-
-/// A route for one method or several, as [`Route::on`] makes it.
-#[track_caller]
-pub fn on<Args>(
-    methods: impl IntoIterator<Item = Method>,
-    pattern: impl Into<String>,
-    handler: impl Handler<Args>,
-) -> Route {
-    route(handler.erase(), methods, pattern)
-}
-
-#[track_caller]
-fn route(
-    handler: Erased,
-    methods: impl IntoIterator<Item = Method>,
-    pattern: impl Into<String>,
-) -> Route {
-    let methods = Methods::Listed(methods.into_iter().collect());
-    let mut route = Route::declare(methods, pattern.into(), Target::Leaf(handler.leaf));
-    let mut needs = Needs::default();
-    for (name, declare) in handler.arguments {
-        needs.argument = name();
-        declare(&mut needs);
-    }
-    route.needs = needs.list;
-    if needs.whole_requests > 1 {
-        let mistake = "its handler takes the `Request` twice; keep one";
-        route.common.mistakes.push(Located::here(mistake.into()));
-    }
-    route
-}

@@ -30,10 +30,10 @@ async fn main() -> Result<(), tower::BoxError> {
     let places = std::env::args().nth(1).ok_or("run tests/clients/check.py")?.parse()?;
     let app = Group::new()
         .get("/zeros/{len}", async |req: Request| req.param("len").map(|len| vec![0; len]))
-        .get("/accepted", async |_| ACCEPTED.load(Relaxed).to_string())
+        .get("/accepted", async || ACCEPTED.load(Relaxed).to_string())
         .post("/count", count)
         .post("/accept", accept)
-        .post("/refuse", async |_| (StatusCode::UNAUTHORIZED, "no"))
+        .post("/refuse", async || (StatusCode::UNAUTHORIZED, "no"))
         .route(Route::post("/in-turn", count).layer(ConcurrencyLimitLayer::new(1)));
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     println!("{}", listener.local_addr()?.port());

@@ -41,12 +41,12 @@ async fn answers_as_told(req: Request) -> StatusCode {
 fn with_breakers(breaker: Breaker) -> Router {
     let group =
         Group::new().layer(defaults().timeout(100 * MS)).layer_each(move |_| breaker.clone());
-    let panics = async |_| -> () { panic!("expected") };
+    let panics = async || -> () { panic!("expected") };
     build(
         group
             .get("/a/{status}", answers_as_told)
             .get("/b/{status}", answers_as_told)
-            .get("/never", |_| std::future::pending::<()>())
+            .get("/never", || std::future::pending::<()>())
             .get("/panic", panics),
     )
 }
@@ -121,7 +121,7 @@ async fn timeouts_and_panics_are_failures_and_a_client_that_leaves_is_not() {
 
 /// A shedder that has seen 40 requests of 10 ms in one bucket, and so has a capacity of 4.
 async fn trained(cpu: &Dial<Option<f64>>) -> Router {
-    let work = |_| sleep(10 * MS);
+    let work = || sleep(10 * MS);
     let group = Group::new().get("/", work).route(Route::get("/priority", work).data(Priority));
     let router = build(group.layer(Shedder::new().cpu(cpu.reader())));
     assert_eq!(burst(&router, "GET /", 40).await, 40);
@@ -214,7 +214,7 @@ async fn the_shedder_keeps_time_by_the_clock_that_it_is_given() {
     for (seconds, served) in [(0, 25), (3, 18)] {
         let clock = Dial::new(start);
         let shedder = Shedder::new().clock(clock.reader()).cpu(|| Some(1.0));
-        let router = build(Group::new().layer(shedder).get("/", |_| sleep(10 * MS)));
+        let router = build(Group::new().layer(shedder).get("/", || sleep(10 * MS)));
         // Only time on its own clock lets it read the CPU.
         advance(3000 * MS).await;
         clock.set(start + Duration::from_secs(seconds));

@@ -69,8 +69,8 @@ fn a_choice_by_header_allocates_only_for_the_header_that_it_adds() {
 
 #[test]
 fn a_short_json_answer_allocates_as_a_string_does() {
-    let text = build(Group::new().get("/", async |_| String::from("[1,2]")));
-    let json = build(Group::new().get("/", async |_| tower_trie::Json([1, 2])));
+    let text = build(Group::new().get("/", async || String::from("[1,2]")));
+    let json = build(Group::new().get("/", async || tower_trie::Json([1, 2])));
     assert_eq!([&text, &json].map(|it| per_request(it, "GET /")), [7, 7]);
 }
 
@@ -177,7 +177,7 @@ fn the_built_in_layers_and_a_layer_before_routing_allocate_little() {
 
 #[test]
 fn arguments_allocate_no_more_than_the_calls_that_they_stand_for() {
-    use tower_trie::typed::{Data, Extension, Json, Path, Query, post};
+    use tower_trie::typed::{Data, Extension, Json, Path, Query};
 
     #[derive(serde::Deserialize)]
     struct Count {
@@ -193,7 +193,7 @@ fn arguments_allocate_no_more_than_the_calls_that_they_stand_for() {
         let _: (Count, Count) = (req.params().parse().unwrap(), req.query().unwrap());
         req.json::<Count>().await.map(drop)
     };
-    let counts = [post("/{_n}", typed), Route::post("/{_n}", plain)].map(|route| {
+    let counts = [Route::post("/{_n}", typed), Route::post("/{_n}", plain)].map(|route| {
         let router = build(Group::new().data(1_u8).route(route));
         [(); 2].map(|()| {
             let json = [("content-type", "application/json")];

@@ -122,11 +122,11 @@ async fn targets_without_a_path_are_answered_at_the_root() {
 #[tokio::test]
 async fn head_has_no_body_and_the_length_of_get_when_that_is_known() {
     let group = Group::new()
-        .get("/known", async |_| "x".repeat(1000))
-        .get("/stream", async |_| chunks([vec![b'x'; 1000]]))
-        .get("/204", async |_| (StatusCode::NO_CONTENT, "ignored"))
-        .head("/own", async |_| ())
-        .head("/declared", async |_| [("content-length", "77")]);
+        .get("/known", async || "x".repeat(1000))
+        .get("/stream", async || chunks([vec![b'x'; 1000]]))
+        .get("/204", async || (StatusCode::NO_CONTENT, "ignored"))
+        .head("/own", async || ())
+        .head("/declared", async || [("content-length", "77")]);
     let nested = axum::Router::new().fallback_service(build(group.clone()));
     let layered = build(group.clone().layer(CompressionLayer::new()));
     let mounted =

@@ -13,7 +13,8 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 use tower_trie::typed::*;
 use tower_trie::{
-    Body, Group, IntoResponse, Rejection, Request, RequestExt, Response, Router, problem_json,
+    Body, Group, IntoResponse, Rejection, Request, RequestExt, Response, Route, Router,
+    problem_json,
 };
 use uuid::Uuid;
 
@@ -125,11 +126,11 @@ async fn a_slice_of_realworld_is_served() {
         axum::response::IntoResponse::into_response((jar.add(Cookie::new("user", user.0)), Json(1)))
     }
 
-    let comments = Group::new().route(post("", comment)).route(get("/{id}", show));
+    let comments = Group::new().post("", comment).get("/{id}", show);
     let comments =
         Router::builder().inherit_data::<Db>().inherit_params(["slug"]).build(comments).unwrap();
     let api = Group::new().data(db()).format_errors(problem_json);
-    let api = api.route(get("/articles", list)).route(post("/login", log_in));
+    let api = api.get("/articles", list).post("/login", log_in);
     let router = build(api.mount("/articles/{slug}/comments", comments));
 
     let ask = async |line, headers: &[_], body: &'static str| {
@@ -151,7 +152,7 @@ async fn an_optional_model_builds_on_a_route_without_its_parameter() {
     async fn editor(article: Option<Article>) -> &'static str {
         article.map_or("new", |it| it.0)
     }
-    let routes = Group::new().route(get("/editor/{slug}", editor)).route(get("/editor", editor));
+    let routes = Group::new().get("/editor/{slug}", editor).get("/editor", editor);
     let router = build(routes.data(db()));
     assert_eq!(call(&router, "GET /editor").await.text, "new");
     assert_eq!(call(&router, "GET /editor/one").await.text, "one");
@@ -175,7 +176,7 @@ async fn a_type_whose_values_decide_its_fields_builds() {
     let pattern = "/{kind:m[e]}";
     let plain = Group::new().get(pattern, async |req: Request| req.params().parse().map(|Who| ()));
     assert_eq!(call(&build(plain), "GET /me").await.status, 200);
-    let router = build(Group::new().route(get(pattern, take::<Who>)));
+    let router = build(Group::new().get(pattern, take::<Who>));
     assert_eq!(call(&router, "GET /me").await.status, 200);
 }
 
@@ -192,7 +193,7 @@ fn the_build_makes_no_type_panic() {
             Ok(Self)
         }
     }
-    build(Group::new().route(get("/{n:0x[0-9]+}", take::<Hex>)));
+    build(Group::new().get("/{n:0x[0-9]+}", take::<Hex>));
     assert_eq!(PANICS.load(SeqCst), 0, "each runs the panic hook, or ends an aborting program");
 }
 
@@ -260,14 +261,14 @@ enum IdOrSlug {
 #[tokio::test]
 async fn an_optional_path_of_an_untagged_enum_is_none_if_its_parameter_is_absent() {
     let show = async |it: Option<Path<IdOrSlug>>| it.is_some().to_string();
-    let router = build(Group::new().route(get("/a/{key?}", show)));
+    let router = build(Group::new().get("/a/{key?}", show));
     assert_eq!(call(&router, "GET /a/one").await.pair(), (200, "true"));
     assert_eq!(call(&router, "GET /a").await.pair(), (200, "false"));
 }
 
 #[test]
 fn an_untagged_enum_on_a_route_with_no_parameter_is_refused() {
-    assert_refused(Group::new().route(get("/articles/key", take::<IdOrSlug>)));
+    assert_refused(Group::new().get("/articles/key", take::<IdOrSlug>));
 }
 
 #[test]
@@ -284,11 +285,11 @@ fn a_field_that_takes_no_text_is_refused() {
         of: Org,
         name: String,
     }
-    assert_refused(Group::new().route(get("/{org}/{name}", take::<Member>)));
+    assert_refused(Group::new().get("/{org}/{name}", take::<Member>));
 }
 
 fn wanting_db() -> Router {
-    let routes = Group::new().route(get("/a", async |_: Data<Db>| {}));
+    let routes = Group::new().get("/a", async |_: Data<Db>| {});
     Router::builder().inherit_data::<Db>().build(routes).unwrap()
 }
 
@@ -314,7 +315,7 @@ async fn a_needs_refusal_passes_a_result_and_a_layer_can_extract_an_argument() {
     let guard = tower_trie::middleware::before(async |mut req: Request| {
         Admin::extract(&mut req).await.map(|_| req)
     });
-    for route in [get("/", page), get("/", async || "true").layer(guard)] {
+    for route in [Route::get("/", page), Route::get("/", async || "true").layer(guard)] {
         let router = build(Group::new().route(route));
         assert_eq!(call(&router, "GET /").await.status, 401);
         assert_eq!(send(&router, request("GET /", &[ADA], ())).await.pair(), (200, "true"));
@@ -325,8 +326,8 @@ async fn a_needs_refusal_passes_a_result_and_a_layer_can_extract_an_argument() {
 async fn null_is_a_body_to_an_optional_json() {
     let router = build(
         Group::new()
-            .route(post("/any", async |it: Option<Json<Value>>| it.is_some().to_string()))
-            .route(post("/slug", async |it: Option<Json<Slug>>| it.is_some().to_string())),
+            .post("/any", async |it: Option<Json<Value>>| it.is_some().to_string())
+            .post("/slug", async |it: Option<Json<Slug>>| it.is_some().to_string()),
     );
     let any = send(&router, request("POST /any", &[JSON], "null")).await;
     let slug = send(&router, request("POST /slug", &[JSON], "null")).await;
@@ -339,8 +340,8 @@ async fn axums_body_has_one_limit_before_and_after_a_path() {
     let router = build(
         Group::new()
             .layer(tower_trie::axum::layer(DefaultBodyLimit::max(4 << 20)))
-            .route(post("/last/{id}", async |_: Path<u8>, _: Upload| {}))
-            .route(post("/first/{id}", async |_: Upload, _: Path<u8>| {})),
+            .post("/last/{id}", async |_: Path<u8>, _: Upload| {})
+            .post("/first/{id}", async |_: Upload, _: Path<u8>| {}),
     );
     for line in ["POST /last/1", "POST /first/1"] {
         assert_eq!(send(&router, request(line, &[], vec![0; 3 << 20])).await.status, 200, "{line}");
@@ -355,12 +356,12 @@ async fn axums_body_has_its_trailers_wherever_it_stands() {
     }
     let router = build(
         Group::new()
-            .route(post("/last", async |_: String, it: Stream| has_trailers(it).await))
-            .route(post("/first", async |it: Stream, _: String| has_trailers(it).await))
-            .route(post("/copy", async |it: Stream, _: Request| has_trailers(it).await))
-            .route(post("/rest", async |_: Stream, req: Request| {
+            .post("/last", async |_: String, it: Stream| has_trailers(it).await)
+            .post("/first", async |it: Stream, _: String| has_trailers(it).await)
+            .post("/copy", async |it: Stream, _: Request| has_trailers(it).await)
+            .post("/rest", async |_: Stream, req: Request| {
                 has_trailers(Axum(axum::body::Body::new(req.into_body()))).await
-            })),
+            }),
     );
     for line in ["POST /last", "POST /first", "POST /copy", "POST /rest"] {
         let trailers = HeaderMap::from_iter([(http::header::ETAG, 1.into())]);
@@ -383,8 +384,8 @@ async fn headers_hold_the_same_whether_or_not_the_request_is_taken_too() {
     }
     let router = build(
         Group::new()
-            .route(get("/a", async |all: HeaderMap, _: Token| all.len().to_string()))
-            .route(get("/b", async |all: HeaderMap, _: Token, _: Request| all.len().to_string())),
+            .get("/a", async |all: HeaderMap, _: Token| all.len().to_string())
+            .get("/b", async |all: HeaderMap, _: Token, _: Request| all.len().to_string()),
     );
     let ask = async |line| send(&router, request(line, &[ADA], ())).await.text;
     assert_eq!(ask("GET /a").await, ask("GET /b").await);
@@ -392,7 +393,7 @@ async fn headers_hold_the_same_whether_or_not_the_request_is_taken_too() {
 
 #[test]
 fn a_missing_parameter_is_told_of_inherit_params() {
-    let error = build_error(Group::new().data(db()).route(get("/{id}", async |_: Article| {})));
+    let error = build_error(Group::new().data(db()).get("/{id}", async |_: Article| {}));
     assert!(error.contains("inherit_params"), "{error}");
 }
 
@@ -407,7 +408,7 @@ fn the_path_inside_an_argument_of_ones_own_is_named() {
             Ok(Self)
         }
     }
-    let route = get("/articles/{slug}/comments/{id}", async |_: Post| {});
+    let route = Route::get("/articles/{slug}/comments/{id}", async |_: Post| {});
     let error = build_error(Group::new().route(route));
     assert!(error.contains("Path<String>"), "{error}");
 }
@@ -420,6 +421,6 @@ fn a_parameter_that_fills_another_field_is_not_offered_as_the_nearest() {
         slug: String,
         id: u64,
     }
-    let error = build_error(Group::new().route(get("/comments/{id}", take::<Comment>)));
+    let error = build_error(Group::new().get("/comments/{id}", take::<Comment>));
     assert!(!error.contains("the nearest is `id`"), "{error}");
 }

@@ -69,7 +69,7 @@ fn in_pieces(text: &str) -> tower_trie::Body {
 async fn twelve_arguments_hold_the_same_in_any_order() {
     macro_rules! in_order {
         ($($name:ident)*) => {
-            post("/n/{id}", async |$($name: in_order!(@$name)),*| {
+            Route::post("/n/{id}", async |$($name: in_order!(@$name)),*| {
                 let mut all = vec![$((stringify!($name), in_order!(@$name $name))),*];
                 all.sort();
                 Vec::from_iter(all.into_iter().map(|it| it.1)).join(" ")
@@ -107,10 +107,10 @@ async fn twelve_arguments_hold_the_same_in_any_order() {
 #[tokio::test]
 async fn headers_that_are_taken_are_first_seen_by_every_other_argument() {
     for route in [
-        post("/", async |all: HeaderMap, Json(it): Json<Count>, user: User| {
+        Route::post("/", async |all: HeaderMap, Json(it): Json<Count>, user: User| {
             format!("{} {} {}", all.len(), it.n, user.0)
         }),
-        post("/", async |a: HeaderMap, b: HeaderMap, user: User| {
+        Route::post("/", async |a: HeaderMap, b: HeaderMap, user: User| {
             format!("{} {} {}", a.len(), b.len() - 1, user.0)
         }),
     ] {
@@ -125,16 +125,16 @@ async fn each_function_makes_an_ordinary_route() {
         format!("{method} {}", req.url("one", [("id", 7)]).unwrap())
     }
     let routes = [
-        get("/{id}", name).name("one"),
-        post("/{id}", name),
-        put("/{id}", name),
-        patch("/{id}", name),
+        Route::get("/{id}", name).name("one"),
+        Route::post("/{id}", name),
+        Route::put("/{id}", name),
+        Route::patch("/{id}", name),
     ];
-    let group = routes.into_iter().fold(Group::new(), Group::route).route(delete("/{id}", name));
+    let group = routes.into_iter().fold(Group::new(), Group::route).delete("/{id}", name);
     let router = build(
         group
-            .route(on([Method::TRACE, Method::OPTIONS], "/{id}", name))
-            .route(get("/", async || "none")),
+            .route(Route::on([Method::TRACE, Method::OPTIONS], "/{id}", name))
+            .get("/", async || "none"),
     );
     for method in ["GET", "POST", "PUT", "PATCH", "DELETE", "TRACE", "OPTIONS"] {
         assert_eq!(call(&router, &format!("{method} /1")).await.text, format!("{method} /7"));
@@ -150,31 +150,31 @@ async fn an_argument_answers_as_the_call_that_it_stands_for() {
     type Shown = Result<String, Rejection>;
     let pairs = [
         (
-            post("/{n}", async |it: Path<Count>| format!("{:?}", it.0)),
+            Route::post("/{n}", async |it: Path<Count>| format!("{:?}", it.0)),
             Route::post("/{n}", async |req: Request| -> Shown {
                 Ok(format!("{:?}", req.params().parse::<Count>()?))
             }),
         ),
         (
-            post("/{n}", async |it: Query<Count>| format!("{:?}", it.0)),
+            Route::post("/{n}", async |it: Query<Count>| format!("{:?}", it.0)),
             Route::post("/{n}", async |req: Request| -> Shown {
                 Ok(format!("{:?}", req.query::<Count>()?))
             }),
         ),
         (
-            post("/{n}", async |it: Json<Count>| format!("{:?}", it.0)),
+            Route::post("/{n}", async |it: Json<Count>| format!("{:?}", it.0)),
             Route::post("/{n}", async |mut req: Request| -> Shown {
                 Ok(format!("{:?}", req.json::<Count>().await?))
             }),
         ),
         (
-            post("/{n}", async |it: Form<Count>| format!("{:?}", it.0)),
+            Route::post("/{n}", async |it: Form<Count>| format!("{:?}", it.0)),
             Route::post("/{n}", async |mut req: Request| -> Shown {
                 Ok(format!("{:?}", req.form::<Count>().await?))
             }),
         ),
         (
-            post("/{n}", async |it: Bytes| format!("{it:?}")),
+            Route::post("/{n}", async |it: Bytes| format!("{it:?}")),
             Route::post("/{n}", async |mut req: Request| -> Shown {
                 Ok(format!("{:?}", req.bytes().await?))
             }),
@@ -209,7 +209,7 @@ async fn an_argument_answers_as_the_call_that_it_stands_for() {
 
 #[tokio::test]
 async fn text_is_utf_8_within_the_limit() {
-    let router = serving(post("/", async |text: String| text).data(BodyLimit(4)));
+    let router = serving(Route::post("/", async |text: String| text).data(BodyLimit(4)));
     assert_eq!(send(&router, request("POST /", &[], "é")).await.pair(), (200, "é"));
     let broken = send(&router, request("POST /", &[], vec![b'a', 0xE9])).await;
     assert_eq!(broken.pair(), (400, "bad text: byte 1 is not UTF-8\n"));
@@ -222,8 +222,8 @@ async fn the_first_refusal_from_the_left_answers_and_the_handler_does_not_run() 
         Group::new()
             .data(Users(&["ada"]))
             .format_errors(problem_json)
-            .route(post("/login-first", async |_: User, _: Json<Count>| "ran"))
-            .route(post("/body-first", async |_: Json<Count>, _: User| "ran")),
+            .post("/login-first", async |_: User, _: Json<Count>| "ran")
+            .post("/body-first", async |_: Json<Count>, _: User| "ran"),
     );
     let reply = send(&router, request("POST /login-first", &[JSON], "{")).await;
     assert_eq!((reply.status.as_u16(), reply.header("www-authenticate")), (401, Some("Bearer")));
@@ -240,7 +240,7 @@ async fn an_option_is_none_for_what_is_left_out_and_still_refuses_what_is_bad() 
     }
     macro_rules! shown {
         ($pattern:literal, $type:ty) => {
-            post($pattern, async |it: Option<$type>| it.is_some().to_string())
+            Route::post($pattern, async |it: Option<$type>| it.is_some().to_string())
         };
     }
     let routes = [
@@ -304,7 +304,7 @@ async fn an_option_is_none_for_what_is_left_out_and_still_refuses_what_is_bad() 
 
 #[tokio::test]
 async fn a_result_hands_the_refusal_to_the_handler() {
-    let router = serving(post(
+    let router = serving(Route::post(
         "/",
         async |user: Result<User, Response>, it: Result<Json<Count>, Rejection>| {
             format!("{} {:?}", user.is_ok(), it.map(|it| it.n).map_err(|it| it.status().as_u16()))
@@ -335,17 +335,18 @@ async fn a_parameter_becomes_its_model_or_a_404_through_other_arguments() {
             Ok(Self(notes.get(id.note).ok_or(StatusCode::NOT_FOUND)?))
         }
     }
-    let router = serving(get("/{org}/{note}", async |note: OwnNote| note.0).data(vec!["first"]));
+    let router =
+        serving(Route::get("/{org}/{note}", async |note: OwnNote| note.0).data(vec!["first"]));
     let ask = async |line, header| send(&router, request(line, &[header], ())).await;
     assert_eq!(ask("GET /o/0", ADA).await.pair(), (200, "first"));
     assert_eq!(ask("GET /o/1", ADA).await.status, 404);
     assert_eq!(ask("GET /o/x", ADA).await.status, 400);
     assert_eq!(ask("GET /o/0", JSON).await.status, 401);
 
-    let error =
-        build_error(Group::new().route(get("/{not}", async |note: Option<User>, _: OwnNote| {
-            note.is_some().to_string()
-        })));
+    let error = build_error(
+        Group::new()
+            .get("/{not}", async |note: Option<User>, _: OwnNote| note.is_some().to_string()),
+    );
     for part in [
         "4 problems",
         "takes `Option<User>`",
@@ -366,15 +367,15 @@ async fn what_a_layer_or_the_server_should_have_given_is_a_logged_500_without_it
         Ok::<_, Response>(req)
     });
     let routes = Group::new()
-        .route(get("/extension", async |Extension(it): Extension<u16>| it.to_string()))
-        .route(get("/client", async |ClientIp(it)| it.to_string()))
-        .route(get("/peer", async |PeerAddr(it)| it.to_string()))
-        .route(get(
+        .get("/extension", async |Extension(it): Extension<u16>| it.to_string())
+        .get("/client", async |ClientIp(it)| it.to_string())
+        .get("/peer", async |PeerAddr(it)| it.to_string())
+        .get(
             "/all",
             async |a: Option<Extension<u16>>, b: Option<ClientIp>, c: Option<PeerAddr>| {
                 format!("{:?}", [a.is_some(), b.is_some(), c.is_some()])
             },
-        ));
+        );
     let (with, without) = (build(routes.clone().layer(give)), build(routes));
     assert_eq!(call(&with, "GET /all").await.text, "[true, true, true]");
     assert_eq!(call(&without, "GET /all").await.text, "[false, false, false]");

@@ -5,8 +5,8 @@ use axum::response::IntoResponse as _;
 use axum_extra::extract::cookie::{Cookie, CookieJar, Key, SignedCookieJar};
 use bytes::Bytes;
 use futures_util::{SinkExt, StreamExt};
-use tower_trie::typed::{Axum, FromRequest, Path, get, post};
-use tower_trie::{Body, BodyLimit, Group, Rejection, Request, RequestExt};
+use tower_trie::typed::{Axum, FromRequest, Path};
+use tower_trie::{Body, BodyLimit, Group, Rejection, Request, RequestExt, Route};
 
 use crate::support::*;
 
@@ -17,7 +17,7 @@ async fn cookies_are_read_and_written_with_and_without_state() {
             format!("{:?}", [plain.get("a").cloned(), signed.get("b")].map(|it| it.is_some()));
         (signed.add(Cookie::new("b", "2")), seen).into_response()
     };
-    let routes = Group::new().route(get("/", sign));
+    let routes = Group::new().get("/", sign);
     assert!(build_error(routes.clone()).contains("Key`"));
     let router = build(routes.data(Key::generate()));
     let first = send(&router, request("GET /", &[("cookie", "a=1; b=2")], ())).await;
@@ -51,7 +51,7 @@ async fn axum_sees_the_match_in_each_argument_and_the_handler_gets_the_request_a
         assert!(a.0.0 == ours && b.0.0 == ours && req.extensions().get::<MatchedPath>().is_none());
         format!("{} {ours:?} {} {:?}", label.0, req.headers().len(), req.bytes().await.unwrap())
     };
-    let router = build(Group::new().data(3_u8).route(post("/{org}/{id}", show)));
+    let router = build(Group::new().data(3_u8).post("/{org}/{id}", show));
     for (org, value) in [("o", "o"), ("a%20b", "a b")] {
         let reply = send(&router, request(&format!("POST /{org}/7"), &[("a", "1")], "body")).await;
         assert_eq!(reply.text, format!(r#"/{{org}}/{{id}} 3 ("{value}", 7) 1 b"body""#));
@@ -63,12 +63,12 @@ async fn axum_sees_the_match_in_each_argument_and_the_handler_gets_the_request_a
 async fn one_that_reads_the_body_leaves_it_to_the_others_and_keeps_the_limit() {
     type Theirs = Axum<axum::Json<Vec<u8>>>;
     for route in [
-        post("/", async |it: Theirs, all: Bytes| format!("{:?} {}", it.0.0, all.len())),
-        post("/", async |all: Bytes, it: Theirs| format!("{:?} {}", it.0.0, all.len())),
-        post("/", async |mut req: Request, it: Theirs| {
+        Route::post("/", async |it: Theirs, all: Bytes| format!("{:?} {}", it.0.0, all.len())),
+        Route::post("/", async |all: Bytes, it: Theirs| format!("{:?} {}", it.0.0, all.len())),
+        Route::post("/", async |mut req: Request, it: Theirs| {
             format!("{:?} {}", it.0.0, req.bytes().await.unwrap().len())
         }),
-        post("/", async |it: Theirs| format!("{:?} 3", it.0.0)),
+        Route::post("/", async |it: Theirs| format!("{:?} 3", it.0.0)),
     ] {
         let router = build(Group::new().route(route.data(BodyLimit(4))));
         let ask = |text: &str| {
@@ -90,7 +90,7 @@ async fn one_that_reads_the_body_gets_the_stream_wherever_it_stands() {
                             _: Option<Axum<MatchedPath>>| {
         form.next_field().await.unwrap().unwrap().name().unwrap().to_owned()
     };
-    let router = build(Group::new().route(post("/", first_name)));
+    let router = build(Group::new().post("/", first_name));
     let start =
         Ok::<_, std::io::Error>("--b\r\nContent-Disposition: form-data; name=\"a\"\r\n\r\n1");
     let endless = Body::from_stream(
@@ -117,7 +117,7 @@ async fn a_websocket_is_upgraded_over_a_socket() {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("ws://{}/lobby", listener.local_addr().unwrap());
     tokio::spawn(
-        tower_trie::serve(listener, build(Group::new().route(get("/{room}", greet)))).into_future(),
+        tower_trie::serve(listener, build(Group::new().get("/{room}", greet))).into_future(),
     );
     let (mut socket, _) = tokio_tungstenite::connect_async(url).await.unwrap();
     socket.send("hi".into()).await.unwrap();
@@ -134,7 +134,7 @@ async fn an_absent_parameter_gets_nothing_from_a_pattern_that_was_tried_before()
         format!("{all:?} {ours:?} {:?}", axums.0)
     };
     let router =
-        build(Group::new().get("/{p:u64}/{q}/{r}/z", echo).route(get("/{p}/y/w/{a?}/{b?}", shows)));
+        build(Group::new().get("/{p:u64}/{q}/{r}/z", echo).get("/{p}/y/w/{a?}/{b?}", shows));
     assert_eq!(
         call(&router, "GET /1/y/w").await.text,
         r#"("1", None, None) {"p": "1"} {"p": "1"}"#

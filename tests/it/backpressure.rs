@@ -21,7 +21,7 @@ fn limit() -> ConcurrencyLimitLayer {
 
 /// How many of 100 requests are shed, each sent once the one before has gone as far as it can.
 async fn shed(group: Group) -> usize {
-    let router = build(group.get("/", |_| std::future::pending::<()>()));
+    let router = build(group.get("/", || std::future::pending::<()>()));
     let mut tasks = Vec::new();
     for _ in 0..100 {
         tasks.push(tokio::spawn(router.clone().oneshot(request("GET /", &[], ()))));
@@ -77,7 +77,7 @@ async fn a_request_that_is_cancelled_in_a_wait_is_seen_unless_another_crates_lay
         })
     };
     let (pass, never) =
-        (|| from_fn(|req, next: Next| next.run(req)), |_| std::future::pending::<()>());
+        (|| from_fn(|req, next: Next| next.run(req)), || std::future::pending::<()>());
     let route = || Group::new().get("/", never);
     let service = tower::service_fn(|_| std::future::pending::<Result<(), tower::BoxError>>());
     let traced = || Group::new().layer(TraceLayer::new_for_http());
@@ -111,7 +111,7 @@ async fn a_request_that_is_cancelled_in_a_wait_is_seen_unless_another_crates_lay
 
 #[tokio::test(start_paused = true)]
 async fn the_timeout_ends_a_handler_that_is_always_ready() {
-    let drains = async |_| {
+    let drains = async || {
         let (sender, mut receiver) = tokio::sync::mpsc::unbounded_channel();
         (0..100_000).for_each(|it| sender.send(it).unwrap());
         drop(sender);

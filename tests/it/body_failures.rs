@@ -8,7 +8,7 @@ use http::StatusCode;
 use tower_http::cors::CorsLayer;
 use tower_trie::axum::handler;
 use tower_trie::middleware::defaults;
-use tower_trie::typed::{Axum, post};
+use tower_trie::typed::Axum;
 use tower_trie::{Body, Group, Request, RequestExt, Route, problem_json};
 
 use crate::support::net::{BOTH, Memory};
@@ -39,7 +39,7 @@ fn readers() -> Group {
         .layer(CorsLayer::permissive())
         .format_errors(problem_json)
         .post("/adapted", handler(parts, ()))
-        .route(post("/argument", argument))
+        .post("/argument", argument)
         .route(Route::post("/unlimited", handler(parts, ())).layer(DefaultBodyLimit::disable()))
         .post("/bytes", handler(async |_: Bytes| {}, ()))
         .mount("/mounted", mounted)

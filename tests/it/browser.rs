@@ -9,7 +9,7 @@ use tokio::process::{Child, Command};
 use tower::timeout::TimeoutLayer;
 use tower_http::cors::CorsLayer;
 use tower_trie::middleware::defaults;
-use tower_trie::typed::{Form, Multipart, post};
+use tower_trie::typed::{Form, Multipart};
 use tower_trie::{Group, Rejection, Request, RequestExt, Route};
 
 use crate::support::net::{listen, start};
@@ -62,7 +62,7 @@ async fn a_cross_origin_fetch_gets_through_where_cors_allows_it() {
     let ((listener, origin), (report, mut reports)) =
         (listen().await, tokio::sync::mpsc::unbounded_channel());
     let site = Group::new()
-        .get("/", async |_| ([("content-type", "text/html")], PAGE))
+        .get("/", async || ([("content-type", "text/html")], PAGE))
         .post("/report", async move |mut req: Request| {
             report.send(req.bytes().await.unwrap()).unwrap()
         });
@@ -76,7 +76,7 @@ async fn a_cross_origin_fetch_gets_through_where_cors_allows_it() {
         format!("{:?} {:?}", req.bytes().await.unwrap(), req.headers()["x-custom"])
     };
     let group = Group::new().layer(cors.clone()).put("/item", shows);
-    let slow = Route::put("/slow", |_| std::future::pending::<()>())
+    let slow = Route::put("/slow", || std::future::pending::<()>())
         .layer(TimeoutLayer::new(Duration::from_millis(50)));
     let api = Group::new()
         .nest("/group", group.route(slow))
@@ -120,8 +120,8 @@ async fn describe(mut form: Multipart) -> Result<String, Rejection> {
 fn uploads() -> Group {
     Group::new()
         .layer(defaults())
-        .route(post("/parts", describe))
-        .route(post("/form", async |Form(note): Form<Note>| format!("{note:?}")))
+        .post("/parts", describe)
+        .post("/form", async |Form(note): Form<Note>| format!("{note:?}"))
 }
 
 const UPLOADS: &str = r#"<!doctype html><meta charset="utf-8"><iframe name="answer"></iframe>
@@ -154,8 +154,8 @@ await fetch("/report", { method: "POST", body: lines.join("\n") });
 async fn a_form_and_a_scripts_form_data_are_read() {
     let (report, mut reports) = tokio::sync::mpsc::unbounded_channel();
     let site = uploads()
-        .get("/", async |_| tower_trie::Html(UPLOADS))
-        .route(post("/report", async move |text: String| report.send(text).unwrap()));
+        .get("/", async || tower_trie::Html(UPLOADS))
+        .post("/report", async move |text: String| report.send(text).unwrap());
     let _browser = open(&format!("http://{}/", start(build(site)).await));
 
     let report =

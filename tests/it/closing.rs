@@ -24,7 +24,7 @@ const GOAWAY: u8 = 7;
 fn routes() -> Group {
     Group::new()
         .get("/", says("ok"))
-        .get("/slow", |_| sleep(9 * SECOND))
+        .get("/slow", || sleep(9 * SECOND))
         .post("/{len}", async |req: Request| vec![0; req.param::<usize>("len").unwrap()])
 }
 
@@ -176,7 +176,7 @@ async fn a_busy_connection_makes_room_after_its_answer_and_says_so() {
 
 #[tokio::test(start_paused = true)]
 async fn one_that_was_told_to_make_room_has_only_the_drains_time_for_its_body() {
-    let routes = routes().post("/slow", |_| sleep(9 * SECOND));
+    let routes = routes().post("/slow", || sleep(9 * SECOND));
     let server = Memory::serve(build(routes), |it| it.max_connections(1));
     let head = "POST /slow HTTP/1.1\r\nhost: a\r\ncontent-length: 999\r\n\r\n";
     let (mut dripping, start) = (server.write(head).await, Instant::now());

@@ -134,7 +134,7 @@ async fn a_generated_url_comes_back_with_the_headers_that_its_route_needs() {
             (pick(rng, &["/a", "/{x}", "/{x}"]), conditions)
         }));
         let group = routes.iter().zip(0..).fold(Group::new(), |group, ((pattern, all), name)| {
-            let route = Route::get(*pattern, move |_| async move { format!("{name}") });
+            let route = Route::get(*pattern, move || async move { format!("{name}") });
             let route = all.iter().map(|it| when::parse(it)).fold(route, Route::when);
             group.route(route.name(format!("{name}")))
         });

@@ -95,8 +95,8 @@ async fn a_panic_is_a_logged_500_and_a_cancelled_request_is_logged() {
     let router = build(
         Group::new()
             .layer(defaults())
-            .get("/panic", async |_| -> () { panic!("line\nbreak") })
-            .get("/never", |_| std::future::pending::<()>()),
+            .get("/panic", async || -> () { panic!("line\nbreak") })
+            .get("/never", || std::future::pending::<()>()),
     );
     let reply = call(&router, "GET /panic").await;
     assert_eq!((reply.pair(), reply.header("x-request-id").is_some()), ((500, ""), true));
@@ -110,7 +110,7 @@ async fn a_panic_is_a_logged_500_and_a_cancelled_request_is_logged() {
 
 #[tokio::test(start_paused = true)]
 async fn the_timeout_covers_queueing_and_a_route_can_raise_it() {
-    let slow = |_| sleep(40 * SECOND);
+    let slow = || sleep(40 * SECOND);
     let raised = Route::get("/raised", slow).data(TimeLimit(Duration::MAX));
     let group = Group::new()
         .layer(defaults())
@@ -132,7 +132,7 @@ async fn the_timeout_covers_queueing_and_a_route_can_raise_it() {
 
 #[tokio::test(start_paused = true)]
 async fn an_event_stream_outlives_the_timeout() {
-    let ticks = async |_| {
+    let ticks = async || {
         Body::from_stream(
             stream::iter(0..3)
                 .then(async |_| Ok::<_, BodyError>((sleep(60 * SECOND).await, "tick").1)),
@@ -228,7 +228,7 @@ async fn metrics_have_bounded_labels_and_a_cancelled_request_leaves_the_gauge_ri
         lines.sort();
         lines
     };
-    let purge = Route::new("PURGE".parse().unwrap(), "/never", |_| std::future::pending::<()>());
+    let purge = Route::new("PURGE".parse().unwrap(), "/never", || std::future::pending::<()>());
     let router = build(Group::new().layer(metrics()).any("/u/{id}", echo).route(purge));
     for n in 0..10_000 {
         call(&router, &format!("GET /unknown/{n}")).await;
@@ -282,8 +282,8 @@ async fn the_span_follows_opentelemetrys_conventions() {
     let logs = Logs::capture();
     let inner = Group::new()
         .layer(defaults())
-        .any("/u/{id}", async |_| StatusCode::BAD_GATEWAY)
-        .get("/never", |_| std::future::pending::<()>());
+        .any("/u/{id}", async || StatusCode::BAD_GATEWAY)
+        .get("/never", || std::future::pending::<()>());
     let router = build(Group::new().mount("/t/{tenant}", build(inner)));
     for (line, fields) in [
         (

@@ -37,10 +37,10 @@ fn server() -> (Memory, mpsc::UnboundedReceiver<Option<usize>>) {
     };
     let routes = Group::new()
         .get("/", says("ok"))
-        .get("/unsized", async |_| paced(1, 1, SECOND))
-        .post("/refuse", async |_| StatusCode::UNAUTHORIZED)
-        .post("/scold", async |_| (StatusCode::FORBIDDEN, vec![0; 1 << 20]))
-        .post("/close", async |_| ([("connection", "close")], ()))
+        .get("/unsized", async || paced(1, 1, SECOND))
+        .post("/refuse", async || StatusCode::UNAUTHORIZED)
+        .post("/scold", async || (StatusCode::FORBIDDEN, vec![0; 1 << 20]))
+        .post("/close", async || ([("connection", "close")], ()))
         .post("/keep", keep)
         .post("/accept/{seconds}", accept);
     (Memory::serve(build(routes), |it| it), reports)

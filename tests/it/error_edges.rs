@@ -6,7 +6,7 @@ use anyhow::Context;
 use http::StatusCode;
 use tower_trie::middleware::{after, defaults};
 use tower_trie::openapi::Info;
-use tower_trie::typed::{Form, Query, get, post};
+use tower_trie::typed::{Form, Query};
 use tower_trie::{
     Group, HandlerError, IntoResponse, Json, Rejection, Request, RequestExt, Response, Route, When,
     problem_json,
@@ -26,10 +26,10 @@ async fn the_access_log_has_no_text_that_a_client_sent_as_a_key() {
     }
     let group = Group::new()
         .layer(defaults())
-        .route(post("/login", async |_: Form<Login>| {}))
-        .route(get("/reset", async |_: Query<Login>| {}))
-        .route(get("/quotas", async |_: Query<BTreeMap<String, u8>>| {}))
-        .route(post("/json", async |_: Json<Login>| {}));
+        .post("/login", async |_: Form<Login>| {})
+        .get("/reset", async |_: Query<Login>| {})
+        .get("/quotas", async |_: Query<BTreeMap<String, u8>>| {})
+        .post("/json", async |_: Json<Login>| {});
     let (router, logs, mut leaks) = (build(group), Logs::capture(), Vec::new());
     for (line, media_type, body) in [
         // What `curl -d` sends.
@@ -47,7 +47,7 @@ async fn the_access_log_has_no_text_that_a_client_sent_as_a_key() {
 
 #[tokio::test]
 async fn the_access_log_does_not_take_a_handlers_404_for_a_missing_route() {
-    let router = build(Group::new().layer(defaults()).get("/", async |_| StatusCode::NOT_FOUND));
+    let router = build(Group::new().layer(defaults()).get("/", async || StatusCode::NOT_FOUND));
     let logs = Logs::capture();
     call(&router, "GET /").await;
     let log = logs.take();
@@ -84,7 +84,7 @@ fn a_format_that_reads_its_groups_data_can_be_described() {
     let group = Group::new()
         .data(Site("shop"))
         .format_errors_with(|req| req.shared::<Site>().unwrap(), |it, site| (it.status(), site.0))
-        .route(tower_trie::openapi::post("/", async |_: Json<u8>| {}));
+        .post("/", tower_trie::openapi::described(async |_: Json<u8>| {}));
     assert_eq!(build(group).openapi(Info::new("Shop", "1")).paths.paths.len(), 1);
 }
 
@@ -97,7 +97,7 @@ async fn a_500_can_tell_its_requests_id() {
         .format_errors_with(id, |it, id| {
             problem_json(&it.clone().with_member("request_id", id.clone()))
         })
-        .get("/", async |_| HandlerError::from("the disk is full"));
+        .get("/", async || HandlerError::from("the disk is full"));
     let reply = call(&build(group), "GET /").await;
     assert!(reply.text.contains(reply.header("x-request-id").unwrap()), "{}", reply.text);
 }
@@ -171,7 +171,7 @@ async fn a_layer_that_hands_back_a_copy_of_the_headers_doubles_no_cookie() {
         headers.insert("server", http::HeaderValue::from_static("shop"));
         (headers, response)
     };
-    let group = Group::new().layer(after(stamp)).get("/", async |_| [("set-cookie", "a=1")]);
+    let group = Group::new().layer(after(stamp)).get("/", async || [("set-cookie", "a=1")]);
     let reply = call(&build(group), "GET /").await;
     assert_eq!(Vec::from_iter(reply.headers.get_all("set-cookie")), ["a=1"]);
 }

@@ -49,9 +49,9 @@ async fn every_failure_has_the_format_wherever_it_stands() {
             .get("/query", async |req: Request| req.query::<Line>().map(drop))
             .post("/form", async |mut req: Request| req.form::<Line>().await.map(drop))
             .post("/json", async |mut req: Request| req.json::<Order>().await.map(drop))
-            .get("/panic", async |_| -> () { panic!("expected") })
-            .get("/error", async |_| Err::<(), BoxError>("a cause".into()))
-            .get("/never", |_| std::future::pending::<()>())
+            .get("/panic", async || -> () { panic!("expected") })
+            .get("/error", async || Err::<(), BoxError>("a cause".into()))
+            .get("/never", || std::future::pending::<()>())
             .route(Route::get("/guarded", echo).layer(before(refuses)))
             .route(Route::redirect("/old/{id}", "/new/{id:u64}", StatusCode::FOUND))
             .mount("/failing", service_fn(async |_| Err::<(), BoxError>("a cause".into())))
@@ -107,7 +107,7 @@ async fn every_failure_has_the_format_wherever_it_stands() {
 
 #[tokio::test]
 async fn the_innermost_format_wins_and_what_others_built_passes_as_it_is() {
-    let rebuilds = async |_| {
+    let rebuilds = async || {
         let mut response = Rejection::from(StatusCode::GONE).into_response();
         *response.body_mut() = "rebuilt".into();
         response
@@ -115,8 +115,8 @@ async fn the_innermost_format_wins_and_what_others_built_passes_as_it_is() {
     let theirs = upstream(async |_| (StatusCode::BAD_GATEWAY, "theirs")).await;
     let hooks = Group::new()
         .on_error(|_| (StatusCode::BAD_GATEWAY, "on_error"))
-        .fallback(async |_| (StatusCode::NOT_FOUND, "fallback"))
-        .method_not_allowed(async |_| Rejection::from(StatusCode::CONFLICT))
+        .fallback(async || (StatusCode::NOT_FOUND, "fallback"))
+        .method_not_allowed(async || Rejection::from(StatusCode::CONFLICT))
         .route(
             Route::get("/x", echo)
                 .layer(tower::filter::FilterLayer::new(|_| Err::<Request, _>("no"))),
@@ -129,7 +129,7 @@ async fn the_innermost_format_wins_and_what_others_built_passes_as_it_is() {
                 .layer(before(async |req: Request| {
                     if req.uri().query().is_some() { refuses(req).await } else { Ok(req) }
                 }))
-                .get("/own", async |_| StatusCode::NOT_FOUND)
+                .get("/own", async || StatusCode::NOT_FOUND)
                 .get("/rebuilt", rebuilds)
                 .mount("/proxy", to(&[theirs]))
                 .mount("/mounted", build(inner.clone()))
@@ -170,7 +170,7 @@ async fn headers_survive_and_outer_layers_see_the_formatted_answer() {
             .layer((compression(), CorsLayer::permissive(), defaults()))
             .layer_each(|_| Breaker::new().random(|| 0.0))
             .post("/json", async |mut req: Request| req.json::<Line>().await.map(drop))
-            .get("/error", async |_| Err::<(), BoxError>("SECRET".into()))
+            .get("/error", async || Err::<(), BoxError>("SECRET".into()))
             .route(Route::get("/tuple", echo).layer((compression(), before(refuses))))
             .format_errors(strict),
     );

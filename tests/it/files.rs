@@ -62,7 +62,7 @@ async fn trimming_slashes_before_routing_makes_no_redirect_loop() {
 #[tokio::test]
 async fn an_app_gets_its_index_for_pages_and_an_apis_404_wins() {
     let site = site();
-    let api = Group::new().get("/users", echo).fallback(async |_| (StatusCode::NOT_FOUND, "api"));
+    let api = Group::new().get("/users", echo).fallback(async || (StatusCode::NOT_FOUND, "api"));
     let router = build(Group::new().mount("/", Files::new(site.path()).spa()).nest("/api", api));
     for (path, accept, expected) in [
         ("/app.js", "*/*", (200, "script")),

@@ -63,7 +63,7 @@ fn passing() -> impl tower_trie::HttpLayer {
 fn ends() -> Group {
     let inside = axum::Router::new().route("/{id}", axum::routing::get(theirs));
     Group::new()
-        .route(Route::get("/end/{id}", async |req| ours(&req)).name("end"))
+        .route(Route::get("/end/{id}", async |req: Request| ours(&req)).name("end"))
         .get("/adapted/{id}", handler(theirs, ()))
         .get("/bare", handler(theirs, ()))
         .mount("/axum", inside)
@@ -155,7 +155,7 @@ async fn a_router_that_a_handler_calls_inherits_nothing() {
     let to = Target::default();
     to.0.set(build(ends())).unwrap();
     let direct = call(to.0.get().unwrap(), "GET /end/5").await;
-    let inner = build(Group::new().get("/go", move |req| to.forward(req)));
+    let inner = build(Group::new().get("/go", move |req: Request| to.forward(req)));
     let router = build(Group::new().data(Public).mount("/in/{x}", inner));
     assert_eq!(
         send(&router, request("GET /in/x/go", &[("then", "/end/5")], ())).await.text,

@@ -160,7 +160,7 @@ async fn services_and_handlers_need_not_be_sync() {
     let not_sync = Cell::new("handler");
     let group = Group::new()
         .mount("/m", BoxCloneService::new(shows_uri()))
-        .get("/", async move |_| not_sync.get());
+        .get("/", async move || not_sync.get());
     let router: Router = build(group.layer(BoxCloneService::<Request, _, _>::layer()));
     is_shareable(&router);
     assert_eq!(call(&router, "GET /m/x").await.text, "/x from /m/x");
@@ -169,7 +169,7 @@ async fn services_and_handlers_need_not_be_sync() {
 
 #[tokio::test]
 async fn the_nearest_method_not_allowed_answers_and_gains_allow() {
-    let custom = async |_| (StatusCode::METHOD_NOT_ALLOWED, "use GET").into_response();
+    let custom = async || (StatusCode::METHOD_NOT_ALLOWED, "use GET").into_response();
     let own =
         Group::new().method_not_allowed(says("own")).nest("/in", Group::new().get("/x", echo));
     let root = Group::new().method_not_allowed(custom).nest("/own", own);

@@ -95,7 +95,7 @@ async fn without_the_marker_a_client_stream_keeps_its_limits() {
 
 #[tokio::test(start_paused = true)]
 async fn beside_a_site_at_the_root_an_unknown_service_is_unimplemented() {
-    let unknown = async |_| Rejection::new(StatusCode::NOT_FOUND, "no such service");
+    let unknown = async || Rejection::new(StatusCode::NOT_FOUND, "no such service");
     let grpc =
         || Group::new().when(When::content_type(GRPC.1)).route(notes_route()).fallback(unknown);
     for site in [
@@ -125,14 +125,14 @@ fn formats() -> [Group; 4] {
 #[tokio::test(start_paused = true)]
 async fn tonic_reads_the_crates_failures_whatever_the_format() {
     let refuses = before(async |_| Err(Rejection::new(StatusCode::UNAUTHORIZED, "who are you?")));
-    let panics = async |_| -> () { panic!("expected") };
+    let panics = async || -> () { panic!("expected") };
     let (_bound, dead) = crate::proxy::dead();
     for (group, code) in [
         (Group::new(), Code::Unimplemented),
         (Group::new().mount("/", build(Group::new())), Code::Unimplemented),
         (Group::new().route(notes_route().layer(refuses)), Code::Unauthenticated),
         (Group::new().post("/{*any}", panics), Code::Unknown),
-        (Group::new().post("/{*any}", |_| std::future::pending::<()>()), Code::Unavailable),
+        (Group::new().post("/{*any}", || std::future::pending::<()>()), Code::Unavailable),
         (Group::new().mount("/", crate::proxy::to(&[dead])), Code::Unavailable),
     ] {
         for format in formats() {
@@ -149,7 +149,7 @@ async fn tonic_reads_the_crates_failures_whatever_the_format() {
 async fn only_a_failure_to_a_grpc_request_loses_its_body() {
     let reads = async |mut req: Request| req.json::<u8>().await.map(drop);
     let takes = async |mut req: Request| req.bytes().await;
-    let own = async |_| (StatusCode::NOT_FOUND, "mine");
+    let own = async || (StatusCode::NOT_FOUND, "mine");
     for format in formats() {
         let router = build(
             format
@@ -245,7 +245,7 @@ async fn open_streams_count_as_sound_and_a_clients_own_deadline_as_nothing() {
             () = some_fail => {}
         }
     }
-    let router = build(group.fallback(async |_| [GRPC, ("grpc-status", "4")]));
+    let router = build(group.fallback(async || [GRPC, ("grpc-status", "4")]));
     let hasty = || send(&router, request("POST /", &[GRPC, ("grpc-timeout", "1n")], ()));
     join_all((0..30).map(|_| hasty())).await;
     assert!(!is_tripped(&router).await);

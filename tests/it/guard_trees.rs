@@ -50,7 +50,7 @@ async fn a_group_that_opts_out_of_a_guard_does_not_open_the_fallback() {
 #[tokio::test]
 async fn a_handler_that_is_its_own_guard_keeps_its_file() {
     let site = site();
-    let checks = |_| async { StatusCode::UNAUTHORIZED };
+    let checks = || async { StatusCode::UNAUTHORIZED };
     let inner = build(Group::new().mount("/{lang}", ServeDir::new(site.path())));
     for (group, path) in [
         (Group::new().get("/a/k", checks).mount("/", Files::new(site.path())), "/a/k%2F"),
@@ -146,7 +146,7 @@ impl Trees<'_> {
             group = group.host(pick(self.rng, &["x.test", "{tenant}.test"]));
         }
         for _ in 0..self.rng.usize(..3) {
-            let route = Route::get(self.path(2) + "/k", |_| async { StatusCode::UNAUTHORIZED });
+            let route = Route::get(self.path(2) + "/k", || async { StatusCode::UNAUTHORIZED });
             let route = self.condition().into_iter().fold(route, Route::when);
             let name = layers.iter().find_map(|it| it.1).filter(|_| self.rng.bool());
             group = group.route(name.into_iter().fold(route, Route::without_layer));
@@ -167,7 +167,7 @@ impl Trees<'_> {
                 let id = self.id("fallback");
                 self.guards
                     .insert(id.clone(), Vec::from_iter(layers.iter().map(|it| it.0.clone())));
-                group = group.fallback(async move |_| id);
+                group = group.fallback(async move || id);
             }
             2 => group = group.fallback_service(self.server()),
             _ => {}

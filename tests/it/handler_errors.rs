@@ -9,7 +9,7 @@ use http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
 use serde_json::{Value, json};
 use tower::BoxError;
 use tower_trie::middleware::{after, before, defaults};
-use tower_trie::typed::{Query, get};
+use tower_trie::typed::Query;
 use tower_trie::{
     Group, HandlerError, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Response,
     Route, problem_json,
@@ -46,8 +46,11 @@ async fn a_rejection_keeps_all_that_it_says_inside_any_other_error() {
         |it| Transparent(it).into(),
     ];
     let refusal = |req: Request| req.param::<u8>("id").unwrap_err().with_member("code", 7);
-    let plain =
-        build(Group::new().format_errors(problem_json).get("/{id}", async move |req| refusal(req)));
+    let plain = build(
+        Group::new()
+            .format_errors(problem_json)
+            .get("/{id}", async move |req: Request| refusal(req)),
+    );
     let expected = call(&plain, "GET /x").await;
     assert!(
         expected.status == 400 && expected.text.ends_with(r#""field":"id","code":7}"#),
@@ -56,8 +59,8 @@ async fn a_rejection_keeps_all_that_it_says_inside_any_other_error() {
     for wrap in wrappers {
         let group = Group::new()
             .format_errors(problem_json)
-            .get("/{id}", async move |req| HandlerError::from(wrap(refusal(req))))
-            .put("/{id}", async move |req| wrap(refusal(req)));
+            .get("/{id}", async move |req: Request| HandlerError::from(wrap(refusal(req))))
+            .put("/{id}", async move |req: Request| wrap(refusal(req)));
         for line in ["GET /x", "PUT /x"] {
             assert_eq!(call(&build(group.clone()), line).await.pair(), expected.pair());
         }
@@ -72,7 +75,7 @@ async fn any_other_error_is_a_500_that_is_logged_with_its_causes_and_its_line() 
         Ok(())
     }
     let logs = Logs::capture();
-    assert_eq!(call(&build(Group::new().route(get("/", fails))), "GET /").await.pair(), (500, ""));
+    assert_eq!(call(&build(Group::new().get("/", fails)), "GET /").await.pair(), (500, ""));
     let log = logs.take();
     assert!(
         log.contains(&format!("handler_errors.rs:{line}:"))
@@ -116,8 +119,8 @@ async fn a_format_that_reads_the_request_does_so_for_every_failure() {
         .format_errors_with(read, |it, known| {
             problem_json(&it.clone().with_member("known", known.clone()))
         })
-        .get("/handler", async |_| Rejection::from(StatusCode::GONE))
-        .get("/panic", async |_| -> () { panic!("on purpose") })
+        .get("/handler", async || Rejection::from(StatusCode::GONE))
+        .get("/panic", async || -> () { panic!("on purpose") })
         .route(Route::get("/layer", echo).layer(refuses()))
         .mount(
             "/inner",
@@ -147,7 +150,7 @@ async fn a_format_that_reads_the_request_does_so_for_every_failure() {
         };
         Group::new()
             .format_errors_with(read, format)
-            .get("", async |_| -> () { panic!("on purpose") })
+            .get("", async || -> () { panic!("on purpose") })
     });
     let reply = call(&build(tells_id), "GET /own").await;
     assert_eq!(reply.pair(), (500, &*format!("{:?}", reply.header("x-request-id").unwrap())));
@@ -160,7 +163,7 @@ async fn the_access_log_has_a_refusals_kind_and_field_but_not_its_value() {
     struct Login {
         remember: bool,
     }
-    let router = build(Group::new().layer(defaults()).route(get("/", async |_: Query<Login>| {})));
+    let router = build(Group::new().layer(defaults()).get("/", async |_: Query<Login>| {}));
     let logs = Logs::capture();
     assert!(call(&router, "GET /?remember=hunter2").await.text.contains("hunter2"));
     let log = logs.take();
@@ -212,7 +215,7 @@ async fn a_layers_cookie_and_vary_stand_beside_the_handlers() {
         ]
     };
     let as_map = move || added().into_response().headers().clone();
-    let route = || Route::get("/", async move |_| (own(), "ok"));
+    let route = || Route::get("/", async move || (own(), "ok"));
     for route in [
         route().layer(after(async move |response| (added(), response))),
         route().layer(after(async move |response| (as_map(), response))),
@@ -257,8 +260,8 @@ async fn a_rejections_headers_are_sent_in_any_format_and_stay_text() {
         )
     };
     let group = Group::new()
-        .get("/", async move |_| refusal("Bearer"))
-        .get("/split", async move |_| refusal("a\r\nb: c"));
+        .get("/", async move || refusal("Bearer"))
+        .get("/split", async move || refusal("a\r\nb: c"));
     for (group, media_type) in [
         (group.clone(), "text/plain; charset=utf-8"),
         (group.format_errors(problem_json), "application/problem+json"),

@@ -34,14 +34,14 @@ fn reporting() -> (Router, mpsc::UnboundedReceiver<Sent>) {
     let group = Group::new()
         .layer(after_send(move |sent| report.send(sent).unwrap()))
         .get("/full", says("hello"))
-        .get("/empty", async |_| StatusCode::NO_CONTENT)
-        .get("/stream", async move |_| Body::from_stream(first()))
-        .get("/sized", async move |_| ([("content-length", "3")], Body::from_stream(first())))
-        .get("/broken", async move |_| {
+        .get("/empty", async || StatusCode::NO_CONTENT)
+        .get("/stream", async move || Body::from_stream(first()))
+        .get("/sized", async move || ([("content-length", "3")], Body::from_stream(first())))
+        .get("/broken", async move || {
             Body::from_stream(first().chain(stream::iter([Err(io::Error::other("lost"))])))
         })
-        .get("/endless", async move |_| Body::from_stream(first().chain(stream::pending())))
-        .get("/never", |_| std::future::pending::<()>());
+        .get("/endless", async move || Body::from_stream(first().chain(stream::pending())))
+        .get("/never", || std::future::pending::<()>());
     (build(group), reports)
 }
 

@@ -54,7 +54,7 @@ async fn code_runs_inwards_before_next_and_outwards_after() {
 async fn an_intercepted_request_reaches_nothing_further_in() {
     let trail = Trail::default();
     let seen = trail.clone();
-    let route = Route::get("/", async move |_| seen.push("handler")).layer(trail.layer("route"));
+    let route = Route::get("/", async move || seen.push("handler")).layer(trail.layer("route"));
     let refuse = from_fn(async |_, _| StatusCode::UNAUTHORIZED);
     let router = build(
         Group::new()
@@ -71,7 +71,7 @@ async fn an_intercepted_request_reaches_nothing_further_in() {
 async fn redirects_and_preflights_pass_a_routes_own_layers_and_never_its_handler() {
     let trail = Trail::default();
     let (seen, each) = (trail.clone(), trail.clone());
-    let route = Route::post("/x", async move |_| seen.push("handler")).layer(trail.layer("route"));
+    let route = Route::post("/x", async move || seen.push("handler")).layer(trail.layer("route"));
     let router = build(Group::new().layer_each(move |_| each.layer("each")).route(route));
     assert_eq!(trail.of(&router, "POST /x/").await, ["each", "route"]);
     send(&router, request("OPTIONS /x", &[("access-control-request-method", "POST")], ())).await;
@@ -243,8 +243,8 @@ async fn a_router_may_call_itself_and_its_data_does_not_follow() {
 
 #[tokio::test]
 async fn a_panic_frees_its_permit_and_spoils_nothing() {
-    let eager = |_| -> std::future::Ready<()> { panic!("in call") };
-    let lazy = async |_| -> () { panic!("in the future") };
+    let eager = || -> std::future::Ready<()> { panic!("in call") };
+    let lazy = async || -> () { panic!("in the future") };
     let router = build(
         Group::new()
             .layer(ConcurrencyLimitLayer::new(1))

@@ -66,7 +66,7 @@ fn inner_group(rng: &mut Rng, is_nested: bool) -> Group {
     // A mount owns its prefix, as a group does that has a fallback.
     match rng.bool() {
         true => group.fallback(describing(is_nested)),
-        false => group.fallback(async |_| Rejection::from(StatusCode::NOT_FOUND)),
+        false => group.fallback(async || Rejection::from(StatusCode::NOT_FOUND)),
     }
 }
 

@@ -26,7 +26,7 @@ fn routes() -> Group {
     let answer = async |mut req: Request| {
         req.bytes().await.map(|_| vec![0; req.param::<usize>("len").unwrap()])
     };
-    Group::new().post("/{len}", answer).post("/events", async |_| paced(99, 10, SECOND * 2))
+    Group::new().post("/{len}", answer).post("/events", async || paced(99, 10, SECOND * 2))
 }
 
 #[tokio::test(start_paused = true)]

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
-use tower_trie::typed::{Data, Path, get};
+use tower_trie::typed::{Data, Path};
 use tower_trie::{Group, Request, RequestExt, Route, Router};
 use uuid::Uuid;
 
@@ -21,7 +21,7 @@ async fn query(_: Data<Db>) {}
 async fn take<T: DeserializeOwned + Send + 'static>(_: Path<T>) {}
 
 fn error_of<T: DeserializeOwned + Send + 'static>(pattern: &str) -> String {
-    build_error(Group::new().route(get(pattern, take::<T>)))
+    build_error(Group::new().get(pattern, take::<T>))
 }
 
 #[track_caller]
@@ -31,13 +31,13 @@ fn assert_says(error: &str, parts: &[&str]) {
 
 #[test]
 fn data_must_come_from_the_route_or_a_group_around_it() {
-    let route = || get("/q", query);
+    let route = || Route::get("/q", query);
     build(Group::new().route(route().data(Db)));
     build(Group::new().nest("/a", Group::new().nest("/b", Group::new().route(route()))).data(Db));
 
     let line = line!() + 1;
     let beside =
-        Group::new().merge(Group::new().data(Db)).nest("/a", Group::new().route(get("/q", query)));
+        Group::new().merge(Group::new().data(Db)).nest("/a", Group::new().get("/q", query));
     let error = build_error(beside);
     assert_says(
         &error,
@@ -51,10 +51,10 @@ fn data_must_come_from_the_route_or_a_group_around_it() {
 #[test]
 fn an_arc_too_many_or_too_few_is_named() {
     assert_says(
-        &build_error(Group::new().data(Arc::new(Db)).route(get("/", query))),
+        &build_error(Group::new().data(Arc::new(Db)).get("/", query)),
         &["they have `Arc<Db>`"],
     );
-    let wrapped = || get("/", async |_: Data<Arc<Db>>| {});
+    let wrapped = || Route::get("/", async |_: Data<Arc<Db>>| {});
     assert_says(&build_error(Group::new().data(Db).route(wrapped())), &["they have `Db`"]);
     build(Group::new().data(Arc::new(Db)).route(wrapped()));
 }
@@ -83,18 +83,20 @@ fn every_mistake_is_listed_with_what_to_write() {
     assert_says(&error_of::<u8>("/"), &["has no parameter"]);
     assert_says(&error_of::<u8>("/{a}/{b}"), &["`a`, `b`", "use a tuple or a struct"]);
     assert_says(&error_of::<(u8, u8)>("/{a}"), &["`a`", "it takes 2"]);
-    let on_a_host = Group::new().host("{tenant}.test").route(get("/{id}", take::<u8>));
+    let on_a_host = Group::new().host("{tenant}.test").get("/{id}", take::<u8>);
     assert_says(&build_error(on_a_host), &["`tenant`, `id`"]);
-    let optional =
-        get("/{a}/{b}", async |_: Option<Path<u8>>, _: Result<Data<Db>, tower_trie::Rejection>| {});
+    let optional = Route::get(
+        "/{a}/{b}",
+        async |_: Option<Path<u8>>, _: Result<Data<Db>, tower_trie::Rejection>| {},
+    );
     assert_says(&build_error(Group::new().route(optional).get("x", echo)), &["3 problems"]);
-    let twice = get("/", async |_: Request, _: Request| {});
+    let twice = Route::get("/", async |_: Request, _: Request| {});
     assert_says(&build_error(Group::new().route(twice)), &["takes the `Request` twice"]);
 }
 
 #[test]
 fn a_faulty_prefix_or_host_is_not_blamed_on_the_handlers_under_it() {
-    let under = || Group::new().route(get("/{b}", take::<(u8, u8)>));
+    let under = || Group::new().get("/{b}", take::<(u8, u8)>);
     assert_says(&build_error(Group::new().nest("/{a", under())), &["1 problem:"]);
     assert_says(&build_error(under().host("{a.test")), &["1 problem:"]);
 }
@@ -154,7 +156,7 @@ struct Case {
 fn case<T: DeserializeOwned + Send + 'static>(is_knowable: bool) -> Case {
     Case {
         name: std::any::type_name::<T>(),
-        typed: |pattern| get(pattern, take::<T>),
+        typed: |pattern| Route::get(pattern, take::<T>),
         plain: |pattern| {
             Route::get(pattern, async |req: Request| req.params().parse::<T>().map(drop))
         },
@@ -311,7 +313,7 @@ async fn a_path_builds_if_it_would_work_and_is_refused_if_it_would_be_a_500() {
 
 #[tokio::test]
 async fn a_type_that_refuses_a_text_that_it_has_read_is_a_400_that_names_the_parameter() {
-    let router = build(Group::new().route(get("/{code}/{span}", take::<(Code, Span)>)));
+    let router = build(Group::new().get("/{code}/{span}", take::<(Code, Span)>));
     assert_eq!(call(&router, "GET /c_1/1~2").await.status, 200);
     assert_eq!(
         call(&router, "GET /x/1~2").await.pair(),
@@ -330,7 +332,7 @@ fn a_constraint_that_no_sample_passes_hides_only_its_own_field() {
         &["1 problem:", "the nearest is `rep`"],
     );
     assert_says(&error_of::<u8>("/{a:r_[a-z]+}/{b:r_[a-z]+}"), &["use a tuple or a struct"]);
-    build(Group::new().route(get("/{owner}/{repo:r_[a-z]+}/{number}", take::<Issue>)));
+    build(Group::new().get("/{owner}/{repo:r_[a-z]+}/{number}", take::<Issue>));
 }
 
 #[tokio::test]
@@ -342,19 +344,15 @@ async fn a_type_that_panics_at_a_sample_builds() {
             Ok(Self)
         }
     }
-    assert_eq!(
-        call(&build(Group::new().route(get("/{n}", take::<Hex>))), "GET /0x1").await.status,
-        200
-    );
+    assert_eq!(call(&build(Group::new().get("/{n}", take::<Hex>)), "GET /0x1").await.status, 200);
 }
 
 #[tokio::test]
 async fn a_router_says_what_it_inherits_and_its_mounts_are_held_to_that() {
     let members = || {
-        Group::new()
-            .route(get("/{id}", async |_: Data<Db>, Path((org, id)): Path<(String, u8)>| {
-                format!("{org} {id}")
-            }))
+        Group::new().get("/{id}", async |_: Data<Db>, Path((org, id)): Path<(String, u8)>| {
+            format!("{org} {id}")
+        })
     };
     assert_says(&build_error(members()), &["2 problems"]);
     let inheriting = || Router::builder().inherit_data::<Db>().inherit_params(["org"]);
@@ -385,8 +383,7 @@ async fn a_router_says_what_it_inherits_and_its_mounts_are_held_to_that() {
 
 #[test]
 fn a_mount_that_adds_a_parameter_is_refused_where_that_spoils_a_count() {
-    let inner =
-        build(Group::new().data(Db).route(get("/{id}", async |_: Data<Db>, _: Path<u8>| {})));
+    let inner = build(Group::new().data(Db).get("/{id}", async |_: Data<Db>, _: Path<u8>| {}));
     build(Group::new().mount("/m", inner.clone()));
     assert_says(&build_error(Group::new().mount("/{org}", inner)), &["1 problem:", "`org`, `id`"]);
 }

@@ -309,9 +309,9 @@ fn describing_a_route_changes_nothing_else_about_it() {
         let route = router.routes().next().unwrap();
         (route.handler(), route.data_types().count(), route.location().file())
     };
-    assert_eq!(listed(openapi::get("/", echo)), listed(tower_trie::typed::get("/", echo)));
+    assert_eq!(listed(Route::get("/", openapi::described(echo))), listed(Route::get("/", echo)));
     let error = build_error(
-        Group::new().route(openapi::get("/", async |_: tower_trie::typed::Data<u8>| {})),
+        Group::new().get("/", openapi::described(async |_: tower_trie::typed::Data<u8>| {})),
     );
     assert!(error.contains("Data<u8>") && error.contains("openapi.rs"), "{error}");
 }

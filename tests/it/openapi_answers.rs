@@ -7,11 +7,11 @@ use http::StatusCode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tower_trie::openapi::{DescribeResponse, Doc, get, post};
+use tower_trie::openapi::{DescribeResponse, Doc, described};
 use tower_trie::typed::{Form, Path, Query};
 use tower_trie::{
     BodyLimit, Created, Group, Html, IntoResponse, Json, NoContent, Redirect, Rejection,
-    RejectionKind, Response, WithStatus, problem_json,
+    RejectionKind, Response, Route, WithStatus, problem_json,
 };
 
 use crate::support::described::*;
@@ -59,23 +59,43 @@ fn seen(reply: &Reply) -> String {
 async fn the_return_type_gives_the_status_and_the_body_that_are_sent() {
     let note = || Json(Note::default());
     for (route, sent, others) in [
-        (get("/", async || {}), "200", &[][..]),
-        (get("/", async || "a"), "200 text/plain", &[]),
-        (get("/", async || Html("a")), "200 text/html", &[]),
-        (get("/", async || vec![1]), "200 application/octet-stream", &[]),
-        (get("/", async move || ([("x-a", "b")], note())), "200 application/json", &[]),
-        (get("/", async move || Created::new("/a b", note())), "201 application/json", &[]),
-        (get("/", async || NoContent), "204", &[]),
-        (get("/", async || WithStatus::<202, _>("a")), "202 text/plain", &[]),
-        (get("/", async || WithStatus::<202, _>(Created::new("/", ()))), "202", &[]),
-        (get("/", async || Err::<NoContent, _>(Taken)), "409 application/json", &["204"]),
-        (get("/", async || Ok::<_, Rejection>(NoContent)), "204", &["default text/plain"]),
+        (Route::get("/", described(async || {})), "200", &[][..]),
+        (Route::get("/", described(async || "a")), "200 text/plain", &[]),
+        (Route::get("/", described(async || Html("a"))), "200 text/html", &[]),
+        (Route::get("/", described(async || vec![1])), "200 application/octet-stream", &[]),
         (
-            get("/", async || Created::new("/", Ok::<_, Rejection>(()))),
+            Route::get("/", described(async move || ([("x-a", "b")], note()))),
+            "200 application/json",
+            &[],
+        ),
+        (
+            Route::get("/", described(async move || Created::new("/a b", note()))),
+            "201 application/json",
+            &[],
+        ),
+        (Route::get("/", described(async || NoContent)), "204", &[]),
+        (Route::get("/", described(async || WithStatus::<202, _>("a"))), "202 text/plain", &[]),
+        (
+            Route::get("/", described(async || WithStatus::<202, _>(Created::new("/", ())))),
+            "202",
+            &[],
+        ),
+        (
+            Route::get("/", described(async || Err::<NoContent, _>(Taken))),
+            "409 application/json",
+            &["204"],
+        ),
+        (
+            Route::get("/", described(async || Ok::<_, Rejection>(NoContent))),
+            "204",
+            &["default text/plain"],
+        ),
+        (
+            Route::get("/", described(async || Created::new("/", Ok::<_, Rejection>(())))),
             "201",
             &["default text/plain"],
         ),
-        (get("/", async || Ok::<_, tower_trie::UrlError>(())), "200", &["500"]),
+        (Route::get("/", described(async || Ok::<_, tower_trie::UrlError>(()))), "200", &["500"]),
     ] {
         let router = build(Group::new().route(route));
         assert_eq!(seen(&call(&router, "GET /").await), sent);
@@ -83,18 +103,18 @@ async fn the_return_type_gives_the_status_and_the_body_that_are_sent() {
         assert_eq!(listed(&only_operation(&with_warnings(&router).0)), expected);
     }
     for (route, expected) in [
-        (get("/", async || Redirect::see_other("/")), "3XX"),
-        (get("/", async || StatusCode::OK), "default"),
-        (get("/", async || WithStatus::<799, _>(())), "default"),
+        (Route::get("/", described(async || Redirect::see_other("/"))), "3XX"),
+        (Route::get("/", described(async || StatusCode::OK)), "default"),
+        (Route::get("/", described(async || WithStatus::<799, _>(()))), "default"),
         (
-            get("/", async move || (StatusCode::OK, [("a", "b")], note())),
+            Route::get("/", described(async move || (StatusCode::OK, [("a", "b")], note()))),
             "default application/json",
         ),
-        (get("/", async || "a".into_response()), "default */*"),
+        (Route::get("/", described(async || "a".into_response())), "default */*"),
     ] {
         assert_eq!(listed(&operation_of(route)), [expected.into()].into());
     }
-    let route = get("/", async move || Created::new("/a b\r\n", note()));
+    let route = Route::get("/", described(async move || Created::new("/a b\r\n", note())));
     let created = &operation_of(route.clone())["responses"]["201"];
     assert_eq!(
         (keys(&created["headers"]), json_schema(created)),
@@ -117,19 +137,19 @@ fn own_format(rejection: &Rejection) -> Response {
 #[tokio::test]
 async fn a_refusal_is_listed_if_and_only_if_a_request_can_get_it() {
     let routes = [
-        post("/{id}", async || {}),
-        post("/{id}", async |_: Path<String>| {}),
-        post("/{id}", async |_: Path<u8>| {}),
-        post("/{id:u64}", async |_: Path<u64>| {}),
-        post("/{id:u64}", async |_: Path<u8>| {}),
-        post("/{id}", async |_: Query<Note>| {}),
-        post("/{id}", async |_: Option<Query<Note>>| {}),
-        post("/{id}", async |_: Json<Note>| {}),
-        post("/{id}", async |_: Option<Json<Note>>| {}),
-        post("/{id}", async |_: Result<Json<Note>, Rejection>| {}),
-        post("/{id}", async |_: Form<Note>| {}),
-        post("/{id}", async |_: Bytes| {}),
-        post("/{id:alnum}", async |_: String, _: Query<Note>| {}),
+        Route::post("/{id}", described(async || {})),
+        Route::post("/{id}", described(async |_: Path<String>| {})),
+        Route::post("/{id}", described(async |_: Path<u8>| {})),
+        Route::post("/{id:u64}", described(async |_: Path<u64>| {})),
+        Route::post("/{id:u64}", described(async |_: Path<u8>| {})),
+        Route::post("/{id}", described(async |_: Query<Note>| {})),
+        Route::post("/{id}", described(async |_: Option<Query<Note>>| {})),
+        Route::post("/{id}", described(async |_: Json<Note>| {})),
+        Route::post("/{id}", described(async |_: Option<Json<Note>>| {})),
+        Route::post("/{id}", described(async |_: Result<Json<Note>, Rejection>| {})),
+        Route::post("/{id}", described(async |_: Form<Note>| {})),
+        Route::post("/{id}", described(async |_: Bytes| {})),
+        Route::post("/{id:alnum}", described(async |_: String, _: Query<Note>| {})),
     ];
     let formats: [fn(Group) -> Group; 3] =
         [|it| it, |it| it.format_errors(problem_json), |it| it.format_errors(own_format)];
@@ -160,7 +180,7 @@ async fn a_refusal_is_listed_if_and_only_if_a_request_can_get_it() {
 #[tokio::test]
 #[expect(clippy::redundant_closure, reason = "a format is known by its answer, not its type")]
 async fn refusals_have_the_schema_of_their_routes_format() {
-    let routes = || Group::new().route(post("/", async |_: Json<Note>| Ok::<_, Rejection>(())));
+    let routes = || Group::new().post("/", described(async |_: Json<Note>| Ok::<_, Rejection>(())));
     let group = Group::new()
         .format_errors(own_format)
         .data(Doc::new().error_body::<Complaint>())

@@ -9,7 +9,7 @@ use http::{HeaderMap, Method, StatusCode, Uri};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tower_trie::openapi::{DescribeArgument, Doc, get, on, post};
+use tower_trie::openapi::{DescribeArgument, Doc, described};
 use tower_trie::typed::{
     Axum, ClientIp, Data, Extension, Form, FromRequest, OptionalFromRequest, Path, Query,
 };
@@ -47,42 +47,82 @@ fn a_path_gives_its_parameters_types_narrowed_by_their_constraints() {
     let uuid = json!({"type": "string", "format": "uuid"});
     let digits = json!({"type": "string", "pattern": "^(?:[0-9]{4})$"});
     for (route, schema, expected) in [
-        (get("/{n}", async |_: Path<String>| {}), text.clone(), "200"),
-        (get("/{n}", async || {}), text.clone(), "200"),
-        (get("/{n}", async |_: Path<HashMap<String, String>>| {}), text, "200"),
-        (get("/{n}", async |_: Path<u64>| {}), integer("uint64", 0, u64::MAX), "200 400"),
-        (get("/{n:u64}", async |_: Path<u64>| {}), integer("uint64", 0, u64::MAX), "200 404"),
-        (get("/{n:u64}", async |_: Path<String>| {}), integer("uint64", 0, u64::MAX), "200 404"),
-        (get("/{n:u64}", async |_: Path<f64>| {}), integer("uint64", 0, u64::MAX), "200 404"),
-        (get("/{n:u64}", async |_: Path<i8>| {}), integer("int8", 0, 127), "200 400 404"),
+        (Route::get("/{n}", described(async |_: Path<String>| {})), text.clone(), "200"),
+        (Route::get("/{n}", described(async || {})), text.clone(), "200"),
+        (Route::get("/{n}", described(async |_: Path<HashMap<String, String>>| {})), text, "200"),
         (
-            get("/{n:i64}", async |_: Path<u64>| {}),
+            Route::get("/{n}", described(async |_: Path<u64>| {})),
+            integer("uint64", 0, u64::MAX),
+            "200 400",
+        ),
+        (
+            Route::get("/{n:u64}", described(async |_: Path<u64>| {})),
+            integer("uint64", 0, u64::MAX),
+            "200 404",
+        ),
+        (
+            Route::get("/{n:u64}", described(async |_: Path<String>| {})),
+            integer("uint64", 0, u64::MAX),
+            "200 404",
+        ),
+        (
+            Route::get("/{n:u64}", described(async |_: Path<f64>| {})),
+            integer("uint64", 0, u64::MAX),
+            "200 404",
+        ),
+        (
+            Route::get("/{n:u64}", described(async |_: Path<i8>| {})),
+            integer("int8", 0, 127),
+            "200 400 404",
+        ),
+        (
+            Route::get("/{n:i64}", described(async |_: Path<u64>| {})),
             integer("uint64", 0, i64::MAX as u64),
             "200 400 404",
         ),
         (
-            get("/{n:u64}", async |_: Path<Id>| {}),
+            Route::get("/{n:u64}", described(async |_: Path<Id>| {})),
             integer("uint32", 0, u32::MAX.into()),
             "200 400 404",
         ),
         (
-            get("/{n:u64}", async |_: Path<(Id,)>| {}),
+            Route::get("/{n:u64}", described(async |_: Path<(Id,)>| {})),
             integer("uint32", 0, u32::MAX.into()),
             "200 400 404",
         ),
-        (get("/{m}/{n}", async |_: Path<(String, u8)>| {}), integer("uint8", 0, 255), "200 400"),
-        (get("/{m}/{n}", async |_: Path<Vec<u8>>| {}), integer("uint8", 0, 255), "200 400"),
-        (get("/{n}/{order}", async |_: Path<Place>| {}), integer("uint8", 0, 255), "200 400"),
         (
-            get("/{n}", async |_: Option<Path<u8>>, _: Path<String>| {}),
+            Route::get("/{m}/{n}", described(async |_: Path<(String, u8)>| {})),
             integer("uint8", 0, 255),
             "200 400",
         ),
-        (get("/{n}", async |_: Result<Path<u8>, Rejection>| {}), integer("uint8", 0, 255), "200"),
-        (get("/{n}", async |_: Path<uuid::Uuid>| {}), uuid.clone(), "200 400"),
-        (get("/{n:uuid}", async |_: Path<uuid::Uuid>| {}), uuid.clone(), "200 404"),
-        (get("/{n:uuid}", async |_: Path<String>| {}), uuid, "200 404"),
-        (get("/{n:[0-9]{4}}", async |_: Path<String>| {}), digits, "200 404"),
+        (
+            Route::get("/{m}/{n}", described(async |_: Path<Vec<u8>>| {})),
+            integer("uint8", 0, 255),
+            "200 400",
+        ),
+        (
+            Route::get("/{n}/{order}", described(async |_: Path<Place>| {})),
+            integer("uint8", 0, 255),
+            "200 400",
+        ),
+        (
+            Route::get("/{n}", described(async |_: Option<Path<u8>>, _: Path<String>| {})),
+            integer("uint8", 0, 255),
+            "200 400",
+        ),
+        (
+            Route::get("/{n}", described(async |_: Result<Path<u8>, Rejection>| {})),
+            integer("uint8", 0, 255),
+            "200",
+        ),
+        (Route::get("/{n}", described(async |_: Path<uuid::Uuid>| {})), uuid.clone(), "200 400"),
+        (
+            Route::get("/{n:uuid}", described(async |_: Path<uuid::Uuid>| {})),
+            uuid.clone(),
+            "200 404",
+        ),
+        (Route::get("/{n:uuid}", described(async |_: Path<String>| {})), uuid, "200 404"),
+        (Route::get("/{n:[0-9]{4}}", described(async |_: Path<String>| {})), digits, "200 404"),
     ] {
         let (about, operation) = (format!("{route:?} {schema}"), operation_of(route));
         let found = parameter(&operation, "n");
@@ -93,13 +133,14 @@ fn a_path_gives_its_parameters_types_narrowed_by_their_constraints() {
 
 #[test]
 fn each_length_of_a_path_has_only_its_own_parameters_and_refusals() {
-    let route = get("/{a}/{n:u64?}", async |_: Path<(String, String, Option<u8>)>| {});
+    let route =
+        Route::get("/{a}/{n:u64?}", described(async |_: Path<(String, String, Option<u8>)>| {}));
     let document = document_of(Group::new().host("{team}.test").route(route));
     let [short, long] = ["/{a}", "/{a}/{n}"].map(|it| &document["paths"][it]["get"]);
     assert_eq!([short, long].map(statuses), ["200", "200 400 404"]);
     assert_eq!(parameter(long, "n")["schema"]["maximum"], 255);
 
-    let operation = operation_of(get("/{order}", async |_: Path<Place>| {}));
+    let operation = operation_of(Route::get("/{order}", described(async |_: Path<Place>| {})));
     let order = parameter(&operation, "order");
     assert_eq!((&order["schema"], &order["description"]), (&named("Order"), &json!("Which way.")));
 }
@@ -142,7 +183,7 @@ struct Filter {
 
 #[test]
 fn a_query_gives_its_fields_as_they_are_read() {
-    let operation = operation_of(get("/", async |_: Query<Filter>| {}));
+    let operation = operation_of(Route::get("/", described(async |_: Query<Filter>| {})));
     let line =
         |it: &Value| format!("{} {} {}", it["name"], it["required"], it["style"]).replace('"', "");
     let expected = [
@@ -173,9 +214,10 @@ fn a_query_gives_its_fields_as_they_are_read() {
     assert_eq!(parameter(&operation, "window")["schema"]["minProperties"], 1);
     assert_eq!(statuses(&operation), "200 400");
 
-    let operation = operation_of(get("/", async |_: Option<Query<Filter>>| {}));
+    let operation = operation_of(Route::get("/", described(async |_: Option<Query<Filter>>| {})));
     assert!(operation["parameters"].as_array().unwrap().iter().all(|it| it["required"] == false));
-    let operation = operation_of(get("/", async |_: Query<HashMap<String, u8>>| {}));
+    let operation =
+        operation_of(Route::get("/", described(async |_: Query<HashMap<String, u8>>| {})));
     let map = parameter(&operation, "others");
     assert_eq!(
         (&map["style"], &map["schema"]["additionalProperties"]["maximum"]),
@@ -201,7 +243,7 @@ fn pairs(parameter: &Value, value: &Value) -> Vec<String> {
 
 #[tokio::test]
 async fn a_client_that_follows_the_document_is_read_and_one_that_omits_a_required_field_is_not() {
-    let router = build(Group::new().route(get("/", async |Query(it): Query<Filter>| Json(it))));
+    let router = build(Group::new().get("/", described(async |Query(it): Query<Filter>| Json(it))));
     let operation = only_operation(&with_warnings(&router).0);
     let values = json!({
         "limit": 3, "order": "oldest", "all": true, "ids": [1, 2], "window": {"from": "may"}, "by": {"a": 1},
@@ -233,16 +275,49 @@ fn a_body_gives_its_media_type_and_whether_it_is_required() {
     const FORM: &str = "application/x-www-form-urlencoded";
     type Either<T> = Result<T, Rejection>;
     for (route, media_types, is_required, expected) in [
-        (post("/", async |_: Json<Window>| {}), &[JSON][..], true, "200 400 413 415"),
-        (post("/", async |_: Option<Json<Window>>| {}), &[JSON], false, "200 400 413 415"),
-        (post("/", async |_: Json<Option<Window>>| {}), &[JSON], false, "200 400 413 415"),
-        (post("/", async |_: Form<Window>| {}), &[FORM], true, "200 400 413 415"),
-        (post("/", async |_: Bytes| {}), &["application/octet-stream"], false, "200 400 413"),
-        (post("/", async |_: String| {}), &["text/plain"], false, "200 400 413"),
-        (post("/", async |_: Bytes, _: Json<Window>| {}), &[JSON], true, "200 400 413 415"),
-        (post("/", async |_: Json<Window>, _: String| {}), &[JSON], true, "200 400 413 415"),
         (
-            post("/", async |_: Either<Json<Window>>, _: Either<Form<Window>>| {}),
+            Route::post("/", described(async |_: Json<Window>| {})),
+            &[JSON][..],
+            true,
+            "200 400 413 415",
+        ),
+        (
+            Route::post("/", described(async |_: Option<Json<Window>>| {})),
+            &[JSON],
+            false,
+            "200 400 413 415",
+        ),
+        (
+            Route::post("/", described(async |_: Json<Option<Window>>| {})),
+            &[JSON],
+            false,
+            "200 400 413 415",
+        ),
+        (Route::post("/", described(async |_: Form<Window>| {})), &[FORM], true, "200 400 413 415"),
+        (
+            Route::post("/", described(async |_: Bytes| {})),
+            &["application/octet-stream"],
+            false,
+            "200 400 413",
+        ),
+        (Route::post("/", described(async |_: String| {})), &["text/plain"], false, "200 400 413"),
+        (
+            Route::post("/", described(async |_: Bytes, _: Json<Window>| {})),
+            &[JSON],
+            true,
+            "200 400 413 415",
+        ),
+        (
+            Route::post("/", described(async |_: Json<Window>, _: String| {})),
+            &[JSON],
+            true,
+            "200 400 413 415",
+        ),
+        (
+            Route::post(
+                "/",
+                described(async |_: Either<Json<Window>>, _: Either<Form<Window>>| {}),
+            ),
             &[JSON, FORM],
             false,
             "200",
@@ -253,12 +328,13 @@ fn a_body_gives_its_media_type_and_whether_it_is_required() {
         assert_eq!(operation["requestBody"]["required"] == true, is_required, "{operation}");
         assert_eq!(statuses(&operation), expected);
     }
-    let both = operation_of(post("/", async |_: Json<Window>, _: Json<Common>| {}));
+    let both =
+        operation_of(Route::post("/", described(async |_: Json<Window>, _: Json<Common>| {})));
     assert_eq!(
         json_schema(&both["requestBody"])["allOf"],
         json!([named("Window"), named("Common")])
     );
-    let form = operation_of(post("/", async |_: Form<Filter>| {}));
+    let form = operation_of(Route::post("/", described(async |_: Form<Filter>| {})));
     assert_eq!(
         keys(&form["requestBody"]["content"][FORM]["encoding"]),
         ["by", "window", "windows"]
@@ -269,10 +345,10 @@ fn a_body_gives_its_media_type_and_whether_it_is_required() {
 fn the_other_arguments_add_nothing() {
     type Jar = Axum<axum_extra::extract::CookieJar>;
     type Own = (Option<Data<u8>>, Extension<u8>, ClientIp, Option<PeerAddr>, Shutdown);
-    let route = on(
+    let route = Route::on(
         [Method::PUT],
         "/",
-        async |_: Own, _: HeaderMap, _: Method, _: Uri, _: Jar, _: Request| {},
+        described(async |_: Own, _: HeaderMap, _: Method, _: Uri, _: Jar, _: Request| {}),
     );
     assert_eq!(
         operation_of(route),
@@ -337,12 +413,20 @@ impl DescribeArgument for OwnNote {
 fn an_own_argument_adds_its_scheme_its_refusal_and_those_of_its_needs() {
     let (required, optional) = (json!([{"token": []}]), json!([{"token": []}, {}]));
     for (route, security, expected) in [
-        (get("/", async |_: User| {}), &required, "200 401"),
-        (get("/", async |_: Option<User>| {}), &optional, "200 401"),
-        (get("/", async |_: Option<User<true>>| {}), &optional, "200"),
-        (get("/", async |_: User, _: Option<User<true>>| {}), &required, "200 401"),
-        (get("/{id}", async |_: OwnNote| {}), &required, "200 400 401 403"),
-        (get("/{id}", async |_: Result<OwnNote, Rejection>| {}), &required, "200 400 401"),
+        (Route::get("/", described(async |_: User| {})), &required, "200 401"),
+        (Route::get("/", described(async |_: Option<User>| {})), &optional, "200 401"),
+        (Route::get("/", described(async |_: Option<User<true>>| {})), &optional, "200"),
+        (
+            Route::get("/", described(async |_: User, _: Option<User<true>>| {})),
+            &required,
+            "200 401",
+        ),
+        (Route::get("/{id}", described(async |_: OwnNote| {})), &required, "200 400 401 403"),
+        (
+            Route::get("/{id}", described(async |_: Result<OwnNote, Rejection>| {})),
+            &required,
+            "200 400 401",
+        ),
         (Route::get("/", echo).data(Doc::new().argument::<Option<User>>()), &optional, "401"),
     ] {
         let document = document_of(Group::new().route(route));
@@ -351,7 +435,7 @@ fn an_own_argument_adds_its_scheme_its_refusal_and_those_of_its_needs() {
         assert_eq!(document["components"]["securitySchemes"]["token"]["name"], "x-token");
     }
     assert_eq!(
-        operation_of(get("/", async |_: User| {}))["responses"]["401"]["description"],
+        operation_of(Route::get("/", described(async |_: User| {})))["responses"]["401"]["description"],
         "Unauthorized"
     );
 }
@@ -363,9 +447,12 @@ fn opting_out_of_a_groups_scheme_hides_no_login_that_the_handler_takes() {
         let group = group.route(route.data(Doc::new().without_security("token")));
         only_operation(&document_of(group))["security"].clone()
     };
-    assert_eq!(security(get("/", async || {})), Value::Null);
-    assert_eq!(security(get("/", async |_: User| {})), json!([{"token": []}]));
-    assert_eq!(security(get("/", async |_: Option<User>| {})), json!([{"token": []}, {}]));
+    assert_eq!(security(Route::get("/", described(async || {}))), Value::Null);
+    assert_eq!(security(Route::get("/", described(async |_: User| {}))), json!([{"token": []}]));
+    assert_eq!(
+        security(Route::get("/", described(async |_: Option<User>| {}))),
+        json!([{"token": []}, {}])
+    );
 }
 
 #[test]

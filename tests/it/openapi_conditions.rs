@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tower_trie::openapi::{get, post};
+use tower_trie::openapi::described;
 use tower_trie::typed::{Form, Query};
 use tower_trie::{Group, Json, Rejection, Route, When};
 
@@ -26,8 +26,9 @@ fn merged(routes: impl IntoIterator<Item = Route>) -> Value {
 
 #[test]
 fn a_header_or_a_key_is_required_only_if_every_route_requires_it() {
-    let old = get("/", async || Json(Old::default()));
-    let new = get("/", async || Json(New::default())).when(When::header("Api-Version", "2"));
+    let old = Route::get("/", described(async || Json(Old::default())));
+    let new = Route::get("/", described(async || Json(New::default())))
+        .when(When::header("Api-Version", "2"));
     let beside_plain = merged([old.clone(), new.clone()]);
     let two = json!({"type": "string", "enum": ["2"]});
     let version = json!({"name": "api-version", "in": "header", "required": false, "schema": two});
@@ -45,20 +46,25 @@ fn a_header_or_a_key_is_required_only_if_every_route_requires_it() {
     assert_eq!(parameter(&versions, "q")["required"], false);
     assert_eq!(keys(&versions["responses"]), ["200", "404"]);
 
-    let read = merged([get("/", async |_: Query<New>| {}).when(When::query("n", "7"))]);
+    let read =
+        merged([Route::get("/", described(async |_: Query<New>| {})).when(When::query("n", "7"))]);
     assert_eq!(
         (&parameter(&read, "n")["required"], &parameter(&read, "n")["schema"]["enum"]),
         (&json!(true), &json!(["7"]))
     );
-    let custom = merged([get("/", async || {}).when(When::custom("mobile", |_| true))]);
+    let custom =
+        merged([Route::get("/", described(async || {})).when(When::custom("mobile", |_| true))]);
     assert_eq!(custom["description"], "It has the condition `mobile`.");
 }
 
 #[test]
 fn each_route_adds_its_media_type() {
-    let json = get("/", async || Json(Old::default()));
-    let csv = get("/", async || Ok::<_, Rejection>(([("content-type", "text/csv")], "n")))
-        .when(When::accepts("text/csv"));
+    let json = Route::get("/", described(async || Json(Old::default())));
+    let csv = Route::get(
+        "/",
+        described(async || Ok::<_, Rejection>(([("content-type", "text/csv")], "n"))),
+    )
+    .when(When::accepts("text/csv"));
     let responses = &merged([json.clone(), csv.clone()])["responses"];
     assert_eq!(keys(responses), ["200", "default"]);
     assert_eq!(keys(&responses["200"]["content"]), ["application/json", "text/csv"]);
@@ -69,8 +75,9 @@ fn each_route_adds_its_media_type() {
     );
 
     let uploads = merged([
-        post("/", async |_: Json<Old>| {}).when(When::content_type("application/merge-patch+json")),
-        post("/", async |_: Form<New>| {})
+        Route::post("/", described(async |_: Json<Old>| {}))
+            .when(When::content_type("application/merge-patch+json")),
+        Route::post("/", described(async |_: Form<New>| {}))
             .when(When::content_type("application/x-www-form-urlencoded")),
         Route::post("/", echo).when(When::content_type("image/*")),
     ]);
@@ -95,7 +102,7 @@ async fn the_routers_own_refusal_is_listed_if_and_only_if_it_is_given() {
         Some(When::content_type("text/csv")),
     ];
     let route = |pattern: &str, when: &Option<When>| {
-        when.iter().cloned().fold(post(pattern, async || "a"), Route::when)
+        when.iter().cloned().fold(Route::post(pattern, described(async || "a")), Route::when)
     };
     let surroundings: [fn(Group) -> Group; 3] =
         [|it| it, |it| it.fallback(says("fallback")), |it| it.delete("/{any}", echo)];
@@ -135,7 +142,7 @@ async fn the_routers_own_refusal_is_listed_if_and_only_if_it_is_given() {
 #[tokio::test]
 async fn each_method_of_an_any_route_lists_its_own_refusal() {
     let any = Route::any("/r", echo).when(When::header("api-version", "2"));
-    let app = Group::new().route(get("/r", async || "a")).route(any);
+    let app = Group::new().get("/r", described(async || "a")).route(any);
     assert_eq!(call(&build(app.clone()), "POST /r").await.status, 405);
     let document = document_of(app);
     assert_eq!(keys(&document["paths"]["/r"]["post"]["responses"]), ["405", "default"]);

@@ -3,7 +3,7 @@
 
 use http::StatusCode;
 use serde_json::{Value, json};
-use tower_trie::openapi::{Doc, post};
+use tower_trie::openapi::{Doc, described};
 use tower_trie::typed::{Path, Query};
 use tower_trie::{Group, Json, Route};
 use utoipa::{IntoParams, ToResponse, ToSchema};
@@ -225,7 +225,7 @@ fn a_doc_wins_over_the_signature_in_what_it_says_and_leaves_the_rest() {
     let handler = async |_: Path<u8>, _: Query<Inferred>, it: Json<Inferred>| {
         Ok::<_, tower_trie::Rejection>(it)
     };
-    let with = |doc: Doc| operation_of(post("/{id}", handler).data(doc));
+    let with = |doc: Doc| operation_of(Route::post("/{id}", described(handler)).data(doc));
 
     let worded = with(Doc::new().response(StatusCode::OK, "It"));
     let answer = &worded["responses"]["200"];
@@ -252,7 +252,7 @@ fn a_doc_wins_over_the_signature_in_what_it_says_and_leaves_the_rest() {
 
 #[test]
 fn a_doc_names_the_media_type_that_a_handlers_headers_set() {
-    let route = post("/", async || ([("content-type", "image/png")], vec![0]));
+    let route = Route::post("/", described(async || ([("content-type", "image/png")], vec![0])));
     let operation =
         operation_of(route.data(Doc::new().media_response(StatusCode::OK, "image/png", "It")));
     assert_eq!(

@@ -8,8 +8,8 @@ use http::StatusCode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tower_trie::openapi::{self, DescribeArgument, Doc, Info, delete, document, get, post};
-use tower_trie::typed::{self, Form, FromRequest, Path, Query};
+use tower_trie::openapi::{DescribeArgument, Doc, Info, described, document};
+use tower_trie::typed::{Form, FromRequest, Path, Query};
 use tower_trie::{
     Created, Group, IntoResponse, Json, NoContent, Rejection, Request, Response, Route, Router,
     WithStatus, problem_json,
@@ -45,7 +45,7 @@ fn failure(it: &Rejection) -> Response {
 
 const JSON: [(&str, &str); 1] = [("content-type", "application/json")];
 
-fn described(router: &Router) -> Value {
+fn checked_document(router: &Router) -> Value {
     with_warnings(router).0
 }
 
@@ -64,15 +64,15 @@ async fn a_handlers_own_status_is_not_hidden_by_a_refusal_of_that_status() {
     async fn add(_: Json<Ship>) -> Result<NoContent, (StatusCode, Json<Failure>)> {
         Err((StatusCode::BAD_REQUEST, Json(Failure { error: "too short".into() })))
     }
-    let router = build(Group::new().route(post("/", add)));
+    let router = build(Group::new().post("/", described(add)));
     let reply = send(&router, request("POST /", &JSON, r#"{"name":""}"#)).await;
-    assert_listed(&only_operation(&described(&router)), &reply);
+    assert_listed(&only_operation(&checked_document(&router)), &reply);
 }
 
 #[tokio::test]
 async fn a_mounted_routers_document_has_the_format_that_it_inherits() {
     let inner = Group::new()
-        .route(get("/{n}", async |_: Path<u8>| {}))
+        .get("/{n}", described(async |_: Path<u8>| {}))
         .route(document("/openapi.json", Info::new("Inner", "1")));
     let router = build(Group::new().format_errors(problem_json).mount("/v1", build(inner)));
     let served = serde_json::from_str(&call(&router, "GET /v1/openapi.json").await.text).unwrap();
@@ -82,7 +82,7 @@ async fn a_mounted_routers_document_has_the_format_that_it_inherits() {
 #[tokio::test]
 async fn a_mounted_routers_document_has_the_docs_that_it_inherits() {
     let inner = Group::new()
-        .route(get("/ships", async || {}))
+        .get("/ships", described(async || {}))
         .route(document("/openapi.json", Info::new("Inner", "1")));
     let guarded = Group::new().data(Doc::new().security("key", api_key("x-key")));
     let router = build(guarded.get("/own", echo).mount("/v1", build(inner)));
@@ -102,7 +102,7 @@ async fn a_flattened_number_is_read_as_described_or_gets_a_warning() {
         #[serde(flatten)]
         paging: Paging,
     }
-    let router = build(Group::new().route(get("/", async |_: Query<Filter>| {})));
+    let router = build(Group::new().get("/", described(async |_: Query<Filter>| {})));
     let (document, warnings) = with_warnings(&router);
     assert_eq!(parameter(&only_operation(&document), "limit")["schema"]["type"], "integer");
     let reply = call(&router, "GET /?limit=5").await;
@@ -111,20 +111,23 @@ async fn a_flattened_number_is_read_as_described_or_gets_a_warning() {
 
 #[tokio::test]
 async fn a_constraints_404_has_the_format_of_the_group_that_sends_it() {
-    let api = Group::new().route(get("/ships/{id:u64}", async || {}));
+    let api = Group::new().get("/ships/{id:u64}", described(async || {}));
     let api = api.format_errors(failure);
     let router = build(Group::new().format_errors(problem_json).merge(api));
-    assert_listed(&only_operation(&described(&router)), &call(&router, "GET /ships/x").await);
+    assert_listed(
+        &only_operation(&checked_document(&router)),
+        &call(&router, "GET /ships/x").await,
+    );
 }
 
 #[tokio::test]
 async fn a_constraints_404_is_not_listed_where_another_route_takes_the_rest() {
     let group = Group::new()
-        .route(get("/ships/{id:u64}", async |_: Path<u64>| {}))
-        .route(get("/ships/{name}", async |_: Path<String>| {}));
+        .get("/ships/{id:u64}", described(async |_: Path<u64>| {}))
+        .get("/ships/{name}", described(async |_: Path<String>| {}));
     let router = build(group);
     assert_eq!(call(&router, "GET /ships/x").await.status, 200);
-    assert_eq!(keys(&only_operation(&described(&router))["responses"]), ["200"]);
+    assert_eq!(keys(&only_operation(&checked_document(&router))["responses"]), ["200"]);
 }
 
 #[tokio::test]
@@ -134,9 +137,9 @@ async fn a_format_that_looks_at_the_field_is_described() {
         None => problem_json(it),
     };
     let router =
-        build(Group::new().format_errors(format).route(post("/", async |_: Json<Ship>| {})));
+        build(Group::new().format_errors(format).post("/", described(async |_: Json<Ship>| {})));
     let reply = send(&router, request("POST /", &JSON, "{}")).await;
-    assert_listed(&only_operation(&described(&router)), &reply);
+    assert_listed(&only_operation(&checked_document(&router)), &reply);
 }
 
 #[test]
@@ -145,7 +148,7 @@ fn a_refusal_stays_beside_a_docs_answer_of_its_media_type() {
     let group = Group::new()
         .format_errors(failure)
         .data(Doc::new().error_body::<Failure>())
-        .route(post("/", async |_: Json<Ship>| {}).data(doc));
+        .route(Route::post("/", described(async |_: Json<Ship>| {})).data(doc));
     let operation = only_operation(&document_of(group));
     let either = json!({"anyOf": [named("Failure"), named("Dock")]});
     assert_eq!(*json_schema(&operation["responses"]["400"]), either);
@@ -155,9 +158,9 @@ fn a_refusal_stays_beside_a_docs_answer_of_its_media_type() {
 fn an_outer_formats_body_is_not_given_to_an_inner_format() {
     let inner = Group::new()
         .format_errors(|it: &Rejection| (it.status(), Json([it.to_string()])))
-        .route(get("/{n}", async |_: Path<u8>| {}));
+        .get("/{n}", described(async |_: Path<u8>| {}));
     let outer = Group::new().format_errors(failure).data(Doc::new().error_body::<Failure>());
-    let operation = only_operation(&described(&build(outer.nest("/v2", inner))));
+    let operation = only_operation(&checked_document(&build(outer.nest("/v2", inner))));
     assert_ne!(*json_schema(&operation["responses"]["400"]), named("Failure"));
 }
 
@@ -197,13 +200,20 @@ argument!(Signed, Bytes, Doc::new().json_body::<Ship>());
 #[test]
 fn an_optional_login_does_not_lift_one_that_another_argument_requires() {
     let required = json!([{"key": []}]);
-    assert_eq!(operation_of(delete("/", async |_: Viewer, _: User| {}))["security"], required);
-    assert_eq!(operation_of(delete("/", async |_: User, _: Viewer| {}))["security"], required);
+    assert_eq!(
+        operation_of(Route::delete("/", described(async |_: Viewer, _: User| {})))["security"],
+        required
+    );
+    assert_eq!(
+        operation_of(Route::delete("/", described(async |_: User, _: Viewer| {})))["security"],
+        required
+    );
 }
 
 #[test]
 fn a_route_that_opts_out_of_a_guard_lists_none_of_its_refusals() {
-    let login = post("/login", async || {}).data(Doc::new().without_security("key"));
+    let login =
+        Route::post("/login", described(async || {})).data(Doc::new().without_security("key"));
     let group = Group::new().data(Doc::new().argument::<User>()).route(login);
     assert_eq!(keys(&only_operation(&document_of(group))["responses"]), ["200"]);
 }
@@ -212,7 +222,7 @@ fn a_route_that_opts_out_of_a_guard_lists_none_of_its_refusals() {
 fn a_guard_that_reads_the_body_leaves_the_handlers_body() {
     let guarded = Group::new().data(Doc::new().argument::<Option<Json<Dock>>>());
     let operation =
-        only_operation(&document_of(guarded.route(post("/", async |_: Json<Ship>| {}))));
+        only_operation(&document_of(guarded.post("/", described(async |_: Json<Ship>| {}))));
     let body = &operation["requestBody"];
     assert!(body.to_string().contains("Ship") && body["required"] == true, "{body}");
 }
@@ -223,16 +233,16 @@ async fn a_body_that_may_fail_to_be_read_need_not_fit() {
     async fn either(ship: Tried<Ship>, dock: Tried<Dock>) -> String {
         format!("{} {}", ship.is_ok(), dock.is_ok())
     }
-    let router = build(Group::new().route(post("/", either)));
+    let router = build(Group::new().post("/", described(either)));
     assert_eq!(send(&router, request("POST /", &JSON, r#"{"depth":1}"#)).await.text, "false true");
-    let operation = only_operation(&described(&router));
+    let operation = only_operation(&checked_document(&router));
     let either = json!({"anyOf": [named("Ship"), named("Dock")]});
     assert_eq!(*json_schema(&operation["requestBody"]), either);
 }
 
 #[test]
 fn an_own_arguments_json_body_replaces_the_bytes_that_it_needs() {
-    let body = &operation_of(post("/", async |_: Signed| {}))["requestBody"];
+    let body = &operation_of(Route::post("/", described(async |_: Signed| {})))["requestBody"];
     assert_eq!(
         (keys(&body["content"]), &body["required"]),
         (vec!["application/json"], &json!(true))
@@ -246,25 +256,25 @@ async fn a_forms_required_list_cannot_be_empty() {
         ship: String,
         ids: Vec<u8>,
     }
-    let router = build(Group::new().route(post("/", async |_: Form<Crew>| {})));
+    let router = build(Group::new().post("/", described(async |_: Form<Crew>| {})));
     let form = [("content-type", "application/x-www-form-urlencoded")];
     assert_eq!(send(&router, request("POST /", &form, "ship=a")).await.status, 400);
-    let document = described(&router);
+    let document = checked_document(&router);
     assert!(document.to_string().contains("minItems"), "{}", document["components"]);
 }
 
 #[tokio::test]
 async fn a_path_without_a_segment_that_its_type_requires_lists_the_400() {
-    let router = build(Group::new().route(get("/years/{year?}", async |_: Path<u64>| {})));
+    let router = build(Group::new().get("/years/{year?}", described(async |_: Path<u64>| {})));
     let reply = call(&router, "GET /years").await;
-    assert_listed(&described(&router)["paths"]["/years"]["get"], &reply);
+    assert_listed(&checked_document(&router)["paths"]["/years"]["get"], &reply);
 }
 
 #[tokio::test]
 async fn an_optional_free_body_is_not_required() {
-    let router = build(Group::new().route(post("/", async |_: Json<Option<Value>>| {})));
+    let router = build(Group::new().post("/", described(async |_: Json<Option<Value>>| {})));
     assert_eq!(call(&router, "POST /").await.status, 200);
-    assert_ne!(only_operation(&described(&router))["requestBody"]["required"], true);
+    assert_ne!(only_operation(&checked_document(&router))["requestBody"]["required"], true);
 }
 
 #[tokio::test]
@@ -274,7 +284,7 @@ async fn an_any_route_on_another_host_keeps_its_get() {
     let router =
         build(Group::new().merge(host("a.test", Route::get("/", echo))).merge(host("b.test", any)));
     assert_eq!(call(&router, "GET http://b.test/").await.text, "b");
-    let servers = &described(&router)["paths"]["/"]["get"]["servers"];
+    let servers = &checked_document(&router)["paths"]["/"]["get"]["servers"];
     assert_eq!(*servers, json!([{"url": "//a.test"}, {"url": "//b.test"}]));
 }
 
@@ -292,8 +302,16 @@ fn an_id_that_edit_sets_wins_also_if_the_attribute_has_the_same() {
 fn a_generics_name_has_each_of_its_arguments() {
     #[derive(Serialize, JsonSchema)]
     struct Keyed<A, B>(A, B);
-    let ships = || get("/ships", async || -> Json<Keyed<Ship, uuid::Uuid>> { unreachable!() });
-    let docks = get("/docks", async || -> Json<Keyed<Dock, uuid::Uuid>> { unreachable!() });
+    let ships = || {
+        Route::get(
+            "/ships",
+            described(async || -> Json<Keyed<Ship, uuid::Uuid>> { unreachable!() }),
+        )
+    };
+    let docks = Route::get(
+        "/docks",
+        described(async || -> Json<Keyed<Dock, uuid::Uuid>> { unreachable!() }),
+    );
     let name = |group: Group| {
         json_schema(&document_of(group)["paths"]["/ships"]["get"]["responses"]["200"]).clone()
     };
@@ -306,8 +324,11 @@ fn a_generic_inside_another_keeps_its_name_when_a_route_is_added() {
     struct Envelope<T> {
         data: T,
     }
-    let ships = || get("/ships", async || -> Json<Envelope<Page<Ship>>> { unreachable!() });
-    let docks = get("/docks", async || -> Json<Envelope<Page<Dock>>> { unreachable!() });
+    let ships = || {
+        Route::get("/ships", described(async || -> Json<Envelope<Page<Ship>>> { unreachable!() }))
+    };
+    let docks =
+        Route::get("/docks", described(async || -> Json<Envelope<Page<Dock>>> { unreachable!() }));
     let name = |group: Group| {
         document_of(group)["components"]["schemas"]["Envelope_Page_Ship"]["properties"].clone()
     };
@@ -356,7 +377,8 @@ fn a_querys_style_does_not_depend_on_another_route() {
         let group = Group::new()
             .route(Route::get("/search", echo).data(Doc::new().query::<Filter>()))
             .route(Route::post(other, echo).data(Doc::new().json_body::<Dock>()));
-        parameter(&described(&build(group))["paths"]["/search"]["get"], "dock")["style"].clone()
+        parameter(&checked_document(&build(group))["paths"]["/search"]["get"], "dock")["style"]
+            .clone()
     };
     assert_eq!(style("/docks"), style("/wharves"));
 }
@@ -411,8 +433,8 @@ fn an_example_that_looks_like_a_reference_stays_text() {
         #[schemars(example = &"#/components/schemas/Pet")]
         pointer: String,
     }
-    let route = get("/", async || -> Json<Finding> { unreachable!() });
-    let document = described(&build(Group::new().route(route)));
+    let route = Route::get("/", described(async || -> Json<Finding> { unreachable!() }));
+    let document = checked_document(&build(Group::new().route(route)));
     assert_eq!(keys(&document["components"]["schemas"]), ["Finding"]);
 }
 
@@ -433,18 +455,17 @@ macro_rules! has {
 
 #[test]
 fn a_result_of_an_optional_argument_can_be_described() {
-    type Taking<A> = fn(A) -> std::future::Ready<()>;
     type Plain = Result<Json<Ship>, Rejection>;
     type Optional = Result<Option<Json<Ship>>, Rejection>;
     type Both = Result<(Path<u8>, Query<HashMap<String, u8>>), Response>;
-    assert!(has!(Taking<Plain>: openapi::Handler<((Plain,), ((),))>));
-    assert!(has!(Taking<Optional>: typed::Handler<((Optional,), ((),))>));
-    assert!(has!(Taking<Both>: typed::Handler<((Both,), ((),))>));
-    let found = [
-        has!(Taking<Optional>: openapi::Handler<((Optional,), ((),))>),
-        has!(Taking<Both>: openapi::Handler<((Both,), ((),))>),
-    ];
-    assert_eq!(found, [true; 2]);
+    let group = Group::new()
+        .post("/plain", described(async |_: Plain| {}))
+        .post("/optional", described(async |_: Optional| {}))
+        .post("/both/{id}", described(async |_: Both| {}));
+    assert_eq!(
+        keys(&checked_document(&build(group))["paths"]),
+        ["/both/{id}", "/optional", "/plain"]
+    );
 }
 
 #[test]

@@ -8,7 +8,7 @@ use schemars::generate::SchemaSettings;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tower_trie::openapi::{get, post};
+use tower_trie::openapi::described;
 use tower_trie::{Group, Json, Route};
 
 use crate::support::described::*;
@@ -98,11 +98,11 @@ struct Everything {
 }
 
 fn answers<T: Serialize + JsonSchema + Send + 'static>(path: &str) -> Route {
-    get(path, async || -> Json<T> { unreachable!() })
+    Route::get(path, described(async || -> Json<T> { unreachable!() }))
 }
 
 fn reads<T: DeserializeOwned + JsonSchema + Send + 'static>(path: &str) -> Route {
-    post(path, async |_: Json<T>| {})
+    Route::post(path, described(async |_: Json<T>| {}))
 }
 
 fn answered<'a>(document: &'a Value, path: &str) -> &'a Value {

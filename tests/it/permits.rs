@@ -178,7 +178,7 @@ async fn watchers_see_a_request_that_is_cancelled_while_it_waits_and_hide_no_lim
         let group = if sheds { Group::new().layer(LoadShedLayer::new()) } else { Group::new() };
         let group = group.layer(tower_trie::middleware::metrics()).layer(watcher);
         let group = group.layer(tower::limit::ConcurrencyLimitLayer::new(1));
-        let mut router = build(group.get("/", |_| std::future::pending::<()>()));
+        let mut router = build(group.get("/", || std::future::pending::<()>()));
 
         let mut first = router.call(request("GET /", &[], ()));
         assert!((&mut first).now_or_never().is_none());

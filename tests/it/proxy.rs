@@ -23,7 +23,7 @@ const MS: Duration = Duration::from_millis(1);
 /// No router, so that it sees every target as it is.
 pub async fn upstream(handler: impl Handler) -> SocketAddr {
     start(service_fn(move |req| {
-        let future = handler.clone()(req);
+        let future = handler.clone().call(req);
         async { Ok::<_, BoxError>(future.await.into_response()) }
     }))
     .await
@@ -427,7 +427,7 @@ async fn a_post_that_may_have_been_seen_is_not_sent_again() {
 async fn killing_an_upstream_under_load_loses_no_request_and_it_is_used_again_when_it_returns() {
     let run = |listener, name: &'static str| {
         tokio::spawn(
-            serve(listener, build(Group::new().get("/", async move |_| [("from", name)])))
+            serve(listener, build(Group::new().get("/", async move || [("from", name)])))
                 .into_future(),
         )
     };

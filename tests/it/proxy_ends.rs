@@ -186,7 +186,7 @@ async fn shutdown_ends_events_that_never_pause_over_sockets() {
 
 #[tokio::test(start_paused = true)]
 async fn a_download_that_only_its_client_slows_outlasts_shutdown_on_a_streaming_route() {
-    let big = async |_| chunks(std::iter::repeat_n(vec![0; 1 << 16], 100));
+    let big = async || chunks(std::iter::repeat_n(vec![0; 1 << 16], 100));
     let proxy = proxy_to(build(Group::new().get("/", big)), Http::One);
     let router = build(Group::new().data(Streaming).mount("/", proxy));
     let server = Memory::serve(router, |it| it.with_graceful_shutdown(sleep(SECOND)));

@@ -133,7 +133,7 @@ async fn an_upstreams_reset_is_an_internal_error_whatever_its_code() {
 
 #[tokio::test]
 async fn clients_that_stop_reading_free_a_shared_upstream_at_the_stall_timeout() {
-    let endless = async |_| chunks(std::iter::repeat(vec![0; 1 << 16]));
+    let endless = async || chunks(std::iter::repeat(vec![0; 1 << 16]));
     let shared = start(build(Group::new().get("/endless", endless).get("/", says("ok")))).await;
     let (listener, address) = listen().await;
     let server = serve(listener, over_http_2(shared)).stall_timeout(Duration::from_millis(500));

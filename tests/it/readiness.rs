@@ -118,7 +118,7 @@ fn load_shed_sees_a_limit_and_a_shed_request_keeps_no_permit() {
         let (handler, gate) = gated();
         let service = service_fn({
             let handler = handler.clone();
-            move |req| handler.clone()(req).map(|_| Ok::<_, BoxError>(()))
+            move |req| Handler::call(handler.clone(), req).map(|_| Ok::<_, BoxError>(()))
         });
         let router = build(match form {
             0 => Group::new().get("/", handler).layer(shed()).layer(limit()),
@@ -296,7 +296,7 @@ async fn the_match_survives_a_retry() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn a_limit_holds_across_threads() {
     let inside = Arc::new(AtomicUsize::new(0));
-    let handler = async move |_| {
+    let handler = async move || {
         assert!(inside.fetch_add(1, SeqCst) < 2);
         tokio::task::yield_now().await;
         inside.fetch_sub(1, SeqCst);

@@ -15,7 +15,7 @@ fn version(number: usize) -> Router {
     build(
         Group::new()
             .layer(from_fn(|req, next: Next| next.run(req)))
-            .get("/", async move |_| number.to_string()),
+            .get("/", async move || number.to_string()),
     )
 }
 
@@ -62,7 +62,7 @@ async fn the_old_table_finishes_its_requests_and_is_then_freed_on_every_thread()
         futures_util::pending!();
         next.run(req).await
     });
-    let handler = async move |_| format!("old {}", Arc::strong_count(&in_handler) > 1);
+    let handler = async move || format!("old {}", Arc::strong_count(&in_handler) > 1);
     let live =
         Reloadable::new(build(Group::new().data(token.clone()).layer(pause).get("/", handler)));
     let begin = || {

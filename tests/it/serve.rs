@@ -45,7 +45,7 @@ async fn a_connection_can_be_upgraded() {
 #[tokio::test]
 async fn a_panic_in_a_handler_ends_only_its_own_request() {
     let address = start(build(
-        Group::new().get("/panic", async |_| -> () { panic!("expected") }).get("/", echo),
+        Group::new().get("/panic", async || -> () { panic!("expected") }).get("/", echo),
     ))
     .await;
     for version in BOTH {
@@ -81,7 +81,7 @@ async fn slow_headers_close_the_connection() {
 async fn accept_errors_are_survived_with_a_pause_and_slow_handlers_are_not_cut() {
     let (script, accepted) = mpsc::unbounded_channel();
     let router = build(
-        Group::new().get("/", echo).get("/slow", |_| tokio::time::sleep(Duration::from_secs(100))),
+        Group::new().get("/", echo).get("/slow", || tokio::time::sleep(Duration::from_secs(100))),
     );
     tokio::spawn(serve(Scripted(accepted), router).into_future());
     for version in BOTH {
@@ -99,7 +99,7 @@ async fn accept_errors_are_survived_with_a_pause_and_slow_handlers_are_not_cut()
 fn held() -> (Router, mpsc::UnboundedReceiver<()>, Arc<Semaphore>) {
     let ((enter, entered), gate) = (mpsc::unbounded_channel(), Arc::new(Semaphore::new(0)));
     let inside = gate.clone();
-    let handler = async move |_| {
+    let handler = async move || {
         enter.send(()).unwrap();
         inside.acquire().await.unwrap().forget();
         "finished"

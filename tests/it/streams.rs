@@ -31,7 +31,7 @@ async fn events_arrive_as_they_are_sent() {
     for version in BOTH {
         let (events, _) = tokio::sync::broadcast::channel::<String>(1);
         let source = events.clone();
-        let subscribe = async move |_| {
+        let subscribe = async move || {
             let next = async |mut it: tokio::sync::broadcast::Receiver<String>| {
                 Some((it.recv().await, it))
             };

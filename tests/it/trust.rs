@@ -172,7 +172,8 @@ async fn an_upstream_finds_the_same_client_and_scheme_in_either_family() {
         both_kinds().into_iter().flat_map(|it| both_kinds().map(|b| (it.clone(), b)))
     {
         let behind = Group::new().layer(back.trust_unix_socket(true));
-        let proxy = proxy_to(build(behind.get("/", async move |req| knows(&req))), Http::One);
+        let proxy =
+            proxy_to(build(behind.get("/", async move |req: Request| knows(&req))), Http::One);
         let trail = Trail::default();
         let seen = trail.clone();
         let notes = before(async move |req| Ok::<_, ()>((seen.push(knows(&req)), req).1));

@@ -8,8 +8,8 @@ use std::time::Duration;
 use futures_util::stream;
 use serde::Deserialize;
 use tower_trie::middleware::defaults;
-use tower_trie::typed::{Form, Multipart, post};
-use tower_trie::{Body, BodyLimit, Group, Rejection, RequestExt, Streaming, openapi};
+use tower_trie::typed::{Form, Multipart};
+use tower_trie::{Body, BodyLimit, Group, Rejection, RequestExt, Route, Streaming, openapi};
 
 use crate::support::described::{document_of, only_operation};
 use crate::support::*;
@@ -156,7 +156,7 @@ async fn an_optional_form_with_an_empty_body_needs_no_boundary() {
 
 #[tokio::test]
 async fn an_optional_form_with_no_fields_is_none_in_both_encodings() {
-    let route = post("/", async |it: Option<Form<Note>>| it.is_some().to_string());
+    let route = Route::post("/", async |it: Option<Form<Note>>| it.is_some().to_string());
     let router = build(Group::new().route(route));
     let expected = send(&router, request("POST /", &[URLENCODED], "")).await;
     assert_eq!(
@@ -167,8 +167,7 @@ async fn an_optional_form_with_no_fields_is_none_in_both_encodings() {
 
 #[tokio::test]
 async fn an_option_does_not_buffer_a_body_that_it_refuses() {
-    let router =
-        build(Group::new().route(post("/", async |_: Option<Multipart>, _: FailedLogin| {})));
+    let router = build(Group::new().post("/", async |_: Option<Multipart>, _: FailedLogin| {}));
     let taken = Arc::new(AtomicUsize::new(0));
     let count = taken.clone();
     let pieces = std::iter::repeat_n(vec![0; 1000], 1000);
@@ -200,9 +199,8 @@ async fn a_stated_length_over_the_limit_is_refused_at_once_on_a_streaming_route(
     let body = one_part("name=a", [0; 500]);
     let len = body.len().to_string();
     let mut statuses = Vec::new();
-    let group = || {
-        Group::new().route(post("/", async |_: Multipart| {})).data(BodyLimit(100)).data(Streaming)
-    };
+    let group =
+        || Group::new().post("/", async |_: Multipart| {}).data(BodyLimit(100)).data(Streaming);
     for group in [group(), group().layer(defaults())] {
         let request = request("POST /", &[TYPE, ("content-length", &len)], body.clone());
         statuses.push(send(&build(group), request).await.pair().0);
@@ -216,7 +214,8 @@ async fn the_document_allows_the_files_that_a_strict_form_skips() {
     #[serde(deny_unknown_fields)]
     struct Strict {}
 
-    let group = || Group::new().route(openapi::post("/", async |_: Form<Strict>, _: Multipart| {}));
+    let group =
+        || Group::new().post("/", openapi::described(async |_: Form<Strict>, _: Multipart| {}));
     let upload = request("POST /", &[TYPE], one_part("name=photo; filename=a", "x"));
     assert_eq!(send(&build(group()), upload).await.status, 200);
     let document = document_of(group());

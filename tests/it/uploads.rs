@@ -10,10 +10,10 @@ use futures_util::{FutureExt, StreamExt, stream};
 use serde::Deserialize;
 use serde_json::json;
 use tower_trie::middleware::{Next, defaults, from_fn};
-use tower_trie::typed::{Axum, Form, Multipart, post};
+use tower_trie::typed::{Axum, Form, Multipart};
 use tower_trie::{
-    Body, BodyLimit, Group, Rejection, RejectionKind as Kind, Request, RequestExt, Streaming,
-    openapi,
+    Body, BodyLimit, Group, Rejection, RejectionKind as Kind, Request, RequestExt, Route,
+    Streaming, openapi,
 };
 
 use crate::support::described::{keys, operation_of};
@@ -164,7 +164,7 @@ async fn a_failure_never_turns_into_an_end() {
 async fn the_limit_holds_to_the_byte_with_a_length_or_without() {
     let body = written(&[("name=a; filename=a", [0; 5000]), ("name=b", [0; 5000])]);
     for (limit, status) in [(body.len(), 200), (body.len() - 1, 413), (100, 413)] {
-        let (route, limit) = (|| Group::new().route(post("/", count)), BodyLimit(limit));
+        let (route, limit) = (|| Group::new().post("/", count), BodyLimit(limit));
         for group in [
             route().data(limit),
             route().data(limit).data(Streaming).layer(defaults()),
@@ -176,7 +176,7 @@ async fn the_limit_holds_to_the_byte_with_a_length_or_without() {
             }
         }
     }
-    let group = Group::new().route(post("/", count)).format_errors(tower_trie::problem_json);
+    let group = Group::new().post("/", count).format_errors(tower_trie::problem_json);
     let large = in_pieces(&written(&[("name=a", vec![0; 3 << 20])]), 1 << 14);
     let reply = send(&build(group), request("POST /", &[TYPE], large)).await;
     assert_eq!(
@@ -187,7 +187,7 @@ async fn the_limit_holds_to_the_byte_with_a_length_or_without() {
 
 #[tokio::test(start_paused = true)]
 async fn a_stalled_upload_is_a_408_even_on_a_streaming_route() {
-    let group = || Group::new().route(post("/", count)).data(Streaming);
+    let group = || Group::new().post("/", count).data(Streaming);
     for group in [group(), group().layer(defaults())] {
         let server = Memory::serve(build(group), |it| it);
         for version in BOTH {
@@ -260,9 +260,9 @@ fn a_call_that_is_cancelled_loses_nothing() {
 #[tokio::test]
 async fn a_login_after_it_runs_before_the_body_is_read() {
     for route in [
-        post("/", async |_: Multipart, _: FailedLogin| {}),
-        post("/", async |_: Option<Multipart>, _: Request, _: FailedLogin| {}),
-        post("/", async |_: (Result<Multipart, Rejection>, FailedLogin)| {}),
+        Route::post("/", async |_: Multipart, _: FailedLogin| {}),
+        Route::post("/", async |_: Option<Multipart>, _: Request, _: FailedLogin| {}),
+        Route::post("/", async |_: (Result<Multipart, Rejection>, FailedLogin)| {}),
     ] {
         let (body, taken) = counted(&written(&[("name=a", "x")]), 5);
         let reply = send(&build(Group::new().route(route)), request("POST /", &[TYPE], body)).await;
@@ -285,23 +285,25 @@ async fn a_reader_before_the_first_field_gets_all_and_so_does_it() {
         next.run(req).await
     });
     let routes = [
-        post("/", move |form: Multipart, texts: Texts| both(form, texts["a"] == "x")),
-        post("/", move |texts: Texts, form: Multipart| both(form, texts.len() == 1)),
-        post("/", move |form: Multipart, bytes: Bytes| both(form, bytes.len() == len)),
-        post("/", move |Axum(bytes): Axum<Bytes>, form: Multipart| both(form, bytes.len() == len)),
-        post("/", move |form: Multipart, Axum(bytes): Axum<Bytes>, _: Request| {
+        Route::post("/", move |form: Multipart, texts: Texts| both(form, texts["a"] == "x")),
+        Route::post("/", move |texts: Texts, form: Multipart| both(form, texts.len() == 1)),
+        Route::post("/", move |form: Multipart, bytes: Bytes| both(form, bytes.len() == len)),
+        Route::post("/", move |Axum(bytes): Axum<Bytes>, form: Multipart| {
             both(form, bytes.len() == len)
         }),
-        post("/", async move |form: Multipart, mut req: Request| {
+        Route::post("/", move |form: Multipart, Axum(bytes): Axum<Bytes>, _: Request| {
+            both(form, bytes.len() == len)
+        }),
+        Route::post("/", async move |form: Multipart, mut req: Request| {
             both(form, req.bytes().await?.len() == len).await
         }),
-        post("/", async move |form: Multipart, req: Request| {
+        Route::post("/", async move |form: Multipart, req: Request| {
             both(form, http_body_util::BodyExt::frame(&mut req.into_body()).await.is_some()).await
         }),
-        post("/", async move |form: Multipart, other: Multipart| {
+        Route::post("/", async move |form: Multipart, other: Multipart| {
             both(form, count(other).await? == "2").await
         }),
-        post("/", move |form: Multipart| both(form, true)).layer(reads_first),
+        Route::post("/", move |form: Multipart| both(form, true)).layer(reads_first),
     ];
     for (n, route) in routes.into_iter().enumerate() {
         let group = || Group::new().route(route.clone());
@@ -321,10 +323,10 @@ async fn a_reader_before_the_first_field_gets_all_and_so_does_it() {
 async fn a_reader_after_the_first_field_gets_a_logged_500() {
     let body = written(&[("name=a", "x")]);
     for route in [
-        post("/", async |form: Multipart, mut req: Request| {
+        Route::post("/", async |form: Multipart, mut req: Request| {
             count(form).await.and(req.bytes().await)
         }),
-        post("/", async |form: Multipart, other: Multipart| {
+        Route::post("/", async |form: Multipart, other: Multipart| {
             count(form).await.and(count(other).await)
         }),
     ] {
@@ -339,7 +341,8 @@ async fn a_reader_after_the_first_field_gets_a_logged_500() {
 
 #[tokio::test]
 async fn what_another_reader_ran_into_is_its_failure_too() {
-    let route = post("/", async |form: Multipart, _: Result<Bytes, Rejection>| count(form).await);
+    let route =
+        Route::post("/", async |form: Multipart, _: Result<Bytes, Rejection>| count(form).await);
     let router = build(Group::new().route(route).data(BodyLimit(100)));
     let large = in_pieces(&written(&[("name=a", [0; 200])]), 9);
     let reset = Body::from_stream(stream::iter([Err::<Bytes, _>(std::io::Error::other("reset"))]));
@@ -350,9 +353,8 @@ async fn what_another_reader_ran_into_is_its_failure_too() {
 
 #[tokio::test]
 async fn an_option_is_none_only_without_a_body() {
-    let router = build(
-        Group::new().route(post("/", async |it: Option<Multipart>| it.is_some().to_string())),
-    );
+    let router =
+        build(Group::new().post("/", async |it: Option<Multipart>| it.is_some().to_string()));
     for (headers, body, expected) in [
         (&[][..], Body::empty(), "false"),
         (&[TYPE], Body::empty(), "false"),
@@ -421,22 +423,32 @@ fn the_document_has_its_media_type_and_refusals() {
         more: Option<Vec<Vec<u8>>>,
     }
 
-    let alone = operation_of(openapi::post("/", async |_: Multipart| {}));
+    let alone = operation_of(Route::post("/", openapi::described(async |_: Multipart| {})));
     let content = json!({ "multipart/form-data": { "schema": { "type": "object" } } });
     assert_eq!(alone["requestBody"], json!({ "required": true, "content": content }));
     assert_eq!(keys(&alone["responses"]), ["200", "400", "413", "415"]);
-    let optional = operation_of(openapi::post("/", async |_: Option<Multipart>| {}));
+    let optional =
+        operation_of(Route::post("/", openapi::described(async |_: Option<Multipart>| {})));
     assert_eq!(optional["requestBody"], json!({ "content": content }));
 
     let doc = openapi::Doc::new().multipart_body::<Upload>();
     for (route, schema) in [
-        (openapi::post("/", async |_: Multipart, _: Form<Order>| {}), "schemas/Order"),
-        (openapi::post("/", async |_: Form<Order>, _: Multipart| {}), "schemas/Order"),
         (
-            openapi::post("/", async |_: Multipart| {}).data(doc.clone()),
+            Route::post("/", openapi::described(async |_: Multipart, _: Form<Order>| {})),
+            "schemas/Order",
+        ),
+        (
+            Route::post("/", openapi::described(async |_: Form<Order>, _: Multipart| {})),
+            "schemas/Order",
+        ),
+        (
+            Route::post("/", openapi::described(async |_: Multipart| {})).data(doc.clone()),
             r#""photo":{"format":"binary""#,
         ),
-        (openapi::post("/", async |_: Multipart| {}).data(doc), r#""items":{"format":"binary""#),
+        (
+            Route::post("/", openapi::described(async |_: Multipart| {})).data(doc),
+            r#""items":{"format":"binary""#,
+        ),
     ] {
         let content = &operation_of(route)["requestBody"]["content"];
         assert_eq!(keys(content), ["multipart/form-data"]);

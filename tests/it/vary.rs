@@ -52,7 +52,7 @@ async fn only_an_answer_whose_choice_looked_at_a_header_names_it() {
 #[tokio::test]
 async fn it_stands_beside_what_cors_compression_and_the_handler_add() {
     let page =
-        |vary| move |_| async move { ([("vary", vary)], "long enough to compress ".repeat(9)) };
+        |vary| move || async move { ([("vary", vary)], "long enough to compress ".repeat(9)) };
     let cors = CorsLayer::new().allow_origin([HeaderValue::from_static("https://a.test")]);
     let routes = Group::new().when(v2()).when(When::has_header("b"));
     let routes =
@@ -220,7 +220,7 @@ async fn a_preflight_reaches_a_route_whose_header_a_browser_never_lists() {
         let alone = Group::new().route(route);
         let listed = Some("authorization");
         assert_eq!(preflight(&build(alone.clone()), "/a", listed).await.unwrap(), "own");
-        let with_404_page = build(alone.fallback(|_| async { StatusCode::NOT_FOUND }));
+        let with_404_page = build(alone.fallback(|| async { StatusCode::NOT_FOUND }));
         if preflight(&with_404_page, "/a", listed).await.is_none() {
             lost.push(condition);
         }

@@ -47,12 +47,12 @@ fn routes() -> Group {
             readers().data(Streaming).mount("/mounted", build(readers())).route(again),
         )
         .get("/", says("ok"))
-        .get("/big", async |_| vec![0; BIG])
-        .get("/endless", async |_| chunks(std::iter::repeat(vec![0; 4096])))
-        .get("/quiet", async |_| paced(2, 1, DAY))
+        .get("/big", async || vec![0; BIG])
+        .get("/endless", async || chunks(std::iter::repeat(vec![0; 4096])))
+        .get("/quiet", async || paced(2, 1, DAY))
         .post("/late", async |mut req: Request| (sleep(DAY).await, req.bytes().await).1)
         .post("/echo", async |req: Request| req.into_body())
-        .post("/refuse", async |_| (StatusCode::FORBIDDEN, vec![b'.'; 1 << 20]))
+        .post("/refuse", async || (StatusCode::FORBIDDEN, vec![b'.'; 1 << 20]))
         .get("/socket", websocket_echo)
 }
 

@@ -8,7 +8,7 @@ use http_body_util::BodyExt;
 use tower::ServiceExt;
 use tower_trie::http::Method;
 use tower_trie::middleware::{Next, from_fn};
-use tower_trie::typed::{Data, Form, Json, Path, Query, get, post};
+use tower_trie::typed::{Data, Form, Json, Path, Query};
 use tower_trie::{Body, Group, Reloadable, Request, Router};
 
 type Numbers = BTreeMap<String, u8>;
@@ -29,12 +29,12 @@ fn app() -> Group {
     Group::new()
         .data(Greeting { word: "Hello" })
         .layer(from_fn(async |req: Request, next: Next| next.run(req).await))
-        .route(get("/hello/{name}", greet))
-        .route(post("/a-long-segment/add", add))
-        .route(post("/form", async |Form(it): Form<Numbers>| Json(it)))
-        .route(get("/{language:[a-z]{2}}/{*page}", async |Path(it): Path<(String, String)>| {
+        .get("/hello/{name}", greet)
+        .post("/a-long-segment/add", add)
+        .post("/form", async |Form(it): Form<Numbers>| Json(it))
+        .get("/{language:[a-z]{2}}/{*page}", async |Path(it): Path<(String, String)>| {
             Json(it)
-        }))
+        })
 }
 
 /// With no runtime and no clock, as on wasm32.
@@ -72,7 +72,7 @@ fn answers_in_process() {
 fn no_value_leads_out_of_a_directory() {
     let pieces = ["/", "%2F", "\\", "%5c", "..", ".", "C:", "c%3A", "x"];
     for pattern in ["/{*all}", "/{one}/{*all}", "/x{*all}", "/{*all}/x", "/{one}.{other}"] {
-        let router = Router::new(Group::new().get(pattern, |_| async {})).unwrap();
+        let router = Router::new(Group::new().get(pattern, || async {})).unwrap();
         let (mut paths, mut served) = (vec![String::from("/")], 0);
         for _ in 0..4 {
             paths = paths.iter().flat_map(|it| pieces.map(|last| format!("{it}{last}"))).collect();

@@ -16,7 +16,7 @@ use crate::message::{Body, Matched, Rejection, RejectionKind, Request};
 /// ```
 /// use tower_trie::{BodyLimit, Route};
 ///
-/// let upload = Route::post("/videos", |_| async {}).data(BodyLimit(1 << 30));
+/// let upload = Route::post("/videos", || async {}).data(BodyLimit(1 << 30));
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BodyLimit(pub usize);

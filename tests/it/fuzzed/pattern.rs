@@ -7,9 +7,9 @@ use tower_trie::{Group, Route, Router};
 pub fn check(input: &str) {
     let mut lines = input.split('\n');
     let text = lines.next().unwrap_or_default();
-    let route = |pattern: &str| Route::get(pattern, async |_| ()).name("it");
+    let route = |pattern: &str| Route::get(pattern, async || ()).name("it");
     for group in [
-        Group::new().nest(text, Group::new().route(route("/x")).fallback(async |_| ())),
+        Group::new().nest(text, Group::new().route(route("/x")).fallback(async || ())),
         Group::new().host(text).route(route("/")),
         Group::new().route(Route::redirect("/{a}", text, StatusCode::FOUND)),
     ] {

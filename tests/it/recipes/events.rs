@@ -14,7 +14,7 @@ async fn any_text_is_one_event_silence_is_filled_and_a_shutdown_ends_it() {
     for version in BOTH {
         let (news, (stop, stopped)) =
             (Sender::<String>::new(8), tokio::sync::oneshot::channel::<()>());
-        let route = tower_trie::typed::get("/", events).data(news.clone());
+        let route = tower_trie::Route::get("/", events).data(news.clone());
         let router = build(tower_trie::Group::new().layer(defaults()).route(route));
         let server = Memory::serve(router, |it| it.with_graceful_shutdown(stopped));
         let mut client = server.client(version).await;

@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 use tokio::sync::{Mutex, mpsc};
-use tower_trie::typed::{ClientIp, Data, Path, get, post};
+use tower_trie::typed::{ClientIp, Data, Path};
 use tower_trie::{Group, Json};
 
 use super::{child, is_child, soon};
@@ -29,7 +29,7 @@ async fn an_invocation_is_routed_and_its_answer_posted() {
             async |Path(room): Path<String>, ClientIp(ip): ClientIp, Json(text): Json<String>| {
                 format!("{ip} says {text} in {room}")
             };
-        return run_on_lambda(build(Group::new().route(post("/rooms/{room}", say)))).await.unwrap();
+        return run_on_lambda(build(Group::new().post("/rooms/{room}", say))).await.unwrap();
     }
     let ((invoke, events), (answer, mut answers)) =
         (mpsc::unbounded_channel(), mpsc::unbounded_channel());
@@ -43,10 +43,7 @@ async fn an_invocation_is_routed_and_its_answer_posted() {
     let respond = async move |body: String| {
         answer.send(serde_json::from_str::<Value>(&body).unwrap()).unwrap()
     };
-    let api = Group::new()
-        .data(Mutex::new(events))
-        .route(get("/next", next))
-        .route(post("/1/response", respond));
+    let api = Group::new().data(Mutex::new(events)).get("/next", next).post("/1/response", respond);
     let api = start(build(Group::new().nest("/2018-06-01/runtime/invocation", api))).await;
     let _function = child(module_path!(), "an_invocation_is_routed_and_its_answer_posted")
         .env("AWS_LAMBDA_RUNTIME_API", api.to_string())

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
-use tower_trie::Group;
-use tower_trie::typed::{Path, get};
+use tower_trie::typed::Path;
+use tower_trie::{Group, Route};
 
 use crate::support::{build, call};
 
@@ -13,10 +13,9 @@ async fn a_link_works_only_as_it_was_signed_and_until_it_expires() {
     let share = async move |signer: Data<Signer>, req: Request| {
         signer.sign(&req.url("invoice", [("id", "é 7")]).unwrap(), later)
     };
-    let invoices = Group::new()
-        .data(Signer([1; 32]))
-        .route(get("/share", share))
-        .route(get("/invoices/{id}", async |_: Signed, Path(id): Path<String>| id).name("invoice"));
+    let invoices = Group::new().data(Signer([1; 32])).get("/share", share).route(
+        Route::get("/invoices/{id}", async |_: Signed, Path(id): Path<String>| id).name("invoice"),
+    );
     let router = build(Group::new().mount("/shop", build(invoices)));
     let follow = async |link: &str| call(&router, &format!("GET {link}")).await;
 

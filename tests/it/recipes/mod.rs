@@ -62,7 +62,7 @@ async fn soon<T>(future: impl Future<Output = T>) -> T {
 /// `GET /` hands the test a sender, and answers with what is sent. That is closed if the handler is dropped.
 fn held() -> (Group, mpsc::UnboundedReceiver<oneshot::Sender<&'static str>>) {
     let (enter, entered) = mpsc::unbounded_channel();
-    let group = Group::new().get("/", async move |_| {
+    let group = Group::new().get("/", async move || {
         let (release, released) = oneshot::channel();
         enter.send(release).unwrap();
         released.await.unwrap()

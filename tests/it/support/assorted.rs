@@ -25,11 +25,11 @@ pub fn assorted() -> Router {
         Group::new()
             .get("/", says("ok"))
             .post("/zeros/{len}", async |req: Request| vec![0; req.param::<usize>("len").unwrap()])
-            .post("/late", async |_| (sleep(20 * SECOND).await, vec![0; 30_000]).1)
+            .post("/late", async || (sleep(20 * SECOND).await, vec![0; 30_000]).1)
             .post("/keep/{status}", keep)
             .post("/read", async |mut req: Request| req.bytes().await.map(drop))
             .post("/peek", peek)
-            .post("/refuse", async |_| StatusCode::UNAUTHORIZED),
+            .post("/refuse", async || StatusCode::UNAUTHORIZED),
     )
 }
 

@@ -93,7 +93,7 @@ where
 }
 
 pub fn says(text: &'static str) -> impl Handler {
-    move |_| async move { text }
+    move |_: Request| async move { text }
 }
 
 /// Answers with the pattern and the parameters, as in `/u/{id} id=7`.
@@ -154,7 +154,7 @@ impl Gauge {
 
     pub fn handler(&self) -> impl Handler + use<> {
         let gauge = self.clone();
-        move |_| gauge.visit()
+        move |_: Request| gauge.visit()
     }
 
     pub fn peak(&self) -> usize {

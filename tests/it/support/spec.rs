@@ -92,8 +92,7 @@ impl Spec {
         }
         if self.fallback {
             let handler = Some(format!("FALLBACK {}", self.id));
-            group =
-                group.fallback(async move |_| respond_with(Seen { handler, ..Seen::default() }));
+            group = group.fallback(async move || respond_with(Seen { handler, ..Seen::default() }));
         }
         self.groups.iter().fold(group, |group, inner| group.nest(&inner.prefix, inner.group()))
     }
