@@ -7,7 +7,7 @@ use http_body::Body as _;
 use hyper::body::Incoming;
 
 use super::endless::{self, Endless};
-use super::forwarded::{self, Origin};
+use super::forwarded::{self, is_forwarding};
 use super::hop::{self, HopFields};
 use super::public::Public;
 use super::relay::{from_upstream, relay};
@@ -30,7 +30,10 @@ impl Proxy {
         if let Some(answer) = hop::answer_here(&mut request)? {
             return Ok(answer);
         }
-        let (origin, prefix) = (Origin::of(&request, &self), mount_prefix(&request));
+        let prefix = mount_prefix(&request);
+        // A comma would make `X-Forwarded-Prefix` a list.
+        let sent_prefix = self.forwards_prefix.then(|| prefix.replace(',', "%2C"));
+        let forwarding = forwarded::headers_for(&request, self.is_https, sent_prefix.as_deref());
         let is_bare = request.uri().path() == "/" && !request.original_uri().path().ends_with('/');
         let (shutdown, is_streaming) = (request.shutdown(), request.data::<Streaming>().is_ok());
         let tunnel =
@@ -40,16 +43,13 @@ impl Proxy {
             endless::until(&shutdown, Endless::of_request(&head.headers, is_streaming), body);
 
         let fields = hop::prepare_request(&mut head, tunnel.is_some(), self.is_http_1_only);
-        origin.tell(&mut head.headers);
-        if self.forwards_prefix {
-            forwarded::add_prefix(&mut head.headers, &prefix);
-        }
+        hop::remove_where(&mut head.headers, is_forwarding);
+        head.headers.extend(forwarding);
         (self.rewrite)(&mut head);
 
-        let is_trusted = origin.keeps_inbound;
         let body = relay(body, &mut head.headers, (), move |trailers| {
             fields.strip(trailers);
-            hop::remove_where(trailers, |name| !is_trusted && forwarded::is_forwarding(name));
+            hop::remove_where(trailers, is_forwarding);
         });
         state_framing(&mut head, &body);
         let upload = Upload::new(body, is_streaming);

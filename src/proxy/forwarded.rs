@@ -1,86 +1,60 @@
-//! Telling the upstream who asked: `Forwarded` (RFC 7239) and `X-Forwarded-*`.
+//! Telling the upstream who the client is, in `Forwarded` (RFC 7239) and `X-Forwarded-*`.
 
 use std::net::IpAddr;
 
 use http::header::{FORWARDED, HOST};
-use http::{HeaderMap, HeaderName, HeaderValue};
+use http::{HeaderMap, HeaderName};
 
-use super::Proxy;
-use super::hop::remove_where;
-use crate::message::{Vouched, connections_scheme};
+use crate::message::Vouched;
 use crate::{Request, RequestExt};
 
-const FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
-const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
-const PREFIX: HeaderName = HeaderName::from_static("x-forwarded-prefix");
-const PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+/// The most addresses that are passed on. Each repeats the host in `Forwarded`, and a client in a
+/// trusted range can name thousands.
+const MOST_ADDRESSES: usize = 16;
 
-/// Each repeats the host, and a client in a trusted range can name thousands.
-const MOST_NODES: usize = 16;
-
-/// CGI and its heirs read `_` as `-`, so both spellings count.
+/// Whether a field claims to say who the client is. CGI reads `_` as `-`, so both spellings count.
 pub(super) fn is_forwarding(name: &HeaderName) -> bool {
     let name = name.as_str();
     let is_ours = |name: &str| name.starts_with("x-forwarded") || name == "x-real-ip";
     name == FORWARDED || name.starts_with('x') && is_ours(&name.replace('_', "-"))
 }
 
-/// What the upstream is told. Both families of headers are written from it, so they agree.
-pub(super) struct Origin {
-    /// From the client inwards.
-    nodes: Vec<IpAddr>,
-    host: Option<String>,
-    scheme: &'static str,
-    /// Whether the proxy's own `trust` covers the peer, whose headers are then added to.
-    pub(super) keeps_inbound: bool,
+/// The forwarding headers to send with `request`. Both families are written from the same facts,
+/// so they agree.
+pub(super) fn headers_for(request: &Request, is_https: bool, prefix: Option<&str>) -> HeaderMap {
+    let vouched = Vouched::of(request.extensions());
+    let host = vouched.and_then(|vouched| vouched.host.as_deref()).or_else(|| own_host(request));
+    let scheme = if is_https { "https" } else { request.scheme() };
+    let addresses = addresses(request, vouched);
+
+    // An upstream may read any element, so each has the host and the scheme.
+    let quoted_host = host.map(|host| format!(";host=\"{host}\"")).unwrap_or_default();
+    let element = |index| match addresses.get(index) {
+        Some(IpAddr::V4(address)) => format!("for={address}{quoted_host};proto={scheme}"),
+        Some(IpAddr::V6(address)) => format!("for=\"[{address}]\"{quoted_host};proto={scheme}"),
+        None => format!("for=unknown{quoted_host};proto={scheme}"),
+    };
+    // Each list is one line, since many servers read only the first.
+    let fields = [
+        ("forwarded", &*Vec::from_iter((0..addresses.len().max(1)).map(element)).join(", ")),
+        ("x-forwarded-for", &Vec::from_iter(addresses.iter().map(IpAddr::to_string)).join(", ")),
+        ("x-forwarded-host", host.unwrap_or_default()),
+        ("x-forwarded-proto", scheme),
+        ("x-forwarded-prefix", prefix.unwrap_or_default()),
+    ];
+    (fields.into_iter().filter(|(_, value)| !value.is_empty()))
+        .filter_map(|(name, value)| Some((HeaderName::from_static(name), value.parse().ok()?)))
+        .collect()
 }
 
-impl Origin {
-    pub(super) fn of(request: &Request, proxy: &Proxy) -> Self {
-        let peer = request.peer_addr().map(|peer| peer.ip().to_canonical());
-        let has_own_trust = proxy.trusts.is_some() || proxy.trusts_unix_socket;
-        let vouched = Vouched::of(request.extensions()).filter(|_| !has_own_trust);
-        let mut nodes = vouched.map_or_else(|| Vec::from_iter(peer), |it| it.addresses.to_vec());
-        if nodes.len() > MOST_NODES {
-            nodes.drain(MOST_NODES - 1..nodes.len() - 1);
-        }
-        nodes.reverse();
-        let host = vouched.and_then(|it| it.host.as_deref()).or_else(|| own_host(request));
-        let scheme = (proxy.is_https.then_some("https").or_else(|| vouched?.scheme))
-            .or_else(|| connections_scheme(request.extensions()));
-        let is_trusted = |peer| proxy.trusts.as_ref().is_some_and(|trusts| trusts(peer));
-        Self {
-            nodes,
-            host: host.map(str::to_owned),
-            scheme: scheme.unwrap_or("http"),
-            keeps_inbound: peer.map_or(proxy.trusts_unix_socket, is_trusted),
-        }
+/// The client's address, and then those of the proxies that the request has passed.
+fn addresses(request: &Request, vouched: Option<&Vouched>) -> Vec<IpAddr> {
+    let Some(vouched) = vouched else { return Vec::from_iter(request.client_ip()) };
+    let mut addresses = Vec::from_iter(vouched.addresses.iter().rev().copied());
+    if addresses.len() > MOST_ADDRESSES {
+        addresses.drain(1..=addresses.len() - MOST_ADDRESSES);
     }
-
-    pub(super) fn tell(&self, headers: &mut HeaderMap) {
-        let Self { nodes, host, scheme, keeps_inbound } = self;
-        if !keeps_inbound {
-            remove_where(headers, is_forwarding);
-        }
-        // Whichever element an upstream reads, it finds what `X-Forwarded-Host` and `-Proto` say.
-        let quoted_host = host.as_ref().map(|it| format!(";host=\"{it}\"")).unwrap_or_default();
-        let element = |node: Option<&IpAddr>| match node {
-            Some(IpAddr::V4(it)) => format!("for={it}{quoted_host};proto={scheme}"),
-            Some(IpAddr::V6(it)) => format!("for=\"[{it}]\"{quoted_host};proto={scheme}"),
-            None => format!("for=unknown{quoted_host};proto={scheme}"),
-        };
-        if nodes.is_empty() {
-            extend_list(headers, FORWARDED, &element(None));
-        }
-        for node in nodes {
-            extend_list(headers, FORWARDED, &element(Some(node)));
-            extend_list(headers, FOR, &node.to_string());
-        }
-        if let Some(host) = host.as_ref().and_then(|host| HeaderValue::from_str(host).ok()) {
-            headers.entry(FORWARDED_HOST).or_insert(host);
-        }
-        headers.entry(PROTO).or_insert(HeaderValue::from_static(scheme));
-    }
+    addresses
 }
 
 /// The host that the peer asked for, if it is plain enough to quote.
@@ -89,25 +63,6 @@ fn own_host(request: &Request) -> Option<&str> {
         Some(authority) => authority.as_str().rsplit('@').next()?,
         None => request.headers().get(HOST)?.to_str().ok()?,
     };
-    let is_plain = host.bytes().all(|it| it.is_ascii_alphanumeric() || b".-_:[]".contains(&it));
-    (is_plain && !host.is_empty()).then_some(host)
-}
-
-/// Sets `X-Forwarded-Prefix`, after the prefix that a trusted proxy further out has stripped.
-pub(super) fn add_prefix(headers: &mut HeaderMap, prefix: &str) {
-    let outer = headers.get(PREFIX).and_then(|it| it.to_str().ok()).unwrap_or_default();
-    // A comma would make it a list.
-    let whole = outer.trim_end_matches('/').to_owned() + &prefix.replace(',', "%2C");
-    if let Some(whole) = HeaderValue::from_str(&whole).ok().filter(|it| !it.is_empty()) {
-        headers.insert(PREFIX, whole);
-    }
-}
-
-/// Leaves one line, since many servers read only the first. No item in it is empty.
-fn extend_list(headers: &mut HeaderMap, name: HeaderName, last: &str) {
-    let lines = headers.get_all(&name).into_iter().map(HeaderValue::as_bytes);
-    let items = Vec::from_iter(lines.filter(|it| !it.is_empty()).chain([last.as_bytes()]));
-    if let Ok(list) = HeaderValue::from_bytes(&items.join(&b", "[..])) {
-        headers.insert(name, list);
-    }
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte);
+    (host.bytes().all(is_plain) && !host.is_empty()).then_some(host)
 }

@@ -13,7 +13,6 @@ mod upload;
 mod upstream;
 
 use std::fmt;
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -56,8 +55,6 @@ pub struct Proxy {
     is_https: bool,
     is_http_1_only: bool,
     forwards_prefix: bool,
-    trusts_unix_socket: bool,
-    trusts: Option<Arc<dyn Fn(IpAddr) -> bool + Send + Sync>>,
     rewrite: Arc<dyn Fn(&mut Parts) + Send + Sync>,
 }
 
@@ -102,8 +99,6 @@ impl Proxy {
             is_https: false,
             is_http_1_only: false,
             forwards_prefix: false,
-            trusts_unix_socket: false,
-            trusts: None,
             rewrite: Arc::new(|_| ()),
         }
     }
@@ -119,22 +114,6 @@ impl Proxy {
     /// [`scheme`](crate::RequestExt::scheme).
     pub fn https(self, is_https: bool) -> Self {
         Self { is_https, ..self }
-    }
-
-    /// Chooses the peers whose `Forwarded` and `X-Forwarded-*` are kept and added to. Those of any
-    /// other peer are replaced.
-    ///
-    /// Prefer the layer [`TrustProxies`](crate::middleware::TrustProxies), which a proxy with no
-    /// `trust` of its own follows. This keeps both families as they came, so behind a balancer that
-    /// writes only one, a client chooses the other.
-    pub fn trust(self, trusts: impl Fn(IpAddr) -> bool + Send + Sync + 'static) -> Self {
-        Self { trusts: Some(Arc::new(trusts)), ..self }
-    }
-
-    /// Whether to [trust](Self::trust) a peer that has no address, as on a Unix socket. By default
-    /// it is not. A proxy that does no longer follows `TrustProxies`.
-    pub fn trust_unix_socket(self, trusts_unix_socket: bool) -> Self {
-        Self { trusts_unix_socket, ..self }
     }
 
     /// For an upstream that knows nothing of its mount. Sends `X-Forwarded-Prefix`, and puts its

@@ -158,7 +158,7 @@ async fn hop_by_hop_headers_go_before_the_hook_and_on_the_way_back() {
 }
 
 #[tokio::test]
-async fn forwarding_headers_are_replaced_unless_the_peer_is_trusted() {
+async fn a_clients_forwarding_headers_are_replaced() {
     let upstream = upstream(describes).await;
     let claims = [
         ("forwarded", "for=claimed"),
@@ -176,20 +176,12 @@ async fn forwarding_headers_are_replaced_unless_the_peer_is_trusted() {
             .await
             .text
     };
-    let untrusted = through(to(&[upstream]).https(true).trust(|peer| !peer.is_loopback())).await;
+    let untrusted = through(to(&[upstream]).https(true)).await;
     assert!(
         !untrusted.contains("claimed")
             && untrusted.contains("forwarded: for=127.0.0.1;proto=https\n"),
         "{untrusted}"
     );
-    let trusted = through(to(&[upstream]).trust(|peer| peer.is_loopback())).await;
-    for line in [
-        "forwarded: for=claimed, for=127.0.0.1;proto=http\n",
-        "x-forwarded-for: claimed, 127.0.0.1\n",
-        "x-forwarded-host: claimed\n",
-    ] {
-        assert!(trusted.contains(line), "{trusted}");
-    }
 }
 
 #[tokio::test]

@@ -2,7 +2,7 @@
 
 use hyper_util::client::legacy::Client as PooledClient;
 use hyper_util::rt::TokioExecutor;
-use tower_trie::middleware::{Decompress, defaults};
+use tower_trie::middleware::{Decompress, TrustProxies, defaults};
 use tower_trie::{Group, Proxy, Request, RequestExt};
 
 use crate::proxy::{describes, to, upstream};
@@ -94,10 +94,12 @@ async fn a_host_from_rewrite_reaches_only_an_http_1_upstream() {
 
 #[tokio::test]
 async fn a_peer_with_no_address_can_be_trusted() {
-    let proxy = to(&[upstream(describes).await]).trust(|_| true);
+    let proxy = to(&[upstream(describes).await]);
     for is_trusted in [false, true] {
         let claim = request("GET /", &[("x-forwarded-for", "192.0.2.1")], ());
-        let text = send(&proxy.clone().trust_unix_socket(is_trusted), claim).await.text;
+        let trust = TrustProxies::x_forwarded_for(|_| true).trust_unix_socket(is_trusted);
+        let router = build(Group::new().layer(trust).mount("/", proxy.clone()));
+        let text = send(&router, claim).await.text;
         assert_eq!(text.contains("x-forwarded-for: 192.0.2.1\n"), is_trusted);
     }
 }

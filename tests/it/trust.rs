@@ -144,12 +144,6 @@ async fn a_proxy_passes_on_what_the_named_header_proves_and_nothing_else() {
         ];
         assert_eq!(told, expected);
     }
-
-    // A proxy's own `trust` comes first.
-    let router = build(Group::new().layer(by_for).mount("/", proxy.trust(|_| false)));
-    let headers = [("x-forwarded-for", "192.0.2.1"), ("x-forwarded-proto", "https")];
-    let text = from("10.0.0.1", &router, &headers).await;
-    assert!(text.contains("-for: 10.0.0.1\n") && !text.contains("https"), "{text}");
 }
 
 #[tokio::test]

@@ -30,8 +30,6 @@ pub(crate) use ext::{authority, hand_over, sole_authority};
 pub(crate) use multipart::is_sent as is_multipart;
 #[cfg(feature = "multipart")]
 pub use multipart::{Field, Multipart};
-#[cfg(feature = "proxy")]
-pub(crate) use origin::connections_scheme;
 pub(crate) use origin::{Vouched, known_scheme};
 pub use params::Params;
 pub use read::BodyLimit;

@@ -29,7 +29,7 @@ pub(crate) fn known_scheme(extensions: &Extensions) -> Option<&'static str> {
 }
 
 /// The scheme of the last hop alone.
-pub(crate) fn connections_scheme(extensions: &Extensions) -> Option<&'static str> {
+fn connections_scheme(extensions: &Extensions) -> Option<&'static str> {
     let is_tls = extensions.get::<Scheme>().map(|it| *it == Scheme::HTTPS);
     #[cfg(any(feature = "serve", feature = "proxy"))]
     let is_tls = is_tls.or_else(|| extensions.get().map(|super::Served(it)| it.is_tls()));
