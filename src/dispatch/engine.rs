@@ -80,6 +80,8 @@ impl Engine {
 
     fn dispatch(&self, mut request: Request, finish: &mut Finish) -> Pending {
         finish.is_grpc = Grpc::is_call(&request);
+        #[cfg(feature = "proxy")]
+        crate::message::ClientFields::record(&mut request);
         request.body_mut().mark_as_clients();
         // These count references, which would wait for the walk's loads if it came after them.
         let uri = copy_of(request.uri());

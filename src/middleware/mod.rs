@@ -5,7 +5,7 @@ mod adaptive;
 mod after_send;
 #[cfg(any(feature = "breaker", feature = "defaults"))]
 mod arrival;
-#[cfg(any(feature = "breaker", feature = "defaults"))]
+#[cfg(any(feature = "breaker", feature = "defaults", feature = "proxy"))]
 mod deadline;
 #[cfg(feature = "defaults")]
 mod defaults;
@@ -22,7 +22,7 @@ pub use adaptive::breaker::Breaker;
 #[cfg(feature = "shedder")]
 pub use adaptive::shedder::{Priority, Shedder};
 pub use after_send::{Outcome, Sent, after_send};
-#[cfg(any(feature = "breaker", feature = "defaults"))]
+#[cfg(any(feature = "breaker", feature = "defaults", feature = "proxy"))]
 pub use deadline::Deadline;
 #[cfg(feature = "defaults")]
 pub use defaults::{Decompress, Defaults, TimeLimit, defaults};

@@ -9,9 +9,12 @@ use http::request::Parts;
 use http::{StatusCode, Version};
 use hyper::body::Incoming;
 use hyper_util::client::legacy::connect::capture_connection;
+use tokio::time::Instant;
 
+use super::health::Health;
 use super::upload::Upload;
 use super::{Lease, Proxy};
+use crate::middleware::Deadline;
 use crate::{Rejection, RejectionKind, Request, Response};
 
 /// How often a request may reach an upstream. The second is for a pooled connection gone stale.
@@ -26,6 +29,30 @@ struct Failure {
     cause: String,
 }
 
+/// Counts a timeout against the upstream when a try is cancelled at the request's [`Deadline`].
+///
+/// The timeout of `defaults()` starts before the proxy's own, so with equal limits it ends first.
+struct CancelGuard<'a> {
+    lease: &'a Lease,
+    upload: &'a Upload,
+    started: Instant,
+    deadline: Option<Instant>,
+}
+
+impl Drop for CancelGuard<'_> {
+    fn drop(&mut self) {
+        // An upload postpones the deadline. So a client may also leave after it, and the upstream
+        // is blamed only if it has itself used up most of the time.
+        let is_upstreams_fault = |deadline: Instant| {
+            deadline <= Instant::now()
+                && self.upload.upstreams_delay() > (deadline - self.started) / 2
+        };
+        if self.deadline.is_some_and(is_upstreams_fault) {
+            self.lease.health().note_failure(true, true);
+        }
+    }
+}
+
 impl Proxy {
     /// Tries again only if the request cannot have had an effect, or may have it twice.
     pub(super) async fn exchange(
@@ -35,6 +62,7 @@ impl Proxy {
         upload: &Upload,
     ) -> Result<(Response<Incoming>, Lease), Rejection> {
         let (mut tried, mut deliveries) = (Vec::new(), 0);
+        let deadline = head.extensions.get().map(|&Deadline(at)| Instant::from_std(at));
         loop {
             let lease = self.upstreams.choose(&tried);
             let uri = lease.uri_for(&head.uri, is_bare)?;
@@ -44,23 +72,23 @@ impl Proxy {
                 *request.headers_mut() = head.headers.clone();
                 request
             };
-            let Failure { was_connected, is_slow, cause, .. } =
-                match self.try_upstream(request, &lease, upload).await {
-                    Ok(response) => {
-                        lease.note_answer();
-                        lease.is_http_1.store(response.version() < Version::HTTP_2, Relaxed);
-                        return Ok((response, lease));
-                    }
-                    Err(failure) => failure,
-                };
+            let guard = CancelGuard { lease: &lease, upload, started: Instant::now(), deadline };
+            let outcome = self.try_upstream(request, &lease, upload).await;
+            std::mem::forget(guard);
+            let Failure { was_connected, is_slow, cause, .. } = match outcome {
+                Ok(response) => {
+                    *lease.health() = Health::default();
+                    lease.is_http_1.store(response.version() < Version::HTTP_2, Relaxed);
+                    return Ok((response, lease));
+                }
+                Err(failure) => failure,
+            };
             if let Some(fault) = upload.clients_fault(is_slow) {
                 return Err(fault);
             }
-            if !was_connected {
-                lease.mark_down();
-            } else if !is_slow && !upload.awaits_client() {
-                // Or else it may only have tired of a slow client.
-                lease.note_failure();
+            // An upstream that closes while the client is waited for may only have tired of waiting.
+            if !upload.awaits_client() {
+                lease.health().note_failure(was_connected, is_slow);
             }
 
             deliveries += usize::from(was_connected);

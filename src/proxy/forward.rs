@@ -1,39 +1,44 @@
 //! One request's way to the upstream, and its answer's way back.
 
+use std::time::Duration;
+
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::request::Parts;
-use http::{HeaderValue, Method, StatusCode};
+use http::{HeaderName, HeaderValue, Method, StatusCode};
 use http_body::Body as _;
 use hyper::body::Incoming;
 
+use super::download::Download;
 use super::endless::{self, Endless};
 use super::forwarded::{self, is_forwarding};
 use super::hop::{self, HopFields};
 use super::public::Public;
-use super::relay::{from_upstream, relay};
+use super::relay::relay;
 use super::tunnel::Tunnel;
 use super::upload::{Refused, Upload};
 use super::{Lease, Proxy};
-use crate::message::mount_prefix;
+use crate::message::{ClientFields, is_ambiguous, mount_prefix};
 use crate::{Body, Rejection, RejectionKind, Request, RequestExt, Response, Shutdown, Streaming};
 
-/// What the answer needs to know of its request.
-struct Asked {
+/// The parts of the client's request that are still needed when the upstream's response arrives.
+struct RequestContext {
     upload: Upload,
     tunnel: Option<Tunnel>,
     shutdown: Shutdown,
     is_streaming: bool,
+    timeout: Duration,
 }
 
 impl Proxy {
     pub(super) async fn forward(self, mut request: Request) -> Result<Response, Rejection> {
+        ClientFields::record(&mut request);
         if let Some(answer) = hop::answer_here(&mut request)? {
             return Ok(answer);
         }
-        let prefix = mount_prefix(&request);
         // A comma would make `X-Forwarded-Prefix` a list.
-        let sent_prefix = self.forwards_prefix.then(|| prefix.replace(',', "%2C"));
-        let forwarding = forwarded::headers_for(&request, self.is_https, sent_prefix.as_deref());
+        let prefix = mount_prefix(&request).replace(',', "%2C");
+        let sent_prefix = self.forwards_prefix.then_some(&*prefix);
+        let forwarding = forwarded::headers_for(&request, self.is_https, sent_prefix);
         let is_bare = request.uri().path() == "/" && !request.original_uri().path().ends_with('/');
         let (shutdown, is_streaming) = (request.shutdown(), request.data::<Streaming>().is_ok());
         let tunnel =
@@ -42,14 +47,17 @@ impl Proxy {
         let body =
             endless::until(&shutdown, Endless::of_request(&head.headers, is_streaming), body);
 
-        let fields = hop::prepare_request(&mut head, tunnel.is_some(), self.is_http_1_only);
+        let client = head.extensions.remove::<ClientFields>().unwrap_or_default();
+        let is_unsafe = move |name: &HeaderName| !self.allows_any_name && is_ambiguous(name);
+        client.remove_where(&mut head.headers, is_unsafe);
+        let fields = hop::prepare_request(&mut head, client, tunnel.is_some(), self.is_http_1_only);
         hop::remove_where(&mut head.headers, is_forwarding);
         head.headers.extend(forwarding);
         (self.rewrite)(&mut head);
 
         let body = relay(body, &mut head.headers, (), move |trailers| {
             fields.strip(trailers);
-            hop::remove_where(trailers, is_forwarding);
+            hop::remove_where(trailers, |name| is_forwarding(name) || is_unsafe(name));
         });
         state_framing(&mut head, &body);
         let upload = Upload::new(body, is_streaming);
@@ -57,7 +65,8 @@ impl Proxy {
         let (upstreams, moves_paths) = (&*self.upstreams, self.forwards_prefix);
         Public { upstreams, answering: &lease, prefix: &prefix, moves_paths }
             .rewrite(response.headers_mut());
-        respond(response, lease, Asked { upload, tunnel, shutdown, is_streaming })
+        let timeout = self.timeout;
+        respond(response, lease, RequestContext { upload, tunnel, shutdown, is_streaming, timeout })
     }
 }
 
@@ -82,7 +91,7 @@ fn state_framing(head: &mut Parts, body: &Body) {
 fn respond(
     mut response: Response<Incoming>,
     lease: Lease,
-    Asked { upload, tunnel, shutdown, is_streaming }: Asked,
+    RequestContext { upload, tunnel, shutdown, is_streaming, timeout }: RequestContext,
 ) -> Result<Response, Rejection> {
     let refuse = |cause| {
         Rejection::of(RejectionKind::Upstream, format_args!("the upstream {lease} {cause}"))
@@ -104,22 +113,25 @@ fn respond(
     let mut response = Response::new(Body::empty());
     (*response.status_mut(), *response.headers_mut()) = (status, head.headers);
     let headers = response.headers_mut();
-    let fields = HopFields::remove_from(headers);
+    let fields = HopFields::remove_from(headers, None);
     if names_websocket && matches!(status.as_u16(), 101 | 426) {
         hop::name_websocket(headers);
     }
-    let body = if matches!(status.as_u16(), 101 | 204 | 205) {
+    let has_no_content = matches!(status.as_u16(), 101 | 204 | 205);
+    if has_no_content {
         headers.remove(CONTENT_LENGTH);
-        Body::empty()
-    } else {
-        endless::until(&shutdown, Endless::of_answer(headers, is_streaming), from_upstream(body))
-    };
+    }
     if let Some((tunnel, upstream)) = tunnel {
         tokio::spawn(tunnel.splice(upstream, lease, shutdown));
         return Ok(response);
     }
-    // The lease goes with the body, so that a long answer counts as load.
-    let held = (lease, (status.as_u16() >= 300).then(|| Refused(upload)));
-    *response.body_mut() = relay(body, headers, held, move |it| fields.strip(it));
+    let refused = (status.as_u16() >= 300).then(|| Refused(upload.clone()));
+    if !has_no_content && !body.is_end_stream() {
+        let upload = body.size_hint().exact().map(|_| upload);
+        let body = Body::new(Download { body, lease, upload, timeout, silence: None });
+        let body = endless::until(&shutdown, Endless::of_answer(headers, is_streaming), body);
+        *response.body_mut() =
+            relay(body, headers, refused, move |trailers| fields.strip(trailers));
+    }
     Ok(response)
 }

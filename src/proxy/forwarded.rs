@@ -12,11 +12,11 @@ use crate::{Request, RequestExt};
 /// trusted range can name thousands.
 const MOST_ADDRESSES: usize = 16;
 
-/// Whether a field claims to say who the client is. CGI reads `_` as `-`, so both spellings count.
+/// Whether a field claims to say who the client is. CGI reads `_` as `-`, and PHP also `.`.
 pub(super) fn is_forwarding(name: &HeaderName) -> bool {
     let name = name.as_str();
     let is_ours = |name: &str| name.starts_with("x-forwarded") || name == "x-real-ip";
-    name == FORWARDED || name.starts_with('x') && is_ours(&name.replace('_', "-"))
+    name == FORWARDED || name.starts_with('x') && is_ours(&name.replace(['_', '.'], "-"))
 }
 
 /// The forwarding headers to send with `request`. Both families are written from the same facts,

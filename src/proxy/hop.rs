@@ -1,12 +1,15 @@
 //! What belongs to one hop alone (RFC 9110, section 7.6).
 
+use std::collections::HashSet;
+
 use http::header::{
-    CONNECTION, CONTENT_LENGTH, COOKIE, EXPECT, HOST, MAX_FORWARDS, PROXY_AUTHENTICATE,
+    ALLOW, CONNECTION, CONTENT_LENGTH, COOKIE, EXPECT, HOST, MAX_FORWARDS, PROXY_AUTHENTICATE,
     PROXY_AUTHORIZATION, TE, TRANSFER_ENCODING, UPGRADE, VIA,
 };
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
 
+use crate::message::ClientFields;
 use crate::{IntoResponse, Rejection, RejectionKind, Request, Response};
 
 const ALWAYS: [HeaderName; 9] = [
@@ -21,26 +24,35 @@ const ALWAYS: [HeaderName; 9] = [
     UPGRADE,
 ];
 
-/// The fields that a message's `Connection` named.
-pub(super) struct HopFields(Vec<HeaderName>);
+/// Removes the fields that end at this hop from a message's headers, and later from its trailers.
+pub(super) struct HopFields {
+    /// The names in the message's `Connection`.
+    named: HashSet<HeaderName>,
+    /// For a request, the fields that the client sent. Its `Connection` removes no others.
+    client: Option<ClientFields>,
+}
 
 impl HopFields {
-    pub(super) fn remove_from(headers: &mut HeaderMap) -> Self {
+    pub(super) fn remove_from(headers: &mut HeaderMap, client: Option<ClientFields>) -> Self {
         let named =
             tokens(headers, CONNECTION).filter_map(|name| HeaderName::from_bytes(name).ok());
-        let fields = Self(named.collect());
+        let fields = Self { named: named.collect(), client };
         // The coding overrides a length, which would become the truth once it is gone.
-        match sole_length(headers).filter(|_| !headers.contains_key(TRANSFER_ENCODING)) {
+        let is_coded = headers.contains_key(TRANSFER_ENCODING);
+        fields.strip(headers);
+        match sole_length(headers).filter(|_| !is_coded) {
             Some(length) => headers.insert(CONTENT_LENGTH, length),
             None => headers.remove(CONTENT_LENGTH),
         };
-        fields.strip(headers);
         fields
     }
 
     pub(super) fn strip(&self, headers: &mut HeaderMap) {
-        for name in ALWAYS.iter().chain(&self.0) {
-            headers.remove(name);
+        remove_where(headers, |name| ALWAYS.contains(name));
+        let is_named = |name: &HeaderName| self.named.contains(name);
+        match &self.client {
+            Some(client) => client.remove_where(headers, is_named),
+            None => remove_where(headers, is_named),
         }
     }
 }
@@ -118,7 +130,13 @@ pub(super) fn answer_here(request: &mut Request) -> Result<Option<Response>, Rej
     if request.headers().get_all(HOST).iter().nth(1).is_some() {
         return Err(Rejection::of(RejectionKind::Target, "the request has more than one `Host`"));
     }
-    if !matches!(*request.method(), Method::OPTIONS | Method::TRACE) {
+    // The upstream would echo the request, with any secret that `rewrite` or a layer has added.
+    // TRACK is the same on IIS, and some servers ignore a method's case.
+    if ["TRACE", "TRACK"].iter().any(|echo| request.method().as_str().eq_ignore_ascii_case(echo)) {
+        let usual = "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS";
+        return Ok(Some(Rejection::not_allowed().with_header(ALLOW, usual).into_response()));
+    }
+    if request.method() != Method::OPTIONS {
         return Ok(None);
     }
     let Some(value) = request.headers().get(MAX_FORWARDS) else { return Ok(None) };
@@ -131,14 +149,13 @@ pub(super) fn answer_here(request: &mut Request) -> Result<Option<Response>, Rej
             request.headers_mut().insert(MAX_FORWARDS, left.into());
             None
         }
-        None if request.method() == Method::OPTIONS => Some(StatusCode::NO_CONTENT.into_response()),
-        // An echo would show scripts their own cookies.
-        None => Some(not_implemented("TRACE is not answered")),
+        None => Some(StatusCode::NO_CONTENT.into_response()),
     })
 }
 
 pub(super) fn prepare_request(
     head: &mut Parts,
+    client: ClientFields,
     is_websocket: bool,
     is_http_1_only: bool,
 ) -> HopFields {
@@ -149,7 +166,7 @@ pub(super) fn prepare_request(
         headers.remove(EXPECT);
     }
     let takes_trailers = has_token(headers, TE, "trailers");
-    let fields = HopFields::remove_from(headers);
+    let fields = HopFields::remove_from(headers, Some(client));
     if takes_trailers {
         headers.insert(TE, HeaderValue::from_static("trailers"));
     }

@@ -1,10 +1,12 @@
 //! A reverse proxy, as a service to mount.
 
 mod connect;
+mod download;
 mod endless;
 mod exchange;
 mod forward;
 mod forwarded;
+mod health;
 mod hop;
 mod public;
 mod relay;
@@ -32,6 +34,12 @@ use connect::Patient;
 pub use upstream::InvalidUpstream;
 use upstream::{Lease, Upstreams};
 
+/// Enough for steady load to reuse its connections, and well under the usual limits on open files.
+const MAX_IDLE_CONNECTIONS: usize = 100;
+
+/// Sends a request with a hyper-util client, whatever its connector.
+type Sender = Arc<dyn Fn(Request) -> client::ResponseFuture + Send + Sync>;
+
 /// A reverse proxy to one or more upstreams. The [manual](crate::manual::proxy) gives its rules in full.
 ///
 /// It streams both ways and passes WebSockets. The path that it is given, which a mount has
@@ -50,11 +58,14 @@ use upstream::{Lease, Upstreams};
 #[must_use = "a proxy does nothing until it is mounted"]
 pub struct Proxy {
     upstreams: Arc<Upstreams>,
-    send: Arc<dyn Fn(Request) -> client::ResponseFuture + Send + Sync>,
+    send: Sender,
+    /// Makes `send` anew, for another bound on idle connections.
+    make_sender: Arc<dyn Fn(usize) -> Sender + Send + Sync>,
     timeout: Duration,
     is_https: bool,
     is_http_1_only: bool,
     forwards_prefix: bool,
+    allows_any_name: bool,
     rewrite: Arc<dyn Fn(&mut Parts) + Send + Sync>,
 }
 
@@ -74,7 +85,7 @@ impl Proxy {
         C: Service<Uri, Error: Into<BoxError>, Future: Send> + Clone + Send + Sync + 'static,
         C::Response: Read + Write + Connection + Unpin + Send + 'static,
     {
-        Self::with_client(pooled(connector), upstreams)
+        Ok(Self::over(pooled(connector), Upstreams::parse(upstreams, true)?))
     }
 
     /// A proxy over your own hyper-util client, such as one that speaks HTTP/2 only, for gRPC.
@@ -85,29 +96,65 @@ impl Proxy {
         client: Client<C, Body>,
         upstreams: impl IntoIterator<Item: AsRef<str>>,
     ) -> Result<Self, InvalidUpstream> {
-        Ok(Self::over(client, Upstreams::parse(upstreams, true)?))
+        Ok(Self::over(move |_| client.clone(), Upstreams::parse(upstreams, true)?))
     }
 
     fn over<C: Connect + Clone + Send + Sync + 'static>(
-        client: Client<C, Body>,
+        make_client: impl Fn(usize) -> Client<C, Body> + Send + Sync + 'static,
         upstreams: Upstreams,
     ) -> Self {
+        let make_sender = move |max_idle| -> Sender {
+            let client = make_client(max_idle);
+            Arc::new(move |request| client.request(request))
+        };
         Self {
             upstreams: Arc::new(upstreams),
-            send: Arc::new(move |request| client.request(request)),
+            send: make_sender(MAX_IDLE_CONNECTIONS),
+            make_sender: Arc::new(make_sender),
             timeout: Duration::from_secs(30),
             is_https: false,
             is_http_1_only: false,
             forwards_prefix: false,
+            allows_any_name: false,
             rewrite: Arc::new(|_| ()),
         }
     }
 
-    /// How long an upstream may take to begin its answer, counted from the last piece of the
-    /// request that it took: 30 s by default. The answer's body has no limit, and nor has the
-    /// wait for the client on a [`Streaming`](crate::Streaming) route.
+    /// How long an upstream may be silent: 30 s by default.
+    ///
+    /// Before the response's head, it counts from the last piece of the request that the upstream
+    /// took, and ends in a 504. After the head, it cuts a body that has a `Content-Length`. Any other
+    /// body has no limit, and nor has the wait for the client on a [`Streaming`](crate::Streaming) route.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+
+    /// How many idle connections are kept open to each upstream: 100 by default.
+    ///
+    /// Raise it if more requests than that are usually in flight to one upstream. A client that was
+    /// given to [`with_client`](Self::with_client) keeps its own `pool_max_idle_per_host` instead.
+    ///
+    /// ```
+    /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.max_idle_connections(16);
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
+    #[doc(alias = "keepalive", alias = "pool_max_idle_per_host")]
+    pub fn max_idle_connections(self, max_idle: usize) -> Self {
+        Self { send: (self.make_sender)(max_idle), ..self }
+    }
+
+    /// Whether to pass on a client's headers whose names have `_` or other punctuation than `-`.
+    ///
+    /// By default they are dropped, because CGI, WSGI and PHP read `x_user` as `x-user`, which a
+    /// login layer may have set.
+    ///
+    /// ```
+    /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.allow_any_header_name(true);
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
+    #[doc(alias = "underscores_in_headers", alias = "ignore_invalid_headers")]
+    pub fn allow_any_header_name(self, allows_any_name: bool) -> Self {
+        Self { allows_any_name, ..self }
     }
 
     /// Tells upstreams that all clients come over HTTPS. Otherwise they are told each request's
@@ -116,8 +163,10 @@ impl Proxy {
         Self { is_https, ..self }
     }
 
-    /// For an upstream that knows nothing of its mount. Sends `X-Forwarded-Prefix`, and puts its
-    /// root-relative `Location`s and its cookies' paths under the mount. Off by default.
+    /// Whether to send the mount's path as `X-Forwarded-Prefix`, and to put the upstream's
+    /// root-relative `Location`s and cookie paths under the mount. Off by default.
+    ///
+    /// A path that begins with the prefix already does not get it again.
     #[doc(alias = "proxy_redirect", alias = "proxy_cookie_path")]
     pub fn forward_prefix(self, forwards_prefix: bool) -> Self {
         Self { forwards_prefix, ..self }
@@ -131,11 +180,19 @@ impl Proxy {
     }
 }
 
-fn pooled<C>(connector: C) -> Client<Patient<C>, Body>
+/// Returns a function that makes a client with a given bound on idle connections.
+fn pooled<C>(connector: C) -> impl Fn(usize) -> Client<Patient<C>, Body>
 where
     Patient<C>: Connect + Clone,
 {
-    Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(Patient(connector))
+    let connector = Patient(connector);
+    move |max_idle| {
+        let mut builder = Client::builder(TokioExecutor::new());
+        builder
+            .pool_timer(TokioTimer::new())
+            .pool_max_idle_per_host(max_idle)
+            .build(connector.clone())
+    }
 }
 
 impl<B> Service<Request<B>> for Proxy

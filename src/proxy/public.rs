@@ -36,9 +36,10 @@ impl Public<'_> {
         let rest = match url {
             [b'/', b'/', ..] | [b'a'..=b'z' | b'A'..=b'Z', ..] => {
                 let mut candidates = [self.answering].into_iter().chain(self.upstreams.iter());
-                candidates.find_map(|it| below(after_origin(url, it)?, &it.path))?
+                candidates
+                    .find_map(|upstream| self.below_root(after_origin(url, upstream)?, upstream))?
             }
-            [b'/', ..] if self.moves_paths => below(url, &self.answering.path)?,
+            [b'/', ..] if self.moves_paths => self.below_root(url, self.answering)?,
             _ => return None,
         };
         let path = [self.prefix.as_bytes(), rest].concat();
@@ -48,6 +49,18 @@ impl Public<'_> {
             [b'/', ..] => path,
             _ => [b"/", &path[..]].concat(),
         })
+    }
+
+    /// The part of an upstream's path that belongs after the mount's prefix.
+    ///
+    /// An upstream that heeds `X-Forwarded-Prefix` writes the prefix before its base, or in place
+    /// of it. The longest of these beginnings is removed, so that the client gets the prefix once.
+    fn below_root<'p>(&self, path: &'p [u8], upstream: &Upstream) -> Option<&'p [u8]> {
+        let was_sent = self.moves_paths && !self.prefix.is_empty();
+        let below_prefix = below(path, self.prefix).filter(|_| was_sent);
+        let below_both = below_prefix.and_then(|rest| below(rest, &upstream.path));
+        let rests = [below(path, &upstream.path), below_prefix, below_both];
+        rests.into_iter().flatten().min_by_key(|rest| rest.len())
     }
 
     fn refresh(&self, value: &[u8]) -> Option<Vec<u8>> {
@@ -73,7 +86,7 @@ impl Public<'_> {
         let base = &self.answering.path;
         let rest = match name.trim().eq_ignore_ascii_case("path") {
             true if below(base.as_bytes(), path.trim_end_matches('/')).is_some() => &[][..],
-            true => below(path.as_bytes(), base)?,
+            true => self.below_root(path.as_bytes(), self.answering)?,
             false => return None,
         };
         // The prefix may hold a client's text, which must not start another attribute.

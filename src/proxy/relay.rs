@@ -59,13 +59,3 @@ impl<H: Unpin, F: Fn(&mut HeaderMap) + Unpin> http_body::Body for Relay<H, F> {
         if self.hides_size { SizeHint::default() } else { self.body.size_hint() }
     }
 }
-
-/// The body of an upstream's answer. Its errors keep only their text: hyper would pass on the code
-/// of an HTTP/2 reset, and `NO_ERROR` would say that all is well, `REFUSED_STREAM` that it may be sent again.
-pub(super) fn from_upstream(body: hyper::body::Incoming) -> Body {
-    let as_text = |error: hyper::Error| match std::error::Error::source(&error) {
-        Some(cause) => format!("the upstream's answer broke off: {error}: {cause}"),
-        None => format!("the upstream's answer broke off: {error}"),
-    };
-    Body::new(http_body_util::BodyExt::map_err(body, as_text))
-}

@@ -79,6 +79,24 @@ impl Upload {
         }
     }
 
+    /// How long the upstream has taken nothing of the request, or zero if the client is to blame.
+    pub(super) fn upstreams_delay(&self) -> Duration {
+        match &*self.state() {
+            State { awaits_client: true, .. } | State { failure: Some(_), .. } => Duration::ZERO,
+            state => state.last_progress.elapsed(),
+        }
+    }
+
+    /// Completes after `timeout`, or later if the request's body is still moving or is waited for.
+    /// An upstream may need the rest of the request before it can go on with its response.
+    pub(super) async fn both_idle_for(self, timeout: Duration) {
+        let mut left = timeout;
+        while !left.is_zero() {
+            tokio::time::sleep(left).await;
+            left = timeout.saturating_sub(self.upstreams_delay());
+        }
+    }
+
     /// The answer to a try that failed or stalled, if the client's body is to blame.
     pub(super) fn clients_fault(&self, has_stalled: bool) -> Option<Rejection> {
         let state = self.state();

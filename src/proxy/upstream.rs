@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
 use http::uri::{Authority, Scheme};
 use http::{StatusCode, Uri};
@@ -11,12 +10,8 @@ use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 use tokio::time::Instant;
 
+use super::health::Health;
 use crate::{Rejection, RejectionKind};
-
-/// One request that breaks its connection, or one stale connection, is no sign of a dead upstream.
-const FAILURES_BEFORE_REST: usize = 3;
-/// How long a dead upstream is avoided.
-const REST: Duration = Duration::from_secs(2);
 
 /// A list of upstreams that is empty, or has a URL that cannot be one.
 #[derive(Clone)]
@@ -45,8 +40,7 @@ pub(super) struct Upstream {
     /// Whether it was last seen to speak HTTP/1.
     pub(super) is_http_1: AtomicBool,
     in_flight: AtomicUsize,
-    failures_in_a_row: AtomicUsize,
-    down_until: Mutex<Option<Instant>>,
+    health: Mutex<Health>,
 }
 
 impl Upstream {
@@ -80,13 +74,12 @@ impl Upstream {
             path: uri.path().trim_end_matches('/').to_owned(),
             is_http_1: AtomicBool::new(!allows_tls),
             in_flight: AtomicUsize::new(0),
-            failures_in_a_row: AtomicUsize::new(0),
-            down_until: Mutex::new(None),
+            health: Mutex::default(),
         })
     }
 
-    fn down_until(&self) -> MutexGuard<'_, Option<Instant>> {
-        self.down_until.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn health(&self) -> MutexGuard<'_, Health> {
+        self.health.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -116,7 +109,7 @@ impl Upstreams {
         let now = Instant::now();
         let drawbacks = |upstream: &Arc<Upstream>| {
             let tries = tried.iter().filter(|it| Arc::ptr_eq(&it.0, upstream)).count();
-            let rests_until = upstream.down_until().filter(|&until| now < until);
+            let rests_until = upstream.health().rests_until.filter(|&until| now < until);
             // One that broke a connection may do better on a new one; one that gave none will not.
             (tries > 0 && rests_until.is_some(), tries, rests_until)
         };
@@ -145,21 +138,8 @@ impl std::ops::Deref for Lease {
 impl Lease {
     fn new(upstream: &Arc<Upstream>) -> Self {
         upstream.in_flight.fetch_add(1, Relaxed);
+        upstream.health().note_request();
         Self(upstream.clone())
-    }
-
-    pub(super) fn note_answer(&self) {
-        self.0.failures_in_a_row.store(0, Relaxed);
-    }
-
-    pub(super) fn note_failure(&self) {
-        if self.0.failures_in_a_row.fetch_add(1, Relaxed) + 1 >= FAILURES_BEFORE_REST {
-            self.mark_down();
-        }
-    }
-
-    pub(super) fn mark_down(&self) {
-        *self.0.down_until() = Some(Instant::now() + REST);
     }
 
     /// Joins the request's raw path and query to the upstream's URL. A mount shows its bare prefix

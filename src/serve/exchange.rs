@@ -123,6 +123,8 @@ impl Exchange {
     /// In the stream's own task, whose thread will free them too.
     #[inline]
     fn add_extensions(&self, request: &mut Request) {
+        #[cfg(feature = "proxy")]
+        crate::message::ClientFields::record(request);
         let (connection, extensions) = (&self.in_flight.activity, request.extensions_mut());
         extensions.insert(Served(connection.clone()));
         if let Some(facts) = connection.facts.get() {

@@ -191,7 +191,7 @@ async fn max_forwards_counts_down_and_stops_at_zero() {
     for (method, sent, status, passed) in [
         ("OPTIONS", "2", 200, "1"),
         ("OPTIONS", "0", 204, ""),
-        ("TRACE", "0", 501, ""),
+        ("TRACE", "0", 405, ""),
         ("GET", "0", 200, "0"),
     ] {
         let reply =

@@ -18,6 +18,7 @@ fn is_ours(address: IpAddr) -> bool {
 
 fn both_kinds() -> [TrustProxies; 2] {
     [TrustProxies::x_forwarded_for(is_ours), TrustProxies::forwarded(is_ours)]
+        .map(|trust| trust.trust_host(true))
 }
 
 async fn from(peer: &str, router: &Router, headers: &[(&str, &str)]) -> String {

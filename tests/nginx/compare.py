@@ -85,7 +85,7 @@ CASES = [
     Case("GET /p", answered("200 OK|content-length: 9||x")),
     Case("GET /p/a%2Fb//c", differs=(200, 200)),
     Case("GET /unaware/x", answered("200 OK|set-cookie: a=1; Path=/|content-length: 0||"), (200, 200)),
-    Case("TRACE /p", differs=(405, 200)),
+    Case("TRACE /p"),
 ]
 
 

@@ -1,5 +1,7 @@
 //! Reading a request: its parameters, query and body, and who sent it.
 
+#[cfg(feature = "proxy")]
+mod client_fields;
 #[cfg(feature = "serde")]
 mod de;
 mod ext;
@@ -20,6 +22,8 @@ mod streaming;
 #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
 mod usage;
 
+#[cfg(feature = "proxy")]
+pub(crate) use client_fields::{ClientFields, is_ambiguous};
 #[cfg(feature = "serde")]
 pub(crate) use de::misfits;
 #[cfg(feature = "proxy")]

@@ -20,8 +20,9 @@ use syntax::{address, entries, host, parameter, scheme};
 ///
 /// Each proxy appends the address of its own peer to a header. So, starting from this server's
 /// peer, the layer steps leftwards through that header as long as it stands on a trusted address.
-/// What a client wrote there itself is never reached. The scheme and the host are those that the
-/// outermost of these proxies gave. No header of the other family is read.
+/// What a client wrote there itself is never reached. The scheme is the one that the outermost of
+/// these proxies gave. The host is the request's own, unless you call
+/// [`trust_host`](Self::trust_host). No header of the other family is read.
 ///
 /// Add it before `defaults()`.
 ///
@@ -44,13 +45,14 @@ pub struct TrustProxies {
     header: HeaderName,
     trusts: Arc<dyn Fn(IpAddr) -> bool + Send + Sync>,
     trusts_unix_socket: bool,
+    trusts_host: bool,
 }
 
 impl TrustProxies {
-    /// Reads `X-Forwarded-For`, with `X-Forwarded-Proto` and `X-Forwarded-Host`.
+    /// Reads `X-Forwarded-For` and `X-Forwarded-Proto`.
     pub fn x_forwarded_for(trusts: impl Fn(IpAddr) -> bool + Send + Sync + 'static) -> Self {
         let header = HeaderName::from_static("x-forwarded-for");
-        Self { header, trusts: Arc::new(trusts), trusts_unix_socket: false }
+        Self { header, trusts: Arc::new(trusts), trusts_unix_socket: false, trusts_host: false }
     }
 
     /// Reads `Forwarded` (RFC 7239).
@@ -61,6 +63,20 @@ impl TrustProxies {
     /// Whether to trust a peer that has no address, as on a Unix socket. By default it is not.
     pub fn trust_unix_socket(self, trusts_unix_socket: bool) -> Self {
         Self { trusts_unix_socket, ..self }
+    }
+
+    /// Whether to believe the host in `X-Forwarded-Host`, or in `Forwarded`. By default it is ignored.
+    ///
+    /// Many balancers pass `X-Forwarded-Host` on from the client. Turn this on only if your
+    /// outermost proxy sets the host on every request.
+    ///
+    /// ```
+    /// use tower_trie::middleware::TrustProxies;
+    ///
+    /// let trust = TrustProxies::x_forwarded_for(|peer| peer.is_loopback()).trust_host(true);
+    /// ```
+    pub fn trust_host(self, trusts_host: bool) -> Self {
+        Self { trusts_host, ..self }
     }
 
     fn vouch_for(&self, request: &Request) -> Vouched {
@@ -81,10 +97,11 @@ impl TrustProxies {
             (written.take(trusted_hops))
                 .filter_map(move |it| if is_forwarded { parameter(it, name) } else { Some(it) })
         };
+        let forwarded_host = || said("host", "x-forwarded-host").filter_map(host).last();
         Vouched {
             addresses,
             scheme: said("proto", "x-forwarded-proto").filter_map(scheme).last(),
-            host: said("host", "x-forwarded-host").filter_map(host).last(),
+            host: self.trusts_host.then(forwarded_host).flatten(),
         }
     }
 }

@@ -26,7 +26,7 @@ pub fn proxy_to(upstream: impl HttpService, version: Http) -> Proxy {
     Proxy::with_client(client, ["http://upstream.test"]).unwrap()
 }
 
-struct Pipe(DuplexStream);
+pub struct Pipe(pub DuplexStream);
 
 impl Connection for Pipe {
     fn connected(&self) -> Connected {
