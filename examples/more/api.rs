@@ -7,19 +7,21 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use swagger_ui_redist::SwaggerUi;
 use tokio::net::TcpListener;
 use tokio::sync::RwLock;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
 use tower_trie::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
 use tower_trie::middleware::defaults;
-use tower_trie::openapi::{DescribeArgument, DescribeResponse, Doc, Info, described, document};
+use tower_trie::openapi::{
+    DescribeArgument, DescribeResponse, Doc, Info, Security, described, document,
+};
 use tower_trie::typed::{Data, FromRequest, OptionalFromRequest, Path, Query};
 use tower_trie::{
-    BuildError, Created, Group, IntoResponse, Json, NoContent, Redirect, Rejection, Request,
+    BuildError, Created, Group, Html, IntoResponse, Json, NoContent, Redirect, Rejection, Request,
     RequestExt, Response, Route, Router, UrlError, problem_json,
 };
-use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 
 #[derive(Clone, Serialize, JsonSchema)]
 struct Note {
@@ -213,8 +215,7 @@ impl FromRequest for User {
 
 impl DescribeArgument for User {
     fn describe() -> Doc {
-        let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-        Doc::new().security("token", bearer).rejection(stranger())
+        Doc::new().security("token", Security::bearer()).rejection(stranger())
     }
 }
 
@@ -261,19 +262,32 @@ impl DescribeResponse for NotYours {
     }
 }
 
-/// Swagger UI, from the copy that its crate holds.
-async fn docs(Path(file): Path<String>) -> Result<impl IntoResponse, Rejection> {
-    let config = utoipa_swagger_ui::Config::from("/openapi.json").validator_url("none");
-    let file = utoipa_swagger_ui::serve(&file, Arc::new(config));
-    let file = file.ok().flatten().ok_or(StatusCode::NOT_FOUND)?;
-    Ok(([(CONTENT_TYPE, file.content_type)], file.bytes))
+/// Swagger UI's page for trying the API.
+async fn docs_page() -> Result<Html<String>, BoxError> {
+    let mut page = SwaggerUi::new();
+    // By default the page would ask a public validator about the document.
+    page.config().urls(["/openapi.json"]).validator_url("none");
+    Ok(Html(page.serve()?))
+}
+
+/// The page's scripts, styles and icons, which are compiled into the program.
+async fn docs_file(Path(name): Path<String>) -> Result<impl IntoResponse, Rejection> {
+    let file = SwaggerUi::static_files().iter().find(|(file, _)| file.file_name() == name);
+    let (_, bytes) = file.ok_or(StatusCode::NOT_FOUND)?;
+    let media_type = match name.rsplit('.').next() {
+        Some("js") => "text/javascript",
+        Some("css") => "text/css",
+        _ => "image/png",
+    };
+    Ok(([(CONTENT_TYPE, media_type)], *bytes))
 }
 
 fn app() -> Result<Router, BuildError> {
     let page = Group::new()
         .data(Doc::new().hidden(true))
         .get("/", async || Redirect::temporary("/docs/"))
-        .get("/docs/{*file}", docs)
+        .get("/docs/", docs_page)
+        .get("/docs/{file}", docs_file)
         .route(document("/openapi.json", Info::new("Notes", "1.0")));
     Router::new(api().merge(page).format_errors(problem_json).layer(defaults()))
 }
@@ -353,6 +367,20 @@ mod tests {
             let request =
                 request.header(AUTHORIZATION, format!("Bearer {token}")).body(String::new());
             assert_eq!(router.clone().oneshot(request.unwrap()).await.unwrap().status(), status);
+        }
+    }
+
+    #[tokio::test]
+    async fn every_file_of_the_docs_page_is_served_by_the_program() {
+        let router = app().unwrap();
+        let page = router.clone().oneshot(get("/docs/")).await.unwrap().into_bytes().await.unwrap();
+        let page = String::from_utf8_lossy(&page);
+        let links = ["href=\"", "src=\""].into_iter().flat_map(|start| page.split(start).skip(1));
+        let links = Vec::from_iter(links.filter_map(|rest| rest.split('"').next()));
+        assert!(links.contains(&"./swagger-ui-bundle.js"), "{page}");
+        for link in links {
+            let response = router.clone().oneshot(get(&link.replacen('.', "/docs", 1))).await;
+            assert_eq!(response.unwrap().status(), 200, "{link}");
         }
     }
 

@@ -1,4 +1,4 @@
-//! What a handler's arguments say of its operation.
+//! Describes the input and the rejections of a handler's arguments.
 
 use std::any::TypeId;
 use std::convert::Infallible;
@@ -17,15 +17,14 @@ use super::types::Type;
 use crate::typed::{
     ClientIp, Data, Extension, Form, FromRequest, Json, OptionalFromRequest, Path, Query,
 };
-use crate::{Body, PeerAddr, Rejection, RejectionKind, Request, RequestExt};
+use crate::{Body, PeerAddr, Rejection, Request, RequestExt};
 
-/// Says what an argument of your own adds to an operation. Its `Needs` speak for themselves.
+/// Describes what an argument of your own adds to an operation. The arguments in its `Needs` add their own parts.
 ///
 /// ```
 /// use tower_trie::Rejection;
 /// use tower_trie::http::StatusCode;
-/// use tower_trie::openapi::utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-/// use tower_trie::openapi::{DescribeArgument, Doc};
+/// use tower_trie::openapi::{DescribeArgument, Doc, Security};
 ///
 /// struct User(String);
 ///
@@ -35,21 +34,20 @@ use crate::{Body, PeerAddr, Rejection, RejectionKind, Request, RequestExt};
 ///
 /// impl DescribeArgument for User {
 ///     fn describe() -> Doc {
-///         let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-///         Doc::new().security("token", bearer).rejection(stranger())
+///         Doc::new().security("token", Security::bearer()).rejection(stranger())
 ///     }
 /// }
 /// ```
 ///
-/// For an `Option` or a `Result` of it, all that it requires becomes optional. Its refusals are then left out
-/// of a `Result`, and of an `Option` whose `Rejection` is `Infallible`.
+/// If a handler takes an `Option` or a `Result` of the argument, everything that the argument requires becomes
+/// optional. Its error responses are left out for a `Result`, and for an `Option` whose `Rejection` is `Infallible`.
 #[diagnostic::on_unimplemented(
     message = "the argument `{Self}` cannot be described",
     label = "`{Self}` does not implement `tower_trie::openapi::DescribeArgument`",
     note = "implement that trait, if only with `Doc::new()`, or do not wrap this handler in `described`"
 )]
 pub trait DescribeArgument {
-    /// What it requires of a request, and how it refuses one.
+    /// Lists the parameters, body and security that this argument requires, and its error responses.
     fn describe() -> Doc;
 }
 
@@ -61,7 +59,7 @@ pub trait DescribeArgument {
     note = "for one of axum's extractors that reads the body, leave out `described` and give the route a `Doc`"
 )]
 pub trait Argument {
-    /// What its needs say, and what it does itself.
+    /// The description of the argument's `Needs`, and that of the argument itself.
     #[doc(hidden)]
     fn docs(_: Sealed) -> [Doc; 2];
 }
@@ -76,21 +74,21 @@ pub(super) fn doc_of<A: Argument>() -> Doc {
 
 impl<T: DescribeArgument + FromRequest<Needs: Argument>> Argument for T {
     fn docs(_: Sealed) -> [Doc; 2] {
-        [doc_of::<T::Needs>(), T::describe().of_argument(Leniency::None, true)]
+        [doc_of::<T::Needs>(), T::describe().into_argument(Leniency::Required, true)]
     }
 }
 
 impl<T: DescribeArgument + OptionalFromRequest<Needs: Argument>> Argument for Option<T> {
     fn docs(_: Sealed) -> [Doc; 2] {
-        let can_refuse = TypeId::of::<T::Rejection>() != TypeId::of::<Infallible>();
-        [doc_of::<T::Needs>(), T::describe().of_argument(Leniency::MayBeAbsent, can_refuse)]
+        let can_reject = TypeId::of::<T::Rejection>() != TypeId::of::<Infallible>();
+        [doc_of::<T::Needs>(), T::describe().into_argument(Leniency::MayBeAbsent, can_reject)]
     }
 }
 
 impl<T: Argument, E> Argument for Result<T, E> {
     fn docs(_: Sealed) -> [Doc; 2] {
         let [needs, own] = T::docs(Sealed);
-        [needs, own.of_argument(Leniency::MayFail, false)]
+        [needs, own.into_argument(Leniency::MayFail, false)]
     }
 }
 
@@ -123,11 +121,12 @@ fn refusal_of<T: DeserializeOwned>(pairs: &str) -> Option<Rejection> {
     Request::get(format!("/?{pairs}")).body(()).ok()?.query::<T>().err()
 }
 
+/// Whether `T` cannot be read from an empty body, as an `Option` can.
 fn needs_a_body<T: DeserializeOwned>() -> bool {
     !matches!(Request::new(Body::empty()).json::<T>().now_or_never(), Some(Ok(_)))
 }
 
-macro_rules! arguments {
+macro_rules! describe_arguments {
     ($($(#[$cfg:meta])* [$($generics:tt)*] $type:ty => $doc:expr;)*) => {$(
         $(#[$cfg])*
         impl<$($generics)*> DescribeArgument for $type {
@@ -138,27 +137,26 @@ macro_rules! arguments {
     )*};
 }
 
-arguments! {
-    [T: JsonSchema] Path<T> => Doc::new().with(Type::in_parts::<T>(), |draft, it| draft.take_path(&it));
-    [T: JsonSchema + DeserializeOwned] Query<T> => Doc::new().with(Type::in_parts::<T>(), |draft, it| {
-        draft.take_query(&it);
-        draft.try_reader(&it, refusal_of::<T>);
-        draft.refuse_misfit(RejectionKind::Query, "The query does not fit its type.");
+describe_arguments! {
+    [T: JsonSchema] Path<T> => Doc::new().step_with(Type::inline::<T>(), |draft, schema| draft.add_path(&schema));
+    [T: JsonSchema + DeserializeOwned] Query<T> => Doc::new().step_with(Type::inline::<T>(), |draft, schema| {
+        draft.add_query(&schema);
+        draft.try_reader(&schema, refusal_of::<T>);
     });
-    [T: JsonSchema + DeserializeOwned] Json<T> => Doc::new().with(Type::read::<T>(), |draft, it| {
-        draft.take_typed_body(JSON, it, needs_a_body::<T>());
+    [T: JsonSchema + DeserializeOwned] Json<T> => Doc::new().step_with(Type::input::<T>(), |draft, schema| {
+        draft.add_typed_body(JSON, schema, needs_a_body::<T>());
     });
-    [T: JsonSchema + DeserializeOwned] Form<T> => Doc::new().with(Type::read::<T>(), |draft, it| {
-        draft.try_reader(&it, refusal_of::<T>);
-        draft.take_typed_body(FORM, it, needs_a_body::<T>());
+    [T: JsonSchema + DeserializeOwned] Form<T> => Doc::new().step_with(Type::input::<T>(), |draft, schema| {
+        draft.try_reader(&schema, refusal_of::<T>);
+        draft.add_typed_body(FORM, schema, needs_a_body::<T>());
     });
-    [] Bytes => Doc::new().then(|draft| {
-        draft.take_raw_body("application/octet-stream", json!({ "type": "string", "format": "binary" }));
+    [] Bytes => Doc::new().step(|draft| {
+        draft.add_raw_body("application/octet-stream", json!({ "type": "string", "format": "binary" }));
     });
-    [] String => Doc::new().then(|draft| draft.take_raw_body("text/plain", json!({ "type": "string" })));
+    [] String => Doc::new().step(|draft| draft.add_raw_body("text/plain", json!({ "type": "string" })));
     #[cfg(feature = "multipart")]
-    [] crate::typed::Multipart => Doc::new().then(|draft| {
-        draft.take_typed_body(super::body::MULTIPART, json!({ "type": "object" }), true);
+    [] crate::typed::Multipart => Doc::new().step(|draft| {
+        draft.add_typed_body(super::body::MULTIPART, json!({ "type": "object" }), true);
     });
     [T] Data<T> => Doc::new();
     [T] Extension<T> => Doc::new();

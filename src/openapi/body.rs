@@ -1,150 +1,135 @@
-//! A request's body, as its readers and the `Doc`s describe it.
+//! Describes a request's body, from the arguments that read it and from `Doc`s.
 
-use serde_json::Value;
-use utoipa::openapi::encoding::EncodingBuilder;
-use utoipa::openapi::path::ParameterStyle;
-use utoipa::openapi::request_body::{RequestBody, RequestBodyBuilder};
-use utoipa::openapi::{Content, RefOr, Required};
+use serde_json::{Value, json};
 
-use super::draft::{Draft, Leniency, Part, content};
-use super::fields::{Fields, least, nests};
-use super::json::{all_of, to_json, to_schema, without_null};
+use super::draft::{Draft, Leniency, Part};
+use super::fields::{Fields, is_nested, non_empty_keyword};
+use super::json::{all_of, without_null};
 use super::merge::Merge;
+use super::operation::{MediaType, RequestBody};
 use super::schemas::Schemas;
-use crate::{Rejection, RejectionKind as Kind};
+use crate::{Rejection, RejectionKind};
 
 pub(super) const JSON: &str = "application/json";
 pub(super) const FORM: &str = "application/x-www-form-urlencoded";
 pub(super) const MULTIPART: &str = "multipart/form-data";
 
-/// Who has described the body. A later one says more, and replaces an earlier one.
+/// The kind of reader that has described the body. A later variant is more precise, and replaces an earlier one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum BodySource {
     Nothing,
-    /// Bytes or text, which take any body.
+    /// `Bytes` or `String`, which take any body.
     Raw,
-    /// Readers that may fail, of which any one may be meant.
-    Tried,
+    /// Readers inside a `Result`. The body may suit any one of them.
+    Fallible,
+    /// Readers that reject a body which does not fit. The body must suit all of them.
     Strict,
 }
 
 impl Draft<'_> {
-    /// Whether a description from this source counts.
-    fn admits(&mut self, source: BodySource) -> bool {
+    /// Adds the body and the rejections of `Json`, `Form` or `Multipart`.
+    pub(super) fn add_typed_body(&mut self, media_type: &str, schema: Value, is_required: bool) {
+        let content = body_content(media_type, schema, &self.shared.schemas);
+        if self.leniency == Leniency::MayFail {
+            self.allow_body(BodySource::Fallible, media_type, content);
+        } else {
+            self.restrict_body(media_type, content, is_required);
+        }
+        let kinds = match media_type {
+            JSON => &[RejectionKind::JsonSyntax, RejectionKind::JsonShape][..],
+            _ => &[RejectionKind::Form],
+        };
+        for &kind in kinds {
+            self.add_invalid_input(kind, "The body does not fit its type.");
+        }
+        let unsupported = "The body has another media type.";
+        self.add_rejection(&Rejection::of(RejectionKind::MediaType, unsupported));
+        self.add_read_failures();
+    }
+
+    /// Adds the body and the rejections of `Bytes` or `String`.
+    pub(super) fn add_raw_body(&mut self, media_type: &str, schema: Value) {
+        self.allow_body(BodySource::Raw, media_type, MediaType::new(Some(schema)));
+        self.add_read_failures();
+    }
+
+    /// Adds the body of `Doc::multipart_body`, beside those that other `Doc`s have stated.
+    pub(super) fn add_multipart_body(&mut self, mut schema: Value) {
+        let fields = schema.get_mut("properties").and_then(Value::as_object_mut);
+        fields.into_iter().flat_map(|fields| fields.values_mut()).for_each(bytes_as_file);
+        self.raise_body_source(BodySource::Strict);
+        if self.claim(Part::RequestBody) || self.operation.request_body.is_none() {
+            self.operation.request_body =
+                Some(RequestBody { required: true, ..Default::default() });
+        }
+        let content = body_content(MULTIPART, schema, &self.shared.schemas);
+        self.allow_body(BodySource::Strict, MULTIPART, content);
+    }
+
+    fn add_read_failures(&mut self) {
+        self.add_rejection(&Rejection::of(
+            RejectionKind::BodyUnreadable,
+            "The body cannot be read.",
+        ));
+        self.add_rejection(&Rejection::of(RejectionKind::BodyTooLarge, "The body is too large."));
+    }
+
+    /// Drops what a less precise reader said about the body.
+    fn raise_body_source(&mut self, source: BodySource) {
         if BodySource::Nothing < self.body_source && self.body_source < source {
             self.operation.request_body = None;
         }
         self.body_source = self.body_source.max(source);
-        self.body_source == source
     }
 
-    /// It stands beside what other `Doc`s have said.
-    pub(super) fn add_body(&mut self, new: RefOr<RequestBody>) {
-        self.admits(BodySource::Strict);
-        if self.overrules(Part::Body) {
-            self.operation.request_body = None;
-        }
-        if !self.operation.request_body.merge(Some(new)) {
-            self.warn(format_args!("its two bodies do not add up, so a part of one is left out"));
+    /// Adds one more form that the body may have, unless a more precise reader has described it.
+    fn allow_body(&mut self, source: BodySource, media_type: &str, new: MediaType) {
+        self.raise_body_source(source);
+        if self.body_source == source {
+            let body = self.operation.request_body.get_or_insert_default();
+            body.content.merge_in([(media_type.into(), new)].into());
         }
     }
 
-    pub(super) fn add_required_body(&mut self, media_type: &str, schema: Value) {
-        let body = RequestBodyBuilder::new().required(Some(Required::True));
-        self.add_body(
-            body.content(media_type, self.body_content(media_type, schema)).build().into(),
-        );
-    }
-
-    /// For one more reader, which a body must suit too.
-    fn take_body(
-        &mut self,
-        source: BodySource,
-        mut media_type: &str,
-        mut new: Content,
-        is_required: bool,
-    ) {
-        if !self.admits(source) {
-            return;
-        }
-        if source != BodySource::Strict {
-            let body = RequestBodyBuilder::new().content(media_type, new).build();
-            self.operation.request_body.merge(Some(body.into()));
-            return;
-        }
-        let body = self.operation.request_body.get_or_insert_with(|| RequestBody::new().into());
-        let RefOr::T(body) = body else { return };
-        // Only `multipart/form-data` suits both a `Form` and a `Multipart`, and the `Form` says more of it.
+    /// Adds one more reader that the body must suit.
+    fn restrict_body(&mut self, mut media_type: &str, mut new: MediaType, is_required: bool) {
+        self.raise_body_source(BodySource::Strict);
+        let body = self.operation.request_body.get_or_insert_default();
+        body.required |= is_required;
+        // Only `multipart/form-data` suits both a `Form` and a `Multipart`, and the `Form` knows its fields.
         if media_type == FORM && body.content.contains_key(MULTIPART) {
             media_type = MULTIPART;
         } else if media_type == MULTIPART {
-            if let Some(RefOr::T(form)) = body.content.remove(FORM) {
-                new = form;
-            }
+            new = body.content.remove(FORM).unwrap_or(new);
         }
         if media_type == MULTIPART {
-            new.schema =
-                new.schema.map(|it| to_schema(allowing_files(to_json(&it), &self.shared.schemas)));
+            new.schema = new.schema.map(|schema| allowing_files(schema, &self.shared.schemas));
         }
-        if let Some(RefOr::T(Content { schema: Some(old), .. })) = body.content.get(media_type) {
-            new.schema = new.schema.map(|new| to_schema(all_of(to_json(old), to_json(&new))));
-        }
-        body.content.insert(media_type.into(), new.into());
-        if is_required {
-            body.required = Some(Required::True);
-        }
-    }
-
-    /// A form's fields are written as a query's are.
-    pub(super) fn body_content(&self, media_type: &str, mut schema: Value) -> Content {
-        if media_type == JSON {
-            return content(Some(schema));
-        }
-        let (schemas, mut nested) = (&self.shared.schemas, Vec::new());
-        schema = without_null(schema);
-        for (name, field) in Fields::of(&schema, schemas).named {
-            if let Some(least) = least(&field, schemas) {
-                schema["properties"][&name][least] = 1.into();
-            }
-            nested.extend(nests(&field.schema, schemas).then_some(name));
-        }
-        let deep = EncodingBuilder::new()
-            .style(Some(ParameterStyle::DeepObject))
-            .explode(Some(true))
-            .build();
-        let mut content = content(Some(schema));
-        content.encoding = nested.into_iter().map(|name| (name, deep.clone())).collect();
-        content
-    }
-
-    pub(super) fn take_typed_body(&mut self, media_type: &str, schema: Value, is_required: bool) {
-        let may_fail = self.around.leniency == Leniency::MayFail;
-        let source = if may_fail { BodySource::Tried } else { BodySource::Strict };
-        self.take_body(source, media_type, self.body_content(media_type, schema), is_required);
-        for &kind in if media_type == JSON {
-            &[Kind::JsonSyntax, Kind::JsonShape][..]
-        } else {
-            &[Kind::Form]
-        } {
-            self.refuse_misfit(kind, "The body does not fit its type.");
-        }
-        self.refuse(&Rejection::of(Kind::MediaType, "The body has another media type."));
-        self.refuse_unreadable_body();
-    }
-
-    pub(super) fn take_raw_body(&mut self, media_type: &str, schema: Value) {
-        self.take_body(BodySource::Raw, media_type, content(Some(schema)), false);
-        self.refuse_unreadable_body();
-    }
-
-    fn refuse_unreadable_body(&mut self) {
-        self.refuse(&Rejection::of(Kind::BodyUnreadable, "The body cannot be read."));
-        self.refuse(&Rejection::of(Kind::BodyTooLarge, "The body is too large."));
+        let old = body.content.entry(media_type.into()).or_default();
+        old.schema = old.schema.take().into_iter().chain(new.schema).reduce(all_of);
+        old.encoding = new.encoding;
     }
 }
 
-/// For the schema of a field, or of a list's items.
-pub(super) fn bytes_as_file(schema: &mut Value) {
+/// Describes a body of this schema. The fields of a form are written as those of a query are.
+fn body_content(media_type: &str, schema: Value, schemas: &Schemas) -> MediaType {
+    if media_type == JSON {
+        return MediaType::new(Some(schema));
+    }
+    let (mut schema, mut content) = (without_null(schema), MediaType::default());
+    for (name, field) in Fields::of(&schema, schemas).named {
+        if let Some(keyword) = non_empty_keyword(&field, schemas) {
+            schema["properties"][&name][keyword] = 1.into();
+        }
+        if is_nested(&field.schema, schemas) {
+            content.encoding.insert(name, json!({ "style": "deepObject", "explode": true }));
+        }
+    }
+    MediaType { schema: Some(schema), ..content }
+}
+
+/// Turns the schema of a `Vec<u8>` into that of a file, also inside a list.
+fn bytes_as_file(schema: &mut Value) {
     let is_bytes = schema["items"]["format"] == "uint8";
     let Some(keywords) = schema.as_object_mut() else { return };
     if is_bytes {
@@ -155,12 +140,12 @@ pub(super) fn bytes_as_file(schema: &mut Value) {
     }
 }
 
-/// A form that denies unknown fields never sees the files.
+/// Allows unknown fields even if the form denies them, since a `Form` never sees an upload's files.
 fn allowing_files(schema: Value, schemas: &Schemas) -> Value {
     let mut resolved = schemas.resolved(&schema);
     let count = resolved.len();
-    resolved.retain(|key, it| {
-        !(matches!(&**key, "additionalProperties" | "unevaluatedProperties") && *it == false)
+    resolved.retain(|keyword, value| {
+        !(matches!(&**keyword, "additionalProperties" | "unevaluatedProperties") && *value == false)
     });
     if resolved.len() < count { resolved.into() } else { schema }
 }

@@ -1,90 +1,69 @@
-//! A route's conditions, as its parameters and media types.
+//! Describes a route's conditions as parameters and media types.
+
+use std::mem::take;
 
 use serde_json::json;
-use utoipa::openapi::path::ParameterIn;
-use utoipa::openapi::request_body::RequestBody;
-use utoipa::openapi::{Content, RefOr, Required};
 
-use super::draft::{DEFAULT, Draft, content};
-use super::merge::{Merge, merge_maps};
-use super::query::in_query;
+use super::draft::Draft;
+use super::merge::Merge;
+use super::operation::{Content, DEFAULT, HEADER, Parameter, QUERY};
 use crate::Condition;
 
 impl Draft<'_> {
     pub(super) fn add_conditions(&mut self) {
-        let route = self.route;
-        for condition in route.conditions() {
+        for condition in self.route.conditions() {
             match condition {
-                Condition::Header { name, value } => {
-                    self.require_parameter(ParameterIn::Header, name, value)
-                }
-                Condition::Query { name, value } => {
-                    self.require_parameter(ParameterIn::Query, name, value)
-                }
+                Condition::Header { name, value } => self.require_parameter(HEADER, name, value),
+                Condition::Query { name, value } => self.require_parameter(QUERY, name, value),
                 Condition::ContentType(media_type) => {
-                    let body = self
-                        .operation
-                        .request_body
-                        .get_or_insert_with(|| RequestBody::new().into());
-                    let RefOr::T(body) = body else { continue };
-                    body.required = Some(Required::True);
-                    body.content = as_one(media_type, std::mem::take(&mut body.content));
+                    let body = self.operation.request_body.get_or_insert_default();
+                    body.required = true;
+                    body.content = with_media_type(media_type, take(&mut body.content));
                 }
-                Condition::Accepts(media_type) => self.answer_as(media_type),
+                Condition::Accepts(media_type) => self.set_success_media_type(media_type),
                 Condition::Custom(label) => {
-                    self.operation
-                        .description
-                        .merge(Some(format!("It has the condition `{label}`.")));
+                    self.operation.description.merge_in(format!("It has the condition `{label}`."));
                 }
             }
         }
     }
 
-    fn require_parameter(&mut self, place: ParameterIn, name: &str, value: Option<&str>) {
-        let mut parameter = in_query(name.into(), json!({ "type": "string" }));
-        (parameter.parameter_in, parameter.required) = (place, Required::True);
-        self.take_parameter(parameter);
-        // Only this very text is served, whatever type the handler reads it as.
-        if let (Some(value), Some(RefOr::T(last))) =
-            (value, self.operation.parameters.iter_mut().flatten().last())
-        {
-            last.schema = content(Some(json!({ "type": "string", "enum": [value] }))).schema;
+    fn require_parameter(&mut self, location: &str, name: &str, value: Option<&str>) {
+        let required = Parameter::new(location, name, json!({ "type": "string" }), true);
+        self.add_parameter(required.clone());
+        let added = self.operation.parameters.iter_mut().find(|added| added.is_same(&required));
+        // The route matches only this exact text, whatever type the handler reads it as.
+        if let (Some(added), Some(value)) = (added, value) {
+            added.schema = Some(json!({ "type": "string", "enum": [value] }));
         }
     }
 
-    /// The type is that of what the handler answers if all goes well.
-    fn answer_as(&mut self, media_type: &str) {
-        let responses = &mut self.operation.responses.responses;
-        let has_success = responses.keys().any(|it| it.starts_with('2'));
-        for (key, response) in responses {
+    /// Gives this media type to the handler's successful responses. Error responses keep their own.
+    fn set_success_media_type(&mut self, media_type: &str) {
+        let has_2xx = self.operation.responses.keys().any(|key| key.starts_with('2'));
+        for (key, response) in &mut self.operation.responses {
             let is_success =
-                if has_success { key.starts_with('2') && key != "204" } else { key == DEFAULT };
-            let (RefOr::T(response), true) = (response, is_success) else { continue };
-            let is_refusal = |(name, it): &(String, RefOr<Content>)| {
-                self.refusals.get(key).is_some_and(|refusal| refusal.content.get(name) == Some(it))
-            };
-            let (refusals, own): (Vec<_>, Vec<_>) =
-                std::mem::take(&mut response.content).into_iter().partition(is_refusal);
-            response.content = as_one(media_type, own);
-            merge_maps(&mut response.content, refusals);
+                if has_2xx { key.starts_with('2') && key != "204" } else { key == DEFAULT };
+            if is_success {
+                let errors = self.error_responses.get(key).cloned().unwrap_or_default().content;
+                let bodies = take(&mut response.content).into_iter();
+                let (error_bodies, own_bodies) =
+                    bodies.partition(|(name, body)| errors.get(name) == Some(body));
+                response.content = with_media_type(media_type, own_bodies);
+                response.content.merge_in(error_bodies);
+            }
         }
     }
 }
 
-/// The one of `contents` that has this media type, or else all of them under it.
-fn as_one<M>(media_type: &str, contents: impl IntoIterator<Item = (String, RefOr<Content>)>) -> M
-where
-    M: Default
-        + IntoIterator<Item = (String, RefOr<Content>)>
-        + FromIterator<(String, RefOr<Content>)>,
-{
-    let (mut all, mut one) = (Vec::from_iter(contents), M::default());
+/// Keeps only the body that has this media type. If none has it, merges all of them under it.
+fn with_media_type(media_type: &str, mut content: Content) -> Content {
     let essence = media_type.split(';').next().unwrap_or_default();
-    if all.iter().any(|it| it.0 == essence) {
-        all.retain(|it| it.0 == essence);
-    } else if all.is_empty() {
-        all.push((String::new(), content(None).into()));
-    }
-    merge_maps(&mut one, all.into_iter().map(|(_, it)| (media_type.to_owned(), it)));
-    one
+    let body = content.remove(essence).or_else(|| {
+        content.into_values().reduce(|mut merged, body| {
+            merged.merge_in(body);
+            merged
+        })
+    });
+    Content::from([(media_type.into(), body.unwrap_or_default())])
 }

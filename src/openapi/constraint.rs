@@ -1,14 +1,15 @@
-//! A constraint as a schema, alone and beside a parameter's type.
+//! Turns a path parameter's constraint into a schema, and combines that with the schema of the parameter's type.
 
 use serde_json::{Value, json};
 
 use super::json::{add_bounds, all_of, keywords};
 use super::schemas::Schemas;
 
+/// Keywords that do not restrict a value.
 const ANNOTATIONS: [&str; 5] = ["default", "deprecated", "description", "examples", "title"];
 
-/// The values that it takes, if a schema can say that.
-pub(super) fn allowed_by(constraint: &str) -> Option<Value> {
+/// The schema of the values that a constraint accepts, if a schema can express that.
+pub(super) fn constraint_schema(constraint: &str) -> Option<Value> {
     let matching = |pattern: &str| json!({ "type": "string", "pattern": pattern });
     match constraint {
         "u64" => Some(json!({ "type": "integer", "format": "uint64", "minimum": 0 })),
@@ -40,28 +41,33 @@ fn resolved(schema: &Value, schemas: &Schemas) -> Value {
 }
 
 /// Whether a type of this schema takes every value that the constraint lets through.
-pub(super) fn is_implied(schema: &Value, constraint: Option<&str>, schemas: &Schemas) -> bool {
-    let mut allowed = constraint.and_then(allowed_by).unwrap_or_default();
+pub(super) fn type_accepts_all(
+    schema: &Value,
+    constraint: Option<&str>,
+    schemas: &Schemas,
+) -> bool {
+    let mut allowed = constraint.and_then(constraint_schema).unwrap_or_default();
     add_bounds(&mut allowed);
     let is_integer = allowed["type"] == "integer";
     let own = resolved(schema, schemas);
     let is_number = own["type"] == "integer" || own["type"] == "number";
     keywords(own).iter().all(|(keyword, value)| match &**keyword {
         "type" => value == "string" || is_number && is_integer,
-        // The bounds say all that it does.
+        // A number's format only implies bounds, which are compared by their own keywords.
         "format" if is_number => true,
         keyword => ANNOTATIONS.contains(&keyword) || is_tighter(keyword, &allowed[keyword], value),
     })
 }
 
-/// The values that both a parameter's type and its constraint take.
-pub(super) fn narrowed(given: Value, mut allowed: Value, schemas: &Schemas) -> Value {
+/// The schema of the values that both a parameter's type and its constraint accept.
+pub(super) fn narrowed(of_type: Value, mut allowed: Value, schemas: &Schemas) -> Value {
     add_bounds(&mut allowed);
-    let own = resolved(&given, schemas);
+    let own = resolved(&of_type, schemas);
     if allowed["type"] == "integer" {
         if own["type"] != "integer" && own["type"] != "number" {
-            let is_listed = ["const", "enum", "oneOf"].iter().any(|it| own.get(it).is_some());
-            return if is_listed { given } else { allowed };
+            let is_listed =
+                ["const", "enum", "oneOf"].iter().any(|keyword| own.get(keyword).is_some());
+            return if is_listed { of_type } else { allowed };
         }
         let mut both = own;
         for bound in ["minimum", "maximum"] {
@@ -74,7 +80,7 @@ pub(super) fn narrowed(given: Value, mut allowed: Value, schemas: &Schemas) -> V
         }
         return both;
     }
-    let mut both = Value::Object(keywords(given));
+    let mut both = Value::Object(keywords(of_type));
     for (keyword, value) in keywords(allowed) {
         match own.get(&keyword) {
             None => both[&keyword] = value,

@@ -1,4 +1,4 @@
-//! What a route, an argument or an answer says of an operation.
+//! `Doc`, the description that a route, a group, an argument or a return type adds to an operation.
 
 use std::fmt;
 use std::sync::Arc;
@@ -6,40 +6,29 @@ use std::sync::Arc;
 use http::StatusCode;
 use schemars::JsonSchema;
 use serde_json::Value;
-use utoipa::__dev::{SchemaReferences, Tags};
-use utoipa::openapi::Response;
-use utoipa::openapi::path::{Operation, ParameterIn};
-use utoipa::openapi::security::SecurityScheme;
-use utoipa::{IntoParams, Path, ToSchema};
 
-use super::DescribeResponse;
 use super::arguments::{Argument, doc_of};
-use super::body::{FORM, JSON, MULTIPART, bytes_as_file};
-use super::draft::{Draft, Leniency, Shared, content, key};
-use super::given::Listed;
-use super::merge::add_tags;
-use super::query::header;
-use super::schemas::Names;
-use super::security::Security;
+use super::draft::{Draft, Leniency};
+use super::operation::Response;
+use super::requirements::Requirements;
+use super::responses::{Status, status_key};
 use super::types::Type;
+use super::{DescribeResponse, Security};
 use crate::Rejection;
 
-/// As `data` on a route or a group, what [`Router::openapi`](crate::Router::openapi) says of it.
+/// Adds to the description of a route, or of all routes in a group, when it is given as their `data`.
 ///
-/// A route gets what its handler's signature says, then the `Doc`s of all its groups from the outermost, and
-/// then its own. A `Doc` replaces what the signature says of the same parameter, body or status. Among `Doc`s,
-/// tags, parameters, bodies, responses and security add up, and of anything else the innermost wins.
+/// An operation starts from the handler's signature. The `Doc`s of the route's groups are applied next, from
+/// the outermost, and the route's own last. The first `Doc` that describes a response replaces what the signature
+/// said about that status. Tags, parameters, bodies, responses and security add up, and for anything else the
+/// innermost `Doc` wins.
 #[derive(Clone, Default)]
 #[must_use = "a `Doc` does nothing until it is given as `data`"]
 pub struct Doc {
     steps: Vec<Arc<Step>>,
-    /// Those that the steps will ask for, which are named before any step runs.
+    /// The types whose schemas the steps need. All schemas are named before any step runs.
     pub(super) types: Vec<Type>,
-    /// Each adds a schema that must keep its name.
-    pub(super) named: Vec<fn(&mut Shared)>,
-    /// Each adds those of utoipa's that a step will refer to.
-    pub(super) given: Vec<fn(&mut Shared)>,
-    /// The schemes that it opts out of, before its steps.
+    /// The inherited security schemes to remove before the steps run.
     opt_outs: Vec<String>,
     pub(super) is_hidden: Option<bool>,
     pub(super) error_body: Option<Type>,
@@ -48,31 +37,32 @@ pub struct Doc {
 type Step = dyn Fn(&mut Draft<'_>) + Send + Sync;
 
 impl Doc {
-    /// One that says nothing.
+    /// Creates an empty description.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// One line on what the operation does.
+    /// Sets the one line that says what the operation does.
     pub fn summary(self, text: impl Into<String>) -> Self {
         let text = text.into();
-        self.edit(move |it| it.summary = Some(text.clone()))
+        self.step(move |draft| draft.operation.summary.clone_from(&text))
     }
 
-    /// More on what it does, in Markdown.
+    /// Sets the operation's longer description, in Markdown.
     pub fn description(self, text: impl Into<String>) -> Self {
         let text = text.into();
-        self.edit(move |it| it.description = Some(text.clone()))
+        self.step(move |draft| draft.operation.description.clone_from(&text))
     }
 
     /// Adds a tag, by which tools group operations.
     pub fn tag(self, tag: impl Into<String>) -> Self {
         let tag = tag.into();
-        self.edit(move |it| add_tags(it, [tag.clone()]))
+        self.step(move |draft| draft.operation.add_tag(tag.clone()))
     }
 
-    /// Adds all that a handler's argument of this type would, for a layer or a request handler that reads
-    /// the same.
+    /// Adds everything that a handler's argument of this type would add, such as `Query<T>` or `Json<T>`.
+    ///
+    /// Use it when a layer, or a handler that takes the `Request`, reads the same input.
     pub fn argument<A: Argument>(self) -> Self {
         self.and(doc_of::<A>())
     }
@@ -80,18 +70,13 @@ impl Doc {
     /// Adds a request header with a value of this type. It is required, unless `T` is an `Option`.
     pub fn header<T: JsonSchema>(self, name: impl Into<String>) -> Self {
         let name = name.into().to_ascii_lowercase();
-        self.with(Type::read::<T>(), move |draft, schema| {
-            draft.take_parameter(header(name.clone(), schema, &draft.shared.schemas));
-        })
+        self.step_with(Type::input::<T>(), move |draft, schema| draft.add_header(&name, &schema))
     }
 
-    /// The request's body may be the fields of `T` as `multipart/form-data`. A `Vec<u8>` stands for a file.
+    /// Describes the request's body as `multipart/form-data` with the fields of `T`, in place of the
+    /// signature's body. A `Vec<u8>` stands for a file.
     pub fn multipart_body<T: JsonSchema>(self) -> Self {
-        self.with(Type::in_parts::<T>(), |draft, mut schema| {
-            let fields = schema.get_mut("properties").and_then(Value::as_object_mut);
-            fields.into_iter().flat_map(|it| it.values_mut()).for_each(bytes_as_file);
-            draft.add_required_body(MULTIPART, schema);
-        })
+        self.step_with(Type::inline::<T>(), |draft, schema| draft.add_multipart_body(schema))
     }
 
     /// Adds a response whose body has this media type, such as `image/png`.
@@ -101,9 +86,8 @@ impl Doc {
         media_type: impl Into<String>,
         description: impl Into<String>,
     ) -> Self {
-        let mut response = Response::new(description);
-        response.content.insert(media_type.into(), content(None).into());
-        self.answering(key(status), response)
+        let response = Response::new(description).with_body(&media_type.into(), None);
+        self.responding(status_key(status), response)
     }
 
     /// Adds a response with the body that a handler's result of this type has, such as `Json<T>`.
@@ -112,164 +96,90 @@ impl Doc {
         status: StatusCode,
         description: impl Into<String>,
     ) -> Self {
-        let stated = R::describe().with_status(Some(status)).around(|draft, inner| {
-            let outer = std::mem::replace(&mut draft.around.is_stated, true);
-            inner.apply(draft);
-            draft.around.is_stated = outer;
-        });
-        self.and(stated).response(status, description)
+        self.and(R::describe().with_status(Status::Stated(status))).response(status, description)
     }
 
-    /// Adds a response, or describes one that is there. It says nothing of the body.
+    /// Adds a response, or sets the description of one that is already listed. It says nothing about the body.
     pub fn response(self, status: StatusCode, description: impl Into<String>) -> Self {
-        self.answering(key(status), Response::new(description))
+        self.responding(status_key(status), Response::new(description))
     }
 
-    /// Adds the response that the route's `format_errors` makes of this rejection. Its message is the
-    /// description.
+    /// Adds the response that the route's `format_errors` makes of this rejection, with the rejection's message
+    /// as its description.
     pub fn rejection(self, rejection: impl Into<Rejection>) -> Self {
         let rejection = rejection.into();
-        self.then(move |draft| draft.refuse(&rejection))
+        self.step(move |draft| draft.add_rejection(&rejection))
     }
 
-    /// A `format_errors` of your own answers with a `T`.
+    /// States that your own `format_errors` responds with a `T`.
     pub fn error_body<T: JsonSchema>(mut self) -> Self {
-        self.error_body = Some(Type::answered::<T>());
+        self.error_body = Some(Type::output::<T>());
         self.types.extend(self.error_body);
         self
     }
 
-    /// Requires this scheme, beside any that an outer group does, as nested guards do.
-    pub fn security(self, name: impl Into<String>, scheme: SecurityScheme) -> Self {
+    /// Requires this scheme and its scopes, in addition to any that an outer group requires.
+    ///
+    /// `name` is the scheme's name in the document. See [`Security`] for an example.
+    pub fn security(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
-        let required = Security::scheme(&name);
-        self.security_scheme(name, scheme).then(move |draft| draft.require(&required))
+        let required = Requirements::scheme(&name, &scheme.scopes);
+        self.security_scheme(name, scheme).step(move |draft| draft.require(&required))
     }
 
-    /// A request may use this scheme or not, even if an outer group requires it.
-    pub fn optional_security(self, name: impl Into<String>, scheme: SecurityScheme) -> Self {
+    /// Lets a request use this scheme or not, even if an outer group requires it.
+    pub fn optional_security(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
-        self.security(&name, scheme).then(move |draft| {
-            draft.relax(draft.security().or(draft.security().without(&name)));
+        self.security(&name, scheme).step(move |draft| {
+            draft.relax(draft.requirements().or(draft.requirements().without(&name)));
         })
     }
 
     /// Opts out of the groups' scheme of this name, as [`Route::without_layer`](crate::Route::without_layer)
-    /// does of their guard. Their 401 goes with their last scheme. What the handler's own arguments say stays.
+    /// opts out of their guard.
+    ///
+    /// The groups' 401 response is removed with their last scheme. A scheme that one of the handler's own
+    /// arguments requires stays.
     pub fn without_security(mut self, name: impl Into<String>) -> Self {
         self.opt_outs.push(name.into());
         self
     }
 
-    /// Defines a scheme that `#[utoipa::path]` or an [`edit`](Self::edit) names, and requires nothing.
-    pub fn security_scheme(self, name: impl Into<String>, scheme: SecurityScheme) -> Self {
+    /// Defines a scheme without requiring it, so that an [`edit`](Self::edit) can name it.
+    ///
+    /// ```
+    /// use tower_trie::openapi::{Doc, Security, serde_json::json};
+    ///
+    /// let token_or_key = Doc::new()
+    ///     .security_scheme("token", Security::bearer())
+    ///     .security_scheme("key", Security::header_key("x-key"))
+    ///     .edit(|operation| operation["security"] = json!([{ "token": [] }, { "key": [] }]));
+    /// ```
+    pub fn security_scheme(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
-        self.then(move |draft| draft.define(&name, &scheme))
+        self.step(move |draft| draft.define_scheme(&name, &scheme))
     }
 
-    /// Whether to leave the operation out. A route can bring itself back from a hidden group.
+    /// Sets whether the operation is left out of the document. A route can override its group's setting.
     pub fn hidden(self, is_hidden: bool) -> Self {
         Self { is_hidden: Some(is_hidden), ..self }
     }
 
-    /// Changes the operation as it stands so far, in utoipa's types. An id that is set here wins.
+    /// Changes the JSON of the operation, as the signature and the earlier `Doc`s have described it.
     ///
-    /// ```
-    /// use tower_trie::openapi::{Doc, utoipa::openapi::Deprecated};
-    /// use tower_trie::Request;
-    ///
-    /// let doc = Doc::new().edit(|it: Request| it.deprecated = Some(Deprecated::True));
-    /// ```
-    pub fn edit(self, edit: impl Fn(&mut Operation) + Send + Sync + 'static) -> Self {
-        self.then(move |draft| {
-            // An id that is set to the text that it had is still another `String`.
-            let id = |it: &Operation| it.operation_id.as_ref().map(|id| (id.as_ptr(), id.clone()));
-            let before = id(&draft.operation);
-            edit(&mut draft.operation);
-            draft.is_id_edited |= id(&draft.operation) != before;
-        })
-    }
-}
-
-/// For types that derive utoipa's traits. Those cannot tell a generic type's arguments, so prefer
-/// [`argument`](Self::argument) and [`response_with`](Self::response_with).
-impl Doc {
-    /// All that `#[utoipa::path]` says of a handler, but its path and method. For a handler `show`,
-    /// the attribute makes the type `__path_show`.
+    /// An `operationId` that is set here wins over the route's name. An edit that gives a key a value of the wrong
+    /// type, such as a string for `tags`, is skipped with a warning.
     ///
     /// ```
     /// use tower_trie::openapi::Doc;
-    /// use tower_trie::{Request, Route};
     ///
-    /// /// Tells whether the service is up.
-    /// #[utoipa::path(get, path = "/health", responses((status = 200, description = "It is")))]
-    /// async fn health(_: Request) {}
-    ///
-    /// let route = Route::get("/health", health).data(Doc::of::<__path_health>());
+    /// let doc = Doc::new().edit(|operation| operation["deprecated"] = true.into());
     /// ```
-    pub fn of<P: Path + Tags<'static> + SchemaReferences>() -> Self {
-        fn listed<P: SchemaReferences>() -> Listed {
-            let mut listed = Listed::new();
-            P::schemas(&mut listed);
-            listed
-        }
-
-        let doc = Self { given: vec![|shared| drop(shared.adopt(listed::<P>()))], ..Self::new() };
-        doc.then(|draft| {
-            add_tags(&mut draft.operation, P::tags().into_iter().map(String::from));
-            draft.take_over(P::operation(), &P::path(), listed::<P>());
-        })
-    }
-
-    /// Adds the fields of `T` as query parameters.
-    pub fn query<T: IntoParams>(self) -> Self {
-        self.then(|draft| {
-            for parameter in T::into_params(|| Some(ParameterIn::Query)) {
-                draft.add_given_parameter(parameter, &Names::default());
+    pub fn edit(self, edit: impl Fn(&mut Value) + Send + Sync + 'static) -> Self {
+        self.step(move |draft| {
+            if let Err(error) = draft.operation.edit(&edit) {
+                draft.warn(format!("an `edit` is skipped, since its result is invalid: {error}"));
             }
-        })
-    }
-
-    /// Adds a schema that is referred to by name, as the type of a query's field is.
-    pub fn schema<T: ToSchema>(mut self) -> Self {
-        self.named.push(Shared::define::<T>);
-        self
-    }
-
-    /// The request's body may be `T` as JSON.
-    pub fn json_body<T: ToSchema>(self) -> Self {
-        self.giving::<T>().body(JSON, Shared::refer_to::<T>)
-    }
-
-    /// The request's body may be `T` as a form.
-    pub fn form_body<T: ToSchema>(self) -> Self {
-        self.giving::<T>().body(FORM, Shared::refer_to::<T>)
-    }
-
-    fn giving<T: ToSchema>(mut self) -> Self {
-        self.given.push(|shared| drop(shared.refer_to::<T>()));
-        self
-    }
-
-    fn body(self, media_type: &'static str, schema: fn(&mut Shared) -> Value) -> Self {
-        self.then(move |draft| {
-            let schema = schema(draft.shared);
-            draft.add_required_body(media_type, schema);
-        })
-    }
-
-    /// Adds a response whose body is `T` as JSON.
-    pub fn json_response<T: ToSchema>(
-        self,
-        status: StatusCode,
-        description: impl Into<String>,
-    ) -> Self {
-        let (response, schema) =
-            (Response::new(description), Shared::refer_to::<T> as fn(&mut Shared) -> Value);
-        self.giving::<T>().then(move |draft| {
-            let mut response = response.clone();
-            response.content.insert(JSON.into(), content(Some(schema(draft.shared))).into());
-            draft.add_answer(key(status), response.into());
         })
     }
 }
@@ -280,33 +190,32 @@ impl Doc {
         self.steps.iter().for_each(|step| step(draft));
     }
 
-    pub(super) fn then(mut self, step: impl Fn(&mut Draft<'_>) + Send + Sync + 'static) -> Self {
+    pub(super) fn step(mut self, step: impl Fn(&mut Draft<'_>) + Send + Sync + 'static) -> Self {
         self.steps.push(Arc::new(step));
         self
     }
 
-    /// Adds a step that needs the schema of a type.
-    pub(super) fn with(
+    /// Adds a step that receives the schema of a type.
+    pub(super) fn step_with(
         mut self,
-        of: Type,
+        needed: Type,
         step: impl Fn(&mut Draft<'_>, Value) + Send + Sync + 'static,
     ) -> Self {
-        self.types.push(of);
-        self.then(move |draft| {
-            let schema = draft.shared.schemas.of(of);
+        self.types.push(needed);
+        self.step(move |draft| {
+            let schema = draft.shared.schemas.schema_of(needed);
             step(draft, schema);
         })
     }
 
-    pub(super) fn answering(self, key: String, response: Response) -> Self {
-        self.then(move |draft| draft.add_answer(key.clone(), response.clone().into()))
+    pub(super) fn responding(self, key: String, response: Response) -> Self {
+        self.step(move |draft| draft.add_response(&key, response.clone()))
     }
 
+    /// Appends `inner`, whose settings win.
     pub(super) fn and(mut self, inner: Self) -> Self {
         self.steps.extend(inner.steps);
         self.types.extend(inner.types);
-        self.named.extend(inner.named);
-        self.given.extend(inner.given);
         self.opt_outs.extend(inner.opt_outs);
         Self {
             is_hidden: inner.is_hidden.or(self.is_hidden),
@@ -315,25 +224,26 @@ impl Doc {
         }
     }
 
-    /// Leaves it to `run` to apply the steps so far.
-    fn around(mut self, run: impl Fn(&mut Draft<'_>, &Self) + Send + Sync + 'static) -> Self {
+    /// Replaces the steps so far with `wrapper`, which receives them as a `Doc` to apply.
+    fn wrap(mut self, wrapper: impl Fn(&mut Draft<'_>, &Self) + Send + Sync + 'static) -> Self {
         let inner = Self { steps: std::mem::take(&mut self.steps), ..Self::default() };
-        self.then(move |draft| run(draft, &inner))
+        self.step(move |draft| wrapper(draft, &inner))
     }
 
-    /// As in a response, the outermost status wins, and a rejection keeps its own.
-    pub(super) fn with_status(self, status: Option<StatusCode>) -> Self {
-        self.around(move |draft, inner| {
-            let outer = draft.around.status;
-            draft.around.status.get_or_insert(status);
+    /// Gives the responses so far another status. As in a real response, the outermost wrapper wins.
+    pub(super) fn with_status(self, status: Status) -> Self {
+        self.wrap(move |draft, inner| {
+            let outer = draft.status;
+            draft.status.get_or_insert(status);
             inner.apply(draft);
-            draft.around.status = outer;
+            draft.status = outer;
         })
     }
 
-    pub(super) fn of_argument(self, leniency: Leniency, can_refuse: bool) -> Self {
-        self.around(move |draft, inner| {
-            draft.add_argument(leniency, can_refuse, |draft| inner.apply(draft))
+    /// Makes the steps so far the description of one argument. See [`Draft::add_argument`].
+    pub(super) fn into_argument(self, leniency: Leniency, can_reject: bool) -> Self {
+        self.wrap(move |draft, inner| {
+            draft.add_argument(leniency, can_reject, |draft| inner.apply(draft));
         })
     }
 }

@@ -1,202 +1,192 @@
-//! From the routes to paths and operations.
+//! Assembles the document from the routes of a table.
 
 use std::collections::{HashMap, HashSet};
 
-use http::Method;
-use utoipa::openapi::path::Operation;
-use utoipa::openapi::{Components, Info, OpenApi, PathItem, Paths, Response};
+use http::{Method, StatusCode};
+use serde_json::{Value, json};
 
-use super::doc::Doc;
-use super::draft::{DEFAULT, Draft, Shared, UNKNOWN};
-use super::ids::{self, Source, Wish};
-use super::json::to_schema;
+use super::draft::{Draft, Shared};
+use super::ids::{self, IdSource, WantedId};
 use super::merge::Merge;
+use super::operation::{DEFAULT, Operation, Response};
 use super::routes::Signature;
 use super::site::Site;
-use super::{params, valid};
+use super::{Doc, Info, params, references};
 use crate::{RouteInfo, Routes};
 
-static FOR_ANY: [Method; 5] =
-    [Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE];
+/// The methods that OpenAPI has operations for. A route for any method is listed under the first five.
+static METHODS: [Method; 8] = [
+    Method::GET,
+    Method::POST,
+    Method::PUT,
+    Method::PATCH,
+    Method::DELETE,
+    Method::HEAD,
+    Method::OPTIONS,
+    Method::TRACE,
+];
 
-/// A route, and what its handler says of it.
-struct Described<'a> {
+fn methods(route: &RouteInfo) -> &[Method] {
+    route.method().map_or(&METHODS[..5], std::slice::from_ref)
+}
+
+/// Makes the document, lets `edit` change it, and logs the warnings.
+pub(super) fn build(site: &Site<'_>, info: Info, edit: impl FnOnce(&mut Value)) -> Value {
+    let mut builder = Builder::default();
+    let routes = builder.select(site.table.list());
+    let docs =
+        routes.iter().flat_map(|listed| listed.signature.iter().chain(site.docs(listed.route)));
+    builder.shared.schemas.assign_names(docs.flat_map(|doc| doc.types.iter().copied()));
+    routes.iter().for_each(|listed| builder.add_route(site, listed));
+
+    let Shared { schemas, schemes, mut warnings } = builder.shared;
+    let mut document = json!({ "openapi": "3.1.0", "info": info.0 });
+    document["paths"] = paths(builder.entries);
+    for (name, schema) in schemas.named {
+        document["components"]["schemas"][name] = schema;
+    }
+    for (name, scheme) in schemes {
+        document["components"]["securitySchemes"][name] = scheme.into_json();
+    }
+    edit(&mut document);
+    warnings.extend(references::undefined(&document));
+    warnings.iter().for_each(|warning| tracing::warn!("OpenAPI: {warning}"));
+    document
+}
+
+/// A route that goes into the document.
+struct Listed<'a> {
     route: &'a RouteInfo,
+    /// The description of its handler's signature, if the handler is described.
     signature: Option<Doc>,
 }
 
-impl Described<'_> {
-    /// `template` has the names that the document gives the path's parameters.
-    fn fill(&self, draft: &mut Draft<'_>, template: &str) {
+impl Listed<'_> {
+    /// `template` is the operation's path in the document, which may name the parameters differently.
+    fn describe(&self, mut draft: Draft<'_>, template: &str) -> Operation {
         if let Some(signature) = &self.signature {
-            signature.apply(draft);
-            draft.refuse_near_misses();
+            signature.apply(&mut draft);
+            draft.add_near_misses();
         }
-        draft.end_signature();
-        let site = draft.site;
-        site.docs(draft.route).for_each(|doc| doc.apply(draft));
-        if draft.operation.responses.responses.is_empty() {
-            draft.add_response(DEFAULT.into(), Response::new(UNKNOWN).into());
+        draft.signature = Some(draft.operation.clone());
+        draft.site.docs(draft.route).for_each(|doc| doc.apply(&mut draft));
+        if draft.operation.responses.is_empty() {
+            draft.add_response(DEFAULT, Response::new(NOT_DESCRIBED));
         }
         if self.signature.is_none() && self.route.has_conditions() {
-            draft.refuse_near_misses();
+            draft.add_near_misses();
         }
         draft.spread_default();
         draft.add_conditions();
-        draft.complete_params(template);
-        if let Some(server) = params::server(self.route) {
-            draft.operation.servers.get_or_insert_default().insert(0, server);
-        }
+        draft.complete_path_parameters(template);
+        draft.operation.servers.splice(..0, params::server(self.route));
+        draft.operation
     }
 }
 
+const NOT_DESCRIBED: &str = "Not described.";
+
+/// One operation of the document.
 struct Entry<'a> {
-    /// Those that it stands for.
+    /// The routes that share the operation.
     routes: Vec<&'a RouteInfo>,
     template: String,
-    method: String,
     operation: Operation,
-    wish: Wish,
+    id: WantedId,
 }
 
 #[derive(Default)]
-struct Document<'a> {
+struct Builder<'a> {
     shared: Shared,
     entries: Vec<Entry<'a>>,
-    /// For a template and a method, the place in `entries`.
-    places: HashMap<(String, String), usize>,
-    /// For each template without its names, the first one with them.
+    /// The index in `entries` for each template and method.
+    indices: HashMap<(String, String), usize>,
+    /// The first template of each shape. OpenAPI forbids two that differ only in their parameters' names.
     templates: HashMap<String, String>,
 }
 
-pub(super) fn build(site: &Site<'_>, info: Info) -> OpenApi {
-    let mut document = Document::default();
-    let routes = document.choose(site.table.list());
-    let docs = || routes.iter().flat_map(|it| it.signature.iter().chain(site.docs(it.route)));
-    docs().flat_map(|it| &it.named).for_each(|define| define(&mut document.shared));
-    document.shared.schemas.introduce(docs().flat_map(|it| it.types.iter().copied()));
-    docs().flat_map(|it| &it.given).for_each(|adopt| adopt(&mut document.shared));
-    routes.iter().for_each(|it| document.add(site, it));
-    document.finish(info)
-}
-
-fn slot<'a>(item: &'a mut PathItem, method: &str) -> Option<&'a mut Option<Operation>> {
-    Some(match method {
-        "GET" => &mut item.get,
-        "POST" => &mut item.post,
-        "PUT" => &mut item.put,
-        "PATCH" => &mut item.patch,
-        "DELETE" => &mut item.delete,
-        "HEAD" => &mut item.head,
-        "OPTIONS" => &mut item.options,
-        "TRACE" => &mut item.trace,
-        _ => return None,
-    })
-}
-
-fn methods(route: &RouteInfo) -> &[Method] {
-    route.method().map_or(&FOR_ANY, std::slice::from_ref)
-}
-
-impl<'a> Document<'a> {
-    /// The routes to describe, with those for any method last.
-    fn choose(&mut self, routes: Routes<'a>) -> Vec<Described<'a>> {
-        let all = routes.map(|route| Described {
+impl<'a> Builder<'a> {
+    /// Selects the routes to describe. Those for any method come last, since they only fill gaps.
+    fn select(&mut self, routes: Routes<'a>) -> Vec<Listed<'a>> {
+        let all = routes.map(|route| Listed {
             route,
-            signature: route.details.hooks.get().map(|Signature(make)| make()),
+            signature: route.details.hooks.get().map(|Signature(describe)| describe()),
         });
-        let shown = all.filter(|Described { route, signature }| {
-            signature.iter().chain(route.all_data()).filter_map(|doc| doc.is_hidden).last()
-                != Some(true)
+        let visible = all.filter(|Listed { route, signature }| {
+            let docs = signature.iter().chain(route.all_data());
+            docs.filter_map(|doc| doc.is_hidden).last() != Some(true)
         });
-        let (mut chosen, others): (Vec<_>, Vec<_>) =
-            shown.partition(|Described { route, .. }| {
-                !route.is_mount()
-                    && slot(&mut PathItem::default(), methods(route)[0].as_str()).is_some()
+        let (mut selected, skipped): (Vec<_>, Vec<_>) =
+            visible.partition(|Listed { route, .. }| {
+                !route.is_mount() && METHODS.contains(&methods(route)[0])
             });
-        let docs = |it: &Described<'a>| it.route.all_data::<Doc>().map(std::ptr::from_ref);
-        let used: HashSet<_> = chosen.iter().flat_map(docs).collect();
-        for other in others.iter().filter(|it| docs(it).any(|doc| !used.contains(&doc))) {
-            self.shared.warn(other.route, "it is no operation, so its `Doc` is left out");
+        let docs = |listed: &Listed<'a>| listed.route.all_data::<Doc>().map(std::ptr::from_ref);
+        let used: HashSet<_> = selected.iter().flat_map(docs).collect();
+        for listed in skipped.iter().filter(|listed| docs(listed).any(|doc| !used.contains(&doc))) {
+            self.shared.warn(listed.route, "it is no operation, so its `Doc` is left out");
         }
-        chosen.sort_by_key(|it| it.route.method().is_none());
-        chosen
+        selected.sort_by_key(|listed| listed.route.method().is_none());
+        selected
     }
 
-    fn add(&mut self, site: &Site<'a>, described: &Described<'a>) {
-        let route = described.route;
-        for own in route.path_templates() {
-            let shape = Vec::from_iter(params::pieces(&own).step_by(2)).join("{}");
-            let template = self.templates.entry(shape).or_insert_with(|| own.clone()).clone();
+    fn add_route(&mut self, site: &Site<'a>, listed: &Listed<'a>) {
+        let route = listed.route;
+        for own_template in route.path_templates() {
+            let shape = Vec::from_iter(params::pieces(&own_template).step_by(2)).join("{}");
+            let template = self.templates.entry(shape).or_insert(own_template.clone()).clone();
             for method in methods(route) {
-                let mut draft = Draft::new(site, route, method, &own, &mut self.shared);
-                described.fill(&mut draft, &template);
-                let Draft { mut operation, is_id_edited, .. } = draft;
-                let lower = method.as_str().to_ascii_lowercase();
-                let (source, id) = match (operation.operation_id.take(), route.name()) {
-                    (Some(id), _) if is_id_edited => (Source::Edit, id),
-                    (_, Some(name)) => (Source::Name, name.into()),
-                    (Some(id), None) => (Source::Attribute, id),
-                    (None, None) => (Source::Path, ids::from_path(&lower, &own)),
-                };
-                let wish = Wish { source, id, method: lower, is_for_any: route.method().is_none() };
-                self.place(Entry {
-                    routes: vec![route],
-                    template: template.clone(),
-                    method: method.to_string(),
-                    operation,
-                    wish,
-                });
+                let draft = Draft::new(site, route, method, &own_template, &mut self.shared);
+                let mut operation = listed.describe(draft, &template);
+                let id = WantedId::new(operation.operation_id.take(), route, method, &own_template);
+                let template = template.clone();
+                self.add_entry(Entry { routes: vec![route], template, operation, id });
             }
         }
     }
 
-    fn place(&mut self, new: Entry<'a>) {
-        let (key, route) = ((new.template.clone(), new.method.clone()), new.routes[0]);
-        let at = *self.places.entry(key).or_insert(self.entries.len());
-        let Some(first) = self.entries.get_mut(at) else { return self.entries.push(new) };
-        let takes_its_method = |it: &&RouteInfo| {
-            it.method().is_some()
-                && it.host() == route.host()
-                && it.details.conditions.are_among(&route.details.conditions)
+    /// Adds an operation, or merges it into the one that has its template and method.
+    fn add_entry(&mut self, new: Entry<'a>) {
+        let (key, route) = ((new.template.clone(), new.id.method.clone()), new.routes[0]);
+        let index = *self.indices.entry(key).or_insert(self.entries.len());
+        let Some(entry) = self.entries.get_mut(index) else { return self.entries.push(new) };
+        let shadows_route = |other: &&RouteInfo| {
+            other.method().is_some()
+                && other.host() == route.host()
+                && other.details.conditions.are_among(&route.details.conditions)
         };
-        if route.method().is_none() && first.routes.iter().any(takes_its_method) {
+        if route.method().is_none() && entry.routes.iter().any(shadows_route) {
             return;
         }
-        let loses_id = first.wish.source == Source::Edit && new.wish.source == Source::Edit;
-        if !first.operation.merge(new.operation) || loses_id && first.wish.id != new.wish.id {
+        let both_set_ids = entry.id.source == IdSource::Edit && new.id.source == IdSource::Edit;
+        if !entry.operation.merge_in(new.operation) || both_set_ids && entry.id.text != new.id.text
+        {
             self.shared.warn(
                 route,
                 "it shares an operation with another route, and not all of both fits into that",
             );
         }
-        if new.wish.source < first.wish.source {
-            first.wish = new.wish;
+        if new.id.source < entry.id.source {
+            entry.id = new.id;
         }
-        first.routes.push(route);
+        entry.routes.push(route);
     }
+}
 
-    fn finish(mut self, info: Info) -> OpenApi {
-        let ids = ids::grant(&Vec::from_iter(self.entries.iter().map(|it| &it.wish)));
-        let mut paths = Paths::new();
-        for (Entry { template, method, mut operation, .. }, id) in
-            self.entries.into_iter().zip(&ids)
-        {
-            operation.operation_id = Some(id.clone());
-            valid::check_links(&operation, &ids, &mut self.shared.warnings);
-            valid::complete_operation(&mut operation, &mut self.shared);
-            if let Some(slot) = slot(paths.paths.entry(template).or_default(), &method) {
-                *slot = Some(operation);
+/// The document's `paths` object.
+fn paths(entries: Vec<Entry<'_>>) -> Value {
+    let ids = ids::assign(&Vec::from_iter(entries.iter().map(|entry| &entry.id)));
+    let mut paths = json!({});
+    for (Entry { template, mut operation, id, .. }, unique_id) in entries.into_iter().zip(ids) {
+        operation.operation_id = Some(unique_id);
+        // OpenAPI requires a description for each response that is not a reference.
+        for (key, response) in &mut operation.responses {
+            if response.description.is_empty() && !response.other.contains_key("$ref") {
+                let reason =
+                    key.parse().ok().and_then(|status: StatusCode| status.canonical_reason());
+                response.description = reason.unwrap_or(NOT_DESCRIBED).into();
             }
         }
-        let Shared { schemas, schemes, mut warnings } = self.shared;
-        let mut components = Components::new();
-        components.schemas.extend(schemas.all.into_iter().map(|(name, it)| (name, to_schema(it))));
-        components.add_security_schemes_from_iter(schemes);
-        let mut document = OpenApi::new(info, paths);
-        document.components = Some(components).filter(|it| *it != Components::default());
-        valid::define_missing(&mut document, &mut warnings);
-        warnings.iter().for_each(|it| tracing::warn!("OpenAPI: {it}"));
-        document
+        paths[template][id.method] = json!(operation);
     }
+    paths
 }

@@ -1,8 +1,8 @@
-//! The fields of a query, a form or a path, as their readers see them.
+//! Finds the fields of a query, a form or a path in the schema of its type.
 
 use std::collections::BTreeMap;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::json::{all_of, any_of};
 use super::schemas::Schemas;
@@ -12,44 +12,52 @@ pub(super) struct Field {
     pub(super) is_required: bool,
 }
 
+impl Field {
+    pub(super) fn new(schema: &Value, is_required: bool) -> Self {
+        Self { schema: schema.clone(), is_required }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Fields {
     pub(super) named: BTreeMap<String, Field>,
-    /// The schema of a map's values, if a map takes the other keys.
+    /// The schema of a map's values, if the type takes keys that it does not name.
     pub(super) others: Option<Value>,
 }
 
 impl Fields {
-    /// Those of flattened members and of an enum's variants count as its own.
+    /// Collects the fields of `schema` and of the schemas that it is made of, such as an enum's variants.
     pub(super) fn of(schema: &Value, schemas: &Schemas) -> Self {
-        Self::within(schema, schemas, &[])
+        Self::collect(schema, schemas, &[])
     }
 
-    fn within(schema: &Value, schemas: &Schemas, outer: &[&Value]) -> Self {
-        if outer.iter().any(|it| std::ptr::eq(*it, schema)) {
+    /// `ancestors` are the schemas that led to this one. Meeting one again ends a recursive type.
+    fn collect(schema: &Value, schemas: &Schemas, ancestors: &[&Value]) -> Self {
+        if ancestors.iter().any(|ancestor| std::ptr::eq(*ancestor, schema)) {
             return Self::default();
         }
-        let outer = [outer, &[schema]].concat();
-        let of_part = |part: &Value| Self::within(part, schemas, &outer);
+        let ancestors = [ancestors, &[schema]].concat();
+        let of_part = |part: &Value| Self::collect(part, schemas, &ancestors);
         let list = |keyword: &str| schema[keyword].as_array().into_iter().flatten();
-        let choices = ["anyOf", "oneOf"].map(|it| list(it).map(of_part).reduce(Self::or));
+        let variants =
+            ["anyOf", "oneOf"].map(|keyword| list(keyword).map(of_part).reduce(Self::or));
         let parts = list("allOf").chain(schemas.target(schema)).map(of_part);
-        parts.chain(choices.into_iter().flatten()).fold(Self::own(schema), Self::and)
+        parts.chain(variants.into_iter().flatten()).fold(Self::direct(schema), Self::and)
     }
 
-    fn own(schema: &Value) -> Self {
+    /// The fields that `schema` itself lists.
+    fn direct(schema: &Value) -> Self {
         let required = schema["required"].as_array().into_iter().flatten();
-        let named = schema["properties"].as_object().into_iter().flatten().map(|(name, it)| {
-            let is_required = required.clone().any(|it| it == name);
-            (name.clone(), Field { schema: it.clone(), is_required })
+        let named = schema["properties"].as_object().into_iter().flatten().map(|(name, field)| {
+            (name.clone(), Field::new(field, required.clone().any(|required| required == name)))
         });
-        let by_pattern =
-            schema["patternProperties"].as_object().into_iter().flat_map(|it| it.values());
-        let others = ["additionalProperties", "unevaluatedProperties"].map(|it| schema.get(it));
-        let others = others.into_iter().flatten().chain(by_pattern).find(|it| **it != json!(false));
-        Self { named: named.collect(), others: others.cloned() }
+        let by_pattern = schema["patternProperties"].as_object().into_iter().flatten();
+        let others = ["additionalProperties", "unevaluatedProperties"].map(|key| schema.get(key));
+        let mut others = others.into_iter().flatten().chain(by_pattern.map(|(_, values)| values));
+        Self { named: named.collect(), others: others.find(|values| **values != false).cloned() }
     }
 
+    /// The fields of a value that must fit both.
     fn and(mut self, other: Self) -> Self {
         for (name, mut field) in other.named {
             if let Some(own) = self.named.remove(&name) {
@@ -61,34 +69,36 @@ impl Fields {
         Self { others: self.others.or(other.others), ..self }
     }
 
+    /// The fields of a value that may fit either. A field is required only if both require it.
     fn or(mut self, mut other: Self) -> Self {
         for (name, own) in &mut self.named {
             let field = other.named.remove(name);
-            own.is_required &= field.as_ref().is_some_and(|it| it.is_required);
+            own.is_required &= field.as_ref().is_some_and(|field| field.is_required);
             if let Some(field) = field {
                 own.schema = any_of(own.schema.take(), field.schema);
             }
         }
-        other.named.values_mut().for_each(|it| it.is_required = false);
+        other.named.values_mut().for_each(|field| field.is_required = false);
         self.and(other)
     }
 }
 
 /// Whether a value of this schema needs brackets in its keys, as in `window[from]`.
-pub(super) fn nests(schema: &Value, schemas: &Schemas) -> bool {
+pub(super) fn is_nested(schema: &Value, schemas: &Schemas) -> bool {
     let parts = schemas.parts(schema);
-    let in_tuples = parts.iter().filter_map(|it| it["prefixItems"].as_array()).flatten();
-    let mut items = parts.iter().filter_map(|it| it.get("items")).chain(in_tuples);
-    schemas.may_be(schema, &["object"]) || items.any(|it| schemas.may_be(it, &["object", "array"]))
+    let in_tuples = parts.iter().filter_map(|part| part["prefixItems"].as_array()).flatten();
+    let mut items = parts.iter().filter_map(|part| part.get("items")).chain(in_tuples);
+    schemas.may_be(schema, &["object"])
+        || items.any(|item| schemas.may_be(item, &["object", "array"]))
 }
 
-/// A query has no spelling for an empty list or object, so a required one needs this keyword to be 1.
-pub(super) fn least(field: &Field, schemas: &Schemas) -> Option<&'static str> {
+/// The keyword that must be set to 1 for a required list or object, since a query cannot write an empty one.
+pub(super) fn non_empty_keyword(field: &Field, schemas: &Schemas) -> Option<&'static str> {
     let resolved = Value::Object(schemas.resolved(&field.schema));
-    let least = match resolved["type"].as_str()? {
+    let keyword = match resolved["type"].as_str()? {
         "array" => "minItems",
         "object" if resolved.get("required").is_none() => "minProperties",
         _ => return None,
     };
-    (field.is_required && resolved[least].as_u64() < Some(1)).then_some(least)
+    (field.is_required && resolved[keyword].as_u64() < Some(1)).then_some(keyword)
 }

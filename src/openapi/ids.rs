@@ -1,56 +1,77 @@
-//! Operations' ids. One depends on another route only if both want the same.
+//! Assigns operation ids. An id depends on another route only if both routes want the same one.
 
 use std::collections::{HashMap, HashSet};
 
-use super::params::pieces;
+use http::Method;
 
-/// Where an id came from. An earlier source wins.
+use super::params::pieces;
+use crate::RouteInfo;
+
+/// Where an id comes from. An earlier variant wins a conflict.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Source {
+pub(super) enum IdSource {
     Edit,
-    Name,
-    Attribute,
+    RouteName,
     Path,
 }
 
-pub(super) struct Wish {
-    pub(super) source: Source,
-    pub(super) id: String,
+/// The id that an operation gets unless another one wants it too.
+pub(super) struct WantedId {
+    pub(super) source: IdSource,
+    pub(super) text: String,
+    /// The operation's method, in lower case.
     pub(super) method: String,
-    /// Its route takes any method.
-    pub(super) is_for_any: bool,
+    is_for_any_method: bool,
 }
 
-/// As in `get_notes_by_id`.
-pub(super) fn from_path(method: &str, template: &str) -> String {
-    let mut words = Vec::new();
-    for (at, piece) in pieces(template).enumerate() {
-        words.extend((at % 2 == 1).then_some("by"));
-        words.extend(piece.split(|c: char| !c.is_ascii_alphanumeric()).filter(|it| !it.is_empty()));
+impl WantedId {
+    pub(super) fn new(
+        edited: Option<String>,
+        route: &RouteInfo,
+        method: &Method,
+        template: &str,
+    ) -> Self {
+        let method = method.as_str().to_ascii_lowercase();
+        let (source, text) = match (edited, route.name()) {
+            (Some(id), _) => (IdSource::Edit, id),
+            (None, Some(name)) => (IdSource::RouteName, name.into()),
+            (None, None) => (IdSource::Path, from_path(&method, template)),
+        };
+        Self { source, text, method, is_for_any_method: route.method().is_none() }
     }
+}
+
+/// Makes an id such as `get_notes_by_id` for `GET /notes/{id}`.
+fn from_path(method: &str, template: &str) -> String {
+    let mut words = Vec::new();
+    for (index, piece) in pieces(template).enumerate() {
+        words.extend((index % 2 == 1).then_some("by"));
+        words.extend(piece.split(|c: char| !c.is_ascii_alphanumeric()));
+    }
+    words.retain(|word| !word.is_empty());
     format!("{method}_{}", if words.is_empty() { "root".into() } else { words.join("_") })
 }
 
-/// An id that stands for several methods gets the method. One that is still taken gets a number.
-pub(super) fn grant(wishes: &[&Wish]) -> Vec<String> {
+/// Makes the ids unique. An id for several methods gets the method as a suffix, and any other duplicate a number.
+pub(super) fn assign(wanted: &[&WantedId]) -> Vec<String> {
     let mut methods = HashMap::<_, HashSet<_>>::new();
-    for wish in wishes {
-        methods.entry((wish.source, &wish.id)).or_default().insert(&wish.method);
+    for id in wanted {
+        methods.entry((id.source, &id.text)).or_default().insert(&id.method);
     }
-    let mut ids = Vec::from_iter(wishes.iter().map(|wish| {
-        let is_shared = wish.is_for_any || methods[&(wish.source, &wish.id)].len() > 1;
-        match is_shared && wish.source != Source::Path {
-            true => format!("{}.{}", wish.id, wish.method),
-            false => wish.id.clone(),
+    let mut ids = Vec::from_iter(wanted.iter().map(|id| {
+        let has_several_methods = id.is_for_any_method || methods[&(id.source, &id.text)].len() > 1;
+        match has_several_methods && id.source != IdSource::Path {
+            true => format!("{}.{}", id.text, id.method),
+            false => id.text.clone(),
         }
     }));
-    let mut order = Vec::from_iter(0..ids.len());
-    order.sort_by_key(|&at| wishes[at].source);
+    let mut duplicates = Vec::from_iter(0..ids.len());
+    duplicates.sort_by_key(|&index| wanted[index].source);
     let mut taken = HashSet::new();
-    order.retain(|&at| !taken.insert(ids[at].clone()));
-    for at in order {
-        let mut numbered = (2..).map(|number| format!("{}.{number}", ids[at]));
-        ids[at] = numbered.find(|it| taken.insert(it.clone())).unwrap_or_default();
+    duplicates.retain(|&index| !taken.insert(ids[index].clone()));
+    for index in duplicates {
+        let mut numbered = (2..).map(|number| format!("{}.{number}", ids[index]));
+        ids[index] = numbered.find(|id| taken.insert(id.clone())).unwrap_or_default();
     }
     ids
 }

@@ -1,46 +1,29 @@
-//! Making one description of two, so that it is true of both.
+//! Merges two descriptions into one that allows whatever either of them allows.
 
 use std::collections::BTreeMap;
-use std::mem::take;
+use std::collections::btree_map::Entry;
 
-use serde_json::json;
-use utoipa::openapi::path::{Operation, Parameter, ParameterIn};
-use utoipa::openapi::request_body::RequestBody;
-use utoipa::openapi::{Content, RefOr, Required, Response, Schema, Server};
+use serde_json::{Value, json};
 
-use super::json::{any_of, to_json, to_schema};
-use super::security::Security;
+use super::json::any_of;
+use super::operation::{MediaType, Operation, Parameter, RequestBody, Response};
+use super::requirements::Requirements;
 
 pub(super) trait Merge {
-    /// Says whether all of both was kept.
-    fn merge(&mut self, other: Self) -> bool;
+    /// Adds `other` to `self`. Returns `false` if they conflict, so that a part of `other` was dropped.
+    fn merge_in(&mut self, other: Self) -> bool;
 }
 
-/// A reference cannot be looked into, so the later one stays.
-impl<T: Merge + PartialEq> Merge for RefOr<T> {
-    fn merge(&mut self, other: Self) -> bool {
-        match (self, other) {
-            (Self::T(own), Self::T(other)) => own.merge(other),
-            (own, other) => std::mem::replace(own, other) == *own,
-        }
+/// JSON whose meaning is unknown here cannot be combined, so the first value stays.
+impl Merge for Value {
+    fn merge_in(&mut self, other: Self) -> bool {
+        *self == other
     }
 }
 
-impl<T: Merge> Merge for Option<T> {
-    fn merge(&mut self, other: Self) -> bool {
-        match (self, other) {
-            (Some(own), Some(other)) => own.merge(other),
-            (own, other) => {
-                *own = own.take().or(other);
-                true
-            }
-        }
-    }
-}
-
-/// As paragraphs, each said once.
+/// Joins descriptions as paragraphs, without repeating one.
 impl Merge for String {
-    fn merge(&mut self, other: Self) -> bool {
+    fn merge_in(&mut self, other: Self) -> bool {
         if self.is_empty() {
             *self = other;
         } else if !other.is_empty()
@@ -52,170 +35,115 @@ impl Merge for String {
     }
 }
 
-/// For any of utoipa's maps.
-pub(super) fn merge_maps<M, T: Merge>(
-    own: &mut M,
-    other: impl IntoIterator<Item = (String, T)>,
-) -> bool
-where
-    M: Default + IntoIterator<Item = (String, T)> + FromIterator<(String, T)>,
-{
-    let (mut all, mut is_whole) = (Vec::from_iter(take(own)), true);
-    for (key, value) in other {
-        match all.iter_mut().find(|it| it.0 == key) {
-            Some((_, own)) => is_whole &= own.merge(value),
-            None => all.push((key, value)),
+impl<T: Merge> Merge for BTreeMap<String, T> {
+    fn merge_in(&mut self, other: Self) -> bool {
+        let mut is_complete = true;
+        for (key, value) in other {
+            match self.entry(key) {
+                Entry::Occupied(own) => is_complete &= own.into_mut().merge_in(value),
+                Entry::Vacant(entry) => _ = entry.insert(value),
+            }
         }
+        is_complete
     }
-    *own = M::from_iter(all);
-    is_whole
 }
 
-/// No schema allows any value.
-fn either(own: &mut Option<RefOr<Schema>>, other: Option<RefOr<Schema>>) {
+/// A missing schema allows any value.
+fn merge_schemas(own: &mut Option<Value>, other: Option<Value>) {
     if *own != other {
-        let [first, second] = [own.take(), other].map(|it| it.as_ref().map_or(json!({}), to_json));
-        *own = Some(to_schema(any_of(first, second)));
+        *own = Some(any_of(own.take().unwrap_or(json!({})), other.unwrap_or(json!({}))));
     }
 }
 
-impl Merge for Content {
-    fn merge(&mut self, other: Self) -> bool {
-        either(&mut self.schema, other.schema);
-        keep_each(&mut self.examples, other.examples)
-            & keep_each(&mut self.encoding, other.encoding)
-            & keep(&mut self.example, other.example)
-            & keep(&mut self.extensions, other.extensions)
+impl Merge for MediaType {
+    fn merge_in(&mut self, other: Self) -> bool {
+        merge_schemas(&mut self.schema, other.schema);
+        self.encoding.merge_in(other.encoding) & self.other.merge_in(other.other)
     }
 }
 
 impl Merge for Response {
-    fn merge(&mut self, other: Self) -> bool {
-        keep_each(&mut self.headers, other.headers)
-            & keep_each(&mut self.links, other.links)
-            & self.description.merge(other.description)
-            & self.summary.merge(other.summary)
-            & merge_maps(&mut self.content, other.content)
-            & keep(&mut self.extensions, other.extensions)
+    fn merge_in(&mut self, other: Self) -> bool {
+        self.description.merge_in(other.description)
+            & self.headers.merge_in(other.headers)
+            & self.content.merge_in(other.content)
+            & self.other.merge_in(other.other)
     }
 }
 
 impl Merge for RequestBody {
-    fn merge(&mut self, other: Self) -> bool {
-        if self.required != other.required {
-            self.required = None;
-        }
-        self.description.merge(other.description)
-            & merge_maps(&mut self.content, other.content)
-            & keep(&mut self.extensions, other.extensions)
+    fn merge_in(&mut self, other: Self) -> bool {
+        self.required &= other.required;
+        self.content.merge_in(other.content) & self.other.merge_in(other.other)
     }
 }
 
 impl Merge for Parameter {
-    fn merge(&mut self, other: Self) -> bool {
-        if other.required == Required::False {
-            self.required = Required::False;
+    fn merge_in(&mut self, other: Self) -> bool {
+        if !other.is_required() {
+            self.make_optional();
         }
-        either(&mut self.schema, other.schema);
-        self.description.merge(other.description) & keep(&mut self.style, other.style)
+        merge_schemas(&mut self.schema, other.schema);
+        if self.style.is_none() {
+            (self.style, self.explode) = (other.style.clone(), other.explode);
+        }
+        (other.style.is_none() || self.style == other.style)
+            & self.description.merge_in(other.description)
+            & self.other.merge_in(other.other)
     }
 }
 
-/// For what cannot add up: the first stays.
-fn keep<T: PartialEq>(own: &mut Option<T>, other: Option<T>) -> bool {
-    let is_whole = own.is_none() || other.is_none() || *own == other;
-    *own = own.take().or(other);
-    is_whole
-}
-
-fn keep_each<T: Clone + PartialEq>(
-    own: &mut BTreeMap<String, T>,
-    other: BTreeMap<String, T>,
-) -> bool {
-    other
-        .into_iter()
-        .filter(|(key, it)| own.entry(key.clone()).or_insert_with(|| it.clone()) != it)
-        .count()
-        == 0
-}
-
-pub(super) fn is_same_parameter(first: &RefOr<Parameter>, second: &RefOr<Parameter>) -> bool {
-    match (first, second) {
-        (RefOr::T(first), RefOr::T(second)) => {
-            let is_header = first.parameter_in == ParameterIn::Header;
-            first.parameter_in == second.parameter_in
-                && (first.name == second.name
-                    || is_header && first.name.eq_ignore_ascii_case(&second.name))
+/// A parameter that only one list has becomes optional.
+impl Merge for Vec<Parameter> {
+    fn merge_in(&mut self, mut others: Self) -> bool {
+        let mut is_complete = true;
+        for own in self.iter_mut() {
+            match others.iter().position(|other| other.is_same(own)) {
+                Some(index) => is_complete &= own.merge_in(others.remove(index)),
+                None => own.make_optional(),
+            }
         }
-        _ => first == second,
+        others.iter_mut().for_each(Parameter::make_optional);
+        self.append(&mut others);
+        is_complete
     }
 }
 
-pub(super) fn add_tags(operation: &mut Operation, tags: impl IntoIterator<Item = String>) {
-    for tag in tags {
-        if !tag.is_empty() && !operation.tags.iter().flatten().any(|it| *it == tag) {
-            operation.tags.get_or_insert_default().push(tag);
-        }
-    }
-}
-
-/// For two routes that OpenAPI takes for one operation. It requires only what both do.
+/// Merges two routes that OpenAPI takes for one operation. The result requires only what both require.
 impl Merge for Operation {
-    fn merge(&mut self, mut other: Self) -> bool {
-        if self.servers != other.servers {
-            let own = || vec![Server::new("/")];
-            let servers = self.servers.get_or_insert_with(own);
-            for server in other.servers.take().unwrap_or_else(own) {
-                servers.extend((!servers.contains(&server)).then_some(server));
-            }
-        }
+    fn merge_in(&mut self, other: Self) -> bool {
+        merge_servers(&mut self.servers, other.servers);
         if self.security != other.security {
-            let [own, others] =
-                [&self.security, &other.security].map(|it| Security::of(it.as_ref()));
-            self.security = own.or(others).requirements();
+            let either = Requirements::new(&self.security).or(Requirements::new(&other.security));
+            self.security = either.into_field();
         }
-        if self.deprecated != other.deprecated {
-            self.deprecated = None;
+        self.deprecated &= other.deprecated;
+        if self.summary.is_empty() {
+            self.summary = other.summary;
+        } else if self.summary != other.summary {
+            self.description.merge_in(other.summary);
         }
-        if self.request_body.is_some() != other.request_body.is_some() {
-            if let Some(RefOr::T(body)) = self.request_body.as_mut().or(other.request_body.as_mut())
-            {
-                body.required = None;
-            }
-        }
-        if !keep(&mut self.summary, other.summary.clone()) {
-            self.description.merge(other.summary);
-        }
-        add_tags(self, other.tags.into_iter().flatten());
-        keep_each(&mut self.callbacks, other.callbacks)
-            & merge_parameters(&mut self.parameters, other.parameters.unwrap_or_default())
-            & self.description.merge(other.description)
-            & self.request_body.merge(other.request_body)
-            & merge_maps(&mut self.responses.responses, other.responses.responses)
-            & keep(&mut self.external_docs, other.external_docs)
-            & keep(&mut self.extensions, other.extensions)
+        other.tags.into_iter().for_each(|tag| self.add_tag(tag));
+        let has_no_body = self.request_body.is_none() && other.request_body.is_none();
+        let other_body = other.request_body.unwrap_or_default();
+        (has_no_body || self.request_body.get_or_insert_default().merge_in(other_body))
+            & self.parameters.merge_in(other.parameters)
+            & self.description.merge_in(other.description)
+            & self.responses.merge_in(other.responses)
+            & self.other.merge_in(other.other)
     }
 }
 
-fn merge_parameters(
-    own: &mut Option<Vec<RefOr<Parameter>>>,
-    mut others: Vec<RefOr<Parameter>>,
-) -> bool {
-    let (mut all, mut is_whole) = (own.take().unwrap_or_default(), true);
-    for parameter in &mut all {
-        match others.iter().position(|it| is_same_parameter(it, parameter)) {
-            Some(at) => is_whole &= parameter.merge(others.remove(at)),
-            None => make_optional(parameter),
+/// An empty list stands for the server of the document itself, which a longer list has to name.
+fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
+    if *own == others {
+        return;
+    }
+    for servers in [&mut *own, &mut others] {
+        if servers.is_empty() {
+            servers.push(json!({ "url": "/" }));
         }
     }
-    others.iter_mut().for_each(make_optional);
-    all.append(&mut others);
-    *own = Some(all).filter(|it| !it.is_empty());
-    is_whole
-}
-
-pub(super) fn make_optional(parameter: &mut RefOr<Parameter>) {
-    if let RefOr::T(parameter) = parameter {
-        parameter.required = Required::False;
-    }
+    others.retain(|server| !own.contains(server));
+    own.append(&mut others);
 }

@@ -29,7 +29,7 @@ enum Lack<'a> {
 }
 
 impl<'a> Draft<'a> {
-    pub(super) fn refuse_near_misses(&mut self) {
+    pub(super) fn add_near_misses(&mut self) {
         let (route, params) = (self.route, self.params());
         let constrained = params.iter().filter(|it| it.constraint().is_some());
         let misfits =
@@ -45,7 +45,7 @@ impl<'a> Draft<'a> {
                 self.refusal(self.resolve(it, lack))
             });
             if let Some((endpoint, kind)) = found {
-                self.refuse_at(endpoint, &rejection(kind));
+                self.add_rejection_from(endpoint, &rejection(kind));
             }
         }
     }

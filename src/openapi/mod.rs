@@ -2,7 +2,7 @@
 //!
 //! Wrap a handler in [`described`], and its signature describes its route. The types in that signature
 //! derive [`schemars::JsonSchema`]. A [`Doc`], given as `data`, adds the rest. [`document()`] serves the result,
-//! and [`Router::openapi`] gives it in [utoipa]'s types. The manual's page is [OpenAPI](crate::manual::openapi).
+//! and [`Router::openapi`] returns it as JSON. The manual's page is [OpenAPI](crate::manual::openapi).
 //!
 //! ```
 //! use tower_trie::openapi::{Doc, Info, described, document};
@@ -25,7 +25,6 @@
 //! # Ok::<(), tower_trie::BuildError>(())
 //! ```
 
-mod answers;
 mod arguments;
 mod body;
 mod conditions;
@@ -34,41 +33,45 @@ mod doc;
 mod document;
 mod draft;
 mod fields;
-mod given;
 mod ids;
+mod info;
 mod json;
 mod merge;
 mod misses;
+mod operation;
 mod params;
 mod query;
-mod refusals;
+mod references;
 #[cfg(feature = "regex")]
 mod regex;
+mod rejections;
+mod requirements;
+mod responses;
+mod results;
 mod routes;
 mod schemas;
 mod security;
 mod served;
 mod site;
 mod types;
-mod valid;
 
-pub use answers::DescribeResponse;
 pub use arguments::{Argument, DescribeArgument};
 pub use doc::Doc;
+pub use info::Info;
+pub use results::DescribeResponse;
 pub use routes::described;
+pub use security::Security;
 pub use served::{document, document_with};
-#[doc(no_inline)]
-pub use utoipa::openapi::Info;
-use utoipa::openapi::OpenApi;
-pub use {schemars, utoipa};
+pub use {schemars, serde_json};
 
 use crate::Router;
 
 impl Router {
-    /// The routes as an OpenAPI document. See the module [`openapi`](crate::openapi).
+    /// Describes the routes as an OpenAPI 3.1 document. See the module [`openapi`](crate::openapi).
     ///
-    /// Whatever cannot go into it is logged as a warning.
-    pub fn openapi(&self, info: Info) -> OpenApi {
-        document::build(&site::Site::new(self.table(), None), info)
+    /// Keys and parameters have the same order at each run, so the JSON can be kept under version control.
+    /// Anything that cannot go into the document is logged as a warning.
+    pub fn openapi(&self, info: Info) -> serde_json::Value {
+        document::build(&site::Site::new(self.table(), None), info, |_| {})
     }
 }

@@ -1,37 +1,47 @@
-//! The parameters of a query, and headers.
+//! Describes query parameters and headers.
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
-use utoipa::openapi::path::{Parameter, ParameterIn, ParameterStyle};
-use utoipa::openapi::{Deprecated, Required};
 
 use super::draft::Draft;
-use super::fields::{Field, Fields, least, nests};
-use super::json::{add_bounds, to_json, to_schema, without_null};
+use super::fields::{Field, Fields, is_nested, non_empty_keyword};
+use super::json::{add_bounds, without_null};
+use super::operation::{HEADER, Parameter, QUERY};
 use super::schemas::Schemas;
-use crate::Rejection;
+use crate::{Rejection, RejectionKind};
 
 impl Draft<'_> {
-    /// For a `Query` of a type with this schema.
-    pub(super) fn take_query(&mut self, schema: &Value) {
-        let schemas = &self.shared.schemas;
-        let Fields { named, mut others } = Fields::of(schema, schemas);
-        // A list of pairs, or a free value.
-        if schemas.may_be(schema, &["array"]) || *schema == json!(true) {
+    /// Adds the parameters and rejections of a `Query<T>`, where `schema` is that of `T`.
+    pub(super) fn add_query(&mut self, schema: &Value) {
+        let Fields { named, mut others } = Fields::of(schema, &self.shared.schemas);
+        // A list of pairs and a `serde_json::Value` take any key.
+        if self.shared.schemas.may_be(schema, &["array"]) || *schema == json!({}) {
             others = Some(json!({ "type": "string" }));
         }
         let mut unused = String::from("others");
         while named.contains_key(&unused) {
             unused.push('_');
         }
-        let map = others.map(|values| {
-            let mut map =
-                in_query(unused, json!({ "type": "object", "additionalProperties": values }));
-            (map.style, map.explode) = (Some(ParameterStyle::Form), Some(true));
-            map
-        });
-        let all = named.into_iter().map(|(name, field)| parameter(name, field, schemas)).chain(map);
-        Vec::from_iter(all).into_iter().for_each(|it| self.take_parameter(it));
+        for (name, field) in named {
+            self.add_parameter(parameter(QUERY, &name, field, &self.shared.schemas));
+        }
+        if let Some(values) = others {
+            let schema = json!({ "type": "object", "additionalProperties": values });
+            let map = Parameter::new(QUERY, &unused, schema, false);
+            self.add_parameter(Parameter {
+                style: Some("form".into()),
+                explode: Some(true),
+                ..map
+            });
+        }
+        self.add_invalid_input(RejectionKind::Query, "The query does not fit its type.");
+    }
+
+    /// Adds a request header, which is required unless its schema allows `null`.
+    pub(super) fn add_header(&mut self, name: &str, schema: &Value) {
+        let schemas = &self.shared.schemas;
+        let field = Field::new(schema, !schemas.may_be(schema, &["null"]));
+        self.add_parameter(parameter(HEADER, name, field, schemas));
     }
 
     /// A schema does not show that a member is flattened, where serde takes every value for text. So the
@@ -59,21 +69,6 @@ impl Draft<'_> {
             ));
         }
     }
-
-    /// Fits a parameter that utoipa made to the way in which a query is read.
-    pub(super) fn fit_to_reader(&mut self, parameter: &mut Parameter) {
-        let Some(schema) = parameter.schema.as_ref() else { return };
-        let schema = without_null(to_json(schema));
-        if parameter.style.is_none() && nests(&schema, &self.shared.schemas) {
-            (parameter.style, parameter.explode) = (Some(ParameterStyle::DeepObject), Some(true));
-            let name = &parameter.name;
-            self.warn(format_args!(
-                "`{name}` is described as `{name}[key]`, since utoipa does not tell whether it is flattened; \
-                 give it `#[param(style = DeepObject, explode)]`, or `style = Form` if it is"
-            ));
-        }
-        parameter.schema = Some(to_schema(schema));
-    }
 }
 
 fn sample(schema: &Value, schemas: &Schemas) -> Option<Value> {
@@ -89,43 +84,17 @@ fn sample(schema: &Value, schemas: &Schemas) -> Option<Value> {
     })
 }
 
-pub(super) fn in_query(name: String, schema: Value) -> Parameter {
-    let mut parameter = described(name, schema);
-    (parameter.parameter_in, parameter.required) = (ParameterIn::Query, Required::False);
-    parameter
-}
-
-pub(super) fn header(name: String, schema: Value, schemas: &Schemas) -> Parameter {
-    let is_required = !schemas.may_be(&schema, &["null"]);
-    let mut header = parameter(name, Field { schema, is_required }, schemas);
-    (header.parameter_in, header.style, header.explode) = (ParameterIn::Header, None, None);
-    header
-}
-
-/// A path parameter, with what its field's doc comment says where tools look for that.
-pub(super) fn described(name: String, mut schema: Value) -> Parameter {
-    let mut parameter = Parameter::new(name);
-    let description = schema.as_object_mut().and_then(|it| it.remove("description"));
-    parameter.description = description.and_then(|it| it.as_str().map(String::from));
-    parameter.deprecated = (schema["deprecated"] == true).then_some(Deprecated::True);
-    parameter.schema = Some(to_schema(schema));
-    parameter
-}
-
-fn parameter(name: String, field: Field, schemas: &Schemas) -> Parameter {
-    // A query has no spelling for `null`.
+fn parameter(location: &str, name: &str, field: Field, schemas: &Schemas) -> Parameter {
+    // A parameter has no way to write `null`.
     let mut schema = without_null(field.schema.clone());
     add_bounds(&mut schema);
-    if let Some(least) = least(&field, schemas) {
-        schema[least] = 1.into();
+    if let Some(keyword) = non_empty_keyword(&field, schemas) {
+        schema[keyword] = 1.into();
     }
-    let is_nested = nests(&schema, schemas);
-    let mut parameter = in_query(name, schema);
-    if field.is_required {
-        parameter.required = Required::True;
-    }
-    if is_nested {
-        (parameter.style, parameter.explode) = (Some(ParameterStyle::DeepObject), Some(true));
+    let has_brackets = location == QUERY && is_nested(&schema, schemas);
+    let mut parameter = Parameter::new(location, name, schema, field.is_required);
+    if has_brackets {
+        (parameter.style, parameter.explode) = (Some("deepObject".into()), Some(true));
     }
     parameter
 }

@@ -1,121 +1,130 @@
 //! The document's named schemas.
 //!
-//! They come in sets, each with names of its own. A schema keeps its name unless a different one has that
-//! already, and the references to it follow.
+//! Each type brings its own definitions. A definition keeps its name unless a different schema already has that
+//! name. It is then renamed, and so are the references to it.
 
 use std::collections::{BTreeMap, HashSet};
 
 use percent_encoding::percent_decode_str;
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::json::{Keywords, each_reference, keywords};
+use super::json::{Keywords, for_each_reference, keywords};
 use super::types::Type;
 
 pub(super) const PREFIX: &str = "#/components/schemas/";
 
-pub(super) type Set = BTreeMap<String, Value>;
+/// Schemas by name, which may refer to each other.
+pub(super) type Definitions = BTreeMap<String, Value>;
 
-/// From the names in one set to those in another.
+/// Maps the old names of definitions to their new ones.
 #[derive(Default)]
-pub(super) struct Names(pub(super) BTreeMap<String, String>);
+pub(super) struct Renames(pub(super) BTreeMap<String, String>);
 
-impl Names {
-    pub(super) fn of(&self, name: &str) -> String {
+impl Renames {
+    pub(super) fn get(&self, name: &str) -> String {
         self.0.get(name).cloned().unwrap_or_else(|| valid_name(name))
     }
 
-    pub(super) fn applied(&self, mut schema: Value) -> Value {
-        each_reference(&mut schema, &mut |reference| {
-            if let Some((name, rest)) = split(reference) {
-                *reference = format!("{PREFIX}{}{rest}", self.of(&name));
+    /// Rewrites the references in `schema`.
+    pub(super) fn apply(&self, mut schema: Value) -> Value {
+        for_each_reference(&mut schema, &mut |reference| {
+            if let Some((name, rest)) = split_reference(reference) {
+                *reference = format!("{PREFIX}{}{rest}", self.get(&name));
             }
         });
         schema
     }
 }
 
-/// The name of the schema that a reference leads to, and any way on from there.
-fn split(reference: &str) -> Option<(String, &str)> {
+/// Splits a reference into the name of a schema and the rest of the pointer, which leads into that schema.
+fn split_reference(reference: &str) -> Option<(String, &str)> {
     let pointer = reference.strip_prefix(PREFIX)?;
     let (name, rest) = pointer.split_at(pointer.find('/').unwrap_or(pointer.len()));
     Some((percent_decode_str(name).decode_utf8_lossy().replace("~1", "/").replace("~0", "~"), rest))
 }
 
-/// OpenAPI allows few characters in a component's name.
+/// Replaces the characters that OpenAPI does not allow in a component's name.
 pub(super) fn valid_name(name: &str) -> String {
     let name = if name.is_empty() { "_" } else { name };
     name.replace(|c: char| !c.is_ascii_alphanumeric() && !"._-".contains(c), "_")
 }
 
-/// Adds those of `set` that `all` lacks. One that must give way gets the `suffix`, and then a number.
-fn adopt(all: &mut Set, set: &Set, suffix: &str) -> Names {
-    let mut comparison = Comparison { set, all, alike: HashSet::new() };
-    let (mut names, mut new) = (Names::default(), BTreeMap::new());
-    for own in set.keys() {
-        let first = valid_name(own);
-        let numbered = (2..).map(|number| format!("{first}{suffix}{number}"));
-        let mut candidates =
-            [first.clone(), format!("{first}{suffix}")].into_iter().chain(numbered);
-        let fits = |name: &String| match comparison.all.contains_key(name) {
-            true => comparison.are_alike(own, name),
-            false => !new.contains_key(name) && (name == own || !set.contains_key(name)),
+/// Adds the `incoming` definitions that `existing` lacks. One whose name is taken gets `suffix`, and then a number.
+fn import(existing: &mut Definitions, incoming: &Definitions, suffix: &str) -> Renames {
+    let mut comparison = Comparison { incoming, existing, known_equal: HashSet::new() };
+    let (mut renames, mut added) = (Renames::default(), BTreeMap::new());
+    for old_name in incoming.keys() {
+        let base = valid_name(old_name);
+        let numbered = (2..).map(|number| format!("{base}{suffix}{number}"));
+        let mut candidates = [base.clone(), format!("{base}{suffix}")].into_iter().chain(numbered);
+        let is_usable = |name: &String| match comparison.existing.contains_key(name) {
+            true => comparison.are_equal(old_name, name),
+            false => {
+                !added.contains_key(name) && (name == old_name || !incoming.contains_key(name))
+            }
         };
-        let name = candidates.find(fits).unwrap_or(first.clone());
-        if !comparison.all.contains_key(&name) {
-            new.insert(name.clone(), own);
+        let name = candidates.find(is_usable).unwrap_or(base.clone());
+        if !comparison.existing.contains_key(&name) {
+            added.insert(name.clone(), &incoming[old_name]);
         }
-        names.0.insert(own.clone(), name);
+        renames.0.insert(old_name.clone(), name);
     }
-    all.extend(new.into_iter().map(|(name, own)| (name, names.applied(set[own].clone()))));
-    names
+    existing.extend(added.into_iter().map(|(name, schema)| (name, renames.apply(schema.clone()))));
+    renames
 }
 
-/// Compares schemas of two sets by what they say, whatever the names that they refer to.
+/// Pairs of an incoming name and an existing name.
+type NamePairs = HashSet<(String, String)>;
+
+/// Compares an incoming schema with an existing one, following references instead of comparing their names.
 struct Comparison<'a> {
-    set: &'a Set,
-    all: &'a Set,
-    alike: HashSet<(String, String)>,
+    incoming: &'a Definitions,
+    existing: &'a Definitions,
+    known_equal: NamePairs,
 }
 
 impl Comparison<'_> {
-    fn are_alike(&mut self, own: &str, other: &str) -> bool {
-        let mut assumed = HashSet::new();
-        let are_alike = self.named(own, other, &mut assumed);
-        self.alike.extend(assumed.into_iter().filter(|_| are_alike));
-        are_alike
+    fn are_equal(&mut self, incoming: &str, existing: &str) -> bool {
+        let mut assumed = NamePairs::new();
+        let are_equal = self.compare_named(incoming, existing, &mut assumed);
+        self.known_equal.extend(assumed.into_iter().filter(|_| are_equal));
+        are_equal
     }
 
-    /// A pair that is being compared counts as alike, which ends a recursion.
-    fn named(&self, own: &str, other: &str, assumed: &mut HashSet<(String, String)>) -> bool {
-        let pair = (own.to_owned(), other.to_owned());
-        match (self.set.get(own), self.all.get(other)) {
-            (None, _) => valid_name(own) == other,
+    /// A pair that is already being compared is `assumed` to be equal, which ends a recursive type.
+    fn compare_named(&self, incoming: &str, existing: &str, assumed: &mut NamePairs) -> bool {
+        let pair = (incoming.to_owned(), existing.to_owned());
+        match (self.incoming.get(incoming), self.existing.get(existing)) {
+            (None, _) => valid_name(incoming) == existing,
             (Some(_), None) => false,
-            (Some(own), Some(other)) => {
-                self.alike.contains(&pair)
+            (Some(left), Some(right)) => {
+                self.known_equal.contains(&pair)
                     || !assumed.insert(pair)
-                    || self.values(own, other, assumed)
+                    || self.compare(left, right, assumed)
             }
         }
     }
 
-    fn values(&self, own: &Value, other: &Value, assumed: &mut HashSet<(String, String)>) -> bool {
-        match (own, other) {
-            (Value::Object(own), Value::Object(other)) => {
-                own.len() == other.len()
-                    && own.iter().all(|(key, it)| {
-                        other.get(key).is_some_and(|other| self.values(it, other, assumed))
+    fn compare(&self, left: &Value, right: &Value, assumed: &mut NamePairs) -> bool {
+        match (left, right) {
+            (Value::Object(left), Value::Object(right)) => {
+                left.len() == right.len()
+                    && left.iter().all(|(key, left)| {
+                        right.get(key).is_some_and(|right| self.compare(left, right, assumed))
                     })
             }
-            (Value::Array(own), Value::Array(other)) => {
-                own.len() == other.len()
-                    && own.iter().zip(other).all(|(own, other)| self.values(own, other, assumed))
+            (Value::Array(left), Value::Array(right)) => {
+                left.len() == right.len()
+                    && left
+                        .iter()
+                        .zip(right)
+                        .all(|(left, right)| self.compare(left, right, assumed))
             }
-            _ => match [own, other].map(|it| split(it.as_str()?)) {
-                [Some(own), Some(other)] => {
-                    own.1 == other.1 && self.named(&own.0, &other.0, assumed)
+            _ => match [left, right].map(|value| split_reference(value.as_str()?)) {
+                [Some((left, left_rest)), Some((right, right_rest))] => {
+                    left_rest == right_rest && self.compare_named(&left, &right, assumed)
                 }
-                _ => own == other,
+                _ => left == right,
             },
         }
     }
@@ -123,62 +132,76 @@ impl Comparison<'_> {
 
 #[derive(Default)]
 pub(super) struct Schemas {
-    pub(super) all: Set,
-    /// What is read, as it would be named if nothing were answered, and its names among `all`.
-    read: (Set, Names),
+    /// The document's `components.schemas`.
+    pub(super) named: Definitions,
+    /// The definitions of all inputs, named as if there were no outputs.
+    inputs: Definitions,
+    /// Maps the names in `inputs` to those in `named`.
+    input_names: Renames,
 }
 
 impl Schemas {
-    /// Every type that is read must come here before it goes to [`of`](Self::of).
-    pub(super) fn introduce(&mut self, types: impl Iterator<Item = Type>) {
-        types.for_each(|it| drop(self.of(it)));
-        self.read.1 = adopt(&mut self.all, &self.read.0, "Input");
+    /// Names the schemas of all types, so that an input gets the suffix `Input` only if an output has its name.
+    ///
+    /// Every input must pass through here before it goes to [`schema_of`](Self::schema_of).
+    pub(super) fn assign_names(&mut self, types: impl Iterator<Item = Type>) {
+        types.for_each(|used| drop(self.schema_of(used)));
+        self.input_names = import(&mut self.named, &self.inputs, "Input");
     }
 
-    pub(super) fn of(&mut self, of: Type) -> Value {
-        let (schema, set) = of.schemas();
-        match of.is_read {
-            true => self.read.1.applied(adopt(&mut self.read.0, &set, "").applied(schema)),
-            false => self.adopt(&set).applied(schema),
+    /// The schema of a type, whose references lead to the document's components.
+    pub(super) fn schema_of(&mut self, used: Type) -> Value {
+        let (schema, definitions) = used.schemas();
+        match used.is_input {
+            true => {
+                self.input_names.apply(import(&mut self.inputs, &definitions, "").apply(schema))
+            }
+            false => import(&mut self.named, &definitions, "").apply(schema),
         }
     }
 
-    pub(super) fn adopt(&mut self, set: &Set) -> Names {
-        adopt(&mut self.all, set, "")
+    /// Adds a schema that has no Rust type, and returns a reference to it.
+    pub(super) fn add_named(&mut self, name: &str, schema: Value) -> Value {
+        let renames = import(&mut self.named, &Definitions::from([(name.into(), schema)]), "");
+        json!({ "$ref": format!("{PREFIX}{}", renames.get(name)) })
     }
 
+    /// The schema that the `$ref` of `schema` leads to.
     pub(super) fn target(&self, schema: &Value) -> Option<&Value> {
-        self.all.get(schema["$ref"].as_str()?.strip_prefix(PREFIX)?)
+        self.named.get(schema["$ref"].as_str()?.strip_prefix(PREFIX)?)
     }
 
-    /// Its keywords, with those of the schema that it refers to in place of the reference.
+    /// The keywords of `schema`, with those of its target in place of its `$ref`.
     pub(super) fn resolved(&self, schema: &Value) -> Keywords {
-        let chain = std::iter::successors(Some(schema), |it| self.target(it));
-        let mut all = Keywords::new();
-        for (name, value) in chain.take(self.all.len() + 1).flat_map(|it| keywords(it.clone())) {
-            all.entry(name).or_insert(value);
+        let chain = std::iter::successors(Some(schema), |link| self.target(link));
+        let mut resolved = Keywords::new();
+        for (name, value) in chain.take(self.named.len() + 1).cloned().flat_map(keywords) {
+            resolved.entry(name).or_insert(value);
         }
-        all.remove("$ref");
-        all
+        resolved.remove("$ref");
+        resolved
     }
 
-    /// It and all the schemas that it is made of, which describe the same value.
+    /// `schema` and every schema that describes the same value through `$ref`, `allOf`, `anyOf` or `oneOf`.
     pub(super) fn parts<'a>(&'a self, schema: &'a Value) -> Vec<&'a Value> {
-        let (mut all, mut seen, mut next) = (Vec::new(), HashSet::new(), vec![schema]);
-        while let Some(part) = next.pop() {
+        let (mut parts, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![schema]);
+        while let Some(part) = pending.pop() {
             if seen.insert(std::ptr::from_ref(part)) {
-                let lists = ["allOf", "anyOf", "oneOf"].map(|it| part[it].as_array());
-                next.extend(lists.into_iter().flatten().flatten().chain(self.target(part)));
-                all.push(part);
+                let lists = ["allOf", "anyOf", "oneOf"].map(|keyword| part[keyword].as_array());
+                pending.extend(lists.into_iter().flatten().flatten().chain(self.target(part)));
+                parts.push(part);
             }
         }
-        all
+        parts
     }
 
+    /// Whether `schema` names one of these JSON types.
     pub(super) fn may_be(&self, schema: &Value, types: &[&str]) -> bool {
-        self.parts(schema).into_iter().any(|part| {
-            let own = part["type"].as_array().map_or(std::slice::from_ref(&part["type"]), |it| it);
-            own.iter().filter_map(Value::as_str).any(|it| types.contains(&it))
+        self.parts(schema).into_iter().any(|part| match &part["type"] {
+            Value::Array(names) => {
+                names.iter().any(|name| types.iter().any(|sought| name == sought))
+            }
+            name => types.iter().any(|sought| name == sought),
         })
     }
 }

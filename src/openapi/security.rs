@@ -1,80 +1,103 @@
-//! Which logins an operation takes.
+//! The public description of a security scheme.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
-use utoipa::openapi::security::SecurityRequirement;
+use serde_json::{Value, json};
 
-use super::json::to_json;
-use super::schemas::valid_name;
-
-/// Schemes that are all required, each with its scopes.
-type Choice = BTreeMap<String, Vec<String>>;
-
-/// Any one of these lets a request in. With no requirement, that is one empty choice.
-#[derive(Clone, PartialEq)]
-pub(super) struct Security(Vec<Choice>);
-
-impl Default for Security {
-    fn default() -> Self {
-        Self(vec![Choice::new()])
-    }
+/// How a client authenticates, for [`Doc::security`](super::Doc::security).
+///
+/// It only describes the scheme. An argument or a layer of your own checks the credentials.
+///
+/// ```
+/// use tower_trie::openapi::{Doc, Security};
+///
+/// let token = Doc::new().security("token", Security::bearer());
+///
+/// let oauth = Security::oauth2_authorization_code(
+///     "https://login.example.com/authorize",
+///     "https://login.example.com/token",
+/// );
+/// let writer = Doc::new().security("login", oauth.scopes(["notes:write"]));
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "a `Security` does nothing until it is given to a `Doc`"]
+pub struct Security {
+    /// The Security Scheme Object, without its scopes.
+    pub(super) scheme: Value,
+    pub(super) scopes: BTreeSet<String>,
 }
 
 impl Security {
-    pub(super) fn of(requirements: Option<&Vec<SecurityRequirement>>) -> Self {
-        let choices = requirements.into_iter().flatten().map(|it| {
-            let choice: Choice = serde_json::from_value(to_json(it)).unwrap_or_default();
-            choice.into_iter().map(|(name, scopes)| (valid_name(&name), scopes)).collect()
-        });
-        Some(Self::distinct(choices)).filter(|it| !it.0.is_empty()).unwrap_or_default()
+    fn new(scheme: Value) -> Self {
+        Self { scheme, scopes: BTreeSet::new() }
     }
 
-    pub(super) fn scheme(name: &str) -> Self {
-        Self(vec![Choice::from([(valid_name(name), Vec::new())])])
+    /// A token in the header `Authorization: Bearer <token>`.
+    pub fn bearer() -> Self {
+        Self::new(json!({ "type": "http", "scheme": "bearer" }))
     }
 
-    fn distinct(choices: impl IntoIterator<Item = Choice>) -> Self {
-        let mut all = Vec::new();
-        for choice in choices {
-            if !all.contains(&choice) {
-                all.push(choice);
-            }
+    /// A user name and a password in the header `Authorization: Basic <credentials>`.
+    pub fn basic() -> Self {
+        Self::new(json!({ "type": "http", "scheme": "basic" }))
+    }
+
+    /// An API key in the header of this name.
+    pub fn header_key(name: impl Into<String>) -> Self {
+        Self::new(json!({ "type": "apiKey", "in": "header", "name": name.into() }))
+    }
+
+    /// An API key or a session id in the cookie of this name.
+    pub fn cookie_key(name: impl Into<String>) -> Self {
+        Self::new(json!({ "type": "apiKey", "in": "cookie", "name": name.into() }))
+    }
+
+    /// An API key in the query parameter of this name.
+    pub fn query_key(name: impl Into<String>) -> Self {
+        Self::new(json!({ "type": "apiKey", "in": "query", "name": name.into() }))
+    }
+
+    /// An OAuth 2 token from the authorization code flow, in which a user logs in with a browser.
+    pub fn oauth2_authorization_code(
+        authorization_url: impl Into<String>,
+        token_url: impl Into<String>,
+    ) -> Self {
+        let flow =
+            json!({ "authorizationUrl": authorization_url.into(), "tokenUrl": token_url.into() });
+        Self::new(json!({ "type": "oauth2", "flows": { "authorizationCode": flow } }))
+    }
+
+    /// An OAuth 2 token from the client credentials flow, in which a program logs in as itself.
+    pub fn oauth2_client_credentials(token_url: impl Into<String>) -> Self {
+        let flow = json!({ "tokenUrl": token_url.into() });
+        Self::new(json!({ "type": "oauth2", "flows": { "clientCredentials": flow } }))
+    }
+
+    /// A token from the OpenID Connect provider whose discovery document is at this URL.
+    pub fn open_id_connect(discovery_url: impl Into<String>) -> Self {
+        Self::new(json!({ "type": "openIdConnect", "openIdConnectUrl": discovery_url.into() }))
+    }
+
+    /// Adds scopes that the operation requires.
+    ///
+    /// Routes may require different scopes of one scheme. An OAuth 2 scheme then lists all of them.
+    pub fn scopes(mut self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.scopes.extend(scopes.into_iter().map(Into::into));
+        self
+    }
+
+    /// Sets the scheme's description, in Markdown, such as where a user gets a key.
+    pub fn description(mut self, text: impl Into<String>) -> Self {
+        self.scheme["description"] = text.into().into();
+        self
+    }
+
+    /// The entry for the document's `securitySchemes`.
+    pub(super) fn into_json(mut self) -> Value {
+        let flows = self.scheme.get_mut("flows").and_then(Value::as_object_mut);
+        for flow in flows.into_iter().flat_map(|flows| flows.values_mut()) {
+            flow["scopes"] = self.scopes.iter().map(|scope| (scope.as_str(), "")).collect();
         }
-        Self(all)
-    }
-
-    /// As for two guards, one inside the other.
-    pub(super) fn and(&self, other: &Self) -> Self {
-        let pairs = self.0.iter().flat_map(|own| other.0.iter().map(move |it| (own.clone(), it)));
-        Self::distinct(pairs.map(|(mut both, other)| {
-            for (name, scopes) in other {
-                let own = both.entry(name.clone()).or_default();
-                let new = Vec::from_iter(scopes.iter().filter(|it| !own.contains(it)).cloned());
-                own.extend(new);
-            }
-            both
-        }))
-    }
-
-    pub(super) fn or(self, other: Self) -> Self {
-        Self::distinct(self.0.into_iter().chain(other.0))
-    }
-
-    pub(super) fn without(mut self, name: &str) -> Self {
-        self.0.iter_mut().for_each(|choice| drop(choice.remove(&valid_name(name))));
-        Self::distinct(self.0)
-    }
-
-    pub(super) fn schemes(&self) -> impl Iterator<Item = &String> {
-        self.0.iter().flat_map(Choice::keys)
-    }
-
-    pub(super) fn requirements(self) -> Option<Vec<SecurityRequirement>> {
-        let requirement = |choice: Choice| {
-            choice
-                .into_iter()
-                .fold(SecurityRequirement::default(), |all, (name, scopes)| all.add(name, scopes))
-        };
-        (self != Self::default()).then(|| self.0.into_iter().map(requirement).collect())
+        self.scheme
     }
 }

@@ -1,96 +1,97 @@
-//! The route that answers with the document.
+//! The route that serves the document.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::{Value, json};
-use utoipa::openapi::{Info, OpenApi};
 
-use super::Doc;
 use super::document::build;
-use super::json::to_json;
 use super::routes::signed;
 use super::site::Site;
+use super::{Doc, Info};
 use crate::message::Matched;
 use crate::{IntoResponse, Json, Rejection, Request, RequestExt, Response, Route};
 
-/// A GET route that answers with the document of the router that it is in, as JSON.
+/// Creates a GET route that serves the document of the router that it is in, as JSON.
 ///
-/// The document is made at the first request, and leaves this route out. If the router is mounted, the mount
-/// gives the document its server, and the operations their `Doc`s and format.
+/// The document is made at the first request, and leaves this route out. If the router is mounted, the mount's
+/// prefix becomes the document's server, and the operations inherit the mount's `Doc`s and error format.
 #[track_caller]
 pub fn document(pattern: impl Into<String>, info: Info) -> Route {
     document_with(pattern, info, |_| {})
 }
 
-/// As [`document()`], after `edit` has changed it, as to add servers or to describe tags.
+/// Like [`document()`], but lets `edit` change the JSON first, for example to add servers or to describe tags.
 ///
 /// ```
-/// use tower_trie::openapi::utoipa::openapi::Server;
-/// use tower_trie::openapi::{Info, document_with};
+/// use tower_trie::openapi::{Info, document_with, serde_json::json};
 ///
 /// let route = document_with("/openapi.json", Info::new("Notes", "1.0"), |document| {
-///     document.servers = Some(vec![Server::new("https://api.example.com")]);
+///     document["servers"] = json!([{ "url": "https://api.example.com" }]);
 /// });
 /// ```
 #[track_caller]
 pub fn document_with(
     pattern: impl Into<String>,
     info: Info,
-    edit: impl Fn(&mut OpenApi) + Send + Sync + 'static,
+    edit: impl Fn(&mut Value) + Send + Sync + 'static,
 ) -> Route {
-    let served = Arc::new(Served { info, edit: Box::new(edit), made: Mutex::new(None) });
-    let route = Route::get(pattern, move |req: Request| std::future::ready(served.answer(&req)));
+    let served = Arc::new(Served { info, edit: Box::new(edit), cached: Mutex::new(None) });
+    let route = Route::get(pattern, move |req: Request| std::future::ready(served.respond(&req)));
     signed(route, || Doc::new().hidden(true))
 }
 
-/// The table and the endpoint of each match on a request's way.
-type Way = Vec<(u64, u32)>;
+/// The ids of the table and the endpoint in each router that a request has passed through.
+type Lineage = Vec<(u64, u32)>;
 
 struct Served {
     info: Info,
-    edit: Box<dyn Fn(&mut OpenApi) + Send + Sync>,
-    /// With the way that it was made for, since a route can be cloned into several routers.
-    made: Mutex<Option<(Way, Arc<Value>)>>,
+    edit: Box<dyn Fn(&mut Value) + Send + Sync>,
+    /// The last document and the lineage that it was made for, since a route can be cloned into several routers.
+    cached: Mutex<Option<(Lineage, Arc<Value>)>>,
 }
 
 impl Served {
-    fn answer(&self, req: &Request) -> Result<Response, Rejection> {
+    fn respond(&self, req: &Request) -> Result<Response, Rejection> {
         let matched = Matched::of(req.extensions());
         let matched = matched
             .ok_or_else(|| Rejection::internal("a layer has removed the request's match"))?;
         let document = self.document(matched);
         Ok(match &*matched.base_path(req.original_uri()) {
             "" => Json(&*document).into_response(),
-            prefix => Json(under(prefix, Value::clone(&document))).into_response(),
+            prefix => Json(with_prefix(prefix, Value::clone(&document))).into_response(),
         })
     }
 
     fn document(&self, matched: &Matched) -> Arc<Value> {
-        let way = Way::from_iter(matched.lineage().map(|it| (it.table().id, it.endpoint)));
-        let mut made = self.made.lock().unwrap_or_else(PoisonError::into_inner);
-        made.take_if(|(own, _)| *own != way);
+        let ids = matched.lineage().map(|level| (level.table().id, level.endpoint));
+        let lineage = Lineage::from_iter(ids);
+        let mut cached = self.cached.lock().unwrap_or_else(PoisonError::into_inner);
+        cached.take_if(|(made_for, _)| *made_for != lineage);
         let make = || {
-            let mut document =
-                build(&Site::new(&matched.handle.0, matched.parent()), self.info.clone());
-            (self.edit)(&mut document);
-            (way, Arc::new(to_json(&document)))
+            let site = Site::new(&matched.handle.0, matched.parent());
+            (lineage, Arc::new(build(&site, self.info.clone(), &self.edit)))
         };
-        made.get_or_insert_with(make).1.clone()
+        cached.get_or_insert_with(make).1.clone()
     }
 }
 
-fn under(prefix: &str, mut document: Value) -> Value {
+/// Appends a mount's prefix to the operations' relative servers, and makes it the default server.
+fn with_prefix(prefix: &str, mut document: Value) -> Value {
     // Braces in a server's URL would be a variable.
     let prefix = prefix.replace('{', "%7B").replace('}', "%7D");
-    let items = document["paths"].as_object_mut().into_iter().flat_map(|it| it.values_mut());
-    let operations = items.filter_map(Value::as_object_mut).flat_map(|it| it.values_mut());
-    for server in operations.filter_map(|it| it.get_mut("servers")?.as_array_mut()).flatten() {
-        if let Some(own) = server["url"].as_str().filter(|it| it.starts_with('/')) {
-            server["url"] = format!("{}{prefix}", own.trim_end_matches('/')).into();
+    let Some(root) = document.as_object_mut() else { return document };
+    let items = root.get_mut("paths").into_iter().flat_map(values_mut);
+    let operations = items.flat_map(values_mut);
+    let servers = operations.filter_map(|operation| operation.get_mut("servers")?.as_array_mut());
+    for server in servers.flatten() {
+        if let Some(url) = server["url"].as_str().filter(|url| url.starts_with('/')) {
+            server["url"] = format!("{}{prefix}", url.trim_end_matches('/')).into();
         }
     }
-    if document["servers"].is_null() {
-        document["servers"] = json!([{ "url": prefix }]);
-    }
+    root.entry("servers").or_insert(json!([{ "url": prefix }]));
     document
+}
+
+fn values_mut(object: &mut Value) -> impl Iterator<Item = &mut Value> {
+    object.as_object_mut().into_iter().flat_map(|keys| keys.values_mut())
 }

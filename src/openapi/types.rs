@@ -1,79 +1,100 @@
-//! A type whose schema comes from schemars.
+//! Gets the schema of a Rust type from schemars. Every adjustment to schemars' output is made here.
 
 use std::any::type_name;
 
 use schemars::generate::SchemaSettings;
+use schemars::transform::{RecursiveTransform, Transform};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::Value;
 
-use super::schemas::{Names, PREFIX, Set};
+use super::json::keywords;
+use super::schemas::{Definitions, PREFIX, Renames};
 use crate::table::short_type_name;
 
 #[derive(Clone, Copy)]
 pub(super) struct Type {
-    /// serde's attributes can give a type one schema as it is read, and another as it is answered.
-    pub(super) is_read: bool,
+    /// serde's attributes can give a type one schema in a request and another in a response.
+    pub(super) is_input: bool,
     generate: fn(&mut SchemaGenerator) -> Schema,
     rust_name: &'static str,
 }
 
 impl Type {
-    pub(super) fn read<T: JsonSchema>() -> Self {
-        Self {
-            is_read: true,
-            generate: SchemaGenerator::subschema_for::<T>,
-            rust_name: type_name::<T>(),
-        }
+    /// `T` as a request holds it.
+    pub(super) fn input<T: JsonSchema>() -> Self {
+        let generate = SchemaGenerator::subschema_for::<T>;
+        Self { is_input: true, generate, rust_name: type_name::<T>() }
     }
 
-    pub(super) fn answered<T: JsonSchema>() -> Self {
-        Self { is_read: false, ..Self::read::<T>() }
+    /// `T` as a response holds it.
+    pub(super) fn output<T: JsonSchema>() -> Self {
+        Self { is_input: false, ..Self::input::<T>() }
     }
 
-    /// One that is taken apart into parameters, and so needs no name.
-    pub(super) fn in_parts<T: JsonSchema>() -> Self {
-        Self { is_read: true, generate: T::json_schema, rust_name: "" }
+    /// An input that is split into parameters or parts, and so gets no named schema of its own.
+    pub(super) fn inline<T: JsonSchema>() -> Self {
+        Self { is_input: true, generate: T::json_schema, rust_name: "" }
     }
 
-    /// Its schema, and those that this refers to. No other type has a say in their names.
-    pub(super) fn schemas(self) -> (Value, Set) {
+    /// Returns the type's schema and the definitions that it refers to, named as if there were no other type.
+    pub(super) fn schemas(self) -> (Value, Definitions) {
+        let mut settings = SchemaSettings::draft2020_12();
+        settings.definitions_path = PREFIX.into();
         let settings =
-            SchemaSettings::draft2020_12().with(|it| it.definitions_path = PREFIX.into());
-        let settings =
-            if self.is_read { settings.for_deserialize() } else { settings.for_serialize() };
+            if self.is_input { settings.for_deserialize() } else { settings.for_serialize() };
         let mut generator = settings.into_generator();
-        let own = (self.generate)(&mut generator).to_value();
-        let set = Set::from_iter(generator.take_definitions(false));
-        let names = self.names_with_arguments(&own, &set);
-        let set = set.into_iter().map(|(name, it)| (names.of(&name), names.applied(it)));
-        (names.applied(own), set.collect())
+        let root = (self.generate)(&mut generator).to_value();
+        let definitions = Definitions::from_iter(generator.take_definitions(false));
+        let renames = self.generic_names(&root, &definitions);
+        let finish = |schema: Value| renames.apply(adjusted(schema));
+        let definitions =
+            definitions.into_iter().map(|(name, schema)| (renames.get(&name), finish(schema)));
+        (finish(root), definitions.collect())
     }
 
-    /// `Page_Ship` for `Page<Ship>`, since schemars names every `Page<T>` alike. It numbers all but the first
-    /// that it meets, which is the outermost.
-    fn names_with_arguments(self, own: &Value, set: &Set) -> Names {
-        let (rust_name, mut names) = (short_type_name(self.rust_name), Names::default());
-        for (at, _) in rust_name.rmatch_indices('<') {
-            let name = words(&rust_name[..at]).last().unwrap_or_default();
+    /// Renames the schema of `Page<Ship>` to `Page_Ship`, since schemars calls every `Page<T>` `Page`.
+    ///
+    /// If a type holds several kinds of `Page`, schemars numbers all but the outermost, and only that is renamed.
+    fn generic_names(self, root: &Value, definitions: &Definitions) -> Renames {
+        let (rust_name, mut renames) = (short_type_name(self.rust_name), Renames::default());
+        for (start, _) in rust_name.rmatch_indices('<') {
+            let name = identifiers(&rust_name[..start]).last().unwrap_or_default();
             let mut depth = 0;
-            let len = rust_name[at..].find(|c| {
+            let len = rust_name[start..].find(|c| {
                 depth += i32::from(c == '<') - i32::from(c == '>');
                 depth == 0
             });
-            let arguments = words(&rust_name[at..at + len.unwrap_or_default()]);
-            let whole = Vec::from_iter([name].into_iter().chain(arguments)).join("_");
-            let is_known =
-                own["$ref"] == format!("{PREFIX}{name}") || !set.contains_key(&format!("{name}2"));
-            if is_known && set.contains_key(name) && !set.contains_key(&whole) {
-                names.0.insert(name.into(), whole);
+            let arguments = identifiers(&rust_name[start..start + len.unwrap_or_default()]);
+            let full_name = Vec::from_iter([name].into_iter().chain(arguments)).join("_");
+            let is_unambiguous = root["$ref"] == format!("{PREFIX}{name}")
+                || !definitions.contains_key(&format!("{name}2"));
+            if is_unambiguous
+                && definitions.contains_key(name)
+                && !definitions.contains_key(&full_name)
+            {
+                renames.0.insert(name.into(), full_name);
             }
         }
-        names
+        renames
     }
 }
 
-/// Without lifetimes.
-fn words(text: &str) -> impl Iterator<Item = &str> {
+/// Makes `schema` an object, and applies the transforms to it and to every schema inside it.
+fn adjusted(schema: Value) -> Value {
+    let mut schema = Schema::from(keywords(schema));
+    RecursiveTransform(sort_sample_values).transform(&mut schema);
+    schema.to_value()
+}
+
+/// With serde_json's `preserve_order`, a default or an example that is a `HashMap` would differ at each run.
+fn sort_sample_values(schema: &mut Schema) {
+    for keyword in ["default", "examples"] {
+        schema.get_mut(keyword).into_iter().for_each(Value::sort_all_objects);
+    }
+}
+
+/// The identifiers in a type's name, without lifetimes.
+fn identifiers(text: &str) -> impl Iterator<Item = &str> {
     let words = text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '\'');
-    words.filter(|it| !it.is_empty() && !it.starts_with('\''))
+    words.filter(|word| !word.is_empty() && !word.starts_with('\''))
 }

@@ -85,7 +85,7 @@ fn a_format_that_reads_its_groups_data_can_be_described() {
         .data(Site("shop"))
         .format_errors_with(|req| req.shared::<Site>().unwrap(), |it, site| (it.status(), site.0))
         .post("/", tower_trie::openapi::described(async |_: Json<u8>| {}));
-    assert_eq!(build(group).openapi(Info::new("Shop", "1")).paths.paths.len(), 1);
+    assert_eq!(build(group).openapi(Info::new("Shop", "1"))["paths"].as_object().unwrap().len(), 1);
 }
 
 /// The example of `format_errors_with`.

@@ -1,54 +1,61 @@
 //! What the OpenAPI document takes from the table, and the route that serves it.
 
 use http::{Method, StatusCode};
+use schemars::JsonSchema;
+use serde::Deserialize;
 use serde_json::{Value, json};
-use tower_trie::openapi::{self, Doc};
-use tower_trie::{Group, Request, Route, Router};
-use utoipa::openapi::Info;
+use tower_trie::openapi::{self, Doc, Info};
+use tower_trie::typed::Query;
+use tower_trie::{Group, Json, Route, Router};
 
 use crate::support::described::*;
 use crate::support::*;
 
-#[derive(utoipa::ToSchema)]
+#[derive(Deserialize, JsonSchema)]
 #[allow(dead_code)]
 struct Order {
     lines: Vec<Line>,
 }
 
-#[derive(utoipa::ToSchema)]
+#[derive(Deserialize, JsonSchema)]
 #[allow(dead_code)]
 struct Line {
     count: u8,
 }
 
-#[derive(utoipa::ToSchema)]
+#[derive(Deserialize, JsonSchema)]
 #[allow(dead_code)]
 struct Receipt {
     total: u32,
 }
 
-#[derive(utoipa::IntoParams)]
+#[derive(Deserialize, JsonSchema)]
 #[allow(dead_code)]
 struct Paging {
     page: Option<u32>,
 }
 
-/// Pays an order.
-#[utoipa::path(
-    delete,
-    path = "/stale/{id}/{gone}",
-    tag = "money",
-    params(("id" = String, Path, description = "The order."), ("gone" = u8, Path)),
-    responses((status = 200, body = Receipt, description = "Paid")),
-)]
-async fn pay(_: Request) {}
+fn pay() -> Doc {
+    let parameters = json!([
+        {"name": "id", "in": "path", "description": "The order.", "schema": {"type": "string"}},
+        {"name": "gone", "in": "path", "schema": {"type": "integer"}},
+    ]);
+    Doc::new()
+        .summary("Pays an order.")
+        .tag("money")
+        .response_with::<Json<Receipt>>(StatusCode::OK, "Paid")
+        .edit(move |operation| {
+            operation["operationId"] = "pay".into();
+            operation["parameters"] = parameters.clone();
+        })
+}
 
 fn document() -> Value {
     let list = Doc::new()
         .summary("Lists")
         .tag("lists")
-        .query::<Paging>()
-        .json_response::<Vec<Order>>(StatusCode::OK, "All");
+        .argument::<Query<Paging>>()
+        .response_with::<Json<Vec<Order>>>(StatusCode::OK, "All");
     let orders = Group::new()
         .data(
             Doc::new()
@@ -59,9 +66,9 @@ fn document() -> Value {
         .route(Route::get("", echo).name("orders").data(list))
         .route(
             Route::post("", echo)
-                .data(Doc::new().json_body::<Order>().security("staff", api_key("x-staff"))),
+                .data(Doc::new().argument::<Json<Order>>().security("staff", api_key("x-staff"))),
         )
-        .route(Route::post("/{id:u64}/pay", pay).data(Doc::of::<__path_pay>()));
+        .route(Route::post("/{id:u64}/pay", echo).data(pay()));
     let hidden = Group::new()
         .data(Doc::new().hidden(true))
         .get("/secret", echo)
@@ -86,7 +93,7 @@ fn document() -> Value {
         )
         .route(Route::on([Method::PUT, Method::PATCH], "/twice", echo).name("twice"));
     let router = Router::builder().constraint("even", |_| true).build(group).unwrap();
-    json!(router.openapi(Info::new("Odd", "1")))
+    router.openapi(Info::new("Odd", "1"))
 }
 
 #[test]
@@ -171,23 +178,19 @@ fn groups_pass_their_docs_down_and_the_table_has_the_last_word() {
 }
 
 #[test]
-fn a_schema_that_a_query_refers_to_is_never_left_undefined() {
-    #[derive(utoipa::ToSchema)]
-    #[expect(dead_code)]
+fn a_schema_that_a_query_refers_to_is_defined() {
+    #[derive(Deserialize, JsonSchema)]
     enum Order {
         Newest,
     }
-    #[derive(utoipa::IntoParams)]
+    #[derive(Deserialize, JsonSchema)]
     #[expect(dead_code)]
     struct Filter {
         order: Option<Order>,
     }
-    let schema_under = |doc: Doc| {
-        let router = build(Group::new().data(doc.query::<Filter>()).get("/", echo));
-        json!(router.openapi(Info::new("t", "1")))["components"]["schemas"]["Order"].clone()
-    };
-    assert_eq!(schema_under(Doc::new()), json!({}));
-    assert_eq!(schema_under(Doc::new().schema::<Order>())["enum"], json!(["Newest"]));
+    let doc = Doc::new().argument::<Query<Filter>>();
+    let document = document_of(Group::new().data(doc).get("/", echo));
+    assert_eq!(document["components"]["schemas"]["Order"]["enum"], json!(["Newest"]));
 }
 
 fn ids(group: Group) -> Vec<String> {
@@ -204,7 +207,8 @@ fn ids(group: Group) -> Vec<String> {
 
 #[test]
 fn an_id_tells_its_method_apart_and_one_set_by_edit_wins() {
-    let id = |id: &'static str| Doc::new().edit(move |it| it.operation_id = Some(id.into()));
+    let id =
+        |id: &'static str| Doc::new().edit(move |operation| operation["operationId"] = id.into());
     let group = Group::new()
         .route(Route::on([Method::POST, Method::DELETE], "/a", echo).name("favorite"))
         .route(Route::get("/b", echo).name("taken"))
@@ -242,18 +246,21 @@ fn no_id_changes_when_other_routes_are_added() {
 
 #[test]
 fn routes_that_share_an_operation_all_have_their_say() {
-    let by_id =
-        Doc::new().summary("By id").tag("a").query::<Paging>().security("key", api_key("x-key"));
-    let by_name = Doc::new().summary("By name").tag("b").json_body::<Line>();
+    let by_id = Doc::new()
+        .summary("By id")
+        .tag("a")
+        .argument::<Query<Paging>>()
+        .security("key", api_key("x-key"));
+    let by_name = Doc::new().summary("By name").tag("b").argument::<Json<Line>>();
     let group = Group::new()
         .route(
             Route::put("/{id:u64}", echo)
-                .data(by_id.json_response::<Order>(StatusCode::OK, "An order")),
+                .data(by_id.response_with::<Json<Order>>(StatusCode::OK, "An order")),
         )
         .route(
             Route::put("/{name}", echo)
                 .name("put")
-                .data(by_name.json_response::<Line>(StatusCode::OK, "A line")),
+                .data(by_name.response_with::<Json<Line>>(StatusCode::OK, "A line")),
         );
     let operation = only_operation(&document_of(group));
     let said =
@@ -288,9 +295,7 @@ async fn one_route_serves_the_document_of_whichever_router_it_is_in() {
     assert_eq!(mounted["paths"]["/b"]["get"]["servers"], json!([{"url": "//b.test/v1/%7Bx%7D"}]));
     leave_for_validator(&mounted);
 
-    let servers = |it: &mut utoipa::openapi::OpenApi| {
-        it.servers = Some(vec![utoipa::openapi::Server::new("/own")])
-    };
+    let servers = |document: &mut Value| document["servers"] = json!([{"url": "/own"}]);
     let edited = build(Group::new().route(openapi::document_with(
         "/openapi.json",
         Info::new("Test", "1"),
@@ -314,4 +319,29 @@ fn describing_a_route_changes_nothing_else_about_it() {
         Group::new().get("/", openapi::described(async |_: tower_trie::typed::Data<u8>| {})),
     );
     assert!(error.contains("Data<u8>") && error.contains("openapi.rs"), "{error}");
+}
+
+#[test]
+fn the_info_heads_the_document() {
+    let document = build(Group::new()).openapi(Info::new("Notes", "1.0").description("Short"));
+    let info = json!({"title": "Notes", "version": "1.0", "description": "Short"});
+    assert_eq!(document, json!({"openapi": "3.1.0", "info": info, "paths": {}}));
+}
+
+#[test]
+fn the_text_of_a_document_is_the_same_each_time() {
+    let first = document().to_string();
+    assert!((0..10).all(|_| document().to_string() == first));
+}
+
+#[tokio::test]
+async fn a_mounted_document_is_served_whatever_its_edit_makes_of_it() {
+    for edited in
+        [json!([]), json!({"paths": 1}), json!({"paths": {"/": {"get": {"servers": [1]}}}})]
+    {
+        let edit = move |document: &mut Value| *document = edited.clone();
+        let route = openapi::document_with("/openapi.json", Info::new("Test", "1"), edit);
+        let router = build(Group::new().mount("/v1", build(Group::new().route(route))));
+        assert_eq!(call(&router, "GET /v1/openapi.json").await.status, 200);
+    }
 }

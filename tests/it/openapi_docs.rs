@@ -2,32 +2,34 @@
 #![allow(dead_code)]
 
 use http::StatusCode;
+use schemars::JsonSchema;
+use serde::Deserialize;
 use serde_json::{Value, json};
-use tower_trie::openapi::{Doc, described};
+use tower_trie::openapi::{Doc, Info, Security, described};
 use tower_trie::typed::{Path, Query};
-use tower_trie::{Group, Json, Route};
-use utoipa::{IntoParams, ToResponse, ToSchema};
+use tower_trie::{Created, Group, Json, Route};
 
 use crate::support::described::*;
+use crate::support::logs::Logs;
 use crate::support::*;
 
-#[derive(ToSchema)]
+#[derive(Deserialize, JsonSchema)]
 struct Cat {
     lives: u8,
 }
 
-#[derive(ToSchema)]
+#[derive(Deserialize, JsonSchema)]
 struct Dog {
     tricks: u8,
 }
 
 mod toy {
-    #[derive(utoipa::ToSchema)]
+    #[derive(serde::Deserialize, schemars::JsonSchema)]
     pub struct Cat {
         pub colour: String,
     }
 
-    #[derive(utoipa::ToSchema)]
+    #[derive(serde::Deserialize, schemars::JsonSchema)]
     pub struct Shelf {
         pub cats: Vec<Cat>,
     }
@@ -44,26 +46,34 @@ fn quietly_under(outer: Doc, inner: Doc) -> Value {
     only_operation(&document)
 }
 
-#[utoipa::path(post, path = "/{id}", security(("oauth" = ["read"]), ("key" = [])))]
-fn either() {}
+/// A `Doc` that sets one key of the operation.
+fn setting(key: &'static str, value: Value) -> Doc {
+    Doc::new().edit(move |operation| operation[key] = value.clone())
+}
 
-#[utoipa::path(post, path = "/{id}", security(("oauth" = ["write"])))]
-fn writer() {}
+fn oauth() -> Security {
+    Security::oauth2_client_credentials("https://login.test/token")
+}
 
 #[test]
 fn security_adds_up_and_can_be_opted_out_of() {
     let requiring = |name: &str| Doc::new().security(name, api_key(name));
     let optional = |name: &str| Doc::new().optional_security(name, api_key(name));
-    let either = || Doc::of::<__path_either>().security_scheme("oauth", api_key("oauth"));
-    let defined = || either().security_scheme("key", api_key("key"));
+    let scoped = |scope: &str| Doc::new().security("oauth", oauth().scopes([scope]));
+    let either = || {
+        setting("security", json!([{"oauth": ["read"]}, {"key": []}]))
+            .security_scheme("oauth", oauth())
+            .security_scheme("key", api_key("key"))
+    };
     for (outer, inner, expected) in [
-        (requiring("key"), either(), json!([{"key": [], "oauth": ["read"]}, {"key": []}])),
-        (defined(), requiring("oauth"), json!([{"oauth": ["read"]}, {"key": [], "oauth": []}])),
+        (either(), requiring("key"), json!([{"key": [], "oauth": ["read"]}, {"key": []}])),
         (
-            defined(),
-            Doc::of::<__path_writer>(),
+            either(),
+            scoped("write"),
             json!([{"oauth": ["read", "write"]}, {"key": [], "oauth": ["write"]}]),
         ),
+        (scoped("read"), scoped("write"), json!([{"oauth": ["read", "write"]}])),
+        (requiring("a"), setting("security", json!([])), json!([])),
         (requiring("a"), Doc::new().without_security("a"), Value::Null),
         (
             requiring("a").security("b", api_key("b")),
@@ -80,108 +90,184 @@ fn security_adds_up_and_can_be_opted_out_of() {
 }
 
 #[test]
+fn each_kind_of_security_has_its_scheme() {
+    let (login, token) = ("https://login.test/authorize", "https://login.test/token");
+    let code = json!({"authorizationUrl": login, "tokenUrl": token, "scopes": {}});
+    for (security, expected) in [
+        (Security::bearer(), json!({"type": "http", "scheme": "bearer"})),
+        (
+            Security::basic().description("Ask us."),
+            json!({"type": "http", "scheme": "basic", "description": "Ask us."}),
+        ),
+        (Security::header_key("k"), json!({"type": "apiKey", "in": "header", "name": "k"})),
+        (Security::cookie_key("k"), json!({"type": "apiKey", "in": "cookie", "name": "k"})),
+        (Security::query_key("k"), json!({"type": "apiKey", "in": "query", "name": "k"})),
+        (
+            Security::oauth2_authorization_code(login, token),
+            json!({"type": "oauth2", "flows": {"authorizationCode": code}}),
+        ),
+        (
+            Security::open_id_connect(login).scopes(["email"]),
+            json!({"type": "openIdConnect", "openIdConnectUrl": login}),
+        ),
+    ] {
+        let group = Group::new().data(Doc::new().security("login", security)).get("/", echo);
+        assert_eq!(document_of(group)["components"]["securitySchemes"], json!({"login": expected}));
+    }
+}
+
+#[test]
+fn an_oauth_scheme_lists_every_scope_and_each_route_requires_only_its_own() {
+    let scoped = |scope: &str| Doc::new().security("oauth", oauth().scopes([scope]));
+    let group = Group::new()
+        .route(Route::get("/", echo).data(scoped("read")))
+        .route(Route::put("/", echo).data(scoped("write")));
+    let document = document_of(group);
+    let flow = json!({"tokenUrl": "https://login.test/token", "scopes": {"read": "", "write": ""}});
+    assert_eq!(
+        document["components"]["securitySchemes"]["oauth"],
+        json!({"type": "oauth2", "flows": {"clientCredentials": flow}})
+    );
+    assert_eq!(document["paths"]["/"]["get"]["security"], json!([{"oauth": ["read"]}]));
+    assert_eq!(document["paths"]["/"]["put"]["security"], json!([{"oauth": ["write"]}]));
+}
+
+#[test]
 fn a_second_body_or_answer_stands_beside_the_first() {
-    let outer = Doc::new().json_body::<Cat>().json_response::<Cat>(StatusCode::OK, "A cat");
-    let inner = Doc::new()
-        .form_body::<Cat>()
-        .json_body::<Dog>()
-        .json_response::<Dog>(StatusCode::OK, "A dog");
+    let outer =
+        Doc::new().multipart_body::<Cat>().response_with::<Json<Cat>>(StatusCode::OK, "A cat");
+    let inner =
+        Doc::new().multipart_body::<Dog>().response_with::<Json<Dog>>(StatusCode::OK, "A dog");
     let operation = quietly_under(outer, inner.response(StatusCode::OK, "A cat"));
     let (body, answer) = (&operation["requestBody"], &operation["responses"]["200"]);
-    assert_eq!(keys(&body["content"]), ["application/json", "application/x-www-form-urlencoded"]);
-    let either = json!({"anyOf": [named("Cat"), named("Dog")]});
-    assert_eq!((json_schema(body), json_schema(answer)), (&either, &either));
+    let uploads = &body["content"]["multipart/form-data"]["schema"]["anyOf"];
+    assert_eq!([0, 1].map(|index| keys(&uploads[index]["properties"])), [["lives"], ["tricks"]]);
+    assert_eq!(*json_schema(answer), json!({"anyOf": [named("Cat"), named("Dog")]}));
     assert_eq!(
         (&body["required"], &answer["description"]),
         (&json!(true), &json!("A cat\n\nA dog"))
     );
 }
 
-#[utoipa::path(post, path = "/{id}", request_body = toy::Shelf, responses((status = 201, body = Vec<toy::Cat>)))]
-fn toys() {}
+fn toys() -> Doc {
+    Doc::new()
+        .argument::<Json<toy::Shelf>>()
+        .response_with::<Json<Vec<toy::Cat>>>(StatusCode::CREATED, "")
+}
 
 #[test]
 fn two_types_of_one_name_stay_apart() {
-    let (document, warnings) =
-        under(Doc::new().json_response::<Cat>(StatusCode::OK, "A cat"), Doc::of::<__path_toys>());
+    let cat = || Doc::new().response_with::<Json<Cat>>(StatusCode::OK, "A cat");
+    let (document, warnings) = under(cat(), toys());
     let operation = only_operation(&document);
     let fields = |schema: &Value| keys(&follow(&document, schema)["properties"]);
     assert_eq!(fields(json_schema(&operation["responses"]["200"])), ["lives"]);
     assert_eq!(fields(&json_schema(&operation["responses"]["201"])["items"]), ["colour"]);
     let shelf = follow(&document, json_schema(&operation["requestBody"]));
     assert_eq!((fields(&shelf["properties"]["cats"]["items"]), &*warnings), (vec!["colour"], ""));
-    assert_eq!(keys(&document["components"]["schemas"]), ["Cat", "Cat2", "Shelf"]);
-
-    let again = |path| Route::put(path, echo).data(Doc::of::<__path_toys>());
-    let group = Group::new()
-        .data(Doc::new().schema::<Cat>())
-        .route(again("/a/{id}"))
-        .route(again("/b/{id}"));
-    assert_eq!(keys(&document_of(group)["components"]["schemas"]), ["Cat", "Cat2", "Shelf"]);
 }
-
-#[derive(IntoParams)]
-struct Window {
-    from: String,
-    to: Option<u8>,
-}
-
-#[derive(IntoParams)]
-struct Nested {
-    cat: Cat,
-}
-
-#[utoipa::path(post, path = "/{id}", params(Window, ("id" = u8, description = "Which"), ("bare", Header)))]
-fn windowed() {}
 
 #[test]
-fn a_structs_parameters_are_in_the_query_unless_the_path_has_them() {
-    let operation = quietly_under(Doc::new(), Doc::of::<__path_windowed>());
-    let line = |it: &Value| {
-        format!("{} {} {} {}", it["name"], it["in"], it["required"], it["schema"]["type"])
-    };
-    let lines = Vec::from_iter(
-        operation["parameters"].as_array().unwrap().iter().map(|it| line(it).replace('"', "")),
-    );
-    assert_eq!(
-        lines[..3],
-        ["id path true integer", "from query true string", "to query false integer"]
-    );
-    assert_eq!(parameter(&operation, "bare")["schema"]["type"], "string");
-
-    let (document, _) = under(Doc::new().query::<Nested>(), Doc::new().schema::<Cat>());
-    assert_eq!(parameter(&only_operation(&document), "cat")["style"], "deepObject");
+fn an_edit_can_write_any_part_of_an_operation() {
+    let schema = json!({"type": "string"});
+    let media_type = json!({"schema": schema, "example": "a"});
+    let written = json!({
+        "operationId": "written",
+        "tags": ["a"],
+        "summary": "Short",
+        "description": "Long",
+        "deprecated": true,
+        "externalDocs": {"url": "https://docs.test"},
+        "x-own": {"list": [1, null]},
+        "servers": [{"url": "/v2", "description": "New"}],
+        "security": [{}],
+        "parameters": [
+            {"name": "id", "in": "path", "required": true, "schema": schema, "example": "7"},
+            {"name": "theme", "in": "cookie", "content": {"text/plain": media_type}},
+            {"$ref": "#/components/parameters/First"},
+            {"$ref": "#/components/parameters/Second"},
+        ],
+        "requestBody": {"description": "Text", "content": {"text/plain": media_type}},
+        "responses": {
+            "200": {
+                "description": "Done",
+                "headers": {"ETag": {"schema": schema}},
+                "links": {"again": {"operationId": "written"}},
+            },
+            "410": {"$ref": "#/components/responses/Gone"},
+        },
+    });
+    let copy = written.clone();
+    let route = Route::post("/{id}", echo).data(Doc::new().edit(move |json| *json = copy.clone()));
+    let document = build(Group::new().route(route)).openapi(Info::new("Test", "1"));
+    assert_eq!(only_operation(&document), written);
 }
 
-#[derive(ToResponse)]
-struct Gone;
+#[test]
+fn an_edit_sees_the_earlier_docs_and_a_later_one_wins() {
+    let shouting = Doc::new().summary("Quiet").tag("a").edit(|operation| {
+        operation["description"] = operation["summary"].as_str().unwrap().to_uppercase().into();
+        // Indexing leaves a `null` behind, which must not spoil the edit.
+        assert!(operation["parameters"].as_array_mut().is_none());
+    });
+    let operation = quietly_under(shouting, Doc::new().summary("Inner").tag("b"));
+    let said = ["summary", "description", "tags"].map(|key| &operation[key]);
+    assert_eq!(json!(said), json!(["Inner", "QUIET", ["a", "b"]]));
+}
 
-#[utoipa::path(post, path = "/{id}/{stale}", params(("stale" = u8, Path)))]
-fn stale() {}
+#[test]
+fn an_operation_is_deprecated_only_if_all_of_its_routes_are() {
+    let deprecated = |pattern| Route::get(pattern, echo).data(setting("deprecated", true.into()));
+    let group = || Group::new().route(deprecated("/{id:u64}"));
+    assert_eq!(
+        only_operation(&document_of(group().route(deprecated("/{id}"))))["deprecated"],
+        true
+    );
+    assert_eq!(only_operation(&document_of(group().get("/{id}", echo)))["deprecated"], Value::Null);
+}
 
-#[utoipa::path(post, path = "/{id}", params(("from" = u8, Query)), responses((status = 410, response = Gone)))]
-fn gone() {}
-
-#[utoipa::path(post, path = "/{id}", request_body = Cat, responses((status = 200, body = toy::Cat)))]
-fn ambiguous() {}
+#[test]
+fn an_invalid_edit_is_skipped_with_a_warning() {
+    let unedited = quietly_under(Doc::new().tag("a"), Doc::new());
+    let replacing = |value: Value| Doc::new().edit(move |operation| *operation = value.clone());
+    for edit in [
+        replacing(Value::Null),
+        replacing(json!("text")),
+        replacing(json!([])),
+        setting("tags", json!("b")),
+        setting("parameters", json!({})),
+        setting("responses", json!({"200": 1})),
+        setting("security", json!(["token"])),
+        setting("requestBody", json!({"content": []})),
+    ] {
+        let (document, warnings) = under(Doc::new().tag("a"), edit);
+        assert!(warnings.contains("POST /{id} at ") && warnings.contains("`edit`"), "{warnings}");
+        assert_eq!(only_operation(&document), unedited);
+    }
+}
 
 #[test]
 fn what_cannot_go_into_the_document_is_a_warning_with_its_route() {
     let none = Doc::new;
+    let responding = |response: Value| setting("responses", json!({"201": response}));
+    let location = json!({"headers": {"Location": {"schema": {"type": "integer"}}}});
     for (outer, inner, said) in [
-        (none(), Doc::of::<__path_stale>(), "its path has no parameter `stale`"),
-        (none(), Doc::of::<__path_gone>(), "the response `Gone` is missing"),
-        (none().query::<Window>(), Doc::of::<__path_gone>(), "`from` is described twice"),
         (
-            none().response(StatusCode::GONE, "Gone"),
-            Doc::of::<__path_gone>(),
-            "two answers for 410",
+            none(),
+            setting("parameters", json!([{"name": "stale", "in": "path"}])),
+            "its path has no parameter `stale`",
         ),
-        (none(), Doc::of::<__path_writer>(), "the security scheme `oauth` is missing"),
-        (none(), Doc::of::<__path_ambiguous>(), "two schemas are named `Cat`"),
-        (none().schema::<Cat>(), none().schema::<toy::Cat>(), "two schemas are named `Cat`"),
-        (none(), none().query::<Nested>(), "the schema `Cat` is missing"),
-        (none().schema::<Cat>(), none().query::<Nested>(), "whether it is flattened"),
+        (
+            none(),
+            responding(json!({"$ref": "#/components/responses/Gone"})),
+            "`#/components/responses/Gone` is missing",
+        ),
+        (
+            responding(location),
+            none().response_with::<Created<()>>(StatusCode::CREATED, "Made"),
+            "two responses for 201",
+        ),
+        (none(), setting("security", json!([{"oauth": []}])), "securitySchemes/oauth` is missing"),
         (
             none().security("a", api_key("a")),
             none().security("a", api_key("b")),
@@ -193,7 +279,11 @@ fn what_cannot_go_into_the_document_is_a_warning_with_its_route() {
             "no security scheme `b`",
         ),
     ] {
-        let (_, warnings) = under(outer, inner);
+        // A document that refers to nothing is invalid, so these are not left for the validator.
+        let router = build(Group::new().data(outer).route(Route::post("/{id}", echo).data(inner)));
+        let logs = Logs::capture();
+        router.openapi(Info::new("Test", "1"));
+        let warnings = logs.take();
         assert!(warnings.contains("WARN") && warnings.contains(said), "{said}: {warnings}");
     }
     let purge = Route::new("PURGE".parse().unwrap(), "/", echo);
@@ -205,7 +295,7 @@ fn what_cannot_go_into_the_document_is_a_warning_with_its_route() {
 
 #[test]
 fn every_response_has_a_description() {
-    let doc = Doc::of::<__path_toys>().response(StatusCode::from_u16(299).unwrap(), "");
+    let doc = toys().response(StatusCode::from_u16(299).unwrap(), "");
     let responses = &quietly_under(Doc::new(), doc)["responses"];
     assert_eq!(
         ["201", "299"].map(|it| &responses[it]["description"]),
@@ -231,22 +321,16 @@ fn a_doc_wins_over_the_signature_in_what_it_says_and_leaves_the_rest() {
     let answer = &worded["responses"]["200"];
     assert_eq!((&answer["description"], json_schema(answer)), (&json!("It"), &named("Inferred")));
 
-    let doc = Doc::new()
-        .query::<Window>()
-        .form_body::<Cat>()
-        .response_with::<String>(StatusCode::OK, "Text");
-    let changed = with(doc.json_response::<Dog>(StatusCode::BAD_REQUEST, "Ours"));
-    let from = parameter(&changed, "from");
-    assert_eq!(
-        (&from["schema"]["type"], &from["description"]),
-        (&json!("string"), &json!("From when."))
-    );
-    assert_eq!(parameter(&changed, "kept"), parameter(&worded, "kept"));
-    assert_eq!(keys(&changed["requestBody"]["content"]), ["application/x-www-form-urlencoded"]);
+    let doc = Doc::new().multipart_body::<Cat>().response_with::<String>(StatusCode::OK, "Text");
+    let changed = with(doc.response_with::<Json<Dog>>(StatusCode::BAD_REQUEST, "Ours"));
+    assert_eq!(changed["parameters"], worded["parameters"]);
+    assert_eq!(keys(&changed["requestBody"]["content"]), ["multipart/form-data"]);
     assert_eq!(keys(&changed["responses"]["200"]["content"]), ["text/plain"]);
     assert_eq!(keys(&changed["responses"]["400"]["content"]), ["application/json", "text/plain"]);
 
-    let edited = with(Doc::new().edit(|it| drop(it.responses.responses.remove("default"))));
+    let edited = with(Doc::new().edit(|operation| {
+        operation["responses"].as_object_mut().unwrap().remove("default");
+    }));
     assert_eq!(keys(&edited["responses"]), ["200", "400", "413", "415"]);
 }
 

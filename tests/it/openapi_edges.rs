@@ -14,17 +14,16 @@ use tower_trie::{
     Created, Group, IntoResponse, Json, NoContent, Rejection, Request, Response, Route, Router,
     WithStatus, problem_json,
 };
-use utoipa::{IntoParams, OpenApi, ToResponse, ToSchema};
 
 use crate::support::described::*;
 use crate::support::*;
 
-#[derive(Serialize, Deserialize, JsonSchema, ToSchema)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 struct Ship {
     name: String,
 }
 
-#[derive(Serialize, Deserialize, JsonSchema, ToSchema)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 struct Dock {
     depth: u8,
 }
@@ -195,7 +194,7 @@ macro_rules! argument {
 
 argument!(User, (), Doc::new().security("key", api_key("k")).rejection(StatusCode::UNAUTHORIZED));
 argument!(Viewer, (), Doc::new().optional_security("key", api_key("k")));
-argument!(Signed, Bytes, Doc::new().json_body::<Ship>());
+argument!(Signed, Bytes, Doc::new().argument::<Json<Ship>>());
 
 #[test]
 fn an_optional_login_does_not_lift_one_that_another_argument_requires() {
@@ -288,16 +287,6 @@ async fn an_any_route_on_another_host_keeps_its_get() {
     assert_eq!(*servers, json!([{"url": "//a.test"}, {"url": "//b.test"}]));
 }
 
-#[utoipa::path(get, path = "/", responses((status = 200, description = "It")))]
-fn show() {}
-
-#[test]
-fn an_id_that_edit_sets_wins_also_if_the_attribute_has_the_same() {
-    let doc = Doc::of::<__path_show>().edit(|it| it.operation_id = Some("show".into()));
-    let operation = operation_of(Route::get("/", echo).name("ships.show").data(doc));
-    assert_eq!(operation["operationId"], "show");
-}
-
 #[test]
 fn a_generics_name_has_each_of_its_arguments() {
     #[derive(Serialize, JsonSchema)]
@@ -333,97 +322,6 @@ fn a_generic_inside_another_keeps_its_name_when_a_route_is_added() {
         document_of(group)["components"]["schemas"]["Envelope_Page_Ship"]["properties"].clone()
     };
     assert_eq!(name(Group::new().route(ships())), name(Group::new().route(docks).route(ships())));
-}
-
-#[utoipa::path(post, path = "/login", security(()))]
-fn login() {}
-
-#[test]
-fn an_attributes_empty_security_opts_out_or_gets_a_warning() {
-    let group = Group::new()
-        .data(Doc::new().security("key", api_key("k")))
-        .route(Route::post("/login", echo).data(Doc::of::<__path_login>()));
-    let (document, warnings) = with_warnings(&build(group));
-    let security = &only_operation(&document)["security"];
-    assert!(*security != json!([{"key": []}]) || !warnings.is_empty(), "{security}");
-}
-
-/// It has sunk.
-#[derive(ToResponse)]
-struct Sunk {
-    at: String,
-}
-
-#[utoipa::path(get, path = "/", responses((status = 410, response = Sunk)))]
-fn sunk() {}
-
-#[test]
-fn a_stand_in_gives_way_in_the_document_that_it_is_merged_into() {
-    #[derive(OpenApi)]
-    #[openapi(components(responses(Sunk)))]
-    struct Rest;
-    let router = build(Group::new().route(Route::get("/", echo).data(Doc::of::<__path_sunk>())));
-    let document = json!(Rest::openapi().merge_from(router.openapi(Info::new("Test", "1"))));
-    assert_eq!(document["components"]["responses"]["Sunk"]["description"], "It has sunk.");
-}
-
-#[test]
-fn a_querys_style_does_not_depend_on_another_route() {
-    #[derive(IntoParams)]
-    struct Filter {
-        dock: Dock,
-    }
-    let style = |other: &str| {
-        let group = Group::new()
-            .route(Route::get("/search", echo).data(Doc::new().query::<Filter>()))
-            .route(Route::post(other, echo).data(Doc::new().json_body::<Dock>()));
-        parameter(&checked_document(&build(group))["paths"]["/search"]["get"], "dock")["style"]
-            .clone()
-    };
-    assert_eq!(style("/docks"), style("/wharves"));
-}
-
-#[utoipa::path(get, path = "/", responses(
-    (status = 200, description = "Ships", content(("application/jsonl", item_schema = Ship)))
-))]
-fn stream() {}
-
-#[test]
-fn nothing_of_openapi_3_2_is_in_the_document() {
-    let router = build(Group::new().route(Route::get("/", echo).data(Doc::of::<__path_stream>())));
-    let document = json!(router.openapi(Info::new("Test", "1")));
-    assert_eq!(document["openapi"], "3.1.0");
-    assert!(!document.to_string().contains("itemSchema"), "{document}");
-}
-
-#[utoipa::path(post, path = "/", responses(
-    (status = 201, description = "Made", links(("it" = (operation_id = "show"))))
-))]
-fn create() {}
-
-#[test]
-fn a_link_leads_to_an_operation_or_gets_a_warning() {
-    let group = Group::new()
-        .route(Route::get("/", echo).name("ships.show").data(Doc::of::<__path_show>()))
-        .route(Route::post("/", echo).data(Doc::of::<__path_create>()));
-    let (document, warnings) = with_warnings(&build(group));
-    let item = &document["paths"]["/"];
-    let wanted = &item["post"]["responses"]["201"]["links"]["it"]["operationId"];
-    assert!(*wanted == item["get"]["operationId"] || !warnings.is_empty(), "{item}");
-}
-
-#[utoipa::path(get, path = "/", responses((status = 200, headers(("x-left" = u8, description = "Calls")))))]
-fn calls() {}
-
-#[utoipa::path(get, path = "/", responses((status = 200, headers(("x-left" = String, description = "Time")))))]
-fn time() {}
-
-#[test]
-fn a_header_that_is_described_twice_is_kept_or_gets_a_warning() {
-    let route = Route::get("/", echo).data(Doc::of::<__path_time>());
-    let (document, warnings) =
-        with_warnings(&build(Group::new().data(Doc::of::<__path_calls>()).route(route)));
-    assert!(document.to_string().contains("Calls") || !warnings.is_empty(), "{document}");
 }
 
 #[test]

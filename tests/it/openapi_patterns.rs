@@ -60,7 +60,7 @@ fn expression(rng: &mut fastrand::Rng, depth: u8) -> String {
 }
 
 fn described(router: &Router) -> Value {
-    only_operation(&json!(router.openapi(Info::new("Test", "1"))))["parameters"][0].clone()
+    only_operation(&router.openapi(Info::new("Test", "1")))["parameters"][0].clone()
 }
 
 #[test]

@@ -3,15 +3,18 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use http::StatusCode;
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tower_trie::openapi::described;
+use tower_trie::openapi::{Doc, Info, described, document};
+use tower_trie::typed::{Form, Query};
 use tower_trie::{Group, Json, Route};
 
 use crate::support::described::*;
+use crate::support::{build, call, echo};
 
 /// A ship.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -117,7 +120,7 @@ fn read<'a>(document: &'a Value, path: &str) -> &'a Value {
 fn check_unchanged<T: Serialize + DeserializeOwned + JsonSchema + Send + 'static>() {
     let settings = SchemaSettings::draft2020_12()
         .with(|it| it.definitions_path = "/components/schemas".into());
-    // utoipa has no way to write the two schemas that are no objects, except inside another.
+    // The schemas `true` and `false` become objects, except inside another schema.
     let as_object = |schema: Value| match schema {
         Value::Bool(true) => json!({}),
         Value::Bool(false) => json!({"not": {}}),
@@ -269,4 +272,39 @@ fn no_name_shifts_whichever_other_routes_there_are() {
             }
         }
     }
+}
+
+#[tokio::test]
+async fn a_recursive_generic_type_is_served_wherever_it_is_used() {
+    #[derive(Serialize, Deserialize, JsonSchema)]
+    struct Node<T> {
+        value: T,
+        next: Option<Box<Node<T>>>,
+    }
+    #[derive(Deserialize, JsonSchema)]
+    #[serde(tag = "op")]
+    enum Filter {
+        Not { inner: Box<Filter> },
+        Named { name: String },
+    }
+    let doc = Doc::new()
+        .argument::<Query<Filter>>()
+        .argument::<Form<Node<u8>>>()
+        .response_with::<Json<Node<Dock>>>(StatusCode::OK, "Docks");
+    let group = Group::new()
+        .route(answers::<Node<Ship>>("/ships"))
+        .route(Route::post("/docks", echo).data(doc))
+        .route(document("/openapi.json", Info::new("Test", "1")));
+    let served = call(&build(group), "GET /openapi.json").await;
+    let document: Value = serde_json::from_str(&served.text).unwrap();
+    leave_for_validator(&document);
+    let schemas = &document["components"]["schemas"];
+    assert_eq!(keys(schemas), ["Dock", "Filter", "Node_Dock", "Node_Ship", "Node_u8", "Ship"]);
+    for value in ["Dock", "Ship"] {
+        let node = format!("Node_{value}");
+        let fields = &schemas[&node]["properties"];
+        assert_eq!((&fields["value"], &fields["next"]["anyOf"][0]), (&named(value), &named(&node)));
+    }
+    let inner = parameter(&document["paths"]["/docks"]["post"], "inner");
+    assert_eq!((&inner["schema"], &inner["style"]), (&named("Filter"), &json!("deepObject")));
 }

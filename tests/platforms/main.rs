@@ -8,6 +8,7 @@ use http_body_util::BodyExt;
 use tower::ServiceExt;
 use tower_trie::http::Method;
 use tower_trie::middleware::{Next, from_fn};
+use tower_trie::openapi::{Info, described};
 use tower_trie::typed::{Data, Form, Json, Path, Query};
 use tower_trie::{Body, Group, Reloadable, Request, Router};
 
@@ -30,7 +31,7 @@ fn app() -> Group {
         .data(Greeting { word: "Hello" })
         .layer(from_fn(async |req: Request, next: Next| next.run(req).await))
         .get("/hello/{name}", greet)
-        .post("/a-long-segment/add", add)
+        .post("/a-long-segment/add", described(add))
         .post("/form", async |Form(it): Form<Numbers>| Json(it))
         .get("/{language:[a-z]{2}}/{*page}", async |Path(it): Path<(String, String)>| {
             Json(it)
@@ -66,6 +67,12 @@ fn answers_in_process() {
     let request = Request::post("/form").header("content-type", "multipart/form-data; boundary=x");
     let response = router.oneshot(request.body(Body::from(form)).unwrap()).now_or_never();
     assert_eq!(response.unwrap().unwrap().status(), 200);
+}
+
+fn describes_itself() {
+    let document = Router::new(app()).unwrap().openapi(Info::new("Platforms", "1"));
+    let response = &document["paths"]["/a-long-segment/add"]["post"]["responses"]["200"];
+    assert_eq!(response["content"]["application/json"]["schema"]["maximum"], 255);
 }
 
 /// By this platform's own reading of a path.
@@ -114,6 +121,7 @@ async fn answers_over_a_socket() {
 
 fn main() {
     answers_in_process();
+    describes_itself();
     no_value_leads_out_of_a_directory();
     #[cfg(not(target_family = "wasm"))]
     answers_over_a_socket();

@@ -3,8 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use serde_json::{Value, json};
-use tower_trie::openapi::Info;
-use tower_trie::openapi::utoipa::openapi::security::{ApiKey, ApiKeyValue, SecurityScheme};
+use tower_trie::openapi::{Info, Security};
 use tower_trie::{Group, Route, Router};
 
 use super::build;
@@ -21,7 +20,7 @@ pub fn leave_for_validator(document: &Value) {
 /// The document, and what was logged.
 pub fn with_warnings(router: &Router) -> (Value, String) {
     let logs = Logs::capture();
-    let document = json!(router.openapi(Info::new("Test", "1")));
+    let document = router.openapi(Info::new("Test", "1"));
     leave_for_validator(&document);
     (document, logs.take())
 }
@@ -72,6 +71,6 @@ pub fn follow<'a>(document: &'a Value, schema: &Value) -> &'a Value {
     document.pointer(&schema["$ref"].as_str().unwrap()[1..]).unwrap()
 }
 
-pub fn api_key(header: &str) -> SecurityScheme {
-    SecurityScheme::ApiKey(ApiKey::Header(ApiKeyValue::new(header)))
+pub fn api_key(header: &str) -> Security {
+    Security::header_key(header)
 }

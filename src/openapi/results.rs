@@ -1,4 +1,4 @@
-//! What a handler's result says of its operation.
+//! Describes the responses of a handler's return type.
 
 use std::borrow::Cow;
 use std::convert::Infallible;
@@ -8,18 +8,17 @@ use http::{HeaderMap, StatusCode};
 use schemars::JsonSchema;
 use serde_json::{Value, json};
 use tower::BoxError;
-use utoipa::openapi::{Header, Response};
 
 use super::Doc;
 use super::body::JSON;
-use super::draft::{content, key};
-use super::json::to_schema;
+use super::operation::Response;
+use super::responses::Status;
 use super::types::Type;
 use crate::{
     Body, BodyError, Created, Html, Json, NoContent, Redirect, Rejection, UrlError, WithStatus,
 };
 
-/// Says what a handler answers if it returns this type, as its value or as its error.
+/// Describes the responses of a type that a handler returns, as its value or as its error.
 ///
 /// ```
 /// use tower_trie::http::StatusCode;
@@ -51,44 +50,40 @@ use crate::{
     note = "implement that trait for a type of your own, or make this route with the module `typed`"
 )]
 pub trait DescribeResponse {
-    /// Its statuses and bodies.
+    /// Lists the statuses and bodies that this type can respond with.
     fn describe() -> Doc;
 }
 
-fn having(media_type: &str, schema: Option<Value>) -> Response {
-    let mut response = Response::default();
-    response.content.insert(media_type.into(), content(schema).into());
-    response
+fn ok(response: Response) -> Doc {
+    Doc::new().responding("200".into(), response)
 }
 
-fn ok(response: Response) -> Doc {
-    Doc::new().answering(key(StatusCode::OK), response)
+fn ok_with_body(media_type: &str, schema: Option<Value>) -> Doc {
+    ok(Response::default().with_body(media_type, schema))
 }
 
 fn text(media_type: &str) -> Doc {
-    ok(having(media_type, Some(json!({ "type": "string" }))))
+    ok_with_body(media_type, Some(json!({ "type": "string" })))
 }
 
 fn binary() -> Doc {
-    ok(having("application/octet-stream", Some(json!({ "type": "string", "format": "binary" }))))
+    ok_with_body("application/octet-stream", Some(json!({ "type": "string", "format": "binary" })))
 }
 
-fn located(description: &str) -> Response {
-    let mut response = Response::new(description);
-    let header = Header::new(to_schema(json!({ "type": "string", "format": "uri-reference" })));
-    response.headers.insert("Location".into(), header.into());
-    response
+fn with_location(description: &str) -> Response {
+    let header = json!({ "schema": { "type": "string", "format": "uri-reference" } });
+    Response { headers: [("Location".into(), header)].into(), ..Response::new(description) }
 }
 
 fn any_failure() -> Doc {
-    Doc::new().then(|draft| draft.refuse_somehow())
+    Doc::new().step(|draft| draft.add_unknown_rejection())
 }
 
-fn our_failure() -> Doc {
+fn server_error() -> Doc {
     Doc::new().rejection(Rejection::internal("The server has failed."))
 }
 
-macro_rules! answers {
+macro_rules! describe_responses {
     ($([$($generics:tt)*] $type:ty => $doc:expr;)*) => {$(
         impl<$($generics)*> DescribeResponse for $type {
             fn describe() -> Doc {
@@ -98,9 +93,9 @@ macro_rules! answers {
     )*};
 }
 
-answers! {
-    [T: JsonSchema] Json<T> => Doc::new().with(Type::answered::<T>(), |draft, schema| {
-        draft.add_answer(key(StatusCode::OK), having(JSON, Some(schema)).into());
+describe_responses! {
+    [T: JsonSchema] Json<T> => Doc::new().step_with(Type::output::<T>(), |draft, schema| {
+        draft.add_response("200", Response::default().with_body(JSON, Some(schema)));
     });
     [] () => ok(Response::default());
     [] &'static str => text("text/plain");
@@ -112,12 +107,12 @@ answers! {
     [] &'static [u8] => binary();
     [const N: usize] &'static [u8; N] => binary();
     [] Cow<'static, [u8]> => binary();
-    [] Body => ok(having("*/*", None));
+    [] Body => ok_with_body("*/*", None);
 
-    [] NoContent => <()>::describe().with_status(Some(StatusCode::NO_CONTENT));
-    [T: DescribeResponse] Created<T> => T::describe().and(ok(located(""))).with_status(Some(StatusCode::CREATED));
-    [const CODE: u16, T: DescribeResponse] WithStatus<CODE, T> => T::describe().with_status(Some(Self::STATUS));
-    [] Redirect => Doc::new().answering("3XX".into(), located("A redirect."));
+    [] NoContent => <()>::describe().with_status(Status::OfType(StatusCode::NO_CONTENT));
+    [T: DescribeResponse] Created<T> => T::describe().and(ok(with_location(""))).with_status(Status::OfType(StatusCode::CREATED));
+    [const CODE: u16, T: DescribeResponse] WithStatus<CODE, T> => T::describe().with_status(Status::OfType(Self::STATUS));
+    [] Redirect => Doc::new().responding("3XX".into(), with_location("A redirect."));
 
     [T: DescribeResponse, E: DescribeResponse] Result<T, E> => T::describe().and(E::describe());
     [] Infallible => Doc::new();
@@ -126,13 +121,13 @@ answers! {
     [] BoxError => any_failure();
     [] BodyError => any_failure();
     [] std::io::Error => any_failure();
-    [] UrlError => our_failure();
-    [] http::Error => our_failure();
+    [] UrlError => server_error();
+    [] http::Error => server_error();
 
     // Only the handler knows the status of these.
     [] StatusCode => <(StatusCode, ())>::describe();
     [B] http::Response<B> => <(StatusCode, Body)>::describe();
-    [T: DescribeResponse] (StatusCode, T) => T::describe().with_status(None);
+    [T: DescribeResponse] (StatusCode, T) => T::describe().with_status(Status::Unknown);
     [H, T: DescribeResponse] (StatusCode, H, T) => <(StatusCode, T)>::describe();
 
     [] HeaderMap => <()>::describe();

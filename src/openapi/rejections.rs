@@ -1,0 +1,93 @@
+//! Describes the response that a client gets for a `Rejection`.
+//!
+//! The route's `format_errors` is called with a sample rejection, since it decides the body and even the status.
+
+use futures_util::FutureExt;
+use http::StatusCode;
+use http::header::CONTENT_TYPE;
+use serde_json::{Value, json};
+
+use super::draft::Draft;
+use super::operation::{DEFAULT, Response};
+use super::responses::{Status, status_key};
+use crate::{IntoResponse, Rejection, RejectionKind, ResponseExt, RouteInfo, problem_json};
+
+impl<'a> Draft<'a> {
+    /// Adds the response to `rejection`, with its message as the description.
+    pub(super) fn add_rejection(&mut self, rejection: &Rejection) {
+        self.add_rejection_from(self.route, rejection);
+    }
+
+    /// Adds the response to a rejection that `endpoint` formats, which need not be the draft's route.
+    pub(super) fn add_rejection_from(&mut self, endpoint: &'a RouteInfo, rejection: &Rejection) {
+        let (status, response) = self.format_sample(endpoint, rejection);
+        self.add_error_response(status_key(status), response);
+    }
+
+    /// Adds the rejection of input that does not fit its type, both with and without the name of a field,
+    /// since a formatter may give those different statuses.
+    pub(super) fn add_invalid_input(&mut self, kind: RejectionKind, description: &str) {
+        let rejection = Rejection::of(kind, description);
+        self.add_rejection(&rejection);
+        self.add_rejection(&rejection.with_field("field"));
+    }
+
+    /// Adds a rejection whose status only the handler knows.
+    pub(super) fn add_unknown_rejection(&mut self) {
+        if let Some(Status::Stated(status)) = self.status {
+            return self.add_rejection(&Rejection::new(status, ""));
+        }
+        let sample = Rejection::new(StatusCode::BAD_REQUEST, "Any other failure.");
+        let (_, response) = self.format_sample(self.route, &sample);
+        self.add_error_response(DEFAULT.into(), response);
+    }
+
+    fn format_sample(
+        &mut self,
+        endpoint: &'a RouteInfo,
+        rejection: &Rejection,
+    ) -> (StatusCode, Response) {
+        let sample = rejection.clone().unlogged();
+        let formatted = match self.site.format(endpoint) {
+            Some(format) => format.for_request(&self.site.sample_request(endpoint))(&sample),
+            None => sample.clone().into_response(),
+        };
+        let (status, response) = (formatted.status(), Response::new(rejection.to_string()));
+        let content_type = formatted.headers().get(CONTENT_TYPE);
+        let media_type = content_type.and_then(|value| value.to_str().ok()?.split(';').next());
+        let Some(media_type) = media_type.map(|text| text.trim().to_ascii_lowercase()) else {
+            return (status, response);
+        };
+        let [body, problem] = [formatted, problem_json(&sample.with_status(status))]
+            .map(|response| response.into_bytes().now_or_never().and_then(Result::ok));
+        let schema = if body == problem {
+            Some(self.shared.schemas.add_named("Problem", problem_schema()))
+        } else if media_type.starts_with("text/") && !media_type.ends_with("json") {
+            Some(json!({ "type": "string" }))
+        } else {
+            self.site.error_body(endpoint).map(|body| self.shared.schemas.schema_of(body))
+        };
+        if schema.is_none() {
+            let advice =
+                "a `format_errors` has no schema; give its group `Doc::new().error_body::<T>()`";
+            self.shared.warnings.insert(advice.into());
+        }
+        (status, response.with_body(&media_type, schema))
+    }
+}
+
+fn problem_schema() -> Value {
+    let text = |description: &str| json!({ "type": "string", "description": description });
+    json!({
+        "type": "object",
+        "description": "A failure, as RFC 9457 has it.",
+        "required": ["type", "status"],
+        "properties": {
+            "type": { "type": "string", "format": "uri-reference" },
+            "title": text("The phrase of the status."),
+            "status": { "type": "integer", "minimum": 100, "maximum": 999 },
+            "detail": text("What is wrong with the request."),
+            "field": text("The parameter or field that is wrong."),
+        },
+    })
+}

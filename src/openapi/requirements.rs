@@ -1,0 +1,58 @@
+//! The security schemes that an operation requires, and how the requirements of nested guards combine.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::schemas::valid_name;
+
+/// One way to be let in: schemes that are all required, each with its scopes.
+pub(super) type Alternative = BTreeMap<String, BTreeSet<String>>;
+
+/// A request must satisfy any one of these alternatives. An open operation has a single, empty one.
+#[derive(Clone, PartialEq)]
+pub(super) struct Requirements(Vec<Alternative>);
+
+impl Requirements {
+    pub(super) fn none() -> Self {
+        Self(vec![Alternative::new()])
+    }
+
+    /// Reads an operation's `security` field.
+    pub(super) fn new(field: &Option<Vec<Alternative>>) -> Self {
+        field.clone().filter(|alternatives| !alternatives.is_empty()).map_or_else(Self::none, Self)
+    }
+
+    pub(super) fn scheme(name: &str, scopes: &BTreeSet<String>) -> Self {
+        Self(vec![Alternative::from([(valid_name(name), scopes.clone())])])
+    }
+
+    fn without_duplicates(alternatives: impl IntoIterator<Item = Alternative>) -> Self {
+        let mut seen = BTreeSet::new();
+        Self(alternatives.into_iter().filter(|next| seen.insert(next.clone())).collect())
+    }
+
+    /// Requires both, as two nested guards do.
+    pub(super) fn and(&self, other: &Self) -> Self {
+        let pairs =
+            self.0.iter().flat_map(|own| other.0.iter().map(move |other| (own.clone(), other)));
+        Self::without_duplicates(pairs.map(|(mut both, other)| {
+            for (name, scopes) in other.clone() {
+                both.entry(name).or_default().extend(scopes);
+            }
+            both
+        }))
+    }
+
+    pub(super) fn or(self, other: Self) -> Self {
+        Self::without_duplicates(self.0.into_iter().chain(other.0))
+    }
+
+    pub(super) fn without(mut self, name: &str) -> Self {
+        self.0.iter_mut().for_each(|alternative| drop(alternative.remove(&valid_name(name))));
+        Self::without_duplicates(self.0)
+    }
+
+    /// The value for an operation's `security` field.
+    pub(super) fn into_field(self) -> Option<Vec<Alternative>> {
+        (self != Self::none()).then_some(self.0)
+    }
+}
