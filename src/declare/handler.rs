@@ -13,7 +13,7 @@ use crate::typed::Sealed;
 
 /// Among a route's hooks if its handler reads the parameters, the query or the body through an argument. It holds
 /// the type name of the first such argument.
-#[allow(dead_code, reason = "only the OpenAPI document reads it")]
+#[cfg_attr(not(feature = "openapi"), expect(dead_code))]
 pub(crate) struct TakesInput(pub(crate) &'static str);
 
 #[derive(Clone)]

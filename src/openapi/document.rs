@@ -12,7 +12,11 @@ use super::operation::{DEFAULT, Operation, Response};
 use super::routes::Signature;
 use super::site::Site;
 use super::{Doc, Info, params, references};
+use crate::declare::TakesInput;
+use crate::table::short_type_name;
 use crate::{RouteInfo, Routes};
+
+const NOT_DESCRIBED: &str = "Not described.";
 
 /// The methods that OpenAPI has operations for. A route for any method is listed under the first five.
 static METHODS: [Method; 8] = [
@@ -69,7 +73,13 @@ impl Listed<'_> {
             draft.add_near_misses();
         }
         draft.signature = Some(draft.operation.clone());
-        draft.site.docs(draft.route).for_each(|doc| doc.apply(&mut draft));
+        let (inherited, own) = draft.site.inherited_and_own_docs(self.route);
+        inherited.iter().for_each(|doc| doc.apply(&mut draft));
+        let input_before = draft.operation.input();
+        own.iter().for_each(|doc| doc.apply(&mut draft));
+        if self.signature.is_none() && draft.operation.input() == input_before {
+            warn_of_undescribed_input(&mut draft);
+        }
         if draft.operation.responses.is_empty() {
             draft.add_response(DEFAULT, Response::new(NOT_DESCRIBED));
         }
@@ -84,7 +94,14 @@ impl Listed<'_> {
     }
 }
 
-const NOT_DESCRIBED: &str = "Not described.";
+fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
+    if let Some(TakesInput(argument)) = draft.route.details.hooks.get() {
+        draft.warn(format!(
+            "its handler takes `{}`, which is missing from the document; wrap the handler in `openapi::described`",
+            short_type_name(argument)
+        ));
+    }
+}
 
 /// One operation of the document.
 struct Entry<'a> {

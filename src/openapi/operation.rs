@@ -118,6 +118,11 @@ impl Operation {
         }
     }
 
+    /// A copy of the parameters and the request body.
+    pub(super) fn input(&self) -> (Vec<Parameter>, Option<RequestBody>) {
+        (self.parameters.clone(), self.request_body.clone())
+    }
+
     /// Runs `edit` on the operation's JSON. If the result is not an operation, `self` stays as it was.
     pub(super) fn edit(&mut self, edit: impl Fn(&mut Value)) -> serde_json::Result<()> {
         let mut json = serde_json::to_value(&*self)?;

@@ -1,4 +1,4 @@
-//! What a route gets from its groups, and from the routers that its own is mounted in.
+//! Finds the `Doc`s and the error formatter that a route inherits from its groups and from outer routers.
 
 use std::sync::Arc;
 
@@ -9,11 +9,12 @@ use crate::stack::FormatErrors;
 use crate::table::Table;
 use crate::{Request, RouteInfo};
 
+/// The table that is being described, and where it is mounted.
 pub(super) struct Site<'a> {
     pub(super) table: &'a Arc<Table>,
-    /// The match of the mount that leads to it.
+    /// The outer router's match, if the table is mounted.
     parent: Option<&'a Matched>,
-    /// The outermost first.
+    /// The mounts that lead to the table, from the outermost.
     mounts: Vec<&'a RouteInfo>,
 }
 
@@ -28,13 +29,13 @@ impl<'a> Site<'a> {
         Self { table, parent, mounts }
     }
 
-    /// One with no headers, in which a format finds the endpoint's `data`.
+    /// A request with no headers, in which a formatter can find the endpoint's `data`.
     pub(super) fn sample_request(&self, endpoint: &RouteInfo) -> Request {
         let id = self
             .table
             .endpoints
             .iter()
-            .position(|it| std::ptr::eq(it, endpoint))
+            .position(|other| std::ptr::eq(other, endpoint))
             .unwrap_or_default();
         let (handle, mut request) = (Arc::new(TableHandle(self.table.clone())), Request::default());
         let rare = Rare { parent: self.parent.cloned(), ..Rare::default() };
@@ -43,26 +44,43 @@ impl<'a> Site<'a> {
         request
     }
 
-    fn inherited_docs(&self) -> impl Iterator<Item = &'a Doc> {
-        self.mounts.iter().flat_map(|it| it.all_data())
-    }
-
+    /// The `Doc`s of the mounts, the groups and the endpoint itself, from the outermost.
     pub(super) fn docs(&self, endpoint: &'a RouteInfo) -> impl Iterator<Item = &'a Doc> {
-        self.inherited_docs().chain(endpoint.all_data())
+        self.mounts.iter().flat_map(|mount| mount.all_data()).chain(endpoint.all_data())
     }
 
+    /// Splits [`docs`](Self::docs) into those of the mounts and groups, and those of the route itself.
+    pub(super) fn inherited_and_own_docs(
+        &self,
+        route: &'a RouteInfo,
+    ) -> (Vec<&'a Doc>, Vec<&'a Doc>) {
+        let (mut docs, group) = (self.docs(route), self.group_endpoint(route.details.group));
+        (docs.by_ref().take(self.docs(group).count()).collect(), docs.collect())
+    }
+
+    /// The endpoint that stands for a group, and so has the group's `data` and formatter.
+    fn group_endpoint(&self, group: u32) -> &'a RouteInfo {
+        self.table.endpoint(self.table.group(group).refusal)
+    }
+
+    /// The `format_errors` that applies to the endpoint.
     pub(super) fn format(&self, endpoint: &'a RouteInfo) -> Option<&'a FormatErrors> {
-        own_format(endpoint).or_else(|| self.mounts.iter().rev().find_map(|it| own_format(it)))
+        own_format(endpoint)
+            .or_else(|| self.mounts.iter().rev().find_map(|mount| own_format(mount)))
     }
 
-    /// What a `Doc` says beside another format, further out, does not count.
+    /// The type that `Doc::error_body` states for the endpoint's formatter.
+    ///
+    /// A `Doc` on or outside a group that has another formatter describes that one, and is skipped.
     pub(super) fn error_body(&self, endpoint: &'a RouteInfo) -> Option<Type> {
-        let (table, format) = (self.table, self.format(endpoint)?);
-        let outwards = |&id: &u32| (id != 0).then(|| table.group(id).parent);
-        let mut groups = std::iter::successors(Some(endpoint.details.group), outwards)
-            .map(|id| table.endpoint(table.group(id).refusal));
-        let other = groups.find(|it| self.format(it).is_some_and(|it| !std::ptr::eq(it, format)));
-        let outside = other.map_or(0, |it| self.docs(it).count());
-        self.docs(endpoint).skip(outside).filter_map(|it| it.error_body).last()
+        let format = self.format(endpoint)?;
+        let parent = |&id: &u32| (id != 0).then(|| self.table.group(id).parent);
+        let ids = std::iter::successors(Some(endpoint.details.group), parent);
+        let has_other_format = |group: &&'a RouteInfo| {
+            self.format(group).is_some_and(|other| !std::ptr::eq(other, format))
+        };
+        let outer = ids.map(|id| self.group_endpoint(id)).find(has_other_format);
+        let skipped = outer.map_or(0, |group| self.docs(group).count());
+        self.docs(endpoint).skip(skipped).filter_map(|doc| doc.error_body).last()
     }
 }

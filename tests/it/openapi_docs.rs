@@ -1,13 +1,13 @@
 //! Nothing that is given to a `Doc` vanishes without a warning.
 #![allow(dead_code)]
 
-use http::StatusCode;
+use http::{Method, StatusCode};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tower_trie::openapi::{Doc, Info, Security, described};
 use tower_trie::typed::{Path, Query};
-use tower_trie::{Created, Group, Json, Route};
+use tower_trie::{Created, Group, Json, Resource, Route};
 
 use crate::support::described::*;
 use crate::support::logs::Logs;
@@ -343,4 +343,43 @@ fn a_doc_names_the_media_type_that_a_handlers_headers_set() {
         operation["responses"]["200"],
         json!({"description": "It", "content": {"image/png": {}}})
     );
+}
+
+#[test]
+fn a_route_whose_input_is_missing_from_the_document_is_a_warning() {
+    let json = || Route::post("/{id}", async |_: Method, _: Json<Cat>| {});
+    let login = || Doc::new().header::<String>("x-key");
+    for (route, missing) in [
+        (json(), Some("Json<Cat>")),
+        (json().data(Doc::new().summary("Adds a cat").tag("cats")), Some("Json<Cat>")),
+        (Route::post("/{id}", async |_: Path<u8>| {}), Some("Path<u8>")),
+        (Route::post("/{id}", async |_: Option<Query<Cat>>| {}), Some("Option<Query<Cat>>")),
+        (Route::any("/{id?}", async |_: String| {}), Some("String")),
+        (Route::post("/{id}", described(async |_: Json<Cat>| {})), None),
+        (json().data(Doc::new().argument::<Json<Cat>>()), None),
+        (json().data(Doc::new().hidden(true)), None),
+        (Route::post("/{id}", async |_: Method| {}), None),
+        (Route::post("/{id}", echo), None),
+    ] {
+        // The input that a group describes is its guard's, and says nothing about the handler's.
+        for group in [Group::new(), Group::new().data(login())] {
+            let (_, warnings) =
+                with_warnings(&build(Group::new().merge(group.route(route.clone()))));
+            assert_eq!(warnings.lines().count(), usize::from(missing.is_some()), "{warnings}");
+            if let Some(argument) = missing {
+                let parts = [&format!("`{argument}`"), "openapi_docs.rs", "openapi::described"];
+                assert!(parts.iter().all(|part| warnings.contains(part)), "{warnings}");
+            }
+        }
+    }
+}
+
+#[test]
+fn each_action_of_a_resource_is_described_or_is_a_warning() {
+    let cats = Resource::new("cats", "id")
+        .show(described(async |_: Path<u8>| {}))
+        .update(async |_: Path<u8>, _: Json<Cat>| {});
+    let (document, warnings) = with_warnings(&build(Group::new().resource(cats)));
+    assert_eq!(parameter(&document["paths"]["/cats/{id}"]["get"], "id")["schema"]["maximum"], 255);
+    assert!(warnings.contains("PUT /cats/{id}") && !warnings.contains("GET"), "{warnings}");
 }
