@@ -17,7 +17,7 @@ use super::types::Type;
 use crate::typed::{
     ClientIp, Data, Extension, Form, FromRequest, Json, OptionalFromRequest, Path, Query,
 };
-use crate::{Body, PeerAddr, Rejection, Request, RequestExt};
+use crate::{Body, PeerAddr, Request, RequestExt};
 
 /// Describes what an argument of your own adds to an operation. The arguments in its `Needs` add their own parts.
 ///
@@ -116,11 +116,6 @@ macro_rules! tuples {
 
 tuples!(A B C D E F G H I J K L);
 
-/// A query is read as a form is.
-fn refusal_of<T: DeserializeOwned>(pairs: &str) -> Option<Rejection> {
-    Request::get(format!("/?{pairs}")).body(()).ok()?.query::<T>().err()
-}
-
 /// Whether `T` cannot be read from an empty body, as an `Option` can.
 fn needs_a_body<T: DeserializeOwned>() -> bool {
     !matches!(Request::new(Body::empty()).json::<T>().now_or_never(), Some(Ok(_)))
@@ -139,15 +134,11 @@ macro_rules! describe_arguments {
 
 describe_arguments! {
     [T: JsonSchema] Path<T> => Doc::new().step_with(Type::inline::<T>(), |draft, schema| draft.add_path(&schema));
-    [T: JsonSchema + DeserializeOwned] Query<T> => Doc::new().step_with(Type::inline::<T>(), |draft, schema| {
-        draft.add_query(&schema);
-        draft.try_reader(&schema, refusal_of::<T>);
-    });
+    [T: JsonSchema] Query<T> => Doc::new().step_with(Type::inline::<T>(), |draft, schema| draft.add_query(&schema));
     [T: JsonSchema + DeserializeOwned] Json<T> => Doc::new().step_with(Type::input::<T>(), |draft, schema| {
         draft.add_typed_body(JSON, schema, needs_a_body::<T>());
     });
     [T: JsonSchema + DeserializeOwned] Form<T> => Doc::new().step_with(Type::input::<T>(), |draft, schema| {
-        draft.try_reader(&schema, refusal_of::<T>);
         draft.add_typed_body(FORM, schema, needs_a_body::<T>());
     });
     [] Bytes => Doc::new().step(|draft| {
@@ -156,7 +147,7 @@ describe_arguments! {
     [] String => Doc::new().step(|draft| draft.add_raw_body("text/plain", json!({ "type": "string" })));
     #[cfg(feature = "multipart")]
     [] crate::typed::Multipart => Doc::new().step(|draft| {
-        draft.add_typed_body(super::body::MULTIPART, json!({ "type": "object" }), true);
+        draft.add_typed_body(super::body::MULTIPART, super::body::any_upload(), true);
     });
     [T] Data<T> => Doc::new();
     [T] Extension<T> => Doc::new();

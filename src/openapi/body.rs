@@ -94,21 +94,50 @@ impl Draft<'_> {
     /// Adds one more reader that the body must suit.
     fn restrict_body(&mut self, mut media_type: &str, mut new: MediaType, is_required: bool) {
         self.raise_body_source(BodySource::Strict);
+        let schemas = &self.shared.schemas;
         let body = self.operation.request_body.get_or_insert_default();
-        body.required |= is_required;
-        // Only `multipart/form-data` suits both a `Form` and a `Multipart`, and the `Form` knows its fields.
+        // Only `multipart/form-data` suits both a `Form` and a `Multipart`.
         if media_type == FORM && body.content.contains_key(MULTIPART) {
             media_type = MULTIPART;
-        } else if media_type == MULTIPART {
-            new = body.content.remove(FORM).unwrap_or(new);
+        }
+        let replaced = if media_type == MULTIPART { FORM } else { media_type };
+        if let Some(old) = body.content.remove(replaced).or_else(|| body.content.remove(media_type))
+        {
+            let is_new_required = is_required && self.leniency == Leniency::Required;
+            let readers = [(old.schema, body.required), (new.schema, is_new_required)];
+            let parts = readers.into_iter().filter_map(|(schema, is_required)| {
+                let schema = schema.filter(|schema| *schema != any_upload())?;
+                Some(if is_required || media_type == JSON {
+                    schema
+                } else {
+                    optional_fields(&schema, schemas)
+                })
+            });
+            new.schema = parts.reduce(all_of).or(Some(any_upload()));
+            new.encoding.merge_in(old.encoding);
         }
         if media_type == MULTIPART {
-            new.schema = new.schema.map(|schema| allowing_files(schema, &self.shared.schemas));
+            new.schema = new.schema.map(|schema| allowing_files(schema, schemas));
         }
-        let old = body.content.entry(media_type.into()).or_default();
-        old.schema = old.schema.take().into_iter().chain(new.schema).reduce(all_of);
-        old.encoding = new.encoding;
+        body.required |= is_required;
+        body.content.insert(media_type.into(), new);
     }
+}
+
+/// The schema of a `Multipart`, whose parts only the handler knows.
+pub(super) fn any_upload() -> Value {
+    json!({ "type": "object" })
+}
+
+/// Describes an `Option<Form<T>>` beside another reader: a body may hold that reader's fields and none of `T`.
+fn optional_fields(schema: &Value, schemas: &Schemas) -> Value {
+    let Fields { named, others } = Fields::of(schema, schemas);
+    let properties = Value::from_iter(named.into_iter().map(|(name, field)| (name, field.schema)));
+    let mut optional = json!({ "type": "object", "properties": properties });
+    if let Some(values) = others {
+        optional["additionalProperties"] = values;
+    }
+    optional
 }
 
 /// Describes a body of this schema. The fields of a form are written as those of a query are.
@@ -141,7 +170,10 @@ fn bytes_as_file(schema: &mut Value) {
 }
 
 /// Allows unknown fields even if the form denies them, since a `Form` never sees an upload's files.
-fn allowing_files(schema: Value, schemas: &Schemas) -> Value {
+fn allowing_files(mut schema: Value, schemas: &Schemas) -> Value {
+    for form in schema.get_mut("allOf").and_then(Value::as_array_mut).into_iter().flatten() {
+        *form = allowing_files(form.take(), schemas);
+    }
     let mut resolved = schemas.resolved(&schema);
     let count = resolved.len();
     resolved.retain(|keyword, value| {

@@ -11,7 +11,7 @@ use super::merge::Merge;
 use super::operation::{DEFAULT, Operation, Response};
 use super::routes::Signature;
 use super::site::Site;
-use super::{Doc, Info, params, references};
+use super::{Doc, Info, params, query, references};
 use crate::declare::TakesInput;
 use crate::table::short_type_name;
 use crate::{RouteInfo, Routes};
@@ -195,6 +195,7 @@ fn paths(entries: Vec<Entry<'_>>) -> Value {
     let mut paths = json!({});
     for (Entry { template, mut operation, id, .. }, unique_id) in entries.into_iter().zip(ids) {
         operation.operation_id = Some(unique_id);
+        query::rename_map(&mut operation.parameters);
         // OpenAPI requires a description for each response that is not a reference.
         for (key, response) in &mut operation.responses {
             if response.description.is_empty() && !response.other.contains_key("$ref") {

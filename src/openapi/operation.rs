@@ -17,6 +17,9 @@ pub(super) const PATH: &str = "path";
 pub(super) const QUERY: &str = "query";
 pub(super) const HEADER: &str = "header";
 
+/// The name of the query parameter that stands for all keys of a map. Clients never send this name.
+pub(super) const MAP: &str = "others";
+
 /// The forms that a body can have, by media type.
 pub(super) type Content = BTreeMap<String, MediaType>;
 
@@ -156,7 +159,12 @@ impl Parameter {
         let is_same_header = self.location == HEADER && self.name.eq_ignore_ascii_case(&other.name);
         self.location == other.location
             && (self.name == other.name || is_same_header)
+            && self.is_map() == other.is_map()
             && self.other.get("$ref") == other.other.get("$ref")
+    }
+
+    pub(super) fn is_map(&self) -> bool {
+        self.name == MAP && self.style.as_deref() == Some("form")
     }
 
     pub(super) fn is_required(&self) -> bool {

@@ -1,14 +1,13 @@
 //! Describes query parameters and headers.
 
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
 use super::draft::Draft;
 use super::fields::{Field, Fields, is_nested, non_empty_keyword};
 use super::json::{add_bounds, without_null};
-use super::operation::{HEADER, Parameter, QUERY};
+use super::operation::{HEADER, MAP, Parameter, QUERY};
 use super::schemas::Schemas;
-use crate::{Rejection, RejectionKind};
+use crate::RejectionKind;
 
 impl Draft<'_> {
     /// Adds the parameters and rejections of a `Query<T>`, where `schema` is that of `T`.
@@ -18,16 +17,12 @@ impl Draft<'_> {
         if self.shared.schemas.may_be(schema, &["array"]) || *schema == json!({}) {
             others = Some(json!({ "type": "string" }));
         }
-        let mut unused = String::from("others");
-        while named.contains_key(&unused) {
-            unused.push('_');
-        }
         for (name, field) in named {
             self.add_parameter(parameter(QUERY, &name, field, &self.shared.schemas));
         }
         if let Some(values) = others {
             let schema = json!({ "type": "object", "additionalProperties": values });
-            let map = Parameter::new(QUERY, &unused, schema, false);
+            let map = Parameter::new(QUERY, MAP, schema, false);
             self.add_parameter(Parameter {
                 style: Some("form".into()),
                 explode: Some(true),
@@ -43,45 +38,17 @@ impl Draft<'_> {
         let field = Field::new(schema, !schemas.may_be(schema, &["null"]));
         self.add_parameter(parameter(HEADER, name, field, schemas));
     }
-
-    /// A schema does not show that a member is flattened, where serde takes every value for text. So the
-    /// reader is given a sample of each field, and must not refuse a number or a `bool`.
-    pub(super) fn try_reader(&mut self, schema: &Value, read: fn(&str) -> Option<Rejection>) {
-        let schemas = &self.shared.schemas;
-        let samples = Fields::of(schema, schemas).named.into_iter().filter_map(|(name, field)| {
-            let value = sample(&field.schema, schemas)?;
-            (field.is_required || !value.is_string()).then_some((name, value))
-        });
-        let samples = Vec::from_iter(samples);
-        let pair = |(name, value): &(String, Value)| {
-            let value = value.as_str().map_or_else(|| value.to_string(), String::from);
-            [name, &value].map(|it| utf8_percent_encode(it, NON_ALPHANUMERIC).to_string()).join("=")
-        };
-        let Some(refusal) = read(&Vec::from_iter(samples.iter().map(pair)).join("&")) else {
-            return;
-        };
-        if let Some(refused) =
-            samples.iter().find(|it| !it.1.is_string() && refusal.field() == Some(&it.0))
-        {
-            self.warn(format_args!(
-                "its schema allows `{}`, which is refused: {refusal}",
-                pair(refused)
-            ));
-        }
-    }
 }
 
-fn sample(schema: &Value, schemas: &Schemas) -> Option<Value> {
-    let schema = Value::Object(schemas.resolved(&without_null(schema.clone())));
-    let listed = ["/const", "/enum/0", "/oneOf/0/const", "/oneOf/0/enum/0", "/anyOf/0/const"];
-    listed.iter().find_map(|it| schema.pointer(it)).cloned().or_else(|| {
-        match schema["type"].as_str()? {
-            "integer" | "number" => Some(schema.get("minimum").cloned().unwrap_or(1.into())),
-            "boolean" => Some(true.into()),
-            "string" => Some("a".into()),
-            _ => None,
-        }
-    })
+/// Renames the parameter that stands for a map's keys, if a field of another `Query` has its name.
+pub(super) fn rename_map(parameters: &mut [Parameter]) {
+    let Some(map) = parameters.iter().position(Parameter::is_map) else { return };
+    let names = Vec::from_iter(
+        parameters.iter().filter(|other| !other.is_map()).map(|other| other.name.clone()),
+    );
+    while names.contains(&parameters[map].name) {
+        parameters[map].name.push('_');
+    }
 }
 
 fn parameter(location: &str, name: &str, field: Field, schemas: &Schemas) -> Parameter {

@@ -63,6 +63,7 @@ mod openapi_docs;
 mod openapi_edges;
 mod openapi_patterns;
 mod openapi_schemas;
+mod openapi_several_readers;
 mod param_types;
 mod patterns;
 mod permits;

@@ -175,30 +175,29 @@ struct Filter {
     #[serde(default)]
     windows: Vec<Window>,
     by: Option<HashMap<String, u8>>,
-    #[serde(flatten)]
-    common: Common,
-    #[serde(flatten)]
-    action: Action,
 }
+
+/// Three `Query` arguments, each for its own keys.
+type Search = (Query<Filter>, Query<Common>, Query<Action>);
 
 #[test]
 fn a_query_gives_its_fields_as_they_are_read() {
-    let operation = operation_of(Route::get("/", described(async |_: Query<Filter>| {})));
+    let operation = operation_of(Route::get("/", described(async |_: Search| {})));
     let line =
         |it: &Value| format!("{} {} {}", it["name"], it["required"], it["style"]).replace('"', "");
     let expected = [
         "all false null",
         "by false deepObject",
-        "days false null",
-        "do true null",
         "ids true null",
-        "lang false null",
         "limit false null",
-        "name true null",
         "order false null",
-        "q true null",
         "window true deepObject",
         "windows false deepObject",
+        "lang false null",
+        "q true null",
+        "days false null",
+        "do true null",
+        "name true null",
     ];
     assert_eq!(
         Vec::from_iter(operation["parameters"].as_array().unwrap().iter().map(line)),
@@ -243,7 +242,11 @@ fn pairs(parameter: &Value, value: &Value) -> Vec<String> {
 
 #[tokio::test]
 async fn a_client_that_follows_the_document_is_read_and_one_that_omits_a_required_field_is_not() {
-    let router = build(Group::new().get("/", described(async |Query(it): Query<Filter>| Json(it))));
+    async fn search((Query(filter), Query(common), Query(action)): Search) -> Json<Value> {
+        let parts = [json!(filter), json!(common), json!(action)];
+        Json(parts.iter().flat_map(|part| part.as_object().unwrap().clone()).collect())
+    }
+    let router = build(Group::new().get("/", described(search)));
     let operation = only_operation(&with_warnings(&router).0);
     let values = json!({
         "limit": 3, "order": "oldest", "all": true, "ids": [1, 2], "window": {"from": "may"}, "by": {"a": 1},

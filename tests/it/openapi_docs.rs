@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tower_trie::openapi::{Doc, Info, Security, described};
-use tower_trie::typed::{Path, Query};
+use tower_trie::typed::{Form, Path, Query};
 use tower_trie::{Created, Group, Json, Resource, Route};
 
 use crate::support::described::*;
@@ -354,6 +354,10 @@ fn a_route_whose_input_is_missing_from_the_document_is_a_warning() {
         (json().data(Doc::new().summary("Adds a cat").tag("cats")), Some("Json<Cat>")),
         (Route::post("/{id}", async |_: Path<u8>| {}), Some("Path<u8>")),
         (Route::post("/{id}", async |_: Option<Query<Cat>>| {}), Some("Option<Query<Cat>>")),
+        (Route::post("/{id}", async |_: Query<Cat>| {}), Some("Query<Cat>")),
+        (Route::post("/{id}", async |_: Form<Cat>| {}), Some("Form<Cat>")),
+        (Route::post("/{id}", async |_: Option<Form<Cat>>| {}), Some("Option<Form<Cat>>")),
+        (Route::post("/{id}", async |_: Option<Json<Cat>>| {}), Some("Option<Json<Cat>>")),
         (Route::any("/{id?}", async |_: String| {}), Some("String")),
         (Route::post("/{id}", described(async |_: Json<Cat>| {})), None),
         (json().data(Doc::new().argument::<Json<Cat>>()), None),

@@ -90,25 +90,6 @@ async fn a_mounted_routers_document_has_the_docs_that_it_inherits() {
 }
 
 #[tokio::test]
-async fn a_flattened_number_is_read_as_described_or_gets_a_warning() {
-    #[derive(Deserialize, JsonSchema)]
-    struct Paging {
-        limit: Option<u32>,
-    }
-    #[derive(Deserialize, JsonSchema)]
-    struct Filter {
-        tag: Option<String>,
-        #[serde(flatten)]
-        paging: Paging,
-    }
-    let router = build(Group::new().get("/", described(async |_: Query<Filter>| {})));
-    let (document, warnings) = with_warnings(&router);
-    assert_eq!(parameter(&only_operation(&document), "limit")["schema"]["type"], "integer");
-    let reply = call(&router, "GET /?limit=5").await;
-    assert!(reply.status == 200 || warnings.contains("limit"), "{:?}", reply.pair());
-}
-
-#[tokio::test]
 async fn a_constraints_404_has_the_format_of_the_group_that_sends_it() {
     let api = Group::new().get("/ships/{id:u64}", described(async || {}));
     let api = api.format_errors(failure);
