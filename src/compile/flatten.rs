@@ -294,6 +294,7 @@ impl Flattener<'_> {
             pattern: endpoint.written.into(),
             name: endpoint.name.map(Box::from),
             handler: endpoint.handler,
+            callee: self.plan.callees[endpoint.leaf as usize].clone(),
             conditions: scope.conditions.clone(),
             layers: scope.labels.clone(),
             data: scope.data.clone(),

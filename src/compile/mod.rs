@@ -3,6 +3,7 @@
 mod error;
 mod flatten;
 mod index;
+mod markers;
 mod needs;
 mod redirect;
 mod scope;
@@ -11,6 +12,9 @@ mod unreachable;
 
 pub use error::BuildError;
 pub(crate) use error::Problems;
+#[cfg(feature = "defaults")]
+pub(crate) use markers::MarkerLayer;
+pub(crate) use markers::OUTER_LAYERS;
 
 use crate::declare::Group;
 use crate::pattern::Constraints;

@@ -3,13 +3,16 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::markers::{MarkerLayer, OUTER_LAYERS};
 use crate::declare::{AnyLayer, Leaf, Wrap};
 use crate::stack::{Boxed, Fork, Inner, Part, Pool};
-use crate::table::{Kind, Table};
+use crate::table::{Callee, Kind, Table};
 
 #[derive(Default)]
 pub(super) struct Plan {
     parts: Vec<Part>,
+    /// One for each leaf. The leaves are the first of the parts.
+    pub(super) callees: Vec<Callee>,
     /// For each endpoint, the outermost part so far. It starts as the leaf.
     entries: Vec<u32>,
     /// For each endpoint, the layers that it has not opted out of, by ascending number.
@@ -21,6 +24,7 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn add_leaf(&mut self, leaf: Leaf) -> u32 {
+        self.callees.push(leaf.callee);
         self.add_part(leaf.service, true)
     }
 
@@ -71,7 +75,18 @@ impl Plan {
                 }
             }
         }
+        OUTER_LAYERS.iter().for_each(|layer| self.add_marker_layer(layer, table));
         self.fork(0..self.entries.len() as u32, table)
+    }
+
+    fn add_marker_layer(&mut self, layer: &MarkerLayer, table: &Table) {
+        let all = 0..self.entries.len() as u32;
+        let passing =
+            Vec::from_iter(all.clone().filter(|&id| (layer.applies_to)(table.endpoint(id))));
+        if !passing.is_empty() {
+            let part = self.add_part((layer.wrap)(self.inside(&passing, all, table)), false);
+            passing.iter().for_each(|&id| self.entries[id as usize] = part);
+        }
     }
 
     /// What a layer wraps: the next service itself if all its endpoints agree on one.

@@ -8,7 +8,7 @@ use http::uri::{PathAndQuery, Uri};
 use super::Handler;
 use crate::message::{Matched, Request, hand_over};
 use crate::stack::{Boxed, HttpService};
-use crate::table::Answer;
+use crate::table::{Answer, Callee};
 use crate::typed::Sealed;
 
 /// Among a route's hooks if its handler reads the parameters, the query or the body through an argument. It holds
@@ -20,12 +20,13 @@ pub(crate) struct TakesInput(pub(crate) &'static str);
 pub(crate) struct Leaf {
     pub(crate) service: Boxed,
     pub(crate) type_name: &'static str,
+    pub(crate) callee: Callee,
 }
 
 impl Leaf {
     pub(crate) fn handler<Args, H: Handler<Args>>(handler: H) -> Self {
         let service = Boxed::answering(move |request| handler.clone().respond(request, Sealed));
-        Self { service, type_name: (H::SIGNATURE.type_name)() }
+        Self { service, type_name: (H::SIGNATURE.type_name)(), callee: Callee::Handler }
     }
 
     pub(crate) fn fallback<Args>(handler: impl Handler<Args>) -> Self {
@@ -36,7 +37,7 @@ impl Leaf {
     }
 
     pub(crate) fn service<S: HttpService>(service: S) -> Self {
-        Self { service: Boxed::behind(enter_service, service), type_name: type_name::<S>() }
+        Self::behind(enter_service, service)
     }
 
     pub(crate) fn mount<S: HttpService>(service: S) -> Self {
@@ -44,7 +45,12 @@ impl Leaf {
             strip_prefix(request);
             enter_service(request);
         };
-        Self { service: Boxed::behind(enter, service), type_name: type_name::<S>() }
+        Self::behind(enter, service)
+    }
+
+    fn behind<S: HttpService>(enter: fn(&mut Request), service: S) -> Self {
+        let callee = Callee::Service;
+        Self { service: Boxed::behind(enter, service), type_name: type_name::<S>(), callee }
     }
 
     /// A handler for a 405, whose answer gains `Allow`.

@@ -8,9 +8,13 @@ use http::{Method, Uri};
 use thread_local::ThreadLocal;
 
 use super::history;
+use crate::compile::OUTER_LAYERS;
 use crate::condition::{Checker, Preflight, Vary};
 use crate::declare::{AnyLayer, Wrap};
-use crate::message::{Grpc, Matched, Rare, Request, Stage, TableHandle, authority, sole_authority};
+use crate::message::{
+    Deferred, Grpc, IntoResponse, Matched, Rare, Request, Stage, TableHandle, Usage, authority,
+    sole_authority,
+};
 use crate::path::Path;
 use crate::stack::{Boxed, Finish, Fork, Format, Inner, Part, Pending, Pool, ResponseFuture};
 use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
@@ -67,6 +71,10 @@ impl Engine {
             if let Wrap::Once(wrap) = &layer.wrap {
                 service = wrap(Inner::single(Part { service, is_leaf: false }));
             }
+        }
+        let root = table.endpoint(table.group(0).refusal);
+        for layer in OUTER_LAYERS.iter().filter(|layer| (layer.applies_to)(root)) {
+            service = (layer.wrap)(Inner::single(Part { service, is_leaf: false }));
         }
         with(Entry::Layers(Pool::new(vec![Part { service, is_leaf: false }])), false)
     }
@@ -137,11 +145,14 @@ impl Engine {
             uri,
             rare,
         });
-        #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
-        if has_history {
-            crate::message::Usage::note_match(&request);
-        }
         Format::show(&mut finish.format, &request);
+        if has_history {
+            Usage::note_match(&request);
+            if let Err(rejection) = Deferred::run(&mut request) {
+                let response = std::future::ready(Ok(rejection.into_response()));
+                return self.label(Box::pin(response), finish, endpoint);
+            }
+        }
         self.label(pool.ask(slot).call(request), finish, endpoint)
     }
 

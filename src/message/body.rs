@@ -142,7 +142,6 @@ impl Body {
     }
 
     /// Whether the body can neither fail nor make its reader wait.
-    #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
     pub(crate) fn is_in_memory(&self) -> bool {
         matches!(self.0, Repr::Empty | Repr::Omitted | Repr::Full(_))
     }

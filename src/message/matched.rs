@@ -134,6 +134,15 @@ impl Matched {
         self.endpoint().as_route()
     }
 
+    /// Whether this match is known to be the request's last. A service or a fallback may be another router.
+    #[cfg(feature = "defaults")]
+    pub(crate) fn is_last(&self) -> bool {
+        let endpoint = self.endpoint();
+        let is_fallback = self.route().is_none() && endpoint.details.is_open_ended;
+        let is_service = !matches!(endpoint.details.callee, crate::table::Callee::Handler);
+        self.stage != Stage::Arrived && !is_fallback && !is_service
+    }
+
     /// This router's parameters alone.
     #[inline]
     pub(crate) fn own_params(&self) -> impl Iterator<Item = (&str, &str)> {

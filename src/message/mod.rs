@@ -1,12 +1,14 @@
 //! Requests, responses and bodies, and what a handler reads from and writes to them.
 
 mod body;
+mod deferred;
 mod grpc;
 mod matched;
 mod request;
 mod response;
 
 pub use body::{Body, BodyError};
+pub(crate) use deferred::Deferred;
 pub(crate) use grpc::Grpc;
 pub(crate) use matched::{Matched, Rare, Stage, TableHandle};
 pub use request::*;

@@ -12,15 +12,15 @@ use tokio::time::Instant;
 use crate::message::Usage;
 use crate::{Body, BodyError, Request};
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Arrival(Arc<Mutex<Progress>>);
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Progress {
-    /// All the time that a reader has waited for the client. In a stream it is all the time up to
-    /// the latest piece too, so that the work on its pieces does not add up.
+    /// All the time that a reader has waited for the client. For a timeout it also includes all the time up to the
+    /// latest piece, and any time suspended: it is the time that does not count.
     pub(super) waited: Duration,
-    /// The part of that which the bytes since have not made up for.
+    /// The waiting for the client that the bytes since have not made up for.
     pub(super) behind: Duration,
     pub(super) waiting_since: Option<Instant>,
     /// The body gave an error.
@@ -29,14 +29,18 @@ pub(super) struct Progress {
     pub(super) was_given_up: bool,
     /// It is a stream that nobody reads whole, and so never falls behind.
     is_stream: bool,
+    /// Set while a `TimeLimit` further in times the request instead.
+    suspended_since: Option<Instant>,
 }
 
 impl Progress {
     fn at(mut self, now: Instant) -> Self {
-        if let Some(since) = &mut self.waiting_since {
-            let wait = now - std::mem::replace(since, now);
-            self.waited += wait;
-            self.behind += if self.is_stream { Duration::ZERO } else { wait };
+        let advance = |since: &mut Instant| now - std::mem::replace(since, now);
+        let wait = self.waiting_since.as_mut().map(advance).unwrap_or_default();
+        let suspension = self.suspended_since.as_mut().map(advance);
+        self.waited += suspension.unwrap_or(wait);
+        if !self.is_stream && suspension.is_none() {
+            self.behind += wait;
         }
         self
     }
@@ -59,6 +63,20 @@ impl Arrival {
 
     pub(super) fn progress(&self) -> Progress {
         self.lock().at(Instant::now())
+    }
+
+    /// Stops or resumes counting time.
+    #[cfg(feature = "defaults")]
+    pub(super) fn set_suspended(&self, is_suspended: bool) {
+        let (mut progress, now) = (self.lock(), Instant::now());
+        *progress = Progress { suspended_since: is_suspended.then_some(now), ..progress.at(now) };
+    }
+
+    /// Discounts all the time since `started`, so that a timeout starts again.
+    #[cfg(feature = "defaults")]
+    pub(super) fn restart(&self, started: Instant) {
+        let (mut progress, now) = (self.lock(), Instant::now());
+        *progress = Progress { waited: now - started, ..progress.at(now) };
     }
 
     fn lock(&self) -> MutexGuard<'_, Progress> {
@@ -85,12 +103,10 @@ impl http_body::Body for Watched {
         let polled = Pin::new(&mut self.body).poll_frame(cx);
         let mut progress = self.arrival.lock();
         if let Some((usage, began)) = &self.usage {
-            if usage.is_stream() || progress.is_stream {
-                let now = Instant::now();
-                *progress = Progress { is_stream: usage.is_stream(), ..progress.at(now) };
-                if progress.is_stream && polled.is_ready() {
-                    progress.waited = now - *began;
-                }
+            let now = Instant::now();
+            *progress = Progress { is_stream: usage.is_stream(), ..progress.at(now) };
+            if polled.is_ready() {
+                progress.waited = now - *began;
             }
         }
         let Poll::Ready(frame) = &polled else {

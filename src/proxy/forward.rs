@@ -17,7 +17,7 @@ use super::relay::relay;
 use super::tunnel::Tunnel;
 use super::upload::{Refused, Upload};
 use super::{Lease, Proxy};
-use crate::message::{ClientFields, is_ambiguous, mount_prefix};
+use crate::message::{ClientFields, check_length, is_ambiguous, mount_prefix};
 use crate::{Body, Rejection, RejectionKind, Request, RequestExt, Response, Shutdown, Streaming};
 
 /// The parts of the client's request that are still needed when the upstream's response arrives.
@@ -35,6 +35,7 @@ impl Proxy {
         if let Some(answer) = hop::answer_here(&mut request)? {
             return Ok(answer);
         }
+        check_length(&request)?;
         // A comma would make `X-Forwarded-Prefix` a list.
         let prefix = mount_prefix(&request).replace(',', "%2C");
         let sent_prefix = self.forwards_prefix.then_some(&*prefix);

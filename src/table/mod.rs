@@ -11,8 +11,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use describe::{
-    Data, DataType, Details, Formatting, Kind, Need, Offered, Origin, Tree, Want, arc_advice,
-    short_type_name,
+    Callee, Data, DataType, Details, Formatting, Kind, Need, Offered, Origin, Tree, Want,
+    arc_advice, short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
 #[cfg(feature = "files")]

@@ -192,7 +192,7 @@ async fn curls_forms_are_read() {
             r#"Note { title: "a&b", tags: [1, 2] } 200"#,
         ),
         ("parts", &["-F", "f=@large"], "the body is over 2097152 bytes 413"),
-        ("parts", &["-F", "f=@large", "-H", chunked], "the body is over its size limit 413"),
+        ("parts", &["-F", "f=@large", "-H", chunked], "the body is over 2097152 bytes 413"),
         (
             "parts",
             &["-d", "a=1"],

@@ -31,7 +31,7 @@ async fn handlers_services_and_proxies_get_the_same_bytes_again() {
     let routes = Group::new()
         .post("/form", form)
         .post("/streams", streams)
-        .route(Route::post("/small", form).data(BodyLimit(2)))
+        .route(Route::post("/small", streams).data(BodyLimit(2)))
         .mount("/axum", axum::Router::new().fallback(async |text: String| text))
         .mount("/proxy", to(&[upstream(streams).await]));
     for group in [routes.clone().layer(ours), routes.layer(tower_trie::axum::layer(foreign))] {

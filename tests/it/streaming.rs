@@ -66,7 +66,7 @@ async fn a_stream_has_no_limit_on_its_total_rate_or_pauses_and_no_header_makes_o
         (0, &[grpc, ("content-length", "5000000")], (1, 5_000_000, Duration::ZERO), 413),
         (0, &[grpc], (100, 1, SECOND), 408),
         (0, &[grpc], (2, 1, DAY), 408),
-        (29, &[grpc], (9, 1, Duration::ZERO), 504),
+        (29, &[grpc], (9, 1, Duration::ZERO), 200),
     ] {
         let path = format!("/counts/{work}");
         for router in streaming() {

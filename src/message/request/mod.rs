@@ -1,5 +1,6 @@
 //! Reading a request: its parameters, query and body, and who sent it.
 
+mod blame;
 #[cfg(feature = "proxy")]
 mod client_fields;
 #[cfg(feature = "serde")]
@@ -9,6 +10,7 @@ mod ext;
 mod form;
 #[cfg(feature = "json")]
 mod json;
+mod limit;
 #[cfg(feature = "serde")]
 mod media;
 #[cfg(feature = "multipart")]
@@ -19,7 +21,6 @@ mod read;
 #[cfg(any(feature = "serve", feature = "proxy"))]
 mod shutdown;
 mod streaming;
-#[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
 mod usage;
 
 #[cfg(feature = "proxy")]
@@ -30,15 +31,19 @@ pub(crate) use de::misfits;
 pub(crate) use ext::mount_prefix;
 pub use ext::{PeerAddr, RequestExt};
 pub(crate) use ext::{authority, hand_over, sole_authority};
+pub use limit::BodyLimit;
+#[cfg(feature = "defaults")]
+pub(crate) use limit::UsualLimit;
+#[cfg(any(feature = "defaults", feature = "proxy"))]
+pub(crate) use limit::check_length;
+pub(crate) use limit::limit_body;
+use limit::too_large;
 #[cfg(feature = "multipart")]
 pub(crate) use multipart::is_sent as is_multipart;
 #[cfg(feature = "multipart")]
 pub use multipart::{Field, Multipart};
 pub(crate) use origin::{Vouched, known_scheme};
 pub use params::Params;
-pub use read::BodyLimit;
-#[cfg(feature = "defaults")]
-pub(crate) use read::{UsualLimit, too_large};
 #[cfg(feature = "serve")]
 pub(crate) use shutdown::Connection;
 #[cfg(any(feature = "serve", feature = "proxy"))]
@@ -46,5 +51,4 @@ pub(crate) use shutdown::Served;
 #[cfg(any(feature = "serve", feature = "proxy"))]
 pub use shutdown::Shutdown;
 pub use streaming::Streaming;
-#[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
 pub(crate) use usage::Usage;

@@ -1,54 +1,13 @@
 //! Reading a whole body, within its limit.
 
 use bytes::Bytes;
-use http::{Extensions, HeaderMap};
+use http::HeaderMap;
 use http_body::{Body as _, Frame};
 use http_body_util::BodyExt;
 
-use crate::message::{Body, Matched, Rejection, RejectionKind, Request};
-
-/// The most bytes that a request's body may have. The default is 2 MiB.
-///
-/// Give it as `data` to a group or a route; failing that, a request extension counts, which
-/// `middleware::defaults()` may lower. It bounds `bytes`, `json`, `form` and `multipart` of
-/// [`RequestExt`](crate::RequestExt), and under `defaults()` every other way of reading.
-///
-/// ```
-/// use tower_trie::{BodyLimit, Route};
-///
-/// let upload = Route::post("/videos", || async {}).data(BodyLimit(1 << 30));
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct BodyLimit(pub usize);
-
-impl Default for BodyLimit {
-    fn default() -> Self {
-        Self(2 << 20)
-    }
-}
-
-/// A request extension: the limit of `defaults()`, for a route with no `data` that says otherwise.
-#[derive(Clone, Copy)]
-#[cfg_attr(not(feature = "defaults"), allow(dead_code))]
-pub(crate) struct UsualLimit(pub(crate) BodyLimit);
-
-impl BodyLimit {
-    /// The route's, or else the lower of those in the extensions.
-    #[inline]
-    pub(crate) fn of(extensions: &Extensions) -> Self {
-        if let Some(own) = Matched::of(extensions).and_then(Matched::data) {
-            return *own;
-        }
-        let usual = extensions.get().map(|UsualLimit(limit)| limit);
-        extensions
-            .get()
-            .into_iter()
-            .chain(usual)
-            .copied()
-            .min_by_key(|it: &Self| it.0)
-            .unwrap_or_default()
-    }
-}
+use super::limit::Capped;
+use super::{BodyLimit, Usage, too_large};
+use crate::message::{Body, Rejection, Request};
 
 /// Reads the whole body, and leaves the request with one that yields the same data again.
 ///
@@ -56,18 +15,15 @@ impl BodyLimit {
 /// rest. If the body fails, the next reader gets what was read and then the same error.
 pub(super) async fn read(request: &mut Request) -> Result<Bytes, Rejection> {
     let BodyLimit(limit) = BodyLimit::of(request.extensions());
-    if request.body().size_hint().lower() > limit as u64 {
+    let mut buffer = Buffer::new(request);
+    if buffer.body.size_hint().lower() > limit as u64 {
         return Err(too_large(limit));
     }
-    #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
-    super::Usage::note_whole_read(request);
-    request.body_mut().mark_as_clients();
-    let mut buffer = Buffer { body: request.body_mut(), first: Bytes::new(), joined: Vec::new() };
-    while buffer.len() <= limit {
+    let trailers = loop {
         match buffer.body.frame().await.map(|frame| frame.map(Frame::into_data)) {
             Some(Ok(Ok(chunk))) => buffer.push(chunk),
-            Some(Ok(Err(last))) => return Ok(buffer.finish(last.into_trailers().ok())),
-            None => return Ok(buffer.finish(None)),
+            Some(Ok(Err(last))) => break last.into_trailers().ok(),
+            None => break None,
             Some(Err(error)) => {
                 // Polled again, a body that has failed may end as if it were complete.
                 let failure = Rejection::from(error);
@@ -75,20 +31,38 @@ pub(super) async fn read(request: &mut Request) -> Result<Bytes, Rejection> {
                 return Err(failure);
             }
         }
-    }
-    Err(too_large(limit))
+        buffer.check(limit)?;
+    };
+    let bytes = buffer.finish(trailers);
+    buffer.check(limit).map(|()| bytes)
 }
 
 /// The data that has been read from a body so far. Dropping the buffer puts that data back.
 struct Buffer<'a> {
     body: &'a mut Body,
+    usage: Option<Usage>,
     /// The first chunk, which is not copied unless a second one follows.
     first: Bytes,
     /// All the chunks, if there are several. A list of one-byte chunks would take far more memory than the limit.
     joined: Vec<u8>,
 }
 
-impl Buffer<'_> {
+impl<'a> Buffer<'a> {
+    fn new(request: &'a mut Request) -> Self {
+        let usage = Usage::of_arriving(request).cloned();
+        if let Some(usage) = &usage {
+            usage.state().is_buffered = true;
+        }
+        request.body_mut().mark_as_clients();
+        Self { body: request.body_mut(), usage, first: Bytes::new(), joined: Vec::new() }
+    }
+
+    /// Fails if the data is over `limit`, or over that of a [`Capped`] which it has passed.
+    fn check(&self, limit: usize) -> Result<(), Rejection> {
+        let exceeded = self.usage.as_ref().and_then(|usage| usage.state().exceeded);
+        exceeded.or((self.len() > limit).then_some(limit)).map(too_large).map_or(Ok(()), Err)
+    }
+
     fn len(&self) -> usize {
         self.first.len() + self.joined.len()
     }
@@ -112,7 +86,7 @@ impl Buffer<'_> {
     }
 
     /// Returns the data of a body that has ended, and replaces that body with a copy in memory.
-    fn finish(mut self, trailers: Option<HeaderMap>) -> Bytes {
+    fn finish(&mut self, trailers: Option<HeaderMap>) -> Bytes {
         let bytes = self.take();
         *self.body = Body::buffered(bytes.clone(), trailers);
         bytes
@@ -125,9 +99,13 @@ impl Drop for Buffer<'_> {
             let bytes = self.take();
             self.body.put_back(bytes);
         }
+        let Some(usage) = &self.usage else { return };
+        let mut state = usage.state();
+        state.is_buffered = false;
+        if let Some(limit) = state.exceeded.take() {
+            // The data that was put back is over the limit, and must not reach the next reader unchecked.
+            state.failure = Some(too_large(limit));
+            Capped::wrap(self.body, usage.clone(), limit);
+        }
     }
-}
-
-pub(crate) fn too_large(limit: usize) -> Rejection {
-    Rejection::of(RejectionKind::BodyTooLarge, format_args!("the body is over {limit} bytes"))
 }

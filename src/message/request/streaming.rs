@@ -2,8 +2,9 @@
 
 /// As `data`, it says that a route's requests are streams of messages, as gRPC's are.
 ///
-/// Such a stream has no limit on its total, its rate or its pauses. `bytes`, `json`, `form` and `multipart` of
-/// [`RequestExt`](crate::RequestExt) stay bound by all three. No header can say the same, since
+/// Such a stream has no limit on its rate or its pauses. Its total is limited only by a
+/// [`BodyLimit`](crate::BodyLimit) that is stated beside this marker or further in. `bytes`, `json`, `form` and
+/// `multipart` of [`RequestExt`](crate::RequestExt) keep all the usual limits. No header can say the same, since
 /// any client could send it.
 ///
 /// ```

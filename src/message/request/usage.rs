@@ -1,61 +1,80 @@
-//! Whether a request's body is a stream, for the limits that were put on it before that was known.
+//! State that a request's body shares with the limits that are put on it.
+//!
+//! `serve`, `defaults()` and an outer router wrap a body before its last route is known. So each router records
+//! here what its route says about the body, and the wrappers look that up as the body is read.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use http::Extensions;
 
-use super::Streaming;
-use crate::message::{Matched, Request};
+use super::limit::Stated;
+use crate::message::{Matched, Rejection, Request};
 
-/// A request extension. A body is a stream while its latest match is a [`Streaming`] route, unless
-/// somebody reads it whole.
+/// A request extension that says how the body may be read, and how reading it has failed.
 #[derive(Clone, Default)]
-pub(crate) struct Usage(Arc<Flags>);
+pub(crate) struct Usage(Arc<Mutex<State>>);
 
 #[derive(Default)]
-struct Flags {
-    is_on_streaming_route: AtomicBool,
-    is_read_whole: AtomicBool,
+pub(super) struct State {
+    /// The `data` of the latest match.
+    pub(super) stated: Stated,
+    /// Set once a `Multipart` has claimed the body.
+    pub(super) is_claimed: bool,
+    /// Set while `bytes()` is reading the body.
+    pub(super) is_buffered: bool,
+    /// A limit that the last piece given to `bytes()` went over.
+    pub(super) exceeded: Option<usize>,
+    /// The first error since a limit last let a piece through.
+    pub(super) failure: Option<Rejection>,
+}
+
+impl State {
+    pub(super) fn is_read_whole(&self) -> bool {
+        self.is_claimed || self.is_buffered
+    }
 }
 
 impl Usage {
-    /// The request's, which is added if it has none.
+    /// The request's `Usage`, which is added if it has none.
     pub(crate) fn of(extensions: &mut Extensions) -> Self {
         let usage = extensions.get_or_insert_default::<Self>().clone();
         usage.follow(extensions);
         usage
     }
 
-    /// A request that has only a copy of another's head, and no such body, has no say.
+    /// Records the match that a router has just made. A request with a body in memory is skipped: it may be a
+    /// side request with a copy of another's extensions, and must not change that request's limits.
     #[inline]
     pub(crate) fn note_match(request: &Request) {
-        if let Some(usage) = request.extensions().get::<Self>() {
-            if !request.body().is_in_memory() {
-                usage.follow(request.extensions());
-            }
+        if let Some(usage) = Self::of_arriving(request) {
+            usage.follow(request.extensions());
         }
+    }
+
+    /// The request's `Usage`, unless its body is in memory.
+    #[inline]
+    pub(super) fn of_arriving(request: &Request) -> Option<&Self> {
+        if request.body().is_in_memory() { None } else { request.extensions().get() }
     }
 
     fn follow(&self, extensions: &Extensions) {
-        let streaming = Matched::of(extensions).and_then(Matched::data::<Streaming>);
-        self.0.is_on_streaming_route.store(streaming.is_some(), Relaxed);
+        self.state().stated = Stated::by(Matched::of(extensions));
     }
 
-    #[inline]
-    pub(super) fn note_whole_read(request: &Request) {
-        if !request.body().is_in_memory() {
-            if let Some(Self(flags)) = request.extensions().get() {
-                flags.is_read_whole.store(true, Relaxed);
-            }
-        }
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Whether `bytes`, `json`, `form` or `multipart` is reading the body.
+    #[cfg(feature = "serve")]
     pub(crate) fn is_read_whole(&self) -> bool {
-        self.0.is_read_whole.load(Relaxed)
+        self.state().is_read_whole()
     }
 
+    /// Whether the latest match is a `Streaming` route, and the body is not being read whole.
+    #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
     pub(crate) fn is_stream(&self) -> bool {
-        self.0.is_on_streaming_route.load(Relaxed) && !self.is_read_whole()
+        let state = self.state();
+        state.stated.is_streaming && !state.is_read_whole()
     }
 }

@@ -10,105 +10,52 @@ use bytes::{Bytes, BytesMut};
 use futures_util::{FutureExt, Stream};
 use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH};
 use http::{HeaderMap, HeaderValue};
-use http_body::{Body as _, Frame, SizeHint};
-use http_body_util::Limited;
+use http_body::{Body as _, Frame};
 use tokio_util::io::{StreamReader, poll_read_buf};
-use tower::{BoxError, Service, service_fn};
+use tower::{Service, service_fn};
 use tower_http::decompression::{DecompressionBody, RequestDecompression};
 
-use super::blame::Blame;
-use crate::message::{Usage, too_large};
-use crate::{Body, BodyError, BodyLimit, Rejection, RejectionKind, Request, RequestExt, Response};
+use super::timeout::Timeout;
+use crate::message::{Deferred, Matched, Usage, check_length, limit_body};
+use crate::{Body, BodyError, Rejection, RejectionKind, Request, RequestExt, Response};
 
 const UNPACKED_PIECE: usize = 16 << 10;
 
 /// As `data`, whether [`defaults`](super::defaults) decompresses request bodies, as it usually does.
 ///
-/// With `Decompress(false)` a body in any coding passes as it came, and the [`BodyLimit`] counts
+/// With `Decompress(false)` a body in any coding passes as it came, and the [`BodyLimit`](crate::BodyLimit) counts
 /// those bytes. A proxy needs that, and so does a signature of the compressed body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Decompress(pub bool);
 
-/// Decompressing here leaves no later layer the chance to do it beyond the limit.
+/// Limits the body's size and decompresses it, so that no later layer can decompress it beyond the limit.
 pub(super) fn bound(
     request: &mut Request,
-    BodyLimit(limit): BodyLimit,
-) -> Result<Option<Blame>, Rejection> {
+    timeout: &mut Timeout,
+) -> Result<Option<Usage>, Rejection> {
     if request.body().is_end_stream() {
         return Ok(None);
     }
-    let declared = request.headers().get(CONTENT_LENGTH).and_then(|it| it.to_str().ok());
-    if declared.and_then(|it| it.parse::<u64>().ok()).is_some_and(|len| len > limit as u64)
-        && !Usage::of(request.extensions_mut()).is_stream()
-    {
-        return Err(too_large(limit));
-    }
-    let mut blame = None;
-    cap(request, limit, &mut blame);
+    refuse_by_length(request)?;
+    let usage = limit_body(request);
     if request.headers().contains_key(CONTENT_ENCODING)
         && request.data().ok() != Some(&Decompress(false))
     {
         decompress(request)?;
-        cap(request, limit, &mut blame);
+        timeout.restart_at_each_piece(request.body_mut());
+        return Ok(limit_body(request));
     }
-    Ok(blame)
+    Ok(usage)
 }
 
-fn cap(request: &mut Request, limit: usize, blame: &mut Option<Blame>) {
-    if !(request.body().is_in_memory() && request.body().size_hint().lower() <= limit as u64) {
-        let (usage, body) =
-            (Usage::of(request.extensions_mut()), std::mem::take(request.body_mut()));
-        let blame = blame.get_or_insert_default().clone();
-        *request.body_mut() = Body::new(Capped { body, usage, blame, limit, left: limit });
+/// Refuses a `Content-Length` that is over the limit, unless a router further in may still raise the limit.
+fn refuse_by_length(request: &mut Request) -> Result<(), Rejection> {
+    let checked = check_length(request);
+    if checked.is_err() && !Matched::of(request.extensions()).is_some_and(Matched::is_last) {
+        Deferred::add(request, refuse_by_length);
+        return Ok(());
     }
-}
-
-/// A body whose bytes count against a limit while it is no stream.
-struct Capped {
-    body: Body,
-    usage: Usage,
-    blame: Blame,
-    limit: usize,
-    left: usize,
-}
-
-impl http_body::Body for Capped {
-    type Data = Bytes;
-    type Error = BoxError;
-
-    fn poll_frame(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
-        let Self { body, usage, blame, limit, left } = self.get_mut();
-        if usage.is_stream() {
-            return Pin::new(body).poll_frame(cx).map_err(Into::into);
-        }
-        // Only `Limited` can make the error that axum knows as a 413.
-        let polled = ready!(Pin::new(&mut Limited::new(body, *left)).poll_frame(cx));
-        if let Some(Err(error)) = &polled {
-            blame.note(&**error, *limit);
-        }
-        *left = match &polled {
-            Some(Ok(frame)) => *left - frame.data_ref().map_or(0, Bytes::len),
-            _ => 0,
-        };
-        Poll::Ready(polled)
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.body.is_end_stream()
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        let hint = self.body.size_hint();
-        // A reader may allocate by it.
-        if self.usage.is_stream() || hint.lower() <= self.left as u64 {
-            hint
-        } else {
-            SizeHint::new()
-        }
-    }
+    checked
 }
 
 fn decompress(request: &mut Request) -> Result<(), Rejection> {

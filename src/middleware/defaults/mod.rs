@@ -1,6 +1,5 @@
 //! The layers that every service wants, as one.
 
-mod blame;
 mod body;
 mod id;
 mod log;
@@ -16,6 +15,7 @@ use tower::{Layer, service_fn};
 
 use crate::{BodyLimit, HttpService, Inner};
 pub use body::Decompress;
+pub(crate) use timeout::TIME_LIMIT_LAYER;
 pub use timeout::TimeLimit;
 use visit::Visit;
 
@@ -38,7 +38,7 @@ pub fn defaults() -> Defaults {
     Defaults {
         timeout: TimeLimit(Duration::from_secs(30)),
         body_limit: BodyLimit::default(),
-        time_per_byte: Duration::from_millis(1),
+        time_per_byte: timeout::TIME_PER_BYTE,
         slow_after: Duration::from_millis(500),
         logs_path: true,
         sensitive: vec![

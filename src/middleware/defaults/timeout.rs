@@ -1,51 +1,127 @@
 //! Two clocks for each request: the server's, and the client's while its body is waited for.
 
+use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
+use futures_util::FutureExt;
+use http_body_util::BodyExt;
+use smallvec::SmallVec;
 use tokio::time::{Instant, Sleep};
-use tower::BoxError;
 use tower::timeout::error::Elapsed;
+use tower::{BoxError, service_fn};
 
+use crate::compile::MarkerLayer;
+use crate::message::Matched;
 use crate::middleware::Deadline;
 use crate::middleware::arrival::{Arrival, Progress};
-use crate::{Rejection, Request};
+use crate::stack::Boxed;
+use crate::{Body, Inner, Rejection, Request};
+
+/// The default least rate of a request's body, which is 1,000 bytes a second.
+pub(super) const TIME_PER_BYTE: Duration = Duration::from_millis(1);
 
 /// How soon to look again at the clock that stands still, which may start at any time.
 const LEAST_NAP: Duration = Duration::from_millis(50);
 
-/// How long a request may take to get its response's head, as `data` for [`defaults`](super::defaults).
+/// How long a request may wait for its response's head, as `data` of a group or a route. Past it the response is a 504.
 ///
-/// Past it the answer is 504. It does not cover the response's body, so event streams and upgraded
+/// The innermost `TimeLimit` holds. It needs no layer, and replaces the timeout of [`defaults`](super::defaults),
+/// also from inside a mounted router. It does not cover the response's body, so event streams and upgraded
 /// connections go on.
 ///
-/// Time spent waiting for the request's body does not count. Instead, an upload that falls this far
-/// behind the [least rate](super::Defaults::min_body_rate) gets a 408. On a
-/// [`Streaming`](crate::Streaming) route it does not, and the time starts anew with each piece.
+/// The time starts again whenever the handler takes a piece of the request's body, and waiting for a piece does not
+/// count. Instead, an upload that falls this far behind the [least rate](super::Defaults::min_body_rate) gets a
+/// 408, unless its route is [`Streaming`](crate::Streaming).
+///
+/// ```
+/// use std::time::Duration;
+/// use tower_trie::Group;
+/// use tower_trie::middleware::TimeLimit;
+///
+/// let reports = Group::new().data(TimeLimit(Duration::from_secs(120)));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimeLimit(pub Duration);
+
+/// Times the routes that state a [`TimeLimit`]. A `defaults()` further in takes over from it.
+pub(crate) const TIME_LIMIT_LAYER: MarkerLayer =
+    MarkerLayer { applies_to: |route| route.data::<TimeLimit>().is_some(), wrap: with_time_limit };
+
+fn with_time_limit(inner: Inner) -> Boxed {
+    Boxed::new(service_fn(move |mut request: Request| {
+        let running = request.extensions().get::<Running>();
+        let per_byte = running.map_or(TIME_PER_BYTE, |running| running.per_byte);
+        let mut timeout = Timeout::start(&mut request, TimeLimit(Duration::MAX), per_byte);
+        let mut inside = inner.clone().forward(request);
+        poll_fn(move |cx| match inside.poll_unpin(cx) {
+            Poll::Ready(Ok(response)) => Poll::Ready(Ok(response)),
+            Poll::Pending => timeout.poll_expired(cx).map(Err),
+        })
+    }))
+}
+
+/// A request extension: the timeouts further out, which a route's own [`TimeLimit`] suspends.
+#[derive(Clone, Default)]
+struct Running {
+    clocks: SmallVec<[Arrival; 2]>,
+    /// The least rate of the innermost of them.
+    per_byte: Duration,
+    /// The request's `Deadline`, if one of them set it.
+    deadline: Option<Deadline>,
+}
 
 pub(super) struct Timeout {
     limit: Duration,
     started: Instant,
-    body: Option<Arrival>,
-    /// Most requests are answered without it.
+    /// Tells how much of the time does not count. A request with no body seldom needs it.
+    clock: Option<Arrival>,
+    /// The timeouts further out, which go on when this one is dropped.
+    suspended: SmallVec<[Arrival; 2]>,
+    /// Most requests get their response without it.
     timer: Option<Pin<Box<Sleep>>>,
 }
 
 impl Timeout {
-    pub(super) fn start(request: &mut Request, limit: Duration, per_byte: Duration) -> Self {
-        let (started, body) = (Instant::now(), Arrival::watch(request, Some(per_byte)));
-        let earlier = request.extensions().get().map(|Deadline(at)| *at);
-        let deadline = started.checked_add(limit).map(Instant::into_std);
-        if let Some(deadline) = deadline.filter(|&it| earlier.is_none_or(|earlier| it < earlier)) {
-            request.extensions_mut().insert(Deadline(deadline));
-            if let Some(body) = &body {
-                request.extensions_mut().insert(body.clone());
+    /// Starts the route's own [`TimeLimit`] in place of the timeouts further out, or else `usual` beside them.
+    pub(super) fn start(request: &mut Request, usual: TimeLimit, per_byte: Duration) -> Self {
+        let (started, mut clock) = (Instant::now(), Arrival::watch(request, Some(per_byte)));
+        let extensions = request.extensions_mut();
+        let matched = Matched::of(extensions);
+        let (stated, is_last) =
+            (matched.and_then(Matched::data).copied(), matched.is_some_and(Matched::is_last));
+        let outer: Running = stated.and_then(|_| extensions.remove()).unwrap_or_default();
+        outer.clocks.iter().for_each(|clock| clock.set_suspended(true));
+        if outer.deadline.is_some() && outer.deadline == extensions.get().copied() {
+            extensions.remove::<Deadline>();
+        }
+
+        let TimeLimit(limit) = stated.unwrap_or(usual);
+        let deadline = started.checked_add(limit).map(|at| Deadline(at.into_std()));
+        let deadline =
+            deadline.filter(|own| extensions.get().is_none_or(|Deadline(at)| own.0 < *at));
+        if stated.is_some() || !is_last {
+            let running = extensions.get_or_insert_default::<Running>();
+            running.clocks.push(clock.get_or_insert_default().clone());
+            (running.per_byte, running.deadline) = (per_byte, deadline.or(running.deadline));
+        }
+        if let Some(deadline) = deadline {
+            extensions.insert(deadline);
+            if let Some(clock) = &clock {
+                extensions.insert(clock.clone());
             }
         }
-        Self { limit, started, body, timer: None }
+        Self { limit, started, clock, suspended: outer.clocks, timer: None }
+    }
+
+    /// Starts the time again at each piece of a decompressed body, since one piece from the client may make thousands.
+    pub(super) fn restart_at_each_piece(&mut self, body: &mut Body) {
+        let (clock, started) = (self.clock.get_or_insert_default().clone(), self.started);
+        *body = Body::new(std::mem::take(body).map_frame(move |frame| {
+            clock.restart(started);
+            frame
+        }));
     }
 
     pub(super) fn elapsed(&self) -> Duration {
@@ -58,8 +134,8 @@ impl Timeout {
             if let Some(timer) = self.timer.as_mut().filter(|it| Instant::now() < it.deadline()) {
                 ready!(timer.as_mut().poll(cx));
             }
-            let body = self.body.as_ref().map(Arrival::progress);
-            let Progress { waited, behind, waiting_since, .. } = body.unwrap_or_default();
+            let progress = self.clock.as_ref().map(Arrival::progress);
+            let Progress { waited, behind, waiting_since, .. } = progress.unwrap_or_default();
             let ours = self.limit.saturating_sub(self.elapsed().saturating_sub(waited));
             let theirs = self.limit.saturating_sub(behind);
             let nap = match waiting_since {
@@ -70,5 +146,11 @@ impl Timeout {
             };
             self.timer = Some(Box::pin(tokio::time::sleep(nap)));
         }
+    }
+}
+
+impl Drop for Timeout {
+    fn drop(&mut self) {
+        self.suspended.iter().for_each(|clock| clock.set_suspended(false));
     }
 }

@@ -13,18 +13,15 @@ use tower::Service;
 use tower_http::request_id::RequestId;
 use tracing::Span;
 
-use super::blame::Blame;
 use super::body;
 use super::id::{self, REQUEST_ID};
 use super::timeout::Timeout;
-use super::{Defaults, TimeLimit, log};
-use crate::message::{Grpc, Matched, UsualLimit};
+use super::{Defaults, log};
+use crate::message::{Grpc, Matched, Usage, UsualLimit};
 use crate::middleware::Outcome;
 use crate::middleware::after_send::Report;
 use crate::stack::{Format, OnError, fit_to_grpc};
-use crate::{
-    BodyLimit, Inner, IntoResponse, Rejection, RejectionKind, Request, Response, ResponseFuture,
-};
+use crate::{Inner, IntoResponse, Rejection, RejectionKind, Request, Response, ResponseFuture};
 
 pub(super) struct Visit {
     settings: Arc<Defaults>,
@@ -34,8 +31,8 @@ pub(super) struct Visit {
     on_error: Option<OnError>,
     format: Option<Format>,
     timeout: Timeout,
-    /// For a body that can fail.
-    blame: Option<Blame>,
+    /// Holds the body's failure, if the body can fail.
+    usage: Option<Usage>,
     /// A gRPC call that no router further out knows of.
     is_unrouted_grpc: bool,
     has_route: bool,
@@ -49,21 +46,19 @@ impl Visit {
         let id = id::assign(&mut request);
         let span = log::span(&request, settings.logs_path);
         let matched = Matched::of(request.extensions());
-        let TimeLimit(time) = matched.and_then(Matched::data).copied().unwrap_or(settings.timeout);
         let on_error = matched.and_then(OnError::of_match).cloned();
         let mut format = matched.and_then(Format::of_match);
         Format::show(&mut format, &request);
         let has_route = matched.is_none_or(|it| it.route().is_some());
         let is_unrouted_grpc = matched.is_none() && Grpc::is_call(&request);
         request.extensions_mut().insert(UsualLimit(settings.body_limit));
-        let size = BodyLimit::of(request.extensions());
-        let timeout = Timeout::start(&mut request, time, settings.time_per_byte);
+        let mut timeout = Timeout::start(&mut request, settings.timeout, settings.time_per_byte);
         let method = request.method().clone();
 
-        let mut blame = None;
-        let enter = || match body::bound(&mut request, size) {
+        let mut usage = None;
+        let enter = || match body::bound(&mut request, &mut timeout) {
             Ok(of_body) => {
-                blame = of_body;
+                usage = of_body;
                 inner.call(request)
             }
             Err(rejection) => ResponseFuture::ready(rejection.into_response()),
@@ -81,7 +76,7 @@ impl Visit {
             on_error,
             format,
             timeout,
-            blame,
+            usage,
             is_unrouted_grpc,
             has_route,
             inside,
@@ -99,8 +94,8 @@ impl Visit {
             Err(payload) => answer_panic(payload),
         };
         self.inside = None;
-        if let Some(blame) = &self.blame {
-            blame.correct(&mut response);
+        if let Some(usage) = &self.usage {
+            usage.correct(&mut response);
         }
         if let Some(format) = &self.format {
             format.apply(&mut response);

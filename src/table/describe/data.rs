@@ -39,6 +39,8 @@ pub(crate) fn arc_advice(given: &str) -> String {
 struct Entry {
     of: DataType,
     value: Arc<dyn Any + Send + Sync>,
+    /// Equal for the values of one group or route, and greater for those further in.
+    depth: usize,
 }
 
 /// A short list, innermost last. Routes that add nothing share their group's.
@@ -50,7 +52,7 @@ impl Data {
     pub(crate) fn insert<T: Send + Sync + 'static>(&mut self, value: T) -> bool {
         let is_new = self.get::<T>().is_none();
         if is_new {
-            let entry = Entry { of: DataType::of::<T>(), value: Arc::new(value) };
+            let entry = Entry { of: DataType::of::<T>(), value: Arc::new(value), depth: 0 };
             self.0 = self.0.iter().cloned().chain([entry]).collect();
         }
         is_new
@@ -60,7 +62,8 @@ impl Data {
         if inner.0.is_empty() {
             return self.clone();
         }
-        Self(self.0.iter().chain(&*inner.0).cloned().collect())
+        let deeper = |entry: &Entry| Entry { depth: self.0.len(), ..entry.clone() };
+        Self(self.0.iter().cloned().chain(inner.0.iter().map(deeper)).collect())
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {
@@ -69,6 +72,11 @@ impl Data {
 
     fn find<T: 'static>(&self) -> Option<&Entry> {
         self.0.iter().rfind(|entry| entry.of.id == TypeId::of::<T>())
+    }
+
+    /// How far in the innermost `T` was given, for comparing with another type.
+    pub(crate) fn depth_of<T: 'static>(&self) -> Option<usize> {
+        self.find::<T>().map(|entry| entry.depth)
     }
 
     pub(crate) fn get<T: 'static>(&self) -> Option<&T> {

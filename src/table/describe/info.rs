@@ -38,6 +38,14 @@ pub(crate) enum Formatting {
     Reading,
 }
 
+/// What an endpoint passes its requests to.
+#[derive(Clone)]
+pub(crate) enum Callee {
+    Handler,
+    /// A service, which may have a router inside it.
+    Service,
+}
+
 pub(crate) struct Details {
     pub(crate) method: Option<Method>,
     pub(crate) host: Option<Arc<str>>,
@@ -45,6 +53,8 @@ pub(crate) struct Details {
     pub(crate) pattern: Box<str>,
     pub(crate) name: Option<Box<str>>,
     pub(crate) handler: &'static str,
+    #[cfg_attr(not(feature = "defaults"), expect(dead_code))]
+    pub(crate) callee: Callee,
     pub(crate) conditions: Conditions,
     pub(crate) layers: Arc<[Arc<str>]>,
     pub(crate) data: Data,

@@ -8,7 +8,7 @@ mod template;
 
 pub(crate) use data::{Data, DataType, arc_advice};
 pub use info::RouteInfo;
-pub(crate) use info::{Details, Formatting, Kind, short_type_name};
+pub(crate) use info::{Callee, Details, Formatting, Kind, short_type_name};
 pub use listing::Routes;
 pub(crate) use listing::Tree;
 pub(crate) use need::{Need, Offered, Origin, Want};

@@ -11,7 +11,7 @@ use bytes::{Bytes, BytesMut};
 use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 
-use crate::message::request::read::too_large;
+use crate::message::request::too_large;
 use crate::message::{Body, Rejection};
 
 pub(super) struct Claim {

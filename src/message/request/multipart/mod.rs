@@ -19,7 +19,7 @@ use self::field::Head;
 use self::parser::Parser;
 use super::BodyLimit;
 use super::media::MediaType;
-use super::read::too_large;
+use super::too_large;
 use crate::message::{Body, Rejection, RejectionKind, Request};
 
 const MEDIA_TYPE: &str = "multipart/form-data";
@@ -69,8 +69,9 @@ impl Multipart {
         if request.body().size_hint().lower() > limit as u64 {
             return Err(too_large(limit));
         }
-        #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
-        super::Usage::note_whole_read(request);
+        if let Some(usage) = super::Usage::of_arriving(request) {
+            usage.state().is_claimed = true;
+        }
         Ok(Self::new(request.body_mut(), boundary, limit))
     }
 
