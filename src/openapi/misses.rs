@@ -1,7 +1,7 @@
-//! What the router itself answers to a request that misses a route by one constraint or one condition.
+//! Lists the router's own error responses to requests that miss a route by one constraint or one condition.
 //!
-//! Another route or a fallback may take such a request, and another group may format its refusal. So the
-//! table is asked.
+//! Another route or a fallback may take such a request, and another group may format its error. So sample requests
+//! are routed through the real table.
 
 use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue};
@@ -14,65 +14,70 @@ use crate::table::{Answer, Host, Kind, Question, Resolution};
 use crate::trie::Spans;
 use crate::{Condition, Rejection, RejectionKind, RouteInfo};
 
-/// Values that constraints usually take.
-const FITTING: [&str; 8] =
-    ["1", "a", "en", "abc", "2000", "a.b", "a-b", "00000000-0000-4000-8000-000000000001"];
-/// Values that they usually do not.
+/// Parameter values that most constraints accept at least one of.
+const FITTING: [&str; 8] = ["1", "a", "en", "abc", "2000", "a.b", "a-b", UUID];
+/// Parameter values that most constraints reject at least one of.
 const UNFITTING: [&str; 2] = ["~", "Not-1_fitting.any-constraint-that-limits-a-length"];
+const UUID: &str = "00000000-0000-4000-8000-000000000001";
 
-/// A request for the route, but for the one thing that it lacks.
+/// The one thing that is wrong with a sample request for the route.
 #[derive(Clone, Copy)]
-enum Lack<'a> {
-    Nothing,
-    Fit { param: &'a str, value: &'a str },
+enum Flaw<'a> {
+    None,
+    /// The parameter has this value, which its constraint probably rejects.
+    Value {
+        param: &'a str,
+        value: &'a str,
+    },
+    /// The request does not meet this condition.
     Condition(Condition<'a>),
 }
 
 impl<'a> Draft<'a> {
     pub(super) fn add_near_misses(&mut self) {
         let (route, params) = (self.route, self.params());
-        let constrained = params.iter().filter(|it| it.constraint().is_some());
-        let misfits =
-            constrained.flat_map(|it| UNFITTING.map(|value| Lack::Fit { param: it.name(), value }));
-        let arrives = |value: &&str| {
-            let found = self.site.table.endpoint(self.resolve(value, Lack::Nothing).endpoint);
+        let constrained = params.iter().filter(|param| param.constraint().is_some());
+        let bad_values = constrained
+            .flat_map(|param| UNFITTING.map(|value| Flaw::Value { param: param.name(), value }));
+        let reaches_route = |value: &&str| {
+            let found = self.site.table.endpoint(self.route_sample(value, Flaw::None).endpoint);
             std::ptr::eq(found, route)
         };
-        let lacks = Vec::from_iter(misfits.chain(route.conditions().map(Lack::Condition)));
-        let fitting = FITTING.into_iter().filter(|_| !lacks.is_empty()).find(arrives);
-        for lack in lacks {
-            let found = fitting.map_or(Some((route, usual_refusal(lack))), |it| {
-                self.refusal(self.resolve(it, lack))
-            });
-            if let Some((endpoint, kind)) = found {
+        let flaws = Vec::from_iter(bad_values.chain(route.conditions().map(Flaw::Condition)));
+        let fitting = FITTING.into_iter().filter(|_| !flaws.is_empty()).find(reaches_route);
+        for flaw in flaws {
+            let error = match fitting {
+                Some(value) => self.error_of(self.route_sample(value, flaw)),
+                None => Some((route, usual_error(flaw))),
+            };
+            if let Some((endpoint, kind)) = error {
                 self.add_rejection_from(endpoint, &rejection(kind));
             }
         }
     }
 
-    /// Each parameter that has no built-in constraint is `fitting`.
-    fn resolve(&self, fitting: &str, lack: Lack<'_>) -> Resolution {
+    /// Routes a request with this flaw. A parameter with no built-in constraint gets the value `fitting`.
+    fn route_sample(&self, fitting: &str, flaw: Flaw<'_>) -> Resolution {
         let (route, params) = (self.route, self.params());
-        let value = |name: &str| match (
-            lack,
-            params.iter().find(|it| it.name() == name).and_then(|it| it.constraint()),
-        ) {
-            (Lack::Fit { param, value }, _) if param == name => value,
-            (_, Some("u64" | "i64")) => FITTING[0],
-            (_, Some("alpha" | "alnum")) => FITTING[1],
-            (_, Some("uuid")) => FITTING[7],
+        let constraint =
+            |name: &str| params.iter().find(|param| param.name() == name)?.constraint();
+        let value = |name: &str| match (flaw, constraint(name)) {
+            (Flaw::Value { param, value }, _) if param == name => value,
+            (_, Some("u64" | "i64")) => "1",
+            (_, Some("alpha" | "alnum")) => "a",
+            (_, Some("uuid")) => UUID,
             _ => fitting,
         };
         let fill = |template: &str| -> String {
             pieces(template)
                 .enumerate()
-                .map(|(at, it)| if at % 2 == 0 { it } else { value(it) })
+                .map(|(index, piece)| if index % 2 == 0 { piece } else { value(piece) })
                 .collect()
         };
-        let (host, path) = (route.host_template().map(|it| fill(&it)), fill(self.template));
-        let (headers, query) = head(route, lack);
+        let (host, path) = (route.host_template().map(|host| fill(&host)), fill(self.template));
+        let (headers, query) = headers_and_query(route, flaw);
         let functions = Some(&route.details.conditions)
-            .filter(|_| !matches!(lack, Lack::Condition(Condition::Custom(_))));
+            .filter(|_| !matches!(flaw, Flaw::Condition(Condition::Custom(_))));
         let question = Question {
             method: self.method,
             preflight: None,
@@ -84,7 +89,8 @@ impl<'a> Draft<'a> {
         self.site.table.resolve(&question, host.as_deref().and_then(Host::parse), &mut Spans::new())
     }
 
-    fn refusal(&self, found: Resolution) -> Option<(&'a RouteInfo, RejectionKind)> {
+    /// The error that the router itself responds with, if any, and the endpoint that formats it.
+    fn error_of(&self, found: Resolution) -> Option<(&'a RouteInfo, RejectionKind)> {
         let endpoint = self.site.table.endpoint(found.endpoint);
         let kind = match found.answer.as_deref() {
             None if endpoint.kind == Kind::Group && !endpoint.details.is_open_ended => {
@@ -100,15 +106,16 @@ impl<'a> Draft<'a> {
     }
 }
 
-fn head(route: &RouteInfo, lack: Lack<'_>) -> (HeaderMap, String) {
+/// The headers and the query of a request that meets all of the route's conditions, except for `flaw`.
+fn headers_and_query(route: &RouteInfo, flaw: Flaw<'_>) -> (HeaderMap, String) {
     let (mut headers, unknown) =
         (route.details.conditions.sample_headers(), HeaderValue::from_static("no/type"));
     let mut pairs = Vec::from_iter(route.details.conditions.on_query());
-    match lack {
-        Lack::Condition(Condition::Header { name, .. }) => drop(headers.remove(name)),
-        Lack::Condition(Condition::Accepts(_)) => drop(headers.insert(ACCEPT, unknown)),
-        Lack::Condition(Condition::ContentType(_)) => drop(headers.insert(CONTENT_TYPE, unknown)),
-        Lack::Condition(Condition::Query { name, .. }) => pairs.retain(|it| it.0 != name),
+    match flaw {
+        Flaw::Condition(Condition::Header { name, .. }) => drop(headers.remove(name)),
+        Flaw::Condition(Condition::Accepts(_)) => drop(headers.insert(ACCEPT, unknown)),
+        Flaw::Condition(Condition::ContentType(_)) => drop(headers.insert(CONTENT_TYPE, unknown)),
+        Flaw::Condition(Condition::Query { name, .. }) => pairs.retain(|(key, _)| *key != name),
         _ => {}
     }
     let encode = |text: &str| utf8_percent_encode(text, NON_ALPHANUMERIC).to_string();
@@ -118,11 +125,11 @@ fn head(route: &RouteInfo, lack: Lack<'_>) -> (HeaderMap, String) {
     (headers, Vec::from_iter(pairs).join("&"))
 }
 
-/// For a route that no sample reaches.
-fn usual_refusal(lack: Lack<'_>) -> RejectionKind {
-    match lack {
-        Lack::Condition(Condition::Accepts(_)) => RejectionKind::NotAcceptable,
-        Lack::Condition(Condition::ContentType(_)) => RejectionKind::MediaType,
+/// The error to list for a route that no sample request reaches.
+fn usual_error(flaw: Flaw<'_>) -> RejectionKind {
+    match flaw {
+        Flaw::Condition(Condition::Accepts(_)) => RejectionKind::NotAcceptable,
+        Flaw::Condition(Condition::ContentType(_)) => RejectionKind::MediaType,
         _ => RejectionKind::NotFound,
     }
 }
