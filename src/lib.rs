@@ -56,7 +56,7 @@
     doc = "| run axum's handlers | [`axum::handler`], [`axum::layer`] | [migrating](manual::migrating) |"
 )]
 //!
-//! The features `serve`, `serde` and `json` are on by default. The others are `axum`, `breaker`, `defaults`,
+//! The features `serve`, `serde`, `json` and `axum` are on by default. The others are `breaker`, `defaults`,
 //! `files`, `metrics`, `multipart`, `openapi`, `proxy`, `regex`, `reload` and `shedder`, and `full` turns on all.
 
 #![forbid(unsafe_code)]

@@ -42,11 +42,6 @@ impl Problems {
     }
 }
 
-/// For what builds, but was probably meant otherwise.
-pub(super) fn warn(subject: impl fmt::Display, location: &Location<'_>, doubt: impl fmt::Display) {
-    tracing::warn!("{subject} at {location}: {doubt}");
-}
-
 impl fmt::Display for BuildError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let count = self.0.len();

@@ -9,7 +9,6 @@ use std::task::Poll;
 use http::{Method, StatusCode};
 
 use super::Problems;
-use super::error::warn;
 use super::index::Index;
 use super::needs::{Inherited, Site};
 use super::redirect::{self, ToName};
@@ -52,6 +51,7 @@ pub(super) fn flatten(
     constraints: Constraints,
     inherited: Inherited,
     fix_path: bool,
+    public_host: Option<&str>,
     problems: &mut Problems,
 ) -> (Index, Plan) {
     let mut plan = Plan::default();
@@ -78,9 +78,11 @@ pub(super) fn flatten(
     flattener.group(Located { value: String::new(), location: root.location }, root, scope);
 
     let Flattener { index, plan, redirects, choosy_redirects, .. } = flattener;
-    redirects.iter().for_each(|it| it.check(&index.endpoints, &index.names, problems));
-    index.warn_of_unreachable();
-    choosy_redirects.iter().for_each(|(id, root, path)| index.warn_of_outranked(*id, *root, path));
+    redirects.iter().for_each(|redirect| redirect.check(&index, public_host, problems));
+    index.check_reachable(problems);
+    for (id, root, path) in &choosy_redirects {
+        index.check_redirect_gets_get(*id, *root, path, problems);
+    }
     (index, plan)
 }
 
@@ -114,11 +116,6 @@ impl Flattener<'_> {
             scope.enter_host(host, root_of, &mut self.constraints, self.problems);
         }
         let path = scope.enter_prefix(&prefix, &mut self.constraints, self.problems);
-        let of_prefix =
-            path.doubts.iter().skip(std::mem::replace(&mut scope.doubts, path.doubts.len()));
-        for doubt in of_prefix.chain(&group.doubt) {
-            warn(format_args!("the group {}", scope.place()), prefix.location, doubt);
-        }
         for Located { value, location } in scope.extend(&group.common, first_layer) {
             self.problems.add(format_args!("the group {}", scope.place()), location, value);
         }
@@ -134,7 +131,13 @@ impl Flattener<'_> {
         let params = &Vec::from_iter(patterns.flat_map(Offered::by));
         if let Some(leaf) = group.not_allowed {
             let subject = format!("the `method_not_allowed` of {}", scope.place()).into();
-            let site = Site { subject, location: leaf.location, scope: &scope, params };
+            let site = Site {
+                subject,
+                location: leaf.location,
+                scope: &scope,
+                params,
+                is_get_only: false,
+            };
             let open = self.inherited.check(group.not_allowed_needs, &site, self.problems);
             self.index.open_needs.extend(open);
             scope.refusal = self.plan.add_leaf(leaf.value);
@@ -145,7 +148,7 @@ impl Flattener<'_> {
             let subject = format!("the fallback of {}", scope.place()).into();
             let is_router = group.fallback_needs.iter().any(|need| need.origin.is_some());
             let params = if is_router { &[][..] } else { params };
-            let site = Site { subject, location, scope: &scope, params };
+            let site = Site { subject, location, scope: &scope, params, is_get_only: false };
             self.index.open_needs.extend(self.inherited.check(
                 group.fallback_needs,
                 &site,
@@ -207,11 +210,13 @@ impl Flattener<'_> {
             Ok(prepared) => prepared,
             Err(advice) => return self.problems.add(subject(), location, advice),
         };
-        path.doubts.iter().skip(scope.doubts).for_each(|doubt| warn(subject(), location, doubt));
         if !needs.is_empty() {
             let patterns = scope.host.iter().map(|it| &*it.pattern).chain([&path]);
             let params = &Vec::from_iter(patterns.flat_map(Offered::by));
-            let site = Site { subject: subject().into(), location, scope: &scope, params };
+            let is_get = |method: &Method| matches!(*method, Method::GET | Method::HEAD);
+            let is_get_only = matches!(&methods, Methods::Listed(list) if list.iter().all(is_get));
+            let site =
+                Site { subject: subject().into(), location, scope: &scope, params, is_get_only };
             self.index.open_needs.extend(self.inherited.check(needs, &site, self.problems));
         }
         let endpoint = Endpoint {
@@ -303,6 +308,7 @@ impl Flattener<'_> {
             group: scope.group,
             host_params: scope.host_params().len(),
             catch_alls: endpoint.path.catch_alls(),
+            unconstrained: endpoint.path.unconstrained(),
             is_open_ended: endpoint.is_open_ended,
             #[cfg(feature = "axum")]
             memo: Default::default(),

@@ -28,7 +28,7 @@ pub(super) struct Index {
     pub(super) routes: Builder<Placed>,
     prefixes: Builder<Vec<u32>>,
     spellings: Option<Builder<Spellings>>,
-    /// The routes with a constraint that accepts all that another does, and so may hide a sibling.
+    /// The endpoint, root and shape of each route with a constraint, which may hide a sibling.
     pub(super) wide: Vec<(u32, u32, Vec<Segment>)>,
     /// The fallbacks with conditions: each one's endpoint, its root, and the shape `prefix/{*rest}`.
     choosy: Vec<(u32, u32, Vec<Segment>)>,

@@ -35,7 +35,14 @@ pub(crate) struct Options {
 pub(crate) fn compile(root: Group, options: Options) -> Result<(Table, Fork), BuildError> {
     let Options { trailing_slash, fix_path, public_host, constraints, inherited, mut problems } =
         options;
-    let (index, plan) = flatten::flatten(root, constraints, inherited, fix_path, &mut problems);
+    let (index, plan) = flatten::flatten(
+        root,
+        constraints,
+        inherited,
+        fix_path,
+        public_host.as_deref(),
+        &mut problems,
+    );
     problems.into_result()?;
     let table = index.freeze(trailing_slash, public_host);
     let entry = plan.compose(&table);

@@ -9,6 +9,9 @@ use super::Problems;
 use super::scope::Scope;
 use crate::table::{DataType, Need, Offered, Origin, Want, arc_advice, short_type_name};
 
+const FORM_ON_GET: &str = "but a form that is sent by GET is in the query, not in the body; take a `Query` in \
+                           place of the `Form`, or an `Option<Form<..>>` if clients do send a body with GET";
+
 /// What a router says that its mounts will give it.
 #[derive(Clone, Default)]
 pub(crate) struct Inherited {
@@ -23,6 +26,8 @@ pub(super) struct Site<'a> {
     pub(super) scope: &'a Scope,
     /// Those of its host and its whole pattern. A router that is a fallback gets none.
     pub(super) params: &'a [Offered],
+    /// Whether this is a route with no method but GET and HEAD.
+    pub(super) is_get_only: bool,
 }
 
 impl Inherited {
@@ -54,7 +59,9 @@ impl Inherited {
                 Want::Data(wanted) => Vec::from_iter(self.missing(wanted, site.scope)),
                 // The parameters of a faulty prefix or host are not known.
                 Want::Params(_) if site.scope.has_fault => continue,
-                Want::Params(misfits) => self.misfits(misfits, &origin.params),
+                Want::Params(misfits) => misfits(&[&self.params, &*origin.params].concat()),
+                Want::Form if site.is_get_only => vec![FORM_ON_GET.into()],
+                Want::Form => continue,
             };
             for mistake in mistakes {
                 let advice = format!("{handler} takes `{}`, {mistake}", short_type_name(argument));
@@ -66,15 +73,6 @@ impl Inherited {
             open.push(Need { argument, want, origin: Some(origin) });
         }
         open
-    }
-
-    fn misfits(&self, misfits: fn(&[Offered]) -> Vec<String>, own: &[Offered]) -> Vec<String> {
-        let mut mistakes = misfits(&[&self.params, own].concat());
-        if let Some(last) = mistakes.last_mut() {
-            *last +=
-                ". If a mount will give more, build with `Router::builder().inherit_params(..)`";
-        }
-        mistakes
     }
 
     fn missing(&self, wanted: DataType, scope: &Scope) -> Option<String> {

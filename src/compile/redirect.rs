@@ -1,6 +1,6 @@
 //! The handlers of redirect routes, checked against their destinations.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use http::header::LOCATION;
@@ -8,12 +8,14 @@ use http::{Method, StatusCode};
 use percent_encoding::{CONTROLS, utf8_percent_encode};
 
 use super::Problems;
+use super::index::Index;
 use super::scope::Scope;
+use crate::condition::Checker;
 use crate::declare::{Destination, Leaf};
 use crate::message::{IntoResponse, Matched, Rejection, Request, RequestExt, authority};
 use crate::path::query;
 use crate::pattern::{Constraints, Pattern};
-use crate::table::{Host, Named, Pairs, RouteInfo, fill_path, suggest};
+use crate::table::{Host, NO_HOST, Pairs, RouteInfo, fill_path, suggest};
 
 pub(super) struct Source<'a> {
     pub(super) endpoint: u32,
@@ -29,15 +31,21 @@ pub(super) struct ToName {
 }
 
 impl ToName {
-    pub(super) fn check(
-        &self,
-        endpoints: &[RouteInfo],
-        names: &HashMap<Box<str>, Named>,
-        problems: &mut Problems,
-    ) {
+    pub(super) fn check(&self, index: &Index, public_host: Option<&str>, problems: &mut Problems) {
+        let Index { endpoints, names, .. } = index;
+        let route = &endpoints[self.endpoint as usize];
         let checked = match names.get(&*self.name) {
             Some(named) if named.endpoint == self.endpoint => {
                 Err("it redirects to itself; name another route".into())
+            }
+            Some(named)
+                if never_leaves(route, &endpoints[named.endpoint as usize], public_host) =>
+            {
+                Err(format!(
+                    "`{}` has no host, and on this host its path leads back to the redirect; give the router \
+                     another host as its `public_host`, or give that route a host",
+                    self.name
+                ))
             }
             Some(named) => {
                 let host = endpoints[named.endpoint as usize].details.host_pattern.as_deref();
@@ -52,10 +60,23 @@ impl ToName {
             )),
         };
         if let Err(advice) = checked {
-            let route = &endpoints[self.endpoint as usize];
             problems.add(route, route.location(), advice);
         }
     }
+}
+
+/// Whether a redirect on a host is sure to match the URLs that it makes for a `target` with no host, and has no
+/// other host to lead to.
+fn never_leaves(redirect: &RouteInfo, target: &RouteInfo, public_host: Option<&str>) -> bool {
+    let (Some(host), None) = (&redirect.details.host_pattern, target.host()) else { return false };
+    let [own, targets] =
+        [redirect, target].map(|route| route.path_templates().next().unwrap_or_default());
+    let rest =
+        redirect.params().last().filter(|last| last.is_catch_all() && last.constraint().is_none());
+    let before_rest = rest.and_then(|rest| own.strip_suffix(&format!("{{{}}}", rest.name())));
+    public_host.and_then(Host::parse).is_none_or(|public| public.matches(host))
+        && redirect.details.conditions.are_among(&target.details.conditions)
+        && (own == targets || before_rest.is_some_and(|start| targets.starts_with(start)))
 }
 
 fn check_fills(certain: &[Box<str>], destination: &Pattern) -> Result<(), String> {
@@ -88,8 +109,7 @@ pub(super) fn leaf(
         Destination::Name(name) => {
             to_names.push(ToName { endpoint: source.endpoint, name: name.clone(), certain });
             respond(status, move |request, matched| {
-                locate_name(&name, request, matched)
-                    .filter(|it| !is_endless(it, status, request, matched))
+                locate_name(&name, request, matched).filter(|it| !is_endless(it, status, request))
             })
         }
     })
@@ -110,32 +130,60 @@ fn respond(
     Leaf { type_name: "redirect", ..leaf }
 }
 
-fn with_query(location: &str, query: Option<&str>) -> String {
+/// Adds the pairs of the request's query to `location`, but for those whose key it has already.
+fn with_query(location: &str, sent: Option<&str>) -> String {
     let (url, fragment) = location.split_at(location.find('#').unwrap_or(location.len()));
-    let Some(query) = query.filter(|it| !it.is_empty()) else { return location.to_owned() };
+    let own = url.split_once('?').map_or("", |(_, query)| query);
+    let keys = HashSet::<_>::from_iter(query::split(own).map(|(key, _)| query::decode(&own[key])));
+    let is_new =
+        |pair: &&str| !keys.contains(&query::decode(pair.split('=').next().unwrap_or_default()));
+    let added = Vec::from_iter(sent.unwrap_or_default().split('&').filter(is_new)).join("&");
+    if added.is_empty() {
+        return location.to_owned();
+    }
     let joint = if url.contains('?') { '&' } else { '?' };
-    format!("{url}{joint}{}{fragment}", utf8_percent_encode(query, CONTROLS))
+    format!("{url}{joint}{}{fragment}", utf8_percent_encode(&added, CONTROLS))
 }
 
 fn locate_name(name: &str, request: &Request, matched: &Matched) -> Option<String> {
-    let table = matched.table();
-    let route = table.endpoint(table.names.get(name)?.endpoint);
-    let used =
-        matched.own_params().filter(|(name, _)| route.params.iter().any(|it| **it == **name));
-    // With no scheme, the client keeps its own.
-    let origin = route.host().map(|_| ("", authority(request)));
+    let route = matched.table().named(name)?;
+    let is_used = |(name, _): &(&str, _)| route.params.iter().any(|param| **param == **name);
+    let used = Pairs::new(matched.own_params().filter(is_used));
     let sent = request.uri().query().unwrap_or_default();
-    let url = matched.url(name, Pairs::new(used), sent, request.original_uri(), origin).ok()?;
-    // The keys that it has got already must not come twice.
-    let own = url.split_once('?').map_or("", |it| it.1);
-    let keys = HashSet::<_>::from_iter(query::split(own).map(|it| query::decode(&own[it.0])));
-    let is_new =
-        |pair: &&str| !keys.contains(&query::decode(pair.split('=').next().unwrap_or_default()));
-    Some(with_query(&url, Some(&Vec::from_iter(sent.split('&').filter(is_new)).join("&"))))
+    let locate = |is_absolute: bool| {
+        // With no scheme, the client keeps its own.
+        let origin = is_absolute.then(|| ("", authority(request)));
+        let url = matched.url(name, used.clone(), sent, request.original_uri(), origin);
+        Some(with_query(&url.ok()?, Some(sent)))
+    };
+    let location = locate(route.host().is_some())?;
+    let must_leave_host = matched.endpoint().host().is_some()
+        && route.host().is_none()
+        && is_taken_by_host(&location, route, request, matched);
+    must_leave_host.then(|| locate(true)).flatten().or(Some(location))
+}
+
+/// Whether the request's host has a route or a fallback of its own that takes `location` from `target`.
+fn is_taken_by_host(
+    location: &str,
+    target: &RouteInfo,
+    request: &Request,
+    matched: &Matched,
+) -> bool {
+    let location = &location[matched.base_path(request.original_uri()).len()..];
+    let (path, query) = location.split_once('?').unwrap_or((location, ""));
+    let checker =
+        Checker::imagine(request.headers(), query, Some(&matched.endpoint().details.conditions));
+    let method = target.method().unwrap_or(&Method::GET);
+    let route_on = |host| {
+        let found = matched.table().rehearse(method, host, (NO_HOST, 0), path, Some(&checker));
+        found.ok().map(|(route, _)| std::ptr::from_ref(route))
+    };
+    route_on(authority(request)) != route_on(None)
 }
 
 /// Whether the client would send this very request again, as it may if the destination is a sibling.
-fn is_endless(location: &str, status: StatusCode, request: &Request, matched: &Matched) -> bool {
+fn is_endless(location: &str, status: StatusCode, request: &Request) -> bool {
     let target = match location
         .strip_prefix("//")
         .and_then(|it| it.find('/').map(|at| it.split_at(at)))
@@ -148,8 +196,7 @@ fn is_endless(location: &str, status: StatusCode, request: &Request, matched: &M
     };
     let keeps_method = matches!(status.as_u16(), 307 | 308)
         || matches!(*request.method(), Method::GET | Method::HEAD);
-    matched.table().has_conditions
-        && keeps_method
+    keeps_method
         && target
             .zip(request.original_uri().path_and_query())
             .is_some_and(|(new, own)| new == own.as_str())
@@ -186,8 +233,8 @@ impl Template {
                  only in the path and anything else percent-encoded"
             ));
         }
-        let path =
-            Pattern::parse(path, constraints).map_err(|advice| format!("in `{to}`: {advice}"))?;
+        let path = Pattern::parse_destination(path, constraints)
+            .map_err(|advice| format!("in `{to}`: {advice}"))?;
         Ok(Self { origin: origin.into(), path, suffix: suffix.into() })
     }
 

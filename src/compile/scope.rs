@@ -4,7 +4,6 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Problems;
-use super::error::warn;
 use crate::condition::{Conditions, Test};
 use crate::declare::{AnyLayer, Common, Located};
 use crate::pattern::{Constraints, Pattern};
@@ -29,8 +28,6 @@ pub(super) struct Scope {
     pub(super) sound_prefix: Rc<str>,
     /// A prefix or the host could not be parsed.
     pub(super) has_fault: bool,
-    /// How many doubts about the prefixes have been logged already.
-    pub(super) doubts: usize,
     pub(super) host: Option<HostScope>,
     pub(super) name: Rc<str>,
     pub(super) conditions: Conditions,
@@ -84,9 +81,12 @@ impl Scope {
         let (location, types_before) = (test.location, self.conditions.accepted_types().count());
         self.conditions.add(&test.value).map_err(|value| Located { value, location })?;
         if self.conditions.accepted_types().count() > types_before.max(1) {
-            let doubt =
-                "a client must accept all those types; to offer a choice, declare a route for each";
-            warn(format_args!("`{}`", self.conditions), location, doubt);
+            let value = format!(
+                "with `{}`, a client must accept all those types; to offer a choice, declare a route for each, \
+                 and to require them all, read `Accept` in a `When::custom`",
+                self.conditions
+            );
+            return Err(Located { value, location });
         }
         Ok(())
     }

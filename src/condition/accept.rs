@@ -1,5 +1,7 @@
 //! How much a client likes a media type, by its `Accept` (RFC 9110, 12.5.1).
 
+use std::cmp::Reverse;
+
 use http::HeaderMap;
 use http::header::ACCEPT;
 
@@ -13,6 +15,8 @@ const FULL: u16 = 1000;
 pub(super) struct Liking {
     weight: u16,
     closeness: Closeness,
+    /// The index of the range in the header. Of two types that are equally liked, the first wins.
+    position: Reverse<usize>,
     /// The client names the type or its `type/*`, and likes it no less than `*/*`.
     pub(super) is_asked_for: bool,
 }
@@ -38,6 +42,7 @@ impl Liking {
     pub(super) const ANY: Self = Self {
         weight: FULL,
         closeness: Closeness { breadth: Breadth::Anything, same_params: 0, has_no_others: true },
+        position: Reverse(0),
         is_asked_for: false,
     };
 
@@ -49,15 +54,16 @@ impl Liking {
             return Some(Self::ANY);
         }
         let (mut closest, mut of_anything) = (None, 0);
-        for (breadth, weight, range) in ranges {
-            closest = closest.max(closeness(offered, breadth, &range).map(|it| (it, weight)));
+        for (index, (breadth, weight, range)) in ranges.enumerate() {
+            let closeness = closeness(offered, breadth, &range);
+            closest = closest.max(closeness.map(|closeness| (closeness, weight, Reverse(index))));
             if breadth == Breadth::Anything {
                 of_anything = weight.max(of_anything);
             }
         }
-        let (closeness, weight) = closest.filter(|it| it.1 > 0)?;
+        let (closeness, weight, position) = closest.filter(|it| it.1 > 0)?;
         let is_asked_for = closeness.breadth != Breadth::Anything && weight >= of_anything;
-        Some(Self { weight, closeness, is_asked_for })
+        Some(Self { weight, closeness, position, is_asked_for })
     }
 }
 

@@ -82,8 +82,8 @@ impl When {
 
     /// The client's `Accept` allows this media type, which is the one that the route answers with.
     ///
-    /// Of several such routes, the client gets the one that it prefers. A route with no `accepts` is
-    /// the default, for those who only say `*/*`. If nothing else keeps a request out, it gets a 406.
+    /// Of several such routes, the client gets the one that it prefers, or else names first. A route with no
+    /// `accepts` is the default, for those who only say `*/*`. If nothing else keeps a request out, it gets a 406.
     #[doc(alias = "produces")]
     pub fn accepts(media_type: impl AsRef<str>) -> Self {
         let text = media_type.as_ref();

@@ -50,8 +50,6 @@ pub struct Group {
     pub(crate) not_allowed_needs: Vec<Need>,
     pub(crate) on_error: Option<Located<OnError>>,
     pub(crate) format_errors: Option<Located<FormatErrors>>,
-    /// What to warn of at the build.
-    pub(crate) doubt: Option<String>,
     /// How many levels of groups are inside this one.
     depth: usize,
 }
@@ -82,7 +80,6 @@ impl Group {
             not_allowed_needs: Vec::new(),
             on_error: None,
             format_errors: None,
-            doubt: None,
             depth: 0,
         }
     }

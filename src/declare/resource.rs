@@ -82,21 +82,22 @@ macro_rules! actions {
 
 impl Resource {
     /// `name` is the collection's path segment and the start of its routes' names. `param` names
-    /// one item, and may have a constraint, as in `"photo:u64"`.
+    /// one item, and may have a constraint, as in `"photo:u64"`. Write a dot in `name` as `%2E`.
     #[track_caller]
     pub fn new(name: impl Into<String>, param: impl Into<String>) -> Self {
         let name = name.into().trim_start_matches('/').to_owned();
-        let mut group = Group::new().name(format!("{name}."));
+        let mut group = Group::new().name(format!("{}.", name.replace("%2E", ".")));
         if name.is_empty() || name.contains('/') {
             let mistake =
                 "a resource's name is one segment, as in `photos`; nest it in a group for a prefix";
             group.common.mistakes.push(Located::here(mistake.into()));
         }
         if let Some((outer, inner)) = name.split_once('.') {
-            group.doubt = Some(format!(
-                "a resource's name is its path, dot and all; for `{inner}` under one of `{outer}`, write \
-                 `Resource::new(\"{outer}\", ..).nest(Resource::new(\"{inner}\", ..))`"
-            ));
+            group.common.mistakes.push(Located::here(format!(
+                "a dot does not nest resources; for `{inner}` under one of `{outer}`, write \
+                 `Resource::new(\"{outer}\", ..).nest(Resource::new(\"{inner}\", ..))`, or `{}` for a literal dot",
+                name.replace('.', "%2E")
+            )));
         }
         let item = format!("/{{{}}}", param.into());
         Self {

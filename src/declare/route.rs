@@ -161,8 +161,8 @@ impl Route {
 
     /// Redirects every method to `to`: a path from the router's root, or an `http` or `https` URL.
     ///
-    /// Parameters in the path of `to` are filled from this route's, and the query is kept. Values
-    /// that cannot fill them make a 404.
+    /// Parameters in the path of `to` are filled from this route's, and values that cannot fill them make a 404.
+    /// The request's query is kept, but for the keys that `to` has.
     #[track_caller]
     pub fn redirect(pattern: impl Into<String>, to: impl Into<String>, status: StatusCode) -> Self {
         Self::declare(
@@ -173,6 +173,9 @@ impl Route {
     }
 
     /// Like [`redirect`](Self::redirect), to the route with this whole name.
+    ///
+    /// If this route has a host that would take the URL from a destination with no host, the redirect leads to
+    /// [`public_host`](crate::RouterBuilder::public_host).
     #[track_caller]
     pub fn redirect_to_name(
         pattern: impl Into<String>,

@@ -96,8 +96,9 @@ impl Router {
     /// let user = Route::get("/users/{name}", || async {}).name("user");
     /// let router = Router::new(Group::new().route(user).get("/users/me", || async {}))?;
     ///
-    /// assert_eq!(router.url("user", [("name", "a/b"), ("tab", "x y")])?, "/users/a%2Fb?tab=x%20y");
+    /// assert_eq!(router.url("user", [("name", "a b"), ("tab", "x y")])?, "/users/a%20b?tab=x%20y");
     /// assert!(router.url("user", [("name", "me")]).is_err());
+    /// assert!(router.url("user", [("name", "a/b")]).is_err());
     /// # Ok::<(), tower::BoxError>(())
     /// ```
     #[doc(alias = "url_for", alias = "reverse")]

@@ -258,7 +258,11 @@ impl Matched {
         match origin {
             Some((scheme, host)) => {
                 url.host = url.host.or(mounts_host);
-                url.absolute(scheme, host.and_then(|it| it.port), public_host, &base)
+                let is_linked = |host: &Host<'_>| {
+                    url.host.as_ref().is_some_and(|linked| linked.eq_ignore_ascii_case(host.name))
+                };
+                let port = host.filter(is_linked).and_then(|host| host.port);
+                url.absolute(scheme, port, public_host, &base)
             }
             None => Ok(base + &url.path_and_query),
         }

@@ -15,6 +15,7 @@ pub(super) fn constraint_schema(constraint: &str) -> Option<Value> {
         "u64" => Some(json!({ "type": "integer", "format": "uint64", "minimum": 0 })),
         "i64" => Some(json!({ "type": "integer", "format": "int64" })),
         "uuid" => Some(json!({ "type": "string", "format": "uuid" })),
+        "any" => Some(json!({ "type": "string" })),
         "alpha" => Some(matching("^[A-Za-z]+$")),
         "alnum" => Some(matching("^[A-Za-z0-9]+$")),
         #[cfg(feature = "regex")]

@@ -19,6 +19,11 @@ pub(crate) fn starts_anew(value: &[u8]) -> bool {
     value.first().is_some_and(is_separator) || after_drive(value).is_some()
 }
 
+/// Whether a value has neither a separator nor a drive, and so names an entry of the directory it is joined to.
+pub(crate) fn is_one_name(value: &[u8]) -> bool {
+    !value.iter().any(is_separator) && after_drive(value).is_none()
+}
+
 fn is_separator(byte: &u8) -> bool {
     matches!(byte, b'/' | b'\\')
 }
@@ -88,6 +93,17 @@ mod tests {
                 let has_parent = path.components().any(|it| it == Component::ParentDir);
                 assert!(goes_up(value.as_bytes()) || !has_parent, "{value}");
                 assert!(has_parent || starts_anew(value.as_bytes()) || !goes_up(value.as_bytes()));
+
+                let names = Vec::from_iter(path.components());
+                let is_whole = matches!(names[..], [name] if name.as_os_str() == value.as_str());
+                assert_eq!(
+                    is_one_name(value.as_bytes()),
+                    is_whole && !starts_anew(value.as_bytes()),
+                    "{value}"
+                );
+                assert!(
+                    is_one_name(value.as_bytes()) || needs_a_look(value) || value.contains('/')
+                );
 
                 let is_refused = goes_up(value.as_bytes()) || starts_anew(value.as_bytes());
                 let is_so_on_unix = value.starts_with('/') || value.contains("..");

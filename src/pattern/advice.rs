@@ -1,7 +1,7 @@
 //! What was probably meant by a segment in another router's spelling.
 
+use super::Constraints;
 use super::constraint::{is_name, is_name_char};
-use super::{Constraint, Constraints};
 
 /// A name and what follows it. A hyphen before a colon or at the end stands between, as in `:a-:b`.
 fn split_name(text: &str) -> (&str, &str) {
@@ -76,8 +76,8 @@ pub(super) fn for_star(segment: &str) -> String {
     for_text_around("", if name.is_empty() { "rest" } else { name }, after)
 }
 
-/// For text that is a parameter to Gin, Echo or chi, and a literal here.
-pub(super) fn doubt_literal(text: &str, constraints: &Constraints) -> Option<String> {
+/// For text that Gin, Echo or chi would read as a parameter. `None` if it looks meant as a literal.
+pub(super) fn for_literal(text: &str, constraints: &Constraints) -> Option<String> {
     if let Some((before, name)) = text.split_once('*').filter(|it| it.1.is_empty() || is_name(it.1))
     {
         let name = if name.is_empty() { "rest" } else { name };
@@ -98,13 +98,11 @@ pub(super) fn doubt_literal(text: &str, constraints: &Constraints) -> Option<Str
     })
 }
 
-/// For a regular expression that looks meant to cross slashes, as it does in Laravel.
-pub(super) fn doubt_constraint(name: &str, constraint: &Constraint) -> Option<String> {
-    let text = constraint.text();
-    let kept = match constraint.accepts_anything() {
-        true => String::new(),
-        false if text.contains('/') && !text.contains("[^") => format!(":{text}"),
-        false => return None,
-    };
-    Some(format!("`{{{name}:{text}}}` stops at a slash; write `{{*{name}{kept}}}` for a catch-all"))
+/// For `.*` or `.+` as a constraint, which crosses slashes in Laravel but not here.
+pub(super) fn for_match_all(written: &str, name: &str, is_optional: bool) -> String {
+    let optional = if is_optional { "?" } else { "" };
+    format!(
+        "`{{{written}}}` stops at a slash; write `{{*{name}}}` for a catch-all, or `{{{name}:any{optional}}}` for \
+         one segment, in which a slash is `%2F`"
+    )
 }

@@ -4,7 +4,22 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+#[cfg(feature = "regex")]
+use super::language::Language;
+
 type Test = dyn Fn(&[u8]) -> bool + Send + Sync;
+
+/// The built-in constraints in the order of their rank, each with the regular expression that stands for it
+/// when it is compared with another. For the first three, that describes the usual spelling of a value: a UUID
+/// in lower case, and a number by its count of digits.
+const BUILT_IN: [(&str, &str); 6] = [
+    ("uuid", "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"),
+    ("u64", "[0-9]{1,20}"),
+    ("i64", "-?[0-9]{1,19}"),
+    ("alpha", "[A-Za-z]+"),
+    ("alnum", "[A-Za-z0-9]+"),
+    ("any", "(?s).*"),
+];
 
 /// A test of a decoded value. Two constraints compare as their text does.
 #[derive(Clone)]
@@ -12,6 +27,9 @@ pub(crate) struct Constraint {
     text: Arc<str>,
     test: Arc<Test>,
     form: Form,
+    /// `None` for a function, of whose values nothing is known.
+    #[cfg(feature = "regex")]
+    language: Option<Arc<Language>>,
 }
 
 /// What is known of the values that a constraint accepts.
@@ -39,18 +57,39 @@ impl Constraint {
         self.form
     }
 
-    pub(crate) fn accepts_anything(&self) -> bool {
-        matches!(self.text.trim_matches(['(', ')', '^', '$']), ".*" | ".+" | ".*?" | ".+?")
+    /// The place of a built-in constraint in their order of rank.
+    pub(crate) fn built_in_rank(&self) -> Option<usize> {
+        BUILT_IN.iter().position(|(name, _)| *name == self.text())
     }
 
-    /// Whether `wide` is known to accept all that `narrow` does. `None` is no constraint.
-    pub(crate) fn covers(wide: Option<&Self>, narrow: Option<&Self>) -> bool {
-        wide.is_none_or(Self::accepts_anything)
-            || wide == narrow
-            || matches!(
-                (wide.map(Self::text), narrow.map(Self::text)),
-                (Some("alnum"), Some("alpha" | "u64"))
-            )
+    /// Whether this constraint accepts every value, but perhaps for the empty one.
+    pub(super) fn accepts_anything(&self) -> bool {
+        self.text() == "any" || is_match_all(self.text())
+    }
+
+    /// Whether this constraint is sure to accept every non-empty value that `other` does.
+    pub(super) fn covers(&self, other: &Self) -> bool {
+        let is_exact = |form| matches!(form, Form::Run(_) | Form::Unknown);
+        is_exact(self.form) && is_exact(other.form) && self.includes_language_of(other)
+    }
+
+    /// Whether this constraint counts as at least as wide as `other` when their routes are ranked.
+    pub(super) fn ranks_as_wide_as(&self, other: &Self) -> bool {
+        match self.built_in_rank().zip(other.built_in_rank()) {
+            Some((own, others)) => own >= others,
+            None => self.includes_language_of(other),
+        }
+    }
+
+    #[cfg(feature = "regex")]
+    fn includes_language_of(&self, other: &Self) -> bool {
+        let languages = self.language.as_ref().zip(other.language.as_ref());
+        languages.and_then(|(own, others)| own.includes(others)) == Some(true)
+    }
+
+    #[cfg(not(feature = "regex"))]
+    fn includes_language_of(&self, _: &Self) -> bool {
+        false
     }
 }
 
@@ -91,6 +130,7 @@ impl Default for Constraints {
             on_text(|it| !it.starts_with('+') && it.parse::<i64>().is_ok()),
         );
         all.insert("uuid", Form::Exactly(36), is_uuid);
+        all.insert("any", Form::Run(|_| true), |_| true);
         type IsInRun = fn(&u8) -> bool;
         let runs: [(_, IsInRun); 2] =
             [("alpha", u8::is_ascii_alphabetic), ("alnum", u8::is_ascii_alphanumeric)];
@@ -169,10 +209,27 @@ impl Constraints {
         form: Form,
         test: impl Fn(&[u8]) -> bool + Send + Sync + 'static,
     ) -> Constraint {
-        let constraint = Constraint { text: text.into(), test: Arc::new(test), form };
+        let constraint = Constraint {
+            text: text.into(),
+            test: Arc::new(test),
+            form,
+            #[cfg(feature = "regex")]
+            language: regex_for(text).map(|regex| Arc::new(Language::new(regex))),
+        };
         self.known.insert(constraint.text.clone(), constraint.clone());
         constraint
     }
+}
+
+#[cfg(feature = "regex")]
+fn regex_for(constraint: &str) -> Option<&str> {
+    let built_in = BUILT_IN.iter().find(|(name, _)| *name == constraint);
+    built_in.map(|(_, regex)| *regex).or((!is_name(constraint)).then_some(constraint))
+}
+
+/// Whether a regular expression is `.*` or `.+`, in one of their usual spellings.
+pub(super) fn is_match_all(regex: &str) -> bool {
+    matches!(regex.trim_matches(['(', ')', '^', '$']), ".*" | ".+" | ".*?" | ".+?")
 }
 
 pub(crate) fn is_name(text: &str) -> bool {

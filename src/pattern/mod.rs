@@ -1,7 +1,10 @@
 //! Patterns: from text to segments.
 
 mod advice;
+mod compare;
 mod constraint;
+#[cfg(feature = "regex")]
+mod language;
 mod mixed;
 mod parse;
 mod split;
@@ -26,8 +29,6 @@ pub(crate) struct Pattern {
     pub(crate) names: Vec<Box<str>>,
     /// How many of the last segments may be absent.
     pub(crate) optionals: usize,
-    /// What is allowed, but was probably meant otherwise.
-    pub(crate) doubts: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -36,7 +37,8 @@ pub(crate) enum Segment {
     Wild(Wild),
 }
 
-/// Anything but a literal. The derived order is the rank, best first.
+/// Anything but a literal. The derived order is the rank, best first, except that a segment is tried before
+/// any that it [is narrower than](Self::is_narrower_than).
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Wild {
     Mixed(Box<Mixed>),
@@ -121,17 +123,6 @@ impl Wild {
             Self::Cover => smallvec![],
         }
     }
-
-    /// Whether it is known to match all that `other` does, in the same way.
-    pub(crate) fn covers(&self, other: &Self) -> bool {
-        let text = |wild: &Self| match wild {
-            Self::Mixed(mixed) => mixed.literals().to_vec(),
-            _ => Vec::new(),
-        };
-        let form = |it: &Self| (it.is_middle(), it.takes_rest(), it.constraints().len(), text(it));
-        let mut pairs = self.constraints().into_iter().zip(other.constraints());
-        form(self) == form(other) && pairs.all(|(wide, narrow)| Constraint::covers(wide, narrow))
-    }
 }
 
 impl Pattern {
@@ -139,14 +130,28 @@ impl Pattern {
         self.segments.iter().any(|it| matches!(it, Segment::Wild(wild) if wild.is_catch_all()))
     }
 
-    /// A bit for each capture, set if it is a catch-all. The lowest stands for the first.
-    pub(crate) fn catch_alls(&self) -> u32 {
-        self.segments.iter().rfold(0, |later, segment| {
-            let Segment::Wild(wild) = segment else { return later };
-            wild.constraints()
-                .iter()
-                .fold(later, |bits, _| bits << 1 | u32::from(wild.is_catch_all()))
+    /// The segment and the constraint of each parameter, from the left.
+    pub(crate) fn captures(&self) -> impl Iterator<Item = (&Wild, Option<&Constraint>)> {
+        let wilds = self.segments.iter().filter_map(|segment| match segment {
+            Segment::Wild(wild) => Some(wild),
+            Segment::Literal(_) => None,
+        });
+        wilds.flat_map(|wild| {
+            wild.constraints().into_iter().map(move |constraint| (wild, constraint))
         })
+    }
+
+    /// A bit for each parameter, set if it is a catch-all. The lowest bit stands for the first.
+    pub(crate) fn catch_alls(&self) -> u32 {
+        self.captures().zip(0..).map(|((wild, _), at)| u32::from(wild.is_catch_all()) << at).sum()
+    }
+
+    /// A bit for each parameter, set if it has no constraint. The lowest bit stands for the first.
+    pub(crate) fn unconstrained(&self) -> u32 {
+        self.captures()
+            .zip(0..)
+            .map(|((_, constraint), at)| u32::from(constraint.is_none()) << at)
+            .sum()
     }
 
     pub(crate) fn ends_in_catch_all(&self) -> bool {

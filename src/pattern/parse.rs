@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use percent_encoding::percent_decode_str;
 use smallvec::{SmallVec, smallvec};
 
-use super::constraint::{is_name, is_name_char};
-use super::{Constraint, Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wild, advice};
+use super::constraint::{is_match_all, is_name, is_name_char};
+use super::{Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wild, advice};
 use crate::path::is_dot_segment;
 
 /// A segment as written: literal text, with a `{..}` between each two pieces of it.
@@ -17,16 +17,37 @@ struct Written<'a> {
 
 struct Param<'a> {
     name: &'a str,
-    constraint: Option<Constraint>,
+    constraint: Option<&'a str>,
     catch_all: bool,
     optional: bool,
+}
+
+/// What a pattern describes.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    /// The path of a route or a prefix. Text that another router would read differently is an error here.
+    Route,
+    Destination,
+    Host,
 }
 
 impl Pattern {
     /// Parses a whole pattern or prefix. The empty one has no segments.
     pub(crate) fn parse(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
+        Self::parse_path(text, Role::Route, constraints)
+    }
+
+    /// Parses the path that a redirect leads to.
+    pub(crate) fn parse_destination(
+        text: &str,
+        constraints: &mut Constraints,
+    ) -> Result<Self, String> {
+        Self::parse_path(text, Role::Destination, constraints)
+    }
+
+    fn parse_path(text: &str, role: Role, constraints: &mut Constraints) -> Result<Self, String> {
         match text.strip_prefix('/') {
-            Some(segments) => Self::from_segments(segments, '/', constraints),
+            Some(segments) => Self::from_segments(segments, role, constraints),
             None if text.is_empty() => Ok(Self::default()),
             None => Err(format!("a pattern starts with a slash; write `/{text}`")),
         }
@@ -35,7 +56,7 @@ impl Pattern {
     /// Parses a host pattern, with a segment for each label.
     pub(crate) fn parse_host(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
         let text = text.strip_suffix('.').unwrap_or(text);
-        let mut host = Self::from_segments(text, '.', constraints)?;
+        let mut host = Self::from_segments(text, Role::Host, constraints)?;
         host.segments = host.segments.iter().map(Segment::folded).collect();
 
         let is_ipv6 = text.starts_with('[') && text.ends_with(']');
@@ -58,9 +79,10 @@ impl Pattern {
 
     fn from_segments(
         text: &str,
-        separator: char,
+        role: Role,
         constraints: &mut Constraints,
     ) -> Result<Self, String> {
+        let separator = if role == Role::Host { '.' } else { '/' };
         let mut pattern = Self { segments: Vec::with_capacity(8), ..Self::default() };
         let mut rest = Some(text);
         while let Some(text) = rest {
@@ -74,7 +96,7 @@ impl Pattern {
                 if rest.is_some() && text.starts_with(separator) {
                     return Err(format!("it has an empty segment; remove one `{separator}`"));
                 }
-                pattern.read_params(written, rest.is_none(), constraints)?
+                pattern.read_params(written, rest.is_none(), role, constraints)?
             };
             if optionals > 0 && pattern.optionals == optionals {
                 return Err(not_last(&pattern.names[names - 1]));
@@ -88,6 +110,7 @@ impl Pattern {
         &mut self,
         Written { literals, params }: Written<'_>,
         is_last: bool,
+        role: Role,
         constraints: &mut Constraints,
     ) -> Result<Segment, String> {
         if let ([], [text]) = (&params[..], &literals[..]) {
@@ -97,19 +120,20 @@ impl Pattern {
                     "a parameter has braces; write `{meant}`, or `%3C` for a literal `<`"
                 ));
             }
-            self.doubts.extend(advice::doubt_literal(text, constraints));
-            return decode(text, true).map(Segment::Literal);
+            let advice = advice::for_literal(text, constraints).filter(|_| role == Role::Route);
+            return advice.map_or_else(|| decode(text, true).map(Segment::Literal), Err);
         }
         let is_alone = params.len() == 1;
         let is_whole = is_alone && literals.iter().all(|it| it.is_empty());
         let (mut parts, mut takes_rest) = (Vec::new(), false);
         for text in params {
-            let Param { name, constraint, catch_all, optional } = read_param(text, constraints)?;
+            let Param { name, constraint, catch_all, optional } = read_param(text)?;
+            if role == Role::Route && is_alone && !catch_all && constraint.is_some_and(is_match_all)
+            {
+                return Err(advice::for_match_all(text, name, optional));
+            }
+            let constraint = constraint.map(|text| constraints.get(text)).transpose()?;
             self.add_name(name)?;
-            let may_be_meant_as_catch_all = constraint.as_ref().filter(|_| is_alone && !catch_all);
-            self.doubts.extend(
-                may_be_meant_as_catch_all.and_then(|it| advice::doubt_constraint(name, it)),
-            );
             if is_whole {
                 self.optionals += usize::from(optional);
                 return Ok(Segment::Wild(match (catch_all, constraint) {
@@ -275,7 +299,7 @@ fn closing_brace(text: &str) -> Option<usize> {
     None
 }
 
-fn read_param<'a>(text: &'a str, constraints: &mut Constraints) -> Result<Param<'a>, String> {
+fn read_param(text: &str) -> Result<Param<'_>, String> {
     let (body, catch_all) = text.strip_prefix('*').map_or((text, false), |body| (body, true));
     let (body, optional) = match body.strip_suffix('?') {
         Some(required) if !required.ends_with('\\') => (required, true),
@@ -307,7 +331,6 @@ fn read_param<'a>(text: &'a str, constraints: &mut Constraints) -> Result<Param<
             text.replacen(':', "", 1)
         ));
     }
-    let constraint = constraint.map(|text| constraints.get(text)).transpose()?;
     Ok(Param { name, constraint, catch_all, optional })
 }
 

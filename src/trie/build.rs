@@ -55,8 +55,8 @@ impl<V> Builder<V> {
         self.nodes[shape.iter().try_fold(root, step)? as usize].value.as_ref()
     }
 
-    /// The values of the other shapes that rank below `shape`, and match nothing that it does not.
-    pub(crate) fn covered_by(&self, root: u32, shape: &[Segment]) -> Vec<&V> {
+    /// The nodes and values of the other shapes that rank below `shape`, and match nothing that it does not.
+    pub(crate) fn covered_by(&self, root: u32, shape: &[Segment]) -> Vec<(u32, &V)> {
         // Each with whether it has fallen behind `shape` yet.
         let mut reached = vec![(root, false)];
         for segment in shape {
@@ -67,8 +67,11 @@ impl<V> Builder<V> {
                         Vec::from_iter(node.literals.get(own).map(|child| (child, is_behind)))
                     }
                     Segment::Wild(own) => (node.wilds.iter())
-                        .filter(|&(it, _)| own.covers(it) && (is_behind || own <= it))
-                        .map(|(it, child)| (child, is_behind || own < it))
+                        .filter(|&(other, _)| {
+                            (is_behind || own <= other && !other.is_narrower_than(own))
+                                && own.covers(other)
+                        })
+                        .map(|(other, child)| (child, is_behind || own != other))
                         .collect(),
                 }
             };
@@ -77,7 +80,7 @@ impl<V> Builder<V> {
         reached
             .iter()
             .filter(|it| it.1)
-            .filter_map(|it| self.nodes[it.0 as usize].value.as_ref())
+            .filter_map(|&(node, _)| Some((node, self.nodes[node as usize].value.as_ref()?)))
             .collect()
     }
 
@@ -98,6 +101,7 @@ impl<V> Builder<V> {
                 let reads_on = wild.is_catch_all() || wild == Wild::Cover;
                 Edge { is_retried: is_under_middle[child as usize], reads_on, wild, child, memo }
             });
+            put_narrower_first(&mut edges[own_edges.start as usize..]);
             let (children, wilds) =
                 (&literals[own_literals.start as usize..], &edges[own_edges.start as usize..]);
 
@@ -137,6 +141,18 @@ impl<V> Builder<V> {
             edges: edges.into(),
             values: values.into(),
         }
+    }
+}
+
+/// Reorders the sorted edges of one node: each place goes to the first of the remaining edges that no other
+/// remaining edge is narrower than. "Narrower" is only a partial order, so it cannot be given to `sort_by`.
+fn put_narrower_first(edges: &mut [Edge]) {
+    for placed in 0..edges.len() {
+        let remaining = &mut edges[placed..];
+        let is_narrowest =
+            |edge: &Edge| !remaining.iter().any(|other| other.wild.is_narrower_than(&edge.wild));
+        let next = remaining.iter().position(is_narrowest).unwrap_or(0);
+        remaining[..=next].rotate_right(1);
     }
 }
 

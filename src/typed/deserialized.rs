@@ -20,7 +20,8 @@ pub struct Path<T>(pub T);
 #[derive(Clone, Copy, Debug)]
 pub struct Query<T>(pub T);
 
-/// The body, as [`RequestExt::form`] reads it. A form that is sent by GET is a [`Query`].
+/// The body, as [`RequestExt::form`] reads it. A form that is sent by GET is a [`Query`], so
+/// `Router::new` fails if a route for GET alone requires a `Form`.
 #[derive(Clone, Copy, Debug)]
 pub struct Form<T>(pub T);
 
@@ -76,7 +77,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
 }
 
 macro_rules! bodies {
-    ($type:ident, $read:ident, $may_hide_emptiness:expr) => {
+    ($type:ident, $read:ident, $may_hide_emptiness:expr $(, $want:expr)?) => {
         impl<T: DeserializeOwned + Send + 'static> FromRequest for $type<T> {
             type Needs = ();
             type Rejection = Rejection;
@@ -87,6 +88,7 @@ macro_rules! bodies {
 
             fn declare(needs: &mut Needs) {
                 needs.add_input();
+                $(needs.add($want);)?
             }
         }
 
@@ -112,8 +114,8 @@ macro_rules! bodies {
 }
 
 #[cfg(feature = "multipart")]
-bodies!(Form, form, crate::message::is_multipart);
+bodies!(Form, form, crate::message::is_multipart, Want::Form);
 #[cfg(not(feature = "multipart"))]
-bodies!(Form, form, |_| false);
+bodies!(Form, form, |_| false, Want::Form);
 #[cfg(feature = "json")]
 bodies!(Json, json, |_| false);

@@ -168,7 +168,12 @@ impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rej
     }
 
     fn declare(needs: &mut Needs) {
+        // The handler runs even if `T` finds no form, but not if one of the `Needs` of `T` finds none.
+        let start = needs.list.len();
         T::declare(needs);
+        let added = needs.list.split_off(start);
+        needs.list.extend(added.into_iter().filter(|need| !matches!(need.want, Want::Form)));
+        T::Needs::declare(needs);
     }
 }
 

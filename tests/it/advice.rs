@@ -1,9 +1,8 @@
-//! Following what an error or a warning says gives the route that was meant.
+//! Following what an error says gives the route that was meant.
 
 use http::Method;
 use tower_trie::{Action, Group, Request, RequestExt, Resource, Route, Router};
 
-use crate::support::logs::Logs;
 use crate::support::*;
 
 /// Puts the first thing that `said` tells to write in the place of the last segment.
@@ -50,8 +49,7 @@ fn the_advice_of_an_error_gives_the_route_that_was_meant() {
 }
 
 #[test]
-fn another_routers_spelling_builds_with_a_warning_that_is_right() {
-    let logs = Logs::capture();
+fn another_routers_spelling_fails_the_build_with_advice_that_is_right() {
     for (segment, path, expected) in [
         ("user_:name", "user_x", "name=x"),
         ("v:version", "v2", "version=2"),
@@ -60,28 +58,21 @@ fn another_routers_spelling_builds_with_a_warning_that_is_right() {
         ("src*file", "src/x", "file=x"),
         ("{q:.*}", "x/y", "q=x/y"),
         ("{q:(.+)}", "x/y", "q=x/y"),
-        ("{q:[a-z/]+}", "x/y", "q=x/y"),
     ] {
         let line = line!() + 1;
-        build(Group::new().nest("/a", Group::new().get(format!("/{segment}"), echo)));
-        let log = logs.take();
+        let inner = Group::new().get(format!("/{segment}"), echo);
+        let error = build_error(Group::new().nest("/a", inner));
         assert!(
-            log.lines().count() == 1
-                && log.contains("WARN")
-                && log.contains(&format!("advice.rs:{line}:")),
-            "{log}"
+            error.contains("has 1 problem:") && error.contains(&format!("advice.rs:{line}:")),
+            "{error}"
         );
-        assert_eq!(follow(segment, &log, path), expected, "{log}");
+        assert_eq!(follow(segment, &error, path), expected, "{error}");
     }
-    build(
-        Group::new()
-            .nest("/t_:id", Group::new().get("/x", echo).nest("/y", Group::new().get("", echo))),
-    );
-    assert_eq!(logs.take().lines().count(), 1);
-    build(Group::new().resource(Resource::new("photos.comments", "comment").index(echo)));
-    assert!(
-        logs.take().contains(r#"Resource::new("photos", ..).nest(Resource::new("comments", ..))"#)
-    );
+    let inner = Group::new().get("/x", echo).nest("/y", Group::new().get("", echo));
+    assert!(build_error(Group::new().nest("/t_:id", inner)).contains("has 1 problem:"));
+    let dotted = Resource::new("photos.comments", "comment").index(echo);
+    let error = build_error(Group::new().resource(dotted));
+    assert!(error.contains(r#"Resource::new("photos", ..).nest(Resource::new("comments", ..))"#));
 
     for fair in [
         "/v1/books:batchGet",
@@ -89,34 +80,11 @@ fn another_routers_spelling_builds_with_a_warning_that_is_right() {
         "/user_%3Aname",
         "/api%2A",
         "/{q:[^/]+}",
+        "/{q:[a-z/]+}",
         "/{*q:.*}",
         "/12:30",
     ] {
         build(Group::new().get(fair, echo));
-        assert_eq!(logs.take(), "", "{fair}");
-    }
-}
-
-#[test]
-fn a_route_that_a_sibling_hides_is_warned_of() {
-    let logs = Logs::capture();
-    for (wide, other, is_hidden) in [
-        ("/{a:alnum}", "/{b:u64}", true),
-        ("/{a:alnum}/x/{c}", "/{b:alpha}/x/{d:uuid}", true),
-        ("/{a:alnum}.x", "/{b:u64}.x", true),
-        ("/{*a:.*}", "/{*b}", true),
-        ("/{a:alnum}", "/{b}", false),
-        ("/{a:alnum}/x", "/{b:u64}/y", false),
-        ("/{a}/{b:alnum}", "/{a:u64}/{b:u64}", false),
-    ] {
-        build(Group::new().get(wide, echo).get(other, echo).post(other, echo));
-        let log = logs.take();
-        assert_eq!(
-            log.lines().filter(|it| it.contains(&format!(": GET {other} at"))).count(),
-            usize::from(is_hidden),
-            "{wide}: {log}"
-        );
-        assert!(!log.contains("POST"), "{log}");
     }
 }
 

@@ -92,7 +92,7 @@ fn hosts_escapes_and_the_routers_own_answers_allocate_little() {
     let (plain, tenants) = (build(routes()), build(routes().host("{tenant}.test")));
     let mounted = build(Group::new().mount("/m", build(routes())));
     // All the values are copied into one string.
-    assert_eq!(per_request(&plain, "GET /u/a%20b/%C3%A9/c%2Fd"), 5);
+    assert_eq!(per_request(&plain, "GET /u/a%20b/%C3%A9/c%25d"), 5);
     assert_eq!(per_request(&tenants, "GET /u/a/b/c"), 5);
     assert_eq!(per_request(&tenants, "GET /u/a%20b/b/c"), 5);
     assert_eq!(per_request(&plain, "GET /%75/a/b/c"), 5);

@@ -37,7 +37,7 @@ async fn every_kind_of_pattern_shows_with_its_values_decoded_once() {
     let values = String::from_iter((0..32).map(|n| format!(" p{n}=x")));
     for (pattern, path, expected) in [
         ("/", "/", "/"),
-        ("/u/{id}/", "/u/a%2Fb%2541%20%C3%A9%25%3F/", "/u/{id}/ id=a/b%41 é%?"),
+        ("/u/{id:any}/", "/u/a%2Fb%2541%20%C3%A9%25%3F/", "/u/{id:any}/ id=a/b%41 é%?"),
         ("/u/:id/{n:u64}/v{x}", "/u/a/7/v1", "/u/:id/{n:u64}/v{x} id=a n=7 x=1"),
         ("/a/{y?}/{m?}", "/a/1", "/a/{y?}/{m?} y=1"),
         ("/{*a}/-/{*b}", "/1/2/-/", "/{*a}/-/{*b} a=1/2 b="),

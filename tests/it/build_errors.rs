@@ -21,7 +21,7 @@ fn every_problem_is_listed_with_its_line_and_a_remedy() {
          it conflicts with GET /users/{{id}} at {}, which takes the same requests; remove one, or \
          tell them apart by a literal, a constraint or the method\n\n  \
          POST /{{id:u46}} at {}\n    \
-         there is no constraint `u46`; use one of alnum, alpha, i64, u64, uuid, or define it with \
+         there is no constraint `u46`; use one of alnum, alpha, any, i64, u64, uuid, or define it with \
          `Router::builder().constraint(\"u46\", ..)`",
         at(1, 51),
         at(0, 30),

@@ -81,7 +81,7 @@ async fn a_header_that_vary_does_not_name_changes_nothing() {
 #[tokio::test]
 async fn a_redirect_leads_to_a_route_that_is_there_for_the_same_request() {
     let (mut twins, mut fixes) = (0, 0);
-    for seed in seeds(400) {
+    for seed in seeds(500) {
         let rng = &mut Rng::with_seed(seed);
         let builder = Router::builder().trailing_slash(pick(rng, &MODES)).fix_path(true);
         let router = builder.build(random::choosy_table(rng).group()).unwrap();

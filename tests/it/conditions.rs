@@ -8,7 +8,6 @@ use serde_json::json;
 use tower_trie::middleware::{Next, before, from_fn};
 use tower_trie::{Condition, Group, PeerAddr, Request, RequestExt, Route, Router, When};
 
-use crate::support::logs::Logs;
 use crate::support::*;
 
 fn v2() -> When {
@@ -171,8 +170,9 @@ async fn a_mounted_router_asks_about_an_ambiguous_path_with_the_headers_that_the
         req.headers_mut().clear();
         next.run(req)
     });
-    let inner = build(Group::new().get("/{team}/{*file}", says("public")));
-    let guarded = Route::get("/m/{team}/a/key", says("guarded")).when(When::has_header("staff"));
+    let inner = build(Group::new().get("/{team:any}/{*file}", says("public")));
+    let guarded =
+        Route::get("/m/{team:any}/a/key", says("guarded")).when(When::has_header("staff"));
     let router = build(
         Group::new().route(guarded).merge(Group::new().when(v2()).layer(strip).mount("/m", inner)),
     );
@@ -286,21 +286,17 @@ async fn two_functions_with_one_label_must_both_hold() {
 }
 
 #[test]
-fn what_was_probably_meant_otherwise_is_logged() {
-    let logs = Logs::capture();
-    let (wide, narrow) = (|| Route::get("/{a:alnum}", echo), || Route::get("/{b:u64}", echo));
+fn what_was_probably_meant_otherwise_fails_the_build() {
+    let (wide, narrow) = (|| Route::get("/{a:any}", echo), || Route::get("/{b}", echo));
     build(Group::new().route(wide().when(v2())).route(narrow().when(When::accepts("a/b"))));
-    assert_eq!(logs.take(), "");
-    build(Group::new().route(wide()).route(narrow().when(v2())));
-    assert!(logs.take().contains("it is never reached"));
-    build(Group::new().route(wide().when(When::accepts("a/b")).when(When::accepts("c/d"))));
-    assert!(logs.take().contains("a client must accept all those types"));
+    let error = build_error(Group::new().route(wide()).route(narrow().when(v2())));
+    assert!(error.contains("it is never reached"));
+    let both = wide().when(When::accepts("a/b")).when(When::accepts("c/d"));
+    assert!(build_error(Group::new().route(both)).contains("a client must accept all those types"));
 
     let redirect = || Route::redirect("/", "/new", StatusCode::FOUND).when(v2());
     build(Group::new().post("/", echo).route(redirect()));
-    assert_eq!(logs.take(), "");
-    build(Group::new().get("/", echo).route(redirect()));
-    assert!(logs.take().contains("it gets no GET"));
+    assert!(build_error(Group::new().get("/", echo).route(redirect())).contains("it gets no GET"));
 }
 
 #[test]

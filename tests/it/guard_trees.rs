@@ -51,15 +51,17 @@ async fn a_group_that_opts_out_of_a_guard_does_not_open_the_fallback() {
 async fn a_handler_that_is_its_own_guard_keeps_its_file() {
     let site = site();
     let checks = || async { StatusCode::UNAUTHORIZED };
-    let inner = build(Group::new().mount("/{lang}", ServeDir::new(site.path())));
+    let inner = build(Group::new().mount("/{lang:any}", ServeDir::new(site.path())));
     for (group, path) in [
         (Group::new().get("/a/k", checks).mount("/", Files::new(site.path())), "/a/k%2F"),
         (Group::new().get("/a/k", checks).mount("/", ServeDir::new(site.path())), "/a/k%2F"),
         (
-            Group::new().get("/{lang}/a/k", checks).mount("/{lang}", Files::new(site.path())),
+            Group::new()
+                .get("/{lang:any}/a/k", checks)
+                .mount("/{lang:any}", Files::new(site.path())),
             "/x%2Fy/a%2Fk",
         ),
-        (Group::new().get("/m/{lang}/a/k", checks).mount("/m", inner), "/m/x%2Fy/a%2Fk"),
+        (Group::new().get("/m/{lang:any}/a/k", checks).mount("/m", inner), "/m/x%2Fy/a%2Fk"),
     ] {
         let router = build(group);
         assert_eq!(call(&router, &format!("GET {path}")).await.status, 400, "{path}");

@@ -115,7 +115,7 @@ async fn no_reading_of_a_tail_reaches_a_guarded_file() {
     let files = || Group::new().mount("/", ServeDir::new(site.path()));
     let one_file = build(files().merge(Group::new().layer(guard()).get("/private/key", echo)));
     let localized = files().nest("/private", Group::new().layer(guard()).fallback(echo));
-    let localized = build(Group::new().nest("/{lang}", localized));
+    let localized = build(Group::new().nest("/{lang:any}", localized));
     for (router, path, status) in [
         (&one_file, "/private/key%2F", 400),
         (&one_file, "/private%2Fkey%2f%2f", 400),

@@ -1,5 +1,6 @@
 //! One binary, with a module for each behaviour.
 
+mod accept_order;
 mod adaptive;
 mod advice;
 mod allocations;
@@ -20,11 +21,14 @@ mod client_ip;
 mod closing;
 mod condition_properties;
 mod conditions;
+mod constraint_rank;
 mod defaults;
+mod destinations;
 mod early_answers;
 mod ecosystem;
 mod error_edges;
 mod errors;
+mod escaped_slashes;
 mod files;
 mod form_escapes;
 mod form_rules;
@@ -43,6 +47,7 @@ mod handlers;
 mod handshakes;
 mod hooks;
 mod hosts;
+mod impossible_routes;
 mod labels;
 mod layers;
 mod limits;

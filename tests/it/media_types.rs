@@ -31,7 +31,7 @@ async fn the_clients_preference_chooses() {
         (&["text/csv;Q=0.3", "application/json;q=0.4"], JSON, JSON),
         (&["text/*"], CSV, CSV),
         (&["application/*, text/csv"], CSV, CSV),
-        (&["text/csv, application/json"], JSON, JSON),
+        (&["text/csv, application/json"], CSV, CSV),
         (&["text/csv, */*"], CSV, CSV),
         (&["text/csv;q=0.001"], CSV, CSV),
         (&["text/csv;q=0.0001"], CSV, CSV),

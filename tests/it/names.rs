@@ -33,7 +33,7 @@ fn a_url_encodes_its_values_and_puts_spare_ones_in_the_query() {
         router.url("site.admin.file", values).unwrap(),
         "/a%25b/caf%C3%A9/7/%C3%A9%201.md/x/%3F%23?q%26=a%3Db&q%26=%2B"
     );
-    assert_eq!(router.url("site.admin.posts", &[("org", "a/b")][..]).unwrap(), "/a%2Fb/posts");
+    assert_eq!(router.url("site.admin.posts", &[("org", "a?b")][..]).unwrap(), "/a%3Fb/posts");
     assert_eq!(
         router.url("site.admin.posts", BTreeMap::from([("org", 1), ("page", 2)])).unwrap(),
         "/1/posts/2"
@@ -115,7 +115,7 @@ async fn a_route_with_a_host_has_an_absolute_url() {
     assert_eq!(router.url("user", [("tenant", "a"), ("id", "7")]).unwrap(), "/u/7");
     assert_eq!(router.url("user", [("id", "7")]).unwrap(), "/u/7");
     assert_eq!(
-        send(&router, request("GET /link", &[("host", "a.test:3000")], ())).await.text,
+        send(&router, request("GET /link", &[("host", "b.example.com:3000")], ())).await.text,
         "http://b.example.com:3000/u/7"
     );
 }
@@ -192,11 +192,11 @@ async fn a_redirect_route_carries_parameters_and_the_query_over() {
     let moved = StatusCode::MOVED_PERMANENTLY;
     let group = named(&[("user", "/users/{id:u64}")])
         .merge(named(&[("shop", "/")]).host("{name}.shops.test"))
-        .route(Route::redirect("/old/{id}/{*rest}", "/new/{*rest}/x/{id}?v=2#top", moved))
-        .route(Route::redirect("/go/{to}", "/{*to}", moved))
+        .route(Route::redirect("/old/{id:any}/{*rest}", "/new/{*rest}/x/{id}?v=2#top", moved))
+        .route(Route::redirect("/go/{to:any}", "/{*to}", moved))
         .route(Route::redirect("/docs/{page?}", "https://docs.test/{page?}", moved))
         .route(Route::redirect_to_name("/u/{id}/{slug}", "user", moved))
-        .route(Route::redirect_to_name("/shop/{name}", "shop", moved));
+        .route(Route::redirect_to_name("/shop/{name:any}", "shop", moved));
     let router: Router = build(Group::new().mount("/m", build(group)));
     for (path, location) in [
         ("/old/a%2Fb/c/d?q=1", Some("/m/new/c/d/x/a%2Fb?v=2&q=1#top")),

@@ -86,11 +86,8 @@ fn no_value_leads_out_of_a_directory() {
             for path in &paths {
                 let Some(found) = router.lookup(&Method::GET, path) else { continue };
                 for (name, value) in found.params() {
-                    let leads_out = |part| match part {
-                        Component::Normal(_) | Component::CurDir => false,
-                        Component::RootDir | Component::Prefix(_) => name == "all",
-                        Component::ParentDir => true,
-                    };
+                    let leads_out = |part| !matches!(part, Component::Normal(_) | Component::CurDir);
+                    assert!(name == "all" || !value.contains(std::path::is_separator), "{path}");
                     let mut parts = std::path::Path::new(value).components();
                     assert!(!parts.any(leads_out), "{pattern} takes {value} from {path}");
                 }

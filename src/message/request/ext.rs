@@ -127,8 +127,9 @@ pub trait RequestExt: sealed::Sealed {
         routed(self.request())?.url(name, Pairs::new(params), "", self.original_uri(), None)
     }
 
-    /// Like [`url`](Self::url) with the route's host and the port in this request's `Host`. If both routes have
-    /// that host, its values too may come from this request. A route with no host gets the router's [`public_host`](crate::RouterBuilder::public_host).
+    /// Like [`url`](Self::url) with the route's host, and with this request's port if that is its host too. If both
+    /// routes have one host pattern, its values may come from this request. A route with no host gets the router's
+    /// [`public_host`](crate::RouterBuilder::public_host).
     fn absolute_url<Form>(
         &self,
         scheme: &str,

@@ -64,6 +64,8 @@ pub(crate) struct Details {
     pub(crate) host_params: usize,
     /// A bit for each of the path's parameters, set if it is a catch-all.
     pub(crate) catch_alls: u32,
+    /// A bit for each of the path's parameters, set if it has no constraint.
+    pub(crate) unconstrained: u32,
     /// A catch-all, a mount or a user's fallback: something that may hand the path to a file server.
     pub(crate) is_open_ended: bool,
     /// What an adapter has worked out about the route, for as long as the route lasts.

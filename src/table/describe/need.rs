@@ -4,7 +4,7 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::DataType;
-use crate::pattern::{Constraint, Pattern, Segment};
+use crate::pattern::{Constraint, Pattern};
 
 /// A parameter, as the build knows it.
 #[derive(Clone)]
@@ -16,15 +16,11 @@ pub(crate) struct Offered {
 
 impl Offered {
     pub(crate) fn by(pattern: &Pattern) -> impl Iterator<Item = Self> {
-        let constraints = pattern.segments.iter().flat_map(|segment| match segment {
-            Segment::Wild(wild) => wild.constraints(),
-            Segment::Literal(_) => Default::default(),
-        });
-        pattern
-            .names
-            .iter()
-            .zip(constraints)
-            .map(|(name, it)| Self { name: name.clone(), constraint: it.cloned() })
+        let params = pattern.names.iter().zip(pattern.captures());
+        params.map(|(name, (_, constraint))| Self {
+            name: name.clone(),
+            constraint: constraint.cloned(),
+        })
     }
 }
 
@@ -34,6 +30,9 @@ pub(crate) enum Want {
     /// Says why these parameters cannot fill a type, if they cannot.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Params(fn(&[Offered]) -> Vec<String>),
+    /// A form in the body, which a browser never sends with GET.
+    #[cfg_attr(not(feature = "serde"), expect(dead_code))]
+    Form,
 }
 
 #[derive(Clone)]

@@ -85,17 +85,14 @@ impl RouteInfo {
 }
 
 fn params_of(pattern: &Pattern, is_in_host: bool) -> Vec<ParamInfo> {
-    let captures = pattern.segments.iter().flat_map(|segment| match segment {
-        Segment::Wild(wild) => Vec::from_iter(wild.constraints().into_iter().map(|it| (wild, it))),
-        Segment::Literal(_) => Vec::new(),
-    });
-    let params = captures.zip(&pattern.names).map(|((wild, constraint), name)| ParamInfo {
-        name: name.clone(),
-        constraint: constraint.map(|it| it.text().into()),
-        is_optional: !pattern.required().contains(name),
-        is_catch_all: wild.is_catch_all(),
-        is_in_host,
-    });
+    let params =
+        pattern.captures().zip(&pattern.names).map(|((wild, constraint), name)| ParamInfo {
+            name: name.clone(),
+            constraint: constraint.map(|it| it.text().into()),
+            is_optional: !pattern.required().contains(name),
+            is_catch_all: wild.is_catch_all(),
+            is_in_host,
+        });
     params.collect()
 }
 

@@ -5,8 +5,9 @@ use std::ops::Range;
 use smallvec::{SmallVec, smallvec};
 
 use crate::path::{Decoded, Path};
+use crate::pattern::Pattern;
 use crate::table::Table;
-use crate::trie::{Spans, Trie, Walked};
+use crate::trie::{Builder, Spans, Trie, Walked};
 
 /// The root of the routes that have no host.
 pub(crate) const NO_HOST: u32 = 0;
@@ -30,6 +31,16 @@ impl<'a> Host<'a> {
             None => is_name(name.as_bytes()),
         };
         is_valid.then(|| Self { name, port: port.parse().ok() })
+    }
+
+    /// Whether the name matches one host pattern. This builds a trie, so it is not for requests.
+    pub(crate) fn matches(self, pattern: &Pattern) -> bool {
+        let mut trie = Builder::with_roots(1);
+        *trie.entry(0, &pattern.segments) = Some(());
+        let (trie, mut labels) = (trie.freeze(|()| ()), Decoded::default());
+        trie.walk(0, labels.read_host(self.name), &mut Spans::new(), |(), _| Some(()))
+            .taken()
+            .is_some()
     }
 }
 

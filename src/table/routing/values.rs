@@ -79,10 +79,14 @@ impl Table {
             {
                 return Err(format!("the path parameter `{name}` has a `..` segment"));
             }
-            if cfg!(windows) && info.is_catch_all(index) && windows::starts_anew(value) {
-                return Err(format!(
-                    "the path parameter `{name}` begins with a backslash or a drive"
-                ));
+            if info.is_one_name(index) && value.contains(&b'/') {
+                return Err(format!("the path parameter `{name}` has a slash"));
+            }
+            if cfg!(windows)
+                && (info.is_catch_all(index) && windows::starts_anew(value)
+                    || info.is_one_name(index) && !windows::is_one_name(value))
+            {
+                return Err(format!("the path parameter `{name}` has a backslash or a drive"));
             }
             are_in_raw = are_in_raw && raw.get(span).unwrap_or_default().as_bytes() == value;
         }
@@ -126,6 +130,12 @@ impl Table {
 impl RouteInfo {
     pub(super) fn path_params(&self) -> &[Box<str>] {
         &self.params[self.details.host_params..]
+    }
+
+    /// Whether the parameter is no catch-all and has no constraint. Its value must be safe to join to a
+    /// directory, so it may not hold a slash.
+    fn is_one_name(&self, path_param: usize) -> bool {
+        !self.is_catch_all(path_param) && self.details.unconstrained >> path_param & 1 == 1
     }
 
     fn is_catch_all(&self, path_param: usize) -> bool {

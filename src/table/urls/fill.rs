@@ -7,10 +7,10 @@ use crate::path::Decoded;
 use crate::pattern::{Pattern, Segment, Wild};
 
 pub(super) const IN_VALUE: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b':');
 const IN_CATCH_ALL: &AsciiSet = &IN_VALUE.remove(b'/');
 pub(crate) const IN_LITERAL: &AsciiSet =
-    &IN_VALUE.remove(b':').remove(b'@').remove(b'+').remove(b',').remove(b'=').remove(b'$');
+    &IN_VALUE.remove(b'@').remove(b'+').remove(b',').remove(b'=').remove(b'$');
 
 pub(super) struct Filled {
     /// With a separator before each segment.

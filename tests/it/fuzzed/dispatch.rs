@@ -17,6 +17,10 @@ async fn handler(req: Request) {
     assert!(req.data::<Guarded>().is_err() || req.extensions().get::<Guarded>().is_some());
     assert!(req.params().iter().all(|(name, _)| req.params().get(name).is_some()));
     assert!(req.params().iter().all(|(_, value)| value.split('/').all(|it| it != "..")));
+    for param in req.route().into_iter().flat_map(|route| route.params()) {
+        let has_slash = req.params().get(param.name()).is_some_and(|value| value.contains('/'));
+        assert!(!has_slash || param.is_catch_all() || param.constraint().is_some());
+    }
     assert!(req.uri().path().starts_with('/') || req.route().is_none());
 }
 

@@ -15,7 +15,8 @@ type Rank = Vec<(u8, i64, i64, String)>;
 #[derive(Clone, Default)]
 struct Fit {
     rank: Rank,
-    params: Vec<(String, Vec<u8>)>,
+    /// Each name and value, and whether the value is a 400.
+    params: Vec<(String, Vec<u8>, bool)>,
     /// How many of the path's segments come before a final catch-all.
     before_rest: usize,
     /// The segments that hold captures.
@@ -147,12 +148,16 @@ fn fit_segments(pattern: &[&str], path: &[Vec<u8>], mut fit: Fit) -> Option<Fit>
             });
             fit.capture_starts.push(fit.before_rest);
             fit.before_rest += if later.is_empty() { 0 } else { len };
-            fit.params.extend((!name.is_empty()).then(|| (name.into(), value)));
+            fit.params
+                .extend((!name.is_empty()).then(|| (name.into(), value.clone(), climbs(&value))));
             fit_segments(later, &path[len..], fit)
         });
     }
     let parts = split(first, path.first()?)?;
     let shape = parts.iter().fold(first.to_owned(), |shape, part| shape.replacen(part.0, "", 1));
+    // The narrower constraint sorts first.
+    let ranked = ["u64", "alpha", "alnum", "any"].into_iter().enumerate();
+    let shape = ranked.fold(shape, |shape, (rank, name)| shape.replace(name, &rank.to_string()));
     let literal_bytes = path[0].len() - parts.iter().map(|part| part.2.len()).sum::<usize>();
     let constraints = parts.iter().filter(|part| !part.1.is_empty()).count();
     fit.rank.push(match (parts.len(), literal_bytes, constraints) {
@@ -163,7 +168,10 @@ fn fit_segments(pattern: &[&str], path: &[Vec<u8>], mut fit: Fit) -> Option<Fit>
     });
     fit.capture_starts.extend((!parts.is_empty()).then_some(fit.before_rest));
     fit.before_rest += 1;
-    fit.params.extend(parts.into_iter().map(|(name, _, value)| (name.into(), value)));
+    fit.params.extend(parts.into_iter().map(|(name, constraint, value)| {
+        let is_refused = climbs(&value) || constraint.is_empty() && value.contains(&b'/');
+        (name.into(), value, is_refused)
+    }));
     fit_segments(later, &path[1..], fit)
 }
 
@@ -419,8 +427,8 @@ impl Model {
                 self.best(method, path).filter(|it| it.1.method == "OPTIONS" && !redirects);
             let asked = asked.filter(|_| declared.is_none());
             let Some((fit, entry)) = self.best(asked.unwrap_or(method), path) else { continue };
-            let params = fit.params.into_iter().map(|(name, value)| {
-                Some((name, String::from_utf8(value).ok().filter(|it| !climbs(it.as_bytes()))?))
+            let params = fit.params.into_iter().map(|(name, value, is_refused)| {
+                Some((name, String::from_utf8(value).ok().filter(|_| !is_refused)?))
             });
             let label = self.sent.first("host").and_then(|it| it.strip_suffix(".test"));
             let of_host = label.filter(|_| entry.needs.host.contains('{'));
@@ -504,7 +512,7 @@ impl Model {
             .prefix
             .matches('{')
             .count();
-        if fit.params.iter().take(own).any(|it| climbs(&it.1)) { bad_request() } else { seen }
+        if fit.params.iter().take(own).any(|param| param.2) { bad_request() } else { seen }
     }
 
     pub fn answer(&self, method: &str, raw: &str, asked: Option<&str>) -> Seen {

@@ -23,7 +23,9 @@ const LITERALS: [&str; 10] = [
     "aLiteralOf61BytesSoThatWhatFollowsItLiesAcrossTheFirstWindow0",
     "b",
 ];
-const WILDS: [&str; 11] = [
+const WILDS: [&str; 13] = [
+    "{$:any}",
+    "{$:alnum}.{$x}",
     "{$}",
     "{$}",
     "{$}",
@@ -102,7 +104,9 @@ pub fn table(rng: &mut Rng) -> Spec {
             Err(error) => {
                 let error = error.to_string();
                 assert!(
-                    error.contains("conflicts with") || error.contains("has a fallback"),
+                    error.contains("conflicts with")
+                        || error.contains("has a fallback")
+                        || error.contains("is never reached"),
                     "{error}"
                 );
             }
@@ -110,12 +114,14 @@ pub fn table(rng: &mut Rng) -> Spec {
     }
 }
 
-/// Up to two, with no second function.
+/// Up to two, with no second function and no second `accepts`.
 fn conditions(rng: &mut Rng, outer: &[String]) -> Vec<String> {
     let mut all = outer.to_vec();
     for _ in 0..pick(rng, &[0, 1, 1, 1, 2]) {
         let new = pick(rng, &CONDITIONS).to_owned();
-        all.extend((!(new.starts_with("custom") && all.contains(&new))).then_some(new));
+        let is_second = |kind| new.starts_with(kind) && all.iter().any(|old| old.starts_with(kind));
+        let is_allowed = !is_second("custom") && !is_second("accepts");
+        all.extend(is_allowed.then_some(new));
     }
     all.split_off(outer.len())
 }
@@ -166,7 +172,8 @@ pub fn choosy_table(rng: &mut Rng) -> Spec {
         let Err(error) = Router::new(spec.group()).map_err(|it| it.to_string()) else {
             return spec;
         };
-        let expected = ["conflicts with", "has a fallback", "no request can meet both"];
+        let expected =
+            ["conflicts with", "has a fallback", "no request can meet both", "is never reached"];
         assert!(expected.iter().any(|it| error.contains(it)), "{error}");
     }
 }

@@ -92,8 +92,8 @@ pub enum Reading {
 pub struct Standing {
     /// How many are on headers, whether its type is asked for, and how many are on the query.
     pub counts: Reverse<(usize, bool, usize)>,
-    /// The weight of the type and how specific its range is. A default has none, and so comes first.
-    pub liking: Option<Reverse<(u32, Specificity)>>,
+    /// The weight of the type, and how specific and how early its range is. A default has none, and so comes first.
+    pub liking: Option<Reverse<(u32, Specificity, Reverse<usize>)>>,
     types: Vec<String>,
     texts: Reverse<Vec<String>>,
 }
@@ -157,13 +157,13 @@ impl Sent {
         self.headers.iter().find(|it| it.0 == name).map(|it| &*it.1)
     }
 
-    fn liking(&self, offered: &str) -> Option<(u32, Specificity, bool)> {
+    fn liking(&self, offered: &str) -> Option<(u32, Specificity, bool, Reverse<usize>)> {
         let lines = self.headers.iter().filter(|it| it.0 == "accept");
         let mut ranges = Vec::from_iter(lines.flat_map(|it| it.1.split(',')).map(media));
         ranges.extend(ranges.is_empty().then(|| media("*/*")));
         let (kind, subtype, named) = media(offered);
         let (mut taking, mut of_anything) = (Vec::new(), 0);
-        for (its_kind, its_subtype, params) in ranges {
+        for (index, (its_kind, its_subtype, params)) in ranges.into_iter().enumerate() {
             let (weights, params): (Vec<_>, Vec<_>) =
                 params.into_iter().partition(|it| it.starts_with("q="));
             let weight = weights.first().map_or(1.0, |it| it[2..].parse::<f64>().unwrap());
@@ -175,11 +175,11 @@ impl Sent {
             if [its_kind, its_subtype][..level] == [kind.clone(), subtype.clone()][..level]
                 && params.iter().filter(is_named).count() == same
             {
-                taking.push(((level, same, same == params.len()), weight));
+                taking.push(((level, same, same == params.len()), weight, Reverse(index)));
             }
         }
-        let (specificity, weight) = taking.into_iter().max().filter(|it| it.1 > 0)?;
-        Some((weight, specificity, specificity.0 > 0 && weight >= of_anything))
+        let (specificity, weight, position) = taking.into_iter().max().filter(|it| it.1 > 0)?;
+        Some((weight, specificity, specificity.0 > 0 && weight >= of_anything, position))
     }
 
     fn holds(&self, condition: &str) -> bool {
@@ -235,7 +235,7 @@ impl Sent {
             counts: Reverse((on_headers, is_asked_for, on_query)),
             liking: likings
                 .iter()
-                .map(|it| (it.0, it.1))
+                .map(|it| (it.0, it.1, it.3))
                 .min()
                 .filter(|_| barred.is_none())
                 .map(Reverse),

@@ -18,6 +18,7 @@ pub(super) enum Error {
     Value {
         param: Option<String>,
         cause: String,
+        /// Values that the type takes, if known: an enum's variants, or samples of a primitive.
         variants: &'static [&'static str],
     },
     /// The type takes no such thing as it was given.
@@ -25,6 +26,17 @@ pub(super) enum Error {
 }
 
 impl Error {
+    /// For a value that does not parse as a primitive. A built-in constraint that accepts any value of that type
+    /// must accept one of `samples`.
+    #[cold]
+    pub(super) fn unparsed(type_name: &str, samples: &'static [&'static str]) -> Self {
+        Self::Value {
+            param: None,
+            cause: format!("it is not a valid {type_name}"),
+            variants: samples,
+        }
+    }
+
     /// Whatever goes wrong in reading one value is that value's fault.
     #[cold]
     pub(super) fn naming(self, name: &str) -> Self {

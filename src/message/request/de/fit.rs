@@ -2,7 +2,8 @@
 //!
 //! serde tells what a type requires only by reading it, and it must be given each value that it asks for. So
 //! the type is read from samples that the constraints let through, by the code that reads a request. A mistake
-//! counts only if it shows with every sample that each parameter takes. If one takes none, nothing is known.
+//! counts only if it shows with every sample that each parameter takes. If one takes none, nothing is known,
+//! unless its constraint is a built-in one and the type has told which values it takes.
 
 use std::any::type_name;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -12,6 +13,8 @@ use serde::de::DeserializeOwned;
 use super::{Declared, Error};
 use crate::table::{Offered, short_type_name, suggest};
 
+const UUID: &str = "00000000-0000-4000-8000-000000000001";
+
 /// One for each usual kind of value. An enum adds its variants.
 const SAMPLES: [&str; 17] = [
     "1",
@@ -19,7 +22,7 @@ const SAMPLES: [&str; 17] = [
     "en",
     "sample",
     "true",
-    "00000000-0000-4000-8000-000000000001",
+    UUID,
     "000000000000000000000001",
     "00000000000000000000000001",
     "2000",
@@ -47,6 +50,8 @@ enum Outcome {
     NoText,
     /// This parameter refuses its value, and perhaps names the ones that it takes.
     Refused(String, &'static [&'static str]),
+    /// The type takes no value that this parameter, written with its constraint, can have.
+    NeverFits(String),
     Unknown,
 }
 
@@ -88,7 +93,7 @@ impl Trial<'_> {
                  the pattern, rename the field, or make it an `Option`"
             )
         }));
-        mistakes.extend(match last {
+        mistakes.extend(match &last {
             Outcome::Fits => None,
             _ if names.is_empty() => {
                 Some(format!("but the route has no parameter for `Path<{wanted}>`; add one to the pattern"))
@@ -102,6 +107,15 @@ impl Trial<'_> {
             )),
             _ => None,
         });
+        if let Some(mistake) = mistakes.last_mut() {
+            *mistake +=
+                ". If a mount will give more, build with `Router::builder().inherit_params(..)`";
+        }
+        if let Outcome::NeverFits(param) = last {
+            mistakes.push(format!(
+                "but no value of `{param}` fits `{wanted}`; change the type or the constraint"
+            ));
+        }
         mistakes
     }
 
@@ -122,19 +136,28 @@ impl Trial<'_> {
         let first = |name| SAMPLES.into_iter().find(|it| self.lets_through(name, it));
         let mut params = Vec::from_iter(names.iter().map(|&name| (name, first(name))));
         // Values are read from the left, so those before must be settled to reach each one.
-        let mut accepted = Vec::new();
+        let (mut accepted, mut unfilled) = (Vec::new(), None);
         for &name in names.iter().filter(|it| first(it).is_some()) {
             let samples = self.accepted_samples(&mut params, name);
-            let Some(first) = samples.first() else { return Outcome::Unknown };
+            let Some(first) = samples.first() else {
+                unfilled = Some(name);
+                break;
+            };
             set(&mut params, name, first);
             accepted.push((name, samples));
         }
-        let usual = self.outcome(&params);
+        let outcome = |params: &[Declared<'_>]| match unfilled {
+            Some(name) => {
+                self.never_fits(params, name).map_or(Outcome::Unknown, Outcome::NeverFits)
+            }
+            None => self.outcome(params),
+        };
+        let usual = outcome(&params);
         let is_always = |(name, samples): &(&str, Vec<&'static str>)| {
             let mut varied = params.clone();
             samples.iter().all(|sample| {
                 set(&mut varied, name, sample);
-                self.outcome(&varied) == usual
+                outcome(&varied) == usual
             })
         };
         if usual == Outcome::Fits || accepted.iter().all(is_always) {
@@ -144,16 +167,48 @@ impl Trial<'_> {
         }
     }
 
+    /// The parameter `name` with its constraint, if that is built in and accepts no value that the type takes.
+    fn never_fits(&self, params: &[Declared<'_>], name: &str) -> Option<String> {
+        // A mount may have a parameter of the same name, and then it is not known which one the type reads.
+        let [param] = Vec::from_iter(self.offered.iter().filter(|param| *param.name == *name))[..]
+        else {
+            return None;
+        };
+        let constraint = param.constraint.as_ref()?;
+        constraint.built_in_rank()?;
+        let refusal = |sample| self.refusal(&mut params.to_vec(), name, sample);
+        let taken = refusal(SAMPLES.into_iter().find(|sample| self.lets_through(name, sample))?)?;
+        let never_fits = if taken.is_empty() {
+            // A type that parses its own text lists no values, but a UUID shows by what it takes.
+            matches!(constraint.text(), "u64" | "i64")
+                && refusal(UUID).is_none()
+                && (1..=20).all(|digits| refusal(&"12345678901234567890"[..digits]).is_some())
+        } else {
+            !taken.iter().any(|value| self.lets_through(name, value))
+        };
+        never_fits.then(|| format!("{{{name}:{}}}", constraint.text()))
+    }
+
+    /// `Some` if the type refuses `sample` for the parameter `name`, with any values that it says it takes.
+    fn refusal(
+        &self,
+        params: &mut [Declared<'_>],
+        name: &str,
+        sample: &'static str,
+    ) -> Option<&'static [&'static str]> {
+        set(params, name, sample);
+        match self.outcome(params) {
+            Outcome::Refused(param, variants) if param == name => Some(variants),
+            _ => None,
+        }
+    }
+
     fn accepted_samples(&self, params: &mut [Declared<'_>], name: &str) -> Vec<&'static str> {
         let mut refusal = |sample| {
             if !self.lets_through(name, sample) {
                 return Some(&[][..]);
             }
-            set(params, name, sample);
-            match self.outcome(params) {
-                Outcome::Refused(param, variants) if param == name => Some(variants),
-                _ => None,
-            }
+            self.refusal(params, name, sample)
         };
         let (mut accepted, mut variants) = (Vec::new(), &[][..]);
         for sample in SAMPLES {

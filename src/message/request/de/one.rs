@@ -1,7 +1,7 @@
 //! One parameter, as whatever its type asks for.
 
 use serde::de::value::{BorrowedStrDeserializer, SeqDeserializer};
-use serde::de::{self, Deserializer, IntoDeserializer, Visitor};
+use serde::de::{Deserializer, IntoDeserializer, Visitor};
 use serde::forward_to_deserialize_any;
 
 use super::{Declared, Error};
@@ -42,12 +42,12 @@ impl<'a> IntoDeserializer<'a, Error> for One<'a> {
 }
 
 macro_rules! parse_as {
-    ($($method:ident $visit:ident $type:ty),*) => {$(
+    ($samples:expr; $($method:ident $visit:ident $type:ty),*) => {$(
         #[inline]
         fn $method<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
             self.visit(|text| match text.parse::<$type>() {
                 Ok(value) => visitor.$visit(value),
-                Err(_) => Err(de::Error::custom(concat!("it is not a valid ", stringify!($type)))),
+                Err(_) => Err(Error::unparsed(stringify!($type), $samples)),
             })
         }
     )*};
@@ -56,9 +56,11 @@ macro_rules! parse_as {
 impl<'a> Deserializer<'a> for One<'a> {
     type Error = Error;
 
+    parse_as! { &["true"]; deserialize_bool visit_bool bool }
+    parse_as! { &["1", "a"]; deserialize_char visit_char char }
+    parse_as! { &["1", "inf"]; deserialize_f32 visit_f32 f32, deserialize_f64 visit_f64 f64 }
     parse_as! {
-        deserialize_bool visit_bool bool, deserialize_char visit_char char,
-        deserialize_f32 visit_f32 f32, deserialize_f64 visit_f64 f64,
+        &["1"];
         deserialize_i8 visit_i8 i8, deserialize_i16 visit_i16 i16, deserialize_i32 visit_i32 i32,
         deserialize_i64 visit_i64 i64, deserialize_i128 visit_i128 i128,
         deserialize_u8 visit_u8 u8, deserialize_u16 visit_u16 u16, deserialize_u32 visit_u32 u32,

@@ -1,0 +1,133 @@
+//! Of two constraints in the same place, the narrower one is tried first.
+
+use fastrand::Rng;
+use http::Method;
+use tower_trie::{Group, Router};
+
+use crate::support::random::seeds;
+use crate::support::*;
+
+const UUID: &str = "67e55044-10b1-426f-9247-bb680e5fe0c8";
+
+fn router_of(patterns: &[String]) -> Router {
+    let group = patterns.iter().fold(Group::new(), |group, pattern| group.get(pattern, echo));
+    let builder = Router::builder().constraint("even", |value| value.ends_with(['0', '2', '4']));
+    builder.build(group).unwrap()
+}
+
+fn winner(router: &Router, path: &str) -> Option<String> {
+    router.lookup(&Method::GET, path).map(|found| found.route().pattern().to_owned())
+}
+
+#[test]
+fn the_first_of_each_pair_wins_in_every_kind_of_segment() {
+    for (first, second, shared, only_second) in [
+        ("u64", "[a-z0-9-]+", "7", "my-post"),
+        ("i64", "[a-z0-9-]+", "-7", "my-post"),
+        ("uuid", "[a-z0-9-]+", UUID, "my-post"),
+        ("u64", "[a-z0-9-]{1,64}", "7", "my-post"),
+        ("u64", r"\w+", "7", "é"),
+        ("u64", "[0-9]+", "7", "99999999999999999999999"),
+        ("alpha", "[^.]+", "a", "7"),
+        ("[0-9]{4}", "u64", "2026", "7"),
+        ("[a-z]{2}", "[a-z]+", "en", "english"),
+        ("[a-z]{2}", "[a-z]*", "en", "english"),
+        ("en|de", "alpha", "en", "fr"),
+        ("v[0-9]", "alnum", "v1", "w1"),
+        ("u64", "i64", "7", "-7"),
+        ("u64", "alnum", "7", "a7"),
+        ("i64", "alnum", "7", "a7"),
+        ("alpha", "alnum", "a", "a7"),
+        ("uuid", "any", UUID, "a"),
+        ("even", "any", "2", "3"),
+        ("x+", "any", "x", "y"),
+        // Neither is known to be narrower, so their text decides.
+        ("[a-c]+", "[b-d]+", "b", "d"),
+        ("[0-9a-f]{4}", "u64", "2026", "7"),
+        ("even", "u64", "2", "3"),
+        ("alnum", "even", "2", "-2"),
+    ] {
+        for (layout, before, after) in [
+            ("/p/{v:$}", "/p/", ""),
+            ("/p/{v:$}/x", "/p/", "/x"),
+            ("/p/{v:$}.json", "/p/", ".json"),
+            ("/p/{a}~{v:$}", "/p/a~", ""),
+            ("/p/{*v:$}", "/p/", ""),
+            ("/p/x-{*v:$}", "/p/x-", ""),
+            ("/p/{*v:$}/x", "/p/", "/x"),
+        ] {
+            let [first, second] = [first, second].map(|text| layout.replace('$', text));
+            let router = router_of(&[second.clone(), first.clone()]);
+            assert_eq!(winner(&router, &format!("{before}{shared}{after}")), Some(first));
+            assert_eq!(winner(&router, &format!("{before}{only_second}{after}")), Some(second));
+        }
+    }
+}
+
+#[test]
+fn the_narrowest_of_any_set_wins_in_any_order_of_declarations() {
+    // Each constraint with a value for which it is the narrowest.
+    let all = [
+        ("20[0-9]{2}", "2026"),
+        ("[0-9]{4}", "1999"),
+        ("u64", "7"),
+        ("i64", "-7"),
+        ("uuid", UUID),
+        ("en|de", "en"),
+        ("[a-z]{2}", "fr"),
+        ("alpha", "English"),
+        ("alnum", "A7"),
+        ("[a-zA-Z0-9-]+", "my-post"),
+        ("[^.]+", "a_b"),
+        ("any", "a.b"),
+    ];
+    for seed in seeds(60) {
+        let rng = &mut Rng::with_seed(seed);
+        let mut chosen = Vec::from_iter(all.into_iter().filter(|_| rng.u8(..3) > 0));
+        rng.shuffle(&mut chosen);
+        let patterns = Vec::from_iter(chosen.iter().map(|(text, _)| format!("/{{v:{text}}}")));
+        let router = router_of(&patterns);
+        for ((_, value), pattern) in chosen.iter().zip(&patterns) {
+            let found = winner(&router, &format!("/{value}"));
+            assert_eq!(found.as_ref(), Some(pattern), "seed {seed}: {patterns:?}");
+        }
+    }
+}
+
+#[test]
+fn a_function_between_two_built_in_constraints_has_one_place() {
+    let mut patterns = ["/{v:alnum}", "/{v:even}", "/{v:u64}"].map(String::from);
+    for seed in seeds(12) {
+        Rng::with_seed(seed).shuffle(&mut patterns);
+        let router = router_of(&patterns);
+        let found = ["/2", "/3", "/a"].map(|path| winner(&router, path).unwrap());
+        assert_eq!(found, ["/{v:even}", "/{v:u64}", "/{v:alnum}"]);
+    }
+}
+
+#[tokio::test]
+async fn hosts_and_prefixes_rank_their_constraints_as_routes_do() {
+    let page = |text| Group::new().get("/", says(text));
+    let missing = |text| Group::new().fallback(says(text));
+    let router = build(
+        Group::new()
+            .merge(page("name").host("{name:[a-z0-9]+}.test"))
+            .merge(page("id").host("{id:u64}.test"))
+            .nest("/{name:alnum}", missing("name"))
+            .nest("/{id:u64}", missing("id")),
+    );
+    for (value, text) in [("7", "id"), ("a7", "name")] {
+        assert_eq!(call(&router, &format!("GET http://{value}.test/")).await.text, text);
+        assert_eq!(call(&router, &format!("GET /{value}/x")).await.text, text);
+    }
+}
+
+#[test]
+fn regular_expressions_that_are_too_costly_to_compare_rank_by_their_text() {
+    let patterns = ["/{v:[ab]*a[ab]{24}}", "/{v:[ab]*a[ab]{24}c?c*}", r"/{v:\bc\w*}"];
+    let router = router_of(&patterns.map(String::from));
+    let long = "a".repeat(25);
+    assert_eq!(winner(&router, &format!("/{long}")).unwrap(), patterns[0]);
+    assert_eq!(winner(&router, &format!("/{long}c")).unwrap(), patterns[1]);
+    assert_eq!(winner(&router, "/cé").unwrap(), patterns[2]);
+}
