@@ -86,10 +86,15 @@ fn adjusted(schema: Value) -> Value {
     schema.to_value()
 }
 
-/// With serde_json's `preserve_order`, a default or an example that is a `HashMap` would differ at each run.
+/// Sorts defaults and examples, which would otherwise differ at each run if they come from a `HashSet`, or from a
+/// `HashMap` with serde_json's `preserve_order`.
 fn sort_sample_values(schema: &mut Schema) {
     for keyword in ["default", "examples"] {
         schema.get_mut(keyword).into_iter().for_each(Value::sort_all_objects);
+    }
+    let is_set = schema.get("uniqueItems") == Some(&Value::Bool(true));
+    if let Some(Value::Array(items)) = schema.get_mut("default").filter(|_| is_set) {
+        items.sort_by_cached_key(Value::to_string);
     }
 }
 

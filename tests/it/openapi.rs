@@ -1,5 +1,7 @@
 //! What the OpenAPI document takes from the table, and the route that serves it.
 
+use std::collections::{HashMap, HashSet};
+
 use http::{Method, StatusCode};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -239,7 +241,7 @@ fn no_id_changes_when_other_routes_are_added() {
         let group = routes.iter().step_by(step).cloned().fold(Group::new(), Group::route);
         Vec::from_iter(ids(group).iter().map(|it| it.rsplit(' ').next().unwrap().to_owned()))
     };
-    let all = std::collections::HashSet::<String>::from_iter(only_ids(1));
+    let all = HashSet::<String>::from_iter(only_ids(1));
     assert_eq!(all.len(), routes.len());
     assert!(only_ids(7).iter().all(|it| all.contains(it)));
 }
@@ -330,8 +332,28 @@ fn the_info_heads_the_document() {
 
 #[test]
 fn the_text_of_a_document_is_the_same_each_time() {
-    let first = document().to_string();
-    assert!((0..10).all(|_| document().to_string() == first));
+    #[derive(Deserialize, JsonSchema)]
+    #[expect(dead_code)]
+    struct Settings {
+        #[serde(default = "weights")]
+        weights: HashMap<u8, u8>,
+        #[serde(default = "levels")]
+        levels: HashSet<u8>,
+    }
+    fn weights() -> HashMap<u8, u8> {
+        (0..9).zip(0..9).collect()
+    }
+    fn levels() -> HashSet<u8> {
+        (0..9).collect()
+    }
+    let texts = || {
+        let route = Route::post("/", openapi::described(async |_: Json<Settings>| {}));
+        [document().to_string(), document_of(Group::new().route(route)).to_string()]
+    };
+    let first = texts();
+    for _ in 0..10 {
+        assert_eq!(texts(), first);
+    }
 }
 
 #[tokio::test]
