@@ -49,7 +49,7 @@ impl Leaf {
     }
 
     fn behind<S: HttpService>(enter: fn(&mut Request), service: S) -> Self {
-        let callee = Callee::Service;
+        let callee = crate::dispatch::callee_of(&service);
         Self { service: Boxed::behind(enter, service), type_name: type_name::<S>(), callee }
     }
 

@@ -12,6 +12,8 @@ pub use builder::RouterBuilder;
 pub use reload::Reloadable;
 pub use router::Router;
 
+use crate::table::{Callee, DataType};
+
 /// The root group's `format_errors`, if `service` is a router, for what never gets as far as that.
 #[cfg(feature = "serve")]
 pub(crate) fn root_format(
@@ -23,6 +25,24 @@ pub(crate) fn root_format(
         return root_format(&live.current(), request);
     }
     service.downcast_ref::<Router>()?.0.root_format(request)
+}
+
+/// Describes a service that requests are passed to. A router inside another service cannot be seen.
+pub(crate) fn callee_of(service: &dyn std::any::Any) -> Callee {
+    #[cfg(feature = "reload")]
+    if let Some(live) = service.downcast_ref::<Reloadable>() {
+        return callee_of(&live.current());
+    }
+    let Some(router) = service.downcast_ref::<Router>() else { return Callee::Service };
+    let mut types = Vec::<DataType>::new();
+    for details in router.0.table.endpoints.iter().map(|endpoint| &endpoint.details) {
+        for found in details.data.types().chain(details.callee.data_types().iter().copied()) {
+            if !types.iter().any(|known| known.is(found)) {
+                types.push(found);
+            }
+        }
+    }
+    Callee::Router(types.into())
 }
 
 /// Implements tower's and hyper's `Service` for a type with a method `respond`.

@@ -7,9 +7,9 @@ use futures_util::FutureExt;
 use futures_util::future::join_all;
 use http::StatusCode;
 use tokio::time::{advance, sleep};
-use tower::ServiceExt;
+use tower::{Layer, ServiceExt};
 use tower_trie::middleware::{Breaker, Priority, Shedder, defaults};
-use tower_trie::{Group, Request, RequestExt, Route, Router};
+use tower_trie::{Group, Reloadable, Request, RequestExt, Route, Router};
 
 use crate::support::logs::Logs;
 use crate::support::*;
@@ -152,6 +152,41 @@ async fn it_sheds_over_capacity_only_when_the_cpu_is_full() {
         cpu.set(Some(reading));
         advance(3000 * MS).await;
         assert_eq!(burst(&router, line, 25).await, served, "{reading} {line}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn priority_holds_wherever_the_shedder_stands() {
+    let work = || sleep(10 * MS);
+    let routes = || Group::new().get("/", work).route(Route::get("/priority", work).data(Priority));
+    let mounted = || Group::new().mount("/", build(routes()));
+    for (reading, line, served) in [
+        (0.89, "GET /", 25),
+        (0.91, "GET /", 5),
+        (0.94, "GET /priority", 25),
+        (0.96, "GET /priority", 5),
+    ] {
+        for place in 0..6 {
+            let cpu = Dial::new(Some(0.0));
+            let shedder = Shedder::new().cpu(cpu.reader());
+            let router = match place {
+                0 => build(mounted().layer(shedder).layer(Breaker::new().random(|| 0.0))),
+                1 => build(Group::new().layer(shedder).mount("/", build(mounted()))),
+                2 => build(Group::new().layer(shedder).fallback_service(build(routes()))),
+                3 => {
+                    build(Group::new().layer(shedder).mount("/", Reloadable::new(build(routes()))))
+                }
+                4 => build(Group::new().mount("/", shedder.layer(build(routes())))),
+                _ => Router::builder().before_routing(shedder).build(routes()).unwrap(),
+            };
+            assert_eq!(burst(&router, "GET /", 40).await, 40);
+            cpu.set(Some(reading));
+            advance(3000 * MS).await;
+            assert_eq!(burst(&router, line, 25).await, served, "{reading} {line} {place}");
+            // Far more requests are shed than served, and the breaker must not count them.
+            burst(&router, line, 500).await;
+            assert_eq!(burst(&router, "GET /priority", 2).await, 2, "{reading} {line} {place}");
+        }
     }
 }
 

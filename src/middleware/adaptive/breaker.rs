@@ -9,12 +9,12 @@ use std::time::{Duration, Instant};
 use tower::{Layer, ServiceExt, service_fn};
 
 use super::window::Window;
-use super::{Clock, SECOND, refusal};
+use super::{Clock, SECOND, overloaded};
 use crate::message::Failed;
 use crate::middleware::Deadline;
 use crate::middleware::arrival::Arrival;
 use crate::middleware::grpc::{self, Fault};
-use crate::{HttpService, Inner, Request, RequestExt, Response, Streaming};
+use crate::{HttpService, Inner, IntoResponse, Request, RequestExt, Response, Streaming};
 
 /// How many requests may be sent for each that succeeds.
 const K: f64 = 1.5;
@@ -101,7 +101,7 @@ impl State {
         let now = self.sources.clock.micros();
         if !self.admits(now) {
             self.total.add(now, 1);
-            return Ok(refusal());
+            return Ok(overloaded().into_response());
         }
         let deadline = request.extensions().get().map(|Deadline(at)| self.sources.clock.at(*at));
         let sets_deadline = request.headers().contains_key(GRPC_TIMEOUT);

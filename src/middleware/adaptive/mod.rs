@@ -14,7 +14,7 @@ use std::time::Instant;
 
 use http::header::RETRY_AFTER;
 
-use crate::{IntoResponse, Rejection, RejectionKind, Response};
+use crate::{Rejection, RejectionKind};
 
 #[derive(Clone)]
 struct Clock {
@@ -46,7 +46,7 @@ impl Default for Clock {
 
 const SECOND: u64 = 1_000_000;
 
-fn refusal() -> Response {
+fn overloaded() -> Rejection {
     let rejection = Rejection::unsaid(RejectionKind::Overloaded, "the service is overloaded");
-    ([(RETRY_AFTER, http::HeaderValue::from_static("1"))], rejection).into_response()
+    rejection.with_header(RETRY_AFTER, http::HeaderValue::from_static("1"))
 }

@@ -10,8 +10,11 @@ use tower::{Layer, ServiceExt, service_fn};
 
 use super::cpu::Meter;
 use super::window::Window;
-use super::{Clock, SECOND, refusal};
-use crate::{HttpService, Inner, Request, RequestExt, Response};
+use super::{Clock, SECOND, overloaded};
+use crate::dispatch::callee_of;
+use crate::message::{Deferred, Matched, Stage};
+use crate::table::{Callee, DataType};
+use crate::{HttpService, Inner, IntoResponse, Rejection, Request, RequestExt, Response};
 
 const BUCKET: u64 = SECOND / 10;
 /// For ordinary routes, and for those with [`Priority`].
@@ -24,6 +27,9 @@ const IN_FLIGHT_MEMORY: f64 = 0.9;
 const FIRST_CAPACITY: f64 = 10.0;
 
 /// As `data`, marks routes that a [`Shedder`] keeps serving up to 95% CPU use instead of 90%.
+///
+/// A shedder also heeds it inside a router that it wraps or that is mounted behind it, unless another service wraps
+/// that router. With no shedder, no route is shed at all.
 #[derive(Clone, Copy, Debug)]
 pub struct Priority;
 
@@ -76,6 +82,7 @@ impl<S: HttpService> Layer<S> for Shedder {
     fn layer(&self, inner: S) -> Inner {
         let state = Arc::new(State {
             clock: self.clock.clone(),
+            wraps_priority: has_priority(&callee_of(&inner)),
             read_cpu: self.cpu.clone().unwrap_or_else(|| {
                 let meter = Meter::new("/".into());
                 Arc::new(move || meter.read(Instant::now()))
@@ -96,6 +103,8 @@ impl<S: HttpService> Layer<S> for Shedder {
 
 struct State {
     clock: Clock,
+    /// The layer is directly around a router that has [`Priority`] routes.
+    wraps_priority: bool,
     read_cpu: Arc<ReadCpu>,
     cpu: Smoothed,
     cpu_read_at: AtomicU64,
@@ -113,16 +122,21 @@ impl State {
     async fn guard(
         self: Arc<Self>,
         inner: Inner,
-        request: Request,
+        mut request: Request,
     ) -> Result<Response, Infallible> {
         let (now, class) = (self.clock.micros(), usize::from(request.data::<Priority>().is_ok()));
         self.read_cpu(now);
         let is_hot = now < self.hot_until[class].load(Relaxed);
-        if is_hot && self.is_over_capacity(now) {
-            return Ok(refusal());
+        let is_excess = is_hot && self.is_over_capacity(now);
+        if is_excess {
+            let serves_priority = now >= self.hot_until[1].load(Relaxed);
+            if !(serves_priority && (self.wraps_priority || may_lead_to_priority(&request))) {
+                return Ok(overloaded().into_response());
+            }
+            Deferred::add(&mut request, shed_unless_priority);
         }
         let _flight = Flight::begin(&self);
-        if is_hot {
+        if is_hot && !is_excess {
             // A handler that never awaits is alone in flight on its thread, while the queue grows
             // unseen in the runtime. Yielding once lets that queue reach the check above.
             tokio::task::yield_now().await;
@@ -170,6 +184,29 @@ impl State {
         };
         self.in_flight.load(Relaxed) as f64 > capacity && self.usually_in_flight.get() > capacity
     }
+}
+
+fn has_priority(callee: &Callee) -> bool {
+    callee.data_types().iter().any(|given| given.is(DataType::of::<Priority>()))
+}
+
+/// Whether a router further in may still match the request to a [`Priority`] route.
+fn may_lead_to_priority(request: &Request) -> bool {
+    Matched::of(request.extensions()).is_some_and(|matched| {
+        matched.stage == Stage::Arrived || has_priority(&matched.endpoint().details.callee)
+    })
+}
+
+/// Sheds a request that a shedder let through only to learn its route.
+fn shed_unless_priority(request: &mut Request) -> Result<(), Rejection> {
+    if request.data::<Priority>().is_err() {
+        if !may_lead_to_priority(request) {
+            // Marked so that a breaker between the shedder and this router does not count it.
+            return Err(overloaded().provoked());
+        }
+        Deferred::add(request, shed_unless_priority);
+    }
+    Ok(())
 }
 
 struct Flight<'a>(&'a State);

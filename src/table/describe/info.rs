@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use http::Method;
 
-use super::Data;
+use super::{Data, DataType};
 use crate::condition::{Condition, Conditions};
 use crate::pattern::Pattern;
 
@@ -44,6 +44,17 @@ pub(crate) enum Callee {
     Handler,
     /// A service, which may have a router inside it.
     Service,
+    /// A router, with the types of all the `data` in it and in the routers that it calls.
+    Router(Arc<[DataType]>),
+}
+
+impl Callee {
+    pub(crate) fn data_types(&self) -> &[DataType] {
+        match self {
+            Self::Router(types) => types,
+            Self::Handler | Self::Service => &[],
+        }
+    }
 }
 
 pub(crate) struct Details {
@@ -53,7 +64,6 @@ pub(crate) struct Details {
     pub(crate) pattern: Box<str>,
     pub(crate) name: Option<Box<str>>,
     pub(crate) handler: &'static str,
-    #[cfg_attr(not(feature = "defaults"), expect(dead_code))]
     pub(crate) callee: Callee,
     pub(crate) conditions: Conditions,
     pub(crate) layers: Arc<[Arc<str>]>,
