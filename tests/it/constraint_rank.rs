@@ -1,10 +1,12 @@
 //! Of two constraints in the same place, the narrower one is tried first.
 
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
 use http::Method;
 use tower_trie::{Group, Router};
 
-use crate::support::random::seeds;
+use crate::support::random::{pick, seeds};
 use crate::support::*;
 
 const UUID: &str = "67e55044-10b1-426f-9247-bb680e5fe0c8";
@@ -130,4 +132,40 @@ fn regular_expressions_that_are_too_costly_to_compare_rank_by_their_text() {
     assert_eq!(winner(&router, &format!("/{long}")).unwrap(), patterns[0]);
     assert_eq!(winner(&router, &format!("/{long}c")).unwrap(), patterns[1]);
     assert_eq!(winner(&router, "/cé").unwrap(), patterns[2]);
+}
+
+/// The expressions are so short that two which differ do so on a value of at most seven letters.
+#[test]
+fn generated_expressions_rank_as_trying_every_short_value_says() {
+    let mut values = vec![String::new()];
+    for at in 0..127 {
+        values.extend(["a", "b"].map(|letter| format!("{}{letter}", values[at])));
+    }
+    let (mut equal, mut nested, mut neither) = (0, 0, 0);
+    for seed in seeds(400) {
+        let rng = &mut Rng::with_seed(seed);
+        let mut piece = || {
+            let atom = pick(rng, &["a", "b", "[ab]", "[ab]", "(a|ab)"]);
+            [atom, pick(rng, &["", "+", "*", "{1,2}"])].concat()
+        };
+        let mut texts = [(); 2].map(|()| format!("({}{})", piece(), piece()));
+        texts.sort();
+        let [first, second] = texts.each_ref().map(|text| {
+            let regex = regex::Regex::new(&format!("^{text}$")).unwrap();
+            BTreeSet::from_iter(values[1..].iter().filter(|value| regex.is_match(value)))
+        });
+        let patterns = texts.map(|text| format!("/{{v:{text}}}"));
+        let built = Router::new(Group::new().get(&patterns[1], echo).get(&patterns[0], echo));
+        assert_eq!(built.is_err(), first == second, "{patterns:?}");
+        let Ok(router) = built else {
+            equal += 1;
+            continue;
+        };
+        let expected = &patterns[usize::from(second.is_subset(&first))];
+        for value in first.intersection(&second) {
+            assert_eq!(&winner(&router, &format!("/{value}")).unwrap(), expected, "{patterns:?}");
+        }
+        *if second.is_subset(&first) { &mut nested } else { &mut neither } += 1;
+    }
+    assert!(equal > 2 && nested > 20 && neither > 20, "{equal} {nested} {neither}");
 }

@@ -107,3 +107,13 @@ fn a_plain_expression_is_kept_as_it_is_written() {
         );
     }
 }
+
+#[test]
+fn any_is_a_string_with_no_pattern_and_adds_no_404() {
+    let router = build(Group::new().get("/{id:any}", echo));
+    let parameter = described(&router);
+    assert_eq!(parameter["schema"], json!({ "type": "string" }));
+    assert_eq!(parameter["description"], Value::Null);
+    let operation = only_operation(&router.openapi(Info::new("Test", "1")));
+    assert_eq!(operation["responses"].get("404"), None);
+}
