@@ -255,7 +255,7 @@ impl Group {
     /// });
     /// ```
     ///
-    /// The text of a 5xx is its cause, which has been logged. Keep it from the client.
+    /// A 5xx displays only its reason phrase. Its [`cause`](Rejection::cause) has been logged.
     #[track_caller]
     #[doc(alias = "HTTPErrorHandler", alias = "error_handler")]
     pub fn format_errors<R: IntoResponse>(

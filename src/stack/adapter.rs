@@ -99,7 +99,11 @@ impl OnError {
     }
 
     #[cold]
-    pub(crate) fn respond(hook: Option<&Self>, error: BoxError) -> Response {
+    pub(crate) fn respond(hook: Option<&Self>, mut error: BoxError) -> Response {
+        // A 5xx does not display its cause, so a hook that logs the error would lose it.
+        if let Some(rejection) = error.downcast_mut::<Rejection>() {
+            rejection.log();
+        }
         match hook {
             Some(hook) => hook.0(error),
             None => Rejection::from(error).into_response(),

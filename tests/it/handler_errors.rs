@@ -181,7 +181,7 @@ async fn the_access_log_has_a_refusals_kind_and_field_but_not_its_value() {
 
 /// A subscriber is global, so each case runs this test again in a process of its own.
 #[test]
-fn with_no_subscriber_a_debug_build_writes_a_5xxs_cause_to_standard_error() {
+fn with_no_subscriber_a_5xxs_cause_goes_to_standard_error() {
     if let Ok(case) = std::env::var("SUBSCRIBER") {
         if case == "some" {
             Logs::install();
@@ -192,14 +192,10 @@ fn with_no_subscriber_a_debug_build_writes_a_5xxs_cause_to_standard_error() {
     }
     let written = |case: &str| {
         let mut test = std::process::Command::new(std::env::current_exe().unwrap());
-        test.args(["with_no_subscriber_a_debug_build", "--nocapture"]).env("SUBSCRIBER", case);
+        test.args(["with_no_subscriber_a_5xxs_cause", "--nocapture"]).env("SUBSCRIBER", case);
         String::from_utf8(test.output().unwrap().stderr).unwrap()
     };
-    let expected = if cfg!(debug_assertions) {
-        "tower-trie: 500 Internal Server Error: our fault\n"
-    } else {
-        ""
-    };
+    let expected = "tower-trie: 500 Internal Server Error: our fault\n";
     assert_eq!([written("none"), written("some")], [expected, ""]);
 }
 

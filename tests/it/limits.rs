@@ -155,7 +155,7 @@ async fn no_rejection_is_longer_than_500_characters_or_has_a_second_line() {
     }
     type Twice<T> = (T, T);
     let request = request("GET /", &[], ());
-    check(&request.data::<Twice<Twice<Twice<Twice<Twice<String>>>>>>().unwrap_err().to_string());
+    check(&request.data::<Twice<Twice<Twice<Twice<Twice<String>>>>>>().unwrap_err().cause());
 
     let reads = async |req: Request| req.query::<BTreeMap<String, u8>>().map(drop);
     let reply =

@@ -17,6 +17,7 @@ mod body_limits;
 mod browser;
 mod build_errors;
 mod cases;
+mod causes;
 mod client_ip;
 mod closing;
 mod condition_properties;

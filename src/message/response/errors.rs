@@ -107,6 +107,11 @@ fn in_one_line(error: &(dyn Error + 'static)) -> String {
     const ROOM: usize = 400;
     let mut lines: Vec<String> = causes(error).map(ToString::to_string).collect();
     lines.dedup();
+    // A rejection ends its chain of sources, and as a 5xx it displays only its reason phrase.
+    if let Some(rejection) = causes(error).find_map(|cause| cause.downcast_ref::<Rejection>()) {
+        lines.pop();
+        lines.push(rejection.cause());
+    }
     let root = lines.pop().unwrap_or_default();
     let room = ROOM - root.chars().count().min(ROOM / 2);
     let is_long = lines.iter().map(|it| it.chars().count()).sum::<usize>() > room;

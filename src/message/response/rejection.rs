@@ -20,6 +20,9 @@ const MAX_MESSAGE_CHARS: usize = 500;
 ///
 /// As a response, a 4xx carries its line as `text/plain`. A 5xx is bare, and its line is logged.
 ///
+/// `Display` gives what a client may read: a 4xx's line, or a 5xx's reason phrase. A 5xx's line is its
+/// [`cause`](Self::cause).
+///
 /// ```
 /// use tower_trie::http::StatusCode;
 /// use tower_trie::{Rejection, Request, RequestExt};
@@ -114,6 +117,21 @@ impl Rejection {
     /// What it is about.
     pub fn kind(&self) -> Kind {
         self.0.kind
+    }
+
+    /// The line of text that this was made with, whatever its status. That of a 5xx may hold secrets, so
+    /// keep it from clients.
+    ///
+    /// ```
+    /// use tower_trie::Rejection;
+    /// use tower_trie::http::StatusCode;
+    ///
+    /// let rejection = Rejection::new(StatusCode::BAD_GATEWAY, "10.0.0.7 refused the password");
+    /// assert_eq!(rejection.to_string(), "Bad Gateway");
+    /// assert_eq!(rejection.cause(), "10.0.0.7 refused the password");
+    /// ```
+    pub fn cause(&self) -> String {
+        self.0.message.to_string()
     }
 
     /// The parameter, or the field of the query or body, that is wrong or missing. A nested one is
@@ -268,21 +286,20 @@ impl Rejection {
         Self::of(Kind::Param, format_args!("bad path parameter `{name}`: {cause}")).with_field(name)
     }
 
-    /// Logs a 5xx, unless that has been done.
-    pub(super) fn log(&mut self) {
-        let status = self.0.status;
+    /// Logs a 5xx's cause, unless that has been done. With no subscriber, it goes to standard error.
+    pub(crate) fn log(&mut self) {
+        let (status, cause) = (self.0.status, &self.0.message);
         if !(status.is_server_error() && std::mem::take(&mut self.0.needs_logging)) {
             return;
         }
         if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) {
-            tracing::warn!(status = status.as_u16(), "{self}");
+            tracing::warn!(status = status.as_u16(), "{cause}");
         } else {
-            tracing::error!(status = status.as_u16(), "{self}");
+            tracing::error!(status = status.as_u16(), "{cause}");
         }
-        if cfg!(debug_assertions) && tracing::dispatcher::get_default(|it| it.is::<NoSubscriber>())
-        {
+        if tracing::dispatcher::get_default(|dispatch| dispatch.is::<NoSubscriber>()) {
             // A test shows only what `eprintln` writes, which panics if nobody reads it.
-            drop(catch_unwind(|| eprintln!("tower-trie: {status}: {self}")));
+            drop(catch_unwind(|| eprintln!("tower-trie: {status}: {cause}")));
         }
     }
 
@@ -340,10 +357,20 @@ impl Rejection {
 
 impl fmt::Display for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.0.message {
-            Message::Line(line) => f.write_str(line),
-            Message::Unsaid(line) => f.write_str(line),
-            Message::NoData { wanted, given, asker } => {
+        if self.0.status.is_server_error() {
+            f.write_str(self.0.status.canonical_reason().unwrap_or("Server Error"))
+        } else {
+            self.0.message.fmt(f)
+        }
+    }
+}
+
+impl fmt::Display for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Line(line) => f.write_str(line),
+            Self::Unsaid(line) => f.write_str(line),
+            Self::NoData { wanted, given, asker } => {
                 let hint = given.map(|it| format!("; {}", arc_advice(it()))).unwrap_or_default();
                 let wanted = wanted();
                 f.write_str(&one_line(format_args!(
@@ -358,7 +385,7 @@ impl fmt::Debug for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Core { status, kind, field, .. } = &self.0;
         let mut debug = f.debug_struct("Rejection");
-        debug.field("status", status).field("kind", kind).field("message", &self.to_string());
+        debug.field("status", status).field("kind", kind).field("message", &self.cause());
         debug.field("field", field).finish_non_exhaustive()
     }
 }
