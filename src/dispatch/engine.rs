@@ -148,6 +148,10 @@ impl Engine {
         Format::show(&mut finish.format, &request);
         if has_history {
             Usage::note_match(&request);
+            #[cfg(feature = "serve")]
+            if !request.method().is_safe() {
+                crate::message::Cancellable::set_if_streaming(&request);
+            }
             if let Err(rejection) = Deferred::run(&mut request) {
                 let response = std::future::ready(Ok(rejection.into_response()));
                 return self.label(Box::pin(response), finish, endpoint);

@@ -31,6 +31,9 @@ struct RequestContext {
 
 impl Proxy {
     pub(super) async fn forward(self, mut request: Request) -> Result<Response, Rejection> {
+        // The upstream must see that the client has left, and decides itself whether to go on.
+        #[cfg(feature = "serve")]
+        let _cancellable = crate::message::Cancellable::while_held(&request);
         ClientFields::record(&mut request);
         if let Some(answer) = hop::answer_here(&mut request)? {
             return Ok(answer);

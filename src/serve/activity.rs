@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::task::{Context, Poll, Waker};
 
-use tokio::sync::{OwnedSemaphorePermit, watch};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, Sleep};
 
@@ -28,6 +28,8 @@ pub(super) struct Activity {
     task: OnceLock<Waker>,
     pub(super) place: Mutex<Option<OwnedSemaphorePermit>>,
     pub(super) facts: OnceLock<Facts>,
+    /// Over HTTP/2, a permit for each handler of an unsafe method that may run at once.
+    pub(super) stream_slots: OnceLock<Arc<Semaphore>>,
     pub(super) server: Arc<Server>,
 }
 
@@ -54,8 +56,8 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Activity {
     pub(super) fn new(server: Arc<Server>) -> Arc<Self> {
         let state = Mutex::new(State::new(Instant::now()));
-        let (task, place, facts) = Default::default();
-        Arc::new(Self { state, task, place, facts, server })
+        let (task, place, facts, stream_slots) = Default::default();
+        Arc::new(Self { state, task, place, facts, stream_slots, server })
     }
 
     /// h2 reaches this under its own lock, so the holder must not call h2.

@@ -12,10 +12,12 @@ use futures_util::FutureExt;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::sync::watch;
 use tokio::time::{Sleep, sleep};
 use tower::BoxError;
 
 use super::activity::Activity;
+use super::detach::ConnectionHold;
 use super::places::Place;
 use super::socket::{Socket, Wire};
 use super::state::{Phase, Reason};
@@ -72,7 +74,10 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     activity.facts.get_or_init(|| facts);
 
     let (socket, mut returned) = Socket::lend(Wire::new(io, activity.clone(), place));
-    let ended = converse(builder, &activity, socket, service, timer.as_mut()).await;
+    let (holds, hold) = watch::channel(());
+    let ended = converse(builder, &activity, socket, service, hold, timer.as_mut()).await;
+    // Handlers that outlast their client keep the socket, and with it the connection's place.
+    holds.closed().await;
     // An upgraded connection does not come back.
     let Ok(mut wire) = returned.try_recv() else { return ended.unwrap_or(Ok(())) };
     let result = match ended {
@@ -101,9 +106,10 @@ async fn converse<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     activity: &Arc<Activity>,
     socket: Socket<Io>,
     service: impl HttpService,
+    hold: ConnectionHold,
     mut timer: Pin<&mut Sleep>,
 ) -> Result<Result<(), BoxError>, Phase> {
-    let service = exchange::service(activity.clone(), service);
+    let service = exchange::service(activity.clone(), service, hold);
     let mut connection =
         pin!(builder.serve_connection_with_upgrades(TokioIo::new(socket), service));
     let mut has_asked = false;

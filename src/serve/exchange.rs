@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::poll_fn;
 use std::sync::Arc;
 
+use futures_util::future::Either;
 use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderValue, Method, StatusCode, Version};
 use http_body::Body as _;
@@ -11,13 +12,14 @@ use hyper::body::Incoming;
 use tower::BoxError;
 
 use super::activity::{Activity, InFlight};
+use super::detach::{self, ConnectionHold};
 use super::download::Download;
 use super::inbox::Inbox;
 use super::leftover::{self, Terms, Verdict};
 use super::target;
 use super::upload::Upload;
 use crate::dispatch::root_format;
-use crate::message::{Grpc, Served, Usage};
+use crate::message::{Cancellable, Grpc, Served, Usage};
 use crate::stack::{fit_to_grpc, omit_body};
 use crate::{Body, HttpService, IntoResponse, Rejection, RejectionKind, Request, Response};
 
@@ -35,6 +37,7 @@ struct Exchange {
 pub(super) fn service<S: HttpService>(
     activity: Arc<Activity>,
     service: S,
+    hold: ConnectionHold,
 ) -> impl hyper::service::Service<
     Request<Incoming>,
     Response = Response<Download>,
@@ -43,32 +46,48 @@ pub(super) fn service<S: HttpService>(
 > + Send {
     hyper::service::service_fn(move |request| {
         let (exchange, mut request) = Exchange::begin(&activity, request);
-        let mut service = service.clone();
-        async move {
-            let failed = |error: S::Error| Into::<BoxError>::into(error).into_response();
-            let is_grpc = Grpc::is_call(&request);
-            let mut response = if let Err(cause) = target::check(&mut request) {
-                refuse(cause, request, &service)
-            } else if let Err(response) = poll_fn(|cx| service.poll_ready(cx).map_err(failed)).await
-            {
-                // A body that nobody has read must be dropped before the exchange can tell.
-                drop(request);
-                response
-            } else {
-                exchange.add_extensions(&mut request);
-                service.call(request).await.map_or_else(failed, IntoResponse::into_response)
-            };
-            if is_grpc {
-                fit_to_grpc(&mut response);
-            }
-            let (response, owes_continue) = exchange.finish(response);
-            if owes_continue {
-                // hyper sends the 100 on its next poll, and only before the response.
-                tokio::task::yield_now().await;
-            }
-            Ok(response)
+        if request.method().is_safe() {
+            return Either::Left(respond(exchange, request, service.clone()));
         }
+        let cancellable = Cancellable::default();
+        request.extensions_mut().insert(cancellable.clone());
+        let body = exchange.body.as_ref().map(|(inbox, _)| inbox.clone());
+        let slots = activity.stream_slots.get().cloned();
+        let work = respond(exchange, request, service.clone());
+        Either::Right(detach::run_to_response(work, body, cancellable, hold.clone(), slots))
     })
+}
+
+#[inline]
+#[allow(clippy::manual_async_fn, reason = "an `async fn` would store its arguments twice")]
+fn respond<S: HttpService>(
+    exchange: Exchange,
+    mut request: Request,
+    mut service: S,
+) -> impl Future<Output = Result<Response<Download>, Infallible>> + Send {
+    async move {
+        let failed = |error: S::Error| Into::<BoxError>::into(error).into_response();
+        let is_grpc = Grpc::is_call(&request);
+        let mut response = if let Err(cause) = target::check(&mut request) {
+            refuse(cause, request, &service)
+        } else if let Err(response) = poll_fn(|cx| service.poll_ready(cx).map_err(failed)).await {
+            // A body that nobody has read must be dropped before the exchange can tell.
+            drop(request);
+            response
+        } else {
+            exchange.add_extensions(&mut request);
+            service.call(request).await.map_or_else(failed, IntoResponse::into_response)
+        };
+        if is_grpc {
+            fit_to_grpc(&mut response);
+        }
+        let (response, owes_continue) = exchange.finish(response);
+        if owes_continue {
+            // hyper sends the 100 on its next poll, and only before the response.
+            tokio::task::yield_now().await;
+        }
+        Ok(response)
+    }
 }
 
 #[cold]

@@ -3,6 +3,7 @@
 mod accept;
 mod activity;
 mod connection;
+mod detach;
 mod download;
 mod exchange;
 mod handshake;
@@ -38,6 +39,9 @@ use stream::StreamExecutor;
 ///
 /// `service` is a [`Router`](crate::Router), or any other HTTP service. Each request has the
 /// peer's address. An error in accepting is logged, and accepting goes on after a pause.
+///
+/// If a client leaves, the handler of a GET is cancelled, and that of a POST or another unsafe method
+/// [runs to its response](crate::manual::serving#when-a-client-leaves).
 ///
 /// ```
 /// use std::time::Duration;

@@ -11,6 +11,7 @@ use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use super::activity::Activity;
+use super::detach;
 use super::places::Place;
 use super::state::Unread;
 
@@ -24,6 +25,7 @@ pub(super) struct Wire<Io> {
     /// What was read while a write was blocked.
     ahead: BytesMut,
     pub(super) activity: Arc<Activity>,
+    has_written: bool,
     is_blocked: bool,
     is_shut: bool,
     discarded: u64,
@@ -34,7 +36,8 @@ pub(super) struct Wire<Io> {
 impl<Io: AsyncRead + AsyncWrite + Unpin> Wire<Io> {
     pub(super) fn new(io: Io, activity: Arc<Activity>, place: Place) -> Self {
         let ahead = BytesMut::new();
-        Self { io, ahead, activity, is_blocked: false, is_shut: false, discarded: 0, _place: place }
+        let (has_written, is_blocked, is_shut) = (false, false, false);
+        Self { io, ahead, activity, has_written, is_blocked, is_shut, discarded: 0, _place: place }
     }
 
     pub(super) fn is_shut(&self) -> bool {
@@ -109,12 +112,19 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> Wire<Io> {
         written
     }
 
+    /// `start` is the first buffer of those that `write` writes.
     #[inline]
     fn write_data(
         &mut self,
         cx: &mut Context<'_>,
+        start: &[u8],
         write: impl FnOnce(Pin<&mut Io>, &mut Context<'_>) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
+        if !std::mem::replace(&mut self.has_written, true) {
+            if let Some(slots) = detach::stream_slots(start) {
+                self.activity.stream_slots.get_or_init(|| slots);
+            }
+        }
         let len = ready!(self.write(cx, write))?;
         if len > ONE_PACKET {
             let mut state = self.activity.state();
@@ -203,7 +213,7 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Socket<Io> {
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.wire()?.write_data(cx, |io, cx| io.poll_write(cx, bytes))
+        self.wire()?.write_data(cx, bytes, |io, cx| io.poll_write(cx, bytes))
     }
 
     fn poll_write_vectored(
@@ -211,7 +221,8 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Socket<Io> {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        self.wire()?.write_data(cx, |io, cx| io.poll_write_vectored(cx, slices))
+        let start = slices.first().map_or(&[][..], |slice| slice);
+        self.wire()?.write_data(cx, start, |io, cx| io.poll_write_vectored(cx, slices))
     }
 
     fn is_write_vectored(&self) -> bool {

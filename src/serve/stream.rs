@@ -26,14 +26,14 @@ tokio::task_local! {
     static SLOT: Slot;
 }
 
-/// Has this stream's task watch its response.
+/// Has this stream's task watch its response. A request whose client has left has no such task.
 pub(super) fn watch(flow: Arc<Flow>) {
-    SLOT.with(|slot| drop(slot.flow.set(flow)));
+    let _ = SLOT.try_with(|slot| drop(slot.flow.set(flow)));
 }
 
 /// Leaves a CONNECT that succeeded for the task that hyper is about to spawn for it.
 pub(super) fn hand_to_tunnel(in_flight: InFlight) {
-    SLOT.with(|slot| slot.tunnel.set(Some(in_flight)));
+    let _ = SLOT.try_with(|slot| slot.tunnel.set(Some(in_flight)));
 }
 
 /// Spawns the tasks of HTTP/2 streams on tokio.

@@ -25,6 +25,7 @@ mod conditions;
 mod constraint_rank;
 mod defaults;
 mod destinations;
+mod disconnects;
 mod early_answers;
 mod ecosystem;
 mod error_edges;

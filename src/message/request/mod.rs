@@ -1,6 +1,8 @@
 //! Reading a request: its parameters, query and body, and who sent it.
 
 mod blame;
+#[cfg(feature = "serve")]
+mod cancellable;
 #[cfg(feature = "proxy")]
 mod client_fields;
 #[cfg(feature = "serde")]
@@ -23,6 +25,8 @@ mod shutdown;
 mod streaming;
 mod usage;
 
+#[cfg(feature = "serve")]
+pub(crate) use cancellable::Cancellable;
 #[cfg(feature = "proxy")]
 pub(crate) use client_fields::{ClientFields, is_ambiguous};
 #[cfg(feature = "serde")]

@@ -7,6 +7,8 @@
 /// `multipart` of [`RequestExt`](crate::RequestExt) keep all the usual limits. No header can say the same, since
 /// any client could send it.
 ///
+/// The route's handler is cancelled if its client leaves, whatever the method.
+///
 /// ```
 /// use tower_trie::{Route, Streaming};
 ///
