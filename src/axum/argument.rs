@@ -1,7 +1,6 @@
 //! axum's extractors, as arguments of this crate's handlers.
 
 use std::any::Any;
-use std::convert::Infallible;
 use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, OptionalFromRequestParts};
@@ -79,12 +78,12 @@ where
     S: Send + Sync + 'static,
 {
     type Needs = Axum<Option<T>, S>;
-    type Rejection = Infallible;
+    type Rejection = Response;
 
     async fn from_request(
         Axum(it): Self::Needs,
         _: &mut Request,
-    ) -> Result<Option<Self>, Infallible> {
+    ) -> Result<Option<Self>, Response> {
         Ok(it.map(Axum))
     }
 }

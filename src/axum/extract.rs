@@ -1,19 +1,10 @@
-//! This crate's own extractors.
+//! `RouteInfo` as one of axum's extractors.
 
 use axum::extract::{FromRequestParts, OptionalFromRequestParts};
 use http::request::Parts;
 
 use crate::message::Matched;
-use crate::typed::Path;
-use crate::{Params, Rejection, RouteInfo};
-
-impl<T: serde::de::DeserializeOwned, S: Sync> FromRequestParts<S> for Path<T> {
-    type Rejection = Rejection;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
-        Params(Matched::of(&parts.extensions)).parse().map(Self)
-    }
-}
+use crate::{Rejection, RouteInfo};
 
 /// The route, with its name and `data`. On a miss it is a logged 500, so in a layer ask for an `Option`.
 impl<S: Sync> FromRequestParts<S> for RouteInfo {

@@ -33,8 +33,6 @@ use tower::util::{MapRequest, MapRequestLayer};
 use tower::{Layer, Service};
 
 use crate::message::hand_over;
-#[doc(inline)]
-pub use crate::typed::Path;
 use crate::{
     Body, BodyError, Handler, Html, HttpLayer, HttpService, Inner, IntoResponse, Redirect,
     Rejection, Request, Response, ResponseFuture,

@@ -55,9 +55,11 @@ impl Common {
     #[track_caller]
     fn needs_of(&mut self, handler: &Signature) -> Vec<Need> {
         let needs = handler.needs();
-        if needs.whole_requests > 1 {
-            let mistake = "its handler takes the `Request` twice; keep one";
-            self.mistakes.push(Located::here(mistake.into()));
+        for (index, name) in needs.moved.iter().enumerate() {
+            if needs.moved[..index].contains(name) {
+                let mistake = format!("its handler takes the `{name}` twice; keep one");
+                self.mistakes.push(Located::here(mistake));
+            }
         }
         needs.list
     }

@@ -144,6 +144,7 @@ describe_arguments! {
     [] Bytes => Doc::new().step(|draft| {
         draft.add_raw_body("application/octet-stream", json!({ "type": "string", "format": "binary" }));
     });
+    [] Body => Bytes::describe();
     [] String => Doc::new().step(|draft| draft.add_raw_body("text/plain", json!({ "type": "string" })));
     #[cfg(feature = "multipart")]
     [] crate::typed::Multipart => Doc::new().step(|draft| {

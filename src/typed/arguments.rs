@@ -1,18 +1,21 @@
 //! The arguments that need no serde. Each is a call of `RequestExt`.
 
 use std::any::type_name;
-use std::convert::Infallible;
 use std::net::IpAddr;
 use std::panic::Location;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use http::{HeaderMap, Method, Uri};
+use http_body_util::Limited;
 
 use super::from_request::Sealed;
 use super::late::Late;
 use super::{FromRequest, Needs};
-use crate::message::{Matched, PeerAddr, Rejection, RejectionKind, Request, RequestExt, Response};
+use crate::message::{
+    Body, BodyLimit, Matched, PeerAddr, Rejection, RejectionKind, Request, RequestExt, Response,
+    Streaming,
+};
 use crate::table::{DataType, RouteInfo, Want};
 
 /// The innermost [`data`](crate::Group::data) of this type. The build fails if there is none.
@@ -70,7 +73,10 @@ macro_rules! at_once {
             $read
         }
 
-        fn extract($req: &mut Request) -> impl Future<Output = Result<Self, Response>> + Send {
+        fn begin(
+            $req: &mut Request,
+            _: super::Sealed,
+        ) -> impl Future<Output = Result<Self, Response>> + Send {
             std::future::poll_fn(move |_| match $read {
                 Ok(value) => std::task::Poll::Ready(Ok(value)),
                 Err(refusal) => {
@@ -134,9 +140,9 @@ macro_rules! perhaps_there {
     ($([$($generics:tt)*] $type:ty: |$req:ident| $value:expr;)*) => {$(
         impl<$($generics)*> super::OptionalFromRequest for $type {
             type Needs = ();
-            type Rejection = Infallible;
+            type Rejection = Rejection;
 
-            async fn from_request((): (), $req: &mut Request) -> Result<Option<Self>, Infallible> {
+            async fn from_request((): (), $req: &mut Request) -> Result<Option<Self>, Rejection> {
                 Ok($value.map(Self))
             }
         }
@@ -215,13 +221,48 @@ impl super::OptionalFromRequest for super::Multipart {
     }
 }
 
+/// The body as a stream, for an upload that should not be held in memory.
+///
+/// A handler gets it after its other arguments have been read. It is bounded by a [`BodyLimit`] that is given as
+/// `data`, and by `defaults()`, but not by the default limit of a body that is read whole.
+impl FromRequest for Body {
+    type Needs = ();
+    type Rejection = Rejection;
+
+    const LATE: Option<fn(&mut Self) -> Late<'_>> = Some(|place| Late::Stream(place));
+
+    async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
+        Ok(take_stream(req))
+    }
+
+    async fn begin(_: &mut Request, _: Sealed) -> Result<Self, Response> {
+        Ok(Self::empty())
+    }
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
+        needs.moved.push("Body");
+    }
+}
+
+/// Takes the request's body. A later reader gets an error, so that it cannot mistake the body for an empty one.
+pub(super) fn take_stream(req: &mut Request) -> Body {
+    let taken = "the request's body was moved into the argument `Body`; read it from there";
+    let body = std::mem::replace(req.body_mut(), Body::failing(Rejection::internal(taken)));
+    let matched = Matched::of(req.extensions());
+    match matched.filter(|matched| matched.data::<Streaming>().is_none()).and_then(Matched::data) {
+        Some(&BodyLimit(limit)) => Body::new(Limited::new(body, limit)),
+        None => body,
+    }
+}
+
 impl FromRequest for HeaderMap {
     type Needs = ();
-    type Rejection = Infallible;
+    type Rejection = Rejection;
 
     const LATE: Option<fn(&mut Self) -> Late<'_>> = Some(|it| Late::Headers(it));
 
-    async fn from_request((): (), req: &mut Request) -> Result<Self, Infallible> {
+    async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
         Ok(req.headers().clone())
     }
 
@@ -230,23 +271,15 @@ impl FromRequest for HeaderMap {
     }
 }
 
-macro_rules! always_there {
-    ($($(#[$cfg:meta])* $type:ty: |$req:ident| $value:expr;)*) => {$(
-        $(#[$cfg])*
-        impl FromRequest for $type {
-            type Needs = ();
-            type Rejection = Infallible;
-
-            async fn from_request((): (), $req: &mut Request) -> Result<Self, Infallible> {
-                Ok($value)
-            }
-        }
-    )*};
+impl FromRequest for Method {
+    at_once!(|req| Ok::<_, Rejection>(req.method().clone()));
 }
 
-always_there! {
-    Method: |req| req.method().clone();
-    Uri: |req| req.uri().clone();
-    #[cfg(any(feature = "serve", feature = "proxy"))]
-    crate::Shutdown: |req| req.shutdown();
+impl FromRequest for Uri {
+    at_once!(|req| Ok::<_, Rejection>(req.uri().clone()));
+}
+
+#[cfg(any(feature = "serve", feature = "proxy"))]
+impl FromRequest for crate::Shutdown {
+    at_once!(|req| Ok::<_, Rejection>(req.shutdown()));
 }

@@ -11,8 +11,6 @@ use crate::table::Want;
 
 /// The parameters, as [`Params::parse`](crate::Params::parse) reads them: one value, a tuple by position, or
 /// a struct or map by name. The build fails if the route's parameters cannot fill `T`.
-///
-/// With the feature `axum` it is one of axum's extractors too, which fails with a [`Rejection`].
 #[derive(Clone, Copy, Debug)]
 pub struct Path<T>(pub T);
 

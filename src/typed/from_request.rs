@@ -1,10 +1,9 @@
 //! The trait of arguments, and the arguments that are made of others.
 
-use std::convert::Infallible;
-
 use super::late::Late;
-use crate::message::{IntoResponse, Request, Response};
-use crate::table::{Need, Want};
+use super::needs::{AsResponse, Extract, Needs};
+use crate::message::{IntoResponse, Rejection, Request, Response};
+use crate::table::Want;
 
 /// A value that a [`Handler`](crate::Handler) can take as an argument.
 ///
@@ -14,15 +13,16 @@ use crate::table::{Need, Want};
 /// | `Query<T>` | the query | it is empty |
 /// | `Json<T>`, `Form<T>` | the body | it is empty |
 /// | `Bytes`, `String` | the body, as it is or as UTF-8 | |
+/// | [`Body`](crate::Body) | the body, as a stream of chunks | |
 /// | `Multipart` | the body, as a stream of texts and files | it states that it is empty |
 /// | [`Data<T>`](super::Data) | the route's or a group's `data` | there is none |
 /// | [`Extension<T>`](super::Extension) | what a layer put into the request | there is none |
 /// | [`ClientIp`](super::ClientIp), [`PeerAddr`](crate::PeerAddr) | those addresses | the server gave none |
 /// | `HeaderMap`, `Method`, `Uri`, `Shutdown` | what their names say | |
-/// | `Result<T, T::Rejection>` | `T`, or its own refusal. That of one of its `Needs` still answers | |
+/// | `Result<T, T::Rejection>` | `T` or its error. If one of its `Needs` fails, the handler still does not run | |
 /// | a tuple of up to 12 | each, from the left | |
 ///
-/// Your own is built from others, which the build then checks as it does a handler's. This one turns
+/// An argument of your own is made from others, which `Router::new` checks too. This one turns
 /// the parameter `{note}` into that note, or a 404:
 ///
 /// ```
@@ -55,27 +55,47 @@ use crate::table::{Need, Want};
     note = "take a parameter as `Path<T>`, the query as `Query<T>`, a body as `Json<T>` or `Form<T>`, and \
             state as `Data<T>`, all from `tower_trie::typed`",
     note = "the `Request` is for a handler alone; among `Needs` leave it out, since `from_request` is given it",
-    note = "wrap one of axum's extractors in `typed::Axum`, and implement `FromRequest` for a type of your own"
+    note = "for a type of your own, implement `FromRequest`",
+    note = "wrap one of axum's extractors in `typed::Axum`, or a whole axum handler in `tower_trie::axum::handler`"
 )]
 pub trait FromRequest: Sized + Send + 'static {
-    /// The arguments that it is made of: `()`, one, or a tuple. If one refuses, that is the answer.
-    type Needs: FromRequest;
+    /// The arguments that this one is made from: `()`, one argument, or a tuple. They are read first, and if one
+    /// fails, the client gets its error response.
+    type Needs: Extract<AsResponse>;
 
-    /// What it refuses with. A [`Rejection`](crate::Rejection) is shaped by `format_errors`.
+    /// The error of `from_request`. A [`Rejection`] is formatted by `format_errors`.
     type Rejection: IntoResponse;
 
-    /// Makes the value. Later arguments see the same request, so leave in it what you find.
+    /// Makes the value. Later arguments see the same request, so do not remove anything from it.
     fn from_request(
         needs: Self::Needs,
         req: &mut Request,
     ) -> impl Future<Output = Result<Self, Self::Rejection>> + Send;
 
-    /// Reads its needs and then makes it, for a layer or a handler that has the request. The build cannot check
-    /// those needs.
-    fn extract(req: &mut Request) -> impl Future<Output = Result<Self, Response>> + Send {
+    /// Reads this argument from a request, for a layer or for a handler that needs it only sometimes.
+    ///
+    /// The error of each of its `Needs` is converted to `Self::Rejection` with `From`, as `?` would do. `Router::new`
+    /// cannot check those needs.
+    ///
+    /// ```
+    /// use tower_trie::middleware::before;
+    /// use tower_trie::typed::{ClientIp, FromRequest};
+    /// use tower_trie::{Group, Rejection, Request, http::StatusCode};
+    ///
+    /// async fn local_only(mut req: Request) -> Result<Request, Rejection> {
+    ///     let ClientIp(address) = ClientIp::extract(&mut req).await?;
+    ///     if address.is_loopback() { Ok(req) } else { Err(StatusCode::FORBIDDEN.into()) }
+    /// }
+    ///
+    /// let admin = Group::new().layer(before(local_only));
+    /// ```
+    fn extract(req: &mut Request) -> impl Future<Output = Result<Self, Self::Rejection>> + Send
+    where
+        Self::Needs: Extract<Self::Rejection>,
+    {
         async {
-            let needs = Self::Needs::extract(req).await?;
-            Self::from_request(needs, req).await.map_err(IntoResponse::into_response)
+            let needs = <Self::Needs as Extract<Self::Rejection>>::read(req).await?;
+            Self::from_request(needs, req).await
         }
     }
 
@@ -84,12 +104,12 @@ pub trait FromRequest: Sized + Send + 'static {
 
     #[doc(hidden)]
     fn begin(req: &mut Request, _: Sealed) -> impl Future<Output = Result<Self, Response>> + Send {
-        Self::extract(req)
+        async { <Self as Extract<AsResponse>>::read(req).await.map_err(|failure| failure.0) }
     }
 
     #[doc(hidden)]
     fn declare(needs: &mut Needs) {
-        Self::Needs::declare(needs);
+        Self::Needs::list_needs(needs);
     }
 }
 
@@ -101,7 +121,7 @@ pub trait FromRequest: Sized + Send + 'static {
 )]
 pub trait OptionalFromRequest: Sized + Send + 'static {
     /// As [`FromRequest::Needs`].
-    type Needs: FromRequest;
+    type Needs: Extract<AsResponse>;
 
     /// As [`FromRequest::Rejection`].
     type Rejection: IntoResponse;
@@ -114,34 +134,12 @@ pub trait OptionalFromRequest: Sized + Send + 'static {
 
     #[doc(hidden)]
     fn declare(needs: &mut Needs) {
-        Self::Needs::declare(needs);
+        Self::Needs::list_needs(needs);
     }
 }
 
 /// Keeps a method to this crate, since nobody else can name it.
 pub struct Sealed;
-
-/// What the build must check for a handler.
-#[derive(Default)]
-pub struct Needs {
-    pub(crate) list: Vec<Need>,
-    pub(crate) whole_requests: usize,
-    /// The type of the first argument that reads the parameters, the query or the body.
-    pub(crate) input: Option<&'static str>,
-    /// The type of the handler's argument that is being asked.
-    pub(super) argument: &'static str,
-}
-
-impl Needs {
-    /// Records that the current argument reads the parameters, the query or the body.
-    pub(crate) fn add_input(&mut self) {
-        self.input.get_or_insert(self.argument);
-    }
-
-    pub(crate) fn add(&mut self, want: Want) {
-        self.list.push(Need::new(self.argument, want));
-    }
-}
 
 impl<T: OptionalFromRequest> FromRequest for Option<T> {
     type Needs = T::Needs;
@@ -161,9 +159,9 @@ impl<T: OptionalFromRequest> FromRequest for Option<T> {
 
 impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rejection> {
     type Needs = T::Needs;
-    type Rejection = Infallible;
+    type Rejection = Rejection;
 
-    async fn from_request(needs: T::Needs, req: &mut Request) -> Result<Self, Infallible> {
+    async fn from_request(needs: T::Needs, req: &mut Request) -> Result<Self, Rejection> {
         Ok(T::from_request(needs, req).await)
     }
 
@@ -173,45 +171,6 @@ impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rej
         T::declare(needs);
         let added = needs.list.split_off(start);
         needs.list.extend(added.into_iter().filter(|need| !matches!(need.want, Want::Form)));
-        T::Needs::declare(needs);
+        T::Needs::list_needs(needs);
     }
 }
-
-/// Every chain of needs ends here.
-impl FromRequest for () {
-    type Needs = ();
-    type Rejection = Infallible;
-
-    async fn from_request((): (), _: &mut Request) -> Result<(), Infallible> {
-        Ok(())
-    }
-
-    fn declare(_: &mut Needs) {}
-
-    async fn extract(_: &mut Request) -> Result<(), Response> {
-        Ok(())
-    }
-}
-
-macro_rules! tuples {
-    () => {};
-    ($first:ident $($rest:ident)*) => {
-        impl<$first: FromRequest, $($rest: FromRequest),*> FromRequest for ($first, $($rest),*) {
-            type Needs = ();
-            type Rejection = Response;
-
-            async fn from_request((): (), req: &mut Request) -> Result<Self, Response> {
-                Ok(($first::extract(req).await?, $($rest::extract(req).await?),*))
-            }
-
-            fn declare(needs: &mut Needs) {
-                $first::declare(needs);
-                $($rest::declare(needs);)*
-            }
-        }
-
-        tuples!($($rest)*);
-    };
-}
-
-tuples!(A B C D E F G H I J K L);

@@ -9,15 +9,16 @@ use std::convert::Infallible;
 
 use futures_util::FutureExt;
 
-use super::from_request::{FromRequest, Needs, Sealed};
+use super::from_request::Sealed;
 use super::late::{self, Late};
+use super::needs::{AsResponse, Extract, Needs};
 use crate::message::{IntoResponse, Request, Response};
 use crate::stack::Responding;
 use crate::table::Data;
 
 /// An `async fn` or async closure that takes up to 12 arguments and returns an [`IntoResponse`].
 ///
-/// Each argument is a [`FromRequest`], or the whole [`Request`]. Arguments may be in any order and are read from
+/// Each argument is a [`FromRequest`](crate::typed::FromRequest), or the whole [`Request`]. Arguments may be in any order and are read from
 /// the left. If one fails, the client gets its error response and the handler does not run.
 /// [`Router::new`](crate::Router::new) checks that the route has the parameters and `data` that they need.
 ///
@@ -170,17 +171,17 @@ pub trait Argument<M>: Sized + Send + 'static {
     }
 }
 
-impl<T: FromRequest> Argument<()> for T {
+impl<T: Extract<AsResponse>> Argument<()> for T {
     type Begun = T;
 
-    const LATE: Option<fn(&mut T) -> Late<'_>> = T::LATE;
+    const LATE: Option<fn(&mut T) -> Late<'_>> = T::DEFERRED;
 
     fn declare(needs: &mut Needs) {
-        T::declare(needs);
+        T::list_needs(needs);
     }
 
     fn begin(req: &mut Request) -> impl Future<Output = Result<T, Response>> + Send {
-        T::begin(req, Sealed)
+        T::read_for_handler(req)
     }
 
     fn end(begun: T) -> T {
@@ -194,7 +195,7 @@ impl Argument<()> for Request {
     const LATE: Option<fn(&mut Self) -> Late<'_>> = Some(|it| Late::Request(it));
 
     fn declare(needs: &mut Needs) {
-        needs.whole_requests += 1;
+        needs.moved.push("Request");
     }
 
     async fn begin(_: &mut Request) -> Result<Self, Response> {

@@ -24,6 +24,7 @@ mod deserialized;
 mod from_request;
 pub(crate) mod handler;
 mod late;
+mod needs;
 
 #[cfg(feature = "json")]
 #[doc(no_inline)]
@@ -35,10 +36,11 @@ pub use crate::message::{Field, Multipart};
 pub use arguments::{ClientIp, Data, Extension};
 #[cfg(feature = "serde")]
 pub use deserialized::{Form, Path, Query};
+pub(crate) use from_request::Sealed;
 pub use from_request::{FromRequest, OptionalFromRequest};
-pub(crate) use from_request::{Needs, Sealed};
 pub(crate) use handler::Signature;
 #[cfg(feature = "openapi")]
 pub(crate) use handler::{Function, Responds};
+pub(crate) use needs::Needs;
 #[cfg(feature = "axum")]
 pub(crate) use {handler::Argument, late::Late, late::TakesBody};

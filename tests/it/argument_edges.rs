@@ -35,14 +35,28 @@ fn db() -> Db {
 enum AppError {
     Stranger,
     Unknown,
+    Rejected(Rejection),
+}
+
+impl From<Rejection> for AppError {
+    fn from(rejection: Rejection) -> Self {
+        Self::Rejected(rejection)
+    }
+}
+
+impl From<AppError> for Response {
+    fn from(error: AppError) -> Self {
+        error.into_response()
+    }
 }
 
 impl IntoResponse for AppError {
     fn into_response(self) -> Response {
-        Rejection::from(match self {
-            Self::Stranger => StatusCode::UNAUTHORIZED,
-            Self::Unknown => StatusCode::NOT_FOUND,
-        })
+        match self {
+            Self::Stranger => StatusCode::UNAUTHORIZED.into(),
+            Self::Unknown => StatusCode::NOT_FOUND.into(),
+            Self::Rejected(rejection) => rejection,
+        }
         .into_response()
     }
 }
@@ -86,9 +100,9 @@ impl FromRequest for Article {
 
 impl OptionalFromRequest for Article {
     type Needs = Option<Path<Slug>>;
-    type Rejection = Response;
+    type Rejection = AppError;
 
-    async fn from_request(slug: Self::Needs, req: &mut Request) -> Result<Option<Self>, Response> {
+    async fn from_request(slug: Self::Needs, req: &mut Request) -> Result<Option<Self>, AppError> {
         if slug.is_some() { Self::extract(req).await.map(Some) } else { Ok(None) }
     }
 }

@@ -42,15 +42,14 @@ async fn axum_sees_the_match_in_each_argument_and_the_handler_gets_the_request_a
         }
     }
     type Theirs = Axum<axum::extract::Path<(String, u8)>>;
-    let show = async |mut req: Request,
-                      a: Theirs,
-                      label: Label,
-                      b: Theirs,
-                      ours: tower_trie::axum::Path<(String, u8)>| {
-        let Path(ours) = ours;
-        assert!(a.0.0 == ours && b.0.0 == ours && req.extensions().get::<MatchedPath>().is_none());
-        format!("{} {ours:?} {} {:?}", label.0, req.headers().len(), req.bytes().await.unwrap())
-    };
+    let show =
+        async |mut req: Request, a: Theirs, label: Label, b: Theirs, ours: Path<(String, u8)>| {
+            let Path(ours) = ours;
+            assert!(
+                a.0.0 == ours && b.0.0 == ours && req.extensions().get::<MatchedPath>().is_none()
+            );
+            format!("{} {ours:?} {} {:?}", label.0, req.headers().len(), req.bytes().await.unwrap())
+        };
     let router = build(Group::new().data(3_u8).post("/{org}/{id}", show));
     for (org, value) in [("o", "o"), ("a%20b", "a b")] {
         let reply = send(&router, request(&format!("POST /{org}/7"), &[("a", "1")], "body")).await;

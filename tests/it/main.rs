@@ -63,6 +63,7 @@ mod mounted;
 mod multiplexing;
 mod names;
 mod needs;
+mod one_handler;
 mod openapi;
 mod openapi_answers;
 mod openapi_arguments;

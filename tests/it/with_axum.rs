@@ -3,14 +3,14 @@
 use std::net::SocketAddr;
 
 use axum::ServiceExt as _;
-use axum::extract::{ConnectInfo, Json, Multipart, OriginalUri, Query, State};
+use axum::extract::{ConnectInfo, Json, Multipart, OriginalUri, Path, Query, State};
 use axum::handler::Handler as _;
 use hyper::server::conn::{http1, http2};
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
 use hyper_util::service::TowerToHyperService;
 use serde::Deserialize;
-use tower_trie::axum::{Path, handler};
+use tower_trie::axum::handler;
 use tower_trie::{Group, Request, RequestExt, Route, RouteInfo, Router};
 
 use crate::support::net::*;
@@ -148,31 +148,10 @@ async fn axum_handlers_are_routes() {
 }
 
 #[tokio::test]
-async fn our_extractors_stand_in_for_path_and_matched_path() {
-    let group = Group::new()
-        .get(
-            "/one/{n}",
-            handler(
-                async |Path(n): Path<u8>, route: RouteInfo| format!("{n} {}", route.pattern()),
-                (),
-            ),
-        )
-        .get(
-            "/tuple/{a}/{b}",
-            handler(async |Path((a, b)): Path<(String, u8)>| format!("{a} {b}"), ()),
-        )
-        .get(
-            "/struct/{b}/{a}",
-            handler(async |pair: Path<Pair>| format!("{} {}", pair.a, pair.b), ()),
-        );
-    let router = build(group);
+async fn an_axum_handler_can_take_the_route() {
+    let show = async |Path(n): Path<u8>, route: RouteInfo| format!("{n} {}", route.pattern());
+    let router = build(Group::new().get("/one/{n}", handler(show, ())));
     assert_eq!(call(&router, "GET /one/7").await.text, "7 /one/{n}");
-    assert_eq!(call(&router, "GET /tuple/x/7").await.text, "x 7");
-    assert_eq!(call(&router, "GET /struct/7/x").await.text, "x 7");
-    assert_eq!(
-        call(&router, "GET /one/x").await.pair(),
-        (400, "bad path parameter `n`: it is not a valid u8\n")
-    );
 }
 
 #[tokio::test]

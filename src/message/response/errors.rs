@@ -158,3 +158,16 @@ impl From<UrlError> for Rejection {
         Self::internal(error).provoked()
     }
 }
+
+/// Lets an argument that cannot fail be one of the `Needs` of an argument that can.
+impl From<std::convert::Infallible> for Rejection {
+    fn from(never: std::convert::Infallible) -> Self {
+        match never {}
+    }
+}
+
+impl From<Rejection> for Response {
+    fn from(rejection: Rejection) -> Self {
+        rejection.into_response()
+    }
+}

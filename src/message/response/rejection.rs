@@ -164,9 +164,23 @@ impl Rejection {
     }
 
     /// The same with a header for its response, whatever the format, such as `WWW-Authenticate` or `Retry-After`.
-    /// A value that cannot be a header makes it a logged 500.
+    /// An invalid name or value turns the rejection into a logged 500.
+    ///
+    /// ```
+    /// use tower_trie::Rejection;
+    /// use tower_trie::http::StatusCode;
+    ///
+    /// let busy = Rejection::from(StatusCode::TOO_MANY_REQUESTS).with_header("Retry-After", 30);
+    /// ```
     #[must_use]
-    pub fn with_header(mut self, name: HeaderName, value: impl TryInto<HeaderValue>) -> Self {
+    pub fn with_header(mut self, name: impl AsRef<str>, value: impl TryInto<HeaderValue>) -> Self {
+        let name = name.as_ref();
+        let Ok(name) = HeaderName::try_from(name) else {
+            return Self::internal(format_args!(
+                "`with_header` got {name:?}, which is not a header name"
+            ))
+            .provoked();
+        };
         let Ok(value) = value.try_into() else {
             return Self::internal(format_args!("a rejection's `{name}` is no header value"))
                 .provoked();
