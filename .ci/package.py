@@ -18,34 +18,46 @@ use tower_trie::{Group, Request, middleware::{Next, from_fn}};
 async fn handler(_: Request) {}
 async fn middleware(req: Request, next: Next) -> tower_trie::Response { next.run(req).await }
 """
-ARGUMENTS = """use tower_trie::typed::{Data, Json, Path, get};
+ARGUMENTS = """use tower_trie::typed::{Data, FromRequest, Json, Path};
 struct Db;
 async fn bare_state(_: Path<u8>, _: Db) {}
+fn not_async(_: Data<Db>) -> &'static str { "text" }
+async fn not_send() { let _count = std::rc::Rc::new(1); async {}.await }
+struct Login;
+impl FromRequest for Login {
+    type Needs = Data<Db>;
+    type Rejection = tower_trie::http::StatusCode;
+    async fn from_request(_: Data<Db>, _: &mut Request) -> Result<Self, Self::Rejection> { Ok(Self) }
+}
 """
 # A call on a group, and what the compiler must say about it.
 MISTAKES = {
-    'get("/", "text")': "not an `async fn(Request) -> impl IntoResponse`",
-    'get("/", async || "text")': "expected to take 1 argument",
-    'get("/", async |_: u8, _: u8| "text")': "expected to take 1 argument, but it takes 2 arguments",
-    'get("/", async |id: u64| "text")': "Request<",
-    'get("/", |_| "text")': "is not a future",
-    'get("/", async |_| 7_u8)': "`u8` cannot be turned into a response",
+    # A function that is not async.
+    'get("/", not_async)': "is not a future",
+    'get("/", |_: Request| "text")': "is not a future",
+    'get("/", "text")': "`&str` is not a handler",
+    # An argument that is none.
+    'get("/", bare_state)': "`Db` cannot be an argument of a handler",
+    "fallback(bare_state)": "and state as `Data<T>`",
+    'get("/", async |_: u64, _: Data<Db>| {})': "`u64` cannot be an argument of a handler",
+    'get("/", async |_: (Data<Db>, Db)| {})': "`Db` cannot be an argument of a handler",
+    'get("/", async |_: Option<String>| {})': "String>` cannot be an argument of a handler",
+    'get("/", async |_: Json<Db>| {})': "`Db: serde::Deserialize<'de>` is not satisfied",
+    'get("/", async |req| req.uri().to_string())': "consider giving this closure parameter an explicit type",
+    'get("/", |_| async {})': "consider giving this closure parameter an explicit type",
+    # A result that is no response.
+    'get("/", async |_: Request| 7_u8)': "`u8` cannot be turned into a response",
+    'get("/", async || Ok::<(), Db>(()))': "`Db` cannot be turned into a response",
+    # A future that is not `Send`.
+    'get("/", not_send)': "has type `Rc<i32>` which is not `Send`",
+    # The error of a need that does not convert to the argument's own.
+    'get("/", async |mut req: Request| Login::extract(&mut req).await.map(drop))': "StatusCode: From<Rejection>",
     "layer(middleware)": "wrap an `async fn(Request, Next)` in `middleware::from_fn`",
     "layer(from_fn(handler))": "expected to take 2 arguments",
     "layer(tower::limit::RateLimitLayer::new(1, Default::default()))": "pass `(BufferLayer::new(n), layer)`",
-    'route(get("/", bare_state))': "`Db` cannot be an argument of a handler",
-    'route(get("/", async |_: u64, _: Data<Db>| {}))': "`u64` cannot be an argument of a handler",
-    'route(get("/", async |_: (Data<Db>, Db)| {}))': "`Db` cannot be an argument of a handler",
-    'route(get("/", async |_: Option<String>| {}))': "String>` cannot be an argument of a handler",
-    'route(get("/", async |_: Json<Db>| {}))': "`Db: serde::Deserialize<'de>` is not satisfied",
-    'route(get("/", async |_: Data<Db>| 7_u8))': "`u8` cannot be turned into a response",
-    'route(get("/", async || Ok::<(), Db>(())))': "`Db` cannot be turned into a response",
-    'route(get("/", |_: Data<Db>| "text"))': "is not a future",
-    'route(get("/", async || { let _it = std::rc::Rc::new(1); async {}.await }))': "Rc<i32>",
-    'route(get("/", "text"))': "`&str` is not a handler",
     'mount("/", handler)': "an `async fn` is a handler",
 }
-# The same for a handler that the module `typed` takes, in a route of `openapi`.
+# A valid handler that `openapi::described` does not take, and what the compiler must say about it.
 UNDESCRIBED = {
     "async |_: Json<Bare>| {}": "`Bare: JsonSchema` is not satisfied",
     "async || Json(Bare)": "`Bare: JsonSchema` is not satisfied",
@@ -133,11 +145,11 @@ def check_mistakes(crate: Path) -> None:
 
 
 def check_undescribed(crate: Path) -> None:
-    typed = "".join(f'typed::get("/", {handler}); ' for handler in UNDESCRIBED)
-    (crate / "src/main.rs").write_text(f"{PRELUDE}{ARGUMENTS}{TYPES}fn main() {{ {typed}}}\n")
+    plain = "".join(f'Group::new().get("/", {handler}); ' for handler in UNDESCRIBED)
+    (crate / "src/main.rs").write_text(f"{PRELUDE}{ARGUMENTS}{TYPES}fn main() {{ {plain}}}\n")
     run(crate, "cargo", "check", "--quiet")
     for handler, advice in UNDESCRIBED.items():
-        check_refused(crate, f'openapi::get("/", {handler})', advice, TYPES)
+        check_refused(crate, f'openapi::described({handler})', advice, TYPES)
 
 
 def check_no_features(crate: Path) -> None:
