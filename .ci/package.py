@@ -40,10 +40,10 @@ MISTAKES = {
     'get("/", bare_state)': "`Db` cannot be an argument of a handler",
     "fallback(bare_state)": "and state as `Data<T>`",
     'get("/", async |_: u64, _: Data<Db>| {})': "`u64` cannot be an argument of a handler",
-    'get("/", async |_: (Data<Db>, Db)| {})': "`Db` cannot be an argument of a handler",
+    'get("/", async |_: (Data<Db>, Db)| {})': "each element of a tuple must implement",
     'get("/", async |_: Option<String>| {})': "String>` cannot be an argument of a handler",
     'get("/", async |_: Json<Db>| {})': "`Db: serde::Deserialize<'de>` is not satisfied",
-    'get("/", async |req| req.uri().to_string())': "consider giving this closure parameter an explicit type",
+    'get("/", async |req| req.uri().to_string())': "type annotations needed",
     'get("/", |_| async {})': "consider giving this closure parameter an explicit type",
     # A result that is no response.
     'get("/", async |_: Request| 7_u8)': "`u8` cannot be turned into a response",

@@ -3,11 +3,11 @@
 use tokio::net::TcpListener;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
+use tower_trie::typed::Path;
 use tower_trie::{BuildError, Group, Rejection, Request, RequestExt, Route, Router};
 
-async fn project(req: Request) -> Result<String, Rejection> {
-    let (tenant, id): (&str, u64) = req.params().parse()?;
-    Ok(format!("Project {id} of {tenant}\n"))
+async fn project(Path((tenant, id)): Path<(String, u64)>) -> String {
+    format!("Project {id} of {tenant}\n")
 }
 
 async fn welcome(req: Request) -> Result<String, Rejection> {

@@ -20,7 +20,7 @@
 //! | choose by header, query or media type | [`When`] | [conditions](manual::routing#conditions) |
 //! | compile them | [`Router`], [`RouterBuilder`], [`BuildError`] | |
 //! | make URLs, and list routes | [`Router::url`], [`Router::routes`], [`RouteInfo`] | |
-//! | say what a handler needs | [`typed`] | [handlers](manual::handlers) |
+//! | write a handler | [`Handler`], and the arguments in [`typed`] | [handlers](manual::handlers) |
 //! | read a request | [`RequestExt`], [`Params`], [`Body`], [`BodyLimit`] | |
 //! | answer | [`IntoResponse`], [`Html`], [`Redirect`], [`Created`], [`NoContent`] | |
 //! | fail | [`Rejection`], [`HandlerError`], [`Group::format_errors`] | [errors](manual::errors) |

@@ -12,6 +12,7 @@ use tower_http::csrf::CsrfLayer;
 use tower_sessions::{MemoryStore, Session, SessionManagerLayer};
 use tower_trie::http::StatusCode;
 use tower_trie::middleware::before;
+use tower_trie::typed::{Data, Extension, Form, FromRequest, Path};
 use tower_trie::{
     Action, BuildError, Group, Html, IntoResponse, Redirect, Rejection, Request, RequestExt,
     Resource, Response, Route, Router,
@@ -35,6 +36,14 @@ struct Posts {
     last_id: u64,
 }
 
+struct Blog(Mutex<Posts>);
+
+impl Blog {
+    fn posts(&self) -> MutexGuard<'_, Posts> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
 fn app() -> Result<Router, BuildError> {
     let first = Post { title: "Hello".into(), text: "The first post.".into() };
     let posts = Resource::new("posts", "post:u64")
@@ -49,7 +58,7 @@ fn app() -> Result<Router, BuildError> {
         });
     Router::new(
         Group::new()
-            .data(Mutex::new(Posts { by_id: [(1, first)].into(), last_id: 1 }))
+            .data(Blog(Mutex::new(Posts { by_id: [(1, first)].into(), last_id: 1 })))
             .layer_named("csrf", CsrfLayer::new())
             .layer_named(
                 "session",
@@ -62,34 +71,37 @@ fn app() -> Result<Router, BuildError> {
     )
 }
 
-async fn require_login(req: Request) -> Result<Request, Page> {
-    let is_logged_in = session(&req).map_err(Err)?.get::<bool>("author").await;
-    match is_logged_in {
+async fn require_login(mut req: Request) -> Result<Request, Response> {
+    let Extension(session) = Extension::<Session>::extract(&mut req).await?;
+    match session.get::<bool>("author").await {
         Ok(Some(true)) => Ok(req),
-        _ => Err(req.url("login", []).map(see_other).map_err(Rejection::from)),
+        _ => Err(see_other(req.url("login", []).map_err(Rejection::from)?)),
     }
 }
 
-async fn login_form(_: Request) -> Response {
+async fn login_form() -> Response {
     page(
         "Log in",
         "<form method=post><input type=password name=password placeholder=demo> <button>Log in</button></form>",
     )
 }
 
-async fn log_in(mut req: Request) -> Page {
-    if req.form::<Login>().await?.password != "demo" {
+async fn log_in(
+    Extension(session): Extension<Session>,
+    Form(login): Form<Login>,
+    req: Request,
+) -> Page {
+    if login.password != "demo" {
         return Err(Rejection::new(StatusCode::FORBIDDEN, "that is not the password"));
     }
-    let session = session(&req)?;
     session.cycle_id().await.map_err(BoxError::from)?;
     session.insert("author", true).await.map_err(BoxError::from)?;
     Ok(see_other(req.url("posts.create", [])?))
 }
 
-async fn index(req: Request) -> Page {
+async fn index(blog: Data<Blog>, req: Request) -> Page {
     let mut list = String::new();
-    for (id, post) in &posts(&req)?.by_id {
+    for (id, post) in &blog.posts().by_id {
         list += &format!("<li>{}", link(&req.url("posts.show", [("post", id)])?, &post.title));
     }
     Ok(page(
@@ -110,38 +122,32 @@ async fn create(req: Request) -> Page {
     ))
 }
 
-async fn store(mut req: Request) -> Page {
-    let post = req.form().await?;
-    let mut posts = posts(&req)?;
+async fn store(blog: Data<Blog>, Form(post): Form<Post>, req: Request) -> Page {
+    let mut posts = blog.posts();
     posts.last_id += 1;
     let id = posts.last_id;
     posts.by_id.insert(id, post);
     Ok(see_other(req.url("posts.show", [("post", id)])?))
 }
 
-async fn show(req: Request) -> Page {
-    let post = posts(&req)?.by_id.get(&req.param("post")?).cloned().ok_or_else(no_such_post)?;
+async fn show(blog: Data<Blog>, Path(id): Path<u64>, req: Request) -> Page {
+    let post = blog.posts().by_id.get(&id).cloned().ok_or_else(no_such_post)?;
     let back = link(&req.url("posts.index", [])?, "All posts");
     Ok(page(&post.title, &format!("<p>{}</p>{back}", escape(&post.text))))
 }
 
-async fn update(mut req: Request) -> Result<StatusCode, Rejection> {
-    let post = req.form().await?;
-    *posts(&req)?.by_id.get_mut(&req.param("post")?).ok_or_else(no_such_post)? = post;
+async fn update(
+    blog: Data<Blog>,
+    Path(id): Path<u64>,
+    Form(post): Form<Post>,
+) -> Result<StatusCode, Rejection> {
+    *blog.posts().by_id.get_mut(&id).ok_or_else(no_such_post)? = post;
     Ok(StatusCode::NO_CONTENT)
 }
 
-async fn destroy(req: Request) -> Result<StatusCode, Rejection> {
-    posts(&req)?.by_id.remove(&req.param("post")?).ok_or_else(no_such_post)?;
+async fn destroy(blog: Data<Blog>, Path(id): Path<u64>) -> Result<StatusCode, Rejection> {
+    blog.posts().by_id.remove(&id).ok_or_else(no_such_post)?;
     Ok(StatusCode::NO_CONTENT)
-}
-
-fn posts(req: &Request) -> Result<MutexGuard<'_, Posts>, Rejection> {
-    Ok(req.data::<Mutex<Posts>>()?.lock().unwrap_or_else(PoisonError::into_inner))
-}
-
-fn session(req: &Request) -> Result<Session, Rejection> {
-    Ok(req.extensions().get().cloned().ok_or(BoxError::from("the session layer is missing"))?)
 }
 
 fn no_such_post() -> Rejection {

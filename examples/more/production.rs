@@ -31,9 +31,10 @@ use tower_trie::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
 use tower_trie::middleware::{
     Breaker, Next, Priority, Shedder, TimeLimit, TrustProxies, before, defaults, from_fn, metrics,
 };
+use tower_trie::typed::{Extension, Path};
 use tower_trie::{
-    Body, BodyLimit, BuildError, Group, HttpLayer, IntoResponse, Json, Rejection, Request,
-    RequestExt, Response, Route, Router,
+    Body, BodyLimit, BuildError, Group, HttpLayer, IntoResponse, Json, Request, RequestExt,
+    Response, Route, Router, Shutdown,
 };
 use tracing::Instrument;
 use tracing_subscriber::filter::{LevelFilter, filter_fn};
@@ -100,22 +101,21 @@ fn limit_each_client() -> impl HttpLayer {
     tower_trie::axum::layer(GovernorLayer::new(config))
 }
 
-async fn item(req: Request) -> Result<Json<Value>, Rejection> {
-    Ok(Json(json!({ "id": req.param::<u64>("id")? })))
+async fn item(Path(id): Path<u64>) -> Json<Value> {
+    Json(json!({ "id": id }))
 }
 
-async fn order(mut req: Request) -> Result<(StatusCode, Json<Value>), Rejection> {
-    let items: Vec<u64> = req.json().await?;
-    Ok((StatusCode::CREATED, Json(json!({ "items": items }))))
+async fn order(Json(items): Json<Vec<u64>>) -> (StatusCode, Json<Value>) {
+    (StatusCode::CREATED, Json(json!({ "items": items })))
 }
 
-async fn report(_: Request) -> &'static str {
+async fn report() -> &'static str {
     tokio::time::sleep(Duration::from_millis(600)).await;
     "A slow report\n"
 }
 
-async fn me(req: Request) -> Json<Option<Claims>> {
-    Json(req.extensions().get().cloned())
+async fn me(Extension(claims): Extension<Claims>) -> Json<Claims> {
+    Json(claims)
 }
 
 async fn require_token(mut req: Request) -> Result<Request, Response> {
@@ -163,12 +163,12 @@ fn subscriber(provider: &SdkTracerProvider) -> impl tracing::Subscriber + use<> 
 }
 
 /// An event stream. Without the handle, a shutdown would wait for it until the deadline.
-async fn events(req: Request) -> impl IntoResponse {
+async fn events(shutdown: Shutdown) -> impl IntoResponse {
     let ticks = stream::iter(1_u64..).then(async |tick| {
         tokio::time::sleep(Duration::from_secs(1)).await;
         Ok::<_, Infallible>(format!("data: {tick}\n\n"))
     });
-    ([(CONTENT_TYPE, "text/event-stream")], Body::from_stream(ticks.take_until(req.shutdown())))
+    ([(CONTENT_TYPE, "text/event-stream")], Body::from_stream(ticks.take_until(shutdown)))
 }
 
 fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {

@@ -5,9 +5,8 @@
 use tokio::net::TcpListener;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
-use tower_trie::{
-    BuildError, Group, IntoResponse, Rejection, Reloadable, Request, RequestExt, Response, Router,
-};
+use tower_trie::typed::Data;
+use tower_trie::{BuildError, Group, Reloadable, Router};
 
 fn compile(table: &str) -> Result<Router, BuildError> {
     let add = |group: Group, line: &str| {
@@ -21,18 +20,15 @@ fn compile(table: &str) -> Result<Router, BuildError> {
 }
 
 /// A table that does not build leaves the old one in place.
-async fn replace(mut req: Request) -> Result<Response, Rejection> {
-    let body = req.bytes().await?;
-    let table =
-        str::from_utf8(&body).map_err(|error| Rejection::new(StatusCode::BAD_REQUEST, error))?;
-    Ok(match compile(table) {
+async fn replace(Data(live): Data<Reloadable>, table: String) -> (StatusCode, String) {
+    match compile(&table) {
         Ok(router) => {
             let listing = router.routes().to_string();
-            req.data::<Reloadable>()?.replace(router);
-            listing.into_response()
+            live.replace(router);
+            (StatusCode::OK, listing)
         }
-        Err(error) => (StatusCode::UNPROCESSABLE_ENTITY, format!("{error}\n")).into_response(),
-    })
+        Err(error) => (StatusCode::UNPROCESSABLE_ENTITY, format!("{error}\n")),
+    }
 }
 
 fn app() -> Result<Router, BuildError> {
@@ -55,6 +51,7 @@ async fn main() -> Result<(), BoxError> {
 #[tokio::test]
 async fn a_sound_table_replaces_the_old_one_and_a_faulty_one_does_not() {
     use tower::ServiceExt;
+    use tower_trie::Request;
 
     let router = app().unwrap();
     for (method, path, body, status) in [

@@ -42,7 +42,7 @@ async fn echo(req: Request, mut shutdown: Shutdown) -> Result<(), BoxError> {
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let page = |_| async { Html(PAGE) };
+    let page = async || Html(PAGE);
     let router = Router::new(Group::new().layer(defaults()).get("/", page).get("/echo", accept))?;
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());

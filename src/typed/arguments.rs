@@ -7,14 +7,12 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::{HeaderMap, Method, Uri};
-use http_body_util::Limited;
 
 use super::from_request::Sealed;
 use super::late::Late;
 use super::{FromRequest, Needs};
 use crate::message::{
-    Body, BodyLimit, Matched, PeerAddr, Rejection, RejectionKind, Request, RequestExt, Response,
-    Streaming,
+    Body, Matched, PeerAddr, Rejection, RejectionKind, Request, RequestExt, Response,
 };
 use crate::table::{DataType, RouteInfo, Want};
 
@@ -223,8 +221,8 @@ impl super::OptionalFromRequest for super::Multipart {
 
 /// The body as a stream, for an upload that should not be held in memory.
 ///
-/// A handler gets it after its other arguments have been read. It is bounded by a [`BodyLimit`] that is given as
-/// `data`, and by `defaults()`, but not by the default limit of a body that is read whole.
+/// A handler gets it after its other arguments have been read. It is bounded by a [`BodyLimit`](crate::BodyLimit) that
+/// is given as `data`, and by `defaults()`, but not by the default limit of a body that is read whole.
 impl FromRequest for Body {
     type Needs = ();
     type Rejection = Rejection;
@@ -248,12 +246,7 @@ impl FromRequest for Body {
 /// Takes the request's body. A later reader gets an error, so that it cannot mistake the body for an empty one.
 pub(super) fn take_stream(req: &mut Request) -> Body {
     let taken = "the request's body was moved into the argument `Body`; read it from there";
-    let body = std::mem::replace(req.body_mut(), Body::failing(Rejection::internal(taken)));
-    let matched = Matched::of(req.extensions());
-    match matched.filter(|matched| matched.data::<Streaming>().is_none()).and_then(Matched::data) {
-        Some(&BodyLimit(limit)) => Body::new(Limited::new(body, limit)),
-        None => body,
-    }
+    std::mem::replace(req.body_mut(), Body::failing(Rejection::internal(taken)))
 }
 
 impl FromRequest for HeaderMap {

@@ -29,7 +29,11 @@ impl Needs {
 }
 
 /// An argument, `()` or a tuple of arguments, all of whose errors convert to `E`.
-#[diagnostic::on_unimplemented(message = "`{Self}` cannot be an argument of a handler")]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be read from a request",
+    label = "each element of a tuple must implement `tower_trie::typed::FromRequest`",
+    note = "for `extract`, the argument's `Rejection` must also implement `From` for that of each of its `Needs`"
+)]
 pub trait Extract<E>: Sized + Send + 'static {
     /// Set for an argument that a handler is given only after the others have been read.
     const DEFERRED: Option<fn(&mut Self) -> Late<'_>> = None;

@@ -146,9 +146,9 @@ async fn reading_a_request_whose_body_was_taken_is_a_logged_500() {
 }
 
 #[tokio::test]
-async fn a_body_keeps_to_the_limit_of_its_route_unless_that_is_streaming() {
-    let route = |pattern| Route::post(pattern, count).data(BodyLimit(4));
-    let router = build(Group::new().route(route("/")).route(route("/feed").data(Streaming)));
+async fn a_body_keeps_to_the_limit_of_its_route() {
+    let feed = Route::post("/feed", count).data(Streaming);
+    let router = build(Group::new().data(BodyLimit(4)).post("/", count).route(feed));
     for (line, len, status) in [("POST /", 4, 200), ("POST /", 5, 413), ("POST /feed", 5, 200)] {
         let upload = request(line, &[], chunks(vec![vec![0]; len]));
         assert_eq!(send(&router, upload).await.status, status, "{line} {len}");
