@@ -3,7 +3,6 @@
 use super::late::Late;
 use super::needs::{AsResponse, Extract, Needs};
 use crate::message::{IntoResponse, Rejection, Request, Response};
-use crate::table::Want;
 
 /// A value that a [`Handler`](crate::Handler) can take as an argument.
 ///
@@ -167,10 +166,7 @@ impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rej
 
     fn declare(needs: &mut Needs) {
         // The handler runs even if `T` finds no form, but not if one of the `Needs` of `T` finds none.
-        let start = needs.list.len();
-        T::declare(needs);
-        let added = needs.list.split_off(start);
-        needs.list.extend(added.into_iter().filter(|need| !matches!(need.want, Want::Form)));
+        needs.add_fallible(T::declare);
         T::Needs::list_needs(needs);
     }
 }

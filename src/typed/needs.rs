@@ -22,6 +22,14 @@ impl Needs {
         self.list.push(Need::new(self.argument, want));
     }
 
+    /// Adds the needs of an argument whose failure the handler is given. Such a handler can do without a form.
+    pub(super) fn add_fallible(&mut self, declare: fn(&mut Self)) {
+        let start = self.list.len();
+        declare(self);
+        let added = self.list.split_off(start);
+        self.list.extend(added.into_iter().filter(|need| !matches!(need.want, Want::Form)));
+    }
+
     /// Records that the current argument reads the parameters, the query or the body.
     pub(crate) fn add_input(&mut self) {
         self.input.get_or_insert(self.argument);
@@ -117,7 +125,7 @@ macro_rules! tuples {
             }
 
             fn declare(needs: &mut Needs) {
-                $($type::list_needs(needs);)*
+                $(needs.add_fallible($type::list_needs);)*
             }
         }
     };
