@@ -113,3 +113,21 @@ pub use proxy::{InvalidUpstream, Proxy};
 pub use serve::{Connected, Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};
 pub use table::{Match, ParamInfo, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};
+
+/// Whether this type of `data` is one of the crate's own markers, which no guard of a user's looks for.
+fn is_marker(of: table::DataType) -> bool {
+    use table::DataType;
+    let markers = [
+        DataType::of::<BodyLimit>(),
+        DataType::of::<Streaming>(),
+        #[cfg(feature = "defaults")]
+        DataType::of::<middleware::Decompress>(),
+        #[cfg(feature = "defaults")]
+        DataType::of::<middleware::TimeLimit>(),
+        #[cfg(feature = "openapi")]
+        DataType::of::<openapi::Doc>(),
+        #[cfg(feature = "shedder")]
+        DataType::of::<middleware::Priority>(),
+    ];
+    markers.into_iter().any(|marker| marker.is(of))
+}

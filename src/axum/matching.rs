@@ -114,7 +114,7 @@ impl Memo {
 impl PathsUnder {
     fn new(matched: &Matched, prefix: String) -> Self {
         let table = matched.table();
-        let group = table.endpoint(table.group(matched.endpoint().details.group).miss);
+        let group = table.endpoint(table.group(matched.endpoint().details.group).not_found);
         let route = matched.route().map(|it| format!("{prefix}{}", it.pattern()));
         let paths = Paths::new(route.as_deref(), &format!("{prefix}{}", group.pattern()));
         Self { prefix, paths, next: OnceLock::new() }

@@ -2,23 +2,25 @@
 
 use std::collections::HashSet;
 use std::panic::Location;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::task::Poll;
 
 use http::{Method, StatusCode};
 
 use super::Problems;
+use super::fallback::FallbackScope;
 use super::index::Index;
 use super::needs::{Inherited, Site};
 use super::redirect::{self, ToName};
 use super::scope::Scope;
 use super::stacks::Plan;
-use crate::declare::{Group, Leaf, Located, Methods, Route, Target};
+use crate::declare::{Group, Leaf, Located, Methods, Route, Target, Wrap};
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
 use crate::pattern::{Constraints, Pattern};
 use crate::stack::{Format, FormatErrors};
-use crate::table::{Data, Details, Formatting, GroupNode, Kind, Offered, RouteInfo};
+use crate::table::{
+    Data, Details, Fallback, Formatting, GroupNode, Kind, Need, Offered, RouteInfo,
+};
 
 struct Flattener<'a> {
     index: Index,
@@ -56,7 +58,7 @@ pub(super) fn flatten(
 ) -> (Index, Plan) {
     let mut plan = Plan::default();
     let scope = Scope {
-        miss: plan.add_leaf(Leaf::handler(|request: Request| {
+        not_found: plan.add_leaf(Leaf::handler(|request: Request| {
             refuse(&request, StatusCode::NOT_FOUND, Rejection::not_found)
         })),
         refusal: plan.add_leaf(Leaf::not_allowed(|request: Request| {
@@ -83,6 +85,7 @@ pub(super) fn flatten(
     for (id, root, path) in &choosy_redirects {
         index.check_redirect_gets_get(*id, *root, path, problems);
     }
+    index.check_owners(problems);
     (index, plan)
 }
 
@@ -119,11 +122,13 @@ impl Flattener<'_> {
         for Located { value, location } in scope.extend(&group.common, first_layer) {
             self.problems.add(format_args!("the group {}", scope.place()), location, value);
         }
+        self.index.data_for_layers.declare(group.common.data.types());
         let mut hooks = Data::default();
         if let Some(hook) = group.on_error {
             hooks.insert(hook.value);
         }
         if let Some(hook) = group.format_errors {
+            scope.format_depth = Some(path.segments.len());
             hooks.insert(hook.value);
         }
         scope.hooks = scope.hooks.overridden_by(&hooks);
@@ -138,41 +143,47 @@ impl Flattener<'_> {
                 params,
                 is_get_only: false,
             };
-            let open = self.inherited.check(group.not_allowed_needs, &site, self.problems);
-            self.index.open_needs.extend(open);
+            self.check_leaf(&leaf.value, group.not_allowed_needs, &site);
             scope.refusal = self.plan.add_leaf(leaf.value);
         }
-        let has_fallback = group.fallback.is_some();
+        let (layers, mut data_step) = (group.common.layers, None);
         let location = group.fallback.as_ref().map_or(group.location, |it| it.location);
         if let Some(leaf) = group.fallback {
             let subject = format!("the fallback of {}", scope.place()).into();
-            let is_router = group.fallback_needs.iter().any(|need| need.origin.is_some());
-            let params = if is_router { &[][..] } else { params };
+            let params = if leaf.value.kind.router().is_some() { &[][..] } else { params };
             let site = Site { subject, location, scope: &scope, params, is_get_only: false };
-            self.index.open_needs.extend(self.inherited.check(
-                group.fallback_needs,
-                &site,
-                self.problems,
-            ));
-            scope.fallback = Some(Rc::new((leaf.value.service.clone(), scope.layers.clone())));
-            scope.miss = self.plan.add_leaf(leaf.value);
+            self.check_leaf(&leaf.value, group.fallback_needs, &site);
+            let id = self.plan.add_leaf(leaf.value.clone());
+            scope.fallback = Some(FallbackScope::new(&leaf.value, id, &scope));
+        } else {
+            data_step = scope.guard_fallback(&layers, first_layer, first_endpoint);
         }
 
-        let miss = Endpoint {
+        let endpoint = Endpoint {
             kind: Kind::Group,
             method: None,
             written: &scope.prefix,
             path: &path,
             name: None,
-            is_open_ended: scope.fallback.is_some(),
-            leaf: scope.miss,
+            is_open_ended: false,
+            leaf: scope.not_found,
             handler: "",
-            location,
+            location: prefix.location,
         };
-        let refusal = Endpoint { leaf: scope.refusal, is_open_ended: false, ..miss };
-        let miss = self.add_endpoint(miss, &scope.of_misses());
-        let refusal = self.add_endpoint(refusal, &scope);
-        let node = GroupNode { parent, end: id, has_fallback, miss, refusal };
+        let node = GroupNode {
+            parent,
+            end: id,
+            owns_prefix: !layers.is_empty() && !matches!(&*prefix.value, "" | "/"),
+            has_layer_each: layers.iter().any(|layer| matches!(layer.wrap, Wrap::Each(_))),
+            format_depth: scope.format_depth,
+            not_found: self.add_endpoint(endpoint, &scope),
+            refusal: self.add_endpoint(Endpoint { leaf: scope.refusal, ..endpoint }, &scope),
+            fallback: scope.fallback.as_ref().map(|fallback| {
+                let FallbackScope { group, leaf, .. } = *fallback;
+                let way = Endpoint { leaf, is_open_ended: true, location, ..endpoint };
+                Fallback { group, endpoint: self.add_endpoint(way, &scope.on_way_to(fallback)) }
+            }),
+        };
         self.index.add_group(node, &scope, &path, self.problems);
 
         for route in group.routes {
@@ -182,11 +193,18 @@ impl Flattener<'_> {
             self.group(prefix, child, scope.clone());
         }
         self.index.groups[id as usize].end = self.index.groups.len() as u32;
-        self.plan.add_layers(
-            group.common.layers,
-            first_layer,
-            first_endpoint..self.index.next_endpoint(),
-        );
+        let around = first_endpoint..self.index.next_endpoint();
+        self.plan.add_layers(layers, first_layer, around.clone());
+        self.plan.add_layers(Vec::from_iter(data_step), first_layer - 1, around);
+    }
+
+    /// Checks a leaf's service, and that `site` gives its handlers what they need.
+    fn check_leaf(&mut self, leaf: &Leaf, needs: Vec<Need>, site: &Site<'_>) {
+        if let Err(advice) = self.index.data_for_layers.check(&leaf.kind, site.scope) {
+            self.problems.add(&site.subject, site.location, advice);
+        }
+        self.index.data_for_layers.take(&needs);
+        self.index.open_needs.extend(self.inherited.check(needs, site, self.problems));
     }
 
     fn route(&mut self, route: Route, mut scope: Scope) {
@@ -210,14 +228,19 @@ impl Flattener<'_> {
             Ok(prepared) => prepared,
             Err(advice) => return self.problems.add(subject(), location, advice),
         };
-        if !needs.is_empty() {
+        self.index.data_for_layers.declare(common.data.types());
+        let is_service = leaf.kind.callee().is_service();
+        if let Some(fallback) = is_service.then(|| scope.reachable_fallback()).flatten() {
+            scope.hooks.insert(fallback);
+        }
+        if is_service || !needs.is_empty() {
             let patterns = scope.host.iter().map(|it| &*it.pattern).chain([&path]);
             let params = &Vec::from_iter(patterns.flat_map(Offered::by));
             let is_get = |method: &Method| matches!(*method, Method::GET | Method::HEAD);
             let is_get_only = matches!(&methods, Methods::Listed(list) if list.iter().all(is_get));
             let site =
                 Site { subject: subject().into(), location, scope: &scope, params, is_get_only };
-            self.index.open_needs.extend(self.inherited.check(needs, &site, self.problems));
+            self.check_leaf(&leaf, needs, &site);
         }
         let endpoint = Endpoint {
             kind,
@@ -264,7 +287,6 @@ impl Flattener<'_> {
         };
         let leaf = match target {
             Target::Leaf(leaf) => leaf,
-            Target::Late(make) => make(scope.reachable_fallback())?,
             Target::Redirect(destination, status) => {
                 if !scope.conditions.is_empty() {
                     self.choosy_redirects.push((

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Problems;
 use super::scope::Scope;
+use super::services::DataForLayers;
 use crate::pattern::{Pattern, Segment, Wild};
 use crate::table::{
     Allow, GroupNode, Leaf, NO_HOST, Named, Need, Placed, Prefix, Rivals, RouteInfo, Spelling,
@@ -23,6 +24,7 @@ pub(super) struct Index {
     pub(super) groups: Vec<GroupNode>,
     pub(super) names: HashMap<Box<str>, Named>,
     pub(super) open_needs: Vec<Need>,
+    pub(super) data_for_layers: DataForLayers,
     hosts: Builder<u32>,
     host_names: Vec<Option<Arc<str>>>,
     pub(super) routes: Builder<Placed>,
@@ -32,6 +34,8 @@ pub(super) struct Index {
     pub(super) wide: Vec<(u32, u32, Vec<Segment>)>,
     /// The fallbacks with conditions: each one's endpoint, its root, and the shape `prefix/{*rest}`.
     choosy: Vec<(u32, u32, Vec<Segment>)>,
+    /// The groups whose layers own a prefix: each one's 404 endpoint, its root and that prefix.
+    pub(super) owners: Vec<(u32, u32, Vec<Segment>)>,
 }
 
 impl Index {
@@ -42,6 +46,8 @@ impl Index {
             groups: Vec::new(),
             names: HashMap::new(),
             open_needs: Vec::new(),
+            data_for_layers: DataForLayers::default(),
+            owners: Vec::new(),
             hosts: Builder::with_roots(1),
             host_names: vec![None],
             routes: Builder::with_roots(roots),
@@ -154,28 +160,33 @@ impl Index {
     ) {
         let (root, cover) = (scope.host_root(), prefix.followed_by(Wild::Cover));
         let here = self.prefixes.entry(root, &cover).get_or_insert_default();
-        if group.has_fallback {
-            let is_same = |it: &&GroupNode| {
-                it.has_fallback
-                    && self.endpoints[it.miss as usize].details.conditions == scope.conditions
-            };
-            if let Some(other) = here.iter().map(|&id| &self.groups[id as usize]).find(is_same) {
-                let [this, other] =
-                    [&group, other].map(|it| self.endpoints[it.miss as usize].location());
-                let advice = format!("its prefix has a fallback already, at {other}; keep one");
-                problems.add(format_args!("the fallback for {}", scope.place()), this, advice);
-            }
-            // A fence, unless nothing can rank below it.
-            if root != NO_HOST || !prefix.segments.is_empty() {
-                let fence =
-                    self.routes.entry(root, &cover).get_or_insert_with(|| Placed::at(&cover));
-                fence.ids.push(group.miss);
+        let own_fallback =
+            |id: u32, node: &GroupNode| Some(node.fallback.filter(|way| way.group == id)?.endpoint);
+        let fallback = own_fallback(scope.group, &group);
+        if let Some(fallback) = fallback {
+            let others = here.iter().filter_map(|&id| own_fallback(id, &self.groups[id as usize]));
+            let mut others = others.map(|id| &self.endpoints[id as usize]);
+            if let Some(other) = others.find(|other| other.details.conditions == scope.conditions) {
+                let advice =
+                    format!("its prefix has a fallback already, at {}; keep one", other.location());
+                let location = self.endpoints[fallback as usize].location();
+                problems.add(format_args!("the fallback for {}", scope.place()), location, advice);
             }
             if !scope.conditions.is_empty() {
-                self.choosy.push((group.miss, root, prefix.followed_by(Wild::Rest)));
+                self.choosy.push((fallback, root, prefix.followed_by(Wild::Rest)));
             }
         }
-        here.push(self.groups.len() as u32);
+        // Nothing ranks below the empty prefix with no host, so that needs no fence.
+        let can_fence = root != NO_HOST || !prefix.segments.is_empty();
+        if can_fence && (fallback.is_some() || group.owns_prefix) {
+            let fence = self.routes.entry(root, &cover).get_or_insert_with(|| Placed::at(&cover));
+            fence.ids.extend(fallback);
+            fence.is_owned |= group.owns_prefix;
+        }
+        if group.owns_prefix {
+            self.owners.push((group.not_found, root, prefix.segments.clone()));
+        }
+        here.push(scope.group);
         self.groups.push(group);
     }
 
@@ -206,7 +217,7 @@ impl Index {
         let mut all_methods = Allow::default();
         all_methods.extend(self.endpoints.iter().filter_map(RouteInfo::method));
         Table {
-            has_inner_fallback: self.groups.iter().skip(1).any(|it| it.has_fallback),
+            has_fallback: self.groups.iter().any(|group| group.fallback.is_some()),
             has_conditions: self.endpoints.iter().any(RouteInfo::has_conditions),
             id: TABLES_BUILT.fetch_add(1, Ordering::Relaxed),
             hosts: (self.host_names.len() > 1).then(|| self.hosts.freeze(|root| root)),
@@ -219,6 +230,7 @@ impl Index {
             host_names: self.host_names,
             names: self.names,
             open_needs: self.open_needs,
+            data_for_layers: self.data_for_layers.finish(),
             trailing_slash,
             served_in: AtomicU64::new(0),
             public_host,

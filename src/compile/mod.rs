@@ -1,12 +1,14 @@
 //! From a group to a table and its stacks. Every build error comes from here or from `pattern`.
 
 mod error;
+mod fallback;
 mod flatten;
 mod index;
 mod markers;
 mod needs;
 mod redirect;
 mod scope;
+mod services;
 mod stacks;
 mod unreachable;
 

@@ -11,7 +11,7 @@ use super::Problems;
 use super::index::Index;
 use super::scope::Scope;
 use crate::condition::Checker;
-use crate::declare::{Destination, Leaf};
+use crate::declare::{Destination, Leaf, ServiceKind};
 use crate::message::{IntoResponse, Matched, Rejection, Request, RequestExt, authority};
 use crate::path::query;
 use crate::pattern::{Constraints, Pattern};
@@ -127,7 +127,7 @@ fn respond(
             None => Rejection::not_found().into_response(),
         })
     });
-    Leaf { type_name: "redirect", ..leaf }
+    Leaf { type_name: "redirect", kind: ServiceKind::Redirect, ..leaf }
 }
 
 /// Adds the pairs of the request's query to `location`, but for those whose key it has already.

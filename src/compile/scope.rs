@@ -4,10 +4,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Problems;
+use super::fallback::FallbackScope;
 use crate::condition::{Conditions, Test};
 use crate::declare::{AnyLayer, Common, Located};
 use crate::pattern::{Constraints, Pattern};
-use crate::stack::Boxed;
 use crate::table::{Data, NO_HOST, suggest};
 
 #[derive(Clone)]
@@ -36,11 +36,12 @@ pub(super) struct Scope {
     /// The layers that apply, outermost first, each with its number.
     pub(super) layers: Layers,
     pub(super) labels: Arc<[Arc<str>]>,
-    /// The leaves for a miss and for a 405.
-    pub(super) miss: u32,
+    /// The leaves for a 404 and for a 405.
+    pub(super) not_found: u32,
     pub(super) refusal: u32,
-    /// The nearest fallback, and the layers around it.
-    pub(super) fallback: Option<Rc<(Boxed, Layers)>>,
+    pub(super) fallback: Option<FallbackScope>,
+    /// The number of segments in the prefix of the nearest group with `format_errors`.
+    pub(super) format_depth: Option<usize>,
 }
 
 impl Scope {
@@ -52,6 +53,9 @@ impl Scope {
             self.name = format!("{}{}", self.name, name.value).into();
         }
         self.data = self.data.overridden_by(&common.data);
+        if let Some(fallback) = self.fallback.as_mut().filter(|_| !self.layers.is_empty()) {
+            fallback.has_inner_data |= !common.data.types().all(crate::is_marker);
+        }
         mistakes.extend(common.conditions.iter().filter_map(|it| self.add_condition(it).err()));
         self.hooks = self.hooks.overridden_by(&common.hooks);
         if common.layers.is_empty() && common.without.is_empty() {
@@ -166,30 +170,6 @@ impl Scope {
         };
         self.host.as_ref().map_or(Ok(()), |host| pattern.check_joins(&host.pattern))?;
         Ok(pattern)
-    }
-
-    /// The layers around the nearest fallback that this scope has opted out of.
-    fn skipped_guards(&self) -> impl Iterator<Item = &(u32, AnyLayer)> {
-        let guards = self.fallback.iter().flat_map(|it| it.1.iter());
-        guards.filter(|guard| self.layers.iter().all(|it| it.0 != guard.0))
-    }
-
-    /// The fallback, unless a request here may have skipped a layer that guards it.
-    pub(super) fn reachable_fallback(&self) -> Option<Boxed> {
-        self.skipped_guards().next().is_none().then_some(self.fallback.as_ref()?.0.clone())
-    }
-
-    /// The scope of this group's misses. Opting out holds for a group's routes, not for a fallback
-    /// that it inherits.
-    pub(super) fn of_misses(&self) -> Self {
-        let mut scope = self.clone();
-        let mut layers = Vec::from_iter(self.skipped_guards().cloned());
-        if !layers.is_empty() {
-            layers.extend_from_slice(&self.layers);
-            layers.sort_by_key(|it| it.0);
-            scope.set_layers(layers.into());
-        }
-        scope
     }
 
     fn set_layers(&mut self, layers: Layers) {

@@ -24,7 +24,7 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn add_leaf(&mut self, leaf: Leaf) -> u32 {
-        self.callees.push(leaf.callee);
+        self.callees.push(leaf.kind.callee());
         self.add_part(leaf.service, true)
     }
 
@@ -33,10 +33,10 @@ impl Plan {
         self.passes.push(passes);
     }
 
-    /// Sets numbers aside for these layers, and returns the first.
+    /// Sets numbers aside for these layers and for one step in front of them, and returns the first layer's.
     pub(super) fn number_layers(&mut self, layers: &[AnyLayer]) -> u32 {
-        let first = self.layers_numbered;
-        self.layers_numbered += layers.len() as u32;
+        let first = self.layers_numbered + 1;
+        self.layers_numbered = first + layers.len() as u32;
         first
     }
 

@@ -10,6 +10,28 @@ use crate::pattern::{Pattern, Segment, Wild};
 use crate::table::RouteInfo;
 
 impl Index {
+    /// Reports each route that ranks below a layered group whose prefix ends in a parameter that takes any segment.
+    pub(super) fn check_owners(&self, problems: &mut Problems) {
+        for (id, root, prefix) in &self.owners {
+            let Some((Segment::Wild(last), start)) = prefix.split_last() else { continue };
+            let below =
+                last.covers(&Wild::Plain).then(|| self.routes.ranked_below(*root, start, last));
+            let below =
+                BTreeSet::from_iter(below.into_iter().flatten().flat_map(|placed| &placed.ids));
+            let owner = &self.endpoints[*id as usize];
+            for route in below.into_iter().filter_map(|&id| self.endpoints[id as usize].as_route())
+            {
+                let advice = format!(
+                    "the group {} at {} has layers, so it owns its prefix and takes every path from this route; \
+                     constrain the parameter, or use `fallback_service` to serve the rest behind those layers",
+                    owner.pattern(),
+                    owner.location()
+                );
+                problems.add(route, route.location(), advice);
+            }
+        }
+    }
+
     /// Records the shapes of a route with a constraint, since only such a route can hide another.
     pub(super) fn note_if_wide(&mut self, id: u32, root: u32, path: &Pattern) {
         if path.captures().any(|(_, constraint)| constraint.is_some()) {

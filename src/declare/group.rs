@@ -1,6 +1,5 @@
 //! Routes, layers and other groups.
 
-use std::any::Any;
 use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
@@ -99,6 +98,9 @@ impl Group {
     ///
     /// Prefix and pattern are concatenated: under `/api`, `""` is `/api` and `"/"` is `/api/`. The
     /// routes see the whole URI; only a [`mount`](Self::mount) strips its prefix.
+    ///
+    /// If the group has layers, it owns the prefix: a mount at `/` or a route such as `/{*page}` gets no request
+    /// under it, and an outer fallback is reached there only through those layers.
     #[track_caller]
     #[doc(alias = "group", alias = "party", alias = "scope", alias = "prefix")]
     pub fn nest(self, prefix: impl Into<String>, group: Group) -> Self {
@@ -137,8 +139,9 @@ impl Group {
     #[track_caller]
     #[doc(alias = "nest_service")]
     pub fn mount(self, prefix: impl Into<String>, service: impl HttpService) -> Self {
-        let needs = needs_of(&service);
-        let mount = Route::declare(Methods::Mount, prefix.into(), Target::of(service, Leaf::mount));
+        let leaf = Leaf::mount(service);
+        let needs = leaf.kind.needs();
+        let mount = Route::declare(Methods::Mount, prefix.into(), Target::Leaf(leaf));
         self.route(Route { needs, ..mount })
     }
 
@@ -205,8 +208,9 @@ impl Group {
     /// Like [`fallback`](Self::fallback), with a tower service. It sees the whole URI.
     #[track_caller]
     pub fn fallback_service(mut self, service: impl HttpService) -> Self {
-        self.fallback_needs = needs_of(&service);
-        set_once(&mut self.fallback, Leaf::service(service), "fallback", &mut self.common.mistakes);
+        let leaf = Leaf::service(service);
+        self.fallback_needs = leaf.kind.needs();
+        set_once(&mut self.fallback, leaf, "fallback", &mut self.common.mistakes);
         self
     }
 
@@ -327,11 +331,6 @@ impl Group {
         self.common.add_condition(condition);
         self
     }
-}
-
-/// What its handlers need from around it, if the service is a router.
-fn needs_of(service: &dyn Any) -> Vec<Need> {
-    service.downcast_ref::<crate::Router>().map(|it| it.open_needs().to_vec()).unwrap_or_default()
 }
 
 impl Default for Group {

@@ -5,10 +5,10 @@ use std::any::type_name;
 use http::header::ALLOW;
 use http::uri::{PathAndQuery, Uri};
 
-use super::Handler;
+use super::{Handler, ServiceKind};
 use crate::message::{Matched, Request, hand_over};
 use crate::stack::{Boxed, HttpService};
-use crate::table::{Answer, Callee};
+use crate::table::Answer;
 use crate::typed::Sealed;
 
 /// Among a route's hooks if its handler reads the parameters, the query or the body through an argument. It holds
@@ -20,13 +20,13 @@ pub(crate) struct TakesInput(pub(crate) &'static str);
 pub(crate) struct Leaf {
     pub(crate) service: Boxed,
     pub(crate) type_name: &'static str,
-    pub(crate) callee: Callee,
+    pub(crate) kind: ServiceKind,
 }
 
 impl Leaf {
     pub(crate) fn handler<Args, H: Handler<Args>>(handler: H) -> Self {
         let service = Boxed::answering(move |request| handler.clone().respond(request, Sealed));
-        Self { service, type_name: (H::SIGNATURE.type_name)(), callee: Callee::Handler }
+        Self { service, type_name: (H::SIGNATURE.type_name)(), kind: ServiceKind::Handler }
     }
 
     pub(crate) fn fallback<Args>(handler: impl Handler<Args>) -> Self {
@@ -41,7 +41,7 @@ impl Leaf {
     }
 
     pub(crate) fn mount<S: HttpService>(service: S) -> Self {
-        let enter = |request: &mut Request| {
+        let enter: fn(&mut Request) = |request| {
             strip_prefix(request);
             enter_service(request);
         };
@@ -49,8 +49,8 @@ impl Leaf {
     }
 
     fn behind<S: HttpService>(enter: fn(&mut Request), service: S) -> Self {
-        let callee = crate::dispatch::callee_of(&service);
-        Self { service: Boxed::behind(enter, service), type_name: type_name::<S>(), callee }
+        let kind = ServiceKind::of(&service);
+        Self { service: Boxed::behind(enter, service), type_name: type_name::<S>(), kind }
     }
 
     /// A handler for a 405, whose answer gains `Allow`.

@@ -5,6 +5,7 @@ mod handler;
 mod layer;
 mod resource;
 mod route;
+mod service;
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -16,6 +17,7 @@ pub(crate) use layer::{AnyLayer, Wrap};
 pub use resource::{Action, Resource};
 pub use route::Route;
 pub(crate) use route::{Destination, Methods, Target};
+pub(crate) use service::ServiceKind;
 
 use crate::condition::{Test, When};
 use crate::table::{Data, Need, short_type_name};

@@ -1,14 +1,13 @@
 //! One route.
 
 use std::fmt;
-use std::sync::Arc;
 
 use http::{Method, StatusCode};
 use smallvec::SmallVec;
 
 use super::{AnyLayer, Common, Handler, HttpLayer, Leaf, Located, TakesInput};
 use crate::condition::When;
-use crate::stack::{Boxed, HttpService};
+use crate::stack::HttpService;
 use crate::table::Need;
 use crate::typed::Signature;
 
@@ -47,25 +46,7 @@ pub(crate) enum Methods {
 #[derive(Clone)]
 pub(crate) enum Target {
     Leaf(Leaf),
-    /// A service that is checked and finished at the build, when the group's fallback is known.
-    #[cfg_attr(not(feature = "files"), expect(dead_code))]
-    Late(Arc<MakeLeaf>),
     Redirect(Destination, StatusCode),
-}
-
-type MakeLeaf = dyn Fn(Option<Boxed>) -> Result<Leaf, String> + Send + Sync;
-
-impl Target {
-    pub(super) fn of<S: HttpService>(service: S, make: fn(S) -> Leaf) -> Self {
-        #[cfg(feature = "files")]
-        if let Some((to_files, back)) =
-            crate::message::same_type::<S, crate::Files>().zip(crate::message::same_type())
-        {
-            let files = to_files(service);
-            return Self::Late(Arc::new(move |fallback| Ok(make(back(files.built(fallback)?)))));
-        }
-        Self::Leaf(make(service))
-    }
 }
 
 #[derive(Clone)]
@@ -149,14 +130,14 @@ impl Route {
         Self::declare(
             Methods::Listed([method].into()),
             pattern.into(),
-            Target::of(service, Leaf::service),
+            Target::Leaf(Leaf::service(service)),
         )
     }
 
     /// Like [`service`](Self::service), for every method that no other route of its shape takes.
     #[track_caller]
     pub fn any_service(pattern: impl Into<String>, service: impl HttpService) -> Self {
-        Self::declare(Methods::Any, pattern.into(), Target::of(service, Leaf::service))
+        Self::declare(Methods::Any, pattern.into(), Target::Leaf(Leaf::service(service)))
     }
 
     /// Redirects every method to `to`: a path from the router's root, or an `http` or `https` URL.

@@ -3,13 +3,13 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use http::header::{ACCESS_CONTROL_REQUEST_HEADERS, ACCESS_CONTROL_REQUEST_METHOD};
+use http::header::ACCESS_CONTROL_REQUEST_METHOD;
 use http::{Method, Uri};
 use thread_local::ThreadLocal;
 
 use super::history;
 use crate::compile::OUTER_LAYERS;
-use crate::condition::{Checker, Preflight, Vary};
+use crate::condition::{Checker, Conditions, Preflight, Vary};
 use crate::declare::{AnyLayer, Wrap};
 use crate::message::{
     Deferred, Grpc, IntoResponse, Matched, Rare, Request, Stage, TableHandle, Usage, authority,
@@ -17,7 +17,9 @@ use crate::message::{
 };
 use crate::path::Path;
 use crate::stack::{Boxed, Finish, Fork, Format, Inner, Part, Pending, Pool, ResponseFuture};
-use crate::table::{Answer, Question, Resolution, RouteInfo, Table, Values};
+use crate::table::{
+    Answer, Callee, PreflightQuestion, Question, Resolution, RouteInfo, Table, Values,
+};
 use crate::trie::Spans;
 
 /// Aligned, so that cloning a router does not evict these fields from other cores' caches.
@@ -116,8 +118,12 @@ impl Engine {
             Entry::Layers(_) => Resolution::new(self.table.group(0).refusal),
         };
         let endpoint = found.endpoint;
+        if found.format_from.is_some() {
+            rare.get_or_insert_default().format_from = found.format_from;
+        }
+        let format_from = found.format_from.unwrap_or(endpoint);
         finish.format =
-            Format::at(&handle, endpoint, rare.as_ref().and_then(|it| it.parent.as_ref()));
+            Format::at(&handle, format_from, rare.as_ref().and_then(|it| it.parent.as_ref()));
         let (pool, slot) = match &self.entry {
             Entry::Routes(fork) => match fork.choose(endpoint, found.answer.as_deref()) {
                 Ok(slot) => (&fork.pool, slot),
@@ -188,6 +194,12 @@ impl Engine {
         let checker = Checker::of(request, preflight);
         let found = self.resolve(request, rare.as_deref(), Some(&checker), spans);
         *vary = checker.take_vary();
+        if preflight.is_some()
+            && matches!(self.table.endpoint(found.endpoint).details.callee, Callee::Router(_))
+            && !meets(request, self.table.declared_conditions(found.endpoint))
+        {
+            rare.get_or_insert_default().is_failed_preflight = true;
+        }
         if !vary.is_empty() && fork.has_layers(found.endpoint) {
             rare.get_or_insert_default().vary = Some(vary.clone());
         }
@@ -200,16 +212,13 @@ impl Engine {
         found
     }
 
-    /// A preflight heeds its list of headers, if it has one and something then takes it.
+    /// A preflight is routed as a request with only the headers that it lists, if anything then takes it.
     #[cold]
     fn way_of_preflight(&self, request: &Request, rare: Option<&Rare>) -> Preflight {
-        let is_taken = || {
-            let checker = Checker::of(request, Some(Preflight::HeedsItsList));
-            let found = self.resolve(request, rare, Some(&checker), &mut Spans::new());
-            let endpoint = self.table.endpoint(found.endpoint);
-            endpoint.as_route().is_some() || endpoint.details.is_open_ended
-        };
-        match request.headers().contains_key(ACCESS_CONTROL_REQUEST_HEADERS) && is_taken() {
+        let checker = Checker::of(request, Some(Preflight::HeedsItsList));
+        let found = self.resolve(request, rare, Some(&checker), &mut Spans::new());
+        let endpoint = self.table.endpoint(found.endpoint);
+        match endpoint.as_route().is_some() || endpoint.details.is_open_ended {
             true => Preflight::HeedsItsList,
             false => Preflight::Ignores,
         }
@@ -231,7 +240,11 @@ impl Engine {
             Some(Ok(host)) => host,
             None => None,
         };
-        let preflight = asked_method(request);
+        // A preflight that failed an outer router's condition stays one, whatever the layers since have changed.
+        let has_failed = rare.is_some_and(|rare| rare.is_failed_preflight);
+        let meets = &|conditions: &Conditions| !has_failed && meets(request, conditions);
+        let asked = asked_method(request).or_else(|| has_failed.then(|| method.clone()));
+        let preflight = asked.map(|method| PreflightQuestion { method, meets });
         let sent = Some(rare.and_then(|it| it.first_uri.as_ref()).unwrap_or(uri));
         let comes_here = &|question: &Question<'_>, path: Path<'_>| {
             is_sent_on(rare.and_then(|it| it.parent.as_ref()), request, question, uri.path(), path)
@@ -281,6 +294,14 @@ fn with_route(pending: Pending, format: Option<Format>, endpoint: &RouteInfo) ->
 fn asked_method(request: &Request) -> Option<Method> {
     let headers = (request.method() == Method::OPTIONS).then(|| request.headers())?;
     Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok()
+}
+
+/// Whether a preflight meets these conditions with the headers that it really has. A function was not written
+/// with preflights in mind, so it is not called, and fails.
+#[cold]
+fn meets(request: &Request, conditions: &Conditions) -> bool {
+    let query = request.uri().query().unwrap_or_default();
+    Checker::imagine(request.headers(), query, None).weigh(conditions).is_ok()
 }
 
 #[inline(never)]

@@ -26,6 +26,8 @@ pub(super) fn take(request: &mut Request, table: &Table) -> Option<Box<Rare>> {
     let has_axum_matched = around.as_ref() != latest.around();
     let is_handed_on = !matches!(latest.stage, Stage::Arrived | Stage::Routed);
 
+    let is_failed_preflight = latest.rare.as_ref().is_some_and(|rare| rare.is_failed_preflight);
+
     let own = latest.lineage().position(|it| table.stands_for(it.table()));
     let parent = match own {
         None => Some(latest).filter(|it| is_handed_on && it.endpoint().kind != Kind::Route),
@@ -43,7 +45,7 @@ pub(super) fn take(request: &mut Request, table: &Table) -> Option<Box<Rare>> {
             first.parent().cloned()
         }
     };
-    Some(Box::new(Rare { parent, first_uri, around, ..Rare::default() }))
+    Some(Box::new(Rare { parent, first_uri, around, is_failed_preflight, ..Rare::default() }))
 }
 
 fn is_left_by_mount(matched: &Matched, path: &str) -> bool {

@@ -11,7 +11,7 @@ use crate::compile::BuildError;
 use crate::declare::Group;
 use crate::message::Request;
 use crate::stack::ResponseFuture;
-use crate::table::{Match, Need, Pairs, Routes, Tree, UrlError, UrlParams};
+use crate::table::{Match, Pairs, Routes, Tree, UrlError, UrlParams};
 
 /// An immutable trie of services, compiled from a [`Group`]. A clone is one reference count.
 ///
@@ -65,13 +65,8 @@ impl Router {
         self.0.table.lookup(method, Some(host), path)
     }
 
-    #[cfg(feature = "openapi")]
     pub(crate) fn table(&self) -> &Arc<crate::table::Table> {
         &self.0.table
-    }
-
-    pub(crate) fn open_needs(&self) -> &[Need] {
-        &self.0.table.open_needs
     }
 
     /// The routes and mounts. Print it for a table.

@@ -3,10 +3,10 @@
 
 mod conditions;
 mod content;
-mod group;
 mod open;
 mod range;
 mod respond;
+mod routing;
 
 use std::convert::Infallible;
 use std::fmt;
@@ -19,8 +19,7 @@ use futures_util::future::BoxFuture;
 use http::HeaderValue;
 use tower::{BoxError, Service};
 
-use crate::stack::{Boxed, Part};
-use crate::{Body, Inner, Request, Response};
+use crate::{Body, Request, Response};
 
 /// A service for the files under a directory.
 ///
@@ -42,7 +41,6 @@ use crate::{Body, Inner, Request, Response};
 #[doc(alias = "static", alias = "ServeDir", alias = "ServeFiles")]
 pub struct Files {
     settings: Arc<Settings>,
-    fallback: Option<Inner>,
 }
 
 #[derive(Clone, Debug)]
@@ -54,8 +52,6 @@ struct Settings {
     follows_outside_links: bool,
     cache_control: Option<HeaderValue>,
     page_cache_control: HeaderValue,
-    /// Made by `Group::files` or `Group::spa`, which only warn at the build.
-    is_shorthand: bool,
 }
 
 impl Files {
@@ -70,9 +66,8 @@ impl Files {
             follows_outside_links: false,
             cache_control: None,
             page_cache_control: HeaderValue::from_static("no-cache"),
-            is_shorthand: false,
         };
-        Self { settings: Arc::new(settings), fallback: None }
+        Self { settings: Arc::new(settings) }
     }
 
     fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
@@ -83,7 +78,7 @@ impl Files {
     /// For a single-page app: a page that is no file gets the top `index.html`. A page is a path
     /// with no dot in its last segment, or one that is asked for as `text/html`.
     ///
-    /// Give an API's group a [`fallback`](crate::Group::fallback), and its 404 wins over the app.
+    /// Give an API's group a layer or a [`fallback`](crate::Group::fallback), and its 404 wins over the app.
     pub fn spa(self) -> Self {
         self.with(|it| it.is_app = true)
     }
@@ -114,17 +109,10 @@ impl Files {
         self.with(|it| it.follows_outside_links = follows)
     }
 
-    /// Checks the directory when a router is built, and takes on that group's fallback.
-    pub(crate) fn built(&self, fallback: Option<Boxed>) -> Result<Self, String> {
-        let Settings { dir, is_shorthand, .. } = &*self.settings;
-        match open::resolve_root(dir) {
-            Ok(root) if *is_shorthand => group::warn_of_secrets(&root),
-            Ok(_) => {}
-            Err(error) if *is_shorthand => tracing::error!("{error}"),
-            Err(error) => return Err(format!("{error}; create it, or correct the path")),
-        }
-        let fallback = fallback.map(|service| Inner::single(Part { service, is_leaf: false }));
-        Ok(Self { fallback, ..self.clone() })
+    /// Says why the directory cannot be served, if it cannot.
+    pub(crate) fn check_directory(&self) -> Result<(), String> {
+        let root = open::resolve_root(&self.settings.dir);
+        root.map(drop).map_err(|error| format!("{error}; create it, or correct the path"))
     }
 }
 

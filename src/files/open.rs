@@ -44,7 +44,8 @@ impl Opener {
                 || !is_hidden(&name, metadata.is_dir())
                     && !inside.is_some_and(|it| is_hidden(past_volume(it), metadata.is_dir())));
         // Opening a pipe or a device could block for ever.
-        if !may_be_served || !(metadata.is_file() || metadata.is_dir()) {
+        let is_regular = metadata.is_file() || metadata.is_dir();
+        if !(may_be_served && is_regular && is_spelled_as_on_disk(&root, &name)?) {
             return Err(ErrorKind::NotFound.into());
         }
         if metadata.is_file() {
@@ -81,6 +82,29 @@ pub(super) fn resolve_root(dir: &Path) -> Result<PathBuf, String> {
         Ok(_) => Err(format!("{:?} is not a directory", shown())),
         Err(error) => Err(format!("the directory {:?} cannot be served: {error}", shown())),
     }
+}
+
+/// Whether each part of `name`, which exists under `root`, has the very spelling that its directory lists.
+/// Routes are case-sensitive, so on a file system that is not, `ADMIN/key` would get past a guard on `/admin`.
+fn is_spelled_as_on_disk(root: &Path, name: &Path) -> io::Result<bool> {
+    let mut dir = root.to_owned();
+    for part in name.iter().filter(|&part| part != ".") {
+        // Listing a directory is slow, so first ask whether the file system takes another spelling too.
+        let text = part.to_string_lossy();
+        let mut others = [text.to_ascii_uppercase(), text.to_ascii_lowercase()].into_iter();
+        let may_ignore_case = match others.find(|other| *other != text) {
+            Some(other) => dir.join(other).symlink_metadata().is_ok(),
+            None => !text.is_ascii(),
+        };
+        if may_ignore_case {
+            let mut entries = dir.read_dir().map_err(blame_path)?.flatten();
+            if !entries.any(|entry| entry.file_name() == part) {
+                return Ok(false);
+            }
+        }
+        dir.push(part);
+    }
+    Ok(true)
 }
 
 pub(super) fn is_hidden(path: &Path, is_dir: bool) -> bool {

@@ -9,14 +9,12 @@ use http::header::{
 };
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use percent_encoding::percent_decode_str;
-use tower::ServiceExt;
 use tower_http::services::ServeDir;
 
 use super::conditions::Validators;
 use super::content::Content;
 use super::open::{Opener, is_hidden};
-use super::{Files, range};
-use crate::message::{Matched, Stage};
+use super::{Files, range, routing};
 use crate::table::twin_location;
 use crate::{Body, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Response};
 
@@ -33,28 +31,29 @@ struct File {
 }
 
 impl Files {
-    pub(super) async fn respond(self, request: Request) -> Response {
+    pub(super) async fn respond(self, mut request: Request) -> Response {
         let is_read = matches!(*request.method(), Method::GET | Method::HEAD);
-        let (found, depends_on_accept) = match self.find(&request, is_read).await {
+        let (found, depends_on_accept) = match self.find(&mut request, is_read).await {
             Ok(found) => found,
             Err(error) => return Rejection::internal(error).into_response(),
         };
         let varies =
             [(depends_on_accept, "accept"), (self.settings.is_precompressed, "accept-encoding")];
-        let mut response = match (found, self.fallback.clone()) {
-            (Found::Nothing, Some(fallback)) => {
-                let Ok(response) = fallback.oneshot(with_whole_uri(request)).await;
-                response
-            }
-            _ if !is_read => ([(ALLOW, "GET,HEAD")], Rejection::not_allowed()).into_response(),
-            (Found::Nothing, None) => Rejection::not_found().into_response(),
+        let not_allowed = || ([(ALLOW, "GET,HEAD")], Rejection::not_allowed()).into_response();
+        let mut response = match found {
+            Found::Nothing => match routing::fall_back(request).await {
+                Some(response) => response,
+                None if is_read => Rejection::not_found().into_response(),
+                None => not_allowed(),
+            },
+            Found::File(_) | Found::Directory if !is_read => not_allowed(),
             // `ServeDir` knows only the stripped path, so its own `Location` would lose the prefix.
-            (Found::Directory, _) => {
+            Found::Directory => {
                 let sent = request.original_uri();
                 let location = [(LOCATION, twin_location(sent.path(), sent.query()))];
                 (StatusCode::TEMPORARY_REDIRECT, location).into_response()
             }
-            (Found::File(file), _) => self.send(*file, &request),
+            Found::File(file) => self.send(*file, &request),
         };
         for (_, name) in varies.into_iter().filter(|it| it.0) {
             response.headers_mut().append(VARY, HeaderValue::from_static(name));
@@ -63,21 +62,25 @@ impl Files {
     }
 
     /// Also tells whether `Accept` had a say.
-    async fn find(&self, request: &Request, is_read: bool) -> io::Result<(Found, bool)> {
-        let (path, has_slash) =
-            (request.uri().path(), request.original_uri().path().ends_with('/'));
-        let mut found = match path {
+    async fn find(&self, request: &mut Request, is_read: bool) -> io::Result<(Found, bool)> {
+        let mut path = request.uri().path().to_owned();
+        let has_slash = request.original_uri().path().ends_with('/');
+        let mut found = match &*path {
             "/" if !has_slash => Found::Directory,
-            _ => self.look_up(path, request.headers()).await?,
+            _ => self.look_up(&path, request.headers()).await?,
         };
         // If a layer has trimmed the client's slash, a redirect would never end.
         if matches!(found, Found::Directory) && has_slash {
-            found = self.look_up(&format!("{path}/"), request.headers()).await?;
+            path.push('/');
+            found = self.look_up(&path, request.headers()).await?;
+        }
+        if !matches!(found, Found::Nothing) && !routing::may_serve(request, &path) {
+            found = Found::Nothing;
         }
         if !(matches!(found, Found::Nothing) && self.settings.is_app && is_read) {
             return Ok((found, false));
         }
-        let decoded = percent_decode_str(path).decode_utf8_lossy();
+        let decoded = percent_decode_str(&path).decode_utf8_lossy();
         if !self.settings.serves_dotfiles && is_hidden(Path::new(&*decoded), true) {
             return Ok((found, false));
         }
@@ -196,13 +199,4 @@ fn accepts_html(headers: &HeaderMap) -> bool {
         pieces.next().is_some_and(|it| it.eq_ignore_ascii_case("text/html"))
             && !pieces.any(is_refused)
     })
-}
-
-/// A fallback sees the URI that was routed, not the one that the mount left.
-fn with_whole_uri(mut request: Request) -> Request {
-    if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
-        (matched.stage, matched.prefix_len) = (Stage::FellBack, 0);
-        *request.uri_mut() = matched.uri.clone();
-    }
-    request
 }

@@ -56,6 +56,12 @@ pub(crate) struct Rare {
     pub(crate) vary: Option<Vary>,
     /// What conditions were checked against, if a router further in may ask about another reading of the path.
     pub(crate) kept: Option<Box<Kept>>,
+    /// On the way to a fallback, the endpoint whose `data` is shown in place of the matched endpoint's.
+    pub(crate) data_from: Option<u32>,
+    /// The endpoint whose error format applies in place of the matched endpoint's.
+    pub(crate) format_from: Option<u32>,
+    /// The request is a CORS preflight that failed a condition of a mount, so no handler may run.
+    pub(crate) is_failed_preflight: bool,
 }
 
 impl Matched {
@@ -106,6 +112,9 @@ impl Matched {
     pub(crate) fn hand_on(extensions: &mut Extensions) {
         if let Some(matched) = extensions.get_mut::<Self>().filter(|it| it.stage == Stage::Routed) {
             matched.stage = Stage::HandedOn;
+            if let Some(rare) = &mut matched.rare {
+                rare.data_from = None;
+            }
         }
     }
 
@@ -125,9 +134,11 @@ impl Matched {
 
     /// Those of the mount or fallback that hands the request on.
     fn conditions(&self) -> &Conditions {
-        let (table, own) = (self.table(), self.endpoint());
-        let owner = table.fallback_of(own.details.group).filter(|_| !self.is_mount());
-        owner.map_or(&own.details.conditions, |id| table.conditions_of(id))
+        let table = self.table();
+        match table.fallback_of(self.endpoint().details.group) {
+            Some(owner) if self.stage == Stage::FellBack => table.conditions_of(owner),
+            _ => table.declared_conditions(self.endpoint),
+        }
     }
 
     pub(crate) fn route(&self) -> Option<&RouteInfo> {
@@ -139,7 +150,7 @@ impl Matched {
     pub(crate) fn is_last(&self) -> bool {
         let endpoint = self.endpoint();
         let is_fallback = self.route().is_none() && endpoint.details.is_open_ended;
-        let is_service = !matches!(endpoint.details.callee, crate::table::Callee::Handler);
+        let is_service = endpoint.details.callee.is_service();
         self.stage != Stage::Arrived && !is_fallback && !is_service
     }
 
@@ -169,9 +180,18 @@ impl Matched {
         self.lineage().filter(|it| it.stage != Stage::Reentered).map(Self::endpoint)
     }
 
+    /// The endpoints whose `data` the request sees, nearest first.
+    #[inline]
+    pub(crate) fn data_sources(&self) -> impl Iterator<Item = &RouteInfo> {
+        self.lineage().filter(|matched| matched.stage != Stage::Reentered).map(|matched| {
+            let shown = matched.rare.as_ref().and_then(|rare| rare.data_from);
+            matched.table().endpoint(shown.unwrap_or(matched.endpoint))
+        })
+    }
+
     #[inline]
     pub(crate) fn data<T: 'static>(&self) -> Option<&T> {
-        self.inheritance().find_map(RouteInfo::data)
+        self.data_sources().find_map(RouteInfo::data)
     }
 
     /// The patterns of the mounts that lead to this router, axum's among them, joined.

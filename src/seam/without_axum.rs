@@ -31,7 +31,7 @@ impl Around {
         None
     }
 
-    #[cfg(any(feature = "defaults", feature = "metrics"))]
+    #[cfg(any(feature = "defaults", feature = "files", feature = "metrics"))]
     pub(crate) fn prefix(_: Option<&Self>) -> &str {
         ""
     }

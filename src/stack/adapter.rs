@@ -68,7 +68,10 @@ impl Boxed {
     }
 
     /// The same, with each request passing through `enter` first.
-    pub(crate) fn behind(enter: fn(&mut Request), service: impl HttpService) -> Self {
+    pub(crate) fn behind(
+        enter: impl Fn(&mut Request) + Clone + Send + 'static,
+        service: impl HttpService,
+    ) -> Self {
         let takes_in = intake::takes_in(&service);
         let service = service.map_request(move |mut request| {
             enter(&mut request);

@@ -48,7 +48,8 @@ pub(crate) enum Format {
 impl Format {
     #[inline]
     pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
-        Self::at(&matched.handle, matched.endpoint, matched.parent())
+        let other = matched.rare.as_ref().and_then(|rare| rare.format_from);
+        Self::at(&matched.handle, other.unwrap_or(matched.endpoint), matched.parent())
     }
 
     /// An endpoint's own, or else that of the mounts which lead to its router.

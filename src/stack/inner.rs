@@ -25,6 +25,12 @@ pub struct Inner {
     is_ready: bool,
 }
 
+/// The fallback of a mounted or routed service's group. It is among the route's hooks if the service may hand a
+/// request on to it.
+#[derive(Clone)]
+#[cfg_attr(not(feature = "files"), expect(dead_code))]
+pub(crate) struct FallbackService(pub(crate) Inner);
+
 enum Target {
     /// One next service, whose readiness is this one's.
     Single(Pool),

@@ -17,5 +17,6 @@ pub use future::ResponseFuture;
 #[cfg(feature = "serve")]
 pub(crate) use future::omit_body;
 pub(crate) use future::{Finish, Pending};
+pub(crate) use inner::FallbackService;
 pub use inner::Inner;
 pub(crate) use pool::{Part, Pool};

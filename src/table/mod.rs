@@ -18,8 +18,8 @@ pub use describe::{ParamInfo, RouteInfo, Routes};
 #[cfg(feature = "files")]
 pub(crate) use routing::twin_location;
 pub(crate) use routing::{
-    Allow, Answer, Host, Leaf, NO_HOST, Placed, Prefix, Question, Resolution, Rivals, RouteIds,
-    Spelling, Values, push_escaped,
+    Allow, Answer, Host, Leaf, NO_HOST, Placed, Prefix, PreflightQuestion, Question, Resolution,
+    Rivals, RouteIds, Spelling, Values, push_escaped,
 };
 pub use routing::{Match, TrailingSlash};
 pub(crate) use suggest::suggest;
@@ -31,7 +31,7 @@ use crate::trie::Trie;
 pub(crate) struct Table {
     /// Tells this table's matches from another router's.
     pub(crate) id: u64,
-    /// Routes, mounts and two entries for each group, depth first, so that a group's are a range.
+    /// Routes, mounts and two or three entries for each group, depth first, so that a group's are a range.
     pub(crate) endpoints: Box<[RouteInfo]>,
     /// Depth first too. The root is 0.
     pub(crate) groups: Box<[GroupNode]>,
@@ -42,8 +42,7 @@ pub(crate) struct Table {
     pub(crate) prefixes: Trie<Prefix>,
     /// The routes in lower case, if `fix_path` is on.
     pub(crate) spellings: Option<Trie<Vec<Spelling>>>,
-    /// Whether a group other than the root has a fallback.
-    pub(crate) has_inner_fallback: bool,
+    pub(crate) has_fallback: bool,
     /// Whether any route or group has a condition.
     pub(crate) has_conditions: bool,
     pub(crate) names: HashMap<Box<str>, Named>,
@@ -54,6 +53,8 @@ pub(crate) struct Table {
     pub(crate) all_methods: http::HeaderValue,
     /// The handlers' needs that depend on where this router is mounted.
     pub(crate) open_needs: Vec<Need>,
+    /// The types of `data` that no handler takes as an argument, which may be meant for a layer.
+    pub(crate) data_for_layers: Vec<DataType>,
     /// If a `Reloadable` has served it, that one's number and then its turn there, in 32 bits each.
     pub(crate) served_in: AtomicU64,
 }
@@ -62,11 +63,25 @@ pub(crate) struct GroupNode {
     pub(crate) parent: u32,
     /// One past the last descendant.
     pub(crate) end: u32,
-    pub(crate) has_fallback: bool,
-    /// The endpoint for a 404 or a fallback.
-    pub(crate) miss: u32,
+    /// The group is nested under a prefix, and has layers of its own.
+    pub(crate) owns_prefix: bool,
+    pub(crate) has_layer_each: bool,
+    /// The number of segments in the prefix of the group whose `format_errors` applies here.
+    pub(crate) format_depth: Option<usize>,
+    /// The endpoint for a 404.
+    pub(crate) not_found: u32,
     /// The endpoint for a 405, and for the router's own answers.
     pub(crate) refusal: u32,
+    pub(crate) fallback: Option<Fallback>,
+}
+
+/// The nearest fallback of a group, which is its own or that of a group around it.
+#[derive(Clone, Copy)]
+pub(crate) struct Fallback {
+    /// The group that declared the fallback.
+    pub(crate) group: u32,
+    /// The endpoint that leads to the fallback through the inner group's layers.
+    pub(crate) endpoint: u32,
 }
 
 impl Table {
@@ -85,8 +100,13 @@ impl Table {
         &self.groups[id as usize]
     }
 
+    /// Whether the group `inner` is `outer`, or lies inside it.
+    fn contains(&self, outer: u32, inner: u32) -> bool {
+        (outer..self.group(outer).end).contains(&inner)
+    }
+
     fn common_ancestor(&self, mut a: u32, b: u32) -> u32 {
-        while !(a..self.group(a).end).contains(&b) {
+        while !self.contains(a, b) {
             a = self.group(a).parent;
         }
         a

@@ -48,11 +48,15 @@ impl<V> Builder<V> {
     }
 
     pub(crate) fn get(&self, root: u32, shape: &[Segment]) -> Option<&V> {
+        self.node_at(root, shape)?.value.as_ref()
+    }
+
+    fn node_at(&self, root: u32, shape: &[Segment]) -> Option<&Draft<V>> {
         let step = |at: u32, segment: &Segment| match segment {
             Segment::Literal(literal) => self.nodes[at as usize].literals.get(literal),
             Segment::Wild(wild) => self.nodes[at as usize].wilds.get(wild),
         };
-        self.nodes[shape.iter().try_fold(root, step)? as usize].value.as_ref()
+        Some(&self.nodes[shape.iter().try_fold(root, step)? as usize])
     }
 
     /// The nodes and values of the other shapes that rank below `shape`, and match nothing that it does not.
@@ -82,6 +86,23 @@ impl<V> Builder<V> {
             .filter(|it| it.1)
             .filter_map(|&(node, _)| Some((node, self.nodes[node as usize].value.as_ref()?)))
             .collect()
+    }
+
+    /// The values of the shapes that begin with `start` and go on with a plain parameter or a catch-all that ranks
+    /// below `wild`.
+    pub(crate) fn ranked_below(&self, root: u32, start: &[Segment], wild: &Wild) -> Vec<&V> {
+        let edges = self.node_at(root, start).into_iter().flat_map(|node| node.wilds.iter());
+        let mut left = Vec::from_iter(
+            edges.filter(|(other, _)| *other > wild && **other >= Wild::Plain).map(|(_, id)| id),
+        );
+        let mut values = Vec::new();
+        while let Some(id) = left.pop() {
+            let node = &self.nodes[id as usize];
+            left.extend(node.literals.iter().map(|(_, child)| child));
+            left.extend(node.wilds.iter().map(|(_, child)| child));
+            values.extend(&node.value);
+        }
+        values
     }
 
     pub(crate) fn freeze<W>(self, mut finish: impl FnMut(V) -> W) -> Trie<W> {

@@ -25,7 +25,7 @@ struct Sample {
 #[tokio::test]
 async fn every_routing_case_gets_its_answer() {
     let cases: Vec<Case> = serde_json::from_str(include_str!("../data/routing.json")).unwrap();
-    assert_eq!(cases.len(), 11);
+    assert_eq!(cases.len(), 14);
     for case in cases {
         let mode = match case.trailing_slash.as_deref() {
             Some("strict") => TrailingSlash::Strict,

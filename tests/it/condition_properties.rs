@@ -18,7 +18,7 @@ fn path(rng: &mut Rng) -> String {
 #[tokio::test]
 async fn the_router_agrees_with_a_naive_model_in_any_order_of_declarations() {
     let (mut statuses, mut chosen) = (BTreeMap::new(), 0);
-    for seed in seeds(400) {
+    for seed in seeds(500) {
         let rng = &mut Rng::with_seed(seed);
         let (spec, mode) = (random::choosy_table(rng), pick(rng, &MODES));
         let model = Model::new(&spec, mode);

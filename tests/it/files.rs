@@ -101,7 +101,6 @@ async fn get(router: &Router, path: &str, headers: &[(&str, &str)]) -> Reply {
 
 #[cfg(unix)]
 #[tokio::test]
-#[allow(deprecated)]
 async fn dotfiles_and_links_that_lead_out_are_served_only_when_asked_for() {
     let top = tempfile::tempdir().unwrap();
     let at = |name: &str| top.path().join(name);
@@ -128,7 +127,7 @@ async fn dotfiles_and_links_that_lead_out_are_served_only_when_asked_for() {
         at_root(files()),
         at_root(files().serve_dotfiles(true)),
         at_root(files().follow_outside_links(true)),
-        build(Group::new().files("/", at("current"))),
+        at_root(files().serve_dotfiles(true).follow_outside_links(true)),
     ];
     let (open, dotted, outside) = ([200; 4], [404, 200, 404, 200], [404, 404, 200, 200]);
     for (paths, statuses) in [
@@ -158,35 +157,29 @@ async fn dotfiles_and_links_that_lead_out_are_served_only_when_asked_for() {
 }
 
 #[tokio::test]
-#[allow(deprecated)]
-async fn a_missing_directory_and_an_exposed_secret_are_reported_with_their_paths() {
+async fn a_missing_directory_is_reported_with_its_path() {
     let (logs, site) = (Logs::capture(), site());
     for name in ["nowhere", "app.js"] {
         let error = build_error(Group::new().mount("/", Files::new(site.path().join(name))));
         assert!(error.contains(site.path().join(name).to_str().unwrap()), "{error}");
     }
-    let late = build(Group::new().spa("/", site.path().join("late")));
-    assert!(logs.take().contains("late"));
+    // The router cannot see into a wrapper, so only a request finds this directory missing.
+    let late = tower_trie::Inner::new(Files::new(site.path().join("late")).spa());
+    let late = build(Group::new().mount("/", late));
     assert_eq!(get(&late, "/", &[]).await.status, 500);
     assert!(logs.take().contains("late"));
     write(site.path().join("late/index.html"), "here", LONG_AGO);
     assert_eq!(get(&late, "/", &[]).await.text, "here");
-
-    write(site.path().join(".env"), "", LONG_AGO);
-    at_root(Files::new(site.path()));
-    assert_eq!(logs.take(), "");
-    build(Group::new().files("/", site.path()));
-    assert!(logs.take().lines().any(|it| it.contains("WARN") && it.contains(".env")));
 }
 
 #[tokio::test]
-#[allow(deprecated)]
 async fn a_missing_file_gets_the_groups_fallback_but_never_past_its_guard() {
     let site = site();
     let own = async |req: Request| (StatusCode::NOT_FOUND, format!("no {}", req.uri()));
     let public = Group::new().without_layer("guard").mount("/open", Files::new(site.path()));
-    let group =
-        Group::new().files("/f", site.path()).nest("/n", Group::new().spa("/app", site.path()));
+    let group = Group::new()
+        .mount("/f", Files::new(site.path()))
+        .nest("/n", Group::new().mount("/app", Files::new(site.path()).spa()));
     let guard = before(async |req| Ok::<_, ()>(req));
     let router = build(group.merge(public).layer_named("guard", guard).fallback(own));
     for (line, expected) in [

@@ -117,7 +117,7 @@ async fn a_forwarded_request_gets_what_a_direct_one_does() {
             let prefix = format!("/in/{{in{depth}}}");
             let around = Group::new().data(Public);
             group = if rng.bool() {
-                around.mount(prefix, build(group))
+                around.mount(prefix, tower_trie::Inner::new(build(group)))
             } else {
                 around.nest(prefix, group)
             };

@@ -76,6 +76,8 @@ mod openapi_several_readers;
 mod param_types;
 mod patterns;
 mod permits;
+mod prefix_owners;
+mod preflights;
 mod properties;
 mod proxy;
 mod proxy_addresses;

@@ -148,8 +148,8 @@ async fn a_preflight_ignores_conditions_on_headers_and_reaches_the_cors_layer() 
             ),
         ] {
             let router = build(app);
-            let lists = [None, Some("api-version,authorization")];
-            for listed in lists.into_iter().chain(is_alone.then_some(Some("other"))) {
+            let lists = [Some("api-version,authorization"), Some("other"), None];
+            for listed in lists.into_iter().take(if is_alone { 3 } else { 1 }) {
                 assert_eq!(
                     preflight(&router, "/a/b", listed).await.unwrap(),
                     "own",
@@ -174,7 +174,7 @@ async fn a_preflight_goes_where_its_query_and_its_list_of_headers_point() {
     for (target, listed, expected) in [
         ("/a", Some("authorization"), Some("plain")),
         ("/a", Some("authorization, API-Version"), Some("v2")),
-        ("/a", None, Some("v2")),
+        ("/a", None, Some("plain")),
         ("/a?draft", Some("authorization"), Some("draft")),
         ("/b?draft", None, Some("b")),
         ("/b", None, None),

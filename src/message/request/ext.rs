@@ -75,7 +75,7 @@ pub trait RequestExt: sealed::Sealed {
     #[inline]
     fn shared<T: Send + Sync + 'static>(&self) -> Result<Arc<T>, Rejection> {
         let matched = Matched::of(self.request().extensions());
-        match matched.and_then(|it| it.inheritance().find_map(|it| it.details.data.shared())) {
+        match matched.and_then(|it| it.data_sources().find_map(|it| it.details.data.shared())) {
             Some(value) => Ok(value),
             None => Err(Rejection::no_data::<T>(matched, Location::caller())),
         }

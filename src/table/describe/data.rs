@@ -66,7 +66,7 @@ impl Data {
         Self(self.0.iter().cloned().chain(inner.0.iter().map(deeper)).collect())
     }
 
-    pub(super) fn is(&self, other: &Self) -> bool {
+    pub(crate) fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }
 

@@ -42,6 +42,7 @@ pub(crate) enum Formatting {
 #[derive(Clone)]
 pub(crate) enum Callee {
     Handler,
+    Redirect,
     /// A service, which may have a router inside it.
     Service,
     /// A router, with the types of all the `data` in it and in the routers that it calls.
@@ -49,10 +50,14 @@ pub(crate) enum Callee {
 }
 
 impl Callee {
+    pub(crate) fn is_service(&self) -> bool {
+        matches!(self, Self::Service | Self::Router(_))
+    }
+
     pub(crate) fn data_types(&self) -> &[DataType] {
         match self {
             Self::Router(types) => types,
-            Self::Handler | Self::Service => &[],
+            Self::Handler | Self::Redirect | Self::Service => &[],
         }
     }
 }
@@ -161,12 +166,6 @@ impl RouteInfo {
 
     pub(crate) fn has_conditions(&self) -> bool {
         !self.details.conditions.is_empty()
-    }
-
-    /// Whether both pass the same layers, and show them the same `data`.
-    pub(crate) fn is_guarded_like(&self, other: &Self) -> bool {
-        let (ours, theirs) = (&self.details, &other.details);
-        Arc::ptr_eq(&ours.layers, &theirs.layers) && ours.data.is(&theirs.data)
     }
 
     /// The method as listings and errors show it.

@@ -132,7 +132,7 @@ impl fmt::Display for Tree<'_> {
                 }
             }));
             words.sort_unstable();
-            if words.is_empty() { "fallback".to_owned() } else { words.join(" ") }
+            if words.is_empty() { leaf.fence_label().to_owned() } else { words.join(" ") }
         };
         let mut roots: Vec<_> = table.host_names.iter().zip(0..).collect();
         roots.sort_by_key(|&(host, _)| (host.is_none(), host));

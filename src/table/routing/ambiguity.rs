@@ -3,6 +3,8 @@
 //! Every such reading must lead to the endpoint that the path itself does. Equal layers are not enough,
 //! since a handler may be its own guard.
 
+use std::sync::Arc;
+
 use super::find::Hit;
 use super::host::Hosts;
 use super::resolve::Resolver;
@@ -29,10 +31,14 @@ impl Resolver<'_> {
     }
 
     fn leads_to(self, endpoint: u32, path: Path<'_>) -> bool {
+        self.destination(path).is_some_and(|other| self.table.is_one_destination(endpoint, other))
+    }
+
+    /// The endpoint at which a request for `path` would end.
+    pub(super) fn destination(self, path: Path<'_>) -> Option<u32> {
         let (spans, twin) = (&mut Spans::new(), &mut Decoded::default());
         let found = self.find(self.question.method, path, spans);
-        let decided = self.decide(path, found, twin, spans);
-        decided.is_some_and(|(_, hit, _)| self.table.is_one_destination(endpoint, hit.endpoint))
+        Some(self.decide(path, found, twin, spans)?.1.endpoint)
     }
 }
 
@@ -50,16 +56,12 @@ impl Table {
         host.map_or_else(|| ask(&Hosts::NONE), |host| self.with_hosts(host, ask))
     }
 
-    /// Each group has an endpoint for its misses, so one fallback can stand behind several.
+    /// Each group has its own endpoint for the way to a fallback. Two such endpoints are one destination
+    /// if they lead to the same fallback through the same layers.
     fn is_one_destination(&self, a: u32, b: u32) -> bool {
+        let layers = |id| &self.endpoint(id).details.layers;
         a == b
             || self.fallback_behind(a).is_some_and(|owner| self.fallback_behind(b) == Some(owner))
-                && self.endpoint(a).is_guarded_like(self.endpoint(b))
-    }
-
-    /// The group whose fallback answers, if `endpoint` stands for a miss that has one.
-    fn fallback_behind(&self, endpoint: u32) -> Option<u32> {
-        let own = self.endpoint(endpoint).details.group;
-        self.fallback_of(own).filter(|_| self.group(own).miss == endpoint)
+                && Arc::ptr_eq(layers(a), layers(b))
     }
 }

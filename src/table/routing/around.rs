@@ -12,9 +12,16 @@ pub(super) struct Around {
     group: Option<(u32, u32)>,
     /// That of those which count.
     best: Option<Standing>,
+    /// Whether a group that fails only on a media type ranks as if it did not. Otherwise it ranks last.
+    excuses_media_types: bool,
 }
 
 impl Around {
+    /// For a 406 or a 415, where a media type of the group's own may be what the request is refused for.
+    pub(super) fn excusing_media_types() -> Self {
+        Self { excuses_media_types: true, ..Self::default() }
+    }
+
     /// Returns whether it is now the first that counts.
     #[inline]
     pub(super) fn add(
@@ -36,11 +43,10 @@ impl Around {
     #[inline(never)]
     fn counts(&mut self, own: u32, table: &Table, checker: &Checker<'_>) -> bool {
         let conditions = table.conditions_of(own);
-        // It fails only if a media type of the group's own is what the request is refused for.
-        let rank =
-            Some(checker.weigh(conditions).unwrap_or_else(|_| conditions.narrowness().into()));
+        let excused = self.excuses_media_types.then(|| conditions.narrowness().into());
+        let rank = checker.weigh(conditions).ok().or(excused);
         if rank > self.best {
-            *self = Self { group: None, best: rank };
+            (self.group, self.best) = (None, rank);
         }
         rank == self.best
     }

@@ -16,6 +16,8 @@ pub(super) enum Choices {
     Routes(ByMethod),
     /// It is a fence only for requests that one of these fallbacks takes.
     Fence(Siblings),
+    /// A fence for every request, behind a prefix that has layers but no fallback.
+    Owned,
 }
 
 pub(super) struct ByMethod {
@@ -60,10 +62,13 @@ impl ByMethod {
         self.named_for(method).find_map(choose).or_else(|| self.any.iter().find_map(choose))
     }
 
-    /// The routes of every method whose conditions hold.
+    /// The routes that count for `Allow`: those whose conditions hold, and those with a method of their
+    /// own that fail only on a media type, since a request with that method could name the right one.
     pub(super) fn present(&self, checker: &Checker<'_>) -> RouteIds {
-        let all = self.exact.iter().map(|it| &it.1).chain(&self.any);
-        all.flat_map(|it| it.weigh(checker)).filter(|it| it.1.is_ok()).map(|it| it.0).collect()
+        let exact = self.exact.iter().flat_map(|(_, siblings)| siblings.weigh(checker));
+        let exact = exact.filter(|(_, weighed)| !matches!(weighed, Err(Obstacle::Other)));
+        let any = self.any.iter().flat_map(|siblings| siblings.weigh(checker));
+        exact.chain(any.filter(|(_, weighed)| weighed.is_ok())).map(|(id, _)| id).collect()
     }
 
     /// What keeps the request from each route for its method. One that takes every method and path, as a

@@ -19,9 +19,11 @@ const OTHER: usize = 7;
 
 pub(crate) type RouteIds = smallvec::SmallVec<[u32; 4]>;
 
-/// What a leaf is made of: the routes of one shape, or for a fence the misses of its fallbacks.
+/// What a leaf is made of: the routes of one shape, or for a fence the endpoints of its fallbacks.
 pub(crate) struct Placed {
     pub(crate) ids: RouteIds,
+    /// A group with layers owns the fence's prefix, so the fence holds whatever the request.
+    pub(crate) is_owned: bool,
     pub(super) reach: Reach,
 }
 
@@ -44,11 +46,11 @@ impl Placed {
             [.., Segment::Wild(Wild::Cover)] => Reach::Fence,
             _ => Reach::Exact,
         };
-        Self { ids: RouteIds::new(), reach }
+        Self { ids: RouteIds::new(), is_owned: false, reach }
     }
 }
 
-/// The routes of one shape, or else the fence behind a prefix that a fallback owns.
+/// The routes of one shape, or else the fence behind a prefix that has a fallback or layers.
 #[repr(align(64))]
 pub(crate) struct Leaf {
     /// HEAD's use of GET and any-method routes are filled in when the table is built.
@@ -80,8 +82,13 @@ impl Leaf {
         let (mut by_method, mut for_any) = ([NO_ROUTE; OTHER], NO_ROUTE);
         if placed.reach == Reach::Fence {
             let has_conditions = placed.ids.iter().any(|id| info(id).has_conditions());
-            let fallbacks = has_conditions.then(|| Siblings::of_fallbacks(&placed.ids, endpoints));
-            let choices = fallbacks.map(|it| Box::new(Choices::Fence(it)));
+            let choices = if placed.ids.is_empty() {
+                Some(Box::new(Choices::Owned))
+            } else if has_conditions && !placed.is_owned {
+                Some(Box::new(Choices::Fence(Siblings::of_fallbacks(&placed.ids, endpoints))))
+            } else {
+                None
+            };
             return Self { by_method, for_any, routes: RouteIds::new(), choices };
         }
         if placed.ids.iter().any(|id| info(id).has_conditions() || rivals.contains_key(id)) {
@@ -114,6 +121,11 @@ impl Leaf {
     #[inline]
     pub(crate) fn is_fence(&self) -> bool {
         self.routes.is_empty()
+    }
+
+    /// The word for a fence in the printed tree.
+    pub(crate) fn fence_label(&self) -> &'static str {
+        if matches!(self.choices.as_deref(), Some(Choices::Owned)) { "layers" } else { "fallback" }
     }
 
     /// Its routes, or the fallbacks of a fence if one of them has conditions.
@@ -174,7 +186,7 @@ impl Leaf {
     fn with_conditions(&self) -> Option<&ByMethod> {
         match self.choices.as_deref()? {
             Choices::Routes(routes) => Some(routes),
-            Choices::Fence(_) => None,
+            Choices::Fence(_) | Choices::Owned => None,
         }
     }
 
@@ -201,6 +213,7 @@ fn choose(
     checker: Option<&Checker<'_>>,
 ) -> Option<Option<u32>> {
     match (choices, checker) {
+        (Choices::Owned, _) => Some(None),
         (Choices::Routes(routes), Some(checker)) => routes.choose(method, checker).map(Some),
         (Choices::Fence(fallbacks), Some(checker)) => {
             fallbacks.has_any_for(checker).then_some(None)

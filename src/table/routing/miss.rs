@@ -1,44 +1,124 @@
-//! Which group answers for a path that no route takes.
+//! Chooses the fallback or the 404 for a path that no route takes, and the layers on the way to it.
+//!
+//! A nested group that has layers *owns* its prefix. A fallback from further out is reached only through the
+//! layers of every owner whose prefix fits the path and ranks better than the fallback's own. If no group
+//! has all those layers, the response is a 404.
+
+use smallvec::SmallVec;
 
 use super::around::Around;
 use super::find::Hit;
+use super::host::Hosts;
 use super::resolve::{Resolver, Verdict};
 use super::siblings::Siblings;
+use super::{Allow, Answer};
 use crate::condition::{Checker, Conditions};
-use crate::path::Path;
+use crate::path::{Decoded, Path};
 use crate::table::{GroupNode, RouteIds, RouteInfo, Table};
 use crate::trie::Spans;
 
 /// The groups at one prefix.
 pub(crate) struct Prefix {
     /// In ascending order.
-    groups: Vec<u32>,
-    /// Their fallbacks, if one of those has conditions.
+    pub(super) groups: Vec<u32>,
+    /// The groups that own the prefix.
+    owners: Vec<u32>,
+    /// The groups' own fallbacks, if one of them has conditions.
     fallbacks: Option<Box<Siblings>>,
 }
 
 impl Prefix {
     pub(crate) fn new(groups: Vec<u32>, nodes: &[GroupNode], endpoints: &[RouteInfo]) -> Self {
-        let owners = groups.iter().map(|&id| &nodes[id as usize]).filter(|it| it.has_fallback);
-        let misses = RouteIds::from_iter(owners.map(|it| it.miss));
-        let has_conditions = misses.iter().any(|&id| endpoints[id as usize].has_conditions());
-        let fallbacks =
-            has_conditions.then(|| Box::new(Siblings::of_fallbacks(&misses, endpoints)));
-        Self { groups, fallbacks }
+        let own_fallback = |&id: &u32| nodes[id as usize].fallback.filter(|way| way.group == id);
+        let own =
+            RouteIds::from_iter(groups.iter().filter_map(own_fallback).map(|way| way.endpoint));
+        let has_conditions = own.iter().any(|&id| endpoints[id as usize].has_conditions());
+        let fallbacks = has_conditions.then(|| Box::new(Siblings::of_fallbacks(&own, endpoints)));
+        let owners = groups.iter().copied().filter(|&id| nodes[id as usize].owns_prefix).collect();
+        Self { groups, owners, fallbacks }
     }
 }
 
-impl Resolver<'_> {
+/// The groups through whose layers a request may reach one fallback.
+#[derive(Clone, Copy)]
+struct Candidates {
+    /// The group that declared the fallback.
+    fallback: u32,
+    /// Only this group and the groups inside it have all the layers that the request must pass.
+    within: u32,
+}
+
+impl<'a> Resolver<'a> {
     /// Step 6.
     pub(super) fn miss(self, path: Path<'_>, spans: &mut Spans) -> Option<(Verdict, Hit)> {
-        let (table, checker) = (self.table, self.question.checker);
-        let with_fallback = |prefix: &Prefix, _, _: &Spans| match prefix.fallbacks.as_ref() {
-            Some(fallbacks) => Some(table.endpoint(fallbacks.choose(checker?)?).details.group),
-            None => prefix.groups.iter().copied().find(|&id| table.group(id).has_fallback),
+        let Some(hit) = self.reach_fallback(path, spans) else {
+            let (group, host) = self.best_group(path, None, spans)?;
+            return Some((
+                Verdict::Miss,
+                Hit { endpoint: self.table.group(group).not_found, host },
+            ));
         };
-        let owner = (table.has_inner_fallback)
-            .then(|| self.hosts.walk(&table.prefixes, path, spans, with_fallback).taken());
-        let owner = owner.flatten();
+        if self.may_run(hit.endpoint) {
+            return Some((Verdict::Miss, hit));
+        }
+        Some((Verdict::Answer(Box::new(Answer::Options(Allow::default().into_header()))), hit))
+    }
+
+    /// Finds the best fallback for `path`, and a group with all the layers that guard the way to it.
+    fn reach_fallback(self, path: Path<'_>, spans: &mut Spans) -> Option<Hit> {
+        let (table, checker) = (self.table, self.question.checker);
+        if !table.has_fallback {
+            return None;
+        }
+        let (fallback, owners) = self.owners_before(path, |prefix| match &prefix.fallbacks {
+            Some(fallbacks) => Some(table.endpoint(fallbacks.choose(checker?)?).details.group),
+            None => prefix.groups.iter().copied().find(|&id| table.fallback_of(id) == Some(id)),
+        });
+        let fallback = fallback?;
+        let mut within = fallback;
+        for owner in owners.filter(|&owner| !table.contains(owner, fallback)) {
+            // `layer_each` makes layers for routes alone, so no way to a fallback has them.
+            if table.group(owner).has_layer_each {
+                return None;
+            }
+            if table.contains(within, owner) {
+                within = owner;
+            } else if !table.contains(owner, within) {
+                return None;
+            }
+        }
+        let (group, host) = self.best_group(path, Some(Candidates { fallback, within }), spans)?;
+        Some(Hit { endpoint: table.group(group).fallback?.endpoint, host })
+    }
+
+    /// Offers the prefixes that fit `path` to `stop`, best first, until it returns a value. Returns that
+    /// value, and the owners of the prefixes that came before, whatever their conditions.
+    pub(super) fn owners_before<T>(
+        self,
+        path: Path<'_>,
+        stop: impl Fn(&Prefix) -> Option<T>,
+    ) -> (Option<T>, impl Iterator<Item = u32>) {
+        let mut passed = SmallVec::<[&'a Prefix; 4]>::new();
+        let walked =
+            self.hosts.walk(&self.table.prefixes, path, &mut Spans::new(), |prefix, _, _| {
+                let stopped = stop(prefix);
+                if stopped.is_none() {
+                    passed.push(prefix);
+                }
+                stopped
+            });
+        (walked.taken(), passed.into_iter().flat_map(|prefix| prefix.owners.iter().copied()))
+    }
+
+    /// The group whose prefix fits `path` best, and the rank of its host. If several groups have that
+    /// prefix, the result is the innermost group around them all.
+    fn best_group(
+        self,
+        path: Path<'_>,
+        candidates: Option<Candidates>,
+        spans: &mut Spans,
+    ) -> Option<(u32, u32)> {
+        let table = self.table;
         let found = self.hosts.walk(
             &table.prefixes,
             path,
@@ -46,28 +126,44 @@ impl Resolver<'_> {
             #[inline(always)]
             |Prefix { groups, .. }, host, _| {
                 let before = |bound| groups.partition_point(|&id| id < bound);
-                let tied = match owner {
-                    Some(owner) => &groups[before(owner)..before(table.group(owner).end)],
+                let tied = match candidates {
+                    Some(Candidates { within, .. }) => {
+                        &groups[before(within)..before(table.group(within).end)]
+                    }
                     None => groups,
                 };
-                let group = match checker {
-                    Some(checker) => table.around_those_present(tied, owner, checker)?,
+                let group = match self.question.checker {
+                    Some(checker) => table.around_those_present(tied, candidates, checker)?,
                     None => table.common_ancestor(*tied.first()?, *tied.last()?),
                 };
-                Some(Hit { endpoint: table.group(group).miss, host })
+                Some((group, host))
             },
         );
-        Some((Verdict::Miss, found.taken()?))
+        found.taken()
+    }
+
+    /// A host's group ranks before every group with no host, so it gets all the 404s of its host. This
+    /// returns the endpoint of a group with no host whose `format_errors` should apply to the 404 at
+    /// `endpoint` all the same, because that format was declared under a longer prefix.
+    pub(super) fn hostless_format(self, endpoint: u32, raw: &str) -> Option<u32> {
+        let (table, own) = (self.table, &self.table.endpoint(endpoint).details);
+        own.host.as_ref()?;
+        let hostless = Resolver { hosts: &Hosts::NONE, ..self };
+        let (other, _) =
+            hostless.best_group(Decoded::default().read(raw), None, &mut Spans::new())?;
+        let other = table.group(other);
+        (other.format_depth > table.group(own.group).format_depth).then_some(other.not_found)
     }
 }
 
 impl Table {
-    /// The innermost group around those of `tied` whose conditions hold, and whose misses go to `owner`.
+    /// The innermost group around the groups of `tied` whose conditions hold, and that lead to the
+    /// candidates' fallback.
     #[inline(never)]
     fn around_those_present(
         &self,
         mut tied: &[u32],
-        owner: Option<u32>,
+        candidates: Option<Candidates>,
         checker: &Checker<'_>,
     ) -> Option<u32> {
         let is_present = |id| {
@@ -75,26 +171,40 @@ impl Table {
             checker.note(&conditions.vary());
             checker.weigh(conditions).is_ok()
         };
+        let is_candidate =
+            |id| candidates.is_none_or(|all| self.fallback_of(id) == Some(all.fallback));
         let mut around = Around::default();
         while let [id, later @ ..] = tied {
             tied = later;
-            if (!self.has_inner_fallback || self.fallback_of(*id) == owner) && is_present(*id) {
+            if is_candidate(*id) && is_present(*id) {
                 around.add(*id, 0, self, Some(checker));
-                // It stands for those inside it, so a merged group adds nothing to the `Vary` of a 404.
-                tied = &later[later.partition_point(|&it| it < self.group(*id).end)..];
+                // Skip the groups inside this one, so that a merged group adds nothing to a 404's `Vary`.
+                tied = &later[later.partition_point(|&other| other < self.group(*id).end)..];
             }
         }
         around.group()
     }
 
     pub(crate) fn conditions_of(&self, group: u32) -> &Conditions {
-        &self.endpoint(self.group(group).miss).details.conditions
+        &self.endpoint(self.group(group).not_found).details.conditions
     }
 
     /// The nearest group with a fallback, from this one outwards.
     pub(crate) fn fallback_of(&self, group: u32) -> Option<u32> {
-        let mut ancestors =
-            std::iter::successors(Some(group), |&id| (id != 0).then(|| self.group(id).parent));
-        ancestors.find(|&id| self.group(id).has_fallback)
+        Some(self.group(group).fallback?.group)
+    }
+
+    /// The group whose fallback is at `endpoint`, if a fallback is there.
+    pub(super) fn fallback_behind(&self, endpoint: u32) -> Option<u32> {
+        let fallback = self.group(self.endpoint(endpoint).details.group).fallback?;
+        (fallback.endpoint == endpoint).then_some(fallback.group)
+    }
+
+    /// The conditions under which the route, mount or fallback at `endpoint` was declared.
+    pub(crate) fn declared_conditions(&self, endpoint: u32) -> &Conditions {
+        match self.fallback_behind(endpoint) {
+            Some(group) => self.conditions_of(group),
+            None => &self.endpoint(endpoint).details.conditions,
+        }
     }
 }

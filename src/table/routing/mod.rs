@@ -10,6 +10,8 @@ mod location;
 mod lookup;
 mod methods;
 mod miss;
+#[cfg(feature = "files")]
+mod permit;
 mod question;
 mod refuse;
 mod rehearse;
@@ -28,5 +30,5 @@ use methods::Reach;
 pub(crate) use methods::{Allow, Leaf, Placed, RouteIds};
 pub(crate) use miss::Prefix;
 pub use question::TrailingSlash;
-pub(crate) use question::{Answer, Question, Resolution};
+pub(crate) use question::{Answer, PreflightQuestion, Question, Resolution};
 pub(crate) use values::Values;

@@ -3,7 +3,7 @@
 use http::{HeaderValue, Method, Uri};
 
 use super::values::Copied;
-use crate::condition::Checker;
+use crate::condition::{Checker, Conditions};
 use crate::path::Path;
 
 /// What to do when a path has no route, but would with its trailing slash added or removed.
@@ -23,8 +23,7 @@ pub enum TrailingSlash {
 #[derive(Clone, Copy)]
 pub(crate) struct Question<'a> {
     pub(crate) method: &'a Method,
-    /// The method that a CORS preflight asks about.
-    pub(crate) preflight: Option<&'a Method>,
+    pub(crate) preflight: Option<&'a PreflightQuestion<'a>>,
     pub(crate) path: &'a str,
     /// A table with no conditions needs none.
     pub(crate) checker: Option<&'a Checker<'a>>,
@@ -32,6 +31,14 @@ pub(crate) struct Question<'a> {
     pub(crate) sent: Option<&'a Uri>,
     /// Whether the routers around this one would send it another reading of the path too.
     pub(crate) comes_here: &'a dyn Fn(&Question<'_>, Path<'_>) -> bool,
+}
+
+/// The parts of a CORS preflight that an ordinary request does not have.
+pub(crate) struct PreflightQuestion<'a> {
+    /// The method that the preflight asks about.
+    pub(crate) method: Method,
+    /// Whether the preflight itself, and not the request that it asks about, meets some conditions.
+    pub(crate) meets: &'a dyn Fn(&Conditions) -> bool,
 }
 
 impl Question<'_> {
@@ -53,6 +60,8 @@ pub(crate) struct Resolution {
     pub(crate) prefix_len: u16,
     pub(crate) copied: Copied,
     pub(crate) answer: Option<Box<Answer>>,
+    /// The endpoint whose error format applies, if that is not `endpoint`.
+    pub(crate) format_from: Option<u32>,
 }
 
 /// What the router says itself, from behind the endpoint's layers.
@@ -72,6 +81,6 @@ pub(crate) enum Answer {
 impl Resolution {
     #[inline]
     pub(crate) fn new(endpoint: u32) -> Self {
-        Self { endpoint, prefix_len: 0, copied: None, answer: None }
+        Self { endpoint, prefix_len: 0, copied: None, answer: None, format_from: None }
     }
 }

@@ -34,8 +34,11 @@ impl Resolver<'_> {
         if !matches!(found, Found::OtherMethods) {
             return None;
         }
-        let none =
-            || Barred { around: Around::default(), types: BTreeSet::new(), first: Spans::new() };
+        let none = || Barred {
+            around: Around::excusing_media_types(),
+            types: BTreeSet::new(),
+            first: Spans::new(),
+        };
         let (mut by_accept, mut by_body) = (none(), none());
         self.hosts.walk(&table.routes, path, &mut Spans::new(), |leaf, host, spans| {
             for (id, obstacle) in leaf.obstacles(method, checker) {

@@ -7,7 +7,7 @@ use super::host::Hosts;
 use super::location::twin_location;
 use super::{Answer, Host, Question, Resolution, TrailingSlash};
 use crate::path::{Decoded, Path};
-use crate::table::Table;
+use crate::table::{Callee, Table};
 use crate::trie::Spans;
 
 pub(super) enum Verdict {
@@ -56,7 +56,7 @@ impl Table {
             Found::Route(hit) if question.preflight.is_none() => {
                 let prefix_len = self.prefix_len(hit, raw.len(), spans).unwrap_or(0) as u16;
                 let copied = self.values_of_plain(hosts, hit, raw, spans);
-                Resolution { endpoint: hit.endpoint, prefix_len, copied, answer: None }
+                Resolution { prefix_len, copied, ..Resolution::new(hit.endpoint) }
             }
             found => resolver.go_on(Some((&path, found)), spans),
         }
@@ -95,7 +95,11 @@ impl Resolver<'_> {
             }
         }
         match settled {
-            Ok((Verdict::Serve | Verdict::Miss, resolution)) => resolution,
+            Ok((Verdict::Serve, resolution)) => resolution,
+            Ok((Verdict::Miss, resolution)) => {
+                let format_from = self.hostless_format(resolution.endpoint, raw);
+                Resolution { format_from, ..resolution }
+            }
             Ok((Verdict::RedirectToTwin, resolution)) => {
                 let answer = Answer::Redirect(twin_location(raw, self.question.query()));
                 Resolution { answer: Some(Box::new(answer)), ..resolution }
@@ -132,7 +136,7 @@ impl Resolver<'_> {
         if is_ambiguous {
             return Err("the path leads elsewhere if `%2F` or `//` is read as one slash".into());
         }
-        Ok((verdict, Resolution { endpoint: hit.endpoint, prefix_len, copied, answer: None }))
+        Ok((verdict, Resolution { prefix_len, copied, ..Resolution::new(hit.endpoint) }))
     }
 
     pub(super) fn find(self, method: &Method, path: Path<'_>, spans: &mut Spans) -> Found {
@@ -193,20 +197,32 @@ impl Resolver<'_> {
         redirects: bool,
         spans: &mut Spans,
     ) -> Option<(Verdict, Hit)> {
-        let Some(asked) = self.question.preflight else {
+        let Some(preflight) = self.question.preflight else {
             let verdict = if redirects { Verdict::RedirectToTwin } else { Verdict::Serve };
             return Some((verdict, found.hit()?));
         };
         let has_method = |hit: &Hit| self.table.endpoint(hit.endpoint).method().is_some();
         // A browser follows no redirect of a preflight.
-        if let Some(declared) = found.hit().filter(|hit| has_method(hit) && !redirects) {
-            return Some((Verdict::Serve, declared));
-        }
-        let hit = self.find(asked, path, spans).hit()?;
-        if !has_method(&hit) {
+        let declared = found.hit().filter(|hit| has_method(hit) && !redirects);
+        let hit = declared.or_else(|| self.find(&preflight.method, path, spans).hit())?;
+        if (declared.is_some() || !has_method(&hit)) && self.may_run(hit.endpoint) {
             return Some((Verdict::Serve, hit));
         }
         let (allow, _) = self.all_routes(path, &mut Spans::new())?;
         Some((Verdict::Answer(Box::new(Answer::Options(allow))), hit))
+    }
+
+    /// Whether the request may reach the service at `endpoint`. A preflight is routed as if it met
+    /// conditions that it fails, so that it finds the right CORS layer, and must then stop at the service.
+    pub(super) fn may_run(self, endpoint: u32) -> bool {
+        let Some(preflight) = self.question.preflight else { return true };
+        match self.table.endpoint(endpoint).details.callee {
+            Callee::Handler | Callee::Service => {
+                (preflight.meets)(self.table.declared_conditions(endpoint))
+            }
+            Callee::Redirect => false,
+            // The CORS layer may be inside the router, which is told to run none of its handlers.
+            Callee::Router(_) => true,
+        }
     }
 }

@@ -52,6 +52,10 @@ struct Scope {
 pub struct Model {
     entries: Vec<Entry>,
     scopes: Vec<Scope>,
+    /// The nested groups that have a layer, whatever their conditions.
+    owners: Vec<Scope>,
+    /// The ids of the groups that have no layer.
+    bare: Vec<String>,
     mode: TrailingSlash,
     sent: Sent,
 }
@@ -59,10 +63,13 @@ pub struct Model {
 impl Needs {
     /// `None` if its owner is not there for this request. The hosts in use are `x.test` and `{t}.test`.
     fn weighed(&self, sent: &Sent, reading: Reading) -> Option<Self> {
-        let end = self.host.trim_start_matches("{t}");
-        sent.first("host").unwrap_or_default().ends_with(end).then_some(())?;
+        self.has_host_of(sent).then_some(())?;
         let (standing, barred) = sent.weigh(&self.conditions, reading)?;
         Some(Self { standing, barred, ..self.clone() })
+    }
+
+    fn has_host_of(&self, sent: &Sent) -> bool {
+        sent.first("host").unwrap_or_default().ends_with(self.host.trim_start_matches("{t}"))
     }
 
     /// The host ranks before the path's first segment.
@@ -264,7 +271,14 @@ struct Outcome {
 
 impl Model {
     pub fn new(spec: &Spec, mode: TrailingSlash) -> Self {
-        let mut model = Self { entries: vec![], scopes: vec![], mode, sent: Sent::default() };
+        let mut model = Self {
+            entries: vec![],
+            scopes: vec![],
+            owners: vec![],
+            bare: vec![],
+            mode,
+            sent: Sent::default(),
+        };
         model.add(spec, "", &[], &Needs::default());
         model
     }
@@ -290,7 +304,10 @@ impl Model {
             });
         }
         spec.groups.iter().for_each(|inner| self.add(inner, &prefix, &layers, &with(&[])));
-        self.scopes.push(Scope { prefix, layers, fallback: spec.fallback, needs: with(&[]) });
+        let scope = Scope { prefix, layers, fallback: spec.fallback, needs: with(&[]) };
+        self.owners.extend((!spec.is_bare && !spec.prefix.is_empty()).then(|| scope.clone()));
+        self.bare.extend(spec.is_bare.then(|| spec.id.clone()));
+        self.scopes.push(scope);
     }
 
     /// The table as one request sees it: whatever has a host or a condition that fails is not there.
@@ -313,7 +330,16 @@ impl Model {
         };
         let entries = self.entries.iter().filter_map(entry);
         let entries = entries.filter(|entry| !scopes.iter().any(|it| beats(it, entry))).collect();
-        Self { entries, scopes, mode: self.mode, sent: sent.clone() }
+        let owners =
+            self.owners.iter().filter(|owner| owner.needs.has_host_of(sent)).cloned().collect();
+        Self {
+            entries,
+            scopes,
+            owners,
+            bare: self.bare.clone(),
+            mode: self.mode,
+            sent: sent.clone(),
+        }
     }
 
     pub fn answer_to(&self, method: &str, raw: &str, asked: Option<&str>, sent: &Sent) -> Seen {
@@ -325,7 +351,7 @@ impl Model {
             (listed.answer(method, raw, asked), raw.split('/').skip(1).map(decode).collect());
         let is_taken =
             seen.status < 400 && !listed.decide(method, asked, &path, raw).destination.is_empty();
-        match is_taken && sent.first("access-control-request-headers").is_some() {
+        match is_taken {
             true => seen,
             false => self.for_request(sent, Reading::Ignoring).answer(method, raw, asked),
         }
@@ -361,9 +387,21 @@ impl Model {
         covering
     }
 
+    /// The owners whose prefix fits, each with its rank.
+    fn owners_of(&self, path: &Segments) -> impl Iterator<Item = (Rank, &Scope)> {
+        self.owners.iter().filter_map(|owner| Some((owner.fit(path)?.rank, owner)))
+    }
+
+    /// Whether a preflight, taken as a request of its own, meets these conditions.
+    fn is_met_by_preflight(&self, needs: &Needs) -> bool {
+        needs.weighed(&self.sent, Reading::Request).is_some_and(|needs| needs.barred.is_none())
+    }
+
     /// Those that the request is `barred` from with this status, or else not at all.
     fn matches_but_for(&self, barred: Option<u16>, path: &Segments) -> Vec<(Fit, &Entry)> {
         let fence = self.covering(path).into_iter().find(|it| it.1.owns_its_prefix());
+        let fence =
+            fence.into_iter().chain(self.owners_of(path)).min_by_key(|fence| fence.0.clone());
         let entries = self.entries.iter().filter(|it| it.needs.barred == barred);
         let fits = entries.filter_map(|entry| Some((entry.fit(path)?, entry)));
         fits.filter(|(fit, _)| fence.as_ref().is_none_or(|fence| fit.rank < fence.0)).collect()
@@ -371,6 +409,13 @@ impl Model {
 
     fn matches(&self, path: &Segments) -> Vec<(Fit, &Entry)> {
         self.matches_but_for(None, path)
+    }
+
+    /// The routes that `Allow` names: also those with a method that fail only on a media type.
+    fn allowed(&self, path: &Segments) -> Vec<(Fit, &Entry)> {
+        let barred =
+            [406, 415].into_iter().flat_map(|status| self.matches_but_for(Some(status), path));
+        barred.filter(|(_, entry)| !entry.takes_any()).chain(self.matches(path)).collect()
     }
 
     fn best(&self, method: &str, path: &Segments) -> Option<(Fit, &Entry)> {
@@ -388,7 +433,17 @@ impl Model {
         status: u16,
         allow: Option<Vec<String>>,
     ) -> Option<Outcome> {
-        let groups = self.narrowest(routes.iter().map(|it| &it.1.layers).collect());
+        let all = Vec::from_iter(routes.iter().map(|it| &it.1.layers));
+        // For a 405, groups that fail on a media type count only if there is no other, and then all alike.
+        let is_met = |layers: &&Vec<String>| {
+            allow.is_none()
+                || self
+                    .scopes
+                    .iter()
+                    .any(|scope| scope.layers == **layers && scope.needs.barred.is_none())
+        };
+        let met = Vec::from_iter(all.iter().copied().filter(is_met));
+        let groups = if met.is_empty() { all } else { self.narrowest(met) };
         let counted = routes.iter().filter(|it| groups.contains(&&it.1.layers));
         let best = counted.map(|it| &it.0).min_by_key(|it| &it.rank)?;
         let layers = shared(groups.into_iter());
@@ -399,7 +454,7 @@ impl Model {
 
     fn allow(&self, path: &Segments) -> Option<Vec<String>> {
         let mut methods: BTreeSet<&str> =
-            self.matches(path).iter().map(|it| it.1.method.as_str()).collect();
+            self.allowed(path).iter().map(|it| it.1.method.as_str()).collect();
         methods.extend(["OPTIONS"].into_iter().chain(methods.contains("GET").then_some("HEAD")));
         Some(
             methods
@@ -425,6 +480,7 @@ impl Model {
             let redirects = index == 1 && self.mode == TrailingSlash::Redirect;
             let declared =
                 self.best(method, path).filter(|it| it.1.method == "OPTIONS" && !redirects);
+            let is_preflight = asked.is_some();
             let asked = asked.filter(|_| declared.is_none());
             let Some((fit, entry)) = self.best(asked.unwrap_or(method), path) else { continue };
             let params = fit.params.into_iter().map(|(name, value, is_refused)| {
@@ -437,7 +493,10 @@ impl Model {
             let base = Seen { layers: entry.layers.clone(), ..Seen::default() };
             let seen = match params.collect::<Option<Vec<_>>>() {
                 None => bad_request(),
-                Some(_) if asked.is_some() && !entry.takes_any() => {
+                Some(_)
+                    if asked.is_some() && !entry.takes_any()
+                        || is_preflight && !self.is_met_by_preflight(&entry.needs) =>
+                {
                     Seen { status: 204, allow: self.allow(path), ..base }
                 }
                 Some(_) if redirects && asked.is_none() => {
@@ -468,7 +527,7 @@ impl Model {
         };
         let by_method = |path| {
             self.refusal(
-                &self.matches(path),
+                &self.allowed(path),
                 if method == "OPTIONS" { 204 } else { 405 },
                 self.allow(path),
             )
@@ -479,13 +538,26 @@ impl Model {
         if let Some(refusal) = refusal.or_else(|| paths().find_map(by_method)) {
             return refusal;
         }
-        let mut covering = self.covering(path);
-        let owner = covering.iter().find(|it| it.1.fallback).map(|it| it.1.layers.clone());
-        covering.retain(|(_, scope)| {
+        self.miss(path, asked.is_some())
+    }
+
+    /// The best fallback, and the groups that have all the layers which guard the way to it.
+    fn ways_to_fallback(&self, path: &Segments) -> Option<(&Scope, Vec<(Rank, &Scope)>)> {
+        let mut ways = self.covering(path);
+        let (rank, fallback) = ways.iter().find(|(_, scope)| scope.fallback)?.clone();
+        let guards = Vec::from_iter(self.owners_of(path).filter(|(own, _)| *own < rank));
+        ways.retain(|(_, scope)| {
             let around =
                 self.scopes.iter().filter(|it| it.fallback && scope.layers.starts_with(&it.layers));
-            around.map(|it| &it.layers).max() == owner.as_ref()
+            around.map(|it| &it.layers).max() == Some(&fallback.layers)
+                && guards.iter().all(|(_, guard)| scope.layers.starts_with(&guard.layers))
         });
+        (!ways.is_empty()).then_some((fallback, ways))
+    }
+
+    fn miss(&self, path: &Segments, is_preflight: bool) -> Outcome {
+        let (fallback, covering) = self.ways_to_fallback(path).unzip();
+        let covering = covering.unwrap_or_else(|| self.covering(path));
         let tied = Vec::from_iter(
             covering.iter().filter(|it| it.0 == covering[0].0).map(|it| &it.1.layers),
         );
@@ -493,13 +565,20 @@ impl Model {
             |own: &&Vec<String>| tied.iter().all(|it| it == own || !own.starts_with(it));
         let layers =
             shared(self.narrowest(tied.iter().copied().filter(is_outermost).collect()).into_iter());
-        let handler = owner.as_ref().map(|owner| format!("FALLBACK {}", owner.last().unwrap()));
-        let (status, name) = (if owner.is_some() { 200 } else { 404 }, format!("miss {layers:?}"));
+        let passed = Vec::from_iter(layers.iter().filter(|id| !self.bare.contains(id)));
+        let name = fallback.map(|scope| format!("FALLBACK {}", scope.layers.last().unwrap()));
+        let destination = format!("{name:?} behind {passed:?}");
+        let seen = match fallback {
+            Some(scope) if is_preflight && !self.is_met_by_preflight(&scope.needs) => {
+                Seen { status: 204, layers, allow: Some(vec!["OPTIONS".into()]), ..Seen::default() }
+            }
+            Some(_) => Seen { status: 200, layers, handler: name, ..Seen::default() },
+            None => Seen { status: 404, layers, ..Seen::default() },
+        };
         let prefix = covering[0].1.fit(path).unwrap();
-        let seen = Seen { status, layers, handler, ..Seen::default() };
         let (seen, capture_starts) =
             (self.unless_prefix_climbs(seen, &prefix), prefix.capture_starts);
-        Outcome { seen, destination: name, is_open_ended: owner.is_some(), capture_starts }
+        Outcome { seen, destination, is_open_ended: fallback.is_some(), capture_starts }
     }
 
     /// The group that answers has the parameters of its own prefix.
@@ -523,8 +602,9 @@ impl Model {
         if pieces(&path).iter().any(|it| it == b"." || it == b"..") {
             return bad_request();
         }
-        let Outcome { seen, destination, is_open_ended, capture_starts } =
+        let Outcome { mut seen, destination, is_open_ended, capture_starts } =
             self.decide(method, asked, &path, raw);
+        seen.layers.retain(|id| !self.bare.contains(id));
         if seen.status == 308 {
             path = self.twin(&path).unwrap();
         }

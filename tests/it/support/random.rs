@@ -89,6 +89,7 @@ fn group(rng: &mut Rng, id: String, depth: usize) -> Spec {
         routes: (0..rng.usize(..4)).map(|_| route(rng)).collect(),
         mounts: (0..usize::from(rng.u8(..6) == 0)).map(|_| pattern(rng, 1, true)).collect(),
         fallback: rng.u8(..5) == 0,
+        is_bare: depth > 0 && rng.u8(..3) == 0,
         groups: (0..children).map(|index| group(rng, format!("{id}.{index}"), depth + 1)).collect(),
         id,
         ..Spec::default()
@@ -106,6 +107,7 @@ pub fn table(rng: &mut Rng) -> Spec {
                 assert!(
                     error.contains("conflicts with")
                         || error.contains("has a fallback")
+                        || error.contains("owns its prefix")
                         || error.contains("is never reached"),
                     "{error}"
                 );
@@ -158,6 +160,7 @@ fn choosy_group(rng: &mut Rng, id: String, outer: &[String], has_host: bool, dep
         prefix: if depth == 0 { String::new() } else { prefix(rng) },
         mounts: (0..usize::from(rng.u8(..5) == 0)).map(|_| prefix(rng)).collect(),
         fallback: rng.u8(..4) == 0,
+        is_bare: depth > 0 && rng.u8(..3) == 0,
         host: host.map(String::from),
         id,
         when,
@@ -172,8 +175,13 @@ pub fn choosy_table(rng: &mut Rng) -> Spec {
         let Err(error) = Router::new(spec.group()).map_err(|it| it.to_string()) else {
             return spec;
         };
-        let expected =
-            ["conflicts with", "has a fallback", "no request can meet both", "is never reached"];
+        let expected = [
+            "conflicts with",
+            "has a fallback",
+            "no request can meet both",
+            "is never reached",
+            "owns its prefix",
+        ];
         assert!(expected.iter().any(|it| error.contains(it)), "{error}");
     }
 }

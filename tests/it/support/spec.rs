@@ -22,6 +22,8 @@ pub struct Spec {
     pub routes: Vec<String>,
     pub mounts: Vec<String>,
     pub fallback: bool,
+    /// The group has no layer, and so is never among the layers that a request has passed.
+    pub is_bare: bool,
     pub groups: Vec<Spec>,
 }
 
@@ -70,11 +72,12 @@ pub fn read_route(line: &str) -> (&str, &str, Vec<String>) {
 impl Spec {
     pub fn group(&self) -> Group {
         let id = self.id.clone();
-        let mut group = Group::new().layer(from_fn(async move |req, next: Next| {
+        let records = from_fn(async move |req, next: Next| {
             let mut response = next.run(req).await;
             response.extensions_mut().get_or_insert_default::<Seen>().layers.insert(0, id);
             response
-        }));
+        });
+        let mut group = if self.is_bare { Group::new() } else { Group::new().layer(records) };
         group = self.host.iter().fold(group, Group::host);
         group = self.when.iter().map(|it| when::parse(it)).fold(group, Group::when);
         for (method, pattern, conditions) in self.routes.iter().map(|it| read_route(it)) {

@@ -1,0 +1,68 @@
+//! Asks the router that called `Files` which paths may be served, and where a missing file goes.
+
+use http::Method;
+use tower::ServiceExt;
+
+use crate::condition::Checker;
+use crate::message::{Matched, Stage, authority};
+use crate::seam::Around;
+use crate::stack::FallbackService;
+use crate::table::Question;
+use crate::{Request, Response};
+
+/// Whether the file at `path` may be served. A layer may have rewritten the path since it was routed, as
+/// `NormalizePathLayer` turns `/report.pdf/` into `/report.pdf`, and the new path may be another route's.
+///
+/// A route's handler that calls `Files` has chosen the file itself, so its path is not checked.
+pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
+    let nested_segments = |around: Option<&Around>| Around::prefix(around).matches('/').count();
+    let mut nested = nested_segments(Around::of(request.extensions_mut()).as_ref());
+    let request = &*request;
+    let latest = Matched::of(request.extensions());
+    let latest = latest.filter(|matched| !matches!(matched.stage, Stage::Arrived | Stage::Routed));
+    let mut whole = path.to_owned();
+    latest.into_iter().flat_map(Matched::lineage).all(|matched| {
+        // Put back the prefix that the mount stripped, and any that axum's `nest` has stripped since.
+        let outer = nested_segments(matched.around());
+        let (prefix, rest) = matched.split_at_prefix();
+        let after_nest = rest.match_indices('/').nth(nested.saturating_sub(outer));
+        whole = [prefix, &rest[..after_nest.map_or(rest.len(), |(at, _)| at)], &whole].concat();
+        nested = outer;
+        whole == matched.uri.path() || {
+            let checker = Checker::of(request, None);
+            let question = question(request.method(), &whole, Some(&checker));
+            matched.table().may_serve_rewritten(matched.endpoint, &question, authority(request))
+        }
+    })
+}
+
+/// Sends a request for a missing file to the fallback of the mount's group. Returns `None` if there is
+/// no fallback, or if the request has not passed all the layers that guard the way to it.
+pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
+    let (FallbackService(service), data_from) = permitted_fallback(&request)?;
+    // A fallback sees its own group's `data`, and the URI that was routed.
+    let matched = request.extensions_mut().get_mut::<Matched>()?;
+    matched.rare.get_or_insert_default().data_from = Some(data_from);
+    (matched.stage, matched.prefix_len) = (Stage::FellBack, 0);
+    *request.uri_mut() = matched.uri.clone();
+    service.oneshot(request).await.ok()
+}
+
+/// The fallback's service, and an endpoint that has the `data` of the fallback's group.
+fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
+    let matched = Matched::of(request.extensions())?;
+    let (table, details) = (matched.table(), &matched.endpoint().details);
+    let service = details.hooks.get::<FallbackService>()?;
+    let question = question(request.method(), matched.uri.path(), None);
+    let is_permitted = matched.stage == Stage::HandedOn
+        && table.may_fall_back(matched.endpoint, &question, authority(request));
+    is_permitted.then_some((service.clone(), table.group(details.group).fallback?.endpoint))
+}
+
+fn question<'a>(
+    method: &'a Method,
+    path: &'a str,
+    checker: Option<&'a Checker<'a>>,
+) -> Question<'a> {
+    Question { method, preflight: None, path, checker, sent: None, comes_here: &|_, _| true }
+}
