@@ -7,6 +7,7 @@ It needs openapi-spec-validator, playwright, schemathesis, Chromium and npm, and
 import json
 import os
 import re
+import secrets
 import shutil
 import subprocess
 import sys
@@ -66,7 +67,7 @@ def check_patterns() -> None:
     print(f"patterns: {len(cases)} cases agree")
 
 
-def use_from_typescript(origin: str) -> None:
+def use_from_typescript(origin: str, token: str) -> None:
     folder = ROOT / "target/typescript"
     folder.mkdir(exist_ok=True)
     shutil.copy(ROOT / "tests/clients/notes.mts", folder)
@@ -74,7 +75,7 @@ def use_from_typescript(origin: str) -> None:
         ["npm", "install", "--prefix", ".", "--silent", "--no-audit", "--no-fund", "--ignore-scripts", *PACKAGES],
         ["node_modules/.bin/openapi-typescript", f"{origin}/openapi.json", "--output", "schema.ts"],
         ["node_modules/.bin/tsc", "--strict", "--target", "es2022", "--module", "nodenext", "notes.mts"],
-        ["node", "-e", "import('./notes.mjs').then((it) => it.run(process.argv[1]))", origin],
+        ["node", "-e", "import('./notes.mjs').then((it) => it.run(...process.argv.slice(1)))", origin, token],
     ]:
         subprocess.run(command, cwd=folder, check=True)
 
@@ -110,11 +111,12 @@ def main() -> None:
     check_patterns()
     with example("github") as origin:
         check_served(origin, 1234)
+    token = os.environ["NOTES_TOKEN"] = secrets.token_hex(16)
     with example("api") as origin:
         check_served(origin, 4)
         try_page(origin)
-        use_from_typescript(origin)
-        run_schemathesis(origin, "--header", "Authorization: Bearer demo")
+        use_from_typescript(origin, token)
+        run_schemathesis(origin, "--header", f"Authorization: Bearer {token}")
     print("openapi: ok")
 
 

@@ -3,6 +3,7 @@
 
 import os
 import re
+import secrets
 import socket
 import subprocess
 import tarfile
@@ -12,7 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 README = (ROOT / "README.md").read_text()
 GUIDE = (ROOT / "docs/guide.md").read_text()
-ENVIRONMENT = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target/outside")}
+ENVIRONMENT = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target/outside"), "NOTES_TOKEN": secrets.token_hex(16)}
 PRELUDE = """#![allow(unused)]
 use tower_trie::{Group, Request, middleware::{Next, from_fn}};
 async fn handler(_: Request) {}
@@ -108,7 +109,7 @@ def check_serves(crate: Path, main: str, path: str, expected: str) -> None:
         address = f"127.0.0.1:{free.getsockname()[1]}"
     (crate / "src/main.rs").write_text(main.replace("127.0.0.1:3000", address))
     run(crate, "cargo", "build", "--quiet")
-    with subprocess.Popen([ROOT / "target/outside/debug/outside"], stdout=subprocess.DEVNULL) as server:
+    with subprocess.Popen([ROOT / "target/outside/debug/outside"], env=ENVIRONMENT, stdout=subprocess.DEVNULL) as server:
         try:
             answer = run(crate, "curl", "--silent", "--retry", "20", "--retry-delay", "1", "--retry-connrefused", f"http://{address}{path}")
         finally:

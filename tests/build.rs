@@ -1,22 +1,72 @@
-//! Writes the code of each section of `docs/recipes.md` into a file, which its test includes.
+//! Writes code from the manual into files that tests include, so that they run the very text that users paste.
 
-use std::path::PathBuf;
-use std::{env, fs};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
 
-const PAGE: &str = "../docs/recipes.md";
+/// For `it/pasted.rs`: a name, a page or source file, a text that picks one of its examples, and an expression
+/// that gives the test what the example made.
+const EXAMPLES: [[&str; 4]; 5] = [
+    ["from_fn", "docs/middleware.md", "fn require_key", "admin"],
+    ["before", "src/middleware/hooks.rs", "fn require_key", "api"],
+    ["override", "docs/middleware.md", "fn override_method", "router"],
+    ["trust", "docs/security.md", "let is_ours", "app"],
+    ["cookie", "docs/handlers.md", "fn count_visits", "count_visits"],
+];
 
-fn main() -> std::io::Result<()> {
-    println!("cargo::rerun-if-changed={PAGE}");
-    let folder = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets it")).join("recipes");
-    // A file that was left over would keep the test of a renamed section passing.
+fn main() -> io::Result<()> {
+    let folder = empty_folder("recipes")?;
+    for section in read("docs/recipes.md")?.split("\n## ").skip(1) {
+        let heading = section.lines().next().unwrap_or_default();
+        fs::write(folder.join(format!("{heading}.rs")), String::from_iter(blocks(section)))?;
+    }
+
+    let folder = empty_folder("pasted")?;
+    fs::write(folder.join("guide.rs"), last_step(&read("docs/guide.md")?))?;
+    for [name, file, text, result] in EXAMPLES {
+        let page = read(file)?.replace("///", "");
+        let block = blocks(&page).find(|block| block.contains(text));
+        let block = block.ok_or_else(|| io::Error::other(format!("{file} has no `{text}`")))?;
+        let shown = Vec::from_iter(block.lines().filter(|line| !line.starts_with("# ")));
+        fs::write(
+            folder.join(format!("{name}.rs")),
+            format!("{{{}\n{result}}}", shown.join("\n")),
+        )?;
+    }
+    Ok(())
+}
+
+fn read(file: &str) -> io::Result<String> {
+    println!("cargo::rerun-if-changed=../{file}");
+    fs::read_to_string(Path::new("..").join(file))
+}
+
+/// A file that was left over would keep the test of a renamed section passing.
+fn empty_folder(name: &str) -> io::Result<PathBuf> {
+    let folder = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets it")).join(name);
     if folder.exists() {
         fs::remove_dir_all(&folder)?;
     }
     fs::create_dir(&folder)?;
-    for section in fs::read_to_string(PAGE)?.split("\n## ").skip(1) {
-        let heading = section.lines().next().unwrap_or_default();
-        let blocks = section.split("```rust").skip(1).filter_map(|it| it.split("```").next());
-        fs::write(folder.join(format!("{heading}.rs")), String::from_iter(blocks))?;
+    Ok(folder)
+}
+
+/// The fenced blocks that hold Rust, which is also the language of those that name none.
+fn blocks(page: &str) -> impl Iterator<Item = &str> {
+    let fenced = page.split("```").skip(1).step_by(2);
+    fenced.map(|block| block.trim_start_matches("rust")).filter(|block| block.starts_with('\n'))
+}
+
+/// The guide's finished program. Each step's items replace the earlier ones of the same name.
+fn last_step(guide: &str) -> String {
+    let (mut items, mut item) = (BTreeMap::new(), String::new());
+    for line in blocks(guide).flat_map(str::lines) {
+        item.extend([line, "\n"]);
+        if line == "}" || line.ends_with(';') && !line.starts_with(' ') {
+            let mut words =
+                item.split([' ', '(', '\n']).skip_while(|word| !matches!(*word, "fn" | "struct"));
+            items.insert(words.nth(1).unwrap_or(&item).to_owned(), std::mem::take(&mut item));
+        }
     }
-    Ok(())
+    items.into_values().collect()
 }

@@ -1,5 +1,7 @@
 //! A JSON API for notes, with a login, pages, validation and its own OpenAPI page:
 //! `cargo run -p examples --example api [address]`. `docs/guide.md` builds it step by step.
+//!
+//! The user's token is `NOTES_TOKEN`. Without that, each run makes a random one, and prints it.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -78,7 +80,7 @@ struct Tokens(HashMap<String, User>);
 #[derive(Clone)]
 struct User(String);
 
-fn api() -> Group {
+fn api(tokens: Tokens) -> Group {
     let says = |summary: &str| Doc::new().summary(summary);
     let notes = Group::new()
         .name("notes.")
@@ -91,9 +93,7 @@ fn api() -> Group {
                 .name("delete")
                 .data(says("Deletes a note of one's own")),
         );
-    let tokens =
-        [("demo", "ada"), ("other", "bob")].map(|(token, name)| (token.into(), User(name.into())));
-    Group::new().data(Notes::default()).data(Tokens(tokens.into())).nest("/notes", notes)
+    Group::new().data(Notes::default()).data(tokens).nest("/notes", notes)
 }
 
 async fn list(
@@ -282,29 +282,36 @@ async fn docs_file(Path(name): Path<String>) -> Result<impl IntoResponse, Reject
     Ok(([(CONTENT_TYPE, media_type)], *bytes))
 }
 
-fn app() -> Result<Router, BuildError> {
+fn app(tokens: Tokens) -> Result<Router, BuildError> {
     let page = Group::new()
         .data(Doc::new().hidden(true))
         .get("/", async || Redirect::temporary("/docs/"))
         .get("/docs/", docs_page)
         .get("/docs/{file}", docs_file)
         .route(document("/openapi.json", Info::new("Notes", "1.0")));
-    Router::new(api().merge(page).format_errors(problem_json).layer(defaults()))
+    Router::new(api(tokens).merge(page).format_errors(problem_json).layer(defaults()))
 }
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
     tracing_subscriber::fmt().with_writer(std::io::stderr).init();
+    let given = std::env::var("NOTES_TOKEN").ok().filter(|token| !token.is_empty());
+    let token =
+        given.clone().unwrap_or(format!("{:016x}{:016x}", getrandom::u64()?, getrandom::u64()?));
+    let router = app(Tokens([(token.clone(), User("ada".into()))].into()))?;
+    // A token that was given is a secret, and stays out of the output.
+    let token = if given.is_some() { "$NOTES_TOKEN" } else { &token };
+
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
     let listener = TcpListener::bind(address).await?;
     let address = listener.local_addr()?;
     println!("Open http://{address}/docs/ in a browser, or try:");
     println!(
-        "  curl http://{address}/notes -H 'authorization: Bearer demo' -H 'content-type: application/json' -d '{{\"text\":\"Hello\"}}'"
+        "  curl http://{address}/notes -H \"authorization: Bearer {token}\" -H 'content-type: application/json' -d '{{\"text\":\"Hello\"}}'"
     );
     println!("  curl 'http://{address}/notes?limit=5'");
     println!("  curl 'http://{address}/notes?limit=many'");
-    Ok(tower_trie::serve(listener, app()?).with_graceful_shutdown(tokio::signal::ctrl_c()).await?)
+    Ok(tower_trie::serve(listener, router).with_graceful_shutdown(tokio::signal::ctrl_c()).await?)
 }
 
 #[cfg(test)]
@@ -314,6 +321,11 @@ mod tests {
     use tower_trie::ResponseExt;
 
     use super::*;
+
+    fn router() -> Router {
+        let users = [("adas", "ada"), ("bobs", "bob")];
+        app(Tokens(users.map(|(token, name)| (token.into(), User(name.into()))).into())).unwrap()
+    }
 
     async fn send(router: &Router, request: Request<String>) -> (u16, Value) {
         let response = router.clone().oneshot(request).await.unwrap();
@@ -332,11 +344,11 @@ mod tests {
 
     #[tokio::test]
     async fn a_user_adds_notes_and_anybody_pages_through_them() {
-        let router = app().unwrap();
+        let router = router();
         for id in 1..=3 {
             let expected = json!({ "id": id, "author": "ada", "text": "Hello", "private": false });
             assert_eq!(
-                send(&router, post("demo", json!({ "text": "Hello" }))).await,
+                send(&router, post("adas", json!({ "text": "Hello" }))).await,
                 (201, expected)
             );
         }
@@ -351,17 +363,17 @@ mod tests {
 
     #[tokio::test]
     async fn only_its_author_sees_a_private_note_or_deletes_any() {
-        let router = app().unwrap();
+        let router = router();
         for private in [true, false] {
-            send(&router, post("demo", json!({ "text": "Hello", "private": private }))).await;
+            send(&router, post("adas", json!({ "text": "Hello", "private": private }))).await;
         }
         assert_eq!(send(&router, get("/notes")).await.1["items"][0]["id"], 2);
         for (method, id, token, status) in [
-            ("GET", 1, "other", 404),
-            ("GET", 1, "demo", 200),
-            ("DELETE", 2, "other", 403),
-            ("DELETE", 2, "demo", 204),
-            ("GET", 2, "demo", 404),
+            ("GET", 1, "bobs", 404),
+            ("GET", 1, "adas", 200),
+            ("DELETE", 2, "bobs", 403),
+            ("DELETE", 2, "adas", 204),
+            ("GET", 2, "adas", 404),
         ] {
             let request = Request::builder().method(method).uri(format!("/notes/{id}"));
             let request =
@@ -372,7 +384,7 @@ mod tests {
 
     #[tokio::test]
     async fn every_file_of_the_docs_page_is_served_by_the_program() {
-        let router = app().unwrap();
+        let router = router();
         let page = router.clone().oneshot(get("/docs/")).await.unwrap().into_bytes().await.unwrap();
         let page = String::from_utf8_lossy(&page);
         let links = ["href=\"", "src=\""].into_iter().flat_map(|start| page.split(start).skip(1));
@@ -386,11 +398,11 @@ mod tests {
 
     #[tokio::test]
     async fn every_failure_is_a_problem_that_names_its_field() {
-        let router = app().unwrap();
+        let router = router();
         for (request, status, field) in [
             (post("wrong", json!({ "text": "Hello" })), 401, None),
-            (post("demo", json!({ "text": "" })), 422, Some("text")),
-            (post("demo", json!({ "text": 7 })), 400, Some("text")),
+            (post("adas", json!({ "text": "" })), 422, Some("text")),
+            (post("adas", json!({ "text": 7 })), 400, Some("text")),
             (get("/notes?limit=0"), 422, Some("limit")),
             (get("/notes?after=x"), 400, Some("after")),
             (get("/notes/9"), 404, None),

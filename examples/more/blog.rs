@@ -1,11 +1,12 @@
 //! A blog with a resource, named routes and a login guard: `cargo run -p examples --example blog [address]`.
 //!
-//! Posts and sessions are kept in memory. The password is `demo`.
+//! Posts and sessions are kept in memory. Each run makes a random password, and prints it.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::Deserialize;
+use subtle::ConstantTimeEq;
 use tokio::net::TcpListener;
 use tower::BoxError;
 use tower_http::csrf::CsrfLayer;
@@ -31,6 +32,8 @@ struct Login {
     password: String,
 }
 
+struct Password(String);
+
 struct Posts {
     by_id: BTreeMap<u64, Post>,
     last_id: u64,
@@ -44,7 +47,7 @@ impl Blog {
     }
 }
 
-fn app() -> Result<Router, BuildError> {
+fn app(password: Password) -> Result<Router, BuildError> {
     let first = Post { title: "Hello".into(), text: "The first post.".into() };
     let posts = Resource::new("posts", "post:u64")
         .index(index)
@@ -59,11 +62,9 @@ fn app() -> Result<Router, BuildError> {
     Router::new(
         Group::new()
             .data(Blog(Mutex::new(Posts { by_id: [(1, first)].into(), last_id: 1 })))
+            .data(password)
             .layer_named("csrf", CsrfLayer::new())
-            .layer_named(
-                "session",
-                SessionManagerLayer::new(MemoryStore::default()).with_secure(false),
-            )
+            .layer_named("session", SessionManagerLayer::new(MemoryStore::default()))
             .route(Route::redirect_to_name("/", "posts.index", StatusCode::FOUND))
             .route(Route::get("/login", login_form).name("login"))
             .post("/login", log_in)
@@ -82,16 +83,18 @@ async fn require_login(mut req: Request) -> Result<Request, Response> {
 async fn login_form() -> Response {
     page(
         "Log in",
-        "<form method=post><input type=password name=password placeholder=demo> <button>Log in</button></form>",
+        "<form method=post><input type=password name=password> <button>Log in</button></form>",
     )
 }
 
 async fn log_in(
     Extension(session): Extension<Session>,
+    Data(password): Data<Password>,
     Form(login): Form<Login>,
     req: Request,
 ) -> Page {
-    if login.password != "demo" {
+    // Unlike `==`, `ct_eq` takes the same time wherever the passwords differ.
+    if !bool::from(login.password.as_bytes().ct_eq(password.0.as_bytes())) {
         return Err(Rejection::new(StatusCode::FORBIDDEN, "that is not the password"));
     }
     session.cycle_id().await.map_err(BoxError::from)?;
@@ -178,15 +181,16 @@ fn escape(text: &str) -> String {
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let router = app()?;
+    let password = format!("{:016x}{:016x}", getrandom::u64()?, getrandom::u64()?);
+    let router = app(Password(password.clone()))?;
     println!("{}", router.routes());
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
     let listener = TcpListener::bind(address).await?;
     let address = listener.local_addr()?;
-    println!("Open http://{address} in a browser (the password is `demo`), or try:");
+    println!("Open http://{address} in a browser (the password is {password}), or try:");
     println!("  curl -L http://{address}/");
-    println!("  curl -c cookies.txt -d password=demo http://{address}/login");
+    println!("  curl -c cookies.txt -d password={password} http://{address}/login");
     println!("  curl -b cookies.txt -L -d 'title=Tries&text=<b>Fast</b>' http://{address}/posts");
     println!("  curl -b cookies.txt -i -X DELETE http://{address}/posts/1");
     Ok(tower_trie::serve(listener, router).await?)
@@ -207,12 +211,14 @@ mod tests {
 
     #[tokio::test]
     async fn only_the_author_writes_and_what_is_written_stays_text() {
-        let (router, post) = (app().unwrap(), "title=<script>&text=a%26b");
+        let (router, post) = (app(Password("right".into())).unwrap(), "title=<script>&text=a%26b");
         assert_eq!(send(&router, "POST", "/posts", "", post).await.headers()["location"], "/login");
         assert_eq!(send(&router, "POST", "/login", "", "password=wrong").await.status(), 403);
 
-        let logged_in = send(&router, "POST", "/login", "", "password=demo").await;
-        let cookie = logged_in.headers()["set-cookie"].to_str().unwrap().split(';').next().unwrap();
+        let logged_in = send(&router, "POST", "/login", "", "password=right").await;
+        let cookie = logged_in.headers()["set-cookie"].to_str().unwrap();
+        assert!(cookie.contains("Secure") && cookie.contains("HttpOnly"), "{cookie}");
+        let cookie = cookie.split(';').next().unwrap();
         assert_eq!(
             send(&router, "POST", "/posts", cookie, post).await.headers()["location"],
             "/posts/2"
@@ -227,7 +233,7 @@ mod tests {
 
     #[test]
     fn every_route_but_these_few_passes_the_login_guard() {
-        let router = app().unwrap();
+        let router = app(Password("right".into())).unwrap();
         let open = router.routes().filter(|route| route.layers().all(|layer| layer != "login"));
         let open: Vec<String> = open.map(|route| route.to_string()).collect();
         assert_eq!(

@@ -68,9 +68,21 @@ fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildEr
             .layer(defaults().timeout(Duration::from_secs(5)))
             .get("/health", || async { "ok\n" })
             .get("/events", events)
-            .get("/metrics", move || async move { prometheus.render() })
+            .route(
+                Route::get("/metrics", move || async move { prometheus.render() })
+                    .layer(before(require_local)),
+            )
             .nest("/api", api),
     )
+}
+
+/// Admits only clients on this machine. A proxy in front must set `X-Forwarded-For`, or its clients count as local.
+async fn require_local(req: Request) -> Result<Request, StatusCode> {
+    if req.client_ip().is_some_and(|ip| ip.is_loopback()) {
+        Ok(req)
+    } else {
+        Err(StatusCode::FORBIDDEN)
+    }
 }
 
 /// Keys tower_governor's limit by the client behind the trusted proxies.
@@ -246,6 +258,24 @@ async fn only_a_fresh_token_with_the_right_signature_passes() {
         let credentials = format!("bearer {}", token(secret.as_bytes(), exp).unwrap());
         let request =
             Request::get("/api/me").header(AUTHORIZATION, credentials).body(String::new()).unwrap();
+        assert_eq!(router.clone().oneshot(request).await.unwrap().status(), status);
+    }
+}
+
+#[tokio::test]
+async fn only_a_local_client_reads_the_metrics() {
+    use tower::ServiceExt;
+    use tower_trie::PeerAddr;
+
+    let recorder = PrometheusBuilder::new().build_recorder();
+    let router = app(DecodingKey::from_secret(b"secret").unwrap(), recorder.handle()).unwrap();
+    for (peer, forwarded, status) in [
+        ("127.0.0.1:9", "127.0.0.1", 200),
+        ("127.0.0.1:9", "198.51.100.7", 403),
+        ("198.51.100.7:9", "127.0.0.1", 403),
+    ] {
+        let request = Request::get("/metrics").extension(PeerAddr(peer.parse().unwrap()));
+        let request = request.header("x-forwarded-for", forwarded).body(String::new()).unwrap();
         assert_eq!(router.clone().oneshot(request).await.unwrap().status(), status);
     }
 }

@@ -8,6 +8,7 @@ use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body
 use tokio_tungstenite::tungstenite::protocol::Role;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
+use tower_trie::http::header::{HOST, ORIGIN};
 use tower_trie::middleware::defaults;
 use tower_trie::{Body, Group, Html, Rejection, Request, RequestExt, Response, Router, Shutdown};
 
@@ -20,7 +21,18 @@ const PAGE: &str = r#"<!doctype html><title>Echo</title>
 </script>
 "#;
 
+/// A browser lets any site's page open a WebSocket here, with the user's cookies, and CORS does not apply.
+/// It names that page's site in `Origin`, which other clients leave out.
+fn is_from_another_site(req: &Request) -> bool {
+    let Some(origin) = req.headers().get(ORIGIN) else { return false };
+    let site = origin.to_str().ok().and_then(|origin| origin.split_once("://"));
+    site.zip(req.headers().get(HOST)).is_none_or(|((_scheme, site), host)| site != host)
+}
+
 async fn accept(req: Request) -> Result<Response, Rejection> {
+    if is_from_another_site(&req) {
+        return Err(Rejection::new(StatusCode::FORBIDDEN, "only this site's pages may connect"));
+    }
     let response = create_response_with_body(&req, Body::empty)
         .map_err(|error| Rejection::new(StatusCode::BAD_REQUEST, error))?;
     let shutdown = req.shutdown();
@@ -51,4 +63,24 @@ async fn main() -> Result<(), BoxError> {
     println!("Open http://{address} in a browser, or connect to ws://{address}/echo. The page is:");
     println!("  curl http://{address}/");
     Ok(tower_trie::serve(listener, router).with_graceful_shutdown(tokio::signal::ctrl_c()).await?)
+}
+
+#[tokio::test]
+async fn a_page_of_another_site_cannot_connect() {
+    use tokio_tungstenite::tungstenite::client::IntoClientRequest;
+
+    for (origin, status) in [
+        (None, 101),
+        (Some("https://echo.test"), 101),
+        (Some("https://other.test"), 403),
+        (Some("null"), 403),
+    ] {
+        let mut request = "ws://echo.test/echo".into_client_request().unwrap().map(Body::from);
+        request.headers_mut().extend(origin.map(|origin| (ORIGIN, origin.parse().unwrap())));
+        let response = accept(request).await;
+        assert_eq!(
+            response.map_or_else(|error| error.status(), |response| response.status()),
+            status
+        );
+    }
 }

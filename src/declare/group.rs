@@ -26,7 +26,7 @@ const MAX_DEPTH: usize = 64;
 /// use tower_trie::{Group, Router};
 ///
 /// let api = Group::new()
-///     .layer(tower_http::cors::CorsLayer::permissive())
+///     .layer(tower::limit::ConcurrencyLimitLayer::new(100))
 ///     .get("/users", || async { "[]" })
 ///     .fallback(|| async { (StatusCode::NOT_FOUND, "no such endpoint") });
 /// let router = Router::new(Group::new().get("/", || async { "home" }).nest("/api", api))?;

@@ -68,9 +68,9 @@ impl RouterBuilder {
     /// ```
     /// use tower_trie::{Group, Route, Router};
     ///
-    /// let app = Group::new().route(Route::get("/reset/{token}", || async {}).name("reset"));
+    /// let app = Group::new().route(Route::get("/reset", || async {}).name("reset"));
     /// let router = Router::builder().public_host("example.com").build(app)?;
-    /// assert_eq!(router.absolute_url("https", "reset", [("token", 7)])?, "https://example.com/reset/7");
+    /// assert_eq!(router.absolute_url("https", "reset", [("token", 7)])?, "https://example.com/reset?token=7");
     /// # Ok::<(), tower::BoxError>(())
     /// ```
     #[track_caller]

@@ -22,14 +22,14 @@ use crate::{Body, HttpService, Inner, IntoResponse, Request, Response};
 /// use tower_trie::middleware::{Next, from_fn};
 /// use tower_trie::{Group, IntoResponse, Request, Response};
 ///
-/// async fn require_login(req: Request, next: Next) -> Response {
-///     if !req.headers().contains_key("authorization") {
-///         return StatusCode::UNAUTHORIZED.into_response();
+/// async fn read_only(req: Request, next: Next) -> Response {
+///     if !req.method().is_safe() {
+///         return StatusCode::FORBIDDEN.into_response();
 ///     }
 ///     next.run(req).await
 /// }
 ///
-/// let admin = Group::new().layer(from_fn(require_login)).get("/stats", || async { "ok" });
+/// let archive = Group::new().layer(from_fn(read_only)).get("/stats", || async { "ok" });
 /// ```
 pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
     intake::enter::<FromFn<F>>();

@@ -7,15 +7,23 @@ use crate::{IntoResponse, Request, Response};
 /// `Err` answers it.
 ///
 /// ```
+/// use subtle::ConstantTimeEq;
 /// use tower_trie::http::StatusCode;
 /// use tower_trie::middleware::before;
-/// use tower_trie::{Group, Request};
+/// use tower_trie::{Group, Rejection, Request, RequestExt};
 ///
-/// async fn require_key(req: Request) -> Result<Request, StatusCode> {
-///     if req.headers().contains_key("x-key") { Ok(req) } else { Err(StatusCode::FORBIDDEN) }
+/// struct ApiKey(String);
+///
+/// async fn require_key(req: Request) -> Result<Request, Rejection> {
+///     let ApiKey(key) = req.data()?;
+///     let sent = req.headers().get("x-key").filter(|sent| !sent.is_empty());
+///     let is_right = sent.is_some_and(|sent| sent.as_bytes().ct_eq(key.as_bytes()).into());
+///     if is_right { Ok(req) } else { Err(StatusCode::UNAUTHORIZED.into()) }
 /// }
 ///
-/// let api = Group::new().layer(before(require_key));
+/// fn api(key: String) -> Group {
+///     Group::new().data(ApiKey(key)).layer(before(require_key)).get("/stats", || async { "ok" })
+/// }
 /// ```
 #[doc(alias = "map_request")]
 pub fn before<F, Fut, R>(hook: F) -> FromFnLayer<impl Middleware>

@@ -9,9 +9,9 @@ function check(holds: boolean, what: string): void {
   if (!holds) throw new Error(what);
 }
 
-export async function run(baseUrl: string): Promise<void> {
+export async function run(baseUrl: string, token: string): Promise<void> {
   const anybody = createClient<paths>({ baseUrl });
-  const ada = createClient<paths>({ baseUrl, headers: { authorization: "Bearer demo" } });
+  const ada = createClient<paths>({ baseUrl, headers: { authorization: `Bearer ${token}` } });
 
   const created = await ada.POST("/notes", { body: { text: "Hello", private: true } });
   if (created.error) throw new Error(created.error.detail);

@@ -74,6 +74,7 @@ mod openapi_patterns;
 mod openapi_schemas;
 mod openapi_several_readers;
 mod param_types;
+mod pasted;
 mod patterns;
 mod permits;
 mod prefix_owners;

@@ -31,7 +31,7 @@ use syntax::{address, entries, host, parameter, scheme};
 /// use tower_trie::middleware::TrustProxies;
 /// use tower_trie::{Group, Request, RequestExt};
 ///
-/// let is_ours = |address| matches!(address, IpAddr::V4(it) if it.is_private());
+/// let is_ours = |address| address == IpAddr::from([10, 0, 0, 1]);
 /// let app = Group::new()
 ///     .layer(TrustProxies::x_forwarded_for(is_ours))
 ///     .get("/", async |req: Request| format!("{:?}", req.client_ip()));

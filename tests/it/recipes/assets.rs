@@ -21,3 +21,15 @@ async fn a_file_comes_from_the_binary_with_its_type_and_is_not_sent_twice() {
         assert_eq!(call(&router, &format!("GET /assets/{path}")).await.status, status);
     }
 }
+
+#[tokio::test]
+async fn a_name_that_begins_with_a_dot_is_not_served_in_any_spelling() {
+    let router = build(tower_trie::Group::new().route(assets()));
+    for name in [".env", ".private/config", "css/.env", "css\\.env"] {
+        assert!(Assets::get(name).is_some(), "{name}");
+    }
+    for path in [".env", "%2Eenv", ".private/config", ".private%2Fconfig", "css/.env", "css%5C.env"]
+    {
+        assert_eq!(call(&router, &format!("GET /assets/{path}")).await.status, 404, "{path}");
+    }
+}
