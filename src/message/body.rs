@@ -270,7 +270,7 @@ from_memory!(
 /// The failure of a [`Body`]. Its [`source`](Error::source) is the wrapped body's own error.
 ///
 /// With `?` it becomes a [`Rejection`](crate::Rejection): 413 for a body over a limit, 408 for one
-/// that stalled, else 400.
+/// that stalled, 400 for any other failure of a request's body, and a logged 500 for that of a response's.
 #[derive(Debug)]
 pub struct BodyError(BoxError, Side);
 

@@ -5,11 +5,11 @@ use std::error::Error;
 use anyhow::Context;
 use http::StatusCode;
 use tower::{BoxError, service_fn};
-use tower_trie::middleware::defaults;
-use tower_trie::{Group, HandlerError, Rejection, Request};
+use tower_trie::middleware::{Next, defaults, from_fn};
+use tower_trie::{Body, Group, HandlerError, Rejection, Request, ResponseExt};
 
 use crate::support::logs::Logs;
-use crate::support::{build, call};
+use crate::support::{build, call, request, send};
 
 const SECRET: &str = "postgres://app:secret@db";
 
@@ -76,4 +76,18 @@ async fn a_cause_is_logged_once_whether_on_error_displays_the_error_or_passes_it
         assert_eq!(call(&build(app), "GET /").await.text, text);
         assert_eq!(logs.take().matches(SECRET).count(), 1);
     }
+}
+
+#[tokio::test]
+async fn a_response_body_that_fails_in_a_layer_is_a_logged_500_and_a_request_body_a_400() {
+    let broken = || Body::from_stream(futures_util::stream::iter([Err::<String, _>(SECRET)]));
+    let buffer = from_fn(async |req: Request, next: Next| {
+        Ok::<_, Rejection>(next.run(req).await.into_bytes().await?)
+    });
+    let echo = async |req: Request| req.into_body();
+    let router = build(Group::new().layer(buffer).get("/", async move || broken()).post("/", echo));
+    let logs = Logs::capture();
+    assert_eq!(call(&router, "GET /").await.pair(), (500, ""));
+    assert!(logs.take().contains(SECRET));
+    assert_eq!(send(&router, request("POST /", &[], broken())).await.status, 400);
 }

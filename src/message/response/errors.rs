@@ -134,9 +134,10 @@ impl From<BoxError> for Rejection {
     }
 }
 
+/// Only the failure of a request's body is a 400. That of a response's is a 500, whose cause no client sees.
 impl From<BodyError> for Rejection {
     fn from(error: BodyError) -> Self {
-        Self::recognize(&error).unwrap_or_else(|| Self::unreadable(&error))
+        BoxError::from(error).into()
     }
 }
 
