@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::net::TcpListener;
 use tower::BoxError;
-use tower_trie::middleware::{Breaker, Decompress, TrustProxies, defaults};
+use tower_trie::middleware::{Breaker, TrustProxies, defaults};
 use tower_trie::{Group, Proxy, Request, Router, When};
 
 /// Starts a server that says who it is and what it was sent, and returns its URL.
@@ -33,8 +33,6 @@ async fn main() -> Result<(), BoxError> {
         // For a balancer on this machine. The log and the proxies follow it.
         .layer(TrustProxies::x_forwarded_for(|peer| peer.is_loopback()))
         .layer(defaults())
-        // The upstreams get each upload as it was sent, compressed or not.
-        .data(Decompress(false))
         .layer_each(|_| Breaker::new())
         .mount("/users", users)
         // It takes those who ask for it. Both kinds of answer say `Vary: x-canary`, for any cache in front.

@@ -26,6 +26,8 @@ pub use after_send::{Outcome, Sent, after_send};
 pub use deadline::Deadline;
 #[cfg(feature = "defaults")]
 pub(crate) use defaults::TIME_LIMIT_LAYER;
+#[cfg(all(feature = "defaults", feature = "proxy"))]
+pub(crate) use defaults::keep_as_sent;
 #[cfg(feature = "defaults")]
 pub use defaults::{Decompress, Defaults, TimeLimit, defaults};
 pub use from_fn::{FromFn, FromFnLayer, Middleware, Next, from_fn};

@@ -38,6 +38,8 @@ impl Proxy {
         if let Some(answer) = hop::answer_here(&mut request)? {
             return Ok(answer);
         }
+        #[cfg(feature = "defaults")]
+        crate::middleware::keep_as_sent(&mut request);
         check_length(&request)?;
         // A comma would make `X-Forwarded-Prefix` a list.
         let prefix = mount_prefix(&request).replace(',', "%2C");

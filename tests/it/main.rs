@@ -82,6 +82,7 @@ mod preflights;
 mod properties;
 mod proxy;
 mod proxy_addresses;
+mod proxy_codings;
 mod proxy_ends;
 mod proxy_faults;
 mod proxy_headers;

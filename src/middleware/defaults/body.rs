@@ -8,13 +8,14 @@ use std::task::{Context, Poll, ready};
 use async_compression::tokio::bufread::GzipDecoder;
 use bytes::{Bytes, BytesMut};
 use futures_util::{FutureExt, Stream};
-use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH};
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING};
 use http::{HeaderMap, HeaderValue};
 use http_body::{Body as _, Frame};
 use tokio_util::io::{StreamReader, poll_read_buf};
 use tower::{Service, service_fn};
 use tower_http::decompression::{DecompressionBody, RequestDecompression};
 
+use super::coded::decompress_on_read;
 use super::timeout::Timeout;
 use crate::message::{Deferred, Matched, Usage, check_length, limit_body};
 use crate::{Body, BodyError, Rejection, RejectionKind, Request, RequestExt, Response};
@@ -24,7 +25,7 @@ const UNPACKED_PIECE: usize = 16 << 10;
 /// As `data`, whether [`defaults`](super::defaults) decompresses request bodies, as it usually does.
 ///
 /// With `Decompress(false)` a body in any coding passes as it came, and the [`BodyLimit`](crate::BodyLimit) counts
-/// those bytes. A proxy needs that, and so does a signature of the compressed body.
+/// those bytes. A signature of the compressed body needs that. A `Proxy` passes a body on as it came anyway.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Decompress(pub bool);
 
@@ -65,14 +66,20 @@ fn decompress(request: &mut Request) -> Result<(), Rejection> {
     if codings == b"identity" {
         return Ok(());
     }
-    let packed = std::mem::take(request.body_mut());
-    *request.body_mut() = match &codings[..] {
-        b"gzip" | b"x-gzip" => Body::new(Gunzip::new(packed)),
-        _ => unpack_by_tower_http(packed, &codings)?,
-    };
-    request.headers_mut().remove(CONTENT_ENCODING);
-    request.headers_mut().remove(CONTENT_LENGTH);
+    // A service further in may be a proxy, which needs no decoder. A handler's coding is refused at once.
+    if Matched::of(request.extensions()).is_some_and(Matched::is_last) {
+        decoder(Body::empty(), &codings)?;
+    }
+    decompress_on_read(request, codings);
     Ok(())
+}
+
+/// Wraps `packed` in a decoder for `codings`, or fails with a 415.
+pub(super) fn decoder(packed: Body, codings: &[u8]) -> Result<Body, Rejection> {
+    match codings {
+        b"gzip" | b"x-gzip" => Ok(Body::new(Gunzip::new(packed))),
+        _ => unpack_by_tower_http(packed, codings),
+    }
 }
 
 /// Which codings it knows depends on the features of the whole build.

@@ -1,6 +1,7 @@
 //! The layers that every service wants, as one.
 
 mod body;
+mod coded;
 mod id;
 mod log;
 mod timeout;
@@ -15,6 +16,8 @@ use tower::{Layer, service_fn};
 
 use crate::{BodyLimit, HttpService, Inner};
 pub use body::Decompress;
+#[cfg(feature = "proxy")]
+pub(crate) use coded::keep_as_sent;
 pub(crate) use timeout::TIME_LIMIT_LAYER;
 pub use timeout::TimeLimit;
 use visit::Visit;

@@ -118,10 +118,7 @@ impl Timeout {
     /// Starts the time again at each piece of a decompressed body, since one piece from the client may make thousands.
     pub(super) fn restart_at_each_piece(&mut self, body: &mut Body) {
         let (clock, started) = (self.clock.get_or_insert_default().clone(), self.started);
-        *body = Body::new(std::mem::take(body).map_frame(move |frame| {
-            clock.restart(started);
-            frame
-        }));
+        *body = Body::new(std::mem::take(body).inspect_frame(move |_| clock.restart(started)));
     }
 
     pub(super) fn elapsed(&self) -> Duration {
