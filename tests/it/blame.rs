@@ -85,7 +85,7 @@ async fn no_client_trips_the_breaker_alone() {
         ("GET /links/x", &[], Body::empty, 500),
         ("GET /redirects/a%0Ab", &[], Body::empty, 500),
         ("GET /no/route", &[], Body::empty, 500),
-        ("TRACE /proxy", &[("max-forwards", "0")], Body::empty, 501),
+        ("TRACE /proxy", &[("max-forwards", "0")], Body::empty, 405),
         ("CONNECT /proxy", &[], Body::empty, 501),
         ("POST /proxy", &[("transfer-encoding", "gzip, chunked")], Body::empty, 501),
     ];

@@ -92,7 +92,8 @@ async fn every_failure_has_the_format_wherever_it_stands() {
         ("GET /files/missing", &[], "", (404, "NotFound -")),
         ("GET /files/lib.rs", &[("range", "bytes=999999-")], "", (416, "Other -")),
         ("GET /proxy", &[], "", (502, "Upstream -")),
-        ("TRACE /proxy", &[("max-forwards", "0")], "", (501, "Other -")),
+        ("TRACE /proxy", &[("max-forwards", "0")], "", (405, "MethodNotAllowed -")),
+        ("CONNECT /proxy", &[], "", (501, "Other -")),
     ] {
         for router in &routers {
             let body = if body == "stalls" { stalled() } else { body.into() };
