@@ -62,6 +62,10 @@ impl Inherited {
                 Want::Params(misfits) => misfits(&[&self.params, &*origin.params].concat()),
                 Want::Form if site.is_get_only => vec![FORM_ON_GET.into()],
                 Want::Form => continue,
+                Want::Readable(unreadable) => match unreadable() {
+                    Some(cause) => vec![format!("but {cause}")],
+                    None => continue,
+                },
             };
             for mistake in mistakes {
                 let advice = format!("{handler} takes `{}`, {mistake}", short_type_name(argument));

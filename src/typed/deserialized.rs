@@ -6,7 +6,7 @@ use super::arguments::{at_once, deref_to_field};
 use super::{FromRequest, Needs, OptionalFromRequest};
 #[cfg(feature = "json")]
 use crate::message::Json;
-use crate::message::{Rejection, Request, RequestExt, Response, misfits};
+use crate::message::{Rejection, Request, RequestExt, Response, misfits, unreadable};
 use crate::table::Want;
 
 /// The parameters, as [`Params::parse`](crate::Params::parse) reads them: one value, a tuple by position, or
@@ -15,11 +15,15 @@ use crate::table::Want;
 pub struct Path<T>(pub T);
 
 /// The query, as [`RequestExt::query`] reads it.
+///
+/// A handler may take several, each for its own keys. `Router::new` fails if `T` has `#[serde(flatten)]`.
 #[derive(Clone, Copy, Debug)]
 pub struct Query<T>(pub T);
 
 /// The body, as [`RequestExt::form`] reads it. A form that is sent by GET is a [`Query`], so
 /// `Router::new` fails if a route for GET alone requires a `Form`.
+///
+/// A handler may take several, each for its own keys. `Router::new` fails if `T` has `#[serde(flatten)]`.
 #[derive(Clone, Copy, Debug)]
 pub struct Form<T>(pub T);
 
@@ -58,6 +62,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Query<T> {
 
     fn declare(needs: &mut Needs) {
         needs.add_input();
+        needs.add(Want::Readable(unreadable::<T>));
     }
 }
 
@@ -66,7 +71,52 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
     type Rejection = Rejection;
 
     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
-        req.uri().query().filter(|it| !it.is_empty()).map(|_| req.query().map(Self)).transpose()
+        Ok(req.query::<Option<T>>()?.map(Self))
+    }
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
+        needs.add(Want::Readable(unreadable::<T>));
+    }
+}
+
+impl<T: DeserializeOwned + Send + 'static> FromRequest for Form<T> {
+    type Needs = ();
+    type Rejection = Rejection;
+
+    async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
+        req.form().await.map(Self)
+    }
+
+    fn declare(needs: &mut Needs) {
+        <Self as OptionalFromRequest>::declare(needs);
+        needs.add(Want::Form);
+    }
+}
+
+impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Form<T> {
+    type Needs = ();
+    type Rejection = Rejection;
+
+    async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
+        // A body that cannot be read fails for that cause, whatever its media type is.
+        req.bytes().await?;
+        Ok(req.form::<Option<T>>().await?.map(Self))
+    }
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
+        needs.add(Want::Readable(unreadable::<T>));
+    }
+}
+
+#[cfg(feature = "json")]
+impl<T: DeserializeOwned + Send + 'static> FromRequest for Json<T> {
+    type Needs = ();
+    type Rejection = Rejection;
+
+    async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
+        req.json().await.map(Self)
     }
 
     fn declare(needs: &mut Needs) {
@@ -74,46 +124,16 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
     }
 }
 
-macro_rules! bodies {
-    ($type:ident, $read:ident, $may_hide_emptiness:expr $(, $want:expr)?) => {
-        impl<T: DeserializeOwned + Send + 'static> FromRequest for $type<T> {
-            type Needs = ();
-            type Rejection = Rejection;
-
-            async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
-                req.$read().await.map(Self)
-            }
-
-            fn declare(needs: &mut Needs) {
-                needs.add_input();
-                $(needs.add($want);)?
-            }
-        }
-
-        impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for $type<T> {
-            type Needs = ();
-            type Rejection = Rejection;
-
-            async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
-                if req.bytes().await?.is_empty() {
-                    Ok(None)
-                } else if $may_hide_emptiness(req.headers()) {
-                    Ok(req.$read::<Option<T>>().await?.map(Self))
-                } else {
-                    Ok(Some(Self(req.$read().await?)))
-                }
-            }
-
-            fn declare(needs: &mut Needs) {
-                needs.add_input();
-            }
-        }
-    };
-}
-
-#[cfg(feature = "multipart")]
-bodies!(Form, form, crate::message::is_multipart, Want::Form);
-#[cfg(not(feature = "multipart"))]
-bodies!(Form, form, |_| false, Want::Form);
 #[cfg(feature = "json")]
-bodies!(Json, json, |_| false);
+impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Json<T> {
+    type Needs = ();
+    type Rejection = Rejection;
+
+    async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
+        if req.bytes().await?.is_empty() { Ok(None) } else { Ok(Some(Self(req.json().await?))) }
+    }
+
+    fn declare(needs: &mut Needs) {
+        needs.add_input();
+    }
+}

@@ -9,8 +9,8 @@ use crate::message::{IntoResponse, Rejection, Request, Response};
 /// | Argument | Is | As an `Option`, `None` if |
 /// |---|---|---|
 /// | `Path<T>` | the parameters | the route has none, or an optional one that `T` requires is absent |
-/// | `Query<T>` | the query | it is empty |
-/// | `Json<T>`, `Form<T>` | the body | it is empty |
+/// | `Query<T>`, `Form<T>` | the query, or the body as a form | it has no key that `T` takes |
+/// | `Json<T>` | the body | it is empty |
 /// | `Bytes`, `String` | the body, as it is or as UTF-8 | |
 /// | [`Body`](crate::Body) | the body, as a stream of chunks | |
 /// | `Multipart` | the body, as a stream of texts and files | it states that it is empty |

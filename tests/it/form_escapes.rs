@@ -23,7 +23,7 @@ fn a_borrowed_text_refuses_an_escaped_digit_as_it_does_any_escape() {
 }
 
 #[test]
-fn a_flattened_text_is_never_blamed_for_a_number_with_the_same_value() {
+fn a_buffered_text_is_never_blamed_for_a_number_with_the_same_value() {
     #[derive(Debug, Deserialize)]
     #[allow(dead_code)]
     struct Member {
@@ -32,13 +32,14 @@ fn a_flattened_text_is_never_blamed_for_a_number_with_the_same_value() {
     }
     #[derive(Debug, Deserialize)]
     #[allow(dead_code)]
-    struct Outer {
-        #[serde(flatten)]
-        member: Member,
+    #[serde(tag = "do")]
+    enum Outer {
+        Go(Member),
     }
     let blamed =
         ["name=1&page=1", "name=a&page=%31", "name=1&page=%31", "name=x+y&page=x+y"].map(|query| {
-            let refusal = request(&format!("GET /?{query}"), &[], ()).query::<Outer>().unwrap_err();
+            let refusal =
+                request(&format!("GET /?do=Go&{query}"), &[], ()).query::<Outer>().unwrap_err();
             refusal.field().unwrap_or_default().to_owned()
         });
     assert_eq!(blamed, ["page", "page", "", ""]);

@@ -102,7 +102,7 @@ fn a_value_of_a_random_type_comes_back_from_its_pairs_in_any_order() {
         rng.shuffle(&mut pairs);
         let read =
             rules::read(Root::Struct, &fields, &pairs.join("&")).map_err(|it| it.to_string());
-        assert_eq!(read, Ok([a, b, c, String::new()]), "{fields:?} {pairs:?}");
+        assert_eq!(read, Ok([a, b, c]), "{fields:?} {pairs:?}");
         tried += 1;
     }
     assert!(tried > seeds(1000).end / 4);
@@ -125,13 +125,9 @@ fn memory_stays_under_eight_times_a_large_input_of_any_shape() {
 }
 
 #[test]
-fn two_mebibytes_of_one_key_take_under_sixteen() {
-    #[derive(Debug, serde::Deserialize)]
-    struct One {
-        a: bool,
-    }
-    let (read, peak) = rules::form::<One>(&"a&".repeat(1 << 20));
-    assert!(read.unwrap().a && peak < 16 << 20, "{peak}");
+fn two_mebibytes_of_one_key_are_refused_before_any_is_stored() {
+    let (read, peak) = rules::form::<serde_json::Value>(&"a&".repeat(1 << 20));
+    assert!(read.unwrap_err().to_string().contains("over 16384 pairs") && peak < 6000, "{peak}");
 }
 
 #[test]

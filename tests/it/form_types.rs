@@ -169,14 +169,6 @@ enum Untagged<T> {
     Only(T),
 }
 
-#[derive(Debug, Deserialize, Serialize)]
-struct Both<A, B> {
-    #[serde(flatten)]
-    first: A,
-    #[serde(flatten)]
-    second: B,
-}
-
 #[test]
 fn a_field_that_serde_hides_gets_its_pairs_and_nothing_else_does() {
     #[derive(Debug, Deserialize, Serialize)]
@@ -187,11 +179,10 @@ fn a_field_that_serde_hides_gets_its_pairs_and_nothing_else_does() {
     let text = "do=purge&keep[]=a&raw[]=b&at.x=c&odd[]=d";
     let mut all = json!({"keep": ["a"], "raw[]": "b", "at": {"x": "c"}});
     reads::<Untagged<Hidden>>(text, all.clone());
-    reads::<Both<Option<Hidden>, ()>>(&format!("{text}&odd=1&odd[x]=2"), all.clone());
+    reads::<Untagged<Hidden>>(&format!("{text}&odd=1&odd[x]=2"), all.clone());
     all["do"] = json!("purge");
-    reads::<Tagged<Hidden>>(text, all.clone());
-    all["odd[]"] = json!("d");
-    reads::<Both<Hidden, Map<String>>>(text, all);
+    reads::<Tagged<Hidden>>(text, all);
+    reads::<Tagged<Map<String>>>("do=purge&odd[]=d", json!({"do": "purge", "odd[]": "d"}));
     reads::<Tagged<Strict>>("do=purge&keep[]=a", json!({"do": "purge", "keep": ["a"]}));
     reads::<Untagged<Strict>>("keep[]=a", json!({"keep": ["a"]}));
     reads::<Untagged<Map<Value>>>("keep[]=a", json!({"keep[]": "a"}));
@@ -219,14 +210,12 @@ fn where_serde_hides_a_type_the_400_gives_advice() {
 fn a_key_goes_to_the_longest_name_that_it_begins_with() {
     #[derive(Debug, Default, Deserialize, Serialize)]
     #[serde(default)]
-    struct Names<T> {
+    struct Names {
         #[serde(alias = "place")]
         at: Option<Page>,
         #[serde(rename = "at.ids[]")]
         ids: Vec<u8>,
         q: u8,
-        #[serde(flatten)]
-        more: T,
     }
     #[derive(Debug, Deserialize, Serialize)]
     struct Odd {
@@ -236,8 +225,8 @@ fn a_key_goes_to_the_longest_name_that_it_begins_with() {
         bracketed: u8,
     }
     let all = json!({"at": {"page": 2}, "at.ids[]": [1], "q": 0});
-    reads::<Names<()>>("at.page=2&at.ids[]=1&q.x=1", all.clone());
-    reads::<Names<()>>("place[page]=2&at.ids[][0]=1", all);
+    reads::<Names>("at.page=2&at.ids[]=1&q.x=1", all.clone());
+    reads::<Names>("place[page]=2&at.ids[][0]=1", all);
     let odd = json!({"a.b": [1], "c[]": 2});
     reads::<Odd>("a.b.0=1&d[]=2", odd.clone());
     gives::<Odd>("t.a.b[]=1&t[c[]]=2", odd);
@@ -371,11 +360,10 @@ fn a_dot_is_no_step_into_a_hidden_field_that_has_no_parts() {
     struct Button {
         go: Option<String>,
     }
-    reads::<Both<Button, ()>>("go=a&go.x=1&go.y=2", json!({"go": "a"}));
+    reads::<Tagged<Button>>("do=purge&go=a&go.x=1&go.y=2", json!({"do": "purge", "go": "a"}));
     reads::<Tagged<Button>>("do=purge&go.x=1", json!({"do": "purge", "go": null}));
-    reads::<Both<Button, Map<String>>>("go=a&go.x=1", json!({"go": "a", "go.x": "1"}));
-    let all = json!({"keep": ["b"], "at": {"x": "c"}, "keep.x": "d"});
-    reads::<Both<Hidden, Map<String>>>("keep.0=b&at.x=c&keep.x=d", all);
+    let all = json!({"do": "purge", "keep": ["b"], "at": {"x": "c"}});
+    reads::<Tagged<Hidden>>("do=purge&keep.0=b&at.x=c&keep.x=d", all);
     refuses::<Tagged<Button>>("do=purge&go[x]=1", "", "invalid type: map");
 }
 
@@ -389,8 +377,8 @@ fn steps_may_follow_a_hidden_name_that_has_some_of_its_own() {
         #[serde(rename = "a.b")]
         by: Map<String>,
     }
-    let all = json!({"filter[tags]": ["x"], "a.b": {"c": "y"}});
-    reads::<Both<Filter, ()>>("filter[tags][]=x&a.b.c=y", all);
+    let all = json!({"do": "purge", "filter[tags]": ["x"], "a.b": {"c": "y"}});
+    reads::<Tagged<Filter>>("do=purge&filter[tags][]=x&a.b.c=y", all);
 }
 
 #[test]
@@ -405,10 +393,10 @@ fn a_hidden_field_of_bytes_gets_none_that_were_not_sent() {
 }
 
 #[test]
-fn an_untagged_enum_in_a_flattened_member_gets_the_advice() {
+fn an_untagged_enum_in_a_tagged_one_gets_the_advice() {
     let advice = "move the field into the outer struct";
-    refuses::<Both<Untagged<Page>, ()>>("page=2", "", advice);
-    refuses::<Field<Both<Field<Untagged<u8>>, ()>>>("t[t]=2", "t", advice);
+    refuses::<Tagged<Untagged<Page>>>("do=purge&page=2", "", advice);
+    refuses::<Field<Tagged<Field<Untagged<u8>>>>>("t[do]=purge&t[t]=2", "t", advice);
 }
 
 /// A struct whose visitor takes `a` and then `t`, and with `IS_RUDE` asks for a value before them.
@@ -466,7 +454,7 @@ fn a_body_from_a_file_loses_no_field_unnoticed() {
 }
 
 #[test]
-fn a_flattened_map_takes_no_key_of_a_field_whose_error_quotes_nothing() {
+fn a_hidden_field_whose_error_quotes_nothing_gets_its_pairs() {
     #[derive(Debug, Deserialize, Serialize)]
     struct Quiet {
         some: Option<Untagged<Vec<String>>>,
@@ -474,12 +462,8 @@ fn a_flattened_map_takes_no_key_of_a_field_whose_error_quotes_nothing() {
         link: Option<uuid::Uuid>,
         keep: Option<Vec<String>>,
     }
-    let all = json!({
-        "some": ["a"], "more": ["b"], "link": null, "keep": ["c"], "link.x": "d", "z[]": "e"
-    });
-    reads::<Both<Quiet, Map<Value>>>("some[]=a&more[]=b&keep[]=c&link.x=d&z[]=e", all);
-    let all = json!({"some": ["a"], "more": ["b"], "link": null, "keep": null});
-    reads::<Both<Quiet, Map<String>>>("some[]=a&more[0]=b", all);
+    let all = json!({"do": "purge", "some": ["a"], "more": ["b"], "link": null, "keep": ["c"]});
+    reads::<Tagged<Quiet>>("do=purge&some[]=a&more[0]=b&keep[]=c&z[]=e", all);
 }
 
 #[test]

@@ -146,37 +146,6 @@ fn a_map_keeps_its_brackets_unless_its_values_need_them() {
 }
 
 #[test]
-fn a_flattened_struct_loses_nothing_and_says_what_it_cannot_read() {
-    #[derive(Debug, Deserialize, Serialize)]
-    struct With<T> {
-        #[serde(default)]
-        ids: Vec<u8>,
-        order: Option<Order>,
-        #[serde(flatten)]
-        more: T,
-    }
-    #[derive(Debug, Default, Deserialize, Serialize)]
-    #[serde(default)]
-    struct More {
-        tags: Vec<String>,
-        #[serde(rename = "raw[]")]
-        raw: Option<String>,
-        page: Option<u32>,
-    }
-    let text = "order=&ids[]=1&tags[]=a&raw[]=b";
-    let expected = json!({"ids": [1], "order": null, "tags": ["a"], "raw[]": "b", "page": null});
-    assert_eq!(read::<With<More>>(text), Ok(expected));
-    let expected = json!({"ids": [1], "order": null, "tags[]": "a", "raw[]": "b"});
-    assert_eq!(read::<With<BTreeMap<String, Value>>>(text), Ok(expected));
-
-    let (field, message) = read::<With<More>>("raw[]=2&page=2").unwrap_err();
-    assert!(
-        field == "page" && message.contains("flatten") && message.contains("move the field"),
-        "{message}"
-    );
-}
-
-#[test]
 fn a_plain_query_is_borrowed_with_no_allocation() {
     #[derive(Debug, Deserialize, PartialEq)]
     struct Plain<'a>(#[serde(borrow)] Page<'a>);

@@ -33,6 +33,8 @@ mod errors;
 mod escaped_slashes;
 mod files;
 mod form_escapes;
+mod form_flatten;
+mod form_input;
 mod form_rules;
 mod form_types;
 mod form_writers;

@@ -118,8 +118,6 @@ async fn other_writers_spellings_are_read() {
 async fn a_bad_body_is_refused_with_its_kind_and_cause() {
     let good = written(&[("name=a", "x")]);
     let with_lf = String::from_utf8(good.clone()).unwrap().replace('\r', "").into_bytes();
-    let latin =
-        b"--b\r\nContent-Disposition: form-data; name=a; filename=\xE9\r\n\r\n\r\n--b--".into();
     let long = format!("{}{}", TYPE.1, "b".repeat(200));
     for (content_type, body, kind, cause) in [
         ("application/json", good.clone(), Kind::MediaType, "multipart/form-data"),
@@ -139,7 +137,6 @@ async fn a_bad_body_is_refused_with_its_kind_and_cause() {
         (TYPE.1, written(&[("filename=a", "x")]), Kind::Form, "with a `name`"),
         (TYPE.1, written(&[("name=\"a", "x")]), Kind::Form, "stray quote"),
         (TYPE.1, written(&[("name=a\r\nno header", "x")]), Kind::Form, "headers"),
-        (TYPE.1, latin, Kind::Form, "not UTF-8"),
     ] {
         let failure = read(content_type, body.clone()).await.unwrap_err();
         assert!(

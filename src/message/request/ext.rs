@@ -144,6 +144,9 @@ pub trait RequestExt: sealed::Sealed {
     ///
     /// A list may be sent as `ids=1&ids=2`, `ids[]=1`, `ids[0]=1` or `ids=1,2`, a nested struct as
     /// `at[page]=2`, and a `bool` as `true`, `1`, `on`, `yes` or the bare key.
+    ///
+    /// An `Option` is `None` if no key is meant for it. A type with `#[serde(flatten)]` is a logged
+    /// 500, so read each struct with a call of its own.
     #[cfg(feature = "serde")]
     #[inline]
     fn query<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T, Rejection> {

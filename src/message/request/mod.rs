@@ -35,6 +35,8 @@ pub(crate) use de::misfits;
 pub(crate) use ext::mount_prefix;
 pub use ext::{PeerAddr, RequestExt};
 pub(crate) use ext::{authority, hand_over, sole_authority};
+#[cfg(feature = "serde")]
+pub(crate) use form::unreadable;
 pub use limit::BodyLimit;
 #[cfg(feature = "defaults")]
 pub(crate) use limit::UsualLimit;
@@ -42,8 +44,6 @@ pub(crate) use limit::UsualLimit;
 pub(crate) use limit::check_length;
 pub(crate) use limit::limit_body;
 use limit::too_large;
-#[cfg(feature = "multipart")]
-pub(crate) use multipart::is_sent as is_multipart;
 #[cfg(feature = "multipart")]
 pub use multipart::{Field, Multipart};
 pub(crate) use origin::{Vouched, known_scheme};

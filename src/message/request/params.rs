@@ -82,10 +82,12 @@ impl<'a> Params<'a> {
 
     pub(super) fn typed<T: FromStr>(self, name: &str) -> Result<T, Rejection> {
         match self.get(name) {
-            Some(value) => value.parse().map_err(|_| {
-                let wanted = short_type_name(type_name::<T>());
-                Rejection::in_param(name, format_args!("it is not a valid {wanted}"))
-            }),
+            Some(text) => {
+                text.parse().ok().filter(|value| is_finite(value, text)).ok_or_else(|| {
+                    let wanted = short_type_name(type_name::<T>());
+                    Rejection::in_param(name, format_args!("it is not a valid {wanted}"))
+                })
+            }
             None if self.declaring(name).is_some() => {
                 Err(Rejection::in_param(name, "it is missing"))
             }
@@ -113,6 +115,17 @@ impl<'a> Params<'a> {
 
     fn outside_in(self) -> impl Iterator<Item = &'a Matched> {
         self.inside_out().collect::<SmallVec<[_; 4]>>().into_iter().rev()
+    }
+}
+
+/// Whether `value`, which was parsed from `text`, is anything but a NaN or an infinite float. Those
+/// would pass a handler's range checks.
+#[inline]
+pub(super) fn is_finite<T>(_value: &T, text: &str) -> bool {
+    match typeid::of::<T>() {
+        id if id == typeid::of::<f32>() => text.parse().is_ok_and(f32::is_finite),
+        id if id == typeid::of::<f64>() => text.parse().is_ok_and(f64::is_finite),
+        _ => true,
     }
 }
 

@@ -33,6 +33,9 @@ pub(crate) enum Want {
     /// A form in the body, which a browser never sends with GET.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Form,
+    /// Says why no query or form can be read into a type, if none can.
+    #[cfg_attr(not(feature = "serde"), expect(dead_code))]
+    Readable(fn() -> Option<&'static str>),
 }
 
 #[derive(Clone)]

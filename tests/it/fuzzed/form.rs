@@ -34,10 +34,9 @@ struct Flat {
 
 #[derive(Debug, Deserialize)]
 #[allow(dead_code)]
-struct Open {
-    z: Option<u8>,
-    #[serde(flatten)]
-    rest: BTreeMap<String, String>,
+#[serde(untagged)]
+enum Open {
+    Map(BTreeMap<String, String>),
 }
 
 #[derive(Debug, Deserialize)]
@@ -82,7 +81,7 @@ pub fn check(input: &str) {
     compare::<BTreeMap<String, Vec<String>>>(&request, true);
     compare::<BTreeMap<u8, Option<i64>>>(&request, true);
     compare::<Flat>(&request, !drops(&["a", "b", "c", "d[]", "e", "f"]));
-    compare::<Open>(&request, !drops(&["z"]));
+    compare::<Open>(&request, false);
     compare::<Deep>(&request, false);
 }
 

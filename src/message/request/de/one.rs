@@ -5,6 +5,7 @@ use serde::de::{Deserializer, IntoDeserializer, Visitor};
 use serde::forward_to_deserialize_any;
 
 use super::{Declared, Error};
+use crate::message::request::params::is_finite;
 
 #[derive(Clone, Copy)]
 pub(super) struct One<'a> {
@@ -46,8 +47,8 @@ macro_rules! parse_as {
         #[inline]
         fn $method<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
             self.visit(|text| match text.parse::<$type>() {
-                Ok(value) => visitor.$visit(value),
-                Err(_) => Err(Error::unparsed(stringify!($type), $samples)),
+                Ok(value) if is_finite(&value, text) => visitor.$visit(value),
+                _ => Err(Error::unparsed(stringify!($type), $samples)),
             })
         }
     )*};

@@ -3,17 +3,23 @@
 use std::fmt;
 use std::io::Write;
 
-use percent_encoding::percent_decode;
+use percent_encoding::percent_decode_str;
 use serde::de::{self, Expected, Unexpected};
 
 use super::keys::{is_number, steps};
+use super::pairs::INVALID_BYTE;
 use super::shape::Names;
 use crate::message::{Rejection, RejectionKind};
 use crate::path::query::{decode, split};
 
-const ADVICE: &str = "inside `#[serde(flatten)]` or a tagged or untagged enum, serde takes every value \
-    for text, so move the field into the outer struct, read each struct with a call of its own, or \
-    give the field a `deserialize_with` that parses text";
+const ADVICE: &str = "inside a tagged or untagged enum, serde takes every value for text, so move \
+    the field into the outer struct, read it with an argument of its own, or give it a \
+    `deserialize_with` that parses text";
+
+/// The cause of the build error, or of the 500, for a type with a flattened member.
+pub(super) const FLATTEN_CAUSE: &str = "a query or form cannot be read into a type that has \
+    `#[serde(flatten)]`, since serde takes that member's numbers for text and drops its errors; \
+    take the member as a second `Query` or `Form` argument, or move its fields into the outer struct";
 
 pub(super) type Result<T> = std::result::Result<T, Error>;
 
@@ -44,7 +50,17 @@ pub(super) enum About {
     Untyped(Option<(String, usize)>),
     /// A map, where it takes none.
     Map,
+    /// A list, where it takes none.
+    List,
     Bytes(Vec<u8>),
+    /// A key or value that is not valid in the form's charset.
+    InvalidText,
+    /// A buffered [`CLASH`] or [`INVALID_TEXT`]. serde does not say which.
+    Placeholder,
+    /// The type has a flattened member, which is the program's mistake.
+    Flatten,
+    /// The type is in an `Option`, and none of the keys is meant for it.
+    Absent,
 }
 
 impl Error {
@@ -58,14 +74,15 @@ impl Error {
         Self(Box::new(Details { cause, path, quotes_a_key: false, about: About::Plain }))
     }
 
-    /// Names the first pair of the form that is not UTF-8.
+    /// An error that [`into_rejection`](Self::into_rejection) finds the words for.
     #[cold]
-    pub(super) fn not_utf_8(form: &[u8]) -> Self {
-        let mut pairs = form.split(|&it| it == b'&');
-        let pair = pairs.find(|it| percent_decode(it).decode_utf8().is_err()).unwrap_or_default();
-        let key = pair.split(|&it| it == b'=').next().unwrap_or_default();
-        let key = Vec::from_iter(percent_decode(key).take(500));
-        Self::new("it is not UTF-8").in_field(&String::from_utf8_lossy(&key))
+    pub(super) fn of(about: About) -> Self {
+        Self::new("it cannot be read").with(about)
+    }
+
+    /// The required field that was not sent, if that is the cause.
+    pub(super) fn missing(&self) -> Option<&'static str> {
+        if let About::Missing(field) = self.0.about { Some(field) } else { None }
     }
 
     pub(super) fn about(&self) -> &About {
@@ -80,7 +97,7 @@ impl Error {
     /// For an error of a type that was handed its text directly.
     #[cold]
     pub(super) fn typed(self) -> Self {
-        self.with(About::Plain)
+        if let About::InvalidText = self.0.about { self } else { self.with(About::Plain) }
     }
 
     /// For an error of a type that asks for any value. An untagged enum does, and gives no cause.
@@ -99,7 +116,7 @@ impl Error {
     #[cold]
     pub(super) fn in_field_among(mut self, name: &str, declared: Names) -> Self {
         self.0.quotes_a_key |= !declared.contains(&name);
-        self.0.path.insert_str(0, &format!(".{name:.500}"));
+        self.0.path.insert_str(0, &format!(".{name:.500}").replace(INVALID_BYTE, "\u{FFFD}"));
         self
     }
 
@@ -110,19 +127,38 @@ impl Error {
     }
 
     #[cold]
-    pub(super) fn into_rejection(self, kind: RejectionKind, what: &str, input: &str) -> Rejection {
+    pub(super) fn into_rejection(
+        self,
+        kind: RejectionKind,
+        input: &str,
+        charset: &str,
+    ) -> Rejection {
+        let missing = self.missing();
         let Details { mut cause, path, mut quotes_a_key, about } = *self.0;
-        let (mut path, mut missing) = (path.strip_prefix('.').unwrap_or(&path).to_owned(), None);
-        match if let About::Map = about { About::Untyped(None) } else { about } {
-            About::Missing(field) => missing = Some(field),
-            About::Untyped(text) => {
-                // A message is cut at its end, and a long value must not push the advice out.
-                cause = format!("{cause:.200}; {ADVICE}");
-                quotes_a_key = true;
-                path = text.and_then(|(text, at)| path_of(input, &path, &text, at)).unwrap_or(path);
+        let mut path = path.strip_prefix('.').unwrap_or(&path).to_owned();
+        let pairs = split(input).map(|(key, value)| &input[key.start..value.end]);
+        let mut invalid = pairs.filter(|pair| decode(pair).is_none()).peekable();
+        let about = match about {
+            About::Map | About::List => About::Untyped(None),
+            About::Placeholder if invalid.peek().is_some() => About::InvalidText,
+            other => other,
+        };
+        if let About::Flatten = about {
+            return Rejection::internal(FLATTEN_CAUSE);
+        } else if let About::InvalidText = about {
+            cause = format!("it is not {charset}");
+            // serde names no field for a value that it had buffered.
+            if let ("", Some(pair), None) = (&*path, invalid.next(), invalid.next()) {
+                let key = pair.split('=').next().unwrap_or(pair);
+                (path, quotes_a_key) = (percent_decode_str(key).decode_utf8_lossy().into(), true);
             }
-            _ => {}
+        } else if let About::Untyped(text) = about {
+            // A message is cut at its end, and a long value must not push the advice out.
+            cause = format!("{cause:.200}; {ADVICE}");
+            quotes_a_key = true;
+            path = text.and_then(|(text, at)| path_of(input, &path, &text, at)).unwrap_or(path);
         }
+        let what = if kind == RejectionKind::Query { "query" } else { "form" };
         Rejection::in_field(kind, what, &path, missing, cause).quoting_a_key(quotes_a_key)
     }
 }
@@ -155,15 +191,14 @@ impl std::error::Error for Error {}
 /// In a newtype, it stands for pairs that make no one value. serde can put that aside, so it is an
 /// error only if a field takes it.
 pub(super) const CLASH: &[u8] = b"\xFE";
+/// Like [`CLASH`], for a key or value that is not valid text.
+pub(super) const INVALID_TEXT: &[u8] = b"\xFD";
 pub(super) const CLASH_CAUSE: &str =
     "it takes keys in brackets or a value of its own, but not both";
 
 impl de::Error for Error {
     fn custom<T: fmt::Display>(cause: T) -> Self {
-        // In a flattened member, these words are the only sign of an untagged enum.
-        let error = Self::new(cause);
-        let is_untagged = error.0.cause.starts_with("data did not match any variant of untagged");
-        error.with(if is_untagged { About::Untyped(None) } else { About::Custom })
+        Self::new(cause).with(About::Custom)
     }
 
     fn missing_field(field: &'static str) -> Self {
@@ -185,8 +220,8 @@ impl de::Error for Error {
         let about = match found {
             Unexpected::Bytes(_) => return Self::invalid_value(found, expected),
             Unexpected::Str(text) => About::Untyped(Some((text.into(), text.as_ptr().addr()))),
-            Unexpected::NewtypeStruct => return Self::new(CLASH_CAUSE),
-            Unexpected::Seq => About::Untyped(None),
+            Unexpected::NewtypeStruct => return Self::new(CLASH_CAUSE).with(About::Placeholder),
+            Unexpected::Seq => About::List,
             Unexpected::Map => About::Map,
             _ => About::Plain,
         };
@@ -197,6 +232,7 @@ impl de::Error for Error {
         let error = Self::new(format_args!("invalid value: {found}, expected {expected}"));
         match found {
             Unexpected::Bytes(CLASH) => Self::new(CLASH_CAUSE),
+            Unexpected::Bytes(INVALID_TEXT) => Self::of(About::InvalidText),
             Unexpected::Bytes(bytes) => error.with(About::Bytes(bytes.into())),
             _ => error,
         }

@@ -7,9 +7,10 @@ use serde::de::{
     Deserialize, DeserializeSeed, Deserializer, EnumAccess, MapAccess, VariantAccess, Visitor,
 };
 
-use super::error::{CLASH_CAUSE, Error, Result};
+use super::error::{About, CLASH_CAUSE, Error, Result};
 use super::keys::{first_step, longest};
-use super::pairs::{Form, Pair};
+use super::pairs::{Form, Pair, count_part};
+use super::probe::is_flatten_key;
 use super::shape::Names;
 use super::value::Value;
 
@@ -81,6 +82,7 @@ impl<'a, 'de> Fields<'a, 'de> {
         pairs: &'a mut [Pair],
         declared: Names,
     ) -> Result<Self> {
+        count_part(&form.parts)?;
         let mut kept = 0;
         for at in 0..pairs.len() {
             let (mut pair, rest) = (pairs[at], form.rest(pairs[at]));
@@ -117,6 +119,12 @@ impl<'a, 'de> Fields<'a, 'de> {
         len > 0
     }
 
+    /// Whether any pair is for a declared field or variant.
+    pub(super) fn has_declared(&self) -> bool {
+        let mut runs = self.waiting[0].chunk_by(|a, b| a.group == b.group);
+        runs.any(|run| self.declared.contains(&self.form.name(run[0]).get()))
+    }
+
     fn is_declared(&self) -> bool {
         self.declared.iter().any(|it| it.as_bytes() == self.form.name_bytes(self.current[0]))
     }
@@ -150,11 +158,20 @@ impl<'de> MapAccess<'de> for Fields<'_, 'de> {
     type Error = Error;
 
     #[inline]
+    fn next_key<K: Deserialize<'de>>(&mut self) -> Result<Option<K>> {
+        if self.declared.is_empty() && is_flatten_key::<K>() {
+            return Err(Error::of(About::Flatten));
+        }
+        self.next_key_seed(PhantomData)
+    }
+
+    #[inline]
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
         if self.advance() { self.key(seed).map(Some) } else { Ok(None) }
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {
+        self.form.may_be_buffered.set(true);
         self.value(|value| seed.deserialize(value))
     }
 

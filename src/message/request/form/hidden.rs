@@ -1,7 +1,7 @@
-//! Where a key's name ends, for a root that lists no fields: a map, a struct with a flattened
-//! member, or a tagged or untagged enum. It matters only for keys with a bracket or a dot.
+//! Where a key's name ends, for a root that lists no fields: a map, or a tagged or untagged enum.
+//! It matters only for keys with a bracket or a dot.
 //!
-//! serde puts the pairs of the last two aside, and shows the types behind them to nobody. But a
+//! serde puts the pairs of such an enum aside, and shows the types behind them to nobody. But a
 //! field refuses bytes that are no text, and the refusal quotes them. So each name that a key might
 //! mean is shown with numbered bytes as its value, and a field that has the name gives itself away.
 //! It is then shown an empty map, which tells whether `name.x` can be a part of it.
@@ -24,6 +24,9 @@ use super::value::Value;
 const STRAY: &str = "no[such key]";
 /// Each question finds one name. A type with more gets the others both ways.
 const MOST_QUESTIONS: usize = 64;
+/// serde buffers every name in a question, so these two limits bound its memory.
+const MAX_NAMES: usize = 1024;
+const MAX_NAME_LEN: usize = 256;
 
 /// What becomes of a key that begins with no known name.
 #[derive(Clone, Copy, PartialEq)]
@@ -66,6 +69,19 @@ fn beginnings(key: &str) -> impl Iterator<Item = &str> {
     ends.map(|end| &key[..end]).filter(|it| !it.is_empty()).chain([key])
 }
 
+/// The names of fields that these keys might mean, those with the most steps first. If there are too
+/// many, those with the fewest steps are kept.
+pub(super) fn possible_names<'a>(keys: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut names = BTreeSet::new();
+    for (steps, name) in keys.flat_map(|key| beginnings(key).enumerate()) {
+        names.extend((name.len() <= MAX_NAME_LEN).then_some((steps, name)));
+        if names.len() > MAX_NAMES {
+            names.pop_last();
+        }
+    }
+    names.into_iter().rev().map(|(_, name)| name).collect()
+}
+
 fn before(key: &str, ends: &[char]) -> Option<usize> {
     key.find(ends).filter(|&len| len > 0 && are_steps(&key[len..]))
 }
@@ -82,8 +98,7 @@ impl<'a> Naming<'a> {
             first: Mark::Number,
         };
         if naming.stray == Kind::Any {
-            let mut hidden = BTreeSet::new();
-            hidden.extend(keys().flat_map(beginnings));
+            let mut hidden = possible_names(keys());
             hidden.retain(|name| {
                 let kind = kind_at::<T>(name);
                 if ![Kind::Nothing, Kind::Any].contains(&kind) {
@@ -91,8 +106,8 @@ impl<'a> Naming<'a> {
                 }
                 kind == Kind::Any
             });
-            // Backwards, `raw[]` is found before `raw` could be given its pairs.
-            naming.marked = [STRAY].into_iter().chain(hidden.into_iter().rev()).collect();
+            // In this order, `raw[]` is found before `raw` could be given its pairs.
+            naming.marked = [STRAY].into_iter().chain(hidden).collect();
             naming.others =
                 naming.find_names(&|it| T::deserialize(Root::<T>::new(form, Some(it))).err());
             naming.marked = Vec::new();
@@ -116,11 +131,7 @@ impl<'a> Naming<'a> {
             let number = match quoted.filter(|&it| it < self.marked.len()) {
                 Some(0) => return self.others_for_map(ask),
                 Some(number) => number,
-                None => {
-                    let Some(others) = self.others_if_minded(ask) else { break };
-                    let Some(number) = self.bisect(&error.to_string(), ask) else { return others };
-                    number
-                }
+                None => return self.others_if_minded(ask).unwrap_or(Others::BothWays),
             };
             self.marked[..=number].rotate_right(1);
             (self.others, self.first) = (Others::Withheld, Mark::Map);
@@ -143,22 +154,6 @@ impl<'a> Naming<'a> {
         [Others::Whole, Others::Apart].into_iter().find(|&others| {
             ask(&self.with(others, 0)).is_none() && ask(&self.with(others, 1)).is_some()
         })
-    }
-
-    /// The first marked name that brings about this complaint, unless the stray key is enough.
-    fn bisect(&self, cause: &str, ask: Ask<'_>) -> Option<usize> {
-        let is_enough = |marks| {
-            ask(&self.with(Others::Withheld, marks)).is_some_and(|it| it.to_string() == cause)
-        };
-        if is_enough(1) {
-            return None;
-        }
-        let (mut too_few, mut enough) = (1, self.marked.len());
-        while too_few + 1 < enough {
-            let middle = too_few.midpoint(enough);
-            *if is_enough(middle) { &mut enough } else { &mut too_few } = middle;
-        }
-        (too_few < enough).then_some(too_few)
     }
 
     /// A question with only the first few marked keys.
@@ -209,6 +204,7 @@ impl<'a> Naming<'a> {
         visitor: V,
     ) -> Result<V::Value> {
         let (mut pairs, mut whole, mut kept) = (Pairs::new(), Vec::new(), 0);
+        form.parts.set(0);
         form.pairs(&mut pairs);
         for mut pair in form.unread() {
             let key = form.rest(pair);

@@ -7,7 +7,7 @@ use serde::de::{Deserialize, DeserializeSeed, SeqAccess, Visitor};
 
 use super::error::{Error, Result};
 use super::keys::{first_step, is_number, next_name};
-use super::pairs::{Form, Pair, Text};
+use super::pairs::{Form, Pair, Text, count_part};
 use super::shape::{Kind, Shape};
 use super::value::{Blank, Given, Value};
 
@@ -23,6 +23,7 @@ pub(super) struct Items<'a, 'de> {
     len: Option<usize>,
     blank: Blank,
     lists: u8,
+    parts: Option<&'a Cell<usize>>,
     index: usize,
 }
 
@@ -73,13 +74,15 @@ fn item_len(form: &Form<'_>, pairs: &[Pair]) -> usize {
 impl<'a, 'de> Items<'a, 'de> {
     pub(super) fn new(mut value: Value<'a, 'de>, len: Option<usize>) -> Result<Self> {
         match &mut value.given {
-            Given::Pairs(form, pairs) => sort(form, pairs)?,
+            Given::Pairs(form, pairs) => {
+                count_part(&form.parts).and_then(|()| sort(form, pairs))?
+            }
             Given::Text(_) if value.lists < MOST_LISTS => value.lists += 1,
             Given::Text(_) => return Err(Error::new("a list so deep takes keys in brackets")),
         }
-        let Value { given, blank, lists, .. } = value;
+        let Value { given, blank, lists, parts, .. } = value;
         let blank = if blank == Blank::Kept { blank } else { Blank::Unasked };
-        Ok(Self { waiting: Some(given), pieces: None, len, blank, lists, index: 0 })
+        Ok(Self { waiting: Some(given), pieces: None, len, blank, lists, parts, index: 0 })
     }
 
     pub(super) fn visit<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value> {
@@ -92,8 +95,10 @@ impl<'a, 'de> Items<'a, 'de> {
 
     /// The next item, and whether it is a piece. Each call uses something up, even if it fails.
     fn next(&mut self) -> Result<Option<(Value<'a, 'de>, bool)>> {
-        let inner = |text| Value { blank: self.blank, lists: self.lists, ..Value::text(text) };
+        let Self { blank, lists, parts, .. } = *self;
+        let inner = |text| Value { blank, lists, parts, ..Value::text(text) };
         if let Some((text, start)) = self.pieces.take() {
+            parts.map_or(Ok(()), count_part)?;
             let piece = text.part(|it| it[start..].split(',').next().unwrap_or_default());
             let end = start + piece.get().len();
             self.pieces = (end < text.get().len()).then_some((text, end + 1));

@@ -1,25 +1,48 @@
 //! From text to pairs, which are only offsets into it.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::ops::Range;
 
 use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
-use super::error::{Error, Result};
-use crate::path::query::{push_decoded, split};
+use super::error::{About, Error, Result};
+use crate::path::query::{decode, push_decoded, split};
 
-/// A whole query or form, which is known to decode.
+/// The most pairs that a form may have, and the most nested values and comma-separated items that it
+/// may make. Each can cost up to 700 bytes in the types that serde buffers, however short its text is.
+pub(crate) const MAX_PAIRS: usize = 16_384;
+
+/// Stands for each byte of the decoded text that is not UTF-8. It is ASCII's "substitute".
+pub(super) const INVALID_BYTE: char = '\x1A';
+
+/// A whole query or form.
 pub(super) struct Form<'de> {
     input: &'de str,
     /// The input with each key and value decoded, and padded in front so that it ends where it did.
     decoded: Cow<'de, str>,
     /// Which of the marks are anywhere in the input.
     marks: u8,
+    /// How many nested values and comma-separated items the current reading has made.
+    pub(super) parts: Cell<usize>,
+    /// Whether a value was read by a seed, which is how serde buffers one.
+    pub(super) may_be_buffered: Cell<bool>,
+}
+
+/// Counts one more nested value or comma-separated item.
+#[inline]
+pub(super) fn count_part(parts: &Cell<usize>) -> Result<()> {
+    parts.set(parts.get() + 1);
+    if parts.get() <= MAX_PAIRS {
+        return Ok(());
+    }
+    Err(Error::new(format_args!("there are over {MAX_PAIRS} nested or comma-separated values")))
 }
 
 const ESCAPE: u8 = 1;
 const STEP: u8 = 2;
+const INVALID: u8 = 4;
 
 #[inline]
 fn marks(raw: &str) -> u8 {
@@ -74,6 +97,10 @@ pub(super) enum Text<'a, 'de> {
     Passing(&'a str),
     /// The value of a key that has no `=`, as a flag is written.
     Bare,
+    /// A name that is not valid text. A struct skips it, as it does any name that is not a field's.
+    InvalidName(&'a str),
+    /// A value that is not valid text, which is an error only if a field takes it.
+    InvalidValue,
 }
 
 impl<'a, 'de: 'a> Text<'a, 'de> {
@@ -81,9 +108,16 @@ impl<'a, 'de: 'a> Text<'a, 'de> {
     pub(super) fn get(self) -> &'a str {
         match self {
             Self::Kept(text) => text,
-            Self::Passing(text) => text,
+            Self::Passing(text) | Self::InvalidName(text) => text,
             Self::Bare => "",
+            Self::InvalidValue => "\u{FFFD}",
         }
+    }
+
+    #[inline]
+    pub(super) fn valid(self) -> Result<Self> {
+        let is_invalid = matches!(self, Self::InvalidName(_) | Self::InvalidValue);
+        if is_invalid { Err(Error::of(About::InvalidText)) } else { Ok(self) }
     }
 
     #[inline]
@@ -101,6 +135,7 @@ impl<'a, 'de: 'a> Text<'a, 'de> {
             Self::Kept(text) => Self::Kept(pick(text)),
             Self::Passing(text) => Self::Passing(pick(text)),
             Self::Bare => Self::Kept(""),
+            Self::InvalidName(_) | Self::InvalidValue => self,
         }
     }
 }
@@ -111,9 +146,25 @@ impl<'de> Form<'de> {
         if u32::try_from(input.len()).is_err() {
             return Err(Error::new("it is over 4 GiB"));
         }
-        let marks = marks(input);
-        let decoded = if marks & ESCAPE == 0 { input.into() } else { decode_each(input)?.into() };
-        Ok(Self { input, decoded, marks })
+        if input.len() > 2 * MAX_PAIRS && split(input).nth(MAX_PAIRS).is_some() {
+            return Err(Error::new(format_args!("it has over {MAX_PAIRS} pairs")));
+        }
+        let mut marks = marks(input);
+        let decoded = match marks & ESCAPE {
+            0 => input.into(),
+            _ => Cow::Owned(String::from_utf8(decode_each(input)).unwrap_or_else(|error| {
+                marks |= INVALID;
+                mask_invalid(error.as_bytes())
+            })),
+        };
+        Ok(Self { input, decoded, marks, parts: 0.into(), may_be_buffered: false.into() })
+    }
+
+    /// The same form, from which a type may also borrow decoded text. serde then buffers no copy of it.
+    #[inline]
+    pub(super) fn lend(&self) -> Form<'_> {
+        let (parts, may_be_buffered) = Default::default();
+        Form { decoded: Cow::Borrowed(&self.decoded), parts, may_be_buffered, ..*self }
     }
 
     /// An unread key, if it has a bracket or a dot.
@@ -155,7 +206,9 @@ impl<'de> Form<'de> {
     #[inline(always)]
     pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
         let range = pair.group as usize..pair.rest as usize;
-        self.text(range.clone(), range)
+        let name = self.text(range.clone(), range);
+        let is_invalid = self.marks & INVALID != 0 && name.get().contains(INVALID_BYTE);
+        if is_invalid { Text::InvalidName(name.get()) } else { name }
     }
 
     #[inline(always)]
@@ -165,6 +218,9 @@ impl<'de> Form<'de> {
         };
         let start = pair.end as usize + 1;
         let len = after.iter().position(|&byte| byte == b'&').unwrap_or(after.len());
+        if self.marks & INVALID != 0 && decode(&self.input[start..start + len]).is_none() {
+            return Text::InvalidValue;
+        }
         self.text(start..start + len, self.after_padding(start..start + len))
     }
 
@@ -182,9 +238,10 @@ impl<'de> Form<'de> {
         if self.marks & ESCAPE == 0 {
             return Text::Kept(&self.input[raw]);
         }
-        match (self.input.get(raw), &self.decoded[decoded]) {
-            (Some(raw), text) if raw == text => Text::Kept(raw),
-            (_, text) => Text::Passing(text),
+        match (self.input.get(raw), &self.decoded) {
+            (Some(raw), text) if *raw == text[decoded.clone()] => Text::Kept(raw),
+            (_, Cow::Borrowed(text)) => Text::Kept(&text[decoded]),
+            (_, Cow::Owned(text)) => Text::Passing(&text[decoded]),
         }
     }
 
@@ -198,13 +255,23 @@ fn decoded_len(raw: &str) -> usize {
     percent_decode_str(raw).count()
 }
 
-/// Bytes that are not UTF-8 are refused. With U+FFFD in their place they would be lost unnoticed.
-fn decode_each(input: &str) -> Result<String> {
+fn decode_each(input: &str) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(input.len());
     for range in split(input).flat_map(<[_; 2]>::from) {
         let raw = &input[range.clone()];
         bytes.resize(range.end - decoded_len(raw), b' ');
         push_decoded(&mut bytes, raw);
     }
-    String::from_utf8(bytes).map_err(|_| Error::not_utf_8(input.as_bytes()))
+    bytes
+}
+
+/// Replaces each byte that is not UTF-8 with one byte, so that no offset changes.
+#[cold]
+fn mask_invalid(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|_| INVALID_BYTE));
+    }
+    text
 }

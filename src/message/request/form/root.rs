@@ -7,18 +7,26 @@ use serde::de::value::SeqDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, SeqAccess, Visitor};
 use serde::forward_to_deserialize_any;
 
-use super::error::{Error, Result};
+use super::error::{About, Error, Result};
 use super::fields::Fields;
-use super::hidden::Naming;
+use super::hidden::{Naming, possible_names};
 use super::keys::{check_depth, longest};
 use super::pairs::{Form, Pairs};
+use super::probe::{has_flatten, variants_skip};
 use super::shape::{Names, kind_at};
 use super::value::{Value, explain, one_more_wrapper};
 
 #[inline]
-pub(super) fn read<'de, T: Deserialize<'de>>(input: &'de str) -> Result<T> {
-    let form = Form::new(input)?;
-    T::deserialize(Root::<T>::new(&form, None)).map_err(explain::<T>)
+pub(super) fn read<'de, T: Deserialize<'de>>(form: &Form<'de>) -> Result<T> {
+    let value = T::deserialize(Root::<T>::new(form, None));
+    // Inside serde's buffer, a flattened member never asks this reader for a key.
+    if form.may_be_buffered.get() && has_flatten::<T>() {
+        return Err(Error::of(About::Flatten));
+    }
+    value.or_else(|error| match error.about() {
+        About::Absent => T::deserialize(Root::<T>::new(&Form::new("")?, None)),
+        _ => Err(explain::<T>(error)),
+    })
 }
 
 pub(super) struct Root<'a, 'de, T> {
@@ -26,13 +34,15 @@ pub(super) struct Root<'a, 'de, T> {
     /// Set while the type is being asked for the names that it hides.
     naming: Option<&'a Naming<'a>>,
     wrappers: u8,
+    /// Whether the type is in an `Option`, which is `None` if the type skips every key.
+    is_optional: bool,
     target: PhantomData<T>,
 }
 
 impl<'a, 'de, T: Deserialize<'de>> Root<'a, 'de, T> {
     #[inline]
     pub(super) fn new(form: &'a Form<'de>, naming: Option<&'a Naming<'a>>) -> Self {
-        Self { form, naming, wrappers: 0, target: PhantomData }
+        Self { form, naming, wrappers: 0, is_optional: false, target: PhantomData }
     }
 
     /// Names each pair by the longest field that its key begins with, or else by its whole key.
@@ -64,10 +74,14 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match self.naming {
-            Some(naming) => naming.visit(self.form, visitor),
-            None => Naming::of::<T>(self.form).visit(self.form, visitor),
+        if let Some(naming) = self.naming {
+            return naming.visit(self.form, visitor);
         }
+        Naming::of::<T>(self.form).visit(self.form, visitor).map_err(|error| {
+            let lacks_tag = self.is_optional && error.missing().is_some();
+            let names = || possible_names(self.form.unread().map(|pair| self.form.rest(pair)));
+            if lacks_tag && variants_skip::<T>(&names()) { Error::of(About::Absent) } else { error }
+        })
     }
 
     #[inline]
@@ -77,7 +91,15 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
         fields: Names,
         visitor: V,
     ) -> Result<V::Value> {
-        self.fields(&mut Pairs::new(), fields)?.visit(visitor)
+        let mut pairs = Pairs::new();
+        let fields = self.fields(&mut pairs, fields)?;
+        let is_absent = self.is_optional && !fields.has_declared();
+        match fields.visit(visitor) {
+            // A struct with `deny_unknown_fields` skips no key.
+            Err(error) if error.missing().is_none() => Err(error),
+            _ if is_absent => Err(Error::of(About::Absent)),
+            value => value,
+        }
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -86,7 +108,12 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
         variants: Names,
         visitor: V,
     ) -> Result<V::Value> {
-        visitor.visit_enum(self.fields(&mut Pairs::new(), variants)?)
+        let mut pairs = Pairs::new();
+        let fields = self.fields(&mut pairs, variants)?;
+        if self.is_optional && !fields.has_declared() {
+            return Err(Error::of(About::Absent));
+        }
+        visitor.visit_enum(fields)
     }
 
     /// The pairs as they came.
@@ -94,7 +121,7 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
         let entries = self.form.unread().map(|pair| {
             Entry(
                 [self.form.name(pair.ended()), self.form.value(pair)]
-                    .map(|it| Some(Value::text(it))),
+                    .map(|text| Some(Value { parts: Some(&self.form.parts), ..Value::text(text) })),
             )
         });
         SeqDeserializer::new(entries).deserialize_any(visitor)
@@ -110,7 +137,8 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.form.unread().next() {
             Some(_) => {
-                visitor.visit_some(Self { wrappers: one_more_wrapper(self.wrappers)?, ..self })
+                let wrappers = one_more_wrapper(self.wrappers)?;
+                visitor.visit_some(Self { wrappers, is_optional: true, ..self })
             }
             None => visitor.visit_none(),
         }

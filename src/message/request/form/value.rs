@@ -5,12 +5,13 @@ use std::cell::Cell;
 use serde::de::value::{BytesDeserializer, StrDeserializer};
 use serde::de::{Deserialize, Deserializer, IntoDeserializer, Visitor};
 
-use super::error::{CLASH, Error, Result};
+use super::error::{About, CLASH, Error, INVALID_TEXT, Result};
 use super::fields::Fields;
 use super::items::{Items, may_be_one_number};
 use super::keys::{is_number, next_name, steps};
 use super::pairs::{Form, Pair, Text};
 use super::shape::{Kind, Names, Shape};
+use crate::message::request::params::is_finite;
 
 /// An option or a newtype takes no step of a key, so one that holds itself would never end.
 #[inline]
@@ -47,20 +48,30 @@ pub(super) struct Value<'a, 'de> {
     pub(super) lists: u8,
     /// For a seed in a list: it may take the text up to a comma, and says so here.
     pub(super) cut: Option<&'a Cell<bool>>,
+    /// The form's count of [parts](Form::parts). A key has none.
+    pub(super) parts: Option<&'a Cell<usize>>,
 }
 
 impl<'a, 'de> Value<'a, 'de> {
     #[inline]
     pub(super) fn text(text: Text<'a, 'de>) -> Self {
-        Self { given: Given::Text(text), blank: Blank::Unasked, wrappers: 0, lists: 0, cut: None }
+        Self {
+            given: Given::Text(text),
+            blank: Blank::Unasked,
+            wrappers: 0,
+            lists: 0,
+            cut: None,
+            parts: None,
+        }
     }
 
     #[inline(always)]
     pub(super) fn of(form: &'a Form<'de>, pairs: &'a mut [Pair]) -> Self {
-        match *pairs {
-            [only] if only.is_direct() => Self::text(form.value(only)),
-            _ => Self { given: Given::Pairs(form, pairs), ..Self::text(Text::Kept("")) },
-        }
+        let given = match *pairs {
+            [only] if only.is_direct() => Given::Text(form.value(only)),
+            _ => Given::Pairs(form, pairs),
+        };
+        Self { given, parts: Some(&form.parts), ..Self::text(Text::Bare) }
     }
 
     #[inline]
@@ -103,8 +114,8 @@ impl<'a, 'de> Value<'a, 'de> {
     #[inline(always)]
     fn into_text(self) -> Result<Text<'a, 'de>> {
         match self.given {
-            Given::Text(text) => Ok(text),
-            Given::Pairs(form, pairs) => only_text(form, pairs),
+            Given::Text(text) => text.valid(),
+            Given::Pairs(form, pairs) => only_text(form, pairs)?.valid(),
         }
     }
 
@@ -149,6 +160,7 @@ fn only_text<'a, 'de>(form: &'a Form<'de>, pairs: &[Pair]) -> Result<Text<'a, 'd
 }
 
 fn read_bool(text: Text<'_, '_>) -> Result<bool> {
+    let text = text.valid()?;
     let is_among =
         |words: [&str; 4]| words.iter().any(|it| it.eq_ignore_ascii_case(text.get().trim()));
     let is_true = text.is_bare() || is_among(["true", "1", "on", "yes"]);
@@ -170,7 +182,12 @@ macro_rules! numbers {
     ($is_float:literal: $($method:ident $visit:ident),*) => {$(
         #[inline]
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-            visitor.$visit(self.word($is_float)?.get().trim_ascii().parse().map_err(Error::new)?)
+            let text = self.word($is_float)?.get().trim_ascii();
+            let number = text.parse().map_err(Error::new)?;
+            if !is_finite(&number, text) {
+                return Err(Error::new("it is not a finite number"));
+            }
+            visitor.$visit(number)
         }
     )*};
 }
@@ -196,8 +213,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         deserialize_u128 visit_u128
     }
     forward! {
-        deserialize_str: deserialize_string() deserialize_char() deserialize_identifier()
-        deserialize_bytes() deserialize_byte_buf()
+        deserialize_str: deserialize_string() deserialize_char() deserialize_bytes() deserialize_byte_buf()
     }
     forward!(deserialize_unit: deserialize_unit_struct(&str));
 
@@ -205,15 +221,32 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
     fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.into_text()? {
             Text::Kept(text) => visitor.visit_borrowed_str(text),
-            Text::Passing(text) => visitor.visit_str(text),
             Text::Bare => visitor.visit_borrowed_str(""),
+            other => visitor.visit_str(other.get()),
         }
         .map_err(Error::typed)
     }
 
-    /// With no type to lead, the keys say what it is.
+    #[inline]
+    fn deserialize_identifier<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        let Given::Text(Text::InvalidName(name)) = self.given else {
+            return self.deserialize_str(visitor);
+        };
+        visitor.visit_str(name).map_err(|_: Error| Error::of(About::InvalidText))
+    }
+
+    /// With no type to lead, the keys say what it is. Invalid text becomes a placeholder, which serde
+    /// can buffer and skip, and which no field accepts.
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let Given::Pairs(form, pairs) = &self.given else { return self.deserialize_str(visitor) };
+        let (form, pairs) = match &self.given {
+            Given::Pairs(form, pairs) => (form, pairs),
+            Given::Text(Text::InvalidName(_)) => return visitor.visit_bytes(INVALID_TEXT),
+            Given::Text(Text::InvalidValue) => {
+                let value = visitor.visit_newtype_struct(BytesDeserializer::new(INVALID_TEXT));
+                return value.map_err(|_: Error| Error::of(About::InvalidText));
+            }
+            Given::Text(_) => return self.deserialize_str(visitor),
+        };
         let is_item =
             |name: &str| name.is_empty() || is_number(name) && name.parse::<u32>().is_ok();
         if pairs.iter().all(|it| is_item(next_name(form.rest(*it)))) {

@@ -105,9 +105,8 @@ impl fmt::Debug for Field<'_> {
 impl Head {
     pub(super) fn of(headers: HeaderMap) -> Result<Self, Rejection> {
         let disposition = headers.get(CONTENT_DISPOSITION).map_or(&[][..], |it| it.as_bytes());
-        let disposition = std::str::from_utf8(disposition)
-            .map_err(|_| malformed("the name of a part or of its file is not UTF-8"))?;
-        let parameters = header::parameters(disposition)
+        let disposition = String::from_utf8_lossy(disposition);
+        let parameters = header::parameters(&disposition)
             .ok_or_else(|| malformed("a part's `Content-Disposition` has a stray quote"))?;
         let name = parameters.get("name").map(unescape);
         let name =

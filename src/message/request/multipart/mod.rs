@@ -18,6 +18,7 @@ pub use self::field::Field;
 use self::field::Head;
 use self::parser::Parser;
 use super::BodyLimit;
+use super::form::{INVALID_ESCAPE, MAX_PAIRS, push_escaped};
 use super::media::MediaType;
 use super::too_large;
 use crate::message::{Body, Rejection, RejectionKind, Request};
@@ -109,7 +110,7 @@ impl fmt::Debug for Multipart {
     }
 }
 
-pub(crate) fn is_sent(headers: &HeaderMap) -> bool {
+pub(super) fn is_sent(headers: &HeaderMap) -> bool {
     require_media_type(headers).is_ok()
 }
 
@@ -133,29 +134,21 @@ pub(super) fn boundary(headers: &HeaderMap) -> Result<String, Rejection> {
 /// The fields that are no files, as an urlencoded form would have them.
 pub(super) async fn texts_as_pairs(body: Bytes, boundary: String) -> Result<String, Rejection> {
     let mut form = Multipart::new(&mut body.into(), boundary, usize::MAX);
-    let mut pairs = String::new();
-    while let Some(field) = form.next_field().await? {
+    let (mut pairs, mut count) = (String::new(), 0);
+    while let Some(field) = form.next_field().await?.filter(|_| count <= MAX_PAIRS) {
         if field.file_name().is_none() {
-            push_escaped(&mut pairs, field.name());
+            push_escaped(&mut pairs, field.name(), field.name().contains('\u{FFFD}'));
             pairs.push('=');
-            push_escaped(&mut pairs, &field.text().await?);
+            match field.text().await {
+                Ok(text) => push_escaped(&mut pairs, &text, false),
+                Err(_) => pairs.push_str(INVALID_ESCAPE),
+            }
             pairs.push('&');
+            count += 1;
         }
     }
     pairs.pop();
     Ok(pairs)
-}
-
-fn push_escaped(pairs: &mut String, text: &str) {
-    for c in text.chars() {
-        match c {
-            '%' => pairs.push_str("%25"),
-            '&' => pairs.push_str("%26"),
-            '+' => pairs.push_str("%2B"),
-            '=' => pairs.push_str("%3D"),
-            _ => pairs.push(c),
-        }
-    }
 }
 
 fn malformed(cause: impl fmt::Display) -> Rejection {

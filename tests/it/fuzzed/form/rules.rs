@@ -1,7 +1,5 @@
 //! The reader's four rules, for any types and any text.
 
-use std::collections::BTreeMap;
-
 use futures_util::FutureExt;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -19,23 +17,6 @@ struct Plain {
 }
 
 #[derive(Deserialize)]
-struct Flattened<Rest> {
-    #[serde(default)]
-    a: Field<0>,
-    #[serde(flatten)]
-    member: Member,
-    #[serde(flatten)]
-    rest: Rest,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Member {
-    b: Field<1>,
-    c: Field<2>,
-}
-
-#[derive(Deserialize)]
 #[serde(tag = "tag")]
 enum Tagged {
     Only(Plain),
@@ -45,8 +26,6 @@ enum Tagged {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Root {
     Struct,
-    Flattened,
-    FlattenedWithMap,
     Tagged,
 }
 
@@ -59,18 +38,12 @@ pub fn form<T: DeserializeOwned>(text: &str) -> (Result<T, Rejection>, usize) {
     (read, peak)
 }
 
-/// The three fields, and what no field took.
-pub fn read(root: Root, fields: &Fields, text: &str) -> Result<[String; 4], Rejection> {
-    fn flat<R>(it: Flattened<R>, rest: fn(R) -> String) -> [String; 4] {
-        [it.a.0, it.member.b.0, it.member.c.0, rest(it.rest)]
-    }
-    let plain = |it: Plain| [it.a.0, it.b.0, it.c.0, String::new()];
-    let values = |map: BTreeMap<String, Vec<String>>| format!("{:?}", map.values());
+/// The three fields.
+pub fn read(root: Root, fields: &Fields, text: &str) -> Result<[String; 3], Rejection> {
+    let plain = |plain: Plain| [plain.a.0, plain.b.0, plain.c.0];
     FIELDS.set(Some(fields.clone()));
     match root {
         Root::Struct => form(text).0.map(plain),
-        Root::Flattened => form(text).0.map(|it| flat(it, |()| String::new())),
-        Root::FlattenedWithMap => form(text).0.map(|it| flat(it, values)),
         Root::Tagged => form(&format!("tag=Only&{text}")).0.map(|Tagged::Only(it)| plain(it)),
     }
 }
@@ -170,9 +143,9 @@ pub fn memory_is_bounded(fields: &Fields, text: &str) {
 pub fn check(fields: &Fields, text: &str) {
     // The ends of a body are trimmed, and a zero in its first two bytes means UTF-16.
     let text = &format!("&&{text}&");
-    let roots = [Root::Struct, Root::Flattened, Root::FlattenedWithMap, Root::Tagged];
+    let roots = [Root::Struct, Root::Tagged];
     // From its own buffer, serde follows a chain without end.
-    for root in roots.into_iter().take(if has_chain(fields) { 1 } else { 4 }) {
+    for root in roots.into_iter().take(if has_chain(fields) { 1 } else { 2 }) {
         fields_are_independent(root, fields, text);
         each_pair_is_read_once(root, fields, text);
     }

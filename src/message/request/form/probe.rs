@@ -1,0 +1,264 @@
+//! Looks inside a type without a request: for a flattened member, and for the keys of a tagged enum.
+//!
+//! A visitor can be used only once, and a probe has no values to give it. So each call of the type's
+//! `deserialize` follows one path into the type, and the calls repeat until every path has been followed.
+
+use std::any::TypeId;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::iter::once;
+use std::panic::catch_unwind;
+
+use serde::de::value::{MapDeserializer, SeqDeserializer};
+use serde::de::{
+    Deserialize, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, VariantAccess,
+    Visitor,
+};
+
+use super::error::{About, Error, Result};
+use super::pairs::Text;
+use super::shape::Names;
+use super::value::Value;
+
+/// An enum with `#[serde(other)]` accepts every variant index, so the search needs an end.
+const MAX_VARIANTS: u64 = 256;
+
+/// The keys of a type with one part. A map accepts this key whether its keys are texts or numbers.
+const ONE_PART: Names = &["1"];
+
+/// Whether `K` is the key type that serde derives for a struct with a flattened member. That is the
+/// only identifier that accepts `()`, because it keeps every unknown key for the flattened members.
+pub(super) fn is_flatten_key<'de, K: Deserialize<'de>>() -> bool {
+    Search::default().run::<K>(Sample::None).is_none()
+}
+
+/// Whether `T`, or a type inside it, has a `#[serde(flatten)]` member that a probe can reach.
+pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
+    thread_local! {
+        static RESULTS: RefCell<BTreeMap<TypeId, bool>> = const { RefCell::new(BTreeMap::new()) };
+    }
+    let id = typeid::of::<T>();
+    RESULTS.with_borrow(|results| results.get(&id).copied()).unwrap_or_else(|| {
+        // A hand-written type may panic at a sample and still read real requests.
+        let found = catch_unwind(|| Search::default().finds_flatten::<T>()).unwrap_or(false);
+        RESULTS.with_borrow_mut(|results| results.insert(id, found));
+        found
+    })
+}
+
+/// Whether `T` is an internally tagged enum, and none of `keys` is its tag or a field of a variant.
+pub(super) fn variants_skip<'de, T: Deserialize<'de>>(keys: &[&str]) -> bool {
+    // Each key is given twice, so that a field fails even if it accepts the sample's value.
+    let keys = Vec::from_iter(keys.iter().flat_map(|key| [key.as_bytes(); 2]));
+    let search = Search::default();
+    search.run::<T>(Sample::None);
+    search.tag.get().is_some_and(|tag| !keys.contains(&tag.as_bytes()))
+        && search.variants().all(|index| search.skips::<T>(index, &keys))
+}
+
+#[derive(Default)]
+struct Search {
+    /// For each visitor's type, how many of its fields or variants have been searched.
+    searched: BTreeMap<TypeId, usize>,
+    /// The types of the visitors that the latest run entered, outermost first.
+    path: RefCell<Vec<TypeId>>,
+    /// The tag of the internally tagged enum at the end of the path, until it runs out of variants.
+    tag: Cell<Option<&'static str>>,
+    found_flatten: Cell<bool>,
+}
+
+/// The value that a probe gives to an internally tagged enum.
+#[derive(Clone, Copy)]
+enum Sample<'a> {
+    /// No value. The enum's error names its tag.
+    None,
+    /// A list that holds only this variant index.
+    List(u64),
+    /// A map of the tag and these keys, with this variant index as every value.
+    Map(u64, &'a [&'a [u8]]),
+}
+
+impl Search {
+    fn run<'de, T: Deserialize<'de>>(&self, sample: Sample<'_>) -> Option<Error> {
+        self.path.borrow_mut().clear();
+        T::deserialize(Probe { search: self, sample, key: None }).err()
+    }
+
+    fn finds_flatten<'de, T: Deserialize<'de>>(mut self) -> bool {
+        loop {
+            self.tag.set(None);
+            self.run::<T>(Sample::None);
+            // serde buffers a variant's data, so a probe never sees the variant's key type. But only
+            // a struct with a flattened member refuses a list and also skips a key that is no text.
+            let is_flattened = |index| {
+                let as_list = self.run::<T>(Sample::List(index));
+                as_list.is_some_and(|error| matches!(error.about(), About::List))
+                    && self.skips::<T>(index, &[b"\xFF"])
+            };
+            if self.found_flatten.get() || self.variants().any(is_flattened) {
+                return true;
+            }
+            let Some(innermost) = self.path.get_mut().pop() else { return false };
+            *self.searched.entry(innermost).or_default() += 1;
+        }
+    }
+
+    fn variants(&self) -> impl Iterator<Item = u64> {
+        (0..MAX_VARIANTS).take_while(|_| self.tag.get().is_some())
+    }
+
+    /// Whether the variant with this index takes none of `keys`, or does not exist.
+    fn skips<'de, T: Deserialize<'de>>(&self, index: u64, keys: &[&[u8]]) -> bool {
+        let error = self.run::<T>(Sample::Map(index, keys));
+        self.tag.get().is_none() || error.is_none_or(|error| error.missing().is_some())
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Probe<'a> {
+    search: &'a Search,
+    sample: Sample<'a>,
+    /// The one field, variant or item that the visitor is shown, until it has been shown.
+    key: Option<&'static str>,
+}
+
+fn stop<T>() -> Result<T> {
+    Err(Error::new(""))
+}
+
+impl Probe<'_> {
+    /// Picks the first of the visitor's `keys` that has not been searched. A type that holds itself
+    /// is entered once.
+    fn enter<V>(self, keys: Names) -> Result<Self> {
+        let (id, mut path) = (typeid::of::<V>(), self.search.path.borrow_mut());
+        let key = keys.get(self.search.searched.get(&id).copied().unwrap_or(0)).copied();
+        if key.is_none() || path.contains(&id) {
+            return stop();
+        }
+        path.push(id);
+        Ok(Self { key, ..self })
+    }
+}
+
+/// Defines each method as a call of `$visit` with a probe for the type's one part.
+macro_rules! enter {
+    ($($visit:ident: $($method:ident($($type:ty),*))*;)*) => {$($(
+        fn $method<V: Visitor<'de>>(self, $(_: $type,)* visitor: V) -> Result<V::Value> {
+            visitor.$visit(self.enter::<V>(ONE_PART)?)
+        }
+    )*)*};
+}
+
+impl<'de> Deserializer<'de> for Probe<'_> {
+    type Error = Error;
+
+    enter! {
+        visit_some: deserialize_option();
+        visit_newtype_struct: deserialize_newtype_struct(&str);
+        visit_seq: deserialize_seq() deserialize_tuple(usize) deserialize_tuple_struct(&str, usize);
+        visit_map: deserialize_map();
+    }
+
+    serde::forward_to_deserialize_any! {
+        bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf unit unit_struct
+        ignored_any
+    }
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        let tag = &self.search.tag;
+        let value = match self.sample {
+            Sample::None => {
+                let empty = MapDeserializer::<_, Error>::new(std::iter::empty::<((), ())>());
+                tag.set(visitor.visit_map(empty).err().and_then(|error| error.missing()));
+                return stop();
+            }
+            Sample::List(index) => visitor.visit_seq(SeqDeserializer::new(once(index))),
+            Sample::Map(index, keys) => {
+                let keys = tag.get().map(str::as_bytes).into_iter().chain(keys.iter().copied());
+                visitor.visit_map(MapDeserializer::new(keys.map(|key| (key, index))))
+            }
+        };
+        value.or_else(|_: Error| {
+            tag.set(None);
+            stop()
+        })
+    }
+
+    fn deserialize_identifier<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        visitor.visit_unit()
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        fields: Names,
+        visitor: V,
+    ) -> Result<V::Value> {
+        visitor.visit_map(self.enter::<V>(fields)?)
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: &str,
+        variants: Names,
+        visitor: V,
+    ) -> Result<V::Value> {
+        visitor.visit_enum(self.enter::<V>(variants)?)
+    }
+}
+
+impl<'de> SeqAccess<'de> for Probe<'_> {
+    type Error = Error;
+
+    fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
+        self.key.take().map(|_| seed.deserialize(*self)).transpose()
+    }
+}
+
+impl<'de> MapAccess<'de> for Probe<'_> {
+    type Error = Error;
+
+    fn next_key<K: Deserialize<'de>>(&mut self) -> Result<Option<K>> {
+        if is_flatten_key::<K>() {
+            self.search.found_flatten.set(true);
+        }
+        self.next_key_seed(std::marker::PhantomData)
+    }
+
+    fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
+        self.key.take().map(|key| seed.deserialize(Value::text(Text::Kept(key)))).transpose()
+    }
+
+    fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {
+        seed.deserialize(*self)
+    }
+}
+
+impl<'de> EnumAccess<'de> for Probe<'_> {
+    type Error = Error;
+    type Variant = Self;
+
+    fn variant_seed<V: DeserializeSeed<'de>>(mut self, seed: V) -> Result<(V::Value, Self)> {
+        self.next_key_seed(seed)?.map_or_else(stop, |variant| Ok((variant, self)))
+    }
+}
+
+impl<'de> VariantAccess<'de> for Probe<'_> {
+    type Error = Error;
+
+    fn unit_variant(self) -> Result<()> {
+        stop()
+    }
+
+    fn newtype_variant_seed<T: DeserializeSeed<'de>>(self, seed: T) -> Result<T::Value> {
+        seed.deserialize(self)
+    }
+
+    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
+        self.deserialize_seq(visitor)
+    }
+
+    fn struct_variant<V: Visitor<'de>>(self, fields: Names, visitor: V) -> Result<V::Value> {
+        self.deserialize_struct("", fields, visitor)
+    }
+}

@@ -1,0 +1,54 @@
+//! Rewrites a form's body as UTF-8 pairs, which is all that the reader takes.
+
+use std::borrow::Cow;
+
+use percent_encoding::percent_decode;
+
+use super::error::{Error, Result};
+use crate::message::request::media::MediaType;
+
+/// Stands for invalid text. The reader fails on it only if a field takes its pair.
+pub(crate) const INVALID_ESCAPE: &str = "%FF";
+
+pub(super) fn to_utf_8<'a>(body: &'a [u8], media_type: &MediaType) -> Result<Cow<'a, str>> {
+    // No form has an unescaped zero. Reading on would skip every key of a body in UTF-16.
+    if body.contains(&0) {
+        return Err(Error::new(
+            "it has a zero byte, so it is not UTF-8 or another charset of forms",
+        ));
+    }
+    let is_latin_1 = media_type.is_latin_1() && percent_decode(body).decode_utf8().is_err();
+    if let (false, Ok(text)) = (is_latin_1, std::str::from_utf8(body)) {
+        return Ok(text.into());
+    }
+    let mut pairs = String::with_capacity(body.len());
+    let mut separators = body.iter().filter(|byte| b"&=".contains(byte));
+    for piece in body.split(|byte| b"&=".contains(byte)) {
+        let piece =
+            Vec::from_iter(piece.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }));
+        let bytes = Cow::from(percent_decode(&piece));
+        let text = match is_latin_1 {
+            true => bytes.iter().copied().map(char::from).collect(),
+            false => String::from_utf8_lossy(&bytes),
+        };
+        push_escaped(&mut pairs, &text, !is_latin_1 && matches!(text, Cow::Owned(_)));
+        pairs.extend(separators.next().copied().map(char::from));
+    }
+    pairs.shrink_to_fit();
+    Ok(pairs.into())
+}
+
+/// Appends a key or a value. If the text was decoded with errors, each U+FFFD in it marks one.
+pub(crate) fn push_escaped(pairs: &mut String, text: &str, has_errors: bool) {
+    for c in text.chars() {
+        match c {
+            '%' => pairs.push_str("%25"),
+            '&' => pairs.push_str("%26"),
+            '+' => pairs.push_str("%2B"),
+            '=' => pairs.push_str("%3D"),
+            '\u{FFFD}' if has_errors && pairs.ends_with(INVALID_ESCAPE) => {}
+            '\u{FFFD}' if has_errors => pairs.push_str(INVALID_ESCAPE),
+            _ => pairs.push(c),
+        }
+    }
+}
