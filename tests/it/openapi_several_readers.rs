@@ -11,6 +11,7 @@ use tower_trie::typed::{Form, Multipart, Query};
 use tower_trie::{Group, Route};
 
 use crate::support::described::*;
+use crate::support::*;
 
 const FORM: &str = "application/x-www-form-urlencoded";
 const MULTIPART: &str = "multipart/form-data";
@@ -120,6 +121,26 @@ fn two_forms_give_one_body_that_requires_only_the_fields_of_those_that_are_not_o
         let fields = BTreeSet::from_iter(parts.iter().flat_map(|part| keys(&part["properties"])));
         assert_eq!(fields, ["age", "limit", "pages", "sizes"].into(), "{body}");
         assert_eq!(Vec::from_iter(required_fields(&parts)), required, "{body}");
+    }
+}
+
+#[tokio::test]
+async fn a_form_is_accepted_if_and_only_if_it_has_the_fields_that_the_document_requires() {
+    for route in [
+        taking!(Form<Paging>, Form<Filter>),
+        taking!(Form<Paging>, Option<Form<Filter>>),
+        taking!(Option<Form<Paging>>, Form<Filter>),
+        taking!(Option<Form<Paging>>, Option<Form<Filter>>),
+    ] {
+        let router = build(Group::new().route(route));
+        let document = with_warnings(&router).0;
+        let schema = &document["paths"]["/"]["post"]["requestBody"]["content"][FORM]["schema"];
+        let required = required_fields(&parts(&document, schema));
+        for form in ["", "age=1", "limit=2", "age=1&limit=2", "age=1&limit=2&pages[from]=3"] {
+            let is_complete = required.iter().all(|field| form.contains(field));
+            let reply = send(&router, request("POST /", &[("content-type", FORM)], form)).await;
+            assert_eq!(reply.status == 200, is_complete, "{form} for {schema}: {}", reply.text);
+        }
     }
 }
 
