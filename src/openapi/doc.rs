@@ -104,8 +104,9 @@ impl Doc {
         self.responding(status_key(status), Response::new(description))
     }
 
-    /// Adds the response that the route's `format_errors` makes of this rejection, with the rejection's message
-    /// as its description.
+    /// Adds the response that the route's `format_errors` makes of this rejection.
+    ///
+    /// The description is the text that the rejection displays, which for a 5xx is only the reason phrase.
     pub fn rejection(self, rejection: impl Into<Rejection>) -> Self {
         let rejection = rejection.into();
         self.step(move |draft| draft.add_rejection(&rejection))
