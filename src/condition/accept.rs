@@ -67,6 +67,13 @@ impl Liking {
     }
 }
 
+/// Whether `Accept` names this very media type, and does not refuse it with `q=0`.
+#[cfg(feature = "files")]
+pub(crate) fn accepts_by_name(headers: &HeaderMap, essence: &str) -> bool {
+    let mut ranges = headers.get_all(ACCEPT).iter().flat_map(list).filter_map(Written::parse);
+    ranges.any(|range| range.is(essence) && weight(&range) != Some(0))
+}
+
 fn breadth(range: &Written<'_>) -> Option<Breadth> {
     match (range.kind, range.subtype) {
         (b"*", b"*") => Some(Breadth::Anything),

@@ -4,11 +4,13 @@ mod accept;
 mod check;
 mod head;
 mod info;
-mod media;
+pub(crate) mod media;
 mod set;
 mod vary;
 mod when;
 
+#[cfg(feature = "files")]
+pub(crate) use accept::accepts_by_name;
 pub(crate) use check::{Checker, Kept, Obstacle, Preflight, Standing};
 pub use head::RequestHead;
 pub use info::Condition;

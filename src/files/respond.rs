@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use http::header::{
-    ACCEPT, ACCEPT_ENCODING, ACCEPT_RANGES, ALLOW, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH,
+    ACCEPT_ENCODING, ACCEPT_RANGES, ALLOW, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH,
     CONTENT_RANGE, CONTENT_TYPE, ETAG, LAST_MODIFIED, LOCATION, VARY,
 };
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
@@ -15,6 +15,7 @@ use super::conditions::Validators;
 use super::content::Content;
 use super::open::{Opener, is_hidden};
 use super::{Files, range, routing};
+use crate::condition::accepts_by_name;
 use crate::table::twin_location;
 use crate::{Body, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Response};
 
@@ -85,7 +86,7 @@ impl Files {
             return Ok((found, false));
         }
         let has_dot = decoded.rsplit('/').next().is_some_and(|name| name.contains('.'));
-        if !has_dot || accepts_html(request.headers()) {
+        if !has_dot || accepts_by_name(request.headers(), "text/html") {
             found = self.look_up("/", request.headers()).await?;
         }
         Ok((found, has_dot))
@@ -188,15 +189,4 @@ impl File {
 
 fn refusal(status: StatusCode, cause: &'static str) -> Rejection {
     Rejection::unsaid(RejectionKind::Other, cause).with_status(status)
-}
-
-fn accepts_html(headers: &HeaderMap) -> bool {
-    let lines = headers.get_all(ACCEPT).iter().filter_map(|line| line.to_str().ok());
-    lines.flat_map(|line| line.split(',')).any(|range| {
-        let mut pieces = range.split(';').map(str::trim);
-        let is_refused =
-            |piece: &str| piece.strip_prefix("q=").is_some_and(|q| q.parse() == Ok(0.0));
-        pieces.next().is_some_and(|it| it.eq_ignore_ascii_case("text/html"))
-            && !pieces.any(is_refused)
-    })
 }

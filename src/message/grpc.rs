@@ -3,6 +3,8 @@
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, Method, Request};
 
+use crate::condition::media::Written;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Grpc {
     /// Its status is in the trailers, or in the head of an answer with no body.
@@ -24,13 +26,12 @@ impl Grpc {
     #[inline]
     pub(crate) fn of(headers: &HeaderMap) -> Option<Self> {
         const START: &[u8] = b"application/grpc";
-        let (start, rest) = headers.get(CONTENT_TYPE)?.as_bytes().split_at_checked(START.len())?;
-        if !start.eq_ignore_ascii_case(START) {
-            return None;
-        }
-        match rest.trim_ascii_start() {
-            [] | [b'+' | b';', ..] => Some(Self::Plain),
-            _ => rest.get(..4)?.eq_ignore_ascii_case(b"-web").then_some(Self::Web),
+        let value = headers.get(CONTENT_TYPE)?.as_bytes();
+        // Every POST gets here, so other media types are not parsed.
+        value.get(..START.len()).filter(|start| start.eq_ignore_ascii_case(START))?;
+        match &Written::parse(value)?.essence[START.len()..] {
+            [] | [b'+', ..] => Some(Self::Plain),
+            rest => rest.get(..4)?.eq_ignore_ascii_case(b"-web").then_some(Self::Web),
         }
     }
 }

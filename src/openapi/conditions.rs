@@ -8,6 +8,7 @@ use super::draft::Draft;
 use super::merge::Merge;
 use super::operation::{Content, DEFAULT, HEADER, Parameter, QUERY};
 use crate::Condition;
+use crate::condition::media::Written;
 
 impl Draft<'_> {
     pub(super) fn add_conditions(&mut self) {
@@ -58,8 +59,9 @@ impl Draft<'_> {
 
 /// Keeps only the body that has this media type. If none has it, merges all of them under it.
 fn with_media_type(media_type: &str, mut content: Content) -> Content {
-    let essence = media_type.split(';').next().unwrap_or_default();
-    let body = content.remove(essence).or_else(|| {
+    let written = Written::parse(media_type.as_bytes());
+    let key = content.keys().find(|key| written.as_ref().is_some_and(|written| written.is(key)));
+    let body = key.cloned().and_then(|key| content.remove(&key)).or_else(|| {
         content.into_values().reduce(|mut merged, body| {
             merged.merge_in(body);
             merged

@@ -4,12 +4,12 @@
 
 use futures_util::FutureExt;
 use http::StatusCode;
-use http::header::CONTENT_TYPE;
 use serde_json::{Value, json};
 
 use super::draft::Draft;
 use super::operation::{DEFAULT, Response};
 use super::responses::{Status, status_key};
+use crate::condition::media::Written;
 use crate::{IntoResponse, Rejection, RejectionKind, ResponseExt, RouteInfo, problem_json};
 
 impl<'a> Draft<'a> {
@@ -53,9 +53,9 @@ impl<'a> Draft<'a> {
             None => sample.clone().into_response(),
         };
         let (status, response) = (formatted.status(), Response::new(rejection.to_string()));
-        let content_type = formatted.headers().get(CONTENT_TYPE);
-        let media_type = content_type.and_then(|value| value.to_str().ok()?.split(';').next());
-        let Some(media_type) = media_type.map(|text| text.trim().to_ascii_lowercase()) else {
+        let essence = Written::content_type(formatted.headers()).map(|sent| sent.essence);
+        let Some(media_type) = essence.map(|text| String::from_utf8_lossy(text).to_lowercase())
+        else {
             return (status, response);
         };
         let [body, problem] = [formatted, problem_json(&sample.with_status(status))]

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::FutureExt;
-use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use http_body::{Body as _, Frame};
 use tokio::time::{Instant, Sleep};
 
+use crate::condition::media::Written;
 use crate::message::Grpc;
 use crate::{Body, BodyError, Rejection, Shutdown};
 
@@ -43,9 +44,8 @@ impl Endless {
         if headers.contains_key(CONTENT_LENGTH) {
             return None;
         }
-        let media_type =
-            headers.get(CONTENT_TYPE).and_then(|it| it.to_str().ok()?.split(';').next());
-        let is = |name| media_type.is_some_and(|it| it.trim().eq_ignore_ascii_case(name));
+        let media_type = Written::content_type(headers);
+        let is = |essence| media_type.as_ref().is_some_and(|sent| sent.is(essence));
         if is("text/event-stream") {
             Some(if headers.contains_key(CONTENT_ENCODING) { Self::Feed } else { Self::Events })
         } else if is("multipart/x-mixed-replace") {

@@ -12,7 +12,7 @@ use super::from_request::Sealed;
 use super::late::Late;
 use super::{FromRequest, Needs};
 use crate::message::{
-    Body, Matched, PeerAddr, Rejection, RejectionKind, Request, RequestExt, Response,
+    Body, Matched, PeerAddr, Rejection, RejectionKind, Request, RequestExt, Response, text,
 };
 use crate::table::{DataType, RouteInfo, Want};
 
@@ -179,11 +179,9 @@ impl FromRequest for String {
     type Rejection = Rejection;
 
     async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
-        std::str::from_utf8(&req.bytes().await?).map(Self::from).map_err(|error| {
-            Rejection::of(
-                RejectionKind::BodyUnreadable,
-                format_args!("bad text: byte {} is not UTF-8", error.valid_up_to()),
-            )
+        let charset = text::charset(req.headers(), encoding_rs::UTF_8)?;
+        text::decode(&req.bytes().await?, charset).map(Self::from).map_err(|cause| {
+            Rejection::of(RejectionKind::BodyUnreadable, format_args!("bad text: {cause}"))
         })
     }
 

@@ -11,7 +11,7 @@ use crate::message::{IntoResponse, Rejection, Request, Response};
 /// | `Path<T>` | the parameters | the route has none, or an optional one that `T` requires is absent |
 /// | `Query<T>`, `Form<T>` | the query, or the body as a form | it has no key that `T` takes |
 /// | `Json<T>` | the body | it is empty |
-/// | `Bytes`, `String` | the body, as it is or as UTF-8 | |
+/// | `Bytes`, `String` | the body, as it is or as text in its `charset` | |
 /// | [`Body`](crate::Body) | the body, as a stream of chunks | |
 /// | `Multipart` | the body, as a stream of texts and files | it states that it is empty |
 /// | [`Data<T>`](super::Data) | the route's or a group's `data` | there is none |

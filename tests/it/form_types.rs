@@ -328,7 +328,7 @@ fn what_a_file_adds_to_the_text_is_no_part_of_it() {
     gives::<u8>("\u{FEFF}t=1", json!(1));
     assert_eq!(post("utf-8", b"\xEF\xBB\xBFt=a \r\n  \n"), "a ");
     assert_eq!(post("latin1", b"t=\xE9%E9%26+%"), "éé& %");
-    assert_eq!(post("latin1", b"t=%C3%A9"), "é");
+    assert_eq!(post("latin1", b"t=%C3%A9"), "Ã©");
 }
 
 #[test]

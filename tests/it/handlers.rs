@@ -149,11 +149,10 @@ async fn json_is_read_as_clients_really_send_it() {
         ("Application/JSON ;Charset=\"UTF-8\"", TEXT.into()),
         ("application/vnd.api+json", TEXT.into()),
         ("application/json; charset=iso-8859-1", TEXT.into()),
-        ("application/json; charset=ISO-8859-1", b"{\"a\":\"\xE9\"}".to_vec()),
         ("text/json", marked.clone().into_bytes()),
         ("application/json", utf_16(&marked, u16::to_le_bytes)),
         ("application/json", utf_16(&marked, u16::to_be_bytes)),
-        ("application/json; charset=utf-16le", utf_16(TEXT, u16::to_le_bytes)),
+        ("application/json; charset=utf-16le", TEXT.into()),
     ] {
         let reply = post("/", content_type, body).await;
         assert_eq!(
@@ -170,7 +169,8 @@ async fn bad_json_is_refused_with_its_cause() {
     for content_type in ["", "text/plain", "application/jsonp", "text/plain; x=application/json"] {
         assert_eq!(post("/", content_type, "{}").await.status, 415);
     }
-    assert_eq!(post("/", "application/json; charset=koi8-r", &b"\"\xE9\""[..]).await.status, 415);
+    let labelled = post("/", "application/json; charset=latin1", &b"\"\xE9\""[..]).await;
+    assert_eq!(labelled.pair(), (400, "bad JSON: byte 1 is not UTF-8\n"));
     for (path, body, cause) in [
         ("/typed", &br#"{"a":[{"q":"x","page":"two"}]}"#[..], "field `a[0].page`"),
         ("/typed", br#"{"a":[{}]}"#, "missing field `q`"),

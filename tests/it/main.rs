@@ -18,6 +18,7 @@ mod browser;
 mod build_errors;
 mod cases;
 mod causes;
+mod charsets;
 mod client_ip;
 mod closing;
 mod condition_properties;

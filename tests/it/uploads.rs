@@ -94,7 +94,7 @@ async fn other_writers_spellings_are_read() {
         (r#"name="a\"b"; filename="c\"; d\\e""#, "a\"b", Some("c\"; d\\e")),
         (r#"name="a"; filename="C:\tmp\b""#, "a", Some(r"C:\tmp\b")),
         ("name=a; filename=\"=?utf-8?B?w6k=?=\"; filename*=utf-8''%C3%A9", "a", Some("é")),
-        ("name=a; filename*=iso-8859-1''%E9", "a", Some("iso-8859-1''%E9")),
+        ("name=a; filename*=iso-8859-1''%E9", "a", Some("é")),
         ("name=\"a; filename=b\"", "a; filename=b", None),
     ] {
         let expected = [(name.into(), file_name.map(String::from), b"x".into())];
@@ -226,6 +226,24 @@ async fn the_body_is_taken_no_faster_than_it_is_read() {
         form.next_field().await.unwrap().unwrap();
     }
     assert_eq!(taken.load(SeqCst), 1000);
+}
+
+/// Each frame of the second file ends in a CR, which might begin the next boundary.
+#[tokio::test]
+async fn a_files_chunks_are_slices_of_the_bodys_frames() {
+    for byte in [0, b'\r'] {
+        let body = Bytes::from(written(&[("name=a; filename=a", vec![byte; 1 << 20])]));
+        let frames =
+            body.chunks(10_000).map(|frame| Ok::<_, std::io::Error>(body.slice_ref(frame)));
+        let frames = Body::from_stream(stream::iter(Vec::from_iter(frames)));
+        let mut form = request("POST /", &[TYPE], frames).multipart().unwrap();
+        let (mut field, mut read) = (form.next_field().await.unwrap().unwrap(), 0);
+        while let Some(chunk) = field.chunk().await.unwrap() {
+            assert!(body.as_ptr_range().contains(&chunk.as_ptr()), "copied at {read}");
+            read += chunk.len();
+        }
+        assert_eq!(read, 1 << 20);
+    }
 }
 
 #[test]

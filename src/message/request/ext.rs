@@ -16,7 +16,7 @@ use http::header::HOST;
 use super::multipart;
 use super::{BodyLimit, Params, Vouched, known_scheme, read};
 #[cfg(feature = "serde")]
-use super::{form, media, media::MediaType};
+use super::{form, media};
 use crate::message::{Matched, Rejection, Request};
 use crate::seam;
 use crate::table::{Host, Pairs, RouteInfo, UrlError, UrlParams};
@@ -178,6 +178,7 @@ pub trait RequestExt: sealed::Sealed {
 
     /// Reads the body as an HTML form, with the errors of [`query`](Self::query) and
     /// [`bytes`](Self::bytes). A media type other than `application/x-www-form-urlencoded` is a 415.
+    /// The text is in the `charset` of the `Content-Type`, or else UTF-8.
     ///
     /// With the feature `multipart` it also reads the texts of `multipart/form-data`, by the same rules.
     /// Files are skipped.
@@ -189,16 +190,13 @@ pub trait RequestExt: sealed::Sealed {
         Self: BorrowMut<Request>,
     {
         let headers = self.request().headers();
-        let media_type = MediaType::require(headers, form::MEDIA_TYPE, |it| it == form::MEDIA_TYPE);
+        let charset = form::charset(headers);
         #[cfg(feature = "multipart")]
-        let media_type = match media_type {
-            Err(_) if multipart::is_sent(headers) => {
-                let boundary = multipart::boundary(headers);
-                return Either::Right(Box::pin(form::from_parts(boundary, self.bytes())));
-            }
-            other => other,
-        };
-        let form = media::parse(media_type, self.bytes(), form::from_body);
+        if charset.is_err() && multipart::is_sent(headers) {
+            let format = multipart::Format::of(headers);
+            return Either::Right(Box::pin(form::from_parts(format, self.bytes())));
+        }
+        let form = media::parse(charset, self.bytes(), form::from_body);
         #[cfg(feature = "multipart")]
         let form = Either::Left(form);
         form
@@ -230,8 +228,8 @@ pub trait RequestExt: sealed::Sealed {
     /// Reads the body as JSON. A bad value is a 400 that names the field, a body over its
     /// [`BodyLimit`] a 413, and a media type that is not JSON a 415.
     ///
-    /// `+json` types, any letter case, a `charset`, a byte-order mark and UTF-16 are accepted. An
-    /// `Option` is `None` if there is no body.
+    /// `+json` types and any letter case are accepted. The text is UTF-8, unless a byte-order mark says
+    /// UTF-16. An `Option` is `None` if there is no body.
     ///
     /// ```
     /// use tower_trie::{Json, Rejection, Request, RequestExt};
@@ -250,9 +248,7 @@ pub trait RequestExt: sealed::Sealed {
     {
         use super::json;
 
-        let media_type =
-            MediaType::require(self.request().headers(), json::MEDIA_TYPE, json::is_json);
-        media::parse(media_type, self.bytes(), json::from_body)
+        media::parse(json::charset(self.request().headers()), self.bytes(), json::from_body)
     }
 }
 

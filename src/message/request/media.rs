@@ -1,55 +1,39 @@
 //! Reading a body of a given media type.
 
 use bytes::Bytes;
+use encoding_rs::Encoding;
 use http::HeaderMap;
 use http::header::CONTENT_TYPE;
 use serde::de::value::Error;
 use serde::de::{DeserializeOwned, Deserializer, Error as _, Visitor};
 
+use crate::condition::media::Written;
 use crate::message::{Rejection, RejectionKind};
 
-/// What matters of an accepted `Content-Type`, in lower case.
-pub(super) struct MediaType {
-    pub(super) charset: Option<String>,
+/// Fails with a 415 unless the `Content-Type` is `wanted`, or another type that `also_fits` accepts.
+pub(super) fn require(
+    headers: &HeaderMap,
+    wanted: &str,
+    also_fits: fn(&Written<'_>) -> bool,
+) -> Result<(), Rejection> {
+    // The usual header is exactly `wanted`, and needs no parsing.
+    if headers.get(CONTENT_TYPE).is_some_and(|value| value == wanted)
+        || Written::content_type(headers).is_some_and(|sent| sent.is(wanted) || also_fits(&sent))
+    {
+        return Ok(());
+    }
+    let cause = format!("the body must be sent with `Content-Type: {wanted}`");
+    Err(Rejection::of(RejectionKind::MediaType, cause))
 }
 
-impl MediaType {
-    /// Fails with a 415 that says the body must be `wanted`, unless `fits` accepts its type.
-    pub(super) fn require(
-        headers: &HeaderMap,
-        wanted: &str,
-        fits: fn(&str) -> bool,
-    ) -> Result<Self, Rejection> {
-        let header = headers.get(CONTENT_TYPE).map_or(&[][..], |it| it.as_bytes());
-        if header == wanted.as_bytes() {
-            return Ok(Self { charset: None });
-        }
-        let header = String::from_utf8_lossy(header).to_ascii_lowercase();
-        let mut pieces = header.split(';');
-        let essence = pieces.next().unwrap_or_default().trim();
-        if !fits(essence) {
-            return Err(Rejection::of(
-                RejectionKind::MediaType,
-                format_args!("the body must be sent with `Content-Type: {wanted}`"),
-            ));
-        }
-        let mut parameters = pieces.filter_map(|piece| piece.split_once('='));
-        let charset = parameters.find(|(name, _)| name.trim() == "charset");
-        Ok(Self { charset: charset.map(|it| it.1.trim().trim_matches('"').to_owned()) })
-    }
-
-    pub(super) fn is_latin_1(&self) -> bool {
-        matches!(self.charset.as_deref(), Some("iso-8859-1" | "iso8859-1" | "latin1"))
-    }
-}
-
-/// An `Option` is `None` if the body is empty, and then it needs no media type.
+/// An `Option` is `None` if the body is empty, and then it needs no media type. `charset` is an error
+/// if the media type is wrong.
 pub(super) async fn parse<T: DeserializeOwned>(
-    media_type: Result<MediaType, Rejection>,
+    charset: Result<&'static Encoding, Rejection>,
     bytes: impl Future<Output = Result<Bytes, Rejection>>,
-    from_body: fn(&[u8], &MediaType) -> Result<T, Rejection>,
+    from_body: fn(&[u8], &'static Encoding) -> Result<T, Rejection>,
 ) -> Result<T, Rejection> {
-    if let Err(refusal) = &media_type {
+    if let Err(refusal) = &charset {
         if T::deserialize(Absent).is_err() {
             return Err(refusal.clone());
         }
@@ -60,8 +44,8 @@ pub(super) async fn parse<T: DeserializeOwned>(
             return Ok(none);
         }
     }
-    let media_type = media_type?;
-    from_body(&bytes?, &media_type)
+    let charset = charset?;
+    from_body(&bytes?, charset)
 }
 
 /// `None`, if `T` is an `Option`.

@@ -23,6 +23,7 @@ mod read;
 #[cfg(any(feature = "serve", feature = "proxy"))]
 mod shutdown;
 mod streaming;
+pub(crate) mod text;
 mod usage;
 
 #[cfg(feature = "serve")]

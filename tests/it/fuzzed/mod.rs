@@ -2,14 +2,18 @@
 
 mod dispatch;
 pub mod form;
+mod multipart;
 mod pattern;
 
-fn replay(target: &str, check: fn(&str)) {
+fn replay_bytes(target: &str, check: impl Fn(&[u8])) {
     let folder = format!("{}/data/fuzz/{target}", env!("CARGO_MANIFEST_DIR"));
-    let inputs = std::fs::read_dir(folder)
-        .unwrap()
-        .map(|it| std::fs::read_to_string(it.unwrap().path()).unwrap());
+    let inputs =
+        std::fs::read_dir(folder).unwrap().map(|file| std::fs::read(file.unwrap().path()).unwrap());
     assert!(inputs.map(|input| check(&input)).count() > 0);
+}
+
+fn replay(target: &str, check: fn(&str)) {
+    replay_bytes(target, |input| check(str::from_utf8(input).unwrap()));
 }
 
 #[test]
@@ -39,5 +43,40 @@ fn random_queries_keep_the_value_that_serde_html_form_gives() {
         let count = if seed % 20 == 0 { 20 } else { rng.usize(..4) };
         let pair = |_| [&keys[..], &steps, &values].map(|it| *rng.choice(it).unwrap()).concat();
         form::check(&Vec::from_iter((0..count).map(pair)).join("&"));
+    }
+}
+
+#[test]
+fn the_kept_uploads_pass() {
+    replay_bytes("multipart", multipart::check);
+}
+
+#[test]
+fn random_uploads_are_read_as_the_model_reads_them() {
+    let head = "\r\nContent-Disposition: form-data; name=a\r\n";
+    let (part, end) = (&*format!("\r\n--b:b{head}\r\n"), "\r\n--b:b--");
+    let pieces = [
+        part, part, part, "\r\n", "\r", "\n", "--b:b", "--b", "--", "x", " ", head, end, "\u{FEFF}",
+    ];
+    for seed in crate::support::random::seeds(300) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let body =
+            String::from_iter((0..rng.usize(..8)).map(|_| *rng.choice(&pieces).unwrap())) + end;
+        multipart::check(&body.as_bytes()[2 * rng.usize(..2)..]);
+    }
+}
+
+/// Tries all 1,024 ways to cut each stretch of ten bytes around a boundary.
+#[test]
+fn every_way_to_split_a_boundary_gives_the_same_parts() {
+    let head = "--b:b\r\nContent-Disposition: form-data; name=a\r\n\r\n";
+    let body = format!("{head}\r\n--b\r\r\n{head}--b:b--\r\n");
+    let starts = (head.len() - 4..head.len() + 12).chain(body.len() - 16..body.len() - 9);
+    for start in starts.step_by(3) {
+        for mask in 0..1 << 10 {
+            let cuts = (0..10).filter(|bit| mask >> bit & 1 == 1).map(|bit| start + bit);
+            let parts = multipart::read(body.as_bytes(), cuts);
+            assert_eq!(parts, Ok(vec![b"\r\n--b\r".to_vec(), Vec::new()]), "{start} {mask:b}");
+        }
     }
 }

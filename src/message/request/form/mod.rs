@@ -16,16 +16,16 @@ mod root;
 mod shape;
 mod value;
 
+use encoding_rs::{Encoding, UTF_8};
+use http::HeaderMap;
 use serde::Deserialize;
 
 use self::error::FLATTEN_CAUSE;
 use self::pairs::Form;
 #[cfg(feature = "multipart")]
 pub(super) use self::{pairs::MAX_PAIRS, recode::INVALID_ESCAPE, recode::push_escaped};
-use super::media::MediaType;
+use super::{media, text};
 use crate::message::{Rejection, RejectionKind};
-
-pub(super) const MEDIA_TYPE: &str = "application/x-www-form-urlencoded";
 
 /// It comes from a file that the text was kept in, and would hide the first key.
 const BYTE_ORDER_MARK: &str = "\u{FEFF}";
@@ -37,17 +37,25 @@ pub(super) fn from_query<'a, T: Deserialize<'a>>(query: &'a str) -> Result<T, Re
     value.map_err(|error| error.into_rejection(RejectionKind::Query, query, "UTF-8"))
 }
 
-pub(super) fn from_body<T>(body: &[u8], media_type: &MediaType) -> Result<T, Rejection>
+/// Fails unless the body is an urlencoded form in a known charset.
+pub(super) fn charset(headers: &HeaderMap) -> Result<&'static Encoding, Rejection> {
+    media::require(headers, "application/x-www-form-urlencoded", |_| false)?;
+    text::charset(headers, UTF_8)
+}
+
+pub(super) fn from_body<T>(body: &[u8], charset: &'static Encoding) -> Result<T, Rejection>
 where
     T: serde::de::DeserializeOwned,
 {
-    let text = recode::to_utf_8(trim(body), media_type);
-    from_text(&text.map_err(|error| error.into_rejection(RejectionKind::Form, "", "UTF-8"))?)
+    // A form that a browser sends from a page in UTF-16 is in UTF-8, which is its "output encoding".
+    let charset = Encoding::for_bom(body).map_or(charset, |(marked, _)| marked).output_encoding();
+    from_text(&recode::to_utf_8(trim(body), charset)?, charset.name())
 }
 
-fn from_text<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, Rejection> {
+/// `charset` names the original charset in an error.
+fn from_text<T: serde::de::DeserializeOwned>(text: &str, charset: &str) -> Result<T, Rejection> {
     let value = Form::new(text).and_then(|form| root::read(&form.lend()));
-    value.map_err(|error| error.into_rejection(RejectionKind::Form, text, "UTF-8"))
+    value.map_err(|error| error.into_rejection(RejectionKind::Form, text, charset))
 }
 
 /// Why no query or form can be read into `T`, if that can be known without a request.
@@ -58,17 +66,17 @@ pub(crate) fn unreadable<T: serde::de::DeserializeOwned>() -> Option<&'static st
 /// The texts of a `multipart/form-data` body.
 #[cfg(feature = "multipart")]
 pub(super) async fn from_parts<T: serde::de::DeserializeOwned>(
-    boundary: Result<String, Rejection>,
+    format: Result<super::multipart::Format, Rejection>,
     body: impl Future<Output = Result<bytes::Bytes, Rejection>>,
 ) -> Result<T, Rejection> {
     // An `Option` is `None` if there are no texts, and an empty body then needs no boundary.
-    let is_optional = super::media::absent::<T>().is_some();
-    let boundary = if is_optional { boundary } else { Ok(boundary?) };
+    let is_optional = media::absent::<T>().is_some();
+    let format = if is_optional { format } else { Ok(format?) };
     let text = match body.await? {
         body if body.is_empty() => String::new(),
-        body => super::multipart::texts_as_pairs(body, boundary?).await?,
+        body => super::multipart::texts_as_pairs(body, format?).await?,
     };
-    from_text(&text)
+    from_text(&text, "UTF-8, nor in a known charset that its part declares")
 }
 
 /// Without what a file puts around the text. A line break in a value would be escaped.

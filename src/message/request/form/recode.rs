@@ -2,23 +2,24 @@
 
 use std::borrow::Cow;
 
+use encoding_rs::{Encoding, UTF_8};
 use percent_encoding::percent_decode;
 
-use super::error::{Error, Result};
-use crate::message::request::media::MediaType;
+use crate::message::{Rejection, RejectionKind};
 
 /// Stands for invalid text. The reader fails on it only if a field takes its pair.
 pub(crate) const INVALID_ESCAPE: &str = "%FF";
 
-pub(super) fn to_utf_8<'a>(body: &'a [u8], media_type: &MediaType) -> Result<Cow<'a, str>> {
+pub(super) fn to_utf_8<'a>(
+    body: &'a [u8],
+    charset: &'static Encoding,
+) -> Result<Cow<'a, str>, Rejection> {
     // No form has an unescaped zero. Reading on would skip every key of a body in UTF-16.
     if body.contains(&0) {
-        return Err(Error::new(
-            "it has a zero byte, so it is not UTF-8 or another charset of forms",
-        ));
+        let cause = "bad form: it has a zero byte, so it is not UTF-8 or another charset of forms";
+        return Err(Rejection::of(RejectionKind::Form, cause));
     }
-    let is_latin_1 = media_type.is_latin_1() && percent_decode(body).decode_utf8().is_err();
-    if let (false, Ok(text)) = (is_latin_1, std::str::from_utf8(body)) {
+    if let Some(text) = std::str::from_utf8(body).ok().filter(|_| charset == UTF_8) {
         return Ok(text.into());
     }
     let mut pairs = String::with_capacity(body.len());
@@ -27,11 +28,8 @@ pub(super) fn to_utf_8<'a>(body: &'a [u8], media_type: &MediaType) -> Result<Cow
         let piece =
             Vec::from_iter(piece.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }));
         let bytes = Cow::from(percent_decode(&piece));
-        let text = match is_latin_1 {
-            true => bytes.iter().copied().map(char::from).collect(),
-            false => String::from_utf8_lossy(&bytes),
-        };
-        push_escaped(&mut pairs, &text, !is_latin_1 && matches!(text, Cow::Owned(_)));
+        let (text, has_errors) = charset.decode_without_bom_handling(&bytes);
+        push_escaped(&mut pairs, &text, has_errors);
         pairs.extend(separators.next().copied().map(char::from));
     }
     pairs.shrink_to_fit();

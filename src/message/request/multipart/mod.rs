@@ -2,30 +2,28 @@
 
 mod claim;
 mod field;
-mod framing;
-mod header;
+mod head;
 mod parser;
 
 use std::fmt;
 
 use bytes::Bytes;
+use encoding_rs::{Encoding, UTF_8};
 use http::HeaderMap;
-use http::header::CONTENT_TYPE;
 use http_body::Body as _;
 
 use self::claim::Claim;
 pub use self::field::Field;
-use self::field::Head;
+use self::head::Head;
 use self::parser::Parser;
-use super::BodyLimit;
 use super::form::{INVALID_ESCAPE, MAX_PAIRS, push_escaped};
-use super::media::MediaType;
-use super::too_large;
+use super::{BodyLimit, media, text, too_large};
+use crate::condition::media::Written;
 use crate::message::{Body, Rejection, RejectionKind, Request};
 
 const MEDIA_TYPE: &str = "multipart/form-data";
 
-/// RFC 2046 allows 70. The parser copies it for each piece of the body.
+/// RFC 2046 allows 70. Some clients send more.
 const MAX_BOUNDARY: usize = 200;
 
 /// A `multipart/form-data` body, which is read as it arrives. It is an argument of a handler, and what
@@ -54,6 +52,8 @@ const MAX_BOUNDARY: usize = 200;
 #[doc(alias = "upload", alias = "FormData", alias = "FormFile")]
 pub struct Multipart {
     parser: Parser,
+    /// The charset of the parts' names, and of a text whose part declares none.
+    charset: &'static Encoding,
     /// A part that has not been handed out yet.
     next: Option<Head>,
     /// The start of a part's data, if that had to be looked at.
@@ -63,8 +63,7 @@ pub struct Multipart {
 impl Multipart {
     /// If it fails, the body is left as it was.
     pub(super) fn of(request: &mut Request) -> Result<Self, Rejection> {
-        require_media_type(request.headers())?;
-        let boundary = boundary(request.headers())?;
+        let format = Format::of(request.headers())?;
         let BodyLimit(limit) = BodyLimit::of(request.extensions());
         request.body_mut().mark_as_clients();
         if request.body().size_hint().lower() > limit as u64 {
@@ -73,11 +72,12 @@ impl Multipart {
         if let Some(usage) = super::Usage::of_arriving(request) {
             usage.state().is_claimed = true;
         }
-        Ok(Self::new(request.body_mut(), boundary, limit))
+        Ok(Self::new(request.body_mut(), format, limit))
     }
 
-    fn new(body: &mut Body, boundary: String, limit: usize) -> Self {
-        Self { parser: Parser::new(Claim::on(body, limit), boundary), next: None, peeked: None }
+    fn new(body: &mut Body, Format { boundary, charset }: Format, limit: usize) -> Self {
+        let parser = Parser::new(Claim::on(body, limit), &boundary);
+        Self { parser, charset, next: None, peeked: None }
     }
 
     /// The next text or file, in the order that they were sent. What is unread of the one before is skipped.
@@ -88,7 +88,9 @@ impl Multipart {
         self.peeked = None;
         loop {
             if self.next.is_none() {
-                self.next = self.parser.next_part().await?;
+                let head =
+                    self.parser.next_part().await?.map(|headers| Head::new(headers, self.charset));
+                self.next = head.transpose().map_err(|failure| self.parser.fail(failure))?;
             }
             let Some(head) = &self.next else { return Ok(None) };
             let may_be_no_file = head.file_name.as_deref() == Some("");
@@ -111,33 +113,37 @@ impl fmt::Debug for Multipart {
 }
 
 pub(super) fn is_sent(headers: &HeaderMap) -> bool {
-    require_media_type(headers).is_ok()
+    Written::content_type(headers).is_some_and(|sent| sent.is(MEDIA_TYPE))
 }
 
-fn require_media_type(headers: &HeaderMap) -> Result<MediaType, Rejection> {
-    MediaType::require(headers, MEDIA_TYPE, |it| it == MEDIA_TYPE)
+/// The parameters of the request's `Content-Type`.
+pub(super) struct Format {
+    boundary: Vec<u8>,
+    charset: &'static Encoding,
 }
 
-pub(super) fn boundary(headers: &HeaderMap) -> Result<String, Rejection> {
-    let parameters = headers.get(CONTENT_TYPE).and_then(|it| header::parameters(it.to_str().ok()?));
-    match parameters.as_ref().and_then(|it| it.get("boundary")) {
-        Some(boundary) if boundary.len() > MAX_BOUNDARY => {
-            Err(malformed(format_args!("its boundary is over {MAX_BOUNDARY} bytes")))
+impl Format {
+    pub(super) fn of(headers: &HeaderMap) -> Result<Self, Rejection> {
+        media::require(headers, MEDIA_TYPE, |_| false)?;
+        match Written::content_type(headers).and_then(|sent| sent.param(b"boundary")) {
+            Some(boundary) if boundary.len() > MAX_BOUNDARY => {
+                Err(malformed(format_args!("its boundary is over {MAX_BOUNDARY} bytes")))
+            }
+            Some(boundary) => Ok(Self { boundary, charset: text::charset(headers, UTF_8)? }),
+            None => Err(malformed(
+                "its `Content-Type` has no `boundary`; leave that header to whatever writes the body",
+            )),
         }
-        Some(boundary) if !boundary.is_empty() => Ok(boundary.into()),
-        _ => Err(malformed(
-            "its `Content-Type` has no `boundary`; leave that header to whatever writes the body",
-        )),
     }
 }
 
 /// The fields that are no files, as an urlencoded form would have them.
-pub(super) async fn texts_as_pairs(body: Bytes, boundary: String) -> Result<String, Rejection> {
-    let mut form = Multipart::new(&mut body.into(), boundary, usize::MAX);
+pub(super) async fn texts_as_pairs(body: Bytes, format: Format) -> Result<String, Rejection> {
+    let mut form = Multipart::new(&mut body.into(), format, usize::MAX);
     let (mut pairs, mut count) = (String::new(), 0);
     while let Some(field) = form.next_field().await?.filter(|_| count <= MAX_PAIRS) {
         if field.file_name().is_none() {
-            push_escaped(&mut pairs, field.name(), field.name().contains('\u{FFFD}'));
+            push_escaped(&mut pairs, field.name(), field.head.has_invalid_text);
             pairs.push('=');
             match field.text().await {
                 Ok(text) => push_escaped(&mut pairs, &text, false),

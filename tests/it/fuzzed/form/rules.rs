@@ -141,7 +141,7 @@ pub fn memory_is_bounded(fields: &Fields, text: &str) {
 }
 
 pub fn check(fields: &Fields, text: &str) {
-    // The ends of a body are trimmed, and a zero in its first two bytes means UTF-16.
+    // The ends of a body are trimmed.
     let text = &format!("&&{text}&");
     let roots = [Root::Struct, Root::Tagged];
     // From its own buffer, serde follows a chain without end.
