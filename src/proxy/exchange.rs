@@ -6,10 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use http::header::HOST;
 use http::request::Parts;
-use http::{StatusCode, Version};
+use http::{Extensions, StatusCode, Version};
 use hyper::body::Incoming;
 use hyper_util::client::legacy::connect::capture_connection;
-use tokio::time::Instant;
 
 use super::health::Health;
 use super::upload::Upload;
@@ -35,19 +34,12 @@ struct Failure {
 struct CancelGuard<'a> {
     lease: &'a Lease,
     upload: &'a Upload,
-    started: Instant,
-    deadline: Option<Instant>,
+    extensions: &'a Extensions,
 }
 
 impl Drop for CancelGuard<'_> {
     fn drop(&mut self) {
-        // An upload postpones the deadline. So a client may also leave after it, and the upstream
-        // is blamed only if it has itself used up most of the time.
-        let is_upstreams_fault = |deadline: Instant| {
-            deadline <= Instant::now()
-                && self.upload.upstreams_delay() > (deadline - self.started) / 2
-        };
-        if self.deadline.is_some_and(is_upstreams_fault) {
+        if Deadline::has_expired(self.extensions) && !self.upload.upstreams_delay().is_zero() {
             self.lease.health().note_failure(true, true);
         }
     }
@@ -62,7 +54,6 @@ impl Proxy {
         upload: &Upload,
     ) -> Result<(Response<Incoming>, Lease), Rejection> {
         let (mut tried, mut deliveries) = (Vec::new(), 0);
-        let deadline = head.extensions.get().map(|&Deadline(at)| Instant::from_std(at));
         loop {
             let lease = self.upstreams.choose(&tried);
             let uri = lease.uri_for(&head.uri, is_bare)?;
@@ -72,7 +63,7 @@ impl Proxy {
                 *request.headers_mut() = head.headers.clone();
                 request
             };
-            let guard = CancelGuard { lease: &lease, upload, started: Instant::now(), deadline };
+            let guard = CancelGuard { lease: &lease, upload, extensions: &head.extensions };
             let outcome = self.try_upstream(request, &lease, upload).await;
             std::mem::forget(guard);
             let Failure { was_connected, is_slow, cause, .. } = match outcome {

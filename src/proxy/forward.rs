@@ -17,7 +17,7 @@ use super::relay::relay;
 use super::tunnel::Tunnel;
 use super::upload::{Refused, Upload};
 use super::{Lease, Proxy};
-use crate::message::{ClientFields, check_length, is_ambiguous, mount_prefix};
+use crate::message::{ClientFields, check_length, is_ambiguous, is_forwarded_claim, mount_prefix};
 use crate::{Body, Rejection, RejectionKind, Request, RequestExt, Response, Shutdown, Streaming};
 
 /// The parts of the client's request that are still needed when the upstream's response arrives.
@@ -55,9 +55,11 @@ impl Proxy {
 
         let client = head.extensions.remove::<ClientFields>().unwrap_or_default();
         let is_unsafe = move |name: &HeaderName| !self.allows_any_name && is_ambiguous(name);
-        client.remove_where(&mut head.headers, is_unsafe);
+        client.remove_where(&mut head.headers, |name| is_unsafe(name) || is_forwarded_claim(name));
         let fields = hop::prepare_request(&mut head, client, tunnel.is_some(), self.is_http_1_only);
-        hop::remove_where(&mut head.headers, is_forwarding);
+        hop::remove_where(&mut head.headers, |name| {
+            is_forwarding(name) && !is_forwarded_claim(name)
+        });
         head.headers.extend(forwarding);
         (self.rewrite)(&mut head);
 

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 const FAILURES_BEFORE_REST: usize = 3;
 /// The rest after a refused or broken connection. It need not grow, since such a try fails at once.
 const SHORT_REST: Duration = Duration::from_secs(2);
-/// The first rest after a timeout. It doubles with each trial, since each makes a client wait.
+/// The first rest after a timeout. It triples with each trial, since each makes a client wait.
 const TIMEOUT_REST: Duration = Duration::from_secs(5);
 const LONGEST_REST: Duration = Duration::from_secs(60);
 
@@ -27,7 +27,7 @@ impl Health {
     /// request waits on the upstream until it has responded.
     pub(super) fn note_request(&mut self) {
         if self.rests_until.is_some_and(|end| end <= Instant::now()) {
-            self.rest_for(LONGEST_REST.min(self.rest * 2));
+            self.rest_for(LONGEST_REST.min(self.rest * 3));
         }
     }
 

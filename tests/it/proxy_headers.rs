@@ -15,7 +15,8 @@ use crate::streams::with_trailers;
 use crate::support::net::*;
 use crate::support::*;
 
-const NAMES: [&str; 5] = ["x-user", "authorization", "x-role", "x_user", "x.user"];
+const NAMES: [&str; 6] =
+    ["x-user", "authorization", "x-role", "x_user", "x.user", "x-forwarded-user"];
 
 /// Stands for a login layer. Each `set: NAME` replaces that header, and each `add: NAME` appends to it.
 fn login(mut request: Request) -> Request {
@@ -47,8 +48,9 @@ fn values<'a>(text: &'a str, name: &str) -> Vec<&'a str> {
     text.lines().filter_map(|line| line.strip_prefix(name)?.strip_prefix(": ")).collect()
 }
 
-/// A value that the client sent arrives unless `Connection` names it or its name is ambiguous. A
-/// value that a layer set always arrives, even if the client sent an equal one.
+/// A value that the client sent arrives unless `Connection` names it, or its name is ambiguous or
+/// begins with `x-forwarded-`. A value that a layer set always arrives, even if the client sent an
+/// equal one.
 #[tokio::test]
 async fn only_the_clients_own_values_are_removed() {
     let proxy = to(&[upstream(describes).await]);
@@ -83,7 +85,8 @@ async fn only_the_clients_own_values_are_removed() {
             headers.extend(is_named.then_some(("connection", name)));
             headers.extend(order.map(|order| (order, name)));
 
-            let is_removed = is_named || name.contains(['_', '.']) || order == Some("set");
+            let is_reserved = name.contains(['_', '.']) || name.starts_with("x-forwarded-");
+            let is_removed = is_named || is_reserved || order == Some("set");
             let mut values = if is_removed { Vec::new() } else { sent.to_vec() };
             values.extend(order.map(|_| "ada"));
             values.sort_unstable();

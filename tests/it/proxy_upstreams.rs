@@ -12,7 +12,7 @@ use http_body_util::BodyExt;
 use hyper_util::rt::TokioIo;
 use tokio::time::{Instant, sleep, timeout};
 use tower::{BoxError, ServiceExt, service_fn};
-use tower_trie::middleware::defaults;
+use tower_trie::middleware::{before, defaults};
 use tower_trie::{Body, Group, Proxy, Request, RequestExt, Router};
 
 use crate::proxy::{to, upstream};
@@ -88,14 +88,14 @@ async fn a_frozen_upstream_fails_at_most_5_of_40_requests_and_is_used_again_when
         |proxy| build(Group::new().layer(defaults()).mount("/", proxy.timeout(31 * SECOND))),
     ];
     for (index, setup) in setups.into_iter().enumerate() {
-        for pause in [0, 100, 500, 900].map(Duration::from_millis) {
+        for pause in [0, 100, 500, 900, 1000, 1500].map(Duration::from_millis) {
             let (proxy, is_frozen) = pair();
             let router = setup(proxy);
             is_frozen.store(true, SeqCst);
             let failed = failures(&router, 40, pause).await;
             assert!((1..=5).contains(&failed), "{index} {pause:?}: {failed}");
             is_frozen.store(false, SeqCst);
-            sleep(20 * SECOND).await;
+            sleep(if pause <= SECOND / 2 { 20 * SECOND } else { 45 * SECOND }).await;
             assert!(both_get_traffic(&router).await, "{index} {pause:?}");
         }
     }
@@ -150,6 +150,27 @@ async fn clients_that_are_slow_or_leave_never_rest_an_upstream() {
             }
         }
         assert!(both_get_traffic(&router).await, "{has_defaults} {kind}");
+    }
+}
+
+/// An upload postpones the timeout of `defaults()`, so the client may leave after the `Deadline`.
+#[tokio::test(start_paused = true)]
+async fn only_a_timeout_counts_after_a_slow_upload_and_not_a_client_that_leaves() {
+    let reads = before(async |mut req: Request| req.bytes().await.map(|_| req));
+    for is_buffered in [false, true] {
+        // The upload takes 5 s, and the timeout comes 1 s later.
+        for patience in [5010, 5400, 5600, 5990, 6010].map(Duration::from_millis) {
+            let group = Group::new().layer(defaults().timeout(SECOND).min_body_rate(0));
+            let group = if is_buffered { group.layer(reads.clone()) } else { group };
+            let (proxy, is_frozen) = pair();
+            let router = build(group.mount("/", proxy));
+            is_frozen.store(true, SeqCst);
+            let post = || send(&router, request("POST /", &[], trickle(10, SECOND / 2)));
+            join_all((0..64).map(|_| timeout(patience, post()))).await;
+            is_frozen.store(false, SeqCst);
+            let has_left = patience < 6 * SECOND;
+            assert_eq!(both_get_traffic(&router).await, has_left, "{is_buffered} {patience:?}");
+        }
     }
 }
 

@@ -25,7 +25,9 @@ impl ClientFields {
     pub(crate) fn record(request: &mut Request) {
         let is_notable = |(name, value): (&HeaderName, &HeaderValue)| {
             let says = |option: &[u8]| value.as_bytes().eq_ignore_ascii_case(option);
-            is_ambiguous(name) || name == CONNECTION && !says(b"keep-alive") && !says(b"close")
+            is_ambiguous(name)
+                || is_forwarded_claim(name)
+                || name == CONNECTION && !says(b"keep-alive") && !says(b"close")
         };
         let extensions = request.extensions();
         if !request.headers().is_empty()
@@ -81,4 +83,13 @@ fn address(value: &HeaderValue) -> *const u8 {
 #[inline]
 pub(crate) fn is_ambiguous(name: &HeaderName) -> bool {
     !name.as_str().bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-'))
+}
+
+/// Returns `true` for a name such as `x-forwarded-user`, which a login layer may set but a client
+/// may not. The names that describe the connection are left out: a `Proxy` removes those whoever
+/// set them, so the usual request from a balancer needs no record.
+#[inline]
+pub(crate) fn is_forwarded_claim(name: &HeaderName) -> bool {
+    let suffix = name.as_str().strip_prefix("x-forwarded");
+    !matches!(suffix, None | Some("-for" | "-host" | "-port" | "-prefix" | "-proto"))
 }

@@ -29,7 +29,7 @@ mod usage;
 #[cfg(feature = "serve")]
 pub(crate) use cancellable::Cancellable;
 #[cfg(feature = "proxy")]
-pub(crate) use client_fields::{ClientFields, is_ambiguous};
+pub(crate) use client_fields::{ClientFields, is_ambiguous, is_forwarded_claim};
 #[cfg(feature = "serde")]
 pub(crate) use de::misfits;
 #[cfg(feature = "proxy")]
