@@ -85,6 +85,15 @@ impl openapi::DescribeArgument for Wrapper {
 }
 async fn opaque() -> impl IntoResponse {}
 """
+UNDER_AXUM = """use tower_trie::{Group, Request, RequestExt, Route, Router};
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let link = async |req: Request| req.url("blob", [("digest", "sha256:ab")]);
+    let router = Router::new(Group::new().route(Route::get("/blobs/{digest}", link).name("blob")))?;
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:3000").await?;
+    Ok(axum::serve(listener, axum::Router::new().nest_service("/v2", router)).await?)
+}
+"""
 
 
 def run(folder: Path, *command: str) -> str:
@@ -153,6 +162,12 @@ def check_undescribed(crate: Path) -> None:
         check_refused(crate, f'openapi::described({handler})', advice, TYPES)
 
 
+def check_under_axum(crate: Path) -> None:
+    """With default features, a link keeps the prefix that axum's `nest_service` strips."""
+    run(crate, "cargo", "add", "--quiet", "axum@0.8", "--no-default-features", "--features", "http1,tokio")
+    check_serves(crate, UNDER_AXUM, "/v2/blobs/other", "/v2/blobs/sha256:ab")
+
+
 def check_no_features(crate: Path) -> None:
     run(crate, "cargo", "remove", "--quiet", "tokio")
     tree = run(crate, "cargo", "tree", "--package", "tower-trie", "--edges", "normal", "--prefix", "none")
@@ -176,6 +191,7 @@ def main() -> None:
         check_guide(new_crate(folder / "guide", GUIDE, packaged, ""))
         check_undescribed(folder / "guide")
         check_mistakes(folder / "from-package")
+        check_under_axum(new_crate(folder / "under-axum", README, packaged, ""))
         regex = """let error = tower_trie::Router::new(Group::new().get("/{a:x+}", handler)).unwrap_err();
             assert!(error.to_string().contains("feature `regex`"));"""
         check_no_features(new_crate(folder / "bare", README, f"{packaged}, default-features = false", f"{PRELUDE}fn main() {{ {regex} }}"))

@@ -187,6 +187,10 @@ impl Index {
             self.owners.push((group.not_found, root, prefix.segments.clone()));
         }
         here.push(scope.group);
+        // A prefix takes part in the rank of the routes beside it, even if its group has no route.
+        if prefix.captures().any(|(_, constraint)| constraint.is_some()) {
+            self.routes.entry(root, &prefix.segments);
+        }
         self.groups.push(group);
     }
 
@@ -205,10 +209,13 @@ impl Index {
     }
 
     pub(super) fn freeze(
-        self,
+        mut self,
         trailing_slash: TrailingSlash,
         public_host: Option<Box<str>>,
     ) -> Table {
+        for (_, root, shape) in &self.wide {
+            self.prefixes.add_for_rank(*root, shape);
+        }
         let rivals = self.rivals();
         let leaf = |placed| Leaf::new(placed, &rivals, &self.endpoints);
         let spell = |all: Spellings| {

@@ -1,7 +1,7 @@
 //! What was probably meant by a segment in another router's spelling.
 
 use super::Constraints;
-use super::constraint::{is_name, is_name_char};
+use super::constraint::{is_match_all, is_name, is_name_char};
 
 /// A name and what follows it. A hyphen before a colon or at the end stands between, as in `:a-:b`.
 fn split_name(text: &str) -> (&str, &str) {
@@ -15,6 +15,7 @@ fn constraint_for(kind: &str) -> String {
         "int" | "uint" => ":u64".into(),
         "guid" => ":uuid".into(),
         "" | "str" | "string" | "slug" => String::new(),
+        other if is_match_all(other) => ":any".into(),
         other => format!(":{other}"),
     }
 }
@@ -37,6 +38,9 @@ pub(super) fn with_braces(segment: &str, constraints: &Constraints) -> String {
         let constraint;
         (constraint, rest) =
             enclosed('(', ')').or(enclosed('<', '>')).or_else(named).unwrap_or(("", after));
+        if is_match_all(constraint) && written.is_empty() && rest.is_empty() {
+            return format!("{{*{name}}}");
+        }
         let optional =
             if before.is_empty() && rest == "?" { std::mem::take(&mut rest) } else { "" };
         written += &format!("{{{name}{}{optional}}}", constraint_for(constraint));

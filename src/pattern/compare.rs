@@ -8,6 +8,13 @@ impl Wild {
         self.includes(other, Constraint::covers)
     }
 
+    /// Whether this segment is one whole parameter that accepts the text of `literal`.
+    pub(crate) fn covers_literal(&self, literal: &Literal) -> bool {
+        let accepts = |constraint: &Constraint| constraint.accepts(literal.text().as_bytes());
+        !literal.key().is_empty()
+            && (*self == Self::Plain || matches!(self, Self::Constrained(own) if accepts(own)))
+    }
+
     /// Whether this segment must be tried before `other`, whatever their text.
     pub(crate) fn is_narrower_than(&self, other: &Self) -> bool {
         self != other

@@ -9,6 +9,8 @@ use super::language::Language;
 
 type Test = dyn Fn(&[u8]) -> bool + Send + Sync;
 
+const LAST_ASCII: u8 = 0x7f;
+
 /// The built-in constraints in the order of their rank, each with the regular expression that stands for it
 /// when it is compared with another. For the first three, that describes the usual spelling of a value: a UUID
 /// in lower case, and a number by its count of digits.
@@ -70,25 +72,30 @@ impl Constraint {
     /// Whether this constraint is sure to accept every non-empty value that `other` does.
     pub(super) fn covers(&self, other: &Self) -> bool {
         let is_exact = |form| matches!(form, Form::Run(_) | Form::Unknown);
-        is_exact(self.form) && is_exact(other.form) && self.includes_language_of(other)
+        is_exact(self.form) && is_exact(other.form) && self.includes_values_of(other, u8::MAX)
     }
 
     /// Whether this constraint counts as at least as wide as `other` when their routes are ranked.
     pub(super) fn ranks_as_wide_as(&self, other: &Self) -> bool {
-        match self.built_in_rank().zip(other.built_in_rank()) {
-            Some((own, others)) => own >= others,
-            None => self.includes_language_of(other),
+        if let Some((own, others)) = self.built_in_rank().zip(other.built_in_rank()) {
+            return own >= others;
         }
+        // `\d` and `\w` are written with ASCII in mind, so `\d+` is narrower than `[a-z0-9]+` although it also
+        // accepts the digits of other scripts.
+        let is_narrower_in_ascii = (other.text.contains(r"\d") || other.text.contains(r"\w"))
+            && self.includes_values_of(other, LAST_ASCII)
+            && !other.includes_values_of(self, LAST_ASCII);
+        is_narrower_in_ascii || self.includes_values_of(other, u8::MAX)
     }
 
     #[cfg(feature = "regex")]
-    fn includes_language_of(&self, other: &Self) -> bool {
+    fn includes_values_of(&self, other: &Self, last_byte: u8) -> bool {
         let languages = self.language.as_ref().zip(other.language.as_ref());
-        languages.and_then(|(own, others)| own.includes(others)) == Some(true)
+        languages.is_some_and(|(own, others)| own.includes(others, last_byte))
     }
 
     #[cfg(not(feature = "regex"))]
-    fn includes_language_of(&self, _: &Self) -> bool {
+    fn includes_values_of(&self, _: &Self, _: u8) -> bool {
         false
     }
 }

@@ -59,6 +59,17 @@ impl<V> Builder<V> {
         Some(&self.nodes[shape.iter().try_fold(root, step)? as usize])
     }
 
+    /// Adds the edges of `shape`, with no value, as far as the last node at which they compete with others.
+    ///
+    /// The order of two edges can depend on a third, so two tries rank alike only if they have the same edges.
+    pub(crate) fn add_for_rank(&mut self, root: u32, shape: &[Segment]) {
+        let has_choice = |node: &Draft<V>| matches!(node.wilds, Children::Many(_));
+        let competes = |&len: &usize| self.node_at(root, &shape[..len]).is_some_and(has_choice);
+        if let Some(last) = (0..shape.len()).rfind(competes) {
+            self.entry(root, &shape[..=last]);
+        }
+    }
+
     /// The nodes and values of the other shapes that rank below `shape`, and match nothing that it does not.
     pub(crate) fn covered_by(&self, root: u32, shape: &[Segment]) -> Vec<(u32, &V)> {
         // Each with whether it has fallen behind `shape` yet.
@@ -70,13 +81,17 @@ impl<V> Builder<V> {
                     Segment::Literal(own) => {
                         Vec::from_iter(node.literals.get(own).map(|child| (child, is_behind)))
                     }
-                    Segment::Wild(own) => (node.wilds.iter())
-                        .filter(|&(other, _)| {
+                    Segment::Wild(own) => {
+                        let wilds = node.wilds.iter().filter(|&(other, _)| {
                             (is_behind || own <= other && !other.is_narrower_than(own))
                                 && own.covers(other)
-                        })
-                        .map(|(other, child)| (child, is_behind || own != other))
-                        .collect(),
+                        });
+                        let literals = node.literals.iter().take_while(|_| is_behind);
+                        let literals = literals.filter(|(literal, _)| own.covers_literal(literal));
+                        (wilds.map(|(other, child)| (child, is_behind || own != other)))
+                            .chain(literals.map(|(_, child)| (child, true)))
+                            .collect()
+                    }
                 }
             };
             reached = reached.iter().flat_map(step).collect();

@@ -169,3 +169,58 @@ fn generated_expressions_rank_as_trying_every_short_value_says() {
     }
     assert!(equal > 2 && nested > 20 && neither > 20, "{equal} {nested} {neither}");
 }
+
+#[test]
+fn digits_and_words_are_narrower_than_an_ascii_class_that_has_more() {
+    for (first, second, shared, only_second) in [
+        (r"\d+", "[a-z0-9-]+", "7", "my-post"),
+        (r"\d{4}", "[a-z0-9-]+", "2026", "7"),
+        (r"\d{4}", "[0-9]+", "2026", "7"),
+        (r"\w+", "[A-Za-z0-9_.-]+", "a", "a.b"),
+        (r"\w{1,64}", "[^.]+", "é", "a-b"),
+        // These agree on ASCII, so the rest of Unicode decides.
+        ("[a-zA-Z0-9_]+", r"[\w]+", "a", "é"),
+        ("[а-я]+", r"[\w]+", "я", "a"),
+        // Neither is narrower, so their text decides.
+        ("[a-z0-9]+", "[a-zа-я]+", "a", "я"),
+    ] {
+        let [first, second] = [first, second].map(|text| format!("/{{v:{text}}}"));
+        let router = router_of(&[second.clone(), first.clone()]);
+        assert_eq!(winner(&router, &format!("/{shared}")), Some(first));
+        assert_eq!(winner(&router, &format!("/{only_second}")), Some(second));
+    }
+}
+
+/// `u64` goes before `alnum`, which moves `alnum` behind `even`, whether `u64` is in a route or a prefix.
+#[tokio::test]
+async fn fallbacks_rank_as_routes_do_beside_a_third_constraint() {
+    let part = |text| Group::new().get("/page", says(text)).fallback(says(text));
+    for third in [
+        Group::new(),
+        Group::new().get("/{id:u64}/other", echo),
+        Group::new().mount("/{id:u64}/other", build(Group::new())),
+        Group::new().nest("/{id:u64}/other", Group::new()),
+    ] {
+        let group = third.nest("/{v:alnum}", part("alnum")).nest("/{v:even}", part("even"));
+        let builder = Router::builder().constraint("even", |value| value.ends_with('2'));
+        let router = builder.build(group).unwrap();
+        let (page, missing) =
+            (call(&router, "GET /a2/page").await, call(&router, "GET /a2/x").await);
+        assert_eq!(page.text, missing.text);
+    }
+}
+
+/// Comparing the two expressions again for each route would take minutes.
+#[test]
+fn many_routes_under_two_large_expressions_build() {
+    let (short, long) = (r"/{v:\p{L}{1,64}}", r"/{v:\p{L}+}");
+    let patterns = (0..500).flat_map(|page| [short, long].map(|start| format!("{start}/{page}")));
+    let router = router_of(&Vec::from_iter(patterns));
+    assert_eq!(winner(&router, "/é/7").unwrap(), format!("{short}/7"));
+}
+
+#[test]
+fn many_expressions_in_one_place_build() {
+    let patterns = Vec::from_iter((0..50).map(|kind| format!(r"/{{v:k{kind}-[\w-]+\.\d+}}")));
+    assert_eq!(winner(&router_of(&patterns), "/k7-a.1").unwrap(), patterns[7]);
+}

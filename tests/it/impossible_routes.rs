@@ -41,6 +41,36 @@ async fn each_refused_spelling_has_a_way_to_write_its_literal_meaning() {
 }
 
 #[test]
+fn the_advice_for_a_match_all_in_parentheses_builds() {
+    for (refused, advised) in [
+        ("/:path(.*)", "{*path}"),
+        ("/:path(.+).json", "{path:any}.json"),
+        ("/file_:path(.*)", "file_{path:any}"),
+    ] {
+        let error = build_error(Group::new().get(refused, echo));
+        assert!(error.contains(&format!("`{advised}`")), "{error}");
+        build(Group::new().get(format!("/{advised}"), echo));
+    }
+}
+
+#[test]
+fn colons_and_signs_of_real_apis_build_and_link() {
+    for (pattern, value, path) in [
+        ("/v1/{name}:cancel", "a:b", "/v1/a:b:cancel"),
+        ("/v1/books:batchGet/{name}", "a", "/v1/books:batchGet/a"),
+        ("/@{name}", "ann", "/@ann"),
+        ("/at/12:30/{name}", "13:45", "/at/12:30/13:45"),
+        (r"/at/{name:\d\d:\d\d}", "13:45", "/at/13:45"),
+        ("/wiki/Special:Search/{name}", "a", "/wiki/Special:Search/a"),
+        ("/{name:(@[a-z]+/)?[a-z]+}/-/all", "@types/node", "/%40types%2Fnode/-/all"),
+        (r"/{name:\p{Greek}+}", "α", "/%CE%B1"),
+    ] {
+        let router = build(Group::new().route(Route::get(pattern, echo).name("page")));
+        assert_eq!(router.url("page", [("name", value)]).unwrap(), path);
+    }
+}
+
+#[test]
 fn a_host_or_a_destination_may_look_like_another_routers_pattern() {
     build(Group::new().host("{tenant:.+}.example.com").get("/", echo));
     let to = "https://wiki.test/2026*/Help_:Contents";
@@ -67,6 +97,12 @@ fn a_route_fails_the_build_only_if_others_take_all_its_requests() {
         (get("/{a:any}"), head("/{b}"), true),
         (any("/{a:any}"), get("/{b}"), true),
         (mount("/{a:any}"), mount("/{b}"), true),
+        (get("/{a:any}/{c}"), get("/{b}/edit"), true),
+        (get("/{a:any}/{c:alpha}"), get("/{b}/edit"), true),
+        (get("/{a:any}/{c:u64}"), get("/{b}/edit"), false),
+        (get("/{a:any}/{c}"), get("/{b}/"), false),
+        (get("/{a:any}/{c}"), get("/{b:any}/edit"), false),
+        (get("/{a:any}/{c}"), get("/{b:u64}/edit"), false),
         (get("/{a:alnum}"), get("/{b:u64}"), false),
         (get("/{a:alnum}"), get("/{b}"), false),
         (get("/{a:any}/x"), get("/{b}/y"), false),
@@ -115,6 +151,12 @@ fn two_accepted_types_on_one_route_fail_the_build() {
     build(route("text/csv", "text/csv; header=present"));
 }
 
+#[test]
+fn a_fallback_to_files_in_a_missing_directory_fails_the_build() {
+    let files = tower_trie::Files::new("no/such/directory");
+    assert!(build_error(Group::new().fallback_service(files)).contains("no/such/directory"));
+}
+
 type Fields = HashMap<String, String>;
 
 struct Login;
@@ -138,7 +180,7 @@ fn a_required_form_fails_the_build_on_a_route_for_get_alone() {
     for group in [
         taking::<Form<Fields>>(get, "/"),
         taking::<Form<Fields>>(&[Method::GET, Method::HEAD], "/"),
-        taking::<(Method, Form<Fields>)>(get, "/"),
+        Group::new().get("/", async |_: (Method, Form<Fields>)| {}),
         taking::<Login>(get, "/"),
         taking::<Result<Login, Rejection>>(get, "/"),
     ] {
