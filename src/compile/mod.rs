@@ -14,9 +14,9 @@ mod unreachable;
 
 pub use error::BuildError;
 pub(crate) use error::Problems;
-#[cfg(feature = "defaults")]
-pub(crate) use markers::MarkerLayer;
 pub(crate) use markers::OUTER_LAYERS;
+#[cfg(feature = "defaults")]
+pub(crate) use markers::{LeafHook, MarkerLayer};
 
 use crate::declare::Group;
 use crate::pattern::Constraints;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::markers::{MarkerLayer, OUTER_LAYERS};
+use super::markers::{LEAF_HOOKS, MarkerLayer, OUTER_LAYERS};
 use crate::declare::{AnyLayer, Leaf, Wrap};
 use crate::stack::{Boxed, Fork, Inner, Part, Pool};
 use crate::table::{Callee, Kind, Table};
@@ -53,6 +53,12 @@ impl Plan {
     }
 
     pub(super) fn compose(mut self, table: &Table) -> Fork {
+        for (id, endpoint) in table.endpoints.iter().enumerate() {
+            for hook in LEAF_HOOKS.iter().filter(|hook| (hook.applies_to)(endpoint)) {
+                let leaf = self.parts[self.entries[id] as usize].service.clone();
+                self.entries[id] = self.add_part(leaf.preceded_by(hook.enter), true);
+            }
+        }
         for (number, wrap, around) in std::mem::take(&mut self.layers) {
             let passes = |id: &u32| {
                 self.passes[*id as usize].binary_search_by_key(&number, |it| it.0).is_ok()

@@ -24,10 +24,10 @@ pub use adaptive::shedder::{Priority, Shedder};
 pub use after_send::{Outcome, Sent, after_send};
 #[cfg(any(feature = "breaker", feature = "defaults", feature = "proxy"))]
 pub use deadline::Deadline;
-#[cfg(feature = "defaults")]
-pub(crate) use defaults::TIME_LIMIT_LAYER;
 #[cfg(all(feature = "defaults", feature = "proxy"))]
 pub(crate) use defaults::keep_as_sent;
+#[cfg(feature = "defaults")]
+pub(crate) use defaults::{DECOMPRESS_HOOK, TIME_LIMIT_LAYER};
 #[cfg(feature = "defaults")]
 pub use defaults::{Decompress, Defaults, TimeLimit, defaults};
 pub use from_fn::{FromFn, FromFnLayer, Middleware, Next, from_fn};

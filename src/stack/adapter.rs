@@ -80,6 +80,11 @@ impl Boxed {
         Self { takes_in, service: Adapter::erase(service) }
     }
 
+    /// Like [`behind`](Self::behind), for a service that is boxed already.
+    pub(crate) fn preceded_by(self, enter: fn(&mut Request)) -> Self {
+        Self { takes_in: self.takes_in, ..Self::behind(enter, self.service) }
+    }
+
     pub(crate) fn answering<F>(answer: impl FnMut(Request) -> F + Clone + Send + 'static) -> Self
     where
         F: Future<Output = Result<Response, Infallible>> + Send + 'static,

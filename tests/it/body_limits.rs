@@ -9,7 +9,7 @@ use http::Method;
 use http_body_util::BodyExt;
 use tower::{BoxError, Layer};
 use tower_trie::axum::handler;
-use tower_trie::middleware::{Next, before, defaults, from_fn};
+use tower_trie::middleware::{Decompress, Next, before, defaults, from_fn};
 use tower_trie::typed::Multipart;
 use tower_trie::{
     Body, BodyLimit, Group, Rejection, Reloadable, Request, RequestExt, Route, Router, Streaming,
@@ -35,7 +35,8 @@ async fn echoes(req: Request) -> Result<Bytes, BoxError> {
 }
 
 /// Each reader's path, and whether `Streaming` can lift its limit.
-const READERS: [(&str, bool); 9] = [
+const READERS: [(&str, bool); 10] = [
+    ("argument", true),
     ("frames", true),
     ("layer", true),
     ("service", true),
@@ -49,11 +50,17 @@ const READERS: [(&str, bool); 9] = [
 
 /// Routes that respond with the body, or with its one field.
 fn readers() -> Group {
-    let ours = async |mut form: Multipart| form.next_field().await?.unwrap().bytes().await;
-    let axums =
-        async |mut form: axum::extract::Multipart| form.next_field().await?.unwrap().bytes().await;
+    let ours = async |mut form: Multipart| {
+        let bytes = form.next_field().await?.unwrap().bytes().await?;
+        form.next_field().await.map(|_| bytes)
+    };
+    let axums = async |mut form: axum::extract::Multipart| {
+        let bytes = form.next_field().await?.unwrap().bytes().await?;
+        form.next_field().await.map(|_| bytes)
+    };
     let intercepts = from_fn(async |req: Request, _: Next| echoes(req).await);
     Group::new()
+        .post("/argument", async |body: Body| echoes(Request::new(body)).await)
         .post("/frames", echoes)
         .route(Route::post("/layer", async || {}).layer(intercepts))
         .mount("/service", tower::service_fn(echoes))
@@ -260,6 +267,68 @@ async fn a_side_request_with_a_copy_of_the_head_does_not_raise_the_limit() {
     let router = build(readers().data(BodyLimit(100)).layer(asks));
     for (len, status) in [(100, 200), (101, 413)] {
         let post = request("POST /frames", &[], chunks([upload(len)]));
+        assert_eq!(send(&router, post).await.status, status);
+    }
+}
+
+#[tokio::test]
+async fn the_limit_also_counts_what_a_layer_has_decompressed() {
+    let unpacks = tower_http::decompression::RequestDecompressionLayer::new();
+    let router = build(readers().data(BodyLimit(500)).layer(unpacks));
+    for reader in ["argument", "frames", "service", "proxy", "bytes", "axum-router"] {
+        for (len, status) in [(500, 200), (501, 413)] {
+            let post = request(
+                &format!("POST /{reader}"),
+                &[("content-encoding", "gzip")],
+                gzip(&vec![0; len]),
+            );
+            assert_eq!(send(&router, post).await.status, status, "{reader} {len}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_innermost_decompress_holds_wherever_defaults_stands() {
+    let packed = gzip(b"plain");
+    for seed in seeds(300) {
+        let rng = &mut Rng::with_seed(seed);
+        let (mut group, mut stated, mut has_defaults) = (readers(), None, false);
+        for _ in 0..rng.usize(1..4) {
+            if let Some(is_on) = pick(rng, &[None, Some(false), Some(true)]) {
+                (group, stated) = (group.data(Decompress(is_on)), stated.or(Some(is_on)));
+            }
+            if rng.bool() {
+                (group, has_defaults) = (group.layer(defaults()), true);
+            }
+            group = match rng.usize(..3) {
+                0 => Group::new().merge(group),
+                1 => Group::new().mount("/", build(group)),
+                _ => Group::new().mount("/", Reloadable::new(build(group))),
+            };
+        }
+        let router = build(group);
+        for reader in ["frames", "bytes", "axum-router", "proxy"] {
+            let is_on = stated.unwrap_or(has_defaults && reader != "proxy");
+            let post = async |coding, body: &[u8]| {
+                let line = format!("POST /{reader}");
+                send(&router, request(&line, &[("content-encoding", coding)], body.to_vec())).await
+            };
+            let expected = if is_on { &b"plain"[..] } else { &packed };
+            assert_eq!(post("gzip", &packed).await.bytes, expected, "seed {seed}, {reader}");
+            assert_eq!(
+                post("other", b"x").await.status.is_client_error(),
+                is_on,
+                "seed {seed}, {reader}"
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn decompressing_with_no_defaults_keeps_the_usual_limit() {
+    let router = build(readers().data(Decompress(true)));
+    for (len, status) in [(2 << 20, 200), ((2 << 20) + 1, 413)] {
+        let post = request("POST /frames", &[("content-encoding", "gzip")], gzip(&vec![0; len]));
         assert_eq!(send(&router, post).await.status, status);
     }
 }

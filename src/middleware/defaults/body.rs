@@ -15,17 +15,19 @@ use tokio_util::io::{StreamReader, poll_read_buf};
 use tower::{Service, service_fn};
 use tower_http::decompression::{DecompressionBody, RequestDecompression};
 
-use super::coded::decompress_on_read;
+use super::coded::{decompress_on_read, keep_as_sent};
 use super::timeout::Timeout;
+use crate::compile::LeafHook;
 use crate::message::{Deferred, Matched, Usage, check_length, limit_body};
 use crate::{Body, BodyError, Rejection, RejectionKind, Request, RequestExt, Response};
 
 const UNPACKED_PIECE: usize = 16 << 10;
 
-/// As `data`, whether [`defaults`](super::defaults) decompresses request bodies, as it usually does.
+/// As `data`, whether request bodies are decompressed. [`defaults`](super::defaults) does so unless this says not to.
 ///
 /// With `Decompress(false)` a body in any coding passes as it came, and the [`BodyLimit`](crate::BodyLimit) counts
-/// those bytes. A signature of the compressed body needs that. A `Proxy` passes a body on as it came anyway.
+/// those bytes. A signature of the compressed body needs that. With `Decompress(true)` the handler or service gets
+/// the body decompressed even with no `defaults()`, and even if it is a `Proxy`, which otherwise passes it on as it came.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Decompress(pub bool);
 
@@ -59,6 +61,29 @@ fn refuse_by_length(request: &mut Request) -> Result<(), Rejection> {
     checked
 }
 
+/// Decompresses for the routes that say `Decompress(true)`, if no `defaults()` has done so.
+pub(crate) const DECOMPRESS_HOOK: LeafHook = LeafHook {
+    applies_to: |route| route.data() == Some(&Decompress(true)),
+    enter: |request| {
+        if request.headers().contains_key(CONTENT_ENCODING) && !request.body().is_end_stream() {
+            if let Err(rejection) = decompress(request) {
+                *request.body_mut() = Body::failing(rejection);
+            }
+            limit_body(request);
+        }
+    },
+};
+
+/// Cancels the decompression if a router further in has matched a route that says `Decompress(false)`.
+fn heed_inner_marker(request: &mut Request) -> Result<(), Rejection> {
+    if request.data().ok() == Some(&Decompress(false)) {
+        keep_as_sent(request);
+    } else {
+        Deferred::add(request, heed_inner_marker);
+    }
+    Ok(())
+}
+
 fn decompress(request: &mut Request) -> Result<(), Rejection> {
     // tower-http knows a coding only in lower case, and reads only the header's first line.
     let lines = request.headers().get_all(CONTENT_ENCODING).iter().map(HeaderValue::as_bytes);
@@ -69,6 +94,8 @@ fn decompress(request: &mut Request) -> Result<(), Rejection> {
     // A service further in may be a proxy, which needs no decoder. A handler's coding is refused at once.
     if Matched::of(request.extensions()).is_some_and(Matched::is_last) {
         decoder(Body::empty(), &codings)?;
+    } else {
+        Deferred::add(request, heed_inner_marker);
     }
     decompress_on_read(request, codings);
     Ok(())

@@ -1,4 +1,4 @@
-//! A compressed body, which a `Proxy` can still take as it was sent until somebody reads it.
+//! A compressed body, which a `Proxy` or a mounted router can still take as it was sent until somebody reads it.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -10,8 +10,8 @@ use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
 use http::{HeaderName, HeaderValue};
 use http_body::{Frame, SizeHint};
 
-use super::body::decoder;
-use crate::{Body, BodyError, Request};
+use super::body::{Decompress, decoder};
+use crate::{Body, BodyError, Request, RequestExt};
 
 /// A request extension that can undo [`decompress_on_read`].
 #[derive(Clone)]
@@ -35,9 +35,11 @@ pub(super) fn decompress_on_read(request: &mut Request, codings: Vec<u8>) {
 }
 
 /// Cancels the decompression and restores the headers, unless a layer has read, replaced or
-/// transformed the body. The size limits stay in place.
-#[cfg(feature = "proxy")]
+/// transformed the body, or the route says `Decompress(true)`. The size limits stay in place.
 pub(crate) fn keep_as_sent(request: &mut Request) {
+    if request.data().ok() == Some(&Decompress(true)) {
+        return;
+    }
     let Some(Undo { removed_headers, stays_coded }) = request.extensions_mut().remove() else {
         return;
     };

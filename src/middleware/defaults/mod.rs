@@ -15,6 +15,7 @@ use http::header::{AUTHORIZATION, COOKIE, PROXY_AUTHORIZATION, SET_COOKIE};
 use tower::{Layer, service_fn};
 
 use crate::{BodyLimit, HttpService, Inner};
+pub(crate) use body::DECOMPRESS_HOOK;
 pub use body::Decompress;
 #[cfg(feature = "proxy")]
 pub(crate) use coded::keep_as_sent;
