@@ -60,55 +60,52 @@
 //! `files`, `metrics`, `multipart`, `openapi`, `proxy`, `regex`, `reload` and `shedder`, and `full` turns on all.
 
 #![forbid(unsafe_code)]
+// The core has no gates for the optional parts, so some of what it offers them is unused unless all are on.
+#![cfg_attr(not(feature = "full"), allow(dead_code, unused_imports))]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(feature = "axum")]
 pub mod axum;
-mod compile;
-mod condition;
-mod declare;
-mod dispatch;
 #[cfg(feature = "files")]
 mod files;
 // The package `tests` runs its examples, which need more crates than this one has.
+mod extract;
 #[cfg(all(doc, not(doctest)))]
 pub mod manual;
+mod matcher;
 mod message;
 pub mod middleware;
 #[cfg(feature = "openapi")]
 pub mod openapi;
-mod path;
-mod pattern;
 #[cfg(feature = "proxy")]
 mod proxy;
-mod seam;
+mod router;
 #[cfg(feature = "serve")]
 mod serve;
 mod stack;
 mod table;
-mod trie;
 pub mod typed;
 
-pub use compile::BuildError;
-pub use condition::{Condition, RequestHead, When};
-pub use declare::{Action, Group, Handler, HttpLayer, Resource, Route};
-#[cfg(feature = "reload")]
-pub use dispatch::Reloadable;
-pub use dispatch::{Router, RouterBuilder};
+pub use extract::{Params, RequestExt};
 #[cfg(feature = "files")]
 pub use files::Files;
 pub use http;
+pub use matcher::condition::{Condition, RequestHead, When};
 #[cfg(any(feature = "serve", feature = "proxy"))]
 pub use message::Shutdown;
 pub use message::{
-    Body, BodyError, BodyLimit, Created, HandlerError, Html, IntoResponse, NoContent, Params,
-    PeerAddr, Redirect, Rejection, RejectionKind, Request, RequestExt, Response, ResponseExt,
-    Streaming, WithStatus,
+    Body, BodyError, BodyLimit, Created, HandlerError, Html, IntoResponse, NoContent, PeerAddr,
+    Redirect, Rejection, RejectionKind, Request, Response, ResponseExt, Streaming, WithStatus,
 };
 #[cfg(feature = "json")]
 pub use message::{Json, problem_json};
 #[cfg(feature = "proxy")]
 pub use proxy::{InvalidUpstream, Proxy};
+pub use router::compile::BuildError;
+pub use router::declare::{Action, Group, Handler, HttpLayer, Resource, Route};
+#[cfg(feature = "reload")]
+pub use router::dispatch::Reloadable;
+pub use router::dispatch::{Router, RouterBuilder};
 #[cfg(feature = "serve")]
 pub use serve::{Connected, Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};

@@ -9,9 +9,10 @@ use http::request::Parts;
 use http_body_util::BodyExt;
 
 use super::{matching, show, to_axum, uri_too_long};
-use crate::message::{Body, IntoResponse, Rejection, Request, RequestExt, Response};
+use crate::extract::RequestExt;
+use crate::extract::arguments::{Argument, FromRequest, Late, Needs, TakesBody};
+use crate::message::{Body, IntoResponse, Rejection, Request, Response};
 use crate::table::{DataType, Want};
-use crate::typed::{Argument, FromRequest, Late, Needs, TakesBody};
 
 /// Any of axum's extractors, as an argument. Only a route that takes one pays for the adapter.
 ///
@@ -72,7 +73,7 @@ where
     }
 }
 
-impl<T, S> crate::typed::OptionalFromRequest for Axum<T, S>
+impl<T, S> crate::extract::arguments::OptionalFromRequest for Axum<T, S>
 where
     T: OptionalFromRequestParts<S> + Send + 'static,
     S: Send + Sync + 'static,

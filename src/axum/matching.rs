@@ -9,9 +9,9 @@ use axum::extract::NestedPath;
 use http::Extensions;
 use smallvec::SmallVec;
 
+use crate::message::axum_interop::mint::{self, Paths, Trip, Trips};
+use crate::message::axum_interop::{self, Around};
 use crate::message::{Matched, Stage};
-use crate::seam::mint::{self, Paths, Trip, Trips};
-use crate::seam::{self, Around};
 use crate::table::Kind;
 
 /// A router that is mounted in itself can be reached under any number of prefixes.
@@ -61,7 +61,7 @@ pub(super) fn show(extensions: &mut Extensions) -> Option<()> {
     let paths = paths_of(matched)?;
     matched.is_shown = true;
 
-    let params = mint::only_params(seam::params_of(matched.around()), trips);
+    let params = mint::only_params(axum_interop::params_of(matched.around()), trips);
     extensions.extend(params);
     paths.put_into(extensions);
     Some(())
@@ -71,7 +71,7 @@ pub(super) fn hide(extensions: &mut Extensions) {
     if let Some(matched) = extensions.get_mut::<Matched>().filter(|it| it.is_shown) {
         matched.is_shown = false;
         let around: Option<Around> = matched.around().cloned();
-        seam::go_back_to(around.as_ref(), extensions);
+        axum_interop::go_back_to(around.as_ref(), extensions);
     }
 }
 

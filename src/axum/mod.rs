@@ -32,7 +32,7 @@ use tower::layer::layer_fn;
 use tower::util::{MapRequest, MapRequestLayer};
 use tower::{Layer, Service};
 
-use crate::message::hand_over;
+use crate::extract::hand_over;
 use crate::{
     Body, BodyError, Handler, Html, HttpLayer, HttpService, Inner, IntoResponse, Redirect,
     Rejection, Request, Response, ResponseFuture,

@@ -15,7 +15,7 @@ use super::conditions::Validators;
 use super::content::Content;
 use super::open::{Opener, is_hidden};
 use super::{Files, range, routing};
-use crate::condition::accepts_by_name;
+use crate::matcher::condition::accepts_by_name;
 use crate::table::twin_location;
 use crate::{Body, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Response};
 

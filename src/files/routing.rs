@@ -3,9 +3,9 @@
 use http::Method;
 use tower::ServiceExt;
 
-use crate::condition::Checker;
+use crate::matcher::condition::Checker;
+use crate::message::axum_interop::Around;
 use crate::message::{Matched, Stage, authority};
-use crate::seam::Around;
 use crate::stack::FallbackService;
 use crate::table::Question;
 use crate::{Request, Response};

@@ -17,7 +17,7 @@ use hyper::body::Incoming;
 use tower::BoxError;
 
 use super::{Rejection, Request, same_type};
-use crate::seam::BoxedBody;
+use crate::message::axum_interop::BoxedBody;
 
 /// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
 ///
@@ -147,7 +147,7 @@ impl Body {
     }
 
     /// Makes `bytes`, which must not be empty, the next data that the body yields.
-    pub(super) fn put_back(&mut self, bytes: Bytes) {
+    pub(crate) fn put_back(&mut self, bytes: Bytes) {
         self.0 = Repr::PutBack(Box::new((bytes, std::mem::take(self))));
     }
 

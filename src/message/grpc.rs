@@ -3,7 +3,7 @@
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, Method, Request};
 
-use crate::condition::media::Written;
+use crate::matcher::condition::media::Written;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Grpc {

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use http::{Extensions, Uri};
 
-use crate::condition::{Conditions, Kept, Vary};
-use crate::seam::Around;
+use crate::matcher::condition::{Conditions, Kept, Vary};
+use crate::matcher::trie::Spans;
+use crate::message::axum_interop::Around;
 use crate::table::{Answer, Host, Pairs, RouteInfo, Table, UrlError, Values, push_escaped};
-use crate::trie::Spans;
 
 /// One thread's hold on a table. Requests count references here, on a cache line of its own,
 /// so that threads do not contend for the table's count.
@@ -290,7 +290,7 @@ impl Matched {
 }
 
 /// What another router, such as axum's, cut from `original` to leave `seen`.
-pub(super) fn stripped_prefix<'a>(original: &'a str, seen: &str) -> &'a str {
+pub(crate) fn stripped_prefix<'a>(original: &'a str, seen: &str) -> &'a str {
     let prefix = original.strip_suffix(seen).or((seen == "/").then_some(original));
     // `//` would turn the prefix into a host.
     prefix

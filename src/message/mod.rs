@@ -1,5 +1,6 @@
 //! Requests, responses and bodies, and what a handler reads from and writes to them.
 
+pub(crate) mod axum_interop;
 mod body;
 mod deferred;
 mod grpc;
@@ -10,7 +11,7 @@ mod response;
 pub use body::{Body, BodyError};
 pub(crate) use deferred::Deferred;
 pub(crate) use grpc::Grpc;
-pub(crate) use matched::{Matched, Rare, Stage, TableHandle};
+pub(crate) use matched::{Matched, Rare, Stage, TableHandle, stripped_prefix};
 pub use request::*;
 pub use response::*;
 

@@ -8,7 +8,7 @@ use super::draft::Draft;
 use super::merge::Merge;
 use super::operation::{Content, DEFAULT, HEADER, Parameter, QUERY};
 use crate::Condition;
-use crate::condition::media::Written;
+use crate::matcher::condition::media::Written;
 
 impl Draft<'_> {
     pub(super) fn add_conditions(&mut self) {

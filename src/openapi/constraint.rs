@@ -19,7 +19,7 @@ pub(super) fn constraint_schema(constraint: &str) -> Option<Value> {
         "alpha" => Some(matching("^[A-Za-z]+$")),
         "alnum" => Some(matching("^[A-Za-z0-9]+$")),
         #[cfg(feature = "regex")]
-        regex if !crate::pattern::is_name(regex) => {
+        regex if !crate::matcher::pattern::is_name(regex) => {
             super::regex::for_javascript(regex).as_deref().map(matching)
         }
         _ => None,

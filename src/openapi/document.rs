@@ -12,7 +12,7 @@ use super::operation::{DEFAULT, Operation, Response};
 use super::routes::Signature;
 use super::site::Site;
 use super::{Doc, Info, params, query, references};
-use crate::declare::TakesInput;
+use crate::router::declare::TakesInput;
 use crate::table::short_type_name;
 use crate::{RouteInfo, Routes};
 

@@ -9,9 +9,9 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::draft::Draft;
 use super::params::pieces;
-use crate::condition::Checker;
+use crate::matcher::condition::Checker;
+use crate::matcher::trie::Spans;
 use crate::table::{Answer, Host, Kind, Question, Resolution};
-use crate::trie::Spans;
 use crate::{Condition, Rejection, RejectionKind, RouteInfo};
 
 /// Parameter values that most constraints accept at least one of.

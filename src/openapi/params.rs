@@ -10,7 +10,7 @@ use super::fields::{Field, Fields};
 use super::json::{add_bounds, without_null};
 use super::operation::{PATH, Parameter};
 use super::schemas::Schemas;
-use crate::pattern::is_name;
+use crate::matcher::pattern::is_name;
 use crate::{ParamInfo, Rejection, RejectionKind, RouteInfo};
 
 /// Splits a path template into literal text, at the even indices, and parameter names, at the odd ones.

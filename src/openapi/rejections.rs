@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::draft::Draft;
 use super::operation::{DEFAULT, Response};
 use super::responses::{Status, status_key};
-use crate::condition::media::Written;
+use crate::matcher::condition::media::Written;
 use crate::{IntoResponse, Rejection, RejectionKind, ResponseExt, RouteInfo, problem_json};
 
 impl<'a> Draft<'a> {

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::arguments::{Argument, doc_of};
 use super::{DescribeResponse, Doc};
-use crate::typed::{self, Function, Responds, Sealed};
+use crate::extract::arguments::{self, Function, Responds, Sealed};
 use crate::{Handler, Request, Route};
 
 /// Wraps a handler so that its arguments and its result describe its route in the OpenAPI document.
@@ -49,7 +49,7 @@ where
     A: Argument + 'static,
     M: 'static,
 {
-    const SIGNATURE: typed::Signature = typed::Signature {
+    const SIGNATURE: arguments::Signature = arguments::Signature {
         add_hooks: |hooks| {
             hooks
                 .insert(Signature(|| doc_of::<A>().and(<H::Output as Future>::Output::describe())));

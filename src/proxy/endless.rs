@@ -11,7 +11,7 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 use http_body::{Body as _, Frame};
 use tokio::time::{Instant, Sleep};
 
-use crate::condition::media::Written;
+use crate::matcher::condition::media::Written;
 use crate::message::Grpc;
 use crate::{Body, BodyError, Rejection, Shutdown};
 

@@ -17,7 +17,8 @@ use super::relay::relay;
 use super::tunnel::Tunnel;
 use super::upload::{Refused, Upload};
 use super::{Lease, Proxy};
-use crate::message::{ClientFields, check_length, is_ambiguous, is_forwarded_claim, mount_prefix};
+use crate::extract::mount_prefix;
+use crate::message::{ClientFields, check_length, is_ambiguous, is_forwarded_claim};
 use crate::{Body, Rejection, RejectionKind, Request, RequestExt, Response, Shutdown, Streaming};
 
 /// The parts of the client's request that are still needed when the upstream's response arrives.

@@ -18,8 +18,8 @@ use super::inbox::Inbox;
 use super::leftover::{self, Terms, Verdict};
 use super::target;
 use super::upload::Upload;
-use crate::dispatch::root_format;
 use crate::message::{Cancellable, Grpc, Served, Usage};
+use crate::router::dispatch::root_format;
 use crate::stack::{fit_to_grpc, omit_body};
 use crate::{Body, HttpService, IntoResponse, Rejection, RejectionKind, Request, Response};
 

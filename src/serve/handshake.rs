@@ -64,7 +64,7 @@ impl Facts {
     pub(super) fn add_to(&self, extensions: &mut Extensions) {
         if let Some(peer) = self.peer {
             extensions.insert(PeerAddr(peer));
-            crate::seam::set_peer(extensions, peer);
+            crate::message::axum_interop::set_peer(extensions, peer);
         }
         if !self.extensions.is_empty() {
             extensions.extend(self.extensions.clone());

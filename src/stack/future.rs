@@ -10,7 +10,7 @@ use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http_body::Body as _;
 
 use super::{Format, fit_to_grpc};
-use crate::condition::Vary;
+use crate::matcher::condition::Vary;
 use crate::message::{Body, Response};
 
 /// Two words, so it is returned in registers.

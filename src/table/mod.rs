@@ -26,7 +26,7 @@ pub(crate) use suggest::suggest;
 pub(crate) use urls::{Named, Pairs, fill_path};
 pub use urls::{UrlError, UrlParams};
 
-use crate::trie::Trie;
+use crate::matcher::trie::Trie;
 
 pub(crate) struct Table {
     /// Tells this table's matches from another router's.

@@ -14,7 +14,7 @@ use crate::message::{Failed, IntoResponse, Rejection, RejectionKind, Response, c
 
 /// The rejection for an error of a body that has this limit.
 #[cold]
-pub(super) fn rejection_for(error: &(dyn Error + 'static), limit: usize) -> Rejection {
+pub(crate) fn rejection_for(error: &(dyn Error + 'static), limit: usize) -> Rejection {
     let known = causes(error).find_map(|cause| match cause.is::<LengthLimitError>() {
         true => Some(too_large(limit)),
         false => cause.downcast_ref::<Rejection>().cloned(),

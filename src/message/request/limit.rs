@@ -60,15 +60,15 @@ impl BodyLimit {
 
 /// The `data` about the body that a match has, counting that of the mounts which lead to it.
 #[derive(Default)]
-pub(super) struct Stated {
+pub(crate) struct Stated {
     limit: Option<usize>,
-    pub(super) is_streaming: bool,
+    pub(crate) is_streaming: bool,
     /// `Streaming` was given further in than any `BodyLimit`.
     is_lifted: bool,
 }
 
 impl Stated {
-    pub(super) fn by(matched: Option<&Matched>) -> Self {
+    pub(crate) fn by(matched: Option<&Matched>) -> Self {
         let mut stated = Self::default();
         for route in matched.into_iter().flat_map(Matched::inheritance) {
             let data = &route.details.data;
@@ -119,7 +119,7 @@ pub(crate) fn limit_body(request: &mut Request) -> Option<Usage> {
 }
 
 /// A body that counts its bytes against the limit of the request's latest match.
-pub(super) struct Capped {
+pub(crate) struct Capped {
     body: Body,
     usage: Usage,
     /// The limit to use if the latest match states none.
@@ -128,7 +128,7 @@ pub(super) struct Capped {
 }
 
 impl Capped {
-    pub(super) fn wrap(body: &mut Body, usage: Usage, fallback: usize) {
+    pub(crate) fn wrap(body: &mut Body, usage: Usage, fallback: usize) {
         *body = Body::new(Self { body: std::mem::take(body), usage, fallback, counted: 0 });
     }
 

@@ -1,10 +1,19 @@
 //! Who sent a request and how, as its connection and trusted proxies tell it.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use http::Extensions;
+use http::header::HOST;
 use http::uri::Scheme;
 use smallvec::SmallVec;
+
+use crate::message::Request;
+use crate::table::Host;
+
+/// The request extension that [`RequestExt::peer_addr`](crate::RequestExt::peer_addr) reads. `serve` adds it; add it yourself
+/// under another server, or in a test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PeerAddr(pub SocketAddr);
 
 /// A request extension: all that `TrustProxies` found reason to believe.
 #[derive(Clone)]
@@ -34,4 +43,23 @@ fn connections_scheme(extensions: &Extensions) -> Option<&'static str> {
     #[cfg(any(feature = "serve", feature = "proxy"))]
     let is_tls = is_tls.or_else(|| extensions.get().map(|super::Served(it)| it.is_tls()));
     is_tls.map(|is_tls| if is_tls { "https" } else { "http" })
+}
+
+/// The URI's authority, or else `Host`.
+pub(crate) fn authority<B>(request: &Request<B>) -> Option<Host<'_>> {
+    sole_authority(request).unwrap_or_default()
+}
+
+/// Fails with the cause of a 400.
+pub(crate) fn sole_authority<B>(request: &Request<B>) -> Result<Option<Host<'_>>, &'static str> {
+    if let Some(authority) = request.uri().authority() {
+        return Ok(authority.as_str().rsplit('@').next().and_then(Host::parse));
+    }
+    let mut all = request.headers().get_all(HOST).iter();
+    match (all.next(), all.next()) {
+        (_, Some(_)) => Err("the request has more than one `Host`"),
+        (only, None) => {
+            Ok(only.and_then(|it| Host::parse(std::str::from_utf8(it.as_bytes()).ok()?)))
+        }
+    }
 }

@@ -46,7 +46,7 @@ pub struct Shutdown {
 }
 
 impl Shutdown {
-    pub(super) fn of(extensions: &http::Extensions) -> Self {
+    pub(crate) fn of(extensions: &http::Extensions) -> Self {
         Self::watching(extensions.get().map(|Served(connection)| connection.is_stopping()))
     }
 

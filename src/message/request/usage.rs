@@ -15,21 +15,21 @@ use crate::message::{Matched, Rejection, Request};
 pub(crate) struct Usage(Arc<Mutex<State>>);
 
 #[derive(Default)]
-pub(super) struct State {
+pub(crate) struct State {
     /// The `data` of the latest match.
-    pub(super) stated: Stated,
+    pub(crate) stated: Stated,
     /// Set once a `Multipart` has claimed the body.
-    pub(super) is_claimed: bool,
+    pub(crate) is_claimed: bool,
     /// Set while `bytes()` is reading the body.
-    pub(super) is_buffered: bool,
+    pub(crate) is_buffered: bool,
     /// A limit that the last piece given to `bytes()` went over.
-    pub(super) exceeded: Option<usize>,
+    pub(crate) exceeded: Option<usize>,
     /// The first error since a limit last let a piece through.
-    pub(super) failure: Option<Rejection>,
+    pub(crate) failure: Option<Rejection>,
 }
 
 impl State {
-    pub(super) fn is_read_whole(&self) -> bool {
+    pub(crate) fn is_read_whole(&self) -> bool {
         self.is_claimed || self.is_buffered
     }
 }
@@ -53,7 +53,7 @@ impl Usage {
 
     /// The request's `Usage`, unless its body is in memory.
     #[inline]
-    pub(super) fn of_arriving(request: &Request) -> Option<&Self> {
+    pub(crate) fn of_arriving(request: &Request) -> Option<&Self> {
         if request.body().is_in_memory() { None } else { request.extensions().get() }
     }
 
@@ -61,7 +61,7 @@ impl Usage {
         self.state().stated = Stated::by(Matched::of(extensions));
     }
 
-    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+    pub(crate) fn state(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

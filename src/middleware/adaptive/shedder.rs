@@ -11,8 +11,8 @@ use tower::{Layer, ServiceExt, service_fn};
 use super::cpu::Meter;
 use super::window::Window;
 use super::{Clock, SECOND, overloaded};
-use crate::dispatch::callee_of;
 use crate::message::{Deferred, Matched, Stage};
+use crate::router::dispatch::callee_of;
 use crate::table::{Callee, DataType};
 use crate::{HttpService, Inner, IntoResponse, Rejection, Request, RequestExt, Response};
 

@@ -17,8 +17,8 @@ use tower_http::decompression::{DecompressionBody, RequestDecompression};
 
 use super::coded::{decompress_on_read, keep_as_sent};
 use super::timeout::Timeout;
-use crate::compile::LeafHook;
 use crate::message::{Deferred, Matched, Usage, check_length, limit_body};
+use crate::router::compile::LeafHook;
 use crate::{Body, BodyError, Rejection, RejectionKind, Request, RequestExt, Response};
 
 const UNPACKED_PIECE: usize = 16 << 10;

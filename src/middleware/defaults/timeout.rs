@@ -12,10 +12,10 @@ use tokio::time::{Instant, Sleep};
 use tower::timeout::error::Elapsed;
 use tower::{BoxError, service_fn};
 
-use crate::compile::MarkerLayer;
 use crate::message::Matched;
 use crate::middleware::Deadline;
 use crate::middleware::arrival::{Arrival, Progress};
+use crate::router::compile::MarkerLayer;
 use crate::stack::Boxed;
 use crate::{Body, Inner, Rejection, Request};
 

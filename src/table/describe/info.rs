@@ -7,8 +7,8 @@ use std::sync::Arc;
 use http::Method;
 
 use super::{Data, DataType};
-use crate::condition::{Condition, Conditions};
-use crate::pattern::Pattern;
+use crate::matcher::condition::{Condition, Conditions};
+use crate::matcher::pattern::Pattern;
 
 /// A route as it was declared: what [`Router::routes`](crate::Router::routes) lists and what a
 /// request matched. Clones are cheap.

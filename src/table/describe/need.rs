@@ -4,7 +4,7 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::DataType;
-use crate::pattern::{Constraint, Pattern};
+use crate::matcher::pattern::{Constraint, Pattern};
 
 /// A parameter, as the build knows it.
 #[derive(Clone)]

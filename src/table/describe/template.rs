@@ -4,7 +4,7 @@
 use percent_encoding::utf8_percent_encode;
 
 use super::RouteInfo;
-use crate::pattern::{Constraints, Pattern, Segment};
+use crate::matcher::pattern::{Constraints, Pattern, Segment};
 use crate::table::urls::IN_LITERAL;
 
 /// A parameter that a route declares, from [`RouteInfo::params`].

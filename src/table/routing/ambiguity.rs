@@ -9,9 +9,9 @@ use super::find::Hit;
 use super::host::Hosts;
 use super::resolve::Resolver;
 use super::{Host, Question};
-use crate::path::{Decoded, Path};
+use crate::matcher::path::{Decoded, Path};
+use crate::matcher::trie::Spans;
 use crate::table::Table;
-use crate::trie::Spans;
 
 impl Resolver<'_> {
     /// Whether a file server's readings of `path` lead where `hit` does.

@@ -1,7 +1,7 @@
 //! Whose layers see an answer that no one route gives.
 
 use super::find::Hit;
-use crate::condition::{Checker, Standing};
+use crate::matcher::condition::{Checker, Standing};
 use crate::table::Table;
 
 /// The innermost group around some groups. Only those that would win as siblings count, so that a request

@@ -6,7 +6,7 @@ use http::Method;
 
 use super::siblings::{Member, Siblings};
 use super::{Placed, Reach, RouteIds};
-use crate::condition::{Checker, Obstacle};
+use crate::matcher::condition::{Checker, Obstacle};
 use crate::table::RouteInfo;
 
 /// For each route that has any, its [`Member`]'s rivals.

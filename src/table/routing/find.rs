@@ -3,10 +3,10 @@
 use http::Method;
 
 use super::host::Hosts;
-use crate::condition::Checker;
-use crate::path::Path;
+use crate::matcher::condition::Checker;
+use crate::matcher::path::Path;
+use crate::matcher::trie::{Spans, Walked};
 use crate::table::Table;
-use crate::trie::{Spans, Walked};
 
 /// An endpoint, and the rank of the host pattern that it was found under.
 #[derive(Clone, Copy)]

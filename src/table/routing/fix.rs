@@ -3,9 +3,9 @@
 use super::location::{relative_location, resolve_dots, twin_of};
 use super::resolve::{Resolver, Verdict};
 use super::{Answer, Leaf, Question, Resolution, TrailingSlash};
-use crate::path::Decoded;
-use crate::pattern::Segment;
-use crate::trie::Spans;
+use crate::matcher::path::Decoded;
+use crate::matcher::pattern::Segment;
+use crate::matcher::trie::Spans;
 
 /// The routes of one shape, and how they spell what lies outside the captures.
 pub(crate) struct Spelling {

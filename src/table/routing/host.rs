@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::path::{Decoded, Path};
-use crate::pattern::Pattern;
+use crate::matcher::path::{Decoded, Path};
+use crate::matcher::pattern::Pattern;
+use crate::matcher::trie::{Builder, Spans, Trie, Walked};
 use crate::table::Table;
-use crate::trie::{Builder, Spans, Trie, Walked};
 
 /// The root of the routes that have no host.
 pub(crate) const NO_HOST: u32 = 0;

@@ -7,9 +7,9 @@ use http::Method;
 use super::host::Hosts;
 use super::values::Copied;
 use super::{Host, Values};
-use crate::path::{Decoded, Path};
+use crate::matcher::path::{Decoded, Path};
+use crate::matcher::trie::Spans;
 use crate::table::{RouteInfo, Table};
-use crate::trie::Spans;
 
 /// The result of [`Router::lookup`](crate::Router::lookup): a route and its parameters.
 #[derive(Clone)]

@@ -8,8 +8,8 @@ use http::{HeaderMap, HeaderValue, Method};
 use super::Rivals;
 use super::choices::{ByMethod, Choices};
 use super::siblings::Siblings;
-use crate::condition::{Checker, Obstacle};
-use crate::pattern::{Segment, Wild};
+use crate::matcher::condition::{Checker, Obstacle};
+use crate::matcher::pattern::{Segment, Wild};
 use crate::table::RouteInfo;
 
 const NO_ROUTE: u32 = u32::MAX;
@@ -146,7 +146,7 @@ impl Leaf {
         }
     }
 
-    /// An offer for [`Trie::walk`](crate::trie::Trie::walk): stops with the route that accepts
+    /// An offer for [`Trie::walk`](crate::matcher::trie::Trie::walk): stops with the route that accepts
     /// `method`, or with nothing at a fence. With no `checker`, the request has no headers or query.
     #[inline(always)]
     pub(super) fn offer(

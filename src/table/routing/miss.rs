@@ -12,10 +12,10 @@ use super::host::Hosts;
 use super::resolve::{Resolver, Verdict};
 use super::siblings::Siblings;
 use super::{Allow, Answer};
-use crate::condition::{Checker, Conditions};
-use crate::path::{Decoded, Path};
+use crate::matcher::condition::{Checker, Conditions};
+use crate::matcher::path::{Decoded, Path};
+use crate::matcher::trie::Spans;
 use crate::table::{GroupNode, RouteIds, RouteInfo, Table};
-use crate::trie::Spans;
 
 /// The groups at one prefix.
 pub(crate) struct Prefix {

@@ -3,7 +3,7 @@
 use super::host::Hosts;
 use super::resolve::Resolver;
 use super::{Host, Question};
-use crate::path::{Decoded, Path};
+use crate::matcher::path::{Decoded, Path};
 use crate::table::{Kind, Table};
 
 impl Table {

@@ -3,8 +3,8 @@
 use http::{HeaderValue, Method, Uri};
 
 use super::values::Copied;
-use crate::condition::{Checker, Conditions};
-use crate::path::Path;
+use crate::matcher::condition::{Checker, Conditions};
+use crate::matcher::path::Path;
 
 /// What to do when a path has no route, but would with its trailing slash added or removed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -8,9 +8,9 @@ use super::around::Around;
 use super::find::{Found, Hit};
 use super::resolve::{Resolver, Verdict};
 use super::{Allow, Answer};
-use crate::condition::{Checker, Obstacle};
-use crate::path::Path;
-use crate::trie::Spans;
+use crate::matcher::condition::{Checker, Obstacle};
+use crate::matcher::path::Path;
+use crate::matcher::trie::Spans;
 
 /// The routes that one kind of media type keeps a request from.
 struct Barred<'t> {

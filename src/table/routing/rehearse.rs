@@ -5,10 +5,10 @@ use http::Method;
 use super::host::{Hosts, Matching};
 use super::resolve::{Resolver, Verdict};
 use super::{Host, Question, Values};
-use crate::condition::Checker;
-use crate::path::Decoded;
+use crate::matcher::condition::Checker;
+use crate::matcher::path::Decoded;
+use crate::matcher::trie::Spans;
 use crate::table::{RouteInfo, Table};
-use crate::trie::Spans;
 
 impl Table {
     /// The route that would serve `path`, or why none would. With no `host`, it is taken to be some

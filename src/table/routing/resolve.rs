@@ -6,9 +6,9 @@ use super::find::{Found, Hit};
 use super::host::Hosts;
 use super::location::twin_location;
 use super::{Answer, Host, Question, Resolution, TrailingSlash};
-use crate::path::{Decoded, Path};
+use crate::matcher::path::{Decoded, Path};
+use crate::matcher::trie::Spans;
 use crate::table::{Callee, Table};
-use crate::trie::Spans;
 
 pub(super) enum Verdict {
     Serve,

@@ -1,6 +1,6 @@
 //! Choosing among routes, or fallbacks, that differ only in their conditions.
 
-use crate::condition::{Checker, Conditions, Obstacle, Preflight, Standing, Vary};
+use crate::matcher::condition::{Checker, Conditions, Obstacle, Preflight, Standing, Vary};
 use crate::table::RouteInfo;
 
 /// Endpoints of one shape and method. They are weighed together, so all their answers have one `Vary`.

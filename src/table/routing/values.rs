@@ -2,9 +2,9 @@
 
 use super::find::Hit;
 use super::host::Hosts;
-use crate::path::{Path, windows};
+use crate::matcher::path::{Path, windows};
+use crate::matcher::trie::{Captures, Spans};
 use crate::table::{Kind, RouteInfo, Table};
-use crate::trie::{Captures, Spans};
 
 /// The values in a row, for when one is not in the path as it is: it was escaped, or it came from
 /// the host.

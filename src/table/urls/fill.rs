@@ -3,8 +3,8 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::Pairs;
-use crate::path::Decoded;
-use crate::pattern::{Pattern, Segment, Wild};
+use crate::matcher::path::Decoded;
+use crate::matcher::pattern::{Pattern, Segment, Wild};
 
 pub(super) const IN_VALUE: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b':');

@@ -4,8 +4,8 @@ use percent_encoding::{AsciiSet, utf8_percent_encode};
 
 use super::Pairs;
 use super::fill::IN_VALUE;
-use crate::condition::Conditions;
-use crate::path::query::{has, pairs_of};
+use crate::matcher::condition::Conditions;
+use crate::matcher::path::query::{has, pairs_of};
 
 const IN_SENT_PAIR: &AsciiSet = &IN_VALUE.remove(b'%').remove(b'+').remove(b'=');
 

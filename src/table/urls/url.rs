@@ -6,9 +6,9 @@ use http::Method;
 
 use super::fill::{Filled, fill};
 use super::{Pairs, query};
-use crate::condition::{Checker, Conditions};
-use crate::path::MAX_PATH_LEN;
-use crate::pattern::Pattern;
+use crate::matcher::condition::{Checker, Conditions};
+use crate::matcher::path::MAX_PATH_LEN;
+use crate::matcher::pattern::Pattern;
 use crate::table::{Host, RouteInfo, Table, suggest};
 
 /// Why no URL could be made. As a response it is a logged 500.

@@ -1,0 +1,277 @@
+//! From text to pairs, which are only offsets into it.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::ops::Range;
+
+use percent_encoding::percent_decode_str;
+use smallvec::SmallVec;
+
+use super::error::{About, Error, Result};
+use crate::matcher::path::query::{decode, push_decoded, split};
+
+/// The most pairs that a form may have, and the most nested values and comma-separated items that it
+/// may make. Each can cost up to 700 bytes in the types that serde buffers, however short its text is.
+pub(crate) const MAX_PAIRS: usize = 16_384;
+
+/// Stands for each byte of the decoded text that is not UTF-8. It is ASCII's "substitute".
+pub(super) const INVALID_BYTE: char = '\x1A';
+
+/// A whole query or form.
+pub(super) struct Form<'de> {
+    input: &'de str,
+    /// The input with each key and value decoded, and padded in front so that it ends where it did.
+    decoded: Cow<'de, str>,
+    /// Which of the marks are anywhere in the input.
+    marks: u8,
+    /// How many nested values and comma-separated items the current reading has made.
+    pub(super) parts: Cell<usize>,
+    /// Whether a value was read by a seed, which is how serde buffers one.
+    pub(super) may_be_buffered: Cell<bool>,
+}
+
+/// Counts one more nested value or comma-separated item.
+#[inline]
+pub(super) fn count_part(parts: &Cell<usize>) -> Result<()> {
+    parts.set(parts.get() + 1);
+    if parts.get() <= MAX_PAIRS {
+        return Ok(());
+    }
+    Err(Error::new(format_args!("there are over {MAX_PAIRS} nested or comma-separated values")))
+}
+
+const ESCAPE: u8 = 1;
+const STEP: u8 = 2;
+const INVALID: u8 = 4;
+
+#[inline]
+fn marks(raw: &str) -> u8 {
+    const OF_BYTE: [u8; 256] = {
+        let mut marks = [0; 256];
+        (marks[b'%' as usize], marks[b'+' as usize]) = (ESCAPE, ESCAPE);
+        (marks[b'[' as usize], marks[b'.' as usize]) = (STEP, STEP);
+        marks
+    };
+    raw.bytes().fold(0, |marks, byte| marks | OF_BYTE[usize::from(byte)])
+}
+
+/// Twelve bytes, for at least two of input. Pairs are sorted in place, so that bounds the memory.
+#[derive(Clone, Copy)]
+pub(super) struct Pair {
+    /// Where its latest name begins; once sorted, what it shares with its field or item.
+    pub(super) group: u32,
+    /// Where the unread part of its key begins.
+    pub(super) rest: u32,
+    /// Where its key ends, which also gives the order of arrival.
+    pub(super) end: u32,
+}
+
+pub(super) type Pairs = SmallVec<[Pair; 8]>;
+
+impl Pair {
+    /// Whether its key has been read to the end.
+    #[inline]
+    pub(super) fn is_direct(self) -> bool {
+        self.rest == self.end
+    }
+
+    /// With all the rest of its key in its name.
+    #[inline]
+    pub(super) fn ended(self) -> Self {
+        Self { rest: self.end, ..self }
+    }
+
+    /// Takes this part of the unread key as its name.
+    #[inline]
+    pub(super) fn name(&mut self, part: Range<usize>) {
+        (self.group, self.rest) = (self.rest + part.start as u32, self.rest + part.end as u32);
+    }
+}
+
+/// A decoded key or value.
+#[derive(Clone, Copy)]
+pub(super) enum Text<'a, 'de> {
+    /// As it was sent, so the type may borrow it.
+    Kept(&'de str),
+    /// Decoded, so it is gone once the form has been read.
+    Passing(&'a str),
+    /// The value of a key that has no `=`, as a flag is written.
+    Bare,
+    /// A name that is not valid text. A struct skips it, as it does any name that is not a field's.
+    InvalidName(&'a str),
+    /// A value that is not valid text, which is an error only if a field takes it.
+    InvalidValue,
+}
+
+impl<'a, 'de: 'a> Text<'a, 'de> {
+    #[inline]
+    pub(super) fn get(self) -> &'a str {
+        match self {
+            Self::Kept(text) => text,
+            Self::Passing(text) | Self::InvalidName(text) => text,
+            Self::Bare => "",
+            Self::InvalidValue => "\u{FFFD}",
+        }
+    }
+
+    #[inline]
+    pub(super) fn valid(self) -> Result<Self> {
+        let is_invalid = matches!(self, Self::InvalidName(_) | Self::InvalidValue);
+        if is_invalid { Err(Error::of(About::InvalidText)) } else { Ok(self) }
+    }
+
+    #[inline]
+    pub(super) fn is_bare(self) -> bool {
+        matches!(self, Self::Bare)
+    }
+
+    #[inline]
+    pub(super) fn is_blank(self) -> bool {
+        self.get().bytes().all(|byte| byte.is_ascii_whitespace())
+    }
+
+    pub(super) fn part(self, pick: impl FnOnce(&str) -> &str) -> Self {
+        match self {
+            Self::Kept(text) => Self::Kept(pick(text)),
+            Self::Passing(text) => Self::Passing(pick(text)),
+            Self::Bare => Self::Kept(""),
+            Self::InvalidName(_) | Self::InvalidValue => self,
+        }
+    }
+}
+
+impl<'de> Form<'de> {
+    #[inline]
+    pub(super) fn new(input: &'de str) -> Result<Self> {
+        if u32::try_from(input.len()).is_err() {
+            return Err(Error::new("it is over 4 GiB"));
+        }
+        if input.len() > 2 * MAX_PAIRS && split(input).nth(MAX_PAIRS).is_some() {
+            return Err(Error::new(format_args!("it has over {MAX_PAIRS} pairs")));
+        }
+        let mut marks = marks(input);
+        let decoded = match marks & ESCAPE {
+            0 => input.into(),
+            _ => Cow::Owned(String::from_utf8(decode_each(input)).unwrap_or_else(|error| {
+                marks |= INVALID;
+                mask_invalid(error.as_bytes())
+            })),
+        };
+        Ok(Self { input, decoded, marks, parts: 0.into(), may_be_buffered: false.into() })
+    }
+
+    /// The same form, from which a type may also borrow decoded text. serde then buffers no copy of it.
+    #[inline]
+    pub(super) fn lend(&self) -> Form<'_> {
+        let (parts, may_be_buffered) = Default::default();
+        Form { decoded: Cow::Borrowed(&self.decoded), parts, may_be_buffered, ..*self }
+    }
+
+    /// An unread key, if it has a bracket or a dot.
+    #[inline]
+    pub(super) fn key_with_steps(&self, pair: Pair) -> Option<&str> {
+        (self.marks != 0).then(|| self.rest(pair)).filter(|key| marks(key) & STEP != 0)
+    }
+
+    /// In the order of arrival, with their keys unread.
+    #[inline]
+    pub(super) fn unread(&self) -> impl Iterator<Item = Pair> {
+        split(self.input).map(|(key, _)| {
+            let start = self.after_padding(key.clone()).start as u32;
+            Pair { group: start, rest: start, end: key.end as u32 }
+        })
+    }
+
+    /// Fills an empty list with all the pairs, and gives it no more room than they need.
+    #[inline]
+    pub(super) fn pairs(&self, pairs: &mut Pairs) {
+        for pair in self.unread() {
+            if pairs.len() == pairs.inline_size() {
+                pairs.grow(self.unread().count());
+            }
+            pairs.push(pair);
+        }
+    }
+
+    #[inline]
+    pub(super) fn rest(&self, pair: Pair) -> &str {
+        &self.decoded[pair.rest as usize..pair.end as usize]
+    }
+
+    #[inline]
+    pub(super) fn name_bytes(&self, pair: Pair) -> &[u8] {
+        &self.decoded.as_bytes()[pair.group as usize..pair.rest as usize]
+    }
+
+    #[inline(always)]
+    pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
+        let range = pair.group as usize..pair.rest as usize;
+        let name = self.text(range.clone(), range);
+        let is_invalid = self.marks & INVALID != 0 && name.get().contains(INVALID_BYTE);
+        if is_invalid { Text::InvalidName(name.get()) } else { name }
+    }
+
+    #[inline(always)]
+    pub(super) fn value(&self, pair: Pair) -> Text<'_, 'de> {
+        let [b'=', after @ ..] = &self.input.as_bytes()[pair.end as usize..] else {
+            return Text::Bare;
+        };
+        let start = pair.end as usize + 1;
+        let len = after.iter().position(|&byte| byte == b'&').unwrap_or(after.len());
+        if self.marks & INVALID != 0 && decode(&self.input[start..start + len]).is_none() {
+            return Text::InvalidValue;
+        }
+        self.text(start..start + len, self.after_padding(start..start + len))
+    }
+
+    /// Where a whole key or value of the input is once it is decoded.
+    #[inline(always)]
+    fn after_padding(&self, raw: Range<usize>) -> Range<usize> {
+        match self.marks & ESCAPE {
+            0 => raw,
+            _ => raw.end - decoded_len(&self.input[raw.clone()])..raw.end,
+        }
+    }
+
+    #[inline(always)]
+    fn text(&self, raw: Range<usize>, decoded: Range<usize>) -> Text<'_, 'de> {
+        if self.marks & ESCAPE == 0 {
+            return Text::Kept(&self.input[raw]);
+        }
+        match (self.input.get(raw), &self.decoded) {
+            (Some(raw), text) if *raw == text[decoded.clone()] => Text::Kept(raw),
+            (_, Cow::Borrowed(text)) => Text::Kept(&text[decoded]),
+            (_, Cow::Owned(text)) => Text::Passing(&text[decoded]),
+        }
+    }
+
+    pub(super) fn is_blank(&self, pair: Pair) -> bool {
+        pair.is_direct() && self.value(pair).is_blank()
+    }
+}
+
+#[inline(never)]
+fn decoded_len(raw: &str) -> usize {
+    percent_decode_str(raw).count()
+}
+
+fn decode_each(input: &str) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(input.len());
+    for range in split(input).flat_map(<[_; 2]>::from) {
+        let raw = &input[range.clone()];
+        bytes.resize(range.end - decoded_len(raw), b' ');
+        push_decoded(&mut bytes, raw);
+    }
+    bytes
+}
+
+/// Replaces each byte that is not UTF-8 with one byte, so that no offset changes.
+#[cold]
+fn mask_invalid(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|_| INVALID_BYTE));
+    }
+    text
+}

@@ -1,0 +1,74 @@
+//! Reading a body of a given media type.
+
+use bytes::Bytes;
+use encoding_rs::Encoding;
+use http::HeaderMap;
+use http::header::CONTENT_TYPE;
+use serde::de::value::Error;
+use serde::de::{DeserializeOwned, Deserializer, Error as _, Visitor};
+
+use crate::matcher::condition::media::Written;
+use crate::message::{Rejection, RejectionKind};
+
+/// Fails with a 415 unless the `Content-Type` is `wanted`, or another type that `also_fits` accepts.
+pub(super) fn require(
+    headers: &HeaderMap,
+    wanted: &str,
+    also_fits: fn(&Written<'_>) -> bool,
+) -> Result<(), Rejection> {
+    // The usual header is exactly `wanted`, and needs no parsing.
+    if headers.get(CONTENT_TYPE).is_some_and(|value| value == wanted)
+        || Written::content_type(headers).is_some_and(|sent| sent.is(wanted) || also_fits(&sent))
+    {
+        return Ok(());
+    }
+    let cause = format!("the body must be sent with `Content-Type: {wanted}`");
+    Err(Rejection::of(RejectionKind::MediaType, cause))
+}
+
+/// An `Option` is `None` if the body is empty, and then it needs no media type. `charset` is an error
+/// if the media type is wrong.
+pub(super) async fn parse<T: DeserializeOwned>(
+    charset: Result<&'static Encoding, Rejection>,
+    bytes: impl Future<Output = Result<Bytes, Rejection>>,
+    from_body: fn(&[u8], &'static Encoding) -> Result<T, Rejection>,
+) -> Result<T, Rejection> {
+    if let Err(refusal) = &charset {
+        if T::deserialize(Absent).is_err() {
+            return Err(refusal.clone());
+        }
+    }
+    let bytes = bytes.await;
+    if bytes.as_ref().is_ok_and(Bytes::is_empty) {
+        if let Ok(none) = T::deserialize(Absent) {
+            return Ok(none);
+        }
+    }
+    let charset = charset?;
+    from_body(&bytes?, charset)
+}
+
+/// `None`, if `T` is an `Option`.
+#[cfg(feature = "multipart")]
+pub(super) fn absent<T: DeserializeOwned>() -> Option<T> {
+    T::deserialize(Absent).ok()
+}
+
+struct Absent;
+
+impl<'de> Deserializer<'de> for Absent {
+    type Error = Error;
+
+    fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Error> {
+        Err(Error::custom(""))
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        visitor.visit_none()
+    }
+
+    serde::forward_to_deserialize_any! {
+        bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf unit unit_struct
+        newtype_struct seq tuple tuple_struct map struct enum identifier ignored_any
+    }
+}

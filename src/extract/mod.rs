@@ -1,0 +1,32 @@
+//! Reads a request into Rust values: parameters, queries, forms, JSON and uploads, and a handler's arguments.
+//!
+//! This module may use `matcher`, `table`, `message` and `stack`. Begin with `request_ext.rs`, which has a method
+//! for each kind of input, and then read `arguments/handler.rs`.
+
+pub(crate) mod arguments;
+#[cfg(feature = "serde")]
+mod de;
+#[cfg(feature = "serde")]
+mod form;
+#[cfg(feature = "json")]
+mod json;
+#[cfg(feature = "serde")]
+mod media;
+#[cfg(feature = "multipart")]
+mod multipart;
+mod params;
+mod read;
+mod request_ext;
+pub(crate) mod text;
+
+#[cfg(feature = "serde")]
+pub(crate) use de::misfits;
+#[cfg(feature = "serde")]
+pub(crate) use form::unreadable;
+#[cfg(feature = "multipart")]
+pub use multipart::{Field, Multipart};
+pub use params::Params;
+pub use request_ext::RequestExt;
+pub(crate) use request_ext::hand_over;
+#[cfg(feature = "proxy")]
+pub(crate) use request_ext::mount_prefix;

@@ -1,0 +1,86 @@
+//! One part of a form.
+
+use std::fmt;
+
+use bytes::{Bytes, BytesMut};
+use http::HeaderMap;
+use http::header::CONTENT_TYPE;
+
+use super::Multipart;
+use super::head::Head;
+use crate::extract::text;
+use crate::message::{Rejection, RejectionKind};
+
+/// A text or a file of a [`Multipart`].
+pub struct Field<'a> {
+    pub(super) head: Head,
+    pub(super) form: &'a mut Multipart,
+}
+
+impl Field<'_> {
+    /// The name of its input.
+    pub fn name(&self) -> &str {
+        &self.head.name
+    }
+
+    /// What the client calls the file, or `None` for a text.
+    ///
+    /// **It is any text that the client likes**, such as `../../.ssh/authorized_keys`, `<script>` or nothing.
+    /// Store the file under a name of your own, and keep this one as data. Bytes that are not valid
+    /// text become U+FFFD.
+    pub fn file_name(&self) -> Option<&str> {
+        self.head.file_name.as_deref()
+    }
+
+    /// The media type that the client claims. Nothing has checked it against the content.
+    pub fn content_type(&self) -> Option<&str> {
+        // Some clients repeat the file's name in a parameter, in any charset.
+        Some(self.head.headers.get(CONTENT_TYPE)?.as_bytes().utf8_chunks().next()?.valid())
+    }
+
+    /// All the headers of this part.
+    pub fn headers(&self) -> &HeaderMap {
+        &self.head.headers
+    }
+
+    /// The next piece of its content, or `None` at its end. No piece is empty.
+    pub async fn chunk(&mut self) -> Result<Option<Bytes>, Rejection> {
+        match self.form.peeked.take() {
+            Some(start) => Ok(Some(start)),
+            None => self.form.parser.chunk().await,
+        }
+    }
+
+    /// The rest of its content, in memory.
+    pub async fn bytes(mut self) -> Result<Bytes, Rejection> {
+        self.rest().await
+    }
+
+    /// The rest of its content as text, in the `charset` of this part or of the request, or else in UTF-8.
+    /// Invalid text is a 400 that names the field, and an unknown charset a 415.
+    pub async fn text(mut self) -> Result<String, Rejection> {
+        let charset = text::charset(self.headers(), self.form.charset)?;
+        text::decode(&self.rest().await?, charset).map(String::from).map_err(|cause| {
+            Rejection::in_field(RejectionKind::Form, "form", self.name(), None, cause)
+                .quoting_a_key(true)
+        })
+    }
+
+    async fn rest(&mut self) -> Result<Bytes, Rejection> {
+        let mut all = BytesMut::new();
+        while let Some(chunk) = self.chunk().await? {
+            all.extend_from_slice(&chunk);
+        }
+        Ok(all.freeze())
+    }
+}
+
+impl fmt::Debug for Field<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Head { name, file_name, .. } = &self.head;
+        f.debug_struct("Field")
+            .field("name", name)
+            .field("file_name", file_name)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,99 @@
+//! A part's name and file name, from its `Content-Disposition` (RFC 7578, 4.2).
+
+use std::borrow::Cow;
+
+use encoding_rs::Encoding;
+use http::HeaderMap;
+use http::header::CONTENT_DISPOSITION;
+use percent_encoding::percent_decode_str;
+
+use super::malformed;
+use crate::matcher::condition::media::{is_value, split_once, split_outside_quotes, unquote};
+use crate::message::Rejection;
+
+pub(super) struct Head {
+    pub(super) name: String,
+    pub(super) file_name: Option<String>,
+    /// Whether U+FFFD in the names stands for bytes that are not valid text.
+    pub(super) has_invalid_text: bool,
+    pub(super) headers: HeaderMap,
+}
+
+impl Head {
+    pub(super) fn new(headers: HeaderMap, charset: &'static Encoding) -> Result<Self, Rejection> {
+        let is_plain = |encoding: &[u8]| {
+            [&b"7bit"[..], b"8bit", b"binary"]
+                .iter()
+                .any(|plain| encoding.eq_ignore_ascii_case(plain))
+        };
+        if !headers
+            .get_all("content-transfer-encoding")
+            .iter()
+            .all(|value| is_plain(value.as_bytes()))
+        {
+            return Err(malformed(
+                "a part has a `Content-Transfer-Encoding`; send its bytes as they are",
+            ));
+        }
+        let disposition =
+            headers.get(CONTENT_DISPOSITION).map_or(&[][..], |value| value.as_bytes());
+        let (text, has_invalid_text) =
+            charset.output_encoding().decode_without_bom_handling(disposition);
+        // To a browser a backslash is a character like any other, and to Go it is an escape. So it
+        // counts as an escape only if the header makes no sense otherwise.
+        let params = parameters(&text, false).or_else(|| parameters(&text, true));
+        let params =
+            params.ok_or_else(|| malformed("a part's `Content-Disposition` has a stray quote"))?;
+        let get = |wanted: &str| {
+            let param =
+                params.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted.as_bytes()));
+            param.map(|(_, value)| String::from_utf8_lossy(value))
+        };
+        if get("filename*0").or_else(|| get("filename*0*")).is_some() {
+            return Err(malformed("a file's name comes in pieces; send it as one `filename`"));
+        }
+        let name = get("name").map(unescape);
+        let name =
+            name.ok_or_else(|| malformed("a part has no `Content-Disposition` with a `name`"))?;
+        let extended = get("filename*");
+        let decoded = extended.as_deref().and_then(decode_extended);
+        let file_name = decoded.or_else(|| get("filename").or(extended).map(unescape));
+        Ok(Self { name, file_name, has_invalid_text, headers })
+    }
+}
+
+/// A name and its unquoted value.
+type Parameter<'a> = (&'a [u8], Cow<'a, [u8]>);
+
+/// `None` if there is a stray quote, which could make a file pass for text.
+fn parameters(header: &str, has_escapes: bool) -> Option<Vec<Parameter<'_>>> {
+    let pieces = split_outside_quotes(header.as_bytes(), b';', has_escapes);
+    let params = pieces.filter_map(|piece| split_once(piece, b'=')).map(|(name, value)| {
+        let value = match value.trim_ascii() {
+            _ if name.contains(&b'"') => return None,
+            [b'"', text @ .., b'"'] | text if !has_escapes && !text.contains(&b'"') => text.into(),
+            text if !text.contains(&b'"') || has_escapes && is_value(text) => {
+                unquote(text).collect()
+            }
+            _ => return None,
+        };
+        Some((name.trim_ascii(), value))
+    });
+    params.collect()
+}
+
+/// Browsers and curl escape these three, and not `%` itself.
+fn unescape(name: Cow<'_, str>) -> String {
+    if !name.contains('%') {
+        return name.into();
+    }
+    name.replace("%22", "\"").replace("%0D", "\r").replace("%0A", "\n")
+}
+
+/// Decodes a value such as `utf-8''na%C3%AFve.txt` (RFC 8187).
+fn decode_extended(value: &str) -> Option<String> {
+    let (label, rest) = value.split_once('\'')?;
+    let (_language, name) = rest.split_once('\'')?;
+    let charset = Encoding::for_label_no_replacement(label.as_bytes())?;
+    Some(charset.decode_without_bom_handling(&Cow::from(percent_decode_str(name))).0.into())
+}

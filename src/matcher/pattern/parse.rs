@@ -1,0 +1,348 @@
+//! The parser. An error is a sentence that says what is wrong and what to write instead.
+
+use std::borrow::Cow;
+
+use percent_encoding::percent_decode_str;
+use smallvec::{SmallVec, smallvec};
+
+use super::constraint::{is_match_all, is_name, is_name_char};
+use super::{Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wild, advice};
+use crate::matcher::path::is_dot_segment;
+
+/// A segment as written: literal text, with a `{..}` between each two pieces of it.
+struct Written<'a> {
+    literals: SmallVec<[Cow<'a, str>; 2]>,
+    params: SmallVec<[&'a str; 2]>,
+}
+
+struct Param<'a> {
+    name: &'a str,
+    constraint: Option<&'a str>,
+    catch_all: bool,
+    optional: bool,
+}
+
+/// What a pattern describes.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    /// The path of a route or a prefix. Text that another router would read differently is an error here.
+    Route,
+    Destination,
+    Host,
+}
+
+impl Pattern {
+    /// Parses a whole pattern or prefix. The empty one has no segments.
+    pub(crate) fn parse(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
+        Self::parse_path(text, Role::Route, constraints)
+    }
+
+    /// Parses the path that a redirect leads to.
+    pub(crate) fn parse_destination(
+        text: &str,
+        constraints: &mut Constraints,
+    ) -> Result<Self, String> {
+        Self::parse_path(text, Role::Destination, constraints)
+    }
+
+    fn parse_path(text: &str, role: Role, constraints: &mut Constraints) -> Result<Self, String> {
+        match text.strip_prefix('/') {
+            Some(segments) => Self::from_segments(segments, role, constraints),
+            None if text.is_empty() => Ok(Self::default()),
+            None => Err(format!("a pattern starts with a slash; write `/{text}`")),
+        }
+    }
+
+    /// Parses a host pattern, with a segment for each label.
+    pub(crate) fn parse_host(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
+        let text = text.strip_suffix('.').unwrap_or(text);
+        let mut host = Self::from_segments(text, Role::Host, constraints)?;
+        host.segments = host.segments.iter().map(Segment::folded).collect();
+
+        let is_ipv6 = text.starts_with('[') && text.ends_with(']');
+        let fits = |byte: &u8| {
+            byte.is_ascii_alphanumeric() || b"-_".contains(byte) || is_ipv6 && b"[:]".contains(byte)
+        };
+        if !host.segments.iter().flat_map(Segment::literals).flat_map(Literal::key).all(fits) {
+            return Err("a host has no scheme, port or path, and is ASCII; write the name alone, \
+                        as in `api.example.com`, in Punycode if need be"
+                .into());
+        }
+        if matches!(host.segments.last(), Some(Segment::Literal(it)) if it.key().is_empty()) {
+            return Err("a host has no empty label; write it as in `api.example.com`".into());
+        }
+        if host.optionals > 0 {
+            return Err("no label of a host is optional; declare a group for each host".into());
+        }
+        Ok(host)
+    }
+
+    fn from_segments(
+        text: &str,
+        role: Role,
+        constraints: &mut Constraints,
+    ) -> Result<Self, String> {
+        let separator = if role == Role::Host { '.' } else { '/' };
+        let mut pattern = Self { segments: Vec::with_capacity(8), ..Self::default() };
+        let mut rest = Some(text);
+        while let Some(text) = rest {
+            let (optionals, names) = (pattern.optionals, pattern.names.len());
+            let segment = if let Some((word, after)) = read_word(text, separator) {
+                rest = after;
+                Segment::Literal(Literal::new(word))
+            } else {
+                let written;
+                (written, rest) = read_segment(text, separator, constraints)?;
+                if rest.is_some() && text.starts_with(separator) {
+                    return Err(format!("it has an empty segment; remove one `{separator}`"));
+                }
+                pattern.read_params(written, rest.is_none(), role, constraints)?
+            };
+            if optionals > 0 && pattern.optionals == optionals {
+                return Err(not_last(&pattern.names[names - 1]));
+            }
+            pattern.segments.push(segment);
+        }
+        Ok(pattern)
+    }
+
+    fn read_params(
+        &mut self,
+        Written { literals, params }: Written<'_>,
+        is_last: bool,
+        role: Role,
+        constraints: &mut Constraints,
+    ) -> Result<Segment, String> {
+        if let ([], [text]) = (&params[..], &literals[..]) {
+            if let Some(inside) = text.strip_prefix('<').and_then(|it| it.strip_suffix('>')) {
+                let meant = advice::for_angle_brackets(inside);
+                return Err(format!(
+                    "a parameter has braces; write `{meant}`, or `%3C` for a literal `<`"
+                ));
+            }
+            let advice = advice::for_literal(text, constraints).filter(|_| role == Role::Route);
+            return advice.map_or_else(|| decode(text, true).map(Segment::Literal), Err);
+        }
+        let is_alone = params.len() == 1;
+        let is_whole = is_alone && literals.iter().all(|it| it.is_empty());
+        let (mut parts, mut takes_rest) = (Vec::new(), false);
+        for text in params {
+            let Param { name, constraint, catch_all, optional } = read_param(text)?;
+            if role == Role::Route && is_alone && !catch_all && constraint.is_some_and(is_match_all)
+            {
+                return Err(advice::for_match_all(text, name, optional));
+            }
+            let constraint = constraint.map(|text| constraints.get(text)).transpose()?;
+            self.add_name(name)?;
+            if is_whole {
+                self.optionals += usize::from(optional);
+                return Ok(Segment::Wild(match (catch_all, constraint) {
+                    (true, Some(constraint)) if is_last => Wild::ConstrainedRest(constraint),
+                    (true, None) if is_last => Wild::Rest,
+                    (true, Some(constraint)) => Wild::ConstrainedMiddle(constraint),
+                    (true, None) => Wild::Middle,
+                    (false, Some(constraint)) => Wild::Constrained(constraint),
+                    (false, None) => Wild::Plain,
+                }));
+            }
+            if optional {
+                return Err(not_last(name));
+            }
+            if catch_all && !is_alone {
+                return Err(format!(
+                    "`{{{text}}}` shares its segment with another parameter; put a `/` between them"
+                ));
+            }
+            if catch_all && !(is_last && literals[1].is_empty()) {
+                return Err(advice::for_text_around(&literals[0], name, &literals[1]));
+            }
+            takes_rest = catch_all;
+            parts.push(constraint);
+        }
+        if literals[1..parts.len()].iter().any(|it| it.is_empty()) {
+            return Err("two parameters touch; put text between them, as in `{a}-{b}`".into());
+        }
+        let literals = literals.iter().map(|it| decode(it, false)).collect::<Result<_, _>>()?;
+        Ok(Segment::Wild(Wild::Mixed(Box::new(Mixed::new(literals, parts, takes_rest)))))
+    }
+
+    fn add_name(&mut self, name: &str) -> Result<(), String> {
+        check_new_name(self.names.iter(), name)?;
+        self.names.push(name.into());
+        Ok(())
+    }
+
+    /// Checks that the parameters of a host and of this pattern can stand in one list.
+    pub(crate) fn check_joins(&self, host: &Self) -> Result<(), String> {
+        self.names.iter().enumerate().try_for_each(|(index, name)| {
+            check_new_name(host.names.iter().chain(&self.names[..index]), name)
+        })
+    }
+}
+
+fn not_last(name: &str) -> String {
+    format!(
+        "only a whole last segment can be optional, or several in a row; remove the `?` of \
+         `{name}` and declare a second route without it"
+    )
+}
+
+fn check_new_name<'a>(
+    mut earlier: impl Iterator<Item = &'a Box<str>> + Clone,
+    name: &str,
+) -> Result<(), String> {
+    if earlier.clone().count() == MAX_PARAMS {
+        return Err(format!("it has more than {MAX_PARAMS} parameters; use a catch-all"));
+    }
+    if earlier.any(|it| **it == *name) {
+        return Err(format!("the parameter `{name}` appears twice; rename one"));
+    }
+    Ok(())
+}
+
+/// Reads a segment of name characters alone, as most are. It needs no decoding and no checks.
+fn read_word(text: &str, separator: char) -> Option<(&str, Option<&str>)> {
+    let len = text
+        .bytes()
+        .take_while(|&it| it.is_ascii_alphanumeric() || it == b'-' || it == b'_')
+        .count();
+    match text.split_at(len) {
+        ("", _) => None,
+        (word, "") => Some((word, None)),
+        (word, rest) => Some((word, Some(rest.strip_prefix(separator)?))),
+    }
+}
+
+/// Reads up to the next separator outside braces, and returns what follows that.
+fn read_segment<'a>(
+    text: &'a str,
+    separator: char,
+    constraints: &Constraints,
+) -> Result<(Written<'a>, Option<&'a str>), String> {
+    if text.starts_with([':', '*']) {
+        return read_shorthand(text, separator, constraints);
+    }
+    let mut written = Written { literals: SmallVec::new(), params: SmallVec::new() };
+    let mut literal = Cow::Borrowed("");
+    let is_special =
+        |byte: u8| char::from(byte) == separator || matches!(byte, b'{' | b'}' | b'?' | b'#');
+    let mut rest = text;
+    let after = loop {
+        let Some(at) = rest.bytes().position(is_special) else {
+            literal += rest;
+            break None;
+        };
+        literal += &rest[..at];
+        rest = &rest[at..];
+        if rest.starts_with("{{") || rest.starts_with("}}") {
+            literal += &rest[..1];
+            rest = &rest[2..];
+        } else if rest.starts_with('{') {
+            let close = closing_brace(rest)
+                .ok_or("a `{` is never closed; add `}`, or write `{{` for a literal brace")?;
+            written.literals.push(std::mem::take(&mut literal));
+            written.params.push(&rest[1..close]);
+            rest = &rest[close + 1..];
+        } else if rest.starts_with('}') {
+            return Err("a `}` closes nothing; write `}}` for a literal brace".into());
+        } else if rest.starts_with(separator) {
+            break Some(&rest[1..]);
+        } else {
+            return Err(
+                "a pattern matches the path alone, with no query or fragment; remove that \
+                        part, or write `%3F` for a literal `?` and `%23` for `#`"
+                    .into(),
+            );
+        }
+    };
+    written.literals.push(literal);
+    Ok((written, after))
+}
+
+/// Reads `:id` or `*rest`.
+fn read_shorthand<'a>(
+    text: &'a str,
+    separator: char,
+    constraints: &Constraints,
+) -> Result<(Written<'a>, Option<&'a str>), String> {
+    let (segment, after) = text.split_once(separator).map_or((text, None), |(a, b)| (a, Some(b)));
+    let param = segment.strip_prefix(':').unwrap_or(segment);
+    let name = &segment[1..];
+    match name.find(|c| !is_name_char(c)) {
+        Some(end) if segment.starts_with('*') && &name[end..] != "?" => {
+            Err(advice::for_star(segment))
+        }
+        Some(end) if end > 0 && &name[end..] != "?" => {
+            let meant = advice::with_braces(segment, constraints);
+            Err(format!("`{segment}` has text after its name; write `{meant}`"))
+        }
+        _ => Ok((
+            Written { literals: smallvec![Cow::Borrowed(""); 2], params: smallvec![param] },
+            after,
+        )),
+    }
+}
+
+/// Braces nest and can be escaped, for the sake of regular expressions.
+fn closing_brace(text: &str) -> Option<usize> {
+    let mut depth = 0_usize;
+    let mut bytes = text.bytes().enumerate();
+    while let Some((at, byte)) = bytes.next() {
+        match byte {
+            b'\\' => drop(bytes.next()),
+            b'{' => depth += 1,
+            b'}' if depth == 1 => return Some(at),
+            b'}' => depth -= 1,
+            _ => {}
+        }
+    }
+    None
+}
+
+fn read_param(text: &str) -> Result<Param<'_>, String> {
+    let (body, catch_all) = text.strip_prefix('*').map_or((text, false), |body| (body, true));
+    let (body, optional) = match body.strip_suffix('?') {
+        Some(required) if !required.ends_with('\\') => (required, true),
+        _ => (body, false),
+    };
+    let (name, constraint) = body.split_once(':').map_or((body, None), |(a, b)| (a, Some(b)));
+    if name.is_empty() {
+        let example = if catch_all { "{*rest}" } else { "{id}" };
+        return Err(format!("a parameter has no name; write one, as in `{example}`"));
+    }
+    if let Some(name) = name.strip_suffix("...").or(name.strip_suffix('*')).filter(|it| is_name(it))
+    {
+        return Err(format!("a catch-all begins with a star; write `{{*{name}}}`"));
+    }
+    if !is_name(name) {
+        return Err(format!(
+            "`{name}` is no name for a parameter; use letters, digits, `_` and `-`"
+        ));
+    }
+    if catch_all && optional {
+        return Err(format!(
+            "a catch-all takes no `?`; write `{{*{body}}}`, which may be empty at the end, and declare \
+             a second route for the path without it"
+        ));
+    }
+    if constraint == Some("") {
+        return Err(format!(
+            "no constraint follows the colon; write `{{{}}}`",
+            text.replacen(':', "", 1)
+        ));
+    }
+    Ok(Param { name, constraint, catch_all, optional })
+}
+
+fn decode(literal: &str, is_whole: bool) -> Result<Literal, String> {
+    let text = match literal.contains('%') {
+        false => Cow::Borrowed(literal),
+        true => percent_decode_str(literal).decode_utf8().map_err(|_| {
+            format!("`{literal}` is not UTF-8 once decoded; write `%25` for a literal `%`")
+        })?,
+    };
+    if is_whole && text.as_bytes().split(|&byte| byte == b'/').any(is_dot_segment) {
+        return Err("a path with a `.` or `..` segment is never routed; remove the segment".into());
+    }
+    Ok(Literal::new(&text))
+}
