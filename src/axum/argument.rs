@@ -12,7 +12,7 @@ use super::{matching, show, to_axum, uri_too_long};
 use crate::extract::RequestExt;
 use crate::extract::arguments::{Argument, FromRequest, Late, Needs, TakesBody};
 use crate::message::{Body, IntoResponse, Rejection, Request, Response};
-use crate::table::{DataType, Want};
+use crate::table::{DataType, Requirement};
 
 /// Any of axum's extractors, as an argument. Only a route that takes one pays for the adapter.
 ///
@@ -186,7 +186,7 @@ impl<S: Send + Sync + 'static> State<S> {
 
     fn declare(needs: &mut Needs) {
         if Self::unit().is_none() {
-            needs.add(Want::Data(DataType::of::<S>()));
+            needs.add(Requirement::Data(DataType::of::<S>()));
         }
     }
 

@@ -12,7 +12,8 @@ impl<S: Sync> FromRequestParts<S> for RouteInfo {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
         route_of(parts).ok_or_else(|| {
-            Rejection::internal("the request has no route; extract `Option<RouteInfo>`").provoked()
+            Rejection::internal("the request has no route; extract `Option<RouteInfo>`")
+                .client_triggered()
         })
     }
 }

@@ -10,9 +10,9 @@ use http::Extensions;
 use smallvec::SmallVec;
 
 use crate::message::axum_interop::mint::{self, Paths, Trip, Trips};
-use crate::message::axum_interop::{self, Around};
-use crate::message::{Matched, Stage};
-use crate::table::Kind;
+use crate::message::axum_interop::{self, AxumMatch};
+use crate::message::{MatchStage, Matched};
+use crate::table::EndpointKind;
 
 /// A router that is mounted in itself can be reached under any number of prefixes.
 const MOST_PREFIXES: usize = 16;
@@ -39,14 +39,14 @@ struct PathsUnder {
 
 /// Fails if the values are too long for a URI.
 pub(super) fn show(extensions: &mut Extensions) -> Option<()> {
-    let is_due = |it: &&mut Matched| it.stage != Stage::Arrived && !it.is_shown;
+    let is_due = |it: &&mut Matched| it.stage != MatchStage::Arrived && !it.is_shown_to_axum;
     let Some(matched) = extensions.get_mut().filter(is_due) else { return Some(()) };
-    if matched.rare.is_none() {
+    if matched.extras.is_none() {
         if let Some(Direct { router, nested }) =
             Memo::of(matched)?.direct.as_ref().filter(|_| is_spelled_as_its_pattern(matched))
         {
             let (trip, nested) = (Trip(router.clone(), matched.uri.clone()), nested.clone());
-            matched.is_shown = true;
+            matched.is_shown_to_axum = true;
             trip.make(extensions);
             nested.map(|it| extensions.insert(it));
             return Some(());
@@ -59,19 +59,19 @@ pub(super) fn show(extensions: &mut Extensions) -> Option<()> {
         Memo::of(it)?.params.plan(it.own_params().map(|(_, value)| value), &mut trips)?;
     }
     let paths = paths_of(matched)?;
-    matched.is_shown = true;
+    matched.is_shown_to_axum = true;
 
-    let params = mint::only_params(axum_interop::params_of(matched.around()), trips);
+    let params = mint::only_params(axum_interop::params_of(matched.axum_match()), trips);
     extensions.extend(params);
     paths.put_into(extensions);
     Some(())
 }
 
 pub(super) fn hide(extensions: &mut Extensions) {
-    if let Some(matched) = extensions.get_mut::<Matched>().filter(|it| it.is_shown) {
-        matched.is_shown = false;
-        let around: Option<Around> = matched.around().cloned();
-        axum_interop::go_back_to(around.as_ref(), extensions);
+    if let Some(matched) = extensions.get_mut::<Matched>().filter(|it| it.is_shown_to_axum) {
+        matched.is_shown_to_axum = false;
+        let axum_match: Option<AxumMatch> = matched.axum_match().cloned();
+        axum_interop::restore(axum_match.as_ref(), extensions);
     }
 }
 
@@ -83,7 +83,7 @@ fn is_spelled_as_its_pattern(matched: &Matched) -> bool {
 
 fn paths_of(matched: &Matched) -> Option<Paths> {
     let mut under = &Memo::of(matched)?.paths;
-    if matched.parent().is_none() && matched.around().is_none() {
+    if matched.parent().is_none() && matched.axum_match().is_none() {
         return Some(under.paths.clone());
     }
     let prefix = matched.mounts_pattern();
@@ -101,13 +101,13 @@ impl Memo {
         let endpoint = matched.endpoint();
         let new = || {
             let paths = PathsUnder::new(matched, String::new());
-            let direct = (endpoint.kind == Kind::Route)
+            let direct = (endpoint.kind == EndpointKind::Route)
                 .then(|| mint::same_route(endpoint.pattern(), &endpoint.params))
                 .flatten()
                 .map(|router| Direct { router, nested: paths.paths.nested.clone() });
             Self { params: mint::Params::new(&endpoint.params), paths, direct }
         };
-        endpoint.details.memo.get_or_init(|| Box::new(new())).downcast_ref()
+        endpoint.details.adapter_cache.get_or_init(|| Box::new(new())).downcast_ref()
     }
 }
 

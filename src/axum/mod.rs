@@ -32,7 +32,7 @@ use tower::layer::layer_fn;
 use tower::util::{MapRequest, MapRequestLayer};
 use tower::{Layer, Service};
 
-use crate::extract::hand_over;
+use crate::extract::add_axum_extensions;
 use crate::{
     Body, BodyError, Handler, Html, HttpLayer, HttpService, Inner, IntoResponse, Redirect,
     Rejection, Request, Response, ResponseFuture,
@@ -151,7 +151,7 @@ respond_in_axum! {
 
 /// Fails if the parameters are too long for axum to be told them.
 fn show(request: &mut Request) -> Option<()> {
-    hand_over(request);
+    add_axum_extensions(request);
     matching::show(request.extensions_mut())
 }
 

@@ -99,7 +99,7 @@ impl<'a> Params<'a> {
                 None => Rejection::internal(format_args!(
                     "a request with no route has no parameter `{name}`"
                 ))
-                .provoked(),
+                .client_triggered(),
             }),
         }
     }

@@ -7,7 +7,7 @@ use http_body_util::BodyExt;
 
 use crate::message::Capped;
 use crate::message::{Body, Rejection, Request};
-use crate::message::{BodyLimit, Usage, too_large};
+use crate::message::{BodyLimit, BodyUsage, too_large};
 
 /// Reads the whole body, and leaves the request with one that yields the same data again.
 ///
@@ -40,7 +40,7 @@ pub(super) async fn read(request: &mut Request) -> Result<Bytes, Rejection> {
 /// The data that has been read from a body so far. Dropping the buffer puts that data back.
 struct Buffer<'a> {
     body: &'a mut Body,
-    usage: Option<Usage>,
+    usage: Option<BodyUsage>,
     /// The first chunk, which is not copied unless a second one follows.
     first: Bytes,
     /// All the chunks, if there are several. A list of one-byte chunks would take far more memory than the limit.
@@ -49,11 +49,11 @@ struct Buffer<'a> {
 
 impl<'a> Buffer<'a> {
     fn new(request: &'a mut Request) -> Self {
-        let usage = Usage::of_arriving(request).cloned();
+        let usage = BodyUsage::of_arriving(request).cloned();
         if let Some(usage) = &usage {
             usage.state().is_buffered = true;
         }
-        request.body_mut().mark_as_clients();
+        request.body_mut().mark_as_sent_by_client();
         Self { body: request.body_mut(), usage, first: Bytes::new(), joined: Vec::new() }
     }
 

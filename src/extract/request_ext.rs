@@ -17,9 +17,9 @@ use super::{Params, read};
 #[cfg(feature = "serde")]
 use super::{form, media};
 use crate::message::axum_interop;
-use crate::message::{BodyLimit, Vouched, known_scheme};
+use crate::message::{BodyLimit, TrustedOrigin, known_scheme};
 use crate::message::{Matched, PeerAddr, Rejection, Request, authority};
-use crate::table::{Pairs, RouteInfo, UrlError, UrlParams};
+use crate::table::{RouteInfo, UrlError, UrlPairs, UrlParams};
 
 /// Reads the match and the query of any [`http::Request`], and the body of one that has this crate's
 /// [`Body`](crate::Body).
@@ -94,7 +94,8 @@ pub trait RequestExt: sealed::Sealed {
     /// An IPv4 address is never given in its IPv6 form.
     #[doc(alias = "ClientIP", alias = "real_ip")]
     fn client_ip(&self) -> Option<IpAddr> {
-        let vouched = Vouched::of(self.request().extensions()).and_then(|it| it.addresses.last());
+        let vouched =
+            TrustedOrigin::of(self.request().extensions()).and_then(|it| it.addresses.last());
         vouched.copied().or_else(|| Some(self.peer_addr()?.ip().to_canonical()))
     }
 
@@ -119,7 +120,7 @@ pub trait RequestExt: sealed::Sealed {
     ///
     /// A value that is not given comes from this request, if it is in a prefix that both routes have.
     fn url<Form>(&self, name: &str, params: impl UrlParams<Form>) -> Result<String, UrlError> {
-        routed(self.request())?.url(name, Pairs::new(params), "", self.original_uri(), None)
+        routed(self.request())?.url(name, UrlPairs::new(params), "", self.original_uri(), None)
     }
 
     /// Like [`url`](Self::url) with the route's host, and with this request's port if that is its host too. If both
@@ -132,7 +133,13 @@ pub trait RequestExt: sealed::Sealed {
         params: impl UrlParams<Form>,
     ) -> Result<String, UrlError> {
         let origin = (scheme, authority(self.request()));
-        routed(self.request())?.url(name, Pairs::new(params), "", self.original_uri(), Some(origin))
+        routed(self.request())?.url(
+            name,
+            UrlPairs::new(params),
+            "",
+            self.original_uri(),
+            Some(origin),
+        )
     }
 
     /// The query, deserialized. A bad or missing value is a 400 that names the field.
@@ -268,8 +275,8 @@ mod sealed {
 
 /// Tells a foreign service, in its own terms, what this crate knows of a request.
 #[inline]
-pub(crate) fn hand_over(request: &mut Request) {
-    if !axum_interop::IS_OPEN {
+pub(crate) fn add_axum_extensions(request: &mut Request) {
+    if !axum_interop::IS_ENABLED {
         return;
     }
     if axum_interop::original_uri(request.extensions()).is_none()

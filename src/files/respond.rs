@@ -16,7 +16,7 @@ use super::content::Content;
 use super::open::{Opener, is_hidden};
 use super::{Files, range, routing};
 use crate::matcher::condition::accepts_by_name;
-use crate::table::twin_location;
+use crate::table::toggled_slash_location;
 use crate::{Body, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Response};
 
 enum Found {
@@ -51,7 +51,7 @@ impl Files {
             // `ServeDir` knows only the stripped path, so its own `Location` would lose the prefix.
             Found::Directory => {
                 let sent = request.original_uri();
-                let location = [(LOCATION, twin_location(sent.path(), sent.query()))];
+                let location = [(LOCATION, toggled_slash_location(sent.path(), sent.query()))];
                 (StatusCode::TEMPORARY_REDIRECT, location).into_response()
             }
             Found::File(file) => self.send(*file, &request),
@@ -188,5 +188,5 @@ impl File {
 }
 
 fn refusal(status: StatusCode, cause: &'static str) -> Rejection {
-    Rejection::unsaid(RejectionKind::Other, cause).with_status(status)
+    Rejection::without_body(RejectionKind::Other, cause).with_status(status)
 }

@@ -3,11 +3,11 @@
 use http::Method;
 use tower::ServiceExt;
 
-use crate::matcher::condition::Checker;
-use crate::message::axum_interop::Around;
-use crate::message::{Matched, Stage, authority};
+use crate::matcher::condition::ConditionChecker;
+use crate::message::axum_interop::AxumMatch;
+use crate::message::{MatchStage, Matched, authority};
 use crate::stack::FallbackService;
-use crate::table::Question;
+use crate::table::RoutingInput;
 use crate::{Request, Response};
 
 /// Whether the file at `path` may be served. A layer may have rewritten the path since it was routed, as
@@ -15,23 +15,25 @@ use crate::{Request, Response};
 ///
 /// A route's handler that calls `Files` has chosen the file itself, so its path is not checked.
 pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
-    let nested_segments = |around: Option<&Around>| Around::prefix(around).matches('/').count();
-    let mut nested = nested_segments(Around::of(request.extensions_mut()).as_ref());
+    let nested_segments =
+        |axum_match: Option<&AxumMatch>| AxumMatch::prefix(axum_match).matches('/').count();
+    let mut nested = nested_segments(AxumMatch::of(request.extensions_mut()).as_ref());
     let request = &*request;
     let latest = Matched::of(request.extensions());
-    let latest = latest.filter(|matched| !matches!(matched.stage, Stage::Arrived | Stage::Routed));
+    let latest =
+        latest.filter(|matched| !matches!(matched.stage, MatchStage::Arrived | MatchStage::Routed));
     let mut whole = path.to_owned();
-    latest.into_iter().flat_map(Matched::lineage).all(|matched| {
+    latest.into_iter().flat_map(Matched::with_ancestors).all(|matched| {
         // Put back the prefix that the mount stripped, and any that axum's `nest` has stripped since.
-        let outer = nested_segments(matched.around());
+        let outer = nested_segments(matched.axum_match());
         let (prefix, rest) = matched.split_at_prefix();
         let after_nest = rest.match_indices('/').nth(nested.saturating_sub(outer));
         whole = [prefix, &rest[..after_nest.map_or(rest.len(), |(at, _)| at)], &whole].concat();
         nested = outer;
         whole == matched.uri.path() || {
-            let checker = Checker::of(request, None);
-            let question = question(request.method(), &whole, Some(&checker));
-            matched.table().may_serve_rewritten(matched.endpoint, &question, authority(request))
+            let checker = ConditionChecker::of(request, None);
+            let input = routing_input(request.method(), &whole, Some(&checker));
+            matched.table().may_serve_rewritten(matched.endpoint, &input, authority(request))
         }
     })
 }
@@ -42,8 +44,8 @@ pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
     let (FallbackService(service), data_from) = permitted_fallback(&request)?;
     // A fallback sees its own group's `data`, and the URI that was routed.
     let matched = request.extensions_mut().get_mut::<Matched>()?;
-    matched.rare.get_or_insert_default().data_from = Some(data_from);
-    (matched.stage, matched.prefix_len) = (Stage::FellBack, 0);
+    matched.extras.get_or_insert_default().data_from = Some(data_from);
+    (matched.stage, matched.prefix_len) = (MatchStage::FellBack, 0);
     *request.uri_mut() = matched.uri.clone();
     service.oneshot(request).await.ok()
 }
@@ -53,16 +55,23 @@ fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
     let matched = Matched::of(request.extensions())?;
     let (table, details) = (matched.table(), &matched.endpoint().details);
     let service = details.hooks.get::<FallbackService>()?;
-    let question = question(request.method(), matched.uri.path(), None);
-    let is_permitted = matched.stage == Stage::HandedOn
-        && table.may_fall_back(matched.endpoint, &question, authority(request));
+    let input = routing_input(request.method(), matched.uri.path(), None);
+    let is_permitted = matched.stage == MatchStage::HandedOn
+        && table.may_fall_back(matched.endpoint, &input, authority(request));
     is_permitted.then_some((service.clone(), table.group(details.group).fallback?.endpoint))
 }
 
-fn question<'a>(
+fn routing_input<'a>(
     method: &'a Method,
     path: &'a str,
-    checker: Option<&'a Checker<'a>>,
-) -> Question<'a> {
-    Question { method, preflight: None, path, checker, sent: None, comes_here: &|_, _| true }
+    checker: Option<&'a ConditionChecker<'a>>,
+) -> RoutingInput<'a> {
+    RoutingInput {
+        method,
+        preflight: None,
+        path,
+        checker,
+        original_uri: None,
+        outer_routers_agree: &|_, _| true,
+    }
 }

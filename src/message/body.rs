@@ -118,20 +118,20 @@ impl Body {
         }
     }
 
-    /// Calls [`convert`](Self::convert) and [`mark_as_clients`](Self::mark_as_clients).
+    /// Calls [`convert`](Self::convert) and [`mark_as_sent_by_client`](Self::mark_as_sent_by_client).
     #[inline(always)]
     pub(crate) fn adopt<B>(request: Request<B>) -> Request
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
         let mut request = Self::convert(request);
-        request.body_mut().mark_as_clients();
+        request.body_mut().mark_as_sent_by_client();
         request
     }
 
     /// Marks this as a request's body, so that its errors become a 400 and not a 500.
     #[inline]
-    pub(crate) fn mark_as_clients(&mut self) {
+    pub(crate) fn mark_as_sent_by_client(&mut self) {
         match &mut self.0 {
             Repr::Incoming(_, side) | Repr::Boxed(_, side) | Repr::Foreign(_, side) => {
                 *side = Side::Client;

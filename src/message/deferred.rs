@@ -6,9 +6,9 @@ type Check = fn(&mut Request) -> Result<(), Rejection>;
 
 /// A request extension with the checks that the next router runs, once it has matched the request.
 #[derive(Clone, Default)]
-pub(crate) struct Deferred(Vec<Check>);
+pub(crate) struct DeferredChecks(Vec<Check>);
 
-impl Deferred {
+impl DeferredChecks {
     /// Leaves `check` to the next router. A check may add itself again, for the router after that.
     #[cfg(any(feature = "defaults", feature = "shedder"))]
     pub(crate) fn add(request: &mut Request, check: Check) {

@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use http::{Extensions, Uri};
 
-use crate::matcher::condition::{Conditions, Kept, Vary};
-use crate::matcher::trie::Spans;
-use crate::message::axum_interop::Around;
-use crate::table::{Answer, Host, Pairs, RouteInfo, Table, UrlError, Values, push_escaped};
+use crate::matcher::condition::{Conditions, SavedRequestHead, Vary};
+use crate::matcher::trie::CaptureSpans;
+use crate::message::axum_interop::AxumMatch;
+use crate::table::{
+    Host, ParamValues, RouteInfo, RouterResponse, Table, UrlError, UrlPairs, push_escaped,
+};
 
 /// One thread's hold on a table. Requests count references here, on a cache line of its own,
 /// so that threads do not contend for the table's count.
@@ -15,7 +17,7 @@ use crate::table::{Answer, Host, Pairs, RouteInfo, Table, UrlError, Values, push
 pub(crate) struct TableHandle(pub(crate) Arc<Table>);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stage {
+pub(crate) enum MatchStage {
     /// In the `before_routing` layers, where only the URI and the root's `data` are known.
     Arrived,
     Routed,
@@ -30,32 +32,32 @@ pub(crate) enum Stage {
 #[derive(Clone)]
 pub(crate) struct Matched {
     pub(crate) handle: Arc<TableHandle>,
-    pub(crate) stage: Stage,
+    pub(crate) stage: MatchStage,
     /// axum's extensions hold this match too, for an adapted handler or layer.
-    pub(crate) is_shown: bool,
+    pub(crate) is_shown_to_axum: bool,
     pub(crate) endpoint: u32,
     /// For a mount, where its prefix ends in the raw path.
     pub(crate) prefix_len: u16,
-    pub(crate) values: Values,
+    pub(crate) values: ParamValues,
     /// The URI that was matched, which the captures point into. Layers cannot change it.
     pub(crate) uri: Uri,
     /// One box keeps the whole within 256 bytes, which `memcpy` moves with no loop.
-    pub(crate) rare: Option<Box<Rare>>,
+    pub(crate) extras: Option<Box<MatchExtras>>,
 }
 
 /// What most matches do not have.
 #[derive(Clone, Default)]
-pub(crate) struct Rare {
+pub(crate) struct MatchExtras {
     /// The mount or fallback that leads to this router.
     pub(crate) parent: Option<Matched>,
     /// The URI as the request's first router saw it, if this is a later one.
     pub(crate) first_uri: Option<Uri>,
-    pub(crate) around: Option<Around>,
-    pub(crate) answer: Option<Box<Answer>>,
+    pub(crate) axum_match: Option<AxumMatch>,
+    pub(crate) router_response: Option<Box<RouterResponse>>,
     /// The headers that the choice looked at, for the layers to see in the answer.
     pub(crate) vary: Option<Vary>,
     /// What conditions were checked against, if a router further in may ask about another reading of the path.
-    pub(crate) kept: Option<Box<Kept>>,
+    pub(crate) saved_head: Option<Box<SavedRequestHead>>,
     /// On the way to a fallback, the endpoint whose `data` is shown in place of the matched endpoint's.
     pub(crate) data_from: Option<u32>,
     /// The endpoint whose error format applies in place of the matched endpoint's.
@@ -66,22 +68,22 @@ pub(crate) struct Rare {
 
 impl Matched {
     /// One with no values, for a request that goes no further.
-    pub(crate) fn bare(
+    pub(crate) fn without_params(
         handle: Arc<TableHandle>,
         endpoint: u32,
         uri: Uri,
-        rare: Option<Box<Rare>>,
+        extras: Option<Box<MatchExtras>>,
     ) -> Self {
-        let values = Values::new(&Spans::new(), None);
+        let values = ParamValues::new(&CaptureSpans::new(), None);
         Self {
             handle,
-            stage: Stage::Routed,
-            is_shown: false,
+            stage: MatchStage::Routed,
+            is_shown_to_axum: false,
             endpoint,
             prefix_len: 0,
             values,
             uri,
-            rare,
+            extras,
         }
     }
 
@@ -102,41 +104,43 @@ impl Matched {
 
     #[inline]
     pub(crate) fn parent(&self) -> Option<&Self> {
-        self.rare.as_ref()?.parent.as_ref()
+        self.extras.as_ref()?.parent.as_ref()
     }
 
-    pub(crate) fn around(&self) -> Option<&Around> {
-        self.rare.as_ref()?.around.as_ref()
+    pub(crate) fn axum_match(&self) -> Option<&AxumMatch> {
+        self.extras.as_ref()?.axum_match.as_ref()
     }
 
-    pub(crate) fn hand_on(extensions: &mut Extensions) {
-        if let Some(matched) = extensions.get_mut::<Self>().filter(|it| it.stage == Stage::Routed) {
-            matched.stage = Stage::HandedOn;
-            if let Some(rare) = &mut matched.rare {
-                rare.data_from = None;
+    pub(crate) fn mark_handed_on(extensions: &mut Extensions) {
+        if let Some(matched) =
+            extensions.get_mut::<Self>().filter(|it| it.stage == MatchStage::Routed)
+        {
+            matched.stage = MatchStage::HandedOn;
+            if let Some(extras) = &mut matched.extras {
+                extras.data_from = None;
             }
         }
     }
 
     #[inline]
-    pub(crate) fn answer(&self) -> Option<&Answer> {
-        self.rare.as_ref()?.answer.as_deref()
+    pub(crate) fn router_response(&self) -> Option<&RouterResponse> {
+        self.extras.as_ref()?.router_response.as_deref()
     }
 
     #[inline]
     pub(crate) fn vary(&self) -> Option<&Vary> {
-        self.rare.as_ref()?.vary.as_ref()
+        self.extras.as_ref()?.vary.as_ref()
     }
 
-    pub(crate) fn kept(&self) -> Option<&Kept> {
-        self.rare.as_ref()?.kept.as_deref()
+    pub(crate) fn saved_head(&self) -> Option<&SavedRequestHead> {
+        self.extras.as_ref()?.saved_head.as_deref()
     }
 
     /// Those of the mount or fallback that hands the request on.
     fn conditions(&self) -> &Conditions {
         let table = self.table();
         match table.fallback_of(self.endpoint().details.group) {
-            Some(owner) if self.stage == Stage::FellBack => table.conditions_of(owner),
+            Some(owner) if self.stage == MatchStage::FellBack => table.conditions_of(owner),
             _ => table.declared_conditions(self.endpoint),
         }
     }
@@ -147,11 +151,11 @@ impl Matched {
 
     /// Whether this match is known to be the request's last. A service or a fallback may be another router.
     #[cfg(feature = "defaults")]
-    pub(crate) fn is_last(&self) -> bool {
+    pub(crate) fn is_final_match(&self) -> bool {
         let endpoint = self.endpoint();
-        let is_fallback = self.route().is_none() && endpoint.details.is_open_ended;
-        let is_service = endpoint.details.callee.is_service();
-        self.stage != Stage::Arrived && !is_fallback && !is_service
+        let is_fallback = self.route().is_none() && endpoint.details.takes_any_path;
+        let is_service = endpoint.details.target.is_service();
+        self.stage != MatchStage::Arrived && !is_fallback && !is_service
     }
 
     /// This router's parameters alone.
@@ -162,31 +166,33 @@ impl Matched {
 
     /// This match, then those of the mounts and fallbacks that lead to its router.
     #[inline]
-    pub(crate) fn lineage(&self) -> impl Iterator<Item = &Self> {
+    pub(crate) fn with_ancestors(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |it| it.parent())
     }
 
     /// The mounts that the request came through, nearest first.
     pub(crate) fn mounts(&self) -> impl Iterator<Item = &Self> {
-        self.lineage().skip(1).filter(|it| it.is_mount())
+        self.with_ancestors().skip(1).filter(|it| it.is_mount())
     }
 
     fn is_mount(&self) -> bool {
-        self.endpoint().is_mount() && self.stage != Stage::FellBack
+        self.endpoint().is_mount() && self.stage != MatchStage::FellBack
     }
 
     #[inline]
-    pub(crate) fn inheritance(&self) -> impl Iterator<Item = &RouteInfo> {
-        self.lineage().filter(|it| it.stage != Stage::Reentered).map(Self::endpoint)
+    pub(crate) fn inherited_endpoints(&self) -> impl Iterator<Item = &RouteInfo> {
+        self.with_ancestors().filter(|it| it.stage != MatchStage::Reentered).map(Self::endpoint)
     }
 
     /// The endpoints whose `data` the request sees, nearest first.
     #[inline]
     pub(crate) fn data_sources(&self) -> impl Iterator<Item = &RouteInfo> {
-        self.lineage().filter(|matched| matched.stage != Stage::Reentered).map(|matched| {
-            let shown = matched.rare.as_ref().and_then(|rare| rare.data_from);
-            matched.table().endpoint(shown.unwrap_or(matched.endpoint))
-        })
+        self.with_ancestors().filter(|matched| matched.stage != MatchStage::Reentered).map(
+            |matched| {
+                let shown = matched.extras.as_ref().and_then(|extras| extras.data_from);
+                matched.table().endpoint(shown.unwrap_or(matched.endpoint))
+            },
+        )
     }
 
     #[inline]
@@ -197,9 +203,9 @@ impl Matched {
     /// The patterns of the mounts that lead to this router, axum's among them, joined.
     #[cfg(any(feature = "axum", feature = "defaults", feature = "metrics"))]
     pub(crate) fn mounts_pattern(&self) -> String {
-        self.lineage().fold(String::new(), |inner, it| {
+        self.with_ancestors().fold(String::new(), |inner, it| {
             let [outer, all] =
-                [it.parent(), Some(it)].map(|it| Around::prefix(it.and_then(Self::around)));
+                [it.parent(), Some(it)].map(|it| AxumMatch::prefix(it.and_then(Self::axum_match)));
             let mount = it.parent().filter(|it| it.is_mount()).map(|it| it.endpoint().pattern());
             let mount = mount.filter(|&it| it != "/").unwrap_or_default();
             [mount, all.strip_prefix(outer).unwrap_or(all), &inner].concat()
@@ -210,11 +216,11 @@ impl Matched {
     #[cfg(any(feature = "defaults", feature = "metrics"))]
     pub(crate) fn label(&self) -> Option<std::borrow::Cow<'_, str>> {
         let own = self.route()?.pattern();
-        Some(if self.rare.is_none() { own.into() } else { (self.mounts_pattern() + own).into() })
+        Some(if self.extras.is_none() { own.into() } else { (self.mounts_pattern() + own).into() })
     }
 
     pub(crate) fn first_uri(&self) -> &Uri {
-        self.rare.as_ref().and_then(|it| it.first_uri.as_ref()).unwrap_or(&self.uri)
+        self.extras.as_ref().and_then(|it| it.first_uri.as_ref()).unwrap_or(&self.uri)
     }
 
     /// For a mount, the raw prefix and the raw rest of the path.
@@ -237,7 +243,7 @@ impl Matched {
     pub(crate) fn url(
         &self,
         name: &str,
-        mut pairs: Pairs,
+        mut pairs: UrlPairs,
         kept: &str,
         original: &Uri,
         origin: Option<(&str, Option<Host<'_>>)>,
@@ -245,9 +251,9 @@ impl Matched {
         let mut routers = [self].into_iter().chain(self.mounts());
         let owner = routers.find(|it| it.table().names.contains_key(name)).unwrap_or(self);
         // The nearest mount's host, if its values were given, stands before the public hosts around it.
-        let within = owner.lineage().take_while(|it| it.table().public_host.is_none());
+        let within = owner.with_ancestors().take_while(|it| it.table().public_host.is_none());
         let mut outer = within.filter_map(Self::parent).filter(|_| origin.is_some());
-        let public_host = owner.lineage().find_map(|it| it.table().public_host.as_deref());
+        let public_host = owner.with_ancestors().find_map(|it| it.table().public_host.as_deref());
         let given = origin.map(|_| pairs.clone());
         let mounts_host = outer.find_map(|it| {
             // With no public host, only the request can give what was not given.
@@ -260,7 +266,7 @@ impl Matched {
             pairs.add_missing(
                 given
                     .iter()
-                    .flat_map(Pairs::iter)
+                    .flat_map(UrlPairs::iter)
                     .filter(|it| target.params.iter().any(|name| **name == *it.0)),
             );
             let shared =
@@ -269,7 +275,7 @@ impl Matched {
                 owner.own_params().filter(|(name, _)| shared.iter().any(|it| it == name)),
             );
         }
-        let on_the_way = owner.lineage().skip(1).filter(|it| it.table().has_conditions);
+        let on_the_way = owner.with_ancestors().skip(1).filter(|it| it.table().has_conditions);
         let on_the_way = Vec::from_iter(
             on_the_way.map(|it| (it.conditions(), it.uri.query().unwrap_or_default())),
         );

@@ -9,9 +9,9 @@ mod request;
 mod response;
 
 pub use body::{Body, BodyError};
-pub(crate) use deferred::Deferred;
+pub(crate) use deferred::DeferredChecks;
 pub(crate) use grpc::Grpc;
-pub(crate) use matched::{Matched, Rare, Stage, TableHandle, stripped_prefix};
+pub(crate) use matched::{MatchExtras, MatchStage, Matched, TableHandle, stripped_prefix};
 pub use request::*;
 pub use response::*;
 

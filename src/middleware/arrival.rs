@@ -9,7 +9,7 @@ use bytes::Bytes;
 use http_body::{Body as _, Frame, SizeHint};
 use tokio::time::Instant;
 
-use crate::message::Usage;
+use crate::message::BodyUsage;
 use crate::{Body, BodyError, Request};
 
 #[derive(Clone, Default)]
@@ -54,7 +54,7 @@ impl Arrival {
             return None;
         }
         let (arrival, body) = (Self(Arc::default()), std::mem::take(request.body_mut()));
-        let usage = per_byte.map(|_| (Usage::of(request.extensions_mut()), Instant::now()));
+        let usage = per_byte.map(|_| (BodyUsage::of(request.extensions_mut()), Instant::now()));
         let per_byte = per_byte.unwrap_or_default();
         *request.body_mut() =
             Body::new(Watched { body, arrival: arrival.clone(), per_byte, usage });
@@ -89,7 +89,7 @@ struct Watched {
     arrival: Arrival,
     per_byte: Duration,
     /// With the time when the body began.
-    usage: Option<(Usage, Instant)>,
+    usage: Option<(BodyUsage, Instant)>,
 }
 
 impl http_body::Body for Watched {

@@ -55,7 +55,7 @@ impl Visit {
             Label::new("method", known_method(request).to_owned()),
             Label::new("route", route.unwrap_or("unmatched".into()).into_owned()),
         ];
-        let host = matched.and_then(|it| it.inheritance().find_map(|route| route.host()));
+        let host = matched.and_then(|it| it.inherited_endpoints().find_map(|route| route.host()));
         labels.extend(host.map(|host| Label::new("host", host.to_owned())));
         let in_flight = gauge!("http_requests_in_flight", labels.clone());
         in_flight.increment(1);

@@ -169,7 +169,7 @@ impl<'a> Builder<'a> {
         let shadows_route = |other: &&RouteInfo| {
             other.method().is_some()
                 && other.host() == route.host()
-                && other.details.conditions.are_among(&route.details.conditions)
+                && other.details.conditions.are_implied_by(&route.details.conditions)
         };
         if route.method().is_none() && entry.routes.iter().any(shadows_route) {
             return;

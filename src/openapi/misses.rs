@@ -9,9 +9,9 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::draft::Draft;
 use super::params::pieces;
-use crate::matcher::condition::Checker;
-use crate::matcher::trie::Spans;
-use crate::table::{Answer, Host, Kind, Question, Resolution};
+use crate::matcher::condition::ConditionChecker;
+use crate::matcher::trie::CaptureSpans;
+use crate::table::{EndpointKind, Host, Resolution, RouterResponse, RoutingInput};
 use crate::{Condition, Rejection, RejectionKind, RouteInfo};
 
 /// Parameter values that most constraints accept at least one of.
@@ -78,28 +78,32 @@ impl<'a> Draft<'a> {
         let (headers, query) = headers_and_query(route, flaw);
         let functions = Some(&route.details.conditions)
             .filter(|_| !matches!(flaw, Flaw::Condition(Condition::Custom(_))));
-        let question = Question {
+        let input = RoutingInput {
             method: self.method,
             preflight: None,
             path: &path,
-            checker: Some(&Checker::imagine(&headers, &query, functions)),
-            sent: None,
-            comes_here: &|_, _| true,
+            checker: Some(&ConditionChecker::hypothetical(&headers, &query, functions)),
+            original_uri: None,
+            outer_routers_agree: &|_, _| true,
         };
-        self.site.table.resolve(&question, host.as_deref().and_then(Host::parse), &mut Spans::new())
+        self.site.table.resolve(
+            &input,
+            host.as_deref().and_then(Host::parse),
+            &mut CaptureSpans::new(),
+        )
     }
 
     /// The error that the router itself responds with, if any, and the endpoint that formats it.
     fn error_of(&self, found: Resolution) -> Option<(&'a RouteInfo, RejectionKind)> {
         let endpoint = self.site.table.endpoint(found.endpoint);
-        let kind = match found.answer.as_deref() {
-            None if endpoint.kind == Kind::Group && !endpoint.details.is_open_ended => {
+        let kind = match found.router_response.as_deref() {
+            None if endpoint.kind == EndpointKind::Group && !endpoint.details.takes_any_path => {
                 RejectionKind::NotFound
             }
-            Some(Answer::NotFound) => RejectionKind::NotFound,
-            Some(Answer::NotAllowed(_)) => RejectionKind::MethodNotAllowed,
-            Some(Answer::NotAcceptable(_)) => RejectionKind::NotAcceptable,
-            Some(Answer::UnsupportedMediaType(_)) => RejectionKind::MediaType,
+            Some(RouterResponse::NotFound) => RejectionKind::NotFound,
+            Some(RouterResponse::NotAllowed(_)) => RejectionKind::MethodNotAllowed,
+            Some(RouterResponse::NotAcceptable(_)) => RejectionKind::NotAcceptable,
+            Some(RouterResponse::UnsupportedMediaType(_)) => RejectionKind::MediaType,
             _ => return None,
         };
         Some((endpoint, kind))
@@ -110,7 +114,7 @@ impl<'a> Draft<'a> {
 fn headers_and_query(route: &RouteInfo, flaw: Flaw<'_>) -> (HeaderMap, String) {
     let (mut headers, unknown) =
         (route.details.conditions.sample_headers(), HeaderValue::from_static("no/type"));
-    let mut pairs = Vec::from_iter(route.details.conditions.on_query());
+    let mut pairs = Vec::from_iter(route.details.conditions.query_pairs());
     match flaw {
         Flaw::Condition(Condition::Header { name, .. }) => drop(headers.remove(name)),
         Flaw::Condition(Condition::Accepts(_)) => drop(headers.insert(ACCEPT, unknown)),
@@ -140,6 +144,6 @@ fn rejection(kind: RejectionKind) -> Rejection {
             Rejection::of(kind, "The request accepts none of the media types.")
         }
         RejectionKind::MediaType => Rejection::of(kind, "The body has another media type."),
-        _ => Rejection::unsaid(kind, "A parameter has a value that is not served."),
+        _ => Rejection::without_body(kind, "A parameter has a value that is not served."),
     }
 }

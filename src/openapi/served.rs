@@ -63,13 +63,13 @@ impl Served {
     }
 
     fn document(&self, matched: &Matched) -> Arc<Value> {
-        let ids = matched.lineage().map(|level| (level.table().id, level.endpoint));
-        let lineage = Lineage::from_iter(ids);
+        let ids = matched.with_ancestors().map(|level| (level.table().id, level.endpoint));
+        let with_ancestors = Lineage::from_iter(ids);
         let mut cached = self.cached.lock().unwrap_or_else(PoisonError::into_inner);
-        cached.take_if(|(made_for, _)| *made_for != lineage);
+        cached.take_if(|(made_for, _)| *made_for != with_ancestors);
         let make = || {
             let site = Site::new(&matched.handle.0, matched.parent());
-            (lineage, Arc::new(build(&site, self.info.clone(), &self.edit)))
+            (with_ancestors, Arc::new(build(&site, self.info.clone(), &self.edit)))
         };
         cached.get_or_insert_with(make).1.clone()
     }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Doc;
 use super::types::Type;
-use crate::message::{Matched, Rare, TableHandle};
-use crate::stack::FormatErrors;
+use crate::message::{MatchExtras, Matched, TableHandle};
+use crate::stack::FormatErrorsHook;
 use crate::table::Table;
 use crate::{Request, RouteInfo};
 
@@ -18,13 +18,13 @@ pub(super) struct Site<'a> {
     mounts: Vec<&'a RouteInfo>,
 }
 
-fn own_format(endpoint: &RouteInfo) -> Option<&FormatErrors> {
+fn own_format(endpoint: &RouteInfo) -> Option<&FormatErrorsHook> {
     endpoint.details.hooks.get()
 }
 
 impl<'a> Site<'a> {
     pub(super) fn new(table: &'a Arc<Table>, parent: Option<&'a Matched>) -> Self {
-        let mut mounts = Vec::from_iter(parent.into_iter().flat_map(Matched::inheritance));
+        let mut mounts = Vec::from_iter(parent.into_iter().flat_map(Matched::inherited_endpoints));
         mounts.reverse();
         Self { table, parent, mounts }
     }
@@ -38,8 +38,9 @@ impl<'a> Site<'a> {
             .position(|other| std::ptr::eq(other, endpoint))
             .unwrap_or_default();
         let (handle, mut request) = (Arc::new(TableHandle(self.table.clone())), Request::default());
-        let rare = Rare { parent: self.parent.cloned(), ..Rare::default() };
-        let matched = Matched::bare(handle, id as u32, request.uri().clone(), Some(rare.into()));
+        let extras = MatchExtras { parent: self.parent.cloned(), ..MatchExtras::default() };
+        let matched =
+            Matched::without_params(handle, id as u32, request.uri().clone(), Some(extras.into()));
         request.extensions_mut().insert(matched);
         request
     }
@@ -60,11 +61,11 @@ impl<'a> Site<'a> {
 
     /// The endpoint that stands for a group, and so has the group's `data` and formatter.
     fn group_endpoint(&self, group: u32) -> &'a RouteInfo {
-        self.table.endpoint(self.table.group(group).refusal)
+        self.table.endpoint(self.table.group(group).not_allowed)
     }
 
     /// The `format_errors` that applies to the endpoint.
-    pub(super) fn format(&self, endpoint: &'a RouteInfo) -> Option<&'a FormatErrors> {
+    pub(super) fn format(&self, endpoint: &'a RouteInfo) -> Option<&'a FormatErrorsHook> {
         own_format(endpoint)
             .or_else(|| self.mounts.iter().rev().find_map(|mount| own_format(mount)))
     }

@@ -72,7 +72,7 @@ impl Proxy {
         let upload = Upload::new(body, is_streaming);
         let (mut response, lease) = self.exchange(&head, is_bare, &upload).await?;
         let (upstreams, moves_paths) = (&*self.upstreams, self.forwards_prefix);
-        Public { upstreams, answering: &lease, prefix: &prefix, moves_paths }
+        Public { upstreams, from_fn: &lease, prefix: &prefix, moves_paths }
             .rewrite(response.headers_mut());
         let timeout = self.timeout;
         respond(response, lease, RequestContext { upload, tunnel, shutdown, is_streaming, timeout })

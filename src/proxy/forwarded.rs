@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use http::header::{FORWARDED, HOST};
 use http::{HeaderMap, HeaderName};
 
-use crate::message::Vouched;
+use crate::message::TrustedOrigin;
 use crate::{Request, RequestExt};
 
 /// The most addresses that are passed on. Each repeats the host in `Forwarded`, and a client in a
@@ -22,7 +22,7 @@ pub(super) fn is_forwarding(name: &HeaderName) -> bool {
 /// The forwarding headers to send with `request`. Both families are written from the same facts,
 /// so they agree.
 pub(super) fn headers_for(request: &Request, is_https: bool, prefix: Option<&str>) -> HeaderMap {
-    let vouched = Vouched::of(request.extensions());
+    let vouched = TrustedOrigin::of(request.extensions());
     let host = vouched.and_then(|vouched| vouched.host.as_deref()).or_else(|| own_host(request));
     let scheme = if is_https { "https" } else { request.scheme() };
     let addresses = addresses(request, vouched);
@@ -48,7 +48,7 @@ pub(super) fn headers_for(request: &Request, is_https: bool, prefix: Option<&str
 }
 
 /// The client's address, and then those of the proxies that the request has passed.
-fn addresses(request: &Request, vouched: Option<&Vouched>) -> Vec<IpAddr> {
+fn addresses(request: &Request, vouched: Option<&TrustedOrigin>) -> Vec<IpAddr> {
     let Some(vouched) = vouched else { return Vec::from_iter(request.client_ip()) };
     let mut addresses = Vec::from_iter(vouched.addresses.iter().rev().copied());
     if addresses.len() > MOST_ADDRESSES {

@@ -118,7 +118,7 @@ pub(super) fn fault_of(response: &Response<impl http_body::Body>) -> Option<&'st
 }
 
 fn not_implemented(cause: &'static str) -> Response {
-    let rejection = Rejection::unsaid(RejectionKind::Other, cause);
+    let rejection = Rejection::without_body(RejectionKind::Other, cause);
     rejection.with_status(StatusCode::NOT_IMPLEMENTED).into_response()
 }
 

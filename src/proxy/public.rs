@@ -8,7 +8,7 @@ use super::upstream::{Upstream, Upstreams};
 
 pub(super) struct Public<'a> {
     pub(super) upstreams: &'a Upstreams,
-    pub(super) answering: &'a Upstream,
+    pub(super) from_fn: &'a Upstream,
     /// Where the client finds the upstream's base, with no trailing slash.
     pub(super) prefix: &'a str,
     /// Whether the upstream's paths that name no host are its own too.
@@ -35,11 +35,11 @@ impl Public<'_> {
     fn url(&self, url: &[u8]) -> Option<Vec<u8>> {
         let rest = match url {
             [b'/', b'/', ..] | [b'a'..=b'z' | b'A'..=b'Z', ..] => {
-                let mut candidates = [self.answering].into_iter().chain(self.upstreams.iter());
+                let mut candidates = [self.from_fn].into_iter().chain(self.upstreams.iter());
                 candidates
                     .find_map(|upstream| self.below_root(after_origin(url, upstream)?, upstream))?
             }
-            [b'/', ..] if self.moves_paths => self.below_root(url, self.answering)?,
+            [b'/', ..] if self.moves_paths => self.below_root(url, self.from_fn)?,
             _ => return None,
         };
         let path = [self.prefix.as_bytes(), rest].concat();
@@ -83,10 +83,10 @@ impl Public<'_> {
     fn cookie_path(&self, attribute: &[u8]) -> Option<Vec<u8>> {
         let (name, path) = std::str::from_utf8(attribute).ok()?.split_once('=')?;
         let path = Some(path.trim()).filter(|it| it.starts_with('/'))?;
-        let base = &self.answering.path;
+        let base = &self.from_fn.path;
         let rest = match name.trim().eq_ignore_ascii_case("path") {
             true if below(base.as_bytes(), path.trim_end_matches('/')).is_some() => &[][..],
-            true => self.below_root(path.as_bytes(), self.answering)?,
+            true => self.below_root(path.as_bytes(), self.from_fn)?,
             false => return None,
         };
         // The prefix may hold a client's text, which must not start another attribute.

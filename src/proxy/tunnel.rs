@@ -13,7 +13,7 @@ use tokio::time::timeout;
 use tower::BoxError;
 
 use super::Lease;
-use crate::message::Served;
+use crate::message::ServedConnection;
 use crate::{Request, Shutdown};
 
 /// A WebSocket has no use for half a connection, so the other half gets only this long to finish.
@@ -31,7 +31,7 @@ pub(super) struct Tunnel {
 impl Tunnel {
     pub(super) fn take_from(request: &mut Request) -> Option<Self> {
         let served = request.extensions().get();
-        let stall_timeout = served.map_or(STALL_TIMEOUT, |Served(it)| it.stall_timeout());
+        let stall_timeout = served.map_or(STALL_TIMEOUT, |ServedConnection(it)| it.stall_timeout());
         Some(Self { client: request.extensions_mut().remove()?, stall_timeout })
     }
 

@@ -18,9 +18,9 @@ use super::inbox::Inbox;
 use super::leftover::{self, Terms, Verdict};
 use super::target;
 use super::upload::Upload;
-use crate::message::{Cancellable, Grpc, Served, Usage};
+use crate::message::{BodyUsage, Cancellable, Grpc, ServedConnection};
 use crate::router::dispatch::root_format;
-use crate::stack::{fit_to_grpc, omit_body};
+use crate::stack::{adapt_error_to_grpc, omit_body};
 use crate::{Body, HttpService, IntoResponse, Rejection, RejectionKind, Request, Response};
 
 /// What the response needs to know of its request.
@@ -79,7 +79,7 @@ fn respond<S: HttpService>(
             service.call(request).await.map_or_else(failed, IntoResponse::into_response)
         };
         if is_grpc {
-            fit_to_grpc(&mut response);
+            adapt_error_to_grpc(&mut response);
         }
         let (response, owes_continue) = exchange.finish(response);
         if owes_continue {
@@ -135,7 +135,7 @@ impl Exchange {
         };
         let inbox = Inbox::new(body, activity.clone(), number, version == Version::HTTP_2);
         exchange.body = Some((inbox.clone(), terms));
-        let usage = Usage::of(&mut parts.extensions);
+        let usage = BodyUsage::of(&mut parts.extensions);
         (exchange, Body::adopt(Request::from_parts(parts, Body::new(Upload::new(inbox, usage)))))
     }
 
@@ -145,7 +145,7 @@ impl Exchange {
         #[cfg(feature = "proxy")]
         crate::message::ClientFields::record(request);
         let (connection, extensions) = (&self.in_flight.activity, request.extensions_mut());
-        extensions.insert(Served(connection.clone()));
+        extensions.insert(ServedConnection(connection.clone()));
         if let Some(facts) = connection.facts.get() {
             facts.add_to(extensions);
         }

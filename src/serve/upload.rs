@@ -12,11 +12,11 @@ use tower::BoxError;
 
 use super::inbox::{Inbox, Reader, Source};
 use super::turns::{Direction, Turn};
-use crate::message::Usage;
+use crate::message::BodyUsage;
 
 pub(super) struct Upload {
     inbox: Arc<Inbox>,
-    usage: Usage,
+    usage: BodyUsage,
     /// Only the time that the reader waits counts, not the time that it takes between reads.
     turn: Option<Turn>,
     // Boxed, since most bodies come with their head.
@@ -24,7 +24,7 @@ pub(super) struct Upload {
 }
 
 impl Upload {
-    pub(super) fn new(inbox: Arc<Inbox>, usage: Usage) -> Self {
+    pub(super) fn new(inbox: Arc<Inbox>, usage: BodyUsage) -> Self {
         Self { inbox, usage, turn: None, timer: None }
     }
 }

@@ -56,19 +56,19 @@ impl<S> HttpService for S where
 
 /// A handler, a mounted service or a layer's service, which is cloned for each request.
 #[derive(Clone)]
-pub(crate) struct Boxed {
+pub(crate) struct BoxedService {
     pub(super) service: Erased,
     /// See [`intake`].
     pub(super) takes_in: bool,
 }
 
-impl Boxed {
+impl BoxedService {
     pub(crate) fn new(service: impl HttpService) -> Self {
         Self { takes_in: intake::takes_in(&service), service: Adapter::erase(service) }
     }
 
     /// The same, with each request passing through `enter` first.
-    pub(crate) fn behind(
+    pub(crate) fn with_request_hook(
         enter: impl Fn(&mut Request) + Clone + Send + 'static,
         service: impl HttpService,
     ) -> Self {
@@ -80,12 +80,12 @@ impl Boxed {
         Self { takes_in, service: Adapter::erase(service) }
     }
 
-    /// Like [`behind`](Self::behind), for a service that is boxed already.
+    /// Like [`behind`](Self::with_request_hook), for a service that is boxed already.
     pub(crate) fn preceded_by(self, enter: fn(&mut Request)) -> Self {
-        Self { takes_in: self.takes_in, ..Self::behind(enter, self.service) }
+        Self { takes_in: self.takes_in, ..Self::with_request_hook(enter, self.service) }
     }
 
-    pub(crate) fn answering<F>(answer: impl FnMut(Request) -> F + Clone + Send + 'static) -> Self
+    pub(crate) fn from_fn<F>(answer: impl FnMut(Request) -> F + Clone + Send + 'static) -> Self
     where
         F: Future<Output = Result<Response, Infallible>> + Send + 'static,
     {
@@ -95,15 +95,15 @@ impl Boxed {
 
 /// A group's `on_error`.
 #[derive(Clone)]
-pub(crate) struct OnError(pub(crate) Arc<dyn Fn(BoxError) -> Response + Send + Sync>);
+pub(crate) struct OnErrorHook(pub(crate) Arc<dyn Fn(BoxError) -> Response + Send + Sync>);
 
-impl OnError {
+impl OnErrorHook {
     pub(crate) fn nearest(request: &Request) -> Option<&Self> {
         Self::of_match(Matched::of(request.extensions())?)
     }
 
     pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
-        matched.inheritance().find_map(|it| it.details.hooks.get())
+        matched.inherited_endpoints().find_map(|it| it.details.hooks.get())
     }
 
     #[cold]
@@ -163,7 +163,7 @@ impl<S: HttpService> Service<Request> for Adapter<S> {
 
     #[inline]
     fn call(&mut self, request: Request) -> Self::Future {
-        let on_error = if can_fail::<S>() { OnError::nearest(&request).cloned() } else { None };
+        let on_error = if can_fail::<S>() { OnErrorHook::nearest(&request).cloned() } else { None };
         if can_fail::<S>() && self.failure.is_some() {
             return Recovering::Failed { error: self.failure.take(), on_error };
         }
@@ -181,8 +181,8 @@ fn can_fail<S: HttpService>() -> bool {
 pin_project! {
     #[project = Projected]
     enum Recovering<F> {
-        Called { #[pin] future: F, on_error: Option<OnError> },
-        Failed { error: Option<BoxError>, on_error: Option<OnError> },
+        Called { #[pin] future: F, on_error: Option<OnErrorHook> },
+        Failed { error: Option<BoxError>, on_error: Option<OnErrorHook> },
     }
 }
 
@@ -211,7 +211,7 @@ where
                 None => return Poll::Pending,
             },
         };
-        Poll::Ready(Ok(OnError::respond(on_error.as_ref(), error)))
+        Poll::Ready(Ok(OnErrorHook::respond(on_error.as_ref(), error)))
     }
 }
 

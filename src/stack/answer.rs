@@ -3,14 +3,14 @@
 use http::StatusCode;
 use http::header::{ACCEPT, ALLOW, LOCATION};
 
-use super::future::{Pending, ready};
+use super::future::{BoxedFuture, ready};
 use crate::message::{IntoResponse, Rejection, RejectionKind};
-use crate::table::Answer;
+use crate::table::RouterResponse;
 
-impl Answer {
+impl RouterResponse {
     /// A 405 is left to the leaf, which may be the user's `method_not_allowed`.
     #[cold]
-    pub(super) fn respond(&self) -> Option<Pending> {
+    pub(super) fn respond(&self) -> Option<BoxedFuture> {
         let with = |status: StatusCode, name, value| (status, [(name, value)]).into_response();
         let list = |kind, rule: &str, types: &str| {
             Rejection::of(kind, format_args!("{rule} one of these: {types}"))
@@ -34,7 +34,7 @@ impl Answer {
 
 /// Matching again could pick a route behind layers that the request has not passed.
 #[cold]
-pub(super) fn lost_match() -> Pending {
+pub(super) fn lost_match() -> BoxedFuture {
     let cause = "a layer dropped the request's extensions, and the matched route with them; \
                  when a layer builds a new request, it must carry `extensions()` over";
     ready(Rejection::internal(cause).into_response())

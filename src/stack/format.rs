@@ -8,7 +8,7 @@ use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCO
 use http_body::Body as _;
 
 use crate::message::{
-    Body, Failed, Grpc, Matched, Rejection, Request, Response, TableHandle, set_headers,
+    Body, Grpc, Matched, Rejection, RejectionRecord, Request, Response, TableHandle, set_headers,
 };
 
 use crate::table::{Formatting, RouteInfo};
@@ -16,18 +16,18 @@ use crate::table::{Formatting, RouteInfo};
 const OF_THE_BODY: [HeaderName; 4] =
     [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING, TRANSFER_ENCODING];
 
-pub(crate) type Shape = Arc<dyn Fn(&Rejection) -> Response + Send + Sync>;
+pub(crate) type ErrorFormatter = Arc<dyn Fn(&Rejection) -> Response + Send + Sync>;
 
 /// A group's `format_errors`.
 #[derive(Clone)]
-pub(crate) enum FormatErrors {
-    Plain(Shape),
+pub(crate) enum FormatErrorsHook {
+    Plain(ErrorFormatter),
     /// It makes a format for each request.
-    Reading(Arc<dyn Fn(&Request) -> Shape + Send + Sync>),
+    Reading(Arc<dyn Fn(&Request) -> ErrorFormatter + Send + Sync>),
 }
 
-impl FormatErrors {
-    pub(crate) fn for_request(&self, request: &Request) -> Shape {
+impl FormatErrorsHook {
+    pub(crate) fn for_request(&self, request: &Request) -> ErrorFormatter {
         match self {
             Self::Plain(shape) => shape.clone(),
             Self::Reading(make) => make(request),
@@ -36,19 +36,19 @@ impl FormatErrors {
 }
 
 /// Where to find a request's format once the request itself is gone.
-pub(crate) enum Format {
+pub(crate) enum ErrorFormat {
     At {
         handle: Arc<TableHandle>,
         endpoint: u32,
     },
     /// Boxed, so that this is no larger for those who do not use it.
-    Made(Box<Shape>),
+    Made(Box<ErrorFormatter>),
 }
 
-impl Format {
+impl ErrorFormat {
     #[inline]
     pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
-        let other = matched.rare.as_ref().and_then(|rare| rare.format_from);
+        let other = matched.extras.as_ref().and_then(|extras| extras.format_from);
         Self::at(&matched.handle, other.unwrap_or(matched.endpoint), matched.parent())
     }
 
@@ -66,13 +66,14 @@ impl Format {
     }
 
     fn inherited(parent: &Matched) -> Option<Self> {
-        let owner = parent.lineage().find(|it| it.endpoint().formatting != Formatting::None)?;
+        let owner =
+            parent.with_ancestors().find(|it| it.endpoint().formatting != Formatting::None)?;
         Some(Self::At { handle: owner.handle.clone(), endpoint: owner.endpoint })
     }
 
     /// Each must be shown its request before that is passed on.
     #[inline]
-    pub(crate) fn show(format: &mut Option<Self>, request: &Request) {
+    pub(crate) fn bind_to_request(format: &mut Option<Self>, request: &Request) {
         let Some(Self::At { handle, endpoint }) = format else { return };
         let endpoint = handle.0.endpoint(*endpoint);
         if endpoint.formatting == Formatting::Reading {
@@ -80,9 +81,9 @@ impl Format {
         }
     }
 
-    /// As [`show`](Self::show), for a request that the router answers with no match in it.
+    /// As [`show`](Self::bind_to_request), for a request that the router answers with no match in it.
     #[inline]
-    pub(crate) fn show_unmatched(
+    pub(crate) fn bind_to_unmatched_request(
         format: &mut Option<Self>,
         request: &mut Request,
         matched: impl FnOnce() -> Matched,
@@ -90,14 +91,14 @@ impl Format {
         let Some(Self::At { handle, endpoint }) = format else { return };
         if handle.0.endpoint(*endpoint).formatting == Formatting::Reading {
             request.extensions_mut().insert(matched());
-            Self::show(format, request);
+            Self::bind_to_request(format, request);
         }
     }
 
     #[cold]
     fn made(endpoint: &RouteInfo, request: &Request) -> Option<Self> {
         Some(Self::Made(Box::new(
-            endpoint.details.hooks.get::<FormatErrors>()?.for_request(request),
+            endpoint.details.hooks.get::<FormatErrorsHook>()?.for_request(request),
         )))
     }
 
@@ -114,12 +115,12 @@ impl Format {
             Self::Made(shape) => shape,
             Self::At { handle, endpoint } => match handle.0.endpoint(*endpoint).details.hooks.get()
             {
-                Some(FormatErrors::Plain(shape)) => shape,
+                Some(FormatErrorsHook::Plain(shape)) => shape,
                 _ => return,
             },
         };
         let Some(rejection) = still_plain(response) else { return };
-        let failed = Failed { rejection: rejection.clone(), plain_len: None };
+        let failed = RejectionRecord { rejection: rejection.clone(), plain_len: None };
         let (new, body) = shape(rejection).into_parts();
 
         (*response.status_mut(), *response.body_mut()) = (new.status, body);
@@ -134,8 +135,8 @@ impl Format {
 
 /// A gRPC client would read a failure's body as a message, and then never look at the status. A
 /// format that speaks gRPC itself is left alone.
-pub(crate) fn fit_to_grpc(response: &mut Response) {
-    let Some(Failed { rejection, .. }) = response.extensions().get() else { return };
+pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
+    let Some(RejectionRecord { rejection, .. }) = response.extensions().get() else { return };
     if Grpc::of(response.headers()).is_some() {
         return;
     }
@@ -150,7 +151,7 @@ pub(crate) fn fit_to_grpc(response: &mut Response) {
 
 /// The rejection behind a response, unless it has a format or the user has made something else of it.
 fn still_plain(response: &Response) -> Option<&Rejection> {
-    let Failed { rejection, plain_len: Some(len) } = response.extensions().get()? else {
+    let RejectionRecord { rejection, plain_len: Some(len) } = response.extensions().get()? else {
         return None;
     };
     let has_other_body = response.body().size_hint().exact().is_some_and(|it| it != *len);

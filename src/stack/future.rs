@@ -9,28 +9,28 @@ use http::StatusCode;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http_body::Body as _;
 
-use super::{Format, fit_to_grpc};
+use super::{ErrorFormat, adapt_error_to_grpc};
 use crate::matcher::condition::Vary;
 use crate::message::{Body, Response};
 
 /// Two words, so it is returned in registers.
-pub(crate) type Pending = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
+pub(crate) type BoxedFuture = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
 
-pub(super) fn ready(response: Response) -> Pending {
+pub(super) fn ready(response: Response) -> BoxedFuture {
     Box::pin(std::future::ready(Ok(response)))
 }
 
 /// The future of a [`Router`](crate::Router) or an [`Inner`](crate::Inner).
 #[must_use = "futures do nothing unless polled"]
 pub struct ResponseFuture {
-    pending: Pending,
-    finish: Finish,
+    pending: BoxedFuture,
+    finish: PostProcessing,
 }
 
-/// What is left to do to a response. The callee fills it in, so that it can return a [`Pending`].
+/// What is left to do to a response. The callee fills it in, so that it can return a [`BoxedFuture`].
 #[derive(Default)]
-pub(crate) struct Finish {
-    pub(crate) format: Option<Format>,
+pub(crate) struct PostProcessing {
+    pub(crate) format: Option<ErrorFormat>,
     /// The headers that chose the route.
     pub(crate) vary: Vary,
     /// hyper's HTTP/2 server would send the body of an answer to HEAD.
@@ -38,7 +38,7 @@ pub(crate) struct Finish {
     pub(crate) is_grpc: bool,
 }
 
-impl Finish {
+impl PostProcessing {
     #[inline]
     fn is_nothing(&self) -> bool {
         self.format.is_none() && self.vary.is_empty() && !self.omits_body && !self.is_grpc
@@ -47,13 +47,13 @@ impl Finish {
 
 impl ResponseFuture {
     #[inline]
-    pub(crate) fn new(pending: Pending, finish: Finish) -> Self {
+    pub(crate) fn new(pending: BoxedFuture, finish: PostProcessing) -> Self {
         Self { pending, finish }
     }
 
     #[cfg(feature = "defaults")]
     pub(crate) fn ready(response: Response) -> Self {
-        Self::new(ready(response), Finish::default())
+        Self::new(ready(response), PostProcessing::default())
     }
 }
 
@@ -82,7 +82,7 @@ impl ResponseFuture {
                 std::mem::take(&mut self.finish.vary).add_to(response.headers_mut());
             }
             if self.finish.is_grpc {
-                fit_to_grpc(response);
+                adapt_error_to_grpc(response);
             }
             if self.finish.omits_body {
                 omit_body(response);

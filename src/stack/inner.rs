@@ -12,7 +12,10 @@ use tower::{BoxError, Service};
 use super::adapter::Erased;
 use super::answer::lost_match;
 use super::intake::Intake;
-use super::{Boxed, Finish, Fork, Format, HttpService, Part, Pending, Pool, ResponseFuture};
+use super::{
+    BoxedFuture, BoxedService, ErrorFormat, Fork, HttpService, PostProcessing, ResponseFuture,
+    ServicePool, StackPart,
+};
 use crate::message::{Body, Matched, Request, Response, same_type};
 
 /// The service that the router hands to a layer: all that lies inside it.
@@ -33,7 +36,7 @@ pub(crate) struct FallbackService(pub(crate) Inner);
 
 enum Target {
     /// One next service, whose readiness is this one's.
-    Single(Pool),
+    Single(ServicePool),
     /// Always ready, as the next service is not known before the request is.
     Fork(Fork),
 }
@@ -43,8 +46,8 @@ impl Inner {
         Self { target, asked: SyncWrapper::new(None), is_ready: false }
     }
 
-    pub(crate) fn single(part: Part) -> Self {
-        Self::at(Arc::new(Target::Single(Pool::new(vec![part]))))
+    pub(crate) fn single(part: StackPart) -> Self {
+        Self::at(Arc::new(Target::Single(ServicePool::new(vec![part]))))
     }
 
     pub(crate) fn fork(fork: Fork) -> Self {
@@ -56,7 +59,7 @@ impl Inner {
     pub fn new(service: impl HttpService) -> Self {
         match same_type() {
             Some(same) => same(service),
-            None => Self::single(Part { service: Boxed::new(service), is_leaf: false }),
+            None => Self::single(StackPart { service: BoxedService::new(service), is_leaf: false }),
         }
     }
 
@@ -77,25 +80,25 @@ impl Inner {
 
     #[inline(always)]
     pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
-        let mut finish = Finish::default();
+        let mut finish = PostProcessing::default();
         let pending = self.pass_on(request, &mut finish);
         ResponseFuture::new(pending, finish)
     }
 
-    fn pass_on(&mut self, mut request: Request, finish: &mut Finish) -> Pending {
-        request.body_mut().mark_as_clients();
+    fn pass_on(&mut self, mut request: Request, finish: &mut PostProcessing) -> BoxedFuture {
+        request.body_mut().mark_as_sent_by_client();
         let matched = Matched::of(request.extensions());
         // A layer may be a cache, so each is shown `Vary`, as it is shown the format.
         if let Some(vary) = matched.and_then(Matched::vary) {
             finish.vary.add(vary);
         }
-        finish.format = matched.and_then(Format::of_match);
-        Format::show(&mut finish.format, &request);
+        finish.format = matched.and_then(ErrorFormat::of_match);
+        ErrorFormat::bind_to_request(&mut finish.format, &request);
         let pool = match &*self.target {
             Target::Single(pool) => pool,
             Target::Fork(fork) => {
                 return match fork.choose_for(matched) {
-                    Ok(slot) => fork.pool.ask(slot).call(request),
+                    Ok(slot) => fork.pool.check_out(slot).call(request),
                     Err(answer) => answer,
                 };
             }
@@ -106,7 +109,7 @@ impl Inner {
         }
         match asked {
             Some(copy) => pool.asked(0, copy, self.is_ready),
-            None => pool.ask(0),
+            None => pool.check_out(0),
         }
         .call(request)
     }
@@ -114,10 +117,10 @@ impl Inner {
 
 /// The router's own answer, which takes the place of a leaf.
 #[inline]
-fn answer_at_leaf(pool: &Pool, matched: Option<&Matched>) -> Option<Pending> {
+fn answer_at_leaf(pool: &ServicePool, matched: Option<&Matched>) -> Option<BoxedFuture> {
     match matched {
         _ if !pool.traits[0].is_leaf => None,
-        Some(matched) => matched.answer()?.respond(),
+        Some(matched) => matched.router_response()?.respond(),
         None => Some(lost_match()),
     }
 }

@@ -10,13 +10,13 @@ pub(crate) mod intake;
 mod pool;
 
 pub use adapter::HttpService;
-pub(crate) use adapter::{Boxed, OnError, Responding};
+pub(crate) use adapter::{BoxedService, OnErrorHook, Responding};
 pub(crate) use fork::Fork;
-pub(crate) use format::{Format, FormatErrors, fit_to_grpc};
+pub(crate) use format::{ErrorFormat, FormatErrorsHook, adapt_error_to_grpc};
 pub use future::ResponseFuture;
 #[cfg(feature = "serve")]
 pub(crate) use future::omit_body;
-pub(crate) use future::{Finish, Pending};
+pub(crate) use future::{BoxedFuture, PostProcessing};
 pub(crate) use inner::FallbackService;
 pub use inner::Inner;
-pub(crate) use pool::{Part, Pool};
+pub(crate) use pool::{ServicePool, StackPart};

@@ -8,12 +8,12 @@ use thread_local::ThreadLocal;
 use tower::{Service, ServiceExt};
 
 use super::adapter::Erased;
-use super::{Boxed, Pending};
+use super::{BoxedFuture, BoxedService};
 use crate::message::Request;
 
 #[derive(Clone)]
-pub(crate) struct Part {
-    pub(crate) service: Boxed,
+pub(crate) struct StackPart {
+    pub(crate) service: BoxedService,
     /// A handler, mount or fallback, which the router's own answers must not reach.
     pub(crate) is_leaf: bool,
 }
@@ -30,15 +30,15 @@ type Copies = Box<[Cell<Option<Erased>>]>;
 ///
 /// A copy is taken out to be asked whether it is ready, and comes back only once it has been called.
 /// So a router that calls itself gets a second one, and one that panics or is abandoned is dropped.
-pub(crate) struct Pool {
+pub(crate) struct ServicePool {
     originals: Box<[Mutex<Erased>]>,
     pub(super) traits: Box<[Traits]>,
     copies: ThreadLocal<Copies>,
 }
 
-impl Pool {
-    pub(crate) fn new(parts: Vec<Part>) -> Self {
-        let traits = |it: &Part| Traits { is_leaf: it.is_leaf, takes_in: it.service.takes_in };
+impl ServicePool {
+    pub(crate) fn new(parts: Vec<StackPart>) -> Self {
+        let traits = |it: &StackPart| Traits { is_leaf: it.is_leaf, takes_in: it.service.takes_in };
         Self {
             traits: parts.iter().map(traits).collect(),
             originals: parts.into_iter().map(|it| Mutex::new(it.service.service)).collect(),
@@ -68,32 +68,32 @@ impl Pool {
 
     /// For a copy that has been taken, and asked whether it is ready.
     #[inline]
-    pub(super) fn asked(&self, slot: usize, copy: Erased, is_ready: bool) -> Callee<'_> {
-        Callee { home: self.home(slot), copy, is_ready }
+    pub(super) fn asked(&self, slot: usize, copy: Erased, is_ready: bool) -> CheckedOutService<'_> {
+        CheckedOutService { home: self.home(slot), copy, is_ready }
     }
 
     #[inline(always)]
-    pub(crate) fn ask(&self, slot: usize) -> Callee<'_> {
+    pub(crate) fn check_out(&self, slot: usize) -> CheckedOutService<'_> {
         let home = self.home(slot);
         let mut copy = home.take().unwrap_or_else(|| self.copy(slot));
         let nobody = &mut Context::from_waker(Waker::noop());
         let is_ready = self.traits[slot].takes_in || copy.poll_ready(nobody).is_ready();
-        Callee { home, copy, is_ready }
+        CheckedOutService { home, copy, is_ready }
     }
 }
 
 /// The copy that a request goes to. Each function that holds a request while it does something else
 /// copies it once more, so all that is done first.
-pub(crate) struct Callee<'a> {
+pub(crate) struct CheckedOutService<'a> {
     home: &'a Cell<Option<Erased>>,
     copy: Erased,
     is_ready: bool,
 }
 
-impl Callee<'_> {
+impl CheckedOutService<'_> {
     /// Calls it now if it is ready, and otherwise waits for it in the future.
     #[inline(always)]
-    pub(crate) fn call(mut self, request: Request) -> Pending {
+    pub(crate) fn call(mut self, request: Request) -> BoxedFuture {
         if !self.is_ready {
             return call_when_ready(self.copy, request);
         }
@@ -104,6 +104,6 @@ impl Callee<'_> {
 }
 
 #[cold]
-fn call_when_ready(copy: Erased, request: Request) -> Pending {
+fn call_when_ready(copy: Erased, request: Request) -> BoxedFuture {
     Box::pin(copy.oneshot(request))
 }

@@ -11,19 +11,20 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use describe::{
-    Callee, Data, DataType, Details, Formatting, Kind, Need, Offered, Origin, Tree, Want,
-    arc_advice, short_type_name,
+    DataList, DataType, DeclaredParam, EndpointDetails, EndpointKind, EndpointTarget, Formatting,
+    Need, NeedOrigin, Requirement, TreeDisplay, arc_advice, short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
 #[cfg(feature = "files")]
-pub(crate) use routing::twin_location;
+pub(crate) use routing::toggled_slash_location;
 pub(crate) use routing::{
-    Allow, Answer, Host, Leaf, NO_HOST, Placed, Prefix, PreflightQuestion, Question, Resolution,
-    Rivals, RouteIds, Spelling, Values, push_escaped,
+    AllowHeader, CompetingFallbacks, Host, NO_HOST, ParamValues, Prefix, PreflightInput,
+    Resolution, RouteIds, RouteLeaf, RouteSpelling, RouterResponse, RoutesAtShape, RoutingInput,
+    push_escaped,
 };
 pub use routing::{Match, TrailingSlash};
 pub(crate) use suggest::suggest;
-pub(crate) use urls::{Named, Pairs, fill_path};
+pub(crate) use urls::{NamedRoute, UrlPairs, fill_path};
 pub use urls::{UrlError, UrlParams};
 
 use crate::matcher::trie::Trie;
@@ -38,14 +39,14 @@ pub(crate) struct Table {
     /// For each host pattern, the number of its root in the three tries below.
     pub(crate) hosts: Option<Trie<u32>>,
     pub(crate) host_names: Vec<Option<Arc<str>>>,
-    pub(crate) routes: Trie<Leaf>,
+    pub(crate) routes: Trie<RouteLeaf>,
     pub(crate) prefixes: Trie<Prefix>,
     /// The routes in lower case, if `fix_path` is on.
-    pub(crate) spellings: Option<Trie<Vec<Spelling>>>,
+    pub(crate) spellings: Option<Trie<Vec<RouteSpelling>>>,
     pub(crate) has_fallback: bool,
     /// Whether any route or group has a condition.
     pub(crate) has_conditions: bool,
-    pub(crate) names: HashMap<Box<str>, Named>,
+    pub(crate) names: HashMap<Box<str>, NamedRoute>,
     pub(crate) trailing_slash: TrailingSlash,
     /// The host, and any port, in the absolute URLs of routes that have no host.
     pub(crate) public_host: Option<Box<str>>,
@@ -56,7 +57,7 @@ pub(crate) struct Table {
     /// The types of `data` that no handler takes as an argument, which may be meant for a layer.
     pub(crate) data_for_layers: Vec<DataType>,
     /// If a `Reloadable` has served it, that one's number and then its turn there, in 32 bits each.
-    pub(crate) served_in: AtomicU64,
+    pub(crate) reload_generation: AtomicU64,
 }
 
 pub(crate) struct GroupNode {
@@ -71,7 +72,7 @@ pub(crate) struct GroupNode {
     /// The endpoint for a 404.
     pub(crate) not_found: u32,
     /// The endpoint for a 405, and for the router's own answers.
-    pub(crate) refusal: u32,
+    pub(crate) not_allowed: u32,
     pub(crate) fallback: Option<Fallback>,
 }
 
@@ -91,8 +92,8 @@ impl Table {
     }
 
     /// Whether it is `other`, or has taken that one's place in a `Reloadable`.
-    pub(crate) fn stands_for(&self, other: &Self) -> bool {
-        let [own, others] = [self, other].map(|it| it.served_in.load(Ordering::Relaxed));
+    pub(crate) fn is_or_replaces(&self, other: &Self) -> bool {
+        let [own, others] = [self, other].map(|it| it.reload_generation.load(Ordering::Relaxed));
         self.id == other.id || own >> 32 == others >> 32 && own > others
     }
 

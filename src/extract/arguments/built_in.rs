@@ -13,7 +13,7 @@ use super::late::Late;
 use super::{FromRequest, Needs};
 use crate::extract::{RequestExt, text};
 use crate::message::{Body, Matched, PeerAddr, Rejection, RejectionKind, Request, Response};
-use crate::table::{DataType, RouteInfo, Want};
+use crate::table::{DataType, Requirement, RouteInfo};
 
 /// The innermost [`data`](crate::Group::data) of this type. The build fails if there is none.
 #[derive(Debug)]
@@ -93,7 +93,7 @@ impl<T: Send + Sync + 'static> FromRequest for Data<T> {
     at_once!(|req| req.shared().map(Self).map_err(|_| never_inherited::<T>(req)));
 
     fn declare(needs: &mut Needs) {
-        needs.add(Want::Data(DataType::of::<T>()));
+        needs.add(Requirement::Data(DataType::of::<T>()));
     }
 }
 

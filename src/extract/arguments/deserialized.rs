@@ -8,7 +8,7 @@ use crate::extract::{RequestExt, misfits, unreadable};
 #[cfg(feature = "json")]
 use crate::message::Json;
 use crate::message::{Rejection, Request, Response};
-use crate::table::Want;
+use crate::table::Requirement;
 
 /// The parameters, as [`Params::parse`](crate::Params::parse) reads them: one value, a tuple by position, or
 /// a struct or map by name. The build fails if the route's parameters cannot fill `T`.
@@ -37,7 +37,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Path<T> {
 
     fn declare(needs: &mut Needs) {
         needs.add_input();
-        needs.add(Want::Params(misfits::<T>));
+        needs.add(Requirement::Params(misfits::<T>));
     }
 }
 
@@ -51,7 +51,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Path<T> {
 
     fn declare(needs: &mut Needs) {
         needs.add_input();
-        needs.add(Want::Params(|offered| match offered {
+        needs.add(Requirement::Params(|offered| match offered {
             [] => Vec::new(),
             _ => misfits::<T>(offered),
         }));
@@ -63,7 +63,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Query<T> {
 
     fn declare(needs: &mut Needs) {
         needs.add_input();
-        needs.add(Want::Readable(unreadable::<T>));
+        needs.add(Requirement::Readable(unreadable::<T>));
     }
 }
 
@@ -77,7 +77,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
 
     fn declare(needs: &mut Needs) {
         needs.add_input();
-        needs.add(Want::Readable(unreadable::<T>));
+        needs.add(Requirement::Readable(unreadable::<T>));
     }
 }
 
@@ -91,7 +91,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Form<T> {
 
     fn declare(needs: &mut Needs) {
         <Self as OptionalFromRequest>::declare(needs);
-        needs.add(Want::Form);
+        needs.add(Requirement::Form);
     }
 }
 
@@ -107,7 +107,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Form<T> {
 
     fn declare(needs: &mut Needs) {
         needs.add_input();
-        needs.add(Want::Readable(unreadable::<T>));
+        needs.add(Requirement::Readable(unreadable::<T>));
     }
 }
 

@@ -14,7 +14,7 @@ use super::late::{self, Late};
 use super::needs::{AsResponse, Extract, Needs};
 use crate::message::{IntoResponse, Request, Response};
 use crate::stack::Responding;
-use crate::table::Data;
+use crate::table::DataList;
 
 /// An `async fn` or async closure that takes up to 12 arguments and returns an [`IntoResponse`].
 ///
@@ -86,7 +86,7 @@ pub struct Signature {
     pub(crate) type_name: fn() -> &'static str,
     pub(crate) arguments: &'static [Declaration],
     /// Adds to the hooks of the handler's route. `openapi::described` stores its description this way.
-    pub(crate) add_hooks: fn(&mut Data),
+    pub(crate) add_hooks: fn(&mut DataList),
 }
 
 /// The name of an argument's type, and the function that lists its needs.

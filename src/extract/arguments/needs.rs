@@ -3,7 +3,7 @@
 use super::from_request::{FromRequest, Sealed};
 use super::late::Late;
 use crate::message::{IntoResponse, Rejection, Request, Response};
-use crate::table::{Need, Want};
+use crate::table::{Need, Requirement};
 
 /// Collects everything that a handler's arguments require of its route.
 #[derive(Default)]
@@ -18,7 +18,7 @@ pub struct Needs {
 }
 
 impl Needs {
-    pub(crate) fn add(&mut self, want: Want) {
+    pub(crate) fn add(&mut self, want: Requirement) {
         self.list.push(Need::new(self.argument, want));
     }
 
@@ -27,7 +27,7 @@ impl Needs {
         let start = self.list.len();
         declare(self);
         let added = self.list.split_off(start);
-        self.list.extend(added.into_iter().filter(|need| !matches!(need.want, Want::Form)));
+        self.list.extend(added.into_iter().filter(|need| !matches!(need.want, Requirement::Form)));
     }
 
     /// Records that the current argument reads the parameters, the query or the body.

@@ -11,7 +11,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use serde::de::DeserializeOwned;
 
 use super::{Declared, Error};
-use crate::table::{Offered, short_type_name, suggest};
+use crate::table::{DeclaredParam, short_type_name, suggest};
 
 const UUID: &str = "00000000-0000-4000-8000-000000000001";
 
@@ -56,13 +56,13 @@ enum Outcome {
 }
 
 /// Each mistake, as a clause that follows the argument's name.
-pub(crate) fn misfits<T: DeserializeOwned>(offered: &[Offered]) -> Vec<String> {
+pub(crate) fn misfits<T: DeserializeOwned>(offered: &[DeclaredParam]) -> Vec<String> {
     Trial { read: |params| super::read::<T>(params, true).map(drop), offered }.run(type_name::<T>())
 }
 
 struct Trial<'a> {
     read: Read,
-    offered: &'a [Offered],
+    offered: &'a [DeclaredParam],
 }
 
 impl Trial<'_> {

@@ -66,11 +66,11 @@ impl Multipart {
     pub(super) fn of(request: &mut Request) -> Result<Self, Rejection> {
         let format = Format::of(request.headers())?;
         let BodyLimit(limit) = BodyLimit::of(request.extensions());
-        request.body_mut().mark_as_clients();
+        request.body_mut().mark_as_sent_by_client();
         if request.body().size_hint().lower() > limit as u64 {
             return Err(too_large(limit));
         }
-        if let Some(usage) = crate::message::Usage::of_arriving(request) {
+        if let Some(usage) = crate::message::BodyUsage::of_arriving(request) {
             usage.state().is_claimed = true;
         }
         Ok(Self::new(request.body_mut(), format, limit))

@@ -15,11 +15,11 @@ use super::head::Parts;
 use super::media::list;
 use super::set::Narrowness;
 use super::when::Kind;
-use super::{Conditions, RequestHead, Test, Vary};
+use super::{ConditionTest, Conditions, RequestHead, Vary};
 use crate::matcher::path::query;
 
 /// Says whether conditions hold for one request, and notes the headers that had a say.
-pub(crate) struct Checker<'a> {
+pub(crate) struct ConditionChecker<'a> {
     headers: &'a HeaderMap,
     query: &'a str,
     subject: Subject<'a>,
@@ -36,14 +36,14 @@ type Known = SmallVec<[(usize, Outcome); 4]>;
 enum Subject<'a> {
     Request(Parts<'a>),
     /// It has the query of the request that it asks about, but not the headers.
-    Preflight(Preflight),
+    Preflight(PreflightMode),
     /// No function is called. Those hold that are among these conditions.
     Imagined(Option<&'a Conditions>),
 }
 
 /// What a preflight does with conditions that are not on the query.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Preflight {
+pub(crate) enum PreflightMode {
     /// One on a header fails if the preflight shows that its request will lack that.
     HeedsItsList,
     Ignores,
@@ -64,12 +64,12 @@ impl From<bool> for Outcome {
 
 /// How well a route whose conditions hold suits a request. The greater is the better.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Standing {
+pub(crate) struct ConditionRank {
     pub(crate) narrowness: Narrowness,
     preference: Preference,
 }
 
-impl From<Narrowness> for Standing {
+impl From<Narrowness> for ConditionRank {
     #[inline]
     fn from(narrowness: Narrowness) -> Self {
         Self { narrowness, preference: Preference::Default }
@@ -85,7 +85,7 @@ enum Preference {
 
 /// What keeps a request from a route, with the media type if that is all.
 #[derive(Clone, Copy)]
-pub(crate) enum Obstacle<'c> {
+pub(crate) enum FailedCondition<'c> {
     Accept(&'c str),
     ContentType(&'c str),
     Other,
@@ -93,26 +93,26 @@ pub(crate) enum Obstacle<'c> {
 
 /// A request as a router saw it, for checking again once layers may have changed it.
 #[derive(Clone)]
-pub(crate) struct Kept {
+pub(crate) struct SavedRequestHead {
     head: Request<()>,
-    preflight: Option<Preflight>,
+    preflight: Option<PreflightMode>,
     known: Known,
 }
 
-impl<'a> Checker<'a> {
+impl<'a> ConditionChecker<'a> {
     #[inline]
     fn new(headers: &'a HeaderMap, query: &'a str, subject: Subject<'a>) -> Self {
         Self { headers, query, subject, known: RefCell::default(), vary: RefCell::default() }
     }
 
     #[inline]
-    pub(crate) fn of<B>(request: &'a Request<B>, preflight: Option<Preflight>) -> Self {
+    pub(crate) fn of<B>(request: &'a Request<B>, preflight: Option<PreflightMode>) -> Self {
         let subject = preflight.map_or(Subject::Request(Parts::of(request)), Subject::Preflight);
         Self::new(request.headers(), request.uri().query().unwrap_or_default(), subject)
     }
 
     /// For a request that nobody has sent, which passes the functions of `assumed` and no others.
-    pub(crate) fn imagine(
+    pub(crate) fn hypothetical(
         headers: &'a HeaderMap,
         query: &'a str,
         assumed: Option<&'a Conditions>,
@@ -121,26 +121,26 @@ impl<'a> Checker<'a> {
     }
 
     /// `request` is the one that it was made of.
-    pub(crate) fn keep<B>(&self, request: &Request<B>) -> Kept {
+    pub(crate) fn save_request<B>(&self, request: &Request<B>) -> SavedRequestHead {
         let mut head = Request::new(());
         (*head.method_mut(), *head.uri_mut()) = (request.method().clone(), request.uri().clone());
         (*head.version_mut(), *head.headers_mut()) = (request.version(), request.headers().clone());
         *head.extensions_mut() = request.extensions().clone();
-        Kept { head, preflight: self.preflight(), known: self.known.borrow().clone() }
+        SavedRequestHead { head, preflight: self.preflight(), known: self.known.borrow().clone() }
     }
 
-    pub(crate) fn resume(kept: &'a Kept) -> Self {
+    pub(crate) fn resume(kept: &'a SavedRequestHead) -> Self {
         Self { known: kept.known.clone().into(), ..Self::of(&kept.head, kept.preflight) }
     }
 
     #[inline]
-    pub(crate) fn preflight(&self) -> Option<Preflight> {
+    pub(crate) fn preflight(&self) -> Option<PreflightMode> {
         if let Subject::Preflight(it) = self.subject { Some(it) } else { None }
     }
 
     /// Notes that the choice depends on these headers.
     #[inline]
-    pub(crate) fn note(&self, vary: &Vary) {
+    pub(crate) fn add_to_vary(&self, vary: &Vary) {
         if matches!(self.subject, Subject::Request(_)) {
             self.vary.borrow_mut().add(vary);
         }
@@ -151,10 +151,13 @@ impl<'a> Checker<'a> {
         self.vary.take()
     }
 
-    /// It is for the caller to [`note`](Self::note) their headers. Functions note their own.
+    /// It is for the caller to [`note`](Self::add_to_vary) their headers. Functions note their own.
     #[inline(always)]
-    pub(crate) fn weigh<'c>(&self, conditions: &'c Conditions) -> Result<Standing, Obstacle<'c>> {
-        let mut standing = Standing::from(Narrowness::default());
+    pub(crate) fn evaluate<'c>(
+        &self,
+        conditions: &'c Conditions,
+    ) -> Result<ConditionRank, FailedCondition<'c>> {
+        let mut standing = ConditionRank::from(Narrowness::default());
         for test in conditions.0.iter() {
             match self.outcome(test) {
                 Outcome::Holds => {}
@@ -164,9 +167,9 @@ impl<'a> Checker<'a> {
                 }
                 Outcome::Fails => {
                     return Err(match &test.kind {
-                        Kind::Accepts(it) => Obstacle::Accept(it.text()),
-                        Kind::ContentType(it) => Obstacle::ContentType(it.text()),
-                        _ => Obstacle::Other,
+                        Kind::Accepts(it) => FailedCondition::Accept(it.text()),
+                        Kind::ContentType(it) => FailedCondition::ContentType(it.text()),
+                        _ => FailedCondition::Other,
                     });
                 }
             }
@@ -176,7 +179,7 @@ impl<'a> Checker<'a> {
     }
 
     #[inline]
-    fn outcome(&self, test: &Arc<Test>) -> Outcome {
+    fn outcome(&self, test: &Arc<ConditionTest>) -> Outcome {
         match &test.kind {
             // It takes no longer than remembering would.
             Kind::Header(name, value) if self.preflight().is_none() => {
@@ -193,7 +196,7 @@ impl<'a> Checker<'a> {
         self.headers.get(name).is_some_and(|sent| value.is_none_or(|it| sent == it))
     }
 
-    fn recall(&self, test: &Arc<Test>) -> Outcome {
+    fn recall(&self, test: &Arc<ConditionTest>) -> Outcome {
         let (mut known, address) = (self.known.borrow_mut(), Arc::as_ptr(test).addr());
         let at = known.binary_search_by_key(&address, |it| it.0).unwrap_or_else(|at| {
             known.insert(at, (address, self.check(test)));
@@ -202,11 +205,11 @@ impl<'a> Checker<'a> {
         known[at].1
     }
 
-    fn check(&self, test: &Test) -> Outcome {
+    fn check(&self, test: &ConditionTest) -> Outcome {
         let Self { headers, vary, .. } = self;
         match (&test.kind, self.subject) {
             (Kind::Query(name, value), _) => query::has(self.query, name, value.as_deref()).into(),
-            (Kind::Header(name, value), Subject::Preflight(Preflight::HeedsItsList)) => {
+            (Kind::Header(name, value), Subject::Preflight(PreflightMode::HeedsItsList)) => {
                 (self.has(name, value.as_deref()) || self.may_send(name)).into()
             }
             (Kind::Accepts(_), Subject::Preflight(_)) => Outcome::Accepted(Liking::ANY),

@@ -11,10 +11,12 @@ mod when;
 
 #[cfg(feature = "files")]
 pub(crate) use accept::accepts_by_name;
-pub(crate) use check::{Checker, Kept, Obstacle, Preflight, Standing};
+pub(crate) use check::{
+    ConditionChecker, ConditionRank, FailedCondition, PreflightMode, SavedRequestHead,
+};
 pub use head::RequestHead;
 pub use info::Condition;
 pub(crate) use set::Conditions;
 pub(crate) use vary::Vary;
-pub(crate) use when::Test;
+pub(crate) use when::ConditionTest;
 pub use when::When;

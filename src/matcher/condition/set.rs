@@ -7,12 +7,12 @@ use std::sync::Arc;
 use http::{HeaderMap, HeaderValue};
 
 use super::when::Kind;
-use super::{Condition, Test, Vary};
+use super::{Condition, ConditionTest, Vary};
 
 /// In the order in which they are checked. Media types come last, so that one which fails is known to be
 /// all that stands in the way.
 #[derive(Clone, Default)]
-pub(crate) struct Conditions(pub(super) Arc<[Arc<Test>]>);
+pub(crate) struct Conditions(pub(super) Arc<[Arc<ConditionTest>]>);
 
 /// How much a route asks of a request. The greater ranks better.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,7 +26,7 @@ pub(crate) struct Narrowness {
 
 impl Narrowness {
     #[inline]
-    pub(super) fn count(&mut self, test: &Test) {
+    pub(super) fn count(&mut self, test: &ConditionTest) {
         match test.kind {
             Kind::Header(..) | Kind::Custom(..) | Kind::ContentType(_) => self.on_headers += 1,
             Kind::Query(..) => self.on_query += 1,
@@ -35,7 +35,7 @@ impl Narrowness {
     }
 }
 
-fn turn(test: &Test) -> u8 {
+fn turn(test: &ConditionTest) -> u8 {
     match test.kind {
         Kind::Header(..) => 0,
         Kind::Query(..) => 1,
@@ -48,7 +48,7 @@ fn turn(test: &Test) -> u8 {
 impl Conditions {
     /// One that another implies is left out, so that it neither ranks nor hides a conflict. Fails with
     /// advice if no request could then meet them all.
-    pub(crate) fn add(&mut self, new: &Arc<Test>) -> Result<(), String> {
+    pub(crate) fn add(&mut self, new: &Arc<ConditionTest>) -> Result<(), String> {
         if let Some(other) = self.0.iter().find(|it| it.kind.excludes(&new.kind)) {
             return Err(format!(
                 "no request can meet both `{}` and `{}`; all conditions must hold, so declare a route for each",
@@ -83,19 +83,19 @@ impl Conditions {
     }
 
     /// Each key that the query must have, with any value that it must have.
-    pub(crate) fn on_query(&self) -> impl Iterator<Item = (&str, Option<&str>)> {
+    pub(crate) fn query_pairs(&self) -> impl Iterator<Item = (&str, Option<&str>)> {
         self.iter().filter_map(|it| match it {
             Condition::Query { name, value } => Some((name, value)),
             _ => None,
         })
     }
 
-    pub(crate) fn are_among(&self, others: &Self) -> bool {
+    pub(crate) fn are_implied_by(&self, others: &Self) -> bool {
         self.0.iter().all(|own| others.0.iter().any(|it| it.implies(own)))
     }
 
     /// Whether none is a function or on a media type.
-    pub(crate) fn are_all_plain(&self) -> bool {
+    pub(crate) fn are_all_on_header_or_query(&self) -> bool {
         self.0.iter().all(|it| matches!(it.kind, Kind::Header(..) | Kind::Query(..)))
     }
 

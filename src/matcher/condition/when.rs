@@ -32,10 +32,10 @@ use super::{Condition, RequestHead};
 #[derive(Clone)]
 #[must_use = "a condition does nothing until it is given to `when`"]
 #[doc(alias = "guard", alias = "matcher", alias = "predicate")]
-pub struct When(pub(crate) Result<Arc<Test>, String>);
+pub struct When(pub(crate) Result<Arc<ConditionTest>, String>);
 
 /// A sound condition.
-pub(crate) struct Test {
+pub(crate) struct ConditionTest {
     pub(super) kind: Kind,
     /// What the listing shows. Two conditions with one text count as the same.
     pub(super) text: Box<str>,
@@ -122,7 +122,7 @@ impl When {
     }
 
     fn new(kind: Result<Kind, String>) -> Self {
-        Self(kind.map(Test::new))
+        Self(kind.map(ConditionTest::new))
     }
 }
 
@@ -150,7 +150,7 @@ fn query(name: &str, value: Option<&str>) -> Result<Kind, String> {
     }
 }
 
-impl Test {
+impl ConditionTest {
     fn new(kind: Kind) -> Arc<Self> {
         Arc::new(Self { text: kind.describe().to_string().into(), kind })
     }

@@ -69,11 +69,11 @@ pub(crate) fn padded(bytes: &[u8]) -> u128 {
 }
 
 /// A chunk, and its place in the window.
-type Placed<'a> = (&'a [u8; CHUNK], usize);
+type RoutesAtShape<'a> = (&'a [u8; CHUNK], usize);
 
 #[cfg(target_feature = "sse2")]
 #[inline(always)]
-fn of_chunks<const N: usize>(chunks: [Placed<'_>; N]) -> Marks {
+fn of_chunks<const N: usize>(chunks: [RoutesAtShape<'_>; N]) -> Marks {
     use safe_arch::{
         cmp_eq_mask_i8_m128i, load_unaligned_m128i, move_mask_i8_m128i, set_splat_i8_m128i,
     };
@@ -97,7 +97,7 @@ use of_words as of_chunks;
 /// The same on any processor, eight bytes at a time.
 #[cfg(any(test, not(target_feature = "sse2")))]
 #[inline(always)]
-fn of_words<const N: usize>(chunks: [Placed<'_>; N]) -> Marks {
+fn of_words<const N: usize>(chunks: [RoutesAtShape<'_>; N]) -> Marks {
     const ONES: u64 = u64::from_le_bytes([1; 8]);
     const LOW: u64 = ONES * 0x7F;
     // The top bit of each byte that equals `byte`.

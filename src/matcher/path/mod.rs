@@ -100,12 +100,12 @@ impl<'a> Path<'a> {
     /// Looks at the text, so that `..%2F` counts.
     pub(crate) fn has_dot_segment(self) -> bool {
         self.text.contains(&b'.') && self.text.split(|&byte| byte == b'/').any(is_dot_segment)
-            || cfg!(windows) && windows::goes_up(self.text)
+            || cfg!(windows) && windows::has_parent_segment(self.text)
     }
 
     /// The path with its trailing slash removed, or added in `buffer`. The root has no such twin.
     #[inline]
-    pub(crate) fn twin(self, buffer: &'a mut Decoded) -> Option<Self> {
+    pub(crate) fn with_slash_toggled(self, buffer: &'a mut DecodedPath) -> Option<Self> {
         match self.key {
             [] | [b'/'] => None,
             [key @ .., b'/'] => {
@@ -134,13 +134,13 @@ impl<'a> Path<'a> {
 
     /// The path as a file server reads it from the segment at `offset` on, with `%2F` splitting and
     /// `//` merged, if that differs.
-    pub(crate) fn flattened_from(self, offset: usize) -> Option<Decoded> {
+    pub(crate) fn flattened_from(self, offset: usize) -> Option<DecodedPath> {
         let start = self.key.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
         let (kept, rest) = self.text.split_at(start);
         if !self.key[start..].contains(&SLASH) && !rest.windows(2).any(|it| it == b"//") {
             return None;
         }
-        let mut flat = Decoded { key: self.key[..start].into(), text: kept.into() };
+        let mut flat = DecodedPath { key: self.key[..start].into(), text: kept.into() };
         for &byte in rest {
             if byte != b'/' {
                 flat.push(key_byte(byte), byte);
@@ -152,17 +152,18 @@ impl<'a> Path<'a> {
     }
 
     /// This path behind a raw prefix, unless that is too long.
-    pub(crate) fn after(self, prefix: &str) -> Option<Decoded> {
-        let mut buffer = Decoded::default();
+    pub(crate) fn after(self, prefix: &str) -> Option<DecodedPath> {
+        let mut buffer = DecodedPath::default();
         let prefix = buffer.read(prefix);
         let join = |a: &[u8], b: &[u8]| a.iter().chain(b).copied().collect();
-        let whole = Decoded { key: join(prefix.key, self.key), text: join(prefix.text, self.text) };
+        let whole =
+            DecodedPath { key: join(prefix.key, self.key), text: join(prefix.text, self.text) };
         (whole.key.len() <= MAX_PATH_LEN).then_some(whole)
     }
 
     /// Literals match the result in any ASCII case; constraints still see the text as sent.
-    pub(crate) fn folded(self) -> Decoded {
-        let mut folded = Decoded { key: self.key.into(), text: self.text.into() };
+    pub(crate) fn folded(self) -> DecodedPath {
+        let mut folded = DecodedPath { key: self.key.into(), text: self.text.into() };
         folded.key.make_ascii_lowercase();
         folded
     }
@@ -196,13 +197,13 @@ type Buffer = SmallVec<[u8; 128]>;
 
 /// The bytes behind a [`Path`] that is not the request's own. It is filled in place, as it is large.
 #[derive(Default)]
-pub(crate) struct Decoded {
+pub(crate) struct DecodedPath {
     /// Empty if it equals the text.
     key: Buffer,
     text: Buffer,
 }
 
-impl Decoded {
+impl DecodedPath {
     pub(crate) fn read<'a>(&'a mut self, raw: &'a str) -> Path<'a> {
         if !raw.as_bytes().contains(&b'%') {
             return Path::new(raw.as_bytes(), raw.as_bytes());

@@ -8,14 +8,14 @@ pub(super) fn needs_a_look(raw: &str) -> bool {
 }
 
 /// Whether it has a `..` segment. Spaces after one count for nothing, as Windows may drop them.
-pub(crate) fn goes_up(text: &[u8]) -> bool {
+pub(crate) fn has_parent_segment(text: &[u8]) -> bool {
     let mut segments = after_drive(text).unwrap_or(text).split(is_separator);
     segments.any(|it| it.strip_prefix(b"..").is_some_and(|rest| rest.iter().all(|&it| it == b' ')))
 }
 
 /// Whether `Path::join` would drop the directory for it. Every prefix but a drive's, such as
 /// `\\server\share` or `\\?\`, begins with a separator.
-pub(crate) fn starts_anew(value: &[u8]) -> bool {
+pub(crate) fn is_rooted(value: &[u8]) -> bool {
     value.first().is_some_and(is_separator) || after_drive(value).is_some()
 }
 
@@ -67,7 +67,7 @@ mod tests {
             ("é:x", false, false),
             ("", false, false),
         ] {
-            let found = (goes_up(value.as_bytes()), starts_anew(value.as_bytes()));
+            let found = (has_parent_segment(value.as_bytes()), is_rooted(value.as_bytes()));
             assert_eq!(found, (is_up, is_anew), "{value}");
         }
     }
@@ -85,27 +85,28 @@ mod tests {
                 let as_unix = rooted.as_ref().unwrap_or(value).replace('\\', "/");
                 let path = Path::new(if cfg!(windows) { value } else { &as_unix });
                 let is_start = |it| matches!(it, Component::RootDir | Component::Prefix(_));
-                assert_eq!(
-                    starts_anew(value.as_bytes()),
-                    path.components().any(is_start),
-                    "{value}"
-                );
+                assert_eq!(is_rooted(value.as_bytes()), path.components().any(is_start), "{value}");
                 let has_parent = path.components().any(|it| it == Component::ParentDir);
-                assert!(goes_up(value.as_bytes()) || !has_parent, "{value}");
-                assert!(has_parent || starts_anew(value.as_bytes()) || !goes_up(value.as_bytes()));
+                assert!(has_parent_segment(value.as_bytes()) || !has_parent, "{value}");
+                assert!(
+                    has_parent
+                        || is_rooted(value.as_bytes())
+                        || !has_parent_segment(value.as_bytes())
+                );
 
                 let names = Vec::from_iter(path.components());
                 let is_whole = matches!(names[..], [name] if name.as_os_str() == value.as_str());
                 assert_eq!(
                     is_one_name(value.as_bytes()),
-                    is_whole && !starts_anew(value.as_bytes()),
+                    is_whole && !is_rooted(value.as_bytes()),
                     "{value}"
                 );
                 assert!(
                     is_one_name(value.as_bytes()) || needs_a_look(value) || value.contains('/')
                 );
 
-                let is_refused = goes_up(value.as_bytes()) || starts_anew(value.as_bytes());
+                let is_refused =
+                    has_parent_segment(value.as_bytes()) || is_rooted(value.as_bytes());
                 let is_so_on_unix = value.starts_with('/') || value.contains("..");
                 assert!(needs_a_look(value) || is_so_on_unix || !is_refused, "{value}");
             }

@@ -1,8 +1,8 @@
 //! Compares two segments that differ only in their constraints.
 
-use super::{Constraint, Literal, Wild};
+use super::{Constraint, Literal, Wildcard};
 
-impl Wild {
+impl Wildcard {
     /// Whether this segment is sure to match all that `other` does.
     pub(crate) fn covers(&self, other: &Self) -> bool {
         self.includes(other, Constraint::covers)

@@ -34,13 +34,13 @@ pub(crate) struct Pattern {
 #[derive(Clone)]
 pub(crate) enum Segment {
     Literal(Literal),
-    Wild(Wild),
+    Wildcard(Wildcard),
 }
 
 /// Anything but a literal. The derived order is the rank, best first, except that a segment is tried before
 /// any that it [is narrower than](Self::is_narrower_than).
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Wild {
+pub(crate) enum Wildcard {
     Mixed(Box<Mixed>),
     Constrained(Constraint),
     Plain,
@@ -82,21 +82,23 @@ impl Segment {
     pub(crate) fn folded(&self) -> Self {
         match self {
             Self::Literal(literal) => Self::Literal(literal.folded()),
-            Self::Wild(Wild::Mixed(mixed)) => Self::Wild(Wild::Mixed(Box::new(mixed.folded()))),
-            Self::Wild(_) => self.clone(),
+            Self::Wildcard(Wildcard::Mixed(mixed)) => {
+                Self::Wildcard(Wildcard::Mixed(Box::new(mixed.folded())))
+            }
+            Self::Wildcard(_) => self.clone(),
         }
     }
 
     pub(crate) fn literals(&self) -> &[Literal] {
         match self {
             Self::Literal(literal) => std::slice::from_ref(literal),
-            Self::Wild(Wild::Mixed(mixed)) => mixed.literals(),
-            Self::Wild(_) => &[],
+            Self::Wildcard(Wildcard::Mixed(mixed)) => mixed.literals(),
+            Self::Wildcard(_) => &[],
         }
     }
 }
 
-impl Wild {
+impl Wildcard {
     pub(crate) fn is_middle(&self) -> bool {
         matches!(self, Self::ConstrainedMiddle(_) | Self::Middle)
     }
@@ -127,13 +129,13 @@ impl Wild {
 
 impl Pattern {
     pub(crate) fn has_catch_all(&self) -> bool {
-        self.segments.iter().any(|it| matches!(it, Segment::Wild(wild) if wild.is_catch_all()))
+        self.segments.iter().any(|it| matches!(it, Segment::Wildcard(wild) if wild.is_catch_all()))
     }
 
     /// The segment and the constraint of each parameter, from the left.
-    pub(crate) fn captures(&self) -> impl Iterator<Item = (&Wild, Option<&Constraint>)> {
+    pub(crate) fn captures(&self) -> impl Iterator<Item = (&Wildcard, Option<&Constraint>)> {
         let wilds = self.segments.iter().filter_map(|segment| match segment {
-            Segment::Wild(wild) => Some(wild),
+            Segment::Wildcard(wild) => Some(wild),
             Segment::Literal(_) => None,
         });
         wilds.flat_map(|wild| {
@@ -155,7 +157,7 @@ impl Pattern {
     }
 
     pub(crate) fn ends_in_catch_all(&self) -> bool {
-        matches!(self.segments.last(), Some(Segment::Wild(wild)) if wild.takes_rest())
+        matches!(self.segments.last(), Some(Segment::Wildcard(wild)) if wild.takes_rest())
     }
 
     /// The names that always have a value.
@@ -171,12 +173,12 @@ impl Pattern {
         shapes.map(|shape| if shape.is_empty() { &ROOT[..] } else { shape })
     }
 
-    pub(crate) fn followed_by(&self, wild: Wild) -> Vec<Segment> {
-        self.segments.iter().cloned().chain([Segment::Wild(wild)]).collect()
+    pub(crate) fn followed_by(&self, wild: Wildcard) -> Vec<Segment> {
+        self.segments.iter().cloned().chain([Segment::Wildcard(wild)]).collect()
     }
 }
 
-impl fmt::Display for Wild {
+impl fmt::Display for Wildcard {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Mixed(mixed) => f.write_str(mixed.shape()),

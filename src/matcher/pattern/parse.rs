@@ -6,7 +6,7 @@ use percent_encoding::percent_decode_str;
 use smallvec::{SmallVec, smallvec};
 
 use super::constraint::{is_match_all, is_name, is_name_char};
-use super::{Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wild, advice};
+use super::{Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wildcard, advice};
 use crate::matcher::path::is_dot_segment;
 
 /// A segment as written: literal text, with a `{..}` between each two pieces of it.
@@ -136,13 +136,13 @@ impl Pattern {
             self.add_name(name)?;
             if is_whole {
                 self.optionals += usize::from(optional);
-                return Ok(Segment::Wild(match (catch_all, constraint) {
-                    (true, Some(constraint)) if is_last => Wild::ConstrainedRest(constraint),
-                    (true, None) if is_last => Wild::Rest,
-                    (true, Some(constraint)) => Wild::ConstrainedMiddle(constraint),
-                    (true, None) => Wild::Middle,
-                    (false, Some(constraint)) => Wild::Constrained(constraint),
-                    (false, None) => Wild::Plain,
+                return Ok(Segment::Wildcard(match (catch_all, constraint) {
+                    (true, Some(constraint)) if is_last => Wildcard::ConstrainedRest(constraint),
+                    (true, None) if is_last => Wildcard::Rest,
+                    (true, Some(constraint)) => Wildcard::ConstrainedMiddle(constraint),
+                    (true, None) => Wildcard::Middle,
+                    (false, Some(constraint)) => Wildcard::Constrained(constraint),
+                    (false, None) => Wildcard::Plain,
                 }));
             }
             if optional {
@@ -163,7 +163,7 @@ impl Pattern {
             return Err("two parameters touch; put text between them, as in `{a}-{b}`".into());
         }
         let literals = literals.iter().map(|it| decode(it, false)).collect::<Result<_, _>>()?;
-        Ok(Segment::Wild(Wild::Mixed(Box::new(Mixed::new(literals, parts, takes_rest)))))
+        Ok(Segment::Wildcard(Wildcard::Mixed(Box::new(Mixed::new(literals, parts, takes_rest)))))
     }
 
     fn add_name(&mut self, name: &str) -> Result<(), String> {

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{Edge, Place, Spans, Stop, Trie};
+use super::{CaptureSpans, Edge, Place, Stop, Trie};
 use crate::matcher::path::Path;
-use crate::matcher::pattern::{Constraint, Wild, most_tries};
+use crate::matcher::pattern::{Constraint, Wildcard, most_tries};
 
 /// What one walk remembers between dead ends.
 #[derive(Default)]
@@ -63,7 +63,7 @@ impl<V> Trie<V> {
         stop: Place,
         why: Stop,
         path: Path<'_>,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
         memory: &mut Memory,
     ) -> Option<Place> {
         let Place { node, mut at, mut captured } = stop;
@@ -89,7 +89,7 @@ impl<V> Trie<V> {
             if let Some(edge) = self.edges.get(links.via as usize) {
                 untried.start = links.via + 1;
                 let (parts, lead) = match &edge.wild {
-                    Wild::Mixed(mixed) => (mixed.parts().len(), mixed.lead().len()),
+                    Wildcard::Mixed(mixed) => (mixed.parts().len(), mixed.lead().len()),
                     _ => (1, 0),
                 };
                 let start = spans.start(captured - parts);
@@ -119,7 +119,7 @@ impl Edge {
     ) -> Option<usize> {
         while end < path.key.len() {
             end = path.next_slash(end);
-            let Wild::ConstrainedMiddle(constraint) = &self.wild else { return Some(end) };
+            let Wildcard::ConstrainedMiddle(constraint) = &self.wild else { return Some(end) };
             if memory.accepts(self, constraint, path.text, start..end)? {
                 // Unlike a plain one, it may come to an earlier offset than it has been at.
                 memory.middles_tried = None;
@@ -134,7 +134,7 @@ impl Edge {
         at: usize,
         captured: usize,
         path: Path<'_>,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
         memory: &mut Memory,
     ) -> Option<Place> {
         let (Path { key, text, .. }, start) = (path, at + 1);
@@ -151,29 +151,29 @@ impl Edge {
                 .filter(is_accepted)
         };
         let span = match &self.wild {
-            Wild::Mixed(mixed) if mixed.takes_rest() => {
+            Wildcard::Mixed(mixed) if mixed.takes_rest() => {
                 key.get(start..).filter(|rest| rest.starts_with(mixed.lead()))?;
                 rest_from(start + mixed.lead().len(), mixed.parts()[0].as_ref())?
             }
-            Wild::Mixed(mixed) => {
+            Wildcard::Mixed(mixed) => {
                 let segment = segment()?;
                 mixed.split(&key[segment.clone()], &text[segment.clone()], |index, part| {
                     spans.set(captured + index, start + part.start..start + part.end);
                 })?;
                 return Some(Place::new(self.child, segment.end, captured + mixed.parts().len()));
             }
-            Wild::Constrained(constraint) => {
+            Wildcard::Constrained(constraint) => {
                 segment().filter(|it| constraint.accepts(&text[it.clone()]))?
             }
-            Wild::Plain => segment()?,
-            Wild::Middle => segment().filter(|_| may_catch_all && memory.is_first_try(self))?,
-            Wild::ConstrainedMiddle(_) => {
+            Wildcard::Plain => segment()?,
+            Wildcard::Middle => segment().filter(|_| may_catch_all && memory.is_first_try(self))?,
+            Wildcard::ConstrainedMiddle(_) => {
                 segment().filter(|_| may_catch_all)?;
                 start..self.next_end(start, at, path, memory)?
             }
-            Wild::ConstrainedRest(constraint) => rest_from(start, Some(constraint))?,
-            Wild::Rest => rest_from(start, None)?,
-            Wild::Cover => start..key.len(),
+            Wildcard::ConstrainedRest(constraint) => rest_from(start, Some(constraint))?,
+            Wildcard::Rest => rest_from(start, None)?,
+            Wildcard::Cover => start..key.len(),
         };
         spans.set(captured, span.clone());
         Some(Place::new(self.child, span.end, captured + 1))

@@ -6,16 +6,16 @@ use std::ops::Range;
 use super::label::Words;
 use super::literals::{Lookup, add_table};
 use super::{Edge, Links, NONE, Node, Trie};
-use crate::matcher::pattern::{Literal, Segment, Wild};
+use crate::matcher::pattern::{Literal, Segment, Wildcard};
 
 /// Nodes live in one list, so nothing recurses, not even `Drop`.
-pub(crate) struct Builder<V> {
+pub(crate) struct TrieBuilder<V> {
     nodes: Vec<Draft<V>>,
 }
 
 struct Draft<V> {
     literals: Children<Literal>,
-    wilds: Children<Wild>,
+    wilds: Children<Wildcard>,
     value: Option<V>,
 }
 
@@ -25,7 +25,7 @@ impl<V> Draft<V> {
     }
 }
 
-impl<V> Builder<V> {
+impl<V> TrieBuilder<V> {
     pub(crate) fn with_roots(roots: usize) -> Self {
         Self { nodes: (0..roots).map(|_| Draft::new()).collect() }
     }
@@ -38,7 +38,7 @@ impl<V> Builder<V> {
             let node = &mut self.nodes[at as usize];
             at = match segment {
                 Segment::Literal(literal) => node.literals.get_or_add(literal, unused),
-                Segment::Wild(wild) => node.wilds.get_or_add(wild, unused),
+                Segment::Wildcard(wild) => node.wilds.get_or_add(wild, unused),
             };
             if at == unused {
                 self.nodes.push(Draft::new());
@@ -54,7 +54,7 @@ impl<V> Builder<V> {
     fn node_at(&self, root: u32, shape: &[Segment]) -> Option<&Draft<V>> {
         let step = |at: u32, segment: &Segment| match segment {
             Segment::Literal(literal) => self.nodes[at as usize].literals.get(literal),
-            Segment::Wild(wild) => self.nodes[at as usize].wilds.get(wild),
+            Segment::Wildcard(wild) => self.nodes[at as usize].wilds.get(wild),
         };
         Some(&self.nodes[shape.iter().try_fold(root, step)? as usize])
     }
@@ -81,7 +81,7 @@ impl<V> Builder<V> {
                     Segment::Literal(own) => {
                         Vec::from_iter(node.literals.get(own).map(|child| (child, is_behind)))
                     }
-                    Segment::Wild(own) => {
+                    Segment::Wildcard(own) => {
                         let wilds = node.wilds.iter().filter(|&(other, _)| {
                             (is_behind || own <= other && !other.is_narrower_than(own))
                                 && own.covers(other)
@@ -105,10 +105,12 @@ impl<V> Builder<V> {
 
     /// The values of the shapes that begin with `start` and go on with a plain parameter or a catch-all that ranks
     /// below `wild`.
-    pub(crate) fn ranked_below(&self, root: u32, start: &[Segment], wild: &Wild) -> Vec<&V> {
+    pub(crate) fn ranked_below(&self, root: u32, start: &[Segment], wild: &Wildcard) -> Vec<&V> {
         let edges = self.node_at(root, start).into_iter().flat_map(|node| node.wilds.iter());
         let mut left = Vec::from_iter(
-            edges.filter(|(other, _)| *other > wild && **other >= Wild::Plain).map(|(_, id)| id),
+            edges
+                .filter(|(other, _)| *other > wild && **other >= Wildcard::Plain)
+                .map(|(_, id)| id),
         );
         let mut values = Vec::new();
         while let Some(id) = left.pop() {
@@ -132,9 +134,9 @@ impl<V> Builder<V> {
                 draft.literals.move_to(&mut literals, |literal, child| (literal, child));
             let own_edges = draft.wilds.move_to(&mut edges, |wild, child| {
                 is_under_middle[child as usize] = is_under_middle[id] || wild.is_middle();
-                let can_repeat = is_under_middle[id] && wild == Wild::Middle;
+                let can_repeat = is_under_middle[id] && wild == Wildcard::Middle;
                 let memo = if can_repeat { memos.next() } else { None };
-                let reads_on = wild.is_catch_all() || wild == Wild::Cover;
+                let reads_on = wild.is_catch_all() || wild == Wildcard::Cover;
                 Edge { is_retried: is_under_middle[child as usize], reads_on, wild, child, memo }
             });
             put_narrower_first(&mut edges[own_edges.start as usize..]);
@@ -155,12 +157,13 @@ impl<V> Builder<V> {
             }
             (links[id].literals, links[id].edges) = (own_literals, own_edges);
             let best = wilds.first();
-            let takes_rest = best.is_some_and(|it| matches!(it.wild, Wild::Rest | Wild::Cover));
+            let takes_rest =
+                best.is_some_and(|it| matches!(it.wild, Wildcard::Rest | Wildcard::Cover));
             nodes[id] = Node {
                 literals: add_table(&mut slots, children, &mut nodes),
                 id: id as u32,
                 wild: best
-                    .filter(|it| takes_rest || it.wild == Wild::Plain)
+                    .filter(|it| takes_rest || it.wild == Wildcard::Plain)
                     .map_or(NONE, |it| it.child),
                 takes_rest,
                 value: if draft.value.is_some() { values.len() as u32 } else { NONE },

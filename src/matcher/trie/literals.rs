@@ -137,7 +137,7 @@ mod tests {
     use super::*;
     use crate::matcher::path::Path;
     use crate::matcher::pattern::{Constraints, Pattern};
-    use crate::matcher::trie::{Builder, Spans};
+    use crate::matcher::trie::{CaptureSpans, TrieBuilder};
 
     /// They differ only between their ends.
     fn colliding(number: usize) -> String {
@@ -147,7 +147,7 @@ mod tests {
     #[test]
     fn literals_crafted_to_collide_all_match() {
         let ends = |path: &str| Reader::new(path.as_bytes(), &mut [0; 8]).ends(1, path.len() - 1);
-        let (mut builder, mut constraints) = (Builder::with_roots(1), Constraints::default());
+        let (mut builder, mut constraints) = (TrieBuilder::with_roots(1), Constraints::default());
         for number in 1..1 << 14 {
             assert!(ends(&colliding(number)) == ends(&colliding(0)));
             let pattern = Pattern::parse(&colliding(number), &mut constraints).unwrap();
@@ -158,7 +158,7 @@ mod tests {
             let found = trie.walk(
                 0,
                 Path::plain(&colliding(number)).unwrap(),
-                &mut Spans::new(),
+                &mut CaptureSpans::new(),
                 |it, _| Some(*it),
             );
             assert_eq!(found.taken(), (number > 0).then_some(number));

@@ -8,13 +8,13 @@ mod print;
 mod spans;
 mod walk;
 
-pub(crate) use build::Builder;
-pub(crate) use spans::{Captures, Spans};
+pub(crate) use build::TrieBuilder;
+pub(crate) use spans::{CaptureSpans, Captures};
 
 use std::ops::Range;
 
 use crate::matcher::path::Path;
-use crate::matcher::pattern::Wild;
+use crate::matcher::pattern::Wildcard;
 use label::Words;
 use literals::{Child, Lookup};
 
@@ -78,7 +78,7 @@ impl<V> Trie<V> {
 }
 
 struct Edge {
-    wild: Wild,
+    wild: Wildcard,
     child: u32,
     /// For a middle catch-all under another, its number among those.
     memo: Option<u32>,
@@ -89,14 +89,14 @@ struct Edge {
 }
 
 /// How a walk ended.
-pub(crate) enum Walked<R> {
+pub(crate) enum WalkResult<R> {
     Taken(R),
     /// Nothing was taken, but the path might match with its trailing slash added or removed.
     NearMiss,
     Exhausted,
 }
 
-impl<R> Walked<R> {
+impl<R> WalkResult<R> {
     #[inline]
     fn missed(came_near: bool) -> Self {
         if came_near { Self::NearMiss } else { Self::Exhausted }

@@ -6,13 +6,13 @@ use crate::matcher::pattern::MAX_PARAMS;
 
 /// Each capture's start and end in one word, with a zero after the last.
 #[derive(Clone)]
-pub(crate) struct Spans<const N: usize = { MAX_PARAMS + 2 }>([u32; N]);
+pub(crate) struct CaptureSpans<const N: usize = { MAX_PARAMS + 2 }>([u32; N]);
 
 /// The parameters alone, without the rest of the path that a mount or a prefix captures after
 /// them. At 128 bytes it is copied inline, where any more would take a call to `memcpy`.
-pub(crate) type Captures = Spans<MAX_PARAMS>;
+pub(crate) type Captures = CaptureSpans<MAX_PARAMS>;
 
-impl Spans {
+impl CaptureSpans {
     #[inline]
     pub(crate) fn new() -> Self {
         Self([0; MAX_PARAMS + 2])
@@ -42,7 +42,7 @@ impl Spans {
 
     #[inline]
     pub(crate) fn captures(&self) -> Captures {
-        Spans(*self.0.first_chunk().unwrap_or(&[0; MAX_PARAMS]))
+        CaptureSpans(*self.0.first_chunk().unwrap_or(&[0; MAX_PARAMS]))
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Range<usize>> {
@@ -50,7 +50,7 @@ impl Spans {
     }
 }
 
-impl<const N: usize> Spans<N> {
+impl<const N: usize> CaptureSpans<N> {
     /// What lies beyond the first `None` is left over from dead ends.
     #[inline]
     pub(crate) fn get(&self, index: usize) -> Option<Range<usize>> {

@@ -3,7 +3,7 @@
 use super::backtrack::Memory;
 use super::label::Reader;
 use super::literals::Probe;
-use super::{Node, Place, Spans, Stop, Trie, Walked};
+use super::{CaptureSpans, Node, Place, Stop, Trie, WalkResult};
 use crate::matcher::path::{MAX_PATH_LEN, Path};
 
 impl<V> Trie<V> {
@@ -13,19 +13,19 @@ impl<V> Trie<V> {
         &'t self,
         root: u32,
         path: Path<'_>,
-        spans: &mut Spans,
-        mut offer: impl FnMut(&'t V, &Spans) -> Option<R>,
-    ) -> Walked<R> {
+        spans: &mut CaptureSpans,
+        mut offer: impl FnMut(&'t V, &CaptureSpans) -> Option<R>,
+    ) -> WalkResult<R> {
         if path.key.len() > MAX_PATH_LEN || path.key.first().is_some_and(|&byte| byte != b'/') {
-            return Walked::Exhausted;
+            return WalkResult::Exhausted;
         }
         let (node, stop, why) = self.descend(Place::new(root, 0, 0), path, spans);
         if let Some(taken) = self.value_at(node, stop, path, spans).and_then(|it| offer(it, spans))
         {
-            return Walked::Taken(taken);
+            return WalkResult::Taken(taken);
         }
         if why == Stop::DeadEnd && !node.can_backtrack {
-            return Walked::missed(stop.is_near_end(path));
+            return WalkResult::missed(stop.is_near_end(path));
         }
         self.walk_on(stop, why, path, spans, offer)
     }
@@ -38,28 +38,33 @@ impl<V> Trie<V> {
         mut stop: Place,
         mut why: Stop,
         path: Path<'_>,
-        spans: &mut Spans,
-        mut offer: impl FnMut(&'t V, &Spans) -> Option<R>,
-    ) -> Walked<R> {
+        spans: &mut CaptureSpans,
+        mut offer: impl FnMut(&'t V, &CaptureSpans) -> Option<R>,
+    ) -> WalkResult<R> {
         let mut memory = Memory::default();
         loop {
             memory.came_near |= stop.is_near_end(path);
             let Some(next) = self.backtrack(stop, why, path, spans, &mut memory) else {
-                return Walked::missed(memory.came_near);
+                return WalkResult::missed(memory.came_near);
             };
             let node;
             (node, stop, why) = self.descend(next, path, spans);
             if let Some(taken) =
                 self.value_at(node, stop, path, spans).and_then(|it| offer(it, spans))
             {
-                return Walked::Taken(taken);
+                return WalkResult::Taken(taken);
             }
         }
     }
 
     /// Follows literals, plain parameters and a final catch-all as far as they go.
     #[inline(always)]
-    fn descend(&self, from: Place, path: Path<'_>, spans: &mut Spans) -> (&Node, Place, Stop) {
+    fn descend(
+        &self,
+        from: Place,
+        path: Path<'_>,
+        spans: &mut CaptureSpans,
+    ) -> (&Node, Place, Stop) {
         let (key, mut spare) = (path.key, [0; 8]);
         let reader = Reader::new(key, &mut spare);
         let (mut node, mut start, mut captured) =
@@ -104,7 +109,13 @@ impl<V> Trie<V> {
     }
 
     #[inline(always)]
-    fn value_at(&self, node: &Node, stop: Place, path: Path<'_>, spans: &mut Spans) -> Option<&V> {
+    fn value_at(
+        &self,
+        node: &Node,
+        stop: Place,
+        path: Path<'_>,
+        spans: &mut CaptureSpans,
+    ) -> Option<&V> {
         let value = self.values.get(node.value as usize).filter(|_| stop.at == path.key.len())?;
         spans.set_len(stop.captured);
         Some(value)

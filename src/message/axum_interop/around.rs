@@ -9,18 +9,18 @@ use http::Extensions;
 use super::mint::{self, Paths};
 
 #[derive(Clone)]
-pub(crate) struct Around {
+pub(crate) struct AxumMatch {
     params: Option<Arc<RawPathParams>>,
     pub(crate) paths: Paths,
 }
 
-impl PartialEq for Around {
+impl PartialEq for AxumMatch {
     fn eq(&self, other: &Self) -> bool {
         self.patterns() == other.patterns() && self.values().eq(other.values())
     }
 }
 
-impl Around {
+impl AxumMatch {
     fn patterns(&self) -> [Option<&str>; 2] {
         let Paths { matched, nested } = &self.paths;
         [matched.as_ref().map(MatchedPath::as_str), nested.as_ref().map(NestedPath::as_str)]
@@ -48,31 +48,31 @@ impl Around {
     }
 
     /// The patterns of all the `nest`s so far, with no final slash.
-    pub(crate) fn prefix(around: Option<&Self>) -> &str {
-        let nested = around.and_then(|it| it.paths.nested.as_ref());
+    pub(crate) fn prefix(axum_match: Option<&Self>) -> &str {
+        let nested = axum_match.and_then(|it| it.paths.nested.as_ref());
         nested.map_or("", |it| it.as_str().trim_end_matches('/'))
     }
 }
 
 /// Extensions with nothing in them but the parameters of the routers around, which may be none.
-pub(crate) fn params_of(around: Option<&Around>) -> Extensions {
+pub(crate) fn params_of(axum_match: Option<&AxumMatch>) -> Extensions {
     static NONE: LazyLock<Extensions> = LazyLock::new(|| mint::params_alone([]));
-    match around.filter(|it| it.values().next().is_some()) {
-        Some(around) => mint::params_alone(around.values()),
+    match axum_match.filter(|it| it.values().next().is_some()) {
+        Some(axum_match) => mint::params_alone(axum_match.values()),
         None => NONE.clone(),
     }
 }
 
 /// Undoes all that axum's routers have matched since, and all that was shown.
-pub(crate) fn undo_since(around: Option<&Around>, extensions: &mut Extensions) {
+pub(crate) fn undo_since(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
     let nesting =
-        around.filter(|it| it.paths.matched.is_none()).and_then(|it| it.paths.nested.as_ref());
+        axum_match.filter(|it| it.paths.matched.is_none()).and_then(|it| it.paths.nested.as_ref());
     mint::leave_prefix(nesting.map_or("", NestedPath::as_str), extensions);
-    go_back_to(around, extensions);
+    restore(axum_match, extensions);
 }
 
 /// Undoes what was shown to an adapted handler or layer.
-pub(crate) fn go_back_to(around: Option<&Around>, extensions: &mut Extensions) {
-    extensions.extend(params_of(around));
-    around.map(|it| it.paths.clone()).unwrap_or_default().put_into(extensions);
+pub(crate) fn restore(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
+    extensions.extend(params_of(axum_match));
+    axum_match.map(|it| it.paths.clone()).unwrap_or_default().put_into(extensions);
 }

@@ -11,7 +11,7 @@ use http_body::Body;
 pub(crate) type BoxedBody = axum::body::Body;
 
 /// Whether there is anybody to tell.
-pub(crate) const IS_OPEN: bool = true;
+pub(crate) const IS_ENABLED: bool = true;
 /// What axum's extractors read at most, if nobody says otherwise.
 const AXUMS_LIMIT: usize = 2 << 20;
 

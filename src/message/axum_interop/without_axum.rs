@@ -7,7 +7,7 @@ use http_body_util::combinators::UnsyncBoxBody;
 
 pub(crate) type BoxedBody = UnsyncBoxBody<bytes::Bytes, tower::BoxError>;
 
-pub(crate) const IS_OPEN: bool = false;
+pub(crate) const IS_ENABLED: bool = false;
 
 pub(crate) fn original_uri(_: &Extensions) -> Option<&Uri> {
     None
@@ -24,9 +24,9 @@ pub(crate) fn set_peer(_: &mut Extensions, _: SocketAddr) {}
 pub(crate) fn set_body_limit<B>(_: &mut Request<B>, _: usize) {}
 
 #[derive(Clone, PartialEq)]
-pub(crate) enum Around {}
+pub(crate) enum AxumMatch {}
 
-impl Around {
+impl AxumMatch {
     pub(crate) fn of(_: &mut Extensions) -> Option<Self> {
         None
     }
@@ -37,6 +37,6 @@ impl Around {
     }
 }
 
-pub(crate) fn go_back_to(_: Option<&Around>, _: &mut Extensions) {}
+pub(crate) fn restore(_: Option<&AxumMatch>, _: &mut Extensions) {}
 
-pub(crate) fn undo_since(_: Option<&Around>, _: &mut Extensions) {}
+pub(crate) fn undo_since(_: Option<&AxumMatch>, _: &mut Extensions) {}

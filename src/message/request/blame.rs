@@ -9,8 +9,8 @@ use http::StatusCode;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
 use http_body_util::LengthLimitError;
 
-use super::{Usage, too_large};
-use crate::message::{Failed, IntoResponse, Rejection, RejectionKind, Response, causes};
+use super::{BodyUsage, too_large};
+use crate::message::{IntoResponse, Rejection, RejectionKind, RejectionRecord, Response, causes};
 
 /// The rejection for an error of a body that has this limit.
 #[cold]
@@ -24,9 +24,9 @@ pub(crate) fn rejection_for(error: &(dyn Error + 'static), limit: usize) -> Reje
     })
 }
 
-impl Usage {
+impl BodyUsage {
     /// If the body has failed, replaces a 400 or a 500 with the response for that failure. A panic's 500 stays.
-    pub(crate) fn correct(&self, response: &mut Response) {
+    pub(crate) fn correct_response(&self, response: &mut Response) {
         let failure = self.state().failure.clone();
         let Some(failure) = failure.filter(|failure| failure.status().is_client_error()) else {
             return;
@@ -34,7 +34,8 @@ impl Usage {
         let status = response.status();
         let is_vague =
             matches!(status, StatusCode::BAD_REQUEST | StatusCode::INTERNAL_SERVER_ERROR);
-        let kind = response.extensions().get::<Failed>().map(|failed| failed.rejection.kind());
+        let kind =
+            response.extensions().get::<RejectionRecord>().map(|failed| failed.rejection.kind());
         let is_wrong = is_vague && status != failure.status() && kind != Some(RejectionKind::Panic);
         // A rejection that was made of the body's error does not know the limit, so its text is replaced too.
         let lacks_limit = [kind, Some(failure.kind())] == [Some(RejectionKind::BodyTooLarge); 2];

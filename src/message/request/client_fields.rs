@@ -6,7 +6,7 @@ use http::header::CONNECTION;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use http_body_util::BodyExt;
 
-use super::Served;
+use super::ServedConnection;
 use crate::message::{Body, Matched, Request};
 
 /// A request extension with the headers and trailers as they arrived, before any layer ran.
@@ -31,7 +31,7 @@ impl ClientFields {
         };
         let extensions = request.extensions();
         if !request.headers().is_empty()
-            && extensions.get::<Served>().is_none()
+            && extensions.get::<ServedConnection>().is_none()
             && Matched::of(extensions).is_none()
             && request.headers().iter().any(is_notable)
         {

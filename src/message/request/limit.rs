@@ -9,7 +9,7 @@ use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::Limited;
 use tower::BoxError;
 
-use super::{Streaming, Usage, blame};
+use super::{BodyUsage, Streaming, blame};
 use crate::message::{Body, Matched, Rejection, RejectionKind, Request};
 
 /// The most bytes that a request's body may have, as `data` of a group or a route. A longer body is a 413.
@@ -43,7 +43,7 @@ impl Default for BodyLimit {
 /// A request extension: the limit of `defaults()`, for a route with no `data` that says otherwise.
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "defaults"), allow(dead_code))]
-pub(crate) struct UsualLimit(pub(crate) BodyLimit);
+pub(crate) struct DefaultsBodyLimit(pub(crate) BodyLimit);
 
 impl BodyLimit {
     /// The route's limit, or else the lower of those in the extensions.
@@ -52,7 +52,7 @@ impl BodyLimit {
         if let Some(own) = Matched::of(extensions).and_then(Matched::data) {
             return *own;
         }
-        let usual = extensions.get().map(|UsualLimit(limit)| limit);
+        let usual = extensions.get().map(|DefaultsBodyLimit(limit)| limit);
         let given = extensions.get::<Self>().into_iter().chain(usual);
         given.copied().min_by_key(|limit| limit.0).unwrap_or_default()
     }
@@ -70,7 +70,7 @@ pub(crate) struct Stated {
 impl Stated {
     pub(crate) fn by(matched: Option<&Matched>) -> Self {
         let mut stated = Self::default();
-        for route in matched.into_iter().flat_map(Matched::inheritance) {
+        for route in matched.into_iter().flat_map(Matched::inherited_endpoints) {
             let data = &route.details.data;
             let streaming = data.depth_of::<Streaming>();
             stated.is_streaming |= streaming.is_some();
@@ -94,7 +94,8 @@ pub(crate) fn check_length(request: &Request) -> Result<(), Rejection> {
     let length = length.and_then(|value| value.to_str().ok()?.parse::<u64>().ok());
     if length.is_some_and(|length| length > limit as u64) && !request.body().is_end_stream() {
         let stated = Stated::by(Matched::of(extensions));
-        if !stated.is_lifted && (stated.limit.is_some() || extensions.get::<UsualLimit>().is_some())
+        if !stated.is_lifted
+            && (stated.limit.is_some() || extensions.get::<DefaultsBodyLimit>().is_some())
         {
             return Err(too_large(limit));
         }
@@ -102,18 +103,18 @@ pub(crate) fn check_length(request: &Request) -> Result<(), Rejection> {
     Ok(())
 }
 
-/// Makes the request's body fail once it is over its limit, whoever reads it. Returns the `Usage` that will hold
+/// Makes the request's body fail once it is over its limit, whoever reads it. Returns the `BodyUsage` that will hold
 /// the failure, or `None` if the body is already known to fit.
-pub(crate) fn limit_body(request: &mut Request) -> Option<Usage> {
+pub(crate) fn limit_body(request: &mut Request) -> Option<BodyUsage> {
     let BodyLimit(limit) = BodyLimit::of(request.extensions());
     if request.body().is_in_memory() {
         if request.body().size_hint().lower() <= limit as u64 {
             return None;
         }
-        // This may be a side request, whose `Usage` belongs to the request that it was copied from.
-        request.extensions_mut().remove::<Usage>();
+        // This may be a side request, whose `BodyUsage` belongs to the request that it was copied from.
+        request.extensions_mut().remove::<BodyUsage>();
     }
-    let usage = Usage::of(request.extensions_mut());
+    let usage = BodyUsage::of(request.extensions_mut());
     Capped::wrap(request.body_mut(), usage.clone(), limit);
     Some(usage)
 }
@@ -121,20 +122,20 @@ pub(crate) fn limit_body(request: &mut Request) -> Option<Usage> {
 /// A body that counts its bytes against the limit of the request's latest match.
 pub(crate) struct Capped {
     body: Body,
-    usage: Usage,
+    usage: BodyUsage,
     /// The limit to use if the latest match states none.
     fallback: usize,
     counted: usize,
 }
 
 impl Capped {
-    pub(crate) fn wrap(body: &mut Body, usage: Usage, fallback: usize) {
+    pub(crate) fn wrap(body: &mut Body, usage: BodyUsage, fallback: usize) {
         *body = Body::new(Self { body: std::mem::take(body), usage, fallback, counted: 0 });
     }
 
     /// The limit, unless it is lifted, and whether the next piece must fit in it.
     ///
-    /// `bytes()` is given the piece that goes over the limit, and is told so through `Usage`. It can then put all of
+    /// `bytes()` is given the piece that goes over the limit, and is told so through `BodyUsage`. It can then put all of
     /// the body back, for a router further in that may raise the limit.
     fn limit(&self) -> (Option<usize>, bool) {
         let state = self.usage.state();

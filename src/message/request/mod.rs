@@ -18,18 +18,18 @@ pub(crate) use cancellable::Cancellable;
 pub(crate) use client_fields::{ClientFields, is_ambiguous, is_forwarded_claim};
 pub use limit::BodyLimit;
 #[cfg(feature = "defaults")]
-pub(crate) use limit::UsualLimit;
+pub(crate) use limit::DefaultsBodyLimit;
 #[cfg(any(feature = "defaults", feature = "proxy"))]
 pub(crate) use limit::check_length;
 pub(crate) use limit::limit_body;
 pub(crate) use limit::{Capped, too_large};
 pub use origin::PeerAddr;
-pub(crate) use origin::{Vouched, authority, known_scheme, sole_authority};
+pub(crate) use origin::{TrustedOrigin, authority, known_scheme, unique_authority};
 #[cfg(feature = "serve")]
 pub(crate) use shutdown::Connection;
 #[cfg(any(feature = "serve", feature = "proxy"))]
-pub(crate) use shutdown::Served;
+pub(crate) use shutdown::ServedConnection;
 #[cfg(any(feature = "serve", feature = "proxy"))]
 pub use shutdown::Shutdown;
 pub use streaming::Streaming;
-pub(crate) use usage::Usage;
+pub(crate) use usage::BodyUsage;

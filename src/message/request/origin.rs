@@ -17,7 +17,7 @@ pub struct PeerAddr(pub SocketAddr);
 
 /// A request extension: all that `TrustProxies` found reason to believe.
 #[derive(Clone)]
-pub(crate) struct Vouched {
+pub(crate) struct TrustedOrigin {
     /// From the peer outwards. The last is the client.
     pub(crate) addresses: SmallVec<[IpAddr; 3]>,
     pub(crate) scheme: Option<&'static str>,
@@ -26,7 +26,7 @@ pub(crate) struct Vouched {
     pub(crate) host: Option<Box<str>>,
 }
 
-impl Vouched {
+impl TrustedOrigin {
     pub(crate) fn of(extensions: &Extensions) -> Option<&Self> {
         extensions.get()
     }
@@ -34,24 +34,26 @@ impl Vouched {
 
 /// The scheme that the client used, if anybody but the client tells it.
 pub(crate) fn known_scheme(extensions: &Extensions) -> Option<&'static str> {
-    Vouched::of(extensions).and_then(|it| it.scheme).or_else(|| connections_scheme(extensions))
+    TrustedOrigin::of(extensions)
+        .and_then(|it| it.scheme)
+        .or_else(|| connections_scheme(extensions))
 }
 
 /// The scheme of the last hop alone.
 fn connections_scheme(extensions: &Extensions) -> Option<&'static str> {
     let is_tls = extensions.get::<Scheme>().map(|it| *it == Scheme::HTTPS);
     #[cfg(any(feature = "serve", feature = "proxy"))]
-    let is_tls = is_tls.or_else(|| extensions.get().map(|super::Served(it)| it.is_tls()));
+    let is_tls = is_tls.or_else(|| extensions.get().map(|super::ServedConnection(it)| it.is_tls()));
     is_tls.map(|is_tls| if is_tls { "https" } else { "http" })
 }
 
 /// The URI's authority, or else `Host`.
 pub(crate) fn authority<B>(request: &Request<B>) -> Option<Host<'_>> {
-    sole_authority(request).unwrap_or_default()
+    unique_authority(request).unwrap_or_default()
 }
 
 /// Fails with the cause of a 400.
-pub(crate) fn sole_authority<B>(request: &Request<B>) -> Result<Option<Host<'_>>, &'static str> {
+pub(crate) fn unique_authority<B>(request: &Request<B>) -> Result<Option<Host<'_>>, &'static str> {
     if let Some(authority) = request.uri().authority() {
         return Ok(authority.as_str().rsplit('@').next().and_then(Host::parse));
     }

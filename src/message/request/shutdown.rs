@@ -12,7 +12,7 @@ use tokio::sync::watch;
 
 /// What `serve` tells each request about its connection.
 #[derive(Clone)]
-pub(crate) struct Served(pub(crate) Arc<dyn Connection>);
+pub(crate) struct ServedConnection(pub(crate) Arc<dyn Connection>);
 
 /// A request counts its reference on its connection, so that threads do not share a count.
 pub(crate) trait Connection: Send + Sync {
@@ -47,7 +47,9 @@ pub struct Shutdown {
 
 impl Shutdown {
     pub(crate) fn of(extensions: &http::Extensions) -> Self {
-        Self::watching(extensions.get().map(|Served(connection)| connection.is_stopping()))
+        Self::watching(
+            extensions.get().map(|ServedConnection(connection)| connection.is_stopping()),
+        )
     }
 
     fn watching(is_stopping: Option<watch::Receiver<bool>>) -> Self {

@@ -12,7 +12,7 @@ use crate::message::{Matched, Rejection, Request};
 
 /// A request extension that says how the body may be read, and how reading it has failed.
 #[derive(Clone, Default)]
-pub(crate) struct Usage(Arc<Mutex<State>>);
+pub(crate) struct BodyUsage(Arc<Mutex<State>>);
 
 #[derive(Default)]
 pub(crate) struct State {
@@ -34,8 +34,8 @@ impl State {
     }
 }
 
-impl Usage {
-    /// The request's `Usage`, which is added if it has none.
+impl BodyUsage {
+    /// The request's `BodyUsage`, which is added if it has none.
     pub(crate) fn of(extensions: &mut Extensions) -> Self {
         let usage = extensions.get_or_insert_default::<Self>().clone();
         usage.follow(extensions);
@@ -45,13 +45,13 @@ impl Usage {
     /// Records the match that a router has just made. A request with a body in memory is skipped: it may be a
     /// side request with a copy of another's extensions, and must not change that request's limits.
     #[inline]
-    pub(crate) fn note_match(request: &Request) {
+    pub(crate) fn record_match(request: &Request) {
         if let Some(usage) = Self::of_arriving(request) {
             usage.follow(request.extensions());
         }
     }
 
-    /// The request's `Usage`, unless its body is in memory.
+    /// The request's `BodyUsage`, unless its body is in memory.
     #[inline]
     pub(crate) fn of_arriving(request: &Request) -> Option<&Self> {
         if request.body().is_in_memory() { None } else { request.extensions().get() }

@@ -9,7 +9,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use http_body_util::BodyExt;
 use tower::BoxError;
 
-use super::rejection::Failed;
+use super::rejection::RejectionRecord;
 use crate::message::{Body, BodyError, Rejection, Response, same_type};
 use crate::table::{RouteInfo, UrlError};
 
@@ -96,7 +96,7 @@ impl IntoResponse for http::Error {
     fn into_response(self) -> Response {
         // Most often a client's text was put into a header.
         Rejection::internal(format_args!("the response is invalid: {self}"))
-            .provoked()
+            .client_triggered()
             .into_response()
     }
 }
@@ -111,7 +111,7 @@ impl IntoResponse for Rejection {
         };
         let plain_len = http_body::Body::size_hint(response.body()).exact();
         let headers = self.headers();
-        response.extensions_mut().insert(Failed { rejection: self, plain_len });
+        response.extensions_mut().insert(RejectionRecord { rejection: self, plain_len });
         if headers.is_empty() { response } else { (headers, response).into_response() }
     }
 }
@@ -172,7 +172,7 @@ pub(crate) fn set_headers(headers: &mut HeaderMap, mut new: HeaderMap) {
 }
 
 fn has_failed(response: &Response) -> bool {
-    response.extensions().get::<Failed>().is_some()
+    response.extensions().get::<RejectionRecord>().is_some()
 }
 
 impl<T: IntoResponse> IntoResponse for (StatusCode, T) {

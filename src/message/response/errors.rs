@@ -84,7 +84,7 @@ impl Rejection {
             } else if cause.is::<LengthLimitError>() {
                 Some(Self::of(Kind::BodyTooLarge, "the body is over its size limit"))
             } else if cause.is::<UrlError>() || cause.is::<http::Error>() {
-                Some(Self::internal(error).provoked())
+                Some(Self::internal(error).client_triggered())
             } else {
                 cause.downcast_ref::<Self>().cloned()
             }
@@ -156,7 +156,7 @@ impl From<std::io::Error> for Rejection {
 
 impl From<UrlError> for Rejection {
     fn from(error: UrlError) -> Self {
-        Self::internal(error).provoked()
+        Self::internal(error).client_triggered()
     }
 }
 

@@ -20,6 +20,6 @@ pub(crate) use errors::causes;
 pub use json::{Json, problem_json};
 pub use kind::RejectionKind;
 pub use page::{Html, Redirect};
-pub(crate) use rejection::Failed;
 pub use rejection::Rejection;
+pub(crate) use rejection::RejectionRecord;
 pub use status::{Created, NoContent, WithStatus};

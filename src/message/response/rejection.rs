@@ -60,7 +60,7 @@ struct Core {
     values: Values,
     /// A 5xx that a client can cause alone, which says nothing of the server's health.
     #[cfg_attr(not(feature = "breaker"), expect(dead_code))]
-    is_provoked: bool,
+    is_client_triggered: bool,
     needs_logging: bool,
 }
 
@@ -82,7 +82,7 @@ struct Header(HeaderName, HeaderValue);
 /// The rejection that a response was made of. `(StatusCode::OK, it)` cannot hide it, and a format
 /// can replace it.
 #[derive(Clone)]
-pub(crate) struct Failed {
+pub(crate) struct RejectionRecord {
     pub(crate) rejection: Rejection,
     /// The length of the plain body, until a format has replaced that.
     pub(crate) plain_len: Option<u64>,
@@ -179,11 +179,11 @@ impl Rejection {
             return Self::internal(format_args!(
                 "`with_header` got {name:?}, which is not a header name"
             ))
-            .provoked();
+            .client_triggered();
         };
         let Ok(value) = value.try_into() else {
             return Self::internal(format_args!("a rejection's `{name}` is no header value"))
-                .provoked();
+                .client_triggered();
         };
         self.0.values.add(Header(name, value));
         Self::of_core(self.0)
@@ -262,7 +262,7 @@ impl Rejection {
             field: None,
             is_field_quoted: false,
             values,
-            is_provoked: false,
+            is_client_triggered: false,
             needs_logging: true,
         })
     }
@@ -272,7 +272,7 @@ impl Rejection {
     }
 
     /// One that is routine: its plain response is empty, and nothing is logged.
-    pub(crate) fn unsaid(kind: Kind, message: &'static str) -> Self {
+    pub(crate) fn without_body(kind: Kind, message: &'static str) -> Self {
         Self::with_message(kind, Message::Unsaid(message)).unlogged()
     }
 
@@ -326,11 +326,11 @@ impl Rejection {
     }
 
     pub(crate) fn not_found() -> Self {
-        Self::unsaid(Kind::NotFound, "nothing is served at this path")
+        Self::without_body(Kind::NotFound, "nothing is served at this path")
     }
 
     pub(crate) fn not_allowed() -> Self {
-        Self::unsaid(Kind::MethodNotAllowed, "this path is not served for this method")
+        Self::without_body(Kind::MethodNotAllowed, "this path is not served for this method")
     }
 
     pub(crate) fn internal(message: impl fmt::Display) -> Self {
@@ -341,13 +341,13 @@ impl Rejection {
         Self::of_core(Core { needs_logging: false, ..self.0 })
     }
 
-    pub(crate) fn provoked(self) -> Self {
-        Self::of_core(Core { is_provoked: true, ..self.0 })
+    pub(crate) fn client_triggered(self) -> Self {
+        Self::of_core(Core { is_client_triggered: true, ..self.0 })
     }
 
     #[cfg(feature = "breaker")]
-    pub(crate) fn is_provoked(&self) -> bool {
-        self.0.is_provoked
+    pub(crate) fn is_client_triggered(&self) -> bool {
+        self.0.is_client_triggered
     }
 
     #[cfg(any(feature = "defaults", feature = "proxy", feature = "serve"))]
@@ -362,9 +362,9 @@ impl Rejection {
         let wanted = DataType::of::<T>();
         let mut all = matched
             .into_iter()
-            .flat_map(Matched::inheritance)
+            .flat_map(Matched::inherited_endpoints)
             .flat_map(|it| it.details.data.types());
-        let given = all.find(|it| it.is_an_arc_apart(wanted)).map(|it| it.name);
+        let given = all.find(|it| it.differs_only_by_arc(wanted)).map(|it| it.name);
         Self::with_message(Kind::Internal, Message::NoData { wanted: wanted.name, given, asker })
     }
 }

@@ -10,7 +10,7 @@ use tower::{Layer, ServiceExt, service_fn};
 
 use super::window::Window;
 use super::{Clock, SECOND, overloaded};
-use crate::message::Failed;
+use crate::message::RejectionRecord;
 use crate::middleware::Deadline;
 use crate::middleware::arrival::Arrival;
 use crate::middleware::grpc::{self, Fault};
@@ -120,14 +120,16 @@ impl State {
             end: End::Dropped,
         };
         let mut response = inner.oneshot(request).await?;
-        let is_provoked =
-            response.extensions().get::<Failed>().is_some_and(|it| it.rejection.is_provoked());
+        let is_client_triggered = response
+            .extensions()
+            .get::<RejectionRecord>()
+            .is_some_and(|it| it.rejection.is_client_triggered());
         let fault = Fault::of(response.headers());
         attempt.end = match (response.status().as_u16(), fault) {
             (..=499, None) => End::Succeeded(self.sources.clock.micros()),
             (..=499, Some(fault)) if is_ours(fault) => End::Failed,
             (..=499 | 501 | 505, _) => End::Provoked,
-            _ if is_provoked => End::Provoked,
+            _ if is_client_triggered => End::Provoked,
             _ => End::Failed,
         };
         // A call has its status whatever its pace, and a 504 is what a pause does to a timeout.

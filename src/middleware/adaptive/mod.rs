@@ -47,6 +47,6 @@ impl Default for Clock {
 const SECOND: u64 = 1_000_000;
 
 fn overloaded() -> Rejection {
-    let rejection = Rejection::unsaid(RejectionKind::Overloaded, "the service is overloaded");
+    let rejection = Rejection::without_body(RejectionKind::Overloaded, "the service is overloaded");
     rejection.with_header(RETRY_AFTER, http::HeaderValue::from_static("1"))
 }

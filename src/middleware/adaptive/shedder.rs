@@ -11,9 +11,9 @@ use tower::{Layer, ServiceExt, service_fn};
 use super::cpu::Meter;
 use super::window::Window;
 use super::{Clock, SECOND, overloaded};
-use crate::message::{Deferred, Matched, Stage};
-use crate::router::dispatch::callee_of;
-use crate::table::{Callee, DataType};
+use crate::message::{DeferredChecks, MatchStage, Matched};
+use crate::router::dispatch::target_of;
+use crate::table::{DataType, EndpointTarget};
 use crate::{HttpService, Inner, IntoResponse, Rejection, Request, RequestExt, Response};
 
 const BUCKET: u64 = SECOND / 10;
@@ -82,7 +82,7 @@ impl<S: HttpService> Layer<S> for Shedder {
     fn layer(&self, inner: S) -> Inner {
         let state = Arc::new(State {
             clock: self.clock.clone(),
-            wraps_priority: has_priority(&callee_of(&inner)),
+            wraps_priority: has_priority(&target_of(&inner)),
             read_cpu: self.cpu.clone().unwrap_or_else(|| {
                 let meter = Meter::new("/".into());
                 Arc::new(move || meter.read(Instant::now()))
@@ -133,7 +133,7 @@ impl State {
             if !(serves_priority && (self.wraps_priority || may_lead_to_priority(&request))) {
                 return Ok(overloaded().into_response());
             }
-            Deferred::add(&mut request, shed_unless_priority);
+            DeferredChecks::add(&mut request, shed_unless_priority);
         }
         let _flight = Flight::begin(&self);
         if is_hot && !is_excess {
@@ -186,14 +186,14 @@ impl State {
     }
 }
 
-fn has_priority(callee: &Callee) -> bool {
+fn has_priority(callee: &EndpointTarget) -> bool {
     callee.data_types().iter().any(|given| given.is(DataType::of::<Priority>()))
 }
 
 /// Whether a router further in may still match the request to a [`Priority`] route.
 fn may_lead_to_priority(request: &Request) -> bool {
     Matched::of(request.extensions()).is_some_and(|matched| {
-        matched.stage == Stage::Arrived || has_priority(&matched.endpoint().details.callee)
+        matched.stage == MatchStage::Arrived || has_priority(&matched.endpoint().details.target)
     })
 }
 
@@ -202,9 +202,9 @@ fn shed_unless_priority(request: &mut Request) -> Result<(), Rejection> {
     if request.data::<Priority>().is_err() {
         if !may_lead_to_priority(request) {
             // Marked so that a breaker between the shedder and this router does not count it.
-            return Err(overloaded().provoked());
+            return Err(overloaded().client_triggered());
         }
-        Deferred::add(request, shed_unless_priority);
+        DeferredChecks::add(request, shed_unless_priority);
     }
     Ok(())
 }

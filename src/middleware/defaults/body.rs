@@ -17,7 +17,7 @@ use tower_http::decompression::{DecompressionBody, RequestDecompression};
 
 use super::coded::{decompress_on_read, keep_as_sent};
 use super::timeout::Timeout;
-use crate::message::{Deferred, Matched, Usage, check_length, limit_body};
+use crate::message::{BodyUsage, DeferredChecks, Matched, check_length, limit_body};
 use crate::router::compile::LeafHook;
 use crate::{Body, BodyError, Rejection, RejectionKind, Request, RequestExt, Response};
 
@@ -35,7 +35,7 @@ pub struct Decompress(pub bool);
 pub(super) fn bound(
     request: &mut Request,
     timeout: &mut Timeout,
-) -> Result<Option<Usage>, Rejection> {
+) -> Result<Option<BodyUsage>, Rejection> {
     if request.body().is_end_stream() {
         return Ok(None);
     }
@@ -54,8 +54,8 @@ pub(super) fn bound(
 /// Refuses a `Content-Length` that is over the limit, unless a router further in may still raise the limit.
 fn refuse_by_length(request: &mut Request) -> Result<(), Rejection> {
     let checked = check_length(request);
-    if checked.is_err() && !Matched::of(request.extensions()).is_some_and(Matched::is_last) {
-        Deferred::add(request, refuse_by_length);
+    if checked.is_err() && !Matched::of(request.extensions()).is_some_and(Matched::is_final_match) {
+        DeferredChecks::add(request, refuse_by_length);
         return Ok(());
     }
     checked
@@ -79,7 +79,7 @@ fn heed_inner_marker(request: &mut Request) -> Result<(), Rejection> {
     if request.data().ok() == Some(&Decompress(false)) {
         keep_as_sent(request);
     } else {
-        Deferred::add(request, heed_inner_marker);
+        DeferredChecks::add(request, heed_inner_marker);
     }
     Ok(())
 }
@@ -92,10 +92,10 @@ fn decompress(request: &mut Request) -> Result<(), Rejection> {
         return Ok(());
     }
     // A service further in may be a proxy, which needs no decoder. A handler's coding is refused at once.
-    if Matched::of(request.extensions()).is_some_and(Matched::is_last) {
+    if Matched::of(request.extensions()).is_some_and(Matched::is_final_match) {
         decoder(Body::empty(), &codings)?;
     } else {
-        Deferred::add(request, heed_inner_marker);
+        DeferredChecks::add(request, heed_inner_marker);
     }
     decompress_on_read(request, codings);
     Ok(())

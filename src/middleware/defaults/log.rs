@@ -11,7 +11,7 @@ use tracing::field::{Empty, display};
 use tracing::level_filters::LevelFilter;
 
 use super::id::REQUEST_ID;
-use crate::message::{Failed, Matched, Vouched, authority, known_scheme};
+use crate::message::{Matched, RejectionRecord, TrustedOrigin, authority, known_scheme};
 use crate::middleware::grpc::{self, Fault};
 use crate::middleware::known_method;
 use crate::table::Host;
@@ -63,7 +63,7 @@ pub(super) fn span(request: &Request, logs_path: bool) -> Span {
 }
 
 fn host(request: &Request) -> Option<Host<'_>> {
-    let vouched = Vouched::of(request.extensions()).and_then(|it| it.host.as_deref());
+    let vouched = TrustedOrigin::of(request.extensions()).and_then(|it| it.host.as_deref());
     vouched.map_or_else(|| authority(request), Host::parse)
 }
 
@@ -125,7 +125,7 @@ pub(super) fn answered(
 
 /// Its text is not for the log, since that may quote a value.
 fn rejection(response: &Response) -> Option<&Rejection> {
-    response.extensions().get().map(|it: &Failed| &it.rejection)
+    response.extensions().get().map(|it: &RejectionRecord| &it.rejection)
 }
 
 /// With no format to show it to, the router makes no rejection for these two.

@@ -16,7 +16,7 @@ use crate::message::Matched;
 use crate::middleware::Deadline;
 use crate::middleware::arrival::{Arrival, Progress};
 use crate::router::compile::MarkerLayer;
-use crate::stack::Boxed;
+use crate::stack::BoxedService;
 use crate::{Body, Inner, Rejection, Request};
 
 /// The default least rate of a request's body, which is 1,000 bytes a second.
@@ -49,8 +49,8 @@ pub struct TimeLimit(pub Duration);
 pub(crate) const TIME_LIMIT_LAYER: MarkerLayer =
     MarkerLayer { applies_to: |route| route.data::<TimeLimit>().is_some(), wrap: with_time_limit };
 
-fn with_time_limit(inner: Inner) -> Boxed {
-    Boxed::new(service_fn(move |mut request: Request| {
+fn with_time_limit(inner: Inner) -> BoxedService {
+    BoxedService::new(service_fn(move |mut request: Request| {
         let running = request.extensions().get::<Running>();
         let per_byte = running.map_or(TIME_PER_BYTE, |running| running.per_byte);
         let mut timeout = Timeout::start(&mut request, TimeLimit(Duration::MAX), per_byte);
@@ -89,8 +89,10 @@ impl Timeout {
         let (started, mut clock) = (Instant::now(), Arrival::watch(request, Some(per_byte)));
         let extensions = request.extensions_mut();
         let matched = Matched::of(extensions);
-        let (stated, is_last) =
-            (matched.and_then(Matched::data).copied(), matched.is_some_and(Matched::is_last));
+        let (stated, is_last) = (
+            matched.and_then(Matched::data).copied(),
+            matched.is_some_and(Matched::is_final_match),
+        );
         let outer: Running = stated.and_then(|_| extensions.remove()).unwrap_or_default();
         outer.clocks.iter().for_each(|clock| clock.set_suspended(true));
         if outer.deadline.is_some() && outer.deadline == extensions.get().copied() {

@@ -17,10 +17,10 @@ use super::body;
 use super::id::{self, REQUEST_ID};
 use super::timeout::Timeout;
 use super::{Defaults, log};
-use crate::message::{Grpc, Matched, Usage, UsualLimit};
+use crate::message::{BodyUsage, DefaultsBodyLimit, Grpc, Matched};
 use crate::middleware::Outcome;
 use crate::middleware::after_send::Report;
-use crate::stack::{Format, OnError, fit_to_grpc};
+use crate::stack::{ErrorFormat, OnErrorHook, adapt_error_to_grpc};
 use crate::{Inner, IntoResponse, Rejection, RejectionKind, Request, Response, ResponseFuture};
 
 pub(super) struct Visit {
@@ -28,11 +28,11 @@ pub(super) struct Visit {
     span: Span,
     id: HeaderValue,
     method: Method,
-    on_error: Option<OnError>,
-    format: Option<Format>,
+    on_error: Option<OnErrorHook>,
+    format: Option<ErrorFormat>,
     timeout: Timeout,
     /// Holds the body's failure, if the body can fail.
-    usage: Option<Usage>,
+    usage: Option<BodyUsage>,
     /// A gRPC call that no router further out knows of.
     is_unrouted_grpc: bool,
     has_route: bool,
@@ -46,12 +46,12 @@ impl Visit {
         let id = id::assign(&mut request);
         let span = log::span(&request, settings.logs_path);
         let matched = Matched::of(request.extensions());
-        let on_error = matched.and_then(OnError::of_match).cloned();
-        let mut format = matched.and_then(Format::of_match);
-        Format::show(&mut format, &request);
+        let on_error = matched.and_then(OnErrorHook::of_match).cloned();
+        let mut format = matched.and_then(ErrorFormat::of_match);
+        ErrorFormat::bind_to_request(&mut format, &request);
         let has_route = matched.is_none_or(|it| it.route().is_some());
         let is_unrouted_grpc = matched.is_none() && Grpc::is_call(&request);
-        request.extensions_mut().insert(UsualLimit(settings.body_limit));
+        request.extensions_mut().insert(DefaultsBodyLimit(settings.body_limit));
         let mut timeout = Timeout::start(&mut request, settings.timeout, settings.time_per_byte);
         let method = request.method().clone();
 
@@ -89,19 +89,19 @@ impl Visit {
         let mut response = match catch_unwind(AssertUnwindSafe(|| inside.poll_unpin(cx))) {
             Ok(Poll::Ready(Ok(response))) => response,
             Ok(Poll::Pending) => {
-                OnError::respond(self.on_error.as_ref(), ready!(self.timeout.poll_expired(cx)))
+                OnErrorHook::respond(self.on_error.as_ref(), ready!(self.timeout.poll_expired(cx)))
             }
             Err(payload) => answer_panic(payload),
         };
         self.inside = None;
         if let Some(usage) = &self.usage {
-            usage.correct(&mut response);
+            usage.correct_response(&mut response);
         }
         if let Some(format) = &self.format {
             format.apply(&mut response);
         }
         if self.is_unrouted_grpc {
-            fit_to_grpc(&mut response);
+            adapt_error_to_grpc(&mut response);
         }
         let (latency, slow_after) = (self.timeout.elapsed(), self.settings.slow_after);
         log::answered(&mut response, self.has_route, latency, slow_after, &self.span);

@@ -11,7 +11,7 @@ use http::header::FORWARDED;
 use smallvec::SmallVec;
 use tower::{Layer, ServiceExt};
 
-use crate::message::Vouched;
+use crate::message::TrustedOrigin;
 use crate::{HttpService, Inner, Request, RequestExt};
 use syntax::{address, entries, host, parameter, scheme};
 
@@ -79,7 +79,7 @@ impl TrustProxies {
         Self { trusts_host, ..self }
     }
 
-    fn vouch_for(&self, request: &Request) -> Vouched {
+    fn vouch_for(&self, request: &Request) -> TrustedOrigin {
         let (headers, is_forwarded) = (request.headers(), self.header == FORWARDED);
         let peer = request.peer_addr().map(|peer| peer.ip().to_canonical());
         let mut addresses = SmallVec::from_iter(peer);
@@ -98,7 +98,7 @@ impl TrustProxies {
                 .filter_map(move |it| if is_forwarded { parameter(it, name) } else { Some(it) })
         };
         let forwarded_host = || said("host", "x-forwarded-host").filter_map(host).last();
-        Vouched {
+        TrustedOrigin {
             addresses,
             scheme: said("proto", "x-forwarded-proto").filter_map(scheme).last(),
             host: self.trusts_host.then(forwarded_host).flatten(),

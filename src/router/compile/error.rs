@@ -24,9 +24,9 @@ struct Problem {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Problems(Vec<Problem>);
+pub(crate) struct BuildProblems(Vec<Problem>);
 
-impl Problems {
+impl BuildProblems {
     pub(crate) fn add(
         &mut self,
         subject: impl fmt::Display,

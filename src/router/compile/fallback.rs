@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::scope::{Layers, Scope};
 use crate::message::{Matched, Request};
-use crate::router::declare::{AnyLayer, Leaf, Wrap};
-use crate::stack::{Boxed, FallbackService, Inner, Part};
-use crate::table::Data;
+use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
+use crate::stack::{BoxedService, FallbackService, Inner, StackPart};
+use crate::table::DataList;
 
 #[derive(Clone)]
 pub(super) struct FallbackScope {
@@ -15,7 +15,7 @@ pub(super) struct FallbackScope {
     pub(super) leaf: u32,
     service: FallbackService,
     /// The `data` of the fallback's group.
-    data: Data,
+    data: DataList,
     /// The layers of the fallback's group, then those of each group inside it. Opting out of a layer holds for
     /// a group's routes, and so has no effect here.
     layers: Layers,
@@ -26,8 +26,8 @@ pub(super) struct FallbackScope {
 
 impl FallbackScope {
     /// `leaf` has the number `id` in the plan, and was declared in `scope`.
-    pub(super) fn new(leaf: &Leaf, id: u32, scope: &Scope) -> Self {
-        let part = Part { service: leaf.service.clone(), is_leaf: false };
+    pub(super) fn new(leaf: &LeafService, id: u32, scope: &Scope) -> Self {
+        let part = StackPart { service: leaf.service.clone(), is_leaf: false };
         Self {
             group: scope.group,
             leaf: id,
@@ -47,10 +47,10 @@ impl Scope {
     /// fallback's, this returns a step that goes in front of them, with the number `first - 1`.
     pub(super) fn guard_fallback(
         &mut self,
-        layers: &[AnyLayer],
+        layers: &[ErasedLayer],
         first: u32,
         data_from: u32,
-    ) -> Option<AnyLayer> {
+    ) -> Option<ErasedLayer> {
         let fallback = self.fallback.as_mut().filter(|_| !layers.is_empty())?;
         let step = (!self.data.is(&fallback.data)).then(|| show_data(data_from));
         let added = (first - 1..).zip(step.clone()).chain((first..).zip(layers.iter().cloned()));
@@ -77,12 +77,13 @@ impl Scope {
 }
 
 /// A layer behind which a request sees the `data` of this endpoint.
-fn show_data(endpoint: u32) -> AnyLayer {
+fn show_data(endpoint: u32) -> ErasedLayer {
     let enter = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
-            matched.rare.get_or_insert_default().data_from = Some(endpoint);
+            matched.extras.get_or_insert_default().data_from = Some(endpoint);
         }
     };
-    let wrap = Wrap::Once(Arc::new(move |inner| Boxed::behind(enter, inner)));
-    AnyLayer { label: "".into(), is_named: false, wrap }
+    let wrap =
+        LayerFactory::Once(Arc::new(move |inner| BoxedService::with_request_hook(enter, inner)));
+    ErasedLayer { label: "".into(), is_named: false, wrap }
 }

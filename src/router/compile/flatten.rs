@@ -7,19 +7,22 @@ use std::task::Poll;
 
 use http::{Method, StatusCode};
 
-use super::Problems;
+use super::BuildProblems;
 use super::fallback::FallbackScope;
 use super::index::Index;
-use super::needs::{Inherited, Site};
+use super::needs::{InheritedFromMount, Site};
 use super::redirect::{self, ToName};
 use super::scope::Scope;
 use super::stacks::Plan;
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
-use crate::router::declare::{Group, Leaf, Located, Methods, Route, Target, Wrap};
-use crate::stack::{Format, FormatErrors};
+use crate::router::declare::{
+    Group, LayerFactory, LeafService, Located, Methods, Route, RouteTarget,
+};
+use crate::stack::{ErrorFormat, FormatErrorsHook};
 use crate::table::{
-    Data, Details, Fallback, Formatting, GroupNode, Kind, Need, Offered, RouteInfo,
+    DataList, DeclaredParam, EndpointDetails, EndpointKind, Fallback, Formatting, GroupNode, Need,
+    RouteInfo,
 };
 
 struct Flattener<'a> {
@@ -29,20 +32,20 @@ struct Flattener<'a> {
     /// The redirects with conditions: each one's endpoint, root and pattern.
     choosy_redirects: Vec<(u32, u32, Pattern)>,
     constraints: Constraints,
-    inherited: Inherited,
-    problems: &'a mut Problems,
+    inherited: InheritedFromMount,
+    problems: &'a mut BuildProblems,
     param_lists: HashSet<Arc<[Box<str>]>>,
 }
 
 /// What sets one endpoint apart from the others of its scope.
 #[derive(Clone, Copy)]
 struct Endpoint<'a> {
-    kind: Kind,
+    kind: EndpointKind,
     method: Option<&'a Method>,
     written: &'a str,
     path: &'a Pattern,
     name: Option<&'a str>,
-    is_open_ended: bool,
+    takes_any_path: bool,
     leaf: u32,
     handler: &'static str,
     location: &'static Location<'static>,
@@ -51,17 +54,17 @@ struct Endpoint<'a> {
 pub(super) fn flatten(
     root: Group,
     constraints: Constraints,
-    inherited: Inherited,
+    inherited: InheritedFromMount,
     fix_path: bool,
     public_host: Option<&str>,
-    problems: &mut Problems,
+    problems: &mut BuildProblems,
 ) -> (Index, Plan) {
     let mut plan = Plan::default();
     let scope = Scope {
-        not_found: plan.add_leaf(Leaf::handler(|request: Request| {
+        not_found: plan.add_leaf(LeafService::handler(|request: Request| {
             refuse(&request, StatusCode::NOT_FOUND, Rejection::not_found)
         })),
-        refusal: plan.add_leaf(Leaf::not_allowed(|request: Request| {
+        refusal: plan.add_leaf(LeafService::not_allowed(|request: Request| {
             refuse(&request, StatusCode::METHOD_NOT_ALLOWED, Rejection::not_allowed)
         })),
         ..Scope::default()
@@ -96,7 +99,7 @@ fn refuse(
     status: StatusCode,
     rejection: fn() -> Rejection,
 ) -> impl Future<Output = Response> + use<> {
-    let has_format = Matched::of(request.extensions()).and_then(Format::of_match).is_some();
+    let has_format = Matched::of(request.extensions()).and_then(ErrorFormat::of_match).is_some();
     std::future::poll_fn(move |_| match has_format {
         true => Poll::Ready(rejection().into_response()),
         false => Poll::Ready(status.into_response()),
@@ -123,7 +126,7 @@ impl Flattener<'_> {
             self.problems.add(format_args!("the group {}", scope.place()), location, value);
         }
         self.index.data_for_layers.declare(group.common.data.types());
-        let mut hooks = Data::default();
+        let mut hooks = DataList::default();
         if let Some(hook) = group.on_error {
             hooks.insert(hook.value);
         }
@@ -133,7 +136,7 @@ impl Flattener<'_> {
         }
         scope.hooks = scope.hooks.overridden_by(&hooks);
         let patterns = scope.host.iter().map(|host| &*host.pattern).chain([&path]);
-        let params = &Vec::from_iter(patterns.flat_map(Offered::by));
+        let params = &Vec::from_iter(patterns.flat_map(DeclaredParam::by));
         if let Some(leaf) = group.not_allowed {
             let subject = format!("the `method_not_allowed` of {}", scope.place()).into();
             let site = Site {
@@ -160,12 +163,12 @@ impl Flattener<'_> {
         }
 
         let endpoint = Endpoint {
-            kind: Kind::Group,
+            kind: EndpointKind::Group,
             method: None,
             written: &scope.prefix,
             path: &path,
             name: None,
-            is_open_ended: false,
+            takes_any_path: false,
             leaf: scope.not_found,
             handler: "",
             location: prefix.location,
@@ -174,13 +177,13 @@ impl Flattener<'_> {
             parent,
             end: id,
             owns_prefix: !layers.is_empty() && !matches!(&*prefix.value, "" | "/"),
-            has_layer_each: layers.iter().any(|layer| matches!(layer.wrap, Wrap::Each(_))),
+            has_layer_each: layers.iter().any(|layer| matches!(layer.wrap, LayerFactory::Each(_))),
             format_depth: scope.format_depth,
             not_found: self.add_endpoint(endpoint, &scope),
-            refusal: self.add_endpoint(Endpoint { leaf: scope.refusal, ..endpoint }, &scope),
+            not_allowed: self.add_endpoint(Endpoint { leaf: scope.refusal, ..endpoint }, &scope),
             fallback: scope.fallback.as_ref().map(|fallback| {
                 let FallbackScope { group, leaf, .. } = *fallback;
-                let way = Endpoint { leaf, is_open_ended: true, location, ..endpoint };
+                let way = Endpoint { leaf, takes_any_path: true, location, ..endpoint };
                 Fallback { group, endpoint: self.add_endpoint(way, &scope.on_way_to(fallback)) }
             }),
         };
@@ -199,7 +202,7 @@ impl Flattener<'_> {
     }
 
     /// Checks a leaf's service, and that `site` gives its handlers what they need.
-    fn check_leaf(&mut self, leaf: &Leaf, needs: Vec<Need>, site: &Site<'_>) {
+    fn check_leaf(&mut self, leaf: &LeafService, needs: Vec<Need>, site: &Site<'_>) {
         if let Err(advice) = self.index.data_for_layers.check(&leaf.kind, site.scope) {
             self.problems.add(&site.subject, site.location, advice);
         }
@@ -210,10 +213,14 @@ impl Flattener<'_> {
     fn route(&mut self, route: Route, mut scope: Scope) {
         let Route { methods, pattern: Located { value: own, location }, target, needs, common } =
             route;
-        let kind = if matches!(methods, Methods::Mount) { Kind::Mount } else { Kind::Route };
+        let kind = if matches!(methods, Methods::Mount) {
+            EndpointKind::Mount
+        } else {
+            EndpointKind::Route
+        };
         let own = match (kind, &*own) {
-            (Kind::Mount, "/") => "",
-            (Kind::Route, "") if scope.prefix.is_empty() => "/",
+            (EndpointKind::Mount, "/") => "",
+            (EndpointKind::Route, "") if scope.prefix.is_empty() => "/",
             (_, own) => own,
         };
         let written = [&scope.prefix, own].concat();
@@ -235,7 +242,7 @@ impl Flattener<'_> {
         }
         if is_service || !needs.is_empty() {
             let patterns = scope.host.iter().map(|it| &*it.pattern).chain([&path]);
-            let params = &Vec::from_iter(patterns.flat_map(Offered::by));
+            let params = &Vec::from_iter(patterns.flat_map(DeclaredParam::by));
             let is_get = |method: &Method| matches!(*method, Method::GET | Method::HEAD);
             let is_get_only = matches!(&methods, Methods::Listed(list) if list.iter().all(is_get));
             let site =
@@ -248,7 +255,7 @@ impl Flattener<'_> {
             written,
             path: &path,
             name: common.name.as_ref().map(|_| &*scope.name),
-            is_open_ended: kind == Kind::Mount || path.has_catch_all(),
+            takes_any_path: kind == EndpointKind::Mount || path.has_catch_all(),
             handler: leaf.type_name,
             leaf: self.plan.add_leaf(leaf),
             location,
@@ -273,9 +280,9 @@ impl Flattener<'_> {
         &mut self,
         methods: &Methods,
         own: &str,
-        target: Target,
+        target: RouteTarget,
         scope: &Scope,
-    ) -> Result<(Pattern, Leaf), String> {
+    ) -> Result<(Pattern, LeafService), String> {
         let path = match methods {
             Methods::Listed(list) if list.is_empty() => {
                 return Err("it has no method; list one, or use `Route::any`".into());
@@ -286,8 +293,8 @@ impl Flattener<'_> {
                 .ok_or("a mount takes the rest of the path itself; remove the catch-all")?,
         };
         let leaf = match target {
-            Target::Leaf(leaf) => leaf,
-            Target::Redirect(destination, status) => {
+            RouteTarget::Leaf(leaf) => leaf,
+            RouteTarget::Redirect(destination, status) => {
                 if !scope.conditions.is_empty() {
                     self.choosy_redirects.push((
                         self.index.next_endpoint(),
@@ -314,14 +321,14 @@ impl Flattener<'_> {
             [] => self.share(&endpoint.path.names),
             host_params => self.share(&[host_params, &endpoint.path.names].concat()),
         };
-        let details = Details {
+        let details = EndpointDetails {
             method: endpoint.method.cloned(),
             host: scope.host.as_ref().map(|host| host.written.clone()),
             host_pattern: scope.host.as_ref().map(|host| host.pattern.clone()),
             pattern: endpoint.written.into(),
             name: endpoint.name.map(Box::from),
             handler: endpoint.handler,
-            callee: self.plan.callees[endpoint.leaf as usize].clone(),
+            target: self.plan.callees[endpoint.leaf as usize].clone(),
             conditions: scope.conditions.clone(),
             layers: scope.labels.clone(),
             data: scope.data.clone(),
@@ -331,17 +338,17 @@ impl Flattener<'_> {
             host_params: scope.host_params().len(),
             catch_alls: endpoint.path.catch_alls(),
             unconstrained: endpoint.path.unconstrained(),
-            is_open_ended: endpoint.is_open_ended,
+            takes_any_path: endpoint.takes_any_path,
             #[cfg(feature = "axum")]
-            memo: Default::default(),
+            adapter_cache: Default::default(),
         };
         self.index.endpoints.push(RouteInfo {
             params,
             kind: endpoint.kind,
             formatting: match scope.hooks.get() {
                 None => Formatting::None,
-                Some(FormatErrors::Plain(_)) => Formatting::Plain,
-                Some(FormatErrors::Reading(_)) => Formatting::Reading,
+                Some(FormatErrorsHook::Plain(_)) => Formatting::Plain,
+                Some(FormatErrorsHook::Reading(_)) => Formatting::Reading,
             },
             details: Arc::new(details),
         });

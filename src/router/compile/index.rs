@@ -4,32 +4,32 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::Problems;
+use super::BuildProblems;
 use super::scope::Scope;
 use super::services::DataForLayers;
-use crate::matcher::pattern::{Pattern, Segment, Wild};
-use crate::matcher::trie::Builder;
+use crate::matcher::pattern::{Pattern, Segment, Wildcard};
+use crate::matcher::trie::TrieBuilder;
 use crate::table::{
-    Allow, GroupNode, Leaf, NO_HOST, Named, Need, Placed, Prefix, Rivals, RouteInfo, Spelling,
-    Table, TrailingSlash,
+    AllowHeader, CompetingFallbacks, GroupNode, NO_HOST, NamedRoute, Need, Prefix, RouteInfo,
+    RouteLeaf, RouteSpelling, RoutesAtShape, Table, TrailingSlash,
 };
 
 static TABLES_BUILT: AtomicU64 = AtomicU64::new(0);
 
-type Spellings = BTreeMap<Box<[u8]>, Placed>;
+type Spellings = BTreeMap<Box<[u8]>, RoutesAtShape>;
 
 /// A table that is still growing.
 pub(super) struct Index {
     pub(super) endpoints: Vec<RouteInfo>,
     pub(super) groups: Vec<GroupNode>,
-    pub(super) names: HashMap<Box<str>, Named>,
+    pub(super) names: HashMap<Box<str>, NamedRoute>,
     pub(super) open_needs: Vec<Need>,
     pub(super) data_for_layers: DataForLayers,
-    hosts: Builder<u32>,
+    hosts: TrieBuilder<u32>,
     host_names: Vec<Option<Arc<str>>>,
-    pub(super) routes: Builder<Placed>,
-    prefixes: Builder<Vec<u32>>,
-    spellings: Option<Builder<Spellings>>,
+    pub(super) routes: TrieBuilder<RoutesAtShape>,
+    prefixes: TrieBuilder<Vec<u32>>,
+    spellings: Option<TrieBuilder<Spellings>>,
     /// The endpoint, root and shape of each route with a constraint, which may hide a sibling.
     pub(super) wide: Vec<(u32, u32, Vec<Segment>)>,
     /// The fallbacks with conditions: each one's endpoint, its root, and the shape `prefix/{*rest}`.
@@ -48,11 +48,11 @@ impl Index {
             open_needs: Vec::new(),
             data_for_layers: DataForLayers::default(),
             owners: Vec::new(),
-            hosts: Builder::with_roots(1),
+            hosts: TrieBuilder::with_roots(1),
             host_names: vec![None],
-            routes: Builder::with_roots(roots),
-            prefixes: Builder::with_roots(roots),
-            spellings: fix_path.then(|| Builder::with_roots(roots)),
+            routes: TrieBuilder::with_roots(roots),
+            prefixes: TrieBuilder::with_roots(roots),
+            spellings: fix_path.then(|| TrieBuilder::with_roots(roots)),
             wide: Vec::new(),
             choosy: Vec::new(),
         }
@@ -78,11 +78,11 @@ impl Index {
         id: u32,
         root: u32,
         path: &Pattern,
-        problems: &mut Problems,
+        problems: &mut BuildProblems,
     ) {
         let placed = if self.endpoints[id as usize].is_mount() {
             let bare = Some(&path.segments).filter(|it| !it.is_empty());
-            self.place(id, root, &path.followed_by(Wild::Rest))
+            self.place(id, root, &path.followed_by(Wildcard::Rest))
                 .and_then(|()| bare.map_or(Ok(()), |it| self.place(id, root, it)))
         } else {
             path.shapes().try_for_each(|shape| self.place(id, root, shape))
@@ -108,8 +108,9 @@ impl Index {
     /// shape of its own, and conflicts with nothing.
     fn place(&mut self, id: u32, root: u32, shape: &[Segment]) -> Result<(), u32> {
         let info = |id: u32| &self.endpoints[id as usize];
-        let is_bare =
-            |id| info(id).is_mount() && !matches!(shape.last(), Some(Segment::Wild(Wild::Rest)));
+        let is_bare = |id| {
+            info(id).is_mount() && !matches!(shape.last(), Some(Segment::Wildcard(Wildcard::Rest)))
+        };
         let conflicts = |&other: &u32| {
             info(other).method() == info(id).method()
                 && info(other).details.conditions == info(id).details.conditions
@@ -117,7 +118,7 @@ impl Index {
                 && !is_bare(other)
         };
         let routes =
-            &mut self.routes.entry(root, shape).get_or_insert_with(|| Placed::at(shape)).ids;
+            &mut self.routes.entry(root, shape).get_or_insert_with(|| RoutesAtShape::at(shape)).ids;
         if let Some(other) = routes.iter().copied().find(conflicts) {
             return Err(other);
         }
@@ -125,8 +126,8 @@ impl Index {
         if let Some(spellings) = &mut self.spellings {
             let folded: Vec<_> = shape.iter().map(Segment::folded).collect();
             let spellings = spellings.entry(root, &folded).get_or_insert_default();
-            let spelling = spellings.entry(Spelling::literal_bytes(shape));
-            spelling.or_insert_with(|| Placed::at(shape)).ids.push(id);
+            let spelling = spellings.entry(RouteSpelling::literal_bytes(shape));
+            spelling.or_insert_with(|| RoutesAtShape::at(shape)).ids.push(id);
         }
         Ok(())
     }
@@ -136,7 +137,7 @@ impl Index {
         id: u32,
         scope: &Scope,
         path: Pattern,
-        problems: &mut Problems,
+        problems: &mut BuildProblems,
     ) {
         let route = &self.endpoints[id as usize];
         let Some(name) = route.name() else { return };
@@ -148,7 +149,7 @@ impl Index {
             );
             return problems.add(route, route.location(), advice);
         }
-        self.names.insert(name.into(), Named { endpoint: id, root: scope.host_root(), path });
+        self.names.insert(name.into(), NamedRoute { endpoint: id, root: scope.host_root(), path });
     }
 
     pub(super) fn add_group(
@@ -156,9 +157,9 @@ impl Index {
         group: GroupNode,
         scope: &Scope,
         prefix: &Pattern,
-        problems: &mut Problems,
+        problems: &mut BuildProblems,
     ) {
-        let (root, cover) = (scope.host_root(), prefix.followed_by(Wild::Cover));
+        let (root, cover) = (scope.host_root(), prefix.followed_by(Wildcard::Cover));
         let here = self.prefixes.entry(root, &cover).get_or_insert_default();
         let own_fallback =
             |id: u32, node: &GroupNode| Some(node.fallback.filter(|way| way.group == id)?.endpoint);
@@ -173,13 +174,14 @@ impl Index {
                 problems.add(format_args!("the fallback for {}", scope.place()), location, advice);
             }
             if !scope.conditions.is_empty() {
-                self.choosy.push((fallback, root, prefix.followed_by(Wild::Rest)));
+                self.choosy.push((fallback, root, prefix.followed_by(Wildcard::Rest)));
             }
         }
         // Nothing ranks below the empty prefix with no host, so that needs no fence.
         let can_fence = root != NO_HOST || !prefix.segments.is_empty();
         if can_fence && (fallback.is_some() || group.owns_prefix) {
-            let fence = self.routes.entry(root, &cover).get_or_insert_with(|| Placed::at(&cover));
+            let fence =
+                self.routes.entry(root, &cover).get_or_insert_with(|| RoutesAtShape::at(&cover));
             fence.ids.extend(fallback);
             fence.is_owned |= group.owns_prefix;
         }
@@ -194,8 +196,8 @@ impl Index {
         self.groups.push(group);
     }
 
-    fn rivals(&self) -> Rivals {
-        let mut rivals = Rivals::new();
+    fn rivals(&self) -> CompetingFallbacks {
+        let mut rivals = CompetingFallbacks::new();
         for (miss, root, shape) in &self.choosy {
             for &id in self.routes.get(*root, shape).into_iter().flat_map(|it| &it.ids) {
                 let narrowness =
@@ -217,11 +219,11 @@ impl Index {
             self.prefixes.add_for_rank(*root, shape);
         }
         let rivals = self.rivals();
-        let leaf = |placed| Leaf::new(placed, &rivals, &self.endpoints);
+        let leaf = |placed| RouteLeaf::new(placed, &rivals, &self.endpoints);
         let spell = |all: Spellings| {
-            all.into_iter().map(|(bytes, ids)| Spelling::new(leaf(ids), bytes)).collect()
+            all.into_iter().map(|(bytes, ids)| RouteSpelling::new(leaf(ids), bytes)).collect()
         };
-        let mut all_methods = Allow::default();
+        let mut all_methods = AllowHeader::default();
         all_methods.extend(self.endpoints.iter().filter_map(RouteInfo::method));
         Table {
             has_fallback: self.groups.iter().any(|group| group.fallback.is_some()),
@@ -239,7 +241,7 @@ impl Index {
             open_needs: self.open_needs,
             data_for_layers: self.data_for_layers.finish(),
             trailing_slash,
-            served_in: AtomicU64::new(0),
+            reload_generation: AtomicU64::new(0),
             public_host,
         }
     }

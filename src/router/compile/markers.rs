@@ -2,15 +2,15 @@
 
 use http_body::Body as _;
 
-use crate::message::{BodyLimit, Request, Usage, limit_body};
-use crate::stack::{Boxed, Inner};
+use crate::message::{BodyLimit, BodyUsage, Request, limit_body};
+use crate::stack::{BoxedService, Inner};
 use crate::table::RouteInfo;
 
 /// A layer, and the test for the endpoints that pass it. Other endpoints pay nothing.
 #[derive(Clone, Copy)]
 pub(crate) struct MarkerLayer {
     pub(crate) applies_to: fn(&RouteInfo) -> bool,
-    pub(crate) wrap: fn(Inner) -> Boxed,
+    pub(crate) wrap: fn(Inner) -> BoxedService,
 }
 
 /// The layers that go around all of the user's, innermost first.
@@ -36,18 +36,18 @@ pub(super) const LEAF_HOOKS: &[LeafHook] = &[
     crate::middleware::DECOMPRESS_HOOK,
 ];
 
-fn with_body_limit(mut inner: Inner) -> Boxed {
-    Boxed::answering(move |mut request| {
+fn with_body_limit(mut inner: Inner) -> BoxedService {
+    BoxedService::from_fn(move |mut request| {
         let mut usage = limit_body(&mut request);
         if usage.is_none() && !request.body().is_end_stream() {
             // The body fits, but may fail at the leaf's hook once a layer has made it longer.
-            request.extensions_mut().insert(usage.insert(Usage::default()).clone());
+            request.extensions_mut().insert(usage.insert(BodyUsage::default()).clone());
         }
         let future = inner.forward(request);
         async move {
             let Ok(mut response) = future.await;
             if let Some(usage) = usage {
-                usage.correct(&mut response);
+                usage.correct_response(&mut response);
             }
             Ok(response)
         }

@@ -13,7 +13,7 @@ mod stacks;
 mod unreachable;
 
 pub use error::BuildError;
-pub(crate) use error::Problems;
+pub(crate) use error::BuildProblems;
 pub(crate) use markers::OUTER_LAYERS;
 #[cfg(feature = "defaults")]
 pub(crate) use markers::{LeafHook, MarkerLayer};
@@ -24,19 +24,25 @@ use crate::stack::Fork;
 use crate::table::{Table, TrailingSlash};
 
 #[derive(Clone, Default)]
-pub(crate) struct Options {
+pub(crate) struct RouterOptions {
     pub(crate) trailing_slash: TrailingSlash,
     pub(crate) fix_path: bool,
     pub(crate) public_host: Option<Box<str>>,
     pub(crate) constraints: Constraints,
-    pub(crate) inherited: needs::Inherited,
-    pub(crate) problems: Problems,
+    pub(crate) inherited: needs::InheritedFromMount,
+    pub(crate) problems: BuildProblems,
 }
 
 /// No layer is applied unless the whole group is sound.
-pub(crate) fn compile(root: Group, options: Options) -> Result<(Table, Fork), BuildError> {
-    let Options { trailing_slash, fix_path, public_host, constraints, inherited, mut problems } =
-        options;
+pub(crate) fn compile(root: Group, options: RouterOptions) -> Result<(Table, Fork), BuildError> {
+    let RouterOptions {
+        trailing_slash,
+        fix_path,
+        public_host,
+        constraints,
+        inherited,
+        mut problems,
+    } = options;
     let (index, plan) = flatten::flatten(
         root,
         constraints,

@@ -5,18 +5,20 @@
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::Problems;
+use super::BuildProblems;
 use super::scope::Scope;
-use crate::table::{DataType, Need, Offered, Origin, Want, arc_advice, short_type_name};
+use crate::table::{
+    DataType, DeclaredParam, Need, NeedOrigin, Requirement, arc_advice, short_type_name,
+};
 
 const FORM_ON_GET: &str = "but a form that is sent by GET is in the query, not in the body; take a `Query` in \
                            place of the `Form`, or an `Option<Form<..>>` if clients do send a body with GET";
 
 /// What a router says that its mounts will give it.
 #[derive(Clone, Default)]
-pub(crate) struct Inherited {
+pub(crate) struct InheritedFromMount {
     pub(crate) data: Vec<DataType>,
-    pub(crate) params: Vec<Offered>,
+    pub(crate) params: Vec<DeclaredParam>,
 }
 
 /// A route, a mount or a fallback.
@@ -25,44 +27,52 @@ pub(super) struct Site<'a> {
     pub(super) location: &'static Location<'static>,
     pub(super) scope: &'a Scope,
     /// Those of its host and its whole pattern. A router that is a fallback gets none.
-    pub(super) params: &'a [Offered],
+    pub(super) params: &'a [DeclaredParam],
     /// Whether this is a route with no method but GET and HEAD.
     pub(super) is_get_only: bool,
 }
 
-impl Inherited {
+impl InheritedFromMount {
     /// Returns the needs that stay open.
     pub(super) fn check(
         &self,
         needs: Vec<Need>,
         site: &Site<'_>,
-        problems: &mut Problems,
+        problems: &mut BuildProblems,
     ) -> Vec<Need> {
         let (mut open, mut said) = (Vec::new(), Vec::new());
         for Need { argument, want, origin } in needs {
             let (origin, handler) = match origin {
                 None => {
                     let (route, params) = (site.subject.clone(), site.params.into());
-                    (Origin { route, location: site.location, params }, "its handler".to_owned())
+                    (
+                        NeedOrigin { route, location: site.location, params },
+                        "its handler".to_owned(),
+                    )
                 }
                 Some(inner) => {
                     let handler =
                         format!("the handler of its {} at {}", inner.route, inner.location);
                     (
-                        Origin { params: [site.params, &inner.params].concat().into(), ..inner },
+                        NeedOrigin {
+                            params: [site.params, &inner.params].concat().into(),
+                            ..inner
+                        },
                         handler,
                     )
                 }
             };
             let mistakes = match want {
-                Want::Data(wanted) if site.scope.data.types().any(|it| it.is(wanted)) => continue,
-                Want::Data(wanted) => Vec::from_iter(self.missing(wanted, site.scope)),
+                Requirement::Data(wanted) if site.scope.data.types().any(|it| it.is(wanted)) => {
+                    continue;
+                }
+                Requirement::Data(wanted) => Vec::from_iter(self.missing(wanted, site.scope)),
                 // The parameters of a faulty prefix or host are not known.
-                Want::Params(_) if site.scope.has_fault => continue,
-                Want::Params(misfits) => misfits(&[&self.params, &*origin.params].concat()),
-                Want::Form if site.is_get_only => vec![FORM_ON_GET.into()],
-                Want::Form => continue,
-                Want::Readable(unreadable) => match unreadable() {
+                Requirement::Params(_) if site.scope.has_fault => continue,
+                Requirement::Params(misfits) => misfits(&[&self.params, &*origin.params].concat()),
+                Requirement::Form if site.is_get_only => vec![FORM_ON_GET.into()],
+                Requirement::Form => continue,
+                Requirement::Readable(unreadable) => match unreadable() {
                     Some(cause) => vec![format!("but {cause}")],
                     None => continue,
                 },
@@ -85,7 +95,7 @@ impl Inherited {
         }
         let name = short_type_name((wanted.name)());
         let given = || scope.data.types().chain(self.data.iter().copied());
-        let advice = if let Some(given) = given().find(|it| it.is_an_arc_apart(wanted)) {
+        let advice = if let Some(given) = given().find(|it| it.differs_only_by_arc(wanted)) {
             arc_advice((given.name)())
         } else {
             format!(

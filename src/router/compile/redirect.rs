@@ -7,16 +7,16 @@ use http::header::LOCATION;
 use http::{Method, StatusCode};
 use percent_encoding::{CONTROLS, utf8_percent_encode};
 
-use super::Problems;
+use super::BuildProblems;
 use super::index::Index;
 use super::scope::Scope;
 use crate::extract::RequestExt;
-use crate::matcher::condition::Checker;
+use crate::matcher::condition::ConditionChecker;
 use crate::matcher::path::query;
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::message::{IntoResponse, Matched, Rejection, Request, authority};
-use crate::router::declare::{Destination, Leaf, ServiceKind};
-use crate::table::{Host, NO_HOST, Pairs, RouteInfo, fill_path, suggest};
+use crate::router::declare::{Destination, LeafService, ServiceKind};
+use crate::table::{Host, NO_HOST, RouteInfo, UrlPairs, fill_path, suggest};
 
 pub(super) struct Source<'a> {
     pub(super) endpoint: u32,
@@ -32,7 +32,12 @@ pub(super) struct ToName {
 }
 
 impl ToName {
-    pub(super) fn check(&self, index: &Index, public_host: Option<&str>, problems: &mut Problems) {
+    pub(super) fn check(
+        &self,
+        index: &Index,
+        public_host: Option<&str>,
+        problems: &mut BuildProblems,
+    ) {
         let Index { endpoints, names, .. } = index;
         let route = &endpoints[self.endpoint as usize];
         let checked = match names.get(&*self.name) {
@@ -76,7 +81,7 @@ fn never_leaves(redirect: &RouteInfo, target: &RouteInfo, public_host: Option<&s
         redirect.params().last().filter(|last| last.is_catch_all() && last.constraint().is_none());
     let before_rest = rest.and_then(|rest| own.strip_suffix(&format!("{{{}}}", rest.name())));
     public_host.and_then(Host::parse).is_none_or(|public| public.matches(host))
-        && redirect.details.conditions.are_among(&target.details.conditions)
+        && redirect.details.conditions.are_implied_by(&target.details.conditions)
         && (own == targets || before_rest.is_some_and(|start| targets.starts_with(start)))
 }
 
@@ -95,7 +100,7 @@ pub(super) fn leaf(
     status: StatusCode,
     constraints: &mut Constraints,
     to_names: &mut Vec<ToName>,
-) -> Result<Leaf, String> {
+) -> Result<LeafService, String> {
     if !matches!(status.as_u16(), 301..=303 | 307 | 308) {
         return Err(format!("{status} is no redirect; use 301, 302, 303, 307 or 308"));
     }
@@ -119,16 +124,16 @@ pub(super) fn leaf(
 fn respond(
     status: StatusCode,
     locate: impl Fn(&Request, &Matched) -> Option<String> + Send + Sync + 'static,
-) -> Leaf {
+) -> LeafService {
     let locate = Arc::new(locate);
-    let leaf = Leaf::handler(move |request: Request| {
+    let leaf = LeafService::handler(move |request: Request| {
         let location = Matched::of(request.extensions()).and_then(|it| locate(&request, it));
         std::future::ready(match location {
             Some(location) => (status, [(LOCATION, location)]).into_response(),
             None => Rejection::not_found().into_response(),
         })
     });
-    Leaf { type_name: "redirect", kind: ServiceKind::Redirect, ..leaf }
+    LeafService { type_name: "redirect", kind: ServiceKind::Redirect, ..leaf }
 }
 
 /// Adds the pairs of the request's query to `location`, but for those whose key it has already.
@@ -149,7 +154,7 @@ fn with_query(location: &str, sent: Option<&str>) -> String {
 fn locate_name(name: &str, request: &Request, matched: &Matched) -> Option<String> {
     let route = matched.table().named(name)?;
     let is_used = |(name, _): &(&str, _)| route.params.iter().any(|param| **param == **name);
-    let used = Pairs::new(matched.own_params().filter(is_used));
+    let used = UrlPairs::new(matched.own_params().filter(is_used));
     let sent = request.uri().query().unwrap_or_default();
     let locate = |is_absolute: bool| {
         // With no scheme, the client keeps its own.
@@ -173,11 +178,15 @@ fn is_taken_by_host(
 ) -> bool {
     let location = &location[matched.base_path(request.original_uri()).len()..];
     let (path, query) = location.split_once('?').unwrap_or((location, ""));
-    let checker =
-        Checker::imagine(request.headers(), query, Some(&matched.endpoint().details.conditions));
+    let checker = ConditionChecker::hypothetical(
+        request.headers(),
+        query,
+        Some(&matched.endpoint().details.conditions),
+    );
     let method = target.method().unwrap_or(&Method::GET);
     let route_on = |host| {
-        let found = matched.table().rehearse(method, host, (NO_HOST, 0), path, Some(&checker));
+        let found =
+            matched.table().route_generated_url(method, host, (NO_HOST, 0), path, Some(&checker));
         found.ok().map(|(route, _)| std::ptr::from_ref(route))
     };
     route_on(authority(request)) != route_on(None)
@@ -240,7 +249,7 @@ impl Template {
     }
 
     fn fill(&self, request: &Request, matched: &Matched) -> Option<String> {
-        let path = fill_path(&self.path, Pairs::new(matched.own_params())).ok()?;
+        let path = fill_path(&self.path, UrlPairs::new(matched.own_params())).ok()?;
         let base = if self.origin.is_empty() {
             matched.base_path(request.original_uri())
         } else {

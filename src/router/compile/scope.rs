@@ -3,12 +3,12 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::Problems;
+use super::BuildProblems;
 use super::fallback::FallbackScope;
-use crate::matcher::condition::{Conditions, Test};
+use crate::matcher::condition::{ConditionTest, Conditions};
 use crate::matcher::pattern::{Constraints, Pattern};
-use crate::router::declare::{AnyLayer, Common, Located};
-use crate::table::{Data, NO_HOST, suggest};
+use crate::router::declare::{ErasedLayer, Located, SharedSettings};
+use crate::table::{DataList, NO_HOST, suggest};
 
 #[derive(Clone)]
 pub(super) struct HostScope {
@@ -17,7 +17,7 @@ pub(super) struct HostScope {
     pub(super) root: u32,
 }
 
-pub(super) type Layers = Rc<[(u32, AnyLayer)]>;
+pub(super) type Layers = Rc<[(u32, ErasedLayer)]>;
 
 #[derive(Clone, Default)]
 pub(super) struct Scope {
@@ -31,8 +31,8 @@ pub(super) struct Scope {
     pub(super) host: Option<HostScope>,
     pub(super) name: Rc<str>,
     pub(super) conditions: Conditions,
-    pub(super) data: Data,
-    pub(super) hooks: Data,
+    pub(super) data: DataList,
+    pub(super) hooks: DataList,
     /// The layers that apply, outermost first, each with its number.
     pub(super) layers: Layers,
     pub(super) labels: Arc<[Arc<str>]>,
@@ -47,7 +47,11 @@ pub(super) struct Scope {
 impl Scope {
     /// Takes in what a group or route declares, and returns its mistakes. Its layers are numbered
     /// from `first_layer`.
-    pub(super) fn extend(&mut self, common: &Common, first_layer: u32) -> Vec<Located<String>> {
+    pub(super) fn extend(
+        &mut self,
+        common: &SharedSettings,
+        first_layer: u32,
+    ) -> Vec<Located<String>> {
         let mut mistakes = common.mistakes.clone();
         if let Some(name) = &common.name {
             self.name = format!("{}{}", self.name, name.value).into();
@@ -73,7 +77,7 @@ impl Scope {
                 mistakes.push(Located { value, location });
             }
         }
-        let is_dropped = |it: &AnyLayer| {
+        let is_dropped = |it: &ErasedLayer| {
             it.is_named && common.without.iter().any(|name| name.value == *it.label)
         };
         let kept = self.layers.iter().filter(|it| !is_dropped(&it.1)).cloned();
@@ -81,7 +85,7 @@ impl Scope {
         mistakes
     }
 
-    fn add_condition(&mut self, test: &Located<Arc<Test>>) -> Result<(), Located<String>> {
+    fn add_condition(&mut self, test: &Located<Arc<ConditionTest>>) -> Result<(), Located<String>> {
         let (location, types_before) = (test.location, self.conditions.accepted_types().count());
         self.conditions.add(&test.value).map_err(|value| Located { value, location })?;
         if self.conditions.accepted_types().count() > types_before.max(1) {
@@ -100,7 +104,7 @@ impl Scope {
         host: Located<String>,
         root_of: impl FnOnce(&Arc<str>, Option<&Pattern>) -> u32,
         constraints: &mut Constraints,
-        problems: &mut Problems,
+        problems: &mut BuildProblems,
     ) {
         let written = Arc::<str>::from(host.value);
         let parsed = match &self.host {
@@ -124,7 +128,7 @@ impl Scope {
         &mut self,
         prefix: &Located<String>,
         constraints: &mut Constraints,
-        problems: &mut Problems,
+        problems: &mut BuildProblems,
     ) -> Pattern {
         let own = if prefix.value == "/" { "" } else { &prefix.value };
         let parsed = self.parse_prefix(own, constraints);

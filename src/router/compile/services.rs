@@ -2,7 +2,7 @@
 
 use super::scope::Scope;
 use crate::router::declare::ServiceKind;
-use crate::table::{DataType, Need, Want, short_type_name};
+use crate::table::{DataType, Need, Requirement, short_type_name};
 
 /// Finds the types of `data` that a layer may be looking for, such as an `AdminsOnly` marker. These are the types
 /// that a router declares, and that none of its handlers takes as an argument.
@@ -19,7 +19,7 @@ impl DataForLayers {
 
     pub(super) fn take(&mut self, needs: &[Need]) {
         for need in needs {
-            if let Want::Data(of) = need.want {
+            if let Requirement::Data(of) = need.want {
                 add(&mut self.taken, of);
             }
         }

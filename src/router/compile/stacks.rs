@@ -4,51 +4,51 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::markers::{LEAF_HOOKS, MarkerLayer, OUTER_LAYERS};
-use crate::router::declare::{AnyLayer, Leaf, Wrap};
-use crate::stack::{Boxed, Fork, Inner, Part, Pool};
-use crate::table::{Callee, Kind, Table};
+use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
+use crate::stack::{BoxedService, Fork, Inner, ServicePool, StackPart};
+use crate::table::{EndpointKind, EndpointTarget, Table};
 
 #[derive(Default)]
 pub(super) struct Plan {
-    parts: Vec<Part>,
+    parts: Vec<StackPart>,
     /// One for each leaf. The leaves are the first of the parts.
-    pub(super) callees: Vec<Callee>,
+    pub(super) callees: Vec<EndpointTarget>,
     /// For each endpoint, the outermost part so far. It starts as the leaf.
     entries: Vec<u32>,
     /// For each endpoint, the layers that it has not opted out of, by ascending number.
-    passes: Vec<Rc<[(u32, AnyLayer)]>>,
+    passes: Vec<Rc<[(u32, ErasedLayer)]>>,
     /// Innermost first, each with its number and the endpoints that it was declared around.
-    layers: Vec<(u32, Wrap, Range<u32>)>,
+    layers: Vec<(u32, LayerFactory, Range<u32>)>,
     layers_numbered: u32,
 }
 
 impl Plan {
-    pub(super) fn add_leaf(&mut self, leaf: Leaf) -> u32 {
+    pub(super) fn add_leaf(&mut self, leaf: LeafService) -> u32 {
         self.callees.push(leaf.kind.callee());
         self.add_part(leaf.service, true)
     }
 
-    pub(super) fn add_endpoint(&mut self, leaf: u32, passes: Rc<[(u32, AnyLayer)]>) {
+    pub(super) fn add_endpoint(&mut self, leaf: u32, passes: Rc<[(u32, ErasedLayer)]>) {
         self.entries.push(leaf);
         self.passes.push(passes);
     }
 
     /// Sets numbers aside for these layers and for one step in front of them, and returns the first layer's.
-    pub(super) fn number_layers(&mut self, layers: &[AnyLayer]) -> u32 {
+    pub(super) fn number_layers(&mut self, layers: &[ErasedLayer]) -> u32 {
         let first = self.layers_numbered + 1;
         self.layers_numbered = first + layers.len() as u32;
         first
     }
 
     /// Call it after all the layers inside these have been added.
-    pub(super) fn add_layers(&mut self, layers: Vec<AnyLayer>, first: u32, around: Range<u32>) {
+    pub(super) fn add_layers(&mut self, layers: Vec<ErasedLayer>, first: u32, around: Range<u32>) {
         let numbered = layers.into_iter().enumerate().rev();
         self.layers
             .extend(numbered.map(|(index, it)| (first + index as u32, it.wrap, around.clone())));
     }
 
-    fn add_part(&mut self, service: Boxed, is_leaf: bool) -> u32 {
-        self.parts.push(Part { service, is_leaf });
+    fn add_part(&mut self, service: BoxedService, is_leaf: bool) -> u32 {
+        self.parts.push(StackPart { service, is_leaf });
         self.parts.len() as u32 - 1
     }
 
@@ -65,14 +65,15 @@ impl Plan {
             };
             let passing: Vec<u32> = around.clone().filter(passes).collect();
             match wrap {
-                Wrap::Once(wrap) => {
+                LayerFactory::Once(wrap) => {
                     let inner = self.inside(&passing, around, table);
                     let part = self.add_part(wrap(inner), false);
                     passing.iter().for_each(|&id| self.entries[id as usize] = part);
                 }
-                Wrap::Each(wrap) => {
-                    for id in
-                        passing.into_iter().filter(|&id| table.endpoint(id).kind != Kind::Group)
+                LayerFactory::Each(wrap) => {
+                    for id in passing
+                        .into_iter()
+                        .filter(|&id| table.endpoint(id).kind != EndpointKind::Group)
                     {
                         let next = self.parts[self.entries[id as usize] as usize].clone();
                         let service = wrap(table.endpoint(id), Inner::single(next));
@@ -112,6 +113,11 @@ impl Plan {
         let slots =
             entries.iter().map(|part| distinct.partition_point(|it| it < part) as u32).collect();
         let parts = distinct.iter().map(|&part| self.parts[part as usize].clone()).collect();
-        Fork { table: table.id, first_endpoint: endpoints.start, slots, pool: Pool::new(parts) }
+        Fork {
+            table: table.id,
+            first_endpoint: endpoints.start,
+            slots,
+            pool: ServicePool::new(parts),
+        }
     }
 }

@@ -4,18 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use http::Method;
 
-use super::Problems;
+use super::BuildProblems;
 use super::index::Index;
-use crate::matcher::pattern::{Pattern, Segment, Wild};
+use crate::matcher::pattern::{Pattern, Segment, Wildcard};
 use crate::table::RouteInfo;
 
 impl Index {
     /// Reports each route that ranks below a layered group whose prefix ends in a parameter that takes any segment.
-    pub(super) fn check_owners(&self, problems: &mut Problems) {
+    pub(super) fn check_owners(&self, problems: &mut BuildProblems) {
         for (id, root, prefix) in &self.owners {
-            let Some((Segment::Wild(last), start)) = prefix.split_last() else { continue };
+            let Some((Segment::Wildcard(last), start)) = prefix.split_last() else { continue };
             let below =
-                last.covers(&Wild::Plain).then(|| self.routes.ranked_below(*root, start, last));
+                last.covers(&Wildcard::Plain).then(|| self.routes.ranked_below(*root, start, last));
             let below =
                 BTreeSet::from_iter(below.into_iter().flatten().flat_map(|placed| &placed.ids));
             let owner = &self.endpoints[*id as usize];
@@ -36,14 +36,14 @@ impl Index {
     pub(super) fn note_if_wide(&mut self, id: u32, root: u32, path: &Pattern) {
         if path.captures().any(|(_, constraint)| constraint.is_some()) {
             let is_mount = self.endpoints[id as usize].is_mount();
-            let under_prefix = is_mount.then(|| path.followed_by(Wild::Rest));
+            let under_prefix = is_mount.then(|| path.followed_by(Wildcard::Rest));
             let shapes = path.shapes().map(<[Segment]>::to_vec).chain(under_prefix);
             self.wide.extend(shapes.map(|shape| (id, root, shape)));
         }
     }
 
     /// Reports each route all of whose requests go to routes that rank better.
-    pub(super) fn check_reachable(&self, problems: &mut Problems) {
+    pub(super) fn check_reachable(&self, problems: &mut BuildProblems) {
         // For each route, one that hides it and the trie nodes at which it is hidden.
         let mut hidden = BTreeMap::new();
         for (id, root, shape) in &self.wide {
@@ -77,12 +77,12 @@ impl Index {
         redirect: u32,
         root: u32,
         path: &Pattern,
-        problems: &mut Problems,
+        problems: &mut BuildProblems,
     ) {
         let own = &self.endpoints[redirect as usize];
         let wins = |page: &&RouteInfo| {
             let (theirs, ours) = (&page.details.conditions, &own.details.conditions);
-            page.method() == Some(&Method::GET) && theirs != ours && theirs.are_among(ours)
+            page.method() == Some(&Method::GET) && theirs != ours && theirs.are_implied_by(ours)
         };
         let winner = |shape| {
             let ids = &self.routes.get(root, shape)?.ids;
@@ -105,5 +105,5 @@ fn takes_requests_of(wide: &RouteInfo, other: &RouteInfo) -> bool {
     (methods.0.is_none()
         || methods.0 == methods.1
         || methods == (Some(&Method::GET), Some(&Method::HEAD)))
-        && wide.details.conditions.are_among(&other.details.conditions)
+        && wide.details.conditions.are_implied_by(&other.details.conditions)
 }

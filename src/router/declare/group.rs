@@ -7,11 +7,12 @@ use std::sync::Arc;
 use tower::BoxError;
 
 use super::{
-    AnyLayer, Common, Handler, HttpLayer, Leaf, Located, Methods, Resource, Route, Target, set_once,
+    ErasedLayer, Handler, HttpLayer, LeafService, Located, Methods, Resource, Route, RouteTarget,
+    SharedSettings, set_once,
 };
 use crate::matcher::condition::When;
 use crate::message::{IntoResponse, Rejection, Request};
-use crate::stack::{FormatErrors, HttpService, OnError};
+use crate::stack::{FormatErrorsHook, HttpService, OnErrorHook};
 use crate::table::{Need, RouteInfo};
 
 const MAX_DEPTH: usize = 64;
@@ -40,15 +41,15 @@ pub struct Group {
     pub(crate) routes: Vec<Route>,
     /// Each with its prefix.
     pub(crate) children: Vec<(Located<String>, Group)>,
-    pub(crate) common: Common,
+    pub(crate) common: SharedSettings,
     pub(crate) host: Option<Located<String>>,
-    pub(crate) fallback: Option<Located<Leaf>>,
+    pub(crate) fallback: Option<Located<LeafService>>,
     /// The needs of the fallback's handler, or of the handlers of a router that is the fallback.
     pub(crate) fallback_needs: Vec<Need>,
-    pub(crate) not_allowed: Option<Located<Leaf>>,
+    pub(crate) not_allowed: Option<Located<LeafService>>,
     pub(crate) not_allowed_needs: Vec<Need>,
-    pub(crate) on_error: Option<Located<OnError>>,
-    pub(crate) format_errors: Option<Located<FormatErrors>>,
+    pub(crate) on_error: Option<Located<OnErrorHook>>,
+    pub(crate) format_errors: Option<Located<FormatErrorsHook>>,
     /// How many levels of groups are inside this one.
     depth: usize,
 }
@@ -71,7 +72,7 @@ impl Group {
             location: Location::caller(),
             routes: Vec::new(),
             children: Vec::new(),
-            common: Common::default(),
+            common: SharedSettings::default(),
             host: None,
             fallback: None,
             fallback_needs: Vec::new(),
@@ -139,9 +140,9 @@ impl Group {
     #[track_caller]
     #[doc(alias = "nest_service")]
     pub fn mount(self, prefix: impl Into<String>, service: impl HttpService) -> Self {
-        let leaf = Leaf::mount(service);
+        let leaf = LeafService::mount(service);
         let needs = leaf.kind.needs();
-        let mount = Route::declare(Methods::Mount, prefix.into(), Target::Leaf(leaf));
+        let mount = Route::declare(Methods::Mount, prefix.into(), RouteTarget::Leaf(leaf));
         self.route(Route { needs, ..mount })
     }
 
@@ -150,14 +151,14 @@ impl Group {
     /// `Layer::layer` runs once, so a concurrency limit of 4 admits 4 requests to all the routes.
     #[doc(alias = "use", alias = "middleware")]
     pub fn layer(mut self, layer: impl HttpLayer) -> Self {
-        self.common.layers.push(AnyLayer::new(None, layer));
+        self.common.layers.push(ErasedLayer::new(None, layer));
         self
     }
 
     /// Adds a layer that the listing shows by this name, and that a route or an inner group can
     /// opt out of with `without_layer`.
     pub fn layer_named(mut self, name: impl Into<String>, layer: impl HttpLayer) -> Self {
-        self.common.layers.push(AnyLayer::new(Some(name.into()), layer));
+        self.common.layers.push(ErasedLayer::new(Some(name.into()), layer));
         self
     }
 
@@ -168,7 +169,7 @@ impl Group {
         mut self,
         make: impl FnMut(&RouteInfo) -> L + Send + 'static,
     ) -> Self {
-        self.common.layers.push(AnyLayer::each(make));
+        self.common.layers.push(ErasedLayer::each(make));
         self
     }
 
@@ -180,7 +181,7 @@ impl Group {
         self
     }
 
-    /// Attaches state or metadata, for [`Data`](crate::typed::Data) and
+    /// Attaches state or metadata, for [`DataList`](crate::typed::DataList) and
     /// [`RequestExt::data`](crate::RequestExt::data) to find by its type.
     /// Everything inside inherits it, the innermost value wins, and no request copies it.
     #[track_caller]
@@ -198,7 +199,7 @@ impl Group {
         self.fallback_needs = self.common.needs_of(&H::SIGNATURE);
         set_once(
             &mut self.fallback,
-            Leaf::fallback(handler),
+            LeafService::fallback(handler),
             "fallback",
             &mut self.common.mistakes,
         );
@@ -208,18 +209,18 @@ impl Group {
     /// Like [`fallback`](Self::fallback), with a tower service. It sees the whole URI.
     #[track_caller]
     pub fn fallback_service(mut self, service: impl HttpService) -> Self {
-        let leaf = Leaf::service(service);
+        let leaf = LeafService::service(service);
         self.fallback_needs = leaf.kind.needs();
         set_once(&mut self.fallback, leaf, "fallback", &mut self.common.mistakes);
         self
     }
 
-    /// Answers in place of the empty 405. The handler sets the status; the router adds `Allow`.
+    /// Answers in place of the empty 405. The handler sets the status; the router adds `AllowHeader`.
     #[track_caller]
     #[doc(alias = "NoMethod")]
     pub fn method_not_allowed<Args, H: Handler<Args>>(mut self, handler: H) -> Self {
         self.not_allowed_needs = self.common.needs_of(&H::SIGNATURE);
-        let leaf = Leaf::not_allowed(handler);
+        let leaf = LeafService::not_allowed(handler);
         set_once(&mut self.not_allowed, leaf, "method_not_allowed", &mut self.common.mistakes);
         self
     }
@@ -233,7 +234,7 @@ impl Group {
         mut self,
         respond: impl Fn(BoxError) -> R + Send + Sync + 'static,
     ) -> Self {
-        let hook = OnError(Arc::new(move |error| respond(error).into_response()));
+        let hook = OnErrorHook(Arc::new(move |error| respond(error).into_response()));
         set_once(&mut self.on_error, hook, "on_error", &mut self.common.mistakes);
         self
     }
@@ -242,7 +243,7 @@ impl Group {
     /// handler or layer, and the router's own, such as its 404s and 405s.
     ///
     /// The innermost group's wins, a mounted router inherits it, and its place among the layers does
-    /// not matter. Headers such as `Allow` are kept. A response that you built passes as it is.
+    /// not matter. Headers such as `AllowHeader` are kept. A response that you built passes as it is.
     ///
     /// A function that returns `impl IntoResponse` must add `+ use<>`. Without it, its answer could
     /// borrow the rejection.
@@ -267,7 +268,7 @@ impl Group {
         format: impl Fn(&Rejection) -> R + Send + Sync + 'static,
     ) -> Self {
         let hook =
-            FormatErrors::Plain(Arc::new(move |rejection| format(rejection).into_response()));
+            FormatErrorsHook::Plain(Arc::new(move |rejection| format(rejection).into_response()));
         set_once(&mut self.format_errors, hook, "format_errors", &mut self.common.mistakes);
         self
     }
@@ -292,7 +293,7 @@ impl Group {
         format: impl Fn(&Rejection, &T) -> R + Send + Sync + 'static,
     ) -> Self {
         let format = Arc::new(format);
-        let hook = FormatErrors::Reading(Arc::new(move |request| {
+        let hook = FormatErrorsHook::Reading(Arc::new(move |request| {
             let (format, known) = (format.clone(), read(request));
             Arc::new(move |rejection| format(rejection, &known).into_response())
         }));

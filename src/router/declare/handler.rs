@@ -6,11 +6,11 @@ use http::header::ALLOW;
 use http::uri::{PathAndQuery, Uri};
 
 use super::{Handler, ServiceKind};
+use crate::extract::add_axum_extensions;
 use crate::extract::arguments::Sealed;
-use crate::extract::hand_over;
 use crate::message::{Matched, Request};
-use crate::stack::{Boxed, HttpService};
-use crate::table::Answer;
+use crate::stack::{BoxedService, HttpService};
+use crate::table::RouterResponse;
 
 /// Among a route's hooks if its handler reads the parameters, the query or the body through an argument. It holds
 /// the type name of the first such argument.
@@ -18,21 +18,22 @@ use crate::table::Answer;
 pub(crate) struct TakesInput(pub(crate) &'static str);
 
 #[derive(Clone)]
-pub(crate) struct Leaf {
-    pub(crate) service: Boxed,
+pub(crate) struct LeafService {
+    pub(crate) service: BoxedService,
     pub(crate) type_name: &'static str,
     pub(crate) kind: ServiceKind,
 }
 
-impl Leaf {
+impl LeafService {
     pub(crate) fn handler<Args, H: Handler<Args>>(handler: H) -> Self {
-        let service = Boxed::answering(move |request| handler.clone().respond(request, Sealed));
+        let service =
+            BoxedService::from_fn(move |request| handler.clone().respond(request, Sealed));
         Self { service, type_name: (H::SIGNATURE.type_name)(), kind: ServiceKind::Handler }
     }
 
     pub(crate) fn fallback<Args>(handler: impl Handler<Args>) -> Self {
         Self::handler(move |mut request: Request| {
-            Matched::hand_on(request.extensions_mut());
+            Matched::mark_handed_on(request.extensions_mut());
             handler.call(request)
         })
     }
@@ -51,14 +52,18 @@ impl Leaf {
 
     fn behind<S: HttpService>(enter: fn(&mut Request), service: S) -> Self {
         let kind = ServiceKind::of(&service);
-        Self { service: Boxed::behind(enter, service), type_name: type_name::<S>(), kind }
+        Self {
+            service: BoxedService::with_request_hook(enter, service),
+            type_name: type_name::<S>(),
+            kind,
+        }
     }
 
-    /// A handler for a 405, whose answer gains `Allow`.
+    /// A handler for a 405, whose answer gains `AllowHeader`.
     pub(crate) fn not_allowed<Args>(handler: impl Handler<Args>) -> Self {
         Self::handler(move |request: Request| {
-            let allow = match Matched::of(request.extensions()).and_then(Matched::answer) {
-                Some(Answer::NotAllowed(allow)) => Some(allow.clone()),
+            let allow = match Matched::of(request.extensions()).and_then(Matched::router_response) {
+                Some(RouterResponse::NotAllowed(allow)) => Some(allow.clone()),
                 _ => None,
             };
             let future = handler.call(request);
@@ -74,8 +79,8 @@ impl Leaf {
 }
 
 fn enter_service(request: &mut Request) {
-    Matched::hand_on(request.extensions_mut());
-    hand_over(request);
+    Matched::mark_handed_on(request.extensions_mut());
+    add_axum_extensions(request);
 }
 
 /// Runs behind all layers, so they see the whole path. What they changed after the prefix is kept.

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use tower::Layer;
 
-use crate::stack::{Boxed, HttpService, Inner};
+use crate::stack::{BoxedService, HttpService, Inner};
 use crate::table::{RouteInfo, short_type_name};
 
 /// A `Send` [`tower::Layer`] that turns an [`Inner`] into an [`HttpService`].
@@ -24,42 +24,44 @@ pub trait HttpLayer: Layer<Inner, Service: HttpService> + Send + 'static {}
 #[diagnostic::do_not_recommend]
 impl<L: Layer<Inner, Service: HttpService> + Send + 'static> HttpLayer for L {}
 
-type Once = dyn Fn(Inner) -> Boxed + Send + Sync;
-type Each = dyn Fn(&RouteInfo, Inner) -> Boxed + Send + Sync;
+type Once = dyn Fn(Inner) -> BoxedService + Send + Sync;
+type Each = dyn Fn(&RouteInfo, Inner) -> BoxedService + Send + Sync;
 
 #[derive(Clone)]
-pub(crate) enum Wrap {
+pub(crate) enum LayerFactory {
     Once(Arc<Once>),
     Each(Arc<Each>),
 }
 
 #[derive(Clone)]
-pub(crate) struct AnyLayer {
+pub(crate) struct ErasedLayer {
     /// Its name, if it has one, and otherwise its type's.
     pub(crate) label: Arc<str>,
     pub(crate) is_named: bool,
-    pub(crate) wrap: Wrap,
+    pub(crate) wrap: LayerFactory,
 }
 
 // The mutexes let a group be cloned and shared whatever its layers are.
-impl AnyLayer {
+impl ErasedLayer {
     pub(crate) fn new<L: HttpLayer>(name: Option<String>, layer: L) -> Self {
         let layer = Mutex::new(layer);
         let wrap = move |inner| {
-            Boxed::new(layer.lock().unwrap_or_else(PoisonError::into_inner).layer(inner))
+            BoxedService::new(layer.lock().unwrap_or_else(PoisonError::into_inner).layer(inner))
         };
-        Self::labelled(name, type_name::<L>(), Wrap::Once(Arc::new(wrap)))
+        Self::labelled(name, type_name::<L>(), LayerFactory::Once(Arc::new(wrap)))
     }
 
     pub(crate) fn each<L: HttpLayer>(make: impl FnMut(&RouteInfo) -> L + Send + 'static) -> Self {
         let make = Mutex::new(make);
         let wrap = move |route: &RouteInfo, inner| {
-            Boxed::new(make.lock().unwrap_or_else(PoisonError::into_inner)(route).layer(inner))
+            BoxedService::new(
+                make.lock().unwrap_or_else(PoisonError::into_inner)(route).layer(inner),
+            )
         };
-        Self::labelled(None, type_name::<L>(), Wrap::Each(Arc::new(wrap)))
+        Self::labelled(None, type_name::<L>(), LayerFactory::Each(Arc::new(wrap)))
     }
 
-    fn labelled(name: Option<String>, type_name: &str, wrap: Wrap) -> Self {
+    fn labelled(name: Option<String>, type_name: &str, wrap: LayerFactory) -> Self {
         let is_named = name.is_some();
         Self { label: name.unwrap_or_else(|| label_of(type_name)).into(), is_named, wrap }
     }

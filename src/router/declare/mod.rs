@@ -11,18 +11,18 @@ use std::panic::Location;
 use std::sync::Arc;
 
 pub use group::Group;
-pub(crate) use handler::{Leaf, TakesInput};
+pub(crate) use handler::{LeafService, TakesInput};
 pub use layer::HttpLayer;
-pub(crate) use layer::{AnyLayer, Wrap};
+pub(crate) use layer::{ErasedLayer, LayerFactory};
 pub use resource::{Action, Resource};
 pub use route::Route;
-pub(crate) use route::{Destination, Methods, Target};
+pub(crate) use route::{Destination, Methods, RouteTarget};
 pub(crate) use service::ServiceKind;
 
 use crate::extract::arguments::Signature;
 pub use crate::extract::arguments::handler::Handler;
-use crate::matcher::condition::{Test, When};
-use crate::table::{Data, Need, short_type_name};
+use crate::matcher::condition::{ConditionTest, When};
+use crate::table::{DataList, Need, short_type_name};
 
 /// A value and the line that declared it.
 #[derive(Clone)]
@@ -40,19 +40,19 @@ impl<T> Located<T> {
 
 /// What a group and a route both have.
 #[derive(Clone, Default)]
-pub(crate) struct Common {
+pub(crate) struct SharedSettings {
     pub(crate) name: Option<Located<String>>,
-    pub(crate) layers: Vec<AnyLayer>,
+    pub(crate) layers: Vec<ErasedLayer>,
     pub(crate) without: Vec<Located<String>>,
-    pub(crate) data: Data,
-    pub(crate) conditions: Vec<Located<Arc<Test>>>,
+    pub(crate) data: DataList,
+    pub(crate) conditions: Vec<Located<Arc<ConditionTest>>>,
     /// The crate's own values, which no listing or request shows.
-    pub(crate) hooks: Data,
+    pub(crate) hooks: DataList,
     /// No builder call panics, so mistakes wait here for the build.
     pub(crate) mistakes: Vec<Located<String>>,
 }
 
-impl Common {
+impl SharedSettings {
     /// Returns the needs of a handler's arguments, and records any mistake among them.
     #[track_caller]
     fn needs_of(&mut self, handler: &Signature) -> Vec<Need> {

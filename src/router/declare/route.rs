@@ -5,7 +5,7 @@ use std::fmt;
 use http::{Method, StatusCode};
 use smallvec::SmallVec;
 
-use super::{AnyLayer, Common, Handler, HttpLayer, Leaf, Located, TakesInput};
+use super::{ErasedLayer, Handler, HttpLayer, LeafService, Located, SharedSettings, TakesInput};
 use crate::extract::arguments::Signature;
 use crate::matcher::condition::When;
 use crate::stack::HttpService;
@@ -30,10 +30,10 @@ use crate::table::Need;
 pub struct Route {
     pub(crate) methods: Methods,
     pub(crate) pattern: Located<String>,
-    pub(crate) target: Target,
+    pub(crate) target: RouteTarget,
     /// Those of its handler, or of the handlers of the router that it mounts.
     pub(crate) needs: Vec<Need>,
-    pub(crate) common: Common,
+    pub(crate) common: SharedSettings,
 }
 
 #[derive(Clone, Debug)]
@@ -44,8 +44,8 @@ pub(crate) enum Methods {
 }
 
 #[derive(Clone)]
-pub(crate) enum Target {
-    Leaf(Leaf),
+pub(crate) enum RouteTarget {
+    Leaf(LeafService),
     Redirect(Destination, StatusCode),
 }
 
@@ -67,19 +67,20 @@ macro_rules! method_constructors {
 
 impl Route {
     #[track_caller]
-    pub(crate) fn declare(methods: Methods, pattern: String, target: Target) -> Self {
+    pub(crate) fn declare(methods: Methods, pattern: String, target: RouteTarget) -> Self {
         Self {
             methods,
             pattern: Located::here(pattern),
             target,
             needs: Vec::new(),
-            common: Common::default(),
+            common: SharedSettings::default(),
         }
     }
 
     #[track_caller]
     fn with_handler<Args, H: Handler<Args>>(methods: Methods, pattern: String, handler: H) -> Self {
-        Self::declare(methods, pattern, Target::Leaf(Leaf::handler(handler))).signed(&H::SIGNATURE)
+        Self::declare(methods, pattern, RouteTarget::Leaf(LeafService::handler(handler)))
+            .signed(&H::SIGNATURE)
     }
 
     /// Records what the handler's type says about it. This is not generic, so it is compiled only once.
@@ -130,14 +131,18 @@ impl Route {
         Self::declare(
             Methods::Listed([method].into()),
             pattern.into(),
-            Target::Leaf(Leaf::service(service)),
+            RouteTarget::Leaf(LeafService::service(service)),
         )
     }
 
     /// Like [`service`](Self::service), for every method that no other route of its shape takes.
     #[track_caller]
     pub fn any_service(pattern: impl Into<String>, service: impl HttpService) -> Self {
-        Self::declare(Methods::Any, pattern.into(), Target::Leaf(Leaf::service(service)))
+        Self::declare(
+            Methods::Any,
+            pattern.into(),
+            RouteTarget::Leaf(LeafService::service(service)),
+        )
     }
 
     /// Redirects every method to `to`: a path from the router's root, or an `http` or `https` URL.
@@ -149,7 +154,7 @@ impl Route {
         Self::declare(
             Methods::Any,
             pattern.into(),
-            Target::Redirect(Destination::Path(to.into()), status),
+            RouteTarget::Redirect(Destination::Path(to.into()), status),
         )
     }
 
@@ -166,7 +171,7 @@ impl Route {
         Self::declare(
             Methods::Any,
             pattern.into(),
-            Target::Redirect(Destination::Name(name.into()), status),
+            RouteTarget::Redirect(Destination::Name(name.into()), status),
         )
     }
 
@@ -189,13 +194,13 @@ impl Route {
 
     /// Adds a layer, inside those of the groups and those added before it.
     pub fn layer(mut self, layer: impl HttpLayer) -> Self {
-        self.common.layers.push(AnyLayer::new(None, layer));
+        self.common.layers.push(ErasedLayer::new(None, layer));
         self
     }
 
     /// Adds a layer that the listing shows by this name.
     pub fn layer_named(mut self, name: impl Into<String>, layer: impl HttpLayer) -> Self {
-        self.common.layers.push(AnyLayer::new(Some(name.into()), layer));
+        self.common.layers.push(ErasedLayer::new(Some(name.into()), layer));
         self
     }
 

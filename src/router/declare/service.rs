@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use crate::Router;
-use crate::table::{Callee, Need};
+use crate::table::{EndpointTarget, Need};
 
 #[derive(Clone)]
 pub(crate) enum ServiceKind {
@@ -37,14 +37,14 @@ impl ServiceKind {
         self.router().map(|router| router.table().open_needs.clone()).unwrap_or_default()
     }
 
-    pub(crate) fn callee(&self) -> Callee {
+    pub(crate) fn callee(&self) -> EndpointTarget {
         match self {
-            Self::Handler => Callee::Handler,
-            Self::Redirect => Callee::Redirect,
-            Self::Router(router) => crate::router::dispatch::callee_of(router),
+            Self::Handler => EndpointTarget::Handler,
+            Self::Redirect => EndpointTarget::Redirect,
+            Self::Router(router) => crate::router::dispatch::target_of(router),
             #[cfg(feature = "files")]
-            Self::Files(_) => Callee::Service,
-            Self::Other => Callee::Service,
+            Self::Files(_) => EndpointTarget::Service,
+            Self::Other => EndpointTarget::Service,
         }
     }
 }

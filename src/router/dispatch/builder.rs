@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use super::Router;
 use super::engine::Engine;
-use crate::router::compile::{BuildError, Options, compile};
-use crate::router::declare::{AnyLayer, Group, HttpLayer};
-use crate::table::{DataType, Host, Offered, TrailingSlash};
+use crate::router::compile::{BuildError, RouterOptions, compile};
+use crate::router::declare::{ErasedLayer, Group, HttpLayer};
+use crate::table::{DataType, DeclaredParam, Host, TrailingSlash};
 
 /// The options of a [`Router`], from [`Router::builder`].
 ///
@@ -24,8 +24,8 @@ use crate::table::{DataType, Host, Offered, TrailingSlash};
 #[derive(Clone, Default)]
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct RouterBuilder {
-    options: Options,
-    before_routing: Vec<AnyLayer>,
+    options: RouterOptions,
+    before_routing: Vec<ErasedLayer>,
     route_in_response: Option<bool>,
 }
 
@@ -115,7 +115,7 @@ impl RouterBuilder {
     /// the left.
     pub fn inherit_params(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.options.inherited.params.extend(
-            names.into_iter().map(|it| Offered { name: it.into().into(), constraint: None }),
+            names.into_iter().map(|it| DeclaredParam { name: it.into().into(), constraint: None }),
         );
         self
     }
@@ -124,7 +124,7 @@ impl RouterBuilder {
     /// The first added is the outermost. It sees the root group's `data`.
     #[doc(alias = "pre")]
     pub fn before_routing(mut self, layer: impl HttpLayer) -> Self {
-        self.before_routing.push(AnyLayer::new(None, layer));
+        self.before_routing.push(ErasedLayer::new(None, layer));
         self
     }
 

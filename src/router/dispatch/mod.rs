@@ -12,14 +12,14 @@ pub use builder::RouterBuilder;
 pub use reload::Reloadable;
 pub use router::Router;
 
-use crate::table::{Callee, DataType};
+use crate::table::{DataType, EndpointTarget};
 
 /// The root group's `format_errors`, if `service` is a router, for what never gets as far as that.
 #[cfg(feature = "serve")]
 pub(crate) fn root_format(
     service: &dyn std::any::Any,
     request: &mut crate::Request,
-) -> Option<crate::stack::Format> {
+) -> Option<crate::stack::ErrorFormat> {
     #[cfg(feature = "reload")]
     if let Some(live) = service.downcast_ref::<Reloadable>() {
         return root_format(&live.current(), request);
@@ -28,21 +28,21 @@ pub(crate) fn root_format(
 }
 
 /// Describes a service that requests are passed to. A router inside another service cannot be seen.
-pub(crate) fn callee_of(service: &dyn std::any::Any) -> Callee {
+pub(crate) fn target_of(service: &dyn std::any::Any) -> EndpointTarget {
     #[cfg(feature = "reload")]
     if let Some(live) = service.downcast_ref::<Reloadable>() {
-        return callee_of(&live.current());
+        return target_of(&live.current());
     }
-    let Some(router) = service.downcast_ref::<Router>() else { return Callee::Service };
+    let Some(router) = service.downcast_ref::<Router>() else { return EndpointTarget::Service };
     let mut types = Vec::<DataType>::new();
     for details in router.0.table.endpoints.iter().map(|endpoint| &endpoint.details) {
-        for found in details.data.types().chain(details.callee.data_types().iter().copied()) {
+        for found in details.data.types().chain(details.target.data_types().iter().copied()) {
             if !types.iter().any(|known| known.is(found)) {
                 types.push(found);
             }
         }
     }
-    Callee::Router(types.into())
+    EndpointTarget::Router(types.into())
 }
 
 /// Implements tower's and hyper's `Service` for a type with a method `respond`.

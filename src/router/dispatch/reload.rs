@@ -29,7 +29,7 @@ use crate::stack::ResponseFuture;
 #[derive(Clone)]
 pub struct Reloadable {
     engine: Arc<ArcSwap<Engine>>,
-    /// The `served_in` of the next router's table.
+    /// The `reload_generation` of the next router's table.
     next_turn: Arc<AtomicU64>,
 }
 
@@ -45,7 +45,7 @@ impl Reloadable {
 
     /// Sends every later request to `router`, on connections that are already open too.
     pub fn replace(&self, router: Router) {
-        router.0.table.served_in.store(self.next_turn.fetch_add(1, Relaxed), Relaxed);
+        router.0.table.reload_generation.store(self.next_turn.fetch_add(1, Relaxed), Relaxed);
         self.engine.store(router.0);
     }
 

@@ -11,7 +11,7 @@ use crate::message::Request;
 use crate::router::compile::BuildError;
 use crate::router::declare::Group;
 use crate::stack::ResponseFuture;
-use crate::table::{Match, Pairs, Routes, Tree, UrlError, UrlParams};
+use crate::table::{Match, Routes, TreeDisplay, UrlError, UrlPairs, UrlParams};
 
 /// An immutable trie of services, compiled from a [`Group`]. A clone is one reference count.
 ///
@@ -76,7 +76,7 @@ impl Router {
 
     /// The trie, to print as a tree with siblings in the order of their rank.
     pub fn tree(&self) -> impl fmt::Display {
-        Tree(&self.0.table)
+        TreeDisplay(&self.0.table)
     }
 
     /// The path of a named route, with its values encoded and any spare ones in the query. The
@@ -98,7 +98,7 @@ impl Router {
     /// ```
     #[doc(alias = "url_for", alias = "reverse")]
     pub fn url<Form>(&self, name: &str, params: impl UrlParams<Form>) -> Result<String, UrlError> {
-        Ok(self.0.table.url(name, Pairs::new(params), false, "", &[])?.path_and_query)
+        Ok(self.0.table.url(name, UrlPairs::new(params), false, "", &[])?.path_and_query)
     }
 
     /// Like [`url`](Self::url), as `scheme://host/path`, with the route's host or else the
@@ -110,7 +110,7 @@ impl Router {
         params: impl UrlParams<Form>,
     ) -> Result<String, UrlError> {
         let table = &self.0.table;
-        table.url(name, Pairs::new(params), true, "", &[])?.absolute(
+        table.url(name, UrlPairs::new(params), true, "", &[])?.absolute(
             scheme,
             None,
             table.public_host.as_deref(),

@@ -22,7 +22,7 @@ impl DataType {
     }
 
     /// Whether one of the two is an `Arc` of the other.
-    pub(crate) fn is_an_arc_apart(self, other: Self) -> bool {
+    pub(crate) fn differs_only_by_arc(self, other: Self) -> bool {
         self.in_arc == other.id || self.id == other.in_arc
     }
 }
@@ -45,9 +45,9 @@ struct Entry {
 
 /// A short list, innermost last. Routes that add nothing share their group's.
 #[derive(Clone, Default)]
-pub(crate) struct Data(Arc<[Entry]>);
+pub(crate) struct DataList(Arc<[Entry]>);
 
-impl Data {
+impl DataList {
     /// Adds a value, unless there is one of its type.
     pub(crate) fn insert<T: Send + Sync + 'static>(&mut self, value: T) -> bool {
         let is_new = self.get::<T>().is_none();

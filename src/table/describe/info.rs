@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use http::Method;
 
-use super::{Data, DataType};
+use super::{DataList, DataType};
 use crate::matcher::condition::{Condition, Conditions};
 use crate::matcher::pattern::Pattern;
 
@@ -16,14 +16,14 @@ use crate::matcher::pattern::Pattern;
 pub struct RouteInfo {
     /// The names of the host's parameters, then the path's. Equal lists are shared.
     pub(crate) params: Arc<[Box<str>]>,
-    pub(crate) kind: Kind,
+    pub(crate) kind: EndpointKind,
     /// Which `format_errors` its hooks hold. Every request asks, so it is kept at hand.
     pub(crate) formatting: Formatting,
-    pub(crate) details: Arc<Details>,
+    pub(crate) details: Arc<EndpointDetails>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum EndpointKind {
     Route,
     Mount,
     /// Not a route: stands for a group when a request misses.
@@ -40,7 +40,7 @@ pub(crate) enum Formatting {
 
 /// What an endpoint passes its requests to.
 #[derive(Clone)]
-pub(crate) enum Callee {
+pub(crate) enum EndpointTarget {
     Handler,
     Redirect,
     /// A service, which may have a router inside it.
@@ -49,7 +49,7 @@ pub(crate) enum Callee {
     Router(Arc<[DataType]>),
 }
 
-impl Callee {
+impl EndpointTarget {
     pub(crate) fn is_service(&self) -> bool {
         matches!(self, Self::Service | Self::Router(_))
     }
@@ -62,18 +62,18 @@ impl Callee {
     }
 }
 
-pub(crate) struct Details {
+pub(crate) struct EndpointDetails {
     pub(crate) method: Option<Method>,
     pub(crate) host: Option<Arc<str>>,
     pub(crate) host_pattern: Option<Arc<Pattern>>,
     pub(crate) pattern: Box<str>,
     pub(crate) name: Option<Box<str>>,
     pub(crate) handler: &'static str,
-    pub(crate) callee: Callee,
+    pub(crate) target: EndpointTarget,
     pub(crate) conditions: Conditions,
     pub(crate) layers: Arc<[Arc<str>]>,
-    pub(crate) data: Data,
-    pub(crate) hooks: Data,
+    pub(crate) data: DataList,
+    pub(crate) hooks: DataList,
     pub(crate) location: &'static Location<'static>,
     pub(crate) group: u32,
     pub(crate) host_params: usize,
@@ -82,10 +82,10 @@ pub(crate) struct Details {
     /// A bit for each of the path's parameters, set if it has no constraint.
     pub(crate) unconstrained: u32,
     /// A catch-all, a mount or a user's fallback: something that may hand the path to a file server.
-    pub(crate) is_open_ended: bool,
+    pub(crate) takes_any_path: bool,
     /// What an adapter has worked out about the route, for as long as the route lasts.
     #[cfg(feature = "axum")]
-    pub(crate) memo: std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
+    pub(crate) adapter_cache: std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
 }
 
 impl RouteInfo {
@@ -125,7 +125,7 @@ impl RouteInfo {
 
     /// Whether this is a [mounted](crate::Group::mount) service.
     pub fn is_mount(&self) -> bool {
-        self.kind == Kind::Mount
+        self.kind == EndpointKind::Mount
     }
 
     /// The innermost value of this type that the route or its groups were given.
@@ -161,7 +161,7 @@ impl RouteInfo {
     }
 
     pub(crate) fn as_route(&self) -> Option<&Self> {
-        Some(self).filter(|it| it.kind != Kind::Group)
+        Some(self).filter(|it| it.kind != EndpointKind::Group)
     }
 
     pub(crate) fn has_conditions(&self) -> bool {

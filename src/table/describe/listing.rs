@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{RouteInfo, short_type_name};
-use crate::table::{Leaf, Table};
+use crate::table::{RouteLeaf, Table};
 
 /// An iterator over a router's routes and mounts, sorted by host, pattern, method and conditions.
 ///
@@ -117,12 +117,12 @@ impl serde::Serialize for RouteInfo {
     }
 }
 
-pub(crate) struct Tree<'a>(pub(crate) &'a Table);
+pub(crate) struct TreeDisplay<'a>(pub(crate) &'a Table);
 
-impl fmt::Display for Tree<'_> {
+impl fmt::Display for TreeDisplay<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let table = self.0;
-        let describe = |leaf: &Leaf| {
+        let describe = |leaf: &RouteLeaf| {
             let mut words = Vec::from_iter(leaf.endpoints().map(|id| {
                 let it = table.endpoint(id);
                 let word = if leaf.is_fence() { "fallback" } else { it.verb() };

@@ -6,10 +6,10 @@ mod listing;
 mod need;
 mod template;
 
-pub(crate) use data::{Data, DataType, arc_advice};
+pub(crate) use data::{DataList, DataType, arc_advice};
 pub use info::RouteInfo;
-pub(crate) use info::{Callee, Details, Formatting, Kind, short_type_name};
+pub(crate) use info::{EndpointDetails, EndpointKind, EndpointTarget, Formatting, short_type_name};
 pub use listing::Routes;
-pub(crate) use listing::Tree;
-pub(crate) use need::{Need, Offered, Origin, Want};
+pub(crate) use listing::TreeDisplay;
+pub(crate) use need::{DeclaredParam, Need, NeedOrigin, Requirement};
 pub use template::ParamInfo;

@@ -9,12 +9,12 @@ use crate::matcher::pattern::{Constraint, Pattern};
 /// A parameter, as the build knows it.
 #[derive(Clone)]
 #[cfg_attr(not(feature = "serde"), expect(dead_code))]
-pub(crate) struct Offered {
+pub(crate) struct DeclaredParam {
     pub(crate) name: Box<str>,
     pub(crate) constraint: Option<Constraint>,
 }
 
-impl Offered {
+impl DeclaredParam {
     pub(crate) fn by(pattern: &Pattern) -> impl Iterator<Item = Self> {
         let params = pattern.names.iter().zip(pattern.captures());
         params.map(|(name, (_, constraint))| Self {
@@ -25,11 +25,11 @@ impl Offered {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Want {
+pub(crate) enum Requirement {
     Data(DataType),
     /// Says why these parameters cannot fill a type, if they cannot.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
-    Params(fn(&[Offered]) -> Vec<String>),
+    Params(fn(&[DeclaredParam]) -> Vec<String>),
     /// A form in the body, which a browser never sends with GET.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Form,
@@ -42,21 +42,21 @@ pub(crate) enum Want {
 pub(crate) struct Need {
     /// The type of the handler's argument that wants it, itself or for a part.
     pub(crate) argument: &'static str,
-    pub(crate) want: Want,
+    pub(crate) want: Requirement,
     /// Set once the handler's own router is built, for the routers that mount that one.
-    pub(crate) origin: Option<Origin>,
+    pub(crate) origin: Option<NeedOrigin>,
 }
 
 #[derive(Clone)]
-pub(crate) struct Origin {
+pub(crate) struct NeedOrigin {
     pub(crate) route: Arc<str>,
     pub(crate) location: &'static Location<'static>,
     /// The parameters of the route, after those of its mounts so far.
-    pub(crate) params: Arc<[Offered]>,
+    pub(crate) params: Arc<[DeclaredParam]>,
 }
 
 impl Need {
-    pub(crate) fn new(argument: &'static str, want: Want) -> Self {
+    pub(crate) fn new(argument: &'static str, want: Requirement) -> Self {
         Self { argument, want, origin: None }
     }
 }

@@ -101,7 +101,7 @@ fn template(shape: &[Segment], names: &[Box<str>], separator: char) -> String {
     for segment in shape {
         text.push(separator);
         let captures = match segment {
-            Segment::Wild(wild) => wild.constraints().len(),
+            Segment::Wildcard(wild) => wild.constraints().len(),
             Segment::Literal(_) => 0,
         };
         for index in 0..=captures {

@@ -8,17 +8,22 @@ use std::sync::Arc;
 use super::find::Hit;
 use super::host::Hosts;
 use super::resolve::Resolver;
-use super::{Host, Question};
-use crate::matcher::path::{Decoded, Path};
-use crate::matcher::trie::Spans;
+use super::{Host, RoutingInput};
+use crate::matcher::path::{DecodedPath, Path};
+use crate::matcher::trie::CaptureSpans;
 use crate::table::Table;
 
 impl Resolver<'_> {
     /// Whether a file server's readings of `path` lead where `hit` does.
-    pub(super) fn has_one_destination(self, path: Path<'_>, hit: Hit, spans: &Spans) -> bool {
+    pub(super) fn has_one_destination(
+        self,
+        path: Path<'_>,
+        hit: Hit,
+        spans: &CaptureSpans,
+    ) -> bool {
         let leads_there = |reading: Path<'_>| {
             self.leads_to(hit.endpoint, reading)
-                && (self.question.comes_here)(self.question, reading)
+                && (self.input.outer_routers_agree)(self.input, reading)
         };
         // A file server that is handed the tail alone flattens only that.
         let starts = [0].into_iter().chain(spans.iter().map(|span| span.start - 1));
@@ -26,7 +31,10 @@ impl Resolver<'_> {
             // `ServeDir` opens the file `a` for `a%2F`.
             leads_there(reading.as_path())
                 && (!path.ends_in_escaped_slash()
-                    || reading.as_path().twin(&mut Decoded::default()).is_none_or(leads_there))
+                    || reading
+                        .as_path()
+                        .with_slash_toggled(&mut DecodedPath::default())
+                        .is_none_or(leads_there))
         })
     }
 
@@ -36,8 +44,8 @@ impl Resolver<'_> {
 
     /// The endpoint at which a request for `path` would end.
     pub(super) fn destination(self, path: Path<'_>) -> Option<u32> {
-        let (spans, twin) = (&mut Spans::new(), &mut Decoded::default());
-        let found = self.find(self.question.method, path, spans);
+        let (spans, twin) = (&mut CaptureSpans::new(), &mut DecodedPath::default());
+        let found = self.find(self.input.method, path, spans);
         Some(self.decide(path, found, twin, spans)?.1.endpoint)
     }
 }
@@ -47,12 +55,12 @@ impl Table {
     pub(crate) fn leads_to(
         &self,
         endpoint: u32,
-        question: &Question<'_>,
+        input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
         path: Path<'_>,
     ) -> bool {
         let ask =
-            |hosts: &Hosts<'_>| Resolver { table: self, hosts, question }.leads_to(endpoint, path);
+            |hosts: &Hosts<'_>| Resolver { table: self, hosts, input }.leads_to(endpoint, path);
         host.map_or_else(|| ask(&Hosts::NONE), |host| self.with_hosts(host, ask))
     }
 

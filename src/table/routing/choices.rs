@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use http::Method;
 
 use super::siblings::{Member, Siblings};
-use super::{Placed, Reach, RouteIds};
-use crate::matcher::condition::{Checker, Obstacle};
+use super::{Reach, RouteIds, RoutesAtShape};
+use crate::matcher::condition::{ConditionChecker, FailedCondition};
 use crate::table::RouteInfo;
 
 /// For each route that has any, its [`Member`]'s rivals.
-pub(crate) type Rivals = HashMap<u32, RouteIds>;
+pub(crate) type CompetingFallbacks = HashMap<u32, RouteIds>;
 
 pub(super) enum Choices {
     Routes(ByMethod),
@@ -28,7 +28,11 @@ pub(super) struct ByMethod {
 }
 
 impl ByMethod {
-    pub(super) fn new(placed: &Placed, rivals: &Rivals, endpoints: &[RouteInfo]) -> Self {
+    pub(super) fn new(
+        placed: &RoutesAtShape,
+        rivals: &CompetingFallbacks,
+        endpoints: &[RouteInfo],
+    ) -> Self {
         let (mut exact, mut any) = (Vec::<(Method, Vec<Member>)>::new(), [Vec::new(), Vec::new()]);
         for &id in &placed.ids {
             let member = Member::new(id, rivals.get(&id).map_or(&[], |it| it), endpoints);
@@ -57,17 +61,17 @@ impl ByMethod {
     }
 
     #[inline]
-    pub(super) fn choose(&self, method: &Method, checker: &Checker<'_>) -> Option<u32> {
+    pub(super) fn choose(&self, method: &Method, checker: &ConditionChecker<'_>) -> Option<u32> {
         let choose = |it: &Siblings| it.choose(checker);
         self.named_for(method).find_map(choose).or_else(|| self.any.iter().find_map(choose))
     }
 
-    /// The routes that count for `Allow`: those whose conditions hold, and those with a method of their
+    /// The routes that count for `AllowHeader`: those whose conditions hold, and those with a method of their
     /// own that fail only on a media type, since a request with that method could name the right one.
-    pub(super) fn present(&self, checker: &Checker<'_>) -> RouteIds {
-        let exact = self.exact.iter().flat_map(|(_, siblings)| siblings.weigh(checker));
-        let exact = exact.filter(|(_, weighed)| !matches!(weighed, Err(Obstacle::Other)));
-        let any = self.any.iter().flat_map(|siblings| siblings.weigh(checker));
+    pub(super) fn present(&self, checker: &ConditionChecker<'_>) -> RouteIds {
+        let exact = self.exact.iter().flat_map(|(_, siblings)| siblings.evaluate(checker));
+        let exact = exact.filter(|(_, weighed)| !matches!(weighed, Err(FailedCondition::Other)));
+        let any = self.any.iter().flat_map(|siblings| siblings.evaluate(checker));
         exact.chain(any.filter(|(_, weighed)| weighed.is_ok())).map(|(id, _)| id).collect()
     }
 
@@ -76,10 +80,10 @@ impl ByMethod {
     pub(super) fn obstacles<'s>(
         &'s self,
         method: &Method,
-        checker: &Checker<'_>,
-    ) -> impl Iterator<Item = (u32, Obstacle<'s>)> {
+        checker: &ConditionChecker<'_>,
+    ) -> impl Iterator<Item = (u32, FailedCondition<'s>)> {
         let any = self.any.iter().filter(|_| !self.takes_every_path);
-        let weighed = self.named_for(method).chain(any).flat_map(|it| it.weigh(checker));
+        let weighed = self.named_for(method).chain(any).flat_map(|it| it.evaluate(checker));
         weighed.filter_map(|(id, it)| Some((id, it.err()?)))
     }
 }

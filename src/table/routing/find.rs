@@ -3,9 +3,9 @@
 use http::Method;
 
 use super::host::Hosts;
-use crate::matcher::condition::Checker;
+use crate::matcher::condition::ConditionChecker;
 use crate::matcher::path::Path;
-use crate::matcher::trie::{Spans, Walked};
+use crate::matcher::trie::{CaptureSpans, WalkResult};
 use crate::table::Table;
 
 /// An endpoint, and the rank of the host pattern that it was found under.
@@ -38,9 +38,9 @@ impl Table {
         &self,
         hosts: &Hosts<'_>,
         method: &Method,
-        checker: Option<&Checker<'_>>,
+        checker: Option<&ConditionChecker<'_>>,
         path: Path<'_>,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Found {
         self.walk_routes(hosts, method, checker, path, spans)
     }
@@ -51,9 +51,9 @@ impl Table {
         &self,
         hosts: &Hosts<'_>,
         method: &Method,
-        checker: Option<&Checker<'_>>,
+        checker: Option<&ConditionChecker<'_>>,
         path: Path<'_>,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Found {
         match hosts.matching {
             [] => self.walk_routes(&Hosts::NONE, method, checker, path, spans),
@@ -66,9 +66,9 @@ impl Table {
         &self,
         hosts: &Hosts<'_>,
         method: &Method,
-        checker: Option<&Checker<'_>>,
+        checker: Option<&ConditionChecker<'_>>,
         path: Path<'_>,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Found {
         let mut otherwise = Found::NearMiss;
         let walked = hosts.walk(
@@ -85,9 +85,9 @@ impl Table {
             },
         );
         match walked {
-            Walked::Taken(Some(hit)) => Found::Route(hit),
-            Walked::Taken(None) | Walked::NearMiss => otherwise,
-            Walked::Exhausted => Found::Nothing,
+            WalkResult::Taken(Some(hit)) => Found::Route(hit),
+            WalkResult::Taken(None) | WalkResult::NearMiss => otherwise,
+            WalkResult::Exhausted => Found::Nothing,
         }
     }
 }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::matcher::path::{Decoded, Path};
+use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::pattern::Pattern;
-use crate::matcher::trie::{Builder, Spans, Trie, Walked};
+use crate::matcher::trie::{CaptureSpans, Trie, TrieBuilder, WalkResult};
 use crate::table::Table;
 
 /// The root of the routes that have no host.
@@ -35,10 +35,10 @@ impl<'a> Host<'a> {
 
     /// Whether the name matches one host pattern. This builds a trie, so it is not for requests.
     pub(crate) fn matches(self, pattern: &Pattern) -> bool {
-        let mut trie = Builder::with_roots(1);
+        let mut trie = TrieBuilder::with_roots(1);
         *trie.entry(0, &pattern.segments) = Some(());
-        let (trie, mut labels) = (trie.freeze(|()| ()), Decoded::default());
-        trie.walk(0, labels.read_host(self.name), &mut Spans::new(), |(), _| Some(()))
+        let (trie, mut labels) = (trie.freeze(|()| ()), DecodedPath::default());
+        trie.walk(0, labels.read_host(self.name), &mut CaptureSpans::new(), |(), _| Some(()))
             .taken()
             .is_some()
     }
@@ -87,16 +87,23 @@ impl Table {
     /// Lends `work` the patterns that `host` matches.
     #[inline(never)]
     pub(super) fn with_hosts<T>(&self, host: Host<'_>, work: impl FnOnce(&Hosts<'_>) -> T) -> T {
-        let (mut matching, mut labels) = (SmallVec::<[Matching; 2]>::new(), Decoded::default());
+        let (mut matching, mut labels) = (SmallVec::<[Matching; 2]>::new(), DecodedPath::default());
         if let Some(patterns) = &self.hosts {
-            patterns.walk(0, labels.read_host(host.name), &mut Spans::new(), |&root, spans| {
-                if matching.iter().all(|it| it.root != root) {
-                    let mut values = SmallVec::new();
-                    spans.iter().for_each(|it| values.push(it.start as u8 - 1..it.end as u8 - 1));
-                    matching.push(Matching { root, values });
-                }
-                None::<()>
-            });
+            patterns.walk(
+                0,
+                labels.read_host(host.name),
+                &mut CaptureSpans::new(),
+                |&root, spans| {
+                    if matching.iter().all(|it| it.root != root) {
+                        let mut values = SmallVec::new();
+                        spans
+                            .iter()
+                            .for_each(|it| values.push(it.start as u8 - 1..it.end as u8 - 1));
+                        matching.push(Matching { root, values });
+                    }
+                    None::<()>
+                },
+            );
         }
         work(&Hosts { name: host.name, matching: &matching })
     }
@@ -119,10 +126,10 @@ impl<'a> Hosts<'a> {
         &self,
         trie: &'t Trie<V>,
         path: Path<'_>,
-        spans: &mut Spans,
-        mut offer: impl FnMut(&'t V, u32, &Spans) -> Option<R>,
-    ) -> Walked<R> {
-        let (mut rank, mut missed) = (0, Walked::Exhausted);
+        spans: &mut CaptureSpans,
+        mut offer: impl FnMut(&'t V, u32, &CaptureSpans) -> Option<R>,
+    ) -> WalkResult<R> {
+        let (mut rank, mut missed) = (0, WalkResult::Exhausted);
         loop {
             let root = self.matching.get(rank as usize).map_or(NO_HOST, |it| it.root);
             match trie.walk(
@@ -132,8 +139,8 @@ impl<'a> Hosts<'a> {
                 #[inline(always)]
                 |value, spans| offer(value, rank, spans),
             ) {
-                Walked::Exhausted => {}
-                Walked::NearMiss => missed = Walked::NearMiss,
+                WalkResult::Exhausted => {}
+                WalkResult::NearMiss => missed = WalkResult::NearMiss,
                 walked => return walked,
             }
             if root == NO_HOST {

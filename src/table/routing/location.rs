@@ -50,7 +50,7 @@ pub(super) fn relative_location(from: &str, to: &str, query: Option<&str>) -> He
 }
 
 /// The `Location` that adds or removes the trailing slash of `path`, which has no dot segment.
-pub(crate) fn twin_location(path: &str, query: Option<&str>) -> HeaderValue {
+pub(crate) fn toggled_slash_location(path: &str, query: Option<&str>) -> HeaderValue {
     let (start, bare, end) = path.strip_suffix('/').map_or(("./", path, "/"), |it| ("../", it, ""));
     let last = bare.bytes().rposition(|byte| byte == b'/').map_or(0, |slash| slash + 1);
     location([start, &bare[last..], end], query)

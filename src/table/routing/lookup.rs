@@ -6,9 +6,9 @@ use http::Method;
 
 use super::host::Hosts;
 use super::values::Copied;
-use super::{Host, Values};
-use crate::matcher::path::{Decoded, Path};
-use crate::matcher::trie::Spans;
+use super::{Host, ParamValues};
+use crate::matcher::path::{DecodedPath, Path};
+use crate::matcher::trie::CaptureSpans;
 use crate::table::{RouteInfo, Table};
 
 /// The result of [`Router::lookup`](crate::Router::lookup): a route and its parameters.
@@ -16,7 +16,7 @@ use crate::table::{RouteInfo, Table};
 pub struct Match<'router, 'path> {
     route: &'router RouteInfo,
     path: &'path str,
-    values: Values,
+    values: ParamValues,
 }
 
 impl<'router> Match<'router, '_> {
@@ -48,12 +48,12 @@ impl Table {
         host: Option<&str>,
         path: &'p str,
     ) -> Option<Match<'_, 'p>> {
-        let mut spans = Spans::new();
+        let mut spans = CaptureSpans::new();
         let (id, copied) = match host.and_then(Host::parse) {
             Some(host) => self.with_hosts(host, |it| self.lookup_in(it, method, path, &mut spans)),
             None => self.lookup_with_no_host(method, path, &mut spans),
         }?;
-        Some(Match { route: self.endpoint(id), path, values: Values::new(&spans, copied) })
+        Some(Match { route: self.endpoint(id), path, values: ParamValues::new(&spans, copied) })
     }
 
     #[inline(never)]
@@ -61,7 +61,7 @@ impl Table {
         &self,
         method: &Method,
         raw: &str,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Option<(u32, Copied)> {
         self.lookup_in(&Hosts::NONE, method, raw, spans)
     }
@@ -72,7 +72,7 @@ impl Table {
         hosts: &Hosts<'_>,
         method: &Method,
         raw: &str,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Option<(u32, Copied)> {
         let Some(path) = Path::plain(raw) else {
             return self.decode_and_find(hosts, method, raw, spans);
@@ -86,9 +86,9 @@ impl Table {
         hosts: &Hosts<'_>,
         method: &Method,
         raw: &str,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Option<(u32, Copied)> {
-        let mut decoded = Decoded::default();
+        let mut decoded = DecodedPath::default();
         let path =
             Some(decoded.read(raw)).filter(|it| raw.starts_with('/') && !it.has_dot_segment())?;
         let hit = self.find(hosts, method, None, path, spans).hit()?;

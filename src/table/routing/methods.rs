@@ -5,11 +5,11 @@ use std::sync::OnceLock;
 
 use http::{HeaderMap, HeaderValue, Method};
 
-use super::Rivals;
+use super::CompetingFallbacks;
 use super::choices::{ByMethod, Choices};
 use super::siblings::Siblings;
-use crate::matcher::condition::{Checker, Obstacle};
-use crate::matcher::pattern::{Segment, Wild};
+use crate::matcher::condition::{ConditionChecker, FailedCondition};
+use crate::matcher::pattern::{Segment, Wildcard};
 use crate::table::RouteInfo;
 
 const NO_ROUTE: u32 = u32::MAX;
@@ -20,7 +20,7 @@ const OTHER: usize = 7;
 pub(crate) type RouteIds = smallvec::SmallVec<[u32; 4]>;
 
 /// What a leaf is made of: the routes of one shape, or for a fence the endpoints of its fallbacks.
-pub(crate) struct Placed {
+pub(crate) struct RoutesAtShape {
     pub(crate) ids: RouteIds,
     /// A group with layers owns the fence's prefix, so the fence holds whatever the request.
     pub(crate) is_owned: bool,
@@ -38,12 +38,12 @@ pub(super) enum Reach {
     Fence,
 }
 
-impl Placed {
+impl RoutesAtShape {
     pub(crate) fn at(shape: &[Segment]) -> Self {
         let reach = match shape {
-            [Segment::Wild(Wild::Rest)] => Reach::Everything,
-            [.., Segment::Wild(Wild::Rest)] => Reach::Rest,
-            [.., Segment::Wild(Wild::Cover)] => Reach::Fence,
+            [Segment::Wildcard(Wildcard::Rest)] => Reach::Everything,
+            [.., Segment::Wildcard(Wildcard::Rest)] => Reach::Rest,
+            [.., Segment::Wildcard(Wildcard::Cover)] => Reach::Fence,
             _ => Reach::Exact,
         };
         Self { ids: RouteIds::new(), is_owned: false, reach }
@@ -52,7 +52,7 @@ impl Placed {
 
 /// The routes of one shape, or else the fence behind a prefix that has a fallback or layers.
 #[repr(align(64))]
-pub(crate) struct Leaf {
+pub(crate) struct RouteLeaf {
     /// HEAD's use of GET and any-method routes are filled in when the table is built.
     by_method: [u32; OTHER],
     for_any: u32,
@@ -76,8 +76,12 @@ fn slot(method: &Method) -> usize {
     }
 }
 
-impl Leaf {
-    pub(crate) fn new(placed: Placed, rivals: &Rivals, endpoints: &[RouteInfo]) -> Self {
+impl RouteLeaf {
+    pub(crate) fn new(
+        placed: RoutesAtShape,
+        rivals: &CompetingFallbacks,
+        endpoints: &[RouteInfo],
+    ) -> Self {
         let info = |id: &u32| &endpoints[*id as usize];
         let (mut by_method, mut for_any) = ([NO_ROUTE; OTHER], NO_ROUTE);
         if placed.reach == Reach::Fence {
@@ -139,7 +143,7 @@ impl Leaf {
 
     /// Whether it is a fence that holds for this request.
     #[inline]
-    pub(super) fn ends_walk(&self, checker: Option<&Checker<'_>>) -> bool {
+    pub(super) fn ends_walk(&self, checker: Option<&ConditionChecker<'_>>) -> bool {
         match (self.choices.as_deref(), checker) {
             (Some(Choices::Fence(fallbacks)), Some(checker)) => fallbacks.has_any_for(checker),
             _ => self.is_fence(),
@@ -152,7 +156,7 @@ impl Leaf {
     pub(super) fn offer(
         &self,
         method: &Method,
-        checker: Option<&Checker<'_>>,
+        checker: Option<&ConditionChecker<'_>>,
         endpoints: &[RouteInfo],
     ) -> Option<Option<u32>> {
         match self.by_method.get(slot(method)) {
@@ -166,7 +170,7 @@ impl Leaf {
     fn offer_slowly(
         &self,
         method: &Method,
-        checker: Option<&Checker<'_>>,
+        checker: Option<&ConditionChecker<'_>>,
         endpoints: &[RouteInfo],
     ) -> Option<Option<u32>> {
         match &self.choices {
@@ -192,7 +196,7 @@ impl Leaf {
 
     /// Those of its routes that are there for this request, unless all are for every request.
     #[inline]
-    pub(super) fn present(&self, checker: &Checker<'_>) -> Option<RouteIds> {
+    pub(super) fn present(&self, checker: &ConditionChecker<'_>) -> Option<RouteIds> {
         Some(self.with_conditions()?.present(checker))
     }
 
@@ -200,8 +204,8 @@ impl Leaf {
     pub(super) fn obstacles<'s>(
         &'s self,
         method: &Method,
-        checker: &Checker<'_>,
-    ) -> impl Iterator<Item = (u32, Obstacle<'s>)> {
+        checker: &ConditionChecker<'_>,
+    ) -> impl Iterator<Item = (u32, FailedCondition<'s>)> {
         self.with_conditions().into_iter().flat_map(|it| it.obstacles(method, checker))
     }
 }
@@ -210,7 +214,7 @@ impl Leaf {
 fn choose(
     choices: &Choices,
     method: &Method,
-    checker: Option<&Checker<'_>>,
+    checker: Option<&ConditionChecker<'_>>,
 ) -> Option<Option<u32>> {
     match (choices, checker) {
         (Choices::Owned, _) => Some(None),
@@ -218,13 +222,17 @@ fn choose(
         (Choices::Fence(fallbacks), Some(checker)) => {
             fallbacks.has_any_for(checker).then_some(None)
         }
-        (_, None) => choose(choices, method, Some(&Checker::imagine(&HeaderMap::new(), "", None))),
+        (_, None) => choose(
+            choices,
+            method,
+            Some(&ConditionChecker::hypothetical(&HeaderMap::new(), "", None)),
+        ),
     }
 }
 
-/// The value of `Allow`: sorted, with OPTIONS, and with HEAD beside GET.
+/// The value of `AllowHeader`: sorted, with OPTIONS, and with HEAD beside GET.
 #[derive(Default)]
-pub(crate) struct Allow<'a> {
+pub(crate) struct AllowHeader<'a> {
     /// A bit for each of `USUAL`.
     usual: u8,
     others: BTreeSet<&'a str>,
@@ -233,7 +241,7 @@ pub(crate) struct Allow<'a> {
 /// In the order of `slot`.
 const USUAL: [&str; OTHER] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 
-impl<'a> Allow<'a> {
+impl<'a> AllowHeader<'a> {
     #[inline(always)]
     pub(crate) fn extend(&mut self, methods: impl IntoIterator<Item = &'a Method>) {
         for method in methods {

@@ -6,15 +6,15 @@
 
 use smallvec::SmallVec;
 
-use super::around::Around;
+use super::enclosing_group::EnclosingGroup;
 use super::find::Hit;
 use super::host::Hosts;
 use super::resolve::{Resolver, Verdict};
 use super::siblings::Siblings;
-use super::{Allow, Answer};
-use crate::matcher::condition::{Checker, Conditions};
-use crate::matcher::path::{Decoded, Path};
-use crate::matcher::trie::Spans;
+use super::{AllowHeader, RouterResponse};
+use crate::matcher::condition::{ConditionChecker, Conditions};
+use crate::matcher::path::{DecodedPath, Path};
+use crate::matcher::trie::CaptureSpans;
 use crate::table::{GroupNode, RouteIds, RouteInfo, Table};
 
 /// The groups at one prefix.
@@ -50,7 +50,7 @@ struct Candidates {
 
 impl<'a> Resolver<'a> {
     /// Step 6.
-    pub(super) fn miss(self, path: Path<'_>, spans: &mut Spans) -> Option<(Verdict, Hit)> {
+    pub(super) fn miss(self, path: Path<'_>, spans: &mut CaptureSpans) -> Option<(Verdict, Hit)> {
         let Some(hit) = self.reach_fallback(path, spans) else {
             let (group, host) = self.best_group(path, None, spans)?;
             return Some((
@@ -61,12 +61,17 @@ impl<'a> Resolver<'a> {
         if self.may_run(hit.endpoint) {
             return Some((Verdict::Miss, hit));
         }
-        Some((Verdict::Answer(Box::new(Answer::Options(Allow::default().into_header()))), hit))
+        Some((
+            Verdict::Answer(Box::new(RouterResponse::Options(
+                AllowHeader::default().into_header(),
+            ))),
+            hit,
+        ))
     }
 
     /// Finds the best fallback for `path`, and a group with all the layers that guard the way to it.
-    fn reach_fallback(self, path: Path<'_>, spans: &mut Spans) -> Option<Hit> {
-        let (table, checker) = (self.table, self.question.checker);
+    fn reach_fallback(self, path: Path<'_>, spans: &mut CaptureSpans) -> Option<Hit> {
+        let (table, checker) = (self.table, self.input.checker);
         if !table.has_fallback {
             return None;
         }
@@ -99,14 +104,18 @@ impl<'a> Resolver<'a> {
         stop: impl Fn(&Prefix) -> Option<T>,
     ) -> (Option<T>, impl Iterator<Item = u32>) {
         let mut passed = SmallVec::<[&'a Prefix; 4]>::new();
-        let walked =
-            self.hosts.walk(&self.table.prefixes, path, &mut Spans::new(), |prefix, _, _| {
+        let walked = self.hosts.walk(
+            &self.table.prefixes,
+            path,
+            &mut CaptureSpans::new(),
+            |prefix, _, _| {
                 let stopped = stop(prefix);
                 if stopped.is_none() {
                     passed.push(prefix);
                 }
                 stopped
-            });
+            },
+        );
         (walked.taken(), passed.into_iter().flat_map(|prefix| prefix.owners.iter().copied()))
     }
 
@@ -116,7 +125,7 @@ impl<'a> Resolver<'a> {
         self,
         path: Path<'_>,
         candidates: Option<Candidates>,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Option<(u32, u32)> {
         let table = self.table;
         let found = self.hosts.walk(
@@ -132,7 +141,7 @@ impl<'a> Resolver<'a> {
                     }
                     None => groups,
                 };
-                let group = match self.question.checker {
+                let group = match self.input.checker {
                     Some(checker) => table.around_those_present(tied, candidates, checker)?,
                     None => table.common_ancestor(*tied.first()?, *tied.last()?),
                 };
@@ -149,8 +158,11 @@ impl<'a> Resolver<'a> {
         let (table, own) = (self.table, &self.table.endpoint(endpoint).details);
         own.host.as_ref()?;
         let hostless = Resolver { hosts: &Hosts::NONE, ..self };
-        let (other, _) =
-            hostless.best_group(Decoded::default().read(raw), None, &mut Spans::new())?;
+        let (other, _) = hostless.best_group(
+            DecodedPath::default().read(raw),
+            None,
+            &mut CaptureSpans::new(),
+        )?;
         let other = table.group(other);
         (other.format_depth > table.group(own.group).format_depth).then_some(other.not_found)
     }
@@ -164,16 +176,16 @@ impl Table {
         &self,
         mut tied: &[u32],
         candidates: Option<Candidates>,
-        checker: &Checker<'_>,
+        checker: &ConditionChecker<'_>,
     ) -> Option<u32> {
         let is_present = |id| {
             let conditions = self.conditions_of(id);
-            checker.note(&conditions.vary());
-            checker.weigh(conditions).is_ok()
+            checker.add_to_vary(&conditions.vary());
+            checker.evaluate(conditions).is_ok()
         };
         let is_candidate =
             |id| candidates.is_none_or(|all| self.fallback_of(id) == Some(all.fallback));
-        let mut around = Around::default();
+        let mut around = EnclosingGroup::default();
         while let [id, later @ ..] = tied {
             tied = later;
             if is_candidate(*id) && is_present(*id) {

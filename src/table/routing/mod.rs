@@ -1,34 +1,34 @@
 //! Deciding where a request goes. `resolve` has the steps in their order.
 
 mod ambiguity;
-mod around;
 mod choices;
+mod enclosing_group;
 mod find;
 mod fix;
 mod host;
+mod input;
 mod location;
 mod lookup;
 mod methods;
 mod miss;
 #[cfg(feature = "files")]
 mod permit;
-mod question;
 mod refuse;
-mod rehearse;
 mod resolve;
+mod route_generated_url;
 mod siblings;
 mod values;
 
-pub(crate) use choices::Rivals;
-pub(crate) use fix::Spelling;
+pub(crate) use choices::CompetingFallbacks;
+pub(crate) use fix::RouteSpelling;
 pub(crate) use host::{Host, NO_HOST};
+pub use input::TrailingSlash;
+pub(crate) use input::{PreflightInput, Resolution, RouterResponse, RoutingInput};
 pub(crate) use location::push_escaped;
 #[cfg(feature = "files")]
-pub(crate) use location::twin_location;
+pub(crate) use location::toggled_slash_location;
 pub use lookup::Match;
 use methods::Reach;
-pub(crate) use methods::{Allow, Leaf, Placed, RouteIds};
+pub(crate) use methods::{AllowHeader, RouteIds, RouteLeaf, RoutesAtShape};
 pub(crate) use miss::Prefix;
-pub use question::TrailingSlash;
-pub(crate) use question::{Answer, PreflightQuestion, Question, Resolution};
-pub(crate) use values::Values;
+pub(crate) use values::ParamValues;

@@ -2,9 +2,9 @@
 
 use super::host::Hosts;
 use super::resolve::Resolver;
-use super::{Host, Question};
-use crate::matcher::path::{Decoded, Path};
-use crate::table::{Kind, Table};
+use super::{Host, RoutingInput};
+use crate::matcher::path::{DecodedPath, Path};
+use crate::table::{EndpointKind, Table};
 
 impl Table {
     /// Whether a request that has reached the service at `endpoint` may go on to the fallback of that
@@ -12,12 +12,12 @@ impl Table {
     pub(crate) fn may_fall_back(
         &self,
         endpoint: u32,
-        question: &Question<'_>,
+        input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
     ) -> bool {
         let group = self.endpoint(endpoint).details.group;
         let fallback = self.fallback_of(group);
-        self.ask(question, host, |resolver, path| resolver.has_owners_around(group, path, fallback))
+        self.ask(input, host, |resolver, path| resolver.has_owners_around(group, path, fallback))
     }
 
     /// Whether the service at `endpoint` may serve the question's path, which is not the path that was
@@ -25,13 +25,13 @@ impl Table {
     pub(crate) fn may_serve_rewritten(
         &self,
         endpoint: u32,
-        question: &Question<'_>,
+        input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
     ) -> bool {
         let group = self.endpoint(endpoint).details.group;
-        self.ask(question, host, |resolver, path| {
+        self.ask(input, host, |resolver, path| {
             let Some(other) = resolver.destination(path) else { return true };
-            let is_unclaimed = self.endpoint(other).kind == Kind::Group
+            let is_unclaimed = self.endpoint(other).kind == EndpointKind::Group
                 && self.fallback_behind(other).is_none_or(|owner| self.contains(owner, group));
             other == endpoint || is_unclaimed && resolver.has_owners_around(group, path, None)
         })
@@ -39,12 +39,12 @@ impl Table {
 
     fn ask(
         &self,
-        question: &Question<'_>,
+        input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
         test: impl Fn(Resolver<'_>, Path<'_>) -> bool,
     ) -> bool {
         let ask = |hosts: &Hosts<'_>| {
-            test(Resolver { table: self, hosts, question }, Decoded::default().read(question.path))
+            test(Resolver { table: self, hosts, input }, DecodedPath::default().read(input.path))
         };
         host.map_or_else(|| ask(&Hosts::NONE), |host| self.with_hosts(host, ask))
     }

@@ -4,19 +4,19 @@ use std::collections::BTreeSet;
 
 use http::{HeaderValue, Method};
 
-use super::around::Around;
+use super::enclosing_group::EnclosingGroup;
 use super::find::{Found, Hit};
 use super::resolve::{Resolver, Verdict};
-use super::{Allow, Answer};
-use crate::matcher::condition::{Checker, Obstacle};
+use super::{AllowHeader, RouterResponse};
+use crate::matcher::condition::{ConditionChecker, FailedCondition};
 use crate::matcher::path::Path;
-use crate::matcher::trie::Spans;
+use crate::matcher::trie::CaptureSpans;
 
 /// The routes that one kind of media type keeps a request from.
 struct Barred<'t> {
-    around: Around,
+    around: EnclosingGroup,
     types: BTreeSet<&'t str>,
-    first: Spans,
+    first: CaptureSpans,
 }
 
 impl Resolver<'_> {
@@ -27,25 +27,25 @@ impl Resolver<'_> {
         self,
         path: Path<'_>,
         found: Found,
-        checker: &Checker<'_>,
-        first: &mut Spans,
+        checker: &ConditionChecker<'_>,
+        first: &mut CaptureSpans,
     ) -> Option<(Verdict, Hit)> {
-        let (table, method) = (self.table, self.question.method);
+        let (table, method) = (self.table, self.input.method);
         if !matches!(found, Found::OtherMethods) {
             return None;
         }
         let none = || Barred {
-            around: Around::excusing_media_types(),
+            around: EnclosingGroup::excusing_media_types(),
             types: BTreeSet::new(),
-            first: Spans::new(),
+            first: CaptureSpans::new(),
         };
         let (mut by_accept, mut by_body) = (none(), none());
-        self.hosts.walk(&table.routes, path, &mut Spans::new(), |leaf, host, spans| {
+        self.hosts.walk(&table.routes, path, &mut CaptureSpans::new(), |leaf, host, spans| {
             for (id, obstacle) in leaf.obstacles(method, checker) {
                 let (barred, media_type) = match obstacle {
-                    Obstacle::Accept(media_type) => (&mut by_accept, media_type),
-                    Obstacle::ContentType(media_type) => (&mut by_body, media_type),
-                    Obstacle::Other => continue,
+                    FailedCondition::Accept(media_type) => (&mut by_accept, media_type),
+                    FailedCondition::ContentType(media_type) => (&mut by_body, media_type),
+                    FailedCondition::Other => continue,
                 };
                 barred.types.insert(media_type);
                 if barred.around.add(table.endpoint(id).details.group, host, table, Some(checker)) {
@@ -54,9 +54,9 @@ impl Resolver<'_> {
             }
             leaf.ends_walk(Some(checker)).then_some(())
         });
-        let (barred, answer): (_, fn(String) -> Answer) = match by_accept.types.is_empty() {
-            true => (by_body, Answer::UnsupportedMediaType),
-            false => (by_accept, Answer::NotAcceptable),
+        let (barred, answer): (_, fn(String) -> RouterResponse) = match by_accept.types.is_empty() {
+            true => (by_body, RouterResponse::UnsupportedMediaType),
+            false => (by_accept, RouterResponse::NotAcceptable),
         };
         let hit = barred.around.refusal(table)?;
         *first = barred.first;
@@ -69,25 +69,29 @@ impl Resolver<'_> {
         self,
         path: Path<'_>,
         found: Found,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Option<(Verdict, Hit)> {
         if matches!(found, Found::NearMiss | Found::Nothing) {
             return None;
         }
         let (allow, hit) = self.all_routes(path, spans)?;
-        let is_options = self.question.method == Method::OPTIONS;
-        let answer = if is_options { Answer::Options(allow) } else { Answer::NotAllowed(allow) };
+        let is_options = self.input.method == Method::OPTIONS;
+        let answer = if is_options {
+            RouterResponse::Options(allow)
+        } else {
+            RouterResponse::NotAllowed(allow)
+        };
         Some((Verdict::Answer(Box::new(answer)), hit))
     }
 
-    /// `Allow` for the routes that match `path`, and the innermost group that holds them all.
+    /// `AllowHeader` for the routes that match `path`, and the innermost group that holds them all.
     pub(super) fn all_routes(
         self,
         path: Path<'_>,
-        first: &mut Spans,
+        first: &mut CaptureSpans,
     ) -> Option<(HeaderValue, Hit)> {
         // Compiled twice, so that a table with no conditions asks about none.
-        match self.question.checker {
+        match self.input.checker {
             None => self.gather(path, None, first),
             checker => self.gather(path, checker, first),
         }
@@ -97,15 +101,15 @@ impl Resolver<'_> {
     fn gather(
         self,
         path: Path<'_>,
-        checker: Option<&Checker<'_>>,
-        first: &mut Spans,
+        checker: Option<&ConditionChecker<'_>>,
+        first: &mut CaptureSpans,
     ) -> Option<(HeaderValue, Hit)> {
         let table = self.table;
-        let (mut allow, mut around) = (Allow::default(), Around::default());
+        let (mut allow, mut around) = (AllowHeader::default(), EnclosingGroup::default());
         self.hosts.walk(
             &table.routes,
             path,
-            &mut Spans::new(),
+            &mut CaptureSpans::new(),
             #[inline(always)]
             |leaf, host, spans| {
                 let present = checker.and_then(|it| leaf.present(it));

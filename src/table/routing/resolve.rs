@@ -4,16 +4,16 @@ use http::Method;
 
 use super::find::{Found, Hit};
 use super::host::Hosts;
-use super::location::twin_location;
-use super::{Answer, Host, Question, Resolution, TrailingSlash};
-use crate::matcher::path::{Decoded, Path};
-use crate::matcher::trie::Spans;
-use crate::table::{Callee, Table};
+use super::location::toggled_slash_location;
+use super::{Host, Resolution, RouterResponse, RoutingInput, TrailingSlash};
+use crate::matcher::path::{DecodedPath, Path};
+use crate::matcher::trie::CaptureSpans;
+use crate::table::{EndpointTarget, Table};
 
 pub(super) enum Verdict {
     Serve,
     RedirectToTwin,
-    Answer(Box<Answer>),
+    Answer(Box<RouterResponse>),
     Miss,
 }
 
@@ -24,7 +24,7 @@ pub(super) type Settled = Result<(Verdict, Resolution), String>;
 pub(super) struct Resolver<'a> {
     pub(super) table: &'a Table,
     pub(super) hosts: &'a Hosts<'a>,
-    pub(super) question: &'a Question<'a>,
+    pub(super) input: &'a RoutingInput<'a>,
 }
 
 impl Table {
@@ -32,13 +32,13 @@ impl Table {
     #[inline(always)]
     pub(crate) fn resolve(
         &self,
-        question: &Question<'_>,
+        input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Resolution {
         match host {
-            Some(host) => self.with_hosts(host, |hosts| self.resolve_in(hosts, question, spans)),
-            None => self.resolve_in(&Hosts::NONE, question, spans),
+            Some(host) => self.with_hosts(host, |hosts| self.resolve_in(hosts, input, spans)),
+            None => self.resolve_in(&Hosts::NONE, input, spans),
         }
     }
 
@@ -46,30 +46,37 @@ impl Table {
     fn resolve_in(
         &self,
         hosts: &Hosts<'_>,
-        question: &Question<'_>,
-        spans: &mut Spans,
+        input: &RoutingInput<'_>,
+        spans: &mut CaptureSpans,
     ) -> Resolution {
-        let raw = question.path;
-        let resolver = Resolver { table: self, hosts, question };
+        let raw = input.path;
+        let resolver = Resolver { table: self, hosts, input };
         let Some(path) = Path::plain(raw) else { return resolver.go_on(None, spans) };
-        match self.find_first(hosts, question.method, question.checker, path, spans) {
-            Found::Route(hit) if question.preflight.is_none() => {
+        match self.find_first(hosts, input.method, input.checker, path, spans) {
+            Found::Route(hit) if input.preflight.is_none() => {
                 let prefix_len = self.prefix_len(hit, raw.len(), spans).unwrap_or(0) as u16;
                 let copied = self.values_of_plain(hosts, hit, raw, spans);
-                Resolution { prefix_len, copied, ..Resolution::new(hit.endpoint) }
+                Resolution { prefix_len, copied_values: copied, ..Resolution::new(hit.endpoint) }
             }
             found => resolver.go_on(Some((&path, found)), spans),
         }
     }
 
-    pub(crate) fn answer_at_root(&self, answer: Answer, spans: &mut Spans) -> Resolution {
-        *spans = Spans::new();
-        Resolution { answer: Some(Box::new(answer)), ..Resolution::new(self.group(0).refusal) }
+    pub(crate) fn respond_at_root(
+        &self,
+        answer: RouterResponse,
+        spans: &mut CaptureSpans,
+    ) -> Resolution {
+        *spans = CaptureSpans::new();
+        Resolution {
+            router_response: Some(Box::new(answer)),
+            ..Resolution::new(self.group(0).not_allowed)
+        }
     }
 
     /// Where the prefix ends in a path of this length, if `hit` is a mount.
     #[inline(always)]
-    fn prefix_len(&self, hit: Hit, path_len: usize, spans: &Spans) -> Option<usize> {
+    fn prefix_len(&self, hit: Hit, path_len: usize, spans: &CaptureSpans) -> Option<usize> {
         let info = Some(self.endpoint(hit.endpoint)).filter(|it| it.is_mount())?;
         Some(spans.get(info.path_params().len()).map_or(path_len, |tail| tail.start - 1))
     }
@@ -78,16 +85,16 @@ impl Table {
 impl Resolver<'_> {
     /// The steps after the `first` walk, which found no route to serve. Only a plain path has had one.
     #[inline(never)]
-    fn go_on(self, first: Option<(&Path<'_>, Found)>, spans: &mut Spans) -> Resolution {
-        let Question { method, path, .. } = *self.question;
+    fn go_on(self, first: Option<(&Path<'_>, Found)>, spans: &mut CaptureSpans) -> Resolution {
+        let RoutingInput { method, path, .. } = *self.input;
         if path == "*" && method == Method::OPTIONS {
-            let answer = Answer::Options(self.table.all_methods.clone());
-            return self.table.answer_at_root(answer, spans);
+            let answer = RouterResponse::Options(self.table.all_methods.clone());
+            return self.table.respond_at_root(answer, spans);
         }
         let raw = if path.starts_with('/') { path } else { "" };
         let settled = match first {
             Some((path, found)) => self.settle(*path, found, raw, spans),
-            None => self.settle_decoded(Decoded::default().read(raw), raw, spans),
+            None => self.settle_decoded(DecodedPath::default().read(raw), raw, spans),
         };
         if self.table.spellings.is_some() && matches!(settled, Err(_) | Ok((Verdict::Miss, _))) {
             if let Some(redirect) = self.fix(raw, spans) {
@@ -101,34 +108,40 @@ impl Resolver<'_> {
                 Resolution { format_from, ..resolution }
             }
             Ok((Verdict::RedirectToTwin, resolution)) => {
-                let answer = Answer::Redirect(twin_location(raw, self.question.query()));
-                Resolution { answer: Some(Box::new(answer)), ..resolution }
+                let answer =
+                    RouterResponse::Redirect(toggled_slash_location(raw, self.input.query()));
+                Resolution { router_response: Some(Box::new(answer)), ..resolution }
             }
             Ok((Verdict::Answer(answer), resolution)) => {
-                Resolution { answer: Some(answer), ..resolution }
+                Resolution { router_response: Some(answer), ..resolution }
             }
-            Err(cause) => self.table.answer_at_root(Answer::BadRequest(cause), spans),
+            Err(cause) => self.table.respond_at_root(RouterResponse::BadRequest(cause), spans),
         }
     }
 
     /// All the steps but `fix_path`. `raw` is the request's path.
-    pub(super) fn settle_decoded(self, path: Path<'_>, raw: &str, spans: &mut Spans) -> Settled {
+    pub(super) fn settle_decoded(
+        self,
+        path: Path<'_>,
+        raw: &str,
+        spans: &mut CaptureSpans,
+    ) -> Settled {
         if path.has_dot_segment() {
             return Err("the path has a `.` or `..` segment".into());
         }
-        self.settle(path, self.find(self.question.method, path, spans), raw, spans)
+        self.settle(path, self.find(self.input.method, path, spans), raw, spans)
     }
 
     /// The same, given what was `found` for the request's method.
     #[inline(always)]
-    fn settle(self, path: Path<'_>, found: Found, raw: &str, spans: &mut Spans) -> Settled {
-        let (table, mut twin) = (self.table, Decoded::default());
+    fn settle(self, path: Path<'_>, found: Found, raw: &str, spans: &mut CaptureSpans) -> Settled {
+        let (table, mut twin) = (self.table, DecodedPath::default());
         let Some((verdict, hit, matched)) = self.decide(path, found, &mut twin, spans) else {
-            return Ok((Verdict::Miss, table.answer_at_root(Answer::NotFound, spans)));
+            return Ok((Verdict::Miss, table.respond_at_root(RouterResponse::NotFound, spans)));
         };
         let next = if matches!(verdict, Verdict::RedirectToTwin) { matched } else { path };
-        let is_open_ended = !path.is_plain && table.endpoint(hit.endpoint).details.is_open_ended;
-        let is_ambiguous = is_open_ended && !self.has_one_destination(next, hit, spans);
+        let takes_any_path = !path.is_plain && table.endpoint(hit.endpoint).details.takes_any_path;
+        let is_ambiguous = takes_any_path && !self.has_one_destination(next, hit, spans);
         let prefix_len = table
             .prefix_len(hit, path.key.len(), spans)
             .map_or(0, |len| path.raw_offset(raw, len) as u16);
@@ -136,11 +149,14 @@ impl Resolver<'_> {
         if is_ambiguous {
             return Err("the path leads elsewhere if `%2F` or `//` is read as one slash".into());
         }
-        Ok((verdict, Resolution { prefix_len, copied, ..Resolution::new(hit.endpoint) }))
+        Ok((
+            verdict,
+            Resolution { prefix_len, copied_values: copied, ..Resolution::new(hit.endpoint) },
+        ))
     }
 
-    pub(super) fn find(self, method: &Method, path: Path<'_>, spans: &mut Spans) -> Found {
-        self.table.find(self.hosts, method, self.question.checker, path, spans)
+    pub(super) fn find(self, method: &Method, path: Path<'_>, spans: &mut CaptureSpans) -> Found {
+        self.table.find(self.hosts, method, self.input.checker, path, spans)
     }
 
     /// Steps 2 to 6, given what was `found` for the request's method. It returns the path that
@@ -150,8 +166,8 @@ impl Resolver<'_> {
         self,
         path: Path<'p>,
         found: Found,
-        twin: &'p mut Decoded,
-        spans: &mut Spans,
+        twin: &'p mut DecodedPath,
+        spans: &mut CaptureSpans,
     ) -> Option<(Verdict, Hit, Path<'p>)> {
         let at = |path| move |(verdict, hit)| (verdict, hit, path);
         if path.key.is_empty() || matches!(found, Found::Nothing) {
@@ -161,17 +177,17 @@ impl Resolver<'_> {
             return Some(at(path)(decided));
         }
         let mode = self.table.trailing_slash;
-        let twin = (mode != TrailingSlash::Strict).then(|| path.twin(twin)).flatten();
-        let twin = twin.map(|twin| (twin, self.find(self.question.method, twin, spans)));
-        let of_twin = |spans: &mut Spans| {
+        let twin = (mode != TrailingSlash::Strict).then(|| path.with_slash_toggled(twin)).flatten();
+        let twin = twin.map(|twin| (twin, self.find(self.input.method, twin, spans)));
+        let of_twin = |spans: &mut CaptureSpans| {
             let (twin, found) = twin?;
-            let redirects = mode == TrailingSlash::Redirect && self.question.can_redirect();
+            let redirects = mode == TrailingSlash::Redirect && self.input.can_redirect();
             self.route(twin, found, redirects, spans).map(at(twin))
         };
         if let Some(decided) = of_twin(spans) {
             return Some(decided);
         }
-        if let Some(checker) = self.question.checker {
+        if let Some(checker) = self.input.checker {
             let refused =
                 self.refuse_media_type(path, found, checker, spans).map(at(path)).or_else(|| {
                     let (twin, found) = twin?;
@@ -195,9 +211,9 @@ impl Resolver<'_> {
         path: Path<'_>,
         found: Found,
         redirects: bool,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Option<(Verdict, Hit)> {
-        let Some(preflight) = self.question.preflight else {
+        let Some(preflight) = self.input.preflight else {
             let verdict = if redirects { Verdict::RedirectToTwin } else { Verdict::Serve };
             return Some((verdict, found.hit()?));
         };
@@ -208,21 +224,21 @@ impl Resolver<'_> {
         if (declared.is_some() || !has_method(&hit)) && self.may_run(hit.endpoint) {
             return Some((Verdict::Serve, hit));
         }
-        let (allow, _) = self.all_routes(path, &mut Spans::new())?;
-        Some((Verdict::Answer(Box::new(Answer::Options(allow))), hit))
+        let (allow, _) = self.all_routes(path, &mut CaptureSpans::new())?;
+        Some((Verdict::Answer(Box::new(RouterResponse::Options(allow))), hit))
     }
 
     /// Whether the request may reach the service at `endpoint`. A preflight is routed as if it met
     /// conditions that it fails, so that it finds the right CORS layer, and must then stop at the service.
     pub(super) fn may_run(self, endpoint: u32) -> bool {
-        let Some(preflight) = self.question.preflight else { return true };
-        match self.table.endpoint(endpoint).details.callee {
-            Callee::Handler | Callee::Service => {
+        let Some(preflight) = self.input.preflight else { return true };
+        match self.table.endpoint(endpoint).details.target {
+            EndpointTarget::Handler | EndpointTarget::Service => {
                 (preflight.meets)(self.table.declared_conditions(endpoint))
             }
-            Callee::Redirect => false,
+            EndpointTarget::Redirect => false,
             // The CORS layer may be inside the router, which is told to run none of its handlers.
-            Callee::Router(_) => true,
+            EndpointTarget::Router(_) => true,
         }
     }
 }

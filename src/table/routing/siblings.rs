@@ -1,6 +1,8 @@
 //! Choosing among routes, or fallbacks, that differ only in their conditions.
 
-use crate::matcher::condition::{Checker, Conditions, Obstacle, Preflight, Standing, Vary};
+use crate::matcher::condition::{
+    ConditionChecker, ConditionRank, Conditions, FailedCondition, PreflightMode, Vary,
+};
 use crate::table::RouteInfo;
 
 /// Endpoints of one shape and method. They are weighed together, so all their answers have one `Vary`.
@@ -29,18 +31,22 @@ impl Member {
             conditions: it.details.conditions.clone(),
             rivals: (!rivals.is_empty())
                 .then(|| Box::new(Siblings::of_fallbacks(rivals, endpoints))),
-            is_last_resort: it.as_route().is_none() && !it.details.conditions.are_all_plain(),
+            is_last_resort: it.as_route().is_none()
+                && !it.details.conditions.are_all_on_header_or_query(),
         }
     }
 
     #[inline(always)]
-    fn weigh(&self, checker: &Checker<'_>) -> Result<Standing, Obstacle<'_>> {
-        if self.is_last_resort && checker.preflight() == Some(Preflight::HeedsItsList)
+    fn evaluate(
+        &self,
+        checker: &ConditionChecker<'_>,
+    ) -> Result<ConditionRank, FailedCondition<'_>> {
+        if self.is_last_resort && checker.preflight() == Some(PreflightMode::HeedsItsList)
             || self.rivals.as_ref().is_some_and(|it| it.has_any_for(checker))
         {
-            return Err(Obstacle::Other);
+            return Err(FailedCondition::Other);
         }
-        checker.weigh(&self.conditions)
+        checker.evaluate(&self.conditions)
     }
 }
 
@@ -65,33 +71,33 @@ impl Siblings {
 
     /// Each one's endpoint, and how it fares.
     #[inline]
-    pub(super) fn weigh<'s>(
+    pub(super) fn evaluate<'s>(
         &'s self,
-        checker: &Checker<'_>,
-    ) -> impl Iterator<Item = (u32, Result<Standing, Obstacle<'s>>)> {
-        checker.note(&self.vary);
-        self.members.iter().map(|it| (it.endpoint, it.weigh(checker)))
+        checker: &ConditionChecker<'_>,
+    ) -> impl Iterator<Item = (u32, Result<ConditionRank, FailedCondition<'s>>)> {
+        checker.add_to_vary(&self.vary);
+        self.members.iter().map(|it| (it.endpoint, it.evaluate(checker)))
     }
 
     /// The best of those whose conditions hold.
     #[inline]
-    pub(super) fn choose(&self, checker: &Checker<'_>) -> Option<u32> {
+    pub(super) fn choose(&self, checker: &ConditionChecker<'_>) -> Option<u32> {
         if self.is_negotiated {
             return self.negotiate(checker);
         }
-        checker.note(&self.vary);
-        self.members.iter().find(|it| it.weigh(checker).is_ok()).map(|it| it.endpoint)
+        checker.add_to_vary(&self.vary);
+        self.members.iter().find(|it| it.evaluate(checker).is_ok()).map(|it| it.endpoint)
     }
 
     #[inline(never)]
-    fn negotiate(&self, checker: &Checker<'_>) -> Option<u32> {
-        let present = self.weigh(checker).filter_map(|(id, weighed)| Some((id, weighed.ok()?)));
+    fn negotiate(&self, checker: &ConditionChecker<'_>) -> Option<u32> {
+        let present = self.evaluate(checker).filter_map(|(id, weighed)| Some((id, weighed.ok()?)));
         present.reduce(|best, it| if it.1 > best.1 { it } else { best }).map(|it| it.0)
     }
 
     /// If one has no conditions, no header has a say in that.
-    pub(super) fn has_any_for(&self, checker: &Checker<'_>) -> bool {
+    pub(super) fn has_any_for(&self, checker: &ConditionChecker<'_>) -> bool {
         self.members.iter().any(|it| it.conditions.is_empty())
-            || self.weigh(checker).any(|it| it.1.is_ok())
+            || self.evaluate(checker).any(|it| it.1.is_ok())
     }
 }

@@ -3,23 +3,23 @@
 use super::find::Hit;
 use super::host::Hosts;
 use crate::matcher::path::{Path, windows};
-use crate::matcher::trie::{Captures, Spans};
-use crate::table::{Kind, RouteInfo, Table};
+use crate::matcher::trie::{CaptureSpans, Captures};
+use crate::table::{EndpointKind, RouteInfo, Table};
 
 /// The values in a row, for when one is not in the path as it is: it was escaped, or it came from
 /// the host.
 pub(crate) type Copied = Option<Box<str>>;
 
 #[derive(Clone)]
-pub(crate) struct Values {
+pub(crate) struct ParamValues {
     /// Offsets into `copied`, or else into the request's own path.
     captures: Captures,
     copied: Copied,
 }
 
-impl Values {
+impl ParamValues {
     #[inline]
-    pub(crate) fn new(spans: &Spans, copied: Copied) -> Self {
+    pub(crate) fn new(spans: &CaptureSpans, copied: Copied) -> Self {
         Self { captures: spans.captures(), copied }
     }
 
@@ -54,7 +54,7 @@ impl Table {
         hosts: &Hosts<'_>,
         hit: Hit,
         raw: &str,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Copied {
         hosts.values(hit.host).next()?;
         self.copy_values(hosts, hit, raw.as_bytes(), spans).ok()
@@ -69,13 +69,13 @@ impl Table {
         hit: Hit,
         path: Path<'_>,
         raw: &str,
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Result<Copied, String> {
         let (info, mut are_in_raw) = (self.endpoint(hit.endpoint), true);
         for (index, (name, span)) in info.path_params().iter().zip(spans.iter()).enumerate() {
             let value = &path.text[span.clone()];
             if value.contains(&b'.') && value.split(|&byte| byte == b'/').any(|it| it == b"..")
-                || cfg!(windows) && windows::goes_up(value)
+                || cfg!(windows) && windows::has_parent_segment(value)
             {
                 return Err(format!("the path parameter `{name}` has a `..` segment"));
             }
@@ -83,7 +83,7 @@ impl Table {
                 return Err(format!("the path parameter `{name}` has a slash"));
             }
             if cfg!(windows)
-                && (info.is_catch_all(index) && windows::starts_anew(value)
+                && (info.is_catch_all(index) && windows::is_rooted(value)
                     || info.is_one_name(index) && !windows::is_one_name(value))
             {
                 return Err(format!("the path parameter `{name}` has a backslash or a drive"));
@@ -102,7 +102,7 @@ impl Table {
         hosts: &Hosts<'_>,
         hit: Hit,
         text: &[u8],
-        spans: &mut Spans,
+        spans: &mut CaptureSpans,
     ) -> Result<Box<str>, String> {
         let (info, in_text) = (self.endpoint(hit.endpoint), spans.clone());
         // A group around the host has none of its values.
@@ -118,7 +118,9 @@ impl Table {
         for (index, (name, span)) in of_path().enumerate() {
             match std::str::from_utf8(&text[span.clone()]) {
                 Ok(value) => row.push_str(value),
-                Err(_) if info.kind == Kind::Group => row += &String::from_utf8_lossy(&text[span]),
+                Err(_) if info.kind == EndpointKind::Group => {
+                    row += &String::from_utf8_lossy(&text[span])
+                }
                 Err(_) => return Err(format!("the path parameter `{name}` is not UTF-8")),
             }
             spans.set_end_in_row(info.details.host_params + index, row.len());

@@ -2,9 +2,9 @@
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::Pairs;
-use crate::matcher::path::Decoded;
-use crate::matcher::pattern::{Pattern, Segment, Wild};
+use super::UrlPairs;
+use crate::matcher::path::DecodedPath;
+use crate::matcher::pattern::{Pattern, Segment, Wildcard};
 
 pub(super) const IN_VALUE: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b':');
@@ -19,9 +19,9 @@ pub(super) struct Filled {
 }
 
 /// Fills in a path pattern that need not be a route's.
-pub(crate) fn fill_path(pattern: &Pattern, mut pairs: Pairs) -> Result<String, String> {
+pub(crate) fn fill_path(pattern: &Pattern, mut pairs: UrlPairs) -> Result<String, String> {
     let path = fill(pattern, '/', &mut pairs)?.text;
-    if Decoded::default().read(&path).has_dot_segment() {
+    if DecodedPath::default().read(&path).has_dot_segment() {
         return Err("a value is `.` or `..`".into());
     }
     Ok(path)
@@ -30,7 +30,7 @@ pub(crate) fn fill_path(pattern: &Pattern, mut pairs: Pairs) -> Result<String, S
 pub(super) fn fill(
     pattern: &Pattern,
     separator: char,
-    pairs: &mut Pairs,
+    pairs: &mut UrlPairs,
 ) -> Result<Filled, String> {
     let mut filled = Filled { text: String::new(), values: Vec::new() };
     let mut names = pattern.names.iter();
@@ -41,8 +41,8 @@ pub(super) fn fill(
     let mut absent = None;
     for segment in &pattern.segments {
         let wild = match segment {
-            Segment::Literal(_) => &Wild::Cover,
-            Segment::Wild(wild) => wild,
+            Segment::Literal(_) => &Wildcard::Cover,
+            Segment::Wildcard(wild) => wild,
         };
         let escapes = if wild.is_catch_all() { IN_CATCH_ALL } else { IN_VALUE };
         let segment_start = filled.text.len();

@@ -8,7 +8,7 @@ mod url;
 
 pub(super) use fill::IN_LITERAL;
 pub(crate) use fill::fill_path;
-pub(crate) use pairs::Pairs;
+pub(crate) use pairs::UrlPairs;
 pub use pairs::UrlParams;
-pub(crate) use url::Named;
+pub(crate) use url::NamedRoute;
 pub use url::UrlError;

@@ -22,13 +22,13 @@ pub trait UrlParams<Form>: IntoPairs<Form> {}
 impl<Form, T: IntoPairs<Form>> UrlParams<Form> for T {}
 
 pub trait IntoPairs<Form> {
-    fn into_pairs(self) -> Pairs;
+    fn into_pairs(self) -> UrlPairs;
 }
 
 #[derive(Clone)]
-pub struct Pairs(pub(super) Vec<(String, String)>);
+pub struct UrlPairs(pub(super) Vec<(String, String)>);
 
-impl Pairs {
+impl UrlPairs {
     pub(crate) fn new<Form>(params: impl UrlParams<Form>) -> Self {
         params.into_pairs()
     }
@@ -74,8 +74,8 @@ pub struct FromIterator;
 pub struct FromCollection;
 
 impl<I: Iterator<Item: Pair>> IntoPairs<FromIterator> for I {
-    fn into_pairs(self) -> Pairs {
-        Pairs(self.map(|pair| pair.to_text()).collect())
+    fn into_pairs(self) -> UrlPairs {
+        UrlPairs(self.map(|pair| pair.to_text()).collect())
     }
 }
 
@@ -83,13 +83,13 @@ impl<I: Iterator<Item: Pair>> IntoPairs<FromIterator> for I {
 macro_rules! collections {
     ($([$($generics:tt)*] $type:ty),* $(,)?) => {$(
         impl<$($generics)*> IntoPairs<FromCollection> for $type {
-            fn into_pairs(self) -> Pairs {
+            fn into_pairs(self) -> UrlPairs {
                 self.iter().into_pairs()
             }
         }
 
         impl<$($generics)*> IntoPairs<FromCollection> for &$type {
-            fn into_pairs(self) -> Pairs {
+            fn into_pairs(self) -> UrlPairs {
                 self.iter().into_pairs()
             }
         }
@@ -112,8 +112,8 @@ collections! {
 macro_rules! tuples {
     ($(($($pair:ident $index:tt),*))*) => {$(
         impl<$($pair: Pair),*> IntoPairs<FromCollection> for ($($pair,)*) {
-            fn into_pairs(self) -> Pairs {
-                Pairs(vec![$(self.$index.to_text()),*])
+            fn into_pairs(self) -> UrlPairs {
+                UrlPairs(vec![$(self.$index.to_text()),*])
             }
         }
     )*};

@@ -2,7 +2,7 @@
 
 use percent_encoding::{AsciiSet, utf8_percent_encode};
 
-use super::Pairs;
+use super::UrlPairs;
 use super::fill::IN_VALUE;
 use crate::matcher::condition::Conditions;
 use crate::matcher::path::query::{has, pairs_of};
@@ -12,15 +12,16 @@ const IN_SENT_PAIR: &AsciiSet = &IN_VALUE.remove(b'%').remove(b'+').remove(b'=')
 /// The spare pairs, and then what the conditions need. Each set of those comes with a request's query, whose
 /// pairs are copied if they will do.
 pub(super) fn write<'a>(
-    spare: &Pairs,
+    spare: &UrlPairs,
     conditions: impl Iterator<Item = (&'a Conditions, &'a str)>,
 ) -> Result<String, String> {
     let encode = |key: &str, value: &str| {
         format!("{}={}", utf8_percent_encode(key, IN_VALUE), utf8_percent_encode(value, IN_VALUE))
     };
     let mut pairs = Vec::from_iter(spare.0.iter().map(|(key, value)| encode(key, value)));
-    let mut needs =
-        Vec::from_iter(conditions.flat_map(|(it, sent)| it.on_query().map(move |it| (it, sent))));
+    let mut needs = Vec::from_iter(
+        conditions.flat_map(|(it, sent)| it.query_pairs().map(move |it| (it, sent))),
+    );
     // A value that one names also serves another that takes any.
     needs.sort_by_key(|((_, value), _)| value.is_none());
     for ((key, value), sent) in needs {

@@ -1,6 +1,6 @@
 //! The parameters that a link may take from the request that makes it.
 
-use super::Pairs;
+use super::UrlPairs;
 use crate::table::{RouteInfo, Table};
 
 impl Table {
@@ -14,7 +14,7 @@ impl Table {
         &self,
         own: &RouteInfo,
         target: &RouteInfo,
-        given: &Pairs,
+        given: &UrlPairs,
         with_host: bool,
     ) -> Vec<String> {
         let prefixes = [own, target].map(|it| self.prefix_of(it));
@@ -39,7 +39,7 @@ impl Table {
         if endpoint.is_mount() {
             endpoint
         } else {
-            self.endpoint(self.group(endpoint.details.group).refusal)
+            self.endpoint(self.group(endpoint.details.group).not_allowed)
         }
     }
 }

@@ -5,8 +5,8 @@ use std::fmt;
 use http::Method;
 
 use super::fill::{Filled, fill};
-use super::{Pairs, query};
-use crate::matcher::condition::{Checker, Conditions};
+use super::{UrlPairs, query};
+use crate::matcher::condition::{ConditionChecker, Conditions};
 use crate::matcher::path::MAX_PATH_LEN;
 use crate::matcher::pattern::Pattern;
 use crate::table::{Host, RouteInfo, Table, suggest};
@@ -30,7 +30,7 @@ impl fmt::Debug for UrlError {
 
 impl std::error::Error for UrlError {}
 
-pub(crate) struct Named {
+pub(crate) struct NamedRoute {
     pub(crate) endpoint: u32,
     pub(crate) root: u32,
     pub(crate) path: Pattern,
@@ -72,7 +72,7 @@ impl Url<'_> {
 
 impl RouteInfo {
     /// The route's host, if it has one, and all its values are given and make a host name.
-    pub(crate) fn fill_host(&self, pairs: &mut Pairs) -> Option<String> {
+    pub(crate) fn fill_host(&self, pairs: &mut UrlPairs) -> Option<String> {
         let pattern = self.details.host_pattern.as_ref()?;
         let has_all = pattern.names.iter().all(|name| pairs.has(name));
         let name = has_all.then(|| fill(pattern, '.', pairs))?.ok()?.text[1..].to_ascii_lowercase();
@@ -86,7 +86,7 @@ impl Table {
     pub(crate) fn url<'a>(
         &self,
         name: &'a str,
-        mut pairs: Pairs,
+        mut pairs: UrlPairs,
         needed: bool,
         kept: &str,
         outer: &[(&Conditions, &str)],
@@ -124,7 +124,7 @@ impl Table {
     /// request has just the headers that the route's conditions need.
     fn check_comes_back<'a>(
         &self,
-        named: &Named,
+        named: &NamedRoute,
         host: Option<&'a Filled>,
         path: &Filled,
         query: &str,
@@ -142,11 +142,17 @@ impl Table {
         let given: Vec<String> = host_values.chain(path.values.iter().cloned()).collect();
 
         let headers = route.details.conditions.sample_headers();
-        let checker = Checker::imagine(&headers, query, Some(&route.details.conditions));
+        let checker =
+            ConditionChecker::hypothetical(&headers, query, Some(&route.details.conditions));
         let checker = self.has_conditions.then_some(&checker);
         let arrives = |method: &Method| -> Result<(&RouteInfo, bool), String> {
-            let (other, values) =
-                self.rehearse(method, parsed, (named.root, host_params), &path.text, checker)?;
+            let (other, values) = self.route_generated_url(
+                method,
+                parsed,
+                (named.root, host_params),
+                &path.text,
+                checker,
+            )?;
             let values = values.named(&other.params, &path.text).map(|(_, value)| value);
             Ok((other, values.eq(given.iter().map(String::as_str))))
         };

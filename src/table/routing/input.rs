@@ -3,7 +3,7 @@
 use http::{HeaderValue, Method, Uri};
 
 use super::values::Copied;
-use crate::matcher::condition::{Checker, Conditions};
+use crate::matcher::condition::{ConditionChecker, Conditions};
 use crate::matcher::path::Path;
 
 /// What to do when a path has no route, but would with its trailing slash added or removed.
@@ -21,35 +21,35 @@ pub enum TrailingSlash {
 
 /// The parts of a request that decide where it goes.
 #[derive(Clone, Copy)]
-pub(crate) struct Question<'a> {
+pub(crate) struct RoutingInput<'a> {
     pub(crate) method: &'a Method,
-    pub(crate) preflight: Option<&'a PreflightQuestion<'a>>,
+    pub(crate) preflight: Option<&'a PreflightInput<'a>>,
     pub(crate) path: &'a str,
     /// A table with no conditions needs none.
-    pub(crate) checker: Option<&'a Checker<'a>>,
+    pub(crate) checker: Option<&'a ConditionChecker<'a>>,
     /// What the client sent, which a relative `Location` is resolved against.
-    pub(crate) sent: Option<&'a Uri>,
+    pub(crate) original_uri: Option<&'a Uri>,
     /// Whether the routers around this one would send it another reading of the path too.
-    pub(crate) comes_here: &'a dyn Fn(&Question<'_>, Path<'_>) -> bool,
+    pub(crate) outer_routers_agree: &'a dyn Fn(&RoutingInput<'_>, Path<'_>) -> bool,
 }
 
 /// The parts of a CORS preflight that an ordinary request does not have.
-pub(crate) struct PreflightQuestion<'a> {
+pub(crate) struct PreflightInput<'a> {
     /// The method that the preflight asks about.
     pub(crate) method: Method,
     /// Whether the preflight itself, and not the request that it asks about, meets some conditions.
     pub(crate) meets: &'a dyn Fn(&Conditions) -> bool,
 }
 
-impl Question<'_> {
+impl RoutingInput<'_> {
     /// False once a layer has rewritten the path, as the client's own is then no base for a
     /// relative `Location`.
     pub(super) fn can_redirect(&self) -> bool {
-        self.sent.is_none_or(|it| it.path().ends_with(self.path))
+        self.original_uri.is_none_or(|it| it.path().ends_with(self.path))
     }
 
     pub(super) fn query(&self) -> Option<&str> {
-        self.sent?.query()
+        self.original_uri?.query()
     }
 }
 
@@ -58,15 +58,15 @@ pub(crate) struct Resolution {
     pub(crate) endpoint: u32,
     /// For a mount, where its prefix ends in the raw path.
     pub(crate) prefix_len: u16,
-    pub(crate) copied: Copied,
-    pub(crate) answer: Option<Box<Answer>>,
+    pub(crate) copied_values: Copied,
+    pub(crate) router_response: Option<Box<RouterResponse>>,
     /// The endpoint whose error format applies, if that is not `endpoint`.
     pub(crate) format_from: Option<u32>,
 }
 
 /// What the router says itself, from behind the endpoint's layers.
 #[derive(Clone)]
-pub(crate) enum Answer {
+pub(crate) enum RouterResponse {
     Redirect(HeaderValue),
     Options(HeaderValue),
     NotAllowed(HeaderValue),
@@ -81,6 +81,12 @@ pub(crate) enum Answer {
 impl Resolution {
     #[inline]
     pub(crate) fn new(endpoint: u32) -> Self {
-        Self { endpoint, prefix_len: 0, copied: None, answer: None, format_from: None }
+        Self {
+            endpoint,
+            prefix_len: 0,
+            copied_values: None,
+            router_response: None,
+            format_from: None,
+        }
     }
 }

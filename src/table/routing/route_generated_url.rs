@@ -4,37 +4,37 @@ use http::Method;
 
 use super::host::{Hosts, Matching};
 use super::resolve::{Resolver, Verdict};
-use super::{Host, Question, Values};
-use crate::matcher::condition::Checker;
-use crate::matcher::path::Decoded;
-use crate::matcher::trie::Spans;
+use super::{Host, ParamValues, RoutingInput};
+use crate::matcher::condition::ConditionChecker;
+use crate::matcher::path::DecodedPath;
+use crate::matcher::trie::CaptureSpans;
 use crate::table::{RouteInfo, Table};
 
 impl Table {
     /// The route that would serve `path`, or why none would. With no `host`, it is taken to be some
     /// host of the pattern with this root and number of parameters.
-    pub(crate) fn rehearse(
+    pub(crate) fn route_generated_url(
         &self,
         method: &Method,
         host: Option<Host<'_>>,
         (root, host_params): (u32, usize),
         path: &str,
-        checker: Option<&Checker<'_>>,
-    ) -> Result<(&RouteInfo, Values), String> {
-        let (question, mut spans) = (
-            &Question {
+        checker: Option<&ConditionChecker<'_>>,
+    ) -> Result<(&RouteInfo, ParamValues), String> {
+        let (input, mut spans) = (
+            &RoutingInput {
                 method,
                 preflight: None,
                 path,
                 checker,
-                sent: None,
-                comes_here: &|_, _| true,
+                original_uri: None,
+                outer_routers_agree: &|_, _| true,
             },
-            Spans::new(),
+            CaptureSpans::new(),
         );
         let mut settle = |hosts: &Hosts<'_>| {
-            let resolver = Resolver { table: self, hosts, question };
-            resolver.settle_decoded(Decoded::default().read(path), path, &mut spans)
+            let resolver = Resolver { table: self, hosts, input };
+            resolver.settle_decoded(DecodedPath::default().read(path), path, &mut spans)
         };
         let settled = match host {
             Some(host) => self.with_hosts(host, settle),
@@ -46,6 +46,6 @@ impl Table {
         let (Verdict::Serve, found) = settled? else {
             return Err("no route would serve these values".into());
         };
-        Ok((self.endpoint(found.endpoint), Values::new(&spans, found.copied)))
+        Ok((self.endpoint(found.endpoint), ParamValues::new(&spans, found.copied_values)))
     }
 }
