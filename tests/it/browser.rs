@@ -109,7 +109,8 @@ struct Note {
 async fn describe(mut form: Multipart) -> Result<String, Rejection> {
     let mut lines = Vec::new();
     while let Some(field) = form.next_field().await? {
-        let head = format!("{:?} {:?} {:?}", field.name(), field.file_name(), field.content_type());
+        let head =
+            format!("{:?} {:?} {:?}", field.name(), field.raw_file_name(), field.content_type());
         let bytes = field.bytes().await?;
         let sum: u64 = bytes.iter().copied().map(u64::from).sum();
         lines.push(format!("{head} {} {sum}", bytes.len()));

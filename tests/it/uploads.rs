@@ -29,7 +29,7 @@ type Part = (String, Option<String>, Vec<u8>);
 async fn all(mut form: Multipart) -> Result<Vec<Part>, Rejection> {
     let mut all = Vec::new();
     while let Some(field) = form.next_field().await? {
-        let (name, file_name) = (field.name().to_owned(), field.file_name().map(String::from));
+        let (name, file_name) = (field.name().to_owned(), field.raw_file_name().map(String::from));
         all.push((name, file_name, field.bytes().await?.into()));
     }
     Ok(all)
@@ -83,6 +83,26 @@ async fn what_a_browser_writes_comes_back_however_it_is_split_and_every_cut_is_r
         let cut = &body[..rng.usize(1..body.len() - 2)];
         let failure = read(TYPE.1, in_pieces(cut, rng.usize(1..40))).await.unwrap_err();
         assert_eq!(failure.kind(), Kind::BodyUnreadable, "seed {seed}: {failure}");
+    }
+}
+
+#[tokio::test]
+async fn a_files_name_has_no_directories() {
+    for (sent, name) in [
+        ("cat.jpg", "cat.jpg"),
+        ("a..b.tar.gz", "a..b.tar.gz"),
+        ("holiday/cat.jpg", "cat.jpg"),
+        ("../../.ssh/authorized_keys", "authorized_keys"),
+        ("/etc/passwd", "passwd"),
+        (r"C:\photos\cat.jpg", "cat.jpg"),
+        ("..", ""),
+        ("a/.. ", ""),
+        ("a/", ""),
+    ] {
+        let body = written(&[(format!("name=a; filename=\"{sent}\""), "x")]);
+        let mut form = request("POST /", &[TYPE], body).multipart().unwrap();
+        let field = form.next_field().await.unwrap().unwrap();
+        assert_eq!((field.file_name(), field.raw_file_name()), (Some(name), Some(sent)));
     }
 }
 

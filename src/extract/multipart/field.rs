@@ -23,12 +23,27 @@ impl Field<'_> {
         &self.head.name
     }
 
-    /// What the client calls the file, or `None` for a text.
+    /// The name that the client gave the file, without any directories, or `None` for a text.
     ///
-    /// **It is any text that the client likes**, such as `../../.ssh/authorized_keys`, `<script>` or nothing.
-    /// Store the file under a name of your own, and keep this one as data. Bytes that are not valid
-    /// text become U+FFFD.
+    /// `../../notes.txt` gives `notes.txt`, and `..` an empty name, so joining the name to a directory cannot
+    /// lead out of it. The client still chooses the name, which may be `<script>`, `.env` or that of another
+    /// user's file. Bytes that are not valid text become U+FFFD.
     pub fn file_name(&self) -> Option<&str> {
+        let is_separator = |char| matches!(char, '/' | '\\') || cfg!(windows) && char == ':';
+        let name = self.raw_file_name()?.rsplit(is_separator).next()?;
+        Some(if name.trim_matches(['.', ' ']).is_empty() { "" } else { name })
+    }
+
+    /// The file's name with its directories, as a browser sends it for the upload of a folder.
+    ///
+    /// **Never make a path of it.** It may be `/etc/passwd` or `../../.ssh/authorized_keys`.
+    ///
+    /// ```
+    /// fn is_in_folder(field: &tower_trie::typed::Field<'_>) -> bool {
+    ///     field.raw_file_name() != field.file_name()
+    /// }
+    /// ```
+    pub fn raw_file_name(&self) -> Option<&str> {
         self.head.file_name.as_deref()
     }
 
