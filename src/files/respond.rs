@@ -66,10 +66,10 @@ impl Files {
     async fn find(&self, request: &mut Request, is_read: bool) -> io::Result<(Found, bool)> {
         let mut path = request.uri().path().to_owned();
         let has_slash = request.original_uri().path().ends_with('/');
-        let mut found = match &*path {
-            "/" if !has_slash => Found::Directory,
-            _ => self.look_up(&path, request.headers()).await?,
-        };
+        if path == "/" && !has_slash {
+            return Ok((Found::Directory, false));
+        }
+        let mut found = self.look_up(&path, request.headers()).await?;
         // If a layer has trimmed the client's slash, a redirect would never end.
         if matches!(found, Found::Directory) && has_slash {
             path.push('/');

@@ -3,7 +3,7 @@
 use http::Method;
 use tower::ServiceExt;
 
-use crate::matcher::condition::ConditionChecker;
+use crate::matcher::condition::{ConditionChecker, PreflightMode};
 use crate::message::axum_interop::AxumMatch;
 use crate::message::{MatchStage, Matched, authority};
 use crate::stack::FallbackService;
@@ -31,7 +31,9 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
         whole = [prefix, &rest[..after_nest.map_or(rest.len(), |(at, _)| at)], &whole].concat();
         nested = outer;
         whole == matched.uri.path() || {
-            let checker = ConditionChecker::of(request, None);
+            // No file is sent for OPTIONS, and a preflight must call no `When::custom` function.
+            let preflight = (request.method() == Method::OPTIONS).then_some(PreflightMode::Ignores);
+            let checker = ConditionChecker::of(request, preflight);
             let input = routing_input(request.method(), &whole, Some(&checker));
             matched.table().may_serve_rewritten(matched.endpoint, &input, authority(request))
         }

@@ -122,6 +122,21 @@ impl Matched {
         }
     }
 
+    /// Drops the parameters that `outer`, the endpoint of a group around the matched endpoint, does not have.
+    /// The request keeps its `data` and its error format.
+    pub(crate) fn keep_params_of(&mut self, outer: u32) {
+        let kept = &self.table().endpoint(outer).params;
+        if *kept == self.endpoint().params {
+            return;
+        }
+        let params = self.own_params().filter(|(name, _)| kept.iter().any(|own| **own == **name));
+        self.values = ParamValues::copy_of(params.map(|(_, value)| value));
+        let inner = std::mem::replace(&mut self.endpoint, outer);
+        let extras = self.extras.get_or_insert_default();
+        extras.data_from.get_or_insert(inner);
+        extras.format_from.get_or_insert(inner);
+    }
+
     #[inline]
     pub(crate) fn router_response(&self) -> Option<&RouterResponse> {
         self.extras.as_ref()?.router_response.as_deref()

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use describe::{
     DataList, DataType, DeclaredParam, EndpointDetails, EndpointKind, EndpointTarget, Formatting,
-    Need, NeedOrigin, Requirement, TreeDisplay, arc_advice, short_type_name,
+    Need, NeedOrigin, Requirement, RouterSummary, TreeDisplay, arc_advice, short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
 #[cfg(feature = "files")]

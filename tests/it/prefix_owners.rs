@@ -148,6 +148,7 @@ fn a_layered_group_that_would_take_every_path_from_a_mount_fails_the_build() {
         localized("/{lang}").mount("/", service("site")),
         localized("/{lang}").get("/{*space}/-/issues", says("issues")),
         localized("/docs/{version}").mount("/docs", service("docs")),
+        localized("/{lang:any}").mount("/", service("site")),
     ] {
         let error = build_error(app);
         assert!(
@@ -227,6 +228,57 @@ async fn on_the_way_to_a_fallback_each_layer_sees_its_own_groups_data() {
 }
 
 #[tokio::test]
+async fn a_fallback_or_a_405_handler_that_takes_path_gets_its_own_groups_parameters() {
+    let site = site(&["a.txt"]);
+    let inner = || Group::new().get("/page", says("page"));
+    let org = Group::new()
+        .fallback(async |typed::Path(org): typed::Path<String>| format!("no page in {org}"))
+        .method_not_allowed(async |typed::Path(org): typed::Path<String>| org)
+        .nest("/repos/{repo}", inner())
+        .nest("/teams/{org2}", inner().layer(guard()))
+        .nest("/hosted/{id}", inner().host("{tenant}.test"))
+        .mount("/files/{version}", Files::new(site.path()));
+    let cases = [
+        ("GET /acme/typo", 200, "no page in acme"),
+        ("GET /acme/repos/r/typo", 200, "no page in acme"),
+        ("GET /a%20b/repos/r/typo", 200, "no page in a b"),
+        ("GET /acme/teams/t/typo", 401, ""),
+        ("GET /acme/teams/t/typo +key", 200, "no page in acme"),
+        ("GET http://shop.test/acme/hosted/7/typo", 200, "no page in acme"),
+        ("GET /acme/files/v1/typo", 200, "no page in acme"),
+        ("POST /acme/repos/r/page", 200, "acme"),
+        ("POST http://shop.test/acme/hosted/7/page", 200, "acme"),
+    ];
+    check(&build(Group::new().nest("/{org}", org)), &cases).await;
+}
+
+#[tokio::test]
+async fn a_405_handler_that_takes_path_keeps_the_inner_groups_data_and_format() {
+    let inner = Group::new()
+        .data("inner")
+        .format_errors(|failure: &Rejection| (failure.status(), "inner format"))
+        .get("/page", says("page"));
+    let org = Group::new()
+        .format_errors(|failure: &Rejection| (failure.status(), "outer format"))
+        .method_not_allowed(async |_: typed::Path<u8>, req: Request| *req.data::<&str>().unwrap())
+        .nest("/{repo}", inner);
+    let cases = [("POST /7/r/page", 200, "inner"), ("POST /x/r/page", 400, "inner format")];
+    check(&build(Group::new().nest("/{org}", org)), &cases).await;
+}
+
+#[tokio::test]
+async fn files_hand_no_path_to_the_fallback_that_has_another_reading_under_a_guard() {
+    let site = site(&["a.txt"]);
+    let app = Group::new().mount("/en", Files::new(site.path())).nest("/{lang}/admin", guarded());
+    let cases = [
+        ("GET /en/admin/key", 404, ""),
+        ("GET /en/admin%2Fkey", 404, ""),
+        ("GET /en/a%2Fb", 200, "fallback"),
+    ];
+    check(&build(app.fallback(says("fallback"))), &cases).await;
+}
+
+#[tokio::test]
 async fn a_group_for_every_host_keeps_its_format_for_404s_on_every_host() {
     let format = |name: &'static str| move |failure: &Rejection| (failure.status(), name);
     let trail = Trail::default();
@@ -280,6 +332,12 @@ async fn files_serve_no_path_that_a_layer_has_rewritten_into_another_routes() {
             ("GET /report.pdf/", 404, ""),
             ("GET /en/report.pdf", 404, ""),
             ("GET /en/admin/key", 404, ""),
+            ("GET /en/admin%2Fkey", 404, ""),
+            ("GET /en/%2Fadmin/key", 404, ""),
+            ("GET /en//admin/key", 404, ""),
+            ("GET /en//report.pdf", 404, ""),
+            ("GET /report.pdf%2F/", 404, ""),
+            ("GET /en/docs%2Findex.html", 200, "file docs/index.html"),
             ("GET /open.txt/", 200, "file open.txt"),
             ("GET /en/open.txt", 200, "file open.txt"),
             ("GET /docs/", 200, "file docs/index.html"),
@@ -288,6 +346,25 @@ async fn files_serve_no_path_that_a_layer_has_rewritten_into_another_routes() {
     }
     let cases = [("GET /en/admin/key", 404, ""), ("GET /en/open.txt", 200, "file open.txt")];
     check(&build(rewriting().fallback_service(files())), &cases).await;
+}
+
+#[tokio::test]
+async fn files_serve_no_path_that_a_layer_has_given_a_dot_segment() {
+    let site = site(&["admin/key"]);
+    let decode_again = tower::util::MapRequestLayer::new(|mut req: Request| {
+        *req.uri_mut() = req.uri().path().replace("%25", "%").parse().unwrap();
+        req
+    });
+    let app = Group::new().layer(decode_again).nest("/admin", guarded());
+    let router = build(app.mount("/", Files::new(site.path())));
+    check(&router, &[("GET /%252E/admin/key", 404, "")]).await;
+}
+
+#[tokio::test]
+async fn files_redirect_their_bare_prefix_also_if_a_route_has_it_with_a_slash() {
+    let site = site(&["a.txt"]);
+    let app = Group::new().get("/docs/", says("index")).mount("/docs", Files::new(site.path()));
+    check(&build(app), &[("GET /docs", 307, ""), ("GET /docs/", 200, "index")]).await;
 }
 
 #[tokio::test]
@@ -341,11 +418,17 @@ fn a_layer_around_a_mounted_router_whose_data_it_cannot_see_fails_the_build() {
         layered().mount("/m", build(Group::new().data(AdminsOnly).route(secret()))),
         layered().mount("/m", build(Group::new().mount("/n", marked.clone()))),
         Group::new().layer_each(|_| guard()).mount("/m", marked.clone()),
+        Group::new().fallback_service(marked.clone()).nest("/secret", layered()),
+        Group::new().fallback_service(marked.clone()).merge(layered().host("x.test")),
     ] {
         let error = build_error(app);
         assert!(error.contains("`AdminsOnly`") && error.contains("`nest`"), "{error}");
     }
 
+    let behind = || Group::new().fallback_service(marked.clone());
+    build(behind().merge(layered()).nest("/plain", Group::new()));
+    build(behind().nest("/a", layered().fallback(says("own"))));
+    build(behind().nest("/a", Group::new().layer_each(|_| guard())));
     build(Group::new().mount("/m", marked).merge(layered()));
     let takes = Route::get("/", async |_: typed::Data<AdminsOnly>| {});
     let ours = secret().data(BodyLimit(1)).data(Streaming);

@@ -4,8 +4,9 @@ use std::convert::Infallible;
 
 use http::StatusCode;
 use tower_http::cors::CorsLayer;
+use tower_http::normalize_path::NormalizePathLayer;
 use tower_trie::middleware::before;
-use tower_trie::{Group, Request, Route, Router, When};
+use tower_trie::{Files, Group, Request, Route, Router, When};
 
 use crate::support::*;
 
@@ -69,6 +70,18 @@ async fn a_preflight_that_lists_no_headers_reaches_the_plain_route() {
         preflight(&router, "DELETE", "/o/7", &[("access-control-request-headers", "x-internal")])
             .await;
     assert_eq!((reply.status.as_u16(), reply.header("access-control-allow-origin")), (204, None));
+}
+
+#[tokio::test]
+async fn files_call_no_custom_condition_for_a_preflight() {
+    let site = tempfile::tempdir().unwrap();
+    std::fs::write(site.path().join("a.txt"), "a").unwrap();
+    let condition = When::custom("staff", |_| panic!("it was called"));
+    let app = Group::new()
+        .layer(NormalizePathLayer::trim_trailing_slash())
+        .route(Route::any("/a.txt", says("route")).when(condition))
+        .mount("/", Files::new(site.path()));
+    assert_eq!(preflight(&build(app), "GET", "/a.txt/", &[]).await.status, 405);
 }
 
 #[tokio::test]

@@ -6,7 +6,7 @@ use super::scope::{Layers, Scope};
 use crate::message::{Matched, Request};
 use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
 use crate::stack::{BoxedService, FallbackService, Inner, StackPart};
-use crate::table::DataList;
+use crate::table::{DataList, Need, Requirement};
 
 #[derive(Clone)]
 pub(super) struct FallbackScope {
@@ -74,6 +74,23 @@ impl Scope {
         let is_passed = |number: &u32| self.layers.iter().any(|(own, _)| own == number);
         named.all(|(number, _)| is_passed(number)).then(|| fallback.service.clone())
     }
+}
+
+/// Makes a fallback or a 405 handler that takes `Path` see the parameters of its own group, which `endpoint` has.
+/// `Router::new` checks the handler against those, but an inner group or a mount that leads to it may have more.
+pub(super) fn with_params_of(endpoint: u32, leaf: LeafService, needs: &[Need]) -> LeafService {
+    if leaf.target.is_service()
+        || !needs.iter().any(|need| matches!(need.want, Requirement::Params(_)))
+    {
+        return leaf;
+    }
+    let enter = move |request: &mut Request| {
+        if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
+            matched.keep_params_of(endpoint);
+        }
+    };
+    let handler = Inner::single(StackPart { service: leaf.service, is_leaf: false });
+    LeafService { service: BoxedService::with_request_hook(enter, handler), ..leaf }
 }
 
 /// A layer behind which a request sees the `data` of this endpoint.

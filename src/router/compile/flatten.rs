@@ -8,11 +8,12 @@ use std::task::Poll;
 use http::{Method, StatusCode};
 
 use super::BuildProblems;
-use super::fallback::FallbackScope;
+use super::fallback::{FallbackScope, with_params_of};
 use super::index::Index;
 use super::needs::{InheritedFromMount, Site};
 use super::redirect::{self, ToName};
 use super::scope::Scope;
+use super::services;
 use super::stacks::Plan;
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
@@ -117,6 +118,7 @@ impl Flattener<'_> {
         let first_endpoint = self.index.next_endpoint();
         let first_layer = self.plan.number_layers(&group.common.layers);
         scope.group = id;
+        let has_host = group.host.is_some();
         if let Some(host) = group.host {
             let root_of = |written: &_, pattern: Option<&_>| self.index.root_of(written, pattern);
             scope.enter_host(host, root_of, &mut self.constraints, self.problems);
@@ -146,18 +148,20 @@ impl Flattener<'_> {
                 params,
                 is_get_only: false,
             };
-            self.check_leaf(&leaf.value, group.not_allowed_needs, &site);
-            scope.refusal = self.plan.add_leaf(leaf.value);
+            let leaf = with_params_of(first_endpoint, leaf.value, &group.not_allowed_needs);
+            self.check_leaf(&leaf, group.not_allowed_needs, &site);
+            scope.refusal = self.plan.add_leaf(leaf);
         }
         let (layers, mut data_step) = (group.common.layers, None);
         let location = group.fallback.as_ref().map_or(group.location, |it| it.location);
         if let Some(leaf) = group.fallback {
             let subject = format!("the fallback of {}", scope.place()).into();
-            let params = if leaf.value.kind.router().is_some() { &[][..] } else { params };
+            let params = if leaf.value.target.router().is_some() { &[][..] } else { params };
             let site = Site { subject, location, scope: &scope, params, is_get_only: false };
-            self.check_leaf(&leaf.value, group.fallback_needs, &site);
-            let id = self.plan.add_leaf(leaf.value.clone());
-            scope.fallback = Some(FallbackScope::new(&leaf.value, id, &scope));
+            let leaf = with_params_of(first_endpoint, leaf.value, &group.fallback_needs);
+            self.check_leaf(&leaf, group.fallback_needs, &site);
+            let id = self.plan.add_leaf(leaf.clone());
+            scope.fallback = Some(FallbackScope::new(&leaf, id, &scope));
         } else {
             data_step = scope.guard_fallback(&layers, first_layer, first_endpoint);
         }
@@ -187,6 +191,9 @@ impl Flattener<'_> {
                 Fallback { group, endpoint: self.add_endpoint(way, &scope.on_way_to(fallback)) }
             }),
         };
+        if (node.owns_prefix || has_host) && !layers.is_empty() && !node.has_layer_each {
+            self.check_outer_fallback(&scope, prefix.location);
+        }
         self.index.add_group(node, &scope, &path, self.problems);
 
         for route in group.routes {
@@ -201,10 +208,29 @@ impl Flattener<'_> {
         self.plan.add_layers(Vec::from_iter(data_step), first_layer - 1, around);
     }
 
+    /// Checks that the layers of a group on the way to an outer fallback can guard it, if that fallback is a router.
+    fn check_outer_fallback(&mut self, scope: &Scope, location: &'static Location<'static>) {
+        let Some(fallback) = scope.fallback.as_ref().filter(|way| way.group != scope.group) else {
+            return;
+        };
+        let target = &self.plan.callees[fallback.leaf as usize];
+        if let Err(advice) = services::check_hidden_data(target, &scope.labels) {
+            self.problems.add(
+                format_args!("the fallback behind the group {}", scope.place()),
+                location,
+                advice,
+            );
+        }
+    }
+
     /// Checks a leaf's service, and that `site` gives its handlers what they need.
     fn check_leaf(&mut self, leaf: &LeafService, needs: Vec<Need>, site: &Site<'_>) {
-        if let Err(advice) = self.index.data_for_layers.check(&leaf.kind, site.scope) {
+        if let Err(advice) = services::check(&leaf.target, &site.scope.labels) {
             self.problems.add(&site.subject, site.location, advice);
+        }
+        if let Some(router) = leaf.target.router() {
+            // A router that mounts this one may have layers.
+            self.index.data_for_layers.declare(router.data_for_layers.iter().copied());
         }
         self.index.data_for_layers.take(&needs);
         self.index.open_needs.extend(self.inherited.check(needs, site, self.problems));
@@ -236,7 +262,7 @@ impl Flattener<'_> {
             Err(advice) => return self.problems.add(subject(), location, advice),
         };
         self.index.data_for_layers.declare(common.data.types());
-        let is_service = leaf.kind.callee().is_service();
+        let is_service = leaf.target.is_service();
         if let Some(fallback) = is_service.then(|| scope.reachable_fallback()).flatten() {
             scope.hooks.insert(fallback);
         }

@@ -15,8 +15,8 @@ use crate::matcher::condition::ConditionChecker;
 use crate::matcher::path::query;
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::message::{IntoResponse, Matched, Rejection, Request, authority};
-use crate::router::declare::{Destination, LeafService, ServiceKind};
-use crate::table::{Host, NO_HOST, RouteInfo, UrlPairs, fill_path, suggest};
+use crate::router::declare::{Destination, LeafService};
+use crate::table::{EndpointTarget, Host, NO_HOST, RouteInfo, UrlPairs, fill_path, suggest};
 
 pub(super) struct Source<'a> {
     pub(super) endpoint: u32,
@@ -133,7 +133,7 @@ fn respond(
             None => Rejection::not_found().into_response(),
         })
     });
-    LeafService { type_name: "redirect", kind: ServiceKind::Redirect, ..leaf }
+    LeafService { type_name: "redirect", target: EndpointTarget::Redirect, ..leaf }
 }
 
 /// Adds the pairs of the request's query to `location`, but for those whose key it has already.

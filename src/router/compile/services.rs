@@ -1,8 +1,8 @@
 //! Checks the services whose insides `Router::new` can see: `Files`, and other routers.
 
-use super::scope::Scope;
-use crate::router::declare::ServiceKind;
-use crate::table::{DataType, Need, Requirement, short_type_name};
+use std::sync::Arc;
+
+use crate::table::{DataType, EndpointTarget, Need, Requirement, short_type_name};
 
 /// Finds the types of `data` that a layer may be looking for, such as an `AdminsOnly` marker. These are the types
 /// that a router declares, and that none of its handlers takes as an argument.
@@ -29,27 +29,30 @@ impl DataForLayers {
         self.declared.retain(|&of| !self.taken.iter().any(|taken| taken.is(of)));
         self.declared
     }
+}
 
-    /// Fails with advice if the service cannot work in `scope`.
-    pub(super) fn check(&mut self, service: &ServiceKind, scope: &Scope) -> Result<(), String> {
-        #[cfg(feature = "files")]
-        if let ServiceKind::Files(files) = service {
-            return files.check_directory();
-        }
-        let Some(router) = service.router() else { return Ok(()) };
-        let hidden = &router.table().data_for_layers;
-        let Some((of, layer)) = hidden.first().zip(scope.labels.last()) else {
-            // A router that mounts this one may have layers.
-            self.declare(hidden.iter().copied());
-            return Ok(());
-        };
-        Err(format!(
-            "its router has `data` of type `{}` that the layer `{layer}` cannot see, so a guard that looks for it \
-             would admit everybody; add the router's group with `nest`, or if no layer out here reads that data, \
-             pass `Inner::new(router)`",
-            short_type_name((of.name)())
-        ))
+/// Fails with advice if the service cannot work behind these `layers`.
+pub(super) fn check(service: &EndpointTarget, layers: &[Arc<str>]) -> Result<(), String> {
+    #[cfg(feature = "files")]
+    if let EndpointTarget::Files(files) = service {
+        return files.check_directory();
     }
+    check_hidden_data(service, layers)
+}
+
+/// Fails with advice if the service is a router with `data` that one of these `layers` may be looking for.
+pub(super) fn check_hidden_data(
+    service: &EndpointTarget,
+    layers: &[Arc<str>],
+) -> Result<(), String> {
+    let hidden = service.router().and_then(|router| router.data_for_layers.first());
+    let Some((of, layer)) = hidden.zip(layers.last()) else { return Ok(()) };
+    Err(format!(
+        "its router has `data` of type `{}` that the layer `{layer}` cannot see, so a guard that looks for it \
+         would admit everybody; add the router's group with `nest`, or if no layer out here reads that data, \
+         pass `Inner::new(router)`",
+        short_type_name((of.name)())
+    ))
 }
 
 fn add(types: &mut Vec<DataType>, new: DataType) {

@@ -24,7 +24,7 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn add_leaf(&mut self, leaf: LeafService) -> u32 {
-        self.callees.push(leaf.kind.callee());
+        self.callees.push(leaf.target);
         self.add_part(leaf.service, true)
     }
 

@@ -141,7 +141,7 @@ impl Group {
     #[doc(alias = "nest_service")]
     pub fn mount(self, prefix: impl Into<String>, service: impl HttpService) -> Self {
         let leaf = LeafService::mount(service);
-        let needs = leaf.kind.needs();
+        let needs = leaf.target.open_needs();
         let mount = Route::declare(Methods::Mount, prefix.into(), RouteTarget::Leaf(leaf));
         self.route(Route { needs, ..mount })
     }
@@ -210,7 +210,7 @@ impl Group {
     #[track_caller]
     pub fn fallback_service(mut self, service: impl HttpService) -> Self {
         let leaf = LeafService::service(service);
-        self.fallback_needs = leaf.kind.needs();
+        self.fallback_needs = leaf.target.open_needs();
         set_once(&mut self.fallback, leaf, "fallback", &mut self.common.mistakes);
         self
     }

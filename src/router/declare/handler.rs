@@ -5,12 +5,12 @@ use std::any::type_name;
 use http::header::ALLOW;
 use http::uri::{PathAndQuery, Uri};
 
-use super::{Handler, ServiceKind};
+use super::Handler;
 use crate::extract::add_axum_extensions;
 use crate::extract::arguments::Sealed;
 use crate::message::{Matched, Request};
 use crate::stack::{BoxedService, HttpService};
-use crate::table::RouterResponse;
+use crate::table::{EndpointTarget, RouterResponse};
 
 /// Among a route's hooks if its handler reads the parameters, the query or the body through an argument. It holds
 /// the type name of the first such argument.
@@ -21,14 +21,14 @@ pub(crate) struct TakesInput(pub(crate) &'static str);
 pub(crate) struct LeafService {
     pub(crate) service: BoxedService,
     pub(crate) type_name: &'static str,
-    pub(crate) kind: ServiceKind,
+    pub(crate) target: EndpointTarget,
 }
 
 impl LeafService {
     pub(crate) fn handler<Args, H: Handler<Args>>(handler: H) -> Self {
         let service =
             BoxedService::from_fn(move |request| handler.clone().respond(request, Sealed));
-        Self { service, type_name: (H::SIGNATURE.type_name)(), kind: ServiceKind::Handler }
+        Self { service, type_name: (H::SIGNATURE.type_name)(), target: EndpointTarget::Handler }
     }
 
     pub(crate) fn fallback<Args>(handler: impl Handler<Args>) -> Self {
@@ -51,11 +51,11 @@ impl LeafService {
     }
 
     fn behind<S: HttpService>(enter: fn(&mut Request), service: S) -> Self {
-        let kind = ServiceKind::of(&service);
+        let target = crate::router::dispatch::target_of(&service);
         Self {
             service: BoxedService::with_request_hook(enter, service),
             type_name: type_name::<S>(),
-            kind,
+            target,
         }
     }
 

@@ -5,7 +5,6 @@ mod handler;
 mod layer;
 mod resource;
 mod route;
-mod service;
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -17,7 +16,6 @@ pub(crate) use layer::{ErasedLayer, LayerFactory};
 pub use resource::{Action, Resource};
 pub use route::Route;
 pub(crate) use route::{Destination, Methods, RouteTarget};
-pub(crate) use service::ServiceKind;
 
 use crate::extract::arguments::Signature;
 pub use crate::extract::arguments::handler::Handler;

@@ -7,12 +7,14 @@ mod history;
 mod reload;
 mod router;
 
+use std::sync::Arc;
+
 pub use builder::RouterBuilder;
 #[cfg(feature = "reload")]
 pub use reload::Reloadable;
 pub use router::Router;
 
-use crate::table::{DataType, EndpointTarget};
+use crate::table::{DataType, EndpointTarget, RouterSummary};
 
 /// The root group's `format_errors`, if `service` is a router, for what never gets as far as that.
 #[cfg(feature = "serve")]
@@ -33,16 +35,25 @@ pub(crate) fn target_of(service: &dyn std::any::Any) -> EndpointTarget {
     if let Some(live) = service.downcast_ref::<Reloadable>() {
         return target_of(&live.current());
     }
+    #[cfg(feature = "files")]
+    if let Some(files) = service.downcast_ref::<crate::Files>() {
+        return EndpointTarget::Files(files.clone());
+    }
     let Some(router) = service.downcast_ref::<Router>() else { return EndpointTarget::Service };
+    let table = router.table();
     let mut types = Vec::<DataType>::new();
-    for details in router.0.table.endpoints.iter().map(|endpoint| &endpoint.details) {
+    for details in table.endpoints.iter().map(|endpoint| &endpoint.details) {
         for found in details.data.types().chain(details.target.data_types().iter().copied()) {
             if !types.iter().any(|known| known.is(found)) {
                 types.push(found);
             }
         }
     }
-    EndpointTarget::Router(types.into())
+    EndpointTarget::Router(Arc::new(RouterSummary {
+        data_types: types,
+        data_for_layers: table.data_for_layers.clone(),
+        open_needs: table.open_needs.clone(),
+    }))
 }
 
 /// Implements tower's and hyper's `Service` for a type with a method `respond`.

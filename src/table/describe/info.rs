@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use http::Method;
 
-use super::{DataList, DataType};
+use super::{DataList, DataType, Need};
 use crate::matcher::condition::{Condition, Conditions};
 use crate::matcher::pattern::Pattern;
 
@@ -45,20 +45,37 @@ pub(crate) enum EndpointTarget {
     Redirect,
     /// A service, which may have a router inside it.
     Service,
-    /// A router, with the types of all the `data` in it and in the routers that it calls.
-    Router(Arc<[DataType]>),
+    #[cfg(feature = "files")]
+    Files(crate::Files),
+    Router(Arc<RouterSummary>),
+}
+
+/// The facts about a router that a router around it needs. They do not keep the inner router alive, since a
+/// `Reloadable` may replace it.
+pub(crate) struct RouterSummary {
+    /// The types of all the `data` in the router and in the routers that it calls.
+    pub(crate) data_types: Vec<DataType>,
+    /// The types of `data` that no handler takes as an argument.
+    pub(crate) data_for_layers: Vec<DataType>,
+    /// The handlers' needs that depend on where the router is mounted.
+    pub(crate) open_needs: Vec<Need>,
 }
 
 impl EndpointTarget {
     pub(crate) fn is_service(&self) -> bool {
-        matches!(self, Self::Service | Self::Router(_))
+        !matches!(self, Self::Handler | Self::Redirect)
+    }
+
+    pub(crate) fn router(&self) -> Option<&RouterSummary> {
+        if let Self::Router(router) = self { Some(router) } else { None }
+    }
+
+    pub(crate) fn open_needs(&self) -> Vec<Need> {
+        self.router().map(|router| router.open_needs.clone()).unwrap_or_default()
     }
 
     pub(crate) fn data_types(&self) -> &[DataType] {
-        match self {
-            Self::Router(types) => types,
-            Self::Handler | Self::Redirect | Self::Service => &[],
-        }
+        self.router().map_or(&[], |router| &router.data_types)
     }
 }
 

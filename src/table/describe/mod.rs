@@ -8,7 +8,9 @@ mod template;
 
 pub(crate) use data::{DataList, DataType, arc_advice};
 pub use info::RouteInfo;
-pub(crate) use info::{EndpointDetails, EndpointKind, EndpointTarget, Formatting, short_type_name};
+pub(crate) use info::{
+    EndpointDetails, EndpointKind, EndpointTarget, Formatting, RouterSummary, short_type_name,
+};
 pub use listing::Routes;
 pub(crate) use listing::TreeDisplay;
 pub(crate) use need::{DeclaredParam, Need, NeedOrigin, Requirement};

@@ -13,6 +13,24 @@ use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
 use crate::table::Table;
 
+/// Whether `test` holds for each other path that a file server could take `path` for, if it reads `%2F` and `//`
+/// as one slash from one of the offsets in `starts`.
+pub(super) fn all_other_readings(
+    path: Path<'_>,
+    starts: impl IntoIterator<Item = usize>,
+    test: impl Fn(Path<'_>) -> bool,
+) -> bool {
+    starts.into_iter().filter_map(|start| path.flattened_from(start)).all(|reading| {
+        // `ServeDir` opens the file `a` for `a%2F`.
+        test(reading.as_path())
+            && (!path.ends_in_escaped_slash()
+                || reading
+                    .as_path()
+                    .with_slash_toggled(&mut DecodedPath::default())
+                    .is_none_or(&test))
+    })
+}
+
 impl Resolver<'_> {
     /// Whether a file server's readings of `path` lead where `hit` does.
     pub(super) fn has_one_destination(
@@ -27,15 +45,7 @@ impl Resolver<'_> {
         };
         // A file server that is handed the tail alone flattens only that.
         let starts = [0].into_iter().chain(spans.iter().map(|span| span.start - 1));
-        starts.filter_map(|start| path.flattened_from(start)).all(|reading| {
-            // `ServeDir` opens the file `a` for `a%2F`.
-            leads_there(reading.as_path())
-                && (!path.ends_in_escaped_slash()
-                    || reading
-                        .as_path()
-                        .with_slash_toggled(&mut DecodedPath::default())
-                        .is_none_or(leads_there))
-        })
+        all_other_readings(path, starts, leads_there)
     }
 
     fn leads_to(self, endpoint: u32, path: Path<'_>) -> bool {

@@ -23,6 +23,8 @@ pub(crate) struct Prefix {
     pub(super) groups: Vec<u32>,
     /// The groups that own the prefix.
     owners: Vec<u32>,
+    /// The group that has a fallback of its own, for use if no such fallback has conditions.
+    fallback: Option<u32>,
     /// The groups' own fallbacks, if one of them has conditions.
     fallbacks: Option<Box<Siblings>>,
 }
@@ -35,7 +37,8 @@ impl Prefix {
         let has_conditions = own.iter().any(|&id| endpoints[id as usize].has_conditions());
         let fallbacks = has_conditions.then(|| Box::new(Siblings::of_fallbacks(&own, endpoints)));
         let owners = groups.iter().copied().filter(|&id| nodes[id as usize].owns_prefix).collect();
-        Self { groups, owners, fallbacks }
+        let fallback = groups.iter().find_map(own_fallback).map(|way| way.group);
+        Self { groups, owners, fallback, fallbacks }
     }
 }
 
@@ -77,7 +80,7 @@ impl<'a> Resolver<'a> {
         }
         let (fallback, owners) = self.owners_before(path, |prefix| match &prefix.fallbacks {
             Some(fallbacks) => Some(table.endpoint(fallbacks.choose(checker?)?).details.group),
-            None => prefix.groups.iter().copied().find(|&id| table.fallback_of(id) == Some(id)),
+            None => prefix.fallback,
         });
         let fallback = fallback?;
         let mut within = fallback;

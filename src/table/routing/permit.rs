@@ -1,5 +1,6 @@
 //! The two questions that a file server asks of the table, so that it opens no way round a guard.
 
+use super::ambiguity::all_other_readings;
 use super::host::Hosts;
 use super::resolve::Resolver;
 use super::{Host, RoutingInput};
@@ -37,14 +38,18 @@ impl Table {
         })
     }
 
+    /// Whether `test` holds for the input's path, and for every other reading that a file server has of it.
     fn ask(
         &self,
         input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
         test: impl Fn(Resolver<'_>, Path<'_>) -> bool,
     ) -> bool {
+        let mut decoded = DecodedPath::default();
+        let path = decoded.read(input.path);
         let ask = |hosts: &Hosts<'_>| {
-            test(Resolver { table: self, hosts, input }, DecodedPath::default().read(input.path))
+            let test = |path: Path<'_>| test(Resolver { table: self, hosts, input }, path);
+            !path.has_dot_segment() && test(path) && all_other_readings(path, [0], test)
         };
         host.map_or_else(|| ask(&Hosts::NONE), |host| self.with_hosts(host, ask))
     }

@@ -232,10 +232,11 @@ impl Resolver<'_> {
     /// conditions that it fails, so that it finds the right CORS layer, and must then stop at the service.
     pub(super) fn may_run(self, endpoint: u32) -> bool {
         let Some(preflight) = self.input.preflight else { return true };
+        let meets_conditions = || (preflight.meets)(self.table.declared_conditions(endpoint));
         match self.table.endpoint(endpoint).details.target {
-            EndpointTarget::Handler | EndpointTarget::Service => {
-                (preflight.meets)(self.table.declared_conditions(endpoint))
-            }
+            EndpointTarget::Handler | EndpointTarget::Service => meets_conditions(),
+            #[cfg(feature = "files")]
+            EndpointTarget::Files(_) => meets_conditions(),
             EndpointTarget::Redirect => false,
             // The CORS layer may be inside the router, which is told to run none of its handlers.
             EndpointTarget::Router(_) => true,

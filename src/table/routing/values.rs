@@ -23,6 +23,15 @@ impl ParamValues {
         Self { captures: spans.captures(), copied }
     }
 
+    pub(crate) fn copy_of<'a>(values: impl Iterator<Item = &'a str>) -> Self {
+        let (mut spans, mut row) = (CaptureSpans::new(), String::new());
+        for (index, value) in values.enumerate() {
+            row.push_str(value);
+            spans.set_end_in_row(index, row.len());
+        }
+        Self::new(&spans, Some(row.into()))
+    }
+
     /// Pairs the values with `names`. An optional parameter that is absent is left out.
     #[inline]
     pub(crate) fn named<'a>(
