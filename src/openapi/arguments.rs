@@ -17,7 +17,7 @@ use super::types::Type;
 use crate::typed::{
     ClientIp, Data, Extension, Form, FromRequest, Json, OptionalFromRequest, Path, Query,
 };
-use crate::{Body, PeerAddr, Request, RequestExt};
+use crate::{Body, PeerAddr, Rejection, RejectionKind, Request, RequestExt};
 
 /// Describes what an argument of your own adds to an operation. The arguments in its `Needs` add their own parts.
 ///
@@ -145,7 +145,8 @@ describe_arguments! {
         draft.add_raw_body("application/octet-stream", json!({ "type": "string", "format": "binary" }));
     });
     [] Body => Bytes::describe();
-    [] String => Doc::new().step(|draft| draft.add_raw_body("text/plain", json!({ "type": "string" })));
+    [] String => Doc::new().step(|draft| draft.add_raw_body("text/plain", json!({ "type": "string" })))
+        .rejection(Rejection::of(RejectionKind::MediaType, "The body has an unknown charset."));
     #[cfg(feature = "multipart")]
     [] crate::typed::Multipart => Doc::new().step(|draft| {
         draft.add_typed_body(super::body::MULTIPART, super::body::any_upload(), true);

@@ -30,6 +30,8 @@ pub struct Doc {
     pub(super) types: Vec<Type>,
     /// The inherited security schemes to remove before the steps run.
     opt_outs: Vec<String>,
+    /// The type names of the arguments that were given to [`argument`](Self::argument).
+    pub(super) arguments: Vec<&'static str>,
     pub(super) is_hidden: Option<bool>,
     pub(super) error_body: Option<Type>,
 }
@@ -63,7 +65,8 @@ impl Doc {
     /// Adds everything that a handler's argument of this type would add, such as `Query<T>` or `Json<T>`.
     ///
     /// Use it when a layer, or a handler that takes the `Request`, reads the same input.
-    pub fn argument<A: Argument>(self) -> Self {
+    pub fn argument<A: Argument>(mut self) -> Self {
+        self.arguments.push(std::any::type_name::<A>());
         self.and(doc_of::<A>())
     }
 
@@ -217,6 +220,7 @@ impl Doc {
     pub(super) fn and(mut self, inner: Self) -> Self {
         self.steps.extend(inner.steps);
         self.types.extend(inner.types);
+        self.arguments.extend(inner.arguments);
         self.opt_outs.extend(inner.opt_outs);
         Self {
             is_hidden: inner.is_hidden.or(self.is_hidden),

@@ -6,6 +6,7 @@ use http::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use super::draft::{Draft, Shared};
+use super::edit::apply_edit;
 use super::ids::{self, IdSource, WantedId};
 use super::merge::Merge;
 use super::operation::{DEFAULT, Operation, Response};
@@ -52,7 +53,7 @@ pub(super) fn build(site: &Site<'_>, info: Info, edit: impl FnOnce(&mut Value)) 
     for (name, scheme) in schemes {
         document["components"]["securitySchemes"][name] = scheme.into_json();
     }
-    edit(&mut document);
+    apply_edit(&mut document, edit);
     warnings.extend(references::undefined(&document));
     warnings.iter().for_each(|warning| tracing::warn!("OpenAPI: {warning}"));
     document
@@ -95,7 +96,8 @@ impl Listed<'_> {
 }
 
 fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
-    if let Some(TakesInput(argument)) = draft.route.details.hooks.get() {
+    let Some(TakesInput(argument)) = draft.route.details.hooks.get() else { return };
+    if !draft.site.docs(draft.route).any(|doc| doc.arguments.contains(argument)) {
         draft.warn(format!(
             "its handler takes `{}`, which is missing from the document; wrap the handler in `openapi::described`",
             short_type_name(argument)

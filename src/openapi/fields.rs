@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::json::{all_of, any_of};
+use super::json::{all_of, any_of, map_values};
 use super::schemas::Schemas;
 
 pub(super) struct Field {
@@ -51,10 +51,7 @@ impl Fields {
         let named = schema["properties"].as_object().into_iter().flatten().map(|(name, field)| {
             (name.clone(), Field::new(field, required.clone().any(|required| required == name)))
         });
-        let by_pattern = schema["patternProperties"].as_object().into_iter().flatten();
-        let others = ["additionalProperties", "unevaluatedProperties"].map(|key| schema.get(key));
-        let mut others = others.into_iter().flatten().chain(by_pattern.map(|(_, values)| values));
-        Self { named: named.collect(), others: others.find(|values| **values != false).cloned() }
+        Self { named: named.collect(), others: map_values(schema).cloned() }
     }
 
     /// The fields of a value that must fit both.

@@ -39,6 +39,13 @@ fn combine(keyword: &str, first: Value, second: Value) -> Value {
     }
 }
 
+/// Returns the schema of a map's values, or `None` if `schema` allows only the keys that it names.
+pub(super) fn map_values(schema: &Value) -> Option<&Value> {
+    let by_pattern = schema["patternProperties"].as_object().into_iter().flat_map(Map::values);
+    let others = ["additionalProperties", "unevaluatedProperties"].map(|key| schema.get(key));
+    others.into_iter().flatten().chain(by_pattern).find(|values| **values != false)
+}
+
 /// Turns the schema of an `Option<T>` into that of `T`.
 pub(super) fn without_null(schema: Value) -> Value {
     let mut all = keywords(schema);

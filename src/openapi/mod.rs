@@ -32,6 +32,7 @@ mod constraint;
 mod doc;
 mod document;
 mod draft;
+mod edit;
 mod fields;
 mod ids;
 mod info;

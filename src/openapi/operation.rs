@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::edit::apply_edit;
 use super::requirements::Alternative;
 
 /// The key in `responses` for every status that has no key of its own.
@@ -121,19 +122,16 @@ impl Operation {
         }
     }
 
-    /// A copy of the parameters and the request body.
+    /// Returns a copy of the request body and of the parameters that are not headers.
     pub(super) fn input(&self) -> (Vec<Parameter>, Option<RequestBody>) {
-        (self.parameters.clone(), self.request_body.clone())
+        let parameters = self.parameters.iter().filter(|parameter| parameter.location != HEADER);
+        (parameters.cloned().collect(), self.request_body.clone())
     }
 
     /// Runs `edit` on the operation's JSON. If the result is not an operation, `self` stays as it was.
     pub(super) fn edit(&mut self, edit: impl Fn(&mut Value)) -> serde_json::Result<()> {
         let mut json = serde_json::to_value(&*self)?;
-        edit(&mut json);
-        // Indexing a `&mut Value` inserts `null` for a missing key, even if nothing is assigned to it.
-        if let Value::Object(keys) = &mut json {
-            keys.retain(|_, value| !value.is_null());
-        }
+        apply_edit(&mut json, edit);
         *self = serde_json::from_value(json)?;
         Ok(())
     }

@@ -8,8 +8,8 @@ use super::json::for_each_reference;
 pub(super) fn undefined(document: &Value) -> Vec<String> {
     let mut references = Vec::new();
     for_each_reference(&mut document.clone(), &mut |reference| references.push(reference.clone()));
-    for operation in values(&document["paths"]).flat_map(values) {
-        let alternatives = operation["security"].as_array().into_iter().flatten();
+    for holder in values(&document["paths"]).flat_map(values).chain([document]) {
+        let alternatives = holder["security"].as_array().into_iter().flatten();
         let schemes = alternatives.filter_map(Value::as_object).flat_map(|schemes| schemes.keys());
         references.extend(schemes.map(|name| format!("#/components/securitySchemes/{name}")));
     }

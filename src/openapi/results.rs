@@ -44,10 +44,10 @@ use crate::{
 /// }
 /// ```
 #[diagnostic::on_unimplemented(
-    message = "the answer `{Self}` cannot be described",
+    message = "the response `{Self}` cannot be described",
     label = "`{Self}` does not implement `tower_trie::openapi::DescribeResponse`",
     note = "in place of `impl IntoResponse` name the type, such as `Json<T>`, `Created<Json<T>>` or `NoContent`",
-    note = "implement that trait for a type of your own, or make this route with the module `typed`"
+    note = "implement that trait for a type of your own, or do not wrap this handler in `described`"
 )]
 pub trait DescribeResponse {
     /// Lists the statuses and bodies that this type can respond with.

@@ -3,13 +3,13 @@
 //! Each type brings its own definitions. A definition keeps its name unless a different schema already has that
 //! name. It is then renamed, and so are the references to it.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
 use super::json::{Keywords, for_each_reference, keywords};
-use super::types::Type;
+use super::types::{Type, TypeKey};
 
 pub(super) const PREFIX: &str = "#/components/schemas/";
 
@@ -138,6 +138,8 @@ pub(super) struct Schemas {
     inputs: Definitions,
     /// Maps the names in `inputs` to those in `named`.
     input_names: Renames,
+    /// The schema of each type. It is generated only once, since a default such as a timestamp differs each time.
+    generated: HashMap<TypeKey, Value>,
 }
 
 impl Schemas {
@@ -151,13 +153,16 @@ impl Schemas {
 
     /// The schema of a type, whose references lead to the document's components.
     pub(super) fn schema_of(&mut self, used: Type) -> Value {
-        let (schema, definitions) = used.schemas();
-        match used.is_input {
-            true => {
-                self.input_names.apply(import(&mut self.inputs, &definitions, "").apply(schema))
-            }
-            false => import(&mut self.named, &definitions, "").apply(schema),
-        }
+        let schema = self.generated.entry(used.key()).or_insert_with(|| {
+            let (schema, definitions) = used.schemas();
+            let existing = if used.is_input { &mut self.inputs } else { &mut self.named };
+            import(existing, &definitions, "").apply(schema)
+        });
+        if used.is_input { self.input_names.apply(schema.clone()) } else { schema.clone() }
+    }
+
+    pub(super) fn with_definitions(named: Definitions) -> Self {
+        Self { named, ..Self::default() }
     }
 
     /// Adds a schema that has no Rust type, and returns a reference to it.

@@ -7,9 +7,11 @@ use schemars::transform::{RecursiveTransform, Transform};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::Value;
 
-use super::json::keywords;
-use super::schemas::{Definitions, PREFIX, Renames};
+use super::json::{keywords, map_values};
+use super::schemas::{Definitions, PREFIX, Renames, Schemas};
 use crate::table::short_type_name;
+
+pub(super) type TypeKey = (bool, &'static str, usize);
 
 #[derive(Clone, Copy)]
 pub(super) struct Type {
@@ -36,6 +38,11 @@ impl Type {
         Self { is_input: true, generate: T::json_schema, rust_name: "" }
     }
 
+    /// Returns a key that is equal only for types with the same schema. A `TypeId` would need `T: 'static`.
+    pub(super) fn key(self) -> TypeKey {
+        (self.is_input, self.rust_name, self.generate as usize)
+    }
+
     /// Returns the type's schema and the definitions that it refers to, named as if there were no other type.
     pub(super) fn schemas(self) -> (Value, Definitions) {
         let mut settings = SchemaSettings::draft2020_12();
@@ -46,7 +53,8 @@ impl Type {
         let root = (self.generate)(&mut generator).to_value();
         let definitions = Definitions::from_iter(generator.take_definitions(false));
         let renames = self.generic_names(&root, &definitions);
-        let finish = |schema: Value| renames.apply(adjusted(schema));
+        let unadjusted = Schemas::with_definitions(definitions.clone());
+        let finish = |schema: Value| renames.apply(adjusted(schema, &unadjusted));
         let definitions =
             definitions.into_iter().map(|(name, schema)| (renames.get(&name), finish(schema)));
         (finish(root), definitions.collect())
@@ -80,21 +88,39 @@ impl Type {
 }
 
 /// Makes `schema` an object, and applies the transforms to it and to every schema inside it.
-fn adjusted(schema: Value) -> Value {
+fn adjusted(schema: Value, schemas: &Schemas) -> Value {
     let mut schema = Schema::from(keywords(schema));
-    RecursiveTransform(sort_sample_values).transform(&mut schema);
+    RecursiveTransform(|schema: &mut Schema| sort_samples(schema, schemas)).transform(&mut schema);
     schema.to_value()
 }
 
-/// Sorts defaults and examples, which would otherwise differ at each run if they come from a `HashSet`, or from a
+/// Sorts the default and the examples, which would otherwise differ at each run if they hold a `HashSet`, or a
 /// `HashMap` with serde_json's `preserve_order`.
-fn sort_sample_values(schema: &mut Schema) {
-    for keyword in ["default", "examples"] {
-        schema.get_mut(keyword).into_iter().for_each(Value::sort_all_objects);
-    }
-    let is_set = schema.get("uniqueItems") == Some(&Value::Bool(true));
-    if let Some(Value::Array(items)) = schema.get_mut("default").filter(|_| is_set) {
-        items.sort_by_cached_key(Value::to_string);
+fn sort_samples(schema: &mut Schema, schemas: &Schemas) {
+    let shape = schema.as_value().clone();
+    let sort = |sample: &mut Value| {
+        sample.sort_all_objects();
+        sort_sets(sample, &shape, schemas);
+    };
+    schema.get_mut("default").into_iter().for_each(sort);
+    schema.get_mut("examples").and_then(Value::as_array_mut).into_iter().flatten().for_each(sort);
+}
+
+/// Sorts each array in `sample` that `schema` describes as a set, at any depth.
+fn sort_sets(sample: &mut Value, schema: &Value, schemas: &Schemas) {
+    for part in schemas.parts(schema).into_iter().filter(|part| part.is_object()) {
+        if let Value::Array(items) = sample {
+            for (index, item) in items.iter_mut().enumerate() {
+                sort_sets(item, part["prefixItems"].get(index).unwrap_or(&part["items"]), schemas);
+            }
+            if part["uniqueItems"] == true {
+                items.sort_by_cached_key(Value::to_string);
+            }
+        }
+        for (name, field) in sample.as_object_mut().into_iter().flatten() {
+            let schema = part["properties"].get(name).or(map_values(part));
+            sort_sets(field, schema.unwrap_or(&Value::Null), schemas);
+        }
     }
 }
 

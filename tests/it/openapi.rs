@@ -339,6 +339,22 @@ fn the_text_of_a_document_is_the_same_each_time() {
         weights: HashMap<u8, u8>,
         #[serde(default = "levels")]
         levels: HashSet<u8>,
+        #[schemars(example = levels())]
+        sample: HashSet<u8>,
+        #[serde(default = "rules")]
+        rules: Option<Vec<Rule>>,
+    }
+    #[derive(serde::Serialize, Deserialize, JsonSchema)]
+    struct Rule {
+        levels: Levels,
+        by_name: HashMap<String, (u8, HashSet<u8>)>,
+        in_order: Vec<u8>,
+    }
+    #[derive(serde::Serialize, Deserialize, JsonSchema)]
+    struct Levels(HashSet<u8>);
+    fn rules() -> Option<Vec<Rule>> {
+        let by_name = [("a".into(), (1, levels()))].into();
+        Some(vec![Rule { levels: Levels(levels()), by_name, in_order: vec![3, 1, 2] }])
     }
     fn weights() -> HashMap<u8, u8> {
         (0..9).zip(0..9).collect()
@@ -351,6 +367,7 @@ fn the_text_of_a_document_is_the_same_each_time() {
         [document().to_string(), document_of(Group::new().route(route)).to_string()]
     };
     let first = texts();
+    assert!(first[1].contains("[3,1,2]"), "{}", first[1]);
     for _ in 0..10 {
         assert_eq!(texts(), first);
     }

@@ -158,8 +158,12 @@ async fn a_refusal_is_listed_if_and_only_if_a_request_can_get_it() {
         let router = build(format(Group::new().data(BodyLimit(20)).route(route.clone())));
         let mut all = BTreeSet::new();
         for target in ["/1?n=1", "/300?n=1", "/a-b?n=1", "/1?n=x", "/1"] {
-            for media_type in ["application/json", "application/x-www-form-urlencoded", "image/png"]
-            {
+            for media_type in [
+                "application/json",
+                "application/x-www-form-urlencoded",
+                "image/png",
+                "text/plain; charset=unknown",
+            ] {
                 let bodies =
                     [r#"{"n":1}"#, "{}", "{", "n=1", "", "a body of more than twenty bytes"];
                 for body in bodies

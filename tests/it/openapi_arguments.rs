@@ -303,7 +303,12 @@ fn a_body_gives_its_media_type_and_whether_it_is_required() {
             false,
             "200 400 413",
         ),
-        (Route::post("/", described(async |_: String| {})), &["text/plain"], false, "200 400 413"),
+        (
+            Route::post("/", described(async |_: String| {})),
+            &["text/plain"],
+            false,
+            "200 400 413 415",
+        ),
         (
             Route::post("/", described(async |_: Bytes, _: Json<Window>| {})),
             &[JSON],

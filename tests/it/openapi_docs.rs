@@ -5,7 +5,7 @@ use http::{Method, StatusCode};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tower_trie::openapi::{Doc, Info, Security, described};
+use tower_trie::openapi::{Doc, Info, Security, described, document_with};
 use tower_trie::typed::{Form, Path, Query};
 use tower_trie::{Created, Group, Json, Resource, Route};
 
@@ -352,6 +352,7 @@ fn a_route_whose_input_is_missing_from_the_document_is_a_warning() {
     for (route, missing) in [
         (json(), Some("Json<Cat>")),
         (json().data(Doc::new().summary("Adds a cat").tag("cats")), Some("Json<Cat>")),
+        (json().data(Doc::new().header::<u8>("x-version")), Some("Json<Cat>")),
         (Route::post("/{id}", async |_: Path<u8>| {}), Some("Path<u8>")),
         (Route::post("/{id}", async |_: Option<Query<Cat>>| {}), Some("Option<Query<Cat>>")),
         (Route::post("/{id}", async |_: Query<Cat>| {}), Some("Query<Cat>")),
@@ -386,4 +387,61 @@ fn each_action_of_a_resource_is_described_or_is_a_warning() {
     let (document, warnings) = with_warnings(&build(Group::new().resource(cats)));
     assert_eq!(parameter(&document["paths"]["/cats/{id}"]["get"], "id")["schema"]["maximum"], 255);
     assert!(warnings.contains("PUT /cats/{id}") && !warnings.contains("GET"), "{warnings}");
+}
+
+#[test]
+fn an_argument_that_a_groups_doc_lists_is_no_warning() {
+    let listing = || Doc::new().argument::<Query<Cat>>();
+    let route = || Route::get("/", async |_: Query<Cat>| {});
+    for route in [route(), route().data(listing())] {
+        let operation = only_operation(&document_of(Group::new().data(listing()).route(route)));
+        assert_eq!(parameter(&operation, "lives")["in"], "query");
+    }
+    let other = Group::new().data(listing()).get("/", async |_: Query<Dog>| {});
+    assert!(with_warnings(&build(other)).1.contains("`Query<Dog>`"));
+}
+
+#[test]
+fn an_edit_that_looks_for_a_missing_key_adds_nothing() {
+    let edit = Doc::new().edit(|operation| {
+        operation["summary"] = "Edited".into();
+        assert!(operation["responses"]["404"].as_object_mut().is_none());
+        assert!(operation["responses"]["default"].as_object_mut().is_none());
+        assert!(operation["responses"]["200"]["headers"]["ETag"].as_object_mut().is_none());
+        assert!(operation["requestBody"]["content"]["text/plain"].as_object_mut().is_none());
+        assert!(operation["parameters"][0]["examples"].as_object_mut().is_none());
+    });
+    let with = |doc| operation_of(Route::get("/{id}", described(async |_: Path<u8>| {})).data(doc));
+    assert_eq!(with(edit), with(Doc::new().summary("Edited")));
+}
+
+/// Returns the document that `document_with` serves after `edit`, and the warnings.
+async fn served_after(edit: fn(&mut Value)) -> (Value, String) {
+    let served = document_with("/openapi.json", Info::new("Test", "1"), edit);
+    let router = build(Group::new().get("/{id}", echo).route(served));
+    let logs = Logs::capture();
+    (serde_json::from_str(&call(&router, "GET /openapi.json").await.text).unwrap(), logs.take())
+}
+
+#[tokio::test]
+async fn a_documents_edit_that_looks_for_a_missing_key_adds_nothing() {
+    let looking = served_after(|document| {
+        assert!(document["tags"].as_array_mut().is_none());
+        assert!(document["components"]["schemas"].as_object_mut().is_none());
+        assert!(document["paths"]["/{id}"]["post"]["tags"].as_array_mut().is_none());
+    });
+    assert_eq!(looking.await, served_after(|_| {}).await);
+    let (document, _) = served_after(|document| {
+        document["paths"]["/{id}"]["get"]["parameters"][0]["schema"]["default"] = Value::Null;
+    })
+    .await;
+    let schema = &only_operation(&document)["parameters"][0]["schema"];
+    assert_eq!(*schema, json!({"type": "string", "default": null}));
+}
+
+#[tokio::test]
+async fn an_undefined_scheme_that_the_whole_document_requires_is_a_warning() {
+    let (_, warnings) =
+        served_after(|document| document["security"] = json!([{"token": []}])).await;
+    assert!(warnings.contains("securitySchemes/token` is missing"), "{warnings}");
 }

@@ -357,3 +357,28 @@ fn the_types_with_a_status_answer_in_axum_as_the_others_do() {
     ];
     assert_eq!(found, [true; 3]);
 }
+
+#[tokio::test]
+async fn a_text_body_lists_the_415_for_an_unknown_charset() {
+    let router = build(Group::new().post("/", described(async |_: String| {})));
+    let unknown = [("content-type", "text/plain; charset=unknown")];
+    let reply = send(&router, request("POST /", &unknown, "a")).await;
+    assert_eq!(reply.status, 415);
+    assert_listed(&only_operation(&checked_document(&router)), &reply);
+}
+
+#[test]
+fn a_type_whose_default_differs_at_each_call_is_defined_once() {
+    #[derive(Serialize, Deserialize, JsonSchema)]
+    struct Ticket {
+        #[serde(default = "next_number")]
+        number: u32,
+    }
+    fn next_number() -> u32 {
+        static NEXT: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
+        NEXT.fetch_add(1, std::sync::atomic::Ordering::Relaxed)
+    }
+    let route = Route::any("/", described(async |ticket: Json<Ticket>| ticket));
+    let document = document_of(Group::new().route(route));
+    assert_eq!(keys(&document["components"]["schemas"]), ["Ticket", "TicketInput"]);
+}

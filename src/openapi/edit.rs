@@ -1,0 +1,34 @@
+//! Runs a user's function on the JSON of an operation or of the document.
+//!
+//! Indexing a `&mut Value` inserts `null` for a missing key, even if nothing is assigned to it. So
+//! `operation["responses"]["404"].as_object_mut()` leaves `"404": null` in each operation that has no 404, which is
+//! invalid OpenAPI. The JSON is therefore compared with a copy from before the edit, and such keys are removed.
+
+use serde_json::Value;
+
+/// Runs `edit` on `json`, and then removes the keys that `edit` has only looked up or has set to `null`.
+pub(super) fn apply_edit(json: &mut Value, edit: impl FnOnce(&mut Value)) {
+    let before = json.clone();
+    edit(json);
+    remove_new_nulls(json, &before, "");
+}
+
+/// `parent_key` is the key that holds `json`.
+fn remove_new_nulls(json: &mut Value, before: &Value, parent_key: &str) {
+    if let (Value::Array(items), Value::Array(old_items)) = (&mut *json, before) {
+        items.iter_mut().zip(old_items).for_each(|(item, old)| remove_new_nulls(item, old, ""));
+    } else if let (Value::Object(keys), Value::Object(_)) = (json, before) {
+        keys.retain(|key, value| {
+            remove_new_nulls(value, &before[key], key);
+            let may_be_null =
+                ["const", "default", "example"].contains(&&**key) && parent_key != "responses";
+            may_be_null || before.get(key) == Some(value) || !holds_only_nulls(value)
+        });
+    }
+}
+
+/// Returns `true` for `null`, and for the objects around one that a chain such as `json["a"]["b"]` inserts.
+fn holds_only_nulls(json: &Value) -> bool {
+    let keys = json.as_object().filter(|keys| !keys.is_empty());
+    json.is_null() || keys.is_some_and(|keys| keys.values().all(holds_only_nulls))
+}
