@@ -16,7 +16,7 @@ use crate::support::*;
 
 const FORM: &str = "application/x-www-form-urlencoded";
 const UPLOAD: &str = "multipart/form-data; boundary=b";
-const MAX_PAIRS: usize = 16_384;
+const MAX_PAIRS: usize = 12_000;
 
 #[derive(Debug, Deserialize, PartialEq)]
 struct Field<T> {
@@ -195,7 +195,7 @@ async fn an_upload_is_not_lost_for_a_part_that_no_field_takes() {
 }
 
 #[test]
-fn a_form_may_have_16384_pairs_and_no_more() {
+fn a_form_may_have_12000_pairs_and_no_more() {
     let pairs = |count| "t=1&".repeat(count);
     let parts = |count| [part(b"name=t", b"1").repeat(count), b"--b--".into()].concat();
     let commas = |count| format!("t={}", vec!["1"; count].join(","));
@@ -208,7 +208,7 @@ fn a_form_may_have_16384_pairs_and_no_more() {
                 Err(error) => assert!(
                     count > MAX_PAIRS
                         && error.status() == 400
-                        && error.to_string().contains("16384"),
+                        && error.to_string().contains("12000"),
                     "{count}: {error}"
                 ),
             }
@@ -234,7 +234,7 @@ fn two_mebibytes_take_under_32_for_every_type_and_shape() {
     let cases: [(Peak, &str, usize); 9] = [
         (peak::<Tagged<Field<Vec<String>>>>, "t&", 1 << 19),
         (peak::<Tagged<Field<Value>>>, "#&", most),
-        (peak::<Tagged<Field<Value>>>, &format!("#{long}&"), 15_000),
+        (peak::<Tagged<Field<Value>>>, &format!("#{long}&"), most),
         (peak::<Untagged<Field<Value>>>, "t.x#.a&", most),
         (peak::<Untagged<Field<Value>>>, &format!("t.x#{deep}&"), MAX_PAIRS / 16),
         (peak::<Untagged<HashMap<String, Value>>>, "#&", most),

@@ -11,8 +11,8 @@ use super::error::{About, Error, Result};
 use crate::matcher::path::query::{decode, push_decoded, split};
 
 /// The most pairs that a form may have, and the most nested values and comma-separated items that it
-/// may make. Each can cost up to 700 bytes in the types that serde buffers, however short its text is.
-pub(crate) const MAX_PAIRS: usize = 16_384;
+/// may make. Each can cost a kilobyte in the types that serde buffers, however short its text is.
+pub(crate) const MAX_PAIRS: usize = 12_000;
 
 /// Stands for each byte of the decoded text that is not UTF-8. It is ASCII's "substitute".
 pub(super) const INVALID_BYTE: char = '\x1A';
