@@ -1,77 +1,90 @@
-//! Connections to upstreams, on which an early answer outlives a failed write.
+//! Connections to upstreams, and the HTTP client that pools them.
 //!
-//! An upstream that refuses an upload answers and closes. The next write then fails, and hyper
-//! would give up with the answer unread. Here that write is thrown away, and reading tells the rest.
+//! An upstream that rejects an upload, say with a 413, responds and closes the connection. The proxy's
+//! next write then fails, and hyper would give up without reading that response. So `IgnoreClosedWrites`
+//! reports such a write as successful. The next read then gives either the response or the real error.
 
 use std::io::{self, ErrorKind, IoSlice};
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use futures_util::TryFutureExt;
-use futures_util::future::MapOk;
 use http::Uri;
 use hyper::rt::{Read, ReadBufCursor, Write};
 use hyper_util::client::legacy::connect::{Connected, Connection, HttpConnector};
-use hyper_util::rt::TokioIo;
+use hyper_util::client::legacy::{Client, ResponseFuture};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use tokio::net::TcpStream;
 use tower::util::MapResponse;
-use tower::{Service, ServiceExt};
+use tower::{BoxError, Service, ServiceExt};
+
+use crate::Request;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-type Tcp = TokioIo<TcpStream>;
+/// Sends a request with a hyper-util client. The closure hides the type of the client's connector.
+pub(super) type SendRequest = Arc<dyn Fn(Request) -> ResponseFuture + Send + Sync>;
+/// Builds an HTTP client, given how many idle connections it may keep to each upstream.
+pub(super) type MakeClient = Arc<dyn Fn(usize) -> SendRequest + Send + Sync>;
 
-pub(super) fn tcp() -> MapResponse<HttpConnector, fn(Tcp) -> Tcp> {
+type TcpIo = TokioIo<TcpStream>;
+
+/// Returns a function that builds clients whose connections come from `connector`.
+pub(super) fn client_factory<C>(connector: C) -> MakeClient
+where
+    C: Service<Uri, Error: Into<BoxError>, Future: Send> + Clone + Send + Sync + 'static,
+    C::Response: Read + Write + Connection + Unpin + Send + 'static,
+{
+    let connector = connector.map_response(IgnoreClosedWrites);
+    let connector = connector.map_future::<_, _, _, C::Error>(Box::pin);
+    Arc::new(move |max_idle| {
+        let mut builder = Client::builder(TokioExecutor::new());
+        builder.pool_timer(TokioTimer::new()).pool_max_idle_per_host(max_idle);
+        let client = builder.build(connector.clone());
+        Arc::new(move |request| client.request(request))
+    })
+}
+
+pub(super) fn tcp_connector() -> MapResponse<HttpConnector, fn(TcpIo) -> TcpIo> {
     let mut connector = HttpConnector::new();
     connector.set_nodelay(true);
     connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
-    // Nothing else would notice an upstream that vanishes under a quiet stream.
+    // Only TCP keepalive can detect an upstream that disappears while a stream is quiet.
     connector.set_keepalive(Some(Duration::from_secs(60)));
     connector.set_keepalive_interval(Some(Duration::from_secs(10)));
     connector.map_response(|io| {
-        // Behind Linux's usual queue of megabytes, an upstream that reads slowly would seem stalled.
+        // Keep the kernel's send queue short. Linux would queue megabytes, and an upstream that reads
+        // slowly would seem stalled while it works through them.
         #[cfg(any(target_os = "linux", target_os = "android"))]
         drop(socket2::SockRef::from(io.inner()).set_tcp_notsent_lowat(32 << 10));
         io
     })
 }
 
-#[derive(Clone)]
-pub(super) struct Patient<T>(pub(super) T);
+/// A connection on which writes seem to succeed after the upstream has closed it, so that hyper goes on to
+/// read the upstream's response.
+struct IgnoreClosedWrites<Io>(Io);
 
-impl<C: Service<Uri>> Service<Uri> for Patient<C> {
-    type Response = Patient<C::Response>;
-    type Error = C::Error;
-    type Future = Pin<Box<MapOk<C::Future, fn(C::Response) -> Self::Response>>>;
-
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {
-        self.0.poll_ready(cx)
-    }
-
-    fn call(&mut self, uri: Uri) -> Self::Future {
-        Box::pin(self.0.call(uri).map_ok(Patient as fn(_) -> _))
-    }
-}
-
-fn unless_closed<T>(written: Poll<io::Result<T>>, pretended: T) -> Poll<io::Result<T>> {
+/// Replaces the error of a write to a closed connection with `Ok(success)`.
+fn ok_if_closed<T>(written: Poll<io::Result<T>>, success: T) -> Poll<io::Result<T>> {
     use ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset};
 
     written.map(|written| match written {
         Err(error) if matches!(error.kind(), BrokenPipe | ConnectionAborted | ConnectionReset) => {
-            Ok(pretended)
+            Ok(success)
         }
         other => other,
     })
 }
 
-impl<Io: Write + Unpin> Write for Patient<Io> {
+impl<Io: Write + Unpin> Write for IgnoreClosedWrites<Io> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        unless_closed(Pin::new(&mut self.0).poll_write(cx, bytes), bytes.len())
+        ok_if_closed(Pin::new(&mut self.0).poll_write(cx, bytes), bytes.len())
     }
 
     fn poll_write_vectored(
@@ -80,7 +93,7 @@ impl<Io: Write + Unpin> Write for Patient<Io> {
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let len = slices.iter().map(|slice| slice.len()).sum();
-        unless_closed(Pin::new(&mut self.0).poll_write_vectored(cx, slices), len)
+        ok_if_closed(Pin::new(&mut self.0).poll_write_vectored(cx, slices), len)
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -88,7 +101,7 @@ impl<Io: Write + Unpin> Write for Patient<Io> {
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        unless_closed(Pin::new(&mut self.0).poll_flush(cx), ())
+        ok_if_closed(Pin::new(&mut self.0).poll_flush(cx), ())
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
@@ -96,7 +109,7 @@ impl<Io: Write + Unpin> Write for Patient<Io> {
     }
 }
 
-impl<Io: Read + Unpin> Read for Patient<Io> {
+impl<Io: Read + Unpin> Read for IgnoreClosedWrites<Io> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -106,7 +119,7 @@ impl<Io: Read + Unpin> Read for Patient<Io> {
     }
 }
 
-impl<Io: Connection> Connection for Patient<Io> {
+impl<Io: Connection> Connection for IgnoreClosedWrites<Io> {
     fn connected(&self) -> Connected {
         self.0.connected()
     }

@@ -10,25 +10,26 @@ use futures_util::future::BoxFuture;
 use http_body::{Frame, SizeHint};
 use hyper::body::Incoming;
 
-use super::Lease;
-use super::upload::Upload;
+use super::upload::SharedUpload;
+use super::upstream::Lease;
 
-/// An upstream's body, which is cut if it has a stated length and stays silent for `timeout`.
+/// An upstream's response body, which fails if it has a stated length and is silent for `timeout`.
 ///
-/// Its errors keep only their text. hyper would otherwise pass on the code of an HTTP/2 reset, where
-/// `NO_ERROR` says that all is well, and `REFUSED_STREAM` that the request may be sent again.
-pub(super) struct Download {
+/// Errors are reduced to their text. Otherwise hyper would pass the code of an HTTP/2 reset on to the
+/// client, where `NO_ERROR` means success and `REFUSED_STREAM` invites a retry.
+pub(super) struct UpstreamBody {
     pub(super) body: Incoming,
-    /// Held to the end, so that a long response counts as load.
+    /// Keeps the request counted in the upstream's load until the response has ended.
     pub(super) lease: Lease,
-    /// Present if the body has a stated length.
-    pub(super) upload: Option<Upload>,
+    /// The request's body, which the upstream may be waiting for. `None` if the response has no stated
+    /// length, and so no timeout.
+    pub(super) upload: Option<SharedUpload>,
     pub(super) timeout: Duration,
-    /// Runs only while the upstream is waited for, so that a slow reader does not count.
-    pub(super) silence: Option<BoxFuture<'static, ()>>,
+    /// A timer that runs only while the upstream has no data ready, so that a slow client cannot trigger it.
+    pub(super) silence_timer: Option<BoxFuture<'static, ()>>,
 }
 
-impl http_body::Body for Download {
+impl http_body::Body for UpstreamBody {
     type Data = Bytes;
     type Error = String;
 
@@ -36,18 +37,20 @@ impl http_body::Body for Download {
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, String>>> {
-        let Self { body, lease, upload, timeout, silence } = self.get_mut();
+        let Self { body, lease, upload, timeout, silence_timer } = self.get_mut();
         if let Poll::Ready(frame) = Pin::new(body).poll_frame(cx) {
-            *silence = None;
+            *silence_timer = None;
             return Poll::Ready(frame).map_err(|error| match std::error::Error::source(&error) {
                 Some(cause) => format!("the upstream's response broke off: {error}: {cause}"),
                 None => format!("the upstream's response broke off: {error}"),
             });
         }
         let Some(upload) = upload else { return Poll::Pending };
-        let start = || upload.clone().both_idle_for(*timeout).boxed();
-        ready!(silence.get_or_insert_with(start).poll_unpin(cx));
-        *silence = None;
+        // The upstream may need the rest of the request before it can go on with its response.
+        let client_may_pause = true;
+        let start_timer = || upload.clone().until_idle_for(*timeout, client_may_pause).boxed();
+        ready!(silence_timer.get_or_insert_with(start_timer).poll_unpin(cx));
+        *silence_timer = None;
         let cause = format!("the upstream {lease} sent no more of its response for {timeout:?}");
         tracing::warn!("{cause}");
         Poll::Ready(Some(Err(cause)))

@@ -8,33 +8,34 @@ use http::{HeaderMap, HeaderName};
 use crate::message::TrustedOrigin;
 use crate::{Request, RequestExt};
 
-/// The most addresses that are passed on. Each repeats the host in `Forwarded`, and a client in a
-/// trusted range can name thousands.
-const MOST_ADDRESSES: usize = 16;
+/// The most addresses that are passed on to the upstream. Without a limit, a client in a trusted range
+/// could list thousands, and `Forwarded` repeats the host for each.
+const MAX_ADDRESSES: usize = 16;
 
-/// Whether a field claims to say who the client is. CGI reads `_` as `-`, and PHP also `.`.
-pub(super) fn is_forwarding(name: &HeaderName) -> bool {
+/// Returns `true` for `Forwarded`, `X-Forwarded-*` and `X-Real-IP`. Spellings with `_` or `.` count too,
+/// because CGI and PHP read those characters as `-`.
+pub(super) fn is_forwarding_header(name: &HeaderName) -> bool {
     let name = name.as_str();
-    let is_ours = |name: &str| name.starts_with("x-forwarded") || name == "x-real-ip";
-    name == FORWARDED || name.starts_with('x') && is_ours(&name.replace(['_', '.'], "-"))
+    let is_reserved = |name: &str| name.starts_with("x-forwarded") || name == "x-real-ip";
+    name == FORWARDED || name.starts_with('x') && is_reserved(&name.replace(['_', '.'], "-"))
 }
 
-/// The forwarding headers to send with `request`. Both families are written from the same facts,
-/// so they agree.
+/// Returns the `Forwarded` and `X-Forwarded-*` headers to send with `request`. Both are written from the
+/// same addresses, host and scheme, so they always agree.
 pub(super) fn headers_for(request: &Request, is_https: bool, prefix: Option<&str>) -> HeaderMap {
-    let vouched = TrustedOrigin::of(request.extensions());
-    let host = vouched.and_then(|vouched| vouched.host.as_deref()).or_else(|| own_host(request));
+    let origin = TrustedOrigin::of(request.extensions());
+    let host = origin.and_then(|origin| origin.host.as_deref()).or_else(|| request_host(request));
     let scheme = if is_https { "https" } else { request.scheme() };
-    let addresses = addresses(request, vouched);
+    let addresses = address_chain(request, origin);
 
-    // An upstream may read any element, so each has the host and the scheme.
+    // Repeat the host and the scheme in each element of `Forwarded`, since an upstream may read any one.
     let quoted_host = host.map(|host| format!(";host=\"{host}\"")).unwrap_or_default();
     let element = |index| match addresses.get(index) {
         Some(IpAddr::V4(address)) => format!("for={address}{quoted_host};proto={scheme}"),
         Some(IpAddr::V6(address)) => format!("for=\"[{address}]\"{quoted_host};proto={scheme}"),
         None => format!("for=unknown{quoted_host};proto={scheme}"),
     };
-    // Each list is one line, since many servers read only the first.
+    // Write each list on one line, since many servers read only a header's first line.
     let fields = [
         ("forwarded", &*Vec::from_iter((0..addresses.len().max(1)).map(element)).join(", ")),
         ("x-forwarded-for", &Vec::from_iter(addresses.iter().map(IpAddr::to_string)).join(", ")),
@@ -47,18 +48,18 @@ pub(super) fn headers_for(request: &Request, is_https: bool, prefix: Option<&str
         .collect()
 }
 
-/// The client's address, and then those of the proxies that the request has passed.
-fn addresses(request: &Request, vouched: Option<&TrustedOrigin>) -> Vec<IpAddr> {
-    let Some(vouched) = vouched else { return Vec::from_iter(request.client_ip()) };
-    let mut addresses = Vec::from_iter(vouched.addresses.iter().rev().copied());
-    if addresses.len() > MOST_ADDRESSES {
-        addresses.drain(1..=addresses.len() - MOST_ADDRESSES);
+/// Returns the client's address, followed by those of the nearest proxies that the request has passed.
+fn address_chain(request: &Request, origin: Option<&TrustedOrigin>) -> Vec<IpAddr> {
+    let Some(origin) = origin else { return Vec::from_iter(request.client_ip()) };
+    let mut addresses = Vec::from_iter(origin.addresses.iter().rev().copied());
+    if addresses.len() > MAX_ADDRESSES {
+        addresses.drain(1..=addresses.len() - MAX_ADDRESSES);
     }
     addresses
 }
 
-/// The host that the peer asked for, if it is plain enough to quote.
-fn own_host(request: &Request) -> Option<&str> {
+/// Returns the host of the request's URI or `Host` header, unless it has characters that need escaping.
+fn request_host(request: &Request) -> Option<&str> {
     let host = match request.uri().authority() {
         Some(authority) => authority.as_str().rsplit('@').next()?,
         None => request.headers().get(HOST)?.to_str().ok()?,

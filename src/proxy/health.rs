@@ -1,44 +1,48 @@
-//! When an upstream rests, which means that it gets no requests while another upstream is up.
+//! Passive health checks. An upstream that fails *rests*: for a while it gets no requests, unless all the
+//! other upstreams are resting too.
 
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-/// One slow request, or one stale connection, is no sign of a dead upstream.
+/// How many requests in a row must fail before an upstream rests. One slow request, or one stale
+/// connection, does not show that the upstream is down.
 const FAILURES_BEFORE_REST: usize = 3;
-/// The rest after a refused or broken connection. It need not grow, since such a try fails at once.
-const SHORT_REST: Duration = Duration::from_secs(2);
-/// The first rest after a timeout. It triples with each trial, since each makes a client wait.
-const TIMEOUT_REST: Duration = Duration::from_secs(5);
+/// How long an upstream is skipped after a refused or broken connection. Such an attempt fails at once
+/// and costs the client little, so this time does not grow.
+const REST_AFTER_CONNECTION_ERROR: Duration = Duration::from_secs(2);
+/// How long an upstream is first skipped after timeouts. The time triples with each further attempt,
+/// because each one makes a client wait.
+const FIRST_REST_AFTER_TIMEOUT: Duration = Duration::from_secs(5);
 const LONGEST_REST: Duration = Duration::from_secs(60);
 
-/// An upstream's failures since its last response.
+/// An upstream's failures since its last response, and how long it is skipped ("rests") because of them.
 #[derive(Default)]
 pub(super) struct Health {
-    failures: usize,
-    /// The length of the latest rest.
-    rest: Duration,
-    /// The end of the latest rest, which may have passed.
+    consecutive_failures: usize,
+    rest_duration: Duration,
+    /// The time until which the upstream gets no requests. It may be in the past.
     pub(super) rests_until: Option<Instant>,
 }
 
 impl Health {
-    /// The first request after a rest is a trial. The next rest begins with it, so that no other
-    /// request waits on the upstream until it has responded.
-    pub(super) fn note_request(&mut self) {
+    /// Records that a request is sent to the upstream. The first request after a rest is a trial, and
+    /// starts a longer rest at once, so that other requests do not pile up on an upstream that is still down.
+    pub(super) fn record_request(&mut self) {
         if self.rests_until.is_some_and(|end| end <= Instant::now()) {
-            self.rest_for(LONGEST_REST.min(self.rest * 3));
+            self.rest_for(LONGEST_REST.min(self.rest_duration * 3));
         }
     }
 
-    pub(super) fn note_failure(&mut self, was_connected: bool, is_timeout: bool) {
-        self.failures += 1;
-        if !was_connected || self.failures >= FAILURES_BEFORE_REST {
-            self.rest_for(if is_timeout { self.rest.max(TIMEOUT_REST) } else { SHORT_REST });
+    pub(super) fn record_failure(&mut self, was_connected: bool, is_timeout: bool) {
+        self.consecutive_failures += 1;
+        if !was_connected || self.consecutive_failures >= FAILURES_BEFORE_REST {
+            let after_timeout = self.rest_duration.max(FIRST_REST_AFTER_TIMEOUT);
+            self.rest_for(if is_timeout { after_timeout } else { REST_AFTER_CONNECTION_ERROR });
         }
     }
 
-    fn rest_for(&mut self, rest: Duration) {
-        (self.rest, self.rests_until) = (rest, Some(Instant::now() + rest));
+    fn rest_for(&mut self, duration: Duration) {
+        (self.rest_duration, self.rests_until) = (duration, Some(Instant::now() + duration));
     }
 }

@@ -1,15 +1,20 @@
-//! A reverse proxy, as a service to mount.
+//! [`Proxy`], a reverse proxy that can be mounted like any other service.
+//!
+//! This module is optional. It may use the request and response types and `middleware`, and nothing in the
+//! core uses it. This file holds the settings. Read `forward.rs` first, which follows a request from the
+//! client to the upstream and back, and then `retry.rs`, which sends it.
 
+mod checks;
 mod connect;
 mod download;
-mod endless;
-mod exchange;
 mod forward;
 mod forwarded;
 mod health;
 mod hop;
-mod public;
+mod locations;
 mod relay;
+mod retry;
+mod shutdown;
 mod tunnel;
 mod upload;
 mod upstream;
@@ -24,27 +29,24 @@ use futures_util::future::BoxFuture;
 use http::Uri;
 use http::request::Parts;
 use hyper::rt::{Read, Write};
+use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::{Connect, Connection};
-use hyper_util::client::legacy::{self as client, Client};
-use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tower::{BoxError, Service};
 
 use crate::{Body, Rejection, Request, Response};
-use connect::Patient;
+use connect::{MakeClient, SendRequest, client_factory, tcp_connector};
 pub use upstream::InvalidUpstream;
-use upstream::{Lease, Upstreams};
+use upstream::{Upstream, parse_all};
 
-/// Enough for steady load to reuse its connections, and well under the usual limits on open files.
-const MAX_IDLE_CONNECTIONS: usize = 100;
-
-/// Sends a request with a hyper-util client, whatever its connector.
-type Sender = Arc<dyn Fn(Request) -> client::ResponseFuture + Send + Sync>;
+/// How many idle connections are kept to each upstream by default. This is enough for steady load to reuse
+/// its connections, and well under the usual limits on open files.
+const DEFAULT_MAX_IDLE_CONNECTIONS: usize = 100;
 
 /// A reverse proxy to one or more upstreams. The [manual](crate::manual::proxy) gives its rules in full.
 ///
-/// It streams both ways and passes WebSockets. The path that it is given, which a mount has
-/// stripped, is joined to the upstream's own; nothing in a request chooses the host. A failed
-/// upstream is a 502 and a slow one a 504, as errors that a group's `on_error` can answer.
+/// The proxy streams bodies both ways and passes WebSockets. The request's path, without the mount's
+/// prefix, is appended to the upstream's URL; nothing in a request chooses the host. A failed
+/// upstream gives a 502 and a slow one a 504, as errors that a group's `on_error` can handle.
 ///
 /// ```
 /// use tower_trie::{Group, Proxy};
@@ -57,26 +59,50 @@ type Sender = Arc<dyn Fn(Request) -> client::ResponseFuture + Send + Sync>;
 #[derive(Clone)]
 #[must_use = "a proxy does nothing until it is mounted"]
 pub struct Proxy {
-    upstreams: Arc<Upstreams>,
-    send: Sender,
-    /// Makes `send` anew, for another bound on idle connections.
-    make_sender: Arc<dyn Fn(usize) -> Sender + Send + Sync>,
+    upstreams: Arc<[Arc<Upstream>]>,
+    send_request: SendRequest,
+    /// Builds a new `send_request` when `max_idle_connections` is called.
+    make_client: MakeClient,
     timeout: Duration,
     is_https: bool,
     is_http_1_only: bool,
     forwards_prefix: bool,
-    allows_any_name: bool,
+    allows_any_header_name: bool,
     rewrite: Arc<dyn Fn(&mut Parts) + Send + Sync>,
 }
 
 impl Proxy {
-    /// A proxy to `http://` URLs over HTTP/1.1, with a pool of connections.
+    /// Creates a proxy to `http://` URLs, which uses a pool of HTTP/1.1 connections.
+    ///
+    /// ```
+    /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081/v2"])?;
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails if there is no upstream, or if a URL is malformed or has a user, a query or a fragment.
+    /// For another scheme than `http`, use [`with_connector`](Self::with_connector).
     pub fn new(upstreams: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, InvalidUpstream> {
-        let proxy = Self::over(pooled(connect::tcp()), Upstreams::parse(upstreams, false)?);
+        let make_client = client_factory(tcp_connector());
+        let proxy = Self::with_default_settings(make_client, parse_all(upstreams, false)?);
         Ok(Self { is_http_1_only: true, ..proxy })
     }
 
-    /// A proxy over your own connector, such as hyper-rustls's for `https://` URLs.
+    /// Creates a proxy that connects with your own connector, such as hyper-rustls's for `https://` URLs.
+    ///
+    /// ```
+    /// use hyper_util::client::legacy::connect::HttpConnector;
+    ///
+    /// let mut connector = HttpConnector::new();
+    /// connector.set_connect_timeout(Some(std::time::Duration::from_secs(1)));
+    /// let proxy = tower_trie::Proxy::with_connector(connector, ["http://127.0.0.1:8081"])?;
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails if there is no upstream, or if a URL is malformed or has a user, a query or a fragment.
     pub fn with_connector<C>(
         connector: C,
         upstreams: impl IntoIterator<Item: AsRef<str>>,
@@ -85,51 +111,68 @@ impl Proxy {
         C: Service<Uri, Error: Into<BoxError>, Future: Send> + Clone + Send + Sync + 'static,
         C::Response: Read + Write + Connection + Unpin + Send + 'static,
     {
-        Ok(Self::over(pooled(connector), Upstreams::parse(upstreams, true)?))
+        Ok(Self::with_default_settings(client_factory(connector), parse_all(upstreams, true)?))
     }
 
-    /// A proxy over your own hyper-util client, such as one that speaks HTTP/2 only, for gRPC.
+    /// Creates a proxy that uses your own hyper-util client, such as one that speaks only HTTP/2, for gRPC.
     ///
     /// For HTTP/1.1 prefer [`with_connector`](Self::with_connector). A plain client may miss the
-    /// answer of an upstream that closes during an upload, which then shows as a 502.
+    /// response of an upstream that closes during an upload, which then shows as a 502.
+    ///
+    /// ```
+    /// use hyper_util::client::legacy::Client;
+    /// use hyper_util::rt::TokioExecutor;
+    ///
+    /// let client = Client::builder(TokioExecutor::new()).http2_only(true).build_http();
+    /// let proxy = tower_trie::Proxy::with_client(client, ["http://127.0.0.1:50051"])?;
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails if there is no upstream, or if a URL is malformed or has a user, a query or a fragment.
     pub fn with_client<C: Connect + Clone + Send + Sync + 'static>(
         client: Client<C, Body>,
         upstreams: impl IntoIterator<Item: AsRef<str>>,
     ) -> Result<Self, InvalidUpstream> {
-        Ok(Self::over(move |_| client.clone(), Upstreams::parse(upstreams, true)?))
+        let send: SendRequest = Arc::new(move |request| client.request(request));
+        Ok(Self::with_default_settings(
+            Arc::new(move |_| send.clone()),
+            parse_all(upstreams, true)?,
+        ))
     }
 
-    fn over<C: Connect + Clone + Send + Sync + 'static>(
-        make_client: impl Fn(usize) -> Client<C, Body> + Send + Sync + 'static,
-        upstreams: Upstreams,
-    ) -> Self {
-        let make_sender = move |max_idle| -> Sender {
-            let client = make_client(max_idle);
-            Arc::new(move |request| client.request(request))
-        };
+    fn with_default_settings(make_client: MakeClient, upstreams: Arc<[Arc<Upstream>]>) -> Self {
         Self {
-            upstreams: Arc::new(upstreams),
-            send: make_sender(MAX_IDLE_CONNECTIONS),
-            make_sender: Arc::new(make_sender),
+            upstreams,
+            send_request: make_client(DEFAULT_MAX_IDLE_CONNECTIONS),
+            make_client,
             timeout: Duration::from_secs(30),
             is_https: false,
             is_http_1_only: false,
             forwards_prefix: false,
-            allows_any_name: false,
+            allows_any_header_name: false,
             rewrite: Arc::new(|_| ()),
         }
     }
 
-    /// How long an upstream may be silent: 30 s by default.
+    /// Sets how long an upstream may be silent. The default is 30 s.
     ///
-    /// Before the response's head, it counts from the last piece of the request that the upstream
-    /// took, and ends in a 504. After the head, it cuts a body that has a `Content-Length`. Any other
-    /// body has no limit, and nor has the wait for the client on a [`Streaming`](crate::Streaming) route.
+    /// Before the response's head, the time counts from the last piece of the request that the upstream
+    /// read, and a timeout gives a 504. After the head, a timeout aborts a body that has a `Content-Length`.
+    /// Any other body has no limit, and nor has the wait for the client on a [`Streaming`](crate::Streaming) route.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.timeout(Duration::from_secs(10));
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }
 
-    /// How many idle connections are kept open to each upstream: 100 by default.
+    /// Sets how many idle connections are kept open to each upstream. The default is 100.
     ///
     /// Raise it if more requests than that are usually in flight to one upstream. A client that was
     /// given to [`with_client`](Self::with_client) keeps its own `pool_max_idle_per_host` instead.
@@ -140,10 +183,10 @@ impl Proxy {
     /// ```
     #[doc(alias = "keepalive", alias = "pool_max_idle_per_host")]
     pub fn max_idle_connections(self, max_idle: usize) -> Self {
-        Self { send: (self.make_sender)(max_idle), ..self }
+        Self { send_request: (self.make_client)(max_idle), ..self }
     }
 
-    /// Whether to pass on a client's headers whose names have `_` or other punctuation than `-`.
+    /// Sets whether to pass on a client's headers whose names have `_` or other punctuation than `-`.
     ///
     /// By default they are dropped, because CGI, WSGI and PHP read `x_user` as `x-user`, which a
     /// login layer may have set.
@@ -153,45 +196,51 @@ impl Proxy {
     /// # Ok::<(), tower_trie::InvalidUpstream>(())
     /// ```
     #[doc(alias = "underscores_in_headers", alias = "ignore_invalid_headers")]
-    pub fn allow_any_header_name(self, allows_any_name: bool) -> Self {
-        Self { allows_any_name, ..self }
+    pub fn allow_any_header_name(self, allows_any_header_name: bool) -> Self {
+        Self { allows_any_header_name, ..self }
     }
 
-    /// Tells upstreams that all clients come over HTTPS. Otherwise they are told each request's
-    /// [`scheme`](crate::RequestExt::scheme).
+    /// Sets whether upstreams are told that every client uses HTTPS. By default they are told each
+    /// request's [`scheme`](crate::RequestExt::scheme).
+    ///
+    /// ```
+    /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.https(true);
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
     pub fn https(self, is_https: bool) -> Self {
         Self { is_https, ..self }
     }
 
-    /// Whether to send the mount's path as `X-Forwarded-Prefix`, and to put the upstream's
+    /// Sets whether to send the mount's path as `X-Forwarded-Prefix`, and to put the upstream's
     /// root-relative `Location`s and cookie paths under the mount. Off by default.
     ///
     /// A path that begins with the prefix already does not get it again.
+    ///
+    /// ```
+    /// // The upstream's `Location: /login` reaches the client as `/users/login`.
+    /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.forward_prefix(true);
+    /// let app = tower_trie::Group::new().mount("/users", proxy);
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
     #[doc(alias = "proxy_redirect", alias = "proxy_cookie_path")]
     pub fn forward_prefix(self, forwards_prefix: bool) -> Self {
         Self { forwards_prefix, ..self }
     }
 
-    /// Changes each request before it is sent, after the hop-by-hop headers have gone and the
-    /// forwarding ones are set. Of its URI only the path and query count. `Host` is the upstream's
-    /// unless this sets one, which only an HTTP/1.1 upstream heeds.
+    /// Sets a function that changes each request's head just before it is sent to an upstream.
+    ///
+    /// The function runs after the hop-by-hop headers are removed and the forwarding headers are added.
+    /// Only the path and query of the URI are used. `Host` is the upstream's unless the function sets
+    /// one, which is sent only to an HTTP/1.1 upstream.
+    ///
+    /// ```
+    /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.rewrite(|head| {
+    ///     head.headers.insert("x-api-key", http::HeaderValue::from_static("secret"));
+    /// });
+    /// # Ok::<(), tower_trie::InvalidUpstream>(())
+    /// ```
     pub fn rewrite(self, rewrite: impl Fn(&mut Parts) + Send + Sync + 'static) -> Self {
         Self { rewrite: Arc::new(rewrite), ..self }
-    }
-}
-
-/// Returns a function that makes a client with a given bound on idle connections.
-fn pooled<C>(connector: C) -> impl Fn(usize) -> Client<Patient<C>, Body>
-where
-    Patient<C>: Connect + Clone,
-{
-    let connector = Patient(connector);
-    move |max_idle| {
-        let mut builder = Client::builder(TokioExecutor::new());
-        builder
-            .pool_timer(TokioTimer::new())
-            .pool_max_idle_per_host(max_idle)
-            .build(connector.clone())
     }
 }
 
@@ -214,8 +263,6 @@ where
 
 impl fmt::Debug for Proxy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Proxy")
-            .field("upstreams", &self.upstreams.iter().len())
-            .finish_non_exhaustive()
+        f.debug_struct("Proxy").field("upstreams", &self.upstreams.len()).finish_non_exhaustive()
     }
 }

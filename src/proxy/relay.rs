@@ -1,4 +1,4 @@
-//! A body on its way through.
+//! A body wrapper that filters the trailers of a request or a response on its way through the proxy.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -10,10 +10,10 @@ use http_body::{Body as _, Frame, SizeHint};
 
 use crate::{Body, BodyError};
 
-/// Passes `body` on with its trailers cleaned, and keeps `held` as long as it lasts.
-pub(super) fn relay<H, F>(body: Body, headers: &mut HeaderMap, held: H, clean: F) -> Body
+/// Wraps `body` so that its trailers pass through `clean_trailers`. Removes `Content-Length` from
+/// `headers` if they announce trailers.
+pub(super) fn relay<F>(body: Body, headers: &mut HeaderMap, clean_trailers: F) -> Body
 where
-    H: Send + Unpin + 'static,
     F: Fn(&mut HeaderMap) + Send + Unpin + 'static,
 {
     if body.is_end_stream() {
@@ -24,19 +24,19 @@ where
     if has_trailers {
         headers.remove(CONTENT_LENGTH);
     }
-    // hyper never polls a body that claims to be empty, as one under a limit of zero does.
-    let hides_size = has_trailers || body.size_hint().exact() == Some(0);
-    Body::new(Relay { body, hides_size, clean, _held: held })
+    // Hide a size of zero too, or hyper would never poll the body. A body under a `BodyLimit` of zero
+    // reports that size, and must be polled to give its error.
+    let hides_size_hint = has_trailers || body.size_hint().exact() == Some(0);
+    Body::new(RelayedBody { body, hides_size_hint, clean_trailers })
 }
 
-struct Relay<H, F> {
+struct RelayedBody<F> {
     body: Body,
-    hides_size: bool,
-    clean: F,
-    _held: H,
+    hides_size_hint: bool,
+    clean_trailers: F,
 }
 
-impl<H: Unpin, F: Fn(&mut HeaderMap) + Unpin> http_body::Body for Relay<H, F> {
+impl<F: Fn(&mut HeaderMap) + Unpin> http_body::Body for RelayedBody<F> {
     type Data = Bytes;
     type Error = BodyError;
 
@@ -46,7 +46,7 @@ impl<H: Unpin, F: Fn(&mut HeaderMap) + Unpin> http_body::Body for Relay<H, F> {
     ) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
         let mut frame = ready!(Pin::new(&mut self.body).poll_frame(cx)?);
         if let Some(trailers) = frame.as_mut().and_then(Frame::trailers_mut) {
-            (self.clean)(trailers);
+            (self.clean_trailers)(trailers);
         }
         Poll::Ready(frame.map(Ok))
     }
@@ -56,6 +56,6 @@ impl<H: Unpin, F: Fn(&mut HeaderMap) + Unpin> http_body::Body for Relay<H, F> {
     }
 
     fn size_hint(&self) -> SizeHint {
-        if self.hides_size { SizeHint::default() } else { self.body.size_hint() }
+        if self.hides_size_hint { SizeHint::default() } else { self.body.size_hint() }
     }
 }

@@ -1,4 +1,4 @@
-//! A WebSocket between a client and an upstream.
+//! Copying a WebSocket's bytes between a client and an upstream.
 
 use std::io;
 use std::pin::pin;
@@ -12,33 +12,40 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::timeout;
 use tower::BoxError;
 
-use super::Lease;
+use super::hop::is_websocket;
+use super::upstream::Lease;
 use crate::message::ServedConnection;
 use crate::{Request, Shutdown};
 
-/// A WebSocket has no use for half a connection, so the other half gets only this long to finish.
-const LAST_WORDS: Duration = Duration::from_secs(5);
-/// For another server than `serve`, which has its own.
-const STALL_TIMEOUT: Duration = Duration::from_secs(60);
-const PIECE: usize = 8 << 10;
+/// How long one direction of a tunnel may go on after the other has closed. A half-closed WebSocket is useless.
+const HALF_CLOSED_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long a write may wait under a server other than `serve`. Under `serve`, its `stall_timeout` applies.
+const DEFAULT_STALL_TIMEOUT: Duration = Duration::from_secs(60);
+const COPY_BUFFER_SIZE: usize = 8 << 10;
 
-/// The client's side of a tunnel that it has asked for.
+/// The client's side of a WebSocket that the client has requested.
 pub(super) struct Tunnel {
     client: OnUpgrade,
     stall_timeout: Duration,
 }
 
 impl Tunnel {
+    /// Takes the pending upgrade out of the request, if the request is a WebSocket handshake.
     pub(super) fn take_from(request: &mut Request) -> Option<Self> {
+        if !is_websocket(request.headers()) {
+            return None;
+        }
         let served = request.extensions().get();
-        let stall_timeout = served.map_or(STALL_TIMEOUT, |ServedConnection(it)| it.stall_timeout());
+        let stall_timeout =
+            served.map_or(DEFAULT_STALL_TIMEOUT, |ServedConnection(server)| server.stall_timeout());
         Some(Self { client: request.extensions_mut().remove()?, stall_timeout })
     }
 
-    pub(super) async fn splice(self, upstream: OnUpgrade, lease: Lease, stop: Shutdown) {
+    /// Copies bytes both ways until the tunnel closes or fails, or the server shuts down.
+    pub(super) async fn run(self, upstream: OnUpgrade, lease: Lease, shutdown: Shutdown) {
         let copied: Result<(), BoxError> = tokio::select! {
             copied = self.copy_both_ways(upstream) => copied,
-            () = stop.clone() => Ok(()),
+            () = shutdown => Ok(()),
         };
         if let Err(error) = copied {
             tracing::debug!(%error, "a WebSocket to {lease} failed");
@@ -49,72 +56,73 @@ impl Tunnel {
         let (client, upstream) = tokio::try_join!(self.client, upstream)?;
         let (from_client, to_client) = tokio::io::split(TokioIo::new(client));
         let (from_upstream, to_upstream) = tokio::io::split(TokioIo::new(upstream));
-        let [to_upstreams, to_clients] = [(); 2].map(|()| Pace::new(self.stall_timeout));
-        // An upstream that answers what it reads can read no faster than its client does.
-        let mut up = pin!(to_upstreams.copy(from_client, to_upstream, Some(&to_clients)));
-        let mut down = pin!(to_clients.copy(from_upstream, to_client, None));
-        let rest = tokio::select! {
+        let new_direction =
+            || Direction { stall_timeout: self.stall_timeout, has_blocked: false.into() };
+        let (upward, downward) = (new_direction(), new_direction());
+        // An upstream that replies to each message stops reading while its client is slow to read. So a
+        // write to the upstream may wait longer while writes to the client are blocked too.
+        let mut up = pin!(upward.copy(from_client, to_upstream, Some(&downward)));
+        let mut down = pin!(downward.copy(from_upstream, to_client, None));
+        let still_open = tokio::select! {
             ended = &mut up => ended.map(|()| down),
             ended = &mut down => ended.map(|()| up),
         };
-        Ok(timeout(LAST_WORDS, rest?).await??)
+        Ok(timeout(HALF_CLOSED_TIMEOUT, still_open?).await??)
     }
 }
 
-/// One direction. Only its writes are timed, so a quiet one lives.
-struct Pace {
+/// Copies one direction of a tunnel. Only writes have a timeout, so a quiet tunnel stays open.
+struct Direction {
     stall_timeout: Duration,
-    /// Whether a write has had to wait since this was last cleared.
-    has_waited: AtomicBool,
+    /// Set when a write in this direction has to wait. The opposite direction reads and clears the flag.
+    has_blocked: AtomicBool,
 }
 
-impl Pace {
-    fn new(stall_timeout: Duration) -> Self {
-        Self { stall_timeout, has_waited: AtomicBool::new(false) }
-    }
-
+impl Direction {
     async fn copy(
         &self,
         mut from: impl AsyncRead + Unpin,
         mut to: impl AsyncWrite + Unpin,
-        excuse: Option<&Self>,
+        opposite: Option<&Self>,
     ) -> io::Result<()> {
-        let mut buffer = vec![0; PIECE];
+        let mut buffer = vec![0; COPY_BUFFER_SIZE];
         loop {
             let len = from.read(&mut buffer).await?;
             if len == 0 {
-                return self.timed(to.shutdown(), excuse).await;
+                return self.with_stall_timeout(to.shutdown(), opposite).await;
             }
             let mut rest = &buffer[..len];
             while !rest.is_empty() {
-                match self.timed(to.write(rest), excuse).await? {
+                match self.with_stall_timeout(to.write(rest), opposite).await? {
                     0 => return Err(io::ErrorKind::WriteZero.into()),
                     written => rest = &rest[written..],
                 }
             }
-            self.timed(to.flush(), excuse).await?;
+            self.with_stall_timeout(to.flush(), opposite).await?;
         }
     }
 
-    /// Fails if `write` waits for a whole stall timeout in which `excuse` has not had to wait.
-    async fn timed<T>(
+    /// Runs `write`, and fails if it waits for a whole `stall_timeout`. The timeout starts again if a write
+    /// in the `opposite` direction had to wait during that time.
+    async fn with_stall_timeout<T>(
         &self,
         write: impl Future<Output = io::Result<T>>,
-        excuse: Option<&Self>,
+        opposite: Option<&Self>,
     ) -> io::Result<T> {
         let mut write = pin!(write);
-        let mut noted = poll_fn(|cx| {
+        let mut watched_write = poll_fn(|cx| {
             let polled = write.as_mut().poll(cx);
-            self.has_waited.fetch_or(polled.is_pending(), Relaxed);
+            self.has_blocked.fetch_or(polled.is_pending(), Relaxed);
             polled
         });
-        let is_excused = || excuse.is_some_and(|it| it.has_waited.swap(false, Relaxed));
-        // What came before this write excuses nothing.
-        is_excused();
+        let take_opposite_blocked =
+            || opposite.is_some_and(|other| other.has_blocked.swap(false, Relaxed));
+        // Clear the other direction's flag: only a wait during this write may extend its timeout.
+        take_opposite_blocked();
         loop {
-            match timeout(self.stall_timeout, &mut noted).await {
+            match timeout(self.stall_timeout, &mut watched_write).await {
                 Ok(written) => return written,
-                Err(_) if is_excused() => {}
+                Err(_) if take_opposite_blocked() => {}
                 Err(_) => return Err(io::Error::other("one side stopped reading")),
             }
         }

@@ -1,4 +1,4 @@
-//! The request's body, kept for another try until some of it is read, and watched for progress.
+//! The request's body, which is kept for a retry until some of it is read, and is watched for progress.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -6,112 +6,99 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body::{Frame, SizeHint};
+use http_body::{Body as _, Frame, SizeHint};
 use tokio::time::Instant;
 
 use crate::{Body, Rejection};
 
+/// A request's body, shared between hyper's client, which reads it, and the proxy, which times it.
 #[derive(Clone)]
-pub(super) struct Upload(Arc<Mutex<State>>);
-
-struct State {
-    body: Body,
-    /// Whether the client may take as long as it likes.
-    is_stream: bool,
-    is_unread: bool,
-    awaits_client: bool,
-    last_progress: Instant,
-    /// Kept here, since an HTTP/2 client does not pass a body's error on.
-    failure: Option<Rejection>,
-    reader: Option<Waker>,
+pub(super) struct SharedUpload {
+    state: Arc<Mutex<UploadState>>,
+    /// `true` on a `Streaming` route, where the client may pause for as long as it likes.
+    pub(super) is_streaming: bool,
 }
 
-/// Ends an upload when it is dropped, which is when the answer that refused the upload has ended.
-pub(super) struct Refused(pub(super) Upload);
+struct UploadState {
+    body: Body,
+    is_unread: bool,
+    is_waiting_for_client: bool,
+    last_progress: Instant,
+    /// The error that reading the body gave. hyper's HTTP/2 client does not return it to the proxy.
+    read_error: Option<Rejection>,
+    reader_waker: Option<Waker>,
+}
 
-impl Drop for Refused {
+/// Aborts an unfinished upload when dropped. The body of a response that rejects the upload holds this
+/// guard, so that the upload ends with that response.
+pub(super) struct AbortUploadOnDrop(pub(super) SharedUpload);
+
+impl Drop for AbortUploadOnDrop {
     fn drop(&mut self) {
         let mut state = self.0.state();
-        if !http_body::Body::is_end_stream(&state.body) {
+        if !state.body.is_end_stream() {
             let failure = futures_util::stream::iter([Err::<Bytes, _>("the upload was refused")]);
             state.body = Body::from_stream(failure);
-            state.reader.take().into_iter().for_each(Waker::wake);
+            state.reader_waker.take().into_iter().for_each(Waker::wake);
         }
     }
 }
 
-impl Upload {
-    pub(super) fn new(body: Body, is_stream: bool) -> Self {
-        let state = State {
+impl SharedUpload {
+    pub(super) fn new(body: Body, is_streaming: bool) -> Self {
+        let state = UploadState {
             body,
-            is_stream,
             is_unread: true,
-            awaits_client: false,
+            is_waiting_for_client: false,
             last_progress: Instant::now(),
-            failure: None,
-            reader: None,
+            read_error: None,
+            reader_waker: None,
         };
-        Self(Arc::new(Mutex::new(state)))
+        Self { state: Arc::new(Mutex::new(state)), is_streaming }
     }
 
-    /// The body for one try.
-    pub(super) fn body(&self) -> Body {
-        self.state().last_progress = Instant::now();
-        if http_body::Body::is_end_stream(self) { Body::empty() } else { Body::new(self.clone()) }
+    /// Returns the body to send in one attempt to reach an upstream.
+    pub(super) fn body_for_attempt(&self) -> Body {
+        if self.is_end_stream() { Body::empty() } else { Body::new(self.clone()) }
     }
 
     pub(super) fn is_unread(&self) -> bool {
         self.state().is_unread
     }
 
-    pub(super) fn awaits_client(&self) -> bool {
-        self.state().awaits_client
-    }
-
-    /// Completes once nothing has moved for `timeout`, unless that is a stream's pause.
-    pub(super) async fn stalls_for(&self, timeout: Duration) {
-        let left = || match &*self.state() {
-            State { is_stream: true, awaits_client: true, .. } => Some(timeout),
-            state => timeout.checked_sub(state.last_progress.elapsed()),
-        };
-        while let Some(left) = left().filter(|it| !it.is_zero()) {
-            tokio::time::sleep(left).await;
-        }
-    }
-
-    /// How long the upstream has taken nothing of the request, or zero if the client is to blame.
-    pub(super) fn upstreams_delay(&self) -> Duration {
-        match &*self.state() {
-            State { awaits_client: true, .. } | State { failure: Some(_), .. } => Duration::ZERO,
-            state => state.last_progress.elapsed(),
-        }
-    }
-
-    /// Completes after `timeout`, or later if the request's body is still moving or is waited for.
-    /// An upstream may need the rest of the request before it can go on with its response.
-    pub(super) async fn both_idle_for(self, timeout: Duration) {
-        let mut left = timeout;
-        while !left.is_zero() {
-            tokio::time::sleep(left).await;
-            left = timeout.saturating_sub(self.upstreams_delay());
-        }
-    }
-
-    /// The answer to a try that failed or stalled, if the client's body is to blame.
-    pub(super) fn clients_fault(&self, has_stalled: bool) -> Option<Rejection> {
+    /// Returns `true` if the client's body has failed or has no data ready, so that a failure at this
+    /// moment must not count against the upstream.
+    pub(super) fn is_held_up_by_client(&self) -> bool {
         let state = self.state();
-        state
-            .failure
-            .clone()
-            .or_else(|| (has_stalled && state.awaits_client).then(Rejection::stalled))
+        state.is_waiting_for_client || state.read_error.is_some()
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Completes once `timeout` has passed both since this call and since the body was last read. With
+    /// `client_may_pause`, it never completes while the body is waiting for the client.
+    pub(super) async fn until_idle_for(self, timeout: Duration, client_may_pause: bool) {
+        let mut remaining = timeout;
+        while !remaining.is_zero() {
+            tokio::time::sleep(remaining).await;
+            remaining = match &*self.state() {
+                state if client_may_pause && state.is_waiting_for_client => timeout,
+                state => timeout.saturating_sub(state.last_progress.elapsed()),
+            };
+        }
+    }
+
+    /// Returns the error for the client, if its own body made the attempt fail or time out.
+    pub(super) fn client_error(&self, is_timeout: bool) -> Option<Rejection> {
+        let state = self.state();
+        let has_stalled = is_timeout && state.is_waiting_for_client;
+        state.read_error.clone().or_else(|| has_stalled.then(Rejection::stalled))
+    }
+
+    fn state(&self) -> MutexGuard<'_, UploadState> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl http_body::Body for Upload {
+impl http_body::Body for SharedUpload {
     type Data = Bytes;
     type Error = Rejection;
 
@@ -121,13 +108,13 @@ impl http_body::Body for Upload {
     ) -> Poll<Option<Result<Frame<Bytes>, Rejection>>> {
         let mut state = self.state();
         let polled = Pin::new(&mut state.body).poll_frame(cx);
-        (state.is_unread, state.awaits_client) = (false, polled.is_pending());
+        (state.is_unread, state.is_waiting_for_client) = (false, polled.is_pending());
         if polled.is_ready() {
             state.last_progress = Instant::now();
         } else {
-            state.reader = Some(cx.waker().clone());
+            state.reader_waker = Some(cx.waker().clone());
         }
-        polled.map_err(|error| state.failure.insert(error.into()).clone())
+        polled.map_err(|error| state.read_error.insert(error.into()).clone())
     }
 
     fn is_end_stream(&self) -> bool {

@@ -1,7 +1,7 @@
-//! The upstreams, and the choice between them.
+//! Parsing the upstreams' URLs, and choosing an upstream for each request.
 
 use std::fmt;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use http::uri::{Authority, Scheme};
@@ -13,7 +13,12 @@ use tokio::time::Instant;
 use super::health::Health;
 use crate::{Rejection, RejectionKind};
 
-/// A list of upstreams that is empty, or has a URL that cannot be one.
+/// The error for a [`Proxy`](crate::Proxy) that is given no upstream, or a URL that it cannot use.
+///
+/// ```
+/// let error = tower_trie::Proxy::new(["localhost:8080"]).unwrap_err();
+/// assert!(error.to_string().contains("http://host:8080/base"));
+/// ```
 #[derive(Clone)]
 pub struct InvalidUpstream(String);
 
@@ -23,7 +28,7 @@ impl fmt::Display for InvalidUpstream {
     }
 }
 
-/// The same as `Display`, so that it reads well from `?` in `main`.
+/// Prints the same text as `Display`, so that the error is readable when `main` returns it.
 impl fmt::Debug for InvalidUpstream {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
@@ -32,16 +37,20 @@ impl fmt::Debug for InvalidUpstream {
 
 impl std::error::Error for InvalidUpstream {}
 
+/// One server that the proxy sends requests to.
 pub(super) struct Upstream {
     pub(super) scheme: Scheme,
     pub(super) authority: Authority,
-    /// With no trailing slash.
-    pub(super) path: String,
-    /// Whether it was last seen to speak HTTP/1.
-    pub(super) is_http_1: AtomicBool,
-    in_flight: AtomicUsize,
+    /// The path of the upstream's URL, with no trailing slash.
+    pub(super) base_path: String,
+    /// `true` if the proxy's client speaks only HTTP/1, or if the upstream's last response was HTTP/1.
+    pub(super) is_known_http_1: AtomicBool,
     health: Mutex<Health>,
 }
+
+/// An upstream that a request is using. Each request holds one clone until its response ends, so the
+/// reference count measures the upstream's load.
+pub(super) type Lease = Arc<Upstream>;
 
 impl Upstream {
     fn parse(url: &str, allows_tls: bool) -> Result<Self, InvalidUpstream> {
@@ -51,17 +60,13 @@ impl Upstream {
             ));
         }
         let invalid = |advice: &str| InvalidUpstream(format!("{url:?} is no upstream; {advice}"));
-        let form = || invalid("write it as in `http://host:8080/base`, with no query");
-        let uri: Uri = url.trim().parse().map_err(|_| form())?;
-        let (scheme, authority) = uri.scheme().zip(uri.authority()).ok_or_else(form)?;
-        let has_sound_port =
+        let malformed = || invalid("write it as in `http://host:8080/base`, with no query");
+        let uri: Uri = url.trim().parse().map_err(|_| malformed())?;
+        let (scheme, authority) = uri.scheme().zip(uri.authority()).ok_or_else(malformed)?;
+        let has_valid_port =
             authority.port_u16().is_some() || authority.as_str() == authority.host();
-        if uri.query().is_some()
-            || url.contains('#')
-            || authority.host().is_empty()
-            || !has_sound_port
-        {
-            return Err(form());
+        if url.contains(['?', '#']) || authority.host().is_empty() || !has_valid_port {
+            return Err(malformed());
         }
         if *scheme != Scheme::HTTP && !allows_tls {
             return Err(invalid(
@@ -71,9 +76,8 @@ impl Upstream {
         Ok(Self {
             scheme: scheme.clone(),
             authority: authority.clone(),
-            path: uri.path().trim_end_matches('/').to_owned(),
-            is_http_1: AtomicBool::new(!allows_tls),
-            in_flight: AtomicUsize::new(0),
+            base_path: uri.path().trim_end_matches('/').to_owned(),
+            is_known_http_1: AtomicBool::new(!allows_tls),
             health: Mutex::default(),
         })
     }
@@ -81,95 +85,67 @@ impl Upstream {
     pub(super) fn health(&self) -> MutexGuard<'_, Health> {
         self.health.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
 
-pub(super) struct Upstreams(Vec<Arc<Upstream>>);
-
-impl Upstreams {
-    pub(super) fn parse(
-        urls: impl IntoIterator<Item: AsRef<str>>,
-        allows_tls: bool,
-    ) -> Result<Self, InvalidUpstream> {
-        let all =
-            urls.into_iter().map(|url| Upstream::parse(url.as_ref(), allows_tls).map(Arc::new));
-        let all: Vec<_> = all.collect::<Result<_, _>>()?;
-        if all.is_empty() {
-            return Err(InvalidUpstream("a proxy needs at least one upstream".into()));
-        }
-        Ok(Self(all))
-    }
-
-    pub(super) fn iter(&self) -> impl ExactSizeIterator<Item = &Upstream> {
-        self.0.iter().map(|it| &**it)
-    }
-
-    /// The less busy of two at random that are up and not yet `tried`. Failing that, the best of
-    /// the rest.
-    pub(super) fn choose(&self, tried: &[Lease]) -> Lease {
-        let now = Instant::now();
-        let drawbacks = |upstream: &Arc<Upstream>| {
-            let tries = tried.iter().filter(|it| Arc::ptr_eq(&it.0, upstream)).count();
-            let rests_until = upstream.health().rests_until.filter(|&until| now < until);
-            // One that broke a connection may do better on a new one; one that gave none will not.
-            (tries > 0 && rests_until.is_some(), tries, rests_until)
-        };
-        let load = |upstream: &&Arc<Upstream>| upstream.in_flight.load(Relaxed);
-        let mut sound: SmallVec<[_; 8]> =
-            self.0.iter().filter(|it| drawbacks(it) == (false, 0, None)).collect();
-        let mut draw =
-            || (!sound.is_empty()).then(|| sound.swap_remove(fastrand::usize(..sound.len())));
-        let best = ([draw(), draw()].into_iter().flatten().min_by_key(load))
-            .or_else(|| self.0.iter().min_by_key(|it| (drawbacks(it), load(it))));
-        Lease::new(best.unwrap_or(&self.0[0]))
-    }
-}
-
-/// One request's use of an upstream.
-pub(super) struct Lease(Arc<Upstream>);
-
-impl std::ops::Deref for Lease {
-    type Target = Upstream;
-
-    fn deref(&self) -> &Upstream {
-        &self.0
-    }
-}
-
-impl Lease {
-    fn new(upstream: &Arc<Upstream>) -> Self {
-        upstream.in_flight.fetch_add(1, Relaxed);
-        upstream.health().note_request();
-        Self(upstream.clone())
-    }
-
-    /// Joins the request's raw path and query to the upstream's URL. A mount shows its bare prefix
-    /// as `/`, and `is_bare` tells that the client sent no such slash.
-    pub(super) fn uri_for(&self, request: &Uri, is_bare: bool) -> Result<Uri, Rejection> {
-        let Upstream { scheme, authority, path: base, .. } = &*self.0;
-        let path = request.path();
-        // A router refuses these first. But a proxy may stand alone, and some servers split at `\`.
+    /// Appends the request's raw path and query to the upstream's URL.
+    ///
+    /// Under a mount at `/users`, both `/users` and `/users/` arrive as `/`. `is_bare_prefix` is `true`
+    /// for the first, so that no slash is added.
+    pub(super) fn uri_for(&self, request: &Uri, is_bare_prefix: bool) -> Result<Uri, Rejection> {
+        let (base, path) = (&self.base_path, request.path());
+        // Reject `.` and `..`, which could leave the base path. A router rejects them too, but a proxy
+        // may be used without one, and some servers also split a path at `\`.
         let decoded: Vec<u8> = percent_decode_str(path).collect();
-        if !path.starts_with('/')
-            || decoded.split(|it| b"/\\".contains(it)).any(|it| it == b"." || it == b"..")
-        {
+        let mut segments = decoded.split(|byte| b"/\\".contains(byte));
+        if !path.starts_with('/') || segments.any(|segment| matches!(segment, b"." | b"..")) {
             return Err(Rejection::of(RejectionKind::Target, "the target is not a plain path"));
         }
-        let path = if is_bare && path == "/" && !base.is_empty() { "" } else { path };
+        let path = if is_bare_prefix && path == "/" && !base.is_empty() { "" } else { path };
         let query = request.query().map(|query| format!("?{query}")).unwrap_or_default();
-        let uri = Uri::builder().scheme(scheme.clone()).authority(authority.clone());
+        let uri = Uri::builder().scheme(self.scheme.clone()).authority(self.authority.clone());
         (uri.path_and_query(format!("{base}{path}{query}")).build())
             .map_err(|_| Rejection::new(StatusCode::URI_TOO_LONG, "the URI is too long"))
     }
 }
 
-impl Drop for Lease {
-    fn drop(&mut self) {
-        self.0.in_flight.fetch_sub(1, Relaxed);
+impl fmt::Display for Upstream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.authority.fmt(f)
     }
 }
 
-impl fmt::Display for Lease {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.authority.fmt(f)
+/// Parses the URLs of the upstreams. The list that is returned is never empty.
+pub(super) fn parse_all(
+    urls: impl IntoIterator<Item: AsRef<str>>,
+    allows_tls: bool,
+) -> Result<Arc<[Arc<Upstream>]>, InvalidUpstream> {
+    let parsed =
+        urls.into_iter().map(|url| Upstream::parse(url.as_ref(), allows_tls).map(Arc::new));
+    let upstreams: Arc<[_]> = parsed.collect::<Result<_, _>>()?;
+    if upstreams.is_empty() {
+        return Err(InvalidUpstream("a proxy needs at least one upstream".into()));
     }
+    Ok(upstreams)
+}
+
+/// Picks two random upstreams that are healthy and not yet `tried` for this request, and returns the less
+/// busy one. If there are none, returns the upstream that is most likely to work.
+pub(super) fn choose(upstreams: &[Arc<Upstream>], tried: &[Lease]) -> Lease {
+    let now = Instant::now();
+    let drawbacks = |upstream: &Arc<Upstream>| {
+        let attempts = tried.iter().filter(|lease| Arc::ptr_eq(lease, upstream)).count();
+        let rests_until = upstream.health().rests_until.filter(|&until| now < until);
+        // Rank last an upstream that failed this request and is being skipped, as after a refused
+        // connection. An upstream that only broke one connection may succeed on a new one.
+        (attempts > 0 && rests_until.is_some(), attempts, rests_until)
+    };
+    let load = |upstream: &&Arc<Upstream>| Arc::strong_count(upstream);
+    let mut healthy: SmallVec<[_; 8]> =
+        upstreams.iter().filter(|upstream| drawbacks(upstream) == (false, 0, None)).collect();
+    let mut pick_random =
+        || (!healthy.is_empty()).then(|| healthy.swap_remove(fastrand::usize(..healthy.len())));
+    let chosen = ([pick_random(), pick_random()].into_iter().flatten().min_by_key(load))
+        .or_else(|| upstreams.iter().min_by_key(|upstream| (drawbacks(upstream), load(upstream))))
+        .unwrap_or(&upstreams[0]);
+    chosen.health().record_request();
+    chosen.clone()
 }

@@ -1,4 +1,7 @@
-//! Finding the client behind proxies.
+//! [`TrustProxies`], which finds the client's address, scheme and host behind trusted proxies.
+//!
+//! The layer stores its result in a request extension, which `RequestExt` reads. Start with
+//! `read_trusted_headers`; `syntax.rs` parses the headers' values.
 
 mod syntax;
 
@@ -13,18 +16,20 @@ use tower::{Layer, ServiceExt};
 
 use crate::message::TrustedOrigin;
 use crate::{HttpService, Inner, Request, RequestExt};
-use syntax::{address, entries, host, parameter, scheme};
+use syntax::{entries_last_first, forwarded_parameter, parse_address, parse_host, parse_scheme};
 
-/// A layer that looks past the proxies that you trust, for [`client_ip`](RequestExt::client_ip),
-/// [`scheme`](RequestExt::scheme), the log of `defaults()` and what a `Proxy` tells its upstream.
+/// A layer that reads the client's address and scheme from the headers of proxies that you trust.
+///
+/// The result is used by [`client_ip`](RequestExt::client_ip), [`scheme`](RequestExt::scheme), the log of
+/// `defaults()` and the headers that a `Proxy` sends to its upstream.
 ///
 /// Each proxy appends the address of its own peer to a header. So, starting from this server's
-/// peer, the layer steps leftwards through that header as long as it stands on a trusted address.
-/// What a client wrote there itself is never reached. The scheme is the one that the outermost of
+/// peer, the layer reads that header from right to left until it finds an address that is not trusted.
+/// Entries that a client wrote itself are never reached. The scheme is the one that the outermost of
 /// these proxies gave. The host is the request's own, unless you call
-/// [`trust_host`](Self::trust_host). No header of the other family is read.
+/// [`trust_host`](Self::trust_host). The layer reads either `Forwarded` or `X-Forwarded-*`, never both.
 ///
-/// Add it before `defaults()`.
+/// Add this layer before `defaults()`.
 ///
 /// ```
 /// use std::net::IpAddr;
@@ -37,35 +42,46 @@ use syntax::{address, entries, host, parameter, scheme};
 ///     .get("/", async |req: Request| format!("{:?}", req.client_ip()));
 /// ```
 ///
-/// An entry that is no address, such as `unknown`, ends the search at the proxy that wrote it.
+/// An entry that is not an address, such as `unknown`, ends the search at the proxy that wrote it.
 #[derive(Clone)]
 #[must_use = "a layer does nothing until it is added to a group"]
 #[doc(alias = "SetTrustedProxies")]
 pub struct TrustProxies {
     header: HeaderName,
-    trusts: Arc<dyn Fn(IpAddr) -> bool + Send + Sync>,
+    is_trusted: Arc<dyn Fn(IpAddr) -> bool + Send + Sync>,
     trusts_unix_socket: bool,
     trusts_host: bool,
 }
 
 impl TrustProxies {
-    /// Reads `X-Forwarded-For` and `X-Forwarded-Proto`.
+    /// Creates a layer that reads `X-Forwarded-For` and `X-Forwarded-Proto` from the proxies that `trusts` accepts.
     pub fn x_forwarded_for(trusts: impl Fn(IpAddr) -> bool + Send + Sync + 'static) -> Self {
         let header = HeaderName::from_static("x-forwarded-for");
-        Self { header, trusts: Arc::new(trusts), trusts_unix_socket: false, trusts_host: false }
+        let is_trusted = Arc::new(trusts);
+        Self { header, is_trusted, trusts_unix_socket: false, trusts_host: false }
     }
 
-    /// Reads `Forwarded` (RFC 7239).
+    /// Creates a layer that reads `Forwarded` (RFC 7239) from the proxies that `trusts` accepts.
+    ///
+    /// ```
+    /// let trust = tower_trie::middleware::TrustProxies::forwarded(|peer| peer.is_loopback());
+    /// ```
     pub fn forwarded(trusts: impl Fn(IpAddr) -> bool + Send + Sync + 'static) -> Self {
         Self { header: FORWARDED, ..Self::x_forwarded_for(trusts) }
     }
 
-    /// Whether to trust a peer that has no address, as on a Unix socket. By default it is not.
+    /// Sets whether to trust a peer that has no address, as on a Unix socket. Off by default.
+    ///
+    /// ```
+    /// use tower_trie::middleware::TrustProxies;
+    ///
+    /// let trust = TrustProxies::x_forwarded_for(|_| false).trust_unix_socket(true);
+    /// ```
     pub fn trust_unix_socket(self, trusts_unix_socket: bool) -> Self {
         Self { trusts_unix_socket, ..self }
     }
 
-    /// Whether to believe the host in `X-Forwarded-Host`, or in `Forwarded`. By default it is ignored.
+    /// Sets whether to believe the host in `X-Forwarded-Host`, or in `Forwarded`. By default it is ignored.
     ///
     /// Many balancers pass `X-Forwarded-Host` on from the client. Turn this on only if your
     /// outermost proxy sets the host on every request.
@@ -79,29 +95,32 @@ impl TrustProxies {
         Self { trusts_host, ..self }
     }
 
-    fn vouch_for(&self, request: &Request) -> TrustedOrigin {
-        let (headers, is_forwarded) = (request.headers(), self.header == FORWARDED);
+    /// Returns the addresses, scheme and host that the trusted proxies report for `request`.
+    fn read_trusted_headers(&self, request: &Request) -> TrustedOrigin {
+        let is_forwarded = self.header == FORWARDED;
+        // One item for each proxy, nearest first: a parameter of `Forwarded`, or an entry of `X-Forwarded-*`.
+        let reported = |parameter, x_forwarded_header| {
+            let header = if is_forwarded { "forwarded" } else { x_forwarded_header };
+            entries_last_first(request.headers(), header).map(move |entry| match is_forwarded {
+                true => forwarded_parameter(entry, parameter),
+                false => Some(entry),
+            })
+        };
         let peer = request.peer_addr().map(|peer| peer.ip().to_canonical());
         let mut addresses = SmallVec::from_iter(peer);
-        let (mut nodes, mut trusted_hops) = (entries(headers, self.header.as_str()), 0);
-        while addresses.last().copied().map_or(self.trusts_unix_socket, &*self.trusts) {
+        let (mut nodes, mut trusted_hops) = (reported("for", "x-forwarded-for"), 0);
+        while addresses.last().copied().map_or(self.trusts_unix_socket, &*self.is_trusted) {
             trusted_hops += 1;
-            let node = nodes.next();
-            let node = if is_forwarded { node.and_then(|it| parameter(it, "for")) } else { node };
-            let Some(next) = node.and_then(address) else { break };
-            addresses.push(next);
+            let Some(address) = nodes.next().flatten().and_then(parse_address) else { break };
+            addresses.push(address);
         }
-        // Each trusted proxy wrote at most one entry of any list.
-        let said = |name, own_header| {
-            let written = entries(headers, if is_forwarded { "forwarded" } else { own_header });
-            (written.take(trusted_hops))
-                .filter_map(move |it| if is_forwarded { parameter(it, name) } else { Some(it) })
-        };
-        let forwarded_host = || said("host", "x-forwarded-host").filter_map(host).last();
+        // Each trusted proxy wrote at most one entry of a header, so any further entries are the client's.
+        let trusted = |parameter, header| reported(parameter, header).take(trusted_hops).flatten();
+        let host = || trusted("host", "x-forwarded-host").filter_map(parse_host).last();
         TrustedOrigin {
             addresses,
-            scheme: said("proto", "x-forwarded-proto").filter_map(scheme).last(),
-            host: self.trusts_host.then(forwarded_host).flatten(),
+            scheme: trusted("proto", "x-forwarded-proto").filter_map(parse_scheme).last(),
+            host: self.trusts_host.then(host).flatten(),
         }
     }
 }
@@ -112,8 +131,8 @@ impl<S: HttpService> Layer<S> for TrustProxies {
     fn layer(&self, inner: S) -> Inner {
         let trust = self.clone();
         Inner::new(inner.map_request(move |mut request: Request| {
-            let vouched = trust.vouch_for(&request);
-            request.extensions_mut().insert(vouched);
+            let origin = trust.read_trusted_headers(&request);
+            request.extensions_mut().insert(origin);
             request
         }))
     }

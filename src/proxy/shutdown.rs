@@ -1,0 +1,199 @@
+//! Ending streams when the server shuts down. Events or a gRPC stream may never end by themselves, and would
+//! otherwise hold the server for its whole `shutdown_timeout`.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
+use http::{HeaderMap, HeaderValue, StatusCode};
+use http_body::{Body as _, Frame};
+use tokio::time::{Instant, Sleep};
+
+use crate::matcher::condition::media::Written;
+use crate::message::Grpc;
+use crate::{Body, BodyError, Rejection, Shutdown};
+
+/// How long a stream may wait for its sender, in total, once shutdown has begun. Waiting for the receiver
+/// does not count, so a body that has fully arrived, such as that of a unary gRPC call, is always delivered.
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
+
+/// The kind of a body that may never end, which decides how the body is ended at shutdown.
+pub(super) enum StreamKind {
+    /// Server-sent events, which end at once and cleanly. A browser drops a partial event and reconnects.
+    Events,
+    /// Compressed events or `multipart/x-mixed-replace`, which have no clean place to end and are aborted at once.
+    Feed,
+    /// Any other stream. It is aborted after `SHUTDOWN_GRACE`, so that the receiver does not take it as complete.
+    Other,
+    /// A gRPC request, which is aborted after `SHUTDOWN_GRACE`, between two messages.
+    GrpcRequest(GrpcPosition),
+    /// A gRPC response, which ends after `SHUTDOWN_GRACE` with `UNAVAILABLE`, so that the client calls again.
+    GrpcResponse(GrpcPosition),
+}
+
+impl StreamKind {
+    pub(super) fn of_request(headers: &HeaderMap, is_streaming: bool) -> Option<Self> {
+        (is_streaming && !headers.contains_key(CONTENT_LENGTH)).then(|| match Grpc::of(headers) {
+            Some(Grpc::Plain) => Self::GrpcRequest(GrpcPosition::default()),
+            Some(Grpc::Web) | None => Self::Other,
+        })
+    }
+
+    pub(super) fn of_response(headers: &HeaderMap, is_streaming: bool) -> Option<Self> {
+        if headers.contains_key(CONTENT_LENGTH) {
+            return None;
+        }
+        let media_type = Written::content_type(headers);
+        let has_type = |essence| media_type.as_ref().is_some_and(|sent| sent.is(essence));
+        if has_type("text/event-stream") {
+            Some(if headers.contains_key(CONTENT_ENCODING) { Self::Feed } else { Self::Events })
+        } else if has_type("multipart/x-mixed-replace") {
+            Some(Self::Feed)
+        } else if Grpc::of(headers) == Some(Grpc::Plain) {
+            Some(Self::GrpcResponse(GrpcPosition::default()))
+        } else {
+            is_streaming.then_some(Self::Other)
+        }
+    }
+}
+
+/// Wraps `body` so that it ends when the server shuts down. Returns `body` unchanged if `kind` is `None`.
+pub(super) fn end_at_shutdown(body: Body, kind: Option<StreamKind>, shutdown: &Shutdown) -> Body {
+    let Some(kind) = kind.filter(|_| !body.is_end_stream()) else { return body };
+    let (shutdown, grace_left) = (Some(shutdown.clone()), SHUTDOWN_GRACE);
+    Body::new(EndAtShutdown { body, kind, shutdown, grace_left, grace_timer: None })
+}
+
+struct EndAtShutdown {
+    body: Body,
+    kind: StreamKind,
+    /// The server's shutdown signal, or `None` once shutdown has begun.
+    shutdown: Option<Shutdown>,
+    grace_left: Duration,
+    /// A timer that uses up `grace_left`. It runs only during shutdown, while the body has no data ready.
+    grace_timer: Option<Pin<Box<Sleep>>>,
+}
+
+type NextFrame = Option<Result<Frame<Bytes>, BodyError>>;
+
+impl EndAtShutdown {
+    /// Drops the rest of the stream, and returns the frame or the error that ends it.
+    fn end_now(&mut self) -> NextFrame {
+        self.body = Body::empty();
+        match std::mem::replace(&mut self.kind, StreamKind::Events) {
+            StreamKind::Events => None,
+            StreamKind::Feed | StreamKind::Other | StreamKind::GrpcRequest(_) => {
+                let cause = "the server is shutting down";
+                Some(Err(BodyError::new(Rejection::new(StatusCode::SERVICE_UNAVAILABLE, cause))))
+            }
+            StreamKind::GrpcResponse(_) => {
+                let mut trailers = HeaderMap::new();
+                trailers.insert(Grpc::STATUS, HeaderValue::from_static("14"));
+                trailers.insert("grpc-message", HeaderValue::from_static("shutting down"));
+                Some(Ok(Frame::trailers(trailers)))
+            }
+        }
+    }
+}
+
+impl http_body::Body for EndAtShutdown {
+    type Data = Bytes;
+    type Error = BodyError;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<NextFrame> {
+        let this = self.get_mut();
+        this.shutdown.take_if(|shutdown| shutdown.poll_unpin(cx).is_ready());
+        let is_shutting_down = this.shutdown.is_none();
+        let is_grpc_response = matches!(this.kind, StreamKind::GrpcResponse(_));
+        let position = match &mut this.kind {
+            StreamKind::Events | StreamKind::Feed if is_shutting_down => {
+                return Poll::Ready(this.end_now());
+            }
+            StreamKind::Events | StreamKind::Feed | StreamKind::Other => None,
+            StreamKind::GrpcRequest(position) | StreamKind::GrpcResponse(position) => {
+                Some(position)
+            }
+        };
+        // A gRPC message that has begun may finish, as any download may.
+        let may_end =
+            is_shutting_down && position.as_ref().is_none_or(|at| at.prefix_bytes_seen == 0);
+        let Poll::Ready(next) = Pin::new(&mut this.body).poll_frame(cx) else {
+            if !may_end {
+                return Poll::Pending;
+            }
+            if !this.grace_left.is_zero() {
+                let start_timer = || Box::pin(tokio::time::sleep(this.grace_left));
+                ready!(this.grace_timer.get_or_insert_with(start_timer).poll_unpin(cx));
+            }
+            return Poll::Ready(this.end_now());
+        };
+        if let Some(timer) = this.grace_timer.take() {
+            this.grace_left = timer.deadline().saturating_duration_since(Instant::now());
+        }
+        match (&next, position) {
+            (Some(Ok(frame)), Some(position)) => {
+                position.advance(frame.data_ref().unwrap_or(&Bytes::new()))
+            }
+            // Shutdown may abort the gRPC request first, which resets the response's stream too.
+            (Some(Err(_)), _) if may_end && is_grpc_response => return Poll::Ready(this.end_now()),
+            _ => {}
+        }
+        Poll::Ready(next)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+}
+
+/// Tracks the position within the current message of a gRPC stream. Each message begins with a prefix of
+/// five bytes: a compression flag, and the message's length.
+#[derive(Default)]
+pub(super) struct GrpcPosition {
+    prefix_bytes_seen: u8,
+    message_bytes_left: u32,
+}
+
+impl GrpcPosition {
+    const PREFIX_LEN: u8 = 5;
+
+    fn advance(&mut self, mut data: &[u8]) {
+        while let Some(&byte) = data.first() {
+            let mut consumed = 1;
+            if self.prefix_bytes_seen < Self::PREFIX_LEN {
+                // The four bytes of the length shift the compression flag out of the `u32`.
+                self.message_bytes_left = self.message_bytes_left << 8 | u32::from(byte);
+                self.prefix_bytes_seen += 1;
+            } else {
+                consumed = data.len().min(self.message_bytes_left as usize);
+                self.message_bytes_left -= consumed as u32;
+            }
+            if self.prefix_bytes_seen == Self::PREFIX_LEN && self.message_bytes_left == 0 {
+                self.prefix_bytes_seen = 0;
+            }
+            data = &data[consumed..];
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::GrpcPosition;
+
+    #[test]
+    fn a_message_ends_in_the_same_place_however_the_stream_is_cut() {
+        let stream = [&[1, 0, 0, 1, 2][..], &[9; 258], &[0; 5], &[0, 0, 0, 0, 1, 0]].concat();
+        for size in 1..=stream.len() {
+            let (mut position, mut at) = (GrpcPosition::default(), 0);
+            for piece in stream.chunks(size) {
+                position.advance(piece);
+                at += piece.len();
+                let is_at_end = [263, 268, 274].contains(&at);
+                assert_eq!(position.prefix_bytes_seen == 0, is_at_end, "{size} {at}");
+            }
+        }
+    }
+}
