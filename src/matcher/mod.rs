@@ -1,7 +1,7 @@
-//! Matching: paths, patterns, conditions, and the trie that finds the patterns which fit a path.
+//! Paths, patterns, conditions, and the trie that finds the patterns which match a path.
 //!
-//! This module uses no other module of the crate, and knows nothing of tower. Begin with `pattern/mod.rs` for what a
-//! pattern is, and then read `trie/walk.rs`.
+//! This module uses no other module of the crate, and knows nothing of tower. Read `pattern/mod.rs` first, to see how a
+//! pattern is represented, and then `trie/walk.rs`.
 
 pub(crate) mod condition;
 pub(crate) mod path;

@@ -1,122 +1,138 @@
-//! How much a client likes a media type, by its `Accept` (RFC 9110, 12.5.1).
+//! Ranks a media type by the request's `Accept` header (RFC 9110, 12.5.1).
 
 use std::cmp::Reverse;
 
 use http::HeaderMap;
 use http::header::ACCEPT;
 
-use super::media::{MediaType, Written, list, split_once};
+use super::media::{MediaType, Written, header_items, split_once};
 
-/// Weights are in thousandths.
-const FULL: u16 = 1000;
+/// The weight `q=1`. Weights are stored in thousandths.
+const MAX_WEIGHT: u16 = 1000;
 
-/// The greater is the one that the client prefers.
+/// How strongly a request's `Accept` header prefers one media type. A greater value is preferred.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Liking {
+pub(super) struct AcceptRank {
     weight: u16,
-    closeness: Closeness,
-    /// The index of the range in the header. Of two types that are equally liked, the first wins.
+    range_match: RangeMatch,
+    /// The index of the matching range in `Accept`. If two types are otherwise equal, the one listed first wins.
     position: Reverse<usize>,
-    /// The client names the type or its `type/*`, and likes it no less than `*/*`.
-    pub(super) is_asked_for: bool,
+    /// `true` if `Accept` lists the type or its `type/*`, with a weight no lower than that of `*/*`.
+    pub(super) is_explicitly_accepted: bool,
 }
 
-/// How specific a range is about a type that it takes.
+/// How closely a range in `Accept` matches a media type. The closest range decides the type's weight.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Closeness {
-    breadth: Breadth,
-    same_params: usize,
-    /// A parameter that the condition does not name is ignored, but a range without it comes first.
-    has_no_others: bool,
+struct RangeMatch {
+    specificity: Specificity,
+    matching_params: usize,
+    /// `false` if the range has a parameter that the route's type lacks. Such a range still matches, but less closely.
+    has_no_extra_params: bool,
 }
 
+/// The form of a media range: `*/*`, `text/*` or `text/csv`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Breadth {
-    Anything,
-    Kind,
+enum Specificity {
+    AnyType,
+    AnySubtype,
     Exact,
 }
 
-impl Liking {
-    /// That of a client that does not say.
-    pub(super) const ANY: Self = Self {
-        weight: FULL,
-        closeness: Closeness { breadth: Breadth::Anything, same_params: 0, has_no_others: true },
+impl AcceptRank {
+    /// The rank of every media type when the request has no usable `Accept` header.
+    pub(super) const NO_PREFERENCE: Self = Self {
+        weight: MAX_WEIGHT,
+        range_match: RangeMatch {
+            specificity: Specificity::AnyType,
+            matching_params: 0,
+            has_no_extra_params: true,
+        },
         position: Reverse(0),
-        is_asked_for: false,
+        is_explicitly_accepted: false,
     };
 
-    /// `None` if the client refuses it. It reads the header once, and skips what is no range.
+    /// Ranks the media type `offered` by the request's `Accept` header. Returns `None` if the client does not accept
+    /// that type.
     pub(super) fn of(offered: &MediaType, headers: &HeaderMap) -> Option<Self> {
-        let items = headers.get_all(ACCEPT).iter().flat_map(list).filter_map(Written::parse);
-        let mut ranges = items.filter_map(|it| Some((breadth(&it)?, weight(&it)?, it))).peekable();
+        let mut ranges = media_ranges(headers)
+            .filter_map(|range| Some((specificity(&range)?, weight(&range)?, range)))
+            .peekable();
         if ranges.peek().is_none() {
-            return Some(Self::ANY);
+            return Some(Self::NO_PREFERENCE);
         }
-        let (mut closest, mut of_anything) = (None, 0);
-        for (index, (breadth, weight, range)) in ranges.enumerate() {
-            let closeness = closeness(offered, breadth, &range);
-            closest = closest.max(closeness.map(|closeness| (closeness, weight, Reverse(index))));
-            if breadth == Breadth::Anything {
-                of_anything = weight.max(of_anything);
+        let (mut best, mut any_type_weight) = (None, 0);
+        for (index, (specificity, weight, range)) in ranges.enumerate() {
+            let range_match = range_match(offered, specificity, &range);
+            best = best.max(range_match.map(|range_match| (range_match, weight, Reverse(index))));
+            if specificity == Specificity::AnyType {
+                any_type_weight = weight.max(any_type_weight);
             }
         }
-        let (closeness, weight, position) = closest.filter(|it| it.1 > 0)?;
-        let is_asked_for = closeness.breadth != Breadth::Anything && weight >= of_anything;
-        Some(Self { weight, closeness, position, is_asked_for })
+        let (range_match, weight, position) = best.filter(|&(_, weight, _)| weight > 0)?;
+        let is_explicitly_accepted =
+            range_match.specificity != Specificity::AnyType && weight >= any_type_weight;
+        Some(Self { weight, range_match, position, is_explicitly_accepted })
     }
 }
 
-/// Whether `Accept` names this very media type, and does not refuse it with `q=0`.
+/// Returns `true` if `Accept` lists exactly this media type, not just a wildcard, with a weight other than `q=0`.
 #[cfg(feature = "files")]
 pub(crate) fn accepts_by_name(headers: &HeaderMap, essence: &str) -> bool {
-    let mut ranges = headers.get_all(ACCEPT).iter().flat_map(list).filter_map(Written::parse);
-    ranges.any(|range| range.is(essence) && weight(&range) != Some(0))
+    media_ranges(headers).any(|range| range.is(essence) && weight(&range) != Some(0))
 }
 
-fn breadth(range: &Written<'_>) -> Option<Breadth> {
-    match (range.kind, range.subtype) {
-        (b"*", b"*") => Some(Breadth::Anything),
+/// Parses the items of `Accept`, and skips the malformed ones.
+fn media_ranges(headers: &HeaderMap) -> impl Iterator<Item = Written<'_>> {
+    header_items(headers, ACCEPT).filter_map(Written::parse)
+}
+
+/// Returns how specific a media range is, or `None` for an invalid one such as `*/html`.
+fn specificity(range: &Written<'_>) -> Option<Specificity> {
+    match (range.main_type, range.subtype) {
+        (b"*", b"*") => Some(Specificity::AnyType),
         (b"*", _) => None,
-        (_, b"*") => Some(Breadth::Kind),
-        _ => Some(Breadth::Exact),
+        (_, b"*") => Some(Specificity::AnySubtype),
+        _ => Some(Specificity::Exact),
     }
 }
 
-fn is_weight(name: &[u8]) -> bool {
-    name.eq_ignore_ascii_case(b"q")
-}
-
-/// Beyond the grammar it takes `.2`, which Java sends, and more digits, which are rounded up.
+/// Parses the `q` parameter of a range into thousandths, or returns `None` if it is invalid. More lenient than the RFC:
+/// `.2`, which Java sends, is accepted, and more than three decimals are rounded up.
 fn weight(range: &Written<'_>) -> Option<u16> {
-    let Some((_, text)) = range.params().find(|it| is_weight(it.0)) else { return Some(FULL) };
+    let Some(text) = range.raw_param(b"q") else { return Some(MAX_WEIGHT) };
     let (whole, fraction) = split_once(text, b'.').unwrap_or((text, b""));
     if !fraction.iter().all(u8::is_ascii_digit) {
         return None;
     }
-    let digit = |at| fraction.get(at).map_or(0, |it| u16::from(it - b'0'));
-    let has_more = fraction.iter().skip(3).any(|&it| it != b'0');
+    let digit = |at| fraction.get(at).map_or(0, |byte| u16::from(byte - b'0'));
+    let has_more = fraction.iter().skip(3).any(|&byte| byte != b'0');
     let thousandths = digit(0) * 100 + digit(1) * 10 + digit(2) + u16::from(has_more);
     match (whole, fraction) {
         (b"0", _) | (b"", [_, ..]) => Some(thousandths),
-        (b"1", _) if thousandths == 0 => Some(FULL),
+        (b"1", _) if thousandths == 0 => Some(MAX_WEIGHT),
         _ => None,
     }
 }
 
-fn closeness(offered: &MediaType, breadth: Breadth, range: &Written<'_>) -> Option<Closeness> {
-    if breadth >= Breadth::Kind && !offered.kind.eq_ignore_ascii_case(range.kind)
-        || breadth == Breadth::Exact && !offered.subtype.eq_ignore_ascii_case(range.subtype)
+/// Returns how closely `range` matches the media type `offered`, or `None` if it does not match.
+fn range_match(
+    offered: &MediaType,
+    specificity: Specificity,
+    range: &Written<'_>,
+) -> Option<RangeMatch> {
+    if specificity >= Specificity::AnySubtype
+        && !offered.main_type.eq_ignore_ascii_case(range.main_type)
+        || specificity == Specificity::Exact && !offered.subtype.eq_ignore_ascii_case(range.subtype)
     {
         return None;
     }
-    let mut closeness = Closeness { breadth, same_params: 0, has_no_others: true };
-    for (name, value) in range.params().filter(|it| !is_weight(it.0)) {
-        match offered.agrees_on(name, value) {
-            Some(true) => closeness.same_params += 1,
+    let mut range_match = RangeMatch { specificity, matching_params: 0, has_no_extra_params: true };
+    for (name, value) in range.params().filter(|(name, _)| !name.eq_ignore_ascii_case(b"q")) {
+        match offered.param_equals(name, value) {
+            Some(true) => range_match.matching_params += 1,
             Some(false) => return None,
-            None => closeness.has_no_others = false,
+            None => range_match.has_no_extra_params = false,
         }
     }
-    Some(closeness)
+    Some(range_match)
 }

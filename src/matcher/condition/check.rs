@@ -1,4 +1,4 @@
-//! Checking conditions against one request.
+//! Checks routes' conditions against one request.
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -10,80 +10,78 @@ use http::header::{
 use http::{HeaderMap, HeaderName, Request};
 use smallvec::SmallVec;
 
-use super::accept::Liking;
-use super::head::Parts;
-use super::media::list;
+use super::accept::AcceptRank;
+use super::head::HeadParts;
+use super::media::header_items;
 use super::set::Narrowness;
-use super::when::Kind;
+use super::when::ConditionKind;
 use super::{ConditionTest, Conditions, RequestHead, Vary};
 use crate::matcher::path::query;
 
-/// Says whether conditions hold for one request, and notes the headers that had a say.
+/// Checks conditions against one request, and records the headers that affected routing for the response's `Vary`.
 pub(crate) struct ConditionChecker<'a> {
     headers: &'a HeaderMap,
     query: &'a str,
-    subject: Subject<'a>,
-    /// A route can be offered many times in one walk, and there may be several walks. Remembering keeps
-    /// the time linear, and a function from changing its mind.
-    known: RefCell<Known>,
+    request: CheckedRequest<'a>,
+    /// The results of conditions already checked. Routing may try a route many times for one request. The cache keeps
+    /// the time linear, and makes a `When::custom` function give the same result each time.
+    cache: RefCell<ResultCache>,
     vary: RefCell<Vary>,
 }
 
-/// Sorted by the address of the test.
-type Known = SmallVec<[(usize, Outcome); 4]>;
+/// The result of each condition checked so far, sorted by the address of its `ConditionTest`.
+type ResultCache = SmallVec<[(usize, CheckResult); 4]>;
 
+/// The kind of request that conditions are checked against.
 #[derive(Clone, Copy)]
-enum Subject<'a> {
-    Request(Parts<'a>),
-    /// It has the query of the request that it asks about, but not the headers.
+enum CheckedRequest<'a> {
+    /// An ordinary request.
+    Request(HeadParts<'a>),
+    /// A CORS preflight, which has the query of the request that will follow it, but not its headers.
     Preflight(PreflightMode),
-    /// No function is called. Those hold that are among these conditions.
-    Imagined(Option<&'a Conditions>),
+    /// A request that the router made up, as when it checks a generated URL. `When::custom` functions are not called: a
+    /// custom condition holds only if it is among the given conditions.
+    Hypothetical(Option<&'a Conditions>),
 }
 
-/// What a preflight does with conditions that are not on the query.
+/// How conditions on headers are checked for a CORS preflight, which lacks the headers of the request that will follow
+/// it. Conditions on the query are always checked.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum PreflightMode {
-    /// One on a header fails if the preflight shows that its request will lack that.
+    /// A header condition fails if `Access-Control-Request-Headers` shows that the request will lack the header.
     HeedsItsList,
+    /// Every header condition counts as met.
     Ignores,
 }
 
-#[derive(Clone, Copy)]
-enum Outcome {
-    Fails,
-    Holds,
-    Accepted(Liking),
-}
+/// The result of checking one condition: `None` if the request fails it.
+type CheckResult = Option<AcceptPreference>;
 
-impl From<bool> for Outcome {
-    fn from(holds: bool) -> Self {
-        if holds { Self::Holds } else { Self::Fails }
-    }
-}
-
-/// How well a route whose conditions hold suits a request. The greater is the better.
+/// How well a route suits a request that meets its conditions. The route with the greatest rank is chosen.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct ConditionRank {
     pub(crate) narrowness: Narrowness,
-    preference: Preference,
+    preference: AcceptPreference,
 }
 
 impl From<Narrowness> for ConditionRank {
     #[inline]
     fn from(narrowness: Narrowness) -> Self {
-        Self { narrowness, preference: Preference::Default }
+        Self { narrowness, preference: AcceptPreference::Default }
     }
 }
 
+/// How the request's `Accept` header ranks a route against others that are equally narrow.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Preference {
-    Accepted(Liking),
-    /// It has no `accepts`. One whose type is asked for is narrower, and so never meets this.
+enum AcceptPreference {
+    Accepted(AcceptRank),
+    /// The route has no `accepts` condition, so it beats routes whose type the client accepts only through `*/*`. A
+    /// route whose type the client lists explicitly is narrower, and wins before this is compared.
     Default,
 }
 
-/// What keeps a request from a route, with the media type if that is all.
+/// The first condition of a route that a request fails. Media types are checked last, so `Accept` and `ContentType`,
+/// which hold the route's media type, mean that all conditions of other kinds were met.
 #[derive(Clone, Copy)]
 pub(crate) enum FailedCondition<'c> {
     Accept(&'c str),
@@ -91,57 +89,62 @@ pub(crate) enum FailedCondition<'c> {
     Other,
 }
 
-/// A request as a router saw it, for checking again once layers may have changed it.
+/// A copy of a request's head as it was routed, for checking conditions again after layers may have changed it.
 #[derive(Clone)]
 pub(crate) struct SavedRequestHead {
     head: Request<()>,
     preflight: Option<PreflightMode>,
-    known: Known,
+    cache: ResultCache,
 }
 
 impl<'a> ConditionChecker<'a> {
     #[inline]
-    fn new(headers: &'a HeaderMap, query: &'a str, subject: Subject<'a>) -> Self {
-        Self { headers, query, subject, known: RefCell::default(), vary: RefCell::default() }
+    fn new(headers: &'a HeaderMap, query: &'a str, request: CheckedRequest<'a>) -> Self {
+        Self { headers, query, request, cache: RefCell::default(), vary: RefCell::default() }
     }
 
     #[inline]
     pub(crate) fn of<B>(request: &'a Request<B>, preflight: Option<PreflightMode>) -> Self {
-        let subject = preflight.map_or(Subject::Request(Parts::of(request)), Subject::Preflight);
-        Self::new(request.headers(), request.uri().query().unwrap_or_default(), subject)
+        let checked = preflight
+            .map_or(CheckedRequest::Request(HeadParts::of(request)), CheckedRequest::Preflight);
+        Self::new(request.headers(), request.uri().query().unwrap_or_default(), checked)
     }
 
-    /// For a request that nobody has sent, which passes the functions of `assumed` and no others.
+    /// Creates a checker for a made-up request. A `When::custom` condition holds only if it is in `assumed`.
     pub(crate) fn hypothetical(
         headers: &'a HeaderMap,
         query: &'a str,
         assumed: Option<&'a Conditions>,
     ) -> Self {
-        Self::new(headers, query, Subject::Imagined(assumed))
+        Self::new(headers, query, CheckedRequest::Hypothetical(assumed))
     }
 
-    /// `request` is the one that it was made of.
+    /// Copies the head of `request` and the cached results. `request` must be the one this checker was created for.
     pub(crate) fn save_request<B>(&self, request: &Request<B>) -> SavedRequestHead {
         let mut head = Request::new(());
         (*head.method_mut(), *head.uri_mut()) = (request.method().clone(), request.uri().clone());
         (*head.version_mut(), *head.headers_mut()) = (request.version(), request.headers().clone());
         *head.extensions_mut() = request.extensions().clone();
-        SavedRequestHead { head, preflight: self.preflight(), known: self.known.borrow().clone() }
+        SavedRequestHead { head, preflight: self.preflight(), cache: self.cache.borrow().clone() }
     }
 
-    pub(crate) fn resume(kept: &'a SavedRequestHead) -> Self {
-        Self { known: kept.known.clone().into(), ..Self::of(&kept.head, kept.preflight) }
+    /// Creates a checker for a saved request, with the results that were cached when it was saved.
+    pub(crate) fn resume(saved: &'a SavedRequestHead) -> Self {
+        Self { cache: saved.cache.clone().into(), ..Self::of(&saved.head, saved.preflight) }
     }
 
     #[inline]
     pub(crate) fn preflight(&self) -> Option<PreflightMode> {
-        if let Subject::Preflight(it) = self.subject { Some(it) } else { None }
+        match self.request {
+            CheckedRequest::Preflight(mode) => Some(mode),
+            CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_) => None,
+        }
     }
 
-    /// Notes that the choice depends on these headers.
+    /// Records that routing depended on the headers in `vary`. Does nothing for a preflight or a made-up request.
     #[inline]
     pub(crate) fn add_to_vary(&self, vary: &Vary) {
-        if matches!(self.subject, Subject::Request(_)) {
+        if matches!(self.request, CheckedRequest::Request(_)) {
             self.vary.borrow_mut().add(vary);
         }
     }
@@ -151,91 +154,119 @@ impl<'a> ConditionChecker<'a> {
         self.vary.take()
     }
 
-    /// It is for the caller to [`note`](Self::add_to_vary) their headers. Functions note their own.
+    /// Checks all of a route's conditions, and returns the route's rank or the first condition that fails.
+    ///
+    /// The caller must pass the conditions' headers to [`add_to_vary`](Self::add_to_vary). Only the headers that
+    /// `When::custom` functions read are recorded here.
     #[inline(always)]
     pub(crate) fn evaluate<'c>(
         &self,
         conditions: &'c Conditions,
     ) -> Result<ConditionRank, FailedCondition<'c>> {
-        let mut standing = ConditionRank::from(Narrowness::default());
+        let mut rank = ConditionRank::from(Narrowness::default());
         for test in conditions.0.iter() {
-            match self.outcome(test) {
-                Outcome::Holds => {}
-                Outcome::Accepted(liking) => {
-                    standing.narrowness.is_asked_for |= liking.is_asked_for;
-                    standing.preference = standing.preference.min(Preference::Accepted(liking));
+            let preference = self.result_of(test).ok_or_else(|| match &test.kind {
+                ConditionKind::Accepts(media_type) => FailedCondition::Accept(media_type.text()),
+                ConditionKind::ContentType(media_type) => {
+                    FailedCondition::ContentType(media_type.text())
                 }
-                Outcome::Fails => {
-                    return Err(match &test.kind {
-                        Kind::Accepts(it) => FailedCondition::Accept(it.text()),
-                        Kind::ContentType(it) => FailedCondition::ContentType(it.text()),
-                        _ => FailedCondition::Other,
-                    });
-                }
+                ConditionKind::Header(..)
+                | ConditionKind::Query(..)
+                | ConditionKind::Custom(..) => FailedCondition::Other,
+            })?;
+            if let AcceptPreference::Accepted(accept_rank) = preference {
+                rank.narrowness.is_explicitly_accepted |= accept_rank.is_explicitly_accepted;
+                rank.preference = rank.preference.min(preference);
             }
-            standing.narrowness.count(test);
+            rank.narrowness.count(test);
         }
-        Ok(standing)
+        Ok(rank)
     }
 
     #[inline]
-    fn outcome(&self, test: &Arc<ConditionTest>) -> Outcome {
-        match &test.kind {
-            // It takes no longer than remembering would.
-            Kind::Header(name, value) if self.preflight().is_none() => {
-                self.has(name, value.as_deref()).into()
-            }
-            // A lookup has nothing to read, and must not allocate.
-            _ if matches!(self.subject, Subject::Imagined(None)) => self.check(test),
-            _ => self.recall(test),
+    fn result_of(&self, test: &Arc<ConditionTest>) -> CheckResult {
+        match (&test.kind, self.request) {
+            // Comparing one header is as fast as looking in the cache.
+            (
+                ConditionKind::Header(name, value),
+                CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
+            ) => self.has_header(name, value.as_deref()).then_some(AcceptPreference::Default),
+            // `Router::lookup` has no headers or query to parse, and must not allocate for the cache.
+            (_, CheckedRequest::Hypothetical(None)) => self.check(test),
+            (
+                _,
+                CheckedRequest::Request(_)
+                | CheckedRequest::Preflight(_)
+                | CheckedRequest::Hypothetical(Some(_)),
+            ) => self.check_cached(test),
         }
     }
 
     #[inline]
-    fn has(&self, name: &HeaderName, value: Option<&str>) -> bool {
-        self.headers.get(name).is_some_and(|sent| value.is_none_or(|it| sent == it))
+    fn has_header(&self, name: &HeaderName, value: Option<&str>) -> bool {
+        self.headers.get(name).is_some_and(|sent| value.is_none_or(|expected| sent == expected))
     }
 
-    fn recall(&self, test: &Arc<ConditionTest>) -> Outcome {
-        let (mut known, address) = (self.known.borrow_mut(), Arc::as_ptr(test).addr());
-        let at = known.binary_search_by_key(&address, |it| it.0).unwrap_or_else(|at| {
-            known.insert(at, (address, self.check(test)));
-            at
-        });
-        known[at].1
+    fn check_cached(&self, test: &Arc<ConditionTest>) -> CheckResult {
+        let (mut cache, address) = (self.cache.borrow_mut(), Arc::as_ptr(test).addr());
+        let at =
+            cache.binary_search_by_key(&address, |&(address, _)| address).unwrap_or_else(|at| {
+                cache.insert(at, (address, self.check(test)));
+                at
+            });
+        cache[at].1
     }
 
-    fn check(&self, test: &ConditionTest) -> Outcome {
+    fn check(&self, test: &ConditionTest) -> CheckResult {
         let Self { headers, vary, .. } = self;
-        match (&test.kind, self.subject) {
-            (Kind::Query(name, value), _) => query::has(self.query, name, value.as_deref()).into(),
-            (Kind::Header(name, value), Subject::Preflight(PreflightMode::HeedsItsList)) => {
-                (self.has(name, value.as_deref()) || self.may_send(name)).into()
+        let holds = match (&test.kind, self.request) {
+            (ConditionKind::Query(name, value), _) => {
+                query::has(self.query, name, value.as_deref())
             }
-            (Kind::Accepts(_), Subject::Preflight(_)) => Outcome::Accepted(Liking::ANY),
-            (_, Subject::Preflight(_)) => Outcome::Holds,
-            (Kind::Header(name, value), _) => self.has(name, value.as_deref()).into(),
-            (Kind::ContentType(it), _) => {
-                headers.get(CONTENT_TYPE).is_some_and(|sent| it.covers(sent)).into()
+            (
+                ConditionKind::Header(name, value),
+                CheckedRequest::Preflight(PreflightMode::HeedsItsList),
+            ) => self.has_header(name, value.as_deref()) || self.preflight_may_send(name),
+            (ConditionKind::Header(..), CheckedRequest::Preflight(PreflightMode::Ignores))
+            | (
+                ConditionKind::ContentType(_) | ConditionKind::Custom(..),
+                CheckedRequest::Preflight(_),
+            ) => true,
+            (
+                ConditionKind::Header(name, value),
+                CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
+            ) => self.has_header(name, value.as_deref()),
+            (
+                ConditionKind::ContentType(media_type),
+                CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
+            ) => {
+                headers.get(CONTENT_TYPE).is_some_and(|sent| media_type.matches_content_type(sent))
             }
-            (Kind::Accepts(it), _) => {
-                Liking::of(it, headers).map_or(Outcome::Fails, Outcome::Accepted)
+            (ConditionKind::Accepts(_), CheckedRequest::Preflight(_)) => {
+                return Some(AcceptPreference::Accepted(AcceptRank::NO_PREFERENCE));
             }
-            (Kind::Custom(_, function), Subject::Request(parts)) => {
-                function(&RequestHead { parts, headers, vary }).into()
+            (
+                ConditionKind::Accepts(media_type),
+                CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
+            ) => {
+                return AcceptRank::of(media_type, headers).map(AcceptPreference::Accepted);
             }
-            (Kind::Custom(..), Subject::Imagined(assumed)) => {
-                assumed.is_some_and(|it| it.texts().any(|text| *text == *test.text)).into()
+            (ConditionKind::Custom(_, function), CheckedRequest::Request(parts)) => {
+                function(&RequestHead { parts, headers, vary })
             }
-        }
+            (ConditionKind::Custom(..), CheckedRequest::Hypothetical(assumed)) => {
+                assumed.is_some_and(|assumed| assumed.texts().any(|text| *text == *test.text))
+            }
+        };
+        holds.then_some(AcceptPreference::Default)
     }
 
-    /// Whether a preflight lists this header, or need not: the browser itself adds some later, and Fetch
-    /// calls others safe.
-    fn may_send(&self, name: &HeaderName) -> bool {
-        let mut names = self.headers.get_all(ACCESS_CONTROL_REQUEST_HEADERS).iter().flat_map(list);
+    /// Returns `true` if the request that follows this preflight may have the header `name`: the preflight lists it, or
+    /// need not list it because the browser adds it later or the Fetch standard safelists it.
+    fn preflight_may_send(&self, name: &HeaderName) -> bool {
+        let mut names = header_items(self.headers, ACCESS_CONTROL_REQUEST_HEADERS);
         [COOKIE, ACCEPT, ACCEPT_LANGUAGE, CONTENT_LANGUAGE, CONTENT_TYPE, RANGE].contains(name)
             || name.as_str().starts_with("sec-")
-            || names.any(|it| it.eq_ignore_ascii_case(name.as_ref()))
+            || names.any(|listed| listed.eq_ignore_ascii_case(name.as_ref()))
     }
 }

@@ -1,4 +1,4 @@
-//! What a condition's function is shown of a request.
+//! The view of a request that a `When::custom` function receives.
 
 use std::cell::RefCell;
 use std::fmt;
@@ -7,25 +7,35 @@ use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Method, Request, Uri,
 
 use super::Vary;
 
-/// A request without its body, as [`When::custom`](crate::When::custom) sees it.
+/// The method, URI, headers and extensions of a request, as a [`When::custom`](crate::When::custom) function receives
+/// them.
 ///
-/// Each header that is asked for is named in the answer's `Vary`, whether it is there or not.
+/// Each header that the function reads is added to the response's `Vary`, whether or not the request has it.
+///
+/// ```
+/// use tower_trie::{RequestHead, When};
+///
+/// fn has_cookies(head: &RequestHead<'_>) -> bool {
+///     head.header("cookie").is_some()
+/// }
+/// let condition = When::custom("has cookies", has_cookies);
+/// ```
 pub struct RequestHead<'a> {
-    pub(super) parts: Parts<'a>,
+    pub(super) parts: HeadParts<'a>,
     pub(super) headers: &'a HeaderMap,
     pub(super) vary: &'a RefCell<Vary>,
 }
 
-/// All but the headers.
+/// The parts of a request's head other than its headers, borrowed so that the body's type is not needed.
 #[derive(Clone, Copy)]
-pub(super) struct Parts<'a> {
+pub(super) struct HeadParts<'a> {
     method: &'a Method,
     uri: &'a Uri,
     version: Version,
     extensions: &'a Extensions,
 }
 
-impl<'a> Parts<'a> {
+impl<'a> HeadParts<'a> {
     pub(super) fn of<B>(request: &'a Request<B>) -> Self {
         let (method, uri, version) = (request.method(), request.uri(), request.version());
         Self { method, uri, version, extensions: request.extensions() }
@@ -33,12 +43,21 @@ impl<'a> Parts<'a> {
 }
 
 impl<'a> RequestHead<'a> {
-    /// The header's first line.
+    /// Returns the first value of the header `name`, and adds `name` to the response's `Vary`.
     pub fn header(&self, name: impl AsRef<str>) -> Option<&'a HeaderValue> {
         self.header_lines(name).next()
     }
 
-    /// All the header's lines. HTTP/2 may send one for each cookie.
+    /// Returns every value of the header `name`, and adds `name` to the response's `Vary`.
+    ///
+    /// An HTTP/2 client may send a separate `cookie` header for each cookie:
+    ///
+    /// ```
+    /// let is_beta = tower_trie::When::custom("beta cookie", |head| {
+    ///     let lines = head.header_lines("cookie").filter_map(|line| line.to_str().ok());
+    ///     lines.flat_map(|line| line.split(';')).any(|cookie| cookie.trim() == "beta=1")
+    /// });
+    /// ```
     pub fn header_lines<N: AsRef<str>>(
         &self,
         name: N,
@@ -51,23 +70,24 @@ impl<'a> RequestHead<'a> {
         lines.into_iter().flatten()
     }
 
-    /// The method, which is HEAD where a GET route may serve that.
+    /// Returns the request's method. For a GET route this may be HEAD, since GET routes also serve HEAD requests.
     pub fn method(&self) -> &'a Method {
         self.parts.method
     }
 
-    /// The URI as this router got it. Leave its path to patterns, which know every spelling.
+    /// Returns the URI as this router received it. Match the path with a pattern instead, since patterns handle
+    /// percent-encoding.
     pub fn uri(&self) -> &'a Uri {
         self.parts.uri
     }
 
-    /// The version of HTTP.
+    /// Returns the request's HTTP version.
     pub fn version(&self) -> Version {
         self.parts.version
     }
 
-    /// The extensions, such as a [`PeerAddr`](crate::PeerAddr) or what a `before_routing` layer has
-    /// added. `Vary` cannot tell a cache of these.
+    /// Returns the request's extensions, such as a [`PeerAddr`](crate::PeerAddr) or a value that a `before_routing`
+    /// layer added. `Vary` cannot tell a cache that the response depends on an extension.
     pub fn extensions(&self) -> &'a Extensions {
         self.parts.extensions
     }
@@ -75,7 +95,7 @@ impl<'a> RequestHead<'a> {
 
 impl fmt::Debug for RequestHead<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Parts { method, uri, .. } = self.parts;
+        let HeadParts { method, uri, .. } = self.parts;
         f.debug_struct("RequestHead")
             .field("method", method)
             .field("uri", uri)

@@ -4,39 +4,49 @@ use std::fmt;
 
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-const IN_PAIR: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b'&').add(b'+').add(b'=');
+const ESCAPED_IN_QUERY_PAIR: &AsciiSet =
+    &CONTROLS.add(b' ').add(b'%').add(b'&').add(b'+').add(b'=');
 
-/// What a [`When`](crate::When) tests, from [`RouteInfo::conditions`](crate::RouteInfo::conditions).
+/// A description of one condition of a route, as returned by [`RouteInfo::conditions`](crate::RouteInfo::conditions).
 ///
-/// It prints as the listing shows it, as in `header api-version=2` or `accepts text/csv`.
+/// Each variant corresponds to a constructor of [`When`](crate::When). `Display` prints the condition as the route
+/// listing shows it.
+///
+/// ```
+/// use tower_trie::Condition;
+///
+/// let version = Condition::Header { name: "api-version", value: Some("2") };
+/// assert_eq!(version.to_string(), "header api-version=2");
+/// assert_eq!(Condition::Accepts("text/csv").to_string(), "accepts text/csv");
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Condition<'a> {
-    /// `header` or `has_header`.
+    /// A condition made by `When::header` or `When::has_header`.
     Header {
-        /// In lower case.
+        /// The header's name, in lower case.
         name: &'a str,
-        /// `None` if any will do.
+        /// The required value, or `None` if the header may have any value.
         value: Option<&'a str>,
     },
-    /// `query` or `has_query`.
+    /// A condition made by `When::query` or `When::has_query`.
     Query {
-        /// The key, not encoded.
+        /// The query key, without percent-encoding.
         name: &'a str,
-        /// `None` if any will do.
+        /// The required value, or `None` if the key may have any value.
         value: Option<&'a str>,
     },
-    /// `content_type`, with its media type or range in lower case.
+    /// A condition made by `When::content_type`, with its media type or range in lower case.
     ContentType(&'a str),
-    /// `accepts`, with its media type in lower case.
+    /// A condition made by `When::accepts`, with its media type in lower case.
     Accepts(&'a str),
-    /// `custom`, with its label.
+    /// A condition made by `When::custom`, with its label.
     Custom(&'a str),
 }
 
 impl fmt::Display for Condition<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let encode = |text| utf8_percent_encode(text, IN_PAIR);
+        let encode = |text| utf8_percent_encode(text, ESCAPED_IN_QUERY_PAIR);
         match *self {
             Self::Header { name, value: None } => write!(f, "header {name}"),
             Self::Header { name, value: Some(value) } => write!(f, "header {name}={value}"),

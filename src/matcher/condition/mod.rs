@@ -1,4 +1,8 @@
-//! Conditions on a request's head: declaring them, and checking them against a request.
+//! Conditions on a request's headers and query: declaring them, and checking them against a request.
+//!
+//! This module uses only `path::query`. Read `when.rs` first, and then `check.rs`. To add a kind of condition, add a
+//! variant to `ConditionKind` and to `Condition`. Matches on them have no catch-all arm, so the compiler lists each
+//! place that needs a decision.
 
 mod accept;
 mod check;

@@ -6,61 +6,64 @@ use std::sync::Arc;
 
 use http::{HeaderMap, HeaderValue};
 
-use super::when::Kind;
+use super::when::ConditionKind;
 use super::{Condition, ConditionTest, Vary};
 
-/// In the order in which they are checked. Media types come last, so that one which fails is known to be
-/// all that stands in the way.
+/// The conditions of one route or group, in the order in which they are checked. Media types come last, so that a
+/// request gets a 406 or 415 only if it meets every other condition.
 #[derive(Clone, Default)]
 pub(crate) struct Conditions(pub(super) Arc<[Arc<ConditionTest>]>);
 
-/// How much a route asks of a request. The greater ranks better.
+/// How many conditions of each kind a route has. A route with a greater value is more specific, and ranks higher.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Narrowness {
-    /// All but those on the query and `accepts`.
-    on_headers: u32,
-    /// It has an `accepts`, and the client asks for that type.
-    pub(super) is_asked_for: bool,
-    on_query: u32,
+    /// The number of header, `content_type` and custom conditions.
+    header_conditions: u32,
+    /// `true` if the route has an `accepts` condition whose type the client lists explicitly, not just as `*/*`.
+    pub(super) is_explicitly_accepted: bool,
+    query_conditions: u32,
 }
 
 impl Narrowness {
     #[inline]
     pub(super) fn count(&mut self, test: &ConditionTest) {
         match test.kind {
-            Kind::Header(..) | Kind::Custom(..) | Kind::ContentType(_) => self.on_headers += 1,
-            Kind::Query(..) => self.on_query += 1,
-            Kind::Accepts(_) => {}
+            ConditionKind::Header(..)
+            | ConditionKind::Custom(..)
+            | ConditionKind::ContentType(_) => self.header_conditions += 1,
+            ConditionKind::Query(..) => self.query_conditions += 1,
+            ConditionKind::Accepts(_) => {}
         }
     }
 }
 
-fn turn(test: &ConditionTest) -> u8 {
+/// Returns the sort key that decides which kinds of condition are checked first.
+fn check_order(test: &ConditionTest) -> u8 {
     match test.kind {
-        Kind::Header(..) => 0,
-        Kind::Query(..) => 1,
-        Kind::Custom(..) => 2,
-        Kind::ContentType(_) => 3,
-        Kind::Accepts(_) => 4,
+        ConditionKind::Header(..) => 0,
+        ConditionKind::Query(..) => 1,
+        ConditionKind::Custom(..) => 2,
+        ConditionKind::ContentType(_) => 3,
+        ConditionKind::Accepts(_) => 4,
     }
 }
 
 impl Conditions {
-    /// One that another implies is left out, so that it neither ranks nor hides a conflict. Fails with
-    /// advice if no request could then meet them all.
+    /// Adds a condition, and drops any that another one implies, so that a redundant condition neither raises a route's
+    /// rank nor hides a conflict. Returns an error message if no request could meet all the conditions.
     pub(crate) fn add(&mut self, new: &Arc<ConditionTest>) -> Result<(), String> {
-        if let Some(other) = self.0.iter().find(|it| it.kind.excludes(&new.kind)) {
+        if let Some(other) = self.0.iter().find(|test| test.kind.excludes(&new.kind)) {
             return Err(format!(
                 "no request can meet both `{}` and `{}`; all conditions must hold, so declare a route for each",
                 other.text, new.text
             ));
         }
-        let joined = self.0.iter().find_map(|it| it.joined_with(new));
+        let joined = self.0.iter().find_map(|test| test.intersection(new));
         let new = joined.as_ref().unwrap_or(new);
-        if !self.0.iter().any(|it| it.implies(new)) {
-            let kept = self.0.iter().filter(|it| !new.implies(it));
+        if !self.0.iter().any(|test| test.implies(new)) {
+            let kept = self.0.iter().filter(|test| !new.implies(test));
             let mut tests = Vec::from_iter(kept.chain([new]).cloned());
-            tests.sort_by(|a, b| (turn(a), &a.text).cmp(&(turn(b), &b.text)));
+            tests.sort_by(|a, b| (check_order(a), &a.text).cmp(&(check_order(b), &b.text)));
             self.0 = tests.into();
         }
         Ok(())
@@ -71,73 +74,88 @@ impl Conditions {
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Condition<'_>> {
-        self.0.iter().map(|it| it.kind.describe())
+        self.0.iter().map(|test| test.kind.describe())
     }
 
     pub(crate) fn texts(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().map(|it| &*it.text)
+        self.0.iter().map(|test| &*test.text)
     }
 
+    /// Returns the media type of each `accepts` condition.
     pub(crate) fn accepted_types(&self) -> impl Iterator<Item = &str> {
-        self.iter().filter_map(|it| if let Condition::Accepts(it) = it { Some(it) } else { None })
+        self.0.iter().filter_map(|test| match &test.kind {
+            ConditionKind::Accepts(media_type) => Some(media_type.text()),
+            ConditionKind::Header(..)
+            | ConditionKind::Query(..)
+            | ConditionKind::Custom(..)
+            | ConditionKind::ContentType(_) => None,
+        })
     }
 
-    /// Each key that the query must have, with any value that it must have.
+    /// Returns each key that the query must have, with its required value if there is one.
     pub(crate) fn query_pairs(&self) -> impl Iterator<Item = (&str, Option<&str>)> {
-        self.iter().filter_map(|it| match it {
-            Condition::Query { name, value } => Some((name, value)),
-            _ => None,
+        self.0.iter().filter_map(|test| match &test.kind {
+            ConditionKind::Query(name, value) => Some((&**name, value.as_deref())),
+            ConditionKind::Header(..)
+            | ConditionKind::Custom(..)
+            | ConditionKind::ContentType(_)
+            | ConditionKind::Accepts(_) => None,
         })
     }
 
     pub(crate) fn are_implied_by(&self, others: &Self) -> bool {
-        self.0.iter().all(|own| others.0.iter().any(|it| it.implies(own)))
+        self.0.iter().all(|own| others.0.iter().any(|test| test.implies(own)))
     }
 
-    /// Whether none is a function or on a media type.
+    /// Returns `true` if there is no custom, `content_type` or `accepts` condition.
     pub(crate) fn are_all_on_header_or_query(&self) -> bool {
-        self.0.iter().all(|it| matches!(it.kind, Kind::Header(..) | Kind::Query(..)))
+        self.0.iter().all(|test| match test.kind {
+            ConditionKind::Header(..) | ConditionKind::Query(..) => true,
+            ConditionKind::Custom(..)
+            | ConditionKind::ContentType(_)
+            | ConditionKind::Accepts(_) => false,
+        })
     }
 
-    /// Without what only a request can tell.
+    /// Counts the conditions of each kind. `is_explicitly_accepted` stays `false`, since it depends on the request.
     pub(crate) fn narrowness(&self) -> Narrowness {
         let mut narrowness = Narrowness::default();
-        self.0.iter().for_each(|it| narrowness.count(it));
+        self.0.iter().for_each(|test| narrowness.count(test));
         narrowness
     }
 
-    /// Sorts the best first, as far as the request has no say. The later text is the narrower one:
-    /// `header a=1` comes after `header a`, and `image/png` after `image/*`.
+    /// Returns a key that sorts routes best first, as far as their order does not depend on the request. Between routes
+    /// with as many conditions, the alphabetically later text is narrower and wins: `header a=1` beats `header a`, and
+    /// `image/png` beats `image/*`.
     pub(crate) fn rank(&self) -> impl Ord + use<'_> {
-        let mut texts = Vec::from_iter(self.0.iter().map(|it| it.text_for_rank()));
-        texts.sort_unstable_by_key(|it| Reverse(*it));
+        let mut texts = Vec::from_iter(self.0.iter().map(|test| test.text_for_rank()));
+        texts.sort_unstable_by_key(|text| Reverse(*text));
         (Reverse(self.narrowness()), Vec::from_iter(self.accepted_types()), Reverse(texts))
     }
 
-    /// The headers that they read, but for those of functions.
+    /// Returns the headers that these conditions read, except those that `When::custom` functions read.
     pub(crate) fn vary(&self) -> Vary {
         let mut vary = Vary::default();
-        self.0.iter().filter_map(|it| it.kind.header_name()).for_each(|it| vary.add(&it.into()));
+        self.0
+            .iter()
+            .filter_map(|test| test.kind.header_name())
+            .for_each(|name| vary.add(&name.into()));
         vary
     }
 
-    /// The least headers that meet them.
+    /// Builds the smallest set of request headers that meets these conditions.
     pub(crate) fn sample_headers(&self) -> HeaderMap {
-        let mut headers = HeaderMap::new();
-        for test in self.0.iter() {
+        let sample = |test: &Arc<ConditionTest>| {
             let value = match &test.kind {
-                Kind::Header(_, value) => value.as_deref().unwrap_or_default(),
-                Kind::ContentType(it) | Kind::Accepts(it) => it.text(),
-                Kind::Query(..) | Kind::Custom(..) => continue,
+                ConditionKind::Header(_, value) => value.as_deref().unwrap_or_default(),
+                ConditionKind::ContentType(media_type) | ConditionKind::Accepts(media_type) => {
+                    media_type.text()
+                }
+                ConditionKind::Query(..) | ConditionKind::Custom(..) => return None,
             };
-            let Some((name, value)) =
-                test.kind.header_name().zip(HeaderValue::from_bytes(value.as_bytes()).ok())
-            else {
-                continue;
-            };
-            headers.append(name, value);
-        }
-        headers
+            test.kind.header_name().zip(HeaderValue::from_bytes(value.as_bytes()).ok())
+        };
+        self.0.iter().filter_map(sample).collect()
     }
 }
 

@@ -1,11 +1,11 @@
-//! The headers that a choice has looked at.
+//! Collects the names of the request headers that affected routing, for the response's `Vary` header.
 
 use http::header::VARY;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-use super::media::list;
+use super::media::{header_items, list_items};
 
-/// Sorted names, held as the header that they become.
+/// A sorted set of header names, stored as a ready-made `Vary` value so that adding it to a response is cheap.
 #[derive(Clone, Default)]
 pub(crate) struct Vary(Option<HeaderValue>);
 
@@ -15,15 +15,15 @@ impl Vary {
     }
 
     fn names(&self) -> impl Iterator<Item = &[u8]> {
-        self.0.iter().flat_map(list)
+        self.0.iter().flat_map(list_items)
     }
 
-    fn of<'a>(names: impl Iterator<Item = &'a [u8]>) -> Self {
+    fn from_names<'a>(names: impl Iterator<Item = &'a [u8]>) -> Self {
         let mut names = Vec::from_iter(names);
         names.sort_unstable();
         names.dedup();
         let value = HeaderValue::try_from(names.join(&b", "[..])).expect("names are tokens");
-        Self(Some(value).filter(|it| !it.is_empty()))
+        Self(Some(value).filter(|value| !value.is_empty()))
     }
 
     #[inline]
@@ -31,32 +31,35 @@ impl Vary {
         if self.is_empty() {
             self.0 = other.0.clone();
         } else {
-            self.join(other);
+            self.merge(other);
         }
     }
 
     #[inline(never)]
-    fn join(&mut self, other: &Self) {
+    fn merge(&mut self, other: &Self) {
         if self.0 != other.0 && other.names().any(|name| self.names().all(|own| own != name)) {
-            *self = Self::of(self.names().chain(other.names()));
+            *self = Self::from_names(self.names().chain(other.names()));
         }
     }
 
-    /// Adds a line with the names that a response does not have yet.
+    /// Appends a `Vary` header to a response's `headers`, with the names that the response does not list yet.
     #[inline]
     pub(crate) fn add_to(self, headers: &mut HeaderMap) {
-        // A response has few headers, so this is quicker than hashing the name.
-        let new = if headers.keys().any(|it| it == VARY) { self.not_in(headers) } else { self };
+        // A response has few headers, so scanning them is faster than hashing the name.
+        let new =
+            if headers.keys().any(|name| name == VARY) { self.missing_from(headers) } else { self };
         if let Some(line) = new.0 {
             headers.append(VARY, line);
         }
     }
 
     #[inline(never)]
-    fn not_in(&self, headers: &HeaderMap) -> Self {
-        let there = || headers.get_all(VARY).iter().flat_map(list);
-        let is_new = |name: &&[u8]| there().all(|it| it != b"*" && !it.eq_ignore_ascii_case(name));
-        Self::of(self.names().filter(is_new))
+    fn missing_from(&self, headers: &HeaderMap) -> Self {
+        let existing = || header_items(headers, VARY);
+        let is_new = |name: &&[u8]| {
+            existing().all(|listed| listed != b"*" && !listed.eq_ignore_ascii_case(name))
+        };
+        Self::from_names(self.names().filter(is_new))
     }
 }
 

@@ -1,4 +1,4 @@
-//! One condition, as it is declared.
+//! `When`, the public way to declare a condition, and the rules for how two conditions relate.
 
 use std::fmt;
 use std::sync::Arc;
@@ -10,7 +10,8 @@ use super::media::MediaType;
 use super::{Condition, RequestHead};
 
 /// A condition on a request's headers or query, for [`Route::when`](crate::Route::when) and
-/// [`Group::when`](crate::Group::when). Where it fails, the route is not there.
+/// [`Group::when`](crate::Group::when). A request that fails the condition is routed as if the route
+/// did not exist.
 ///
 /// ```
 /// use tower::ServiceExt;
@@ -27,85 +28,111 @@ use super::{Condition, RequestHead};
 /// # Ok(()) }
 /// ```
 ///
-/// The [manual](crate::manual::routing#conditions) has the rank of such routes. A condition is no
-/// guard, since a client chooses its headers. Mistakes are reported when the router is built.
+/// The [manual](crate::manual::routing#conditions) explains how routes with conditions are ranked. Do not use a
+/// condition for access control, since a client chooses its headers. `Router::new` reports an invalid condition.
 #[derive(Clone)]
 #[must_use = "a condition does nothing until it is given to `when`"]
 #[doc(alias = "guard", alias = "matcher", alias = "predicate")]
 pub struct When(pub(crate) Result<Arc<ConditionTest>, String>);
 
-/// A sound condition.
+/// A condition that has passed validation.
 pub(crate) struct ConditionTest {
-    pub(super) kind: Kind,
-    /// What the listing shows. Two conditions with one text count as the same.
+    pub(super) kind: ConditionKind,
+    /// The condition as the route listing shows it. Two conditions with the same text count as equal.
     pub(super) text: Box<str>,
 }
 
-pub(super) enum Kind {
+/// The check that a condition makes. A header or query value of `None` matches any value.
+pub(super) enum ConditionKind {
     Header(HeaderName, Option<Box<str>>),
     Query(Box<str>, Option<Box<str>>),
-    Custom(Box<str>, Box<Function>),
+    Custom(Box<str>, Box<CustomPredicate>),
     ContentType(MediaType),
     Accepts(MediaType),
 }
 
-type Function = dyn Fn(&RequestHead<'_>) -> bool + Send + Sync;
+type CustomPredicate = dyn Fn(&RequestHead<'_>) -> bool + Send + Sync;
 
 impl When {
-    /// The header's first line is exactly `value`. Letter case matters in the value, not in the name.
+    /// Requires that the first header called `name` is exactly `value`. Letter case matters in the value, but not in
+    /// the name.
+    ///
+    /// ```
+    /// use tower_trie::{Group, When};
+    ///
+    /// let v2 = Group::new().when(When::header("api-version", "2")).get("/users", || async { "[]" });
+    /// ```
     pub fn header(name: impl AsRef<str>, value: impl AsRef<str>) -> Self {
-        Self::new(header(name.as_ref(), Some(value.as_ref())))
+        Self::new(header_condition(name.as_ref(), Some(value.as_ref())))
     }
 
-    /// The header is there, with any value.
+    /// Requires that the request has the header `name`, with any value.
     pub fn has_header(name: impl AsRef<str>) -> Self {
-        Self::new(header(name.as_ref(), None))
+        Self::new(header_condition(name.as_ref(), None))
     }
 
-    /// The query's first pair with this key has exactly `value`, once both are decoded.
-    /// [`Router::url`](crate::Router::url) adds that pair.
+    /// Requires that the first query pair with the key `name` has exactly `value`, after percent-decoding.
+    /// [`Router::url`](crate::Router::url) adds the pair to the route's URLs.
+    ///
+    /// ```
+    /// use tower_trie::{Route, When};
+    ///
+    /// // Matches `/report?format=csv`.
+    /// let csv = Route::get("/report", || async { "a,b" }).when(When::query("format", "csv"));
+    /// ```
     pub fn query(name: impl AsRef<str>, value: impl AsRef<str>) -> Self {
-        Self::new(query(name.as_ref(), Some(value.as_ref())))
+        Self::new(query_condition(name.as_ref(), Some(value.as_ref())))
     }
 
-    /// The query has this key, with any value or none.
+    /// Requires that the query has the key `name`, with any value or none.
     pub fn has_query(name: impl AsRef<str>) -> Self {
-        Self::new(query(name.as_ref(), None))
+        Self::new(query_condition(name.as_ref(), None))
     }
 
-    /// The body has this media type, or one in a range such as `image/*`. Letter case is ignored, as
-    /// is any parameter that is not named here. If nothing else keeps a request out, it gets a 415.
+    /// Requires that the request's `Content-Type` is this media type, or is in a range such as `image/*`.
+    ///
+    /// Letter case is ignored, as is any parameter that `media_type` does not name. A request that fails only this
+    /// condition, and matches no other route, gets a 415.
+    ///
+    /// ```
+    /// use tower_trie::{Route, When};
+    ///
+    /// let upload = Route::post("/avatar", || async { "saved" }).when(When::content_type("image/*"));
+    /// ```
     #[doc(alias = "consumes")]
     pub fn content_type(media_type: impl AsRef<str>) -> Self {
-        Self::new(MediaType::parse(media_type.as_ref()).map(Kind::ContentType))
+        Self::new(MediaType::parse(media_type.as_ref()).map(ConditionKind::ContentType))
     }
 
-    /// The client's `Accept` allows this media type, which is the one that the route answers with.
+    /// Requires that the request's `Accept` header allows `media_type`, the type that the route responds with.
     ///
-    /// Of several such routes, the client gets the one that it prefers, or else names first. A route with no
-    /// `accepts` is the default, for those who only say `*/*`. If nothing else keeps a request out, it gets a 406.
+    /// Among several such routes, the client gets the one that it prefers, or else lists first. A route with no
+    /// `accepts` is the default for clients that send only `*/*`. A request that fails only this condition, and matches
+    /// no other route, gets a 406. [`When`] has an example.
     #[doc(alias = "produces")]
     pub fn accepts(media_type: impl AsRef<str>) -> Self {
         let text = media_type.as_ref();
-        Self::new(MediaType::parse(text).and_then(|it| match it.is_range() {
+        Self::new(MediaType::parse(text).and_then(|media_type| match media_type.is_range() {
             true => {
                 Err(format!("{text:?} is a range; name the one type that the route answers with"))
             }
-            false => Ok(Kind::Accepts(it)),
+            false => Ok(ConditionKind::Accepts(media_type)),
         }))
     }
 
-    /// A function says so. It runs before the groups' layers, and its answer is kept while the request
-    /// is routed, so it may be random. The headers that it reads go into `Vary`. No layer
-    /// of a group can catch its panic, so do not unwrap what a client sent.
+    /// Requires that the function `test` returns `true` for the request.
     ///
-    /// The listing shows `label`, and rank and conflicts go by it, so give each function its own.
+    /// The function runs before the groups' layers. Its result is cached while the request is routed, so it may be
+    /// random. The headers that it reads are added to the response's `Vary`. No layer of a group can catch a panic
+    /// in the function, so do not unwrap what a client sent.
+    ///
+    /// The route listing shows `label`. Ranking and conflict checks compare labels, so give each function its own.
     ///
     /// ```
     /// use tower_trie::{Group, When};
     ///
     /// let is_mobile = When::custom("mobile", |head| {
-    ///     head.header("user-agent").and_then(|it| it.to_str().ok()).is_some_and(|it| it.contains("Mobi"))
+    ///     head.header("user-agent").is_some_and(|agent| agent.to_str().is_ok_and(|text| text.contains("Mobi")))
     /// });
     /// let mobile = Group::new().when(is_mobile).get("/", || async { "a small page" });
     /// ```
@@ -117,81 +144,102 @@ impl When {
         let label = label.as_ref();
         Self::new(match label.is_empty() || label.contains(char::is_control) {
             true => Err(format!("{label:?} is no label; write a few words on one line")),
-            false => Ok(Kind::Custom(label.into(), Box::new(test))),
+            false => Ok(ConditionKind::Custom(label.into(), Box::new(test))),
         })
     }
 
-    fn new(kind: Result<Kind, String>) -> Self {
+    fn new(kind: Result<ConditionKind, String>) -> Self {
         Self(kind.map(ConditionTest::new))
     }
 }
 
-fn header(name: &str, value: Option<&str>) -> Result<Kind, String> {
+fn header_condition(name: &str, value: Option<&str>) -> Result<ConditionKind, String> {
     let Ok(name) = HeaderName::try_from(name) else {
         return Err(format!("{name:?} is no header name; write one such as `api-version`"));
     };
     if name == HOST {
         return Err("HTTP/2 sends no `Host` header; use `Group::host`".into());
     }
-    match value
-        .filter(|it| HeaderValue::from_bytes(it.as_bytes()).is_err() || it.trim_ascii() != *it)
-    {
+    let is_invalid = |value: &&str| {
+        HeaderValue::from_bytes(value.as_bytes()).is_err() || value.trim_ascii() != *value
+    };
+    match value.filter(is_invalid) {
         Some(value) => Err(format!(
             "no `{name}` header can arrive as {value:?}; remove any control character, and any space at its ends"
         )),
-        None => Ok(Kind::Header(name, value.map(Box::from))),
+        None => Ok(ConditionKind::Header(name, value.map(Box::from))),
     }
 }
 
-fn query(name: &str, value: Option<&str>) -> Result<Kind, String> {
+fn query_condition(name: &str, value: Option<&str>) -> Result<ConditionKind, String> {
     match name {
         "" => Err("a condition on the query needs a key; write one such as `format`".into()),
-        _ => Ok(Kind::Query(name.into(), value.map(Box::from))),
+        _ => Ok(ConditionKind::Query(name.into(), value.map(Box::from))),
     }
 }
 
 impl ConditionTest {
-    fn new(kind: Kind) -> Arc<Self> {
+    fn new(kind: ConditionKind) -> Arc<Self> {
         Arc::new(Self { text: kind.describe().to_string().into(), kind })
     }
 
-    /// Whether every request that meets it is known to meet `other`.
+    /// Returns `true` if every request that meets this condition is known to meet `other`.
     pub(super) fn implies(&self, other: &Self) -> bool {
         match (&self.kind, &other.kind) {
-            // Two functions may differ although their labels do not.
-            (Kind::Custom(..), _) => std::ptr::eq(self, other),
-            (Kind::Header(own, _), Kind::Header(name, None)) => own == name,
-            (Kind::Query(own, _), Kind::Query(name, None)) => own == name,
-            (Kind::ContentType(_), Kind::Header(name, None)) => name == CONTENT_TYPE,
-            (Kind::ContentType(own), Kind::ContentType(it))
-            | (Kind::Accepts(own), Kind::Accepts(it)) => {
-                !own.excludes(it) && own.joined_with(it).text() == own.text()
+            // Two different functions may have the same label, so compare addresses.
+            (ConditionKind::Custom(..), _) => std::ptr::eq(self, other),
+            (ConditionKind::Header(own, _), ConditionKind::Header(name, None)) => own == name,
+            (ConditionKind::Query(own, _), ConditionKind::Query(name, None)) => own == name,
+            (ConditionKind::ContentType(_), ConditionKind::Header(name, None)) => {
+                name == CONTENT_TYPE
             }
-            _ => self.text == other.text,
+            (ConditionKind::ContentType(own), ConditionKind::ContentType(wider))
+            | (ConditionKind::Accepts(own), ConditionKind::Accepts(wider)) => {
+                !own.excludes(wider) && own.intersection(wider).text() == own.text()
+            }
+            (
+                ConditionKind::Header(..)
+                | ConditionKind::Query(..)
+                | ConditionKind::ContentType(_)
+                | ConditionKind::Accepts(_),
+                _,
+            ) => self.text == other.text,
         }
     }
 
-    /// One for two `content_type`s, or two `accepts`, that one media type can meet.
-    pub(super) fn joined_with(&self, other: &Self) -> Option<Arc<Self>> {
+    /// Merges two `content_type` conditions, or two compatible `accepts` conditions, into one that requires both.
+    /// Returns `None` for any other pair.
+    pub(super) fn intersection(&self, other: &Self) -> Option<Arc<Self>> {
         Some(Self::new(match (&self.kind, &other.kind) {
-            (Kind::ContentType(a), Kind::ContentType(b)) => Kind::ContentType(a.joined_with(b)),
-            (Kind::Accepts(a), Kind::Accepts(b)) if !a.excludes(b) => {
-                Kind::Accepts(a.joined_with(b))
+            (ConditionKind::ContentType(a), ConditionKind::ContentType(b)) => {
+                ConditionKind::ContentType(a.intersection(b))
             }
-            _ => return None,
+            (ConditionKind::Accepts(a), ConditionKind::Accepts(b)) if !a.excludes(b) => {
+                ConditionKind::Accepts(a.intersection(b))
+            }
+            (ConditionKind::ContentType(_) | ConditionKind::Accepts(_), _) => return None,
+            (
+                ConditionKind::Header(..) | ConditionKind::Query(..) | ConditionKind::Custom(..),
+                _,
+            ) => return None,
         }))
     }
 
-    /// The later is the narrower. To ask only that the body has a type is the widest `content_type`.
+    /// Returns the text by which conditions are ranked: an alphabetically later text is narrower.
+    /// `has_header("content-type")` gets a text that sorts before every `content_type` condition, since it is wider
+    /// than all of them.
     pub(super) fn text_for_rank(&self) -> &str {
         match &self.kind {
-            Kind::Header(name, None) if name == CONTENT_TYPE => "content_type",
-            _ => &self.text,
+            ConditionKind::Header(name, None) if name == CONTENT_TYPE => "content_type",
+            ConditionKind::Header(..) | ConditionKind::Query(..) | ConditionKind::Custom(..) => {
+                &self.text
+            }
+            ConditionKind::ContentType(_) | ConditionKind::Accepts(_) => &self.text,
         }
     }
 }
 
-impl Kind {
+impl ConditionKind {
     pub(super) fn describe(&self) -> Condition<'_> {
         match self {
             Self::Header(name, value) => {
@@ -204,7 +252,8 @@ impl Kind {
         }
     }
 
-    /// The header that it reads, if that is known beforehand.
+    /// Returns the header that this condition reads. Returns `None` for a query, and for a function, which may read
+    /// any.
     pub(super) fn header_name(&self) -> Option<HeaderName> {
         match self {
             Self::Header(name, _) => Some(name.clone()),
@@ -214,19 +263,21 @@ impl Kind {
         }
     }
 
-    /// Whether no request can meet both.
+    /// Returns `true` if no request can meet both conditions.
     pub(super) fn excludes(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Header(a, Some(x)), Self::Header(b, Some(y))) => a == b && x != y,
             (Self::Query(a, Some(x)), Self::Query(b, Some(y))) => a == b && x != y,
             (Self::ContentType(a), Self::ContentType(b)) => a.excludes(b),
-            (Self::ContentType(it), Self::Header(name, Some(value)))
-            | (Self::Header(name, Some(value)), Self::ContentType(it))
+            (Self::ContentType(own), Self::Header(name, Some(value)))
+            | (Self::Header(name, Some(value)), Self::ContentType(own))
                 if name == CONTENT_TYPE =>
             {
-                !HeaderValue::from_bytes(value.as_bytes()).is_ok_and(|sent| it.covers(&sent))
+                !HeaderValue::from_bytes(value.as_bytes())
+                    .is_ok_and(|sent| own.matches_content_type(&sent))
             }
-            _ => false,
+            (Self::Header(..) | Self::Query(..) | Self::ContentType(_), _) => false,
+            (Self::Custom(..) | Self::Accepts(_), _) => false,
         }
     }
 }

@@ -1,8 +1,8 @@
-//! Paths in the form that the trie reads.
+//! Request paths, in the form that the trie matches. This module uses no other; begin with `Path` below.
 //!
-//! Decoding must not turn `%2F` into a separator, so a decoded path is kept twice, at the same
-//! offsets: as *text*, which captures are cut from, and as a *key*, in which a decoded `/` or `%`
-//! is replaced by a byte that UTF-8 never uses. Patterns store their literals as keys.
+//! Percent-decoding must not turn `%2F` into a separator: `/a%2Fb` has one segment. So a decoded path is stored twice,
+//! with the same offsets. The *text* is the plain decoded path, from which parameter values are cut. In the *key*, a
+//! decoded `/` or `%` is replaced by a byte that UTF-8 never uses. Patterns store their literals as keys.
 
 mod marks;
 pub(crate) mod query;
@@ -13,32 +13,35 @@ use std::num::NonZeroU64;
 use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
-pub(crate) use marks::padded;
-use marks::{Marks, WINDOW};
+pub(crate) use marks::read_zero_padded;
+use marks::{ByteMasks, WINDOW};
 
-const SLASH: u8 = 0xFF;
-const PERCENT: u8 = 0xFD;
-const NEITHER: u8 = 0xFE;
+/// The byte that represents `%2F` in a key. Like the next two, it never occurs in UTF-8.
+const ESCAPED_SLASH: u8 = 0xFF;
+const ESCAPED_PERCENT: u8 = 0xFD;
+/// Replaces a decoded `%FF` or `%FD` in a key, so that neither is mistaken for an escaped slash or percent sign.
+const INVALID_BYTE: u8 = 0xFE;
 
-/// Captures are `u16` offsets. `http` allows no longer a URI than this.
+/// The longest path that can match, since parameter offsets are `u16`. The `http` crate allows no longer URI.
 pub(crate) const MAX_PATH_LEN: usize = u16::MAX as usize - 1;
 
-/// A window that begins with the last byte of the one before sees every pair of bytes.
+/// The distance between the 64-byte windows of a long path. They overlap by one byte, so that a `//` or `..` on the
+/// boundary is seen.
 const OVERLAPPING_STEP: usize = WINDOW - 1;
 
-pub(crate) fn key_byte(text: u8) -> u8 {
+pub(crate) fn to_key_byte(text: u8) -> u8 {
     match text {
-        b'/' => SLASH,
-        b'%' => PERCENT,
-        SLASH | PERCENT => NEITHER,
+        b'/' => ESCAPED_SLASH,
+        b'%' => ESCAPED_PERCENT,
+        ESCAPED_SLASH | ESCAPED_PERCENT => INVALID_BYTE,
         other => other,
     }
 }
 
-pub(crate) fn text_byte(key: u8) -> u8 {
+pub(crate) fn to_text_byte(key: u8) -> u8 {
     match key {
-        SLASH => b'/',
-        PERCENT => b'%',
+        ESCAPED_SLASH => b'/',
+        ESCAPED_PERCENT => b'%',
         other => other,
     }
 }
@@ -47,75 +50,79 @@ pub(crate) fn is_dot_segment(segment: &[u8]) -> bool {
     matches!(segment, b"." | b"..")
 }
 
-/// What the trie walks: empty, or a `/` before each segment.
+/// A decoded path, ready for matching. The path is empty, or has a `/` before each segment.
 #[derive(Clone, Copy)]
 pub(crate) struct Path<'a> {
+    /// The decoded bytes that literals are compared with. An escaped slash is not a `/` here.
     pub(crate) key: &'a [u8],
+    /// The decoded bytes that parameter values are cut from.
     pub(crate) text: &'a [u8],
-    /// A bit for each byte, set where a segment ends, as far as the path has been read.
-    known_ends: u128,
-    /// It is as it was sent, and has only one reading.
+    /// A mask of the offsets where a segment ends. It covers only the first one or two 64-byte windows.
+    segment_ends: u128,
+    /// `true` if the path needed no decoding and has no `//` or dot segment, so that every server reads it alike.
     pub(crate) is_plain: bool,
 }
 
 impl<'a> Path<'a> {
-    /// `raw` as it is, unless it may hold an escape, a dot segment, `//` or a value that is `..`.
+    /// Wraps `raw` without copying it. Returns `None` if it may contain a percent-escape, a dot segment, `//` or a
+    /// parameter value `..`; such a path must go through [`DecodedPath::read`].
     #[inline(always)]
     pub(crate) fn plain(raw: &'a str) -> Option<Self> {
-        let (key, marks) = (raw.as_bytes(), Marks::of(raw.as_bytes(), 0));
+        let (key, marks) = (raw.as_bytes(), ByteMasks::of(raw.as_bytes(), 0));
         if !(marks.is_plain() && raw.starts_with('/'))
-            || cfg!(windows) && windows::needs_a_look(raw)
+            || cfg!(windows) && windows::has_backslash_or_colon(raw)
         {
             return None;
         }
-        let mut known_ends = marks.ends(key.len()).into();
+        let mut segment_ends = marks.segment_ends(key.len()).into();
         if key.len() >= WINDOW {
-            known_ends |= u128::from(second_ends_if_plain(key)?) << OVERLAPPING_STEP;
+            segment_ends |= u128::from(scan_later_windows(key)?) << OVERLAPPING_STEP;
         }
-        Some(Self { key, text: key, known_ends, is_plain: true })
+        Some(Self { key, text: key, segment_ends, is_plain: true })
     }
 
     fn new(key: &'a [u8], text: &'a [u8]) -> Self {
-        Self { key, text, known_ends: ends_in_window(key, 0).into(), is_plain: false }
+        Self { key, text, segment_ends: ends_in_window(key, 0).into(), is_plain: false }
     }
 
-    /// A bit for each of the bytes after `at`, set where a segment ends. If none is set, the path has
-    /// ended or no segment does within 64 bytes.
+    /// Returns a mask of the segment ends after the offset `at`, where bit 0 is the offset `at + 1`. The mask is zero
+    /// if the path has ended, or if no segment ends within 64 bytes.
     #[inline(always)]
-    pub(crate) fn ends_after(self, at: usize) -> u64 {
-        match self.known_ends.checked_shr(at as u32 + 1).unwrap_or(0) as u64 {
+    pub(crate) fn segment_ends_after(self, at: usize) -> u64 {
+        match self.segment_ends.checked_shr(at as u32 + 1).unwrap_or(0) as u64 {
             0 if at < self.key.len() => ends_in_window(self.key, at + 1),
             ends => ends,
         }
     }
 
-    /// The end of the segment that follows the slash at `at`.
+    /// Returns the offset of the next slash after the one at `at`, or the path's length if there is none.
     pub(crate) fn next_slash(self, at: usize) -> usize {
         let end_in = |at: usize| {
-            Some(at + 1 + NonZeroU64::new(self.ends_after(at))?.trailing_zeros() as usize)
+            Some(at + 1 + NonZeroU64::new(self.segment_ends_after(at))?.trailing_zeros() as usize)
         };
         (at..self.key.len()).step_by(WINDOW).find_map(end_in).unwrap_or(self.key.len())
     }
 
-    /// Looks at the text, so that `..%2F` counts.
+    /// Returns `true` if the path has a `.` or `..` segment. An escaped slash counts as a separator, as in `..%2F`.
     pub(crate) fn has_dot_segment(self) -> bool {
         self.text.contains(&b'.') && self.text.split(|&byte| byte == b'/').any(is_dot_segment)
             || cfg!(windows) && windows::has_parent_segment(self.text)
     }
 
-    /// The path with its trailing slash removed, or added in `buffer`. The root has no such twin.
+    /// Returns the path with its trailing slash removed, or with one added in `buffer`. Returns `None` for `/` and the
+    /// empty path, and if the result would be too long.
     #[inline]
     pub(crate) fn with_slash_toggled(self, buffer: &'a mut DecodedPath) -> Option<Self> {
         match self.key {
             [] | [b'/'] => None,
             [key @ .., b'/'] => {
                 let last_end = 1_u128.checked_shl(self.key.len() as u32).unwrap_or(0);
-                let known_ends = self.known_ends & !last_end;
-                Some(Self { key, text: &self.text[..key.len()], known_ends, ..self })
+                let segment_ends = self.segment_ends & !last_end;
+                Some(Self { key, text: &self.text[..key.len()], segment_ends, ..self })
             }
             _ if self.key.len() == MAX_PATH_LEN => None,
             _ => {
-                let with_slash = |bytes: &[u8], into: &mut Buffer| {
+                let with_slash = |bytes: &[u8], into: &mut PathBytes| {
                     into.extend_from_slice(bytes);
                     into.push(b'/');
                 };
@@ -129,21 +136,22 @@ impl<'a> Path<'a> {
     }
 
     pub(crate) fn ends_in_escaped_slash(self) -> bool {
-        self.key.last() == Some(&SLASH)
+        self.key.last() == Some(&ESCAPED_SLASH)
     }
 
-    /// The path as a file server reads it from the segment at `offset` on, with `%2F` splitting and
-    /// `//` merged, if that differs.
+    /// Returns the path as a file server would read it from the segment at `offset` on: `%2F` separates segments, and
+    /// `//` becomes `/`. Returns `None` if that changes nothing.
     pub(crate) fn flattened_from(self, offset: usize) -> Option<DecodedPath> {
         let start = self.key.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
         let (kept, rest) = self.text.split_at(start);
-        if !self.key[start..].contains(&SLASH) && !rest.windows(2).any(|it| it == b"//") {
+        if !self.key[start..].contains(&ESCAPED_SLASH) && !rest.windows(2).any(|pair| pair == b"//")
+        {
             return None;
         }
         let mut flat = DecodedPath { key: self.key[..start].into(), text: kept.into() };
         for &byte in rest {
             if byte != b'/' {
-                flat.push(key_byte(byte), byte);
+                flat.push(to_key_byte(byte), byte);
             } else if flat.key.last() != Some(&b'/') {
                 flat.push(byte, byte);
             }
@@ -151,7 +159,7 @@ impl<'a> Path<'a> {
         Some(flat)
     }
 
-    /// This path behind a raw prefix, unless that is too long.
+    /// Returns the decoded `prefix` followed by this path, or `None` if the result is too long.
     pub(crate) fn after(self, prefix: &str) -> Option<DecodedPath> {
         let mut buffer = DecodedPath::default();
         let prefix = buffer.read(prefix);
@@ -161,14 +169,15 @@ impl<'a> Path<'a> {
         (whole.key.len() <= MAX_PATH_LEN).then_some(whole)
     }
 
-    /// Literals match the result in any ASCII case; constraints still see the text as sent.
+    /// Returns a copy whose key is in ASCII lower case, for matching literals in any case. The text, which constraints
+    /// check, is unchanged.
     pub(crate) fn folded(self) -> DecodedPath {
         let mut folded = DecodedPath { key: self.key.into(), text: self.text.into() };
         folded.key.make_ascii_lowercase();
         folded
     }
 
-    /// Where the separator at `offset` stands in `raw`, the path that this was decoded from.
+    /// Converts the `offset` of a slash in this decoded path to its offset in `raw`, the path before decoding.
     pub(crate) fn raw_offset(self, raw: &str, offset: usize) -> usize {
         if std::ptr::eq(self.key, raw.as_bytes()) {
             return offset;
@@ -181,29 +190,31 @@ impl<'a> Path<'a> {
 #[cold]
 #[inline(never)]
 fn ends_in_window(key: &[u8], start: usize) -> u64 {
-    Marks::of(key, start).ends(key.len() - start)
+    ByteMasks::of(key, start).segment_ends(key.len() - start)
 }
 
-/// Checks the windows after the first, and gives the ends in the second.
+/// Scans a long path after its first 64 bytes. Returns the segment ends of the second window, or `None` if any window
+/// has a `%`, or slashes or dots side by side.
 #[inline(never)]
-fn second_ends_if_plain(key: &[u8]) -> Option<u64> {
-    let second = Marks::of(key, OVERLAPPING_STEP);
+fn scan_later_windows(key: &[u8]) -> Option<u64> {
+    let second = ByteMasks::of(key, OVERLAPPING_STEP);
     let mut further = (2 * OVERLAPPING_STEP..key.len()).step_by(OVERLAPPING_STEP);
-    (second.is_plain() && further.all(|start| Marks::of(key, start).is_plain()))
-        .then(|| second.ends(key.len() - OVERLAPPING_STEP))
+    (second.is_plain() && further.all(|start| ByteMasks::of(key, start).is_plain()))
+        .then(|| second.segment_ends(key.len() - OVERLAPPING_STEP))
 }
 
-type Buffer = SmallVec<[u8; 128]>;
+type PathBytes = SmallVec<[u8; 128]>;
 
-/// The bytes behind a [`Path`] that is not the request's own. It is filled in place, as it is large.
+/// The storage for a [`Path`] that was decoded or otherwise changed. The struct is large, so it is filled in place.
 #[derive(Default)]
 pub(crate) struct DecodedPath {
-    /// Empty if it equals the text.
-    key: Buffer,
-    text: Buffer,
+    /// The bytes that literals are compared with. Left empty when they equal `text`.
+    key: PathBytes,
+    text: PathBytes,
 }
 
 impl DecodedPath {
+    /// Percent-decodes `raw` into this buffer, which must be empty. A path with no `%` is borrowed instead.
     pub(crate) fn read<'a>(&'a mut self, raw: &'a str) -> Path<'a> {
         if !raw.as_bytes().contains(&b'%') {
             return Path::new(raw.as_bytes(), raw.as_bytes());
@@ -212,24 +223,24 @@ impl DecodedPath {
         self.text.extend_from_slice(rest);
         let text = &mut *self.text;
         while let Some(at) = rest.iter().position(|&byte| byte == b'%') {
-            let (byte, after) = unescape(&rest[at + 1..]);
+            let (byte, after) = decode_escape(&rest[at + 1..]);
             text[len..len + at].copy_from_slice(&rest[..at]);
             text[len + at] = byte;
             (rest, len, has_own_key) =
-                (after, len + at + 1, has_own_key | (key_byte(byte) != byte));
+                (after, len + at + 1, has_own_key | (to_key_byte(byte) != byte));
         }
         text[len..len + rest.len()].copy_from_slice(rest);
         self.text.truncate(len + rest.len());
         if has_own_key {
             for segment in raw.split('/').skip(1) {
                 self.key.push(b'/');
-                self.key.extend(percent_decode_str(segment).map(key_byte));
+                self.key.extend(percent_decode_str(segment).map(to_key_byte));
             }
         }
         self.as_path()
     }
 
-    /// Reads a host name as a path with a segment for each label.
+    /// Converts a host name to a lower-case path with one segment for each label, so that a trie can match it.
     pub(crate) fn read_host(&mut self, host: &str) -> Path<'_> {
         self.text.push(b'/');
         self.text.extend_from_slice(host.as_bytes());
@@ -251,8 +262,9 @@ impl DecodedPath {
     }
 }
 
-/// The byte that the text after a `%` begins with, and what follows. A stray `%` stands for itself.
-fn unescape(text: &[u8]) -> (u8, &[u8]) {
+/// Decodes the two hex digits that follow a `%`, and returns the byte and the remaining text. A `%` without two hex
+/// digits is kept as it is.
+fn decode_escape(text: &[u8]) -> (u8, &[u8]) {
     let digit = |at: usize| char::from(*text.get(at)?).to_digit(16);
     match (digit(0), digit(1)) {
         (Some(high), Some(low)) => ((high * 16 + low) as u8, &text[2..]),

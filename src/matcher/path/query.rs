@@ -1,11 +1,11 @@
-//! The pairs of a query or a form, for those who route by one and those who read it.
+//! Splits and decodes the `key=value` pairs of a query or a form. Both query conditions and extractors use this.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use percent_encoding::percent_decode_str;
 
-/// Where each pair's key is, and its value.
+/// Returns the byte ranges of each pair's key and value in `input`. Empty pairs are skipped.
 #[inline]
 pub(crate) fn split(input: &str) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
     let (bytes, mut at) = (input.as_bytes(), 0);
@@ -16,8 +16,8 @@ pub(crate) fn split(input: &str) -> impl Iterator<Item = (Range<usize>, Range<us
             }
             at
         };
-        let key = skip(|&it| it == b'&')..skip(|&it| it != b'&' && it != b'=');
-        let end = skip(|&it| it != b'&');
+        let key = skip(|&byte| byte == b'&')..skip(|&byte| byte != b'&' && byte != b'=');
+        let end = skip(|&byte| byte != b'&');
         (key.start < end).then(|| (key.clone(), end.min(key.end + 1)..end))
     })
 }
@@ -28,7 +28,7 @@ pub(crate) fn push_decoded(bytes: &mut Vec<u8>, raw: &str) {
     }
 }
 
-/// `None` if it is not UTF-8.
+/// Decodes the percent-escapes and `+` signs of a key or value. Returns `None` if the result is not UTF-8.
 pub(crate) fn decode(raw: &str) -> Option<Cow<'_, str>> {
     if !raw.bytes().any(|byte| matches!(byte, b'%' | b'+')) {
         return Some(raw.into());
@@ -44,18 +44,20 @@ pub(crate) fn decode(raw: &str) -> Option<Cow<'_, str>> {
 }
 
 fn decodes_to(raw: &str, text: &str) -> bool {
-    decode(raw).is_some_and(|it| it == text)
+    decode(raw).is_some_and(|decoded| decoded == text)
 }
 
-/// The pairs with this key, as they are written.
+/// Returns each `key=value` pair of `query` that has this key, without decoding it.
 pub(crate) fn pairs_of<'a>(query: &'a str, key: &str) -> impl Iterator<Item = &'a str> {
     split(query)
-        .filter(move |it| decodes_to(&query[it.0.clone()], key))
-        .map(|it| &query[it.0.start..it.1.end])
+        .filter(move |(name, _)| decodes_to(&query[name.clone()], key))
+        .map(|(name, value)| &query[name.start..value.end])
 }
 
-/// Whether it has this key, and the first pair with it has any `value` that is given.
+/// Returns `true` if `query` has `key` and, when `value` is given, the first pair with that key has that value.
 pub(crate) fn has(query: &str, key: &str, value: Option<&str>) -> bool {
-    let sent = pairs_of(query, key).next().map(|it| it.split_once('=').map_or("", |it| it.1));
-    sent.is_some_and(|sent| value.is_none_or(|it| decodes_to(sent, it)))
+    let sent = pairs_of(query, key)
+        .next()
+        .map(|decoded| decoded.split_once('=').map_or("", |decoded| decoded.1));
+    sent.is_some_and(|sent| value.is_none_or(|decoded| decodes_to(sent, decoded)))
 }

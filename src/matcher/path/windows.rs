@@ -1,34 +1,37 @@
-//! What else leads out of a directory on Windows, where `\` is a separator too and `C:` is a drive.
+//! Detects values that escape a directory on Windows, where `\` is also a separator and `C:` names a drive.
 //!
-//! Callers ask only there, but the rule is the same everywhere, so that it can be tested anywhere.
+//! The router calls these functions only on Windows. They compile everywhere, so that they can be tested anywhere.
 
-/// Whether a path with no escape and no `..` can still hold a value that is refused.
-pub(super) fn needs_a_look(raw: &str) -> bool {
+/// Returns `true` if `raw` has a character that is special on Windows, so that its values need the checks below.
+pub(super) fn has_backslash_or_colon(raw: &str) -> bool {
     raw.contains(['\\', ':'])
 }
 
-/// Whether it has a `..` segment. Spaces after one count for nothing, as Windows may drop them.
+/// Returns `true` if `text` has a `..` segment. Spaces after the dots are ignored, since Windows may drop them.
 pub(crate) fn has_parent_segment(text: &[u8]) -> bool {
-    let mut segments = after_drive(text).unwrap_or(text).split(is_separator);
-    segments.any(|it| it.strip_prefix(b"..").is_some_and(|rest| rest.iter().all(|&it| it == b' ')))
+    let mut segments = strip_drive(text).unwrap_or(text).split(is_separator);
+    segments.any(|part| {
+        part.strip_prefix(b"..").is_some_and(|rest| rest.iter().all(|&byte| byte == b' '))
+    })
 }
 
-/// Whether `Path::join` would drop the directory for it. Every prefix but a drive's, such as
-/// `\\server\share` or `\\?\`, begins with a separator.
+/// Returns `true` if `value` begins with a separator or a drive, so that `Path::join` would discard the base directory.
+/// Prefixes such as `\\server\share` and `\\?\` begin with a separator.
 pub(crate) fn is_rooted(value: &[u8]) -> bool {
-    value.first().is_some_and(is_separator) || after_drive(value).is_some()
+    value.first().is_some_and(is_separator) || strip_drive(value).is_some()
 }
 
-/// Whether a value has neither a separator nor a drive, and so names an entry of the directory it is joined to.
+/// Returns `true` if `value` has no separator and no drive, and so names a direct entry of the directory it is joined
+/// to.
 pub(crate) fn is_one_name(value: &[u8]) -> bool {
-    !value.iter().any(is_separator) && after_drive(value).is_none()
+    !value.iter().any(is_separator) && strip_drive(value).is_none()
 }
 
 fn is_separator(byte: &u8) -> bool {
     matches!(byte, b'/' | b'\\')
 }
 
-fn after_drive(text: &[u8]) -> Option<&[u8]> {
+fn strip_drive(text: &[u8]) -> Option<&[u8]> {
     match text {
         [letter, b':', rest @ ..] if letter.is_ascii_alphabetic() => Some(rest),
         _ => None,
@@ -43,7 +46,7 @@ mod tests {
 
     #[test]
     fn roots_drives_and_parents_are_told_from_names() {
-        for (value, is_up, is_anew) in [
+        for (value, has_parent, has_root) in [
             (r"..\x", true, false),
             (r"a\..", true, false),
             (r"a/b\../c", true, false),
@@ -68,7 +71,7 @@ mod tests {
             ("", false, false),
         ] {
             let found = (has_parent_segment(value.as_bytes()), is_rooted(value.as_bytes()));
-            assert_eq!(found, (is_up, is_anew), "{value}");
+            assert_eq!(found, (has_parent, has_root), "{value}");
         }
     }
 
@@ -79,14 +82,16 @@ mod tests {
         let mut values = vec![String::new()];
         for _ in 0..6 {
             values =
-                values.iter().flat_map(|it| pieces.map(|last| format!("{it}{last}"))).collect();
+                values.iter().flat_map(|start| pieces.map(|last| format!("{it}{last}"))).collect();
             for value in &values {
                 let rooted = value.strip_prefix("C:").map(|rest| format!("/{rest}"));
                 let as_unix = rooted.as_ref().unwrap_or(value).replace('\\', "/");
                 let path = Path::new(if cfg!(windows) { value } else { &as_unix });
-                let is_start = |it| matches!(it, Component::RootDir | Component::Prefix(_));
+                let is_start =
+                    |component| matches!(component, Component::RootDir | Component::Prefix(_));
                 assert_eq!(is_rooted(value.as_bytes()), path.components().any(is_start), "{value}");
-                let has_parent = path.components().any(|it| it == Component::ParentDir);
+                let has_parent =
+                    path.components().any(|component| component == Component::ParentDir);
                 assert!(has_parent_segment(value.as_bytes()) || !has_parent, "{value}");
                 assert!(
                     has_parent
@@ -102,13 +107,15 @@ mod tests {
                     "{value}"
                 );
                 assert!(
-                    is_one_name(value.as_bytes()) || needs_a_look(value) || value.contains('/')
+                    is_one_name(value.as_bytes())
+                        || has_backslash_or_colon(value)
+                        || value.contains('/')
                 );
 
                 let is_refused =
                     has_parent_segment(value.as_bytes()) || is_rooted(value.as_bytes());
                 let is_so_on_unix = value.starts_with('/') || value.contains("..");
-                assert!(needs_a_look(value) || is_so_on_unix || !is_refused, "{value}");
+                assert!(has_backslash_or_colon(value) || is_so_on_unix || !is_refused, "{value}");
             }
         }
     }

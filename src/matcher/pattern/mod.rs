@@ -18,7 +18,7 @@ pub(crate) use constraint::is_name;
 pub(crate) use constraint::{Constraint, Constraints, most_tries};
 pub(crate) use mixed::Mixed;
 
-use crate::matcher::path::{key_byte, text_byte};
+use crate::matcher::path::{to_key_byte, to_text_byte};
 
 pub(crate) const MAX_PARAMS: usize = 32;
 
@@ -59,7 +59,7 @@ pub(crate) struct Literal(SmallVec<[u8; 24]>);
 impl Literal {
     fn new(text: &str) -> Self {
         let mut key = SmallVec::from_slice(text.as_bytes());
-        key.iter_mut().for_each(|byte| *byte = key_byte(*byte));
+        key.iter_mut().for_each(|byte| *byte = to_key_byte(*byte));
         Self(key)
     }
 
@@ -68,7 +68,7 @@ impl Literal {
     }
 
     pub(crate) fn text(&self) -> String {
-        let bytes: Vec<u8> = self.0.iter().copied().map(text_byte).collect();
+        let bytes: Vec<u8> = self.0.iter().copied().map(to_text_byte).collect();
         String::from_utf8_lossy(&bytes).into_owned()
     }
 

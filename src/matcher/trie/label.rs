@@ -1,6 +1,6 @@
 //! A segment as a few words, read with no branch on its length up to 16 bytes.
 
-use crate::matcher::path::padded;
+use crate::matcher::path::read_zero_padded;
 
 /// The longest segment that its ends hold whole.
 pub(super) const LONGEST_SHORT: usize = 16;
@@ -32,7 +32,7 @@ impl<'a> Reader<'a> {
     #[inline(always)]
     pub(super) fn new(mut bytes: &'a [u8], spare: &'a mut [u8; 8]) -> Self {
         if bytes.len() < 8 {
-            *spare = (padded(bytes) as u64).to_le_bytes();
+            *spare = (read_zero_padded(bytes) as u64).to_le_bytes();
             bytes = spare;
         }
         // As a `u32` it visibly cannot overflow, which spares each read a check.

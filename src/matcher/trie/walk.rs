@@ -69,13 +69,13 @@ impl<V> Trie<V> {
         let reader = Reader::new(key, &mut spare);
         let (mut node, mut start, mut captured) =
             (&self.nodes[from.node as usize], from.at + 1, from.captured);
-        let mut ends = path.ends_after(from.at);
+        let mut ends = path.segment_ends_after(from.at);
         let why = loop {
             if ends == 0 {
                 if start > key.len() {
                     break Stop::DeadEnd;
                 }
-                ends = path.ends_after(start - 1);
+                ends = path.segment_ends_after(start - 1);
                 if ends == 0 {
                     break Stop::Unsure;
                 }
