@@ -8,6 +8,7 @@ import socket
 import subprocess
 import tarfile
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -127,16 +128,23 @@ def check_serves(crate: Path, main: str, path: str, expected: str) -> None:
         raise SystemExit(f"{crate.name} answered {path} with {answer!r}, not {expected!r}")
 
 
-def check_guide(crate: Path) -> None:
-    """Follows it as a reader does: each step's items are added, or replace those of their names."""
-    checks = [("/notes/7", "note 7")] * 3 + [("/notes?limit=5", "[]")] + [("/notes?limit=many", blocks(GUIDE, "json")[0].strip())] * 2
-    checks += [("/openapi.json", '"operationId":"notes.create"')] * 2
+def guide_programs(steps: Iterable[str]) -> list[str]:
+    """Returns the program after each step of the guide. A step's items are added, or replace those of their names."""
     items: dict[str, str] = {}
-    for step, (path, expected) in zip(blocks(GUIDE, "rust"), checks, strict=True):
+    programs = []
+    for step in steps:
         for item in re.findall(r"(?ms)(?=^\S).*?(?:^}|^(?:use|struct) [^\n]*;)$", step):
             name = re.search(r"(?:fn|struct) (\w+)", item)
             items[name[1] if name else item] = item
-        check_serves(crate, "#![deny(warnings)]\n" + "\n".join(items.values()), path, expected)
+        programs.append("\n".join(items.values()))
+    return programs
+
+
+def check_guide(crate: Path) -> None:
+    checks = [("/notes/7", "note 7")] * 3 + [("/notes?limit=5", "[]")] + [("/notes?limit=many", blocks(GUIDE, "json")[0].strip())] * 2
+    checks += [("/openapi.json", '"operationId":"notes.create"')] * 2
+    for program, (path, expected) in zip(guide_programs(blocks(GUIDE, "rust")), checks, strict=True):
+        check_serves(crate, "#![deny(warnings)]\n" + program, path, expected)
     if "1 passed" not in run(crate, "cargo", "test", "--quiet"):
         raise SystemExit("the guide's test did not run")
 
