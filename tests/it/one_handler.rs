@@ -63,6 +63,32 @@ fn every_place_checks_the_arguments() {
 }
 
 #[tokio::test]
+async fn a_groups_handlers_are_checked_against_the_prefixes_of_its_inner_groups() {
+    #[derive(serde::Deserialize)]
+    struct Org {
+        org: String,
+    }
+    fn app<Args>(handler: impl Handler<Args>, inner: Group) -> [(Group, &'static str); 2] {
+        let outer = || Group::new().nest("/p/{id}", inner.clone().put("/a", async || {}));
+        [
+            (outer().fallback(handler.clone()), "GET /acme/p/7/typo"),
+            (outer().method_not_allowed(handler), "GET /acme/p/7/a"),
+        ]
+        .map(|(group, line)| (Group::new().nest("/{org}", group), line))
+    }
+    let by_position = async |Path(org): Path<String>| org;
+    for (group, _) in app(by_position, Group::new()) {
+        let error = build_error(group);
+        assert!(error.contains("that /{org}/p/{id} inherits"), "{error}");
+    }
+    let with_its_own = Group::new().fallback(async || "acme").method_not_allowed(async || "acme");
+    let by_name = app(async |path: Path<Org>| path.0.org, Group::new());
+    for (group, line) in by_name.into_iter().chain(app(by_position, with_its_own)) {
+        assert_eq!(call(&build(group), line).await.text, "acme");
+    }
+}
+
+#[tokio::test]
 async fn a_405_from_a_handler_with_arguments_lists_the_methods() {
     let refuse = async |method: Method| (StatusCode::METHOD_NOT_ALLOWED, format!("no {method}"));
     let router = build(Group::new().put("/", async || {}).method_not_allowed(refuse));

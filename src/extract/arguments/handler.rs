@@ -135,7 +135,7 @@ pub trait Arguments<M>: Sized + Send + 'static {
     where
         F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static;
 
-    /// The same as `read_and_call`, but a lone argument may take a shortcut.
+    /// The same as `read_and_call`, but with a shortcut where there is nothing to read.
     fn respond<F>(handler: F, req: Request) -> impl Responds
     where
         F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static;
@@ -227,7 +227,11 @@ macro_rules! arities {
     };
 }
 
+/// Chooses how a handler is run. With no argument or a lone `Request`, it needs no future around its own.
 macro_rules! respond {
+    () => {
+        |handler: F, _: Request| Responding::<_, Infallible>::new(handler.apply(()))
+    };
     ($only:ident) => {
         $only::respond_alone
     };
