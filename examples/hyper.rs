@@ -8,7 +8,7 @@ use tower_trie::{Group, Router};
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let router = Router::new(Group::new().get("/", || async { "Hello from hyper\n" }))?;
+    let router = Router::new(Group::new().get("/", async || "Hello from hyper\n"))?;
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
     let listener = TcpListener::bind(address).await?;

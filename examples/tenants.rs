@@ -22,8 +22,8 @@ fn app() -> Result<Router, BuildError> {
     // With its fallback, this host keeps every path from the pattern above.
     let admin = Group::new()
         .host("admin.localhost")
-        .get("/", || async { "The admin's desk\n" })
-        .fallback(|| async { StatusCode::NOT_FOUND });
+        .get("/", async || "The admin's desk\n")
+        .fallback(async || StatusCode::NOT_FOUND);
     Router::new(Group::new().get("/", welcome).merge(tenants).merge(admin))
 }
 

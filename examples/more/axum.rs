@@ -30,7 +30,7 @@ async fn main() -> Result<(), BoxError> {
         .layer(layer(from_fn(stamp)))
         .get("/{id:u64}", handler(show_user, Site { name: "example" }));
     let app = axum::Router::new()
-        .route("/", get(|| async { "Still axum\n" }))
+        .route("/", get(async || "Still axum\n"))
         .nest_service("/users", Router::new(users)?);
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());

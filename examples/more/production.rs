@@ -52,13 +52,13 @@ struct Claims {
 fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildError> {
     let account = Group::new().data(key).layer_named("jwt", before(require_token)).get("/me", me);
     let api = Group::new()
-        .route(Route::post("/codes", || async { "sent\n" }).layer(limit_each_client()))
+        .route(Route::post("/codes", async || "sent\n").layer(limit_each_client()))
         .layer(Shedder::new())
         .layer_each(|_| Breaker::new())
         .get("/items/{id:u64}", item)
         .route(Route::post("/orders", order).data(Priority).data(BodyLimit(64 << 10)))
         .route(Route::get("/report", report).data(TimeLimit(Duration::from_secs(60))))
-        .get("/broken", || async { StatusCode::INTERNAL_SERVER_ERROR })
+        .get("/broken", async || StatusCode::INTERNAL_SERVER_ERROR)
         .merge(account);
     Router::new(
         Group::new()
@@ -66,7 +66,7 @@ fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildEr
             .layer(TrustProxies::x_forwarded_for(|peer| peer.is_loopback()))
             .layer(from_fn(continue_trace))
             .layer(defaults().timeout(Duration::from_secs(5)))
-            .get("/health", || async { "ok\n" })
+            .get("/health", async || "ok\n")
             .get("/events", events)
             .route(
                 Route::get("/metrics", move || async move { prometheus.render() })

@@ -29,7 +29,7 @@ use crate::{Body, HttpService, Inner, IntoResponse, Request, Response};
 ///     next.run(req).await
 /// }
 ///
-/// let archive = Group::new().layer(from_fn(read_only)).get("/stats", || async { "ok" });
+/// let archive = Group::new().layer(from_fn(read_only)).get("/stats", async || "ok");
 /// ```
 pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
     intake::enter::<FromFn<F>>();

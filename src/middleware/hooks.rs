@@ -22,7 +22,7 @@ use crate::{IntoResponse, Request, Response};
 /// }
 ///
 /// fn api(key: String) -> Group {
-///     Group::new().data(ApiKey(key)).layer(before(require_key)).get("/stats", || async { "ok" })
+///     Group::new().data(ApiKey(key)).layer(before(require_key)).get("/stats", async || "ok")
 /// }
 /// ```
 #[doc(alias = "map_request")]

@@ -49,7 +49,7 @@ use stream::StreamExecutor;
 ///
 /// # #[tokio::main] async fn main() -> Result<(), tower::BoxError> {
 /// # let ctrl_c = async {};
-/// let router = Router::new(Group::new().get("/", || async { "hello" }))?;
+/// let router = Router::new(Group::new().get("/", async || "hello"))?;
 /// let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
 /// tower_trie::serve(listener, router)
 ///     .with_graceful_shutdown(ctrl_c)

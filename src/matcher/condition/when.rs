@@ -18,8 +18,8 @@ use super::{Condition, RequestHead};
 /// use tower_trie::{Body, Group, Request, ResponseExt, Route, Router, When};
 ///
 /// # #[tokio::main] async fn main() -> Result<(), tower::BoxError> {
-/// let csv = Route::get("/report", || async { "a,b" }).when(When::accepts("text/csv"));
-/// let router = Router::new(Group::new().get("/report", || async { "[]" }).route(csv))?;
+/// let csv = Route::get("/report", async || "a,b").when(When::accepts("text/csv"));
+/// let router = Router::new(Group::new().get("/report", async || "[]").route(csv))?;
 ///
 /// let request = Request::get("/report").header("accept", "text/csv").body(Body::empty())?;
 /// let response = router.oneshot(request).await?;
@@ -134,7 +134,7 @@ impl When {
     /// let is_mobile = When::custom("mobile", |head| {
     ///     head.header("user-agent").is_some_and(|agent| agent.to_str().is_ok_and(|text| text.contains("Mobi")))
     /// });
-    /// let mobile = Group::new().when(is_mobile).get("/", || async { "a small page" });
+    /// let mobile = Group::new().when(is_mobile).get("/", async || "a small page");
     /// ```
     #[doc(alias = "fn_guard", alias = "MatcherFunc", alias = "from_fn")]
     pub fn custom(

@@ -12,7 +12,7 @@
 /// ```
 /// use tower_trie::{Route, Streaming};
 ///
-/// let feed = Route::post("/telemetry", || async {}).data(Streaming);
+/// let feed = Route::post("/telemetry", async || {}).data(Streaming);
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Streaming;

@@ -252,7 +252,7 @@ pub trait ResponseExt: sealed::Sealed {
     /// use tower_trie::{Body, Group, Request, ResponseExt, Router};
     ///
     /// # #[tokio::main] async fn main() -> Result<(), tower::BoxError> {
-    /// let router = Router::new(Group::new().get("/", || async { "hello" }))?;
+    /// let router = Router::new(Group::new().get("/", async || "hello"))?;
     /// let response = router.oneshot(Request::new(Body::empty())).await?;
     /// assert_eq!(response.into_bytes().await?, "hello");
     /// # Ok(()) }

@@ -46,7 +46,7 @@ pub struct Priority;
 /// use tower_trie::middleware::{Priority, Shedder};
 /// use tower_trie::{Group, Route};
 ///
-/// let shop = Group::new().layer(Shedder::new()).route(Route::post("/pay", || async {}).data(Priority));
+/// let shop = Group::new().layer(Shedder::new()).route(Route::post("/pay", async || {}).data(Priority));
 /// ```
 #[derive(Clone, Default)]
 #[must_use = "a layer does nothing until it is added to a group"]

@@ -36,7 +36,7 @@ use visit::Visit;
 ///
 /// let app = Group::new()
 ///     .layer(defaults().timeout(Duration::from_secs(10)))
-///     .route(Route::get("/report", || async { "slow" }).data(TimeLimit(Duration::from_secs(120))));
+///     .route(Route::get("/report", async || "slow").data(TimeLimit(Duration::from_secs(120))));
 /// ```
 pub fn defaults() -> Defaults {
     Defaults {

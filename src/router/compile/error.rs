@@ -9,7 +9,7 @@ use std::panic::Location;
 /// ```
 /// use tower_trie::{Group, Router};
 ///
-/// let app = Group::new().get("users", || async {});
+/// let app = Group::new().get("users", async || {});
 /// let error = Router::new(app).unwrap_err();
 /// assert!(error.to_string().contains("write `/users`"));
 /// ```

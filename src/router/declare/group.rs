@@ -28,9 +28,9 @@ const MAX_DEPTH: usize = 64;
 ///
 /// let api = Group::new()
 ///     .layer(tower::limit::ConcurrencyLimitLayer::new(100))
-///     .get("/users", || async { "[]" })
-///     .fallback(|| async { (StatusCode::NOT_FOUND, "no such endpoint") });
-/// let router = Router::new(Group::new().get("/", || async { "home" }).nest("/api", api))?;
+///     .get("/users", async || "[]")
+///     .fallback(async || (StatusCode::NOT_FOUND, "no such endpoint"));
+/// let router = Router::new(Group::new().get("/", async || "home").nest("/api", api))?;
 /// assert_eq!(router.routes().len(), 2);
 /// # Ok::<(), tower_trie::BuildError>(())
 /// ```
@@ -323,8 +323,8 @@ impl Group {
     /// ```
     /// use tower_trie::{Group, When};
     ///
-    /// let v2 = Group::new().when(When::header("api-version", "2")).get("/users", || async { "new" });
-    /// let api = Group::new().get("/users", || async { "old" }).merge(v2);
+    /// let v2 = Group::new().when(When::header("api-version", "2")).get("/users", async || "new");
+    /// let api = Group::new().get("/users", async || "old").merge(v2);
     /// ```
     #[track_caller]
     #[doc(alias = "guard")]

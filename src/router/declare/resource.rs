@@ -46,10 +46,10 @@ type Adjust = Box<dyn FnMut(Route) -> Route + Send>;
 /// use tower_trie::{Action, Group, Resource, Router};
 ///
 /// let photos = Resource::new("photos", "photo:u64")
-///     .index(|| async { "all photos" })
-///     .store(|| async { "stored" })
+///     .index(async || "all photos")
+///     .store(async || "stored")
 ///     .for_actions([Action::Store], |route| route.layer(ConcurrencyLimitLayer::new(2)))
-///     .nest(Resource::new("comments", "comment").show(|| async { "a comment" }));
+///     .nest(Resource::new("comments", "comment").show(async || "a comment"));
 /// let router = Router::new(Group::new().resource(photos))?;
 ///
 /// let url = router.url("photos.comments.show", [("photo", 7), ("comment", 2)])?;

@@ -19,8 +19,8 @@ use crate::table::Need;
 /// use tower_trie::{Group, Route, Router};
 ///
 /// let app = Group::new()
-///     .route(Route::get("/users/{id:u64}", || async { "a user" }).name("users.show"))
-///     .route(Route::on([Method::GET, Method::POST], "/search", || async { "results" }))
+///     .route(Route::get("/users/{id:u64}", async || "a user").name("users.show"))
+///     .route(Route::on([Method::GET, Method::POST], "/search", async || "results"))
 ///     .route(Route::redirect_to_name("/u/{id:u64}", "users.show", StatusCode::MOVED_PERMANENTLY));
 /// assert_eq!(Router::new(app)?.url("users.show", [("id", 7)])?, "/users/7");
 /// # Ok::<(), tower::BoxError>(())

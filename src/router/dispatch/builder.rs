@@ -18,7 +18,7 @@ use crate::table::{DataType, DeclaredParam, Host, TrailingSlash};
 /// let router = Router::builder()
 ///     .trailing_slash(TrailingSlash::Ignore)
 ///     .constraint("lang", |value| ["de", "en"].contains(&value))
-///     .build(Group::new().get("/{lang:lang}/help", || async { "help" }))?;
+///     .build(Group::new().get("/{lang:lang}/help", async || "help"))?;
 /// # Ok::<(), tower_trie::BuildError>(())
 /// ```
 #[derive(Clone, Default)]
@@ -68,7 +68,7 @@ impl RouterBuilder {
     /// ```
     /// use tower_trie::{Group, Route, Router};
     ///
-    /// let app = Group::new().route(Route::get("/reset", || async {}).name("reset"));
+    /// let app = Group::new().route(Route::get("/reset", async || {}).name("reset"));
     /// let router = Router::builder().public_host("example.com").build(app)?;
     /// assert_eq!(router.absolute_url("https", "reset", [("token", 7)])?, "https://example.com/reset?token=7");
     /// # Ok::<(), tower::BoxError>(())

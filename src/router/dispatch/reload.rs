@@ -22,7 +22,7 @@ use crate::stack::ResponseFuture;
 /// let live = Reloadable::new(Router::new(Group::new())?);
 /// let for_the_server = live.clone();
 ///
-/// live.replace(Router::new(Group::new().get("/new", || async { "new" }))?);
+/// live.replace(Router::new(Group::new().get("/new", async || "new"))?);
 /// assert_eq!(for_the_server.current().routes().len(), 1);
 /// # Ok::<(), tower_trie::BuildError>(())
 /// ```

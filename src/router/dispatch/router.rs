@@ -22,7 +22,7 @@ use crate::table::{Match, Routes, TreeDisplay, UrlError, UrlPairs, UrlParams};
 /// use tower_trie::{Body, Group, Request, Router};
 ///
 /// # #[tokio::main] async fn main() -> Result<(), tower::BoxError> {
-/// let router = Router::new(Group::new().get("/ping", || async { "pong" }))?;
+/// let router = Router::new(Group::new().get("/ping", async || "pong"))?;
 ///
 /// let response = router.oneshot(Request::post("/ping").body(Body::empty())?).await?;
 /// assert_eq!(response.status(), 405);
@@ -88,8 +88,8 @@ impl Router {
     /// ```
     /// use tower_trie::{Group, Route, Router};
     ///
-    /// let user = Route::get("/users/{name}", || async {}).name("user");
-    /// let router = Router::new(Group::new().route(user).get("/users/me", || async {}))?;
+    /// let user = Route::get("/users/{name}", async || {}).name("user");
+    /// let router = Router::new(Group::new().route(user).get("/users/me", async || {}))?;
     ///
     /// assert_eq!(router.url("user", [("name", "a b"), ("tab", "x y")])?, "/users/a%20b?tab=x%20y");
     /// assert!(router.url("user", [("name", "me")]).is_err());

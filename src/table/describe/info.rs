@@ -131,7 +131,7 @@ impl RouteInfo {
     /// ```
     /// use tower_trie::{Condition, Group, Router, When};
     ///
-    /// let router = Router::new(Group::new().when(When::has_header("X-Beta")).get("/", || async {}))?;
+    /// let router = Router::new(Group::new().when(When::has_header("X-Beta")).get("/", async || {}))?;
     /// let route = router.routes().next().unwrap();
     /// assert!(route.conditions().eq([Condition::Header { name: "x-beta", value: None }]));
     /// # Ok::<(), tower_trie::BuildError>(())

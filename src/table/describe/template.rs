@@ -50,7 +50,7 @@ impl RouteInfo {
     /// ```
     /// use tower_trie::{Group, Router};
     ///
-    /// let router = Router::new(Group::new().get("/archive/:blog/{year:u64?}", || async {}))?;
+    /// let router = Router::new(Group::new().get("/archive/:blog/{year:u64?}", async || {}))?;
     /// let route = router.routes().next().unwrap();
     ///
     /// let year = route.params().last().unwrap();
