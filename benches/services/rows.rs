@@ -14,7 +14,7 @@ use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetReques
 use tower_http::timeout::TimeoutLayer;
 use tower_http::trace::TraceLayer;
 use tower_trie::middleware::{Next, defaults, from_fn, metrics};
-use tower_trie::{Group, Request, Router, When, problem_json, typed};
+use tower_trie::{Group, Request, Router, When, problem_json};
 
 use crate::apps::*;
 use crate::common::{accepted_by_axum, axum_routes, our_group, table};

@@ -4,7 +4,6 @@
 //! The user's token is `NOTES_TOKEN`. Without that, each run makes a random one, and prints it.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use schemars::JsonSchema;

@@ -229,14 +229,14 @@ macro_rules! arities {
 
 /// Chooses how a handler is run. With no argument or a lone `Request`, it needs no future around its own.
 macro_rules! respond {
-    () => {
-        |handler: F, _: Request| Responding::<_, Infallible>::new(handler.apply(()))
+    ($handler:ident, $req:ident,) => {
+        Responding::<_, Infallible>::new($handler.apply(()))
     };
-    ($only:ident) => {
-        $only::respond_alone
+    ($handler:ident, $req:ident, $only:ident) => {
+        $only::respond_alone($handler, $req)
     };
-    ($($type:ident)*) => {
-        Self::read_and_call
+    ($handler:ident, $req:ident, $($type:ident)*) => {
+        Self::read_and_call($handler, $req)
     };
 }
 
@@ -259,7 +259,7 @@ macro_rules! arity {
             where
                 F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static,
             {
-                respond!($($type)*)(handler, req)
+                respond!(handler, req, $($type)*)
             }
 
             fn read_and_call<F>(handler: F, mut req: Request) -> impl Responds
