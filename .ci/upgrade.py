@@ -98,3 +98,11 @@ def parameters_with_slashes(code: str) -> str:
 def paths_under_a_guarded_prefix(code: str) -> str:
     # These reached a catch-all outside the guard, which refused them as ambiguous.
     return re.sub(r'(\("/admin(?://key|/key%2F)"), 400\)', r"\1, 401)", code)
+
+
+@step("use the request's port only if")
+def ports_in_links_to_other_hosts(code: str) -> str:
+    add_port = """let (_, port) = req.headers()["host"].to_str().unwrap().rsplit_once(':').unwrap();
+    let url = url.replacen(".localhost", &format!(".localhost:{port}"), 1);
+    """
+    return code.replace('Ok(format!("Welcome.', add_port + 'Ok(format!("Welcome.')

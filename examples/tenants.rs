@@ -3,6 +3,7 @@
 use tokio::net::TcpListener;
 use tower::BoxError;
 use tower_trie::http::StatusCode;
+use tower_trie::http::uri::Authority;
 use tower_trie::typed::Path;
 use tower_trie::{BuildError, Group, Rejection, Request, RequestExt, Route, Router};
 
@@ -12,6 +13,10 @@ async fn project(Path((tenant, id)): Path<(String, u64)>) -> String {
 
 async fn welcome(req: Request) -> Result<String, Rejection> {
     let url = req.absolute_url("http", "project", [("tenant", "acme"), ("id", "1")])?;
+    // A link to another host has no port, so add the one that this request came to.
+    let host = req.headers().get("host").and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    let port = host.and_then(|host| host.port_u16()).unwrap_or(80);
+    let url = url.replacen(".localhost", &format!(".localhost:{port}"), 1);
     Ok(format!("Welcome. See {url}\n"))
 }
 
