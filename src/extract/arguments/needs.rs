@@ -116,6 +116,7 @@ macro_rules! tuples {
             }
         }
 
+        #[diagnostic::do_not_recommend]
         impl<$($type: Extract<AsResponse>),*> FromRequest for Result<($($type,)*), Response> {
             type Needs = ();
             type Rejection = Rejection;

@@ -243,9 +243,9 @@ impl Flattener<'_> {
         for (index, name) in ["`method_not_allowed`", "fallback"].into_iter().enumerate() {
             if let Some((location, needs)) = own[index] {
                 // A router that is a fallback gets no parameters, so the needs of its handlers are left out.
-                let needs = needs
-                    .iter()
-                    .filter(|need| need.origin.is_none() && matches!(need.want, Requirement::Params(_)));
+                let needs = needs.iter().filter(|need| {
+                    need.origin.is_none() && matches!(need.want, Requirement::Params(_))
+                });
                 scope.handler_needs[index] =
                     Some(Located { value: needs.cloned().collect(), location });
             } else if let Some(outer) = scope.handler_needs[index].as_ref().filter(|_| adds_params)
