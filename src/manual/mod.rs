@@ -1,28 +1,37 @@
 //! The manual. Start with the [guide].
 
-// A link's first definition counts, so these take the place of each page's own.
+// To add a page, name it in a list below, link to it from the README, and run `.ci/links.py`.
+// The tests include this file too, to run the pages' examples as doc tests.
+
 macro_rules! pages {
-    ($($page:ident),*) => {$(
-        #[doc = include_str!("links.md")]
-        #[doc = include_str!(concat!("../../docs/", stringify!($page), ".md"))]
+    ($folder:literal: $($page:ident),* $(,)?) => {$(
+        // The first definition of a link wins, so these replace the page's own links to `.md` files.
+        #[cfg_attr(not(doctest), doc = include_str!("links.md"))]
+        #[doc = include_str!(concat!("../../", $folder, "/", stringify!($page), ".md"))]
         pub mod $page {}
     )*};
 }
 
-pages!(
-    design,
+// The code on these pages is no doc test. `.ci/package.py` builds the guide, and each recipe has a test.
+#[cfg(not(doctest))]
+pages!("docs": design, guide, performance, recipes);
+
+pages! { "docs":
     errors,
     files,
-    guide,
     handlers,
     middleware,
     migrating,
     openapi,
-    performance,
     production,
     proxy,
-    recipes,
     routing,
     security,
-    serving
-);
+    serving,
+}
+
+/// The exact rules, limits and rare cases.
+pub mod reference {
+    pages! { "docs/reference":
+    }
+}

@@ -16,25 +16,72 @@ fn anchor(heading: &str) -> String {
     words.replace(|c: char| !c.is_alphanumeric() && c != '-', "")
 }
 
+/// Each page's path in `docs/`, without `.md`.
+fn pages() -> Vec<String> {
+    let mut pages = Vec::new();
+    for folder in ["", "reference/"] {
+        for file in read_dir(format!("../docs/{folder}")).into_iter().flatten() {
+            let file = file.unwrap().file_name().into_string().unwrap();
+            pages.extend(file.strip_suffix(".md").map(|name| format!("{folder}{name}")));
+        }
+    }
+    pages
+}
+
+fn prose(path: &str) -> String {
+    outside(&outside(&read(path), "```"), "`")
+}
+
+/// Checks a target such as `reference/routing#rank`.
+fn assert_exists(target: &str, linked_from: &str) {
+    let (page, heading) = target.split_once('#').unwrap_or((target, ""));
+    let page = outside(&read(&format!("docs/{page}.md")), "```");
+    let mut headings = page.lines().filter(|line| line.starts_with('#')).map(anchor);
+    assert!(
+        heading.is_empty() || headings.any(|found| found == heading),
+        "{linked_from}: {target}"
+    );
+}
+
 #[test]
-fn every_link_of_a_page_leads_to_the_same_heading_in_both() {
-    let (for_rustdoc, modules) = (read("src/manual/links.md"), read("src/manual/mod.rs"));
+fn every_page_is_in_rustdoc_and_in_the_readme() {
+    let (modules, readme) = (read("src/manual/mod.rs"), read("README.md"));
+    let (topics, reference) = modules.split_once("mod reference").unwrap();
+    for page in pages() {
+        let (list, name) =
+            page.strip_prefix("reference/").map_or((topics, &*page), |name| (reference, name));
+        assert!(
+            list.contains(&format!(" {name},")) || list.contains(&format!(" {name})")),
+            "{page}"
+        );
+        assert!(readme.contains(&format!("(docs/{page}.md)")), "the README does not list {page}");
+    }
+}
+
+#[test]
+fn every_link_of_the_readme_leads_to_a_heading() {
+    for link in prose("README.md").split("](docs/").skip(1) {
+        let (target, _) = link.split_once(')').unwrap();
+        if target.contains(".md") {
+            assert_exists(&target.replace(".md", ""), "README.md");
+        }
+    }
+}
+
+#[test]
+fn every_link_of_a_page_leads_to_the_same_heading_in_the_repository_and_in_rustdoc() {
+    let for_rustdoc = read("src/manual/links.md");
     let mut checked = 0;
-    for file in read_dir("../docs").unwrap().map(|it| it.unwrap().file_name()) {
-        let Some(name) = file.to_str().unwrap().strip_suffix(".md") else { continue };
-        let text = outside(&outside(&read(&format!("docs/{name}.md")), "```"), "`");
-        assert!(modules.contains(name) && read("README.md").contains(&format!("(docs/{name}.md)")));
-        assert!(!text.contains("]("), "{name} has an inline link, which rustdoc cannot follow");
-        let bracketed = text.split('[').skip(1).filter_map(|it| it.split_once(']'));
-        for (label, _) in bracketed.filter(|(_, after)| !after.is_empty()) {
-            let target = text.lines().find_map(|it| it.strip_prefix(&format!("[{label}]: ")));
-            let target = target.unwrap_or_else(|| panic!("{name} does not define {label}"));
-            let (page, heading) = target.split_once('#').unwrap_or((target, ""));
-            let page = read(&format!("docs/{page}"));
-            let mut headings = page.lines().filter(|it| it.starts_with('#')).map(anchor);
-            assert!(heading.is_empty() || headings.any(|it| it == heading), "{name}: {target}");
-            let same = format!("[{label}]: crate::manual::{}\n", target.replace(".md", ""));
-            assert!(for_rustdoc.contains(&same), "{same}");
+    for page in pages() {
+        let text = prose(&format!("docs/{page}.md"));
+        assert!(!text.contains("]("), "{page} has an inline link, which rustdoc cannot follow");
+        for link in text.split("][").skip(1) {
+            let (label, _) = link.split_once(']').unwrap();
+            assert_exists(label, &page);
+            let in_rustdoc = format!("[{label}]: crate::manual::{}\n", label.replace('/', "::"));
+            let is_defined =
+                text.contains(&format!("\n[{label}]: ")) && for_rustdoc.contains(&in_rustdoc);
+            assert!(is_defined, "{page} does not define {label}: run .ci/links.py");
             checked += 1;
         }
     }
