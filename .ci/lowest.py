@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Builds the library on the lowest versions that Cargo.toml allows, and runs tests/it/lowest.rs on them."""
+"""Builds the library on the lowest versions that Cargo.toml allows, and runs the tests in TESTS on them."""
 
 import os
 import subprocess
@@ -7,6 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER = ROOT / "target/lowest"
+TESTS = "tests/it/serving/lowest_versions.rs"
 
 
 def main() -> None:
@@ -14,7 +15,7 @@ def main() -> None:
     manifest = (ROOT / "Cargo.toml").read_text().split("[dev-dependencies]")[0]
     FOLDER.mkdir(parents=True, exist_ok=True)
     (FOLDER / "Cargo.toml").write_text(f'{manifest}[[test]]\nname = "lowest"\npath = "lowest.rs"\n\n[workspace]\n')
-    for name, source in {"src": "src", "README.md": "README.md", "lowest.rs": "tests/it/lowest.rs"}.items():
+    for name, source in {"src": "src", "README.md": "README.md", "lowest.rs": TESTS}.items():
         (FOLDER / name).unlink(missing_ok=True)
         (FOLDER / name).symlink_to(ROOT / source)
     (FOLDER / "Cargo.lock").unlink(missing_ok=True)

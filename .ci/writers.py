@@ -29,7 +29,7 @@ process.stdout.write(JSON.stringify(cases));
 
 
 def values(rng: random.Random) -> dict[str, object]:
-    """One for each field of `All` in tests/it/form_writers.rs."""
+    """One for each field of `All` in tests/it/forms/client_libraries.rs."""
 
     def text(letters: str = "ab1 ,&=+%[].é😀\t\n'#", least: int = 0) -> str:
         return "".join(rng.choices(letters, k=rng.randint(least, 5)))
@@ -74,7 +74,7 @@ def main() -> None:
     cases = json.loads(subprocess.run(["node", "-e", ENCODE], cwd=FOLDER, input=json.dumps(sent).encode(), stdout=subprocess.PIPE, check=True).stdout)
     cases += [{"writer": "python", "field": field, "value": value, "text": urlencode({field: value}, doseq=True)} for field, value in sent if field in FLAT]
     (FOLDER / "cases.json").write_text(json.dumps(cases))
-    test = ["cargo", "test", "--workspace", "--test", "it", "form_writers", "--", "--ignored", "--nocapture"]
+    test = ["cargo", "test", "--workspace", "--test", "it", "client_libraries", "--", "--ignored", "--nocapture"]
     subprocess.run(test, cwd=ROOT, env={**os.environ, "FORM_CASES": str(FOLDER / "cases.json")}, check=True)
 
 

@@ -1,0 +1,3 @@
+//! Static files and single-page apps.
+
+mod static_files;

@@ -1,0 +1,4 @@
+//! The manual's links, and the examples that users paste.
+
+mod links;
+mod pasted;

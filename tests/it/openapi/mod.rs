@@ -1,0 +1,11 @@
+//! The OpenAPI document.
+
+mod against_server;
+mod arguments;
+mod conditions;
+mod doc_warnings;
+mod document;
+mod patterns;
+mod responses;
+mod schemas;
+mod several_queries;

@@ -1,0 +1,10 @@
+//! The reverse proxy.
+
+mod addresses;
+mod connection_pool;
+mod content_encoding;
+pub mod failures;
+pub mod forwarding;
+mod headers;
+mod stalls_and_shutdown;
+mod statuses_and_lengths;

@@ -1,0 +1,4 @@
+//! `Multipart` bodies and uploaded files.
+
+mod multipart;
+mod multipart_edges;
