@@ -276,7 +276,7 @@ impl Matched {
             pairs.add_missing(of_host.filter(|_| public_host.is_none()));
             it.endpoint().fill_host(&mut pairs)
         });
-        if let Some(target) = owner.table().named(name) {
+        if let Some(target) = owner.table().route_named(name) {
             // A mount's host may have used up a value that the route has too.
             pairs.add_missing(
                 given

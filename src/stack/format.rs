@@ -11,7 +11,7 @@ use crate::message::{
     Body, Grpc, Matched, Rejection, RejectionRecord, Request, Response, TableHandle, set_headers,
 };
 
-use crate::table::{Formatting, RouteInfo};
+use crate::table::{FormatterKind, RouteInfo};
 
 const OF_THE_BODY: [HeaderName; 4] =
     [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING, TRANSFER_ENCODING];
@@ -59,15 +59,16 @@ impl ErrorFormat {
         endpoint: u32,
         parent: Option<&Matched>,
     ) -> Option<Self> {
-        if handle.0.endpoint(endpoint).formatting != Formatting::None {
+        if handle.0.endpoint(endpoint).formatter_kind != FormatterKind::None {
             return Some(Self::At { handle: handle.clone(), endpoint });
         }
         Self::inherited(parent?)
     }
 
     fn inherited(parent: &Matched) -> Option<Self> {
-        let owner =
-            parent.with_ancestors().find(|it| it.endpoint().formatting != Formatting::None)?;
+        let owner = parent
+            .with_ancestors()
+            .find(|it| it.endpoint().formatter_kind != FormatterKind::None)?;
         Some(Self::At { handle: owner.handle.clone(), endpoint: owner.endpoint })
     }
 
@@ -76,7 +77,7 @@ impl ErrorFormat {
     pub(crate) fn bind_to_request(format: &mut Option<Self>, request: &Request) {
         let Some(Self::At { handle, endpoint }) = format else { return };
         let endpoint = handle.0.endpoint(*endpoint);
-        if endpoint.formatting == Formatting::Reading {
+        if endpoint.formatter_kind == FormatterKind::ReadsRequest {
             *format = Self::made(endpoint, request);
         }
     }
@@ -89,7 +90,7 @@ impl ErrorFormat {
         matched: impl FnOnce() -> Matched,
     ) {
         let Some(Self::At { handle, endpoint }) = format else { return };
-        if handle.0.endpoint(*endpoint).formatting == Formatting::Reading {
+        if handle.0.endpoint(*endpoint).formatter_kind == FormatterKind::ReadsRequest {
             request.extensions_mut().insert(matched());
             Self::bind_to_request(format, request);
         }

@@ -11,14 +11,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use describe::{
-    DataList, DataType, DeclaredParam, EndpointDetails, EndpointKind, EndpointTarget, Formatting,
-    Need, NeedOrigin, Requirement, RouterSummary, TreeDisplay, arc_advice, short_type_name,
+    DataList, DataType, DeclaredParam, EndpointDetails, EndpointKind, EndpointTarget,
+    FormatterKind, Need, NeedOrigin, Requirement, RouterSummary, TreeDisplay, arc_advice,
+    short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
 #[cfg(feature = "files")]
 pub(crate) use routing::toggled_slash_location;
 pub(crate) use routing::{
-    AllowHeader, CompetingFallbacks, Host, NO_HOST, ParamValues, Prefix, PreflightInput,
+    AllowHeader, CompetingFallbacks, Host, NO_HOST, ParamValues, PrefixGroups, PreflightInput,
     Resolution, RouteIds, RouteLeaf, RouteSpelling, RouterResponse, RoutesAtShape, RoutingInput,
     push_escaped,
 };
@@ -40,7 +41,7 @@ pub(crate) struct Table {
     pub(crate) hosts: Option<Trie<u32>>,
     pub(crate) host_names: Vec<Option<Arc<str>>>,
     pub(crate) routes: Trie<RouteLeaf>,
-    pub(crate) prefixes: Trie<Prefix>,
+    pub(crate) prefixes: Trie<PrefixGroups>,
     /// The routes in lower case, if `fix_path` is on.
     pub(crate) spellings: Option<Trie<Vec<RouteSpelling>>>,
     pub(crate) has_fallback: bool,

@@ -27,7 +27,9 @@ impl Needs {
         let start = self.list.len();
         declare(self);
         let added = self.list.split_off(start);
-        self.list.extend(added.into_iter().filter(|need| !matches!(need.want, Requirement::Form)));
+        self.list.extend(
+            added.into_iter().filter(|need| !matches!(need.requirement, Requirement::Form)),
+        );
     }
 
     /// Records that the current argument reads the parameters, the query or the body.

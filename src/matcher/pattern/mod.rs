@@ -49,7 +49,7 @@ pub(crate) enum Wildcard {
     ConstrainedRest(Constraint),
     Rest,
     /// The end of a group's prefix: takes whatever is left, even nothing.
-    Cover,
+    AfterPrefix,
 }
 
 /// Decoded text, held as a key (see [`crate::matcher::path`]).
@@ -122,7 +122,7 @@ impl Wildcard {
                 smallvec![Some(it)]
             }
             Self::Plain | Self::Middle | Self::Rest => smallvec![None],
-            Self::Cover => smallvec![],
+            Self::AfterPrefix => smallvec![],
         }
     }
 }
@@ -144,12 +144,12 @@ impl Pattern {
     }
 
     /// A bit for each parameter, set if it is a catch-all. The lowest bit stands for the first.
-    pub(crate) fn catch_alls(&self) -> u32 {
+    pub(crate) fn catch_all_mask(&self) -> u32 {
         self.captures().zip(0..).map(|((wild, _), at)| u32::from(wild.is_catch_all()) << at).sum()
     }
 
     /// A bit for each parameter, set if it has no constraint. The lowest bit stands for the first.
-    pub(crate) fn unconstrained(&self) -> u32 {
+    pub(crate) fn unconstrained_mask(&self) -> u32 {
         self.captures()
             .zip(0..)
             .map(|((_, constraint), at)| u32::from(constraint.is_none()) << at)
@@ -161,7 +161,7 @@ impl Pattern {
     }
 
     /// The names that always have a value.
-    pub(crate) fn required(&self) -> &[Box<str>] {
+    pub(crate) fn required_names(&self) -> &[Box<str>] {
         &self.names[..self.names.len() - self.optionals]
     }
 
@@ -188,7 +188,7 @@ impl fmt::Display for Wildcard {
                 write!(f, "{{*:{}}}", constraint.text())
             }
             Self::Middle | Self::Rest => f.write_str("{*}"),
-            Self::Cover => f.write_str("..."),
+            Self::AfterPrefix => f.write_str("..."),
         }
     }
 }

@@ -173,7 +173,7 @@ impl Pattern {
     }
 
     /// Checks that the parameters of a host and of this pattern can stand in one list.
-    pub(crate) fn check_joins(&self, host: &Self) -> Result<(), String> {
+    pub(crate) fn check_names_with_host(&self, host: &Self) -> Result<(), String> {
         self.names.iter().enumerate().try_for_each(|(index, name)| {
             check_new_name(host.names.iter().chain(&self.names[..index]), name)
         })

@@ -173,7 +173,7 @@ impl Edge {
             }
             Wildcard::ConstrainedRest(constraint) => rest_from(start, Some(constraint))?,
             Wildcard::Rest => rest_from(start, None)?,
-            Wildcard::Cover => start..key.len(),
+            Wildcard::AfterPrefix => start..key.len(),
         };
         spans.set(captured, span.clone());
         Some(Place::new(self.child, span.end, captured + 1))

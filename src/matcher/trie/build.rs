@@ -136,7 +136,7 @@ impl<V> TrieBuilder<V> {
                 is_under_middle[child as usize] = is_under_middle[id] || wild.is_middle();
                 let can_repeat = is_under_middle[id] && wild == Wildcard::Middle;
                 let memo = if can_repeat { memos.next() } else { None };
-                let reads_on = wild.is_catch_all() || wild == Wildcard::Cover;
+                let reads_on = wild.is_catch_all() || wild == Wildcard::AfterPrefix;
                 Edge { is_retried: is_under_middle[child as usize], reads_on, wild, child, memo }
             });
             put_narrower_first(&mut edges[own_edges.start as usize..]);
@@ -158,7 +158,7 @@ impl<V> TrieBuilder<V> {
             (links[id].literals, links[id].edges) = (own_literals, own_edges);
             let best = wilds.first();
             let takes_rest =
-                best.is_some_and(|it| matches!(it.wild, Wildcard::Rest | Wildcard::Cover));
+                best.is_some_and(|it| matches!(it.wild, Wildcard::Rest | Wildcard::AfterPrefix));
             nodes[id] = Node {
                 literals: add_table(&mut slots, children, &mut nodes),
                 id: id as u32,

@@ -80,7 +80,7 @@ impl Scope {
 /// `Router::new` checks the handler against those, but an inner group or a mount that leads to it may have more.
 pub(super) fn with_params_of(endpoint: u32, leaf: LeafService, needs: &[Need]) -> LeafService {
     if leaf.target.is_service()
-        || !needs.iter().any(|need| matches!(need.want, Requirement::Params(_)))
+        || !needs.iter().any(|need| matches!(need.requirement, Requirement::Params(_)))
     {
         return leaf;
     }

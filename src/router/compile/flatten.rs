@@ -22,8 +22,8 @@ use crate::router::declare::{
 };
 use crate::stack::{ErrorFormat, FormatErrorsHook};
 use crate::table::{
-    DataList, DeclaredParam, EndpointDetails, EndpointKind, Fallback, Formatting, GroupNode, Need,
-    Requirement, RouteInfo,
+    DataList, DeclaredParam, EndpointDetails, EndpointKind, Fallback, FormatterKind, GroupNode,
+    Need, Requirement, RouteInfo,
 };
 
 struct Flattener<'a> {
@@ -138,7 +138,7 @@ impl Flattener<'_> {
         }
         scope.hooks = scope.hooks.overridden_by(&hooks);
         let patterns = scope.host.iter().map(|host| &*host.pattern).chain([&path]);
-        let params = &Vec::from_iter(patterns.flat_map(DeclaredParam::by));
+        let params = &Vec::from_iter(patterns.flat_map(DeclaredParam::all_in));
         self.check_outer_handlers(
             &mut scope,
             params,
@@ -244,7 +244,7 @@ impl Flattener<'_> {
             if let Some((location, needs)) = own[index] {
                 // A router that is a fallback gets no parameters, so the needs of its handlers are left out.
                 let needs = needs.iter().filter(|need| {
-                    need.origin.is_none() && matches!(need.want, Requirement::Params(_))
+                    need.origin.is_none() && matches!(need.requirement, Requirement::Params(_))
                 });
                 scope.handler_needs[index] =
                     Some(Located { value: needs.cloned().collect(), location });
@@ -307,7 +307,7 @@ impl Flattener<'_> {
         }
         if is_service || !needs.is_empty() {
             let patterns = scope.host.iter().map(|it| &*it.pattern).chain([&path]);
-            let params = &Vec::from_iter(patterns.flat_map(DeclaredParam::by));
+            let params = &Vec::from_iter(patterns.flat_map(DeclaredParam::all_in));
             let is_get = |method: &Method| matches!(*method, Method::GET | Method::HEAD);
             let is_get_only = matches!(&methods, Methods::Listed(list) if list.iter().all(is_get));
             let site =
@@ -401,8 +401,8 @@ impl Flattener<'_> {
             location: endpoint.location,
             group: scope.group,
             host_params: scope.host_params().len(),
-            catch_alls: endpoint.path.catch_alls(),
-            unconstrained: endpoint.path.unconstrained(),
+            catch_all_mask: endpoint.path.catch_all_mask(),
+            unconstrained_mask: endpoint.path.unconstrained_mask(),
             takes_any_path: endpoint.takes_any_path,
             #[cfg(feature = "axum")]
             adapter_cache: Default::default(),
@@ -410,10 +410,10 @@ impl Flattener<'_> {
         self.index.endpoints.push(RouteInfo {
             params,
             kind: endpoint.kind,
-            formatting: match scope.hooks.get() {
-                None => Formatting::None,
-                Some(FormatErrorsHook::Plain(_)) => Formatting::Plain,
-                Some(FormatErrorsHook::Reading(_)) => Formatting::Reading,
+            formatter_kind: match scope.hooks.get() {
+                None => FormatterKind::None,
+                Some(FormatErrorsHook::Plain(_)) => FormatterKind::Plain,
+                Some(FormatErrorsHook::Reading(_)) => FormatterKind::ReadsRequest,
             },
             details: Arc::new(details),
         });

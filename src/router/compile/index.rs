@@ -10,7 +10,7 @@ use super::services::DataForLayers;
 use crate::matcher::pattern::{Pattern, Segment, Wildcard};
 use crate::matcher::trie::TrieBuilder;
 use crate::table::{
-    AllowHeader, CompetingFallbacks, GroupNode, NO_HOST, NamedRoute, Need, Prefix, RouteInfo,
+    AllowHeader, CompetingFallbacks, GroupNode, NO_HOST, NamedRoute, Need, PrefixGroups, RouteInfo,
     RouteLeaf, RouteSpelling, RoutesAtShape, Table, TrailingSlash,
 };
 
@@ -159,7 +159,7 @@ impl Index {
         prefix: &Pattern,
         problems: &mut BuildProblems,
     ) {
-        let (root, cover) = (scope.host_root(), prefix.followed_by(Wildcard::Cover));
+        let (root, cover) = (scope.host_root(), prefix.followed_by(Wildcard::AfterPrefix));
         let here = self.prefixes.entry(root, &cover).get_or_insert_default();
         let own_fallback =
             |id: u32, node: &GroupNode| Some(node.fallback.filter(|way| way.group == id)?.endpoint);
@@ -231,7 +231,9 @@ impl Index {
             id: TABLES_BUILT.fetch_add(1, Ordering::Relaxed),
             hosts: (self.host_names.len() > 1).then(|| self.hosts.freeze(|root| root)),
             routes: self.routes.freeze(leaf),
-            prefixes: self.prefixes.freeze(|it| Prefix::new(it, &self.groups, &self.endpoints)),
+            prefixes: self
+                .prefixes
+                .freeze(|it| PrefixGroups::new(it, &self.groups, &self.endpoints)),
             spellings: self.spellings.map(|it| it.freeze(spell)),
             all_methods: all_methods.into_header(),
             endpoints: self.endpoints.into(),

@@ -41,7 +41,7 @@ impl InheritedFromMount {
         problems: &mut BuildProblems,
     ) -> Vec<Need> {
         let (mut open, mut said) = (Vec::new(), Vec::new());
-        for Need { argument, want, origin } in needs {
+        for Need { argument, requirement, origin } in needs {
             let (origin, handler) = match origin {
                 None => {
                     let (route, params) = (site.subject.clone(), site.params.into());
@@ -62,7 +62,7 @@ impl InheritedFromMount {
                     )
                 }
             };
-            let mistakes = match want {
+            let mistakes = match requirement {
                 Requirement::Data(wanted) if site.scope.data.types().any(|it| it.is(wanted)) => {
                     continue;
                 }
@@ -84,7 +84,7 @@ impl InheritedFromMount {
                     said.push(advice);
                 }
             }
-            open.push(Need { argument, want, origin: Some(origin) });
+            open.push(Need { argument, requirement, origin: Some(origin) });
         }
         open
     }

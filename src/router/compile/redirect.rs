@@ -86,7 +86,7 @@ fn never_leaves(redirect: &RouteInfo, target: &RouteInfo, public_host: Option<&s
 }
 
 fn check_fills(certain: &[Box<str>], destination: &Pattern) -> Result<(), String> {
-    match destination.required().iter().find(|name| !certain.contains(name)) {
+    match destination.required_names().iter().find(|name| !certain.contains(name)) {
         Some(name) => {
             Err(format!("its destination needs `{name}`; capture `{{{name}}}` in this pattern"))
         }
@@ -104,7 +104,7 @@ pub(super) fn leaf(
     if !matches!(status.as_u16(), 301..=303 | 307 | 308) {
         return Err(format!("{status} is no redirect; use 301, 302, 303, 307 or 308"));
     }
-    let certain = [source.scope.host_params(), source.path.required()].concat();
+    let certain = [source.scope.host_params(), source.path.required_names()].concat();
     Ok(match destination {
         Destination::Path(to) => {
             let template = Template::parse(&to, constraints)?;
@@ -152,7 +152,7 @@ fn with_query(location: &str, sent: Option<&str>) -> String {
 }
 
 fn locate_name(name: &str, request: &Request, matched: &Matched) -> Option<String> {
-    let route = matched.table().named(name)?;
+    let route = matched.table().route_named(name)?;
     let is_used = |(name, _): &(&str, _)| route.params.iter().any(|param| **param == **name);
     let used = UrlPairs::new(matched.own_params().filter(is_used));
     let sent = request.uri().query().unwrap_or_default();

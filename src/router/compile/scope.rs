@@ -176,7 +176,7 @@ impl Scope {
             "" => Pattern::parse(own, constraints)?,
             _ => Pattern::parse(&[prefix, own].concat(), constraints)?,
         };
-        self.host.as_ref().map_or(Ok(()), |host| pattern.check_joins(&host.pattern))?;
+        self.host.as_ref().map_or(Ok(()), |host| pattern.check_names_with_host(&host.pattern))?;
         Ok(pattern)
     }
 

@@ -19,7 +19,7 @@ impl DataForLayers {
 
     pub(super) fn take(&mut self, needs: &[Need]) {
         for need in needs {
-            if let Requirement::Data(of) = need.want {
+            if let Requirement::Data(of) = need.requirement {
                 add(&mut self.taken, of);
             }
         }

@@ -18,7 +18,7 @@ pub struct RouteInfo {
     pub(crate) params: Arc<[Box<str>]>,
     pub(crate) kind: EndpointKind,
     /// Which `format_errors` its hooks hold. Every request asks, so it is kept at hand.
-    pub(crate) formatting: Formatting,
+    pub(crate) formatter_kind: FormatterKind,
     pub(crate) details: Arc<EndpointDetails>,
 }
 
@@ -31,11 +31,11 @@ pub(crate) enum EndpointKind {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Formatting {
+pub(crate) enum FormatterKind {
     None,
     Plain,
     /// It wants to know something of the request.
-    Reading,
+    ReadsRequest,
 }
 
 /// What an endpoint passes its requests to.
@@ -95,9 +95,9 @@ pub(crate) struct EndpointDetails {
     pub(crate) group: u32,
     pub(crate) host_params: usize,
     /// A bit for each of the path's parameters, set if it is a catch-all.
-    pub(crate) catch_alls: u32,
+    pub(crate) catch_all_mask: u32,
     /// A bit for each of the path's parameters, set if it has no constraint.
-    pub(crate) unconstrained: u32,
+    pub(crate) unconstrained_mask: u32,
     /// A catch-all, a mount or a user's fallback: something that may hand the path to a file server.
     pub(crate) takes_any_path: bool,
     /// What an adapter has worked out about the route, for as long as the route lasts.
@@ -186,7 +186,7 @@ impl RouteInfo {
     }
 
     /// The method as listings and errors show it.
-    pub(crate) fn verb(&self) -> &str {
+    pub(crate) fn method_label(&self) -> &str {
         match self.method() {
             Some(method) => method.as_str(),
             None if self.is_mount() => "MOUNT",
@@ -198,7 +198,7 @@ impl RouteInfo {
 /// The method, host, pattern and any conditions, as in `GET /users/{id} when accepts text/csv`.
 impl fmt::Display for RouteInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}{}", self.verb(), self.host().unwrap_or_default(), self.pattern())?;
+        write!(f, "{} {}{}", self.method_label(), self.host().unwrap_or_default(), self.pattern())?;
         if self.has_conditions() {
             write!(f, " when {}", self.details.conditions)?;
         }

@@ -15,7 +15,7 @@ impl Table {
     pub(crate) fn list(&self) -> Routes<'_> {
         let mut routes: Vec<_> = self.endpoints.iter().filter_map(RouteInfo::as_route).collect();
         routes.sort_by_cached_key(|it| {
-            (it.host(), it.pattern(), it.verb(), it.details.conditions.to_string())
+            (it.host(), it.pattern(), it.method_label(), it.details.conditions.to_string())
         });
         Routes(routes.into_iter())
     }
@@ -47,7 +47,7 @@ const HEADINGS: [&str; 9] =
 
 fn cells(route: &RouteInfo) -> [String; 9] {
     [
-        route.verb().to_owned(),
+        route.method_label().to_owned(),
         route.host().unwrap_or_default().to_owned(),
         route.pattern().to_owned(),
         route.details.conditions.to_string(),
@@ -125,7 +125,7 @@ impl fmt::Display for TreeDisplay<'_> {
         let describe = |leaf: &RouteLeaf| {
             let mut words = Vec::from_iter(leaf.endpoints().map(|id| {
                 let it = table.endpoint(id);
-                let word = if leaf.is_fence() { "fallback" } else { it.verb() };
+                let word = if leaf.is_fence() { "fallback" } else { it.method_label() };
                 match it.has_conditions() {
                     true => format!("{word}({})", it.details.conditions),
                     false => word.to_owned(),

@@ -9,7 +9,7 @@ mod template;
 pub(crate) use data::{DataList, DataType, arc_advice};
 pub use info::RouteInfo;
 pub(crate) use info::{
-    EndpointDetails, EndpointKind, EndpointTarget, Formatting, RouterSummary, short_type_name,
+    EndpointDetails, EndpointKind, EndpointTarget, FormatterKind, RouterSummary, short_type_name,
 };
 pub use listing::Routes;
 pub(crate) use listing::TreeDisplay;

@@ -15,7 +15,7 @@ pub(crate) struct DeclaredParam {
 }
 
 impl DeclaredParam {
-    pub(crate) fn by(pattern: &Pattern) -> impl Iterator<Item = Self> {
+    pub(crate) fn all_in(pattern: &Pattern) -> impl Iterator<Item = Self> {
         let params = pattern.names.iter().zip(pattern.captures());
         params.map(|(name, (_, constraint))| Self {
             name: name.clone(),
@@ -42,7 +42,7 @@ pub(crate) enum Requirement {
 pub(crate) struct Need {
     /// The type of the handler's argument that wants it, itself or for a part.
     pub(crate) argument: &'static str,
-    pub(crate) want: Requirement,
+    pub(crate) requirement: Requirement,
     /// Set once the handler's own router is built, for the routers that mount that one.
     pub(crate) origin: Option<NeedOrigin>,
 }
@@ -56,7 +56,7 @@ pub(crate) struct NeedOrigin {
 }
 
 impl Need {
-    pub(crate) fn new(argument: &'static str, want: Requirement) -> Self {
-        Self { argument, want, origin: None }
+    pub(crate) fn new(argument: &'static str, requirement: Requirement) -> Self {
+        Self { argument, requirement, origin: None }
     }
 }

@@ -89,7 +89,7 @@ fn params_of(pattern: &Pattern, is_in_host: bool) -> Vec<ParamInfo> {
         pattern.captures().zip(&pattern.names).map(|((wild, constraint), name)| ParamInfo {
             name: name.clone(),
             constraint: constraint.map(|it| it.text().into()),
-            is_optional: !pattern.required().contains(name),
+            is_optional: !pattern.required_names().contains(name),
             is_catch_all: wild.is_catch_all(),
             is_in_host,
         });

@@ -43,7 +43,7 @@ impl RoutesAtShape {
         let reach = match shape {
             [Segment::Wildcard(Wildcard::Rest)] => Reach::Everything,
             [.., Segment::Wildcard(Wildcard::Rest)] => Reach::Rest,
-            [.., Segment::Wildcard(Wildcard::Cover)] => Reach::Fence,
+            [.., Segment::Wildcard(Wildcard::AfterPrefix)] => Reach::Fence,
             _ => Reach::Exact,
         };
         Self { ids: RouteIds::new(), is_owned: false, reach }

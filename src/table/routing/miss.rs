@@ -18,7 +18,7 @@ use crate::matcher::trie::CaptureSpans;
 use crate::table::{GroupNode, RouteIds, RouteInfo, Table};
 
 /// The groups at one prefix.
-pub(crate) struct Prefix {
+pub(crate) struct PrefixGroups {
     /// In ascending order.
     pub(super) groups: Vec<u32>,
     /// The groups that own the prefix.
@@ -29,7 +29,7 @@ pub(crate) struct Prefix {
     fallbacks: Option<Box<Siblings>>,
 }
 
-impl Prefix {
+impl PrefixGroups {
     pub(crate) fn new(groups: Vec<u32>, nodes: &[GroupNode], endpoints: &[RouteInfo]) -> Self {
         let own_fallback = |&id: &u32| nodes[id as usize].fallback.filter(|way| way.group == id);
         let own =
@@ -104,9 +104,9 @@ impl<'a> Resolver<'a> {
     pub(super) fn owners_before<T>(
         self,
         path: Path<'_>,
-        stop: impl Fn(&Prefix) -> Option<T>,
+        stop: impl Fn(&PrefixGroups) -> Option<T>,
     ) -> (Option<T>, impl Iterator<Item = u32>) {
-        let mut passed = SmallVec::<[&'a Prefix; 4]>::new();
+        let mut passed = SmallVec::<[&'a PrefixGroups; 4]>::new();
         let walked = self.hosts.walk(
             &self.table.prefixes,
             path,
@@ -136,7 +136,7 @@ impl<'a> Resolver<'a> {
             path,
             spans,
             #[inline(always)]
-            |Prefix { groups, .. }, host, _| {
+            |PrefixGroups { groups, .. }, host, _| {
                 let before = |bound| groups.partition_point(|&id| id < bound);
                 let tied = match candidates {
                     Some(Candidates { within, .. }) => {

@@ -30,5 +30,5 @@ pub(crate) use location::toggled_slash_location;
 pub use lookup::Match;
 use methods::Reach;
 pub(crate) use methods::{AllowHeader, RouteIds, RouteLeaf, RoutesAtShape};
-pub(crate) use miss::Prefix;
+pub(crate) use miss::PrefixGroups;
 pub(crate) use values::ParamValues;

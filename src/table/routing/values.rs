@@ -146,10 +146,10 @@ impl RouteInfo {
     /// Whether the parameter is no catch-all and has no constraint. Its value must be safe to join to a
     /// directory, so it may not hold a slash.
     fn is_one_name(&self, path_param: usize) -> bool {
-        !self.is_catch_all(path_param) && self.details.unconstrained >> path_param & 1 == 1
+        !self.is_catch_all(path_param) && self.details.unconstrained_mask >> path_param & 1 == 1
     }
 
     fn is_catch_all(&self, path_param: usize) -> bool {
-        self.details.catch_alls >> path_param & 1 == 1
+        self.details.catch_all_mask >> path_param & 1 == 1
     }
 }

@@ -41,7 +41,7 @@ pub(super) fn fill(
     let mut absent = None;
     for segment in &pattern.segments {
         let wild = match segment {
-            Segment::Literal(_) => &Wildcard::Cover,
+            Segment::Literal(_) => &Wildcard::AfterPrefix,
             Segment::Wildcard(wild) => wild,
         };
         let escapes = if wild.is_catch_all() { IN_CATCH_ALL } else { IN_VALUE };
@@ -49,7 +49,7 @@ pub(super) fn fill(
         filled.text.push(separator);
         let mut literals = segment.literals().iter().map(|literal| literal.text());
         for (constraint, name) in wild.constraints().into_iter().zip(&mut names) {
-            let is_optional = !pattern.required().contains(name);
+            let is_optional = !pattern.required_names().contains(name);
             let value =
                 match (pairs.take(name).filter(|it| !(is_optional && it.is_empty())), absent) {
                     (Some(value), None) => value,

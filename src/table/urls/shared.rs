@@ -4,7 +4,7 @@ use super::UrlPairs;
 use crate::table::{RouteInfo, Table};
 
 impl Table {
-    pub(crate) fn named(&self, name: &str) -> Option<&RouteInfo> {
+    pub(crate) fn route_named(&self, name: &str) -> Option<&RouteInfo> {
         self.names.get(name).map(|it| self.endpoint(it.endpoint))
     }
 
