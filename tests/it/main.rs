@@ -13,7 +13,6 @@ mod middleware;
 mod openapi;
 mod production;
 mod proxy;
-mod recipes;
 mod routing;
 mod serving;
 mod support;

@@ -1,31 +1,12 @@
 //! axum's extractors as arguments.
 
 use axum::extract::{MatchedPath, Multipart, State, WebSocketUpgrade};
-use axum::response::IntoResponse as _;
-use axum_extra::extract::cookie::{Cookie, CookieJar, Key, SignedCookieJar};
 use bytes::Bytes;
 use futures_util::{SinkExt, StreamExt};
 use tower_trie::typed::{Axum, FromRequest, Path};
 use tower_trie::{Body, BodyLimit, Group, Rejection, Request, RequestExt, Route};
 
 use crate::support::*;
-
-#[tokio::test]
-async fn cookies_are_read_and_written_with_and_without_state() {
-    let sign = async |Axum(plain): Axum<CookieJar>, Axum(signed): Axum<SignedCookieJar, Key>| {
-        let seen =
-            format!("{:?}", [plain.get("a").cloned(), signed.get("b")].map(|it| it.is_some()));
-        (signed.add(Cookie::new("b", "2")), seen).into_response()
-    };
-    let routes = Group::new().get("/", sign);
-    assert!(build_error(routes.clone()).contains("Key`"));
-    let router = build(routes.data(Key::generate()));
-    let first = send(&router, request("GET /", &[("cookie", "a=1; b=2")], ())).await;
-    let second =
-        send(&router, request("GET /", &[("cookie", first.header("set-cookie").unwrap())], ()))
-            .await;
-    assert_eq!([first.text, second.text], ["[true, false]", "[false, true]"]);
-}
 
 #[tokio::test]
 async fn axum_sees_the_match_in_each_argument_and_the_handler_gets_the_request_as_it_was() {

@@ -1,6 +1,5 @@
-//! Working with axum: its extractors, its routers and its crates.
+//! Working with axum: its extractors and its routers.
 
 mod arguments;
-mod crates;
 mod extractors;
 mod routers;

@@ -14,10 +14,10 @@ use tower_trie::{
     problem_json,
 };
 
-use crate::proxy::forwarding::{dead, to, upstream};
-use crate::serving::timeouts::stalled;
+use crate::support::bodies::stalled;
 use crate::support::logs::Logs;
 use crate::support::net::{raw, start};
+use crate::support::upstream::{dead, to, upstream};
 use crate::support::*;
 
 fn kind_and_field(it: &Rejection) -> impl IntoResponse + use<> {

@@ -1,4 +1,3 @@
-//! The manual's links, and the examples that users paste.
+//! The manual's links. The package in `tests/ecosystem` runs its examples.
 
 mod links;
-mod pasted;

@@ -4,8 +4,8 @@ use http_body_util::BodyExt;
 use tower_trie::middleware::{Next, before, from_fn};
 use tower_trie::{Body, BodyError, BodyLimit, Group, Request, RequestExt, Route};
 
-use crate::proxy::forwarding::{to, upstream};
-use crate::serving::streams::with_trailers;
+use crate::support::bodies::with_trailers;
+use crate::support::upstream::{to, upstream};
 use crate::support::*;
 
 async fn streams(req: Request) -> Result<String, BodyError> {

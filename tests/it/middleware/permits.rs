@@ -18,6 +18,7 @@ use tower_http::validate_request::ValidateRequestHeaderLayer;
 use tower_trie::middleware::{Next, after_send, defaults, from_fn};
 use tower_trie::{Group, Inner, IntoResponse, Request, Response, ResponseFuture, Route, Router};
 
+use crate::support::recorder::Recorder;
 use crate::support::*;
 
 #[derive(Default)]
@@ -173,7 +174,7 @@ async fn watchers_see_a_request_that_is_cancelled_while_it_waits_and_hide_no_lim
         let watcher = after_send(move |_| {
             count.fetch_add(1, SeqCst);
         });
-        let recorder = metrics_exporter_prometheus::PrometheusBuilder::new().build_recorder();
+        let recorder = Recorder::default();
         let _installed = metrics::set_default_local_recorder(&recorder);
         let group = if sheds { Group::new().layer(LoadShedLayer::new()) } else { Group::new() };
         let group = group.layer(tower_trie::middleware::metrics()).layer(watcher);
@@ -187,7 +188,7 @@ async fn watchers_see_a_request_that_is_cancelled_while_it_waits_and_hide_no_lim
             assert_eq!(answer.map(|it| it.unwrap().status().as_u16()), sheds.then_some(503));
         }
         let cancelled = r#"http_requests_total{method="GET",route="/",status="cancelled"} 3"#;
-        assert_eq!(recorder.handle().render().contains(cancelled), !sheds);
+        assert_eq!(recorder.render().contains(cancelled), !sheds);
         assert_eq!(seen.load(SeqCst), if sheds { 0 } else { 3 });
     }
 }

@@ -446,20 +446,3 @@ async fn towers_layers_that_map_filter_and_retry() {
     )
     .await;
 }
-
-#[tokio::test]
-async fn tower_sessions_keeps_a_session() {
-    use tower_sessions::{MemoryStore, Session, SessionManagerLayer};
-
-    let count = async |req: Request| {
-        let session = req.extensions().get::<Session>().unwrap();
-        let visits = session.get::<u8>("visits").await.unwrap().unwrap_or(0) + 1;
-        session.insert("visits", visits).await.unwrap();
-        visits.to_string()
-    };
-    for router in placed(|| SessionManagerLayer::new(MemoryStore::default()), count) {
-        let first = send(&router, get()).await;
-        let cookie = first.header("set-cookie").unwrap().split(';').next().unwrap();
-        assert_eq!(send(&router, request("GET /", &[("cookie", cookie)], ())).await.text, "2");
-    }
-}

@@ -12,7 +12,7 @@ use tower::{BoxError, ServiceExt};
 use tower_trie::middleware::{Breaker, before, defaults};
 use tower_trie::{Body, BodyLimit, Group, Proxy, Request, RequestExt, Route};
 
-use crate::serving::timeouts::{paced, stalled};
+use crate::support::bodies::{paced, stalled};
 use crate::support::*;
 
 const SECOND: Duration = Duration::from_secs(1);

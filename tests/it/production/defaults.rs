@@ -1,16 +1,15 @@
-//! The default stack, and metrics.
+//! The layers of `defaults()`.
 
 use std::time::Duration;
 
 use futures_util::{FutureExt, StreamExt, stream};
 use http::StatusCode;
 use http_body_util::BodyExt;
-use metrics_exporter_prometheus::PrometheusBuilder;
 use tokio::time::{Instant, sleep};
 use tower::ServiceExt;
 use tower::limit::ConcurrencyLimitLayer;
 use tower_http::decompression::RequestDecompressionLayer;
-use tower_trie::middleware::{TimeLimit, defaults, metrics};
+use tower_trie::middleware::{TimeLimit, defaults};
 use tower_trie::{Body, BodyError, BodyLimit, Group, PeerAddr, Request, RequestExt, Route};
 
 use crate::support::logs::Logs;
@@ -215,41 +214,6 @@ async fn compressed_bodies_are_read_whole_or_refused() {
 }
 
 #[tokio::test]
-async fn metrics_have_bounded_labels_and_a_cancelled_request_leaves_the_gauge_right() {
-    let recorder = PrometheusBuilder::new().build_recorder();
-    let _installed = metrics::set_default_local_recorder(&recorder);
-    let series = |name: &str| {
-        let mut lines: Vec<_> = recorder
-            .handle()
-            .render()
-            .lines()
-            .filter_map(|it| Some(it.strip_prefix(name)?.to_owned()))
-            .collect();
-        lines.sort();
-        lines
-    };
-    let purge = Route::new("PURGE".parse().unwrap(), "/never", || std::future::pending::<()>());
-    let router = build(Group::new().layer(metrics()).any("/u/{id}", echo).route(purge));
-    for n in 0..10_000 {
-        call(&router, &format!("GET /unknown/{n}")).await;
-        call(&router, &format!("M{n} /u/{n}")).await;
-    }
-    let mut waiting = Box::pin(router.oneshot(request("PURGE /never", &[], ())));
-    assert!((&mut waiting).now_or_never().is_none());
-    assert_eq!(series(r#"http_requests_in_flight{method="PURGE",route="/never"} "#), ["1"]);
-    drop(waiting);
-
-    assert!(series("http_requests_in_flight{").iter().all(|it| it.ends_with(" 0")));
-    let expected = [
-        r#"{method="GET",route="unmatched",status="404"} 10000"#,
-        r#"{method="PURGE",route="/never",status="cancelled"} 1"#,
-        r#"{method="_OTHER",route="/u/{id}",status="200"} 10000"#,
-    ];
-    assert_eq!(series("http_requests_total"), expected);
-    assert_eq!(series("http_request_duration_seconds_count"), expected);
-}
-
-#[tokio::test]
 async fn decompression_keeps_trailers_and_refuses_what_it_would_drop() {
     let reads = async |req: Request| {
         let body = req.into_body().collect().await?;
@@ -307,22 +271,5 @@ async fn the_span_follows_opentelemetrys_conventions() {
         let log = logs.take();
         assert!(fields.iter().all(|it| log.contains(it)) && !log.contains("SECRET"), "{log}");
         assert_eq!(log.contains("error.type"), !line.ends_with("missing"), "{log}");
-    }
-}
-
-#[tokio::test]
-async fn two_hosts_with_one_path_are_two_series() {
-    let recorder = PrometheusBuilder::new().build_recorder();
-    let _installed = metrics::set_default_local_recorder(&recorder);
-    let site = || Group::new().layer(metrics()).get("/", echo);
-    let mounted = Group::new().host("{tenant}.b.test").mount("/", build(site()));
-    let router = build(Group::new().merge(site().host("a.test")).merge(mounted));
-    for host in ["a.test", "x.b.test", "y.b.test"] {
-        send(&router, request("GET /", &[("host", host)], ())).await;
-    }
-    let shown = recorder.handle().render();
-    for series in [r#"host="a.test",status="200"} 1"#, r#"host="{tenant}.b.test",status="200"} 2"#]
-    {
-        assert!(shown.contains(&format!(r#"_total{{method="GET",route="/",{series}"#)), "{shown}");
     }
 }

@@ -10,7 +10,7 @@ use tower::{BoxError, Layer, ServiceExt};
 use tower_trie::middleware::{Breaker, before, defaults};
 use tower_trie::{Body, Group, Rejection, Request, RequestExt, Route, Router, Streaming};
 
-use crate::serving::timeouts::{paced, stalled};
+use crate::support::bodies::{paced, stalled};
 use crate::support::net::*;
 use crate::support::pipe::proxy_to;
 use crate::support::*;

@@ -11,7 +11,7 @@ use tower::{BoxError, Layer, ServiceBuilder};
 use tower_trie::middleware::{Breaker, Next, TimeLimit, defaults, from_fn};
 use tower_trie::{Body, Group, Rejection, Reloadable, Request, RequestExt, Route, Router};
 
-use crate::serving::timeouts::{paced, stalled};
+use crate::support::bodies::{paced, stalled};
 use crate::support::logs::Logs;
 use crate::support::random::{pick, seeds};
 use crate::support::*;

@@ -2,14 +2,13 @@
 
 use std::net::IpAddr;
 
-use tokio::net::TcpStream;
 use tower_trie::middleware::{TrustProxies, before, defaults};
 use tower_trie::{Group, PeerAddr, Request, RequestExt, Router};
 
-use crate::proxy::forwarding::{describes, to, upstream};
 use crate::support::logs::Logs;
 use crate::support::net::*;
 use crate::support::pipe::proxy_to;
+use crate::support::upstream::{describes, to, upstream};
 use crate::support::*;
 
 fn is_ours(address: IpAddr) -> bool {
@@ -92,24 +91,6 @@ async fn only_the_connection_can_say_that_it_is_tls() {
     assert_eq!(get.scheme(), "http");
     get.extensions_mut().insert(http::uri::Scheme::HTTPS);
     assert_eq!(send(&router, get).await.text, "https");
-}
-
-#[tokio::test]
-async fn handlers_the_log_and_an_upstream_know_of_tls() {
-    let proxy = Group::new().mount("/p", to(&[upstream(describes).await]));
-    let (address, config) = start_tls(shows_scheme(proxy)).await;
-    let connector = tokio_rustls::TlsConnector::from(std::sync::Arc::new(config));
-    let logs = Logs::capture();
-    for version in BOTH {
-        let stream = TcpStream::connect(address).await.unwrap();
-        let stream = connector.connect("localhost".try_into().unwrap(), stream).await.unwrap();
-        // Over HTTP/2 this client says `:scheme: http`.
-        let mut client = Client::over(stream, version).await;
-        assert_eq!(client.call("GET /").await.text, "https");
-        assert!(logs.take().contains(r#"url.scheme="https""#));
-        let text = client.call("GET /p").await.text;
-        assert!(text.contains(";proto=https\n") && text.contains("-proto: https\n"), "{text}");
-    }
 }
 
 #[tokio::test]

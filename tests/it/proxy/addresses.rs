@@ -5,8 +5,8 @@ use hyper_util::rt::TokioExecutor;
 use tower_trie::middleware::{Decompress, TrustProxies, defaults};
 use tower_trie::{Group, Proxy, Request, RequestExt};
 
-use crate::proxy::forwarding::{describes, to, upstream};
 use crate::support::net::*;
+use crate::support::upstream::{describes, to, upstream};
 use crate::support::*;
 
 #[tokio::test]

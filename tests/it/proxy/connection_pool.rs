@@ -15,10 +15,10 @@ use tower::{BoxError, ServiceExt, service_fn};
 use tower_trie::middleware::{before, defaults};
 use tower_trie::{Body, Group, Proxy, Request, RequestExt, Router};
 
-use crate::proxy::forwarding::{to, upstream};
 use crate::support::logs::Logs;
 use crate::support::net::*;
 use crate::support::pipe::{Pipe, proxy_to};
+use crate::support::upstream::{to, upstream};
 use crate::support::*;
 
 const SECOND: Duration = Duration::from_secs(1);

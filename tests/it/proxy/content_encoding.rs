@@ -8,8 +8,8 @@ use tower_http::limit::RequestBodyLimitLayer;
 use tower_trie::middleware::{Breaker, before, defaults};
 use tower_trie::{Body, BodyLimit, Group, Proxy, Rejection, Request, RequestExt, Router};
 
-use crate::proxy::forwarding::{to, upstream};
 use crate::support::net::*;
+use crate::support::upstream::{to, upstream};
 use crate::support::*;
 
 /// A proxy to an upstream that echoes the body, and the two headers that describe it.

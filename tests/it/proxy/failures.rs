@@ -5,24 +5,17 @@ use std::time::Duration;
 
 use futures_util::stream;
 use http_body_util::BodyExt;
-use hyper_util::client::legacy::Client as PooledClient;
-use hyper_util::rt::TokioExecutor;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tower::{BoxError, ServiceExt};
-use tower_trie::{Body, Group, Proxy, Request, serve};
+use tower_trie::{Body, Group, Request, serve};
 
-use crate::proxy::forwarding::{dead, front, scripted, to, upstream};
 use crate::support::net::*;
+use crate::support::upstream::{dead, front, over_http_2, scripted, to, upstream};
 use crate::support::*;
 
 const PATIENCE: Duration = Duration::from_secs(30);
-
-pub fn over_http_2(address: std::net::SocketAddr) -> Proxy {
-    let client = PooledClient::builder(TokioExecutor::new()).http2_only(true).build_http();
-    Proxy::with_client(client, [format!("http://{address}")]).unwrap()
-}
 
 #[tokio::test]
 async fn a_request_is_delivered_twice_at_most() {

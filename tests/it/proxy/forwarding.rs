@@ -1,71 +1,24 @@
 //! The reverse proxy, between real clients and real upstreams.
 
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 use http_body_util::BodyExt;
 use hyper_util::client::legacy::Client as PooledClient;
 use hyper_util::rt::TokioExecutor;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 use tower::{BoxError, service_fn};
 use tower_trie::middleware::defaults;
-use tower_trie::{Body, Group, Handler, IntoResponse, Proxy, Request, RequestExt, serve};
+use tower_trie::{Body, Group, Proxy, Request, RequestExt, serve};
 
-use crate::serving::streams::{check_health, health_route, with_trailers};
+use crate::support::bodies::with_trailers;
 use crate::support::net::*;
+use crate::support::upstream::*;
 use crate::support::*;
 
 const MS: Duration = Duration::from_millis(1);
-
-/// No router, so that it sees every target as it is.
-pub async fn upstream(handler: impl Handler) -> SocketAddr {
-    start(service_fn(move |req| {
-        let future = handler.clone().call(req);
-        async { Ok::<_, BoxError>(future.await.into_response()) }
-    }))
-    .await
-}
-
-/// Answers each connection with these bytes, and closes it.
-pub async fn scripted(answer: &'static str) -> SocketAddr {
-    let (listener, address) = listen().await;
-    tokio::spawn(async move {
-        while let Ok((mut stream, _)) = listener.accept().await {
-            assert!(stream.read(&mut [0; 4096]).await.unwrap() > 0);
-            stream.write_all(answer.as_bytes()).await.unwrap();
-        }
-    });
-    address
-}
-
-/// Bound, so that no other test gets the port, but not listening.
-pub fn dead() -> (tokio::net::TcpSocket, SocketAddr) {
-    let socket = tokio::net::TcpSocket::new_v4().unwrap();
-    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
-    let address = socket.local_addr().unwrap();
-    (socket, address)
-}
-
-pub fn to(addresses: &[SocketAddr]) -> Proxy {
-    Proxy::new(addresses.iter().map(|address| format!("http://{address}"))).unwrap()
-}
-
-pub async fn front(proxy: Proxy) -> SocketAddr {
-    start(build(Group::new().mount("/p", proxy))).await
-}
-
-pub async fn describes(req: Request) -> String {
-    let mut headers: Vec<_> = req
-        .headers()
-        .iter()
-        .map(|(name, value)| format!("{name}: {}\n", value.to_str().unwrap()))
-        .collect();
-    headers.sort();
-    format!("{} {} {:?}\n{}", req.method(), req.uri(), req.version(), headers.concat())
-}
 
 #[tokio::test]
 async fn paths_join_at_one_slash_with_raw_bytes_and_the_request_never_chooses_the_host() {
@@ -263,24 +216,6 @@ async fn bodies_stream_both_ways_with_trailers() {
 async fn websockets_pass_and_outlive_the_timeout() {
     let address = front(to(&[upstream(websocket_echo).await]).timeout(1000 * MS)).await;
     assert_websocket_echoes(&format!("ws://{address}/p/chat")).await;
-}
-
-#[tokio::test]
-async fn any_client_works_so_https_and_grpc_do() {
-    let (address, config) = start_tls(build(Group::new().get("/", says("secure")))).await;
-    let connector = hyper_rustls::HttpsConnectorBuilder::new()
-        .with_tls_config(config)
-        .https_only()
-        .enable_http1()
-        .build();
-    let url = format!("https://localhost:{}", address.port());
-    let proxy = Proxy::with_connector(connector, [url]).unwrap();
-    assert_eq!(fetch(front(proxy).await, "GET /p/").await.text, "secure");
-
-    let grpc = start(build(Group::new().route(health_route()))).await;
-    let client = PooledClient::builder(TokioExecutor::new()).http2_only(true).build_http();
-    check_health(start(Proxy::with_client(client, [format!("http://{grpc}")]).unwrap()).await)
-        .await;
 }
 
 #[tokio::test]

@@ -10,9 +10,9 @@ use tower::{Layer, ServiceExt};
 use tower_trie::middleware::{TrustProxies, defaults};
 use tower_trie::{Body, Group, PeerAddr, Proxy, Request, Router};
 
-use crate::proxy::forwarding::{describes, front, to, upstream};
-use crate::serving::streams::with_trailers;
+use crate::support::bodies::with_trailers;
 use crate::support::net::*;
+use crate::support::upstream::{describes, front, to, upstream};
 use crate::support::*;
 
 const NAMES: [&str; 6] =

@@ -3,8 +3,8 @@
 mod addresses;
 mod connection_pool;
 mod content_encoding;
-pub mod failures;
-pub mod forwarding;
+mod failures;
+mod forwarding;
 mod headers;
 mod stalls_and_shutdown;
 mod statuses_and_lengths;

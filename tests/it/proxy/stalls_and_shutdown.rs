@@ -11,10 +11,10 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 use tower_trie::{Body, Group, Handler, Request, Streaming, serve};
 
-use crate::proxy::forwarding::{to, upstream};
-use crate::serving::timeouts::{paced, stalled};
+use crate::support::bodies::{paced, stalled};
 use crate::support::net::*;
 use crate::support::pipe::proxy_to;
+use crate::support::upstream::{to, upstream};
 use crate::support::*;
 
 const SECOND: Duration = Duration::from_secs(1);

@@ -2,8 +2,8 @@
 
 use tower::ServiceExt;
 
-use crate::proxy::forwarding::{describes, front, scripted, to, upstream};
 use crate::support::net::*;
+use crate::support::upstream::{describes, front, scripted, to, upstream};
 use crate::support::*;
 
 /// The proxy's own answer, before any server has tidied it.

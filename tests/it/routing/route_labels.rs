@@ -3,16 +3,16 @@
 use std::sync::{Arc, OnceLock};
 
 use axum::extract::MatchedPath;
-use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 use tower::{ServiceExt, service_fn};
 use tower_trie::middleware::{defaults, metrics};
 use tower_trie::{Group, Request, Router};
 
 use crate::support::logs::Logs;
+use crate::support::recorder::Recorder;
 use crate::support::*;
 
-fn series(recorder: &PrometheusRecorder) -> Vec<String> {
-    let shown = recorder.handle().render();
+fn series(recorder: &Recorder) -> Vec<String> {
+    let shown = recorder.render();
     let labels = shown.lines().filter_map(|it| it.strip_prefix("http_requests_total{"));
     labels.filter_map(|it| Some(it.split('"').nth(3)?.to_owned())).collect()
 }
@@ -42,7 +42,7 @@ async fn metrics_the_span_and_matched_path_agree_through_any_mounts() {
                 (label, path) = (format!("{mount}{label}"), format!("{sent}{path}"));
             }
         }
-        let recorder = PrometheusBuilder::new().build_recorder();
+        let recorder = Recorder::default();
         let _installed = metrics::set_default_local_recorder(&recorder);
         assert_eq!(call(&router, &format!("GET {path}")).await.text, label);
         assert!(logs.take().contains(&format!("http.route={label:?}")), "{label}");
@@ -52,7 +52,7 @@ async fn metrics_the_span_and_matched_path_agree_through_any_mounts() {
 
 #[tokio::test]
 async fn two_mounts_are_two_series_and_a_router_inside_itself_has_few() {
-    let recorder = PrometheusBuilder::new().build_recorder();
+    let recorder = Recorder::default();
     let _installed = metrics::set_default_local_recorder(&recorder);
     let inner = build(Group::new().layer(metrics()).get("/x", echo));
     let itself = Arc::new(OnceLock::<Router>::new());

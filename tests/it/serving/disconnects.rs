@@ -21,6 +21,7 @@ use tower_trie::{Body, Group, Proxy, Request, RequestExt, Route, Router, Serve, 
 use crate::support::logs::Logs;
 use crate::support::net::{Memory, listen, start};
 use crate::support::random::{pick, seeds};
+use crate::support::recorder::Recorder;
 use crate::support::{Trail, build, wire};
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -498,7 +499,7 @@ async fn a_handler_that_panics_after_its_client_has_left_gives_up_its_place() {
 async fn the_log_metrics_and_after_send_report_the_response_that_was_never_sent() {
     for exit in EXITS {
         let (logs, trail) = (Logs::capture(), Trail::default());
-        let recorder = metrics_exporter_prometheus::PrometheusBuilder::new().build_recorder();
+        let recorder = Recorder::default();
         let _installed = metrics::set_default_local_recorder(&recorder);
         let report = trail.clone();
         let report = after_send(move |sent| {
@@ -511,13 +512,13 @@ async fn the_log_metrics_and_after_send_report_the_response_that_was_never_sent(
             Caller::send(server.open(), exit, "POST", Content::None).await.leave().await;
         sleep(SECOND).await;
         let in_flight = r#"http_requests_in_flight{method="POST",route="/"}"#;
-        assert!(recorder.handle().render().contains(&format!("{in_flight} 1")));
+        assert!(recorder.render().contains(&format!("{in_flight} 1")));
         assert!(trail.take().is_empty());
 
         soon(started.recv()).await.unwrap().finish().await.unwrap().unwrap();
         sleep(SECOND).await;
         assert_eq!(trail.take(), ["Some(201) Dropped 0"]);
-        let (series, log) = (recorder.handle().render(), logs.take());
+        let (series, log) = (recorder.render(), logs.take());
         assert!(series.contains(&format!("{in_flight} 0")), "{series}");
         assert!(series.contains(r#"status="201"} 1"#) && !series.contains("cancelled"), "{series}");
         assert!(log.contains("status_code=201") && !log.contains("cancelled"), "{log}");

@@ -10,8 +10,8 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, timeout};
 use tower_trie::{Group, Request, RequestExt};
 
-use crate::serving::timeouts::{paced, stalled};
 use crate::support::assorted::*;
+use crate::support::bodies::{paced, stalled};
 use crate::support::net::*;
 use crate::support::wire::{self, Answer};
 use crate::support::*;

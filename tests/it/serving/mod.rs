@@ -2,13 +2,11 @@
 
 mod disconnects;
 mod early_responses;
-mod grpc;
-mod handshakes;
 mod lowest_versions;
 mod multiplexing;
 mod random_clients;
 mod reload;
 mod serve;
 mod shutdown;
-pub mod streams;
-pub mod timeouts;
+mod streams;
+mod timeouts;

@@ -10,8 +10,8 @@ use tower::limit::ConcurrencyLimitLayer;
 use tower_trie::middleware::after_send;
 use tower_trie::{Group, Request, RequestExt};
 
-use crate::serving::timeouts::paced;
 use crate::support::assorted::*;
+use crate::support::bodies::paced;
 use crate::support::link::Link;
 use crate::support::net::*;
 use crate::support::wire::{http_2, post, take};

@@ -161,24 +161,6 @@ async fn a_unix_socket_is_served() {
 }
 
 #[tokio::test]
-async fn tls_is_served_and_a_stalled_handshake_holds_up_nobody() {
-    let (address, config) = start_tls(build(
-        Group::new().get("/", async |req: Request| format!("{}", req.peer_addr().is_some())),
-    ))
-    .await;
-    let mut stalled = TcpStream::connect(address).await.unwrap();
-    stalled.write_all(&[0x16, 3]).await.unwrap();
-    for version in BOTH {
-        let connector = tokio_rustls::TlsConnector::from(Arc::new(config.clone()));
-        let stream = TcpStream::connect(address).await.unwrap();
-        let connecting = connector.connect("localhost".try_into().unwrap(), stream);
-        let stream =
-            tokio::time::timeout(Duration::from_secs(20), connecting).await.unwrap().unwrap();
-        assert_eq!(Client::over(stream, version).await.call("GET /").await.text, "true");
-    }
-}
-
-#[tokio::test]
 async fn head_has_no_body_whatever_the_service() {
     let address = start(tower::service_fn(async |_| Ok::<_, io::Error>("body"))).await;
     let reply = Client::connect(address, Http::Two).await.call("HEAD /").await;

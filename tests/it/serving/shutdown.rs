@@ -7,8 +7,8 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 use tower_trie::{Group, Listener, Request, RequestExt};
 
-use crate::serving::timeouts::paced;
 use crate::support::assorted::*;
+use crate::support::bodies::paced;
 use crate::support::link::Link;
 use crate::support::logs::Logs;
 use crate::support::net::*;

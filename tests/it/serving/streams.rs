@@ -1,20 +1,16 @@
-//! Events, large bodies, trailers, WebSockets and gRPC, over real sockets.
+//! Events, large bodies, trailers and WebSockets, over real sockets.
 
 use std::convert::Infallible;
 
-use bytes::Bytes;
 use futures_util::stream;
-use http::{HeaderMap, Method};
-use http_body::Frame;
-use http_body_util::{BodyExt, StreamBody};
-use tonic_health::pb::health_check_response::ServingStatus;
-use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+use http_body_util::BodyExt;
 use tower_http::compression::CompressionLayer;
 use tower_http::cors::CorsLayer;
 use tower_http::trace::TraceLayer;
 use tower_trie::middleware::defaults;
 use tower_trie::{Body, BodyLimit, Group, Request, Route};
 
+use crate::support::bodies::with_trailers;
 use crate::support::net::*;
 use crate::support::*;
 
@@ -77,15 +73,6 @@ async fn a_gibibyte_goes_up_and_comes_down_in_constant_memory() {
     }
 }
 
-pub fn with_trailers(trailers: &[(&'static str, &'static str)]) -> Body {
-    let trailers: HeaderMap = trailers
-        .iter()
-        .map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap()))
-        .collect();
-    let frames = [Frame::data(Bytes::from("body")), Frame::trailers(trailers)];
-    Body::new(StreamBody::new(stream::iter(frames.map(Ok::<_, Infallible>))))
-}
-
 #[tokio::test]
 async fn trailers_survive_both_ways() {
     let address = start(build(
@@ -109,37 +96,4 @@ async fn a_websocket_echoes_through_a_group_with_layers() {
     let address =
         start(build(Group::new().nest("/chat", layered().get("/{room}", websocket_echo)))).await;
     assert_websocket_echoes(&format!("ws://{address}/chat/1")).await;
-}
-
-pub async fn check_health(address: std::net::SocketAddr) {
-    let channel = tonic::transport::Endpoint::try_from(format!("http://{address}"))
-        .unwrap()
-        .connect()
-        .await
-        .unwrap();
-    let mut client = HealthClient::new(channel);
-    let ask = |service: &str| HealthCheckRequest { service: service.into() };
-    assert_eq!(client.check(ask("")).await.unwrap().into_inner().status(), ServingStatus::Serving);
-    assert_eq!(client.check(ask("other")).await.unwrap_err().code(), tonic::Code::NotFound);
-    let mut watched = client.watch(ask("")).await.unwrap().into_inner();
-    assert_eq!(watched.message().await.unwrap().unwrap().status(), ServingStatus::Serving);
-}
-
-pub fn health_route() -> Route {
-    Route::service(
-        Method::POST,
-        "/grpc.health.v1.Health/{method}",
-        tonic_health::server::health_reporter().1,
-    )
-}
-
-#[tokio::test]
-async fn grpc_shares_a_port_with_rest_and_a_fallback() {
-    let address = start(build(
-        layered().route(health_route()).get("/u/{id}", echo).fallback(says("fallback")),
-    ))
-    .await;
-    check_health(address).await;
-    assert_eq!(fetch(address, "GET /u/7").await.text, "/u/{id} id=7");
-    assert_eq!(fetch(address, "GET /other").await.text, "fallback");
 }

@@ -13,6 +13,7 @@ use tower::BoxError;
 use tower_trie::middleware::{Outcome, after_send};
 use tower_trie::{Body, Group, Request, RequestExt, Route, Router, Streaming, serve};
 
+use crate::support::bodies::{paced, stalled};
 use crate::support::net::*;
 use crate::support::*;
 
@@ -20,16 +21,6 @@ const SECOND: Duration = Duration::from_secs(1);
 const DAY: Duration = Duration::from_secs(86_400);
 const GET: &str = "GET / HTTP/1.1\r\nhost: a\r\n\r\n";
 const BIG: usize = 8 << 20;
-
-/// A body that sends `count` pieces with a pause before each.
-pub fn paced(count: usize, len: usize, pause: Duration) -> Body {
-    let piece = move |_| async move { Ok::<_, BoxError>((sleep(pause).await, vec![b'x'; len]).1) };
-    Body::from_stream(stream::iter(0..count).then(piece))
-}
-
-pub fn stalled() -> Body {
-    Body::from_stream(stream::iter([Ok::<_, BoxError>("part")]).chain(stream::pending()))
-}
 
 fn routes() -> Group {
     let collect = async |req: Request| -> Result<_, BoxError> {

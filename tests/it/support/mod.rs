@@ -1,14 +1,16 @@
 pub mod alloc;
 pub mod assorted;
+pub mod bodies;
 pub mod described;
 pub mod link;
 pub mod logs;
 pub mod model;
 pub mod net;
-pub mod notes;
 pub mod pipe;
 pub mod random;
+pub mod recorder;
 pub mod spec;
+pub mod upstream;
 pub mod when;
 pub mod wire;
 

@@ -108,42 +108,6 @@ pub async fn raw(address: SocketAddr, bytes: &str) -> String {
     String::from_utf8_lossy(&answer).into_owned()
 }
 
-/// Serves over TLS as `localhost`, and gives a client's configuration that trusts it.
-pub async fn start_tls(
-    service: impl HttpService,
-) -> (SocketAddr, tokio_rustls::rustls::ClientConfig) {
-    use tokio_rustls::rustls::{
-        ClientConfig, RootCertStore, ServerConfig, pki_types::PrivateKeyDer,
-    };
-
-    // The other provider needs a C toolchain that takes minutes.
-    #[allow(deprecated)]
-    let provider = Arc::new(tokio_rustls::rustls::crypto::ring::default_provider());
-    let issued = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
-    let key = PrivateKeyDer::Pkcs8(issued.signing_key.serialize_der().into());
-    let config = ServerConfig::builder_with_provider(provider.clone())
-        .with_safe_default_protocol_versions()
-        .unwrap()
-        .with_no_client_auth()
-        .with_single_cert(vec![issued.cert.der().clone()], key);
-    let acceptor = tokio_rustls::TlsAcceptor::from(Arc::new(config.unwrap()));
-    let (listener, address) = listen().await;
-    tokio::spawn(
-        tower_trie::serve(listener, service).handshake(move |io| acceptor.accept(io)).into_future(),
-    );
-
-    let mut roots = RootCertStore::empty();
-    roots.add(issued.cert.der().clone()).unwrap();
-    (
-        address,
-        ClientConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
-            .unwrap()
-            .with_root_certificates(roots)
-            .with_no_client_auth(),
-    )
-}
-
 pub async fn websocket_echo(req: Request) -> impl tower_trie::IntoResponse {
     use tokio_tungstenite::tungstenite::{
         handshake::server::create_response_with_body, protocol::Role,

@@ -6,23 +6,27 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, StreamExt};
-use http::StatusCode;
+use http::{Method, StatusCode};
 use tokio::time::{Instant, sleep};
 use tonic::Code;
 use tonic::transport::Channel;
+use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 use tower::{Layer, ServiceExt};
 use tower_http::compression::CompressionLayer;
+use tower_http::cors::CorsLayer;
+use tower_http::trace::TraceLayer;
 use tower_trie::middleware::{Breaker, before, defaults};
 use tower_trie::{
-    Group, IntoResponse, Rejection, Request, RequestExt, Router, Streaming, When, problem_json,
+    Group, IntoResponse, Rejection, Request, RequestExt, Route, Router, Streaming, When,
+    problem_json,
 };
 
+use crate::notes::*;
 use crate::support::assorted::*;
 use crate::support::link::Link;
 use crate::support::logs::Logs;
 use crate::support::net::*;
-use crate::support::notes::*;
 use crate::support::pipe::proxy_to;
 use crate::support::wire::{http_2, take};
 use crate::support::*;
@@ -69,7 +73,7 @@ async fn every_kind_of_call_passes_a_proxy_over_sockets() {
     let group = || Group::new().layer(defaults()).data(Streaming).format_errors(problem_json);
     let service = start(build(group().route(notes_route()))).await;
     let front =
-        start(build(group().mount("/", crate::proxy::failures::over_http_2(service)))).await;
+        start(build(group().mount("/", crate::support::upstream::over_http_2(service)))).await;
     let note = Note { text: vec![7; 1 << 20], ..Note::default() };
     for address in [service, front] {
         let channel = Channel::from_shared(format!("http://{address}")).unwrap().connect_lazy();
@@ -127,14 +131,14 @@ fn formats() -> [Group; 4] {
 async fn tonic_reads_the_crates_failures_whatever_the_format() {
     let refuses = before(async |_| Err(Rejection::new(StatusCode::UNAUTHORIZED, "who are you?")));
     let panics = async || -> () { panic!("expected") };
-    let (_bound, dead) = crate::proxy::forwarding::dead();
+    let (_bound, dead) = crate::support::upstream::dead();
     for (group, code) in [
         (Group::new(), Code::Unimplemented),
         (Group::new().mount("/", build(Group::new())), Code::Unimplemented),
         (Group::new().route(notes_route().layer(refuses)), Code::Unauthenticated),
         (Group::new().post("/{*any}", panics), Code::Unknown),
         (Group::new().post("/{*any}", || std::future::pending::<()>()), Code::Unavailable),
-        (Group::new().mount("/", crate::proxy::forwarding::to(&[dead])), Code::Unavailable),
+        (Group::new().mount("/", crate::support::upstream::to(&[dead])), Code::Unavailable),
     ] {
         for format in formats() {
             let channel = channel(build(format.layer(defaults()).merge(group.clone()))).await;
@@ -281,4 +285,41 @@ async fn a_unary_call_whose_message_is_arriving_finishes_at_a_shutdown() {
     let message = [&[0][..], &100_000_u32.to_be_bytes(), &vec![0; 100_000]].concat();
     upload.send_data(message.into(), true).unwrap();
     assert_eq!(take(response).await.unwrap().0, 200);
+}
+
+pub async fn check_health(address: std::net::SocketAddr) {
+    let channel = tonic::transport::Endpoint::try_from(format!("http://{address}"))
+        .unwrap()
+        .connect()
+        .await
+        .unwrap();
+    let mut client = HealthClient::new(channel);
+    let ask = |service: &str| HealthCheckRequest { service: service.into() };
+    assert_eq!(client.check(ask("")).await.unwrap().into_inner().status(), ServingStatus::Serving);
+    assert_eq!(client.check(ask("other")).await.unwrap_err().code(), tonic::Code::NotFound);
+    let mut watched = client.watch(ask("")).await.unwrap().into_inner();
+    assert_eq!(watched.message().await.unwrap().unwrap().status(), ServingStatus::Serving);
+}
+
+pub fn health_route() -> Route {
+    Route::service(
+        Method::POST,
+        "/grpc.health.v1.Health/{method}",
+        tonic_health::server::health_reporter().1,
+    )
+}
+
+#[tokio::test]
+async fn grpc_shares_a_port_with_rest_and_a_fallback() {
+    let layered = Group::new()
+        .layer(defaults())
+        .layer(TraceLayer::new_for_http())
+        .layer(CorsLayer::permissive())
+        .layer(CompressionLayer::new());
+    let address =
+        start(build(layered.route(health_route()).get("/u/{id}", echo).fallback(says("fallback"))))
+            .await;
+    check_health(address).await;
+    assert_eq!(fetch(address, "GET /u/7").await.text, "/u/{id} id=7");
+    assert_eq!(fetch(address, "GET /other").await.text, "fallback");
 }

@@ -14,7 +14,7 @@ use tonic_prost::ProstCodec;
 use tower::service_fn;
 use tower_trie::{Request, Route};
 
-use super::net::Memory;
+use crate::support::net::Memory;
 
 /// The server waits for `seconds`, and then fails with `code` or sends the note back.
 #[derive(Clone, PartialEq, prost::Message)]

@@ -77,7 +77,10 @@ fn no_page_doc_comment_or_example_admits_every_origin_or_any_credential() {
             assert!(!text.contains(careless), "{} has `{careless}`", path.display());
         }
     }
-    ["../README.md", "../docs", "../examples", "../src"].map(Path::new).into_iter().for_each(check);
+    ["../../README.md", "../../docs", "../../examples", "../../src"]
+        .map(Path::new)
+        .into_iter()
+        .for_each(check);
 }
 
 #[allow(dead_code, reason = "nothing calls the guide's `main`")]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-/// For `it/pasted.rs`: a name, a page or source file, a text that picks one of its examples, and an expression
+/// For `pasted.rs`: a name, a page or source file, a text that picks one of its examples, and an expression
 /// that gives the test what the example made.
 const EXAMPLES: [[&str; 4]; 5] = [
     ["from_fn", "docs/middleware.md", "fn require_key", "admin"],
@@ -37,8 +37,8 @@ fn main() -> io::Result<()> {
 }
 
 fn read(file: &str) -> io::Result<String> {
-    println!("cargo::rerun-if-changed=../{file}");
-    fs::read_to_string(Path::new("..").join(file))
+    println!("cargo::rerun-if-changed=../../{file}");
+    fs::read_to_string(Path::new("../..").join(file))
 }
 
 /// A file that was left over would keep the test of a renamed section passing.

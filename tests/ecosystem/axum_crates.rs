@@ -4,15 +4,17 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::ServiceExt;
+use axum::response::IntoResponse as _;
 use axum_extra::TypedHeader;
 use axum_extra::extract::WithRejection;
-use axum_extra::extract::cookie::{Cookie, CookieJar};
+use axum_extra::extract::cookie::{Cookie, CookieJar, Key, SignedCookieJar};
 use axum_extra::headers::{Authorization, authorization::Bearer};
 use tower_governor::governor::GovernorConfigBuilder;
 use tower_governor::key_extractor::KeyExtractor;
 use tower_governor::{GovernorError, GovernorLayer};
 use tower_trie::axum::{handler, layer, service};
 use tower_trie::middleware::TrustProxies;
+use tower_trie::typed::Axum;
 use tower_trie::{Group, PeerAddr, Rejection, Request, RequestExt, problem_json};
 
 use crate::support::*;
@@ -107,4 +109,21 @@ async fn axums_rejections_pass_as_they_are_unless_they_are_made_ours() {
         let reply = call(&build(group.clone()), &format!("GET /{path}/x")).await;
         assert_eq!((reply.status.as_u16(), reply.header("content-type")), (400, Some(media_type)));
     }
+}
+
+#[tokio::test]
+async fn cookies_are_read_and_written_with_and_without_state() {
+    let sign = async |Axum(plain): Axum<CookieJar>, Axum(signed): Axum<SignedCookieJar, Key>| {
+        let seen =
+            format!("{:?}", [plain.get("a").cloned(), signed.get("b")].map(|it| it.is_some()));
+        (signed.add(Cookie::new("b", "2")), seen).into_response()
+    };
+    let routes = Group::new().get("/", sign);
+    assert!(build_error(routes.clone()).contains("Key`"));
+    let router = build(routes.data(Key::generate()));
+    let first = send(&router, request("GET /", &[("cookie", "a=1; b=2")], ())).await;
+    let second =
+        send(&router, request("GET /", &[("cookie", first.header("set-cookie").unwrap())], ()))
+            .await;
+    assert_eq!([first.text, second.text], ["[true, false]", "[false, true]"]);
 }
