@@ -23,7 +23,7 @@ use crate::router::declare::{
 use crate::stack::{ErrorFormat, FormatErrorsHook};
 use crate::table::{
     DataList, DeclaredParam, EndpointDetails, EndpointKind, Fallback, FormatterKind, GroupNode,
-    Need, Requirement, RouteInfo,
+    Need, RouteInfo,
 };
 
 struct Flattener<'a> {
@@ -139,14 +139,6 @@ impl Flattener<'_> {
         scope.hooks = scope.hooks.overridden_by(&hooks);
         let patterns = scope.host.iter().map(|host| &*host.pattern).chain([&path]);
         let params = &Vec::from_iter(patterns.flat_map(DeclaredParam::all_in));
-        self.check_outer_handlers(
-            &mut scope,
-            params,
-            [
-                group.not_allowed.as_ref().map(|leaf| (leaf.location, &group.not_allowed_needs)),
-                group.fallback.as_ref().map(|leaf| (leaf.location, &group.fallback_needs)),
-            ],
-        );
         if let Some(leaf) = group.not_allowed {
             let subject = format!("the `method_not_allowed` of {}", scope.place()).into();
             let site = Site {
@@ -228,37 +220,6 @@ impl Flattener<'_> {
                 location,
                 advice,
             );
-        }
-    }
-
-    /// A `method_not_allowed` or a `fallback` also serves the groups inside its own, and gets their parameters there.
-    /// So it is checked again in each group that adds a parameter, unless that group has its `own`.
-    fn check_outer_handlers(
-        &mut self,
-        scope: &mut Scope,
-        params: &[DeclaredParam],
-        own: [Option<(&'static Location<'static>, &Vec<Need>)>; 2],
-    ) {
-        let adds_params = std::mem::replace(&mut scope.param_count, params.len()) < params.len();
-        for (index, name) in ["`method_not_allowed`", "fallback"].into_iter().enumerate() {
-            if let Some((location, needs)) = own[index] {
-                // A router that is a fallback gets no parameters, so the needs of its handlers are left out.
-                let needs = needs.iter().filter(|need| {
-                    need.origin.is_none() && matches!(need.requirement, Requirement::Params(_))
-                });
-                scope.handler_needs[index] =
-                    Some(Located { value: needs.cloned().collect(), location });
-            } else if let Some(outer) = scope.handler_needs[index].as_ref().filter(|_| adds_params)
-            {
-                let subject = format!("the {name} that {} inherits", scope.place()).into();
-                let site =
-                    Site { subject, location: outer.location, scope, params, is_get_only: false };
-                self.index.open_needs.extend(self.inherited.check(
-                    outer.value.to_vec(),
-                    &site,
-                    self.problems,
-                ));
-            }
         }
     }
 

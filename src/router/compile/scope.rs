@@ -8,7 +8,7 @@ use super::fallback::FallbackScope;
 use crate::matcher::condition::{ConditionTest, Conditions};
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::router::declare::{ErasedLayer, Located, SharedSettings};
-use crate::table::{DataList, NO_HOST, Need, suggest};
+use crate::table::{DataList, NO_HOST, suggest};
 
 #[derive(Clone)]
 pub(super) struct HostScope {
@@ -40,10 +40,6 @@ pub(super) struct Scope {
     pub(super) not_found: u32,
     pub(super) refusal: u32,
     pub(super) fallback: Option<FallbackScope>,
-    /// The needs of the nearest `method_not_allowed` and of the nearest `fallback`, in that order.
-    pub(super) handler_needs: [Option<Located<Rc<[Need]>>>; 2],
-    /// The number of parameters in the host and the prefixes.
-    pub(super) param_count: usize,
     /// The number of segments in the prefix of the nearest group with `format_errors`.
     pub(super) format_depth: Option<usize>,
 }

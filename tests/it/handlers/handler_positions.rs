@@ -63,13 +63,13 @@ fn every_place_checks_the_arguments() {
 }
 
 #[tokio::test]
-async fn a_groups_handlers_are_checked_against_the_prefixes_of_its_inner_groups() {
+async fn a_groups_handlers_get_only_its_own_parameters_under_an_inner_prefix() {
     #[derive(serde::Deserialize)]
     struct Org {
         org: String,
     }
-    fn app<Args>(handler: impl Handler<Args>, inner: Group) -> [(Group, &'static str); 2] {
-        let outer = || Group::new().nest("/p/{id}", inner.clone().put("/a", async || {}));
+    fn app<Args>(handler: impl Handler<Args>) -> [(Group, &'static str); 2] {
+        let outer = || Group::new().nest("/p/{id}", Group::new().put("/a", async || {}));
         [
             (outer().fallback(handler.clone()), "GET /acme/p/7/typo"),
             (outer().method_not_allowed(handler), "GET /acme/p/7/a"),
@@ -77,13 +77,8 @@ async fn a_groups_handlers_are_checked_against_the_prefixes_of_its_inner_groups(
         .map(|(group, line)| (Group::new().nest("/{org}", group), line))
     }
     let by_position = async |Path(org): Path<String>| org;
-    for (group, _) in app(by_position, Group::new()) {
-        let error = build_error(group);
-        assert!(error.contains("that /{org}/p/{id} inherits"), "{error}");
-    }
-    let with_its_own = Group::new().fallback(async || "acme").method_not_allowed(async || "acme");
-    let by_name = app(async |path: Path<Org>| path.0.org, Group::new());
-    for (group, line) in by_name.into_iter().chain(app(by_position, with_its_own)) {
+    let by_name = async |path: Path<Org>| path.0.org;
+    for (group, line) in app(by_name).into_iter().chain(app(by_position)) {
         assert_eq!(call(&build(group), line).await.text, "acme");
     }
 }
