@@ -107,9 +107,7 @@ pub trait FromRequest: Sized + Send + 'static {
     }
 
     #[doc(hidden)]
-    fn declare(needs: &mut Needs) {
-        Self::Needs::list_needs(needs);
-    }
+    fn declare(_: &mut Needs) {}
 }
 
 /// [`FromRequest`] for an `Option` of your type, which Rust lets only this crate implement.
@@ -132,9 +130,7 @@ pub trait OptionalFromRequest: Sized + Send + 'static {
     ) -> impl Future<Output = Result<Option<Self>, Self::Rejection>> + Send;
 
     #[doc(hidden)]
-    fn declare(needs: &mut Needs) {
-        Self::Needs::list_needs(needs);
-    }
+    fn declare(_: &mut Needs) {}
 }
 
 /// Keeps a method to this crate, since nobody else can name it.
@@ -165,8 +161,6 @@ impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rej
     }
 
     fn declare(needs: &mut Needs) {
-        // The handler runs even if `T` finds no form, but not if one of the `Needs` of `T` finds none.
         needs.add_fallible(T::declare);
-        T::Needs::list_needs(needs);
     }
 }

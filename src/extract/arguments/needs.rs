@@ -86,6 +86,7 @@ impl<T: FromRequest<Needs: Extract<E>>, E: From<T::Rejection>> Extract<E> for T 
     }
 
     fn list_needs(needs: &mut Needs) {
+        <T::Needs as Extract<E>>::list_needs(needs);
         T::declare(needs);
     }
 }

@@ -84,6 +84,26 @@ async fn a_groups_handlers_get_only_its_own_parameters_under_an_inner_prefix() {
 }
 
 #[tokio::test]
+async fn a_result_of_an_argument_that_needs_the_body_takes_it_once() {
+    struct Upload(Body);
+
+    impl FromRequest for Upload {
+        type Needs = Body;
+        type Rejection = Rejection;
+
+        async fn from_request(body: Body, _: &mut Request) -> Result<Self, Rejection> {
+            Ok(Self(body))
+        }
+    }
+
+    let store = async |upload: Result<Upload, Rejection>| count(upload?.0).await;
+    let router = build(Group::new().post("/", store));
+    assert_eq!(send(&router, request("POST /", &[], "text")).await.text, "4 in 1");
+    let twice = Group::new().post("/", async |_: Result<Upload, Rejection>, _: Body| {});
+    assert!(build_error(twice).contains("takes the `Body` twice"));
+}
+
+#[tokio::test]
 async fn a_405_from_a_handler_with_arguments_lists_the_methods() {
     let refuse = async |method: Method| (StatusCode::METHOD_NOT_ALLOWED, format!("no {method}"));
     let router = build(Group::new().put("/", async || {}).method_not_allowed(refuse));
