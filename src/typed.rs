@@ -1,4 +1,6 @@
-//! The arguments of a [`Handler`](crate::Handler). `Router::new` checks that each route has what they need.
+//! The types that a [`Handler`](crate::Handler) takes as arguments, such as `Path`, `Query` and `Data`.
+//!
+//! `Router::new` checks that each route has the parameters and the `data` that its handler's arguments need.
 //!
 //! ```
 //! use tower_trie::typed::{Data, Path};
@@ -6,8 +8,8 @@
 //!
 //! struct Greeting(&'static str);
 //!
-//! async fn greet(greeting: Data<Greeting>, Path(room): Path<u64>, Json(name): Json<String>) -> String {
-//!     format!("{}, {name} in room {room}", greeting.0.0)
+//! async fn greet(Data(greeting): Data<Greeting>, Path(room): Path<u64>, Json(name): Json<String>) -> String {
+//!     format!("{}, {name} in room {room}", greeting.0)
 //! }
 //!
 //! let rooms = Group::new().post("/rooms/{room}", greet);
@@ -15,7 +17,7 @@
 //! assert!(Router::new(rooms.data(Greeting("Hello"))).is_ok());
 //! ```
 //!
-//! [`FromRequest`] lists the arguments, and makes your own. The manual's page is
+//! [`FromRequest`] has a table of all the arguments, and shows how to write your own. The manual explains them under
 //! [handlers](crate::manual::handlers).
 
 #[cfg(feature = "json")]

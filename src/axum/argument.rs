@@ -1,4 +1,4 @@
-//! axum's extractors, as arguments of this crate's handlers.
+//! The argument `Axum<T>`, which runs one of axum's extractors for a handler of this crate.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -8,13 +8,16 @@ use futures_util::future::BoxFuture;
 use http::request::Parts;
 use http_body_util::BodyExt;
 
-use super::{matching, show, to_axum, uri_too_long};
+use super::convert::{AxumRequest, to_axum_request};
+use super::matching::{expose_to_axum, hide_from_axum, uri_too_long};
 use crate::extract::RequestExt;
-use crate::extract::arguments::{Argument, FromRequest, Late, Needs, TakesBody};
+use crate::extract::arguments::{
+    Argument, DeclaredNeeds, FromRequest, LateSlot, OptionalFromRequest, TakesBody,
+};
 use crate::message::{Body, IntoResponse, Rejection, Request, Response};
 use crate::table::{DataType, Requirement};
 
-/// Any of axum's extractors, as an argument. Only a route that takes one pays for the adapter.
+/// An argument that holds the value of one of axum's extractors. Only a route that takes one pays for the adapter.
 ///
 /// ```
 /// use axum::extract::MatchedPath;
@@ -28,21 +31,22 @@ use crate::table::{DataType, Requirement};
 /// let route = Route::get("/users/{id}", show);
 /// ```
 ///
-/// The field is a `T`. `S` is the state that it wants, as in `Axum<SignedCookieJar, Key>`, and is found as
-/// [`Data<S>`](crate::typed::Data) is. A refusal is axum's own response.
+/// The field is a `T`. `S` is the state that the extractor needs, as in `Axum<SignedCookieJar, Key>`, and is looked up
+/// like [`Data<S>`](crate::typed::Data). If the extractor fails, the client gets axum's own error response.
 ///
-/// One that reads the body, such as axum's `Multipart`, is read after the other arguments, and gets the stream. If the
-/// handler takes two such, or the `Request` too, the body is read first, within its `BodyLimit`. It cannot be
-/// one of another argument's `Needs`.
-pub struct Axum<T, S = ()>(pub <S as Beside<T>>::Itself);
+/// An extractor that reads the body, such as axum's `Multipart`, runs after the other arguments, and gets the body as a
+/// stream. If the handler also takes another such extractor, the `Body` or the `Request`, the whole body is first read
+/// into memory, within its `BodyLimit`. Such an extractor cannot be one of another argument's `Needs`.
+pub struct Axum<T, S = ()>(pub <S as UsesState<T>>::Extractor);
 
-/// A struct must use each of its parameters. This uses `S`, without a second field in every pattern.
-pub trait Beside<T> {
-    type Itself;
+/// `<S as UsesState<T>>::Extractor` is always `T`. Rust requires a struct to use each of its type parameters, and this
+/// lets `Axum` use `S` without a `PhantomData` field, which every pattern `Axum(value)` would have to name.
+pub trait UsesState<T> {
+    type Extractor;
 }
 
-impl<T, S> Beside<T> for S {
-    type Itself = T;
+impl<T, S> UsesState<T> for S {
+    type Extractor = T;
 }
 
 impl<T: std::fmt::Debug, S> std::fmt::Debug for Axum<T, S> {
@@ -60,20 +64,23 @@ where
     type Rejection = Response;
 
     async fn from_request((): (), req: &mut Request) -> Result<Self, Response> {
-        let state = State::<S>::of(req)?;
-        show(req).ok_or_else(uri_too_long)?;
+        let state = ExtractorState::<S>::of(req)?;
+        expose_to_axum(req).ok_or_else(uri_too_long)?;
         let (parts, body) = std::mem::take(req).into_parts();
         *req.body_mut() = body;
-        let mut lent = Lent { parts, req };
-        T::from_request_parts(&mut lent.parts, state.get()).await.map(Axum).map_err(refusal)
+        let mut borrowed = BorrowedParts { parts, req };
+        T::from_request_parts(&mut borrowed.parts, state.get())
+            .await
+            .map(Axum)
+            .map_err(error_response)
     }
 
-    fn declare(needs: &mut Needs) {
-        State::<S>::declare(needs);
+    fn declare(needs: &mut DeclaredNeeds) {
+        ExtractorState::<S>::declare(needs);
     }
 }
 
-impl<T, S> crate::extract::arguments::OptionalFromRequest for Axum<T, S>
+impl<T, S> OptionalFromRequest for Axum<T, S>
 where
     T: OptionalFromRequestParts<S> + Send + 'static,
     S: Send + Sync + 'static,
@@ -82,14 +89,15 @@ where
     type Rejection = Response;
 
     async fn from_request(
-        Axum(it): Self::Needs,
+        Axum(value): Self::Needs,
         _: &mut Request,
     ) -> Result<Option<Self>, Response> {
-        Ok(it.map(Axum))
+        Ok(value.map(Axum))
     }
 }
 
-/// Marks the extractors that take the body. axum gives the others a marker that cannot be named.
+/// The `Argument` marker for axum's extractors that read the body. The bound `axum::extract::FromRequest<S>` below holds
+/// only for those, since axum implements the trait for all others with a second, private parameter.
 pub struct WithBody;
 
 impl<T, S> Argument<WithBody> for Axum<T, S>
@@ -97,21 +105,22 @@ where
     T: axum::extract::FromRequest<S> + Send + 'static,
     S: Send + Sync + 'static,
 {
-    type Begun = Option<Self>;
+    type Pending = Option<Self>;
 
-    const LATE: Option<fn(&mut Option<Self>) -> Late<'_>> = Some(|it| Late::Body(it));
+    const LATE_SLOT: Option<fn(&mut Option<Self>) -> LateSlot<'_>> =
+        Some(|slot| LateSlot::BodyExtractor(slot));
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
-        State::<S>::declare(needs);
+        ExtractorState::<S>::declare(needs);
     }
 
     async fn begin(_: &mut Request) -> Result<Option<Self>, Response> {
         Ok(None)
     }
 
-    fn end(begun: Option<Self>) -> Self {
-        begun.expect("`take` has filled it, or refused the request")
+    fn end(pending: Option<Self>) -> Self {
+        pending.expect("`take` has stored the value, or the handler is not run")
     }
 }
 
@@ -123,20 +132,21 @@ where
     fn take<'a>(
         &'a mut self,
         req: &'a mut Request,
-        owns: bool,
+        is_only_reader: bool,
     ) -> BoxFuture<'a, Result<(), Response>> {
         Box::pin(async move {
-            let state = State::<S>::of(req)?;
-            let request = for_axum(req, owns).await?;
-            *self = Some(Axum(T::from_request(request, state.get()).await.map_err(refusal)?));
+            let state = ExtractorState::<S>::of(req)?;
+            let request = copy_request(req, is_only_reader).await?;
+            *self =
+                Some(Axum(T::from_request(request, state.get()).await.map_err(error_response)?));
             Ok(())
         })
     }
 }
 
-/// A copy of the request's head, with its body or a copy of that.
-async fn for_axum(req: &mut Request, owns_body: bool) -> Result<axum::extract::Request, Response> {
-    let body = match owns_body {
+/// Copies the request for an extractor that consumes it. The body is moved if `moves_body` is set, and otherwise copied.
+async fn copy_request(req: &mut Request, moves_body: bool) -> Result<AxumRequest, Response> {
+    let body = match moves_body {
         true => std::mem::take(req.body_mut()),
         false => copy_body(req).await.map_err(IntoResponse::into_response)?,
     };
@@ -144,10 +154,11 @@ async fn for_axum(req: &mut Request, owns_body: bool) -> Result<axum::extract::R
     (*copy.method_mut(), *copy.uri_mut()) = (req.method().clone(), req.uri().clone());
     (*copy.version_mut(), *copy.headers_mut()) = (req.version(), req.headers().clone());
     *copy.extensions_mut() = req.extensions().clone();
-    show(&mut copy).ok_or_else(uri_too_long)?;
-    Ok(to_axum(copy))
+    expose_to_axum(&mut copy).ok_or_else(uri_too_long)?;
+    Ok(to_axum_request(copy))
 }
 
+/// Reads the whole body with its trailers, and returns a copy. The request keeps another copy.
 async fn copy_body(req: &mut Request) -> Result<Body, Rejection> {
     let bytes = req.bytes().await?;
     let trailers = std::mem::take(req.body_mut()).collect().await?.trailers().cloned();
@@ -155,36 +166,39 @@ async fn copy_body(req: &mut Request) -> Result<Body, Rejection> {
     Ok(Body::buffered(bytes, trailers))
 }
 
-fn refusal(rejection: impl axum::response::IntoResponse) -> Response {
+fn error_response(rejection: impl axum::response::IntoResponse) -> Response {
     IntoResponse::into_response(rejection.into_response())
 }
 
-/// A request's head, which goes back even if the extractor is cancelled.
-struct Lent<'a> {
+/// The head of `req`, taken out for an extractor. Dropping this puts it back, even if the extractor's future is cancelled.
+struct BorrowedParts<'a> {
     parts: Parts,
     req: &'a mut Request,
 }
 
-impl Drop for Lent<'_> {
+impl Drop for BorrowedParts<'_> {
     fn drop(&mut self) {
         let (empty, body) = std::mem::take(self.req).into_parts();
         *self.req = Request::from_parts(std::mem::replace(&mut self.parts, empty), body);
-        matching::hide(self.req.extensions_mut());
+        hide_from_axum(self.req.extensions_mut());
     }
 }
 
-enum State<S: 'static> {
-    /// `()`, which nobody has to give.
+/// The state that is passed to an extractor.
+enum ExtractorState<S: 'static> {
+    /// The state is `()`, which needs no `data`.
     Unit(&'static S),
-    Given(Arc<S>),
+    /// The route's `data` of type `S`.
+    FromData(Arc<S>),
 }
 
-impl<S: Send + Sync + 'static> State<S> {
+impl<S: Send + Sync + 'static> ExtractorState<S> {
+    /// Returns `Some` if `S` is `()`.
     fn unit() -> Option<&'static S> {
         (&() as &dyn Any).downcast_ref()
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         if Self::unit().is_none() {
             needs.add(Requirement::Data(DataType::of::<S>()));
         }
@@ -193,14 +207,14 @@ impl<S: Send + Sync + 'static> State<S> {
     fn of(req: &Request) -> Result<Self, Response> {
         match Self::unit() {
             Some(unit) => Ok(Self::Unit(unit)),
-            None => req.shared().map(Self::Given).map_err(IntoResponse::into_response),
+            None => req.shared().map(Self::FromData).map_err(IntoResponse::into_response),
         }
     }
 
     fn get(&self) -> &S {
         match self {
             Self::Unit(state) => state,
-            Self::Given(state) => state,
+            Self::FromData(state) => state,
         }
     }
 }

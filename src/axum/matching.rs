@@ -1,64 +1,74 @@
-//! Showing this crate's match to axum's extractors, as axum's router would have.
+//! Puts this router's match into a request's extensions, in the form that axum's `Path`, `MatchedPath` and
+//! `NestedPath` read.
 //!
-//! It is shown only to an adapted handler or layer, and hidden again where that layer passes the request
-//! on, since an axum router further in would add its own match to it.
+//! The match is exposed only to an adapted handler, layer or extractor. It is hidden again when the request goes on from
+//! there, because an axum router further in would add its own match to it and get wrong parameters.
 
 use std::sync::OnceLock;
 
 use axum::extract::NestedPath;
-use http::Extensions;
+use http::{Extensions, StatusCode};
 use smallvec::SmallVec;
 
+use crate::extract::add_axum_extensions;
 use crate::message::axum_interop::mint::{self, Paths, Trip, Trips};
 use crate::message::axum_interop::{self, AxumMatch};
-use crate::message::{MatchStage, Matched};
+use crate::message::{IntoResponse, MatchStage, Matched, Rejection, Request, Response};
 use crate::table::EndpointKind;
 
-/// A router that is mounted in itself can be reached under any number of prefixes.
-const MOST_PREFIXES: usize = 16;
+/// How many mount prefixes a route caches its paths for. There must be a limit, because a router that is mounted in
+/// itself can be reached under any number of prefixes.
+const MAX_CACHED_PREFIXES: usize = 16;
 
-/// What is kept with a route, since it takes axum routers to make.
-struct Memo {
+/// The values for axum that are cached with each route. They are slow to make, since only an axum router can make them.
+struct RouteCache {
     params: mint::Params,
-    paths: PathsUnder,
-    direct: Option<Direct>,
+    paths: PathsByPrefix,
+    /// Set if the route's pattern means the same to axum.
+    equivalent: Option<EquivalentRoute>,
 }
 
-/// For a route that means the same to axum, whose router can then read the request's own path.
-struct Direct {
+/// An axum router with this one route. Running the request's own path through it gives all of axum's values in one step.
+struct EquivalentRoute {
     router: axum::Router,
     nested: Option<NestedPath>,
 }
 
-/// A route's paths under one prefix, and then those under others.
-struct PathsUnder {
+/// A linked list of a route's `MatchedPath` and `NestedPath`, with one entry for each prefix that it was reached under.
+struct PathsByPrefix {
     prefix: String,
     paths: Paths,
     next: OnceLock<Box<Self>>,
 }
 
-/// Fails if the values are too long for a URI.
-pub(super) fn show(extensions: &mut Extensions) -> Option<()> {
-    let is_due = |it: &&mut Matched| it.stage != MatchStage::Arrived && !it.is_shown_to_axum;
-    let Some(matched) = extensions.get_mut().filter(is_due) else { return Some(()) };
+/// Gives the request the extensions that axum's router would have. Returns `None` if the parameters are too long for
+/// a URI, which is how they are passed to axum.
+pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
+    add_axum_extensions(request);
+    let extensions = request.extensions_mut();
+    let needs_exposing =
+        |matched: &&mut Matched| matched.stage != MatchStage::Arrived && !matched.is_shown_to_axum;
+    let Some(matched) = extensions.get_mut().filter(needs_exposing) else { return Some(()) };
     if matched.extras.is_none() {
-        if let Some(Direct { router, nested }) =
-            Memo::of(matched)?.direct.as_ref().filter(|_| is_spelled_as_its_pattern(matched))
+        if let Some(EquivalentRoute { router, nested }) = RouteCache::of(matched)?
+            .equivalent
+            .as_ref()
+            .filter(|_| is_spelled_as_its_pattern(matched))
         {
             let (trip, nested) = (Trip(router.clone(), matched.uri.clone()), nested.clone());
             matched.is_shown_to_axum = true;
             trip.make(extensions);
-            nested.map(|it| extensions.insert(it));
+            nested.map(|nested| extensions.insert(nested));
             return Some(());
         }
     }
     let mut trips = Trips::new();
     let inside_out: SmallVec<[&Matched; 4]> =
         [&*matched].into_iter().chain(matched.mounts()).collect();
-    for it in inside_out.into_iter().rev() {
-        Memo::of(it)?.params.plan(it.own_params().map(|(_, value)| value), &mut trips)?;
+    for step in inside_out.into_iter().rev() {
+        RouteCache::of(step)?.params.plan(step.own_params().map(|(_, value)| value), &mut trips)?;
     }
-    let paths = paths_of(matched)?;
+    let paths = matched_paths(matched)?;
     matched.is_shown_to_axum = true;
 
     let params = mint::only_params(axum_interop::params_of(matched.axum_match()), trips);
@@ -67,55 +77,64 @@ pub(super) fn show(extensions: &mut Extensions) -> Option<()> {
     Some(())
 }
 
-pub(super) fn hide(extensions: &mut Extensions) {
-    if let Some(matched) = extensions.get_mut::<Matched>().filter(|it| it.is_shown_to_axum) {
+/// The response for a request on which `expose_to_axum` failed.
+pub(super) fn uri_too_long() -> Response {
+    Rejection::new(StatusCode::URI_TOO_LONG, "the URI is too long").into_response()
+}
+
+/// Undoes `expose_to_axum`, so that axum's extensions hold only the match of an axum router further out.
+pub(super) fn hide_from_axum(extensions: &mut Extensions) {
+    if let Some(matched) =
+        extensions.get_mut::<Matched>().filter(|matched| matched.is_shown_to_axum)
+    {
         matched.is_shown_to_axum = false;
         let axum_match: Option<AxumMatch> = matched.axum_match().cloned();
         axum_interop::restore(axum_match.as_ref(), extensions);
     }
 }
 
-/// It has no escape, and its trailing slash was not added or removed.
+/// Whether the request's path has no percent-escape, and ends in a slash only if the route's pattern does.
 fn is_spelled_as_its_pattern(matched: &Matched) -> bool {
     let path = matched.uri.path();
     !path.contains('%') && path.ends_with('/') == matched.endpoint().pattern().ends_with('/')
 }
 
-fn paths_of(matched: &Matched) -> Option<Paths> {
-    let mut under = &Memo::of(matched)?.paths;
+/// Returns the route's `MatchedPath` and `NestedPath`, including the patterns of the mounts that lead to its router.
+fn matched_paths(matched: &Matched) -> Option<Paths> {
+    let mut cached = &RouteCache::of(matched)?.paths;
     if matched.parent().is_none() && matched.axum_match().is_none() {
-        return Some(under.paths.clone());
+        return Some(cached.paths.clone());
     }
     let prefix = matched.mounts_pattern();
-    for _ in 0..MOST_PREFIXES {
-        if under.prefix == prefix {
-            return Some(under.paths.clone());
+    for _ in 0..MAX_CACHED_PREFIXES {
+        if cached.prefix == prefix {
+            return Some(cached.paths.clone());
         }
-        under = under.next.get_or_init(|| Box::new(PathsUnder::new(matched, prefix.clone())));
+        cached = cached.next.get_or_init(|| Box::new(PathsByPrefix::new(matched, prefix.clone())));
     }
-    Some(PathsUnder::new(matched, prefix).paths)
+    Some(PathsByPrefix::new(matched, prefix).paths)
 }
 
-impl Memo {
+impl RouteCache {
     fn of(matched: &Matched) -> Option<&Self> {
         let endpoint = matched.endpoint();
         let new = || {
-            let paths = PathsUnder::new(matched, String::new());
-            let direct = (endpoint.kind == EndpointKind::Route)
+            let paths = PathsByPrefix::new(matched, String::new());
+            let equivalent = (endpoint.kind == EndpointKind::Route)
                 .then(|| mint::same_route(endpoint.pattern(), &endpoint.params))
                 .flatten()
-                .map(|router| Direct { router, nested: paths.paths.nested.clone() });
-            Self { params: mint::Params::new(&endpoint.params), paths, direct }
+                .map(|router| EquivalentRoute { router, nested: paths.paths.nested.clone() });
+            Self { params: mint::Params::new(&endpoint.params), paths, equivalent }
         };
         endpoint.details.adapter_cache.get_or_init(|| Box::new(new())).downcast_ref()
     }
 }
 
-impl PathsUnder {
+impl PathsByPrefix {
     fn new(matched: &Matched, prefix: String) -> Self {
         let table = matched.table();
         let group = table.endpoint(table.group(matched.endpoint().details.group).not_found);
-        let route = matched.route().map(|it| format!("{prefix}{}", it.pattern()));
+        let route = matched.route().map(|route| format!("{prefix}{}", route.pattern()));
         let paths = Paths::new(route.as_deref(), &format!("{prefix}{}", group.pattern()));
         Self { prefix, paths, next: OnceLock::new() }
     }

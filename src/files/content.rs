@@ -1,4 +1,4 @@
-//! An open file: its version, and its bytes.
+//! An open file, with a hash that identifies its version and a way to read ranges of it.
 
 use std::fs::{File, Metadata};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -10,81 +10,85 @@ use std::time::SystemTime;
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
-/// A file up to this size is read at once and known by its bytes, which are the same on every
-/// replica and tell apart two builds with one size and time.
-const LARGEST_HASHED: u64 = 256 << 10;
-const PIECE: u64 = 128 << 10;
+/// A file up to this size is read into memory, and its version is a hash of its bytes. That hash is the same on every
+/// server, and differs between two releases even if the size and the time are equal.
+const MAX_IN_MEMORY_LEN: u64 = 256 << 10;
+/// A larger file is streamed from the disk in chunks of this size.
+const CHUNK_LEN: u64 = 128 << 10;
 
 pub(super) struct Content {
     pub(super) metadata: Metadata,
+    /// A hash that changes when the file does, for the `ETag`.
     pub(super) version: u64,
-    source: Source,
+    storage: Storage,
 }
 
-enum Source {
+enum Storage {
     Memory(Bytes),
     Disk(Arc<File>),
 }
 
 impl Content {
-    /// It blocks.
+    /// Reads the file's metadata, and its bytes if it is small. This blocks.
     pub(super) fn new(file: File) -> io::Result<Self> {
         let (metadata, mut hasher) = (file.metadata()?, DefaultHasher::new());
-        let source = if metadata.len() <= LARGEST_HASHED {
+        let storage = if metadata.len() <= MAX_IN_MEMORY_LEN {
             let mut bytes = Vec::with_capacity(metadata.len() as usize);
             file.take(metadata.len()).read_to_end(&mut bytes)?;
             bytes.hash(&mut hasher);
-            Source::Memory(bytes.into())
+            Storage::Memory(bytes.into())
         } else {
-            (metadata.modified().ok(), last_change(&metadata)).hash(&mut hasher);
+            (metadata.modified().ok(), status_change_time(&metadata)).hash(&mut hasher);
             #[cfg(unix)]
             std::os::unix::fs::MetadataExt::ino(&metadata).hash(&mut hasher);
-            Source::Disk(Arc::new(file))
+            Storage::Disk(Arc::new(file))
         };
-        Ok(Self { metadata, version: hasher.finish(), source })
+        Ok(Self { metadata, version: hasher.finish(), storage })
     }
 
     pub(super) fn len(&self) -> u64 {
         self.bytes().map_or(self.metadata.len(), |bytes| bytes.len() as u64)
     }
 
+    /// The whole file, if it is small enough to be held in memory.
     pub(super) fn bytes(&self) -> Option<&Bytes> {
-        match &self.source {
-            Source::Memory(bytes) => Some(bytes),
-            Source::Disk(_) => None,
+        match &self.storage {
+            Storage::Memory(bytes) => Some(bytes),
+            Storage::Disk(_) => None,
         }
     }
 
-    /// Whether anything has happened to the file since its time, such as that being set.
+    /// Whether the file's status changed after its modification time, as it does when a program sets that time.
     pub(super) fn may_be_backdated(&self) -> bool {
-        last_change(&self.metadata) != self.metadata.modified().ok()
+        status_change_time(&self.metadata) != self.metadata.modified().ok()
     }
 
-    /// It fails if the file has shrunk, so that a part never looks like the whole.
+    /// Streams `range` of the file. The stream fails if the file has shrunk, so that a client cannot mistake a part for
+    /// the whole.
     pub(super) fn read(&self, range: Range<u64>) -> BoxStream<'static, io::Result<Bytes>> {
-        let file = match &self.source {
-            Source::Memory(bytes) => {
+        let file = match &self.storage {
+            Storage::Memory(bytes) => {
                 let part = bytes.slice(range.start as usize..range.end as usize);
                 return stream::iter([Ok(part)]).boxed();
             }
-            Source::Disk(file) => file.clone(),
+            Storage::Disk(file) => file.clone(),
         };
         let end = range.end;
-        let read_piece = move |start: u64| {
+        let read_chunk = move |start: u64| {
             let file = file.clone();
             let read = move || {
-                let mut piece = vec![0; PIECE.min(end - start) as usize];
+                let mut chunk = vec![0; CHUNK_LEN.min(end - start) as usize];
                 (&*file).seek(SeekFrom::Start(start))?;
-                (&*file).read_exact(&mut piece).map(|()| piece.into())
+                (&*file).read_exact(&mut chunk).map(|()| chunk.into())
             };
             async { tokio::task::spawn_blocking(read).await? }
         };
-        stream::iter(range.step_by(PIECE as usize)).then(read_piece).boxed()
+        stream::iter(range.step_by(CHUNK_LEN as usize)).then(read_chunk).boxed()
     }
 }
 
-/// The time that no program can set.
-fn last_change(metadata: &Metadata) -> Option<SystemTime> {
+/// The last time that the file's content or metadata changed. Unlike the modification time, programs cannot set it.
+fn status_change_time(metadata: &Metadata) -> Option<SystemTime> {
     #[cfg(unix)]
     {
         use std::os::unix::fs::MetadataExt;

@@ -1,4 +1,4 @@
-//! The file system as `ServeDir` is shown it: only what may be served exists.
+//! Opens files for `ServeDir`, and reports every file that must not be served as missing.
 
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind};
@@ -8,14 +8,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use futures_util::future::BoxFuture;
 use tower_http::services::fs::{Backend, TokioBackend};
 
-use super::Settings;
 use super::content::Content;
+use super::settings::Settings;
 
-/// It serves one request, and keeps the last file that it was asked about. So the file that was
-/// checked is the one that is sent.
+/// The file system backend of `ServeDir` for one request. When `ServeDir` asks for a file's metadata, this checks the
+/// file, opens it and keeps it. The file that is sent is therefore the one that was checked, even if the path changes.
 #[derive(Clone)]
 pub(super) struct Opener {
     settings: Arc<Settings>,
+    /// The last file that `ServeDir` asked about, and its name.
     last: Arc<Mutex<Option<(PathBuf, Content)>>>,
 }
 
@@ -24,32 +25,38 @@ impl Opener {
         Self { settings, last: Arc::default() }
     }
 
+    /// Removes and returns the last file that was opened.
     pub(super) fn take(&self) -> Option<Content> {
-        Some(self.last().take()?.1)
+        Some(self.lock_last().take()?.1)
     }
 
-    fn last(&self) -> MutexGuard<'_, Option<(PathBuf, Content)>> {
+    fn lock_last(&self) -> MutexGuard<'_, Option<(PathBuf, Content)>> {
         self.last.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn look(&self, name: PathBuf) -> io::Result<Metadata> {
+    /// Returns the metadata of `name`, and opens it if it is a file. Fails with `NotFound` if it must not be served.
+    /// This blocks.
+    fn check_and_open(&self, name: PathBuf) -> io::Result<Metadata> {
         self.take();
-        // For each request, so that a deploy which moves a link shows at once.
+        // Resolve the root for each request, so that a release which changes a symbolic link takes effect at once.
         let root = resolve_root(&self.settings.dir).map_err(io::Error::other)?;
-        let path = root.join(&name).canonicalize().map_err(blame_path)?;
-        let metadata = path.metadata().map_err(blame_path)?;
+        let path = root.join(&name).canonicalize().map_err(hide_path_error)?;
+        let metadata = path.metadata().map_err(hide_path_error)?;
         let inside = path.strip_prefix(&root).ok();
         let may_be_served = (inside.is_some() || self.settings.follows_outside_links)
             && (self.settings.serves_dotfiles
                 || !is_hidden(&name, metadata.is_dir())
-                    && !inside.is_some_and(|it| is_hidden(past_volume(it), metadata.is_dir())));
+                    && !inside.is_some_and(|inside| {
+                        is_hidden(strip_kubernetes_volume(inside), metadata.is_dir())
+                    }));
         // Opening a pipe or a device could block for ever.
         let is_regular = metadata.is_file() || metadata.is_dir();
         if !(may_be_served && is_regular && is_spelled_as_on_disk(&root, &name)?) {
             return Err(ErrorKind::NotFound.into());
         }
         if metadata.is_file() {
-            *self.last() = Some((name, Content::new(File::open(path).map_err(blame_path)?)?));
+            *self.lock_last() =
+                Some((name, Content::new(File::open(path).map_err(hide_path_error)?)?));
         }
         Ok(metadata)
     }
@@ -61,20 +68,21 @@ impl Backend for Opener {
     type OpenFuture = std::future::Ready<io::Result<Self::File>>;
     type MetadataFuture = BoxFuture<'static, io::Result<Metadata>>;
 
-    /// `ServeDir` is only ever asked with HEAD.
+    /// Never called, since `ServeDir` is sent only HEAD requests.
     fn open(&self, _: PathBuf) -> Self::OpenFuture {
         std::future::ready(Err(ErrorKind::Unsupported.into()))
     }
 
     fn metadata(&self, name: PathBuf) -> Self::MetadataFuture {
-        if let Some((_, content)) = self.last().as_ref().filter(|(last, _)| *last == name) {
+        if let Some((_, content)) = self.lock_last().as_ref().filter(|(last, _)| *last == name) {
             return Box::pin(std::future::ready(Ok(content.metadata.clone())));
         }
         let opener = self.clone();
-        Box::pin(async { tokio::task::spawn_blocking(move || opener.look(name)).await? })
+        Box::pin(async { tokio::task::spawn_blocking(move || opener.check_and_open(name)).await? })
     }
 }
 
+/// Returns the canonical path of `dir`, or a message that says why it is not a directory that can be served.
 pub(super) fn resolve_root(dir: &Path) -> Result<PathBuf, String> {
     let shown = || std::path::absolute(dir).unwrap_or_else(|_| dir.into());
     match dir.canonicalize() {
@@ -84,8 +92,9 @@ pub(super) fn resolve_root(dir: &Path) -> Result<PathBuf, String> {
     }
 }
 
-/// Whether each part of `name`, which exists under `root`, has the very spelling that its directory lists.
-/// Routes are case-sensitive, so on a file system that is not, `ADMIN/key` would get past a guard on `/admin`.
+/// Whether each part of `name`, which exists under `root`, is spelled exactly as its directory lists it.
+///
+/// Routes are case-sensitive. On a file system that is not, `ADMIN/key` would otherwise get past a guard on `/admin`.
 fn is_spelled_as_on_disk(root: &Path, name: &Path) -> io::Result<bool> {
     let mut dir = root.to_owned();
     for part in name.iter().filter(|&part| part != ".") {
@@ -97,7 +106,7 @@ fn is_spelled_as_on_disk(root: &Path, name: &Path) -> io::Result<bool> {
             None => !text.is_ascii(),
         };
         if may_ignore_case {
-            let mut entries = dir.read_dir().map_err(blame_path)?.flatten();
+            let mut entries = dir.read_dir().map_err(hide_path_error)?.flatten();
             if !entries.any(|entry| entry.file_name() == part) {
                 return Ok(false);
             }
@@ -107,6 +116,7 @@ fn is_spelled_as_on_disk(root: &Path, name: &Path) -> io::Result<bool> {
     Ok(true)
 }
 
+/// Whether a part of `path` begins with a dot, other than a directory named `.well-known`.
 pub(super) fn is_hidden(path: &Path, is_dir: bool) -> bool {
     path.iter().rev().enumerate().any(|(from_the_end, name)| {
         let is_well_known = name == ".well-known" && (is_dir || from_the_end > 0);
@@ -114,18 +124,19 @@ pub(super) fn is_hidden(path: &Path, is_dir: bool) -> bool {
     })
 }
 
-/// Kubernetes makes each file of a volume a link into a directory such as `..2026_01_01`.
-fn past_volume(path: &Path) -> &Path {
+/// Removes a first part such as `..2026_01_01` from `path`. Kubernetes makes each file of a volume a link into such
+/// a directory, and those files are not meant to be hidden.
+fn strip_kubernetes_volume(path: &Path) -> &Path {
     let mut names = path.iter();
-    let is_volume = names.next().is_some_and(|it| it.as_encoded_bytes().starts_with(b".."));
+    let is_volume = names.next().is_some_and(|name| name.as_encoded_bytes().starts_with(b".."));
     if is_volume { names.as_path() } else { path }
 }
 
-/// A path can be too long, loop, or hold a zero byte. Only a lack of resources or a failing disk
-/// is the server's fault.
-fn blame_path(error: io::Error) -> io::Error {
+/// Turns an error that the client's path may have caused into `NotFound`: a path can be too long, loop, or hold a
+/// zero byte. Only a lack of resources or a failing disk stays an error, and becomes a 500.
+fn hide_path_error(error: io::Error) -> io::Error {
     // EIO, ENFILE and EMFILE, which have no `ErrorKind`.
-    let is_ours = error.kind() == ErrorKind::OutOfMemory
+    let is_server_fault = error.kind() == ErrorKind::OutOfMemory
         || cfg!(unix) && matches!(error.raw_os_error(), Some(5 | 23 | 24));
-    if is_ours { error } else { ErrorKind::NotFound.into() }
+    if is_server_fault { error } else { ErrorKind::NotFound.into() }
 }

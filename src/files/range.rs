@@ -1,4 +1,4 @@
-//! Byte ranges (RFC 9110, section 14).
+//! Parses the `Range` header, and makes the body for several ranges (RFC 9110, section 14).
 
 use std::ops::Range;
 
@@ -10,28 +10,29 @@ use http::header::RANGE;
 use super::content::Content;
 use crate::Body;
 
-/// More than this is a sign of abuse, and gets the whole file.
-const MOST_RANGES: usize = 200;
+/// A request with more ranges than this is probably abuse, and gets the whole file.
+const MAX_RANGES: usize = 200;
 
-/// The parts of `len` bytes that are asked for, in that order, with overlaps merged. With no part it
-/// is a 416. `None` means that the whole is to be sent.
-pub(super) fn wanted(headers: &HeaderMap, len: u64) -> Option<Vec<Range<u64>>> {
+/// Returns the requested ranges of a file of `len` bytes, in the order of the request and with overlaps merged.
+///
+/// An empty list calls for a 416. `None` means that the whole file is to be sent.
+pub(super) fn requested(headers: &HeaderMap, len: u64) -> Option<Vec<Range<u64>>> {
     let mut lines = headers.get_all(RANGE).iter();
     let line = lines.next().filter(|_| lines.next().is_none() && len > 0)?.to_str().ok()?;
     let (_, set) = line.split_once('=').filter(|(unit, _)| unit.eq_ignore_ascii_case("bytes"))?;
-    let specs = set.split(',').map(str::trim_ascii).filter(|it| !it.is_empty());
-    if specs.clone().nth(MOST_RANGES).is_some() {
+    let specs = set.split(',').map(str::trim_ascii).filter(|spec| !spec.is_empty());
+    if specs.clone().nth(MAX_RANGES).is_some() {
         return None;
     }
     let mut parts: Vec<Range<u64>> = Vec::new();
     for spec in specs {
-        let Some(mut new) = read_spec(spec, len) else { return Some(Vec::new()) };
+        let Some(mut new) = parse_range(spec, len) else { return Some(Vec::new()) };
         if new.is_empty() {
             continue;
         }
         let touches =
             |old: &Range<u64>, new: &Range<u64>| old.start <= new.end && new.start <= old.end;
-        let place = parts.iter().position(|old| touches(old, &new)).unwrap_or(parts.len());
+        let position = parts.iter().position(|old| touches(old, &new)).unwrap_or(parts.len());
         parts.retain(|old| {
             let is_merged = touches(old, &new);
             if is_merged {
@@ -39,32 +40,35 @@ pub(super) fn wanted(headers: &HeaderMap, len: u64) -> Option<Vec<Range<u64>>> {
             }
             !is_merged
         });
-        parts.insert(place, new);
+        parts.insert(position, new);
     }
     Some(parts)
 }
 
-/// `None` if it is invalid, and empty if it cannot be satisfied.
-fn read_spec(spec: &str, len: u64) -> Option<Range<u64>> {
+/// Parses one range, such as `0-99`, `100-` or `-50`. Returns `None` if it is invalid, and an empty range if it lies
+/// outside the file.
+fn parse_range(spec: &str, len: u64) -> Option<Range<u64>> {
     let number = |text: &str| {
-        let is_digits = !text.is_empty() && text.bytes().all(|it| it.is_ascii_digit());
+        let is_digits = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
         is_digits.then(|| text.parse().unwrap_or(u64::MAX))
     };
     Some(match spec.split_once('-')? {
         ("", suffix) => len.saturating_sub(number(suffix)?)..len,
         (first, "") => number(first)?..len,
         (first, last) => {
-            let (first, last) = number(first).zip(number(last)).filter(|it| it.0 <= it.1)?;
+            let (first, last) =
+                number(first).zip(number(last)).filter(|(first, last)| first <= last)?;
             first..last.saturating_add(1).min(len)
         }
     })
 }
 
+/// The value of `Content-Range` for `part` of a file of `len` bytes.
 pub(super) fn content_range(part: &Range<u64>, len: u64) -> String {
     format!("bytes {}-{}/{len}", part.start, part.end - 1)
 }
 
-/// Several parts as one body, with its media type and its length.
+/// Makes a `multipart/byteranges` body of several ranges. Returns its media type, its length and the body.
 pub(super) fn multipart(
     content: &Content,
     parts: &[Range<u64>],

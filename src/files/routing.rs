@@ -11,7 +11,8 @@ use crate::table::RoutingInput;
 use crate::{Request, Response};
 
 /// Whether the file at `path` may be served. A layer may have rewritten the path since it was routed, as
-/// `NormalizePathLayer` turns `/report.pdf/` into `/report.pdf`, and the new path may be another route's.
+/// `NormalizePathLayer` turns `/report.pdf/` into `/report.pdf`. The new path may belong to another route, whose
+/// guards the request has not passed.
 ///
 /// A route's handler that calls `Files` has chosen the file itself, so its path is not checked.
 pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
@@ -22,26 +23,28 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
     let latest = Matched::of(request.extensions());
     let latest =
         latest.filter(|matched| !matches!(matched.stage, MatchStage::Arrived | MatchStage::Routed));
-    let mut whole = path.to_owned();
+    let mut full_path = path.to_owned();
     latest.into_iter().flat_map(Matched::with_ancestors).all(|matched| {
         // Put back the prefix that the mount stripped, and any that axum's `nest` has stripped since.
         let outer = nested_segments(matched.axum_match());
         let (prefix, rest) = matched.split_at_prefix();
         let after_nest = rest.match_indices('/').nth(nested.saturating_sub(outer));
-        whole = [prefix, &rest[..after_nest.map_or(rest.len(), |(at, _)| at)], &whole].concat();
+        full_path =
+            [prefix, &rest[..after_nest.map_or(rest.len(), |(at, _)| at)], &full_path].concat();
         nested = outer;
-        whole == matched.uri.path() || {
-            // No file is sent for OPTIONS, and a preflight must call no `When::custom` function.
+        full_path == matched.uri.path() || {
+            // Ignore conditions for OPTIONS: no file is sent for it, and a CORS preflight must not call a `When::custom`
+            // function.
             let preflight = (request.method() == Method::OPTIONS).then_some(PreflightMode::Ignores);
             let checker = ConditionChecker::of(request, preflight);
-            let input = routing_input(request.method(), &whole, Some(&checker));
+            let input = routing_input(request.method(), &full_path, Some(&checker));
             matched.table().may_serve_rewritten(matched.endpoint, &input, authority(request))
         }
     })
 }
 
 /// Sends a request for a missing file to the fallback of the mount's group. Returns `None` if there is
-/// no fallback, or if the request has not passed all the layers that guard the way to it.
+/// no fallback, or if the request has not passed all the layers that guard the fallback.
 pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
     let (FallbackService(service), data_from) = permitted_fallback(&request)?;
     // A fallback sees its own group's `data`, and the URI that was routed.
@@ -52,7 +55,7 @@ pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
     service.oneshot(request).await.ok()
 }
 
-/// The fallback's service, and an endpoint that has the `data` of the fallback's group.
+/// Returns the fallback's service and an endpoint that has the `data` of the fallback's group, if the request may go there.
 fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
     let matched = Matched::of(request.extensions())?;
     let (table, details) = (matched.table(), &matched.endpoint().details);

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::arguments::{Argument, doc_of};
 use super::{DescribeResponse, Doc};
-use crate::extract::arguments::{self, Function, Responds, Sealed};
+use crate::extract::arguments::{self, Function, HandlerFuture, Sealed};
 use crate::{Handler, Request, Route};
 
 /// Wraps a handler so that its arguments and its result describe its route in the OpenAPI document.
@@ -58,7 +58,7 @@ where
     };
 
     #[inline]
-    fn respond(self, req: Request, _: Sealed) -> impl Responds {
+    fn respond(self, req: Request, _: Sealed) -> impl HandlerFuture {
         self.0.respond(req, Sealed)
     }
 }

@@ -1,4 +1,4 @@
-//! The arguments that need no serde. Each is a call of `RequestExt`.
+//! The crate's own arguments that need no serde. Most of them call one method of `RequestExt`.
 
 use std::any::type_name;
 use std::net::IpAddr;
@@ -8,23 +8,65 @@ use std::sync::Arc;
 use bytes::Bytes;
 use http::{HeaderMap, Method, Uri};
 
-use super::from_request::Sealed;
-use super::late::Late;
-use super::{FromRequest, Needs};
+use super::from_request::{FromRequest, OptionalFromRequest, Sealed};
+use super::late::{LateSlot, take_body};
+use super::needs::DeclaredNeeds;
 use crate::extract::{RequestExt, text};
 use crate::message::{Body, Matched, PeerAddr, Rejection, RejectionKind, Request, Response};
 use crate::table::{DataType, Requirement, RouteInfo};
 
-/// The innermost [`data`](crate::Group::data) of this type. The build fails if there is none.
+/// An argument for the application's state: the innermost [`data`](crate::Group::data) of type `T` that the route or
+/// its groups have.
+///
+/// `Router::new` fails if there is none.
+///
+/// ```
+/// use tower_trie::typed::Data;
+/// use tower_trie::{Group, Router};
+///
+/// struct Config {
+///     title: &'static str,
+/// }
+///
+/// let app = Group::new().get("/", async |config: Data<Config>| config.title);
+/// assert!(Router::new(app.clone()).is_err());
+/// assert!(Router::new(app.data(Config { title: "Notes" })).is_ok());
+/// ```
 #[derive(Debug)]
 #[doc(alias = "State")]
 pub struct Data<T>(pub Arc<T>);
 
-/// A clone of what a layer put into the request's extensions. If there is none, that is a logged 500.
+/// An argument for a clone of the `T` that a layer put into the request's extensions.
+///
+/// If there is none, the response is a 500 and the cause is logged. Take an `Option` if the value may be absent.
+///
+/// ```
+/// use tower::util::MapRequestLayer;
+/// use tower_trie::typed::Extension;
+/// use tower_trie::{Group, Request};
+///
+/// #[derive(Clone)]
+/// struct Language(&'static str);
+///
+/// let choose_language = MapRequestLayer::new(|mut req: Request| {
+///     req.extensions_mut().insert(Language("en"));
+///     req
+/// });
+/// let app = Group::new().layer(choose_language).get("/", async |Extension(Language(code)): Extension<Language>| code);
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Extension<T>(pub T);
 
-/// The client's address, as [`RequestExt::client_ip`] gives it. If there is none, that is a logged 500.
+/// An argument for the client's IP address, as [`RequestExt::client_ip`] gives it.
+///
+/// If the server gave no address, the response is a 500 and the cause is logged.
+///
+/// ```
+/// use tower_trie::Route;
+/// use tower_trie::typed::ClientIp;
+///
+/// let route = Route::get("/ip", async |ClientIp(address): ClientIp| address.to_string());
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClientIp(pub IpAddr);
 
@@ -42,6 +84,7 @@ impl<T> std::ops::Deref for Data<T> {
     }
 }
 
+/// Implements `Deref` and `DerefMut` for tuple structs whose one field is a `T`.
 macro_rules! deref_to_field {
     ($($type:ident),*) => {$(
         impl<T> std::ops::Deref for $type<T> {
@@ -60,8 +103,10 @@ macro_rules! deref_to_field {
     )*};
 }
 
-/// The items of a `FromRequest` that waits for nothing, and so needs no state machine.
-macro_rules! at_once {
+/// Expands to the items of a `FromRequest` whose value is the expression `$read`, which does not wait.
+///
+/// `read_in_order` uses `poll_fn` and not `async`, so that each handler's future holds no state machine for the argument.
+macro_rules! read_without_waiting {
     (|$req:ident| $read:expr) => {
         type Needs = ();
         type Rejection = Rejection;
@@ -70,72 +115,42 @@ macro_rules! at_once {
             $read
         }
 
-        fn begin(
+        fn read_in_order(
             $req: &mut Request,
             _: super::Sealed,
         ) -> impl Future<Output = Result<Self, Response>> + Send {
-            std::future::poll_fn(move |_| match $read {
-                Ok(value) => std::task::Poll::Ready(Ok(value)),
-                Err(refusal) => {
-                    std::task::Poll::Ready(Err(crate::IntoResponse::into_response(refusal)))
-                }
-            })
+            let into_response = <Rejection as crate::IntoResponse>::into_response;
+            std::future::poll_fn(move |_| std::task::Poll::Ready($read.map_err(into_response)))
         }
     };
 }
 
 #[cfg(feature = "serde")]
-pub(super) use {at_once, deref_to_field};
+pub(super) use {deref_to_field, read_without_waiting};
 
 deref_to_field!(Extension);
 
 impl<T: Send + Sync + 'static> FromRequest for Data<T> {
-    at_once!(|req| req.shared().map(Self).map_err(|_| never_inherited::<T>(req)));
+    read_without_waiting!(|req| req.shared().map(Self).map_err(|_| missing_data::<T>(req)));
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add(Requirement::Data(DataType::of::<T>()));
     }
 }
 
-/// Only a router that was promised the value can lack it.
+/// The error for a `Data<T>` with no value. `Router::new` rules this out, unless the router was built with
+/// `inherit_data` and then served without that `data`.
 #[cold]
-fn never_inherited<T: 'static>(req: &Request) -> Rejection {
-    let asker = req.route().map_or(Location::caller(), RouteInfo::location);
-    Rejection::no_data::<T>(Matched::of(req.extensions()), asker)
+fn missing_data<T: 'static>(req: &Request) -> Rejection {
+    let location = req.route().map_or(Location::caller(), RouteInfo::location);
+    Rejection::no_data::<T>(Matched::of(req.extensions()), location)
 }
 
-impl<T: Clone + Send + Sync + 'static> FromRequest for Extension<T> {
-    at_once!(|req| {
-        let remedy = "add the layer that gives it, or take an `Option`";
-        req.extensions()
-            .get()
-            .cloned()
-            .map(Self)
-            .ok_or_else(|| lacks(req, type_name::<Self>(), remedy))
-    });
-}
-
-const GIVE_A_PEER: &str = "in a test or under another server, put a `PeerAddr` into its extensions";
-
-impl FromRequest for ClientIp {
-    at_once!(|req| req.client_ip().map(Self).ok_or_else(|| lacks(
-        req,
-        type_name::<Self>(),
-        GIVE_A_PEER
-    )));
-}
-
-impl FromRequest for PeerAddr {
-    at_once!(|req| req.peer_addr().map(Self).ok_or_else(|| lacks(
-        req,
-        type_name::<Self>(),
-        GIVE_A_PEER
-    )));
-}
-
-macro_rules! perhaps_there {
-    ($([$($generics:tt)*] $type:ty: |$req:ident| $value:expr;)*) => {$(
-        impl<$($generics)*> super::OptionalFromRequest for $type {
+/// Implements `OptionalFromRequest` for a type whose field is `$value`, which is an `Option`. With `$advice`, also
+/// implements `FromRequest`, which logs that advice and responds with a 500 if the value is `None`.
+macro_rules! impl_from_option {
+    ([$($generics:tt)*] $type:ty, |$req:ident| $value:expr) => {
+        impl<$($generics)*> OptionalFromRequest for $type {
             type Needs = ();
             type Rejection = Rejection;
 
@@ -143,21 +158,35 @@ macro_rules! perhaps_there {
                 Ok($value.map(Self))
             }
         }
-    )*};
+    };
+    ([$($generics:tt)*] $type:ty, |$req:ident| $value:expr, $advice:expr) => {
+        impl_from_option!([$($generics)*] $type, |$req| $value);
+
+        impl<$($generics)*> FromRequest for $type {
+            read_without_waiting!(|$req| {
+                $value.map(Self).ok_or_else(|| missing_value($req, type_name::<Self>(), $advice))
+            });
+        }
+    };
 }
 
-perhaps_there! {
-    [T: Send + Sync + 'static] Data<T>: |req| req.shared().ok();
-    [T: Clone + Send + Sync + 'static] Extension<T>: |req| req.extensions().get().cloned();
-    [] ClientIp: |req| req.client_ip();
-    [] PeerAddr: |req| req.peer_addr();
-}
+const NO_EXTENSION: &str = "add the layer that gives it, or take an `Option`";
+const NO_PEER: &str = "in a test or under another server, put a `PeerAddr` into its extensions";
 
+impl_from_option!([T: Send + Sync + 'static] Data<T>, |req| req.shared().ok());
+impl_from_option!([T: Clone + Send + Sync + 'static] Extension<T>, |req| req.extensions().get().cloned(), NO_EXTENSION);
+impl_from_option!([] ClientIp, |req| req.client_ip(), NO_PEER);
+impl_from_option!([] PeerAddr, |req| req.peer_addr(), NO_PEER);
+
+/// The 500 for a handler that takes the type `argument` although the request has no value for it.
 #[cold]
-fn lacks(req: &Request, wanted: &str, remedy: &str) -> Rejection {
-    let asker = req.route().map_or("a handler".into(), |it| format!("{it} at {}", it.location()));
-    let wanted = crate::table::short_type_name(wanted);
-    Rejection::internal(format_args!("{asker} takes `{wanted}`, which the request lacks; {remedy}"))
+fn missing_value(req: &Request, argument: &str, advice: &str) -> Rejection {
+    let route =
+        req.route().map_or("a handler".into(), |route| format!("{route} at {}", route.location()));
+    let argument = crate::table::short_type_name(argument);
+    Rejection::internal(format_args!(
+        "{route} takes `{argument}`, which the request lacks; {advice}"
+    ))
 }
 
 impl FromRequest for Bytes {
@@ -168,7 +197,7 @@ impl FromRequest for Bytes {
         req.bytes().await
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
     }
 }
@@ -184,92 +213,91 @@ impl FromRequest for String {
         })
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
     }
 }
 
 #[cfg(feature = "multipart")]
 impl FromRequest for crate::extract::Multipart {
-    at_once!(|req| req.multipart());
+    read_without_waiting!(|req| req.multipart());
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
     }
 }
 
 #[cfg(feature = "multipart")]
-impl super::OptionalFromRequest for crate::extract::Multipart {
+impl OptionalFromRequest for crate::extract::Multipart {
     type Needs = ();
     type Rejection = Rejection;
 
     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
         use http_body::Body as _;
 
-        // To learn more it would have to read, perhaps before a login.
+        // Only the stated length is checked. Reading the body here would do so before a later argument, such as a
+        // login, could reject the request.
         let is_empty = req.body().is_end_stream() || req.body().size_hint().exact() == Some(0);
         (!is_empty).then(|| req.multipart()).transpose()
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
     }
 }
 
 /// The body as a stream, for an upload that should not be held in memory.
 ///
-/// A handler gets it after its other arguments have been read. It is bounded by a [`BodyLimit`](crate::BodyLimit) that
-/// is given as `data`, and by `defaults()`, but not by the default limit of a body that is read whole.
+/// A handler gets the body after its other arguments have been read. In a tuple or among another argument's `Needs`
+/// the body is taken at once, and a later argument that reads it fails with a 500.
+///
+/// The stream is limited by a [`BodyLimit`](crate::BodyLimit) that is given as `data`, and by `defaults()`. The default
+/// limit for a body that is read whole does not apply.
 impl FromRequest for Body {
     type Needs = ();
     type Rejection = Rejection;
 
-    const LATE: Option<fn(&mut Self) -> Late<'_>> = Some(|place| Late::Stream(place));
+    const LATE_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = Some(|body| LateSlot::Body(body));
 
     async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
-        Ok(take_stream(req))
+        Ok(take_body(req))
     }
 
-    async fn begin(_: &mut Request, _: Sealed) -> Result<Self, Response> {
+    async fn read_in_order(_: &mut Request, _: Sealed) -> Result<Self, Response> {
         Ok(Self::empty())
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
         needs.moved.push("Body");
     }
-}
-
-/// Takes the request's body. A later reader gets an error, so that it cannot mistake the body for an empty one.
-pub(super) fn take_stream(req: &mut Request) -> Body {
-    let taken = "the request's body was moved into the argument `Body`; read it from there";
-    std::mem::replace(req.body_mut(), Body::failing(Rejection::internal(taken)))
 }
 
 impl FromRequest for HeaderMap {
     type Needs = ();
     type Rejection = Rejection;
 
-    const LATE: Option<fn(&mut Self) -> Late<'_>> = Some(|it| Late::Headers(it));
+    const LATE_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> =
+        Some(|headers| LateSlot::Headers(headers));
 
     async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
         Ok(req.headers().clone())
     }
 
-    async fn begin(_: &mut Request, _: Sealed) -> Result<Self, Response> {
+    async fn read_in_order(_: &mut Request, _: Sealed) -> Result<Self, Response> {
         Ok(Self::new())
     }
 }
 
 impl FromRequest for Method {
-    at_once!(|req| Ok::<_, Rejection>(req.method().clone()));
+    read_without_waiting!(|req| Ok::<_, Rejection>(req.method().clone()));
 }
 
 impl FromRequest for Uri {
-    at_once!(|req| Ok::<_, Rejection>(req.uri().clone()));
+    read_without_waiting!(|req| Ok::<_, Rejection>(req.uri().clone()));
 }
 
 #[cfg(any(feature = "serve", feature = "proxy"))]
 impl FromRequest for crate::Shutdown {
-    at_once!(|req| Ok::<_, Rejection>(req.shutdown()));
+    read_without_waiting!(|req| Ok::<_, Rejection>(req.shutdown()));
 }

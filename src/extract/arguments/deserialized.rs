@@ -1,30 +1,74 @@
-//! The arguments that serde reads. Each is a call of `RequestExt`.
+//! The crate's own arguments that serde deserializes: `Path`, `Query`, `Form` and `Json`.
 
 use serde::de::DeserializeOwned;
 
-use super::built_in::{at_once, deref_to_field};
-use super::{FromRequest, Needs, OptionalFromRequest};
+use super::built_in::{deref_to_field, read_without_waiting};
+use super::{DeclaredNeeds, FromRequest, OptionalFromRequest};
 use crate::extract::{RequestExt, misfits, unreadable};
 #[cfg(feature = "json")]
 use crate::message::Json;
 use crate::message::{Rejection, Request, Response};
 use crate::table::Requirement;
 
-/// The parameters, as [`Params::parse`](crate::Params::parse) reads them: one value, a tuple by position, or
-/// a struct or map by name. The build fails if the route's parameters cannot fill `T`.
+/// An argument for the route's parameters: one value, a tuple by position, or a struct or map by name.
+///
+/// The values are read as by [`Params::parse`](crate::Params::parse), so one that does not parse is a 400.
+/// `Router::new` fails if the route's parameters cannot fill `T`.
+///
+/// ```
+/// use tower_trie::typed::Path;
+/// use tower_trie::{Group, Router};
+///
+/// async fn show(Path((repo, issue)): Path<(String, u32)>) -> String {
+///     format!("{repo}#{issue}")
+/// }
+///
+/// assert!(Router::new(Group::new().get("/{repo}/issues/{issue}", show)).is_ok());
+/// assert!(Router::new(Group::new().get("/issues/{issue}", show)).is_err());
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Path<T>(pub T);
 
-/// The query, as [`RequestExt::query`] reads it.
+/// An argument for the query string, deserialized as by [`RequestExt::query`].
 ///
 /// A handler may take several, each for its own keys. `Router::new` fails if `T` has `#[serde(flatten)]`.
+///
+/// ```
+/// use tower_trie::Route;
+/// use tower_trie::typed::Query;
+///
+/// #[derive(serde::Deserialize)]
+/// struct Search {
+///     q: String,
+///     page: Option<u32>,
+/// }
+///
+/// // For `GET /search?q=trie&page=2`.
+/// async fn search(Query(search): Query<Search>) -> String {
+///     format!("page {} for {}", search.page.unwrap_or(1), search.q)
+/// }
+///
+/// let route = Route::get("/search", search);
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Query<T>(pub T);
 
-/// The body, as [`RequestExt::form`] reads it. A form that is sent by GET is a [`Query`], so
-/// `Router::new` fails if a route for GET alone requires a `Form`.
+/// An argument for an HTML form in the body, deserialized as by [`RequestExt::form`].
 ///
-/// A handler may take several, each for its own keys. `Router::new` fails if `T` has `#[serde(flatten)]`.
+/// A browser sends a form with the method GET as a [`Query`], so `Router::new` fails if a route for GET alone requires
+/// a `Form`. A handler may take several, each for its own keys. `Router::new` fails if `T` has `#[serde(flatten)]`.
+///
+/// ```
+/// use tower_trie::Route;
+/// use tower_trie::typed::Form;
+///
+/// #[derive(serde::Deserialize)]
+/// struct Signup {
+///     email: String,
+/// }
+///
+/// let route = Route::post("/signup", async |Form(signup): Form<Signup>| format!("Welcome, {}", signup.email));
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Form<T>(pub T);
 
@@ -33,9 +77,9 @@ deref_to_field!(Path, Query, Form);
 deref_to_field!(Json);
 
 impl<T: DeserializeOwned + Send + 'static> FromRequest for Path<T> {
-    at_once!(|req| req.params().parse().map(Self));
+    read_without_waiting!(|req| req.params().parse().map(Self));
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
         needs.add(Requirement::Params(misfits::<T>));
     }
@@ -49,7 +93,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Path<T> {
         Ok(req.params().parse_if_present()?.map(Path))
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
         needs.add(Requirement::Params(|offered| match offered {
             [] => Vec::new(),
@@ -59,9 +103,9 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Path<T> {
 }
 
 impl<T: DeserializeOwned + Send + 'static> FromRequest for Query<T> {
-    at_once!(|req| req.query().map(Self));
+    read_without_waiting!(|req| req.query().map(Self));
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
         needs.add(Requirement::Readable(unreadable::<T>));
     }
@@ -75,7 +119,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
         Ok(req.query::<Option<T>>()?.map(Self))
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
         needs.add(Requirement::Readable(unreadable::<T>));
     }
@@ -89,7 +133,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Form<T> {
         req.form().await.map(Self)
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         <Self as OptionalFromRequest>::declare(needs);
         needs.add(Requirement::Form);
     }
@@ -100,12 +144,12 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Form<T> {
     type Rejection = Rejection;
 
     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
-        // A body that cannot be read fails for that cause, whatever its media type is.
+        // Read the body first, so that one which is too large or broken fails for that cause and not with a 415.
         req.bytes().await?;
         Ok(req.form::<Option<T>>().await?.map(Self))
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
         needs.add(Requirement::Readable(unreadable::<T>));
     }
@@ -120,7 +164,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Json<T> {
         req.json().await.map(Self)
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
     }
 }
@@ -134,7 +178,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Json<T> {
         if req.bytes().await?.is_empty() { Ok(None) } else { Ok(Some(Self(req.json().await?))) }
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
     }
 }

@@ -1,12 +1,13 @@
-//! The trait of arguments, and the arguments that are made of others.
+//! The trait `FromRequest`, which makes a type an argument of a handler, and its implementations for `Option`,
+//! `Result` and tuples.
 
-use super::late::Late;
-use super::needs::{AsResponse, Extract, Needs};
+use super::late::LateSlot;
+use super::needs::DeclaredNeeds;
 use crate::message::{IntoResponse, Rejection, Request, Response};
 
 /// A value that a [`Handler`](crate::Handler) can take as an argument.
 ///
-/// | Argument | Is | As an `Option`, `None` if |
+/// | Argument | Holds | As an `Option`, `None` if |
 /// |---|---|---|
 /// | `Path<T>` | the parameters | the route has none, or an optional one that `T` requires is absent |
 /// | `Query<T>`, `Form<T>` | the query, or the body as a form | it has no key that `T` takes |
@@ -15,14 +16,14 @@ use crate::message::{IntoResponse, Rejection, Request, Response};
 /// | [`Body`](crate::Body) | the body, as a stream of chunks | |
 /// | `Multipart` | the body, as a stream of texts and files | it states that it is empty |
 /// | [`Data<T>`](super::Data) | the route's or a group's `data` | there is none |
-/// | [`Extension<T>`](super::Extension) | what a layer put into the request | there is none |
-/// | [`ClientIp`](super::ClientIp), [`PeerAddr`](crate::PeerAddr) | those addresses | the server gave none |
-/// | `HeaderMap`, `Method`, `Uri`, `Shutdown` | what their names say | |
+/// | [`Extension<T>`](super::Extension) | a value that a layer put into the request | there is none |
+/// | [`ClientIp`](super::ClientIp), [`PeerAddr`](crate::PeerAddr) | the address of the client, or of the connection's other end | the server gave none |
+/// | `HeaderMap`, `Method`, `Uri`, `Shutdown` | that part of the request, or the server's shutdown signal | |
 /// | `Result<T, T::Rejection>` | `T` or its error. If one of its `Needs` fails, the handler still does not run | |
 /// | a tuple of up to 12 | each, from the left | |
 ///
-/// An argument of your own is made from others, which `Router::new` checks too. This one turns
-/// the parameter `{note}` into that note, or a 404:
+/// An argument of your own is made from other arguments, its `Needs`, which `Router::new` checks too. In this
+/// example, `Note` looks up the parameter `{note}`, and responds with a 404 if there is no such note:
 ///
 /// ```
 /// use tower_trie::http::StatusCode;
@@ -60,12 +61,14 @@ use crate::message::{IntoResponse, Rejection, Request, Response};
 pub trait FromRequest: Sized + Send + 'static {
     /// The arguments that this one is made from: `()`, one argument, or a tuple. They are read first, and if one
     /// fails, the client gets its error response.
-    type Needs: Extract<AsResponse>;
+    type Needs: Extract<ErrorResponse>;
 
-    /// The error of `from_request`. A [`Rejection`] is formatted by `format_errors`.
+    /// The error of `from_request`, which becomes the response. If this is a [`Rejection`], then
+    /// [`format_errors`](crate::Group::format_errors) formats it.
     type Rejection: IntoResponse;
 
-    /// Makes the value. Later arguments see the same request, so do not remove anything from it.
+    /// Makes the argument from its `needs` and the request. Later arguments see the same request, so do not remove
+    /// anything from it.
     fn from_request(
         needs: Self::Needs,
         req: &mut Request,
@@ -73,8 +76,7 @@ pub trait FromRequest: Sized + Send + 'static {
 
     /// Reads this argument from a request, for a layer or for a handler that needs it only sometimes.
     ///
-    /// The error of each of its `Needs` is converted to `Self::Rejection` with `From`, as `?` would do. `Router::new`
-    /// cannot check those needs.
+    /// `Router::new` cannot check the `Needs` of an argument that is read this way.
     ///
     /// ```
     /// use tower_trie::middleware::before;
@@ -88,6 +90,11 @@ pub trait FromRequest: Sized + Send + 'static {
     ///
     /// let admin = Group::new().layer(before(local_only));
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails if `from_request` or one of the `Needs` fails. The error of a need is converted to `Self::Rejection`
+    /// with `From`, as `?` would do.
     fn extract(req: &mut Request) -> impl Future<Output = Result<Self, Self::Rejection>> + Send
     where
         Self::Needs: Extract<Self::Rejection>,
@@ -98,42 +105,70 @@ pub trait FromRequest: Sized + Send + 'static {
         }
     }
 
+    /// Set if a handler gets this argument only after its other arguments have been read. See `late.rs`.
     #[doc(hidden)]
-    const LATE: Option<fn(&mut Self) -> Late<'_>> = None;
+    const LATE_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = None;
 
+    /// Reads this argument when its turn comes among a handler's arguments. An argument with a `LATE_SLOT` returns a
+    /// placeholder here, and one that never waits returns a smaller future than this default.
     #[doc(hidden)]
-    fn begin(req: &mut Request, _: Sealed) -> impl Future<Output = Result<Self, Response>> + Send {
-        async { <Self as Extract<AsResponse>>::read(req).await.map_err(|failure| failure.0) }
+    fn read_in_order(
+        req: &mut Request,
+        _: Sealed,
+    ) -> impl Future<Output = Result<Self, Response>> + Send {
+        async { <Self as Extract<ErrorResponse>>::read(req).await.map_err(|failure| failure.0) }
     }
 
+    /// Adds what this argument itself requires of its route. The requirements of its `Needs` are added separately.
     #[doc(hidden)]
-    fn declare(_: &mut Needs) {}
+    fn declare(_: &mut DeclaredNeeds) {}
 }
 
-/// [`FromRequest`] for an `Option` of your type, which Rust lets only this crate implement.
+/// Makes `Option<Self>` an argument of a handler.
+///
+/// Rust does not let your crate implement [`FromRequest`] for an `Option`, so implement this trait instead.
+///
+/// ```
+/// use tower_trie::typed::OptionalFromRequest;
+/// use tower_trie::{Rejection, Request, Route, http::HeaderValue};
+///
+/// struct Referrer(HeaderValue);
+///
+/// impl OptionalFromRequest for Referrer {
+///     type Needs = ();
+///     type Rejection = Rejection;
+///
+///     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
+///         Ok(req.headers().get("referer").cloned().map(Self))
+///     }
+/// }
+///
+/// let route = Route::get("/", async |from: Option<Referrer>| if from.is_some() { "linked" } else { "direct" });
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`Option<{Self}>` cannot be an argument of a handler",
     label = "`{Self}` does not implement `tower_trie::typed::OptionalFromRequest`",
     note = "for a type of your own, implement that trait to say when it is `None`"
 )]
 pub trait OptionalFromRequest: Sized + Send + 'static {
-    /// As [`FromRequest::Needs`].
-    type Needs: Extract<AsResponse>;
+    /// The arguments that this one is made from, as in [`FromRequest::Needs`].
+    type Needs: Extract<ErrorResponse>;
 
-    /// As [`FromRequest::Rejection`].
+    /// The error of `from_request`, as in [`FromRequest::Rejection`].
     type Rejection: IntoResponse;
 
-    /// Makes the value, or `None` if the request leaves it out.
+    /// Makes the argument, or returns `None` if the request leaves it out.
     fn from_request(
         needs: Self::Needs,
         req: &mut Request,
     ) -> impl Future<Output = Result<Option<Self>, Self::Rejection>> + Send;
 
+    /// Adds what this argument itself requires of its route. The requirements of its `Needs` are added separately.
     #[doc(hidden)]
-    fn declare(_: &mut Needs) {}
+    fn declare(_: &mut DeclaredNeeds) {}
 }
 
-/// Keeps a method to this crate, since nobody else can name it.
+/// A parameter that other crates cannot name, so that they can neither call nor override a method that takes it.
 pub struct Sealed;
 
 impl<T: OptionalFromRequest> FromRequest for Option<T> {
@@ -147,7 +182,7 @@ impl<T: OptionalFromRequest> FromRequest for Option<T> {
         T::from_request(needs, req)
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         T::declare(needs);
     }
 }
@@ -160,7 +195,109 @@ impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rej
         Ok(T::from_request(needs, req).await)
     }
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.add_fallible(T::declare);
     }
 }
+
+/// An argument, `()` or a tuple of arguments, all of whose errors convert to `E`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be read from a request",
+    label = "each element of a tuple must implement `tower_trie::typed::FromRequest`",
+    note = "for `extract`, the argument's `Rejection` must also implement `From` for that of each of its `Needs`"
+)]
+pub trait Extract<E>: Sized + Send + 'static {
+    /// The `FromRequest::LATE_SLOT` of a single argument. A tuple has none, so its elements are read in order.
+    const DEFERRED_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = None;
+
+    /// Reads the `Needs` of each argument, and then the argument itself.
+    fn read(req: &mut Request) -> impl Future<Output = Result<Self, E>> + Send;
+
+    /// Like `read`, for a handler's own argument. If there is a `DEFERRED_SLOT`, this returns only a placeholder.
+    fn read_as_argument(req: &mut Request) -> impl Future<Output = Result<Self, Response>> + Send
+    where
+        E: Into<ErrorResponse>,
+    {
+        async { Self::read(req).await.map_err(|error| error.into().0) }
+    }
+
+    /// Adds what these arguments, and their `Needs` at any depth, require of the route.
+    fn list_needs(needs: &mut DeclaredNeeds);
+}
+
+/// The response for a failed argument. The error type of every argument converts to this one.
+pub struct ErrorResponse(Response);
+
+impl<R: IntoResponse> From<R> for ErrorResponse {
+    fn from(rejection: R) -> Self {
+        Self(rejection.into_response())
+    }
+}
+
+impl<T: FromRequest<Needs: Extract<E>>, E: From<T::Rejection>> Extract<E> for T {
+    const DEFERRED_SLOT: Option<fn(&mut T) -> LateSlot<'_>> = T::LATE_SLOT;
+
+    async fn read(req: &mut Request) -> Result<T, E> {
+        let needs = <T::Needs as Extract<E>>::read(req).await?;
+        Ok(T::from_request(needs, req).await?)
+    }
+
+    fn read_as_argument(req: &mut Request) -> impl Future<Output = Result<T, Response>> + Send
+    where
+        E: Into<ErrorResponse>,
+    {
+        T::read_in_order(req, Sealed)
+    }
+
+    fn list_needs(needs: &mut DeclaredNeeds) {
+        <T::Needs as Extract<E>>::list_needs(needs);
+        T::declare(needs);
+    }
+}
+
+/// `()` stands for no arguments, which ends the recursion through `Needs`.
+impl<E> Extract<E> for () {
+    async fn read(_: &mut Request) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn list_needs(_: &mut DeclaredNeeds) {}
+}
+
+/// Implements `Extract` for the tuple of these types and for each shorter one, and makes a `Result` of each an argument.
+macro_rules! impl_for_tuples {
+    () => {};
+    ($first:ident $($rest:ident)*) => {
+        impl_for_tuples!(@ $first $($rest)*);
+        impl_for_tuples!($($rest)*);
+    };
+    (@ $($type:ident)*) => {
+        impl<Error, $($type: Extract<Error>),*> Extract<Error> for ($($type,)*) {
+            #[allow(non_snake_case, reason = "each value is named after its type")]
+            async fn read(req: &mut Request) -> Result<Self, Error> {
+                $(let $type = $type::read(req).await?;)*
+                Ok(($($type,)*))
+            }
+
+            fn list_needs(needs: &mut DeclaredNeeds) {
+                $($type::list_needs(needs);)*
+            }
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl<$($type: Extract<ErrorResponse>),*> FromRequest for Result<($($type,)*), Response> {
+            type Needs = ();
+            type Rejection = Rejection;
+
+            async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
+                Ok(<($($type,)*) as Extract<ErrorResponse>>::read_as_argument(req).await)
+            }
+
+            fn declare(needs: &mut DeclaredNeeds) {
+                $(needs.add_fallible($type::list_needs);)*
+            }
+        }
+    };
+}
+
+impl_for_tuples!(A B C D E F G H I J K L);

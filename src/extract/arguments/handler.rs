@@ -9,18 +9,18 @@ use std::convert::Infallible;
 
 use futures_util::FutureExt;
 
-use super::from_request::Sealed;
-use super::late::{self, Late};
-use super::needs::{AsResponse, Extract, Needs};
+use super::from_request::{ErrorResponse, Extract, Sealed};
+use super::late::{self, LateSlot};
+use super::needs::DeclaredNeeds;
 use crate::message::{IntoResponse, Request, Response};
 use crate::stack::Responding;
 use crate::table::DataList;
 
 /// An `async fn` or async closure that takes up to 12 arguments and returns an [`IntoResponse`].
 ///
-/// Each argument is a [`FromRequest`](crate::typed::FromRequest), or the whole [`Request`]. Arguments may be in any order and are read from
-/// the left. If one fails, the client gets its error response and the handler does not run.
-/// [`Router::new`](crate::Router::new) checks that the route has the parameters and `data` that they need.
+/// Each argument is a [`FromRequest`](crate::typed::FromRequest), or the whole [`Request`]. Arguments may be in any
+/// order, and are read from the left. If one fails, the client gets its error response and the handler does not run.
+/// [`Router::new`](crate::Router::new) checks that the route has the parameters and `data` that the arguments need.
 ///
 /// ```
 /// use tower_trie::typed::Path;
@@ -53,9 +53,9 @@ use crate::table::DataList;
     note = "for more than 12 arguments, put some into a tuple"
 )]
 pub trait Handler<Args = ((Request,), ((),))>: Clone + Send + 'static {
-    /// Reads the arguments from the request and runs the handler, for a handler that wraps another.
+    /// Reads the arguments from the request and runs the handler.
     ///
-    /// `Router::new` checks only the arguments of the outer handler.
+    /// Use this in a handler that wraps another. `Router::new` then checks only the arguments of the outer handler.
     ///
     /// ```
     /// use tower_trie::{Handler, Request};
@@ -71,32 +71,33 @@ pub trait Handler<Args = ((Request,), ((),))>: Clone + Send + 'static {
     #[doc(hidden)]
     const SIGNATURE: Signature;
 
-    /// The same as `call`, with the output type of a service.
+    /// Does the work of `call`. The output is a `Result`, so that a service can return this future as it is.
     #[doc(hidden)]
-    fn respond(self, req: Request, _: Sealed) -> impl Responds;
+    fn respond(self, req: Request, _: Sealed) -> impl HandlerFuture;
 }
 
 /// The future of a handler, as a service returns it.
-pub trait Responds: Future<Output = Result<Response, Infallible>> + Send + 'static {}
+pub trait HandlerFuture: Future<Output = Result<Response, Infallible>> + Send + 'static {}
 
-impl<F: Future<Output = Result<Response, Infallible>> + Send + 'static> Responds for F {}
+impl<F: Future<Output = Result<Response, Infallible>> + Send + 'static> HandlerFuture for F {}
 
 /// Everything that is known about a handler from its type.
 pub struct Signature {
     pub(crate) type_name: fn() -> &'static str,
-    pub(crate) arguments: &'static [Declaration],
-    /// Adds to the hooks of the handler's route. `openapi::described` stores its description this way.
+    pub(crate) arguments: &'static [ArgumentDeclaration],
+    /// Adds values to the `hooks` of the handler's route. `openapi::described` stores its description this way.
     pub(crate) add_hooks: fn(&mut DataList),
 }
 
 /// The name of an argument's type, and the function that lists its needs.
-type Declaration = (fn() -> &'static str, fn(&mut Needs));
+type ArgumentDeclaration = (fn() -> &'static str, fn(&mut DeclaredNeeds));
 
 impl Signature {
-    pub(crate) fn needs(&self) -> Needs {
-        let mut needs = Needs::default();
+    /// Lists what all the handler's arguments require of their route.
+    pub(crate) fn needs(&self) -> DeclaredNeeds {
+        let mut needs = DeclaredNeeds::default();
         for (name, declare) in self.arguments {
-            needs.argument = name();
+            needs.current_argument = name();
             declare(&mut needs);
         }
         needs
@@ -114,7 +115,7 @@ where
         Signature { type_name: type_name::<F>, arguments: A::DECLARATIONS, add_hooks: |_| {} };
 
     #[inline]
-    fn respond(self, req: Request, _: Sealed) -> impl Responds {
+    fn respond(self, req: Request, _: Sealed) -> impl HandlerFuture {
         A::respond(self, req)
     }
 }
@@ -126,42 +127,49 @@ pub trait Function<A> {
     fn apply(self, arguments: A) -> Self::Output;
 }
 
-/// A tuple of arguments. `M` is a tuple with the marker of each.
+/// The tuple of a handler's arguments. `M` is a tuple with the marker of each, as `Argument` explains.
 pub trait Arguments<M>: Sized + Send + 'static {
-    const DECLARATIONS: &'static [Declaration];
+    const DECLARATIONS: &'static [ArgumentDeclaration];
 
     /// Reads each argument, and then calls the handler.
-    fn read_and_call<F>(handler: F, req: Request) -> impl Responds
+    fn read_and_call<F>(handler: F, req: Request) -> impl HandlerFuture
     where
         F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static;
 
-    /// The same as `read_and_call`, but with a shortcut where there is nothing to read.
-    fn respond<F>(handler: F, req: Request) -> impl Responds
+    /// Like `read_and_call`, but calls the handler directly if it takes no argument or only the `Request`.
+    fn respond<F>(handler: F, req: Request) -> impl HandlerFuture
     where
         F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static;
 }
 
-/// `M` keeps apart the implementations that the compiler could not.
+/// One argument of a handler: anything that implements `FromRequest`, a tuple of those, the `Request`, or one of
+/// axum's extractors that reads the body.
+///
+/// `Axum<T>` has one implementation for extractors that read the body and one for those that do not. The compiler
+/// would reject the two as overlapping, so the first has another marker type `M` than the usual `()`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be an argument of a handler",
     note = "`Axum<T, S>` takes a `T` that is one of axum's extractors for the state `S`, by default `()`"
 )]
 pub trait Argument<M>: Sized + Send + 'static {
-    /// The value, or for a late argument the place where it will be.
-    type Begun: Send;
+    /// The result of `begin`: the argument itself, or for a late argument a placeholder that `late::fill` replaces.
+    type Pending: Send;
 
-    /// Set for one that is had only when the others have been read.
-    const LATE: Option<fn(&mut Self::Begun) -> Late<'_>>;
+    /// Set if the argument is late, which means that it is read after the handler's other arguments.
+    const LATE_SLOT: Option<fn(&mut Self::Pending) -> LateSlot<'_>>;
 
-    fn declare(needs: &mut Needs);
+    /// Adds what the argument requires of its route.
+    fn declare(needs: &mut DeclaredNeeds);
 
-    fn begin(req: &mut Request) -> impl Future<Output = Result<Self::Begun, Response>> + Send;
+    /// Reads the argument in its turn, or returns a placeholder if the argument is late.
+    fn begin(req: &mut Request) -> impl Future<Output = Result<Self::Pending, Response>> + Send;
 
-    fn end(begun: Self::Begun) -> Self;
+    /// Returns the argument, once `late::fill` has replaced every placeholder.
+    fn end(pending: Self::Pending) -> Self;
 
-    /// Runs a handler that has no other argument.
+    /// Runs a handler whose only argument is this one.
     #[inline]
-    fn respond_alone<F>(handler: F, req: Request) -> impl Responds
+    fn respond_alone<F>(handler: F, req: Request) -> impl HandlerFuture
     where
         F: Function<(Self,), Output: Future<Output: IntoResponse> + Send + 'static>,
         F: Send + 'static,
@@ -171,30 +179,31 @@ pub trait Argument<M>: Sized + Send + 'static {
     }
 }
 
-impl<T: Extract<AsResponse>> Argument<()> for T {
-    type Begun = T;
+impl<T: Extract<ErrorResponse>> Argument<()> for T {
+    type Pending = T;
 
-    const LATE: Option<fn(&mut T) -> Late<'_>> = T::DEFERRED;
+    const LATE_SLOT: Option<fn(&mut T) -> LateSlot<'_>> = T::DEFERRED_SLOT;
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         T::list_needs(needs);
     }
 
     fn begin(req: &mut Request) -> impl Future<Output = Result<T, Response>> + Send {
-        T::read_for_handler(req)
+        T::read_as_argument(req)
     }
 
-    fn end(begun: T) -> T {
-        begun
+    fn end(pending: T) -> T {
+        pending
     }
 }
 
 impl Argument<()> for Request {
-    type Begun = Self;
+    type Pending = Self;
 
-    const LATE: Option<fn(&mut Self) -> Late<'_>> = Some(|it| Late::Request(it));
+    const LATE_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> =
+        Some(|request| LateSlot::Request(request));
 
-    fn declare(needs: &mut Needs) {
+    fn declare(needs: &mut DeclaredNeeds) {
         needs.moved.push("Request");
     }
 
@@ -202,13 +211,13 @@ impl Argument<()> for Request {
         Ok(Self::default())
     }
 
-    fn end(begun: Self) -> Self {
-        begun
+    fn end(pending: Self) -> Self {
+        pending
     }
 
-    /// Passes the request straight in. Reading it as one argument among others costs 18% more instructions.
+    /// Passes the request directly to the handler. Going through `read_and_call` costs 18% more instructions.
     #[inline]
-    fn respond_alone<F>(handler: F, req: Request) -> impl Responds
+    fn respond_alone<F>(handler: F, req: Request) -> impl HandlerFuture
     where
         F: Function<(Self,), Output: Future<Output: IntoResponse> + Send + 'static>,
         F: Send + 'static,
@@ -217,17 +226,18 @@ impl Argument<()> for Request {
     }
 }
 
-macro_rules! arities {
+/// Calls `impl_for_arity` for this list of arguments, and for each shorter one.
+macro_rules! impl_for_all_arities {
     () => {
-        arity!();
+        impl_for_arity!();
     };
     ($first:tt $($rest:tt)*) => {
-        arity!($first $($rest)*);
-        arities!($($rest)*);
+        impl_for_arity!($first $($rest)*);
+        impl_for_all_arities!($($rest)*);
     };
 }
 
-/// Chooses how a handler is run. With no argument or a lone `Request`, it needs no future around its own.
+/// The body of `Arguments::respond`, for no argument, one argument, and several.
 macro_rules! respond {
     ($handler:ident, $req:ident,) => {
         Responding::<_, Infallible>::new($handler.apply(()))
@@ -240,7 +250,8 @@ macro_rules! respond {
     };
 }
 
-macro_rules! arity {
+/// Implements `Function` and `Arguments` for one number of arguments. Each has a variable, a type and a marker type.
+macro_rules! impl_for_arity {
     ($(($name:ident $type:ident $marker:ident))*) => {
         impl<F: FnOnce($($type),*) -> R, R, $($type),*> Function<($($type,)*)> for F {
             type Output = R;
@@ -252,30 +263,30 @@ macro_rules! arity {
 
         #[allow(unused_mut, unused_variables, reason = "there may be no argument")]
         impl<$($type: Argument<$marker>, $marker: 'static),*> Arguments<($($marker,)*)> for ($($type,)*) {
-            const DECLARATIONS: &'static [Declaration] = &[$((type_name::<$type>, $type::declare)),*];
+            const DECLARATIONS: &'static [ArgumentDeclaration] = &[$((type_name::<$type>, $type::declare)),*];
 
             #[inline]
-            fn respond<F>(handler: F, req: Request) -> impl Responds
+            fn respond<F>(handler: F, req: Request) -> impl HandlerFuture
             where
                 F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static,
             {
                 respond!(handler, req, $($type)*)
             }
 
-            fn read_and_call<F>(handler: F, mut req: Request) -> impl Responds
+            fn read_and_call<F>(handler: F, mut req: Request) -> impl HandlerFuture
             where
                 F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static,
             {
                 async move {
                     let req = &mut req;
                     $(let mut $name = match $type::begin(req).await {
-                        Ok(begun) => begun,
-                        Err(refusal) => return Ok(refusal),
+                        Ok(pending) => pending,
+                        Err(error_response) => return Ok(error_response),
                     };)*
-                    if const { false $(|| $type::LATE.is_some())* } {
-                        let all = &mut [$($type::LATE.map(|late| late(&mut $name))),*];
-                        if let Err(refusal) = late::fill(req, all).await {
-                            return Ok(refusal);
+                    if const { false $(|| $type::LATE_SLOT.is_some())* } {
+                        let slots = &mut [$($type::LATE_SLOT.map(|slot_of| slot_of(&mut $name))),*];
+                        if let Err(error_response) = late::fill(req, slots).await {
+                            return Ok(error_response);
                         }
                     }
                     Ok(handler.apply(($($type::end($name),)*)).await.into_response())
@@ -285,7 +296,7 @@ macro_rules! arity {
     };
 }
 
-arities! {
+impl_for_all_arities! {
     (a A MA) (b B MB) (c C MC) (d D MD) (e E ME) (g G MG)
     (h H MH) (i I MI) (j J MJ) (k K MK) (l L ML) (n N MN)
 }

@@ -1,55 +1,71 @@
-//! The arguments that move a part out of the request. They are read last, wherever they stand among the others.
+//! Late arguments: those that move the headers, the body or the whole request into the handler.
+//!
+//! A handler's arguments are read from the left, but in `async fn f(body: Body, text: String)` the `Body` would leave
+//! nothing for the `String`. So in its turn a late argument gets only a placeholder, such as an empty body. When the
+//! other arguments have been read, `fill` replaces each placeholder with the real value.
 
 use futures_util::future::BoxFuture;
 use http::HeaderMap;
 
-use super::built_in::take_stream;
-use crate::message::{Body, Request, Response};
+use crate::message::{Body, Rejection, Request, Response};
 
 /// The placeholder of a late argument, which `fill` replaces with the real value.
-pub enum Late<'a> {
-    #[cfg_attr(not(feature = "axum"), allow(dead_code))]
-    Body(&'a mut dyn TakesBody),
-    /// This crate's `Body`, which takes the stream once every other reader has had its copy.
-    Stream(&'a mut Body),
+pub enum LateSlot<'a> {
+    /// One of axum's extractors that reads the body.
+    BodyExtractor(&'a mut dyn TakesBody),
+    Body(&'a mut Body),
     Headers(&'a mut HeaderMap),
     Request(&'a mut Request),
 }
 
+/// The placeholder of an extractor that consumes a request's body.
 pub trait TakesBody: Send {
-    /// Unless it `owns` the body, it must leave that as it was.
+    /// Runs the extractor, and stores its value in `self`. If `is_only_reader` is false, a later argument needs the
+    /// body too, so the extractor must be given a copy.
     fn take<'a>(
         &'a mut self,
         req: &'a mut Request,
-        owns: bool,
+        is_only_reader: bool,
     ) -> BoxFuture<'a, Result<(), Response>>;
 }
 
-/// A part of the request is moved if one argument alone wants it, and otherwise copied.
-pub(super) async fn fill(req: &mut Request, all: &mut [Option<Late<'_>>]) -> Result<(), Response> {
-    let bodies = all.iter().flatten().filter(|late| !matches!(late, Late::Headers(_))).count();
-    let headers = all
-        .iter()
-        .flatten()
-        .filter(|late| matches!(late, Late::Headers(_) | Late::Request(_)))
-        .count();
-    for late in all.iter_mut() {
-        if let Some(Late::Body(reader)) = late {
-            reader.take(req, bodies == 1).await?;
+/// Gives each late argument its value: first axum's extractors, then the headers and the body, and last the request.
+///
+/// The headers are moved if only one argument wants them, and otherwise cloned.
+pub(super) async fn fill(
+    req: &mut Request,
+    slots: &mut [Option<LateSlot<'_>>],
+) -> Result<(), Response> {
+    let body_readers =
+        slots.iter().flatten().filter(|slot| !matches!(slot, LateSlot::Headers(_))).count();
+    let has_headers =
+        |slot: &&LateSlot<'_>| matches!(slot, LateSlot::Headers(_) | LateSlot::Request(_));
+    let header_readers = slots.iter().flatten().filter(has_headers).count();
+    for slot in slots.iter_mut() {
+        if let Some(LateSlot::BodyExtractor(extractor)) = slot {
+            extractor.take(req, body_readers == 1).await?;
         }
     }
-    for late in all.iter_mut() {
-        match late {
-            Some(Late::Headers(place)) if headers == 1 => std::mem::swap(*place, req.headers_mut()),
-            Some(Late::Headers(place)) => place.clone_from(req.headers()),
-            Some(Late::Stream(place)) => **place = take_stream(req),
-            Some(Late::Body(_) | Late::Request(_)) | None => {}
+    let mut whole_request = None;
+    for slot in slots.iter_mut().flatten() {
+        match slot {
+            LateSlot::Headers(headers) if header_readers == 1 => {
+                std::mem::swap(*headers, req.headers_mut())
+            }
+            LateSlot::Headers(headers) => headers.clone_from(req.headers()),
+            LateSlot::Body(body) => **body = take_body(req),
+            LateSlot::Request(request) => whole_request = Some(request),
+            LateSlot::BodyExtractor(_) => {}
         }
     }
-    for late in all {
-        if let Some(Late::Request(place)) = late {
-            std::mem::swap(*place, req);
-        }
+    if let Some(request) = whole_request {
+        std::mem::swap(*request, req);
     }
     Ok(())
+}
+
+/// Takes the request's body. A later reader gets an error, so that it cannot mistake the body for an empty one.
+pub(super) fn take_body(req: &mut Request) -> Body {
+    let taken = "the request's body was moved into the argument `Body`; read it from there";
+    std::mem::replace(req.body_mut(), Body::failing(Rejection::internal(taken)))
 }

@@ -1,10 +1,13 @@
-//! The `Handler` trait and the arguments that a handler can take. Users reach them through the module `typed`.
+//! The `Handler` trait and the arguments that a handler can take. Users reach the arguments through the module `typed`.
+//!
+//! Begin with `from_request.rs`, which defines an argument, and then read `handler.rs`, which calls a function with
+//! its arguments.
 
 mod built_in;
 #[cfg(feature = "serde")]
 mod deserialized;
 mod from_request;
-pub(crate) mod handler;
+mod handler;
 mod late;
 mod needs;
 
@@ -13,9 +16,7 @@ pub use built_in::{ClientIp, Data, Extension};
 pub use deserialized::{Form, Path, Query};
 pub(crate) use from_request::Sealed;
 pub use from_request::{FromRequest, OptionalFromRequest};
-pub(crate) use handler::Signature;
-#[cfg(feature = "openapi")]
-pub(crate) use handler::{Function, Responds};
-pub(crate) use needs::Needs;
-#[cfg(feature = "axum")]
-pub(crate) use {handler::Argument, late::Late, late::TakesBody};
+pub use handler::Handler;
+pub(crate) use handler::{Argument, Function, HandlerFuture, Signature};
+pub(crate) use late::{LateSlot, TakesBody};
+pub(crate) use needs::DeclaredNeeds;

@@ -17,8 +17,8 @@ pub use resource::{Action, Resource};
 pub use route::Route;
 pub(crate) use route::{Destination, Methods, RouteTarget};
 
+pub use crate::extract::arguments::Handler;
 use crate::extract::arguments::Signature;
-pub use crate::extract::arguments::handler::Handler;
 use crate::matcher::condition::{ConditionTest, When};
 use crate::table::{DataList, Need, short_type_name};
 

@@ -87,7 +87,7 @@ impl Route {
     #[track_caller]
     fn signed(mut self, handler: &Signature) -> Self {
         self.needs = self.common.needs_of(handler);
-        if let Some(argument) = handler.needs().input {
+        if let Some(argument) = handler.needs().first_input {
             self.common.hooks.insert(TakesInput(argument));
         }
         (handler.add_hooks)(&mut self.common.hooks);

@@ -1,4 +1,4 @@
-//! `RouteInfo` as one of axum's extractors.
+//! Lets axum's handlers and middleware extract the matched route as a `RouteInfo`.
 
 use axum::extract::{FromRequestParts, OptionalFromRequestParts};
 use http::request::Parts;
@@ -6,7 +6,10 @@ use http::request::Parts;
 use crate::message::Matched;
 use crate::{Rejection, RouteInfo};
 
-/// The route, with its name and `data`. On a miss it is a logged 500, so in a layer ask for an `Option`.
+/// Extracts the matched route, with its name and `data`.
+///
+/// For a request that matched no route, the response is a 500 and the cause is logged. Layers also see such requests,
+/// so extract an `Option<RouteInfo>` there.
 impl<S: Sync> FromRequestParts<S> for RouteInfo {
     type Rejection = Rejection;
 

@@ -1,0 +1,108 @@
+//! Finds the file that a request's path stands for, with the help of tower-http's `ServeDir`.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue};
+use percent_encoding::percent_decode_str;
+use tower_http::services::ServeDir;
+
+use super::content::Content;
+use super::open::{Opener, is_hidden};
+use super::routing;
+use super::settings::Settings;
+use crate::matcher::condition::accepts_by_name;
+use crate::{Request, RequestExt};
+
+pub(super) enum Found {
+    File(Box<FoundFile>),
+    /// A directory that was requested without its trailing slash.
+    Directory,
+    Nothing,
+}
+
+pub(super) struct FoundFile {
+    pub(super) content: Content,
+    pub(super) media_type: String,
+    /// The `Content-Encoding`, if this is a precompressed variant.
+    pub(super) coding: Option<HeaderValue>,
+}
+
+impl FoundFile {
+    /// Returns the `Content-Type`. Text is labelled as UTF-8, unless its bytes are in memory and are not valid UTF-8.
+    /// Such a file gets no label, so that it can name its own charset.
+    pub(super) fn media_type_with_charset(&self) -> String {
+        let is_text =
+            self.media_type.starts_with("text/") || self.media_type == "application/javascript";
+        let plain = self.content.bytes().filter(|_| self.coding.is_none());
+        match is_text && plain.is_none_or(|bytes| std::str::from_utf8(bytes).is_ok()) {
+            true => format!("{}; charset=utf-8", self.media_type),
+            false => self.media_type.clone(),
+        }
+    }
+}
+
+/// Finds the file for `request`, or the `index.html` of a single-page app. The `bool` is true if the result depended
+/// on the `Accept` header.
+pub(super) async fn find(
+    settings: &Arc<Settings>,
+    request: &mut Request,
+    is_get_or_head: bool,
+) -> io::Result<(Found, bool)> {
+    let mut path = request.uri().path().to_owned();
+    let has_slash = request.original_uri().path().ends_with('/');
+    if path == "/" && !has_slash {
+        return Ok((Found::Directory, false));
+    }
+    let mut found = look_up(settings, &path, request.headers()).await?;
+    // The client sent a trailing slash, but a layer has removed it. Add it back, since a redirect would loop.
+    if matches!(found, Found::Directory) && has_slash {
+        path.push('/');
+        found = look_up(settings, &path, request.headers()).await?;
+    }
+    if !matches!(found, Found::Nothing) && !routing::may_serve(request, &path) {
+        found = Found::Nothing;
+    }
+    if !(matches!(found, Found::Nothing) && settings.is_spa && is_get_or_head) {
+        return Ok((found, false));
+    }
+    let decoded = percent_decode_str(&path).decode_utf8_lossy();
+    if !settings.serves_dotfiles && is_hidden(Path::new(&*decoded), true) {
+        return Ok((found, false));
+    }
+    let has_dot = decoded.rsplit('/').next().is_some_and(|name| name.contains('.'));
+    if !has_dot || accepts_by_name(request.headers(), "text/html") {
+        found = look_up(settings, "/", request.headers()).await?;
+    }
+    Ok((found, has_dot))
+}
+
+/// Sends `ServeDir` a HEAD request for `path`, and takes the file that it found from the `Opener`.
+async fn look_up(settings: &Arc<Settings>, path: &str, headers: &HeaderMap) -> io::Result<Found> {
+    let Ok(mut head) = Request::head(path).body(()) else { return Ok(Found::Nothing) };
+    for codings in headers.get_all(ACCEPT_ENCODING) {
+        head.headers_mut().append(ACCEPT_ENCODING, codings.clone());
+    }
+    let opener = Opener::new(settings.clone());
+    let mut dir = ServeDir::with_backend("", opener.clone());
+    if settings.is_precompressed {
+        dir = dir.precompressed_br().precompressed_zstd().precompressed_gzip();
+    }
+    let response = match dir.try_call(head).await {
+        Ok(response) => response,
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Found::Nothing),
+        Err(error) => return Err(error),
+    };
+    let header = |name| response.headers().get(name);
+    let media_type = header(CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    Ok(match opener.take().zip(media_type) {
+        Some((content, media_type)) => {
+            let (media_type, coding) = (media_type.into(), header(CONTENT_ENCODING).cloned());
+            Found::File(Box::new(FoundFile { content, media_type, coding }))
+        }
+        None if response.status().is_redirection() => Found::Directory,
+        None => Found::Nothing,
+    })
+}

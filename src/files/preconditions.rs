@@ -1,0 +1,88 @@
+//! A file's `ETag` and `Last-Modified`, and the `If-*` headers that are compared with them (RFC 9110, sections 8.8
+//! and 13).
+
+use std::time::{Duration, SystemTime};
+
+use http::header::{IF_MATCH, IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, IF_UNMODIFIED_SINCE};
+use http::{HeaderMap, HeaderName, StatusCode};
+use httpdate::HttpDate;
+
+use super::content::Content;
+
+/// 2 January 1980. An earlier modification time is not real: reproducible builds give every file one fixed time, Nix
+/// in 1970 and buildpacks on 1 January 1980.
+const FIRST_REAL_TIME: Duration = Duration::from_secs(315_619_200);
+
+pub(super) struct Validators {
+    pub(super) etag: String,
+    /// `None` if the time is before `FIRST_REAL_TIME`. From such a date, a cache would guess that the file stays fresh
+    /// for years.
+    pub(super) last_modified: Option<HttpDate>,
+    /// Whether an equal date shows that the file is unchanged.
+    is_date_reliable: bool,
+    /// Whether the date is at least a second old. A newer file could change again and keep the same date.
+    is_date_past: bool,
+}
+
+impl Validators {
+    pub(super) fn new(content: &Content, is_date_reliable: bool) -> Self {
+        let now = SystemTime::now();
+        let modified = content.metadata.modified().ok();
+        let modified = modified.filter(|&time| time >= SystemTime::UNIX_EPOCH + FIRST_REAL_TIME);
+        Self {
+            etag: format!("\"{:x}-{:016x}\"", content.len(), content.version),
+            last_modified: modified.map(|time| time.min(now).into()),
+            is_date_reliable,
+            is_date_past: modified.is_some_and(|time| time <= now - Duration::from_secs(1)),
+        }
+    }
+
+    /// Returns the 412 or 304 that the request's conditions call for, if any. They are checked in the order of RFC 9110,
+    /// section 13.2.2.
+    pub(super) fn check_preconditions(&self, headers: &HeaderMap) -> Option<StatusCode> {
+        let is_newer_than = |name| Some(self.last_modified? > date_header(headers, name)?);
+        let has_changed = (self.lists_etag(headers, IF_MATCH, false).map(|matches| !matches))
+            .or_else(|| is_newer_than(IF_UNMODIFIED_SINCE));
+        if has_changed == Some(true) {
+            return Some(StatusCode::PRECONDITION_FAILED);
+        }
+        let is_no_newer =
+            || self.is_date_reliable && is_newer_than(IF_MODIFIED_SINCE) == Some(false);
+        let is_current = self.lists_etag(headers, IF_NONE_MATCH, true).unwrap_or_else(is_no_newer);
+        is_current.then_some(StatusCode::NOT_MODIFIED)
+    }
+
+    /// Whether the request's `If-Range`, if it has one, matches the file. Only a strong validator can match.
+    pub(super) fn satisfies_if_range(&self, headers: &HeaderMap) -> bool {
+        headers.get_all(IF_RANGE).iter().all(|value| {
+            *value == self.etag
+                || self.is_date_past && self.has_date(date_header(headers, IF_RANGE))
+        })
+    }
+
+    fn has_date(&self, date: Option<HttpDate>) -> bool {
+        self.is_date_reliable && date.is_some() && date == self.last_modified
+    }
+
+    /// Whether the header `name` lists this file's `ETag` or `*`. Returns `None` if the request has no such header.
+    fn lists_etag(
+        &self,
+        headers: &HeaderMap,
+        name: HeaderName,
+        accepts_weak: bool,
+    ) -> Option<bool> {
+        let lines = Some(headers.get_all(name)).filter(|lines| lines.iter().next().is_some())?;
+        let mut tags = lines.iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b','));
+        Some(tags.any(|tag| {
+            let tag = tag.trim_ascii();
+            let strong = tag.strip_prefix(b"W/").filter(|_| accepts_weak).unwrap_or(tag);
+            tag == b"*" || strong == self.etag.as_bytes()
+        }))
+    }
+}
+
+/// Parses the header `name` as a date. Returns `None` if it is absent, repeated or invalid.
+fn date_header(headers: &HeaderMap, name: HeaderName) -> Option<HttpDate> {
+    let mut lines = headers.get_all(name).iter();
+    lines.next().filter(|_| lines.next().is_none())?.to_str().ok()?.parse().ok()
+}
