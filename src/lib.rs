@@ -79,6 +79,8 @@ pub mod middleware;
 pub mod openapi;
 #[cfg(feature = "proxy")]
 mod proxy;
+#[cfg(feature = "reload")]
+mod reload;
 mod router;
 #[cfg(feature = "serve")]
 mod serve;
@@ -91,40 +93,72 @@ pub use extract::{Params, RequestExt};
 pub use files::Files;
 pub use http;
 pub use matcher::condition::{Condition, RequestHead, When};
-#[cfg(any(feature = "serve", feature = "proxy"))]
-pub use message::Shutdown;
 pub use message::{
     Body, BodyError, BodyLimit, Created, HandlerError, Html, IntoResponse, NoContent, PeerAddr,
-    Redirect, Rejection, RejectionKind, Request, Response, ResponseExt, Streaming, WithStatus,
+    Redirect, Rejection, RejectionKind, Request, Response, ResponseExt, Shutdown, Streaming,
+    WithStatus,
 };
 #[cfg(feature = "json")]
 pub use message::{Json, problem_json};
 #[cfg(feature = "proxy")]
 pub use proxy::{InvalidUpstream, Proxy};
+#[cfg(feature = "reload")]
+pub use reload::Reloadable;
 pub use router::compile::BuildError;
 pub use router::declare::{Action, Group, Handler, HttpLayer, Resource, Route};
-#[cfg(feature = "reload")]
-pub use router::dispatch::Reloadable;
 pub use router::dispatch::{Router, RouterBuilder};
 #[cfg(feature = "serve")]
 pub use serve::{Connected, Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};
 pub use table::{Match, ParamInfo, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};
 
-/// Whether this type of `data` is one of the crate's own markers, which no guard of a user's looks for.
-fn is_marker(of: table::DataType) -> bool {
-    use table::DataType;
-    let markers = [
-        DataType::of::<BodyLimit>(),
-        DataType::of::<Streaming>(),
-        #[cfg(feature = "defaults")]
-        DataType::of::<middleware::Decompress>(),
-        #[cfg(feature = "defaults")]
-        DataType::of::<middleware::TimeLimit>(),
-        #[cfg(feature = "openapi")]
-        DataType::of::<openapi::Doc>(),
-        #[cfg(feature = "shedder")]
-        DataType::of::<middleware::Priority>(),
-    ];
-    markers.into_iter().any(|marker| marker.is(of))
+// The core names no optional part. The items below are all that it is told of them.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use router::compile::Marker;
+use table::EndpointTarget;
+
+/// The types of `data` that this crate reads itself. The layer of a later marker goes around that of an earlier one.
+const MARKERS: &[Marker] = &[
+    Marker::BODY_LIMIT,
+    Marker::of::<Streaming>(),
+    #[cfg(feature = "defaults")]
+    middleware::DECOMPRESS_MARKER,
+    #[cfg(feature = "defaults")]
+    middleware::TIME_LIMIT_MARKER,
+    #[cfg(feature = "openapi")]
+    Marker::of::<openapi::Doc>(),
+    #[cfg(feature = "shedder")]
+    Marker::of::<middleware::Priority>(),
+];
+
+/// Runs when `serve` or a router receives a request, before any of its layers.
+#[inline]
+#[cfg_attr(not(feature = "proxy"), expect(unused_variables))]
+fn on_arrival(request: &mut Request) {
+    #[cfg(feature = "proxy")]
+    proxy::client_fields::ClientFields::record(request);
+}
+
+/// Describes a mounted or routed service, so that `Router::new` can check it. A wrapper hides the service inside it.
+fn describe_service(service: &dyn Any) -> EndpointTarget {
+    #[cfg(feature = "files")]
+    if let Some(files) = service.downcast_ref::<Files>().cloned() {
+        return EndpointTarget::CheckedService(Arc::new(move || files.check_directory()));
+    }
+    match as_router(service) {
+        Some(router) => EndpointTarget::Router(Arc::new(router.summary())),
+        None => EndpointTarget::Service,
+    }
+}
+
+/// Returns `service` if it is a `Router`, or the current router of a `Reloadable`.
+fn as_router(service: &dyn Any) -> Option<Router> {
+    #[cfg(feature = "reload")]
+    if let Some(reloadable) = service.downcast_ref::<Reloadable>() {
+        return Some(reloadable.current());
+    }
+    service.downcast_ref().cloned()
 }

@@ -28,5 +28,4 @@ pub use multipart::{Field, Multipart};
 pub use params::Params;
 pub use request_ext::RequestExt;
 pub(crate) use request_ext::add_axum_extensions;
-#[cfg(feature = "proxy")]
 pub(crate) use request_ext::mount_prefix;

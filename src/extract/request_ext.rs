@@ -110,7 +110,6 @@ pub trait RequestExt: sealed::Sealed {
     }
 
     /// A handle that completes when the server begins to shut down, and that the server waits for.
-    #[cfg(any(feature = "serve", feature = "proxy"))]
     fn shutdown(&self) -> crate::message::Shutdown {
         crate::message::Shutdown::of(self.request().extensions())
     }
@@ -302,7 +301,6 @@ fn routed<B>(request: &Request<B>) -> Result<&Matched, UrlError> {
 }
 
 /// All that mounts and other routers have stripped from the path on its way to a service.
-#[cfg(feature = "proxy")]
 pub(crate) fn mount_prefix(request: &Request) -> String {
     let original = request.original_uri();
     let (mut prefix, own) = match Matched::of(request.extensions()) {

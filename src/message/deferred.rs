@@ -1,8 +1,13 @@
-//! Checks that a layer leaves to a router further in, because they depend on that router's route.
+//! Checks that a layer leaves to a router further in, because their result depends on that router's route.
+//!
+//! For example, `defaults()` cannot reject a large `Content-Length` in front of a mounted router, whose route may
+//! state a higher `BodyLimit`. The checks travel in the request, so they reach a router through any wrapper.
+
+use std::sync::Arc;
 
 use super::{Rejection, Request};
 
-type Check = fn(&mut Request) -> Result<(), Rejection>;
+type Check = Arc<dyn Fn(&mut Request) -> Result<(), Rejection> + Send + Sync>;
 
 /// A request extension with the checks that the next router runs, once it has matched the request.
 #[derive(Clone, Default)]
@@ -10,11 +15,15 @@ pub(crate) struct DeferredChecks(Vec<Check>);
 
 impl DeferredChecks {
     /// Leaves `check` to the next router. A check may add itself again, for the router after that.
-    #[cfg(any(feature = "defaults", feature = "shedder"))]
-    pub(crate) fn add(request: &mut Request, check: Check) {
-        request.extensions_mut().get_or_insert_default::<Self>().0.push(check);
+    pub(crate) fn add(
+        request: &mut Request,
+        check: impl Fn(&mut Request) -> Result<(), Rejection> + Send + Sync + 'static,
+    ) {
+        let Self(checks) = request.extensions_mut().get_or_insert_default();
+        checks.push(Arc::new(check));
     }
 
+    /// Removes the request's checks, and runs them until one rejects the request.
     #[inline]
     pub(crate) fn run(request: &mut Request) -> Result<(), Rejection> {
         let Some(Self(checks)) = request.extensions_mut().remove() else { return Ok(()) };

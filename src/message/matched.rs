@@ -165,7 +165,6 @@ impl Matched {
     }
 
     /// Whether this match is known to be the request's last. A service or a fallback may be another router.
-    #[cfg(feature = "defaults")]
     pub(crate) fn is_final_match(&self) -> bool {
         let endpoint = self.endpoint();
         let is_fallback = self.route().is_none() && endpoint.details.takes_any_path;
@@ -216,7 +215,6 @@ impl Matched {
     }
 
     /// The patterns of the mounts that lead to this router, axum's among them, joined.
-    #[cfg(any(feature = "axum", feature = "defaults", feature = "metrics"))]
     pub(crate) fn mounts_pattern(&self) -> String {
         self.with_ancestors().fold(String::new(), |inner, it| {
             let [outer, all] =
@@ -228,7 +226,6 @@ impl Matched {
     }
 
     /// The route's pattern with its mounts, which names it in the log and in metrics.
-    #[cfg(any(feature = "defaults", feature = "metrics"))]
     pub(crate) fn label(&self) -> Option<std::borrow::Cow<'_, str>> {
         let own = self.route()?.pattern();
         Some(if self.extras.is_none() { own.into() } else { (self.mounts_pattern() + own).into() })

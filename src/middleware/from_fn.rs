@@ -5,12 +5,10 @@ use std::fmt;
 use std::sync::{Mutex, PoisonError};
 use std::task::{Context, Poll};
 
-use bytes::Bytes;
-use tower::{BoxError, Layer, Service};
+use tower::{Layer, Service};
 
-use crate::stack::Responding;
-use crate::stack::intake::{self, Intake};
-use crate::{Body, HttpService, Inner, IntoResponse, Request, Response};
+use crate::stack::{BoxedService, Responding};
+use crate::{HttpService, Inner, IntoResponse, Request, Response};
 
 /// Makes a layer of an `async fn(Request, Next) -> impl IntoResponse`.
 ///
@@ -32,7 +30,6 @@ use crate::{Body, HttpService, Inner, IntoResponse, Request, Response};
 /// let archive = Group::new().layer(from_fn(read_only)).get("/stats", async || "ok");
 /// ```
 pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
-    intake::enter::<FromFn<F>>();
     FromFnLayer { middleware, is_watching: false }
 }
 
@@ -91,34 +88,28 @@ pub struct FromFnLayer<F> {
     is_watching: bool,
 }
 
-impl<F: Clone, S: HttpService> Layer<S> for FromFnLayer<F> {
-    type Service = FromFn<F>;
+impl<F: Middleware, S: HttpService> Layer<S> for FromFnLayer<F> {
+    type Service = Inner;
 
-    fn layer(&self, inner: S) -> FromFn<F> {
-        let Self { middleware, is_watching } = self.clone();
-        FromFn { middleware, is_watching, inner: Inner::new(inner) }
+    fn layer(&self, inner: S) -> Inner {
+        let inner = Inner::new(inner);
+        // Middleware that stands before `after_send` must let a waiting request through to it.
+        let skips_poll_ready = self.is_watching || inner.skips_poll_ready();
+        let service = MiddlewareService { middleware: self.middleware.clone(), inner };
+        Inner::middleware(BoxedService { skips_poll_ready, ..BoxedService::new(service) })
     }
 }
 
-/// The service of a [`FromFnLayer`]. It is ready when what it wraps is.
+/// The service of a [`FromFnLayer`], which is an [`Inner`]. It is ready when the service that it wraps is.
+pub type FromFn<F> = <FromFnLayer<F> as Layer<Inner>>::Service;
+
 #[derive(Clone)]
-pub struct FromFn<F> {
+struct MiddlewareService<F> {
     middleware: F,
-    is_watching: bool,
     inner: Inner,
 }
 
-/// One that only stands before a watcher lets the request through to it.
-impl<F: 'static> Intake for FromFn<F> {
-    fn takes_in(&self) -> bool {
-        self.is_watching || self.inner.takes_in()
-    }
-}
-
-impl<F: Middleware, B> Service<Request<B>> for FromFn<F>
-where
-    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
-{
+impl<F: Middleware> Service<Request> for MiddlewareService<F> {
     type Response = Response;
     type Error = Infallible;
     type Future = Responding<<F as Middleware>::Future, Infallible>;
@@ -127,8 +118,7 @@ where
         self.inner.poll(cx)
     }
 
-    fn call(&mut self, request: Request<B>) -> Self::Future {
-        let request = Body::adopt(request);
+    fn call(&mut self, request: Request) -> Self::Future {
         Responding::new(self.middleware.clone()(request, Next(Mutex::new(self.inner.take_ready()))))
     }
 }
@@ -136,11 +126,5 @@ where
 impl<F> fmt::Debug for FromFnLayer<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "FromFnLayer({})", std::any::type_name::<F>())
-    }
-}
-
-impl<F> fmt::Debug for FromFn<F> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "FromFn({})", std::any::type_name::<F>())
     }
 }

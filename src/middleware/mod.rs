@@ -20,14 +20,14 @@ mod trust;
 #[cfg(feature = "breaker")]
 pub use adaptive::breaker::Breaker;
 #[cfg(feature = "shedder")]
-pub use adaptive::shedder::{Priority, Shedder};
+pub use adaptive::{priority::Priority, shedder::Shedder};
 pub use after_send::{Outcome, Sent, after_send};
 #[cfg(any(feature = "breaker", feature = "defaults", feature = "proxy"))]
 pub use deadline::Deadline;
 #[cfg(all(feature = "defaults", feature = "proxy"))]
 pub(crate) use defaults::keep_as_sent;
 #[cfg(feature = "defaults")]
-pub(crate) use defaults::{DECOMPRESS_HOOK, TIME_LIMIT_LAYER};
+pub(crate) use defaults::{DECOMPRESS_MARKER, TIME_LIMIT_MARKER};
 #[cfg(feature = "defaults")]
 pub use defaults::{Decompress, Defaults, TimeLimit, defaults};
 pub use from_fn::{FromFn, FromFnLayer, Middleware, Next, from_fn};

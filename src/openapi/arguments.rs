@@ -158,7 +158,6 @@ describe_arguments! {
     [] HeaderMap => Doc::new();
     [] Method => Doc::new();
     [] Uri => Doc::new();
-    #[cfg(any(feature = "serve", feature = "proxy"))]
     [] crate::Shutdown => Doc::new();
     #[cfg(feature = "axum")]
     [T, S] crate::typed::Axum<T, S> => Doc::new();

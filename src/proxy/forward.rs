@@ -6,6 +6,7 @@ use http::{HeaderName, HeaderValue, Method, StatusCode};
 use http_body::Body as _;
 use hyper::body::Incoming;
 
+use super::client_fields::{ClientFields, is_ambiguous, is_forwarded_claim};
 use super::download::UpstreamBody;
 use super::forwarded::{self, is_forwarding_header};
 use super::hop::{self, HopFields};
@@ -17,14 +18,13 @@ use super::upload::{AbortUploadOnDrop, SharedUpload};
 use super::upstream::Lease;
 use super::{Proxy, checks};
 use crate::extract::mount_prefix;
-use crate::message::{ClientFields, check_length, is_ambiguous, is_forwarded_claim};
+use crate::message::check_length;
 use crate::{Body, Rejection, RejectionKind, Request, RequestExt, Response, Shutdown, Streaming};
 
 impl Proxy {
     pub(super) async fn forward(self, mut request: Request) -> Result<Response, Rejection> {
         // Let `serve` cancel this request when the client leaves. The upstream then sees the
         // disconnect, and decides for itself whether to finish its work.
-        #[cfg(feature = "serve")]
         let _cancellable = crate::message::Cancellable::while_held(&request);
         ClientFields::record(&mut request);
         if let Some(response) = checks::respond_locally(&mut request)? {

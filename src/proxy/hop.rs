@@ -9,7 +9,7 @@ use http::header::{
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Version};
 
-use crate::message::ClientFields;
+use super::client_fields::ClientFields;
 
 const HOP_BY_HOP_HEADERS: [HeaderName; 9] = [
     CONNECTION,

@@ -5,6 +5,7 @@
 //! client to the upstream and back, and then `retry.rs`, which sends it.
 
 mod checks;
+pub(crate) mod client_fields;
 mod connect;
 mod download;
 mod forward;

@@ -12,7 +12,7 @@ use tokio::time::{Instant, Sleep};
 use super::Limits;
 use super::handshake::Facts;
 use super::state::{Phase, Reason, State, Unread};
-use crate::message::Connection;
+use crate::message::{Connection, ShutdownSignal};
 
 /// What all the connections of a server share.
 pub(super) struct Server {
@@ -34,17 +34,28 @@ pub(super) struct Activity {
 }
 
 impl Connection for Activity {
-    fn is_stopping(&self) -> watch::Receiver<bool> {
-        self.server.is_stopping.subscribe()
+    fn shutdown_signal(&self) -> Arc<dyn ShutdownSignal> {
+        Arc::new(self.server.is_stopping.subscribe())
     }
 
     fn is_tls(&self) -> bool {
         self.facts.get().is_some_and(|it| it.is_tls)
     }
 
-    #[cfg(feature = "proxy")]
     fn stall_timeout(&self) -> std::time::Duration {
         self.limits().stall
+    }
+}
+
+/// The value turns `true` when the shutdown begins. The server then waits until the channel has no receiver.
+impl ShutdownSignal for watch::Receiver<bool> {
+    fn has_begun(&self) -> bool {
+        *self.borrow()
+    }
+
+    fn wait(&self) -> futures_util::future::BoxFuture<'static, ()> {
+        let mut receiver = self.clone();
+        Box::pin(async move { drop(receiver.wait_for(|&is_stopping| is_stopping).await) })
     }
 }
 

@@ -19,7 +19,6 @@ use super::leftover::{self, Terms, Verdict};
 use super::target;
 use super::upload::Upload;
 use crate::message::{BodyUsage, Cancellable, Grpc, ServedConnection};
-use crate::router::dispatch::root_format;
 use crate::stack::{adapt_error_to_grpc, omit_body};
 use crate::{Body, HttpService, IntoResponse, Rejection, RejectionKind, Request, Response};
 
@@ -93,7 +92,9 @@ fn respond<S: HttpService>(
 #[cold]
 fn refuse(cause: &str, mut request: Request, service: &impl HttpService) -> Response {
     let mut response = Rejection::of(RejectionKind::Target, cause).into_response();
-    if let Some(format) = root_format(service, &mut request) {
+    if let Some(format) =
+        crate::as_router(service).and_then(|router| router.0.root_format(&mut request))
+    {
         format.apply(&mut response);
     }
     if request.version() != Version::HTTP_2 {
@@ -142,8 +143,7 @@ impl Exchange {
     /// In the stream's own task, whose thread will free them too.
     #[inline]
     fn add_extensions(&self, request: &mut Request) {
-        #[cfg(feature = "proxy")]
-        crate::message::ClientFields::record(request);
+        crate::on_arrival(request);
         let (connection, extensions) = (&self.in_flight.activity, request.extensions_mut());
         extensions.insert(ServedConnection(connection.clone()));
         if let Some(facts) = connection.facts.get() {

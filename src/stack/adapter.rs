@@ -9,9 +9,8 @@ use std::task::{Context, Poll, ready};
 
 use pin_project_lite::pin_project;
 use tower::util::BoxCloneService;
-use tower::{BoxError, Service, ServiceExt, service_fn};
+use tower::{BoxError, Service, service_fn};
 
-use super::intake;
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response, same_type};
 
 /// Its errors have become responses, so a future is handed up the stack as it is. It keeps nothing
@@ -57,39 +56,21 @@ impl<S> HttpService for S where
 /// A handler, a mounted service or a layer's service, which is cloned for each request.
 #[derive(Clone)]
 pub(crate) struct BoxedService {
-    pub(super) service: Erased,
-    /// See [`intake`].
-    pub(super) takes_in: bool,
+    pub(crate) service: Erased,
+    /// Whether the router calls this service without waiting for it to be ready. See `boxing.rs`.
+    pub(crate) skips_poll_ready: bool,
 }
 
 impl BoxedService {
-    pub(crate) fn new(service: impl HttpService) -> Self {
-        Self { takes_in: intake::takes_in(&service), service: Adapter::erase(service) }
-    }
-
-    /// The same, with each request passing through `enter` first.
-    pub(crate) fn with_request_hook(
-        enter: impl Fn(&mut Request) + Clone + Send + 'static,
-        service: impl HttpService,
-    ) -> Self {
-        let takes_in = intake::takes_in(&service);
-        let service = service.map_request(move |mut request| {
-            enter(&mut request);
-            request
-        });
-        Self { takes_in, service: Adapter::erase(service) }
-    }
-
-    /// Like [`behind`](Self::with_request_hook), for a service that is boxed already.
-    pub(crate) fn preceded_by(self, enter: fn(&mut Request)) -> Self {
-        Self { takes_in: self.takes_in, ..Self::with_request_hook(enter, self.service) }
+    pub(super) fn erase(service: impl HttpService) -> Self {
+        Self { service: Adapter::erase(service), skips_poll_ready: false }
     }
 
     pub(crate) fn from_fn<F>(answer: impl FnMut(Request) -> F + Clone + Send + 'static) -> Self
     where
         F: Future<Output = Result<Response, Infallible>> + Send + 'static,
     {
-        Self { service: BoxCloneService::new(service_fn(answer)), takes_in: false }
+        Self { service: BoxCloneService::new(service_fn(answer)), skips_poll_ready: false }
     }
 }
 

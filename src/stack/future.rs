@@ -51,7 +51,6 @@ impl ResponseFuture {
         Self { pending, finish }
     }
 
-    #[cfg(feature = "defaults")]
     pub(crate) fn ready(response: Response) -> Self {
         Self::new(ready(response), PostProcessing::default())
     }

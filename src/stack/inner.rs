@@ -11,12 +11,11 @@ use tower::{BoxError, Service};
 
 use super::adapter::Erased;
 use super::answer::lost_match;
-use super::intake::Intake;
 use super::{
-    BoxedFuture, BoxedService, ErrorFormat, Fork, HttpService, PostProcessing, ResponseFuture,
-    ServicePool, StackPart,
+    BoxedFuture, BoxedService, ErrorFormat, Fork, PostProcessing, ResponseFuture, ServicePool,
+    StackPart,
 };
-use crate::message::{Body, Matched, Request, Response, same_type};
+use crate::message::{Body, Matched, Request, Response};
 
 /// The service that the router hands to a layer: all that lies inside it.
 ///
@@ -31,12 +30,13 @@ pub struct Inner {
 /// The fallback of a mounted or routed service's group. It is among the route's hooks if the service may hand a
 /// request on to it.
 #[derive(Clone)]
-#[cfg_attr(not(feature = "files"), expect(dead_code))]
 pub(crate) struct FallbackService(pub(crate) Inner);
 
 enum Target {
     /// One next service, whose readiness is this one's.
     Single(ServicePool),
+    /// Like `Single`, for the service of a `from_fn` layer. See `boxing.rs`.
+    Middleware(ServicePool),
     /// Always ready, as the next service is not known before the request is.
     Fork(Fork),
 }
@@ -54,13 +54,23 @@ impl Inner {
         Self::at(Arc::new(Target::Fork(fork)))
     }
 
-    /// Boxes any service as the router does, so that its errors become responses. A layer of your
-    /// own can use it to wrap, or to return, one plain type.
-    pub fn new(service: impl HttpService) -> Self {
-        match same_type() {
-            Some(same) => same(service),
-            None => Self::single(StackPart { service: BoxedService::new(service), is_leaf: false }),
-        }
+    /// Wraps the service of a `from_fn` layer.
+    pub(crate) fn middleware(service: BoxedService) -> Self {
+        Self::at(Arc::new(Target::Middleware(ServicePool::new(vec![StackPart {
+            service,
+            is_leaf: false,
+        }]))))
+    }
+
+    /// Reverses [`middleware`](Self::middleware), so that in a router this `Inner` costs nothing.
+    pub(super) fn unwrap_middleware(&self) -> Option<BoxedService> {
+        let Target::Middleware(pool) = &*self.target else { return None };
+        Some(BoxedService { service: pool.copy(0), skips_poll_ready: self.skips_poll_ready() })
+    }
+
+    /// Returns `true` if the next service may be called without `poll_ready`. See `boxing.rs`.
+    pub(crate) fn skips_poll_ready(&self) -> bool {
+        matches!(&*self.target, Target::Single(pool) | Target::Middleware(pool) if pool.traits[0].skips_poll_ready)
     }
 
     /// Moves the readiness into a clone, which can be called later or dropped.
@@ -70,7 +80,9 @@ impl Inner {
 
     #[inline]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        let Target::Single(pool) = &*self.target else { return Poll::Ready(Ok(())) };
+        let (Target::Single(pool) | Target::Middleware(pool)) = &*self.target else {
+            return Poll::Ready(Ok(()));
+        };
         // Taken out, so that one which panics is gone.
         let mut copy = self.asked.get_mut().take().unwrap_or_else(|| pool.take(0));
         let readiness = copy.poll_ready(cx);
@@ -95,7 +107,7 @@ impl Inner {
         finish.format = matched.and_then(ErrorFormat::of_match);
         ErrorFormat::bind_to_request(&mut finish.format, &request);
         let pool = match &*self.target {
-            Target::Single(pool) => pool,
+            Target::Single(pool) | Target::Middleware(pool) => pool,
             Target::Fork(fork) => {
                 return match fork.choose_for(matched) {
                     Ok(slot) => fork.pool.check_out(slot).call(request),
@@ -122,12 +134,6 @@ fn answer_at_leaf(pool: &ServicePool, matched: Option<&Matched>) -> Option<Boxed
         _ if !pool.traits[0].is_leaf => None,
         Some(matched) => matched.router_response()?.respond(),
         None => Some(lost_match()),
-    }
-}
-
-impl Intake for Inner {
-    fn takes_in(&self) -> bool {
-        matches!(&*self.target, Target::Single(pool) if pool.traits[0].takes_in)
     }
 }
 

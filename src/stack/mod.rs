@@ -2,11 +2,11 @@
 
 mod adapter;
 mod answer;
+mod boxing;
 mod fork;
 mod format;
 mod future;
 mod inner;
-pub(crate) mod intake;
 mod pool;
 
 pub use adapter::HttpService;
@@ -14,7 +14,6 @@ pub(crate) use adapter::{BoxedService, OnErrorHook, Responding};
 pub(crate) use fork::Fork;
 pub(crate) use format::{ErrorFormat, FormatErrorsHook, adapt_error_to_grpc};
 pub use future::ResponseFuture;
-#[cfg(feature = "serve")]
 pub(crate) use future::omit_body;
 pub(crate) use future::{BoxedFuture, PostProcessing};
 pub(crate) use inner::FallbackService;

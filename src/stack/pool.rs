@@ -21,7 +21,7 @@ pub(crate) struct StackPart {
 #[derive(Clone, Copy)]
 pub(super) struct Traits {
     pub(super) is_leaf: bool,
-    pub(super) takes_in: bool,
+    pub(super) skips_poll_ready: bool,
 }
 
 type Copies = Box<[Cell<Option<Erased>>]>;
@@ -38,7 +38,10 @@ pub(crate) struct ServicePool {
 
 impl ServicePool {
     pub(crate) fn new(parts: Vec<StackPart>) -> Self {
-        let traits = |it: &StackPart| Traits { is_leaf: it.is_leaf, takes_in: it.service.takes_in };
+        let traits = |it: &StackPart| Traits {
+            is_leaf: it.is_leaf,
+            skips_poll_ready: it.service.skips_poll_ready,
+        };
         Self {
             traits: parts.iter().map(traits).collect(),
             originals: parts.into_iter().map(|it| Mutex::new(it.service.service)).collect(),
@@ -57,7 +60,7 @@ impl ServicePool {
     }
 
     #[cold]
-    fn copy(&self, slot: usize) -> Erased {
+    pub(super) fn copy(&self, slot: usize) -> Erased {
         self.originals[slot].lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
@@ -77,7 +80,7 @@ impl ServicePool {
         let home = self.home(slot);
         let mut copy = home.take().unwrap_or_else(|| self.copy(slot));
         let nobody = &mut Context::from_waker(Waker::noop());
-        let is_ready = self.traits[slot].takes_in || copy.poll_ready(nobody).is_ready();
+        let is_ready = self.traits[slot].skips_poll_ready || copy.poll_ready(nobody).is_ready();
         CheckedOutService { home, copy, is_ready }
     }
 }

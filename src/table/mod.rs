@@ -16,7 +16,6 @@ pub(crate) use describe::{
     short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
-#[cfg(feature = "files")]
 pub(crate) use routing::toggled_slash_location;
 pub(crate) use routing::{
     AllowHeader, CompetingFallbacks, Host, NO_HOST, ParamValues, PrefixGroups, PreflightInput,

@@ -297,7 +297,6 @@ impl FromRequest for Uri {
     read_without_waiting!(|req| Ok::<_, Rejection>(req.uri().clone()));
 }
 
-#[cfg(any(feature = "serve", feature = "proxy"))]
 impl FromRequest for crate::Shutdown {
     read_without_waiting!(|req| Ok::<_, Rejection>(req.shutdown()));
 }

@@ -76,7 +76,6 @@ impl AcceptRank {
 }
 
 /// Returns `true` if `Accept` lists exactly this media type, not just a wildcard, with a weight other than `q=0`.
-#[cfg(feature = "files")]
 pub(crate) fn accepts_by_name(headers: &HeaderMap, essence: &str) -> bool {
     media_ranges(headers).any(|range| range.is(essence) && weight(&range) != Some(0))
 }

@@ -13,7 +13,6 @@ mod set;
 mod vary;
 mod when;
 
-#[cfg(feature = "files")]
 pub(crate) use accept::accepts_by_name;
 pub(crate) use check::{
     ConditionChecker, ConditionRank, FailedCondition, PreflightMode, SavedRequestHead,

@@ -31,7 +31,6 @@ impl AxumMatch {
         None
     }
 
-    #[cfg(any(feature = "defaults", feature = "files", feature = "metrics"))]
     pub(crate) fn prefix(_: Option<&Self>) -> &str {
         ""
     }

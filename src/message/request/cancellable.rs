@@ -30,7 +30,6 @@ impl Cancellable {
 
     /// Makes the request cancellable until the guard is dropped. The guard ends the effect so that a
     /// layer can send a copy of a request through a proxy, and then run the handler as usual.
-    #[cfg(feature = "proxy")]
     pub(crate) fn while_held(request: &Request) -> Option<impl Send + use<>> {
         struct Guard(Arc<AtomicUsize>);
 

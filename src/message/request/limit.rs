@@ -42,7 +42,6 @@ impl Default for BodyLimit {
 
 /// A request extension: the limit of `defaults()`, for a route with no `data` that says otherwise.
 #[derive(Clone, Copy)]
-#[cfg_attr(not(feature = "defaults"), allow(dead_code))]
 pub(crate) struct DefaultsBodyLimit(pub(crate) BodyLimit);
 
 impl BodyLimit {
@@ -86,7 +85,6 @@ pub(crate) fn too_large(limit: usize) -> Rejection {
 }
 
 /// Fails if `Content-Length` is over a limit that holds for every reader on the request's present route.
-#[cfg(any(feature = "defaults", feature = "proxy"))]
 pub(crate) fn check_length(request: &Request) -> Result<(), Rejection> {
     let (extensions, BodyLimit(limit)) =
         (request.extensions(), BodyLimit::of(request.extensions()));

@@ -22,7 +22,6 @@ pub(crate) struct TrustedOrigin {
     pub(crate) addresses: SmallVec<[IpAddr; 3]>,
     pub(crate) scheme: Option<&'static str>,
     /// A valid host, which may have a port.
-    #[cfg_attr(not(any(feature = "defaults", feature = "proxy")), expect(dead_code))]
     pub(crate) host: Option<Box<str>>,
 }
 
@@ -42,7 +41,6 @@ pub(crate) fn known_scheme(extensions: &Extensions) -> Option<&'static str> {
 /// The scheme of the last hop alone.
 fn connections_scheme(extensions: &Extensions) -> Option<&'static str> {
     let is_tls = extensions.get::<Scheme>().map(|it| *it == Scheme::HTTPS);
-    #[cfg(any(feature = "serve", feature = "proxy"))]
     let is_tls = is_tls.or_else(|| extensions.get().map(|super::ServedConnection(it)| it.is_tls()));
     is_tls.map(|is_tls| if is_tls { "https" } else { "http" })
 }

@@ -66,13 +66,11 @@ impl BodyUsage {
     }
 
     /// Whether `bytes`, `json`, `form` or `multipart` is reading the body.
-    #[cfg(feature = "serve")]
     pub(crate) fn is_read_whole(&self) -> bool {
         self.state().is_read_whole()
     }
 
     /// Whether the latest match is a `Streaming` route, and the body is not being read whole.
-    #[cfg(any(feature = "breaker", feature = "defaults", feature = "serve"))]
     pub(crate) fn is_stream(&self) -> bool {
         let state = self.state();
         state.stated.is_streaming && !state.is_read_whole()

@@ -55,11 +55,9 @@ struct Core {
     kind: Kind,
     message: Message,
     field: Option<Box<str>>,
-    #[cfg_attr(not(feature = "defaults"), allow(dead_code))]
     is_field_quoted: bool,
     values: Values,
     /// A 5xx that a client can cause alone, which says nothing of the server's health.
-    #[cfg_attr(not(feature = "breaker"), expect(dead_code))]
     is_client_triggered: bool,
     needs_logging: bool,
 }
@@ -243,7 +241,6 @@ impl Rejection {
         Self::of_core(Core { is_field_quoted, ..self.0 })
     }
 
-    #[cfg(feature = "defaults")]
     pub(crate) fn field_to_log(&self) -> Option<&str> {
         self.field().filter(|_| !self.0.is_field_quoted)
     }
@@ -345,12 +342,10 @@ impl Rejection {
         Self::of_core(Core { is_client_triggered: true, ..self.0 })
     }
 
-    #[cfg(feature = "breaker")]
     pub(crate) fn is_client_triggered(&self) -> bool {
         self.0.is_client_triggered
     }
 
-    #[cfg(any(feature = "defaults", feature = "proxy", feature = "serve"))]
     pub(crate) fn stalled() -> Self {
         Self::of(Kind::BodyTimeout, "the request's body did not arrive in time")
     }

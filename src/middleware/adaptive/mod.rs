@@ -6,6 +6,8 @@ pub(super) mod breaker;
 #[cfg(feature = "shedder")]
 mod cpu;
 #[cfg(feature = "shedder")]
+pub(super) mod priority;
+#[cfg(feature = "shedder")]
 pub(super) mod shedder;
 mod window;
 

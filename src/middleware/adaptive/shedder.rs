@@ -9,12 +9,11 @@ use std::time::Instant;
 use tower::{Layer, ServiceExt, service_fn};
 
 use super::cpu::Meter;
+use super::priority::{HiddenRouters, Priority, shed_unless_priority};
 use super::window::Window;
 use super::{Clock, SECOND, overloaded};
-use crate::message::{DeferredChecks, MatchStage, Matched};
-use crate::router::dispatch::target_of;
-use crate::table::{DataType, EndpointTarget};
-use crate::{HttpService, Inner, IntoResponse, Rejection, Request, RequestExt, Response};
+use crate::message::DeferredChecks;
+use crate::{HttpService, Inner, IntoResponse, Request, RequestExt, Response};
 
 const BUCKET: u64 = SECOND / 10;
 /// For ordinary routes, and for those with [`Priority`].
@@ -25,13 +24,6 @@ const CPU_HALF_LIFE: f64 = (SECOND / 4) as f64;
 const IN_FLIGHT_MEMORY: f64 = 0.9;
 /// The capacity until a request has been served.
 const FIRST_CAPACITY: f64 = 10.0;
-
-/// As `data`, marks routes that a [`Shedder`] keeps serving up to 95% CPU use instead of 90%.
-///
-/// A shedder also heeds it inside a router that it wraps or that is mounted behind it, unless another service wraps
-/// that router. With no shedder, no route is shed at all.
-#[derive(Clone, Copy, Debug)]
-pub struct Priority;
 
 /// A load shedder for a group: when the CPU is full, it answers 503 to what would only queue.
 ///
@@ -82,7 +74,7 @@ impl<S: HttpService> Layer<S> for Shedder {
     fn layer(&self, inner: S) -> Inner {
         let state = Arc::new(State {
             clock: self.clock.clone(),
-            wraps_priority: has_priority(&target_of(&inner)),
+            hidden_routers: HiddenRouters::default(),
             read_cpu: self.cpu.clone().unwrap_or_else(|| {
                 let meter = Meter::new("/".into());
                 Arc::new(move || meter.read(Instant::now()))
@@ -103,8 +95,7 @@ impl<S: HttpService> Layer<S> for Shedder {
 
 struct State {
     clock: Clock,
-    /// The layer is directly around a router that has [`Priority`] routes.
-    wraps_priority: bool,
+    hidden_routers: HiddenRouters,
     read_cpu: Arc<ReadCpu>,
     cpu: Smoothed,
     cpu_read_at: AtomicU64,
@@ -130,10 +121,12 @@ impl State {
         let is_excess = is_hot && self.is_over_capacity(now);
         if is_excess {
             let serves_priority = now >= self.hot_until[1].load(Relaxed);
-            if !(serves_priority && (self.wraps_priority || may_lead_to_priority(&request))) {
+            if !(serves_priority && self.hidden_routers.may_have_priority(&request)) {
                 return Ok(overloaded().into_response());
             }
             DeferredChecks::add(&mut request, shed_unless_priority);
+        } else {
+            self.hidden_routers.send_probe(&mut request, now);
         }
         let _flight = Flight::begin(&self);
         if is_hot && !is_excess {
@@ -184,29 +177,6 @@ impl State {
         };
         self.in_flight.load(Relaxed) as f64 > capacity && self.usually_in_flight.get() > capacity
     }
-}
-
-fn has_priority(callee: &EndpointTarget) -> bool {
-    callee.data_types().iter().any(|given| given.is(DataType::of::<Priority>()))
-}
-
-/// Whether a router further in may still match the request to a [`Priority`] route.
-fn may_lead_to_priority(request: &Request) -> bool {
-    Matched::of(request.extensions()).is_some_and(|matched| {
-        matched.stage == MatchStage::Arrived || has_priority(&matched.endpoint().details.target)
-    })
-}
-
-/// Sheds a request that a shedder let through only to learn its route.
-fn shed_unless_priority(request: &mut Request) -> Result<(), Rejection> {
-    if request.data::<Priority>().is_err() {
-        if !may_lead_to_priority(request) {
-            // Marked so that a breaker between the shedder and this router does not count it.
-            return Err(overloaded().client_triggered());
-        }
-        DeferredChecks::add(request, shed_unless_priority);
-    }
-    Ok(())
 }
 
 struct Flight<'a>(&'a State);

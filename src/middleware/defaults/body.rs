@@ -18,7 +18,7 @@ use tower_http::decompression::{DecompressionBody, RequestDecompression};
 use super::coded::{decompress_on_read, keep_as_sent};
 use super::timeout::Timeout;
 use crate::message::{BodyUsage, DeferredChecks, Matched, check_length, limit_body};
-use crate::router::compile::LeafHook;
+use crate::router::compile::Marker;
 use crate::{Body, BodyError, Rejection, RejectionKind, Request, RequestExt, Response};
 
 const UNPACKED_PIECE: usize = 16 << 10;
@@ -62,17 +62,19 @@ fn refuse_by_length(request: &mut Request) -> Result<(), Rejection> {
 }
 
 /// Decompresses for the routes that say `Decompress(true)`, if no `defaults()` has done so.
-pub(crate) const DECOMPRESS_HOOK: LeafHook = LeafHook {
-    applies_to: |route| route.data() == Some(&Decompress(true)),
-    enter: |request| {
-        if request.headers().contains_key(CONTENT_ENCODING) && !request.body().is_end_stream() {
-            if let Err(rejection) = decompress(request) {
-                *request.body_mut() = Body::failing(rejection);
-            }
-            limit_body(request);
-        }
-    },
+pub(crate) const DECOMPRESS_MARKER: Marker = Marker {
+    leaf_hook: |route| (route.data() == Some(&Decompress(true))).then_some(decompress_for_handler),
+    ..Marker::of::<Decompress>()
 };
+
+fn decompress_for_handler(request: &mut Request) {
+    if request.headers().contains_key(CONTENT_ENCODING) && !request.body().is_end_stream() {
+        if let Err(rejection) = decompress(request) {
+            *request.body_mut() = Body::failing(rejection);
+        }
+        limit_body(request);
+    }
+}
 
 /// Cancels the decompression if a router further in has matched a route that says `Decompress(false)`.
 fn heed_inner_marker(request: &mut Request) -> Result<(), Rejection> {

@@ -15,11 +15,11 @@ use http::header::{AUTHORIZATION, COOKIE, PROXY_AUTHORIZATION, SET_COOKIE};
 use tower::{Layer, service_fn};
 
 use crate::{BodyLimit, HttpService, Inner};
-pub(crate) use body::DECOMPRESS_HOOK;
+pub(crate) use body::DECOMPRESS_MARKER;
 pub use body::Decompress;
 #[cfg(feature = "proxy")]
 pub(crate) use coded::keep_as_sent;
-pub(crate) use timeout::TIME_LIMIT_LAYER;
+pub(crate) use timeout::TIME_LIMIT_MARKER;
 pub use timeout::TimeLimit;
 use visit::Visit;
 

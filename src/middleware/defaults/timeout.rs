@@ -15,7 +15,7 @@ use tower::{BoxError, service_fn};
 use crate::message::Matched;
 use crate::middleware::Deadline;
 use crate::middleware::arrival::{Arrival, Progress};
-use crate::router::compile::MarkerLayer;
+use crate::router::compile::Marker;
 use crate::stack::BoxedService;
 use crate::{Body, Inner, Rejection, Request};
 
@@ -46,8 +46,8 @@ const LEAST_NAP: Duration = Duration::from_millis(50);
 pub struct TimeLimit(pub Duration);
 
 /// Times the routes that state a [`TimeLimit`]. A `defaults()` further in takes over from it.
-pub(crate) const TIME_LIMIT_LAYER: MarkerLayer =
-    MarkerLayer { applies_to: |route| route.data::<TimeLimit>().is_some(), wrap: with_time_limit };
+pub(crate) const TIME_LIMIT_MARKER: Marker =
+    Marker { outer_layer: Some(with_time_limit), ..Marker::of::<TimeLimit>() };
 
 fn with_time_limit(inner: Inner) -> BoxedService {
     BoxedService::new(service_fn(move |mut request: Request| {

@@ -14,9 +14,7 @@ mod unreachable;
 
 pub use error::BuildError;
 pub(crate) use error::BuildProblems;
-pub(crate) use markers::OUTER_LAYERS;
-#[cfg(feature = "defaults")]
-pub(crate) use markers::{LeafHook, MarkerLayer};
+pub(crate) use markers::Marker;
 
 use crate::matcher::pattern::Constraints;
 use crate::router::declare::Group;

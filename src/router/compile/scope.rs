@@ -58,7 +58,7 @@ impl Scope {
         }
         self.data = self.data.overridden_by(&common.data);
         if let Some(fallback) = self.fallback.as_mut().filter(|_| !self.layers.is_empty()) {
-            fallback.has_inner_data |= !common.data.types().all(crate::is_marker);
+            fallback.has_inner_data |= !common.data.types().all(super::markers::is_marker);
         }
         mistakes.extend(common.conditions.iter().filter_map(|it| self.add_condition(it).err()));
         self.hooks = self.hooks.overridden_by(&common.hooks);

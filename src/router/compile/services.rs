@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::markers::is_marker;
 use crate::table::{DataType, EndpointTarget, Need, Requirement, short_type_name};
 
 /// Finds the types of `data` that a layer may be looking for, such as an `AdminsOnly` marker. These are the types
@@ -14,7 +15,7 @@ pub(super) struct DataForLayers {
 
 impl DataForLayers {
     pub(super) fn declare(&mut self, types: impl Iterator<Item = DataType>) {
-        types.filter(|&of| !crate::is_marker(of)).for_each(|of| add(&mut self.declared, of));
+        types.filter(|&of| !is_marker(of)).for_each(|of| add(&mut self.declared, of));
     }
 
     pub(super) fn take(&mut self, needs: &[Need]) {
@@ -33,9 +34,8 @@ impl DataForLayers {
 
 /// Fails with advice if the service cannot work behind these `layers`.
 pub(super) fn check(service: &EndpointTarget, layers: &[Arc<str>]) -> Result<(), String> {
-    #[cfg(feature = "files")]
-    if let EndpointTarget::Files(files) = service {
-        return files.check_directory();
+    if let EndpointTarget::CheckedService(check) = service {
+        return check();
     }
     check_hidden_data(service, layers)
 }

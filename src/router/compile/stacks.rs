@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::markers::{LEAF_HOOKS, MarkerLayer, OUTER_LAYERS};
+use super::markers::Marker;
 use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
 use crate::stack::{BoxedService, Fork, Inner, ServicePool, StackPart};
 use crate::table::{EndpointKind, EndpointTarget, Table};
@@ -54,9 +54,10 @@ impl Plan {
 
     pub(super) fn compose(mut self, table: &Table) -> Fork {
         for (id, endpoint) in table.endpoints.iter().enumerate() {
-            for hook in LEAF_HOOKS.iter().filter(|hook| (hook.applies_to)(endpoint)) {
+            let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(endpoint));
+            for hook in markers.filter_map(|marker| (marker.leaf_hook)(endpoint)) {
                 let leaf = self.parts[self.entries[id] as usize].service.clone();
-                self.entries[id] = self.add_part(leaf.preceded_by(hook.enter), true);
+                self.entries[id] = self.add_part(leaf.preceded_by(hook), true);
             }
         }
         for (number, wrap, around) in std::mem::take(&mut self.layers) {
@@ -82,16 +83,16 @@ impl Plan {
                 }
             }
         }
-        OUTER_LAYERS.iter().for_each(|layer| self.add_marker_layer(layer, table));
+        crate::MARKERS.iter().for_each(|marker| self.add_marker_layer(marker, table));
         self.fork(0..self.entries.len() as u32, table)
     }
 
-    fn add_marker_layer(&mut self, layer: &MarkerLayer, table: &Table) {
+    fn add_marker_layer(&mut self, marker: &Marker, table: &Table) {
+        let Some(wrap) = marker.outer_layer else { return };
         let all = 0..self.entries.len() as u32;
-        let passing =
-            Vec::from_iter(all.clone().filter(|&id| (layer.applies_to)(table.endpoint(id))));
+        let passing = Vec::from_iter(all.clone().filter(|&id| marker.is_on(table.endpoint(id))));
         if !passing.is_empty() {
-            let part = self.add_part((layer.wrap)(self.inside(&passing, all, table)), false);
+            let part = self.add_part(wrap(self.inside(&passing, all, table)), false);
             passing.iter().for_each(|&id| self.entries[id as usize] = part);
         }
     }

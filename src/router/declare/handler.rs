@@ -51,7 +51,7 @@ impl LeafService {
     }
 
     fn behind<S: HttpService>(enter: fn(&mut Request), service: S) -> Self {
-        let target = crate::router::dispatch::target_of(&service);
+        let target = crate::describe_service(&service);
         Self {
             service: BoxedService::with_request_hook(enter, service),
             type_name: type_name::<S>(),

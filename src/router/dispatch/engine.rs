@@ -15,7 +15,6 @@ use crate::message::{
     BodyUsage, DeferredChecks, Grpc, IntoResponse, MatchExtras, MatchStage, Matched, Request,
     TableHandle, authority, unique_authority,
 };
-use crate::router::compile::OUTER_LAYERS;
 use crate::router::declare::{ErasedLayer, LayerFactory};
 use crate::stack::{
     BoxedFuture, BoxedService, ErrorFormat, Fork, Inner, PostProcessing, ResponseFuture,
@@ -28,7 +27,7 @@ use crate::table::{
 
 /// Aligned, so that cloning a router does not evict these fields from other cores' caches.
 #[repr(align(128))]
-pub(super) struct Engine {
+pub(crate) struct Engine {
     pub(super) table: Arc<Table>,
     handles: ThreadLocal<Arc<TableHandle>>,
     entry: Entry,
@@ -80,14 +79,15 @@ impl Engine {
             }
         }
         let root = table.endpoint(table.group(0).not_allowed);
-        for layer in OUTER_LAYERS.iter().filter(|layer| (layer.applies_to)(root)) {
-            service = (layer.wrap)(Inner::single(StackPart { service, is_leaf: false }));
+        let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(root));
+        for wrap in markers.filter_map(|marker| marker.outer_layer) {
+            service = wrap(Inner::single(StackPart { service, is_leaf: false }));
         }
         with(Entry::Layers(ServicePool::new(vec![StackPart { service, is_leaf: false }])), false)
     }
 
     #[inline]
-    pub(super) fn respond(&self, request: Request) -> ResponseFuture {
+    pub(crate) fn respond(&self, request: Request) -> ResponseFuture {
         let mut finish = PostProcessing::default();
         let pending = self.dispatch(request, &mut finish);
         ResponseFuture::new(pending, finish)
@@ -95,8 +95,7 @@ impl Engine {
 
     fn dispatch(&self, mut request: Request, finish: &mut PostProcessing) -> BoxedFuture {
         finish.is_grpc = Grpc::is_call(&request);
-        #[cfg(feature = "proxy")]
-        crate::message::ClientFields::record(&mut request);
+        crate::on_arrival(&mut request);
         request.body_mut().mark_as_sent_by_client();
         // These count references, which would wait for the walk's loads if it came after them.
         let uri = copy_of(request.uri());
@@ -166,7 +165,6 @@ impl Engine {
         ErrorFormat::bind_to_request(&mut finish.format, &request);
         if has_history {
             BodyUsage::record_match(&request);
-            #[cfg(feature = "serve")]
             if !request.method().is_safe() {
                 crate::message::Cancellable::set_if_streaming(&request);
             }
@@ -285,8 +283,7 @@ impl Engine {
         )
     }
 
-    #[cfg(feature = "serve")]
-    pub(super) fn root_format(&self, request: &mut Request) -> Option<ErrorFormat> {
+    pub(crate) fn root_format(&self, request: &mut Request) -> Option<ErrorFormat> {
         let (handle, endpoint, uri) =
             (self.first_handle(), self.table.group(0).not_allowed, request.uri().clone());
         let mut format = ErrorFormat::at(handle, endpoint, None);

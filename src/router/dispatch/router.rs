@@ -11,7 +11,9 @@ use crate::message::Request;
 use crate::router::compile::BuildError;
 use crate::router::declare::Group;
 use crate::stack::ResponseFuture;
-use crate::table::{Match, Routes, TreeDisplay, UrlError, UrlPairs, UrlParams};
+use crate::table::{
+    Match, RouterSummary, Routes, Table, TreeDisplay, UrlError, UrlPairs, UrlParams,
+};
 
 /// An immutable trie of services, compiled from a [`Group`]. A clone is one reference count.
 ///
@@ -30,7 +32,7 @@ use crate::table::{Match, Routes, TreeDisplay, UrlError, UrlPairs, UrlParams};
 /// # Ok(()) }
 /// ```
 #[derive(Clone)]
-pub struct Router(pub(super) Arc<Engine>);
+pub struct Router(pub(crate) Arc<Engine>);
 
 impl Router {
     /// Compiles a group with the default options.
@@ -65,8 +67,14 @@ impl Router {
         self.0.table.lookup(method, Some(host), path)
     }
 
-    pub(crate) fn table(&self) -> &Arc<crate::table::Table> {
+    pub(crate) fn table(&self) -> &Arc<Table> {
         &self.0.table
+    }
+
+    /// Returns the facts that a router which mounts this one needs for its checks.
+    pub(crate) fn summary(&self) -> RouterSummary {
+        let Table { data_for_layers, open_needs, .. } = &*self.0.table;
+        RouterSummary { data_for_layers: data_for_layers.clone(), open_needs: open_needs.clone() }
     }
 
     /// The routes and mounts. Print it for a table.
@@ -124,7 +132,51 @@ impl Router {
     }
 }
 
-super::impl_services!(Router);
+/// Implements tower's and hyper's `Service` for a type with a method `respond`.
+macro_rules! impl_services {
+    ($type:ty) => {
+        /// This service is always ready. Each request waits in its own future for its route's layers to be ready.
+        impl<B> tower::Service<http::Request<B>> for $type
+        where
+            B: http_body::Body<Data = bytes::Bytes, Error: Into<tower::BoxError>> + Send + 'static,
+        {
+            type Response = crate::Response;
+            type Error = std::convert::Infallible;
+            type Future = crate::ResponseFuture;
+
+            #[inline]
+            fn poll_ready(
+                &mut self,
+                _: &mut std::task::Context<'_>,
+            ) -> std::task::Poll<Result<(), Self::Error>> {
+                std::task::Poll::Ready(Ok(()))
+            }
+
+            #[inline]
+            fn call(&mut self, request: http::Request<B>) -> Self::Future {
+                self.respond(crate::Body::convert(request))
+            }
+        }
+
+        impl<B> hyper::service::Service<http::Request<B>> for $type
+        where
+            B: http_body::Body<Data = bytes::Bytes, Error: Into<tower::BoxError>> + Send + 'static,
+        {
+            type Response = crate::Response;
+            type Error = std::convert::Infallible;
+            type Future = crate::ResponseFuture;
+
+            #[inline]
+            fn call(&self, request: http::Request<B>) -> Self::Future {
+                self.respond(crate::Body::convert(request))
+            }
+        }
+    };
+}
+
+pub(crate) use impl_services;
+
+impl_services!(Router);
 
 impl fmt::Debug for Router {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

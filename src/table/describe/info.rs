@@ -45,16 +45,14 @@ pub(crate) enum EndpointTarget {
     Redirect,
     /// A service, which may have a router inside it.
     Service,
-    #[cfg(feature = "files")]
-    Files(crate::Files),
+    /// A service with a check for `Router::new` to run, which fails with advice.
+    CheckedService(Arc<dyn Fn() -> Result<(), String> + Send + Sync>),
     Router(Arc<RouterSummary>),
 }
 
 /// The facts about a router that a router around it needs. They do not keep the inner router alive, since a
 /// `Reloadable` may replace it.
 pub(crate) struct RouterSummary {
-    /// The types of all the `data` in the router and in the routers that it calls.
-    pub(crate) data_types: Vec<DataType>,
     /// The types of `data` that no handler takes as an argument.
     pub(crate) data_for_layers: Vec<DataType>,
     /// The handlers' needs that depend on where the router is mounted.
@@ -72,10 +70,6 @@ impl EndpointTarget {
 
     pub(crate) fn open_needs(&self) -> Vec<Need> {
         self.router().map(|router| router.open_needs.clone()).unwrap_or_default()
-    }
-
-    pub(crate) fn data_types(&self) -> &[DataType] {
-        self.router().map_or(&[], |router| &router.data_types)
     }
 }
 

@@ -11,7 +11,6 @@ mod location;
 mod lookup;
 mod methods;
 mod miss;
-#[cfg(feature = "files")]
 mod permit;
 mod refuse;
 mod resolve;
@@ -25,7 +24,6 @@ pub(crate) use host::{Host, NO_HOST};
 pub use input::TrailingSlash;
 pub(crate) use input::{PreflightInput, Resolution, RouterResponse, RoutingInput};
 pub(crate) use location::push_escaped;
-#[cfg(feature = "files")]
 pub(crate) use location::toggled_slash_location;
 pub use lookup::Match;
 use methods::Reach;

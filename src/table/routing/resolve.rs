@@ -235,8 +235,7 @@ impl Resolver<'_> {
         let meets_conditions = || (preflight.meets)(self.table.declared_conditions(endpoint));
         match self.table.endpoint(endpoint).details.target {
             EndpointTarget::Handler | EndpointTarget::Service => meets_conditions(),
-            #[cfg(feature = "files")]
-            EndpointTarget::Files(_) => meets_conditions(),
+            EndpointTarget::CheckedService(_) => meets_conditions(),
             EndpointTarget::Redirect => false,
             // The CORS layer may be inside the router, which is told to run none of its handlers.
             EndpointTarget::Router(_) => true,

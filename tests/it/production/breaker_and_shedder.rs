@@ -160,13 +160,14 @@ async fn priority_holds_wherever_the_shedder_stands() {
     let work = || sleep(10 * MS);
     let routes = || Group::new().get("/", work).route(Route::get("/priority", work).data(Priority));
     let mounted = || Group::new().mount("/", build(routes()));
+    let wrapped = || build(routes()).map_request(|request: Request| request);
     for (reading, line, served) in [
         (0.89, "GET /", 25),
         (0.91, "GET /", 5),
         (0.94, "GET /priority", 25),
         (0.96, "GET /priority", 5),
     ] {
-        for place in 0..6 {
+        for place in 0..8 {
             let cpu = Dial::new(Some(0.0));
             let shedder = Shedder::new().cpu(cpu.reader());
             let router = match place {
@@ -177,6 +178,8 @@ async fn priority_holds_wherever_the_shedder_stands() {
                     build(Group::new().layer(shedder).mount("/", Reloadable::new(build(routes()))))
                 }
                 4 => build(Group::new().mount("/", shedder.layer(build(routes())))),
+                5 => build(Group::new().layer(shedder).mount("/", wrapped())),
+                6 => build(Group::new().mount("/", shedder.layer(wrapped()))),
                 _ => Router::builder().before_routing(shedder).build(routes()).unwrap(),
             };
             assert_eq!(burst(&router, "GET /", 40).await, 40);

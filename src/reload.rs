@@ -1,4 +1,4 @@
-//! A router that can be replaced while it serves.
+//! A router that can be replaced while it serves. This module may use the core.
 
 use std::fmt;
 use std::sync::Arc;
@@ -6,14 +6,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
 
-use super::Router;
-use super::engine::Engine;
 use crate::message::Request;
+use crate::router::dispatch::{Engine, Router, impl_services};
 use crate::stack::ResponseFuture;
 
 /// A service whose [`Router`] can be replaced while it serves. All its clones share the router.
 ///
-/// Requests take no lock. Those in flight finish on the old router, which is then freed. Layers
+/// Requests take no lock. Requests in flight finish on the old router, which is then freed. Layers
 /// are made anew with each router, so keep state that must last, such as a limit, outside them.
 ///
 /// ```
@@ -29,27 +28,28 @@ use crate::stack::ResponseFuture;
 #[derive(Clone)]
 pub struct Reloadable {
     engine: Arc<ArcSwap<Engine>>,
-    /// The `reload_generation` of the next router's table.
-    next_turn: Arc<AtomicU64>,
+    /// The `reload_generation` to give the next router's table. The high half identifies this `Reloadable`, and the
+    /// low half counts its routers. A request that comes back after a reload can then be recognized.
+    next_generation: Arc<AtomicU64>,
 }
 
 impl Reloadable {
-    /// Starts with `router`.
+    /// Creates a service that sends requests to `router` until it is replaced.
     pub fn new(router: Router) -> Self {
-        static MADE: AtomicU64 = AtomicU64::new(1);
-        let next_turn = Arc::new(AtomicU64::new(MADE.fetch_add(1, Relaxed) << 32));
-        let this = Self { engine: Arc::new(ArcSwap::new(router.0.clone())), next_turn };
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let next_generation = Arc::new(AtomicU64::new(NEXT_ID.fetch_add(1, Relaxed) << 32));
+        let this = Self { engine: Arc::new(ArcSwap::new(router.0.clone())), next_generation };
         this.replace(router);
         this
     }
 
     /// Sends every later request to `router`, on connections that are already open too.
     pub fn replace(&self, router: Router) {
-        router.0.table.reload_generation.store(self.next_turn.fetch_add(1, Relaxed), Relaxed);
+        router.table().reload_generation.store(self.next_generation.fetch_add(1, Relaxed), Relaxed);
         self.engine.store(router.0);
     }
 
-    /// The router that serves now.
+    /// Returns the router that new requests are sent to.
     pub fn current(&self) -> Router {
         Router(self.engine.load_full())
     }
@@ -60,7 +60,7 @@ impl Reloadable {
     }
 }
 
-super::impl_services!(Reloadable);
+impl_services!(Reloadable);
 
 impl fmt::Debug for Reloadable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -6,8 +6,7 @@ use http::header::CONNECTION;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use http_body_util::BodyExt;
 
-use super::ServedConnection;
-use crate::message::{Body, Matched, Request};
+use crate::message::{Body, Matched, Request, ServedConnection};
 
 /// A request extension with the headers and trailers as they arrived, before any layer ran.
 ///
@@ -19,8 +18,8 @@ pub(crate) struct ClientFields {
 }
 
 impl ClientFields {
-    /// Records the request's fields, unless `serve` or a router has seen the request already.
-    /// Layers may have run since then.
+    /// Records the request's fields, unless `serve` or a router has seen the request already. Layers may have
+    /// changed the fields since then.
     #[inline]
     pub(crate) fn record(request: &mut Request) {
         let is_notable = |(name, value): (&HeaderName, &HeaderValue)| {
@@ -57,7 +56,7 @@ impl ClientFields {
     ///
     /// Values are compared by address, because a layer may set the very text that the client sent.
     /// A clone of a value shares its bytes, and this record keeps their address from being reused.
-    pub(crate) fn remove_where(
+    pub(super) fn remove_where(
         &self,
         fields: &mut HeaderMap,
         is_unwanted: impl Fn(&HeaderName) -> bool,
@@ -81,7 +80,7 @@ fn address(value: &HeaderValue) -> *const u8 {
 /// Whether a name has anything but letters, digits and hyphens. CGI and PHP read `x_user` and
 /// `x.user` as `x-user`.
 #[inline]
-pub(crate) fn is_ambiguous(name: &HeaderName) -> bool {
+pub(super) fn is_ambiguous(name: &HeaderName) -> bool {
     !name.as_str().bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-'))
 }
 
@@ -89,7 +88,7 @@ pub(crate) fn is_ambiguous(name: &HeaderName) -> bool {
 /// may not. The names that describe the connection are left out: a `Proxy` removes those whoever
 /// set them, so the usual request from a balancer needs no record.
 #[inline]
-pub(crate) fn is_forwarded_claim(name: &HeaderName) -> bool {
+pub(super) fn is_forwarded_claim(name: &HeaderName) -> bool {
     let suffix = name.as_str().strip_prefix("x-forwarded");
     !matches!(suffix, None | Some("-for" | "-host" | "-port" | "-prefix" | "-proto"))
 }

@@ -1,0 +1,69 @@
+//! Boxes the service that a layer has made, and keeps track of whether it may be called without `poll_ready`.
+//!
+//! The router normally waits for a service to be ready before it calls it. In
+//! `.layer(after_send(log)).layer(ConcurrencyLimitLayer::new(1))`, a second request would therefore wait outside
+//! `after_send`, which would never see it if the client left. `after_send` cannot just claim to be ready, because a
+//! `LoadShed` or `Buffer` around it needs the truth.
+//!
+//! So such a service carries the flag `skips_poll_ready`. The router then calls it at once, and the request waits
+//! inside it. A tower `Layer` can return any type, so the flag is only found on an [`Inner`], which is the type that
+//! this crate's layers return. Another crate's layer hides the flag, as it should, since it may need `poll_ready`.
+
+use std::any::Any;
+
+use tower::ServiceExt;
+use tower::util::Either;
+
+use super::{BoxedService, HttpService, Inner, StackPart};
+use crate::message::{Request, same_type};
+
+impl BoxedService {
+    /// Boxes `service`. The service of a `from_fn` layer is boxed already, and is not boxed twice.
+    pub(crate) fn new(service: impl HttpService) -> Self {
+        let inner = as_inner(&service);
+        let skips_poll_ready = inner.is_some_and(Inner::skips_poll_ready);
+        inner
+            .and_then(Inner::unwrap_middleware)
+            .unwrap_or_else(|| Self { skips_poll_ready, ..Self::erase(service) })
+    }
+
+    /// Boxes `service`, with `hook` running on each request first.
+    pub(crate) fn with_request_hook(
+        hook: impl Fn(&mut Request) + Clone + Send + 'static,
+        service: impl HttpService,
+    ) -> Self {
+        let skips_poll_ready = as_inner(&service).is_some_and(Inner::skips_poll_ready);
+        let service = service.map_request(move |mut request| {
+            hook(&mut request);
+            request
+        });
+        Self { skips_poll_ready, ..Self::erase(service) }
+    }
+
+    /// Like [`with_request_hook`](Self::with_request_hook), for a service that is boxed already.
+    pub(crate) fn preceded_by(self, hook: fn(&mut Request)) -> Self {
+        Self {
+            skips_poll_ready: self.skips_poll_ready,
+            ..Self::with_request_hook(hook, self.service)
+        }
+    }
+}
+
+impl Inner {
+    /// Boxes any service as the router does, so that its errors become responses. A layer of your
+    /// own can use it to wrap, or to return, one plain type.
+    pub fn new(service: impl HttpService) -> Self {
+        match same_type() {
+            Some(identity) => identity(service),
+            None => Self::single(StackPart { service: BoxedService::new(service), is_leaf: false }),
+        }
+    }
+}
+
+/// Returns `service` if it is an [`Inner`], also inside the `Either` that tower's `option_layer` makes.
+fn as_inner(service: &dyn Any) -> Option<&Inner> {
+    match service.downcast_ref::<Either<Inner, Inner>>() {
+        Some(Either::Left(inner) | Either::Right(inner)) => Some(inner),
+        None => service.downcast_ref(),
+    }
+}
