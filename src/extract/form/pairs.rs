@@ -8,7 +8,7 @@ use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
 use super::error::{About, Error, Result};
-use crate::matcher::path::query::{decode, push_decoded, split};
+use crate::matcher::path::query::{decode, pair_end, push_decoded, split};
 
 /// The most pairs that a form may have, and the most nested values and comma-separated items that it
 /// may make. Each can cost a kilobyte in the types that serde buffers, however short its text is.
@@ -20,7 +20,9 @@ pub(super) const INVALID_BYTE: char = '\x1A';
 /// A whole query or form.
 pub(super) struct Form<'de> {
     input: &'de str,
-    /// The input with each key and value decoded, and padded in front so that it ends where it did.
+    /// The input with each key and value decoded. Each ends at the same offset as in `input`: where
+    /// decoding shortens one, spaces are put before the `&` or `=` that precedes it. So `a=%31&b`
+    /// becomes `a  =1&b`.
     decoded: Cow<'de, str>,
     /// Which of the marks are anywhere in the input.
     marks: u8,
@@ -187,7 +189,7 @@ impl<'de> Form<'de> {
     pub(super) fn pairs(&self, pairs: &mut Pairs) {
         for pair in self.unread() {
             if pairs.len() == pairs.inline_size() {
-                pairs.grow(self.unread().count());
+                pairs.grow(split(self.input).count());
             }
             pairs.push(pair);
         }
@@ -213,24 +215,31 @@ impl<'de> Form<'de> {
 
     #[inline(always)]
     pub(super) fn value(&self, pair: Pair) -> Text<'_, 'de> {
-        let [b'=', after @ ..] = &self.input.as_bytes()[pair.end as usize..] else {
+        let key_end = pair.end as usize;
+        if self.input.as_bytes().get(key_end) != Some(&b'=') {
             return Text::Bare;
-        };
-        let start = pair.end as usize + 1;
-        let len = after.iter().position(|&byte| byte == b'&').unwrap_or(after.len());
-        if self.marks & INVALID != 0 && decode(&self.input[start..start + len]).is_none() {
+        }
+        let raw = key_end + 1..pair_end(self.input, key_end);
+        if self.marks & INVALID != 0 && decode(&self.input[raw.clone()]).is_none() {
             return Text::InvalidValue;
         }
-        self.text(start..start + len, self.after_padding(start..start + len))
+        self.text(raw.clone(), self.after_padding(raw))
     }
 
-    /// Where a whole key or value of the input is once it is decoded.
+    /// The range in `decoded` of the whole key or value that `raw` is the range of in `input`.
     #[inline(always)]
     fn after_padding(&self, raw: Range<usize>) -> Range<usize> {
-        match self.marks & ESCAPE {
-            0 => raw,
-            _ => raw.end - decoded_len(&self.input[raw.clone()])..raw.end,
+        if self.marks & ESCAPE == 0 {
+            return raw;
         }
+        let padding = match raw.start.checked_sub(1) {
+            Some(at) => {
+                self.decoded.as_bytes()[at..].iter().take_while(|&&byte| byte == b' ').count()
+            }
+            // No separator marks the start of the first key.
+            None => raw.end - percent_decode_str(&self.input[..raw.end]).count(),
+        };
+        raw.start + padding..raw.end
     }
 
     #[inline(always)]
@@ -250,17 +259,18 @@ impl<'de> Form<'de> {
     }
 }
 
-#[inline(never)]
-fn decoded_len(raw: &str) -> usize {
-    percent_decode_str(raw).count()
-}
-
+/// Returns the bytes of [`Form::decoded`].
 fn decode_each(input: &str) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(input.len());
-    for range in split(input).flat_map(<[_; 2]>::from) {
-        let raw = &input[range.clone()];
-        bytes.resize(range.end - decoded_len(raw), b' ');
-        push_decoded(&mut bytes, raw);
+    for (key, value) in split(input) {
+        // Each range takes in the separator before it, which decoding leaves as it is.
+        for range in [key.start.saturating_sub(1)..key.end, key.end..value.end] {
+            bytes.resize(range.start, b' ');
+            push_decoded(&mut bytes, &input.as_bytes()[range.clone()]);
+            let padding = range.end - bytes.len();
+            bytes.resize(range.end, b' ');
+            bytes[range].rotate_right(padding);
+        }
     }
     bytes
 }

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8};
-use percent_encoding::percent_decode;
 
+use crate::matcher::path::query::push_decoded;
 use crate::message::{Rejection, RejectionKind};
 
 /// Stands for invalid text. The reader fails on it only if a field takes its pair.
@@ -25,9 +25,8 @@ pub(super) fn to_utf_8<'a>(
     let mut pairs = String::with_capacity(body.len());
     let mut separators = body.iter().filter(|byte| b"&=".contains(byte));
     for piece in body.split(|byte| b"&=".contains(byte)) {
-        let piece =
-            Vec::from_iter(piece.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }));
-        let bytes = Cow::from(percent_decode(&piece));
+        let mut bytes = Vec::with_capacity(piece.len());
+        push_decoded(&mut bytes, piece);
         let (text, has_errors) = charset.decode_without_bom_handling(&bytes);
         push_escaped(&mut pairs, &text, has_errors);
         pairs.extend(separators.next().copied().map(char::from));

@@ -3,7 +3,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use percent_encoding::percent_decode_str;
+use memchr::memchr;
+
+use super::decode_escape;
 
 /// Returns the byte ranges of each pair's key and value in `input`. Empty pairs are skipped.
 #[inline]
@@ -17,14 +19,26 @@ pub(crate) fn split(input: &str) -> impl Iterator<Item = (Range<usize>, Range<us
             at
         };
         let key = skip(|&byte| byte == b'&')..skip(|&byte| byte != b'&' && byte != b'=');
-        let end = skip(|&byte| byte != b'&');
-        (key.start < end).then(|| (key.clone(), end.min(key.end + 1)..end))
+        at = pair_end(input, key.end);
+        (key.start < at).then(|| (key.clone(), at.min(key.end + 1)..at))
     })
 }
 
-pub(crate) fn push_decoded(bytes: &mut Vec<u8>, raw: &str) {
-    for (index, word) in raw.split('+').enumerate() {
-        bytes.extend((index > 0).then_some(b' ').into_iter().chain(percent_decode_str(word)));
+/// Returns the offset of the `&` or the end of `input` that follows the key which ends at `key_end`.
+#[inline]
+pub(crate) fn pair_end(input: &str, key_end: usize) -> usize {
+    memchr(b'&', &input.as_bytes()[key_end..]).map_or(input.len(), |len| key_end + len)
+}
+
+/// Appends a key or a value to `bytes`, with its percent-escapes and `+` signs decoded.
+pub(crate) fn push_decoded(bytes: &mut Vec<u8>, mut raw: &[u8]) {
+    while let [first, rest @ ..] = raw {
+        let (byte, rest) = match first {
+            b'%' => decode_escape(rest),
+            _ => (if *first == b'+' { b' ' } else { *first }, rest),
+        };
+        bytes.push(byte);
+        raw = rest;
     }
 }
 
@@ -34,7 +48,7 @@ pub(crate) fn decode(raw: &str) -> Option<Cow<'_, str>> {
         return Some(raw.into());
     }
     let mut bytes = Vec::with_capacity(raw.len());
-    push_decoded(&mut bytes, raw);
+    push_decoded(&mut bytes, raw.as_bytes());
     // A `%` that starts no escape changes nothing, and the text can still be borrowed.
     if bytes == raw.as_bytes() {
         Some(raw.into())
