@@ -6,6 +6,7 @@ use std::mem::take;
 use serde::de::{
     Deserialize, DeserializeSeed, Deserializer, EnumAccess, MapAccess, VariantAccess, Visitor,
 };
+use smallvec::SmallVec;
 
 use super::error::{About, CLASH_CAUSE, Error, Result};
 use super::keys::{first_step, longest};
@@ -13,6 +14,9 @@ use super::pairs::{Form, Pair, count_part};
 use super::probe::is_flatten_key;
 use super::shape::Names;
 use super::value::Value;
+
+/// A form with more names is always sorted, which takes no extra memory.
+const MAX_HASHED_NAMES: usize = 512;
 
 pub(super) struct Fields<'a, 'de> {
     form: &'a Form<'de>,
@@ -23,20 +27,40 @@ pub(super) struct Fields<'a, 'de> {
     current: &'a mut [Pair],
 }
 
-/// Makes a run of each name's pairs, where the name first came. They share its first pair's `group`.
+/// Moves the pairs of each name together, to where that name first came, and gives them the `group`
+/// of the first of them.
 #[inline]
 fn gather(form: &Form<'_>, pairs: &mut [Pair]) {
     let name = |pair: &Pair| form.name_bytes(*pair);
-    // Usually there are a few, all different, and each is a run already.
-    let is_new = |at: usize| pairs[..at].iter().all(|it| name(it) != name(&pairs[at]));
-    if pairs.len() > 8 || !(1..pairs.len()).all(is_new) {
+    // Most queries have a few pairs, and no name twice.
+    let is_new = |at: usize| pairs[..at].iter().all(|earlier| name(earlier) != name(&pairs[at]));
+    if pairs.len() <= 8 && (1..pairs.len()).all(is_new) {
+        return;
+    }
+    let needs_sorting = may_be_scattered(form, pairs);
+    if needs_sorting {
         pairs.sort_unstable_by(|a, b| name(a).cmp(name(b)).then(a.end.cmp(&b.end)));
-        for run in pairs.chunk_by_mut(|a, b| name(a) == name(b)) {
-            let first = run[0].group;
-            run.iter_mut().for_each(|pair| pair.group = first);
-        }
+    }
+    for run in pairs.chunk_by_mut(|a, b| name(a) == name(b)) {
+        let first = run[0].group;
+        run.iter_mut().for_each(|pair| pair.group = first);
+    }
+    if needs_sorting {
         pairs.sort_unstable_by_key(|pair| (pair.group, pair.end));
     }
+}
+
+/// Returns `false` only if the pairs of each name are next to each other, as in most forms.
+/// Comparing hashes of the names costs far less than sorting by name.
+fn may_be_scattered(form: &Form<'_>, pairs: &[Pair]) -> bool {
+    let hash = |name: &[u8]| {
+        name.iter().fold(1_u32, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+    };
+    let runs = pairs.chunk_by(|a, b| form.name_bytes(*a) == form.name_bytes(*b));
+    let mut hashes = SmallVec::<[u32; 32]>::new();
+    hashes.extend(runs.map(|run| hash(form.name_bytes(run[0]))).take(MAX_HASHED_NAMES));
+    hashes.sort_unstable();
+    hashes.len() == MAX_HASHED_NAMES || hashes.windows(2).any(|two| two[0] == two[1])
 }
 
 /// Reads the `]` that may follow each pair's name.
