@@ -59,6 +59,9 @@ fn item_len(form: &Form<'_>, pairs: &[Pair]) -> usize {
     if has_index(form, pairs[0]) {
         return pairs.iter().take_while(|it| it.group == pairs[0].group).count();
     }
+    if matches!(form.rest(pairs[0]).as_bytes(), [] | [b'[', b']']) {
+        return 1;
+    }
     // In Rails's `items[][name]`, a key that comes again starts the next item, unless it goes on
     // with a list of the item's own.
     let (mut seen, mut latest) = (BTreeSet::new(), "");
