@@ -17,7 +17,7 @@ mod multipart;
 mod params;
 mod read;
 mod request_ext;
-pub(crate) mod text;
+mod text;
 
 #[cfg(feature = "serde")]
 pub(crate) use de::misfits;

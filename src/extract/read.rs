@@ -1,19 +1,20 @@
 //! Reading a whole body, within its limit.
 
 use bytes::Bytes;
-use http::HeaderMap;
 use http_body::{Body as _, Frame};
 use http_body_util::BodyExt;
 
-use crate::message::Capped;
-use crate::message::{Body, Rejection, Request};
-use crate::message::{BodyLimit, BodyUsage, too_large};
+use crate::message::{Body, BodyLimit, BodyUsage, Capped, Chunks, Rejection, Request, too_large};
 
-/// Reads the whole body, and leaves the request with one that yields the same data again.
+/// Reads the whole body and returns what `output` makes of its data. The request is left with a body
+/// that yields the same data again.
 ///
 /// If the body is over the limit or the future is dropped, the next reader gets what was read and then the
 /// rest. If the body fails, the next reader gets what was read and then the same error.
-pub(super) async fn read(request: &mut Request) -> Result<Bytes, Rejection> {
+pub(super) async fn read<T>(
+    request: &mut Request,
+    output: fn(&mut Chunks) -> T,
+) -> Result<T, Rejection> {
     let BodyLimit(limit) = BodyLimit::of(request.extensions());
     let mut buffer = Buffer::new(request);
     if buffer.body.size_hint().lower() > limit as u64 {
@@ -21,7 +22,7 @@ pub(super) async fn read(request: &mut Request) -> Result<Bytes, Rejection> {
     }
     let trailers = loop {
         match buffer.body.frame().await.map(|frame| frame.map(Frame::into_data)) {
-            Some(Ok(Ok(chunk))) => buffer.push(chunk),
+            Some(Ok(Ok(chunk))) => buffer.chunks.push(chunk),
             Some(Ok(Err(last))) => break last.into_trailers().ok(),
             None => break None,
             Some(Err(error)) => {
@@ -33,18 +34,16 @@ pub(super) async fn read(request: &mut Request) -> Result<Bytes, Rejection> {
         }
         buffer.check(limit)?;
     };
-    let bytes = buffer.finish(trailers);
-    buffer.check(limit).map(|()| bytes)
+    *buffer.body =
+        trailers.map_or_else(Body::empty, |trailers| Body::buffered(Bytes::new(), Some(trailers)));
+    buffer.check(limit).map(|()| output(&mut buffer.chunks))
 }
 
 /// The data that has been read from a body so far. Dropping the buffer puts that data back.
 struct Buffer<'a> {
     body: &'a mut Body,
     usage: Option<BodyUsage>,
-    /// The first chunk, which is not copied unless a second one follows.
-    first: Bytes,
-    /// All the chunks, if there are several. A list of one-byte chunks would take far more memory than the limit.
-    joined: Vec<u8>,
+    chunks: Chunks,
 }
 
 impl<'a> Buffer<'a> {
@@ -54,51 +53,19 @@ impl<'a> Buffer<'a> {
             usage.state().is_buffered = true;
         }
         request.body_mut().mark_as_sent_by_client();
-        Self { body: request.body_mut(), usage, first: Bytes::new(), joined: Vec::new() }
+        Self { body: request.body_mut(), usage, chunks: Chunks::default() }
     }
 
     /// Fails if the data is over `limit`, or over that of a [`Capped`] which it has passed.
     fn check(&self, limit: usize) -> Result<(), Rejection> {
         let exceeded = self.usage.as_ref().and_then(|usage| usage.state().exceeded);
-        exceeded.or((self.len() > limit).then_some(limit)).map(too_large).map_or(Ok(()), Err)
-    }
-
-    fn len(&self) -> usize {
-        self.first.len() + self.joined.len()
-    }
-
-    fn push(&mut self, chunk: Bytes) {
-        if self.len() == 0 {
-            self.first = chunk;
-            return;
-        }
-        if self.joined.is_empty() {
-            self.joined = std::mem::take(&mut self.first).into();
-        }
-        self.joined.extend_from_slice(&chunk);
-    }
-
-    fn take(&mut self) -> Bytes {
-        match self.joined.is_empty() {
-            true => std::mem::take(&mut self.first),
-            false => std::mem::take(&mut self.joined).into(),
-        }
-    }
-
-    /// Returns the data of a body that has ended, and replaces that body with a copy in memory.
-    fn finish(&mut self, trailers: Option<HeaderMap>) -> Bytes {
-        let bytes = self.take();
-        *self.body = Body::buffered(bytes.clone(), trailers);
-        bytes
+        exceeded.or((self.chunks.len() > limit).then_some(limit)).map(too_large).map_or(Ok(()), Err)
     }
 }
 
 impl Drop for Buffer<'_> {
     fn drop(&mut self) {
-        if self.len() > 0 {
-            let bytes = self.take();
-            self.body.put_back(bytes);
-        }
+        self.body.put_back(std::mem::take(&mut self.chunks));
         let Some(usage) = &self.usage else { return };
         let mut state = usage.state();
         state.is_buffered = false;

@@ -17,7 +17,7 @@ use super::{Params, read};
 #[cfg(feature = "serde")]
 use super::{form, media};
 use crate::message::axum_interop;
-use crate::message::{BodyLimit, TrustedOrigin, known_scheme};
+use crate::message::{BodyLimit, Chunks, TrustedOrigin, known_scheme};
 use crate::message::{Matched, PeerAddr, Rejection, Request, authority};
 use crate::table::{RouteInfo, UrlError, UrlPairs, UrlParams};
 
@@ -174,7 +174,7 @@ pub trait RequestExt: sealed::Sealed {
     where
         Self: BorrowMut<Request>,
     {
-        read::read(self.borrow_mut())
+        read::read(self.borrow_mut(), Chunks::join)
     }
 
     /// Reads the body as an HTML form, with the errors of [`query`](Self::query) and

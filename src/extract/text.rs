@@ -5,11 +5,12 @@ use std::borrow::Cow;
 use encoding_rs::{Encoding, UTF_8};
 use http::HeaderMap;
 
+use super::read::read;
 use crate::matcher::condition::media::Written;
-use crate::message::{Rejection, RejectionKind};
+use crate::message::{Rejection, RejectionKind, Request};
 
 /// The `charset` of the `Content-Type`, or `default` if it has none. An unknown one is a 415.
-pub(crate) fn charset(
+pub(super) fn charset(
     headers: &HeaderMap,
     default: &'static Encoding,
 ) -> Result<&'static Encoding, Rejection> {
@@ -23,15 +24,33 @@ pub(crate) fn charset(
 
 /// Decodes `bytes` as `charset`, unless a byte-order mark names another. The error is the cause of a
 /// 400, since text with U+FFFD in place of invalid bytes would be damaged unnoticed.
-pub(crate) fn decode<'a>(
+pub(super) fn decode<'a>(
     bytes: &'a [u8],
     charset: &'static Encoding,
 ) -> Result<Cow<'a, str>, String> {
     match charset.decode(bytes) {
         (text, _, false) => Ok(text),
-        (_, used, true) if used == UTF_8 => {
-            Err(format!("byte {} is not UTF-8", Encoding::utf8_valid_up_to(bytes)))
-        }
+        (_, used, true) if used == UTF_8 => Err(not_utf_8(bytes)),
         (_, used, true) => Err(format!("it is not {}", used.name())),
     }
+}
+
+/// Like [`decode`], but UTF-8 with no byte-order mark becomes the `String` without a copy.
+pub(super) fn into_string(bytes: Vec<u8>, charset: &'static Encoding) -> Result<String, String> {
+    if charset != UTF_8 || Encoding::for_bom(&bytes).is_some() {
+        return decode(&bytes, charset).map(String::from);
+    }
+    String::from_utf8(bytes).map_err(|error| not_utf_8(error.as_bytes()))
+}
+
+fn not_utf_8(bytes: &[u8]) -> String {
+    format!("byte {} is not UTF-8", Encoding::utf8_valid_up_to(bytes))
+}
+
+/// Reads the whole body as text in its declared charset, or else in UTF-8.
+pub(super) async fn read_string(request: &mut Request) -> Result<String, Rejection> {
+    let charset = charset(request.headers(), UTF_8)?;
+    into_string(read(request, |chunks| chunks.to_vec()).await?, charset).map_err(|cause| {
+        Rejection::of(RejectionKind::BodyUnreadable, format_args!("bad text: {cause}"))
+    })
 }

@@ -16,7 +16,7 @@ use http_body_util::{BodyExt, Empty, Full, StreamBody};
 use hyper::body::Incoming;
 use tower::BoxError;
 
-use super::{Rejection, Request, same_type};
+use super::{Chunks, Rejection, Request, same_type};
 use crate::message::axum_interop::BoxedBody;
 
 /// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
@@ -38,7 +38,7 @@ enum Repr {
     /// One that came in a box, and needs no second.
     Foreign(Mutex<BoxedBody>, Side),
     /// Bytes that a reader put back, followed by the rest of the body.
-    PutBack(Box<(Bytes, Body)>),
+    PutBack(Box<(Chunks, Body)>),
 }
 
 type Polled = Poll<Option<Result<Frame<Bytes>, BodyError>>>;
@@ -146,9 +146,13 @@ impl Body {
         matches!(self.0, Repr::Empty | Repr::Omitted | Repr::Full(_))
     }
 
-    /// Makes `bytes`, which must not be empty, the next data that the body yields.
-    pub(crate) fn put_back(&mut self, bytes: Bytes) {
-        self.0 = Repr::PutBack(Box::new((bytes, std::mem::take(self))));
+    /// Makes `chunks` the next data that the body yields.
+    pub(crate) fn put_back(&mut self, mut chunks: Chunks) {
+        if matches!(self.0, Repr::Empty) && chunks.is_contiguous() {
+            *self = chunks.join().into();
+        } else if chunks.len() > 0 {
+            self.0 = Repr::PutBack(Box::new((chunks, std::mem::take(self))));
+        }
     }
 
     pub(crate) const fn omitted() -> Self {
@@ -169,8 +173,11 @@ impl http_body::Body for Body {
                 return Pin::new(body).poll_frame(cx).map_err(|never| match never {});
             }
             Repr::PutBack(parts) => {
-                let (bytes, rest) = std::mem::take(&mut **parts);
-                *this = rest;
+                let (chunks, rest) = &mut **parts;
+                let bytes = chunks.pop();
+                if chunks.len() == 0 {
+                    *this = std::mem::take(rest);
+                }
                 return Poll::Ready(Some(Ok(Frame::data(bytes))));
             }
             Repr::Incoming(body, side) => {

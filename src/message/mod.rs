@@ -2,6 +2,7 @@
 
 pub(crate) mod axum_interop;
 mod body;
+mod chunks;
 mod deferred;
 mod grpc;
 mod matched;
@@ -9,6 +10,7 @@ mod request;
 mod response;
 
 pub use body::{Body, BodyError};
+pub(crate) use chunks::Chunks;
 pub(crate) use deferred::DeferredChecks;
 pub(crate) use grpc::Grpc;
 pub(crate) use matched::{MatchExtras, MatchStage, Matched, TableHandle, stripped_prefix};

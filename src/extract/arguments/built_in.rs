@@ -12,7 +12,7 @@ use super::from_request::{FromRequest, OptionalFromRequest, Sealed};
 use super::late::{LateSlot, take_body};
 use super::needs::DeclaredNeeds;
 use crate::extract::{RequestExt, text};
-use crate::message::{Body, Matched, PeerAddr, Rejection, RejectionKind, Request, Response};
+use crate::message::{Body, Matched, PeerAddr, Rejection, Request, Response};
 use crate::table::{DataType, Requirement, RouteInfo};
 
 /// An argument for the application's state: the innermost [`data`](crate::Group::data) of type `T` that the route or
@@ -207,10 +207,7 @@ impl FromRequest for String {
     type Rejection = Rejection;
 
     async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
-        let charset = text::charset(req.headers(), encoding_rs::UTF_8)?;
-        text::decode(&req.bytes().await?, charset).map(Self::from).map_err(|cause| {
-            Rejection::of(RejectionKind::BodyUnreadable, format_args!("bad text: {cause}"))
-        })
+        text::read_string(req).await
     }
 
     fn declare(needs: &mut DeclaredNeeds) {

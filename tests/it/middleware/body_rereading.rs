@@ -226,3 +226,42 @@ async fn giving_up_again_and_again_takes_no_more_stack() {
     let growth = depths[10].abs_diff(*depths.last().unwrap());
     assert!(growth < 1000, "{growth} bytes of stack");
 }
+
+#[tokio::test]
+async fn a_body_of_many_frames_is_copied_once_and_is_still_there() {
+    use crate::support::alloc::peak_bytes;
+
+    static TEXT: [u8; 1 << 20] = [b'a'; 1 << 20];
+    let frames = || TEXT.chunks(20_000).map(Ok::<_, std::io::Error>);
+    let post = || request("POST /", &[], Body::from_stream(futures_util::stream::iter(frames())));
+    let bytes = async |bytes: Bytes, body: Body| {
+        assert!(bytes == TEXT[..] && http_body::Body::size_hint(&body).exact() == Some(1 << 20));
+    };
+    let string = async |text: String, body: Body| {
+        assert!(
+            text.as_bytes() == TEXT && http_body::Body::size_hint(&body).exact() == Some(1 << 20)
+        );
+    };
+    for group in [Group::new().post("/", bytes), Group::new().post("/", string)] {
+        let router = build(group);
+        let peak = peak_bytes(async { assert_eq!(send(&router, post()).await.status, 200) }).await;
+        assert!(peak < 1_100_000, "{peak}");
+    }
+}
+
+#[tokio::test]
+async fn long_and_short_frames_keep_their_order_for_each_reader() {
+    let twice = async |text: String, bytes: Bytes| (bytes == text).then_some(text).unwrap();
+    let router = build(Group::new().post("/", twice));
+    for seed in crate::support::random::seeds(100) {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let frames =
+            ('a'..='h').map(|letter| letter.to_string().repeat([0, 1, 4095, 4096][rng.usize(..4)]));
+        let frames = Vec::from_iter(frames);
+        let expected = frames.concat();
+        let body = Body::from_stream(futures_util::stream::iter(
+            frames.into_iter().map(Ok::<_, std::io::Error>),
+        ));
+        assert_eq!(send(&router, request("POST /", &[], body)).await.pair(), (200, &*expected));
+    }
+}

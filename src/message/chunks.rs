@@ -1,0 +1,72 @@
+//! Holds the data of a body that has been read, without copying it until it is needed in one piece.
+
+use std::collections::VecDeque;
+use std::mem::take;
+
+use bytes::Bytes;
+
+/// Shorter chunks are copied together. A list of one-byte chunks would take far more memory than
+/// the body's limit allows for.
+const MIN_KEPT_LEN: usize = 4096;
+
+/// A queue of bytes. The data is `first`, then `later`, then `short`.
+#[derive(Default)]
+pub(crate) struct Chunks {
+    /// Kept apart from `later`, so that a body of one chunk needs no allocation.
+    first: Bytes,
+    later: VecDeque<Bytes>,
+    /// The short chunks since the last long one, copied together.
+    short: Vec<u8>,
+    len: usize,
+}
+
+impl Chunks {
+    /// The number of bytes in all the chunks.
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether all the data is in the first chunk.
+    pub(crate) fn is_contiguous(&self) -> bool {
+        self.first.len() == self.len
+    }
+
+    pub(crate) fn push(&mut self, chunk: Bytes) {
+        self.len += chunk.len();
+        if self.len == chunk.len() {
+            self.first = chunk;
+        } else if chunk.len() < MIN_KEPT_LEN {
+            self.short.extend_from_slice(&chunk);
+        } else {
+            self.later.extend((!self.short.is_empty()).then(|| take(&mut self.short).into()));
+            self.later.push_back(chunk);
+        }
+    }
+
+    /// Removes the oldest chunk, which is empty only if no data is left.
+    pub(crate) fn pop(&mut self) -> Bytes {
+        let chunk = match self.first.is_empty() {
+            true => self.later.pop_front().unwrap_or_else(|| take(&mut self.short).into()),
+            false => take(&mut self.first),
+        };
+        self.len -= chunk.len();
+        chunk
+    }
+
+    /// Copies all the data, and keeps the chunks.
+    pub(crate) fn to_vec(&self) -> Vec<u8> {
+        let mut all = Vec::with_capacity(self.len);
+        all.extend_from_slice(&self.first);
+        self.later.iter().for_each(|chunk| all.extend_from_slice(chunk));
+        all.extend_from_slice(&self.short);
+        all
+    }
+
+    /// Makes one chunk of all the data, and returns a handle to that chunk.
+    pub(crate) fn join(&mut self) -> Bytes {
+        if !self.is_contiguous() {
+            *self = Self { first: self.to_vec().into(), len: self.len, ..Self::default() };
+        }
+        self.first.clone()
+    }
+}
