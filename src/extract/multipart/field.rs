@@ -2,14 +2,14 @@
 
 use std::fmt;
 
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 use http::HeaderMap;
 use http::header::CONTENT_TYPE;
 
 use super::Multipart;
 use super::head::Head;
 use crate::extract::text;
-use crate::message::{Rejection, RejectionKind};
+use crate::message::{Chunks, Rejection, RejectionKind};
 
 /// A text or a file of a [`Multipart`].
 pub struct Field<'a> {
@@ -68,25 +68,25 @@ impl Field<'_> {
 
     /// The rest of its content, in memory.
     pub async fn bytes(mut self) -> Result<Bytes, Rejection> {
-        self.rest().await
+        Ok(self.rest().await?.join())
     }
 
     /// The rest of its content as text, in the `charset` of this part or of the request, or else in UTF-8.
     /// Invalid text is a 400 that names the field, and an unknown charset a 415.
     pub async fn text(mut self) -> Result<String, Rejection> {
         let charset = text::charset(self.headers(), self.form.charset)?;
-        text::decode(&self.rest().await?, charset).map(String::from).map_err(|cause| {
+        text::into_string(self.rest().await?.to_vec(), charset).map_err(|cause| {
             Rejection::in_field(RejectionKind::Form, "form", self.name(), None, cause)
                 .quoting_a_key(true)
         })
     }
 
-    async fn rest(&mut self) -> Result<Bytes, Rejection> {
-        let mut all = BytesMut::new();
+    async fn rest(&mut self) -> Result<Chunks, Rejection> {
+        let mut chunks = Chunks::default();
         while let Some(chunk) = self.chunk().await? {
-            all.extend_from_slice(&chunk);
+            chunks.push(chunk);
         }
-        Ok(all.freeze())
+        Ok(chunks)
     }
 }
 

@@ -3,13 +3,15 @@
 use std::borrow::Cow;
 
 use encoding_rs::Encoding;
-use http::HeaderMap;
 use http::header::CONTENT_DISPOSITION;
+use http::{HeaderMap, HeaderName, HeaderValue};
 use percent_encoding::percent_decode_str;
 
 use super::malformed;
 use crate::matcher::condition::media::{is_value, split_once, split_outside_quotes, unquote};
 use crate::message::Rejection;
+
+static TRANSFER_ENCODING: HeaderName = HeaderName::from_static("content-transfer-encoding");
 
 pub(super) struct Head {
     pub(super) name: String,
@@ -21,16 +23,11 @@ pub(super) struct Head {
 
 impl Head {
     pub(super) fn new(headers: HeaderMap, charset: &'static Encoding) -> Result<Self, Rejection> {
-        let is_plain = |encoding: &[u8]| {
-            [&b"7bit"[..], b"8bit", b"binary"]
-                .iter()
-                .any(|plain| encoding.eq_ignore_ascii_case(plain))
+        let is_plain = |encoding: &HeaderValue| {
+            let plain = ["7bit", "8bit", "binary"];
+            plain.iter().any(|plain| encoding.as_bytes().eq_ignore_ascii_case(plain.as_bytes()))
         };
-        if !headers
-            .get_all("content-transfer-encoding")
-            .iter()
-            .all(|value| is_plain(value.as_bytes()))
-        {
+        if !headers.get_all(&TRANSFER_ENCODING).iter().all(is_plain) {
             return Err(malformed(
                 "a part has a `Content-Transfer-Encoding`; send its bytes as they are",
             ));
