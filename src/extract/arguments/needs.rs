@@ -3,7 +3,7 @@
 use crate::table::{Need, Requirement};
 
 /// Collects everything that a handler's arguments require of their route.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct DeclaredNeeds {
     pub(crate) list: Vec<Need>,
     /// One name for each time that an argument takes something of which there is only one: the `Request` or the `Body`.
@@ -11,7 +11,7 @@ pub struct DeclaredNeeds {
     /// The type of the first argument that reads the parameters, the query or the body.
     pub(crate) first_input: Option<&'static str>,
     /// The type of the handler's argument whose needs are now being added.
-    pub(super) current_argument: &'static str,
+    pub(crate) current_argument: &'static str,
 }
 
 impl DeclaredNeeds {
@@ -28,6 +28,11 @@ impl DeclaredNeeds {
         self.list.extend(
             added.into_iter().filter(|need| !matches!(need.requirement, Requirement::Form)),
         );
+    }
+
+    /// Whether `Router::new` could find a mistake in these needs.
+    pub(crate) fn has_anything_to_check(&self) -> bool {
+        !self.list.is_empty() || self.moved.len() > 1
     }
 
     /// Records that the current argument reads the parameters, the query or the body.

@@ -1,10 +1,11 @@
-//! What is wrong with a group, all at once.
+//! Collects the mistakes in a group's declaration, so that one `BuildError` can report them all.
 
 use std::fmt;
 use std::panic::Location;
 
-/// Every problem that kept a router from being built, each with its pattern, the line that
-/// declared it, and what to write instead.
+/// The error of [`Router::new`](crate::Router::new), which lists every mistake in the declared routes.
+///
+/// Its message gives each mistake's pattern, the line that declared it, and what to write instead.
 ///
 /// ```
 /// use tower_trie::{Group, Router};
@@ -18,11 +19,14 @@ pub struct BuildError(Vec<Problem>);
 
 #[derive(Clone)]
 struct Problem {
+    /// The route, group or option that has the mistake, such as `GET /users`.
     subject: String,
     location: &'static Location<'static>,
+    /// Says what is wrong, and what to write instead.
     advice: String,
 }
 
+/// The mistakes that have been found so far.
 #[derive(Clone, Default)]
 pub(crate) struct BuildProblems(Vec<Problem>);
 
@@ -36,6 +40,7 @@ impl BuildProblems {
         self.0.push(Problem { subject: subject.to_string(), location, advice: advice.into() });
     }
 
+    /// Fails if there is any mistake. The error lists them by file and line.
     pub(super) fn into_result(mut self) -> Result<(), BuildError> {
         self.0.sort_by_key(|problem| problem.location);
         if self.0.is_empty() { Ok(()) } else { Err(BuildError(self.0)) }
@@ -52,7 +57,7 @@ impl fmt::Display for BuildError {
     }
 }
 
-/// The same as `Display`, so that it reads well from `?` in `main` and from `unwrap`.
+/// Prints the same as `Display`, so that the message is readable when `main` returns the error or `unwrap` panics.
 impl fmt::Debug for BuildError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)

@@ -1,50 +1,35 @@
-//! The way from a group to its nearest fallback: the layers that a request passes, and the `data` that they see.
+//! Works out how a request gets from a group to its nearest fallback: the layers that it passes, and the `data` and
+//! parameters that it sees.
+//!
+//! A request for `/admin/typo` passes the layers of the `/admin` group before it reaches the root's fallback. Those
+//! layers see the `data` of the `/admin` group, and the fallback sees that of the root.
 
 use std::sync::Arc;
 
-use super::scope::{Layers, Scope};
+use super::scope::{FallbackScope, Scope};
 use crate::message::{Matched, Request};
 use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
 use crate::stack::{BoxedService, FallbackService, Inner, StackPart};
-use crate::table::{DataList, Need, Requirement};
-
-#[derive(Clone)]
-pub(super) struct FallbackScope {
-    /// The group that declared the fallback.
-    pub(super) group: u32,
-    pub(super) leaf: u32,
-    service: FallbackService,
-    /// The `data` of the fallback's group.
-    data: DataList,
-    /// The layers of the fallback's group, then those of each group inside it. Opting out of a layer holds for
-    /// a group's routes, and so has no effect here.
-    layers: Layers,
-    labels: Arc<[Arc<str>]>,
-    /// A route here shows those layers `data` that could switch one of them off.
-    pub(super) has_inner_data: bool,
-}
-
-impl FallbackScope {
-    /// `leaf` has the number `id` in the plan, and was declared in `scope`.
-    pub(super) fn new(leaf: &LeafService, id: u32, scope: &Scope) -> Self {
-        let part = StackPart { service: leaf.service.clone(), is_leaf: false };
-        Self {
-            group: scope.group,
-            leaf: id,
-            service: FallbackService(Inner::single(part)),
-            data: scope.data.clone(),
-            layers: scope.layers.clone(),
-            labels: scope.labels.clone(),
-            has_inner_data: false,
-        }
-    }
-}
+use crate::table::{Need, Requirement};
 
 impl Scope {
-    /// Adds an inner group's `layers`, which are numbered from `first`, to the way to an outer fallback.
+    /// Makes `service`, which is the leaf with the number `leaf`, the fallback of this group and those inside it.
+    pub(super) fn set_fallback(&mut self, service: BoxedService, leaf: u32) {
+        self.fallback = Some(FallbackScope {
+            group: self.group,
+            leaf,
+            service: FallbackService(Inner::single(StackPart { service, is_leaf: false })),
+            data: self.data.clone(),
+            layers: self.layers.clone(),
+            layer_labels: self.layer_labels.clone(),
+            has_inner_data: false,
+        });
+    }
+
+    /// Makes requests from this group to an outer fallback pass the group's `layers`, which are numbered from `first`.
     ///
     /// Those layers must see their own group's `data`, which the endpoint `data_from` has. If that differs from the
-    /// fallback's, this returns a step that goes in front of them, with the number `first - 1`.
+    /// fallback's `data`, this returns one more layer that switches to it. That layer has the number `first - 1`.
     pub(super) fn guard_fallback(
         &mut self,
         layers: &[ErasedLayer],
@@ -52,24 +37,26 @@ impl Scope {
         data_from: u32,
     ) -> Option<ErasedLayer> {
         let fallback = self.fallback.as_mut().filter(|_| !layers.is_empty())?;
-        let step = (!self.data.is(&fallback.data)).then(|| show_data(data_from));
-        let added = (first - 1..).zip(step.clone()).chain((first..).zip(layers.iter().cloned()));
+        let data_layer = (!self.data.is(&fallback.data)).then(|| use_data_of(data_from));
+        let added =
+            (first - 1..).zip(data_layer.clone()).chain((first..).zip(layers.iter().cloned()));
         fallback.layers = fallback.layers.iter().cloned().chain(added).collect();
-        let labels = fallback.labels.iter().chain(layers.iter().map(|layer| &layer.label));
-        fallback.labels = labels.cloned().collect();
-        step
+        let labels = fallback.layer_labels.iter().chain(layers.iter().map(|layer| &layer.label));
+        fallback.layer_labels = labels.cloned().collect();
+        data_layer
     }
 
-    /// The scope of the endpoint that leads from this group to `fallback`.
-    pub(super) fn on_way_to(&self, fallback: &FallbackScope) -> Self {
-        let FallbackScope { data, layers, labels, .. } = fallback.clone();
-        Self { data, layers, labels, ..self.clone() }
+    /// Returns the scope of the endpoint that leads from this group to `fallback`.
+    pub(super) fn leading_to(&self, fallback: &FallbackScope) -> Self {
+        let FallbackScope { data, layers, layer_labels, .. } = fallback.clone();
+        Self { data, layers, layer_labels, ..self.clone() }
     }
 
-    /// The fallback, if a request for a route in this scope has passed every guard on the way to it.
+    /// Returns the fallback, if a request for a route in this scope has passed every layer that guards that fallback.
+    /// Only then may the route's service hand the request to it.
     pub(super) fn reachable_fallback(&self) -> Option<FallbackService> {
         let fallback = self.fallback.as_ref().filter(|fallback| !fallback.has_inner_data)?;
-        // Only a layer with a name can be opted out of.
+        // A route can skip only a layer that has a name, so the others need no check.
         let mut named = fallback.layers.iter().filter(|(_, layer)| layer.is_named);
         let is_passed = |number: &u32| self.layers.iter().any(|(own, _)| own == number);
         named.all(|(number, _)| is_passed(number)).then(|| fallback.service.clone())
@@ -78,29 +65,28 @@ impl Scope {
 
 /// Makes a fallback or a 405 handler that takes `Path` see the parameters of its own group, which `endpoint` has.
 /// `Router::new` checks the handler against those, but an inner group or a mount that leads to it may have more.
-pub(super) fn with_params_of(endpoint: u32, leaf: LeafService, needs: &[Need]) -> LeafService {
-    if leaf.target.is_service()
-        || !needs.iter().any(|need| matches!(need.requirement, Requirement::Params(_)))
-    {
+pub(super) fn with_params_of(endpoint: u32, leaf: LeafService) -> LeafService {
+    let takes_params = |need: &Need| matches!(need.requirement, Requirement::Params(_));
+    if leaf.target.is_service() || !leaf.needs.list.iter().any(takes_params) {
         return leaf;
     }
-    let enter = move |request: &mut Request| {
+    let hook = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
             matched.keep_params_of(endpoint);
         }
     };
     let handler = Inner::single(StackPart { service: leaf.service, is_leaf: false });
-    LeafService { service: BoxedService::with_request_hook(enter, handler), ..leaf }
+    LeafService { service: BoxedService::with_request_hook(hook, handler), ..leaf }
 }
 
-/// A layer behind which a request sees the `data` of this endpoint.
-fn show_data(endpoint: u32) -> ErasedLayer {
-    let enter = move |request: &mut Request| {
+/// Makes a layer after which a request sees the `data` of `endpoint`.
+fn use_data_of(endpoint: u32) -> ErasedLayer {
+    let hook = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
             matched.extras.get_or_insert_default().data_from = Some(endpoint);
         }
     };
     let wrap =
-        LayerFactory::Once(Arc::new(move |inner| BoxedService::with_request_hook(enter, inner)));
+        LayerFactory::Once(Arc::new(move |inner| BoxedService::with_request_hook(hook, inner)));
     ErasedLayer { label: "".into(), is_named: false, wrap }
 }

@@ -1,56 +1,42 @@
-//! From a group to a table and its stacks. Every build error comes from here or from `pattern`.
+//! Compiles a `Group` into a routing table and the stacks of layers, or into a `BuildError`. This is what
+//! `Router::new` runs.
+//!
+//! An *endpoint* is anything that a request can be routed to: one method of a route, a mount, or a group's 404, 405 or
+//! fallback. A *leaf* is the handler or service that an endpoint reaches after all its layers. Both are numbered.
+//!
+//! Begin with `compile` below, and then read `flatten/group.rs`.
 
 mod error;
 mod fallback;
 mod flatten;
-mod index;
 mod markers;
 mod needs;
+mod options;
 mod redirect;
 mod scope;
 mod services;
 mod stacks;
+mod table_builder;
 mod unreachable;
 
 pub use error::BuildError;
-pub(crate) use error::BuildProblems;
 pub(crate) use markers::Marker;
+pub(crate) use options::RouterOptions;
 
-use crate::matcher::pattern::Constraints;
 use crate::router::declare::Group;
 use crate::stack::Fork;
-use crate::table::{Table, TrailingSlash};
+use crate::table::Table;
 
-#[derive(Clone, Default)]
-pub(crate) struct RouterOptions {
-    pub(crate) trailing_slash: TrailingSlash,
-    pub(crate) fix_path: bool,
-    pub(crate) public_host: Option<Box<str>>,
-    pub(crate) constraints: Constraints,
-    pub(crate) inherited: needs::InheritedFromMount,
-    pub(crate) problems: BuildProblems,
-}
-
-/// No layer is applied unless the whole group is sound.
-pub(crate) fn compile(root: Group, options: RouterOptions) -> Result<(Table, Fork), BuildError> {
-    let RouterOptions {
-        trailing_slash,
-        fix_path,
-        public_host,
-        constraints,
-        inherited,
-        mut problems,
-    } = options;
-    let (index, plan) = flatten::flatten(
-        root,
-        constraints,
-        inherited,
-        fix_path,
-        public_host.as_deref(),
-        &mut problems,
-    );
-    problems.into_result()?;
-    let table = index.freeze(trailing_slash, public_host);
-    let entry = plan.compose(&table);
+/// Returns the routing table, and the `Fork` that sends a routed request to the outermost layer of its endpoint.
+///
+/// No layer is applied until all the checks have passed, so a group with a mistake runs none of their code.
+pub(crate) fn compile(
+    root: Group,
+    mut options: RouterOptions,
+) -> Result<(Table, Fork), BuildError> {
+    let (table, stacks) = flatten::flatten(root, &mut options);
+    options.problems.into_result()?;
+    let table = table.freeze(options.trailing_slash, options.public_host);
+    let entry = stacks.compose(&table);
     Ok((table, entry))
 }

@@ -1,4 +1,4 @@
-//! The handlers of redirect routes, checked against their destinations.
+//! Makes the handlers of redirect routes, and checks that each can reach its destination.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -7,9 +7,9 @@ use http::header::LOCATION;
 use http::{Method, StatusCode};
 use percent_encoding::{CONTROLS, utf8_percent_encode};
 
-use super::BuildProblems;
-use super::index::Index;
+use super::error::BuildProblems;
 use super::scope::Scope;
+use super::table_builder::TableBuilder;
 use crate::extract::RequestExt;
 use crate::matcher::condition::ConditionChecker;
 use crate::matcher::path::query;
@@ -18,75 +18,124 @@ use crate::message::{IntoResponse, Matched, Rejection, Request, authority};
 use crate::router::declare::{Destination, LeafService};
 use crate::table::{EndpointTarget, Host, NO_HOST, RouteInfo, UrlPairs, fill_path, suggest};
 
-pub(super) struct Source<'a> {
-    pub(super) endpoint: u32,
-    pub(super) path: &'a Pattern,
-    pub(super) scope: &'a Scope,
+/// The redirects that can be checked only when all the routes are known.
+#[derive(Default)]
+pub(super) struct RedirectChecks {
+    to_names: Vec<RedirectToName>,
+    /// The endpoint, trie root and pattern of each redirect that has conditions.
+    conditional: Vec<(u32, u32, Pattern)>,
 }
 
-/// A redirect to a name, which can be checked only once all the names are known.
-pub(super) struct ToName {
+struct RedirectToName {
     endpoint: u32,
     name: String,
-    certain: Vec<Box<str>>,
+    /// The redirect's parameters that are not optional, and so can always fill the destination's.
+    available_params: Vec<Box<str>>,
 }
 
-impl ToName {
+impl RedirectChecks {
+    /// Makes the handler for the redirect from `path` that will be the endpoint `endpoint`, and remembers what is left
+    /// to check. The error is the advice for the user.
+    pub(super) fn add(
+        &mut self,
+        endpoint: u32,
+        path: &Pattern,
+        scope: &Scope,
+        destination: Destination,
+        status: StatusCode,
+        constraints: &mut Constraints,
+    ) -> Result<LeafService, String> {
+        if !matches!(status.as_u16(), 301..=303 | 307 | 308) {
+            return Err(format!("{status} is no redirect; use 301, 302, 303, 307 or 308"));
+        }
+        let available_params = [scope.host_params(), path.required_names()].concat();
+        let leaf = match destination {
+            Destination::Path(to) => {
+                let template = UrlTemplate::parse(&to, constraints)?;
+                check_params_available(&available_params, &template.path)
+                    .map_err(|advice| format!("in `{to}`: {advice}"))?;
+                redirect_handler(status, move |request, matched| template.fill(request, matched))
+            }
+            Destination::Name(name) => {
+                self.to_names.push(RedirectToName {
+                    endpoint,
+                    name: name.clone(),
+                    available_params,
+                });
+                redirect_handler(status, move |request, matched| {
+                    location_of_named(&name, request, matched)
+                        .filter(|location| !repeats_request(location, status, request))
+                })
+            }
+        };
+        if !scope.conditions.is_empty() {
+            self.conditional.push((endpoint, scope.host_root(), path.clone()));
+        }
+        Ok(leaf)
+    }
+
     pub(super) fn check(
         &self,
-        index: &Index,
+        table: &TableBuilder,
         public_host: Option<&str>,
         problems: &mut BuildProblems,
     ) {
-        let Index { endpoints, names, .. } = index;
-        let route = &endpoints[self.endpoint as usize];
-        let checked = match names.get(&*self.name) {
-            Some(named) if named.endpoint == self.endpoint => {
-                Err("it redirects to itself; name another route".into())
+        for redirect in &self.to_names {
+            if let Err(advice) = redirect.check(table, public_host) {
+                let route = &table.endpoints[redirect.endpoint as usize];
+                problems.add(route, route.location(), advice);
             }
-            Some(named)
-                if never_leaves(route, &endpoints[named.endpoint as usize], public_host) =>
-            {
-                Err(format!(
-                    "`{}` has no host, and on this host its path leads back to the redirect; give the router \
-                     another host as its `public_host`, or give that route a host",
-                    self.name
-                ))
-            }
-            Some(named) => {
-                let host = endpoints[named.endpoint as usize].details.host_pattern.as_deref();
-                host.into_iter()
-                    .chain([&named.path])
-                    .try_for_each(|it| check_fills(&self.certain, it))
-            }
-            None => Err(format!(
-                "no route is named `{}`{}",
-                self.name,
-                suggest(&self.name, names.keys().map(|it| &**it))
-            )),
-        };
-        if let Err(advice) = checked {
-            problems.add(route, route.location(), advice);
+        }
+        for (endpoint, root, path) in &self.conditional {
+            table.check_redirect_gets_get(*endpoint, *root, path, problems);
         }
     }
 }
 
-/// Whether a redirect on a host is sure to match the URLs that it makes for a `target` with no host, and has no
-/// other host to lead to.
-fn never_leaves(redirect: &RouteInfo, target: &RouteInfo, public_host: Option<&str>) -> bool {
+impl RedirectToName {
+    /// Fails with advice unless the named route exists, is not this redirect again, and can get all its parameters.
+    fn check(&self, table: &TableBuilder, public_host: Option<&str>) -> Result<(), String> {
+        let name = &*self.name;
+        let named = table.names.get(name).ok_or_else(|| {
+            format!(
+                "no route is named `{name}`{}",
+                suggest(name, table.names.keys().map(|known| &**known))
+            )
+        })?;
+        if named.endpoint == self.endpoint {
+            return Err("it redirects to itself; name another route".into());
+        }
+        let [redirect, target] =
+            [self.endpoint, named.endpoint].map(|id| &table.endpoints[id as usize]);
+        if always_loops(redirect, target, public_host) {
+            return Err(format!(
+                "`{name}` has no host, and on this host its path leads back to the redirect; give the router \
+                 another host as its `public_host`, or give that route a host"
+            ));
+        }
+        let mut patterns = target.details.host_pattern.as_deref().into_iter().chain([&named.path]);
+        patterns.try_for_each(|pattern| check_params_available(&self.available_params, pattern))
+    }
+}
+
+/// Whether a redirect on a host would match every URL that it makes for `target`, which has no host, and there is no
+/// other public host to send the client to.
+fn always_loops(redirect: &RouteInfo, target: &RouteInfo, public_host: Option<&str>) -> bool {
     let (Some(host), None) = (&redirect.details.host_pattern, target.host()) else { return false };
-    let [own, targets] =
+    let [own, target_template] =
         [redirect, target].map(|route| route.path_templates().next().unwrap_or_default());
     let rest =
         redirect.params().last().filter(|last| last.is_catch_all() && last.constraint().is_none());
     let before_rest = rest.and_then(|rest| own.strip_suffix(&format!("{{{}}}", rest.name())));
     public_host.and_then(Host::parse).is_none_or(|public| public.matches(host))
         && redirect.details.conditions.are_implied_by(&target.details.conditions)
-        && (own == targets || before_rest.is_some_and(|start| targets.starts_with(start)))
+        && (own == target_template
+            || before_rest.is_some_and(|start| target_template.starts_with(start)))
 }
 
-fn check_fills(certain: &[Box<str>], destination: &Pattern) -> Result<(), String> {
-    match destination.required_names().iter().find(|name| !certain.contains(name)) {
+/// Fails with advice if `destination` requires a parameter that is not `available`.
+fn check_params_available(available: &[Box<str>], destination: &Pattern) -> Result<(), String> {
+    match destination.required_names().iter().find(|name| !available.contains(name)) {
         Some(name) => {
             Err(format!("its destination needs `{name}`; capture `{{{name}}}` in this pattern"))
         }
@@ -94,40 +143,15 @@ fn check_fills(certain: &[Box<str>], destination: &Pattern) -> Result<(), String
     }
 }
 
-pub(super) fn leaf(
-    source: Source<'_>,
-    destination: Destination,
-    status: StatusCode,
-    constraints: &mut Constraints,
-    to_names: &mut Vec<ToName>,
-) -> Result<LeafService, String> {
-    if !matches!(status.as_u16(), 301..=303 | 307 | 308) {
-        return Err(format!("{status} is no redirect; use 301, 302, 303, 307 or 308"));
-    }
-    let certain = [source.scope.host_params(), source.path.required_names()].concat();
-    Ok(match destination {
-        Destination::Path(to) => {
-            let template = Template::parse(&to, constraints)?;
-            check_fills(&certain, &template.path)
-                .map_err(|advice| format!("in `{to}`: {advice}"))?;
-            respond(status, move |request, matched| template.fill(request, matched))
-        }
-        Destination::Name(name) => {
-            to_names.push(ToName { endpoint: source.endpoint, name: name.clone(), certain });
-            respond(status, move |request, matched| {
-                locate_name(&name, request, matched).filter(|it| !is_endless(it, status, request))
-            })
-        }
-    })
-}
-
-fn respond(
+/// Makes a handler that redirects to the URL which `locate` returns, or responds with a 404 if it returns `None`.
+fn redirect_handler(
     status: StatusCode,
     locate: impl Fn(&Request, &Matched) -> Option<String> + Send + Sync + 'static,
 ) -> LeafService {
     let locate = Arc::new(locate);
     let leaf = LeafService::handler(move |request: Request| {
-        let location = Matched::of(request.extensions()).and_then(|it| locate(&request, it));
+        let location =
+            Matched::of(request.extensions()).and_then(|matched| locate(&request, matched));
         std::future::ready(match location {
             Some(location) => (status, [(LOCATION, location)]).into_response(),
             None => Rejection::not_found().into_response(),
@@ -136,7 +160,7 @@ fn respond(
     LeafService { type_name: "redirect", target: EndpointTarget::Redirect, ..leaf }
 }
 
-/// Adds the pairs of the request's query to `location`, but for those whose key it has already.
+/// Appends the request's query, `sent`, to `location`. A pair is left out if `location` has its key already.
 fn with_query(location: &str, sent: Option<&str>) -> String {
     let (url, fragment) = location.split_at(location.find('#').unwrap_or(location.len()));
     let own = url.split_once('?').map_or("", |(_, query)| query);
@@ -147,17 +171,19 @@ fn with_query(location: &str, sent: Option<&str>) -> String {
     if added.is_empty() {
         return location.to_owned();
     }
-    let joint = if url.contains('?') { '&' } else { '?' };
-    format!("{url}{joint}{}{fragment}", utf8_percent_encode(&added, CONTROLS))
+    let separator = if url.contains('?') { '&' } else { '?' };
+    format!("{url}{separator}{}{fragment}", utf8_percent_encode(&added, CONTROLS))
 }
 
-fn locate_name(name: &str, request: &Request, matched: &Matched) -> Option<String> {
+/// Makes the URL of the route `name` from the request's parameters and query. The URL includes a host if the route
+/// has one, or if on the request's host another route would get it.
+fn location_of_named(name: &str, request: &Request, matched: &Matched) -> Option<String> {
     let route = matched.table().route_named(name)?;
     let is_used = |(name, _): &(&str, _)| route.params.iter().any(|param| **param == **name);
     let used = UrlPairs::new(matched.own_params().filter(is_used));
     let sent = request.uri().query().unwrap_or_default();
     let locate = |is_absolute: bool| {
-        // With no scheme, the client keeps its own.
+        // Leave the scheme out, as in `//host/path`, so that the client keeps the one that it used.
         let origin = is_absolute.then(|| ("", authority(request)));
         let url = matched.url(name, used.clone(), sent, request.original_uri(), origin);
         Some(with_query(&url.ok()?, Some(sent)))
@@ -169,7 +195,7 @@ fn locate_name(name: &str, request: &Request, matched: &Matched) -> Option<Strin
     must_leave_host.then(|| locate(true)).flatten().or(Some(location))
 }
 
-/// Whether the request's host has a route or a fallback of its own that takes `location` from `target`.
+/// Whether the request's host has a route or a fallback of its own that would get `location` in place of `target`.
 fn is_taken_by_host(
     location: &str,
     target: &RouteInfo,
@@ -192,12 +218,12 @@ fn is_taken_by_host(
     route_on(authority(request)) != route_on(None)
 }
 
-/// Whether the client would send this very request again, as it may if the destination is a sibling.
-fn is_endless(location: &str, status: StatusCode, request: &Request) -> bool {
-    let target = match location
-        .strip_prefix("//")
-        .and_then(|it| it.find('/').map(|at| it.split_at(at)))
-    {
+/// Whether following the redirect would send this same request again. That can happen if the destination has the
+/// same pattern as the redirect, and another method or other conditions.
+fn repeats_request(location: &str, status: StatusCode, request: &Request) -> bool {
+    let host_and_target =
+        location.strip_prefix("//").and_then(|rest| rest.find('/').map(|at| rest.split_at(at)));
+    let target = match host_and_target {
         Some((host, target)) => {
             let is_own = |(new, own): (Host<'_>, Host<'_>)| new.name.eq_ignore_ascii_case(own.name);
             Some(target).filter(|_| Host::parse(host).zip(authority(request)).is_some_and(is_own))
@@ -212,27 +238,31 @@ fn is_endless(location: &str, status: StatusCode, request: &Request) -> bool {
             .is_some_and(|(new, own)| new == own.as_str())
 }
 
-struct Template {
-    /// The scheme and host, or nothing for a path of this router.
+/// The destination of a `Route::redirect`, whose path may have parameters.
+struct UrlTemplate {
+    /// The scheme and host. Empty if the destination is a path of this router.
     origin: String,
     path: Pattern,
     /// The query and fragment.
     suffix: String,
 }
 
-impl Template {
+impl UrlTemplate {
     fn parse(to: &str, constraints: &mut Constraints) -> Result<Self, String> {
         let host = to.strip_prefix("https://").or_else(|| to.strip_prefix("http://"));
-        let origin_len =
-            host.map_or(0, |it| to.len() - it.len() + it.find(['/', '?', '#']).unwrap_or(it.len()));
+        let origin_len = host.map_or(0, |rest| {
+            to.len() - rest.len() + rest.find(['/', '?', '#']).unwrap_or(rest.len())
+        });
         let (origin, rest) = to.split_at(origin_len);
+        // The `?` in `{page?}` marks an optional parameter, and does not begin the query.
         let starts_suffix = |&(at, _): &(usize, &str)| !rest[at..].starts_with("?}");
         let (path, suffix) = rest.split_at(
-            rest.match_indices(['?', '#']).find(starts_suffix).map_or(rest.len(), |it| it.0),
+            rest.match_indices(['?', '#']).find(starts_suffix).map_or(rest.len(), |(at, _)| at),
         );
 
-        let is_plain =
-            |text: &str| text.bytes().all(|it| it.is_ascii_graphic() && !b"{}\\".contains(&it));
+        let is_plain = |text: &str| {
+            text.bytes().all(|byte| byte.is_ascii_graphic() && !b"{}\\".contains(&byte))
+        };
         if !is_plain(origin)
             || !is_plain(suffix)
             || origin.ends_with('/')
@@ -248,6 +278,7 @@ impl Template {
         Ok(Self { origin: origin.into(), path, suffix: suffix.into() })
     }
 
+    /// Makes the `Location` for a request. Returns `None` if a parameter's value does not fit the template.
     fn fill(&self, request: &Request, matched: &Matched) -> Option<String> {
         let path = fill_path(&self.path, UrlPairs::new(matched.own_params())).ok()?;
         let base = if self.origin.is_empty() {

@@ -1,53 +1,79 @@
-//! What a group or a route inherits from the groups around it.
+//! Tracks what a group or a route inherits from the groups around it: prefix, host, name, conditions, `data` and layers.
 
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::BuildProblems;
-use super::fallback::FallbackScope;
+use super::error::BuildProblems;
 use crate::matcher::condition::{ConditionTest, Conditions};
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::router::declare::{ErasedLayer, Located, SharedSettings};
-use crate::table::{DataList, NO_HOST, suggest};
+use crate::stack::FallbackService;
+use crate::table::{DataList, DeclaredParam, NO_HOST, suggest};
 
+/// The host that a group is restricted to.
 #[derive(Clone)]
 pub(super) struct HostScope {
+    /// The host pattern as the user wrote it.
     pub(super) written: Arc<str>,
     pub(super) pattern: Arc<Pattern>,
+    /// The number of this host's root in the table's tries.
     pub(super) root: u32,
 }
 
-pub(super) type Layers = Rc<[(u32, ErasedLayer)]>;
+/// Layers, outermost first, each with the number that `StackPlan::number_layers` gave it.
+pub(super) type NumberedLayers = Rc<[(u32, ErasedLayer)]>;
 
+/// The nearest fallback, as seen from its own group or from one inside it.
+#[derive(Clone)]
+pub(super) struct FallbackScope {
+    /// The group that declared the fallback.
+    pub(super) group: u32,
+    pub(super) leaf: u32,
+    pub(super) service: FallbackService,
+    /// The `data` of the fallback's group.
+    pub(super) data: DataList,
+    /// The layers of the fallback's group, then those of each group inside it. `without_layer` on an inner group
+    /// applies only to that group's routes, and so removes none of these.
+    pub(super) layers: NumberedLayers,
+    pub(super) layer_labels: Arc<[Arc<str>]>,
+    /// Whether a group or route inside the fallback's group has `data` that could make one of the layers let a request
+    /// pass, such as a `Public` marker. That request must not go on to the fallback, which lacks the marker.
+    pub(super) has_inner_data: bool,
+}
+
+/// Everything that applies to a group or route: what the groups around it declare, and what it declares itself.
 #[derive(Clone, Default)]
 pub(super) struct Scope {
+    /// The number of the innermost group.
     pub(super) group: u32,
-    /// The prefixes so far, as written.
+    /// The prefixes of all the groups, concatenated as the user wrote them.
     pub(super) prefix: Rc<str>,
-    /// The same with a stand-in for any faulty prefix, so that its routes are still checked.
-    pub(super) sound_prefix: Rc<str>,
-    /// A prefix or the host could not be parsed.
-    pub(super) has_fault: bool,
+    /// Like `prefix`, but with a placeholder for a prefix that could not be parsed, so that the routes under that prefix
+    /// can still be checked.
+    pub(super) valid_prefix: Rc<str>,
+    /// Whether a prefix or the host could not be parsed.
+    pub(super) has_invalid_pattern: bool,
     pub(super) host: Option<HostScope>,
+    /// The name prefixes of all the groups, followed by the route's own name.
     pub(super) name: Rc<str>,
     pub(super) conditions: Conditions,
     pub(super) data: DataList,
     pub(super) hooks: DataList,
-    /// The layers that apply, outermost first, each with its number.
-    pub(super) layers: Layers,
-    pub(super) labels: Arc<[Arc<str>]>,
-    /// The leaves for a 404 and for a 405.
-    pub(super) not_found: u32,
-    pub(super) refusal: u32,
+    /// The layers that apply here, without those that `without_layer` skips.
+    pub(super) layers: NumberedLayers,
+    pub(super) layer_labels: Arc<[Arc<str>]>,
+    /// The numbers of the leaves that respond with a 404 and with a 405.
+    pub(super) not_found_leaf: u32,
+    pub(super) not_allowed_leaf: u32,
     pub(super) fallback: Option<FallbackScope>,
     /// The number of segments in the prefix of the nearest group with `format_errors`.
     pub(super) format_depth: Option<usize>,
 }
 
 impl Scope {
-    /// Takes in what a group or route declares, and returns its mistakes. Its layers are numbered
+    /// Adds what a group or route declares to this scope, and returns the mistakes in it. The new layers are numbered
     /// from `first_layer`.
-    pub(super) fn extend(
+    pub(super) fn apply_settings(
         &mut self,
         common: &SharedSettings,
         first_layer: u32,
@@ -60,14 +86,15 @@ impl Scope {
         if let Some(fallback) = self.fallback.as_mut().filter(|_| !self.layers.is_empty()) {
             fallback.has_inner_data |= !common.data.types().all(super::markers::is_marker);
         }
-        mistakes.extend(common.conditions.iter().filter_map(|it| self.add_condition(it).err()));
+        mistakes.extend(common.conditions.iter().filter_map(|test| self.add_condition(test).err()));
         self.hooks = self.hooks.overridden_by(&common.hooks);
-        if common.layers.is_empty() && common.without.is_empty() {
+        if common.layers.is_empty() && common.without_layers.is_empty() {
             return mistakes;
         }
 
-        let names = self.layers.iter().filter(|it| it.1.is_named).map(|it| &*it.1.label);
-        for Located { value: name, location } in &common.without {
+        let names =
+            self.layers.iter().filter(|(_, layer)| layer.is_named).map(|(_, layer)| &*layer.label);
+        for Located { value: name, location } in &common.without_layers {
             if names.clone().all(|inherited| inherited != name) {
                 let hint = suggest(name, names.clone());
                 let value = format!(
@@ -77,14 +104,16 @@ impl Scope {
                 mistakes.push(Located { value, location });
             }
         }
-        let is_dropped = |it: &ErasedLayer| {
-            it.is_named && common.without.iter().any(|name| name.value == *it.label)
+        let is_skipped = |layer: &ErasedLayer| {
+            layer.is_named && common.without_layers.iter().any(|name| name.value == *layer.label)
         };
-        let kept = self.layers.iter().filter(|it| !is_dropped(&it.1)).cloned();
-        self.set_layers(kept.chain((first_layer..).zip(common.layers.iter().cloned())).collect());
+        let kept = self.layers.iter().filter(|(_, layer)| !is_skipped(layer)).cloned();
+        self.layers = kept.chain((first_layer..).zip(common.layers.iter().cloned())).collect();
+        self.layer_labels = self.layers.iter().map(|(_, layer)| layer.label.clone()).collect();
         mistakes
     }
 
+    /// Adds a condition. Fails if it contradicts an earlier one, or if it is a second `When::accepts`.
     fn add_condition(&mut self, test: &Located<Arc<ConditionTest>>) -> Result<(), Located<String>> {
         let (location, types_before) = (test.location, self.conditions.accepted_types().count());
         self.conditions.add(&test.value).map_err(|value| Located { value, location })?;
@@ -99,14 +128,15 @@ impl Scope {
         Ok(())
     }
 
+    /// Restricts this scope to `host`. `root_of` returns the trie root for a host, and gets `None` if the host is invalid.
     pub(super) fn enter_host(
         &mut self,
-        host: Located<String>,
+        host: &Located<String>,
         root_of: impl FnOnce(&Arc<str>, Option<&Pattern>) -> u32,
         constraints: &mut Constraints,
         problems: &mut BuildProblems,
     ) {
-        let written = Arc::<str>::from(host.value);
+        let written = Arc::<str>::from(&*host.value);
         let parsed = match &self.host {
             Some(outer) => Err(format!(
                 "it is inside the host `{}`; declare the two side by side",
@@ -115,72 +145,86 @@ impl Scope {
             None => Pattern::parse_host(&written, constraints),
         };
         let pattern = parsed
-            .map_err(|it| problems.add(format_args!("the host {written}"), host.location, it))
+            .map_err(|advice| {
+                problems.add(format_args!("the host {written}"), host.location, advice)
+            })
             .ok();
-        self.has_fault |= pattern.is_none();
+        self.has_invalid_pattern |= pattern.is_none();
         let root = root_of(&written, pattern.as_ref());
         self.host =
             Some(HostScope { written, pattern: Arc::new(pattern.unwrap_or_default()), root });
     }
 
-    /// Returns the whole prefix.
+    /// Appends a group's `prefix` to those of the groups around it, and returns them all as one pattern.
     pub(super) fn enter_prefix(
         &mut self,
         prefix: &Located<String>,
         constraints: &mut Constraints,
         problems: &mut BuildProblems,
     ) -> Pattern {
-        let own = if prefix.value == "/" { "" } else { &prefix.value };
-        let parsed = self.parse_prefix(own, constraints);
-        self.prefix = [&self.prefix, own].concat().into();
-        self.sound_prefix = [&self.sound_prefix, own].concat().into();
+        let own_pattern = if prefix.value == "/" { "" } else { &prefix.value };
+        let parsed = self.parse_prefix(own_pattern, constraints);
+        self.prefix = [&self.prefix, own_pattern].concat().into();
+        self.valid_prefix = [&self.valid_prefix, own_pattern].concat().into();
         parsed.unwrap_or_else(|advice| {
-            problems.add(format_args!("the group {}", self.place()), prefix.location, advice);
-            self.has_fault = true;
-            self.sound_prefix = format!("/%00{}", self.group).into();
-            Pattern::parse(&self.sound_prefix, constraints).unwrap_or_default()
+            problems.add(
+                format_args!("the group {}", self.host_and_prefix()),
+                prefix.location,
+                advice,
+            );
+            self.has_invalid_pattern = true;
+            self.valid_prefix = format!("/%00{}", self.group).into();
+            Pattern::parse(&self.valid_prefix, constraints).unwrap_or_default()
         })
     }
 
+    /// Like `parse`, for the prefix of a group or a mount, which can have no trailing slash and no optional part.
     pub(super) fn parse_prefix(
         &self,
-        own: &str,
+        own_pattern: &str,
         constraints: &mut Constraints,
     ) -> Result<Pattern, String> {
-        if own.ends_with('/') {
+        if own_pattern.ends_with('/') {
             return Err(format!(
                 "a prefix has no trailing slash; write `{}`",
-                own.trim_end_matches('/')
+                own_pattern.trim_end_matches('/')
             ));
         }
-        let pattern = self.parse(own, constraints)?;
+        let pattern = self.parse(own_pattern, constraints)?;
         if pattern.optionals > 0 {
             return Err("no part of a prefix is optional; remove the `?`".into());
         }
         Ok(pattern)
     }
 
-    /// Parses the prefix followed by `own`.
+    /// Parses the groups' prefixes followed by `own_pattern`.
     pub(super) fn parse(
         &self,
-        own: &str,
+        own_pattern: &str,
         constraints: &mut Constraints,
     ) -> Result<Pattern, String> {
-        // On its own if it lacks its slash, so that it is refused and not glued to the prefix.
-        let prefix = if own.is_empty() || own.starts_with('/') { &self.sound_prefix } else { "" };
+        // A pattern with no leading slash is parsed alone, so that it is an error. `/api` and `users` must not
+        // become `/apiusers`.
+        let prefix = if own_pattern.is_empty() || own_pattern.starts_with('/') {
+            &self.valid_prefix
+        } else {
+            ""
+        };
         let pattern = match prefix {
-            "" => Pattern::parse(own, constraints)?,
-            _ => Pattern::parse(&[prefix, own].concat(), constraints)?,
+            "" => Pattern::parse(own_pattern, constraints)?,
+            _ => Pattern::parse(&[prefix, own_pattern].concat(), constraints)?,
         };
         self.host.as_ref().map_or(Ok(()), |host| pattern.check_names_with_host(&host.pattern))?;
         Ok(pattern)
     }
 
-    fn set_layers(&mut self, layers: Layers) {
-        self.labels = layers.iter().map(|it| it.1.label.clone()).collect();
-        self.layers = layers;
+    /// Lists the parameters of the host, and then those of `path`.
+    pub(super) fn declared_params(&self, path: &Pattern) -> Vec<DeclaredParam> {
+        let patterns = self.host.iter().map(|host| &*host.pattern).chain([path]);
+        patterns.flat_map(DeclaredParam::all_in).collect()
     }
 
+    /// The number of the trie root that this scope's routes are added under.
     pub(super) fn host_root(&self) -> u32 {
         self.host.as_ref().map_or(NO_HOST, |host| host.root)
     }
@@ -189,8 +233,8 @@ impl Scope {
         self.host.as_ref().map_or(&[], |host| &host.pattern.names)
     }
 
-    /// The host and the prefix, for a message.
-    pub(super) fn place(&self) -> String {
+    /// Writes the host and the prefix for an error message, such as `example.com/api`.
+    pub(super) fn host_and_prefix(&self) -> String {
         let host = self.host.as_ref().map_or("", |host| &host.written);
         format!("{host}{}", if self.prefix.is_empty() { "/" } else { &self.prefix })
     }

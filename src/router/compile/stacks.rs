@@ -1,50 +1,62 @@
-//! Composes the layers, from the leaves outwards.
+//! Wraps each endpoint's handler or service in its layers, from the innermost layer outwards.
+//!
+//! Each layer is applied once, so that all the routes inside it share its state. If those routes go on to different
+//! services, the layer wraps a `Fork`, which chooses the service by the endpoint that the request matched.
 
 use std::ops::Range;
-use std::rc::Rc;
 
-use super::markers::Marker;
+use super::scope::NumberedLayers;
 use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
 use crate::stack::{BoxedService, Fork, Inner, ServicePool, StackPart};
 use crate::table::{EndpointKind, EndpointTarget, Table};
 
+/// Records the leaves and the layers while the groups are flattened, for `compose` to put together afterwards.
 #[derive(Default)]
-pub(super) struct Plan {
+pub(super) struct StackPlan {
+    /// Every service so far: first the leaves, and then the services that `compose` makes by applying layers.
     parts: Vec<StackPart>,
-    /// One for each leaf. The leaves are the first of the parts.
-    pub(super) callees: Vec<EndpointTarget>,
-    /// For each endpoint, the outermost part so far. It starts as the leaf.
-    entries: Vec<u32>,
-    /// For each endpoint, the layers that it has not opted out of, by ascending number.
-    passes: Vec<Rc<[(u32, ErasedLayer)]>>,
-    /// Innermost first, each with its number and the endpoints that it was declared around.
+    /// Says for each leaf whether it is a handler, a redirect or a service.
+    pub(super) leaf_targets: Vec<EndpointTarget>,
+    /// For each endpoint, the index in `parts` of its outermost service so far. At first that is its leaf.
+    outermost: Vec<u32>,
+    /// For each endpoint, the layers that its requests pass, sorted by number.
+    endpoint_layers: Vec<NumberedLayers>,
+    /// All the layers, innermost first. Each has its number, and the endpoints of the group or route that declared it.
     layers: Vec<(u32, LayerFactory, Range<u32>)>,
-    layers_numbered: u32,
+    next_layer_number: u32,
 }
 
-impl Plan {
+impl StackPlan {
+    /// Adds a handler or service, and returns its number.
     pub(super) fn add_leaf(&mut self, leaf: LeafService) -> u32 {
-        self.callees.push(leaf.target);
+        self.leaf_targets.push(leaf.target);
         self.add_part(leaf.service, true)
     }
 
-    pub(super) fn add_endpoint(&mut self, leaf: u32, passes: Rc<[(u32, ErasedLayer)]>) {
-        self.entries.push(leaf);
-        self.passes.push(passes);
+    pub(super) fn add_endpoint(&mut self, leaf: u32, layers: NumberedLayers) {
+        self.outermost.push(leaf);
+        self.endpoint_layers.push(layers);
     }
 
-    /// Sets numbers aside for these layers and for one step in front of them, and returns the first layer's.
+    /// Reserves a number for each of `layers`, and returns the first. The number before that is reserved too, for the
+    /// layer that `Scope::guard_fallback` may add.
     pub(super) fn number_layers(&mut self, layers: &[ErasedLayer]) -> u32 {
-        let first = self.layers_numbered + 1;
-        self.layers_numbered = first + layers.len() as u32;
+        let first = self.next_layer_number + 1;
+        self.next_layer_number = first + layers.len() as u32;
         first
     }
 
-    /// Call it after all the layers inside these have been added.
-    pub(super) fn add_layers(&mut self, layers: Vec<ErasedLayer>, first: u32, around: Range<u32>) {
+    /// Records `layers`, which are numbered from `first`. Call this after the layers inside them have been added.
+    pub(super) fn add_layers(
+        &mut self,
+        layers: Vec<ErasedLayer>,
+        first: u32,
+        endpoints: Range<u32>,
+    ) {
         let numbered = layers.into_iter().enumerate().rev();
-        self.layers
-            .extend(numbered.map(|(index, it)| (first + index as u32, it.wrap, around.clone())));
+        self.layers.extend(
+            numbered.map(|(index, layer)| (first + index as u32, layer.wrap, endpoints.clone())),
+        );
     }
 
     fn add_part(&mut self, service: BoxedService, is_leaf: bool) -> u32 {
@@ -52,67 +64,73 @@ impl Plan {
         self.parts.len() as u32 - 1
     }
 
+    /// Applies all the layers, and returns the `Fork` that leads to each endpoint's outermost service.
     pub(super) fn compose(mut self, table: &Table) -> Fork {
         for (id, endpoint) in table.endpoints.iter().enumerate() {
             let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(endpoint));
             for hook in markers.filter_map(|marker| (marker.leaf_hook)(endpoint)) {
-                let leaf = self.parts[self.entries[id] as usize].service.clone();
-                self.entries[id] = self.add_part(leaf.preceded_by(hook), true);
+                let leaf = self.parts[self.outermost[id] as usize].service.clone();
+                self.outermost[id] = self.add_part(leaf.preceded_by(hook), true);
             }
         }
-        for (number, wrap, around) in std::mem::take(&mut self.layers) {
+        for (number, wrap, endpoints) in std::mem::take(&mut self.layers) {
             let passes = |id: &u32| {
-                self.passes[*id as usize].binary_search_by_key(&number, |it| it.0).is_ok()
+                self.endpoint_layers[*id as usize]
+                    .binary_search_by_key(&number, |(number, _)| *number)
+                    .is_ok()
             };
-            let passing: Vec<u32> = around.clone().filter(passes).collect();
+            let passing: Vec<u32> = endpoints.clone().filter(passes).collect();
             match wrap {
-                LayerFactory::Once(wrap) => {
-                    let inner = self.inside(&passing, around, table);
-                    let part = self.add_part(wrap(inner), false);
-                    passing.iter().for_each(|&id| self.entries[id as usize] = part);
-                }
+                LayerFactory::Once(wrap) => self.wrap_together(&passing, endpoints, table, &*wrap),
                 LayerFactory::Each(wrap) => {
-                    for id in passing
-                        .into_iter()
-                        .filter(|&id| table.endpoint(id).kind != EndpointKind::Group)
-                    {
-                        let next = self.parts[self.entries[id as usize] as usize].clone();
+                    let is_route = |&id: &u32| table.endpoint(id).kind != EndpointKind::Group;
+                    for id in passing.into_iter().filter(is_route) {
+                        let next = self.parts[self.outermost[id as usize] as usize].clone();
                         let service = wrap(table.endpoint(id), Inner::single(next));
-                        self.entries[id as usize] = self.add_part(service, false);
+                        self.outermost[id as usize] = self.add_part(service, false);
                     }
                 }
             }
         }
-        crate::MARKERS.iter().for_each(|marker| self.add_marker_layer(marker, table));
-        self.fork(0..self.entries.len() as u32, table)
-    }
-
-    fn add_marker_layer(&mut self, marker: &Marker, table: &Table) {
-        let Some(wrap) = marker.outer_layer else { return };
-        let all = 0..self.entries.len() as u32;
-        let passing = Vec::from_iter(all.clone().filter(|&id| marker.is_on(table.endpoint(id))));
-        if !passing.is_empty() {
-            let part = self.add_part(wrap(self.inside(&passing, all, table)), false);
-            passing.iter().for_each(|&id| self.entries[id as usize] = part);
+        let all = 0..self.outermost.len() as u32;
+        for marker in crate::MARKERS.iter() {
+            let passing =
+                Vec::from_iter(all.clone().filter(|&id| marker.is_on(table.endpoint(id))));
+            if let Some(wrap) = marker.outer_layer.filter(|_| !passing.is_empty()) {
+                self.wrap_together(&passing, all.clone(), table, wrap);
+            }
         }
+        self.fork(all, table)
     }
 
-    /// What a layer wraps: the next service itself if all its endpoints agree on one.
-    fn inside(&self, passing: &[u32], around: Range<u32>, table: &Table) -> Inner {
-        let mut next = passing.iter().map(|&id| self.entries[id as usize]);
-        match next.next().filter(|&first| next.all(|other| other == first)) {
+    /// Applies one layer around the endpoints `passing`, which lie in the range `endpoints`. If they all go on to the
+    /// same service, the layer wraps that service directly, and otherwise a `Fork`.
+    fn wrap_together(
+        &mut self,
+        passing: &[u32],
+        endpoints: Range<u32>,
+        table: &Table,
+        wrap: impl Fn(Inner) -> BoxedService,
+    ) {
+        let mut next = passing.iter().map(|&id| self.outermost[id as usize]);
+        let inner = match next.next().filter(|&first| next.all(|other| other == first)) {
             Some(only) => Inner::single(self.parts[only as usize].clone()),
-            None => Inner::fork(self.fork(around, table)),
-        }
+            None => Inner::fork(self.fork(endpoints, table)),
+        };
+        let part = self.add_part(wrap(inner), false);
+        passing.iter().for_each(|&id| self.outermost[id as usize] = part);
     }
 
+    /// Makes a `Fork` that leads to the current outermost service of each of `endpoints`.
     fn fork(&self, endpoints: Range<u32>, table: &Table) -> Fork {
-        let entries = &self.entries[endpoints.start as usize..endpoints.end as usize];
+        let entries = &self.outermost[endpoints.start as usize..endpoints.end as usize];
         let mut distinct = entries.to_vec();
         distinct.sort();
         distinct.dedup();
-        let slots =
-            entries.iter().map(|part| distinct.partition_point(|it| it < part) as u32).collect();
+        let slots = entries
+            .iter()
+            .map(|part| distinct.partition_point(|other| other < part) as u32)
+            .collect();
         let parts = distinct.iter().map(|&part| self.parts[part as usize].clone()).collect();
         Fork {
             table: table.id,

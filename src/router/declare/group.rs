@@ -1,4 +1,4 @@
-//! Routes, layers and other groups.
+//! The public type `Group`: a tree of routes, layers and other groups.
 
 use std::fmt;
 use std::panic::Location;
@@ -6,21 +6,24 @@ use std::sync::Arc;
 
 use tower::BoxError;
 
+use super::settings::set_once;
 use super::{
-    ErasedLayer, Handler, HttpLayer, LeafService, Located, Methods, Resource, Route, RouteTarget,
-    SharedSettings, set_once,
+    ErasedLayer, Handler, HttpLayer, LeafService, Located, Methods, Route, RouteTarget,
+    SharedSettings,
 };
 use crate::matcher::condition::When;
 use crate::message::{IntoResponse, Rejection, Request};
 use crate::stack::{FormatErrorsHook, HttpService, OnErrorHook};
-use crate::table::{Need, RouteInfo};
+use crate::table::RouteInfo;
 
+/// How deeply groups may be nested. Compiling and dropping a group recurse, so this limit prevents a stack overflow.
 const MAX_DEPTH: usize = 64;
 
-/// Routes, layers and other groups: a plain value that [`Router::new`](crate::Router::new) compiles.
+/// A collection of routes, layers and other groups, which [`Router::new`](crate::Router::new) compiles into a router.
 ///
-/// The order of calls never matters, except that of the layers among themselves: the first added
-/// is the outermost. No call panics; mistakes are reported when the router is built.
+/// A group is a plain value: a function can return one, and it can be cloned and nested in another. The order of calls
+/// does not matter, except among layers, where the first that is added is the outermost. No method panics.
+/// `Router::new` reports every mistake, with the line that made it.
 ///
 /// ```
 /// use tower_trie::http::StatusCode;
@@ -39,15 +42,12 @@ const MAX_DEPTH: usize = 64;
 pub struct Group {
     pub(crate) location: &'static Location<'static>,
     pub(crate) routes: Vec<Route>,
-    /// Each with its prefix.
+    /// The nested groups, each with its prefix.
     pub(crate) children: Vec<(Located<String>, Group)>,
     pub(crate) common: SharedSettings,
     pub(crate) host: Option<Located<String>>,
     pub(crate) fallback: Option<Located<LeafService>>,
-    /// The needs of the fallback's handler, or of the handlers of a router that is the fallback.
-    pub(crate) fallback_needs: Vec<Need>,
     pub(crate) not_allowed: Option<Located<LeafService>>,
-    pub(crate) not_allowed_needs: Vec<Need>,
     pub(crate) on_error: Option<Located<OnErrorHook>>,
     pub(crate) format_errors: Option<Located<FormatErrorsHook>>,
     /// How many levels of groups are inside this one.
@@ -57,6 +57,9 @@ pub struct Group {
 macro_rules! method_routes {
     ($($name:ident $methods:literal),*) => {$(
         #[doc = concat!("Adds a route for ", $methods, ".")]
+        ///
+        /// [`Handler`] says which functions and closures can serve it. To give the route a name or layers of its own,
+        /// use [`route`](Self::route).
         #[track_caller]
         pub fn $name<Args>(self, pattern: impl Into<String>, handler: impl Handler<Args>) -> Self {
             self.route(Route::$name(pattern, handler))
@@ -65,7 +68,7 @@ macro_rules! method_routes {
 }
 
 impl Group {
-    /// An empty group.
+    /// Creates an empty group.
     #[track_caller]
     pub fn new() -> Self {
         Self {
@@ -75,9 +78,7 @@ impl Group {
             common: SharedSettings::default(),
             host: None,
             fallback: None,
-            fallback_needs: Vec::new(),
             not_allowed: None,
-            not_allowed_needs: Vec::new(),
             on_error: None,
             format_errors: None,
             depth: 0,
@@ -86,46 +87,65 @@ impl Group {
 
     method_routes! {
         get "GET, which also serves HEAD", post "POST", put "PUT", patch "PATCH", delete "DELETE",
-        head "HEAD", options "OPTIONS", any "every method that no other route of its shape takes"
+        head "HEAD", options "OPTIONS", any "every method that has no route of its own at this pattern"
     }
 
-    /// Adds a [`Route`], which can have a name, layers or `data` of its own.
+    /// Adds a [`Route`], which can have a name, conditions, layers or `data` of its own.
+    ///
+    /// ```
+    /// use tower_trie::{Group, Route, Router};
+    ///
+    /// let app = Group::new().route(Route::get("/users/{id}", async || "a user").name("user"));
+    /// assert_eq!(Router::new(app)?.url("user", [("id", 7)])?, "/users/7");
+    /// # Ok::<(), tower::BoxError>(())
+    /// ```
     pub fn route(mut self, route: Route) -> Self {
         self.routes.push(route);
         self
     }
 
-    /// Adds a group under a prefix, which may hold parameters and has no trailing slash.
+    /// Adds another group under a path prefix, which may have parameters and must not end in a slash.
     ///
-    /// Prefix and pattern are concatenated: under `/api`, `""` is `/api` and `"/"` is `/api/`. The
-    /// routes see the whole URI; only a [`mount`](Self::mount) strips its prefix.
+    /// The prefix and each pattern are concatenated: under `/api`, the pattern `""` is `/api` and `"/"` is `/api/`.
+    /// Handlers see the whole URI. Only a [`mount`](Self::mount) strips its prefix.
     ///
-    /// If the group has layers, it owns the prefix: a mount at `/` or a route such as `/{*page}` gets no request
-    /// under it, and an outer fallback is reached there only through those layers.
+    /// If the nested group has layers, it owns the prefix, so that no request gets around them. A mount at `/` or a route
+    /// such as `/{*page}` then gets no request under the prefix, and an outer fallback is reached only through those layers.
+    ///
+    /// ```
+    /// use tower_trie::typed::Path;
+    /// use tower_trie::Group;
+    ///
+    /// let members = Group::new().get("/members", async |Path(org): Path<String>| format!("members of {org}"));
+    /// // Serves `GET /orgs/acme/members`.
+    /// let app = Group::new().nest("/orgs/{org}", members);
+    /// ```
     #[track_caller]
     #[doc(alias = "group", alias = "party", alias = "scope", alias = "prefix")]
     pub fn nest(self, prefix: impl Into<String>, group: Group) -> Self {
-        self.adopt(Located::here(prefix.into()), group)
+        self.add_child(Located::here(prefix.into()), group)
     }
 
-    /// Adds a group with no prefix. Its layers, `data` and name stay with its own routes.
+    /// Adds another group with no prefix. That group's layers, `data` and name apply only to its own routes.
+    ///
+    /// ```
+    /// use tower::limit::ConcurrencyLimitLayer;
+    /// use tower_trie::Group;
+    ///
+    /// let slow = Group::new().layer(ConcurrencyLimitLayer::new(2)).get("/export", async || "everything");
+    /// let app = Group::new().get("/", async || "not limited").merge(slow);
+    /// ```
     #[track_caller]
     pub fn merge(self, group: Group) -> Self {
         self.nest("", group)
     }
 
-    /// Adds the routes of a [`Resource`].
-    pub fn resource(self, resource: Resource) -> Self {
-        let (prefix, group) = resource.into_group();
-        self.adopt(prefix, group)
-    }
-
-    pub(super) fn adopt(mut self, prefix: Located<String>, group: Group) -> Self {
+    pub(super) fn add_child(mut self, prefix: Located<String>, group: Group) -> Self {
         if group.depth < MAX_DEPTH {
             self.depth = self.depth.max(group.depth + 1);
             self.children.push((prefix, group));
         } else {
-            // Leaving it out keeps every recursion over groups shallow, `Drop` included.
+            // Drop the group, so that the tree never gets deeper than `MAX_DEPTH`.
             let value = format!(
                 "groups are more than {MAX_DEPTH} deep at `{}`; add them side by side to one group",
                 prefix.value
@@ -135,35 +155,79 @@ impl Group {
         self
     }
 
-    /// Hands every method at and under `prefix` to a tower service, which sees the URI without
-    /// that prefix. Any route that ranks better is served first.
+    /// Sends every request for `prefix` or a path under it to a tower service, which sees the URI without the prefix.
+    ///
+    /// A more specific route under the prefix still gets its own requests.
+    ///
+    /// ```
+    /// use tower_trie::{Group, Router};
+    ///
+    /// let legacy = axum::Router::new().route("/status", axum::routing::get(async || "up"));
+    /// // Serves `GET /v1/status`.
+    /// let router = Router::new(Group::new().mount("/v1", legacy))?;
+    /// # Ok::<(), tower_trie::BuildError>(())
+    /// ```
     #[track_caller]
     #[doc(alias = "nest_service")]
     pub fn mount(self, prefix: impl Into<String>, service: impl HttpService) -> Self {
-        let leaf = LeafService::mount(service);
-        let needs = leaf.target.open_needs();
-        let mount = Route::declare(Methods::Mount, prefix.into(), RouteTarget::Leaf(leaf));
-        self.route(Route { needs, ..mount })
+        let target = RouteTarget::Leaf(LeafService::mount(service));
+        self.route(Route::with_target(Methods::Mount, prefix.into(), target))
     }
 
-    /// Adds a layer around all of this group, inside those added before it.
+    /// Adds a layer around everything in this group. A request passes the layers in the order that they were added.
     ///
-    /// `Layer::layer` runs once, so a concurrency limit of 4 admits 4 requests to all the routes.
+    /// The routes share one instance of the layer's service, so a concurrency limit of 4 admits 4 requests in all, and not
+    /// 4 for each route. The layer also sees the group's 404s and 405s.
+    ///
+    /// ```
+    /// use tower::limit::ConcurrencyLimitLayer;
+    /// use tower_http::cors::CorsLayer;
+    /// use tower_trie::Group;
+    ///
+    /// let api = Group::new()
+    ///     .layer(CorsLayer::permissive()) // runs first
+    ///     .layer(ConcurrencyLimitLayer::new(4))
+    ///     .get("/users", async || "[]");
+    /// ```
     #[doc(alias = "use", alias = "middleware")]
     pub fn layer(mut self, layer: impl HttpLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(None, layer));
         self
     }
 
-    /// Adds a layer that the listing shows by this name, and that a route or an inner group can
-    /// opt out of with `without_layer`.
+    /// Adds a [`layer`](Self::layer) with a name. The route listing shows that name, and a route or an inner group can
+    /// skip the layer with `without_layer`.
+    ///
+    /// ```
+    /// use tower::limit::ConcurrencyLimitLayer;
+    /// use tower_trie::{Group, Route};
+    ///
+    /// let app = Group::new()
+    ///     .layer_named("limit", ConcurrencyLimitLayer::new(100))
+    ///     .get("/users", async || "[]")
+    ///     .route(Route::get("/health", async || "up").without_layer("limit"));
+    /// ```
     pub fn layer_named(mut self, name: impl Into<String>, layer: impl HttpLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(Some(name.into()), layer));
         self
     }
 
-    /// Makes a layer for each route and mount in this group, at this place in the order. Misses do
-    /// not pass it.
+    /// Gives each route and mount in this group a layer of its own, which `make` creates when `Router::new` runs.
+    ///
+    /// These layers take this place in the order of the group's layers. A request that matches no route passes none of
+    /// them, so do not rely on them to guard a fallback.
+    ///
+    /// ```
+    /// use tower::limit::ConcurrencyLimitLayer;
+    /// use tower_trie::{Group, Route};
+    ///
+    /// struct Slots(usize);
+    ///
+    /// let app = Group::new()
+    ///     .layer_each(|route| ConcurrencyLimitLayer::new(route.data::<Slots>().map_or(100, |slots| slots.0)))
+    ///     .get("/users", async || "[]")
+    ///     .route(Route::get("/export", async || "everything").data(Slots(2)));
+    /// ```
     #[doc(alias = "route_layer")]
     pub fn layer_each<L: HttpLayer>(
         mut self,
@@ -173,17 +237,34 @@ impl Group {
         self
     }
 
-    /// Opts all of this group out of the outer groups' layers [of this name](Self::layer_named).
+    /// Skips the outer groups' layers [with this name](Self::layer_named) for everything in this group. `Router::new` fails
+    /// if there is no such layer.
     #[track_caller]
     #[doc(alias = "withoutMiddleware")]
     pub fn without_layer(mut self, name: impl Into<String>) -> Self {
-        self.common.without.push(Located::here(name.into()));
+        self.common.without_layers.push(Located::here(name.into()));
         self
     }
 
-    /// Attaches state or metadata, for [`DataList`](crate::typed::DataList) and
-    /// [`RequestExt::data`](crate::RequestExt::data) to find by its type.
-    /// Everything inside inherits it, the innermost value wins, and no request copies it.
+    /// Attaches state or metadata, which [`Data`](crate::typed::Data) and [`RequestExt::data`](crate::RequestExt::data)
+    /// find by its type.
+    ///
+    /// Every route and group inside this one inherits the value, unless it has its own of that type. The value is shared
+    /// and never cloned, so it needs no `Arc`.
+    ///
+    /// ```
+    /// use std::sync::atomic::{AtomicU64, Ordering};
+    /// use tower_trie::Group;
+    /// use tower_trie::typed::Data;
+    ///
+    /// struct Visits(AtomicU64);
+    ///
+    /// async fn visit(Data(visits): Data<Visits>) -> String {
+    ///     visits.0.fetch_add(1, Ordering::Relaxed).to_string()
+    /// }
+    ///
+    /// let app = Group::new().data(Visits(AtomicU64::new(0))).get("/", visit);
+    /// ```
     #[track_caller]
     #[doc(alias = "with_state", alias = "state")]
     pub fn data<T: Send + Sync + 'static>(mut self, value: T) -> Self {
@@ -191,44 +272,67 @@ impl Group {
         self
     }
 
-    /// Answers what no route under this group's prefix takes. The group then owns its prefix:
-    /// routes from outside that rank lower, such as a mount at `/`, get none of it.
+    /// Sets the handler for requests under this group's prefix that match no route. The handler chooses the status.
+    ///
+    /// The group then owns its prefix: a less specific route from outside, such as a mount at `/`, gets no request under it.
+    ///
+    /// ```
+    /// use tower_trie::Group;
+    /// use tower_trie::http::{StatusCode, Uri};
+    ///
+    /// let app = Group::new().fallback(async |uri: Uri| (StatusCode::NOT_FOUND, format!("nothing at {}", uri.path())));
+    /// ```
     #[track_caller]
     #[doc(alias = "not_found", alias = "NoRoute")]
-    pub fn fallback<Args, H: Handler<Args>>(mut self, handler: H) -> Self {
-        self.fallback_needs = self.common.needs_of(&H::SIGNATURE);
-        set_once(
-            &mut self.fallback,
-            LeafService::fallback(handler),
-            "fallback",
-            &mut self.common.mistakes,
-        );
-        self
-    }
-
-    /// Like [`fallback`](Self::fallback), with a tower service. It sees the whole URI.
-    #[track_caller]
-    pub fn fallback_service(mut self, service: impl HttpService) -> Self {
-        let leaf = LeafService::service(service);
-        self.fallback_needs = leaf.target.open_needs();
+    pub fn fallback<Args>(mut self, handler: impl Handler<Args>) -> Self {
+        let leaf = LeafService::fallback(handler);
         set_once(&mut self.fallback, leaf, "fallback", &mut self.common.mistakes);
         self
     }
 
-    /// Answers in place of the empty 405. The handler sets the status; the router adds `AllowHeader`.
+    /// Sets a tower service as the group's [`fallback`](Self::fallback). The service sees the whole URI.
+    #[track_caller]
+    pub fn fallback_service(mut self, service: impl HttpService) -> Self {
+        let leaf = LeafService::fallback_service(service);
+        set_once(&mut self.fallback, leaf, "fallback", &mut self.common.mistakes);
+        self
+    }
+
+    /// Sets the handler for requests whose path has a route, but not for their method. The default is an empty 405.
+    ///
+    /// The handler chooses the status, and the router adds the `Allow` header.
+    ///
+    /// ```
+    /// use tower_trie::Group;
+    /// use tower_trie::http::{Method, StatusCode};
+    ///
+    /// let app = Group::new()
+    ///     .get("/users", async || "[]")
+    ///     .method_not_allowed(async |method: Method| (StatusCode::METHOD_NOT_ALLOWED, format!("no {method} here")));
+    /// ```
     #[track_caller]
     #[doc(alias = "NoMethod")]
-    pub fn method_not_allowed<Args, H: Handler<Args>>(mut self, handler: H) -> Self {
-        self.not_allowed_needs = self.common.needs_of(&H::SIGNATURE);
+    pub fn method_not_allowed<Args>(mut self, handler: impl Handler<Args>) -> Self {
         let leaf = LeafService::not_allowed(handler);
         set_once(&mut self.not_allowed, leaf, "method_not_allowed", &mut self.common.mistakes);
         self
     }
 
-    /// Answers when a layer or service fails on a request for this group, even an outer group's
-    /// layer. The innermost `on_error` wins. `Rejection::from(error)` is the default answer.
+    /// Sets the function that turns the error of a layer or a tower service into a response.
     ///
-    /// A handler's `Err` is a response already, and does not come here.
+    /// It applies to every request for this group, even if the layer that fails is an outer group's. The innermost
+    /// `on_error` wins, and the default is `Rejection::from(error)`. A handler's `Err` is a response already, and does not
+    /// come here.
+    ///
+    /// ```
+    /// use tower_trie::http::StatusCode;
+    /// use tower_trie::{Group, Rejection};
+    ///
+    /// let app = Group::new().on_error(|error| match error.is::<std::io::Error>() {
+    ///     true => Rejection::new(StatusCode::SERVICE_UNAVAILABLE, "try again later"),
+    ///     false => Rejection::from(error),
+    /// });
+    /// ```
     #[track_caller]
     pub fn on_error<R: IntoResponse>(
         mut self,
@@ -239,14 +343,14 @@ impl Group {
         self
     }
 
-    /// Gives every failure of this group's requests one format: each [`Rejection`] and error of a
-    /// handler or layer, and the router's own, such as its 404s and 405s.
+    /// Sets the function that formats this group's error responses, for example as JSON.
     ///
-    /// The innermost group's wins, a mounted router inherits it, and its place among the layers does
-    /// not matter. Headers such as `AllowHeader` are kept. A response that you built passes as it is.
+    /// The function gets each [`Rejection`] and error of a handler or layer, and the router's own errors, such as its
+    /// 404s and 405s. Headers such as `Allow` are kept. A response that you built yourself is not changed.
     ///
-    /// A function that returns `impl IntoResponse` must add `+ use<>`. Without it, its answer could
-    /// borrow the rejection.
+    /// The innermost group's function wins, a mounted router inherits it, and its place among the layers does not
+    /// matter. A function that returns `impl IntoResponse` must add `+ use<>`, to say that its response does not borrow
+    /// the rejection.
     ///
     /// ```
     /// use tower_trie::http::StatusCode;
@@ -254,13 +358,13 @@ impl Group {
     ///
     /// let api = Group::new().format_errors(problem_json);
     ///
-    /// let strict = Group::new().format_errors(|it: &Rejection| match it.kind() {
-    ///     RejectionKind::JsonShape => problem_json(&it.clone().with_status(StatusCode::UNPROCESSABLE_ENTITY)),
-    ///     _ => problem_json(it),
+    /// let strict = Group::new().format_errors(|rejection: &Rejection| match rejection.kind() {
+    ///     RejectionKind::JsonShape => problem_json(&rejection.clone().with_status(StatusCode::UNPROCESSABLE_ENTITY)),
+    ///     _ => problem_json(rejection),
     /// });
     /// ```
     ///
-    /// A 5xx displays only its reason phrase. Its [`cause`](Rejection::cause) has been logged.
+    /// A rejection with a 5xx status displays only its reason phrase, and its [`cause`](Rejection::cause) is logged.
     #[track_caller]
     #[doc(alias = "HTTPErrorHandler", alias = "error_handler")]
     pub fn format_errors<R: IntoResponse>(
@@ -273,17 +377,17 @@ impl Group {
         self
     }
 
-    /// Like [`format_errors`](Self::format_errors), for a format that knows something of the request.
+    /// Sets a function like that of [`format_errors`](Self::format_errors), which also gets a value from the request.
     ///
-    /// The request is gone by the time that it has failed. So `read` takes what the format needs from each
-    /// request as it enters each layer and the handler, and should be quick. It also gets those that have no route.
+    /// A request has been consumed by the time that it fails, so `read` takes that value in advance. `read` runs as each
+    /// request enters each layer and the handler, so it should be quick. It also runs for requests that match no route.
     ///
     /// ```
     /// use tower_trie::{Group, Request, problem_json};
     ///
     /// let id = |req: &Request| Some(req.headers().get("x-request-id")?.to_str().ok()?.to_owned());
-    /// let api = Group::new().format_errors_with(id, |it, id| {
-    ///     problem_json(&it.clone().with_member("request_id", id.clone()))
+    /// let api = Group::new().format_errors_with(id, |rejection, id| {
+    ///     problem_json(&rejection.clone().with_member("request_id", id.clone()))
     /// });
     /// ```
     #[track_caller]
@@ -294,14 +398,23 @@ impl Group {
     ) -> Self {
         let format = Arc::new(format);
         let hook = FormatErrorsHook::Reading(Arc::new(move |request| {
-            let (format, known) = (format.clone(), read(request));
-            Arc::new(move |rejection| format(rejection, &known).into_response())
+            let (format, value) = (format.clone(), read(request));
+            Arc::new(move |rejection| format(rejection, &value).into_response())
         }));
         set_once(&mut self.format_errors, hook, "format_errors", &mut self.common.mistakes);
         self
     }
 
-    /// Puts `prefix`, such as `"admin."`, before the name of every named route inside.
+    /// Puts `prefix` in front of the name of every named route in this group.
+    ///
+    /// ```
+    /// use tower_trie::{Group, Route, Router};
+    ///
+    /// let admin = Group::new().name("admin.").route(Route::get("/users/{id}", async || {}).name("user"));
+    /// let router = Router::new(Group::new().nest("/admin", admin))?;
+    /// assert_eq!(router.url("admin.user", [("id", 7)])?, "/admin/users/7");
+    /// # Ok::<(), tower::BoxError>(())
+    /// ```
     #[track_caller]
     pub fn name(mut self, prefix: impl Into<String>) -> Self {
         self.common.set_name(prefix.into());
@@ -309,7 +422,16 @@ impl Group {
     }
 
     /// Serves this group only for a host, such as `api.example.com` or `{tenant}.example.com`.
-    /// Captures come in lower case, before the path's parameters.
+    ///
+    /// The host's parameters are in lower case, and come before those of the path.
+    ///
+    /// ```
+    /// use tower_trie::Group;
+    /// use tower_trie::typed::Path;
+    ///
+    /// let tenants = Group::new().host("{tenant}.example.com").get("/", async |Path(tenant): Path<String>| tenant);
+    /// let app = Group::new().get("/", async || "any other host").merge(tenants);
+    /// ```
     #[track_caller]
     #[doc(alias = "domain", alias = "subdomain")]
     pub fn host(mut self, pattern: impl Into<String>) -> Self {
@@ -317,8 +439,9 @@ impl Group {
         self
     }
 
-    /// Serves this group only to requests that meet this condition and its others. For any other
-    /// request its routes, mounts and fallback are not there.
+    /// Adds a condition that a request must meet to reach this group, besides any other conditions that the group has.
+    ///
+    /// A request that fails a condition is routed as if the group's routes, mounts and fallback did not exist.
     ///
     /// ```
     /// use tower_trie::{Group, When};

@@ -1,4 +1,4 @@
-//! Layers, with their types erased.
+//! Stores tower layers of any type in one form, and gives each a label for the route listing.
 
 use std::any::type_name;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -8,10 +8,22 @@ use tower::Layer;
 use crate::stack::{BoxedService, HttpService, Inner};
 use crate::table::{RouteInfo, short_type_name};
 
-/// A `Send` [`tower::Layer`] that turns an [`Inner`] into an [`HttpService`].
+/// A [`tower::Layer`] that a group or a route can use: it is `Send`, and turns an [`Inner`] into an [`HttpService`].
 ///
-/// It is implemented for every such type: the layers of tower and tower-http, tuples and
-/// `ServiceBuilder`s of them, and [`from_fn`](crate::middleware::from_fn).
+/// This trait is implemented for every such type: the layers of tower and tower-http, tuples and `ServiceBuilder`s of
+/// them, and [`from_fn`](crate::middleware::from_fn). Name it to return a layer from a function:
+///
+/// ```
+/// use tower::limit::ConcurrencyLimitLayer;
+/// use tower_http::cors::CorsLayer;
+/// use tower_trie::{Group, HttpLayer};
+///
+/// fn public_api() -> impl HttpLayer {
+///     (CorsLayer::permissive(), ConcurrencyLimitLayer::new(100))
+/// }
+///
+/// let api = Group::new().layer(public_api());
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a layer that the router can use",
     note = "it must be a `Send` `tower::Layer` that makes a `Clone + Send` service of `tower_trie::Request`s",
@@ -24,31 +36,35 @@ pub trait HttpLayer: Layer<Inner, Service: HttpService> + Send + 'static {}
 #[diagnostic::do_not_recommend]
 impl<L: Layer<Inner, Service: HttpService> + Send + 'static> HttpLayer for L {}
 
-type Once = dyn Fn(Inner) -> BoxedService + Send + Sync;
-type Each = dyn Fn(&RouteInfo, Inner) -> BoxedService + Send + Sync;
+type WrapOnce = dyn Fn(Inner) -> BoxedService + Send + Sync;
+type WrapEach = dyn Fn(&RouteInfo, Inner) -> BoxedService + Send + Sync;
 
+/// The function that wraps a service in a layer.
 #[derive(Clone)]
 pub(crate) enum LayerFactory {
-    Once(Arc<Once>),
-    Each(Arc<Each>),
+    /// Called once, so that all the routes inside the layer share its state.
+    Once(Arc<WrapOnce>),
+    /// From `layer_each`: called separately for each route and mount.
+    Each(Arc<WrapEach>),
 }
 
+/// A layer of any type, with the label that the route listing shows.
 #[derive(Clone)]
 pub(crate) struct ErasedLayer {
-    /// Its name, if it has one, and otherwise its type's.
+    /// The name from `layer_named`, or else the name of the layer's type.
     pub(crate) label: Arc<str>,
     pub(crate) is_named: bool,
     pub(crate) wrap: LayerFactory,
 }
 
-// The mutexes let a group be cloned and shared whatever its layers are.
+// Each layer is put in a `Mutex` and an `Arc`, so that a `Group` is `Clone` and `Sync` even if its layers are not.
 impl ErasedLayer {
     pub(crate) fn new<L: HttpLayer>(name: Option<String>, layer: L) -> Self {
         let layer = Mutex::new(layer);
         let wrap = move |inner| {
             BoxedService::new(layer.lock().unwrap_or_else(PoisonError::into_inner).layer(inner))
         };
-        Self::labelled(name, type_name::<L>(), LayerFactory::Once(Arc::new(wrap)))
+        Self::with_label(name, type_name::<L>(), LayerFactory::Once(Arc::new(wrap)))
     }
 
     pub(crate) fn each<L: HttpLayer>(make: impl FnMut(&RouteInfo) -> L + Send + 'static) -> Self {
@@ -58,16 +74,17 @@ impl ErasedLayer {
                 make.lock().unwrap_or_else(PoisonError::into_inner)(route).layer(inner),
             )
         };
-        Self::labelled(None, type_name::<L>(), LayerFactory::Each(Arc::new(wrap)))
+        Self::with_label(None, type_name::<L>(), LayerFactory::Each(Arc::new(wrap)))
     }
 
-    fn labelled(name: Option<String>, type_name: &str, wrap: LayerFactory) -> Self {
+    fn with_label(name: Option<String>, type_name: &str, wrap: LayerFactory) -> Self {
         let is_named = name.is_some();
         Self { label: name.unwrap_or_else(|| label_of(type_name)).into(), is_named, wrap }
     }
 }
 
-/// A layer's type, for people. That of `before(f)` or `after(f)` would bury `f` among closures and futures.
+/// Shortens a layer's type name for the route listing. The type of `before(f)` or `after(f)` would hide `f` among
+/// closures and futures, so it is written as that call.
 fn label_of(type_name: &str) -> String {
     let mut label = short_type_name(type_name);
     for hook in ["before", "after"] {

@@ -1,4 +1,4 @@
-//! The seven conventional routes of a collection.
+//! The public type `Resource`, which declares the seven conventional routes of a collection as a `Group`.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use http::Method;
 
 use super::{Group, Handler, HttpLayer, Located, Route};
 
-/// One of the routes of a [`Resource`], which has the table of them.
+/// Names one of the seven routes of a [`Resource`], for [`Resource::for_actions`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Action {
@@ -26,10 +26,12 @@ pub enum Action {
     Destroy,
 }
 
-type Adjust = Box<dyn FnMut(Route) -> Route + Send>;
+type AdjustRoute = Box<dyn FnMut(Route) -> Route + Send>;
 
-/// The conventional routes of a collection, at Laravel's paths and names. Only the actions that
-/// are given a handler exist. For `Resource::new("photos", "photo")`:
+/// Declares the conventional routes of a collection, such as its list and one item, with the paths and names that
+/// Laravel uses. Add it with [`Group::resource`].
+///
+/// An action gets a route only if you give it a handler. These are the routes of `Resource::new("photos", "photo")`:
 ///
 /// | Method | Path | Name |
 /// |---|---|---|
@@ -60,19 +62,21 @@ type Adjust = Box<dyn FnMut(Route) -> Route + Send>;
 #[doc(alias = "controller")]
 pub struct Resource {
     name: Located<String>,
-    /// The path of one item, below the collection's.
-    item: String,
+    /// The pattern of one item, below the collection's path, such as `/{photo}`.
+    item_pattern: String,
     group: Group,
     actions: Vec<(Action, Route)>,
-    adjustments: Vec<(Located<Vec<Action>>, Adjust)>,
+    /// The arguments of each call of `for_actions`.
+    adjustments: Vec<(Located<Vec<Action>>, AdjustRoute)>,
 }
 
-macro_rules! actions {
+/// Defines the method for each action, from its HTTP methods, whether it is on one item, and the end of its pattern.
+macro_rules! action_methods {
     ($($name:ident $action:ident [$($method:ident),*] $on_item:literal $suffix:literal $doc:literal;)*) => {$(
         #[doc = $doc]
         #[track_caller]
         pub fn $name<Args>(mut self, handler: impl Handler<Args>) -> Self {
-            let pattern = format!("{}{}", if $on_item { &self.item } else { "" }, $suffix);
+            let pattern = format!("{}{}", if $on_item { &self.item_pattern } else { "" }, $suffix);
             let route = Route::on([$(Method::$method),*], pattern, handler);
             self.actions.push((Action::$action, route));
             self
@@ -81,8 +85,10 @@ macro_rules! actions {
 }
 
 impl Resource {
-    /// `name` is the collection's path segment and the start of its routes' names. `param` names
-    /// one item, and may have a constraint, as in `"photo:u64"`. Write a dot in `name` as `%2E`.
+    /// Creates a resource with no actions.
+    ///
+    /// `name` is the collection's path segment and the start of its routes' names. Write a dot in it as `%2E`. `param` is
+    /// the name of the parameter for one item, and may have a constraint, as in `"photo:u64"`.
     #[track_caller]
     pub fn new(name: impl Into<String>, param: impl Into<String>) -> Self {
         let name = name.into().trim_start_matches('/').to_owned();
@@ -99,32 +105,26 @@ impl Resource {
                 name.replace('.', "%2E")
             )));
         }
-        let item = format!("/{{{}}}", param.into());
-        Self {
-            name: Located::here(name),
-            item,
-            group,
-            actions: Vec::new(),
-            adjustments: Vec::new(),
-        }
+        let (name, item_pattern) = (Located::here(name), format!("/{{{}}}", param.into()));
+        Self { name, item_pattern, group, actions: Vec::new(), adjustments: Vec::new() }
     }
 
-    actions! {
-        index Index [GET] false "" "GET on the collection: the list.";
-        create Create [GET] false "/create" "GET on `/create`: the *form* for a new item. Adding one is [`store`](Self::store).";
-        store Store [POST] false "" "POST to the collection: adds an item.";
-        show Show [GET] true "" "GET on an item.";
-        edit Edit [GET] true "/edit" "GET on an item's `/edit`: its *form*. Changing it is [`update`](Self::update).";
-        update Update [PUT, PATCH] true "" "PUT or PATCH on an item.";
-        destroy Destroy [DELETE] true "" "DELETE on an item.";
+    action_methods! {
+        index Index [GET] false "" "Sets the handler for `GET /photos`, which lists the collection.";
+        create Create [GET] false "/create" "Sets the handler for `GET /photos/create`, which shows the *form* for a new item. [`store`](Self::store) adds the item.";
+        store Store [POST] false "" "Sets the handler for `POST /photos`, which adds an item.";
+        show Show [GET] true "" "Sets the handler for `GET /photos/{photo}`, which shows an item.";
+        edit Edit [GET] true "/edit" "Sets the handler for `GET /photos/{photo}/edit`, which shows an item's *form*. [`update`](Self::update) changes the item.";
+        update Update [PUT, PATCH] true "" "Sets the handler for `PUT` and `PATCH /photos/{photo}`, which change an item.";
+        destroy Destroy [DELETE] true "" "Sets the handler for `DELETE /photos/{photo}`, which removes an item.";
     }
 
-    /// Puts another resource under one item of this: `/photos/{photo}/comments`, named
-    /// `photos.comments.index` and so on.
+    /// Puts another resource under each item of this one. `comments` under `photos` is at `/photos/{photo}/comments`, and
+    /// its routes are named `photos.comments.index` and so on.
     pub fn nest(mut self, resource: Resource) -> Self {
         let (prefix, group) = resource.into_group();
-        let value = format!("{}{}", self.item, prefix.value);
-        self.group = self.group.adopt(Located { value, ..prefix }, group);
+        let value = format!("{}{}", self.item_pattern, prefix.value);
+        self.group = self.group.add_child(Located { value, ..prefix }, group);
         self
     }
 
@@ -134,14 +134,25 @@ impl Resource {
         self
     }
 
-    /// Like [`layer`](Self::layer), with a name, as [`Group::layer_named`].
+    /// Adds a [`layer`](Self::layer) with a name, as [`Group::layer_named`] does.
     pub fn layer_named(mut self, name: impl Into<String>, layer: impl HttpLayer) -> Self {
         self.group = self.group.layer_named(name, layer);
         self
     }
 
-    /// Changes the routes of some actions: give them layers or `data`, or opt them out of a layer.
-    /// A [name](Route::name) takes the place of the action's: `build` makes `photos.build`.
+    /// Changes the routes of some actions, to give them layers or `data` or to let them skip a layer.
+    ///
+    /// A [name](Route::name) replaces the action's own, so `build` makes `photos.build`. `Router::new` fails if one of
+    /// `actions` has no handler.
+    ///
+    /// ```
+    /// use tower_trie::{Action, BodyLimit, Resource};
+    ///
+    /// let photos = Resource::new("photos", "photo")
+    ///     .index(async || "all photos")
+    ///     .store(async || "stored")
+    ///     .for_actions([Action::Store], |route| route.data(BodyLimit(20 << 20)));
+    /// ```
     #[track_caller]
     pub fn for_actions(
         mut self,
@@ -152,11 +163,12 @@ impl Resource {
         self
     }
 
-    /// The prefix, and the group to put under it.
-    pub(super) fn into_group(self) -> (Located<String>, Group) {
+    /// Returns the resource's prefix, and the group to nest under that prefix.
+    fn into_group(self) -> (Located<String>, Group) {
         let Self { name, mut group, actions, mut adjustments, .. } = self;
         for (Located { value: wanted, location }, _) in &adjustments {
-            for missing in wanted.iter().filter(|it| actions.iter().all(|(given, _)| given != *it))
+            for missing in
+                wanted.iter().filter(|action| actions.iter().all(|(given, _)| given != *action))
             {
                 let value =
                     format!("`for_actions` names {missing:?}, which has no handler; add one");
@@ -167,14 +179,22 @@ impl Resource {
             let applying =
                 adjustments.iter_mut().filter(|(wanted, _)| wanted.value.contains(&action));
             let mut route = applying.fold(route, |route, (_, adjust)| adjust(route));
-            let usual = Located {
+            let default_name = Located {
                 value: format!("{action:?}").to_lowercase(),
                 location: route.pattern.location,
             };
-            route.common.name.get_or_insert(usual);
+            route.common.name.get_or_insert(default_name);
             group = group.route(route);
         }
         (Located { value: format!("/{}", name.value), ..name }, group)
+    }
+}
+
+impl Group {
+    /// Adds the routes of a [`Resource`], under the resource's name as a prefix.
+    pub fn resource(self, resource: Resource) -> Self {
+        let (prefix, group) = resource.into_group();
+        self.add_child(prefix, group)
     }
 }
 

@@ -1,18 +1,19 @@
-//! One route.
+//! The public type `Route`: a pattern, its methods, and the handler, service or redirect that serves them.
 
 use std::fmt;
 
 use http::{Method, StatusCode};
 use smallvec::SmallVec;
 
-use super::{ErasedLayer, Handler, HttpLayer, LeafService, Located, SharedSettings, TakesInput};
+use super::{ErasedLayer, Handler, HttpLayer, LeafService, Located, SharedSettings};
 use crate::extract::arguments::Signature;
 use crate::matcher::condition::When;
 use crate::stack::HttpService;
-use crate::table::Need;
 
-/// A route that needs more than [`Group::get`](crate::Group::get) and its kin offer: a name,
-/// conditions, layers or `data` of its own, an unusual method, a service, or a redirect.
+/// One route: a pattern, its methods, and the handler that serves them. Add it with [`Group::route`](crate::Group::route).
+///
+/// [`Group::get`](crate::Group::get) and the like are enough for most routes. Make a `Route` to give one a name, or
+/// conditions, layers or `data` of its own, or for an unusual method, a tower service or a redirect.
 ///
 /// ```
 /// use tower_trie::http::{Method, StatusCode};
@@ -31,33 +32,40 @@ pub struct Route {
     pub(crate) methods: Methods,
     pub(crate) pattern: Located<String>,
     pub(crate) target: RouteTarget,
-    /// Those of its handler, or of the handlers of the router that it mounts.
-    pub(crate) needs: Vec<Need>,
     pub(crate) common: SharedSettings,
 }
 
+/// The methods that a route serves.
 #[derive(Clone, Debug)]
 pub(crate) enum Methods {
     Listed(SmallVec<[Method; 1]>),
+    /// Every method that has no route of its own at this pattern.
     Any,
+    /// Every method, at the pattern and at every path under it.
     Mount,
 }
 
+/// Where a route sends its requests.
 #[derive(Clone)]
 pub(crate) enum RouteTarget {
     Leaf(LeafService),
     Redirect(Destination, StatusCode),
 }
 
+/// Where a redirect leads: to a path or URL, or to the route with a name.
 #[derive(Clone)]
 pub(crate) enum Destination {
     Path(String),
     Name(String),
 }
 
+/// Stored in a route's `hooks` if its handler has an argument that reads the parameters, the query or the body. Holds
+/// the type name of the first such argument, for the OpenAPI document's warning about routes that are not described.
+pub(crate) struct TakesInput(pub(crate) &'static str);
+
 macro_rules! method_constructors {
     ($($name:ident $method:ident),*) => {$(
-        #[doc = concat!("A route for ", stringify!($method), ".")]
+        #[doc = concat!("Creates a route for the method ", stringify!($method), ".")]
         #[track_caller]
         pub fn $name<Args>(pattern: impl Into<String>, handler: impl Handler<Args>) -> Self {
             Self::new(Method::$method, pattern, handler)
@@ -67,34 +75,35 @@ macro_rules! method_constructors {
 
 impl Route {
     #[track_caller]
-    pub(crate) fn declare(methods: Methods, pattern: String, target: RouteTarget) -> Self {
-        Self {
-            methods,
-            pattern: Located::here(pattern),
-            target,
-            needs: Vec::new(),
-            common: SharedSettings::default(),
-        }
+    pub(super) fn with_target(methods: Methods, pattern: String, target: RouteTarget) -> Self {
+        Self { methods, pattern: Located::here(pattern), target, common: SharedSettings::default() }
     }
 
+    /// This is not generic, so it is compiled once and not for each handler.
     #[track_caller]
-    fn with_handler<Args, H: Handler<Args>>(methods: Methods, pattern: String, handler: H) -> Self {
-        Self::declare(methods, pattern, RouteTarget::Leaf(LeafService::handler(handler)))
-            .signed(&H::SIGNATURE)
-    }
-
-    /// Records what the handler's type says about it. This is not generic, so it is compiled only once.
-    #[track_caller]
-    fn signed(mut self, handler: &Signature) -> Self {
-        self.needs = self.common.needs_of(handler);
-        if let Some(argument) = handler.needs().first_input {
-            self.common.hooks.insert(TakesInput(argument));
+    fn with_handler(
+        methods: Methods,
+        pattern: String,
+        leaf: LeafService,
+        signature: &Signature,
+    ) -> Self {
+        let input = leaf.needs.first_input;
+        let mut route = Self::with_target(methods, pattern, RouteTarget::Leaf(leaf));
+        if let Some(argument) = input {
+            route.common.hooks.insert(TakesInput(argument));
         }
-        (handler.add_hooks)(&mut self.common.hooks);
-        self
+        (signature.add_hooks)(&mut route.common.hooks);
+        route
     }
 
-    /// A route for any one method, such as `PROPFIND`.
+    /// Creates a route for one method, which need not be a standard one.
+    ///
+    /// ```
+    /// use tower_trie::{Route, http::Method};
+    ///
+    /// let route = Route::new(Method::from_bytes(b"PURGE")?, "/cache/{*key}", async || "purged");
+    /// # Ok::<(), tower::BoxError>(())
+    /// ```
     #[track_caller]
     pub fn new<Args>(
         method: Method,
@@ -106,85 +115,106 @@ impl Route {
 
     method_constructors!(get GET, post POST, put PUT, patch PATCH, delete DELETE, head HEAD, options OPTIONS);
 
-    /// A route for several methods. They share its name and its layers, and are listed one by one.
+    /// Creates a route for several methods. They share the route's name and layers, and the listing shows each on a
+    /// line of its own.
     #[track_caller]
     #[doc(alias = "match")]
-    pub fn on<Args>(
+    pub fn on<Args, H: Handler<Args>>(
         methods: impl IntoIterator<Item = Method>,
         pattern: impl Into<String>,
-        handler: impl Handler<Args>,
+        handler: H,
     ) -> Self {
         let methods = Methods::Listed(methods.into_iter().collect());
-        Self::with_handler(methods, pattern.into(), handler)
+        Self::with_handler(methods, pattern.into(), LeafService::handler(handler), &H::SIGNATURE)
     }
 
-    /// A route for every method that no other route of its shape takes.
+    /// Creates a route for every method. Another route with the same pattern still gets the methods that it names.
     #[track_caller]
-    pub fn any<Args>(pattern: impl Into<String>, handler: impl Handler<Args>) -> Self {
-        Self::with_handler(Methods::Any, pattern.into(), handler)
+    pub fn any<Args, H: Handler<Args>>(pattern: impl Into<String>, handler: H) -> Self {
+        Self::with_handler(
+            Methods::Any,
+            pattern.into(),
+            LeafService::handler(handler),
+            &H::SIGNATURE,
+        )
     }
 
-    /// A route to a tower service. Unlike a [mount](crate::Group::mount), it sees the whole URI.
+    /// Creates a route that is served by a tower service. Unlike a [mount](crate::Group::mount), the service sees the
+    /// whole URI.
+    ///
+    /// ```
+    /// use std::convert::Infallible;
+    /// use tower_trie::{Body, Request, Response, Route, http::Method};
+    ///
+    /// let echo = tower::service_fn(async |req: Request| Ok::<Response<Body>, Infallible>(Response::new(req.into_body())));
+    /// let route = Route::service(Method::POST, "/echo", echo);
+    /// ```
     #[track_caller]
     #[doc(alias = "route_service")]
     pub fn service(method: Method, pattern: impl Into<String>, service: impl HttpService) -> Self {
-        Self::declare(
-            Methods::Listed([method].into()),
-            pattern.into(),
-            RouteTarget::Leaf(LeafService::service(service)),
-        )
+        let target = RouteTarget::Leaf(LeafService::route_service(service));
+        Self::with_target(Methods::Listed([method].into()), pattern.into(), target)
     }
 
-    /// Like [`service`](Self::service), for every method that no other route of its shape takes.
+    /// Creates a route to a tower service like [`service`](Self::service), for every method like [`any`](Self::any).
     #[track_caller]
     pub fn any_service(pattern: impl Into<String>, service: impl HttpService) -> Self {
-        Self::declare(
-            Methods::Any,
-            pattern.into(),
-            RouteTarget::Leaf(LeafService::service(service)),
-        )
+        let target = RouteTarget::Leaf(LeafService::route_service(service));
+        Self::with_target(Methods::Any, pattern.into(), target)
     }
 
-    /// Redirects every method to `to`: a path from the router's root, or an `http` or `https` URL.
+    /// Creates a route that redirects every method to `to`: a path from the router's root, or an `http` or `https` URL.
     ///
-    /// Parameters in the path of `to` are filled from this route's, and values that cannot fill them make a 404.
-    /// The request's query is kept, but for the keys that `to` has.
+    /// Parameters in the path of `to` are filled from this route's parameters. If a value does not fit there, the response
+    /// is a 404. The request's query is kept, except for the keys that `to` has itself.
+    ///
+    /// `Router::new` fails unless `status` is 301, 302, 303, 307 or 308.
+    ///
+    /// ```
+    /// use tower_trie::{Route, http::StatusCode};
+    ///
+    /// // `/blog/7?page=2` leads to `/posts/7?page=2`.
+    /// let moved = Route::redirect("/blog/{id}", "/posts/{id}", StatusCode::PERMANENT_REDIRECT);
+    /// ```
     #[track_caller]
     pub fn redirect(pattern: impl Into<String>, to: impl Into<String>, status: StatusCode) -> Self {
-        Self::declare(
-            Methods::Any,
-            pattern.into(),
-            RouteTarget::Redirect(Destination::Path(to.into()), status),
-        )
+        let target = RouteTarget::Redirect(Destination::Path(to.into()), status);
+        Self::with_target(Methods::Any, pattern.into(), target)
     }
 
-    /// Like [`redirect`](Self::redirect), to the route with this whole name.
+    /// Creates a [`redirect`](Self::redirect) to the route with this name, which includes the name prefixes of its groups.
     ///
-    /// If this route has a host that would take the URL from a destination with no host, the redirect leads to
-    /// [`public_host`](crate::RouterBuilder::public_host).
+    /// Suppose that this route has a host, and the destination has none. If that host has a route of its own for the
+    /// destination's path, the redirect leads to the [`public_host`](crate::RouterBuilder::public_host) instead.
     #[track_caller]
     pub fn redirect_to_name(
         pattern: impl Into<String>,
         name: impl Into<String>,
         status: StatusCode,
     ) -> Self {
-        Self::declare(
-            Methods::Any,
-            pattern.into(),
-            RouteTarget::Redirect(Destination::Name(name.into()), status),
-        )
+        let target = RouteTarget::Redirect(Destination::Name(name.into()), status);
+        Self::with_target(Methods::Any, pattern.into(), target)
     }
 
-    /// Names the route for [`Router::url`](crate::Router::url), after the
-    /// [prefixes](crate::Group::name) of its groups.
+    /// Names the route, so that [`Router::url`](crate::Router::url) can make its URL. The
+    /// [name prefixes](crate::Group::name) of its groups go in front of `name`.
     #[track_caller]
     pub fn name(mut self, name: impl Into<String>) -> Self {
         self.common.set_name(name.into());
         self
     }
 
-    /// Serves only requests that meet this condition, its others and those of its
-    /// [groups](crate::Group::when). For any other request the route is not there.
+    /// Adds a condition that a request must meet, besides any others of this route and its [groups](crate::Group::when).
+    ///
+    /// A request that fails a condition is routed as if this route did not exist.
+    ///
+    /// ```
+    /// use tower_trie::{Group, Route, When};
+    ///
+    /// let app = Group::new()
+    ///     .get("/report", async || "as text")
+    ///     .route(Route::get("/report", async || "as,csv").when(When::query("format", "csv")));
+    /// ```
     #[track_caller]
     #[doc(alias = "guard")]
     pub fn when(mut self, condition: When) -> Self {
@@ -192,27 +222,34 @@ impl Route {
         self
     }
 
-    /// Adds a layer, inside those of the groups and those added before it.
+    /// Adds a layer around this route alone. It runs after the groups' layers, and after those added to the route earlier.
     pub fn layer(mut self, layer: impl HttpLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(None, layer));
         self
     }
 
-    /// Adds a layer that the listing shows by this name.
+    /// Adds a [`layer`](Self::layer) that the route listing shows by this name.
     pub fn layer_named(mut self, name: impl Into<String>, layer: impl HttpLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(Some(name.into()), layer));
         self
     }
 
-    /// Opts out of the groups' layers [of this name](crate::Group::layer_named).
+    /// Skips the groups' layers [with this name](crate::Group::layer_named) for this route. `Router::new` fails if there
+    /// is no such layer.
     #[track_caller]
     #[doc(alias = "withoutMiddleware")]
     pub fn without_layer(mut self, name: impl Into<String>) -> Self {
-        self.common.without.push(Located::here(name.into()));
+        self.common.without_layers.push(Located::here(name.into()));
         self
     }
 
-    /// Attaches a value, in place of any of its type that the [groups](crate::Group::data) have.
+    /// Attaches a value to this route, in place of any value of the same type that its [groups](crate::Group::data) have.
+    ///
+    /// ```
+    /// use tower_trie::{BodyLimit, Route};
+    ///
+    /// let upload = Route::post("/notes", async |text: String| text).data(BodyLimit(64 << 10));
+    /// ```
     #[track_caller]
     pub fn data<T: Send + Sync + 'static>(mut self, value: T) -> Self {
         self.common.add_data(value);
@@ -222,10 +259,10 @@ impl Route {
 
 impl fmt::Debug for Route {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut route = f.debug_struct("Route");
-        route
-            .field("methods", &self.methods)
-            .field("pattern", &self.pattern.value)
+        let Self { methods, pattern, .. } = self;
+        f.debug_struct("Route")
+            .field("methods", methods)
+            .field("pattern", &pattern.value)
             .finish_non_exhaustive()
     }
 }

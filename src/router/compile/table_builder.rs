@@ -1,10 +1,13 @@
-//! Puts the endpoints into tries, which is where conflicts show.
+//! Builds the routing table: puts the endpoints into tries, and reports the routes that conflict.
+//!
+//! A *shape* is a pattern's segments without the names of its parameters, so `/{id}` and `/{name}` have the same shape.
+//! A pattern with optional parts has several.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::BuildProblems;
+use super::error::BuildProblems;
 use super::scope::Scope;
 use super::services::DataForLayers;
 use crate::matcher::pattern::{Pattern, Segment, Wildcard};
@@ -14,12 +17,16 @@ use crate::table::{
     RouteLeaf, RouteSpelling, RoutesAtShape, Table, TrailingSlash,
 };
 
-static TABLES_BUILT: AtomicU64 = AtomicU64::new(0);
+static NEXT_TABLE_ID: AtomicU64 = AtomicU64::new(0);
 
+/// For `fix_path`: the routes whose shapes differ only in letter case, keyed by the bytes of their literals.
 type Spellings = BTreeMap<Box<[u8]>, RoutesAtShape>;
 
-/// A table that is still growing.
-pub(super) struct Index {
+/// An endpoint's number, the trie root of its host, and one of its shapes.
+type EndpointShape = (u32, u32, Vec<Segment>);
+
+/// The routing table while endpoints are being added. `freeze` turns it into a `Table`, whose fields have the same names.
+pub(super) struct TableBuilder {
     pub(super) endpoints: Vec<RouteInfo>,
     pub(super) groups: Vec<GroupNode>,
     pub(super) names: HashMap<Box<str>, NamedRoute>,
@@ -30,49 +37,52 @@ pub(super) struct Index {
     pub(super) routes: TrieBuilder<RoutesAtShape>,
     prefixes: TrieBuilder<Vec<u32>>,
     spellings: Option<TrieBuilder<Spellings>>,
-    /// The endpoint, root and shape of each route with a constraint, which may hide a sibling.
-    pub(super) wide: Vec<(u32, u32, Vec<Segment>)>,
-    /// The fallbacks with conditions: each one's endpoint, its root, and the shape `prefix/{*rest}`.
-    choosy: Vec<(u32, u32, Vec<Segment>)>,
-    /// The groups whose layers own a prefix: each one's 404 endpoint, its root and that prefix.
-    pub(super) owners: Vec<(u32, u32, Vec<Segment>)>,
+    /// Each shape of each route that has a constraint. Such a route may take all the requests of another.
+    pub(super) constrained_routes: Vec<EndpointShape>,
+    /// Each fallback that has conditions, with the shape `prefix/{*rest}`.
+    conditional_fallbacks: Vec<EndpointShape>,
+    /// The 404 endpoint of each group that owns its prefix because it has layers, with that prefix as the shape.
+    pub(super) owned_prefixes: Vec<EndpointShape>,
 }
 
-impl Index {
-    pub(super) fn new(most_hosts: usize, fix_path: bool) -> Self {
-        let roots = most_hosts + 1;
+impl TableBuilder {
+    pub(super) fn new(max_hosts: usize, fix_path: bool) -> Self {
+        let roots = max_hosts + 1;
         Self {
             endpoints: Vec::new(),
             groups: Vec::new(),
             names: HashMap::new(),
             open_needs: Vec::new(),
             data_for_layers: DataForLayers::default(),
-            owners: Vec::new(),
+            owned_prefixes: Vec::new(),
             hosts: TrieBuilder::with_roots(1),
             host_names: vec![None],
             routes: TrieBuilder::with_roots(roots),
             prefixes: TrieBuilder::with_roots(roots),
             spellings: fix_path.then(|| TrieBuilder::with_roots(roots)),
-            wide: Vec::new(),
-            choosy: Vec::new(),
+            constrained_routes: Vec::new(),
+            conditional_fallbacks: Vec::new(),
         }
     }
 
+    /// The number that the next endpoint will get.
     pub(super) fn next_endpoint(&self) -> u32 {
         self.endpoints.len() as u32
     }
 
-    /// The trie root of a host. One that did not parse gets its own, so that it conflicts with nothing.
+    /// Returns the trie root of a host. A host that could not be parsed gets a root of its own, so that its routes
+    /// cause no further errors by conflicting with others.
     pub(super) fn root_of(&mut self, written: &Arc<str>, host: Option<&Pattern>) -> u32 {
         let unused = self.host_names.len() as u32;
         let root =
-            host.map_or(unused, |it| *self.hosts.entry(0, &it.segments).get_or_insert(unused));
+            host.map_or(unused, |host| *self.hosts.entry(0, &host.segments).get_or_insert(unused));
         if root == unused {
             self.host_names.push(Some(written.clone()));
         }
         root
     }
 
+    /// Inserts the route or mount `id` at each of its shapes, and reports a conflict with an earlier route.
     pub(super) fn add_route(
         &mut self,
         id: u32,
@@ -80,42 +90,43 @@ impl Index {
         path: &Pattern,
         problems: &mut BuildProblems,
     ) {
-        let placed = if self.endpoints[id as usize].is_mount() {
-            let bare = Some(&path.segments).filter(|it| !it.is_empty());
-            self.place(id, root, &path.followed_by(Wildcard::Rest))
-                .and_then(|()| bare.map_or(Ok(()), |it| self.place(id, root, it)))
+        let inserted = if self.endpoints[id as usize].is_mount() {
+            let prefix_alone = Some(&path.segments).filter(|segments| !segments.is_empty());
+            self.insert_shape(id, root, &path.followed_by(Wildcard::Rest)).and_then(|()| {
+                prefix_alone.map_or(Ok(()), |shape| self.insert_shape(id, root, shape))
+            })
         } else {
-            path.shapes().try_for_each(|shape| self.place(id, root, shape))
+            path.shapes().try_for_each(|shape| self.insert_shape(id, root, shape))
         };
-        self.note_if_wide(id, root, path);
-        if let Err(other) = placed {
+        self.record_if_constrained(id, root, path);
+        if let Err(other) = inserted {
             let [route, other] = [id, other].map(|id| &self.endpoints[id as usize]);
+            let or_by_condition = if route.has_conditions() {
+                ", or by a condition or a function's label"
+            } else {
+                ""
+            };
             let advice = format!(
                 "it conflicts with {other} at {}, which takes the same requests; remove one, or \
-                 tell them apart by a literal, a constraint or the method{}",
+                 tell them apart by a literal, a constraint or the method{or_by_condition}",
                 other.location(),
-                if route.has_conditions() {
-                    ", or by a condition or a function's label"
-                } else {
-                    ""
-                }
             );
             problems.add(route, route.location(), advice);
         }
     }
 
-    /// Fails with the route that has this method, shape and conditions. A mount's bare prefix is no
-    /// shape of its own, and conflicts with nothing.
-    fn place(&mut self, id: u32, root: u32, shape: &[Segment]) -> Result<(), u32> {
+    /// Inserts the endpoint `id` at one shape. Fails with the number of a route that has the same shape, method and
+    /// conditions. A mount is also inserted at its prefix alone, where it conflicts with nothing.
+    fn insert_shape(&mut self, id: u32, root: u32, shape: &[Segment]) -> Result<(), u32> {
         let info = |id: u32| &self.endpoints[id as usize];
-        let is_bare = |id| {
+        let is_mount_prefix = |id| {
             info(id).is_mount() && !matches!(shape.last(), Some(Segment::Wildcard(Wildcard::Rest)))
         };
         let conflicts = |&other: &u32| {
             info(other).method() == info(id).method()
                 && info(other).details.conditions == info(id).details.conditions
-                && !is_bare(id)
-                && !is_bare(other)
+                && !is_mount_prefix(id)
+                && !is_mount_prefix(other)
         };
         let routes =
             &mut self.routes.entry(root, shape).get_or_insert_with(|| RoutesAtShape::at(shape)).ids;
@@ -132,6 +143,7 @@ impl Index {
         Ok(())
     }
 
+    /// Registers the name of the route `id`, if it has one, and reports a name that is taken.
     pub(super) fn add_name(
         &mut self,
         id: u32,
@@ -152,6 +164,7 @@ impl Index {
         self.names.insert(name.into(), NamedRoute { endpoint: id, root: scope.host_root(), path });
     }
 
+    /// Inserts a group at its prefix, and reports a second fallback with the same prefix and conditions.
     pub(super) fn add_group(
         &mut self,
         group: GroupNode,
@@ -159,67 +172,83 @@ impl Index {
         prefix: &Pattern,
         problems: &mut BuildProblems,
     ) {
-        let (root, cover) = (scope.host_root(), prefix.followed_by(Wildcard::AfterPrefix));
-        let here = self.prefixes.entry(root, &cover).get_or_insert_default();
-        let own_fallback =
-            |id: u32, node: &GroupNode| Some(node.fallback.filter(|way| way.group == id)?.endpoint);
+        let (root, under_prefix) = (scope.host_root(), prefix.followed_by(Wildcard::AfterPrefix));
+        let groups_here = self.prefixes.entry(root, &under_prefix).get_or_insert_default();
+        let own_fallback = |id: u32, node: &GroupNode| {
+            Some(node.fallback.filter(|fallback| fallback.group == id)?.endpoint)
+        };
         let fallback = own_fallback(scope.group, &group);
         if let Some(fallback) = fallback {
-            let others = here.iter().filter_map(|&id| own_fallback(id, &self.groups[id as usize]));
+            let others =
+                groups_here.iter().filter_map(|&id| own_fallback(id, &self.groups[id as usize]));
             let mut others = others.map(|id| &self.endpoints[id as usize]);
             if let Some(other) = others.find(|other| other.details.conditions == scope.conditions) {
                 let advice =
                     format!("its prefix has a fallback already, at {}; keep one", other.location());
                 let location = self.endpoints[fallback as usize].location();
-                problems.add(format_args!("the fallback for {}", scope.place()), location, advice);
+                problems.add(
+                    format_args!("the fallback for {}", scope.host_and_prefix()),
+                    location,
+                    advice,
+                );
             }
             if !scope.conditions.is_empty() {
-                self.choosy.push((fallback, root, prefix.followed_by(Wildcard::Rest)));
+                self.conditional_fallbacks.push((
+                    fallback,
+                    root,
+                    prefix.followed_by(Wildcard::Rest),
+                ));
             }
         }
-        // Nothing ranks below the empty prefix with no host, so that needs no fence.
+        // A fence is a trie entry that keeps less specific routes from matching under a group's prefix. No route is
+        // less specific than the empty prefix with no host, so that prefix needs no fence.
         let can_fence = root != NO_HOST || !prefix.segments.is_empty();
         if can_fence && (fallback.is_some() || group.owns_prefix) {
-            let fence =
-                self.routes.entry(root, &cover).get_or_insert_with(|| RoutesAtShape::at(&cover));
+            let fence = self
+                .routes
+                .entry(root, &under_prefix)
+                .get_or_insert_with(|| RoutesAtShape::at(&under_prefix));
             fence.ids.extend(fallback);
             fence.is_owned |= group.owns_prefix;
         }
         if group.owns_prefix {
-            self.owners.push((group.not_found, root, prefix.segments.clone()));
+            self.owned_prefixes.push((group.not_found, root, prefix.segments.clone()));
         }
-        here.push(scope.group);
-        // A prefix takes part in the rank of the routes beside it, even if its group has no route.
+        groups_here.push(scope.group);
+        // A prefix with a constraint affects how the routes beside it rank, so insert it even if its group has no route.
         if prefix.captures().any(|(_, constraint)| constraint.is_some()) {
             self.routes.entry(root, &prefix.segments);
         }
         self.groups.push(group);
     }
 
-    fn rivals(&self) -> CompetingFallbacks {
-        let mut rivals = CompetingFallbacks::new();
-        for (miss, root, shape) in &self.choosy {
-            for &id in self.routes.get(*root, shape).into_iter().flat_map(|it| &it.ids) {
+    /// For each mount or catch-all, finds the fallbacks at the same prefix that have narrower conditions. Such a
+    /// fallback gets the request first if its conditions are met.
+    fn competing_fallbacks(&self) -> CompetingFallbacks {
+        let mut competing = CompetingFallbacks::new();
+        for (fallback, root, shape) in &self.conditional_fallbacks {
+            for &id in self.routes.get(*root, shape).into_iter().flat_map(|routes| &routes.ids) {
                 let narrowness =
                     |id: u32| self.endpoints[id as usize].details.conditions.narrowness();
-                if narrowness(*miss) > narrowness(id) {
-                    rivals.entry(id).or_default().push(*miss);
+                if narrowness(*fallback) > narrowness(id) {
+                    competing.entry(id).or_default().push(*fallback);
                 }
             }
         }
-        rivals
+        competing
     }
 
+    /// Turns the tries into their compact, read-only form.
     pub(super) fn freeze(
         mut self,
         trailing_slash: TrailingSlash,
         public_host: Option<Box<str>>,
     ) -> Table {
-        for (_, root, shape) in &self.wide {
+        for (_, root, shape) in &self.constrained_routes {
             self.prefixes.add_for_rank(*root, shape);
         }
-        let rivals = self.rivals();
-        let leaf = |placed| RouteLeaf::new(placed, &rivals, &self.endpoints);
+        let competing = self.competing_fallbacks();
+        let leaf = |routes| RouteLeaf::new(routes, &competing, &self.endpoints);
         let spell = |all: Spellings| {
             all.into_iter().map(|(bytes, ids)| RouteSpelling::new(leaf(ids), bytes)).collect()
         };
@@ -228,13 +257,13 @@ impl Index {
         Table {
             has_fallback: self.groups.iter().any(|group| group.fallback.is_some()),
             has_conditions: self.endpoints.iter().any(RouteInfo::has_conditions),
-            id: TABLES_BUILT.fetch_add(1, Ordering::Relaxed),
+            id: NEXT_TABLE_ID.fetch_add(1, Ordering::Relaxed),
             hosts: (self.host_names.len() > 1).then(|| self.hosts.freeze(|root| root)),
             routes: self.routes.freeze(leaf),
             prefixes: self
                 .prefixes
-                .freeze(|it| PrefixGroups::new(it, &self.groups, &self.endpoints)),
-            spellings: self.spellings.map(|it| it.freeze(spell)),
+                .freeze(|groups| PrefixGroups::new(groups, &self.groups, &self.endpoints)),
+            spellings: self.spellings.map(|trie| trie.freeze(spell)),
             all_methods: all_methods.into_header(),
             endpoints: self.endpoints.into(),
             groups: self.groups.into(),

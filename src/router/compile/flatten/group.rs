@@ -1,0 +1,151 @@
+//! Flattens one group: its settings, its endpoints for 404s, 405s and the fallback, and then everything inside it.
+
+use std::panic::Location;
+
+use super::flattener::{Flattener, NewEndpoint};
+use crate::matcher::pattern::Pattern;
+use crate::router::compile::fallback::with_params_of;
+use crate::router::compile::needs::LeafContext;
+use crate::router::compile::scope::{FallbackScope, Scope};
+use crate::router::compile::services;
+use crate::router::declare::{Group, LayerFactory, LeafService, Located};
+use crate::table::{DataList, EndpointKind, Fallback, GroupNode};
+
+impl Flattener<'_> {
+    /// Adds `group` and everything inside it. `scope` is that of the group around it.
+    pub(super) fn add_group(&mut self, prefix: Located<String>, group: Group, mut scope: Scope) {
+        let parent = std::mem::replace(&mut scope.group, self.table.groups.len() as u32);
+        let first_endpoint = self.table.next_endpoint();
+        let first_layer = self.stacks.number_layers(&group.common.layers);
+        let path = self.enter_group(&prefix, &group, first_layer, &mut scope);
+        let layers = group.common.layers;
+
+        if let Some(handler) = group.not_allowed {
+            let leaf = self.prepare_group_handler("`method_not_allowed`", handler, &scope, &path);
+            scope.not_allowed_leaf = self.stacks.add_leaf(leaf);
+        }
+        let location = group.fallback.as_ref().map_or(group.location, |fallback| fallback.location);
+        let mut data_layer = None;
+        if let Some(handler) = group.fallback {
+            let leaf = self.prepare_group_handler("fallback", handler, &scope, &path);
+            scope.set_fallback(leaf.service.clone(), self.stacks.add_leaf(leaf));
+        } else {
+            data_layer = scope.guard_fallback(&layers, first_layer, first_endpoint);
+        }
+
+        // Add the endpoints for the group's 404s and 405s, and one that leads to the nearest fallback.
+        let endpoint = NewEndpoint {
+            kind: EndpointKind::Group,
+            method: None,
+            pattern_text: &scope.prefix,
+            path: &path,
+            name: None,
+            takes_any_path: false,
+            leaf: scope.not_found_leaf,
+            handler_name: "",
+            location: prefix.location,
+        };
+        let node = GroupNode {
+            parent,
+            end: scope.group,
+            owns_prefix: !layers.is_empty() && !matches!(&*prefix.value, "" | "/"),
+            has_layer_each: layers.iter().any(|layer| matches!(layer.wrap, LayerFactory::Each(_))),
+            format_depth: scope.format_depth,
+            not_found: self.add_endpoint(endpoint, &scope),
+            not_allowed: self
+                .add_endpoint(NewEndpoint { leaf: scope.not_allowed_leaf, ..endpoint }, &scope),
+            fallback: scope.fallback.as_ref().map(|fallback| {
+                let FallbackScope { group, leaf, .. } = *fallback;
+                let endpoint = NewEndpoint { leaf, takes_any_path: true, location, ..endpoint };
+                Fallback {
+                    group,
+                    endpoint: self.add_endpoint(endpoint, &scope.leading_to(fallback)),
+                }
+            }),
+        };
+        if (node.owns_prefix || group.host.is_some()) && !layers.is_empty() && !node.has_layer_each
+        {
+            self.check_outer_fallback(&scope, prefix.location);
+        }
+        self.table.add_group(node, &scope, &path, self.problems);
+
+        for route in group.routes {
+            self.add_route(route, scope.clone());
+        }
+        for (prefix, child) in group.children {
+            self.add_group(prefix, child, scope.clone());
+        }
+        self.table.groups[scope.group as usize].end = self.table.groups.len() as u32;
+        let endpoints = first_endpoint..self.table.next_endpoint();
+        self.stacks.add_layers(layers, first_layer, endpoints.clone());
+        self.stacks.add_layers(Vec::from_iter(data_layer), first_layer - 1, endpoints);
+    }
+
+    /// Adds the group's host, prefix, settings and error hooks to `scope`, and returns its whole prefix.
+    fn enter_group(
+        &mut self,
+        prefix: &Located<String>,
+        group: &Group,
+        first_layer: u32,
+        scope: &mut Scope,
+    ) -> Pattern {
+        if let Some(host) = &group.host {
+            let root_of = |written: &_, pattern: Option<&_>| self.table.root_of(written, pattern);
+            scope.enter_host(host, root_of, self.constraints, self.problems);
+        }
+        let path = scope.enter_prefix(prefix, self.constraints, self.problems);
+        for Located { value, location } in scope.apply_settings(&group.common, first_layer) {
+            self.problems.add(
+                format_args!("the group {}", scope.host_and_prefix()),
+                location,
+                value,
+            );
+        }
+        self.table.data_for_layers.declare(group.common.data.types());
+        let mut hooks = DataList::default();
+        if let Some(hook) = &group.on_error {
+            hooks.insert(hook.value.clone());
+        }
+        if let Some(hook) = &group.format_errors {
+            scope.format_depth = Some(path.segments.len());
+            hooks.insert(hook.value.clone());
+        }
+        scope.hooks = scope.hooks.overridden_by(&hooks);
+        path
+    }
+
+    /// Checks a group's fallback or 405 handler, and makes it see only that group's parameters. Call this before the
+    /// group's endpoints are added. `role` names the handler in error messages.
+    fn prepare_group_handler(
+        &mut self,
+        role: &str,
+        handler: Located<LeafService>,
+        scope: &Scope,
+        path: &Pattern,
+    ) -> LeafService {
+        let Located { value: leaf, location } = handler;
+        let subject = format!("the {role} of {}", scope.host_and_prefix()).into();
+        let params =
+            if leaf.target.router().is_some() { Vec::new() } else { scope.declared_params(path) };
+        self.check_leaf(
+            &leaf,
+            &LeafContext { subject, location, scope, params, is_get_only: false },
+        );
+        with_params_of(self.table.next_endpoint(), leaf)
+    }
+
+    /// Checks a group whose layers guard an outer group's fallback. If that fallback is a router, it must have no
+    /// `data` that those layers may be looking for, since they cannot see it.
+    fn check_outer_fallback(&mut self, scope: &Scope, location: &'static Location<'static>) {
+        let Some(fallback) =
+            scope.fallback.as_ref().filter(|fallback| fallback.group != scope.group)
+        else {
+            return;
+        };
+        let target = &self.stacks.leaf_targets[fallback.leaf as usize];
+        if let Err(advice) = services::check_hidden_data(target, &scope.layer_labels) {
+            let subject = format!("the fallback behind the group {}", scope.host_and_prefix());
+            self.problems.add(subject, location, advice);
+        }
+    }
+}

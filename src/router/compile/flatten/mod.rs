@@ -1,0 +1,72 @@
+//! Walks the tree of groups depth first, and turns it into a flat list of endpoints and a plan of their layers.
+//!
+//! `group.rs` and `route.rs` each add one kind of declaration to the `Flattener` in `flattener.rs`.
+
+mod flattener;
+mod group;
+mod route;
+
+use std::task::Poll;
+
+use flattener::Flattener;
+use http::StatusCode;
+
+use super::options::RouterOptions;
+use super::scope::Scope;
+use super::stacks::StackPlan;
+use super::table_builder::TableBuilder;
+use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
+use crate::router::declare::{Group, LeafService, Located};
+use crate::stack::ErrorFormat;
+
+/// Flattens `root`, and adds every mistake in it to `options.problems`.
+pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder, StackPlan) {
+    let mut flattener = Flattener {
+        table: TableBuilder::new(count_hosts(&root), options.fix_path),
+        stacks: StackPlan::default(),
+        redirects: Default::default(),
+        param_lists: Default::default(),
+        constraints: &mut options.constraints,
+        inherited: &options.inherited,
+        problems: &mut options.problems,
+    };
+    let scope = Scope {
+        not_found_leaf: flattener.stacks.add_leaf(LeafService::handler(|request: Request| {
+            error_response(&request, StatusCode::NOT_FOUND, Rejection::not_found)
+        })),
+        not_allowed_leaf: flattener.stacks.add_leaf(LeafService::not_allowed(
+            |request: Request| {
+                error_response(&request, StatusCode::METHOD_NOT_ALLOWED, Rejection::not_allowed)
+            },
+        )),
+        ..Scope::default()
+    };
+    flattener.add_group(Located { value: String::new(), location: root.location }, root, scope);
+
+    // These checks compare routes with each other, so they run when all the routes are known.
+    let Flattener { table, stacks, redirects, problems, .. } = flattener;
+    redirects.check(&table, options.public_host.as_deref(), problems);
+    table.check_hidden_by_routes(problems);
+    table.check_hidden_by_groups(problems);
+    (table, stacks)
+}
+
+/// Makes the router's default 404 or 405. These are common, and a `Rejection` allocates, so one is made only if there
+/// is a `format_errors` to read it.
+#[inline(always)]
+fn error_response(
+    request: &Request,
+    status: StatusCode,
+    rejection: fn() -> Rejection,
+) -> impl Future<Output = Response> + use<> {
+    let has_format = Matched::of(request.extensions()).and_then(ErrorFormat::of_match).is_some();
+    std::future::poll_fn(move |_| match has_format {
+        true => Poll::Ready(rejection().into_response()),
+        false => Poll::Ready(status.into_response()),
+    })
+}
+
+fn count_hosts(group: &Group) -> usize {
+    let inside: usize = group.children.iter().map(|(_, child)| count_hosts(child)).sum();
+    inside + usize::from(group.host.is_some())
+}

@@ -1,0 +1,116 @@
+//! Flattens one route or mount into an endpoint for each of its methods.
+
+use http::Method;
+
+use super::flattener::{Flattener, NewEndpoint};
+use crate::matcher::pattern::Pattern;
+use crate::router::compile::needs::LeafContext;
+use crate::router::compile::scope::Scope;
+use crate::router::declare::{LeafService, Located, Methods, Route, RouteTarget};
+use crate::table::EndpointKind;
+
+impl Flattener<'_> {
+    /// Adds `route`, which is declared in the group that has this `scope`.
+    pub(super) fn add_route(&mut self, route: Route, mut scope: Scope) {
+        let Route { methods, pattern: Located { value: own_pattern, location }, target, common } =
+            route;
+        let is_mount = matches!(methods, Methods::Mount);
+        let own_pattern = match &*own_pattern {
+            "/" if is_mount => "",
+            "" if !is_mount && scope.prefix.is_empty() => "/",
+            other => other,
+        };
+        let pattern_text = [&scope.prefix, own_pattern].concat();
+        let pattern_text = if pattern_text.is_empty() { "/" } else { &pattern_text };
+        let subject = || format!("{} {pattern_text}", describe_methods(&methods));
+
+        let first_layer = self.stacks.number_layers(&common.layers);
+        for Located { value, location } in scope.apply_settings(&common, first_layer) {
+            self.problems.add(subject(), location, value);
+        }
+        let (path, leaf) = match self.parse_route(&methods, own_pattern, target, &scope) {
+            Ok(parsed) => parsed,
+            Err(advice) => return self.problems.add(subject(), location, advice),
+        };
+        self.table.data_for_layers.declare(common.data.types());
+        let is_service = leaf.target.is_service();
+        // The service may be `Files`, which sends a request for a missing file to the fallback.
+        if let Some(fallback) = is_service.then(|| scope.reachable_fallback()).flatten() {
+            scope.hooks.insert(fallback);
+        }
+        if is_service || leaf.needs.has_anything_to_check() {
+            let is_get = |method: &Method| matches!(*method, Method::GET | Method::HEAD);
+            let is_get_only = matches!(&methods, Methods::Listed(list) if list.iter().all(is_get));
+            let (subject, params) = (subject().into(), scope.declared_params(&path));
+            self.check_leaf(
+                &leaf,
+                &LeafContext { subject, location, scope: &scope, params, is_get_only },
+            );
+        }
+
+        let endpoint = NewEndpoint {
+            kind: if is_mount { EndpointKind::Mount } else { EndpointKind::Route },
+            method: None,
+            pattern_text,
+            path: &path,
+            name: common.name.as_ref().map(|_| &*scope.name),
+            takes_any_path: is_mount || path.has_catch_all(),
+            handler_name: leaf.type_name,
+            leaf: self.stacks.add_leaf(leaf),
+            location,
+        };
+        let first = self.table.next_endpoint();
+        let mut add_for_method = |method| {
+            let id = self.add_endpoint(NewEndpoint { method, ..endpoint }, &scope);
+            self.table.add_route(id, scope.host_root(), &path, self.problems);
+        };
+        match &methods {
+            Methods::Listed(list) => {
+                let distinct =
+                    list.iter().enumerate().filter(|(at, method)| !list[..*at].contains(method));
+                distinct.for_each(|(_, method)| add_for_method(Some(method)));
+            }
+            Methods::Any | Methods::Mount => add_for_method(None),
+        }
+        self.table.add_name(first, &scope, path, self.problems);
+        self.stacks.add_layers(common.layers, first_layer, first..self.table.next_endpoint());
+    }
+
+    /// Parses the route's pattern after its groups' prefixes, and makes the handler if the route is a redirect.
+    /// The error is the advice for the user.
+    fn parse_route(
+        &mut self,
+        methods: &Methods,
+        own_pattern: &str,
+        target: RouteTarget,
+        scope: &Scope,
+    ) -> Result<(Pattern, LeafService), String> {
+        let path = match methods {
+            Methods::Listed(list) if list.is_empty() => {
+                return Err("it has no method; list one, or use `Route::any`".into());
+            }
+            Methods::Listed(_) | Methods::Any => scope.parse(own_pattern, self.constraints)?,
+            Methods::Mount => Some(scope.parse_prefix(own_pattern, self.constraints)?)
+                .filter(|prefix| !prefix.ends_in_catch_all())
+                .ok_or("a mount takes the rest of the path itself; remove the catch-all")?,
+        };
+        let leaf = match target {
+            RouteTarget::Leaf(leaf) => leaf,
+            RouteTarget::Redirect(to, status) => {
+                let endpoint = self.table.next_endpoint();
+                self.redirects.add(endpoint, &path, scope, to, status, self.constraints)?
+            }
+        };
+        Ok((path, leaf))
+    }
+}
+
+/// Writes a route's methods for an error message, such as `GET, POST`.
+fn describe_methods(methods: &Methods) -> String {
+    match methods {
+        Methods::Listed(list) if list.is_empty() => "the route".into(),
+        Methods::Listed(list) => Vec::from_iter(list.iter().map(Method::as_str)).join(", "),
+        Methods::Any => "ANY".into(),
+        Methods::Mount => "MOUNT".into(),
+    }
+}

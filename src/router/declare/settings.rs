@@ -1,0 +1,81 @@
+//! The settings that both a group and a route can have, and the source locations that error messages point to.
+
+use std::panic::Location;
+use std::sync::Arc;
+
+use super::ErasedLayer;
+use crate::matcher::condition::{ConditionTest, When};
+use crate::table::{DataList, short_type_name};
+
+/// A value, and the line of the user's code that declared it.
+#[derive(Clone)]
+pub(crate) struct Located<T> {
+    pub(crate) value: T,
+    pub(crate) location: &'static Location<'static>,
+}
+
+impl<T> Located<T> {
+    #[track_caller]
+    pub(crate) fn here(value: T) -> Self {
+        Self { value, location: Location::caller() }
+    }
+}
+
+/// The settings that both a group and a route can have.
+#[derive(Clone, Default)]
+pub(crate) struct SharedSettings {
+    pub(crate) name: Option<Located<String>>,
+    pub(crate) layers: Vec<ErasedLayer>,
+    /// The names that were passed to `without_layer`.
+    pub(crate) without_layers: Vec<Located<String>>,
+    pub(crate) data: DataList,
+    pub(crate) conditions: Vec<Located<Arc<ConditionTest>>>,
+    /// Values that the crate stores for its own use. Unlike `data`, users cannot read or list them.
+    pub(crate) hooks: DataList,
+    /// The messages for mistakes in the declaration, which `Router::new` will report.
+    pub(crate) mistakes: Vec<Located<String>>,
+}
+
+impl SharedSettings {
+    #[track_caller]
+    pub(super) fn set_name(&mut self, name: String) {
+        set_once(&mut self.name, name, "name", &mut self.mistakes);
+    }
+
+    #[track_caller]
+    pub(super) fn add_condition(&mut self, condition: When) {
+        match condition.0 {
+            Ok(test) => self.conditions.push(Located::here(test)),
+            Err(mistake) => self.mistakes.push(Located::here(mistake)),
+        }
+    }
+
+    #[track_caller]
+    pub(super) fn add_data<T: Send + Sync + 'static>(&mut self, value: T) {
+        if !self.data.insert(value) {
+            let name = short_type_name(std::any::type_name::<T>());
+            let mistake = format!(
+                "it has `data` of type `{name}` already; keep one, or wrap one in a newtype"
+            );
+            self.mistakes.push(Located::here(mistake));
+        }
+    }
+}
+
+/// Stores `value` in `slot`, or records a mistake if the builder `method` was called before. Letting the second value
+/// win would make the order of calls matter.
+#[track_caller]
+pub(super) fn set_once<T>(
+    slot: &mut Option<Located<T>>,
+    value: T,
+    method: &str,
+    mistakes: &mut Vec<Located<String>>,
+) {
+    match slot {
+        Some(first) => {
+            let mistake = format!("`{method}` was called already at {}; keep one", first.location);
+            mistakes.push(Located::here(mistake));
+        }
+        None => *slot = Some(Located::here(value)),
+    }
+}
