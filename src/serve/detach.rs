@@ -5,26 +5,59 @@
 
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll, Waker};
 
 use futures_util::FutureExt;
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::task;
 
+use super::activity::lock;
 use super::inbox::{Inbox, Source};
-use crate::message::Cancellable;
+use crate::message::AllowCancel;
 
 /// Ties a request to its connection's task, which has the sender. That task waits until every receiver
 /// is dropped, and if the server ends the task first, the requests that have a receiver are cancelled.
 pub(super) type ConnectionHold = watch::Receiver<()>;
+
+/// The reasons to cancel a request after all if its client leaves.
+#[derive(Default)]
+pub(super) struct CancelReasons {
+    is_streaming: AtomicBool,
+    /// Each call of a `Proxy` with this request or a copy: the calling task, and a guard that lives as long
+    /// as the call.
+    proxy_calls: Mutex<Vec<(Option<task::Id>, Weak<()>)>>,
+}
+
+impl AllowCancel for CancelReasons {
+    fn allow(&self) {
+        self.is_streaming.store(true, Ordering::Relaxed);
+    }
+
+    fn allow_while_held(&self) -> Arc<()> {
+        let guard = Arc::new(());
+        lock(&self.proxy_calls).push((task::try_id(), Arc::downgrade(&guard)));
+        guard
+    }
+}
+
+impl CancelReasons {
+    /// Returns `true` if the request may be cancelled. Call this from the task that polls the request.
+    fn is_set(&self) -> bool {
+        let is_own_call =
+            |(caller, guard): &(_, Weak<()>)| *caller == task::try_id() && guard.strong_count() > 0;
+        self.is_streaming.load(Ordering::Relaxed) || lock(&self.proxy_calls).iter().any(is_own_call)
+    }
+}
 
 /// A request's future, which goes on in a new task if it is dropped after the whole request has arrived.
 struct Detachable<F: Future + Send + 'static> {
     /// `None` once the future has completed or panicked.
     work: Option<Pin<Box<F>>>,
     body: Option<Arc<Inbox>>,
-    cancellable: Cancellable,
+    cancellable: Arc<CancelReasons>,
     connection: ConnectionHold,
     /// The HTTP/2 connection's slots, until this request has one. Without one, it has not started.
     awaited_slots: Option<Arc<Semaphore>>,
@@ -37,7 +70,7 @@ struct Detachable<F: Future + Send + 'static> {
 pub(super) fn run_to_response<F: Future + Send + 'static>(
     work: F,
     body: Option<Arc<Inbox>>,
-    cancellable: Cancellable,
+    cancellable: Arc<CancelReasons>,
     connection: ConnectionHold,
     stream_slots: Option<Arc<Semaphore>>,
 ) -> impl Future<Output = F::Output> + Send {

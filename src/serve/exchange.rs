@@ -48,8 +48,8 @@ pub(super) fn service<S: HttpService>(
         if request.method().is_safe() {
             return Either::Left(respond(exchange, request, service.clone()));
         }
-        let cancellable = Cancellable::default();
-        request.extensions_mut().insert(cancellable.clone());
+        let cancellable = Arc::new(detach::CancelReasons::default());
+        request.extensions_mut().insert(Cancellable(cancellable.clone()));
         let body = exchange.body.as_ref().map(|(inbox, _)| inbox.clone());
         let slots = activity.stream_slots.get().cloned();
         let work = respond(exchange, request, service.clone());

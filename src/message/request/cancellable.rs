@@ -1,46 +1,39 @@
 //! How a route or a service tells `serve` that its request should be cancelled if the client leaves.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Streaming;
 use crate::message::{Matched, Request};
 
-/// A request extension that counts the reasons to cancel the request if its client leaves.
-///
-/// `serve` adds it to each request whose method is not safe, and runs that request to its response
-/// unless the count is above zero.
-#[derive(Clone, Default)]
-pub(crate) struct Cancellable(Arc<AtomicUsize>);
+/// A request extension that `serve` adds to each request whose method is not safe. `serve` runs such a
+/// request to its response, unless it is allowed through this extension to cancel it.
+#[derive(Clone)]
+pub(crate) struct Cancellable(pub(crate) Arc<dyn AllowCancel>);
+
+/// The server's side of [`Cancellable`].
+pub(crate) trait AllowCancel: Send + Sync {
+    /// Allows the server to cancel the request from here on.
+    fn allow(&self);
+
+    /// Allows the server to cancel the request until the returned guard is dropped. A call from a task
+    /// other than the request's own has no effect, since that task works on a copy of the request.
+    fn allow_while_held(&self) -> Arc<()>;
+}
 
 impl Cancellable {
-    pub(crate) fn is_set(&self) -> bool {
-        self.0.load(Relaxed) > 0
-    }
-
     /// Makes a request that has just matched a [`Streaming`] route cancellable from here on.
     pub(crate) fn set_if_streaming(request: &Request) {
         let extensions = request.extensions();
         if Matched::of(extensions).and_then(Matched::data::<Streaming>).is_some() {
-            if let Some(Self(reasons)) = extensions.get() {
-                reasons.fetch_add(1, Relaxed);
+            if let Some(Self(server)) = extensions.get() {
+                server.allow();
             }
         }
     }
 
     /// Makes the request cancellable until the guard is dropped. The guard ends the effect so that a
     /// layer can send a copy of a request through a proxy, and then run the handler as usual.
-    pub(crate) fn while_held(request: &Request) -> Option<impl Send + use<>> {
-        struct Guard(Arc<AtomicUsize>);
-
-        impl Drop for Guard {
-            fn drop(&mut self) {
-                self.0.fetch_sub(1, Relaxed);
-            }
-        }
-
-        let Self(reasons) = request.extensions().get()?;
-        reasons.fetch_add(1, Relaxed);
-        Some(Guard(reasons.clone()))
+    pub(crate) fn while_held(request: &Request) -> Option<Arc<()>> {
+        request.extensions().get().map(|Self(server)| server.allow_while_held())
     }
 }

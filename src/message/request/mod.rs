@@ -11,7 +11,7 @@ mod origin;
 mod streaming;
 mod usage;
 
-pub(crate) use cancellable::Cancellable;
+pub(crate) use cancellable::{AllowCancel, Cancellable};
 pub use connection::Shutdown;
 pub(crate) use connection::{Connection, ServedConnection, ShutdownSignal};
 pub use limit::BodyLimit;

@@ -319,6 +319,29 @@ async fn a_layer_that_has_asked_a_proxy_for_permission_does_not_make_its_handler
     }
 }
 
+#[tokio::test]
+async fn a_layer_that_mirrors_the_request_to_a_proxy_does_not_make_its_handler_cancellable() {
+    let (upstream, mut mirrored) = pausing();
+    let proxy = Proxy::new([format!("http://{}", start(router_of(upstream)).await)]).unwrap();
+    let mirror = from_fn(move |req: Request, next: Next| async move {
+        let (head, body) = req.into_parts();
+        if head.method == "POST" {
+            tokio::spawn(proxy.oneshot(Request::from_parts(head.clone(), Body::empty())));
+        }
+        next.run(Request::from_parts(head, body)).await
+    });
+    let (route, mut started) = pausing();
+    let address = start(router_of(route.layer(mirror))).await;
+    for exit in EXITS {
+        let caller = Caller::connect(address, exit, "POST", Content::None).await;
+        let handler = soon(started.recv()).await.unwrap();
+        let _copy = soon(mirrored.recv()).await.unwrap();
+        let _connection = caller.leave().await;
+        outwait(address, exit, &mut started).await;
+        assert_eq!(handler.finish().await, Content::None.as_read(), "{exit:?}");
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_timeout_ends_a_handler_whose_client_has_left() {
     for exit in EXITS {
