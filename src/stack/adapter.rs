@@ -11,7 +11,7 @@ use pin_project_lite::pin_project;
 use tower::util::BoxCloneService;
 use tower::{BoxError, Service, service_fn};
 
-use crate::message::{IntoResponse, Matched, Rejection, Request, Response, same_type};
+use crate::message::{IntoResponse, Matched, Rejection, Request, Response, causes, same_type};
 
 /// Its errors have become responses, so a future is handed up the stack as it is. It keeps nothing
 /// from one request to the next, so one copy can serve many.
@@ -88,9 +88,10 @@ impl OnErrorHook {
     }
 
     #[cold]
-    pub(crate) fn respond(hook: Option<&Self>, mut error: BoxError) -> Response {
+    pub(crate) fn respond(hook: Option<&Self>, error: BoxError) -> Response {
         // A 5xx does not display its cause, so a hook that logs the error would lose it.
-        if let Some(rejection) = error.downcast_mut::<Rejection>() {
+        if let Some(rejection) = causes(&*error).find_map(|cause| cause.downcast_ref::<Rejection>())
+        {
             rejection.log();
         }
         match hook {

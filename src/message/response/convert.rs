@@ -102,7 +102,7 @@ impl IntoResponse for http::Error {
 }
 
 impl IntoResponse for Rejection {
-    fn into_response(mut self) -> Response {
+    fn into_response(self) -> Response {
         self.log();
         let nosniff = [(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"))];
         let mut response = match self.plain_line() {

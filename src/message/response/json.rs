@@ -39,8 +39,13 @@ impl<T: Serialize> IntoResponse for Json<T> {
 /// ```
 ///
 /// A [member of your own](Rejection::with_member) comes after those, or replaces the one of its name, such as
-/// `type`. A 5xx has no `detail` and no `field`, so its cause never reaches the client.
+/// `type`. A 5xx has no `detail` and no `field`, so its cause never reaches the client. The cause is logged, unless
+/// that has been done.
 pub fn problem_json(rejection: &Rejection) -> Response {
+    if rejection.status().is_server_error() {
+        // The clone is marked as logged, so a rejection that the program keeps is logged at each use.
+        rejection.clone().log();
+    }
     let (status, quoted) =
         (rejection.status(), |text: &str| serde_json::Value::from(text).to_string());
     let mut members = vec![("type", quoted("about:blank"))];

@@ -4,6 +4,7 @@ use std::error::Error;
 use std::fmt;
 use std::panic::{Location, catch_unwind};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use tracing::subscriber::NoSubscriber;
@@ -59,7 +60,17 @@ struct Core {
     values: Values,
     /// A 5xx that a client can cause alone, which says nothing of the server's health.
     is_client_triggered: bool,
-    needs_logging: bool,
+    needs_logging: NeedsLogging,
+}
+
+/// `true` until the cause has been logged. The flag is atomic because a rejection that is another error's
+/// source can be reached only through a shared reference. A clone has a flag of its own.
+struct NeedsLogging(AtomicBool);
+
+impl Clone for NeedsLogging {
+    fn clone(&self) -> Self {
+        Self(self.0.load(Relaxed).into())
+    }
 }
 
 #[derive(Clone)]
@@ -138,7 +149,8 @@ impl Rejection {
         self.0.field.as_deref()
     }
 
-    /// The same with another status.
+    /// The same with another status. A client is shown the text of a 4xx, so to turn a 5xx into one, make a
+    /// new rejection instead.
     #[must_use]
     pub fn with_status(self, status: StatusCode) -> Self {
         Self::of_core(Core { status, ..self.0 })
@@ -260,7 +272,7 @@ impl Rejection {
             is_field_quoted: false,
             values,
             is_client_triggered: false,
-            needs_logging: true,
+            needs_logging: NeedsLogging(true.into()),
         })
     }
 
@@ -298,9 +310,9 @@ impl Rejection {
     }
 
     /// Logs a 5xx's cause, unless that has been done. With no subscriber, it goes to standard error.
-    pub(crate) fn log(&mut self) {
+    pub(crate) fn log(&self) {
         let (status, cause) = (self.0.status, &self.0.message);
-        if !(status.is_server_error() && std::mem::take(&mut self.0.needs_logging)) {
+        if !(status.is_server_error() && self.0.needs_logging.0.swap(false, Relaxed)) {
             return;
         }
         if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) {
@@ -335,7 +347,7 @@ impl Rejection {
     }
 
     pub(crate) fn unlogged(self) -> Self {
-        Self::of_core(Core { needs_logging: false, ..self.0 })
+        Self::of_core(Core { needs_logging: NeedsLogging(false.into()), ..self.0 })
     }
 
     pub(crate) fn client_triggered(self) -> Self {

@@ -6,7 +6,7 @@ use anyhow::Context;
 use http::StatusCode;
 use tower::{BoxError, service_fn};
 use tower_trie::middleware::{Next, defaults, from_fn};
-use tower_trie::{Body, Group, HandlerError, Rejection, Request, ResponseExt};
+use tower_trie::{Body, Group, HandlerError, Rejection, Request, ResponseExt, problem_json};
 
 use crate::support::logs::Logs;
 use crate::support::{build, call, request, send};
@@ -90,4 +90,43 @@ async fn a_response_body_that_fails_in_a_layer_is_a_logged_500_and_a_request_bod
     assert_eq!(call(&router, "GET /").await.pair(), (500, ""));
     assert!(logs.take().contains(SECRET));
     assert_eq!(send(&router, request("POST /", &[], broken())).await.status, 400);
+}
+
+#[tokio::test]
+async fn a_cause_that_reaches_on_error_inside_another_error_is_logged_once() {
+    let wrappers: [fn() -> BoxError; 3] = [
+        || anyhow::Error::from(failure()).into(),
+        || anyhow::Error::from(failure()).context("saving").into(),
+        || std::io::Error::other(failure()).into(),
+    ];
+    let logs = Logs::capture();
+    for wrap in wrappers {
+        let failing = || {
+            let service = service_fn(move |_: Request| async move { Err::<(), _>(wrap()) });
+            Group::new().mount("/", service)
+        };
+        for app in [
+            failing(),
+            failing().on_error(|error| format!("{error:#}")),
+            failing().on_error(Rejection::from),
+            failing().on_error(HandlerError::from),
+            failing().on_error(|error| problem_json(&error.into())),
+        ] {
+            assert!(!call(&build(app), "GET /").await.text.contains(SECRET));
+            assert_eq!(logs.take().matches(SECRET).count(), 1, "{:?}", wrap());
+        }
+    }
+}
+
+#[tokio::test]
+async fn problem_json_logs_a_cause_once_as_a_format_or_when_a_handler_calls_it() {
+    let app = Group::new()
+        .format_errors(problem_json)
+        .get("/formatted", async || failure())
+        .get("/called", async || problem_json(&failure()));
+    let (router, logs) = (build(app), Logs::capture());
+    for path in ["formatted", "called"] {
+        assert!(!call(&router, &format!("GET /{path}")).await.text.contains(SECRET));
+        assert_eq!(logs.take().matches(SECRET).count(), 1, "{path}");
+    }
 }
