@@ -96,8 +96,8 @@ where
     }
 }
 
-/// The `Argument` marker for axum's extractors that read the body. The bound `axum::extract::FromRequest<S>` below holds
-/// only for those, since axum implements the trait for all others with a second, private parameter.
+/// The `Argument` marker for axum's extractors that read the body. The bound `axum::extract::FromRequest<S>` below
+/// holds only for those, since axum implements the trait for all others with a second, private parameter.
 pub struct WithBody;
 
 impl<T, S> Argument<WithBody> for Axum<T, S>
@@ -144,16 +144,16 @@ where
     }
 }
 
-/// Copies the request for an extractor that consumes it. The body is moved if `moves_body` is set, and otherwise copied.
+/// Copies the request for an extractor that consumes it. The body is moved if `moves_body` is set, and otherwise
+/// copied.
 async fn copy_request(req: &mut Request, moves_body: bool) -> Result<AxumRequest, Response> {
     let body = match moves_body {
         true => std::mem::take(req.body_mut()),
         false => copy_body(req).await.map_err(IntoResponse::into_response)?,
     };
-    let mut copy = Request::new(body);
-    (*copy.method_mut(), *copy.uri_mut()) = (req.method().clone(), req.uri().clone());
-    (*copy.version_mut(), *copy.headers_mut()) = (req.version(), req.headers().clone());
-    *copy.extensions_mut() = req.extensions().clone();
+    let (head, own_body) = std::mem::take(req).into_parts();
+    let mut copy = Request::from_parts(head.clone(), body);
+    *req = Request::from_parts(head, own_body);
     expose_to_axum(&mut copy).ok_or_else(uri_too_long)?;
     Ok(to_axum_request(copy))
 }
@@ -170,7 +170,8 @@ fn error_response(rejection: impl axum::response::IntoResponse) -> Response {
     IntoResponse::into_response(rejection.into_response())
 }
 
-/// The head of `req`, taken out for an extractor. Dropping this puts it back, even if the extractor's future is cancelled.
+/// The head of `req`, taken out for an extractor. Dropping this puts it back, even if the extractor's future is
+/// cancelled.
 struct BorrowedParts<'a> {
     parts: Parts,
     req: &'a mut Request,

@@ -1,8 +1,8 @@
 //! Puts this router's match into a request's extensions, in the form that axum's `Path`, `MatchedPath` and
 //! `NestedPath` read.
 //!
-//! The match is exposed only to an adapted handler, layer or extractor. It is hidden again when the request goes on from
-//! there, because an axum router further in would add its own match to it and get wrong parameters.
+//! The match is exposed only to an adapted handler, layer or extractor. It is hidden again when the request goes on
+//! from there, because an axum router further in would add its own match to it and get wrong parameters.
 
 use std::sync::OnceLock;
 
@@ -28,7 +28,8 @@ struct RouteCache {
     equivalent: Option<EquivalentRoute>,
 }
 
-/// An axum router with this one route. Running the request's own path through it gives all of axum's values in one step.
+/// An axum router with this one route. Running the request's own path through it gives all of axum's values in one
+/// step.
 struct EquivalentRoute {
     router: axum::Router,
     nested: Option<NestedPath>,

@@ -37,8 +37,8 @@ impl Validators {
         }
     }
 
-    /// Returns the 412 or 304 that the request's conditions call for, if any. They are checked in the order of RFC 9110,
-    /// section 13.2.2.
+    /// Returns the 412 or 304 that the request's conditions call for, if any. They are checked in the order of RFC
+    /// 9110, section 13.2.2.
     pub(super) fn check_preconditions(&self, headers: &HeaderMap) -> Option<StatusCode> {
         let is_newer_than = |name| Some(self.last_modified? > date_header(headers, name)?);
         let has_changed = (self.lists_etag(headers, IF_MATCH, false).map(|matches| !matches))

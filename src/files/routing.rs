@@ -33,8 +33,8 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
             [prefix, &rest[..after_nest.map_or(rest.len(), |(at, _)| at)], &full_path].concat();
         nested = outer;
         full_path == matched.uri.path() || {
-            // Ignore conditions for OPTIONS: no file is sent for it, and a CORS preflight must not call a `When::custom`
-            // function.
+            // Ignore conditions for OPTIONS: no file is sent for it, and a CORS preflight must not call a
+            // `When::custom` function.
             let preflight = (request.method() == Method::OPTIONS).then_some(PreflightMode::Ignores);
             let checker = ConditionChecker::of(request, preflight);
             let input = routing_input(request.method(), &full_path, Some(&checker));
@@ -55,7 +55,8 @@ pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
     service.oneshot(request).await.ok()
 }
 
-/// Returns the fallback's service and an endpoint that has the `data` of the fallback's group, if the request may go there.
+/// Returns the fallback's service and an endpoint that has the `data` of the fallback's group, if the request may go
+/// there.
 fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
     let matched = Matched::of(request.extensions())?;
     let (table, details) = (matched.table(), &matched.endpoint().details);

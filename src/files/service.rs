@@ -74,7 +74,8 @@ impl Files {
         self.with(|settings| settings.is_spa = true)
     }
 
-    /// Sends the file `name.br`, `name.zst` or `name.gz` in place of `name`, if it exists and the client accepts its encoding.
+    /// Sends the file `name.br`, `name.zst` or `name.gz` in place of `name`, if it exists and the client accepts its
+    /// encoding.
     pub fn precompressed(self) -> Self {
         self.with(|settings| settings.is_precompressed = true)
     }
@@ -84,7 +85,8 @@ impl Files {
         self.with(|settings| settings.cache_control = Some(value))
     }
 
-    /// Sets the `Cache-Control` header of HTML pages. The default is `no-cache`, so that clients see a new release at once.
+    /// Sets the `Cache-Control` header of HTML pages. The default is `no-cache`, so that clients see a new release at
+    /// once.
     pub fn page_cache_control(self, value: HeaderValue) -> Self {
         self.with(|settings| settings.page_cache_control = value)
     }

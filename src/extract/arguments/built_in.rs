@@ -105,7 +105,8 @@ macro_rules! deref_to_field {
 
 /// Expands to the items of a `FromRequest` whose value is the expression `$read`, which does not wait.
 ///
-/// `read_in_order` uses `poll_fn` and not `async`, so that each handler's future holds no state machine for the argument.
+/// `read_in_order` uses `poll_fn` and not `async`, so that each handler's future holds no state machine for the
+/// argument.
 macro_rules! read_without_waiting {
     (|$req:ident| $read:expr) => {
         type Needs = ();

@@ -95,9 +95,8 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Path<T> {
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
-        needs.add(Requirement::Params(|offered| match offered {
-            [] => Vec::new(),
-            _ => misfits::<T>(offered),
+        needs.add(Requirement::Params(|offered| {
+            if offered.is_empty() { Vec::new() } else { misfits::<T>(offered) }
         }));
     }
 }

@@ -264,7 +264,8 @@ impl<E> Extract<E> for () {
     fn list_needs(_: &mut DeclaredNeeds) {}
 }
 
-/// Implements `Extract` for the tuple of these types and for each shorter one, and makes a `Result` of each an argument.
+/// Implements `Extract` for the tuple of these types and for each shorter one, and makes a `Result` of each an
+/// argument.
 macro_rules! impl_for_tuples {
     () => {};
     ($first:ident $($rest:ident)*) => {

@@ -127,19 +127,26 @@ pub trait Function<A> {
     fn apply(self, arguments: A) -> Self::Output;
 }
 
+/// A `Function` that is async and returns a response. This is only a short name for those bounds.
+pub trait HandlerFn<A>:
+    Function<A, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static
+{
+}
+
+impl<F, A> HandlerFn<A> for F where
+    F: Function<A, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static
+{
+}
+
 /// The tuple of a handler's arguments. `M` is a tuple with the marker of each, as `Argument` explains.
 pub trait Arguments<M>: Sized + Send + 'static {
     const DECLARATIONS: &'static [ArgumentDeclaration];
 
     /// Reads each argument, and then calls the handler.
-    fn read_and_call<F>(handler: F, req: Request) -> impl HandlerFuture
-    where
-        F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static;
+    fn read_and_call(handler: impl HandlerFn<Self>, req: Request) -> impl HandlerFuture;
 
     /// Like `read_and_call`, but calls the handler directly if it takes no argument or only the `Request`.
-    fn respond<F>(handler: F, req: Request) -> impl HandlerFuture
-    where
-        F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static;
+    fn respond(handler: impl HandlerFn<Self>, req: Request) -> impl HandlerFuture;
 }
 
 /// One argument of a handler: anything that implements `FromRequest`, a tuple of those, the `Request`, or one of
@@ -169,10 +176,8 @@ pub trait Argument<M>: Sized + Send + 'static {
 
     /// Runs a handler whose only argument is this one.
     #[inline]
-    fn respond_alone<F>(handler: F, req: Request) -> impl HandlerFuture
+    fn respond_alone(handler: impl HandlerFn<(Self,)>, req: Request) -> impl HandlerFuture
     where
-        F: Function<(Self,), Output: Future<Output: IntoResponse> + Send + 'static>,
-        F: Send + 'static,
         M: 'static,
     {
         <(Self,) as Arguments<(M,)>>::read_and_call(handler, req)
@@ -217,11 +222,7 @@ impl Argument<()> for Request {
 
     /// Passes the request directly to the handler. Going through `read_and_call` costs 18% more instructions.
     #[inline]
-    fn respond_alone<F>(handler: F, req: Request) -> impl HandlerFuture
-    where
-        F: Function<(Self,), Output: Future<Output: IntoResponse> + Send + 'static>,
-        F: Send + 'static,
-    {
+    fn respond_alone(handler: impl HandlerFn<(Self,)>, req: Request) -> impl HandlerFuture {
         Responding::<_, Infallible>::new(handler.apply((req,)))
     }
 }
@@ -250,7 +251,8 @@ macro_rules! respond {
     };
 }
 
-/// Implements `Function` and `Arguments` for one number of arguments. Each has a variable, a type and a marker type.
+/// Implements `Function` and `Arguments` for one number of arguments. Each argument is given as a variable, a type and
+/// a marker type.
 macro_rules! impl_for_arity {
     ($(($name:ident $type:ident $marker:ident))*) => {
         impl<F: FnOnce($($type),*) -> R, R, $($type),*> Function<($($type,)*)> for F {
@@ -266,17 +268,11 @@ macro_rules! impl_for_arity {
             const DECLARATIONS: &'static [ArgumentDeclaration] = &[$((type_name::<$type>, $type::declare)),*];
 
             #[inline]
-            fn respond<F>(handler: F, req: Request) -> impl HandlerFuture
-            where
-                F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static,
-            {
+            fn respond(handler: impl HandlerFn<Self>, req: Request) -> impl HandlerFuture{
                 respond!(handler, req, $($type)*)
             }
 
-            fn read_and_call<F>(handler: F, mut req: Request) -> impl HandlerFuture
-            where
-                F: Function<Self, Output: Future<Output: IntoResponse> + Send + 'static> + Send + 'static,
-            {
+            fn read_and_call(handler: impl HandlerFn<Self>, mut req: Request) -> impl HandlerFuture{
                 async move {
                     let req = &mut req;
                     $(let mut $name = match $type::begin(req).await {

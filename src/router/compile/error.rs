@@ -17,32 +17,28 @@ use std::panic::Location;
 #[derive(Clone)]
 pub struct BuildError(Vec<Problem>);
 
-#[derive(Clone)]
-struct Problem {
-    /// The route, group or option that has the mistake, such as `GET /users`.
-    subject: String,
-    location: &'static Location<'static>,
-    /// Says what is wrong, and what to write instead.
-    advice: String,
-}
+/// The line that declared a mistake, and the message for it.
+type Problem = (&'static Location<'static>, String);
 
 /// The mistakes that have been found so far.
 #[derive(Clone, Default)]
 pub(crate) struct BuildProblems(Vec<Problem>);
 
 impl BuildProblems {
+    /// Records a mistake. `subject` is the route, group or option that has it, such as `GET /users`. `advice` says what
+    /// is wrong, and what to write instead.
     pub(crate) fn add(
         &mut self,
         subject: impl fmt::Display,
         location: &'static Location<'static>,
-        advice: impl Into<String>,
+        advice: impl fmt::Display,
     ) {
-        self.0.push(Problem { subject: subject.to_string(), location, advice: advice.into() });
+        self.0.push((location, format!("{subject} at {location}\n    {advice}")));
     }
 
     /// Fails if there is any mistake. The error lists them by file and line.
     pub(super) fn into_result(mut self) -> Result<(), BuildError> {
-        self.0.sort_by_key(|problem| problem.location);
+        self.0.sort_by_key(|&(location, _)| location);
         if self.0.is_empty() { Ok(()) } else { Err(BuildError(self.0)) }
     }
 }
@@ -51,9 +47,7 @@ impl fmt::Display for BuildError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let count = self.0.len();
         write!(f, "the router has {count} problem{}:", if count == 1 { "" } else { "s" })?;
-        self.0.iter().try_for_each(|Problem { subject, location, advice }| {
-            write!(f, "\n\n  {subject} at {location}\n    {advice}")
-        })
+        self.0.iter().try_for_each(|(_, message)| write!(f, "\n\n  {message}"))
     }
 }
 

@@ -1,4 +1,5 @@
-//! Tracks what a group or a route inherits from the groups around it: prefix, host, name, conditions, `data` and layers.
+//! Tracks what a group or a route inherits from the groups around it: prefix, host, name, conditions, `data` and
+//! layers.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -35,6 +36,7 @@ pub(super) struct FallbackScope {
     /// The layers of the fallback's group, then those of each group inside it. `without_layer` on an inner group
     /// applies only to that group's routes, and so removes none of these.
     pub(super) layers: NumberedLayers,
+    /// The labels of `layers`, without those of the layers that only switch `data`.
     pub(super) layer_labels: Arc<[Arc<str>]>,
     /// Whether a group or route inside the fallback's group has `data` that could make one of the layers let a request
     /// pass, such as a `Public` marker. That request must not go on to the fallback, which lacks the marker.
@@ -48,8 +50,8 @@ pub(super) struct Scope {
     pub(super) group: u32,
     /// The prefixes of all the groups, concatenated as the user wrote them.
     pub(super) prefix: Rc<str>,
-    /// Like `prefix`, but with a placeholder for a prefix that could not be parsed, so that the routes under that prefix
-    /// can still be checked.
+    /// Like `prefix`, but with a placeholder for a prefix that could not be parsed, so that the routes under that
+    /// prefix can still be checked.
     pub(super) valid_prefix: Rc<str>,
     /// Whether a prefix or the host could not be parsed.
     pub(super) has_invalid_pattern: bool,
@@ -128,7 +130,8 @@ impl Scope {
         Ok(())
     }
 
-    /// Restricts this scope to `host`. `root_of` returns the trie root for a host, and gets `None` if the host is invalid.
+    /// Restricts this scope to `host`. `root_of` returns the trie root for a host, and gets `None` if the host is
+    /// invalid.
     pub(super) fn enter_host(
         &mut self,
         host: &Located<String>,
@@ -210,10 +213,7 @@ impl Scope {
         } else {
             ""
         };
-        let pattern = match prefix {
-            "" => Pattern::parse(own_pattern, constraints)?,
-            _ => Pattern::parse(&[prefix, own_pattern].concat(), constraints)?,
-        };
+        let pattern = Pattern::parse(&[prefix, own_pattern].concat(), constraints)?;
         self.host.as_ref().map_or(Ok(()), |host| pattern.check_names_with_host(&host.pattern))?;
         Ok(pattern)
     }

@@ -25,7 +25,8 @@ type Spellings = BTreeMap<Box<[u8]>, RoutesAtShape>;
 /// An endpoint's number, the trie root of its host, and one of its shapes.
 type EndpointShape = (u32, u32, Vec<Segment>);
 
-/// The routing table while endpoints are being added. `freeze` turns it into a `Table`, whose fields have the same names.
+/// The routing table while endpoints are being added. `freeze` turns it into a `Table`, whose fields have the same
+/// names.
 pub(super) struct TableBuilder {
     pub(super) endpoints: Vec<RouteInfo>,
     pub(super) groups: Vec<GroupNode>,
@@ -215,7 +216,8 @@ impl TableBuilder {
             self.owned_prefixes.push((group.not_found, root, prefix.segments.clone()));
         }
         groups_here.push(scope.group);
-        // A prefix with a constraint affects how the routes beside it rank, so insert it even if its group has no route.
+        // A prefix with a constraint affects how the routes beside it rank, so insert it even if its group has no
+        // route.
         if prefix.captures().any(|(_, constraint)| constraint.is_some()) {
             self.routes.entry(root, &prefix.segments);
         }

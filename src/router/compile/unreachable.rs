@@ -45,8 +45,8 @@ impl TableBuilder {
 
     /// Reports each route all of whose requests go to routes that rank better.
     pub(super) fn check_hidden_by_routes(&self, problems: &mut BuildProblems) {
-        // Maps each route to one route that hides it, and to the trie nodes at which it is hidden. It is unreachable only
-        // if it is hidden at all its nodes.
+        // Maps each route to one route that hides it, and to the trie nodes at which it is hidden. It is unreachable
+        // only if it is hidden at all its nodes.
         let mut hidden = BTreeMap::new();
         for (id, root, shape) in &self.constrained_routes {
             let winner = &self.endpoints[*id as usize];

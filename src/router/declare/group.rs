@@ -109,8 +109,9 @@ impl Group {
     /// The prefix and each pattern are concatenated: under `/api`, the pattern `""` is `/api` and `"/"` is `/api/`.
     /// Handlers see the whole URI. Only a [`mount`](Self::mount) strips its prefix.
     ///
-    /// If the nested group has layers, it owns the prefix, so that no request gets around them. A mount at `/` or a route
-    /// such as `/{*page}` then gets no request under the prefix, and an outer fallback is reached only through those layers.
+    /// If the nested group has layers, it owns the prefix, so that no request gets around them. A mount at `/` or a
+    /// route such as `/{*page}` then gets no request under the prefix, and an outer fallback is reached only through
+    /// those layers.
     ///
     /// ```
     /// use tower_trie::typed::Path;
@@ -176,8 +177,10 @@ impl Group {
 
     /// Adds a layer around everything in this group. A request passes the layers in the order that they were added.
     ///
-    /// The routes share one instance of the layer's service, so a concurrency limit of 4 admits 4 requests in all, and not
-    /// 4 for each route. The layer also sees the group's 404s and 405s.
+    /// The routes share one instance of the layer's service, so a concurrency limit of 4 admits 4 requests in all, and
+    /// not 4 for each route.
+    ///
+    /// The layer also sees some 404s and 405s. The manual's page on [middleware](crate::manual::middleware) says which.
     ///
     /// ```
     /// use tower::limit::ConcurrencyLimitLayer;
@@ -237,8 +240,8 @@ impl Group {
         self
     }
 
-    /// Skips the outer groups' layers [with this name](Self::layer_named) for everything in this group. `Router::new` fails
-    /// if there is no such layer.
+    /// Skips the outer groups' layers [with this name](Self::layer_named) for everything in this group. `Router::new`
+    /// fails if there is no such layer.
     #[track_caller]
     #[doc(alias = "withoutMiddleware")]
     pub fn without_layer(mut self, name: impl Into<String>) -> Self {
@@ -249,8 +252,8 @@ impl Group {
     /// Attaches state or metadata, which [`Data`](crate::typed::Data) and [`RequestExt::data`](crate::RequestExt::data)
     /// find by its type.
     ///
-    /// Every route and group inside this one inherits the value, unless it has its own of that type. The value is shared
-    /// and never cloned, so it needs no `Arc`.
+    /// Every route and group inside this one inherits the value, unless it has its own of that type. The value is
+    /// shared and never cloned, so it needs no `Arc`.
     ///
     /// ```
     /// use std::sync::atomic::{AtomicU64, Ordering};
@@ -274,7 +277,8 @@ impl Group {
 
     /// Sets the handler for requests under this group's prefix that match no route. The handler chooses the status.
     ///
-    /// The group then owns its prefix: a less specific route from outside, such as a mount at `/`, gets no request under it.
+    /// The group then owns its prefix: a less specific route from outside, such as a mount at `/`, gets no request
+    /// under it.
     ///
     /// ```
     /// use tower_trie::Group;
@@ -321,8 +325,8 @@ impl Group {
     /// Sets the function that turns the error of a layer or a tower service into a response.
     ///
     /// It applies to every request for this group, even if the layer that fails is an outer group's. The innermost
-    /// `on_error` wins, and the default is `Rejection::from(error)`. A handler's `Err` is a response already, and does not
-    /// come here.
+    /// `on_error` wins, and the default is `Rejection::from(error)`. A handler's `Err` is a response already, and does
+    /// not come here.
     ///
     /// ```
     /// use tower_trie::http::StatusCode;
@@ -379,8 +383,9 @@ impl Group {
 
     /// Sets a function like that of [`format_errors`](Self::format_errors), which also gets a value from the request.
     ///
-    /// A request has been consumed by the time that it fails, so `read` takes that value in advance. `read` runs as each
-    /// request enters each layer and the handler, so it should be quick. It also runs for requests that match no route.
+    /// A request has been consumed by the time that it fails, so `read` takes that value in advance. `read` runs as
+    /// each request enters each layer and the handler, so it should be quick. It also runs for requests that match no
+    /// route.
     ///
     /// ```
     /// use tower_trie::{Group, Request, problem_json};

@@ -91,7 +91,8 @@ fn label_of(type_name: &str) -> String {
         let start = format!("FromFnLayer<{hook}<");
         while let Some((head, rest)) = label.split_once(&start) {
             let (function, whole) = (len_until(rest, &[',', '>']), len_until(rest, &['>']));
-            let Some((_, tail)) = rest.get(whole + 1..).and_then(|it| it.split_once('>')) else {
+            let Some((_, tail)) = rest.get(whole + 1..).and_then(|rest| rest.split_once('>'))
+            else {
                 break;
             };
             label = format!("{head}{hook}({}){tail}", &rest[..function]);

@@ -87,8 +87,8 @@ macro_rules! action_methods {
 impl Resource {
     /// Creates a resource with no actions.
     ///
-    /// `name` is the collection's path segment and the start of its routes' names. Write a dot in it as `%2E`. `param` is
-    /// the name of the parameter for one item, and may have a constraint, as in `"photo:u64"`.
+    /// `name` is the collection's path segment and the start of its routes' names. Write a dot in it as `%2E`. `param`
+    /// is the name of the parameter for one item, and may have a constraint, as in `"photo:u64"`.
     #[track_caller]
     pub fn new(name: impl Into<String>, param: impl Into<String>) -> Self {
         let name = name.into().trim_start_matches('/').to_owned();
@@ -119,8 +119,8 @@ impl Resource {
         destroy Destroy [DELETE] true "" "Sets the handler for `DELETE /photos/{photo}`, which removes an item.";
     }
 
-    /// Puts another resource under each item of this one. `comments` under `photos` is at `/photos/{photo}/comments`, and
-    /// its routes are named `photos.comments.index` and so on.
+    /// Puts another resource under each item of this one. `comments` under `photos` is at `/photos/{photo}/comments`,
+    /// and its routes are named `photos.comments.index` and so on.
     pub fn nest(mut self, resource: Resource) -> Self {
         let (prefix, group) = resource.into_group();
         let value = format!("{}{}", self.item_pattern, prefix.value);

@@ -10,7 +10,8 @@ use crate::extract::arguments::Signature;
 use crate::matcher::condition::When;
 use crate::stack::HttpService;
 
-/// One route: a pattern, its methods, and the handler that serves them. Add it with [`Group::route`](crate::Group::route).
+/// One route: a pattern, its methods, and the handler that serves them. Add it with
+/// [`Group::route`](crate::Group::route).
 ///
 /// [`Group::get`](crate::Group::get) and the like are enough for most routes. Make a `Route` to give one a name, or
 /// conditions, layers or `data` of its own, or for an unusual method, a tower service or a redirect.
@@ -144,10 +145,13 @@ impl Route {
     ///
     /// ```
     /// use std::convert::Infallible;
-    /// use tower_trie::{Body, Request, Response, Route, http::Method};
+    /// use tower_trie::{Request, Response, Route, http::Method};
     ///
-    /// let echo = tower::service_fn(async |req: Request| Ok::<Response<Body>, Infallible>(Response::new(req.into_body())));
-    /// let route = Route::service(Method::POST, "/echo", echo);
+    /// async fn echo(req: Request) -> Result<Response, Infallible> {
+    ///     Ok(Response::new(req.into_body()))
+    /// }
+    ///
+    /// let route = Route::service(Method::POST, "/echo", tower::service_fn(echo));
     /// ```
     #[track_caller]
     #[doc(alias = "route_service")]
@@ -165,8 +169,8 @@ impl Route {
 
     /// Creates a route that redirects every method to `to`: a path from the router's root, or an `http` or `https` URL.
     ///
-    /// Parameters in the path of `to` are filled from this route's parameters. If a value does not fit there, the response
-    /// is a 404. The request's query is kept, except for the keys that `to` has itself.
+    /// Parameters in the path of `to` are filled from this route's parameters. If a value does not fit there, the
+    /// response is a 404. The request's query is kept, except for the keys that `to` has itself.
     ///
     /// `Router::new` fails unless `status` is 301, 302, 303, 307 or 308.
     ///
@@ -182,7 +186,8 @@ impl Route {
         Self::with_target(Methods::Any, pattern.into(), target)
     }
 
-    /// Creates a [`redirect`](Self::redirect) to the route with this name, which includes the name prefixes of its groups.
+    /// Creates a [`redirect`](Self::redirect) to the route with this name, which includes the name prefixes of its
+    /// groups.
     ///
     /// Suppose that this route has a host, and the destination has none. If that host has a route of its own for the
     /// destination's path, the redirect leads to the [`public_host`](crate::RouterBuilder::public_host) instead.
@@ -204,7 +209,8 @@ impl Route {
         self
     }
 
-    /// Adds a condition that a request must meet, besides any others of this route and its [groups](crate::Group::when).
+    /// Adds a condition that a request must meet, besides any others of this route and its
+    /// [groups](crate::Group::when).
     ///
     /// A request that fails a condition is routed as if this route did not exist.
     ///
@@ -222,7 +228,8 @@ impl Route {
         self
     }
 
-    /// Adds a layer around this route alone. It runs after the groups' layers, and after those added to the route earlier.
+    /// Adds a layer around this route alone. It runs after the groups' layers, and after those added to the route
+    /// earlier.
     pub fn layer(mut self, layer: impl HttpLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(None, layer));
         self
@@ -234,8 +241,8 @@ impl Route {
         self
     }
 
-    /// Skips the groups' layers [with this name](crate::Group::layer_named) for this route. `Router::new` fails if there
-    /// is no such layer.
+    /// Skips the groups' layers [with this name](crate::Group::layer_named) for this route. `Router::new` fails if
+    /// there is no such layer.
     #[track_caller]
     #[doc(alias = "withoutMiddleware")]
     pub fn without_layer(mut self, name: impl Into<String>) -> Self {
@@ -243,7 +250,8 @@ impl Route {
         self
     }
 
-    /// Attaches a value to this route, in place of any value of the same type that its [groups](crate::Group::data) have.
+    /// Attaches a value to this route, in place of any value of the same type that its [groups](crate::Group::data)
+    /// have.
     ///
     /// ```
     /// use tower_trie::{BodyLimit, Route};
