@@ -1,5 +1,6 @@
 //! What went wrong, and where.
 
+use std::cell::Cell;
 use std::fmt;
 use std::io::Write;
 
@@ -20,6 +21,19 @@ const ADVICE: &str = "inside a tagged or untagged enum, serde takes every value 
 pub(super) const FLATTEN_CAUSE: &str = "a query or form cannot be read into a type that has \
     `#[serde(flatten)]`, since serde takes that member's numbers for text and drops its errors; \
     take the member as a second `Query` or `Form` argument, or move its fields into the outer struct";
+
+thread_local! {
+    /// How many errors this thread has created, and how many of them were for a missing field.
+    static CREATED: Cell<(u64, u64)> = const { Cell::new((0, 0)) };
+}
+
+/// Returns how many errors `read` creates, and how many of them are for a missing field. An untagged
+/// enum drops the error of each variant that it tries, so counting is the only way to see them.
+pub(super) fn count_errors(read: impl FnOnce()) -> (u64, u64) {
+    CREATED.set((0, 0));
+    read();
+    CREATED.get()
+}
 
 pub(super) type Result<T> = std::result::Result<T, Error>;
 
@@ -66,6 +80,7 @@ pub(super) enum About {
 impl Error {
     #[cold]
     pub(super) fn new(cause: impl fmt::Display) -> Self {
+        CREATED.set((CREATED.get().0 + 1, CREATED.get().1));
         // It may quote a huge value, so it is cut while it is written.
         let (mut start, path) = ([0; 500], String::new());
         let mut room = &mut start[..];
@@ -202,6 +217,7 @@ impl de::Error for Error {
     }
 
     fn missing_field(field: &'static str) -> Self {
+        CREATED.set((CREATED.get().0, CREATED.get().1 + 1));
         Self::new(de::value::Error::missing_field(field)).with(About::Missing(field))
     }
 

@@ -6,7 +6,6 @@
 use std::any::TypeId;
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::iter::once;
 use std::panic::catch_unwind;
 
 use serde::de::value::{MapDeserializer, SeqDeserializer};
@@ -15,7 +14,7 @@ use serde::de::{
     Visitor,
 };
 
-use super::error::{About, Error, Result};
+use super::error::{About, Error, Result, count_errors};
 use super::pairs::Text;
 use super::shape::Names;
 use super::value::Value;
@@ -46,14 +45,23 @@ pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
     })
 }
 
-/// Whether `T` is an internally tagged enum, and none of `keys` is its tag or a field of a variant.
+/// Whether `T` is an internally tagged or untagged enum, and none of `keys` is its tag or a field
+/// of a variant.
 pub(super) fn variants_skip<'de, T: Deserialize<'de>>(keys: &[&str]) -> bool {
     // Each key is given twice, so that a field fails even if it accepts the sample's value.
     let keys = Vec::from_iter(keys.iter().flat_map(|key| [key.as_bytes(); 2]));
     let search = Search::default();
     search.run::<T>(Sample::None);
-    search.tag.get().is_some_and(|tag| !keys.contains(&tag.as_bytes()))
-        && search.variants().all(|index| search.skips::<T>(index, &keys))
+    if let Some(tag) = search.tag.get() {
+        return !keys.contains(&tag.as_bytes())
+            && search.variants().all(|index| search.skips::<T>(index, &keys));
+    }
+    let count = |sample| count_errors(|| drop(search.run::<T>(sample)));
+    // Only a variant that is itself a tagged enum misses a field in an empty list. Its keys are unknown.
+    let has_tagged_variant = count(Sample::List(None)).1 > 0;
+    // Each variant must fail only for a missing field. The untagged enum adds one error of its own.
+    let (all, missing) = count(Sample::Map(0, &keys));
+    !has_tagged_variant && missing > 0 && all == missing + 1
 }
 
 #[derive(Default)]
@@ -72,8 +80,8 @@ struct Search {
 enum Sample<'a> {
     /// No value. The enum's error names its tag.
     None,
-    /// A list that holds only this variant index.
-    List(u64),
+    /// A list that holds only this variant index, or is empty.
+    List(Option<u64>),
     /// A map of the tag and these keys, with this variant index as every value.
     Map(u64, &'a [&'a [u8]]),
 }
@@ -91,7 +99,7 @@ impl Search {
             // serde buffers a variant's data, so a probe never sees the variant's key type. But only
             // a struct with a flattened member refuses a list and also skips a key that is no text.
             let is_flattened = |index| {
-                let as_list = self.run::<T>(Sample::List(index));
+                let as_list = self.run::<T>(Sample::List(Some(index)));
                 as_list.is_some_and(|error| matches!(error.about(), About::List))
                     && self.skips::<T>(index, &[b"\xFF"])
             };
@@ -172,7 +180,7 @@ impl<'de> Deserializer<'de> for Probe<'_> {
                 tag.set(visitor.visit_map(empty).err().and_then(|error| error.missing()));
                 return stop();
             }
-            Sample::List(index) => visitor.visit_seq(SeqDeserializer::new(once(index))),
+            Sample::List(index) => visitor.visit_seq(SeqDeserializer::new(index.into_iter())),
             Sample::Map(index, keys) => {
                 let keys = tag.get().map(str::as_bytes).into_iter().chain(keys.iter().copied());
                 visitor.visit_map(MapDeserializer::new(keys.map(|key| (key, index))))

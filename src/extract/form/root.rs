@@ -13,7 +13,7 @@ use super::hidden::{Naming, possible_names};
 use super::keys::{check_depth, longest};
 use super::pairs::{Form, Pairs};
 use super::probe::{has_flatten, variants_skip};
-use super::shape::{Names, kind_at};
+use super::shape::{Kind, Names, Shape, kind_at};
 use super::value::{Value, explain, one_more_wrapper};
 
 #[inline]
@@ -23,10 +23,20 @@ pub(super) fn read<'de, T: Deserialize<'de>>(form: &Form<'de>) -> Result<T> {
     if form.may_be_buffered.get() && has_flatten::<T>() {
         return Err(Error::of(About::Flatten));
     }
-    value.or_else(|error| match error.about() {
-        About::Absent => T::deserialize(Root::<T>::new(&Form::new("")?, None)),
-        _ => Err(explain::<T>(error)),
+    value.or_else(|error| {
+        if matches!(error.about(), About::Absent) || is_absent_enum::<T>(form) {
+            return T::deserialize(Root::<T>::new(&Form::new("")?, None));
+        }
+        Err(explain::<T>(error))
     })
+}
+
+/// Whether `T` is an `Option` of a tagged or untagged enum, and none of the keys is meant for the enum.
+#[cold]
+fn is_absent_enum<'de, T: Deserialize<'de>>(form: &Form<'_>) -> bool {
+    let Shape { options, kind } = Shape::of::<T>();
+    let keys = form.unread().map(|pair| form.rest(pair));
+    options > 0 && kind == Kind::Any && variants_skip::<T>(&possible_names(keys))
 }
 
 pub(super) struct Root<'a, 'de, T> {
@@ -77,11 +87,7 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
         if let Some(naming) = self.naming {
             return naming.visit(self.form, visitor);
         }
-        Naming::of::<T>(self.form).visit(self.form, visitor).map_err(|error| {
-            let lacks_tag = self.is_optional && error.missing().is_some();
-            let names = || possible_names(self.form.unread().map(|pair| self.form.rest(pair)));
-            if lacks_tag && variants_skip::<T>(&names()) { Error::of(About::Absent) } else { error }
-        })
+        Naming::of::<T>(self.form).visit(self.form, visitor)
     }
 
     #[inline]

@@ -171,6 +171,27 @@ async fn an_optional_query_is_none_unless_a_key_is_meant_for_it() {
     assert!(error_of::<Option<Tagged<Field<String>>>>("do=Go").contains("missing field `t`"));
 }
 
+#[test]
+fn an_optional_untagged_enum_is_none_unless_a_key_is_meant_for_it() {
+    #[derive(Debug, Deserialize, PartialEq)]
+    #[serde(untagged)]
+    enum Lookup {
+        Name { name: String },
+        Place { city: String, tags: Vec<String>, any: Option<Value> },
+    }
+    for foreign in ["utm_source=x", "a[b]=1&c.d", "caf%E9=%E9"] {
+        assert_eq!(read::<Option<Lookup>>(foreign).unwrap(), None, "{foreign}");
+        let named = read::<Option<Lookup>>(&format!("{foreign}&name=a")).unwrap();
+        assert_eq!(named, Some(Lookup::Name { name: "a".into() }));
+        for own in ["city=a", "tags[]=a", "any=1", "name=a&name=b"] {
+            error_of::<Option<Lookup>>(&format!("{foreign}&{own}"));
+        }
+    }
+    error_of::<Option<Untagged<BTreeMap<String, u8>>>>("utm_source=x");
+    error_of::<Option<Untagged<Tagged<Field<String>>>>>("do=Go");
+    error_of::<Option<Untagged<Tagged<Field<String>>>>>("t=a");
+}
+
 fn part(parameters: &[u8], content: &[u8]) -> Vec<u8> {
     [b"--b\r\nContent-Disposition: form-data; ", parameters, b"\r\n\r\n", content, b"\r\n"].concat()
 }
