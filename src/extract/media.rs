@@ -5,8 +5,9 @@ use encoding_rs::Encoding;
 use http::HeaderMap;
 use http::header::CONTENT_TYPE;
 use serde::de::value::Error;
-use serde::de::{DeserializeOwned, Deserializer, Error as _, Visitor};
+use serde::de::{DeserializeOwned, Deserializer, Error as _};
 
+use super::deserialize_methods::deserialize_methods;
 use crate::matcher::condition::media::Written;
 use crate::message::{Rejection, RejectionKind};
 
@@ -33,11 +34,7 @@ pub(super) async fn parse<T: DeserializeOwned>(
     bytes: impl Future<Output = Result<Bytes, Rejection>>,
     from_body: fn(&[u8], &'static Encoding) -> Result<T, Rejection>,
 ) -> Result<T, Rejection> {
-    if let Err(refusal) = &charset {
-        if T::deserialize(Absent).is_err() {
-            return Err(refusal.clone());
-        }
-    }
+    let charset = defer_if_optional::<T, _>(charset)?;
     let bytes = bytes.await;
     if bytes.as_ref().is_ok_and(Bytes::is_empty) {
         if let Ok(none) = T::deserialize(Absent) {
@@ -48,23 +45,26 @@ pub(super) async fn parse<T: DeserializeOwned>(
     from_body(&bytes?, charset)
 }
 
-/// `None`, if `T` is an `Option`.
-#[cfg(feature = "multipart")]
-pub(super) fn absent<T: DeserializeOwned>() -> Option<T> {
-    T::deserialize(Absent).ok()
+/// Fails at once with the error of a wrong `Content-Type`, unless `T` is an `Option`. That may have an
+/// empty body of any type, so the caller gets the error back, to use if the body has data.
+pub(super) fn defer_if_optional<T: DeserializeOwned, F>(
+    format: Result<F, Rejection>,
+) -> Result<Result<F, Rejection>, Rejection> {
+    match format {
+        Err(rejection) if T::deserialize(Absent).is_err() => Err(rejection),
+        format => Ok(format),
+    }
 }
 
+/// A deserializer that gives `None` to an `Option`, and an error to every other type.
 struct Absent;
 
 impl<'de> Deserializer<'de> for Absent {
     type Error = Error;
 
-    fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Error> {
-        Err(Error::custom(""))
-    }
-
-    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        visitor.visit_none()
+    deserialize_methods! { |self, _visitor|
+        deserialize_any() => Err(Error::custom(""));
+        deserialize_option() => _visitor.visit_none();
     }
 
     serde::forward_to_deserialize_any! {

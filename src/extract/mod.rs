@@ -5,7 +5,7 @@
 
 pub(crate) mod arguments;
 #[cfg(feature = "serde")]
-mod de;
+mod deserialize_methods;
 #[cfg(feature = "serde")]
 mod form;
 #[cfg(feature = "json")]
@@ -15,17 +15,19 @@ mod media;
 #[cfg(feature = "multipart")]
 mod multipart;
 mod params;
+#[cfg(feature = "serde")]
+mod params_serde;
 mod read;
 mod request_ext;
 mod text;
 
 #[cfg(feature = "serde")]
-pub(crate) use de::misfits;
-#[cfg(feature = "serde")]
 pub(crate) use form::unreadable;
 #[cfg(feature = "multipart")]
 pub use multipart::{Field, Multipart};
 pub use params::Params;
+#[cfg(feature = "serde")]
+pub(crate) use params_serde::misfits;
 pub use request_ext::RequestExt;
 pub(crate) use request_ext::add_axum_extensions;
 pub(crate) use request_ext::mount_prefix;

@@ -7,7 +7,8 @@ use std::str::FromStr;
 use smallvec::SmallVec;
 
 #[cfg(feature = "serde")]
-use super::de::{Declared, Failure};
+use super::params_serde::{Declared, Failure, from_params};
+use super::text::is_finite;
 use crate::message::{Matched, Rejection};
 use crate::table::short_type_name;
 
@@ -77,7 +78,7 @@ impl<'a> Params<'a> {
             Some(only) if only.parent().is_none() => declare(only, &mut declared),
             _ => self.outside_in().for_each(|it| declare(it, &mut declared)),
         }
-        super::de::from_params(&declared)
+        from_params(&declared)
     }
 
     pub(super) fn typed<T: FromStr>(self, name: &str) -> Result<T, Rejection> {
@@ -115,17 +116,6 @@ impl<'a> Params<'a> {
 
     fn outside_in(self) -> impl Iterator<Item = &'a Matched> {
         self.inside_out().collect::<SmallVec<[_; 4]>>().into_iter().rev()
-    }
-}
-
-/// Whether `value`, which was parsed from `text`, is anything but a NaN or an infinite float. Those
-/// would pass a handler's range checks.
-#[inline]
-pub(super) fn is_finite<T>(_value: &T, text: &str) -> bool {
-    match typeid::of::<T>() {
-        id if id == typeid::of::<f32>() => text.parse().is_ok_and(f32::is_finite),
-        id if id == typeid::of::<f64>() => text.parse().is_ok_and(f64::is_finite),
-        _ => true,
     }
 }
 

@@ -195,7 +195,7 @@ pub trait RequestExt: sealed::Sealed {
         #[cfg(feature = "multipart")]
         if charset.is_err() && multipart::is_sent(headers) {
             let format = multipart::Format::of(headers);
-            return Either::Right(Box::pin(form::from_parts(format, self.bytes())));
+            return Either::Right(Box::pin(form::from_multipart::read(format, self.bytes())));
         }
         let form = media::parse(charset, self.bytes(), form::from_body);
         #[cfg(feature = "multipart")]

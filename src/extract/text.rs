@@ -54,3 +54,14 @@ pub(super) async fn read_string(request: &mut Request) -> Result<String, Rejecti
         Rejection::of(RejectionKind::BodyUnreadable, format_args!("bad text: {cause}"))
     })
 }
+
+/// Whether `value`, which was parsed from `text`, is anything but a NaN or an infinite float. Those
+/// would pass a handler's range checks.
+#[inline]
+pub(super) fn is_finite<T>(_value: &T, text: &str) -> bool {
+    match typeid::of::<T>() {
+        id if id == typeid::of::<f32>() => text.parse().is_ok_and(f32::is_finite),
+        id if id == typeid::of::<f64>() => text.parse().is_ok_and(f64::is_finite),
+        _ => true,
+    }
+}

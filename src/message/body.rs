@@ -9,15 +9,15 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt, stream};
-use http::HeaderMap;
+use http::{HeaderMap, Request};
 use http_body::{Frame, SizeHint};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Empty, Full, StreamBody};
 use hyper::body::Incoming;
 use tower::BoxError;
 
-use super::{Chunks, Rejection, Request, same_type};
-use crate::message::axum_interop::BoxedBody;
+use super::axum_interop::BoxedBody;
+use super::{Chunks, same_type};
 
 /// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
 ///
@@ -92,23 +92,19 @@ impl Body {
     }
 
     /// A body whose first read fails with `failure`.
-    pub(crate) fn failing(failure: Rejection) -> Self {
+    pub(crate) fn failing(failure: impl Into<BoxError> + Send + 'static) -> Self {
         Self::from_stream(stream::iter([Err::<Bytes, _>(failure)]))
     }
 
     /// A body of `bytes`, followed by the trailers if there are any.
     pub(crate) fn buffered(bytes: Bytes, trailers: Option<HeaderMap>) -> Self {
-        match trailers {
-            Some(trailers) => {
-                Self::new(Self::from(bytes).with_trailers(async { Some(Ok(trailers)) }))
-            }
-            None => bytes.into(),
-        }
+        let Some(trailers) = trailers else { return bytes.into() };
+        Self::new(Self::from(bytes).with_trailers(async { Some(Ok(trailers)) }))
     }
 
     /// Converts a request's body to this type. A request that has one already is not taken apart.
     #[inline(always)]
-    pub(crate) fn convert<B>(request: Request<B>) -> Request
+    pub(crate) fn convert<B>(request: Request<B>) -> Request<Self>
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
@@ -120,7 +116,7 @@ impl Body {
 
     /// Calls [`convert`](Self::convert) and [`mark_as_sent_by_client`](Self::mark_as_sent_by_client).
     #[inline(always)]
-    pub(crate) fn adopt<B>(request: Request<B>) -> Request
+    pub(crate) fn adopt<B>(request: Request<B>) -> Request<Self>
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {

@@ -8,6 +8,7 @@ mod grpc;
 mod matched;
 mod request;
 mod response;
+mod same_type;
 
 pub use body::{Body, BodyError};
 pub(crate) use chunks::Chunks;
@@ -16,17 +17,10 @@ pub(crate) use grpc::Grpc;
 pub(crate) use matched::{MatchExtras, MatchStage, Matched, TableHandle, stripped_prefix};
 pub use request::*;
 pub use response::*;
+pub(crate) use same_type::same_type;
 
 /// An [`http::Request`], by default with this crate's [`Body`].
 pub type Request<B = Body> = http::Request<B>;
 
 /// An [`http::Response`], by default with this crate's [`Body`].
 pub type Response<B = Body> = http::Response<B>;
-
-/// The identity function if `From` is `To`. Casting the function, not the value, leaves nothing
-/// to do at run time.
-#[inline(always)]
-pub(crate) fn same_type<From: 'static, To: 'static>() -> Option<fn(From) -> To> {
-    let identity: fn(To) -> To = std::convert::identity;
-    (&identity as &dyn std::any::Any).downcast_ref().copied()
-}

@@ -7,11 +7,12 @@ use std::io::Write;
 use percent_encoding::percent_decode_str;
 use serde::de::{self, Expected, Unexpected};
 
-use super::keys::{is_number, steps};
-use super::pairs::INVALID_BYTE;
-use super::shape::Names;
+use super::keys::{Names, is_number, steps};
 use crate::matcher::path::query::{decode, split};
 use crate::message::{Rejection, RejectionKind};
+
+/// Stands for each byte of the decoded text that is not UTF-8. It is ASCII's "substitute".
+pub(super) const INVALID_BYTE: char = '\x1A';
 
 const ADVICE: &str = "inside a tagged or untagged enum, serde takes every value for text, so move \
     the field into the outer struct, read it with an argument of its own, or give it a \
@@ -117,10 +118,8 @@ impl Error {
 
     /// For an error of a type that asks for any value. An untagged enum does, and gives no cause.
     pub(super) fn untyped(self) -> Self {
-        match self.0.about {
-            About::Custom if self.0.path.is_empty() => self.with(About::Untyped(None)),
-            _ => self,
-        }
+        let gives_no_cause = matches!(self.0.about, About::Custom) && self.0.path.is_empty();
+        if gives_no_cause { self.with(About::Untyped(None)) } else { self }
     }
 
     #[cold]
@@ -153,25 +152,25 @@ impl Error {
         let mut path = path.strip_prefix('.').unwrap_or(&path).to_owned();
         let pairs = split(input).map(|(key, value)| &input[key.start..value.end]);
         let mut invalid = pairs.filter(|pair| decode(pair).is_none()).peekable();
-        let about = match about {
-            About::Map | About::List => About::Untyped(None),
-            About::Placeholder if invalid.peek().is_some() => About::InvalidText,
-            other => other,
-        };
+        let is_untyped = matches!(about, About::Untyped(_) | About::Map | About::List);
+        let is_placeholder = matches!(about, About::Placeholder);
         if let About::Flatten = about {
             return Rejection::internal(FLATTEN_CAUSE);
-        } else if let About::InvalidText = about {
+        } else if matches!(about, About::InvalidText) || is_placeholder && invalid.peek().is_some()
+        {
             cause = format!("it is not {charset}");
-            // serde names no field for a value that it had buffered.
+            // serde names no field for a value that it had buffered. A lone invalid pair must be the one.
             if let ("", Some(pair), None) = (&*path, invalid.next(), invalid.next()) {
                 let key = pair.split('=').next().unwrap_or(pair);
                 (path, quotes_a_key) = (percent_decode_str(key).decode_utf8_lossy().into(), true);
             }
-        } else if let About::Untyped(text) = about {
-            // A message is cut at its end, and a long value must not push the advice out.
+        } else if is_untyped {
+            // A long message is cut at its end, so shorten the cause to leave room for the advice.
             cause = format!("{cause:.200}; {ADVICE}");
             quotes_a_key = true;
-            path = text.and_then(|(text, at)| path_of(input, &path, &text, at)).unwrap_or(path);
+        }
+        if let About::Untyped(Some((text, address))) = about {
+            path = path_of(input, &path, &text, address).unwrap_or(path);
         }
         let what = if kind == RejectionKind::Query { "query" } else { "form" };
         Rejection::in_field(kind, what, &path, missing, cause).quoting_a_key(quotes_a_key)

@@ -9,10 +9,9 @@ use serde::de::{
 use smallvec::SmallVec;
 
 use super::error::{About, CLASH_CAUSE, Error, Result};
-use super::keys::{first_step, longest};
+use super::keys::{Names, first_step, longest};
 use super::pairs::{Form, Pair, count_part};
 use super::probe::is_flatten_key;
-use super::shape::Names;
 use super::value::Value;
 
 /// A form with more names is always sorted, which takes no extra memory.
@@ -63,14 +62,6 @@ fn may_be_scattered(form: &Form<'_>, pairs: &[Pair]) -> bool {
     hashes.len() == MAX_HASHED_NAMES || hashes.windows(2).any(|two| two[0] == two[1])
 }
 
-/// Reads the `]` that may follow each pair's name.
-#[inline(never)]
-fn close_brackets(form: &Form<'_>, pairs: &mut [Pair]) {
-    for pair in pairs {
-        pair.rest += u32::from(form.rest(*pair).starts_with(']'));
-    }
-}
-
 #[inline]
 fn run_len(pairs: &[Pair]) -> usize {
     pairs.chunk_by(|a, b| a.group == b.group).next().map_or(0, <[_]>::len)
@@ -114,7 +105,7 @@ impl<'a, 'de> Fields<'a, 'de> {
                 .strip_prefix('.')
                 .and_then(|it| longest(it, declared.iter().copied(), |_, _| true));
             match dotted.map(|len| 1..len + 1).or_else(|| Some(first_step(rest)?.0)) {
-                Some(name) => pair.name(name),
+                Some(name) => pair.take_name(name),
                 None if form.is_blank(pair) => continue,
                 None => return Err(Error::new(CLASH_CAUSE)),
             }
@@ -171,7 +162,10 @@ impl<'a, 'de> Fields<'a, 'de> {
         let first =
             *pairs.first().ok_or_else(|| Error::new("a value is asked for before its key"))?;
         if pairs.len() > 1 || !first.is_direct() {
-            close_brackets(self.form, pairs);
+            for pair in &mut *pairs {
+                // Skip the `]` that may close the pair's name.
+                pair.rest += u32::from(self.form.rest(*pair).starts_with(']'));
+            }
         }
         read(Value::of(self.form, pairs))
             .map_err(|it| it.in_field_among(self.form.name(first).get(), self.declared))

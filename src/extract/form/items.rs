@@ -8,8 +8,8 @@ use serde::de::{Deserialize, DeserializeSeed, SeqAccess, Visitor};
 use super::error::{Error, Result};
 use super::keys::{first_step, is_number, next_name};
 use super::pairs::{Form, Pair, Text, count_part};
-use super::shape::{Kind, Shape};
-use super::value::{Blank, Given, Value};
+use super::type_kind::{Kind, Shape};
+use super::value::{Blank, Given, Value, may_be_one_number};
 
 /// A text may stand for a list of lists, as `p=1,2` does for a list of points, but for no more.
 const MOST_LISTS: u8 = 2;
@@ -25,11 +25,6 @@ pub(super) struct Items<'a, 'de> {
     lists: u8,
     parts: Option<&'a Cell<usize>>,
     index: usize,
-}
-
-/// `1,5` and `1,234.5` may well be one number.
-pub(super) fn may_be_one_number(text: &str) -> bool {
-    text.split_once(',').is_some_and(|(a, b)| !a.contains('.') && !b.contains(','))
 }
 
 fn has_index(form: &Form<'_>, pair: Pair) -> bool {
@@ -129,13 +124,11 @@ impl<'a, 'de> Items<'a, 'de> {
         };
         // A tuple is one text with commas, or else has a pair for each item.
         let is_whole_tuple = self.len > Some(1) && self.index == 0 && self.waiting.is_none();
-        match item.given {
-            Given::Text(text) if is_whole_tuple && !is_indexed => {
-                self.pieces = Some((text, 0));
-                self.next()
-            }
-            _ => Ok(Some((item, false))),
+        if let Some(text) = item.as_text().filter(|_| is_whole_tuple && !is_indexed) {
+            self.pieces = Some((text, 0));
+            return self.next();
         }
+        Ok(Some((item, false)))
     }
 
     fn place<T>(&mut self, read: Result<T>) -> Result<Option<T>> {
@@ -159,26 +152,24 @@ impl<'de> SeqAccess<'de> for Items<'_, 'de> {
 
     fn next_element<T: Deserialize<'de>>(&mut self) -> Result<Option<T>> {
         while let Some((mut item, is_piece)) = self.next()? {
-            if let Given::Text(text) = &item.given {
-                let has_commas = self.len.is_none() && text.get().contains(',');
-                let is_padded = is_piece && text.get().trim_ascii().len() < text.get().len();
-                let is_blank = self.len.is_none() && self.blank != Blank::Kept && text.is_blank();
-                if has_commas || is_padded || is_blank {
-                    let Shape { options, kind } = Shape::of::<T>();
-                    if has_commas && matches!(kind, Kind::List | Kind::Rows)
-                        || is_blank && options > 0
-                    {
-                        // The commas are the item's own, or it makes of a blank what a field does.
-                    } else if let Some(value) = item.offer(kind) {
-                        return self.place(Ok(value));
-                    } else if has_commas && separates::<T>(kind, text.get()) {
-                        self.pieces = Some((*text, 0));
-                        continue;
-                    } else if is_blank {
-                        continue;
-                    } else if is_padded {
-                        item.given = Given::Text(text.part(str::trim_ascii));
-                    }
+            let Some(text) = item.as_text() else { return self.place(item.read()) };
+            let has_commas = self.len.is_none() && text.get().contains(',');
+            let is_padded = is_piece && text.get().trim_ascii().len() < text.get().len();
+            let is_blank = self.len.is_none() && self.blank != Blank::Kept && text.is_blank();
+            if has_commas || is_padded || is_blank {
+                let Shape { options, kind } = Shape::of::<T>();
+                if has_commas && matches!(kind, Kind::List | Kind::Rows) || is_blank && options > 0
+                {
+                    // An inner list splits the commas itself, and an `Option` handles a blank itself.
+                } else if let Some(value) = item.offer(kind) {
+                    return self.place(Ok(value));
+                } else if has_commas && separates::<T>(kind, text.get()) {
+                    self.pieces = Some((text, 0));
+                    continue;
+                } else if is_blank {
+                    continue;
+                } else if is_padded {
+                    item.given = Given::Text(text.part(str::trim_ascii));
                 }
             }
             return self.place(item.read());
@@ -189,10 +180,8 @@ impl<'de> SeqAccess<'de> for Items<'_, 'de> {
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
         let cut = Cell::new(false);
         let Some((item, _)) = self.next()? else { return Ok(None) };
-        let rest = match &item.given {
-            Given::Text(it) if self.len.is_none() => it.get().find(',').map(|at| (*it, at + 1)),
-            _ => None,
-        };
+        let text = item.as_text().filter(|_| self.len.is_none());
+        let rest = text.and_then(|text| Some((text, text.get().find(',')? + 1)));
         let read = seed.deserialize(Value { cut: rest.is_some().then_some(&cut), ..item });
         if cut.get() {
             self.pieces = rest;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::error::{Error, Result};
+/// The names of a struct's fields or of an enum's variants, as serde lists them.
+pub(super) type Names = &'static [&'static str];
 
 /// How many steps may follow a field's name.
 pub(super) const MOST_STEPS: usize = 16;
@@ -58,14 +59,4 @@ pub(super) fn longest<'n>(
         key.strip_prefix(name).is_some_and(|rest| are_steps(rest) && fits(name, rest))
     };
     names.into_iter().filter(starts).map(str::len).max()
-}
-
-/// Each level of a value takes a step, so this bounds the recursion.
-pub(super) fn check_depth(name: &str, rest: &str) -> Result<()> {
-    match steps(rest).nth(MOST_STEPS) {
-        Some(_) => {
-            Err(Error::new(format_args!("it is nested more than {MOST_STEPS} deep")).in_field(name))
-        }
-        None => Ok(()),
-    }
 }

@@ -4,17 +4,21 @@
 //! by the next step of their keys, and each run goes to one field or item. Nothing is kept from one
 //! field to the next. Where a text could be read in two ways, the type is asked what it is.
 
+mod blank;
 mod error;
 mod fields;
-mod hidden;
+#[cfg(feature = "multipart")]
+pub(super) mod from_multipart;
 mod items;
+mod key_splitter;
 mod keys;
 mod pairs;
 mod probe;
 mod recode;
 mod root;
-mod shape;
+mod type_kind;
 mod value;
+mod value_deserializer;
 
 use encoding_rs::{Encoding, UTF_8};
 use http::HeaderMap;
@@ -22,8 +26,6 @@ use serde::Deserialize;
 
 use self::error::FLATTEN_CAUSE;
 use self::pairs::Form;
-#[cfg(feature = "multipart")]
-pub(super) use self::{pairs::MAX_PAIRS, recode::INVALID_ESCAPE, recode::push_escaped};
 use super::{media, text};
 use crate::message::{Rejection, RejectionKind};
 
@@ -49,34 +51,12 @@ where
 {
     // A form that a browser sends from a page in UTF-16 is in UTF-8, which is its "output encoding".
     let charset = Encoding::for_bom(body).map_or(charset, |(marked, _)| marked).output_encoding();
-    from_text(&recode::to_utf_8(trim(body), charset)?, charset.name())
-}
-
-/// `charset` names the original charset in an error.
-fn from_text<T: serde::de::DeserializeOwned>(text: &str, charset: &str) -> Result<T, Rejection> {
-    let value = Form::new(text).and_then(|form| root::read(&form.lend()));
-    value.map_err(|error| error.into_rejection(RejectionKind::Form, text, charset))
+    root::read_text(&recode::to_utf_8(trim(body), charset)?, charset.name())
 }
 
 /// Why no query or form can be read into `T`, if that can be known without a request.
 pub(crate) fn unreadable<T: serde::de::DeserializeOwned>() -> Option<&'static str> {
     probe::has_flatten::<T>().then_some(FLATTEN_CAUSE)
-}
-
-/// The texts of a `multipart/form-data` body.
-#[cfg(feature = "multipart")]
-pub(super) async fn from_parts<T: serde::de::DeserializeOwned>(
-    format: Result<super::multipart::Format, Rejection>,
-    body: impl Future<Output = Result<bytes::Bytes, Rejection>>,
-) -> Result<T, Rejection> {
-    // An `Option` is `None` if there are no texts, and an empty body then needs no boundary.
-    let is_optional = media::absent::<T>().is_some();
-    let format = if is_optional { format } else { Ok(format?) };
-    let text = match body.await? {
-        body if body.is_empty() => String::new(),
-        body => super::multipart::texts_as_pairs(body, format?).await?,
-    };
-    from_text(&text, "UTF-8, nor in a known charset that its part declares")
 }
 
 /// Without what a file puts around the text. A line break in a value would be escaped.

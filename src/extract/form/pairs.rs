@@ -7,15 +7,13 @@ use std::ops::Range;
 use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
-use super::error::{About, Error, Result};
+use super::error::{About, Error, INVALID_BYTE, Result};
+use super::keys::{MOST_STEPS, steps};
 use crate::matcher::path::query::{decode, pair_end, push_decoded, split};
 
 /// The most pairs that a form may have, and the most nested values and comma-separated items that it
 /// may make. Each can cost a kilobyte in the types that serde buffers, however short its text is.
-pub(crate) const MAX_PAIRS: usize = 12_000;
-
-/// Stands for each byte of the decoded text that is not UTF-8. It is ASCII's "substitute".
-pub(super) const INVALID_BYTE: char = '\x1A';
+pub(super) const MAX_PAIRS: usize = 12_000;
 
 /// A whole query or form.
 pub(super) struct Form<'de> {
@@ -85,7 +83,7 @@ impl Pair {
 
     /// Takes this part of the unread key as its name.
     #[inline]
-    pub(super) fn name(&mut self, part: Range<usize>) {
+    pub(super) fn take_name(&mut self, part: Range<usize>) {
         (self.group, self.rest) = (self.rest + part.start as u32, self.rest + part.end as u32);
     }
 }
@@ -198,6 +196,19 @@ impl<'de> Form<'de> {
     #[inline]
     pub(super) fn rest(&self, pair: Pair) -> &str {
         &self.decoded[pair.rest as usize..pair.end as usize]
+    }
+
+    /// Takes the first `len` bytes of a whole key as the pair's name. Fails if too many steps follow:
+    /// each level of a value takes a step, so this check bounds the recursion.
+    pub(super) fn take_top_level_name(&self, pair: &mut Pair, len: usize) -> Result<()> {
+        let (name, rest) = self.rest(*pair).split_at(len);
+        if steps(rest).nth(MOST_STEPS).is_some() {
+            return Err(
+                Error::new(format_args!("it is nested more than {MOST_STEPS} deep")).in_field(name)
+            );
+        }
+        pair.take_name(0..len);
+        Ok(())
     }
 
     #[inline]

@@ -15,9 +15,10 @@ use serde::de::{
 };
 
 use super::error::{About, Error, Result, count_errors};
+use super::keys::Names;
 use super::pairs::Text;
-use super::shape::Names;
 use super::value::Value;
+use crate::extract::deserialize_methods::deserialize_methods;
 
 /// An enum with `#[serde(other)]` accepts every variant index, so the search needs an end.
 const MAX_VARIANTS: u64 = 256;
@@ -148,23 +149,18 @@ impl Probe<'_> {
     }
 }
 
-/// Defines each method as a call of `$visit` with a probe for the type's one part.
-macro_rules! enter {
-    ($($visit:ident: $($method:ident($($type:ty),*))*;)*) => {$($(
-        fn $method<V: Visitor<'de>>(self, $(_: $type,)* visitor: V) -> Result<V::Value> {
-            visitor.$visit(self.enter::<V>(ONE_PART)?)
-        }
-    )*)*};
-}
-
 impl<'de> Deserializer<'de> for Probe<'_> {
     type Error = Error;
 
-    enter! {
-        visit_some: deserialize_option();
-        visit_newtype_struct: deserialize_newtype_struct(&str);
-        visit_seq: deserialize_seq() deserialize_tuple(usize) deserialize_tuple_struct(&str, usize);
-        visit_map: deserialize_map();
+    deserialize_methods! { |self, visitor|
+        deserialize_option() => visitor.visit_some(self.enter::<V>(ONE_PART)?);
+        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.enter::<V>(ONE_PART)?);
+        deserialize_seq() deserialize_tuple(_: usize) deserialize_tuple_struct(_: &str, _: usize)
+            => visitor.visit_seq(self.enter::<V>(ONE_PART)?);
+        deserialize_map() => visitor.visit_map(self.enter::<V>(ONE_PART)?);
+        deserialize_struct(_: &str, fields: Names) => visitor.visit_map(self.enter::<V>(fields)?);
+        deserialize_enum(_: &str, variants: Names) => visitor.visit_enum(self.enter::<V>(variants)?);
+        deserialize_identifier() => visitor.visit_unit();
     }
 
     serde::forward_to_deserialize_any! {
@@ -190,28 +186,6 @@ impl<'de> Deserializer<'de> for Probe<'_> {
             tag.set(None);
             stop()
         })
-    }
-
-    fn deserialize_identifier<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        visitor.visit_unit()
-    }
-
-    fn deserialize_struct<V: Visitor<'de>>(
-        self,
-        _: &str,
-        fields: Names,
-        visitor: V,
-    ) -> Result<V::Value> {
-        visitor.visit_map(self.enter::<V>(fields)?)
-    }
-
-    fn deserialize_enum<V: Visitor<'de>>(
-        self,
-        _: &str,
-        variants: Names,
-        visitor: V,
-    ) -> Result<V::Value> {
-        visitor.visit_enum(self.enter::<V>(variants)?)
     }
 }
 

@@ -8,7 +8,7 @@ use crate::matcher::path::query::push_decoded;
 use crate::message::{Rejection, RejectionKind};
 
 /// Stands for invalid text. The reader fails on it only if a field takes its pair.
-pub(crate) const INVALID_ESCAPE: &str = "%FF";
+pub(super) const INVALID_ESCAPE: &str = "%FF";
 
 pub(super) fn to_utf_8<'a>(
     body: &'a [u8],
@@ -36,7 +36,7 @@ pub(super) fn to_utf_8<'a>(
 }
 
 /// Appends a key or a value. If the text was decoded with errors, each U+FFFD in it marks one.
-pub(crate) fn push_escaped(pairs: &mut String, text: &str, has_errors: bool) {
+pub(super) fn push_escaped(pairs: &mut String, text: &str, has_errors: bool) {
     for c in text.chars() {
         match c {
             '%' => pairs.push_str("%25"),

@@ -4,18 +4,33 @@
 use std::marker::PhantomData;
 
 use serde::de::value::SeqDeserializer;
-use serde::de::{Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, SeqAccess, Visitor};
+use serde::de::{
+    Deserialize, DeserializeOwned, DeserializeSeed, Deserializer, IntoDeserializer, SeqAccess,
+    Visitor,
+};
 use serde::forward_to_deserialize_any;
 
+use super::blank::explain;
 use super::error::{About, Error, Result};
 use super::fields::Fields;
-use super::hidden::{Naming, possible_names};
-use super::keys::{check_depth, longest};
+use super::key_splitter::{Naming, possible_names};
+use super::keys::{Names, longest};
 use super::pairs::{Form, Pairs};
 use super::probe::{has_flatten, variants_skip};
-use super::shape::{Kind, Names, Shape, kind_at};
-use super::value::{Value, explain, one_more_wrapper};
+use super::type_kind::{Kind, Shape, kind_at};
+use super::value::{Value, one_more_wrapper};
+use crate::message::{Rejection, RejectionKind};
 
+/// Deserializes a form's body that is now UTF-8. An error names `charset` as the one that it was sent in.
+pub(super) fn read_text<T: DeserializeOwned>(
+    text: &str,
+    charset: &str,
+) -> std::result::Result<T, Rejection> {
+    let value = Form::new(text).and_then(|form| read(&form.lend()));
+    value.map_err(|error| error.into_rejection(RejectionKind::Form, text, charset))
+}
+
+/// Deserializes a whole query or form.
 #[inline]
 pub(super) fn read<'de, T: Deserialize<'de>>(form: &Form<'de>) -> Result<T> {
     let value = T::deserialize(Root::<T>::new(form, None));
@@ -39,7 +54,7 @@ fn is_absent_enum<'de, T: Deserialize<'de>>(form: &Form<'_>) -> bool {
     options > 0 && kind == Kind::Any && variants_skip::<T>(&possible_names(keys))
 }
 
-pub(super) struct Root<'a, 'de, T> {
+struct Root<'a, 'de, T> {
     form: &'a Form<'de>,
     /// Set while the type is being asked for the names that it hides.
     naming: Option<&'a Naming<'a>>,
@@ -51,7 +66,7 @@ pub(super) struct Root<'a, 'de, T> {
 
 impl<'a, 'de, T: Deserialize<'de>> Root<'a, 'de, T> {
     #[inline]
-    pub(super) fn new(form: &'a Form<'de>, naming: Option<&'a Naming<'a>>) -> Self {
+    fn new(form: &'a Form<'de>, naming: Option<&'a Naming<'a>>) -> Self {
         Self { form, naming, wrappers: 0, is_optional: false, target: PhantomData }
     }
 
@@ -68,8 +83,7 @@ impl<'a, 'de, T: Deserialize<'de>> Root<'a, 'de, T> {
                 !rest.starts_with('.') || kind_at::<T>(name).takes_steps(rest)
             };
             let len = longest(key, declared.iter().copied(), fits).unwrap_or(key.len());
-            check_depth(&key[..len], &key[len..])?;
-            pair.name(0..len);
+            self.form.take_top_level_name(pair, len)?;
         }
         Ok(Fields::new(self.form, pairs, declared))
     }
@@ -83,11 +97,17 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
         tuple_struct map identifier ignored_any
     }
 
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value> {
+        visitor.visit_newtype_struct(Self { wrappers: one_more_wrapper(self.wrappers)?, ..self })
+    }
+
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         if let Some(naming) = self.naming {
             return naming.visit(self.form, visitor);
         }
-        Naming::of::<T>(self.form).visit(self.form, visitor)
+        let read =
+            |splitter: &Naming<'_>| T::deserialize(Root::<T>::new(self.form, Some(splitter))).err();
+        Naming::of::<T>(self.form, &read).visit(self.form, visitor)
     }
 
     #[inline]
@@ -124,11 +144,10 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
 
     /// The pairs as they came.
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        let parts = Some(&self.form.parts);
         let entries = self.form.unread().map(|pair| {
-            Entry(
-                [self.form.name(pair.ended()), self.form.value(pair)]
-                    .map(|text| Some(Value { parts: Some(&self.form.parts), ..Value::text(text) })),
-            )
+            let texts = [self.form.name(pair.ended()), self.form.value(pair)];
+            Entry(texts.map(|text| Some(Value { parts, ..Value::text(text) })))
         });
         SeqDeserializer::new(entries).deserialize_any(visitor)
     }
@@ -148,10 +167,6 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
             }
             None => visitor.visit_none(),
         }
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value> {
-        visitor.visit_newtype_struct(Self { wrappers: one_more_wrapper(self.wrappers)?, ..self })
     }
 }
 

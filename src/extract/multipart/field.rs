@@ -3,18 +3,23 @@
 use std::fmt;
 
 use bytes::Bytes;
+use encoding_rs::Encoding;
 use http::HeaderMap;
 use http::header::CONTENT_TYPE;
 
-use super::Multipart;
 use super::head::Head;
+use super::parser::Parser;
 use crate::extract::text;
 use crate::message::{Chunks, Rejection, RejectionKind};
 
 /// A text or a file of a [`Multipart`].
 pub struct Field<'a> {
     pub(super) head: Head,
-    pub(super) form: &'a mut Multipart,
+    pub(super) parser: &'a mut Parser,
+    /// The charset of the text, unless the part declares its own.
+    pub(super) charset: &'static Encoding,
+    /// The start of the content, if `next_field` had to read that to see whether a file was chosen.
+    pub(super) first_chunk: Option<Bytes>,
 }
 
 impl Field<'_> {
@@ -60,9 +65,9 @@ impl Field<'_> {
 
     /// The next piece of its content, or `None` at its end. No piece is empty.
     pub async fn chunk(&mut self) -> Result<Option<Bytes>, Rejection> {
-        match self.form.peeked.take() {
+        match self.first_chunk.take() {
             Some(start) => Ok(Some(start)),
-            None => self.form.parser.chunk().await,
+            None => self.parser.chunk().await,
         }
     }
 
@@ -74,11 +79,16 @@ impl Field<'_> {
     /// The rest of its content as text, in the `charset` of this part or of the request, or else in UTF-8.
     /// Invalid text is a 400 that names the field, and an unknown charset a 415.
     pub async fn text(mut self) -> Result<String, Rejection> {
-        let charset = text::charset(self.headers(), self.form.charset)?;
+        let charset = text::charset(self.headers(), self.charset)?;
         text::into_string(self.rest().await?.to_vec(), charset).map_err(|cause| {
             Rejection::in_field(RejectionKind::Form, "form", self.name(), None, cause)
                 .quoting_a_key(true)
         })
+    }
+
+    /// Whether a U+FFFD in the name stands for bytes that are not valid text.
+    pub(in crate::extract) fn has_invalid_name(&self) -> bool {
+        self.head.has_invalid_text
     }
 
     async fn rest(&mut self) -> Result<Chunks, Rejection> {

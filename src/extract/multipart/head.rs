@@ -7,7 +7,7 @@ use http::header::CONTENT_DISPOSITION;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use percent_encoding::percent_decode_str;
 
-use super::malformed;
+use super::parser::malformed;
 use crate::matcher::condition::media::{is_value, split_once, split_outside_quotes, unquote};
 use crate::message::Rejection;
 

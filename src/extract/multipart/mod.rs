@@ -1,26 +1,23 @@
 //! `multipart/form-data`, part by part.
 
-mod claim;
 mod field;
 mod head;
+mod lazy_reader;
 mod parser;
 
 use std::fmt;
 
-use bytes::Bytes;
 use encoding_rs::{Encoding, UTF_8};
 use http::HeaderMap;
 use http_body::Body as _;
 
-use self::claim::Claim;
 pub use self::field::Field;
 use self::head::Head;
-use self::parser::Parser;
-use super::form::{INVALID_ESCAPE, MAX_PAIRS, push_escaped};
+use self::lazy_reader::Claim;
+use self::parser::{Parser, malformed};
 use super::{media, text};
 use crate::matcher::condition::media::Written;
-use crate::message::{Body, Rejection, RejectionKind, Request};
-use crate::message::{BodyLimit, too_large};
+use crate::message::{Body, BodyLimit, BodyUsage, Rejection, Request, too_large};
 
 const MEDIA_TYPE: &str = "multipart/form-data";
 
@@ -57,8 +54,6 @@ pub struct Multipart {
     charset: &'static Encoding,
     /// A part that has not been handed out yet.
     next: Option<Head>,
-    /// The start of a part's data, if that had to be looked at.
-    peeked: Option<Bytes>,
 }
 
 impl Multipart {
@@ -70,15 +65,15 @@ impl Multipart {
         if request.body().size_hint().lower() > limit as u64 {
             return Err(too_large(limit));
         }
-        if let Some(usage) = crate::message::BodyUsage::of_arriving(request) {
+        if let Some(usage) = BodyUsage::of_arriving(request) {
             usage.state().is_claimed = true;
         }
         Ok(Self::new(request.body_mut(), format, limit))
     }
 
-    fn new(body: &mut Body, Format { boundary, charset }: Format, limit: usize) -> Self {
+    pub(super) fn new(body: &mut Body, Format { boundary, charset }: Format, limit: usize) -> Self {
         let parser = Parser::new(Claim::on(body, limit), &boundary);
-        Self { parser, charset, next: None, peeked: None }
+        Self { parser, charset, next: None }
     }
 
     /// The next text or file, in the order that they were sent. What is unread of the one before is skipped.
@@ -86,7 +81,6 @@ impl Multipart {
     /// A file input in which nothing was chosen is left out. A browser sends that as a file with no name and
     /// no content.
     pub async fn next_field(&mut self) -> Result<Option<Field<'_>>, Rejection> {
-        self.peeked = None;
         loop {
             if self.next.is_none() {
                 let head =
@@ -95,13 +89,12 @@ impl Multipart {
             }
             let Some(head) = &self.next else { return Ok(None) };
             let may_be_no_file = head.file_name.as_deref() == Some("");
-            if may_be_no_file {
-                self.peeked = self.parser.chunk().await?;
-            }
+            let first_chunk = if may_be_no_file { self.parser.chunk().await? } else { None };
             if let Some(head) =
-                self.next.take().filter(|_| !may_be_no_file || self.peeked.is_some())
+                self.next.take().filter(|_| !may_be_no_file || first_chunk.is_some())
             {
-                return Ok(Some(Field { head, form: self }));
+                let (parser, charset) = (&mut self.parser, self.charset);
+                return Ok(Some(Field { head, parser, charset, first_chunk }));
             }
         }
     }
@@ -136,28 +129,4 @@ impl Format {
             )),
         }
     }
-}
-
-/// The fields that are no files, as an urlencoded form would have them.
-pub(super) async fn texts_as_pairs(body: Bytes, format: Format) -> Result<String, Rejection> {
-    let mut form = Multipart::new(&mut body.into(), format, usize::MAX);
-    let (mut pairs, mut count) = (String::new(), 0);
-    while let Some(field) = form.next_field().await?.filter(|_| count <= MAX_PAIRS) {
-        if field.file_name().is_none() {
-            push_escaped(&mut pairs, field.name(), field.head.has_invalid_text);
-            pairs.push('=');
-            match field.text().await {
-                Ok(text) => push_escaped(&mut pairs, &text, false),
-                Err(_) => pairs.push_str(INVALID_ESCAPE),
-            }
-            pairs.push('&');
-            count += 1;
-        }
-    }
-    pairs.pop();
-    Ok(pairs)
-}
-
-fn malformed(cause: impl fmt::Display) -> Rejection {
-    Rejection::of(RejectionKind::Form, format_args!("bad form: {cause}"))
 }

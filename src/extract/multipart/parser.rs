@@ -12,8 +12,7 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use memchr::memmem::Finder;
 use memchr::{memchr, memchr_iter, memrchr};
 
-use super::claim::Claim;
-use super::malformed;
+use super::lazy_reader::Claim;
 use crate::message::{Rejection, RejectionKind};
 
 /// The longest preamble, boundary line or block of headers. Each is kept whole until it ends.
@@ -208,6 +207,11 @@ impl Parser {
         self.state = State::Content { skip: CRLF.len() };
         Ok(Poll::Ready(Some(headers)))
     }
+}
+
+/// The 400 for a body that is not valid `multipart/form-data`.
+pub(super) fn malformed(cause: impl std::fmt::Display) -> Rejection {
+    Rejection::of(RejectionKind::Form, format_args!("bad form: {cause}"))
 }
 
 fn bad_headers(cause: impl std::fmt::Display) -> Rejection {

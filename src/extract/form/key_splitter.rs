@@ -14,10 +14,9 @@ use serde::de::{Deserialize, DeserializeSeed, MapAccess, Visitor};
 
 use super::error::{About, Error, Result};
 use super::fields::Fields;
-use super::keys::{MOST_STEPS, are_steps, check_depth, longest, next_name};
+use super::keys::{MOST_STEPS, are_steps, longest, next_name};
 use super::pairs::{Form, Pairs, Text};
-use super::root::Root;
-use super::shape::{Kind, kind_at};
+use super::type_kind::{Kind, kind_at};
 use super::value::Value;
 
 /// A key that is no field's name, to see what becomes of such keys.
@@ -87,7 +86,7 @@ fn before(key: &str, ends: &[char]) -> Option<usize> {
 }
 
 impl<'a> Naming<'a> {
-    pub(super) fn of<'de, T: Deserialize<'de>>(form: &'a Form<'de>) -> Self {
+    pub(super) fn of<'de, T: Deserialize<'de>>(form: &'a Form<'de>, ask: Ask<'_>) -> Self {
         let keys = || form.unread().filter_map(|pair| form.key_with_steps(pair));
         let mut naming = Self {
             kind_at: kind_at::<T>,
@@ -108,8 +107,7 @@ impl<'a> Naming<'a> {
             });
             // In this order, `raw[]` is found before `raw` could be given its pairs.
             naming.marked = [STRAY].into_iter().chain(hidden).collect();
-            naming.others =
-                naming.find_names(&|it| T::deserialize(Root::<T>::new(form, Some(it))).err());
+            naming.others = naming.find_names(ask);
             naming.marked = Vec::new();
         }
         naming
@@ -120,14 +118,13 @@ impl<'a> Naming<'a> {
         for _ in 0..MOST_QUESTIONS {
             (self.others, self.first) = (Others::Withheld, Mark::Number);
             let Some(error) = ask(self) else { break };
-            let quoted = match error.about() {
-                About::Bytes(bytes) => bytes.last_chunk().map(|it| usize::from_le_bytes(*it)),
-                About::Unknown(fields) => {
-                    self.found.extend(fields.iter().map(|&it| (it, Kind::Any)));
-                    return Others::Whole;
-                }
-                _ => None,
-            };
+            if let About::Unknown(fields) = error.about() {
+                self.found.extend(fields.iter().map(|&field| (field, Kind::Any)));
+                return Others::Whole;
+            }
+            let bytes =
+                if let About::Bytes(bytes) = error.about() { bytes.last_chunk() } else { None };
+            let quoted = bytes.map(|bytes| usize::from_le_bytes(*bytes));
             let number = match quoted.filter(|&it| it < self.marked.len()) {
                 Some(0) => return self.others_for_map(ask),
                 Some(number) => number,
@@ -175,15 +172,10 @@ impl<'a> Naming<'a> {
     /// Where the key's name ends, unless it is withheld, and whether it is also shown whole.
     fn name_len(&self, key: &str) -> Option<(usize, bool)> {
         let bracket = before(key, &['[']);
-        let others = match self.stray {
-            Kind::Rows | Kind::Fields => Others::Apart,
-            Kind::Enum(variants)
-                if bracket.is_some_and(|at| variants.contains(&next_name(&key[at..]))) =>
-            {
-                Others::Apart
-            }
-            _ => self.others,
-        };
+        let names_a_variant = matches!(self.stray, Kind::Enum(variants)
+            if bracket.is_some_and(|at| variants.contains(&next_name(&key[at..]))));
+        let is_nested = names_a_variant || matches!(self.stray, Kind::Rows | Kind::Fields);
+        let others = if is_nested { Others::Apart } else { self.others };
         Some(match (self.known_len(key), others) {
             (Some(len), _) => (len, false),
             (None, Others::Withheld) => return None,
@@ -211,9 +203,8 @@ impl<'a> Naming<'a> {
             let name =
                 form.key_with_steps(pair).map_or(Some((key.len(), false)), |it| self.name_len(it));
             let Some((len, is_also_whole)) = name else { continue };
-            check_depth(&key[..len], &key[len..])?;
             whole.extend(is_also_whole.then_some(pair.ended()));
-            pair.name(0..len);
+            form.take_top_level_name(&mut pair, len)?;
             (pairs[kept], kept) = (pair, kept + 1);
         }
         let fields = Fields::new(form, &mut pairs[..kept], &[]).followed_by(&mut whole);

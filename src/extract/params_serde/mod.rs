@@ -1,21 +1,17 @@
 //! A serde deserializer over parameters. It keeps the client's mistakes apart from the program's.
 
 mod all;
+mod check;
 mod error;
-mod fit;
 mod one;
-
-use std::cell::Cell;
 
 use serde::Deserialize;
 
 use crate::message::{Rejection, RejectionKind};
-use all::All;
+use all::read;
+pub(crate) use check::misfits;
 use error::Error;
-pub(crate) use fit::misfits;
-
-/// A declared parameter and its value, which an optional one may lack.
-pub(super) type Declared<'a> = (&'a str, Option<&'a str>);
+pub(super) use one::Declared;
 
 /// Why a type could not be read.
 pub(super) enum Failure {
@@ -73,20 +69,5 @@ fn blame(
             [(name, _)] => Rejection::in_param(name, cause),
             _ => Rejection::of(RejectionKind::Param, format_args!("bad path parameters: {cause}")),
         },
-    })
-}
-
-/// To a type that asks for any value, a lone parameter is its text, as under axum. One that takes no
-/// text, such as a tagged enum, gets it by name.
-#[inline]
-fn read<'a, T: Deserialize<'a>>(params: &[Declared<'a>], shows_absent: bool) -> Result<T, Error> {
-    let asked_for_any = Cell::new(false);
-    let all = |asked_for_any| All { params, asked_for_any, shows_absent };
-    T::deserialize(all(Some(&asked_for_any))).or_else(|error| match asked_for_any.get() {
-        true => T::deserialize(all(None)).map_err(|by_name| match by_name {
-            Error::Type(_) => error,
-            _ => by_name,
-        }),
-        false => Err(error),
     })
 }

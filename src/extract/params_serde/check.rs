@@ -10,7 +10,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde::de::DeserializeOwned;
 
-use super::{Declared, Error};
+use super::all::read;
+use super::error::Error;
+use super::one::Declared;
 use crate::table::{DeclaredParam, short_type_name, suggest};
 
 const UUID: &str = "00000000-0000-4000-8000-000000000001";
@@ -57,7 +59,10 @@ enum Outcome {
 
 /// Each mistake, as a clause that follows the argument's name.
 pub(crate) fn misfits<T: DeserializeOwned>(offered: &[DeclaredParam]) -> Vec<String> {
-    Trial { read: |params| super::read::<T>(params, true).map(drop), offered }.run(type_name::<T>())
+    let check = Trial { read: |params| read::<T>(params, true).map(drop), offered };
+    // A type that panics at a sample may still read real requests, so a panic is no mistake.
+    let mistakes = AssertUnwindSafe(|| check.explain(&short_type_name(type_name::<T>())));
+    catch_unwind(mistakes).unwrap_or_default()
 }
 
 struct Trial<'a> {
@@ -66,12 +71,6 @@ struct Trial<'a> {
 }
 
 impl Trial<'_> {
-    /// A type that panics at a value could do so at a request, but it would serve the others.
-    fn run(&self, wanted: &str) -> Vec<String> {
-        catch_unwind(AssertUnwindSafe(|| self.explain(&short_type_name(wanted))))
-            .unwrap_or_default()
-    }
-
     fn explain(&self, wanted: &str) -> Vec<String> {
         let declared = Vec::from_iter(self.offered.iter().map(|it| &*it.name));
         // serde names only the first field that is missing, so each is then taken for given.
@@ -105,7 +104,7 @@ impl Trial<'_> {
                 "but a part of `{wanted}` takes no text, which is all that serde gives a flattened member; move \
                  its fields into the outer struct"
             )),
-            _ => None,
+            Outcome::Missing(_) | Outcome::Refused(..) | Outcome::NeverFits(_) | Outcome::Unknown => None,
         });
         if let Some(mistake) = mistakes.last_mut() {
             *mistake +=
@@ -197,10 +196,8 @@ impl Trial<'_> {
         sample: &'static str,
     ) -> Option<&'static [&'static str]> {
         set(params, name, sample);
-        match self.outcome(params) {
-            Outcome::Refused(param, variants) if param == name => Some(variants),
-            _ => None,
-        }
+        let Outcome::Refused(param, variants) = self.outcome(params) else { return None };
+        (param == name).then_some(variants)
     }
 
     fn accepted_samples(&self, params: &mut [Declared<'_>], name: &str) -> Vec<&'static str> {

@@ -7,11 +7,10 @@ use serde::de::value::SeqDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, MapAccess, Visitor};
 
 use super::error::{Error, Result};
-use super::keys::{is_number, next_name};
+use super::keys::{Names, is_number, next_name};
 use super::pairs::Text;
 use super::value::{Value, one_more_wrapper};
-
-pub(super) type Names = &'static [&'static str];
+use crate::extract::deserialize_methods::deserialize_methods;
 
 /// What a type asks for, inside any options and newtypes.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -43,7 +42,7 @@ impl Kind {
             Self::Nothing | Self::Any | Self::Fields => true,
             Self::List | Self::Rows => is_number(next_name(rest)),
             Self::Enum(variants) => variants.contains(&next_name(rest)),
-            _ => false,
+            Self::Text | Self::Flag | Self::Integer | Self::Float => false,
         }
     }
 }
@@ -96,6 +95,12 @@ impl Spy<'_> {
         self.answer(value.kind)
     }
 
+    /// The recorder for the type inside a newtype, or with `options` as 1, inside an `Option`.
+    fn inside_wrapper(self, options: u8) -> Result<Self> {
+        let wrappers = one_more_wrapper(self.wrappers)?;
+        Ok(Self { wrappers, options: self.options + options, ..self })
+    }
+
     fn answer<T>(self, kind: Kind) -> Result<T> {
         self.answer.set(Shape { options: self.options, kind });
         Err(Error::new(""))
@@ -125,38 +130,31 @@ impl IntoDeserializer<'_, Error> for Spy<'_> {
     }
 }
 
-macro_rules! note {
-    ($($kind:ident: $($method:ident($($type:ty),*))*;)*) => {$($(
-        fn $method<V: Visitor<'de>>(self, $(_: $type,)* visitor: V) -> Result<V::Value> {
-            self.note(Kind::$kind, visitor)
-        }
-    )*)*};
-}
-
 impl<'de> Deserializer<'de> for Spy<'_> {
     type Error = Error;
 
-    note! {
-        Nothing: deserialize_ignored_any();
-        Any: deserialize_any();
-        Text: deserialize_str() deserialize_string() deserialize_char() deserialize_identifier()
-            deserialize_bytes() deserialize_byte_buf();
-        Flag: deserialize_bool() deserialize_unit() deserialize_unit_struct(&str);
-        Integer: deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64()
-            deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64()
-            deserialize_i128() deserialize_u128();
-        Float: deserialize_f32() deserialize_f64();
-        Rows: deserialize_tuple(usize) deserialize_tuple_struct(&str, usize);
-        Fields: deserialize_map() deserialize_struct(&str, Names);
+    deserialize_methods! { |self, visitor|
+        deserialize_ignored_any() => self.note(Kind::Nothing, visitor);
+        deserialize_any() => self.note(Kind::Any, visitor);
+        deserialize_str() deserialize_string() deserialize_char() deserialize_identifier()
+        deserialize_bytes() deserialize_byte_buf() => self.note(Kind::Text, visitor);
+        deserialize_bool() deserialize_unit() deserialize_unit_struct(_: &str)
+            => self.note(Kind::Flag, visitor);
+        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
+        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
+            => self.note(Kind::Integer, visitor);
+        deserialize_f32() deserialize_f64() => self.note(Kind::Float, visitor);
+        deserialize_tuple(_: usize) deserialize_tuple_struct(_: &str, _: usize)
+            => self.note(Kind::Rows, visitor);
+        deserialize_map() deserialize_struct(_: &str, _: Names) => self.note(Kind::Fields, visitor);
+        deserialize_option() => visitor.visit_some(self.inside_wrapper(1)?);
+        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.inside_wrapper(0)?);
     }
 
     fn deserialize_enum<V: Visitor<'de>>(self, _: &str, variants: Names, _: V) -> Result<V::Value> {
-        // Nothing is known of a variant's data, as nothing is of any value.
-        self.answer(if let Question::Key(_) = self.question {
-            Kind::Any
-        } else {
-            Kind::Enum(variants)
-        })
+        // For an enum, a key names a variant. The type of the variant's data cannot be seen from here.
+        let asks_for_key = matches!(self.question, Question::Key(_));
+        self.answer(if asks_for_key { Kind::Any } else { Kind::Enum(variants) })
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -164,19 +162,7 @@ impl<'de> Deserializer<'de> for Spy<'_> {
         let item = Shape::ask(Question::Item, |spy| {
             drop(visitor.visit_seq(SeqDeserializer::new(once(spy))))
         });
-        self.answer(if matches!(item.kind, Kind::Rows | Kind::Fields) {
-            Kind::Rows
-        } else {
-            Kind::List
-        })
-    }
-
-    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let wrappers = one_more_wrapper(self.wrappers)?;
-        visitor.visit_some(Self { wrappers, options: self.options + 1, ..self })
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value> {
-        visitor.visit_newtype_struct(Self { wrappers: one_more_wrapper(self.wrappers)?, ..self })
+        let has_nested_items = matches!(item.kind, Kind::Rows | Kind::Fields);
+        self.answer(if has_nested_items { Kind::Rows } else { Kind::List })
     }
 }

@@ -1,0 +1,97 @@
+//! One parameter, as whatever its type asks for.
+
+use serde::de::value::{BorrowedStrDeserializer, SeqDeserializer};
+use serde::de::{Deserializer, IntoDeserializer, Visitor};
+use serde::forward_to_deserialize_any;
+
+use super::error::Error;
+use crate::extract::deserialize_methods::deserialize_methods;
+use crate::extract::text::is_finite;
+
+/// The name of a parameter that the route declares, and its value. An optional one may have no value.
+pub(in crate::extract) type Declared<'a> = (&'a str, Option<&'a str>);
+
+#[derive(Clone, Copy)]
+pub(super) struct One<'de> {
+    param: Declared<'de>,
+    /// In a list or a tuple, it may be read as its name and its value.
+    is_listed: bool,
+}
+
+impl<'de> One<'de> {
+    pub(super) fn new(param: Declared<'de>) -> Self {
+        Self { param, is_listed: false }
+    }
+
+    pub(super) fn listed(param: Declared<'de>) -> Self {
+        Self { param, is_listed: true }
+    }
+
+    pub(super) fn name(name: &'de str) -> Self {
+        Self::new((name, Some(name)))
+    }
+
+    #[inline]
+    fn value(self) -> Result<&'de str, Error> {
+        self.param.1.ok_or_else(|| Error::Absent(self.param.0.to_owned()))
+    }
+}
+
+impl<'de> IntoDeserializer<'de, Error> for One<'de> {
+    type Deserializer = Self;
+
+    fn into_deserializer(self) -> Self {
+        self
+    }
+}
+
+macro_rules! parse_as {
+    ($samples:expr; $($method:ident $visit:ident $type:ty),*) => {$(
+        #[inline]
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+            let text = self.value()?;
+            match text.parse::<$type>() {
+                Ok(value) if is_finite(&value, text) => visitor.$visit(value),
+                _ => Err(Error::unparsed(stringify!($type), $samples)),
+            }
+        }
+    )*};
+}
+
+impl<'de> Deserializer<'de> for One<'de> {
+    type Error = Error;
+
+    parse_as! { &["true"]; deserialize_bool visit_bool bool }
+    parse_as! { &["1", "a"]; deserialize_char visit_char char }
+    parse_as! { &["1", "inf"]; deserialize_f32 visit_f32 f32, deserialize_f64 visit_f64 f64 }
+    parse_as! {
+        &["1"];
+        deserialize_i8 visit_i8 i8, deserialize_i16 visit_i16 i16, deserialize_i32 visit_i32 i32,
+        deserialize_i64 visit_i64 i64, deserialize_i128 visit_i128 i128,
+        deserialize_u8 visit_u8 u8, deserialize_u16 visit_u16 u16, deserialize_u32 visit_u32 u32,
+        deserialize_u64 visit_u64 u64, deserialize_u128 visit_u128 u128
+    }
+
+    forward_to_deserialize_any!(str seq tuple_struct map struct identifier);
+
+    deserialize_methods! { |self, visitor|
+        deserialize_any() => visitor.visit_borrowed_str(self.value()?);
+        deserialize_string() deserialize_byte_buf() => visitor.visit_string(self.value()?.to_owned());
+        deserialize_bytes() => visitor.visit_borrowed_bytes(self.value()?.as_bytes());
+        deserialize_ignored_any() deserialize_unit() deserialize_unit_struct(_: &str)
+            => visitor.visit_unit();
+        deserialize_option()
+            => if self.param.1.is_some() { visitor.visit_some(self) } else { visitor.visit_none() };
+        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self);
+        deserialize_enum(_: &str, _: &[&str])
+            => visitor.visit_enum(BorrowedStrDeserializer::new(self.value()?));
+    }
+
+    fn deserialize_tuple<V: Visitor<'de>>(self, len: usize, visitor: V) -> Result<V::Value, Error> {
+        if !(self.is_listed && len == 2) {
+            return self.deserialize_any(visitor);
+        }
+        let items = [Self::name(self.param.0), Self::new(self.param)];
+        visitor.visit_seq(SeqDeserializer::new(items.into_iter()))
+    }
+}
