@@ -1,16 +1,18 @@
-//! What was probably meant by a segment in another router's spelling.
+//! Error messages for patterns that are written in another router's syntax, such as `<int:id>` or `:id(\d+)`. Each
+//! message shows the pattern that was probably meant.
 
 use super::Constraints;
 use super::constraint::{is_match_all, is_name, is_name_char};
 
-/// A name and what follows it. A hyphen before a colon or at the end stands between, as in `:a-:b`.
+/// Splits `text` into a leading parameter name and the remainder. A hyphen at the end of the name goes to the
+/// remainder, since it is a separator in `:a-:b`.
 fn split_name(text: &str) -> (&str, &str) {
     let name = &text[..text.find(|c| !is_name_char(c)).unwrap_or(text.len())];
     text.split_at(name.trim_end_matches('-').len())
 }
 
-/// A type as Flask, Django, Fiber or Iris names it, as a colon and a constraint.
-fn constraint_for(kind: &str) -> String {
+/// Translates a parameter type of Flask, Django, Fiber or Iris to this crate's syntax: `int` becomes `:u64`.
+fn translate_type(kind: &str) -> String {
     match kind {
         "int" | "uint" => ":u64".into(),
         "guid" => ":uuid".into(),
@@ -20,21 +22,21 @@ fn constraint_for(kind: &str) -> String {
     }
 }
 
-/// A segment with `:name`s in it, written with braces.
-pub(super) fn with_braces(segment: &str, constraints: &Constraints) -> String {
+/// Rewrites each `:name` in a segment as `{name}`.
+pub(super) fn rewrite_with_braces(segment: &str, constraints: &Constraints) -> String {
     let (mut written, mut rest) = (String::new(), segment);
     while let Some((before, after)) = rest.split_once(':') {
         let (name, after) = split_name(after);
         written += before;
-        // Two parameters cannot touch, so this is a verb, as in `:id:cancel`.
+        // Two parameters cannot be adjacent, so the second colon in `:id:cancel` is literal text.
         if name.is_empty() || written.ends_with('}') {
             written = written + ":" + name;
             rest = after;
             continue;
         }
         let enclosed = |open, close| after.strip_prefix(open)?.split_once(close);
-        let named =
-            || Some(split_name(after.strip_prefix(':')?)).filter(|it| constraints.has(it.0));
+        let is_constraint = |(name, _): &(&str, _)| constraints.contains_name(name);
+        let named = || Some(split_name(after.strip_prefix(':')?)).filter(is_constraint);
         let constraint;
         (constraint, rest) =
             enclosed('(', ')').or(enclosed('<', '>')).or_else(named).unwrap_or(("", after));
@@ -43,28 +45,27 @@ pub(super) fn with_braces(segment: &str, constraints: &Constraints) -> String {
         }
         let optional =
             if before.is_empty() && rest == "?" { std::mem::take(&mut rest) } else { "" };
-        written += &format!("{{{name}{}{optional}}}", constraint_for(constraint));
+        written += &format!("{{{name}{}{optional}}}", translate_type(constraint));
     }
     written + rest
 }
 
-/// For `<id>`, Flask's `<int:id>` and `<path:rest>`, and Rocket's `<rest..>`.
-pub(super) fn for_angle_brackets(inside: &str) -> String {
+/// Translates the inside of `<id>`, Flask's `<int:id>` and `<path:rest>`, or Rocket's `<rest..>` to a parameter in
+/// braces.
+pub(super) fn rewrite_angle_brackets(inside: &str) -> String {
     match (inside.split_once(':'), inside.strip_suffix("..")) {
         (Some(("path", name)), _) | (_, Some(name)) => format!("{{*{name}}}"),
-        (Some((kind, name)), _) => format!("{{{name}{}}}", constraint_for(kind)),
+        (Some((kind, name)), _) => format!("{{{name}{}}}", translate_type(kind)),
         (None, None) => format!("{{{inside}}}"),
     }
 }
 
-/// For a catch-all with text where it can have none.
-pub(super) fn for_text_around(before: &str, name: &str, after: &str) -> String {
+/// Returns the error message for a catch-all that has text beside it where none is allowed, as in `{*path}.png`.
+pub(super) fn text_beside_catch_all_error(before: &str, name: &str, after: &str) -> String {
     let escaped = |text: &str| {
-        let text = percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
-        String::from_iter(
-            text.chars()
-                .flat_map(|c| r"\.+*?()|[]{}^$".contains(c).then_some('\\').into_iter().chain([c])),
-        )
+        let text = percent_encoding::percent_decode_str(text).decode_utf8_lossy();
+        let backslash = |c: char| r"\.+*?()|[]{}^$".contains(c).then_some('\\');
+        String::from_iter(text.chars().flat_map(|c| backslash(c).into_iter().chain([c])))
     };
     format!(
         "a catch-all has text before it only at the end, and none after it; write \
@@ -74,36 +75,37 @@ pub(super) fn for_text_around(before: &str, name: &str, after: &str) -> String {
     )
 }
 
-/// For `*name` with more after it.
-pub(super) fn for_star(segment: &str) -> String {
+/// Returns the error message for `*name` followed by more text, as in `*.png`.
+pub(super) fn text_after_star_error(segment: &str) -> String {
     let (name, after) = split_name(&segment[1..]);
-    for_text_around("", if name.is_empty() { "rest" } else { name }, after)
+    text_beside_catch_all_error("", if name.is_empty() { "rest" } else { name }, after)
 }
 
-/// For text that Gin, Echo or chi would read as a parameter. `None` if it looks meant as a literal.
-pub(super) fn for_literal(text: &str, constraints: &Constraints) -> Option<String> {
-    if let Some((before, name)) = text.split_once('*').filter(|it| it.1.is_empty() || is_name(it.1))
-    {
+/// Returns an error message if Gin, Echo or chi would read this literal segment as having a parameter, as in
+/// `user_:id`. Returns `None` if the text seems to be meant literally.
+pub(super) fn suspicious_literal_error(text: &str, constraints: &Constraints) -> Option<String> {
+    let star = text.split_once('*').filter(|(_, name)| name.is_empty() || is_name(name));
+    if let Some((before, name)) = star {
         let name = if name.is_empty() { "rest" } else { name };
         return Some(format!(
             "`{text}` matches only itself; for the paths under `{before}` write `{before}/{{*{name}}}`, for \
              those that go on in the same segment `{before}{{*{name}}}`, and for a literal star `%2A`"
         ));
     }
-    // A colon between two words is a verb, as in `books:batchGet`.
+    // A colon between two words is meant literally, as in Google's custom method `books:batchGet`.
     let (before, after) = text.split_once(':')?;
     let name = split_name(after).0;
-    let is_verb = before.len() > 1
+    let is_custom_method = before.len() > 1
         && before.ends_with(char::is_alphanumeric)
         && !["id", "name"].contains(&name);
-    (!is_verb && !before.is_empty() && name.starts_with(char::is_alphabetic)).then(|| {
-        let meant = with_braces(text, constraints);
+    (!is_custom_method && !before.is_empty() && name.starts_with(char::is_alphabetic)).then(|| {
+        let meant = rewrite_with_braces(text, constraints);
         format!("`{text}` matches only itself; write `{meant}` for a parameter, or `%3A` for a literal colon")
     })
 }
 
-/// For `.*` or `.+` as a constraint, which crosses slashes in Laravel but not here.
-pub(super) fn for_match_all(written: &str, name: &str, is_optional: bool) -> String {
+/// Returns the error message for the constraint `.*` or `.+`, which matches across slashes in Laravel but not here.
+pub(super) fn match_all_error(written: &str, name: &str, is_optional: bool) -> String {
     let optional = if is_optional { "?" } else { "" };
     format!(
         "`{{{written}}}` stops at a slash; write `{{*{name}}}` for a catch-all, or `{{{name}:any{optional}}}` for \

@@ -1,28 +1,29 @@
-//! Compares two segments that differ only in their constraints.
+//! Compares two segments that differ only in their constraints, to rank them and to find unreachable routes.
 
 use super::{Constraint, Literal, Wildcard};
 
 impl Wildcard {
-    /// Whether this segment is sure to match all that `other` does.
+    /// Returns `true` if this segment is certain to match everything that `other` matches.
     pub(crate) fn covers(&self, other: &Self) -> bool {
         self.includes(other, Constraint::covers)
     }
 
-    /// Whether this segment is one whole parameter that accepts the text of `literal`.
+    /// Returns `true` if this segment is a single parameter that would match the text of `literal`.
     pub(crate) fn covers_literal(&self, literal: &Literal) -> bool {
         let accepts = |constraint: &Constraint| constraint.accepts(literal.text().as_bytes());
         !literal.key().is_empty()
             && (*self == Self::Plain || matches!(self, Self::Constrained(own) if accepts(own)))
     }
 
-    /// Whether this segment must be tried before `other`, whatever their text.
+    /// Returns `true` if `other` matches more values than this segment, so that this segment must be tried first.
     pub(crate) fn is_narrower_than(&self, other: &Self) -> bool {
         self != other
             && other.includes(self, Constraint::ranks_as_wide_as)
             && !self.includes(other, Constraint::ranks_as_wide_as)
     }
 
-    /// Whether both have one layout, and each parameter here is at least as wide as that of `other`.
+    /// Returns `true` if the segments differ only in their constraints, and each constraint of this segment is at least
+    /// as wide as the corresponding one in `other`.
     fn includes(&self, other: &Self, is_as_wide: fn(&Constraint, &Constraint) -> bool) -> bool {
         let may_be_empty = |constraint: Option<&Constraint>| {
             self.takes_rest() && constraint.is_none_or(|constraint| constraint.accepts(b""))
@@ -32,7 +33,7 @@ impl Wildcard {
             Some(narrow) => is_as_wide(wide, narrow),
             None => !self.is_catch_all() && matches!(wide.text(), "[^/]+" | "[^/]*"),
         };
-        self.layout() == other.layout()
+        self.without_constraints() == other.without_constraints()
             && self.constraints().into_iter().zip(other.constraints()).all(|(wide, narrow)| {
                 wide == narrow
                     || wide.is_none_or(|wide| includes_non_empty(wide, narrow))
@@ -40,8 +41,8 @@ impl Wildcard {
             })
     }
 
-    /// Everything about the segment but its constraints.
-    fn layout(&self) -> (bool, bool, usize, &[Literal]) {
+    /// Returns the properties of the segment other than its constraints, for comparing with another segment.
+    fn without_constraints(&self) -> (bool, bool, usize, &[Literal]) {
         let literals = if let Self::Mixed(mixed) = self { mixed.literals() } else { &[] };
         (self.is_middle(), self.takes_rest(), self.constraints().len(), literals)
     }

@@ -1,19 +1,19 @@
-//! What follows the colon in `{id:u64}`.
+//! Constraints on a parameter's value, such as the `u64` in `{id:u64}`.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 #[cfg(feature = "regex")]
-use super::language::Language;
+use super::language::RegexLanguage;
 
-type Test = dyn Fn(&[u8]) -> bool + Send + Sync;
+type ValueTest = dyn Fn(&[u8]) -> bool + Send + Sync;
 
 const LAST_ASCII: u8 = 0x7f;
 
-/// The built-in constraints in the order of their rank, each with the regular expression that stands for it
-/// when it is compared with another. For the first three, that describes the usual spelling of a value: a UUID
-/// in lower case, and a number by its count of digits.
+/// The built-in constraints, best rank first. Each contains_name a regular expression that is used only to compare it with a
+/// user's expression. For `uuid`, `u64` and `i64` the expression is approximate: it describes a UUID in lower case, and
+/// a number by its count of digits.
 const BUILT_IN: [(&str, &str); 6] = [
     ("uuid", "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"),
     ("u64", "[0-9]{1,20}"),
@@ -23,26 +23,30 @@ const BUILT_IN: [(&str, &str); 6] = [
     ("any", "(?s).*"),
 ];
 
-/// A test of a decoded value. Two constraints compare as their text does.
+/// A test that a parameter's decoded value must pass. Two constraints are equal if their text is.
 #[derive(Clone)]
 pub(crate) struct Constraint {
+    /// The constraint as it is written after the colon: a name or a regular expression.
     text: Arc<str>,
-    test: Arc<Test>,
-    form: Form,
-    /// `None` for a function, of whose values nothing is known.
+    test: Arc<ValueTest>,
+    form: ValueForm,
+    /// The set of accepted values, for comparing two constraints. `None` for a user's function, which cannot be
+    /// compared.
     #[cfg(feature = "regex")]
-    language: Option<Arc<Language>>,
+    language: Option<Arc<RegexLanguage>>,
 }
 
-/// What is known of the values that a constraint accepts.
+/// The structure of the values that a constraint accepts. `split.rs` uses it to find where a value can end without
+/// testing every substring.
 #[derive(Clone, Copy)]
-pub(super) enum Form {
-    /// Any run of these bytes.
-    Run(fn(&u8) -> bool),
-    /// Digits up to a greatest number, perhaps after a `-`.
+pub(super) enum ValueForm {
+    /// Any sequence of bytes that pass this test.
+    RunOf(fn(&u8) -> bool),
+    /// A decimal integer within a range, possibly with a leading `-`.
     Integer,
-    Exactly(usize),
-    /// A regular expression or a function.
+    /// A value of exactly this many bytes.
+    FixedLen(usize),
+    /// The constraint is a regular expression or a user's function.
     Unknown,
 }
 
@@ -55,32 +59,33 @@ impl Constraint {
         (self.test)(value)
     }
 
-    pub(super) fn form(&self) -> Form {
+    pub(super) fn form(&self) -> ValueForm {
         self.form
     }
 
-    /// The place of a built-in constraint in their order of rank.
+    /// Returns the position of a built-in constraint in [`BUILT_IN`], or `None` for any other constraint.
     pub(crate) fn built_in_rank(&self) -> Option<usize> {
         BUILT_IN.iter().position(|(name, _)| *name == self.text())
     }
 
-    /// Whether this constraint accepts every value, but perhaps for the empty one.
+    /// Returns `true` if the constraint accepts every non-empty value.
     pub(super) fn accepts_anything(&self) -> bool {
         self.text() == "any" || is_match_all(self.text())
     }
 
-    /// Whether this constraint is sure to accept every non-empty value that `other` does.
+    /// Returns `true` if this constraint is certain to accept every non-empty value that `other` accepts.
     pub(super) fn covers(&self, other: &Self) -> bool {
-        let is_exact = |form| matches!(form, Form::Run(_) | Form::Unknown);
+        let is_exact = |form| matches!(form, ValueForm::RunOf(_) | ValueForm::Unknown);
         is_exact(self.form) && is_exact(other.form) && self.includes_values_of(other, u8::MAX)
     }
 
-    /// Whether this constraint counts as at least as wide as `other` when their routes are ranked.
+    /// Returns `true` if this constraint counts as at least as wide as `other` when routes are ranked. Unlike
+    /// [`covers`](Self::covers), this comparison may be approximate.
     pub(super) fn ranks_as_wide_as(&self, other: &Self) -> bool {
         if let Some((own, others)) = self.built_in_rank().zip(other.built_in_rank()) {
             return own >= others;
         }
-        // `\d` and `\w` are written with ASCII in mind, so `\d+` is narrower than `[a-z0-9]+` although it also
+        // People write `\d` and `\w` with ASCII in mind. So `\d+` ranks as narrower than `[a-z0-9]+`, although it also
         // accepts the digits of other scripts.
         let is_narrower_in_ascii = (other.text.contains(r"\d") || other.text.contains(r"\w"))
             && self.includes_values_of(other, LAST_ASCII)
@@ -89,9 +94,9 @@ impl Constraint {
     }
 
     #[cfg(feature = "regex")]
-    fn includes_values_of(&self, other: &Self, last_byte: u8) -> bool {
+    fn includes_values_of(&self, other: &Self, max_byte: u8) -> bool {
         let languages = self.language.as_ref().zip(other.language.as_ref());
-        languages.is_some_and(|(own, others)| own.includes(others, last_byte))
+        languages.is_some_and(|(own, others)| own.includes(others, max_byte))
     }
 
     #[cfg(not(feature = "regex"))]
@@ -120,44 +125,45 @@ impl PartialEq for Constraint {
 
 impl Eq for Constraint {}
 
-/// The constraints of one router. Each regular expression is compiled once.
+/// All the constraints of one router, by their text, so that each regular expression is compiled only once.
 #[derive(Clone)]
 pub(crate) struct Constraints {
     known: BTreeMap<Arc<str>, Constraint>,
-    is_for_reading: bool,
+    /// If `true`, any text is a valid constraint that accepts every value.
+    skips_validation: bool,
 }
 
 impl Default for Constraints {
     fn default() -> Self {
-        let mut all = Self { known: BTreeMap::new(), is_for_reading: false };
-        all.insert("u64", Form::Integer, on_text(|it| is_digits(it) && it.parse::<u64>().is_ok()));
-        all.insert(
-            "i64",
-            Form::Integer,
-            on_text(|it| !it.starts_with('+') && it.parse::<i64>().is_ok()),
-        );
-        all.insert("uuid", Form::Exactly(36), is_uuid);
-        all.insert("any", Form::Run(|_| true), |_| true);
-        type IsInRun = fn(&u8) -> bool;
-        let runs: [(_, IsInRun); 2] =
-            [("alpha", u8::is_ascii_alphabetic), ("alnum", u8::is_ascii_alphanumeric)];
-        for (name, fits) in runs {
-            all.insert(name, Form::Run(fits), move |it| !it.is_empty() && it.iter().all(fits));
-        }
+        let mut all = Self { known: BTreeMap::new(), skips_validation: false };
+        let is_u64 = |text: &str| !text.starts_with('+') && text.parse::<u64>().is_ok();
+        let is_i64 = |text: &str| !text.starts_with('+') && text.parse::<i64>().is_ok();
+        all.insert("u64", ValueForm::Integer, if_utf8(is_u64));
+        all.insert("i64", ValueForm::Integer, if_utf8(is_i64));
+        all.insert("uuid", ValueForm::FixedLen(36), is_uuid);
+        all.insert("any", ValueForm::RunOf(|_| true), |_| true);
+        let mut insert_run = |name, is_allowed: fn(&u8) -> bool| {
+            let test = move |value: &[u8]| !value.is_empty() && value.iter().all(is_allowed);
+            all.insert(name, ValueForm::RunOf(is_allowed), test);
+        };
+        insert_run("alpha", u8::is_ascii_alphabetic);
+        insert_run("alnum", u8::is_ascii_alphanumeric);
         all
     }
 }
 
 impl Constraints {
-    /// For reading a pattern that has been built already. It takes any constraint, and tests nothing.
-    pub(crate) fn for_reading() -> Self {
-        Self { known: BTreeMap::new(), is_for_reading: true }
+    /// Returns a set in which any text is a valid constraint that accepts every value. Use it to parse an existing
+    /// route's pattern again, when only the constraints' text is needed.
+    pub(crate) fn unvalidated() -> Self {
+        Self { known: BTreeMap::new(), skips_validation: true }
     }
 
-    pub(super) fn has(&self, name: &str) -> bool {
+    pub(super) fn contains_name(&self, name: &str) -> bool {
         self.known.contains_key(name)
     }
 
+    /// Adds a user's function as a named constraint.
     pub(crate) fn define(
         &mut self,
         name: &str,
@@ -166,23 +172,24 @@ impl Constraints {
         if !is_name(name) {
             return Err("a constraint's name may hold only letters, digits, `_` and `-`");
         }
-        if self.has(name) {
+        if self.contains_name(name) {
             return Err("a constraint of this name exists already; choose another name");
         }
-        self.insert(name, Form::Unknown, on_text(test));
+        self.insert(name, ValueForm::Unknown, if_utf8(test));
         Ok(())
     }
 
+    /// Returns the constraint with this name, or compiles `text` if it is a regular expression.
     pub(super) fn get(&mut self, text: &str) -> Result<Constraint, String> {
         if let Some(known) = self.known.get(text) {
             return Ok(known.clone());
         }
-        if self.is_for_reading {
-            return Ok(self.insert(text, Form::Unknown, |_| true));
+        if self.skips_validation {
+            return Ok(self.insert(text, ValueForm::Unknown, |_| true));
         }
         if is_name(text) {
             let names: Vec<&str> =
-                self.known.keys().map(|it| &**it).filter(|it| is_name(it)).collect();
+                self.known.keys().map(|key| &**key).filter(|key| is_name(key)).collect();
             return Err(format!(
                 "there is no constraint `{text}`; use one of {}, or define it with \
                  `Router::builder().constraint(\"{text}\", ..)`",
@@ -194,7 +201,7 @@ impl Constraints {
 
     #[cfg(feature = "regex")]
     fn compile(&mut self, text: &str) -> Result<Constraint, String> {
-        // On its own first: `a)|(b` would otherwise slip out of the anchors.
+        // Check the expression without anchors first. Otherwise `a)|(b` would compile, and escape the anchors.
         let regex = regex::Regex::new(text)
             .and_then(|_| regex::Regex::new(&format!(r"\A(?:{text})\z")))
             .map_err(|error| {
@@ -202,7 +209,7 @@ impl Constraints {
                 let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
                 format!("`{text}` is not a regular expression: {cause}")
             })?;
-        Ok(self.insert(text, Form::Unknown, on_text(move |value| regex.is_match(value))))
+        Ok(self.insert(text, ValueForm::Unknown, if_utf8(move |value| regex.is_match(value))))
     }
 
     #[cfg(not(feature = "regex"))]
@@ -213,7 +220,7 @@ impl Constraints {
     fn insert(
         &mut self,
         text: &str,
-        form: Form,
+        form: ValueForm,
         test: impl Fn(&[u8]) -> bool + Send + Sync + 'static,
     ) -> Constraint {
         let constraint = Constraint {
@@ -221,7 +228,7 @@ impl Constraints {
             test: Arc::new(test),
             form,
             #[cfg(feature = "regex")]
-            language: regex_for(text).map(|regex| Arc::new(Language::new(regex))),
+            language: regex_for(text).map(|regex| Arc::new(RegexLanguage::new(regex))),
         };
         self.known.insert(constraint.text.clone(), constraint.clone());
         constraint
@@ -234,11 +241,12 @@ fn regex_for(constraint: &str) -> Option<&str> {
     built_in.map(|(_, regex)| *regex).or((!is_name(constraint)).then_some(constraint))
 }
 
-/// Whether a regular expression is `.*` or `.+`, in one of their usual spellings.
+/// Returns `true` if `regex` is `.*` or `.+`, possibly lazy, anchored or in parentheses.
 pub(super) fn is_match_all(regex: &str) -> bool {
     matches!(regex.trim_matches(['(', ')', '^', '$']), ".*" | ".+" | ".*?" | ".+?")
 }
 
+/// Returns `true` if `text` is a valid name for a parameter or a constraint.
 pub(crate) fn is_name(text: &str) -> bool {
     !text.is_empty() && text.chars().all(is_name_char)
 }
@@ -247,12 +255,8 @@ pub(super) fn is_name_char(c: char) -> bool {
     c.is_alphanumeric() || c == '_' || c == '-'
 }
 
-fn on_text(test: impl Fn(&str) -> bool) -> impl Fn(&[u8]) -> bool {
+fn if_utf8(test: impl Fn(&str) -> bool) -> impl Fn(&[u8]) -> bool {
     move |value| std::str::from_utf8(value).is_ok_and(&test)
-}
-
-fn is_digits(text: &str) -> bool {
-    text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 fn is_uuid(value: &[u8]) -> bool {
@@ -263,8 +267,8 @@ fn is_uuid(value: &[u8]) -> bool {
         })
 }
 
-/// How often a regular expression or a function may be asked about pieces of `len` bytes, where
-/// asking about every piece would take more than linear time.
-pub(crate) fn most_tries(len: usize) -> usize {
+/// Returns how many substrings of a `len`-byte text may be tested against a regular expression or a user's function.
+/// Testing every substring would let a long path cost quadratic time.
+pub(crate) fn max_constraint_tests(len: usize) -> usize {
     ((1 << 20) / len.max(1)).min(512)
 }

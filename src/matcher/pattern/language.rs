@@ -1,4 +1,4 @@
-//! Whether one regular expression matches every value that another one does.
+//! Decides whether one regular expression matches every value that another one matches.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, OnceLock};
@@ -7,44 +7,45 @@ use regex_automata::hybrid::dfa::DFA;
 use regex_automata::util::start;
 use regex_automata::{Anchored, MatchKind};
 
-/// A comparison gives up after this many pairs of states, so that `Router::new` stays fast. Each repetition of a
-/// Unicode class such as `\p{L}` takes about 300.
+/// The number of pairs of DFA states after which a comparison gives up, so that `Router::new` stays fast. Each
+/// repetition of a Unicode class such as `\p{L}` needs about 300.
 const MAX_STATE_PAIRS: usize = 40_000;
 
 /// The most memory that one automaton's states may take during a comparison.
 const MAX_CACHE_BYTES: usize = 32 << 20;
 
-/// The greatest byte of the values that a comparison tries.
-type LastByte = u8;
+/// The highest byte that a comparison tries: `0x7f` to compare only ASCII values, or `0xff` for all values.
+type MaxByte = u8;
 
-/// The values that a regular expression matches whole.
-pub(super) struct Language {
+/// The set of values that a regular expression matches from start to end.
+pub(super) struct RegexLanguage {
     anchored_regex: String,
-    /// Built on first use, since most constraints are never compared with another.
+    /// The expression's DFA. It is built on first use, since most constraints are never compared with another.
     automaton: OnceLock<Option<DFA>>,
-    /// The results of earlier comparisons, since many routes may share the same two constraints.
-    included: Mutex<HashMap<(String, LastByte), bool>>,
+    /// The results of earlier calls to `includes`, since many routes may share the same two constraints.
+    comparison_cache: Mutex<HashMap<(String, MaxByte), bool>>,
 }
 
-impl Language {
+impl RegexLanguage {
     pub(super) fn new(regex: &str) -> Self {
         let anchored_regex = format!(r"\A(?:{regex})\z");
-        Self { anchored_regex, automaton: OnceLock::new(), included: Mutex::default() }
+        Self { anchored_regex, automaton: OnceLock::new(), comparison_cache: Mutex::default() }
     }
 
-    /// Whether this language is known to have every non-empty value of `other` with no byte above `last`.
-    pub(super) fn includes(&self, other: &Self, last: LastByte) -> bool {
-        let Ok(mut included) = self.included.lock() else { return false };
-        let entry = included.entry((other.anchored_regex.clone(), last));
-        *entry.or_insert_with(|| self.compare(other, last) == Some(true))
+    /// Returns `true` if this language is known to contain every non-empty value of `other` that has no byte above
+    /// `max_byte`.
+    pub(super) fn includes(&self, other: &Self, max_byte: MaxByte) -> bool {
+        let Ok(mut comparison_cache) = self.comparison_cache.lock() else { return false };
+        let entry = comparison_cache.entry((other.anchored_regex.clone(), max_byte));
+        *entry.or_insert_with(|| self.compare(other, max_byte) == Some(true))
     }
 
-    /// Runs both automata side by side on every input, and looks for one that only `other` accepts. Returns
-    /// `None` if that is too costly.
-    fn compare(&self, other: &Self, last: LastByte) -> Option<bool> {
+    /// Runs both DFAs on every input, and returns `Some(false)` if it finds one that only `other` accepts. Returns
+    /// `None` if the search is too costly.
+    fn compare(&self, other: &Self, max_byte: MaxByte) -> Option<bool> {
         let (wide, narrow) = (self.automaton()?, other.automaton()?);
-        // One byte stands for each run of bytes that neither automaton tells apart.
-        let mut bytes = Vec::from_iter(0..=last);
+        // Try only one byte from each range of bytes that both DFAs treat alike.
+        let mut bytes = Vec::from_iter(0..=max_byte);
         bytes.dedup_by_key(|byte| [wide, narrow].map(|dfa| dfa.byte_classes().get(*byte)));
         let (wide_cache, narrow_cache) = (&mut wide.create_cache(), &mut narrow.create_cache());
         let start = &start::Config::new().anchored(Anchored::Yes);
@@ -70,7 +71,7 @@ impl Language {
         Some(true)
     }
 
-    /// `None` for an expression with a Unicode word boundary, which a DFA cannot match.
+    /// Returns the DFA, or `None` for an expression with a Unicode word boundary, which a DFA cannot match.
     fn automaton(&self) -> Option<&DFA> {
         // Clearing a full cache would renumber the states, so make it an error instead.
         let config = DFA::config()

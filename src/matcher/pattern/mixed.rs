@@ -5,53 +5,52 @@ use std::ops::Range;
 
 use super::{Constraint, Literal};
 
-/// The derived order is the rank, so the order of the fields matters.
+/// A segment with both text and parameters. The derived `Ord` ranks these segments, so the order of the fields matters.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Mixed {
     literal_bytes: Reverse<usize>,
-    /// Its one part is a final catch-all.
+    /// `true` if the only parameter is a catch-all that ends the pattern, as in `files-{*rest}`.
     takes_rest: bool,
-    constrained_parts: Reverse<usize>,
+    constraint_count: Reverse<usize>,
+    /// The segment without its parameter names, as in `{}.{:alpha}`.
     shape: String,
-    /// One before, between and after the parts. Only the first and the last may be empty.
+    /// The text before, between and after the parameters. Only the first and the last may be empty.
     literals: Vec<Literal>,
-    parts: Vec<Option<Constraint>>,
+    /// One item for each parameter: its constraint, if it has one.
+    constraints: Vec<Option<Constraint>>,
 }
 
 impl Mixed {
     pub(super) fn new(
         literals: Vec<Literal>,
-        parts: Vec<Option<Constraint>>,
+        constraints: Vec<Option<Constraint>>,
         takes_rest: bool,
     ) -> Self {
         let (mut shape, star) = (String::new(), if takes_rest { "*" } else { "" });
         for (index, literal) in literals.iter().enumerate() {
             shape += &literal.text();
-            match parts.get(index) {
+            match constraints.get(index) {
                 Some(Some(constraint)) => shape += &format!("{{{star}:{}}}", constraint.text()),
                 Some(None) => shape += &format!("{{{star}}}"),
                 None => {}
             }
         }
         Self {
-            literal_bytes: Reverse(literals.iter().map(|it| it.key().len()).sum()),
-            constrained_parts: Reverse(parts.iter().flatten().count()),
+            literal_bytes: Reverse(literals.iter().map(|literal| literal.key().len()).sum()),
+            constraint_count: Reverse(constraints.iter().flatten().count()),
             takes_rest,
             shape,
             literals,
-            parts,
+            constraints,
         }
     }
 
-    pub(super) fn folded(&self) -> Self {
-        Self::new(
-            self.literals.iter().map(Literal::folded).collect(),
-            self.parts.clone(),
-            self.takes_rest,
-        )
+    pub(super) fn to_lowercase(&self) -> Self {
+        let literals = self.literals.iter().map(Literal::to_lowercase).collect();
+        Self::new(literals, self.constraints.clone(), self.takes_rest)
     }
 
-    /// The text without names.
+    /// Returns the segment without its parameter names, as in `{}.{:alpha}`.
     pub(super) fn shape(&self) -> &str {
         &self.shape
     }
@@ -60,52 +59,63 @@ impl Mixed {
         &self.literals
     }
 
-    pub(crate) fn parts(&self) -> &[Option<Constraint>] {
-        &self.parts
+    pub(crate) fn constraints(&self) -> &[Option<Constraint>] {
+        &self.constraints
     }
 
     pub(crate) fn takes_rest(&self) -> bool {
         self.takes_rest
     }
 
-    /// The text before the first part.
-    pub(crate) fn lead(&self) -> &[u8] {
+    /// Returns the text before the first parameter.
+    pub(crate) fn leading_text(&self) -> &[u8] {
         self.literals.first().map_or(&[], Literal::key)
     }
 
-    /// Splits a segment and reports each part's index and place. Of the splits that the constraints
-    /// allow, it is the one with the longest leftmost parts.
+    /// Returns the offset in `key` where the last parameter's value ends, or `None` if `key` lacks the text before the
+    /// first parameter or after the last.
+    pub(super) fn end_of_last_value(&self, key: &[u8]) -> Option<usize> {
+        let values =
+            key.strip_prefix(self.leading_text())?.strip_suffix(self.literals.last()?.key())?;
+        Some(self.leading_text().len() + values.len())
+    }
+
+    /// Splits one segment of a path among the parameters, and calls `found` with each parameter's index and range. If
+    /// the constraints allow several splits, the leftmost parameters get the longest values. Returns `None` if the
+    /// segment does not match.
     pub(crate) fn split(
         &self,
         key: &[u8],
         text: &[u8],
         mut found: impl FnMut(usize, Range<usize>),
     ) -> Option<()> {
-        let has_choice = self.constrained_parts.0 > 0 && self.parts.len() > 1;
-        self.split_greedily(key, text, &mut found)
-            .or_else(|| has_choice.then(|| self.search(key, text, found)).flatten())
+        let may_split_otherwise = self.constraint_count.0 > 0 && self.constraints.len() > 1;
+        self.split_greedily(key, text, &mut found).or_else(|| {
+            may_split_otherwise.then(|| self.split_by_search(key, text, found)).flatten()
+        })
     }
 
-    /// Putting each separator as far right as it goes leaves the leftmost parts longest.
+    /// Tries the one split that puts each separator as far right as possible, which gives the leftmost parameters the
+    /// longest values.
     fn split_greedily(
         &self,
         key: &[u8],
         text: &[u8],
         mut found: impl FnMut(usize, Range<usize>),
     ) -> Option<()> {
-        let (first, last) = (self.literals.first()?.key(), self.literals.last()?.key());
-        let floor = first.len();
-        let mut end = floor + key.strip_prefix(first)?.strip_suffix(last)?.len();
-        for (index, constraint) in self.parts.iter().enumerate().rev() {
+        let first_start = self.leading_text().len();
+        let mut end = self.end_of_last_value(key)?;
+        for (index, constraint) in self.constraints.iter().enumerate().rev() {
             let before = self.literals[index].key();
             let start = if index == 0 {
-                floor
+                first_start
             } else {
-                let room = key.get(floor..end.checked_sub(1)?)?;
-                floor + room.windows(before.len()).rposition(|it| it == before)? + before.len()
+                let room = key.get(first_start..end.checked_sub(1)?)?;
+                let separator = room.windows(before.len()).rposition(|bytes| bytes == before)?;
+                first_start + separator + before.len()
             };
-            if start == end || constraint.as_ref().is_some_and(|it| !it.accepts(&text[start..end]))
-            {
+            let accepts = |constraint: &Constraint| constraint.accepts(&text[start..end]);
+            if start == end || !constraint.as_ref().is_none_or(accepts) {
                 return None;
             }
             found(index, start..end);

@@ -1,10 +1,14 @@
-//! Patterns: from text to segments.
+//! Route patterns such as `/users/{id:u64}`, parsed into a list of segments.
+//!
+//! A pattern's *shape* is its segments without the parameter names, so `/users/{id}` and `/users/{name}` have the same
+//! shape. This module uses only `path`. Begin with `Pattern` below, and then read `parse.rs`.
 
 mod advice;
 mod compare;
 mod constraint;
 #[cfg(feature = "regex")]
 mod language;
+mod literal;
 mod mixed;
 mod parse;
 mod split;
@@ -15,75 +19,69 @@ use smallvec::{SmallVec, smallvec};
 
 #[cfg(feature = "openapi")]
 pub(crate) use constraint::is_name;
-pub(crate) use constraint::{Constraint, Constraints, most_tries};
+pub(crate) use constraint::{Constraint, Constraints, max_constraint_tests};
+pub(crate) use literal::Literal;
 pub(crate) use mixed::Mixed;
 
-use crate::matcher::path::{to_key_byte, to_text_byte};
-
+/// The most parameters that a route may have, including those of its host.
 pub(crate) const MAX_PARAMS: usize = 32;
 
+/// A parsed path or host pattern.
 #[derive(Clone, Default)]
 pub(crate) struct Pattern {
     pub(crate) segments: Vec<Segment>,
-    /// One for each capture, from the left. They are no part of the shape.
+    /// The name of each parameter, from left to right.
     pub(crate) names: Vec<Box<str>>,
-    /// How many of the last segments may be absent.
+    /// The number of optional segments, such as `{page?}`. Optional segments always come last.
     pub(crate) optionals: usize,
 }
 
+/// The part of a pattern between two slashes, or between two dots in a host.
 #[derive(Clone)]
 pub(crate) enum Segment {
     Literal(Literal),
     Wildcard(Wildcard),
 }
 
-/// Anything but a literal. The derived order is the rank, best first, except that a segment is tried before
-/// any that it [is narrower than](Self::is_narrower_than).
+/// A segment that has parameters. The variants are in the order in which the trie tries them, except that a segment is
+/// always tried before one that it [is narrower than](Self::is_narrower_than).
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Wildcard {
+    /// Text and parameters together, as in `{name}.{ext}`.
     Mixed(Box<Mixed>),
+    /// `{id:u64}`
     Constrained(Constraint),
+    /// `{id}`
     Plain,
+    /// `{*path:regex}`, with more segments after it.
     ConstrainedMiddle(Constraint),
+    /// `{*path}`, with more segments after it.
     Middle,
+    /// `{*path:regex}`, as the last segment.
     ConstrainedRest(Constraint),
+    /// `{*path}`, as the last segment.
     Rest,
-    /// The end of a group's prefix: takes whatever is left, even nothing.
+    /// Matches whatever follows a group's prefix, even nothing. Users cannot write this segment; the router appends it
+    /// to each prefix.
     AfterPrefix,
 }
 
-/// Decoded text, held as a key (see [`crate::matcher::path`]).
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Literal(SmallVec<[u8; 24]>);
-
-impl Literal {
-    fn new(text: &str) -> Self {
-        let mut key = SmallVec::from_slice(text.as_bytes());
-        key.iter_mut().for_each(|byte| *byte = to_key_byte(*byte));
-        Self(key)
-    }
-
-    pub(crate) fn key(&self) -> &[u8] {
-        &self.0
-    }
-
-    pub(crate) fn text(&self) -> String {
-        let bytes: Vec<u8> = self.0.iter().copied().map(to_text_byte).collect();
-        String::from_utf8_lossy(&bytes).into_owned()
-    }
-
-    fn folded(&self) -> Self {
-        Self(self.0.to_ascii_lowercase().into())
-    }
-}
-
 impl Segment {
-    /// The segment with its literal text in ASCII lower case.
+    pub(crate) fn wildcard(&self) -> Option<&Wildcard> {
+        if let Self::Wildcard(wildcard) = self { Some(wildcard) } else { None }
+    }
+
+    /// Returns one item for each parameter in the segment: its constraint, if it has one.
+    pub(crate) fn constraints(&self) -> SmallVec<[Option<&Constraint>; 2]> {
+        self.wildcard().map(Wildcard::constraints).unwrap_or_default()
+    }
+
+    /// Returns the segment with its literal text in ASCII lower case.
     pub(crate) fn folded(&self) -> Self {
         match self {
-            Self::Literal(literal) => Self::Literal(literal.folded()),
+            Self::Literal(literal) => Self::Literal(literal.to_lowercase()),
             Self::Wildcard(Wildcard::Mixed(mixed)) => {
-                Self::Wildcard(Wildcard::Mixed(Box::new(mixed.folded())))
+                Self::Wildcard(Wildcard::Mixed(Box::new(mixed.to_lowercase())))
             }
             Self::Wildcard(_) => self.clone(),
         }
@@ -99,10 +97,12 @@ impl Segment {
 }
 
 impl Wildcard {
+    /// Returns `true` for a catch-all that has more segments after it.
     pub(crate) fn is_middle(&self) -> bool {
         matches!(self, Self::ConstrainedMiddle(_) | Self::Middle)
     }
 
+    /// Returns `true` for a catch-all that ends the pattern, and so matches the rest of the path.
     pub(crate) fn takes_rest(&self) -> bool {
         match self {
             Self::Mixed(mixed) => mixed.takes_rest(),
@@ -114,13 +114,13 @@ impl Wildcard {
         self.is_middle() || self.takes_rest()
     }
 
-    /// For each of its captures, the constraint.
+    /// Returns one item for each parameter in the segment: its constraint, if it has one.
     pub(crate) fn constraints(&self) -> SmallVec<[Option<&Constraint>; 2]> {
         match self {
-            Self::Mixed(mixed) => mixed.parts().iter().map(Option::as_ref).collect(),
-            Self::Constrained(it) | Self::ConstrainedMiddle(it) | Self::ConstrainedRest(it) => {
-                smallvec![Some(it)]
-            }
+            Self::Mixed(mixed) => mixed.constraints().iter().map(Option::as_ref).collect(),
+            Self::Constrained(constraint)
+            | Self::ConstrainedMiddle(constraint)
+            | Self::ConstrainedRest(constraint) => smallvec![Some(constraint)],
             Self::Plain | Self::Middle | Self::Rest => smallvec![None],
             Self::AfterPrefix => smallvec![],
         }
@@ -129,53 +129,52 @@ impl Wildcard {
 
 impl Pattern {
     pub(crate) fn has_catch_all(&self) -> bool {
-        self.segments.iter().any(|it| matches!(it, Segment::Wildcard(wild) if wild.is_catch_all()))
+        self.segments.iter().filter_map(Segment::wildcard).any(Wildcard::is_catch_all)
     }
 
-    /// The segment and the constraint of each parameter, from the left.
+    /// Returns the segment and the constraint of each parameter, from left to right.
     pub(crate) fn captures(&self) -> impl Iterator<Item = (&Wildcard, Option<&Constraint>)> {
-        let wilds = self.segments.iter().filter_map(|segment| match segment {
-            Segment::Wildcard(wild) => Some(wild),
-            Segment::Literal(_) => None,
-        });
-        wilds.flat_map(|wild| {
-            wild.constraints().into_iter().map(move |constraint| (wild, constraint))
+        self.segments.iter().filter_map(Segment::wildcard).flat_map(|wildcard| {
+            wildcard.constraints().into_iter().map(move |constraint| (wildcard, constraint))
         })
     }
 
-    /// A bit for each parameter, set if it is a catch-all. The lowest bit stands for the first.
+    /// Returns a mask in which bit `n` is set if parameter `n` is a catch-all.
     pub(crate) fn catch_all_mask(&self) -> u32 {
-        self.captures().zip(0..).map(|((wild, _), at)| u32::from(wild.is_catch_all()) << at).sum()
+        bit_mask(self.captures().map(|(wildcard, _)| wildcard.is_catch_all()))
     }
 
-    /// A bit for each parameter, set if it has no constraint. The lowest bit stands for the first.
+    /// Returns a mask in which bit `n` is set if parameter `n` has no constraint.
     pub(crate) fn unconstrained_mask(&self) -> u32 {
-        self.captures()
-            .zip(0..)
-            .map(|((_, constraint), at)| u32::from(constraint.is_none()) << at)
-            .sum()
+        bit_mask(self.captures().map(|(_, constraint)| constraint.is_none()))
     }
 
     pub(crate) fn ends_in_catch_all(&self) -> bool {
-        matches!(self.segments.last(), Some(Segment::Wildcard(wild)) if wild.takes_rest())
+        matches!(self.segments.last(), Some(Segment::Wildcard(wildcard)) if wildcard.takes_rest())
     }
 
-    /// The names that always have a value.
+    /// Returns the names of the parameters that are not optional.
     pub(crate) fn required_names(&self) -> &[Box<str>] {
         &self.names[..self.names.len() - self.optionals]
     }
 
-    /// All its segments, and then what remains as each optional one is absent.
+    /// Returns each list of segments that the pattern matches. For `/a/{b?}/{c?}` these are `/a/{b}/{c}`, `/a/{b}` and
+    /// `/a`.
     pub(crate) fn shapes(&self) -> impl Iterator<Item = &[Segment]> {
-        static ROOT: [Segment; 1] = [Segment::Literal(Literal(SmallVec::new_const()))];
+        static ROOT: [Segment; 1] = [Segment::Literal(Literal::EMPTY)];
         let shapes =
             (0..=self.optionals).map(|absent| &self.segments[..self.segments.len() - absent]);
         shapes.map(|shape| if shape.is_empty() { &ROOT[..] } else { shape })
     }
 
-    pub(crate) fn followed_by(&self, wild: Wildcard) -> Vec<Segment> {
-        self.segments.iter().cloned().chain([Segment::Wildcard(wild)]).collect()
+    /// Returns the pattern's segments with `wildcard` appended.
+    pub(crate) fn followed_by(&self, wildcard: Wildcard) -> Vec<Segment> {
+        self.segments.iter().cloned().chain([Segment::Wildcard(wildcard)]).collect()
     }
+}
+
+fn bit_mask(bits: impl Iterator<Item = bool>) -> u32 {
+    bits.zip(0..).map(|(is_set, index)| u32::from(is_set) << index).sum()
 }
 
 impl fmt::Display for Wildcard {

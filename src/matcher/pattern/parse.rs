@@ -1,4 +1,4 @@
-//! The parser. An error is a sentence that says what is wrong and what to write instead.
+//! Parses the text of a pattern. Each error is a sentence that says what is wrong and what to write instead.
 
 use std::borrow::Cow;
 
@@ -9,32 +9,35 @@ use super::constraint::{is_match_all, is_name, is_name_char};
 use super::{Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wildcard, advice};
 use crate::matcher::path::is_dot_segment;
 
-/// A segment as written: literal text, with a `{..}` between each two pieces of it.
-struct Written<'a> {
+/// A segment that has been split at its braces. `{name}.{ext}` has the literals `""`, `"."` and `""`, and the
+/// parameters `name` and `ext`.
+struct RawSegment<'a> {
     literals: SmallVec<[Cow<'a, str>; 2]>,
     params: SmallVec<[&'a str; 2]>,
 }
 
-struct Param<'a> {
+/// The parsed contents of one pair of braces.
+struct RawParam<'a> {
     name: &'a str,
     constraint: Option<&'a str>,
     catch_all: bool,
     optional: bool,
 }
 
-/// What a pattern describes.
+/// The purpose of a pattern, which decides its separator and which checks apply.
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
-    /// The path of a route or a prefix. Text that another router would read differently is an error here.
+enum PatternRole {
+    /// The path of a route, or a group's prefix. Text that another router would read as a parameter is an error.
     Route,
-    Destination,
+    /// The target of a redirect.
+    RedirectTarget,
     Host,
 }
 
 impl Pattern {
-    /// Parses a whole pattern or prefix. The empty one has no segments.
+    /// Parses the path of a route, or a group's prefix. The empty pattern has no segments.
     pub(crate) fn parse(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
-        Self::parse_path(text, Role::Route, constraints)
+        Self::parse_path(text, PatternRole::Route, constraints)
     }
 
     /// Parses the path that a redirect leads to.
@@ -42,10 +45,14 @@ impl Pattern {
         text: &str,
         constraints: &mut Constraints,
     ) -> Result<Self, String> {
-        Self::parse_path(text, Role::Destination, constraints)
+        Self::parse_path(text, PatternRole::RedirectTarget, constraints)
     }
 
-    fn parse_path(text: &str, role: Role, constraints: &mut Constraints) -> Result<Self, String> {
+    fn parse_path(
+        text: &str,
+        role: PatternRole,
+        constraints: &mut Constraints,
+    ) -> Result<Self, String> {
         match text.strip_prefix('/') {
             Some(segments) => Self::from_segments(segments, role, constraints),
             None if text.is_empty() => Ok(Self::default()),
@@ -56,7 +63,7 @@ impl Pattern {
     /// Parses a host pattern, with a segment for each label.
     pub(crate) fn parse_host(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
         let text = text.strip_suffix('.').unwrap_or(text);
-        let mut host = Self::from_segments(text, Role::Host, constraints)?;
+        let mut host = Self::from_segments(text, PatternRole::Host, constraints)?;
         host.segments = host.segments.iter().map(Segment::folded).collect();
 
         let is_ipv6 = text.starts_with('[') && text.ends_with(']');
@@ -68,7 +75,7 @@ impl Pattern {
                         as in `api.example.com`, in Punycode if need be"
                 .into());
         }
-        if matches!(host.segments.last(), Some(Segment::Literal(it)) if it.key().is_empty()) {
+        if matches!(host.segments.last(), Some(Segment::Literal(last)) if last.key().is_empty()) {
             return Err("a host has no empty label; write it as in `api.example.com`".into());
         }
         if host.optionals > 0 {
@@ -79,15 +86,15 @@ impl Pattern {
 
     fn from_segments(
         text: &str,
-        role: Role,
+        role: PatternRole,
         constraints: &mut Constraints,
     ) -> Result<Self, String> {
-        let separator = if role == Role::Host { '.' } else { '/' };
+        let separator = if role == PatternRole::Host { '.' } else { '/' };
         let mut pattern = Self { segments: Vec::with_capacity(8), ..Self::default() };
         let mut rest = Some(text);
         while let Some(text) = rest {
             let (optionals, names) = (pattern.optionals, pattern.names.len());
-            let segment = if let Some((word, after)) = read_word(text, separator) {
+            let segment = if let Some((word, after)) = read_simple_literal(text, separator) {
                 rest = after;
                 Segment::Literal(Literal::new(word))
             } else {
@@ -96,45 +103,50 @@ impl Pattern {
                 if rest.is_some() && text.starts_with(separator) {
                     return Err(format!("it has an empty segment; remove one `{separator}`"));
                 }
-                pattern.read_params(written, rest.is_none(), role, constraints)?
+                pattern.convert_segment(written, rest.is_none(), role, constraints)?
             };
             if optionals > 0 && pattern.optionals == optionals {
-                return Err(not_last(&pattern.names[names - 1]));
+                return Err(misplaced_optional_error(&pattern.names[names - 1]));
             }
             pattern.segments.push(segment);
         }
         Ok(pattern)
     }
 
-    fn read_params(
+    /// Checks one segment and converts it to a `Segment`. Adds the names of its parameters to the pattern.
+    fn convert_segment(
         &mut self,
-        Written { literals, params }: Written<'_>,
+        RawSegment { literals, params }: RawSegment<'_>,
         is_last: bool,
-        role: Role,
+        role: PatternRole,
         constraints: &mut Constraints,
     ) -> Result<Segment, String> {
         if let ([], [text]) = (&params[..], &literals[..]) {
-            if let Some(inside) = text.strip_prefix('<').and_then(|it| it.strip_suffix('>')) {
-                let meant = advice::for_angle_brackets(inside);
+            if let Some(inside) = text.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')) {
+                let meant = advice::rewrite_angle_brackets(inside);
                 return Err(format!(
                     "a parameter has braces; write `{meant}`, or `%3C` for a literal `<`"
                 ));
             }
-            let advice = advice::for_literal(text, constraints).filter(|_| role == Role::Route);
-            return advice.map_or_else(|| decode(text, true).map(Segment::Literal), Err);
+            let advice = advice::suspicious_literal_error(text, constraints)
+                .filter(|_| role == PatternRole::Route);
+            return advice.map_or_else(|| decode_literal(text, true).map(Segment::Literal), Err);
         }
         let is_alone = params.len() == 1;
-        let is_whole = is_alone && literals.iter().all(|it| it.is_empty());
+        let is_whole_segment = is_alone && literals.iter().all(|text| text.is_empty());
         let (mut parts, mut takes_rest) = (Vec::new(), false);
         for text in params {
-            let Param { name, constraint, catch_all, optional } = read_param(text)?;
-            if role == Role::Route && is_alone && !catch_all && constraint.is_some_and(is_match_all)
+            let RawParam { name, constraint, catch_all, optional } = read_param(text)?;
+            if role == PatternRole::Route
+                && is_alone
+                && !catch_all
+                && constraint.is_some_and(is_match_all)
             {
-                return Err(advice::for_match_all(text, name, optional));
+                return Err(advice::match_all_error(text, name, optional));
             }
             let constraint = constraint.map(|text| constraints.get(text)).transpose()?;
             self.add_name(name)?;
-            if is_whole {
+            if is_whole_segment {
                 self.optionals += usize::from(optional);
                 return Ok(Segment::Wildcard(match (catch_all, constraint) {
                     (true, Some(constraint)) if is_last => Wildcard::ConstrainedRest(constraint),
@@ -146,7 +158,7 @@ impl Pattern {
                 }));
             }
             if optional {
-                return Err(not_last(name));
+                return Err(misplaced_optional_error(name));
             }
             if catch_all && !is_alone {
                 return Err(format!(
@@ -154,15 +166,16 @@ impl Pattern {
                 ));
             }
             if catch_all && !(is_last && literals[1].is_empty()) {
-                return Err(advice::for_text_around(&literals[0], name, &literals[1]));
+                return Err(advice::text_beside_catch_all_error(&literals[0], name, &literals[1]));
             }
             takes_rest = catch_all;
             parts.push(constraint);
         }
-        if literals[1..parts.len()].iter().any(|it| it.is_empty()) {
+        if literals[1..parts.len()].iter().any(|text| text.is_empty()) {
             return Err("two parameters touch; put text between them, as in `{a}-{b}`".into());
         }
-        let literals = literals.iter().map(|it| decode(it, false)).collect::<Result<_, _>>()?;
+        let literals =
+            literals.iter().map(|text| decode_literal(text, false)).collect::<Result<_, _>>()?;
         Ok(Segment::Wildcard(Wildcard::Mixed(Box::new(Mixed::new(literals, parts, takes_rest)))))
     }
 
@@ -172,7 +185,7 @@ impl Pattern {
         Ok(())
     }
 
-    /// Checks that the parameters of a host and of this pattern can stand in one list.
+    /// Checks that this path and `host` share no parameter name, and together have at most [`MAX_PARAMS`] parameters.
     pub(crate) fn check_names_with_host(&self, host: &Self) -> Result<(), String> {
         self.names.iter().enumerate().try_for_each(|(index, name)| {
             check_new_name(host.names.iter().chain(&self.names[..index]), name)
@@ -180,7 +193,7 @@ impl Pattern {
     }
 }
 
-fn not_last(name: &str) -> String {
+fn misplaced_optional_error(name: &str) -> String {
     format!(
         "only a whole last segment can be optional, or several in a row; remove the `?` of \
          `{name}` and declare a second route without it"
@@ -194,18 +207,17 @@ fn check_new_name<'a>(
     if earlier.clone().count() == MAX_PARAMS {
         return Err(format!("it has more than {MAX_PARAMS} parameters; use a catch-all"));
     }
-    if earlier.any(|it| **it == *name) {
+    if earlier.any(|other| **other == *name) {
         return Err(format!("the parameter `{name}` appears twice; rename one"));
     }
     Ok(())
 }
 
-/// Reads a segment of name characters alone, as most are. It needs no decoding and no checks.
-fn read_word(text: &str, separator: char) -> Option<(&str, Option<&str>)> {
-    let len = text
-        .bytes()
-        .take_while(|&it| it.is_ascii_alphanumeric() || it == b'-' || it == b'_')
-        .count();
+/// Reads a segment that has only ASCII letters, digits, `-` and `_`, and returns it with the text after its separator.
+/// Most segments are of this kind, and need no decoding or checks.
+fn read_simple_literal(text: &str, separator: char) -> Option<(&str, Option<&str>)> {
+    let is_word_byte = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
+    let len = text.bytes().take_while(is_word_byte).count();
     match text.split_at(len) {
         ("", _) => None,
         (word, "") => Some((word, None)),
@@ -213,16 +225,16 @@ fn read_word(text: &str, separator: char) -> Option<(&str, Option<&str>)> {
     }
 }
 
-/// Reads up to the next separator outside braces, and returns what follows that.
+/// Reads one segment, up to the next separator outside braces. Also returns the text after that separator.
 fn read_segment<'a>(
     text: &'a str,
     separator: char,
     constraints: &Constraints,
-) -> Result<(Written<'a>, Option<&'a str>), String> {
+) -> Result<(RawSegment<'a>, Option<&'a str>), String> {
     if text.starts_with([':', '*']) {
         return read_shorthand(text, separator, constraints);
     }
-    let mut written = Written { literals: SmallVec::new(), params: SmallVec::new() };
+    let mut written = RawSegment { literals: SmallVec::new(), params: SmallVec::new() };
     let mut literal = Cow::Borrowed("");
     let is_special =
         |byte: u8| char::from(byte) == separator || matches!(byte, b'{' | b'}' | b'?' | b'#');
@@ -259,31 +271,32 @@ fn read_segment<'a>(
     Ok((written, after))
 }
 
-/// Reads `:id` or `*rest`.
+/// Reads a segment of the form `:id` or `*rest`. Also returns the text after its separator.
 fn read_shorthand<'a>(
     text: &'a str,
     separator: char,
     constraints: &Constraints,
-) -> Result<(Written<'a>, Option<&'a str>), String> {
+) -> Result<(RawSegment<'a>, Option<&'a str>), String> {
     let (segment, after) = text.split_once(separator).map_or((text, None), |(a, b)| (a, Some(b)));
     let param = segment.strip_prefix(':').unwrap_or(segment);
     let name = &segment[1..];
     match name.find(|c| !is_name_char(c)) {
         Some(end) if segment.starts_with('*') && &name[end..] != "?" => {
-            Err(advice::for_star(segment))
+            Err(advice::text_after_star_error(segment))
         }
         Some(end) if end > 0 && &name[end..] != "?" => {
-            let meant = advice::with_braces(segment, constraints);
+            let meant = advice::rewrite_with_braces(segment, constraints);
             Err(format!("`{segment}` has text after its name; write `{meant}`"))
         }
-        _ => Ok((
-            Written { literals: smallvec![Cow::Borrowed(""); 2], params: smallvec![param] },
-            after,
-        )),
+        _ => {
+            let literals = smallvec![Cow::Borrowed(""); 2];
+            Ok((RawSegment { literals, params: smallvec![param] }, after))
+        }
     }
 }
 
-/// Braces nest and can be escaped, for the sake of regular expressions.
+/// Returns the offset of the `}` that closes the `{` at the start of `text`. A regular expression inside may have
+/// nested or escaped braces.
 fn closing_brace(text: &str) -> Option<usize> {
     let mut depth = 0_usize;
     let mut bytes = text.bytes().enumerate();
@@ -299,7 +312,7 @@ fn closing_brace(text: &str) -> Option<usize> {
     None
 }
 
-fn read_param(text: &str) -> Result<Param<'_>, String> {
+fn read_param(text: &str) -> Result<RawParam<'_>, String> {
     let (body, catch_all) = text.strip_prefix('*').map_or((text, false), |body| (body, true));
     let (body, optional) = match body.strip_suffix('?') {
         Some(required) if !required.ends_with('\\') => (required, true),
@@ -310,8 +323,8 @@ fn read_param(text: &str) -> Result<Param<'_>, String> {
         let example = if catch_all { "{*rest}" } else { "{id}" };
         return Err(format!("a parameter has no name; write one, as in `{example}`"));
     }
-    if let Some(name) = name.strip_suffix("...").or(name.strip_suffix('*')).filter(|it| is_name(it))
-    {
+    let before_marker = name.strip_suffix("...").or(name.strip_suffix('*'));
+    if let Some(name) = before_marker.filter(|name| is_name(name)) {
         return Err(format!("a catch-all begins with a star; write `{{*{name}}}`"));
     }
     if !is_name(name) {
@@ -331,17 +344,18 @@ fn read_param(text: &str) -> Result<Param<'_>, String> {
             text.replacen(':', "", 1)
         ));
     }
-    Ok(Param { name, constraint, catch_all, optional })
+    Ok(RawParam { name, constraint, catch_all, optional })
 }
 
-fn decode(literal: &str, is_whole: bool) -> Result<Literal, String> {
+/// Percent-decodes literal text. If the text is a whole segment, it may not be `.` or `..`.
+fn decode_literal(literal: &str, is_whole_segment: bool) -> Result<Literal, String> {
     let text = match literal.contains('%') {
         false => Cow::Borrowed(literal),
         true => percent_decode_str(literal).decode_utf8().map_err(|_| {
             format!("`{literal}` is not UTF-8 once decoded; write `%25` for a literal `%`")
         })?,
     };
-    if is_whole && text.as_bytes().split(|&byte| byte == b'/').any(is_dot_segment) {
+    if is_whole_segment && text.as_bytes().split(|&byte| byte == b'/').any(is_dot_segment) {
         return Err("a path with a `.` or `..` segment is never routed; remove the segment".into());
     }
     Ok(Literal::new(&text))

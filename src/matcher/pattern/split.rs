@@ -1,48 +1,50 @@
-//! Finding the split of a mixed segment that its constraints allow.
+//! Splits a mixed segment among its parameters when the constraints rule out the greedy split.
 //!
-//! The parts are settled from the right. For each place where a part could start, it keeps the
-//! furthest end that the part accepts and that lets the later parts match. A built-in constraint
-//! tells how far it can reach, so one pass does it. Any other has to be asked, a bounded number of times.
+//! For example, `{id:u64}-{slug}` must match `7-hello-world`. The greedy split gives `7-hello` to `id`, which is not a
+//! number. Trying every split would take quadratic time or worse, so this search works from the last parameter to the
+//! first. For each offset where a parameter could start, it records the furthest end that the constraint accepts and
+//! that lets the later parameters match. A built-in constraint's `ValueForm` gives that end directly. Any other
+//! constraint is tested a bounded number of times.
 
 use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::constraint::{Form, most_tries};
+use super::constraint::{ValueForm, max_constraint_tests};
 use super::{Constraint, Mixed};
 
-/// A `u64` has this many digits at most, not counting the zeros before them.
-const MOST_DIGITS: usize = 20;
+/// The most digits that a `u64` can have, not counting leading zeros.
+const MAX_DIGITS: usize = 20;
 
-/// A part's index, start and end. A path is short enough for `u16`.
-type Choice = (u16, u16, u16);
-/// Where the present part may end, furthest first.
-type Ends = SmallVec<[u16; 32]>;
+/// A parameter's index, and a start and an end for its value. A path is short enough for `u16`.
+type CandidateRange = (u16, u16, u16);
+/// The offsets where the current parameter's value may end, furthest first.
+type EndOffsets = SmallVec<[u16; 32]>;
 
 impl Mixed {
+    /// Calls `found` with each parameter's index and range, or returns `None` if no split satisfies the constraints.
     #[cold]
-    pub(super) fn search(
+    pub(super) fn split_by_search(
         &self,
         key: &[u8],
         text: &[u8],
         mut found: impl FnMut(usize, Range<usize>),
     ) -> Option<()> {
-        let (literals, floor) = (self.literals(), self.lead().len());
-        let len =
-            floor + key.strip_prefix(self.lead())?.strip_suffix(literals.last()?.key())?.len();
-        let (mut choices, mut ends): (SmallVec<[Choice; 64]>, Ends) =
-            (smallvec![], smallvec![len as u16]);
-        for (index, constraint) in self.parts().iter().enumerate().rev() {
+        let (literals, first_start) = (self.literals(), self.leading_text().len());
+        let len = self.end_of_last_value(key)?;
+        let mut choices = SmallVec::<[CandidateRange; 64]>::new();
+        let mut ends: EndOffsets = smallvec![len as u16];
+        for (index, constraint) in self.constraints().iter().enumerate().rev() {
             let before = literals[index].key();
-            let (mut part, mut earlier_ends) =
-                (Part::new(constraint.as_ref(), &text[..len]), Ends::new());
-            for start in (floor..(*ends.first()?).into()).rev() {
-                part.extend_to(start);
+            let mut scanner = ValueScanner::new(constraint.as_ref(), &text[..len]);
+            let mut earlier_ends = EndOffsets::new();
+            for start in (first_start..(*ends.first()?).into()).rev() {
+                scanner.move_start_to(start);
                 let may_start = match index {
-                    0 => start == floor,
-                    _ => start > floor + before.len() && key[..start].ends_with(before),
+                    0 => start == first_start,
+                    _ => start > first_start + before.len() && key[..start].ends_with(before),
                 };
-                if let Some(end) = may_start.then(|| part.furthest_end(start, &ends)).flatten() {
+                if let Some(end) = may_start.then(|| scanner.furthest_end(start, &ends)).flatten() {
                     choices.push((index as u16, start as u16, end));
                     earlier_ends.push((start - before.len()) as u16);
                 }
@@ -50,10 +52,11 @@ impl Mixed {
             ends = earlier_ends;
         }
         ends.first()?;
-        // The first part's choice is the last one, and each later part's lies further back.
-        let (mut index, mut start) = (0, floor);
-        for &(part, from, to) in choices.iter().rev() {
-            if (usize::from(part), usize::from(from)) == (index, start) {
+        // The choices were recorded from the last parameter to the first, so read them backwards. Each chosen end
+        // determines where the next parameter starts.
+        let (mut index, mut start) = (0, first_start);
+        for &(param, from, to) in choices.iter().rev() {
+            if (usize::from(param), usize::from(from)) == (index, start) {
                 found(index, start..to.into());
                 (index, start) = (index + 1, usize::from(to) + literals[index + 1].key().len());
             }
@@ -62,31 +65,35 @@ impl Mixed {
     }
 }
 
-/// One part, as its start moves leftwards.
-struct Part<'a> {
+/// Finds where one parameter's value can end, while the value's start moves from right to left.
+struct ValueScanner<'a> {
     constraint: Option<&'a Constraint>,
     text: &'a [u8],
-    /// The end of the run of fitting bytes that begins at the start, and of its leading zeros.
+    /// The offset of the first byte, from the current start on, that the constraint does not allow.
     run_end: usize,
+    /// The offset of the first byte, from the current start on, that is not `0`.
     zeros_end: usize,
-    /// The same for the byte after the start, since that may be a sign.
+    /// `run_end` and `zeros_end` as they were one byte to the right, for when the value starts with `-`.
     after_sign: (usize, usize),
-    tries_left: usize,
+    tests_left: usize,
 }
 
-impl<'a> Part<'a> {
+impl<'a> ValueScanner<'a> {
     fn new(constraint: Option<&'a Constraint>, text: &'a [u8]) -> Self {
         let len = text.len();
-        let tries_left = most_tries(len);
-        Self { constraint, text, run_end: len, zeros_end: len, after_sign: (len, len), tries_left }
+        let tests_left = max_constraint_tests(len);
+        Self { constraint, text, run_end: len, zeros_end: len, after_sign: (len, len), tests_left }
     }
 
-    fn extend_to(&mut self, start: usize) {
+    /// Moves the value's start one byte to the left, to `start`.
+    fn move_start_to(&mut self, start: usize) {
         let byte = &self.text[start];
         self.after_sign = (self.run_end, self.zeros_end);
         let fits = match self.constraint.map(Constraint::form) {
-            Some(Form::Run(fits)) => fits(byte),
-            _ => byte.is_ascii_digit(),
+            Some(ValueForm::RunOf(fits)) => fits(byte),
+            Some(ValueForm::Integer | ValueForm::FixedLen(_) | ValueForm::Unknown) | None => {
+                byte.is_ascii_digit()
+            }
         };
         if !fits {
             self.run_end = start;
@@ -96,6 +103,7 @@ impl<'a> Part<'a> {
         }
     }
 
+    /// Returns the furthest of `ends` at which the value that begins at `start` satisfies the constraint.
     fn furthest_end(&mut self, start: usize, ends: &[u16]) -> Option<u16> {
         let up_to = |reach: usize| {
             let within = &ends[ends.partition_point(|&end| usize::from(end) > reach)..];
@@ -104,27 +112,26 @@ impl<'a> Part<'a> {
         let Some(constraint) = self.constraint else { return up_to(usize::MAX).next() };
         let accepts = |end: &u16| constraint.accepts(&self.text[start..usize::from(*end)]);
         match constraint.form() {
-            Form::Run(_) => up_to(self.run_end).next(),
-            Form::Exactly(len) => up_to(start + len).next().filter(accepts),
-            Form::Integer => {
+            ValueForm::RunOf(_) => up_to(self.run_end).next(),
+            ValueForm::FixedLen(len) => up_to(start + len).next().filter(accepts),
+            ValueForm::Integer => {
                 let is_signed = self.text[start] == b'-';
                 let (run_end, zeros_end) =
                     if is_signed { self.after_sign } else { (self.run_end, self.zeros_end) };
-                // Without its leading zeros but one, so that no test is long.
+                // Test the number without its leading zeros, so that each test reads only a few bytes.
                 let fits = |&end: &u16| {
-                    let (end, sign) =
-                        (usize::from(end), &self.text[start..start + usize::from(is_signed)]);
+                    let end = usize::from(end);
+                    let sign = &self.text[start..start + usize::from(is_signed)];
                     let digits = &self.text[zeros_end.min(end - 1).max(start + sign.len())..end];
-                    constraint.accepts(
-                        &sign.iter().chain(digits).copied().collect::<SmallVec<[u8; 24]>>(),
-                    )
+                    let number: SmallVec<[u8; 24]> = sign.iter().chain(digits).copied().collect();
+                    constraint.accepts(&number)
                 };
-                // Only the two longest can be out of range.
-                up_to(run_end.min(zeros_end + MOST_DIGITS)).take(3).find(fits)
+                // Only the two longest candidates can overflow the integer type, so three tests are enough.
+                up_to(run_end.min(zeros_end + MAX_DIGITS)).take(3).find(fits)
             }
-            Form::Unknown => {
-                let tries = self.tries_left;
-                up_to(usize::MAX).take(tries).inspect(|_| self.tries_left -= 1).find(accepts)
+            ValueForm::Unknown => {
+                let tries = self.tests_left;
+                up_to(usize::MAX).take(tries).inspect(|_| self.tests_left -= 1).find(accepts)
             }
         }
     }

@@ -1,52 +1,57 @@
-//! Wild edges and dead ends. A node knows its parent and the edge that leads to it, and the
-//! captures tell where each edge began, so a walk needs no stack.
+//! Chooses the next wildcard edge to try when a walk reaches a dead end.
+//!
+//! A walk needs no stack for this. Each node records its parent and the edge that leads to it, and the captures record
+//! where in the path each wildcard began.
 
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{CaptureSpans, Edge, Place, Stop, Trie};
+use super::{CaptureSpans, Position, StopReason, Trie, WildcardEdge};
 use crate::matcher::path::Path;
-use crate::matcher::pattern::{Constraint, Wildcard, most_tries};
+use crate::matcher::pattern::{Constraint, Wildcard, max_constraint_tests};
 
-/// What one walk remembers between dead ends.
+/// The state that one walk keeps between dead ends.
 #[derive(Default)]
-pub(super) struct Memory {
-    /// A second middle catch-all is entered at ever later offsets, and from a later one it could only
-    /// repeat what has failed. Entering each once keeps the walk linear.
+pub(super) struct BacktrackState {
+    /// A bit for each catch-all that has been entered after another catch-all, like `{*b}` in `/{*a}/x/{*b}/y`.
+    /// Entering `{*b}` again at a later offset could only repeat matches that have already failed, so it is entered
+    /// once. That keeps the walk linear in the path's length.
     middles_tried: Option<SmallVec<[u64; 2]>>,
-    /// The walk has been at the end of the path, or at an edge that might take it there.
-    pub(super) came_near: bool,
-    /// For each catch-all that is retried, the node behind it and how often its constraint was asked.
-    tries: Option<SmallVec<[(u32, u32); 8]>>,
+    /// `true` if the walk has reached the end of the path, or tried a catch-all that might reach it.
+    pub(super) reached_path_end: bool,
+    /// For each constrained catch-all that may be retried, its child node and how often its constraint has been tested.
+    constraint_tests: Option<SmallVec<[(u32, u32); 8]>>,
 }
 
-impl Memory {
-    fn is_first_try(&mut self, middle: &Edge) -> bool {
-        let Some(memo) = middle.memo else { return true };
+impl BacktrackState {
+    /// Records that a catch-all is being entered. Returns `false` if it need not be entered again.
+    fn enter_once(&mut self, middle: &WildcardEdge) -> bool {
+        let Some(tried_bit) = middle.tried_bit else { return true };
         let words = self.middles_tried.get_or_insert_default();
-        let (word, bit) = (memo as usize / 64, 1 << (memo % 64));
+        let (word, bit) = (tried_bit as usize / 64, 1 << (tried_bit % 64));
         words.resize(words.len().max(word + 1), 0);
         let is_first = words[word] & bit == 0;
         words[word] |= bit;
         is_first
     }
 
-    /// Asks a catch-all's constraint, unless it has been asked too often to stay linear.
+    /// Tests a catch-all's value against its constraint. Returns `None` once the constraint has been tested so often
+    /// that the walk would no longer take linear time.
     fn accepts(
         &mut self,
-        edge: &Edge,
+        edge: &WildcardEdge,
         constraint: &Constraint,
         text: &[u8],
         span: Range<usize>,
     ) -> Option<bool> {
         if edge.is_retried {
-            let all = self.tries.get_or_insert_default();
-            let own = all.iter().position(|it| it.0 == edge.child).unwrap_or_else(|| {
+            let all = self.constraint_tests.get_or_insert_default();
+            let own = all.iter().position(|(child, _)| *child == edge.child).unwrap_or_else(|| {
                 all.push((edge.child, 0));
                 all.len() - 1
             });
-            if all[own].1 as usize >= most_tries(text.len()) {
+            if all[own].1 as usize >= max_constraint_tests(text.len()) {
                 return None;
             }
             all[own].1 += 1;
@@ -56,126 +61,132 @@ impl Memory {
 }
 
 impl<V> Trie<V> {
-    /// The next place to walk down from: behind the best edge that is yet to be tried and fits.
+    /// Finds the best edge that has not been tried and that matches the path, at `stop` or at one of its ancestors.
+    /// Returns the position after that edge.
     #[inline(never)]
     pub(super) fn backtrack(
         &self,
-        stop: Place,
-        why: Stop,
+        stop: Position,
+        reason: StopReason,
         path: Path<'_>,
         spans: &mut CaptureSpans,
-        memory: &mut Memory,
-    ) -> Option<Place> {
-        let Place { node, mut at, mut captured } = stop;
-        if why == Stop::Unsure {
+        state: &mut BacktrackState,
+    ) -> Option<Position> {
+        let Position { node, mut at, mut captured } = stop;
+        if reason == StopReason::NeedsSearch {
             let end = path.next_slash(at);
             if let Some(child) = self.search_literals(node, &path.key[at + 1..end]) {
-                return Some(Place::new(child, end, captured));
+                return Some(Position::new(child, end, captured));
             }
         }
         let mut links = &self.links[node as usize];
         let mut untried = links.edges.clone();
         loop {
             for edge in self.edges_in(&untried) {
-                memory.came_near |= edge.reads_on;
-                if let Some(place) = edge.follow(at, captured, path, spans, memory) {
+                state.reached_path_end |= edge.spans_segments;
+                if let Some(place) = edge.follow(at, captured, path, spans, state) {
                     return Some(place);
                 }
             }
             let parent = self.links.get(links.parent as usize)?;
-            let previous_slash =
-                || path.key[..at].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
             untried = parent.edges.clone();
-            if let Some(edge) = self.edges.get(links.via as usize) {
-                untried.start = links.via + 1;
-                let (parts, lead) = match &edge.wild {
-                    Wildcard::Mixed(mixed) => (mixed.parts().len(), mixed.lead().len()),
-                    _ => (1, 0),
+            if let Some(edge) = self.edges.get(links.incoming_edge as usize) {
+                untried.start = links.incoming_edge + 1;
+                let (param_count, leading_len) = if let Wildcard::Mixed(mixed) = &edge.wildcard {
+                    (mixed.constraints().len(), mixed.leading_text().len())
+                } else {
+                    (1, 0)
                 };
-                let start = spans.start(captured - parts);
-                if edge.wild.is_middle() {
-                    if let Some(end) = edge.next_end(start, at, path, memory) {
+                let start = spans.start(captured - param_count);
+                // Before giving up on a catch-all, let it take one more segment.
+                if edge.wildcard.is_middle() {
+                    if let Some(end) = edge.extend_catch_all(start, at, path, state) {
                         spans.set(captured - 1, start..end);
-                        return Some(Place::new(edge.child, end, captured));
+                        return Some(Position::new(edge.child, end, captured));
                     }
                 }
-                (at, captured) = (start - lead - 1, captured - parts);
+                (at, captured) = (start - leading_len - 1, captured - param_count);
             } else {
-                at = previous_slash();
+                at = path.key[..at].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
             }
             links = parent;
         }
     }
 }
 
-impl Edge {
-    /// Where a middle catch-all that begins at `start` can end next, after the slash at `end`.
-    fn next_end(
+impl WildcardEdge {
+    /// Extends a catch-all in the middle of a pattern, whose value is `start..end`, by as few segments as its
+    /// constraint allows. Returns the new end.
+    fn extend_catch_all(
         &self,
         start: usize,
         mut end: usize,
         path: Path<'_>,
-        memory: &mut Memory,
+        state: &mut BacktrackState,
     ) -> Option<usize> {
         while end < path.key.len() {
             end = path.next_slash(end);
-            let Wildcard::ConstrainedMiddle(constraint) = &self.wild else { return Some(end) };
-            if memory.accepts(self, constraint, path.text, start..end)? {
-                // Unlike a plain one, it may come to an earlier offset than it has been at.
-                memory.middles_tried = None;
+            let Wildcard::ConstrainedMiddle(constraint) = &self.wildcard else { return Some(end) };
+            if state.accepts(self, constraint, path.text, start..end)? {
+                // A constraint may make the walk reach a later catch-all at an earlier offset than before, so that
+                // catch-all must be entered again.
+                state.middles_tried = None;
                 return Some(end);
             }
         }
         None
     }
 
+    /// Matches this edge against the path after the slash at `at`, and records its captures. Returns the position after
+    /// the edge.
     fn follow(
         &self,
         at: usize,
         captured: usize,
         path: Path<'_>,
         spans: &mut CaptureSpans,
-        memory: &mut Memory,
-    ) -> Option<Place> {
+        state: &mut BacktrackState,
+    ) -> Option<Position> {
         let (Path { key, text, .. }, start) = (path, at + 1);
         let segment =
-            || (at < key.len()).then(|| start..path.next_slash(at)).filter(|it| !it.is_empty());
+            || (at < key.len()).then(|| start..path.next_slash(at)).filter(|span| !span.is_empty());
         let may_catch_all = at < key.len() && text.get(start) != Some(&b'/');
         let mut rest_from = |start: usize, constraint: Option<&Constraint>| {
-            let is_accepted = |span: &Range<usize>| {
-                constraint
-                    .is_none_or(|it| memory.accepts(self, it, text, span.clone()) == Some(true))
-            };
-            (start <= key.len() && text.get(start) != Some(&b'/'))
+            let accepts = |constraint| state.accepts(self, constraint, text, start..key.len());
+            let may_start = start <= key.len() && text.get(start) != Some(&b'/');
+            (may_start && constraint.map(accepts).is_none_or(|result| result == Some(true)))
                 .then_some(start..key.len())
-                .filter(is_accepted)
         };
-        let span = match &self.wild {
+        let span = match &self.wildcard {
             Wildcard::Mixed(mixed) if mixed.takes_rest() => {
-                key.get(start..).filter(|rest| rest.starts_with(mixed.lead()))?;
-                rest_from(start + mixed.lead().len(), mixed.parts()[0].as_ref())?
+                key.get(start..).filter(|rest| rest.starts_with(mixed.leading_text()))?;
+                rest_from(start + mixed.leading_text().len(), mixed.constraints()[0].as_ref())?
             }
             Wildcard::Mixed(mixed) => {
                 let segment = segment()?;
                 mixed.split(&key[segment.clone()], &text[segment.clone()], |index, part| {
                     spans.set(captured + index, start + part.start..start + part.end);
                 })?;
-                return Some(Place::new(self.child, segment.end, captured + mixed.parts().len()));
+                return Some(Position::new(
+                    self.child,
+                    segment.end,
+                    captured + mixed.constraints().len(),
+                ));
             }
             Wildcard::Constrained(constraint) => {
-                segment().filter(|it| constraint.accepts(&text[it.clone()]))?
+                segment().filter(|span| constraint.accepts(&text[span.clone()]))?
             }
             Wildcard::Plain => segment()?,
-            Wildcard::Middle => segment().filter(|_| may_catch_all && memory.is_first_try(self))?,
+            Wildcard::Middle => segment().filter(|_| may_catch_all && state.enter_once(self))?,
             Wildcard::ConstrainedMiddle(_) => {
                 segment().filter(|_| may_catch_all)?;
-                start..self.next_end(start, at, path, memory)?
+                start..self.extend_catch_all(start, at, path, state)?
             }
             Wildcard::ConstrainedRest(constraint) => rest_from(start, Some(constraint))?,
             Wildcard::Rest => rest_from(start, None)?,
             Wildcard::AfterPrefix => start..key.len(),
         };
         spans.set(captured, span.clone());
-        Some(Place::new(self.child, span.end, captured + 1))
+        Some(Position::new(self.child, span.end, captured + 1))
     }
 }

@@ -1,8 +1,12 @@
-//! A trie of path segments, generic over its value. `docs/design.md` explains the layout.
+//! A trie of path segments, which finds the patterns that match a path, best first.
+//!
+//! A `TrieBuilder` collects the patterns, and is then frozen into the flat arrays of a `Trie`. Each edge is one
+//! segment: a literal or a wildcard. This module uses `path` and `pattern`. Begin with `walk.rs`; `docs/design.md`
+//! gives the reasons for the layout.
 
 mod backtrack;
 mod build;
-mod label;
+mod hash;
 mod literals;
 mod print;
 mod spans;
@@ -14,126 +18,141 @@ pub(crate) use spans::{CaptureSpans, Captures};
 use std::ops::Range;
 
 use crate::matcher::path::Path;
-use crate::matcher::pattern::Wildcard;
-use label::Words;
-use literals::{Child, Lookup};
+use crate::matcher::pattern::{Literal, Wildcard};
+use hash::{LiteralTable, WordPair};
 
-/// An index that is out of range of every array, so that `get` finds nothing.
+/// Marks a missing index. It is out of range of every array, so `get` returns `None` for it.
 const NONE: u32 = u32::MAX;
 
-/// A frozen forest: the first nodes are its roots.
+/// An immutable trie with values of type `V`. It may have several roots, which are its first nodes.
 pub(crate) struct Trie<V> {
     nodes: Box<[Node]>,
-    /// One for each node.
-    links: Box<[Links]>,
-    /// The hash tables of all the nodes: in each slot a child, or `NONE`.
+    /// The `NodeLinks` of each node, at the same index as the node.
+    links: Box<[NodeLinks]>,
+    /// The hash tables of all the nodes, end to end. Each slot holds the index of a literal child, or `NONE`.
     slots: Box<[u32]>,
-    literals: Box<[Child]>,
-    edges: Box<[Edge]>,
+    literals: Box<[LiteralChild]>,
+    edges: Box<[WildcardEdge]>,
     values: Box<[V]>,
 }
 
-/// What a walk reads on its way down, in one cache line.
+/// A literal segment, and the index of the node that it leads to.
+type LiteralChild = (Literal, u32);
+
+/// The fields of a node that a walk reads on its way down. They fit in one cache line.
 #[derive(Clone)]
 #[repr(align(64))]
 struct Node {
-    /// Of the literal that leads here, as are `middle` and `len`.
-    ends: Words,
-    middle: Words,
+    /// The first and last eight bytes of the literal that leads to this node.
+    ends: WordPair,
+    /// The 16 bytes next to `ends`, if the literal is longer than 16 bytes.
+    middle: WordPair,
+    /// The length of the literal, up to 255.
     len: u8,
-    literals: Lookup,
+    /// The hash table of this node's literal children.
+    literals: LiteralTable,
     id: u32,
-    /// The child under the best wild edge, if that is `{name}` or takes all the rest.
-    wild: u32,
+    /// The child behind the best wildcard edge, if that edge is `{name}` or `{*rest}` or follows a prefix. Otherwise
+    /// `NONE`. All other wildcard edges are left to `backtrack.rs`.
+    wildcard_child: u32,
+    /// `true` if the edge to `wildcard_child` matches the rest of the path.
     takes_rest: bool,
     value: u32,
-    /// A sibling hashes to this node's slot, or its own literal is longer than it can hold.
+    /// `true` if a sibling hashes to this node's slot, or if this node's literal is longer than 32 bytes. A segment
+    /// that hashes here but does not match must then be looked up by binary search.
     needs_search: bool,
-    /// Whether a dead end here leaves any edge to try, here or further up.
+    /// `true` if this node or an ancestor has a wildcard edge to try after a dead end here.
     can_backtrack: bool,
 }
 
-/// What a walk seldom reads.
+/// The fields of a node that are needed only for backtracking, binary search and printing.
 #[derive(Clone)]
-struct Links {
-    /// The literal children, sorted.
+struct NodeLinks {
+    /// This node's literal children, as a sorted range of `Trie::literals`.
     literals: Range<u32>,
-    /// The wild edges that leave this node, best first.
+    /// This node's wildcard edges, as a range of `Trie::edges`, best first.
     edges: Range<u32>,
-    /// `NONE` if there is nothing left to try further up.
+    /// The parent node, or `NONE` if no ancestor has another edge to try.
     parent: u32,
-    /// The wild edge that leads here, or `NONE` for a literal.
-    via: u32,
+    /// The index of the wildcard edge that leads to this node, or `NONE` if a literal does.
+    incoming_edge: u32,
 }
 
 impl<V> Trie<V> {
-    fn literals_of(&self, node: u32) -> &[Child] {
+    fn literals_of(&self, node: u32) -> &[LiteralChild] {
         let range = &self.links[node as usize].literals;
         &self.literals[range.start as usize..range.end as usize]
     }
 
-    fn edges_in(&self, range: &Range<u32>) -> &[Edge] {
+    fn edges_in(&self, range: &Range<u32>) -> &[WildcardEdge] {
         &self.edges[range.start as usize..range.end as usize]
     }
 }
 
-struct Edge {
-    wild: Wildcard,
+/// An edge that matches a wildcard segment.
+struct WildcardEdge {
+    wildcard: Wildcard,
     child: u32,
-    /// For a middle catch-all under another, its number among those.
-    memo: Option<u32>,
-    /// It may take more than one segment.
-    reads_on: bool,
-    /// It is a middle catch-all or lies under one, so a walk may come to it at many offsets.
+    /// This edge's bit in `BacktrackState::middles_tried`. Only the second and later unconstrained catch-alls in the
+    /// middle of a pattern have one.
+    tried_bit: Option<u32>,
+    /// `true` if the edge may match more than one segment.
+    spans_segments: bool,
+    /// `true` if the edge is, or comes after, a catch-all in the middle of a pattern. One walk may then try the edge at
+    /// many offsets.
     is_retried: bool,
 }
 
-/// How a walk ended.
+/// The result of [`Trie::walk`].
 pub(crate) enum WalkResult<R> {
-    Taken(R),
-    /// Nothing was taken, but the path might match with its trailing slash added or removed.
-    NearMiss,
-    Exhausted,
+    /// The caller accepted a matching value, and returned this.
+    Accepted(R),
+    /// No value was accepted, but the path might match with its trailing slash added or removed.
+    MayMatchWithOtherSlash,
+    /// No value was accepted, and a different trailing slash would not help.
+    NoMatch,
 }
 
 impl<R> WalkResult<R> {
     #[inline]
-    fn missed(came_near: bool) -> Self {
-        if came_near { Self::NearMiss } else { Self::Exhausted }
+    fn no_match(reached_path_end: bool) -> Self {
+        if reached_path_end { Self::MayMatchWithOtherSlash } else { Self::NoMatch }
     }
 
-    pub(crate) fn taken(self) -> Option<R> {
+    pub(crate) fn accepted(self) -> Option<R> {
         match self {
-            Self::Taken(found) => Some(found),
-            Self::NearMiss | Self::Exhausted => None,
+            Self::Accepted(found) => Some(found),
+            Self::MayMatchWithOtherSlash | Self::NoMatch => None,
         }
     }
 }
 
-/// Where a walk stands.
+/// A walk's position in the trie and in the path.
 #[derive(Clone, Copy)]
-struct Place {
+struct Position {
     node: u32,
     /// The offset of the slash before the next segment, or the path's length.
     at: usize,
+    /// The number of parameter values captured so far.
     captured: usize,
 }
 
-/// Why a walk went no further down.
+/// The reason why `Trie::descend` stopped.
 #[derive(Clone, Copy, PartialEq)]
-enum Stop {
-    /// The path has ended, or the next segment is not for a literal or a simple edge.
+enum StopReason {
+    /// The path has ended, or the next segment matches neither a literal nor the node's `wildcard_child`.
     DeadEnd,
-    /// The next segment is long, or only a search can tell it from the literals.
-    Unsure,
+    /// The next segment is long or its hash collides, so a binary search must compare it with the literals.
+    NeedsSearch,
 }
 
-impl Place {
+impl Position {
     #[inline]
     fn new(node: u32, at: usize, captured: usize) -> Self {
         Self { node, at, captured }
     }
 
+    /// Returns `true` if nothing but a trailing slash is left of the path.
     #[inline]
     fn is_near_end(self, path: Path<'_>) -> bool {
         self.at + 1 >= path.key.len()

@@ -1,18 +1,18 @@
-//! The trie as a tree of text.
+//! Prints the trie as an indented tree, for `Router::tree`.
 
 use std::fmt;
 
 use super::Trie;
 
 impl<V> Trie<V> {
-    /// Writes a line for each node under `root`, siblings in the order of their rank.
+    /// Writes one line for each node under `root`. Siblings appear in the order in which they are tried.
     pub(crate) fn print(
         &self,
         root: u32,
         f: &mut fmt::Formatter<'_>,
         describe: impl Fn(&V) -> String,
     ) -> fmt::Result {
-        let mut levels = vec![self.children(root).into_iter()];
+        let mut levels = vec![self.labelled_children(root).into_iter()];
         while let Some(siblings) = levels.last_mut() {
             let Some((label, node)) = siblings.next() else {
                 levels.pop();
@@ -30,16 +30,16 @@ impl<V> Trie<V> {
                 Some(value) => writeln!(f, "/{label}  {}", describe(value))?,
                 None => writeln!(f, "/{label}")?,
             }
-            levels.push(self.children(node).into_iter());
+            levels.push(self.labelled_children(node).into_iter());
         }
         Ok(())
     }
 
-    fn children(&self, node: u32) -> Vec<(String, u32)> {
+    fn labelled_children(&self, node: u32) -> Vec<(String, u32)> {
         let edges = self.edges_in(&self.links[node as usize].edges);
         (self.literals_of(node).iter())
             .map(|(literal, child)| (literal.text(), *child))
-            .chain(edges.iter().map(|edge| (edge.wild.to_string(), edge.child)))
+            .chain(edges.iter().map(|edge| (edge.wildcard.to_string(), edge.child)))
             .collect()
     }
 }

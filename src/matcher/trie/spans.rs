@@ -1,15 +1,15 @@
-//! Captures, as offsets into the path.
+//! The positions of parameter values in a path, stored without allocating.
 
 use std::ops::Range;
 
 use crate::matcher::pattern::MAX_PARAMS;
 
-/// Each capture's start and end in one word, with a zero after the last.
+/// The start and end offset of each captured value, packed into one `u32`. A zero marks the end of the list.
 #[derive(Clone)]
 pub(crate) struct CaptureSpans<const N: usize = { MAX_PARAMS + 2 }>([u32; N]);
 
-/// The parameters alone, without the rest of the path that a mount or a prefix captures after
-/// them. At 128 bytes it is copied inline, where any more would take a call to `memcpy`.
+/// The spans of the parameters only, without the rest of the path that a mount or a prefix captures after them. These
+/// 128 bytes are copied inline, where a larger array would need a call to `memcpy`.
 pub(crate) type Captures = CaptureSpans<MAX_PARAMS>;
 
 impl CaptureSpans {
@@ -30,8 +30,9 @@ impl CaptureSpans {
         self.set(len, 0..0);
     }
 
-    /// For values that were copied into a row, which may be too long for `u16`: where one ends.
-    pub(crate) fn set_end_in_row(&mut self, index: usize, end: usize) {
+    /// Records where value `index` ends in a string of values that were copied end to end. Such a string may be too
+    /// long for `u16` offsets, so only the end is stored. Read the span back with [`get_copied`](Self::get_copied).
+    pub(crate) fn set_copied_end(&mut self, index: usize, end: usize) {
         self.0[index] = end as u32 + 1;
         self.set_len(index + 1);
     }
@@ -51,15 +52,17 @@ impl CaptureSpans {
 }
 
 impl<const N: usize> CaptureSpans<N> {
-    /// What lies beyond the first `None` is left over from dead ends.
+    /// Returns the span of value `index`. Callers must stop at the first `None`, since later entries may be left over
+    /// from patterns that did not match.
     #[inline]
     pub(crate) fn get(&self, index: usize) -> Option<Range<usize>> {
         let packed = *self.0.get(index).filter(|&&packed| packed != 0)?;
         Some((packed & 0xFFFF) as usize..(packed >> 16) as usize)
     }
 
+    /// Returns the span of value `index`, if the spans were recorded with `set_copied_end`.
     #[inline]
-    pub(crate) fn in_row(&self, index: usize) -> Option<Range<usize>> {
+    pub(crate) fn get_copied(&self, index: usize) -> Option<Range<usize>> {
         let end = |index: usize| (*self.0.get(index)? as usize).checked_sub(1);
         Some(index.checked_sub(1).map_or(Some(0), end)?..end(index)?)
     }

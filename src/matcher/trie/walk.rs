@@ -1,13 +1,17 @@
-//! The one matcher. It offers every pattern that matches a path, best first, until one is taken.
+//! Walks the trie along a path, and offers each matching pattern's value to the caller, best first.
+//!
+//! `descend` follows the common edges in a tight loop. If that finds no value that the caller accepts, `backtrack.rs`
+//! picks the next edge to try, and `descend` runs again from there.
 
-use super::backtrack::Memory;
-use super::label::Reader;
-use super::literals::Probe;
-use super::{CaptureSpans, Node, Place, Stop, Trie, WalkResult};
+use super::backtrack::BacktrackState;
+use super::hash::WordReader;
+use super::literals::ProbeResult;
+use super::{CaptureSpans, Node, Position, StopReason, Trie, WalkResult};
 use crate::matcher::path::{MAX_PATH_LEN, Path};
 
 impl<V> Trie<V> {
-    /// Calls `offer` with each matching value and its captures until it returns `Some`.
+    /// Calls `offer` with the value and the captures of each pattern under `root` that matches `path`, best first,
+    /// until `offer` returns `Some`. The accepted pattern's captures are left in `spans`.
     #[inline(always)]
     pub(crate) fn walk<'t, R>(
         &'t self,
@@ -17,102 +21,105 @@ impl<V> Trie<V> {
         mut offer: impl FnMut(&'t V, &CaptureSpans) -> Option<R>,
     ) -> WalkResult<R> {
         if path.key.len() > MAX_PATH_LEN || path.key.first().is_some_and(|&byte| byte != b'/') {
-            return WalkResult::Exhausted;
+            return WalkResult::NoMatch;
         }
-        let (node, stop, why) = self.descend(Place::new(root, 0, 0), path, spans);
-        if let Some(taken) = self.value_at(node, stop, path, spans).and_then(|it| offer(it, spans))
-        {
-            return WalkResult::Taken(taken);
+        let (node, stop, reason) = self.descend(Position::new(root, 0, 0), path, spans);
+        let value = self.value_at(node, stop, path, spans);
+        if let Some(taken) = value.and_then(|value| offer(value, spans)) {
+            return WalkResult::Accepted(taken);
         }
-        if why == Stop::DeadEnd && !node.can_backtrack {
-            return WalkResult::missed(stop.is_near_end(path));
+        if reason == StopReason::DeadEnd && !node.can_backtrack {
+            return WalkResult::no_match(stop.is_near_end(path));
         }
-        self.walk_on(stop, why, path, spans, offer)
+        self.walk_with_backtracking(stop, reason, path, spans, offer)
     }
 
-    /// Apart, so that a walk which ends at its first stop keeps its state in registers.
+    /// Continues a walk after its first dead end. This is a separate function so that a walk which needs no
+    /// backtracking can keep its state in registers.
     #[cold]
     #[inline(never)]
-    fn walk_on<'t, R>(
+    fn walk_with_backtracking<'t, R>(
         &'t self,
-        mut stop: Place,
-        mut why: Stop,
+        mut stop: Position,
+        mut reason: StopReason,
         path: Path<'_>,
         spans: &mut CaptureSpans,
         mut offer: impl FnMut(&'t V, &CaptureSpans) -> Option<R>,
     ) -> WalkResult<R> {
-        let mut memory = Memory::default();
+        let mut state = BacktrackState::default();
         loop {
-            memory.came_near |= stop.is_near_end(path);
-            let Some(next) = self.backtrack(stop, why, path, spans, &mut memory) else {
-                return WalkResult::missed(memory.came_near);
+            state.reached_path_end |= stop.is_near_end(path);
+            let Some(next) = self.backtrack(stop, reason, path, spans, &mut state) else {
+                return WalkResult::no_match(state.reached_path_end);
             };
             let node;
-            (node, stop, why) = self.descend(next, path, spans);
-            if let Some(taken) =
-                self.value_at(node, stop, path, spans).and_then(|it| offer(it, spans))
-            {
-                return WalkResult::Taken(taken);
+            (node, stop, reason) = self.descend(next, path, spans);
+            let value = self.value_at(node, stop, path, spans);
+            if let Some(taken) = value.and_then(|value| offer(value, spans)) {
+                return WalkResult::Accepted(taken);
             }
         }
     }
 
-    /// Follows literals, plain parameters and a final catch-all as far as they go.
+    /// Follows literals, plain parameters and a final catch-all for as long as they match. Returns the last node
+    /// reached, the position there, and the reason for stopping.
     #[inline(always)]
     fn descend(
         &self,
-        from: Place,
+        from: Position,
         path: Path<'_>,
         spans: &mut CaptureSpans,
-    ) -> (&Node, Place, Stop) {
+    ) -> (&Node, Position, StopReason) {
         let (key, mut spare) = (path.key, [0; 8]);
-        let reader = Reader::new(key, &mut spare);
+        let reader = WordReader::new(key, &mut spare);
         let (mut node, mut start, mut captured) =
             (&self.nodes[from.node as usize], from.at + 1, from.captured);
+        // A bit mask of the upcoming segment ends, in which bit 0 is the offset `start`.
         let mut ends = path.segment_ends_after(from.at);
-        let why = loop {
+        let reason = loop {
             if ends == 0 {
                 if start > key.len() {
-                    break Stop::DeadEnd;
+                    break StopReason::DeadEnd;
                 }
                 ends = path.segment_ends_after(start - 1);
                 if ends == 0 {
-                    break Stop::Unsure;
+                    break StopReason::NeedsSearch;
                 }
             }
             let len = ends.trailing_zeros() as usize;
             node = match self.probe(node, reader, start, len) {
-                Probe::Found(child) => child,
-                Probe::Absent => {
-                    let Some(child) = self.nodes.get(node.wild as usize) else {
-                        break Stop::DeadEnd;
+                ProbeResult::Found(child) => child,
+                ProbeResult::Absent => {
+                    let Some(child) = self.nodes.get(node.wildcard_child as usize) else {
+                        break StopReason::DeadEnd;
                     };
                     if node.takes_rest {
                         if path.text.get(start) != Some(&b'/') {
                             spans.set(captured, start..key.len());
                             (node, start, captured) = (child, key.len() + 1, captured + 1);
                         }
-                        break Stop::DeadEnd;
+                        break StopReason::DeadEnd;
                     }
                     if len == 0 {
-                        break Stop::DeadEnd;
+                        break StopReason::DeadEnd;
                     }
                     spans.set(captured, start..start + len);
                     captured += 1;
                     child
                 }
-                Probe::Unsure => break Stop::Unsure,
+                ProbeResult::NeedsSearch => break StopReason::NeedsSearch,
             };
             (start, ends) = (start + len + 1, ends >> 1 >> len);
         };
-        (node, Place::new(node.id, start - 1, captured), why)
+        (node, Position::new(node.id, start - 1, captured), reason)
     }
 
+    /// Returns the value of `node` if the whole path has been matched, and ends the list of captures.
     #[inline(always)]
     fn value_at(
         &self,
         node: &Node,
-        stop: Place,
+        stop: Position,
         path: Path<'_>,
         spans: &mut CaptureSpans,
     ) -> Option<&V> {

@@ -76,11 +76,11 @@ impl RouteInfo {
     }
 
     fn parsed_path(&self) -> Pattern {
-        Pattern::parse(self.pattern(), &mut Constraints::for_reading()).unwrap_or_default()
+        Pattern::parse(self.pattern(), &mut Constraints::unvalidated()).unwrap_or_default()
     }
 
     fn parsed_host(&self) -> Option<Pattern> {
-        Pattern::parse_host(self.host()?, &mut Constraints::for_reading()).ok()
+        Pattern::parse_host(self.host()?, &mut Constraints::unvalidated()).ok()
     }
 }
 

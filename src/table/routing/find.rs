@@ -21,7 +21,7 @@ pub(super) enum Found {
     /// The path has routes, but for other methods or with conditions that fail.
     OtherMethods,
     /// No route, but the path with its trailing slash added or removed may have one.
-    NearMiss,
+    MayMatchWithOtherSlash,
     Nothing,
 }
 
@@ -70,7 +70,7 @@ impl Table {
         path: Path<'_>,
         spans: &mut CaptureSpans,
     ) -> Found {
-        let mut otherwise = Found::NearMiss;
+        let mut otherwise = Found::MayMatchWithOtherSlash;
         let walked = hosts.walk(
             &self.routes,
             path,
@@ -85,9 +85,9 @@ impl Table {
             },
         );
         match walked {
-            WalkResult::Taken(Some(hit)) => Found::Route(hit),
-            WalkResult::Taken(None) | WalkResult::NearMiss => otherwise,
-            WalkResult::Exhausted => Found::Nothing,
+            WalkResult::Accepted(Some(hit)) => Found::Route(hit),
+            WalkResult::Accepted(None) | WalkResult::MayMatchWithOtherSlash => otherwise,
+            WalkResult::NoMatch => Found::Nothing,
         }
     }
 }

@@ -85,7 +85,7 @@ impl Resolver<'_> {
         };
         self.hosts
             .walk(spellings, path.folded().as_path(), &mut CaptureSpans::new(), offer)
-            .taken()?
+            .accepted()?
     }
 }
 

@@ -39,7 +39,7 @@ impl<'a> Host<'a> {
         *trie.entry(0, &pattern.segments) = Some(());
         let (trie, mut labels) = (trie.freeze(|()| ()), DecodedPath::default());
         trie.walk(0, labels.read_host(self.name), &mut CaptureSpans::new(), |(), _| Some(()))
-            .taken()
+            .accepted()
             .is_some()
     }
 }
@@ -129,7 +129,7 @@ impl<'a> Hosts<'a> {
         spans: &mut CaptureSpans,
         mut offer: impl FnMut(&'t V, u32, &CaptureSpans) -> Option<R>,
     ) -> WalkResult<R> {
-        let (mut rank, mut missed) = (0, WalkResult::Exhausted);
+        let (mut rank, mut missed) = (0, WalkResult::NoMatch);
         loop {
             let root = self.matching.get(rank as usize).map_or(NO_HOST, |it| it.root);
             match trie.walk(
@@ -139,8 +139,8 @@ impl<'a> Hosts<'a> {
                 #[inline(always)]
                 |value, spans| offer(value, rank, spans),
             ) {
-                WalkResult::Exhausted => {}
-                WalkResult::NearMiss => missed = WalkResult::NearMiss,
+                WalkResult::NoMatch => {}
+                WalkResult::MayMatchWithOtherSlash => missed = WalkResult::MayMatchWithOtherSlash,
                 walked => return walked,
             }
             if root == NO_HOST {

@@ -119,7 +119,7 @@ impl<'a> Resolver<'a> {
                 stopped
             },
         );
-        (walked.taken(), passed.into_iter().flat_map(|prefix| prefix.owners.iter().copied()))
+        (walked.accepted(), passed.into_iter().flat_map(|prefix| prefix.owners.iter().copied()))
     }
 
     /// The group whose prefix fits `path` best, and the rank of its host. If several groups have that
@@ -151,7 +151,7 @@ impl<'a> Resolver<'a> {
                 Some((group, host))
             },
         );
-        found.taken()
+        found.accepted()
     }
 
     /// A host's group ranks before every group with no host, so it gets all the 404s of its host. This

@@ -71,7 +71,7 @@ impl Resolver<'_> {
         found: Found,
         spans: &mut CaptureSpans,
     ) -> Option<(Verdict, Hit)> {
-        if matches!(found, Found::NearMiss | Found::Nothing) {
+        if matches!(found, Found::MayMatchWithOtherSlash | Found::Nothing) {
             return None;
         }
         let (allow, hit) = self.all_routes(path, spans)?;

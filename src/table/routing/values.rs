@@ -27,7 +27,7 @@ impl ParamValues {
         let (mut spans, mut row) = (CaptureSpans::new(), String::new());
         for (index, value) in values.enumerate() {
             row.push_str(value);
-            spans.set_end_in_row(index, row.len());
+            spans.set_copied_end(index, row.len());
         }
         Self::new(&spans, Some(row.into()))
     }
@@ -46,7 +46,7 @@ impl ParamValues {
                 let value = match &self.copied {
                     // Out of range only for the empty tail after an added trailing slash.
                     None => path.get(self.captures.get(index)?).unwrap_or_default(),
-                    Some(copied) => copied.get(self.captures.in_row(index)?)?,
+                    Some(copied) => copied.get(self.captures.get_copied(index)?)?,
                 };
                 Some((&**name, value))
             })
@@ -121,7 +121,7 @@ impl Table {
         let mut row = String::with_capacity(len);
         for (index, value) in of_host().enumerate() {
             row.push_str(value);
-            spans.set_end_in_row(index, row.len());
+            spans.set_copied_end(index, row.len());
         }
         row.make_ascii_lowercase();
         for (index, (name, span)) in of_path().enumerate() {
@@ -132,7 +132,7 @@ impl Table {
                 }
                 Err(_) => return Err(format!("the path parameter `{name}` is not UTF-8")),
             }
-            spans.set_end_in_row(info.details.host_params + index, row.len());
+            spans.set_copied_end(info.details.host_params + index, row.len());
         }
         Ok(row.into())
     }

@@ -1,0 +1,33 @@
+//! The literal text in a pattern.
+
+use smallvec::SmallVec;
+
+use crate::matcher::path::{to_key_byte, to_text_byte};
+
+/// Percent-decoded text, stored in the form that is compared with a request's path. That form is called a key; see
+/// [`crate::matcher::path`].
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Literal(SmallVec<[u8; 24]>);
+
+impl Literal {
+    pub(super) const EMPTY: Self = Self(SmallVec::new_const());
+
+    pub(super) fn new(text: &str) -> Self {
+        let mut key = SmallVec::from_slice(text.as_bytes());
+        key.iter_mut().for_each(|byte| *byte = to_key_byte(*byte));
+        Self(key)
+    }
+
+    pub(crate) fn key(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub(crate) fn text(&self) -> String {
+        let bytes: Vec<u8> = self.0.iter().copied().map(to_text_byte).collect();
+        String::from_utf8_lossy(&bytes).into_owned()
+    }
+
+    pub(super) fn to_lowercase(&self) -> Self {
+        Self(self.0.to_ascii_lowercase().into())
+    }
+}

@@ -1,0 +1,104 @@
+//! Hashes and compares a path segment as a few 64-bit words.
+//!
+//! Comparing segments byte by byte costs a branch that depends on their length. Instead, a segment of up to 16 bytes is
+//! identified by its length and its first and last eight bytes, which may overlap: `notifications` is 13, `notifica`
+//! and `ications`. Two more words identify a segment of up to 32 bytes.
+
+use crate::matcher::path::read_zero_padded;
+
+/// The longest segment that [`WordReader::ends`] identifies.
+pub(super) const MAX_LEN_IN_TWO_WORDS: usize = 16;
+/// The longest segment that [`WordReader::ends`] and [`WordReader::middle`] identify together.
+pub(super) const MAX_LEN_IN_FOUR_WORDS: usize = 32;
+
+/// Sixteen bytes of a segment, as returned by [`WordReader::ends`] or [`WordReader::middle`].
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct WordPair(u64, u64);
+
+impl WordPair {
+    pub(super) const NONE: Self = Self(0, 0);
+
+    #[inline(always)]
+    pub(super) fn hash(self) -> u64 {
+        self.0 ^ self.1.rotate_left(21)
+    }
+}
+
+/// The position and the hash function of one node's table of literal children.
+#[derive(Clone, Copy)]
+pub(super) struct LiteralTable {
+    pub(super) multiplier: u64,
+    /// The table's first index in `Trie::slots`.
+    pub(super) start: u32,
+    /// The table has `1 << (64 - shift)` slots.
+    pub(super) shift: u32,
+}
+
+impl LiteralTable {
+    /// The table of a node that has no literal children.
+    pub(super) const EMPTY: Self = Self { multiplier: 0, start: u32::MAX, shift: 0 };
+
+    #[inline(always)]
+    pub(super) fn offset(&self, hash: u64) -> usize {
+        (hash.wrapping_mul(self.multiplier) >> self.shift) as usize
+    }
+}
+
+/// Reads 64-bit words from a path or a literal, at any offset.
+#[derive(Clone, Copy)]
+pub(super) struct WordReader<'a> {
+    bytes: &'a [u8],
+    last_word: usize,
+}
+
+impl<'a> WordReader<'a> {
+    /// Creates a reader for `bytes`. If there are fewer than eight, they are copied to `spare` and padded with zeros.
+    #[inline(always)]
+    pub(super) fn new(mut bytes: &'a [u8], spare: &'a mut [u8; 8]) -> Self {
+        if bytes.len() < 8 {
+            *spare = (read_zero_padded(bytes) as u64).to_le_bytes();
+            bytes = spare;
+        }
+        // The cast through `u32` shows the compiler that `last_word + 8` cannot overflow, which removes a bounds check
+        // from each read.
+        let last_word = (bytes.len() - 8) as u32 as usize;
+        Self { bytes: &bytes[..last_word + 8], last_word }
+    }
+
+    /// Returns the eight bytes at offset `at`, or the last eight if fewer remain, and the offset that was read.
+    #[inline(always)]
+    fn word(self, at: usize) -> (u64, usize) {
+        let at = at.min(self.last_word);
+        (self.bytes[at..at + 8].first_chunk().map_or(0, |word| u64::from_le_bytes(*word)), at)
+    }
+
+    /// Returns the first and last eight bytes of a segment. Bytes beyond a short segment are zero, and so is the second
+    /// word if the first holds the whole segment.
+    #[inline(always)]
+    pub(super) fn ends(self, start: usize, len: usize) -> WordPair {
+        let (first, at) = self.word(start);
+        let first = first.wrapping_shr(8 * (start - at) as u32);
+        let (last, _) = self.word((start + len).wrapping_sub(8));
+        let masks = &END_MASKS[len.min(9)];
+        WordPair(first & masks.0, last & masks.1)
+    }
+
+    /// Returns the eight bytes after the first word, and the eight before the last. The segment must be longer than
+    /// [`MAX_LEN_IN_TWO_WORDS`].
+    #[inline(always)]
+    pub(super) fn middle(self, start: usize, len: usize) -> WordPair {
+        WordPair(self.word(start + 8).0, self.word(start + len - 16).0)
+    }
+}
+
+/// For each segment length up to 9, the bits of its two end words that belong to the segment. This is a table because
+/// an `if` may be compiled to a branch.
+const END_MASKS: [WordPair; 10] = {
+    let (mut masks, mut len) = ([WordPair(u64::MAX, 0); 10], 0);
+    while len < 8 {
+        masks[len].0 = (1 << (8 * len)) - 1;
+        len += 1;
+    }
+    masks[9].1 = u64::MAX;
+    masks
+};
