@@ -1,7 +1,13 @@
-//! The compiled table: everything about the routes but their services. Matching is a pure
-//! function of it.
+//! The routing table: everything about a router's routes except their services.
+//!
+//! An *endpoint* is a place where a request can end: a route, a mount, or a group's 404, 405 or fallback. The table
+//! maps a request to the id of an endpoint (`routing`), generates URLs (`urls`) and lists its routes (`describe`), all
+//! without side effects. `entries` has the values that its tries store.
+//!
+//! This module uses only `matcher`. Begin with `Table` below, and then read `routing/resolve.rs`.
 
 mod describe;
+mod entries;
 mod routing;
 mod suggest;
 mod urls;
@@ -16,73 +22,64 @@ pub(crate) use describe::{
     short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
-pub(crate) use routing::toggled_slash_location;
+pub(crate) use entries::{
+    AllowHeader, CompetingFallbacks, Fallback, GroupNode, PrefixGroups, RouteLeaf, RouteSpelling,
+    RoutesAtShape,
+};
 pub(crate) use routing::{
-    AllowHeader, CompetingFallbacks, Host, NO_HOST, ParamValues, PrefixGroups, PreflightInput,
-    Resolution, RouteIds, RouteLeaf, RouteSpelling, RouterResponse, RoutesAtShape, RoutingInput,
-    push_escaped,
+    Host, NO_HOST, ParamValues, PreflightInput, Resolution, RouterResponse, RoutingInput,
+    push_escaped, toggled_slash_location,
 };
 pub use routing::{Match, TrailingSlash};
 pub(crate) use suggest::suggest;
-pub(crate) use urls::{NamedRoute, UrlPairs, fill_path};
 pub use urls::{UrlError, UrlParams};
+pub(crate) use urls::{UrlPairs, fill_path};
 
+use crate::matcher::pattern::Pattern;
 use crate::matcher::trie::Trie;
 
+/// The compiled routes of one router.
 pub(crate) struct Table {
-    /// Tells this table's matches from another router's.
+    /// A number that is unique to this table, to tell its matches from those of another router.
     pub(crate) id: u64,
-    /// Routes, mounts and two or three entries for each group, depth first, so that a group's are a range.
+    /// Every route and mount, and two or three endpoints for each group. They are in depth-first order, so the
+    /// endpoints inside a group are a range of ids.
     pub(crate) endpoints: Box<[RouteInfo]>,
-    /// Depth first too. The root is 0.
+    /// Every group, in depth-first order. The root group has the id 0.
     pub(crate) groups: Box<[GroupNode]>,
-    /// For each host pattern, the number of its root in the three tries below.
+    /// Maps each host pattern to its root in `routes`, `prefixes` and `spellings`. `None` if no group has a host.
     pub(crate) hosts: Option<Trie<u32>>,
+    /// The host pattern of each root as it was written, or `None` for the root of the routes without a host.
     pub(crate) host_names: Vec<Option<Arc<str>>>,
     pub(crate) routes: Trie<RouteLeaf>,
+    /// The prefixes of the groups, used to choose a fallback or a 404.
     pub(crate) prefixes: Trie<PrefixGroups>,
-    /// The routes in lower case, if `fix_path` is on.
+    /// The routes with their literal text in lower case. `None` unless `fix_path` is on.
     pub(crate) spellings: Option<Trie<Vec<RouteSpelling>>>,
     pub(crate) has_fallback: bool,
-    /// Whether any route or group has a condition.
+    /// `true` if any route or group has a condition.
     pub(crate) has_conditions: bool,
     pub(crate) names: HashMap<Box<str>, NamedRoute>,
     pub(crate) trailing_slash: TrailingSlash,
-    /// The host, and any port, in the absolute URLs of routes that have no host.
+    /// The host, with an optional port, to use in the absolute URL of a route that has no host.
     pub(crate) public_host: Option<Box<str>>,
-    /// The answer to `OPTIONS *`.
+    /// The `Allow` header for `OPTIONS *`.
     pub(crate) all_methods: http::HeaderValue,
-    /// The handlers' needs that depend on where this router is mounted.
+    /// The requirements of handlers' arguments that cannot be checked until this router is mounted in another.
     pub(crate) open_needs: Vec<Need>,
-    /// The types of `data` that no handler takes as an argument, which may be meant for a layer.
+    /// The types of `data` that no handler takes as an argument, and that may therefore be meant for a layer.
     pub(crate) data_for_layers: Vec<DataType>,
-    /// If a `Reloadable` has served it, that one's number and then its turn there, in 32 bits each.
+    /// Set when a `Reloadable` serves this table. The high 32 bits identify the `Reloadable`, and the low 32 bits count
+    /// its reloads.
     pub(crate) reload_generation: AtomicU64,
 }
 
-pub(crate) struct GroupNode {
-    pub(crate) parent: u32,
-    /// One past the last descendant.
-    pub(crate) end: u32,
-    /// The group is nested under a prefix, and has layers of its own.
-    pub(crate) owns_prefix: bool,
-    pub(crate) has_layer_each: bool,
-    /// The number of segments in the prefix of the group whose `format_errors` applies here.
-    pub(crate) format_depth: Option<usize>,
-    /// The endpoint for a 404.
-    pub(crate) not_found: u32,
-    /// The endpoint for a 405, and for the router's own answers.
-    pub(crate) not_allowed: u32,
-    pub(crate) fallback: Option<Fallback>,
-}
-
-/// The nearest fallback of a group, which is its own or that of a group around it.
-#[derive(Clone, Copy)]
-pub(crate) struct Fallback {
-    /// The group that declared the fallback.
-    pub(crate) group: u32,
-    /// The endpoint that leads to the fallback through the inner group's layers.
+/// A route that has a name, with what is needed to generate its URL.
+pub(crate) struct NamedRoute {
     pub(crate) endpoint: u32,
+    /// The trie root of the route's host pattern.
+    pub(crate) root: u32,
+    pub(crate) path: Pattern,
 }
 
 impl Table {
@@ -91,9 +88,10 @@ impl Table {
         &self.endpoints[id as usize]
     }
 
-    /// Whether it is `other`, or has taken that one's place in a `Reloadable`.
+    /// Returns `true` if this table is `other`, or has replaced `other` in a `Reloadable`.
     pub(crate) fn is_or_replaces(&self, other: &Self) -> bool {
-        let [own, others] = [self, other].map(|it| it.reload_generation.load(Ordering::Relaxed));
+        let [own, others] =
+            [self, other].map(|table| table.reload_generation.load(Ordering::Relaxed));
         self.id == other.id || own >> 32 == others >> 32 && own > others
     }
 
@@ -101,7 +99,7 @@ impl Table {
         &self.groups[id as usize]
     }
 
-    /// Whether the group `inner` is `outer`, or lies inside it.
+    /// Returns `true` if the group `inner` is `outer` or is nested inside it.
     fn contains(&self, outer: u32, inner: u32) -> bool {
         (outer..self.group(outer).end).contains(&inner)
     }

@@ -1,12 +1,14 @@
-//! Hints for a misspelt name.
+//! Suggests the intended name in an error message about a misspelt one.
 
-/// A clause that names the nearest of `known`, if there is any.
+/// Returns the text "; the nearest is `x`", where `x` is the most similar of `known`. Returns an empty string if
+/// `known` is empty.
 pub(crate) fn suggest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
     let name: Vec<char> = name.chars().take(200).collect();
-    let nearest = known.min_by_key(|it| (edit_distance(&name, it), *it));
-    nearest.map(|it| format!("; the nearest is `{it}`")).unwrap_or_default()
+    let nearest = known.min_by_key(|other| (edit_distance(&name, other), *other));
+    nearest.map(|other| format!("; the nearest is `{other}`")).unwrap_or_default()
 }
 
+/// Returns the Levenshtein distance between `a` and `b`.
 fn edit_distance(a: &[char], b: &str) -> usize {
     let mut row: Vec<usize> = (0..=a.len()).collect();
     for from in b.chars() {

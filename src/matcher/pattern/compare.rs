@@ -43,7 +43,7 @@ impl Wildcard {
 
     /// Returns the properties of the segment other than its constraints, for comparing with another segment.
     fn without_constraints(&self) -> (bool, bool, usize, &[Literal]) {
-        let literals = if let Self::Mixed(mixed) = self { mixed.literals() } else { &[] };
+        let literals = if let Self::Mixed(mixed) = self { &mixed.literals[..] } else { &[] };
         (self.is_middle(), self.takes_rest(), self.constraints().len(), literals)
     }
 }

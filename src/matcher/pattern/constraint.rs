@@ -11,7 +11,7 @@ type ValueTest = dyn Fn(&[u8]) -> bool + Send + Sync;
 
 const LAST_ASCII: u8 = 0x7f;
 
-/// The built-in constraints, best rank first. Each contains_name a regular expression that is used only to compare it with a
+/// The built-in constraints, best rank first. Each has a regular expression that is used only to compare it with a
 /// user's expression. For `uuid`, `u64` and `i64` the expression is approximate: it describes a UUID in lower case, and
 /// a number by its count of digits.
 const BUILT_IN: [(&str, &str); 6] = [

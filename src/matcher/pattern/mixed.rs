@@ -10,14 +10,14 @@ use super::{Constraint, Literal};
 pub(crate) struct Mixed {
     literal_bytes: Reverse<usize>,
     /// `true` if the only parameter is a catch-all that ends the pattern, as in `files-{*rest}`.
-    takes_rest: bool,
+    pub(crate) takes_rest: bool,
     constraint_count: Reverse<usize>,
     /// The segment without its parameter names, as in `{}.{:alpha}`.
-    shape: String,
+    pub(super) shape: String,
     /// The text before, between and after the parameters. Only the first and the last may be empty.
-    literals: Vec<Literal>,
+    pub(super) literals: Vec<Literal>,
     /// One item for each parameter: its constraint, if it has one.
-    constraints: Vec<Option<Constraint>>,
+    pub(crate) constraints: Vec<Option<Constraint>>,
 }
 
 impl Mixed {
@@ -48,23 +48,6 @@ impl Mixed {
     pub(super) fn to_lowercase(&self) -> Self {
         let literals = self.literals.iter().map(Literal::to_lowercase).collect();
         Self::new(literals, self.constraints.clone(), self.takes_rest)
-    }
-
-    /// Returns the segment without its parameter names, as in `{}.{:alpha}`.
-    pub(super) fn shape(&self) -> &str {
-        &self.shape
-    }
-
-    pub(crate) fn literals(&self) -> &[Literal] {
-        &self.literals
-    }
-
-    pub(crate) fn constraints(&self) -> &[Option<Constraint>] {
-        &self.constraints
-    }
-
-    pub(crate) fn takes_rest(&self) -> bool {
-        self.takes_rest
     }
 
     /// Returns the text before the first parameter.

@@ -90,7 +90,7 @@ impl Segment {
     pub(crate) fn literals(&self) -> &[Literal] {
         match self {
             Self::Literal(literal) => std::slice::from_ref(literal),
-            Self::Wildcard(Wildcard::Mixed(mixed)) => mixed.literals(),
+            Self::Wildcard(Wildcard::Mixed(mixed)) => &mixed.literals,
             Self::Wildcard(_) => &[],
         }
     }
@@ -105,7 +105,7 @@ impl Wildcard {
     /// Returns `true` for a catch-all that ends the pattern, and so matches the rest of the path.
     pub(crate) fn takes_rest(&self) -> bool {
         match self {
-            Self::Mixed(mixed) => mixed.takes_rest(),
+            Self::Mixed(mixed) => mixed.takes_rest,
             other => matches!(other, Self::ConstrainedRest(_) | Self::Rest),
         }
     }
@@ -117,7 +117,7 @@ impl Wildcard {
     /// Returns one item for each parameter in the segment: its constraint, if it has one.
     pub(crate) fn constraints(&self) -> SmallVec<[Option<&Constraint>; 2]> {
         match self {
-            Self::Mixed(mixed) => mixed.constraints().iter().map(Option::as_ref).collect(),
+            Self::Mixed(mixed) => mixed.constraints.iter().map(Option::as_ref).collect(),
             Self::Constrained(constraint)
             | Self::ConstrainedMiddle(constraint)
             | Self::ConstrainedRest(constraint) => smallvec![Some(constraint)],
@@ -180,7 +180,7 @@ fn bit_mask(bits: impl Iterator<Item = bool>) -> u32 {
 impl fmt::Display for Wildcard {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Mixed(mixed) => f.write_str(mixed.shape()),
+            Self::Mixed(mixed) => f.write_str(&mixed.shape),
             Self::Constrained(constraint) => write!(f, "{{:{}}}", constraint.text()),
             Self::Plain => f.write_str("{}"),
             Self::ConstrainedMiddle(constraint) | Self::ConstrainedRest(constraint) => {

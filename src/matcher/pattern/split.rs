@@ -30,11 +30,11 @@ impl Mixed {
         text: &[u8],
         mut found: impl FnMut(usize, Range<usize>),
     ) -> Option<()> {
-        let (literals, first_start) = (self.literals(), self.leading_text().len());
+        let (literals, first_start) = (&self.literals, self.leading_text().len());
         let len = self.end_of_last_value(key)?;
         let mut choices = SmallVec::<[CandidateRange; 64]>::new();
         let mut ends: EndOffsets = smallvec![len as u16];
-        for (index, constraint) in self.constraints().iter().enumerate().rev() {
+        for (index, constraint) in self.constraints.iter().enumerate().rev() {
             let before = literals[index].key();
             let mut scanner = ValueScanner::new(constraint.as_ref(), &text[..len]);
             let mut earlier_ends = EndOffsets::new();

@@ -93,7 +93,7 @@ impl<V> Trie<V> {
             if let Some(edge) = self.edges.get(links.incoming_edge as usize) {
                 untried.start = links.incoming_edge + 1;
                 let (param_count, leading_len) = if let Wildcard::Mixed(mixed) = &edge.wildcard {
-                    (mixed.constraints().len(), mixed.leading_text().len())
+                    (mixed.constraints.len(), mixed.leading_text().len())
                 } else {
                     (1, 0)
                 };
@@ -158,9 +158,9 @@ impl WildcardEdge {
                 .then_some(start..key.len())
         };
         let span = match &self.wildcard {
-            Wildcard::Mixed(mixed) if mixed.takes_rest() => {
+            Wildcard::Mixed(mixed) if mixed.takes_rest => {
                 key.get(start..).filter(|rest| rest.starts_with(mixed.leading_text()))?;
-                rest_from(start + mixed.leading_text().len(), mixed.constraints()[0].as_ref())?
+                rest_from(start + mixed.leading_text().len(), mixed.constraints[0].as_ref())?
             }
             Wildcard::Mixed(mixed) => {
                 let segment = segment()?;
@@ -170,7 +170,7 @@ impl WildcardEdge {
                 return Some(Position::new(
                     self.child,
                     segment.end,
-                    captured + mixed.constraints().len(),
+                    captured + mixed.constraints.len(),
                 ));
             }
             Wildcard::Constrained(constraint) => {

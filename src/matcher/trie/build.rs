@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::hash::{LiteralTable, WordPair};
 use super::literals::add_table;
 use super::{NONE, Node, NodeLinks, Trie, WildcardEdge};
 use crate::matcher::pattern::{Literal, Segment, Wildcard};
@@ -129,7 +128,7 @@ impl<V> TrieBuilder<V> {
     /// Flattens the trie into arrays, and converts each value with `finish`.
     pub(crate) fn freeze<W>(self, mut finish: impl FnMut(V) -> W) -> Trie<W> {
         let (mut slots, mut literals, mut edges, mut values) = (vec![], vec![], vec![], vec![]);
-        let mut nodes = vec![EMPTY_NODE; self.nodes.len()];
+        let mut nodes = vec![Node::default(); self.nodes.len()];
         let mut links =
             vec![
                 NodeLinks { literals: 0..0, edges: 0..0, parent: NONE, incoming_edge: NONE };
@@ -209,19 +208,6 @@ fn put_narrower_first(edges: &mut [WildcardEdge]) {
         remaining[..=next].rotate_right(1);
     }
 }
-
-const EMPTY_NODE: Node = Node {
-    ends: WordPair::NONE,
-    middle: WordPair::NONE,
-    len: 0,
-    literals: LiteralTable::EMPTY,
-    id: NONE,
-    wildcard_child: NONE,
-    takes_rest: false,
-    value: NONE,
-    needs_search: false,
-    can_backtrack: false,
-};
 
 /// A sorted map from segments to child nodes. Most nodes have at most one child, and a `BTreeMap` would allocate room
 /// for eleven.

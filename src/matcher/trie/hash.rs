@@ -12,12 +12,10 @@ pub(super) const MAX_LEN_IN_TWO_WORDS: usize = 16;
 pub(super) const MAX_LEN_IN_FOUR_WORDS: usize = 32;
 
 /// Sixteen bytes of a segment, as returned by [`WordReader::ends`] or [`WordReader::middle`].
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct WordPair(u64, u64);
 
 impl WordPair {
-    pub(super) const NONE: Self = Self(0, 0);
-
     #[inline(always)]
     pub(super) fn hash(self) -> u64 {
         self.0 ^ self.1.rotate_left(21)
@@ -25,7 +23,7 @@ impl WordPair {
 }
 
 /// The position and the hash function of one node's table of literal children.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct LiteralTable {
     pub(super) multiplier: u64,
     /// The table's first index in `Trie::slots`.

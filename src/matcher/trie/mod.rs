@@ -40,7 +40,7 @@ pub(crate) struct Trie<V> {
 type LiteralChild = (Literal, u32);
 
 /// The fields of a node that a walk reads on its way down. They fit in one cache line.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 #[repr(align(64))]
 struct Node {
     /// The first and last eight bytes of the literal that leads to this node.

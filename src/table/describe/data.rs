@@ -1,80 +1,98 @@
-//! The typed values that groups and routes carry.
+//! Stores the values that `Group::data` and `Route::data` attach, by their type.
 
 use std::any::{Any, TypeId, type_name};
 use std::sync::Arc;
 
+/// Identifies the type of a `data` value.
 #[derive(Clone, Copy)]
 pub(crate) struct DataType {
     id: TypeId,
-    /// That of an `Arc` of it, which is often given or asked for by mistake.
-    in_arc: TypeId,
-    /// A function, at half a string's size, keeps a `Rejection` small.
+    /// The id of `Arc<T>`. Users often give `Arc<T>` and ask for `T`, or the reverse, and the error message says so.
+    arc_id: TypeId,
+    /// Returns the type's name. A function pointer is half the size of a `&str`, which keeps `Rejection` small.
     pub(crate) name: fn() -> &'static str,
 }
 
 impl DataType {
     pub(crate) fn of<T: 'static>() -> Self {
-        Self { id: TypeId::of::<T>(), in_arc: TypeId::of::<Arc<T>>(), name: type_name::<T> }
+        Self { id: TypeId::of::<T>(), arc_id: TypeId::of::<Arc<T>>(), name: type_name::<T> }
     }
 
     pub(crate) fn is(self, other: Self) -> bool {
         self.id == other.id
     }
 
-    /// Whether one of the two is an `Arc` of the other.
+    /// Returns `true` if one type is `T` and the other is `Arc<T>`.
     pub(crate) fn differs_only_by_arc(self, other: Self) -> bool {
-        self.in_arc == other.id || self.id == other.in_arc
+        self.arc_id == other.id || self.id == other.arc_id
     }
 }
 
-/// For a type that was given, and is an `Arc` apart from the one that is wanted.
+/// Returns the advice for a user who asked for `T` but gave `Arc<T>`, or the reverse. `given` is the given type's name.
 pub(crate) fn arc_advice(given: &str) -> String {
-    let given = super::short_type_name(given);
+    let given = short_type_name(given);
     format!(
         "they have `{given}`, so ask for that very type, or use no `Arc` on either side: `data` needs none"
     )
 }
 
+/// Removes the module paths from a type name: `a::B<c::D>` becomes `B<D>`.
+pub(crate) fn short_type_name(full: &str) -> String {
+    let mut full = full.replace("::{{closure}}", "{closure}");
+    // An item that is declared inside a closure or an async function has its own name, so `{closure}` adds nothing.
+    while full.contains("{closure}::") {
+        full = full.replace("{closure}::", "::");
+    }
+    let pieces = full.split_inclusive(|c: char| !c.is_alphanumeric() && c != '_' && c != ':');
+    pieces.filter_map(|piece| piece.rsplit("::").next()).collect()
+}
+
 #[derive(Clone)]
-struct Entry {
-    of: DataType,
+struct DataEntry {
+    data_type: DataType,
     value: Arc<dyn Any + Send + Sync>,
-    /// Equal for the values of one group or route, and greater for those further in.
+    /// A number that is equal for the values of one group or route, and greater for values that were declared further
+    /// in.
     depth: usize,
 }
 
-/// A short list, innermost last. Routes that add nothing share their group's.
+/// The values of a route and its groups, from the outermost group's to the route's own. A route that adds no value
+/// shares its group's list.
 #[derive(Clone, Default)]
-pub(crate) struct DataList(Arc<[Entry]>);
+pub(crate) struct DataList(Arc<[DataEntry]>);
 
 impl DataList {
-    /// Adds a value, unless there is one of its type.
+    /// Adds `value` and returns `true`, unless the list already has a value of that type.
     pub(crate) fn insert<T: Send + Sync + 'static>(&mut self, value: T) -> bool {
         let is_new = self.get::<T>().is_none();
         if is_new {
-            let entry = Entry { of: DataType::of::<T>(), value: Arc::new(value), depth: 0 };
+            let entry =
+                DataEntry { data_type: DataType::of::<T>(), value: Arc::new(value), depth: 0 };
             self.0 = self.0.iter().cloned().chain([entry]).collect();
         }
         is_new
     }
 
+    /// Returns this list followed by the values of a nested group or route, which take precedence.
     pub(crate) fn overridden_by(&self, inner: &Self) -> Self {
         if inner.0.is_empty() {
             return self.clone();
         }
-        let deeper = |entry: &Entry| Entry { depth: self.0.len(), ..entry.clone() };
+        let deeper = |entry: &DataEntry| DataEntry { depth: self.0.len(), ..entry.clone() };
         Self(self.0.iter().cloned().chain(inner.0.iter().map(deeper)).collect())
     }
 
+    /// Returns `true` if both lists are the same allocation.
     pub(crate) fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
-    fn find<T: 'static>(&self) -> Option<&Entry> {
-        self.0.iter().rfind(|entry| entry.of.id == TypeId::of::<T>())
+    fn find<T: 'static>(&self) -> Option<&DataEntry> {
+        self.0.iter().rfind(|entry| entry.data_type.id == TypeId::of::<T>())
     }
 
-    /// How far in the innermost `T` was given, for comparing with another type.
+    /// Returns how deeply nested the innermost value of type `T` is. The number is only meaningful when compared with
+    /// that of another type.
     pub(crate) fn depth_of<T: 'static>(&self) -> Option<usize> {
         self.find::<T>().map(|entry| entry.depth)
     }
@@ -92,13 +110,14 @@ impl DataList {
         self.0.iter().filter_map(|entry| entry.value.downcast_ref())
     }
 
+    /// Returns the name of each type in the list once, at the position of its innermost value.
     pub(crate) fn type_names(&self) -> impl Iterator<Item = &'static str> {
-        let is_innermost =
-            |&(at, entry): &(usize, &Entry)| self.0[at + 1..].iter().all(|it| !it.of.is(entry.of));
-        self.0.iter().enumerate().filter(is_innermost).map(|(_, entry)| (entry.of.name)())
+        let is_last = |at: usize, own| self.types().skip(at + 1).all(|later| !later.is(own));
+        let innermost = self.types().enumerate().filter(move |&(at, own)| is_last(at, own));
+        innermost.map(|(_, data_type)| (data_type.name)())
     }
 
     pub(crate) fn types(&self) -> impl Iterator<Item = DataType> {
-        self.0.iter().map(|entry| entry.of)
+        self.0.iter().map(|entry| entry.data_type)
     }
 }

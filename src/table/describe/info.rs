@@ -1,4 +1,4 @@
-//! What is known about one route.
+//! Holds what was declared for one endpoint: its pattern, method, name, data and layers.
 
 use std::fmt;
 use std::panic::Location;
@@ -10,14 +10,32 @@ use super::{DataList, DataType, Need};
 use crate::matcher::condition::{Condition, Conditions};
 use crate::matcher::pattern::Pattern;
 
-/// A route as it was declared: what [`Router::routes`](crate::Router::routes) lists and what a
-/// request matched. Clones are cheap.
+/// A description of a route: its method, pattern, name, data and layers.
+///
+/// [`Router::routes`](crate::Router::routes) lists every route, and [`RequestExt::route`](crate::RequestExt::route)
+/// returns the one that a request matched. Cloning is cheap.
+///
+/// ```
+/// use tower_trie::{Group, Route, Router};
+///
+/// struct Scope(&'static str);
+///
+/// let user = Route::get("/users/{id}", async || {}).name("user").data(Scope("read"));
+/// let router = Router::new(Group::new().nest("/api", Group::new().route(user)))?;
+///
+/// let route = router.routes().next().unwrap();
+/// assert_eq!(route.to_string(), "GET /api/users/{id}");
+/// assert_eq!(route.name(), Some("user"));
+/// assert_eq!(route.data::<Scope>().unwrap().0, "read");
+/// # Ok::<(), tower_trie::BuildError>(())
+/// ```
 #[derive(Clone)]
 pub struct RouteInfo {
-    /// The names of the host's parameters, then the path's. Equal lists are shared.
+    /// The names of the host's parameters, followed by the path's. Routes with the same names share one list.
     pub(crate) params: Arc<[Box<str>]>,
     pub(crate) kind: EndpointKind,
-    /// Which `format_errors` its hooks hold. Every request asks, so it is kept at hand.
+    /// The kind of `format_errors` function in `details.hooks`. Every request checks this, so it is stored here to save
+    /// a lookup.
     pub(crate) formatter_kind: FormatterKind,
     pub(crate) details: Arc<EndpointDetails>,
 }
@@ -26,36 +44,38 @@ pub struct RouteInfo {
 pub(crate) enum EndpointKind {
     Route,
     Mount,
-    /// Not a route: stands for a group when a request misses.
+    /// A group's 404, 405 or fallback, which handles requests that match no route.
     Group,
 }
 
+/// The kind of `format_errors` function that applies to an endpoint.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum FormatterKind {
     None,
+    /// The function sees only the error.
     Plain,
-    /// It wants to know something of the request.
+    /// The function also needs information from the request.
     ReadsRequest,
 }
 
-/// What an endpoint passes its requests to.
+/// The kind of service that an endpoint passes its requests to.
 #[derive(Clone)]
 pub(crate) enum EndpointTarget {
     Handler,
     Redirect,
-    /// A service, which may have a router inside it.
+    /// Any other tower service, which may have a router hidden inside it.
     Service,
     /// A service with a check for `Router::new` to run, which fails with advice.
     CheckedService(Arc<dyn Fn() -> Result<(), String> + Send + Sync>),
     Router(Arc<RouterSummary>),
 }
 
-/// The facts about a router that a router around it needs. They do not keep the inner router alive, since a
+/// The facts about a mounted router that the outer router needs. They do not keep the mounted router alive, since a
 /// `Reloadable` may replace it.
 pub(crate) struct RouterSummary {
     /// The types of `data` that no handler takes as an argument.
     pub(crate) data_for_layers: Vec<DataType>,
-    /// The handlers' needs that depend on where the router is mounted.
+    /// The requirements of handlers' arguments that cannot be checked until the router is mounted.
     pub(crate) open_needs: Vec<Need>,
 }
 
@@ -73,6 +93,7 @@ impl EndpointTarget {
     }
 }
 
+/// The part of a [`RouteInfo`] that its clones share.
 pub(crate) struct EndpointDetails {
     pub(crate) method: Option<Method>,
     pub(crate) host: Option<Arc<str>>,
@@ -84,43 +105,46 @@ pub(crate) struct EndpointDetails {
     pub(crate) conditions: Conditions,
     pub(crate) layers: Arc<[Arc<str>]>,
     pub(crate) data: DataList,
+    /// Values that this crate attaches to the endpoint for its own use, such as the error formatter.
     pub(crate) hooks: DataList,
     pub(crate) location: &'static Location<'static>,
     pub(crate) group: u32,
+    /// The number of parameters in the host pattern.
     pub(crate) host_params: usize,
-    /// A bit for each of the path's parameters, set if it is a catch-all.
+    /// A mask in which bit `n` is set if path parameter `n` is a catch-all.
     pub(crate) catch_all_mask: u32,
-    /// A bit for each of the path's parameters, set if it has no constraint.
+    /// A mask in which bit `n` is set if path parameter `n` has no constraint.
     pub(crate) unconstrained_mask: u32,
-    /// A catch-all, a mount or a user's fallback: something that may hand the path to a file server.
+    /// `true` for a route with a catch-all, a mount or a user's fallback. Any of these may pass the path to a file
+    /// server, so ambiguous paths are rejected for them.
     pub(crate) takes_any_path: bool,
-    /// What an adapter has worked out about the route, for as long as the route lasts.
+    /// Data that the axum adapter computes once for this route.
     #[cfg(feature = "axum")]
     pub(crate) adapter_cache: std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
 }
 
 impl RouteInfo {
-    /// The whole pattern as written, prefixes included. For a mount, its prefix.
+    /// Returns the route's pattern as it was written, with the prefixes of its groups. For a mount, this is its prefix.
     pub fn pattern(&self) -> &str {
         &self.details.pattern
     }
 
-    /// The method, or `None` for a route or mount that takes any.
+    /// Returns the route's method, or `None` for a route or mount that accepts every method.
     pub fn method(&self) -> Option<&Method> {
         self.details.method.as_ref()
     }
 
-    /// The name, with the prefixes that its groups add.
+    /// Returns the route's name, including the name prefixes of its groups.
     pub fn name(&self) -> Option<&str> {
         self.details.name.as_deref()
     }
 
-    /// The host pattern, as written.
+    /// Returns the route's host pattern as it was written, if it has one.
     pub fn host(&self) -> Option<&str> {
         self.details.host.as_deref()
     }
 
-    /// Its own [conditions](crate::When) and those of its groups, in an order of their own.
+    /// Returns the [conditions](crate::When) of the route and of its groups. They are not in the order of declaration.
     ///
     /// ```
     /// use tower_trie::{Condition, Group, Router, When};
@@ -134,52 +158,66 @@ impl RouteInfo {
         self.details.conditions.iter()
     }
 
-    /// Whether this is a [mounted](crate::Group::mount) service.
+    /// Returns `true` if this is a [mounted](crate::Group::mount) service.
     pub fn is_mount(&self) -> bool {
         self.kind == EndpointKind::Mount
     }
 
-    /// The innermost value of this type that the route or its groups were given.
+    /// Returns the route's `data` of type `T`, or else that of the innermost group that has some.
     pub fn data<T: 'static>(&self) -> Option<&T> {
         self.details.data.get()
     }
 
-    /// Every value of this type, from the outermost group's to the route's own.
+    /// Returns every `data` value of type `T`, from the outermost group's to the route's own.
+    ///
+    /// ```
+    /// use tower_trie::{Group, Route, Router};
+    ///
+    /// struct Role(&'static str);
+    ///
+    /// let audit = Route::get("/audit", async || {}).data(Role("auditor"));
+    /// let router = Router::new(Group::new().data(Role("staff")).route(audit))?;
+    /// let route = router.routes().next().unwrap();
+    /// assert!(route.all_data::<Role>().map(|role| role.0).eq(["staff", "auditor"]));
+    /// # Ok::<(), tower_trie::BuildError>(())
+    /// ```
     pub fn all_data<T: 'static>(&self) -> impl Iterator<Item = &T> {
         self.details.data.all()
     }
 
-    /// The type names of all its `data`. Like [`std::any::type_name`], they are meant for people.
+    /// Returns the type names of the route's `data`. They come from [`std::any::type_name`], so use them only for
+    /// display.
     pub fn data_types(&self) -> impl Iterator<Item = &'static str> {
         self.details.data.type_names()
     }
 
-    /// The type name of the handler or service, meant for people.
+    /// Returns the type name of the route's handler or service. Use it only for display.
     pub fn handler(&self) -> &'static str {
         self.details.handler
     }
 
-    /// The layers that a request passes after it is matched, outermost first. A
-    /// [named](crate::Group::layer_named) layer shows its name, a `before` or an `after` its function, and any
-    /// other its type.
+    /// Returns a label for each layer that a request passes after it is matched, outermost first. The label is the name
+    /// of a [named](crate::Group::layer_named) layer, the function of a `before` or an `after`, and otherwise the
+    /// layer's type.
     pub fn layers(&self) -> impl Iterator<Item = &str> {
         self.details.layers.iter().map(|label| &**label)
     }
 
-    /// The file and line that declared the route.
+    /// Returns the file and line where the route was declared.
     pub fn location(&self) -> &'static Location<'static> {
         self.details.location
     }
 
+    /// Returns `self` for a route or a mount, and `None` for a group's 404, 405 or fallback.
     pub(crate) fn as_route(&self) -> Option<&Self> {
-        Some(self).filter(|it| it.kind != EndpointKind::Group)
+        Some(self).filter(|endpoint| endpoint.kind != EndpointKind::Group)
     }
 
     pub(crate) fn has_conditions(&self) -> bool {
         !self.details.conditions.is_empty()
     }
 
-    /// The method as listings and errors show it.
+    /// Returns the method's name, `ANY` or `MOUNT`, for listings and error messages.
     pub(crate) fn method_label(&self) -> &str {
         match self.method() {
             Some(method) => method.as_str(),
@@ -189,7 +227,7 @@ impl RouteInfo {
     }
 }
 
-/// The method, host, pattern and any conditions, as in `GET /users/{id} when accepts text/csv`.
+/// Prints the method, host, pattern and conditions, as in `GET /users/{id} when accepts text/csv`.
 impl fmt::Display for RouteInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}{}", self.method_label(), self.host().unwrap_or_default(), self.pattern())?;
@@ -210,15 +248,4 @@ impl fmt::Debug for RouteInfo {
             .field("name", &self.name())
             .finish_non_exhaustive()
     }
-}
-
-/// Drops the module paths from a type name: `a::B<c::D>` becomes `B<D>`.
-pub(crate) fn short_type_name(full: &str) -> String {
-    let mut full = full.replace("::{{closure}}", "{closure}");
-    // An item that is declared in a closure or an async function has a name of its own.
-    while full.contains("{closure}::") {
-        full = full.replace("{closure}::", "::");
-    }
-    let pieces = full.split_inclusive(|c: char| !c.is_alphanumeric() && c != '_' && c != ':');
-    pieces.filter_map(|piece| piece.rsplit("::").next()).collect()
 }

@@ -1,4 +1,4 @@
-//! The table, for people and tools to read.
+//! Lists a router's routes as a text table, as a tree, or through serde.
 
 use std::fmt;
 
@@ -7,22 +7,32 @@ use crate::table::{RouteLeaf, Table};
 
 /// An iterator over a router's routes and mounts, sorted by host, pattern, method and conditions.
 ///
-/// It prints as an aligned table and, with the feature `serde`, serializes as a list.
+/// `Routes` prints as an aligned table and, with the feature `serde`, serializes as a list.
+///
+/// ```
+/// use tower_trie::{Group, Router};
+///
+/// let router = Router::new(Group::new().post("/users", async || {}).get("/health", async || {}))?;
+/// assert!(router.routes().map(|route| route.pattern()).eq(["/health", "/users"]));
+/// println!("{}", router.routes());
+/// # Ok::<(), tower_trie::BuildError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Routes<'a>(std::vec::IntoIter<&'a RouteInfo>);
 
 impl Table {
     pub(crate) fn list(&self) -> Routes<'_> {
         let mut routes: Vec<_> = self.endpoints.iter().filter_map(RouteInfo::as_route).collect();
-        routes.sort_by_cached_key(|it| {
-            (it.host(), it.pattern(), it.method_label(), it.details.conditions.to_string())
+        routes.sort_by_cached_key(|route| {
+            let conditions = route.details.conditions.to_string();
+            (route.host(), route.pattern(), route.method_label(), conditions)
         });
         Routes(routes.into_iter())
     }
 }
 
 impl Routes<'_> {
-    /// Another pass over the routes that remain.
+    /// Returns a new iterator over the remaining routes, without advancing this one.
     pub fn iter(&self) -> Self {
         self.clone()
     }
@@ -45,7 +55,7 @@ impl ExactSizeIterator for Routes<'_> {}
 const HEADINGS: [&str; 9] =
     ["METHOD", "HOST", "PATTERN", "WHEN", "NAME", "HANDLER", "LAYERS", "DATA", "DECLARED"];
 
-fn cells(route: &RouteInfo) -> [String; 9] {
+fn row_cells(route: &RouteInfo) -> [String; 9] {
     [
         route.method_label().to_owned(),
         route.host().unwrap_or_default().to_owned(),
@@ -59,10 +69,10 @@ fn cells(route: &RouteInfo) -> [String; 9] {
     ]
 }
 
-/// A column that is empty for every route is left out.
+/// Prints a table with one row for each route. A column that is empty for every route is left out.
 impl fmt::Display for Routes<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rows: Vec<_> = self.iter().map(cells).collect();
+        let rows: Vec<_> = self.iter().map(row_cells).collect();
         let widths: [Option<usize>; 9] = std::array::from_fn(|column| {
             let widest = rows.iter().map(|row| row[column].chars().count()).max();
             widest.filter(|&width| width > 0).map(|width| width.max(HEADINGS[column].len()))
@@ -88,8 +98,9 @@ impl serde::Serialize for Routes<'_> {
     }
 }
 
-/// A map of `method` (none for any), `host`, `pattern`, `mount`, `name`, `handler`, `layers`,
-/// `data` (type names), `file` and `line`. A route with conditions also has their texts, as `when`.
+/// Serializes as a map with the keys `method` (none for an any-method route), `host`, `pattern`, `mount`, `name`,
+/// `handler`, `layers`, `data` (type names), `file` and `line`. A route with conditions also has the key `when`, with
+/// their texts.
 #[cfg(feature = "serde")]
 impl serde::Serialize for RouteInfo {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -117,22 +128,24 @@ impl serde::Serialize for RouteInfo {
     }
 }
 
+/// Prints a table's trie of routes as a tree, for `Router::tree`.
 pub(crate) struct TreeDisplay<'a>(pub(crate) &'a Table);
 
 impl fmt::Display for TreeDisplay<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let table = self.0;
         let describe = |leaf: &RouteLeaf| {
-            let mut words = Vec::from_iter(leaf.endpoints().map(|id| {
-                let it = table.endpoint(id);
-                let word = if leaf.is_fence() { "fallback" } else { it.method_label() };
-                match it.has_conditions() {
-                    true => format!("{word}({})", it.details.conditions),
+            let mut words = Vec::from_iter(leaf.endpoints().into_iter().map(|id| {
+                let route = table.endpoint(id);
+                let word = if leaf.is_boundary() { "fallback" } else { route.method_label() };
+                match route.has_conditions() {
+                    true => format!("{word}({})", route.details.conditions),
                     false => word.to_owned(),
                 }
             }));
             words.sort_unstable();
-            if words.is_empty() { leaf.fence_label().to_owned() } else { words.join(" ") }
+            let boundary = if leaf.has_fallback { "fallback" } else { "layers" };
+            if words.is_empty() { boundary.to_owned() } else { words.join(" ") }
         };
         let mut roots: Vec<_> = table.host_names.iter().zip(0..).collect();
         roots.sort_by_key(|&(host, _)| (host.is_none(), host));

@@ -1,4 +1,5 @@
-//! Describing routes: what was declared about each, and the listings.
+//! Describes the endpoints of a table: what was declared for each one, and the listings of all routes. Begin with
+//! `RouteInfo` in `info.rs`.
 
 mod data;
 mod info;
@@ -6,10 +7,10 @@ mod listing;
 mod need;
 mod template;
 
-pub(crate) use data::{DataList, DataType, arc_advice};
+pub(crate) use data::{DataList, DataType, arc_advice, short_type_name};
 pub use info::RouteInfo;
 pub(crate) use info::{
-    EndpointDetails, EndpointKind, EndpointTarget, FormatterKind, RouterSummary, short_type_name,
+    EndpointDetails, EndpointKind, EndpointTarget, FormatterKind, RouterSummary,
 };
 pub use listing::Routes;
 pub(crate) use listing::TreeDisplay;

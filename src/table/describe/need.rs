@@ -1,4 +1,4 @@
-//! What a handler's arguments want of its route.
+//! The requirements that a handler's arguments place on its route, which `Router::new` checks.
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::DataType;
 use crate::matcher::pattern::{Constraint, Pattern};
 
-/// A parameter, as the build knows it.
+/// The name and constraint of one parameter in a route's pattern.
 #[derive(Clone)]
 #[cfg_attr(not(feature = "serde"), expect(dead_code))]
 pub(crate) struct DeclaredParam {
@@ -24,34 +24,40 @@ impl DeclaredParam {
     }
 }
 
+/// Something that must be true of a route for a handler's argument to be extracted.
 #[derive(Clone, Copy)]
 pub(crate) enum Requirement {
+    /// The route must have `data` of this type.
     Data(DataType),
-    /// Says why these parameters cannot fill a type, if they cannot.
+    /// The route's parameters must fit the argument's type. The function returns a message for each mismatch.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Params(fn(&[DeclaredParam]) -> Vec<String>),
-    /// A form in the body, which a browser never sends with GET.
+    /// The request must have a form in its body. A browser never sends one with GET.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Form,
-    /// Says why no query or form can be read into a type, if none can.
+    /// The argument's type must be one that a query or form can be deserialized into. If it is not, the function
+    /// returns the reason.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Readable(fn() -> Option<&'static str>),
 }
 
+/// A requirement, together with the handler's argument that has it.
 #[derive(Clone)]
 pub(crate) struct Need {
-    /// The type of the handler's argument that wants it, itself or for a part.
+    /// The type name of the handler's argument. The requirement may come from a part of that argument.
     pub(crate) argument: &'static str,
     pub(crate) requirement: Requirement,
-    /// Set once the handler's own router is built, for the routers that mount that one.
+    /// The route that has the requirement. This is set when the handler's own router is built, so that an outer router
+    /// which mounts that one can name the route in its errors.
     pub(crate) origin: Option<NeedOrigin>,
 }
 
+/// The route in a mounted router that a [`Need`] comes from.
 #[derive(Clone)]
 pub(crate) struct NeedOrigin {
     pub(crate) route: Arc<str>,
     pub(crate) location: &'static Location<'static>,
-    /// The parameters of the route, after those of its mounts so far.
+    /// The parameters of the mounts that lead to the route so far, followed by the route's own.
     pub(crate) params: Arc<[DeclaredParam]>,
 }
 

@@ -1,13 +1,23 @@
-//! A route's parameters and templates, for other tools. They are read anew from its pattern, so a
-//! router that is never asked keeps nothing for them.
+//! Describes a route's parameters and URI templates, for tools such as API documentation generators. The route's path
+//! is parsed again on each call, so a router stores nothing for this.
 
 use percent_encoding::utf8_percent_encode;
 
 use super::RouteInfo;
-use crate::matcher::pattern::{Constraints, Pattern, Segment};
-use crate::table::urls::IN_LITERAL;
+use crate::matcher::pattern::{Constraints, Literal, Pattern, Segment};
+use crate::table::urls::ESCAPED_IN_LITERAL;
 
-/// A parameter that a route declares, from [`RouteInfo::params`].
+/// A description of one parameter in a route's pattern, as returned by [`RouteInfo::params`].
+///
+/// ```
+/// use tower_trie::{Group, Router};
+///
+/// let router = Router::new(Group::new().get("/files/{*path}", async || {}))?;
+/// let param = router.routes().next().unwrap().params().next().unwrap();
+/// assert_eq!(param.name(), "path");
+/// assert!(param.is_catch_all());
+/// # Ok::<(), tower_trie::BuildError>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ParamInfo {
     name: Box<str>,
@@ -18,34 +28,34 @@ pub struct ParamInfo {
 }
 
 impl ParamInfo {
-    /// Its name.
+    /// Returns the parameter's name, such as `id` for `{id:u64}`.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// What follows the colon in `{id:u64}`: a constraint's name, or a regular expression.
+    /// Returns the text after the colon in `{id:u64}`: the name of a constraint, or a regular expression.
     pub fn constraint(&self) -> Option<&str> {
         self.constraint.as_deref()
     }
 
-    /// Whether its segment may be absent.
+    /// Returns `true` if the parameter's segment may be absent, as in `{page?}`.
     pub fn is_optional(&self) -> bool {
         self.is_optional
     }
 
-    /// Whether it may take several segments.
+    /// Returns `true` if the parameter can match several segments, as in `{*path}`.
     pub fn is_catch_all(&self) -> bool {
         self.is_catch_all
     }
 
-    /// Whether it is the host's, and not the path's.
+    /// Returns `true` if the parameter is in the host pattern rather than the path.
     pub fn is_in_host(&self) -> bool {
         self.is_in_host
     }
 }
 
 impl RouteInfo {
-    /// The parameters of its host and then of its path, from the left.
+    /// Returns the parameters of the route's host and then of its path, from left to right.
     ///
     /// ```
     /// use tower_trie::{Group, Router};
@@ -59,60 +69,55 @@ impl RouteInfo {
     /// # Ok::<(), tower_trie::BuildError>(())
     /// ```
     pub fn params(&self) -> impl Iterator<Item = ParamInfo> + use<> {
-        let host = self.parsed_host().unwrap_or_default();
-        params_of(&host, true).into_iter().chain(params_of(&self.parsed_path(), false))
+        let of_host = self.details.host_pattern.as_ref().map(|host| params_of(host, true));
+        of_host.into_iter().flatten().chain(params_of(&self.parsed_path(), false))
     }
 
-    /// Its path with each parameter as a bare `{name}` and the rest percent-encoded: first with all
-    /// its segments, and then without each optional one in turn.
+    /// Returns the route's path as URI templates, in which each parameter is a bare `{name}` and literal text is
+    /// percent-encoded. The first template has all the segments, and each later one omits one more optional segment.
+    /// [`params`](Self::params) has an example.
     pub fn path_templates(&self) -> impl Iterator<Item = String> + use<> {
         let path = self.parsed_path();
-        Vec::from_iter(path.shapes().map(|shape| template(shape, &path.names, '/'))).into_iter()
+        Vec::from_iter(path.shapes().map(|shape| to_template(shape, &path.names, '/'))).into_iter()
     }
 
-    /// Its host in lower case, with each parameter as a bare `{name}`.
+    /// Returns the route's host pattern in lower case, with each parameter as a bare `{name}`.
     pub fn host_template(&self) -> Option<String> {
-        self.parsed_host().map(|host| template(&host.segments, &host.names, '.')[1..].into())
+        let host = self.details.host_pattern.as_ref()?;
+        Some(to_template(&host.segments, &host.names, '.')[1..].into())
     }
 
     fn parsed_path(&self) -> Pattern {
         Pattern::parse(self.pattern(), &mut Constraints::unvalidated()).unwrap_or_default()
     }
-
-    fn parsed_host(&self) -> Option<Pattern> {
-        Pattern::parse_host(self.host()?, &mut Constraints::unvalidated()).ok()
-    }
 }
 
 fn params_of(pattern: &Pattern, is_in_host: bool) -> Vec<ParamInfo> {
     let params =
-        pattern.captures().zip(&pattern.names).map(|((wild, constraint), name)| ParamInfo {
+        pattern.captures().zip(&pattern.names).map(|((wildcard, constraint), name)| ParamInfo {
             name: name.clone(),
-            constraint: constraint.map(|it| it.text().into()),
+            constraint: constraint.map(|constraint| constraint.text().into()),
             is_optional: !pattern.required_names().contains(name),
-            is_catch_all: wild.is_catch_all(),
+            is_catch_all: wildcard.is_catch_all(),
             is_in_host,
         });
     params.collect()
 }
 
-fn template(shape: &[Segment], names: &[Box<str>], separator: char) -> String {
+fn to_template(shape: &[Segment], names: &[Box<str>], separator: char) -> String {
     let (mut text, mut names) = (String::new(), names.iter());
     for segment in shape {
         text.push(separator);
-        let captures = match segment {
-            Segment::Wildcard(wild) => wild.constraints().len(),
-            Segment::Literal(_) => 0,
-        };
+        let captures = segment.constraints().len();
         for index in 0..=captures {
-            let literal = segment.literals().get(index).map(|it| it.text()).unwrap_or_default();
+            let literal = segment.literals().get(index).map(Literal::text).unwrap_or_default();
             match separator {
-                '/' => text.extend(utf8_percent_encode(&literal, IN_LITERAL)),
+                '/' => text.extend(utf8_percent_encode(&literal, ESCAPED_IN_LITERAL)),
                 _ => text += &literal,
             }
-            text.extend(
-                (index < captures).then(|| names.next()).flatten().map(|it| format!("{{{it}}}")),
-            );
+            if let Some(name) = (index < captures).then(|| names.next()).flatten() {
+                text += &format!("{{{name}}}");
+            }
         }
     }
     text

@@ -1,93 +1,68 @@
-//! The walk that finds the best route for a method and a path.
+//! Walks the trie of routes to find the best route for a method and a path.
 
 use http::Method;
 
-use super::host::Hosts;
+use super::host::MatchedHosts;
 use crate::matcher::condition::ConditionChecker;
 use crate::matcher::path::Path;
 use crate::matcher::trie::{CaptureSpans, WalkResult};
 use crate::table::Table;
 
-/// An endpoint, and the rank of the host pattern that it was found under.
+/// The endpoint that was chosen for a request.
 #[derive(Clone, Copy)]
-pub(super) struct Hit {
+pub(super) struct EndpointMatch {
     pub(super) endpoint: u32,
-    pub(super) host: u32,
+    /// The index in [`MatchedHosts`] of the host pattern under which the endpoint was found.
+    pub(super) host_rank: u32,
 }
 
+/// The result of [`Table::find_route`].
 #[derive(Clone, Copy)]
-pub(super) enum Found {
-    Route(Hit),
-    /// The path has routes, but for other methods or with conditions that fail.
+pub(super) enum FindResult {
+    Route(EndpointMatch),
+    /// The path has routes, but they are for other methods or the request fails their conditions.
     OtherMethods,
-    /// No route, but the path with its trailing slash added or removed may have one.
+    /// The path has no route, but may have one with its trailing slash added or removed.
     MayMatchWithOtherSlash,
     Nothing,
 }
 
-impl Found {
-    pub(super) fn hit(self) -> Option<Hit> {
+impl FindResult {
+    pub(super) fn hit(self) -> Option<EndpointMatch> {
         if let Self::Route(hit) = self { Some(hit) } else { None }
     }
 }
 
 impl Table {
-    /// Leaves the route's captures in `spans`.
-    #[inline(never)]
-    pub(super) fn find(
-        &self,
-        hosts: &Hosts<'_>,
-        method: &Method,
-        checker: Option<&ConditionChecker<'_>>,
-        path: Path<'_>,
-        spans: &mut CaptureSpans,
-    ) -> Found {
-        self.walk_routes(hosts, method, checker, path, spans)
-    }
-
-    /// The same, but with no host it is compiled into the caller, since that is the hottest case.
+    /// Finds the best route for a request, and leaves its captures in `spans`. This is inlined so that a caller which
+    /// passes `MatchedHosts::NONE` gets a walk with no loop over hosts.
     #[inline(always)]
-    pub(super) fn find_first(
+    pub(super) fn find_route(
         &self,
-        hosts: &Hosts<'_>,
+        hosts: &MatchedHosts<'_>,
         method: &Method,
         checker: Option<&ConditionChecker<'_>>,
         path: Path<'_>,
         spans: &mut CaptureSpans,
-    ) -> Found {
-        match hosts.matching {
-            [] => self.walk_routes(&Hosts::NONE, method, checker, path, spans),
-            _ => self.find(hosts, method, checker, path, spans),
-        }
-    }
-
-    #[inline(always)]
-    fn walk_routes(
-        &self,
-        hosts: &Hosts<'_>,
-        method: &Method,
-        checker: Option<&ConditionChecker<'_>>,
-        path: Path<'_>,
-        spans: &mut CaptureSpans,
-    ) -> Found {
-        let mut otherwise = Found::MayMatchWithOtherSlash;
-        let walked = hosts.walk(
+    ) -> FindResult {
+        let mut without_route = FindResult::MayMatchWithOtherSlash;
+        let result = hosts.walk(
             &self.routes,
             path,
             spans,
             #[inline(always)]
-            |leaf, host, _| {
-                let Some(taken) = leaf.offer(method, checker, &self.endpoints) else {
-                    otherwise = Found::OtherMethods;
+            |leaf, host_rank, _| {
+                let Some(selected) = leaf.select(method, checker, &self.endpoints) else {
+                    without_route = FindResult::OtherMethods;
                     return None;
                 };
-                Some(taken.map(|endpoint| Hit { endpoint, host }))
+                Some(selected.map(|endpoint| EndpointMatch { endpoint, host_rank }))
             },
         );
-        match walked {
-            WalkResult::Accepted(Some(hit)) => Found::Route(hit),
-            WalkResult::Accepted(None) | WalkResult::MayMatchWithOtherSlash => otherwise,
-            WalkResult::NoMatch => Found::Nothing,
+        match result {
+            WalkResult::Accepted(Some(hit)) => FindResult::Route(hit),
+            WalkResult::Accepted(None) | WalkResult::MayMatchWithOtherSlash => without_route,
+            WalkResult::NoMatch => FindResult::Nothing,
         }
     }
 }

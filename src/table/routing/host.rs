@@ -1,4 +1,5 @@
-//! Hosts: from a request's authority to the host patterns whose routes apply.
+//! Parses a request's host, and finds the host patterns that match it. Each host pattern has its own root in the
+//! table's tries.
 
 use std::ops::Range;
 
@@ -9,10 +10,10 @@ use crate::matcher::pattern::Pattern;
 use crate::matcher::trie::{CaptureSpans, Trie, TrieBuilder, WalkResult};
 use crate::table::Table;
 
-/// The root of the routes that have no host.
+/// The trie root of the routes that have no host pattern.
 pub(crate) const NO_HOST: u32 = 0;
 
-/// An authority without its user, and its name without a final dot.
+/// A valid host name or IP address, without a final dot, and its port.
 #[derive(Clone, Copy)]
 pub(crate) struct Host<'a> {
     pub(crate) name: &'a str,
@@ -20,43 +21,36 @@ pub(crate) struct Host<'a> {
 }
 
 impl<'a> Host<'a> {
-    /// Anything that is not a plain name or address is no host, so captures are safe to reuse.
+    /// Parses `name` or `name:port`. Returns `None` unless the name is a plain DNS name or an IP address, so that the
+    /// parameters captured from a host are safe to use in a URL or a file name.
     pub(crate) fn parse(authority: &'a str) -> Option<Self> {
         let digits = authority.bytes().rev().take_while(u8::is_ascii_digit).count();
         let (before, port) = authority.split_at_checked(authority.len() - digits)?;
         let (name, port) = before.strip_suffix(':').map_or((authority, ""), |name| (name, port));
         let name = name.strip_suffix('.').unwrap_or(name);
-        let is_valid = match name.strip_prefix('[').and_then(|it| it.strip_suffix(']')) {
+        let is_valid = match name.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
             Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => is_name(name.as_bytes()),
+            None => is_dns_name(name.as_bytes()),
         };
         is_valid.then(|| Self { name, port: port.parse().ok() })
     }
 
-    /// Whether the name matches one host pattern. This builds a trie, so it is not for requests.
+    /// Returns `true` if the name matches `pattern`. This builds a trie, so it is too slow to call for each request.
     pub(crate) fn matches(self, pattern: &Pattern) -> bool {
         let mut trie = TrieBuilder::with_roots(1);
         *trie.entry(0, &pattern.segments) = Some(());
         let (trie, mut labels) = (trie.freeze(|()| ()), DecodedPath::default());
-        trie.walk(0, labels.read_host(self.name), &mut CaptureSpans::new(), |(), _| Some(()))
-            .accepted()
-            .is_some()
+        let path = labels.read_host(self.name);
+        trie.walk(0, path, &mut CaptureSpans::new(), |(), _| Some(())).accepted().is_some()
     }
 }
 
-/// Whether it is labels of letters, digits, `-` and `_`, with a dot between each two.
-fn is_name(name: &[u8]) -> bool {
-    const IN_LABEL: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], 0_u8);
-        while byte.is_ascii() {
-            table[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-            byte += 1;
-        }
-        table
-    };
+/// Returns `true` if `name` is dot-separated labels of letters, digits, `-` and `_`, and has at most 253 bytes.
+fn is_dns_name(name: &[u8]) -> bool {
     let mut is_in_label = false;
     for &byte in name {
-        let follows_label = std::mem::replace(&mut is_in_label, IN_LABEL[usize::from(byte)]);
+        let follows_label = is_in_label;
+        is_in_label = byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
         if !(is_in_label || follows_label && byte == b'.') {
             return false;
         }
@@ -64,63 +58,62 @@ fn is_name(name: &[u8]) -> bool {
     is_in_label && name.len() <= 253
 }
 
-/// A host pattern that a name matches.
-pub(super) struct Matching {
+/// A host pattern that matches the request's host.
+pub(super) struct MatchedHostPattern {
     root: u32,
-    /// Where the parameters are in the name.
+    /// The position of each parameter's value in the host name.
     values: SmallVec<[Range<u8>; 8]>,
 }
 
-impl Matching {
+impl MatchedHostPattern {
     pub(super) fn with_empty_values(root: u32, params: usize) -> Self {
         Self { root, values: smallvec![0..0; params] }
     }
 }
 
-/// The host patterns that a name matches, best first. The routes without a host come after them.
-pub(super) struct Hosts<'a> {
+/// The host patterns that match a request's host, best first. The routes without a host rank after all of them.
+pub(super) struct MatchedHosts<'a> {
     pub(super) name: &'a str,
-    pub(super) matching: &'a [Matching],
+    pub(super) matching: &'a [MatchedHostPattern],
 }
 
 impl Table {
-    /// Lends `work` the patterns that `host` matches.
+    /// Finds the host patterns that match `host`, and calls `work` with them.
     #[inline(never)]
-    pub(super) fn with_hosts<T>(&self, host: Host<'_>, work: impl FnOnce(&Hosts<'_>) -> T) -> T {
-        let (mut matching, mut labels) = (SmallVec::<[Matching; 2]>::new(), DecodedPath::default());
+    pub(super) fn with_hosts<T>(
+        &self,
+        host: Host<'_>,
+        work: impl FnOnce(&MatchedHosts<'_>) -> T,
+    ) -> T {
+        let (mut matching, mut labels) =
+            (SmallVec::<[MatchedHostPattern; 2]>::new(), DecodedPath::default());
         if let Some(patterns) = &self.hosts {
-            patterns.walk(
-                0,
-                labels.read_host(host.name),
-                &mut CaptureSpans::new(),
-                |&root, spans| {
-                    if matching.iter().all(|it| it.root != root) {
-                        let mut values = SmallVec::new();
-                        spans
-                            .iter()
-                            .for_each(|it| values.push(it.start as u8 - 1..it.end as u8 - 1));
-                        matching.push(Matching { root, values });
-                    }
-                    None::<()>
-                },
-            );
+            let path = labels.read_host(host.name);
+            patterns.walk(0, path, &mut CaptureSpans::new(), |&root, spans| {
+                if matching.iter().all(|earlier| earlier.root != root) {
+                    // The spans count the slash that `read_host` puts before the name.
+                    let values = spans.iter().map(|span| span.start as u8 - 1..span.end as u8 - 1);
+                    matching.push(MatchedHostPattern { root, values: values.collect() });
+                }
+                None::<()>
+            });
         }
-        work(&Hosts { name: host.name, matching: &matching })
+        work(&MatchedHosts { name: host.name, matching: &matching })
     }
 }
 
-impl<'a> Hosts<'a> {
+impl<'a> MatchedHosts<'a> {
     pub(super) const NONE: Self = Self { name: "", matching: &[] };
 
-    /// The values of the pattern with this rank, in the case that they were sent in.
+    /// Returns the parameter values of the host pattern at index `rank`. They are not yet converted to lower case.
     #[inline]
     pub(super) fn values(&self, rank: u32) -> impl Iterator<Item = &'a str> {
-        let values = self.matching.get(rank as usize).map_or(&[][..], |it| &it.values);
-        values.iter().map(move |it| &self.name[it.start.into()..it.end.into()])
+        let values = self.matching.get(rank as usize).map_or(&[][..], |host| &host.values);
+        values.iter().map(move |span| &self.name[span.start.into()..span.end.into()])
     }
 
-    /// Walks `trie` from each pattern's root in turn, as if the host were the path's first segment.
-    /// `offer` gets the pattern's rank.
+    /// Walks `trie` from the root of each matching host pattern in turn, and then from the root for no host. `offer` is
+    /// called as in [`Trie::walk`], and also gets the index of the host pattern.
     #[inline(always)]
     pub(super) fn walk<'t, V, R>(
         &self,
@@ -129,9 +122,9 @@ impl<'a> Hosts<'a> {
         spans: &mut CaptureSpans,
         mut offer: impl FnMut(&'t V, u32, &CaptureSpans) -> Option<R>,
     ) -> WalkResult<R> {
-        let (mut rank, mut missed) = (0, WalkResult::NoMatch);
+        let (mut rank, mut no_match) = (0, WalkResult::NoMatch);
         loop {
-            let root = self.matching.get(rank as usize).map_or(NO_HOST, |it| it.root);
+            let root = self.matching.get(rank as usize).map_or(NO_HOST, |host| host.root);
             match trie.walk(
                 root,
                 path,
@@ -140,11 +133,11 @@ impl<'a> Hosts<'a> {
                 |value, spans| offer(value, rank, spans),
             ) {
                 WalkResult::NoMatch => {}
-                WalkResult::MayMatchWithOtherSlash => missed = WalkResult::MayMatchWithOtherSlash,
-                walked => return walked,
+                WalkResult::MayMatchWithOtherSlash => no_match = WalkResult::MayMatchWithOtherSlash,
+                accepted @ WalkResult::Accepted(_) => return accepted,
             }
             if root == NO_HOST {
-                return missed;
+                return no_match;
             }
             rank += 1;
         }

@@ -1,35 +1,44 @@
-//! What is asked of the table about a request, and what it answers.
+//! The input and the output of [`Table::resolve`](crate::table::Table::resolve).
 
 use http::{HeaderValue, Method, Uri};
 
-use super::values::Copied;
 use crate::matcher::condition::{ConditionChecker, Conditions};
 use crate::matcher::path::Path;
 
-/// What to do when a path has no route, but would with its trailing slash added or removed.
+/// The handling of a path that matches no route, but would match one with its trailing slash added or removed.
+///
+/// ```
+/// use tower_trie::{Group, Router, TrailingSlash};
+///
+/// // `GET /users/` gets a 404, where by default it would be redirected to `/users`.
+/// let routes = Group::new().get("/users", async || "everyone");
+/// let router = Router::builder().trailing_slash(TrailingSlash::Strict).build(routes)?;
+/// # Ok::<(), tower_trie::BuildError>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TrailingSlash {
-    /// Answer 308, which keeps the method and the body.
+    /// Redirect to the route's path with a 308, which keeps the method and the body.
     #[default]
     Redirect,
-    /// Treat the two as unrelated paths.
+    /// Treat the two paths as unrelated.
     Strict,
-    /// Serve the route in place.
+    /// Call the route without redirecting.
     Ignore,
 }
 
-/// The parts of a request that decide where it goes.
+/// The parts of a request that decide which endpoint handles it.
 #[derive(Clone, Copy)]
 pub(crate) struct RoutingInput<'a> {
     pub(crate) method: &'a Method,
     pub(crate) preflight: Option<&'a PreflightInput<'a>>,
     pub(crate) path: &'a str,
-    /// A table with no conditions needs none.
+    /// Checks conditions against the request. `None` if the table has no conditions.
     pub(crate) checker: Option<&'a ConditionChecker<'a>>,
-    /// What the client sent, which a relative `Location` is resolved against.
+    /// The URI as the client sent it. The client resolves a relative `Location` against this URI.
     pub(crate) original_uri: Option<&'a Uri>,
-    /// Whether the routers around this one would send it another reading of the path too.
+    /// Returns `true` if the routers that mount this one would also send the request here if it had the given path. See
+    /// `ambiguity.rs`.
     pub(crate) outer_routers_agree: &'a dyn Fn(&RoutingInput<'_>, Path<'_>) -> bool,
 }
 
@@ -37,15 +46,25 @@ pub(crate) struct RoutingInput<'a> {
 pub(crate) struct PreflightInput<'a> {
     /// The method that the preflight asks about.
     pub(crate) method: Method,
-    /// Whether the preflight itself, and not the request that it asks about, meets some conditions.
+    /// Returns `true` if the preflight itself, rather than the request that it asks about, meets the given conditions.
     pub(crate) meets: &'a dyn Fn(&Conditions) -> bool,
 }
 
-impl RoutingInput<'_> {
-    /// False once a layer has rewritten the path, as the client's own is then no base for a
-    /// relative `Location`.
+impl<'a> RoutingInput<'a> {
+    /// Returns the input for a request that is not a preflight, and that no other router has seen.
+    pub(crate) fn new(
+        method: &'a Method,
+        path: &'a str,
+        checker: Option<&'a ConditionChecker<'a>>,
+    ) -> Self {
+        let outer_routers_agree = &|_: &RoutingInput<'_>, _: Path<'_>| true;
+        Self { method, preflight: None, path, checker, original_uri: None, outer_routers_agree }
+    }
+
+    /// Returns `false` if a layer has rewritten more than the start of the path. The client would then resolve a
+    /// relative `Location` to the wrong URL.
     pub(super) fn can_redirect(&self) -> bool {
-        self.original_uri.is_none_or(|it| it.path().ends_with(self.path))
+        self.original_uri.is_none_or(|uri| uri.path().ends_with(self.path))
     }
 
     pub(super) fn query(&self) -> Option<&str> {
@@ -53,27 +72,38 @@ impl RoutingInput<'_> {
     }
 }
 
-/// Where a request goes. Its captures are kept apart, since they are too large to move about.
+/// The values of a match's parameters, copied end to end into one string. `None` in the usual case that every value
+/// can be borrowed from the request's path, because none is percent-encoded or comes from the host.
+pub(crate) type CopiedValues = Option<Box<str>>;
+
+/// The endpoint that handles a request. The parameters' captures are returned separately, since they are too large to
+/// move cheaply.
+#[derive(Default)]
 pub(crate) struct Resolution {
     pub(crate) endpoint: u32,
-    /// For a mount, where its prefix ends in the raw path.
+    /// For a mount, the length of its prefix in the path before decoding. Otherwise 0.
     pub(crate) prefix_len: u16,
-    pub(crate) copied_values: Copied,
+    pub(crate) copied_values: CopiedValues,
+    /// A response to send in place of calling the endpoint's service.
     pub(crate) router_response: Option<Box<RouterResponse>>,
-    /// The endpoint whose error format applies, if that is not `endpoint`.
+    /// Another endpoint whose `format_errors` function formats the response. `None` if that of `endpoint` does.
     pub(crate) format_from: Option<u32>,
 }
 
-/// What the router says itself, from behind the endpoint's layers.
+/// A response that the router makes itself. It passes through the endpoint's layers, as a handler's response would.
 #[derive(Clone)]
 pub(crate) enum RouterResponse {
+    /// A 308, with its `Location`.
     Redirect(HeaderValue),
+    /// A 204 for an OPTIONS request, with its `Allow` header.
     Options(HeaderValue),
+    /// A 405, with its `Allow` header.
     NotAllowed(HeaderValue),
-    /// With the media types that the path's routes answer with.
+    /// A 406, with the media types that the path's routes can produce.
     NotAcceptable(String),
-    /// With those that they take.
+    /// A 415, with the media types that the path's routes accept.
     UnsupportedMediaType(String),
+    /// A 400, with its cause.
     BadRequest(String),
     NotFound,
 }
@@ -81,12 +111,10 @@ pub(crate) enum RouterResponse {
 impl Resolution {
     #[inline]
     pub(crate) fn new(endpoint: u32) -> Self {
-        Self {
-            endpoint,
-            prefix_len: 0,
-            copied_values: None,
-            router_response: None,
-            format_from: None,
-        }
+        Self { endpoint, ..Self::default() }
+    }
+
+    pub(super) fn with_response(self, response: RouterResponse) -> Self {
+        Self { router_response: Some(Box::new(response)), ..self }
     }
 }

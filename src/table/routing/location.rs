@@ -1,21 +1,23 @@
-//! The `Location` of the router's redirects.
+//! Builds the `Location` header of the router's redirects. The location is always relative, so it cannot name another
+//! host, and it stays correct behind a proxy that strips a prefix.
 
 use http::HeaderValue;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
-/// A browser reads `\` as `/`, and a header is ASCII. Escaping either changes no match.
+/// The bytes to escape when a request's path is copied into a URL, besides those beyond ASCII. A browser would read `\`
+/// as `/`. Escaping does not change which route a path matches.
 const UNSAFE_IN_PATH: &AsciiSet = &CONTROLS.add(b'\\');
 
-/// Appends a piece of a request's raw path to a URL.
+/// Appends part of a request's path to `url`. Existing percent-escapes are kept.
 pub(crate) fn push_escaped(url: &mut String, raw: &str) {
     url.extend(utf8_percent_encode(raw, UNSAFE_IN_PATH));
 }
 
-pub(super) fn twin_of(path: &str) -> String {
+pub(super) fn toggle_trailing_slash(path: &str) -> String {
     path.strip_suffix('/').map_or_else(|| format!("{path}/"), str::to_owned)
 }
 
-/// The raw segments of `path` once its dot segments are resolved as a browser resolves them.
+/// Returns the segments of `path`, still percent-encoded, after resolving `.` and `..` as a browser does.
 pub(super) fn resolve_dots(path: &str) -> Vec<&str> {
     let mut kept = Vec::new();
     let mut segments = path.split('/').skip(1).peekable();
@@ -33,8 +35,8 @@ pub(super) fn resolve_dots(path: &str) -> Vec<&str> {
     kept
 }
 
-/// The way from `from` to `to` that climbs least. It begins with a dot, so it can name no scheme
-/// or host, and it holds under any prefix that was stripped from both.
+/// Returns the shortest relative URL that leads from the path `from` to the path `to`. The URL begins with `./` or
+/// `../`, so a client cannot read it as a scheme or a host.
 pub(super) fn relative_location(from: &str, to: &str, query: Option<&str>) -> HeaderValue {
     let mut here = resolve_dots(from);
     here.pop();
@@ -46,27 +48,25 @@ pub(super) fn relative_location(from: &str, to: &str, query: Option<&str>) -> He
         0 => "./".to_owned(),
         levels => "../".repeat(levels),
     };
-    location([&start, &there[shared..].join("/"), ""], query)
+    location_header([&start, &there[shared..].join("/"), ""], query)
 }
 
-/// The `Location` that adds or removes the trailing slash of `path`, which has no dot segment.
+/// Returns the relative URL that adds or removes the trailing slash of `path`. The path must have no dot segment.
 pub(crate) fn toggled_slash_location(path: &str, query: Option<&str>) -> HeaderValue {
-    let (start, bare, end) = path.strip_suffix('/').map_or(("./", path, "/"), |it| ("../", it, ""));
+    let (start, bare, end) =
+        path.strip_suffix('/').map_or(("./", path, "/"), |bare| ("../", bare, ""));
     let last = bare.bytes().rposition(|byte| byte == b'/').map_or(0, |slash| slash + 1);
-    location([start, &bare[last..], end], query)
+    location_header([start, &bare[last..], end], query)
 }
 
-fn location([start, raw, end]: [&str; 3], query: Option<&str>) -> HeaderValue {
-    let len = start.len() + raw.len() + end.len() + query.map_or(0, |it| it.len() + 1);
+fn location_header([start, raw, end]: [&str; 3], query: Option<&str>) -> HeaderValue {
+    let len = start.len() + raw.len() + end.len() + query.map_or(0, |query| query.len() + 1);
     let mut location = String::with_capacity(len) + start;
     push_escaped(&mut location, raw);
     location += end;
     if let Some(query) = query {
         location.push('?');
-        match query.bytes().all(|byte| byte.is_ascii_graphic()) {
-            true => location += query,
-            false => location.extend(utf8_percent_encode(query, CONTROLS)),
-        }
+        location.extend(utf8_percent_encode(query, CONTROLS));
     }
     HeaderValue::try_from(location).expect("control characters are escaped")
 }

@@ -1,17 +1,27 @@
-//! `Router::lookup`: the best route that accepts a method, and nothing more.
+//! Implements `Router::lookup`, which finds the best route for a method and a path without calling it.
 
 use std::fmt;
 
 use http::Method;
 
-use super::host::Hosts;
-use super::values::Copied;
+use super::host::MatchedHosts;
+use super::input::CopiedValues;
 use super::{Host, ParamValues};
 use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
 use crate::table::{RouteInfo, Table};
 
-/// The result of [`Router::lookup`](crate::Router::lookup): a route and its parameters.
+/// A route and the values of its parameters, as returned by [`Router::lookup`](crate::Router::lookup).
+///
+/// ```
+/// use tower_trie::{Group, Router, http::Method};
+///
+/// let router = Router::new(Group::new().get("/users/{name}", async || {}))?;
+/// let found = router.lookup(&Method::GET, "/users/J%C3%BCrgen").unwrap();
+/// assert_eq!(found.route().pattern(), "/users/{name}");
+/// assert!(found.params().eq([("name", "Jürgen")]));
+/// # Ok::<(), tower_trie::BuildError>(())
+/// ```
 #[derive(Clone)]
 pub struct Match<'router, 'path> {
     route: &'router RouteInfo,
@@ -20,13 +30,13 @@ pub struct Match<'router, 'path> {
 }
 
 impl<'router> Match<'router, '_> {
-    /// The route that matched.
+    /// Returns the route that matched.
     #[inline]
     pub fn route(&self) -> &'router RouteInfo {
         self.route
     }
 
-    /// The names and decoded values of the parameters, from the left.
+    /// Returns the name and the percent-decoded value of each parameter, from left to right.
     #[inline]
     pub fn params(&self) -> impl Iterator<Item = (&str, &str)> {
         self.values.named(&self.route.params, self.path)
@@ -50,48 +60,53 @@ impl Table {
     ) -> Option<Match<'_, 'p>> {
         let mut spans = CaptureSpans::new();
         let (id, copied) = match host.and_then(Host::parse) {
-            Some(host) => self.with_hosts(host, |it| self.lookup_in(it, method, path, &mut spans)),
+            Some(host) => {
+                self.with_hosts(host, |hosts| self.lookup_in(hosts, method, path, &mut spans))
+            }
             None => self.lookup_with_no_host(method, path, &mut spans),
         }?;
         Some(Match { route: self.endpoint(id), path, values: ParamValues::new(&spans, copied) })
     }
 
+    /// Runs a copy of `lookup_in` that is compiled for a request with no host, and is not inlined into the user's code.
     #[inline(never)]
     fn lookup_with_no_host(
         &self,
         method: &Method,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Option<(u32, Copied)> {
-        self.lookup_in(&Hosts::NONE, method, raw, spans)
+    ) -> Option<(u32, CopiedValues)> {
+        self.lookup_in(&MatchedHosts::NONE, method, raw, spans)
     }
 
     #[inline(always)]
     fn lookup_in(
         &self,
-        hosts: &Hosts<'_>,
+        hosts: &MatchedHosts<'_>,
         method: &Method,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Option<(u32, Copied)> {
+    ) -> Option<(u32, CopiedValues)> {
         let Some(path) = Path::plain(raw) else {
             return self.decode_and_find(hosts, method, raw, spans);
         };
-        let hit = self.find_first(hosts, method, None, path, spans).hit()?;
-        Some((hit.endpoint, self.values_of_plain(hosts, hit, raw, spans)))
+        let hit = self.find_route(hosts, method, None, path, spans).hit()?;
+        Some((hit.endpoint, self.copy_values_if_host_has_params(hosts, hit, raw, spans)))
     }
 
     fn decode_and_find(
         &self,
-        hosts: &Hosts<'_>,
+        hosts: &MatchedHosts<'_>,
         method: &Method,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Option<(u32, Copied)> {
+    ) -> Option<(u32, CopiedValues)> {
         let mut decoded = DecodedPath::default();
-        let path =
-            Some(decoded.read(raw)).filter(|it| raw.starts_with('/') && !it.has_dot_segment())?;
-        let hit = self.find(hosts, method, None, path, spans).hit()?;
-        Some((hit.endpoint, self.values_of(hosts, hit, path, raw, spans).ok()?))
+        let path = decoded.read(raw);
+        if !raw.starts_with('/') || path.has_dot_segment() {
+            return None;
+        }
+        let hit = self.find_route(hosts, method, None, path, spans).hit()?;
+        Some((hit.endpoint, self.check_and_copy_values(hosts, hit, path, raw, spans).ok()?))
     }
 }

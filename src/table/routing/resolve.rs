@@ -1,34 +1,50 @@
-//! What a request gets: the steps of `docs/routing.md`, in their order.
+//! Resolves a request to an endpoint. The steps, which `docs/routing.md` numbers alike, are:
+//!
+//! 1. A path with a `.` or `..` segment gets a 400.
+//! 2. The best route for the method and the path serves the request.
+//! 3. A route for the path with its trailing slash added or removed gives a 308.
+//! 4. A route that fails only on a media type gives a 406 or 415 (`mismatch.rs`).
+//! 5. Routes for other methods give a 405, or a 204 for OPTIONS (`mismatch.rs`).
+//! 6. The nearest fallback serves the request, or else it gets a 404 (`fallback.rs`).
+//!
+//! `Table::resolve` handles the usual request, which ends at step 2. `Resolver` handles all the others.
 
 use http::Method;
 
-use super::find::{Found, Hit};
-use super::host::Hosts;
+use super::find::{EndpointMatch, FindResult};
+use super::host::{MatchedHostPattern, MatchedHosts};
 use super::location::toggled_slash_location;
-use super::{Host, Resolution, RouterResponse, RoutingInput, TrailingSlash};
+use super::{Host, ParamValues, Resolution, RouterResponse, RoutingInput, TrailingSlash};
+use crate::matcher::condition::ConditionChecker;
 use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
-use crate::table::{EndpointTarget, Table};
+use crate::table::{EndpointTarget, RouteInfo, Table};
 
+/// The action to take at the endpoint that was chosen for a request.
 pub(super) enum Verdict {
+    /// Call the route's handler or service.
     Serve,
-    RedirectToTwin,
-    Answer(Box<RouterResponse>),
-    Miss,
+    /// Redirect to the same path with its trailing slash added or removed.
+    RedirectTrailingSlash,
+    /// Run the endpoint's layers, and respond with this instead of calling its service.
+    Respond(RouterResponse),
+    /// No route matches, so the endpoint is a fallback or a 404.
+    NoRoute,
 }
 
-/// A verdict and its endpoint, or the cause of a 400.
-pub(super) type Settled = Result<(Verdict, Resolution), String>;
+/// A verdict and its endpoint, or else the message for a 400 response.
+pub(super) type StepsResult = Result<(Verdict, Resolution), String>;
 
+/// Runs the routing steps for one request against one table.
 #[derive(Clone, Copy)]
 pub(super) struct Resolver<'a> {
     pub(super) table: &'a Table,
-    pub(super) hosts: &'a Hosts<'a>,
+    pub(super) hosts: &'a MatchedHosts<'a>,
     pub(super) input: &'a RoutingInput<'a>,
 }
 
 impl Table {
-    /// Leaves the captures in `spans`.
+    /// Decides which endpoint handles a request, and leaves the captures of its parameters in `spans`.
     #[inline(always)]
     pub(crate) fn resolve(
         &self,
@@ -38,206 +54,246 @@ impl Table {
     ) -> Resolution {
         match host {
             Some(host) => self.with_hosts(host, |hosts| self.resolve_in(hosts, input, spans)),
-            None => self.resolve_in(&Hosts::NONE, input, spans),
+            None => self.resolve_in(&MatchedHosts::NONE, input, spans),
         }
     }
 
     #[inline(always)]
     fn resolve_in(
         &self,
-        hosts: &Hosts<'_>,
+        hosts: &MatchedHosts<'_>,
         input: &RoutingInput<'_>,
         spans: &mut CaptureSpans,
     ) -> Resolution {
         let raw = input.path;
         let resolver = Resolver { table: self, hosts, input };
-        let Some(path) = Path::plain(raw) else { return resolver.go_on(None, spans) };
-        match self.find_first(hosts, input.method, input.checker, path, spans) {
-            Found::Route(hit) if input.preflight.is_none() => {
-                let prefix_len = self.prefix_len(hit, raw.len(), spans).unwrap_or(0) as u16;
-                let copied = self.values_of_plain(hosts, hit, raw, spans);
-                Resolution { prefix_len, copied_values: copied, ..Resolution::new(hit.endpoint) }
+        let Some(path) = Path::plain(raw) else { return resolver.resolve_slow(None, spans) };
+        match self.find_route(hosts, input.method, input.checker, path, spans) {
+            FindResult::Route(hit) if input.preflight.is_none() => {
+                let prefix_len = self.mount_prefix_len(hit, raw.len(), spans).unwrap_or(0) as u16;
+                let copied_values = self.copy_values_if_host_has_params(hosts, hit, raw, spans);
+                Resolution { prefix_len, copied_values, ..Resolution::new(hit.endpoint) }
             }
-            found => resolver.go_on(Some((&path, found)), spans),
+            found => resolver.resolve_slow(Some((&path, found)), spans),
         }
     }
 
+    /// Returns a resolution that sends `response` from inside the root group's layers, and clears `spans`.
     pub(crate) fn respond_at_root(
         &self,
-        answer: RouterResponse,
+        response: RouterResponse,
         spans: &mut CaptureSpans,
     ) -> Resolution {
         *spans = CaptureSpans::new();
-        Resolution {
-            router_response: Some(Box::new(answer)),
-            ..Resolution::new(self.group(0).not_allowed)
-        }
+        Resolution::new(self.group(0).not_allowed).with_response(response)
     }
 
-    /// Where the prefix ends in a path of this length, if `hit` is a mount.
+    /// Routes a URL that this crate has generated. Returns the route that would serve it and the values that the route
+    /// would get, or else the reason why no route would.
+    ///
+    /// If `host` is `None`, the URL is assumed to be on a host whose routes are under the trie root `root`, and whose
+    /// pattern has `host_params` parameters.
+    pub(crate) fn route_generated_url(
+        &self,
+        method: &Method,
+        host: Option<Host<'_>>,
+        (root, host_params): (u32, usize),
+        path: &str,
+        checker: Option<&ConditionChecker<'_>>,
+    ) -> Result<(&RouteInfo, ParamValues), String> {
+        let (input, spans) = (&RoutingInput::new(method, path, checker), &mut CaptureSpans::new());
+        let mut run_steps = |hosts: &MatchedHosts<'_>| {
+            let resolver = Resolver { table: self, hosts, input };
+            resolver.run_steps(DecodedPath::default().read(path), path, spans)
+        };
+        let assumed = MatchedHostPattern::with_empty_values(root, host_params);
+        let result = match host {
+            Some(host) => self.with_hosts(host, run_steps),
+            None => run_steps(&MatchedHosts { name: "", matching: &[assumed] }),
+        };
+        let (Verdict::Serve, resolution) = result? else {
+            return Err("no route would serve these values".into());
+        };
+        Ok((self.endpoint(resolution.endpoint), ParamValues::new(spans, resolution.copied_values)))
+    }
+
+    /// Returns the length of the part of the path that a mount's prefix matched, or `None` if `hit` is not a mount.
     #[inline(always)]
-    fn prefix_len(&self, hit: Hit, path_len: usize, spans: &CaptureSpans) -> Option<usize> {
-        let info = Some(self.endpoint(hit.endpoint)).filter(|it| it.is_mount())?;
-        Some(spans.get(info.path_params().len()).map_or(path_len, |tail| tail.start - 1))
+    fn mount_prefix_len(
+        &self,
+        hit: EndpointMatch,
+        path_len: usize,
+        spans: &CaptureSpans,
+    ) -> Option<usize> {
+        let mount = Some(self.endpoint(hit.endpoint)).filter(|route| route.is_mount())?;
+        Some(spans.get(mount.path_params().len()).map_or(path_len, |tail| tail.start - 1))
     }
 }
 
 impl Resolver<'_> {
-    /// The steps after the `first` walk, which found no route to serve. Only a plain path has had one.
+    /// Resolves a request that is a CORS preflight, needs decoding, or matches no route directly. If the trie has been
+    /// walked already, `first_walk` holds the path and the result.
     #[inline(never)]
-    fn go_on(self, first: Option<(&Path<'_>, Found)>, spans: &mut CaptureSpans) -> Resolution {
+    fn resolve_slow(
+        self,
+        first_walk: Option<(&Path<'_>, FindResult)>,
+        spans: &mut CaptureSpans,
+    ) -> Resolution {
         let RoutingInput { method, path, .. } = *self.input;
         if path == "*" && method == Method::OPTIONS {
-            let answer = RouterResponse::Options(self.table.all_methods.clone());
-            return self.table.respond_at_root(answer, spans);
+            let response = RouterResponse::Options(self.table.all_methods.clone());
+            return self.table.respond_at_root(response, spans);
         }
         let raw = if path.starts_with('/') { path } else { "" };
-        let settled = match first {
-            Some((path, found)) => self.settle(*path, found, raw, spans),
-            None => self.settle_decoded(DecodedPath::default().read(raw), raw, spans),
+        let result = match first_walk {
+            Some((path, found)) => self.run_steps_after_walk(*path, found, raw, spans),
+            None => self.run_steps(DecodedPath::default().read(raw), raw, spans),
         };
-        if self.table.spellings.is_some() && matches!(settled, Err(_) | Ok((Verdict::Miss, _))) {
-            if let Some(redirect) = self.fix(raw, spans) {
+        if self.table.spellings.is_some() && matches!(result, Err(_) | Ok((Verdict::NoRoute, _))) {
+            if let Some(redirect) = self.redirect_to_fixed_path(raw, spans) {
                 return redirect;
             }
         }
-        match settled {
+        match result {
             Ok((Verdict::Serve, resolution)) => resolution,
-            Ok((Verdict::Miss, resolution)) => {
-                let format_from = self.hostless_format(resolution.endpoint, raw);
+            Ok((Verdict::NoRoute, resolution)) => {
+                let format_from = self.hostless_error_format(resolution.endpoint, raw);
                 Resolution { format_from, ..resolution }
             }
-            Ok((Verdict::RedirectToTwin, resolution)) => {
-                let answer =
-                    RouterResponse::Redirect(toggled_slash_location(raw, self.input.query()));
-                Resolution { router_response: Some(Box::new(answer)), ..resolution }
+            Ok((Verdict::RedirectTrailingSlash, resolution)) => {
+                let location = toggled_slash_location(raw, self.input.query());
+                resolution.with_response(RouterResponse::Redirect(location))
             }
-            Ok((Verdict::Answer(answer), resolution)) => {
-                Resolution { router_response: Some(answer), ..resolution }
-            }
+            Ok((Verdict::Respond(response), resolution)) => resolution.with_response(response),
             Err(cause) => self.table.respond_at_root(RouterResponse::BadRequest(cause), spans),
         }
     }
 
-    /// All the steps but `fix_path`. `raw` is the request's path.
-    pub(super) fn settle_decoded(
+    /// Runs all six routing steps on the decoded `path`. `raw` is the path as the request has it.
+    pub(super) fn run_steps(
         self,
         path: Path<'_>,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Settled {
+    ) -> StepsResult {
         if path.has_dot_segment() {
             return Err("the path has a `.` or `..` segment".into());
         }
-        self.settle(path, self.find(self.input.method, path, spans), raw, spans)
+        self.run_steps_after_walk(path, self.find(self.input.method, path, spans), raw, spans)
     }
 
-    /// The same, given what was `found` for the request's method.
+    /// Chooses the endpoint, given what the trie's walk `found`, and then checks the values of its parameters.
     #[inline(always)]
-    fn settle(self, path: Path<'_>, found: Found, raw: &str, spans: &mut CaptureSpans) -> Settled {
-        let (table, mut twin) = (self.table, DecodedPath::default());
-        let Some((verdict, hit, matched)) = self.decide(path, found, &mut twin, spans) else {
-            return Ok((Verdict::Miss, table.respond_at_root(RouterResponse::NotFound, spans)));
+    fn run_steps_after_walk(
+        self,
+        path: Path<'_>,
+        found: FindResult,
+        raw: &str,
+        spans: &mut CaptureSpans,
+    ) -> StepsResult {
+        let (table, mut buffer) = (self.table, DecodedPath::default());
+        let Some((verdict, hit, matched)) = self.decide(path, found, &mut buffer, spans) else {
+            return Ok((Verdict::NoRoute, table.respond_at_root(RouterResponse::NotFound, spans)));
         };
-        let next = if matches!(verdict, Verdict::RedirectToTwin) { matched } else { path };
+        let served = if matches!(verdict, Verdict::RedirectTrailingSlash) { matched } else { path };
         let takes_any_path = !path.is_plain && table.endpoint(hit.endpoint).details.takes_any_path;
-        let is_ambiguous = takes_any_path && !self.has_one_destination(next, hit, spans);
-        let prefix_len = table
-            .prefix_len(hit, path.key.len(), spans)
-            .map_or(0, |len| path.raw_offset(raw, len) as u16);
-        let copied = table.values_of(self.hosts, hit, matched, raw, spans)?;
+        let is_ambiguous = takes_any_path && !self.is_unambiguous(served, hit, spans);
+        let decoded_prefix_len = table.mount_prefix_len(hit, path.key.len(), spans);
+        let prefix_len = decoded_prefix_len.map_or(0, |len| path.raw_offset(raw, len) as u16);
+        let copied_values = table.check_and_copy_values(self.hosts, hit, matched, raw, spans)?;
         if is_ambiguous {
             return Err("the path leads elsewhere if `%2F` or `//` is read as one slash".into());
         }
-        Ok((
-            verdict,
-            Resolution { prefix_len, copied_values: copied, ..Resolution::new(hit.endpoint) },
-        ))
+        Ok((verdict, Resolution { prefix_len, copied_values, ..Resolution::new(hit.endpoint) }))
     }
 
-    pub(super) fn find(self, method: &Method, path: Path<'_>, spans: &mut CaptureSpans) -> Found {
-        self.table.find(self.hosts, method, self.input.checker, path, spans)
+    #[inline(never)]
+    pub(super) fn find(
+        self,
+        method: &Method,
+        path: Path<'_>,
+        spans: &mut CaptureSpans,
+    ) -> FindResult {
+        self.table.find_route(self.hosts, method, self.input.checker, path, spans)
     }
 
-    /// Steps 2 to 6, given what was `found` for the request's method. It returns the path that
-    /// `spans` refer to. Nothing is found only if the root has a host or a condition that the request lacks.
+    /// Runs routing steps 2 to 6, given what the trie's walk `found` for the request's method.
+    ///
+    /// Also returns the path that `spans` refer to: `path`, or `path` with its trailing slash added or removed, which
+    /// may be stored in `buffer`. Returns `None` only if the request fails the root group's host or conditions.
     #[inline]
     pub(super) fn decide<'p>(
         self,
         path: Path<'p>,
-        found: Found,
-        twin: &'p mut DecodedPath,
+        found: FindResult,
+        buffer: &'p mut DecodedPath,
         spans: &mut CaptureSpans,
-    ) -> Option<(Verdict, Hit, Path<'p>)> {
+    ) -> Option<(Verdict, EndpointMatch, Path<'p>)> {
         let at = |path| move |(verdict, hit)| (verdict, hit, path);
-        if path.key.is_empty() || matches!(found, Found::Nothing) {
-            return self.miss(path, spans).map(at(path));
+        if path.key.is_empty() || matches!(found, FindResult::Nothing) {
+            return self.fallback_or_not_found(path, spans).map(at(path));
         }
-        if let Some(decided) = self.route(path, found, false, spans) {
-            return Some(at(path)(decided));
+        if let Some(decision) = self.use_route(path, found, false, spans) {
+            return Some(at(path)(decision));
         }
         let mode = self.table.trailing_slash;
-        let twin = (mode != TrailingSlash::Strict).then(|| path.with_slash_toggled(twin)).flatten();
-        let twin = twin.map(|twin| (twin, self.find(self.input.method, twin, spans)));
-        let of_twin = |spans: &mut CaptureSpans| {
-            let (twin, found) = twin?;
-            let redirects = mode == TrailingSlash::Redirect && self.input.can_redirect();
-            self.route(twin, found, redirects, spans).map(at(twin))
-        };
-        if let Some(decided) = of_twin(spans) {
-            return Some(decided);
-        }
-        if let Some(checker) = self.input.checker {
-            let refused =
-                self.refuse_media_type(path, found, checker, spans).map(at(path)).or_else(|| {
-                    let (twin, found) = twin?;
-                    self.refuse_media_type(twin, found, checker, spans).map(at(twin))
-                });
-            if refused.is_some() {
-                return refused;
-            }
-        }
-        (self.refuse_method(path, found, spans).map(at(path)))
+        let toggled = (mode != TrailingSlash::Strict).then(|| path.with_slash_toggled(buffer));
+        let toggled =
+            toggled.flatten().map(|path| (path, self.find(self.input.method, path, spans)));
+        let redirects = || mode == TrailingSlash::Redirect && self.input.can_redirect();
+        let both = || [(path, found)].into_iter().chain(toggled);
+        toggled
+            .and_then(|(path, found)| self.use_route(path, found, redirects(), spans).map(at(path)))
             .or_else(|| {
-                twin.and_then(|(twin, found)| self.refuse_method(twin, found, spans).map(at(twin)))
+                both().find_map(|(path, found)| {
+                    self.media_type_mismatch(path, found, spans).map(at(path))
+                })
             })
-            .or_else(|| self.miss(path, spans).map(at(path)))
+            .or_else(|| {
+                both().find_map(|(path, found)| {
+                    self.method_mismatch(path, found, spans).map(at(path))
+                })
+            })
+            .or_else(|| self.fallback_or_not_found(path, spans).map(at(path)))
     }
 
-    /// Steps 2 and 3.
+    /// Returns the verdict for the route that was `found`, if any (steps 2 and 3). A CORS preflight goes to the route
+    /// for the method that it asks about, unless the path has a route for OPTIONS.
     #[inline]
-    fn route(
+    fn use_route(
         self,
         path: Path<'_>,
-        found: Found,
+        found: FindResult,
         redirects: bool,
         spans: &mut CaptureSpans,
-    ) -> Option<(Verdict, Hit)> {
+    ) -> Option<(Verdict, EndpointMatch)> {
         let Some(preflight) = self.input.preflight else {
-            let verdict = if redirects { Verdict::RedirectToTwin } else { Verdict::Serve };
+            let verdict = if redirects { Verdict::RedirectTrailingSlash } else { Verdict::Serve };
             return Some((verdict, found.hit()?));
         };
-        let has_method = |hit: &Hit| self.table.endpoint(hit.endpoint).method().is_some();
-        // A browser follows no redirect of a preflight.
-        let declared = found.hit().filter(|hit| has_method(hit) && !redirects);
-        let hit = declared.or_else(|| self.find(&preflight.method, path, spans).hit())?;
-        if (declared.is_some() || !has_method(&hit)) && self.may_run(hit.endpoint) {
+        let has_method = |hit: &EndpointMatch| self.table.endpoint(hit.endpoint).method().is_some();
+        // Never redirect a preflight, because browsers do not follow such a redirect.
+        let options_route = found.hit().filter(|hit| has_method(hit) && !redirects);
+        let hit = options_route.or_else(|| self.find(&preflight.method, path, spans).hit())?;
+        if (options_route.is_some() || !has_method(&hit)) && self.may_call_service(hit.endpoint) {
             return Some((Verdict::Serve, hit));
         }
-        let (allow, _) = self.all_routes(path, &mut CaptureSpans::new())?;
-        Some((Verdict::Answer(Box::new(RouterResponse::Options(allow))), hit))
+        let (allow, _) = self.allowed_methods(path, &mut CaptureSpans::new())?;
+        Some((Verdict::Respond(RouterResponse::Options(allow)), hit))
     }
 
-    /// Whether the request may reach the service at `endpoint`. A preflight is routed as if it met
-    /// conditions that it fails, so that it finds the right CORS layer, and must then stop at the service.
-    pub(super) fn may_run(self, endpoint: u32) -> bool {
+    /// Returns `true` if the request may be passed to the service at `endpoint`. A CORS preflight is routed as if it
+    /// met conditions that it fails, so that it reaches the right CORS layer. It must then stop before the service.
+    pub(super) fn may_call_service(self, endpoint: u32) -> bool {
         let Some(preflight) = self.input.preflight else { return true };
-        let meets_conditions = || (preflight.meets)(self.table.declared_conditions(endpoint));
         match self.table.endpoint(endpoint).details.target {
-            EndpointTarget::Handler | EndpointTarget::Service => meets_conditions(),
-            EndpointTarget::CheckedService(_) => meets_conditions(),
+            EndpointTarget::Handler
+            | EndpointTarget::Service
+            | EndpointTarget::CheckedService(_) => {
+                (preflight.meets)(self.table.declared_conditions(endpoint))
+            }
             EndpointTarget::Redirect => false,
-            // The CORS layer may be inside the router, which is told to run none of its handlers.
+            // The CORS layer may be inside the mounted router. That router is told to run none of its handlers.
             EndpointTarget::Router(_) => true,
         }
     }

@@ -1,99 +1,97 @@
-//! The values of a match's parameters.
+//! Checks and stores the values of a matched route's parameters.
 
-use super::find::Hit;
-use super::host::Hosts;
+use super::find::EndpointMatch;
+use super::host::MatchedHosts;
+use super::input::CopiedValues;
 use crate::matcher::path::{Path, windows};
 use crate::matcher::trie::{CaptureSpans, Captures};
 use crate::table::{EndpointKind, RouteInfo, Table};
 
-/// The values in a row, for when one is not in the path as it is: it was escaped, or it came from
-/// the host.
-pub(crate) type Copied = Option<Box<str>>;
-
+/// The decoded values of a matched route's parameters, without their names.
 #[derive(Clone)]
 pub(crate) struct ParamValues {
-    /// Offsets into `copied`, or else into the request's own path.
+    /// The position of each value in `copied` or, if that is `None`, in the request's path.
     captures: Captures,
-    copied: Copied,
+    copied: CopiedValues,
 }
 
 impl ParamValues {
     #[inline]
-    pub(crate) fn new(spans: &CaptureSpans, copied: Copied) -> Self {
+    pub(crate) fn new(spans: &CaptureSpans, copied: CopiedValues) -> Self {
         Self { captures: spans.captures(), copied }
     }
 
     pub(crate) fn copy_of<'a>(values: impl Iterator<Item = &'a str>) -> Self {
-        let (mut spans, mut row) = (CaptureSpans::new(), String::new());
+        let (mut spans, mut joined) = (CaptureSpans::new(), String::new());
         for (index, value) in values.enumerate() {
-            row.push_str(value);
-            spans.set_copied_end(index, row.len());
+            joined.push_str(value);
+            spans.set_copied_end(index, joined.len());
         }
-        Self::new(&spans, Some(row.into()))
+        Self::new(&spans, Some(joined.into()))
     }
 
-    /// Pairs the values with `names`. An optional parameter that is absent is left out.
+    /// Pairs each value with its name in `names`. An absent optional parameter is left out.
     #[inline]
     pub(crate) fn named<'a>(
         &'a self,
         names: &'a [Box<str>],
         path: &'a str,
     ) -> impl Iterator<Item = (&'a str, &'a str)> {
+        let value = move |index| match &self.copied {
+            // A span is out of range only for an empty catch-all after a trailing slash that the router added.
+            None => Some(path.get(self.captures.get(index)?).unwrap_or_default()),
+            Some(copied) => copied.get(self.captures.get_copied(index)?),
+        };
+        // Stop for good at the first absent value, since later captures are left over from patterns that did not match.
         names
             .iter()
             .enumerate()
-            .map_while(move |(index, name)| {
-                let value = match &self.copied {
-                    // Out of range only for the empty tail after an added trailing slash.
-                    None => path.get(self.captures.get(index)?).unwrap_or_default(),
-                    Some(copied) => copied.get(self.captures.get_copied(index)?)?,
-                };
-                Some((&**name, value))
-            })
-            // The captures behind an absent one are left over from dead ends.
+            .map_while(move |(index, name)| Some((&**name, value(index)?)))
             .fuse()
     }
 }
 
 impl Table {
-    /// A plain path holds its values as they are, so only a host's need anything done.
+    /// Returns a copy of the values if the host has parameters, and otherwise `None`. This is for a path that needed no
+    /// decoding, whose own values need neither checking nor copying.
     #[inline(always)]
-    pub(super) fn values_of_plain(
+    pub(super) fn copy_values_if_host_has_params(
         &self,
-        hosts: &Hosts<'_>,
-        hit: Hit,
+        hosts: &MatchedHosts<'_>,
+        hit: EndpointMatch,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Copied {
-        hosts.values(hit.host).next()?;
+    ) -> CopiedValues {
+        hosts.values(hit.host_rank).next()?;
         self.copy_values(hosts, hit, raw.as_bytes(), spans).ok()
     }
 
-    /// Checks the values of `hit`, and copies them from `path` unless they are in `raw` as they are.
-    /// Fails with the cause of a 400.
+    /// Checks that the values captured from the decoded `path` are safe, and copies them unless they appear unchanged
+    /// in `raw`. An error is the message for a 400 response.
     #[inline]
-    pub(super) fn values_of(
+    pub(super) fn check_and_copy_values(
         &self,
-        hosts: &Hosts<'_>,
-        hit: Hit,
+        hosts: &MatchedHosts<'_>,
+        hit: EndpointMatch,
         path: Path<'_>,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Result<Copied, String> {
+    ) -> Result<CopiedValues, String> {
         let (info, mut are_in_raw) = (self.endpoint(hit.endpoint), true);
         for (index, (name, span)) in info.path_params().iter().zip(spans.iter()).enumerate() {
             let value = &path.text[span.clone()];
-            if value.contains(&b'.') && value.split(|&byte| byte == b'/').any(|it| it == b"..")
+            let mut segments = value.split(|&byte| byte == b'/');
+            if value.contains(&b'.') && segments.any(|segment| segment == b"..")
                 || cfg!(windows) && windows::has_parent_segment(value)
             {
                 return Err(format!("the path parameter `{name}` has a `..` segment"));
             }
-            if info.is_one_name(index) && value.contains(&b'/') {
+            if info.is_plain_param(index) && value.contains(&b'/') {
                 return Err(format!("the path parameter `{name}` has a slash"));
             }
             if cfg!(windows)
                 && (info.is_catch_all(index) && windows::is_rooted(value)
-                    || info.is_one_name(index) && !windows::is_one_name(value))
+                    || info.is_plain_param(index) && !windows::is_one_name(value))
             {
                 return Err(format!("the path parameter `{name}` has a backslash or a drive"));
             }
@@ -105,36 +103,37 @@ impl Table {
         self.copy_values(hosts, hit, path.text, spans).map(Some)
     }
 
-    /// A miss stays a miss if a value is not UTF-8, with U+FFFD in it.
+    /// Copies the host's values and then the path's into one string, and rewrites `spans` to point into it. A value
+    /// that is not UTF-8 is an error for a route. For a 404 or a fallback, invalid bytes become U+FFFD instead.
     fn copy_values(
         &self,
-        hosts: &Hosts<'_>,
-        hit: Hit,
+        hosts: &MatchedHosts<'_>,
+        hit: EndpointMatch,
         text: &[u8],
         spans: &mut CaptureSpans,
     ) -> Result<Box<str>, String> {
         let (info, in_text) = (self.endpoint(hit.endpoint), spans.clone());
-        // A group around the host has none of its values.
-        let of_host = || hosts.values(hit.host).take(info.details.host_params);
+        // A group outside the one that declares the host has no host parameters, so it takes none of these values.
+        let of_host = || hosts.values(hit.host_rank).take(info.details.host_params);
         let of_path = || info.path_params().iter().zip(in_text.iter());
-        let len = of_host().map(str::len).chain(of_path().map(|it| it.1.len())).sum();
-        let mut row = String::with_capacity(len);
+        let len = of_host().map(str::len).chain(of_path().map(|(_, span)| span.len())).sum();
+        let mut joined = String::with_capacity(len);
         for (index, value) in of_host().enumerate() {
-            row.push_str(value);
-            spans.set_copied_end(index, row.len());
+            joined.push_str(value);
+            spans.set_copied_end(index, joined.len());
         }
-        row.make_ascii_lowercase();
+        joined.make_ascii_lowercase();
         for (index, (name, span)) in of_path().enumerate() {
             match std::str::from_utf8(&text[span.clone()]) {
-                Ok(value) => row.push_str(value),
+                Ok(value) => joined.push_str(value),
                 Err(_) if info.kind == EndpointKind::Group => {
-                    row += &String::from_utf8_lossy(&text[span])
+                    joined += &String::from_utf8_lossy(&text[span])
                 }
                 Err(_) => return Err(format!("the path parameter `{name}` is not UTF-8")),
             }
-            spans.set_copied_end(info.details.host_params + index, row.len());
+            spans.set_copied_end(info.details.host_params + index, joined.len());
         }
-        Ok(row.into())
+        Ok(joined.into())
     }
 }
 
@@ -143,9 +142,9 @@ impl RouteInfo {
         &self.params[self.details.host_params..]
     }
 
-    /// Whether the parameter is no catch-all and has no constraint. Its value must be safe to join to a
-    /// directory, so it may not hold a slash.
-    fn is_one_name(&self, path_param: usize) -> bool {
+    /// Returns `true` if the parameter is a plain `{name}`, with no `*` and no constraint. Its value must be safe to
+    /// join to a directory as one file name, so it may not contain a slash.
+    fn is_plain_param(&self, path_param: usize) -> bool {
         !self.is_catch_all(path_param) && self.details.unconstrained_mask >> path_param & 1 == 1
     }
 

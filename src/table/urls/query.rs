@@ -1,39 +1,45 @@
-//! The query of a generated URL.
+//! Builds the query string of a generated URL.
 
 use percent_encoding::{AsciiSet, utf8_percent_encode};
 
 use super::UrlPairs;
-use super::fill::IN_VALUE;
+use super::fill::ESCAPED_IN_VALUE;
 use crate::matcher::condition::Conditions;
 use crate::matcher::path::query::{has, pairs_of};
 
-const IN_SENT_PAIR: &AsciiSet = &IN_VALUE.remove(b'%').remove(b'+').remove(b'=');
+/// The bytes to percent-encode in a `key=value` pair that is copied from a request, and so is encoded already.
+const ESCAPED_IN_SENT_PAIR: &AsciiSet = &ESCAPED_IN_VALUE.remove(b'%').remove(b'+').remove(b'=');
 
-/// The spare pairs, and then what the conditions need. Each set of those comes with a request's query, whose
-/// pairs are copied if they will do.
-pub(super) fn write<'a>(
+/// Builds a query from the `spare` pairs, which no parameter used, followed by the pairs that `conditions` require.
+/// Each set of conditions comes with a request's query. A required pair is copied from that query if it meets the
+/// condition.
+pub(super) fn build_query<'a>(
     spare: &UrlPairs,
     conditions: impl Iterator<Item = (&'a Conditions, &'a str)>,
 ) -> Result<String, String> {
     let encode = |key: &str, value: &str| {
-        format!("{}={}", utf8_percent_encode(key, IN_VALUE), utf8_percent_encode(value, IN_VALUE))
+        format!(
+            "{}={}",
+            utf8_percent_encode(key, ESCAPED_IN_VALUE),
+            utf8_percent_encode(value, ESCAPED_IN_VALUE)
+        )
     };
     let mut pairs = Vec::from_iter(spare.0.iter().map(|(key, value)| encode(key, value)));
-    let mut needs = Vec::from_iter(
-        conditions.flat_map(|(it, sent)| it.query_pairs().map(move |it| (it, sent))),
-    );
-    // A value that one names also serves another that takes any.
+    let mut needs = Vec::new();
+    for (conditions, sent) in conditions {
+        needs.extend(conditions.query_pairs().map(|pair| (pair, sent)));
+    }
+    // Handle `key=value` conditions first, since their pair also meets a condition that only requires the key.
     needs.sort_by_key(|((_, value), _)| value.is_none());
     for ((key, value), sent) in needs {
-        match (pairs.iter().find(|it| has(it, key, None)), value) {
+        match (pairs.iter().find(|pair| has(pair, key, None)), value) {
             (Some(given), Some(value)) if !has(given, key, Some(value)) => {
                 return Err(format!("the query needs `{}`, not `{given}`", encode(key, value)));
             }
             (Some(_), _) => {}
             (None, _) if has(sent, key, value) => {
-                pairs.extend(
-                    pairs_of(sent, key).map(|it| utf8_percent_encode(it, IN_SENT_PAIR).to_string()),
-                );
+                let escape = |pair| utf8_percent_encode(pair, ESCAPED_IN_SENT_PAIR).to_string();
+                pairs.extend(pairs_of(sent, key).map(escape));
             }
             (None, Some(value)) => pairs.push(encode(key, value)),
             (None, None) => return Err(format!("`{key}` has no value, and the query needs it")),

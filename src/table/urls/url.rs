@@ -1,17 +1,29 @@
-//! From a route's name and values to its URL.
+//! Generates a named route's URL, and checks that a request for that URL would reach the route.
 
 use std::fmt;
 
 use http::Method;
 
-use super::fill::{Filled, fill};
+use super::fill::{FilledPattern, fill_pattern};
 use super::{UrlPairs, query};
 use crate::matcher::condition::{ConditionChecker, Conditions};
 use crate::matcher::path::MAX_PATH_LEN;
-use crate::matcher::pattern::Pattern;
-use crate::table::{Host, RouteInfo, Table, suggest};
+use crate::table::{EndpointDetails, Host, NamedRoute, RouteInfo, Table, suggest};
 
-/// Why no URL could be made. As a response it is a logged 500.
+/// The error returned when no URL can be generated for a route's name and values.
+///
+/// The name may be unknown, a value may be missing or break its constraint, or the URL may lead to another route. If a
+/// handler returns this error, it is logged and the client gets a 500.
+///
+/// ```
+/// use tower_trie::{Group, Route, Router};
+///
+/// let user = Route::get("/users/{id:u64}", async || {}).name("user");
+/// let router = Router::new(Group::new().route(user))?;
+/// let error = router.url("user", [("id", "alice")]).unwrap_err();
+/// assert!(error.to_string().contains("breaks the constraint of `{id:u64}`"));
+/// # Ok::<(), tower_trie::BuildError>(())
+/// ```
 #[derive(Clone, PartialEq, Eq)]
 pub struct UrlError(pub(crate) String);
 
@@ -21,7 +33,7 @@ impl fmt::Display for UrlError {
     }
 }
 
-/// The same as `Display`, so that it reads well from `?` in `main`.
+/// Prints the same text as `Display`, so that the error is readable when `main` returns it.
 impl fmt::Debug for UrlError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
@@ -30,12 +42,7 @@ impl fmt::Debug for UrlError {
 
 impl std::error::Error for UrlError {}
 
-pub(crate) struct NamedRoute {
-    pub(crate) endpoint: u32,
-    pub(crate) root: u32,
-    pub(crate) path: Pattern,
-}
-
+/// A generated URL, without a scheme and without the prefix under which its router is mounted.
 pub(crate) struct Url<'a> {
     name: &'a str,
     pub(crate) host: Option<String>,
@@ -43,7 +50,8 @@ pub(crate) struct Url<'a> {
 }
 
 impl Url<'_> {
-    /// `scheme` may be empty, for a reference that keeps the client's own.
+    /// Formats the URL with a scheme and a host, and with `base` before its path. An empty `scheme` gives
+    /// `//host/path`, for which a client keeps its current scheme.
     pub(crate) fn absolute(
         self,
         scheme: &str,
@@ -70,37 +78,48 @@ impl Url<'_> {
     }
 }
 
+/// Checks that a host pattern with its values filled in is a valid host name, with no port or final dot.
+fn parse_filled_host(filled: &FilledPattern) -> Result<Host<'_>, String> {
+    let name = &filled.text[1..];
+    let host = Host::parse(name).filter(|host| host.name == name);
+    host.ok_or_else(|| format!("{name:?} is not a host name"))
+}
+
 impl RouteInfo {
-    /// The route's host, if it has one, and all its values are given and make a host name.
+    /// Fills in the route's host pattern, and removes the values that it uses from `pairs`. Returns `None` if the route
+    /// has no host, a value is missing, or the result is not a valid host name.
     pub(crate) fn fill_host(&self, pairs: &mut UrlPairs) -> Option<String> {
         let pattern = self.details.host_pattern.as_ref()?;
         let has_all = pattern.names.iter().all(|name| pairs.has(name));
-        let name = has_all.then(|| fill(pattern, '.', pairs))?.ok()?.text[1..].to_ascii_lowercase();
-        Host::parse(&name).is_some_and(|host| host.name == name).then_some(name)
+        let filled = has_all.then(|| fill_pattern(pattern, '.', pairs))?.ok()?;
+        Some(parse_filled_host(&filled).ok()?.name.to_ascii_lowercase())
     }
 }
 
 impl Table {
-    /// The host is made if it is `needed`, or if all its values were given. `outer` are the conditions
-    /// on the way to this router, each with the query that met them. `kept` is one that a redirect keeps.
+    /// Generates the URL of the route called `name`. Pairs that match no parameter go into the query.
+    ///
+    /// The host is filled in if `needs_host` is set, or if all its values are given. The query also gets any pairs that
+    /// conditions require. For the route's own conditions they are copied from `kept_query`, the query that a redirect
+    /// preserves. `outer` has the conditions of the mounts that lead to this router, each with the query that met them.
     pub(crate) fn url<'a>(
         &self,
         name: &'a str,
         mut pairs: UrlPairs,
-        needed: bool,
-        kept: &str,
+        needs_host: bool,
+        kept_query: &str,
         outer: &[(&Conditions, &str)],
     ) -> Result<Url<'a>, UrlError> {
         let named = self.names.get(name).ok_or_else(|| {
-            let hint = suggest(name, self.names.keys().map(|it| &**it));
+            let hint = suggest(name, self.names.keys().map(|name| &**name));
             UrlError(format!("no route is named {name:?}{hint}"))
         })?;
         let route = self.endpoint(named.endpoint);
         let error = |cause: String| UrlError(format!("no URL for `{name}` ({route}): {cause}"));
 
         let host = match &route.details.host_pattern {
-            Some(host) if needed || host.names.iter().all(|name| pairs.has(name)) => {
-                Some(fill(host, '.', &mut pairs).map_err(error)?)
+            Some(host) if needs_host || host.names.iter().all(|name| pairs.has(name)) => {
+                Some(fill_pattern(host, '.', &mut pairs).map_err(error)?)
             }
             Some(host) => {
                 host.names.iter().for_each(|name| drop(pairs.take(name)));
@@ -108,64 +127,53 @@ impl Table {
             }
             None => None,
         };
-        let path = fill(&named.path, '/', &mut pairs).map_err(error)?;
-        let conditions = outer.iter().copied().chain([(&route.details.conditions, kept)]);
-        let query = query::write(&pairs, conditions).map_err(error)?;
-        self.check_comes_back(named, host.as_ref(), &path, &query).map_err(error)?;
+        let path = fill_pattern(&named.path, '/', &mut pairs).map_err(error)?;
+        let conditions = outer.iter().copied().chain([(&route.details.conditions, kept_query)]);
+        let query = query::build_query(&pairs, conditions).map_err(error)?;
+        self.check_round_trip(named, host.as_ref(), &path, &query).map_err(error)?;
 
         let path_and_query = if query.is_empty() { path.text } else { path.text + "?" + &query };
         if path_and_query.len() > MAX_PATH_LEN {
             return Err(error("it would be longer than a URI may be".into()));
         }
-        Ok(Url { name, host: host.map(|it| it.text[1..].to_ascii_lowercase()), path_and_query })
+        let host = host.map(|filled| filled.text[1..].to_ascii_lowercase());
+        Ok(Url { name, host, path_and_query })
     }
 
-    /// Routes the URL as a request would be, and compares what arrives with what was given. That
-    /// request has just the headers that the route's conditions need.
-    fn check_comes_back<'a>(
+    /// Routes the generated URL, and checks that it reaches the same route with the same values. The simulated request
+    /// has only the headers that the route's conditions require.
+    fn check_round_trip(
         &self,
         named: &NamedRoute,
-        host: Option<&'a Filled>,
-        path: &Filled,
+        host: Option<&FilledPattern>,
+        path: &FilledPattern,
         query: &str,
     ) -> Result<(), String> {
         let route = self.endpoint(named.endpoint);
-        let host_params = route.details.host_params;
-        let parse = |filled: &'a Filled| {
-            let name = &filled.text[1..];
-            let host = Host::parse(name).filter(|host| host.name == name);
-            host.ok_or(format!("{name:?} is not a host name"))
-        };
-        let parsed = host.map(parse).transpose()?;
-        let host_values = (0..host_params)
-            .map(|index| host.map_or(String::new(), |it| it.values[index].to_ascii_lowercase()));
-        let given: Vec<String> = host_values.chain(path.values.iter().cloned()).collect();
+        let EndpointDetails { host_params, ref conditions, .. } = *route.details;
+        let parsed_host = host.map(parse_filled_host).transpose()?;
+        let host_value = |at: usize| host.map_or("", |host| &host.values[at]).to_ascii_lowercase();
+        let given = Vec::from_iter((0..host_params).map(host_value).chain(path.values.clone()));
 
-        let headers = route.details.conditions.sample_headers();
-        let checker =
-            ConditionChecker::hypothetical(&headers, query, Some(&route.details.conditions));
+        let headers = conditions.sample_headers();
+        let checker = ConditionChecker::hypothetical(&headers, query, Some(conditions));
         let checker = self.has_conditions.then_some(&checker);
-        let arrives = |method: &Method| -> Result<(&RouteInfo, bool), String> {
-            let (other, values) = self.route_generated_url(
-                method,
-                parsed,
-                (named.root, host_params),
-                &path.text,
-                checker,
-            )?;
-            let values = values.named(&other.params, &path.text).map(|(_, value)| value);
-            Ok((other, values.eq(given.iter().map(String::as_str))))
+        let host_root = (named.root, host_params);
+        let route_with = |method: &Method| -> Result<(&RouteInfo, bool), String> {
+            let (reached, values) =
+                self.route_generated_url(method, parsed_host, host_root, &path.text, checker)?;
+            let values = values.named(&reached.params, &path.text).map(|(_, value)| value);
+            Ok((reached, values.eq(given.iter().map(String::as_str))))
         };
-        let is_route = |other: &RouteInfo| std::ptr::eq(other, route);
-        let mut arrived = arrives(route.method().unwrap_or(&Method::GET))?;
-        // An any-method route may share its own shape with a GET route.
-        if route.method().is_none() && arrived.1 && !is_route(arrived.0) {
-            arrived = arrives(&Method::CONNECT)?;
+        let (mut reached, mut same_values) = route_with(route.method().unwrap_or(&Method::GET))?;
+        // A GET route on the same pattern would win over an any-method route, so try again with an unusual method.
+        if route.method().is_none() && same_values && !std::ptr::eq(reached, route) {
+            (reached, same_values) = route_with(&Method::CONNECT)?;
         }
-        match arrived {
-            (other, _) if !is_route(other) => Err(format!("these values would lead to {other}")),
+        match (std::ptr::eq(reached, route), same_values) {
+            (true, true) => Ok(()),
+            (false, _) => Err(format!("these values would lead to {reached}")),
             (_, false) => Err("these values would be split differently when they come back".into()),
-            (_, true) => Ok(()),
         }
     }
 }

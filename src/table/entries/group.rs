@@ -1,0 +1,58 @@
+//! The tree of groups, and the groups that share a prefix.
+
+use super::siblings::Siblings;
+use crate::table::RouteInfo;
+
+/// One group in the tree of groups. Groups are numbered depth first, so a group's descendants are a range of ids.
+pub(crate) struct GroupNode {
+    pub(crate) parent: u32,
+    /// One past the id of the group's last descendant.
+    pub(crate) end: u32,
+    /// `true` if the group is nested under a prefix and has layers. Every request under that prefix must then pass
+    /// those layers.
+    pub(crate) owns_prefix: bool,
+    pub(crate) has_layer_each: bool,
+    /// The number of segments in the prefix of the group whose `format_errors` applies to this group.
+    pub(crate) format_depth: Option<usize>,
+    /// The endpoint that responds with this group's 404.
+    pub(crate) not_found: u32,
+    /// The endpoint that responds with this group's 405, and with any other `RouterResponse` that belongs to no route.
+    pub(crate) not_allowed: u32,
+    pub(crate) fallback: Option<Fallback>,
+}
+
+/// The nearest fallback of a group: its own, or that of an enclosing group.
+#[derive(Clone, Copy)]
+pub(crate) struct Fallback {
+    /// The group that declared the fallback.
+    pub(crate) group: u32,
+    /// The endpoint that calls the fallback through the inner group's layers.
+    pub(crate) endpoint: u32,
+}
+
+/// The groups that have the same host and prefix.
+pub(crate) struct PrefixGroups {
+    /// The ids of the groups, in ascending order.
+    pub(crate) groups: Vec<u32>,
+    /// The groups that have [`GroupNode::owns_prefix`] set.
+    pub(crate) owners: Vec<u32>,
+    /// The group that declared a fallback at this prefix. Used only if `conditional_fallbacks` is `None`.
+    pub(crate) fallback: Option<u32>,
+    /// All the fallbacks declared at this prefix, if any of them has conditions.
+    pub(crate) conditional_fallbacks: Option<Box<Siblings>>,
+}
+
+impl PrefixGroups {
+    pub(crate) fn new(groups: Vec<u32>, nodes: &[GroupNode], endpoints: &[RouteInfo]) -> Self {
+        let declared_by =
+            |&id: &u32| nodes[id as usize].fallback.filter(|nearest| nearest.group == id);
+        let ids = Vec::from_iter(groups.iter().filter_map(declared_by).map(|own| own.endpoint));
+        let has_conditions = ids.iter().any(|&id| endpoints[id as usize].has_conditions());
+        Self {
+            owners: groups.iter().copied().filter(|&id| nodes[id as usize].owns_prefix).collect(),
+            fallback: groups.iter().find_map(declared_by).map(|own| own.group),
+            conditional_fallbacks: has_conditions.then(|| Siblings::of_fallbacks(&ids, endpoints)),
+            groups,
+        }
+    }
+}

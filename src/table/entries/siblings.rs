@@ -1,0 +1,102 @@
+//! Chooses among routes, or among fallbacks, that differ only in their conditions.
+
+use crate::matcher::condition::{
+    ConditionChecker, ConditionRank, Conditions, FailedCondition, PreflightMode, Vary,
+};
+use crate::table::RouteInfo;
+
+/// The rank of an endpoint whose conditions a request meets, or else the condition that it fails.
+type Evaluation<'s> = Result<ConditionRank, FailedCondition<'s>>;
+
+/// Routes with the same shape and method, or fallbacks with the same prefix, that differ only in their conditions.
+pub(crate) struct Siblings {
+    /// The endpoints, best first. Only the request's `Accept` header can change this order.
+    members: Box<[Sibling]>,
+    /// The headers that any member's conditions read. All the members' responses get this same `Vary`.
+    vary: Vary,
+    /// `true` if a member has an `accepts` condition, so that the first member that matches may not be the best.
+    has_accepts: bool,
+}
+
+/// One route or fallback in a set of [`Siblings`].
+pub(super) struct Sibling {
+    endpoint: u32,
+    conditions: Conditions,
+    /// For a mount or a route on `prefix/{*rest}`, the fallbacks of that prefix that have more conditions. If one of
+    /// them matches a request, this route does not.
+    competing_fallbacks: Option<Box<Siblings>>,
+    /// `true` for a fallback with a custom or media type condition, which cannot be checked against the headers that
+    /// a CORS preflight lists. Such a fallback is skipped at first, so that it does not take preflights from other
+    /// routes.
+    yields_preflights: bool,
+}
+
+impl Sibling {
+    pub(super) fn new(endpoint: u32, competing: &[u32], endpoints: &[RouteInfo]) -> Self {
+        let info = &endpoints[endpoint as usize];
+        let conditions = info.details.conditions.clone();
+        let yields_preflights =
+            info.as_route().is_none() && !conditions.are_all_on_header_or_query();
+        let competing_fallbacks =
+            (!competing.is_empty()).then(|| Siblings::of_fallbacks(competing, endpoints));
+        Self { endpoint, conditions, competing_fallbacks, yields_preflights }
+    }
+
+    #[inline(always)]
+    fn evaluate(&self, checker: &ConditionChecker<'_>) -> Evaluation<'_> {
+        if self.yields_preflights && checker.preflight() == Some(PreflightMode::HeedsItsList)
+            || self.competing_fallbacks.as_ref().is_some_and(|others| others.any_matches(checker))
+        {
+            return Err(FailedCondition::Other);
+        }
+        checker.evaluate(&self.conditions)
+    }
+}
+
+impl Siblings {
+    pub(super) fn new(mut members: Vec<Sibling>) -> Self {
+        members.sort_by(|a, b| a.conditions.rank().cmp(&b.conditions.rank()));
+        let mut vary = Vary::default();
+        members.iter().for_each(|member| vary.add(&member.conditions.vary()));
+        let has_accepts =
+            members.iter().any(|member| member.conditions.accepted_types().next().is_some());
+        Self { members: members.into(), vary, has_accepts }
+    }
+
+    /// Creates the set from the endpoint ids of some fallbacks.
+    pub(super) fn of_fallbacks(ids: &[u32], endpoints: &[RouteInfo]) -> Box<Self> {
+        Box::new(Self::new(ids.iter().map(|&id| Sibling::new(id, &[], endpoints)).collect()))
+    }
+
+    pub(super) fn endpoints(&self) -> impl Iterator<Item = u32> {
+        self.members.iter().map(|member| member.endpoint)
+    }
+
+    /// Checks the request against each member in turn, and yields the member's endpoint with the result.
+    #[inline]
+    pub(super) fn evaluate<'s>(
+        &'s self,
+        checker: &ConditionChecker<'_>,
+    ) -> impl Iterator<Item = (u32, Evaluation<'s>)> {
+        checker.add_to_vary(&self.vary);
+        self.members.iter().map(|member| (member.endpoint, member.evaluate(checker)))
+    }
+
+    /// Returns the best endpoint whose conditions the request meets. If ranks are equal, the first member wins.
+    #[inline]
+    pub(crate) fn choose(&self, checker: &ConditionChecker<'_>) -> Option<u32> {
+        let mut matching = self.evaluate(checker).filter_map(|(id, rank)| Some((id, rank.ok()?)));
+        let mut best = matching.next()?;
+        if self.has_accepts {
+            best = matching.fold(best, |best, next| if next.1 > best.1 { next } else { best });
+        }
+        Some(best.0)
+    }
+
+    /// Returns `true` if the request meets the conditions of any member. If a member has no conditions, the result
+    /// depends on no header, so nothing is added to `Vary`.
+    pub(super) fn any_matches(&self, checker: &ConditionChecker<'_>) -> bool {
+        self.members.iter().any(|member| member.conditions.is_empty())
+            || self.evaluate(checker).any(|(_, rank)| rank.is_ok())
+    }
+}

@@ -1,0 +1,49 @@
+//! The values of the lower-case trie, with which `fix_path` corrects the case of a request's path.
+
+use super::RouteLeaf;
+use crate::matcher::pattern::{Literal, Segment};
+use crate::matcher::trie::CaptureSpans;
+
+/// The routes of one shape, with their literal text in its original case.
+pub(crate) struct RouteSpelling {
+    pub(crate) leaf: RouteLeaf,
+    literal_bytes: Box<[u8]>,
+}
+
+impl RouteSpelling {
+    /// Returns the slashes and literal text of `shape`, without its parameters: `/Users/{id}.json` gives `/Users/.json`.
+    pub(crate) fn literal_bytes(shape: &[Segment]) -> Box<[u8]> {
+        let bytes_of = |segment| Segment::literals(segment).iter().flat_map(Literal::key);
+        shape.iter().flat_map(|segment| b"/".iter().chain(bytes_of(segment))).copied().collect()
+    }
+
+    pub(crate) fn new(leaf: RouteLeaf, literal_bytes: Box<[u8]>) -> Self {
+        Self { leaf, literal_bytes }
+    }
+
+    /// Returns the path `raw` with its literal text in the case that the route has. Parameter values, which `spans`
+    /// locates in `decoded`, and all bytes that are already right keep their spelling and their percent-escapes.
+    pub(crate) fn correct_case(
+        &self,
+        raw: &str,
+        decoded: &[u8],
+        spans: &CaptureSpans,
+    ) -> Option<String> {
+        let mut expected = self.literal_bytes.iter();
+        let mut spans = spans.iter().peekable();
+        let (mut rest, mut fixed) = (raw.as_bytes(), Vec::new());
+        for (at, byte) in decoded.iter().enumerate() {
+            let is_escape =
+                matches!(rest, [b'%', a, b, ..] if a.is_ascii_hexdigit() && b.is_ascii_hexdigit());
+            let written;
+            (written, rest) = rest.split_at_checked(if is_escape { 3 } else { 1 })?;
+            while spans.next_if(|span| span.end <= at).is_some() {}
+            let is_captured = spans.peek().is_some_and(|span| span.contains(&at));
+            match if is_captured { None } else { expected.next() } {
+                Some(letter) if letter != byte => fixed.push(*letter),
+                _ => fixed.extend_from_slice(written),
+            }
+        }
+        String::from_utf8(fixed).ok()
+    }
+}

@@ -1,0 +1,196 @@
+//! Chooses the fallback or the 404 for a request that matches no route, and the layers that the request passes.
+//!
+//! A nested group that has layers *owns* its prefix. A request for `/admin/typo` must pass the layers of the group
+//! `/admin` before it reaches the root's fallback. In general, it must pass the layers of every owner whose prefix
+//! matches the path and ranks better than the fallback's prefix. If no one group has all those layers, the response is
+//! a 404.
+
+use smallvec::SmallVec;
+
+use super::RouterResponse;
+use super::enclosing_group::EnclosingGroup;
+use super::find::EndpointMatch;
+use super::host::MatchedHosts;
+use super::resolve::{Resolver, Verdict};
+use crate::matcher::condition::{ConditionChecker, Conditions};
+use crate::matcher::path::{DecodedPath, Path};
+use crate::matcher::trie::CaptureSpans;
+use crate::table::{AllowHeader, PrefixGroups, Table};
+
+/// Restricts a search to the groups through whose layers a request may reach one fallback.
+#[derive(Clone, Copy)]
+struct FallbackFilter {
+    /// The group that declared the fallback.
+    fallback: u32,
+    /// Only this group and the groups inside it have all the layers that the request must pass.
+    within: u32,
+}
+
+impl<'a> Resolver<'a> {
+    /// Returns the endpoint for a request that matches no route (step 6). A CORS preflight that may not call the
+    /// fallback gets a 204.
+    pub(super) fn fallback_or_not_found(
+        self,
+        path: Path<'_>,
+        spans: &mut CaptureSpans,
+    ) -> Option<(Verdict, EndpointMatch)> {
+        let Some(hit) = self.find_fallback(path, spans) else {
+            let (group, host_rank) = self.best_group(path, None, spans)?;
+            let endpoint = self.table.group(group).not_found;
+            return Some((Verdict::NoRoute, EndpointMatch { endpoint, host_rank }));
+        };
+        if self.may_call_service(hit.endpoint) {
+            return Some((Verdict::NoRoute, hit));
+        }
+        let allow = AllowHeader::default().into_header();
+        Some((Verdict::Respond(RouterResponse::Options(allow)), hit))
+    }
+
+    /// Finds the best fallback for `path`, and returns an endpoint that calls it through all the layers that the
+    /// request must pass.
+    fn find_fallback(self, path: Path<'_>, spans: &mut CaptureSpans) -> Option<EndpointMatch> {
+        let (table, checker) = (self.table, self.input.checker);
+        if !table.has_fallback {
+            return None;
+        }
+        let (fallback, owners) =
+            self.owners_before(path, |prefix| match &prefix.conditional_fallbacks {
+                Some(fallbacks) => Some(table.endpoint(fallbacks.choose(checker?)?).details.group),
+                None => prefix.fallback,
+            });
+        let fallback = fallback?;
+        let mut within = fallback;
+        for owner in owners.filter(|&owner| !table.contains(owner, fallback)) {
+            // `layer_each` wraps only routes, so no endpoint calls a fallback through those layers.
+            if table.group(owner).has_layer_each {
+                return None;
+            }
+            if table.contains(within, owner) {
+                within = owner;
+            } else if !table.contains(owner, within) {
+                return None;
+            }
+        }
+        let (group, host_rank) =
+            self.best_group(path, Some(FallbackFilter { fallback, within }), spans)?;
+        Some(EndpointMatch { endpoint: table.group(group).fallback?.endpoint, host_rank })
+    }
+
+    /// Calls `stop` with each prefix that matches `path`, best first, until it returns a value. Returns that value, and
+    /// the layered groups at the earlier prefixes, whether or not the request meets their conditions.
+    pub(super) fn owners_before<T>(
+        self,
+        path: Path<'_>,
+        stop: impl Fn(&PrefixGroups) -> Option<T>,
+    ) -> (Option<T>, impl Iterator<Item = u32>) {
+        let mut passed = SmallVec::<[&'a PrefixGroups; 4]>::new();
+        let (prefixes, spans) = (&self.table.prefixes, &mut CaptureSpans::new());
+        let walked = self.hosts.walk(prefixes, path, spans, |prefix, _, _| {
+            let stopped = stop(prefix);
+            if stopped.is_none() {
+                passed.push(prefix);
+            }
+            stopped
+        });
+        (walked.accepted(), passed.into_iter().flat_map(|prefix| prefix.owners.iter().copied()))
+    }
+
+    /// Returns the group whose prefix matches `path` best, and the rank of its host pattern. If several groups have
+    /// that prefix, the result is the innermost group that contains them all.
+    fn best_group(
+        self,
+        path: Path<'_>,
+        filter: Option<FallbackFilter>,
+        spans: &mut CaptureSpans,
+    ) -> Option<(u32, u32)> {
+        let table = self.table;
+        let found = self.hosts.walk(
+            &table.prefixes,
+            path,
+            spans,
+            #[inline(always)]
+            |PrefixGroups { groups, .. }, host_rank, _| {
+                let before = |bound| groups.partition_point(|&id| id < bound);
+                let tied = match filter {
+                    Some(FallbackFilter { within, .. }) => {
+                        &groups[before(within)..before(table.group(within).end)]
+                    }
+                    None => groups,
+                };
+                let group = match self.input.checker {
+                    Some(checker) => table.enclosing_matching_groups(tied, filter, checker)?,
+                    None => table.common_ancestor(*tied.first()?, *tied.last()?),
+                };
+                Some((group, host_rank))
+            },
+        );
+        found.accepted()
+    }
+
+    /// Returns the endpoint of a group without a host whose `format_errors` should apply to the 404 at `endpoint`.
+    ///
+    /// A group with a host outranks all groups without one, so it gets every 404 on that host. An error format that was
+    /// declared under a longer prefix, such as `/api`, should apply all the same.
+    pub(super) fn hostless_error_format(self, endpoint: u32, raw: &str) -> Option<u32> {
+        let (table, own) = (self.table, &self.table.endpoint(endpoint).details);
+        own.host.as_ref()?;
+        let hostless = Resolver { hosts: &MatchedHosts::NONE, ..self };
+        let (decoded, spans) = (&mut DecodedPath::default(), &mut CaptureSpans::new());
+        let (other, _) = hostless.best_group(decoded.read(raw), None, spans)?;
+        let other = table.group(other);
+        (other.format_depth > table.group(own.group).format_depth).then_some(other.not_found)
+    }
+}
+
+impl Table {
+    /// Returns the innermost group that contains each group of `tied` whose conditions the request meets. With a
+    /// `filter`, only the groups that lead to its fallback are considered.
+    #[inline(never)]
+    fn enclosing_matching_groups(
+        &self,
+        mut tied: &[u32],
+        filter: Option<FallbackFilter>,
+        checker: &ConditionChecker<'_>,
+    ) -> Option<u32> {
+        let meets_conditions = |id| {
+            let conditions = self.conditions_of(id);
+            checker.add_to_vary(&conditions.vary());
+            checker.evaluate(conditions).is_ok()
+        };
+        let is_candidate = |id| filter.is_none_or(|all| self.fallback_of(id) == Some(all.fallback));
+        let mut enclosing = EnclosingGroup::default();
+        while let [id, later @ ..] = tied {
+            tied = later;
+            if is_candidate(*id) && meets_conditions(*id) {
+                enclosing.add(*id, 0, self, Some(checker));
+                // Skip the groups nested in this one. They cannot change the result, and checking their conditions
+                // would add needless headers to the 404's `Vary`.
+                tied = &later[later.partition_point(|&other| other < self.group(*id).end)..];
+            }
+        }
+        enclosing.group()
+    }
+
+    pub(crate) fn conditions_of(&self, group: u32) -> &Conditions {
+        &self.endpoint(self.group(group).not_found).details.conditions
+    }
+
+    /// Returns the nearest group that declared a fallback: `group` itself, or one that contains it.
+    pub(crate) fn fallback_of(&self, group: u32) -> Option<u32> {
+        Some(self.group(group).fallback?.group)
+    }
+
+    /// Returns the group that declared the fallback that `endpoint` calls, or `None` if `endpoint` calls no fallback.
+    pub(super) fn fallback_group_at(&self, endpoint: u32) -> Option<u32> {
+        let fallback = self.group(self.endpoint(endpoint).details.group).fallback?;
+        (fallback.endpoint == endpoint).then_some(fallback.group)
+    }
+
+    /// Returns the conditions under which the route, mount or fallback at `endpoint` was declared.
+    pub(crate) fn declared_conditions(&self, endpoint: u32) -> &Conditions {
+        match self.fallback_group_at(endpoint) {
+            Some(group) => self.conditions_of(group),
+            None => &self.endpoint(endpoint).details.conditions,
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Implements `RouterBuilder::fix_path`, which redirects a path such as `/DOCS//./intro` to `/docs/intro`.
+
+use super::location::{relative_location, resolve_dots, toggle_trailing_slash};
+use super::resolve::{Resolver, Verdict};
+use super::{Resolution, RouterResponse, RoutingInput, TrailingSlash};
+use crate::matcher::path::DecodedPath;
+use crate::matcher::trie::CaptureSpans;
+use crate::table::RouteSpelling;
+
+impl Resolver<'_> {
+    /// Returns a redirect to the first corrected form of `raw` that a route serves. If there is none, `spans` is left
+    /// unchanged.
+    pub(super) fn redirect_to_fixed_path(
+        self,
+        raw: &str,
+        spans: &mut CaptureSpans,
+    ) -> Option<Resolution> {
+        if raw.is_empty() || !self.input.can_redirect() {
+            return None;
+        }
+        let resolver = Resolver { input: &RoutingInput { preflight: None, ..*self.input }, ..self };
+        let clean = normalize_path(raw);
+        let may_toggle = self.table.trailing_slash != TrailingSlash::Strict && clean != "/";
+        let toggled = || may_toggle.then(|| toggle_trailing_slash(&clean));
+        let (target, resolution) = (resolver.try_candidate(clean.clone(), spans))
+            .or_else(|| resolver.try_candidate(self.with_route_case(&clean)?, spans))
+            .or_else(|| resolver.try_candidate(self.with_route_case(&toggled()?)?, spans))?;
+        let location = relative_location(raw, &target, self.input.query());
+        Some(resolution.with_response(RouterResponse::Redirect(location)))
+    }
+
+    /// Routes a corrected path. If a route serves it, returns the path to redirect to, with its trailing slash
+    /// corrected too so that the client needs only one redirect.
+    fn try_candidate(self, path: String, spans: &mut CaptureSpans) -> Option<(String, Resolution)> {
+        let mut new_spans = CaptureSpans::new();
+        let result =
+            self.run_steps(DecodedPath::default().read(&path), self.input.path, &mut new_spans);
+        let served = match result.ok()? {
+            (Verdict::Serve, resolution) => (path, resolution),
+            (Verdict::RedirectTrailingSlash, resolution) => {
+                (toggle_trailing_slash(&path), resolution)
+            }
+            (Verdict::Respond(_) | Verdict::NoRoute, _) => return None,
+        };
+        *spans = new_spans;
+        Some(served)
+    }
+
+    /// Finds the best route that matches `raw` when ASCII case is ignored, and returns `raw` in that route's case.
+    fn with_route_case(self, raw: &str) -> Option<String> {
+        let (table, mut decoded) = (self.table, DecodedPath::default());
+        let (trie, path) = (table.spellings.as_ref()?, decoded.read(raw));
+        let RoutingInput { method, checker, .. } = *self.input;
+        let accepts = |spelling: &&RouteSpelling| {
+            spelling.leaf.select(method, checker, &table.endpoints).is_some()
+        };
+        let correct = |spellings: &Vec<RouteSpelling>, _, spans: &CaptureSpans| {
+            Some(spellings.iter().find(accepts)?.correct_case(raw, path.key, spans))
+        };
+        let lower_case = path.folded();
+        self.hosts.walk(trie, lower_case.as_path(), &mut CaptureSpans::new(), correct).accepted()?
+    }
+}
+
+/// Resolves the `.` and `..` segments of a path, and then merges repeated slashes.
+fn normalize_path(raw: &str) -> String {
+    let mut clean = String::new();
+    for segment in resolve_dots(raw) {
+        if !clean.ends_with('/') {
+            clean.push('/');
+        }
+        clean += segment;
+    }
+    clean
+}

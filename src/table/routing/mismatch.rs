@@ -1,0 +1,112 @@
+//! Chooses the 405, 406 or 415 for a path that has routes, none of which accepts the request.
+
+use std::collections::BTreeSet;
+
+use http::{HeaderValue, Method};
+
+use super::RouterResponse;
+use super::enclosing_group::EnclosingGroup;
+use super::find::{EndpointMatch, FindResult};
+use super::resolve::{Resolver, Verdict};
+use crate::matcher::condition::FailedCondition;
+use crate::matcher::path::Path;
+use crate::matcher::trie::CaptureSpans;
+use crate::table::AllowHeader;
+
+/// The routes of one path that a request fails only because of its `Accept`, or only because of its `Content-Type`.
+struct MediaTypeFailures<'t> {
+    group: EnclosingGroup,
+    /// The media types that those routes require.
+    types: BTreeSet<&'t str>,
+    /// The captures of the best of those routes.
+    spans: CaptureSpans,
+}
+
+impl Resolver<'_> {
+    /// Returns a 406 or 415 if only a media type keeps the request from a route (step 4). If both apply, the 406 wins,
+    /// because its route at least accepts the request's body.
+    #[inline]
+    pub(super) fn media_type_mismatch(
+        self,
+        path: Path<'_>,
+        found: FindResult,
+        spans: &mut CaptureSpans,
+    ) -> Option<(Verdict, EndpointMatch)> {
+        let (table, method) = (self.table, self.input.method);
+        let checker = self.input.checker.filter(|_| matches!(found, FindResult::OtherMethods))?;
+        let [mut by_accept, mut by_body] = std::array::from_fn(|_| MediaTypeFailures {
+            group: EnclosingGroup::ignoring_media_types(),
+            types: BTreeSet::new(),
+            spans: CaptureSpans::new(),
+        });
+        self.hosts.walk(&table.routes, path, &mut CaptureSpans::new(), |leaf, host_rank, spans| {
+            let routes = leaf.conditional_routes().into_iter();
+            for (id, failed) in routes.flat_map(|routes| routes.failed_conditions(method, checker))
+            {
+                let (failures, media_type) = match failed {
+                    FailedCondition::Accept(media_type) => (&mut by_accept, media_type),
+                    FailedCondition::ContentType(media_type) => (&mut by_body, media_type),
+                    FailedCondition::Other => continue,
+                };
+                failures.types.insert(media_type);
+                let group = table.endpoint(id).details.group;
+                if failures.group.add(group, host_rank, table, Some(checker)) {
+                    failures.spans.clone_from(spans);
+                }
+            }
+            leaf.ends_walk(Some(checker)).then_some(())
+        });
+        let (failures, response): (_, fn(String) -> _) = match by_accept.types.is_empty() {
+            true => (by_body, RouterResponse::UnsupportedMediaType),
+            false => (by_accept, RouterResponse::NotAcceptable),
+        };
+        let hit = failures.group.not_allowed_endpoint(table)?;
+        *spans = failures.spans;
+        Some((Verdict::Respond(response(Vec::from_iter(failures.types).join(", "))), hit))
+    }
+
+    /// Returns a 405, or a 204 for OPTIONS, if the path has routes for other methods (step 5).
+    #[inline]
+    pub(super) fn method_mismatch(
+        self,
+        path: Path<'_>,
+        found: FindResult,
+        spans: &mut CaptureSpans,
+    ) -> Option<(Verdict, EndpointMatch)> {
+        if matches!(found, FindResult::MayMatchWithOtherSlash | FindResult::Nothing) {
+            return None;
+        }
+        let (allow, hit) = self.allowed_methods(path, spans)?;
+        let is_options = self.input.method == Method::OPTIONS;
+        let response =
+            if is_options { RouterResponse::Options } else { RouterResponse::NotAllowed };
+        Some((Verdict::Respond(response(allow)), hit))
+    }
+
+    /// Returns the `Allow` header for the routes that match `path`, and the 405 endpoint of the innermost group that
+    /// contains them all. The captures of the best route are left in `best_spans`.
+    pub(super) fn allowed_methods(
+        self,
+        path: Path<'_>,
+        best_spans: &mut CaptureSpans,
+    ) -> Option<(HeaderValue, EndpointMatch)> {
+        let (table, checker) = (self.table, self.input.checker);
+        let (mut allow, mut group) = (AllowHeader::default(), EnclosingGroup::default());
+        self.hosts.walk(&table.routes, path, &mut CaptureSpans::new(), |leaf, host_rank, spans| {
+            let allowed = leaf
+                .conditional_routes()
+                .zip(checker)
+                .map(|(routes, checker)| routes.allowed_routes(checker));
+            for &id in allowed.as_ref().unwrap_or(&leaf.routes) {
+                let route = table.endpoint(id);
+                allow.extend(route.method());
+                if group.add(route.details.group, host_rank, table, checker) {
+                    best_spans.clone_from(spans);
+                }
+            }
+            leaf.ends_walk(checker).then_some(())
+        });
+        let hit = group.not_allowed_endpoint(table)?;
+        Some((allow.into_header(), hit))
+    }
+}

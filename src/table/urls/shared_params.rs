@@ -1,0 +1,48 @@
+//! Finds the parameters that a generated URL may take from the current request. On `/teams/7/members`, a link to
+//! `/teams/{team}/settings` needs no value for `team`.
+
+use super::UrlPairs;
+use crate::table::{ParamInfo, RouteInfo, Table};
+
+impl Table {
+    pub(crate) fn route_named(&self, name: &str) -> Option<&RouteInfo> {
+        self.names.get(name).map(|named| self.endpoint(named.endpoint))
+    }
+
+    /// Returns the names of the parameters that a link from the route `own` to the route `target` may take from the
+    /// current request.
+    ///
+    /// These are the parameters in the leading segments that both routes' prefixes have in common. With `with_host`,
+    /// they include the host's parameters if both routes have the same host. The list is empty if `given` already has
+    /// every parameter of the target's prefix.
+    pub(crate) fn shared_params(
+        &self,
+        own: &RouteInfo,
+        target: &RouteInfo,
+        given: &UrlPairs,
+        with_host: bool,
+    ) -> Vec<String> {
+        let prefixes = [own, target].map(|route| self.prefix_of(route));
+        if prefixes[0].params.is_empty() || prefixes[1].params.iter().all(|name| given.has(name)) {
+            return Vec::new();
+        }
+        let [own_path, target_path] =
+            prefixes.map(|prefix| prefix.path_templates().next().unwrap_or_default());
+        let segments = own_path.split('/').zip(target_path.split('/')).take_while(|(a, b)| a == b);
+        let shared_in_path = segments.map(|(segment, _)| segment.matches('{').count()).sum();
+        let equal_params = |in_host: bool| {
+            let is_wanted = move |param: &ParamInfo| param.is_in_host() == in_host;
+            let [own, target] = prefixes.map(|prefix| prefix.params().filter(is_wanted));
+            own.zip(target).take_while(|(a, b)| a == b).map(|(param, _)| param.name().to_owned())
+        };
+        let shares_host = with_host && own.host_template() == target.host_template();
+        let of_host = equal_params(true).filter(|_| shares_host);
+        equal_params(false).take(shared_in_path).chain(of_host).collect()
+    }
+
+    /// Returns an endpoint whose pattern is the prefix of `endpoint`'s group. A mount's own pattern counts as a prefix.
+    fn prefix_of<'a>(&'a self, endpoint: &'a RouteInfo) -> &'a RouteInfo {
+        let group = self.group(endpoint.details.group);
+        if endpoint.is_mount() { endpoint } else { self.endpoint(group.not_allowed) }
+    }
+}
