@@ -9,6 +9,7 @@ use axum::extract::{
 use axum::middleware::{Next, from_fn};
 use axum::response::{IntoResponse, Response};
 use tower_trie::axum::{handler, layer};
+#[cfg(feature = "full")]
 use tower_trie::middleware::defaults;
 use tower_trie::{BodyLimit, Group, Html, Json, PeerAddr, Redirect, Route};
 
@@ -31,6 +32,7 @@ async fn watch(
     format!("{seen} | {}", inside.text).into_response()
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn every_kind_of_pattern_shows_with_its_values_decoded_once() {
     let many = String::from_iter((0..32).map(|n| format!("/{{p{n}}}")));
@@ -116,6 +118,7 @@ async fn path_the_uri_and_the_nested_path_are_as_under_axum() {
     );
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn one_body_limit_binds_axums_extractors_unless_they_have_their_own() {
     let reads = async |bytes: bytes::Bytes| bytes.len().to_string();

@@ -18,7 +18,7 @@ fn path(rng: &mut Rng) -> String {
 #[tokio::test]
 async fn the_router_agrees_with_a_naive_model_in_any_order_of_declarations() {
     let (mut statuses, mut chosen) = (BTreeMap::new(), 0);
-    for seed in seeds(500) {
+    for seed in seeds(scaled(500)) {
         let rng = &mut Rng::with_seed(seed);
         let (spec, mode) = (random::choosy_table(rng), pick(rng, &MODES));
         let model = Model::new(&spec, mode);
@@ -44,14 +44,17 @@ async fn the_router_agrees_with_a_naive_model_in_any_order_of_declarations() {
         }
     }
     assert!(statuses.keys().eq(&[200, 204, 308, 400, 404, 405, 406, 415]), "{statuses:?}");
-    assert!(statuses.values().all(|&it| it > 100) && chosen > 2000, "{statuses:?} {chosen}");
+    assert!(
+        statuses.values().all(|&it| it > scaled(100)) && chosen > scaled(2000),
+        "{statuses:?} {chosen}"
+    );
 }
 
 /// So a cache that heeds `Vary` never gives a wrong answer.
 #[tokio::test]
 async fn a_header_that_vary_does_not_name_changes_nothing() {
     let (mut varying, mut fixed) = (0, 0);
-    for seed in seeds(400) {
+    for seed in seeds(scaled(400)) {
         let rng = &mut Rng::with_seed(seed);
         let builder = || Router::builder().fix_path(seed % 2 == 0);
         let (outer, inner) = (random::choosy_table(rng), random::choosy_table(rng));
@@ -75,13 +78,13 @@ async fn a_header_that_vary_does_not_name_changes_nothing() {
             *if first.1.is_empty() { &mut fixed } else { &mut varying } += 1;
         }
     }
-    assert!(varying > 3000 && fixed > 1000, "{varying} {fixed}");
+    assert!(varying > scaled(3000) && fixed > scaled(1000), "{varying} {fixed}");
 }
 
 #[tokio::test]
 async fn a_redirect_leads_to_a_route_that_is_there_for_the_same_request() {
     let (mut twins, mut fixes) = (0, 0);
-    for seed in seeds(500) {
+    for seed in seeds(scaled(500)) {
         let rng = &mut Rng::with_seed(seed);
         let builder = Router::builder().trailing_slash(pick(rng, &MODES)).fix_path(true);
         let router = builder.build(random::choosy_table(rng).group()).unwrap();
@@ -98,7 +101,7 @@ async fn a_redirect_leads_to_a_route_that_is_there_for_the_same_request() {
             *if is_twin { &mut twins } else { &mut fixes } += 1;
         }
     }
-    assert!(twins > 100 && fixes > 500, "{twins} {fixes}");
+    assert!(twins > scaled(100) && fixes > scaled(500), "{twins} {fixes}");
 }
 
 #[tokio::test]

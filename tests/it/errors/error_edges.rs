@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use anyhow::Context;
 use http::StatusCode;
-use tower_trie::middleware::{after, defaults};
+use tower_trie::middleware::after;
+#[cfg(feature = "full")]
+use tower_trie::middleware::defaults;
+#[cfg(feature = "full")]
 use tower_trie::openapi::Info;
 use tower_trie::typed::{Form, Query};
 use tower_trie::{
@@ -16,6 +19,7 @@ use crate::support::alloc::allocations;
 use crate::support::logs::Logs;
 use crate::support::*;
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn the_access_log_has_no_text_that_a_client_sent_as_a_key() {
     #[derive(serde::Deserialize)]
@@ -45,6 +49,7 @@ async fn the_access_log_has_no_text_that_a_client_sent_as_a_key() {
     assert!(leaks.is_empty(), "{leaks:#?}");
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn the_access_log_does_not_take_a_handlers_404_for_a_missing_route() {
     let router = build(Group::new().layer(defaults()).get("/", async || StatusCode::NOT_FOUND));
@@ -79,6 +84,7 @@ async fn a_format_reads_the_same_request_with_a_layer_and_without() {
     assert_eq!(seen, expected);
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_format_that_reads_its_groups_data_can_be_described() {
     let group = Group::new()
@@ -89,6 +95,7 @@ fn a_format_that_reads_its_groups_data_can_be_described() {
 }
 
 /// The example of `format_errors_with`.
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_500_can_tell_its_requests_id() {
     let id = |req: &Request| Some(req.headers().get("x-request-id")?.to_str().ok()?.to_owned());
@@ -151,6 +158,7 @@ async fn prefixes_that_differ_in_a_constraint_share_nothing() {
     assert_eq!(call(&build(group), "GET /7/invoice").await.text, "None");
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_link_with_all_its_values_costs_no_more_under_a_prefix() {
     let link = async |req: Request| {

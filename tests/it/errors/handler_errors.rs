@@ -8,7 +8,9 @@ use http::StatusCode;
 use http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
 use serde_json::{Value, json};
 use tower::BoxError;
-use tower_trie::middleware::{after, before, defaults};
+#[cfg(feature = "full")]
+use tower_trie::middleware::defaults;
+use tower_trie::middleware::{after, before};
 use tower_trie::typed::Query;
 use tower_trie::{
     Group, HandlerError, IntoResponse, Rejection, RejectionKind, Request, RequestExt, Response,
@@ -108,6 +110,7 @@ async fn problem_json_shows_members_but_no_other_value_nor_the_cause_of_a_5xx() 
     );
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_format_that_reads_the_request_does_so_for_every_failure() {
     let read = |req: &Request| {
@@ -156,6 +159,7 @@ async fn a_format_that_reads_the_request_does_so_for_every_failure() {
     assert_eq!(reply.pair(), (500, &*format!("{:?}", reply.header("x-request-id").unwrap())));
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn the_access_log_has_a_refusals_kind_and_field_but_not_its_value() {
     #[derive(serde::Deserialize)]

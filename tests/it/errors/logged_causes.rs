@@ -5,7 +5,9 @@ use std::error::Error;
 use anyhow::Context;
 use http::StatusCode;
 use tower::{BoxError, service_fn};
-use tower_trie::middleware::{Next, defaults, from_fn};
+#[cfg(feature = "full")]
+use tower_trie::middleware::defaults;
+use tower_trie::middleware::{Next, from_fn};
 use tower_trie::{Body, Group, HandlerError, Rejection, Request, ResponseExt, problem_json};
 
 use crate::support::logs::Logs;
@@ -32,6 +34,7 @@ fn only_a_5xx_displays_its_reason_phrase_in_place_of_its_cause() {
     }
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_format_that_displays_the_rejection_sends_no_cause_and_the_log_has_it_once() {
     async fn panics(_: Request) {

@@ -181,6 +181,7 @@ async fn a_flattened_member_that_the_build_cannot_see_is_a_logged_500() {
     fails::<Nested<Tagged<Flat>>>("first=1&inner[do]=Newtype&inner[older_than]=30").await;
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_second_argument_reads_numbers_and_is_none_without_its_keys() {
     #[derive(Deserialize)]

@@ -196,6 +196,7 @@ fn part(parameters: &[u8], content: &[u8]) -> Vec<u8> {
     [b"--b\r\nContent-Disposition: form-data; ", parameters, b"\r\n\r\n", content, b"\r\n"].concat()
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn an_upload_is_not_lost_for_a_part_that_no_field_takes() {
     let body = [
@@ -215,6 +216,7 @@ async fn an_upload_is_not_lost_for_a_part_that_no_field_takes() {
     assert_eq!(upload.next_field().await.unwrap().unwrap().file_name(), Some("caf\u{FFFD}.png"));
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_form_may_have_12000_pairs_and_no_more() {
     let pairs = |count| "t=1&".repeat(count);
@@ -263,7 +265,7 @@ fn two_mebibytes_take_under_32_for_every_type_and_shape() {
         (peak::<BTreeMap<String, BTreeMap<String, Value>>>, "#[a][a]&", most),
         (peak::<Field<Value>>, &format!("t.x#{deep}&"), most),
     ];
-    for (index, (peak, shape, count)) in cases.into_iter().enumerate() {
+    for (index, (peak, shape, count)) in cases.into_iter().take(scaled(9)).enumerate() {
         let pairs = String::from_iter((0..count).map(|at| shape.replace('#', &at.to_string())));
         // One long value fills the rest. In Windows-1252, the byte 0x80 is three bytes of UTF-8.
         let mut body = format!("{pairs}do=Go&t[z]=%26").into_bytes();

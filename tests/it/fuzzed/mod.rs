@@ -2,6 +2,7 @@
 
 mod dispatch;
 pub mod form;
+#[cfg(feature = "full")]
 mod multipart;
 mod pattern;
 
@@ -37,7 +38,8 @@ fn random_queries_keep_the_value_that_serde_html_form_gives() {
     let steps = ["", "", "", "", "", "[]", "[0]", "[a]", "[b][]", ".c", "[", "]"];
     let values =
         ["", "=", "=1", "=a", "=b", "=a,b", "=1,2", "=+", "=%", "=%41", "=%FF", "==", "=1e3"];
-    let seeds = std::env::var("PROPERTY_SEEDS").map_or(300, |it| it.parse().unwrap());
+    let seeds = std::env::var("PROPERTY_SEEDS")
+        .map_or(crate::support::scaled(300) as u64, |it| it.parse().unwrap());
     for seed in 0..seeds * 50 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let count = if seed % 20 == 0 { 20 } else { rng.usize(..4) };
@@ -46,11 +48,13 @@ fn random_queries_keep_the_value_that_serde_html_form_gives() {
     }
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn the_kept_uploads_pass() {
     replay_bytes("multipart", multipart::check);
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn random_uploads_are_read_as_the_model_reads_them() {
     let head = "\r\nContent-Disposition: form-data; name=a\r\n";
@@ -67,6 +71,7 @@ fn random_uploads_are_read_as_the_model_reads_them() {
 }
 
 /// Tries all 1,024 ways to cut each stretch of ten bytes around a boundary.
+#[cfg(feature = "full")]
 #[test]
 fn every_way_to_split_a_boundary_gives_the_same_parts() {
     let head = "--b:b\r\nContent-Disposition: form-data; name=a\r\n\r\n";

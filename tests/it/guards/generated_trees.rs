@@ -207,7 +207,7 @@ async fn no_condition_opens_a_way_round_a_guard() {
 async fn try_trees(has_conditions: bool) {
     let site = site();
     let (mut fallbacks, mut odd_files, mut refused) = (0, 0, 0);
-    for seed in seeds(500) {
+    for seed in seeds(scaled(500)) {
         let (rng, trail) = (&mut Rng::with_seed(seed), Trail::default());
         let builder = Router::builder().trailing_slash(pick(rng, &MODES)).fix_path(rng.bool());
         let (site, guards) = (site.path(), BTreeMap::new());
@@ -244,7 +244,7 @@ async fn try_trees(has_conditions: bool) {
         }
     }
     assert!(
-        fallbacks > 1000 && odd_files > 300 && refused > 300,
+        fallbacks > scaled(1000) && odd_files > scaled(300) && refused > scaled(300),
         "{fallbacks} {odd_files} {refused}"
     );
 }

@@ -552,7 +552,7 @@ impl Tables<'_> {
 async fn nothing_is_served_past_an_owner_and_a_group_with_no_layers_takes_nothing_away() {
     let site = site(&["k", "a/k", "b/k", "a/a/k", "a/b/k"]);
     let (mut through_owners, mut refused_under_owners, mut served) = (0, 0, 0);
-    for seed in seeds(800) {
+    for seed in seeds(scaled(800)) {
         let trail = Trail::default();
         let [(tables, router), (_, padded)] = [None, Some(Rng::with_seed(!seed))].map(|padding| {
             let (rng, site, trail) = (Rng::with_seed(seed), site.path(), trail.clone());
@@ -606,7 +606,9 @@ async fn nothing_is_served_past_an_owner_and_a_group_with_no_layers_takes_nothin
         }
     }
     assert!(
-        served > 5000 && through_owners > 300 && refused_under_owners > 1000,
+        served > scaled(5000)
+            && through_owners > scaled(300)
+            && refused_under_owners > scaled(1000),
         "{served} {through_owners} {refused_under_owners}"
     );
 }

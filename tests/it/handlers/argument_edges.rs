@@ -172,6 +172,7 @@ async fn an_optional_model_builds_on_a_route_without_its_parameter() {
     assert_eq!(call(&router, "GET /editor/one").await.text, "one");
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_type_whose_values_decide_its_fields_builds() {
     /// Anyone but `me` needs an id.
@@ -194,6 +195,7 @@ async fn a_type_whose_values_decide_its_fields_builds() {
     assert_eq!(call(&router, "GET /me").await.status, 200);
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn the_build_makes_no_type_panic() {
     static PANICS: AtomicUsize = AtomicUsize::new(0);
@@ -244,6 +246,7 @@ async fn a_field_with_no_parameter_is_a_500_beside_an_absent_optional_one() {
     assert_eq!(call(&router, "GET /docs/1").await.pair(), (500, ""));
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_request_gives_a_type_no_value_that_its_constraint_refuses() {
     struct Hex;

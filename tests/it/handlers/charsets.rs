@@ -44,6 +44,7 @@ async fn string(content_type: &str, body: &[u8]) -> Reply {
     send(&router, request("POST /", &[("content-type", content_type)], body.to_vec())).await
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn forms_uploads_and_strings_use_their_declared_charset() {
     for (label, bytes, text) in SAMPLES {
@@ -77,6 +78,7 @@ async fn forms_uploads_and_strings_use_their_declared_charset() {
     }
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn invalid_text_is_a_400_that_names_the_charset_unless_it_is_skipped() {
     let shift_jis = format!("{FORM}; charset=shift_jis");
@@ -95,6 +97,7 @@ async fn invalid_text_is_a_400_that_names_the_charset_unless_it_is_skipped() {
     assert_eq!(form::<Texts>(UPLOAD, &upload(b"name=\xE9", b"a")).await.unwrap_err().status(), 400);
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn an_unknown_charset_is_refused() {
     assert_eq!(string("text/plain; charset=utf-7", b"a").await.status, 415);
@@ -104,6 +107,7 @@ async fn an_unknown_charset_is_refused() {
     assert_eq!(form::<Note>(UPLOAD, &body).await.unwrap_err().field(), Some("note"));
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_byte_order_mark_overrides_the_charset_and_is_no_part_of_the_text() {
     for bytes in [&b"\xEF\xBB\xBF\xC3\xA9"[..], b"\xFF\xFE\xE9\0", b"\xFE\xFF\0\xE9"] {

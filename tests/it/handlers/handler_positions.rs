@@ -6,6 +6,7 @@ use bytes::Bytes;
 use http::{HeaderMap, Method, StatusCode};
 use http_body_util::BodyExt;
 use tower_trie::middleware::before;
+#[cfg(feature = "full")]
 use tower_trie::openapi::described;
 use tower_trie::typed::{Axum, Data, FromRequest, Path, Query};
 use tower_trie::{
@@ -13,6 +14,7 @@ use tower_trie::{
     Route, Streaming,
 };
 
+#[cfg(feature = "full")]
 use crate::support::described::{document_of, json_schema, keys, operation_of};
 use crate::support::logs::Logs;
 use crate::support::{build, build_error, call, chunks, request, send};
@@ -34,6 +36,7 @@ fn placements<Args>(handler: impl Handler<Args>) -> Vec<(Group, &'static str)> {
     groups.into_iter().map(|(group, line)| (new().nest("/{org}", group), line)).collect()
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn every_place_gives_a_handler_its_arguments() {
     let show = async |Data(number): Data<u8>, req: Request, Path(org): Path<String>| {
@@ -45,6 +48,7 @@ async fn every_place_gives_a_handler_its_arguments() {
     }
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn every_place_checks_the_arguments() {
     let cases = [
@@ -123,6 +127,7 @@ async fn a_handler_can_wrap_another() {
     assert_eq!(call(&router, "GET /x").await.status, 400);
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_resources_actions_can_be_described() {
     let photos = Resource::new("photos", "photo")
@@ -196,6 +201,7 @@ async fn a_body_keeps_to_the_limit_of_its_route() {
     }
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_body_is_described_as_any_bytes() {
     let operation = operation_of(Route::post("/", described(count)));

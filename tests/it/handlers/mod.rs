@@ -2,6 +2,7 @@
 
 mod argument_edges;
 mod arguments;
+#[cfg(feature = "full")]
 mod charsets;
 mod handler_positions;
 mod needs;

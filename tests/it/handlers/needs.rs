@@ -268,8 +268,8 @@ fn cases() -> Vec<Case> {
 #[tokio::test]
 async fn a_path_builds_if_it_would_work_and_is_refused_if_it_would_be_a_500() {
     let (mut random, cases) = (fastrand::Rng::with_seed(1), cases());
-    let mut counts = BTreeMap::<_, u32>::new();
-    for _ in 0..150 {
+    let mut counts = BTreeMap::<_, usize>::new();
+    for _ in 0..scaled(150) {
         let mut params = PARAMS;
         random.shuffle(&mut params);
         let count = [0, 1, 1, 2, 3, 5, 7, 8][random.usize(..8)];
@@ -308,7 +308,10 @@ async fn a_path_builds_if_it_would_work_and_is_refused_if_it_would_be_a_500() {
             }
         }
     }
-    assert!(counts[&(200, true)] > 1000 && counts[&(500, false)] > 1000, "{counts:?}");
+    assert!(
+        counts[&(200, true)] > scaled(1000) && counts[&(500, false)] > scaled(1000),
+        "{counts:?}"
+    );
 }
 
 #[tokio::test]
@@ -325,6 +328,7 @@ async fn a_type_that_refuses_a_text_that_it_has_read_is_a_400_that_names_the_par
     );
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_constraint_that_no_sample_passes_hides_only_its_own_field() {
     assert_says(

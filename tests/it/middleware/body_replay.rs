@@ -5,6 +5,7 @@ use tower_trie::middleware::{Next, before, from_fn};
 use tower_trie::{Body, BodyError, BodyLimit, Group, Request, RequestExt, Route};
 
 use crate::support::bodies::with_trailers;
+#[cfg(feature = "full")]
 use crate::support::upstream::{to, upstream};
 use crate::support::*;
 
@@ -13,6 +14,7 @@ async fn streams(req: Request) -> Result<String, BodyError> {
     Ok(format!("{:?} {:?}", body.trailers().cloned(), body.to_bytes()))
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn handlers_services_and_proxies_get_the_same_bytes_again() {
     let ours = from_fn(async |mut req: Request, next: Next| {

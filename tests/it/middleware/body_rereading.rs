@@ -12,7 +12,9 @@ use futures_util::FutureExt;
 use http::StatusCode;
 use http_body::{Frame, SizeHint};
 use http_body_util::{BodyExt, Limited};
-use tower_trie::middleware::{Next, defaults, from_fn};
+#[cfg(feature = "full")]
+use tower_trie::middleware::defaults;
+use tower_trie::middleware::{Next, from_fn};
 use tower_trie::{Body, BodyError, BodyLimit, Group, Request, RequestExt, Route};
 
 use crate::support::random::{pick, seeds};
@@ -41,6 +43,7 @@ async fn try_to_read(req: &mut Request, tenths: u64, limit: usize) {
 }
 
 /// Adds a layer that reads all or a part of the body, or wraps it.
+#[cfg(feature = "full")]
 fn add_reader(rng: &mut Rng, group: Group) -> Group {
     let (tenths, limit) = (pick(rng, &[5, 15, 25, 100, 100]), pick(rng, &[0, 9, 13, 14, 99, 99]));
     let ours = from_fn(async move |mut req: Request, next: Next| {
@@ -73,6 +76,7 @@ fn add_reader(rng: &mut Rng, group: Group) -> Group {
     }
 }
 
+#[cfg(feature = "full")]
 #[tokio::test(start_paused = true)]
 async fn whoever_reads_next_gets_all_of_the_body() {
     for seed in seeds(600) {
@@ -128,6 +132,7 @@ async fn a_body_that_was_read_in_part_keeps_its_stated_length() {
     }
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn defaults_keeps_a_lower_limit_from_an_extension_and_data_wins_over_both() {
     let streams = async |req: Request| req.into_body().collect().await.map(drop);

@@ -5,8 +5,10 @@ use std::convert::Infallible;
 use http::StatusCode;
 use tower_http::cors::CorsLayer;
 use tower_http::normalize_path::NormalizePathLayer;
+#[cfg(feature = "full")]
+use tower_trie::Files;
 use tower_trie::middleware::before;
-use tower_trie::{Files, Group, Request, Route, Router, When};
+use tower_trie::{Group, Request, Route, Router, When};
 
 use crate::support::*;
 
@@ -72,6 +74,7 @@ async fn a_preflight_that_lists_no_headers_reaches_the_plain_route() {
     assert_eq!((reply.status.as_u16(), reply.header("access-control-allow-origin")), (204, None));
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn files_call_no_custom_condition_for_a_preflight() {
     let site = tempfile::tempdir().unwrap();

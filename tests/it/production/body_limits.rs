@@ -132,7 +132,7 @@ fn nesting(rng: &mut Rng) -> (Router, Expected) {
 #[tokio::test(start_paused = true)]
 async fn the_limit_holds_to_the_byte_in_any_nesting_for_any_reader() {
     let mut refused = 0;
-    for seed in seeds(500) {
+    for seed in seeds(scaled(500)) {
         let rng = &mut Rng::with_seed(seed);
         let (router, expected) = nesting(rng);
         let server = Memory::serve(router.clone(), |serve| serve);
@@ -160,7 +160,7 @@ async fn the_limit_holds_to_the_byte_in_any_nesting_for_any_reader() {
             }
         }
     }
-    assert!(refused > 1000, "{refused}");
+    assert!(refused > scaled(1000), "{refused}");
 }
 
 #[tokio::test]

@@ -15,7 +15,7 @@ use crate::support::*;
 #[tokio::test]
 async fn the_router_agrees_with_a_naive_model_in_any_order_of_declarations() {
     let mut statuses = BTreeSet::new();
-    for seed in seeds(400) {
+    for seed in seeds(scaled(400)) {
         let rng = &mut Rng::with_seed(seed);
         let (spec, mode) = (random::table(rng), pick(rng, &MODES));
         let model = Model::new(&spec, mode);
@@ -107,7 +107,7 @@ fn lookups_agree_with_matchit() {
 #[tokio::test]
 async fn a_redirect_stays_under_a_stripped_prefix_keeps_the_query_and_ends() {
     let mut redirects = 0;
-    for seed in seeds(800) {
+    for seed in seeds(scaled(800)) {
         let rng = &mut Rng::with_seed(seed);
         let builder = Router::builder().trailing_slash(pick(rng, &MODES)).fix_path(rng.bool());
         let router = builder.build(random::table(rng).group()).unwrap();
@@ -135,7 +135,7 @@ async fn a_redirect_stays_under_a_stripped_prefix_keeps_the_query_and_ends() {
             redirects += 1;
         }
     }
-    assert!(redirects > 500, "{redirects}");
+    assert!(redirects > scaled(500), "{redirects}");
 }
 
 #[tokio::test]

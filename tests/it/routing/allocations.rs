@@ -4,7 +4,9 @@ use futures_util::FutureExt;
 use http::{HeaderName, HeaderValue, Method};
 use tower::ServiceExt;
 use tower_http::set_header::SetResponseHeaderLayer;
-use tower_trie::middleware::{Next, defaults, from_fn};
+#[cfg(feature = "full")]
+use tower_trie::middleware::defaults;
+use tower_trie::middleware::{Next, from_fn};
 use tower_trie::{Group, Request, RequestExt, Route, Router, When};
 
 use crate::support::alloc::allocations;
@@ -160,6 +162,7 @@ fn reading_json_allocates_only_what_the_handler_keeps() {
     assert_eq!(counts[1], 4);
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn the_built_in_layers_and_a_layer_before_routing_allocate_little() {
     let routes = || Group::new().get("/{id}", read_all);

@@ -45,6 +45,7 @@ async fn a_400_is_one_line_that_does_not_echo_the_path() {
     }
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn fix_path_redirects_once_to_what_is_served() {
     let group = Group::new()

@@ -21,6 +21,7 @@ fn follow(pattern: &str, said: &str, path: &str) -> String {
     found.unwrap_or_else(|| panic!("{pattern}: {advised} misses {path}"))
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn the_advice_of_an_error_gives_the_route_that_was_meant() {
     for (segment, path, expected) in [
@@ -48,6 +49,7 @@ fn the_advice_of_an_error_gives_the_route_that_was_meant() {
     }
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn another_routers_spelling_fails_the_build_with_advice_that_is_right() {
     for (segment, path, expected) in [

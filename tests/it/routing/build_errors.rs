@@ -31,6 +31,7 @@ fn every_problem_is_listed_with_its_line_and_a_remedy() {
     assert_eq!(format!("{error:?}"), expected);
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_bad_pattern_says_what_to_write() {
     for (pattern, advice) in [

@@ -21,6 +21,7 @@ fn named(pattern: &str) -> Router {
     build(Group::new().route(Route::get(pattern, echo).name("it")))
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn the_forms_that_people_write_match_and_make_their_urls() {
     for (pattern, path, expected) in [
@@ -56,6 +57,7 @@ fn the_forms_that_people_write_match_and_make_their_urls() {
     );
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn the_new_forms_have_their_rank_and_their_conflicts() {
     let patterns = [
@@ -142,6 +144,7 @@ fn naive(parts: &[(&str, &str)], text: &str) -> Option<Vec<String>> {
     })
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_split_is_the_best_of_all_that_the_constraints_allow() {
     let pieces = [

@@ -34,6 +34,7 @@ async fn a_slash_in_a_parameter_with_no_constraint_is_a_400_that_names_it() {
     }
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_constraint_that_accepts_a_slash_opts_in() {
     let group = Group::new()
@@ -65,6 +66,7 @@ async fn a_constraint_that_accepts_a_slash_opts_in() {
     }
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn url_and_lookup_refuse_exactly_the_values_with_a_slash_that_no_constraint_allows() {
     for (pattern, allows_slash) in [

@@ -53,6 +53,7 @@ fn the_advice_for_a_match_all_in_parentheses_builds() {
     }
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn colons_and_signs_of_real_apis_build_and_link() {
     for (pattern, value, path) in [
@@ -70,6 +71,7 @@ fn colons_and_signs_of_real_apis_build_and_link() {
     }
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_host_or_a_destination_may_look_like_another_routers_pattern() {
     build(Group::new().host("{tenant:.+}.example.com").get("/", echo));
@@ -77,6 +79,7 @@ fn a_host_or_a_destination_may_look_like_another_routers_pattern() {
     build(Group::new().route(Route::redirect("/help", to, StatusCode::FOUND)));
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_route_fails_the_build_only_if_others_take_all_its_requests() {
     let get = |pattern: &str| Group::new().get(pattern, echo);
@@ -151,6 +154,7 @@ fn two_accepted_types_on_one_route_fail_the_build() {
     build(route("text/csv", "text/csv; header=present"));
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_fallback_to_files_in_a_missing_directory_fails_the_build() {
     let files = tower_trie::Files::new("no/such/directory");
@@ -242,6 +246,7 @@ fn fitting<T: DeserializeOwned + Send + 'static>(pattern: &str) -> String {
     Vec::from_iter(all.into_iter().filter(builds)).join(" ")
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn a_type_that_no_value_of_a_built_in_constraint_fits_fails_the_build() {
     let (one, two, numbers) = ("/{id:$}", "/{team}/{id:$}", "u64 i64 alnum any");

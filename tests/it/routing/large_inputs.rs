@@ -36,7 +36,7 @@ fn ten_times_the_path_is_ten_times_the_work_on_a_small_stack() {
         let router = hostile_table(&work);
         for unit in ["/a", "/", "a//", "%41/", "%2F", "-", "a-b-c.json/", "%", "../"] {
             let mut costs = Vec::new();
-            for len in [6_500, 65_000] {
+            for len in [scaled(6_500), scaled(65_000)] {
                 let path = format!("/x/y/{}", unit.repeat(len / unit.len()));
                 let status = call(&router, &format!("GET {path}")).await.status;
                 assert!(status.is_client_error(), "{unit}: {status}");

@@ -50,7 +50,7 @@ fn the_routes_serialize() {
     let listed = serde_json::to_value(build(app()).routes()).unwrap();
     let expected = json!({
         "method": "GET", "host": null, "pattern": "/users/{id:u64}", "mount": false, "name": "users.show",
-        "handler": "it::support::echo", "layers": ["CorsLayer", "auth"], "data": ["it::routing::listing::Db"],
+        "handler": concat!(env!("CARGO_CRATE_NAME"), "::support::echo"), "layers": ["CorsLayer", "auth"], "data": [format!("{}::Db", module_path!())],
         "file": file!(), "line": LINE,
     });
     assert_eq!((listed.as_array().unwrap().len(), &listed[2]), (4, &expected));

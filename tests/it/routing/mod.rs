@@ -3,10 +3,14 @@
 mod against_model;
 mod allocations;
 mod automatic_responses;
+#[cfg(feature = "full")]
 mod build_error_advice;
 mod build_errors;
+#[cfg(feature = "full")]
 mod constraint_rank;
+#[cfg(feature = "full")]
 mod constraints;
+#[cfg(feature = "full")]
 mod escaped_slashes;
 mod groups;
 mod impossible_routes;
@@ -16,5 +20,7 @@ mod listing;
 mod long_paths;
 mod mounted_routers;
 mod patterns;
+#[cfg(feature = "full")]
 mod route_labels;
+#[cfg(feature = "full")]
 mod routed_twice;

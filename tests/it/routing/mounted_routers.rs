@@ -73,7 +73,7 @@ fn inner_group(rng: &mut Rng, is_nested: bool) -> Group {
 #[tokio::test]
 async fn mounting_a_router_and_nesting_its_group_give_the_same_values_urls_and_answers() {
     let mut statuses = BTreeSet::new();
-    for seed in seeds(300) {
+    for seed in seeds(scaled(300)) {
         let rng = &mut Rng::with_seed(seed);
         let (prefix, sent) =
             pick(rng, &[("/m", "/m"), ("/{outer}", "/x%20y"), ("/m/{outer:u64}/é", "/m/7/%C3%A9")]);

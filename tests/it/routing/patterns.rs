@@ -15,6 +15,7 @@ fn router_of(patterns: &[&str]) -> Router {
     build(patterns.iter().fold(Group::new(), |group, pattern| group.get(*pattern, echo)))
 }
 
+#[cfg(feature = "full")]
 #[test]
 fn each_pattern_takes_what_it_should() {
     const UUID: &str = "/123E4567-e89b-12d3-a456-426614174000";
@@ -118,6 +119,7 @@ fn a_custom_constraint_sees_the_decoded_value_and_matching_goes_on_if_it_fails()
     assert_eq!(find(&router, "/Lima").unwrap(), "/{other} Lima");
 }
 
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn a_slash_that_is_added_in_place_is_part_of_the_value_that_needs_it() {
     let folders = Group::new().get("/f/{*path:.+/}", echo);

@@ -160,7 +160,7 @@ impl Mix {
 }
 
 fn seeds() -> impl Iterator<Item = u64> {
-    0..std::env::var("MIX_SEEDS").map_or(200, |it| it.parse().unwrap())
+    0..std::env::var("MIX_SEEDS").map_or(scaled(200) as u64, |it| it.parse().unwrap())
 }
 
 #[tokio::test(start_paused = true)]

@@ -56,8 +56,9 @@ async fn a_gibibyte_goes_up_and_comes_down_in_constant_memory() {
     let echo_body = Route::post("/", async |req: Request| req.into_body()).data(BodyLimit(1 << 30));
     let address = start(build(layered().route(echo_body))).await;
     for version in BOTH {
-        let upload =
-            Body::from_stream(stream::iter((0..1 << 14).map(|_| Ok::<_, Infallible>(&CHUNK[..]))));
+        let upload = Body::from_stream(stream::iter(
+            (0..scaled(1 << 14)).map(|_| Ok::<_, Infallible>(&CHUNK[..])),
+        ));
         // The client and the server both run on this thread, so both are counted.
         let peak = alloc::peak_bytes(async {
             let mut client = Client::connect(address, version).await;
@@ -66,7 +67,7 @@ async fn a_gibibyte_goes_up_and_comes_down_in_constant_memory() {
             while let Some(frame) = body.frame().await {
                 len += frame.unwrap().into_data().unwrap().len();
             }
-            assert_eq!(len, 1 << 30);
+            assert_eq!(len, scaled(1 << 14) * CHUNK.len());
         });
         let peak = peak.await;
         assert!((1..16 << 20).contains(&peak), "{version:?}: {peak}");

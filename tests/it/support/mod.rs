@@ -1,15 +1,18 @@
 pub mod alloc;
 pub mod assorted;
 pub mod bodies;
+#[cfg(feature = "full")]
 pub mod described;
 pub mod link;
 pub mod logs;
 pub mod model;
 pub mod net;
+#[cfg(feature = "full")]
 pub mod pipe;
 pub mod random;
 pub mod recorder;
 pub mod spec;
+#[cfg(feature = "full")]
 pub mod upstream;
 pub mod when;
 pub mod wire;
@@ -24,6 +27,12 @@ use http_body_util::BodyExt;
 use tower::{Service, ServiceExt};
 use tower_trie::middleware::{Next, from_fn};
 use tower_trie::{Body, Group, Handler, HttpLayer, Request, RequestExt, Response, Router};
+
+/// Returns a fifth of `full`, or all of it if the variable `THOROUGH` is set, as in `.ci/run`.
+/// The slowest tests use it for their number of seeds or the size of their input.
+pub fn scaled(full: usize) -> usize {
+    if std::env::var_os("THOROUGH").is_some() { full } else { full.div_ceil(5) }
+}
 
 pub fn build(group: Group) -> Router {
     Router::new(group).unwrap()

@@ -44,8 +44,8 @@ const SPELLINGS: [&str; 20] = [
 ];
 
 /// How many seeds a property tries. `PROPERTY_SEEDS` raises it for a longer run.
-pub fn seeds(usual: u64) -> std::ops::Range<u64> {
-    0..std::env::var("PROPERTY_SEEDS").map_or(usual, |it| it.parse().unwrap())
+pub fn seeds(usual: usize) -> std::ops::Range<u64> {
+    0..std::env::var("PROPERTY_SEEDS").map_or(usual as u64, |it| it.parse().unwrap())
 }
 
 pub fn pick<T: Copy>(rng: &mut Rng, items: &[T]) -> T {
@@ -75,7 +75,9 @@ pub fn pattern(rng: &mut Rng, most: usize, is_prefix: bool) -> String {
             "/a{*rest:a.*}",
         ],
     };
-    text + pick(rng, endings)
+    text += pick(rng, endings);
+    // The library's default features have no regular expressions.
+    if cfg!(feature = "full") { text } else { text.replace(":a.*", "") }
 }
 
 fn group(rng: &mut Rng, id: String, depth: usize) -> Spec {
