@@ -37,7 +37,7 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
             // `When::custom` function.
             let preflight = (request.method() == Method::OPTIONS).then_some(PreflightMode::Ignores);
             let checker = ConditionChecker::of(request, preflight);
-            let input = routing_input(request.method(), &full_path, Some(&checker));
+            let input = RoutingInput::new(request.method(), &full_path, Some(&checker));
             matched.table().may_serve_rewritten(matched.endpoint, &input, authority(request))
         }
     })
@@ -61,23 +61,8 @@ fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
     let matched = Matched::of(request.extensions())?;
     let (table, details) = (matched.table(), &matched.endpoint().details);
     let service = details.hooks.get::<FallbackService>()?;
-    let input = routing_input(request.method(), matched.uri.path(), None);
+    let input = RoutingInput::new(request.method(), matched.uri.path(), None);
     let is_permitted = matched.stage == MatchStage::HandedOn
         && table.may_fall_back(matched.endpoint, &input, authority(request));
     is_permitted.then_some((service.clone(), table.group(details.group).fallback?.endpoint))
-}
-
-fn routing_input<'a>(
-    method: &'a Method,
-    path: &'a str,
-    checker: Option<&'a ConditionChecker<'a>>,
-) -> RoutingInput<'a> {
-    RoutingInput {
-        method,
-        preflight: None,
-        path,
-        checker,
-        original_uri: None,
-        outer_routers_agree: &|_, _| true,
-    }
 }
