@@ -112,7 +112,7 @@ struct MiddlewareService<F> {
 impl<F: Middleware> Service<Request> for MiddlewareService<F> {
     type Response = Response;
     type Error = Infallible;
-    type Future = Responding<<F as Middleware>::Future, Infallible>;
+    type Future = Responding<<F as Middleware>::Future>;
 
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
         self.inner.poll(cx)

@@ -1,8 +1,7 @@
-//! Turns any HTTP service into the one type that stacks are made of.
+//! Wraps any HTTP service in a box whose response is a `Response` and whose errors have become responses.
 
 use std::any::TypeId;
 use std::convert::Infallible;
-use std::marker::PhantomData;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -13,14 +12,24 @@ use tower::{BoxError, Service, service_fn};
 
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response, causes, same_type};
 
-/// Its errors have become responses, so a future is handed up the stack as it is. It keeps nothing
-/// from one request to the next, so one copy can serve many.
-pub(super) type Erased = BoxCloneService<Request, Response, Infallible>;
+/// A boxed service that never fails, so its future can be returned to the layer outside without a wrapper. It keeps no
+/// state from one request to the next, so a thread can use one copy for all its requests.
+pub(super) type DynService = BoxCloneService<Request, Response, Infallible>;
 
 /// A service that can be mounted, or that a layer may produce: a `Clone + Send` tower service of
 /// [`Request`]s whose response is an [`IntoResponse`] and whose error converts to a `BoxError`.
 ///
 /// It is implemented for every such type.
+///
+/// ```
+/// use tower_trie::{Group, HttpService, Request};
+///
+/// fn with_legacy(service: impl HttpService) -> Group {
+///     Group::new().mount("/legacy", service)
+/// }
+///
+/// let app = with_legacy(tower::service_fn(async |_: Request| Ok::<_, std::io::Error>("hello")));
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a service that the router can call",
     note = "it must be a `Clone + Send + 'static` `tower::Service<tower_trie::Request>` with a `Send` \
@@ -56,35 +65,34 @@ impl<S> HttpService for S where
 /// A handler, a mounted service or a layer's service, which is cloned for each request.
 #[derive(Clone)]
 pub(crate) struct BoxedService {
-    pub(crate) service: Erased,
+    pub(crate) service: DynService,
     /// Whether the router calls this service without waiting for it to be ready. See `boxing.rs`.
     pub(crate) skips_poll_ready: bool,
 }
 
 impl BoxedService {
+    /// Boxes `service` in an [`Adapter`].
     pub(super) fn erase(service: impl HttpService) -> Self {
-        Self { service: Adapter::erase(service), skips_poll_ready: false }
+        let adapter = Adapter { original: service, next: None, readiness_error: None };
+        Self { service: BoxCloneService::new(adapter), skips_poll_ready: false }
     }
 
-    pub(crate) fn from_fn<F>(answer: impl FnMut(Request) -> F + Clone + Send + 'static) -> Self
+    pub(crate) fn from_fn<F>(respond: impl FnMut(Request) -> F + Clone + Send + 'static) -> Self
     where
         F: Future<Output = Result<Response, Infallible>> + Send + 'static,
     {
-        Self { service: BoxCloneService::new(service_fn(answer)), skips_poll_ready: false }
+        Self { service: BoxCloneService::new(service_fn(respond)), skips_poll_ready: false }
     }
 }
 
-/// A group's `on_error`.
+/// The function that a group was given with `on_error`, which turns a service's error into a response.
 #[derive(Clone)]
 pub(crate) struct OnErrorHook(pub(crate) Arc<dyn Fn(BoxError) -> Response + Send + Sync>);
 
 impl OnErrorHook {
-    pub(crate) fn nearest(request: &Request) -> Option<&Self> {
-        Self::of_match(Matched::of(request.extensions())?)
-    }
-
+    /// Returns the hook of the matched endpoint, or else that of the nearest mount which leads to its router.
     pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
-        matched.inherited_endpoints().find_map(|it| it.details.hooks.get())
+        matched.inherited_endpoints().find_map(|endpoint| endpoint.details.hooks.get())
     }
 
     #[cold]
@@ -101,74 +109,74 @@ impl OnErrorHook {
     }
 }
 
+/// A service that calls a new clone of `S` for each request, and turns its errors into responses.
 struct Adapter<S> {
-    /// Never polled or called, since not every service can be cloned once it has been.
+    /// The service to clone. It is never polled or called, since not every service can be cloned after that.
     original: S,
-    /// The next request's clone. Whatever it has reserved is given back when that call drops it.
+    /// The clone for the next request. `call` drops it, which releases whatever its `poll_ready` has reserved.
     next: Option<S>,
-    /// Why that clone cannot become ready. The next request is answered with it.
-    failure: Option<BoxError>,
+    /// The error from that clone's `poll_ready`, which becomes the response to the next request.
+    readiness_error: Option<BoxError>,
 }
 
 impl<S: HttpService> Adapter<S> {
-    fn erase(original: S) -> Erased {
-        BoxCloneService::new(Self { original, next: None, failure: None })
-    }
-
     #[inline(always)]
-    fn next(&mut self) -> &mut S {
+    fn next_clone(&mut self) -> &mut S {
         self.next.get_or_insert_with(|| self.original.clone())
     }
 }
 
 impl<S: Clone> Clone for Adapter<S> {
     fn clone(&self) -> Self {
-        Self { original: self.original.clone(), next: None, failure: None }
+        Self { original: self.original.clone(), next: None, readiness_error: None }
     }
 }
 
 impl<S: HttpService> Service<Request> for Adapter<S> {
     type Response = Response;
     type Error = Infallible;
-    type Future = Recovering<S::Future>;
+    type Future = AdapterFuture<S::Future>;
 
     #[inline]
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        if can_fail::<S>() && self.failure.is_some() {
+        if can_fail::<S>() && self.readiness_error.is_some() {
             return Poll::Ready(Ok(()));
         }
-        if let Err(error) = ready!(self.next().poll_ready(cx)) {
-            (self.next, self.failure) = (None, Some(error.into()));
+        if let Err(error) = ready!(self.next_clone().poll_ready(cx)) {
+            (self.next, self.readiness_error) = (None, Some(error.into()));
         }
         Poll::Ready(Ok(()))
     }
 
     #[inline]
     fn call(&mut self, request: Request) -> Self::Future {
-        let on_error = if can_fail::<S>() { OnErrorHook::nearest(&request).cloned() } else { None };
-        if can_fail::<S>() && self.failure.is_some() {
-            return Recovering::Failed { error: self.failure.take(), on_error };
+        let matched = if can_fail::<S>() { Matched::of(request.extensions()) } else { None };
+        let on_error = matched.and_then(OnErrorHook::of_match).cloned();
+        if can_fail::<S>() && self.readiness_error.is_some() {
+            return AdapterFuture::Failed { error: self.readiness_error.take(), on_error };
         }
-        let future = self.next().call(request);
+        let future = self.next_clone().call(request);
         self.next = None;
-        Recovering::Called { future, on_error }
+        AdapterFuture::Called { future, on_error }
     }
 }
 
+/// Returns `false` for an infallible service, so that the compiler can remove its error handling.
 #[inline(always)]
 fn can_fail<S: HttpService>() -> bool {
     TypeId::of::<S::Error>() != TypeId::of::<Infallible>()
 }
 
 pin_project! {
+    /// The future of an [`Adapter`], which turns an error into a response with the group's `on_error`.
     #[project = Projected]
-    enum Recovering<F> {
+    enum AdapterFuture<F> {
         Called { #[pin] future: F, on_error: Option<OnErrorHook> },
         Failed { error: Option<BoxError>, on_error: Option<OnErrorHook> },
     }
 }
 
-impl<F, R, E> Future for Recovering<F>
+impl<F, R, E> Future for AdapterFuture<F>
 where
     F: Future<Output = Result<R, E>>,
     R: IntoResponse + 'static,
@@ -180,8 +188,9 @@ where
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let (error, on_error) = match self.project() {
             Projected::Called { future, on_error } => {
-                if let Some(same) = same_type::<Poll<F::Output>, _>() {
-                    return same(future.poll(cx));
+                // If the output has the right type already, return it without moving the response.
+                if let Some(identity) = same_type::<Poll<F::Output>, _>() {
+                    return identity(future.poll(cx));
                 }
                 match ready!(future.poll(cx)) {
                     Ok(response) => return Poll::Ready(Ok(response.into_response())),
@@ -198,23 +207,22 @@ where
 }
 
 pin_project! {
-    /// The future of a handler or a middleware function, as a service's.
-    pub struct Responding<F, E> {
+    /// Wraps the future of a handler or a middleware function, to give it the output of a service's future.
+    pub struct Responding<F> {
         #[pin]
         future: F,
-        error: PhantomData<fn() -> E>,
     }
 }
 
-impl<F, E> Responding<F, E> {
+impl<F> Responding<F> {
     #[inline]
     pub(crate) fn new(future: F) -> Self {
-        Self { future, error: PhantomData }
+        Self { future }
     }
 }
 
-impl<F: Future<Output: IntoResponse>, E> Future for Responding<F, E> {
-    type Output = Result<Response, E>;
+impl<F: Future<Output: IntoResponse>> Future for Responding<F> {
+    type Output = Result<Response, Infallible>;
 
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {

@@ -14,7 +14,7 @@ use std::any::Any;
 use tower::ServiceExt;
 use tower::util::Either;
 
-use super::{BoxedService, HttpService, Inner, StackPart};
+use super::{BoxedService, HttpService, Inner};
 use crate::message::{Request, same_type};
 
 impl BoxedService {
@@ -52,10 +52,22 @@ impl BoxedService {
 impl Inner {
     /// Boxes any service as the router does, so that its errors become responses. A layer of your
     /// own can use it to wrap, or to return, one plain type.
+    ///
+    /// ```
+    /// use tower::layer::layer_fn;
+    /// use tower::limit::ConcurrencyLimit;
+    /// use tower_trie::{Group, Inner};
+    ///
+    /// let limit = Some(64);
+    /// let app = Group::new().layer(layer_fn(move |inner: Inner| match limit {
+    ///     Some(limit) => Inner::new(ConcurrencyLimit::new(inner, limit)),
+    ///     None => inner,
+    /// }));
+    /// ```
     pub fn new(service: impl HttpService) -> Self {
         match same_type() {
             Some(identity) => identity(service),
-            None => Self::single(StackPart { service: BoxedService::new(service), is_leaf: false }),
+            None => Self::around(BoxedService::new(service)),
         }
     }
 }

@@ -1,141 +1,132 @@
-//! `format_errors`: a failure gets its format where it first leaves a handler or a layer, so that
-//! every layer further out sees the response that the client will.
+//! Applies a group's `format_errors` to error responses.
+//!
+//! An error response is formatted as soon as it leaves the handler or layer that made it, so that every layer further
+//! out sees the response that the client will get.
 
 use std::sync::Arc;
 
-use http::HeaderName;
-use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
+use http::header::CONTENT_TYPE;
 use http_body::Body as _;
 
 use crate::message::{
-    Body, Grpc, Matched, Rejection, RejectionRecord, Request, Response, TableHandle, set_headers,
+    Body, Grpc, Matched, Rejection, RejectionRecord, Request, Response, TableHandle, replace_body,
+    set_headers,
 };
-
-use crate::table::{FormatterKind, RouteInfo};
-
-const OF_THE_BODY: [HeaderName; 4] =
-    [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING, TRANSFER_ENCODING];
+use crate::table::FormatterKind;
 
 pub(crate) type ErrorFormatter = Arc<dyn Fn(&Rejection) -> Response + Send + Sync>;
 
-/// A group's `format_errors`.
+/// The function that a group was given to format its errors.
 #[derive(Clone)]
 pub(crate) enum FormatErrorsHook {
+    /// One formatter for all requests.
     Plain(ErrorFormatter),
-    /// It makes a format for each request.
+    /// A function that reads each request, and returns the formatter for it.
     Reading(Arc<dyn Fn(&Request) -> ErrorFormatter + Send + Sync>),
 }
 
 impl FormatErrorsHook {
     pub(crate) fn for_request(&self, request: &Request) -> ErrorFormatter {
         match self {
-            Self::Plain(shape) => shape.clone(),
-            Self::Reading(make) => make(request),
+            Self::Plain(formatter) => formatter.clone(),
+            Self::Reading(make_formatter) => make_formatter(request),
         }
     }
 }
 
-/// Where to find a request's format once the request itself is gone.
+/// A handle to a request's error formatter, which still works after the request has been given to its handler.
 pub(crate) enum ErrorFormat {
-    At {
-        handle: Arc<TableHandle>,
-        endpoint: u32,
-    },
-    /// Boxed, so that this is no larger for those who do not use it.
-    Made(Box<ErrorFormatter>),
+    /// The formatter is among the hooks of this endpoint.
+    OfEndpoint { handle: Arc<TableHandle>, endpoint: u32 },
+    /// The formatter was made for this request. The box keeps the enum at two words.
+    OfRequest(Box<ErrorFormatter>),
 }
 
 impl ErrorFormat {
+    /// Returns the format of the matched endpoint, or else that of the nearest mount which leads to its router.
+    /// Call [`bind_to_request`](Self::bind_to_request) on the result.
     #[inline]
     pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
-        let other = matched.extras.as_ref().and_then(|extras| extras.format_from);
-        Self::at(&matched.handle, other.unwrap_or(matched.endpoint), matched.parent())
+        let format_from = matched.extras.as_ref().and_then(|extras| extras.format_from);
+        Self::of_endpoint(matched, format_from.unwrap_or(matched.endpoint))
+            .or_else(|| Self::inherited_from(matched.parent()?))
     }
 
-    /// An endpoint's own, or else that of the mounts which lead to its router.
+    fn inherited_from(parent: &Matched) -> Option<Self> {
+        parent.with_ancestors().find_map(|matched| Self::of_endpoint(matched, matched.endpoint))
+    }
+
     #[inline]
-    pub(crate) fn at(
-        handle: &Arc<TableHandle>,
-        endpoint: u32,
-        parent: Option<&Matched>,
-    ) -> Option<Self> {
-        if handle.0.endpoint(endpoint).formatter_kind != FormatterKind::None {
-            return Some(Self::At { handle: handle.clone(), endpoint });
+    fn of_endpoint(matched: &Matched, endpoint: u32) -> Option<Self> {
+        let has_format = matched.table().endpoint(endpoint).formatter_kind != FormatterKind::None;
+        has_format.then(|| Self::OfEndpoint { handle: matched.handle.clone(), endpoint })
+    }
+
+    /// Returns the bound format for a request whose match is not in its extensions. Storing a match allocates, so
+    /// this stores it only for a hook that reads the request.
+    pub(crate) fn of_unstored_match(matched: Matched, request: &mut Request) -> Option<Self> {
+        let format = Self::of_match(&matched)?;
+        if !format.reads_request() {
+            return Some(format);
         }
-        Self::inherited(parent?)
+        request.extensions_mut().insert(matched);
+        format.for_request(request)
     }
 
-    fn inherited(parent: &Matched) -> Option<Self> {
-        let owner = parent
-            .with_ancestors()
-            .find(|it| it.endpoint().formatter_kind != FormatterKind::None)?;
-        Some(Self::At { handle: owner.handle.clone(), endpoint: owner.endpoint })
-    }
-
-    /// Each must be shown its request before that is passed on.
+    /// Calls the hook now, if it is one that reads the request. The request is gone when the response arrives.
     #[inline]
     pub(crate) fn bind_to_request(format: &mut Option<Self>, request: &Request) {
-        let Some(Self::At { handle, endpoint }) = format else { return };
-        let endpoint = handle.0.endpoint(*endpoint);
-        if endpoint.formatter_kind == FormatterKind::ReadsRequest {
-            *format = Self::made(endpoint, request);
+        if let Some(unbound) = format.as_ref().filter(|format| format.reads_request()) {
+            *format = unbound.for_request(request);
         }
     }
 
-    /// As [`show`](Self::bind_to_request), for a request that the router answers with no match in it.
     #[inline]
-    pub(crate) fn bind_to_unmatched_request(
-        format: &mut Option<Self>,
-        request: &mut Request,
-        matched: impl FnOnce() -> Matched,
-    ) {
-        let Some(Self::At { handle, endpoint }) = format else { return };
-        if handle.0.endpoint(*endpoint).formatter_kind == FormatterKind::ReadsRequest {
-            request.extensions_mut().insert(matched());
-            Self::bind_to_request(format, request);
-        }
+    fn reads_request(&self) -> bool {
+        let Self::OfEndpoint { handle, endpoint } = self else { return false };
+        handle.0.endpoint(*endpoint).formatter_kind == FormatterKind::ReadsRequest
     }
 
     #[cold]
-    fn made(endpoint: &RouteInfo, request: &Request) -> Option<Self> {
-        Some(Self::Made(Box::new(
-            endpoint.details.hooks.get::<FormatErrorsHook>()?.for_request(request),
-        )))
+    fn for_request(&self, request: &Request) -> Option<Self> {
+        Some(Self::OfRequest(Box::new(self.hook()?.for_request(request))))
     }
 
+    fn hook(&self) -> Option<&FormatErrorsHook> {
+        let Self::OfEndpoint { handle, endpoint } = self else { return None };
+        handle.0.endpoint(*endpoint).details.hooks.get()
+    }
+
+    /// Formats the response, if it was made from a `Rejection` and has not been formatted or changed since.
     #[inline]
     pub(crate) fn apply(&self, response: &mut Response) {
         if response.status().as_u16() >= 400 {
-            self.replace(response);
+            self.format_error(response);
         }
     }
 
     #[cold]
-    fn replace(&self, response: &mut Response) {
-        let shape = match self {
-            Self::Made(shape) => shape,
-            Self::At { handle, endpoint } => match handle.0.endpoint(*endpoint).details.hooks.get()
-            {
-                Some(FormatErrorsHook::Plain(shape)) => shape,
-                _ => return,
-            },
+    fn format_error(&self, response: &mut Response) {
+        let formatter = match (self, self.hook()) {
+            (Self::OfRequest(formatter), _) => formatter,
+            (_, Some(FormatErrorsHook::Plain(formatter))) => formatter,
+            (_, Some(FormatErrorsHook::Reading(_)) | None) => return,
         };
-        let Some(rejection) = still_plain(response) else { return };
-        let failed = RejectionRecord { rejection: rejection.clone(), plain_len: None };
-        let (new, body) = shape(rejection).into_parts();
-
-        (*response.status_mut(), *response.body_mut()) = (new.status, body);
-        for name in OF_THE_BODY {
-            response.headers_mut().remove(name);
-        }
-        set_headers(response.headers_mut(), new.headers);
-        response.extensions_mut().extend(new.extensions);
-        response.extensions_mut().insert(failed);
+        let Some(rejection) = unformatted_rejection(response) else { return };
+        let record = RejectionRecord { rejection: rejection.clone(), plain_len: None };
+        let (formatted, body) = formatter(rejection).into_parts();
+        *response.status_mut() = formatted.status;
+        replace_body(response, body);
+        set_headers(response.headers_mut(), formatted.headers);
+        response.extensions_mut().extend(formatted.extensions);
+        response.extensions_mut().insert(record);
     }
 }
 
-/// A gRPC client would read a failure's body as a message, and then never look at the status. A
-/// format that speaks gRPC itself is left alone.
+/// Removes the body from an error response to a gRPC call, and makes sure that its status is an error.
+///
+/// A gRPC client would read the body as a message, and then never look at the status. A response that a formatter has
+/// already made into a gRPC response is left alone.
 pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
     let Some(RejectionRecord { rejection, .. }) = response.extensions().get() else { return };
     if Grpc::of(response.headers()).is_some() {
@@ -144,20 +135,15 @@ pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
     if response.status().as_u16() < 400 && !response.headers().contains_key(Grpc::STATUS) {
         *response.status_mut() = rejection.status();
     }
-    *response.body_mut() = Body::empty();
-    for name in OF_THE_BODY {
-        response.headers_mut().remove(name);
-    }
+    replace_body(response, Body::empty());
 }
 
-/// The rejection behind a response, unless it has a format or the user has made something else of it.
-fn still_plain(response: &Response) -> Option<&Rejection> {
-    let RejectionRecord { rejection, plain_len: Some(len) } = response.extensions().get()? else {
-        return None;
-    };
-    let has_other_body = response.body().size_hint().exact().is_some_and(|it| it != *len);
-    let has_other_type =
-        response.headers().get(CONTENT_TYPE).is_some_and(|it| it != "text/plain; charset=utf-8");
-    (response.status() == rejection.status() && !has_other_body && !has_other_type)
-        .then_some(rejection)
+/// Returns the rejection that a response was made from, if the response still has its status and its plain text.
+fn unformatted_rejection(response: &Response) -> Option<&Rejection> {
+    let record: &RejectionRecord = response.extensions().get()?;
+    let (rejection, plain_len) = (&record.rejection, record.plain_len?);
+    let has_same_len = response.body().size_hint().exact().is_none_or(|len| len == plain_len);
+    let content_type = response.headers().get(CONTENT_TYPE);
+    let is_plain_text = content_type.is_none_or(|value| value == "text/plain; charset=utf-8");
+    (response.status() == rejection.status() && has_same_len && is_plain_text).then_some(rejection)
 }

@@ -1,4 +1,4 @@
-//! The future of the router and of the services that it hands to layers.
+//! [`ResponseFuture`], which awaits a response and then makes the router's last changes to it.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -13,46 +13,49 @@ use super::{ErrorFormat, adapt_error_to_grpc};
 use crate::matcher::condition::Vary;
 use crate::message::{Body, Response};
 
-/// Two words, so it is returned in registers.
+/// A boxed future of a response. Being two words, it is returned in registers.
 pub(crate) type BoxedFuture = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
 
-pub(super) fn ready(response: Response) -> BoxedFuture {
+pub(crate) fn ready_future(response: Response) -> BoxedFuture {
     Box::pin(std::future::ready(Ok(response)))
 }
 
-/// The future of a [`Router`](crate::Router) or an [`Inner`](crate::Inner).
+/// The future that a [`Router`](crate::Router) or an [`Inner`](crate::Inner) returns from `call`. It never fails.
 #[must_use = "futures do nothing unless polled"]
 pub struct ResponseFuture {
-    pending: BoxedFuture,
-    finish: PostProcessing,
+    future: BoxedFuture,
+    post: PostProcessing,
 }
 
-/// What is left to do to a response. The callee fills it in, so that it can return a [`BoxedFuture`].
+/// The changes to make to a response when it arrives.
+///
+/// A function that routes a request fills this in through a `&mut`, so that its return value fits in registers.
 #[derive(Default)]
 pub(crate) struct PostProcessing {
     pub(crate) format: Option<ErrorFormat>,
-    /// The headers that chose the route.
+    /// The request headers that affected the choice of route, to add to the response's `Vary`.
     pub(crate) vary: Vary,
-    /// hyper's HTTP/2 server would send the body of an answer to HEAD.
+    /// Set for a HEAD request, since hyper's HTTP/2 server would send the response's body.
     pub(crate) omits_body: bool,
+    /// Set for a gRPC call, whose error response must have no body.
     pub(crate) is_grpc: bool,
 }
 
 impl PostProcessing {
     #[inline]
-    fn is_nothing(&self) -> bool {
+    fn is_empty(&self) -> bool {
         self.format.is_none() && self.vary.is_empty() && !self.omits_body && !self.is_grpc
     }
 }
 
 impl ResponseFuture {
     #[inline]
-    pub(crate) fn new(pending: BoxedFuture, finish: PostProcessing) -> Self {
-        Self { pending, finish }
+    pub(crate) fn new(future: BoxedFuture, post: PostProcessing) -> Self {
+        Self { future, post }
     }
 
     pub(crate) fn ready(response: Response) -> Self {
-        Self::new(ready(response), PostProcessing::default())
+        Self::new(ready_future(response), PostProcessing::default())
     }
 }
 
@@ -61,29 +64,33 @@ impl Future for ResponseFuture {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        if self.finish.is_nothing() {
-            return self.pending.as_mut().poll(cx);
+        if self.post.is_empty() {
+            return self.future.as_mut().poll(cx);
         }
-        self.poll_and_finish(cx)
+        self.poll_and_post_process(cx)
     }
 }
 
 impl ResponseFuture {
-    /// Apart from `poll`, where the response is then never moved.
+    /// Polls the future, and applies `post` to its response. This is kept out of `poll`, so that a response which needs
+    /// no change is never moved.
     #[inline(never)]
-    fn poll_and_finish(&mut self, cx: &mut Context<'_>) -> Poll<Result<Response, Infallible>> {
-        let mut polled = self.pending.as_mut().poll(cx);
+    fn poll_and_post_process(
+        &mut self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Response, Infallible>> {
+        let mut polled = self.future.as_mut().poll(cx);
         if let Poll::Ready(Ok(response)) = &mut polled {
-            if let Some(format) = &self.finish.format {
+            if let Some(format) = &self.post.format {
                 format.apply(response);
             }
-            if !self.finish.vary.is_empty() {
-                std::mem::take(&mut self.finish.vary).add_to(response.headers_mut());
+            if !self.post.vary.is_empty() {
+                std::mem::take(&mut self.post.vary).add_to(response.headers_mut());
             }
-            if self.finish.is_grpc {
+            if self.post.is_grpc {
                 adapt_error_to_grpc(response);
             }
-            if self.finish.omits_body {
+            if self.post.omits_body {
                 omit_body(response);
             }
         }
@@ -91,6 +98,7 @@ impl ResponseFuture {
     }
 }
 
+/// Removes the body of a response to HEAD, and sets `Content-Length` to the body's length if that is known.
 #[cold]
 pub(crate) fn omit_body(response: &mut Response) {
     let body = std::mem::replace(response.body_mut(), Body::omitted());
@@ -98,7 +106,7 @@ pub(crate) fn omit_body(response: &mut Response) {
     let may_have_length = !status.is_informational()
         && !matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
         && !response.headers().contains_key(TRANSFER_ENCODING);
-    // An empty body may only mean that the handler saw HEAD and saved itself the work.
+    // State no length for an empty body: the handler may have left the body out because the method is HEAD.
     if let Some(len) = body.size_hint().exact().filter(|&len| len > 0 && may_have_length) {
         response.headers_mut().entry(CONTENT_LENGTH).or_insert(len.into());
     }

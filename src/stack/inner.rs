@@ -1,4 +1,4 @@
-//! The service that a layer wraps.
+//! [`Inner`], the service that the router gives a layer to wrap.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -9,137 +9,156 @@ use bytes::Bytes;
 use sync_wrapper::SyncWrapper;
 use tower::{BoxError, Service};
 
-use super::adapter::Erased;
-use super::answer::lost_match;
+use super::adapter::DynService;
+use super::router_response::missing_match_error;
 use super::{
     BoxedFuture, BoxedService, ErrorFormat, Fork, PostProcessing, ResponseFuture, ServicePool,
     StackPart,
 };
 use crate::message::{Body, Matched, Request, Response};
 
-/// The service that the router hands to a layer: all that lies inside it.
+/// The service that the router gives a layer to wrap. It stands for the layers further in and the handlers.
 ///
 /// It is `Clone + Send + Sync`, never fails, and takes a request with any body of `Bytes`.
+///
+/// ```
+/// use tower::ServiceExt;
+/// use tower::layer::layer_fn;
+/// use tower_trie::{Group, Inner, Request};
+///
+/// let drop_cookies = layer_fn(|inner: Inner| {
+///     inner.map_request(|mut req: Request| {
+///         req.headers_mut().remove("cookie");
+///         req
+///     })
+/// });
+/// let app = Group::new().layer(drop_cookies).get("/", async || "hello");
+/// ```
 pub struct Inner {
-    target: Arc<Target>,
-    /// The copy that `poll_ready` asked, kept so that `call` goes to the same one.
-    asked: SyncWrapper<Option<Erased>>,
+    next: Arc<NextService>,
+    /// The copy of the next service that `poll_ready` polled, so that `call` goes to the same copy.
+    polled_copy: SyncWrapper<Option<DynService>>,
+    /// Whether `polled_copy` was ready when it was last polled.
     is_ready: bool,
 }
 
-/// The fallback of a mounted or routed service's group. It is among the route's hooks if the service may hand a
-/// request on to it.
+/// The fallback of the group in which a service is mounted or routed. It is among the route's hooks if the service,
+/// such as `Files`, may pass a request on to it.
 #[derive(Clone)]
 pub(crate) struct FallbackService(pub(crate) Inner);
 
-enum Target {
-    /// One next service, whose readiness is this one's.
+/// The service or services that an [`Inner`] passes requests to.
+enum NextService {
+    /// All requests go to the pool's only service, and the `Inner` is ready when that service is.
     Single(ServicePool),
     /// Like `Single`, for the service of a `from_fn` layer. See `boxing.rs`.
     Middleware(ServicePool),
-    /// Always ready, as the next service is not known before the request is.
+    /// The service depends on the request's endpoint, so the `Inner` is always ready.
     Fork(Fork),
 }
 
 impl Inner {
-    fn at(target: Arc<Target>) -> Self {
-        Self { target, asked: SyncWrapper::new(None), is_ready: false }
+    fn with_next(next: Arc<NextService>) -> Self {
+        Self { next, polled_copy: SyncWrapper::new(None), is_ready: false }
     }
 
     pub(crate) fn single(part: StackPart) -> Self {
-        Self::at(Arc::new(Target::Single(ServicePool::new(vec![part]))))
+        Self::with_next(NextService::Single(ServicePool::new(vec![part])).into())
+    }
+
+    /// Wraps a service that is called for every request, even one that the router will respond to itself.
+    pub(crate) fn around(service: BoxedService) -> Self {
+        Self::single(StackPart { service, is_leaf: false })
     }
 
     pub(crate) fn fork(fork: Fork) -> Self {
-        Self::at(Arc::new(Target::Fork(fork)))
+        Self::with_next(NextService::Fork(fork).into())
     }
 
     /// Wraps the service of a `from_fn` layer.
     pub(crate) fn middleware(service: BoxedService) -> Self {
-        Self::at(Arc::new(Target::Middleware(ServicePool::new(vec![StackPart {
-            service,
-            is_leaf: false,
-        }]))))
+        let pool = ServicePool::new(vec![StackPart { service, is_leaf: false }]);
+        Self::with_next(NextService::Middleware(pool).into())
     }
 
-    /// Reverses [`middleware`](Self::middleware), so that in a router this `Inner` costs nothing.
+    /// Reverses [`middleware`](Self::middleware), so that in a router this `Inner` costs a request nothing.
     pub(super) fn unwrap_middleware(&self) -> Option<BoxedService> {
-        let Target::Middleware(pool) = &*self.target else { return None };
-        Some(BoxedService { service: pool.copy(0), skips_poll_ready: self.skips_poll_ready() })
+        let NextService::Middleware(pool) = &*self.next else { return None };
+        Some(BoxedService {
+            service: pool.clone_original(0),
+            skips_poll_ready: self.skips_poll_ready(),
+        })
     }
 
     /// Returns `true` if the next service may be called without `poll_ready`. See `boxing.rs`.
     pub(crate) fn skips_poll_ready(&self) -> bool {
-        matches!(&*self.target, Target::Single(pool) | Target::Middleware(pool) if pool.traits[0].skips_poll_ready)
+        use NextService::{Middleware, Single};
+        matches!(&*self.next, Single(pool) | Middleware(pool) if pool.flags[0].skips_poll_ready)
     }
 
-    /// Moves the readiness into a clone, which can be called later or dropped.
+    /// Returns this service with whatever its `poll_ready` has reserved, and leaves a fresh clone in its place.
     pub(crate) fn take_ready(&mut self) -> Self {
         std::mem::replace(self, self.clone())
     }
 
+    /// Does what `Service::poll_ready` does, without the need to name a type of body.
     #[inline]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        let (Target::Single(pool) | Target::Middleware(pool)) = &*self.target else {
+        let (NextService::Single(pool) | NextService::Middleware(pool)) = &*self.next else {
             return Poll::Ready(Ok(()));
         };
-        // Taken out, so that one which panics is gone.
-        let mut copy = self.asked.get_mut().take().unwrap_or_else(|| pool.take(0));
+        // Move the copy out while it is polled, so that it is dropped if it panics.
+        let mut copy = self.polled_copy.get_mut().take().unwrap_or_else(|| pool.take_copy(0));
         let readiness = copy.poll_ready(cx);
-        (*self.asked.get_mut(), self.is_ready) = (Some(copy), readiness.is_ready());
+        (*self.polled_copy.get_mut(), self.is_ready) = (Some(copy), readiness.is_ready());
         readiness
     }
 
+    /// Calls the next service. Unlike tower's `call`, this needs no `poll_ready` first: the future waits if it must.
     #[inline(always)]
     pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
-        let mut finish = PostProcessing::default();
-        let pending = self.pass_on(request, &mut finish);
-        ResponseFuture::new(pending, finish)
+        let mut post_processing = PostProcessing::default();
+        let future = self.call_next(request, &mut post_processing);
+        ResponseFuture::new(future, post_processing)
     }
 
-    fn pass_on(&mut self, mut request: Request, finish: &mut PostProcessing) -> BoxedFuture {
+    fn call_next(&mut self, mut request: Request, post: &mut PostProcessing) -> BoxedFuture {
         request.body_mut().mark_as_sent_by_client();
         let matched = Matched::of(request.extensions());
-        // A layer may be a cache, so each is shown `Vary`, as it is shown the format.
+        // Every layer must see the response as the client will, with its error format and, for a cache, with `Vary`.
         if let Some(vary) = matched.and_then(Matched::vary) {
-            finish.vary.add(vary);
+            post.vary.add(vary);
         }
-        finish.format = matched.and_then(ErrorFormat::of_match);
-        ErrorFormat::bind_to_request(&mut finish.format, &request);
-        let pool = match &*self.target {
-            Target::Single(pool) | Target::Middleware(pool) => pool,
-            Target::Fork(fork) => {
+        post.format = matched.and_then(ErrorFormat::of_match);
+        ErrorFormat::bind_to_request(&mut post.format, &request);
+        let pool = match &*self.next {
+            NextService::Single(pool) | NextService::Middleware(pool) => pool,
+            NextService::Fork(fork) => {
                 return match fork.choose_for(matched) {
                     Ok(slot) => fork.pool.check_out(slot).call(request),
-                    Err(answer) => answer,
+                    Err(response) => response,
                 };
             }
         };
-        let asked = self.asked.get_mut().take();
-        if let Some(answer) = answer_at_leaf(pool, matched) {
-            return answer;
+        let polled_copy = self.polled_copy.get_mut().take();
+        if pool.flags[0].is_leaf {
+            let Some(matched) = matched else { return missing_match_error() };
+            // The router's own response, such as a redirect, takes the place of the handler's.
+            if let Some(response) = matched.router_response().and_then(|own| own.respond()) {
+                return response;
+            }
         }
-        match asked {
-            Some(copy) => pool.asked(0, copy, self.is_ready),
+        let service = match polled_copy {
+            Some(copy) => pool.check_out_polled(0, copy, self.is_ready),
             None => pool.check_out(0),
-        }
-        .call(request)
-    }
-}
-
-/// The router's own answer, which takes the place of a leaf.
-#[inline]
-fn answer_at_leaf(pool: &ServicePool, matched: Option<&Matched>) -> Option<BoxedFuture> {
-    match matched {
-        _ if !pool.traits[0].is_leaf => None,
-        Some(matched) => matched.router_response()?.respond(),
-        None => Some(lost_match()),
+        };
+        service.call(request)
     }
 }
 
 impl Clone for Inner {
     fn clone(&self) -> Self {
-        Self::at(self.target.clone())
+        Self::with_next(self.next.clone())
     }
 }
 

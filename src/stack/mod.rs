@@ -1,21 +1,24 @@
-//! The machinery between layers: boxing, per-thread copies, readiness and errors.
+//! Connects layers to each other: boxes their services, waits for readiness, and turns errors into responses.
+//!
+//! A stack is a chain of layers that ends in a leaf, which is a handler, a mounted service or a fallback. This module
+//! may use `matcher`, `table` and `message`. Begin with [`Inner`], the service that every layer wraps, and then read
+//! `fork.rs` and `pool.rs`.
 
 mod adapter;
-mod answer;
 mod boxing;
 mod fork;
 mod format;
 mod future;
 mod inner;
 mod pool;
+mod router_response;
 
 pub use adapter::HttpService;
 pub(crate) use adapter::{BoxedService, OnErrorHook, Responding};
 pub(crate) use fork::Fork;
 pub(crate) use format::{ErrorFormat, FormatErrorsHook, adapt_error_to_grpc};
 pub use future::ResponseFuture;
-pub(crate) use future::omit_body;
-pub(crate) use future::{BoxedFuture, PostProcessing};
+pub(crate) use future::{BoxedFuture, PostProcessing, omit_body, ready_future};
 pub(crate) use inner::FallbackService;
 pub use inner::Inner;
 pub(crate) use pool::{ServicePool, StackPart};

@@ -223,7 +223,7 @@ impl Argument<()> for Request {
     /// Passes the request directly to the handler. Going through `read_and_call` costs 18% more instructions.
     #[inline]
     fn respond_alone(handler: impl HandlerFn<(Self,)>, req: Request) -> impl HandlerFuture {
-        Responding::<_, Infallible>::new(handler.apply((req,)))
+        Responding::new(handler.apply((req,)))
     }
 }
 
@@ -241,7 +241,7 @@ macro_rules! impl_for_all_arities {
 /// The body of `Arguments::respond`, for no argument, one argument, and several.
 macro_rules! respond {
     ($handler:ident, $req:ident,) => {
-        Responding::<_, Infallible>::new($handler.apply(()))
+        Responding::new($handler.apply(()))
     };
     ($handler:ident, $req:ident, $only:ident) => {
         $only::respond_alone($handler, $req)

@@ -1,4 +1,4 @@
-//! Who sent a request and how, as its connection and trusted proxies tell it.
+//! The client's address, scheme and host, as the request, its connection and trusted proxies report them.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -7,18 +7,28 @@ use http::header::HOST;
 use http::uri::Scheme;
 use smallvec::SmallVec;
 
+use super::ServedConnection;
 use crate::message::Request;
 use crate::table::Host;
 
-/// The request extension that [`RequestExt::peer_addr`](crate::RequestExt::peer_addr) reads. `serve` adds it; add it yourself
-/// under another server, or in a test.
+/// The address of the other end of a request's connection, as a request extension.
+///
+/// [`RequestExt::peer_addr`](crate::RequestExt::peer_addr) reads it. `serve` adds it; add it yourself under another
+/// server, or in a test.
+///
+/// ```
+/// use tower_trie::{Body, PeerAddr, Request};
+///
+/// let request = Request::get("/").extension(PeerAddr("192.0.2.1:5000".parse()?)).body(Body::empty())?;
+/// # Ok::<(), tower::BoxError>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PeerAddr(pub SocketAddr);
 
-/// A request extension: all that `TrustProxies` found reason to believe.
+/// A request extension with what `TrustProxies` has read from the forwarding headers of trusted proxies.
 #[derive(Clone)]
 pub(crate) struct TrustedOrigin {
-    /// From the peer outwards. The last is the client.
+    /// The addresses that the request came through. The first is the connection's peer, and the last is the client.
     pub(crate) addresses: SmallVec<[IpAddr; 3]>,
     pub(crate) scheme: Option<&'static str>,
     /// A valid host, which may have a port.
@@ -31,35 +41,31 @@ impl TrustedOrigin {
     }
 }
 
-/// The scheme that the client used, if anybody but the client tells it.
+/// Returns the scheme that the client used, if a trusted proxy or the server reports it. The URI is not trusted.
 pub(crate) fn known_scheme(extensions: &Extensions) -> Option<&'static str> {
-    TrustedOrigin::of(extensions)
-        .and_then(|it| it.scheme)
-        .or_else(|| connections_scheme(extensions))
+    TrustedOrigin::of(extensions).and_then(|origin| origin.scheme).or_else(|| {
+        let is_tls = match extensions.get::<Scheme>() {
+            Some(scheme) => *scheme == Scheme::HTTPS,
+            None => extensions.get::<ServedConnection>()?.0.is_tls(),
+        };
+        Some(if is_tls { "https" } else { "http" })
+    })
 }
 
-/// The scheme of the last hop alone.
-fn connections_scheme(extensions: &Extensions) -> Option<&'static str> {
-    let is_tls = extensions.get::<Scheme>().map(|it| *it == Scheme::HTTPS);
-    let is_tls = is_tls.or_else(|| extensions.get().map(|super::ServedConnection(it)| it.is_tls()));
-    is_tls.map(|is_tls| if is_tls { "https" } else { "http" })
-}
-
-/// The URI's authority, or else `Host`.
+/// Returns the URI's authority, or else the `Host` header. Returns `None` if it is invalid or repeated.
 pub(crate) fn authority<B>(request: &Request<B>) -> Option<Host<'_>> {
     unique_authority(request).unwrap_or_default()
 }
 
-/// Fails with the cause of a 400.
+/// Like [`authority`], but fails with the message for a 400 if the `Host` header is repeated.
 pub(crate) fn unique_authority<B>(request: &Request<B>) -> Result<Option<Host<'_>>, &'static str> {
     if let Some(authority) = request.uri().authority() {
         return Ok(authority.as_str().rsplit('@').next().and_then(Host::parse));
     }
-    let mut all = request.headers().get_all(HOST).iter();
-    match (all.next(), all.next()) {
+    let mut hosts = request.headers().get_all(HOST).iter();
+    match (hosts.next(), hosts.next()) {
         (_, Some(_)) => Err("the request has more than one `Host`"),
-        (only, None) => {
-            Ok(only.and_then(|it| Host::parse(std::str::from_utf8(it.as_bytes()).ok()?)))
-        }
+        (Some(host), None) => Ok(std::str::from_utf8(host.as_bytes()).ok().and_then(Host::parse)),
+        (None, None) => Ok(None),
     }
 }

@@ -1,10 +1,10 @@
-//! Routes whose request is a stream of messages.
+//! The marker for routes whose request body is a stream of messages.
 
-/// As `data`, it says that a route's requests are streams of messages, as gRPC's are.
+/// A marker, given as `data`, for routes whose request bodies are streams of messages, as in gRPC.
 ///
 /// Such a stream has no limit on its rate or its pauses. Its total is limited only by a
-/// [`BodyLimit`](crate::BodyLimit) that is stated beside this marker or further in. `bytes`, `json`, `form` and
-/// `multipart` of [`RequestExt`](crate::RequestExt) keep all the usual limits. No header can say the same, since
+/// [`BodyLimit`](crate::BodyLimit) on the same group or route, or further in. `bytes`, `json`, `form` and
+/// `multipart` of [`RequestExt`](crate::RequestExt) keep all the usual limits. No header has this effect, since
 /// any client could send it.
 ///
 /// The route's handler is cancelled if its client leaves, whatever the method.

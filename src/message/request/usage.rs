@@ -7,72 +7,72 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use http::Extensions;
 
-use super::limit::Stated;
-use crate::message::{Matched, Rejection, Request};
+use super::limit::RouteBodyRules;
+use crate::message::{Rejection, Request};
 
 /// A request extension that says how the body may be read, and how reading it has failed.
 #[derive(Clone, Default)]
-pub(crate) struct BodyUsage(Arc<Mutex<State>>);
+pub(crate) struct BodyUsage(Arc<Mutex<BodyUsageState>>);
 
 #[derive(Default)]
-pub(crate) struct State {
-    /// The `data` of the latest match.
-    pub(crate) stated: Stated,
-    /// Set once a `Multipart` has claimed the body.
+pub(crate) struct BodyUsageState {
+    /// The limit and the `Streaming` marker of the request's latest match.
+    pub(super) rules: RouteBodyRules,
+    /// Set once a `Multipart` has begun to read the body.
     pub(crate) is_claimed: bool,
     /// Set while `bytes()` is reading the body.
     pub(crate) is_buffered: bool,
-    /// A limit that the last piece given to `bytes()` went over.
+    /// The limit, if the last chunk that `bytes()` was given went over it.
     pub(crate) exceeded: Option<usize>,
-    /// The first error since a limit last let a piece through.
+    /// The first error in reading the body. It is cleared if a later chunk is read, as after a router raises the limit.
     pub(crate) failure: Option<Rejection>,
 }
 
-impl State {
-    pub(crate) fn is_read_whole(&self) -> bool {
+impl BodyUsageState {
+    pub(super) fn is_read_whole(&self) -> bool {
         self.is_claimed || self.is_buffered
     }
 }
 
 impl BodyUsage {
-    /// The request's `BodyUsage`, which is added if it has none.
+    /// Returns the request's `BodyUsage`, after adding one if it has none.
     pub(crate) fn of(extensions: &mut Extensions) -> Self {
         let usage = extensions.get_or_insert_default::<Self>().clone();
-        usage.follow(extensions);
+        usage.update_rules(extensions);
         usage
     }
 
-    /// Records the match that a router has just made. A request with a body in memory is skipped: it may be a
-    /// side request with a copy of another's extensions, and must not change that request's limits.
+    /// Records the match that a router has just made. A request whose body is in memory is skipped: a layer may have
+    /// made it with a copy of another request's extensions, and it must not change that request's limits.
     #[inline]
     pub(crate) fn record_match(request: &Request) {
         if let Some(usage) = Self::of_arriving(request) {
-            usage.follow(request.extensions());
+            usage.update_rules(request.extensions());
         }
     }
 
-    /// The request's `BodyUsage`, unless its body is in memory.
+    /// Returns the request's `BodyUsage`, unless its body is in memory.
     #[inline]
     pub(crate) fn of_arriving(request: &Request) -> Option<&Self> {
         if request.body().is_in_memory() { None } else { request.extensions().get() }
     }
 
-    fn follow(&self, extensions: &Extensions) {
-        self.state().stated = Stated::by(Matched::of(extensions));
+    fn update_rules(&self, extensions: &Extensions) {
+        self.state().rules = RouteBodyRules::of(extensions);
     }
 
-    pub(crate) fn state(&self) -> MutexGuard<'_, State> {
+    pub(crate) fn state(&self) -> MutexGuard<'_, BodyUsageState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Whether `bytes`, `json`, `form` or `multipart` is reading the body.
+    /// Returns `true` if `bytes`, `json`, `form` or `multipart` is reading the body.
     pub(crate) fn is_read_whole(&self) -> bool {
         self.state().is_read_whole()
     }
 
-    /// Whether the latest match is a `Streaming` route, and the body is not being read whole.
+    /// Returns `true` if the latest match is a `Streaming` route, and the body is not being read whole.
     pub(crate) fn is_stream(&self) -> bool {
         let state = self.state();
-        state.stated.is_streaming && !state.is_read_whole()
+        state.rules.is_streaming && !state.is_read_whole()
     }
 }

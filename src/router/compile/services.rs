@@ -1,4 +1,4 @@
-//! Checks the services whose insides `Router::new` can see: `Files`, and other routers.
+//! Checks the mounted and routed services that `describe_service` in `lib.rs` recognizes, such as other routers.
 
 use std::sync::Arc;
 
@@ -14,20 +14,25 @@ pub(super) struct DataForLayers {
 }
 
 impl DataForLayers {
+    /// Records the types of `data` that a group or a route has.
     pub(super) fn declare(&mut self, types: impl Iterator<Item = DataType>) {
-        types.filter(|&of| !is_marker(of)).for_each(|of| add(&mut self.declared, of));
+        types
+            .filter(|&given| !is_marker(given))
+            .for_each(|given| add_if_new(&mut self.declared, given));
     }
 
+    /// Records the types of `data` that a handler takes as arguments.
     pub(super) fn take(&mut self, needs: &[Need]) {
         for need in needs {
-            if let Requirement::Data(of) = need.requirement {
-                add(&mut self.taken, of);
+            if let Requirement::Data(data_type) = need.requirement {
+                add_if_new(&mut self.taken, data_type);
             }
         }
     }
 
+    /// Returns the types that were declared and never taken.
     pub(super) fn finish(mut self) -> Vec<DataType> {
-        self.declared.retain(|&of| !self.taken.iter().any(|taken| taken.is(of)));
+        self.declared.retain(|&data_type| !self.taken.iter().any(|taken| taken.is(data_type)));
         self.declared
     }
 }
@@ -46,16 +51,16 @@ pub(super) fn check_hidden_data(
     layers: &[Arc<str>],
 ) -> Result<(), String> {
     let hidden = service.router().and_then(|router| router.data_for_layers.first());
-    let Some((of, layer)) = hidden.zip(layers.last()) else { return Ok(()) };
+    let Some((data_type, layer)) = hidden.zip(layers.last()) else { return Ok(()) };
     Err(format!(
         "its router has `data` of type `{}` that the layer `{layer}` cannot see, so a guard that looks for it \
          would admit everybody; add the router's group with `nest`, or if no layer out here reads that data, \
          pass `Inner::new(router)`",
-        short_type_name((of.name)())
+        short_type_name((data_type.name)())
     ))
 }
 
-fn add(types: &mut Vec<DataType>, new: DataType) {
+fn add_if_new(types: &mut Vec<DataType>, new: DataType) {
     if !types.iter().any(|known| known.is(new)) {
         types.push(new);
     }

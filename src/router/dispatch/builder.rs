@@ -1,4 +1,4 @@
-//! The options of a router.
+//! Creates a [`Router`], with the default options or through a [`RouterBuilder`].
 
 use std::fmt;
 use std::panic::Location;
@@ -10,7 +10,23 @@ use crate::router::compile::{BuildError, RouterOptions, compile};
 use crate::router::declare::{ErasedLayer, Group, HttpLayer};
 use crate::table::{DataType, DeclaredParam, Host, TrailingSlash};
 
-/// The options of a [`Router`], from [`Router::builder`].
+impl Router {
+    /// Compiles a group into a router with the default options.
+    ///
+    /// # Errors
+    ///
+    /// Fails with a list of every problem in the group, such as an invalid pattern or two routes that conflict.
+    pub fn new(root: Group) -> Result<Self, BuildError> {
+        Self::builder().build(root)
+    }
+
+    /// Returns a builder for a router with other options than the defaults.
+    pub fn builder() -> RouterBuilder {
+        RouterBuilder::default()
+    }
+}
+
+/// A builder that sets the options of a [`Router`]. It comes from [`Router::builder`].
 ///
 /// ```
 /// use tower_trie::{Group, Router, TrailingSlash};
@@ -30,14 +46,16 @@ pub struct RouterBuilder {
 }
 
 impl RouterBuilder {
-    /// What to do when only a trailing slash keeps a path from a route. The default is a 308.
+    /// Sets what happens when a path differs from a route only by a trailing slash. The default is a 308 redirect.
     pub fn trailing_slash(mut self, mode: TrailingSlash) -> Self {
         self.options.trailing_slash = mode;
         self
     }
 
-    /// Redirects a path that would get a 400 or miss to the one with its dots resolved, its
-    /// slashes merged and the ASCII case of its literals corrected, if that is served. Off by default.
+    /// Redirects a path that would get a 400 or match no route, if a corrected path has a route. Off by default.
+    ///
+    /// The correction resolves dot segments, merges repeated slashes, and fixes the ASCII case of literal segments.
+    /// For example, `/docs/..//USERS` is redirected to `/users`.
     #[doc(alias = "RedirectFixedPath")]
     pub fn fix_path(mut self, enabled: bool) -> Self {
         self.options.fix_path = enabled;
@@ -53,16 +71,13 @@ impl RouterBuilder {
     ) -> Self {
         let name = name.into();
         if let Err(advice) = self.options.constraints.define(&name, test) {
-            self.options.problems.add(
-                format_args!("the constraint `{name}`"),
-                Location::caller(),
-                advice,
-            );
+            let subject = format!("the constraint `{name}`");
+            self.options.problems.add(subject, Location::caller(), advice);
         }
         self
     }
 
-    /// The host, with any port, that `absolute_url` gives a route with no host of its own, as for a
+    /// Sets the host, with any port, that `absolute_url` uses for a route with no host of its own, as for a
     /// link in an email. A request's `Host` is never used for that, since a client chooses it.
     ///
     /// ```
@@ -76,22 +91,18 @@ impl RouterBuilder {
     #[track_caller]
     pub fn public_host(mut self, host: impl Into<String>) -> Self {
         let host = host.into();
-        if Host::parse(&host)
-            .is_none_or(|it| it.port.is_none() && it.name != host.trim_end_matches('.'))
-        {
+        let name = host.trim_end_matches('.');
+        if Host::parse(&host).is_none_or(|parsed| parsed.port.is_none() && parsed.name != name) {
             let advice = "write it with no scheme or path, as in `example.com` or `localhost:3000`";
-            self.options.problems.add(
-                format_args!("the public host {host:?}"),
-                Location::caller(),
-                advice,
-            );
+            let subject = format!("the public host {host:?}");
+            self.options.problems.add(subject, Location::caller(), advice);
         }
         self.options.public_host = Some(host.into());
         self
     }
 
-    /// Says that a router which mounts this one will give it `data` of this type, so that its
-    /// [handlers](crate::typed) may take that. The build of that router checks it.
+    /// Declares that the router which mounts this one provides `data` of type `T`, so that this router's
+    /// [handlers](crate::typed) may take it. Creating the outer router fails if it has no such `data`.
     ///
     /// ```
     /// use tower_trie::typed::{Data, Path};
@@ -111,17 +122,31 @@ impl RouterBuilder {
         self
     }
 
-    /// Like [`inherit_data`](Self::inherit_data), for the parameters of the mounts' hosts and prefixes, from
-    /// the left.
+    /// Like [`inherit_data`](Self::inherit_data), for the parameters in the hosts and prefixes of the mounts that
+    /// lead to this router. List them from left to right.
     pub fn inherit_params(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.options.inherited.params.extend(
-            names.into_iter().map(|it| DeclaredParam { name: it.into().into(), constraint: None }),
-        );
+        let param = |name: String| DeclaredParam { name: name.into(), constraint: None };
+        self.options.inherited.params.extend(names.into_iter().map(Into::into).map(param));
         self
     }
 
     /// Adds a layer that runs before matching, and so may change the path, the method or the host.
-    /// The first added is the outermost. It sees the root group's `data`.
+    /// The first layer added is the outermost. These layers see the root group's `data`.
+    ///
+    /// ```
+    /// use tower::util::MapRequestLayer;
+    /// use tower_trie::http::Uri;
+    /// use tower_trie::{Group, Request, Router};
+    ///
+    /// let rewrite = MapRequestLayer::new(|mut req: Request| {
+    ///     if req.uri() == "/index.html" {
+    ///         *req.uri_mut() = Uri::from_static("/");
+    ///     }
+    ///     req
+    /// });
+    /// let router = Router::builder().before_routing(rewrite).build(Group::new().get("/", async || "home"))?;
+    /// # Ok::<(), tower_trie::BuildError>(())
+    /// ```
     #[doc(alias = "pre")]
     pub fn before_routing(mut self, layer: impl HttpLayer) -> Self {
         self.before_routing.push(ErasedLayer::new(None, layer));
@@ -137,11 +162,16 @@ impl RouterBuilder {
         self
     }
 
-    /// Compiles the group and composes its layers, or lists every problem with it.
+    /// Compiles the group into a router with these options.
+    ///
+    /// # Errors
+    ///
+    /// Fails with a list of every problem in the group and in the options.
     pub fn build(self, root: Group) -> Result<Router, BuildError> {
         let (table, fork) = compile(root, self.options)?;
         let route_in_response = self.route_in_response.unwrap_or(!self.before_routing.is_empty());
-        Ok(Router(Arc::new(Engine::new(table, fork, &self.before_routing, route_in_response))))
+        let engine = Engine::new(table, fork, route_in_response);
+        Ok(Router(Arc::new(engine.behind_layers(&self.before_routing))))
     }
 }
 

@@ -1,369 +1,236 @@
-//! The path of a request from the router's `call` to its first stack.
+//! Takes a request from the router's `call` to the outermost layer of the endpoint that it matches.
 
-use std::convert::Infallible;
 use std::sync::Arc;
 
-use http::header::ACCESS_CONTROL_REQUEST_METHOD;
 use http::{Method, Uri};
 use thread_local::ThreadLocal;
 
-use super::history;
-use crate::matcher::condition::{ConditionChecker, Conditions, PreflightMode, Vary};
-use crate::matcher::path::Path;
+use super::earlier_match;
+use super::resolve::resolve_request;
 use crate::matcher::trie::CaptureSpans;
 use crate::message::{
-    BodyUsage, DeferredChecks, Grpc, IntoResponse, MatchExtras, MatchStage, Matched, Request,
-    TableHandle, authority, unique_authority,
+    BodyUsage, Cancellable, DeferredChecks, Grpc, IntoResponse, MatchStage, Matched, Rejection,
+    Request, TableHandle,
 };
 use crate::router::declare::{ErasedLayer, LayerFactory};
 use crate::stack::{
     BoxedFuture, BoxedService, ErrorFormat, Fork, Inner, PostProcessing, ResponseFuture,
-    ServicePool, StackPart,
+    ready_future,
 };
-use crate::table::{
-    EndpointTarget, ParamValues, PreflightInput, Resolution, RouteInfo, RouterResponse,
-    RoutingInput, Table,
-};
+use crate::table::{ParamValues, Resolution, RouteInfo, Table};
 
-/// Aligned, so that cloning a router does not evict these fields from other cores' caches.
+/// The state that all clones of a `Router` share.
+///
+/// A router with `before_routing` layers has two engines. The outer one sends every request into those layers, and
+/// the layers end in the inner one, which matches the request.
+///
+/// The alignment keeps these fields off the cache line of the `Arc`'s count, which each clone of the router writes.
 #[repr(align(128))]
 pub(crate) struct Engine {
     pub(super) table: Arc<Table>,
-    handles: ThreadLocal<Arc<TableHandle>>,
-    entry: Entry,
+    /// Each thread's own reference to `table`.
+    table_handles: ThreadLocal<Arc<TableHandle>>,
+    /// Leads from each endpoint to its outermost layer, or to its handler if it has no layer.
+    fork: Fork,
+    /// `Arrived` for the engine in front of the `before_routing` layers, and otherwise `Routed`.
+    stage: MatchStage,
+    /// `true` for the engine that the `before_routing` layers call.
+    is_behind_layers: bool,
     route_in_response: bool,
-    /// The router is called here, and not by its own `before_routing` layers.
-    is_outermost: bool,
-}
-
-enum Entry {
-    Routes(Fork),
-    /// The `before_routing` layers, which end in a second engine with the routes.
-    Layers(ServicePool),
-}
-
-impl Entry {
-    fn stage(&self) -> MatchStage {
-        match self {
-            Self::Routes(_) => MatchStage::Routed,
-            Self::Layers(_) => MatchStage::Arrived,
-        }
-    }
 }
 
 impl Engine {
-    pub(super) fn new(
-        table: Table,
-        fork: Fork,
-        before_routing: &[ErasedLayer],
-        route_in_response: bool,
-    ) -> Self {
-        let table = Arc::new(table);
-        let with = |entry: Entry, route_in_response| Self {
-            table: table.clone(),
-            handles: ThreadLocal::new(),
-            is_outermost: before_routing.is_empty() || matches!(entry, Entry::Layers(_)),
-            entry,
-            route_in_response,
-        };
-        let routes = with(Entry::Routes(fork), route_in_response);
-        if before_routing.is_empty() {
-            return routes;
-        }
-        let routes = Arc::new(routes);
-        let mut service =
-            BoxedService::new(tower::service_fn(move |request| routes.respond(request)));
-        for layer in before_routing.iter().rev() {
-            if let LayerFactory::Once(wrap) = &layer.wrap {
-                service = wrap(Inner::single(StackPart { service, is_leaf: false }));
-            }
-        }
-        let root = table.endpoint(table.group(0).not_allowed);
-        let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(root));
-        for wrap in markers.filter_map(|marker| marker.outer_layer) {
-            service = wrap(Inner::single(StackPart { service, is_leaf: false }));
-        }
-        with(Entry::Layers(ServicePool::new(vec![StackPart { service, is_leaf: false }])), false)
-    }
-
     #[inline]
     pub(crate) fn respond(&self, request: Request) -> ResponseFuture {
-        let mut finish = PostProcessing::default();
-        let pending = self.dispatch(request, &mut finish);
-        ResponseFuture::new(pending, finish)
+        let mut post_processing = PostProcessing::default();
+        let future = self.dispatch(request, &mut post_processing);
+        ResponseFuture::new(future, post_processing)
     }
 
-    fn dispatch(&self, mut request: Request, finish: &mut PostProcessing) -> BoxedFuture {
-        finish.is_grpc = Grpc::is_call(&request);
+    /// Routes the request and calls its endpoint. Notes in `post` what must be done to the response.
+    fn dispatch(&self, mut request: Request, post: &mut PostProcessing) -> BoxedFuture {
+        // 1. Receive the request. If it has extensions, another router or a layer may have seen it already.
         crate::on_arrival(&mut request);
         request.body_mut().mark_as_sent_by_client();
-        // These count references, which would wait for the walk's loads if it came after them.
-        let uri = copy_of(request.uri());
-        let handle = self.handle().clone();
-        let has_history = !request.extensions().is_empty();
-        let mut extras = has_history.then(|| history::take(&mut request, &self.table)).flatten();
-        let parent = extras.as_ref().and_then(|it| it.parent.as_ref());
-        // A router around this one drops it, outside its own layers.
-        finish.omits_body =
-            self.is_outermost && request.method() == Method::HEAD && parent.is_none();
+        let has_extensions = !request.extensions().is_empty();
+        let mut extras =
+            has_extensions.then(|| earlier_match::take(&mut request, &self.table)).flatten();
+        // Only the top-level router strips the body of a HEAD response, so that all layers see the same as for GET.
+        let is_mounted = extras.as_ref().is_some_and(|extras| extras.parent.is_some());
+        post.omits_body = request.method() == Method::HEAD && !is_mounted && !self.is_behind_layers;
+        post.is_grpc = Grpc::is_call(&request);
+        // Clone these before walking the trie. Each clone is an atomic increment, which would stall on the walk's
+        // cache misses if it came later.
+        let (uri, handle) = (clone_uri(request.uri()), self.table_handle().clone());
 
+        // 2. Resolve its host, path and conditions to an endpoint.
         let mut spans = CaptureSpans::new();
-        let mut found = match &self.entry {
-            Entry::Routes(fork) if self.table.has_conditions || parent.is_some_and(has_kept) => {
-                self.resolve_with_conditions(
-                    fork,
-                    &request,
-                    &mut extras,
-                    &mut finish.vary,
-                    &mut spans,
-                )
+        let mut resolution = match self.stage == MatchStage::Arrived {
+            true => Resolution::new(root_endpoint(&self.table)),
+            false => resolve_request(
+                &self.table,
+                &self.fork,
+                &request,
+                &mut extras,
+                &mut post.vary,
+                &mut spans,
+            ),
+        };
+        let endpoint = resolution.endpoint;
+        let slot = match self.fork.choose(endpoint, resolution.router_response.as_deref()) {
+            Ok(slot) => slot,
+            // The router responds itself, as with a redirect, and no layer is in between to read the match.
+            Err(response) => {
+                let matched = Matched::without_params(handle, endpoint, uri, extras);
+                post.format = ErrorFormat::of_unstored_match(matched, &mut request);
+                return self.add_route_if_enabled(response, post, endpoint);
             }
-            Entry::Routes(_) => self.resolve(&request, extras.as_deref(), None, &mut spans),
-            Entry::Layers(_) => Resolution::new(self.table.group(0).not_allowed),
         };
-        let endpoint = found.endpoint;
-        if found.format_from.is_some() {
-            extras.get_or_insert_default().format_from = found.format_from;
+        if let Some(router_response) = resolution.router_response.take() {
+            extras.get_or_insert_default().router_response = Some(router_response);
         }
-        let format_from = found.format_from.unwrap_or(endpoint);
-        finish.format = ErrorFormat::at(
-            &handle,
-            format_from,
-            extras.as_ref().and_then(|it| it.parent.as_ref()),
-        );
-        let (pool, slot) = match &self.entry {
-            Entry::Routes(fork) => match fork.choose(endpoint, found.router_response.as_deref()) {
-                Ok(slot) => (&fork.pool, slot),
-                Err(answer) => {
-                    let matched = || Matched::without_params(handle, endpoint, uri, extras);
-                    ErrorFormat::bind_to_unmatched_request(
-                        &mut finish.format,
-                        &mut request,
-                        matched,
-                    );
-                    return self.label(answer, finish, endpoint);
-                }
-            },
-            Entry::Layers(pool) => (pool, 0),
-        };
-        if let Some(answer) = found.router_response.take() {
-            extras.get_or_insert_default().router_response = Some(answer);
-        }
-        // Unlike `insert`, this builds the match where it is stored. It borrows what it can, since a
-        // closure of more than 128 bytes is moved by a call to `memcpy`.
-        let (found, spans) = (&mut found, &spans);
-        request.extensions_mut().get_or_insert_with(move || Matched {
+
+        // 3. Store the match in the request's extensions. Unlike `insert`, `get_or_insert_with` builds the match in
+        // place. The closure borrows the large values, since one of over 128 bytes is moved by a call to `memcpy`.
+        let (resolution, spans) = (&mut resolution, &spans);
+        let matched = request.extensions_mut().get_or_insert_with(move || Matched {
             handle,
-            stage: self.entry.stage(),
+            stage: self.stage,
             is_shown_to_axum: false,
-            endpoint: found.endpoint,
-            prefix_len: found.prefix_len,
-            values: ParamValues::new(spans, found.copied_values.take()),
+            endpoint: resolution.endpoint,
+            prefix_len: resolution.prefix_len,
+            values: ParamValues::new(spans, resolution.copied_values.take()),
             uri,
             extras,
         });
-        ErrorFormat::bind_to_request(&mut finish.format, &request);
-        if has_history {
-            BodyUsage::record_match(&request);
-            if !request.method().is_safe() {
-                crate::message::Cancellable::set_if_streaming(&request);
-            }
-            if let Err(rejection) = DeferredChecks::run(&mut request) {
-                let response = std::future::ready(Ok(rejection.into_response()));
-                return self.label(Box::pin(response), finish, endpoint);
+        post.format = ErrorFormat::of_match(matched);
+        ErrorFormat::bind_to_request(&mut post.format, &request);
+        if has_extensions {
+            if let Err(rejection) = report_match_to_outer_layers(&mut request) {
+                return self.add_route_if_enabled(
+                    ready_future(rejection.into_response()),
+                    post,
+                    endpoint,
+                );
             }
         }
-        self.label(pool.check_out(slot).call(request), finish, endpoint)
+
+        // 4. Call the endpoint's outermost layer, or its handler.
+        self.add_route_if_enabled(self.fork.pool.check_out(slot).call(request), post, endpoint)
     }
 
-    #[inline]
-    fn handle(&self) -> &Arc<TableHandle> {
-        self.handles.get().unwrap_or_else(|| self.first_handle())
-    }
-
+    /// Makes `future` add the matched route to its response, if the router has the option `route_in_response`.
     #[inline(always)]
-    fn label(
+    fn add_route_if_enabled(
         &self,
-        pending: BoxedFuture,
-        finish: &mut PostProcessing,
+        future: BoxedFuture,
+        post: &mut PostProcessing,
         endpoint: u32,
     ) -> BoxedFuture {
         match self.route_in_response {
-            true => with_route(pending, finish.format.take(), self.table.endpoint(endpoint)),
-            false => pending,
-        }
-    }
-
-    /// Leaves the headers that had a say in `vary`, and in `rare` what is needed further in.
-    #[inline(never)]
-    fn resolve_with_conditions(
-        &self,
-        fork: &Fork,
-        request: &Request,
-        extras: &mut Option<Box<MatchExtras>>,
-        vary: &mut Vary,
-        spans: &mut CaptureSpans,
-    ) -> Resolution {
-        let preflight =
-            asked_method(request).map(|_| self.way_of_preflight(request, extras.as_deref()));
-        let checker = ConditionChecker::of(request, preflight);
-        let found = self.resolve(request, extras.as_deref(), Some(&checker), spans);
-        *vary = checker.take_vary();
-        if preflight.is_some()
-            && matches!(
-                self.table.endpoint(found.endpoint).details.target,
-                EndpointTarget::Router(_)
-            )
-            && !meets(request, self.table.declared_conditions(found.endpoint))
-        {
-            extras.get_or_insert_default().is_failed_preflight = true;
-        }
-        if !vary.is_empty() && fork.has_layers(found.endpoint) {
-            extras.get_or_insert_default().vary = Some(vary.clone());
-        }
-        if self.table.has_conditions
-            && self.table.endpoint(found.endpoint).details.takes_any_path
-            && Path::plain(request.uri().path()).is_none()
-        {
-            extras.get_or_insert_default().saved_head =
-                Some(Box::new(checker.save_request(request)));
-        }
-        found
-    }
-
-    /// A preflight is routed as a request with only the headers that it lists, if anything then takes it.
-    #[cold]
-    fn way_of_preflight(&self, request: &Request, extras: Option<&MatchExtras>) -> PreflightMode {
-        let checker = ConditionChecker::of(request, Some(PreflightMode::HeedsItsList));
-        let found = self.resolve(request, extras, Some(&checker), &mut CaptureSpans::new());
-        let endpoint = self.table.endpoint(found.endpoint);
-        match endpoint.as_route().is_some() || endpoint.details.takes_any_path {
-            true => PreflightMode::HeedsItsList,
-            false => PreflightMode::Ignores,
-        }
-    }
-
-    #[inline(always)]
-    fn resolve(
-        &self,
-        request: &Request,
-        extras: Option<&MatchExtras>,
-        checker: Option<&ConditionChecker<'_>>,
-        spans: &mut CaptureSpans,
-    ) -> Resolution {
-        let (method, uri) = (request.method(), request.uri());
-        let host = match self.table.hosts.as_ref().map(|_| unique_authority(request)) {
-            Some(Err(cause)) => {
-                return self.table.respond_at_root(RouterResponse::BadRequest(cause.into()), spans);
+            true => {
+                add_route_to_response(future, post.format.take(), self.table.endpoint(endpoint))
             }
-            Some(Ok(host)) => host,
-            None => None,
-        };
-        // A preflight that failed an outer router's condition stays one, whatever the layers since have changed.
-        let has_failed = extras.is_some_and(|extras| extras.is_failed_preflight);
-        let meets = &|conditions: &Conditions| !has_failed && meets(request, conditions);
-        let asked = asked_method(request).or_else(|| has_failed.then(|| method.clone()));
-        let preflight = asked.map(|method| PreflightInput { method, meets });
-        let sent = Some(extras.and_then(|it| it.first_uri.as_ref()).unwrap_or(uri));
-        let outer_routers_agree = &|input: &RoutingInput<'_>, path: Path<'_>| {
-            is_sent_on(extras.and_then(|it| it.parent.as_ref()), request, input, uri.path(), path)
-        };
-        let (preflight, path) = (preflight.as_ref(), uri.path());
-        self.table.resolve(
-            &RoutingInput {
-                method,
-                preflight,
-                path,
-                checker,
-                original_uri: sent,
-                outer_routers_agree,
-            },
-            host,
-            spans,
-        )
+            false => future,
+        }
     }
 
-    pub(crate) fn root_format(&self, request: &mut Request) -> Option<ErrorFormat> {
-        let (handle, endpoint, uri) =
-            (self.first_handle(), self.table.group(0).not_allowed, request.uri().clone());
-        let mut format = ErrorFormat::at(handle, endpoint, None);
-        ErrorFormat::bind_to_unmatched_request(&mut format, request, || {
-            Matched::without_params(handle.clone(), endpoint, uri, None)
-        });
-        format
+    #[inline]
+    fn table_handle(&self) -> &Arc<TableHandle> {
+        self.table_handles.get().unwrap_or_else(|| self.create_table_handle())
     }
 
     #[cold]
-    fn first_handle(&self) -> &Arc<TableHandle> {
-        self.handles.get_or(|| Arc::new(TableHandle(self.table.clone())))
+    fn create_table_handle(&self) -> &Arc<TableHandle> {
+        self.table_handles.get_or(|| Arc::new(TableHandle(self.table.clone())))
+    }
+
+    /// Returns the root group's error format, for a request that `serve` rejects before it calls the router.
+    pub(crate) fn root_format(&self, request: &mut Request) -> Option<ErrorFormat> {
+        let (handle, uri) = (self.table_handle().clone(), request.uri().clone());
+        let matched = Matched::without_params(handle, root_endpoint(&self.table), uri, None);
+        ErrorFormat::of_unstored_match(matched, request)
+    }
+
+    pub(super) fn new(table: Table, fork: Fork, route_in_response: bool) -> Self {
+        Self {
+            table: Arc::new(table),
+            table_handles: ThreadLocal::new(),
+            fork,
+            stage: MatchStage::Routed,
+            is_behind_layers: false,
+            route_in_response,
+        }
+    }
+
+    /// Returns an engine that sends each request through `layers`, and then to this engine.
+    pub(super) fn behind_layers(self, layers: &[ErasedLayer]) -> Self {
+        if layers.is_empty() {
+            return self;
+        }
+        let (table, root) = (self.table.clone(), root_endpoint(&self.table));
+        let inner = Arc::new(Self { is_behind_layers: true, ..self });
+        let mut service = BoxedService::from_fn(move |request| inner.respond(request));
+        for layer in layers.iter().rev() {
+            if let LayerFactory::Once(wrap) = &layer.wrap {
+                service = wrap(Inner::around(service));
+            }
+        }
+        // The root group's markers, such as its `BodyLimit`, hold for these layers too.
+        let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(table.endpoint(root)));
+        for wrap in markers.filter_map(|marker| marker.outer_layer) {
+            service = wrap(Inner::around(service));
+        }
+        Self {
+            fork: Fork::for_one_endpoint(table.id, root, service),
+            table,
+            table_handles: ThreadLocal::new(),
+            stage: MatchStage::Arrived,
+            is_behind_layers: false,
+            route_in_response: false,
+        }
     }
 }
 
+/// Returns an endpoint that has the root group's `data` and error format, for a request that has no route yet.
+fn root_endpoint(table: &Table) -> u32 {
+    table.group(0).not_allowed
+}
+
+/// Applies the route that has just matched to the limits and checks that `serve` or an outer layer put on the request.
+#[inline(always)]
+fn report_match_to_outer_layers(request: &mut Request) -> Result<(), Rejection> {
+    BodyUsage::record_match(request);
+    if !request.method().is_safe() {
+        Cancellable::set_if_streaming(request);
+    }
+    DeferredChecks::run(request)
+}
+
+/// Applies `format` to the response, and then replaces the route in the response's extensions with `endpoint`.
 #[inline(never)]
-fn with_route(
-    pending: BoxedFuture,
+fn add_route_to_response(
+    future: BoxedFuture,
     format: Option<ErrorFormat>,
     endpoint: &RouteInfo,
 ) -> BoxedFuture {
     let future =
-        ResponseFuture::new(pending, PostProcessing { format, ..PostProcessing::default() });
+        ResponseFuture::new(future, PostProcessing { format, ..PostProcessing::default() });
     let route = endpoint.as_route().cloned();
     Box::pin(async {
-        let mut response = future.await.unwrap_or_else(|never: Infallible| match never {});
-        // A router further in may have left its own.
-        response.extensions_mut().remove::<RouteInfo>();
-        if let Some(route) = route {
-            response.extensions_mut().insert(route);
-        }
+        let Ok(mut response) = future.await;
+        match route {
+            Some(route) => response.extensions_mut().insert(route),
+            // A router further in may have added its own route.
+            None => response.extensions_mut().remove(),
+        };
         Ok(response)
     })
 }
 
-/// The method that a CORS preflight asks about, if this is one.
+/// Clones a URI. Most have only a path, for which this is cheaper than `Uri::clone`.
 #[inline(always)]
-fn asked_method(request: &Request) -> Option<Method> {
-    let headers = (request.method() == Method::OPTIONS).then(|| request.headers())?;
-    Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok()
-}
-
-/// Whether a preflight meets these conditions with the headers that it really has. A function was not written
-/// with preflights in mind, so it is not called, and fails.
-#[cold]
-fn meets(request: &Request, conditions: &Conditions) -> bool {
-    let query = request.uri().query().unwrap_or_default();
-    ConditionChecker::hypothetical(request.headers(), query, None).evaluate(conditions).is_ok()
-}
-
-#[inline(never)]
-fn has_kept(parent: &Matched) -> bool {
-    parent.with_ancestors().any(|it| it.saved_head().is_some())
-}
-
-/// Whether the routers around would also send on a request that left the next one `reading` for `raw`.
-fn is_sent_on(
-    parent: Option<&Matched>,
-    request: &Request,
-    input: &RoutingInput<'_>,
-    raw: &str,
-    reading: Path<'_>,
-) -> bool {
-    let Some(matched) = parent else { return true };
-    // Once the path has been rewritten, it says nothing of where a client's would go.
-    let Some(prefix) = matched.uri.path().strip_suffix(raw) else { return true };
-    let Some(whole) = reading.after(prefix) else { return false };
-    let checker = matched.saved_head().map(ConditionChecker::resume);
-    let there = &RoutingInput { checker: checker.as_ref(), ..*input };
-    let leads_here =
-        matched.table().leads_to(matched.endpoint, there, authority(request), whole.as_path());
-    if let Some((own, outer)) = input.checker.zip(checker.as_ref()) {
-        own.add_to_vary(&outer.take_vary());
-    }
-    leads_here && is_sent_on(matched.parent(), request, input, matched.uri.path(), whole.as_path())
-}
-
-/// Most have only a path, and `clone` would also call on the empty authority.
-#[inline(always)]
-fn copy_of(uri: &Uri) -> Uri {
+fn clone_uri(uri: &Uri) -> Uri {
     match (uri.authority(), uri.path_and_query()) {
         (None, Some(path)) => path.clone().into(),
         _ => uri.clone(),

@@ -3,8 +3,9 @@
 //! This module may use `compile`, `declare` and the rest of the core. Begin with `Engine::dispatch` in `engine.rs`.
 
 mod builder;
+mod earlier_match;
 mod engine;
-mod history;
+mod resolve;
 mod router;
 
 pub use builder::RouterBuilder;

@@ -1,21 +1,18 @@
-//! The compiled router.
+//! [`Router`], with its `Service` implementations and its methods for looking up routes and making URLs.
 
 use std::fmt;
 use std::sync::Arc;
 
 use http::Method;
 
-use super::RouterBuilder;
 use super::engine::Engine;
 use crate::message::Request;
-use crate::router::compile::BuildError;
-use crate::router::declare::Group;
 use crate::stack::ResponseFuture;
 use crate::table::{
     Match, RouterSummary, Routes, Table, TreeDisplay, UrlError, UrlPairs, UrlParams,
 };
 
-/// An immutable trie of services, compiled from a [`Group`]. A clone is one reference count.
+/// The service that routes requests, compiled from a [`Group`](crate::Group). It is immutable, and cheap to clone.
 ///
 /// It is a tower and a hyper `Service` for requests with any body of `Bytes`, and never fails.
 ///
@@ -35,23 +32,23 @@ use crate::table::{
 pub struct Router(pub(crate) Arc<Engine>);
 
 impl Router {
-    /// Compiles a group with the default options.
-    pub fn new(root: Group) -> Result<Self, BuildError> {
-        Self::builder().build(root)
-    }
-
-    /// Starts a router with other options.
-    pub fn builder() -> RouterBuilder {
-        RouterBuilder::default()
-    }
-
-    /// The best route without a host that accepts this method and raw path, which has no query.
+    /// Finds the route for a method and a raw path without a query, and calls nothing. Routes with a host are ignored.
     ///
-    /// There is no redirect or fallback here, and a dot segment or a capture that is not UTF-8
-    /// matches nothing. It allocates only for a path with a `%` or `//`.
+    /// Redirects and fallbacks do not apply. A path with a dot segment, or with a parameter that is not UTF-8,
+    /// matches nothing. The lookup allocates only for a path with a `%` or `//`.
     ///
     /// [Conditions](crate::When) are checked as for a request with no headers and no query. So
-    /// `accepts` holds, and any other fails, a function without being called.
+    /// `accepts` holds, and every other condition fails. The function of a `When::custom` is not called.
+    ///
+    /// ```
+    /// use tower_trie::http::Method;
+    /// use tower_trie::{Group, Router};
+    ///
+    /// let router = Router::new(Group::new().get("/users/{id}", async || {}))?;
+    /// assert!(router.lookup(&Method::GET, "/users/7").is_some());
+    /// assert!(router.lookup(&Method::POST, "/users/7").is_none());
+    /// # Ok::<(), tower_trie::BuildError>(())
+    /// ```
     #[inline]
     pub fn lookup<'path>(&self, method: &Method, path: &'path str) -> Option<Match<'_, 'path>> {
         self.0.table.lookup(method, None, path)
@@ -77,21 +74,20 @@ impl Router {
         RouterSummary { data_for_layers: data_for_layers.clone(), open_needs: open_needs.clone() }
     }
 
-    /// The routes and mounts. Print it for a table.
+    /// Returns an iterator over the routes and mounts, which also displays as a table.
     pub fn routes(&self) -> Routes<'_> {
         self.0.table.list()
     }
 
-    /// The trie, to print as a tree with siblings in the order of their rank.
+    /// Returns a value that displays the patterns as a tree, with each segment's alternatives in the order they are tried.
     pub fn tree(&self) -> impl fmt::Display {
         TreeDisplay(&self.0.table)
     }
 
-    /// The path of a named route, with its values encoded and any spare ones in the query. The
-    /// pairs that its [`When::query`](crate::When::query) needs are added.
+    /// Returns the path of a named route, filled in with `params`.
     ///
-    /// The URL is routed before it is returned. A value that is missing, breaks its constraint, or
-    /// would not come back to this route as it was given is an error.
+    /// Values are percent-encoded, and those that the pattern does not use go in the query. The pairs that the
+    /// route's [`When::query`](crate::When::query) needs are added.
     ///
     /// ```
     /// use tower_trie::{Group, Route, Router};
@@ -104,13 +100,22 @@ impl Router {
     /// assert!(router.url("user", [("name", "a/b")]).is_err());
     /// # Ok::<(), tower::BoxError>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails if no route has this name, or if a value is missing or breaks its constraint. The URL is routed before it
+    /// is returned, so this also fails if the URL would reach another route, or would arrive with other values.
     #[doc(alias = "url_for", alias = "reverse")]
     pub fn url<Form>(&self, name: &str, params: impl UrlParams<Form>) -> Result<String, UrlError> {
         Ok(self.0.table.url(name, UrlPairs::new(params), false, "", &[])?.path_and_query)
     }
 
     /// Like [`url`](Self::url), as `scheme://host/path`, with the route's host or else the
-    /// [`public_host`](RouterBuilder::public_host).
+    /// [`public_host`](crate::RouterBuilder::public_host).
+    ///
+    /// # Errors
+    ///
+    /// Fails as `url` does, and also if there is no host or `scheme` is not a valid scheme.
     pub fn absolute_url<Form>(
         &self,
         scheme: &str,
@@ -118,12 +123,8 @@ impl Router {
         params: impl UrlParams<Form>,
     ) -> Result<String, UrlError> {
         let table = &self.0.table;
-        table.url(name, UrlPairs::new(params), true, "", &[])?.absolute(
-            scheme,
-            None,
-            table.public_host.as_deref(),
-            "",
-        )
+        let url = table.url(name, UrlPairs::new(params), true, "", &[])?;
+        url.absolute(scheme, None, table.public_host.as_deref(), "")
     }
 
     #[inline]

@@ -1,0 +1,64 @@
+//! Gives the right status to a request whose body was too large or too slow, whatever its reader responded.
+//!
+//! For example, axum recognizes a body over its limit only if the error is wrapped an exact number of times, and does
+//! not recognize a timeout at all. Its extractors respond with a 400 then, and its `Multipart` with a 500. So the
+//! body's wrapper records the failure in `BodyUsage`, and the response is corrected afterwards.
+
+use std::error::Error;
+
+use http::StatusCode;
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
+use http_body_util::LengthLimitError;
+
+use super::{BodyUsage, too_large};
+use crate::message::{
+    Body, IntoResponse, Rejection, RejectionKind, RejectionRecord, Response, causes,
+};
+
+/// Converts an error from reading a body into a rejection. `limit` is the body's limit, for the message of a 413.
+#[cold]
+pub(super) fn rejection_for(error: &(dyn Error + 'static), limit: usize) -> Rejection {
+    let known = causes(error).find_map(|cause| match cause.is::<LengthLimitError>() {
+        true => Some(too_large(limit)),
+        false => cause.downcast_ref::<Rejection>().cloned(),
+    });
+    known.unwrap_or_else(|| {
+        Rejection::of(RejectionKind::BodyUnreadable, format!("the body could not be read: {error}"))
+    })
+}
+
+impl BodyUsage {
+    /// If the body has failed, replaces a 400 or a 500 with the response for that failure. A panic's 500 stays.
+    pub(crate) fn correct_response(&self, response: &mut Response) {
+        let failure = self.state().failure.clone();
+        let Some(failure) = failure.filter(|failure| failure.status().is_client_error()) else {
+            return;
+        };
+        let status = response.status();
+        let is_generic =
+            matches!(status, StatusCode::BAD_REQUEST | StatusCode::INTERNAL_SERVER_ERROR);
+        let kind =
+            response.extensions().get::<RejectionRecord>().map(|record| record.rejection.kind());
+        let is_wrong =
+            is_generic && status != failure.status() && kind != Some(RejectionKind::Panic);
+        // Also replace a 413 that was converted from the body's error, since its message does not name the limit.
+        let lacks_limit = [kind, Some(failure.kind())] == [Some(RejectionKind::BodyTooLarge); 2];
+        if !is_wrong && !lacks_limit {
+            return;
+        }
+        let (new, body) = failure.into_response().into_parts();
+        *response.status_mut() = new.status;
+        replace_body(response, body);
+        response.headers_mut().extend(new.headers);
+        response.extensions_mut().extend(new.extensions);
+    }
+}
+
+/// Replaces a response's body, and removes the headers that described the old one. The other headers stay, since a
+/// browser would hide a response that lacked the CORS headers.
+pub(crate) fn replace_body(response: &mut Response, body: Body) {
+    *response.body_mut() = body;
+    for name in [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING, TRANSFER_ENCODING] {
+        response.headers_mut().remove(name);
+    }
+}

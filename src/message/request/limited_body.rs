@@ -1,0 +1,111 @@
+//! Wraps a request's body so that its size limit holds for every reader.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http_body::{Body as _, Frame, SizeHint};
+use http_body_util::Limited;
+use tower::BoxError;
+
+use super::body_error::rejection_for;
+use super::{BodyLimit, BodyUsage};
+use crate::message::{Body, Request};
+
+/// Makes the request's body fail once it is over its limit, whoever reads it. Returns the `BodyUsage` that will hold
+/// the failure, or `None` if the body is already known to fit.
+pub(crate) fn limit_body(request: &mut Request) -> Option<BodyUsage> {
+    let BodyLimit(limit) = BodyLimit::of(request.extensions());
+    if request.body().is_in_memory() {
+        if request.body().size_hint().lower() <= limit as u64 {
+            return None;
+        }
+        // A layer may have made this request with a copy of another's extensions. Do not share that one's `BodyUsage`.
+        request.extensions_mut().remove::<BodyUsage>();
+    }
+    let usage = BodyUsage::of(request.extensions_mut());
+    Capped::wrap(request.body_mut(), usage.clone(), limit);
+    Some(usage)
+}
+
+/// A body that counts its bytes against the limit of the request's latest match.
+pub(crate) struct Capped {
+    body: Body,
+    usage: BodyUsage,
+    /// The limit to use if the latest match has no `BodyLimit`.
+    default_limit: usize,
+    bytes_read: usize,
+}
+
+impl Capped {
+    pub(crate) fn wrap(body: &mut Body, usage: BodyUsage, default_limit: usize) {
+        *body = Body::new(Self { body: std::mem::take(body), usage, default_limit, bytes_read: 0 });
+    }
+
+    /// Returns the limit, or `None` for a stream that has none, and whether the next chunk must fit within it.
+    ///
+    /// Only `bytes()` is given the chunk that goes over the limit, and it learns of that through `BodyUsage`. It can
+    /// then put the whole body back, for a router further in that may raise the limit.
+    fn current_limit(&self) -> (Option<usize>, bool) {
+        let state = self.usage.state();
+        let limit = state.rules.limit.unwrap_or(self.default_limit);
+        if state.rules.is_unlimited && !state.is_read_whole() {
+            return (None, false);
+        }
+        (Some(limit), !state.is_buffered || self.bytes_read > limit)
+    }
+}
+
+impl http_body::Body for Capped {
+    type Data = Bytes;
+    type Error = BoxError;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
+        let (limit, must_fit) = self.current_limit();
+        let mut room = limit
+            .filter(|_| must_fit)
+            .map_or(usize::MAX, |limit| limit.saturating_sub(self.bytes_read));
+        if must_fit && self.body.size_hint().lower() > room as u64 {
+            // The body's known length is too large. Fail without asking the client for data, by reading a one-byte body
+            // with no room left.
+            (self.body, room) = ("x".into(), 0);
+        }
+        // Only `Limited` can make the error that axum recognizes as a 413.
+        let polled = ready!(Pin::new(&mut Limited::new(&mut self.body, room)).poll_frame(cx));
+        let Self { usage, bytes_read, .. } = self.get_mut();
+        let mut state = usage.state();
+        match (&polled, limit) {
+            (Some(Ok(frame)), Some(limit)) => {
+                *bytes_read = bytes_read.saturating_add(frame.data_ref().map_or(0, Bytes::len));
+                state.exceeded =
+                    state.exceeded.or((*bytes_read > limit && !must_fit).then_some(limit));
+                state.failure = None;
+            }
+            (Some(Err(error)), Some(limit)) => {
+                *bytes_read = usize::MAX;
+                state.failure.get_or_insert_with(|| rejection_for(&**error, limit));
+            }
+            (_, None) => state.failure = None,
+            (None, Some(_)) => {}
+        }
+        Poll::Ready(polled)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    /// Reports a length that is over the limit as only one byte over, since a reader may allocate by it.
+    fn size_hint(&self) -> SizeHint {
+        let mut hint = self.body.size_hint();
+        let room = self.current_limit().0.map(|limit| limit.saturating_sub(self.bytes_read) as u64);
+        if let Some(room) = room.filter(|&room| hint.lower() > room) {
+            hint = SizeHint::new();
+            hint.set_lower(room + 1);
+        }
+        hint
+    }
+}

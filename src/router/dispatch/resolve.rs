@@ -1,0 +1,172 @@
+//! Asks the table where a request goes.
+//!
+//! The table knows nothing of `Request`, so this file collects its input: the host, the conditions' checker, the
+//! facts of a CORS preflight, and what the routers around this one have matched.
+
+use http::Method;
+use http::header::ACCESS_CONTROL_REQUEST_METHOD;
+
+use crate::matcher::condition::{ConditionChecker, Conditions, PreflightMode, Vary};
+use crate::matcher::path::Path;
+use crate::matcher::trie::CaptureSpans;
+use crate::message::{MatchExtras, Matched, Request, authority, unique_authority};
+use crate::stack::Fork;
+use crate::table::{PreflightInput, Resolution, RouterResponse, RoutingInput, Table};
+
+/// Finds the request's endpoint, and writes the positions of its parameters to `spans`.
+///
+/// Adds the headers that affected the choice to `vary`, and the facts that layers and mounted routers need to `extras`.
+#[inline(always)]
+pub(super) fn resolve_request(
+    table: &Table,
+    fork: &Fork,
+    request: &Request,
+    extras: &mut Option<Box<MatchExtras>>,
+    vary: &mut Vary,
+    spans: &mut CaptureSpans,
+) -> Resolution {
+    let parent = extras.as_ref().and_then(|extras| extras.parent.as_ref());
+    let resolution = match table.has_conditions || parent.is_some_and(has_saved_head) {
+        true => resolve_with_conditions(table, fork, request, extras, vary, spans),
+        false => resolve(table, request, extras.as_deref(), None, spans),
+    };
+    if resolution.format_from.is_some() {
+        extras.get_or_insert_default().format_from = resolution.format_from;
+    }
+    resolution
+}
+
+/// Does the work of [`resolve_request`] when this router, or one around it, has routes with conditions.
+#[inline(never)]
+fn resolve_with_conditions(
+    table: &Table,
+    fork: &Fork,
+    request: &Request,
+    extras: &mut Option<Box<MatchExtras>>,
+    vary: &mut Vary,
+    spans: &mut CaptureSpans,
+) -> Resolution {
+    let preflight =
+        preflight_method(request).map(|_| preflight_mode(table, request, extras.as_deref()));
+    let checker = ConditionChecker::of(request, preflight);
+    let resolution = resolve(table, request, extras.as_deref(), Some(&checker), spans);
+    let (endpoint, details) = (resolution.endpoint, &table.endpoint(resolution.endpoint).details);
+    *vary = checker.take_vary();
+    if !vary.is_empty() && fork.has_layers(endpoint) {
+        extras.get_or_insert_default().vary = Some(vary.clone());
+    }
+    // A preflight enters a mounted router even if it fails the mount's conditions, since the CORS layer may be there.
+    let enters_router = preflight.is_some() && details.target.router().is_some();
+    if enters_router && !preflight_meets(request, table.declared_conditions(endpoint)) {
+        extras.get_or_insert_default().is_failed_preflight = true;
+    }
+    // A mounted router may ask where this router would send another interpretation of an ambiguous path.
+    if table.has_conditions && details.takes_any_path && Path::plain(request.uri().path()).is_none()
+    {
+        extras.get_or_insert_default().saved_head = Some(Box::new(checker.save_request(request)));
+    }
+    resolution
+}
+
+/// Calls [`Table::resolve`] with the parts of the request that it needs.
+#[inline(always)]
+fn resolve(
+    table: &Table,
+    request: &Request,
+    extras: Option<&MatchExtras>,
+    checker: Option<&ConditionChecker<'_>>,
+    spans: &mut CaptureSpans,
+) -> Resolution {
+    let (method, path) = (request.method(), request.uri().path());
+    let host = match table.hosts.as_ref().map_or(Ok(None), |_| unique_authority(request)) {
+        Ok(host) => host,
+        Err(cause) => {
+            return table.respond_at_root(RouterResponse::BadRequest(cause.into()), spans);
+        }
+    };
+    // A preflight that failed an outer router's condition is treated as one here too, even if a layer has changed it.
+    let has_failed = extras.is_some_and(|extras| extras.is_failed_preflight);
+    let meets = &|conditions: &Conditions| !has_failed && preflight_meets(request, conditions);
+    let asked_method = preflight_method(request).or_else(|| has_failed.then(|| method.clone()));
+    let preflight = asked_method.map(|method| PreflightInput { method, meets });
+    let input = RoutingInput {
+        method,
+        path,
+        checker,
+        preflight: preflight.as_ref(),
+        original_uri: extras.and_then(|extras| extras.first_uri.as_ref()).or(Some(request.uri())),
+        outer_routers_agree: &|input, other_path| {
+            let parent = extras.and_then(|extras| extras.parent.as_ref());
+            outer_routers_agree(parent, request, input, path, other_path)
+        },
+    };
+    table.resolve(&input, host, spans)
+}
+
+/// Returns the method that the request asks about, if it is a CORS preflight.
+#[inline(always)]
+fn preflight_method(request: &Request) -> Option<Method> {
+    let headers = (request.method() == Method::OPTIONS).then(|| request.headers())?;
+    Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok()
+}
+
+/// Decides how conditions on headers apply to a preflight. The preflight is routed as a request with only the headers
+/// that it lists, if a route, mount or fallback would take such a request. Otherwise those conditions are ignored.
+#[cold]
+fn preflight_mode(table: &Table, request: &Request, extras: Option<&MatchExtras>) -> PreflightMode {
+    let checker = ConditionChecker::of(request, Some(PreflightMode::HeedsItsList));
+    let resolution = resolve(table, request, extras, Some(&checker), &mut CaptureSpans::new());
+    let endpoint = table.endpoint(resolution.endpoint);
+    match endpoint.as_route().is_some() || endpoint.details.takes_any_path {
+        true => PreflightMode::HeedsItsList,
+        false => PreflightMode::Ignores,
+    }
+}
+
+/// Returns `true` if a preflight meets `conditions` with the headers that it really has. A `When::custom` fails
+/// without being called, since its function was not written with preflights in mind.
+#[cold]
+fn preflight_meets(request: &Request, conditions: &Conditions) -> bool {
+    let query = request.uri().query().unwrap_or_default();
+    ConditionChecker::hypothetical(request.headers(), query, None).evaluate(conditions).is_ok()
+}
+
+/// Returns `true` if an outer router has saved the request's head, to check its conditions again.
+#[inline(never)]
+fn has_saved_head(parent: &Matched) -> bool {
+    parent.with_ancestors().any(|matched| matched.saved_head().is_some())
+}
+
+/// Returns `true` if every outer router would still lead to this one, had the client sent `other_path` in place of
+/// `path`. Both are the part of the path that the mount `parent` has left.
+fn outer_routers_agree(
+    parent: Option<&Matched>,
+    request: &Request,
+    input: &RoutingInput<'_>,
+    path: &str,
+    other_path: Path<'_>,
+) -> bool {
+    let Some(parent) = parent else { return true };
+    // If a layer has rewritten the path, no conclusion can be drawn about the path that the client sent.
+    let Some(prefix) = parent.uri.path().strip_suffix(path) else { return true };
+    let Some(prefixed) = other_path.after(prefix) else { return false };
+    let checker = parent.saved_head().map(ConditionChecker::resume);
+    let outer_input = &RoutingInput { checker: checker.as_ref(), ..*input };
+    let agrees = parent.table().leads_to(
+        parent.endpoint,
+        outer_input,
+        authority(request),
+        prefixed.as_path(),
+    );
+    if let Some((own, outer)) = input.checker.zip(checker.as_ref()) {
+        own.add_to_vary(&outer.take_vary());
+    }
+    agrees
+        && outer_routers_agree(
+            parent.parent(),
+            request,
+            input,
+            parent.uri.path(),
+            prefixed.as_path(),
+        )
+}
