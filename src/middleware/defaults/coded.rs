@@ -37,7 +37,7 @@ pub(super) fn decompress_on_read(request: &mut Request, codings: Vec<u8>) {
 /// Cancels the decompression and restores the headers, unless a layer has read, replaced or
 /// transformed the body, or the route says `Decompress(true)`. The size limits stay in place.
 pub(crate) fn keep_as_sent(request: &mut Request) {
-    if request.data().ok() == Some(&Decompress(true)) {
+    if request.body().is_in_memory() || request.data().ok() == Some(&Decompress(true)) {
         return;
     }
     let Some(Undo { removed_headers, stays_coded }) = request.extensions_mut().remove() else {
@@ -47,9 +47,9 @@ pub(crate) fn keep_as_sent(request: &mut Request) {
     // still has that body, and each wrapper around it promises to keep its length.
     let least_size = || http_body::Body::size_hint(request.body()).lower();
     let before = least_size();
-    stays_coded.store(true, Relaxed);
+    let was_coded = stays_coded.swap(true, Relaxed);
     if least_size() == before {
-        return stays_coded.store(false, Relaxed);
+        return stays_coded.store(was_coded, Relaxed);
     }
     request.headers_mut().extend(http::HeaderMap::from_iter(removed_headers));
 }

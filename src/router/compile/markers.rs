@@ -21,14 +21,8 @@ pub(crate) struct Marker {
 type RequestHook = fn(&mut Request);
 
 impl Marker {
-    pub(crate) const BODY_LIMIT: Self = Self {
-        outer_layer: Some(with_body_limit),
-        // Limit the body again after the user's layers, which may have made it longer, as by decompressing it.
-        leaf_hook: |route| {
-            (!route.details.layers.is_empty()).then_some(|request| drop(limit_body(request)))
-        },
-        ..Self::of::<BodyLimit>()
-    };
+    pub(crate) const BODY_LIMIT: Self =
+        Self { outer_layer: Some(with_body_limit), ..Self::of::<BodyLimit>() };
 
     /// Describes a marker for which the router adds nothing.
     pub(crate) const fn of<T: Send + Sync + 'static>() -> Self {

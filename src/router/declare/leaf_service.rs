@@ -5,11 +5,12 @@ use std::any::type_name;
 use futures_util::TryFutureExt;
 use http::header::ALLOW;
 use http::uri::{PathAndQuery, Uri};
+use http_body::Body as _;
 
 use super::Handler;
 use crate::extract::add_axum_extensions;
 use crate::extract::arguments::{DeclaredNeeds, Sealed, Signature};
-use crate::message::{Matched, Request};
+use crate::message::{BodyLimit, Matched, Request, limit_body};
 use crate::stack::{BoxedService, HttpService};
 use crate::table::{EndpointTarget, RouterResponse};
 
@@ -25,8 +26,10 @@ pub(crate) struct LeafService {
 
 impl LeafService {
     pub(crate) fn handler<Args, H: Handler<Args>>(handler: H) -> Self {
-        let service =
-            BoxedService::from_fn(move |request| handler.clone().respond(request, Sealed));
+        let service = BoxedService::from_fn(move |mut request| {
+            limit_body_after_layers(&mut request);
+            handler.clone().respond(request, Sealed)
+        });
         Self::with_signature(service, &H::SIGNATURE)
     }
 
@@ -43,6 +46,7 @@ impl LeafService {
     pub(crate) fn fallback<Args, H: Handler<Args>>(handler: H) -> Self {
         let service = BoxedService::from_fn(move |mut request| {
             Matched::mark_handed_on(request.extensions_mut());
+            limit_body_after_layers(&mut request);
             handler.clone().respond(request, Sealed)
         });
         Self::with_signature(service, &H::SIGNATURE)
@@ -93,10 +97,12 @@ impl LeafService {
     }
 }
 
-/// Records that the request has passed all the layers, and adds the extensions that an axum service may read.
+/// Records that the request has passed all the layers, adds the extensions that an axum service may read, and
+/// limits the body.
 fn prepare_for_service(request: &mut Request) {
     Matched::mark_handed_on(request.extensions_mut());
     add_axum_extensions(request);
+    limit_body_after_layers(request);
 }
 
 /// Removes the mount's prefix from the request's URI. This runs after all the layers, so they see the whole path.
@@ -118,4 +124,19 @@ fn strip_prefix(request: &mut Request) {
     let mut parts = uri.clone().into_parts();
     parts.path_and_query = stripped.ok();
     *request.uri_mut() = Uri::from_parts(parts).unwrap_or_default();
+}
+
+/// Applies a stated [`BodyLimit`] again just before the handler or service, because a layer may have made the body
+/// longer, as by decompressing it. `Router::new` cannot decide this, since the limit may be that of an outer router.
+#[inline(never)]
+fn limit_body_after_layers(request: &mut Request) {
+    if request.body().is_end_stream() {
+        return;
+    }
+    let Some(matched) = Matched::of(request.extensions()) else { return };
+    let may_have_layers =
+        matched.parent().is_some() || !matched.endpoint().details.layers.is_empty();
+    if may_have_layers && matched.data::<BodyLimit>().is_some() {
+        limit_body(request);
+    }
 }

@@ -332,3 +332,59 @@ async fn decompressing_with_no_defaults_keeps_the_usual_limit() {
         assert_eq!(send(&router, post).await.status, status);
     }
 }
+
+#[tokio::test]
+async fn a_mounts_limit_also_counts_what_a_layer_of_the_mounted_router_has_decompressed() {
+    let unpacks = tower_http::decompression::RequestDecompressionLayer::new();
+    let inner = build(readers().fallback(echoes).layer(unpacks));
+    let router = build(Group::new().data(BodyLimit(500)).mount("/", inner));
+    for reader in ["fallback", "argument", "frames", "service", "proxy", "bytes", "axum-router"] {
+        for (len, status) in [(500, 200), (501, 413)] {
+            let line = format!("POST /{reader}");
+            let post = request(&line, &[("content-encoding", "gzip")], gzip(&vec![0; len]));
+            assert_eq!(send(&router, post).await.status, status, "{reader} {len}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_side_request_with_a_copy_of_the_head_does_not_undo_decompress_false() {
+    let routes = Group::new().data(Decompress(false)).post("/frames", echoes);
+    let mirror = build(routes.clone());
+    let mirrors = before(async move |req: Request| {
+        let (head, body) = req.into_parts();
+        let copy = head.extensions.get::<http::request::Parts>().unwrap().clone();
+        send(&mirror, Request::from_parts(copy, Body::empty())).await;
+        Ok::<_, Rejection>(Request::from_parts(head, body))
+    });
+    let copies = before(async |req: Request| {
+        let (mut head, body) = req.into_parts();
+        head.extensions.insert(head.clone());
+        Ok::<_, Rejection>(Request::from_parts(head, body))
+    });
+    let inner = build(routes.layer(mirrors));
+    let router = build(Group::new().layer(defaults()).layer(copies).mount("/", inner));
+    let post = request("POST /frames", &[("content-encoding", "gzip")], gzip(b"plain"));
+    assert_eq!(send(&router, post).await.bytes, gzip(b"plain"));
+}
+
+#[tokio::test]
+async fn a_fallback_has_its_own_groups_limit_behind_a_nested_groups_layers() {
+    let limited = |limit| Group::new().data(BodyLimit(limit));
+    let guard = || from_fn(|req, next: Next| next.run(req));
+    let bytes = async |bytes: Bytes| bytes;
+    for inner in [100, 500] {
+        let group = || limited(300).nest("/a", limited(inner).layer(guard()).layer(defaults()));
+        for router in [build(group().fallback(echoes)), build(group().fallback(bytes))] {
+            for (len, status) in [(300, 200), (301, 413)] {
+                let length = len.to_string();
+                for headers in [&[][..], &[("content-length", &*length)]] {
+                    for body in [upload(len).into(), chunks([upload(len)])] {
+                        let reply = send(&router, request("POST /a/x", headers, body)).await;
+                        assert_eq!(reply.status, status, "{inner} {len} {headers:?}");
+                    }
+                }
+            }
+        }
+    }
+}
