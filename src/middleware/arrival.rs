@@ -31,6 +31,7 @@ pub(super) struct Progress {
     is_stream: bool,
     /// Set while a `TimeLimit` further in times the request instead.
     suspended_since: Option<Instant>,
+    suspensions: u32,
 }
 
 impl Progress {
@@ -69,7 +70,10 @@ impl Arrival {
     #[cfg(feature = "defaults")]
     pub(super) fn set_suspended(&self, is_suspended: bool) {
         let (mut progress, now) = (self.lock(), Instant::now());
-        *progress = Progress { suspended_since: is_suspended.then_some(now), ..progress.at(now) };
+        let suspensions =
+            if is_suspended { progress.suspensions + 1 } else { progress.suspensions - 1 };
+        let suspended_since = (suspensions > 0).then_some(now);
+        *progress = Progress { suspended_since, suspensions, ..progress.at(now) };
     }
 
     /// Discounts all the time since `started`, so that a timeout starts again.

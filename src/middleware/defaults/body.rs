@@ -16,7 +16,7 @@ use tower::{Service, service_fn};
 use tower_http::decompression::{DecompressionBody, RequestDecompression};
 
 use super::coded::{decompress_on_read, keep_as_sent};
-use super::timeout::Timeout;
+use super::timeout::{Timeout, restart_at_each_piece};
 use crate::message::{BodyUsage, DeferredChecks, Matched, check_length, limit_body};
 use crate::router::compile::Marker;
 use crate::{Body, BodyError, Rejection, RejectionKind, Request, RequestExt, Response};
@@ -45,7 +45,7 @@ pub(super) fn bound(
         && request.data().ok() != Some(&Decompress(false))
     {
         decompress(request)?;
-        timeout.restart_at_each_piece(request.body_mut());
+        restart_at_each_piece(request, Some(timeout));
         return Ok(limit_body(request));
     }
     Ok(usage)
@@ -72,6 +72,7 @@ fn decompress_for_handler(request: &mut Request) {
         if let Err(rejection) = decompress(request) {
             *request.body_mut() = Body::failing(rejection);
         }
+        restart_at_each_piece(request, None);
         limit_body(request);
     }
 }

@@ -65,7 +65,7 @@ fn with_time_limit(inner: Inner) -> BoxedService {
 /// A request extension: the timeouts further out, which a route's own [`TimeLimit`] suspends.
 #[derive(Clone, Default)]
 struct Running {
-    clocks: SmallVec<[Arrival; 2]>,
+    clocks: SmallVec<[(Arrival, Instant); 2]>,
     /// The least rate of the innermost of them.
     per_byte: Duration,
     /// The request's `Deadline`, if one of them set it.
@@ -78,7 +78,7 @@ pub(super) struct Timeout {
     /// Tells how much of the time does not count. A request with no body seldom needs it.
     clock: Option<Arrival>,
     /// The timeouts further out, which go on when this one is dropped.
-    suspended: SmallVec<[Arrival; 2]>,
+    suspended: SmallVec<[(Arrival, Instant); 2]>,
     /// Most requests get their response without it.
     timer: Option<Pin<Box<Sleep>>>,
 }
@@ -94,7 +94,7 @@ impl Timeout {
             matched.is_some_and(Matched::is_final_match),
         );
         let outer: Running = stated.and_then(|_| extensions.remove()).unwrap_or_default();
-        outer.clocks.iter().for_each(|clock| clock.set_suspended(true));
+        outer.clocks.iter().for_each(|(clock, _)| clock.set_suspended(true));
         if outer.deadline.is_some() && outer.deadline == extensions.get().copied() {
             extensions.remove::<Deadline>();
         }
@@ -105,22 +105,17 @@ impl Timeout {
             deadline.filter(|own| extensions.get().is_none_or(|Deadline(at)| own.0 < *at));
         if stated.is_some() || !is_last {
             let running = extensions.get_or_insert_default::<Running>();
-            running.clocks.push(clock.get_or_insert_default().clone());
+            running.clocks.push((clock.get_or_insert_default().clone(), started));
             (running.per_byte, running.deadline) = (per_byte, deadline.or(running.deadline));
         }
         if let Some(deadline) = deadline {
             extensions.insert(deadline);
-            if let Some(clock) = &clock {
-                extensions.insert(clock.clone());
-            }
+            match &clock {
+                Some(clock) => extensions.insert(clock.clone()),
+                None => extensions.remove(),
+            };
         }
         Self { limit, started, clock, suspended: outer.clocks, timer: None }
-    }
-
-    /// Starts the time again at each piece of a decompressed body, since one piece from the client may make thousands.
-    pub(super) fn restart_at_each_piece(&mut self, body: &mut Body) {
-        let (clock, started) = (self.clock.get_or_insert_default().clone(), self.started);
-        *body = Body::new(std::mem::take(body).inspect_frame(move |_| clock.restart(started)));
     }
 
     pub(super) fn elapsed(&self) -> Duration {
@@ -150,6 +145,15 @@ impl Timeout {
 
 impl Drop for Timeout {
     fn drop(&mut self) {
-        self.suspended.iter().for_each(|clock| clock.set_suspended(false));
+        self.suspended.iter().for_each(|(clock, _)| clock.set_suspended(false));
     }
+}
+
+/// Restarts all the request's timeouts at each piece of a decompressed body, since one piece from the client may
+/// make thousands.
+pub(super) fn restart_at_each_piece(request: &mut Request, own: Option<&mut Timeout>) {
+    let Running { mut clocks, .. } = request.extensions().get().cloned().unwrap_or_default();
+    clocks.extend(own.map(|own| (own.clock.get_or_insert_default().clone(), own.started)));
+    let restart = move |_: &_| clocks.iter().for_each(|(clock, started)| clock.restart(*started));
+    *request.body_mut() = Body::new(std::mem::take(request.body_mut()).inspect_frame(restart));
 }

@@ -8,11 +8,12 @@ use http_body_util::BodyExt;
 use tokio::time::{Instant, sleep, timeout};
 use tower::util::option_layer;
 use tower::{BoxError, Layer, ServiceBuilder};
-use tower_trie::middleware::{Breaker, Next, TimeLimit, defaults, from_fn};
+use tower_trie::middleware::{Breaker, Decompress, Next, TimeLimit, before, defaults, from_fn};
 use tower_trie::{Body, Group, Rejection, Reloadable, Request, RequestExt, Route, Router};
 
 use crate::support::bodies::{paced, stalled};
 use crate::support::logs::Logs;
+use crate::support::net::{BOTH, Memory};
 use crate::support::random::{pick, seeds};
 use crate::support::*;
 
@@ -180,5 +181,66 @@ async fn a_breaker_counts_a_raised_limits_timeouts_but_not_clients_that_leave_be
             let next = join_all((0..2).map(|_| call(&router, "POST /1"))).await;
             assert_eq!(next[1].status, status, "{patience}");
         }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn each_decompressed_piece_restarts_every_timeout_wherever_it_is_decompressed() {
+    let usual = || Group::new().layer(defaults().timeout(SECOND));
+    let decompresses = || routes().data(Decompress(true));
+    let packed = gzip(&[0; 1 << 20]);
+    for (index, group) in [
+        decompresses().data(TimeLimit(SECOND)),
+        Group::new().data(TimeLimit(SECOND)).mount("/", build(decompresses())),
+        usual().data(Decompress(false)).mount("/", build(decompresses())),
+        usual().data(Decompress(false)).mount("/", build(decompresses().layer(defaults()))),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let router = build(group);
+        for body in [packed.clone().into(), chunks([packed.clone()])] {
+            let post = request("POST /1", &[("content-encoding", "gzip")], body);
+            assert_eq!(send(&router, post).await.status, 200, "{index}");
+        }
+        let post = request("POST /11", &[("content-encoding", "gzip")], packed.clone());
+        assert_eq!(send(&router, post).await.status, 504, "{index}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_mounted_routers_limit_holds_for_each_of_two_concurrent_attempts() {
+    let asks_twice = from_fn(async |req: Request, next: Next| {
+        let (head, body) = req.into_parts();
+        let mut quick = Request::from_parts(head.clone(), Body::empty());
+        *quick.uri_mut() = "/1".parse().unwrap();
+        tokio::join!(next.clone().run(quick), next.run(Request::from_parts(head, body))).1
+    });
+    let inner = build(routes().data(TimeLimit(9 * SECOND)));
+    let group = Group::new().layer(defaults().timeout(SECOND)).layer(asks_twice);
+    assert_eq!(post(&build(group.mount("/", inner)), 50, Body::empty()).await, (200, 50));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_breaker_counts_an_inner_timeout_after_an_outer_layer_has_read_a_slow_upload() {
+    let reads = before(async |mut req: Request| {
+        let bytes = req.bytes().await?;
+        Ok::<_, Rejection>(req.map(|_| Body::from(bytes)))
+    });
+    let inner = routes().layer(defaults().timeout(SECOND)).layer(Breaker::new().random(|| 0.0));
+    let router = build(Group::new().layer(defaults()).layer(reads).mount("/", build(inner)));
+    let slow = join_all((0..30).map(|_| post(&router, 99, paced(1, 1000, 2 * SECOND)))).await;
+    assert_eq!(slow[0], (504, 30));
+    let next = join_all((0..2).map(|_| call(&router, "POST /1"))).await;
+    assert_eq!(next[1].status, 503);
+}
+
+#[tokio::test(start_paused = true)]
+async fn serve_does_not_count_the_handlers_work_between_pieces_against_the_client() {
+    let router = build(routes().layer(defaults()).data(TimeLimit(120 * SECOND)));
+    let server = Memory::serve(router, |serve| serve);
+    for version in BOTH {
+        let post = request("POST /1000", &[], paced(20, 50_000, Duration::ZERO));
+        assert_eq!(server.client(version).await.send(post).await.status, 200, "{version:?}");
     }
 }
