@@ -8,12 +8,13 @@ use futures_util::FutureExt;
 use http::{HeaderMap, Method, Uri};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Doc;
-use super::body::{FORM, JSON};
-use super::draft::Leniency;
-use super::types::Type;
+use super::body::{BodyReader, FORM, JSON, MULTIPART, ReaderKind, bytes_as_file};
+use super::draft::Optionality;
+use super::json::values_mut;
+use super::types::RustType;
 use crate::typed::{
     ClientIp, Data, Extension, Form, FromRequest, Json, OptionalFromRequest, Path, Query,
 };
@@ -51,22 +52,66 @@ pub trait DescribeArgument {
     fn describe() -> Doc;
 }
 
-/// An argument that can be described with all its needs: one of this crate's, one that implements
-/// [`DescribeArgument`], or an `Option`, a `Result` or a tuple of such.
+/// A handler's argument that can be described, together with all the arguments in its `Needs`.
+///
+/// It is implemented for this crate's arguments, for each type that implements [`DescribeArgument`], and for an
+/// `Option`, a `Result` or a tuple of those.
 #[diagnostic::on_unimplemented(
     message = "the argument `{Self}` cannot be described",
     note = "a type of your own implements `tower_trie::openapi::DescribeArgument`, and so does each of its `Needs`",
     note = "for one of axum's extractors that reads the body, leave out `described` and give the route a `Doc`"
 )]
 pub trait Argument {
-    /// The description of the argument's `Needs`, and that of the argument itself.
+    /// Returns the description of the argument's `Needs`, and that of the argument itself.
     #[doc(hidden)]
     fn docs(_: Sealed) -> [Doc; 2];
 }
 
-/// Keeps a trait to this crate, since nobody else can name it.
+/// Stops other crates from implementing [`Argument`], since they cannot name this type.
 pub struct Sealed;
 
+impl Doc {
+    /// Adds everything that a handler's argument of this type would add, such as `Query<T>` or `Json<T>`.
+    ///
+    /// Use it when a layer, or a handler that takes the `Request`, reads the same input.
+    pub fn argument<A: Argument>(mut self) -> Self {
+        self.arguments.push(std::any::type_name::<A>());
+        self.and(doc_of::<A>())
+    }
+
+    /// Adds a request header with a value of this type. It is required, unless `T` is an `Option`.
+    pub fn header<T: JsonSchema>(self, name: impl Into<String>) -> Self {
+        let name = name.into().to_ascii_lowercase();
+        self.step_with_schema(RustType::input::<T>(), move |draft, schema| {
+            draft.add_header(&name, &schema)
+        })
+    }
+
+    /// Describes the request's body as `multipart/form-data` with the fields of `T`, in place of the
+    /// signature's body. A `Vec<u8>` stands for a file.
+    pub fn multipart_body<T: JsonSchema>(self) -> Self {
+        self.step_with_schema(RustType::inline::<T>(), |draft, mut schema| {
+            schema.get_mut("properties").into_iter().flat_map(values_mut).for_each(bytes_as_file);
+            let (kind, media_type) = (ReaderKind::Stated, MULTIPART);
+            draft.add_body_reader(BodyReader { kind, media_type, schema, is_required: true });
+        })
+    }
+
+    /// Makes the steps so far the description of one argument. See `Draft::add_argument`.
+    fn into_argument(self, optionality: Optionality, can_reject: bool) -> Self {
+        self.wrap(move |draft, inner| {
+            draft.add_argument(optionality, can_reject, |draft| inner.apply(draft));
+        })
+    }
+
+    /// Adds the rejections of an argument that reads the whole body.
+    fn with_read_failures(self) -> Self {
+        self.rejection(Rejection::of(RejectionKind::BodyUnreadable, "The body cannot be read."))
+            .rejection(Rejection::of(RejectionKind::BodyTooLarge, "The body is too large."))
+    }
+}
+
+/// Describes an argument together with its `Needs`.
 pub(super) fn doc_of<A: Argument>() -> Doc {
     let [needs, own] = A::docs(Sealed);
     needs.and(own)
@@ -74,21 +119,21 @@ pub(super) fn doc_of<A: Argument>() -> Doc {
 
 impl<T: DescribeArgument + FromRequest<Needs: Argument>> Argument for T {
     fn docs(_: Sealed) -> [Doc; 2] {
-        [doc_of::<T::Needs>(), T::describe().into_argument(Leniency::Required, true)]
+        [doc_of::<T::Needs>(), T::describe().into_argument(Optionality::Required, true)]
     }
 }
 
 impl<T: DescribeArgument + OptionalFromRequest<Needs: Argument>> Argument for Option<T> {
     fn docs(_: Sealed) -> [Doc; 2] {
         let can_reject = TypeId::of::<T::Rejection>() != TypeId::of::<Infallible>();
-        [doc_of::<T::Needs>(), T::describe().into_argument(Leniency::MayBeAbsent, can_reject)]
+        [doc_of::<T::Needs>(), T::describe().into_argument(Optionality::MayBeAbsent, can_reject)]
     }
 }
 
 impl<T: Argument, E> Argument for Result<T, E> {
     fn docs(_: Sealed) -> [Doc; 2] {
         let [needs, own] = T::docs(Sealed);
-        [needs, own.into_argument(Leniency::MayFail, false)]
+        [needs, own.into_argument(Optionality::MayFail, false)]
     }
 }
 
@@ -116,9 +161,28 @@ macro_rules! tuples {
 
 tuples!(A B C D E F G H I J K L);
 
-/// Whether `T` cannot be read from an empty body, as an `Option` can.
-fn needs_a_body<T: DeserializeOwned>() -> bool {
-    !matches!(Request::new(Body::empty()).json::<T>().now_or_never(), Some(Ok(_)))
+/// Describes an argument that deserializes a `T` from the body, and fails with rejections of these kinds.
+fn typed_body<T: JsonSchema + DeserializeOwned>(
+    media_type: &'static str,
+    errors: &'static [RejectionKind],
+) -> Doc {
+    // An `Option` can be read from an empty body, which makes the body optional.
+    let from_nothing = Request::new(Body::empty()).json::<T>().now_or_never();
+    let (kind, is_required) = (ReaderKind::Strict, !matches!(from_nothing, Some(Ok(_))));
+    let doc = Doc::new().step_with_schema(RustType::input::<T>(), move |draft, schema| {
+        draft.add_body_reader(BodyReader { kind, media_type, schema, is_required });
+        for &error in errors {
+            draft.add_invalid_input(error, "The body does not fit its type.");
+        }
+    });
+    doc.rejection(Rejection::of(RejectionKind::MediaType, "The body has another media type."))
+        .with_read_failures()
+}
+
+/// Describes an argument that takes any body.
+fn raw_body(media_type: &'static str, schema: Value) -> Doc {
+    let reader = BodyReader { kind: ReaderKind::Raw, media_type, schema, is_required: false };
+    Doc::new().step(move |draft| draft.add_body_reader(reader.clone())).with_read_failures()
 }
 
 macro_rules! describe_arguments {
@@ -133,24 +197,16 @@ macro_rules! describe_arguments {
 }
 
 describe_arguments! {
-    [T: JsonSchema] Path<T> => Doc::new().step_with(Type::inline::<T>(), |draft, schema| draft.add_path(&schema));
-    [T: JsonSchema] Query<T> => Doc::new().step_with(Type::inline::<T>(), |draft, schema| draft.add_query(&schema));
-    [T: JsonSchema + DeserializeOwned] Json<T> => Doc::new().step_with(Type::input::<T>(), |draft, schema| {
-        draft.add_typed_body(JSON, schema, needs_a_body::<T>());
-    });
-    [T: JsonSchema + DeserializeOwned] Form<T> => Doc::new().step_with(Type::input::<T>(), |draft, schema| {
-        draft.add_typed_body(FORM, schema, needs_a_body::<T>());
-    });
-    [] Bytes => Doc::new().step(|draft| {
-        draft.add_raw_body("application/octet-stream", json!({ "type": "string", "format": "binary" }));
-    });
-    [] Body => Bytes::describe();
-    [] String => Doc::new().step(|draft| draft.add_raw_body("text/plain", json!({ "type": "string" })))
-        .rejection(Rejection::of(RejectionKind::MediaType, "The body has an unknown charset."));
+    [T: JsonSchema] Path<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_path(&schema));
+    [T: JsonSchema] Query<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_query(&schema));
+    [T: JsonSchema + DeserializeOwned] Json<T> => typed_body::<T>(JSON, &[RejectionKind::JsonSyntax, RejectionKind::JsonShape]);
+    [T: JsonSchema + DeserializeOwned] Form<T> => typed_body::<T>(FORM, &[RejectionKind::Form]);
     #[cfg(feature = "multipart")]
-    [] crate::typed::Multipart => Doc::new().step(|draft| {
-        draft.add_typed_body(super::body::MULTIPART, super::body::any_upload(), true);
-    });
+    [] crate::typed::Multipart => typed_body::<serde_json::Map<String, Value>>(MULTIPART, &[RejectionKind::Form]);
+    [] Bytes => raw_body("application/octet-stream", json!({ "type": "string", "format": "binary" }));
+    [] Body => Bytes::describe();
+    [] String => raw_body("text/plain", json!({ "type": "string" }))
+        .rejection(Rejection::of(RejectionKind::MediaType, "The body has an unknown charset."));
     [T] Data<T> => Doc::new();
     [T] Extension<T> => Doc::new();
     [] ClientIp => Doc::new();

@@ -8,7 +8,7 @@ use super::schemas::Schemas;
 /// Keywords that do not restrict a value.
 const ANNOTATIONS: [&str; 5] = ["default", "deprecated", "description", "examples", "title"];
 
-/// The schema of the values that a constraint accepts, if a schema can express that.
+/// Returns the schema of the values that a constraint accepts, if a schema can express that.
 pub(super) fn constraint_schema(constraint: &str) -> Option<Value> {
     let matching = |pattern: &str| json!({ "type": "string", "pattern": pattern });
     match constraint {
@@ -35,7 +35,8 @@ fn is_tighter(keyword: &str, first: &Value, second: &Value) -> bool {
     }
 }
 
-fn resolved(schema: &Value, schemas: &Schemas) -> Value {
+/// Follows the `$ref` of `schema`, and adds the bounds of its integer format.
+fn resolved_with_bounds(schema: &Value, schemas: &Schemas) -> Value {
     let mut resolved = schemas.resolved(schema).into();
     add_bounds(&mut resolved);
     resolved
@@ -50,7 +51,7 @@ pub(super) fn type_accepts_all(
     let mut allowed = constraint.and_then(constraint_schema).unwrap_or_default();
     add_bounds(&mut allowed);
     let is_integer = allowed["type"] == "integer";
-    let own = resolved(schema, schemas);
+    let own = resolved_with_bounds(schema, schemas);
     let is_number = own["type"] == "integer" || own["type"] == "number";
     keywords(own).iter().all(|(keyword, value)| match &**keyword {
         "type" => value == "string" || is_number && is_integer,
@@ -60,10 +61,10 @@ pub(super) fn type_accepts_all(
     })
 }
 
-/// The schema of the values that both a parameter's type and its constraint accept.
+/// Returns the schema of the values that both a parameter's type and its constraint accept.
 pub(super) fn narrowed(of_type: Value, mut allowed: Value, schemas: &Schemas) -> Value {
     add_bounds(&mut allowed);
-    let own = resolved(&of_type, schemas);
+    let own = resolved_with_bounds(&of_type, schemas);
     if allowed["type"] == "integer" {
         if own["type"] != "integer" && own["type"] != "number" {
             let is_listed =

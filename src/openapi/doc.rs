@@ -1,4 +1,7 @@
 //! `Doc`, the description that a route, a group, an argument or a return type adds to an operation.
+//!
+//! A `Doc` is a list of steps, each of which changes the draft of an operation. The methods that need a trait of their
+//! own are in `arguments.rs`, `results.rs` and `rejections.rs`.
 
 use std::fmt;
 use std::sync::Arc;
@@ -7,14 +10,12 @@ use http::StatusCode;
 use schemars::JsonSchema;
 use serde_json::Value;
 
-use super::arguments::{Argument, doc_of};
-use super::draft::{Draft, Leniency};
+use super::Security;
+use super::draft::Draft;
 use super::operation::Response;
 use super::requirements::Requirements;
-use super::responses::{Status, status_key};
-use super::types::Type;
-use super::{DescribeResponse, Security};
-use crate::Rejection;
+use super::responses::status_key;
+use super::types::RustType;
 
 /// Adds to the description of a route, or of all routes in a group, when it is given as their `data`.
 ///
@@ -22,20 +23,30 @@ use crate::Rejection;
 /// the outermost, and the route's own last. The first `Doc` that describes a response replaces what the signature
 /// said about that status. Tags, parameters, bodies, responses and security add up, and for anything else the
 /// innermost `Doc` wins.
+///
+/// ```
+/// use tower_trie::Route;
+/// use tower_trie::http::StatusCode;
+/// use tower_trie::openapi::Doc;
+///
+/// let doc = Doc::new().summary("Deletes a note").tag("notes").response(StatusCode::NOT_FOUND, "No such note.");
+/// let route = Route::delete("/notes/{id}", async || {}).data(doc);
+/// ```
 #[derive(Clone, Default)]
 #[must_use = "a `Doc` does nothing until it is given as `data`"]
 pub struct Doc {
     steps: Vec<Arc<Step>>,
     /// The types whose schemas the steps need. All schemas are named before any step runs.
-    pub(super) types: Vec<Type>,
+    pub(super) types: Vec<RustType>,
     /// The inherited security schemes to remove before the steps run.
-    opt_outs: Vec<String>,
+    removed_schemes: Vec<String>,
     /// The type names of the arguments that were given to [`argument`](Self::argument).
     pub(super) arguments: Vec<&'static str>,
     pub(super) is_hidden: Option<bool>,
-    pub(super) error_body: Option<Type>,
+    pub(super) error_body: Option<RustType>,
 }
 
+/// Adds one part of a description to the draft of an operation.
 type Step = dyn Fn(&mut Draft<'_>) + Send + Sync;
 
 impl Doc {
@@ -62,26 +73,6 @@ impl Doc {
         self.step(move |draft| draft.operation.add_tag(tag.clone()))
     }
 
-    /// Adds everything that a handler's argument of this type would add, such as `Query<T>` or `Json<T>`.
-    ///
-    /// Use it when a layer, or a handler that takes the `Request`, reads the same input.
-    pub fn argument<A: Argument>(mut self) -> Self {
-        self.arguments.push(std::any::type_name::<A>());
-        self.and(doc_of::<A>())
-    }
-
-    /// Adds a request header with a value of this type. It is required, unless `T` is an `Option`.
-    pub fn header<T: JsonSchema>(self, name: impl Into<String>) -> Self {
-        let name = name.into().to_ascii_lowercase();
-        self.step_with(Type::input::<T>(), move |draft, schema| draft.add_header(&name, &schema))
-    }
-
-    /// Describes the request's body as `multipart/form-data` with the fields of `T`, in place of the
-    /// signature's body. A `Vec<u8>` stands for a file.
-    pub fn multipart_body<T: JsonSchema>(self) -> Self {
-        self.step_with(Type::inline::<T>(), |draft, schema| draft.add_multipart_body(schema))
-    }
-
     /// Adds a response whose body has this media type, such as `image/png`.
     pub fn media_response(
         self,
@@ -90,34 +81,17 @@ impl Doc {
         description: impl Into<String>,
     ) -> Self {
         let response = Response::new(description).with_body(&media_type.into(), None);
-        self.responding(status_key(status), response)
+        self.with_response(status_key(status), response)
     }
 
-    /// Adds a response with the body that a handler's result of this type has, such as `Json<T>`.
-    pub fn response_with<R: DescribeResponse>(
-        self,
-        status: StatusCode,
-        description: impl Into<String>,
-    ) -> Self {
-        self.and(R::describe().with_status(Status::Stated(status))).response(status, description)
-    }
-
-    /// Adds a response, or sets the description of one that is already listed. It says nothing about the body.
+    /// Adds a response, or sets the description of one that is already listed. The response keeps its body.
     pub fn response(self, status: StatusCode, description: impl Into<String>) -> Self {
-        self.responding(status_key(status), Response::new(description))
+        self.with_response(status_key(status), Response::new(description))
     }
 
-    /// Adds the response that the route's `format_errors` makes of this rejection.
-    ///
-    /// The description is the text that the rejection displays, which for a 5xx is only the reason phrase.
-    pub fn rejection(self, rejection: impl Into<Rejection>) -> Self {
-        let rejection = rejection.into();
-        self.step(move |draft| draft.add_rejection(&rejection))
-    }
-
-    /// States that your own `format_errors` responds with a `T`.
+    /// States that your own `format_errors` responds with a `T`. Give this `Doc` to the group that has the formatter.
     pub fn error_body<T: JsonSchema>(mut self) -> Self {
-        self.error_body = Some(Type::output::<T>());
+        self.error_body = Some(RustType::output::<T>());
         self.types.extend(self.error_body);
         self
     }
@@ -135,7 +109,7 @@ impl Doc {
     pub fn optional_security(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
         self.security(&name, scheme).step(move |draft| {
-            draft.relax(draft.requirements().or(draft.requirements().without(&name)));
+            draft.relax_security(draft.requirements().or(draft.requirements().without(&name)));
         })
     }
 
@@ -145,7 +119,7 @@ impl Doc {
     /// The groups' 401 response is removed with their last scheme. A scheme that one of the handler's own
     /// arguments requires stays.
     pub fn without_security(mut self, name: impl Into<String>) -> Self {
-        self.opt_outs.push(name.into());
+        self.removed_schemes.push(name.into());
         self
     }
 
@@ -180,17 +154,13 @@ impl Doc {
     /// let doc = Doc::new().edit(|operation| operation["deprecated"] = true.into());
     /// ```
     pub fn edit(self, edit: impl Fn(&mut Value) + Send + Sync + 'static) -> Self {
-        self.step(move |draft| {
-            if let Err(error) = draft.operation.edit(&edit) {
-                draft.warn(format!("an `edit` is skipped, since its result is invalid: {error}"));
-            }
-        })
+        self.step(move |draft| draft.edit(&edit))
     }
 }
 
 impl Doc {
     pub(super) fn apply(&self, draft: &mut Draft<'_>) {
-        self.opt_outs.iter().for_each(|name| draft.opt_out(name));
+        self.removed_schemes.iter().for_each(|name| draft.remove_security(name));
         self.steps.iter().for_each(|step| step(draft));
     }
 
@@ -200,28 +170,28 @@ impl Doc {
     }
 
     /// Adds a step that receives the schema of a type.
-    pub(super) fn step_with(
+    pub(super) fn step_with_schema(
         mut self,
-        needed: Type,
+        needed: RustType,
         step: impl Fn(&mut Draft<'_>, Value) + Send + Sync + 'static,
     ) -> Self {
         self.types.push(needed);
         self.step(move |draft| {
-            let schema = draft.shared.schemas.schema_of(needed);
+            let schema = draft.document.types.schema_of(needed);
             step(draft, schema);
         })
     }
 
-    pub(super) fn responding(self, key: String, response: Response) -> Self {
-        self.step(move |draft| draft.add_response(&key, response.clone()))
+    pub(super) fn with_response(self, key: String, response: Response) -> Self {
+        self.step(move |draft| draft.add_response(&key, response.clone(), false))
     }
 
-    /// Appends `inner`, whose settings win.
+    /// Appends the steps of `inner`. Where both have a setting, that of `inner` wins.
     pub(super) fn and(mut self, inner: Self) -> Self {
         self.steps.extend(inner.steps);
         self.types.extend(inner.types);
         self.arguments.extend(inner.arguments);
-        self.opt_outs.extend(inner.opt_outs);
+        self.removed_schemes.extend(inner.removed_schemes);
         Self {
             is_hidden: inner.is_hidden.or(self.is_hidden),
             error_body: inner.error_body.or(self.error_body),
@@ -230,26 +200,12 @@ impl Doc {
     }
 
     /// Replaces the steps so far with `wrapper`, which receives them as a `Doc` to apply.
-    fn wrap(mut self, wrapper: impl Fn(&mut Draft<'_>, &Self) + Send + Sync + 'static) -> Self {
+    pub(super) fn wrap(
+        mut self,
+        wrapper: impl Fn(&mut Draft<'_>, &Self) + Send + Sync + 'static,
+    ) -> Self {
         let inner = Self { steps: std::mem::take(&mut self.steps), ..Self::default() };
         self.step(move |draft| wrapper(draft, &inner))
-    }
-
-    /// Gives the responses so far another status. As in a real response, the outermost wrapper wins.
-    pub(super) fn with_status(self, status: Status) -> Self {
-        self.wrap(move |draft, inner| {
-            let outer = draft.status;
-            draft.status.get_or_insert(status);
-            inner.apply(draft);
-            draft.status = outer;
-        })
-    }
-
-    /// Makes the steps so far the description of one argument. See [`Draft::add_argument`].
-    pub(super) fn into_argument(self, leniency: Leniency, can_reject: bool) -> Self {
-        self.wrap(move |draft, inner| {
-            draft.add_argument(leniency, can_reject, |draft| inner.apply(draft));
-        })
     }
 }
 

@@ -5,19 +5,17 @@ use std::collections::{HashMap, HashSet};
 use http::{Method, StatusCode};
 use serde_json::{Value, json};
 
-use super::draft::{Draft, Shared};
-use super::edit::apply_edit;
+use super::described::DescribeSignature;
+use super::draft::{DocumentState, Draft, Optionality};
+use super::edit::{apply_edit, undefined_references};
 use super::ids::{self, IdSource, WantedId};
 use super::merge::Merge;
-use super::operation::{DEFAULT, Operation, Response};
-use super::routes::Signature;
-use super::site::Site;
-use super::{Doc, Info, params, query, references};
+use super::mounted::MountedTable;
+use super::operation::{ANY_SUCCESS, DEFAULT, Operation, Response};
+use super::{Doc, Info, path, query};
+use crate::RouteInfo;
 use crate::router::declare::TakesInput;
 use crate::table::short_type_name;
-use crate::{RouteInfo, Routes};
-
-const NOT_DESCRIBED: &str = "Not described.";
 
 /// The methods that OpenAPI has operations for. A route for any method is listed under the first five.
 static METHODS: [Method; 8] = [
@@ -31,73 +29,181 @@ static METHODS: [Method; 8] = [
     Method::TRACE,
 ];
 
+/// Returns the methods under which a route is listed.
 fn methods(route: &RouteInfo) -> &[Method] {
     route.method().map_or(&METHODS[..5], std::slice::from_ref)
 }
 
 /// Makes the document, lets `edit` change it, and logs the warnings.
-pub(super) fn build(site: &Site<'_>, info: Info, edit: impl FnOnce(&mut Value)) -> Value {
-    let mut builder = Builder::default();
-    let routes = builder.select(site.table.list());
+pub(super) fn build(table: &MountedTable<'_>, info: Info, edit: impl FnOnce(&mut Value)) -> Value {
+    let mut state = DocumentState::default();
+    let routes = select_routes(table, &mut state);
     let docs =
-        routes.iter().flat_map(|listed| listed.signature.iter().chain(site.docs(listed.route)));
-    builder.shared.schemas.assign_names(docs.flat_map(|doc| doc.types.iter().copied()));
-    routes.iter().for_each(|listed| builder.add_route(site, listed));
+        routes.iter().flat_map(|(route, signature)| signature.iter().chain(table.data(route)));
+    state.types.assign_names(docs.flat_map(|doc| doc.types.iter().copied()));
+    let paths = paths(&group_by_operation(&routes), table, &mut state);
 
-    let Shared { schemas, schemes, mut warnings } = builder.shared;
-    let mut document = json!({ "openapi": "3.1.0", "info": info.0 });
-    document["paths"] = paths(builder.entries);
-    for (name, schema) in schemas.named {
+    let DocumentState { types, security_schemes, mut warnings } = state;
+    let mut document = json!({ "openapi": "3.1.0", "info": info.0, "paths": paths });
+    for (name, schema) in types.schemas.0 {
         document["components"]["schemas"][name] = schema;
     }
-    for (name, scheme) in schemes {
+    for (name, scheme) in security_schemes {
         document["components"]["securitySchemes"][name] = scheme.into_json();
     }
     apply_edit(&mut document, edit);
-    warnings.extend(references::undefined(&document));
+    warnings.extend(undefined_references(&document));
     warnings.iter().for_each(|warning| tracing::warn!("OpenAPI: {warning}"));
     document
 }
 
-/// A route that goes into the document.
-struct Listed<'a> {
-    route: &'a RouteInfo,
-    /// The description of its handler's signature, if the handler is described.
-    signature: Option<Doc>,
-}
+/// A route, and the description of its handler's signature if the handler is `described`.
+type RouteAndSignature<'a> = (&'a RouteInfo, Option<Doc>);
 
-impl Listed<'_> {
-    /// `template` is the operation's path in the document, which may name the parameters differently.
-    fn describe(&self, mut draft: Draft<'_>, template: &str) -> Operation {
-        if let Some(signature) = &self.signature {
-            signature.apply(&mut draft);
-            draft.add_near_misses();
+/// Selects the routes to describe. Routes for any method come last, since they only get the methods that are left.
+fn select_routes<'a>(
+    table: &MountedTable<'a>,
+    state: &mut DocumentState,
+) -> Vec<RouteAndSignature<'a>> {
+    let (mut selected, mut skipped) = (Vec::new(), Vec::new());
+    for route in table.table.list() {
+        let signature = route.details.hooks.get().map(|DescribeSignature(describe)| describe());
+        let is_hidden =
+            signature.iter().chain(route.all_data()).filter_map(|doc| doc.is_hidden).last();
+        let is_operation = !route.is_mount() && METHODS.contains(&methods(route)[0]);
+        if is_hidden != Some(true) {
+            if is_operation { selected.push((route, signature)) } else { skipped.push(route) }
         }
-        draft.signature = Some(draft.operation.clone());
-        let (inherited, own) = draft.site.inherited_and_own_docs(self.route);
-        inherited.iter().for_each(|doc| doc.apply(&mut draft));
-        let input_before = draft.operation.input();
-        own.iter().for_each(|doc| doc.apply(&mut draft));
-        if self.signature.is_none() && draft.operation.input() == input_before {
-            warn_of_undescribed_input(&mut draft);
-        }
-        if draft.operation.responses.is_empty() {
-            draft.add_response(DEFAULT, Response::new(NOT_DESCRIBED));
-        }
-        if self.signature.is_none() && self.route.has_conditions() {
-            draft.add_near_misses();
-        }
-        draft.spread_default();
-        draft.add_conditions();
-        draft.complete_path_parameters(template);
-        draft.operation.servers.splice(..0, params::server(self.route));
-        draft.operation
     }
+    let docs = |route: &'a RouteInfo| route.all_data::<Doc>().map(std::ptr::from_ref);
+    let used: HashSet<_> = selected.iter().flat_map(|(route, _)| docs(route)).collect();
+    for route in skipped.into_iter().filter(|route| docs(route).any(|doc| !used.contains(&doc))) {
+        state.warn(route, "it is no operation, so its `Doc` is left out");
+    }
+    selected.sort_by_key(|(route, _)| route.method().is_none());
+    selected
 }
 
+/// A route with one of its methods and one of its path templates.
+struct RouteVariant<'a> {
+    route: &'a RouteInfo,
+    signature: Option<&'a Doc>,
+    method: &'a Method,
+    template: String,
+    /// The operation's path in the document. It differs from `template` if an earlier route has other names for the
+    /// same parameters, since OpenAPI forbids two paths that differ only in those names.
+    path: String,
+}
+
+/// Returns one list for each operation, with the routes that have its path and its method.
+fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteVariant<'a>>> {
+    let (mut operations, mut indices, mut paths) = (Vec::new(), HashMap::new(), HashMap::new());
+    let mut conditions_of_method = HashMap::<_, Vec<_>>::new();
+    for (route, signature) in routes {
+        for template in route.path_templates() {
+            let unnamed = Vec::from_iter(path::split_template(&template).step_by(2)).join("{}");
+            let path = paths.entry(unnamed).or_insert(template.clone());
+            for method in methods(route) {
+                let index = *indices.entry((path.clone(), method)).or_insert(operations.len());
+                operations.resize_with(indices.len(), Vec::new);
+                let (own, others) = (
+                    &route.details.conditions,
+                    conditions_of_method.entry((index, route.host())).or_default(),
+                );
+                if route.method().is_some() {
+                    others.push(own);
+                } else if others.iter().any(|other| other.are_implied_by(own)) {
+                    // A route for this very method gets all the requests that the route for any method would.
+                    continue;
+                }
+                let (template, path, signature) =
+                    (template.clone(), path.clone(), signature.as_ref());
+                operations[index].push(RouteVariant { route, signature, method, template, path });
+            }
+        }
+    }
+    operations
+}
+
+/// Describes the routes that share one operation, and merges the results.
+///
+/// Merging takes time in proportion to both sides. So each half is merged by itself first, which keeps the total at
+/// n log n for n routes.
+fn describe_all(
+    variants: &[RouteVariant<'_>],
+    table: &MountedTable<'_>,
+    state: &mut DocumentState,
+) -> (Operation, WantedId) {
+    if let [only] = variants {
+        let mut operation = describe(only, table, state);
+        let id =
+            WantedId::new(operation.operation_id.take(), only.route, only.method, &only.template);
+        return (operation, id);
+    }
+    let (first, second) = variants.split_at(variants.len() / 2);
+    let [(mut merged, id), (other, other_id)] =
+        [first, second].map(|half| describe_all(half, table, state));
+    let both_set_ids = [&id, &other_id].map(|id| id.source) == [IdSource::Edit; 2];
+    if !merged.merge_in(other) || both_set_ids && id.text != other_id.text {
+        let text = "it shares an operation with another route, and not all of both fits into that";
+        state.warn(second[0].route, text);
+    }
+    (merged, if other_id.source < id.source { other_id } else { id })
+}
+
+/// Describes one route: first its handler's signature, then its `Doc`s, and last its conditions and its pattern.
+fn describe(
+    variant: &RouteVariant<'_>,
+    mounted: &MountedTable<'_>,
+    document: &mut DocumentState,
+) -> Operation {
+    let RouteVariant { route, signature, method, ref template, ref path } = *variant;
+    let mut draft = Draft {
+        mounted,
+        route,
+        method,
+        template,
+        document,
+        operation: Operation::default(),
+        responses: Vec::new(),
+        body_readers: Vec::new(),
+        optionality: Optionality::Required,
+        handler_security: None,
+    };
+    signature.iter().for_each(|signature| signature.apply(&mut draft));
+    if signature.is_some() || route.has_conditions() {
+        draft.add_router_errors();
+    }
+    draft.handler_security = Some(draft.requirements());
+
+    let mut docs = mounted.data::<Doc>(route);
+    let inherited = mounted.data::<Doc>(mounted.group_endpoint(route.details.group)).count();
+    docs.by_ref().take(inherited).for_each(|doc| doc.apply(&mut draft));
+    let inherited_input = draft.operation.body_and_url_parameters();
+    docs.for_each(|doc| doc.apply(&mut draft));
+    if signature.is_none() && draft.operation.body_and_url_parameters() == inherited_input {
+        warn_of_undescribed_input(&mut draft);
+    }
+
+    // A plain handler can respond with more than the errors that its groups and its conditions list.
+    let may_be_all = |key: &str| signature.is_some() || !key.starts_with(['4', '5']);
+    if !draft.responses.iter().any(|entry| may_be_all(&entry.key)) {
+        let accepted = route.details.conditions.accepted_types();
+        let unknown =
+            accepted.fold(Response::default(), |all, accepted| all.with_body(accepted, None));
+        draft.add_response(DEFAULT, unknown, false);
+    }
+    draft.combine_responses();
+    draft.add_conditions();
+    draft.complete_path_parameters(path);
+    draft.operation.servers.splice(..0, path::server(route));
+    draft.operation
+}
+
+/// Warns if a handler that is not `described` takes an argument, such as `Json<T>`, that no `Doc` lists.
 fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
     let Some(TakesInput(argument)) = draft.route.details.hooks.get() else { return };
-    if !draft.site.docs(draft.route).any(|doc| doc.arguments.contains(argument)) {
+    if !draft.mounted.data::<Doc>(draft.route).any(|doc| doc.arguments.contains(argument)) {
         draft.warn(format!(
             "its handler takes `{}`, which is missing from the document; wrap the handler in `openapi::described`",
             short_type_name(argument)
@@ -105,97 +211,18 @@ fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
     }
 }
 
-/// One operation of the document.
-struct Entry<'a> {
-    /// The routes that share the operation.
-    routes: Vec<&'a RouteInfo>,
-    template: String,
-    operation: Operation,
-    id: WantedId,
-}
-
-#[derive(Default)]
-struct Builder<'a> {
-    shared: Shared,
-    entries: Vec<Entry<'a>>,
-    /// The index in `entries` for each template and method.
-    indices: HashMap<(String, String), usize>,
-    /// The first template of each shape. OpenAPI forbids two that differ only in their parameters' names.
-    templates: HashMap<String, String>,
-}
-
-impl<'a> Builder<'a> {
-    /// Selects the routes to describe. Those for any method come last, since they only fill gaps.
-    fn select(&mut self, routes: Routes<'a>) -> Vec<Listed<'a>> {
-        let all = routes.map(|route| Listed {
-            route,
-            signature: route.details.hooks.get().map(|Signature(describe)| describe()),
-        });
-        let visible = all.filter(|Listed { route, signature }| {
-            let docs = signature.iter().chain(route.all_data());
-            docs.filter_map(|doc| doc.is_hidden).last() != Some(true)
-        });
-        let (mut selected, skipped): (Vec<_>, Vec<_>) =
-            visible.partition(|Listed { route, .. }| {
-                !route.is_mount() && METHODS.contains(&methods(route)[0])
-            });
-        let docs = |listed: &Listed<'a>| listed.route.all_data::<Doc>().map(std::ptr::from_ref);
-        let used: HashSet<_> = selected.iter().flat_map(docs).collect();
-        for listed in skipped.iter().filter(|listed| docs(listed).any(|doc| !used.contains(&doc))) {
-            self.shared.warn(listed.route, "it is no operation, so its `Doc` is left out");
-        }
-        selected.sort_by_key(|listed| listed.route.method().is_none());
-        selected
-    }
-
-    fn add_route(&mut self, site: &Site<'a>, listed: &Listed<'a>) {
-        let route = listed.route;
-        for own_template in route.path_templates() {
-            let shape = Vec::from_iter(params::pieces(&own_template).step_by(2)).join("{}");
-            let template = self.templates.entry(shape).or_insert(own_template.clone()).clone();
-            for method in methods(route) {
-                let draft = Draft::new(site, route, method, &own_template, &mut self.shared);
-                let mut operation = listed.describe(draft, &template);
-                let id = WantedId::new(operation.operation_id.take(), route, method, &own_template);
-                let template = template.clone();
-                self.add_entry(Entry { routes: vec![route], template, operation, id });
-            }
-        }
-    }
-
-    /// Adds an operation, or merges it into the one that has its template and method.
-    fn add_entry(&mut self, new: Entry<'a>) {
-        let (key, route) = ((new.template.clone(), new.id.method.clone()), new.routes[0]);
-        let index = *self.indices.entry(key).or_insert(self.entries.len());
-        let Some(entry) = self.entries.get_mut(index) else { return self.entries.push(new) };
-        let shadows_route = |other: &&RouteInfo| {
-            other.method().is_some()
-                && other.host() == route.host()
-                && other.details.conditions.are_implied_by(&route.details.conditions)
-        };
-        if route.method().is_none() && entry.routes.iter().any(shadows_route) {
-            return;
-        }
-        let both_set_ids = entry.id.source == IdSource::Edit && new.id.source == IdSource::Edit;
-        if !entry.operation.merge_in(new.operation) || both_set_ids && entry.id.text != new.id.text
-        {
-            self.shared.warn(
-                route,
-                "it shares an operation with another route, and not all of both fits into that",
-            );
-        }
-        if new.id.source < entry.id.source {
-            entry.id = new.id;
-        }
-        entry.routes.push(route);
-    }
-}
-
-/// The document's `paths` object.
-fn paths(entries: Vec<Entry<'_>>) -> Value {
-    let ids = ids::assign(&Vec::from_iter(entries.iter().map(|entry| &entry.id)));
+/// Returns the document's `paths` object.
+fn paths(
+    all: &[Vec<RouteVariant<'_>>],
+    table: &MountedTable<'_>,
+    state: &mut DocumentState,
+) -> Value {
+    let (operations, wanted): (Vec<_>, Vec<_>) =
+        all.iter().map(|variants| describe_all(variants, table, state)).unzip();
     let mut paths = json!({});
-    for (Entry { template, mut operation, id, .. }, unique_id) in entries.into_iter().zip(ids) {
+    for (index, (mut operation, unique_id)) in
+        operations.into_iter().zip(ids::make_unique(&wanted)).enumerate()
+    {
         operation.operation_id = Some(unique_id);
         query::rename_map(&mut operation.parameters);
         // OpenAPI requires a description for each response that is not a reference.
@@ -203,10 +230,11 @@ fn paths(entries: Vec<Entry<'_>>) -> Value {
             if response.description.is_empty() && !response.other.contains_key("$ref") {
                 let reason =
                     key.parse().ok().and_then(|status: StatusCode| status.canonical_reason());
-                response.description = reason.unwrap_or(NOT_DESCRIBED).into();
+                let fallback = if key == ANY_SUCCESS { "Success" } else { "Not described." };
+                response.description = reason.unwrap_or(fallback).into();
             }
         }
-        paths[template][id.method] = json!(operation);
+        paths[&all[index][0].path][&wanted[index].method] = json!(operation);
     }
     paths
 }

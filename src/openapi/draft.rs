@@ -1,61 +1,59 @@
 //! The operation of one route while it is being described.
 //!
-//! The handler's signature is applied first, and then each `Doc`. The first `Doc` that describes the request
-//! body or a response replaces what the signature said about it. Later ones add to that.
+//! The handler's signature is applied to the draft first, and then each `Doc`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::mem::take;
 
-use http::{Method, StatusCode};
-use serde_json::json;
+use http::Method;
+use serde_json::{Value, json};
 
 use super::Security;
-use super::body::BodySource;
+use super::body::{self, BodyReader, ReaderKind};
 use super::json::all_of;
+use super::mounted::MountedTable;
 use super::operation::{Operation, Parameter, Response};
 use super::requirements::Requirements;
-use super::responses::Status;
-use super::schemas::{Schemas, valid_name};
-use super::site::Site;
+use super::responses::{self, ResponseEntry};
+use super::schemas::valid_name;
+use super::types::TypeSchemas;
 use crate::RouteInfo;
 
-/// The components and warnings that all operations of one document add to.
+/// The parts of a document that all of its operations add to.
 #[derive(Default)]
-pub(super) struct Shared {
-    pub(super) schemas: Schemas,
-    pub(super) schemes: BTreeMap<String, Security>,
+pub(super) struct DocumentState {
+    pub(super) types: TypeSchemas,
+    pub(super) security_schemes: BTreeMap<String, Security>,
     pub(super) warnings: BTreeSet<String>,
 }
 
-impl Shared {
+impl DocumentState {
     pub(super) fn warn(&mut self, route: &RouteInfo, text: impl fmt::Display) {
         self.warnings.insert(format!("{route} at {}: {text}", route.location()));
     }
 }
 
+/// An operation that is being described. A route gets one draft for each of its methods and path templates.
 pub(super) struct Draft<'a> {
-    pub(super) site: &'a Site<'a>,
+    pub(super) mounted: &'a MountedTable<'a>,
     pub(super) route: &'a RouteInfo,
-    /// A route with several methods or path templates gets one draft for each pair of them.
     pub(super) method: &'a Method,
     pub(super) template: &'a str,
-    pub(super) shared: &'a mut Shared,
+    pub(super) document: &'a mut DocumentState,
+    /// The operation so far. Its `responses` are out of date until [`combine_responses`](Self::combine_responses).
     pub(super) operation: Operation,
+    pub(super) responses: Vec<ResponseEntry>,
+    pub(super) body_readers: Vec<BodyReader>,
     /// Whether the argument that is being described is inside an `Option` or a `Result`.
-    pub(super) leniency: Leniency,
-    /// The status that a wrapper, such as `Created`, gives the response that is being described.
-    pub(super) status: Option<Status>,
-    pub(super) body_source: BodySource,
-    /// The responses made of rejections. They stay when a `Doc` replaces the handler's own response.
-    pub(super) error_responses: BTreeMap<String, Response>,
-    /// The operation as the signature alone describes it, once that has been applied.
-    pub(super) signature: Option<Operation>,
-    /// The parts of the signature's description that a `Doc` has replaced.
-    pub(super) replaced: Vec<Part>,
+    pub(super) optionality: Optionality,
+    /// The security that the handler's own arguments require. It is `None` until the signature has been applied.
+    pub(super) handler_security: Option<Requirements>,
 }
 
+/// Whether a handler runs without a valid value for one of its arguments.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Leniency {
+pub(super) enum Optionality {
     Required,
     /// The handler takes an `Option` of the argument.
     MayBeAbsent,
@@ -63,56 +61,18 @@ pub(super) enum Leniency {
     MayFail,
 }
 
-/// A part of an operation that a `Doc` can replace. The text is a key in `responses`.
-#[derive(PartialEq)]
-pub(super) enum Part {
-    RequestBody,
-    ResponseDescription(String),
-    ResponseContent(String),
-}
-
-impl<'a> Draft<'a> {
-    pub(super) fn new(
-        site: &'a Site<'a>,
-        route: &'a RouteInfo,
-        method: &'a Method,
-        template: &'a str,
-        shared: &'a mut Shared,
-    ) -> Self {
-        Self {
-            site,
-            route,
-            method,
-            template,
-            shared,
-            operation: Operation::default(),
-            leniency: Leniency::Required,
-            status: None,
-            body_source: BodySource::Nothing,
-            error_responses: BTreeMap::new(),
-            signature: None,
-            replaced: Vec::new(),
-        }
-    }
-
+impl Draft<'_> {
     pub(super) fn warn(&mut self, text: impl fmt::Display) {
-        self.shared.warn(self.route, text);
+        self.document.warn(self.route, text);
     }
 
-    /// Returns `true` if the caller is the first `Doc` to describe `part`, and so has to clear it.
-    pub(super) fn claim(&mut self, part: Part) -> bool {
-        let is_first = self.signature.is_some() && !self.replaced.contains(&part);
-        self.replaced.extend(is_first.then_some(part));
-        is_first
-    }
-
-    /// Adds a parameter. If something else reads it too, its value must suit both readers.
+    /// Adds a parameter. If another argument or `Doc` has already added it, its value must suit both.
     pub(super) fn add_parameter(&mut self, new: Parameter) {
         let parameters = &mut self.operation.parameters;
         let Some(old) = parameters.iter_mut().find(|old| old.is_same(&new)) else {
             return parameters.push(new);
         };
-        // Every parameter is sent as text, so a reader of plain text restricts nothing.
+        // Every parameter is sent as text, so a plain string schema restricts nothing.
         let schemas = old.schema.take().into_iter().chain(new.schema.clone());
         let restricting = schemas.filter(|schema| *schema != json!({ "type": "string" }));
         old.schema = restricting.reduce(all_of).or(new.schema);
@@ -126,39 +86,86 @@ impl<'a> Draft<'a> {
         old.deprecated |= new.deprecated;
     }
 
-    /// Runs `describe` for one argument, which cannot lift what another argument requires.
+    /// Adds a reader of the request's body, and describes the body again from all readers.
+    pub(super) fn add_body_reader(&mut self, mut reader: BodyReader) {
+        if self.optionality == Optionality::MayFail {
+            reader.kind = reader.kind.min(ReaderKind::Fallible);
+        }
+        reader.is_required &= self.optionality == Optionality::Required;
+        let body = self.operation.request_body.get_or_insert_default();
+        body.required |= reader.is_required;
+        self.body_readers.push(reader);
+        // A media type that no reader has was added by an edit, and stays.
+        self.body_readers.iter().for_each(|reader| drop(body.content.remove(reader.media_type)));
+        body.content.extend(body::content(&self.body_readers, &self.document.types.schemas));
+    }
+
+    pub(super) fn add_response(&mut self, key: &str, response: Response, is_rejection: bool) {
+        let is_from_doc = self.handler_security.is_some();
+        self.responses.push(ResponseEntry { key: key.into(), response, is_rejection, is_from_doc });
+    }
+
+    /// Sets the operation's `responses` from the entries so far.
+    pub(super) fn combine_responses(&mut self) {
+        self.operation.responses = responses::combine(&self.responses, |key| {
+            let text =
+                format!("its two responses for {key} conflict, so a part of one is left out");
+            self.document.warn(self.route, text);
+        });
+    }
+
+    /// Runs a user's `edit` on the operation. Each part of a response that the edit changes replaces that part in
+    /// the response's entries, so that later `Doc`s can still replace the other parts.
+    pub(super) fn edit(&mut self, edit: impl Fn(&mut Value)) {
+        self.combine_responses();
+        let before = self.operation.responses.clone();
+        if let Err(error) = self.operation.edit(edit) {
+            return self
+                .warn(format!("an `edit` is skipped, since its result is invalid: {error}"));
+        }
+        let after = take(&mut self.operation.responses);
+        self.responses
+            .retain(|entry| after.contains_key(&entry.key) || !before.contains_key(&entry.key));
+        for (key, mut edited) in after.into_iter().filter(|(key, new)| before.get(key) != Some(new))
+        {
+            let old = before.get(&key).cloned().unwrap_or_default();
+            let (same_text, same_body) =
+                (edited.description == old.description, edited.content == old.content);
+            for entry in self.responses.iter_mut().filter(|entry| entry.key == key) {
+                entry.response.retain(same_text, same_body);
+                (entry.response.headers, entry.response.other) = Default::default();
+            }
+            edited.retain(!same_text, !same_body);
+            self.add_response(&key, edited, false);
+        }
+    }
+
+    /// Runs `describe` for one argument. An optional argument cannot lift what another argument requires.
     ///
     /// The argument's responses are dropped unless it `can_reject` a request.
     pub(super) fn add_argument(
         &mut self,
-        leniency: Leniency,
+        optionality: Optionality,
         can_reject: bool,
         describe: impl FnOnce(&mut Self),
     ) {
-        let (before, error_responses) = (self.operation.clone(), self.error_responses.clone());
-        let outer_leniency = self.leniency;
-        (self.operation.security, self.leniency) = (None, leniency.max(outer_leniency));
+        let (parameters, response_count) =
+            (self.operation.parameters.clone(), self.responses.len());
+        let (security, outer) = (self.operation.security.take(), self.optionality);
+        self.optionality = optionality.max(outer);
         describe(self);
-        self.leniency = outer_leniency;
-        if leniency != Leniency::Required {
-            self.make_additions_optional(&before);
-        }
-        self.require(&Requirements::new(&before.security));
-        if !can_reject {
-            (self.operation.responses, self.error_responses) = (before.responses, error_responses);
-        }
-    }
-
-    /// Makes optional everything that the operation did not require `before`.
-    fn make_additions_optional(&mut self, before: &Operation) {
-        self.operation.security = self.requirements().or(Requirements::none()).into_field();
-        for parameter in &mut self.operation.parameters {
-            if !before.parameters.iter().any(|old| old.is_required() && old.is_same(parameter)) {
-                parameter.make_optional();
+        self.optionality = outer;
+        if optionality != Optionality::Required {
+            self.operation.security = self.requirements().or(Requirements::none()).into_field();
+            for parameter in &mut self.operation.parameters {
+                if !parameters.iter().any(|old| old.is_required() && old.is_same(parameter)) {
+                    parameter.make_optional();
+                }
             }
         }
-        if let Some(body) = &mut self.operation.request_body {
-            body.required = before.request_body.as_ref().is_some_and(|old| old.required);
+        self.require(&Requirements::new(&security));
+        if !can_reject {
+            self.responses.truncate(response_count);
         }
     }
 
@@ -170,31 +177,28 @@ impl<'a> Draft<'a> {
         self.operation.security = self.requirements().and(more).into_field();
     }
 
-    /// Lowers the requirements to `fewer`, but keeps those that the handler's own arguments enforce.
-    pub(super) fn relax(&mut self, fewer: Requirements) {
-        let enforced = self.signature.as_ref().and_then(|signature| signature.security.clone());
-        self.operation.security = fewer.and(&Requirements::new(&enforced)).into_field();
+    /// Lowers the security requirements to `fewer`, but keeps those that the handler's own arguments enforce.
+    pub(super) fn relax_security(&mut self, fewer: Requirements) {
+        let enforced = self.handler_security.clone().unwrap_or_else(Requirements::none);
+        self.operation.security = fewer.and(&enforced).into_field();
     }
 
-    /// Removes an inherited scheme. The groups' 401 response is removed with their last scheme.
-    pub(super) fn opt_out(&mut self, name: &str) {
+    /// Removes an inherited security scheme. The groups' 401 response is removed with their last scheme.
+    pub(super) fn remove_security(&mut self, name: &str) {
         let remaining = self.requirements().without(name);
         if remaining == self.requirements() {
             return self.warn(format!("it inherits no security scheme `{name}` to opt out of"));
         }
         if remaining == Requirements::none() {
-            let key = StatusCode::UNAUTHORIZED.as_str();
-            match self.signature.as_ref().and_then(|signature| signature.responses.get(key)) {
-                Some(own) => self.operation.responses.insert(key.into(), own.clone()),
-                None => self.operation.responses.remove(key),
-            };
+            self.responses.retain(|entry| !(entry.is_from_doc && entry.key == "401"));
         }
-        self.relax(remaining);
+        self.relax_security(remaining);
     }
 
-    /// Adds a scheme to the document's components, or adds scopes to one that is there.
+    /// Adds a security scheme to the document's components, or adds scopes to a scheme that is already there.
     pub(super) fn define_scheme(&mut self, name: &str, new: &Security) {
-        let defined = self.shared.schemes.entry(valid_name(name)).or_insert_with(|| new.clone());
+        let schemes = &mut self.document.security_schemes;
+        let defined = schemes.entry(valid_name(name)).or_insert_with(|| new.clone());
         defined.scopes.extend(new.scopes.iter().cloned());
         if defined.scheme != new.scheme {
             self.warn(format!("another security scheme is named `{name}` already; rename one"));

@@ -1,10 +1,12 @@
-//! Runs a user's function on the JSON of an operation or of the document.
+//! Runs a user's function on the JSON of an operation or of the document, and checks the result.
 //!
 //! Indexing a `&mut Value` inserts `null` for a missing key, even if nothing is assigned to it. So
 //! `operation["responses"]["404"].as_object_mut()` leaves `"404": null` in each operation that has no 404, which is
 //! invalid OpenAPI. The JSON is therefore compared with a copy from before the edit, and such keys are removed.
 
 use serde_json::Value;
+
+use super::json::{for_each_reference, values};
 
 /// Runs `edit` on `json`, and then removes the keys that `edit` has only looked up or has set to `null`.
 pub(super) fn apply_edit(json: &mut Value, edit: impl FnOnce(&mut Value)) {
@@ -13,7 +15,7 @@ pub(super) fn apply_edit(json: &mut Value, edit: impl FnOnce(&mut Value)) {
     remove_new_nulls(json, &before, "");
 }
 
-/// `parent_key` is the key that holds `json`.
+/// Removes the keys with no value but `null` that `before` lacks. `parent_key` is the key that holds `json`.
 fn remove_new_nulls(json: &mut Value, before: &Value, parent_key: &str) {
     if let (Value::Array(items), Value::Array(old_items)) = (&mut *json, before) {
         items.iter_mut().zip(old_items).for_each(|(item, old)| remove_new_nulls(item, old, ""));
@@ -31,4 +33,17 @@ fn remove_new_nulls(json: &mut Value, before: &Value, parent_key: &str) {
 fn holds_only_nulls(json: &Value) -> bool {
     let keys = json.as_object().filter(|keys| !keys.is_empty());
     json.is_null() || keys.is_some_and(|keys| keys.values().all(holds_only_nulls))
+}
+
+/// Returns a warning for each component or security scheme that the document refers to but does not define.
+pub(super) fn undefined_references(document: &Value) -> Vec<String> {
+    let mut references = Vec::new();
+    for_each_reference(&mut document.clone(), &mut |reference| references.push(reference.clone()));
+    for holder in values(&document["paths"]).flat_map(values).chain([document]) {
+        let schemes = values(&holder["security"]).filter_map(Value::as_object).flatten();
+        references.extend(schemes.map(|(name, _)| format!("#/components/securitySchemes/{name}")));
+    }
+    references
+        .retain(|path| path.starts_with("#/components/") && document.pointer(&path[1..]).is_none());
+    references.iter().map(|path| format!("`{path}` is missing; add it to the document")).collect()
 }

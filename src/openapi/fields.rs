@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::json::{all_of, any_of, map_values};
+use super::json::{all_of, any_of, map_values, values};
 use super::schemas::Schemas;
 
+/// One field of a struct, or one value of a tuple.
 pub(super) struct Field {
     pub(super) schema: Value,
     pub(super) is_required: bool,
@@ -18,6 +19,7 @@ impl Field {
     }
 }
 
+/// The fields of a struct, a map or an enum.
 #[derive(Default)]
 pub(super) struct Fields {
     pub(super) named: BTreeMap<String, Field>,
@@ -31,30 +33,29 @@ impl Fields {
         Self::collect(schema, schemas, &[])
     }
 
-    /// `ancestors` are the schemas that led to this one. Meeting one again ends a recursive type.
+    /// Does the work of [`of`](Self::of). It stops at a schema that is among its own `ancestors`, as in a recursive type.
     fn collect(schema: &Value, schemas: &Schemas, ancestors: &[&Value]) -> Self {
         if ancestors.iter().any(|ancestor| std::ptr::eq(*ancestor, schema)) {
             return Self::default();
         }
         let ancestors = [ancestors, &[schema]].concat();
         let of_part = |part: &Value| Self::collect(part, schemas, &ancestors);
-        let list = |keyword: &str| schema[keyword].as_array().into_iter().flatten();
-        let variants =
-            ["anyOf", "oneOf"].map(|keyword| list(keyword).map(of_part).reduce(Self::or));
-        let parts = list("allOf").chain(schemas.target(schema)).map(of_part);
-        parts.chain(variants.into_iter().flatten()).fold(Self::direct(schema), Self::and)
+        let variants = ["anyOf", "oneOf"]
+            .map(|keyword| values(&schema[keyword]).map(of_part).reduce(Self::or));
+        let parts = values(&schema["allOf"]).chain(schemas.target(schema)).map(of_part);
+        parts.chain(variants.into_iter().flatten()).fold(Self::listed_in(schema), Self::and)
     }
 
-    /// The fields that `schema` itself lists.
-    fn direct(schema: &Value) -> Self {
-        let required = schema["required"].as_array().into_iter().flatten();
+    /// Returns the fields that `schema` itself lists.
+    fn listed_in(schema: &Value) -> Self {
+        let required = values(&schema["required"]);
         let named = schema["properties"].as_object().into_iter().flatten().map(|(name, field)| {
             (name.clone(), Field::new(field, required.clone().any(|required| required == name)))
         });
         Self { named: named.collect(), others: map_values(schema).cloned() }
     }
 
-    /// The fields of a value that must fit both.
+    /// Returns the fields of a value that must fit both `self` and `other`.
     fn and(mut self, other: Self) -> Self {
         for (name, mut field) in other.named {
             if let Some(own) = self.named.remove(&name) {
@@ -66,7 +67,7 @@ impl Fields {
         Self { others: self.others.or(other.others), ..self }
     }
 
-    /// The fields of a value that may fit either. A field is required only if both require it.
+    /// Returns the fields of a value that may fit `self` or `other`. A field is required only if both require it.
     fn or(mut self, mut other: Self) -> Self {
         for (name, own) in &mut self.named {
             let field = other.named.remove(name);
@@ -83,13 +84,14 @@ impl Fields {
 /// Whether a value of this schema needs brackets in its keys, as in `window[from]`.
 pub(super) fn is_nested(schema: &Value, schemas: &Schemas) -> bool {
     let parts = schemas.parts(schema);
-    let in_tuples = parts.iter().filter_map(|part| part["prefixItems"].as_array()).flatten();
+    let in_tuples = parts.iter().flat_map(|part| values(&part["prefixItems"]));
     let mut items = parts.iter().filter_map(|part| part.get("items")).chain(in_tuples);
     schemas.may_be(schema, &["object"])
         || items.any(|item| schemas.may_be(item, &["object", "array"]))
 }
 
-/// The keyword that must be set to 1 for a required list or object, since a query cannot write an empty one.
+/// Returns `minItems` or `minProperties` if the field is a required list or object that may be empty. The caller
+/// sets that keyword to 1, because an empty one has no pairs in a query or a form, and so counts as missing.
 pub(super) fn non_empty_keyword(field: &Field, schemas: &Schemas) -> Option<&'static str> {
     let resolved = Value::Object(schemas.resolved(&field.schema));
     let keyword = match resolved["type"].as_str()? {

@@ -4,10 +4,10 @@ use std::collections::{HashMap, HashSet};
 
 use http::Method;
 
-use super::params::pieces;
+use super::path::split_template;
 use crate::RouteInfo;
 
-/// Where an id comes from. An earlier variant wins a conflict.
+/// Where an operation id comes from. If two operations want one id, the earlier variant gets it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum IdSource {
     Edit,
@@ -44,7 +44,7 @@ impl WantedId {
 /// Makes an id such as `get_notes_by_id` for `GET /notes/{id}`.
 fn from_path(method: &str, template: &str) -> String {
     let mut words = Vec::new();
-    for (index, piece) in pieces(template).enumerate() {
+    for (index, piece) in split_template(template).enumerate() {
         words.extend((index % 2 == 1).then_some("by"));
         words.extend(piece.split(|c: char| !c.is_ascii_alphanumeric()));
     }
@@ -53,7 +53,7 @@ fn from_path(method: &str, template: &str) -> String {
 }
 
 /// Makes the ids unique. An id for several methods gets the method as a suffix, and any other duplicate a number.
-pub(super) fn assign(wanted: &[&WantedId]) -> Vec<String> {
+pub(super) fn make_unique(wanted: &[WantedId]) -> Vec<String> {
     let mut methods = HashMap::<_, HashSet<_>>::new();
     for id in wanted {
         methods.entry((id.source, &id.text)).or_default().insert(&id.method);

@@ -2,9 +2,24 @@
 
 use serde_json::{Map, Value, json};
 
+/// A schema that is a JSON object, such as `{"type": "string"}`.
 pub(super) type Keywords = Map<String, Value>;
 
-/// The keywords of a schema. The schemas `true` and `false` become objects that mean the same.
+/// Iterates over the items of an array or the values of an object. Any other JSON has none.
+pub(super) fn values(json: &Value) -> impl Iterator<Item = &Value> + Clone {
+    json.as_array().into_iter().flatten().chain(json.as_object().into_iter().flat_map(Map::values))
+}
+
+/// Like [`values`], but with mutable references.
+pub(super) fn values_mut(json: &mut Value) -> Vec<&mut Value> {
+    match json {
+        Value::Array(items) => items.iter_mut().collect(),
+        Value::Object(fields) => fields.values_mut().collect(),
+        _ => Vec::new(),
+    }
+}
+
+/// Returns the keywords of a schema. The schemas `true` and `false` become objects that mean the same.
 pub(super) fn keywords(schema: Value) -> Keywords {
     match schema {
         Value::Object(keywords) => keywords,
@@ -41,9 +56,12 @@ fn combine(keyword: &str, first: Value, second: Value) -> Value {
 
 /// Returns the schema of a map's values, or `None` if `schema` allows only the keys that it names.
 pub(super) fn map_values(schema: &Value) -> Option<&Value> {
-    let by_pattern = schema["patternProperties"].as_object().into_iter().flat_map(Map::values);
     let others = ["additionalProperties", "unevaluatedProperties"].map(|key| schema.get(key));
-    others.into_iter().flatten().chain(by_pattern).find(|values| **values != false)
+    others
+        .into_iter()
+        .flatten()
+        .chain(values(&schema["patternProperties"]))
+        .find(|schema| **schema != false)
 }
 
 /// Turns the schema of an `Option<T>` into that of `T`.
@@ -74,7 +92,7 @@ pub(super) fn without_null(schema: Value) -> Value {
     all.into()
 }
 
-/// Adds `minimum` and `maximum` to a wide integer. schemars gives it only a `format`, which validators ignore.
+/// Adds `minimum` and `maximum` to a 32-bit or 64-bit integer. schemars gives it only a `format`, which validators ignore.
 pub(super) fn add_bounds(schema: &mut Value) {
     let (minimum, maximum): (i64, u64) = match schema["format"].as_str() {
         Some("int32") => (i32::MIN.into(), i32::MAX as u64),
@@ -92,23 +110,14 @@ pub(super) fn add_bounds(schema: &mut Value) {
 
 /// Calls `visit` with each `$ref` in `json`, and with each reference in the `mapping` of a discriminator.
 pub(super) fn for_each_reference(json: &mut Value, visit: &mut impl FnMut(&mut String)) {
-    match json {
-        Value::Array(all) => all.iter_mut().for_each(|item| for_each_reference(item, visit)),
-        Value::Object(all) => {
-            let is_discriminator = all.get("propertyName").is_some_and(Value::is_string);
-            for (key, value) in all {
-                match (&**key, value) {
-                    ("$ref", Value::String(reference)) => visit(reference),
-                    ("mapping", Value::Object(mapping)) if is_discriminator => {
-                        for value in mapping.values_mut() {
-                            let Value::String(reference) = value else { continue };
-                            visit(reference);
-                        }
-                    }
-                    (_, value) => for_each_reference(value, visit),
-                }
-            }
-        }
-        _ => {}
+    let is_discriminator = json["propertyName"].is_string();
+    let targets = match json.get_mut(if is_discriminator { "mapping" } else { "$ref" }) {
+        Some(mapping @ Value::Object(_)) if is_discriminator => values_mut(mapping),
+        reference => Vec::from_iter(reference),
+    };
+    for target in targets {
+        let Value::String(reference) = target else { continue };
+        visit(reference);
     }
+    values_mut(json).into_iter().for_each(|child| for_each_reference(child, visit));
 }

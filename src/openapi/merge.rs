@@ -6,15 +6,16 @@ use std::collections::btree_map::Entry;
 use serde_json::{Value, json};
 
 use super::json::any_of;
-use super::operation::{MediaType, Operation, Parameter, RequestBody, Response};
+use super::operation::{Content, MediaType, Operation, Parameter, RequestBody, Response};
 use super::requirements::Requirements;
+use crate::matcher::condition::media::Written;
 
 pub(super) trait Merge {
     /// Adds `other` to `self`. Returns `false` if they conflict, so that a part of `other` was dropped.
     fn merge_in(&mut self, other: Self) -> bool;
 }
 
-/// JSON whose meaning is unknown here cannot be combined, so the first value stays.
+/// Keeps the first value, because arbitrary JSON has no rule by which two values could be combined.
 impl Merge for Value {
     fn merge_in(&mut self, other: Self) -> bool {
         *self == other
@@ -48,7 +49,7 @@ impl<T: Merge> Merge for BTreeMap<String, T> {
     }
 }
 
-/// A missing schema allows any value.
+/// Makes `own` allow the values of `other` too. A missing schema allows any value.
 fn merge_schemas(own: &mut Option<Value>, other: Option<Value>) {
     if *own != other {
         *own = Some(any_of(own.take().unwrap_or(json!({})), other.unwrap_or(json!({}))));
@@ -93,7 +94,7 @@ impl Merge for Parameter {
     }
 }
 
-/// A parameter that only one list has becomes optional.
+/// Merges two lists of parameters. A parameter that only one list has becomes optional.
 impl Merge for Vec<Parameter> {
     fn merge_in(&mut self, mut others: Self) -> bool {
         let mut is_complete = true;
@@ -134,7 +135,7 @@ impl Merge for Operation {
     }
 }
 
-/// An empty list stands for the server of the document itself, which a longer list has to name.
+/// Appends the servers that `own` lacks. An empty list means the document's own server, which is then listed as `/`.
 fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
     if *own == others {
         return;
@@ -146,4 +147,17 @@ fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
     }
     others.retain(|server| !own.contains(server));
     own.append(&mut others);
+}
+
+/// Keeps only the body that has this media type. If no body has it, merges all bodies under that type.
+pub(super) fn with_media_type(media_type: &str, mut content: Content) -> Content {
+    let written = Written::parse(media_type.as_bytes());
+    let is_wanted = |key: &String| written.as_ref().is_some_and(|written| written.is(key));
+    if content.keys().any(is_wanted) {
+        content.retain(|key, _| is_wanted(key));
+    }
+    let mut bodies = content.into_values();
+    let mut merged = bodies.next().unwrap_or_default();
+    bodies.for_each(|body| _ = merged.merge_in(body));
+    Content::from([(media_type.into(), merged)])
 }

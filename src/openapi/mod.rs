@@ -25,10 +25,14 @@
 //! # Ok::<(), tower_trie::BuildError>(())
 //! ```
 
+// This module may use the whole core, and no other optional module. Begin reading at `build` in `document.rs`.
+// It applies each `Doc` (`doc.rs`) to a `Draft` (`draft.rs`), which holds an `Operation` (`operation.rs`).
+
 mod arguments;
 mod body;
 mod conditions;
 mod constraint;
+mod described;
 mod doc;
 mod document;
 mod draft;
@@ -38,29 +42,29 @@ mod ids;
 mod info;
 mod json;
 mod merge;
-mod misses;
+mod mounted;
+mod names;
 mod operation;
-mod params;
+mod path;
 mod query;
-mod references;
 #[cfg(feature = "regex")]
 mod regex;
 mod rejections;
 mod requirements;
 mod responses;
 mod results;
-mod routes;
+mod router_errors;
 mod schemas;
 mod security;
 mod served;
-mod site;
+mod transforms;
 mod types;
 
 pub use arguments::{Argument, DescribeArgument};
+pub use described::described;
 pub use doc::Doc;
 pub use info::Info;
 pub use results::DescribeResponse;
-pub use routes::described;
 pub use security::Security;
 pub use served::{document, document_with};
 pub use {schemars, serde_json};
@@ -70,9 +74,19 @@ use crate::Router;
 impl Router {
     /// Describes the routes as an OpenAPI 3.1 document. See the module [`openapi`](crate::openapi).
     ///
-    /// Keys and parameters have the same order at each run, so the JSON can be kept under version control.
+    /// JsonFields and parameters have the same order at each run, so the JSON can be kept under version control.
     /// Anything that cannot go into the document is logged as a warning.
+    ///
+    /// ```
+    /// use tower_trie::openapi::{Info, described};
+    /// use tower_trie::{Group, Router};
+    ///
+    /// let router = Router::new(Group::new().get("/ping", described(async || "pong")))?;
+    /// let document = router.openapi(Info::new("Ping", "1.0"));
+    /// assert_eq!(document["paths"]["/ping"]["get"]["operationId"], "get_ping");
+    /// # Ok::<(), tower_trie::BuildError>(())
+    /// ```
     pub fn openapi(&self, info: Info) -> serde_json::Value {
-        document::build(&site::Site::new(self.table(), None), info, |_| {})
+        document::build(&mounted::MountedTable::new(self.table(), None), info, |_| {})
     }
 }

@@ -1,7 +1,7 @@
 //! The parts of an OpenAPI operation that this module reads or writes.
 //!
-//! Each type has the JSON form that the specification gives it. Keys that only a [`Doc::edit`](super::Doc::edit)
-//! writes are kept in `other`, so converting an operation to JSON and back loses nothing.
+//! Each type has the JSON form that the specification gives it. Keys that only a `Doc::edit` writes are kept in the
+//! field `other`, so converting an operation to JSON and back loses nothing.
 
 use std::collections::BTreeMap;
 
@@ -9,110 +9,88 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::edit::apply_edit;
-use super::requirements::Alternative;
+use super::requirements::SchemeSet;
 
 /// The key in `responses` for every status that has no key of its own.
 pub(super) const DEFAULT: &str = "default";
+/// The key in `responses` for every 2xx status that has no key of its own.
+pub(super) const ANY_SUCCESS: &str = "2XX";
 
+// The places where a parameter can be.
 pub(super) const PATH: &str = "path";
 pub(super) const QUERY: &str = "query";
 pub(super) const HEADER: &str = "header";
 
 /// The name of the query parameter that stands for all keys of a map. Clients never send this name.
-pub(super) const MAP: &str = "others";
+pub(super) const MAP_PARAMETER: &str = "others";
 
-/// The forms that a body can have, by media type.
+/// Describes a request or response body for each media type that the body can have.
 pub(super) type Content = BTreeMap<String, MediaType>;
 
-type Keys = BTreeMap<String, Value>;
+pub(super) type JsonFields = BTreeMap<String, Value>;
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-pub(super) struct Operation {
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) operation_id: Option<String>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) tags: Vec<String>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) summary: String,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) description: String,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) deprecated: bool,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) parameters: Vec<Parameter>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) request_body: Option<RequestBody>,
-    pub(super) responses: BTreeMap<String, Response>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) security: Option<Vec<Alternative>>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) servers: Vec<Value>,
-    #[serde(flatten)]
-    pub(super) other: Keys,
+/// Defines a struct for each OpenAPI object. A field with its default value is left out of the JSON, and unknown
+/// keys are collected in an added field `other`.
+macro_rules! openapi_objects {
+    ($($(#[$doc:meta])* struct $name:ident { $($(#[$attribute:meta])* $field:ident: $type:ty,)* })*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default, rename_all = "camelCase")]
+        pub(super) struct $name {
+            $($(#[$attribute])* #[serde(skip_serializing_if = "is_default")] pub(super) $field: $type,)*
+            #[serde(flatten)]
+            pub(super) other: JsonFields,
+        }
+    )*};
 }
 
-/// A parameter, or a `$ref` to one, which leaves every field but `other` empty.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Parameter {
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) name: String,
-    #[serde(rename = "in", skip_serializing_if = "is_default")]
-    pub(super) location: String,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) description: String,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) required: Option<bool>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) deprecated: bool,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) style: Option<String>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) explode: Option<bool>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) schema: Option<Value>,
-    #[serde(flatten)]
-    pub(super) other: Keys,
-}
+openapi_objects! {
+    struct Operation {
+        operation_id: Option<String>,
+        tags: Vec<String>,
+        summary: String,
+        description: String,
+        deprecated: bool,
+        parameters: Vec<Parameter>,
+        request_body: Option<RequestBody>,
+        responses: BTreeMap<String, Response>,
+        security: Option<Vec<SchemeSet>>,
+        servers: Vec<Value>,
+    }
 
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct RequestBody {
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) required: bool,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) content: Content,
-    #[serde(flatten)]
-    pub(super) other: Keys,
-}
+    /// A parameter, or a `$ref` to one, which leaves every field but `other` empty.
+    struct Parameter {
+        name: String,
+        #[serde(rename = "in")]
+        location: String,
+        description: String,
+        required: Option<bool>,
+        deprecated: bool,
+        style: Option<String>,
+        explode: Option<bool>,
+        schema: Option<Value>,
+    }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Response {
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) description: String,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) headers: Keys,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) content: Content,
-    #[serde(flatten)]
-    pub(super) other: Keys,
-}
+    struct RequestBody {
+        required: bool,
+        content: Content,
+    }
 
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct MediaType {
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) schema: Option<Value>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(super) encoding: Keys,
-    #[serde(flatten)]
-    pub(super) other: Keys,
+    struct Response {
+        description: String,
+        headers: JsonFields,
+        content: Content,
+    }
+
+    /// Describes a body of one media type.
+    struct MediaType {
+        schema: Option<Value>,
+        encoding: JsonFields,
+    }
 }
 
 impl Operation {
@@ -123,7 +101,7 @@ impl Operation {
     }
 
     /// Returns a copy of the request body and of the parameters that are not headers.
-    pub(super) fn input(&self) -> (Vec<Parameter>, Option<RequestBody>) {
+    pub(super) fn body_and_url_parameters(&self) -> (Vec<Parameter>, Option<RequestBody>) {
         let parameters = self.parameters.iter().filter(|parameter| parameter.location != HEADER);
         (parameters.cloned().collect(), self.request_body.clone())
     }
@@ -131,6 +109,8 @@ impl Operation {
     /// Runs `edit` on the operation's JSON. If the result is not an operation, `self` stays as it was.
     pub(super) fn edit(&mut self, edit: impl Fn(&mut Value)) -> serde_json::Result<()> {
         let mut json = serde_json::to_value(&*self)?;
+        // An edit may rely on `responses` being an object, since OpenAPI requires that key.
+        json["responses"] = serde_json::to_value(&self.responses)?;
         apply_edit(&mut json, edit);
         *self = serde_json::from_value(json)?;
         Ok(())
@@ -152,7 +132,7 @@ impl Parameter {
         }
     }
 
-    /// Whether both describe the same part of a request.
+    /// Whether `self` and `other` describe the same parameter of a request.
     pub(super) fn is_same(&self, other: &Self) -> bool {
         let is_same_header = self.location == HEADER && self.name.eq_ignore_ascii_case(&other.name);
         self.location == other.location
@@ -161,8 +141,9 @@ impl Parameter {
             && self.other.get("$ref") == other.other.get("$ref")
     }
 
+    /// Whether the parameter stands for all keys of a `Query` that is a map.
     pub(super) fn is_map(&self) -> bool {
-        self.name == MAP && self.style.as_deref() == Some("form")
+        self.name == MAP_PARAMETER && self.style.as_deref() == Some("form")
     }
 
     pub(super) fn is_required(&self) -> bool {
@@ -179,14 +160,14 @@ impl Response {
         Self { description: description.into(), ..Self::default() }
     }
 
-    pub(super) fn with_body(mut self, media_type: &str, schema: Option<Value>) -> Self {
-        self.content.insert(media_type.into(), MediaType::new(schema));
-        self
+    /// Clears the description and the body, except for those that are to be kept.
+    pub(super) fn retain(&mut self, keep_description: bool, keep_body: bool) {
+        self.description.retain(|_| keep_description);
+        self.content.retain(|_, _| keep_body);
     }
-}
 
-impl MediaType {
-    pub(super) fn new(schema: Option<Value>) -> Self {
-        Self { schema, ..Self::default() }
+    pub(super) fn with_body(mut self, media_type: &str, schema: Option<Value>) -> Self {
+        self.content.insert(media_type.into(), MediaType { schema, ..MediaType::default() });
+        self
     }
 }

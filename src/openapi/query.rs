@@ -5,24 +5,24 @@ use serde_json::{Value, json};
 use super::draft::Draft;
 use super::fields::{Field, Fields, is_nested, non_empty_keyword};
 use super::json::{add_bounds, without_null};
-use super::operation::{HEADER, MAP, Parameter, QUERY};
+use super::operation::{HEADER, MAP_PARAMETER, Parameter, QUERY};
 use super::schemas::Schemas;
 use crate::RejectionKind;
 
 impl Draft<'_> {
     /// Adds the parameters and rejections of a `Query<T>`, where `schema` is that of `T`.
     pub(super) fn add_query(&mut self, schema: &Value) {
-        let Fields { named, mut others } = Fields::of(schema, &self.shared.schemas);
+        let Fields { named, mut others } = Fields::of(schema, &self.document.types.schemas);
         // A list of pairs and a `serde_json::Value` take any key.
-        if self.shared.schemas.may_be(schema, &["array"]) || *schema == json!({}) {
+        if self.document.types.schemas.may_be(schema, &["array"]) || *schema == json!({}) {
             others = Some(json!({ "type": "string" }));
         }
         for (name, field) in named {
-            self.add_parameter(parameter(QUERY, &name, field, &self.shared.schemas));
+            self.add_parameter(parameter(QUERY, &name, field, &self.document.types.schemas));
         }
         if let Some(values) = others {
             let schema = json!({ "type": "object", "additionalProperties": values });
-            let map = Parameter::new(QUERY, MAP, schema, false);
+            let map = Parameter::new(QUERY, MAP_PARAMETER, schema, false);
             self.add_parameter(Parameter {
                 style: Some("form".into()),
                 explode: Some(true),
@@ -34,7 +34,7 @@ impl Draft<'_> {
 
     /// Adds a request header, which is required unless its schema allows `null`.
     pub(super) fn add_header(&mut self, name: &str, schema: &Value) {
-        let schemas = &self.shared.schemas;
+        let schemas = &self.document.types.schemas;
         let field = Field::new(schema, !schemas.may_be(schema, &["null"]));
         self.add_parameter(parameter(HEADER, name, field, schemas));
     }
@@ -51,8 +51,9 @@ pub(super) fn rename_map(parameters: &mut [Parameter]) {
     }
 }
 
+/// Describes a field as a query parameter or a header.
 fn parameter(location: &str, name: &str, field: Field, schemas: &Schemas) -> Parameter {
-    // A parameter has no way to write `null`.
+    // A parameter cannot hold `null`. A client leaves it out to send `None`.
     let mut schema = without_null(field.schema.clone());
     add_bounds(&mut schema);
     if let Some(keyword) = non_empty_keyword(&field, schemas) {

@@ -1,50 +1,52 @@
-//! A regular expression of Rust's as a schema's `pattern`, which is JavaScript's with the flag `u`.
+//! Translates a Rust regular expression into a schema's `pattern`, which is a JavaScript one with the flag `u`.
 //!
-//! The two share most of their syntax but not its meaning: `\d`, `\w`, `\s` and `.` all differ. So a pattern
-//! is written anew from what the expression means, in syntax that Python's validators read alike too.
+//! The two dialects share most of their syntax, but `\d`, `\w`, `\s` and `.` match different characters. So the pattern
+//! is written from the parsed expression, using only syntax that means the same in JavaScript and in Python.
 
 use regex_syntax::hir::{Class, ClassUnicode, Hir, HirKind, Look, Repetition};
 
-/// A class of more, such as Unicode's letters, would make a pattern that nobody can read.
-const MOST_RANGES: usize = 32;
+/// The most ranges that a character class may have. A larger class, such as all Unicode letters, is unreadable.
+const MAX_RANGES: usize = 32;
 
-/// The pattern that takes the values which `regex` matches whole, if there is a plain one.
+/// Returns a pattern for the values that `regex` matches as a whole, or `None` if there is no short, portable one.
 pub(super) fn for_javascript(regex: &str) -> Option<String> {
-    Some(format!("^(?:{})$", written(&regex_syntax::parse(regex).ok()?)?))
+    Some(format!("^(?:{})$", translate(&regex_syntax::parse(regex).ok()?)?))
 }
 
-fn written(hir: &Hir) -> Option<String> {
+fn translate(hir: &Hir) -> Option<String> {
     match hir.kind() {
         HirKind::Empty => Some(String::new()),
         HirKind::Literal(bytes) => {
             let text = std::str::from_utf8(&bytes.0).ok()?;
             Some(text.chars().map(|c| escaped(c, r"^$\.*+?()[]{}|")).collect())
         }
-        HirKind::Class(Class::Unicode(class)) => written_class(class),
-        HirKind::Class(Class::Bytes(class)) => written_class(&class.to_unicode_class()?),
+        HirKind::Class(Class::Unicode(class)) => translate_class(class),
+        HirKind::Class(Class::Bytes(class)) => translate_class(&class.to_unicode_class()?),
         HirKind::Look(Look::Start) => Some("^".into()),
         HirKind::Look(Look::End) => Some("$".into()),
         HirKind::Look(_) => None,
-        HirKind::Repetition(repetition) => written_repetition(repetition),
+        HirKind::Repetition(repetition) => translate_repetition(repetition),
         HirKind::Capture(capture) => grouped(&capture.sub),
         HirKind::Concat(all) => {
-            let is_choice = |it: &Hir| matches!(it.kind(), HirKind::Alternation(_));
-            all.iter().map(|it| if is_choice(it) { grouped(it) } else { written(it) }).collect()
+            let is_choice = |part: &Hir| matches!(part.kind(), HirKind::Alternation(_));
+            all.iter()
+                .map(|part| if is_choice(part) { grouped(part) } else { translate(part) })
+                .collect()
         }
         HirKind::Alternation(all) => {
-            Some(all.iter().map(written).collect::<Option<Vec<_>>>()?.join("|"))
+            Some(all.iter().map(translate).collect::<Option<Vec<_>>>()?.join("|"))
         }
     }
 }
 
 fn grouped(hir: &Hir) -> Option<String> {
-    Some(format!("(?:{})", written(hir)?))
+    Some(format!("(?:{})", translate(hir)?))
 }
 
-fn written_repetition(Repetition { min, max, sub, .. }: &Repetition) -> Option<String> {
+fn translate_repetition(Repetition { min, max, sub, .. }: &Repetition) -> Option<String> {
     let atom = match sub.kind() {
-        HirKind::Class(_) | HirKind::Capture(_) => written(sub)?,
-        HirKind::Literal(bytes) if bytes.0.len() == 1 => written(sub)?,
+        HirKind::Class(_) | HirKind::Capture(_) => translate(sub)?,
+        HirKind::Literal(bytes) if bytes.0.len() == 1 => translate(sub)?,
         _ => grouped(sub)?,
     };
     Some(match (min, max) {
@@ -57,15 +59,15 @@ fn written_repetition(Repetition { min, max, sub, .. }: &Repetition) -> Option<S
     })
 }
 
-fn written_class(class: &ClassUnicode) -> Option<String> {
+fn translate_class(class: &ClassUnicode) -> Option<String> {
     let mut class = class.clone();
     let is_negated = class.ranges().last()?.end() == char::MAX;
     if is_negated {
         class.negate();
     }
     let Some(last) = class.ranges().last() else { return Some(r"[\s\S]".into()) };
-    // The dialects have no common way to write a range beyond 16 bits.
-    if class.ranges().len() > MOST_RANGES || last.end() > '\u{FFFF}' {
+    // JavaScript and Python have no common syntax for a range of characters above U+FFFF.
+    if class.ranges().len() > MAX_RANGES || last.end() > '\u{FFFF}' {
         return None;
     }
     let ranges = class.ranges().iter().map(|range| {

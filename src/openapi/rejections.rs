@@ -6,11 +6,23 @@ use futures_util::FutureExt;
 use http::StatusCode;
 use serde_json::{Value, json};
 
+use super::Doc;
 use super::draft::Draft;
 use super::operation::{DEFAULT, Response};
-use super::responses::{Status, status_key};
+use super::responses::status_key;
+use super::types::RustType;
 use crate::matcher::condition::media::Written;
 use crate::{IntoResponse, Rejection, RejectionKind, ResponseExt, RouteInfo, problem_json};
+
+impl Doc {
+    /// Adds the response that the route's `format_errors` makes of this rejection.
+    ///
+    /// The description is the text that the rejection displays, which for a 5xx is only the reason phrase.
+    pub fn rejection(self, rejection: impl Into<Rejection>) -> Self {
+        let rejection = rejection.into();
+        self.step(move |draft| draft.add_rejection(&rejection))
+    }
+}
 
 impl<'a> Draft<'a> {
     /// Adds the response to `rejection`, with its message as the description.
@@ -21,7 +33,7 @@ impl<'a> Draft<'a> {
     /// Adds the response to a rejection that `endpoint` formats, which need not be the draft's route.
     pub(super) fn add_rejection_from(&mut self, endpoint: &'a RouteInfo, rejection: &Rejection) {
         let (status, response) = self.format_sample(endpoint, rejection);
-        self.add_error_response(status_key(status), response);
+        self.add_response(&status_key(status), response, true);
     }
 
     /// Adds the rejection of input that does not fit its type, both with and without the name of a field,
@@ -34,22 +46,20 @@ impl<'a> Draft<'a> {
 
     /// Adds a rejection whose status only the handler knows.
     pub(super) fn add_unknown_rejection(&mut self) {
-        if let Some(Status::Stated(status)) = self.status {
-            return self.add_rejection(&Rejection::new(status, ""));
-        }
         let sample = Rejection::new(StatusCode::BAD_REQUEST, "Any other failure.");
         let (_, response) = self.format_sample(self.route, &sample);
-        self.add_error_response(DEFAULT.into(), response);
+        self.add_response(DEFAULT, response, true);
     }
 
+    /// Runs the endpoint's formatter on `rejection`, and describes the response that it makes.
     fn format_sample(
         &mut self,
         endpoint: &'a RouteInfo,
         rejection: &Rejection,
     ) -> (StatusCode, Response) {
         let sample = rejection.clone().unlogged();
-        let formatted = match self.site.format(endpoint) {
-            Some(format) => format.for_request(&self.site.sample_request(endpoint))(&sample),
+        let formatted = match self.mounted.formatter(endpoint) {
+            Some(format) => format.for_request(&self.mounted.sample_request(endpoint))(&sample),
             None => sample.clone().into_response(),
         };
         let (status, response) = (formatted.status(), Response::new(rejection.to_string()));
@@ -61,21 +71,31 @@ impl<'a> Draft<'a> {
         let [body, problem] = [formatted, problem_json(&sample.with_status(status))]
             .map(|response| response.into_bytes().now_or_never().and_then(Result::ok));
         let schema = if body == problem {
-            Some(self.shared.schemas.add_named("Problem", problem_schema()))
+            Some(self.document.types.add_named("Problem", problem_schema()))
         } else if media_type.starts_with("text/") && !media_type.ends_with("json") {
             Some(json!({ "type": "string" }))
         } else {
-            self.site.error_body(endpoint).map(|body| self.shared.schemas.schema_of(body))
+            self.error_body(endpoint).map(|body| self.document.types.schema_of(body))
         };
         if schema.is_none() {
             let advice =
                 "a `format_errors` has no schema; give its group `Doc::new().error_body::<T>()`";
-            self.shared.warnings.insert(advice.into());
+            self.document.warnings.insert(advice.into());
         }
         (status, response.with_body(&media_type, schema))
     }
+
+    /// Returns the type that `Doc::error_body` states for the endpoint's formatter.
+    ///
+    /// A `Doc` on or outside a group that has another formatter describes that other formatter, and is skipped.
+    fn error_body(&self, endpoint: &'a RouteInfo) -> Option<RustType> {
+        let outer = self.mounted.group_with_other_formatter(endpoint);
+        let skipped = outer.map_or(0, |group| self.mounted.data::<Doc>(group).count());
+        self.mounted.data::<Doc>(endpoint).skip(skipped).filter_map(|doc| doc.error_body).last()
+    }
 }
 
+/// Returns the schema of the bodies that `problem_json` writes.
 fn problem_schema() -> Value {
     let text = |description: &str| json!({ "type": "string", "description": description });
     json!({

@@ -4,33 +4,33 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::schemas::valid_name;
 
-/// One way to be let in: schemes that are all required, each with its scopes.
-pub(super) type Alternative = BTreeMap<String, BTreeSet<String>>;
+/// Security schemes that a request must all satisfy, each with its required scopes.
+pub(super) type SchemeSet = BTreeMap<String, BTreeSet<String>>;
 
-/// A request must satisfy any one of these alternatives. An open operation has a single, empty one.
+/// The security of an operation: a request must satisfy any one of the sets. An open operation has one empty set.
 #[derive(Clone, PartialEq)]
-pub(super) struct Requirements(Vec<Alternative>);
+pub(super) struct Requirements(Vec<SchemeSet>);
 
 impl Requirements {
     pub(super) fn none() -> Self {
-        Self(vec![Alternative::new()])
+        Self(vec![SchemeSet::new()])
     }
 
     /// Reads an operation's `security` field.
-    pub(super) fn new(field: &Option<Vec<Alternative>>) -> Self {
+    pub(super) fn new(field: &Option<Vec<SchemeSet>>) -> Self {
         field.clone().filter(|alternatives| !alternatives.is_empty()).map_or_else(Self::none, Self)
     }
 
     pub(super) fn scheme(name: &str, scopes: &BTreeSet<String>) -> Self {
-        Self(vec![Alternative::from([(valid_name(name), scopes.clone())])])
+        Self(vec![SchemeSet::from([(valid_name(name), scopes.clone())])])
     }
 
-    fn without_duplicates(alternatives: impl IntoIterator<Item = Alternative>) -> Self {
+    fn without_duplicates(alternatives: impl IntoIterator<Item = SchemeSet>) -> Self {
         let mut seen = BTreeSet::new();
         Self(alternatives.into_iter().filter(|next| seen.insert(next.clone())).collect())
     }
 
-    /// Requires both, as two nested guards do.
+    /// Requires both `self` and `other`, as two nested guards do.
     pub(super) fn and(&self, other: &Self) -> Self {
         let pairs =
             self.0.iter().flat_map(|own| other.0.iter().map(move |other| (own.clone(), other)));
@@ -51,8 +51,8 @@ impl Requirements {
         Self::without_duplicates(self.0)
     }
 
-    /// The value for an operation's `security` field.
-    pub(super) fn into_field(self) -> Option<Vec<Alternative>> {
+    /// Returns the value for an operation's `security` field.
+    pub(super) fn into_field(self) -> Option<Vec<SchemeSet>> {
         (self != Self::none()).then_some(self.0)
     }
 }

@@ -1,82 +1,82 @@
-//! Adds responses to a draft, each under the key of its status.
+//! Combines everything that is known about an operation's responses into its `responses` object.
+//!
+//! The handler's signature and the `Doc`s each append entries to a list. The entries stay apart until [`combine`]
+//! runs, because its rules depend on where an entry came from.
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use http::StatusCode;
 
-use super::draft::{Draft, Part};
 use super::merge::Merge;
-use super::operation::{DEFAULT, Response};
+use super::operation::{ANY_SUCCESS, DEFAULT, Response};
 
-/// The status that a wrapper gives the response inside it.
-#[derive(Clone, Copy)]
-pub(super) enum Status {
-    /// Set by the type, as by `Created<T>`. A rejection inside it keeps its own status.
-    OfType(StatusCode),
-    /// Stated by `Doc::response_with`, which holds for a rejection too.
-    Stated(StatusCode),
-    /// Chosen by the handler, as in `(StatusCode, T)`.
-    Unknown,
+/// One thing that is known about the response with some status.
+#[derive(Clone)]
+pub(super) struct ResponseEntry {
+    /// The key in `responses`: a status, a range such as `2XX`, or `default`.
+    pub(super) key: String,
+    pub(super) response: Response,
+    /// Whether the entry describes a `Rejection`. A `Doc` never replaces the body of such an entry.
+    pub(super) is_rejection: bool,
+    /// Whether a `Doc` added the entry, and not the handler's signature or the route table.
+    pub(super) is_from_doc: bool,
 }
 
-/// The key for a status in `responses`. OpenAPI has none for a status above 599.
+impl ResponseEntry {
+    fn is_body_from_doc(&self) -> bool {
+        self.is_from_doc && !self.is_rejection && !self.response.content.is_empty()
+    }
+}
+
+/// Returns the key for a status in `responses`. OpenAPI has no key for a status above 599.
 pub(super) fn status_key(status: StatusCode) -> String {
     if status.as_u16() < 600 { status.as_str() } else { DEFAULT }.into()
 }
 
-impl Draft<'_> {
-    /// Adds a response of the handler's own under `key`, unless a wrapper gives it another status.
-    pub(super) fn add_response(&mut self, key: &str, new: Response) {
-        let key = match self.status {
-            None => key.into(),
-            Some(Status::OfType(status) | Status::Stated(status)) => status_key(status),
-            Some(Status::Unknown) => DEFAULT.into(),
-        };
-        if !new.content.is_empty() && self.claim(Part::ResponseContent(key.clone())) {
-            let errors = self.error_responses.get(&key).cloned().unwrap_or_default();
-            self.operation.responses.entry(key.clone()).or_default().content = errors.content;
-        }
-        self.merge_response(key, new);
+/// Merges the entries of each key. `on_conflict` receives each key for which a part of an entry had to be dropped.
+///
+/// A description or a body from a `Doc` replaces the one from the signature.
+pub(super) fn combine(
+    entries: &[ResponseEntry],
+    mut on_conflict: impl FnMut(&str),
+) -> BTreeMap<String, Response> {
+    let mut keys = BTreeSet::from_iter(entries.iter().map(|entry| &*entry.key));
+    if entries.iter().any(|entry| entry.is_from_doc && entry.key.starts_with("20")) {
+        // A `Doc` has stated which status the handler chooses, which is more exact than the signature's `2XX`.
+        keys.remove(ANY_SUCCESS);
     }
-
-    pub(super) fn add_error_response(&mut self, key: String, new: Response) {
-        self.error_responses.entry(key.clone()).or_default().merge_in(new.clone());
-        self.merge_response(key, new);
-    }
-
-    fn merge_response(&mut self, key: String, new: Response) {
-        let replaces_description =
-            !new.description.is_empty() && self.claim(Part::ResponseDescription(key.clone()));
-        let response = self.operation.responses.entry(key.clone()).or_default();
-        if replaces_description {
-            response.description.clear();
-        }
-        if !response.merge_in(new) {
-            self.warn(format!(
-                "its two responses for {key} conflict, so a part of one is left out"
-            ));
-        }
-    }
-
-    /// Copies the bodies of the signature's `default` response to each listed status that the handler may choose.
-    ///
-    /// A client reads `default` only for a status that is not listed, so it would not expect those bodies there.
-    pub(super) fn spread_default(&mut self) {
-        let Some(signature) = &self.signature else { return };
-        let responses = &mut self.operation.responses;
-        let default = responses.get(DEFAULT).filter(|_| signature.responses.contains_key(DEFAULT));
-        let Some(all_bodies) = default.map(|default| default.content.clone()) else { return };
-        let errors = self.error_responses.get(DEFAULT).cloned().unwrap_or_default();
-        let mut own_bodies = all_bodies.clone();
-        own_bodies.retain(|media_type, _| !errors.content.contains_key(media_type));
-        for (key, response) in responses {
-            if self.replaced.contains(&Part::ResponseContent(key.clone())) {
-                continue;
+    let combine_key = |key: &str| {
+        let own = || entries.iter().filter(|entry| entry.key == key);
+        let doc_has_description =
+            own().any(|entry| entry.is_from_doc && !entry.response.description.is_empty());
+        let doc_has_body = own().any(ResponseEntry::is_body_from_doc);
+        let mut combined = Response::default();
+        for entry in own() {
+            let mut part = entry.response.clone();
+            if !entry.is_from_doc {
+                part.retain(!doc_has_description, !doc_has_body || entry.is_rejection);
             }
-            if key.starts_with(['4', '5']) {
-                response.content.merge_in(all_bodies.clone());
-            } else if key.starts_with('2') && key != "204" && !signature.responses.contains_key(key)
-            {
-                response.content.merge_in(own_bodies.clone());
+            if !combined.merge_in(part) {
+                on_conflict(key);
             }
         }
+        for entry in entries.iter().filter(|entry| !doc_has_body && covers(entry, key, entries)) {
+            combined.content.merge_in(entry.response.content.clone());
+        }
+        (key.into(), combined)
+    };
+    keys.into_iter().map(combine_key).collect()
+}
+
+/// Whether `entry` is a response whose status the handler chooses, and that status may be `key`.
+///
+/// A client reads `2XX` or `default` only for a status that is not listed, so a listed status needs their bodies too.
+fn covers(entry: &ResponseEntry, key: &str, entries: &[ResponseEntry]) -> bool {
+    let is_in_signature = entries.iter().any(|other| other.key == key && !other.is_from_doc);
+    match &*entry.key {
+        _ if entry.is_from_doc => false,
+        ANY_SUCCESS => key.starts_with('2') && key != "204" && !is_in_signature,
+        DEFAULT => key.starts_with(['4', '5']),
+        _ => false,
     }
 }

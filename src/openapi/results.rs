@@ -11,9 +11,11 @@ use tower::BoxError;
 
 use super::Doc;
 use super::body::JSON;
-use super::operation::Response;
-use super::responses::Status;
-use super::types::Type;
+use super::draft::Draft;
+use super::merge::with_media_type;
+use super::operation::{ANY_SUCCESS, DEFAULT, Response};
+use super::responses::{ResponseEntry, status_key};
+use super::types::RustType;
 use crate::{
     Body, BodyError, Created, Html, Json, NoContent, Redirect, Rejection, UrlError, WithStatus,
 };
@@ -54,8 +56,74 @@ pub trait DescribeResponse {
     fn describe() -> Doc;
 }
 
+impl Doc {
+    /// Adds a response with the body that a handler's result of this type has, such as `Json<T>`.
+    pub fn response_with<R: DescribeResponse>(
+        self,
+        status: StatusCode,
+        description: impl Into<String>,
+    ) -> Self {
+        let stated = R::describe().with_status(status).map_responses(move |draft, entry| {
+            if entry.is_rejection && entry.key == DEFAULT {
+                draft.add_rejection(&Rejection::new(status, ""));
+            } else {
+                draft.responses.push(entry);
+            }
+        });
+        self.and(stated).response(status, description)
+    }
+
+    /// Passes each response that the steps so far add to `map`, which decides what is added in its place.
+    fn map_responses(
+        self,
+        map: impl Fn(&mut Draft<'_>, ResponseEntry) + Send + Sync + 'static,
+    ) -> Self {
+        self.wrap(move |draft, inner| {
+            let earlier = std::mem::take(&mut draft.responses);
+            inner.apply(draft);
+            let added = std::mem::replace(&mut draft.responses, earlier);
+            added.into_iter().for_each(|entry| map(draft, entry));
+        })
+    }
+
+    /// Lists each response so far under each of `keys`. A rejection keeps its own status, as in a real response.
+    fn with_keys(self, keys: Vec<String>) -> Self {
+        self.map_responses(move |draft, entry| {
+            let keys = if entry.is_rejection { std::slice::from_ref(&entry.key) } else { &keys };
+            draft
+                .responses
+                .extend(keys.iter().map(|key| ResponseEntry { key: key.clone(), ..entry.clone() }));
+        })
+    }
+
+    fn with_status(self, status: StatusCode) -> Self {
+        self.with_keys(vec![status_key(status)])
+    }
+
+    /// Removes the guess that a status which the handler chooses is a success, for the `Err` type of a `Result`.
+    fn into_error(self) -> Self {
+        self.map_responses(|draft, entry| {
+            draft.responses.extend((entry.key != ANY_SUCCESS).then_some(entry))
+        })
+    }
+
+    /// Gives the bodies of the 2xx responses the media type of the route's `accepts` condition, if it has one.
+    /// This is for results that can set their own `Content-Type`.
+    fn with_accepted_media_type(self) -> Self {
+        self.map_responses(|draft, mut entry| {
+            let has_body = entry.key.starts_with('2') && !entry.response.content.is_empty();
+            if let Some(accepted) =
+                draft.route.details.conditions.accepted_types().find(|_| has_body)
+            {
+                entry.response.content = with_media_type(accepted, entry.response.content);
+            }
+            draft.responses.push(entry);
+        })
+    }
+}
+
 fn ok(response: Response) -> Doc {
-    Doc::new().responding("200".into(), response)
+    Doc::new().with_response("200".into(), response)
 }
 
 fn ok_with_body(media_type: &str, schema: Option<Value>) -> Doc {
@@ -94,8 +162,8 @@ macro_rules! describe_responses {
 }
 
 describe_responses! {
-    [T: JsonSchema] Json<T> => Doc::new().step_with(Type::output::<T>(), |draft, schema| {
-        draft.add_response("200", Response::default().with_body(JSON, Some(schema)));
+    [T: JsonSchema] Json<T> => Doc::new().step_with_schema(RustType::output::<T>(), |draft, schema| {
+        draft.add_response("200", Response::default().with_body(JSON, Some(schema)), false);
     });
     [] () => ok(Response::default());
     [] &'static str => text("text/plain");
@@ -107,14 +175,14 @@ describe_responses! {
     [] &'static [u8] => binary();
     [const N: usize] &'static [u8; N] => binary();
     [] Cow<'static, [u8]> => binary();
-    [] Body => ok_with_body("*/*", None);
+    [] Body => ok_with_body("*/*", None).with_accepted_media_type();
 
-    [] NoContent => <()>::describe().with_status(Status::OfType(StatusCode::NO_CONTENT));
-    [T: DescribeResponse] Created<T> => T::describe().and(ok(with_location(""))).with_status(Status::OfType(StatusCode::CREATED));
-    [const CODE: u16, T: DescribeResponse] WithStatus<CODE, T> => T::describe().with_status(Status::OfType(Self::STATUS));
-    [] Redirect => Doc::new().responding("3XX".into(), with_location("A redirect."));
+    [] NoContent => <()>::describe().with_status(StatusCode::NO_CONTENT);
+    [T: DescribeResponse] Created<T> => T::describe().and(ok(with_location(""))).with_status(StatusCode::CREATED);
+    [const CODE: u16, T: DescribeResponse] WithStatus<CODE, T> => T::describe().with_status(Self::STATUS);
+    [] Redirect => Doc::new().with_response("3XX".into(), with_location("A redirect."));
 
-    [T: DescribeResponse, E: DescribeResponse] Result<T, E> => T::describe().and(E::describe());
+    [T: DescribeResponse, E: DescribeResponse] Result<T, E> => T::describe().and(E::describe().into_error());
     [] Infallible => Doc::new();
     [] Rejection => any_failure();
     [] crate::HandlerError => any_failure();
@@ -124,14 +192,14 @@ describe_responses! {
     [] UrlError => server_error();
     [] http::Error => server_error();
 
-    // Only the handler knows the status of these.
+    // Only the handler knows the status of these types. Generated clients look for a successful body under `2XX`.
     [] StatusCode => <(StatusCode, ())>::describe();
     [B] http::Response<B> => <(StatusCode, Body)>::describe();
-    [T: DescribeResponse] (StatusCode, T) => T::describe().with_status(Status::Unknown);
-    [H, T: DescribeResponse] (StatusCode, H, T) => <(StatusCode, T)>::describe();
+    [T: DescribeResponse] (StatusCode, T) => T::describe().with_keys(vec![ANY_SUCCESS.into(), DEFAULT.into()]);
+    [H, T: DescribeResponse] (StatusCode, H, T) => <(StatusCode, (HeaderMap, T))>::describe();
 
     [] HeaderMap => <()>::describe();
     [K, V, const N: usize] [(K, V); N] => <()>::describe();
-    [T: DescribeResponse] (HeaderMap, T) => T::describe();
-    [K, V, T: DescribeResponse, const N: usize] ([(K, V); N], T) => T::describe();
+    [T: DescribeResponse] (HeaderMap, T) => T::describe().with_accepted_media_type();
+    [K, V, T: DescribeResponse, const N: usize] ([(K, V); N], T) => <(HeaderMap, T)>::describe();
 }

@@ -1,12 +1,14 @@
-//! The public description of a security scheme.
+//! `Security`, which describes how a client authenticates.
 
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
+use super::json::values_mut;
+
 /// How a client authenticates, for [`Doc::security`](super::Doc::security).
 ///
-/// It only describes the scheme. An argument or a layer of your own checks the credentials.
+/// A `Security` only describes the scheme. An argument or a layer of your own checks the credentials.
 ///
 /// ```
 /// use tower_trie::openapi::{Doc, Security};
@@ -92,10 +94,9 @@ impl Security {
         self
     }
 
-    /// The entry for the document's `securitySchemes`.
+    /// Returns the entry for the document's `securitySchemes`.
     pub(super) fn into_json(mut self) -> Value {
-        let flows = self.scheme.get_mut("flows").and_then(Value::as_object_mut);
-        for flow in flows.into_iter().flat_map(|flows| flows.values_mut()) {
+        for flow in self.scheme.get_mut("flows").into_iter().flat_map(values_mut) {
             flow["scopes"] = self.scopes.iter().map(|scope| (scope.as_str(), "")).collect();
         }
         self.scheme

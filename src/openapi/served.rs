@@ -4,9 +4,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::{Value, json};
 
+use super::described::DescribeSignature;
 use super::document::build;
-use super::routes::signed;
-use super::site::Site;
+use super::json::values_mut;
+use super::mounted::MountedTable;
 use super::{Doc, Info};
 use crate::message::Matched;
 use crate::{IntoResponse, Json, Rejection, Request, RequestExt, Response, Route};
@@ -15,6 +16,13 @@ use crate::{IntoResponse, Json, Rejection, Request, RequestExt, Response, Route}
 ///
 /// The document is made at the first request, and leaves this route out. If the router is mounted, the mount's
 /// prefix becomes the document's server, and the operations inherit the mount's `Doc`s and error format.
+///
+/// ```
+/// use tower_trie::Group;
+/// use tower_trie::openapi::{Info, document};
+///
+/// let app = Group::new().route(document("/openapi.json", Info::new("Notes", "1.0")));
+/// ```
 #[track_caller]
 pub fn document(pattern: impl Into<String>, info: Info) -> Route {
     document_with(pattern, info, |_| {})
@@ -35,22 +43,25 @@ pub fn document_with(
     info: Info,
     edit: impl Fn(&mut Value) + Send + Sync + 'static,
 ) -> Route {
-    let served = Arc::new(Served { info, edit: Box::new(edit), cached: Mutex::new(None) });
-    let route = Route::get(pattern, move |req: Request| std::future::ready(served.respond(&req)));
-    signed(route, || Doc::new().hidden(true))
+    let handler =
+        Arc::new(DocumentHandler { info, edit: Box::new(edit), cached: Mutex::new(None) });
+    let mut route =
+        Route::get(pattern, move |req: Request| std::future::ready(handler.respond(&req)));
+    route.common.hooks.insert(DescribeSignature(|| Doc::new().hidden(true)));
+    route
 }
 
 /// The ids of the table and the endpoint in each router that a request has passed through.
-type Lineage = Vec<(u64, u32)>;
+type MatchChain = Vec<(u64, u32)>;
 
-struct Served {
+struct DocumentHandler {
     info: Info,
     edit: Box<dyn Fn(&mut Value) + Send + Sync>,
-    /// The last document and the lineage that it was made for, since a route can be cloned into several routers.
-    cached: Mutex<Option<(Lineage, Arc<Value>)>>,
+    /// The last document and the chain of routers that it was made for, since a route can be cloned into several routers.
+    cached: Mutex<Option<(MatchChain, Arc<Value>)>>,
 }
 
-impl Served {
+impl DocumentHandler {
     fn respond(&self, req: &Request) -> Result<Response, Rejection> {
         let matched = Matched::of(req.extensions());
         let matched = matched
@@ -64,12 +75,12 @@ impl Served {
 
     fn document(&self, matched: &Matched) -> Arc<Value> {
         let ids = matched.with_ancestors().map(|level| (level.table().id, level.endpoint));
-        let with_ancestors = Lineage::from_iter(ids);
+        let chain = MatchChain::from_iter(ids);
         let mut cached = self.cached.lock().unwrap_or_else(PoisonError::into_inner);
-        cached.take_if(|(made_for, _)| *made_for != with_ancestors);
+        cached.take_if(|(made_for, _)| *made_for != chain);
         let make = || {
-            let site = Site::new(&matched.handle.0, matched.parent());
-            (with_ancestors, Arc::new(build(&site, self.info.clone(), &self.edit)))
+            let mounted = MountedTable::new(&matched.handle.0, matched.parent());
+            (chain, Arc::new(build(&mounted, self.info.clone(), &self.edit)))
         };
         cached.get_or_insert_with(make).1.clone()
     }
@@ -77,21 +88,17 @@ impl Served {
 
 /// Appends a mount's prefix to the operations' relative servers, and makes it the default server.
 fn with_prefix(prefix: &str, mut document: Value) -> Value {
-    // Braces in a server's URL would be a variable.
+    // Escape braces, which would mark a variable in a server's URL.
     let prefix = prefix.replace('{', "%7B").replace('}', "%7D");
     let Some(root) = document.as_object_mut() else { return document };
     let items = root.get_mut("paths").into_iter().flat_map(values_mut);
     let operations = items.flat_map(values_mut);
-    let servers = operations.filter_map(|operation| operation.get_mut("servers")?.as_array_mut());
-    for server in servers.flatten() {
+    let servers = operations.filter_map(|operation| operation.get_mut("servers"));
+    for server in servers.flat_map(values_mut) {
         if let Some(url) = server["url"].as_str().filter(|url| url.starts_with('/')) {
             server["url"] = format!("{}{prefix}", url.trim_end_matches('/')).into();
         }
     }
     root.entry("servers").or_insert(json!([{ "url": prefix }]));
     document
-}
-
-fn values_mut(object: &mut Value) -> impl Iterator<Item = &mut Value> {
-    object.as_object_mut().into_iter().flat_map(|keys| keys.values_mut())
 }

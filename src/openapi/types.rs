@@ -1,59 +1,54 @@
-//! Gets the schema of a Rust type from schemars. Every adjustment to schemars' output is made here.
+//! Gets the schemas of Rust types from schemars, and collects their definitions for the document.
 
 use std::any::type_name;
+use std::collections::HashMap;
 
 use schemars::generate::SchemaSettings;
-use schemars::transform::{RecursiveTransform, Transform};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::json::{keywords, map_values};
-use super::schemas::{Definitions, PREFIX, Renames, Schemas};
+use super::names::{Renames, import};
+use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas};
+use super::transforms::adjusted;
 use crate::table::short_type_name;
 
-pub(super) type TypeKey = (bool, &'static str, usize);
-
+/// A type that implements `JsonSchema`, as it is used in a request or in a response.
 #[derive(Clone, Copy)]
-pub(super) struct Type {
-    /// serde's attributes can give a type one schema in a request and another in a response.
-    pub(super) is_input: bool,
+pub(super) struct RustType {
+    /// Whether the type is in a request. serde's attributes can give it another schema in a response.
+    is_input: bool,
     generate: fn(&mut SchemaGenerator) -> Schema,
     rust_name: &'static str,
 }
 
-impl Type {
-    /// `T` as a request holds it.
+impl RustType {
+    /// Stands for `T` as it is deserialized from a request.
     pub(super) fn input<T: JsonSchema>() -> Self {
         let generate = SchemaGenerator::subschema_for::<T>;
         Self { is_input: true, generate, rust_name: type_name::<T>() }
     }
 
-    /// `T` as a response holds it.
+    /// Stands for `T` as it is serialized into a response.
     pub(super) fn output<T: JsonSchema>() -> Self {
         Self { is_input: false, ..Self::input::<T>() }
     }
 
-    /// An input that is split into parameters or parts, and so gets no named schema of its own.
+    /// Like [`input`](Self::input), for a type that is split into parameters or parts and so needs no named schema of its own.
     pub(super) fn inline<T: JsonSchema>() -> Self {
         Self { is_input: true, generate: T::json_schema, rust_name: "" }
     }
 
-    /// Returns a key that is equal only for types with the same schema. A `TypeId` would need `T: 'static`.
-    pub(super) fn key(self) -> TypeKey {
-        (self.is_input, self.rust_name, self.generate as usize)
-    }
-
     /// Returns the type's schema and the definitions that it refers to, named as if there were no other type.
-    pub(super) fn schemas(self) -> (Value, Definitions) {
+    fn generate_schemas(self) -> (Value, Definitions) {
         let mut settings = SchemaSettings::draft2020_12();
-        settings.definitions_path = PREFIX.into();
+        settings.definitions_path = SCHEMA_PREFIX.into();
         let settings =
             if self.is_input { settings.for_deserialize() } else { settings.for_serialize() };
         let mut generator = settings.into_generator();
         let root = (self.generate)(&mut generator).to_value();
         let definitions = Definitions::from_iter(generator.take_definitions(false));
         let renames = self.generic_names(&root, &definitions);
-        let unadjusted = Schemas::with_definitions(definitions.clone());
+        let unadjusted = Schemas(definitions.clone());
         let finish = |schema: Value| renames.apply(adjusted(schema, &unadjusted));
         let definitions =
             definitions.into_iter().map(|(name, schema)| (renames.get(&name), finish(schema)));
@@ -74,7 +69,7 @@ impl Type {
             });
             let arguments = identifiers(&rust_name[start..start + len.unwrap_or_default()]);
             let full_name = Vec::from_iter([name].into_iter().chain(arguments)).join("_");
-            let is_unambiguous = root["$ref"] == format!("{PREFIX}{name}")
+            let is_unambiguous = root["$ref"] == format!("{SCHEMA_PREFIX}{name}")
                 || !definitions.contains_key(&format!("{name}2"));
             if is_unambiguous
                 && definitions.contains_key(name)
@@ -87,45 +82,48 @@ impl Type {
     }
 }
 
-/// Makes `schema` an object, and applies the transforms to it and to every schema inside it.
-fn adjusted(schema: Value, schemas: &Schemas) -> Value {
-    let mut schema = Schema::from(keywords(schema));
-    RecursiveTransform(|schema: &mut Schema| sort_samples(schema, schemas)).transform(&mut schema);
-    schema.to_value()
-}
-
-/// Sorts the default and the examples, which would otherwise differ at each run if they hold a `HashSet`, or a
-/// `HashMap` with serde_json's `preserve_order`.
-fn sort_samples(schema: &mut Schema, schemas: &Schemas) {
-    let shape = schema.as_value().clone();
-    let sort = |sample: &mut Value| {
-        sample.sort_all_objects();
-        sort_sets(sample, &shape, schemas);
-    };
-    schema.get_mut("default").into_iter().for_each(sort);
-    schema.get_mut("examples").and_then(Value::as_array_mut).into_iter().flatten().for_each(sort);
-}
-
-/// Sorts each array in `sample` that `schema` describes as a set, at any depth.
-fn sort_sets(sample: &mut Value, schema: &Value, schemas: &Schemas) {
-    for part in schemas.parts(schema).into_iter().filter(|part| part.is_object()) {
-        if let Value::Array(items) = sample {
-            for (index, item) in items.iter_mut().enumerate() {
-                sort_sets(item, part["prefixItems"].get(index).unwrap_or(&part["items"]), schemas);
-            }
-            if part["uniqueItems"] == true {
-                items.sort_by_cached_key(Value::to_string);
-            }
-        }
-        for (name, field) in sample.as_object_mut().into_iter().flatten() {
-            let schema = part["properties"].get(name).or(map_values(part));
-            sort_sets(field, schema.unwrap_or(&Value::Null), schemas);
-        }
-    }
-}
-
-/// The identifiers in a type's name, without lifetimes.
+/// Returns the identifiers in a type's name, without lifetimes.
 fn identifiers(text: &str) -> impl Iterator<Item = &str> {
     let words = text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '\'');
     words.filter(|word| !word.is_empty() && !word.starts_with('\''))
+}
+
+/// The schemas of all the Rust types in one document.
+#[derive(Default)]
+pub(super) struct TypeSchemas {
+    pub(super) schemas: Schemas,
+    /// The definitions of all request types, named as if there were no response types.
+    inputs: Definitions,
+    /// Maps the names in `inputs` to those in `schemas`.
+    input_names: Renames,
+    /// The schema of each type, by the fields of its `RustType`. A `TypeId` would need `T: 'static`.
+    /// A schema is generated only once, since a default such as a timestamp differs each time.
+    generated: HashMap<(bool, &'static str, usize), Value>,
+}
+
+impl TypeSchemas {
+    /// Names the schemas of all types. A request type gets the suffix `Input` only if a response type has its name.
+    ///
+    /// Every request type must pass through here before it goes to [`schema_of`](Self::schema_of).
+    pub(super) fn assign_names(&mut self, types: impl Iterator<Item = RustType>) {
+        types.for_each(|used| drop(self.schema_of(used)));
+        self.input_names = import(&mut self.schemas.0, &self.inputs, "Input");
+    }
+
+    /// Returns the schema of a type, whose references lead to the document's components.
+    pub(super) fn schema_of(&mut self, used: RustType) -> Value {
+        let key = (used.is_input, used.rust_name, used.generate as usize);
+        let schema = self.generated.entry(key).or_insert_with(|| {
+            let (schema, definitions) = used.generate_schemas();
+            let existing = if used.is_input { &mut self.inputs } else { &mut self.schemas.0 };
+            import(existing, &definitions, "").apply(schema)
+        });
+        if used.is_input { self.input_names.apply(schema.clone()) } else { schema.clone() }
+    }
+
+    /// Adds a schema that has no Rust type, and returns a reference to it.
+    pub(super) fn add_named(&mut self, name: &str, schema: Value) -> Value {
+        let renames = import(&mut self.schemas.0, &Definitions::from([(name.into(), schema)]), "");
+        json!({ "$ref": format!("{SCHEMA_PREFIX}{}", renames.get(name)) })
+    }
 }

@@ -435,7 +435,11 @@ fn an_own_argument_adds_its_scheme_its_refusal_and_those_of_its_needs() {
             &required,
             "200 400 401",
         ),
-        (Route::get("/", echo).data(Doc::new().argument::<Option<User>>()), &optional, "401"),
+        (
+            Route::get("/", echo).data(Doc::new().argument::<Option<User>>()),
+            &optional,
+            "401 default",
+        ),
     ] {
         let document = document_of(Group::new().route(route));
         let operation = only_operation(&document);

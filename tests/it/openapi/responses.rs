@@ -11,7 +11,7 @@ use tower_trie::openapi::{DescribeResponse, Doc, described};
 use tower_trie::typed::{Form, Path, Query};
 use tower_trie::{
     BodyLimit, Created, Group, Html, IntoResponse, Json, NoContent, Redirect, Rejection,
-    RejectionKind, Response, Route, WithStatus, problem_json,
+    RejectionKind, Response, Route, When, WithStatus, problem_json,
 };
 
 use crate::support::described::*;
@@ -104,15 +104,15 @@ async fn the_return_type_gives_the_status_and_the_body_that_are_sent() {
     }
     for (route, expected) in [
         (Route::get("/", described(async || Redirect::see_other("/"))), "3XX"),
-        (Route::get("/", described(async || StatusCode::OK)), "default"),
+        (Route::get("/", described(async || StatusCode::OK)), "2XX, default"),
         (Route::get("/", described(async || WithStatus::<799, _>(()))), "default"),
         (
             Route::get("/", described(async move || (StatusCode::OK, [("a", "b")], note()))),
-            "default application/json",
+            "2XX application/json, default application/json",
         ),
-        (Route::get("/", described(async || "a".into_response())), "default */*"),
+        (Route::get("/", described(async || "a".into_response())), "2XX */*, default */*"),
     ] {
-        assert_eq!(listed(&operation_of(route)), [expected.into()].into());
+        assert_eq!(Vec::from_iter(listed(&operation_of(route))).join(", "), expected);
     }
     let route = Route::get("/", described(async move || Created::new("/a b\r\n", note())));
     let created = &operation_of(route.clone())["responses"]["201"];
@@ -210,4 +210,61 @@ async fn refusals_have_the_schema_of_their_routes_format() {
         json!({"application/json": {}})
     );
     assert!(warnings.contains("error_body"), "{warnings}");
+}
+
+#[test]
+fn a_status_that_the_handler_chooses_is_listed_as_a_success_unless_it_is_the_error() {
+    type Chosen<T> = (StatusCode, Json<T>);
+    let handler = async || -> Result<Chosen<Note>, Chosen<Complaint>> { unreachable!() };
+    let responses = &operation_of(Route::get("/", described(handler)))["responses"];
+    assert_eq!(keys(responses), ["2XX", "default"]);
+    assert_eq!(*json_schema(&responses["2XX"]), named("Note"));
+    assert_eq!(
+        json_schema(&responses["default"])["anyOf"],
+        json!([named("Note"), named("Complaint")])
+    );
+}
+
+#[test]
+fn a_stated_status_has_the_handlers_body_also_if_errors_are_json() {
+    let handler = async || -> Result<(StatusCode, Json<Note>), Rejection> { unreachable!() };
+    let route = Route::post("/", described(handler))
+        .data(Doc::new().response(StatusCode::CREATED, "Added"));
+    let group = Group::new().format_errors(own_format).data(Doc::new().error_body::<Complaint>());
+    let responses = &only_operation(&document_of(group.route(route)))["responses"];
+    assert_eq!(keys(responses), ["201", "default"]);
+    assert_eq!(*json_schema(&responses["201"]), named("Note"));
+}
+
+#[test]
+fn a_groups_error_is_not_the_only_response_of_a_plain_route() {
+    let group = Group::new().data(Doc::new().rejection(StatusCode::UNAUTHORIZED)).get("/", echo);
+    assert_eq!(keys(&only_operation(&document_of(group))["responses"]), ["401", "default"]);
+}
+
+#[tokio::test]
+async fn under_accepts_the_listed_body_is_the_one_that_is_sent() {
+    const VENDOR: &str = "application/vnd.notes+json";
+    let note = || Json(Note::default());
+    for route in [
+        Route::get("/", described(async || {})),
+        Route::get("/", described(async || [("etag", "1")])),
+        Route::get("/", described(async || Created::new("/", ()))),
+        Route::get("/", described(async move || note())),
+        Route::get("/", described(async move || ([("content-type", VENDOR)], note()))),
+    ] {
+        let router = build(Group::new().when(When::accepts(VENDOR)).route(route));
+        let mut listed = listed(&only_operation(&with_warnings(&router).0));
+        listed.retain(|line| line.starts_with('2'));
+        assert_eq!(listed, [seen(&call(&router, "GET /").await)].into());
+    }
+}
+
+#[test]
+fn a_doc_replaces_the_signatures_body_after_an_edit_of_another_part() {
+    let edit = Doc::new().edit(|operation| operation["responses"]["200"]["x-cached"] = true.into());
+    let doc = Doc::new().response_with::<Json<Note>>(StatusCode::OK, "A note");
+    let group = Group::new().data(edit).route(Route::get("/", described(async || "a")).data(doc));
+    let ok = &only_operation(&document_of(group))["responses"]["200"];
+    assert_eq!((keys(&ok["content"]), &ok["x-cached"]), (vec!["application/json"], &json!(true)));
 }

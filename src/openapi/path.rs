@@ -5,7 +5,7 @@ use std::mem::take;
 use serde_json::{Value, json};
 
 use super::constraint::{constraint_schema, narrowed, type_accepts_all};
-use super::draft::{Draft, Leniency};
+use super::draft::{Draft, Optionality};
 use super::fields::{Field, Fields};
 use super::json::{add_bounds, without_null};
 use super::operation::{PATH, Parameter};
@@ -14,19 +14,19 @@ use crate::matcher::pattern::is_name;
 use crate::{ParamInfo, Rejection, RejectionKind, RouteInfo};
 
 /// Splits a path template into literal text, at the even indices, and parameter names, at the odd ones.
-pub(super) fn pieces(template: &str) -> impl Iterator<Item = &str> {
+pub(super) fn split_template(template: &str) -> impl Iterator<Item = &str> {
     template.split(['{', '}'])
 }
 
-fn names(template: &str) -> impl Iterator<Item = &str> {
-    pieces(template).skip(1).step_by(2)
+fn param_names(template: &str) -> impl Iterator<Item = &str> {
+    split_template(template).skip(1).step_by(2)
 }
 
 impl Draft<'_> {
-    /// The route's parameters, without the optional ones that this operation's path leaves out.
+    /// Returns the route's parameters, without the optional ones that this operation's path leaves out.
     pub(super) fn params(&self) -> Vec<ParamInfo> {
         let is_present = |param: &ParamInfo| {
-            param.is_in_host() || names(self.template).any(|name| name == param.name())
+            param.is_in_host() || param_names(self.template).any(|name| name == param.name())
         };
         self.route.params().filter(is_present).collect()
     }
@@ -34,13 +34,15 @@ impl Draft<'_> {
     /// Adds the parameters and rejections of a `Path<T>`, where `schema` is that of `T`.
     pub(super) fn add_path(&mut self, schema: &Value) {
         let present = self.params();
-        for (param, field) in fields_by_param(schema, self.route, &self.shared.schemas) {
+        for (param, field) in fields_by_param(schema, self.route, &self.document.types.schemas) {
             let mut schema = without_null(field.schema);
             add_bounds(&mut schema);
             let is_present = present.contains(&param);
             let may_reject = match is_present {
-                true => !type_accepts_all(&schema, param.constraint(), &self.shared.schemas),
-                false => field.is_required && self.leniency == Leniency::Required,
+                true => {
+                    !type_accepts_all(&schema, param.constraint(), &self.document.types.schemas)
+                }
+                false => field.is_required && self.optionality == Optionality::Required,
             };
             if may_reject {
                 let rejection =
@@ -53,7 +55,8 @@ impl Draft<'_> {
         }
     }
 
-    /// Lists every parameter of the path first, under the name that it has in `template`.
+    /// Lists all of the path's parameters, also those that no `Path` reads, before the other parameters. Each gets the
+    /// name that it has in `template`.
     pub(super) fn complete_path_parameters(&mut self, template: &str) {
         let parameters = take(&mut self.operation.parameters).into_iter();
         let (described, others): (Vec<_>, Vec<_>) =
@@ -64,10 +67,10 @@ impl Draft<'_> {
                 self.warn(format!("its path has no parameter `{name}`, so that is left out"));
             }
         }
-        let in_path = declared.iter().zip(names(template)).map(|(param, name)| {
+        let in_path = declared.iter().zip(param_names(template)).map(|(param, name)| {
             let parameter = described.iter().rfind(|parameter| parameter.name == param.name());
             let mut parameter = parameter.cloned().unwrap_or_default();
-            apply_pattern(&mut parameter, param, &self.shared.schemas);
+            apply_constraint(&mut parameter, param, &self.document.types.schemas);
             Parameter {
                 name: name.into(),
                 location: PATH.into(),
@@ -81,7 +84,7 @@ impl Draft<'_> {
 
 /// Pairs each parameter that a `Path` of this schema reads with the field that receives it.
 ///
-/// Positions count from the end, because the parameters of a mount would come first.
+/// A tuple is matched with the parameters from its end, because in a mounted router its first values are the mount's.
 fn fields_by_param(
     schema: &Value,
     route: &RouteInfo,
@@ -107,13 +110,13 @@ fn fields_by_param(
 }
 
 /// Narrows a parameter's schema by its constraint, and puts into words what the schema cannot express.
-fn apply_pattern(parameter: &mut Parameter, param: &ParamInfo, schemas: &Schemas) {
+fn apply_constraint(parameter: &mut Parameter, param: &ParamInfo, schemas: &Schemas) {
     let allowed = param.constraint().and_then(constraint_schema);
     let schema = match (parameter.schema.take(), allowed.clone()) {
         (Some(of_type), Some(allowed)) => narrowed(of_type, allowed, schemas),
         (of_type, allowed) => of_type.or(allowed).unwrap_or(json!({ "type": "string" })),
     };
-    // A regular expression counts as shown only if the schema has its exact text.
+    // The description repeats a regular expression, unless the schema has exactly that text as its `pattern`.
     let is_in_schema = |constraint: &str| match is_name(constraint) {
         true => allowed.is_some(),
         false => schema["type"] == "string" && schema["pattern"] == format!("^(?:{constraint})$"),
@@ -128,7 +131,7 @@ fn apply_pattern(parameter: &mut Parameter, param: &ParamInfo, schemas: &Schemas
     parameter.schema = Some(schema);
 }
 
-/// The Server Object for a route's host. Its URL has no scheme, so clients use that of the document.
+/// Returns the Server Object for a route's host. Its URL has no scheme, so clients use that of the document.
 pub(super) fn server(route: &RouteInfo) -> Option<Value> {
     let mut server = json!({ "url": format!("//{}", route.host_template()?) });
     for param in route.params().filter(ParamInfo::is_in_host) {

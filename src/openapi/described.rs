@@ -1,11 +1,11 @@
-//! Handlers whose signatures describe their routes.
+//! `described`, the wrapper that stores a description of a handler's signature in the handler's route.
 
 use std::marker::PhantomData;
 
 use super::arguments::{Argument, doc_of};
 use super::{DescribeResponse, Doc};
 use crate::extract::arguments::{self, Function, HandlerFuture, Sealed};
-use crate::{Handler, Request, Route};
+use crate::{Handler, Request};
 
 /// Wraps a handler so that its arguments and its result describe its route in the OpenAPI document.
 ///
@@ -34,6 +34,7 @@ where
     Described(handler, PhantomData::<fn(A, M)>)
 }
 
+/// The handler that [`described`] returns.
 struct Described<H, A, M>(H, PhantomData<fn(A, M)>);
 
 impl<H: Clone, A, M> Clone for Described<H, A, M> {
@@ -51,8 +52,9 @@ where
 {
     const SIGNATURE: arguments::Signature = arguments::Signature {
         add_hooks: |hooks| {
-            hooks
-                .insert(Signature(|| doc_of::<A>().and(<H::Output as Future>::Output::describe())));
+            hooks.insert(DescribeSignature(|| {
+                doc_of::<A>().and(<H::Output as Future>::Output::describe())
+            }));
         },
         ..H::SIGNATURE
     };
@@ -63,10 +65,5 @@ where
     }
 }
 
-/// Among the hooks of a described route. The function runs only when a document is made.
-pub(super) struct Signature(pub(super) fn() -> Doc);
-
-pub(super) fn signed(mut route: Route, signature: fn() -> Doc) -> Route {
-    route.common.hooks.insert(Signature(signature));
-    route
-}
+/// Describes a handler's signature. It is stored among the route's hooks, and runs only when a document is made.
+pub(super) struct DescribeSignature(pub(super) fn() -> Doc);

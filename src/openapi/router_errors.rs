@@ -1,0 +1,137 @@
+//! Lists the 404, 405, 406 or 415 that the router sends when a request fails one constraint or condition of a route.
+//!
+//! The route alone does not tell which of these a client gets. For `/ships/{id:u64}`, the request `/ships/x` may go to
+//! another route or to a fallback, and its 404 may have another group's error format. So this file makes up a request
+//! that reaches the route, breaks one thing in it at a time, and routes each result through the real table.
+
+use http::HeaderValue;
+use http::header::{ACCEPT, CONTENT_TYPE};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::draft::Draft;
+use super::path::split_template;
+use crate::RejectionKind::{MediaType, MethodNotAllowed, NotAcceptable, NotFound};
+use crate::matcher::condition::ConditionChecker;
+use crate::matcher::trie::CaptureSpans;
+use crate::table::{EndpointKind, Host, RouterResponse, RoutingInput};
+use crate::{Condition, ParamInfo, Rejection, RejectionKind, RouteInfo};
+
+/// Parameter values to try. Most constraints accept at least one of them.
+const LIKELY_VALID: [&str; 8] = ["1", "a", "en", "abc", "2000", "a.b", "a-b", UUID];
+/// Parameter values to try. Most constraints reject at least one of them.
+const LIKELY_INVALID: [&str; 2] = ["~", "Not-1_fitting.any-constraint-that-limits-a-length"];
+const UUID: &str = "00000000-0000-4000-8000-000000000001";
+
+impl<'a> Draft<'a> {
+    pub(super) fn add_router_errors(&mut self) {
+        let (route, params) = (self.route, self.params());
+        let constrained = (0..params.len()).filter(|&index| params[index].constraint().is_some());
+        let invalid = constrained.flat_map(|index| LIKELY_INVALID.map(|value| (index, value)));
+        let mut candidates = LIKELY_VALID.iter().map(|guess| sample_values(&params, guess));
+        let valid =
+            candidates.find(|values| std::ptr::eq(self.route_sample(values, None).0, route));
+        for (index, value) in invalid {
+            let mut values = valid.clone();
+            values.iter_mut().for_each(|values| values[index] = value);
+            self.add_router_error(values.as_deref(), None);
+        }
+        route.conditions().for_each(|failed| self.add_router_error(valid.as_deref(), Some(failed)));
+    }
+
+    /// Adds the router's error for one sample request. `values` is `None` if no sample reaches the route, and the
+    /// request is then assumed to match no other route either.
+    fn add_router_error(&mut self, values: Option<&[&str]>, failed: Option<Condition<'_>>) {
+        let (endpoint, kind) = match (values, failed) {
+            (Some(values), _) => self.route_sample(values, failed),
+            (None, Some(Condition::Accepts(_))) => (self.route, Some(NotAcceptable)),
+            (None, Some(Condition::ContentType(_))) => (self.route, Some(MediaType)),
+            (None, _) => (self.route, Some(NotFound)),
+        };
+        let rejection = match kind {
+            None => return,
+            Some(NotAcceptable) => {
+                Rejection::of(NotAcceptable, "The request accepts none of the media types.")
+            }
+            Some(MediaType) => Rejection::of(MediaType, "The body has another media type."),
+            Some(kind) => {
+                Rejection::without_body(kind, "A parameter has a value that is not served.")
+            }
+        };
+        self.add_rejection_from(endpoint, &rejection);
+    }
+
+    /// Routes a request that has these parameter values, and that meets all of the route's conditions but `failed`.
+    ///
+    /// Returns the endpoint that gets the request, and the error if the router itself responds.
+    fn route_sample(
+        &self,
+        values: &[&str],
+        failed: Option<Condition<'_>>,
+    ) -> (&'a RouteInfo, Option<RejectionKind>) {
+        let (table, conditions) = (self.mounted.table, &self.route.details.conditions);
+        let mut values = values.iter().copied();
+        let host = self.route.host_template().map(|host| fill_template(&host, &mut values));
+        let path = fill_template(self.template, &mut values);
+
+        let (mut headers, mut assumed) = (conditions.sample_headers(), Some(conditions));
+        let mut pairs = Vec::from_iter(conditions.query_pairs());
+        let unknown = HeaderValue::from_static("no/type");
+        match failed {
+            Some(Condition::Header { name, .. }) => drop(headers.remove(name)),
+            Some(Condition::Accepts(_)) => drop(headers.insert(ACCEPT, unknown)),
+            Some(Condition::ContentType(_)) => drop(headers.insert(CONTENT_TYPE, unknown)),
+            Some(Condition::Query { name, .. }) => pairs.retain(|(key, _)| *key != name),
+            Some(Condition::Custom(_)) => assumed = None,
+            None => {}
+        }
+        let encode = |text| utf8_percent_encode(text, NON_ALPHANUMERIC);
+        let pairs = pairs
+            .iter()
+            .map(|(key, value)| format!("{}={}", encode(key), encode(value.unwrap_or(""))));
+        let query = Vec::from_iter(pairs).join("&");
+
+        let input = RoutingInput {
+            method: self.method,
+            preflight: None,
+            path: &path,
+            checker: Some(&ConditionChecker::hypothetical(&headers, &query, assumed)),
+            original_uri: None,
+            outer_routers_agree: &|_, _| true,
+        };
+        let host = host.as_deref().and_then(Host::parse);
+        let found = table.resolve(&input, host, &mut CaptureSpans::new());
+        let endpoint = table.endpoint(found.endpoint);
+        let is_404 = endpoint.kind == EndpointKind::Group && !endpoint.details.takes_any_path;
+        let error = match found.router_response.as_deref() {
+            None => is_404.then_some(NotFound),
+            Some(RouterResponse::NotFound) => Some(NotFound),
+            Some(RouterResponse::NotAllowed(_)) => Some(MethodNotAllowed),
+            Some(RouterResponse::NotAcceptable(_)) => Some(NotAcceptable),
+            Some(RouterResponse::UnsupportedMediaType(_)) => Some(MediaType),
+            Some(
+                RouterResponse::Options(_)
+                | RouterResponse::Redirect(_)
+                | RouterResponse::BadRequest(_),
+            ) => None,
+        };
+        (endpoint, error)
+    }
+}
+
+/// Replaces each `{name}` in `template` with the next of `values`.
+fn fill_template<'a>(template: &str, values: impl Iterator<Item = &'a str>) -> String {
+    let mut literals = split_template(template).step_by(2);
+    let first = literals.next().unwrap_or_default().to_owned();
+    literals.zip(values).fold(first, |text, (literal, value)| text + value + literal)
+}
+
+/// Returns a value for each parameter. One with no built-in constraint gets `guess`.
+fn sample_values(params: &[ParamInfo], guess: &'static str) -> Vec<&'static str> {
+    let value = |param: &ParamInfo| match param.constraint() {
+        Some("u64" | "i64") => "1",
+        Some("alpha" | "alnum") => "a",
+        Some("uuid") => UUID,
+        _ => guess,
+    };
+    params.iter().map(value).collect()
+}
