@@ -35,7 +35,7 @@ pub(super) fn to_axum_request(request: Request) -> AxumRequest {
     request.map(|body| match body.is_end_stream() {
         true => axum::body::Body::empty(),
         // axum responds with a 413 only if it finds a `LengthLimitError` among the causes of a body's error.
-        false => axum::body::Body::new(body.map_err(BodyError::exposing::<LengthLimitError>)),
+        false => axum::body::Body::new(body.map_err(BodyError::into_inner_if::<LengthLimitError>)),
     })
 }
 

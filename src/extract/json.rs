@@ -1,4 +1,4 @@
-//! Reading a JSON body.
+//! Deserializes a JSON body.
 
 use encoding_rs::{Encoding, UTF_8};
 use http::HeaderMap;
@@ -7,8 +7,9 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use super::{media, text};
 use crate::message::{Rejection, RejectionKind};
 
-/// Fails unless the body is JSON. That is UTF-8 whatever its `charset` says (RFC 8259, section 11).
-pub(super) fn charset(headers: &HeaderMap) -> Result<&'static Encoding, Rejection> {
+/// Fails with a 415 unless the `Content-Type` is JSON. Returns UTF-8 whatever its `charset` says
+/// (RFC 8259, section 11).
+pub(super) fn require_json(headers: &HeaderMap) -> Result<&'static Encoding, Rejection> {
     let is_json = media::require(headers, "application/json", |sent| {
         let suffix = sent.subtype.last_chunk::<5>();
         sent.is("text/json") || suffix.is_some_and(|suffix| suffix.eq_ignore_ascii_case(b"+json"))
@@ -22,23 +23,27 @@ pub(super) fn from_body<T: DeserializeOwned>(
 ) -> Result<T, Rejection> {
     let text = text::decode(body, charset)
         .map_err(|cause| Rejection::in_field(RejectionKind::JsonSyntax, "JSON", "", None, cause))?;
-    serde_json::from_str(&text).map_err(|error| explain::<T>(&text, error))
+    serde_json::from_str(&text).map_err(|error| to_rejection::<T>(&text, error))
 }
 
-/// Keeping track of the path slows every reading, so it is done only in a second one.
+/// Makes a rejection that names the field. Tracking the path slows parsing down, so the text is
+/// parsed again for that, only after it has failed.
 #[cold]
-fn explain<T: DeserializeOwned>(text: &str, error: serde_json::Error) -> Rejection {
-    // A wrong value may come before the place where the text stops being JSON.
+fn to_rejection<T: DeserializeOwned>(text: &str, error: serde_json::Error) -> Rejection {
+    // A value of the wrong type may come before a syntax error. Report the syntax error, if there
+    // is one.
     let syntax = error.is_data().then(|| serde_json::from_str::<IgnoredAny>(text).err());
     if let Some(Some(error)) = syntax {
         return Rejection::in_field(RejectionKind::JsonSyntax, "JSON", "", None, error);
     }
     let traced =
         serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
-    let path = traced.err().map(|it| it.path().to_string()).filter(|it| it != "." && it != "?");
+    let path = traced.err().map(|error| error.path().to_string());
+    let path = path.filter(|path| path != "." && path != "?");
     let kind = if error.is_data() { RejectionKind::JsonShape } else { RejectionKind::JsonSyntax };
     let cause = error.to_string();
-    let missing = cause.strip_prefix("missing field `").and_then(|it| Some(it.rsplit_once('`')?.0));
+    let missing =
+        cause.strip_prefix("missing field `").and_then(|rest| Some(rest.rsplit_once('`')?.0));
     Rejection::in_field(kind, "JSON", &path.unwrap_or_default(), missing, &cause)
         .quoting_a_key(cause.starts_with("unknown field `"))
 }

@@ -1,4 +1,4 @@
-//! Reading a body of a given media type.
+//! Checks a body's media type before it is deserialized, and lets an `Option` accept an empty body.
 
 use bytes::Bytes;
 use encoding_rs::Encoding;
@@ -11,7 +11,8 @@ use super::deserialize_methods::deserialize_methods;
 use crate::matcher::condition::media::Written;
 use crate::message::{Rejection, RejectionKind};
 
-/// Fails with a 415 unless the `Content-Type` is `wanted`, or another type that `also_fits` accepts.
+/// Fails with a 415 unless the `Content-Type` is `wanted`, or another type that `also_fits`
+/// accepts.
 pub(super) fn require(
     headers: &HeaderMap,
     wanted: &str,
@@ -27,8 +28,8 @@ pub(super) fn require(
     Err(Rejection::of(RejectionKind::MediaType, cause))
 }
 
-/// An `Option` is `None` if the body is empty, and then it needs no media type. `charset` is an error
-/// if the media type is wrong.
+/// Reads the body and deserializes it with `from_body`. `charset` is an error if the media type is
+/// wrong. An `Option` is `None` if the body is empty, and then the media type does not matter.
 pub(super) async fn parse<T: DeserializeOwned>(
     charset: Result<&'static Encoding, Rejection>,
     bytes: impl Future<Output = Result<Bytes, Rejection>>,
@@ -37,7 +38,7 @@ pub(super) async fn parse<T: DeserializeOwned>(
     let charset = defer_if_optional::<T, _>(charset)?;
     let bytes = bytes.await;
     if bytes.as_ref().is_ok_and(Bytes::is_empty) {
-        if let Ok(none) = T::deserialize(Absent) {
+        if let Ok(none) = T::deserialize(EmptyBody) {
             return Ok(none);
         }
     }
@@ -45,21 +46,21 @@ pub(super) async fn parse<T: DeserializeOwned>(
     from_body(&bytes?, charset)
 }
 
-/// Fails at once with the error of a wrong `Content-Type`, unless `T` is an `Option`. That may have an
-/// empty body of any type, so the caller gets the error back, to use if the body has data.
+/// Fails at once with the error of a wrong `Content-Type`, unless `T` is an `Option`. That may have
+/// an empty body of any type, so the caller gets the error back, to use if the body has data.
 pub(super) fn defer_if_optional<T: DeserializeOwned, F>(
     format: Result<F, Rejection>,
 ) -> Result<Result<F, Rejection>, Rejection> {
     match format {
-        Err(rejection) if T::deserialize(Absent).is_err() => Err(rejection),
+        Err(rejection) if T::deserialize(EmptyBody).is_err() => Err(rejection),
         format => Ok(format),
     }
 }
 
 /// A deserializer that gives `None` to an `Option`, and an error to every other type.
-struct Absent;
+struct EmptyBody;
 
-impl<'de> Deserializer<'de> for Absent {
+impl<'de> Deserializer<'de> for EmptyBody {
     type Error = Error;
 
     deserialize_methods! { |self, _visitor|

@@ -1,7 +1,8 @@
-//! Reads a request into Rust values: parameters, queries, forms, JSON and uploads, and a handler's arguments.
+//! Reads a request into Rust values: parameters, queries, forms, JSON and uploads, and a handler's
+//! arguments.
 //!
-//! This module may use `matcher`, `table`, `message` and `stack`. Begin with `request_ext.rs`, which has a method
-//! for each kind of input, and then read `arguments/handler.rs`.
+//! This module may use `matcher`, `table`, `message` and `stack`. Begin with `request_ext.rs`,
+//! which has a method for each kind of input, and then read `arguments/handler.rs`.
 
 pub(crate) mod arguments;
 #[cfg(feature = "serde")]
@@ -22,12 +23,12 @@ mod request_ext;
 mod text;
 
 #[cfg(feature = "serde")]
-pub(crate) use form::unreadable;
+pub(crate) use form::unreadable_form_cause;
 #[cfg(feature = "multipart")]
 pub use multipart::{Field, Multipart};
 pub use params::Params;
 #[cfg(feature = "serde")]
-pub(crate) use params_serde::misfits;
+pub(crate) use params_serde::param_mismatches;
 pub use request_ext::RequestExt;
 pub(crate) use request_ext::add_axum_extensions;
 pub(crate) use request_ext::mount_prefix;

@@ -1,4 +1,4 @@
-//! A request's path and host parameters.
+//! Gives access to a request's path and host parameters.
 
 use std::any::type_name;
 use std::fmt;
@@ -7,33 +7,45 @@ use std::str::FromStr;
 use smallvec::SmallVec;
 
 #[cfg(feature = "serde")]
-use super::params_serde::{Declared, Failure, from_params};
+use super::params_serde::{NameAndValue, ParseFailure, from_params};
 use super::text::is_finite;
 use crate::message::{Matched, Rejection};
 use crate::table::short_type_name;
 
-/// The decoded parameters of a request, from [`RequestExt::params`](crate::RequestExt::params).
+/// The decoded path and host parameters of a request, from
+/// [`RequestExt::params`](crate::RequestExt::params).
 ///
-/// Those of the mounts that it came through are first, then the host's, then the path's. Where a
-/// mount and its router use one name, `get` and `parse` see the inner one, even if it is absent.
+/// The parameters of the mounts that the request came through are first, then those of the host,
+/// then those of the path. If a mount and its router use the same name, `get` and `parse` see the
+/// router's parameter, even if that is optional and absent.
+///
+/// ```
+/// use tower_trie::{Request, RequestExt};
+///
+/// // For "/docs/{page}".
+/// async fn show(req: Request) -> String {
+///     format!("Page {}", req.params().get("page").unwrap_or_default())
+/// }
+/// ```
 #[derive(Clone, Copy)]
 pub struct Params<'a>(pub(crate) Option<&'a Matched>);
 
 impl<'a> Params<'a> {
-    /// The value of a parameter. An optional one that is absent has none.
+    /// Returns the value of the parameter `name`, or `None` if it is absent or the route does not
+    /// declare it.
     pub fn get(&self, name: &str) -> Option<&'a str> {
-        self.declaring(name)?.own_params().find(|it| it.0 == name).map(|(_, value)| value)
+        self.match_declaring(name)?
+            .own_params()
+            .find_map(|(own, value)| (own == name).then_some(value))
     }
 
-    /// The names and values, from the left.
+    /// Iterates over the names and values from left to right. An absent optional parameter is left
+    /// out.
     pub fn iter(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
-        self.outside_in().flat_map(Matched::own_params)
+        self.outermost_first().flat_map(Matched::own_params)
     }
 
     /// Reads the parameters as one value, a tuple (by position) or a struct or map (by name).
-    ///
-    /// A value that does not fit its type is a 400 that names the parameter. A type that asks for
-    /// parameters that the route does not declare is a logged 500.
     ///
     /// ```
     /// use tower_trie::{Rejection, Request, RequestExt};
@@ -50,38 +62,45 @@ impl<'a> Params<'a> {
     ///     Ok(format!("{repo}#{number}"))
     /// }
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// A value that does not fit its type is a 400 that names the parameter. A type that asks for
+    /// parameters that the route does not declare is a logged 500.
     #[cfg(feature = "serde")]
     #[inline]
     pub fn parse<T: serde::Deserialize<'a>>(&self) -> Result<T, Rejection> {
         self.read()
     }
 
-    /// `None` if there is no parameter, or if `T` requires an optional one that is absent.
+    /// Like `parse`, but returns `None` if the route has no parameters, or if `T` requires an
+    /// optional one that is absent.
     #[cfg(feature = "serde")]
     pub(crate) fn parse_if_present<T: serde::Deserialize<'a>>(
         &self,
     ) -> Result<Option<T>, Rejection> {
-        if self.inside_out().all(|it| it.endpoint().params.is_empty()) {
+        if self.innermost_first().all(|matched| matched.endpoint().params.is_empty()) {
             return Ok(None);
         }
         match self.read() {
-            Err(Failure::Absent(_)) => Ok(None),
+            Err(ParseFailure::Absent(_)) => Ok(None),
             read => Ok(Some(read?)),
         }
     }
 
     #[cfg(feature = "serde")]
     #[inline]
-    fn read<T: serde::Deserialize<'a>, E: From<Failure>>(&self) -> Result<T, E> {
+    fn read<T: serde::Deserialize<'a>, E: From<ParseFailure>>(&self) -> Result<T, E> {
         let mut declared = SmallVec::new();
         match self.0 {
-            Some(only) if only.parent().is_none() => declare(only, &mut declared),
-            _ => self.outside_in().for_each(|it| declare(it, &mut declared)),
+            Some(only) if only.parent().is_none() => push_params(only, &mut declared),
+            _ => self.outermost_first().for_each(|matched| push_params(matched, &mut declared)),
         }
         from_params(&declared)
     }
 
-    pub(super) fn typed<T: FromStr>(self, name: &str) -> Result<T, Rejection> {
+    /// Implements [`RequestExt::param`](crate::RequestExt::param).
+    pub(super) fn parse_one<T: FromStr>(self, name: &str) -> Result<T, Rejection> {
         match self.get(name) {
             Some(text) => {
                 text.parse().ok().filter(|value| is_finite(value, text)).ok_or_else(|| {
@@ -89,7 +108,7 @@ impl<'a> Params<'a> {
                     Rejection::in_param(name, format_args!("it is not a valid {wanted}"))
                 })
             }
-            None if self.declaring(name).is_some() => {
+            None if self.match_declaring(name).is_some() => {
                 Err(Rejection::in_param(name, "it is missing"))
             }
             None => Err(match self.0.and_then(Matched::route) {
@@ -105,24 +124,27 @@ impl<'a> Params<'a> {
         }
     }
 
-    /// The innermost match that has this parameter, with a value or without.
-    fn declaring(self, name: &str) -> Option<&'a Matched> {
-        self.inside_out().find(|it| it.endpoint().params.iter().any(|it| **it == *name))
+    /// Returns the innermost match whose route declares the parameter, whether or not it has a
+    /// value.
+    fn match_declaring(self, name: &str) -> Option<&'a Matched> {
+        self.innermost_first()
+            .find(|matched| matched.endpoint().params.iter().any(|own| **own == *name))
     }
 
-    fn inside_out(self) -> impl Iterator<Item = &'a Matched> {
+    /// Iterates over this router's match, and then those of the mounts around it.
+    fn innermost_first(self) -> impl Iterator<Item = &'a Matched> {
         self.0.into_iter().chain(self.0.into_iter().flat_map(Matched::mounts))
     }
 
-    fn outside_in(self) -> impl Iterator<Item = &'a Matched> {
-        self.inside_out().collect::<SmallVec<[_; 4]>>().into_iter().rev()
+    fn outermost_first(self) -> impl Iterator<Item = &'a Matched> {
+        self.innermost_first().collect::<SmallVec<[_; 4]>>().into_iter().rev()
     }
 }
 
-/// Adds a router's parameters, the absent ones too.
+/// Appends the parameters of one match to `declared`, including the absent optional ones.
 #[cfg(feature = "serde")]
 #[inline(always)]
-fn declare<'a>(matched: &'a Matched, declared: &mut SmallVec<[Declared<'a>; 8]>) {
+fn push_params<'a>(matched: &'a Matched, declared: &mut SmallVec<[NameAndValue<'a>; 8]>) {
     let mut names = matched.endpoint().params.iter();
     for ((_, value), name) in matched.own_params().zip(&mut names) {
         declared.push((name, Some(value)));

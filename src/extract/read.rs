@@ -1,4 +1,4 @@
-//! Reading a whole body, within its limit.
+//! Reads a request's whole body into memory, within its limit.
 
 use bytes::Bytes;
 use http_body::{Body as _, Frame};
@@ -6,17 +6,17 @@ use http_body_util::BodyExt;
 
 use crate::message::{Body, BodyLimit, BodyUsage, Capped, Chunks, Rejection, Request, too_large};
 
-/// Reads the whole body and returns what `output` makes of its data. The request is left with a body
-/// that yields the same data again.
+/// Reads the whole body and returns what `output` makes of its data. The request is left with a
+/// body that yields the same data again.
 ///
-/// If the body is over the limit or the future is dropped, the next reader gets what was read and then the
-/// rest. If the body fails, the next reader gets what was read and then the same error.
+/// If the body is over the limit or the future is dropped, the next reader gets what was read and
+/// then the rest. If the body fails, the next reader gets what was read and then the same error.
 pub(super) async fn read<T>(
     request: &mut Request,
     output: fn(&mut Chunks) -> T,
 ) -> Result<T, Rejection> {
     let BodyLimit(limit) = BodyLimit::of(request.extensions());
-    let mut buffer = Buffer::new(request);
+    let mut buffer = BodyBuffer::new(request);
     if buffer.body.size_hint().lower() > limit as u64 {
         return Err(too_large(limit));
     }
@@ -26,27 +26,28 @@ pub(super) async fn read<T>(
             Some(Ok(Err(last))) => break last.into_trailers().ok(),
             None => break None,
             Some(Err(error)) => {
-                // Polled again, a body that has failed may end as if it were complete.
+                // Replace the body, because one that has failed may look complete when it is polled
+                // again.
                 let failure = Rejection::from(error);
                 *buffer.body = Body::failing(failure.clone());
                 return Err(failure);
             }
         }
-        buffer.check(limit)?;
+        buffer.check_limit(limit)?;
     };
     *buffer.body =
         trailers.map_or_else(Body::empty, |trailers| Body::buffered(Bytes::new(), Some(trailers)));
-    buffer.check(limit).map(|()| output(&mut buffer.chunks))
+    buffer.check_limit(limit).map(|()| output(&mut buffer.chunks))
 }
 
 /// The data that has been read from a body so far. Dropping the buffer puts that data back.
-struct Buffer<'a> {
+struct BodyBuffer<'a> {
     body: &'a mut Body,
     usage: Option<BodyUsage>,
     chunks: Chunks,
 }
 
-impl<'a> Buffer<'a> {
+impl<'a> BodyBuffer<'a> {
     fn new(request: &'a mut Request) -> Self {
         let usage = BodyUsage::of_arriving(request).cloned();
         if let Some(usage) = &usage {
@@ -56,21 +57,23 @@ impl<'a> Buffer<'a> {
         Self { body: request.body_mut(), usage, chunks: Chunks::default() }
     }
 
-    /// Fails if the data is over `limit`, or over that of a [`Capped`] which it has passed.
-    fn check(&self, limit: usize) -> Result<(), Rejection> {
+    /// Fails if the data is over `limit`, or if a [`Capped`] inside the body has reported that its
+    /// own limit was exceeded.
+    fn check_limit(&self, limit: usize) -> Result<(), Rejection> {
         let exceeded = self.usage.as_ref().and_then(|usage| usage.state().exceeded);
         exceeded.or((self.chunks.len() > limit).then_some(limit)).map(too_large).map_or(Ok(()), Err)
     }
 }
 
-impl Drop for Buffer<'_> {
+impl Drop for BodyBuffer<'_> {
     fn drop(&mut self) {
         self.body.put_back(std::mem::take(&mut self.chunks));
         let Some(usage) = &self.usage else { return };
         let mut state = usage.state();
         state.is_buffered = false;
         if let Some(limit) = state.exceeded.take() {
-            // The data that was put back is over the limit, and must not reach the next reader unchecked.
+            // The data that was put back is over the limit, and must not reach the next reader
+            // unchecked.
             state.failure = Some(too_large(limit));
             Capped::wrap(self.body, usage.clone(), limit);
         }

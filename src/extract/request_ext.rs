@@ -1,4 +1,4 @@
-//! What a handler or layer reads from a request.
+//! Defines [`RequestExt`], the methods by which a handler or a layer reads a request.
 
 use std::borrow::BorrowMut;
 use std::net::{IpAddr, SocketAddr};
@@ -21,28 +21,64 @@ use crate::message::{BodyLimit, Chunks, TrustedOrigin, known_scheme};
 use crate::message::{Matched, PeerAddr, Rejection, Request, authority};
 use crate::table::{RouteInfo, UrlError, UrlPairs, UrlParams};
 
-/// Reads the match and the query of any [`http::Request`], and the body of one that has this crate's
-/// [`Body`](crate::Body).
+/// Adds methods to [`http::Request`] that read its parameters, route, data, query and body.
+///
+/// The methods that read the body need a request with this crate's [`Body`](crate::Body). The
+/// others work on any request.
+///
+/// ```
+/// use tower_trie::{Group, Rejection, Request, RequestExt};
+///
+/// async fn show(req: Request) -> Result<String, Rejection> {
+///     let id: u64 = req.param("id")?;
+///     Ok(format!("User {id}"))
+/// }
+///
+/// let users = Group::new().get("/users/{id}", show);
+/// ```
 pub trait RequestExt: sealed::Sealed {
-    /// A parameter, parsed. A value that does not parse, or an optional one that is absent, is a
-    /// 400 that names it. A name that the route does not declare is a logged 500.
+    /// Parses the path or host parameter `name`.
+    ///
+    /// # Errors
+    ///
+    /// A value that does not parse, a float that is not finite, or an optional parameter that is
+    /// absent is a 400 that names the parameter. A name that the route does not declare is a logged
+    /// 500.
     fn param<T: FromStr>(&self, name: &str) -> Result<T, Rejection> {
-        self.params().typed(name)
+        self.params().parse_one(name)
     }
 
-    /// All the parameters. On a miss, those of the group's prefix.
+    /// Returns all the path and host parameters. If no route matched, they are those of the
+    /// enclosing group's prefix.
     fn params(&self) -> Params<'_> {
         Params(Matched::of(self.request().extensions()))
     }
 
-    /// The route that matched. A miss has none, and nor has a request before it is routed.
+    /// Returns the route that matched, or `None` if no route matched or the request has not been
+    /// routed yet.
     fn route(&self) -> Option<&RouteInfo> {
         Matched::of(self.request().extensions())?.route()
     }
 
-    /// The innermost value of this type that the route or its groups were given, or else the
-    /// groups that this router is mounted in. If there is none, the rejection is a logged 500;
-    /// nothing is logged unless it becomes a response, so `.ok()` is a fair way to ask.
+    /// Returns the innermost `data` of type `T` that was given to the route, to its groups, or to
+    /// the groups that this router is mounted in.
+    ///
+    /// ```
+    /// use tower_trie::{Group, Rejection, Request, RequestExt};
+    ///
+    /// struct Motto(&'static str);
+    ///
+    /// async fn motto(req: Request) -> Result<&'static str, Rejection> {
+    ///     Ok(req.data::<Motto>()?.0)
+    /// }
+    ///
+    /// let app = Group::new().data(Motto("Onward")).get("/motto", motto);
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If there is no such value, the rejection is a 500. It is logged only when it becomes a
+    /// response, so use `.ok()` for data that is optional.
     #[track_caller]
     #[inline]
     fn data<T: 'static>(&self) -> Result<&T, Rejection> {
@@ -53,7 +89,8 @@ pub trait RequestExt: sealed::Sealed {
         }
     }
 
-    /// Like [`data`](Self::data), in an `Arc` that does not borrow the request.
+    /// Returns the same value as [`data`](Self::data), in an `Arc` that does not borrow the
+    /// request.
     ///
     /// ```
     /// use tower_trie::{Rejection, Request, RequestExt};
@@ -66,11 +103,17 @@ pub trait RequestExt: sealed::Sealed {
     ///     Ok(format!("{}, {name:?}", greeting.0))
     /// }
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`data`](Self::data) does.
     #[track_caller]
     #[inline]
     fn shared<T: Send + Sync + 'static>(&self) -> Result<Arc<T>, Rejection> {
         let matched = Matched::of(self.request().extensions());
-        match matched.and_then(|it| it.data_sources().find_map(|it| it.details.data.shared())) {
+        match matched.and_then(|matched| {
+            matched.data_sources().find_map(|source| source.details.data.shared())
+        }) {
             Some(value) => Ok(value),
             None => Err(Rejection::no_data::<T>(matched, Location::caller())),
         }
@@ -94,37 +137,66 @@ pub trait RequestExt: sealed::Sealed {
     /// An IPv4 address is never given in its IPv6 form.
     #[doc(alias = "ClientIP", alias = "real_ip")]
     fn client_ip(&self) -> Option<IpAddr> {
-        let vouched =
-            TrustedOrigin::of(self.request().extensions()).and_then(|it| it.addresses.last());
-        vouched.copied().or_else(|| Some(self.peer_addr()?.ip().to_canonical()))
+        let forwarded = TrustedOrigin::of(self.request().extensions())
+            .and_then(|origin| origin.addresses.last());
+        forwarded.copied().or_else(|| Some(self.peer_addr()?.ip().to_canonical()))
     }
 
-    /// `"https"` if the client came over TLS, and else `"http"`.
+    /// Returns `"https"` if the client connected over TLS, and otherwise `"http"`.
     ///
-    /// That is what a proxy says which [`TrustProxies`](crate::middleware::TrustProxies) trusts, or
-    /// else what the connection is. The request's own target plays no part. Under another server
-    /// than `serve`, or in a test, add an [`http::uri::Scheme`] as an extension.
+    /// A proxy that [`TrustProxies`](crate::middleware::TrustProxies) trusts can report the scheme.
+    /// Otherwise it is that of the connection. A scheme in the request's URI is ignored, since the
+    /// client chooses that. Under a server other than `serve`, or in a test, add an
+    /// [`http::uri::Scheme`] to the request's extensions.
     #[doc(alias = "is_secure", alias = "is_tls")]
     fn scheme(&self) -> &'static str {
         known_scheme(self.request().extensions()).unwrap_or("http")
     }
 
-    /// A handle that completes when the server begins to shut down, and that the server waits for.
+    /// Returns a handle that completes when the server begins to shut down. The server waits for
+    /// the handle to be dropped.
     fn shutdown(&self) -> crate::message::Shutdown {
         crate::message::Shutdown::of(self.request().extensions())
     }
 
-    /// Like [`Router::url`](crate::Router::url), with the prefix of any mount that the request
-    /// came through. A name that a mounted router lacks is sought in the routers around it.
+    /// Builds the path of the route called `name`, as [`Router::url`](crate::Router::url) does,
+    /// with the prefix of any mount that the request came through. If a mounted router has no such
+    /// route, the routers around it are searched.
     ///
-    /// A value that is not given comes from this request, if it is in a prefix that both routes have.
+    /// A parameter that is not given takes its value from this request, if it is in a prefix that
+    /// both routes have.
+    ///
+    /// ```
+    /// use tower_trie::{Request, RequestExt, UrlError};
+    ///
+    /// fn profile_link(req: &Request, id: u64) -> Result<String, UrlError> {
+    ///     req.url("users.show", [("id", id)])
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Router::url`](crate::Router::url) does, and if the request has not passed through
+    /// a router.
     fn url<Form>(&self, name: &str, params: impl UrlParams<Form>) -> Result<String, UrlError> {
-        routed(self.request())?.url(name, UrlPairs::new(params), "", self.original_uri(), None)
+        require_match(self.request())?.url(
+            name,
+            UrlPairs::new(params),
+            "",
+            self.original_uri(),
+            None,
+        )
     }
 
-    /// Like [`url`](Self::url) with the route's host, and with this request's port if that is its host too. If both
-    /// routes have one host pattern, its values may come from this request. A route with no host gets the router's
-    /// [`public_host`](crate::RouterBuilder::public_host).
+    /// Builds a URL as [`url`](Self::url) does, with `scheme` and the route's host.
+    ///
+    /// If that is also this request's host, the URL gets this request's port. If both routes have
+    /// the same host pattern, its parameters may take their values from this request. A route with
+    /// no host gets the router's [`public_host`](crate::RouterBuilder::public_host).
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`url`](Self::url) does, and if there is no host to use.
     fn absolute_url<Form>(
         &self,
         scheme: &str,
@@ -132,35 +204,49 @@ pub trait RequestExt: sealed::Sealed {
         params: impl UrlParams<Form>,
     ) -> Result<String, UrlError> {
         let origin = (scheme, authority(self.request()));
-        routed(self.request())?.url(
-            name,
-            UrlPairs::new(params),
-            "",
-            self.original_uri(),
-            Some(origin),
-        )
+        let matched = require_match(self.request())?;
+        matched.url(name, UrlPairs::new(params), "", self.original_uri(), Some(origin))
     }
 
-    /// The query, deserialized. A bad or missing value is a 400 that names the field.
+    /// Deserializes the query string.
     ///
     /// A list may be sent as `ids=1&ids=2`, `ids[]=1`, `ids[0]=1` or `ids=1,2`, a nested struct as
     /// `at[page]=2`, and a `bool` as `true`, `1`, `on`, `yes` or the bare key.
     ///
-    /// An `Option` is `None` if no key is meant for it. A type with `#[serde(flatten)]` is a logged
-    /// 500, so read each struct with a call of its own.
+    /// If `T` is an `Option`, it is `None` when none of the keys is meant for the type inside.
+    ///
+    /// ```
+    /// use tower_trie::{Request, RequestExt};
+    ///
+    /// #[derive(serde::Deserialize)]
+    /// struct Search {
+    ///     ids: Vec<u32>,
+    ///     page: Option<u32>,
+    /// }
+    ///
+    /// let req = Request::get("/?ids=1,2&page=").body(())?;
+    /// let search: Search = req.query()?;
+    /// assert_eq!((search.ids, search.page), (vec![1, 2], None));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// A bad or missing value is a 400 that names the field. A type with `#[serde(flatten)]` is a
+    /// logged 500, so read each struct with a call of its own.
     #[cfg(feature = "serde")]
     #[inline]
     fn query<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T, Rejection> {
         form::from_query(self.request().uri().query().unwrap_or_default())
     }
 
-    /// Reads the whole body. One over its [`BodyLimit`] is a 413.
+    /// Reads the whole body into memory.
     ///
-    /// The request keeps what was read, so a layer can read the body and still pass the request on. That
-    /// holds too if the body is over the limit, or if the future is dropped halfway.
+    /// The request keeps what was read, so a layer can read the body and still pass the request on.
+    /// That holds too if the body is over the limit, or if the future is dropped halfway.
     ///
-    /// Like `json`, `form` and `multipart`, this needs a request with this crate's [`Body`](crate::Body).
-    /// Convert any other first:
+    /// Like `json`, `form` and `multipart`, this needs a request with this crate's
+    /// [`Body`](crate::Body). Convert any other first:
     ///
     /// ```
     /// use tower_trie::{Body, Rejection, Request, RequestExt};
@@ -170,6 +256,11 @@ pub trait RequestExt: sealed::Sealed {
     ///     Ok(req.bytes().await?.len())
     /// }
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// A body over its [`BodyLimit`] is a 413, one that stalls is a 408, and one that is cut short
+    /// is a 400.
     fn bytes(&mut self) -> impl Future<Output = Result<Bytes, Rejection>> + Send
     where
         Self: BorrowMut<Request>,
@@ -177,12 +268,30 @@ pub trait RequestExt: sealed::Sealed {
         read::read(self.borrow_mut(), Chunks::join)
     }
 
-    /// Reads the body as an HTML form, with the errors of [`query`](Self::query) and
-    /// [`bytes`](Self::bytes). A media type other than `application/x-www-form-urlencoded` is a 415.
-    /// The text is in the `charset` of the `Content-Type`, or else UTF-8.
+    /// Deserializes the body as an HTML form, by the rules of [`query`](Self::query). The text is
+    /// in the `charset` of the `Content-Type`, or else UTF-8.
     ///
-    /// With the feature `multipart` it also reads the texts of `multipart/form-data`, by the same rules.
-    /// Files are skipped.
+    /// With the feature `multipart` it also reads the texts of `multipart/form-data`, by the same
+    /// rules. Files are skipped.
+    ///
+    /// ```
+    /// use tower_trie::{Rejection, Request, RequestExt};
+    ///
+    /// #[derive(serde::Deserialize)]
+    /// struct Signup {
+    ///     email: String,
+    /// }
+    ///
+    /// async fn sign_up(mut req: Request) -> Result<String, Rejection> {
+    ///     let Signup { email } = req.form().await?;
+    ///     Ok(format!("Welcome, {email}"))
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`query`](Self::query) and [`bytes`](Self::bytes) do. Another media type or an
+    /// unknown charset is a 415.
     #[cfg(feature = "serde")]
     fn form<T: serde::de::DeserializeOwned>(
         &mut self,
@@ -191,10 +300,10 @@ pub trait RequestExt: sealed::Sealed {
         Self: BorrowMut<Request>,
     {
         let headers = self.request().headers();
-        let charset = form::charset(headers);
+        let charset = form::require_urlencoded(headers);
         #[cfg(feature = "multipart")]
-        if charset.is_err() && multipart::is_sent(headers) {
-            let format = multipart::Format::of(headers);
+        if charset.is_err() && multipart::is_multipart(headers) {
+            let format = multipart::ContentTypeParams::of(headers);
             return Either::Right(Box::pin(form::from_multipart::read(format, self.bytes())));
         }
         let form = media::parse(charset, self.bytes(), form::from_body);
@@ -203,10 +312,10 @@ pub trait RequestExt: sealed::Sealed {
         form
     }
 
-    /// Begins to read the body as `multipart/form-data`. Another media type is a 415, and a stated length over
-    /// the [`BodyLimit`] a 413. Either leaves the body as it was.
+    /// Begins to read the body as `multipart/form-data`.
     ///
-    /// The request must have this crate's [`Body`](crate::Body). Give it one with `req.map(Body::new)`.
+    /// The request must have this crate's [`Body`](crate::Body). Give it one with
+    /// `req.map(Body::new)`.
     ///
     /// ```
     /// use tower_trie::{Rejection, Request, RequestExt};
@@ -218,19 +327,23 @@ pub trait RequestExt: sealed::Sealed {
     ///     }
     /// }
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// Another media type is a 415, a missing boundary is a 400, and a stated length over the
+    /// [`BodyLimit`] is a 413. Each leaves the body as it was.
     #[cfg(feature = "multipart")]
     fn multipart(&mut self) -> Result<super::Multipart, Rejection>
     where
         Self: BorrowMut<Request>,
     {
-        super::Multipart::of(self.borrow_mut())
+        super::Multipart::from_request_body(self.borrow_mut())
     }
 
-    /// Reads the body as JSON. A bad value is a 400 that names the field, a body over its
-    /// [`BodyLimit`] a 413, and a media type that is not JSON a 415.
+    /// Deserializes the body as JSON.
     ///
-    /// `+json` types and any letter case are accepted. The text is UTF-8, unless a byte-order mark says
-    /// UTF-16. An `Option` is `None` if there is no body.
+    /// `+json` types and any letter case are accepted. The text is UTF-8, unless a byte-order mark
+    /// says UTF-16. An `Option` is `None` if there is no body.
     ///
     /// ```
     /// use tower_trie::{Json, Rejection, Request, RequestExt};
@@ -240,6 +353,11 @@ pub trait RequestExt: sealed::Sealed {
     ///     Ok(Json(numbers.iter().sum()))
     /// }
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// A bad value is a 400 that names the field, and a media type that is not JSON is a 415.
+    /// Otherwise this fails as [`bytes`](Self::bytes) does.
     #[cfg(feature = "json")]
     fn json<T: serde::de::DeserializeOwned>(
         &mut self,
@@ -249,7 +367,7 @@ pub trait RequestExt: sealed::Sealed {
     {
         use super::json;
 
-        media::parse(json::charset(self.request().headers()), self.bytes(), json::from_body)
+        media::parse(json::require_json(self.request().headers()), self.bytes(), json::from_body)
     }
 }
 
@@ -272,7 +390,8 @@ mod sealed {
     }
 }
 
-/// Tells a foreign service, in its own terms, what this crate knows of a request.
+/// Adds the extensions from which axum's extractors read the original URI, the peer's address and
+/// the body limit. Does nothing without the feature `axum`.
 #[inline]
 pub(crate) fn add_axum_extensions(request: &mut Request) {
     if !axum_interop::IS_ENABLED {
@@ -285,7 +404,7 @@ pub(crate) fn add_axum_extensions(request: &mut Request) {
         axum_interop::set_original_uri(request.extensions_mut(), original);
     }
     if let Some(peer) =
-        request.peer_addr().filter(|&it| axum_interop::peer(request.extensions()) != Some(it))
+        request.peer_addr().filter(|&peer| axum_interop::peer(request.extensions()) != Some(peer))
     {
         axum_interop::set_peer(request.extensions_mut(), peer);
     }
@@ -295,12 +414,13 @@ pub(crate) fn add_axum_extensions(request: &mut Request) {
     }
 }
 
-fn routed<B>(request: &Request<B>) -> Result<&Matched, UrlError> {
+fn require_match<B>(request: &Request<B>) -> Result<&Matched, UrlError> {
     Matched::of(request.extensions())
         .ok_or_else(|| UrlError("the request has not passed through a router".into()))
 }
 
-/// All that mounts and other routers have stripped from the path on its way to a service.
+/// Returns the prefix that mounts and other routers have stripped from the path before it reached
+/// this service.
 pub(crate) fn mount_prefix(request: &Request) -> String {
     let original = request.original_uri();
     let (mut prefix, own) = match Matched::of(request.extensions()) {

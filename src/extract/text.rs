@@ -1,4 +1,4 @@
-//! Turns a body's bytes into text.
+//! Turns a body's bytes into text, and checks numbers that are parsed from text.
 
 use std::borrow::Cow;
 
@@ -9,7 +9,8 @@ use super::read::read;
 use crate::matcher::condition::media::Written;
 use crate::message::{Rejection, RejectionKind, Request};
 
-/// The `charset` of the `Content-Type`, or `default` if it has none. An unknown one is a 415.
+/// Returns the `charset` of the `Content-Type`, or `default` if it has none. An unknown charset is
+/// a 415.
 pub(super) fn charset(
     headers: &HeaderMap,
     default: &'static Encoding,
@@ -22,8 +23,9 @@ pub(super) fn charset(
     })
 }
 
-/// Decodes `bytes` as `charset`, unless a byte-order mark names another. The error is the cause of a
-/// 400, since text with U+FFFD in place of invalid bytes would be damaged unnoticed.
+/// Decodes `bytes` as `charset`, unless a byte-order mark names another. Invalid bytes are an
+/// error, since replacing them with U+FFFD would damage the text unnoticed. The error is the cause
+/// for a 400.
 pub(super) fn decode<'a>(
     bytes: &'a [u8],
     charset: &'static Encoding,
@@ -55,8 +57,8 @@ pub(super) async fn read_string(request: &mut Request) -> Result<String, Rejecti
     })
 }
 
-/// Whether `value`, which was parsed from `text`, is anything but a NaN or an infinite float. Those
-/// would pass a handler's range checks.
+/// Returns `false` if `T` is a float and `text` parses as NaN or infinity. A NaN would pass range
+/// checks such as `if price < 0.0`.
 #[inline]
 pub(super) fn is_finite<T>(_value: &T, text: &str) -> bool {
     match typeid::of::<T>() {

@@ -1,4 +1,4 @@
-//! The one body type of requests and responses.
+//! Defines [`Body`], the body type of both requests and responses, and its error.
 
 use std::borrow::Cow;
 use std::error::Error;
@@ -21,40 +21,49 @@ use super::{Chunks, same_type};
 
 /// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
 ///
-/// Empty, in-memory and hyper bodies are held as they are; any other is boxed.
+/// Make one from text or bytes with `From`, from a stream with [`from_stream`](Self::from_stream),
+/// or from any other body with [`new`](Self::new). Empty bodies, bodies in memory and hyper's
+/// bodies are stored directly, and any other is boxed.
+///
+/// ```
+/// use tower_trie::{Body, Response};
+///
+/// let response = Response::new(Body::from("Hello"));
+/// ```
 #[derive(Default)]
-pub struct Body(Repr);
+pub struct Body(BodyKind);
 
 #[derive(Default)]
-enum Repr {
+enum BodyKind {
     #[default]
     Empty,
-    /// Left out of an answer to HEAD. It claims no size, so nobody derives a length of zero.
+    /// The body of a response to HEAD. Unlike `Empty` it reports no size, so that no layer sets
+    /// `Content-Length: 0`.
     Omitted,
     Full(Full<Bytes>),
-    Incoming(Incoming, Side),
+    Incoming(Incoming, Sender),
     /// The mutex makes a body that is only `Send` also `Sync`. Polling does not lock it.
-    Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, Side),
-    /// One that came in a box, and needs no second.
-    Foreign(Mutex<BoxedBody>, Side),
+    Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, Sender),
+    /// A body that was boxed already, such as axum's, and so needs no second box.
+    AlreadyBoxed(Mutex<BoxedBody>, Sender),
     /// Bytes that a reader put back, followed by the rest of the body.
     PutBack(Box<(Chunks, Body)>),
 }
 
-type Polled = Poll<Option<Result<Frame<Bytes>, BodyError>>>;
+type PolledFrame = Poll<Option<Result<Frame<Bytes>, BodyError>>>;
 
-/// Whose fault it is if a body fails.
+/// Who sent a body. That decides whether its failure is a 400 or a 500.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Side {
+enum Sender {
     Unknown,
     Client,
 }
 
 impl Body {
-    /// A body with nothing in it.
+    /// Creates a body with no data.
     #[inline]
     pub const fn empty() -> Self {
-        Self(Repr::Empty)
+        Self(BodyKind::Empty)
     }
 
     /// Wraps any body of `Bytes`, keeping its trailers and its size hint.
@@ -70,18 +79,27 @@ impl Body {
         } else if let Some(same) = same_type::<B, String>() {
             same(body).into()
         } else if let Some(same) = same_type::<B, Full<Bytes>>() {
-            Self(Repr::Full(same(body)))
+            Self(BodyKind::Full(same(body)))
         } else if let Some(same) = same_type::<B, BoxedBody>() {
-            Self(Repr::Foreign(Mutex::new(same(body)), Side::Unknown))
+            Self(BodyKind::AlreadyBoxed(Mutex::new(same(body)), Sender::Unknown))
         } else if same_type::<B, Empty<Bytes>>().is_some() {
             Self::empty()
         } else {
             let boxed = body.map_err(BodyError::new).boxed_unsync();
-            Self(Repr::Boxed(Mutex::new(boxed), Side::Unknown))
+            Self(BodyKind::Boxed(Mutex::new(boxed), Sender::Unknown))
         }
     }
 
-    /// A body that sends each item of `stream` as it comes. An error aborts it.
+    /// Creates a body that yields each item of `stream` as it comes. An error in the stream aborts
+    /// the body.
+    ///
+    /// ```
+    /// use futures_util::stream;
+    /// use tower_trie::Body;
+    ///
+    /// let lines = (1..=3).map(|number| Ok::<_, std::io::Error>(format!("{number}\n")));
+    /// let body = Body::from_stream(stream::iter(lines));
+    /// ```
     pub fn from_stream<S, T, E>(stream: S) -> Self
     where
         S: Stream<Item = Result<T, E>> + Send + 'static,
@@ -114,7 +132,8 @@ impl Body {
         }
     }
 
-    /// Calls [`convert`](Self::convert) and [`mark_as_sent_by_client`](Self::mark_as_sent_by_client).
+    /// Calls [`convert`](Self::convert) and
+    /// [`mark_as_sent_by_client`](Self::mark_as_sent_by_client).
     #[inline(always)]
     pub(crate) fn adopt<B>(request: Request<B>) -> Request<Self>
     where
@@ -129,30 +148,34 @@ impl Body {
     #[inline]
     pub(crate) fn mark_as_sent_by_client(&mut self) {
         match &mut self.0 {
-            Repr::Incoming(_, side) | Repr::Boxed(_, side) | Repr::Foreign(_, side) => {
-                *side = Side::Client;
+            BodyKind::Incoming(_, sender)
+            | BodyKind::Boxed(_, sender)
+            | BodyKind::AlreadyBoxed(_, sender) => {
+                *sender = Sender::Client;
             }
-            // The reader that put bytes back has marked the rest.
-            Repr::PutBack(_) | Repr::Empty | Repr::Omitted | Repr::Full(_) => {}
+            // A body in memory cannot fail, and the reader that put bytes back has marked the rest
+            // already.
+            BodyKind::PutBack(_) | BodyKind::Empty | BodyKind::Omitted | BodyKind::Full(_) => {}
         }
     }
 
     /// Whether the body can neither fail nor make its reader wait.
     pub(crate) fn is_in_memory(&self) -> bool {
-        matches!(self.0, Repr::Empty | Repr::Omitted | Repr::Full(_))
+        matches!(self.0, BodyKind::Empty | BodyKind::Omitted | BodyKind::Full(_))
     }
 
     /// Makes `chunks` the next data that the body yields.
     pub(crate) fn put_back(&mut self, mut chunks: Chunks) {
-        if matches!(self.0, Repr::Empty) && chunks.is_contiguous() {
+        if matches!(self.0, BodyKind::Empty) && chunks.is_contiguous() {
             *self = chunks.join().into();
         } else if chunks.len() > 0 {
-            self.0 = Repr::PutBack(Box::new((chunks, std::mem::take(self))));
+            self.0 = BodyKind::PutBack(Box::new((chunks, std::mem::take(self))));
         }
     }
 
+    /// Creates the body of a response to HEAD.
     pub(crate) const fn omitted() -> Self {
-        Self(Repr::Omitted)
+        Self(BodyKind::Omitted)
     }
 }
 
@@ -161,14 +184,14 @@ impl http_body::Body for Body {
     type Error = BodyError;
 
     #[inline]
-    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> PolledFrame {
         let this = self.get_mut();
         let polled = match &mut this.0 {
-            Repr::Empty | Repr::Omitted => return Poll::Ready(None),
-            Repr::Full(body) => {
+            BodyKind::Empty | BodyKind::Omitted => return Poll::Ready(None),
+            BodyKind::Full(body) => {
                 return Pin::new(body).poll_frame(cx).map_err(|never| match never {});
             }
-            Repr::PutBack(parts) => {
+            BodyKind::PutBack(parts) => {
                 let (chunks, rest) = &mut **parts;
                 let bytes = chunks.pop();
                 if chunks.len() == 0 {
@@ -176,21 +199,24 @@ impl http_body::Body for Body {
                 }
                 return Poll::Ready(Some(Ok(Frame::data(bytes))));
             }
-            Repr::Incoming(body, side) => {
-                Pin::new(body).poll_frame(cx).map_err(|error| BodyError::new(error).on(*side))
-            }
-            Repr::Boxed(body, side) => {
+            BodyKind::Incoming(body, sender) => Pin::new(body)
+                .poll_frame(cx)
+                .map_err(|error| BodyError::new(error).sent_by(*sender)),
+            BodyKind::Boxed(body, sender) => {
                 let body = body.get_mut().unwrap_or_else(PoisonError::into_inner);
-                Pin::new(body).poll_frame(cx).map_err(|error| error.on(*side))
+                Pin::new(body).poll_frame(cx).map_err(|error| error.sent_by(*sender))
             }
-            Repr::Foreign(body, side) => {
+            BodyKind::AlreadyBoxed(body, sender) => {
                 let body = body.get_mut().unwrap_or_else(PoisonError::into_inner);
-                Pin::new(body).poll_frame(cx).map_err(|error| BodyError::new(error).on(*side))
+                Pin::new(body)
+                    .poll_frame(cx)
+                    .map_err(|error| BodyError::new(error).sent_by(*sender))
             }
         };
-        // Not every stream may be polled after its end, or says that it has ended.
+        // Drop the finished body. Some streams panic if they are polled after their end, or never
+        // report `is_end_stream`.
         if let Poll::Ready(None) = polled {
-            this.0 = Repr::Empty;
+            this.0 = BodyKind::Empty;
         }
         polled
     }
@@ -198,25 +224,29 @@ impl http_body::Body for Body {
     #[inline]
     fn is_end_stream(&self) -> bool {
         match &self.0 {
-            Repr::Empty | Repr::Omitted => true,
-            Repr::Full(body) => body.is_end_stream(),
-            Repr::Incoming(body, _) => body.is_end_stream(),
-            Repr::Boxed(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
-            Repr::Foreign(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
-            Repr::PutBack(_) => false,
+            BodyKind::Empty | BodyKind::Omitted => true,
+            BodyKind::Full(body) => body.is_end_stream(),
+            BodyKind::Incoming(body, _) => body.is_end_stream(),
+            BodyKind::Boxed(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
+            BodyKind::AlreadyBoxed(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
+            BodyKind::PutBack(_) => false,
         }
     }
 
     #[inline]
     fn size_hint(&self) -> SizeHint {
         match &self.0 {
-            Repr::Empty => SizeHint::with_exact(0),
-            Repr::Omitted => SizeHint::default(),
-            Repr::Full(body) => body.size_hint(),
-            Repr::Incoming(body, _) => body.size_hint(),
-            Repr::Boxed(body, _) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
-            Repr::Foreign(body, _) => body.lock().map(|body| body.size_hint()).unwrap_or_default(),
-            Repr::PutBack(parts) => {
+            BodyKind::Empty => SizeHint::with_exact(0),
+            BodyKind::Omitted => SizeHint::default(),
+            BodyKind::Full(body) => body.size_hint(),
+            BodyKind::Incoming(body, _) => body.size_hint(),
+            BodyKind::Boxed(body, _) => {
+                body.lock().map(|body| body.size_hint()).unwrap_or_default()
+            }
+            BodyKind::AlreadyBoxed(body, _) => {
+                body.lock().map(|body| body.size_hint()).unwrap_or_default()
+            }
+            BodyKind::PutBack(parts) => {
                 let (len, rest) = (parts.0.len() as u64, parts.1.size_hint());
                 let mut hint = SizeHint::new();
                 hint.set_lower(rest.lower().saturating_add(len));
@@ -245,7 +275,7 @@ impl From<()> for Body {
 impl From<Incoming> for Body {
     #[inline]
     fn from(body: Incoming) -> Self {
-        Self(Repr::Incoming(body, Side::Unknown))
+        Self(BodyKind::Incoming(body, Sender::Unknown))
     }
 }
 
@@ -254,7 +284,7 @@ macro_rules! from_memory {
         impl From<$source> for Body {
             #[inline]
             fn from(bytes: $source) -> Self {
-                Self(Repr::Full(Full::from(bytes)))
+                Self(BodyKind::Full(Full::from(bytes)))
             }
         }
     )*};
@@ -270,30 +300,44 @@ from_memory!(
     Cow<'static, [u8]>
 );
 
-/// The failure of a [`Body`]. Its [`source`](Error::source) is the wrapped body's own error.
+/// The error of reading a [`Body`]. Its [`source`](Error::source) is the wrapped body's own error.
 ///
 /// With `?` it becomes a [`Rejection`](crate::Rejection): 413 for a body over a limit, 408 for one
-/// that stalled, 400 for any other failure of a request's body, and a logged 500 for that of a response's.
+/// that stalled, 400 for any other failure of a request's body, and a logged 500 for that of a
+/// response's.
+///
+/// ```
+/// use http_body_util::BodyExt;
+/// use tower_trie::{Body, BodyError};
+///
+/// async fn length(body: Body) -> Result<usize, BodyError> {
+///     Ok(body.collect().await?.to_bytes().len())
+/// }
+/// ```
 #[derive(Debug)]
-pub struct BodyError(BoxError, Side);
+pub struct BodyError(BoxError, Sender);
 
 impl BodyError {
+    /// Wraps `error`, unless it is a `BodyError` already.
     pub(crate) fn new(error: impl Into<BoxError>) -> Self {
-        error.into().downcast().map_or_else(|other| Self(other, Side::Unknown), |same| *same)
+        error.into().downcast().map_or_else(|other| Self(other, Sender::Unknown), |same| *same)
     }
 
-    fn on(self, side: Side) -> Self {
-        Self(self.0, self.1.max(side))
+    /// Records that the error came from a body of this sender. A mark for the client is never
+    /// removed.
+    fn sent_by(self, sender: Sender) -> Self {
+        Self(self.0, self.1.max(sender))
     }
 
-    /// The wrapped error if it is an `E`, for those who look no deeper.
+    /// Returns the wrapped error if it is an `E`, and otherwise this one. axum looks for an error's
+    /// type only at the top of the chain of sources.
     #[cfg(feature = "axum")]
-    pub(crate) fn exposing<E: Error + 'static>(self) -> BoxError {
+    pub(crate) fn into_inner_if<E: Error + 'static>(self) -> BoxError {
         if self.0.is::<E>() { self.0 } else { self.into() }
     }
 
-    pub(super) fn is_clients(&self) -> bool {
-        self.1 == Side::Client
+    pub(super) fn is_from_client(&self) -> bool {
+        self.1 == Sender::Client
     }
 }
 

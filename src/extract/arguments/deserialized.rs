@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 
 use super::built_in::{deref_to_field, read_without_waiting};
 use super::{DeclaredNeeds, FromRequest, OptionalFromRequest};
-use crate::extract::{RequestExt, misfits, unreadable};
+use crate::extract::{RequestExt, param_mismatches, unreadable_form_cause};
 #[cfg(feature = "json")]
 use crate::message::Json;
 use crate::message::{Rejection, Request, Response};
@@ -81,7 +81,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Path<T> {
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
-        needs.add(Requirement::Params(misfits::<T>));
+        needs.add(Requirement::Params(param_mismatches::<T>));
     }
 }
 
@@ -96,7 +96,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Path<T> {
     fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
         needs.add(Requirement::Params(|offered| {
-            if offered.is_empty() { Vec::new() } else { misfits::<T>(offered) }
+            if offered.is_empty() { Vec::new() } else { param_mismatches::<T>(offered) }
         }));
     }
 }
@@ -106,7 +106,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Query<T> {
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
-        needs.add(Requirement::Readable(unreadable::<T>));
+        needs.add(Requirement::Readable(unreadable_form_cause::<T>));
     }
 }
 
@@ -120,7 +120,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
-        needs.add(Requirement::Readable(unreadable::<T>));
+        needs.add(Requirement::Readable(unreadable_form_cause::<T>));
     }
 }
 
@@ -150,7 +150,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Form<T> {
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.add_input();
-        needs.add(Requirement::Readable(unreadable::<T>));
+        needs.add(Requirement::Readable(unreadable_form_cause::<T>));
     }
 }
 

@@ -7,12 +7,13 @@ use super::pairs::MAX_PAIRS;
 use super::recode::{INVALID_ESCAPE, push_escaped};
 use super::root::read_text;
 use crate::extract::media;
-use crate::extract::multipart::{Format, Multipart};
+use crate::extract::multipart::{ContentTypeParams, Multipart};
 use crate::message::Rejection;
 
-/// Deserializes the parts that are not files. `format` is an error if the `Content-Type` is malformed.
+/// Deserializes the parts that are not files. `format` is an error if the `Content-Type` is
+/// malformed.
 pub(in crate::extract) async fn read<T: DeserializeOwned>(
-    format: Result<Format, Rejection>,
+    format: Result<ContentTypeParams, Rejection>,
     body: impl Future<Output = Result<Bytes, Rejection>>,
 ) -> Result<T, Rejection> {
     let format = media::defer_if_optional::<T, _>(format)?;

@@ -1,8 +1,12 @@
-//! Queries and forms, which share one encoding.
+//! Deserializes queries and urlencoded forms, which share one encoding.
 //!
-//! The type leads. Where it asks for a struct, a map or a list, the pairs at that place are sorted
-//! by the next step of their keys, and each run goes to one field or item. Nothing is kept from one
-//! field to the next. Where a text could be read in two ways, the type is asked what it is.
+//! The target type decides how the pairs are read. When it asks for a struct, a map or a list, the
+//! pairs for that value are grouped by the next step of their keys (`[a]`, `.a` or `[0]`), and each
+//! group becomes one field or item. No state passes from one field to the next. Where a text could
+//! be read in two ways, such as `1,2`, `type_kind.rs` looks up what the type expects.
+//!
+//! Begin with `keys.rs` and `pairs.rs` for the syntax, and then read `root.rs` and
+//! `value_deserializer.rs`.
 
 mod blank;
 mod error;
@@ -25,41 +29,47 @@ use http::HeaderMap;
 use serde::Deserialize;
 
 use self::error::FLATTEN_CAUSE;
-use self::pairs::Form;
+use self::pairs::DecodedForm;
 use super::{media, text};
 use crate::message::{Rejection, RejectionKind};
 
-/// It comes from a file that the text was kept in, and would hide the first key.
+/// Text that was saved in a file may begin with this mark, which would otherwise become part of the
+/// first key.
 const BYTE_ORDER_MARK: &str = "\u{FEFF}";
 
+/// Deserializes a query, which is given without its `?`.
 #[inline]
 pub(super) fn from_query<'a, T: Deserialize<'a>>(query: &'a str) -> Result<T, Rejection> {
     let query = query.strip_prefix(BYTE_ORDER_MARK).unwrap_or(query);
-    let value = Form::new(query).and_then(|form| root::read(&form));
+    let value = DecodedForm::new(query).and_then(|form| root::read(&form));
     value.map_err(|error| error.into_rejection(RejectionKind::Query, query, "UTF-8"))
 }
 
-/// Fails unless the body is an urlencoded form in a known charset.
-pub(super) fn charset(headers: &HeaderMap) -> Result<&'static Encoding, Rejection> {
+/// Returns the charset of an urlencoded form. Fails with a 415 for another media type or an unknown
+/// charset.
+pub(super) fn require_urlencoded(headers: &HeaderMap) -> Result<&'static Encoding, Rejection> {
     media::require(headers, "application/x-www-form-urlencoded", |_| false)?;
     text::charset(headers, UTF_8)
 }
 
+/// Deserializes an urlencoded body that was declared to be in `charset`.
 pub(super) fn from_body<T>(body: &[u8], charset: &'static Encoding) -> Result<T, Rejection>
 where
     T: serde::de::DeserializeOwned,
 {
-    // A form that a browser sends from a page in UTF-16 is in UTF-8, which is its "output encoding".
+    // A byte-order mark overrides the declared charset. `output_encoding` turns UTF-16 into UTF-8,
+    // which is what a browser sends from a page in UTF-16.
     let charset = Encoding::for_bom(body).map_or(charset, |(marked, _)| marked).output_encoding();
     root::read_text(&recode::to_utf_8(trim(body), charset)?, charset.name())
 }
 
-/// Why no query or form can be read into `T`, if that can be known without a request.
-pub(crate) fn unreadable<T: serde::de::DeserializeOwned>() -> Option<&'static str> {
+/// Returns the reason why no query or form can be read into `T`, if that shows without a request.
+pub(crate) fn unreadable_form_cause<T: serde::de::DeserializeOwned>() -> Option<&'static str> {
     probe::has_flatten::<T>().then_some(FLATTEN_CAUSE)
 }
 
-/// Without what a file puts around the text. A line break in a value would be escaped.
+/// Removes the byte-order mark, leading whitespace and final line breaks of a body that was sent
+/// from a file. A line break that belongs to a value is percent-encoded, so no data is lost.
 fn trim(body: &[u8]) -> &[u8] {
     let body = body.strip_prefix(BYTE_ORDER_MARK.as_bytes()).unwrap_or(body).trim_ascii_start();
     let end =

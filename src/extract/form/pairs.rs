@@ -1,4 +1,4 @@
-//! From text to pairs, which are only offsets into it.
+//! Decodes a query or form once, and splits it into pairs. A pair holds only offsets into the text.
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -7,96 +7,110 @@ use std::ops::Range;
 use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
-use super::error::{About, Error, INVALID_BYTE, Result};
-use super::keys::{MOST_STEPS, steps};
+use super::error::{FormError, INVALID_BYTE, Result};
+use super::keys::{MAX_STEPS, steps};
 use crate::matcher::path::query::{decode, pair_end, push_decoded, split};
 
-/// The most pairs that a form may have, and the most nested values and comma-separated items that it
-/// may make. Each can cost a kilobyte in the types that serde buffers, however short its text is.
+/// The most pairs that a form may have, and the most nested values and comma-separated items that
+/// it may produce. In a type that serde buffers, each can take a kilobyte however short its text
+/// is.
 pub(super) const MAX_PAIRS: usize = 12_000;
 
-/// A whole query or form.
-pub(super) struct Form<'de> {
+/// A whole query or form, both as it was sent and decoded.
+pub(super) struct DecodedForm<'de> {
     input: &'de str,
     /// The input with each key and value decoded. Each ends at the same offset as in `input`: where
     /// decoding shortens one, spaces are put before the `&` or `=` that precedes it. So `a=%31&b`
     /// becomes `a  =1&b`.
     decoded: Cow<'de, str>,
-    /// Which of the marks are anywhere in the input.
-    marks: u8,
-    /// How many nested values and comma-separated items the current reading has made.
-    pub(super) parts: Cell<usize>,
-    /// Whether a value was read by a seed, which is how serde buffers one.
+    /// The union of [`HAS_ESCAPE`], [`HAS_STEP`] and [`HAS_INVALID_TEXT`] over the whole input.
+    /// Plain input has none of them, and skips the work that they call for.
+    flags: u8,
+    /// How many nested values and comma-separated items have been deserialized so far.
+    pub(super) nested_count: Cell<usize>,
+    /// Whether a value was read through `next_value_seed`, which serde calls to buffer a tagged or
+    /// untagged enum.
     pub(super) may_be_buffered: Cell<bool>,
 }
 
-/// Counts one more nested value or comma-separated item.
+/// Counts one more nested value or comma-separated item, and fails if there are over [`MAX_PAIRS`].
 #[inline]
-pub(super) fn count_part(parts: &Cell<usize>) -> Result<()> {
-    parts.set(parts.get() + 1);
-    if parts.get() <= MAX_PAIRS {
+pub(super) fn count_nested_value(nested_count: &Cell<usize>) -> Result<()> {
+    nested_count.set(nested_count.get() + 1);
+    if nested_count.get() <= MAX_PAIRS {
         return Ok(());
     }
-    Err(Error::new(format_args!("there are over {MAX_PAIRS} nested or comma-separated values")))
+    Err(FormError::new(format_args!("there are over {MAX_PAIRS} nested or comma-separated values")))
 }
 
-const ESCAPE: u8 = 1;
-const STEP: u8 = 2;
-const INVALID: u8 = 4;
+/// The text has a `%` or a `+`.
+const HAS_ESCAPE: u8 = 1;
+/// The text has a `[` or a `.`, which may begin a step of a key.
+const HAS_STEP: u8 = 2;
+/// The text is not UTF-8 once it is decoded.
+const HAS_INVALID_TEXT: u8 = 4;
 
 #[inline]
-fn marks(raw: &str) -> u8 {
-    const OF_BYTE: [u8; 256] = {
-        let mut marks = [0; 256];
-        (marks[b'%' as usize], marks[b'+' as usize]) = (ESCAPE, ESCAPE);
-        (marks[b'[' as usize], marks[b'.' as usize]) = (STEP, STEP);
-        marks
+fn flags_of(raw: &str) -> u8 {
+    const BYTE_FLAGS: [u8; 256] = {
+        let mut flags = [0; 256];
+        (flags[b'%' as usize], flags[b'+' as usize]) = (HAS_ESCAPE, HAS_ESCAPE);
+        (flags[b'[' as usize], flags[b'.' as usize]) = (HAS_STEP, HAS_STEP);
+        flags
     };
-    raw.bytes().fold(0, |marks, byte| marks | OF_BYTE[usize::from(byte)])
+    raw.bytes().fold(0, |flags, byte| flags | BYTE_FLAGS[usize::from(byte)])
 }
 
-/// Twelve bytes, for at least two of input. Pairs are sorted in place, so that bounds the memory.
+/// One `key=value` pair, as offsets into [`DecodedForm::decoded`]. Its key is consumed one name at
+/// a time, as the deserializer descends into the type.
+///
+/// A pair takes twelve bytes for at least two of input, and pairs are sorted in place, which bounds
+/// the memory.
 #[derive(Clone, Copy)]
 pub(super) struct Pair {
-    /// Where its latest name begins; once sorted, what it shares with its field or item.
+    /// Where the name that was consumed last begins. After the pairs are grouped, all those of one
+    /// field or list item have the same number here.
     pub(super) group: u32,
-    /// Where the unread part of its key begins.
-    pub(super) rest: u32,
-    /// Where its key ends, which also gives the order of arrival.
-    pub(super) end: u32,
+    /// Where the unconsumed part of the key begins.
+    pub(super) key_cursor: u32,
+    /// Where the key ends. Sorting by this restores the order of arrival.
+    pub(super) key_end: u32,
 }
 
 pub(super) type Pairs = SmallVec<[Pair; 8]>;
 
 impl Pair {
-    /// Whether its key has been read to the end.
+    /// Whether the whole key has been consumed, so that the value belongs to the current field or
+    /// item.
     #[inline]
-    pub(super) fn is_direct(self) -> bool {
-        self.rest == self.end
+    pub(super) fn is_key_consumed(self) -> bool {
+        self.key_cursor == self.key_end
     }
 
-    /// With all the rest of its key in its name.
+    /// Returns the pair with the rest of its key consumed as part of its name.
     #[inline]
-    pub(super) fn ended(self) -> Self {
-        Self { rest: self.end, ..self }
+    pub(super) fn consume_whole_key(self) -> Self {
+        Self { key_cursor: self.key_end, ..self }
     }
 
-    /// Takes this part of the unread key as its name.
+    /// Consumes the key up to the end of `part`, a range of the unconsumed key, which becomes the
+    /// name.
     #[inline]
     pub(super) fn take_name(&mut self, part: Range<usize>) {
-        (self.group, self.rest) = (self.rest + part.start as u32, self.rest + part.end as u32);
+        (self.group, self.key_cursor) =
+            (self.key_cursor + part.start as u32, self.key_cursor + part.end as u32);
     }
 }
 
 /// A decoded key or value.
 #[derive(Clone, Copy)]
 pub(super) enum Text<'a, 'de> {
-    /// As it was sent, so the type may borrow it.
-    Kept(&'de str),
-    /// Decoded, so it is gone once the form has been read.
-    Passing(&'a str),
-    /// The value of a key that has no `=`, as a flag is written.
-    Bare,
+    /// Text that outlives the deserializer, so the target type may borrow it.
+    Borrowed(&'de str),
+    /// Text in the decoded copy, which is dropped once the form has been read.
+    Transient(&'a str),
+    /// The value of a key that has no `=`, as in `?verbose`.
+    NoValue,
     /// A name that is not valid text. A struct skips it, as it does any name that is not a field's.
     InvalidName(&'a str),
     /// A value that is not valid text, which is an error only if a field takes it.
@@ -105,87 +119,92 @@ pub(super) enum Text<'a, 'de> {
 
 impl<'a, 'de: 'a> Text<'a, 'de> {
     #[inline]
-    pub(super) fn get(self) -> &'a str {
+    pub(super) fn as_str(self) -> &'a str {
         match self {
-            Self::Kept(text) => text,
-            Self::Passing(text) | Self::InvalidName(text) => text,
-            Self::Bare => "",
+            Self::Borrowed(text) => text,
+            Self::Transient(text) | Self::InvalidName(text) => text,
+            Self::NoValue => "",
             Self::InvalidValue => "\u{FFFD}",
         }
     }
 
+    /// Returns the text unchanged, or an error if its bytes were not valid in the charset.
     #[inline]
-    pub(super) fn valid(self) -> Result<Self> {
+    pub(super) fn require_valid(self) -> Result<Self> {
         let is_invalid = matches!(self, Self::InvalidName(_) | Self::InvalidValue);
-        if is_invalid { Err(Error::of(About::InvalidText)) } else { Ok(self) }
+        if is_invalid { Err(FormError::invalid_text()) } else { Ok(self) }
     }
 
     #[inline]
-    pub(super) fn is_bare(self) -> bool {
-        matches!(self, Self::Bare)
+    pub(super) fn has_no_value(self) -> bool {
+        matches!(self, Self::NoValue)
     }
 
     #[inline]
     pub(super) fn is_blank(self) -> bool {
-        self.get().bytes().all(|byte| byte.is_ascii_whitespace())
+        self.as_str().bytes().all(|byte| byte.is_ascii_whitespace())
     }
 
-    pub(super) fn part(self, pick: impl FnOnce(&str) -> &str) -> Self {
+    /// Returns the substring that `pick` selects. It can be borrowed if the whole text can.
+    pub(super) fn substring(self, pick: impl FnOnce(&str) -> &str) -> Self {
         match self {
-            Self::Kept(text) => Self::Kept(pick(text)),
-            Self::Passing(text) => Self::Passing(pick(text)),
-            Self::Bare => Self::Kept(""),
+            Self::Borrowed(text) => Self::Borrowed(pick(text)),
+            Self::Transient(text) => Self::Transient(pick(text)),
+            Self::NoValue => Self::Borrowed(""),
             Self::InvalidName(_) | Self::InvalidValue => self,
         }
     }
 }
 
-impl<'de> Form<'de> {
+impl<'de> DecodedForm<'de> {
     #[inline]
     pub(super) fn new(input: &'de str) -> Result<Self> {
         if u32::try_from(input.len()).is_err() {
-            return Err(Error::new("it is over 4 GiB"));
+            return Err(FormError::new("it is over 4 GiB"));
         }
         if input.len() > 2 * MAX_PAIRS && split(input).nth(MAX_PAIRS).is_some() {
-            return Err(Error::new(format_args!("it has over {MAX_PAIRS} pairs")));
+            return Err(FormError::new(format_args!("it has over {MAX_PAIRS} pairs")));
         }
-        let mut marks = marks(input);
-        let decoded = match marks & ESCAPE {
+        let mut flags = flags_of(input);
+        let decoded = match flags & HAS_ESCAPE {
             0 => input.into(),
             _ => Cow::Owned(String::from_utf8(decode_each(input)).unwrap_or_else(|error| {
-                marks |= INVALID;
+                flags |= HAS_INVALID_TEXT;
                 mask_invalid(error.as_bytes())
             })),
         };
-        Ok(Self { input, decoded, marks, parts: 0.into(), may_be_buffered: false.into() })
+        Ok(Self { input, decoded, flags, nested_count: 0.into(), may_be_buffered: false.into() })
     }
 
-    /// The same form, from which a type may also borrow decoded text. serde then buffers no copy of it.
+    /// Returns a view of this form from which the target type may also borrow decoded text. When
+    /// serde buffers a value, it then need not copy the text.
     #[inline]
-    pub(super) fn lend(&self) -> Form<'_> {
-        let (parts, may_be_buffered) = Default::default();
-        Form { decoded: Cow::Borrowed(&self.decoded), parts, may_be_buffered, ..*self }
+    pub(super) fn borrow_decoded(&self) -> DecodedForm<'_> {
+        let (nested_count, may_be_buffered) = Default::default();
+        let decoded = Cow::Borrowed(&*self.decoded);
+        DecodedForm { decoded, nested_count, may_be_buffered, ..*self }
     }
 
-    /// An unread key, if it has a bracket or a dot.
+    /// Returns the unconsumed key if it has a bracket or a dot.
     #[inline]
     pub(super) fn key_with_steps(&self, pair: Pair) -> Option<&str> {
-        (self.marks != 0).then(|| self.rest(pair)).filter(|key| marks(key) & STEP != 0)
+        (self.flags != 0).then(|| self.unread_key(pair)).filter(|key| flags_of(key) & HAS_STEP != 0)
     }
 
-    /// In the order of arrival, with their keys unread.
+    /// Iterates over the pairs in the order of arrival, with nothing of their keys consumed.
     #[inline]
-    pub(super) fn unread(&self) -> impl Iterator<Item = Pair> {
+    pub(super) fn iter_pairs(&self) -> impl Iterator<Item = Pair> {
         split(self.input).map(|(key, _)| {
             let start = self.after_padding(key.clone()).start as u32;
-            Pair { group: start, rest: start, end: key.end as u32 }
+            Pair { group: start, key_cursor: start, key_end: key.end as u32 }
         })
     }
 
-    /// Fills an empty list with all the pairs, and gives it no more room than they need.
+    /// Fills the empty list `pairs` with all the pairs. If it must allocate, it takes exactly the
+    /// room needed.
     #[inline]
-    pub(super) fn pairs(&self, pairs: &mut Pairs) {
-        for pair in self.unread() {
+    pub(super) fn collect_pairs(&self, pairs: &mut Pairs) {
+        for pair in self.iter_pairs() {
             if pairs.len() == pairs.inline_size() {
                 pairs.grow(split(self.input).count());
             }
@@ -193,19 +212,19 @@ impl<'de> Form<'de> {
         }
     }
 
+    /// The part of the pair's key that has not been consumed.
     #[inline]
-    pub(super) fn rest(&self, pair: Pair) -> &str {
-        &self.decoded[pair.rest as usize..pair.end as usize]
+    pub(super) fn unread_key(&self, pair: Pair) -> &str {
+        &self.decoded[pair.key_cursor as usize..pair.key_end as usize]
     }
 
-    /// Takes the first `len` bytes of a whole key as the pair's name. Fails if too many steps follow:
-    /// each level of a value takes a step, so this check bounds the recursion.
+    /// Takes the first `len` bytes of a whole key as the pair's name. Fails if too many steps
+    /// follow: each level of a value takes a step, so this check bounds the recursion.
     pub(super) fn take_top_level_name(&self, pair: &mut Pair, len: usize) -> Result<()> {
-        let (name, rest) = self.rest(*pair).split_at(len);
-        if steps(rest).nth(MOST_STEPS).is_some() {
-            return Err(
-                Error::new(format_args!("it is nested more than {MOST_STEPS} deep")).in_field(name)
-            );
+        let (name, rest) = self.unread_key(*pair).split_at(len);
+        if steps(rest).nth(MAX_STEPS).is_some() {
+            return Err(FormError::new(format_args!("it is nested more than {MAX_STEPS} deep"))
+                .in_field(name));
         }
         pair.take_name(0..len);
         Ok(())
@@ -213,25 +232,26 @@ impl<'de> Form<'de> {
 
     #[inline]
     pub(super) fn name_bytes(&self, pair: Pair) -> &[u8] {
-        &self.decoded.as_bytes()[pair.group as usize..pair.rest as usize]
+        &self.decoded.as_bytes()[pair.group as usize..pair.key_cursor as usize]
     }
 
+    /// The name that was consumed last from the pair's key.
     #[inline(always)]
     pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
-        let range = pair.group as usize..pair.rest as usize;
+        let range = pair.group as usize..pair.key_cursor as usize;
         let name = self.text(range.clone(), range);
-        let is_invalid = self.marks & INVALID != 0 && name.get().contains(INVALID_BYTE);
-        if is_invalid { Text::InvalidName(name.get()) } else { name }
+        let is_invalid = self.flags & HAS_INVALID_TEXT != 0 && name.as_str().contains(INVALID_BYTE);
+        if is_invalid { Text::InvalidName(name.as_str()) } else { name }
     }
 
     #[inline(always)]
     pub(super) fn value(&self, pair: Pair) -> Text<'_, 'de> {
-        let key_end = pair.end as usize;
+        let key_end = pair.key_end as usize;
         if self.input.as_bytes().get(key_end) != Some(&b'=') {
-            return Text::Bare;
+            return Text::NoValue;
         }
         let raw = key_end + 1..pair_end(self.input, key_end);
-        if self.marks & INVALID != 0 && decode(&self.input[raw.clone()]).is_none() {
+        if self.flags & HAS_INVALID_TEXT != 0 && decode(&self.input[raw.clone()]).is_none() {
             return Text::InvalidValue;
         }
         self.text(raw.clone(), self.after_padding(raw))
@@ -240,7 +260,7 @@ impl<'de> Form<'de> {
     /// The range in `decoded` of the whole key or value that `raw` is the range of in `input`.
     #[inline(always)]
     fn after_padding(&self, raw: Range<usize>) -> Range<usize> {
-        if self.marks & ESCAPE == 0 {
+        if self.flags & HAS_ESCAPE == 0 {
             return raw;
         }
         let padding = match raw.start.checked_sub(1) {
@@ -253,24 +273,27 @@ impl<'de> Form<'de> {
         raw.start + padding..raw.end
     }
 
+    /// Returns the text at `decoded`. It is borrowed from `raw` in the input if decoding did not
+    /// change it.
     #[inline(always)]
     fn text(&self, raw: Range<usize>, decoded: Range<usize>) -> Text<'_, 'de> {
-        if self.marks & ESCAPE == 0 {
-            return Text::Kept(&self.input[raw]);
+        if self.flags & HAS_ESCAPE == 0 {
+            return Text::Borrowed(&self.input[raw]);
         }
         match (self.input.get(raw), &self.decoded) {
-            (Some(raw), text) if *raw == text[decoded.clone()] => Text::Kept(raw),
-            (_, Cow::Borrowed(text)) => Text::Kept(&text[decoded]),
-            (_, Cow::Owned(text)) => Text::Passing(&text[decoded]),
+            (Some(raw), text) if *raw == text[decoded.clone()] => Text::Borrowed(raw),
+            (_, Cow::Borrowed(text)) => Text::Borrowed(&text[decoded]),
+            (_, Cow::Owned(text)) => Text::Transient(&text[decoded]),
         }
     }
 
+    /// Whether the pair has no steps left, and only whitespace as its value.
     pub(super) fn is_blank(&self, pair: Pair) -> bool {
-        pair.is_direct() && self.value(pair).is_blank()
+        pair.is_key_consumed() && self.value(pair).is_blank()
     }
 }
 
-/// Returns the bytes of [`Form::decoded`].
+/// Returns the bytes of [`DecodedForm::decoded`].
 fn decode_each(input: &str) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(input.len());
     for (key, value) in split(input) {

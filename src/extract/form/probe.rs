@@ -1,11 +1,18 @@
-//! Looks inside a type without a request: for a flattened member, and for the keys of a tagged enum.
+//! Inspects a type without a request, to find a flattened member or the keys of a tagged or
+//! untagged enum.
 //!
-//! A visitor can be used only once, and a probe has no values to give it. So each call of the type's
-//! `deserialize` follows one path into the type, and the calls repeat until every path has been followed.
+//! serde drops the errors of a flattened `Option<Filter>`, so the valid `?older_than=30` would
+//! silently give `None`. Such types are refused, but serde offers no way to ask for them. So the
+//! type is deserialized from a [`Probe`], which watches the calls that the type makes.
+//!
+//! A visitor can be used only once, and a probe has no values to give it. So each call of the
+//! type's `deserialize` follows one path into the type, and the calls repeat until every path has
+//! been followed.
 
 use std::any::TypeId;
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::iter::{Empty, empty};
 use std::panic::catch_unwind;
 
 use serde::de::value::{MapDeserializer, SeqDeserializer};
@@ -14,7 +21,7 @@ use serde::de::{
     Visitor,
 };
 
-use super::error::{About, Error, Result, count_errors};
+use super::error::{ErrorKind, FormError, Result, count_errors};
 use super::keys::Names;
 use super::pairs::Text;
 use super::value::Value;
@@ -23,13 +30,14 @@ use crate::extract::deserialize_methods::deserialize_methods;
 /// An enum with `#[serde(other)]` accepts every variant index, so the search needs an end.
 const MAX_VARIANTS: u64 = 256;
 
-/// The keys of a type with one part. A map accepts this key whether its keys are texts or numbers.
-const ONE_PART: Names = &["1"];
+/// The `keys` for a type that has one inner type, such as an `Option` or a map. A map accepts this
+/// key whether its keys are strings or numbers.
+const SINGLE_KEY: Names = &["1"];
 
 /// Whether `K` is the key type that serde derives for a struct with a flattened member. That is the
 /// only identifier that accepts `()`, because it keeps every unknown key for the flattened members.
 pub(super) fn is_flatten_key<'de, K: Deserialize<'de>>() -> bool {
-    Search::default().run::<K>(Sample::None).is_none()
+    TypeSearch::default().run::<K>(Sample::None).is_none()
 }
 
 /// Whether `T`, or a type inside it, has a `#[serde(flatten)]` member that a probe can reach.
@@ -39,8 +47,9 @@ pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
     }
     let id = typeid::of::<T>();
     RESULTS.with_borrow(|results| results.get(&id).copied()).unwrap_or_else(|| {
-        // A hand-written type may panic at a sample and still read real requests.
-        let found = catch_unwind(|| Search::default().finds_flatten::<T>()).unwrap_or(false);
+        // A hand-written `Deserialize` may panic at the probe's made-up input and still read real
+        // requests, so treat a panic as no flattened member.
+        let found = catch_unwind(|| TypeSearch::default().finds_flatten::<T>()).unwrap_or(false);
         RESULTS.with_borrow_mut(|results| results.insert(id, found));
         found
     })
@@ -48,25 +57,29 @@ pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
 
 /// Whether `T` is an internally tagged or untagged enum, and none of `keys` is its tag or a field
 /// of a variant.
-pub(super) fn variants_skip<'de, T: Deserialize<'de>>(keys: &[&str]) -> bool {
-    // Each key is given twice, so that a field fails even if it accepts the sample's value.
+pub(super) fn enum_skips_all<'de, T: Deserialize<'de>>(keys: &[&str]) -> bool {
+    // Give each key twice, so that a field fails as a duplicate even if it accepts the sample's
+    // value.
     let keys = Vec::from_iter(keys.iter().flat_map(|key| [key.as_bytes(); 2]));
-    let search = Search::default();
+    let search = TypeSearch::default();
     search.run::<T>(Sample::None);
     if let Some(tag) = search.tag.get() {
         return !keys.contains(&tag.as_bytes())
-            && search.variants().all(|index| search.skips::<T>(index, &keys));
+            && search.variants().all(|index| search.variant_skips::<T>(index, &keys));
     }
     let count = |sample| count_errors(|| drop(search.run::<T>(sample)));
-    // Only a variant that is itself a tagged enum misses a field in an empty list. Its keys are unknown.
+    // Only a variant that is itself a tagged enum misses a field in an empty list. Its keys are
+    // unknown.
     let has_tagged_variant = count(Sample::List(None)).1 > 0;
     // Each variant must fail only for a missing field. The untagged enum adds one error of its own.
     let (all, missing) = count(Sample::Map(0, &keys));
     !has_tagged_variant && missing > 0 && all == missing + 1
 }
 
+/// The state of a depth-first search through a type, which lasts over many calls of its
+/// `deserialize`.
 #[derive(Default)]
-struct Search {
+struct TypeSearch {
     /// For each visitor's type, how many of its fields or variants have been searched.
     searched: BTreeMap<TypeId, usize>,
     /// The types of the visitors that the latest run entered, outermost first.
@@ -87,8 +100,9 @@ enum Sample<'a> {
     Map(u64, &'a [&'a [u8]]),
 }
 
-impl Search {
-    fn run<'de, T: Deserialize<'de>>(&self, sample: Sample<'_>) -> Option<Error> {
+impl TypeSearch {
+    /// Deserializes `T` along the first path that has not been searched, and returns its error.
+    fn run<'de, T: Deserialize<'de>>(&self, sample: Sample<'_>) -> Option<FormError> {
         self.path.borrow_mut().clear();
         T::deserialize(Probe { search: self, sample, key: None }).err()
     }
@@ -97,12 +111,13 @@ impl Search {
         loop {
             self.tag.set(None);
             self.run::<T>(Sample::None);
-            // serde buffers a variant's data, so a probe never sees the variant's key type. But only
-            // a struct with a flattened member refuses a list and also skips a key that is no text.
+            // serde buffers the data of a tagged enum's variant, so a probe never sees its key
+            // type. But only a struct with a flattened member rejects a list and also skips a key
+            // that is not text.
             let is_flattened = |index| {
                 let as_list = self.run::<T>(Sample::List(Some(index)));
-                as_list.is_some_and(|error| matches!(error.about(), About::List))
-                    && self.skips::<T>(index, &[b"\xFF"])
+                as_list.is_some_and(|error| matches!(error.kind(), ErrorKind::List))
+                    && self.variant_skips::<T>(index, &[b"\xFF"])
             };
             if self.found_flatten.get() || self.variants().any(is_flattened) {
                 return true;
@@ -112,37 +127,45 @@ impl Search {
         }
     }
 
+    /// Yields variant indexes until a run has found that the tagged enum has no such variant.
     fn variants(&self) -> impl Iterator<Item = u64> {
         (0..MAX_VARIANTS).take_while(|_| self.tag.get().is_some())
     }
 
     /// Whether the variant with this index takes none of `keys`, or does not exist.
-    fn skips<'de, T: Deserialize<'de>>(&self, index: u64, keys: &[&[u8]]) -> bool {
+    fn variant_skips<'de, T: Deserialize<'de>>(&self, index: u64, keys: &[&[u8]]) -> bool {
         let error = self.run::<T>(Sample::Map(index, keys));
-        self.tag.get().is_none() || error.is_none_or(|error| error.missing().is_some())
+        self.tag.get().is_none() || error.is_none_or(|error| error.missing_field_name().is_some())
     }
 }
 
+/// A deserializer that leads a type into one of its fields, variants or items, and never gives it a
+/// real value.
 #[derive(Clone, Copy)]
 struct Probe<'a> {
-    search: &'a Search,
+    search: &'a TypeSearch,
     sample: Sample<'a>,
     /// The one field, variant or item that the visitor is shown, until it has been shown.
     key: Option<&'static str>,
 }
 
-fn stop<T>() -> Result<T> {
-    Err(Error::new(""))
+pub(super) fn empty_map<'de>() -> MapDeserializer<'de, Empty<((), ())>, FormError> {
+    MapDeserializer::new(empty())
+}
+
+/// Ends the current run.
+fn end_run<T>() -> Result<T> {
+    Err(FormError::new(""))
 }
 
 impl Probe<'_> {
-    /// Picks the first of the visitor's `keys` that has not been searched. A type that holds itself
-    /// is entered once.
+    /// Returns a probe for the first of the visitor's `keys` that has not been searched. Ends the
+    /// run if none is left, or if the type is recursive and has been entered already.
     fn enter<V>(self, keys: Names) -> Result<Self> {
         let (id, mut path) = (typeid::of::<V>(), self.search.path.borrow_mut());
         let key = keys.get(self.search.searched.get(&id).copied().unwrap_or(0)).copied();
         if key.is_none() || path.contains(&id) {
-            return stop();
+            return end_run();
         }
         path.push(id);
         Ok(Self { key, ..self })
@@ -150,14 +173,14 @@ impl Probe<'_> {
 }
 
 impl<'de> Deserializer<'de> for Probe<'_> {
-    type Error = Error;
+    type Error = FormError;
 
     deserialize_methods! { |self, visitor|
-        deserialize_option() => visitor.visit_some(self.enter::<V>(ONE_PART)?);
-        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.enter::<V>(ONE_PART)?);
+        deserialize_option() => visitor.visit_some(self.enter::<V>(SINGLE_KEY)?);
+        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.enter::<V>(SINGLE_KEY)?);
         deserialize_seq() deserialize_tuple(_: usize) deserialize_tuple_struct(_: &str, _: usize)
-            => visitor.visit_seq(self.enter::<V>(ONE_PART)?);
-        deserialize_map() => visitor.visit_map(self.enter::<V>(ONE_PART)?);
+            => visitor.visit_seq(self.enter::<V>(SINGLE_KEY)?);
+        deserialize_map() => visitor.visit_map(self.enter::<V>(SINGLE_KEY)?);
         deserialize_struct(_: &str, fields: Names) => visitor.visit_map(self.enter::<V>(fields)?);
         deserialize_enum(_: &str, variants: Names) => visitor.visit_enum(self.enter::<V>(variants)?);
         deserialize_identifier() => visitor.visit_unit();
@@ -172,9 +195,13 @@ impl<'de> Deserializer<'de> for Probe<'_> {
         let tag = &self.search.tag;
         let value = match self.sample {
             Sample::None => {
-                let empty = MapDeserializer::<_, Error>::new(std::iter::empty::<((), ())>());
-                tag.set(visitor.visit_map(empty).err().and_then(|error| error.missing()));
-                return stop();
+                tag.set(
+                    visitor
+                        .visit_map(empty_map())
+                        .err()
+                        .and_then(|error| error.missing_field_name()),
+                );
+                return end_run();
             }
             Sample::List(index) => visitor.visit_seq(SeqDeserializer::new(index.into_iter())),
             Sample::Map(index, keys) => {
@@ -182,15 +209,15 @@ impl<'de> Deserializer<'de> for Probe<'_> {
                 visitor.visit_map(MapDeserializer::new(keys.map(|key| (key, index))))
             }
         };
-        value.or_else(|_: Error| {
+        value.or_else(|_: FormError| {
             tag.set(None);
-            stop()
+            end_run()
         })
     }
 }
 
 impl<'de> SeqAccess<'de> for Probe<'_> {
-    type Error = Error;
+    type Error = FormError;
 
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
         self.key.take().map(|_| seed.deserialize(*self)).transpose()
@@ -198,7 +225,7 @@ impl<'de> SeqAccess<'de> for Probe<'_> {
 }
 
 impl<'de> MapAccess<'de> for Probe<'_> {
-    type Error = Error;
+    type Error = FormError;
 
     fn next_key<K: Deserialize<'de>>(&mut self) -> Result<Option<K>> {
         if is_flatten_key::<K>() {
@@ -208,7 +235,7 @@ impl<'de> MapAccess<'de> for Probe<'_> {
     }
 
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
-        self.key.take().map(|key| seed.deserialize(Value::text(Text::Kept(key)))).transpose()
+        self.key.take().map(|key| seed.deserialize(Value::text(Text::Borrowed(key)))).transpose()
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {
@@ -217,19 +244,19 @@ impl<'de> MapAccess<'de> for Probe<'_> {
 }
 
 impl<'de> EnumAccess<'de> for Probe<'_> {
-    type Error = Error;
+    type Error = FormError;
     type Variant = Self;
 
     fn variant_seed<V: DeserializeSeed<'de>>(mut self, seed: V) -> Result<(V::Value, Self)> {
-        self.next_key_seed(seed)?.map_or_else(stop, |variant| Ok((variant, self)))
+        self.next_key_seed(seed)?.map_or_else(end_run, |variant| Ok((variant, self)))
     }
 }
 
 impl<'de> VariantAccess<'de> for Probe<'_> {
-    type Error = Error;
+    type Error = FormError;
 
     fn unit_variant(self) -> Result<()> {
-        stop()
+        end_run()
     }
 
     fn newtype_variant_seed<T: DeserializeSeed<'de>>(self, seed: T) -> Result<T::Value> {

@@ -1,4 +1,4 @@
-//! Rewrites a form's body as UTF-8 pairs, which is all that the reader takes.
+//! Rewrites a form's body in UTF-8, the only charset that the deserializer reads.
 
 use std::borrow::Cow;
 
@@ -7,14 +7,17 @@ use encoding_rs::{Encoding, UTF_8};
 use crate::matcher::path::query::push_decoded;
 use crate::message::{Rejection, RejectionKind};
 
-/// Stands for invalid text. The reader fails on it only if a field takes its pair.
+/// Written in place of invalid text. It is not UTF-8, so it is an error, but only if a field takes
+/// its pair.
 pub(super) const INVALID_ESCAPE: &str = "%FF";
 
+/// Returns the same pairs in UTF-8. The body is borrowed if it is valid UTF-8 already.
 pub(super) fn to_utf_8<'a>(
     body: &'a [u8],
     charset: &'static Encoding,
 ) -> Result<Cow<'a, str>, Rejection> {
-    // No form has an unescaped zero. Reading on would skip every key of a body in UTF-16.
+    // No form has an unescaped zero byte, so this body is probably UTF-16. Without this check, none
+    // of its keys would match a field, and all would be skipped silently.
     if body.contains(&0) {
         let cause = "bad form: it has a zero byte, so it is not UTF-8 or another charset of forms";
         return Err(Rejection::of(RejectionKind::Form, cause));
@@ -35,7 +38,8 @@ pub(super) fn to_utf_8<'a>(
     Ok(pairs.into())
 }
 
-/// Appends a key or a value. If the text was decoded with errors, each U+FFFD in it marks one.
+/// Appends a key or a value to `pairs`, and escapes the characters that have a meaning in a form.
+/// With `has_errors`, each U+FFFD in `text` stands for invalid bytes.
 pub(super) fn push_escaped(pairs: &mut String, text: &str, has_errors: bool) {
     for c in text.chars() {
         match c {

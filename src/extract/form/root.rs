@@ -1,5 +1,7 @@
-//! The whole query or form. Here a key has no brackets around its name, so the type says where
-//! the name ends.
+//! Deserializes the top level of a query or form.
+//!
+//! A top-level name has no brackets around it, so only the target type can say where it ends: `a.b`
+//! may be the field `a.b`, or the member `b` of the field `a`.
 
 use std::marker::PhantomData;
 
@@ -10,87 +12,93 @@ use serde::de::{
 };
 use serde::forward_to_deserialize_any;
 
-use super::blank::explain;
-use super::error::{About, Error, Result};
-use super::fields::Fields;
-use super::key_splitter::{Naming, possible_names};
-use super::keys::{Names, longest};
-use super::pairs::{Form, Pairs};
-use super::probe::{has_flatten, variants_skip};
-use super::type_kind::{Kind, Shape, kind_at};
-use super::value::{Value, one_more_wrapper};
+use super::blank::add_buffering_advice;
+use super::error::{ErrorKind, FormError, Result};
+use super::fields::FieldAccess;
+use super::key_splitter::{KeySplitter, possible_names};
+use super::keys::{Names, longest_name_len};
+use super::pairs::{DecodedForm, Pairs};
+use super::probe::{enum_skips_all, has_flatten};
+use super::type_kind::{TypeInfo, TypeKind, kind_at};
+use super::value::{Value, enter_wrapper};
 use crate::message::{Rejection, RejectionKind};
 
-/// Deserializes a form's body that is now UTF-8. An error names `charset` as the one that it was sent in.
+/// Deserializes a form's body that is now UTF-8. An error names `charset` as the one that it was
+/// sent in.
 pub(super) fn read_text<T: DeserializeOwned>(
     text: &str,
     charset: &str,
 ) -> std::result::Result<T, Rejection> {
-    let value = Form::new(text).and_then(|form| read(&form.lend()));
+    let value = DecodedForm::new(text).and_then(|form| read(&form.borrow_decoded()));
     value.map_err(|error| error.into_rejection(RejectionKind::Form, text, charset))
 }
 
 /// Deserializes a whole query or form.
 #[inline]
-pub(super) fn read<'de, T: Deserialize<'de>>(form: &Form<'de>) -> Result<T> {
-    let value = T::deserialize(Root::<T>::new(form, None));
-    // Inside serde's buffer, a flattened member never asks this reader for a key.
+pub(super) fn read<'de, T: Deserialize<'de>>(form: &DecodedForm<'de>) -> Result<T> {
+    let value = T::deserialize(RootDeserializer::<T>::new(form, None));
+    // A flattened member of a tagged enum is read from serde's buffer, where `FieldAccess` cannot
+    // notice it. So search the type for one.
     if form.may_be_buffered.get() && has_flatten::<T>() {
-        return Err(Error::of(About::Flatten));
+        return Err(FormError::of_kind(ErrorKind::Flatten));
     }
     value.or_else(|error| {
-        if matches!(error.about(), About::Absent) || is_absent_enum::<T>(form) {
-            return T::deserialize(Root::<T>::new(&Form::new("")?, None));
+        if matches!(error.kind(), ErrorKind::Absent) || is_absent_enum::<T>(form) {
+            return T::deserialize(RootDeserializer::<T>::new(&DecodedForm::new("")?, None));
         }
-        Err(explain::<T>(error))
+        Err(add_buffering_advice::<T>(error))
     })
 }
 
-/// Whether `T` is an `Option` of a tagged or untagged enum, and none of the keys is meant for the enum.
+/// Whether `T` is an `Option` of a tagged or untagged enum, and none of the keys is meant for the
+/// enum.
 #[cold]
-fn is_absent_enum<'de, T: Deserialize<'de>>(form: &Form<'_>) -> bool {
-    let Shape { options, kind } = Shape::of::<T>();
-    let keys = form.unread().map(|pair| form.rest(pair));
-    options > 0 && kind == Kind::Any && variants_skip::<T>(&possible_names(keys))
+fn is_absent_enum<'de, T: Deserialize<'de>>(form: &DecodedForm<'_>) -> bool {
+    let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
+    let keys = form.iter_pairs().map(|pair| form.unread_key(pair));
+    option_depth > 0 && kind == TypeKind::Any && enum_skips_all::<T>(&possible_names(keys))
 }
 
-struct Root<'a, 'de, T> {
-    form: &'a Form<'de>,
-    /// Set while the type is being asked for the names that it hides.
-    naming: Option<&'a Naming<'a>>,
-    wrappers: u8,
+/// The deserializer that the target type `T` is given.
+struct RootDeserializer<'a, 'de, T> {
+    form: &'a DecodedForm<'de>,
+    /// Set during the trial runs in which a [`KeySplitter`] discovers the type's field names.
+    splitter: Option<&'a KeySplitter<'a>>,
+    /// How many options and newtypes have been entered.
+    wrapper_depth: u8,
     /// Whether the type is in an `Option`, which is `None` if the type skips every key.
     is_optional: bool,
     target: PhantomData<T>,
 }
 
-impl<'a, 'de, T: Deserialize<'de>> Root<'a, 'de, T> {
+impl<'a, 'de, T: Deserialize<'de>> RootDeserializer<'a, 'de, T> {
     #[inline]
-    fn new(form: &'a Form<'de>, naming: Option<&'a Naming<'a>>) -> Self {
-        Self { form, naming, wrappers: 0, is_optional: false, target: PhantomData }
+    fn new(form: &'a DecodedForm<'de>, splitter: Option<&'a KeySplitter<'a>>) -> Self {
+        Self { form, splitter, wrapper_depth: 0, is_optional: false, target: PhantomData }
     }
 
-    /// Names each pair by the longest field that its key begins with, or else by its whole key.
+    /// Fills `pairs`, and names each by the longest `declared` field that its key begins with, or
+    /// else by its whole key.
     #[inline]
-    fn fields<'p>(&'p self, pairs: &'p mut Pairs, declared: Names) -> Result<Fields<'p, 'de>> {
-        self.form.pairs(pairs);
+    fn fields<'p>(&'p self, pairs: &'p mut Pairs, declared: Names) -> Result<FieldAccess<'p, 'de>> {
+        self.form.collect_pairs(pairs);
         for pair in pairs.iter_mut() {
             let Some(key) = self.form.key_with_steps(*pair) else {
-                *pair = pair.ended();
+                *pair = pair.consume_whole_key();
                 continue;
             };
             let fits = |name: &str, rest: &str| {
                 !rest.starts_with('.') || kind_at::<T>(name).takes_steps(rest)
             };
-            let len = longest(key, declared.iter().copied(), fits).unwrap_or(key.len());
+            let len = longest_name_len(key, declared.iter().copied(), fits).unwrap_or(key.len());
             self.form.take_top_level_name(pair, len)?;
         }
-        Ok(Fields::new(self.form, pairs, declared))
+        Ok(FieldAccess::new(self.form, pairs, declared))
     }
 }
 
-impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
-    type Error = Error;
+impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T> {
+    type Error = FormError;
 
     forward_to_deserialize_any! {
         bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf unit_struct tuple
@@ -98,16 +106,18 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
     }
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value> {
-        visitor.visit_newtype_struct(Self { wrappers: one_more_wrapper(self.wrappers)?, ..self })
+        let wrapper_depth = enter_wrapper(self.wrapper_depth)?;
+        visitor.visit_newtype_struct(Self { wrapper_depth, ..self })
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        if let Some(naming) = self.naming {
-            return naming.visit(self.form, visitor);
+        if let Some(splitter) = self.splitter {
+            return splitter.visit(self.form, visitor);
         }
-        let read =
-            |splitter: &Naming<'_>| T::deserialize(Root::<T>::new(self.form, Some(splitter))).err();
-        Naming::of::<T>(self.form, &read).visit(self.form, visitor)
+        let read = |splitter: &KeySplitter<'_>| {
+            T::deserialize(RootDeserializer::<T>::new(self.form, Some(splitter))).err()
+        };
+        KeySplitter::of::<T>(self.form, &read).visit(self.form, visitor)
     }
 
     #[inline]
@@ -119,11 +129,12 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
     ) -> Result<V::Value> {
         let mut pairs = Pairs::new();
         let fields = self.fields(&mut pairs, fields)?;
-        let is_absent = self.is_optional && !fields.has_declared();
+        let is_absent = self.is_optional && !fields.has_declared_name();
         match fields.visit(visitor) {
-            // A struct with `deny_unknown_fields` skips no key.
-            Err(error) if error.missing().is_none() => Err(error),
-            _ if is_absent => Err(Error::of(About::Absent)),
+            // Any error but a missing field stands, such as that of a struct with
+            // `deny_unknown_fields`.
+            Err(error) if error.missing_field_name().is_none() => Err(error),
+            _ if is_absent => Err(FormError::of_kind(ErrorKind::Absent)),
             value => value,
         }
     }
@@ -136,44 +147,40 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for Root<'_, 'de, T> {
     ) -> Result<V::Value> {
         let mut pairs = Pairs::new();
         let fields = self.fields(&mut pairs, variants)?;
-        if self.is_optional && !fields.has_declared() {
-            return Err(Error::of(About::Absent));
+        if self.is_optional && !fields.has_declared_name() {
+            return Err(FormError::of_kind(ErrorKind::Absent));
         }
         visitor.visit_enum(fields)
     }
 
-    /// The pairs as they came.
+    /// Gives a list such as `Vec<(String, String)>` every pair, in the order of arrival.
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let parts = Some(&self.form.parts);
-        let entries = self.form.unread().map(|pair| {
-            let texts = [self.form.name(pair.ended()), self.form.value(pair)];
-            Entry(texts.map(|text| Some(Value { parts, ..Value::text(text) })))
+        let nested_count = Some(&self.form.nested_count);
+        let entries = self.form.iter_pairs().map(|pair| {
+            let texts = [self.form.name(pair.consume_whole_key()), self.form.value(pair)];
+            PairAsTuple(texts.map(|text| Some(Value { nested_count, ..Value::text(text) })))
         });
         SeqDeserializer::new(entries).deserialize_any(visitor)
     }
 
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match self.form.unread().next() {
-            Some(pair) => Err(Error::new("no field is expected").in_field(self.form.rest(pair))),
-            None => visitor.visit_unit(),
-        }
+        let Some(pair) = self.form.iter_pairs().next() else { return visitor.visit_unit() };
+        Err(FormError::new("no field is expected").in_field(self.form.unread_key(pair)))
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match self.form.unread().next() {
-            Some(_) => {
-                let wrappers = one_more_wrapper(self.wrappers)?;
-                visitor.visit_some(Self { wrappers, is_optional: true, ..self })
-            }
-            None => visitor.visit_none(),
+        if self.form.iter_pairs().next().is_none() {
+            return visitor.visit_none();
         }
+        let wrapper_depth = enter_wrapper(self.wrapper_depth)?;
+        visitor.visit_some(Self { wrapper_depth, is_optional: true, ..self })
     }
 }
 
-/// A pair as a tuple: its key and its value, until each is read.
-struct Entry<'a, 'de>([Option<Value<'a, 'de>>; 2]);
+/// Deserializes a pair as the tuple `(key, value)`. Each of the two is taken out when it is read.
+struct PairAsTuple<'a, 'de>([Option<Value<'a, 'de>>; 2]);
 
-impl<'de> IntoDeserializer<'de, Error> for Entry<'_, 'de> {
+impl<'de> IntoDeserializer<'de, FormError> for PairAsTuple<'_, 'de> {
     type Deserializer = Self;
 
     fn into_deserializer(self) -> Self {
@@ -181,8 +188,8 @@ impl<'de> IntoDeserializer<'de, Error> for Entry<'_, 'de> {
     }
 }
 
-impl<'de> Deserializer<'de> for Entry<'_, 'de> {
-    type Error = Error;
+impl<'de> Deserializer<'de> for PairAsTuple<'_, 'de> {
+    type Error = FormError;
 
     forward_to_deserialize_any! {
         bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit
@@ -190,19 +197,20 @@ impl<'de> Deserializer<'de> for Entry<'_, 'de> {
     }
 
     fn deserialize_any<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value> {
-        let entry = visitor.visit_seq(&mut self).map_err(Error::typed)?;
-        self.0[1].as_ref().map_or(Ok(entry), |_| Err(Error::new("an item is a key and a value")))
+        let entry = visitor.visit_seq(&mut self).map_err(FormError::without_advice)?;
+        let is_read = self.0[1].is_none();
+        if is_read { Ok(entry) } else { Err(FormError::new("an item is a key and a value")) }
     }
 }
 
-impl<'de> SeqAccess<'de> for Entry<'_, 'de> {
-    type Error = Error;
+impl<'de> SeqAccess<'de> for PairAsTuple<'_, 'de> {
+    type Error = FormError;
 
     fn next_element<T: Deserialize<'de>>(&mut self) -> Result<Option<T>> {
         self.0.iter_mut().find_map(Option::take).map(Value::read).transpose()
     }
 
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
-        self.0.iter_mut().find_map(Option::take).map(|it| seed.deserialize(it)).transpose()
+        self.0.iter_mut().find_map(Option::take).map(|item| seed.deserialize(item)).transpose()
     }
 }

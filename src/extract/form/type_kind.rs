@@ -1,4 +1,8 @@
-//! Asking a type what it is. It is given no value, so the answer depends on the type alone.
+//! Finds out what kind of value a type expects, such as a number, a text or a list.
+//!
+//! serde has no reflection, so the type is deserialized from a [`KindRecorder`], which notes the
+//! method that was called and returns an error. The type gets no value, so the result depends on
+//! the type alone.
 
 use std::cell::Cell;
 use std::iter::once;
@@ -6,115 +10,130 @@ use std::iter::once;
 use serde::de::value::SeqDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, MapAccess, Visitor};
 
-use super::error::{Error, Result};
+use super::error::{FormError, Result};
 use super::keys::{Names, is_number, next_name};
 use super::pairs::Text;
-use super::value::{Value, one_more_wrapper};
+use super::value::{Value, enter_wrapper};
 use crate::extract::deserialize_methods::deserialize_methods;
 
-/// What a type asks for, inside any options and newtypes.
+/// The kind of value that a type asks its deserializer for, inside any options and newtypes.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Kind {
-    /// Nothing at all, or a value to skip.
+pub(super) enum TypeKind {
+    /// The type asked for no value, or for one to ignore.
     #[default]
     Nothing,
+    /// The type called `deserialize_any`, as a tagged or untagged enum does.
     Any,
     Text,
-    /// A `bool` or a unit, which a bare key may stand for.
+    /// A `bool` or `()`, which a key with no `=` can stand for.
     Flag,
     Integer,
     Float,
     Enum(Names),
     /// A list of single values.
     List,
-    /// A tuple, or a list of anything else.
-    Rows,
+    /// A tuple, or a list of lists, tuples, structs or maps.
+    NestedList,
     /// A struct or a map.
-    Fields,
+    Map,
 }
 
-impl Kind {
-    /// Whether steps after a field's name are meant for it. A dot is also usual in the keys of
-    /// others, such as an image button's `q.x`, so it counts only where there is such a part.
+impl TypeKind {
+    /// Whether the steps `rest` after a field's name are meant for a field of this kind. Brackets
+    /// always are. A dot also occurs in unrelated keys, such as the `q.x` of an image button, so it
+    /// counts only if the type can have such a member.
     pub(super) fn takes_steps(self, rest: &str) -> bool {
         match self {
             _ if !rest.starts_with('.') => true,
-            Self::Nothing | Self::Any | Self::Fields => true,
-            Self::List | Self::Rows => is_number(next_name(rest)),
+            Self::Nothing | Self::Any | Self::Map => true,
+            Self::List | Self::NestedList => is_number(next_name(rest)),
             Self::Enum(variants) => variants.contains(&next_name(rest)),
             Self::Text | Self::Flag | Self::Integer | Self::Float => false,
         }
     }
 }
 
+/// The kind of a type, and the options around it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Shape {
-    /// How many options are around the kind.
-    pub(super) options: u8,
-    pub(super) kind: Kind,
+pub(super) struct TypeInfo {
+    /// How many `Option`s enclose the type of that kind.
+    pub(super) option_depth: u8,
+    pub(super) kind: TypeKind,
 }
 
-impl Shape {
+impl TypeInfo {
     pub(super) fn of<'de, T: Deserialize<'de>>() -> Self {
-        Self::ask(Question::Type, |spy| drop(T::deserialize(spy)))
+        Self::record_with(KindQuery::Type, |recorder| drop(T::deserialize(recorder)))
     }
 
-    fn ask(question: Question<'_>, ask: impl FnOnce(Spy<'_>)) -> Self {
-        let answer = Cell::default();
-        ask(Spy { question, answer: &answer, options: 0, wrappers: 0 });
-        answer.get()
+    /// Passes a recorder to `deserialize`, and returns what it recorded.
+    fn record_with(query: KindQuery<'_>, deserialize: impl FnOnce(KindRecorder<'_>)) -> Self {
+        let recorded = Cell::default();
+        deserialize(KindRecorder { query, recorded: &recorded, option_depth: 0, wrapper_depth: 0 });
+        recorded.get()
     }
 }
 
-/// What `T` asks for as the value of this key.
-pub(super) fn kind_at<'de, T: Deserialize<'de>>(key: &str) -> Kind {
-    Shape::ask(Question::Key(key), |spy| drop(T::deserialize(spy))).kind
+/// Returns the kind of value that the struct or map `T` expects for `key`.
+pub(super) fn kind_at<'de, T: Deserialize<'de>>(key: &str) -> TypeKind {
+    TypeInfo::record_with(KindQuery::Key(key), |recorder| drop(T::deserialize(recorder))).kind
 }
 
+/// Says which part of a type a [`KindRecorder`] is to find the kind of.
 #[derive(Clone, Copy)]
-enum Question<'a> {
+enum KindQuery<'a> {
+    /// The type itself.
     Type,
+    /// An item of a list. The recorder does not look into a list in there, which may be recursive.
     Item,
+    /// The value for this key.
     Key(&'a str),
 }
 
-/// Notes how it is asked for a value, and gives none.
+/// A deserializer that records which kind of value it is asked for, and then fails.
 #[derive(Clone, Copy)]
-struct Spy<'a> {
-    question: Question<'a>,
-    answer: &'a Cell<Shape>,
-    options: u8,
-    wrappers: u8,
+struct KindRecorder<'a> {
+    query: KindQuery<'a>,
+    recorded: &'a Cell<TypeInfo>,
+    option_depth: u8,
+    wrapper_depth: u8,
 }
 
-impl Spy<'_> {
-    fn note<'de, V: Visitor<'de>>(self, kind: Kind, visitor: V) -> Result<V::Value> {
-        let Question::Key(key) = self.question else { return self.answer(kind) };
-        let value =
-            Shape::ask(Question::Type, |spy| drop(visitor.visit_map(OneKey(Some(key), spy))));
-        self.answer(value.kind)
+impl KindRecorder<'_> {
+    /// Records `kind`, or for [`KindQuery::Key`], the kind that `visitor` expects for that key.
+    fn record_for_query<'de, V: Visitor<'de>>(
+        self,
+        kind: TypeKind,
+        visitor: V,
+    ) -> Result<V::Value> {
+        let KindQuery::Key(key) = self.query else { return self.record(kind) };
+        let value = TypeInfo::record_with(KindQuery::Type, |recorder| {
+            drop(visitor.visit_map(SingleKeyMap(Some(key), recorder)))
+        });
+        self.record(value.kind)
     }
 
-    /// The recorder for the type inside a newtype, or with `options` as 1, inside an `Option`.
-    fn inside_wrapper(self, options: u8) -> Result<Self> {
-        let wrappers = one_more_wrapper(self.wrappers)?;
-        Ok(Self { wrappers, options: self.options + options, ..self })
+    /// The recorder for the type inside a newtype, or with `option_depth` as 1, inside an `Option`.
+    fn inside_wrapper(self, option_depth: u8) -> Result<Self> {
+        let wrapper_depth = enter_wrapper(self.wrapper_depth)?;
+        Ok(Self { wrapper_depth, option_depth: self.option_depth + option_depth, ..self })
     }
 
-    fn answer<T>(self, kind: Kind) -> Result<T> {
-        self.answer.set(Shape { options: self.options, kind });
-        Err(Error::new(""))
+    fn record<T>(self, kind: TypeKind) -> Result<T> {
+        self.recorded.set(TypeInfo { option_depth: self.option_depth, kind });
+        Err(FormError::new(""))
     }
 }
 
-/// A map of one key, with a spy for its value. serde's own panics at a value before its key.
-struct OneKey<'a>(Option<&'a str>, Spy<'a>);
+/// A map with one key, whose value is a [`KindRecorder`]. serde's `MapDeserializer` would panic if
+/// a visitor asked for the value first.
+struct SingleKeyMap<'a>(Option<&'a str>, KindRecorder<'a>);
 
-impl<'de> MapAccess<'de> for OneKey<'_> {
-    type Error = Error;
+impl<'de> MapAccess<'de> for SingleKeyMap<'_> {
+    type Error = FormError;
 
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
-        self.0.take().map(|it| seed.deserialize(Value::text(Text::Passing(it)))).transpose()
+        self.0.take().map(|key| seed.deserialize(Value::text(Text::Transient(key)))).transpose()
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {
@@ -122,7 +141,7 @@ impl<'de> MapAccess<'de> for OneKey<'_> {
     }
 }
 
-impl IntoDeserializer<'_, Error> for Spy<'_> {
+impl IntoDeserializer<'_, FormError> for KindRecorder<'_> {
     type Deserializer = Self;
 
     fn into_deserializer(self) -> Self {
@@ -130,39 +149,40 @@ impl IntoDeserializer<'_, Error> for Spy<'_> {
     }
 }
 
-impl<'de> Deserializer<'de> for Spy<'_> {
-    type Error = Error;
+impl<'de> Deserializer<'de> for KindRecorder<'_> {
+    type Error = FormError;
 
     deserialize_methods! { |self, visitor|
-        deserialize_ignored_any() => self.note(Kind::Nothing, visitor);
-        deserialize_any() => self.note(Kind::Any, visitor);
+        deserialize_ignored_any() => self.record_for_query(TypeKind::Nothing, visitor);
+        deserialize_any() => self.record_for_query(TypeKind::Any, visitor);
         deserialize_str() deserialize_string() deserialize_char() deserialize_identifier()
-        deserialize_bytes() deserialize_byte_buf() => self.note(Kind::Text, visitor);
+        deserialize_bytes() deserialize_byte_buf() => self.record_for_query(TypeKind::Text, visitor);
         deserialize_bool() deserialize_unit() deserialize_unit_struct(_: &str)
-            => self.note(Kind::Flag, visitor);
+            => self.record_for_query(TypeKind::Flag, visitor);
         deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
         deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
-            => self.note(Kind::Integer, visitor);
-        deserialize_f32() deserialize_f64() => self.note(Kind::Float, visitor);
+            => self.record_for_query(TypeKind::Integer, visitor);
+        deserialize_f32() deserialize_f64() => self.record_for_query(TypeKind::Float, visitor);
         deserialize_tuple(_: usize) deserialize_tuple_struct(_: &str, _: usize)
-            => self.note(Kind::Rows, visitor);
-        deserialize_map() deserialize_struct(_: &str, _: Names) => self.note(Kind::Fields, visitor);
+            => self.record_for_query(TypeKind::NestedList, visitor);
+        deserialize_map() deserialize_struct(_: &str, _: Names) => self.record_for_query(TypeKind::Map, visitor);
         deserialize_option() => visitor.visit_some(self.inside_wrapper(1)?);
         deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.inside_wrapper(0)?);
     }
 
     fn deserialize_enum<V: Visitor<'de>>(self, _: &str, variants: Names, _: V) -> Result<V::Value> {
-        // For an enum, a key names a variant. The type of the variant's data cannot be seen from here.
-        let asks_for_key = matches!(self.question, Question::Key(_));
-        self.answer(if asks_for_key { Kind::Any } else { Kind::Enum(variants) })
+        // For an enum, a key names a variant. The type of the variant's data cannot be seen from
+        // here.
+        let asks_for_key = matches!(self.query, KindQuery::Key(_));
+        self.record(if asks_for_key { TypeKind::Any } else { TypeKind::Enum(variants) })
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let Question::Type = self.question else { return self.answer(Kind::Rows) };
-        let item = Shape::ask(Question::Item, |spy| {
-            drop(visitor.visit_seq(SeqDeserializer::new(once(spy))))
+        let KindQuery::Type = self.query else { return self.record(TypeKind::NestedList) };
+        let item = TypeInfo::record_with(KindQuery::Item, |recorder| {
+            drop(visitor.visit_seq(SeqDeserializer::new(once(recorder))))
         });
-        let has_nested_items = matches!(item.kind, Kind::Rows | Kind::Fields);
-        self.answer(if has_nested_items { Kind::Rows } else { Kind::List })
+        let has_nested_items = matches!(item.kind, TypeKind::NestedList | TypeKind::Map);
+        self.record(if has_nested_items { TypeKind::NestedList } else { TypeKind::List })
     }
 }

@@ -1,30 +1,31 @@
-//! Implements serde's `Deserializer` for a [`Value`]. A struct or a map goes on to `fields.rs`, and a
-//! list to `items.rs`. Both of those make a `Value` for each of their parts.
+//! Implements serde's `Deserializer` for a [`Value`]. A struct or a map goes on to `fields.rs`, and
+//! a list to `items.rs`. Both of those make a `Value` for each of their parts.
 
 use serde::de::value::{BytesDeserializer, StrDeserializer};
 use serde::de::{Deserializer, IntoDeserializer, Visitor};
 
-use super::error::{About, CLASH, Error, INVALID_TEXT, Result};
-use super::fields::Fields;
-use super::items::Items;
+use super::error::{CONFLICT_PLACEHOLDER, FormError, INVALID_PLACEHOLDER, Result};
+use super::fields::FieldAccess;
+use super::items::ItemAccess;
 use super::keys::{Names, is_number, next_name};
-use super::pairs::{Form, Pair, Text};
-use super::value::{Blank, Given, Value, one_more_wrapper, texts};
+use super::pairs::{DecodedForm, Pair, Text};
+use super::value::{BlankRule, Value, ValueInput, single_values};
 use crate::extract::deserialize_methods::deserialize_methods;
 use crate::extract::text::is_finite;
 
+/// Parses the words that forms use for a `bool`. A key with no `=` is `true`.
 fn read_bool(text: Text<'_, '_>) -> Result<bool> {
-    let text = text.valid()?;
+    let text = text.require_valid()?;
     let is_among =
-        |words: [&str; 4]| words.iter().any(|it| it.eq_ignore_ascii_case(text.get().trim()));
-    let is_true = text.is_bare() || is_among(["true", "1", "on", "yes"]);
+        |words: [&str; 4]| words.iter().any(|word| word.eq_ignore_ascii_case(text.as_str().trim()));
+    let is_true = text.has_no_value() || is_among(["true", "1", "on", "yes"]);
     match is_true || is_among(["false", "0", "off", "no"]) {
         true => Ok(is_true),
-        false => Err(Error::new(format_args!("{:?} is neither true nor false", text.get()))),
+        false => Err(FormError::new(format_args!("{:?} is neither true nor false", text.as_str()))),
     }
 }
 
-impl<'de> IntoDeserializer<'de, Error> for Value<'_, 'de> {
+impl<'de> IntoDeserializer<'de, FormError> for Value<'_, 'de> {
     type Deserializer = Self;
 
     fn into_deserializer(self) -> Self {
@@ -32,14 +33,15 @@ impl<'de> IntoDeserializer<'de, Error> for Value<'_, 'de> {
     }
 }
 
+/// Implements each method by parsing the text as the number that `$visit` takes.
 macro_rules! numbers {
     ($is_float:literal: $($method:ident $visit:ident),*) => {$(
         #[inline]
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-            let text = self.word($is_float)?.get().trim_ascii();
-            let number = text.parse().map_err(Error::new)?;
+            let text = self.into_scalar_text($is_float)?.as_str().trim_ascii();
+            let number = text.parse().map_err(FormError::new)?;
             if !is_finite(&number, text) {
-                return Err(Error::new("it is not a finite number"));
+                return Err(FormError::new("it is not a finite number"));
             }
             visitor.$visit(number)
         }
@@ -47,7 +49,7 @@ macro_rules! numbers {
 }
 
 impl<'de> Deserializer<'de> for Value<'_, 'de> {
-    type Error = Error;
+    type Error = FormError;
 
     numbers!(true: deserialize_f32 visit_f32, deserialize_f64 visit_f64);
     numbers! {
@@ -61,85 +63,87 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         deserialize_string() deserialize_char() deserialize_bytes() deserialize_byte_buf()
             => self.deserialize_str(visitor);
         deserialize_unit_struct(_: &str) => self.deserialize_unit(visitor);
+        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.inside_wrapper()?);
         deserialize_ignored_any() => visitor.visit_unit();
-        deserialize_seq() => Items::new(self, None)?.visit(visitor);
+        deserialize_seq() => ItemAccess::new(self, None)?.visit(visitor);
         deserialize_tuple(len: usize) deserialize_tuple_struct(_: &str, len: usize)
-            => Items::new(self, Some(len))?.visit(visitor);
+            => ItemAccess::new(self, Some(len))?.visit(visitor);
         deserialize_map() => self.deserialize_struct("", &[], visitor);
     }
 
     #[inline]
     fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.into_text()? {
-            Text::Kept(text) => visitor.visit_borrowed_str(text),
-            Text::Bare => visitor.visit_borrowed_str(""),
-            Text::Passing(text) => visitor.visit_str(text),
-            Text::InvalidName(_) | Text::InvalidValue => Err(Error::of(About::InvalidText)),
+            Text::Borrowed(text) => visitor.visit_borrowed_str(text),
+            Text::NoValue => visitor.visit_borrowed_str(""),
+            Text::Transient(text) => visitor.visit_str(text),
+            Text::InvalidName(_) | Text::InvalidValue => Err(FormError::invalid_text()),
         }
-        .map_err(Error::typed)
+        .map_err(FormError::without_advice)
     }
 
     #[inline]
     fn deserialize_identifier<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let Given::Text(Text::InvalidName(name)) = self.given else {
+        let ValueInput::Text(Text::InvalidName(name)) = self.input else {
             return self.deserialize_str(visitor);
         };
-        visitor.visit_str(name).map_err(|_: Error| Error::of(About::InvalidText))
+        visitor.visit_str(name).map_err(|_: FormError| FormError::invalid_text())
     }
 
-    /// With no type to lead, the keys say what it is. Invalid text becomes a placeholder, which serde
-    /// can buffer and skip, and which no field accepts.
+    /// Lets the keys decide between a text, a list and a map, since the type does not say. Invalid
+    /// input becomes a placeholder that serde can buffer and skip, and that no field accepts.
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let (form, pairs) = match &self.given {
-            Given::Pairs(form, pairs) => (form, pairs),
-            Given::Text(Text::InvalidName(_)) => return visitor.visit_bytes(INVALID_TEXT),
-            Given::Text(Text::InvalidValue) => {
-                let value = visitor.visit_newtype_struct(BytesDeserializer::new(INVALID_TEXT));
-                return value.map_err(|_: Error| Error::of(About::InvalidText));
+        let placeholder = BytesDeserializer::new(INVALID_PLACEHOLDER);
+        let (form, pairs) = match &self.input {
+            ValueInput::Pairs(form, pairs) => (form, pairs),
+            ValueInput::Text(Text::InvalidName(_)) => return placeholder.deserialize_any(visitor),
+            ValueInput::Text(Text::InvalidValue) => {
+                let value = visitor.visit_newtype_struct(placeholder);
+                return value.map_err(|_: FormError| FormError::invalid_text());
             }
-            Given::Text(_) => return self.deserialize_str(visitor),
+            ValueInput::Text(_) => return self.deserialize_str(visitor),
         };
         let is_item =
             |name: &str| name.is_empty() || is_number(name) && name.parse::<u32>().is_ok();
-        if pairs.iter().all(|it| is_item(next_name(form.rest(*it)))) {
+        if pairs.iter().all(|pair| is_item(next_name(form.unread_key(*pair)))) {
             self.deserialize_seq(visitor)
-        } else if pairs.iter().any(|it| it.is_direct() && !form.is_blank(*it)) {
-            visitor.visit_newtype_struct(BytesDeserializer::new(CLASH))
+        } else if pairs.iter().any(|pair| pair.is_key_consumed() && !form.is_blank(*pair)) {
+            visitor.visit_newtype_struct(BytesDeserializer::new(CONFLICT_PLACEHOLDER))
         } else {
             self.deserialize_map(visitor)
         }
     }
 
-    /// A checkbox comes with a hidden `false`, before it in Rails and after it in ASP.NET.
+    /// Several values are `true` if any is. Rails sends a hidden `false` before a checkbox, and
+    /// ASP.NET after it.
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let Given::Pairs(form, pairs) = self.given else {
-            return visitor.visit_bool(read_bool(self.word(false)?)?);
+        let ValueInput::Pairs(form, pairs) = self.input else {
+            return visitor.visit_bool(read_bool(self.into_scalar_text(false)?)?);
         };
-        let mut given = texts(form, pairs)?.filter(|it| it.is_bare() || !it.is_blank());
-        visitor
-            .visit_bool(given.try_fold(false, |is_on, it| Ok::<_, Error>(is_on | read_bool(it)?))?)
+        let mut is_on = false;
+        for text in single_values(form, pairs)? {
+            is_on |= (text.has_no_value() || !text.is_blank()) && read_bool(text)?;
+        }
+        visitor.visit_bool(is_on)
     }
 
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let is_blank = self.into_text()?.is_blank();
-        if is_blank { visitor.visit_unit() } else { Err(Error::new("it takes no value")) }
+        if is_blank { visitor.visit_unit() } else { Err(FormError::new("it takes no value")) }
     }
 
     #[inline]
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let blank = match (self.blank, &self.given) {
-            (Blank::NoneAt(..=1), _) => return visitor.visit_none(),
-            (Blank::NoneAt(number), _) => Blank::NoneAt(number - 1),
-            (Blank::Unasked, Given::Text(it)) if it.get().is_empty() && !it.is_bare() => {
+        let is_empty = |text: Text<'_, '_>| text.as_str().is_empty() && !text.has_no_value();
+        let blank = match self.blank {
+            BlankRule::NoneAtDepth(..=1) => return visitor.visit_none(),
+            BlankRule::NoneAtDepth(depth) => BlankRule::NoneAtDepth(depth - 1),
+            BlankRule::EmptyIsNone if self.as_text().is_some_and(is_empty) => {
                 return visitor.visit_none();
             }
-            (other, _) => other,
+            BlankRule::EmptyIsNone | BlankRule::PassOn => self.blank,
         };
-        visitor.visit_some(Self { blank, wrappers: one_more_wrapper(self.wrappers)?, ..self })
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value> {
-        visitor.visit_newtype_struct(Self { wrappers: one_more_wrapper(self.wrappers)?, ..self })
+        visitor.visit_some(Self { blank, ..self.inside_wrapper()? })
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -148,30 +152,32 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         fields: Names,
         visitor: V,
     ) -> Result<V::Value> {
-        match self.given {
-            Given::Text(_) => self.deserialize_str(visitor),
-            Given::Pairs(form, pairs) => Fields::nested(form, pairs, fields)?.visit(visitor),
-        }
+        let ValueInput::Pairs(form, pairs) = self.input else {
+            return self.deserialize_str(visitor);
+        };
+        FieldAccess::nested(form, pairs, fields)?.visit(visitor)
     }
 
-    /// A variant is a text, or with data a key.
+    /// Reads a unit variant from a text, as in `shape=Dot`, and one with data from a key, as in
+    /// `shape[Circle]=1`.
     fn deserialize_enum<V: Visitor<'de>>(
         self,
         _: &str,
         variants: Names,
         visitor: V,
     ) -> Result<V::Value> {
-        let has_data = |form: &Form<'_>, pairs: &[Pair]| {
-            let mut keys = pairs.iter().map(|pair| form.rest(*pair)).filter(|key| !key.is_empty());
-            texts(form, pairs).is_err() || keys.any(|key| variants.contains(&next_name(key)))
+        let has_data = |form: &DecodedForm<'_>, pairs: &[Pair]| {
+            let mut keys = pairs.iter().map(|pair| form.unread_key(*pair));
+            single_values(form, pairs).is_err()
+                || keys.any(|key| !key.is_empty() && variants.contains(&next_name(key)))
         };
-        match self.given {
-            Given::Pairs(form, pairs) if has_data(form, pairs) => {
-                visitor.visit_enum(Fields::nested(form, pairs, variants)?)
+        match self.input {
+            ValueInput::Pairs(form, pairs) if has_data(form, pairs) => {
+                visitor.visit_enum(FieldAccess::nested(form, pairs, variants)?)
             }
-            Given::Pairs(..) | Given::Text(_) => {
-                let name = self.word(false)?.get();
-                visitor.visit_enum(StrDeserializer::new(name)).map_err(Error::typed)
+            ValueInput::Pairs(..) | ValueInput::Text(_) => {
+                let name = self.into_scalar_text(false)?.as_str();
+                visitor.visit_enum(StrDeserializer::new(name)).map_err(FormError::without_advice)
             }
         }
     }

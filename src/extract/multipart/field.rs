@@ -1,4 +1,4 @@
-//! One part of a form.
+//! One part of a `multipart/form-data` body, as a handler sees it.
 
 use std::fmt;
 
@@ -7,14 +7,26 @@ use encoding_rs::Encoding;
 use http::HeaderMap;
 use http::header::CONTENT_TYPE;
 
-use super::head::Head;
+use super::head::PartHead;
 use super::parser::Parser;
 use crate::extract::text;
 use crate::message::{Chunks, Rejection, RejectionKind};
 
-/// A text or a file of a [`Multipart`].
+/// One text field or file of a [`Multipart`](super::Multipart) body.
+///
+/// ```
+/// use tower_trie::Rejection;
+/// use tower_trie::typed::Field;
+///
+/// async fn describe(field: Field<'_>) -> Result<String, Rejection> {
+///     match field.file_name().map(str::to_owned) {
+///         Some(name) => Ok(format!("{name} has {} bytes", field.bytes().await?.len())),
+///         None => field.text().await,
+///     }
+/// }
+/// ```
 pub struct Field<'a> {
-    pub(super) head: Head,
+    pub(super) head: PartHead,
     pub(super) parser: &'a mut Parser,
     /// The charset of the text, unless the part declares its own.
     pub(super) charset: &'static Encoding,
@@ -23,16 +35,16 @@ pub struct Field<'a> {
 }
 
 impl Field<'_> {
-    /// The name of its input.
+    /// The field's name, which is the `name` of its `<input>` in an HTML form.
     pub fn name(&self) -> &str {
         &self.head.name
     }
 
     /// The name that the client gave the file, without any directories, or `None` for a text.
     ///
-    /// `../../notes.txt` gives `notes.txt`, and `..` an empty name, so joining the name to a directory cannot
-    /// lead out of it. The client still chooses the name, which may be `<script>`, `.env` or that of another
-    /// user's file. Bytes that are not valid text become U+FFFD.
+    /// `../../notes.txt` gives `notes.txt`, and `..` an empty name, so joining the name to a
+    /// directory cannot lead out of it. The client still chooses the name, which may be `<script>`,
+    /// `.env` or that of another user's file. Bytes that are not valid text become U+FFFD.
     pub fn file_name(&self) -> Option<&str> {
         let is_separator = |char| matches!(char, '/' | '\\') || cfg!(windows) && char == ':';
         let name = self.raw_file_name()?.rsplit(is_separator).next()?;
@@ -54,7 +66,8 @@ impl Field<'_> {
 
     /// The media type that the client claims. Nothing has checked it against the content.
     pub fn content_type(&self) -> Option<&str> {
-        // Some clients repeat the file's name in a parameter, in any charset.
+        // Keep only the valid start of the header. Some clients repeat the file's name in a
+        // parameter, in any charset.
         Some(self.head.headers.get(CONTENT_TYPE)?.as_bytes().utf8_chunks().next()?.valid())
     }
 
@@ -63,7 +76,11 @@ impl Field<'_> {
         &self.head.headers
     }
 
-    /// The next piece of its content, or `None` at its end. No piece is empty.
+    /// Returns the next chunk of the field's content, or `None` at its end. A chunk is never empty.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Multipart::next_field`](super::Multipart::next_field) does.
     pub async fn chunk(&mut self) -> Result<Option<Bytes>, Rejection> {
         match self.first_chunk.take() {
             Some(start) => Ok(Some(start)),
@@ -71,16 +88,25 @@ impl Field<'_> {
         }
     }
 
-    /// The rest of its content, in memory.
+    /// Reads the rest of the field's content into memory.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Multipart::next_field`](super::Multipart::next_field) does.
     pub async fn bytes(mut self) -> Result<Bytes, Rejection> {
-        Ok(self.rest().await?.join())
+        Ok(self.read_to_end().await?.join())
     }
 
-    /// The rest of its content as text, in the `charset` of this part or of the request, or else in UTF-8.
-    /// Invalid text is a 400 that names the field, and an unknown charset a 415.
+    /// Reads the rest of the field's content as text, in the `charset` of this part or of the
+    /// request, or else in UTF-8.
+    ///
+    /// # Errors
+    ///
+    /// Invalid text is a 400 that names the field, and an unknown charset is a 415. Otherwise this
+    /// fails as [`bytes`](Self::bytes) does.
     pub async fn text(mut self) -> Result<String, Rejection> {
         let charset = text::charset(self.headers(), self.charset)?;
-        text::into_string(self.rest().await?.to_vec(), charset).map_err(|cause| {
+        text::into_string(self.read_to_end().await?.to_vec(), charset).map_err(|cause| {
             Rejection::in_field(RejectionKind::Form, "form", self.name(), None, cause)
                 .quoting_a_key(true)
         })
@@ -91,7 +117,7 @@ impl Field<'_> {
         self.head.has_invalid_text
     }
 
-    async fn rest(&mut self) -> Result<Chunks, Rejection> {
+    async fn read_to_end(&mut self) -> Result<Chunks, Rejection> {
         let mut chunks = Chunks::default();
         while let Some(chunk) = self.chunk().await? {
             chunks.push(chunk);
@@ -102,7 +128,7 @@ impl Field<'_> {
 
 impl fmt::Debug for Field<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Head { name, file_name, .. } = &self.head;
+        let PartHead { name, file_name, .. } = &self.head;
         f.debug_struct("Field")
             .field("name", name)
             .field("file_name", file_name)

@@ -1,4 +1,4 @@
-//! A part's name and file name, from its `Content-Disposition` (RFC 7578, 4.2).
+//! Reads a part's name and file name from its `Content-Disposition` header (RFC 7578, 4.2).
 
 use std::borrow::Cow;
 
@@ -13,7 +13,8 @@ use crate::message::Rejection;
 
 static TRANSFER_ENCODING: HeaderName = HeaderName::from_static("content-transfer-encoding");
 
-pub(super) struct Head {
+/// The headers of one part, and the names in them.
+pub(super) struct PartHead {
     pub(super) name: String,
     pub(super) file_name: Option<String>,
     /// Whether U+FFFD in the names stands for bytes that are not valid text.
@@ -21,7 +22,7 @@ pub(super) struct Head {
     pub(super) headers: HeaderMap,
 }
 
-impl Head {
+impl PartHead {
     pub(super) fn new(headers: HeaderMap, charset: &'static Encoding) -> Result<Self, Rejection> {
         let is_plain = |encoding: &HeaderValue| {
             let plain = ["7bit", "8bit", "binary"];
@@ -36,8 +37,8 @@ impl Head {
             headers.get(CONTENT_DISPOSITION).map_or(&[][..], |value| value.as_bytes());
         let (text, has_invalid_text) =
             charset.output_encoding().decode_without_bom_handling(disposition);
-        // To a browser a backslash is a character like any other, and to Go it is an escape. So it
-        // counts as an escape only if the header makes no sense otherwise.
+        // Browsers send a backslash as it is, while Go uses it as an escape. So treat it as an
+        // escape only if the header does not parse otherwise.
         let params = parameters(&text, false).or_else(|| parameters(&text, true));
         let params =
             params.ok_or_else(|| malformed("a part's `Content-Disposition` has a stray quote"))?;
@@ -59,10 +60,12 @@ impl Head {
     }
 }
 
-/// A name and its unquoted value.
+/// A header parameter's name and its unquoted value.
 type Parameter<'a> = (&'a [u8], Cow<'a, [u8]>);
 
-/// `None` if there is a stray quote, which could make a file pass for text.
+/// Parses the parameters of a `Content-Disposition`. Returns `None` for a stray quote, which could
+/// hide the `filename` and make a file pass for text. With `has_escapes`, a backslash escapes the
+/// next character.
 fn parameters(header: &str, has_escapes: bool) -> Option<Vec<Parameter<'_>>> {
     let pieces = split_outside_quotes(header.as_bytes(), b';', has_escapes);
     let params = pieces.filter_map(|piece| split_once(piece, b'=')).map(|(name, value)| {
@@ -79,7 +82,8 @@ fn parameters(header: &str, has_escapes: bool) -> Option<Vec<Parameter<'_>>> {
     params.collect()
 }
 
-/// Browsers and curl escape these three, and not `%` itself.
+/// Undoes the escaping of a name. Browsers and curl percent-encode only quotes and line breaks, and
+/// not `%` itself.
 fn unescape(name: Cow<'_, str>) -> String {
     if !name.contains('%') {
         return name.into();

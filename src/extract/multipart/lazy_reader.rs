@@ -1,7 +1,9 @@
-//! A body that is promised to a reader, who takes it only when it begins to read.
+//! Lets a `Multipart` own the request's body without taking it until the first field is read.
 //!
-//! Until then the request's body is a window on it, and what others read through that is copied. So the
-//! order in which readers are made does not matter, and a lone reader copies nothing.
+//! In `async fn upload(parts: Multipart, form: Form<Note>)`, the `Multipart` is created first, but
+//! the `Form` reads the body first. So the request keeps a [`SharedBody`], and whatever is read
+//! through that is copied for the [`LazyReader`]. The order of the arguments then does not matter,
+//! and a `Multipart` that is the only reader copies nothing.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -14,36 +16,42 @@ use http_body_util::BodyExt;
 use crate::message::too_large;
 use crate::message::{Body, Rejection};
 
-pub(super) struct Claim {
-    /// Gone once the body has been taken.
-    shared: Option<Shared>,
+/// Reads the frames of a body within a limit, starting with any data that other readers have seen.
+pub(super) struct LazyReader {
+    /// The body while the request can still read it too. This is `None` after the first read.
+    shared: Option<SharedBody>,
+    /// The body, once it has been taken out of `shared`.
     body: Body,
     limit: usize,
     received: usize,
 }
 
+/// The body that the request has until the [`LazyReader`] begins to read.
 #[derive(Clone)]
-struct Shared(Arc<Mutex<Promised>>);
+struct SharedBody(Arc<Mutex<SharedState>>);
 
-struct Promised {
+struct SharedState {
     body: Body,
-    /// What others have read or run into, for as long as the claim waits.
+    /// The data that other readers have seen, or the error that they got. It is `None` once the
+    /// [`LazyReader`] has started or is dropped.
     copy: Option<Result<BytesMut, Rejection>>,
     limit: usize,
-    /// Another reader that waits for the body, which will not wake it once it has been taken.
+    /// The waker of another reader that is waiting for data. It must be woken when the body is
+    /// taken, since the body will no longer do so.
     waiting: Option<Waker>,
 }
 
-impl Shared {
-    fn lock(&self) -> MutexGuard<'_, Promised> {
+impl SharedBody {
+    fn lock(&self) -> MutexGuard<'_, SharedState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Claim {
-    pub(super) fn on(body: &mut Body, limit: usize) -> Self {
+impl LazyReader {
+    /// Replaces `body` with a [`SharedBody`], and returns the reader that may later take it.
+    pub(super) fn new(body: &mut Body, limit: usize) -> Self {
         let copy = Some(Ok(BytesMut::new()));
-        let shared = Shared(Arc::new(Mutex::new(Promised {
+        let shared = SharedBody(Arc::new(Mutex::new(SharedState {
             body: std::mem::take(body),
             copy,
             limit,
@@ -53,10 +61,10 @@ impl Claim {
         Self { shared: Some(shared), body: Body::empty(), limit, received: 0 }
     }
 
-    /// The next piece of data, which may be empty.
+    /// Returns the next chunk of data, which may be empty, or `None` at the end of the body.
     pub(super) async fn next(&mut self) -> Result<Option<Bytes>, Rejection> {
         let piece = match self.shared.take() {
-            Some(shared) => self.take(&mut shared.lock())?,
+            Some(shared) => self.take_body(&mut shared.lock())?,
             None => match self.body.frame().await {
                 Some(frame) => frame?.into_data().unwrap_or_default(),
                 None => return Ok(None),
@@ -66,20 +74,21 @@ impl Claim {
         if self.received > self.limit { Err(too_large(self.limit)) } else { Ok(Some(piece)) }
     }
 
-    /// Gives what others have read so far.
-    fn take(&mut self, promised: &mut Promised) -> Result<Bytes, Rejection> {
-        let copy = promised.copy.take().transpose()?.unwrap_or_default();
-        if !promised.body.is_end_stream() {
+    /// Takes the body away from the request, and returns the data that other readers have seen so
+    /// far.
+    fn take_body(&mut self, state: &mut SharedState) -> Result<Bytes, Rejection> {
+        let copy = state.copy.take().transpose()?.unwrap_or_default();
+        if !state.body.is_end_stream() {
             let taken = "a `Multipart` has taken the body; read it before the first `next_field`";
             self.body =
-                std::mem::replace(&mut promised.body, Body::failing(Rejection::internal(taken)));
+                std::mem::replace(&mut state.body, Body::failing(Rejection::internal(taken)));
         }
-        promised.waiting.take().into_iter().for_each(Waker::wake);
+        state.waiting.take().into_iter().for_each(Waker::wake);
         Ok(copy.freeze())
     }
 }
 
-impl Drop for Claim {
+impl Drop for LazyReader {
     fn drop(&mut self) {
         if let Some(shared) = &self.shared {
             shared.lock().copy = None;
@@ -87,7 +96,7 @@ impl Drop for Claim {
     }
 }
 
-impl http_body::Body for Shared {
+impl http_body::Body for SharedBody {
     type Data = Bytes;
     type Error = tower::BoxError;
 
@@ -95,14 +104,14 @@ impl http_body::Body for Shared {
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
-        let Promised { body, copy, limit, waiting } = &mut *self.lock();
+        let SharedState { body, copy, limit, waiting } = &mut *self.lock();
         let Poll::Ready(frame) = Pin::new(body).poll_frame(cx) else {
             *waiting = Some(cx.waker().clone());
             return Poll::Pending;
         };
         let Some(Ok(bytes)) = copy else { return Poll::Ready(frame).map_err(Into::into) };
-        let frame = frame.map(|it| it.map_err(Rejection::from));
-        match frame.as_ref().map(|it| it.as_ref().map(Frame::data_ref)) {
+        let frame = frame.map(|frame| frame.map_err(Rejection::from));
+        match frame.as_ref().map(|frame| frame.as_ref().map(Frame::data_ref)) {
             Some(Ok(Some(data))) if bytes.len() + data.len() > *limit => {
                 *copy = Some(Err(too_large(*limit)));
             }

@@ -1,4 +1,7 @@
-//! `multipart/form-data`, part by part.
+//! Reads a `multipart/form-data` body part by part, as it arrives.
+//!
+//! `lazy_reader.rs` yields the frames of the body, `parser.rs` splits them into parts, and
+//! `head.rs` reads the names in the headers of a part.
 
 mod field;
 mod head;
@@ -12,8 +15,8 @@ use http::HeaderMap;
 use http_body::Body as _;
 
 pub use self::field::Field;
-use self::head::Head;
-use self::lazy_reader::Claim;
+use self::head::PartHead;
+use self::lazy_reader::LazyReader;
 use self::parser::{Parser, malformed};
 use super::{media, text};
 use crate::matcher::condition::media::Written;
@@ -21,11 +24,11 @@ use crate::message::{Body, BodyLimit, BodyUsage, Rejection, Request, too_large};
 
 const MEDIA_TYPE: &str = "multipart/form-data";
 
-/// RFC 2046 allows 70. Some clients send more.
-const MAX_BOUNDARY: usize = 200;
+/// The longest boundary that is accepted. RFC 2046 allows 70 bytes, but some clients send more.
+const MAX_BOUNDARY_LEN: usize = 200;
 
-/// A `multipart/form-data` body, which is read as it arrives. It is an argument of a handler, and what
-/// [`RequestExt::multipart`](crate::RequestExt::multipart) gives.
+/// A `multipart/form-data` body, which is read as it arrives. Take it as a handler's argument, or
+/// from [`RequestExt::multipart`](crate::RequestExt::multipart).
 ///
 /// ```
 /// use tower_trie::Rejection;
@@ -42,24 +45,26 @@ const MAX_BOUNDARY: usize = 200;
 /// }
 /// ```
 ///
-/// A body that is malformed or cut short is a 400, one that stalls a 408, and one over its [`BodyLimit`] a 413.
-/// After a failure every call fails in the same way.
+/// A body that is malformed or cut short is a 400, one that stalls a 408, and one over its
+/// [`BodyLimit`] a 413. After a failure every call fails in the same way.
 ///
-/// Nothing is read before the first [`next_field`](Self::next_field). Until then other readers get the whole body,
-/// and a copy is kept for this one. From then on they get a logged 500.
+/// Nothing is read before the first call of [`next_field`](Self::next_field). Until then, another
+/// reader of the request's body gets all of it, and a copy is kept for the `Multipart`. After that
+/// call, another reader gets a logged 500.
 #[doc(alias = "upload", alias = "FormData", alias = "FormFile")]
 pub struct Multipart {
     parser: Parser,
     /// The charset of the parts' names, and of a text whose part declares none.
     charset: &'static Encoding,
-    /// A part that has not been handed out yet.
-    next: Option<Head>,
+    /// The headers of the part that `next_field` is about to return. They are kept here in case its
+    /// future is dropped.
+    next: Option<PartHead>,
 }
 
 impl Multipart {
-    /// If it fails, the body is left as it was.
-    pub(super) fn of(request: &mut Request) -> Result<Self, Rejection> {
-        let format = Format::of(request.headers())?;
+    /// Prepares to read the request's body. On an error, the body is left as it was.
+    pub(super) fn from_request_body(request: &mut Request) -> Result<Self, Rejection> {
+        let format = ContentTypeParams::of(request.headers())?;
         let BodyLimit(limit) = BodyLimit::of(request.extensions());
         request.body_mut().mark_as_sent_by_client();
         if request.body().size_hint().lower() > limit as u64 {
@@ -71,20 +76,33 @@ impl Multipart {
         Ok(Self::new(request.body_mut(), format, limit))
     }
 
-    pub(super) fn new(body: &mut Body, Format { boundary, charset }: Format, limit: usize) -> Self {
-        let parser = Parser::new(Claim::on(body, limit), &boundary);
+    pub(super) fn new(
+        body: &mut Body,
+        ContentTypeParams { boundary, charset }: ContentTypeParams,
+        limit: usize,
+    ) -> Self {
+        let parser = Parser::new(LazyReader::new(body, limit), &boundary);
         Self { parser, charset, next: None }
     }
 
-    /// The next text or file, in the order that they were sent. What is unread of the one before is skipped.
+    /// Returns the next text or file in the order that they were sent, or `None` after the last.
+    /// Any unread content of the previous field is skipped.
     ///
-    /// A file input in which nothing was chosen is left out. A browser sends that as a file with no name and
-    /// no content.
+    /// A file input in which nothing was chosen is left out. A browser sends that as a file with no
+    /// name and no content.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the body is malformed, is cut short, stalls or is too large. See [`Multipart`] for
+    /// the status of each.
     pub async fn next_field(&mut self) -> Result<Option<Field<'_>>, Rejection> {
         loop {
             if self.next.is_none() {
-                let head =
-                    self.parser.next_part().await?.map(|headers| Head::new(headers, self.charset));
+                let head = self
+                    .parser
+                    .next_part()
+                    .await?
+                    .map(|headers| PartHead::new(headers, self.charset));
                 self.next = head.transpose().map_err(|failure| self.parser.fail(failure))?;
             }
             let Some(head) = &self.next else { return Ok(None) };
@@ -106,22 +124,23 @@ impl fmt::Debug for Multipart {
     }
 }
 
-pub(super) fn is_sent(headers: &HeaderMap) -> bool {
+/// Whether the `Content-Type` is `multipart/form-data`.
+pub(super) fn is_multipart(headers: &HeaderMap) -> bool {
     Written::content_type(headers).is_some_and(|sent| sent.is(MEDIA_TYPE))
 }
 
 /// The parameters of the request's `Content-Type`.
-pub(super) struct Format {
+pub(super) struct ContentTypeParams {
     boundary: Vec<u8>,
     charset: &'static Encoding,
 }
 
-impl Format {
+impl ContentTypeParams {
     pub(super) fn of(headers: &HeaderMap) -> Result<Self, Rejection> {
         media::require(headers, MEDIA_TYPE, |_| false)?;
         match Written::content_type(headers).and_then(|sent| sent.param(b"boundary")) {
-            Some(boundary) if boundary.len() > MAX_BOUNDARY => {
-                Err(malformed(format_args!("its boundary is over {MAX_BOUNDARY} bytes")))
+            Some(boundary) if boundary.len() > MAX_BOUNDARY_LEN => {
+                Err(malformed(format_args!("its boundary is over {MAX_BOUNDARY_LEN} bytes")))
             }
             Some(boundary) => Ok(Self { boundary, charset: text::charset(headers, UTF_8)? }),
             None => Err(malformed(

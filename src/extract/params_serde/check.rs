@@ -1,9 +1,12 @@
-//! Whether parameters with given names can fill a type, known before any request.
+//! Checks, when `Router::new` runs, that a route's parameters can fill the type of a `Path`
+//! argument.
 //!
-//! serde tells what a type requires only by reading it, and it must be given each value that it asks for. So
-//! the type is read from samples that the constraints let through, by the code that reads a request. A mistake
-//! counts only if it shows with every sample that each parameter takes. If one takes none, nothing is known,
-//! unless its constraint is a built-in one and the type has told which values it takes.
+//! serde reveals what a type requires only while deserializing it, and that needs a value for each
+//! field. So the type is deserialized from sample values that the parameters' constraints accept,
+//! by the same code that reads a request. A mistake is reported only if it shows with every sample
+//! that the type accepts. If the type accepts no sample for some parameter, nothing is reported,
+//! unless that parameter has a built-in constraint and the type has listed the values that it
+//! takes.
 
 use std::any::type_name;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -11,13 +14,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use serde::de::DeserializeOwned;
 
 use super::all::read;
-use super::error::Error;
-use super::one::Declared;
+use super::error::ParamError;
+use super::one::NameAndValue;
 use crate::table::{DeclaredParam, short_type_name, suggest};
 
 const UUID: &str = "00000000-0000-4000-8000-000000000001";
 
-/// One for each usual kind of value. An enum adds its variants.
+/// A sample for each common kind of parameter. For an enum, its variants are tried too.
 const SAMPLES: [&str; 17] = [
     "1",
     "a",
@@ -38,47 +41,59 @@ const SAMPLES: [&str; 17] = [
     "https://example.com",
 ];
 
-/// How many fields are listed. A hand-written type may always want one more.
-const MOST_MISSING: usize = 16;
+/// The most missing fields that are reported. A hand-written type might ask for one more field
+/// forever.
+const MAX_MISSING_FIELDS: usize = 16;
 
-type Read = fn(&[Declared<'_>]) -> Result<(), Error>;
+/// Deserializes the parameters as the type that is being checked, and drops the value.
+type ReadParams = fn(&[NameAndValue<'_>]) -> Result<(), ParamError>;
 
+/// The result of deserializing the type from samples.
 #[derive(PartialEq)]
-enum Outcome {
+enum SampleOutcome {
     Fits,
+    /// The type requires this field, and no parameter has its name.
     Missing(&'static str),
-    Shape(String),
-    /// Something in it takes no text.
+    /// The type cannot be made of these parameters, for this reason.
+    Mismatch(String),
+    /// A member of the type takes no text, such as a number in a flattened struct.
     NoText,
-    /// This parameter refuses its value, and perhaps names the ones that it takes.
-    Refused(String, &'static [&'static str]),
-    /// The type takes no value that this parameter, written with its constraint, can have.
+    /// The type rejected this parameter's sample, and may have listed the values that it takes.
+    Rejected(String, &'static [&'static str]),
+    /// The constraint of this parameter, written as in a pattern, accepts no value that the type
+    /// takes.
     NeverFits(String),
     Unknown,
 }
 
-/// Each mistake, as a clause that follows the argument's name.
-pub(crate) fn misfits<T: DeserializeOwned>(offered: &[DeclaredParam]) -> Vec<String> {
-    let check = Trial { read: |params| read::<T>(params, true).map(drop), offered };
+/// Returns each reason why the `offered` parameters cannot fill a `T`. Each is a clause that the
+/// caller puts after the argument's name.
+pub(crate) fn param_mismatches<T: DeserializeOwned>(offered: &[DeclaredParam]) -> Vec<String> {
+    let check = TypeCheck { read: |params| read::<T>(params, true).map(drop), offered };
     // A type that panics at a sample may still read real requests, so a panic is no mistake.
-    let mistakes = AssertUnwindSafe(|| check.explain(&short_type_name(type_name::<T>())));
+    let mistakes =
+        AssertUnwindSafe(|| check.describe_mismatches(&short_type_name(type_name::<T>())));
     catch_unwind(mistakes).unwrap_or_default()
 }
 
-struct Trial<'a> {
-    read: Read,
+/// The check of one type against one route's parameters.
+struct TypeCheck<'a> {
+    read: ReadParams,
     offered: &'a [DeclaredParam],
 }
 
-impl Trial<'_> {
-    fn explain(&self, wanted: &str) -> Vec<String> {
-        let declared = Vec::from_iter(self.offered.iter().map(|it| &*it.name));
-        // serde names only the first field that is missing, so each is then taken for given.
+impl TypeCheck<'_> {
+    /// Describes each mismatch. `wanted` is the name of the type.
+    fn describe_mismatches(&self, wanted: &str) -> Vec<String> {
+        let declared = Vec::from_iter(self.offered.iter().map(|param| &*param.name));
+        // serde names only the first missing field. To find the next, add a parameter of that name
+        // and try again.
         let mut names = declared.clone();
         let last = loop {
-            match self.sure_outcome(&names) {
-                Outcome::Missing(field)
-                    if !names.contains(&field) && names.len() - declared.len() < MOST_MISSING =>
+            match self.certain_outcome(&names) {
+                SampleOutcome::Missing(field)
+                    if !names.contains(&field)
+                        && names.len() - declared.len() < MAX_MISSING_FIELDS =>
                 {
                     names.push(field);
                 }
@@ -86,31 +101,31 @@ impl Trial<'_> {
             }
         };
         let mut mistakes = Vec::from_iter(names[declared.len()..].iter().map(|field| {
-            let nearest = self.nearest(field, &declared, &names);
+            let suggestion = self.suggestion(field, &declared, &names);
             format!(
-                "but there is no parameter for the field `{field}` of `{wanted}`{nearest}; write `{{{field}}}` in \
+                "but there is no parameter for the field `{field}` of `{wanted}`{suggestion}; write `{{{field}}}` in \
                  the pattern, rename the field, or make it an `Option`"
             )
         }));
         mistakes.extend(match &last {
-            Outcome::Fits => None,
+            SampleOutcome::Fits => None,
             _ if names.is_empty() => {
                 Some(format!("but the route has no parameter for `Path<{wanted}>`; add one to the pattern"))
             }
-            Outcome::Shape(cause) => {
+            SampleOutcome::Mismatch(cause) => {
                 Some(format!("but `Path<{wanted}>` does not fit the parameters `{}`: {cause}", declared.join("`, `")))
             }
-            Outcome::NoText => Some(format!(
+            SampleOutcome::NoText => Some(format!(
                 "but a part of `{wanted}` takes no text, which is all that serde gives a flattened member; move \
                  its fields into the outer struct"
             )),
-            Outcome::Missing(_) | Outcome::Refused(..) | Outcome::NeverFits(_) | Outcome::Unknown => None,
+            SampleOutcome::Missing(_) | SampleOutcome::Rejected(..) | SampleOutcome::NeverFits(_) | SampleOutcome::Unknown => None,
         });
         if let Some(mistake) = mistakes.last_mut() {
             *mistake +=
                 ". If a mount will give more, build with `Router::builder().inherit_params(..)`";
         }
-        if let Outcome::NeverFits(param) = last {
+        if let SampleOutcome::NeverFits(param) = last {
             mistakes.push(format!(
                 "but no value of `{param}` fits `{wanted}`; change the type or the constraint"
             ));
@@ -118,127 +133,143 @@ impl Trial<'_> {
         mistakes
     }
 
-    /// Among the parameters that no field needs, a longer or shorter form of the name comes first.
-    fn nearest(&self, field: &str, declared: &[&str], names: &[&str]) -> String {
+    /// Suggests a parameter that may have been meant for `field`, out of those that no other field
+    /// needs. A name that contains `field`, or is contained in it, is preferred.
+    fn suggestion(&self, field: &str, declared: &[&str], names: &[&str]) -> String {
         let spare = Vec::from_iter(declared.iter().copied().filter(|name| {
-            let others = Vec::from_iter(names.iter().copied().filter(|it| it != name));
-            !matches!(self.sure_outcome(&others), Outcome::Missing(_))
+            let others = Vec::from_iter(names.iter().copied().filter(|other| other != name));
+            !matches!(self.certain_outcome(&others), SampleOutcome::Missing(_))
         }));
-        let akin = Vec::from_iter(
-            spare.iter().copied().filter(|it| it.contains(field) || field.contains(it)),
+        let similar = Vec::from_iter(
+            spare.iter().copied().filter(|name| name.contains(field) || field.contains(name)),
         );
-        suggest(field, if akin.is_empty() { spare } else { akin }.into_iter())
+        suggest(field, if similar.is_empty() { spare } else { similar }.into_iter())
     }
 
-    /// The outcome that every acceptable sample leads to, with one parameter varied at a time.
-    fn sure_outcome(&self, names: &[&str]) -> Outcome {
-        let first = |name| SAMPLES.into_iter().find(|it| self.lets_through(name, it));
+    /// Returns the outcome for parameters with these names, or `Unknown` if it depends on their
+    /// values. Each parameter is varied in turn over the samples that the type accepts for it.
+    fn certain_outcome(&self, names: &[&str]) -> SampleOutcome {
+        let first = |name| SAMPLES.into_iter().find(|sample| self.constraint_accepts(name, sample));
         let mut params = Vec::from_iter(names.iter().map(|&name| (name, first(name))));
-        // Values are read from the left, so those before must be settled to reach each one.
+        // The type stops at the first value that it rejects, so find an accepted sample for each
+        // parameter from left to right.
         let (mut accepted, mut unfilled) = (Vec::new(), None);
-        for &name in names.iter().filter(|it| first(it).is_some()) {
+        for &name in names.iter().filter(|name| first(name).is_some()) {
             let samples = self.accepted_samples(&mut params, name);
             let Some(first) = samples.first() else {
                 unfilled = Some(name);
                 break;
             };
-            set(&mut params, name, first);
+            set_sample(&mut params, name, first);
             accepted.push((name, samples));
         }
-        let outcome = |params: &[Declared<'_>]| match unfilled {
-            Some(name) => {
-                self.never_fits(params, name).map_or(Outcome::Unknown, Outcome::NeverFits)
-            }
+        let outcome = |params: &[NameAndValue<'_>]| match unfilled {
+            Some(name) => self
+                .never_fits(params, name)
+                .map_or(SampleOutcome::Unknown, SampleOutcome::NeverFits),
             None => self.outcome(params),
         };
         let usual = outcome(&params);
         let is_always = |(name, samples): &(&str, Vec<&'static str>)| {
             let mut varied = params.clone();
             samples.iter().all(|sample| {
-                set(&mut varied, name, sample);
+                set_sample(&mut varied, name, sample);
                 outcome(&varied) == usual
             })
         };
-        if usual == Outcome::Fits || accepted.iter().all(is_always) {
+        if usual == SampleOutcome::Fits || accepted.iter().all(is_always) {
             usual
         } else {
-            Outcome::Unknown
+            SampleOutcome::Unknown
         }
     }
 
-    /// The parameter `name` with its constraint, if that is built in and accepts no value that the type takes.
-    fn never_fits(&self, params: &[Declared<'_>], name: &str) -> Option<String> {
-        // A mount may have a parameter of the same name, and then it is not known which one the type reads.
+    /// Returns `{name:constraint}` if the constraint is built in and accepts no value that the type
+    /// takes.
+    fn never_fits(&self, params: &[NameAndValue<'_>], name: &str) -> Option<String> {
+        // A mount may have a parameter of the same name, and then it is not known which one the
+        // type reads.
         let [param] = Vec::from_iter(self.offered.iter().filter(|param| *param.name == *name))[..]
         else {
             return None;
         };
         let constraint = param.constraint.as_ref()?;
         constraint.built_in_rank()?;
-        let refusal = |sample| self.refusal(&mut params.to_vec(), name, sample);
-        let taken = refusal(SAMPLES.into_iter().find(|sample| self.lets_through(name, sample))?)?;
+        let try_sample = |sample| self.try_sample(&mut params.to_vec(), name, sample);
+        let taken =
+            try_sample(SAMPLES.into_iter().find(|sample| self.constraint_accepts(name, sample))?)?;
         let never_fits = if taken.is_empty() {
-            // A type that parses its own text lists no values, but a UUID shows by what it takes.
+            // A type that parses its own text lists no values. Recognise a UUID: it accepts that
+            // sample and no number.
             matches!(constraint.text(), "u64" | "i64")
-                && refusal(UUID).is_none()
-                && (1..=20).all(|digits| refusal(&"12345678901234567890"[..digits]).is_some())
+                && try_sample(UUID).is_none()
+                && (1..=20).all(|digits| try_sample(&"12345678901234567890"[..digits]).is_some())
         } else {
-            !taken.iter().any(|value| self.lets_through(name, value))
+            !taken.iter().any(|value| self.constraint_accepts(name, value))
         };
         never_fits.then(|| format!("{{{name}:{}}}", constraint.text()))
     }
 
-    /// `Some` if the type refuses `sample` for the parameter `name`, with any values that it says it takes.
-    fn refusal(
+    /// Sets the parameter `name` to `sample`. If the type rejects that, returns the values that it
+    /// says it takes, if any.
+    fn try_sample(
         &self,
-        params: &mut [Declared<'_>],
+        params: &mut [NameAndValue<'_>],
         name: &str,
         sample: &'static str,
     ) -> Option<&'static [&'static str]> {
-        set(params, name, sample);
-        let Outcome::Refused(param, variants) = self.outcome(params) else { return None };
+        set_sample(params, name, sample);
+        let SampleOutcome::Rejected(param, variants) = self.outcome(params) else { return None };
         (param == name).then_some(variants)
     }
 
-    fn accepted_samples(&self, params: &mut [Declared<'_>], name: &str) -> Vec<&'static str> {
-        let mut refusal = |sample| {
-            if !self.lets_through(name, sample) {
+    /// Returns the samples for the parameter `name` that both its constraint and the type accept.
+    fn accepted_samples(&self, params: &mut [NameAndValue<'_>], name: &str) -> Vec<&'static str> {
+        let mut try_sample = |sample| {
+            if !self.constraint_accepts(name, sample) {
                 return Some(&[][..]);
             }
-            self.refusal(params, name, sample)
+            self.try_sample(params, name, sample)
         };
         let (mut accepted, mut variants) = (Vec::new(), &[][..]);
         for sample in SAMPLES {
-            match refusal(sample) {
+            match try_sample(sample) {
                 None => accepted.push(sample),
                 Some([]) => {}
-                Some(named) => variants = named,
+                Some(current) => variants = current,
             }
         }
-        accepted.extend(variants.iter().filter(|it| refusal(it).is_none()));
+        accepted.extend(variants.iter().filter(|variant| try_sample(variant).is_none()));
         accepted
     }
 
-    fn lets_through(&self, name: &str, sample: &str) -> bool {
-        let mut constraints =
-            self.offered.iter().filter(|it| *it.name == *name).flat_map(|it| &it.constraint);
-        constraints.all(|it| it.accepts(sample.as_bytes()))
+    fn constraint_accepts(&self, name: &str, sample: &str) -> bool {
+        let mut constraints = self
+            .offered
+            .iter()
+            .filter(|param| *param.name == *name)
+            .flat_map(|param| &param.constraint);
+        constraints.all(|constraint| constraint.accepts(sample.as_bytes()))
     }
 
-    fn outcome(&self, params: &[Declared<'_>]) -> Outcome {
+    fn outcome(&self, params: &[NameAndValue<'_>]) -> SampleOutcome {
         match (self.read)(params) {
-            Ok(()) => Outcome::Fits,
-            Err(Error::Missing { field, is_by_name: true }) => Outcome::Missing(field),
-            Err(Error::Shape(cause)) => Outcome::Shape(cause),
-            Err(Error::Type(_)) => Outcome::NoText,
-            Err(Error::Value { param: Some(param), variants, .. }) => {
-                Outcome::Refused(param, variants)
+            Ok(()) => SampleOutcome::Fits,
+            Err(ParamError::Missing { field, is_always_missing: true }) => {
+                SampleOutcome::Missing(field)
             }
-            Err(_) => Outcome::Unknown,
+            Err(ParamError::Mismatch(cause)) => SampleOutcome::Mismatch(cause),
+            Err(ParamError::Type(_)) => SampleOutcome::NoText,
+            Err(ParamError::Value { param: Some(param), variants, .. }) => {
+                SampleOutcome::Rejected(param, variants)
+            }
+            Err(ParamError::Missing { .. } | ParamError::Value { .. } | ParamError::Absent(_)) => {
+                SampleOutcome::Unknown
+            }
         }
     }
 }
 
-fn set(params: &mut [Declared<'_>], name: &str, sample: &'static str) {
-    params.iter_mut().filter(|it| it.0 == name).for_each(|it| it.1 = Some(sample));
+fn set_sample(params: &mut [NameAndValue<'_>], name: &str, sample: &'static str) {
+    params.iter_mut().filter(|param| param.0 == name).for_each(|param| param.1 = Some(sample));
 }

@@ -1,71 +1,84 @@
-//! A serde deserializer over parameters. It keeps the client's mistakes apart from the program's.
+//! Deserializes a request's path and host parameters.
+//!
+//! A value that does not fit is the client's mistake, and a 400. A type that no request could fill
+//! is the program's mistake, and a 500. `check.rs` finds most of the latter when `Router::new`
+//! runs.
 
 mod all;
 mod check;
 mod error;
 mod one;
 
+use std::any::type_name;
+
 use serde::Deserialize;
 
 use crate::message::{Rejection, RejectionKind};
 use all::read;
-pub(crate) use check::misfits;
-use error::Error;
-pub(super) use one::Declared;
+pub(crate) use check::param_mismatches;
+use error::ParamError;
+pub(super) use one::NameAndValue;
 
-/// Why a type could not be read.
-pub(super) enum Failure {
-    /// It requires this optional parameter.
+/// The reason why the parameters could not be deserialized.
+pub(super) enum ParseFailure {
+    /// The type requires this optional parameter, which the request does not have.
     Absent(String),
     Other(Rejection),
 }
 
-impl From<Failure> for Rejection {
-    fn from(failure: Failure) -> Self {
+impl From<ParseFailure> for Rejection {
+    fn from(failure: ParseFailure) -> Self {
         match failure {
-            Failure::Absent(name) => Self::in_param(&name, "it is missing"),
-            Failure::Other(rejection) => rejection,
+            ParseFailure::Absent(name) => Self::in_param(&name, "it is missing"),
+            ParseFailure::Other(rejection) => rejection,
         }
     }
 }
 
+/// Deserializes `params` as a `T`.
 #[inline]
-pub(super) fn from_params<'a, T: Deserialize<'a>, E: From<Failure>>(
-    params: &[Declared<'a>],
+pub(super) fn from_params<'a, T: Deserialize<'a>, E: From<ParseFailure>>(
+    params: &[NameAndValue<'a>],
 ) -> Result<T, E> {
-    read(params, false).map_err(|error| {
-        blame(error, params, std::any::type_name::<T>(), &|| read::<T>(params, true).err()).into()
-    })
+    let with_absent = || read::<T>(params, true).err();
+    read(params, false)
+        .map_err(|error| classify(error, params, type_name::<T>(), &with_absent).into())
 }
 
+/// Decides whether `error` is the client's mistake or the program's. `wanted` is the name of the
+/// type, and `with_absent` deserializes it again with the absent parameters included.
 #[cold]
-fn blame(
-    error: Error,
-    params: &[Declared<'_>],
+fn classify(
+    error: ParamError,
+    params: &[NameAndValue<'_>],
     wanted: &str,
-    with_absent: &dyn Fn() -> Option<Error>,
-) -> Failure {
-    let error = match (&error, params) {
-        (Error::Missing { field, .. }, _) if params.contains(&(field, None)) => {
-            Error::Absent((*field).into())
+    with_absent: &dyn Fn() -> Option<ParamError>,
+) -> ParseFailure {
+    let error = match error {
+        ParamError::Missing { field, .. } if params.contains(&(field, None)) => {
+            ParamError::Absent(field.into())
         }
-        // The field may go by an alias, which shows when it is offered its parameter with no value.
-        (Error::Missing { .. }, _) => {
-            with_absent().filter(|it| matches!(it, Error::Absent(_))).unwrap_or(error)
+        // The missing field may have a `#[serde(alias)]` that names an absent parameter.
+        // Deserializing again with the absent parameters included shows that.
+        ParamError::Missing { .. } => {
+            with_absent().filter(|error| matches!(error, ParamError::Absent(_))).unwrap_or(error)
         }
-        (Error::Value { .. } | Error::Type(_), [(name, None)]) => Error::Absent((*name).into()),
-        _ => error,
+        ParamError::Value { .. } | ParamError::Type(_) => match params {
+            [(name, None)] => ParamError::Absent((*name).into()),
+            _ => error,
+        },
+        ParamError::Mismatch(_) | ParamError::Absent(_) => error,
     };
-    Failure::Other(match error {
-        Error::Absent(name) => return Failure::Absent(name),
-        Error::Missing { .. } | Error::Shape(_) => {
-            let names = Vec::from_iter(params.iter().map(|it| it.0));
+    ParseFailure::Other(match error {
+        ParamError::Absent(name) => return ParseFailure::Absent(name),
+        ParamError::Missing { .. } | ParamError::Mismatch(_) => {
+            let names = Vec::from_iter(params.iter().map(|(name, _)| name));
             Rejection::internal(format_args!(
                 "`{wanted}` does not fit the parameters {names:?}: {error}"
             ))
         }
-        Error::Value { param: Some(name), cause, .. } => Rejection::in_param(&name, cause),
-        Error::Value { cause, .. } | Error::Type(cause) => match params {
+        ParamError::Value { param: Some(name), cause, .. } => Rejection::in_param(&name, cause),
+        ParamError::Value { cause, .. } | ParamError::Type(cause) => match params {
             [(name, _)] => Rejection::in_param(name, cause),
             _ => Rejection::of(RejectionKind::Param, format_args!("bad path parameters: {cause}")),
         },

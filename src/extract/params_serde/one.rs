@@ -1,43 +1,47 @@
-//! One parameter, as whatever its type asks for.
+//! Deserializes one parameter, by parsing its text as whatever the type asks for.
 
 use serde::de::value::{BorrowedStrDeserializer, SeqDeserializer};
 use serde::de::{Deserializer, IntoDeserializer, Visitor};
 use serde::forward_to_deserialize_any;
 
-use super::error::Error;
+use super::error::ParamError;
 use crate::extract::deserialize_methods::deserialize_methods;
 use crate::extract::text::is_finite;
 
-/// The name of a parameter that the route declares, and its value. An optional one may have no value.
-pub(in crate::extract) type Declared<'a> = (&'a str, Option<&'a str>);
+/// The name of a parameter that the route declares, and its value. An optional one may have no
+/// value.
+pub(in crate::extract) type NameAndValue<'a> = (&'a str, Option<&'a str>);
 
+/// The deserializer of one parameter's value.
 #[derive(Clone, Copy)]
-pub(super) struct One<'de> {
-    param: Declared<'de>,
-    /// In a list or a tuple, it may be read as its name and its value.
+pub(super) struct OneParam<'de> {
+    param: NameAndValue<'de>,
+    /// Whether the parameter is an item of a list or tuple, where it may also be read as `(name,
+    /// value)`.
     is_listed: bool,
 }
 
-impl<'de> One<'de> {
-    pub(super) fn new(param: Declared<'de>) -> Self {
+impl<'de> OneParam<'de> {
+    pub(super) fn new(param: NameAndValue<'de>) -> Self {
         Self { param, is_listed: false }
     }
 
-    pub(super) fn listed(param: Declared<'de>) -> Self {
+    pub(super) fn listed(param: NameAndValue<'de>) -> Self {
         Self { param, is_listed: true }
     }
 
+    /// A deserializer of a parameter's name, for the key of a map.
     pub(super) fn name(name: &'de str) -> Self {
         Self::new((name, Some(name)))
     }
 
     #[inline]
-    fn value(self) -> Result<&'de str, Error> {
-        self.param.1.ok_or_else(|| Error::Absent(self.param.0.to_owned()))
+    fn value(self) -> Result<&'de str, ParamError> {
+        self.param.1.ok_or_else(|| ParamError::Absent(self.param.0.to_owned()))
     }
 }
 
-impl<'de> IntoDeserializer<'de, Error> for One<'de> {
+impl<'de> IntoDeserializer<'de, ParamError> for OneParam<'de> {
     type Deserializer = Self;
 
     fn into_deserializer(self) -> Self {
@@ -45,21 +49,23 @@ impl<'de> IntoDeserializer<'de, Error> for One<'de> {
     }
 }
 
+/// Implements each method by parsing the text as `$type`. `$samples` goes to
+/// [`ParamError::invalid_primitive`].
 macro_rules! parse_as {
     ($samples:expr; $($method:ident $visit:ident $type:ty),*) => {$(
         #[inline]
-        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, ParamError> {
             let text = self.value()?;
             match text.parse::<$type>() {
                 Ok(value) if is_finite(&value, text) => visitor.$visit(value),
-                _ => Err(Error::unparsed(stringify!($type), $samples)),
+                _ => Err(ParamError::invalid_primitive(stringify!($type), $samples)),
             }
         }
     )*};
 }
 
-impl<'de> Deserializer<'de> for One<'de> {
-    type Error = Error;
+impl<'de> Deserializer<'de> for OneParam<'de> {
+    type Error = ParamError;
 
     parse_as! { &["true"]; deserialize_bool visit_bool bool }
     parse_as! { &["1", "a"]; deserialize_char visit_char char }
@@ -87,7 +93,11 @@ impl<'de> Deserializer<'de> for One<'de> {
             => visitor.visit_enum(BorrowedStrDeserializer::new(self.value()?));
     }
 
-    fn deserialize_tuple<V: Visitor<'de>>(self, len: usize, visitor: V) -> Result<V::Value, Error> {
+    fn deserialize_tuple<V: Visitor<'de>>(
+        self,
+        len: usize,
+        visitor: V,
+    ) -> Result<V::Value, ParamError> {
         if !(self.is_listed && len == 2) {
             return self.deserialize_any(visitor);
         }

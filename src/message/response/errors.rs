@@ -126,7 +126,7 @@ impl From<BoxError> for Rejection {
     fn from(error: BoxError) -> Self {
         let of_request_body = || {
             let mut bodies = causes(&*error).filter_map(|it| it.downcast_ref::<BodyError>());
-            bodies.find(|it| it.is_clients()).map(Self::unreadable)
+            bodies.find(|it| it.is_from_client()).map(Self::unreadable)
         };
         Self::recognize(&*error)
             .or_else(of_request_body)
