@@ -22,13 +22,13 @@
 //! | make URLs, and list routes | [`Router::url`], [`Router::routes`], [`RouteInfo`] | |
 //! | write a handler | [`Handler`], and the arguments in [`typed`] | [handlers](manual::handlers) |
 //! | read a request | [`RequestExt`], [`Params`], [`Body`], [`BodyLimit`] | |
-//! | answer | [`IntoResponse`], [`Html`], [`Redirect`], [`Created`], [`NoContent`] | |
+//! | respond | [`IntoResponse`], [`Html`], [`Redirect`], [`Created`], [`NoContent`] | |
 //! | fail | [`Rejection`], [`HandlerError`], [`Group::format_errors`] | [errors](manual::errors) |
 //! | add middleware | [`Group::layer`], [`middleware::from_fn`] | [middleware](manual::middleware), [security](manual::security) |
 //! | add another service | [`Group::mount`], [`Route::service`] | |
 //! | use a database, send events, or deploy | | [recipes](manual::recipes) |
 //! | test | tower's `oneshot`, [`ResponseExt`] | |
-#![cfg_attr(feature = "json", doc = "| answer with JSON | [`Json`], [`problem_json`] | |")]
+#![cfg_attr(feature = "json", doc = "| respond with JSON | [`Json`], [`problem_json`] | |")]
 #![cfg_attr(
     feature = "multipart",
     doc = "| take uploads | [`typed::Multipart`] | [uploads](manual::handlers#uploads) |"
@@ -60,16 +60,17 @@
 //! `files`, `metrics`, `multipart`, `openapi`, `proxy`, `regex`, `reload` and `shedder`, and `full` turns on all.
 
 #![forbid(unsafe_code)]
-// The core has no gates for the optional parts, so some of what it offers them is unused unless all are on.
+// The core has no feature gates for the optional parts, so the items that it offers them are unused while those parts
+// are off. A build with `full` still reports all code that is really dead.
 #![cfg_attr(not(feature = "full"), allow(dead_code, unused_imports))]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(feature = "axum")]
 pub mod axum;
+mod extract;
 #[cfg(feature = "files")]
 mod files;
-// The package `tests` runs its examples, which need more crates than this one has.
-mod extract;
+// The package `tests` runs the manual's examples, since they need more crates than this one has.
 #[cfg(all(doc, not(doctest)))]
 pub mod manual;
 mod matcher;
@@ -112,7 +113,8 @@ pub use serve::{Connected, Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};
 pub use table::{Match, ParamInfo, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};
 
-// The core names no optional part. The items below are all that it is told of them.
+// The core (`matcher`, `table`, `message`, `stack`, `extract` and `router`) never names an optional part. Where it
+// must know of one, it uses an item below.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -142,7 +144,8 @@ fn on_arrival(request: &mut Request) {
     proxy::client_fields::ClientFields::record(request);
 }
 
-/// Describes a mounted or routed service, so that `Router::new` can check it. A wrapper hides the service inside it.
+/// Recognizes a mounted or routed service that is a router or a `Files`, so that `Router::new` can check it. A service
+/// that is wrapped in a layer is not recognized.
 fn describe_service(service: &dyn Any) -> EndpointTarget {
     #[cfg(feature = "files")]
     if let Some(files) = service.downcast_ref::<Files>().cloned() {

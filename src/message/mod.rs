@@ -1,4 +1,7 @@
-//! Requests, responses and bodies, and what a handler reads from and writes to them.
+//! Requests, responses, bodies and rejections, and the match that a router stores in a request.
+//!
+//! This module may use `matcher` and `table`. Begin with `body.rs` and `matched.rs`. The folder `request` has the other
+//! facts that travel with a request, and `response` has the ways to make a response.
 
 pub(crate) mod axum_interop;
 mod body;

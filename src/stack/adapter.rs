@@ -97,7 +97,7 @@ impl OnErrorHook {
 
     #[cold]
     pub(crate) fn respond(hook: Option<&Self>, error: BoxError) -> Response {
-        // A 5xx does not display its cause, so a hook that logs the error would lose it.
+        // Log a rejection here. A 5xx leaves its cause out of `Display`, so a hook that logs the error would lose it.
         if let Some(rejection) = causes(&*error).find_map(|cause| cause.downcast_ref::<Rejection>())
         {
             rejection.log();

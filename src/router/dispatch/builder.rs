@@ -170,7 +170,7 @@ impl RouterBuilder {
     pub fn build(self, root: Group) -> Result<Router, BuildError> {
         let (table, fork) = compile(root, self.options)?;
         let route_in_response = self.route_in_response.unwrap_or(!self.before_routing.is_empty());
-        let engine = Engine::new(table, fork, route_in_response);
+        let engine = Engine::new(Arc::new(table), fork, route_in_response);
         Ok(Router(Arc::new(engine.behind_layers(&self.before_routing))))
     }
 }

@@ -13,7 +13,7 @@ use crate::table::{EndpointKind, Table};
 
 /// Removes any earlier match from a request that has come to `table`, and returns what the new match inherits.
 #[inline(never)]
-pub(super) fn take(request: &mut Request, table: &Table) -> Option<Box<MatchExtras>> {
+pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box<MatchExtras>> {
     let Some(mut latest) = request.extensions_mut().remove::<Matched>() else {
         let axum_match = Some(AxumMatch::of(request.extensions_mut())?);
         return Some(Box::new(MatchExtras { axum_match, ..MatchExtras::default() }));

@@ -53,8 +53,9 @@ impl Engine {
         crate::on_arrival(&mut request);
         request.body_mut().mark_as_sent_by_client();
         let has_extensions = !request.extensions().is_empty();
-        let mut extras =
-            has_extensions.then(|| earlier_match::take(&mut request, &self.table)).flatten();
+        let mut extras = has_extensions
+            .then(|| earlier_match::take_inherited(&mut request, &self.table))
+            .flatten();
         // Only the top-level router strips the body of a HEAD response, so that all layers see the same as for GET.
         let is_mounted = extras.as_ref().is_some_and(|extras| extras.parent.is_some());
         post.omits_body = request.method() == Method::HEAD && !is_mounted && !self.is_behind_layers;
@@ -63,27 +64,22 @@ impl Engine {
         // cache misses if it came later.
         let (uri, handle) = (clone_uri(request.uri()), self.table_handle().clone());
 
-        // 2. Resolve its host, path and conditions to an endpoint.
+        // 2. Resolve the request's host, path and conditions to an endpoint, unless `before_routing` layers come first.
+        let Self { table, fork, .. } = self;
         let mut spans = CaptureSpans::new();
-        let mut resolution = match self.stage == MatchStage::Arrived {
-            true => Resolution::new(root_endpoint(&self.table)),
-            false => resolve_request(
-                &self.table,
-                &self.fork,
-                &request,
-                &mut extras,
-                &mut post.vary,
-                &mut spans,
-            ),
+        let mut resolution = if self.stage == MatchStage::Arrived {
+            Resolution::new(root_endpoint(table))
+        } else {
+            resolve_request(table, fork, &request, &mut extras, &mut post.vary, &mut spans)
         };
         let endpoint = resolution.endpoint;
-        let slot = match self.fork.choose(endpoint, resolution.router_response.as_deref()) {
+        let slot = match fork.choose(endpoint, resolution.router_response.as_deref()) {
             Ok(slot) => slot,
             // The router responds itself, as with a redirect, and no layer is in between to read the match.
             Err(response) => {
                 let matched = Matched::without_params(handle, endpoint, uri, extras);
                 post.format = ErrorFormat::of_unstored_match(matched, &mut request);
-                return self.add_route_if_enabled(response, post, endpoint);
+                return self.add_route_if_enabled(response, endpoint);
             }
         };
         if let Some(router_response) = resolution.router_response.take() {
@@ -107,30 +103,20 @@ impl Engine {
         ErrorFormat::bind_to_request(&mut post.format, &request);
         if has_extensions {
             if let Err(rejection) = report_match_to_outer_layers(&mut request) {
-                return self.add_route_if_enabled(
-                    ready_future(rejection.into_response()),
-                    post,
-                    endpoint,
-                );
+                let response = ready_future(rejection.into_response());
+                return self.add_route_if_enabled(response, endpoint);
             }
         }
 
         // 4. Call the endpoint's outermost layer, or its handler.
-        self.add_route_if_enabled(self.fork.pool.check_out(slot).call(request), post, endpoint)
+        self.add_route_if_enabled(fork.pool.check_out(slot).call(request), endpoint)
     }
 
     /// Makes `future` add the matched route to its response, if the router has the option `route_in_response`.
     #[inline(always)]
-    fn add_route_if_enabled(
-        &self,
-        future: BoxedFuture,
-        post: &mut PostProcessing,
-        endpoint: u32,
-    ) -> BoxedFuture {
+    fn add_route_if_enabled(&self, future: BoxedFuture, endpoint: u32) -> BoxedFuture {
         match self.route_in_response {
-            true => {
-                add_route_to_response(future, post.format.take(), self.table.endpoint(endpoint))
-            }
+            true => add_route_to_response(future, self.table.endpoint(endpoint)),
             false => future,
         }
     }
@@ -152,9 +138,9 @@ impl Engine {
         ErrorFormat::of_unstored_match(matched, request)
     }
 
-    pub(super) fn new(table: Table, fork: Fork, route_in_response: bool) -> Self {
+    pub(super) fn new(table: Arc<Table>, fork: Fork, route_in_response: bool) -> Self {
         Self {
-            table: Arc::new(table),
+            table,
             table_handles: ThreadLocal::new(),
             fork,
             stage: MatchStage::Routed,
@@ -181,14 +167,8 @@ impl Engine {
         for wrap in markers.filter_map(|marker| marker.outer_layer) {
             service = wrap(Inner::around(service));
         }
-        Self {
-            fork: Fork::for_one_endpoint(table.id, root, service),
-            table,
-            table_handles: ThreadLocal::new(),
-            stage: MatchStage::Arrived,
-            is_behind_layers: false,
-            route_in_response: false,
-        }
+        let fork = Fork::for_one_endpoint(table.id, root, service);
+        Self { stage: MatchStage::Arrived, ..Self::new(table, fork, false) }
     }
 }
 
@@ -197,7 +177,8 @@ fn root_endpoint(table: &Table) -> u32 {
     table.group(0).not_allowed
 }
 
-/// Applies the route that has just matched to the limits and checks that `serve` or an outer layer put on the request.
+/// Lets `serve` and outer layers act on the route that has just matched: updates the body's limit, allows a `Streaming`
+/// request to be cancelled, and runs the checks that were deferred until the route is known.
 #[inline(always)]
 fn report_match_to_outer_layers(request: &mut Request) -> Result<(), Rejection> {
     BodyUsage::record_match(request);
@@ -207,15 +188,9 @@ fn report_match_to_outer_layers(request: &mut Request) -> Result<(), Rejection> 
     DeferredChecks::run(request)
 }
 
-/// Applies `format` to the response, and then replaces the route in the response's extensions with `endpoint`.
+/// Makes `future` put the route of `endpoint` in its response's extensions.
 #[inline(never)]
-fn add_route_to_response(
-    future: BoxedFuture,
-    format: Option<ErrorFormat>,
-    endpoint: &RouteInfo,
-) -> BoxedFuture {
-    let future =
-        ResponseFuture::new(future, PostProcessing { format, ..PostProcessing::default() });
+fn add_route_to_response(future: BoxedFuture, endpoint: &RouteInfo) -> BoxedFuture {
     let route = endpoint.as_route().cloned();
     Box::pin(async {
         let Ok(mut response) = future.await;

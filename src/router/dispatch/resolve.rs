@@ -60,7 +60,8 @@ fn resolve_with_conditions(
     if enters_router && !preflight_meets(request, table.declared_conditions(endpoint)) {
         extras.get_or_insert_default().is_failed_preflight = true;
     }
-    // A mounted router may ask where this router would send another interpretation of an ambiguous path.
+    // A path such as `/a%2Fb` or `/a//b` can be read in several ways, and a mounted router may ask where this router
+    // would send each. Save the request's head for that, since layers may change it first.
     if table.has_conditions && details.takes_any_path && Path::plain(request.uri().path()).is_none()
     {
         extras.get_or_insert_default().saved_head = Some(Box::new(checker.save_request(request)));
