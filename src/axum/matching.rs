@@ -48,7 +48,7 @@ pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
     add_axum_extensions(request);
     let extensions = request.extensions_mut();
     let needs_exposing =
-        |matched: &&mut Matched| matched.stage != MatchStage::Arrived && !matched.is_shown_to_axum;
+        |matched: &&mut Matched| matched.stage != MatchStage::Arrived && !matched.is_copied_to_axum;
     let Some(matched) = extensions.get_mut().filter(needs_exposing) else { return Some(()) };
     if matched.extras.is_none() {
         if let Some(EquivalentRoute { router, nested }) = RouteCache::of(matched)?
@@ -57,7 +57,7 @@ pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
             .filter(|_| is_spelled_as_its_pattern(matched))
         {
             let (trip, nested) = (Trip(router.clone(), matched.uri.clone()), nested.clone());
-            matched.is_shown_to_axum = true;
+            matched.is_copied_to_axum = true;
             trip.make(extensions);
             nested.map(|nested| extensions.insert(nested));
             return Some(());
@@ -70,7 +70,7 @@ pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
         RouteCache::of(step)?.params.plan(step.own_params().map(|(_, value)| value), &mut trips)?;
     }
     let paths = matched_paths(matched)?;
-    matched.is_shown_to_axum = true;
+    matched.is_copied_to_axum = true;
 
     let params = mint::only_params(axum_interop::params_of(matched.axum_match()), trips);
     extensions.extend(params);
@@ -86,9 +86,9 @@ pub(super) fn uri_too_long() -> Response {
 /// Undoes `expose_to_axum`, so that axum's extensions hold only the match of an axum router further out.
 pub(super) fn hide_from_axum(extensions: &mut Extensions) {
     if let Some(matched) =
-        extensions.get_mut::<Matched>().filter(|matched| matched.is_shown_to_axum)
+        extensions.get_mut::<Matched>().filter(|matched| matched.is_copied_to_axum)
     {
-        matched.is_shown_to_axum = false;
+        matched.is_copied_to_axum = false;
         let axum_match: Option<AxumMatch> = matched.axum_match().cloned();
         axum_interop::restore(axum_match.as_ref(), extensions);
     }

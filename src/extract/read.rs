@@ -4,7 +4,9 @@ use bytes::Bytes;
 use http_body::{Body as _, Frame};
 use http_body_util::BodyExt;
 
-use crate::message::{Body, BodyLimit, BodyUsage, Capped, Chunks, Rejection, Request, too_large};
+use crate::message::{
+    Body, BodyLimit, BodyUsage, Chunks, LimitedBody, Rejection, Request, too_large,
+};
 
 /// Reads the whole body and returns what `output` makes of its data. The request is left with a
 /// body that yields the same data again.
@@ -49,18 +51,18 @@ struct BodyBuffer<'a> {
 
 impl<'a> BodyBuffer<'a> {
     fn new(request: &'a mut Request) -> Self {
-        let usage = BodyUsage::of_arriving(request).cloned();
+        let usage = BodyUsage::of_streamed_body(request).cloned();
         if let Some(usage) = &usage {
-            usage.state().is_buffered = true;
+            usage.state().is_read_by_bytes = true;
         }
         request.body_mut().mark_as_sent_by_client();
         Self { body: request.body_mut(), usage, chunks: Chunks::default() }
     }
 
-    /// Fails if the data is over `limit`, or if a [`Capped`] inside the body has reported that its
+    /// Fails if the data is over `limit`, or if a [`LimitedBody`] inside the body has reported that its
     /// own limit was exceeded.
     fn check_limit(&self, limit: usize) -> Result<(), Rejection> {
-        let exceeded = self.usage.as_ref().and_then(|usage| usage.state().exceeded);
+        let exceeded = self.usage.as_ref().and_then(|usage| usage.state().exceeded_limit);
         exceeded.or((self.chunks.len() > limit).then_some(limit)).map(too_large).map_or(Ok(()), Err)
     }
 }
@@ -70,12 +72,12 @@ impl Drop for BodyBuffer<'_> {
         self.body.put_back(std::mem::take(&mut self.chunks));
         let Some(usage) = &self.usage else { return };
         let mut state = usage.state();
-        state.is_buffered = false;
-        if let Some(limit) = state.exceeded.take() {
+        state.is_read_by_bytes = false;
+        if let Some(limit) = state.exceeded_limit.take() {
             // The data that was put back is over the limit, and must not reach the next reader
             // unchecked.
             state.failure = Some(too_large(limit));
-            Capped::wrap(self.body, usage.clone(), limit);
+            LimitedBody::wrap(self.body, usage.clone(), limit);
         }
     }
 }

@@ -35,7 +35,7 @@ pub(crate) struct Matched {
     pub(crate) handle: Arc<TableHandle>,
     pub(crate) stage: MatchStage,
     /// `true` while axum's extensions hold a copy of this match, for one of axum's handlers or layers to read.
-    pub(crate) is_shown_to_axum: bool,
+    pub(crate) is_copied_to_axum: bool,
     pub(crate) endpoint: u32,
     /// For a mount, where its prefix ends in the raw path.
     pub(crate) prefix_len: u16,
@@ -82,7 +82,7 @@ impl Matched {
         Self {
             handle,
             stage: MatchStage::Routed,
-            is_shown_to_axum: false,
+            is_copied_to_axum: false,
             endpoint,
             prefix_len: 0,
             values,
@@ -233,7 +233,7 @@ impl Matched {
     }
 
     /// Returns the route's pattern behind those of its mounts, which names the route in the log and in metrics.
-    pub(crate) fn label(&self) -> Option<std::borrow::Cow<'_, str>> {
+    pub(crate) fn full_pattern(&self) -> Option<std::borrow::Cow<'_, str>> {
         let own = self.route()?.pattern();
         Some(if self.extras.is_none() { own.into() } else { (self.mounts_pattern() + own).into() })
     }

@@ -7,7 +7,7 @@ use std::task::{Context, Poll};
 
 use tower::{Layer, Service};
 
-use crate::stack::{BoxedService, Responding};
+use crate::stack::{BoxedService, IntoResponseFuture};
 use crate::{HttpService, Inner, IntoResponse, Request, Response};
 
 /// Makes a layer of an `async fn(Request, Next) -> impl IntoResponse`.
@@ -112,14 +112,17 @@ struct MiddlewareService<F> {
 impl<F: Middleware> Service<Request> for MiddlewareService<F> {
     type Response = Response;
     type Error = Infallible;
-    type Future = Responding<<F as Middleware>::Future>;
+    type Future = IntoResponseFuture<<F as Middleware>::Future>;
 
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        self.inner.poll(cx)
+        self.inner.poll_next_ready(cx)
     }
 
     fn call(&mut self, request: Request) -> Self::Future {
-        Responding::new(self.middleware.clone()(request, Next(Mutex::new(self.inner.take_ready()))))
+        IntoResponseFuture::new(self.middleware.clone()(
+            request,
+            Next(Mutex::new(self.inner.take_ready())),
+        ))
     }
 }
 

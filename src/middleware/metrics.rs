@@ -48,7 +48,7 @@ impl Visit {
     fn begin(request: &Request) -> Self {
         let matched = Matched::of(request.extensions()).filter(|it| it.route().is_some());
         let route = match matched {
-            Some(matched) if matched.mounts().nth(MOST_MOUNTS).is_none() => matched.label(),
+            Some(matched) if matched.mounts().nth(MOST_MOUNTS).is_none() => matched.full_pattern(),
             _ => request.route().map(|route| route.pattern().into()),
         };
         let mut labels = vec![

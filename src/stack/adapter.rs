@@ -208,20 +208,20 @@ where
 
 pin_project! {
     /// Wraps the future of a handler or a middleware function, to give it the output of a service's future.
-    pub struct Responding<F> {
+    pub struct IntoResponseFuture<F> {
         #[pin]
         future: F,
     }
 }
 
-impl<F> Responding<F> {
+impl<F> IntoResponseFuture<F> {
     #[inline]
     pub(crate) fn new(future: F) -> Self {
         Self { future }
     }
 }
 
-impl<F: Future<Output: IntoResponse>> Future for Responding<F> {
+impl<F: Future<Output: IntoResponse>> Future for IntoResponseFuture<F> {
     type Output = Result<Response, Infallible>;
 
     #[inline]

@@ -22,14 +22,14 @@ pub(crate) enum FormatErrorsHook {
     /// One formatter for all requests.
     Plain(ErrorFormatter),
     /// A function that reads each request, and returns the formatter for it.
-    Reading(Arc<dyn Fn(&Request) -> ErrorFormatter + Send + Sync>),
+    ReadsRequest(Arc<dyn Fn(&Request) -> ErrorFormatter + Send + Sync>),
 }
 
 impl FormatErrorsHook {
     pub(crate) fn for_request(&self, request: &Request) -> ErrorFormatter {
         match self {
             Self::Plain(formatter) => formatter.clone(),
-            Self::Reading(make_formatter) => make_formatter(request),
+            Self::ReadsRequest(make_formatter) => make_formatter(request),
         }
     }
 }
@@ -110,7 +110,7 @@ impl ErrorFormat {
         let formatter = match (self, self.hook()) {
             (Self::OfRequest(formatter), _) => formatter,
             (_, Some(FormatErrorsHook::Plain(formatter))) => formatter,
-            (_, Some(FormatErrorsHook::Reading(_)) | None) => return,
+            (_, Some(FormatErrorsHook::ReadsRequest(_)) | None) => return,
         };
         let Some(rejection) = unformatted_rejection(response) else { return };
         let record = RejectionRecord { rejection: rejection.clone(), plain_len: None };

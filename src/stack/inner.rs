@@ -103,7 +103,7 @@ impl Inner {
 
     /// Does what `Service::poll_ready` does, without the need to name a type of body.
     #[inline]
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+    pub(crate) fn poll_next_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
         let (NextService::Single(pool) | NextService::Middleware(pool)) = &*self.next else {
             return Poll::Ready(Ok(()));
         };
@@ -172,7 +172,7 @@ where
 
     #[inline]
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        self.poll(cx)
+        self.poll_next_ready(cx)
     }
 
     #[inline]

@@ -14,7 +14,7 @@ mod pool;
 mod router_response;
 
 pub use adapter::HttpService;
-pub(crate) use adapter::{BoxedService, OnErrorHook, Responding};
+pub(crate) use adapter::{BoxedService, IntoResponseFuture, OnErrorHook};
 pub(crate) use fork::Fork;
 pub(crate) use format::{ErrorFormat, FormatErrorsHook, adapt_error_to_grpc};
 pub use future::ResponseFuture;

@@ -13,7 +13,7 @@ use super::from_request::{ErrorResponse, Extract, Sealed};
 use super::late::{self, LateSlot};
 use super::needs::DeclaredNeeds;
 use crate::message::{IntoResponse, Request, Response};
-use crate::stack::Responding;
+use crate::stack::IntoResponseFuture;
 use crate::table::DataList;
 
 /// An `async fn` or async closure that takes up to 12 arguments and returns an [`IntoResponse`].
@@ -223,7 +223,7 @@ impl Argument<()> for Request {
     /// Passes the request directly to the handler. Going through `read_and_call` costs 18% more instructions.
     #[inline]
     fn respond_alone(handler: impl HandlerFn<(Self,)>, req: Request) -> impl HandlerFuture {
-        Responding::new(handler.apply((req,)))
+        IntoResponseFuture::new(handler.apply((req,)))
     }
 }
 
@@ -241,7 +241,7 @@ macro_rules! impl_for_all_arities {
 /// The body of `Arguments::respond`, for no argument, one argument, and several.
 macro_rules! respond {
     ($handler:ident, $req:ident,) => {
-        Responding::new($handler.apply(()))
+        IntoResponseFuture::new($handler.apply(()))
     };
     ($handler:ident, $req:ident, $only:ident) => {
         $only::respond_alone($handler, $req)

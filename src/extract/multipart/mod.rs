@@ -70,8 +70,8 @@ impl Multipart {
         if request.body().size_hint().lower() > limit as u64 {
             return Err(too_large(limit));
         }
-        if let Some(usage) = BodyUsage::of_arriving(request) {
-            usage.state().is_claimed = true;
+        if let Some(usage) = BodyUsage::of_streamed_body(request) {
+            usage.state().is_read_by_multipart = true;
         }
         Ok(Self::new(request.body_mut(), format, limit))
     }

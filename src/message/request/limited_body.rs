@@ -24,12 +24,12 @@ pub(crate) fn limit_body(request: &mut Request) -> Option<BodyUsage> {
         request.extensions_mut().remove::<BodyUsage>();
     }
     let usage = BodyUsage::of(request.extensions_mut());
-    Capped::wrap(request.body_mut(), usage.clone(), limit);
+    LimitedBody::wrap(request.body_mut(), usage.clone(), limit);
     Some(usage)
 }
 
 /// A body that counts its bytes against the limit of the request's latest match.
-pub(crate) struct Capped {
+pub(crate) struct LimitedBody {
     body: Body,
     usage: BodyUsage,
     /// The limit to use if the latest match has no `BodyLimit`.
@@ -37,7 +37,7 @@ pub(crate) struct Capped {
     bytes_read: usize,
 }
 
-impl Capped {
+impl LimitedBody {
     pub(crate) fn wrap(body: &mut Body, usage: BodyUsage, default_limit: usize) {
         *body = Body::new(Self { body: std::mem::take(body), usage, default_limit, bytes_read: 0 });
     }
@@ -52,11 +52,11 @@ impl Capped {
         if state.rules.is_unlimited && !state.is_read_whole() {
             return (None, false);
         }
-        (Some(limit), !state.is_buffered || self.bytes_read > limit)
+        (Some(limit), !state.is_read_by_bytes || self.bytes_read > limit)
     }
 }
 
-impl http_body::Body for Capped {
+impl http_body::Body for LimitedBody {
     type Data = Bytes;
     type Error = BoxError;
 
@@ -80,8 +80,8 @@ impl http_body::Body for Capped {
         match (&polled, limit) {
             (Some(Ok(frame)), Some(limit)) => {
                 *bytes_read = bytes_read.saturating_add(frame.data_ref().map_or(0, Bytes::len));
-                state.exceeded =
-                    state.exceeded.or((*bytes_read > limit && !must_fit).then_some(limit));
+                state.exceeded_limit =
+                    state.exceeded_limit.or((*bytes_read > limit && !must_fit).then_some(limit));
                 state.failure = None;
             }
             (Some(Err(error)), Some(limit)) => {

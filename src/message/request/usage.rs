@@ -19,18 +19,18 @@ pub(crate) struct BodyUsageState {
     /// The limit and the `Streaming` marker of the request's latest match.
     pub(super) rules: RouteBodyRules,
     /// Set once a `Multipart` has begun to read the body.
-    pub(crate) is_claimed: bool,
+    pub(crate) is_read_by_multipart: bool,
     /// Set while `bytes()` is reading the body.
-    pub(crate) is_buffered: bool,
+    pub(crate) is_read_by_bytes: bool,
     /// The limit, if the last chunk that `bytes()` was given went over it.
-    pub(crate) exceeded: Option<usize>,
+    pub(crate) exceeded_limit: Option<usize>,
     /// The first error in reading the body. It is cleared if a later chunk is read, as after a router raises the limit.
     pub(crate) failure: Option<Rejection>,
 }
 
 impl BodyUsageState {
     pub(super) fn is_read_whole(&self) -> bool {
-        self.is_claimed || self.is_buffered
+        self.is_read_by_multipart || self.is_read_by_bytes
     }
 }
 
@@ -46,14 +46,14 @@ impl BodyUsage {
     /// made it with a copy of another request's extensions, and it must not change that request's limits.
     #[inline]
     pub(crate) fn record_match(request: &Request) {
-        if let Some(usage) = Self::of_arriving(request) {
+        if let Some(usage) = Self::of_streamed_body(request) {
             usage.update_rules(request.extensions());
         }
     }
 
     /// Returns the request's `BodyUsage`, unless its body is in memory.
     #[inline]
-    pub(crate) fn of_arriving(request: &Request) -> Option<&Self> {
+    pub(crate) fn of_streamed_body(request: &Request) -> Option<&Self> {
         if request.body().is_in_memory() { None } else { request.extensions().get() }
     }
 

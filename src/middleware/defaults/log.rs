@@ -26,7 +26,7 @@ pub(super) fn span(request: &Request, logs_path: bool) -> Span {
     }
     let header = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
     // Nothing is worked out for a span that nobody wants, and nothing twice.
-    let route = LazyCell::new(|| Matched::of(request.extensions())?.label());
+    let route = LazyCell::new(|| Matched::of(request.extensions())?.full_pattern());
     let (method, sent) = (LazyCell::new(|| known_method(request)), request.method().as_str());
     let name = || {
         let method = if *method == sent { sent } else { "HTTP" };

@@ -402,7 +402,7 @@ impl Group {
         format: impl Fn(&Rejection, &T) -> R + Send + Sync + 'static,
     ) -> Self {
         let format = Arc::new(format);
-        let hook = FormatErrorsHook::Reading(Arc::new(move |request| {
+        let hook = FormatErrorsHook::ReadsRequest(Arc::new(move |request| {
             let (format, value) = (format.clone(), read(request));
             Arc::new(move |rejection| format(rejection, &value).into_response())
         }));

@@ -20,7 +20,7 @@ pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box
     };
     let is_prefix_stripped = is_prefix_stripped(&latest, request.uri().path());
     let (extensions, first_uri) = (request.extensions_mut(), Some(latest.first_uri().clone()));
-    if latest.is_shown_to_axum {
+    if latest.is_copied_to_axum {
         axum_interop::restore(latest.axum_match(), extensions);
     }
     let mut axum_match = AxumMatch::of(extensions);

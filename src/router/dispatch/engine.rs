@@ -92,7 +92,7 @@ impl Engine {
         let matched = request.extensions_mut().get_or_insert_with(move || Matched {
             handle,
             stage: self.stage,
-            is_shown_to_axum: false,
+            is_copied_to_axum: false,
             endpoint: resolution.endpoint,
             prefix_len: resolution.prefix_len,
             values: ParamValues::new(spans, resolution.copied_values.take()),

@@ -95,7 +95,7 @@ impl Flattener<'_> {
             formatter_kind: match scope.hooks.get() {
                 None => FormatterKind::None,
                 Some(FormatErrorsHook::Plain(_)) => FormatterKind::Plain,
-                Some(FormatErrorsHook::Reading(_)) => FormatterKind::ReadsRequest,
+                Some(FormatErrorsHook::ReadsRequest(_)) => FormatterKind::ReadsRequest,
             },
             details: Arc::new(details),
         });
