@@ -1,106 +1,74 @@
-//! The server's own task: it accepts connections, and at the end waits for them.
+//! The server's own task. It accepts connections until the shutdown signal, and then waits for them.
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::sync::watch;
 
-use super::activity::{Activity, Server};
-use super::connection;
-use super::places::{Place, Places};
-use super::{Listener, Serve, Settings};
+use super::slots::ConnectionSlots;
+use super::{Listener, Serve, connection};
 use crate::HttpService;
 
-/// Long enough not to spin when file descriptors run out, short enough to go unnoticed otherwise.
-const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+/// The pause after `accept` fails. It keeps the loop from spinning when file descriptors run out.
+const ACCEPT_ERROR_PAUSE: Duration = Duration::from_millis(100);
 
-/// Announces the shutdown when it is dropped, so that dropping the server does too.
-struct Running(watch::Sender<bool>);
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        self.0.send_replace(true);
-    }
-}
-
-pub(super) async fn run<L, S, Io>(server: Serve<L, S, Io>) -> io::Result<()>
+impl<L, S, Io> IntoFuture for Serve<L, S, Io>
 where
     L: Listener,
     S: HttpService,
     Io: AsyncRead + AsyncWrite + Unpin + Send + 'static,
 {
-    let Serve { mut listener, service, mut handshake, settings } = server;
-    let Settings { mut signal, options, limits } = settings;
-    let is_stopping = watch::Sender::new(false);
-    let running = Running(is_stopping.clone());
-    let server = Arc::new(Server { limits, is_stopping, wants_room: AtomicBool::new(false) });
-    let builder = Arc::new(connection::builder(options));
-    let mut places = Places::new(server.clone());
-    loop {
-        let accepted = tokio::select! {
-            biased;
-            () = &mut signal => break,
-            Some(()) = places.next_ended() => continue,
-            accepted = listener.accept() => accepted,
-        };
-        let (io, peer) = match accepted {
-            Ok(accepted) => accepted,
-            Err(error) => {
-                pause_after(error).await;
-                continue;
+    type Output = io::Result<()>;
+    type IntoFuture = BoxFuture<'static, io::Result<()>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        let Self { mut listener, service, mut handshake, mut shutdown_signal, hyper, limits } =
+            self;
+        let hyper = Arc::new(hyper);
+        Box::pin(async move {
+            let mut slots = ConnectionSlots::new(limits);
+            loop {
+                let (io, peer) = tokio::select! {
+                    biased;
+                    () = &mut shutdown_signal => break,
+                    Some(()) = slots.join_next() => continue,
+                    accepted = listener.accept() => match accepted {
+                        Ok(accepted) => accepted,
+                        Err(error) => {
+                            pause_after(error).await;
+                            continue;
+                        }
+                    },
+                };
+                // Accept first and take a slot second. Otherwise a full server would close an idle
+                // connection without knowing that any client is waiting.
+                let permit = tokio::select! {
+                    biased;
+                    permit = slots.acquire() => permit?,
+                    () = &mut shutdown_signal => break,
+                };
+                let (handshake, service) = (handshake(io, peer), service.clone());
+                slots.spawn(permit, |shared, slot| {
+                    connection::serve(hyper.clone(), shared, handshake, peer, slot, service)
+                });
             }
-        };
-        // Only a client that has been accepted can show that anybody waits.
-        let place = tokio::select! {
-            biased;
-            place = places.take() => place?,
-            () = &mut signal => break,
-        };
-        let (activity, builder) = (Activity::new(server.clone()), builder.clone());
-        let place = Place::new(activity.clone(), place);
-        let (handshake, service) = (handshake(io, peer), service.clone());
-        places.spawn(activity.clone(), async move {
-            let served = connection::serve(&builder, activity, handshake, peer, place, service);
-            if let Err(error) = served.await {
-                tracing::debug!(%error, "a connection failed");
-            }
-        });
+            drop(listener);
+            // Let tokio poll the sockets once, so that a request which has already arrived is served.
+            tokio::task::yield_now().await;
+            slots.shut_down().await
+        })
     }
-    drop(listener);
-    // This lets tokio learn of the requests that have already arrived.
-    tokio::task::yield_now().await;
-    places.close_all();
-    drop(running);
-    wait_for_all(places, &server).await
 }
 
 async fn pause_after(error: io::Error) {
     use io::ErrorKind::{ConnectionAborted, ConnectionRefused, ConnectionReset};
 
-    // These concern one client, who has left.
+    // These errors only mean that one client left before it was accepted.
     if matches!(error.kind(), ConnectionAborted | ConnectionRefused | ConnectionReset) {
         return tokio::task::yield_now().await;
     }
     tracing::error!(%error, "could not accept a connection");
-    tokio::time::sleep(ACCEPT_PAUSE).await;
-}
-
-async fn wait_for_all(mut places: Places, server: &Server) -> io::Result<()> {
-    let is_stopping = &server.is_stopping;
-    let all_ended = async {
-        while places.next_ended().await.is_some() {}
-        is_stopping.closed().await;
-    };
-    if tokio::time::timeout(server.limits.shutdown, all_ended).await.is_ok() {
-        return Ok(());
-    }
-    let cut = places.cut_all().await;
-    let mut message = format!("connections cut at the shutdown deadline: {cut}");
-    if !is_stopping.is_closed() {
-        message += "; a `Shutdown` is still held";
-    }
-    Err(io::Error::new(io::ErrorKind::TimedOut, message))
+    tokio::time::sleep(ACCEPT_ERROR_PAUSE).await;
 }

@@ -1,11 +1,12 @@
-//! One connection, from its handshake to its end.
+//! The task of one connection. It runs the handshake, drives hyper under the connection's timeouts, and
+//! then closes the socket without losing the last response.
 
 use std::future::poll_fn;
 use std::io;
 use std::net::SocketAddr;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::task::Poll;
+use std::task::{Poll, ready};
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -13,172 +14,177 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::watch;
-use tokio::time::{Sleep, sleep};
+use tokio::time::{Instant, Sleep, sleep};
 use tower::BoxError;
 
-use super::activity::Activity;
 use super::detach::ConnectionHold;
-use super::places::Place;
-use super::socket::{Socket, Wire};
-use super::state::{Phase, Reason};
-use super::stream::StreamExecutor;
-use super::{Configure, Connected, exchange};
+use super::executor::StreamExecutor;
+use super::shared::SharedConnection;
+use super::slots::ConnectionSlot;
+use super::socket::{LentSocket, TrackedSocket};
+use super::state::{CloseReason, Phase};
+use super::{Connected, exchange};
 use crate::HttpService;
 
-/// An upload that waits for its handler fills its stream's window, which counts against the
-/// connection's. It takes 128 of them to leave no room for the one that is being read.
+/// The HTTP/2 flow-control window of each request's body.
 const STREAM_WINDOW: u32 = 256 << 10;
+/// An upload that no handler reads yet fills its stream's window, which counts against the connection's
+/// window. With this size, 127 such uploads still leave room for one that is being read.
 const CONNECTION_WINDOW: u32 = 128 * STREAM_WINDOW;
-/// The most of each response to queue for the socket.
-const SEND_BUFFER: usize = 128 << 10;
+/// The most bytes of each HTTP/2 response to queue for the socket.
+const SEND_BUFFER_LEN: usize = 128 << 10;
 
-enum Event {
-    Ended(Result<(), BoxError>),
-    Overdue(Phase),
-    Close,
-}
+pub(super) type HyperBuilder = auto::Builder<StreamExecutor>;
 
-pub(super) fn builder(options: Vec<Configure>) -> auto::Builder<StreamExecutor> {
+/// Returns hyper's builder with this server's defaults.
+pub(super) fn hyper_builder() -> HyperBuilder {
     let mut builder = auto::Builder::new(StreamExecutor(()));
-    // hyper's header timeout counts idle time too, and covers neither handshakes nor HTTP/2.
+    // `state.rs` has its own header timeout. hyper's counts idle time too, and covers neither
+    // handshakes nor HTTP/2.
     builder.http1().timer(TokioTimer::new()).header_read_timeout(None);
-    // No pings: one queues behind data, so no time for its answer suits every sound client.
+    // Keep-alive pings stay off. A ping queues behind a download, so any timeout for its reply would
+    // disconnect some slow but healthy client.
     builder
         .http2()
         .timer(TokioTimer::new())
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
-        .max_send_buf_size(SEND_BUFFER);
-    options.into_iter().for_each(|configure| configure(&mut builder));
+        .max_send_buf_size(SEND_BUFFER_LEN);
     builder
 }
 
+/// Serves one connection, from its handshake to its end.
 pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
-    builder: &auto::Builder<StreamExecutor>,
-    activity: Arc<Activity>,
+    hyper: Arc<HyperBuilder>,
+    shared: Arc<SharedConnection>,
     handshake: impl Future<Output = io::Result<Connected<Io>>>,
     peer: Option<SocketAddr>,
-    place: Place,
+    slot: ConnectionSlot,
     service: impl HttpService,
 ) -> Result<(), BoxError> {
-    let mut timer = pin!(sleep(activity.limits().header));
-    let mut is_stopping = activity.server.is_stopping.subscribe();
+    let mut timer = pin!(sleep(shared.limits().header_timeout));
+    let mut is_stopping = shared.server.is_stopping.subscribe();
     let Connected { io, mut facts } = tokio::select! {
         biased;
         connected = handshake => connected?,
-        _ = overdue(&activity, timer.as_mut()) => return Err("the handshake took too long".into()),
-        _ = is_stopping.wait_for(|&it| it) => return Ok(()),
+        _ = timed_out(&shared, timer.as_mut()) => return Err("the handshake took too long".into()),
+        _ = is_stopping.wait_for(|&is_stopping| is_stopping) => return Ok(()),
     };
     drop(is_stopping);
     facts.peer = facts.peer.or(peer);
-    activity.facts.get_or_init(|| facts);
+    shared.facts.get_or_init(|| facts);
 
-    let (socket, mut returned) = Socket::lend(Wire::new(io, activity.clone(), place));
+    let (lent, mut returned) = TrackedSocket::new(io, shared.clone(), slot).lend();
     let (holds, hold) = watch::channel(());
-    let ended = converse(builder, &activity, socket, service, hold, timer.as_mut()).await;
-    // Handlers that outlast their client keep the socket, and with it the connection's place.
+    let outcome = drive_hyper(&hyper, &shared, lent, service, hold, timer.as_mut()).await;
+    // Wait for the handlers that outlast their client, so that they keep the connection's slot.
     holds.closed().await;
-    // An upgraded connection does not come back.
-    let Ok(mut wire) = returned.try_recv() else { return ended.unwrap_or(Ok(())) };
-    let result = match ended {
-        Ok(result) if wire.is_shut() => result,
-        // hyper only gives up a connection that is asked to close before its first byte.
-        Ok(_) if activity.state().is_closing_unused() => shut_at_once(&mut wire),
+    // After an upgrade, the socket belongs to the handler and is not returned.
+    let Ok(mut socket) = returned.try_recv() else { return outcome.unwrap_or(Ok(())) };
+    let result = match outcome {
+        Ok(result) if socket.is_half_closed => result,
+        // When hyper is asked to close before the first byte, it drops the socket without a shutdown.
+        Ok(_) if shared.state().is_closing_before_first_request() => half_close_now(&mut socket),
         Ok(result) => return result,
         Err(Phase::Sending) => return Err("the client stopped reading".into()),
-        Err(Phase::Head) => {
-            return shut_at_once(&mut wire).and(Err("a request's head took too long".into()));
+        Err(Phase::AwaitingHead) => {
+            return half_close_now(&mut socket).and(Err("a request's head took too long".into()));
         }
-        Err(_) => shut_at_once(&mut wire),
+        Err(Phase::Closing | Phase::Busy | Phase::Idle | Phase::Draining | Phase::Lingering) => {
+            half_close_now(&mut socket)
+        }
     };
-    linger(wire, result.is_ok(), timer).await;
+    linger(socket, result.is_ok(), timer).await;
     result
 }
 
-/// TLS has its goodbye to say, but not to a client that takes nothing.
-fn shut_at_once<Io: AsyncRead + AsyncWrite + Unpin>(wire: &mut Wire<Io>) -> Result<(), BoxError> {
-    Ok(poll_fn(|cx| wire.poll_shutdown(cx)).now_or_never().unwrap_or(Ok(()))?)
+/// Shuts down the writing side, if that needs no waiting. TLS writes a `close_notify` here, which would
+/// block for ever if the client has stopped reading.
+fn half_close_now<Io: AsyncRead + AsyncWrite + Unpin>(
+    socket: &mut TrackedSocket<Io>,
+) -> Result<(), BoxError> {
+    Ok(poll_fn(|cx| socket.poll_shutdown(cx)).now_or_never().unwrap_or(Ok(()))?)
 }
 
-/// Gives hyper's result, or else the state in which time ran out.
-async fn converse<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
-    builder: &auto::Builder<StreamExecutor>,
-    activity: &Arc<Activity>,
-    socket: Socket<Io>,
+/// Lets hyper serve the connection. Returns hyper's result, or else the phase that timed out.
+async fn drive_hyper<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
+    hyper: &HyperBuilder,
+    shared: &Arc<SharedConnection>,
+    socket: LentSocket<Io>,
     service: impl HttpService,
     hold: ConnectionHold,
     mut timer: Pin<&mut Sleep>,
 ) -> Result<Result<(), BoxError>, Phase> {
-    let service = exchange::service(activity.clone(), service, hold);
-    let mut connection =
-        pin!(builder.serve_connection_with_upgrades(TokioIo::new(socket), service));
-    let mut has_asked = false;
-    loop {
-        let event = poll_fn(|cx| {
+    let service = exchange::hyper_service(shared.clone(), service, hold);
+    let mut connection = pin!(hyper.serve_connection_with_upgrades(TokioIo::new(socket), service));
+    let mut is_hyper_closing = false;
+    let outcome = poll_fn(|cx| {
+        loop {
             if let Poll::Ready(result) = connection.as_mut().poll(cx) {
-                return Poll::Ready(Event::Ended(result));
+                return Poll::Ready(Ok(result));
             }
-            let state = activity.state();
-            if !has_asked && state.may_ask_hyper_to_close() {
-                return Poll::Ready(Event::Close);
-            }
-            activity.poll_overdue(state, timer.as_mut(), cx).map(Event::Overdue)
-        });
-        match event.await {
-            Event::Ended(result) => return Ok(result),
-            Event::Close => {
-                has_asked = true;
+            let state = shared.state();
+            if !is_hyper_closing && state.may_ask_hyper_to_close() {
+                drop(state);
+                is_hyper_closing = true;
                 connection.as_mut().graceful_shutdown();
+                continue;
             }
-            Event::Overdue(Phase::Idle) => activity.close(Reason::Idle),
-            Event::Overdue(phase) if !has_asked && activity.state().opening.is_http_2() => {
-                // One poll sends the GOAWAY.
-                connection.as_mut().graceful_shutdown();
-                connection.now_or_never();
-                return Err(phase);
+            match ready!(shared.poll_timeout(state, timer.as_mut(), cx)) {
+                Phase::Idle => shared.close(CloseReason::Idle),
+                phase => return Poll::Ready(Err(phase)),
             }
-            Event::Overdue(phase) => return Err(phase),
         }
+    })
+    .await;
+    if outcome.is_err() && !is_hyper_closing && shared.state().sniffer.is_http_2() {
+        // Send a GOAWAY before dropping the connection. One poll is enough to write it.
+        connection.as_mut().graceful_shutdown();
+        connection.now_or_never();
     }
+    outcome
 }
 
-async fn overdue(activity: &Activity, mut timer: Pin<&mut Sleep>) -> Phase {
-    poll_fn(|cx| activity.poll_overdue(activity.state(), timer.as_mut(), cx)).await
+/// Completes when the deadline of the connection's current phase has passed.
+async fn timed_out(shared: &SharedConnection, mut timer: Pin<&mut Sleep>) -> Phase {
+    poll_fn(|cx| shared.poll_timeout(shared.state(), timer.as_mut(), cx)).await
 }
 
-/// Input that meets a closed socket causes a reset, which destroys what the client has not yet
-/// received (RFC 9112, section 9.6). So the client closes first, if it may have more to send.
+/// Keeps a half-closed socket open until the client closes it, if the client may still send something.
+///
+/// Input that reaches a closed socket causes a TCP reset, which destroys the part of the response that
+/// the client has not yet read (RFC 9112, section 9.6).
 async fn linger<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
-    mut wire: Wire<Io>,
-    is_sound: bool,
+    mut socket: TrackedSocket<Io>,
+    is_clean: bool,
     timer: Pin<&mut Sleep>,
 ) {
-    let activity = wire.activity.clone();
-    if poll_fn(|cx| Poll::Ready(wire.poll_discard(cx).is_ready())).await {
+    let shared = socket.connection.clone();
+    if poll_fn(|cx| Poll::Ready(socket.poll_discard(cx).is_ready())).await {
         return;
     }
-    let Some(phase) = activity.state().after_shutting(wire.has_discarded(), is_sound) else {
-        return;
-    };
-    activity.state().shut(phase);
-    let has_ended = discard(&mut wire, timer).await;
-    let mut state = activity.state();
-    if !has_ended && state.reason() == Some(Reason::Shutdown) {
-        // All is sent, so the shutdown need not wait. The client has until the process ends.
-        state.stop_awaiting();
-        tokio::spawn(async move { discard(&mut wire, pin!(sleep(Duration::ZERO))).await });
+    let had_input = socket.discarded_len > 0;
+    let Some(phase) = shared.state().phase_after_half_close(had_input, is_clean) else { return };
+    shared.state().half_closed = Some((phase, Instant::now()));
+    let has_ended = discard_input(&mut socket, timer).await;
+    let mut state = shared.state();
+    if !has_ended && state.close_reason() == Some(CloseReason::Shutdown) {
+        // Everything is written, so the shutdown need not wait. Keep the socket in a detached task,
+        // which lets the client go on reading until the process exits.
+        state.end_urgency();
+        tokio::spawn(async move { discard_input(&mut socket, pin!(sleep(Duration::ZERO))).await });
     }
 }
 
-/// Gives whether the input ended before its time did.
-async fn discard<Io: AsyncRead + AsyncWrite + Unpin>(
-    wire: &mut Wire<Io>,
+/// Reads and discards the client's input. Returns `false` if the connection timed out before its end.
+async fn discard_input<Io: AsyncRead + AsyncWrite + Unpin>(
+    socket: &mut TrackedSocket<Io>,
     timer: Pin<&mut Sleep>,
 ) -> bool {
-    let activity = wire.activity.clone();
+    let shared = socket.connection.clone();
     tokio::select! {
         biased;
-        () = poll_fn(|cx| wire.poll_discard(cx)) => true,
-        _ = overdue(&activity, timer) => false,
+        () = poll_fn(|cx| socket.poll_discard(cx)) => true,
+        _ = timed_out(&shared, timer) => false,
     }
 }

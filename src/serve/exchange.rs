@@ -1,4 +1,4 @@
-//! One request and its response, between hyper and the user's service.
+//! Passes one request from hyper to the user's service, and prepares the response for hyper.
 
 use std::convert::Infallible;
 use std::future::poll_fn;
@@ -11,49 +11,48 @@ use http_body::Body as _;
 use hyper::body::Incoming;
 use tower::BoxError;
 
-use super::activity::{Activity, InFlight};
-use super::detach::{self, ConnectionHold};
-use super::download::Download;
-use super::inbox::Inbox;
-use super::leftover::{self, Terms, Verdict};
-use super::target;
-use super::upload::Upload;
+use super::detach::{self, CancelReasons, ConnectionHold};
+use super::request_body::RequestBody;
+use super::response_body::ResponseBody;
+use super::shared::{InFlight, SharedConnection};
+use super::shared_body::SharedBody;
+use super::unread_body::{self, BodyDecision, BodyHeaders};
+use super::{executor, target};
 use crate::message::{BodyUsage, Cancellable, Grpc, ServedConnection};
 use crate::stack::{adapt_error_to_grpc, omit_body};
 use crate::{Body, HttpService, IntoResponse, Rejection, RejectionKind, Request, Response};
 
-/// What the response needs to know of its request.
+/// The parts of a request that are still needed when the service has returned its response.
 struct Exchange {
     in_flight: InFlight,
     version: Version,
     is_head: bool,
     is_connect: bool,
-    /// The client has said that the HTTP/1 connection closes. It matters only with a body.
-    is_last: bool,
-    body: Option<(Arc<Inbox>, Terms)>,
+    body: Option<(Arc<SharedBody>, BodyHeaders)>,
 }
 
-pub(super) fn service<S: HttpService>(
-    activity: Arc<Activity>,
+/// Wraps the user's service as the hyper service for one connection.
+pub(super) fn hyper_service<S: HttpService>(
+    connection: Arc<SharedConnection>,
     service: S,
     hold: ConnectionHold,
 ) -> impl hyper::service::Service<
     Request<Incoming>,
-    Response = Response<Download>,
+    Response = Response<ResponseBody>,
     Error = Infallible,
     Future: Send + 'static,
 > + Send {
     hyper::service::service_fn(move |request| {
-        let (exchange, mut request) = Exchange::begin(&activity, request);
+        let (exchange, mut request) = Exchange::begin(&connection, request);
         if request.method().is_safe() {
             return Either::Left(respond(exchange, request, service.clone()));
         }
-        let cancellable = Arc::new(detach::CancelReasons::default());
-        request.extensions_mut().insert(Cancellable(cancellable.clone()));
-        let body = exchange.body.as_ref().map(|(inbox, _)| inbox.clone());
-        let slots = activity.stream_slots.get().cloned();
+        let cancel_reasons = Arc::new(CancelReasons::default());
+        request.extensions_mut().insert(Cancellable(cancel_reasons.clone()));
+        let body = exchange.body.as_ref().map(|(body, _)| body.clone());
+        let slots = connection.stream_slots.get().cloned();
         let work = respond(exchange, request, service.clone());
-        Either::Right(detach::run_to_response(work, body, cancellable, hold.clone(), slots))
+        Either::Right(detach::run_to_response(work, body, cancel_reasons, hold.clone(), slots))
     })
 }
 
@@ -63,14 +62,14 @@ fn respond<S: HttpService>(
     exchange: Exchange,
     mut request: Request,
     mut service: S,
-) -> impl Future<Output = Result<Response<Download>, Infallible>> + Send {
+) -> impl Future<Output = Result<Response<ResponseBody>, Infallible>> + Send {
     async move {
         let failed = |error: S::Error| Into::<BoxError>::into(error).into_response();
         let is_grpc = Grpc::is_call(&request);
         let mut response = if let Err(cause) = target::check(&mut request) {
-            refuse(cause, request, &service)
+            reject_target(cause, request, &service)
         } else if let Err(response) = poll_fn(|cx| service.poll_ready(cx).map_err(failed)).await {
-            // A body that nobody has read must be dropped before the exchange can tell.
+            // Drop the body now, so that `finish` sees that nobody will read it.
             drop(request);
             response
         } else {
@@ -80,17 +79,18 @@ fn respond<S: HttpService>(
         if is_grpc {
             adapt_error_to_grpc(&mut response);
         }
-        let (response, owes_continue) = exchange.finish(response);
-        if owes_continue {
-            // hyper sends the 100 on its next poll, and only before the response.
+        let (response, needs_continue) = exchange.finish(response);
+        if needs_continue {
+            // hyper sends `100 Continue` on its next poll, but only if it has no response yet.
             tokio::task::yield_now().await;
         }
         Ok(response)
     }
 }
 
+/// Returns the 400 for an invalid target or `Host`, in the router's error format if `service` is a router.
 #[cold]
-fn refuse(cause: &str, mut request: Request, service: &impl HttpService) -> Response {
+fn reject_target(cause: &str, mut request: Request, service: &impl HttpService) -> Response {
     let mut response = Rejection::of(RejectionKind::Target, cause).into_response();
     if let Some(format) =
         crate::as_router(service).and_then(|router| router.0.root_format(&mut request))
@@ -98,63 +98,66 @@ fn refuse(cause: &str, mut request: Request, service: &impl HttpService) -> Resp
         format.apply(&mut response);
     }
     if request.version() != Version::HTTP_2 {
-        close_after(&mut response, request.version());
+        set_connection_close(&mut response, request.version());
     }
     response
 }
 
-fn close_after(response: &mut Response, version: Version) {
+fn set_connection_close(response: &mut Response, request_version: Version) {
     response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
-    // To a response of another version, hyper would add `keep-alive` for an HTTP/1.0 client.
-    *response.version_mut() = version;
+    // If the response's version differed, hyper would add `keep-alive` for an HTTP/1.0 client.
+    *response.version_mut() = request_version;
 }
 
-fn says(headers: &HeaderMap, option: &str) -> bool {
+/// Returns `true` if a `Connection` header lists `option`.
+fn has_connection_option(headers: &HeaderMap, option: &str) -> bool {
     let values = headers.get_all(CONNECTION).into_iter();
-    let mut options = values.flat_map(|it| it.as_bytes().split(|&byte| byte == b','));
-    options.any(|it| it.trim_ascii().eq_ignore_ascii_case(option.as_bytes()))
+    let mut listed = values.flat_map(|value| value.as_bytes().split(|&byte| byte == b','));
+    listed.any(|listed| listed.trim_ascii().eq_ignore_ascii_case(option.as_bytes()))
 }
 
 impl Exchange {
+    /// Counts the request as in flight, and wraps hyper's body so that the server can still reach it.
     #[inline]
-    fn begin(activity: &Arc<Activity>, request: Request<Incoming>) -> (Self, Request) {
+    fn begin(connection: &Arc<SharedConnection>, request: Request<Incoming>) -> (Self, Request) {
         let (mut parts, body) = request.into_parts();
         let (version, has_body) = (parts.version, !body.is_end_stream());
-        let (in_flight, number) = activity.begin(version == Version::HTTP_2, has_body);
+        let (in_flight, number) = connection.begin_request(version == Version::HTTP_2, has_body);
         let (is_head, is_connect) = (parts.method == Method::HEAD, parts.method == Method::CONNECT);
-        let mut exchange =
-            Self { in_flight, version, is_head, is_connect, is_last: false, body: None };
+        let mut exchange = Self { in_flight, version, is_head, is_connect, body: None };
         if !has_body {
             return (exchange, Request::from_parts(parts, Body::empty()));
         }
-        let headers = &parts.headers;
-        exchange.is_last =
-            says(headers, "close") || version == Version::HTTP_10 && !says(headers, "keep-alive");
-        let terms = Terms {
-            expects_continue: version == Version::HTTP_11 && headers.contains_key(EXPECT),
+        let headers = BodyHeaders {
+            expects_continue: version == Version::HTTP_11 && parts.headers.contains_key(EXPECT),
             has_length: body.size_hint().exact().is_some(),
+            closes_connection: has_connection_option(&parts.headers, "close")
+                || version == Version::HTTP_10
+                    && !has_connection_option(&parts.headers, "keep-alive"),
         };
-        let inbox = Inbox::new(body, activity.clone(), number, version == Version::HTTP_2);
-        exchange.body = Some((inbox.clone(), terms));
-        let usage = BodyUsage::of(&mut parts.extensions);
-        (exchange, Body::adopt(Request::from_parts(parts, Body::new(Upload::new(inbox, usage)))))
+        let shared = SharedBody::new(body, connection.clone(), number, version == Version::HTTP_2);
+        exchange.body = Some((shared.clone(), headers));
+        let body = Body::new(RequestBody::new(shared, BodyUsage::of(&mut parts.extensions)));
+        (exchange, Body::adopt(Request::from_parts(parts, body)))
     }
 
-    /// In the stream's own task, whose thread will free them too.
+    /// Adds the connection's facts to the request. This is separate from `begin` so that over HTTP/2 it
+    /// runs in the stream's task. The thread that allocates the extensions then also frees them.
     #[inline]
     fn add_extensions(&self, request: &mut Request) {
         crate::on_arrival(request);
-        let (connection, extensions) = (&self.in_flight.activity, request.extensions_mut());
+        let (connection, extensions) = (&self.in_flight.connection, request.extensions_mut());
         extensions.insert(ServedConnection(connection.clone()));
         if let Some(facts) = connection.facts.get() {
             facts.add_to(extensions);
         }
     }
 
-    /// Also gives whether the client may be waiting for a `100 Continue` that it should get.
+    /// Removes content that the response must not have, and decides whether the connection stays open.
+    /// The flag is `true` if the client should get a `100 Continue` before the response.
     #[inline]
-    fn finish(self, mut response: Response) -> (Response<Download>, bool) {
-        let Self { in_flight, version, is_head, is_connect, is_last, body } = self;
+    fn finish(self, mut response: Response) -> (Response<ResponseBody>, bool) {
+        let Self { in_flight, version, is_head, is_connect, body } = self;
         let (status, is_http_2) = (response.status(), version == Version::HTTP_2);
         if matches!(status.as_u16(), 204 | 205 | 304) {
             remove_content(&mut response);
@@ -163,39 +166,43 @@ impl Exchange {
         }
         let is_tunnel = is_connect && status.is_success();
         if is_http_2 && is_tunnel {
-            return (response.map(|_| Download::tunnel(in_flight)), false);
+            // hyper drops a tunnel's response body, so the guard must move to the tunnel's task.
+            executor::pass_to_tunnel(in_flight);
+            return (response.map(|_| ResponseBody::default()), false);
         }
-        // A tunnel takes the connection over as an upgrade does.
+        // An HTTP/1 tunnel takes over the connection, as an upgrade does.
         let status = if is_tunnel { StatusCode::SWITCHING_PROTOCOLS } else { status };
         let may_close = !is_http_2 && status != StatusCode::SWITCHING_PROTOCOLS;
-        let ends_1_0 = version == Version::HTTP_10 && ends_http_1_0(&response);
-        let (verdict, expects_continue) =
-            body.map_or_else(<(Verdict, _)>::default, |(inbox, terms)| {
-                let is_last = is_last || ends_1_0 || says(response.headers(), "close");
-                (leftover::judge(inbox, terms, status, is_last), terms.expects_continue)
-            });
-        let Verdict { must_close, is_wanted, answering } = verdict;
-        // If a body is left over, the verdict is final.
-        let takes_leave = || answering.is_none() && in_flight.activity.takes_leave();
-        if may_close && (must_close || ends_1_0 || takes_leave()) {
-            close_after(&mut response, version);
+        let ends_by_close = version == Version::HTTP_10 && must_close_http_1_0(&response);
+        let decision = body.map_or_else(BodyDecision::default, |(body, mut headers)| {
+            headers.closes_connection |=
+                ends_by_close || has_connection_option(response.headers(), "close");
+            unread_body::decide(body, headers, status)
+        });
+        let BodyDecision { must_close, needs_continue, signals } = decision;
+        // With `signals`, a task is finishing the request's body, and `must_close` is final.
+        let chooses_to_close = || signals.is_none() && in_flight.connection.decide_to_close();
+        if may_close && (must_close || ends_by_close || chooses_to_close()) {
+            set_connection_close(&mut response, version);
         }
         if is_http_2 && response.body().size_hint().exact().is_some() {
-            in_flight.activity.offer_room();
+            in_flight.connection.close_if_slot_needed();
         }
-        let download = |body| Download::new(body, is_http_2, in_flight, answering);
-        (response.map(download), is_wanted && expects_continue)
+        let wrap = |body| ResponseBody::new(body, is_http_2, in_flight, signals);
+        (response.map(wrap), needs_continue)
     }
 }
 
-/// HTTP/1.0 has no chunks, so only a close can end a body of unknown length.
-fn ends_http_1_0(response: &Response) -> bool {
+/// Returns `true` if an HTTP/1.0 connection must close after this response. HTTP/1.0 has no chunked
+/// encoding, so only closing can end a body of unknown length.
+fn must_close_http_1_0(response: &Response) -> bool {
     let (headers, body) = (response.headers(), response.body());
     let has_length = body.size_hint().exact().is_some() || headers.contains_key(CONTENT_LENGTH);
-    says(headers, "close") || !(has_length || body.is_end_stream())
+    has_connection_option(headers, "close") || !(has_length || body.is_end_stream())
 }
 
-/// Over HTTP/2, hyper would send it. A 304 may still state the length that a 200 would have had.
+/// Removes the body of a 204, 205 or 304, which hyper would send over HTTP/2. A 304 keeps its
+/// `Content-Length`, which may state the length that a 200 would have had.
 fn remove_content(response: &mut Response) {
     *response.body_mut() = Body::empty();
     response.headers_mut().remove(TRANSFER_ENCODING);

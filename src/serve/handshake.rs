@@ -1,4 +1,4 @@
-//! What a handshake found out about its connection.
+//! [`Connected`], through which a handshake passes facts about a connection to its requests.
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -7,41 +7,50 @@ use http::Extensions;
 
 use crate::PeerAddr;
 
-/// A connection after its handshake, with what each of its requests should know of it.
-/// [`Serve::handshake_with`](crate::Serve::handshake_with) has an example.
+/// A connection that has finished its handshake, with the facts that its requests should carry.
+///
+/// The function given to [`Serve::handshake_with`](crate::Serve::handshake_with) returns this.
+///
+/// ```
+/// use tower_trie::Connected;
+///
+/// // A balancer has ended TLS, and has told the server its client's address.
+/// let (io, _balancer) = tokio::io::duplex(1024);
+/// let connected = Connected::new(io).tls(true).peer_addr(([203, 0, 113, 7], 51000).into());
+/// ```
 pub struct Connected<Io> {
     pub(super) io: Io,
-    pub(super) facts: Facts,
+    pub(super) facts: ConnectionFacts,
 }
 
-#[derive(Debug)]
-pub(super) struct Facts {
+#[derive(Default)]
+pub(super) struct ConnectionFacts {
     pub(super) peer: Option<SocketAddr>,
     pub(super) is_tls: bool,
     extensions: Extensions,
 }
 
 impl<Io> Connected<Io> {
-    /// A connection that is not TLS, and whose peer is the one that the listener gave.
+    /// Wraps a connection. By default it is not TLS, and its peer is the one that the listener reported.
     pub fn new(io: Io) -> Self {
-        Self { io, facts: Facts { peer: None, is_tls: false, extensions: Extensions::new() } }
+        Self { io, facts: ConnectionFacts::default() }
     }
 
-    /// Says whether the client's connection is TLS, which makes its requests' scheme `https`.
+    /// Sets whether the client's connection is TLS, which makes its requests' scheme `https`.
     #[must_use]
     pub fn tls(mut self, is_tls: bool) -> Self {
         self.facts.is_tls = is_tls;
         self
     }
 
-    /// Replaces the address that [`RequestExt::peer_addr`](crate::RequestExt::peer_addr) gives.
+    /// Replaces the address that [`RequestExt::peer_addr`](crate::RequestExt::peer_addr) returns.
     #[must_use]
     pub fn peer_addr(mut self, peer: SocketAddr) -> Self {
         self.facts.peer = Some(peer);
         self
     }
 
-    /// Puts a clone of `value` into each request's extensions. It replaces one of the same type.
+    /// Puts a clone of `value` into each request's extensions, replacing any value of the same type.
     #[must_use]
     pub fn extension<T: Clone + Send + Sync + 'static>(mut self, value: T) -> Self {
         self.facts.extensions.insert(value);
@@ -51,7 +60,7 @@ impl<Io> Connected<Io> {
 
 impl<Io> fmt::Debug for Connected<Io> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Facts { peer, is_tls, .. } = &self.facts;
+        let ConnectionFacts { peer, is_tls, .. } = &self.facts;
         f.debug_struct("Connected")
             .field("peer", peer)
             .field("is_tls", is_tls)
@@ -59,7 +68,7 @@ impl<Io> fmt::Debug for Connected<Io> {
     }
 }
 
-impl Facts {
+impl ConnectionFacts {
     #[inline]
     pub(super) fn add_to(&self, extensions: &mut Extensions) {
         if let Some(peer) = self.peer {

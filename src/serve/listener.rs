@@ -1,4 +1,4 @@
-//! Where connections come from.
+//! [`Listener`], the source of a server's connections, and the socket options of those from TCP.
 
 use std::io;
 use std::net::SocketAddr;
@@ -8,7 +8,7 @@ use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 
-/// How long a connection is quiet before the kernel asks whether its peer is still there.
+/// Makes the kernel probe a connection that has been quiet for a minute, to find out if its peer is gone.
 const KEEPALIVE: TcpKeepalive = {
     let keepalive = TcpKeepalive::new().with_time(Duration::from_secs(60));
     #[cfg(any(target_os = "linux", target_os = "android", target_os = "macos", windows))]
@@ -16,15 +16,39 @@ const KEEPALIVE: TcpKeepalive = {
     keepalive
 };
 
-/// A source of connections for [`serve`](crate::serve()): tokio's `TcpListener` and `UnixListener`,
-/// or your own. For TLS, see [`Serve::handshake`](crate::Serve::handshake).
+/// A source of connections for [`serve`](crate::serve()).
+///
+/// tokio's `TcpListener` and `UnixListener` implement this. TLS needs no listener of its own: see
+/// [`Serve::handshake`](crate::Serve::handshake). This listener serves in-memory pipes, as a test might:
+///
+/// ```
+/// use std::{io, net::SocketAddr};
+/// use tokio::{io::DuplexStream, sync::mpsc};
+///
+/// struct Pipes(mpsc::Receiver<DuplexStream>);
+///
+/// impl tower_trie::Listener for Pipes {
+///     type Io = DuplexStream;
+///
+///     async fn accept(&mut self) -> io::Result<(DuplexStream, Option<SocketAddr>)> {
+///         match self.0.recv().await {
+///             Some(pipe) => Ok((pipe, None)),
+///             None => std::future::pending().await,
+///         }
+///     }
+/// }
+/// ```
 pub trait Listener: Send + 'static {
-    /// One connection.
+    /// The type of an accepted connection.
     type Io: AsyncRead + AsyncWrite + Unpin + Send + 'static;
 
-    /// Waits for a connection, and gives the peer's address if it has one.
+    /// Waits for a connection, and returns it with the peer's address, if it has one.
     ///
-    /// The future may be dropped and made again at any time, so it should do nothing but accept.
+    /// The server may drop the future at any time and call this again, so it should do nothing but accept.
+    ///
+    /// # Errors
+    ///
+    /// An error does not stop the server, which calls this again.
     fn accept(&mut self)
     -> impl Future<Output = io::Result<(Self::Io, Option<SocketAddr>)>> + Send;
 }
@@ -34,17 +58,18 @@ impl Listener for TcpListener {
 
     async fn accept(&mut self) -> io::Result<(TcpStream, Option<SocketAddr>)> {
         let (stream, peer) = TcpListener::accept(self).await?;
-        // Small writes, such as events, must not wait for an acknowledgement.
+        // Turn off Nagle's algorithm, so that a small write such as an event is sent at once.
         if let Err(error) = stream.set_nodelay(true) {
             tracing::debug!(%error, "could not set TCP_NODELAY");
         }
         let socket = SockRef::from(&stream);
-        // It may have inherited the listener's own setting.
+        // If the socket has inherited keepalive from the listener, keep the user's settings.
         let keep_alive = |is_on| if is_on { Ok(()) } else { socket.set_tcp_keepalive(&KEEPALIVE) };
         if let Err(error) = socket.keepalive().and_then(keep_alive) {
             tracing::debug!(%error, "could not set SO_KEEPALIVE");
         }
-        // Linux would queue megabytes, and a slow reader would seem stalled until a third had left.
+        // Limit the unsent data in the kernel. Linux would queue megabytes and block writes until a third
+        // of them had left, so a client that reads slowly would seem to have stalled.
         #[cfg(any(target_os = "linux", target_os = "android"))]
         if let Err(error) = socket.set_tcp_notsent_lowat(32 << 10) {
             tracing::debug!(%error, "could not set TCP_NOTSENT_LOWAT");

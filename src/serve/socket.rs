@@ -1,4 +1,4 @@
-//! A connection's bytes, whose progress is reported to its state.
+//! A wrapper for a connection's socket, which records each read and write for the connection's timeouts.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -10,210 +10,201 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
-use super::activity::Activity;
 use super::detach;
-use super::places::Place;
-use super::state::Unread;
+use super::shared::SharedConnection;
+use super::slots::ConnectionSlot;
+use super::state::BodyRemainder;
 
-/// Enough for an HTTP/2 client to finish the frames that it has begun.
-const MOST_AHEAD: usize = 64 << 10;
-/// A response that is no longer than this does not wait in the buffers.
-const ONE_PACKET: usize = 1 << 10;
+/// The most input to buffer while a write is blocked. It is enough for an HTTP/2 client to finish the
+/// frames that it has begun.
+const MAX_READ_AHEAD: usize = 64 << 10;
+/// An HTTP/1 write of up to this length fits in one packet. It is not recorded, because even a slow
+/// client receives it at once.
+const SMALL_WRITE_LEN: usize = 1 << 10;
 
-pub(super) struct Wire<Io> {
+pub(super) struct TrackedSocket<Io> {
     io: Io,
-    /// What was read while a write was blocked.
-    ahead: BytesMut,
-    pub(super) activity: Arc<Activity>,
+    /// Input that was read while a write was blocked, and that hyper has not taken yet.
+    read_ahead: BytesMut,
+    pub(super) connection: Arc<SharedConnection>,
     has_written: bool,
-    is_blocked: bool,
-    is_shut: bool,
-    discarded: u64,
-    /// It is here so that an upgraded connection still counts.
-    _place: Place,
+    /// `true` if the latest write was pending. With this copy, a write that succeeds needs no lock.
+    is_write_blocked: bool,
+    pub(super) is_half_closed: bool,
+    pub(super) discarded_len: u64,
+    /// The socket owns the slot, so that an upgraded connection still counts against `max_connections`.
+    _slot: ConnectionSlot,
 }
 
-impl<Io: AsyncRead + AsyncWrite + Unpin> Wire<Io> {
-    pub(super) fn new(io: Io, activity: Arc<Activity>, place: Place) -> Self {
-        let ahead = BytesMut::new();
-        let (has_written, is_blocked, is_shut) = (false, false, false);
-        Self { io, ahead, activity, has_written, is_blocked, is_shut, discarded: 0, _place: place }
-    }
-
-    pub(super) fn is_shut(&self) -> bool {
-        self.is_shut
-    }
-
-    pub(super) fn has_discarded(&self) -> bool {
-        self.discarded > 0
-    }
-
-    #[inline]
-    fn poll_read(
-        &mut self,
-        cx: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        if self.ahead.is_empty() {
-            return self.poll_read_io(cx, buffer);
+impl<Io: AsyncRead + AsyncWrite + Unpin> TrackedSocket<Io> {
+    pub(super) fn new(io: Io, connection: Arc<SharedConnection>, slot: ConnectionSlot) -> Self {
+        Self {
+            io,
+            read_ahead: BytesMut::new(),
+            connection,
+            has_written: false,
+            is_write_blocked: false,
+            is_half_closed: false,
+            discarded_len: 0,
+            _slot: slot,
         }
-        let len = self.ahead.len().min(buffer.remaining());
-        buffer.put_slice(&self.ahead[..len]);
-        self.ahead.advance(len);
-        Poll::Ready(Ok(()))
+    }
+
+    /// Wraps the socket for hyper. The receiver gets the socket back when hyper drops the wrapper.
+    pub(super) fn lend(self) -> (LentSocket<Io>, oneshot::Receiver<Self>) {
+        let (owner, returned) = oneshot::channel();
+        (LentSocket(Some((self, owner))), returned)
     }
 
     #[inline]
-    fn poll_read_io(
-        &mut self,
-        cx: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        let before = buffer.filled().len();
-        ready!(Pin::new(&mut self.io).poll_read(cx, buffer))?;
-        self.activity.state().note_read(&buffer.filled()[before..]);
+    fn poll_read(&mut self, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        let before = buf.filled().len();
+        ready!(Pin::new(&mut self.io).poll_read(cx, buf))?;
+        self.connection.state().record_read(&buf.filled()[before..]);
         Poll::Ready(Ok(()))
     }
 
-    /// Throws input away. It is ready at the input's end, or at the limit.
+    /// Reads and discards input. Completes when the input ends or fails, or at the drain limit.
     pub(super) fn poll_discard(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let mut scratch = [0; 16 << 10];
-        // An HTTP/2 client must be able to say how far it has read.
-        let least = if self.activity.state().opening.is_http_2() { MOST_AHEAD as u64 } else { 0 };
-        while self.discarded < self.activity.limits().drain_bytes.max(least) {
+        // An HTTP/2 client sends window updates while it reads, so allow those under any drain limit.
+        let floor = if self.connection.state().sniffer.is_http_2() { MAX_READ_AHEAD } else { 0 };
+        while self.discarded_len < self.connection.limits().drain_limit.max(floor as u64) {
             let mut buffer = ReadBuf::new(&mut scratch);
-            if ready!(self.poll_read_io(cx, &mut buffer)).is_err() || buffer.filled().is_empty() {
+            if ready!(self.poll_read(cx, &mut buffer)).is_err() || buffer.filled().is_empty() {
                 break;
             }
-            self.discarded += buffer.filled().len() as u64;
+            self.discarded_len += buffer.filled().len() as u64;
         }
         Poll::Ready(())
     }
 
     pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        ready!(self.write(cx, |io, cx| io.poll_shutdown(cx)))?;
-        self.is_shut = true;
+        ready!(self.track_blocking(cx, |io, cx| io.poll_shutdown(cx)))?;
+        self.is_half_closed = true;
         Poll::Ready(Ok(()))
     }
 
+    /// Runs a write, a flush or a shutdown, and records whether the socket is blocked.
     #[inline]
-    fn write<T>(
+    fn track_blocking<T>(
         &mut self,
         cx: &mut Context<'_>,
-        write: impl FnOnce(Pin<&mut Io>, &mut Context<'_>) -> Poll<T>,
+        operation: impl FnOnce(Pin<&mut Io>, &mut Context<'_>) -> Poll<T>,
     ) -> Poll<T> {
-        let written = write(Pin::new(&mut self.io), cx);
-        if written.is_pending() {
-            self.note_blocked(cx);
-        } else if std::mem::take(&mut self.is_blocked) {
-            let mut state = self.activity.state();
-            (state.blocked_since, state.moved) = (None, Instant::now());
+        let polled = operation(Pin::new(&mut self.io), cx);
+        if polled.is_pending() {
+            self.on_write_blocked(cx);
+        } else if std::mem::take(&mut self.is_write_blocked) {
+            let mut state = self.connection.state();
+            (state.write_blocked_since, state.last_progress) = (None, Instant::now());
         }
-        written
+        polled
     }
 
-    /// `start` is the first buffer of those that `write` writes.
+    /// Runs `write`, and records how much it wrote. `first_buffer` is the start of the data, in which
+    /// the first write of an HTTP/2 connection states the limit on streams.
     #[inline]
-    fn write_data(
+    fn track_write(
         &mut self,
         cx: &mut Context<'_>,
-        start: &[u8],
+        first_buffer: &[u8],
         write: impl FnOnce(Pin<&mut Io>, &mut Context<'_>) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
         if !std::mem::replace(&mut self.has_written, true) {
-            if let Some(slots) = detach::stream_slots(start) {
-                self.activity.stream_slots.get_or_init(|| slots);
+            if let Some(slots) = detach::stream_slots(first_buffer) {
+                self.connection.stream_slots.get_or_init(|| slots);
             }
         }
-        let len = ready!(self.write(cx, write))?;
-        if len > ONE_PACKET {
-            let mut state = self.activity.state();
-            // Over HTTP/2, each response reports its own.
-            if !state.opening.is_http_2() {
-                state.note_written(len, self.activity.limits());
+        let len = ready!(self.track_blocking(cx, write))?;
+        if len > SMALL_WRITE_LEN {
+            let mut state = self.connection.state();
+            // Over HTTP/2, each response's body records its own progress.
+            if !state.sniffer.is_http_2() {
+                state.record_written(len, self.connection.limits());
             }
         }
         Poll::Ready(Ok(len))
     }
 
-    /// The client may be blocked in a write too, and not read until that is done.
+    /// Starts the stall timer, and reads the input that hyper will not read now. The client may be
+    /// blocked in a write of its own, and then neither side would ever go on.
     #[cold]
-    fn note_blocked(&mut self, cx: &mut Context<'_>) {
-        self.is_blocked = true;
-        let mut state = self.activity.state();
-        state.blocked_since.get_or_insert_with(Instant::now);
-        let (is_http_2, unread) = (state.opening.is_http_2(), state.unread);
+    fn on_write_blocked(&mut self, cx: &mut Context<'_>) {
+        self.is_write_blocked = true;
+        let mut state = self.connection.state();
+        state.write_blocked_since.get_or_insert_with(Instant::now);
+        let (is_http_2, remainder) = (state.sniffer.is_http_2(), state.body_remainder);
         drop(state);
         if is_http_2 {
-            self.read_ahead(cx);
-        } else if let Unread::Abandoned { .. } = unread {
-            // The write is pending either way.
+            self.fill_read_ahead(cx);
+        } else if let BodyRemainder::Abandoned { .. } = remainder {
+            // The write stays pending whether or not the input has ended.
             let _ = self.poll_discard(cx);
         }
     }
 
-    /// h2 reads nothing while a frame of its own, such as a GOAWAY, waits for room.
-    fn read_ahead(&mut self, cx: &mut Context<'_>) {
+    /// Buffers input for h2, which stops reading while it cannot write a frame such as a GOAWAY.
+    fn fill_read_ahead(&mut self, cx: &mut Context<'_>) {
         let mut scratch = [0; 4 << 10];
-        while self.ahead.len() < MOST_AHEAD {
+        while self.read_ahead.len() < MAX_READ_AHEAD {
             let mut buffer = ReadBuf::new(&mut scratch);
-            match self.poll_read_io(cx, &mut buffer) {
-                Poll::Ready(Ok(())) if !buffer.filled().is_empty() => {
-                    self.ahead.extend_from_slice(buffer.filled());
-                    cx.waker().wake_by_ref();
-                }
-                // A broken connection fails the write too.
-                _ => break,
+            // A read error can be ignored here, because a broken connection fails the write too.
+            let Poll::Ready(Ok(())) = self.poll_read(cx, &mut buffer) else { break };
+            if buffer.filled().is_empty() {
+                break;
             }
+            self.read_ahead.extend_from_slice(buffer.filled());
+            cx.waker().wake_by_ref();
         }
     }
 }
 
-/// A wire that is lent to hyper, and comes back when hyper drops it.
-pub(super) struct Socket<Io>(Option<(Wire<Io>, oneshot::Sender<Wire<Io>>)>);
+/// The socket as hyper owns it. hyper never hands a socket back, so this sends it to the connection's
+/// task when it is dropped. The `Option` is `None` only during that drop.
+pub(super) struct LentSocket<Io>(Option<(TrackedSocket<Io>, oneshot::Sender<TrackedSocket<Io>>)>);
 
-impl<Io> Socket<Io> {
-    pub(super) fn lend(wire: Wire<Io>) -> (Self, oneshot::Receiver<Wire<Io>>) {
-        let (back, returned) = oneshot::channel();
-        (Self(Some((wire, back))), returned)
-    }
-
+impl<Io: Unpin> LentSocket<Io> {
     #[inline]
-    fn wire(self: Pin<&mut Self>) -> io::Result<&mut Wire<Io>>
-    where
-        Io: Unpin,
-    {
+    fn socket(self: Pin<&mut Self>) -> io::Result<&mut TrackedSocket<Io>> {
         let lent = self.get_mut().0.as_mut();
-        lent.map(|(wire, _)| wire).ok_or_else(|| io::ErrorKind::NotConnected.into())
+        lent.map(|(socket, _)| socket).ok_or_else(|| io::ErrorKind::NotConnected.into())
     }
 }
 
-impl<Io> Drop for Socket<Io> {
+impl<Io> Drop for LentSocket<Io> {
     fn drop(&mut self) {
-        if let Some((wire, back)) = self.0.take() {
-            // After an upgrade nobody wants it.
-            drop(back.send(wire));
+        if let Some((socket, owner)) = self.0.take() {
+            // After an upgrade the connection's task has ended, so sending fails and closes the socket.
+            drop(owner.send(socket));
         }
     }
 }
 
-impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncRead for Socket<Io> {
+impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncRead for LentSocket<Io> {
     fn poll_read(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.wire()?.poll_read(cx, buffer)
+        let socket = self.socket()?;
+        if socket.read_ahead.is_empty() {
+            return socket.poll_read(cx, buffer);
+        }
+        let len = socket.read_ahead.len().min(buffer.remaining());
+        buffer.put_slice(&socket.read_ahead[..len]);
+        socket.read_ahead.advance(len);
+        Poll::Ready(Ok(()))
     }
 }
 
-impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Socket<Io> {
+impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncWrite for LentSocket<Io> {
     fn poll_write(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.wire()?.write_data(cx, bytes, |io, cx| io.poll_write(cx, bytes))
+        self.socket()?.track_write(cx, bytes, |io, cx| io.poll_write(cx, bytes))
     }
 
     fn poll_write_vectored(
@@ -221,19 +212,19 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Socket<Io> {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let start = slices.first().map_or(&[][..], |slice| slice);
-        self.wire()?.write_data(cx, start, |io, cx| io.poll_write_vectored(cx, slices))
+        let first_buffer = slices.first().map_or(&[][..], |slice| slice);
+        self.socket()?.track_write(cx, first_buffer, |io, cx| io.poll_write_vectored(cx, slices))
     }
 
     fn is_write_vectored(&self) -> bool {
-        self.0.as_ref().is_some_and(|(wire, _)| wire.io.is_write_vectored())
+        self.0.as_ref().is_some_and(|(socket, _)| socket.io.is_write_vectored())
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.wire()?.write(cx, |io, cx| io.poll_flush(cx))
+        self.socket()?.track_blocking(cx, |io, cx| io.poll_flush(cx))
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.wire()?.poll_shutdown(cx)
+        self.socket()?.poll_shutdown(cx)
     }
 }

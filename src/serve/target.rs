@@ -1,4 +1,4 @@
-//! What a server must check of a request's target and host, and hyper does not
+//! Validates a request's target and `Host` header. A server must do this, and hyper does not
 //! (RFC 9112, section 3.2, and RFC 9113, section 8.3.1).
 
 use std::net::Ipv6Addr;
@@ -8,7 +8,8 @@ use http::{HeaderValue, Method, Uri, Version};
 
 use crate::Request;
 
-/// Fails with the cause of a 400. Afterwards `Host` never names another host than the target does.
+/// Validates the target and `Host`, or returns the message for a 400. If an HTTP/1 target names another
+/// host than `Host` does, the header is replaced with the target's host.
 pub(super) fn check<B>(request: &mut Request<B>) -> Result<(), &'static str> {
     let (method, uri, version) = (request.method(), request.uri(), request.version());
     let mut hosts = request.headers().get_all(HOST).iter();
@@ -16,7 +17,9 @@ pub(super) fn check<B>(request: &mut Request<B>) -> Result<(), &'static str> {
         (_, Some(_)) => return Err("the request has more than one `Host`"),
         (None, _) if version == Version::HTTP_11 => return Err("the request has no `Host`"),
         (None, _) => None,
-        (Some(host), _) => Some(split(host.as_bytes()).ok_or("`Host` is not a host and a port")?),
+        (Some(host), _) => {
+            Some(split_port(host.as_bytes()).ok_or("`Host` is not a host and a port")?)
+        }
     };
     let is_authority_form = uri.scheme().is_none() && uri.authority().is_some();
     if version != Version::HTTP_2 && is_authority_form != (method == Method::CONNECT) {
@@ -26,10 +29,10 @@ pub(super) fn check<B>(request: &mut Request<B>) -> Result<(), &'static str> {
         return Err("only OPTIONS takes `*` as its target");
     }
     let Some(authority) = uri.authority() else { return Ok(()) };
-    let target = split(authority.as_str().as_bytes())
+    let target = split_port(authority.as_str().as_bytes())
         .filter(|(name, _)| !name.is_empty())
         .ok_or("the target's authority is not a host and a port")?;
-    if host.is_none_or(|host| is_same(host, target, uri)) {
+    if host.is_none_or(|host| is_same_authority(host, target, uri)) {
         return Ok(());
     }
     if version == Version::HTTP_2 {
@@ -43,6 +46,7 @@ pub(super) fn check<B>(request: &mut Request<B>) -> Result<(), &'static str> {
 
 type NameAndPort<'a> = (&'a [u8], &'a [u8]);
 
+/// Marks the bytes that a host name may contain without percent-encoding (RFC 3986, section 3.2.2).
 const IS_NAME_BYTE: [bool; 256] = {
     let (mut table, mut byte) = ([false; 256], 0_u8);
     while byte.is_ascii() {
@@ -53,29 +57,31 @@ const IS_NAME_BYTE: [bool; 256] = {
     table
 };
 
-/// `uri-host [ ":" port ]`, either of which may be empty.
-fn split(authority: &[u8]) -> Option<NameAndPort<'_>> {
+/// Splits an authority into its host and its port, either of which may be empty. Returns `None` if the
+/// authority is not of the form `uri-host [ ":" port ]`.
+fn split_port(authority: &[u8]) -> Option<NameAndPort<'_>> {
     let digits = authority.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
     let (name, port) = match authority.split_at(authority.len() - digits) {
         ([name @ .., b':'], port) => (name, port),
         _ => (authority, &[][..]),
     };
-    let fits = |(at, byte): (usize, &u8)| {
+    let is_allowed = |(at, byte): (usize, &u8)| {
         IS_NAME_BYTE[usize::from(*byte)]
             || *byte == b'%'
-                && name.get(at + 1..at + 3).is_some_and(|it| it.iter().all(u8::is_ascii_hexdigit))
+                && name.get(at + 1..at + 3).is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit))
     };
     let is_valid = match name {
         [b'[', address @ .., b']'] => {
             std::str::from_utf8(address).ok()?.parse::<Ipv6Addr>().is_ok()
         }
-        _ => name.iter().enumerate().all(fits),
+        _ => name.iter().enumerate().all(is_allowed),
     };
     is_valid.then_some((name, port))
 }
 
-fn is_same(a: NameAndPort<'_>, b: NameAndPort<'_>, uri: &Uri) -> bool {
-    let usual: &[u8] = if uri.scheme_str() == Some("https") { b"443" } else { b"80" };
-    let [a_port, b_port] = [a.1, b.1].map(|port| if port.is_empty() { usual } else { port });
+/// Compares two authorities. A missing port stands for the default port of the URI's scheme.
+fn is_same_authority(a: NameAndPort<'_>, b: NameAndPort<'_>, uri: &Uri) -> bool {
+    let default_port: &[u8] = if uri.scheme_str() == Some("https") { b"443" } else { b"80" };
+    let [a_port, b_port] = [a.1, b.1].map(|port| if port.is_empty() { default_port } else { port });
     a.0.eq_ignore_ascii_case(b.0) && a_port == b_port
 }

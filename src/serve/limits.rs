@@ -1,0 +1,31 @@
+//! A server's timeouts and limits, with their defaults.
+
+use std::time::Duration;
+
+use tokio::sync::Semaphore;
+
+/// Bounds the total time, as a multiple of the stall timeout, that a client may spend on a transfer
+/// that no handler waits for. Without it, sending a byte now and then would keep a connection for ever.
+pub(super) const MAX_STALL_TIMEOUTS: u32 = 10;
+
+/// Each field is documented at the method of [`Serve`](crate::Serve) that has its name.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Limits {
+    pub(super) header_timeout: Duration,
+    pub(super) idle_timeout: Duration,
+    pub(super) stall_timeout: Duration,
+    pub(super) drain_timeout: Duration,
+    pub(super) drain_limit: u64,
+    pub(super) shutdown_timeout: Duration,
+    pub(super) max_connections: usize,
+}
+
+pub(super) const DEFAULT_LIMITS: Limits = Limits {
+    header_timeout: Duration::from_secs(30),
+    idle_timeout: Duration::from_secs(75),
+    stall_timeout: Duration::from_secs(60),
+    drain_timeout: Duration::from_secs(30),
+    drain_limit: 64 << 20,
+    shutdown_timeout: Duration::from_secs(30),
+    max_connections: Semaphore::MAX_PERMITS,
+};

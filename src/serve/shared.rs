@@ -1,0 +1,203 @@
+//! The state that a connection's task shares with its socket, its requests and the server's task.
+
+use std::pin::{Pin, pin};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::task::{Context, Poll, Waker};
+
+use tokio::sync::{Semaphore, watch};
+use tokio::task::coop::unconstrained;
+use tokio::time::{Instant, Sleep};
+
+use super::handshake::ConnectionFacts;
+use super::limits::Limits;
+use super::state::{BodyRemainder, CloseReason, ConnectionState, Phase};
+use crate::message::{Connection, ShutdownSignal};
+
+/// The settings and flags that all the connections of one server share.
+pub(super) struct SharedServer {
+    pub(super) limits: Limits,
+    pub(super) is_stopping: watch::Sender<bool>,
+    /// `true` while a client waits for a connection slot and no connection is idle. The first connection
+    /// that finishes a request clears the flag and closes.
+    pub(super) needs_slot: AtomicBool,
+}
+
+pub(super) struct SharedConnection {
+    state: Mutex<ConnectionState>,
+    /// Wakes the connection's task. The task never changes, so its waker is stored only once.
+    task_waker: OnceLock<Waker>,
+    pub(super) facts: OnceLock<ConnectionFacts>,
+    /// Over HTTP/2, holds one permit for each handler of an unsafe method that may run at a time.
+    pub(super) stream_slots: OnceLock<Arc<Semaphore>>,
+    pub(super) server: Arc<SharedServer>,
+}
+
+impl Connection for SharedConnection {
+    fn shutdown_signal(&self) -> Arc<dyn ShutdownSignal> {
+        Arc::new(self.server.is_stopping.subscribe())
+    }
+
+    fn is_tls(&self) -> bool {
+        self.facts.get().is_some_and(|facts| facts.is_tls)
+    }
+
+    fn stall_timeout(&self) -> std::time::Duration {
+        self.limits().stall_timeout
+    }
+}
+
+/// The channel's value turns `true` when the shutdown begins. The server then waits until the channel
+/// has no receiver.
+impl ShutdownSignal for watch::Receiver<bool> {
+    fn has_begun(&self) -> bool {
+        *self.borrow()
+    }
+
+    fn wait(&self) -> futures_util::future::BoxFuture<'static, ()> {
+        let mut receiver = self.clone();
+        Box::pin(async move { drop(receiver.wait_for(|&is_stopping| is_stopping).await) })
+    }
+}
+
+/// Locks a mutex even if it is poisoned, so that a panic in one request does not end the others.
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Polls `timer` for `deadline`. This ignores tokio's cooperative budget, because a client that keeps
+/// the task busy enough to use up the budget on every poll must still time out.
+pub(super) fn poll_timer(
+    mut timer: Pin<&mut Sleep>,
+    deadline: Instant,
+    cx: &mut Context<'_>,
+) -> Poll<()> {
+    if timer.deadline() != deadline {
+        timer.as_mut().reset(deadline);
+    }
+    pin!(unconstrained(timer)).poll(cx)
+}
+
+impl SharedConnection {
+    pub(super) fn new(server: Arc<SharedServer>) -> Arc<Self> {
+        let state = Mutex::new(ConnectionState::new(Instant::now()));
+        let (task_waker, facts, stream_slots) = Default::default();
+        Arc::new(Self { state, task_waker, facts, stream_slots, server })
+    }
+
+    /// Locks the state. Do not call into h2 while holding the guard: h2 takes this lock while it holds
+    /// its own, so the opposite order could deadlock.
+    pub(super) fn state(&self) -> MutexGuard<'_, ConnectionState> {
+        lock(&self.state)
+    }
+
+    pub(super) fn limits(&self) -> &Limits {
+        &self.server.limits
+    }
+
+    /// Wakes the connection's task, which then works out its phase and deadline again.
+    pub(super) fn wake(&self) {
+        if let Some(waker) = self.task_waker.get() {
+            waker.wake_by_ref();
+        }
+    }
+
+    /// Asks the connection's task to close the connection once its requests have ended.
+    pub(super) fn close(&self, reason: CloseReason) {
+        self.state().start_closing(reason);
+        self.wake();
+    }
+
+    /// Returns `true` if the HTTP/1 response that is about to begin must be the connection's last. The
+    /// caller must then close, because this may have promised the slot to a waiting client.
+    pub(super) fn decide_to_close(&self) -> bool {
+        self.state().close_reason().is_some() || self.claim_slot_request()
+    }
+
+    /// Closes an HTTP/2 connection whose only request is about to end, if a client is waiting for a slot.
+    #[inline]
+    pub(super) fn close_if_slot_needed(&self) {
+        let is_last_request = || {
+            let state = self.state();
+            state.in_flight == 1 && state.close_reason().is_none()
+        };
+        if self.server.needs_slot.load(Relaxed) && is_last_request() && self.claim_slot_request() {
+            self.close(CloseReason::SlotNeeded);
+        }
+    }
+
+    /// Clears `needs_slot` and returns whether it was set, so that only one connection closes for each
+    /// waiting client. Loading first spares the usual case a write to memory that all threads share.
+    fn claim_slot_request(&self) -> bool {
+        self.server.needs_slot.load(Relaxed) && self.server.needs_slot.swap(false, Relaxed)
+    }
+
+    /// Records a new request. Returns its guard, and its sequence number on this connection.
+    pub(super) fn begin_request(
+        self: &Arc<Self>,
+        is_http_2: bool,
+        has_body: bool,
+    ) -> (InFlight, u64) {
+        let mut state = self.state();
+        state.in_flight += 1;
+        state.requests_begun += 1;
+        if !is_http_2 {
+            state.sniffer.record_request(has_body);
+            state.body_remainder =
+                if has_body { BodyRemainder::Unread } else { BodyRemainder::None };
+        }
+        (InFlight { connection: self.clone(), has_own_task: is_http_2 }, state.requests_begun)
+    }
+
+    /// Returns a guard with which another task keeps the connection from counting as idle.
+    pub(super) fn keep_busy(self: &Arc<Self>) -> InFlight {
+        self.state().in_flight += 1;
+        InFlight { connection: self.clone(), has_own_task: true }
+    }
+
+    /// Records how the body of an HTTP/1 request ended. Does nothing if that is already recorded, or if
+    /// a later request has begun.
+    pub(super) fn record_body_end(&self, request_number: u64, remainder: BodyRemainder) {
+        let mut state = self.state();
+        if state.requests_begun == request_number && state.body_remainder == BodyRemainder::Unread {
+            state.body_remainder = remainder;
+            state.drain_deadline = (remainder != BodyRemainder::None)
+                .then(|| Instant::now() + self.limits().drain_timeout);
+        }
+    }
+
+    /// Returns the current phase once its deadline has passed. Only the connection's task may call this.
+    pub(super) fn poll_timeout(
+        &self,
+        state: MutexGuard<'_, ConnectionState>,
+        timer: Pin<&mut Sleep>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Phase> {
+        self.task_waker.get_or_init(|| cx.waker().clone());
+        let phase = state.phase();
+        let Some(deadline) = state.deadline(phase, self.limits()) else { return Poll::Pending };
+        drop(state);
+        poll_timer(timer, deadline, cx).map(|()| phase)
+    }
+}
+
+/// A guard that counts a request as in flight, from its head to the end of both bodies.
+pub(super) struct InFlight {
+    pub(super) connection: Arc<SharedConnection>,
+    /// `true` if the guard is dropped outside the connection's task, which must then be woken.
+    has_own_task: bool,
+}
+
+impl Drop for InFlight {
+    fn drop(&mut self) {
+        let mut state = self.connection.state();
+        state.in_flight -= 1;
+        if state.in_flight == 0 {
+            state.last_progress = Instant::now();
+            drop(state);
+            if self.has_own_task {
+                self.connection.wake();
+            }
+        }
+    }
+}

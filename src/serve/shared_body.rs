@@ -1,0 +1,214 @@
+//! Holds hyper's request body where both the handler and the server can reach it.
+//!
+//! A handler may drop a body half read, or keep it in a task and never read it. The server must then still
+//! be able to read the rest or to end it, or the connection could not be used again.
+
+use std::collections::VecDeque;
+use std::io;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::task::{Context, Poll, Waker, ready};
+
+use bytes::Bytes;
+use http_body::{Body, Frame, SizeHint};
+use hyper::body::Incoming;
+use tokio::sync::Notify;
+use tokio::time::Instant;
+use tower::BoxError;
+
+use super::shared::{SharedConnection, lock};
+use super::state::BodyRemainder;
+use crate::Rejection;
+
+pub(super) type FrameResult = Result<Frame<Bytes>, BoxError>;
+
+/// A request's body. Its "reader" is the user's code that holds the matching `RequestBody`.
+pub(super) struct SharedBody {
+    state: Mutex<BodyState>,
+    /// Notified when the body ends, when the reader drops it, and when the reader gets a frame after the
+    /// response has ended.
+    pub(super) changed: Notify,
+    pub(super) connection: Arc<SharedConnection>,
+    /// The request's sequence number on its connection.
+    request_number: u64,
+    pub(super) is_http_2: bool,
+}
+
+pub(super) struct BodyState {
+    pub(super) status: BodyStatus,
+    /// Frames that the server has read ahead, and that the reader gets first.
+    buffered: VecDeque<FrameResult>,
+    buffered_len: u64,
+    pub(super) reader: ReaderStatus,
+    /// When the reader last polled the body. `None` until the response has ended.
+    pub(super) last_polled: Option<Instant>,
+    /// `true` once any of the body has arrived, so the client is not waiting for `100 Continue`.
+    pub(super) has_begun: bool,
+    /// `true` for an HTTP/2 body of unknown length while its response is being sent, as in a
+    /// bidirectional gRPC call. The client may then pause for as long as it likes.
+    pub(super) is_bidirectional: bool,
+}
+
+pub(super) enum BodyStatus {
+    Open(Incoming),
+    Ended,
+    /// hyper has returned an error.
+    Failed,
+    /// The client sent nothing for the stall timeout.
+    Stalled,
+    /// The server has taken the rest of the body away from the reader.
+    TakenBack,
+}
+
+pub(super) enum ReaderStatus {
+    /// The reader holds the body, but is not waiting for a frame.
+    NotWaiting,
+    Waiting(Waker),
+    /// The reader has dropped the body.
+    Dropped,
+}
+
+impl SharedBody {
+    pub(super) fn new(
+        body: Incoming,
+        connection: Arc<SharedConnection>,
+        request_number: u64,
+        is_http_2: bool,
+    ) -> Arc<Self> {
+        let state = Mutex::new(BodyState {
+            status: BodyStatus::Open(body),
+            buffered: VecDeque::new(),
+            buffered_len: 0,
+            reader: ReaderStatus::NotWaiting,
+            last_polled: None,
+            has_begun: false,
+            is_bidirectional: false,
+        });
+        Arc::new(Self { state, changed: Notify::new(), connection, request_number, is_http_2 })
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, BodyState> {
+        lock(&self.state)
+    }
+
+    /// Returns the reader's next frame, from the buffer or else from hyper.
+    pub(super) fn poll_frame(
+        &self,
+        state: &mut BodyState,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<FrameResult>> {
+        state.last_polled = state.last_polled.map(|_| Instant::now());
+        let polled = match state.buffered.pop_front() {
+            Some(frame) => {
+                state.buffered_len -= data_len(&frame);
+                Poll::Ready(Some(frame))
+            }
+            None => self.poll_hyper(state, cx),
+        };
+        state.reader = match polled {
+            Poll::Ready(_) => ReaderStatus::NotWaiting,
+            Poll::Pending => ReaderStatus::Waiting(cx.waker().clone()),
+        };
+        if polled.is_ready() && state.last_polled.is_some() {
+            self.changed.notify_one();
+        }
+        polled
+    }
+
+    fn poll_hyper(&self, state: &mut BodyState, cx: &mut Context<'_>) -> Poll<Option<FrameResult>> {
+        let body = match &mut state.status {
+            BodyStatus::Open(body) => body,
+            BodyStatus::Ended | BodyStatus::Failed => return Poll::Ready(None),
+            BodyStatus::Stalled => return Poll::Ready(Some(Err(Rejection::stalled().into()))),
+            BodyStatus::TakenBack => {
+                let cause = "the request's stream was ended before its body had been read";
+                let error = io::Error::new(io::ErrorKind::TimedOut, cause);
+                return Poll::Ready(Some(Err(error.into())));
+            }
+        };
+        let frame = ready!(Pin::new(&mut *body).poll_frame(cx));
+        state.has_begun = true;
+        match &frame {
+            Some(Ok(frame)) if frame.is_data() && !body.is_end_stream() => {
+                if self.is_http_2 {
+                    self.connection.state().received.frames += 1;
+                }
+            }
+            Some(Err(_)) => drop(self.close(state, BodyStatus::Failed)),
+            Some(Ok(_)) | None => {
+                self.close(state, BodyStatus::Ended);
+                self.report_end(BodyRemainder::None);
+            }
+        }
+        Poll::Ready(frame.map(|frame| frame.map_err(Into::into)))
+    }
+
+    /// Buffers the frames that have already arrived, until more than `limit` bytes are buffered. Reading is
+    /// the only way to learn whether a body is complete.
+    ///
+    /// When more data arrives, hyper wakes the reader if it is waiting, and otherwise `server_waker`.
+    pub(super) fn read_ahead(&self, state: &mut BodyState, limit: u64, server_waker: &Waker) {
+        while matches!(state.status, BodyStatus::Open(_)) && state.buffered_len <= limit {
+            // hyper keeps only the latest waker, so a waiting reader's must not be replaced.
+            let waker = match &state.reader {
+                ReaderStatus::Waiting(waker) => waker.clone(),
+                ReaderStatus::NotWaiting | ReaderStatus::Dropped => server_waker.clone(),
+            };
+            let polled = self.poll_hyper(state, &mut Context::from_waker(&waker));
+            let Poll::Ready(Some(frame)) = polled else { break };
+            state.buffered_len += data_len(&frame);
+            state.buffered.push_back(frame);
+            state.wake_reader();
+        }
+    }
+
+    /// Sets the status of an open body to `end`, and returns hyper's body. Does nothing if the body is
+    /// no longer open.
+    pub(super) fn close(&self, state: &mut BodyState, end: BodyStatus) -> Option<Incoming> {
+        let BodyStatus::Open(_) = state.status else { return None };
+        state.wake_reader();
+        self.changed.notify_one();
+        let BodyStatus::Open(body) = std::mem::replace(&mut state.status, end) else { return None };
+        Some(body)
+    }
+
+    /// Tells an HTTP/1 connection how this body ended, which decides how the connection may close.
+    pub(super) fn report_end(&self, remainder: BodyRemainder) {
+        if !self.is_http_2 {
+            self.connection.record_body_end(self.request_number, remainder);
+        }
+    }
+}
+
+fn data_len(frame: &FrameResult) -> u64 {
+    frame.as_ref().ok().and_then(Frame::data_ref).map_or(0, |data| data.len() as u64)
+}
+
+impl BodyState {
+    /// Wakes the reader if it is waiting for a frame, and returns whether it was.
+    pub(super) fn wake_reader(&mut self) -> bool {
+        let ReaderStatus::Waiting(waker) = &self.reader else { return false };
+        waker.wake_by_ref();
+        self.reader = ReaderStatus::NotWaiting;
+        true
+    }
+
+    pub(super) fn has_reader(&self) -> bool {
+        !matches!(self.reader, ReaderStatus::Dropped)
+    }
+
+    pub(super) fn is_end_stream(&self) -> bool {
+        self.buffered.is_empty() && matches!(self.status, BodyStatus::Ended)
+    }
+
+    pub(super) fn size_hint(&self) -> SizeHint {
+        let rest = match &self.status {
+            BodyStatus::Open(body) => body.size_hint().exact(),
+            // A body with trailers reports no length. A proxy would send the length as
+            // `Content-Length`, and HTTP/1 has trailers only in chunked encoding.
+            BodyStatus::Ended => self.buffered.iter().flatten().all(Frame::is_data).then_some(0),
+            BodyStatus::Failed | BodyStatus::Stalled | BodyStatus::TakenBack => None,
+        };
+        rest.map_or_else(SizeHint::new, |rest| SizeHint::with_exact(rest + self.buffered_len))
+    }
+}

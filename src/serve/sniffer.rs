@@ -1,0 +1,50 @@
+//! Watches a connection's input for two facts that the timeouts need and hyper does not expose: the HTTP
+//! version before the first request, and whether part of an HTTP/1 head has arrived.
+
+use tokio::time::Instant;
+
+/// The first bytes that an HTTP/2 client sends (RFC 9113, section 3.4).
+const HTTP_2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+
+#[derive(Default)]
+pub(super) struct InputSniffer {
+    /// How many bytes of the HTTP/2 preface have arrived. Zero once the input has differed from it.
+    preface_len: usize,
+    is_http_1: bool,
+    /// When the first byte arrived of an HTTP/1 head that is still incomplete.
+    pub(super) head_started_at: Option<Instant>,
+    last_bytes: [u8; 3],
+}
+
+impl InputSniffer {
+    pub(super) fn is_http_2(&self) -> bool {
+        self.preface_len == HTTP_2_PREFACE.len()
+    }
+
+    /// Inspects bytes that were read from the socket. The caller leaves out those of an HTTP/1 body.
+    pub(super) fn record_read(&mut self, bytes: &[u8]) {
+        if !self.is_http_1 {
+            let expected = &HTTP_2_PREFACE[self.preface_len..];
+            let len = expected.len().min(bytes.len());
+            self.is_http_1 = bytes[..len] != expected[..len];
+            self.preface_len = if self.is_http_1 { 0 } else { self.preface_len + len };
+        }
+        for &byte in &bytes[bytes.len().saturating_sub(3)..] {
+            self.last_bytes = [self.last_bytes[1], self.last_bytes[2], byte];
+        }
+        if self.is_http_2() {
+            self.head_started_at = None;
+        } else if self.head_started_at.is_none() && !bytes.trim_ascii().is_empty() {
+            // Empty lines before a head are not part of it (RFC 9112, section 2.2).
+            self.head_started_at = Some(Instant::now());
+        }
+    }
+
+    /// Records that hyper has parsed an HTTP/1 head. If the request has no body and the input so far does
+    /// not end in an empty line, the next head has already begun, so the header timer keeps running.
+    pub(super) fn record_request(&mut self, has_body: bool) {
+        if has_body || matches!(&self.last_bytes, [_, b'\n', b'\n'] | b"\n\r\n") {
+            self.head_started_at = None;
+        }
+    }
+}
