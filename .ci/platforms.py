@@ -15,6 +15,7 @@ TOOLCHAIN = ROOT / f"target/rust-{VERSION}"
 CRATE = ROOT / "target/platforms"
 
 # The exceptions that the README lists, so that a new feature is tried everywhere.
+NEED_NEWER_RUST = {"full", "validate"}
 NOT_ON_WASM = {"axum", "breaker", "default", "defaults", "files", "full", "metrics", "proxy", "serve", "shedder"}
 
 # These conflict with any other Rust, so they are unpacked. The libraries that they load are installed.
@@ -70,7 +71,7 @@ def fetch_toolchain() -> None:
 
 def new_crate() -> None:
     """As a new user's, it has no lock file, so the old cargo chooses every version."""
-    features = set(MANIFEST["features"])
+    features = set(MANIFEST["features"]) - NEED_NEWER_RUST
     CRATE.mkdir(parents=True, exist_ok=True)
     (CRATE / "Cargo.lock").unlink(missing_ok=True)
     (CRATE / "Cargo.toml").write_text(f"""

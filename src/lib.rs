@@ -56,8 +56,9 @@
     doc = "| run axum's handlers | [`axum::handler`], [`axum::layer`] | [migrating](manual::migrating) |"
 )]
 //!
-//! The features `serve`, `serde`, `json` and `axum` are on by default. The others are `breaker`, `defaults`,
-//! `files`, `metrics`, `multipart`, `openapi`, `proxy`, `regex`, `reload` and `shedder`, and `full` turns on all.
+//! The features `serve`, `serde`, `json` and `axum` are on by default. The others are `breaker`, `cookies`,
+//! `defaults`, `files`, `metrics`, `multipart`, `openapi`, `proxy`, `regex`, `reload`, `shedder` and `validate`, and
+//! `full` turns on all. `validate`, and so `full`, needs Rust 1.88. Everything else needs Rust 1.85.
 
 #![forbid(unsafe_code)]
 // The core has no feature gates for the optional parts, so the items that it offers them are unused while those parts
