@@ -11,7 +11,9 @@ use http::{Extensions, StatusCode};
 use smallvec::SmallVec;
 
 use crate::extract::add_axum_extensions;
-use crate::message::axum_interop::mint::{self, Paths, Trip, Trips};
+use crate::message::axum_interop::synthetic::{
+    self, AxumPaths, SyntheticRequest, SyntheticRequests,
+};
 use crate::message::axum_interop::{self, AxumMatch};
 use crate::message::{IntoResponse, MatchStage, Matched, Rejection, Request, Response};
 use crate::table::EndpointKind;
@@ -22,7 +24,7 @@ const MAX_CACHED_PREFIXES: usize = 16;
 
 /// The values for axum that are cached with each route. They are slow to make, since only an axum router can make them.
 struct RouteCache {
-    params: mint::Params,
+    params: synthetic::ParamRouters,
     paths: PathsByPrefix,
     /// Set if the route's pattern means the same to axum.
     equivalent: Option<EquivalentRoute>,
@@ -38,7 +40,7 @@ struct EquivalentRoute {
 /// A linked list of a route's `MatchedPath` and `NestedPath`, with one entry for each prefix that it was reached under.
 struct PathsByPrefix {
     prefix: String,
-    paths: Paths,
+    paths: AxumPaths,
     next: OnceLock<Box<Self>>,
 }
 
@@ -56,25 +58,29 @@ pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
             .as_ref()
             .filter(|_| is_spelled_as_its_pattern(matched))
         {
-            let (trip, nested) = (Trip(router.clone(), matched.uri.clone()), nested.clone());
+            let (synthetic_request, nested) =
+                (SyntheticRequest(router.clone(), matched.uri.clone()), nested.clone());
             matched.is_copied_to_axum = true;
-            trip.make(extensions);
+            synthetic_request.run(extensions);
             nested.map(|nested| extensions.insert(nested));
             return Some(());
         }
     }
-    let mut trips = Trips::new();
+    let mut requests = SyntheticRequests::new();
     let inside_out: SmallVec<[&Matched; 4]> =
         [&*matched].into_iter().chain(matched.mounts()).collect();
     for step in inside_out.into_iter().rev() {
-        RouteCache::of(step)?.params.plan(step.own_params().map(|(_, value)| value), &mut trips)?;
+        RouteCache::of(step)?
+            .params
+            .push_requests(step.own_params().map(|(_, value)| value), &mut requests)?;
     }
     let paths = matched_paths(matched)?;
     matched.is_copied_to_axum = true;
 
-    let params = mint::only_params(axum_interop::params_of(matched.axum_match()), trips);
+    let params =
+        synthetic::extend_params(axum_interop::outer_params(matched.axum_match()), requests);
     extensions.extend(params);
-    paths.put_into(extensions);
+    paths.insert_into(extensions);
     Some(())
 }
 
@@ -101,7 +107,7 @@ fn is_spelled_as_its_pattern(matched: &Matched) -> bool {
 }
 
 /// Returns the route's `MatchedPath` and `NestedPath`, including the patterns of the mounts that lead to its router.
-fn matched_paths(matched: &Matched) -> Option<Paths> {
+fn matched_paths(matched: &Matched) -> Option<AxumPaths> {
     let mut cached = &RouteCache::of(matched)?.paths;
     if matched.parent().is_none() && matched.axum_match().is_none() {
         return Some(cached.paths.clone());
@@ -122,10 +128,10 @@ impl RouteCache {
         let new = || {
             let paths = PathsByPrefix::new(matched, String::new());
             let equivalent = (endpoint.kind == EndpointKind::Route)
-                .then(|| mint::same_route(endpoint.pattern(), &endpoint.params))
+                .then(|| synthetic::equivalent_router(endpoint.pattern(), &endpoint.params))
                 .flatten()
                 .map(|router| EquivalentRoute { router, nested: paths.paths.nested.clone() });
-            Self { params: mint::Params::new(&endpoint.params), paths, equivalent }
+            Self { params: synthetic::ParamRouters::new(&endpoint.params), paths, equivalent }
         };
         endpoint.details.adapter_cache.get_or_init(|| Box::new(new())).downcast_ref()
     }
@@ -136,7 +142,7 @@ impl PathsByPrefix {
         let table = matched.table();
         let group = table.endpoint(table.group(matched.endpoint().details.group).not_found);
         let route = matched.route().map(|route| format!("{prefix}{}", route.pattern()));
-        let paths = Paths::new(route.as_deref(), &format!("{prefix}{}", group.pattern()));
+        let paths = AxumPaths::new(route.as_deref(), &format!("{prefix}{}", group.pattern()));
         Self { prefix, paths, next: OnceLock::new() }
     }
 }

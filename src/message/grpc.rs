@@ -1,13 +1,15 @@
-//! Telling gRPC from other HTTP, whose clients would not see a failure in the same places.
+//! Recognizes gRPC requests and responses. A gRPC client reads a failure from `grpc-status`, so errors and
+//! metrics must treat these differently from other HTTP.
 
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, Method, Request};
 
 use crate::matcher::condition::media::Written;
 
+/// The variant of gRPC that a message uses.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Grpc {
-    /// Its status is in the trailers, or in the head of an answer with no body.
+    /// Native gRPC, whose status is in the trailers, or in the headers of a response with no body.
     Plain,
     /// gRPC-Web, which has its trailers in the body.
     Web,
@@ -16,20 +18,21 @@ pub(crate) enum Grpc {
 impl Grpc {
     pub(crate) const STATUS: HeaderName = HeaderName::from_static("grpc-status");
 
-    /// It must be asked beforehand, since the request is gone by the time that it has failed.
+    /// Returns `true` for a gRPC request. Call this before passing the request to a service, since an error
+    /// does not give the request back.
     #[inline]
     pub(crate) fn is_call<B>(request: &Request<B>) -> bool {
         request.method() == Method::POST && Self::of(request.headers()).is_some()
     }
 
-    /// By the `Content-Type` of a request or a response.
+    /// Returns the variant of gRPC that the `Content-Type` of a request or a response names, if any.
     #[inline]
     pub(crate) fn of(headers: &HeaderMap) -> Option<Self> {
-        const START: &[u8] = b"application/grpc";
+        const PREFIX: &[u8] = b"application/grpc";
         let value = headers.get(CONTENT_TYPE)?.as_bytes();
-        // Every POST gets here, so other media types are not parsed.
-        value.get(..START.len()).filter(|start| start.eq_ignore_ascii_case(START))?;
-        match &Written::parse(value)?.essence[START.len()..] {
+        // This runs for every POST, so rule out other media types before parsing.
+        value.get(..PREFIX.len()).filter(|start| start.eq_ignore_ascii_case(PREFIX))?;
+        match &Written::parse(value)?.essence[PREFIX.len()..] {
             [] | [b'+', ..] => Some(Self::Plain),
             rest => rest.get(..4)?.eq_ignore_ascii_case(b"-web").then_some(Self::Web),
         }

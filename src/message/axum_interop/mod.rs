@@ -1,10 +1,12 @@
-//! The request extensions that this crate shares with axum when the feature `axum` is on. With it
-//! off, nothing here does anything. No other part of the core knows of axum.
+//! Reads and writes axum's request extensions, so that this crate's routers and axum's can contain each other.
+//!
+//! Without the feature `axum`, `without_axum.rs` supplies the same functions, which then do nothing. That keeps
+//! every other part of the core free of axum.
 
 #[cfg(feature = "axum")]
-mod around;
+mod outer_match;
 #[cfg(feature = "axum")]
-pub(crate) mod mint;
+pub(crate) mod synthetic;
 #[cfg(feature = "axum")]
 mod with_axum;
 #[cfg(not(feature = "axum"))]
@@ -13,4 +15,4 @@ mod without_axum;
 #[cfg(not(feature = "axum"))]
 pub(crate) use without_axum::*;
 #[cfg(feature = "axum")]
-pub(crate) use {around::*, with_axum::*};
+pub(crate) use {outer_match::*, with_axum::*};

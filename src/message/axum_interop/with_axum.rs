@@ -1,4 +1,4 @@
-//! The URI, the peer and the body limit, in axum's terms.
+//! Reads and sets axum's extensions for the original URI, the peer's address and the body limit.
 
 use std::net::SocketAddr;
 
@@ -7,13 +7,13 @@ use axum::extract::{ConnectInfo, DefaultBodyLimit, OriginalUri};
 use http::{Extensions, Request, Uri};
 use http_body::Body;
 
-/// A body that is boxed already.
+/// A body type that is already boxed, and that `Body::new` therefore wraps without a second box.
 pub(crate) type BoxedBody = axum::body::Body;
 
-/// Whether there is anybody to tell.
+/// `true` if the feature `axum` is on, so that callers can skip preparing values that nothing would read.
 pub(crate) const IS_ENABLED: bool = true;
-/// What axum's extractors read at most, if nobody says otherwise.
-const AXUMS_LIMIT: usize = 2 << 20;
+/// The most bytes that axum's extractors read when no `DefaultBodyLimit` is set.
+const AXUM_DEFAULT_LIMIT: usize = 2 << 20;
 
 pub(crate) fn original_uri(extensions: &Extensions) -> Option<&Uri> {
     extensions.get().map(|OriginalUri(uri)| uri)
@@ -31,42 +31,26 @@ pub(crate) fn set_peer(extensions: &mut Extensions, peer: SocketAddr) {
     extensions.insert(ConnectInfo(peer));
 }
 
-/// The limit that was last set here, which tells it from one of the user's.
+/// A request extension with the limit that `set_body_limit` last set. If axum's limit differs, the user has set it.
 #[derive(Clone, Copy)]
-struct Set(usize);
+struct LastSetLimit(usize);
 
-/// Sets the limit of axum's extractors, unless a `DefaultBodyLimit` has.
+/// Sets the limit of axum's extractors, unless the user has set one with `DefaultBodyLimit`.
 pub(crate) fn set_body_limit<B>(request: &mut Request<B>, limit: usize) {
-    let last = request.extensions().get().map_or(AXUMS_LIMIT, |Set(limit)| *limit);
+    let last = request.extensions().get().map_or(AXUM_DEFAULT_LIMIT, |LastSetLimit(limit)| *limit);
     if limit != last && body_limit(request.extensions_mut()) == last as u64 {
         DefaultBodyLimit::max(limit).apply(request);
-        request.extensions_mut().insert(Set(limit));
+        request.extensions_mut().insert(LastSetLimit(limit));
     }
 }
 
-/// axum keeps it private, but it shows in the size of an endless body that axum has limited.
+/// Returns the limit of axum's extractors. axum keeps the value private, but a body of unknown length reports it as
+/// its upper size hint once axum has limited that body.
 fn body_limit(extensions: &mut Extensions) -> u64 {
-    struct Endless;
-
-    impl Body for Endless {
-        type Data = bytes::Bytes;
-        type Error = std::convert::Infallible;
-
-        fn poll_frame(
-            self: std::pin::Pin<&mut Self>,
-            _: &mut std::task::Context<'_>,
-        ) -> std::task::Poll<Option<Result<http_body::Frame<Self::Data>, Self::Error>>> {
-            std::task::Poll::Pending
-        }
-
-        fn size_hint(&self) -> http_body::SizeHint {
-            http_body::SizeHint::with_exact(u64::MAX)
-        }
-    }
-
-    let mut probe = Request::new(axum::body::Body::new(Endless));
+    let unknown_length = futures_util::stream::pending::<std::io::Result<bytes::Bytes>>();
+    let mut probe = Request::new(axum::body::Body::from_stream(unknown_length));
     std::mem::swap(probe.extensions_mut(), extensions);
     let mut probe = probe.with_limited_body();
     std::mem::swap(probe.extensions_mut(), extensions);
-    probe.body().size_hint().lower()
+    probe.body().size_hint().upper().unwrap_or(u64::MAX)
 }

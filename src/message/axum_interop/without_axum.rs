@@ -1,4 +1,4 @@
-//! The same items, for when there is nobody to tell.
+//! Stand-ins for the items of `with_axum.rs` and `outer_match.rs`, for when the feature `axum` is off.
 
 use std::net::SocketAddr;
 

@@ -1,64 +1,123 @@
-//! JSON answers.
+//! JSON responses: [`Json`] for a handler's value, and [`problem_json`] for an error.
 
+use std::cell::Cell;
+use std::sync::Arc;
+
+use bytes::Bytes;
 use http::HeaderValue;
 use serde::Serialize;
 
-use super::convert::with_content_type;
-use super::staged::{STAGE_LEN, Staged};
+use super::into_response::with_content_type;
 use super::{IntoResponse, Rejection};
 use crate::message::Response;
 
-/// Answers with a value as `application/json`. As a handler's [argument](crate::typed) it is the body, as
-/// [`RequestExt::json`](crate::RequestExt::json) reads it.
+/// A JSON body, as a handler's response or as its [argument](crate::typed).
 ///
-/// A value that cannot be serialized is a logged 500.
+/// As a response, the value is sent as `application/json`, and a value that cannot be serialized gives a
+/// logged 500. As an argument, it is read as [`RequestExt::json`](crate::RequestExt::json) reads it.
+///
+/// ```
+/// use tower_trie::{Group, Json};
+///
+/// async fn sorted(Json(mut numbers): Json<Vec<i64>>) -> Json<Vec<i64>> {
+///     numbers.sort();
+///     Json(numbers)
+/// }
+///
+/// let app = Group::new().post("/sorted", sorted);
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Json<T>(pub T);
 
 impl<T: Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
-        let mut stage = [0; STAGE_LEN];
-        let mut json = serde_json::Serializer::new(Staged::on(&mut stage));
-        match self.0.serialize(&mut json) {
-            Ok(()) => with_content_type(
-                json.into_inner().into_bytes().into(),
-                const { HeaderValue::from_static("application/json") },
-            ),
-            Err(error) => {
-                Rejection::internal(format_args!("the answer is not JSON: {error}")).into_response()
-            }
+        let media_type = const { HeaderValue::from_static("application/json") };
+        match serialize(&self.0) {
+            Ok(json) => with_content_type(json.into(), media_type),
+            Err(error) => Rejection::internal(format_args!("the response is not JSON: {error}"))
+                .into_response(),
         }
     }
 }
 
-/// A rejection as `application/problem+json` (RFC 9457), for
+/// Serializes into a buffer that the thread reuses, so that a short body takes one allocation of its exact
+/// size. A new `Vec` would grow several times, and then allocate once more to become `Bytes`.
+fn serialize(value: &impl Serialize) -> serde_json::Result<Bytes> {
+    const MAX_COPIED_LEN: usize = 1024;
+    thread_local!(static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
+
+    let mut buffer = BUFFER.try_with(Cell::take).unwrap_or_default();
+    buffer.clear();
+    buffer.reserve(MAX_COPIED_LEN);
+    serde_json::to_writer(&mut buffer, value)?;
+    if buffer.len() > MAX_COPIED_LEN {
+        return Ok(buffer.into());
+    }
+    let json = Bytes::copy_from_slice(&buffer);
+    // This fails only while the thread is exiting.
+    let _ = BUFFER.try_with(|kept| kept.set(buffer));
+    Ok(json)
+}
+
+impl Rejection {
+    /// Attaches a value that [`problem_json`] shows as the member `name`, whatever the status. Your own
+    /// error format can read the value with [`data`](Self::data).
+    ///
+    /// ```
+    /// use tower_trie::Rejection;
+    /// use tower_trie::http::StatusCode;
+    ///
+    /// let invalid = Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, "two fields are blank")
+    ///     .with_member("code", 1042)
+    ///     .with_member("fields", ["name", "email"]);
+    /// assert_eq!(invalid.data(), Some(&1042));
+    /// ```
+    #[must_use]
+    pub fn with_member<T: Serialize + Send + Sync + 'static>(
+        self,
+        name: impl Into<String>,
+        value: T,
+    ) -> Self {
+        let name = name.into();
+        let json = serde_json::to_string(&value).inspect_err(|error| {
+            tracing::error!(%error, "the member {name:?} of a rejection is not JSON, and is left out");
+        });
+        self.attach((Arc::new(value), json.ok().map(|json| (name, json))))
+    }
+}
+
+/// Formats a rejection as `application/problem+json` (RFC 9457). Pass this function to
 /// [`format_errors`](crate::Group::format_errors).
+///
+/// ```
+/// let app = tower_trie::Group::new().format_errors(tower_trie::problem_json);
+/// ```
 ///
 /// ```json
 /// {"type":"about:blank","title":"Bad Request","status":400,"detail":"bad query field `page`: ...","field":"page"}
 /// ```
 ///
-/// A [member of your own](Rejection::with_member) comes after those, or replaces the one of its name, such as
-/// `type`. A 5xx has no `detail` and no `field`, so its cause never reaches the client. The cause is logged, unless
-/// that has been done.
+/// A [member of your own](Rejection::with_member) comes after these members, or replaces the one that has
+/// its name, such as `type`. A 5xx has no `detail` and no `field`, so its cause never reaches the client.
+/// The cause is logged, unless that has been done.
 pub fn problem_json(rejection: &Rejection) -> Response {
-    if rejection.status().is_server_error() {
-        // The clone is marked as logged, so a rejection that the program keeps is logged at each use.
-        rejection.clone().log();
-    }
     let (status, quoted) =
         (rejection.status(), |text: &str| serde_json::Value::from(text).to_string());
     let mut members = vec![("type", quoted("about:blank"))];
-    members.extend(status.canonical_reason().map(|it| ("title", quoted(it))));
+    members.extend(status.canonical_reason().map(|reason| ("title", quoted(reason))));
     members.push(("status", status.as_str().into()));
-    if !status.is_server_error() {
+    if status.is_server_error() {
+        // Log a clone, so that a rejection which the program keeps and reuses is logged at each use.
+        rejection.clone().log();
+    } else {
         members.push(("detail", quoted(&rejection.to_string())));
-        members.extend(rejection.field().map(|it| ("field", quoted(it))));
+        members.extend(rejection.field().map(|field| ("field", quoted(field))));
     }
 
-    // RFC 9457 requires `status` to be the response's.
-    for (name, json) in rejection.values().members().filter(|it| it.0 != "status") {
-        match members.iter_mut().find(|it| it.0 == name) {
+    // The user may replace any member but `status`, which RFC 9457 requires to be the response's status.
+    let own_members = rejection.attached().iter().flat_map(|(_, member)| member);
+    for (name, json) in own_members.filter(|(name, _)| name != "status") {
+        match members.iter_mut().find(|(existing, _)| existing == name) {
             Some(member) => member.1 = json.into(),
             None => members.push((name, json.into())),
         }

@@ -1,9 +1,21 @@
-//! What went wrong, apart from the status.
+//! [`RejectionKind`], which classifies a rejection more finely than its status does.
 
 use std::fmt;
 
-/// What a [`Rejection`](crate::Rejection) is about, for
-/// [`format_errors`](crate::Group::format_errors) to tell apart those with one status.
+use http::StatusCode;
+
+/// The kind of failure that a [`Rejection`](crate::Rejection) reports.
+///
+/// With it, [`format_errors`](crate::Group::format_errors) can tell apart rejections that have the same status.
+///
+/// ```
+/// use tower_trie::{Group, RejectionKind};
+///
+/// let app = Group::new().format_errors(|rejection| match rejection.kind() {
+///     RejectionKind::JsonSyntax => (rejection.status(), "please send JSON".to_owned()),
+///     kind => (rejection.status(), format!("{kind}: {rejection}")),
+/// });
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum RejectionKind {
@@ -41,56 +53,43 @@ pub enum RejectionKind {
     Panic,
     /// 500: any other error, or a mistake in the program.
     Internal,
-    /// One that you made and gave no kind, or one whose status says it all, such as a file's 416.
+    /// Any status: a rejection from `Rejection::new`, or one that needs no kind beside its status, such as a
+    /// file's 416.
     Other,
     /// 406: the path is served, but in no media type that the client accepts.
     NotAcceptable,
 }
 
-/// Its name, as in `json_shape`, which will not change and so can serve as a code for clients.
+/// Writes the kind's name, such as `json_shape`. The names will not change, so clients can use them as codes.
 impl fmt::Display for RejectionKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::NotFound => "not_found",
-            Self::MethodNotAllowed => "method_not_allowed",
-            Self::Target => "target",
-            Self::Param => "param",
-            Self::Query => "query",
-            Self::Form => "form",
-            Self::JsonSyntax => "json_syntax",
-            Self::JsonShape => "json_shape",
-            Self::MediaType => "media_type",
-            Self::BodyTooLarge => "body_too_large",
-            Self::BodyTimeout => "body_timeout",
-            Self::BodyUnreadable => "body_unreadable",
-            Self::Timeout => "timeout",
-            Self::Overloaded => "overloaded",
-            Self::Upstream => "upstream",
-            Self::Panic => "panic",
-            Self::Internal => "internal",
-            Self::Other => "other",
-            Self::NotAcceptable => "not_acceptable",
-        })
+        f.pad(self.status_and_name().1)
     }
 }
 
 impl RejectionKind {
-    pub(super) fn usual_status(self) -> http::StatusCode {
-        use http::StatusCode;
-
+    /// Returns the status that a rejection of this kind has by default, and the kind's stable name.
+    pub(super) fn status_and_name(self) -> (StatusCode, &'static str) {
         match self {
-            Self::NotFound => StatusCode::NOT_FOUND,
-            Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-            Self::Target | Self::Param | Self::Query | Self::Form => StatusCode::BAD_REQUEST,
-            Self::JsonSyntax | Self::JsonShape | Self::BodyUnreadable => StatusCode::BAD_REQUEST,
-            Self::NotAcceptable => StatusCode::NOT_ACCEPTABLE,
-            Self::MediaType => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-            Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::BodyTimeout => StatusCode::REQUEST_TIMEOUT,
-            Self::Timeout => StatusCode::GATEWAY_TIMEOUT,
-            Self::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
-            Self::Upstream => StatusCode::BAD_GATEWAY,
-            Self::Panic | Self::Internal | Self::Other => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::NotFound => (StatusCode::NOT_FOUND, "not_found"),
+            Self::MethodNotAllowed => (StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed"),
+            Self::Target => (StatusCode::BAD_REQUEST, "target"),
+            Self::Param => (StatusCode::BAD_REQUEST, "param"),
+            Self::Query => (StatusCode::BAD_REQUEST, "query"),
+            Self::Form => (StatusCode::BAD_REQUEST, "form"),
+            Self::JsonSyntax => (StatusCode::BAD_REQUEST, "json_syntax"),
+            Self::JsonShape => (StatusCode::BAD_REQUEST, "json_shape"),
+            Self::MediaType => (StatusCode::UNSUPPORTED_MEDIA_TYPE, "media_type"),
+            Self::BodyTooLarge => (StatusCode::PAYLOAD_TOO_LARGE, "body_too_large"),
+            Self::BodyTimeout => (StatusCode::REQUEST_TIMEOUT, "body_timeout"),
+            Self::BodyUnreadable => (StatusCode::BAD_REQUEST, "body_unreadable"),
+            Self::Timeout => (StatusCode::GATEWAY_TIMEOUT, "timeout"),
+            Self::Overloaded => (StatusCode::SERVICE_UNAVAILABLE, "overloaded"),
+            Self::Upstream => (StatusCode::BAD_GATEWAY, "upstream"),
+            Self::Panic => (StatusCode::INTERNAL_SERVER_ERROR, "panic"),
+            Self::Internal => (StatusCode::INTERNAL_SERVER_ERROR, "internal"),
+            Self::Other => (StatusCode::INTERNAL_SERVER_ERROR, "other"),
+            Self::NotAcceptable => (StatusCode::NOT_ACCEPTABLE, "not_acceptable"),
         }
     }
 }

@@ -1,25 +1,29 @@
-//! Making a response, from a handler's value or from a failure.
+//! Turns a handler's return value or an error into a response.
+//!
+//! Read `into_response.rs` for the values that a handler may return, and `rejection.rs` for the error type
+//! that every failure becomes.
 
-mod convert;
-mod errors;
+mod attached_data;
+mod browser;
+mod built_in_rejections;
+mod from_error;
+mod into_response;
 #[cfg(feature = "json")]
 mod json;
 mod kind;
-mod page;
 mod rejection;
-#[cfg(feature = "json")]
-mod staged;
+mod response_ext;
 mod status;
-mod values;
 
-pub(crate) use convert::set_headers;
-pub use convert::{IntoResponse, ResponseExt};
-pub use errors::HandlerError;
-pub(crate) use errors::causes;
+pub use browser::{Html, Redirect};
+pub use from_error::HandlerError;
+pub(crate) use from_error::causes;
+pub use into_response::IntoResponse;
+pub(crate) use into_response::set_headers;
 #[cfg(feature = "json")]
 pub use json::{Json, problem_json};
 pub use kind::RejectionKind;
-pub use page::{Html, Redirect};
 pub use rejection::Rejection;
 pub(crate) use rejection::RejectionRecord;
+pub use response_ext::ResponseExt;
 pub use status::{Created, NoContent, WithStatus};

@@ -1,28 +1,28 @@
-//! Errors that know their status.
+//! [`Rejection`], the error type that every failed request becomes.
 
 use std::error::Error;
 use std::fmt;
 use std::panic::{Location, catch_unwind};
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use tracing::subscriber::NoSubscriber;
 
 use super::RejectionKind as Kind;
-use super::values::Values;
-use crate::message::Matched;
-use crate::table::{DataType, arc_advice};
+use super::attached_data::{AttachedData, AttachedValue};
+use crate::table::arc_advice;
 
-/// A message may quote a client's text, so its length is bounded.
+/// The most characters in a rejection's message. It needs a bound because it may quote a client's input.
 const MAX_MESSAGE_CHARS: usize = 500;
 
-/// Why a request was not served: a status and one line of text.
+/// An error that says why a request was not served, with a status and a one-line message.
 ///
-/// As a response, a 4xx carries its line as `text/plain`. A 5xx is bare, and its line is logged.
+/// The response for a 4xx has the message as its `text/plain` body. The response for a 5xx has no body,
+/// and the message is logged instead.
 ///
-/// `Display` gives what a client may read: a 4xx's line, or a 5xx's reason phrase. A 5xx's line is its
-/// [`cause`](Self::cause).
+/// `Display` writes only what a client may read: the message of a 4xx, or the reason phrase of a 5xx.
+/// [`cause`](Self::cause) returns the message whatever the status.
 ///
 /// ```
 /// use tower_trie::http::StatusCode;
@@ -36,29 +36,36 @@ const MAX_MESSAGE_CHARS: usize = 500;
 /// }
 /// ```
 ///
-/// For another format, see [`Group::format_errors`](crate::Group::format_errors).
+/// To send errors in another format, see [`Group::format_errors`](crate::Group::format_errors).
 #[derive(Clone)]
-pub struct Rejection(Core, Source);
+pub struct Rejection {
+    details: RejectionDetails,
+    source: SourceCopy,
+}
 
-/// anyhow's box and other transparent wrappers hide an error, but pass its source on. So that a rejection can
-/// still be found, its source is a copy of it, which is made when it is asked for and has none itself.
-struct Source(Option<OnceLock<Box<Rejection>>>);
+/// The copy of a rejection that its `Error::source` returns.
+///
+/// A transparent wrapper such as anyhow's box hides the error inside it from `downcast_ref`, but forwards
+/// `source`. Making a rejection its own source lets it be found there, and keep its status. The copy is made
+/// on first use. In the copy itself this is `None`, which ends the chain of sources.
+struct SourceCopy(Option<OnceLock<Box<Rejection>>>);
 
-impl Clone for Source {
+impl Clone for SourceCopy {
     fn clone(&self) -> Self {
         Self(Some(OnceLock::new()))
     }
 }
 
 #[derive(Clone)]
-struct Core {
+struct RejectionDetails {
     status: StatusCode,
     kind: Kind,
-    message: Message,
+    text: RejectionText,
     field: Option<Box<str>>,
-    is_field_quoted: bool,
-    values: Values,
-    /// A 5xx that a client can cause alone, which says nothing of the server's health.
+    /// `true` if `field` contains a key that the client chose, and so must stay out of the log.
+    field_has_client_text: bool,
+    data: AttachedData,
+    /// `true` for a 5xx that a client can cause alone, which says nothing about the server's health.
     is_client_triggered: bool,
     needs_logging: NeedsLogging,
 }
@@ -73,31 +80,36 @@ impl Clone for NeedsLogging {
     }
 }
 
+/// A rejection's message.
 #[derive(Clone)]
-enum Message {
+pub(super) enum RejectionText {
     Line(String),
-    /// For a format alone. Without one, the response has no body.
-    Unsaid(&'static str),
-    /// Layers ask for `data` that is mostly absent, so this is worded only when it is shown.
-    NoData {
+    /// A message that only an error format shows. Without a format, the response has no body.
+    OnlyForFormat(&'static str),
+    /// The parts of the message for missing `data`. They are formatted only when shown, because layers
+    /// often ask for optional `data` and discard this error.
+    MissingData {
         wanted: fn() -> &'static str,
-        given: Option<fn() -> &'static str>,
-        asker: &'static Location<'static>,
+        /// The name of a type that the route does have, and that differs from `wanted` only by an `Arc`.
+        similar: Option<fn() -> &'static str>,
+        caller: &'static Location<'static>,
     },
 }
 
-struct Header(HeaderName, HeaderValue);
+/// A header from `with_header`. The type is private, so `Rejection::data` cannot return it.
+struct AttachedHeader(HeaderName, HeaderValue);
 
-/// The rejection that a response was made of. `(StatusCode::OK, it)` cannot hide it, and a format
-/// can replace it.
+/// A response extension that holds the rejection which the response was made from. It keeps
+/// `(StatusCode::OK, rejection)` from hiding the failure, and lets an error format replace the body.
 #[derive(Clone)]
 pub(crate) struct RejectionRecord {
     pub(crate) rejection: Rejection,
-    /// The length of the plain body, until a format has replaced that.
+    /// The length of the plain-text body, or `None` once an error format has replaced that body.
     pub(crate) plain_len: Option<u64>,
 }
 
-fn one_line(text: impl fmt::Display) -> String {
+/// Escapes line breaks and other control characters, and cuts the text at `MAX_MESSAGE_CHARS`.
+fn to_bounded_line(text: impl fmt::Display) -> String {
     let (mut line, mut chars) = (String::new(), 0);
     for c in text.to_string().chars() {
         let escape =
@@ -113,23 +125,23 @@ fn one_line(text: impl fmt::Display) -> String {
 }
 
 impl Rejection {
-    /// Control characters in `message` are escaped, and it is cut at 500 characters.
+    /// Creates a rejection. Control characters in `message` are escaped, and it is cut at 500 characters.
     pub fn new(status: StatusCode, message: impl fmt::Display) -> Self {
         Self::of(Kind::Other, message).with_status(status)
     }
 
-    /// The status of the response.
+    /// Returns the status that the response will have.
     pub fn status(&self) -> StatusCode {
-        self.0.status
+        self.details.status
     }
 
-    /// What it is about.
+    /// Returns the kind of failure, which tells apart rejections that have the same status.
     pub fn kind(&self) -> Kind {
-        self.0.kind
+        self.details.kind
     }
 
-    /// The line of text that this was made with, whatever its status. That of a 5xx may hold secrets, so
-    /// keep it from clients.
+    /// Returns the message, whatever the status. The message of a 5xx may hold secrets, so do not send it
+    /// to clients.
     ///
     /// ```
     /// use tower_trie::Rejection;
@@ -140,40 +152,48 @@ impl Rejection {
     /// assert_eq!(rejection.cause(), "10.0.0.7 refused the password");
     /// ```
     pub fn cause(&self) -> String {
-        self.0.message.to_string()
+        self.details.text.to_string()
     }
 
-    /// The parameter, or the field of the query or body, that is wrong or missing. A nested one is
-    /// written as in `items[0].price`.
+    /// Returns the name of the path parameter, or of the field of the query or body, that is wrong or
+    /// missing. A nested field is written as in `items[0].price`.
     pub fn field(&self) -> Option<&str> {
-        self.0.field.as_deref()
+        self.details.field.as_deref()
     }
 
-    /// The same with another status. A client is shown the text of a 4xx, so to turn a 5xx into one, make a
-    /// new rejection instead.
+    /// Replaces the status.
+    ///
+    /// Clients see the message of a 4xx. To turn a 5xx into a 4xx without showing its cause, create a new
+    /// rejection instead.
     #[must_use]
     pub fn with_status(self, status: StatusCode) -> Self {
-        Self::of_core(Core { status, ..self.0 })
+        self.edit(|details| details.status = status)
     }
 
-    /// The same with a [`field`](Self::field), for your own validation. It is escaped and cut as a
-    /// message is.
+    /// Sets the [`field`](Self::field) that your own validation found wrong. The name is escaped and cut
+    /// as a message is.
+    ///
+    /// ```
+    /// use tower_trie::Rejection;
+    /// use tower_trie::http::StatusCode;
+    ///
+    /// let invalid = Rejection::new(StatusCode::BAD_REQUEST, "too short").with_field("password");
+    /// assert_eq!(invalid.field(), Some("password"));
+    /// ```
     #[must_use]
     pub fn with_field(self, field: impl fmt::Display) -> Self {
-        Self::of_core(Core {
-            field: Some(one_line(field).into()),
-            is_field_quoted: false,
-            ..self.0
-        })
+        let field = Some(to_bounded_line(field).into());
+        self.edit(|details| (details.field, details.field_has_client_text) = (field, false))
     }
 
-    /// The same with another [`kind`](Self::kind), for a format and the log. The status stays.
+    /// Replaces the [`kind`](Self::kind), which error formats and the log show. The status does not change.
     #[must_use]
     pub fn with_kind(self, kind: Kind) -> Self {
-        Self::of_core(Core { kind, ..self.0 })
+        self.edit(|details| details.kind = kind)
     }
 
-    /// The same with a header for its response, whatever the format, such as `WWW-Authenticate` or `Retry-After`.
+    /// Adds a header, such as `WWW-Authenticate` or `Retry-After`, that the response has in any error format.
+    ///
     /// An invalid name or value turns the rejection into a logged 500.
     ///
     /// ```
@@ -183,219 +203,150 @@ impl Rejection {
     /// let busy = Rejection::from(StatusCode::TOO_MANY_REQUESTS).with_header("Retry-After", 30);
     /// ```
     #[must_use]
-    pub fn with_header(mut self, name: impl AsRef<str>, value: impl TryInto<HeaderValue>) -> Self {
+    pub fn with_header(self, name: impl AsRef<str>, value: impl TryInto<HeaderValue>) -> Self {
         let name = name.as_ref();
-        let Ok(name) = HeaderName::try_from(name) else {
-            return Self::internal(format_args!(
-                "`with_header` got {name:?}, which is not a header name"
-            ))
-            .client_triggered();
+        let problem = match (HeaderName::try_from(name), value.try_into()) {
+            (Ok(name), Ok(value)) => return self.with_data(AttachedHeader(name, value)),
+            (Ok(name), Err(_)) => format!("a rejection's `{name}` is no header value"),
+            (Err(_), _) => format!("`with_header` got {name:?}, which is not a header name"),
         };
-        let Ok(value) = value.try_into() else {
-            return Self::internal(format_args!("a rejection's `{name}` is no header value"))
-                .client_triggered();
-        };
-        self.0.values.add(Header(name, value));
-        Self::of_core(self.0)
+        Self::of(Kind::Internal, problem).client_triggered()
     }
 
-    pub(super) fn headers(&self) -> HeaderMap {
-        self.0.values.all().map(|Header(name, value)| (name.clone(), value.clone())).collect()
-    }
-
-    /// The same with a value for your format to find with [`data`](Self::data). Nothing else shows it.
-    #[must_use]
-    pub fn with_data<T: Send + Sync + 'static>(mut self, value: T) -> Self {
-        self.0.values.add(value);
-        Self::of_core(self.0)
-    }
-
-    /// Like [`with_data`](Self::with_data), and [`problem_json`](crate::problem_json) shows the value as the
-    /// member `name`, whatever the status.
+    /// Attaches a value that your error format can read with [`data`](Self::data). The value appears in
+    /// no response or log by itself.
     ///
     /// ```
     /// use tower_trie::Rejection;
     /// use tower_trie::http::StatusCode;
     ///
-    /// let refusal = Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, "two fields are blank")
-    ///     .with_member("code", 1042)
-    ///     .with_member("fields", ["name", "email"]);
-    /// assert_eq!(refusal.data(), Some(&1042));
+    /// struct ErrorCode(u32);
+    ///
+    /// let rejection = Rejection::from(StatusCode::CONFLICT).with_data(ErrorCode(1042));
+    /// assert_eq!(rejection.data::<ErrorCode>().map(|code| code.0), Some(1042));
     /// ```
-    #[cfg(feature = "json")]
     #[must_use]
-    pub fn with_member<T: serde::Serialize + Send + Sync + 'static>(
-        mut self,
-        name: impl Into<String>,
-        value: T,
-    ) -> Self {
-        self.0.values.add_member(name.into(), value);
-        Self::of_core(self.0)
+    pub fn with_data<T: Send + Sync + 'static>(self, value: T) -> Self {
+        self.attach((Arc::new(value), None))
     }
 
-    /// The latest value of this type that it was given.
+    /// Returns the value of the type `T` that was attached last, as by [`with_data`](Self::with_data).
     pub fn data<T: 'static>(&self) -> Option<&T> {
-        self.0.values.all().next_back()
+        self.attached().of_type().next_back()
     }
 
-    #[cfg(feature = "json")]
-    pub(super) fn values(&self) -> &Values {
-        &self.0.values
+    pub(super) fn attach(self, value: AttachedValue) -> Self {
+        self.edit(|details| details.data.push(value))
     }
 
-    pub(super) fn with_line(self, line: impl fmt::Display) -> Self {
-        Self::of_core(Core { message: Message::Line(one_line(line)), ..self.0 })
+    pub(super) fn attached(&self) -> &AttachedData {
+        &self.details.data
     }
 
-    /// Its field has a key that the client made up, which may be anything.
-    #[cfg(feature = "serde")]
-    pub(crate) fn quoting_a_key(self, is_field_quoted: bool) -> Self {
-        Self::of_core(Core { is_field_quoted, ..self.0 })
+    pub(super) fn headers(&self) -> HeaderMap {
+        let headers = self.attached().of_type();
+        headers.map(|AttachedHeader(name, value)| (name.clone(), value.clone())).collect()
     }
 
-    pub(crate) fn field_to_log(&self) -> Option<&str> {
-        self.field().filter(|_| !self.0.is_field_quoted)
+    /// Creates a rejection with the usual status of its kind.
+    pub(crate) fn of(kind: Kind, message: impl fmt::Display) -> Self {
+        Self::with_text(kind, RejectionText::Line(to_bounded_line(message)))
     }
 
-    fn of_core(core: Core) -> Self {
-        Self(core, Source(Some(OnceLock::new())))
-    }
-
-    fn with_message(kind: Kind, message: Message) -> Self {
-        let status = kind.usual_status();
-        let values = Values::default();
-        Self::of_core(Core {
-            status,
+    pub(super) fn with_text(kind: Kind, text: RejectionText) -> Self {
+        let details = RejectionDetails {
+            status: kind.status_and_name().0,
             kind,
-            message,
+            text,
             field: None,
-            is_field_quoted: false,
-            values,
+            field_has_client_text: false,
+            data: AttachedData::default(),
             is_client_triggered: false,
             needs_logging: NeedsLogging(true.into()),
-        })
-    }
-
-    pub(crate) fn of(kind: Kind, message: impl fmt::Display) -> Self {
-        Self::with_message(kind, Message::Line(one_line(message)))
-    }
-
-    /// One that is routine: its plain response is empty, and nothing is logged.
-    pub(crate) fn without_body(kind: Kind, message: &'static str) -> Self {
-        Self::with_message(kind, Message::Unsaid(message)).unlogged()
-    }
-
-    /// For input that does not fit its type at `path`, or that lacks a field there.
-    #[cfg(feature = "serde")]
-    pub(crate) fn in_field(
-        kind: Kind,
-        what: &str,
-        path: &str,
-        missing: Option<&str>,
-        cause: impl fmt::Display,
-    ) -> Self {
-        let rejection = match path {
-            "" => Self::of(kind, format_args!("bad {what}: {cause}")),
-            _ => Self::of(kind, format_args!("bad {what} field `{path}`: {cause}")),
         };
-        match (path, missing) {
-            ("", None) => rejection,
-            (field, None) | ("", Some(field)) => rejection.with_field(field),
-            (_, Some(field)) => rejection.with_field(format_args!("{path}.{field}")),
-        }
+        Self { details, source: SourceCopy(Some(OnceLock::new())) }
     }
 
-    pub(crate) fn in_param(name: &str, cause: impl fmt::Display) -> Self {
-        Self::of(Kind::Param, format_args!("bad path parameter `{name}`: {cause}")).with_field(name)
+    /// Changes the details, and discards the copy that `source` may have made of the old ones.
+    fn edit(mut self, change: impl FnOnce(&mut RejectionDetails)) -> Self {
+        change(&mut self.details);
+        Self { source: SourceCopy(Some(OnceLock::new())), ..self }
     }
 
-    /// Logs a 5xx's cause, unless that has been done. With no subscriber, it goes to standard error.
+    pub(super) fn with_message(self, message: impl fmt::Display) -> Self {
+        self.edit(|details| details.text = RejectionText::Line(to_bounded_line(message)))
+    }
+
+    /// Records whether the field's name contains a key that the client chose, such as a map's key.
+    #[cfg(feature = "serde")]
+    pub(crate) fn quoting_a_key(self, has_client_text: bool) -> Self {
+        self.edit(|details| details.field_has_client_text = has_client_text)
+    }
+
+    /// Returns the field's name, unless it contains the client's text, which may be private.
+    pub(crate) fn field_to_log(&self) -> Option<&str> {
+        self.field().filter(|_| !self.details.field_has_client_text)
+    }
+
+    /// Keeps the cause from being logged, for a failure that is routine or is reported elsewhere.
+    pub(crate) fn unlogged(self) -> Self {
+        self.edit(|details| details.needs_logging = NeedsLogging(false.into()))
+    }
+
+    /// Marks a 5xx as one that a client can cause alone, so that a circuit breaker does not count it.
+    pub(crate) fn client_triggered(self) -> Self {
+        self.edit(|details| details.is_client_triggered = true)
+    }
+
+    pub(crate) fn is_client_triggered(&self) -> bool {
+        self.details.is_client_triggered
+    }
+
+    /// Logs the cause of a 5xx, unless that has been done. If there is no `tracing` subscriber, the cause
+    /// goes to standard error.
     pub(crate) fn log(&self) {
-        let (status, cause) = (self.0.status, &self.0.message);
-        if !(status.is_server_error() && self.0.needs_logging.0.swap(false, Relaxed)) {
+        let RejectionDetails { status, text: cause, needs_logging, .. } = &self.details;
+        if !(status.is_server_error() && needs_logging.0.swap(false, Relaxed)) {
             return;
         }
-        if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) {
+        if matches!(*status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) {
             tracing::warn!(status = status.as_u16(), "{cause}");
         } else {
             tracing::error!(status = status.as_u16(), "{cause}");
         }
         if tracing::dispatcher::get_default(|dispatch| dispatch.is::<NoSubscriber>()) {
-            // A test shows only what `eprintln` writes, which panics if nobody reads it.
+            // Use `eprintln`, since a test captures no other writes. It panics if the pipe is closed.
             drop(catch_unwind(|| eprintln!("tower-trie: {status}: {cause}")));
         }
     }
 
-    /// What the client is told if there is no format.
-    pub(super) fn plain_line(&self) -> Option<&str> {
-        match &self.0.message {
-            Message::Line(line) if !self.0.status.is_server_error() => Some(line),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn not_found() -> Self {
-        Self::without_body(Kind::NotFound, "nothing is served at this path")
-    }
-
-    pub(crate) fn not_allowed() -> Self {
-        Self::without_body(Kind::MethodNotAllowed, "this path is not served for this method")
-    }
-
-    pub(crate) fn internal(message: impl fmt::Display) -> Self {
-        Self::of(Kind::Internal, message)
-    }
-
-    pub(crate) fn unlogged(self) -> Self {
-        Self::of_core(Core { needs_logging: NeedsLogging(false.into()), ..self.0 })
-    }
-
-    pub(crate) fn client_triggered(self) -> Self {
-        Self::of_core(Core { is_client_triggered: true, ..self.0 })
-    }
-
-    pub(crate) fn is_client_triggered(&self) -> bool {
-        self.0.is_client_triggered
-    }
-
-    pub(crate) fn stalled() -> Self {
-        Self::of(Kind::BodyTimeout, "the request's body did not arrive in time")
-    }
-
-    pub(crate) fn no_data<T: 'static>(
-        matched: Option<&Matched>,
-        asker: &'static Location<'static>,
-    ) -> Self {
-        let wanted = DataType::of::<T>();
-        let mut all = matched
-            .into_iter()
-            .flat_map(Matched::inherited_endpoints)
-            .flat_map(|it| it.details.data.types());
-        let given = all.find(|it| it.differs_only_by_arc(wanted)).map(|it| it.name);
-        Self::with_message(Kind::Internal, Message::NoData { wanted: wanted.name, given, asker })
+    /// Returns the text of the response's body when no error format applies, or `None` if it has no body.
+    pub(super) fn plain_body(&self) -> Option<&str> {
+        let RejectionText::Line(line) = &self.details.text else { return None };
+        (!self.status().is_server_error()).then_some(line)
     }
 }
 
 impl fmt::Display for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.0.status.is_server_error() {
-            f.write_str(self.0.status.canonical_reason().unwrap_or("Server Error"))
+        if self.status().is_server_error() {
+            f.write_str(self.status().canonical_reason().unwrap_or("Server Error"))
         } else {
-            self.0.message.fmt(f)
+            self.details.text.fmt(f)
         }
     }
 }
 
-impl fmt::Display for Message {
+impl fmt::Display for RejectionText {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Line(line) => f.write_str(line),
-            Self::Unsaid(line) => f.write_str(line),
-            Self::NoData { wanted, given, asker } => {
-                let hint = given.map(|it| format!("; {}", arc_advice(it()))).unwrap_or_default();
-                let wanted = wanted();
-                f.write_str(&one_line(format_args!(
-                    "{asker} asks for `data` of type `{wanted}`, which neither the route nor its groups have{hint}"
+            Self::OnlyForFormat(line) => f.write_str(line),
+            Self::MissingData { wanted, similar, caller } => {
+                let hint = similar.map(|name| format!("; {}", arc_advice(name())));
+                let (wanted, hint) = (wanted(), hint.unwrap_or_default());
+                f.write_str(&to_bounded_line(format_args!(
+                    "{caller} asks for `data` of type `{wanted}`, which neither the route nor its groups have{hint}"
                 )))
             }
         }
@@ -404,7 +355,7 @@ impl fmt::Display for Message {
 
 impl fmt::Debug for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Core { status, kind, field, .. } = &self.0;
+        let RejectionDetails { status, kind, field, .. } = &self.details;
         let mut debug = f.debug_struct("Rejection");
         debug.field("status", status).field("kind", kind).field("message", &self.cause());
         debug.field("field", field).finish_non_exhaustive()
@@ -413,6 +364,7 @@ impl fmt::Debug for Rejection {
 
 impl Error for Rejection {
     fn source(&self) -> Option<&(dyn Error + 'static)> {
-        Some(&**self.1.0.as_ref()?.get_or_init(|| Box::new(Self(self.0.clone(), Source(None)))))
+        let copy = || Box::new(Self { details: self.details.clone(), source: SourceCopy(None) });
+        Some(&**self.source.0.as_ref()?.get_or_init(copy))
     }
 }

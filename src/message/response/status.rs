@@ -1,12 +1,12 @@
-//! Answers whose types tell their status.
+//! Responses whose status is part of their type, so that an OpenAPI document can state it.
 
 use http::StatusCode;
 use http::header::LOCATION;
 
-use super::page::as_location;
+use super::browser::encode_location;
 use crate::message::{IntoResponse, Response};
 
-/// A 201, with the URL of what was made as its `Location`.
+/// A 201 response, with the URL of the new resource in its `Location` header.
 ///
 /// ```
 /// use tower_trie::{Created, IntoResponse};
@@ -23,9 +23,9 @@ pub struct Created<T = ()> {
 }
 
 impl<T> Created<T> {
-    /// Whatever cannot stand in a URL is percent-encoded, as in a [`Redirect`](crate::Redirect).
+    /// Creates the response. `location` is percent-encoded as in a [`Redirect`](crate::Redirect).
     pub fn new(location: impl AsRef<str>, body: T) -> Self {
-        Self { location: as_location(location.as_ref()), body }
+        Self { location: encode_location(location.as_ref()), body }
     }
 }
 
@@ -35,7 +35,13 @@ impl<T: IntoResponse> IntoResponse for Created<T> {
     }
 }
 
-/// A 204.
+/// A 204 response, which has no body.
+///
+/// ```
+/// use tower_trie::{Group, NoContent};
+///
+/// let app = Group::new().delete("/notes/{id}", async || NoContent);
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct NoContent;
 
@@ -45,7 +51,7 @@ impl IntoResponse for NoContent {
     }
 }
 
-/// `T` with the status `CODE`, as `(StatusCode, T)` gives it. A code that is no status does not compile.
+/// The response of `T` with the status `CODE`, as from `(StatusCode, T)`. An invalid code does not compile.
 ///
 /// ```
 /// use tower_trie::WithStatus;

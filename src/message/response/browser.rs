@@ -1,14 +1,21 @@
-//! The answers that a browser acts on.
+//! Responses for browsers: HTML pages and redirects.
 
 use http::header::LOCATION;
 use http::{HeaderValue, StatusCode};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-use super::convert::with_content_type;
+use super::into_response::with_content_type;
 use crate::message::{Body, IntoResponse, Response};
 
-/// Answers with a page as `text/html; charset=utf-8`. It is sent as it is, so escape any text of a
-/// user's that goes into it.
+/// A response with the media type `text/html; charset=utf-8`.
+///
+/// The text is sent unchanged, so escape any user input that you put into it.
+///
+/// ```
+/// use tower_trie::{Group, Html};
+///
+/// let app = Group::new().get("/", async || Html("<h1>Hello</h1>"));
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Html<T>(pub T);
 
@@ -21,18 +28,19 @@ impl<T: Into<Body>> IntoResponse for Html<T> {
     }
 }
 
-/// A browser skips spaces, tabs and line breaks, and reads `\` as `/`.
+/// The characters to percent-encode in a `Location`. A browser drops spaces, tabs and line breaks, and reads
+/// `\` as `/`, so leaving those in could send it to another URL.
 const NOT_IN_URL: &AsciiSet =
     &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'`');
 
-pub(super) fn as_location(text: &str) -> String {
+pub(super) fn encode_location(text: &str) -> String {
     utf8_percent_encode(text, NOT_IN_URL).to_string()
 }
 
-/// Answers with a redirect.
+/// A response that redirects the client to another URL.
 ///
-/// Whatever cannot stand in a URL is percent-encoded, so any text makes exactly one `Location`. It
-/// may still name another site: check a destination that a client chose.
+/// Characters that a URL cannot contain are percent-encoded, so any text gives exactly one valid `Location`
+/// header. The URL may still name another site, so check any destination that a client chose.
 ///
 /// ```
 /// use tower_trie::{IntoResponse, Redirect};
@@ -48,24 +56,24 @@ pub struct Redirect {
 }
 
 impl Redirect {
-    /// 303: the client goes on with a GET, as after a form.
+    /// Creates a 303, which makes the client send a GET to `location`. Use this after a form is submitted.
     #[doc(alias = "to")]
     pub fn see_other(location: impl AsRef<str>) -> Self {
         Self::new(StatusCode::SEE_OTHER, location.as_ref())
     }
 
-    /// 307: the client repeats its request there, this time.
+    /// Creates a 307, which makes the client repeat this one request at `location`.
     pub fn temporary(location: impl AsRef<str>) -> Self {
         Self::new(StatusCode::TEMPORARY_REDIRECT, location.as_ref())
     }
 
-    /// 308: the client repeats its request there, and may remember that.
+    /// Creates a 308, which makes the client repeat its request at `location`. The client may cache the redirect.
     pub fn permanent(location: impl AsRef<str>) -> Self {
         Self::new(StatusCode::PERMANENT_REDIRECT, location.as_ref())
     }
 
     fn new(status: StatusCode, location: &str) -> Self {
-        Self { status, location: as_location(location) }
+        Self { status, location: encode_location(location) }
     }
 }
 

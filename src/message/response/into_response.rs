@@ -1,4 +1,4 @@
-//! What a handler may return.
+//! [`IntoResponse`], and its implementations for the standard types that a handler may return.
 
 use std::borrow::Cow;
 use std::convert::Infallible;
@@ -6,27 +6,35 @@ use std::convert::Infallible;
 use bytes::Bytes;
 use http::header::{CONTENT_TYPE, SET_COOKIE, VARY, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use http_body_util::BodyExt;
 use tower::BoxError;
 
 use super::rejection::RejectionRecord;
 use crate::message::{Body, BodyError, Rejection, Response, same_type};
-use crate::table::{RouteInfo, UrlError};
+use crate::table::UrlError;
 
-/// A value that a handler or middleware can answer with.
+/// A value that a handler or middleware can return, and that is then turned into a response.
+///
+/// ```
+/// use tower_trie::IntoResponse;
+/// use tower_trie::http::StatusCode;
+///
+/// let response = (StatusCode::ACCEPTED, [("x-job", "7")], "queued").into_response();
+/// assert_eq!(response.status(), 202);
+/// assert_eq!(response.headers()["x-job"], "7");
+/// ```
 ///
 /// | Value | Response |
 /// |---|---|
 /// | `()`, `StatusCode` | empty |
 /// | `&'static str`, `String`, `Cow<str>` | `text/plain; charset=utf-8` |
 /// | `Bytes`, `Vec<u8>`, `&'static [u8]` | `application/octet-stream` |
-/// | [`Html`](crate::Html), `Json`, [`Redirect`](crate::Redirect) | what their names say |
+/// | [`Html`](crate::Html), `Json`, [`Redirect`](crate::Redirect) | `text/html`, `application/json`, or a redirect |
 /// | [`Created`](crate::Created), [`NoContent`](crate::NoContent), [`WithStatus`](crate::WithStatus) | a 201, a 204, or any status |
 /// | [`Body`], `http::Response<B>` | as it is |
 /// | `HeaderMap`, `[(name, value); N]` | empty, with those headers; an invalid one is a logged 500 |
 /// | `(StatusCode, T)`, `(headers, T)`, `(StatusCode, headers, T)` | `T` with those set, or added if they are `Set-Cookie` or `Vary`; a [`Rejection`] keeps its status and media type |
 /// | `Result<T, E>` | whichever it holds |
-/// | [`Rejection`], [`HandlerError`](crate::HandlerError), `BoxError` | its status; an error of no known kind is a logged 500 |
+/// | [`Rejection`], [`HandlerError`](crate::HandlerError), `BoxError` | its status; any other error is a logged 500 |
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be turned into a response",
     label = "does not implement `tower_trie::IntoResponse`",
@@ -34,7 +42,7 @@ use crate::table::{RouteInfo, UrlError};
             `http::Response`, or a `Result` of those with an error such as `Rejection` or `HandlerError`"
 )]
 pub trait IntoResponse {
-    /// Makes the response.
+    /// Converts the value into a response.
     fn into_response(self) -> Response;
 }
 
@@ -68,7 +76,7 @@ impl IntoResponse for () {
 impl IntoResponse for StatusCode {
     #[inline]
     fn into_response(self) -> Response {
-        // The body comes last, so that it is written once, where it stays.
+        // Add the body last. Changing the status of a finished response makes the compiler copy it.
         let (mut head, ()) = Response::new(()).into_parts();
         head.status = self;
         Response::from_parts(head, Body::empty())
@@ -91,10 +99,10 @@ impl<T: IntoResponse, E: IntoResponse> IntoResponse for Result<T, E> {
     }
 }
 
-/// So that `Response::builder().body(..)` can be returned as it is.
+/// Lets a handler return the `Result` of `Response::builder().body(..)`. An error gives a logged 500.
 impl IntoResponse for http::Error {
     fn into_response(self) -> Response {
-        // Most often a client's text was put into a header.
+        // The usual cause is that a handler put the client's text into a header.
         Rejection::internal(format_args!("the response is invalid: {self}"))
             .client_triggered()
             .into_response()
@@ -105,7 +113,7 @@ impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
         self.log();
         let nosniff = [(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"))];
-        let mut response = match self.plain_line() {
+        let mut response = match self.plain_body() {
             Some(line) => (self.status(), nosniff, format!("{line}\n")).into_response(),
             None => self.status().into_response(),
         };
@@ -135,7 +143,7 @@ pub(super) fn with_content_type(body: Body, content_type: HeaderValue) -> Respon
     response
 }
 
-macro_rules! with_content_type {
+macro_rules! respond_with_content_type {
     ($content_type:literal: $($source:ty),*) => {$(
         impl IntoResponse for $source {
             fn into_response(self) -> Response {
@@ -145,8 +153,8 @@ macro_rules! with_content_type {
     )*};
 }
 
-with_content_type!("text/plain; charset=utf-8": &'static str, String, Cow<'static, str>);
-with_content_type!("application/octet-stream": &'static [u8], Vec<u8>, Bytes, Cow<'static, [u8]>);
+respond_with_content_type!("text/plain; charset=utf-8": &'static str, String, Cow<'static, str>);
+respond_with_content_type!("application/octet-stream": &'static [u8], Vec<u8>, Bytes, Cow<'static, [u8]>);
 
 impl<const N: usize> IntoResponse for &'static [u8; N] {
     fn into_response(self) -> Response {
@@ -154,15 +162,16 @@ impl<const N: usize> IntoResponse for &'static [u8; N] {
     }
 }
 
-/// Each replaces those of its name. But cookies and `Vary` add up, since each line is somebody's own.
+/// Adds `new` to `headers`, replacing the headers of the same name. `Set-Cookie` and `Vary` are appended
+/// instead, because a handler and each of its layers may need their own line.
 pub(crate) fn set_headers(headers: &mut HeaderMap, mut new: HeaderMap) {
     for name in [SET_COOKIE, VARY] {
-        // There are few, so this is quicker than hashing the name.
-        if new.keys().all(|it| it != name) {
+        // `new` has few headers, so a scan is quicker than hashing the name.
+        if new.keys().all(|key| key != name) {
             continue;
         }
         for line in new.get_all(&name) {
-            if headers.get_all(&name).iter().all(|it| it != line) {
+            if headers.get_all(&name).iter().all(|existing| existing != line) {
                 headers.append(&name, line.clone());
             }
         }
@@ -171,14 +180,14 @@ pub(crate) fn set_headers(headers: &mut HeaderMap, mut new: HeaderMap) {
     headers.extend(new);
 }
 
-fn has_failed(response: &Response) -> bool {
+fn is_rejection(response: &Response) -> bool {
     response.extensions().get::<RejectionRecord>().is_some()
 }
 
 impl<T: IntoResponse> IntoResponse for (StatusCode, T) {
     fn into_response(self) -> Response {
         let mut response = self.1.into_response();
-        if !has_failed(&response) {
+        if !is_rejection(&response) {
             *response.status_mut() = self.0;
         }
         response
@@ -188,8 +197,8 @@ impl<T: IntoResponse> IntoResponse for (StatusCode, T) {
 impl<T: IntoResponse> IntoResponse for (HeaderMap, T) {
     fn into_response(self) -> Response {
         let (mut headers, mut response) = (self.0, self.1.into_response());
-        if has_failed(&response) {
-            // A rejection may quote the client, so it stays plain text.
+        if is_rejection(&response) {
+            // A rejection may quote the client's input, so it must not be served as HTML or another type.
             headers.remove(CONTENT_TYPE);
         }
         set_headers(response.headers_mut(), headers);
@@ -235,45 +244,4 @@ where
     fn into_response(self) -> Response {
         (self, ()).into_response()
     }
-}
-
-/// Reads the route and the body of any [`http::Response`].
-pub trait ResponseExt: sealed::Sealed {
-    /// The route that the request matched, to label logs and metrics with. A miss has none.
-    ///
-    /// It is there if the router has a `before_routing` layer, or was built with
-    /// [`route_in_response`](crate::RouterBuilder::route_in_response).
-    fn route(&self) -> Option<&RouteInfo>;
-
-    /// Reads the whole body, with no limit, as a test does.
-    ///
-    /// ```
-    /// use tower::ServiceExt;
-    /// use tower_trie::{Body, Group, Request, ResponseExt, Router};
-    ///
-    /// # #[tokio::main] async fn main() -> Result<(), tower::BoxError> {
-    /// let router = Router::new(Group::new().get("/", async || "hello"))?;
-    /// let response = router.oneshot(Request::new(Body::empty())).await?;
-    /// assert_eq!(response.into_bytes().await?, "hello");
-    /// # Ok(()) }
-    /// ```
-    fn into_bytes(self) -> impl Future<Output = Result<Bytes, BodyError>> + Send
-    where
-        Self: IntoResponse + Sized,
-    {
-        let body = self.into_response().into_body();
-        async { Ok(body.collect().await?.to_bytes()) }
-    }
-}
-
-impl<B> ResponseExt for Response<B> {
-    fn route(&self) -> Option<&RouteInfo> {
-        self.extensions().get()
-    }
-}
-
-mod sealed {
-    pub trait Sealed {}
-
-    impl<B> Sealed for http::Response<B> {}
 }

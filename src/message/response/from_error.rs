@@ -1,4 +1,4 @@
-//! From any error to a rejection.
+//! Converts any error into a [`Rejection`], and defines [`HandlerError`], which lets `?` do that.
 
 use std::error::Error;
 use std::fmt;
@@ -14,10 +14,11 @@ use super::{IntoResponse, Rejection, RejectionKind as Kind};
 use crate::message::{BodyError, Response};
 use crate::table::UrlError;
 
-/// An error for handlers, into which `?` turns any that goes into a `tower::BoxError`.
+/// An error type for handlers, into which `?` converts any error that converts into a `tower::BoxError`.
 ///
-/// A [`Rejection`] keeps its status, also inside an `anyhow::Error` or as another error's source. Anything else
-/// gets the status that a layer's error would, which is mostly a 500 that is logged with the line of the `?`.
+/// A [`Rejection`] keeps its status, also inside an `anyhow::Error` or as another error's source. Any other
+/// error gets the same status as it would from a layer. Usually that is a 500, which is logged with the file and
+/// line of the `?`.
 ///
 /// ```
 /// use tower_trie::http::StatusCode;
@@ -31,7 +32,8 @@ use crate::table::UrlError;
 /// }
 /// ```
 ///
-/// It is no `std::error::Error` itself, since Rust would then not let it take them all.
+/// This type does not implement `std::error::Error`. If it did, its conversion from every error would conflict
+/// with the standard library's `From<T> for T`.
 #[derive(Clone, Debug)]
 #[doc(alias = "AppError")]
 pub struct HandlerError(Rejection);
@@ -40,14 +42,12 @@ impl<E: Into<BoxError>> From<E> for HandlerError {
     #[track_caller]
     fn from(error: E) -> Self {
         let error = error.into();
-        let (place, causes) = (Location::caller(), in_one_line(&*error));
+        let (location, causes) = (Location::caller(), describe_chain(&*error));
         let rejection = Rejection::from(error);
-        let is_logged = rejection.status().is_server_error();
-        Self(if is_logged {
-            rejection.with_line(format_args!("{place}: {causes}"))
-        } else {
-            rejection
-        })
+        if !rejection.status().is_server_error() {
+            return Self(rejection);
+        }
+        Self(rejection.with_message(format_args!("{location}: {causes}")))
     }
 }
 
@@ -70,12 +70,8 @@ impl fmt::Display for HandlerError {
 }
 
 impl Rejection {
-    fn unreadable(error: &BodyError) -> Self {
-        Self::of(Kind::BodyUnreadable, format_args!("the body could not be read: {error}"))
-    }
-
     /// Looks through an error and its sources for one that has a status of its own.
-    fn recognize(error: &(dyn Error + 'static)) -> Option<Self> {
+    fn from_known_error(error: &(dyn Error + 'static)) -> Option<Self> {
         causes(error).find_map(|cause| {
             if cause.is::<Elapsed>() {
                 Some(Self::of(Kind::Timeout, cause))
@@ -92,6 +88,7 @@ impl Rejection {
     }
 }
 
+/// Iterates over an error and its chain of sources.
 pub(crate) fn causes<'a>(
     error: &'a (dyn Error + 'static),
 ) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
@@ -102,46 +99,52 @@ pub(crate) fn causes<'a>(
     })
 }
 
-/// A message is cut at its end, where the root cause stands. So the outer causes share what that leaves.
-fn in_one_line(error: &(dyn Error + 'static)) -> String {
-    const ROOM: usize = 400;
+/// Joins an error and its sources into one line, with the root cause last. A rejection cuts a long message at
+/// its end, so this shortens the outer errors to leave room for the root cause.
+fn describe_chain(error: &(dyn Error + 'static)) -> String {
+    const MAX_CHARS: usize = 400;
     let mut lines: Vec<String> = causes(error).map(ToString::to_string).collect();
     lines.dedup();
-    // A rejection ends its chain of sources, and as a 5xx it displays only its reason phrase.
+    // A rejection is always last in the chain. A 5xx displays only its reason phrase, so use its cause.
     if let Some(rejection) = causes(error).find_map(|cause| cause.downcast_ref::<Rejection>()) {
         lines.pop();
         lines.push(rejection.cause());
     }
     let root = lines.pop().unwrap_or_default();
-    let room = ROOM - root.chars().count().min(ROOM / 2);
-    let is_long = lines.iter().map(|it| it.chars().count()).sum::<usize>() > room;
-    let most = if is_long { room / lines.len() } else { room };
-    lines.iter().rfold(root, |inner, outer| format!("{outer:.most$}: {inner}"))
+    let room = MAX_CHARS - root.chars().count().min(MAX_CHARS / 2);
+    let is_long = lines.iter().map(|line| line.chars().count()).sum::<usize>() > room;
+    let max_each = if is_long { room / lines.len() } else { room };
+    lines.iter().rfold(root, |inner, outer| format!("{outer:.max_each$}: {inner}"))
 }
 
-/// What the router does with the error of a layer or service: tower's `Elapsed` is 504,
-/// `Overloaded` 503, a body over its limit 413, a `Rejection` itself, any other failure of the
-/// request's body 400, and anything else 500.
+/// Converts an error as the router does for a layer or a service. A `Rejection` stays as it is. tower's
+/// `Elapsed` becomes a 504 and its `Overloaded` a 503. A body over its limit becomes a 413, any other failure
+/// of the request's body a 400, and anything else a 500.
 impl From<BoxError> for Rejection {
     fn from(error: BoxError) -> Self {
-        let of_request_body = || {
-            let mut bodies = causes(&*error).filter_map(|it| it.downcast_ref::<BodyError>());
-            bodies.find(|it| it.is_from_client()).map(Self::unreadable)
+        let from_request_body = || {
+            let mut bodies = causes(&*error).filter_map(|cause| cause.downcast_ref::<BodyError>());
+            let cause = bodies.find(|cause| cause.is_from_client())?;
+            Some(Self::of(
+                Kind::BodyUnreadable,
+                format_args!("the body could not be read: {cause}"),
+            ))
         };
-        Self::recognize(&*error)
-            .or_else(of_request_body)
-            .unwrap_or_else(|| Self::internal(in_one_line(&*error)))
+        Self::from_known_error(&*error)
+            .or_else(from_request_body)
+            .unwrap_or_else(|| Self::internal(describe_chain(&*error)))
     }
 }
 
-/// Only the failure of a request's body is a 400. That of a response's is a 500, whose cause no client sees.
+/// A failure of a request's body becomes a 4xx. A failure of a response's body becomes a 500, whose cause no
+/// client sees.
 impl From<BodyError> for Rejection {
     fn from(error: BodyError) -> Self {
         BoxError::from(error).into()
     }
 }
 
-/// With the status's own phrase, as in `.ok_or(StatusCode::NOT_FOUND)?`.
+/// Uses the status's reason phrase as the message, as in `.ok_or(StatusCode::NOT_FOUND)?`.
 impl From<StatusCode> for Rejection {
     fn from(status: StatusCode) -> Self {
         Self::new(status, status.canonical_reason().unwrap_or_default())

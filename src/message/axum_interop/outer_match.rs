@@ -1,0 +1,83 @@
+//! Saves and restores the match of an axum router that contains one of this crate's routers.
+
+use std::sync::{Arc, LazyLock};
+
+use axum::extract::{FromRequestParts, MatchedPath, NestedPath, RawPathParams};
+use futures_util::FutureExt;
+use http::Extensions;
+
+use super::synthetic::{self, AxumPaths};
+
+/// The parameters and patterns that axum's routers had matched when a request reached one of this crate's.
+#[derive(Clone)]
+pub(crate) struct AxumMatch {
+    params: Option<Arc<RawPathParams>>,
+    pub(crate) paths: AxumPaths,
+}
+
+impl PartialEq for AxumMatch {
+    fn eq(&self, other: &Self) -> bool {
+        self.patterns() == other.patterns() && self.param_pairs().eq(other.param_pairs())
+    }
+}
+
+impl AxumMatch {
+    fn patterns(&self) -> [Option<&str>; 2] {
+        let AxumPaths { matched, nested } = &self.paths;
+        [matched.as_ref().map(MatchedPath::as_str), nested.as_ref().map(NestedPath::as_str)]
+    }
+
+    fn param_pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.params.iter().flat_map(|params| params.iter())
+    }
+
+    /// Reads axum's match from a request's extensions. Returns `None` if no axum router has matched anything.
+    pub(crate) fn of(extensions: &mut Extensions) -> Option<Self> {
+        let matched = extensions.get::<MatchedPath>().cloned();
+        let nested = extensions.get::<NestedPath>().cloned();
+        // The fallback of axum's root router has neither path, and it has no parameters to save.
+        if matched.is_none() && nested.is_none() {
+            return None;
+        }
+        let (mut parts, ()) = http::Request::new(()).into_parts();
+        std::mem::swap(&mut parts.extensions, extensions);
+        let params = RawPathParams::from_request_parts(&mut parts, &()).now_or_never();
+        std::mem::swap(&mut parts.extensions, extensions);
+        Some(Self {
+            params: params.and_then(Result::ok).map(Arc::new),
+            paths: AxumPaths { matched, nested },
+        })
+    }
+
+    /// Returns the joined patterns of the `nest` calls that the request has passed, with no trailing slash.
+    pub(crate) fn prefix(axum_match: Option<&Self>) -> &str {
+        let nested = axum_match.and_then(|outer| outer.paths.nested.as_ref());
+        nested.map_or("", |nested| nested.as_str().trim_end_matches('/'))
+    }
+}
+
+/// Returns extensions that hold only the path parameters of the outer axum routers, which may be an empty list.
+pub(crate) fn outer_params(axum_match: Option<&AxumMatch>) -> Extensions {
+    static NO_PARAMS: LazyLock<Extensions> = LazyLock::new(|| synthetic::params_extension([]));
+    match axum_match.filter(|outer| outer.param_pairs().next().is_some()) {
+        Some(axum_match) => synthetic::params_extension(axum_match.param_pairs()),
+        None => NO_PARAMS.clone(),
+    }
+}
+
+/// Resets axum's extensions to `axum_match`, for a request that is routed a second time. Unlike [`restore`], this
+/// also undoes the `nest` of any axum router that the request has passed in between.
+pub(crate) fn undo_since(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
+    let nest_prefix = axum_match
+        .filter(|outer| outer.paths.matched.is_none())
+        .and_then(|outer| outer.paths.nested.as_ref());
+    synthetic::set_nest_prefix(nest_prefix.map_or("", NestedPath::as_str), extensions);
+    restore(axum_match, extensions);
+}
+
+/// Resets axum's parameters and paths to `axum_match`. This removes the match that one of this crate's routers
+/// exposed to an axum handler or layer.
+pub(crate) fn restore(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
+    extensions.extend(outer_params(axum_match));
+    axum_match.map(|outer| outer.paths.clone()).unwrap_or_default().insert_into(extensions);
+}
