@@ -54,7 +54,7 @@ impl ServicePool {
 
     #[inline]
     fn cell(&self, slot: usize) -> &CopyCell {
-        &self.copies.get().map_or_else(|| self.create_cells(), |cells| cells)[slot]
+        &self.copies.get().map_or_else(|| self.create_cells(), Box::as_ref)[slot]
     }
 
     #[cold]
