@@ -96,7 +96,7 @@ pub(super) fn hide_from_axum(extensions: &mut Extensions) {
     {
         matched.is_copied_to_axum = false;
         let axum_match: Option<AxumMatch> = matched.axum_match().cloned();
-        axum_interop::restore(axum_match.as_ref(), extensions);
+        axum_interop::restore_outer_match(axum_match.as_ref(), extensions);
     }
 }
 

@@ -21,8 +21,9 @@ pub(super) fn from_body<T: DeserializeOwned>(
     body: &[u8],
     charset: &'static Encoding,
 ) -> Result<T, Rejection> {
-    let text = text::decode(body, charset)
-        .map_err(|cause| Rejection::in_field(RejectionKind::JsonSyntax, "JSON", "", None, cause))?;
+    let text = text::decode(body, charset).map_err(|cause| {
+        Rejection::bad_field(RejectionKind::JsonSyntax, "JSON", "", None, cause)
+    })?;
     serde_json::from_str(&text).map_err(|error| to_rejection::<T>(&text, error))
 }
 
@@ -34,7 +35,7 @@ fn to_rejection<T: DeserializeOwned>(text: &str, error: serde_json::Error) -> Re
     // is one.
     let syntax = error.is_data().then(|| serde_json::from_str::<IgnoredAny>(text).err());
     if let Some(Some(error)) = syntax {
-        return Rejection::in_field(RejectionKind::JsonSyntax, "JSON", "", None, error);
+        return Rejection::bad_field(RejectionKind::JsonSyntax, "JSON", "", None, error);
     }
     let traced =
         serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
@@ -44,6 +45,6 @@ fn to_rejection<T: DeserializeOwned>(text: &str, error: serde_json::Error) -> Re
     let cause = error.to_string();
     let missing =
         cause.strip_prefix("missing field `").and_then(|rest| Some(rest.rsplit_once('`')?.0));
-    Rejection::in_field(kind, "JSON", &path.unwrap_or_default(), missing, &cause)
-        .quoting_a_key(cause.starts_with("unknown field `"))
+    Rejection::bad_field(kind, "JSON", &path.unwrap_or_default(), missing, &cause)
+        .hide_field_from_log(cause.starts_with("unknown field `"))
 }

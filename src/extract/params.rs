@@ -105,11 +105,11 @@ impl<'a> Params<'a> {
             Some(text) => {
                 text.parse().ok().filter(|value| is_finite(value, text)).ok_or_else(|| {
                     let wanted = short_type_name(type_name::<T>());
-                    Rejection::in_param(name, format_args!("it is not a valid {wanted}"))
+                    Rejection::bad_param(name, format_args!("it is not a valid {wanted}"))
                 })
             }
             None if self.match_declaring(name).is_some() => {
-                Err(Rejection::in_param(name, "it is missing"))
+                Err(Rejection::bad_param(name, "it is missing"))
             }
             None => Err(match self.0.and_then(Matched::route) {
                 Some(route) => Rejection::internal(format_args!(

@@ -85,7 +85,7 @@ pub trait RequestExt: sealed::Sealed {
         let matched = Matched::of(self.request().extensions());
         match matched.and_then(Matched::data) {
             Some(value) => Ok(value),
-            None => Err(Rejection::no_data::<T>(matched, Location::caller())),
+            None => Err(Rejection::missing_data::<T>(matched, Location::caller())),
         }
     }
 
@@ -115,7 +115,7 @@ pub trait RequestExt: sealed::Sealed {
             matched.data_sources().find_map(|source| source.details.data.shared())
         }) {
             Some(value) => Ok(value),
-            None => Err(Rejection::no_data::<T>(matched, Location::caller())),
+            None => Err(Rejection::missing_data::<T>(matched, Location::caller())),
         }
     }
 

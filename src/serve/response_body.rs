@@ -37,7 +37,7 @@ impl ResponseBody {
         signals: Option<ResponseSignals>,
     ) -> Self {
         let (body_ended, reset) =
-            signals.map(|signals| (signals.body_ended, signals.reset)).unzip();
+            signals.map(|signals| (signals.body_ended, signals.stream_reset)).unzip();
         let http_2 = (is_http_2 && !body.is_end_stream()).then(|| {
             let progress = SendProgress::new(in_flight.connection.clone(), reset);
             executor::watch_for_stall(progress.clone());

@@ -49,7 +49,7 @@ pub(super) struct ResponseSignals {
     pub(super) body_ended: oneshot::Sender<()>,
     /// Gets a message if the HTTP/2 stream is to be reset. Otherwise it is dropped when the response's
     /// last byte is written.
-    pub(super) reset: oneshot::Sender<()>,
+    pub(super) stream_reset: oneshot::Sender<()>,
 }
 
 #[derive(Default)]
@@ -107,14 +107,15 @@ pub(super) fn decide(
         body.close(&mut body.state(), BodyStatus::TakenBack);
         return BodyDecision { must_close, needs_continue, signals: None };
     }
-    let ((body_ended, on_body_end), (reset, on_reset)) = (oneshot::channel(), oneshot::channel());
+    let ((body_ended, on_body_end), (stream_reset, on_reset)) =
+        (oneshot::channel(), oneshot::channel());
     let _in_flight = body.connection.keep_busy();
     let task = UnreadBodyTask { body, keeps_connection, is_expected, _in_flight };
     tokio::spawn(task.run(on_body_end, on_reset));
     BodyDecision {
         must_close,
         needs_continue,
-        signals: Some(ResponseSignals { body_ended, reset }),
+        signals: Some(ResponseSignals { body_ended, stream_reset }),
     }
 }
 

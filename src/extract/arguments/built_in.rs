@@ -144,7 +144,7 @@ impl<T: Send + Sync + 'static> FromRequest for Data<T> {
 #[cold]
 fn missing_data<T: 'static>(req: &Request) -> Rejection {
     let location = req.route().map_or(Location::caller(), RouteInfo::location);
-    Rejection::no_data::<T>(Matched::of(req.extensions()), location)
+    Rejection::missing_data::<T>(Matched::of(req.extensions()), location)
 }
 
 /// Implements `OptionalFromRequest` for a type whose field is `$value`, which is an `Option`. With `$advice`, also

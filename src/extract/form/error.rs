@@ -197,8 +197,8 @@ impl FormError {
             path = find_buffered_path(input, &path, &text, address).unwrap_or(path);
         }
         let what = if rejection_kind == RejectionKind::Query { "query" } else { "form" };
-        Rejection::in_field(rejection_kind, what, &path, missing, cause)
-            .quoting_a_key(has_client_key)
+        Rejection::bad_field(rejection_kind, what, &path, missing, cause)
+            .hide_field_from_log(has_client_key)
     }
 }
 

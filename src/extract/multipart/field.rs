@@ -107,8 +107,8 @@ impl Field<'_> {
     pub async fn text(mut self) -> Result<String, Rejection> {
         let charset = text::charset(self.headers(), self.charset)?;
         text::into_string(self.read_to_end().await?.to_vec(), charset).map_err(|cause| {
-            Rejection::in_field(RejectionKind::Form, "form", self.name(), None, cause)
-                .quoting_a_key(true)
+            Rejection::bad_field(RejectionKind::Form, "form", self.name(), None, cause)
+                .hide_field_from_log(true)
         })
     }
 

@@ -29,7 +29,7 @@ pub(super) enum ParseFailure {
 impl From<ParseFailure> for Rejection {
     fn from(failure: ParseFailure) -> Self {
         match failure {
-            ParseFailure::Absent(name) => Self::in_param(&name, "it is missing"),
+            ParseFailure::Absent(name) => Self::bad_param(&name, "it is missing"),
             ParseFailure::Other(rejection) => rejection,
         }
     }
@@ -77,9 +77,9 @@ fn classify(
                 "`{wanted}` does not fit the parameters {names:?}: {error}"
             ))
         }
-        ParamError::Value { param: Some(name), cause, .. } => Rejection::in_param(&name, cause),
+        ParamError::Value { param: Some(name), cause, .. } => Rejection::bad_param(&name, cause),
         ParamError::Value { cause, .. } | ParamError::Type(cause) => match params {
-            [(name, _)] => Rejection::in_param(name, cause),
+            [(name, _)] => Rejection::bad_param(name, cause),
             _ => Rejection::of(RejectionKind::Param, format_args!("bad path parameters: {cause}")),
         },
     })

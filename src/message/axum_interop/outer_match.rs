@@ -65,19 +65,19 @@ pub(crate) fn outer_params(axum_match: Option<&AxumMatch>) -> Extensions {
     }
 }
 
-/// Resets axum's extensions to `axum_match`, for a request that is routed a second time. Unlike [`restore`], this
+/// Resets axum's extensions to `axum_match`, for a request that is routed a second time. Unlike [`restore_outer_match`], this
 /// also undoes the `nest` of any axum router that the request has passed in between.
-pub(crate) fn undo_since(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
+pub(crate) fn reset_for_rerouting(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
     let nest_prefix = axum_match
         .filter(|outer| outer.paths.matched.is_none())
         .and_then(|outer| outer.paths.nested.as_ref());
     synthetic::set_nest_prefix(nest_prefix.map_or("", NestedPath::as_str), extensions);
-    restore(axum_match, extensions);
+    restore_outer_match(axum_match, extensions);
 }
 
 /// Resets axum's parameters and paths to `axum_match`. This removes the match that one of this crate's routers
 /// exposed to an axum handler or layer.
-pub(crate) fn restore(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
+pub(crate) fn restore_outer_match(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
     extensions.extend(outer_params(axum_match));
     axum_match.map(|outer| outer.paths.clone()).unwrap_or_default().insert_into(extensions);
 }

@@ -36,6 +36,6 @@ impl AxumMatch {
     }
 }
 
-pub(crate) fn restore(_: Option<&AxumMatch>, _: &mut Extensions) {}
+pub(crate) fn restore_outer_match(_: Option<&AxumMatch>, _: &mut Extensions) {}
 
-pub(crate) fn undo_since(_: Option<&AxumMatch>, _: &mut Extensions) {}
+pub(crate) fn reset_for_rerouting(_: Option<&AxumMatch>, _: &mut Extensions) {}

@@ -36,7 +36,7 @@ impl Rejection {
     /// Creates the rejection for input that could not be deserialized. `input` names it, as in "query".
     /// `path` leads to the wrong value or, if `missing` is set, to the struct that lacks that field.
     #[cfg(feature = "serde")]
-    pub(crate) fn in_field(
+    pub(crate) fn bad_field(
         kind: Kind,
         input: &str,
         path: &str,
@@ -55,12 +55,12 @@ impl Rejection {
     }
 
     /// Creates the 400 for a path parameter that could not be parsed.
-    pub(crate) fn in_param(name: &str, cause: impl fmt::Display) -> Self {
+    pub(crate) fn bad_param(name: &str, cause: impl fmt::Display) -> Self {
         Self::of(Kind::Param, format_args!("bad path parameter `{name}`: {cause}")).with_field(name)
     }
 
     /// Creates the 500 for code at `caller` that asks for `data` of a type that its route does not have.
-    pub(crate) fn no_data<T: 'static>(
+    pub(crate) fn missing_data<T: 'static>(
         matched: Option<&Matched>,
         caller: &'static Location<'static>,
     ) -> Self {

@@ -277,9 +277,9 @@ impl Rejection {
         self.edit(|details| details.text = RejectionText::Line(to_bounded_line(message)))
     }
 
-    /// Records whether the field's name contains a key that the client chose, such as a map's key.
+    /// Keeps the field's name out of the log if it contains text that the client chose, such as a map's key.
     #[cfg(feature = "serde")]
-    pub(crate) fn quoting_a_key(self, has_client_text: bool) -> Self {
+    pub(crate) fn hide_field_from_log(self, has_client_text: bool) -> Self {
         self.edit(|details| details.field_has_client_text = has_client_text)
     }
 

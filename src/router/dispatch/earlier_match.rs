@@ -21,7 +21,7 @@ pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box
     let is_prefix_stripped = is_prefix_stripped(&latest, request.uri().path());
     let (extensions, first_uri) = (request.extensions_mut(), Some(latest.first_uri().clone()));
     if latest.is_copied_to_axum {
-        axum_interop::restore(latest.axum_match(), extensions);
+        axum_interop::restore_outer_match(latest.axum_match(), extensions);
     }
     let mut axum_match = AxumMatch::of(extensions);
     let has_axum_matched_since = axum_match.as_ref() != latest.axum_match();
@@ -81,7 +81,7 @@ fn reset_axum_match(
     extensions: &mut Extensions,
 ) -> Option<AxumMatch> {
     if current.as_ref() != first.axum_match() {
-        axum_interop::undo_since(first.axum_match(), extensions);
+        axum_interop::reset_for_rerouting(first.axum_match(), extensions);
     }
     first.axum_match().cloned()
 }
