@@ -25,8 +25,10 @@
 pub use crate::Json;
 #[cfg(feature = "axum")]
 pub use crate::axum::argument::Axum;
+#[cfg(feature = "cookies")]
+pub use crate::extract::arguments::Cookies;
 pub use crate::extract::arguments::{ClientIp, Data, Extension, FromRequest, OptionalFromRequest};
 #[cfg(feature = "serde")]
-pub use crate::extract::arguments::{Form, Path, Query};
+pub use crate::extract::arguments::{Form, Headers, Path, Query};
 #[cfg(feature = "multipart")]
 pub use crate::extract::{Field, Multipart};

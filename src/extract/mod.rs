@@ -21,7 +21,11 @@ mod params_serde;
 mod read;
 mod request_ext;
 mod text;
+#[cfg(feature = "serde")]
+pub(crate) mod type_probe;
 
+#[cfg(feature = "serde")]
+pub(crate) use form::from_headers::header_name;
 #[cfg(feature = "serde")]
 pub(crate) use form::unreadable_form_cause;
 #[cfg(feature = "multipart")]

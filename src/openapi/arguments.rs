@@ -16,7 +16,7 @@ use super::draft::Optionality;
 use super::json::values_mut;
 use super::types::RustType;
 use crate::typed::{
-    ClientIp, Data, Extension, Form, FromRequest, Json, OptionalFromRequest, Path, Query,
+    ClientIp, Data, Extension, Form, FromRequest, Headers, Json, OptionalFromRequest, Path, Query,
 };
 use crate::{Body, PeerAddr, Rejection, RejectionKind, Request, RequestExt};
 
@@ -199,6 +199,9 @@ macro_rules! describe_arguments {
 describe_arguments! {
     [T: JsonSchema] Path<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_path(&schema));
     [T: JsonSchema] Query<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_query(&schema));
+    [T: JsonSchema] Headers<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_headers(&schema));
+    #[cfg(feature = "cookies")]
+    [T: JsonSchema] crate::typed::Cookies<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_cookies(&schema));
     [T: JsonSchema + DeserializeOwned] Json<T> => typed_body::<T>(JSON, &[RejectionKind::JsonSyntax, RejectionKind::JsonShape]);
     [T: JsonSchema + DeserializeOwned] Form<T> => typed_body::<T>(FORM, &[RejectionKind::Form]);
     #[cfg(feature = "multipart")]

@@ -20,6 +20,7 @@ pub(super) const ANY_SUCCESS: &str = "2XX";
 pub(super) const PATH: &str = "path";
 pub(super) const QUERY: &str = "query";
 pub(super) const HEADER: &str = "header";
+pub(super) const COOKIE: &str = "cookie";
 
 /// The name of the query parameter that stands for all keys of a map. Clients never send this name.
 pub(super) const MAP_PARAMETER: &str = "others";
@@ -100,9 +101,12 @@ impl Operation {
         }
     }
 
-    /// Returns a copy of the request body and of the parameters that are not headers.
+    /// Returns a copy of the request body and of the parameters that are not headers or cookies.
     pub(super) fn body_and_url_parameters(&self) -> (Vec<Parameter>, Option<RequestBody>) {
-        let parameters = self.parameters.iter().filter(|parameter| parameter.location != HEADER);
+        let parameters = self
+            .parameters
+            .iter()
+            .filter(|parameter| ![HEADER, COOKIE].contains(&&*parameter.location));
         (parameters.cloned().collect(), self.request_body.clone())
     }
 

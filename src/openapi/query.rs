@@ -1,13 +1,14 @@
-//! Describes query parameters and headers.
+//! Describes query parameters, headers and cookies.
 
 use serde_json::{Value, json};
 
 use super::draft::Draft;
 use super::fields::{Field, Fields, is_nested, non_empty_keyword};
 use super::json::{add_bounds, without_null};
-use super::operation::{HEADER, MAP_PARAMETER, Parameter, QUERY};
+use super::operation::{COOKIE, HEADER, MAP_PARAMETER, Parameter, QUERY};
 use super::schemas::Schemas;
 use crate::RejectionKind;
+use crate::extract::header_name;
 
 impl Draft<'_> {
     /// Adds the parameters and rejections of a `Query<T>`, where `schema` is that of `T`.
@@ -32,6 +33,30 @@ impl Draft<'_> {
         self.add_invalid_input(RejectionKind::Query, "The query does not fit its type.");
     }
 
+    /// Adds the parameters and rejections of a `Headers<T>`, where `schema` is that of `T`.
+    pub(super) fn add_headers(&mut self, schema: &Value) {
+        for (name, field) in Fields::of(schema, &self.document.types.schemas).named {
+            self.add_parameter(parameter(
+                HEADER,
+                &header_name(&name),
+                field,
+                &self.document.types.schemas,
+            ));
+        }
+        self.add_invalid_input(RejectionKind::Header, "A header is missing or invalid.");
+    }
+
+    /// Adds the parameters and rejections of a `Cookies<T>`, where `schema` is that of `T`.
+    pub(super) fn add_cookies(&mut self, schema: &Value) {
+        for (name, field) in Fields::of(schema, &self.document.types.schemas).named {
+            let schemas = &self.document.types.schemas;
+            // A list is one cookie with commas. By default a client would repeat the name, and only the first counts.
+            let explode = schemas.may_be(&field.schema, &["array"]).then_some(false);
+            self.add_parameter(Parameter { explode, ..parameter(COOKIE, &name, field, schemas) });
+        }
+        self.add_invalid_input(RejectionKind::Cookie, "A cookie is missing or invalid.");
+    }
+
     /// Adds a request header, which is required unless its schema allows `null`.
     pub(super) fn add_header(&mut self, name: &str, schema: &Value) {
         let schemas = &self.document.types.schemas;
@@ -51,7 +76,7 @@ pub(super) fn rename_map(parameters: &mut [Parameter]) {
     }
 }
 
-/// Describes a field as a query parameter or a header.
+/// Describes a field as a query parameter, a header or a cookie.
 fn parameter(location: &str, name: &str, field: Field, schemas: &Schemas) -> Parameter {
     // A parameter cannot hold `null`. A client leaves it out to send `None`.
     let mut schema = without_null(field.schema.clone());

@@ -8,6 +8,8 @@ mod built_in;
 mod deserialized;
 mod from_request;
 mod handler;
+#[cfg(feature = "serde")]
+mod headers;
 mod late;
 mod needs;
 
@@ -18,5 +20,9 @@ pub(crate) use from_request::Sealed;
 pub use from_request::{FromRequest, OptionalFromRequest};
 pub use handler::Handler;
 pub(crate) use handler::{Argument, Function, HandlerFuture, Signature};
+#[cfg(feature = "cookies")]
+pub use headers::Cookies;
+#[cfg(feature = "serde")]
+pub use headers::Headers;
 pub(crate) use late::{LateSlot, TakesBody};
 pub(crate) use needs::DeclaredNeeds;

@@ -8,7 +8,7 @@ pub struct DeclaredNeeds {
     pub(crate) list: Vec<Need>,
     /// One name for each time that an argument takes something of which there is only one: the `Request` or the `Body`.
     pub(crate) moved: Vec<&'static str>,
-    /// The type of the first argument that reads the parameters, the query or the body.
+    /// The type of the first argument that deserializes a part of the request, or reads its body.
     pub(crate) first_input: Option<&'static str>,
     /// The type of the handler's argument whose needs are now being added.
     pub(crate) current_argument: &'static str,
@@ -35,7 +35,7 @@ impl DeclaredNeeds {
         !self.list.is_empty() || self.moved.len() > 1
     }
 
-    /// Records that the current argument reads the parameters, the query or the body.
+    /// Records that the current argument deserializes a part of the request, or reads its body.
     pub(crate) fn add_input(&mut self) {
         self.first_input.get_or_insert(self.current_argument);
     }

@@ -11,6 +11,7 @@
 mod blank;
 mod error;
 mod fields;
+pub(crate) mod from_headers;
 #[cfg(feature = "multipart")]
 pub(super) mod from_multipart;
 mod items;

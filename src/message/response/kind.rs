@@ -58,6 +58,12 @@ pub enum RejectionKind {
     Other,
     /// 406: the path is served, but in no media type that the client accepts.
     NotAcceptable,
+    /// 400: a header is missing, or does not fit its type.
+    Header,
+    /// 400: a cookie is missing, or does not fit its type.
+    Cookie,
+    /// 422: the input fits its type, but breaks the type's rules.
+    Validation,
 }
 
 /// Writes the kind's name, such as `json_shape`. The names will not change, so clients can use them as codes.
@@ -90,6 +96,9 @@ impl RejectionKind {
             Self::Internal => (StatusCode::INTERNAL_SERVER_ERROR, "internal"),
             Self::Other => (StatusCode::INTERNAL_SERVER_ERROR, "other"),
             Self::NotAcceptable => (StatusCode::NOT_ACCEPTABLE, "not_acceptable"),
+            Self::Header => (StatusCode::BAD_REQUEST, "header"),
+            Self::Cookie => (StatusCode::BAD_REQUEST, "cookie"),
+            Self::Validation => (StatusCode::UNPROCESSABLE_ENTITY, "validation"),
         }
     }
 }

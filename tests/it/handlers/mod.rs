@@ -5,6 +5,8 @@ mod arguments;
 #[cfg(feature = "full")]
 mod charsets;
 mod handler_positions;
+#[cfg(feature = "full")]
+mod headers_and_cookies;
 mod needs;
 mod param_types;
 mod requests_and_responses;
