@@ -24,7 +24,7 @@ fn app() -> Result<Router, BuildError> {
     let tenants = Group::new()
         .host("{tenant}.localhost")
         .route(Route::get("/projects/{id:u64}", project).name("project"));
-    // With its fallback, this host keeps every path from the pattern above.
+    // The fallback keeps this host's unknown paths from reaching `{tenant}.localhost`.
     let admin = Group::new()
         .host("admin.localhost")
         .get("/", async || "The admin's desk\n")

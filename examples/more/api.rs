@@ -47,7 +47,7 @@ struct Paging {
     order: Order,
     /// The id after which the page begins.
     after: Option<u64>,
-    /// It is 20 if it is left out.
+    /// The most notes on a page. The default is 20.
     #[schemars(range(min = 1, max = 100))]
     limit: Option<usize>,
 }
@@ -73,24 +73,24 @@ struct Notes {
     last_id: AtomicU64,
 }
 
-/// Who has which token.
+/// Maps each token to its user.
 struct Tokens(HashMap<String, User>);
 
 #[derive(Clone)]
 struct User(String);
 
 fn api(tokens: Tokens) -> Group {
-    let says = |summary: &str| Doc::new().summary(summary);
+    let summary = |text: &str| Doc::new().summary(text);
     let notes = Group::new()
         .name("notes.")
         .data(Doc::new().tag("notes"))
-        .route(Route::get("", described(list)).name("list").data(says("Lists notes")))
-        .route(Route::post("", described(create)).name("create").data(says("Adds a note")))
-        .route(Route::get("/{id:u64}", described(show)).name("show").data(says("Shows a note")))
+        .route(Route::get("", described(list)).name("list").data(summary("Lists notes")))
+        .route(Route::post("", described(create)).name("create").data(summary("Adds a note")))
+        .route(Route::get("/{id:u64}", described(show)).name("show").data(summary("Shows a note")))
         .route(
             Route::delete("/{id:u64}", described(remove))
                 .name("delete")
-                .data(says("Deletes a note of one's own")),
+                .data(summary("Deletes one of your notes")),
         );
     Group::new().data(Notes::default()).data(tokens).nest("/notes", notes)
 }
@@ -107,16 +107,18 @@ async fn list(
     }
     let all = notes.by_id.read().await;
     let (order, ordered): (_, Box<dyn Iterator<Item = &Note>>) = match order {
-        Order::Oldest => ("oldest", Box::new(all.values().filter(|it| Some(it.id) > after))),
-        Order::Newest => {
-            ("newest", Box::new(all.values().rev().filter(|it| after.is_none_or(|id| it.id < id))))
-        }
+        Order::Oldest => ("oldest", Box::new(all.values().filter(|note| Some(note.id) > after))),
+        Order::Newest => (
+            "newest",
+            Box::new(all.values().rev().filter(|note| after.is_none_or(|id| note.id < id))),
+        ),
     };
-    let mut shown = ordered.filter(|it| it.is_shown_to(user.as_ref()));
+    let mut shown = ordered.filter(|note| note.is_shown_to(user.as_ref()));
     let items: Vec<Note> = shown.by_ref().take(limit).cloned().collect();
     let last = items.last().filter(|_| shown.next().is_some());
-    let next = last
-        .map(|it| req.url("notes.list", (("order", order), ("after", it.id), ("limit", limit))));
+    let next = last.map(|note| {
+        req.url("notes.list", (("order", order), ("after", note.id), ("limit", limit)))
+    });
     Ok(Json(Page { next: next.transpose().map_err(Failure::NoUrl)?, items }))
 }
 
@@ -172,7 +174,7 @@ impl FromRequest for Note {
         _: &mut Request,
     ) -> Result<Self, Rejection> {
         let note = notes.by_id.read().await.get(&id).cloned();
-        note.filter(|it| it.is_shown_to(user.as_ref())).ok_or_else(no_such_note)
+        note.filter(|note| note.is_shown_to(user.as_ref())).ok_or_else(no_such_note)
     }
 }
 
@@ -182,7 +184,7 @@ impl DescribeArgument for Note {
     }
 }
 
-fn stranger() -> Rejection {
+fn unauthorized() -> Rejection {
     Rejection::new(StatusCode::UNAUTHORIZED, "send a valid bearer token")
         .with_header(WWW_AUTHENTICATE, "Bearer")
 }
@@ -197,9 +199,9 @@ impl OptionalFromRequest for User {
         req: &mut Request,
     ) -> Result<Option<Self>, Rejection> {
         let Some(header) = req.headers().get(AUTHORIZATION) else { return Ok(None) };
-        let words = header.to_str().ok().and_then(|it| it.split_once(' '));
+        let words = header.to_str().ok().and_then(|text| text.split_once(' '));
         let token = words.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        token.and_then(|(_, token)| tokens.0.get(token)).cloned().map(Some).ok_or_else(stranger)
+        token.and_then(|(_, token)| tokens.0.get(token)).cloned().map(Some).ok_or_else(unauthorized)
     }
 }
 
@@ -208,13 +210,13 @@ impl FromRequest for User {
     type Rejection = Rejection;
 
     async fn from_request(user: Option<User>, _: &mut Request) -> Result<Self, Rejection> {
-        user.ok_or_else(stranger)
+        user.ok_or_else(unauthorized)
     }
 }
 
 impl DescribeArgument for User {
     fn describe() -> Doc {
-        Doc::new().security("token", Security::bearer()).rejection(stranger())
+        Doc::new().security("token", Security::bearer()).rejection(unauthorized())
     }
 }
 
@@ -407,9 +409,9 @@ mod tests {
             (get("/notes/9"), 404, None),
             (get("/elsewhere"), 404, None),
         ] {
-            let (answered, problem) = send(&router, request).await;
+            let (sent_status, problem) = send(&router, request).await;
             assert_eq!(
-                (answered, &problem["status"], problem["field"].as_str()),
+                (sent_status, &problem["status"], problem["field"].as_str()),
                 (status, &json!(status), field)
             );
         }

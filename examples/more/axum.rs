@@ -1,4 +1,4 @@
-//! An axum app with one group moved over, handlers and middleware as they were:
+//! An axum app in which one group has moved to this router, with its handlers and middleware unchanged:
 //! `cargo run -p examples --example axum [address]`.
 
 use axum::extract::{Path, Request, State};
@@ -7,7 +7,6 @@ use axum::response::IntoResponse;
 use axum::{Json, routing::get};
 use tokio::net::TcpListener;
 use tower::BoxError;
-// The one changed import: axum's own `Path` works only under axum's router.
 use tower_trie::axum::{handler, layer};
 use tower_trie::{Group, Router};
 

@@ -4,16 +4,16 @@ use std::time::Duration;
 
 use tokio::net::TcpListener;
 use tower::BoxError;
+use tower_trie::http::{HeaderMap, Uri};
 use tower_trie::middleware::{Breaker, TrustProxies, defaults};
-use tower_trie::{Group, Proxy, Request, Router, When};
+use tower_trie::{Group, Proxy, Router, When};
 
-/// Starts a server that says who it is and what it was sent, and returns its URL.
+/// Starts a server that responds with its name and the request's head, and returns its URL.
 async fn upstream(name: &'static str) -> Result<String, BoxError> {
-    let describe = move |req: Request| async move {
-        format!("{name} got {} with {:#?}\n", req.uri(), req.headers())
-    };
+    let describe =
+        async move |uri: Uri, headers: HeaderMap| format!("{name} got {uri} with {headers:#?}\n");
     let app = Group::new()
-        .get("/slow", || tokio::time::sleep(Duration::from_secs(60)))
+        .get("/slow", async || tokio::time::sleep(Duration::from_secs(60)).await)
         .fallback(describe);
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}", listener.local_addr()?);
@@ -30,12 +30,12 @@ async fn main() -> Result<(), BoxError> {
     let search = Proxy::new([upstream("search").await? + "/v2"])?
         .rewrite(|request| drop(request.headers.remove("cookie")));
     let app = Group::new()
-        // For a balancer on this machine. The log and the proxies follow it.
+        // Trust a balancer on this machine. The log and the proxies then use the client's address.
         .layer(TrustProxies::x_forwarded_for(|peer| peer.is_loopback()))
         .layer(defaults())
         .layer_each(|_| Breaker::new())
         .mount("/users", users)
-        // It takes those who ask for it. Both kinds of answer say `Vary: x-canary`, for any cache in front.
+        // Requests with this header go to the canary. The router adds `Vary: x-canary` for caches.
         .merge(Group::new().when(When::header("x-canary", "on")).mount("/users", canary))
         .mount("/search", search);
     let router = Router::new(app)?;

@@ -1,4 +1,4 @@
-//! The 1,234 operations of GitHub's REST API, each answering with what it matched:
+//! The 1,234 operations of GitHub's REST API, each responding with its pattern and parameters:
 //! `cargo run --release -p examples --example github [address]`.
 
 use std::collections::BTreeMap;
@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tower::BoxError;
-use tower_trie::openapi::{Info, document};
+use tower_trie::openapi::{Info, described, document};
+use tower_trie::typed::Path;
 use tower_trie::{Group, Json, Request, RequestExt, Route, RouteInfo, Router};
 
-async fn describe(req: Request) -> Json<Value> {
-    let params: BTreeMap<_, _> = req.params().iter().collect();
+async fn echo(Path(params): Path<BTreeMap<String, String>>, req: Request) -> Json<Value> {
     Json(json!({ "pattern": req.route().map(RouteInfo::pattern), "params": params }))
 }
 
@@ -20,7 +20,7 @@ async fn main() -> Result<(), BoxError> {
     for line in include_str!("../../tests/data/github-rest.tsv").lines() {
         let mut fields = line.split('\t');
         let (method, pattern) = fields.next().zip(fields.next()).ok_or("a line with no pattern")?;
-        api = api.route(Route::new(method.parse()?, pattern, describe));
+        api = api.route(Route::new(method.parse()?, pattern, described(echo)));
     }
     let router =
         Router::new(api.route(document("/openapi.json", Info::new("GitHub's paths", "1.0"))))?;

@@ -8,23 +8,22 @@ use tower_trie::{Files, Group, RequestHead, Route, Router, Streaming, When};
 
 /// `When::content_type("application/grpc")` would miss the clients that add a codec, as in `+proto`.
 fn is_grpc(head: &RequestHead<'_>) -> bool {
-    head.header("content-type").is_some_and(|it| it.as_bytes().starts_with(b"application/grpc"))
+    head.header("content-type")
+        .is_some_and(|value| value.as_bytes().starts_with(b"application/grpc"))
 }
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
     tracing_subscriber::fmt().with_writer(std::io::stderr).init();
     let (_reporter, health) = tonic_health::server::health_reporter();
-    // Not a mount, since tonic reads the whole path.
+    // tonic reads the whole path, so this is not a mount, which would strip its prefix.
     let health = Route::service(Method::POST, "/grpc.health.v1.Health/{method}", health);
     let grpc = Group::new()
         .when(When::custom("gRPC", is_grpc))
-        // A client's stream may then be as long and as quiet as it likes.
+        // `Streaming` lifts the limits on the size and the pauses of a client's stream.
         .route(health.data(Streaming))
-        // It takes the calls that are left, ahead of the site.
-        .fallback(|| async {
-            tonic::Status::unimplemented("no such service").into_http::<String>()
-        });
+        // gRPC calls that match no route come here, and not to the site.
+        .fallback(async || tonic::Status::unimplemented("no such service").into_http::<String>());
     let site = Files::new(concat!(env!("CARGO_MANIFEST_DIR"), "/public"));
     let app = Group::new().layer(defaults()).merge(grpc).mount("/", site);
     let router = Router::new(app)?;

@@ -31,7 +31,7 @@ use tower_trie::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
 use tower_trie::middleware::{
     Breaker, Next, Priority, Shedder, TimeLimit, TrustProxies, before, defaults, from_fn, metrics,
 };
-use tower_trie::typed::{Extension, Path};
+use tower_trie::typed::{Data, Extension, Path};
 use tower_trie::{
     Body, BodyLimit, BuildError, Group, HttpLayer, IntoResponse, Json, Request, RequestExt,
     Response, Route, Router, Shutdown,
@@ -69,7 +69,8 @@ fn app(key: DecodingKey, prometheus: PrometheusHandle) -> Result<Router, BuildEr
             .get("/health", async || "ok\n")
             .get("/events", events)
             .route(
-                Route::get("/metrics", move || async move { prometheus.render() })
+                Route::get("/metrics", render_metrics)
+                    .data(prometheus)
                     .layer(before(require_local)),
             )
             .nest("/api", api),
@@ -97,13 +98,13 @@ impl KeyExtractor for ByClient {
     }
 }
 
-/// Three requests at once for each client, and then one every ten seconds.
+/// Allows each client a burst of three requests, and then one every ten seconds.
 fn limit_each_client() -> impl HttpLayer {
     let mut builder = GovernorConfigBuilder::default().key_extractor(ByClient);
     let config = builder.period(Duration::from_secs(10)).burst_size(3).finish();
     let config = Arc::new(config.expect("neither the period nor the burst is zero"));
     let limiter = config.limiter().clone();
-    // It remembers every client until it is told to forget.
+    // The limiter keeps an entry for every client, so remove the old ones every minute.
     tokio::spawn(async move {
         loop {
             tokio::time::sleep(Duration::from_secs(60)).await;
@@ -111,6 +112,10 @@ fn limit_each_client() -> impl HttpLayer {
         }
     });
     tower_trie::axum::layer(GovernorLayer::new(config))
+}
+
+async fn render_metrics(Data(prometheus): Data<PrometheusHandle>) -> String {
+    prometheus.render()
 }
 
 async fn item(Path(id): Path<u64>) -> Json<Value> {
@@ -137,8 +142,8 @@ async fn require_token(mut req: Request) -> Result<Request, Response> {
     let token = credentials
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         .map(|(_, token)| token.trim());
-    let Some(verified) =
-        token.and_then(|it| jsonwebtoken::decode::<Claims>(it, key, &Validation::default()).ok())
+    let Some(verified) = token
+        .and_then(|token| jsonwebtoken::decode::<Claims>(token, key, &Validation::default()).ok())
     else {
         return Err((StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")]).into_response());
     };
@@ -171,10 +176,10 @@ fn subscriber(provider: &SdkTracerProvider) -> impl tracing::Subscriber + use<> 
     tracing_subscriber::registry()
         .with(LevelFilter::INFO)
         .with(tracing_subscriber::fmt::layer().with_writer(std::io::stderr))
-        .with(spans.with_filter(filter_fn(|it| it.name() != LOG_ONLY)))
+        .with(spans.with_filter(filter_fn(|span| span.name() != LOG_ONLY)))
 }
 
-/// An event stream. Without the handle, a shutdown would wait for it until the deadline.
+/// An event stream. Without `take_until(shutdown)`, a shutdown would wait for it until `shutdown_timeout`.
 async fn events(shutdown: Shutdown) -> impl IntoResponse {
     let ticks = stream::iter(1_u64..).then(async |tick| {
         tokio::time::sleep(Duration::from_secs(1)).await;
@@ -204,16 +209,16 @@ async fn main() -> Result<(), BoxError> {
     let prometheus =
         PrometheusBuilder::new().set_buckets(&[0.001, 0.01, 0.1, 1.0, 10.0])?.install_recorder()?;
     let upkeep = prometheus.clone();
-    // Samples pile up in the recorder until they are scraped or kept up.
+    // Samples pile up in the recorder until a scrape or `run_upkeep` drains them.
     tokio::spawn(async move {
         loop {
             tokio::time::sleep(Duration::from_secs(1)).await;
             upkeep.run_upkeep();
         }
     });
-    let given = std::env::var("JWT_SECRET").ok().filter(|it| !it.is_empty());
+    let given = std::env::var("JWT_SECRET").ok().filter(|secret| !secret.is_empty());
     let random = MakeRequestUuid.make_request_id(&Request::new(())).ok_or("no random numbers")?;
-    let secret = given.as_ref().map_or(random.header_value().as_bytes(), |it| it.as_bytes());
+    let secret = given.as_ref().map_or(random.header_value().as_bytes(), String::as_bytes);
     let (router, stop) = (app(DecodingKey::from_secret(secret)?, prometheus)?, stop_signal()?);
 
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:3000".into());
@@ -237,8 +242,8 @@ async fn main() -> Result<(), BoxError> {
     );
     println!("  curl http://{address}/metrics");
     println!("  curl http://{address}/events  # until the server stops");
-    let most = std::env::var("MAX_CONNECTIONS").map_or(Ok(10_000), |it| it.parse())?;
-    tower_trie::serve(listener, router).max_connections(most).with_graceful_shutdown(stop).await?;
+    let limit = std::env::var("MAX_CONNECTIONS").map_or(Ok(10_000), |count| count.parse())?;
+    tower_trie::serve(listener, router).max_connections(limit).with_graceful_shutdown(stop).await?;
     Ok(provider.shutdown()?)
 }
 

@@ -1,7 +1,7 @@
 //! Routes that change while the server runs: `cargo run -p examples --example reload [address]`.
 //!
-//! A PUT to `/table` replaces the routes with those in its body, a pattern and an answer a line. It needs
-//! the key that each run makes and prints.
+//! A PUT to `/table` replaces the routes with those in its body. Each line is a pattern and the text of its response.
+//! The PUT needs the key that the program prints when it starts.
 
 use subtle::ConstantTimeEq;
 use tokio::net::TcpListener;
@@ -13,9 +13,9 @@ use tower_trie::{BuildError, Group, Rejection, Reloadable, Request, RequestExt, 
 
 fn compile(table: &str) -> Result<Router, BuildError> {
     let add = |group: Group, line: &str| {
-        let (pattern, answer) = line.split_once(' ').unwrap_or((line, ""));
-        let answer = format!("{answer}\n");
-        group.get(pattern, move || async { answer })
+        let (pattern, text) = line.split_once(' ').unwrap_or((line, ""));
+        let text = format!("{text}\n");
+        group.get(pattern, async move || text)
     };
     Router::new(
         table.lines().map(str::trim).filter(|line| !line.is_empty()).fold(Group::new(), add),
@@ -31,7 +31,7 @@ async fn require_key(req: Request) -> Result<Request, Rejection> {
     if is_right { Ok(req) } else { Err(StatusCode::UNAUTHORIZED.into()) }
 }
 
-/// A table that does not build leaves the old one in place.
+/// If `Router::new` fails for the new table, the old one stays in use.
 async fn replace(Data(live): Data<Reloadable>, table: String) -> (StatusCode, String) {
     match compile(&table) {
         Ok(router) => {

@@ -8,11 +8,10 @@ use tower_trie::{Files, Group, Json, Router};
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    // The fallback makes the group own `/api`, so that a miss there never gets the app's page.
-    let api =
-        Group::new().get("/me", || async { Json(json!({ "name": "Ada" })) }).fallback(|| async {
-            (StatusCode::NOT_FOUND, Json(json!({ "error": "no such endpoint" })))
-        });
+    // With a fallback here, an unknown path under `/api` never gets the app's page.
+    let api = Group::new()
+        .get("/me", async || Json(json!({ "name": "Ada" })))
+        .fallback(async || (StatusCode::NOT_FOUND, Json(json!({ "error": "no such endpoint" }))));
     let public = concat!(env!("CARGO_MANIFEST_DIR"), "/public");
     let router = Router::new(Group::new().nest("/api", api).mount("/", Files::new(public).spa()))?;
 

@@ -10,7 +10,7 @@ use tower::BoxError;
 use tower_trie::http::StatusCode;
 use tower_trie::http::header::{HOST, ORIGIN};
 use tower_trie::middleware::defaults;
-use tower_trie::{Body, Group, Html, Rejection, Request, RequestExt, Response, Router, Shutdown};
+use tower_trie::{Body, Group, Html, Rejection, Request, Response, Router, Shutdown};
 
 const PAGE: &str = r#"<!doctype html><title>Echo</title>
 <input id="line" placeholder="Type, then press Enter" autofocus><pre id="log"></pre>
@@ -22,20 +22,19 @@ const PAGE: &str = r#"<!doctype html><title>Echo</title>
 "#;
 
 /// A browser lets any site's page open a WebSocket here, with the user's cookies, and CORS does not apply.
-/// It names that page's site in `Origin`, which other clients leave out.
+/// The browser names that site in `Origin`. Other clients send no `Origin`.
 fn is_from_another_site(req: &Request) -> bool {
     let Some(origin) = req.headers().get(ORIGIN) else { return false };
     let site = origin.to_str().ok().and_then(|origin| origin.split_once("://"));
     site.zip(req.headers().get(HOST)).is_none_or(|((_scheme, site), host)| site != host)
 }
 
-async fn accept(req: Request) -> Result<Response, Rejection> {
+async fn accept(shutdown: Shutdown, req: Request) -> Result<Response, Rejection> {
     if is_from_another_site(&req) {
         return Err(Rejection::new(StatusCode::FORBIDDEN, "only this site's pages may connect"));
     }
     let response = create_response_with_body(&req, Body::empty)
         .map_err(|error| Rejection::new(StatusCode::BAD_REQUEST, error))?;
-    let shutdown = req.shutdown();
     tokio::spawn(async {
         if let Err(error) = echo(req, shutdown).await {
             eprintln!("a WebSocket failed: {error}");
@@ -44,11 +43,12 @@ async fn accept(req: Request) -> Result<Response, Rejection> {
     Ok(response)
 }
 
-/// At shutdown it sends a closing frame, which the server waits for as long as the handle is held.
+/// Echoes messages until shutdown, and then sends a closing frame. The server waits while `shutdown` is held.
 async fn echo(req: Request, mut shutdown: Shutdown) -> Result<(), BoxError> {
     let io = TokioIo::new(hyper::upgrade::on(req).await?);
     let (sink, messages) = WebSocketStream::from_raw_socket(io, Role::Server, None).await.split();
-    let messages = messages.try_filter(|it| future::ready(it.is_text() || it.is_binary()));
+    let messages =
+        messages.try_filter(|message| future::ready(message.is_text() || message.is_binary()));
     Ok(messages.take_until(&mut shutdown).forward(sink).await?)
 }
 
@@ -68,7 +68,9 @@ async fn main() -> Result<(), BoxError> {
 #[tokio::test]
 async fn a_page_of_another_site_cannot_connect() {
     use tokio_tungstenite::tungstenite::client::IntoClientRequest;
+    use tower::ServiceExt;
 
+    let router = Router::new(Group::new().get("/echo", accept)).unwrap();
     for (origin, status) in [
         (None, 101),
         (Some("https://echo.test"), 101),
@@ -77,10 +79,6 @@ async fn a_page_of_another_site_cannot_connect() {
     ] {
         let mut request = "ws://echo.test/echo".into_client_request().unwrap().map(Body::from);
         request.headers_mut().extend(origin.map(|origin| (ORIGIN, origin.parse().unwrap())));
-        let response = accept(request).await;
-        assert_eq!(
-            response.map_or_else(|error| error.status(), |response| response.status()),
-            status
-        );
+        assert_eq!(router.clone().oneshot(request).await.unwrap().status(), status);
     }
 }
