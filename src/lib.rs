@@ -17,21 +17,21 @@
 //! | To | Use | Read |
 //! |---|---|---|
 //! | declare routes | [`Group`], [`Route`], [`Resource`] | [routing](manual::routing) |
-//! | choose by header, query or media type | [`When`] | [conditions](manual::routing#conditions) |
+//! | choose by header, query or media type | [`When`] | [conditions](manual::conditions) |
 //! | compile them | [`Router`], [`RouterBuilder`], [`BuildError`] | |
-//! | make URLs, and list routes | [`Router::url`], [`Router::routes`], [`RouteInfo`] | |
-//! | write a handler | [`Handler`], and the arguments in [`typed`] | [handlers](manual::handlers) |
-//! | read a request | [`RequestExt`], [`Params`], [`Body`], [`BodyLimit`] | |
+//! | make URLs, and list routes | [`Router::url`], [`Router::routes`], [`RouteInfo`] | [URLs](manual::urls) |
+//! | write a handler | [`Handler`], and the arguments in [`typed`] | [handlers](manual::handlers), [queries and forms](manual::forms) |
+//! | read a request in middleware | [`RequestExt`], [`Params`], [`Body`], [`BodyLimit`] | |
 //! | respond | [`IntoResponse`], [`Html`], [`Redirect`], [`Created`], [`NoContent`] | |
-//! | fail | [`Rejection`], [`HandlerError`], [`Group::format_errors`] | [errors](manual::errors) |
-//! | add middleware | [`Group::layer`], [`middleware::from_fn`] | [middleware](manual::middleware), [security](manual::security) |
+//! | return an error | [`Rejection`], [`HandlerError`], [`Group::format_errors`] | [errors](manual::errors) |
+//! | add middleware | [`Group::layer`], [`middleware::from_fn`] | [middleware](manual::middleware), [logins](manual::logins), [security](manual::security) |
 //! | add another service | [`Group::mount`], [`Route::service`] | |
 //! | use a database, send events, or deploy | | [recipes](manual::recipes) |
-//! | test | tower's `oneshot`, [`ResponseExt`] | |
+//! | test | tower's `oneshot`, [`ResponseExt`] | [testing](manual::testing) |
 #![cfg_attr(feature = "json", doc = "| respond with JSON | [`Json`], [`problem_json`] | |")]
 #![cfg_attr(
     feature = "multipart",
-    doc = "| take uploads | [`typed::Multipart`] | [uploads](manual::handlers#uploads) |"
+    doc = "| take uploads | [`typed::Multipart`] | [uploads](manual::uploads) |"
 )]
 #![cfg_attr(
     feature = "serve",

@@ -17,9 +17,12 @@ macro_rules! pages {
 pages!("docs": design, guide, performance, recipes);
 
 pages! { "docs":
+    conditions,
     errors,
     files,
+    forms,
     handlers,
+    logins,
     middleware,
     migrating,
     openapi,
@@ -28,10 +31,28 @@ pages! { "docs":
     routing,
     security,
     serving,
+    testing,
+    uploads,
+    urls,
 }
 
 /// The exact rules, limits and rare cases.
 pub mod reference {
     pages! { "docs/reference":
+        axum,
+        bodies,
+        conditions,
+        errors,
+        files,
+        forms,
+        frameworks,
+        handlers,
+        middleware,
+        production,
+        proxy,
+        routing,
+        security,
+        serving,
+        urls,
     }
 }

@@ -18,7 +18,7 @@ use crate::{Body, BodyError, Request, RequestExt, Response, ResponseExt, RouteIn
 /// ended, failed or been dropped, or when the request is cancelled before it has a response.
 ///
 /// That includes one that waits for a limit further in, if this layer
-/// [stands first](crate::manual::middleware#requests-that-are-cancelled-while-they-wait).
+/// [stands first](crate::manual::reference::middleware#requests-that-are-cancelled-while-they-wait).
 ///
 /// The hook runs on the connection's task, so it should spawn anything slow.
 ///

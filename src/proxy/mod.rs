@@ -43,7 +43,7 @@ use upstream::{Upstream, parse_all};
 /// its connections, and well under the usual limits on open files.
 const DEFAULT_MAX_IDLE_CONNECTIONS: usize = 100;
 
-/// A reverse proxy to one or more upstreams. The [manual](crate::manual::proxy) gives its rules in full.
+/// A reverse proxy to one or more upstreams. The [manual](crate::manual::reference::proxy) gives its rules in full.
 ///
 /// The proxy streams bodies both ways and passes WebSockets. The request's path, without the mount's
 /// prefix, is appended to the upstream's URL; nothing in a request chooses the host. A failed

@@ -19,7 +19,7 @@ use crate::HttpService;
 /// peer's address. If accepting a connection fails, the server logs the error, pauses, and goes on.
 ///
 /// If a client leaves, the handler of a GET is cancelled, and the handler of a POST or another unsafe
-/// method runs to its response. The [manual](crate::manual::serving) has the details.
+/// method runs to its response. The [manual](crate::manual::reference::serving) has the details.
 ///
 /// ```
 /// use std::time::Duration;

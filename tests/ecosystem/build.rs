@@ -7,9 +7,9 @@ use std::{env, fs, io};
 /// For `pasted.rs`: a name, a page or source file, a text that picks one of its examples, and an expression
 /// that gives the test what the example made.
 const EXAMPLES: [[&str; 4]; 5] = [
-    ["from_fn", "docs/middleware.md", "fn require_key", "admin"],
+    ["from_fn", "docs/logins.md", "fn require_key", "admin"],
     ["before", "src/middleware/hooks.rs", "fn require_key", "api"],
-    ["override", "docs/middleware.md", "fn override_method", "router"],
+    ["override", "docs/reference/middleware.md", "fn override_method", "router"],
     ["trust", "docs/security.md", "let is_ours", "app"],
     ["cookie", "docs/handlers.md", "fn count_visits", "count_visits"],
 ];
@@ -20,6 +20,8 @@ fn main() -> io::Result<()> {
         let heading = section.lines().next().unwrap_or_default();
         fs::write(folder.join(format!("{heading}.rs")), String::from_iter(blocks(section)))?;
     }
+
+    fs::write(empty_folder("exchanges")?.join("tests.rs"), exchange_tests()?)?;
 
     let folder = empty_folder("pasted")?;
     fs::write(folder.join("guide.rs"), last_step(&read("docs/guide.md")?))?;
@@ -34,6 +36,38 @@ fn main() -> io::Result<()> {
         )?;
     }
     Ok(())
+}
+
+/// For `exchanges.rs`: one test for each table of requests and responses, with the example above that table.
+fn exchange_tests() -> io::Result<String> {
+    let mut tests = String::new();
+    for folder in ["docs", "docs/reference"] {
+        println!("cargo::rerun-if-changed=../../{folder}");
+        for entry in fs::read_dir(Path::new("../..").join(folder))? {
+            let file = format!("{folder}/{}", entry?.file_name().to_string_lossy());
+            // An example in the guide is only one step of a program.
+            let Some(name) = file.strip_suffix(".md").filter(|&name| name != "docs/guide") else {
+                continue;
+            };
+            let page = read(&file)?;
+            for (index, (start, _)) in page.match_indices("| Request | Response |\n").enumerate() {
+                let rows = Vec::from_iter(
+                    page[start..].lines().skip(2).take_while(|line| line.starts_with('|')),
+                );
+                let example = blocks(&page[..start]).last().unwrap_or_default();
+                let router = match (example.contains("let router"), example.contains("let app")) {
+                    (true, _) => "router",
+                    (false, true) => "crate::support::build(app)",
+                    (false, false) => "crate::support::build(app())",
+                };
+                let name = name.replace('/', "_");
+                tests += &format!(
+                    "#[tokio::test] async fn {name}_{index}() {{ {example} crate::exchanges::check({router}, &{rows:?}).await }}\n"
+                );
+            }
+        }
+    }
+    Ok(tests)
 }
 
 fn read(file: &str) -> io::Result<String> {

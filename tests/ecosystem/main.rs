@@ -1,6 +1,8 @@
 //! The tests that need large outside crates, and those that run code from the manual.
 
 mod axum_crates;
+mod axum_statuses;
+mod exchanges;
 mod grpc;
 mod handshakes;
 mod notes;

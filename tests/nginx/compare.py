@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Sends one table of requests to nginx and to this crate, in front of the same directory and upstream.
 
-Every difference must be one that docs/files.md or docs/proxy.md states, and every stated one must show.
+Every difference must be one that files.md or proxy.md in docs/reference states, and every stated one must show.
 """
 
 import contextlib

@@ -28,7 +28,7 @@ use super::{Condition, RequestHead};
 /// # Ok(()) }
 /// ```
 ///
-/// The [manual](crate::manual::routing#conditions) explains how routes with conditions are ranked. Do not use a
+/// The [manual](crate::manual::reference::conditions) explains how routes with conditions are ranked. Do not use a
 /// condition for access control, since a client chooses its headers. `Router::new` reports an invalid condition.
 #[derive(Clone)]
 #[must_use = "a condition does nothing until it is given to `when`"]

@@ -27,7 +27,7 @@ use visit::Visit;
 ///
 /// Make it the root group's first layer, where it sees every request and its route. A group or a
 /// route sets its own limits with [`TimeLimit`] and [`BodyLimit`] as `data`. The
-/// [manual](crate::manual::production) lists what is logged.
+/// [manual](crate::manual::reference::production) lists what is logged.
 ///
 /// ```
 /// use std::time::Duration;

@@ -180,15 +180,15 @@ impl Group {
     /// The routes share one instance of the layer's service, so a concurrency limit of 4 admits 4 requests in all, and
     /// not 4 for each route.
     ///
-    /// The layer also sees some 404s and 405s. The manual's page on [middleware](crate::manual::middleware) says which.
+    /// The layer also sees some 404s and 405s. The manual's page on [middleware](crate::manual::reference::middleware) says which.
     ///
     /// ```
     /// use tower::limit::ConcurrencyLimitLayer;
-    /// use tower_http::cors::CorsLayer;
+    /// use tower::load_shed::LoadShedLayer;
     /// use tower_trie::Group;
     ///
     /// let api = Group::new()
-    ///     .layer(CorsLayer::permissive()) // runs first
+    ///     .layer(LoadShedLayer::new()) // runs first
     ///     .layer(ConcurrencyLimitLayer::new(4))
     ///     .get("/users", async || "[]");
     /// ```

@@ -15,11 +15,11 @@ use crate::table::{RouteInfo, short_type_name};
 ///
 /// ```
 /// use tower::limit::ConcurrencyLimitLayer;
-/// use tower_http::cors::CorsLayer;
+/// use tower::load_shed::LoadShedLayer;
 /// use tower_trie::{Group, HttpLayer};
 ///
 /// fn public_api() -> impl HttpLayer {
-///     (CorsLayer::permissive(), ConcurrencyLimitLayer::new(100))
+///     (LoadShedLayer::new(), ConcurrencyLimitLayer::new(100))
 /// }
 ///
 /// let api = Group::new().layer(public_api());

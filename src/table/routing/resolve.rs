@@ -1,4 +1,4 @@
-//! Resolves a request to an endpoint. The steps, which `docs/routing.md` numbers alike, are:
+//! Resolves a request to an endpoint. The steps, which `docs/reference/routing.md` numbers alike, are:
 //!
 //! 1. A path with a `.` or `..` segment gets a 400.
 //! 2. The best route for the method and the path serves the request.

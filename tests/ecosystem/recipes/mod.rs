@@ -1,4 +1,5 @@
-//! Each module includes the code of one section of `docs/recipes.md`, and runs it.
+//! Each module includes the code of one section of `docs/recipes.md`, and runs it. A recipe that shows a table of
+//! requests and responses is run by `exchanges.rs` instead.
 
 use std::time::Duration;
 
@@ -19,7 +20,8 @@ macro_rules! recipes {
 recipes! {
     database "A database", events "Server-sent events", sigterm "SIGTERM", listeners "Two listeners",
     certificate "Renewing a certificate", assets "Assets in the binary", links "Signed links",
-    lambda "AWS Lambda", must_end "Work that must end"
+    lambda "AWS Lambda", must_end "Work that must finish", login "A login with sessions",
+    websocket "A WebSocket", upload "A large upload"
 }
 
 mod assets;
@@ -29,14 +31,29 @@ mod events;
 mod lambda;
 mod links;
 mod listeners;
+mod login;
 mod must_end;
 #[cfg(unix)]
 mod sigterm;
+mod upload;
+mod websocket;
 
 #[test]
 fn every_recipe_has_a_test() {
     let page = include_str!("../../../docs/recipes.md");
-    assert_eq!(Vec::from_iter(page.lines().filter_map(|it| it.strip_prefix("## "))), HEADINGS);
+    for section in page
+        .split(
+            "
+## ",
+        )
+        .skip(1)
+    {
+        let heading = section.lines().next().unwrap();
+        assert!(
+            HEADINGS.contains(&heading) || section.contains("| Request | Response |"),
+            "{heading}"
+        );
+    }
 }
 
 const IN_CHILD: &str = "RECIPE_IN_CHILD";
@@ -59,7 +76,7 @@ async fn soon<T>(future: impl Future<Output = T>) -> T {
     tokio::time::timeout(Duration::from_secs(60), future).await.unwrap()
 }
 
-/// `GET /` hands the test a sender, and answers with what is sent. That is closed if the handler is dropped.
+/// `GET /` hands the test a sender, and responds with what the test sends. The sender is closed if the handler is dropped.
 fn held() -> (Group, mpsc::UnboundedReceiver<oneshot::Sender<&'static str>>) {
     let (enter, entered) = mpsc::unbounded_channel();
     let group = Group::new().get("/", async move || {

@@ -1,4 +1,4 @@
-//! What qs, jQuery and Python write comes back equal, or as docs/handlers.md says.
+//! What qs, jQuery and Python write comes back equal, or as docs/reference/forms.md says.
 //! `.ci/writers.py` runs them, and then this.
 
 use std::collections::BTreeMap;

@@ -87,3 +87,19 @@ fn every_link_of_a_page_leads_to_the_same_heading_in_the_repository_and_in_rustd
     }
     assert!(checked > 20, "{checked}");
 }
+
+/// rustdoc checks that a page exists, but not that a heading does.
+#[test]
+fn every_link_from_a_doc_comment_leads_to_a_heading() {
+    let mut paths = vec![std::path::PathBuf::from("../src")];
+    while let Some(path) = paths.pop() {
+        if path.is_dir() {
+            paths.extend(read_dir(&path).unwrap().map(|entry| entry.unwrap().path()));
+        } else if path.extension().is_some_and(|extension| extension == "rs") {
+            for link in read_to_string(&path).unwrap().split("manual::").skip(1) {
+                let target = link.split([')', '\n']).next().unwrap();
+                assert_exists(&target.replace("::", "/"), &path.display().to_string());
+            }
+        }
+    }
+}

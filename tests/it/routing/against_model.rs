@@ -60,7 +60,7 @@ async fn a_lookup_finds_what_a_request_is_served_by() {
     }
 }
 
-/// `docs/routing.md` names the differences: escapes, dot segments, empty segments and empty tails.
+/// `docs/reference/routing.md` names the differences: escapes, dot segments, empty segments and empty tails.
 #[test]
 fn lookups_agree_with_matchit() {
     let mut hits = 0;
