@@ -81,8 +81,10 @@ mod tests {
         let pieces = ["/", "\\", ".", "C", ":", "1"];
         let mut values = vec![String::new()];
         for _ in 0..6 {
-            values =
-                values.iter().flat_map(|start| pieces.map(|last| format!("{it}{last}"))).collect();
+            values = values
+                .iter()
+                .flat_map(|start| pieces.map(|last| format!("{start}{last}")))
+                .collect();
             for value in &values {
                 let rooted = value.strip_prefix("C:").map(|rest| format!("/{rest}"));
                 let as_unix = rooted.as_ref().unwrap_or(value).replace('\\', "/");
