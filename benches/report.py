@@ -29,6 +29,14 @@ CHARTED = {
 Round = dict[str, dict[str, float]]
 
 
+def build(bench: str) -> Path:
+    """Builds a benchmark, and returns its program."""
+    command = ["cargo", "bench", "--quiet", "--no-run", "--package", "benches", "--bench", bench, "--message-format", "json-render-diagnostics"]
+    messages = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+    *_, program = filter(None, (json.loads(line).get("executable") for line in messages.splitlines()))
+    return Path(program)
+
+
 def run_round(only: str) -> Round:
     times: Round = {}
     with tempfile.TemporaryDirectory() as home:
@@ -45,14 +53,14 @@ def run_round(only: str) -> Round:
     return times
 
 
-def run_services(layout: int | None) -> dict[str, list[float]]:
-    """That benchmark has rounds of its own. Each row has our time, axum's, their ratio and the median round's."""
-    command = ["cargo", "rustc", "--quiet", "--profile", "bench", "--package", "benches", "--bench", "services", "--message-format", "json"]
-    shuffle = ["--", f"-Clink-arg=-Wl,--shuffle-sections=.text*={layout}"] if layout else []
-    built = subprocess.run([*command, *shuffle], cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
-    *_, program = filter(None, (json.loads(line).get("executable") for line in built.splitlines()))
-    table = subprocess.run([program], cwd=ROOT / "benches", check=True, stdout=subprocess.PIPE, text=True).stdout
-    return {row: [float(it) for it in cells.split("|")] for row, cells in re.findall(r"`(.+)` \|(.+)\|", table)}
+def run_services(program: Path) -> dict[str, list[float]]:
+    """Returns our time, axum's, their ratio and the median round's ratio for each row. The program has rounds of its own.
+
+    It runs on one core, since the time to wake another would otherwise decide the rows for files.
+    """
+    pinned = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), str(program)]
+    table = subprocess.run(pinned, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return {row: [float(cell) for cell in cells.split("|")] for row, cells in re.findall(r"`(.+)` \|(.+)\|", table)}
 
 
 def report_services(runs: list[dict[str, list[float]]]) -> Round:

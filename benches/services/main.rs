@@ -1,125 +1,90 @@
-//! The work that real services do, beside axum. `docs/performance.md` gives the method and results.
+//! Times the work that real services do, beside axum. `docs/performance.md` gives the method and results.
 //!
-//! `cargo bench -p benches --bench services [-- ROW]` prints a table. To count instructions, run the
-//! binary under callgrind with `ROW ours` or `ROW axum`, and `--toggle-collect='*counted*'`.
+//! `cargo bench -p benches --bench services [-- ROW...]` prints a table. A `ROW` that ends in `*` stands for every
+//! row that begins so. `benches/instructions.py` runs this program with `--count=N`.
 
 mod apps;
+mod bodies;
+mod client;
 #[path = "../common/mod.rs"]
 mod common;
+mod files;
+mod responses;
 mod rows;
 
-use std::convert::Infallible;
 use std::hint::black_box;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use bytes::Bytes;
-use http::header::{ACCEPT, CONTENT_TYPE, HOST};
-use http::{HeaderName, HeaderValue, Method, Request, Response, StatusCode, Uri};
-use http_body_util::BodyExt;
 use metrics_exporter_prometheus::PrometheusBuilder;
-use tower::{Service, ServiceExt};
+
+use self::client::{Client, Row};
 
 const ROUNDS: usize = 60;
-const IN_A_ROUND: u32 = 2_000;
+/// About how long each side of a row runs in one round.
+const SAMPLE_TIME: Duration = Duration::from_millis(2);
 
-/// Sends its request so many times, and gives the last body.
-type Runner = Box<dyn FnMut(u32) -> Bytes>;
-
-#[derive(Clone)]
-struct Asked {
-    method: Method,
-    uri: Uri,
-    body: Bytes,
-    status: StatusCode,
-    header: Option<(HeaderName, HeaderValue)>,
-}
-
-impl Asked {
-    fn new(method: Method, uri: &str, body: String, status: StatusCode) -> Self {
-        Self { method, uri: uri.parse().expect("a URI"), body: body.into(), status, header: None }
-    }
-
-    fn request<B: Default + From<Bytes>>(&self) -> Request<B> {
-        let has_body = !self.body.is_empty();
-        let mut request =
-            Request::new(if has_body { self.body.clone().into() } else { B::default() });
-        (*request.method_mut(), *request.uri_mut()) = (self.method.clone(), self.uri.clone());
-        let (host, json) = const {
-            (
-                HeaderValue::from_static("api.example.com"),
-                HeaderValue::from_static("application/json"),
-            )
-        };
-        request.headers_mut().insert(HOST, host);
-        request.headers_mut().insert(if has_body { CONTENT_TYPE } else { ACCEPT }, json);
-        if let Some((name, value)) = &self.header {
-            request.headers_mut().insert(name, value.clone());
-        }
-        request
-    }
-}
-
-fn runner<B, S>(mut service: S, asked: Asked) -> Runner
-where
-    B: http_body::Body<Data = Bytes, Error: std::fmt::Debug> + Default + From<Bytes> + Unpin,
-    S: Service<Request<B>, Response = Response<B>, Error = Infallible> + 'static,
-{
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_time().build().expect("a runtime");
-    Box::new(move |count| {
-        runtime.block_on(async {
-            let mut last = Bytes::new();
-            for _ in 0..count {
-                let Ok(mut response) = (&mut service).oneshot(black_box(asked.request())).await;
-                assert_eq!(response.status(), asked.status, "{}", asked.uri);
-                while let Some(frame) = response.body_mut().frame().await {
-                    last = frame.expect("a whole body").into_data().unwrap_or_default();
-                }
-            }
-            last
-        })
-    })
-}
-
+/// Sends `count` requests, and returns the nanoseconds for each. `instructions.py` finds this function by its name.
 #[inline(never)]
-fn counted(run: &mut Runner) -> f64 {
+fn sample(client: &mut dyn Client, count: u32) -> f64 {
     let start = Instant::now();
-    black_box(run(IN_A_ROUND));
-    start.elapsed().as_nanos() as f64 / f64::from(IN_A_ROUND)
+    black_box(client).send(count);
+    start.elapsed().as_nanos() as f64 / f64::from(count)
+}
+
+/// Doubles a number of requests until our side of `row` takes about `SAMPLE_TIME` for them.
+fn requests_per_sample(row: &mut Row) -> u32 {
+    let mut count = 1;
+    while (0..3).any(|_| sample(&mut *row.ours, count) < (SAMPLE_TIME / count).as_nanos() as f64) {
+        count *= 2;
+    }
+    count
+}
+
+fn is_selected(row: &Row, patterns: &[String]) -> bool {
+    let matches = |pattern: &String| match pattern.strip_suffix('*') {
+        Some(start) => row.name.starts_with(start),
+        None => row.name == pattern,
+    };
+    patterns.is_empty() || patterns.iter().any(matches)
+}
+
+/// Prints the best time of each side, the ratio of those, and the median of each round's own ratio.
+fn print_row(name: &str, mut times: Vec<[f64; 2]>) {
+    let best = |side: usize| times.iter().map(|round| round[side]).fold(f64::MAX, f64::min);
+    let (ours, theirs) = (best(0), best(1));
+    times.sort_by(|a, b| (a[1] / a[0]).total_cmp(&(b[1] / b[0])));
+    let median = times[ROUNDS / 2][1] / times[ROUNDS / 2][0];
+    println!("| `{name}` | {ours:.0} | {theirs:.0} | {:.2} | {median:.2} |", theirs / ours);
 }
 
 fn main() {
-    let words = Vec::from_iter(std::env::args().skip(1).filter(|it| it != "--bench"));
+    let (options, patterns): (Vec<_>, Vec<_>) =
+        std::env::args().skip(1).partition(|argument| argument.starts_with("--"));
     let recorder = PrometheusBuilder::new().install_recorder().expect("the only recorder");
-    let mut rows = rows::all();
-    rows.retain(|row| words.first().is_none_or(|name| name == row.name));
-    for row in &mut rows {
-        assert_eq!((row.ours)(10), (row.theirs)(10), "{}", row.name);
-    }
-    if let ([_, side], [row]) = (&words[..], &mut rows[..]) {
-        return println!(
-            "{:.0} ns",
-            counted(if side == "axum" { &mut row.theirs } else { &mut row.ours })
-        );
+    let site = files::create_site();
+    let topics = [rows::all(), bodies::all(), responses::all(), files::all(site.path())];
+    let mut rows = Vec::from_iter(topics.into_iter().flatten());
+    rows.retain(|row| is_selected(row, &patterns));
+    assert!(!rows.is_empty(), "no row is called {patterns:?}");
+    rows.iter_mut().for_each(Row::check);
+
+    if let Some(count) = options.iter().find_map(|option| option.strip_prefix("--count=")) {
+        let count = count.parse().expect("a number of requests");
+        for row in &mut rows {
+            black_box([sample(&mut *row.ours, count), sample(&mut *row.theirs, count)]);
+            println!("{}", row.name);
+        }
+        return;
     }
 
+    let counts = Vec::from_iter(rows.iter_mut().map(requests_per_sample));
     let mut times = vec![Vec::new(); rows.len()];
     for _ in 0..ROUNDS {
-        for (row, times) in rows.iter_mut().zip(&mut times) {
-            times.push([counted(&mut row.ours), counted(&mut row.theirs)]);
+        for ((row, times), &count) in rows.iter_mut().zip(&mut times).zip(&counts) {
+            times.push([sample(&mut *row.ours, count), sample(&mut *row.theirs, count)]);
             recorder.run_upkeep();
         }
     }
     println!("| Row | tower-trie, ns | axum, ns | Ratio | Median round |\n|---|---|---|---|---|");
-    for (row, mut times) in rows.iter().zip(times) {
-        let [ours, theirs] =
-            [0, 1].map(|side| times.iter().map(|it| it[side]).fold(f64::MAX, f64::min));
-        times.sort_by(|a, b| (a[1] / a[0]).total_cmp(&(b[1] / b[0])));
-        let median = times[ROUNDS / 2][1] / times[ROUNDS / 2][0];
-        println!(
-            "| `{}` | {ours:.0} | {theirs:.0} | {:.2} | {median:.2} |",
-            row.name,
-            theirs / ours
-        );
-    }
+    rows.iter().zip(times).for_each(|(row, times)| print_row(row.name, times));
 }

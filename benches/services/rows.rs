@@ -1,4 +1,4 @@
-//! Each row: a request, and a router of each kind that answers it alike.
+//! The rows that differ from a typical GET in their routes, their layers or their request.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use axum::extract::{MatchedPath, Request as AxumRequest};
 use axum::middleware::{self as axum_middleware, Next as AxumNext};
 use axum::routing::{get, post};
-use http::{HeaderName, HeaderValue, Method, StatusCode};
+use http::{HeaderName, Method, StatusCode};
 use tower::util::MapRequestLayer;
 use tower::{Layer, ServiceBuilder};
 use tower_http::catch_panic::CatchPanicLayer;
@@ -17,16 +17,11 @@ use tower_trie::middleware::{Next, defaults, from_fn, metrics};
 use tower_trie::{Group, Request, Router, When, problem_json};
 
 use crate::apps::*;
+use crate::client::{Row, TestRequest};
+use crate::common::stacks::{Counter, routers};
 use crate::common::{accepted_by_axum, axum_routes, our_group, table};
-use crate::{Asked, Runner, runner};
 
 const PLAIN: &str = "/v2/octo-org/hello-world/issues/1347?state=open&page=2&per_page=50";
-
-pub struct Row {
-    pub name: &'static str,
-    pub ours: Runner,
-    pub theirs: Runner,
-}
 
 /// What `metrics()` records, as axum's users write it.
 async fn axum_metrics(
@@ -61,13 +56,13 @@ pub fn all() -> Vec<Row> {
         api.route("/v2/search", get(axum_search)).with_state(state.clone())
     };
     let theirs = || axum_routes(&table).merge(their_api());
-    let build = |group| Router::new(group).expect("a sound table");
-    let ask = |method, uri: &str, status| Asked::new(method, uri, String::new(), status);
-    let get = |uri: &str| ask(Method::GET, uri, StatusCode::OK);
-    let row = |name, asked: Asked, ours: Router, theirs: axum::Router| Row {
+    let build = |group| Router::new(group).expect("valid routes");
+    let get = TestRequest::get;
+    let ask = |method, uri: &str, status| get(uri).with_method(method).expecting(status);
+    let row = |name, request: TestRequest, ours: Router, theirs: axum::Router| Row {
         name,
-        ours: runner::<tower_trie::Body, _>(ours, asked.clone()),
-        theirs: runner::<axum::body::Body, _>(theirs.with_state(()), asked),
+        ours: request.to_ours(ours),
+        theirs: request.to_axum(theirs.with_state(())),
     };
 
     let pass = || from_fn(async |req, next: Next| next.run(req).await);
@@ -98,11 +93,13 @@ pub fn all() -> Vec<Row> {
         let path = uri.path().trim_end_matches('/');
         axum::response::Redirect::permanent(&format!("{path}?{}", uri.query().unwrap_or_default()))
     };
-    let posted = Asked::new(Method::POST, "/v2/issues", draft(), StatusCode::OK);
-    let version = (HeaderName::from_static("api-version"), HeaderValue::from_static("2"));
-    let versions = our_group(&table)
-        .get(ISSUE, || async { StatusCode::GONE })
-        .merge(our_api().when(When::header("api-version", "2")));
+    let posted = TestRequest::post("/v2/issues", "application/json", draft());
+    let version = get(PLAIN).header(HeaderName::from_static("api-version"), "2");
+    let (our_five, their_five) = routers::<Counter>("five-layers", &table);
+    let choose_by = |condition| {
+        let other = our_group(&table).get(ISSUE, || async { StatusCode::GONE });
+        build(other.merge(our_api().when(condition)))
+    };
     vec![
         row("get", get(PLAIN), build(ours()), theirs()),
         row("post", posted.clone(), build(ours()), theirs()),
@@ -114,10 +111,17 @@ pub fn all() -> Vec<Row> {
             build(ours().layer(pass()).layer(pass()).layer(pass())),
             theirs().layer(axum_pass()).layer(axum_pass()).layer(axum_pass()),
         ),
-        row("defaults", get(PLAIN), build(ours().layer(defaults())), theirs().layer(usual)),
+        row("defaults", get(PLAIN), build(ours().layer(defaults())), theirs().layer(usual.clone())),
+        row(
+            "five-layers",
+            ask(table[0].method.clone(), &table[0].path, StatusCode::OK),
+            our_five,
+            their_five,
+        ),
         row("exact-host", get(PLAIN), at_host("api.example.com"), theirs()),
         row("host-pattern", get(PLAIN), at_host("{tenant}.example.com"), theirs()),
-        row("by-header", Asked { header: Some(version), ..get(PLAIN) }, build(versions), theirs()),
+        row("by-header", version, choose_by(When::header("api-version", "2")), theirs()),
+        row("by-query", get(PLAIN), choose_by(When::query("state", "open")), theirs()),
         row(
             "escapes",
             get(&PLAIN.replace("-org", "%20org").replace("hello", "h%C3%A9llo")),
@@ -148,13 +152,16 @@ pub fn all() -> Vec<Row> {
             build(our_group(&table).mount("/api", build(our_api()))),
             axum_routes(&table).nest_service("/api", their_api()),
         ),
+        row(
+            "mount-defaults",
+            get(&format!("/api{PLAIN}")),
+            build(our_group(&table).mount("/api", build(our_api())).layer(defaults())),
+            axum_routes(&table).nest_service("/api", their_api()).layer(usual),
+        ),
         Row {
             name: "before-routing",
-            ours: runner::<tower_trie::Body, _>(
-                before_routing.build(ours()).expect("a sound table"),
-                get(PLAIN),
-            ),
-            theirs: runner::<axum::body::Body, _>(around_axum, get(PLAIN)),
+            ours: get(PLAIN).to_ours(before_routing.build(ours()).expect("valid routes")),
+            theirs: get(PLAIN).to_axum(around_axum),
         },
         row(
             "metrics",
