@@ -14,7 +14,7 @@ use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetReques
 use tower_http::timeout::TimeoutLayer;
 use tower_http::trace::TraceLayer;
 use tower_trie::middleware::{Next, defaults, from_fn, metrics};
-use tower_trie::{Group, Request, Router, When, problem_json};
+use tower_trie::{Group, Inner, Request, Router, When, problem_json};
 
 use crate::apps::*;
 use crate::client::{Row, TestRequest};
@@ -155,7 +155,7 @@ pub fn all() -> Vec<Row> {
         row(
             "mount-defaults",
             get(&format!("/api{PLAIN}")),
-            build(our_group(&table).mount("/api", build(our_api())).layer(defaults())),
+            build(our_group(&table).mount("/api", Inner::new(build(our_api()))).layer(defaults())),
             axum_routes(&table).nest_service("/api", their_api()).layer(usual),
         ),
         Row {
