@@ -92,7 +92,7 @@ pub mod typed;
 
 pub use extract::{Params, RequestExt};
 #[cfg(feature = "files")]
-pub use files::Files;
+pub use files::{Files, SendFile};
 pub use http;
 pub use matcher::condition::{Condition, RequestHead, When};
 pub use message::{

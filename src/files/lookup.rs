@@ -37,7 +37,11 @@ impl FoundFile {
         let is_text =
             self.media_type.starts_with("text/") || self.media_type == "application/javascript";
         let plain = self.content.bytes().filter(|_| self.coding.is_none());
-        match is_text && plain.is_none_or(|bytes| std::str::from_utf8(bytes).is_ok()) {
+        let has_parameters = self.media_type.contains(';');
+        match is_text
+            && !has_parameters
+            && plain.is_none_or(|bytes| std::str::from_utf8(bytes).is_ok())
+        {
             true => format!("{}; charset=utf-8", self.media_type),
             false => self.media_type.clone(),
         }
@@ -80,7 +84,11 @@ pub(super) async fn find(
 }
 
 /// Sends `ServeDir` a HEAD request for `path`, and takes the file that it found from the `Opener`.
-async fn look_up(settings: &Arc<Settings>, path: &str, headers: &HeaderMap) -> io::Result<Found> {
+pub(super) async fn look_up(
+    settings: &Arc<Settings>,
+    path: &str,
+    headers: &HeaderMap,
+) -> io::Result<Found> {
     let Ok(mut head) = Request::head(path).body(()) else { return Ok(Found::Nothing) };
     for codings in headers.get_all(ACCEPT_ENCODING) {
         head.headers_mut().append(ACCEPT_ENCODING, codings.clone());

@@ -12,7 +12,9 @@ mod preconditions;
 mod range;
 mod respond;
 mod routing;
+mod send;
 mod service;
 mod settings;
 
+pub use send::SendFile;
 pub use service::Files;

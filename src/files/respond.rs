@@ -46,9 +46,9 @@ pub(super) async fn respond(settings: &Arc<Settings>, mut request: Request) -> R
 }
 
 /// Responds with the whole file, with the ranges that the request asks for, or with a 304, 412 or 416.
-fn send_file(settings: &Settings, file: FoundFile, request: &Request) -> Response {
+pub(super) fn send_file(settings: &Settings, file: FoundFile, request: &Request) -> Response {
     let (content, headers) = (&file.content, request.headers());
-    let is_page = file.media_type == "text/html";
+    let is_page = file.media_type.starts_with("text/html");
     // Do not trust the date of a page that may be backdated, or of an app's page, which is sent for many paths.
     let is_date_reliable = !(is_page && (settings.is_spa || content.may_be_backdated()));
     let validators = Validators::new(content, is_date_reliable);

@@ -12,6 +12,7 @@ use tower::{BoxError, Service};
 
 use super::open::resolve_root;
 use super::respond::respond;
+use super::send::SendFile;
 use super::settings::Settings;
 use crate::{Body, Request, Response};
 
@@ -101,6 +102,31 @@ impl Files {
     /// missing file.
     pub fn follow_outside_links(self, follows: bool) -> Self {
         self.with(|settings| settings.follows_outside_links = follows)
+    }
+
+    /// Responds to `request` with the file at `path`, which a handler has chosen. `path` is relative to the directory.
+    ///
+    /// The response has a length, an `ETag` and ranges, as a mounted `Files` would send it. A request with a method
+    /// other than GET or HEAD always gets the whole file.
+    ///
+    /// ```
+    /// use tower_trie::typed::{Data, Path};
+    /// use tower_trie::{Files, Group, Rejection, Request, Response};
+    ///
+    /// async fn invoice(files: Data<Files>, Path(id): Path<u64>, req: Request) -> Result<Response, Rejection> {
+    ///     files.send(&req, id.to_string()).media_type("application/pdf").download_as("invoice.pdf").await
+    /// }
+    ///
+    /// let app = Group::new().data(Files::new("invoices")).get("/invoices/{id}", invoice);
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The result is a 404 if there is no such file, if `path` is absolute or has a `..`, or if this `Files` would not
+    /// serve the file, such as a dotfile. It is a logged 500 if the directory is missing or the disk fails.
+    #[doc(alias = "download", alias = "ServeFile", alias = "NamedFile", alias = "send_file")]
+    pub fn send(&self, request: &Request, path: impl AsRef<Path>) -> SendFile {
+        SendFile::new(self.settings.clone(), request, path.as_ref())
     }
 
     /// Fails with advice if the directory does not exist. `Router::new` calls this.
