@@ -30,6 +30,10 @@
 //! | test | tower's `oneshot`, [`ResponseExt`] | [testing](manual::testing) |
 #![cfg_attr(feature = "json", doc = "| respond with JSON | [`Json`], [`problem_json`] | |")]
 #![cfg_attr(
+    feature = "validate",
+    doc = "| check input against rules | [`typed::Valid`], [`FieldError`] | [validation](manual::validation) |"
+)]
+#![cfg_attr(
     feature = "multipart",
     doc = "| take uploads | [`typed::Multipart`] | [uploads](manual::uploads) |"
 )]
@@ -96,9 +100,9 @@ pub use files::{Files, SendFile};
 pub use http;
 pub use matcher::condition::{Condition, RequestHead, When};
 pub use message::{
-    Body, BodyError, BodyLimit, Created, HandlerError, Html, IntoResponse, NoContent, PeerAddr,
-    Redirect, Rejection, RejectionKind, Request, Response, ResponseExt, Shutdown, Streaming,
-    WithStatus,
+    Body, BodyError, BodyLimit, Created, FieldError, HandlerError, Html, IntoResponse, NoContent,
+    PeerAddr, Redirect, Rejection, RejectionKind, Request, Response, ResponseExt, Shutdown,
+    Streaming, WithStatus,
 };
 #[cfg(feature = "json")]
 pub use message::{Json, problem_json};

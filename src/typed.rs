@@ -27,6 +27,8 @@ pub use crate::Json;
 pub use crate::axum::argument::Axum;
 #[cfg(feature = "cookies")]
 pub use crate::extract::arguments::Cookies;
+#[cfg(feature = "validate")]
+pub use crate::extract::arguments::Valid;
 pub use crate::extract::arguments::{ClientIp, Data, Extension, FromRequest, OptionalFromRequest};
 #[cfg(feature = "serde")]
 pub use crate::extract::arguments::{Form, Headers, Path, Query};

@@ -23,6 +23,8 @@ mod request_ext;
 mod text;
 #[cfg(feature = "serde")]
 pub(crate) mod type_probe;
+#[cfg(feature = "validate")]
+mod validation;
 
 #[cfg(feature = "serde")]
 pub(crate) use form::from_headers::header_name;

@@ -63,6 +63,10 @@ pub(crate) fn accepts_at<'de, T: Deserialize<'de>>(
     path: &[PathStep],
     sample: serde_json::Value,
 ) -> Option<bool> {
+    // The probe offers a sequence only its first item, and the later items of a tuple have other types.
+    if path.iter().any(|step| matches!(step, PathStep::Item(1..))) {
+        return None;
+    }
     let probe = ProbeState { sample: Some(sample), ..ProbeState::new() };
     drop(probe.start(path).deserialize_with(PhantomData::<T>));
     probe.accepts_sample.get()

@@ -197,13 +197,21 @@ macro_rules! describe_arguments {
 }
 
 describe_arguments! {
-    [T: JsonSchema] Path<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_path(&schema));
-    [T: JsonSchema] Query<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_query(&schema));
-    [T: JsonSchema] Headers<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_headers(&schema));
+    [T: JsonSchema + DeserializeOwned] Path<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_path(&schema))
+        .warn_of_unenforced_rules::<T>();
+    [T: JsonSchema + DeserializeOwned] Query<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_query(&schema))
+        .warn_of_unenforced_rules::<T>();
+    [T: JsonSchema + DeserializeOwned] Headers<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_headers(&schema))
+        .warn_of_unenforced_rules::<T>();
     #[cfg(feature = "cookies")]
-    [T: JsonSchema] crate::typed::Cookies<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_cookies(&schema));
-    [T: JsonSchema + DeserializeOwned] Json<T> => typed_body::<T>(JSON, &[RejectionKind::JsonSyntax, RejectionKind::JsonShape]);
-    [T: JsonSchema + DeserializeOwned] Form<T> => typed_body::<T>(FORM, &[RejectionKind::Form]);
+    [T: JsonSchema + DeserializeOwned] crate::typed::Cookies<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_cookies(&schema))
+        .warn_of_unenforced_rules::<T>();
+    [T: JsonSchema + DeserializeOwned] Json<T> => typed_body::<T>(JSON, &[RejectionKind::JsonSyntax, RejectionKind::JsonShape])
+        .warn_of_unenforced_rules::<T>();
+    [T: JsonSchema + DeserializeOwned] Form<T> => typed_body::<T>(FORM, &[RejectionKind::Form])
+        .warn_of_unenforced_rules::<T>();
+    #[cfg(feature = "validate")]
+    [A: DescribeArgument] crate::typed::Valid<A> => A::describe().validated();
     #[cfg(feature = "multipart")]
     [] crate::typed::Multipart => typed_body::<serde_json::Map<String, Value>>(MULTIPART, &[RejectionKind::Form]);
     [] Bytes => raw_body("application/octet-stream", json!({ "type": "string", "format": "binary" }));

@@ -168,6 +168,7 @@ fn describe(
         responses: Vec::new(),
         body_readers: Vec::new(),
         optionality: Optionality::Required,
+        is_in_valid: false,
         handler_security: None,
     };
     signature.iter().for_each(|signature| signature.apply(&mut draft));

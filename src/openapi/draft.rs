@@ -47,6 +47,8 @@ pub(super) struct Draft<'a> {
     pub(super) body_readers: Vec<BodyReader>,
     /// Whether the argument that is being described is inside an `Option` or a `Result`.
     pub(super) optionality: Optionality,
+    /// Whether the argument that is being described is inside a `Valid`.
+    pub(super) is_in_valid: bool,
     /// The security that the handler's own arguments require. It is `None` until the signature has been applied.
     pub(super) handler_security: Option<Requirements>,
 }

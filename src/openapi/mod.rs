@@ -54,6 +54,7 @@ mod requirements;
 mod responses;
 mod results;
 mod router_errors;
+mod rules;
 mod schemas;
 mod security;
 mod served;

@@ -108,6 +108,17 @@ fn problem_schema() -> Value {
             "status": { "type": "integer", "minimum": 100, "maximum": 999 },
             "detail": text("What is wrong with the request."),
             "field": text("The parameter or field that is wrong."),
+            "errors": {
+                "type": "array",
+                "description": "Each rule that a field breaks.",
+                "items": {
+                    "type": "object",
+                    "title": "FieldError",
+                    "required": ["field", "detail"],
+                    "properties": { "field": text("The field's path."), "detail": text("What is wrong with it.") },
+                },
+            },
+            "omittedErrors": { "type": "integer", "description": "How many more errors there are." },
         },
     })
 }

@@ -27,3 +27,5 @@ mod support;
 #[cfg(feature = "full")]
 mod uploads;
 mod urls;
+#[cfg(feature = "full")]
+mod validation;

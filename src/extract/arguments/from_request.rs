@@ -13,6 +13,7 @@ use crate::message::{IntoResponse, Rejection, Request, Response};
 /// | `Query<T>`, `Form<T>` | the query, or the body as a form | it has no key that `T` takes |
 /// | `Json<T>` | the body | it is empty |
 /// | `Headers<T>`, `Cookies<T>` | the headers or cookies that `T` names | none of those is sent |
+/// | `Valid<A>` | one of the arguments above, whose value has passed its rules | `Option<A>` is `None` |
 /// | `Bytes`, `String` | the body, as it is or as text in its `charset` | |
 /// | [`Body`](crate::Body) | the body, as a stream of chunks | |
 /// | `Multipart` | the body, as a stream of texts and files | it states that it is empty |

@@ -12,6 +12,8 @@ mod handler;
 mod headers;
 mod late;
 mod needs;
+#[cfg(feature = "validate")]
+mod valid;
 
 pub use built_in::{ClientIp, Data, Extension};
 #[cfg(feature = "serde")]
@@ -26,3 +28,5 @@ pub use headers::Cookies;
 pub use headers::Headers;
 pub(crate) use late::{LateSlot, TakesBody};
 pub(crate) use needs::DeclaredNeeds;
+#[cfg(feature = "validate")]
+pub use valid::Valid;

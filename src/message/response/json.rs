@@ -112,6 +112,12 @@ pub fn problem_json(rejection: &Rejection) -> Response {
     } else {
         members.push(("detail", quoted(&rejection.to_string())));
         members.extend(rejection.field().map(|field| ("field", quoted(field))));
+        let errors = Vec::from_iter(rejection.field_errors().iter().map(|error| {
+            format!(r#"{{"field":{},"detail":{}}}"#, quoted(error.field()), quoted(error.detail()))
+        }));
+        members.extend((!errors.is_empty()).then(|| ("errors", format!("[{}]", errors.join(",")))));
+        let omitted = rejection.omitted_field_errors();
+        members.extend((omitted > 0).then(|| ("omittedErrors", omitted.to_string())));
     }
 
     // The user may replace any member but `status`, which RFC 9457 requires to be the response's status.

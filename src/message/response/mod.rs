@@ -6,6 +6,7 @@
 mod attached_data;
 mod browser;
 mod built_in_rejections;
+mod field_errors;
 mod from_error;
 mod into_response;
 #[cfg(feature = "json")]
@@ -16,6 +17,8 @@ mod response_ext;
 mod status;
 
 pub use browser::{Html, Redirect};
+pub use field_errors::FieldError;
+pub(crate) use field_errors::MAX_FIELD_ERRORS;
 pub use from_error::HandlerError;
 pub(crate) use from_error::causes;
 pub use into_response::IntoResponse;

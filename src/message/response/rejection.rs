@@ -109,7 +109,7 @@ pub(crate) struct RejectionRecord {
 }
 
 /// Escapes line breaks and other control characters, and cuts the text at `MAX_MESSAGE_CHARS`.
-fn to_bounded_line(text: impl fmt::Display) -> String {
+pub(super) fn to_bounded_line(text: impl fmt::Display) -> String {
     let (mut line, mut chars) = (String::new(), 0);
     for c in text.to_string().chars() {
         let escape =
@@ -273,7 +273,7 @@ impl Rejection {
         Self { source: SourceCopy(Some(OnceLock::new())), ..self }
     }
 
-    pub(super) fn with_message(self, message: impl fmt::Display) -> Self {
+    pub(crate) fn with_message(self, message: impl fmt::Display) -> Self {
         self.edit(|details| details.text = RejectionText::Line(to_bounded_line(message)))
     }
 

@@ -202,7 +202,10 @@ async fn refusals_have_the_schema_of_their_routes_format() {
 
     let request = request("POST /problem/", &[("content-type", "application/json")], "{}");
     let problem: Value = serde_json::from_str(&send(&build(group), request).await.text).unwrap();
-    assert_eq!(keys(&problem), keys(&document["components"]["schemas"]["Problem"]["properties"]));
+    let mut stated = keys(&document["components"]["schemas"]["Problem"]["properties"]);
+    // Only a 422 has these, and `validation/document.rs` checks them.
+    stated.retain(|name| !["errors", "omittedErrors"].contains(name));
+    assert_eq!(keys(&problem), stated);
 
     let (unstated, warnings) = with_warnings(&build(routes().format_errors(own_format)));
     assert_eq!(

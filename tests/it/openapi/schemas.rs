@@ -127,11 +127,9 @@ fn check_unchanged<T: Serialize + DeserializeOwned + JsonSchema + Send + 'static
         other => other,
     };
     for is_read in [true, false] {
-        let document = document_of(Group::new().route(if is_read {
-            reads::<T>("/")
-        } else {
-            answers::<T>("/")
-        }));
+        let route = if is_read { reads::<T>("/") } else { answers::<T>("/") };
+        let (document, warnings) = with_warnings(&build(Group::new().route(route)));
+        assert!(warnings.lines().all(|line| line.contains("nothing enforces")), "{warnings}");
         let settings = if is_read { settings.clone() } else { settings.clone().for_serialize() };
         let mut generator = settings.into_generator();
         let root = as_object(generator.subschema_for::<T>().to_value());

@@ -1,0 +1,146 @@
+//! Describes the argument `Valid`, and warns of rules that a schema states but the server does not enforce.
+//!
+//! A schema does not say whether `minimum: 1` comes from an attribute or from the type `NonZeroU32`. So each rule is
+//! tried: the field's type is offered a value that breaks the rule, and the rule is unenforced if the type accepts it.
+
+use std::collections::BTreeSet;
+
+use percent_encoding::percent_decode_str;
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use super::Doc;
+use super::json::values;
+use crate::extract::type_probe::{PathStep, accepts_at, path_text};
+use crate::table::short_type_name;
+
+/// The keywords that state a bound, a length or a pattern.
+const RULE_KEYWORDS: [&str; 9] = [
+    "minimum",
+    "maximum",
+    "exclusiveMinimum",
+    "exclusiveMaximum",
+    "minLength",
+    "maxLength",
+    "minItems",
+    "maxItems",
+    "pattern",
+];
+
+impl Doc {
+    /// Turns the description of an argument into that of the same argument in `Valid`.
+    #[cfg(feature = "validate")]
+    pub(super) fn validated(self) -> Self {
+        let sample = crate::Rejection::invalid_fields([crate::FieldError::new(
+            "field",
+            "range",
+            "must be at least 1",
+        )]);
+        let doc = self.wrap(|draft, inner| {
+            draft.is_in_valid = true;
+            inner.apply(draft);
+            draft.is_in_valid = false;
+        });
+        doc.rejection(sample.with_message("A field breaks one of its rules."))
+    }
+
+    /// Adds a warning if the schema of `T` states rules that nothing enforces, unless the argument is in `Valid`.
+    pub(super) fn warn_of_unenforced_rules<T: JsonSchema + DeserializeOwned>(self) -> Self {
+        self.step(|draft| {
+            if draft.is_in_valid {
+                return;
+            }
+            let root = schemars::schema_for!(T).to_value();
+            let mut search = RuleSearch { root: &root, accepts_at: accepts_at::<T>, seen: BTreeSet::new(), found: Vec::new() };
+            search.visit(&root, &[]);
+            if !search.found.is_empty() {
+                draft.warn(format!(
+                    "the schema of `{}` states rules that nothing enforces: {}; wrap the argument in `typed::Valid` \
+                     (feature `validate`), and write each rule as `#[validate(..)]` in place of `#[schemars(..)]`",
+                    short_type_name(std::any::type_name::<T>()),
+                    search.found.join(", ")
+                ));
+            }
+        })
+    }
+}
+
+/// Walks the schema of one type, as schemars wrote it, and lists the unenforced rules.
+struct RuleSearch<'a> {
+    root: &'a Value,
+    accepts_at: fn(&[PathStep], Value) -> Option<bool>,
+    /// The `$ref`s that have been followed. Each is followed once, since a type may contain itself.
+    seen: BTreeSet<&'a str>,
+    found: Vec<String>,
+}
+
+impl<'a> RuleSearch<'a> {
+    fn visit(&mut self, schema: &'a Value, path: &[PathStep]) {
+        for keyword in RULE_KEYWORDS.into_iter().filter(|keyword| schema.get(keyword).is_some()) {
+            let is_accepted =
+                breaking_value(schema, keyword).and_then(|sample| (self.accepts_at)(path, sample));
+            if is_accepted.unwrap_or_else(|| !may_come_from_type(schema, keyword)) {
+                self.found
+                    .push(format!("`{keyword}` of `{}`", path_text(path)).replace(" of ``", ""));
+            }
+        }
+        let reference = schema["$ref"].as_str().filter(|reference| self.seen.insert(reference));
+        let target = reference.and_then(|reference| {
+            self.root.pointer(&percent_decode_str(reference.strip_prefix('#')?).decode_utf8_lossy())
+        });
+        for part in ["allOf", "anyOf", "oneOf"]
+            .into_iter()
+            .flat_map(|list| values(&schema[list]))
+            .chain(target)
+        {
+            self.visit(part, path);
+        }
+        let properties = schema["properties"].as_object().into_iter().flatten();
+        let fields = properties.map(|(name, field)| (PathStep::Field(name.clone()), field));
+        let items = values(&schema["prefixItems"]).chain(schema.get("items")).enumerate();
+        let map_values =
+            values(&schema["patternProperties"]).chain(schema.get("additionalProperties"));
+        let children = fields
+            .chain(items.map(|(index, item)| (PathStep::Item(index), item)))
+            .chain(map_values.map(|value| (PathStep::MapValue, value)));
+        for (step, child) in children {
+            self.visit(child, &[path, &[step]].concat());
+        }
+    }
+}
+
+/// Returns a value that breaks the rule `keyword` of `schema`, if one is easy to make.
+fn breaking_value(schema: &Value, keyword: &str) -> Option<Value> {
+    let bound = &schema[keyword];
+    let moved = |by: i8| match bound.as_i64() {
+        Some(integer) => Some(json!(integer.checked_add(by.into())?)),
+        None => Some(json!(bound.as_f64()? + f64::from(by))),
+    };
+    match keyword {
+        "minimum" => moved(-1),
+        "maximum" => moved(1),
+        "exclusiveMinimum" | "exclusiveMaximum" => Some(bound.clone()),
+        "minLength" => Some(json!("")),
+        "maxLength" => {
+            Some(json!("a".repeat(bound.as_u64().filter(|&len| len < 1 << 16)? as usize + 1)))
+        }
+        "minItems" => Some(json!([])),
+        // No useful pattern allows this text.
+        "pattern" => Some(json!("\0 \n")),
+        _ => None,
+    }
+}
+
+/// Whether schemars gives this rule to a type that enforces it: an integer, a `char`, an array or a tuple.
+/// This decides for a rule that cannot be tried, such as one inside an enum.
+fn may_come_from_type(schema: &Value, keyword: &str) -> bool {
+    let is_among = |bounds: [i64; 4]| bounds.iter().any(|bound| schema[keyword] == *bound);
+    match keyword {
+        "minimum" => is_among([0, 1, i8::MIN.into(), i16::MIN.into()]),
+        "maximum" => is_among([i8::MAX.into(), u8::MAX.into(), i16::MAX.into(), u16::MAX.into()]),
+        "minLength" | "maxLength" => schema["minLength"] == 1 && schema["maxLength"] == 1,
+        "minItems" | "maxItems" => schema["minItems"] == schema["maxItems"] || schema[keyword] == 0,
+        _ => false,
+    }
+}
