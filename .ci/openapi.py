@@ -80,11 +80,30 @@ def use_from_typescript(origin: str, token: str) -> None:
         subprocess.run(command, cwd=folder, check=True)
 
 
-def run_schemathesis(origin: str, *options: str) -> None:
-    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{origin}/openapi.json", "--checks", "all"]
-    # It keeps what it has tried in its folder, and a later run would begin from that.
+def run_schemathesis(origin: str, document: object, *options: str) -> subprocess.CompletedProcess[str]:
+    command = [Path(sys.executable).with_name("schemathesis"), "run", "openapi.json", "--url", origin, "--seed", "1"]
+    # schemathesis keeps what it has tried in its folder, and a later run would begin from that.
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([*command, "--seed", "1", "--suppress-health-check", "too_slow", *options], cwd=folder, check=True)
+        (Path(folder) / "openapi.json").write_text(json.dumps(document))
+        return subprocess.run([*command, "--suppress-health-check", "too_slow", *options], cwd=folder, stdout=subprocess.PIPE, text=True)
+
+
+def check_server_against_document(origin: str, token: str) -> None:
+    """Checks that the server accepts what its document allows, and rejects what the document forbids."""
+    document = json.load(urllib.request.urlopen(f"{origin}/openapi.json"))
+    login = ["--header", f"Authorization: Bearer {token}"]
+    result = run_schemathesis(origin, document, *login, "--mode", "all", "--checks", "all")
+    print(result.stdout)
+    result.check_returncode()
+
+    # Tighten two rules in the document alone. If schemathesis tries the bounds, it must now report both operations.
+    limit = next(parameter for parameter in document["paths"]["/notes"]["get"]["parameters"] if parameter["name"] == "limit")
+    limit["schema"]["maximum"] -= 1
+    document["components"]["schemas"]["NewNote"]["properties"]["text"]["maxLength"] -= 1
+    only_bounds = ["--mode", "negative", "--phases", "coverage", "--checks", "negative_data_rejection"]
+    result = run_schemathesis(origin, document, *login, *only_bounds)
+    if "API accepted schema-violating request: 2" not in result.stdout:
+        raise SystemExit(f"schemathesis did not notice two rules that the server does not enforce:\n{result.stdout}")
 
 
 def try_page(origin: str) -> None:
@@ -116,7 +135,7 @@ def main() -> None:
         check_served(origin, 4)
         try_page(origin)
         use_from_typescript(origin, token)
-        run_schemathesis(origin, "--header", f"Authorization: Bearer {token}")
+        check_server_against_document(origin, token)
     print("openapi: ok")
 
 

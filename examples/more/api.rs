@@ -18,11 +18,12 @@ use tower_trie::middleware::defaults;
 use tower_trie::openapi::{
     DescribeArgument, DescribeResponse, Doc, Info, Security, described, document,
 };
-use tower_trie::typed::{Data, FromRequest, OptionalFromRequest, Path, Query};
+use tower_trie::typed::{Data, FromRequest, OptionalFromRequest, Path, Query, Valid};
 use tower_trie::{
     BuildError, Created, Group, Html, IntoResponse, Json, NoContent, Redirect, Rejection, Request,
     RequestExt, Response, Route, Router, UrlError, problem_json,
 };
+use validator::Validate;
 
 #[derive(Clone, Serialize, JsonSchema)]
 struct Note {
@@ -33,22 +34,22 @@ struct Note {
     private: bool,
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Deserialize, Validate, JsonSchema)]
 struct NewNote {
-    #[schemars(length(min = 1, max = 280))]
+    #[validate(length(min = 1, max = 280))]
     text: String,
     #[serde(default)]
     private: bool,
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Deserialize, Validate, JsonSchema)]
 struct Paging {
     #[serde(default)]
     order: Order,
     /// The id after which the page begins.
     after: Option<u64>,
     /// The most notes on a page. The default is 20.
-    #[schemars(range(min = 1, max = 100))]
+    #[validate(range(min = 1, max = 100))]
     limit: Option<usize>,
 }
 
@@ -98,13 +99,10 @@ fn api(tokens: Tokens) -> Group {
 async fn list(
     user: Option<User>,
     Data(notes): Data<Notes>,
-    Query(Paging { order, after, limit }): Query<Paging>,
+    Valid(Query(Paging { order, after, limit })): Valid<Query<Paging>>,
     req: Request,
-) -> Result<Json<Page<Note>>, Failure> {
+) -> Result<Json<Page<Note>>, UrlError> {
     let limit = limit.unwrap_or(20);
-    if !(1..=100).contains(&limit) {
-        return Err(Failure::Invalid("limit", "the limit must be from 1 to 100"));
-    }
     let all = notes.by_id.read().await;
     let (order, ordered): (_, Box<dyn Iterator<Item = &Note>>) = match order {
         Order::Oldest => ("oldest", Box::new(all.values().filter(|note| Some(note.id) > after))),
@@ -119,21 +117,18 @@ async fn list(
     let next = last.map(|note| {
         req.url("notes.list", (("order", order), ("after", note.id), ("limit", limit)))
     });
-    Ok(Json(Page { next: next.transpose().map_err(Failure::NoUrl)?, items }))
+    Ok(Json(Page { next: next.transpose()?, items }))
 }
 
 async fn create(
     User(author): User,
     Data(notes): Data<Notes>,
-    Json(NewNote { text, private }): Json<NewNote>,
+    Valid(Json(NewNote { text, private })): Valid<Json<NewNote>>,
     req: Request,
-) -> Result<Created<Json<Note>>, Failure> {
-    if !(1..=280).contains(&text.chars().count()) {
-        return Err(Failure::Invalid("text", "a note has from 1 to 280 characters"));
-    }
+) -> Result<Created<Json<Note>>, UrlError> {
     let note =
         Note { id: notes.last_id.fetch_add(1, Ordering::Relaxed) + 1, author, text, private };
-    let url = req.url("notes.show", [("id", note.id)]).map_err(Failure::NoUrl)?;
+    let url = req.url("notes.show", [("id", note.id)])?;
     notes.by_id.write().await.insert(note.id, note.clone());
     Ok(Created::new(url, Json(note)))
 }
@@ -217,31 +212,6 @@ impl FromRequest for User {
 impl DescribeArgument for User {
     fn describe() -> Doc {
         Doc::new().security("token", Security::bearer()).rejection(unauthorized())
-    }
-}
-
-enum Failure {
-    /// A field, and what is wrong with it.
-    Invalid(&'static str, &'static str),
-    NoUrl(UrlError),
-}
-
-fn invalid(message: &str) -> Rejection {
-    Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, message)
-}
-
-impl IntoResponse for Failure {
-    fn into_response(self) -> Response {
-        match self {
-            Self::Invalid(field, message) => invalid(message).with_field(field).into_response(),
-            Self::NoUrl(error) => error.into_response(),
-        }
-    }
-}
-
-impl DescribeResponse for Failure {
-    fn describe() -> Doc {
-        UrlError::describe().rejection(invalid("a field is out of its range"))
     }
 }
 
