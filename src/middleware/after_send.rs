@@ -1,4 +1,4 @@
-//! A hook for when the response is over.
+//! [`after_send`], a hook that runs when a response has been sent or abandoned.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -10,15 +10,15 @@ use http::{Method, StatusCode};
 use http_body::{Body as _, Frame, SizeHint};
 use tracing::Span;
 
-use super::from_fn::watching;
+use super::from_fn::from_fn_skipping_poll_ready;
 use super::{FromFnLayer, Middleware, Next};
 use crate::{Body, BodyError, Request, RequestExt, Response, ResponseExt, RouteInfo};
 
-/// Makes a layer whose hook runs exactly once for each request: when the response's body has
-/// ended, failed or been dropped, or when the request is cancelled before it has a response.
+/// Creates a layer that calls `hook` after each response has been sent.
 ///
-/// That includes one that waits for a limit further in, if this layer
-/// [stands first](crate::manual::reference::middleware#requests-that-are-cancelled-while-they-wait).
+/// The hook runs exactly once for each request: when the response's body has ended, failed or been dropped, or when
+/// the request is cancelled before it has a response. If this is the [first layer](crate::manual::reference::middleware), that
+/// includes a request that is cancelled while it waits for a concurrency or rate limit further in.
 ///
 /// The hook runs on the connection's task, so it should spawn anything slow.
 ///
@@ -35,25 +35,46 @@ pub fn after_send<F>(hook: F) -> FromFnLayer<impl Middleware>
 where
     F: FnOnce(Sent) + Clone + Send + 'static,
 {
-    watching(move |request: Request, next: Next| {
-        let report = Report::new(request.method().clone(), request.route().cloned(), hook);
-        async move { report.watch(next.run(request).await) }
+    from_fn_skipping_poll_ready(move |request: Request, next: Next| {
+        let guard = AfterSendGuard::new(request.method().clone(), request.route().cloned(), hook);
+        async move { guard.attach_to(next.run(request).await, Span::none()) }
     })
 }
 
-/// How a response ended.
+/// How a response ended, as [`Sent::outcome`] reports it.
+///
+/// ```
+/// use tower_trie::middleware::{Outcome, after_send};
+///
+/// let layer = after_send(|sent| {
+///     if sent.outcome() == Outcome::Dropped {
+///         println!("the client left after {} bytes", sent.bytes());
+///     }
+/// });
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// The server took all of the body, or none was due.
+    /// The server has taken the whole body, or the response has none.
     Ended,
     /// The body returned an error.
     Failed,
-    /// It was given up before its end, most often because the client left.
+    /// The request or the body was dropped before its end, most often because the client left.
     Dropped,
 }
 
-/// What an [`after_send`] hook is told.
+/// A summary of a finished request and its response, which an [`after_send`] hook receives.
+///
+/// ```
+/// use tower_trie::middleware::{Sent, after_send};
+///
+/// fn audit(sent: Sent) {
+///     let pattern = sent.route().map_or("no route", |route| route.pattern());
+///     println!("{} {pattern}: {:?}", sent.method(), sent.status());
+/// }
+///
+/// let layer = after_send(audit);
+/// ```
 #[derive(Clone, Debug)]
 pub struct Sent {
     method: Method,
@@ -65,99 +86,96 @@ pub struct Sent {
 }
 
 impl Sent {
-    /// The request's method.
+    /// Returns the request's method.
     pub fn method(&self) -> &Method {
         &self.method
     }
 
-    /// The route that matched. A miss has none.
+    /// Returns the route that the request matched, or `None` if it matched no route.
     pub fn route(&self) -> Option<&RouteInfo> {
         self.route.as_ref()
     }
 
-    /// The response's status, or `None` if the request was dropped before it had one.
+    /// Returns the response's status, or `None` if the request was dropped before it had one.
     pub fn status(&self) -> Option<StatusCode> {
         self.status
     }
 
-    /// The bytes of the body that passed this layer.
+    /// Returns how many bytes of the response's body passed through this layer.
     pub fn bytes(&self) -> u64 {
         self.bytes
     }
 
-    /// The time since the request reached this layer.
+    /// Returns the time from when the request reached this layer until the response ended.
     pub fn elapsed(&self) -> Duration {
         self.elapsed
     }
 
-    /// How it ended.
+    /// Returns how the response ended.
     pub fn outcome(&self) -> Outcome {
         self.outcome
     }
 }
 
-/// Calls its hook when it is finished or dropped, whichever comes first.
-pub(super) struct Report<F: FnOnce(Sent)> {
-    pending: Option<(F, Sent)>,
+/// Calls an `after_send` hook exactly once: when the response's body ends, or else when this guard is dropped.
+pub(super) struct AfterSendGuard<F: FnOnce(Sent)> {
+    /// `None` once it has been called.
+    hook: Option<F>,
+    sent: Sent,
     started: Instant,
-    span: Span,
 }
 
-impl<F: FnOnce(Sent)> Report<F> {
+impl<F: FnOnce(Sent)> AfterSendGuard<F> {
     pub(super) fn new(method: Method, route: Option<RouteInfo>, hook: F) -> Self {
         let (status, elapsed, outcome) = (None, Duration::ZERO, Outcome::Dropped);
         let sent = Sent { method, route, status, bytes: 0, elapsed, outcome };
-        Self { pending: Some((hook, sent)), started: Instant::now(), span: Span::none() }
+        Self { hook: Some(hook), sent, started: Instant::now() }
     }
 
-    /// Has the body polled in `span`, so that what it logs has its request's context.
-    #[cfg(feature = "defaults")]
-    pub(super) fn in_span(mut self, span: Span) -> Self {
-        self.span = span;
-        self
-    }
-
-    pub(super) fn watch(mut self, response: Response) -> Response
+    /// Moves the guard into the response's body. The body is polled in `span`, so that anything it logs has the
+    /// request's context.
+    pub(super) fn attach_to(mut self, response: Response, span: Span) -> Response
     where
         F: Send + 'static,
     {
-        let status = response.status();
-        let mut due =
-            response.headers().get(CONTENT_LENGTH).and_then(|it| it.to_str().ok()?.parse().ok());
-        if let Some((_, sent)) = &mut self.pending {
-            sent.status = Some(status);
-            sent.route = sent.route.take().or_else(|| response.route().cloned());
-            if sent.method == Method::HEAD || matches!(status.as_u16(), 100..200 | 204 | 304) {
-                due = Some(0);
-            }
-        }
-        response.map(|body| Body::new(Watched { body, due, report: self }))
+        let (sent, status) = (&mut self.sent, response.status());
+        sent.status = Some(status);
+        sent.route = sent.route.take().or_else(|| response.route().cloned());
+        let has_no_body =
+            sent.method == Method::HEAD || matches!(status.as_u16(), 100..200 | 204 | 304);
+        let content_length = || response.headers().get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok();
+        let expected_len = if has_no_body { Some(0) } else { content_length() };
+        response.map(|body| Body::new(ReportingBody { body, expected_len, guard: self, span }))
     }
 
-    fn finish(&mut self, outcome: Outcome) {
-        if let Some((hook, sent)) = self.pending.take() {
-            hook(Sent { outcome, elapsed: self.started.elapsed(), ..sent });
+    fn call_hook(&mut self, outcome: Outcome) {
+        if let Some(hook) = self.hook.take() {
+            let (elapsed, route) = (self.started.elapsed(), self.sent.route.take());
+            hook(Sent { outcome, elapsed, route, ..self.sent.clone() });
         }
     }
 }
 
-impl<F: FnOnce(Sent)> Drop for Report<F> {
+impl<F: FnOnce(Sent)> Drop for AfterSendGuard<F> {
     fn drop(&mut self) {
-        self.finish(Outcome::Dropped);
+        self.call_hook(Outcome::Dropped);
     }
 }
 
-struct Watched<F: FnOnce(Sent)> {
+/// A response body that counts its bytes, and calls the `after_send` hook when it ends, fails or is dropped.
+struct ReportingBody<F: FnOnce(Sent)> {
     body: Body,
-    /// A server stops polling once it has this many bytes.
-    due: Option<u64>,
-    report: Report<F>,
+    /// The length that the response's head announces. A server drops the body after this many bytes, without polling
+    /// it to its end.
+    expected_len: Option<u64>,
+    guard: AfterSendGuard<F>,
+    span: Span,
 }
 
-// Nothing in it is ever pinned.
-impl<F: FnOnce(Sent)> Unpin for Watched<F> {}
+// The hook is never pinned, so the body is `Unpin` even if the hook is not.
+impl<F: FnOnce(Sent)> Unpin for ReportingBody<F> {}
 
-impl<F: FnOnce(Sent)> http_body::Body for Watched<F> {
+impl<F: FnOnce(Sent)> http_body::Body for ReportingBody<F> {
     type Data = Bytes;
     type Error = BodyError;
 
@@ -165,17 +183,13 @@ impl<F: FnOnce(Sent)> http_body::Body for Watched<F> {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
-        let Self { body, report, .. } = &mut *self;
-        let next = ready!(report.span.in_scope(|| Pin::new(body).poll_frame(cx)));
+        let Self { body, guard, span, .. } = &mut *self;
+        let next = ready!(span.in_scope(|| Pin::new(body).poll_frame(cx)));
         match next.as_ref().map(|frame| frame.as_ref().map(Frame::data_ref)) {
-            Some(Ok(Some(data))) => {
-                if let Some((_, sent)) = &mut self.report.pending {
-                    sent.bytes += data.len() as u64;
-                }
-            }
-            // Trailers are the last frame.
-            Some(Ok(None)) | None => self.report.finish(Outcome::Ended),
-            Some(Err(_)) => self.report.finish(Outcome::Failed),
+            Some(Ok(Some(data))) => guard.sent.bytes += data.len() as u64,
+            // A frame with no data holds the trailers, which end the body.
+            Some(Ok(None)) | None => guard.call_hook(Outcome::Ended),
+            Some(Err(_)) => guard.call_hook(Outcome::Failed),
         }
         Poll::Ready(next)
     }
@@ -189,11 +203,11 @@ impl<F: FnOnce(Sent)> http_body::Body for Watched<F> {
     }
 }
 
-impl<F: FnOnce(Sent)> Drop for Watched<F> {
+impl<F: FnOnce(Sent)> Drop for ReportingBody<F> {
     fn drop(&mut self) {
-        let bytes = self.report.pending.as_ref().map_or(0, |(_, sent)| sent.bytes);
-        if self.body.is_end_stream() || self.due.is_some_and(|due| bytes >= due) {
-            self.report.finish(Outcome::Ended);
+        let bytes = self.guard.sent.bytes;
+        if self.body.is_end_stream() || self.expected_len.is_some_and(|len| bytes >= len) {
+            self.guard.call_hook(Outcome::Ended);
         }
     }
 }

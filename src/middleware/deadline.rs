@@ -1,11 +1,23 @@
-//! When a request will be given up.
+//! [`Deadline`], which tells inner layers when a timeout will cancel the request.
 
 use std::time::Instant;
 
-/// A request extension: when a timeout further out will cancel this request.
+/// A request extension with the time at which a timeout further out will cancel the request.
 ///
-/// `defaults()` and a `TimeLimit` add it, unless there is an earlier one. They time out later than this if
-/// the request's body is read. A `Breaker` and a `Proxy` read it, to tell a timeout from a client that left.
+/// `defaults()` and a `TimeLimit` add it, unless the request has an earlier one. Reading the request's body postpones
+/// their timeout, but does not change this value. A `Breaker` and a `Proxy` use it to tell whether a request was
+/// cancelled by a timeout or by a client that left.
+///
+/// ```
+/// use std::time::Instant;
+/// use tower_trie::Request;
+/// use tower_trie::middleware::Deadline;
+///
+/// async fn time_left(req: Request) -> String {
+///     let left = req.extensions().get().map(|Deadline(at)| at.saturating_duration_since(Instant::now()));
+///     format!("{left:?}")
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Deadline(pub Instant);
 
@@ -17,8 +29,8 @@ impl Deadline {
         let Some(&Self(deadline)) = extensions.get() else { return false };
         let overdue = tokio::time::Instant::now().into_std().checked_duration_since(deadline);
         #[cfg(feature = "defaults")]
-        if let Some(arrival) = extensions.get::<super::arrival::Arrival>() {
-            return overdue >= Some(arrival.progress().waited);
+        if let Some(timer) = extensions.get::<super::body_timer::BodyTimer>() {
+            return overdue >= Some(timer.times().timeout_extension);
         }
         overdue.is_some()
     }

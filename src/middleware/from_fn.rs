@@ -1,4 +1,4 @@
-//! Middleware from an async function.
+//! [`from_fn`], which makes a tower layer of an async function.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -10,10 +10,10 @@ use tower::{Layer, Service};
 use crate::stack::{BoxedService, IntoResponseFuture};
 use crate::{HttpService, Inner, IntoResponse, Request, Response};
 
-/// Makes a layer of an `async fn(Request, Next) -> impl IntoResponse`.
+/// Creates a layer from an `async fn(Request, Next) -> impl IntoResponse`.
 ///
-/// Code before `next.run` sees the request, and code after it the response. Not calling it
-/// intercepts: no inner layer or handler sees the request.
+/// Code before `next.run` sees the request, and code after it sees the response. If the function returns without
+/// calling `next.run`, no inner layer or handler sees the request.
 ///
 /// ```
 /// use tower_trie::http::StatusCode;
@@ -30,16 +30,27 @@ use crate::{HttpService, Inner, IntoResponse, Request, Response};
 /// let archive = Group::new().layer(from_fn(read_only)).get("/stats", async || "ok");
 /// ```
 pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
-    FromFnLayer { middleware, is_watching: false }
+    FromFnLayer { middleware, skips_poll_ready: false }
 }
 
-/// Like [`from_fn`], for middleware that should also see the requests which wait for a limit further in.
-pub(super) fn watching<F: Middleware>(middleware: F) -> FromFnLayer<F> {
-    FromFnLayer { is_watching: true, ..from_fn(middleware) }
+/// Like [`from_fn`], but the router calls the middleware without waiting for it to be ready. So the middleware also
+/// sees a request that is cancelled while it waits for a limit further in. `stack/boxing.rs` explains how.
+pub(super) fn from_fn_skipping_poll_ready<F: Middleware>(middleware: F) -> FromFnLayer<F> {
+    FromFnLayer { skips_poll_ready: true, ..from_fn(middleware) }
 }
 
-/// An `async fn(Request, Next) -> impl IntoResponse`, or a closure of that shape, which is cloned
-/// for each request. It is implemented for every such type.
+/// A function that [`from_fn`] accepts: an `async fn(Request, Next) -> impl IntoResponse`, or a closure of that shape.
+///
+/// Every such type implements this trait. A closure is cloned for each request. Name the trait to return a layer
+/// from a function:
+///
+/// ```
+/// use tower_trie::middleware::{FromFnLayer, Middleware, Next, from_fn};
+///
+/// fn server_header(name: &'static str) -> FromFnLayer<impl Middleware> {
+///     from_fn(move |req, next: Next| async move { ([("server", name)], next.run(req).await) })
+/// }
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a middleware function",
     label = "not an `async fn(Request, Next) -> impl IntoResponse`"
@@ -47,7 +58,7 @@ pub(super) fn watching<F: Middleware>(middleware: F) -> FromFnLayer<F> {
 pub trait Middleware:
     FnOnce(Request, Next) -> <Self as Middleware>::Future + Clone + Send + 'static
 {
-    /// What calling it returns.
+    /// The future that the function returns.
     type Future: Future<Output: IntoResponse> + Send + 'static;
 }
 
@@ -59,21 +70,38 @@ where
     type Future = Fut;
 }
 
-/// The layers and the handler inside a [`from_fn`] middleware. Clone it to run them again.
+/// The layers and the handler that come after a [`from_fn`] middleware.
+///
+/// Clone it to run them more than once:
+///
+/// ```
+/// use tower_trie::middleware::Next;
+/// use tower_trie::{Body, Request, Response};
+///
+/// async fn retry_get_once(req: Request, next: Next) -> Response {
+///     if req.method() != "GET" {
+///         return next.run(req).await;
+///     }
+///     let (head, _) = req.into_parts();
+///     let first = next.clone().run(Request::from_parts(head.clone(), Body::empty())).await;
+///     if first.status().is_server_error() { next.run(Request::from_parts(head, Body::empty())).await } else { first }
+/// }
+/// ```
 #[derive(Debug)]
 pub struct Next(Mutex<Inner>);
 
-/// The original gives up its readiness, or a clone could wait for the very permit that it holds.
 impl Clone for Next {
     fn clone(&self) -> Self {
         let mut inner = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        // Replace the original with a fresh clone, which releases any permit that it got from `poll_ready`. Otherwise
+        // the new `Next` could wait for that same permit for ever.
         *inner = inner.clone();
         Self(Mutex::new(inner.clone()))
     }
 }
 
 impl Next {
-    /// Passes the request on. Errors further in have become responses.
+    /// Passes the request to the inner layers and the handler. An error of theirs is returned as a response.
     pub async fn run(self, request: Request) -> Response {
         let mut inner = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
         let Ok(response) = inner.forward(request).await;
@@ -81,11 +109,12 @@ impl Next {
     }
 }
 
-/// The layer that [`from_fn`] makes.
+/// The layer that [`from_fn`], [`before`](super::before), [`after`](super::after) and
+/// [`after_send`](super::after_send) create.
 #[derive(Clone)]
 pub struct FromFnLayer<F> {
     middleware: F,
-    is_watching: bool,
+    skips_poll_ready: bool,
 }
 
 impl<F: Middleware, S: HttpService> Layer<S> for FromFnLayer<F> {
@@ -93,8 +122,8 @@ impl<F: Middleware, S: HttpService> Layer<S> for FromFnLayer<F> {
 
     fn layer(&self, inner: S) -> Inner {
         let inner = Inner::new(inner);
-        // Middleware that stands before `after_send` must let a waiting request through to it.
-        let skips_poll_ready = self.is_watching || inner.skips_poll_ready();
+        // Inherit the flag, or a request would wait outside this middleware and not reach an `after_send` inside it.
+        let skips_poll_ready = self.skips_poll_ready || inner.skips_poll_ready();
         let service = MiddlewareService { middleware: self.middleware.clone(), inner };
         Inner::middleware(BoxedService { skips_poll_ready, ..BoxedService::new(service) })
     }
@@ -103,6 +132,7 @@ impl<F: Middleware, S: HttpService> Layer<S> for FromFnLayer<F> {
 /// The service of a [`FromFnLayer`], which is an [`Inner`]. It is ready when the service that it wraps is.
 pub type FromFn<F> = <FromFnLayer<F> as Layer<Inner>>::Service;
 
+/// Calls the middleware function for each request, with the wrapped service as its `Next`.
 #[derive(Clone)]
 struct MiddlewareService<F> {
     middleware: F,
@@ -119,10 +149,8 @@ impl<F: Middleware> Service<Request> for MiddlewareService<F> {
     }
 
     fn call(&mut self, request: Request) -> Self::Future {
-        IntoResponseFuture::new(self.middleware.clone()(
-            request,
-            Next(Mutex::new(self.inner.take_ready())),
-        ))
+        let next = Next(Mutex::new(self.inner.take_ready()));
+        IntoResponseFuture::new(self.middleware.clone()(request, next))
     }
 }
 

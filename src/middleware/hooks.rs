@@ -1,10 +1,12 @@
-//! Middleware that needs no `next`.
+//! [`before`] and [`after`]: shorter forms of `from_fn` for middleware that sees only the request or the response.
 
 use super::{FromFnLayer, Middleware, Next, from_fn};
 use crate::{IntoResponse, Request, Response};
 
-/// Makes a layer that runs before the handler. `Ok` passes the request on, changed or not, and
-/// `Err` answers it.
+/// Creates a layer that calls `hook` on each request before the handler.
+///
+/// The hook returns `Ok` with the request, changed or not, to pass it on. It returns `Err` with a response to send
+/// that instead.
 ///
 /// ```
 /// use subtle::ConstantTimeEq;
@@ -35,13 +37,13 @@ where
     from_fn(move |request, next: Next| async move {
         let request = match hook(request).await {
             Ok(request) => request,
-            Err(answer) => return answer.into_response(),
+            Err(response) => return response.into_response(),
         };
         next.run(request).await
     })
 }
 
-/// Makes a layer that may change the response before it is sent.
+/// Creates a layer that calls `hook` on each response, and sends the response that the hook returns.
 ///
 /// ```
 /// use tower_trie::middleware::after;

@@ -1,10 +1,16 @@
-//! Layers of this crate. Any layer of tower or tower-http works beside them, with no adapter.
+//! This crate's own layers. Any layer of tower or tower-http works beside them, with no adapter.
+//!
+//! [`from_fn`], [`before`], [`after`] and [`after_send`] make a layer of a function. The
+//! [manual](crate::manual::middleware) explains the order in which layers run.
+
+// This module may use the core (`matcher` to `router`) and `reload`, and the core never uses it. Begin reading at
+// `from_fn.rs`, on which the hooks and `metrics` are built, and then at `defaults/service.rs`.
 
 #[cfg(any(feature = "breaker", feature = "shedder"))]
 mod adaptive;
 mod after_send;
 #[cfg(any(feature = "breaker", feature = "defaults"))]
-mod arrival;
+mod body_timer;
 #[cfg(any(feature = "breaker", feature = "defaults", feature = "proxy"))]
 mod deadline;
 #[cfg(feature = "defaults")]
@@ -13,6 +19,8 @@ mod from_fn;
 #[cfg(any(feature = "breaker", feature = "defaults"))]
 mod grpc;
 mod hooks;
+#[cfg(any(feature = "defaults", feature = "metrics"))]
+mod method_label;
 #[cfg(feature = "metrics")]
 mod metrics;
 mod trust;
@@ -35,14 +43,3 @@ pub use hooks::{after, before};
 #[cfg(feature = "metrics")]
 pub use metrics::metrics;
 pub use trust::TrustProxies;
-
-/// The method for a label or a log: a client can invent any number of others.
-#[cfg(any(feature = "defaults", feature = "metrics"))]
-fn known_method(request: &crate::Request) -> &str {
-    const STANDARD: [&str; 10] =
-        ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE", "QUERY"];
-    let method = request.method();
-    let is_declared =
-        || crate::RequestExt::route(request).is_some_and(|it| it.method() == Some(method));
-    if STANDARD.contains(&method.as_str()) || is_declared() { method.as_str() } else { "_OTHER" }
-}

@@ -1,4 +1,4 @@
-//! A circuit breaker by adaptive throttling.
+//! [`Breaker`], a circuit breaker that rejects a share of the requests, which grows with the share that fails.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -8,30 +8,31 @@ use std::time::{Duration, Instant};
 
 use tower::{Layer, ServiceExt, service_fn};
 
-use super::window::Window;
-use super::{Clock, SECOND, overloaded};
+use super::window::SlidingWindow;
+use super::{Clock, SECOND, overloaded_rejection};
 use crate::message::RejectionRecord;
 use crate::middleware::Deadline;
-use crate::middleware::arrival::Arrival;
-use crate::middleware::grpc::{self, Fault};
+use crate::middleware::body_timer::BodyTimer;
+use crate::middleware::grpc::{GrpcServerError, on_error_in_trailers};
 use crate::{HttpService, Inner, IntoResponse, Request, RequestExt, Response, Streaming};
 
-/// How many requests may be sent for each that succeeds.
-const K: f64 = 1.5;
-/// Failures that are forgiven, so that a quiet route is not cut off by a few.
-const GRACE: f64 = 5.0;
+/// How many requests the breaker lets through for each one that succeeds.
+const REQUESTS_PER_SUCCESS: f64 = 1.5;
+/// How many failures in the window are ignored, so that a few cannot cut off a route with little traffic.
+const TOLERATED_FAILURES: f64 = 5.0;
 const GRPC_TIMEOUT: http::HeaderName = http::HeaderName::from_static("grpc-timeout");
 
-/// A circuit breaker that refuses more of a route's requests the more of them fail.
+/// A circuit breaker: a layer that rejects more of a route's requests the more of them fail.
 ///
-/// Over the last 10 s it refuses with the probability `(total - 5 - 1.5 * accepted) / (total + 1)`,
-/// with a 503 and `Retry-After`, but passes at least one request a second. A status of 500 or
-/// more, a panic, a passed [`Deadline`] and a `grpc-status` that is the server's fault are failures.
+/// It counts the requests of the last 10 s, and rejects a new one with the probability
+/// `(total - 5 - 1.5 * succeeded) / (total + 1)`. The response is then a 503 with `Retry-After`. At least one request
+/// a second is let through. A status of 500 or more, a panic, a passed [`Deadline`] and a `grpc-status` that is the
+/// server's fault count as failures.
 ///
-/// What a client can cause alone is not counted: leaving, a body that fails or is slow, a 501, a
-/// 505, a value that cannot go into a URL or a header, and gRPC's `UNIMPLEMENTED` and own deadline.
+/// A failure that a client can cause alone is not counted: leaving, a body that fails or is slow, a 501, a
+/// 505, a value that cannot go into a URL or a header, gRPC's `UNIMPLEMENTED`, and a gRPC deadline that the client set.
 ///
-/// Each service that it wraps gets its own counts, so add it with `layer_each`:
+/// Each service that the layer wraps gets its own counts, so add it with `layer_each`:
 ///
 /// ```
 /// use tower_trie::middleware::Breaker;
@@ -46,17 +47,28 @@ pub struct Breaker {
 }
 
 impl Breaker {
-    /// A breaker on tokio's clock.
+    /// Creates a breaker that uses tokio's clock.
     pub fn new() -> Self {
         Self { clock: Clock::default(), random: Arc::new(fastrand::f64) }
     }
 
-    /// Replaces the clock.
+    /// Replaces the breaker's clock, so that a test can control the time.
+    ///
+    /// ```
+    /// let frozen = std::time::Instant::now();
+    /// let breaker = tower_trie::middleware::Breaker::new().clock(move || frozen);
+    /// ```
     pub fn clock(self, now: impl Fn() -> Instant + Send + Sync + 'static) -> Self {
         Self { clock: Clock::new(now), ..self }
     }
 
-    /// Replaces the source of numbers from 0 up to 1. One below the probability is a refusal.
+    /// Replaces the source of random numbers from 0 up to 1, so that a test can control which requests are rejected.
+    ///
+    /// A request is rejected if its number is below the probability of rejection.
+    ///
+    /// ```
+    /// let rejects_whenever_it_may = tower_trie::middleware::Breaker::new().random(|| 0.0);
+    /// ```
     pub fn random(self, random: impl Fn() -> f64 + Send + Sync + 'static) -> Self {
         Self { random: Arc::new(random), ..self }
     }
@@ -68,82 +80,84 @@ impl Default for Breaker {
     }
 }
 
-/// It is always ready, so that a refusal waits for nothing.
+/// The breaker's service is always ready, so that it can reject a request without waiting for the wrapped service.
 impl<S: HttpService> Layer<S> for Breaker {
     type Service = Inner;
 
     fn layer(&self, inner: S) -> Inner {
-        let (total, accepted) = (Window::new(), Window::new());
-        let state = Arc::new(State {
-            sources: self.clone(),
-            total,
-            accepted,
-            last_passed: AtomicU64::new(0),
-        });
-        let inner = Inner::new(inner);
-        Inner::new(service_fn(move |request| state.clone().guard(inner.clone(), request)))
+        let (total, succeeded) = (SlidingWindow::new(), SlidingWindow::new());
+        let (Self { clock, random }, inner) = (self.clone(), Inner::new(inner));
+        let state =
+            Arc::new(BreakerState { clock, random, total, succeeded, last_admitted_at: 0.into() });
+        Inner::new(service_fn(move |request| state.clone().call(inner.clone(), request)))
     }
 }
 
-struct State {
-    sources: Breaker,
-    total: Window<40, { SECOND / 4 }>,
-    accepted: Window<40, { SECOND / 4 }>,
-    last_passed: AtomicU64,
+/// The counts of the last 10 s for one wrapped service.
+struct BreakerState {
+    clock: Clock,
+    random: Arc<dyn Fn() -> f64 + Send + Sync>,
+    /// The requests that succeeded, failed or were rejected by the breaker.
+    total: SlidingWindow<40, { SECOND / 4 }>,
+    succeeded: SlidingWindow<40, { SECOND / 4 }>,
+    last_admitted_at: AtomicU64,
 }
 
-impl State {
-    async fn guard(
+impl BreakerState {
+    /// Rejects the request, or passes it to `inner` and counts the result.
+    async fn call(
         self: Arc<Self>,
         inner: Inner,
         mut request: Request,
     ) -> Result<Response, Infallible> {
-        let now = self.sources.clock.micros();
-        if !self.admits(now) {
+        let now = self.clock.now_micros();
+        if !self.admits_request(now) {
             self.total.add(now, 1);
-            return Ok(overloaded().into_response());
+            return Ok(overloaded_rejection().into_response());
         }
-        let deadline = request.extensions().get().map(|Deadline(at)| self.sources.clock.at(*at));
-        let sets_deadline = request.headers().contains_key(GRPC_TIMEOUT);
-        let is_ours = move |fault| match fault {
-            Fault::UNIMPLEMENTED => false,
-            Fault::DEADLINE_EXCEEDED => !sets_deadline,
-            _ => true,
+        let client_set_deadline = request.headers().contains_key(GRPC_TIMEOUT);
+        let is_servers_fault = move |error| match error {
+            GrpcServerError::UNIMPLEMENTED => false,
+            GrpcServerError::DEADLINE_EXCEEDED => !client_set_deadline,
+            GrpcServerError(_) => true,
         };
         let mut attempt = Attempt {
             state: &self,
             started: now,
-            deadline,
-            extends_deadline: request.extensions().get().cloned(),
-            body: Arrival::watch(&mut request, None),
-            may_pause: request.data::<Streaming>().is_ok(),
-            end: End::Dropped,
+            deadline: request.extensions().get().map(|Deadline(at)| self.clock.micros_at(*at)),
+            deadline_timer: request.extensions().get().cloned(),
+            body_timer: BodyTimer::attach(&mut request, None),
+            counts_despite_slow_body: request.data::<Streaming>().is_ok(),
+            result: AttemptResult::NoResponse,
         };
         let mut response = inner.oneshot(request).await?;
-        let is_client_triggered = response
-            .extensions()
-            .get::<RejectionRecord>()
-            .is_some_and(|it| it.rejection.is_client_triggered());
-        let fault = Fault::of(response.headers());
-        attempt.end = match (response.status().as_u16(), fault) {
-            (..=499, None) => End::Succeeded(self.sources.clock.micros()),
-            (..=499, Some(fault)) if is_ours(fault) => End::Failed,
-            (..=499 | 501 | 505, _) => End::Provoked,
-            _ if is_client_triggered => End::Provoked,
-            _ => End::Failed,
+        let record = response.extensions().get::<RejectionRecord>();
+        let is_client_triggered =
+            record.is_some_and(|record| record.rejection.is_client_triggered());
+        let grpc_error = GrpcServerError::from_headers(response.headers());
+        attempt.result = match (response.status().as_u16(), grpc_error) {
+            (..=499, None) => AttemptResult::SucceededAt(self.clock.now_micros()),
+            (..=499, Some(error)) if is_servers_fault(error) => AttemptResult::Failed,
+            (..=499 | 501 | 505, _) => AttemptResult::CausedByClient,
+            _ if is_client_triggered => AttemptResult::CausedByClient,
+            _ => AttemptResult::Failed,
         };
-        // A call has its status whatever its pace, and a 504 is what a pause does to a timeout.
-        attempt.may_pause = fault.is_some() || attempt.may_pause && response.status() != 504;
+        // A gRPC error counts however slowly the client was sending. A 504 on a `Streaming` route does not, because a
+        // client can cause one by pausing its stream.
+        attempt.counts_despite_slow_body =
+            grpc_error.is_some() || attempt.counts_despite_slow_body && response.status() != 504;
 
-        // A stream may stay open for days, so it counts as sound until it shows otherwise.
-        if let End::Succeeded(counted_at) = attempt.end {
-            grpc::on_late_fault(&mut response, || {
-                let (state, body) = (self.clone(), attempt.body.clone());
-                move |fault| {
-                    state.accepted.take_back(counted_at);
-                    state.total.take_back(counted_at);
-                    if is_ours(fault) && !body.is_some_and(|it| it.progress().has_failed) {
-                        state.total.add(state.sources.clock.micros(), 1);
+        // A gRPC stream may stay open for days, so count it as a success now, and correct that if its trailers disagree.
+        if let AttemptResult::SucceededAt(counted_at) = attempt.result {
+            on_error_in_trailers(&mut response, || {
+                let (state, body_timer) = (self.clone(), attempt.body_timer.clone());
+                move |error| {
+                    state.succeeded.subtract_one(counted_at);
+                    state.total.subtract_one(counted_at);
+                    if is_servers_fault(error)
+                        && !body_timer.is_some_and(|timer| timer.times().has_failed)
+                    {
+                        state.total.add(state.clock.now_micros(), 1);
                     }
                 }
             });
@@ -151,69 +165,80 @@ impl State {
         Ok(response)
     }
 
-    fn admits(&self, now: u64) -> bool {
-        let [total, accepted] =
-            [&self.total, &self.accepted].map(|it| it.counts(now).map(f64::from).sum::<f64>());
-        let refuses = (total - GRACE - K * accepted) / (total + 1.0);
-        if refuses <= 0.0 || (self.sources.random)() >= refuses {
-            self.last_passed.fetch_max(now, Relaxed);
+    /// Decides at random whether to let a request through. One request a second always passes, so that the breaker
+    /// notices when the service has recovered.
+    fn admits_request(&self, now: u64) -> bool {
+        let [total, succeeded] = [&self.total, &self.succeeded]
+            .map(|window| window.counts(now).map(f64::from).sum::<f64>());
+        let reject_probability =
+            (total - TOLERATED_FAILURES - REQUESTS_PER_SUCCESS * succeeded) / (total + 1.0);
+        if reject_probability <= 0.0 || (self.random)() >= reject_probability {
+            self.last_admitted_at.fetch_max(now, Relaxed);
             return true;
         }
-        let probe = |last: u64| (now >= last + SECOND).then_some(now);
-        self.last_passed.fetch_update(Relaxed, Relaxed, probe).is_ok()
+        let claim_trial = |last: u64| (now >= last + SECOND).then_some(now);
+        self.last_admitted_at.fetch_update(Relaxed, Relaxed, claim_trial).is_ok()
     }
 }
 
-/// Counted when it ends: counting it at its start would make slow successes look like failures.
+/// A request that the breaker has let through. It is added to the counts when it is dropped, and not at its start,
+/// because a slow request would then look like a failure until it succeeded.
 struct Attempt<'a> {
-    state: &'a State,
+    state: &'a BreakerState,
     started: u64,
+    /// The request's `Deadline`, on the breaker's clock.
     deadline: Option<u64>,
-    /// The body as `defaults()` sees it, further out.
-    extends_deadline: Option<Arrival>,
-    body: Option<Arrival>,
-    /// Whether a slow body is no excuse for a failure.
-    may_pause: bool,
-    end: End,
+    /// The timer of the timeout that set `deadline`, which says how far an upload has postponed it.
+    deadline_timer: Option<BodyTimer>,
+    /// Measures how long the wrapped service waits for the request's body.
+    body_timer: Option<BodyTimer>,
+    /// Whether a failure counts even if the service spent most of its time waiting for the request's body.
+    counts_despite_slow_body: bool,
+    result: AttemptResult,
 }
 
-enum End {
-    /// At this time.
-    Succeeded(u64),
+enum AttemptResult {
+    /// The service responded with no error, at this time on the breaker's clock.
+    SucceededAt(u64),
     Failed,
-    Provoked,
-    Dropped,
+    /// The service responded with an error that a client can cause alone, which is not counted.
+    CausedByClient,
+    /// The service has not responded. If the attempt ends like this, it was cancelled or it panicked.
+    NoResponse,
 }
 
 impl Attempt<'_> {
-    fn is_overdue(&self, now: u64) -> bool {
-        let waited = self.extends_deadline.as_ref().map(|it| it.progress().waited);
-        self.deadline.is_some_and(|it| now >= it + waited.unwrap_or_default().as_micros() as u64)
+    fn is_past_deadline(&self, now: u64) -> bool {
+        let extension = self.deadline_timer.as_ref().map(|timer| timer.times().timeout_extension);
+        let extension = extension.unwrap_or_default().as_micros() as u64;
+        self.deadline.is_some_and(|deadline| now >= deadline.saturating_add(extension))
     }
 
-    /// Whether the client's body failed, or took most of the time.
-    fn blames_client(&self, now: u64) -> bool {
-        self.body.as_ref().map(Arrival::progress).is_some_and(|body| {
+    /// Returns `true` if the request's body failed, was still being waited for, or took most of the attempt's time.
+    fn is_clients_fault(&self, now: u64) -> bool {
+        self.body_timer.as_ref().map(BodyTimer::times).is_some_and(|body| {
             let elapsed = Duration::from_micros(now.saturating_sub(self.started));
-            let is_awaited = body.was_given_up || body.waiting_since.is_some();
-            body.has_failed || !self.may_pause && (is_awaited || body.waited > elapsed / 2)
+            let was_slow = body.was_dropped_while_waiting
+                || body.is_waiting
+                || body.waited_for_client > elapsed / 2;
+            body.has_failed || was_slow && !self.counts_despite_slow_body
         })
     }
 }
 
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
-        let now = self.state.sources.clock.micros();
-        let has_failed = match self.end {
-            End::Succeeded(at) => {
-                self.state.accepted.add(at, 1);
+        let now = self.state.clock.now_micros();
+        let has_failed = match self.result {
+            AttemptResult::SucceededAt(at) => {
+                self.state.succeeded.add(at, 1);
                 return self.state.total.add(at, 1);
             }
-            End::Failed => true,
-            End::Provoked => false,
-            End::Dropped => std::thread::panicking() || self.is_overdue(now),
+            AttemptResult::Failed => true,
+            AttemptResult::CausedByClient => false,
+            AttemptResult::NoResponse => std::thread::panicking() || self.is_past_deadline(now),
         };
-        if has_failed && !self.blames_client(now) {
+        if has_failed && !self.is_clients_fault(now) {
             self.state.total.add(now, 1);
         }
     }

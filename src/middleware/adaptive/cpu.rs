@@ -1,4 +1,7 @@
-//! CPU use on Linux: the fullest of the cgroups' quotas and of the cores that the process may use.
+//! Reads CPU use on Linux, from `/proc` and `/sys/fs/cgroup`.
+//!
+//! A process can run out of CPU in two ways: the cores that it may use are busy, or one of its cgroups has used up
+//! its quota. The reading is the highest of these shares.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -6,33 +9,36 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-pub(super) struct Meter {
+/// Measures CPU use as the difference between two samples of the kernel's counters.
+pub(super) struct CpuMeter {
+    /// The root of the file system, which tests replace with a temporary folder.
     root: PathBuf,
-    /// Only the one request that takes a reading locks it.
-    last: Mutex<Sample>,
+    /// The previous sample. No request waits for this lock, since the shedder lets only one at a time take a reading.
+    last: Mutex<CpuSample>,
 }
 
-struct Sample {
+/// The kernel's CPU counters at one instant.
+struct CpuSample {
     at: Instant,
-    /// The busy and all ticks of the allowed cores.
+    /// The busy ticks and the total ticks, summed over the cores that the process may use.
     ticks: Option<(f64, f64)>,
-    /// For each cgroup with a quota, by its hierarchy and path: CPU seconds used, and cores.
+    /// The CPU seconds used and the quota in cores of each cgroup that has a quota. The key is its hierarchy and path.
     quotas: BTreeMap<PathBuf, (f64, f64)>,
 }
 
-impl Meter {
+impl CpuMeter {
     pub(super) fn new(root: PathBuf) -> Self {
-        Self { last: Mutex::new(Sample::take(&root, Instant::now())), root }
+        Self { last: Mutex::new(CpuSample::take(&root, Instant::now())), root }
     }
 
-    /// The share in use since the last reading.
+    /// Returns the share of the CPU that was used since the last call, or `None` if the counters cannot be read.
     pub(super) fn read(&self, now: Instant) -> Option<f64> {
         let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
-        let old = std::mem::replace(&mut *last, Sample::take(&self.root, now));
+        let old = std::mem::replace(&mut *last, CpuSample::take(&self.root, now));
         let seconds = last.at.saturating_duration_since(old.at).as_secs_f64();
         let of_cores =
             last.ticks.zip(old.ticks).map(|(new, old)| (new.0 - old.0) / (new.1 - old.1).max(1.0));
-        // A quota that came, went or changed since then says nothing about the time between.
+        // Skip a quota that was added, removed or changed between the two samples, since no one value applied throughout.
         let of_quotas = last.quotas.iter().filter_map(|(group, &(used, cores))| {
             let (used_before, _) = old.quotas.get(group).filter(|old| old.1 == cores)?;
             Some((used - used_before) / (seconds * cores))
@@ -41,36 +47,38 @@ impl Meter {
     }
 }
 
-impl Sample {
+impl CpuSample {
     fn take(root: &Path, at: Instant) -> Self {
-        Self { at, ticks: ticks(root), quotas: quotas(root) }
+        Self { at, ticks: read_core_ticks(root), quotas: read_cgroup_quotas(root) }
     }
 }
 
-fn read(folder: &Path, file: &str) -> Option<String> {
+fn read_file(folder: &Path, file: &str) -> Option<String> {
     std::fs::read_to_string(folder.join(file)).ok()
 }
 
-fn value_of<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+/// Returns the rest of the first line of `text` that starts with `key`.
+fn value_after_key<'a>(text: &'a str, key: &str) -> Option<&'a str> {
     text.lines().find_map(|line| line.strip_prefix(key)).map(str::trim)
 }
 
-fn ticks(root: &Path) -> Option<(f64, f64)> {
+/// Returns the busy ticks and the total ticks of the cores that the process may use.
+fn read_core_ticks(root: &Path) -> Option<(f64, f64)> {
     let range = |text: &str| {
         let (first, last) = text.split_once('-').unwrap_or((text, text));
         Some(first.parse().ok()?..=last.parse().ok()?)
     };
-    let status = read(root, "proc/self/status")?;
+    let status = read_file(root, "proc/self/status")?;
     let allowed: Vec<RangeInclusive<u32>> =
-        value_of(&status, "Cpus_allowed_list:")?.split(',').filter_map(range).collect();
+        value_after_key(&status, "Cpus_allowed_list:")?.split(',').filter_map(range).collect();
 
     let (mut idle, mut all) = (0.0, 0.0);
-    for line in read(root, "proc/stat")?.lines() {
+    for line in read_file(root, "proc/stat")?.lines() {
         let mut fields = line.split(' ');
         let core = fields.next().and_then(|name| name.strip_prefix("cpu")?.parse().ok());
         if core.is_some_and(|core| allowed.iter().any(|range| range.contains(&core))) {
-            // user, nice, system, idle, iowait, irq, softirq, steal
-            let times: Vec<f64> = fields.take(8).filter_map(|it| it.parse().ok()).collect();
+            // The columns are: user, nice, system, idle, iowait, irq, softirq, steal
+            let times: Vec<f64> = fields.take(8).filter_map(|field| field.parse().ok()).collect();
             idle += times.get(3..5)?.iter().sum::<f64>();
             all += times.iter().sum::<f64>();
         }
@@ -78,36 +86,46 @@ fn ticks(root: &Path) -> Option<(f64, f64)> {
     (all > 0.0).then_some((all - idle, all))
 }
 
-fn quotas(root: &Path) -> BTreeMap<PathBuf, (f64, f64)> {
+/// Returns the CPU seconds used and the quota in cores of each cgroup of the process that has a quota.
+fn read_cgroup_quotas(root: &Path) -> BTreeMap<PathBuf, (f64, f64)> {
     let (mount, memberships) =
-        (root.join("sys/fs/cgroup"), read(root, "proc/self/cgroup").unwrap_or_default());
+        (root.join("sys/fs/cgroup"), read_file(root, "proc/self/cgroup").unwrap_or_default());
     let mut quotas = BTreeMap::new();
     for line in memberships.lines() {
         let [_, controllers, path] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
-        // In a container, the mount may begin at any of these.
+        // Try every ancestor of the cgroup. Any of them may have a quota, and in a container the mounted hierarchy may
+        // start at any of them.
         let groups = Path::new(path.trim_start_matches('/')).ancestors();
-        let read = |group: &Path| match controllers {
-            "" => version_2(&mount.join(group)),
-            _ if controllers.split(',').any(|it| it == "cpu") => version_1(&mount, group),
+        let read_quota = |group: &Path| match controllers {
+            "" => read_cgroup_v2(&mount.join(group)),
+            _ if controllers.split(',').any(|name| name == "cpu") => read_cgroup_v1(&mount, group),
             _ => None,
         };
-        quotas.extend(groups.filter_map(|it| Some((Path::new(controllers).join(it), read(it)?))));
+        quotas
+            .extend(groups.filter_map(|group| {
+                Some((Path::new(controllers).join(group), read_quota(group)?))
+            }));
     }
     quotas
 }
 
-fn version_2(group: &Path) -> Option<(f64, f64)> {
-    let limit = read(group, "cpu.max")?;
+/// Returns the CPU seconds used and the quota in cores of a cgroup v2, or `None` if it has no quota.
+fn read_cgroup_v2(group: &Path) -> Option<(f64, f64)> {
+    let limit = read_file(group, "cpu.max")?;
     let (quota, period) = limit.trim().split_once(' ')?;
     let cores = quota.parse::<f64>().ok()? / period.parse::<f64>().ok()?;
-    Some((value_of(&read(group, "cpu.stat")?, "usage_usec")?.parse::<f64>().ok()? / 1e6, cores))
+    Some((
+        value_after_key(&read_file(group, "cpu.stat")?, "usage_usec")?.parse::<f64>().ok()? / 1e6,
+        cores,
+    ))
 }
 
-fn version_1(mount: &Path, group: &Path) -> Option<(f64, f64)> {
+/// Returns the CPU seconds used and the quota in cores of a cgroup v1, or `None` if it has no quota.
+fn read_cgroup_v1(mount: &Path, group: &Path) -> Option<(f64, f64)> {
     let number = |controller, file| {
-        read(&mount.join(controller).join(group), file)?.trim().parse::<f64>().ok()
+        read_file(&mount.join(controller).join(group), file)?.trim().parse::<f64>().ok()
     };
-    let cores = number("cpu", "cpu.cfs_quota_us").filter(|&it| it > 0.0)?
+    let cores = number("cpu", "cpu.cfs_quota_us").filter(|&quota| quota > 0.0)?
         / number("cpu", "cpu.cfs_period_us")?;
     Some((number("cpuacct", "cpuacct.usage")? / 1e9, cores))
 }
@@ -118,7 +136,8 @@ mod tests {
 
     use super::*;
 
-    /// The reading after two seconds in which each file went from its first text to its second.
+    /// Returns the CPU reading over two seconds. Each item of `files` is a path, its text before, and its text after,
+    /// which is empty if the file does not change.
     fn reading(files: &[(&str, &str, &str)]) -> Option<f64> {
         let root = tempfile::tempdir().unwrap();
         let write = |name: &str, text: &str| {
@@ -126,8 +145,11 @@ mod tests {
             std::fs::write(root.path().join(name), text).unwrap();
         };
         files.iter().for_each(|(name, before, _)| write(name, before));
-        let meter = Meter::new(root.path().into());
-        files.iter().filter(|it| !it.2.is_empty()).for_each(|(name, _, after)| write(name, after));
+        let meter = CpuMeter::new(root.path().into());
+        files
+            .iter()
+            .filter(|(_, _, after)| !after.is_empty())
+            .for_each(|(name, _, after)| write(name, after));
         let later = meter.last.lock().unwrap().at + Duration::from_secs(2);
         meter.read(later)
     }
@@ -192,6 +214,6 @@ mod tests {
     #[cfg(target_os = "linux")]
     #[test]
     fn this_system_gives_a_reading() {
-        assert!(Meter::new("/".into()).read(Instant::now()).is_some_and(|share| share >= 0.0));
+        assert!(CpuMeter::new("/".into()).read(Instant::now()).is_some_and(|share| share >= 0.0));
     }
 }

@@ -1,5 +1,7 @@
-//! Layers that refuse requests by what they have seen lately. They share state through atomics
-//! alone, so no request waits for another.
+//! `Breaker` and `Shedder`, which respond with a 503 when recent requests have failed or the CPU is full.
+//!
+//! Both keep their counts in atomics, so that no request waits for a lock. This file has what they share.
+//! All times are microseconds on a [`Clock`].
 
 #[cfg(feature = "breaker")]
 pub(super) mod breaker;
@@ -18,6 +20,7 @@ use http::header::RETRY_AFTER;
 
 use crate::{Rejection, RejectionKind};
 
+/// A source of time that the user can replace. It counts microseconds from its creation, which fit in an atomic.
 #[derive(Clone)]
 struct Clock {
     now: Arc<dyn Fn() -> Instant + Send + Sync>,
@@ -29,26 +32,28 @@ impl Clock {
         Self { start: now(), now: Arc::new(now) }
     }
 
-    /// Microseconds from the start to `instant`.
-    fn at(&self, instant: Instant) -> u64 {
+    /// Returns the microseconds from the clock's start to `instant`.
+    fn micros_at(&self, instant: Instant) -> u64 {
         instant.saturating_duration_since(self.start).as_micros() as u64
     }
 
-    fn micros(&self) -> u64 {
-        self.at((self.now)())
+    fn now_micros(&self) -> u64 {
+        self.micros_at((self.now)())
     }
 }
 
-/// tokio's, which a test can pause.
+/// The default clock is tokio's, which a test can pause.
 impl Default for Clock {
     fn default() -> Self {
         Self::new(|| tokio::time::Instant::now().into_std())
     }
 }
 
+/// One second, in microseconds.
 const SECOND: u64 = 1_000_000;
 
-fn overloaded() -> Rejection {
+/// Returns the 503 for a request that a breaker or a shedder does not let through.
+fn overloaded_rejection() -> Rejection {
     let rejection = Rejection::without_body(RejectionKind::Overloaded, "the service is overloaded");
     rejection.with_header(RETRY_AFTER, http::HeaderValue::from_static("1"))
 }

@@ -7,14 +7,21 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use super::{SECOND, overloaded};
+use super::{SECOND, overloaded_rejection};
 use crate::message::{DeferredChecks, MatchStage, Matched};
 use crate::{Rejection, Request, RequestExt, RouteInfo};
 
-/// As `data`, marks routes that a [`Shedder`](super::shedder::Shedder) keeps serving up to 95% CPU use instead of 90%.
+/// Marks the routes that a [`Shedder`](super::shedder::Shedder) should keep serving longest, as `data` of a group or route.
 ///
-/// A shedder also heeds it inside a router that it wraps or that is mounted behind it. With no shedder, no route is
-/// shed at all.
+/// These routes are shed from 95% CPU use instead of 90%. The marker also works inside a router that the shedder wraps,
+/// or that is mounted behind it. With no shedder, no route is shed at all.
+///
+/// ```
+/// use tower_trie::Route;
+/// use tower_trie::middleware::Priority;
+///
+/// let checkout = Route::post("/pay", async || "paid").data(Priority);
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Priority;
 
@@ -22,11 +29,12 @@ pub struct Priority;
 #[derive(Default)]
 pub(super) struct HiddenRouters {
     /// The probe of the one service that the shedder wraps, if the shedder is not a group's layer.
-    wrapped: Probe,
+    wrapped_service: Probe,
     /// A probe for each endpoint of the router, if the shedder is a group's layer.
     by_endpoint: OnceLock<Box<[Probe]>>,
 }
 
+/// Whether one service has been found to hide a router with `Priority` routes, and when to check again.
 #[derive(Default)]
 struct Probe {
     /// The time from which the next request carries the probe, on the shedder's clock.
@@ -64,7 +72,7 @@ impl HiddenRouters {
     fn probe_for(&self, request: &Request) -> Option<&Probe> {
         let is_in_layers = |matched: &&Matched| matched.stage == MatchStage::Routed;
         let Some(matched) = Matched::of(request.extensions()).filter(is_in_layers) else {
-            return Some(&self.wrapped);
+            return Some(&self.wrapped_service);
         };
         if !matched.endpoint().details.target.is_service() {
             return None;
@@ -89,8 +97,8 @@ fn leads_to_known_router(request: &Request) -> bool {
 pub(super) fn shed_unless_priority(request: &mut Request) -> Result<(), Rejection> {
     if request.data::<Priority>().is_err() {
         if !leads_to_known_router(request) {
-            // Marked so that a breaker between the shedder and this router does not count it.
-            return Err(overloaded().client_triggered());
+            // Mark the 503, so that a breaker between the shedder and this router does not count it as a failure.
+            return Err(overloaded_rejection().client_triggered());
         }
         DeferredChecks::add(request, shed_unless_priority);
     }

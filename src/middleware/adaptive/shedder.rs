@@ -1,4 +1,6 @@
-//! A load shedder by Little's law.
+//! [`Shedder`], which rejects requests when the CPU is full and more are in flight than the service can work on.
+//!
+//! The capacity comes from Little's law: the number in flight is the rate of requests times their latency.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -8,28 +10,30 @@ use std::time::Instant;
 
 use tower::{Layer, ServiceExt, service_fn};
 
-use super::cpu::Meter;
+use super::cpu::CpuMeter;
 use super::priority::{HiddenRouters, Priority, shed_unless_priority};
-use super::window::Window;
-use super::{Clock, SECOND, overloaded};
+use super::window::SlidingWindow;
+use super::{Clock, SECOND, overloaded_rejection};
 use crate::message::DeferredChecks;
 use crate::{HttpService, Inner, IntoResponse, Request, RequestExt, Response};
 
-const BUCKET: u64 = SECOND / 10;
-/// For ordinary routes, and for those with [`Priority`].
+/// The length of one bucket of the sliding windows, and the time between two readings of the CPU.
+const BUCKET_MICROS: u64 = SECOND / 10;
+/// The CPU use from which requests may be shed: first for ordinary routes, then for those with [`Priority`].
 const CPU_THRESHOLDS: [f64; 2] = [0.90, 0.95];
-/// A reading's weight halves in this time, so a full CPU shows as 90% after 0.85 s.
+/// The time in which a CPU reading loses half its weight in the average. A CPU that goes from idle to full therefore
+/// reaches an average of 90% after 0.85 s.
 const CPU_HALF_LIFE: f64 = (SECOND / 4) as f64;
-/// The weight of the past in the smoothed number in flight, at each arrival and departure.
-const IN_FLIGHT_MEMORY: f64 = 0.9;
-/// The capacity until a request has been served.
-const FIRST_CAPACITY: f64 = 10.0;
+/// The weight that the average number in flight keeps at each update, which happens when a request starts or ends.
+const IN_FLIGHT_OLD_WEIGHT: f64 = 0.9;
+/// The number of requests that may be in flight while the window has no served request to estimate that from.
+const INITIAL_CAPACITY: f64 = 10.0;
 
-/// A load shedder for a group: when the CPU is full, it answers 503 to what would only queue.
+/// A load shedder: a layer that responds with a 503, when the CPU is full, to requests that would only wait in a queue.
 ///
-/// Its capacity is the best rate of the last 5 s times their best mean latency. It sheds when CPU
-/// use was 90% or more within the last second, and both the present and the smoothed number in
-/// flight exceed that capacity.
+/// The shedder estimates its capacity as the highest rate of requests in the last 5 s, times the lowest mean latency
+/// in that time. It sheds when CPU use was 90% or more within the last second, and both the current and the average
+/// number of requests in flight exceed that capacity.
 ///
 /// CPU use is read on Linux, against the cgroup's quota and the cores that the process may use.
 /// Where it cannot be read, the shedder logs one warning and sheds nothing; give it [`cpu`](Self::cpu).
@@ -50,163 +54,177 @@ pub struct Shedder {
 type ReadCpu = dyn Fn() -> Option<f64> + Send + Sync;
 
 impl Shedder {
-    /// A shedder on tokio's clock and the system's CPU use.
+    /// Creates a shedder that uses tokio's clock and reads the system's CPU use.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Replaces the clock.
+    /// Replaces the shedder's clock, so that a test can control the time.
     pub fn clock(self, now: impl Fn() -> Instant + Send + Sync + 'static) -> Self {
         Self { clock: Clock::new(now), ..self }
     }
 
-    /// Replaces the reading of CPU use since the last reading, from 0 to 1, or `None` if unknown.
-    /// A request takes one at most every 100 ms, and the shedder smooths them.
+    /// Replaces the function that reads CPU use, for a test or for a system other than Linux.
+    ///
+    /// `read` returns the share of the CPU that was used since its last call, from 0 to 1, or `None` if that is
+    /// unknown. The shedder calls it at most every 100 ms, during a request, and averages the results.
+    ///
+    /// ```
+    /// let always_full = tower_trie::middleware::Shedder::new().cpu(|| Some(1.0));
+    /// ```
     pub fn cpu(self, read: impl Fn() -> Option<f64> + Send + Sync + 'static) -> Self {
         Self { cpu: Some(Arc::new(read)), ..self }
     }
 }
 
-/// It is always ready, so that requests which wait further in count as in flight.
+/// The shedder's service is always ready, so that a request which waits for a layer further in counts as in flight.
 impl<S: HttpService> Layer<S> for Shedder {
     type Service = Inner;
 
     fn layer(&self, inner: S) -> Inner {
-        let state = Arc::new(State {
+        let state = Arc::new(ShedderState {
             clock: self.clock.clone(),
             hidden_routers: HiddenRouters::default(),
             read_cpu: self.cpu.clone().unwrap_or_else(|| {
-                let meter = Meter::new("/".into());
+                let meter = CpuMeter::new("/".into());
                 Arc::new(move || meter.read(Instant::now()))
             }),
-            cpu: Smoothed::default(),
-            cpu_read_at: AtomicU64::new(self.clock.micros()),
-            warned: Once::new(),
+            average_cpu: MovingAverage::default(),
+            cpu_read_at: AtomicU64::new(self.clock.now_micros()),
+            unreadable_cpu_warning: Once::new(),
             in_flight: AtomicU64::new(0),
-            usually_in_flight: Smoothed::default(),
-            hot_until: Default::default(),
-            served: Window::new(),
-            latency: Window::new(),
+            average_in_flight: MovingAverage::default(),
+            cpu_full_until: Default::default(),
+            served: SlidingWindow::new(),
+            total_latency: SlidingWindow::new(),
         });
         let inner = Inner::new(inner);
-        Inner::new(service_fn(move |request| state.clone().guard(inner.clone(), request)))
+        Inner::new(service_fn(move |request| state.clone().call(inner.clone(), request)))
     }
 }
 
-struct State {
+/// The recent CPU use, rate and latency of one wrapped service.
+struct ShedderState {
     clock: Clock,
     hidden_routers: HiddenRouters,
     read_cpu: Arc<ReadCpu>,
-    cpu: Smoothed,
+    average_cpu: MovingAverage,
     cpu_read_at: AtomicU64,
-    warned: Once,
+    unreadable_cpu_warning: Once,
     in_flight: AtomicU64,
-    usually_in_flight: Smoothed,
-    /// A second after the CPU was last seen over each threshold. Shedding itself lowers the reading.
-    hot_until: [AtomicU64; 2],
-    served: Window<50, BUCKET>,
-    /// The sum over those served.
-    latency: Window<50, BUCKET>,
+    average_in_flight: MovingAverage,
+    /// For each of `CPU_THRESHOLDS`, one second after CPU use was last above it. The CPU counts as full until then,
+    /// because shedding lowers the reading while the overload goes on.
+    cpu_full_until: [AtomicU64; 2],
+    /// The number of requests that got a status below 500.
+    served: SlidingWindow<50, BUCKET_MICROS>,
+    /// The sum of the latencies, in microseconds, of the requests in `served`.
+    total_latency: SlidingWindow<50, BUCKET_MICROS>,
 }
 
-impl State {
-    async fn guard(
+impl ShedderState {
+    /// Sheds the request, or passes it to `inner` and measures its latency.
+    async fn call(
         self: Arc<Self>,
         inner: Inner,
         mut request: Request,
     ) -> Result<Response, Infallible> {
-        let (now, class) = (self.clock.micros(), usize::from(request.data::<Priority>().is_ok()));
-        self.read_cpu(now);
-        let is_hot = now < self.hot_until[class].load(Relaxed);
-        let is_excess = is_hot && self.is_over_capacity(now);
-        if is_excess {
-            let serves_priority = now >= self.hot_until[1].load(Relaxed);
-            if !(serves_priority && self.hidden_routers.may_have_priority(&request)) {
-                return Ok(overloaded().into_response());
+        let (now, is_priority) = (self.clock.now_micros(), request.data::<Priority>().is_ok());
+        self.update_cpu_use(now);
+        let is_full_for =
+            |is_priority| now < self.cpu_full_until[usize::from(is_priority)].load(Relaxed);
+        let is_cpu_full = is_full_for(is_priority);
+        let should_shed = is_cpu_full && self.is_over_capacity(now);
+        if should_shed {
+            if is_full_for(true) || !self.hidden_routers.may_have_priority(&request) {
+                return Ok(overloaded_rejection().into_response());
             }
             DeferredChecks::add(&mut request, shed_unless_priority);
         } else {
             self.hidden_routers.send_probe(&mut request, now);
         }
-        let _flight = Flight::begin(&self);
-        if is_hot && !is_excess {
-            // A handler that never awaits is alone in flight on its thread, while the queue grows
-            // unseen in the runtime. Yielding once lets that queue reach the check above.
+        let _in_flight = InFlightGuard::new(&self);
+        if is_cpu_full && !should_shed {
+            // If a handler never awaits, each thread has only one request in flight, and the others wait unseen in the
+            // runtime's queue. Yield once, so that those requests reach the check above and are counted.
             tokio::task::yield_now().await;
         }
-        // From here, so that the wait above does not raise the capacity that causes it.
-        let started = self.clock.micros();
+        // Measure the latency from after the yield. Time in the queue would raise the estimated capacity, which would
+        // lengthen the queue further.
+        let started = self.clock.now_micros();
         let response = inner.oneshot(request).await?;
         if response.status().as_u16() < 500 {
-            let now = self.clock.micros();
-            self.latency.add(now, now.saturating_sub(started).try_into().unwrap_or(u32::MAX));
+            let now = self.clock.now_micros();
+            self.total_latency.add(now, now.saturating_sub(started).try_into().unwrap_or(u32::MAX));
             self.served.add(now, 1);
         }
         Ok(response)
     }
 
-    fn read_cpu(&self, now: u64) {
-        let claim = |last: u64| (now >= last + BUCKET).then_some(now);
+    /// Takes a new reading of the CPU if one is due. Of several concurrent requests, only one does so.
+    fn update_cpu_use(&self, now: u64) {
+        let claim = |last: u64| (now >= last + BUCKET_MICROS).then_some(now);
         if let Ok(last) = self.cpu_read_at.fetch_update(Relaxed, Relaxed, claim) {
-            let reading = (self.read_cpu)().filter(|it| it.is_finite()).unwrap_or_else(|| {
-                self.warned
-                    .call_once(|| tracing::warn!("CPU use cannot be read, so no load is shed"));
-                0.0
-            });
-            self.cpu
-                .blend(reading.clamp(0.0, 1.0), (-((now - last) as f64) / CPU_HALF_LIFE).exp2());
-            for (hot_until, threshold) in self.hot_until.iter().zip(CPU_THRESHOLDS) {
-                if self.cpu.get() >= threshold {
-                    hot_until.store(now + SECOND, Relaxed);
+            let reading =
+                (self.read_cpu)().filter(|share| share.is_finite()).unwrap_or_else(|| {
+                    self.unreadable_cpu_warning
+                        .call_once(|| tracing::warn!("CPU use cannot be read, so no load is shed"));
+                    0.0
+                });
+            let old_weight = (-((now - last) as f64) / CPU_HALF_LIFE).exp2();
+            self.average_cpu.add_sample(reading.clamp(0.0, 1.0), old_weight);
+            for (cpu_full_until, threshold) in self.cpu_full_until.iter().zip(CPU_THRESHOLDS) {
+                if self.average_cpu.get() >= threshold {
+                    cpu_full_until.store(now + SECOND, Relaxed);
                 }
             }
         }
     }
 
     fn is_over_capacity(&self, now: u64) -> bool {
-        // The present bucket is not over, so its rate would read low.
-        let buckets =
-            self.served.counts(now).zip(self.latency.counts(now)).skip(1).filter(|it| it.0 > 0);
-        let (most, least) = buckets.fold((0, f64::INFINITY), |(most, least), (served, latency)| {
-            (most.max(served), least.min(f64::from(latency) / f64::from(served)))
+        // Skip the newest bucket: it is still filling, so its rate would be too low.
+        let buckets = self.served.counts(now).zip(self.total_latency.counts(now)).skip(1);
+        let rates_and_latencies = buckets
+            .filter(|&(served, _)| served > 0)
+            .map(|(served, latency)| (f64::from(served), f64::from(latency) / f64::from(served)));
+        let best = rates_and_latencies.reduce(|a, b| (a.0.max(b.0), a.1.min(b.1)));
+        let capacity = best.map_or(INITIAL_CAPACITY, |(rate, latency)| {
+            (rate * latency / BUCKET_MICROS as f64).max(1.0)
         });
-        let capacity = if most == 0 {
-            FIRST_CAPACITY
-        } else {
-            (f64::from(most) * least / BUCKET as f64).max(1.0)
-        };
-        self.in_flight.load(Relaxed) as f64 > capacity && self.usually_in_flight.get() > capacity
+        self.in_flight.load(Relaxed) as f64 > capacity && self.average_in_flight.get() > capacity
     }
 }
 
-struct Flight<'a>(&'a State);
+/// Counts a request as in flight until it is dropped.
+struct InFlightGuard<'a>(&'a ShedderState);
 
-impl<'a> Flight<'a> {
-    fn begin(state: &'a State) -> Self {
+impl<'a> InFlightGuard<'a> {
+    fn new(state: &'a ShedderState) -> Self {
         let in_flight = state.in_flight.fetch_add(1, Relaxed) + 1;
-        state.usually_in_flight.blend(in_flight as f64, IN_FLIGHT_MEMORY);
+        state.average_in_flight.add_sample(in_flight as f64, IN_FLIGHT_OLD_WEIGHT);
         Self(state)
     }
 }
 
-impl Drop for Flight<'_> {
+impl Drop for InFlightGuard<'_> {
     fn drop(&mut self) {
         let in_flight = self.0.in_flight.fetch_sub(1, Relaxed) - 1;
-        self.0.usually_in_flight.blend(in_flight as f64, IN_FLIGHT_MEMORY);
+        self.0.average_in_flight.add_sample(in_flight as f64, IN_FLIGHT_OLD_WEIGHT);
     }
 }
 
-/// A moving average. Threads may overwrite each other's samples, which an average can spare.
+/// An exponential moving average, stored as the bits of an `f64`. Concurrent updates may lose a sample, which changes
+/// the average too little to be worth a lock.
 #[derive(Default)]
-struct Smoothed(AtomicU64);
+struct MovingAverage(AtomicU64);
 
-impl Smoothed {
+impl MovingAverage {
     fn get(&self) -> f64 {
         f64::from_bits(self.0.load(Relaxed))
     }
 
-    fn blend(&self, sample: f64, memory: f64) {
-        self.0.store((memory * self.get() + (1.0 - memory) * sample).to_bits(), Relaxed);
+    fn add_sample(&self, sample: f64, old_weight: f64) {
+        self.0.store((old_weight * self.get() + (1.0 - old_weight) * sample).to_bits(), Relaxed);
     }
 }
 

@@ -1,33 +1,36 @@
-//! A sliding window of counters.
+//! A counter over a sliding window of time, which needs no lock.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// The last `N` buckets of `WIDTH` microseconds. Each holds its number beside its count, so that
-/// starting it afresh and adding to it are one atomic step.
-pub(super) struct Window<const N: usize, const WIDTH: u64>([AtomicU64; N]);
+/// Counts for the last `N` buckets of time, each `WIDTH` microseconds long.
+///
+/// The buckets reuse `N` slots in turn. A slot holds its bucket's number in the high 32 bits and the count in the low
+/// 32, so that one atomic update can both reset a stale slot and add to it.
+pub(super) struct SlidingWindow<const N: usize, const WIDTH: u64>([AtomicU64; N]);
 
-impl<const N: usize, const WIDTH: u64> Window<N, WIDTH> {
+impl<const N: usize, const WIDTH: u64> SlidingWindow<N, WIDTH> {
     pub(super) fn new() -> Self {
         Self([const { AtomicU64::new(0) }; N])
     }
 
+    /// Adds `amount` to the bucket that contains the time `now`.
     pub(super) fn add(&self, now: u64, amount: u32) {
         let bucket = now / WIDTH;
         let added =
             |old| Some(bucket << 32 | u64::from(count_in(old, bucket).saturating_add(amount)));
-        // The closure always gives a value, so this cannot fail.
+        // `fetch_update` cannot fail, because the closure always returns `Some`.
         let _ = self.slot(bucket).fetch_update(Relaxed, Relaxed, added);
     }
 
-    /// Takes back one that was added at `then`, unless its bucket has been used again.
+    /// Subtracts 1 from the bucket that contains the time `added_at`, unless that bucket has left the window.
     #[cfg(feature = "breaker")]
-    pub(super) fn take_back(&self, then: u64) {
-        let bucket = then / WIDTH;
+    pub(super) fn subtract_one(&self, added_at: u64) {
+        let bucket = added_at / WIDTH;
         let lowered = |old| (count_in(old, bucket) > 0).then(|| old - 1);
         let _ = self.slot(bucket).fetch_update(Relaxed, Relaxed, lowered);
     }
 
-    /// The counts from the present bucket backwards.
+    /// Returns the count of each bucket in the window, newest first.
     pub(super) fn counts(&self, now: u64) -> impl Iterator<Item = u32> {
         let buckets = (0..=now / WIDTH).rev().take(N);
         buckets.map(|bucket| count_in(self.slot(bucket).load(Relaxed), bucket))
@@ -38,6 +41,7 @@ impl<const N: usize, const WIDTH: u64> Window<N, WIDTH> {
     }
 }
 
+/// Returns the count in `slot`, or 0 if the slot still holds an older bucket than `bucket`.
 fn count_in(slot: u64, bucket: u64) -> u32 {
     if (slot >> 32) as u32 == bucket as u32 { slot as u32 } else { 0 }
 }

@@ -1,5 +1,6 @@
-//! The span and the access log, by OpenTelemetry's conventions for HTTP servers. No query and no
-//! header that could hold a secret is recorded.
+//! The request's span and the access log, which follow OpenTelemetry's conventions for HTTP servers.
+//!
+//! The query is never recorded, and neither is any header that could hold a secret.
 
 use std::cell::LazyCell;
 use std::time::Duration;
@@ -7,36 +8,40 @@ use std::time::Duration;
 use http::header::USER_AGENT;
 use http::{StatusCode, Version};
 use tracing::Span;
-use tracing::field::{Empty, display};
+use tracing::field::{self, Empty};
 use tracing::level_filters::LevelFilter;
 
-use super::id::REQUEST_ID;
+use super::request_id::REQUEST_ID;
 use crate::message::{Matched, RejectionRecord, TrustedOrigin, authority, known_scheme};
-use crate::middleware::grpc::{self, Fault};
-use crate::middleware::known_method;
+use crate::middleware::grpc::{GrpcServerError, on_error_in_trailers};
+use crate::middleware::method_label::method_label;
 use crate::table::Host;
 use crate::{Rejection, RejectionKind, Request, RequestExt, Response};
 
-const LONGEST_METHOD: usize = 32;
+/// The length at which a method that a client has invented is cut off in the log.
+const MAX_LOGGED_METHOD_LEN: usize = 32;
 
-pub(super) fn span(request: &Request, logs_path: bool) -> Span {
-    // With its feature `log`, which axum turns on, tracing works the fields out even if nobody listens.
+/// Creates the span in which the request is handled. Its fields for the response are filled in later.
+pub(super) fn request_span(request: &Request, logs_path: bool) -> Span {
+    // Return early if nothing is logged at all. With its feature `log`, which axum turns on, tracing would compute
+    // the fields even then.
     if LevelFilter::current() == LevelFilter::OFF && log::max_level() == log::LevelFilter::Off {
         return Span::none();
     }
     let header = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
-    // Nothing is worked out for a span that nobody wants, and nothing twice.
+    // Several fields share these values. Each is computed at most once, and only if the span is enabled.
     let route = LazyCell::new(|| Matched::of(request.extensions())?.full_pattern());
-    let (method, sent) = (LazyCell::new(|| known_method(request)), request.method().as_str());
+    let (method, sent) = (LazyCell::new(|| method_label(request)), request.method().as_str());
     let name = || {
         let method = if *method == sent { sent } else { "HTTP" };
         route.as_ref().map_or_else(|| method.to_owned(), |route| [method, " ", route].concat())
     };
     let (uri, peer) =
         (LazyCell::new(|| request.original_uri()), LazyCell::new(|| request.peer_addr()));
-    let (known_host, scheme) = (LazyCell::new(|| host(request)), LazyCell::new(|| scheme(request)));
-    let usual_port = || if *scheme == "https" { 443 } else { 80 };
-    // At this level, warnings keep their context under any filter that shows them.
+    let (known_host, scheme) =
+        (LazyCell::new(|| server_host(request)), LazyCell::new(|| url_scheme(request)));
+    let default_port = || if *scheme == "https" { 443 } else { 80 };
+    // The span has the highest level, so that any filter which shows a warning also shows the request it belongs to.
     tracing::error_span!(
         "request",
         otel.name = name(),
@@ -44,17 +49,17 @@ pub(super) fn span(request: &Request, logs_path: bool) -> Span {
         otel.status_code = Empty,
         http.request.method = *method,
         http.request.method_original =
-            (*method != sent).then(|| &sent[..sent.len().min(LONGEST_METHOD)]),
+            (*method != sent).then(|| &sent[..sent.len().min(MAX_LOGGED_METHOD_LEN)]),
         http.route = route.as_deref(),
         url.scheme = *scheme,
         url.path = logs_path.then(|| uri.path()),
         url.query = uri.query().map(|_| "REDACTED"),
         server.address = known_host.map(|host| host.name.trim_matches(['[', ']'])),
-        server.port = known_host.map(|it| i64::from(it.port.unwrap_or_else(usual_port))),
-        network.protocol.version = version(request.version()),
-        network.peer.address = peer.map(|peer| display(peer.ip().to_canonical())),
+        server.port = known_host.map(|host| i64::from(host.port.unwrap_or_else(default_port))),
+        network.protocol.version = protocol_version(request.version()),
+        network.peer.address = peer.map(|peer| field::display(peer.ip().to_canonical())),
         network.peer.port = peer.map(|peer| i64::from(peer.port())),
-        client.address = request.client_ip().map(display),
+        client.address = request.client_ip().map(field::display),
         user_agent.original = header(USER_AGENT),
         request_id = header(REQUEST_ID),
         http.response.status_code = Empty,
@@ -62,21 +67,23 @@ pub(super) fn span(request: &Request, logs_path: bool) -> Span {
     )
 }
 
-fn host(request: &Request) -> Option<Host<'_>> {
-    let vouched = TrustedOrigin::of(request.extensions()).and_then(|it| it.host.as_deref());
-    vouched.map_or_else(|| authority(request), Host::parse)
+/// Returns the host that a trusted proxy reports, or else the request's own.
+fn server_host(request: &Request) -> Option<Host<'_>> {
+    let reported =
+        TrustedOrigin::of(request.extensions()).and_then(|origin| origin.host.as_deref());
+    reported.map_or_else(|| authority(request), Host::parse)
 }
 
-/// The target's own counts only if nothing is known of a connection, as when the program made the
-/// request itself.
-fn scheme(request: &Request) -> &'static str {
+/// Returns the scheme of the connection, or the one that a trusted proxy reports. A client can write any scheme in the
+/// URI, so that is used only for a request with no connection, such as one that the program created itself.
+fn url_scheme(request: &Request) -> &'static str {
     known_scheme(request.extensions()).unwrap_or_else(|| match request.uri().scheme_str() {
         Some("https") if request.peer_addr().is_none() => "https",
         _ => "http",
     })
 }
 
-fn version(version: Version) -> &'static str {
+fn protocol_version(version: Version) -> &'static str {
     match version {
         Version::HTTP_09 => "0.9",
         Version::HTTP_10 => "1.0",
@@ -86,10 +93,10 @@ fn version(version: Version) -> &'static str {
     }
 }
 
-/// Call it inside the span.
-pub(super) fn answered(
+/// Records the response's status in `span`, and writes the access log's line. The caller must have entered `span`.
+pub(super) fn log_response(
     response: &mut Response,
-    has_route: bool,
+    is_unmatched: bool,
     latency: Duration,
     slow_after: Duration,
     span: &Span,
@@ -97,65 +104,63 @@ pub(super) fn answered(
     let status = response.status();
     span.record("http.response.status_code", i64::from(status.as_u16()));
     if status.as_u16() >= 500 {
-        failed(span, status.as_str());
+        record_error(span, status.as_str());
     } else if !span.is_disabled() {
-        note_grpc_status(response, span);
+        record_grpc_error(response, span);
     }
-    let seconds = latency.as_secs_f64();
-    let (kind, field) = (
-        || refusals_kind(response, has_route).map(display),
-        || rejection(response)?.field_to_log(),
-    );
-    if latency >= slow_after {
-        tracing::warn!(
-            http.server.request.duration = seconds,
-            rejection.kind = kind(),
-            rejection.field = field(),
-            "answered slowly"
-        );
-    } else {
-        tracing::info!(
-            http.server.request.duration = seconds,
-            rejection.kind = kind(),
-            rejection.field = field(),
-            "answered"
-        );
+    // The rejection's message is not logged, because it may quote a value that the client sent.
+    let rejection =
+        || response.extensions().get().map(|record: &RejectionRecord| &record.rejection);
+    // A macro, because tracing needs an event's level to be a constant.
+    macro_rules! log_at {
+        ($level:ident, $message:literal) => {
+            tracing::$level!(
+                http.server.request.duration = latency.as_secs_f64(),
+                rejection.kind =
+                    rejection_kind(rejection(), status, is_unmatched).map(field::display),
+                rejection.field = rejection().and_then(Rejection::field_to_log),
+                $message
+            )
+        };
     }
+    if latency >= slow_after { log_at!(warn, "answered slowly") } else { log_at!(info, "answered") }
 }
 
-/// Its text is not for the log, since that may quote a value.
-fn rejection(response: &Response) -> Option<&Rejection> {
-    response.extensions().get().map(|it: &RejectionRecord| &it.rejection)
-}
-
-/// With no format to show it to, the router makes no rejection for these two.
-fn refusals_kind(response: &Response, has_route: bool) -> Option<RejectionKind> {
-    rejection(response).map(Rejection::kind).or(match response.status() {
-        _ if has_route => None,
-        StatusCode::NOT_FOUND => Some(RejectionKind::NotFound),
-        StatusCode::METHOD_NOT_ALLOWED => Some(RejectionKind::MethodNotAllowed),
+/// Returns the kind of rejection to log. For a request that matches no route, the kind comes from the status, because
+/// the router creates a `Rejection` for its 404 or 405 only if an error format needs one.
+fn rejection_kind(
+    rejection: Option<&Rejection>,
+    status: StatusCode,
+    is_unmatched: bool,
+) -> Option<RejectionKind> {
+    rejection.map(Rejection::kind).or(match status {
+        StatusCode::NOT_FOUND if is_unmatched => Some(RejectionKind::NotFound),
+        StatusCode::METHOD_NOT_ALLOWED if is_unmatched => Some(RejectionKind::MethodNotAllowed),
         _ => None,
     })
 }
 
-fn note_grpc_status(response: &mut Response, span: &Span) {
-    if let Some(Fault(name)) = Fault::of(response.headers()) {
-        return failed(span, name);
+/// Marks `span` as failed if the response's headers, or later its trailers, report a gRPC server error.
+fn record_grpc_error(response: &mut Response, span: &Span) {
+    if let Some(GrpcServerError(name)) = GrpcServerError::from_headers(response.headers()) {
+        return record_error(span, name);
     }
-    grpc::on_late_fault(response, || {
+    on_error_in_trailers(response, || {
         let span = span.clone();
-        move |Fault(name)| {
-            failed(&span, name);
+        move |GrpcServerError(name)| {
+            record_error(&span, name);
             span.in_scope(|| tracing::warn!("failed after it was answered"));
         }
     });
 }
 
-pub(super) fn cancelled(span: &Span) {
-    failed(span, "cancelled");
+/// Logs that the request was dropped before it had a response.
+pub(super) fn log_cancellation(span: &Span) {
+    record_error(span, "cancelled");
     span.in_scope(|| tracing::info!("cancelled before it was answered"));
 }
 
-pub(super) fn failed(span: &Span, kind: &str) {
-    span.record("otel.status_code", "error").record("error.type", kind);
+/// Marks `span` as failed, with `error_type` as the reason.
+pub(super) fn record_error(span: &Span, error_type: &str) {
+    span.record("otel.status_code", "error").record("error.type", error_type);
 }

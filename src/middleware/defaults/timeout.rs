@@ -1,4 +1,10 @@
-//! Two clocks for each request: the server's, and the client's while its body is waited for.
+//! The timeout of `defaults()` and of a [`TimeLimit`].
+//!
+//! One limit applies to two durations. If the server's own time since the latest piece of the request's body reaches
+//! it, the response is a 504. If the client falls that far behind the minimum rate, the response is a 408.
+//!
+//! Timeouts can be nested, as when `defaults()` stands in front of a mounted router whose route has a `TimeLimit`.
+//! The inner one must win even if it is longer, so it suspends the outer ones, which it finds in [`OuterTimeouts`].
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -14,25 +20,25 @@ use tower::{BoxError, service_fn};
 
 use crate::message::Matched;
 use crate::middleware::Deadline;
-use crate::middleware::arrival::{Arrival, Progress};
+use crate::middleware::body_timer::BodyTimer;
 use crate::router::compile::Marker;
 use crate::stack::BoxedService;
 use crate::{Body, Inner, Rejection, Request};
 
-/// The default least rate of a request's body, which is 1,000 bytes a second.
-pub(super) const TIME_PER_BYTE: Duration = Duration::from_millis(1);
+/// The inverse of the default minimum rate of a request's body, which is 1,000 bytes a second.
+pub(super) const DEFAULT_TIME_PER_BYTE: Duration = Duration::from_millis(1);
 
-/// How soon to look again at the clock that stands still, which may start at any time.
-const LEAST_NAP: Duration = Duration::from_millis(50);
+/// The shortest sleep before a duration that is paused is checked again. It may resume without waking the timeout's task.
+const MIN_RECHECK_INTERVAL: Duration = Duration::from_millis(50);
 
-/// How long a request may wait for its response's head, as `data` of a group or a route. Past it the response is a 504.
+/// Limits how long a request may wait for its response's head, as `data` of a group or a route.
 ///
-/// The innermost `TimeLimit` holds. It needs no layer, and replaces the timeout of [`defaults`](super::defaults),
-/// also from inside a mounted router. It does not cover the response's body, so event streams and upgraded
-/// connections go on.
+/// A request that takes longer gets a 504. The innermost `TimeLimit` applies. It needs no layer, and replaces the
+/// timeout of [`defaults`](super::defaults), also from inside a mounted router. The response's body is not timed, so
+/// event streams and upgraded connections stay open.
 ///
 /// The time starts again whenever the handler takes a piece of the request's body, and waiting for a piece does not
-/// count. Instead, an upload that falls this far behind the [least rate](super::Defaults::min_body_rate) gets a
+/// count. Instead, an upload that falls this far behind the [minimum rate](super::Defaults::min_body_rate) gets a
 /// 408, unless its route is [`Streaming`](crate::Streaming).
 ///
 /// ```
@@ -45,115 +51,131 @@ const LEAST_NAP: Duration = Duration::from_millis(50);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimeLimit(pub Duration);
 
-/// Times the routes that state a [`TimeLimit`]. A `defaults()` further in takes over from it.
+/// Makes `Router::new` put a timeout around the routes that state a [`TimeLimit`]. If those routes also have
+/// `defaults()`, its timeout suspends this one, so that it can log the 504.
 pub(crate) const TIME_LIMIT_MARKER: Marker =
     Marker { outer_layer: Some(with_time_limit), ..Marker::of::<TimeLimit>() };
 
 fn with_time_limit(inner: Inner) -> BoxedService {
     BoxedService::new(service_fn(move |mut request: Request| {
-        let running = request.extensions().get::<Running>();
-        let per_byte = running.map_or(TIME_PER_BYTE, |running| running.per_byte);
-        let mut timeout = Timeout::start(&mut request, TimeLimit(Duration::MAX), per_byte);
-        let mut inside = inner.clone().forward(request);
-        poll_fn(move |cx| match inside.poll_unpin(cx) {
+        let outer = request.extensions().get::<OuterTimeouts>();
+        let time_per_byte = outer.map_or(DEFAULT_TIME_PER_BYTE, |outer| outer.time_per_byte);
+        let mut timeout = Timeout::start(&mut request, TimeLimit(Duration::MAX), time_per_byte);
+        let mut future = inner.clone().forward(request);
+        poll_fn(move |cx| match future.poll_unpin(cx) {
             Poll::Ready(Ok(response)) => Poll::Ready(Ok(response)),
             Poll::Pending => timeout.poll_expired(cx).map(Err),
         })
     }))
 }
 
-/// A request extension: the timeouts further out, which a route's own [`TimeLimit`] suspends.
+/// A request extension with the timeouts that are running further out, so that a route's [`TimeLimit`] can suspend them.
 #[derive(Clone, Default)]
-struct Running {
-    clocks: SmallVec<[(Arrival, Instant); 2]>,
-    /// The least rate of the innermost of them.
-    per_byte: Duration,
-    /// The request's `Deadline`, if one of them set it.
+struct OuterTimeouts {
+    timers: SmallVec<[BodyTimer; 2]>,
+    /// The inverse of the minimum body rate of the innermost of these timeouts.
+    time_per_byte: Duration,
+    /// The request's `Deadline`, if one of these timeouts set it and not a layer of the user's.
     deadline: Option<Deadline>,
 }
 
+/// The running timeout of one request.
 pub(super) struct Timeout {
     limit: Duration,
     started: Instant,
-    /// Tells how much of the time does not count. A request with no body seldom needs it.
-    clock: Option<Arrival>,
-    /// The timeouts further out, which go on when this one is dropped.
-    suspended: SmallVec<[(Arrival, Instant); 2]>,
-    /// Most requests get their response without it.
-    timer: Option<Pin<Box<Sleep>>>,
+    /// Measures the time that does not count. `None` if the body has arrived and nothing can suspend this timeout.
+    timer: Option<BodyTimer>,
+    /// The timers of the outer timeouts that this one has suspended. They resume when it is dropped.
+    suspended: SmallVec<[BodyTimer; 2]>,
+    /// Created only when the response is not ready at the first poll.
+    sleep: Option<Pin<Box<Sleep>>>,
 }
 
 impl Timeout {
-    /// Starts the route's own [`TimeLimit`] in place of the timeouts further out, or else `usual` beside them.
-    pub(super) fn start(request: &mut Request, usual: TimeLimit, per_byte: Duration) -> Self {
-        let (started, mut clock) = (Instant::now(), Arrival::watch(request, Some(per_byte)));
+    /// Starts a timeout. If the route states a [`TimeLimit`], this uses that and suspends the timeouts further out.
+    /// Otherwise it uses `default_limit`, and the outer timeouts keep running too.
+    pub(super) fn start(
+        request: &mut Request,
+        default_limit: TimeLimit,
+        time_per_byte: Duration,
+    ) -> Self {
+        let (started, mut timer) =
+            (Instant::now(), BodyTimer::attach(request, Some(time_per_byte)));
         let extensions = request.extensions_mut();
         let matched = Matched::of(extensions);
-        let (stated, is_last) = (
-            matched.and_then(Matched::data).copied(),
-            matched.is_some_and(Matched::is_final_match),
-        );
-        let outer: Running = stated.and_then(|_| extensions.remove()).unwrap_or_default();
-        outer.clocks.iter().for_each(|(clock, _)| clock.set_suspended(true));
-        if outer.deadline.is_some() && outer.deadline == extensions.get().copied() {
+        let stated_limit = matched.and_then(Matched::data).copied();
+        let is_final_match = matched.is_some_and(Matched::is_final_match);
+        let replaced: OuterTimeouts =
+            stated_limit.and_then(|_| extensions.remove()).unwrap_or_default();
+        replaced.timers.iter().for_each(|timer| timer.update(|times| times.suspensions += 1));
+        if replaced.deadline.is_some() && replaced.deadline == extensions.get().copied() {
             extensions.remove::<Deadline>();
         }
 
-        let TimeLimit(limit) = stated.unwrap_or(usual);
+        // The request keeps the earlier of its deadline and this timeout's.
+        let TimeLimit(limit) = stated_limit.unwrap_or(default_limit);
         let deadline = started.checked_add(limit).map(|at| Deadline(at.into_std()));
         let deadline =
             deadline.filter(|own| extensions.get().is_none_or(|Deadline(at)| own.0 < *at));
-        if stated.is_some() || !is_last {
-            let running = extensions.get_or_insert_default::<Running>();
-            running.clocks.push((clock.get_or_insert_default().clone(), started));
-            (running.per_byte, running.deadline) = (per_byte, deadline.or(running.deadline));
+        // Register this timeout only if a later one may have to suspend it, since that allocates.
+        if stated_limit.is_some() || !is_final_match {
+            let outer = extensions.get_or_insert_default::<OuterTimeouts>();
+            outer.timers.push(timer.get_or_insert_with(|| BodyTimer::new(started)).clone());
+            (outer.time_per_byte, outer.deadline) = (time_per_byte, deadline.or(outer.deadline));
         }
         if let Some(deadline) = deadline {
             extensions.insert(deadline);
-            match &clock {
-                Some(clock) => extensions.insert(clock.clone()),
+            // The `BodyTimer` in the extensions says how far the deadline is postponed, so it must be this timeout's.
+            match &timer {
+                Some(timer) => extensions.insert(timer.clone()),
                 None => extensions.remove(),
             };
         }
-        Self { limit, started, clock, suspended: outer.clocks, timer: None }
+        Self { limit, started, timer, suspended: replaced.timers, sleep: None }
     }
 
     pub(super) fn elapsed(&self) -> Duration {
         self.started.elapsed()
     }
 
+    /// Returns an error when the time is up: tower's `Elapsed` if the server was too slow, or a 408 if the client was.
     pub(super) fn poll_expired(&mut self, cx: &mut Context<'_>) -> Poll<BoxError> {
         loop {
-            // A timer does not ring once a busy handler has used up the task's budget. The clock tells.
-            if let Some(timer) = self.timer.as_mut().filter(|it| Instant::now() < it.deadline()) {
-                ready!(timer.as_mut().poll(cx));
+            // Compare with the clock first, because tokio keeps a `Sleep` pending, even past its deadline, once a busy
+            // handler has used up the task's cooperative budget.
+            if let Some(sleep) =
+                self.sleep.as_mut().filter(|sleep| Instant::now() < sleep.deadline())
+            {
+                ready!(sleep.as_mut().poll(cx));
             }
-            let progress = self.clock.as_ref().map(Arrival::progress);
-            let Progress { waited, behind, waiting_since, .. } = progress.unwrap_or_default();
-            let ours = self.limit.saturating_sub(self.elapsed().saturating_sub(waited));
-            let theirs = self.limit.saturating_sub(behind);
-            let nap = match waiting_since {
-                Some(_) if theirs.is_zero() => return Poll::Ready(Rejection::stalled().into()),
-                _ if ours.is_zero() => return Poll::Ready(Elapsed::new().into()),
-                Some(_) => theirs.min(ours.max(LEAST_NAP)),
-                None => ours.min(theirs.max(LEAST_NAP)),
+            let times = self.timer.as_ref().map(BodyTimer::times).unwrap_or_default();
+            let server_time = self.elapsed().saturating_sub(times.timeout_extension);
+            let server_left = self.limit.saturating_sub(server_time);
+            let client_left = self.limit.saturating_sub(times.behind_min_rate);
+            let next_check = match times.is_waiting {
+                true if client_left.is_zero() => return Poll::Ready(Rejection::stalled().into()),
+                _ if server_left.is_zero() => return Poll::Ready(Elapsed::new().into()),
+                true => client_left.min(server_left.max(MIN_RECHECK_INTERVAL)),
+                false => server_left.min(client_left.max(MIN_RECHECK_INTERVAL)),
             };
-            self.timer = Some(Box::pin(tokio::time::sleep(nap)));
+            self.sleep = Some(Box::pin(tokio::time::sleep(next_check)));
         }
     }
 }
 
 impl Drop for Timeout {
     fn drop(&mut self) {
-        self.suspended.iter().for_each(|(clock, _)| clock.set_suspended(false));
+        self.suspended.iter().for_each(|timer| timer.update(|times| times.suspensions -= 1));
     }
 }
 
-/// Restarts all the request's timeouts at each piece of a decompressed body, since one piece from the client may
-/// make thousands.
-pub(super) fn restart_at_each_piece(request: &mut Request, own: Option<&mut Timeout>) {
-    let Running { mut clocks, .. } = request.extensions().get().cloned().unwrap_or_default();
-    clocks.extend(own.map(|own| (own.clock.get_or_insert_default().clone(), own.started)));
-    let restart = move |_: &_| clocks.iter().for_each(|(clock, started)| clock.restart(*started));
+/// Restarts `timeout` and the timeouts further out at each piece of a decompressed body. Their timers see only the
+/// compressed pieces, and one of those may expand to thousands.
+pub(super) fn restart_timeouts_at_each_piece(request: &mut Request, timeout: Option<&mut Timeout>) {
+    let OuterTimeouts { mut timers, .. } = request.extensions().get().cloned().unwrap_or_default();
+    if let Some(Timeout { timer, started, .. }) = timeout {
+        timers.push(timer.get_or_insert_with(|| BodyTimer::new(*started)).clone());
+    }
+    let restart = move |_: &_| timers.iter().for_each(BodyTimer::restart_timeout);
     *request.body_mut() = Body::new(std::mem::take(request.body_mut()).inspect_frame(restart));
 }

@@ -54,7 +54,8 @@ impl LeafService {
 
     /// Boxes a handler for 405s. Its response gets the `Allow` header, unless the handler has set one.
     pub(crate) fn not_allowed<Args, H: Handler<Args>>(handler: H) -> Self {
-        let service = BoxedService::from_fn(move |request| {
+        let service = BoxedService::from_fn(move |mut request| {
+            limit_body_after_layers(&mut request);
             let planned = Matched::of(request.extensions()).and_then(Matched::router_response);
             let allow = if let Some(RouterResponse::NotAllowed(allow)) = planned {
                 Some(allow.clone())

@@ -273,3 +273,15 @@ async fn the_span_follows_opentelemetrys_conventions() {
         assert_eq!(log.contains("error.type"), !line.ends_with("missing"), "{log}");
     }
 }
+
+#[tokio::test]
+async fn a_truncated_gzip_body_fails_again_for_the_next_reader() {
+    let reads_twice = async |mut req: Request| {
+        assert!(req.bytes().await.is_err());
+        req.into_body().collect().await.map(|body| body.to_bytes())
+    };
+    let router = build(Group::new().layer(defaults()).post("/", reads_twice));
+    let post =
+        request("POST /", &[("content-encoding", "gzip")], gzip(b"cut short")[..15].to_vec());
+    assert_eq!(send(&router, post).await.status, 400);
+}
