@@ -87,7 +87,7 @@ async fn every_kind_of_call_passes_a_proxy_over_sockets() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn without_the_marker_a_client_stream_keeps_its_limits() {
+async fn without_streaming_a_client_stream_keeps_its_limits() {
     let (big, small) = (Note { text: vec![7; 1 << 20], ..Note::default() }, Note::default());
     for router in both_ways(Group::new().layer(defaults())) {
         let channel = channel(router).await;
@@ -128,7 +128,7 @@ fn formats() -> [Group; 4] {
 }
 
 #[tokio::test(start_paused = true)]
-async fn tonic_reads_the_crates_failures_whatever_the_format() {
+async fn tonic_reads_the_routers_error_responses_in_any_error_format() {
     let refuses = before(async |_| Err(Rejection::new(StatusCode::UNAUTHORIZED, "who are you?")));
     let panics = async || -> () { panic!("expected") };
     let (_bound, dead) = crate::support::upstream::dead();
@@ -236,7 +236,7 @@ async fn is_tripped(router: &Router) -> bool {
 }
 
 #[tokio::test(start_paused = true)]
-async fn open_streams_count_as_sound_and_a_clients_own_deadline_as_nothing() {
+async fn the_breaker_counts_an_open_stream_as_a_success_and_ignores_a_clients_deadline() {
     let group = Group::new().layer(Breaker::new().random(|| 0.0)).data(Streaming);
     for router in both_ways(group.clone()) {
         let channel = channel(router.clone()).await;

@@ -129,7 +129,7 @@ async fn the_proxy_protocol_gives_the_peers_address_and_is_no_tls() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn tls_says_goodbye_whether_or_not_the_connection_was_used() {
+async fn tls_sends_close_notify_whether_or_not_the_connection_was_used() {
     #[allow(deprecated)]
     let provider = Arc::new(crypto::ring::default_provider());
     let (ours, key, trust_us) = issue("localhost");

@@ -90,7 +90,7 @@ async fn handlers_the_log_and_an_upstream_know_of_tls() {
 }
 
 #[tokio::test]
-async fn any_client_works_so_https_and_grpc_do() {
+async fn a_proxy_with_a_custom_client_reaches_https_and_grpc_upstreams() {
     let (address, config) = start_tls(build(Group::new().get("/", says("secure")))).await;
     let connector = hyper_rustls::HttpsConnectorBuilder::new()
         .with_tls_config(config)

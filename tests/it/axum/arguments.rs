@@ -40,7 +40,7 @@ async fn axum_sees_the_match_in_each_argument_and_the_handler_gets_the_request_a
 }
 
 #[tokio::test]
-async fn one_that_reads_the_body_leaves_it_to_the_others_and_keeps_the_limit() {
+async fn a_body_extractor_leaves_the_body_for_other_arguments_and_keeps_the_limit() {
     type Theirs = Axum<axum::Json<Vec<u8>>>;
     for route in [
         Route::post("/", async |it: Theirs, all: Bytes| format!("{:?} {}", it.0.0, all.len())),
@@ -64,7 +64,7 @@ async fn one_that_reads_the_body_leaves_it_to_the_others_and_keeps_the_limit() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn one_that_reads_the_body_gets_the_stream_wherever_it_stands() {
+async fn a_body_extractor_gets_the_stream_in_any_argument_position() {
     let first_name = async |Axum(mut form): Axum<Multipart>,
                             _: http::HeaderMap,
                             _: Option<Axum<MatchedPath>>| {

@@ -149,7 +149,7 @@ async fn one_body_limit_binds_axums_extractors_unless_they_have_their_own() {
 }
 
 #[tokio::test]
-async fn a_peer_from_a_test_and_our_answers_work_in_axums_handlers() {
+async fn peer_addr_and_our_response_types_work_in_axums_handlers() {
     let peer = async |ConnectInfo(peer): ConnectInfo<SocketAddr>| Json(peer.port());
     let group = Group::new()
         .get("/json", handler(peer, ()))

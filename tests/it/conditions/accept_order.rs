@@ -5,7 +5,7 @@ use tower_trie::{Group, Route, When};
 use crate::support::*;
 
 #[tokio::test]
-async fn the_clients_first_type_wins_a_tie() {
+async fn the_first_type_in_accept_wins_a_tie() {
     const STREAM: &str = "text/vnd.turbo-stream.html";
     let offer = |media| Route::get("/", says(media)).when(When::accepts(media));
     let router = build(Group::new().route(offer("text/html")).route(offer(STREAM)));

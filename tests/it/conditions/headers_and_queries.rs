@@ -116,7 +116,7 @@ async fn a_fallback_for_browsers_leaves_them_the_site_at_its_prefix() {
 }
 
 #[tokio::test]
-async fn the_404s_and_405s_of_a_version_pass_its_guard() {
+async fn the_404s_and_405s_of_a_group_with_a_condition_pass_its_layers() {
     let api = |status| Group::new().layer(before(async move |_| Err(status))).get("/users", echo);
     let by_type = When::accepts("application/vnd.v2+json");
     for (condition, header) in [(v2(), V2[0]), (by_type, ("accept", "application/vnd.v2+json"))] {
@@ -144,7 +144,7 @@ async fn a_root_with_a_condition_is_a_404_for_other_requests() {
 }
 
 #[tokio::test]
-async fn a_function_sees_the_head_and_runs_once_for_a_request() {
+async fn a_custom_condition_sees_the_request_head_and_runs_once() {
     let calls = Arc::new(AtomicUsize::new(0));
     let counted = calls.clone();
     let first_time = When::custom("first time", move |head| {
@@ -165,7 +165,7 @@ async fn a_function_sees_the_head_and_runs_once_for_a_request() {
 }
 
 #[tokio::test]
-async fn a_mounted_router_asks_about_an_ambiguous_path_with_the_headers_that_the_outer_one_saw() {
+async fn a_mounted_router_checks_an_ambiguous_path_with_the_headers_that_the_outer_router_saw() {
     let strip = from_fn(|mut req: Request, next: Next| {
         req.headers_mut().clear();
         next.run(req)
@@ -183,7 +183,7 @@ async fn a_mounted_router_asks_about_an_ambiguous_path_with_the_headers_that_the
 }
 
 #[test]
-fn text_that_cannot_match_is_a_build_error() {
+fn a_condition_that_can_never_match_is_a_build_error() {
     for (condition, advice) in [
         (When::header("api version", "2"), "\"api version\" is no header name"),
         (When::has_header(""), "\"\" is no header name"),
@@ -276,7 +276,7 @@ fn a_condition_that_another_implies_is_left_out() {
 }
 
 #[tokio::test]
-async fn two_functions_with_one_label_must_both_hold() {
+async fn two_custom_conditions_with_one_label_must_both_hold() {
     let says_so = |holds| When::custom("same", move |_| holds);
     for (outer, inner) in [(true, false), (false, true)] {
         let app =
@@ -286,7 +286,7 @@ async fn two_functions_with_one_label_must_both_hold() {
 }
 
 #[test]
-fn what_was_probably_meant_otherwise_fails_the_build() {
+fn a_condition_that_is_probably_a_mistake_is_a_build_error() {
     let (wide, narrow) = (|| Route::get("/{a:any}", echo), || Route::get("/{b}", echo));
     build(Group::new().route(wide().when(v2())).route(narrow().when(When::accepts("a/b"))));
     let error = build_error(Group::new().route(wide()).route(narrow().when(v2())));
@@ -300,7 +300,7 @@ fn what_was_probably_meant_otherwise_fails_the_build() {
 }
 
 #[test]
-fn a_url_has_what_the_query_needs() {
+fn url_adds_the_query_pairs_that_a_condition_requires() {
     let route = |name| Route::get("/r/{id}", echo).name(name);
     let router = build(
         Group::new()
@@ -331,7 +331,7 @@ fn a_url_has_what_the_query_needs() {
 }
 
 #[tokio::test]
-async fn links_and_redirects_keep_what_the_query_needs_on_the_way() {
+async fn links_and_redirects_keep_the_query_pairs_that_a_condition_requires() {
     let link = async |req: Request| req.url("list", [("q", "x")]).unwrap();
     let list =
         Route::get("/list", says("list")).when(When::query("as", "csv")).when(When::has_query("q"));
@@ -371,7 +371,7 @@ async fn a_redirect_keeps_every_pair_of_a_key_that_a_condition_names() {
 }
 
 #[tokio::test]
-async fn a_redirect_to_a_sibling_is_a_404_where_it_would_never_end() {
+async fn a_redirect_to_a_sibling_route_is_a_404_if_it_would_loop() {
     let redirect = |status| Route::redirect_to_name("/r", "new", status);
     let new = || Route::any("/r", echo).name("new");
     for host in [Group::new(), Group::new().host("a.test")] {

@@ -80,7 +80,7 @@ async fn the_authority_comes_before_host_and_a_malformed_one_is_no_host() {
 }
 
 #[tokio::test]
-async fn refusals_redirects_and_misses_stay_within_a_host() {
+async fn rejections_redirects_and_404s_stay_within_a_host() {
     let trail = Trail::default();
     let router = router(&trail);
     let ask = async |line, host| {
@@ -105,7 +105,7 @@ async fn refusals_redirects_and_misses_stay_within_a_host() {
 }
 
 #[test]
-fn lookup_has_a_twin_that_takes_a_host() {
+fn a_lookup_can_take_a_host() {
     let router = router(&Trail::default());
     let found = router.lookup_host(&Method::GET, "Acme.example.com:80", "/u/me").unwrap();
     assert_eq!(Vec::from_iter(found.params()), [("tenant", "acme"), ("id", "me")]);

@@ -20,7 +20,7 @@ async fn chosen(router: &Router, lines: &[&str]) -> String {
 }
 
 #[tokio::test]
-async fn the_clients_preference_chooses() {
+async fn accepts_chooses_the_type_that_the_client_prefers() {
     const CSV: &str = "text/csv";
     const JSON: &str = "application/json";
     let (strict, lenient) = (offering(&[CSV, JSON]), offering(&[CSV, JSON, ""]));
@@ -162,7 +162,7 @@ async fn a_406_or_415_passes_the_groups_layers_and_gets_the_format() {
 }
 
 #[tokio::test]
-async fn if_more_than_the_media_type_is_wrong_the_other_routes_answer() {
+async fn if_more_than_the_media_type_is_wrong_the_other_routes_respond() {
     let json = || When::content_type("application/json");
     let router = build(
         Group::new()
@@ -228,7 +228,7 @@ async fn a_406_does_not_go_to_the_group_with_fewer_conditions() {
 }
 
 #[tokio::test]
-async fn a_miss_passes_the_group_whose_type_the_client_prefers() {
+async fn a_404_passes_the_layers_of_the_group_whose_type_the_client_prefers() {
     let trail = Trail::default();
     let version = |it| Group::new().layer(trail.layer(it)).when(When::accepts(it)).get("/r", echo);
     let router = build(Group::new().nest("/a", version("a/v1")).nest("/a", version("a/v2")));

@@ -13,7 +13,7 @@ fn v2() -> When {
 }
 
 #[tokio::test]
-async fn only_an_answer_whose_choice_looked_at_a_header_names_it() {
+async fn vary_names_a_header_only_if_routing_read_it() {
     let cookie = When::custom("beta", |head| head.header_lines("Cookie").any(|it| it == "beta"));
     let router = build(
         Group::new()
@@ -50,7 +50,7 @@ async fn only_an_answer_whose_choice_looked_at_a_header_names_it() {
 }
 
 #[tokio::test]
-async fn it_stands_beside_what_cors_compression_and_the_handler_add() {
+async fn vary_is_merged_with_that_of_cors_compression_and_the_handler() {
     let page =
         |vary| move || async move { ([("vary", vary)], "long enough to compress ".repeat(9)) };
     let cors = CorsLayer::new().allow_origin([HeaderValue::from_static("https://a.test")]);
@@ -75,7 +75,7 @@ async fn it_stands_beside_what_cors_compression_and_the_handler_add() {
 }
 
 #[tokio::test]
-async fn every_layer_sees_it_and_none_can_lose_it() {
+async fn every_layer_sees_vary_and_none_can_remove_it() {
     let trail = Trail::default();
     let takes_it = || {
         let trail = trail.clone();
@@ -184,7 +184,7 @@ async fn a_preflight_goes_where_its_query_and_its_list_of_headers_point() {
 }
 
 #[tokio::test]
-async fn a_site_keeps_the_preflights_that_show_no_sign_of_being_for_another() {
+async fn a_preflight_stays_with_a_fallback_or_mount_unless_its_headers_point_to_another_route() {
     let site = || build(Group::new().layer(cors("site")).put("/{*rest}", echo));
     let when = |it| Group::new().when(it);
     for other in [

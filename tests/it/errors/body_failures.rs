@@ -53,7 +53,7 @@ fn upload(kibibytes: usize) -> Vec<Vec<u8>> {
 }
 
 #[tokio::test]
-async fn too_much_is_a_413_and_a_broken_body_a_400() {
+async fn a_body_over_the_limit_is_a_413_and_a_broken_body_a_400() {
     let router = build(readers());
     let (plain, packed) = (&[TYPE][..], &[TYPE, ("content-encoding", "gzip")][..]);
     for reader in READERS {
@@ -73,7 +73,7 @@ async fn too_much_is_a_413_and_a_broken_body_a_400() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_stall_is_a_408() {
+async fn a_stalled_body_is_a_408() {
     let stall = std::time::Duration::from_secs(5);
     let server = Memory::serve(build(readers()), |it| it.stall_timeout(stall));
     for (reader, version) in READERS.into_iter().flat_map(|it| BOTH.map(|version| (it, version))) {
@@ -84,7 +84,7 @@ async fn a_stall_is_a_408() {
 }
 
 #[tokio::test]
-async fn the_answer_has_the_groups_format_and_keeps_the_layers_headers() {
+async fn the_response_has_the_groups_format_and_keeps_the_layers_headers() {
     let reply =
         send(&build(readers()), request("POST /adapted", &[TYPE], chunks(upload(3072)))).await;
     assert_eq!(reply.header("content-type"), Some("application/problem+json"));
@@ -93,7 +93,7 @@ async fn the_answer_has_the_groups_format_and_keeps_the_layers_headers() {
 }
 
 #[tokio::test]
-async fn an_answer_that_says_more_stays_and_so_does_a_panic() {
+async fn a_more_specific_response_or_a_panics_500_is_not_replaced() {
     let group = Group::new().layer(defaults().body_limit(10)).post(
         "/{status}",
         async |mut req: Request| {

@@ -97,7 +97,7 @@ fn a_format_that_reads_its_groups_data_can_be_described() {
 /// The example of `format_errors_with`.
 #[cfg(feature = "full")]
 #[tokio::test]
-async fn a_500_can_tell_its_requests_id() {
+async fn an_error_format_can_put_the_request_id_in_a_500() {
     let id = |req: &Request| Some(req.headers().get("x-request-id")?.to_str().ok()?.to_owned());
     let group = Group::new()
         .layer(defaults())
@@ -141,7 +141,7 @@ fn a_rejection_is_still_the_root_cause_of_its_chain() {
 }
 
 #[tokio::test]
-async fn a_value_that_is_given_beats_the_requests_in_a_mounted_router() {
+async fn a_value_given_to_url_overrides_the_requests_parameter_in_a_mounted_router() {
     let link = async |req: Request| req.absolute_url("https", "home", [("tenant", "zed")]);
     let shop = Group::new().host("{tenant}.example.com").route(Route::get("/", link).name("home"));
     let router = build(Group::new().host("{tenant}.example.com").mount("/shop", build(shop)));
@@ -150,7 +150,7 @@ async fn a_value_that_is_given_beats_the_requests_in_a_mounted_router() {
 }
 
 #[tokio::test]
-async fn prefixes_that_differ_in_a_constraint_share_nothing() {
+async fn url_inherits_no_value_from_a_prefix_with_another_constraint() {
     let link = async |req: Request| format!("{:?}", req.url("team", []).ok());
     let group = Group::new()
         .nest("/{id:u64}", Group::new().get("/invoice", link))

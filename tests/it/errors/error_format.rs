@@ -41,7 +41,7 @@ async fn refuses(_: Request) -> Result<Request, Rejection> {
 }
 
 #[tokio::test]
-async fn every_failure_has_the_format_wherever_it_stands() {
+async fn format_errors_applies_to_every_error_response() {
     let (_bound, dead) = dead();
     let routes = || {
         Group::new()
@@ -107,7 +107,7 @@ async fn every_failure_has_the_format_wherever_it_stands() {
 }
 
 #[tokio::test]
-async fn the_innermost_format_wins_and_what_others_built_passes_as_it_is() {
+async fn the_innermost_format_errors_wins_and_a_handlers_own_response_is_unchanged() {
     let rebuilds = async || {
         let mut response = Rejection::from(StatusCode::GONE).into_response();
         *response.body_mut() = "rebuilt".into();
@@ -155,7 +155,7 @@ async fn the_innermost_format_wins_and_what_others_built_passes_as_it_is() {
 }
 
 #[tokio::test]
-async fn headers_survive_and_outer_layers_see_the_formatted_answer() {
+async fn headers_survive_and_outer_layers_see_the_formatted_response() {
     let (logs, trail) = (Logs::capture(), Trail::default());
     let (seen, compression) =
         (trail.clone(), || CompressionLayer::new().compress_when(SizeAbove::new(0)));

@@ -37,7 +37,7 @@ impl Error for Transparent {
 }
 
 #[tokio::test]
-async fn a_rejection_keeps_all_that_it_says_inside_any_other_error() {
+async fn a_rejection_inside_another_error_is_sent_unchanged() {
     let wrappers: [fn(Rejection) -> BoxError; 7] = [
         |it| it.into(),
         |it| anyhow::Error::from(it).into(),
@@ -161,7 +161,7 @@ async fn a_format_that_reads_the_request_does_so_for_every_failure() {
 
 #[cfg(feature = "full")]
 #[tokio::test]
-async fn the_access_log_has_a_refusals_kind_and_field_but_not_its_value() {
+async fn the_access_log_has_a_rejections_kind_and_field_but_not_its_value() {
     #[derive(serde::Deserialize)]
     #[expect(dead_code)]
     struct Login {

@@ -23,7 +23,7 @@ fn site() -> TempDir {
 }
 
 #[tokio::test]
-async fn a_directorys_redirect_keeps_the_whole_prefix() {
+async fn a_directorys_trailing_slash_redirect_keeps_the_whole_prefix() {
     let site = site();
     let public = || Group::new().mount("/public", Files::new(site.path()));
     let router = build(public().nest("/t/{tenant}", public()).mount("/mounted", build(public())));
@@ -51,7 +51,7 @@ async fn a_directorys_redirect_keeps_the_whole_prefix() {
 }
 
 #[tokio::test]
-async fn trimming_slashes_before_routing_makes_no_redirect_loop() {
+async fn trimming_a_trailing_slash_before_routing_makes_no_redirect_loop() {
     let site = site();
     let builder = Router::builder().before_routing(NormalizePathLayer::trim_trailing_slash());
     let router = builder.build(Group::new().mount("/public", Files::new(site.path()))).unwrap();
@@ -60,7 +60,7 @@ async fn trimming_slashes_before_routing_makes_no_redirect_loop() {
 }
 
 #[tokio::test]
-async fn an_app_gets_its_index_for_pages_and_an_apis_404_wins() {
+async fn a_single_page_app_gets_its_index_for_pages_and_an_apis_404_wins() {
     let site = site();
     let api = Group::new().get("/users", echo).fallback(async || (StatusCode::NOT_FOUND, "api"));
     let router = build(Group::new().mount("/", Files::new(site.path()).spa()).nest("/api", api));
@@ -270,7 +270,7 @@ async fn ranges_follow_the_rfc() {
 }
 
 #[tokio::test]
-async fn conditions_see_every_change_of_a_small_or_large_file() {
+async fn conditional_requests_see_every_change_of_a_small_or_large_file() {
     for len in [10, 300_000] {
         let site = site();
         let (path, router) = (site.path().join("f"), at_root(Files::new(site.path())));
@@ -312,7 +312,7 @@ async fn conditions_see_every_change_of_a_small_or_large_file() {
 }
 
 #[tokio::test]
-async fn a_deploy_shows_at_once_and_headers_say_what_an_answer_depends_on() {
+async fn a_deploy_shows_at_once_and_headers_say_what_an_response_depends_on() {
     let site = site();
     let forever = HeaderValue::from_static("max-age=9");
     let router = at_root(Files::new(site.path()).spa().precompressed().cache_control(forever));

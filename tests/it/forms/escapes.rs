@@ -8,7 +8,7 @@ use crate::support::alloc::peak_of;
 use crate::support::*;
 
 #[test]
-fn a_borrowed_text_refuses_an_escaped_digit_as_it_does_any_escape() {
+fn a_borrowed_text_rejects_an_escaped_digit_as_it_does_any_escape() {
     #[derive(Deserialize)]
     struct Borrowing<'a> {
         a: &'a str,

@@ -70,7 +70,7 @@ fn a_tuple_is_one_text_with_commas_or_a_pair_for_each_item() {
 }
 
 #[test]
-fn a_blank_is_none_unless_the_type_takes_it() {
+fn an_empty_value_is_none_unless_the_type_accepts_it() {
     reads::<Map<Option<char>>>("delimiter=%09&quote=", json!({"delimiter": "\t", "quote": null}));
     gives::<Wrapped<Option<Wrapped<Ipv4Addr>>>>("t=", json!(null));
     gives::<Option<Wrapped<String>>>("t=+", json!(" "));
@@ -88,7 +88,7 @@ fn a_blank_is_none_unless_the_type_takes_it() {
 }
 
 #[test]
-fn commas_separate_what_is_not_one_item_and_cannot_be_one_number() {
+fn commas_separate_items_unless_the_value_could_be_one_item_or_number() {
     #[derive(Debug, Deserialize, Serialize)]
     #[serde(try_from = "String")]
     struct Decimal(f64);
@@ -239,7 +239,7 @@ fn a_key_goes_to_the_longest_name_that_it_begins_with() {
 }
 
 #[test]
-fn a_type_that_holds_itself_ends_with_the_keys() {
+fn a_recursive_type_ends_where_the_keys_end() {
     #[derive(Debug, Deserialize, Serialize)]
     struct Tree(Vec<Tree>);
     #[derive(Debug, Deserialize, Serialize, PartialEq, Eq, PartialOrd, Ord)]
@@ -319,7 +319,7 @@ fn a_type_is_asked_nothing_about_plain_keys() {
 }
 
 #[test]
-fn what_a_file_adds_to_the_text_is_no_part_of_it() {
+fn a_byte_order_mark_or_final_newline_is_no_part_of_the_form() {
     let post = |charset: &str, body: &'static [u8]| {
         let media_type = format!("application/x-www-form-urlencoded; charset={charset}");
         let mut post = request("POST /", &[("content-type", &media_type)], body);
@@ -429,7 +429,7 @@ impl<'de, const IS_RUDE: bool> de::Visitor<'de> for InOrder<IS_RUDE> {
 }
 
 #[test]
-fn a_visitor_that_asks_for_a_value_first_is_refused() {
+fn a_visitor_that_asks_for_a_value_first_is_rejected() {
     refuses::<InOrder<true>>("a=1&t.page=2", "", "before its key");
 }
 

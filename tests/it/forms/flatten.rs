@@ -58,7 +58,7 @@ enum Tagged<T> {
 }
 
 #[test]
-fn the_build_fails_wherever_it_can_see_a_flattened_member() {
+fn router_new_fails_wherever_it_can_see_a_flattened_member() {
     #[track_caller]
     fn fails<T: DeserializeOwned + Send + 'static>() {
         for group in [
@@ -153,7 +153,7 @@ async fn a_type_with_no_flattened_member_builds_and_is_read() {
 }
 
 #[tokio::test]
-async fn a_flattened_member_that_the_build_cannot_see_is_a_logged_500() {
+async fn a_flattened_member_that_router_new_cannot_see_is_a_logged_500() {
     async fn fails<T: DeserializeOwned + Send + 'static>(text: &'static str) {
         let query = |req: Request| async move { req.query::<T>().map(drop) };
         let form = |mut req: Request| async move { req.form::<T>().await.map(drop) };

@@ -125,7 +125,7 @@ fn memory_stays_under_eight_times_a_large_input_of_any_shape() {
 }
 
 #[test]
-fn two_mebibytes_of_one_key_are_refused_before_any_is_stored() {
+fn two_mebibytes_of_one_key_are_rejected_before_any_is_stored() {
     let (read, peak) = rules::form::<serde_json::Value>(&"a&".repeat(1 << 20));
     assert!(read.unwrap_err().to_string().contains("over 12000 pairs") && peak < 6000, "{peak}");
 }

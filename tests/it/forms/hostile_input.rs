@@ -245,7 +245,7 @@ fn a_form_may_have_12000_pairs_and_no_more() {
 }
 
 #[test]
-fn two_mebibytes_take_under_32_for_every_type_and_shape() {
+fn a_2_mib_form_takes_under_32_mib_for_every_type_and_shape() {
     fn peak<T: DeserializeOwned>(content_type: &str, body: &[u8]) -> usize {
         let (peak, read) = peak_of(|| form::<T>(content_type, body));
         assert!(read.err().is_none_or(|error| error.status() == 400));

@@ -111,7 +111,7 @@ fn each_usual_spelling_is_read_as_its_sender_meant() {
 }
 
 #[test]
-fn what_cannot_be_read_is_refused_with_its_field() {
+fn an_unreadable_value_is_rejected_with_its_fields_name() {
     let deep = format!("at{}=1", "[a]".repeat(17));
     for (text, field, cause) in [
         ("ids=1,x", "ids[1]", "invalid digit"),

@@ -18,17 +18,17 @@ fn replay(target: &str, check: fn(&str)) {
 }
 
 #[test]
-fn the_kept_patterns_pass() {
+fn the_saved_fuzz_patterns_pass() {
     replay("pattern", pattern::check);
 }
 
 #[test]
-fn the_kept_tables_pass() {
+fn the_saved_fuzz_tables_pass() {
     replay("dispatch", dispatch::check);
 }
 
 #[test]
-fn the_kept_queries_pass() {
+fn the_saved_fuzz_queries_pass() {
     replay("form", form::check_all);
 }
 
@@ -50,7 +50,7 @@ fn random_queries_keep_the_value_that_serde_html_form_gives() {
 
 #[cfg(feature = "full")]
 #[test]
-fn the_kept_uploads_pass() {
+fn the_saved_fuzz_uploads_pass() {
     replay_bytes("multipart", multipart::check);
 }
 

@@ -33,7 +33,7 @@ fn refusing() -> impl tower_trie::HttpLayer {
 }
 
 #[tokio::test]
-async fn a_group_that_opts_out_of_a_guard_does_not_open_the_fallback() {
+async fn without_layer_does_not_expose_a_guarded_fallback() {
     let public = || Group::new().without_layer("auth").get("/page", says("page"));
     let root = Group::new().layer_named("auth", refusing()).fallback(says("secret"));
     let router = build(root.nest("/public", public()).nest("/own", public().fallback(says("own"))));
@@ -48,7 +48,7 @@ async fn a_group_that_opts_out_of_a_guard_does_not_open_the_fallback() {
 }
 
 #[tokio::test]
-async fn a_handler_that_is_its_own_guard_keeps_its_file() {
+async fn a_file_is_not_served_at_another_spelling_of_a_handlers_path() {
     let site = site();
     let checks = || async { StatusCode::UNAUTHORIZED };
     let inner = build(Group::new().mount("/{lang:any}", ServeDir::new(site.path())));
@@ -195,12 +195,12 @@ fn spelling(rng: &mut Rng) -> String {
 }
 
 #[tokio::test]
-async fn no_request_gets_round_a_guard() {
+async fn no_request_bypasses_a_guard() {
     try_trees(false).await;
 }
 
 #[tokio::test]
-async fn no_condition_opens_a_way_round_a_guard() {
+async fn no_condition_lets_a_request_bypass_a_guard() {
     try_trees(true).await;
 }
 

@@ -88,7 +88,7 @@ async fn a_mount_or_a_catch_all_gets_no_request_under_a_guarded_prefix() {
 }
 
 #[tokio::test]
-async fn a_merged_group_and_a_group_with_no_layers_own_nothing() {
+async fn merge_and_a_nest_with_no_layers_reserve_no_prefix() {
     let plain = Group::new().get("/users", says("users"));
     let app =
         Group::new().merge(guarded()).nest("/", Group::new().layer(guard())).nest("/api", plain);
@@ -131,7 +131,7 @@ async fn the_response_is_a_404_if_no_group_has_all_the_layers_on_the_way_to_the_
 }
 
 #[tokio::test]
-async fn failing_a_guarded_groups_condition_opens_nothing() {
+async fn failing_a_guarded_groups_condition_does_not_bypass_its_guard() {
     let beta = || guarded().when(When::has_header("x-beta"));
     for admin in [beta(), beta().fallback(says("own"))] {
         let router = build(Group::new().mount("/", service("site")).nest("/admin", admin));
@@ -142,7 +142,7 @@ async fn failing_a_guarded_groups_condition_opens_nothing() {
 }
 
 #[test]
-fn a_layered_group_that_would_take_every_path_from_a_mount_fails_the_build() {
+fn a_layered_group_that_would_take_every_path_from_a_mount_is_a_build_error() {
     let localized = |prefix| Group::new().nest(prefix, guarded());
     for app in [
         localized("/{lang}").mount("/", service("site")),
@@ -267,7 +267,7 @@ async fn a_405_handler_that_takes_path_keeps_the_inner_groups_data_and_format() 
 }
 
 #[tokio::test]
-async fn files_hand_no_path_to_the_fallback_that_has_another_reading_under_a_guard() {
+async fn files_pass_no_path_to_the_fallback_that_could_be_read_as_a_guarded_one() {
     let site = site(&["a.txt"]);
     let app = Group::new().mount("/en", Files::new(site.path())).nest("/{lang}/admin", guarded());
     let cases = [
@@ -368,7 +368,7 @@ async fn files_redirect_their_bare_prefix_also_if_a_route_has_it_with_a_slash() 
 }
 
 #[tokio::test]
-async fn a_prefix_that_axum_strips_is_no_rewriting() {
+async fn files_do_not_treat_a_prefix_that_axum_strips_as_a_rewrite() {
     let site = site(&["report.pdf"]);
     let nested = axum::Router::new().nest_service("/static", Files::new(site.path()));
     let router = build(Group::new().get("/report.pdf", says("route")).mount("/", nested));
@@ -394,7 +394,7 @@ async fn files_are_served_only_under_the_exact_case_of_their_names() {
 }
 
 #[test]
-fn a_missing_directory_fails_the_build_wherever_files_is_put() {
+fn a_missing_directory_is_a_build_error_wherever_files_is_put() {
     let files = || Files::new("no/such/directory");
     for app in [
         Group::new().mount("/", files()),
@@ -406,7 +406,7 @@ fn a_missing_directory_fails_the_build_wherever_files_is_put() {
 }
 
 #[test]
-fn a_layer_around_a_mounted_router_whose_data_it_cannot_see_fails_the_build() {
+fn a_layer_around_a_mounted_router_whose_data_it_cannot_see_is_a_build_error() {
     let secret = || Route::get("/secret", says("secret"));
     let marked = build(Group::new().route(secret().data(AdminsOnly)));
     let layered = || Group::new().layer(guard());
@@ -549,7 +549,7 @@ impl Tables<'_> {
 }
 
 #[tokio::test]
-async fn nothing_is_served_past_an_owner_and_a_group_with_no_layers_takes_nothing_away() {
+async fn a_nest_with_layers_guards_its_whole_prefix_and_one_without_layers_hides_no_route() {
     let site = site(&["k", "a/k", "b/k", "a/a/k", "a/b/k"]);
     let (mut through_owners, mut refused_under_owners, mut served) = (0, 0, 0);
     for seed in seeds(scaled(800)) {

@@ -54,7 +54,7 @@ fn spelling(rng: &mut Rng) -> String {
 }
 
 #[tokio::test]
-async fn no_spelling_reaches_a_guarded_route_or_file_without_the_guard() {
+async fn no_spelling_of_a_path_reaches_a_guarded_route_or_file_without_the_guard() {
     let site = tempfile::tempdir().unwrap();
     std::fs::create_dir_all(site.path().join("admin")).unwrap();
     std::fs::create_dir_all(site.path().join("x")).unwrap();
@@ -106,7 +106,7 @@ async fn no_spelling_reaches_a_guarded_route_or_file_without_the_guard() {
 }
 
 #[tokio::test]
-async fn no_reading_of_a_tail_reaches_a_guarded_file() {
+async fn no_encoding_of_a_catch_alls_value_reaches_a_guarded_file() {
     let site = tempfile::tempdir().unwrap();
     std::fs::create_dir(site.path().join("private")).unwrap();
     for name in ["private/key", "open"] {
@@ -128,7 +128,7 @@ async fn no_reading_of_a_tail_reaches_a_guarded_file() {
 }
 
 #[tokio::test]
-async fn two_readings_that_reach_one_fallback_through_the_same_layers_are_served() {
+async fn an_ambiguous_path_is_served_if_both_meanings_reach_one_fallback_through_the_same_layers() {
     let group =
         Group::new().nest("/plain", Group::new()).nest("/guarded", Group::new().layer(guard()));
     let router = build(group.fallback(echo));

@@ -197,7 +197,7 @@ async fn a_type_whose_values_decide_its_fields_builds() {
 
 #[cfg(feature = "full")]
 #[test]
-fn the_build_makes_no_type_panic() {
+fn router_new_makes_no_type_panic() {
     static PANICS: AtomicUsize = AtomicUsize::new(0);
     struct Hex;
     impl<'de> Deserialize<'de> for Hex {
@@ -248,7 +248,7 @@ async fn a_field_with_no_parameter_is_a_500_beside_an_absent_optional_one() {
 
 #[cfg(feature = "full")]
 #[tokio::test]
-async fn a_request_gives_a_type_no_value_that_its_constraint_refuses() {
+async fn a_request_gives_a_type_no_value_that_its_constraint_rejects() {
     struct Hex;
     impl<'de> Deserialize<'de> for Hex {
         fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
@@ -284,12 +284,12 @@ async fn an_optional_path_of_an_untagged_enum_is_none_if_its_parameter_is_absent
 }
 
 #[test]
-fn an_untagged_enum_on_a_route_with_no_parameter_is_refused() {
+fn an_untagged_enum_on_a_route_with_no_parameter_is_rejected() {
     assert_refused(Group::new().get("/articles/key", take::<IdOrSlug>));
 }
 
 #[test]
-fn a_field_that_takes_no_text_is_refused() {
+fn a_field_that_takes_no_text_is_rejected() {
     #[derive(Deserialize)]
     #[expect(dead_code)]
     struct Org {
@@ -311,14 +311,14 @@ fn wanting_db() -> Router {
 }
 
 #[tokio::test]
-async fn a_router_as_a_fallback_is_held_to_what_it_inherits() {
+async fn a_router_as_a_fallback_is_checked_against_what_it_inherits() {
     let outer = || Group::new().fallback_service(wanting_db());
     assert_eq!(call(&build(outer().data(db())), "GET /a").await.status, 200);
     assert_refused(outer());
 }
 
 #[tokio::test]
-async fn a_needs_refusal_passes_a_result_and_a_layer_can_extract_an_argument() {
+async fn a_rejection_from_needs_bypasses_a_result_argument_and_a_layer_can_extract_an_argument() {
     struct Admin;
     impl FromRequest for Admin {
         type Needs = User;
@@ -409,7 +409,7 @@ async fn headers_hold_the_same_whether_or_not_the_request_is_taken_too() {
 }
 
 #[test]
-fn a_missing_parameter_is_told_of_inherit_params() {
+fn the_error_for_a_missing_parameter_mentions_inherit_params() {
     let error = build_error(Group::new().data(db()).get("/{id}", async |_: Article| {}));
     assert!(error.contains("inherit_params"), "{error}");
 }

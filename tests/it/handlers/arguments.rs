@@ -146,7 +146,7 @@ async fn each_function_makes_an_ordinary_route() {
 }
 
 #[tokio::test]
-async fn an_argument_answers_as_the_call_that_it_stands_for() {
+async fn an_argument_rejects_as_the_matching_request_method_does() {
     type Shown = Result<String, Rejection>;
     let pairs = [
         (
@@ -217,7 +217,7 @@ async fn text_is_utf_8_within_the_limit() {
 }
 
 #[tokio::test]
-async fn the_first_refusal_from_the_left_answers_and_the_handler_does_not_run() {
+async fn the_leftmost_rejection_is_sent_and_the_handler_does_not_run() {
     let router = build(
         Group::new()
             .data(Users(&["ada"]))
@@ -232,7 +232,7 @@ async fn the_first_refusal_from_the_left_answers_and_the_handler_does_not_run() 
 }
 
 #[tokio::test]
-async fn an_option_is_none_for_what_is_left_out_and_still_refuses_what_is_bad() {
+async fn an_option_is_none_for_what_is_left_out_and_still_rejects_what_is_bad() {
     #[derive(Debug, Deserialize)]
     struct Aliased {
         #[serde(alias = "id")]
@@ -303,7 +303,7 @@ async fn an_option_is_none_for_what_is_left_out_and_still_refuses_what_is_bad() 
 }
 
 #[tokio::test]
-async fn a_result_hands_the_refusal_to_the_handler() {
+async fn a_result_hands_the_rejection_to_the_handler() {
     let router = serving(Route::post(
         "/",
         async |user: Result<User, Response>, it: Result<Json<Count>, Rejection>| {
@@ -396,7 +396,7 @@ async fn what_a_layer_or_the_server_should_have_given_is_a_logged_500_without_it
 }
 
 #[tokio::test]
-async fn the_500_for_data_says_when_it_is_an_arc_apart() {
+async fn the_500_for_missing_data_says_if_only_an_arc_differs() {
     let router = build(
         Group::new()
             .data(Arc::new(1_u8))

@@ -99,7 +99,7 @@ async fn invalid_text_is_a_400_that_names_the_charset_unless_it_is_skipped() {
 
 #[cfg(feature = "full")]
 #[tokio::test]
-async fn an_unknown_charset_is_refused() {
+async fn an_unknown_charset_is_rejected() {
     assert_eq!(string("text/plain; charset=utf-7", b"a").await.status, 415);
     let error = form::<Note>(&format!("{FORM}; charset=utf-32"), b"note=a").await.unwrap_err();
     assert!(error.status() == 415 && error.to_string().contains("`utf-32`"), "{error}");

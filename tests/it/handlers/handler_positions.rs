@@ -38,7 +38,7 @@ fn placements<Args>(handler: impl Handler<Args>) -> Vec<(Group, &'static str)> {
 
 #[cfg(feature = "full")]
 #[tokio::test]
-async fn every_place_gives_a_handler_its_arguments() {
+async fn routes_fallbacks_and_405_handlers_all_get_their_arguments() {
     let show = async |Data(number): Data<u8>, req: Request, Path(org): Path<String>| {
         format!("{number} {org} {}", req.method())
     };
@@ -50,7 +50,7 @@ async fn every_place_gives_a_handler_its_arguments() {
 
 #[cfg(feature = "full")]
 #[test]
-fn every_place_checks_the_arguments() {
+fn routes_fallbacks_and_405_handlers_all_have_their_arguments_checked() {
     let cases = [
         (placements(async |_: Data<u8>| {}), "`data` of type `u8`"),
         (placements(described(async |_: Data<u8>| {})), "`data` of type `u8`"),

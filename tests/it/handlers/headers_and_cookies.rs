@@ -196,7 +196,7 @@ async fn an_optional_argument_is_none_only_if_nothing_is_sent_for_it() {
 }
 
 #[test]
-fn a_type_that_is_no_plain_struct_fails_the_build() {
+fn a_type_that_is_no_plain_struct_is_a_build_error() {
     #[derive(Deserialize)]
     struct Flattened {
         #[serde(flatten)]

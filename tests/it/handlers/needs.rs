@@ -266,7 +266,7 @@ fn cases() -> Vec<Case> {
 }
 
 #[tokio::test]
-async fn a_path_builds_if_it_would_work_and_is_refused_if_it_would_be_a_500() {
+async fn a_path_builds_if_it_would_work_and_is_rejected_if_it_would_be_a_500() {
     let (mut random, cases) = (fastrand::Rng::with_seed(1), cases());
     let mut counts = BTreeMap::<_, usize>::new();
     for _ in 0..scaled(150) {
@@ -315,7 +315,7 @@ async fn a_path_builds_if_it_would_work_and_is_refused_if_it_would_be_a_500() {
 }
 
 #[tokio::test]
-async fn a_type_that_refuses_a_text_that_it_has_read_is_a_400_that_names_the_parameter() {
+async fn a_type_that_rejects_a_text_that_it_has_read_is_a_400_that_names_the_parameter() {
     let router = build(Group::new().get("/{code}/{span}", take::<(Code, Span)>));
     assert_eq!(call(&router, "GET /c_1/1~2").await.status, 200);
     assert_eq!(
@@ -352,7 +352,7 @@ async fn a_type_that_panics_at_a_sample_builds() {
 }
 
 #[tokio::test]
-async fn a_router_says_what_it_inherits_and_its_mounts_are_held_to_that() {
+async fn a_router_declares_what_it_inherits_and_each_mount_of_it_is_checked() {
     let members = || {
         Group::new().get("/{id}", async |_: Data<Db>, Path((org, id)): Path<(String, u8)>| {
             format!("{org} {id}")
@@ -386,14 +386,14 @@ async fn a_router_says_what_it_inherits_and_its_mounts_are_held_to_that() {
 }
 
 #[test]
-fn a_mount_that_adds_a_parameter_is_refused_where_that_spoils_a_count() {
+fn a_mount_that_adds_a_parameter_is_rejected_where_that_spoils_a_count() {
     let inner = build(Group::new().data(Db).get("/{id}", async |_: Data<Db>, _: Path<u8>| {}));
     build(Group::new().mount("/m", inner.clone()));
     assert_says(&build_error(Group::new().mount("/{org}", inner)), &["1 problem:", "`org`, `id`"]);
 }
 
 #[test]
-fn a_type_that_always_wants_one_more_field_ends_the_build() {
+fn a_type_that_always_wants_one_more_field_ends_router_new() {
     struct Greedy;
     impl<'de> serde::de::Visitor<'de> for Greedy {
         type Value = Self;

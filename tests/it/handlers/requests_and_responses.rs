@@ -164,7 +164,7 @@ async fn json_is_read_as_clients_really_send_it() {
 }
 
 #[tokio::test]
-async fn bad_json_is_refused_with_its_cause() {
+async fn bad_json_is_rejected_with_its_cause() {
     const JSON: &str = "application/json";
     for content_type in ["", "text/plain", "application/jsonp", "text/plain; x=application/json"] {
         assert_eq!(post("/", content_type, "{}").await.status, 415);
@@ -325,7 +325,7 @@ async fn pages_redirects_and_shared_data() {
 }
 
 #[tokio::test]
-async fn a_json_answer_is_what_serde_json_writes_at_any_length() {
+async fn a_json_response_is_what_serde_json_writes_at_any_length() {
     use tower_trie::ResponseExt;
 
     for (len, count) in (0..2100).flat_map(|len| [(len, 1), (len, 3), (len % 5, len)]) {

@@ -35,7 +35,7 @@ async fn shed(group: Group) -> usize {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_watcher_behind_a_buffer_changes_nothing_about_what_is_shed() {
+async fn after_send_and_metrics_behind_a_buffer_do_not_change_what_is_shed() {
     let front = || Group::new().layer(LoadShedLayer::new()).layer(BufferLayer::new(2));
     let pass = || from_fn(|req, next: Next| next.run(req));
     for (form, group) in [
@@ -53,7 +53,7 @@ async fn a_watcher_behind_a_buffer_changes_nothing_about_what_is_shed() {
 }
 
 #[test]
-fn a_watcher_stays_pending_however_often_it_is_asked() {
+fn poll_ready_of_after_send_and_metrics_stays_pending_at_a_full_limit() {
     let pending = tower::service_fn(|_| std::future::pending::<Result<(), tower::BoxError>>());
     let mut first = after_send(drop).layer(limit().layer(pending));
     let mut second = first.clone();
@@ -67,7 +67,7 @@ fn a_watcher_stays_pending_however_often_it_is_asked() {
 }
 
 #[tokio::test]
-async fn a_request_that_is_cancelled_in_a_wait_is_seen_unless_another_crates_layer_is_just_outside()
+async fn a_request_cancelled_while_waiting_is_reported_unless_another_crates_layer_is_just_outside()
 {
     let seen = Arc::new(AtomicUsize::new(0));
     let watcher = || {

@@ -56,7 +56,7 @@ async fn handlers_services_and_proxies_get_the_same_bytes_again() {
 }
 
 #[tokio::test]
-async fn a_body_that_the_layer_put_in_its_place_wins() {
+async fn a_body_that_a_layer_has_replaced_is_the_one_that_is_read() {
     for text in ["new", ""] {
         let replaces = before(async move |mut req: Request| {
             req.bytes().await.map(|_| req.map(|_| Body::from(text)))

@@ -78,7 +78,7 @@ fn add_reader(rng: &mut Rng, group: Group) -> Group {
 
 #[cfg(feature = "full")]
 #[tokio::test(start_paused = true)]
-async fn whoever_reads_next_gets_all_of_the_body() {
+async fn the_next_reader_gets_the_whole_body() {
     for seed in seeds(600) {
         let rng = &mut Rng::with_seed(seed);
         let mut group = Group::new()
@@ -215,7 +215,7 @@ async fn a_wrapper_that_ends_at_an_error_does_not_lose_the_body() {
 
 /// As in `loop { select! { it = req.bytes() => .., _ = tick => .. } }`.
 #[tokio::test]
-async fn giving_up_again_and_again_takes_no_more_stack() {
+async fn cancelling_many_reads_does_not_grow_the_stack() {
     let depths = Arc::new(Mutex::new(Vec::new()));
     let (noted, mut first) = (depths.clone(), Some("a"));
     let stalls = futures_util::stream::poll_fn(move |_| {

@@ -52,7 +52,7 @@ async fn a_preflight_runs_no_handler_whose_condition_it_fails() {
 }
 
 #[tokio::test]
-async fn the_cors_layer_of_a_mounted_router_answers_a_preflight_that_fails_the_mounts_condition() {
+async fn the_cors_layer_of_a_mounted_router_handles_a_preflight_that_fails_the_mounts_condition() {
     let inner = build(Group::new().layer(CorsLayer::permissive()).post("/orders", says("ordered")));
     let router =
         build(Group::new().merge(Group::new().when(When::header("v", "2")).mount("/api", inner)));

@@ -13,7 +13,7 @@ use crate::support::net::{BOTH, Client, start};
 use crate::support::*;
 
 #[tokio::test]
-async fn before_changes_or_answers_and_after_changes_the_response() {
+async fn before_changes_or_rejects_the_request_and_after_changes_the_response() {
     let login = before(async |mut req: Request| {
         let user = req.uri().query().ok_or(StatusCode::UNAUTHORIZED)?.to_owned();
         req.extensions_mut().insert(user);

@@ -25,7 +25,7 @@ fn failing() -> impl HttpService {
 }
 
 #[tokio::test]
-async fn code_runs_inwards_before_next_and_outwards_after() {
+async fn from_fn_layers_run_in_order_before_next_and_in_reverse_after_it() {
     let trail = Trail::default();
     let around = |id: &'static str| {
         let trail = trail.clone();
@@ -164,7 +164,7 @@ async fn an_error_becomes_a_response_where_it_happens() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_nearest_on_error_answers() {
+async fn the_nearest_on_error_makes_the_response() {
     let labelled =
         |label: &'static str| move |error: BoxError| (Rejection::from(error).status(), label);
     let slow = Gauge::default().handler();
@@ -242,7 +242,7 @@ async fn a_router_may_call_itself_and_its_data_does_not_follow() {
 }
 
 #[tokio::test]
-async fn a_panic_frees_its_permit_and_spoils_nothing() {
+async fn a_panic_frees_its_permit_and_later_requests_are_served() {
     let eager = || -> std::future::Ready<()> { panic!("in call") };
     let lazy = async || -> () { panic!("in the future") };
     let router = build(
@@ -282,7 +282,7 @@ async fn each_request_gets_a_new_clone_of_a_layers_service_also_after_a_panic() 
 }
 
 #[tokio::test]
-async fn routes_and_groups_opt_out_of_named_layers() {
+async fn without_layer_removes_a_named_layer_from_a_route_or_group() {
     let trail = Trail::default();
     let public =
         Group::new().without_layer("auth").layer_named("auth", trail.layer("own")).get("/x", echo);
@@ -321,7 +321,7 @@ async fn a_route_that_opts_out_of_a_full_limit_does_not_wait_and_the_rest_still_
 }
 
 #[tokio::test]
-async fn a_bundle_is_a_service_builder_and_a_switch_is_an_option() {
+async fn a_service_builder_and_option_layer_work_as_layers() {
     let tag = |name: &'static str| {
         from_fn(async move |req, next: Next| ([(name, "1")], next.run(req).await).into_response())
     };

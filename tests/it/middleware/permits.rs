@@ -143,7 +143,7 @@ fn act(rng: &mut Rng, router: &Router, open: &mut Vec<ResponseFuture>) {
 }
 
 #[test]
-fn every_permit_is_free_in_the_end() {
+fn every_concurrency_permit_is_released_in_random_stacks() {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
     let seeds = std::env::var("PROPERTY_SEEDS").map_or(300, |it| it.parse().unwrap());
     for seed in 0..seeds {
@@ -167,7 +167,7 @@ fn every_permit_is_free_in_the_end() {
 }
 
 #[tokio::test]
-async fn watchers_see_a_request_that_is_cancelled_while_it_waits_and_hide_no_limit() {
+async fn after_send_and_metrics_see_a_request_cancelled_while_waiting_and_load_shed_still_works() {
     for sheds in [false, true] {
         let seen = Arc::new(AtomicUsize::new(0));
         let count = seen.clone();

@@ -66,7 +66,7 @@ fn on_another_thread(router: &Router, line: &str) -> Poll<u16> {
 }
 
 #[test]
-fn a_full_route_waits_is_woken_and_stalls_no_other() {
+fn a_route_at_its_concurrency_limit_waits_without_blocking_other_routes() {
     let (handler, gate) = gated();
     let router = build(
         Group::new()

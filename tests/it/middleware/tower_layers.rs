@@ -162,7 +162,7 @@ async fn layers_that_change_headers_or_extensions() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn layers_that_answer_with_a_default_body() {
+async fn layers_that_respond_with_a_default_body() {
     use validate_request::ValidateRequestHeaderLayer;
 
     let preflight = || {

@@ -59,7 +59,7 @@ fn assert_listed(operation: &Value, reply: &Reply) {
 }
 
 #[tokio::test]
-async fn a_handlers_own_status_is_not_hidden_by_a_refusal_of_that_status() {
+async fn a_handlers_own_status_is_not_hidden_by_a_rejection_of_that_status() {
     async fn add(_: Json<Ship>) -> Result<NoContent, (StatusCode, Json<Failure>)> {
         Err((StatusCode::BAD_REQUEST, Json(Failure { error: "too short".into() })))
     }
@@ -123,7 +123,7 @@ async fn a_format_that_looks_at_the_field_is_described() {
 }
 
 #[test]
-fn a_refusal_stays_beside_a_docs_answer_of_its_media_type() {
+fn a_rejection_stays_beside_a_docs_response_of_its_media_type() {
     let doc = Doc::new().response_with::<Json<Dock>>(StatusCode::BAD_REQUEST, "Too shallow");
     let group = Group::new()
         .format_errors(failure)
@@ -145,7 +145,7 @@ fn an_outer_formats_body_is_not_given_to_an_inner_format() {
 }
 
 #[test]
-fn an_answer_that_is_a_rejection_gets_its_status() {
+fn an_response_that_is_a_rejection_gets_its_status() {
     let doc = Doc::new().response_with::<Rejection>(StatusCode::NOT_FOUND, "No such ship");
     let group = Group::new().format_errors(problem_json).route(Route::get("/", echo).data(doc));
     let responses = &only_operation(&document_of(group))["responses"];
@@ -191,7 +191,7 @@ fn an_optional_login_does_not_lift_one_that_another_argument_requires() {
 }
 
 #[test]
-fn a_route_that_opts_out_of_a_guard_lists_none_of_its_refusals() {
+fn a_route_that_opts_out_of_a_guard_lists_none_of_its_rejections() {
     let login =
         Route::post("/login", described(async || {})).data(Doc::new().without_security("key"));
     let group = Group::new().data(Doc::new().argument::<User>()).route(login);
@@ -348,7 +348,7 @@ fn a_result_of_an_optional_argument_can_be_described() {
 }
 
 #[test]
-fn the_types_with_a_status_answer_in_axum_as_the_others_do() {
+fn the_types_with_a_status_work_as_axum_responses() {
     assert!(has!(tower_trie::Redirect: axum::response::IntoResponse));
     let found = [
         has!(Created<Json<Ship>>: axum::response::IntoResponse),

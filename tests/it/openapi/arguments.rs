@@ -132,7 +132,7 @@ fn a_path_gives_its_parameters_types_narrowed_by_their_constraints() {
 }
 
 #[test]
-fn each_length_of_a_path_has_only_its_own_parameters_and_refusals() {
+fn each_length_of_a_path_has_only_its_own_parameters_and_rejections() {
     let route =
         Route::get("/{a}/{n:u64?}", described(async |_: Path<(String, String, Option<u8>)>| {}));
     let document = document_of(Group::new().host("{team}.test").route(route));
@@ -418,7 +418,7 @@ impl DescribeArgument for OwnNote {
 }
 
 #[test]
-fn an_own_argument_adds_its_scheme_its_refusal_and_those_of_its_needs() {
+fn an_own_argument_adds_its_scheme_its_rejection_and_those_of_its_needs() {
     let (required, optional) = (json!([{"token": []}]), json!([{"token": []}, {}]));
     for (route, security, expected) in [
         (Route::get("/", described(async |_: User| {})), &required, "200 401"),

@@ -93,7 +93,7 @@ fn each_route_adds_its_media_type() {
 }
 
 #[tokio::test]
-async fn the_routers_own_refusal_is_listed_if_and_only_if_it_is_given() {
+async fn the_routers_own_rejection_is_listed_if_and_only_if_it_is_given() {
     let conditions = [
         None,
         Some(When::header("v", "1")),
@@ -140,7 +140,7 @@ async fn the_routers_own_refusal_is_listed_if_and_only_if_it_is_given() {
 }
 
 #[tokio::test]
-async fn each_method_of_an_any_route_lists_its_own_refusal() {
+async fn each_method_of_an_any_route_lists_its_own_rejection() {
     let any = Route::any("/r", echo).when(When::header("api-version", "2"));
     let app = Group::new().get("/r", described(async || "a")).route(any);
     assert_eq!(call(&build(app.clone()), "POST /r").await.status, 405);

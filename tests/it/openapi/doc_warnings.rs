@@ -133,7 +133,7 @@ fn an_oauth_scheme_lists_every_scope_and_each_route_requires_only_its_own() {
 }
 
 #[test]
-fn a_second_body_or_answer_stands_beside_the_first() {
+fn a_second_body_or_response_stands_beside_the_first() {
     let outer =
         Doc::new().multipart_body::<Cat>().response_with::<Json<Cat>>(StatusCode::OK, "A cat");
     let inner =

@@ -145,7 +145,7 @@ fn the_table_gives_paths_parameters_ids_and_servers() {
 }
 
 #[test]
-fn groups_pass_their_docs_down_and_the_table_has_the_last_word() {
+fn groups_pass_their_docs_down_and_the_route_table_overrides_them() {
     let document = document();
     let (orders, pay) =
         (&document["paths"]["/orders"], &document["paths"]["/orders/{id}/pay"]["post"]);
@@ -247,7 +247,7 @@ fn no_id_changes_when_other_routes_are_added() {
 }
 
 #[test]
-fn routes_that_share_an_operation_all_have_their_say() {
+fn routes_that_share_an_operation_all_contribute_to_it() {
     let by_id = Doc::new()
         .summary("By id")
         .tag("a")

@@ -135,7 +135,7 @@ fn own_format(rejection: &Rejection) -> Response {
 }
 
 #[tokio::test]
-async fn a_refusal_is_listed_if_and_only_if_a_request_can_get_it() {
+async fn a_rejection_is_listed_if_and_only_if_a_request_can_get_it() {
     let routes = [
         Route::post("/{id}", described(async || {})),
         Route::post("/{id}", described(async |_: Path<String>| {})),
@@ -183,7 +183,7 @@ async fn a_refusal_is_listed_if_and_only_if_a_request_can_get_it() {
 
 #[tokio::test]
 #[expect(clippy::redundant_closure, reason = "a format is known by its answer, not its type")]
-async fn refusals_have_the_schema_of_their_routes_format() {
+async fn rejections_have_the_schema_of_their_routes_format() {
     let routes = || Group::new().post("/", described(async |_: Json<Note>| Ok::<_, Rejection>(())));
     let group = Group::new()
         .format_errors(own_format)

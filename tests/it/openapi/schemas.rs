@@ -192,7 +192,7 @@ struct Bank {
 }
 
 #[test]
-fn a_type_that_is_read_otherwise_than_it_is_answered_has_two_schemas() {
+fn a_type_that_deserializes_and_serializes_differently_has_two_schemas() {
     let document = document_of(Group::new().route(answers::<Bank>("/")).route(reads::<Bank>("/")));
     let schemas = &document["components"]["schemas"];
     assert_eq!(keys(schemas), ["Account", "AccountInput", "Bank", "BankInput", "Ship"]);

@@ -130,7 +130,7 @@ fn nesting(rng: &mut Rng) -> (Router, Expected) {
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_limit_holds_to_the_byte_in_any_nesting_for_any_reader() {
+async fn body_limit_holds_to_the_byte_in_any_nesting_for_any_reader() {
     let mut refused = 0;
     for seed in seeds(scaled(500)) {
         let rng = &mut Rng::with_seed(seed);
@@ -180,7 +180,7 @@ async fn a_mounted_routers_limit_holds_after_decompression() {
 }
 
 #[tokio::test]
-async fn a_small_body_in_too_large_a_packing_is_refused() {
+async fn a_body_whose_compressed_size_is_over_the_limit_is_rejected() {
     let hollow = flate2::GzBuilder::new().extra(vec![0; USUAL]);
     let hollow = hollow.write(Vec::new(), Default::default()).finish().unwrap();
     let router = build(readers().layer(defaults().body_limit(USUAL)));

@@ -60,7 +60,7 @@ async fn statuses(router: &Router, line: &str, count: usize) -> Vec<u16> {
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_seventh_request_after_six_failures_is_refused_one_time_in_seven() {
+async fn after_six_failures_the_breaker_rejects_one_request_in_seven() {
     for (roll, seventh) in [(1.0 / 7.0 - 1e-9, 503), (1.0 / 7.0, 500)] {
         let dice = Dial::new(0.0);
         let router = with_breakers(Breaker::new().random(dice.reader()));
@@ -76,7 +76,7 @@ async fn the_seventh_request_after_six_failures_is_refused_one_time_in_seven() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn successes_buy_failures_and_refusals_count() {
+async fn the_breaker_offsets_failures_with_successes_and_counts_its_own_rejections() {
     let dice = Dial::new(0.0);
     let router = with_breakers(Breaker::new().random(dice.reader()));
     assert_eq!(statuses(&router, "GET /a/499", 10).await, [499; 10]);
@@ -92,7 +92,7 @@ async fn successes_buy_failures_and_refusals_count() {
 }
 
 #[tokio::test]
-async fn a_probe_passes_each_second_and_the_window_forgets_after_ten() {
+async fn the_breaker_admits_one_request_a_second_and_forgets_after_ten_seconds() {
     let start = Instant::now();
     let clock = Dial::new(start);
     let router = with_breakers(Breaker::new().clock(clock.reader()).random(|| 0.0));
@@ -110,7 +110,7 @@ async fn a_probe_passes_each_second_and_the_window_forgets_after_ten() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn timeouts_and_panics_are_failures_and_a_client_that_leaves_is_not() {
+async fn the_breaker_counts_timeouts_and_panics_but_not_a_client_that_leaves() {
     let router = with_breakers(Breaker::new().random(|| 0.0));
     for _ in 0..20 {
         assert!(router.clone().oneshot(request("GET /never", &[], ())).now_or_never().is_none());
@@ -140,7 +140,7 @@ async fn burst(router: &Router, line: &str, count: usize) -> usize {
 }
 
 #[tokio::test(start_paused = true)]
-async fn it_sheds_over_capacity_only_when_the_cpu_is_full() {
+async fn the_shedder_sheds_over_capacity_only_when_the_cpu_is_full() {
     for (reading, line, served) in [
         (0.89, "GET /", 25),
         (0.91, "GET /", 5),
@@ -208,7 +208,7 @@ async fn a_spike_of_cpu_or_of_requests_is_smoothed_away() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn it_stays_alert_for_a_second_after_shedding_and_spares_priority_routes() {
+async fn the_shedder_treats_the_cpu_as_full_for_another_second_and_spares_priority_routes() {
     let cpu = Dial::new(Some(0.0));
     let router = trained(&cpu).await;
     cpu.set(Some(0.92));
@@ -236,7 +236,7 @@ async fn capacity_is_forgotten_after_five_seconds_and_cancelled_requests_leave()
 }
 
 #[tokio::test(start_paused = true)]
-async fn with_no_cpu_reading_it_warns_once_and_sheds_nothing() {
+async fn with_no_cpu_reading_the_shedder_warns_once_and_sheds_nothing() {
     let logs = Logs::capture();
     let router = trained(&Dial::new(None)).await;
     for _ in 0..2 {
@@ -261,7 +261,7 @@ async fn the_shedder_keeps_time_by_the_clock_that_it_is_given() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn it_lets_go_soon_after_a_spike_whatever_the_latencies() {
+async fn the_shedder_stops_soon_after_a_spike_whatever_the_latencies() {
     for (usual, slow, one_in) in [(10, 300, 5), (1, 1000, 10), (50, 50, 1), (5, 2000, 2)] {
         let cpu = Dial::new(Some(0.05));
         let work = async |req: Request| sleep(MS * req.param("millis").unwrap()).await;

@@ -22,7 +22,7 @@ async fn client(group: Group, peer: &str, headers: &[(&str, &str)]) -> String {
 }
 
 #[tokio::test]
-async fn it_is_the_rightmost_address_that_is_not_trusted() {
+async fn client_ip_is_the_rightmost_address_that_is_not_trusted() {
     for (lines, expected) in [
         (&[][..], "10.0.0.1"),
         (&["192.0.2.1"], "192.0.2.1"),

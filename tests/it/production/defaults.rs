@@ -197,7 +197,7 @@ async fn the_body_limit_holds_for_any_framing_and_after_decompression() {
 }
 
 #[tokio::test]
-async fn compressed_bodies_are_read_whole_or_refused() {
+async fn compressed_bodies_are_read_whole_or_rejected() {
     let router =
         build(Group::new().layer(defaults()).post("/", async |mut req: Request| req.bytes().await));
     let post = async |codings: &[&str], body: Vec<u8>| {
@@ -214,7 +214,7 @@ async fn compressed_bodies_are_read_whole_or_refused() {
 }
 
 #[tokio::test]
-async fn decompression_keeps_trailers_and_refuses_what_it_would_drop() {
+async fn decompression_keeps_trailers_and_rejects_what_it_would_drop() {
     let reads = async |req: Request| {
         let body = req.into_body().collect().await?;
         Ok::<_, BodyError>(format!("{:?} {:?}", body.trailers().cloned(), body.to_bytes()))

@@ -167,7 +167,7 @@ async fn a_proxy_waits_for_a_streams_client_but_not_for_its_upstream() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_streams_pauses_excuse_no_failure_of_the_server() {
+async fn the_breaker_counts_a_servers_failure_although_a_stream_paused() {
     let fails = async |mut req: Request| (req.body_mut().frame().await, StatusCode::BAD_GATEWAY).1;
     let breaker = Breaker::new().random(|| 0.0);
     let group = Group::new().layer(defaults()).layer(breaker).data(Streaming);

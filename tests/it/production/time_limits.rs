@@ -108,7 +108,7 @@ fn nesting(rng: &mut Rng) -> (Router, Option<u32>) {
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_innermost_limit_holds_in_any_nesting() {
+async fn the_innermost_time_limit_holds_in_any_nesting() {
     for seed in seeds(600) {
         let (router, limit) = nesting(&mut Rng::with_seed(seed));
         let Some(limit) = limit else {

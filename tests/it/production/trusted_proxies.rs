@@ -129,7 +129,7 @@ async fn a_proxy_passes_on_what_the_named_header_proves_and_nothing_else() {
 }
 
 #[tokio::test]
-async fn an_upstream_finds_the_same_client_and_scheme_in_either_family() {
+async fn an_upstream_finds_the_same_client_and_scheme_in_forwarded_and_x_forwarded_for() {
     const NODES: [&str; 10] = [
         "10.0.0.2",
         "10.0.0.3:80",

@@ -125,7 +125,7 @@ async fn an_upstream_that_stays_frozen_gets_one_trial_a_minute_however_many_clie
 }
 
 #[tokio::test(start_paused = true)]
-async fn clients_that_are_slow_or_leave_never_rest_an_upstream() {
+async fn clients_that_are_slow_or_leave_never_count_against_an_upstream() {
     let mut random = fastrand::Rng::with_seed(30);
     for has_defaults in [false, true].repeat(20) {
         let group = match has_defaults {
@@ -175,7 +175,7 @@ async fn only_a_timeout_counts_after_a_slow_upload_and_not_a_client_that_leaves(
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_slow_path_does_not_rest_upstreams_that_serve_the_others() {
+async fn a_slow_path_does_not_take_upstreams_out_of_use_for_other_paths() {
     let router = mounted(pair().0.timeout(SECOND));
     for _ in 0..10 {
         assert_eq!(call(&router, "GET /slow").await.status, 504);

@@ -87,7 +87,7 @@ async fn an_upload_that_a_layer_reads_or_changes_arrives_decompressed() {
 }
 
 #[tokio::test]
-async fn any_other_service_gets_the_upload_decompressed_or_refuses_its_coding() {
+async fn any_other_service_gets_the_upload_decompressed_or_rejects_its_coding() {
     let reads = async |mut req: Request| -> Result<Bytes, Rejection> { req.bytes().await };
     for router in [
         build(guarded().mount("/", build(Group::new().post("/", reads)))),

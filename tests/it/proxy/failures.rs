@@ -34,7 +34,7 @@ async fn a_request_is_delivered_twice_at_most() {
 }
 
 #[tokio::test]
-async fn balancing_holds_while_upstreams_rest() {
+async fn balancing_holds_while_failed_upstreams_are_avoided() {
     let endless = async |_| {
         (http::StatusCode::ACCEPTED, Body::from_stream(stream::pending::<Result<&str, BoxError>>()))
     };
@@ -50,7 +50,7 @@ async fn balancing_holds_while_upstreams_rest() {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-async fn an_early_refusal_of_an_upload_reaches_the_client() {
+async fn an_early_rejection_of_an_upload_reaches_the_client() {
     const REFUSAL: &str = "HTTP/1.1 401 Unauthorized\r\ncontent-length: 2\r\n\r\nno";
     let (listener, stops_reading) = listen().await;
     tokio::spawn(async move {
@@ -80,7 +80,7 @@ async fn an_early_refusal_of_an_upload_reaches_the_client() {
 }
 
 #[tokio::test]
-async fn an_answer_in_a_framing_that_was_not_undone_is_a_502() {
+async fn an_response_in_a_framing_that_was_not_undone_is_a_502() {
     for (answer, expected) in [
         ("HTTP/1.1 200 OK\r\ntransfer-encoding: chunked,\r\n\r\n1\r\nx\r\n0\r\n\r\n", (502, "")),
         (

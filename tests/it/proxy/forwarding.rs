@@ -251,7 +251,7 @@ async fn the_clients_own_faults_are_not_blamed_on_the_upstream() {
 }
 
 #[tokio::test]
-async fn an_answer_cut_short_is_aborted_and_not_ended() {
+async fn an_response_cut_short_is_aborted_and_not_ended() {
     for cut in [
         "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n3\r\nabc\r\n",
         "HTTP/1.1 200 OK\r\ncontent-length: 9\r\n\r\nabc",
@@ -423,7 +423,7 @@ async fn an_upstream_that_accepts_and_then_fails_is_avoided() {
 }
 
 #[tokio::test]
-async fn an_upstream_that_never_connects_is_rested_and_the_request_goes_to_another() {
+async fn an_upstream_that_never_connects_is_avoided_and_the_request_goes_to_another() {
     let live = upstream(says("live")).await;
     let trail = Trail::default();
     let attempts = trail.clone();

@@ -52,7 +52,7 @@ fn values<'a>(text: &'a str, name: &str) -> Vec<&'a str> {
 /// begins with `x-forwarded-`. A value that a layer set always arrives, even if the client sent an
 /// equal one.
 #[tokio::test]
-async fn only_the_clients_own_values_are_removed() {
+async fn the_connection_header_removes_only_the_clients_own_values() {
     let proxy = to(&[upstream(describes).await]);
     let (layer, mounted) = (MapRequestLayer::new(login), || Group::new().mount("/", proxy.clone()));
     let by_hand = proxy.clone();
@@ -202,7 +202,7 @@ async fn a_forwarded_host_is_believed_only_on_request() {
 }
 
 #[tokio::test]
-async fn trace_is_refused() {
+async fn trace_is_rejected() {
     let proxy = to(&[upstream(describes).await])
         .rewrite(|head| drop(head.headers.insert("x-key", "secret".parse().unwrap())));
     let mut client = Client::connect(front(proxy).await, Http::One).await;

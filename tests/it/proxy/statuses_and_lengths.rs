@@ -31,7 +31,7 @@ async fn a_status_that_is_invalid_or_meant_for_the_proxy_is_a_502() {
 }
 
 #[tokio::test]
-async fn an_answer_with_no_content_keeps_only_a_length_that_is_valid_and_allowed() {
+async fn an_response_with_no_content_keeps_only_a_length_that_is_valid_and_allowed() {
     for (method, answer, length) in [
         ("HEAD", "200 X\r\ncontent-length: 7, 7\r\n\r\n", Some("7")),
         ("HEAD", "200 X\r\ncontent-length: 3\r\ncontent-length: 4\r\n\r\n", None),

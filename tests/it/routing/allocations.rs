@@ -53,7 +53,7 @@ fn a_lookup_allocates_nothing() {
 }
 
 #[test]
-fn a_choice_that_reads_no_header_allocates_no_more() {
+fn a_condition_that_reads_no_header_adds_no_allocation() {
     let choosy = |it| Route::get("/choosy", read_all).when(When::query("q", format!("{it}")));
     let app = (0..9).map(choosy).fold(Group::new().get("/plain", read_all), Group::route);
     let router = build(app);
@@ -63,14 +63,14 @@ fn a_choice_that_reads_no_header_allocates_no_more() {
 }
 
 #[test]
-fn a_choice_by_header_allocates_only_for_the_header_that_it_adds() {
+fn a_header_condition_allocates_only_for_vary() {
     let chosen = Route::get("/", read_all).when(When::accepts("text/csv"));
     // A map of headers takes two.
     assert_eq!(per_request(&build(Group::new().route(chosen)), "GET /"), 4 + 2);
 }
 
 #[test]
-fn a_short_json_answer_allocates_as_a_string_does() {
+fn a_short_json_response_allocates_as_a_string_does() {
     let text = build(Group::new().get("/", async || String::from("[1,2]")));
     let json = build(Group::new().get("/", async || tower_trie::Json([1, 2])));
     assert_eq!([&text, &json].map(|it| per_request(it, "GET /")), [7, 7]);
@@ -89,7 +89,7 @@ fn a_request_with_no_layers_allocates_four_times_at_any_depth() {
 }
 
 #[test]
-fn hosts_escapes_and_the_routers_own_answers_allocate_little() {
+fn hosts_escapes_and_the_routers_own_responses_allocate_little() {
     let routes = || Group::new().get("/u/{a}/{b}/{c}", read_all);
     let (plain, tenants) = (build(routes()), build(routes().host("{tenant}.test")));
     let mounted = build(Group::new().mount("/m", build(routes())));
@@ -138,13 +138,13 @@ fn a_layer_adds_one_allocation() {
 }
 
 #[test]
-fn the_route_in_the_response_costs_four_more() {
+fn route_in_response_adds_four_allocations() {
     let router = Router::builder().route_in_response(true).build(Group::new().get("/", read_all));
     assert_eq!(per_request(&router.unwrap(), "GET /"), 8);
 }
 
 #[test]
-fn a_format_for_errors_costs_a_success_no_allocation() {
+fn format_errors_adds_no_allocation_to_a_success() {
     let group = Group::new().layer(from_fn(|req, next: Next| next.run(req))).get("/", read_all);
     assert_eq!(per_request(&build(group.format_errors(tower_trie::problem_json)), "GET /"), 5);
 }

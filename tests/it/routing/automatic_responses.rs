@@ -11,7 +11,7 @@ use crate::support::spec::follow;
 use crate::support::*;
 
 #[tokio::test]
-async fn a_location_is_relative_and_names_no_other_host() {
+async fn a_trailing_slash_redirect_is_relative_and_names_no_other_host() {
     let router = build(Group::new().get("/{a}", echo).post("/{a}/", echo));
     for (line, location) in [
         ("GET /a/?q=%20&r=/", "../a?q=%20&r=/"),
@@ -80,7 +80,7 @@ async fn fix_path_redirects_once_to_what_is_served() {
 }
 
 #[tokio::test]
-async fn fix_path_adds_no_strict_slash_and_redirects_no_preflight() {
+async fn fix_path_respects_a_strict_trailing_slash_and_redirects_no_preflight() {
     let fixing = Router::builder().fix_path(true).trailing_slash(tower_trie::TrailingSlash::Strict);
     let router = fixing.build(Group::new().post("/docs/", echo)).unwrap();
     assert_eq!(call(&router, "POST /DOCS/").await.status, 308);
@@ -99,7 +99,7 @@ async fn the_router_itself_drops_the_body_for_head_with_a_format_or_without() {
 }
 
 #[tokio::test]
-async fn targets_without_a_path_are_answered_at_the_root() {
+async fn targets_without_a_path_go_to_the_root_group() {
     let group = Group::new()
         .get("/", echo)
         .route(Route::new(Method::TRACE, "/{*x}", echo))

@@ -51,7 +51,7 @@ fn the_advice_of_an_error_gives_the_route_that_was_meant() {
 
 #[cfg(feature = "full")]
 #[test]
-fn another_routers_spelling_fails_the_build_with_advice_that_is_right() {
+fn another_routers_spelling_is_a_build_error_with_advice_that_is_right() {
     for (segment, path, expected) in [
         ("user_:name", "user_x", "name=x"),
         ("v:version", "v2", "version=2"),
@@ -92,7 +92,7 @@ fn another_routers_spelling_fails_the_build_with_advice_that_is_right() {
 }
 
 #[tokio::test]
-async fn urls_leave_out_what_is_empty_and_take_their_host_from_the_builder() {
+async fn urls_omit_empty_values_and_take_their_host_from_the_builder() {
     let link = async |req: Request| req.absolute_url("https", "a", []);
     let archive = || Group::new().route(Route::get("/a/{y?}/{m?}", link).name("a"));
     let group = archive().mount("/m", build(archive()));

@@ -22,7 +22,7 @@ fn winner(router: &Router, path: &str) -> Option<String> {
 }
 
 #[test]
-fn the_first_of_each_pair_wins_in_every_kind_of_segment() {
+fn the_narrower_constraint_wins_in_every_kind_of_segment() {
     for (first, second, shared, only_second) in [
         ("u64", "[a-z0-9-]+", "7", "my-post"),
         ("i64", "[a-z0-9-]+", "-7", "my-post"),
@@ -97,7 +97,7 @@ fn the_narrowest_of_any_set_wins_in_any_order_of_declarations() {
 }
 
 #[test]
-fn a_function_between_two_built_in_constraints_has_one_place() {
+fn a_custom_constraint_has_a_fixed_rank_among_the_built_in_ones() {
     let mut patterns = ["/{v:alnum}", "/{v:even}", "/{v:u64}"].map(String::from);
     for seed in seeds(12) {
         Rng::with_seed(seed).shuffle(&mut patterns);

@@ -23,7 +23,7 @@ fn named(pattern: &str) -> Router {
 
 #[cfg(feature = "full")]
 #[test]
-fn the_forms_that_people_write_match_and_make_their_urls() {
+fn common_constrained_patterns_match_and_generate_urls() {
     for (pattern, path, expected) in [
         ("/p/{id:u64}-{slug}", "/p/12-my-post", Some("12|my-post")),
         ("/p/{slug}-{id:uuid}", &format!("/p/my-post-{UUID}"), Some(&*format!("my-post|{UUID}"))),
@@ -59,7 +59,7 @@ fn the_forms_that_people_write_match_and_make_their_urls() {
 
 #[cfg(feature = "full")]
 #[test]
-fn the_new_forms_have_their_rank_and_their_conflicts() {
+fn constrained_catch_alls_and_mixed_segments_rank_and_conflict() {
     let patterns = [
         "/f-{x}",
         "/f-{*r:.*b}",
@@ -190,7 +190,7 @@ fn a_split_is_the_best_of_all_that_the_constraints_allow() {
 }
 
 #[test]
-fn a_function_is_asked_a_bounded_number_of_times_and_built_in_constraints_have_no_bound() {
+fn a_custom_constraint_is_called_a_bounded_number_of_times_and_built_in_ones_have_no_bound() {
     let asked = Arc::new(AtomicUsize::new(0));
     let count = asked.clone();
     let builder =

@@ -68,7 +68,7 @@ async fn a_constraint_that_accepts_a_slash_opts_in() {
 
 #[cfg(feature = "full")]
 #[test]
-fn url_and_lookup_refuse_exactly_the_values_with_a_slash_that_no_constraint_allows() {
+fn url_and_lookup_reject_exactly_the_values_with_a_slash_that_no_constraint_allows() {
     for (pattern, allows_slash) in [
         ("/f/{value}", false),
         ("/f/{value?}", false),

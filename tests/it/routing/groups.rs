@@ -22,7 +22,7 @@ async fn shows_data(req: Request) -> Result<String, Rejection> {
 }
 
 #[tokio::test]
-async fn prefixes_and_patterns_are_concatenated() {
+async fn nest_concatenates_prefixes_and_patterns() {
     let (owned, borrowed) = (String::from("/owned"), &String::from("/borrowed"));
     let inner = Group::new().get("", echo).get("/", echo).get(owned, echo).get(borrowed, echo);
     let router =
@@ -52,7 +52,7 @@ async fn a_group_behaves_the_same_before_between_and_after_its_layers() {
 }
 
 #[tokio::test]
-async fn nothing_leaks_between_siblings_or_outwards() {
+async fn nest_and_merge_leak_nothing_to_sibling_or_outer_groups() {
     let trail = Trail::default();
     let left = Group::new()
         .layer(trail.layer("left"))
@@ -168,7 +168,7 @@ async fn services_and_handlers_need_not_be_sync() {
 }
 
 #[tokio::test]
-async fn the_nearest_method_not_allowed_answers_and_gains_allow() {
+async fn the_nearest_method_not_allowed_responds_and_gains_allow() {
     let custom = async || (StatusCode::METHOD_NOT_ALLOWED, "use GET").into_response();
     let own =
         Group::new().method_not_allowed(says("own")).nest("/in", Group::new().get("/x", echo));
@@ -184,7 +184,7 @@ async fn the_nearest_method_not_allowed_answers_and_gains_allow() {
 }
 
 #[tokio::test]
-async fn a_cloned_group_serves_under_two_prefixes() {
+async fn a_cloned_group_can_be_nested_under_two_prefixes() {
     let api = Group::new().get("/{id}", echo);
     let router = build(Group::new().nest("/v1", api.clone()).nest("/v2", api));
     assert_eq!(call(&router, "GET /v1/a").await.text, "/v1/{id} id=a");

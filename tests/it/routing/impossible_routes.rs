@@ -13,7 +13,7 @@ use uuid::Uuid;
 use crate::support::*;
 
 #[tokio::test]
-async fn each_refused_spelling_has_a_way_to_write_its_literal_meaning() {
+async fn each_rejected_spelling_has_a_way_to_write_its_literal_meaning() {
     for (refused, advice, literal, path) in [
         ("/user_:name", "`%3A`", "/user_%3Aname", "/user_:name"),
         ("/api*", "`%2A`", "/api%2A", "/api*"),
@@ -81,7 +81,7 @@ fn a_host_or_a_destination_may_look_like_another_routers_pattern() {
 
 #[cfg(feature = "full")]
 #[test]
-fn a_route_fails_the_build_only_if_others_take_all_its_requests() {
+fn a_route_is_a_build_error_only_if_others_take_all_its_requests() {
     let get = |pattern: &str| Group::new().get(pattern, echo);
     let any = |pattern: &str| Group::new().route(Route::any(pattern, echo));
     let mount = |prefix: &str| Group::new().mount(prefix, build(Group::new()));
@@ -132,7 +132,7 @@ fn a_route_fails_the_build_only_if_others_take_all_its_requests() {
 }
 
 #[test]
-fn a_redirect_with_a_condition_fails_the_build_if_a_page_takes_every_get() {
+fn a_redirect_with_a_condition_is_a_build_error_if_a_page_takes_every_get() {
     let beside_page = |pattern: &str| {
         let redirect = Route::redirect(pattern, "/new", StatusCode::FOUND);
         Group::new().get("/a", echo).route(redirect.when(When::has_query("old")))
@@ -143,7 +143,7 @@ fn a_redirect_with_a_condition_fails_the_build_if_a_page_takes_every_get() {
 }
 
 #[test]
-fn two_accepted_types_on_one_route_fail_the_build() {
+fn two_accepted_types_on_one_route_are_a_build_error() {
     let route = |first, second| {
         let route = Route::get("/", echo).when(When::accepts(second));
         Group::new().when(When::accepts(first)).route(route)
@@ -156,7 +156,7 @@ fn two_accepted_types_on_one_route_fail_the_build() {
 
 #[cfg(feature = "full")]
 #[test]
-fn a_fallback_to_files_in_a_missing_directory_fails_the_build() {
+fn a_fallback_to_files_in_a_missing_directory_is_a_build_error() {
     let files = tower_trie::Files::new("no/such/directory");
     assert!(build_error(Group::new().fallback_service(files)).contains("no/such/directory"));
 }
@@ -179,7 +179,7 @@ fn taking<T: FromRequest>(methods: &[Method], pattern: &str) -> Group {
 }
 
 #[test]
-fn a_required_form_fails_the_build_on_a_route_for_get_alone() {
+fn a_required_form_is_a_build_error_on_a_route_for_get_alone() {
     let get = &[Method::GET];
     for group in [
         taking::<Form<Fields>>(get, "/"),
@@ -248,7 +248,7 @@ fn fitting<T: DeserializeOwned + Send + 'static>(pattern: &str) -> String {
 
 #[cfg(feature = "full")]
 #[test]
-fn a_type_that_no_value_of_a_built_in_constraint_fits_fails_the_build() {
+fn a_type_that_no_value_of_a_built_in_constraint_fits_is_a_build_error() {
     let (one, two, numbers) = ("/{id:$}", "/{team}/{id:$}", "u64 i64 alnum any");
     assert_eq!(fitting::<u64>(one), numbers);
     assert_eq!(fitting::<i8>(one), numbers);

@@ -23,7 +23,7 @@ struct Sample {
 }
 
 #[tokio::test]
-async fn every_routing_case_gets_its_answer() {
+async fn every_routing_case_gets_its_expected_response() {
     let cases: Vec<Case> = serde_json::from_str(include_str!("../../data/routing.json")).unwrap();
     assert_eq!(cases.len(), 14);
     for case in cases {

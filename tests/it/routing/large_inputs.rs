@@ -109,7 +109,7 @@ async fn groups_nest_sixty_four_deep_and_deeper_is_an_error() {
 }
 
 #[test]
-fn each_catch_all_and_each_part_has_its_own_tries() {
+fn each_catch_all_and_each_mixed_segment_has_its_own_backtracking_budget() {
     let asked = Arc::new(AtomicUsize::new(0));
     let count = asked.clone();
     let never = move |_: &str| count.fetch_add(1, Relaxed) == usize::MAX;

@@ -22,7 +22,7 @@ fn app() -> Group {
 }
 
 #[test]
-fn every_route_but_these_few_passes_auth() {
+fn the_listing_can_find_the_routes_that_have_no_auth_layer() {
     let router = build(app());
     let open = router.routes().filter(|route| route.layers().all(|layer| layer != "auth"));
     assert_eq!(Vec::from_iter(open.map(|route| route.pattern())), ["/login"]);
@@ -73,7 +73,7 @@ cdn.test
 }
 
 #[tokio::test]
-async fn a_response_names_its_route_and_a_miss_names_none() {
+async fn a_response_names_its_route_and_a_404_names_none() {
     let trail = Trail::default();
     let seen = trail.clone();
     let label =

@@ -54,7 +54,7 @@ async fn escapes_and_dots_are_seen_at_any_offset() {
 }
 
 #[test]
-fn a_lookup_refuses_a_path_that_begins_with_an_escaped_slash() {
+fn a_lookup_rejects_a_path_that_begins_with_an_escaped_slash() {
     let router = build(Group::new().get("/a", echo));
     assert!(router.lookup(&Method::GET, "%2Fa").is_none());
 }

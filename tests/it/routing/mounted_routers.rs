@@ -71,7 +71,7 @@ fn inner_group(rng: &mut Rng, is_nested: bool) -> Group {
 }
 
 #[tokio::test]
-async fn mounting_a_router_and_nesting_its_group_give_the_same_values_urls_and_answers() {
+async fn mount_and_nest_give_the_same_parameters_urls_and_responses() {
     let mut statuses = BTreeSet::new();
     for seed in seeds(scaled(300)) {
         let rng = &mut Rng::with_seed(seed);

@@ -17,7 +17,7 @@ fn router_of(patterns: &[&str]) -> Router {
 
 #[cfg(feature = "full")]
 #[test]
-fn each_pattern_takes_what_it_should() {
+fn each_kind_of_pattern_matches_the_expected_paths() {
     const UUID: &str = "/123E4567-e89b-12d3-a456-426614174000";
     let table: &[(&str, &str, Option<&[&str]>)] = &[
         ("/{n:u64}", "/007", Some(&["007"])),
@@ -73,7 +73,7 @@ fn each_pattern_takes_what_it_should() {
 }
 
 #[test]
-fn each_class_outranks_those_after_it() {
+fn each_kind_of_segment_outranks_the_less_specific_kinds() {
     let ranked = [
         "/12/x",
         "/{a:u64}2/x",
@@ -121,7 +121,7 @@ fn a_custom_constraint_sees_the_decoded_value_and_matching_goes_on_if_it_fails()
 
 #[cfg(feature = "full")]
 #[tokio::test]
-async fn a_slash_that_is_added_in_place_is_part_of_the_value_that_needs_it() {
+async fn trailing_slash_ignore_adds_the_slash_to_a_value_that_needs_it() {
     let folders = Group::new().get("/f/{*path:.+/}", echo);
     let router = Router::builder().trailing_slash(tower_trie::TrailingSlash::Ignore).build(folders);
     assert_eq!(call(&router.unwrap(), "GET /f/a/b").await.text, "/f/{*path:.+/} path=a/b/");

@@ -164,8 +164,7 @@ async fn a_router_that_a_handler_calls_inherits_nothing() {
 }
 
 #[tokio::test]
-async fn a_reloadable_knows_a_request_of_the_router_that_it_replaced_and_can_be_mounted_in_itself()
-{
+async fn a_reloadable_recognizes_a_request_from_its_previous_router_and_can_be_mounted_in_itself() {
     let live = Reloadable::new(build(Group::new()));
     let (this, again) = (live.clone(), live.clone());
     let replacing = async move |mut req: Request| {
@@ -208,7 +207,7 @@ async fn a_handler_in_a_mounted_axum_router_brings_no_data_to_the_root() {
 }
 
 #[tokio::test]
-async fn the_current_router_of_a_reloadable_knows_a_request_of_the_one_before() {
+async fn the_current_router_of_a_reloadable_recognizes_a_request_from_the_previous_one() {
     let live = Reloadable::new(build(Group::new()));
     let this = live.clone();
     let forwards = async move |mut req: Request| {
@@ -274,7 +273,7 @@ async fn a_request_that_is_sent_to_the_axum_router_around_gets_its_new_values() 
 }
 
 #[tokio::test]
-async fn a_fallback_behind_files_has_nothing_of_their_mount() {
+async fn a_fallback_reached_from_files_inherits_nothing_from_their_mount() {
     let dir = tempfile::tempdir().unwrap();
     let app = build(Group::new().get("/{a}/{b}", handler(values, ())));
     let without = build(Group::new().fallback_service(app.clone()));

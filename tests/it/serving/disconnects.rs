@@ -356,7 +356,7 @@ async fn a_timeout_ends_a_handler_whose_client_has_left() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_handler_keeps_its_connections_place() {
+async fn a_handler_whose_client_has_left_still_counts_towards_max_connections() {
     for exit in EXITS {
         let (route, mut started) = pausing();
         let server = Memory::serve(router_of(route), |server| server.max_connections(1));
@@ -500,7 +500,7 @@ async fn dropping_the_server_cancels_the_handler_whether_or_not_its_client_has_l
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_handler_that_panics_after_its_client_has_left_gives_up_its_place() {
+async fn a_handler_that_panics_after_its_client_has_left_frees_its_connection_slot() {
     for exit in EXITS {
         let (route, mut started) = pausing();
         let server = Memory::serve(router_of(route), |server| server.max_connections(1));

@@ -142,7 +142,7 @@ async fn a_stalled_stream_is_reset_although_a_task_holds_its_request() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_refused_body_that_only_trickles_is_ended() {
+async fn a_rejected_body_that_only_trickles_is_ended() {
     let (server, _reports) = server();
     // The second's client takes none of its answer, which is excused only for the drain's time.
     for (path, len, seconds) in [("refuse", 999, 600..700), ("scold", 999_999, 60..100)] {
@@ -206,7 +206,7 @@ async fn a_short_body_that_a_task_keeps_fails_no_shutdown() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_long_refused_body_that_a_task_keeps_fails_no_shutdown() {
+async fn a_long_rejected_body_that_a_task_keeps_fails_no_shutdown() {
     let running = stopping();
     let mut io = running.write(&post_head("/keep/401", 1 << 20)).await;
     assert!(!Answer::read(&mut io).await.unwrap().keeps());

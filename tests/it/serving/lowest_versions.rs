@@ -14,7 +14,7 @@ fn a_checkbox_is_read() {
 }
 
 #[tokio::test]
-async fn an_upload_with_two_lengths_is_refused_and_not_cut() {
+async fn an_upload_with_two_lengths_is_rejected_and_not_cut() {
     let start = async |group| {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();

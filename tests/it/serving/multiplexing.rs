@@ -118,7 +118,7 @@ async fn a_connection_holds_32_mib_of_unread_uploads_at_most() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn pings_excuse_no_stalled_upload() {
+async fn pings_do_not_keep_a_stalled_upload_alive() {
     let (report, mut reports) = mpsc::unbounded_channel();
     let read = async move |mut req: Request| report.send(req.bytes().await.is_ok()).unwrap();
     let server = Memory::serve(build(Group::new().post("/", read)), |it| it);

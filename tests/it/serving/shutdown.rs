@@ -61,7 +61,7 @@ async fn an_http_2_download_is_whole_by_the_time_that_a_shutdown_ends() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn so_is_one_that_went_into_the_buffers_at_once() {
+async fn a_fully_buffered_http_2_download_is_whole_when_a_shutdown_ends() {
     let (running, stop) = stoppable(routes());
     let link = Link { bytes_a_second: 20_000, outages: vec![2..9; 1] };
     let mut client = http_2(link.to(running.open_with(1 << 20)), (1 << 20, 1 << 20)).await;
@@ -74,7 +74,7 @@ async fn so_is_one_that_went_into_the_buffers_at_once() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_half_sent_head_is_answered_at_a_shutdown() {
+async fn a_half_sent_head_gets_a_response_at_a_shutdown() {
     for is_reused in [false, true] {
         let (running, stop) = stoppable(routes());
         let mut io = running.open();
@@ -117,7 +117,7 @@ async fn an_http_2_connection_that_is_never_used_gets_goaway() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn so_does_one_that_grants_its_last_response_no_window() {
+async fn an_http_2_connection_that_grants_its_last_response_no_window_gets_goaway() {
     let server = Memory::serve(build(routes()), |it| it);
     let (mut io, start) = (server.open(), Instant::now());
     let no_window = b"\0\0\x06\x04\0\0\0\0\0\0\x04\0\0\0\x01";
@@ -127,7 +127,7 @@ async fn so_does_one_that_grants_its_last_response_no_window() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_shutdown_waits_for_an_upload_that_outlasts_its_answer() {
+async fn a_shutdown_waits_for_an_upload_that_outlasts_its_response() {
     for version in BOTH {
         let (report, mut reports) = tokio::sync::mpsc::unbounded_channel();
         let accept = async move |mut req: Request| {
@@ -143,7 +143,7 @@ async fn a_shutdown_waits_for_an_upload_that_outlasts_its_answer() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_connection_that_has_been_idle_longest_makes_room() {
+async fn at_max_connections_the_longest_idle_connection_is_closed() {
     for version in BOTH {
         let (server, logs) =
             (Memory::serve(build(routes()), |it| it.max_connections(2)), Logs::capture());
@@ -166,7 +166,7 @@ async fn the_connection_that_has_been_idle_longest_makes_room() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_busy_connection_makes_room_after_its_answer_and_says_so() {
+async fn at_max_connections_a_busy_connection_is_closed_after_its_response_and_announces_that() {
     let server = Memory::serve(build(routes()), |it| it.max_connections(1));
     let (mut busy, start) = (server.write(&GET.replace("/ ", "/slow ")).await, Instant::now());
     assert_eq!(Answer::read(&mut server.write(GET).await).await.unwrap().status(), 200);
@@ -175,7 +175,7 @@ async fn a_busy_connection_makes_room_after_its_answer_and_says_so() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn one_that_was_told_to_make_room_has_only_the_drains_time_for_its_body() {
+async fn a_connection_closed_for_max_connections_has_only_the_drain_time_for_its_body() {
     let routes = routes().post("/slow", || sleep(9 * SECOND));
     let server = Memory::serve(build(routes), |it| it.max_connections(1));
     let head = "POST /slow HTTP/1.1\r\nhost: a\r\ncontent-length: 999\r\n\r\n";
@@ -190,7 +190,7 @@ async fn one_that_was_told_to_make_room_has_only_the_drains_time_for_its_body() 
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_http_2_client_that_is_not_reading_makes_room_too() {
+async fn at_max_connections_an_http_2_client_that_is_not_reading_is_closed() {
     for request in [&[][..], HTTP_2_GET] {
         let server = Memory::serve(build(routes()), |it| it.max_connections(1));
         let mut idle = server.open();
@@ -204,7 +204,7 @@ async fn an_http_2_client_that_is_not_reading_makes_room_too() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_finished_download_is_as_idle_as_anything() {
+async fn a_connection_counts_as_idle_after_a_finished_download() {
     let server = Memory::serve(build(routes()), |it| it.max_connections(1));
     let mut client = http_2(server.open(), SMALL).await;
     take(post(&mut client, "/200000", 0)).await.unwrap();
@@ -246,7 +246,7 @@ async fn the_server_can_tell_that_a_client_has_read_30_kb() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_http_2_connection_whose_kept_body_has_ended_makes_room() {
+async fn at_max_connections_an_http_2_connection_whose_kept_body_has_ended_is_closed() {
     let server = Memory::serve(assorted(), |it| it.max_connections(1));
     let mut client = http_2(server.open(), SMALL).await;
     let keep = Request::post("http://a/keep/202").body(()).unwrap();
@@ -261,7 +261,7 @@ async fn an_http_2_connection_whose_kept_body_has_ended_makes_room() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_steady_http_2_download_is_whole_if_a_shutdown_says_that_all_is_well() {
+async fn a_steady_http_2_download_is_whole_if_the_shutdown_returns_ok() {
     let running = stopping();
     let mut client = http_2(Link::steady(2_000).to(running.open()), (120_000, 120_000)).await;
     let (download, start) =
@@ -271,7 +271,7 @@ async fn a_steady_http_2_download_is_whole_if_a_shutdown_says_that_all_is_well()
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_http_2_client_that_has_its_answer_and_keeps_its_socket_fails_no_shutdown() {
+async fn an_http_2_client_that_has_its_response_and_keeps_its_socket_fails_no_shutdown() {
     let running = stopping();
     let mut io = running.open();
     io.write_all(&[PREFACE, &http_2_post("/late", true)].concat()).await.unwrap();
@@ -280,7 +280,7 @@ async fn an_http_2_client_that_has_its_answer_and_keeps_its_socket_fails_no_shut
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_request_that_crosses_a_goaway_is_answered_or_refused() {
+async fn a_request_that_crosses_a_goaway_gets_a_response_or_refused_stream() {
     let server = Memory::serve(assorted(), |it| it.max_connections(1));
     let mut client = http_2(Link::steady(8_000).to(server.open()), SMALL).await;
     let download = tokio::spawn(take(post(&mut client, "/zeros/60000", 0)));
@@ -333,7 +333,7 @@ async fn a_client_that_polls_does_not_keep_a_waiting_one_out_for_ever() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn one_waiting_client_costs_one_connection() {
+async fn one_waiting_client_closes_only_one_connection() {
     let (server, mut idle) = (Memory::serve(assorted(), |it| it.max_connections(10)), Vec::new());
     for _ in 0..10 {
         let mut io = server.open();
@@ -349,7 +349,7 @@ async fn one_waiting_client_costs_one_connection() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn at_most_16_connections_outlast_their_places() {
+async fn at_most_16_closing_connections_exceed_max_connections() {
     let (server, mut idle) = (Memory::serve(assorted(), |it| it.max_connections(1)), Vec::new());
     for count in 1..30 {
         let (mut io, start) = (server.write(&post_head("/zeros/60000", 0)).await, Instant::now());

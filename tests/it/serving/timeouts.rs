@@ -59,7 +59,7 @@ async fn until_closed(mut stream: DuplexStream) -> (String, u64) {
 }
 
 #[tokio::test(start_paused = true)]
-async fn idling_and_a_slow_head_each_have_their_own_time() {
+async fn an_idle_connection_and_a_slow_head_have_separate_timeouts() {
     let post = "POST /bytes HTTP/1.1\r\nhost: a\r\ncontent-length: 2\r\n\r\nhi";
     let set =
         Memory::serve(build(routes()), |it| it.idle_timeout(5 * SECOND).header_timeout(9 * SECOND));
@@ -104,7 +104,7 @@ async fn a_short_wait_is_timed_whenever_it_begins_in_a_long_one() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_idle_http_2_connection_is_closed_although_it_answers_pings() {
+async fn an_idle_http_2_connection_is_closed_although_it_acknowledges_pings() {
     let server = usual();
     let (mut client, connection) = h2::client::handshake(server.open()).await.unwrap();
     let connection = tokio::spawn(connection);
@@ -251,7 +251,7 @@ async fn an_http_2_tunnel_keeps_its_connection_open() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn past_max_connections_clients_wait_for_a_place() {
+async fn past_max_connections_new_clients_wait() {
     let server = Memory::serve(build(routes()), |it| it.max_connections(2));
     let (socket, _) =
         tokio_tungstenite::client_async("ws://a/socket", server.open()).await.unwrap();
@@ -266,7 +266,7 @@ async fn past_max_connections_clients_wait_for_a_place() {
 }
 
 #[tokio::test]
-async fn an_early_answer_reaches_a_client_that_writes_before_it_reads() {
+async fn an_early_response_reaches_a_client_that_writes_before_it_reads() {
     let address = start(build(routes())).await;
     let sized = format!("content-length: {BIG}\r\n\r\n");
     for (line, framing, status) in [

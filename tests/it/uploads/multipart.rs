@@ -61,7 +61,7 @@ fn text(rng: &mut fastrand::Rng, pieces: &[&str]) -> String {
 }
 
 #[tokio::test]
-async fn what_a_browser_writes_comes_back_however_it_is_split_and_every_cut_is_refused() {
+async fn a_browsers_upload_is_read_however_it_is_split_and_rejected_if_truncated() {
     let words = ["a", "é", "\"", "\\", ";", " ", "=", "\r\n", "name", "filename=", "%", "/"];
     let escaped = |it: &str| it.replace('"', "%22").replace('\r', "%0D").replace('\n', "%0A");
     for seed in 0..400 {
@@ -135,7 +135,7 @@ async fn other_writers_spellings_are_read() {
 }
 
 #[tokio::test]
-async fn a_bad_body_is_refused_with_its_kind_and_cause() {
+async fn a_bad_body_is_rejected_with_its_kind_and_cause() {
     let good = written(&[("name=a", "x")]);
     let with_lf = String::from_utf8(good.clone()).unwrap().replace('\r', "").into_bytes();
     let long = format!("{}{}", TYPE.1, "b".repeat(200));
@@ -169,7 +169,7 @@ async fn a_bad_body_is_refused_with_its_kind_and_cause() {
 }
 
 #[tokio::test]
-async fn a_failure_never_turns_into_an_end() {
+async fn next_field_never_returns_none_after_an_error() {
     let body = written(&[("filename=nameless", "x"), ("name=a", "x")]);
     let mut form = request("POST /", &[TYPE], body).multipart().unwrap();
     for _ in 0..3 {
@@ -293,7 +293,7 @@ fn a_call_that_is_cancelled_loses_nothing() {
 }
 
 #[tokio::test]
-async fn a_login_after_it_runs_before_the_body_is_read() {
+async fn a_login_argument_after_multipart_runs_before_the_body_is_read() {
     for route in [
         Route::post("/", async |_: Multipart, _: FailedLogin| {}),
         Route::post("/", async |_: Option<Multipart>, _: Request, _: FailedLogin| {}),
@@ -306,7 +306,7 @@ async fn a_login_after_it_runs_before_the_body_is_read() {
 }
 
 #[tokio::test]
-async fn a_reader_before_the_first_field_gets_all_and_so_does_it() {
+async fn a_reader_before_the_first_field_and_multipart_both_get_the_whole_body() {
     type Texts = Form<BTreeMap<String, String>>;
 
     let body = written(&[("name=a", "x"), ("name=f; filename=f", "y")]);
@@ -375,7 +375,7 @@ async fn a_reader_after_the_first_field_gets_a_logged_500() {
 }
 
 #[tokio::test]
-async fn what_another_reader_ran_into_is_its_failure_too() {
+async fn multipart_fails_with_the_error_that_an_earlier_reader_got() {
     let route =
         Route::post("/", async |form: Multipart, _: Result<Bytes, Rejection>| count(form).await);
     let router = build(Group::new().route(route).data(BodyLimit(100)));
@@ -450,7 +450,7 @@ async fn a_text_is_utf_8_or_the_latin_1_that_its_part_states() {
 }
 
 #[test]
-fn the_document_has_its_media_type_and_refusals() {
+fn the_document_has_its_media_type_and_rejections() {
     #[derive(schemars::JsonSchema)]
     #[expect(dead_code)]
     struct Upload {

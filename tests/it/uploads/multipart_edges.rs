@@ -80,7 +80,7 @@ async fn a_boundary_within_a_line_of_the_preamble_is_none() {
 
 /// The rule: a body is split at each line that begins with the boundary, and is read so or refused.
 #[tokio::test]
-async fn any_jumble_is_read_as_a_naive_split_reads_it_or_is_refused() {
+async fn a_random_body_is_read_as_a_naive_split_reads_it_or_is_rejected() {
     let head = "\r\nContent-Disposition: form-data; name=a\r\n";
     let (part, end) = (&*format!("\r\n--b{head}\r\n"), "\r\n--b--\r\n");
     let pieces = [part, part, part, "\r\n", "\r", "\n", "--b", "--", "x", "x", " ", head, end];
@@ -115,7 +115,7 @@ async fn any_jumble_is_read_as_a_naive_split_reads_it_or_is_refused() {
 
 /// The example of RFC 7578, 4.5.
 #[tokio::test]
-async fn a_transfer_encoding_is_undone_or_refused() {
+async fn a_transfer_encoding_is_undone_or_rejected() {
     let head = "name=a\r\nContent-Type: text/plain;charset=UTF-8\r\nContent-Transfer-Encoding: quoted-printable";
     assert_read_or_refused(texts(one_part(head, "=E2=82=AC100")).await, pairs([("a", "€100")]));
 }
@@ -166,7 +166,7 @@ async fn an_optional_form_with_no_fields_is_none_in_both_encodings() {
 }
 
 #[tokio::test]
-async fn an_option_does_not_buffer_a_body_that_it_refuses() {
+async fn an_option_does_not_buffer_a_body_that_it_rejects() {
     let router = build(Group::new().post("/", async |_: Option<Multipart>, _: FailedLogin| {}));
     let taken = Arc::new(AtomicUsize::new(0));
     let count = taken.clone();
@@ -195,7 +195,7 @@ async fn a_reader_that_waits_in_another_task_is_woken_when_the_body_is_taken() {
 }
 
 #[tokio::test]
-async fn a_stated_length_over_the_limit_is_refused_at_once_on_a_streaming_route() {
+async fn a_stated_length_over_the_limit_is_rejected_at_once_on_a_streaming_route() {
     let body = one_part("name=a", [0; 500]);
     let len = body.len().to_string();
     let mut statuses = Vec::new();

@@ -29,7 +29,7 @@ async fn check(router: &Router, cases: &[(&str, &str)]) {
 }
 
 #[tokio::test]
-async fn a_shared_prefix_gives_its_values_and_nothing_else_does() {
+async fn url_inherits_parameters_only_from_a_shared_prefix() {
     let site = named("/home", "home")
         .merge(named("/posts/{id}", "post"))
         .nest("/users/{id}", named("", "user").merge(named("/likes", "likes")))
@@ -67,7 +67,7 @@ async fn a_shared_prefix_gives_its_values_and_nothing_else_does() {
 }
 
 #[tokio::test]
-async fn a_shared_host_gives_its_values() {
+async fn url_inherits_parameters_from_a_shared_host() {
     let tenants =
         named("/", "home").merge(named("/a", "a")).mount("/shop", build(named("/", "shop")));
     let group = Group::new()

@@ -43,7 +43,7 @@ fn a_url_encodes_its_values_and_puts_spare_ones_in_the_query() {
 }
 
 #[test]
-fn a_url_that_would_not_come_back_is_an_error() {
+fn a_url_that_would_not_match_its_own_route_is_an_error() {
     let routes = [
         ("user", "/u/{name}"),
         ("me", "/u/me"),

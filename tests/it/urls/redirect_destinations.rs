@@ -62,7 +62,7 @@ async fn a_redirect_to_a_name_never_leads_to_its_own_request() {
 }
 
 #[test]
-fn a_redirect_fails_the_build_if_it_takes_the_public_host_too() {
+fn a_redirect_is_a_build_error_if_it_takes_the_public_host_too() {
     for (host, public_host, builds) in [
         ("www.example.com", "WWW.example.com:8443", false),
         ("{sub}.example.com", "app.example.com", false),
