@@ -24,7 +24,7 @@
 //! | read a request in middleware | [`RequestExt`], [`Params`], [`Body`], [`BodyLimit`] | |
 //! | respond | [`IntoResponse`], [`Html`], [`Redirect`], [`Created`], [`NoContent`] | |
 //! | return an error | [`Rejection`], [`HandlerError`], [`Group::format_errors`] | [errors](manual::errors) |
-//! | add middleware | [`Group::layer`], [`middleware::from_fn`] | [middleware](manual::middleware), [logins](manual::logins), [security](manual::security) |
+//! | add middleware | [`Group::layer`], [`middleware::from_fn`], [`middleware::provide`] | [middleware](manual::middleware), [logins](manual::logins), [security](manual::security) |
 //! | add another service | [`Group::mount`], [`Route::service`] | |
 //! | use a database, send events, or deploy | | [recipes](manual::recipes) |
 //! | test | tower's `oneshot`, [`ResponseExt`] | [testing](manual::testing) |
@@ -111,7 +111,7 @@ pub use proxy::{InvalidUpstream, Proxy};
 #[cfg(feature = "reload")]
 pub use reload::Reloadable;
 pub use router::compile::BuildError;
-pub use router::declare::{Action, Group, Handler, HttpLayer, Resource, Route};
+pub use router::declare::{Action, Group, Handler, HttpLayer, IntoLayer, Resource, Route};
 pub use router::dispatch::{Router, RouterBuilder};
 #[cfg(feature = "serve")]
 pub use serve::{Connected, Listener, Serve, serve};

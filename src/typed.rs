@@ -1,6 +1,6 @@
 //! The types that a [`Handler`](crate::Handler) takes as arguments, such as `Path`, `Query` and `Data`.
 //!
-//! `Router::new` checks that each route has the parameters and the `data` that its handler's arguments need.
+//! `Router::new` checks that each route has the parameters, `data` and providers that its handler's arguments need.
 //!
 //! ```
 //! use tower_trie::typed::{Data, Path};
@@ -29,7 +29,9 @@ pub use crate::axum::argument::Axum;
 pub use crate::extract::arguments::Cookies;
 #[cfg(feature = "validate")]
 pub use crate::extract::arguments::Valid;
-pub use crate::extract::arguments::{ClientIp, Data, Extension, FromRequest, OptionalFromRequest};
+pub use crate::extract::arguments::{
+    ClientIp, Data, Extension, FromRequest, OptionalFromRequest, Provided,
+};
 #[cfg(feature = "serde")]
 pub use crate::extract::arguments::{Form, Headers, Path, Query};
 #[cfg(feature = "multipart")]

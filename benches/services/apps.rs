@@ -1,8 +1,10 @@
 //! One small API, written for each router as its users would write it.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use axum::extract::{Path, Query, State};
+use http::{HeaderMap, HeaderValue, StatusCode, header::AUTHORIZATION};
 use serde::{Deserialize, Serialize};
 use tower_trie::{Json, Rejection, Request, RequestExt, typed};
 
@@ -104,4 +106,51 @@ pub async fn axum_search(
         Target { owner: String::new(), repo: String::new(), number: 0 },
         filter,
     ))
+}
+
+pub const TOKEN: &str = "Bearer 5f0c2a9e7b1d4c38";
+
+#[derive(Clone, Serialize)]
+pub struct User {
+    id: u64,
+    name: &'static str,
+}
+
+/// The user of each token.
+pub struct Tokens(HashMap<HeaderValue, User>);
+
+impl Tokens {
+    pub fn with_one_user() -> Self {
+        Self([(HeaderValue::from_static(TOKEN), User { id: 7, name: "ada" })].into())
+    }
+
+    fn user(&self, headers: &HeaderMap) -> Result<User, StatusCode> {
+        let user = headers.get(AUTHORIZATION).and_then(|token| self.0.get(token));
+        user.cloned().ok_or(StatusCode::UNAUTHORIZED)
+    }
+}
+
+pub async fn our_login(
+    tokens: typed::Data<Tokens>,
+    headers: HeaderMap,
+) -> Result<User, StatusCode> {
+    tokens.user(&headers)
+}
+
+pub async fn our_profile(typed::Provided(user): typed::Provided<User>) -> Json<User> {
+    Json(user)
+}
+
+pub async fn axum_login(
+    State(tokens): State<Arc<Tokens>>,
+    mut req: axum::extract::Request,
+    next: axum::middleware::Next,
+) -> Result<axum::response::Response, StatusCode> {
+    let user = tokens.user(req.headers())?;
+    req.extensions_mut().insert(user);
+    Ok(next.run(req).await)
+}
+
+pub async fn axum_profile(axum::Extension(user): axum::Extension<User>) -> axum::Json<User> {
+    axum::Json(user)
 }

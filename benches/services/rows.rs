@@ -13,7 +13,7 @@ use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
 use tower_http::timeout::TimeoutLayer;
 use tower_http::trace::TraceLayer;
-use tower_trie::middleware::{Next, defaults, from_fn, metrics};
+use tower_trie::middleware::{Next, defaults, from_fn, metrics, provide};
 use tower_trie::{Group, Inner, Request, Router, When, problem_json};
 
 use crate::apps::*;
@@ -100,6 +100,14 @@ pub fn all() -> Vec<Row> {
         let other = our_group(&table).get(ISSUE, || async { StatusCode::GONE });
         build(other.merge(our_api().when(condition)))
     };
+    let our_account = Group::new()
+        .data(Tokens::with_one_user())
+        .layer(provide(our_login))
+        .get("/v2/profile", our_profile);
+    let their_account =
+        axum::Router::new().route("/v2/profile", axum::routing::get(axum_profile)).route_layer(
+            axum_middleware::from_fn_with_state(Arc::new(Tokens::with_one_user()), axum_login),
+        );
     vec![
         row("get", get(PLAIN), build(ours()), theirs()),
         row("post", posted.clone(), build(ours()), theirs()),
@@ -110,6 +118,12 @@ pub fn all() -> Vec<Row> {
             get(PLAIN),
             build(ours().layer(pass()).layer(pass()).layer(pass())),
             theirs().layer(axum_pass()).layer(axum_pass()).layer(axum_pass()),
+        ),
+        row(
+            "login",
+            get("/v2/profile").header(http::header::AUTHORIZATION, TOKEN),
+            build(ours().merge(our_account)),
+            theirs().merge(their_account),
         ),
         row("defaults", get(PLAIN), build(ours().layer(defaults())), theirs().layer(usual.clone())),
         row(

@@ -16,6 +16,7 @@ mod deadline;
 #[cfg(feature = "defaults")]
 mod defaults;
 mod from_fn;
+pub(crate) mod function;
 #[cfg(any(feature = "breaker", feature = "defaults"))]
 mod grpc;
 mod hooks;
@@ -23,6 +24,7 @@ mod hooks;
 mod method_label;
 #[cfg(feature = "metrics")]
 mod metrics;
+mod provide;
 mod trust;
 
 #[cfg(feature = "breaker")]
@@ -39,7 +41,9 @@ pub(crate) use defaults::{DECOMPRESS_MARKER, TIME_LIMIT_MARKER};
 #[cfg(feature = "defaults")]
 pub use defaults::{Decompress, Defaults, TimeLimit, defaults};
 pub use from_fn::{FromFn, FromFnLayer, Middleware, Next, from_fn};
+pub use function::NextWith;
 pub use hooks::{after, before};
 #[cfg(feature = "metrics")]
 pub use metrics::metrics;
+pub use provide::{around, provide, provided_by};
 pub use trust::TrustProxies;

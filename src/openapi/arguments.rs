@@ -15,8 +15,10 @@ use super::body::{BodyReader, FORM, JSON, MULTIPART, ReaderKind, bytes_as_file};
 use super::draft::Optionality;
 use super::json::values_mut;
 use super::types::RustType;
+use crate::middleware::{Next, NextWith};
 use crate::typed::{
-    ClientIp, Data, Extension, Form, FromRequest, Headers, Json, OptionalFromRequest, Path, Query,
+    ClientIp, Data, Extension, Form, FromRequest, Headers, Json, OptionalFromRequest, Path,
+    Provided, Query,
 };
 use crate::{Body, PeerAddr, Rejection, RejectionKind, Request, RequestExt};
 
@@ -143,6 +145,18 @@ impl Argument for Request {
     }
 }
 
+impl Argument for Next {
+    fn docs(_: Sealed) -> [Doc; 2] {
+        Default::default()
+    }
+}
+
+impl<T> Argument for NextWith<T> {
+    fn docs(_: Sealed) -> [Doc; 2] {
+        Default::default()
+    }
+}
+
 macro_rules! tuples {
     ($($all:ident)*) => {
         impl<$($all: Argument),*> Argument for ($($all,)*) {
@@ -220,6 +234,7 @@ describe_arguments! {
         .rejection(Rejection::of(RejectionKind::MediaType, "The body has an unknown charset."));
     [T] Data<T> => Doc::new();
     [T] Extension<T> => Doc::new();
+    [T] Provided<T> => Doc::new();
     [] ClientIp => Doc::new();
     [] PeerAddr => Doc::new();
     [] HeaderMap => Doc::new();

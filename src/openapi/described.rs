@@ -1,10 +1,13 @@
-//! `described`, the wrapper that stores a description of a handler's signature in the handler's route.
+//! `described`, the wrapper that stores a description of a function's signature in its route or its layer.
 
+use std::convert::Infallible;
 use std::marker::PhantomData;
 
 use super::arguments::{Argument, doc_of};
 use super::{DescribeResponse, Doc};
 use crate::extract::arguments::{self, Function, HandlerFuture, Sealed};
+use crate::middleware::function::MiddlewareFn;
+use crate::table::DataList;
 use crate::{Handler, Request};
 
 /// Wraps a handler so that its arguments and its result describe its route in the OpenAPI document.
@@ -24,46 +27,117 @@ use crate::{Handler, Request};
 ///     .get("/users/{id}", described(show))
 ///     .resource(Resource::new("photos", "id").show(described(show)));
 /// ```
-pub fn described<H, A, M>(handler: H) -> impl Handler
+///
+/// Around the function for [`provide`](crate::middleware::provide) or [`around`](crate::middleware::around), it adds
+/// the function's arguments and its `Err` type to each route that the layer covers:
+///
+/// ```
+/// use tower_trie::middleware::provide;
+/// use tower_trie::openapi::{Info, described};
+/// use tower_trie::typed::Query;
+/// use tower_trie::{Group, Rejection, Router};
+///
+/// #[derive(Clone, serde::Deserialize, schemars::JsonSchema)]
+/// struct Language {
+///     lang: String,
+/// }
+///
+/// async fn language(Query(language): Query<Language>) -> Result<Language, Rejection> {
+///     Ok(language)
+/// }
+///
+/// let app = Group::new().layer(provide(described(language))).get("/help", described(async || "help"));
+/// let document = Router::new(app)?.openapi(Info::new("Help", "1.0"));
+/// assert_eq!(document["paths"]["/help"]["get"]["parameters"][0]["name"], "lang");
+/// # Ok::<(), tower_trie::BuildError>(())
+/// ```
+pub fn described<F, Args, Role>(function: F) -> Described<F, Role>
 where
-    H: Handler<(A, M)> + Function<A>,
-    H::Output: Future<Output: DescribeResponse>,
-    A: Argument + 'static,
-    M: 'static,
+    F: Function<Args, Output: Future<Output: DescribeResult<Role>>>,
+    Args: Argument,
 {
-    Described(handler, PhantomData::<fn(A, M)>)
+    let describe = describe::<Args, <F::Output as Future>::Output, Role>;
+    Described { function, describe, role: PhantomData }
 }
 
-/// The handler that [`described`] returns.
-struct Described<H, A, M>(H, PhantomData<fn(A, M)>);
+/// The function that [`described`] returns. The compiler infers `Role` from where it is used.
+pub struct Described<F, Role> {
+    function: F,
+    /// This is stored so that the `Handler` implementation needs no bounds for it. The compiler then reports a type
+    /// that cannot be described by name, where it would otherwise say only that this is no handler.
+    describe: fn() -> Doc,
+    role: PhantomData<fn(Role)>,
+}
 
-impl<H: Clone, A, M> Clone for Described<H, A, M> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone(), PhantomData)
+/// The role of a function that is a `Handler<Args>`.
+pub struct AsHandler<Args>(PhantomData<Args>);
+
+/// The role of a function for `provide` or `around`.
+pub struct AsMiddleware;
+
+/// Describes the responses in the return type of a function that has this `Role`.
+pub trait DescribeResult<Role> {
+    fn responses() -> Doc;
+}
+
+impl<R: DescribeResponse, Args> DescribeResult<AsHandler<Args>> for R {
+    fn responses() -> Doc {
+        R::describe()
     }
 }
 
-impl<H, A, M> Handler for Described<H, A, M>
-where
-    H: Handler<(A, M)> + Function<A>,
-    H::Output: Future<Output: DescribeResponse>,
-    A: Argument + 'static,
-    M: 'static,
-{
-    const SIGNATURE: arguments::Signature = arguments::Signature {
-        add_hooks: |hooks| {
-            hooks.insert(DescribeSignature(|| {
-                doc_of::<A>().and(<H::Output as Future>::Output::describe())
-            }));
-        },
-        ..H::SIGNATURE
-    };
+/// The `Ok` of middleware is a provided value or the handler's response, so only the `Err` is described.
+impl<T, E: DescribeResponse> DescribeResult<AsMiddleware> for Result<T, E> {
+    fn responses() -> Doc {
+        Result::<Infallible, E>::describe()
+    }
+}
+
+fn describe<Args: Argument, R: DescribeResult<Role>, Role>() -> Doc {
+    doc_of::<Args>().and(R::responses())
+}
+
+impl<F: Clone, Role> Clone for Described<F, Role> {
+    fn clone(&self) -> Self {
+        Self { function: self.function.clone(), ..*self }
+    }
+}
+
+impl<H: Handler<Args>, Args: 'static> Handler for Described<H, AsHandler<Args>> {
+    const SIGNATURE: arguments::Signature = H::SIGNATURE;
+
+    fn hooks(&self, _: Sealed) -> Option<DataList> {
+        Some(DataList::of(DescribeSignature(self.describe)))
+    }
 
     #[inline]
     fn respond(self, req: Request, _: Sealed) -> impl HandlerFuture {
-        self.0.respond(req, Sealed)
+        self.function.respond(req, Sealed)
     }
 }
 
-/// Describes a handler's signature. It is stored among the route's hooks, and runs only when a document is made.
+impl<F, Args> MiddlewareFn<Args, AsMiddleware> for Described<F, AsMiddleware>
+where
+    F: MiddlewareFn<Args, (), Future: Future<Output: DescribeResult<AsMiddleware>>>,
+    Args: Argument,
+{
+    type Future = F::Future;
+
+    fn run(self, arguments: Args) -> F::Future {
+        self.function.run(arguments)
+    }
+
+    fn name() -> &'static str {
+        F::name()
+    }
+
+    fn hooks() -> DataList {
+        DataList::of(DescribeSignature(
+            describe::<Args, <F::Future as Future>::Output, AsMiddleware>,
+        ))
+    }
+}
+
+/// Describes a function's signature. It is stored among the hooks of a route or a layer, and runs only when a document
+/// is made.
 pub(super) struct DescribeSignature(pub(super) fn() -> Doc);

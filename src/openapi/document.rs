@@ -40,7 +40,9 @@ pub(super) fn build(table: &MountedTable<'_>, info: Info, edit: impl FnOnce(&mut
     let routes = select_routes(table, &mut state);
     let docs =
         routes.iter().flat_map(|(route, signature)| signature.iter().chain(table.data(route)));
-    state.types.assign_names(docs.flat_map(|doc| doc.types.iter().copied()));
+    let layer_docs =
+        Vec::from_iter(routes.iter().flat_map(|(route, _)| describe_layers(route, table)));
+    state.types.assign_names(docs.chain(&layer_docs).flat_map(|doc| doc.types.iter().copied()));
     let paths = paths(&group_by_operation(&routes), table, &mut state);
 
     let DocumentState { types, security_schemes, mut warnings } = state;
@@ -151,7 +153,7 @@ fn describe_all(
     (merged, if other_id.source < id.source { other_id } else { id })
 }
 
-/// Describes one route: first its handler's signature, then its `Doc`s, and last its conditions and its pattern.
+/// Describes one route: first the signatures of its layers and its handler, then its `Doc`s, and last its conditions and its pattern.
 fn describe(
     variant: &RouteVariant<'_>,
     mounted: &MountedTable<'_>,
@@ -171,6 +173,7 @@ fn describe(
         is_in_valid: false,
         handler_security: None,
     };
+    describe_layers(route, mounted).for_each(|doc| doc.apply(&mut draft));
     signature.iter().for_each(|signature| signature.apply(&mut draft));
     if signature.is_some() || route.has_conditions() {
         draft.add_router_errors();
@@ -188,7 +191,9 @@ fn describe(
 
     // A plain handler can respond with more than the errors that its groups and its conditions list.
     let may_be_all = |key: &str| signature.is_some() || !key.starts_with(['4', '5']);
-    if !draft.responses.iter().any(|entry| may_be_all(&entry.key)) {
+    let mut entries =
+        draft.responses.iter().filter(|entry| signature.is_some() || entry.is_from_doc);
+    if !entries.any(|entry| may_be_all(&entry.key)) {
         let accepted = route.details.conditions.accepted_types();
         let unknown =
             accepted.fold(Response::default(), |all, accepted| all.with_body(accepted, None));
@@ -199,6 +204,15 @@ fn describe(
     draft.complete_path_parameters(path);
     draft.operation.servers.splice(..0, path::server(route));
     draft.operation
+}
+
+/// Returns the description of each `described` layer of a route, from the outermost.
+fn describe_layers<'a>(
+    route: &'a RouteInfo,
+    table: &MountedTable<'a>,
+) -> impl Iterator<Item = Doc> {
+    let hooks = table.layers(route).filter_map(|layer| layer.signature.as_ref()?.hooks.get());
+    hooks.map(|DescribeSignature(describe)| describe())
 }
 
 /// Warns if a handler that is not `described` takes an argument, such as `Json<T>`, that no `Doc` lists.

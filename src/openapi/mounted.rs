@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::message::{MatchExtras, Matched, TableHandle};
 use crate::stack::FormatErrorsHook;
-use crate::table::Table;
+use crate::table::{LayerInfo, Table};
 use crate::{Request, RouteInfo};
 
 /// The table that is being described, with the mounts of the outer routers that lead to it.
@@ -38,6 +38,11 @@ impl<'a> MountedTable<'a> {
     /// Returns each `T` in the `data` of the mounts, the groups and the endpoint itself, from the outermost.
     pub(super) fn data<T: 'static>(&self, endpoint: &'a RouteInfo) -> impl Iterator<Item = &'a T> {
         self.mounts.iter().flat_map(|mount| mount.all_data()).chain(endpoint.all_data())
+    }
+
+    /// Returns the layers that a request for the route passes, from those of the outermost mount.
+    pub(super) fn layers(&self, route: &'a RouteInfo) -> impl Iterator<Item = &'a LayerInfo> {
+        self.mounts.iter().copied().chain([route]).flat_map(RouteInfo::passed_layers)
     }
 
     /// Returns the endpoint that stands for a group, and so has the group's `data` and formatter.

@@ -1,13 +1,14 @@
 //! The routing table: everything about a router's routes except their services.
 //!
 //! An *endpoint* is a place where a request can end: a route, a mount, or a group's 404, 405 or fallback. The table
-//! maps a request to the id of an endpoint (`routing`), generates URLs (`urls`) and lists its routes (`describe`), all
+//! maps a request to the id of an endpoint (`routing`), says why (`explain`), generates URLs (`urls`) and lists its routes (`describe`), all
 //! without side effects. `entries` has the values that its tries store.
 //!
 //! This module uses only `matcher`. Begin with `Table` below, and then read `routing/resolve.rs`.
 
 mod describe;
 mod entries;
+mod explain;
 mod routing;
 mod suggest;
 mod urls;
@@ -18,14 +19,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use describe::{
     DataList, DataType, DeclaredParam, EndpointDetails, EndpointKind, EndpointTarget,
-    FormatterKind, Need, NeedOrigin, Requirement, RouterSummary, TreeDisplay, arc_advice,
-    short_type_name,
+    FormatterKind, LayerInfo, LayerSignature, Need, NeedOrigin, Requirement, RouterSummary,
+    TreeDisplay, arc_advice, short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
 pub(crate) use entries::{
     AllowHeader, CompetingFallbacks, Fallback, GroupNode, PrefixGroups, RouteLeaf, RouteSpelling,
     RoutesAtShape,
 };
+pub(crate) use explain::ExplainedRequest;
 pub(crate) use routing::{
     Host, NO_HOST, ParamValues, PreflightInput, Resolution, RouterResponse, RoutingInput,
     push_escaped, toggled_slash_location,
@@ -35,7 +37,7 @@ pub(crate) use suggest::suggest;
 pub use urls::{UrlError, UrlParams};
 pub(crate) use urls::{UrlPairs, fill_path};
 
-use crate::matcher::pattern::Pattern;
+use crate::matcher::pattern::{Constraints, Pattern};
 use crate::matcher::trie::Trie;
 
 /// The compiled routes of one router.
@@ -60,6 +62,8 @@ pub(crate) struct Table {
     /// `true` if any route or group has a condition.
     pub(crate) has_conditions: bool,
     pub(crate) names: HashMap<Box<str>, NamedRoute>,
+    /// The constraints that the patterns use, with which `explain` parses the patterns again.
+    pub(crate) constraints: Constraints,
     pub(crate) trailing_slash: TrailingSlash,
     /// The host, with an optional port, to use in the absolute URL of a route that has no host.
     pub(crate) public_host: Option<Box<str>>,

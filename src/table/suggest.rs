@@ -9,7 +9,7 @@ pub(crate) fn suggest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> S
 }
 
 /// Returns the Levenshtein distance between `a` and `b`.
-fn edit_distance(a: &[char], b: &str) -> usize {
+pub(super) fn edit_distance(a: &[char], b: &str) -> usize {
     let mut row: Vec<usize> = (0..=a.len()).collect();
     for from in b.chars() {
         let mut diagonal = row[0];

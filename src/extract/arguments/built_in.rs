@@ -36,9 +36,31 @@ use crate::table::{DataType, Requirement, RouteInfo};
 #[doc(alias = "State")]
 pub struct Data<T>(pub Arc<T>);
 
+/// An argument for a clone of the value that a [`provide`](crate::middleware::provide) layer has made for this request.
+///
+/// `Router::new` fails unless an earlier layer provides a `T`. If several do, the innermost wins. Take an `Option` if
+/// some routes have no such layer.
+///
+/// ```
+/// use tower_trie::middleware::provide;
+/// use tower_trie::typed::{Path, Provided};
+/// use tower_trie::{Group, Rejection, Router};
+///
+/// #[derive(Clone)]
+/// struct Shop(u32);
+///
+/// let shop = Group::new()
+///     .layer(provide(async |Path(id): Path<u32>| Ok::<_, Rejection>(Shop(id))))
+///     .get("/orders", async |Provided(Shop(id)): Provided<Shop>| format!("orders of shop {id}"));
+/// assert!(Router::new(Group::new().nest("/shops/{shop}", shop)).is_ok());
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Provided<T>(pub T);
+
 /// An argument for a clone of the `T` that a layer put into the request's extensions.
 ///
 /// If there is none, the response is a 500 and the cause is logged. Take an `Option` if the value may be absent.
+/// [`Provided`] is the same argument, but `Router::new` checks it.
 ///
 /// ```
 /// use tower::util::MapRequestLayer;
@@ -129,13 +151,26 @@ macro_rules! read_without_waiting {
 #[cfg(feature = "serde")]
 pub(super) use {deref_to_field, read_without_waiting};
 
-deref_to_field!(Extension);
+deref_to_field!(Extension, Provided);
 
 impl<T: Send + Sync + 'static> FromRequest for Data<T> {
     read_without_waiting!(|req| req.shared().map(Self).map_err(|_| missing_data::<T>(req)));
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.add(Requirement::Data(DataType::of::<T>()));
+        needs.add_type::<T>();
+    }
+}
+
+impl<T: Clone + Send + Sync + 'static> FromRequest for Provided<T> {
+    read_without_waiting!(|req| {
+        let value = req.extensions().get().cloned();
+        value.map(Self).ok_or_else(|| missing_value(req, type_name::<Self>(), NOT_PROVIDED))
+    });
+
+    fn declare(needs: &mut DeclaredNeeds) {
+        needs.add(Requirement::Provided(DataType::of::<T>()));
+        needs.add_type::<T>();
     }
 }
 
@@ -172,10 +207,12 @@ macro_rules! impl_from_option {
 }
 
 const NO_EXTENSION: &str = "add the layer that gives it, or take an `Option`";
+const NOT_PROVIDED: &str = "`provided_by` or `inherit_provided` promised it, but no layer gave it";
 const NO_PEER: &str = "in a test or under another server, put a `PeerAddr` into its extensions";
 
 impl_from_option!([T: Send + Sync + 'static] Data<T>, |req| req.shared().ok());
 impl_from_option!([T: Clone + Send + Sync + 'static] Extension<T>, |req| req.extensions().get().cloned(), NO_EXTENSION);
+impl_from_option!([T: Clone + Send + Sync + 'static] Provided<T>, |req| req.extensions().get().cloned());
 impl_from_option!([] ClientIp, |req| req.client_ip(), NO_PEER);
 impl_from_option!([] PeerAddr, |req| req.peer_addr(), NO_PEER);
 

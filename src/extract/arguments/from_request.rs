@@ -18,6 +18,7 @@ use crate::message::{IntoResponse, Rejection, Request, Response};
 /// | [`Body`](crate::Body) | the body, as a stream of chunks | |
 /// | `Multipart` | the body, as a stream of texts and files | it states that it is empty |
 /// | [`Data<T>`](super::Data) | the route's or a group's `data` | there is none |
+/// | [`Provided<T>`](super::Provided) | the value of a [`provide`](crate::middleware::provide) layer | there is none |
 /// | [`Extension<T>`](super::Extension) | a value that a layer put into the request | there is none |
 /// | [`ClientIp`](super::ClientIp), [`PeerAddr`](crate::PeerAddr) | the address of the client, or of the connection's other end | the server gave none |
 /// | `HeaderMap`, `Method`, `Uri`, `Shutdown` | that part of the request, or the server's shutdown signal | |
@@ -225,6 +226,9 @@ pub trait Extract<E>: Sized + Send + 'static {
 
     /// Adds what these arguments, and their `Needs` at any depth, require of the route.
     fn list_needs(needs: &mut DeclaredNeeds);
+
+    /// Like `list_needs`, for the tuple of a function's arguments. Each need gets the name of its element.
+    fn list_argument_needs(_: &mut DeclaredNeeds) {}
 }
 
 /// The response for a failed argument. The error type of every argument converts to this one.
@@ -254,6 +258,7 @@ impl<T: FromRequest<Needs: Extract<E>>, E: From<T::Rejection>> Extract<E> for T 
     fn list_needs(needs: &mut DeclaredNeeds) {
         <T::Needs as Extract<E>>::list_needs(needs);
         T::declare(needs);
+        needs.add_type::<T>();
     }
 }
 
@@ -284,6 +289,13 @@ macro_rules! impl_for_tuples {
 
             fn list_needs(needs: &mut DeclaredNeeds) {
                 $($type::list_needs(needs);)*
+            }
+
+            fn list_argument_needs(needs: &mut DeclaredNeeds) {
+                $(
+                    needs.current_argument = std::any::type_name::<$type>();
+                    $type::list_needs(needs);
+                )*
             }
         }
 

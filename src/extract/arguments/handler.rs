@@ -71,6 +71,12 @@ pub trait Handler<Args = ((Request,), ((),))>: Clone + Send + 'static {
     #[doc(hidden)]
     const SIGNATURE: Signature;
 
+    /// Returns the values for the `hooks` of the handler's route. `openapi::described` stores its description there.
+    #[doc(hidden)]
+    fn hooks(&self, _: Sealed) -> Option<DataList> {
+        None
+    }
+
     /// Does the work of `call`. The output is a `Result`, so that a service can return this future as it is.
     #[doc(hidden)]
     fn respond(self, req: Request, _: Sealed) -> impl HandlerFuture;
@@ -85,8 +91,6 @@ impl<F: Future<Output = Result<Response, Infallible>> + Send + 'static> HandlerF
 pub struct Signature {
     pub(crate) type_name: fn() -> &'static str,
     pub(crate) arguments: &'static [ArgumentDeclaration],
-    /// Adds values to the `hooks` of the handler's route. `openapi::described` stores its description this way.
-    pub(crate) add_hooks: fn(&mut DataList),
 }
 
 /// The name of an argument's type, and the function that lists its needs.
@@ -112,7 +116,7 @@ where
     M: 'static,
 {
     const SIGNATURE: Signature =
-        Signature { type_name: type_name::<F>, arguments: A::DECLARATIONS, add_hooks: |_| {} };
+        Signature { type_name: type_name::<F>, arguments: A::DECLARATIONS };
 
     #[inline]
     fn respond(self, req: Request, _: Sealed) -> impl HandlerFuture {

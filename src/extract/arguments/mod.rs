@@ -15,10 +15,10 @@ mod needs;
 #[cfg(feature = "validate")]
 mod valid;
 
-pub use built_in::{ClientIp, Data, Extension};
+pub use built_in::{ClientIp, Data, Extension, Provided};
 #[cfg(feature = "serde")]
 pub use deserialized::{Form, Path, Query};
-pub(crate) use from_request::Sealed;
+pub(crate) use from_request::{ErrorResponse, Extract, Sealed};
 pub use from_request::{FromRequest, OptionalFromRequest};
 pub use handler::Handler;
 pub(crate) use handler::{Argument, Function, HandlerFuture, Signature};

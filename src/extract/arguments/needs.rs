@@ -1,11 +1,15 @@
 //! The list of what a handler's arguments require of their route, which `Router::new` checks.
 
+use std::any::TypeId;
+
 use crate::table::{Need, Requirement};
 
 /// Collects everything that a handler's arguments require of their route.
 #[derive(Clone, Default)]
 pub struct DeclaredNeeds {
     pub(crate) list: Vec<Need>,
+    /// The types without which the handler does not run, for `RouteInfo::takes`.
+    pub(crate) types: Vec<TypeId>,
     /// One name for each time that an argument takes something of which there is only one: the `Request` or the `Body`.
     pub(crate) moved: Vec<&'static str>,
     /// The type of the first argument that deserializes a part of the request, or reads its body.
@@ -19,11 +23,16 @@ impl DeclaredNeeds {
         self.list.push(Need::new(self.current_argument, requirement));
     }
 
+    pub(crate) fn add_type<T: 'static>(&mut self) {
+        self.types.push(TypeId::of::<T>());
+    }
+
     /// Adds the needs of an argument that the handler takes as a `Result`. The handler then runs even if the request
-    /// has no form, so `Requirement::Form` is left out.
+    /// has no form or the argument fails, so `Requirement::Form` and the argument's types are left out.
     pub(super) fn add_fallible(&mut self, declare: fn(&mut Self)) {
-        let start = self.list.len();
+        let (start, type_count) = (self.list.len(), self.types.len());
         declare(self);
+        self.types.truncate(type_count);
         let added = self.list.split_off(start);
         self.list.extend(
             added.into_iter().filter(|need| !matches!(need.requirement, Requirement::Form)),

@@ -183,6 +183,14 @@ impl<'a> ConditionChecker<'a> {
         Ok(rank)
     }
 
+    /// Returns the text of each of `conditions` that the request fails.
+    pub(crate) fn failed_texts<'c>(
+        &'c self,
+        conditions: &'c Conditions,
+    ) -> impl Iterator<Item = &'c str> {
+        conditions.0.iter().filter(|test| self.result_of(test).is_none()).map(|test| &*test.text)
+    }
+
     #[inline]
     fn result_of(&self, test: &Arc<ConditionTest>) -> CheckResult {
         match (&test.kind, self.request) {

@@ -87,6 +87,23 @@ impl Segment {
         }
     }
 
+    /// Returns the segment with the constraints of its parameters removed.
+    pub(crate) fn without_constraints(&self) -> Self {
+        let Self::Wildcard(wildcard) = self else { return self.clone() };
+        Self::Wildcard(match wildcard {
+            Wildcard::Mixed(mixed) => {
+                let constraints = vec![None; mixed.constraints.len()];
+                Wildcard::Mixed(
+                    Mixed::new(mixed.literals.clone(), constraints, mixed.takes_rest).into(),
+                )
+            }
+            Wildcard::Constrained(_) | Wildcard::Plain => Wildcard::Plain,
+            Wildcard::ConstrainedMiddle(_) | Wildcard::Middle => Wildcard::Middle,
+            Wildcard::ConstrainedRest(_) | Wildcard::Rest => Wildcard::Rest,
+            Wildcard::AfterPrefix => Wildcard::AfterPrefix,
+        })
+    }
+
     pub(crate) fn literals(&self) -> &[Literal] {
         match self {
             Self::Literal(literal) => std::slice::from_ref(literal),
@@ -165,6 +182,30 @@ impl Pattern {
         let shapes =
             (0..=self.optionals).map(|absent| &self.segments[..self.segments.len() - absent]);
         shapes.map(|shape| if shape.is_empty() { &ROOT[..] } else { shape })
+    }
+
+    /// Returns `false` if the literal segments or the lengths of two patterns show that no path matches both.
+    pub(crate) fn may_overlap(&self, other: &Self) -> bool {
+        let shapes_may_overlap = |own: &[Segment], others: &[Segment]| {
+            for pair in own.iter().zip(others) {
+                match pair {
+                    (Segment::Literal(a), Segment::Literal(b)) if a.key() != b.key() => {
+                        return false;
+                    }
+                    (a, b)
+                        if [a, b]
+                            .into_iter()
+                            .filter_map(Segment::wildcard)
+                            .any(Wildcard::is_catch_all) =>
+                    {
+                        return true;
+                    }
+                    _ => {}
+                }
+            }
+            own.len() == others.len()
+        };
+        self.shapes().any(|own| other.shapes().any(|others| shapes_may_overlap(own, others)))
     }
 
     /// Returns the pattern's segments with `wildcard` appended.

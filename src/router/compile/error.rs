@@ -1,7 +1,9 @@
 //! Collects the mistakes in a group's declaration, so that one `BuildError` can report them all.
 
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::panic::Location;
+use std::sync::Arc;
 
 /// The error of [`Router::new`](crate::Router::new), which lists every mistake in the declared routes.
 ///
@@ -24,6 +26,18 @@ type Problem = (&'static Location<'static>, String);
 #[derive(Clone, Default)]
 pub(crate) struct BuildProblems(Vec<Problem>);
 
+/// A need of a handler's or a layer's argument that one endpoint does not meet.
+pub(super) struct UnmetNeed {
+    pub(super) subject: Arc<str>,
+    pub(super) location: &'static Location<'static>,
+    /// The start of the message, such as "its handler takes `Data<Db>`".
+    pub(super) taker: String,
+    /// The rest of the message, which says what is wrong and what to write instead.
+    pub(super) cause: String,
+    /// Whether all the endpoints with this `cause` are reported as one mistake.
+    pub(super) is_shared: bool,
+}
+
 impl BuildProblems {
     /// Records a mistake. `subject` is the route, group or option that has it, such as `GET /users`. `advice` says what
     /// is wrong, and what to write instead.
@@ -34,6 +48,25 @@ impl BuildProblems {
         advice: impl fmt::Display,
     ) {
         self.0.push((location, format!("{subject} at {location}\n    {advice}")));
+    }
+
+    /// Records one mistake for each cause. It is reported at the first endpoint that has it, and lists the others.
+    pub(super) fn add_unmet_needs(&mut self, needs: &[UnmetNeed]) {
+        let (mut reported, mut first_with_cause) = (HashSet::new(), HashMap::new());
+        for UnmetNeed { subject, location, taker, cause, is_shared } in needs {
+            if !reported.insert((subject, location, cause)) {
+                continue;
+            }
+            if let Some(&first) = first_with_cause.get(cause).filter(|_| *is_shared) {
+                let (_, message): &mut Problem = &mut self.0[first];
+                *message += &format!("\n    also {subject} at {location}: {taker}");
+                continue;
+            }
+            if *is_shared {
+                first_with_cause.insert(cause, self.0.len());
+            }
+            self.add(subject, location, format_args!("{taker}, {cause}"));
+        }
     }
 
     /// Fails if there is any mistake. The error lists them by file and line.

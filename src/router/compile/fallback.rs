@@ -10,7 +10,7 @@ use super::scope::{FallbackScope, Scope};
 use crate::message::{Matched, Request};
 use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
 use crate::stack::{BoxedService, FallbackService, Inner, StackPart};
-use crate::table::{Need, Requirement};
+use crate::table::{DataList, LayerInfo, Need, Requirement};
 
 impl Scope {
     /// Makes `service`, which is the leaf with the number `leaf`, the fallback of this group and those inside it.
@@ -21,7 +21,7 @@ impl Scope {
             service: FallbackService(Inner::single(StackPart { service, is_leaf: false })),
             data: self.data.clone(),
             layers: self.layers.clone(),
-            layer_labels: self.layer_labels.clone(),
+            layer_infos: self.layer_infos.clone(),
             has_inner_data: false,
         });
     }
@@ -37,19 +37,20 @@ impl Scope {
         data_from: u32,
     ) -> Option<ErasedLayer> {
         let fallback = self.fallback.as_mut().filter(|_| !layers.is_empty())?;
-        let data_layer = (!self.data.is(&fallback.data)).then(|| use_data_of(data_from));
+        let data_layer =
+            (!self.data.is(&fallback.data)).then(|| use_data_of(data_from, &self.data));
         let added =
             (first - 1..).zip(data_layer.clone()).chain((first..).zip(layers.iter().cloned()));
         fallback.layers = fallback.layers.iter().cloned().chain(added).collect();
-        let labels = fallback.layer_labels.iter().chain(layers.iter().map(|layer| &layer.label));
-        fallback.layer_labels = labels.cloned().collect();
+        let infos = fallback.layer_infos.iter().chain(layers.iter().map(|layer| &layer.info));
+        fallback.layer_infos = infos.cloned().collect();
         data_layer
     }
 
     /// Returns the scope of the endpoint that leads from this group to `fallback`.
     pub(super) fn leading_to(&self, fallback: &FallbackScope) -> Self {
-        let FallbackScope { data, layers, layer_labels, .. } = fallback.clone();
-        Self { data, layers, layer_labels, ..self.clone() }
+        let FallbackScope { data, layers, layer_infos, .. } = fallback.clone();
+        Self { data, layers, layer_infos, ..self.clone() }
     }
 
     /// Returns the fallback, if a request for a route in this scope has passed every layer that guards that fallback.
@@ -57,7 +58,7 @@ impl Scope {
     pub(super) fn reachable_fallback(&self) -> Option<FallbackService> {
         let fallback = self.fallback.as_ref().filter(|fallback| !fallback.has_inner_data)?;
         // A route can skip only a layer that has a name, so the others need no check.
-        let mut named = fallback.layers.iter().filter(|(_, layer)| layer.is_named);
+        let mut named = fallback.layers.iter().filter(|(_, layer)| layer.info.is_named);
         let is_passed = |number: &u32| self.layers.iter().any(|(own, _)| own == number);
         named.all(|(number, _)| is_passed(number)).then(|| fallback.service.clone())
     }
@@ -79,8 +80,8 @@ pub(super) fn with_params_of(endpoint: u32, leaf: LeafService) -> LeafService {
     LeafService { service: BoxedService::with_request_hook(hook, handler), ..leaf }
 }
 
-/// Makes a layer after which a request sees the `data` of `endpoint`.
-fn use_data_of(endpoint: u32) -> ErasedLayer {
+/// Makes a layer after which a request sees `data`, which is that of `endpoint`.
+fn use_data_of(endpoint: u32, data: &DataList) -> ErasedLayer {
     let hook = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
             matched.extras.get_or_insert_default().data_from = Some(endpoint);
@@ -88,5 +89,5 @@ fn use_data_of(endpoint: u32) -> ErasedLayer {
     };
     let wrap =
         LayerFactory::Once(Arc::new(move |inner| BoxedService::with_request_hook(hook, inner)));
-    ErasedLayer { label: "".into(), is_named: false, wrap }
+    ErasedLayer { info: LayerInfo::default(), wrap, switches_data_to: Some(data.clone()) }
 }

@@ -9,9 +9,11 @@
 mod error;
 mod fallback;
 mod flatten;
+mod group_endpoints;
 mod markers;
 mod needs;
 mod options;
+mod overrides;
 mod redirect;
 mod scope;
 mod services;
@@ -31,12 +33,13 @@ use crate::table::Table;
 ///
 /// No layer is applied until all the checks have passed, so a group with a mistake runs none of their code.
 pub(crate) fn compile(
-    root: Group,
+    mut root: Group,
     mut options: RouterOptions,
 ) -> Result<(Table, Fork), BuildError> {
+    overrides::apply(&options.data_overrides, &mut root, &mut options.problems);
     let (table, stacks) = flatten::flatten(root, &mut options);
     options.problems.into_result()?;
-    let table = table.freeze(options.trailing_slash, options.public_host);
+    let table = table.freeze(options.trailing_slash, options.public_host, options.constraints);
     let entry = stacks.compose(&table);
     Ok((table, entry))
 }

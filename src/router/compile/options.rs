@@ -3,7 +3,8 @@
 use super::error::BuildProblems;
 use super::needs::InheritedFromMount;
 use crate::matcher::pattern::Constraints;
-use crate::table::TrailingSlash;
+use crate::router::declare::Located;
+use crate::table::{DataList, TrailingSlash};
 
 #[derive(Clone, Default)]
 pub(crate) struct RouterOptions {
@@ -12,6 +13,8 @@ pub(crate) struct RouterOptions {
     pub(crate) public_host: Option<Box<str>>,
     pub(crate) constraints: Constraints,
     pub(crate) inherited: InheritedFromMount,
+    /// The value of each call of `override_data`.
+    pub(crate) data_overrides: Vec<Located<DataList>>,
     /// Mistakes in the options themselves. `compile` adds those of the groups and routes.
     pub(crate) problems: BuildProblems,
 }

@@ -9,7 +9,7 @@ use crate::matcher::condition::{ConditionTest, Conditions};
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::router::declare::{ErasedLayer, Located, SharedSettings};
 use crate::stack::FallbackService;
-use crate::table::{DataList, DeclaredParam, NO_HOST, suggest};
+use crate::table::{DataList, DeclaredParam, LayerInfo, NO_HOST, Need, suggest};
 
 /// The host that a group is restricted to.
 #[derive(Clone)]
@@ -36,8 +36,8 @@ pub(super) struct FallbackScope {
     /// The layers of the fallback's group, then those of each group inside it. `without_layer` on an inner group
     /// applies only to that group's routes, and so removes none of these.
     pub(super) layers: NumberedLayers,
-    /// The labels of `layers`, without those of the layers that only switch `data`.
-    pub(super) layer_labels: Arc<[Arc<str>]>,
+    /// The descriptions of `layers`, without those of the layers that only switch `data`.
+    pub(super) layer_infos: Arc<[LayerInfo]>,
     /// Whether a group or route inside the fallback's group has `data` that could make one of the layers let a request
     /// pass, such as a `Public` marker. That request must not go on to the fallback, which lacks the marker.
     pub(super) has_inner_data: bool,
@@ -63,7 +63,11 @@ pub(super) struct Scope {
     pub(super) hooks: DataList,
     /// The layers that apply here, without those that `without_layer` skips.
     pub(super) layers: NumberedLayers,
-    pub(super) layer_labels: Arc<[Arc<str>]>,
+    pub(super) layer_infos: Arc<[LayerInfo]>,
+    /// The layers that `without_layer` has removed, for error messages.
+    pub(super) skipped_layers: Rc<[LayerInfo]>,
+    /// The provided values that the 405 handler takes, which a group inside its own may have opted out of.
+    pub(super) not_allowed_needs: Rc<[Need]>,
     /// The numbers of the leaves that respond with a 404 and with a 405.
     pub(super) not_found_leaf: u32,
     pub(super) not_allowed_leaf: u32,
@@ -95,7 +99,7 @@ impl Scope {
         }
 
         let names =
-            self.layers.iter().filter(|(_, layer)| layer.is_named).map(|(_, layer)| &*layer.label);
+            self.layer_infos.iter().filter(|layer| layer.is_named).map(|layer| &*layer.label);
         for Located { value: name, location } in &common.without_layers {
             if names.clone().all(|inherited| inherited != name) {
                 let hint = suggest(name, names.clone());
@@ -106,12 +110,14 @@ impl Scope {
                 mistakes.push(Located { value, location });
             }
         }
-        let is_skipped = |layer: &ErasedLayer| {
+        let is_skipped = |layer: &LayerInfo| {
             layer.is_named && common.without_layers.iter().any(|name| name.value == *layer.label)
         };
-        let kept = self.layers.iter().filter(|(_, layer)| !is_skipped(layer)).cloned();
+        let skipped = self.layer_infos.iter().filter(|layer| is_skipped(layer));
+        self.skipped_layers = self.skipped_layers.iter().chain(skipped).cloned().collect();
+        let kept = self.layers.iter().filter(|(_, layer)| !is_skipped(&layer.info)).cloned();
         self.layers = kept.chain((first_layer..).zip(common.layers.iter().cloned())).collect();
-        self.layer_labels = self.layers.iter().map(|(_, layer)| layer.label.clone()).collect();
+        self.layer_infos = self.layers.iter().map(|(_, layer)| layer.info.clone()).collect();
         mistakes
     }
 

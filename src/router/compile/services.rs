@@ -1,12 +1,10 @@
 //! Checks the mounted and routed services that `describe_service` in `lib.rs` recognizes, such as other routers.
 
-use std::sync::Arc;
-
 use super::markers::is_marker;
-use crate::table::{DataType, EndpointTarget, Need, Requirement, short_type_name};
+use crate::table::{DataType, EndpointTarget, LayerInfo, Need, Requirement, short_type_name};
 
 /// Finds the types of `data` that a layer may be looking for, such as an `AdminsOnly` marker. These are the types
-/// that a router declares, and that none of its handlers takes as an argument.
+/// that a router declares, and that none of its handlers or providers takes as an argument.
 #[derive(Default)]
 pub(super) struct DataForLayers {
     declared: Vec<DataType>,
@@ -16,16 +14,14 @@ pub(super) struct DataForLayers {
 impl DataForLayers {
     /// Records the types of `data` that a group or a route has.
     pub(super) fn declare(&mut self, types: impl Iterator<Item = DataType>) {
-        types
-            .filter(|&given| !is_marker(given))
-            .for_each(|given| add_if_new(&mut self.declared, given));
+        types.filter(|&given| !is_marker(given)).for_each(|given| given.add_to(&mut self.declared));
     }
 
-    /// Records the types of `data` that a handler takes as arguments.
+    /// Records the types of `data` that a handler or a provider takes as arguments.
     pub(super) fn take(&mut self, needs: &[Need]) {
         for need in needs {
             if let Requirement::Data(data_type) = need.requirement {
-                add_if_new(&mut self.taken, data_type);
+                data_type.add_to(&mut self.taken);
             }
         }
     }
@@ -38,7 +34,7 @@ impl DataForLayers {
 }
 
 /// Fails with advice if the service cannot work behind these `layers`.
-pub(super) fn check(service: &EndpointTarget, layers: &[Arc<str>]) -> Result<(), String> {
+pub(super) fn check(service: &EndpointTarget, layers: &[LayerInfo]) -> Result<(), String> {
     if let EndpointTarget::CheckedService(check) = service {
         return check();
     }
@@ -48,20 +44,16 @@ pub(super) fn check(service: &EndpointTarget, layers: &[Arc<str>]) -> Result<(),
 /// Fails with advice if the service is a router with `data` that one of these `layers` may be looking for.
 pub(super) fn check_hidden_data(
     service: &EndpointTarget,
-    layers: &[Arc<str>],
+    layers: &[LayerInfo],
 ) -> Result<(), String> {
     let hidden = service.router().and_then(|router| router.data_for_layers.first());
-    let Some((data_type, layer)) = hidden.zip(layers.last()) else { return Ok(()) };
+    let Some((data_type, layer)) = hidden.zip(layers.last().map(|layer| &layer.label)) else {
+        return Ok(());
+    };
     Err(format!(
         "its router has `data` of type `{}` that the layer `{layer}` cannot see, so a guard that looks for it \
          would admit everybody; add the router's group with `nest`, or if no layer out here reads that data, \
          pass `Inner::new(router)`",
         short_type_name((data_type.name)())
     ))
-}
-
-fn add_if_new(types: &mut Vec<DataType>, new: DataType) {
-    if !types.iter().any(|known| known.is(new)) {
-        types.push(new);
-    }
 }

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::error::BuildProblems;
 use super::scope::Scope;
 use super::services::DataForLayers;
-use crate::matcher::pattern::{Pattern, Segment, Wildcard};
+use crate::matcher::pattern::{Constraints, Pattern, Segment, Wildcard};
 use crate::matcher::trie::TrieBuilder;
 use crate::table::{
     AllowHeader, CompetingFallbacks, GroupNode, NO_HOST, NamedRoute, Need, PrefixGroups, RouteInfo,
@@ -245,6 +245,7 @@ impl TableBuilder {
         mut self,
         trailing_slash: TrailingSlash,
         public_host: Option<Box<str>>,
+        constraints: Constraints,
     ) -> Table {
         for (_, root, shape) in &self.constrained_routes {
             self.prefixes.add_for_rank(*root, shape);
@@ -273,6 +274,7 @@ impl TableBuilder {
             names: self.names,
             open_needs: self.open_needs,
             data_for_layers: self.data_for_layers.finish(),
+            constraints,
             trailing_slash,
             reload_generation: AtomicU64::new(0),
             public_host,

@@ -8,7 +8,7 @@ use tower::BoxError;
 
 use super::settings::set_once;
 use super::{
-    ErasedLayer, Handler, HttpLayer, LeafService, Located, Methods, Route, RouteTarget,
+    ErasedLayer, Handler, IntoLayer, LeafService, Located, Methods, Route, RouteTarget,
     SharedSettings,
 };
 use crate::matcher::condition::When;
@@ -193,7 +193,7 @@ impl Group {
     ///     .get("/users", async || "[]");
     /// ```
     #[doc(alias = "use", alias = "middleware")]
-    pub fn layer(mut self, layer: impl HttpLayer) -> Self {
+    pub fn layer(mut self, layer: impl IntoLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(None, layer));
         self
     }
@@ -210,7 +210,7 @@ impl Group {
     ///     .get("/users", async || "[]")
     ///     .route(Route::get("/health", async || "up").without_layer("limit"));
     /// ```
-    pub fn layer_named(mut self, name: impl Into<String>, layer: impl HttpLayer) -> Self {
+    pub fn layer_named(mut self, name: impl Into<String>, layer: impl IntoLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(Some(name.into()), layer));
         self
     }
@@ -232,7 +232,7 @@ impl Group {
     ///     .route(Route::get("/export", async || "everything").data(Slots(2)));
     /// ```
     #[doc(alias = "route_layer")]
-    pub fn layer_each<L: HttpLayer>(
+    pub fn layer_each<L: IntoLayer>(
         mut self,
         make: impl FnMut(&RouteInfo) -> L + Send + 'static,
     ) -> Self {

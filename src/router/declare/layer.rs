@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use tower::Layer;
 
+use crate::extract::arguments::Sealed;
 use crate::stack::{BoxedService, HttpService, Inner};
-use crate::table::{RouteInfo, short_type_name};
+use crate::table::{DataList, LayerInfo, LayerSignature, RouteInfo, short_type_name};
 
 /// A [`tower::Layer`] that a group or a route can use: it is `Send`, and turns an [`Inner`] into an [`HttpService`].
 ///
@@ -29,12 +30,51 @@ use crate::table::{RouteInfo, short_type_name};
     note = "it must be a `Send` `tower::Layer` that makes a `Clone + Send` service of `tower_trie::Request`s",
     note = "wrap an `async fn(Request, Next)` in `middleware::from_fn`, and a layer for axum's `Request` \
             in `tower_trie::axum::layer`",
-    note = "if its service is not `Clone`, as with `RateLimitLayer`, pass `(BufferLayer::new(n), layer)`"
+    note = "if its service is not `Clone`, as with `RateLimitLayer`, pass `(BufferLayer::new(n), layer)`",
+    note = "`provide`, `around` and `provided_by` cannot be inside another layer or run before routing; give each \
+            a call of `layer` of its own"
 )]
 pub trait HttpLayer: Layer<Inner, Service: HttpService> + Send + 'static {}
 
 #[diagnostic::do_not_recommend]
 impl<L: Layer<Inner, Service: HttpService> + Send + 'static> HttpLayer for L {}
+
+/// Anything that [`Group::layer`](crate::Group::layer) and the like accept: an [`HttpLayer`], or middleware from
+/// [`provide`](crate::middleware::provide), [`around`](crate::middleware::around) or
+/// [`provided_by`](crate::middleware::provided_by).
+///
+/// Name it to return such middleware from a function:
+///
+/// ```
+/// use tower_trie::http::{HeaderMap, StatusCode};
+/// use tower_trie::middleware::provide;
+/// use tower_trie::{Group, IntoLayer};
+///
+/// fn require_header(name: &'static str) -> impl IntoLayer {
+///     provide(async move |headers: HeaderMap| headers.get(name).map(drop).ok_or(StatusCode::BAD_REQUEST))
+/// }
+///
+/// let api = Group::new().layer(require_header("api-version"));
+/// ```
+pub trait IntoLayer: Send + 'static {
+    /// Describes what the layer takes and provides. This has no `self`, so that the layers of `layer_each` can be
+    /// checked before they are made.
+    #[doc(hidden)]
+    fn signature(_: Sealed) -> Option<LayerSignature>;
+
+    #[doc(hidden)]
+    fn into_layer(self, _: Sealed) -> impl HttpLayer;
+}
+
+impl<L: HttpLayer> IntoLayer for L {
+    fn signature(_: Sealed) -> Option<LayerSignature> {
+        None
+    }
+
+    fn into_layer(self, _: Sealed) -> impl HttpLayer {
+        self
+    }
+}
 
 type WrapOnce = dyn Fn(Inner) -> BoxedService + Send + Sync;
 type WrapEach = dyn Fn(&RouteInfo, Inner) -> BoxedService + Send + Sync;
@@ -48,38 +88,50 @@ pub(crate) enum LayerFactory {
     Each(Arc<WrapEach>),
 }
 
-/// A layer of any type, with the label that the route listing shows.
+/// A layer of any type, with its description.
 #[derive(Clone)]
 pub(crate) struct ErasedLayer {
-    /// The name from `layer_named`, or else the name of the layer's type.
-    pub(crate) label: Arc<str>,
-    pub(crate) is_named: bool,
+    pub(crate) info: LayerInfo,
     pub(crate) wrap: LayerFactory,
+    /// The `data` that the later layers see, if this is a layer that the router adds on the way to a fallback.
+    pub(crate) switches_data_to: Option<DataList>,
 }
 
 // Each layer is put in a `Mutex` and an `Arc`, so that a `Group` is `Clone` and `Sync` even if its layers are not.
 impl ErasedLayer {
-    pub(crate) fn new<L: HttpLayer>(name: Option<String>, layer: L) -> Self {
-        let layer = Mutex::new(layer);
+    pub(crate) fn new<L: IntoLayer>(name: Option<String>, layer: L) -> Self {
+        let layer = Mutex::new(layer.into_layer(Sealed));
         let wrap = move |inner| {
             BoxedService::new(layer.lock().unwrap_or_else(PoisonError::into_inner).layer(inner))
         };
-        Self::with_label(name, type_name::<L>(), LayerFactory::Once(Arc::new(wrap)))
+        let wrap = LayerFactory::Once(Arc::new(wrap));
+        Self::with_info(name, type_name::<L>(), L::signature(Sealed), wrap)
     }
 
-    pub(crate) fn each<L: HttpLayer>(make: impl FnMut(&RouteInfo) -> L + Send + 'static) -> Self {
+    pub(crate) fn each<L: IntoLayer>(make: impl FnMut(&RouteInfo) -> L + Send + 'static) -> Self {
         let make = Mutex::new(make);
         let wrap = move |route: &RouteInfo, inner| {
-            BoxedService::new(
-                make.lock().unwrap_or_else(PoisonError::into_inner)(route).layer(inner),
-            )
+            let layer = make.lock().unwrap_or_else(PoisonError::into_inner)(route);
+            BoxedService::new(layer.into_layer(Sealed).layer(inner))
         };
-        Self::with_label(None, type_name::<L>(), LayerFactory::Each(Arc::new(wrap)))
+        let wrap = LayerFactory::Each(Arc::new(wrap));
+        Self::with_info(None, type_name::<L>(), L::signature(Sealed), wrap)
     }
 
-    fn with_label(name: Option<String>, type_name: &str, wrap: LayerFactory) -> Self {
-        let is_named = name.is_some();
-        Self { label: name.unwrap_or_else(|| label_of(type_name)).into(), is_named, wrap }
+    fn with_info(
+        name: Option<String>,
+        type_name: &str,
+        signature: Option<LayerSignature>,
+        wrap: LayerFactory,
+    ) -> Self {
+        let call = signature.as_ref().map(|signature| signature.call.clone());
+        let info = LayerInfo {
+            is_named: name.is_some(),
+            label: name.or(call).unwrap_or_else(|| label_of(type_name)).into(),
+            is_per_route: matches!(wrap, LayerFactory::Each(_)),
+            signature: signature.map(Arc::new),
+        };
+        Self { info, wrap, switches_data_to: None }
     }
 }
 

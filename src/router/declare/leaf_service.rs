@@ -12,7 +12,7 @@ use crate::extract::add_axum_extensions;
 use crate::extract::arguments::{DeclaredNeeds, Sealed, Signature};
 use crate::message::{BodyLimit, Matched, Request, limit_body};
 use crate::stack::{BoxedService, HttpService};
-use crate::table::{EndpointTarget, RouterResponse};
+use crate::table::{EndpointTarget, Requirement, RouterResponse};
 
 /// A boxed handler or service, which a request reaches after all the layers, and what `Router::new` knows about it.
 #[derive(Clone)]
@@ -76,9 +76,12 @@ impl LeafService {
         Self::with_hook(prepare_for_service, service)
     }
 
-    /// Boxes the service of a route. A router in this place inherits no `data` or parameters, so its needs are dropped.
+    /// Boxes the service of a route. A router in this place inherits no `data` or parameters, so only its needs
+    /// for provided values are kept.
     pub(crate) fn route_service(service: impl HttpService) -> Self {
-        Self { needs: DeclaredNeeds::default(), ..Self::fallback_service(service) }
+        let mut leaf = Self::fallback_service(service);
+        leaf.needs.list.retain(|need| matches!(need.requirement, Requirement::Provided(_)));
+        leaf
     }
 
     pub(crate) fn mount(service: impl HttpService) -> Self {

@@ -11,8 +11,8 @@ mod route;
 mod settings;
 
 pub use group::Group;
-pub use layer::HttpLayer;
 pub(crate) use layer::{ErasedLayer, LayerFactory};
+pub use layer::{HttpLayer, IntoLayer};
 pub(crate) use leaf_service::LeafService;
 pub use resource::{Action, Resource};
 pub use route::Route;

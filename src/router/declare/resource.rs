@@ -4,7 +4,7 @@ use std::fmt;
 
 use http::Method;
 
-use super::{Group, Handler, HttpLayer, Located, Route};
+use super::{Group, Handler, IntoLayer, Located, Route};
 
 /// Names one of the seven routes of a [`Resource`], for [`Resource::for_actions`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,13 +129,13 @@ impl Resource {
     }
 
     /// Adds a layer around all the actions and nested resources, as [`Group::layer`] does.
-    pub fn layer(mut self, layer: impl HttpLayer) -> Self {
+    pub fn layer(mut self, layer: impl IntoLayer) -> Self {
         self.group = self.group.layer(layer);
         self
     }
 
     /// Adds a [`layer`](Self::layer) with a name, as [`Group::layer_named`] does.
-    pub fn layer_named(mut self, name: impl Into<String>, layer: impl HttpLayer) -> Self {
+    pub fn layer_named(mut self, name: impl Into<String>, layer: impl IntoLayer) -> Self {
         self.group = self.group.layer_named(name, layer);
         self
     }

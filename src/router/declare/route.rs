@@ -5,10 +5,11 @@ use std::fmt;
 use http::{Method, StatusCode};
 use smallvec::SmallVec;
 
-use super::{ErasedLayer, Handler, HttpLayer, LeafService, Located, SharedSettings};
-use crate::extract::arguments::Signature;
+use super::{ErasedLayer, Handler, IntoLayer, LeafService, Located, SharedSettings};
+use crate::extract::arguments::Sealed;
 use crate::matcher::condition::When;
 use crate::stack::HttpService;
+use crate::table::DataList;
 
 /// One route: a pattern, its methods, and the handler that serves them. Add it with
 /// [`Group::route`](crate::Group::route).
@@ -85,15 +86,17 @@ impl Route {
     fn with_handler(
         methods: Methods,
         pattern: String,
+        hooks: Option<DataList>,
         leaf: LeafService,
-        signature: &Signature,
     ) -> Self {
         let input = leaf.needs.first_input;
         let mut route = Self::with_target(methods, pattern, RouteTarget::Leaf(leaf));
+        if let Some(hooks) = hooks {
+            route.common.hooks = hooks;
+        }
         if let Some(argument) = input {
             route.common.hooks.insert(TakesInput(argument));
         }
-        (signature.add_hooks)(&mut route.common.hooks);
         route
     }
 
@@ -126,7 +129,12 @@ impl Route {
         handler: H,
     ) -> Self {
         let methods = Methods::Listed(methods.into_iter().collect());
-        Self::with_handler(methods, pattern.into(), LeafService::handler(handler), &H::SIGNATURE)
+        Self::with_handler(
+            methods,
+            pattern.into(),
+            handler.hooks(Sealed),
+            LeafService::handler(handler),
+        )
     }
 
     /// Creates a route for every method. Another route with the same pattern still gets the methods that it names.
@@ -135,8 +143,8 @@ impl Route {
         Self::with_handler(
             Methods::Any,
             pattern.into(),
+            handler.hooks(Sealed),
             LeafService::handler(handler),
-            &H::SIGNATURE,
         )
     }
 
@@ -230,13 +238,13 @@ impl Route {
 
     /// Adds a layer around this route alone. It runs after the groups' layers, and after those added to the route
     /// earlier.
-    pub fn layer(mut self, layer: impl HttpLayer) -> Self {
+    pub fn layer(mut self, layer: impl IntoLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(None, layer));
         self
     }
 
     /// Adds a [`layer`](Self::layer) that the route listing shows by this name.
-    pub fn layer_named(mut self, name: impl Into<String>, layer: impl HttpLayer) -> Self {
+    pub fn layer_named(mut self, name: impl Into<String>, layer: impl IntoLayer) -> Self {
         self.common.layers.push(ErasedLayer::new(Some(name.into()), layer));
         self
     }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::Router;
 use super::engine::Engine;
 use crate::router::compile::{BuildError, RouterOptions, compile};
-use crate::router::declare::{ErasedLayer, Group, HttpLayer};
-use crate::table::{DataType, DeclaredParam, Host, TrailingSlash};
+use crate::router::declare::{ErasedLayer, Group, HttpLayer, Located};
+use crate::table::{DataList, DataType, DeclaredParam, Host, TrailingSlash};
 
 impl Router {
     /// Compiles a group into a router with the default options.
@@ -127,6 +127,40 @@ impl RouterBuilder {
     pub fn inherit_params(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let param = |name: String| DeclaredParam { name: name.into(), constraint: None };
         self.options.inherited.params.extend(names.into_iter().map(Into::into).map(param));
+        self
+    }
+
+    /// Like [`inherit_data`](Self::inherit_data), for a [`Provided<T>`](crate::typed::Provided) whose provider is a
+    /// layer around this router.
+    pub fn inherit_provided<T: Clone + Send + Sync + 'static>(mut self) -> Self {
+        self.options.inherited.provided.push(DataType::of::<T>());
+        self
+    }
+
+    /// Replaces the [`data`](Group::data) of type `T` wherever a group or a route declares it, so that a test can give
+    /// a finished app a fake. If this is called twice for one type, the last value wins.
+    ///
+    /// [`build`](Self::build) fails if nothing declares a `T`, or if a mounted router has its own. The test would
+    /// otherwise use the real value without noticing.
+    ///
+    /// ```
+    /// use tower_trie::typed::Data;
+    /// use tower_trie::{Group, Router};
+    ///
+    /// struct MailServer(&'static str);
+    ///
+    /// fn app() -> Group {
+    ///     Group::new().data(MailServer("mail.example.com")).get("/", async |server: Data<MailServer>| server.0.0)
+    /// }
+    ///
+    /// let router = Router::builder().override_data(MailServer("localhost")).build(app())?;
+    /// assert!(Router::builder().override_data("localhost").build(app()).is_err());
+    /// # Ok::<(), tower_trie::BuildError>(())
+    /// ```
+    #[track_caller]
+    #[doc(alias = "dependency_overrides")]
+    pub fn override_data<T: Send + Sync + 'static>(mut self, value: T) -> Self {
+        self.options.data_overrides.push(Located::here(DataList::of(value)));
         self
     }
 

@@ -7,17 +7,18 @@ use thread_local::ThreadLocal;
 
 use super::earlier_match;
 use super::resolve::resolve_request;
+use crate::matcher::condition::ConditionChecker;
 use crate::matcher::trie::CaptureSpans;
 use crate::message::{
     BodyUsage, Cancellable, DeferredChecks, Grpc, IntoResponse, MatchStage, Matched, Rejection,
-    Request, TableHandle,
+    Request, TableHandle, authority,
 };
 use crate::router::declare::{ErasedLayer, LayerFactory};
 use crate::stack::{
     BoxedFuture, BoxedService, ErrorFormat, Fork, Inner, PostProcessing, ResponseFuture,
     ready_future,
 };
-use crate::table::{ParamValues, Resolution, RouteInfo, Table};
+use crate::table::{ExplainedRequest, ParamValues, Resolution, RouteInfo, Table};
 
 /// The state that all clones of a `Router` share.
 ///
@@ -129,6 +130,23 @@ impl Engine {
     #[cold]
     fn create_table_handle(&self) -> &Arc<TableHandle> {
         self.table_handles.get_or(|| Arc::new(TableHandle(self.table.clone())))
+    }
+
+    /// Resolves the request as `dispatch` does, and describes the result instead of calling the endpoint.
+    pub(super) fn explain(&self, request: &Request) -> String {
+        let (vary, spans) = (&mut Default::default(), &mut CaptureSpans::new());
+        let resolution = resolve_request(&self.table, &self.fork, request, &mut None, vary, spans);
+        let explained = ExplainedRequest {
+            method: request.method(),
+            host: authority(request),
+            path: request.uri().path(),
+            checker: &ConditionChecker::of(request, None),
+        };
+        let mut text = self.table.explain(&explained, &resolution);
+        if self.stage == MatchStage::Arrived {
+            text += "  the `before_routing` layers were not run, and may change the request\n";
+        }
+        text
     }
 
     /// Returns the root group's error format, for a request that `serve` rejects before it calls the router.

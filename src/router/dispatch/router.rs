@@ -9,7 +9,7 @@ use super::engine::Engine;
 use crate::message::Request;
 use crate::stack::ResponseFuture;
 use crate::table::{
-    Match, RouterSummary, Routes, Table, TreeDisplay, UrlError, UrlPairs, UrlParams,
+    DataType, Match, RouterSummary, Routes, Table, TreeDisplay, UrlError, UrlPairs, UrlParams,
 };
 
 /// The service that routes requests, compiled from a [`Group`](crate::Group). It is immutable, and cheap to clone.
@@ -64,14 +64,55 @@ impl Router {
         self.0.table.lookup(method, Some(host), path)
     }
 
+    /// Explains where a request would go, for a developer who wonders why it gets a 404.
+    ///
+    /// The text names the route, the fallback or the router's own response, and the layers in order. If no route
+    /// matches, it lists the nearest routes, and why each does not match. No handler or layer runs, so the request is
+    /// taken as it would leave the `before_routing` layers. The wording may change.
+    ///
+    /// The text shows source locations and private routes, so never send it to a client.
+    ///
+    /// ```
+    /// use tower_trie::{Group, Request, Router};
+    ///
+    /// let router = Router::new(Group::new().get("/users/{id:u64}", async || {}))?;
+    /// let text = router.explain(&Request::get("/users/ada").body(())?);
+    /// assert!(text.starts_with("GET /users/ada: 404"));
+    /// assert!(text.contains("`id` is \"ada\", which fails the constraint `u64`"));
+    /// # Ok::<(), tower::BoxError>(())
+    /// ```
+    #[doc(alias = "router:match")]
+    pub fn explain<B>(&self, request: &http::Request<B>) -> String {
+        let mut head = Request::default();
+        (*head.method_mut(), *head.uri_mut()) = (request.method().clone(), request.uri().clone());
+        (*head.version_mut(), *head.headers_mut()) = (request.version(), request.headers().clone());
+        *head.extensions_mut() = request.extensions().clone();
+        self.0.explain(&head)
+    }
+
     pub(crate) fn table(&self) -> &Arc<Table> {
         &self.0.table
     }
 
     /// Returns the facts that a router which mounts this one needs for its checks.
     pub(crate) fn summary(&self) -> RouterSummary {
-        let Table { data_for_layers, open_needs, .. } = &*self.0.table;
-        RouterSummary { data_for_layers: data_for_layers.clone(), open_needs: open_needs.clone() }
+        let Table { endpoints, data_for_layers, open_needs, .. } = &*self.0.table;
+        let mut data_types = Vec::<DataType>::new();
+        for endpoint in endpoints {
+            let inner =
+                endpoint.details.target.router().map_or(&[][..], |router| &router.data_types);
+            endpoint
+                .details
+                .data
+                .types()
+                .chain(inner.iter().copied())
+                .for_each(|new| new.add_to(&mut data_types));
+        }
+        RouterSummary {
+            data_types,
+            data_for_layers: data_for_layers.clone(),
+            open_needs: open_needs.clone(),
+        }
     }
 
     /// Returns an iterator over the routes and mounts, which also displays as a table.

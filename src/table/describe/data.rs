@@ -22,6 +22,13 @@ impl DataType {
         self.id == other.id
     }
 
+    /// Appends this type to `types`, unless it is there already.
+    pub(crate) fn add_to(self, types: &mut Vec<Self>) {
+        if !types.iter().any(|known| known.is(self)) {
+            types.push(self);
+        }
+    }
+
     /// Returns `true` if one type is `T` and the other is `Arc<T>`.
     pub(crate) fn differs_only_by_arc(self, other: Self) -> bool {
         self.arc_id == other.id || self.id == other.arc_id
@@ -59,9 +66,16 @@ struct DataEntry {
 /// The values of a route and its groups, from the outermost group's to the route's own. A route that adds no value
 /// shares its group's list.
 #[derive(Clone, Default)]
-pub(crate) struct DataList(Arc<[DataEntry]>);
+pub struct DataList(Arc<[DataEntry]>);
 
 impl DataList {
+    /// Creates a list with one value.
+    pub(crate) fn of<T: Send + Sync + 'static>(value: T) -> Self {
+        let mut list = Self::default();
+        list.insert(value);
+        list
+    }
+
     /// Adds `value` and returns `true`, unless the list already has a value of that type.
     pub(crate) fn insert<T: Send + Sync + 'static>(&mut self, value: T) -> bool {
         let is_new = self.get::<T>().is_none();
@@ -80,6 +94,15 @@ impl DataList {
         }
         let deeper = |entry: &DataEntry| DataEntry { depth: self.0.len(), ..entry.clone() };
         Self(self.0.iter().cloned().chain(inner.0.iter().map(deeper)).collect())
+    }
+
+    /// Replaces each value with the value of the same type in `replacements`, if there is one.
+    pub(crate) fn replace_values(&mut self, replacements: &Self) {
+        let replace = |entry: &DataEntry| {
+            let new = replacements.0.iter().find(|new| new.data_type.is(entry.data_type));
+            DataEntry { value: new.unwrap_or(entry).value.clone(), ..*entry }
+        };
+        self.0 = self.0.iter().map(replace).collect();
     }
 
     /// Returns `true` if both lists are the same allocation.

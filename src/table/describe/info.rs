@@ -1,12 +1,13 @@
 //! Holds what was declared for one endpoint: its pattern, method, name, data and layers.
 
+use std::any::TypeId;
 use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
 use http::Method;
 
-use super::{DataList, DataType, Need};
+use super::{DataList, DataType, LayerInfo, Need};
 use crate::matcher::condition::{Condition, Conditions};
 use crate::matcher::pattern::Pattern;
 
@@ -73,6 +74,8 @@ pub(crate) enum EndpointTarget {
 /// The facts about a mounted router that the outer router needs. They do not keep the mounted router alive, since a
 /// `Reloadable` may replace it.
 pub(crate) struct RouterSummary {
+    /// The types of all `data` in the router, and in the routers inside it.
+    pub(crate) data_types: Vec<DataType>,
     /// The types of `data` that no handler takes as an argument.
     pub(crate) data_for_layers: Vec<DataType>,
     /// The requirements of handlers' arguments that cannot be checked until the router is mounted.
@@ -103,7 +106,9 @@ pub(crate) struct EndpointDetails {
     pub(crate) handler: &'static str,
     pub(crate) target: EndpointTarget,
     pub(crate) conditions: Conditions,
-    pub(crate) layers: Arc<[Arc<str>]>,
+    pub(crate) layers: Arc<[LayerInfo]>,
+    /// The types that the handler takes, for `RouteInfo::takes`.
+    pub(crate) argument_types: Box<[TypeId]>,
     pub(crate) data: DataList,
     /// Values that this crate attaches to the endpoint for its own use, such as the error formatter.
     pub(crate) hooks: DataList,
@@ -197,10 +202,39 @@ impl RouteInfo {
     }
 
     /// Returns a label for each layer that a request passes after it is matched, outermost first. The label is the name
-    /// of a [named](crate::Group::layer_named) layer, the function of a `before` or an `after`, and otherwise the
-    /// layer's type.
+    /// of a [named](crate::Group::layer_named) layer, a call such as `provide(login)` or `before(check)`, and
+    /// otherwise the layer's type.
     pub fn layers(&self) -> impl Iterator<Item = &str> {
-        self.details.layers.iter().map(|label| &**label)
+        self.details.layers.iter().map(|layer| &*layer.label)
+    }
+
+    /// Returns `true` if the route's handler or one of its layers takes or provides a `T`.
+    ///
+    /// An argument counts with all its [`Needs`](crate::typed::FromRequest::Needs), and `Provided<T>` and `Data<T>`
+    /// count as `T`. An `Option` or a `Result` of a `T` does not count, since the handler then runs without one. Only
+    /// layers from [`provide`](crate::middleware::provide), `around` and `provided_by` state their types.
+    ///
+    /// ```
+    /// use tower_trie::middleware::provide;
+    /// use tower_trie::{Group, Rejection, Route, Router};
+    ///
+    /// #[derive(Clone)]
+    /// struct User;
+    ///
+    /// let app = Group::new()
+    ///     .layer_named("auth", provide(async || Ok::<_, Rejection>(User)))
+    ///     .get("/notes", async || "mine")
+    ///     .route(Route::post("/login", async || {}).without_layer("auth"));
+    /// let router = Router::new(app)?;
+    /// let open = router.routes().filter(|route| !route.takes::<User>());
+    /// assert!(open.map(|route| route.pattern()).eq(["/login"]));
+    /// # Ok::<(), tower_trie::BuildError>(())
+    /// ```
+    pub fn takes<T: 'static>(&self) -> bool {
+        let signatures = self.details.layers.iter().filter_map(|layer| layer.signature.as_ref());
+        let mut types =
+            signatures.flat_map(|signature| &signature.types).chain(&self.details.argument_types);
+        types.any(|&taken| taken == TypeId::of::<T>())
     }
 
     /// Returns the file and line where the route was declared.
@@ -211,6 +245,11 @@ impl RouteInfo {
     /// Returns `self` for a route or a mount, and `None` for a group's 404, 405 or fallback.
     pub(crate) fn as_route(&self) -> Option<&Self> {
         Some(self).filter(|endpoint| endpoint.kind != EndpointKind::Group)
+    }
+
+    /// Returns the layers that this endpoint's requests pass. Those from `layer_each` wrap only routes and mounts.
+    pub(crate) fn passed_layers(&self) -> impl Iterator<Item = &LayerInfo> {
+        self.details.layers.iter().filter(|layer| self.as_route().is_some() || !layer.is_per_route)
     }
 
     pub(crate) fn has_conditions(&self) -> bool {

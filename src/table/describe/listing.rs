@@ -63,7 +63,7 @@ fn row_cells(route: &RouteInfo) -> [String; 9] {
         route.details.conditions.to_string(),
         route.name().unwrap_or_default().to_owned(),
         short_type_name(route.handler()),
-        Vec::from_iter(route.layers()).join(" > "),
+        Vec::from_iter(route.details.layers.iter().map(ToString::to_string)).join(" > "),
         Vec::from_iter(route.data_types().map(short_type_name)).join(", "),
         format!("{}:{}", route.location().file(), route.location().line()),
     ]

@@ -3,6 +3,7 @@
 
 mod data;
 mod info;
+mod layer;
 mod listing;
 mod need;
 mod template;
@@ -12,6 +13,7 @@ pub use info::RouteInfo;
 pub(crate) use info::{
     EndpointDetails, EndpointKind, EndpointTarget, FormatterKind, RouterSummary,
 };
+pub(crate) use layer::{LayerInfo, LayerSignature};
 pub use listing::Routes;
 pub(crate) use listing::TreeDisplay;
 pub(crate) use need::{DeclaredParam, Need, NeedOrigin, Requirement};

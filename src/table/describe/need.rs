@@ -1,4 +1,4 @@
-//! The requirements that a handler's arguments place on its route, which `Router::new` checks.
+//! The requirements that the arguments of a handler or a layer place on a route, which `Router::new` checks.
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -29,6 +29,8 @@ impl DeclaredParam {
 pub(crate) enum Requirement {
     /// The route must have `data` of this type.
     Data(DataType),
+    /// An earlier layer must provide a value of this type.
+    Provided(DataType),
     /// The route's parameters must fit the argument's type. The function returns a message for each mismatch.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Params(fn(&[DeclaredParam]) -> Vec<String>),
@@ -57,6 +59,8 @@ pub(crate) struct Need {
 pub(crate) struct NeedOrigin {
     pub(crate) route: Arc<str>,
     pub(crate) location: &'static Location<'static>,
+    /// The label of the route's layer that has the need, or `None` if the handler has it.
+    pub(crate) layer: Option<Arc<str>>,
     /// The parameters of the mounts that lead to the route so far, followed by the route's own.
     pub(crate) params: Arc<[DeclaredParam]>,
 }

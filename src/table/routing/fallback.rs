@@ -181,7 +181,7 @@ impl Table {
     }
 
     /// Returns the group that declared the fallback that `endpoint` calls, or `None` if `endpoint` calls no fallback.
-    pub(super) fn fallback_group_at(&self, endpoint: u32) -> Option<u32> {
+    pub(crate) fn fallback_group_at(&self, endpoint: u32) -> Option<u32> {
         let fallback = self.group(self.endpoint(endpoint).details.group).fallback?;
         (fallback.endpoint == endpoint).then_some(fallback.group)
     }

@@ -348,7 +348,7 @@ async fn a_parameter_becomes_its_model_or_a_404_through_other_arguments() {
             .get("/{not}", async |note: Option<User>, _: OwnNote| note.is_some().to_string()),
     );
     for part in [
-        "4 problems",
+        "3 problems",
         "takes `Option<User>`",
         "takes `OwnNote`",
         "::Users`",

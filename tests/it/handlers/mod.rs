@@ -8,5 +8,6 @@ mod handler_positions;
 #[cfg(feature = "full")]
 mod headers_and_cookies;
 mod needs;
+mod overridden_data;
 mod param_types;
 mod requests_and_responses;

@@ -24,11 +24,6 @@ fn error_of<T: DeserializeOwned + Send + 'static>(pattern: &str) -> String {
     build_error(Group::new().get(pattern, take::<T>))
 }
 
-#[track_caller]
-fn assert_says(error: &str, parts: &[&str]) {
-    parts.iter().for_each(|part| assert!(error.contains(part), "no {part:?} in: {error}"));
-}
-
 #[test]
 fn data_must_come_from_the_route_or_a_group_around_it() {
     let route = || Route::get("/q", query);

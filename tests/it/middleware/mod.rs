@@ -11,5 +11,7 @@ mod hooks;
 mod layers;
 #[cfg(feature = "full")]
 mod permits;
+mod provider_checks;
+mod providers;
 pub mod readiness;
 mod tower_layers;

@@ -6,6 +6,7 @@ mod conditions;
 mod doc_warnings;
 mod document;
 mod patterns;
+mod providers;
 mod responses;
 mod schemas;
 mod several_queries;

@@ -6,7 +6,8 @@ use tower::ServiceExt;
 use tower_http::set_header::SetResponseHeaderLayer;
 #[cfg(feature = "full")]
 use tower_trie::middleware::defaults;
-use tower_trie::middleware::{Next, from_fn};
+use tower_trie::middleware::{Next, from_fn, provide};
+use tower_trie::typed::{Data, Extension, Provided};
 use tower_trie::{Group, Request, RequestExt, Route, Router, When};
 
 use crate::support::alloc::allocations;
@@ -26,6 +27,19 @@ fn per_request(router: &Router, line: &str) -> usize {
         allocations(|| router.clone().oneshot(request).now_or_never().unwrap()).0
     });
     counts[1]
+}
+
+#[test]
+fn a_provider_allocates_no_more_than_from_fn_with_an_extension() {
+    let provider = provide(async |Data(id): Data<u8>| Ok::<_, std::convert::Infallible>(*id));
+    let provided = Group::new().data(7_u8).layer(provider).get("/", async |_: Provided<u8>| {});
+    let insert = from_fn(async |mut req: Request, next: Next| {
+        let id = *req.data::<u8>().unwrap();
+        req.extensions_mut().insert(id);
+        next.run(req).await
+    });
+    let by_hand = Group::new().data(7_u8).layer(insert).get("/", async |_: Extension<u8>| {});
+    assert_eq!(per_request(&build(provided), "GET /"), per_request(&build(by_hand), "GET /"));
 }
 
 #[test]

@@ -12,6 +12,7 @@ mod constraint_rank;
 mod constraints;
 #[cfg(feature = "full")]
 mod escaped_slashes;
+mod explain;
 mod groups;
 mod impossible_routes;
 mod json_cases;

@@ -42,6 +42,13 @@ pub fn build_error(group: Group) -> String {
     Router::new(group).unwrap_err().to_string()
 }
 
+#[track_caller]
+pub fn assert_says(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "no {part:?} in: {text}");
+    }
+}
+
 /// A request from a line such as `GET /path`.
 pub fn request(line: &str, headers: &[(&str, &str)], body: impl Into<Body>) -> Request {
     let (method, target) = line.split_once(' ').unwrap();

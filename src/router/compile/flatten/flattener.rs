@@ -1,5 +1,6 @@
 //! The state of the walk over the groups, and the steps that groups and routes have in common.
 
+use std::any::TypeId;
 use std::collections::HashSet;
 use std::panic::Location;
 use std::sync::Arc;
@@ -8,13 +9,13 @@ use http::Method;
 
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::router::compile::error::BuildProblems;
-use crate::router::compile::needs::{InheritedFromMount, LeafContext};
+use crate::router::compile::needs::{EndpointContext, Findings, InheritedFromMount};
 use crate::router::compile::redirect::RedirectChecks;
 use crate::router::compile::scope::Scope;
 use crate::router::compile::services;
 use crate::router::compile::stacks::StackPlan;
 use crate::router::compile::table_builder::TableBuilder;
-use crate::router::declare::LeafService;
+use crate::router::declare::{LeafService, SharedSettings};
 use crate::stack::FormatErrorsHook;
 use crate::table::{EndpointDetails, EndpointKind, FormatterKind, RouteInfo};
 
@@ -25,6 +26,10 @@ pub(super) struct Flattener<'a> {
     pub(super) redirects: RedirectChecks,
     /// Each distinct list of parameter names, for `intern_params`.
     pub(super) param_lists: HashSet<Arc<[Box<str>]>>,
+    /// The result of checking the needs of all handlers, and of the routes' layers.
+    pub(super) findings: Findings,
+    /// The result of checking the layers of each group's 404, 405 and fallback, with that endpoint's number.
+    pub(super) group_findings: Vec<(u32, Findings)>,
     pub(super) constraints: &'a mut Constraints,
     pub(super) inherited: &'a InheritedFromMount,
     pub(super) problems: &'a mut BuildProblems,
@@ -44,13 +49,14 @@ pub(super) struct NewEndpoint<'a> {
     /// The number that `StackPlan::add_leaf` gave to the endpoint's handler or service.
     pub(super) leaf: u32,
     pub(super) handler_name: &'static str,
+    pub(super) argument_types: &'a [TypeId],
     pub(super) location: &'static Location<'static>,
 }
 
 impl Flattener<'_> {
     /// Checks that a service can work where it is placed, and that a handler's arguments get what they need there.
-    pub(super) fn check_leaf(&mut self, leaf: &LeafService, context: &LeafContext<'_>) {
-        if let Err(advice) = services::check(&leaf.target, &context.scope.layer_labels) {
+    pub(super) fn check_leaf(&mut self, leaf: &LeafService, context: &EndpointContext<'_>) {
+        if let Err(advice) = services::check(&leaf.target, &context.scope.layer_infos) {
             self.problems.add(&context.subject, context.location, advice);
         }
         if let Some(router) = leaf.target.router() {
@@ -59,7 +65,36 @@ impl Flattener<'_> {
             self.table.data_for_layers.declare(router.data_for_layers.iter().copied());
         }
         self.table.data_for_layers.take(&leaf.needs.list);
-        self.table.open_needs.extend(context.check(&leaf.needs, self.inherited, self.problems));
+        let moved = &leaf.needs.moved;
+        for (index, name) in moved.iter().enumerate() {
+            if moved[..index].iter().filter(|earlier| *earlier == name).count() == 1 {
+                let advice = format!("its handler takes the `{name}` twice; keep one");
+                self.problems.add(&context.subject, context.location, advice);
+            }
+        }
+        context.check_handler(&leaf.needs.list, &mut self.findings);
+    }
+
+    /// Records the types of `data` that a group or a route has, and those that its layers take.
+    pub(super) fn record_data(&mut self, settings: &SharedSettings) {
+        self.table.data_for_layers.declare(settings.data.types());
+        for signature in settings.layers.iter().filter_map(|layer| layer.info.signature.as_ref()) {
+            self.table.data_for_layers.take(&signature.needs);
+        }
+    }
+
+    /// Reports the unmet needs and stores the open ones, except at the endpoints of groups that no request can reach.
+    pub(super) fn finish_needs(&mut self) {
+        let mut all = std::mem::take(&mut self.findings);
+        for (endpoint, Findings { problems, open_needs }) in self.group_findings.drain(..) {
+            // Every unmet need is also open.
+            if !open_needs.is_empty() && self.table.is_used(endpoint) {
+                all.problems.extend(problems);
+                all.open_needs.extend(open_needs);
+            }
+        }
+        self.problems.add_unmet_needs(&all.problems);
+        self.table.open_needs = all.open_needs;
     }
 
     /// Adds an endpoint to the table and to the plan of layers, and returns its number.
@@ -77,7 +112,8 @@ impl Flattener<'_> {
             handler: endpoint.handler_name,
             target: self.stacks.leaf_targets[endpoint.leaf as usize].clone(),
             conditions: scope.conditions.clone(),
-            layers: scope.layer_labels.clone(),
+            layers: scope.layer_infos.clone(),
+            argument_types: endpoint.argument_types.into(),
             data: scope.data.clone(),
             hooks: scope.hooks.clone(),
             location: endpoint.location,

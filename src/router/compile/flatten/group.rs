@@ -5,13 +5,13 @@ use std::panic::Location;
 use super::flattener::{Flattener, NewEndpoint};
 use crate::matcher::pattern::Pattern;
 use crate::router::compile::fallback::with_params_of;
-use crate::router::compile::needs::LeafContext;
+use crate::router::compile::needs::{EndpointContext, Findings};
 use crate::router::compile::scope::{FallbackScope, Scope};
 use crate::router::compile::services;
-use crate::router::declare::{Group, LayerFactory, LeafService, Located};
-use crate::table::{DataList, EndpointKind, Fallback, GroupNode};
+use crate::router::declare::{Group, LeafService, Located};
+use crate::table::{DataList, EndpointKind, Fallback, GroupNode, Need, Requirement};
 
-impl Flattener<'_> {
+impl<'a> Flattener<'a> {
     /// Adds `group` and everything inside it. `scope` is that of the group around it.
     pub(super) fn add_group(&mut self, prefix: Located<String>, group: Group, mut scope: Scope) {
         let parent = std::mem::replace(&mut scope.group, self.table.groups.len() as u32);
@@ -20,8 +20,13 @@ impl Flattener<'_> {
         let path = self.enter_group(&prefix, &group, first_layer, &mut scope);
         let layers = group.common.layers;
 
+        let mut outer_not_allowed_needs = scope.not_allowed_needs.clone();
         if let Some(handler) = group.not_allowed {
             let leaf = self.prepare_group_handler("`method_not_allowed`", handler, &scope, &path);
+            let needs = leaf.needs.list.iter().cloned();
+            scope.not_allowed_needs =
+                needs.filter(|need| matches!(need.requirement, Requirement::Provided(_))).collect();
+            outer_not_allowed_needs = Default::default();
             scope.not_allowed_leaf = self.stacks.add_leaf(leaf);
         }
         let location = group.fallback.as_ref().map_or(group.location, |fallback| fallback.location);
@@ -43,13 +48,14 @@ impl Flattener<'_> {
             takes_any_path: false,
             leaf: scope.not_found_leaf,
             handler_name: "",
+            argument_types: &[],
             location: prefix.location,
         };
         let node = GroupNode {
             parent,
             end: scope.group,
             owns_prefix: !layers.is_empty() && !matches!(&*prefix.value, "" | "/"),
-            has_layer_each: layers.iter().any(|layer| matches!(layer.wrap, LayerFactory::Each(_))),
+            has_layer_each: layers.iter().any(|layer| layer.info.is_per_route),
             format_depth: scope.format_depth,
             not_found: self.add_endpoint(endpoint, &scope),
             not_allowed: self
@@ -67,6 +73,7 @@ impl Flattener<'_> {
         {
             self.check_outer_fallback(&scope, prefix.location);
         }
+        self.check_group_endpoints(&node, &outer_not_allowed_needs, &scope, &path);
         self.table.add_group(node, &scope, &path, self.problems);
 
         for route in group.routes {
@@ -101,7 +108,7 @@ impl Flattener<'_> {
                 value,
             );
         }
-        self.table.data_for_layers.declare(group.common.data.types());
+        self.record_data(&group.common);
         let mut hooks = DataList::default();
         if let Some(hook) = &group.on_error {
             hooks.insert(hook.value.clone());
@@ -124,14 +131,61 @@ impl Flattener<'_> {
         path: &Pattern,
     ) -> LeafService {
         let Located { value: leaf, location } = handler;
-        let subject = format!("the {role} of {}", scope.host_and_prefix()).into();
-        let params =
-            if leaf.target.router().is_some() { Vec::new() } else { scope.declared_params(path) };
-        self.check_leaf(
-            &leaf,
-            &LeafContext { subject, location, scope, params, is_get_only: false },
-        );
+        let subject = format!("the {role} of {}", scope.host_and_prefix());
+        let mut context = self.group_context(subject, location, scope, path);
+        if leaf.target.router().is_some() {
+            context.params.clear();
+        }
+        self.check_leaf(&leaf, &context);
         with_params_of(self.table.next_endpoint(), leaf)
+    }
+
+    /// Checks the layers of a group's 404, 405 and fallback, and the needs of a 405 handler from an outer group.
+    fn check_group_endpoints(
+        &mut self,
+        group: &GroupNode,
+        not_allowed_needs: &[Need],
+        scope: &Scope,
+        path: &Pattern,
+    ) {
+        let location = self.table.endpoints[group.not_found as usize].location();
+        let mut check = |endpoint: u32, scope: &Scope, handler_needs: &[Need]| {
+            let prefix = scope.host_and_prefix();
+            let subject = format!("the requests under {prefix} that match no route");
+            let (mut context, mut findings) =
+                (self.group_context(subject, location, scope, path), Findings::default());
+            context.check_layers(&mut findings);
+            context.subject = format!("the `method_not_allowed` of {prefix}").into();
+            context.check_handler(handler_needs, &mut findings);
+            self.group_findings.push((endpoint, findings));
+        };
+        check(group.not_found, scope, &[]);
+        check(group.not_allowed, scope, not_allowed_needs);
+        if let Some((fallback, fallback_scope)) = group.fallback.zip(scope.fallback.as_ref()) {
+            check(fallback.endpoint, &scope.leading_to(fallback_scope), &[]);
+        }
+    }
+
+    /// Describes one of a group's endpoints for the checks. `path` is the group's whole prefix.
+    fn group_context<'s>(
+        &self,
+        subject: String,
+        location: &'static Location<'static>,
+        scope: &'s Scope,
+        path: &Pattern,
+    ) -> EndpointContext<'s>
+    where
+        'a: 's,
+    {
+        EndpointContext {
+            subject: subject.into(),
+            location,
+            scope,
+            inherited: self.inherited,
+            params: scope.declared_params(path),
+            is_route: false,
+            is_get_only: false,
+        }
     }
 
     /// Checks a group whose layers guard an outer group's fallback. If that fallback is a router, it must have no
@@ -143,7 +197,7 @@ impl Flattener<'_> {
             return;
         };
         let target = &self.stacks.leaf_targets[fallback.leaf as usize];
-        if let Err(advice) = services::check_hidden_data(target, &scope.layer_labels) {
+        if let Err(advice) = services::check_hidden_data(target, &scope.layer_infos) {
             let subject = format!("the fallback behind the group {}", scope.host_and_prefix());
             self.problems.add(subject, location, advice);
         }

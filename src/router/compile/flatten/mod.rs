@@ -26,6 +26,8 @@ pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder
         stacks: StackPlan::default(),
         redirects: Default::default(),
         param_lists: Default::default(),
+        findings: Default::default(),
+        group_findings: Vec::new(),
         constraints: &mut options.constraints,
         inherited: &options.inherited,
         problems: &mut options.problems,
@@ -44,6 +46,7 @@ pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder
     flattener.add_group(Located { value: String::new(), location: root.location }, root, scope);
 
     // These checks compare routes with each other, so they run when all the routes are known.
+    flattener.finish_needs();
     let Flattener { table, stacks, redirects, problems, .. } = flattener;
     redirects.check(&table, options.public_host.as_deref(), problems);
     table.check_hidden_by_routes(problems);

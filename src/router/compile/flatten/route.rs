@@ -4,7 +4,7 @@ use http::Method;
 
 use super::flattener::{Flattener, NewEndpoint};
 use crate::matcher::pattern::Pattern;
-use crate::router::compile::needs::LeafContext;
+use crate::router::compile::needs::EndpointContext;
 use crate::router::compile::scope::Scope;
 use crate::router::declare::{LeafService, Located, Methods, Route, RouteTarget};
 use crate::table::EndpointKind;
@@ -28,24 +28,31 @@ impl Flattener<'_> {
         for Located { value, location } in scope.apply_settings(&common, first_layer) {
             self.problems.add(subject(), location, value);
         }
-        let (path, leaf) = match self.parse_route(&methods, own_pattern, target, &scope) {
+        let (path, mut leaf) = match self.parse_route(&methods, own_pattern, target, &scope) {
             Ok(parsed) => parsed,
             Err(advice) => return self.problems.add(subject(), location, advice),
         };
-        self.table.data_for_layers.declare(common.data.types());
+        self.record_data(&common);
         let is_service = leaf.target.is_service();
         // The service may be `Files`, which sends a request for a missing file to the fallback.
         if let Some(fallback) = is_service.then(|| scope.reachable_fallback()).flatten() {
             scope.hooks.insert(fallback);
         }
-        if is_service || leaf.needs.has_anything_to_check() {
+        let has_providers = scope.layer_infos.iter().any(|layer| layer.signature.is_some());
+        if is_service || has_providers || leaf.needs.has_anything_to_check() {
             let is_get = |method: &Method| matches!(*method, Method::GET | Method::HEAD);
             let is_get_only = matches!(&methods, Methods::Listed(list) if list.iter().all(is_get));
-            let (subject, params) = (subject().into(), scope.declared_params(&path));
-            self.check_leaf(
-                &leaf,
-                &LeafContext { subject, location, scope: &scope, params, is_get_only },
-            );
+            let context = EndpointContext {
+                subject: subject().into(),
+                location,
+                scope: &scope,
+                inherited: self.inherited,
+                params: scope.declared_params(&path),
+                is_route: true,
+                is_get_only,
+            };
+            context.check_layers(&mut self.findings);
+            self.check_leaf(&leaf, &context);
         }
 
         let endpoint = NewEndpoint {
@@ -56,6 +63,7 @@ impl Flattener<'_> {
             name: common.name.as_ref().map(|_| &*scope.name),
             takes_any_path: is_mount || path.has_catch_all(),
             handler_name: leaf.type_name,
+            argument_types: &std::mem::take(&mut leaf.needs.types),
             leaf: self.stacks.add_leaf(leaf),
             location,
         };

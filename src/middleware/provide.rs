@@ -1,0 +1,239 @@
+//! Middleware whose arguments and provided value `Router::new` checks: `provide`, `around` and `provided_by`.
+//!
+//! None of them is a tower `Layer`. A tuple or a `ServiceBuilder` would hide it from the checks, so it must not compile
+//! there.
+
+use std::any::{TypeId, type_name};
+use std::marker::PhantomData;
+
+use super::function::{AroundArguments, MiddlewareFn, NextArgument};
+use super::{Next, from_fn};
+use crate::extract::arguments::{DeclaredNeeds, ErrorResponse, Extract, Sealed};
+use crate::table::{DataType, LayerSignature, short_type_name};
+use crate::{HttpLayer, IntoLayer, IntoResponse, Request};
+
+/// Makes middleware of an async function that takes a handler's arguments and returns a `Result`.
+///
+/// The function runs once for each request. An `Err` becomes the response, so the function is a guard. The value in
+/// `Ok` goes into the request's extensions, where handlers and later middleware take it as
+/// [`Provided<T>`](crate::typed::Provided). A function that returns `Ok(())` only guards.
+///
+/// ```
+/// use std::collections::HashMap;
+/// use tower_trie::http::{HeaderMap, HeaderValue, StatusCode};
+/// use tower_trie::middleware::provide;
+/// use tower_trie::typed::{Data, Provided};
+/// use tower_trie::{Group, Router};
+///
+/// #[derive(Clone)]
+/// struct User(String);
+///
+/// struct Tokens(HashMap<HeaderValue, User>);
+///
+/// async fn login(Data(tokens): Data<Tokens>, headers: HeaderMap) -> Result<User, StatusCode> {
+///     let user = headers.get("authorization").and_then(|token| tokens.0.get(token));
+///     user.cloned().ok_or(StatusCode::UNAUTHORIZED)
+/// }
+///
+/// let app = Group::new().data(Tokens(HashMap::new())).get("/me", async |Provided(User(name)): Provided<User>| name);
+/// assert!(Router::new(app.clone()).is_err());
+/// assert!(Router::new(app.layer(provide(login))).is_ok());
+/// ```
+///
+/// [`Router::new`](crate::Router::new) checks the function's `Data`, `Path` and `Provided` at every route that it
+/// covers, and at its group's 404s and 405s. If only the routes have what it needs, add it with
+/// [`layer_each`](crate::Group::layer_each).
+///
+/// Pass the result directly to a method such as [`layer`](crate::Group::layer). `Router::new` could not see it inside
+/// a tuple or a `ServiceBuilder`, so this does not compile:
+///
+/// ```compile_fail,E0277
+/// # use tower::limit::ConcurrencyLimitLayer;
+/// # use tower_trie::{Group, Rejection, middleware::provide};
+/// # async fn login() -> Result<u8, Rejection> { Ok(7) }
+/// let app = Group::new().layer((ConcurrencyLimitLayer::new(4), provide(login)));
+/// ```
+///
+/// Write this instead:
+///
+/// ```
+/// # use tower::limit::ConcurrencyLimitLayer;
+/// # use tower_trie::{Group, Rejection, middleware::provide};
+/// # async fn login() -> Result<u8, Rejection> { Ok(7) }
+/// let app = Group::new().layer(ConcurrencyLimitLayer::new(4)).layer(provide(login));
+/// ```
+#[doc(alias = "Depends", alias = "guard", alias = "from_extractor")]
+pub fn provide<F, Args, M, T, E>(function: F) -> impl IntoLayer
+where
+    F: MiddlewareFn<Args, M, Future: Future<Output = Result<T, E>>>,
+    Args: Extract<ErrorResponse>,
+    M: 'static,
+    T: Clone + Send + Sync + 'static,
+    E: IntoResponse + 'static,
+{
+    Provide(function, PhantomData)
+}
+
+/// Makes middleware like [`from_fn`], whose function takes up to 10 of a handler's arguments before the request.
+///
+/// The function's last argument is a [`Next`], or a [`NextWith<T>`](super::NextWith) to provide a `T`. Everything that
+/// [`provide`] says about the checks and about tuples applies here too.
+///
+/// ```
+/// use std::sync::{Arc, Mutex};
+/// use tower_trie::middleware::{NextWith, around};
+/// use tower_trie::typed::{Data, Provided};
+/// use tower_trie::{Group, Request, Response, Router};
+///
+/// #[derive(Clone, Default)]
+/// struct Drafts(Arc<Mutex<Vec<String>>>);
+///
+/// struct Outbox(Mutex<Vec<String>>);
+///
+/// /// Sends a handler's mails only if the handler succeeds.
+/// async fn send_on_success(Data(outbox): Data<Outbox>, req: Request, next: NextWith<Drafts>) -> Response {
+///     let drafts = Drafts::default();
+///     let response = next.run(req, drafts.clone()).await;
+///     if response.status().is_success() {
+///         outbox.0.lock().unwrap().append(&mut drafts.0.lock().unwrap());
+///     }
+///     response
+/// }
+///
+/// async fn sign_up(Provided(drafts): Provided<Drafts>) {
+///     drafts.0.lock().unwrap().push("Welcome".into());
+/// }
+///
+/// let app = Group::new().data(Outbox(Mutex::default())).layer(around(send_on_success)).post("/users", sign_up);
+/// assert!(Router::new(app).is_ok());
+/// ```
+#[doc(alias = "from_fn_with_state")]
+pub fn around<F, Args, M>(function: F) -> impl IntoLayer
+where
+    F: MiddlewareFn<Args, M, Future: Future<Output: IntoResponse>>,
+    Args: AroundArguments,
+    M: 'static,
+{
+    Around(function, PhantomData)
+}
+
+/// Declares that a tower layer puts a `T` into each request's extensions, so that handlers may take it as
+/// [`Provided<T>`](crate::typed::Provided).
+///
+/// If the layer passes on a request without a `T`, that argument fails with a 500.
+///
+/// ```
+/// use tower::util::MapRequestLayer;
+/// use tower_trie::middleware::provided_by;
+/// use tower_trie::typed::Provided;
+/// use tower_trie::{Group, Request, Router};
+///
+/// #[derive(Clone)]
+/// struct Language(&'static str);
+///
+/// let choose_language = MapRequestLayer::new(|mut req: Request| {
+///     req.extensions_mut().insert(Language("en"));
+///     req
+/// });
+/// let app = Group::new()
+///     .layer(provided_by::<Language>(choose_language))
+///     .get("/", async |Provided(Language(code)): Provided<Language>| code);
+/// assert!(Router::new(app).is_ok());
+/// ```
+pub fn provided_by<T: Clone + Send + Sync + 'static>(layer: impl HttpLayer) -> impl IntoLayer {
+    ProvidedBy(layer, PhantomData::<fn(T)>)
+}
+
+/// The middleware that [`provide`] returns.
+struct Provide<F, Args, M>(F, PhantomData<fn(Args, M)>);
+
+impl<F, Args, M, T, E> IntoLayer for Provide<F, Args, M>
+where
+    F: MiddlewareFn<Args, M, Future: Future<Output = Result<T, E>>>,
+    Args: Extract<ErrorResponse>,
+    M: 'static,
+    T: Clone + Send + Sync + 'static,
+    E: IntoResponse + 'static,
+{
+    fn signature(_: Sealed) -> Option<LayerSignature> {
+        Some(LayerSignature { hooks: F::hooks(), ..signature_of::<Args, T>("provide", F::name()) })
+    }
+
+    fn into_layer(self, _: Sealed) -> impl HttpLayer {
+        let function = self.0;
+        from_fn(move |mut request: Request, next: Next| async move {
+            let arguments = match Args::read_as_argument(&mut request).await {
+                Ok(arguments) => arguments,
+                Err(error_response) => return error_response,
+            };
+            match function.run(arguments).await {
+                Ok(value) if is_value::<T>() => drop(request.extensions_mut().insert(value)),
+                Ok(_) => {}
+                Err(error) => return error.into_response(),
+            }
+            next.run(request).await
+        })
+    }
+}
+
+/// The middleware that [`around`] returns.
+struct Around<F, Args, M>(F, PhantomData<fn(Args, M)>);
+
+impl<F, Args, M> IntoLayer for Around<F, Args, M>
+where
+    F: MiddlewareFn<Args, M, Future: Future<Output: IntoResponse>>,
+    Args: AroundArguments,
+    M: 'static,
+{
+    fn signature(_: Sealed) -> Option<LayerSignature> {
+        let signature =
+            signature_of::<Args::Leading, <Args::Next as NextArgument>::Value>("around", F::name());
+        Some(LayerSignature { hooks: F::hooks(), ..signature })
+    }
+
+    fn into_layer(self, _: Sealed) -> impl HttpLayer {
+        let function = self.0;
+        from_fn(move |mut request: Request, next: Next| async move {
+            let arguments = match Args::Leading::read_as_argument(&mut request).await {
+                Ok(leading) => Args::join(leading, request, NextArgument::new(next)),
+                Err(error_response) => return error_response,
+            };
+            function.run(arguments).await.into_response()
+        })
+    }
+}
+
+/// The middleware that [`provided_by`] returns.
+struct ProvidedBy<L, T>(L, PhantomData<fn(T)>);
+
+impl<L: HttpLayer, T: 'static> IntoLayer for ProvidedBy<L, T> {
+    fn signature(_: Sealed) -> Option<LayerSignature> {
+        Some(signature_of::<(), T>("provided_by", type_name::<L>()))
+    }
+
+    fn into_layer(self, _: Sealed) -> impl HttpLayer {
+        self.0
+    }
+}
+
+/// Returns `false` for `()`, which stands for no provided value.
+fn is_value<T: 'static>() -> bool {
+    TypeId::of::<T>() != TypeId::of::<()>()
+}
+
+/// Describes middleware that takes `Args` and provides a `T`, and that was made by the call `maker(wrapped)`.
+fn signature_of<Args: Extract<ErrorResponse>, T: 'static>(
+    maker: &str,
+    wrapped: &str,
+) -> LayerSignature {
+    let mut needs = DeclaredNeeds::default();
+    Args::list_argument_needs(&mut needs);
+    needs.types.extend(is_value::<T>().then(TypeId::of::<T>));
+    LayerSignature {
+        call: format!("{maker}({})", short_type_name(wrapped)),
+        provides: is_value::<T>().then(DataType::of::<T>),
+        needs: needs.list,
+        types: needs.types,
+        ..LayerSignature::default()
+    }
+}

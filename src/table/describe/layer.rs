@@ -1,0 +1,49 @@
+//! Describes one layer of an endpoint: its label, and what it takes and provides.
+
+use std::any::TypeId;
+use std::fmt;
+use std::sync::Arc;
+
+use super::{DataList, DataType, Need};
+
+/// The facts about a layer that the listing shows and that `Router::new` checks.
+#[derive(Clone, Default)]
+pub(crate) struct LayerInfo {
+    /// The name from `layer_named`, or else the layer's function or type.
+    pub(crate) label: Arc<str>,
+    pub(crate) is_named: bool,
+    /// `true` for a layer from `layer_each`, which a request that matches no route does not pass.
+    pub(crate) is_per_route: bool,
+    /// `None` for a plain tower layer, about which nothing more is known.
+    pub(crate) signature: Option<Arc<LayerSignature>>,
+}
+
+/// The arguments of a layer from `provide`, `around` or `provided_by`, and the type that it provides.
+#[derive(Default)]
+pub struct LayerSignature {
+    /// The call that made the layer, such as `provide(login)`.
+    pub(crate) call: String,
+    pub(crate) provides: Option<DataType>,
+    pub(crate) needs: Vec<Need>,
+    /// The types that the layer takes or provides, for `RouteInfo::takes`.
+    pub(crate) types: Vec<TypeId>,
+    /// Values that this crate attaches to the layer for its own use, such as its OpenAPI description.
+    pub(crate) hooks: DataList,
+}
+
+impl LayerInfo {
+    pub(crate) fn provides(&self, wanted: DataType) -> bool {
+        let provided = self.signature.as_ref().and_then(|signature| signature.provides);
+        provided.is_some_and(|provided| provided.is(wanted))
+    }
+}
+
+/// Prints the label. A provider with a name is followed by its function, as in `auth: provide(login)`.
+impl fmt::Display for LayerInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.signature.as_ref().filter(|_| self.is_named) {
+            Some(signature) => write!(f, "{}: {}", self.label, signature.call),
+            None => f.write_str(&self.label),
+        }
+    }
+}

@@ -1,0 +1,233 @@
+//! Writes the text of `Router::explain`: where a request goes, and why the routes near it do not match.
+//!
+//! The outcome comes from the real resolver. The reasons come from comparing the request with each route alone.
+
+use http::Method;
+
+use super::describe::EndpointKind;
+use super::suggest::edit_distance;
+use super::{Host, Resolution, RouteInfo, RouterResponse, Table, TrailingSlash, short_type_name};
+use crate::matcher::condition::ConditionChecker;
+use crate::matcher::path::{DecodedPath, Path};
+use crate::matcher::pattern::{Constraints, Pattern, Segment, Wildcard};
+use crate::matcher::trie::{CaptureSpans, TrieBuilder};
+
+const MAX_NEAREST_ROUTES: usize = 5;
+
+/// The most bytes by which a segment may differ from a route's literal segment, to count as a misspelling of it.
+const MAX_TYPOS: usize = 2;
+
+/// The parts of a request that are compared with each route.
+pub(crate) struct ExplainedRequest<'a> {
+    pub(crate) method: &'a Method,
+    pub(crate) host: Option<Host<'a>>,
+    pub(crate) path: &'a str,
+    pub(crate) checker: &'a ConditionChecker<'a>,
+}
+
+impl Table {
+    /// Describes the `resolution` of a request in several lines.
+    pub(crate) fn explain(
+        &self,
+        request: &ExplainedRequest<'_>,
+        resolution: &Resolution,
+    ) -> String {
+        let (endpoint, outcome) = (self.endpoint(resolution.endpoint), self.outcome(resolution));
+        let mut text = format!("{} {}: {outcome}\n", request.method, request.path);
+        let is_route = endpoint.kind != EndpointKind::Group;
+        let layers = Vec::from_iter(endpoint.passed_layers().map(ToString::to_string)).join(" > ");
+        text += &format!("  layers: {}\n", if layers.is_empty() { "none" } else { &layers });
+        if endpoint.is_mount() && resolution.router_response.is_none() {
+            let rest =
+                request.path.get(resolution.prefix_len.into()..).filter(|rest| !rest.is_empty());
+            text += &format!("  the mounted service routes the path `{}`\n", rest.unwrap_or("/"));
+        }
+        let is_served = is_route && resolution.router_response.is_none();
+        if is_served
+            || matches!(resolution.router_response.as_deref(), Some(RouterResponse::BadRequest(_)))
+        {
+            return text;
+        }
+
+        let mut comparison =
+            Comparison { table: self, request, constraints: self.constraints.clone() };
+        let with_reasons = |route| Some((route, comparison.reasons_against(route)?));
+        let mut nearest = Vec::from_iter(self.list().filter_map(with_reasons));
+        nearest.sort_by_key(|(_, reasons)| reasons.len());
+        text += if nearest.is_empty() { "  no route is near\n" } else { "  nearest routes:\n" };
+        for (route, reasons) in nearest.into_iter().take(MAX_NEAREST_ROUTES) {
+            text += &format!("    {route} at {}\n", route.location());
+            text.extend(reasons.iter().map(|reason| format!("      {reason}\n")));
+        }
+        text
+    }
+
+    /// Names the route or the fallback that gets the request, or else the router's own response.
+    fn outcome(&self, resolution: &Resolution) -> String {
+        let endpoint = self.endpoint(resolution.endpoint);
+        let text =
+            |value: &http::HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
+        match resolution.router_response.as_deref() {
+            Some(RouterResponse::Redirect(location)) => format!("308 to `{}`", text(location)),
+            Some(RouterResponse::Options(allow)) => format!("204, which allows {}", text(allow)),
+            Some(RouterResponse::NotAllowed(allow)) => format!("405, which allows {}", text(allow)),
+            Some(RouterResponse::NotAcceptable(types)) => format!("406, which offers {types}"),
+            Some(RouterResponse::UnsupportedMediaType(types)) => {
+                format!("415, which accepts {types}")
+            }
+            Some(RouterResponse::BadRequest(cause)) => format!("400, because {cause}"),
+            Some(RouterResponse::NotFound) => "404".into(),
+            None if endpoint.kind != EndpointKind::Group => {
+                let handler = short_type_name(endpoint.handler());
+                format!("the route {endpoint} at {}, served by `{handler}`", endpoint.location())
+            }
+            None => match self
+                .fallback_group_at(resolution.endpoint)
+                .and_then(|id| self.group(id).fallback)
+            {
+                Some(fallback) => {
+                    format!("the fallback of {}", describe_group(self.endpoint(fallback.endpoint)))
+                }
+                None => "404".into(),
+            },
+        }
+    }
+}
+
+/// Writes the host, the prefix and the line of a group's endpoint, as in `/admin at src/main.rs:12:5`.
+fn describe_group(endpoint: &RouteInfo) -> String {
+    let prefix = Some(endpoint.pattern()).filter(|prefix| !prefix.is_empty()).unwrap_or("/");
+    format!("{}{prefix} at {}", endpoint.host().unwrap_or_default(), endpoint.location())
+}
+
+/// Compares one request with the routes of a table.
+struct Comparison<'a> {
+    table: &'a Table,
+    request: &'a ExplainedRequest<'a>,
+    constraints: Constraints,
+}
+
+impl Comparison<'_> {
+    /// Returns each reason why `route` does not match, or `None` if its pattern does not resemble the path.
+    fn reasons_against(&mut self, route: &RouteInfo) -> Option<Vec<String>> {
+        let ExplainedRequest { method, host, checker, .. } = *self.request;
+        let (decoded, buffer) = (&mut DecodedPath::default(), &mut DecodedPath::default());
+        let (path, pattern) = (decoded.read(self.request.path), self.pattern_of(route)?);
+        let (mut reasons, slash) = match path_reasons(&pattern, path) {
+            Some(reasons) => (reasons, None),
+            None => {
+                let reasons = path_reasons(&pattern, path.with_slash_toggled(buffer)?)?;
+                (reasons, Some(if path.key.ends_with(b"/") { "has a" } else { "has no" }))
+            }
+        };
+        let is_served =
+            |own: &Method| own == method || own == Method::GET && method == Method::HEAD;
+        if let Some(own) = route.method().filter(|own| !is_served(own)) {
+            reasons.push(format!("the method is {method}, not {own}"));
+        }
+        if !self.matches_host(route) {
+            let (sent, own) = (host.map_or("missing or invalid", |host| host.name), route.host()?);
+            reasons.push(format!("the host is {sent}, not {own}"));
+        }
+        let failed = checker.failed_texts(&route.details.conditions);
+        reasons
+            .extend(failed.map(|condition| format!("the condition `{condition}` does not hold")));
+        if reasons.is_empty()
+            && (slash.is_none() || self.table.trailing_slash != TrailingSlash::Strict)
+        {
+            reasons.extend(self.prefix_owner(route, path));
+        }
+        reasons.extend(slash.map(|has| format!("the path {has} trailing slash")));
+        Some(reasons)
+    }
+
+    /// Parses the pattern of a route. The pattern of a mount or a group also matches every path under its prefix.
+    fn pattern_of(&mut self, endpoint: &RouteInfo) -> Option<Pattern> {
+        let is_prefix = endpoint.kind != EndpointKind::Route;
+        let text =
+            if is_prefix { endpoint.pattern().trim_end_matches('/') } else { endpoint.pattern() };
+        let mut pattern = Pattern::parse(text, &mut self.constraints).ok()?;
+        match endpoint.kind {
+            EndpointKind::Route => {}
+            EndpointKind::Mount => {
+                (pattern.segments, pattern.optionals) = (pattern.followed_by(Wildcard::Rest), 1)
+            }
+            EndpointKind::Group => pattern.segments = pattern.followed_by(Wildcard::AfterPrefix),
+        }
+        Some(pattern)
+    }
+
+    fn matches_host(&self, endpoint: &RouteInfo) -> bool {
+        let matches = |pattern| self.request.host.is_some_and(|host| host.matches(pattern));
+        endpoint.details.host_pattern.as_deref().is_none_or(matches)
+    }
+
+    /// Names the group that keeps requests for `path` from `route`, if there is one.
+    fn prefix_owner(&mut self, route: &RouteInfo, path: Path<'_>) -> Option<String> {
+        let table = self.table;
+        let owners = table.groups.iter().zip(0..).filter_map(|(group, id)| {
+            let prefix = table.endpoint(group.not_found);
+            let has_fallback = table.fallback_of(id) == Some(id)
+                && self.request.checker.evaluate(&prefix.details.conditions).is_ok();
+            let owned_by = if group.owns_prefix { "layers" } else { "a fallback" };
+            let is_owner = (group.owns_prefix || has_fallback)
+                && !table.contains(id, route.details.group)
+                && self.matches_host(prefix);
+            let shape = is_owner.then(|| self.pattern_of(prefix))??.segments;
+            captures(&shape, path).map(|_| (shape.len(), prefix, owned_by))
+        });
+        let (_, prefix, owned_by) = owners.max_by_key(|(depth, ..)| *depth)?;
+        Some(format!("the group {} has {owned_by}, so it owns its prefix", describe_group(prefix)))
+    }
+}
+
+/// Returns the constraints and the misspelt segment that keep `path` from matching, or `None` if it differs by more.
+fn path_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String>> {
+    if pattern.shapes().any(|shape| captures(shape, path).is_some()) {
+        return Some(Vec::new());
+    }
+    pattern.shapes().find_map(|shape| {
+        let mut relaxed = Vec::from_iter(shape.iter().map(Segment::without_constraints));
+        let mut reasons = Vec::new();
+        let path_segments = path.key.split(|&byte| byte == b'/').skip(1);
+        let typo = shape.iter().zip(path_segments).enumerate().find_map(|(index, (own, sent))| {
+            let Segment::Literal(own) = own else { return None };
+            (own.key() != sent).then(|| (index, own.text(), String::from_utf8_lossy(sent)))
+        });
+        let values = captures(&relaxed, path).or_else(|| {
+            let (index, own, sent) = typo.filter(|(_, own, sent)| is_misspelling(sent, own))?;
+            reasons.push(format!("the path has `{sent}` in place of `{own}`"));
+            let params_before = shape[..index].iter().map(|own| own.constraints().len()).sum();
+            relaxed[index] = Segment::Wildcard(Wildcard::Plain);
+            let mut values =
+                captures(&relaxed, path).filter(|values| params_before < values.len())?;
+            values.remove(params_before);
+            Some(values)
+        })?;
+        for ((name, (_, constraint)), value) in
+            pattern.names.iter().zip(pattern.captures()).zip(values)
+        {
+            if let Some(constraint) = constraint.filter(|constraint| !constraint.accepts(value)) {
+                let (value, constraint) = (String::from_utf8_lossy(value), constraint.text());
+                reasons.push(format!(
+                    "`{name}` is {value:?}, which fails the constraint `{constraint}`"
+                ));
+            }
+        }
+        Some(reasons)
+    })
+}
+
+fn is_misspelling(sent: &str, own: &str) -> bool {
+    let allowed = MAX_TYPOS.min(own.len() / 2);
+    sent.eq_ignore_ascii_case(own)
+        || edit_distance(&Vec::from_iter(sent.chars().take(200)), own) <= allowed
+}
+
+/// Matches `path` against one list of segments, and returns the values of the parameters.
+fn captures<'p>(shape: &[Segment], path: Path<'p>) -> Option<Vec<&'p [u8]>> {
+    let (mut trie, mut spans) = (TrieBuilder::with_roots(1), CaptureSpans::new());
+    *trie.entry(0, shape) = Some(());
+    trie.freeze(|()| ()).walk(0, path, &mut spans, |(), _| Some(())).accepted()?;
+    Some(Vec::from_iter(spans.iter().filter_map(|span| path.text.get(span))))
+}
