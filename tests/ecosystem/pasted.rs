@@ -1,4 +1,5 @@
 //! The examples that users paste are safe as they stand. `build.rs` copies each from its page.
+#![allow(clippy::let_and_return, reason = "the build script adds a result after each example")]
 
 use std::fs;
 use std::path::Path;
