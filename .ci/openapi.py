@@ -6,6 +6,7 @@ It needs openapi-spec-validator, playwright, schemathesis, Chromium and npm, and
 
 import json
 import os
+import random
 import re
 import secrets
 import shutil
@@ -17,6 +18,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 from playwright.sync_api import expect, sync_playwright
 
@@ -65,6 +67,33 @@ def check_patterns() -> None:
     if wrong or not cases:
         raise SystemExit(f"of {len(cases)} patterns and values, these mean something else: {wrong[:10]}")
     print(f"patterns: {len(cases)} cases agree")
+
+
+def mutated(value: object, rng: random.Random) -> object:
+    """Returns `value` with one part replaced, removed or added."""
+    if isinstance(value, list) and value and rng.random() < 0.9:
+        index = rng.randrange(len(value))
+        return [*value[:index], mutated(value[index], rng), *value[index + 1 :]]
+    if isinstance(value, dict) and value and rng.random() < 0.9:
+        key = rng.choice(sorted(value))
+        rest = {other: field for other, field in value.items() if other != key}
+        return rng.choice([rest, value | {rng.choice(["8", "extra"]): value[key]}, *[value | {key: mutated(value[key], rng)}] * 3])
+    return rng.choice([None, True, -1, 1, 1.5, 300, "", "a", "A", "B", "Unit", "Ship", "Count", [], {}])
+
+
+def check_adjusted_schemas() -> None:
+    """The adjustments for client generators must not change which values a schema allows."""
+    rng, verdicts = random.Random(1), []
+    for file in sorted((ROOT / "target/tmp/openapi/adjusted").glob("*.json")):
+        pair = json.loads(file.read_text())
+        original, adjusted = (Draft202012Validator(pair[side]) for side in ["original", "adjusted"])
+        for value in pair["samples"] + [mutated(rng.choice(pair["samples"]), rng) for _ in range(500)]:
+            verdicts.append(original.is_valid(value))
+            if adjusted.is_valid(value) != verdicts[-1]:
+                raise SystemExit(f"the adjusted schema of {file.stem} judges {value} differently")
+    if min(verdicts.count(True), verdicts.count(False)) < 100:
+        raise SystemExit("too few values were valid, or too few invalid")
+    print(f"adjusted schemas: {len(verdicts)} values agree, of which {sum(verdicts)} are valid")
 
 
 def use_from_typescript(origin: str, token: str) -> None:
@@ -128,6 +157,7 @@ def main() -> None:
         raise SystemExit("the tests have left no document")
     print(f"valid: {len(left)} documents, with {sum(check(file.read_bytes()) for file in left)} operations")
     check_patterns()
+    check_adjusted_schemas()
     with example("github") as origin:
         check_served(origin, 1234)
     token = os.environ["NOTES_TOKEN"] = secrets.token_hex(16)

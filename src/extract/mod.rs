@@ -27,7 +27,7 @@ pub(crate) mod type_probe;
 mod validation;
 
 #[cfg(feature = "serde")]
-pub(crate) use form::from_headers::header_name;
+pub(crate) use form::from_headers::{field_names, header_name};
 #[cfg(feature = "serde")]
 pub(crate) use form::unreadable_form_cause;
 #[cfg(feature = "multipart")]

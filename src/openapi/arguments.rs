@@ -14,7 +14,9 @@ use super::Doc;
 use super::body::{BodyReader, FORM, JSON, MULTIPART, ReaderKind, bytes_as_file};
 use super::draft::Optionality;
 use super::json::values_mut;
+use super::operation::{HEADER, QUERY};
 use super::types::RustType;
+use crate::extract::field_names;
 use crate::middleware::{Next, NextWith};
 use crate::typed::{
     ClientIp, Data, Extension, Form, FromRequest, Headers, Json, OptionalFromRequest, Path,
@@ -82,6 +84,9 @@ impl Doc {
     }
 
     /// Adds a request header with a value of this type. It is required, unless `T` is an `Option`.
+    ///
+    /// OpenAPI has no parameter for three headers. `Authorization` becomes a security scheme, and `Accept` and
+    /// `Content-Type` are left out.
     pub fn header<T: JsonSchema>(self, name: impl Into<String>) -> Self {
         let name = name.into().to_ascii_lowercase();
         self.step_with_schema(RustType::input::<T>(), move |draft, schema| {
@@ -89,8 +94,20 @@ impl Doc {
         })
     }
 
-    /// Describes the request's body as `multipart/form-data` with the fields of `T`, in place of the
-    /// signature's body. A `Vec<u8>` stands for a file.
+    /// Describes the request's body as `multipart/form-data` with the fields of `T`. A `Vec<u8>` stands for a file.
+    ///
+    /// The fields of the handler's `Form` arguments stay in the body. Any other body of the signature is replaced.
+    ///
+    /// ```
+    /// use tower_trie::openapi::Doc;
+    ///
+    /// #[derive(schemars::JsonSchema)]
+    /// struct Files {
+    ///     photo: Vec<u8>,
+    /// }
+    ///
+    /// let doc = Doc::new().multipart_body::<Files>();
+    /// ```
     pub fn multipart_body<T: JsonSchema>(self) -> Self {
         self.step_with_schema(RustType::inline::<T>(), |draft, mut schema| {
             schema.get_mut("properties").into_iter().flat_map(values_mut).for_each(bytes_as_file);
@@ -175,6 +192,20 @@ macro_rules! tuples {
 
 tuples!(A B C D E F G H I J K L);
 
+/// Describes an argument that reads each field of `T` as a parameter in `location`, and fails with this error.
+fn parameters<T: JsonSchema + DeserializeOwned>(
+    location: &'static str,
+    error: RejectionKind,
+    message: &'static str,
+) -> Doc {
+    Doc::new()
+        .step_with_schema(RustType::inline::<T>(), move |draft, schema| {
+            draft.add_fields(location, &schema, field_names::<T>().unwrap_or_default());
+            draft.add_invalid_input(error, message);
+        })
+        .warn_of_unenforced_rules::<T>()
+}
+
 /// Describes an argument that deserializes a `T` from the body, and fails with rejections of these kinds.
 fn typed_body<T: JsonSchema + DeserializeOwned>(
     media_type: &'static str,
@@ -213,13 +244,10 @@ macro_rules! describe_arguments {
 describe_arguments! {
     [T: JsonSchema + DeserializeOwned] Path<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_path(&schema))
         .warn_of_unenforced_rules::<T>();
-    [T: JsonSchema + DeserializeOwned] Query<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_query(&schema))
-        .warn_of_unenforced_rules::<T>();
-    [T: JsonSchema + DeserializeOwned] Headers<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_headers(&schema))
-        .warn_of_unenforced_rules::<T>();
+    [T: JsonSchema + DeserializeOwned] Query<T> => parameters::<T>(QUERY, RejectionKind::Query, "The query does not fit its type.");
+    [T: JsonSchema + DeserializeOwned] Headers<T> => parameters::<T>(HEADER, RejectionKind::Header, "A header is missing or invalid.");
     #[cfg(feature = "cookies")]
-    [T: JsonSchema + DeserializeOwned] crate::typed::Cookies<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_cookies(&schema))
-        .warn_of_unenforced_rules::<T>();
+    [T: JsonSchema + DeserializeOwned] crate::typed::Cookies<T> => parameters::<T>(super::operation::COOKIE, RejectionKind::Cookie, "A cookie is missing or invalid.");
     [T: JsonSchema + DeserializeOwned] Json<T> => typed_body::<T>(JSON, &[RejectionKind::JsonSyntax, RejectionKind::JsonShape])
         .warn_of_unenforced_rules::<T>();
     [T: JsonSchema + DeserializeOwned] Form<T> => typed_body::<T>(FORM, &[RejectionKind::Form])

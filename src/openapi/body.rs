@@ -2,10 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::fields::{Fields, is_nested, non_empty_keyword};
+use super::fields::{Fields, is_nested, is_struct};
 use super::json::{all_of, any_of, without_null};
-use super::merge::Merge;
-use super::operation::{Content, JsonFields, MediaType};
+use super::operation::{Content, DEEP_OBJECT, JsonFields, MediaType};
 use super::schemas::Schemas;
 
 pub(super) const JSON: &str = "application/json";
@@ -22,7 +21,8 @@ pub(super) struct BodyReader {
     pub(super) is_required: bool,
 }
 
-/// How exactly a reader describes the body. Only the readers of the last kind that is present count.
+/// How exactly a reader describes the body. Only the readers of the last kind that is present count,
+/// except that a strict `Form` counts beside `Stated` too.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum ReaderKind {
     /// `Bytes` or `String`, which take any body.
@@ -38,8 +38,10 @@ pub(super) enum ReaderKind {
 /// Describes the bodies that the readers accept, by media type.
 pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
     let most_exact = readers.iter().map(|reader| reader.kind).max().unwrap_or(ReaderKind::Raw);
-    let readers = Vec::from_iter(readers.iter().filter(|reader| reader.kind == most_exact));
-    let is_strict = most_exact == ReaderKind::Strict;
+    let readers = Vec::from_iter(readers.iter().filter(|reader| {
+        reader.kind == most_exact || reader.kind == ReaderKind::Strict && reader.media_type == FORM
+    }));
+    let is_strict = most_exact >= ReaderKind::Strict;
     // Only `multipart/form-data` suits both a `Form` and a `Multipart`.
     let is_upload = is_strict && readers.iter().any(|reader| reader.media_type == MULTIPART);
     let media_type_of = |reader: &BodyReader| match reader.media_type {
@@ -47,61 +49,76 @@ pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
         media_type => media_type,
     };
     let describe = |media_type: &str| {
+        let is_form = [FORM, MULTIPART].contains(&media_type);
         let same_type = readers.iter().filter(|reader| media_type_of(reader) == media_type);
         let is_shared = is_strict && same_type.clone().count() > 1;
-        let (mut body, mut parts) = (MediaType::default(), Vec::new());
-        // Only the handler knows the parts that a `Multipart` reads, so that reader restricts nothing.
-        for reader in same_type
-            .filter(|reader| reader.media_type != MULTIPART || reader.kind == ReaderKind::Stated)
-        {
-            let mut schema = reader.schema.clone();
-            if [FORM, MULTIPART].contains(&media_type) {
-                let is_optional = is_shared && !reader.is_required;
-                schema = form_schema(schema, is_optional, is_upload, schemas);
-                body.encoding.merge_in(encoding(&schema, schemas));
+        let (mut all, mut any) = (Vec::new(), Vec::new());
+        for &&BodyReader { kind, media_type, ref schema, is_required } in same_type {
+            let mut schema = if is_form { without_null(schema.clone()) } else { schema.clone() };
+            if is_form && is_shared && !is_required {
+                // Beside another reader, a body may have no field at all of an `Option<Form<T>>`.
+                let mut optional = schemas.resolved(&schema);
+                optional.remove("required");
+                schema = if is_struct(&schema, schemas) {
+                    optional.into()
+                } else {
+                    any_of(schema, json!({}))
+                };
             }
-            parts.push(schema);
+            match kind {
+                // Only the handler knows the parts that a `Multipart` reads, so that reader restricts nothing.
+                ReaderKind::Strict | ReaderKind::Fallible if media_type == MULTIPART => {}
+                ReaderKind::Strict => all.push(schema),
+                ReaderKind::Raw | ReaderKind::Fallible | ReaderKind::Stated => any.push(schema),
+            }
         }
-        let schema = parts.into_iter().reduce(if is_strict { all_of } else { any_of });
-        (
-            media_type.into(),
-            MediaType { schema: schema.or(Some(json!({ "type": "object" }))), ..body },
-        )
+        let schema = all.into_iter().chain(any.into_iter().reduce(any_of)).reduce(all_of);
+        let schema = schema.unwrap_or(json!({ "type": "object" }));
+        let body = if is_form {
+            form_body(schema, is_upload, schemas)
+        } else {
+            MediaType { schema: Some(schema), ..MediaType::default() }
+        };
+        (media_type.into(), body)
     };
     readers.iter().map(|reader| describe(media_type_of(reader))).collect()
 }
 
-/// Adapts the schema of a form's type to what a request can hold.
+/// Describes a form as one object with all its fields, which is the only shape that every generator reads.
 ///
-/// `is_optional` stands for an `Option<Form<T>>` beside another reader, where a body may have no field of `T`.
-fn form_schema(schema: Value, is_optional: bool, is_upload: bool, schemas: &Schemas) -> Value {
-    let Fields { named, others } = Fields::of(&schema, schemas);
-    if is_optional {
-        let fields = named.into_iter().map(|(name, field)| (name, field.schema));
-        let mut optional = json!({ "type": "object", "properties": Value::from_iter(fields) });
-        others.into_iter().for_each(|values| optional["additionalProperties"] = values);
-        return optional;
-    }
-    let mut schema = without_null(schema);
-    let mut resolved = schemas.resolved(&schema);
-    let closing = ["additionalProperties", "unevaluatedProperties"];
-    // A `Form` never sees an upload's files, so `deny_unknown_fields` does not forbid them.
-    if is_upload && closing.iter().any(|key| resolved.remove(*key) == Some(false.into())) {
-        schema = resolved.into();
-    }
-    for (name, field) in named {
-        if let Some(keyword) = non_empty_keyword(&field, schemas) {
-            schema["properties"][&name][keyword] = 1.into();
+/// The `encoding` tells clients how to write lists and nested values. Without it, Swagger UI sends a list as
+/// `tags=a,b`, which a `Vec<String>` reads as one tag.
+fn form_body(schema: Value, is_upload: bool, schemas: &Schemas) -> MediaType {
+    let (is_struct, mut encoding, mut required) =
+        (is_struct(&schema, schemas), JsonFields::new(), Vec::new());
+    let mut form = json!({ "type": "object" });
+    for (name, field) in Fields::of(&schema, schemas).named {
+        let fields = if is_struct { field.split(name, true, schemas) } else { vec![(name, field)] };
+        for (name, field) in fields {
+            form["properties"][&name] = field.text_schema(schemas);
+            if schemas.may_be(&field.schema, &["array", "object"]) {
+                let style = if is_nested(&field.schema, schemas) { DEEP_OBJECT } else { "form" };
+                encoding.insert(name.clone(), json!({ "style": style, "explode": true }));
+            }
+            if !field.requires.is_empty() {
+                form["dependentRequired"][&name] = field.requires.into();
+            }
+            required.extend(field.is_required.then_some(name));
         }
     }
-    schema
-}
-
-/// Tells clients how to write the fields of a form that need brackets in their keys.
-fn encoding(schema: &Value, schemas: &Schemas) -> JsonFields {
-    let fields = Fields::of(schema, schemas).named.into_iter();
-    let nested = fields.filter(|(_, field)| is_nested(&field.schema, schemas));
-    nested.map(|(name, _)| (name, json!({ "style": "deepObject", "explode": true }))).collect()
+    form["required"] = required.into();
+    let denies_unknown =
+        schemas.parts(&schema).iter().any(|part| part["additionalProperties"] == false);
+    let is_unchanged = schemas.resolved(&schema).get("properties") == form.get("properties");
+    // A `Form` never sees an upload's files, so `deny_unknown_fields` does not forbid them.
+    if is_unchanged && !(is_upload && denies_unknown) || !is_struct && encoding.is_empty() {
+        form = schema;
+    } else if !is_struct {
+        form["allOf"] = json!([schema]);
+    } else if denies_unknown && !is_upload {
+        form["additionalProperties"] = false.into();
+    }
+    MediaType { schema: Some(form), encoding, ..MediaType::default() }
 }
 
 /// Turns the schema of a `Vec<u8>` into that of a file, also inside a list.

@@ -12,7 +12,7 @@ const ANNOTATIONS: [&str; 5] = ["default", "deprecated", "description", "example
 pub(super) fn constraint_schema(constraint: &str) -> Option<Value> {
     let matching = |pattern: &str| json!({ "type": "string", "pattern": pattern });
     match constraint {
-        "u64" => Some(json!({ "type": "integer", "format": "uint64", "minimum": 0 })),
+        "u64" => Some(json!({ "type": "integer", "format": "int64", "minimum": 0 })),
         "i64" => Some(json!({ "type": "integer", "format": "int64" })),
         "uuid" => Some(json!({ "type": "string", "format": "uuid" })),
         "any" => Some(json!({ "type": "string" })),
@@ -73,7 +73,7 @@ pub(super) fn narrowed(of_type: Value, mut allowed: Value, schemas: &Schemas) ->
         }
         let mut both = own;
         for bound in ["minimum", "maximum"] {
-            if !is_tighter(bound, &both[bound], &allowed[bound]) {
+            if allowed[bound].is_number() && !is_tighter(bound, &both[bound], &allowed[bound]) {
                 both[bound] = allowed[bound].take();
             }
         }

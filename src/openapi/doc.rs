@@ -8,10 +8,11 @@ use std::sync::Arc;
 
 use http::StatusCode;
 use schemars::JsonSchema;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::Security;
 use super::draft::Draft;
+use super::json::without_null;
 use super::operation::Response;
 use super::requirements::Requirements;
 use super::responses::status_key;
@@ -87,6 +88,29 @@ impl Doc {
     /// Adds a response, or sets the description of one that is already listed. The response keeps its body.
     pub fn response(self, status: StatusCode, description: impl Into<String>) -> Self {
         self.with_response(status_key(status), Response::new(description))
+    }
+
+    /// Adds a header with a value of this type to the response of this status.
+    ///
+    /// ```
+    /// use tower_trie::http::StatusCode;
+    /// use tower_trie::openapi::Doc;
+    ///
+    /// let doc = Doc::new().response_header::<u32>(StatusCode::TOO_MANY_REQUESTS, "Retry-After", "Seconds to wait.");
+    /// ```
+    pub fn response_header<T: JsonSchema>(
+        self,
+        status: StatusCode,
+        name: impl Into<String>,
+        description: impl Into<String>,
+    ) -> Self {
+        let (name, description) = (name.into(), description.into());
+        self.step_with_schema(RustType::output::<T>(), move |draft, schema| {
+            let header = json!({ "description": description, "schema": without_null(schema) });
+            let response =
+                Response { headers: [(name.clone(), header)].into(), ..Response::default() };
+            draft.add_response(&status_key(status), response, false);
+        })
     }
 
     /// States that your own `format_errors` responds with a `T`. Give this `Doc` to the group that has the formatter.

@@ -45,7 +45,7 @@ pub(super) fn build(table: &MountedTable<'_>, info: Info, edit: impl FnOnce(&mut
     state.types.assign_names(docs.chain(&layer_docs).flat_map(|doc| doc.types.iter().copied()));
     let paths = paths(&group_by_operation(&routes), table, &mut state);
 
-    let DocumentState { types, security_schemes, mut warnings } = state;
+    let DocumentState { types, security_schemes, mut warnings, .. } = state;
     let mut document = json!({ "openapi": "3.1.0", "info": info.0, "paths": paths });
     for (name, schema) in types.schemas.0 {
         document["components"]["schemas"][name] = schema;
@@ -201,6 +201,9 @@ fn describe(
     }
     draft.combine_responses();
     draft.add_conditions();
+    draft.replace_reserved_headers();
+    draft.warn_of_deep_fields();
+    draft.warn_of_unaccepted_body();
     draft.complete_path_parameters(path);
     draft.operation.servers.splice(..0, path::server(route));
     draft.operation

@@ -2,7 +2,7 @@
 //!
 //! The handler's signature is applied to the draft first, and then each `Doc`.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::mem::take;
 
@@ -18,7 +18,7 @@ use super::requirements::Requirements;
 use super::responses::{self, ResponseEntry};
 use super::schemas::valid_name;
 use super::types::TypeSchemas;
-use crate::RouteInfo;
+use crate::{RejectionKind, RouteInfo};
 
 /// The parts of a document that all of its operations add to.
 #[derive(Default)]
@@ -26,6 +26,10 @@ pub(super) struct DocumentState {
     pub(super) types: TypeSchemas,
     pub(super) security_schemes: BTreeMap<String, Security>,
     pub(super) warnings: BTreeSet<String>,
+    /// For each pattern, parameter values that reach its routes. See `router_errors.rs` for this and the next field.
+    pub(super) valid_values: HashMap<String, Option<Vec<&'static str>>>,
+    /// For each sample request, the id of the endpoint that gets it, and the router's error.
+    pub(super) routed_samples: HashMap<String, (u32, Option<RejectionKind>)>,
 }
 
 impl DocumentState {

@@ -4,18 +4,79 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::json::{all_of, any_of, map_values, values};
+use super::json::{all_of, any_of, map_values, values, without_null};
 use super::schemas::Schemas;
+
+/// How many levels of structs are split into their members. The limit ends a recursive type.
+const MAX_SPLIT_DEPTH: usize = 3;
 
 /// One field of a struct, or one value of a tuple.
 pub(super) struct Field {
     pub(super) schema: Value,
     pub(super) is_required: bool,
+    /// The other fields that a request must have if it has this one.
+    pub(super) requires: Vec<String>,
 }
 
 impl Field {
     pub(super) fn new(schema: &Value, is_required: bool) -> Self {
-        Self { schema: schema.clone(), is_required }
+        Self { schema: schema.clone(), is_required, requires: Vec::new() }
+    }
+
+    /// Returns the schema of the values that a parameter or a form can hold for this field.
+    ///
+    /// `null` cannot be written, since a client leaves the field out instead. An empty list or object is written as
+    /// nothing too, so a required one must not be empty.
+    pub(super) fn text_schema(&self, schemas: &Schemas) -> Value {
+        let mut schema = without_null(self.schema.clone());
+        let resolved = Value::Object(schemas.resolved(&self.schema));
+        let keyword = match resolved["type"].as_str() {
+            Some("array") => "minItems",
+            Some("object") if resolved.get("required").is_none() => "minProperties",
+            _ => return schema,
+        };
+        if self.is_required && resolved[keyword].as_u64() < Some(1) {
+            schema[keyword] = 1.into();
+        }
+        schema
+    }
+
+    /// Splits a field that is a struct into one field for each member, such as `window[from]` and `window[to]`.
+    ///
+    /// Every client can send those. OpenAPI's own style for a struct, `deepObject`, is unknown to the Python clients,
+    /// and no client uses it in an upload or for a member that is a list.
+    ///
+    /// The field stays whole if its members could not say what is required: if it is required and no member is, or if
+    /// one member requires another and the caller cannot state that, as `may_depend` tells.
+    pub(super) fn split(
+        self,
+        name: String,
+        may_depend: bool,
+        schemas: &Schemas,
+    ) -> Vec<(String, Self)> {
+        let schema = without_null(self.schema.clone());
+        if !is_struct(&schema, schemas) || name.matches('[').count() >= MAX_SPLIT_DEPTH {
+            return vec![(name, self)];
+        }
+        let members = Fields::of(&schema, schemas).named.into_iter();
+        let mut members =
+            Vec::from_iter(members.flat_map(|(key, member)| {
+                member.split(format!("{name}[{key}]"), may_depend, schemas)
+            }));
+        let required = Vec::from_iter(
+            members.iter().filter(|(_, member)| member.is_required).map(|(key, _)| key.clone()),
+        );
+        for (key, member) in members.iter_mut().filter(|_| !self.is_required) {
+            member.is_required = false;
+            member.requires.extend(required.iter().filter(|other| *other != key).cloned());
+        }
+        let can_be_stated =
+            may_depend || members.iter().all(|(_, member)| member.requires.is_empty());
+        if can_be_stated && !(self.is_required && required.is_empty()) {
+            members
+        } else {
+            vec![(name, self)]
+        }
     }
 }
 
@@ -90,14 +151,12 @@ pub(super) fn is_nested(schema: &Value, schemas: &Schemas) -> bool {
         || items.any(|item| schemas.may_be(item, &["object", "array"]))
 }
 
-/// Returns `minItems` or `minProperties` if the field is a required list or object that may be empty. The caller
-/// sets that keyword to 1, because an empty one has no pairs in a query or a form, and so counts as missing.
-pub(super) fn non_empty_keyword(field: &Field, schemas: &Schemas) -> Option<&'static str> {
-    let resolved = Value::Object(schemas.resolved(&field.schema));
-    let keyword = match resolved["type"].as_str()? {
-        "array" => "minItems",
-        "object" if resolved.get("required").is_none() => "minProperties",
-        _ => return None,
-    };
-    (field.is_required && resolved[keyword].as_u64() < Some(1)).then_some(keyword)
+/// Whether `schema` describes a struct or several of them, and neither a map nor an enum.
+pub(super) fn is_struct(schema: &Value, schemas: &Schemas) -> bool {
+    let parts = schemas.parts(schema);
+    let is_open =
+        |part: &&Value| part.get("anyOf").or(part.get("oneOf")).or(map_values(part)).is_some();
+    let lists_fields =
+        |part: &&Value| part["properties"].is_object() || part["additionalProperties"] == false;
+    parts.iter().any(lists_fields) && !parts.iter().any(is_open)
 }

@@ -1,5 +1,8 @@
 //! Helpers for JSON Schemas, which this module keeps as plain JSON.
 
+use std::collections::HashSet;
+use std::hash::Hash;
+
 use serde_json::{Map, Value, json};
 
 /// A schema that is a JSON object, such as `{"type": "string"}`.
@@ -28,8 +31,21 @@ pub(super) fn keywords(schema: Value) -> Keywords {
     }
 }
 
-pub(super) fn any_of(first: Value, second: Value) -> Value {
-    combine("anyOf", first, second)
+/// Returns a schema for the values that fit either. Two plain lists of strings become one `enum`, which generated
+/// clients can send as a parameter.
+pub(super) fn any_of(mut first: Value, second: Value) -> Value {
+    let is_plain = |schema: &Value| *schema == json!({ "type": "string", "enum": schema["enum"] });
+    if !is_plain(&first) || !is_plain(&second) {
+        return combine("anyOf", first, second);
+    }
+    first["enum"] = unique(values(&first["enum"]).chain(values(&second["enum"])).cloned()).into();
+    first
+}
+
+/// Collects the items in their order, without repeating one.
+pub(super) fn unique<T: Clone + Eq + Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = HashSet::new();
+    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }
 
 pub(super) fn all_of(first: Value, second: Value) -> Value {
@@ -38,17 +54,11 @@ pub(super) fn all_of(first: Value, second: Value) -> Value {
 
 /// Lists both schemas under `keyword`, without nesting that keyword or repeating a schema.
 fn combine(keyword: &str, first: Value, second: Value) -> Value {
-    let mut all = Vec::new();
-    for schema in [first, second] {
+    let parts = [first, second].into_iter().flat_map(|schema| {
         let is_bare = schema.as_object().is_some_and(|keywords| keywords.len() == 1);
-        let parts = schema[keyword].as_array().filter(|_| is_bare).cloned();
-        for part in parts.unwrap_or_else(|| vec![schema]) {
-            if !all.contains(&part) {
-                all.push(part);
-            }
-        }
-    }
-    match <[Value; 1]>::try_from(all) {
+        schema[keyword].as_array().filter(|_| is_bare).cloned().unwrap_or_else(|| vec![schema])
+    });
+    match <[Value; 1]>::try_from(unique(parts)) {
         Ok([only]) => only,
         Err(all) => json!({ keyword: all }),
     }
@@ -96,9 +106,9 @@ pub(super) fn without_null(schema: Value) -> Value {
 pub(super) fn add_bounds(schema: &mut Value) {
     let (minimum, maximum): (i64, u64) = match schema["format"].as_str() {
         Some("int32") => (i32::MIN.into(), i32::MAX as u64),
-        Some("uint32") => (0, u32::MAX.into()),
-        Some("int64" | "int") => (i64::MIN, i64::MAX as u64),
-        Some("uint64" | "uint") => (0, u64::MAX),
+        // A `u64` has the format `int64` too. It gets no `maximum`, which would not compile in a Go client.
+        Some("int64") if schema["minimum"].is_u64() => return,
+        Some("int64") => (i64::MIN, i64::MAX as u64),
         _ => return schema.get_mut("items").map_or((), add_bounds),
     };
     let is_integer = schema["type"] == "integer";

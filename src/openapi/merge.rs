@@ -5,7 +5,7 @@ use std::collections::btree_map::Entry;
 
 use serde_json::{Value, json};
 
-use super::json::any_of;
+use super::json::{any_of, unique};
 use super::operation::{Content, MediaType, Operation, Parameter, RequestBody, Response};
 use super::requirements::Requirements;
 use crate::matcher::condition::media::Written;
@@ -145,8 +145,7 @@ fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
             servers.push(json!({ "url": "/" }));
         }
     }
-    others.retain(|server| !own.contains(server));
-    own.append(&mut others);
+    *own = unique(own.drain(..).chain(others));
 }
 
 /// Keeps only the body that has this media type. If no body has it, merges all bodies under that type.

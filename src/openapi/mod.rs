@@ -30,6 +30,7 @@
 
 mod arguments;
 mod body;
+mod client_limits;
 mod conditions;
 mod constraint;
 mod described;

@@ -22,6 +22,9 @@ pub(super) const QUERY: &str = "query";
 pub(super) const HEADER: &str = "header";
 pub(super) const COOKIE: &str = "cookie";
 
+/// The style of a parameter or a form field that is written with brackets, as in `window[from]=1`.
+pub(super) const DEEP_OBJECT: &str = "deepObject";
+
 /// The name of the query parameter that stands for all keys of a map. Clients never send this name.
 pub(super) const MAP_PARAMETER: &str = "others";
 

@@ -3,58 +3,37 @@
 use serde_json::{Value, json};
 
 use super::draft::Draft;
-use super::fields::{Field, Fields, is_nested, non_empty_keyword};
-use super::json::{add_bounds, without_null};
-use super::operation::{COOKIE, HEADER, MAP_PARAMETER, Parameter, QUERY};
+use super::fields::{Field, Fields, is_nested};
+use super::json::add_bounds;
+use super::operation::{COOKIE, DEEP_OBJECT, HEADER, MAP_PARAMETER, Parameter, QUERY};
 use super::schemas::Schemas;
-use crate::RejectionKind;
 use crate::extract::header_name;
 
 impl Draft<'_> {
-    /// Adds the parameters and rejections of a `Query<T>`, where `schema` is that of `T`.
-    pub(super) fn add_query(&mut self, schema: &Value) {
-        let Fields { named, mut others } = Fields::of(schema, &self.document.types.schemas);
-        // A list of pairs and a `serde_json::Value` take any key.
-        if self.document.types.schemas.may_be(schema, &["array"]) || *schema == json!({}) {
-            others = Some(json!({ "type": "string" }));
-        }
-        for (name, field) in named {
-            self.add_parameter(parameter(QUERY, &name, field, &self.document.types.schemas));
-        }
-        if let Some(values) = others {
+    /// Adds a parameter in `location` for each field of `schema`.
+    ///
+    /// The parameters get the `order` in which the struct declares them, and not schemars' order by name. A generated
+    /// function takes them in that order, so a field that is added at the end shifts no other argument.
+    pub(super) fn add_fields(&mut self, location: &str, schema: &Value, order: &[&str]) {
+        let schemas = &self.document.types.schemas;
+        let Fields { named, others } = Fields::of(schema, schemas);
+        let mut named = Vec::from_iter(named);
+        named.sort_by_key(|(name, _)| order.iter().position(|declared| declared == name));
+        let fields = named.into_iter().flat_map(|(name, field)| match location {
+            QUERY => field.split(name, false, schemas),
+            HEADER => vec![(header_name(&name), field)],
+            _ => vec![(name, field)],
+        });
+        let mut all =
+            Vec::from_iter(fields.map(|(name, field)| parameter(location, &name, field, schemas)));
+        // A list of pairs and a `serde_json::Value` take any key, as a map does.
+        let takes_any_key = schemas.may_be(schema, &["array"]) || *schema == json!({});
+        if let Some(values) = takes_any_key.then(|| json!({ "type": "string" })).or(others) {
             let schema = json!({ "type": "object", "additionalProperties": values });
             let map = Parameter::new(QUERY, MAP_PARAMETER, schema, false);
-            self.add_parameter(Parameter {
-                style: Some("form".into()),
-                explode: Some(true),
-                ..map
-            });
+            all.push(Parameter { style: Some("form".into()), explode: Some(true), ..map });
         }
-        self.add_invalid_input(RejectionKind::Query, "The query does not fit its type.");
-    }
-
-    /// Adds the parameters and rejections of a `Headers<T>`, where `schema` is that of `T`.
-    pub(super) fn add_headers(&mut self, schema: &Value) {
-        for (name, field) in Fields::of(schema, &self.document.types.schemas).named {
-            self.add_parameter(parameter(
-                HEADER,
-                &header_name(&name),
-                field,
-                &self.document.types.schemas,
-            ));
-        }
-        self.add_invalid_input(RejectionKind::Header, "A header is missing or invalid.");
-    }
-
-    /// Adds the parameters and rejections of a `Cookies<T>`, where `schema` is that of `T`.
-    pub(super) fn add_cookies(&mut self, schema: &Value) {
-        for (name, field) in Fields::of(schema, &self.document.types.schemas).named {
-            let schemas = &self.document.types.schemas;
-            // A list is one cookie with commas. By default a client would repeat the name, and only the first counts.
-            let explode = schemas.may_be(&field.schema, &["array"]).then_some(false);
-            self.add_parameter(Parameter { explode, ..parameter(COOKIE, &name, field, schemas) });
-        }
-        self.add_invalid_input(RejectionKind::Cookie, "A cookie is missing or invalid.");
+        all.into_iter().for_each(|parameter| self.add_parameter(parameter));
     }
 
     /// Adds a request header, which is required unless its schema allows `null`.
@@ -78,16 +57,15 @@ pub(super) fn rename_map(parameters: &mut [Parameter]) {
 
 /// Describes a field as a query parameter, a header or a cookie.
 fn parameter(location: &str, name: &str, field: Field, schemas: &Schemas) -> Parameter {
-    // A parameter cannot hold `null`. A client leaves it out to send `None`.
-    let mut schema = without_null(field.schema.clone());
+    let mut schema = field.text_schema(schemas);
     add_bounds(&mut schema);
-    if let Some(keyword) = non_empty_keyword(&field, schemas) {
-        schema[keyword] = 1.into();
-    }
     let has_brackets = location == QUERY && is_nested(&schema, schemas);
     let mut parameter = Parameter::new(location, name, schema, field.is_required);
     if has_brackets {
-        (parameter.style, parameter.explode) = (Some("deepObject".into()), Some(true));
+        (parameter.style, parameter.explode) = (Some(DEEP_OBJECT.into()), Some(true));
+    } else if location == COOKIE && schemas.may_be(&field.schema, &["array"]) {
+        // A list is one cookie with commas. By default a client would repeat the name, and only the first counts.
+        parameter.explode = Some(false);
     }
     parameter
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::json::unique;
 use super::schemas::valid_name;
 
 /// Security schemes that a request must all satisfy, each with its required scopes.
@@ -25,30 +26,25 @@ impl Requirements {
         Self(vec![SchemeSet::from([(valid_name(name), scopes.clone())])])
     }
 
-    fn without_duplicates(alternatives: impl IntoIterator<Item = SchemeSet>) -> Self {
-        let mut seen = BTreeSet::new();
-        Self(alternatives.into_iter().filter(|next| seen.insert(next.clone())).collect())
-    }
-
     /// Requires both `self` and `other`, as two nested guards do.
     pub(super) fn and(&self, other: &Self) -> Self {
         let pairs =
             self.0.iter().flat_map(|own| other.0.iter().map(move |other| (own.clone(), other)));
-        Self::without_duplicates(pairs.map(|(mut both, other)| {
+        Self(unique(pairs.map(|(mut both, other)| {
             for (name, scopes) in other.clone() {
                 both.entry(name).or_default().extend(scopes);
             }
             both
-        }))
+        })))
     }
 
     pub(super) fn or(self, other: Self) -> Self {
-        Self::without_duplicates(self.0.into_iter().chain(other.0))
+        Self(unique(self.0.into_iter().chain(other.0)))
     }
 
     pub(super) fn without(mut self, name: &str) -> Self {
         self.0.iter_mut().for_each(|alternative| drop(alternative.remove(&valid_name(name))));
-        Self::without_duplicates(self.0)
+        Self(unique(self.0))
     }
 
     /// Returns the value for an operation's `security` field.

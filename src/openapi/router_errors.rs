@@ -3,6 +3,11 @@
 //! The route alone does not tell which of these a client gets. For `/ships/{id:u64}`, the request `/ships/x` may go to
 //! another route or to a fallback, and its 404 may have another group's error format. So this file makes up a request
 //! that reaches the route, breaks one thing in it at a time, and routes each result through the real table.
+//!
+//! Routing one request checks the conditions of all routes that share its pattern. Those routes mostly make up the same
+//! requests, so the results are cached. Otherwise n such routes would take time in proportion to n².
+
+use std::mem::discriminant;
 
 use http::HeaderValue;
 use http::header::{ACCEPT, CONTENT_TYPE};
@@ -14,7 +19,7 @@ use crate::RejectionKind::{MediaType, MethodNotAllowed, NotAcceptable, NotFound}
 use crate::matcher::condition::ConditionChecker;
 use crate::matcher::trie::CaptureSpans;
 use crate::table::{EndpointKind, Host, RouterResponse, RoutingInput};
-use crate::{Condition, ParamInfo, Rejection, RejectionKind, RouteInfo};
+use crate::{Condition, ParamInfo, Rejection, RejectionKind};
 
 /// Parameter values to try. Most constraints accept at least one of them.
 const LIKELY_VALID: [&str; 8] = ["1", "a", "en", "abc", "2000", "a.b", "a-b", UUID];
@@ -22,14 +27,20 @@ const LIKELY_VALID: [&str; 8] = ["1", "a", "en", "abc", "2000", "a.b", "a-b", UU
 const LIKELY_INVALID: [&str; 2] = ["~", "Not-1_fitting.any-constraint-that-limits-a-length"];
 const UUID: &str = "00000000-0000-4000-8000-000000000001";
 
-impl<'a> Draft<'a> {
+impl Draft<'_> {
     pub(super) fn add_router_errors(&mut self) {
         let (route, params) = (self.route, self.params());
         let constrained = (0..params.len()).filter(|&index| params[index].constraint().is_some());
         let invalid = constrained.flat_map(|index| LIKELY_INVALID.map(|value| (index, value)));
         let mut candidates = LIKELY_VALID.iter().map(|guess| sample_values(&params, guess));
-        let valid =
-            candidates.find(|values| std::ptr::eq(self.route_sample(values, None).0, route));
+        let pattern =
+            format!("{} {:?} {} {}", self.method, route.host(), route.pattern(), self.template);
+        let reaches_route = |values: &Vec<_>| {
+            std::ptr::eq(self.mounted.table.endpoint(self.route_sample(values, None).0), route)
+        };
+        let known = self.document.valid_values.get(&pattern).cloned();
+        let valid = known.unwrap_or_else(|| candidates.find(reaches_route));
+        self.document.valid_values.insert(pattern, valid.clone());
         for (index, value) in invalid {
             let mut values = valid.clone();
             values.iter_mut().for_each(|values| values[index] = value);
@@ -42,32 +53,38 @@ impl<'a> Draft<'a> {
     /// request is then assumed to match no other route either.
     fn add_router_error(&mut self, values: Option<&[&str]>, failed: Option<Condition<'_>>) {
         let (endpoint, kind) = match (values, failed) {
-            (Some(values), _) => self.route_sample(values, failed),
+            (Some(values), _) => {
+                let met =
+                    Vec::from_iter(self.route.conditions().filter(|met| Some(*met) != failed));
+                let (host, broken) = (self.route.host(), failed.as_ref().map(discriminant));
+                let request =
+                    format!("{:?}", (self.method, host, self.template, values, met, broken));
+                let known = self.document.routed_samples.get(&request).copied();
+                let (id, kind) = known.unwrap_or_else(|| self.route_sample(values, failed));
+                self.document.routed_samples.insert(request, (id, kind));
+                (self.mounted.table.endpoint(id), kind)
+            }
             (None, Some(Condition::Accepts(_))) => (self.route, Some(NotAcceptable)),
             (None, Some(Condition::ContentType(_))) => (self.route, Some(MediaType)),
             (None, _) => (self.route, Some(NotFound)),
         };
         let rejection = match kind {
             None => return,
-            Some(NotAcceptable) => {
-                Rejection::of(NotAcceptable, "The request accepts none of the media types.")
-            }
+            Some(NotAcceptable) => Rejection::of(NotAcceptable, "No media type is acceptable."),
             Some(MediaType) => Rejection::of(MediaType, "The body has another media type."),
-            Some(kind) => {
-                Rejection::without_body(kind, "A parameter has a value that is not served.")
-            }
+            Some(kind) => Rejection::without_body(kind, "The request matches no route."),
         };
         self.add_rejection_from(endpoint, &rejection);
     }
 
     /// Routes a request that has these parameter values, and that meets all of the route's conditions but `failed`.
     ///
-    /// Returns the endpoint that gets the request, and the error if the router itself responds.
+    /// Returns the id of the endpoint that gets the request, and the error if the router itself responds.
     fn route_sample(
         &self,
         values: &[&str],
         failed: Option<Condition<'_>>,
-    ) -> (&'a RouteInfo, Option<RejectionKind>) {
+    ) -> (u32, Option<RejectionKind>) {
         let (table, conditions) = (self.mounted.table, &self.route.details.conditions);
         let mut values = values.iter().copied();
         let host = self.route.host_template().map(|host| fill_template(&host, &mut values));
@@ -114,7 +131,7 @@ impl<'a> Draft<'a> {
                 | RouterResponse::BadRequest(_),
             ) => None,
         };
-        (endpoint, error)
+        (found.endpoint, error)
     }
 }
 

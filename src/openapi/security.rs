@@ -94,6 +94,11 @@ impl Security {
         self
     }
 
+    /// Whether a client sends this scheme's credentials in the `Authorization` header.
+    pub(super) fn uses_authorization(&self) -> bool {
+        self.scheme["name"].as_str().is_none_or(|name| name.eq_ignore_ascii_case("authorization"))
+    }
+
     /// Returns the entry for the document's `securitySchemes`.
     pub(super) fn into_json(mut self) -> Value {
         for flow in self.scheme.get_mut("flows").into_iter().flat_map(values_mut) {

@@ -1,17 +1,134 @@
-//! Adjusts the schemas that schemars generates. Every such adjustment is in this file.
+//! Adjusts the schemas that schemars generates, so that client generators understand them.
+//!
+//! Every such adjustment is in this file, and names the tool that needs it. An adjusted schema allows the same values
+//! as before. The one exception is the format `int64` for a `u64`. `tests/clients/generated` runs the tools.
+
+use std::collections::btree_map::Entry;
 
 use schemars::Schema;
 use schemars::transform::{RecursiveTransform, Transform};
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::json::{keywords, map_values, values_mut};
-use super::schemas::Schemas;
+use super::json::{Keywords, keywords, map_values, values, values_mut};
+use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas, valid_name};
 
 /// Makes `schema` an object, and applies the transforms to it and to every schema inside it.
 pub(super) fn adjusted(schema: Value, schemas: &Schemas) -> Value {
     let mut schema = Schema::from(keywords(schema));
     RecursiveTransform(|schema: &mut Schema| sort_samples(schema, schemas)).transform(&mut schema);
+    for transform in [true_as_object, flatten_enum, wrap_reference, widen_integer, simplify_map] {
+        RecursiveTransform(transform).transform(&mut schema);
+    }
     schema.to_value()
+}
+
+/// Writes the schema of a `serde_json::Value` as `{}`. openapi-python-client rejects a document with the schema `true`.
+fn true_as_object(schema: &mut Schema) {
+    if schema.as_bool() == Some(true) {
+        schema.ensure_object();
+    }
+}
+
+/// Joins an enum's unit variants into one `enum`, and lists their doc comments in its description.
+///
+/// schemars gives a variant with a comment its own schema in a `oneOf`, which both Python clients fail to decode.
+fn flatten_enum(schema: &mut Schema) {
+    let Some(Value::Array(variants)) = schema.get_mut("oneOf") else { return };
+    let is_unit = |variant: &Value| variant["type"] == "string" && names_of(variant).count() > 0;
+    let (units, with_data): (Vec<_>, _) = variants.iter().cloned().partition(is_unit);
+    let names = Value::from_iter(units.iter().flat_map(names_of).cloned());
+    *variants = with_data;
+    if units.is_empty() {
+        return;
+    } else if variants.is_empty() {
+        schema.remove("oneOf");
+        schema.ensure_object().extend([("type".into(), "string".into()), ("enum".into(), names)]);
+    } else {
+        variants.insert(0, json!({ "type": "string", "enum": names }));
+    }
+    let comments = units.iter().filter_map(|unit| {
+        Some(format!("- `{}`: {}", unit["const"].as_str()?, unit["description"].as_str()?))
+    });
+    let own = schema.get("description").and_then(Value::as_str).map(String::from);
+    if let Some(text) = own.into_iter().chain(comments).reduce(|text, next| text + "\n\n" + &next) {
+        schema.insert("description".into(), text.into());
+    }
+}
+
+/// Returns the values that a schema lists with `enum` or `const`.
+fn names_of(schema: &Value) -> impl Iterator<Item = &Value> {
+    values(&schema["enum"]).chain(schema.get("const"))
+}
+
+/// Moves a `$ref` that has `properties` beside it into an `allOf`, as for the variant `Moved(Point)` of a tagged enum.
+/// Swagger UI, openapi-typescript and openapi-generator otherwise lose one half of the fields.
+fn wrap_reference(schema: &mut Schema) {
+    if schema.get("properties").is_some() && schema.get("allOf").is_none() {
+        let Some(reference) = schema.remove("$ref") else { return };
+        schema.insert("allOf".into(), json!([{ "$ref": reference }]));
+    }
+}
+
+/// Gives `u32`, `u64`, `usize` and `isize` the format `int64`. OpenAPI defines only `int32` and `int64`, and
+/// openapi-generator uses 32 signed bits for any other format in Java, Go and C#.
+fn widen_integer(schema: &mut Schema) {
+    match schema.get("format").and_then(Value::as_str) {
+        Some("uint32") => _ = schema.ensure_object().entry("maximum").or_insert(u32::MAX.into()),
+        Some("uint64" | "uint" | "int") => {}
+        _ => return,
+    }
+    schema.insert("format".into(), "int64".into());
+}
+
+/// Describes a map with integer keys by `propertyNames` and `additionalProperties`. The generators do not read
+/// `patternProperties`, and so take the map for an object that must be empty.
+fn simplify_map(schema: &mut Schema) {
+    let json = schema.as_value();
+    let patterns = Vec::from_iter(json["patternProperties"].as_object().into_iter().flatten());
+    let has_other_keys = json.get("properties").or(json.get("propertyNames")).is_some();
+    let is_map = json["additionalProperties"] == false && !has_other_keys;
+    if let ([(pattern, values)], true) = (&patterns[..], is_map) {
+        let map =
+            json!({ "propertyNames": { "pattern": pattern }, "additionalProperties": values });
+        schema.remove("patternProperties");
+        schema.ensure_object().extend(keywords(map));
+    }
+}
+
+/// Gives each variant with data a named schema, such as `Alert_firing`, and an enum with a tag a `discriminator`.
+///
+/// Without these, openapi-generator makes classes such as `AlertOneOf1` and tries each of them on a response, and
+/// openapi-python-client drops a variant that holds a struct.
+pub(super) fn name_variants(definitions: &mut Definitions) {
+    for (name, mut schema) in definitions.clone() {
+        let (tag, mut mapping) = (tag_of(&schema), Keywords::new());
+        let Some(Value::Array(variants)) = schema.get_mut("oneOf") else { continue };
+        let count = variants.len();
+        for variant in variants.iter_mut().filter(|variant| variant["properties"].is_object()) {
+            // An enum with no tag has the variant's name as the only key of its object.
+            let in_tag = tag.as_ref().map(|tag| &variant["properties"][tag]["const"]);
+            let label = in_tag.unwrap_or(&variant["required"][0]).as_str();
+            let Some(label) = label.map(String::from) else { continue };
+            if let Entry::Vacant(entry) = definitions.entry(valid_name(&format!("{name}_{label}")))
+            {
+                let reference = format!("{SCHEMA_PREFIX}{}", entry.key());
+                entry.insert(std::mem::replace(variant, json!({ "$ref": reference })));
+                mapping.insert(label, reference.into());
+            }
+        }
+        if tag.is_some() && mapping.len() == count {
+            schema["discriminator"] = json!({ "propertyName": tag, "mapping": mapping });
+        }
+        definitions.insert(name, schema);
+    }
+}
+
+/// Returns the name of a field that has a constant value in each variant of an enum.
+fn tag_of(schema: &Value) -> Option<String> {
+    let is_tag = |field: &&str| {
+        values(&schema["oneOf"]).all(|variant| variant["properties"][field]["const"].is_string())
+    };
+    values(&schema["oneOf"][0]["required"]).filter_map(Value::as_str).find(is_tag).map(String::from)
 }
 
 /// Sorts the default and the examples, which would otherwise differ at each run if they hold a `HashSet`, or a

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::names::{Renames, import};
 use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas};
-use super::transforms::adjusted;
+use super::transforms::{adjusted, name_variants};
 use crate::table::short_type_name;
 
 /// A type that implements `JsonSchema`, as it is used in a request or in a response.
@@ -52,7 +52,9 @@ impl RustType {
         let finish = |schema: Value| renames.apply(adjusted(schema, &unadjusted));
         let definitions =
             definitions.into_iter().map(|(name, schema)| (renames.get(&name), finish(schema)));
-        (finish(root), definitions.collect())
+        let mut definitions = definitions.collect();
+        name_variants(&mut definitions);
+        (finish(root), definitions)
     }
 
     /// Renames the schema of `Page<Ship>` to `Page_Ship`, since schemars calls every `Page<T>` `Page`.

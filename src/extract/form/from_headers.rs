@@ -31,7 +31,8 @@ pub(crate) fn unreadable_headers_cause<T: DeserializeOwned>() -> Option<&'static
     field_names::<T>().is_none().then_some(NOT_A_STRUCT)
 }
 
-fn field_names<T: DeserializeOwned>() -> Option<&'static [&'static str]> {
+/// Returns the names of the fields of `T` in the order of their declaration, or `None` if `T` is no struct.
+pub(crate) fn field_names<T: DeserializeOwned>() -> Option<&'static [&'static str]> {
     if let ExpectedValue::Struct(names) = expected_at::<T>(&[]) { Some(names) } else { None }
 }
 

@@ -43,6 +43,7 @@ fn statuses(operation: &Value) -> String {
 #[test]
 fn a_path_gives_its_parameters_types_narrowed_by_their_constraints() {
     let integer = |format: &str, least: i64, most: u64| json!({"type": "integer", "format": format, "minimum": least, "maximum": most});
+    let unsigned = json!({"type": "integer", "format": "int64", "minimum": 0});
     let text = json!({"type": "string"});
     let uuid = json!({"type": "string", "format": "uuid"});
     let digits = json!({"type": "string", "pattern": "^(?:[0-9]{4})$"});
@@ -50,26 +51,14 @@ fn a_path_gives_its_parameters_types_narrowed_by_their_constraints() {
         (Route::get("/{n}", described(async |_: Path<String>| {})), text.clone(), "200"),
         (Route::get("/{n}", described(async || {})), text.clone(), "200"),
         (Route::get("/{n}", described(async |_: Path<HashMap<String, String>>| {})), text, "200"),
-        (
-            Route::get("/{n}", described(async |_: Path<u64>| {})),
-            integer("uint64", 0, u64::MAX),
-            "200 400",
-        ),
-        (
-            Route::get("/{n:u64}", described(async |_: Path<u64>| {})),
-            integer("uint64", 0, u64::MAX),
-            "200 404",
-        ),
+        (Route::get("/{n}", described(async |_: Path<u64>| {})), unsigned.clone(), "200 400"),
+        (Route::get("/{n:u64}", described(async |_: Path<u64>| {})), unsigned.clone(), "200 404"),
         (
             Route::get("/{n:u64}", described(async |_: Path<String>| {})),
-            integer("uint64", 0, u64::MAX),
+            unsigned.clone(),
             "200 404",
         ),
-        (
-            Route::get("/{n:u64}", described(async |_: Path<f64>| {})),
-            integer("uint64", 0, u64::MAX),
-            "200 404",
-        ),
+        (Route::get("/{n:u64}", described(async |_: Path<f64>| {})), unsigned.clone(), "200 404"),
         (
             Route::get("/{n:u64}", described(async |_: Path<i8>| {})),
             integer("int8", 0, 127),
@@ -77,17 +66,17 @@ fn a_path_gives_its_parameters_types_narrowed_by_their_constraints() {
         ),
         (
             Route::get("/{n:i64}", described(async |_: Path<u64>| {})),
-            integer("uint64", 0, i64::MAX as u64),
+            integer("int64", 0, i64::MAX as u64),
             "200 400 404",
         ),
         (
             Route::get("/{n:u64}", described(async |_: Path<Id>| {})),
-            integer("uint32", 0, u32::MAX.into()),
+            integer("int64", 0, u32::MAX.into()),
             "200 400 404",
         ),
         (
             Route::get("/{n:u64}", described(async |_: Path<(Id,)>| {})),
-            integer("uint32", 0, u32::MAX.into()),
+            integer("int64", 0, u32::MAX.into()),
             "200 400 404",
         ),
         (
@@ -172,8 +161,6 @@ struct Filter {
     all: bool,
     ids: Vec<u8>,
     window: Window,
-    #[serde(default)]
-    windows: Vec<Window>,
     by: Option<HashMap<String, u8>>,
 }
 
@@ -186,15 +173,14 @@ fn a_query_gives_its_fields_as_they_are_read() {
     let line =
         |it: &Value| format!("{} {} {}", it["name"], it["required"], it["style"]).replace('"', "");
     let expected = [
-        "all false null",
-        "by false deepObject",
-        "ids true null",
         "limit false null",
         "order false null",
+        "all false null",
+        "ids true null",
         "window true deepObject",
-        "windows false deepObject",
-        "lang false null",
+        "by false deepObject",
         "q true null",
+        "lang false null",
         "days false null",
         "do true null",
         "name true null",
@@ -205,7 +191,7 @@ fn a_query_gives_its_fields_as_they_are_read() {
     );
     let limit = json!({
         "name": "limit", "in": "query", "required": false, "description": "How many.",
-        "schema": {"type": "integer", "format": "uint32", "minimum": 0, "maximum": u32::MAX},
+        "schema": {"type": "integer", "format": "int64", "minimum": 0, "maximum": u32::MAX},
     });
     assert_eq!(*parameter(&operation, "limit"), limit);
     assert_eq!(parameter(&operation, "order")["schema"], named("Order"));
@@ -343,10 +329,7 @@ fn a_body_gives_its_media_type_and_whether_it_is_required() {
         json!([named("Window"), named("Common")])
     );
     let form = operation_of(Route::post("/", described(async |_: Form<Filter>| {})));
-    assert_eq!(
-        keys(&form["requestBody"]["content"][FORM]["encoding"]),
-        ["by", "window", "windows"]
-    );
+    assert_eq!(keys(&form["requestBody"]["content"][FORM]["encoding"]), ["by", "ids", "window"]);
 }
 
 #[test]

@@ -42,7 +42,10 @@ fn a_header_or_a_key_is_required_only_if_every_route_requires_it() {
     let versions =
         merged([new, old.when(When::header("api-version", "1")).when(When::has_query("q"))]);
     let version = parameter(&versions, "api-version");
-    assert_eq!((&version["required"], &version["schema"]["anyOf"][1]), (&json!(true), &two));
+    assert_eq!(
+        (&version["required"], &version["schema"]["enum"]),
+        (&json!(true), &json!(["1", "2"]))
+    );
     assert_eq!(parameter(&versions, "q")["required"], false);
     assert_eq!(keys(&versions["responses"]), ["200", "404"]);
 

@@ -119,7 +119,7 @@ fn the_table_gives_paths_parameters_ids_and_servers() {
     ];
     assert_eq!(Vec::from_iter(paths.as_object().unwrap().keys()), expected);
 
-    let year = json!([{"name": "year", "in": "path", "required": true, "schema": {"type": "integer", "format": "uint64", "minimum": 0}}]);
+    let year = json!([{"name": "year", "in": "path", "required": true, "schema": {"type": "integer", "format": "int64", "minimum": 0}}]);
     assert_eq!(paths["/archive/{year}"]["get"]["parameters"], year);
     let ids = ["/archive/{year}/{month}", "/archive/{year}", "/archive"]
         .map(|it| &paths[it]["get"]["operationId"]);

@@ -2,9 +2,11 @@
 
 mod against_server;
 mod arguments;
+mod clients;
 mod conditions;
 mod doc_warnings;
 mod document;
+mod growth;
 mod patterns;
 mod providers;
 mod responses;

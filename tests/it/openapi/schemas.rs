@@ -145,15 +145,52 @@ fn check_unchanged<T: Serialize + DeserializeOwned + JsonSchema + Send + 'static
 }
 
 #[test]
-fn every_schema_passes_unchanged() {
-    check_unchanged::<Everything>();
-    check_unchanged::<Internal>();
+fn a_schema_that_every_tool_reads_passes_unchanged() {
+    check_unchanged::<Tree>();
+    check_unchanged::<Untagged>();
     check_unchanged::<Value>();
-    check_unchanged::<Vec<Value>>();
     check_unchanged::<Option<Ship>>();
     check_unchanged::<(u8, Ship)>();
     check_unchanged::<HashMap<String, Option<i64>>>();
     check_unchanged::<Never>();
+}
+
+/// Leaves the schemas of `T` from before and after the adjustments for `.ci/openapi.py`, with valid samples. That
+/// script changes the samples at random, and has a JSON Schema validator check that both schemas judge each alike.
+#[track_caller]
+fn leave_for_comparison<T: DeserializeOwned + JsonSchema + Send + 'static>(samples: Value) {
+    serde_json::from_value::<Vec<T>>(samples.clone()).unwrap();
+    let (document, _) = with_warnings(&build(Group::new().route(reads::<T>("/"))));
+    let adjusted = json!({"allOf": [read(&document, "/")], "components": document["components"]});
+    let pair =
+        json!({"original": schemars::schema_for!(T), "adjusted": adjusted, "samples": samples});
+    let folder = concat!(env!("CARGO_TARGET_TMPDIR"), "/openapi/adjusted");
+    std::fs::create_dir_all(folder).unwrap();
+    std::fs::write(format!("{folder}/{}.json", T::schema_name()), pair.to_string()).unwrap();
+}
+
+#[test]
+fn an_adjusted_schema_allows_the_same_values() {
+    #[derive(Deserialize, JsonSchema)]
+    #[serde(tag = "kind")]
+    enum Open {
+        Ship(Ship),
+        Count { n: u16 },
+    }
+    let ship = json!({"kind": "Ship", "name": "a"});
+    leave_for_comparison::<Open>(json!([ship, {"kind": "Count", "n": 1}]));
+    leave_for_comparison::<Internal>(
+        json!([ship, {"kind": "Unit"}, {"kind": "Fields", "free": 1, "when": {"depth": 1}}]),
+    );
+    leave_for_comparison::<Adjacent>(
+        json!([{"t": "Unit"}, {"t": "Tuple", "c": [1, {"name": "a"}]}]),
+    );
+    leave_for_comparison::<External>(json!(["A", "B", {"C": {"C": "B"}}]));
+    leave_for_comparison::<Everything>(json!([{
+        "free": [1], "t": "Unit", "other": 1, "ratio": 1.0, "old": "ab", "secret": "s",
+        "all": [{"kind": "Unit"}, "A", 1.5, null, {"children": []}, null, "c"],
+        "by_number": {"7": ["67e55044-10b1-426f-9247-bb680e5fe0c8"]},
+    }]));
 }
 
 #[test]
@@ -297,7 +334,19 @@ async fn a_recursive_generic_type_is_served_wherever_it_is_used() {
     let document: Value = serde_json::from_str(&served.text).unwrap();
     leave_for_validator(&document);
     let schemas = &document["components"]["schemas"];
-    assert_eq!(keys(schemas), ["Dock", "Filter", "Node_Dock", "Node_Ship", "Node_u8", "Ship"]);
+    assert_eq!(
+        keys(schemas),
+        [
+            "Dock",
+            "Filter",
+            "Filter_Named",
+            "Filter_Not",
+            "Node_Dock",
+            "Node_Ship",
+            "Node_u8",
+            "Ship"
+        ]
+    );
     for value in ["Dock", "Ship"] {
         let node = format!("Node_{value}");
         let fields = &schemas[&node]["properties"];

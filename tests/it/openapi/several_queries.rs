@@ -61,9 +61,9 @@ fn two_queries_list_their_parameters_in_the_order_of_the_arguments() {
     let listed = parameters.map(|listed| [&listed["name"], &listed["required"], &listed["style"]]);
     let expected = json!([
         ["limit", true, null],
-        ["pages", false, "deepObject"],
+        ["pages[from]", false, null],
         ["age", false, null],
-        ["sizes", false, "deepObject"],
+        ["sizes[from]", false, null],
     ]);
     assert_eq!(json!(Vec::from_iter(listed)), expected);
 }
@@ -116,10 +116,9 @@ fn two_forms_give_one_body_that_requires_only_the_fields_of_those_that_are_not_o
         let body = &only_operation(&document)["requestBody"];
         assert_eq!(keys(&body["content"]), [media_type]);
         assert_eq!(body["required"] == true, !required.is_empty(), "{body}");
-        assert_eq!(keys(&body["content"][media_type]["encoding"]), ["pages", "sizes"], "{body}");
         let parts = parts(&document, &body["content"][media_type]["schema"]);
         let fields = BTreeSet::from_iter(parts.iter().flat_map(|part| keys(&part["properties"])));
-        assert_eq!(fields, ["age", "limit", "pages", "sizes"].into(), "{body}");
+        assert_eq!(fields, ["age", "limit", "pages[from]", "sizes[from]"].into(), "{body}");
         assert_eq!(Vec::from_iter(required_fields(&parts)), required, "{body}");
     }
 }

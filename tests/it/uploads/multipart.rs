@@ -457,6 +457,11 @@ fn the_document_has_its_media_type_and_rejections() {
         photo: Vec<u8>,
         more: Option<Vec<Vec<u8>>>,
     }
+    #[derive(Deserialize, schemars::JsonSchema)]
+    #[expect(dead_code)]
+    struct Caption {
+        text: String,
+    }
 
     let alone = operation_of(Route::post("/", openapi::described(async |_: Multipart| {})));
     let content = json!({ "multipart/form-data": { "schema": { "type": "object" } } });
@@ -469,12 +474,12 @@ fn the_document_has_its_media_type_and_rejections() {
     let doc = openapi::Doc::new().multipart_body::<Upload>();
     for (route, schema) in [
         (
-            Route::post("/", openapi::described(async |_: Multipart, _: Form<Order>| {})),
-            "schemas/Order",
+            Route::post("/", openapi::described(async |_: Multipart, _: Form<Caption>| {})),
+            "schemas/Caption",
         ),
         (
-            Route::post("/", openapi::described(async |_: Form<Order>, _: Multipart| {})),
-            "schemas/Order",
+            Route::post("/", openapi::described(async |_: Form<Caption>, _: Multipart| {})),
+            "schemas/Caption",
         ),
         (
             Route::post("/", openapi::described(async |_: Multipart| {})).data(doc.clone()),
