@@ -131,7 +131,7 @@ def check_server_against_document(origin: str, token: str) -> None:
     document["components"]["schemas"]["NewNote"]["properties"]["text"]["maxLength"] -= 1
     only_bounds = ["--mode", "negative", "--phases", "coverage", "--checks", "negative_data_rejection"]
     result = run_schemathesis(origin, document, *login, *only_bounds)
-    if "API accepted schema-violating request: 2" not in result.stdout:
+    if "Schema-violating request accepted: 2" not in result.stdout:
         raise SystemExit(f"schemathesis did not notice two rules that the server does not enforce:\n{result.stdout}")
 
 

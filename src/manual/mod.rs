@@ -34,6 +34,7 @@ pages! { "docs":
     testing,
     uploads,
     urls,
+    validation,
 }
 
 /// The exact rules, limits and rare cases.
@@ -54,5 +55,6 @@ pub mod reference {
         security,
         serving,
         urls,
+        validation,
     }
 }

@@ -58,6 +58,7 @@ async fn a_client_on_a_private_network_cannot_choose_its_address() {
 }
 
 #[tokio::test]
+#[allow(unused_variables, reason = "the example also builds an app")]
 async fn a_cookie_is_kept_from_scripts_plain_http_and_other_sites() {
     let reply = call(&build(tower_trie::Group::new().get("/", pasted!("cookie"))), "GET /").await;
     assert_eq!(reply.header("set-cookie"), Some("visits=1; HttpOnly; SameSite=Lax; Secure"));

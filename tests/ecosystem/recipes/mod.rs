@@ -21,7 +21,8 @@ recipes! {
     database "A database", events "Server-sent events", sigterm "SIGTERM", listeners "Two listeners",
     certificate "Renewing a certificate", assets "Assets in the binary", links "Signed links",
     lambda "AWS Lambda", must_end "Work that must finish", login "A login with sessions",
-    websocket "A WebSocket", upload "A large upload"
+    websocket "A WebSocket", upload "A large upload", typed_upload "An upload as one struct",
+    rate_limit "A rate limit"
 }
 
 mod assets;
@@ -33,8 +34,10 @@ mod links;
 mod listeners;
 mod login;
 mod must_end;
+mod rate_limit;
 #[cfg(unix)]
 mod sigterm;
+mod typed_upload;
 mod upload;
 mod websocket;
 
