@@ -1,27 +1,21 @@
-//! Deserializes a struct from a request's headers or cookies.
+//! Deserializes a struct from a request's headers or cookies, by rewriting them as a query.
 //!
-//! Each field is looked up by its name, so other headers and cookies are never read. A field's text is deserialized
-//! as a query's value is.
-
-use std::str::from_utf8;
+//! Each field is looked up by its name, so other headers and cookies are never read.
 
 use http::HeaderMap;
-use serde::de::value::{MapAccessDeserializer, SeqDeserializer, StrDeserializer, UnitDeserializer};
-use serde::de::{Deserialize, DeserializeOwned, DeserializeSeed, Deserializer, MapAccess};
-use serde::forward_to_deserialize_any;
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use serde::de::DeserializeOwned;
 use smallvec::SmallVec;
 
-use super::error::FormError;
-use super::pairs::Text;
-use super::type_kind::{TypeInfo, TypeKind};
-use super::value::Value;
-use crate::extract::deserialize_methods::deserialize_methods;
+use super::pairs::DecodedForm;
+use super::recode::push_escaped;
+use super::root;
+use super::type_kind::{TypeKind, kind_at};
 use crate::extract::type_probe::{ExpectedValue, expected_at};
 use crate::matcher::condition::media::split_outside_quotes;
 use crate::message::{Rejection, RejectionKind};
 
 const NOT_A_STRUCT: &str = "headers and cookies can be read only into a struct with named fields and no `#[serde(flatten)]`";
-const INVALID_VALUE: &str = "has an invalid value";
 
 /// The values that were sent for one field, in order.
 type SentValues<'a> = SmallVec<[&'a [u8]; 2]>;
@@ -60,7 +54,7 @@ pub(in crate::extract) fn read_headers<T: DeserializeOwned>(
             headers.iter().filter(|(name, _)| header_name_bytes(field).eq(name.as_str().bytes()));
         (field, lines.map(|(_, value)| value.as_bytes().trim_ascii()).collect())
     });
-    read_struct(fields).map_err(|error| error.into_rejection(RejectionKind::Header, header_name))
+    read_struct(fields, RejectionKind::Header, header_name)
 }
 
 /// Deserializes the cookies that `T` names. An `Option` is `None` if none of them was sent.
@@ -71,7 +65,7 @@ pub(in crate::extract) fn read_cookies<T: DeserializeOwned>(
     let names = field_names::<T>().ok_or_else(|| Rejection::internal(NOT_A_STRUCT))?;
     let lines = headers.get_all(http::header::COOKIE).iter();
     let pairs = lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
-    let parse = |pair| cookie::Cookie::parse_encoded(from_utf8(pair).ok()?).ok();
+    let parse = |pair| cookie::Cookie::parse_encoded(std::str::from_utf8(pair).ok()?).ok();
     let cookies = Vec::from_iter(pairs.map(|pair| parse(pair).ok_or(pair)));
     let fields = names.iter().map(|&field| {
         let first = cookies.iter().find_map(|parsed| match parsed {
@@ -84,118 +78,47 @@ pub(in crate::extract) fn read_cookies<T: DeserializeOwned>(
         });
         (field, first.into_iter().collect())
     });
-    read_struct(fields).map_err(|error| error.into_rejection(RejectionKind::Cookie, str::to_owned))
+    read_struct(fields, RejectionKind::Cookie, str::to_owned)
 }
 
-/// The field that could not be read, if it is known, and what is wrong with it.
-///
-/// serde's own message is dropped, because it may quote the value, which is often a secret.
-struct FieldFailure(Option<&'static str>, &'static str);
-
-impl FieldFailure {
-    /// `sent_name` turns a field's name into that of its header or cookie.
-    fn into_rejection(self, kind: RejectionKind, sent_name: fn(&str) -> String) -> Rejection {
-        let Self(field, problem) = self;
-        match field.map(sent_name) {
-            Some(name) => {
-                Rejection::of(kind, format_args!("the {kind} `{name}` {problem}")).with_field(name)
-            }
-            None => Rejection::of(kind, format_args!("the {kind}s do not fit their type")),
+/// Deserializes `T` from the values that were sent for each of its fields. `sent_name` turns a field's name into that
+/// of its header or cookie.
+fn read_struct<'a, T: DeserializeOwned>(
+    fields: impl Iterator<Item = (&'static str, SentValues<'a>)> + Clone,
+    kind: RejectionKind,
+    sent_name: fn(&str) -> String,
+) -> Result<T, Rejection> {
+    let is_list = |field| matches!(kind_at::<T>(field), TypeKind::List | TypeKind::NestedList);
+    let mut query = String::new();
+    for (field, mut values) in fields.clone() {
+        if !values.is_empty() && is_list(field) {
+            values = values
+                .into_iter()
+                .flat_map(|line| split_outside_quotes(line, b',', true))
+                .collect();
+        }
+        for value in values {
+            push_escaped(&mut query, field, false);
+            query.push('=');
+            query.extend(percent_encode(value, NON_ALPHANUMERIC).chain(["&"]));
         }
     }
-}
-
-fn read_struct<'a, T: DeserializeOwned>(
-    fields: impl Iterator<Item = (&'static str, SentValues<'a>)>,
-) -> Result<T, FieldFailure> {
-    let mut remaining = fields.filter(|(_, values)| !values.is_empty()).peekable();
-    if remaining.peek().is_none() && TypeInfo::of::<T>().option_depth > 0 {
-        return T::deserialize(UnitDeserializer::<FormError>::new())
-            .or(Err(FieldFailure(None, INVALID_VALUE)));
-    }
-    let mut access = SentFields { remaining, current: ("", SentValues::new()), failure: None };
-    let value = T::deserialize(InsideWrappers(MapAccessDeserializer::new(&mut access)));
-    value.map_err(|error| {
-        access.failure.unwrap_or(FieldFailure(error.missing_field_name(), "is missing"))
+    DecodedForm::new(&query).and_then(|form| root::read(&form)).map_err(|error| {
+        // serde's message is dropped, because it may quote the value, which is often a secret.
+        let is_missing = error.missing_field_name().is_some();
+        let rejection = error.into_rejection(kind, &query, "UTF-8");
+        // The path of a list's item is the field's name and an index.
+        let path = rejection.field().unwrap_or_default();
+        let find = |name: &str| fields.clone().find(|(field, _)| *field == name);
+        let Some((field, values)) = find(path).or_else(|| find(path.rsplit_once('[')?.0)) else {
+            return Rejection::of(kind, format_args!("the {kind}s do not fit their type"));
+        };
+        let problem = match values.len() {
+            _ if is_missing => "is missing",
+            2.. if !is_list(field) => "is given more than once",
+            _ => "has an invalid value",
+        };
+        let name = sent_name(field);
+        Rejection::of(kind, format_args!("the {kind} `{name}` {problem}")).with_field(name)
     })
-}
-
-/// Implements serde's `MapAccess` over the fields for which something was sent.
-struct SentFields<'a, I> {
-    remaining: I,
-    /// The field whose name the visitor has been given.
-    current: (&'static str, SentValues<'a>),
-    failure: Option<FieldFailure>,
-}
-
-impl<'de, I> SentFields<'de, I> {
-    /// Passes the current field's values to `read`, and records its failure.
-    fn read_value<T>(
-        &mut self,
-        read: impl FnOnce(&[&'de [u8]]) -> Result<T, &'static str>,
-    ) -> Result<T, FormError> {
-        read(&self.current.1).map_err(|problem| {
-            self.failure = Some(FieldFailure(Some(self.current.0), problem));
-            FormError::new(problem)
-        })
-    }
-}
-
-/// Wraps the bytes of one value for the query's deserializer, which rejects them if they are not UTF-8.
-fn text_value(bytes: &[u8]) -> Value<'_, '_> {
-    Value::text(from_utf8(bytes).map_or(Text::InvalidValue, Text::Borrowed))
-}
-
-fn only_value<'de>(values: &[&'de [u8]]) -> Result<Value<'de, 'de>, &'static str> {
-    if let [only] = values { Ok(text_value(only)) } else { Err("is given more than once") }
-}
-
-impl<'de, I: Iterator<Item = (&'static str, SentValues<'de>)>> MapAccess<'de>
-    for SentFields<'de, I>
-{
-    type Error = FormError;
-
-    fn next_key_seed<K: DeserializeSeed<'de>>(
-        &mut self,
-        seed: K,
-    ) -> Result<Option<K::Value>, FormError> {
-        let Some(next) = self.remaining.next() else { return Ok(None) };
-        self.current = next;
-        seed.deserialize(StrDeserializer::new(self.current.0)).map(Some)
-    }
-
-    fn next_value<V: Deserialize<'de>>(&mut self) -> Result<V, FormError> {
-        self.read_value(|values| {
-            let value = if matches!(TypeInfo::of::<V>().kind, TypeKind::List | TypeKind::NestedList)
-            {
-                let items = values.iter().flat_map(|line| split_outside_quotes(line, b',', true));
-                V::deserialize(InsideWrappers(SeqDeserializer::new(items.map(text_value))))
-            } else {
-                only_value(values)?.read()
-            };
-            value.or(Err(INVALID_VALUE))
-        })
-    }
-
-    fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, FormError> {
-        self.read_value(|values| seed.deserialize(only_value(values)?).or(Err(INVALID_VALUE)))
-    }
-}
-
-/// Gives a struct's or a list's deserializer to the type inside any options and newtypes.
-struct InsideWrappers<D>(D);
-
-impl<'de, D: Deserializer<'de, Error = FormError>> Deserializer<'de> for InsideWrappers<D> {
-    type Error = FormError;
-
-    forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf unit
-        unit_struct seq tuple tuple_struct map struct enum identifier ignored_any
-    }
-
-    deserialize_methods! { |self, visitor|
-        deserialize_any() => self.0.deserialize_any(visitor);
-        deserialize_option() => visitor.visit_some(self);
-        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self);
-    }
 }

@@ -115,8 +115,9 @@ async fn a_list_takes_all_lines_and_splits_at_commas() {
     let Headers(One::<Option<Vec<u8>>> { value }) =
         extract(&[("value", b"1,2"), ("value", b"3")]).await.unwrap();
     assert_eq!(value, Some(vec![1, 2, 3]));
-    let Headers(One::<Vec<String>> { value }) = extract(&[("value", b"")]).await.unwrap();
-    assert_eq!(value, [""; 0]);
+    // A list with no items is absent, as in a query.
+    let empty = extract::<Headers<One<Vec<String>>>>(&[("value", b" , ")]).await;
+    assert_eq!(empty.unwrap_err().cause(), "the header `value` is missing");
     assert_eq!(cookies::<One<Vec<u8>>>(&[b"value=1,2; value=3"]).await.unwrap().value, [1, 2]);
 }
 
@@ -167,6 +168,26 @@ async fn cookies_come_from_all_lines_and_the_first_of_a_name_counts() {
         b"__Host-token=a=b",
     ];
     assert_eq!(cookies::<Visit>(&lines).await.unwrap(), Visit { user_id: 7, token: "a=b".into() });
+}
+
+#[tokio::test]
+async fn a_cookies_name_may_have_the_characters_of_a_nested_key() {
+    #[derive(Debug, PartialEq, Deserialize)]
+    struct Odd {
+        connect: u8,
+        #[serde(rename = "connect.sid")]
+        dotted: u8,
+        #[serde(rename = "cart[0]")]
+        indexed: u8,
+        #[serde(rename = "a+b&c")]
+        escaped: u8,
+    }
+    let odd = cookies::<Odd>(&[b"connect.sid=2; connect=1; cart[0]=3; a+b&c=4"]).await.unwrap();
+    assert_eq!(odd, Odd { connect: 1, dotted: 2, indexed: 3, escaped: 4 });
+    for name in ["connect", "connect.sid", "cart[0]", "a+b&c"] {
+        let line = format!("{name}=x; connect.sid=2; connect=1; cart[0]=3; a+b&c=4");
+        assert_eq!(cookies::<Odd>(&[line.as_bytes()]).await.unwrap_err().field(), Some(name));
+    }
 }
 
 #[tokio::test]
