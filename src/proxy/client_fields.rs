@@ -81,8 +81,18 @@ fn address(value: &HeaderValue) -> *const u8 {
 /// `x.user` as `x-user`.
 #[inline]
 pub(super) fn is_ambiguous(name: &HeaderName) -> bool {
-    !name.as_str().bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-'))
+    !name.as_str().bytes().all(|byte| IS_PLAIN_BYTE[usize::from(byte)])
 }
+
+/// Marks the letters, the digits and the hyphen. Every byte of every header's name is looked up here.
+const IS_PLAIN_BYTE: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0_u8);
+    while byte.is_ascii() {
+        table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'-';
+        byte += 1;
+    }
+    table
+};
 
 /// Returns `true` for a name such as `x-forwarded-user`, which a login layer may set but a client
 /// may not. The names that describe the connection are left out: a `Proxy` removes those whoever

@@ -3,7 +3,8 @@
 use std::net::IpAddr;
 
 use http::header::{FORWARDED, HOST};
-use http::{HeaderMap, HeaderName};
+use http::{HeaderName, HeaderValue};
+use smallvec::SmallVec;
 
 use crate::message::TrustedOrigin;
 use crate::{Request, RequestExt};
@@ -11,6 +12,13 @@ use crate::{Request, RequestExt};
 /// The most addresses that are passed on to the upstream. Without a limit, a client in a trusted range
 /// could list thousands, and `Forwarded` repeats the host for each.
 const MAX_ADDRESSES: usize = 16;
+/// Enough for a `Forwarded` with one address and a host of the usual length.
+const USUAL_LEN: usize = 128;
+
+const X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+const X_FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+const X_FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+const X_FORWARDED_PREFIX: HeaderName = HeaderName::from_static("x-forwarded-prefix");
 
 /// Returns `true` for `Forwarded`, `X-Forwarded-*` and `X-Real-IP`. Spellings with `_` or `.` count too,
 /// because CGI and PHP read those characters as `-`.
@@ -22,36 +30,53 @@ pub(super) fn is_forwarding_header(name: &HeaderName) -> bool {
 
 /// Returns the `Forwarded` and `X-Forwarded-*` headers to send with `request`. Both are written from the
 /// same addresses, host and scheme, so they always agree.
-pub(super) fn headers_for(request: &Request, is_https: bool, prefix: Option<&str>) -> HeaderMap {
+pub(super) fn headers_for(
+    request: &Request,
+    is_https: bool,
+    prefix: Option<&str>,
+) -> impl Iterator<Item = (HeaderName, HeaderValue)> + use<> {
     let origin = TrustedOrigin::of(request.extensions());
     let host = origin.and_then(|origin| origin.host.as_deref()).or_else(|| request_host(request));
     let scheme = if is_https { "https" } else { request.scheme() };
-    let addresses = address_chain(request, origin);
 
-    // Repeat the host and the scheme in each element of `Forwarded`, since an upstream may read any one.
-    let quoted_host = host.map(|host| format!(";host=\"{host}\"")).unwrap_or_default();
-    let element = |index| match addresses.get(index) {
-        Some(IpAddr::V4(address)) => format!("for={address}{quoted_host};proto={scheme}"),
-        Some(IpAddr::V6(address)) => format!("for=\"[{address}]\"{quoted_host};proto={scheme}"),
-        None => format!("for=unknown{quoted_host};proto={scheme}"),
-    };
     // Write each list on one line, since many servers read only a header's first line.
+    let (mut forwarded, mut forwarded_for) = (String::with_capacity(USUAL_LEN), String::new());
+    // Repeat the host and the scheme in each element of `Forwarded`, since an upstream may read any one.
+    let mut add_element = |separator: &str, node: &[&str]| {
+        forwarded.extend([separator, "for="]);
+        forwarded.extend(node.iter().copied());
+        if let Some(host) = host {
+            forwarded.extend([";host=\"", host, "\""]);
+        }
+        forwarded.extend([";proto=", scheme]);
+    };
+    for address in address_chain(request, origin) {
+        let separator = if forwarded_for.is_empty() { "" } else { ", " };
+        let text = address.to_string();
+        match address {
+            IpAddr::V4(_) => add_element(separator, &[&text]),
+            IpAddr::V6(_) => add_element(separator, &["\"[", &text, "]\""]),
+        }
+        forwarded_for.extend([separator, &text]);
+    }
+    if forwarded_for.is_empty() {
+        add_element("", &["unknown"]);
+    }
+    let to_value = |text: &str| if text.is_empty() { None } else { text.parse().ok() };
     let fields = [
-        ("forwarded", &*Vec::from_iter((0..addresses.len().max(1)).map(element)).join(", ")),
-        ("x-forwarded-for", &Vec::from_iter(addresses.iter().map(IpAddr::to_string)).join(", ")),
-        ("x-forwarded-host", host.unwrap_or_default()),
-        ("x-forwarded-proto", scheme),
-        ("x-forwarded-prefix", prefix.unwrap_or_default()),
+        (FORWARDED, forwarded.try_into().ok()),
+        (X_FORWARDED_FOR, to_value(&forwarded_for)),
+        (X_FORWARDED_HOST, host.and_then(to_value)),
+        (X_FORWARDED_PROTO, Some(HeaderValue::from_static(scheme))),
+        (X_FORWARDED_PREFIX, prefix.and_then(to_value)),
     ];
-    (fields.into_iter().filter(|(_, value)| !value.is_empty()))
-        .filter_map(|(name, value)| Some((HeaderName::from_static(name), value.parse().ok()?)))
-        .collect()
+    fields.into_iter().filter_map(|(name, value)| Some((name, value?)))
 }
 
 /// Returns the client's address, followed by those of the nearest proxies that the request has passed.
-fn address_chain(request: &Request, origin: Option<&TrustedOrigin>) -> Vec<IpAddr> {
-    let Some(origin) = origin else { return Vec::from_iter(request.client_ip()) };
-    let mut addresses = Vec::from_iter(origin.addresses.iter().rev().copied());
+fn address_chain(request: &Request, origin: Option<&TrustedOrigin>) -> SmallVec<[IpAddr; 3]> {
+    let Some(origin) = origin else { return SmallVec::from_iter(request.client_ip()) };
+    let mut addresses = SmallVec::from_iter(origin.addresses.iter().rev().copied());
     if addresses.len() > MAX_ADDRESSES {
         addresses.drain(1..=addresses.len() - MAX_ADDRESSES);
     }

@@ -35,6 +35,8 @@ impl HopFields {
     /// Removes the hop-by-hop headers and any invalid `Content-Length`. Use the result to strip the trailers.
     pub(super) fn remove_from(headers: &mut HeaderMap, client: Option<ClientFields>) -> Self {
         let names = list_items(headers, CONNECTION).flat_map(HeaderName::from_bytes);
+        // Leave out `keep-alive` and the like, which are removed anyway. The set then usually stays empty.
+        let names = names.filter(|name| !HOP_BY_HOP_HEADERS.contains(name));
         let fields = Self { connection_names: names.collect(), client_fields: client };
         // `Transfer-Encoding` overrides `Content-Length`. Remove both, or the next hop would believe the length.
         let has_transfer_coding = headers.contains_key(TRANSFER_ENCODING);
@@ -48,6 +50,9 @@ impl HopFields {
 
     pub(super) fn strip(&self, headers: &mut HeaderMap) {
         remove_where(headers, |name| HOP_BY_HOP_HEADERS.contains(name));
+        if self.connection_names.is_empty() {
+            return;
+        }
         let is_named = |name: &HeaderName| self.connection_names.contains(name);
         match &self.client_fields {
             Some(client) => client.remove_where(headers, is_named),

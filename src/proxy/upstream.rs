@@ -1,5 +1,6 @@
 //! Parsing the upstreams' URLs, and choosing an upstream for each request.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -92,19 +93,35 @@ impl Upstream {
     /// for the first, so that no slash is added.
     pub(super) fn uri_for(&self, request: &Uri, is_bare_prefix: bool) -> Result<Uri, Rejection> {
         let (base, path) = (&self.base_path, request.path());
-        // Reject `.` and `..`, which could leave the base path. A router rejects them too, but a proxy
-        // may be used without one, and some servers also split a path at `\`.
-        let decoded: Vec<u8> = percent_decode_str(path).collect();
-        let mut segments = decoded.split(|byte| b"/\\".contains(byte));
-        if !path.starts_with('/') || segments.any(|segment| matches!(segment, b"." | b"..")) {
+        if !path.starts_with('/') || has_dot_segment(path) {
             return Err(Rejection::of(RejectionKind::Target, "the target is not a plain path"));
         }
-        let path = if is_bare_prefix && path == "/" && !base.is_empty() { "" } else { path };
-        let query = request.query().map(|query| format!("?{query}")).unwrap_or_default();
         let uri = Uri::builder().scheme(self.scheme.clone()).authority(self.authority.clone());
-        (uri.path_and_query(format!("{base}{path}{query}")).build())
-            .map_err(|_| Rejection::new(StatusCode::URI_TOO_LONG, "the URI is too long"))
+        let uri = match request.path_and_query() {
+            // Reuse the request's target if it stays the same. An absolute URI may have left out its `/`.
+            Some(target) if base.is_empty() && target.as_str().starts_with('/') => {
+                uri.path_and_query(target.clone())
+            }
+            _ => {
+                let path =
+                    if is_bare_prefix && path == "/" && !base.is_empty() { "" } else { path };
+                let (mark, query) = request.query().map_or(("", ""), |query| ("?", query));
+                uri.path_and_query([base, path, mark, query].concat())
+            }
+        };
+        uri.build().map_err(|_| Rejection::new(StatusCode::URI_TOO_LONG, "the URI is too long"))
     }
+}
+
+/// Returns `true` if `path` has a segment `.` or `..`, which could leave an upstream's base path. A router
+/// rejects those too, but a proxy may be used without one, and some servers also split a path at `\`.
+fn has_dot_segment(path: &str) -> bool {
+    if memchr::memchr2(b'.', b'%', path.as_bytes()).is_none() {
+        return false;
+    }
+    let decoded = Cow::from(percent_decode_str(path));
+    let mut segments = decoded.split(|byte| matches!(byte, b'/' | b'\\'));
+    segments.any(|segment| matches!(segment, b"." | b".."))
 }
 
 impl fmt::Display for Upstream {
