@@ -64,15 +64,14 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
 ) -> Result<(), BoxError> {
     let mut timer = pin!(sleep(shared.limits().header_timeout));
     let mut is_stopping = shared.server.is_stopping.subscribe();
-    let Connected { io, mut facts } = tokio::select! {
+    let Connected { io, facts } = tokio::select! {
         biased;
         connected = handshake => connected?,
         _ = timed_out(&shared, timer.as_mut()) => return Err("the handshake took too long".into()),
         _ = is_stopping.wait_for(|&is_stopping| is_stopping) => return Ok(()),
     };
     drop(is_stopping);
-    facts.peer = facts.peer.or(peer);
-    shared.facts.get_or_init(|| facts);
+    shared.facts.get_or_init(|| facts.with_peer_extensions(peer));
 
     let (lent, mut returned) = TrackedSocket::new(io, shared.clone(), slot).lend();
     let (holds, hold) = watch::channel(());
@@ -100,7 +99,7 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
 
 /// Shuts down the writing side, if that needs no waiting. TLS writes a `close_notify` here, which would
 /// block for ever if the client has stopped reading.
-fn half_close_now<Io: AsyncRead + AsyncWrite + Unpin>(
+fn half_close_now<Io: AsyncRead + AsyncWrite + Unpin + 'static>(
     socket: &mut TrackedSocket<Io>,
 ) -> Result<(), BoxError> {
     Ok(poll_fn(|cx| socket.poll_shutdown(cx)).now_or_never().unwrap_or(Ok(()))?)
@@ -172,12 +171,13 @@ async fn linger<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
         // Everything is written, so the shutdown need not wait. Keep the socket in a detached task,
         // which lets the client go on reading until the process exits.
         state.end_urgency();
+        state.timer_set_for = None;
         tokio::spawn(async move { discard_input(&mut socket, pin!(sleep(Duration::ZERO))).await });
     }
 }
 
 /// Reads and discards the client's input. Returns `false` if the connection timed out before its end.
-async fn discard_input<Io: AsyncRead + AsyncWrite + Unpin>(
+async fn discard_input<Io: AsyncRead + AsyncWrite + Unpin + 'static>(
     socket: &mut TrackedSocket<Io>,
     timer: Pin<&mut Sleep>,
 ) -> bool {

@@ -120,14 +120,15 @@ impl Exchange {
     /// Counts the request as in flight, and wraps hyper's body so that the server can still reach it.
     #[inline]
     fn begin(connection: &Arc<SharedConnection>, request: Request<Incoming>) -> (Self, Request) {
-        let (mut parts, body) = request.into_parts();
-        let (version, has_body) = (parts.version, !body.is_end_stream());
+        let (version, has_body) = (request.version(), !request.body().is_end_stream());
         let (in_flight, number) = connection.begin_request(version == Version::HTTP_2, has_body);
-        let (is_head, is_connect) = (parts.method == Method::HEAD, parts.method == Method::CONNECT);
+        let method = request.method();
+        let (is_head, is_connect) = (method == Method::HEAD, method == Method::CONNECT);
         let mut exchange = Self { in_flight, version, is_head, is_connect, body: None };
         if !has_body {
-            return (exchange, Request::from_parts(parts, Body::empty()));
+            return (exchange, request.map(|_| Body::empty()));
         }
+        let (mut parts, body) = request.into_parts();
         let headers = BodyHeaders {
             expects_continue: version == Version::HTTP_11 && parts.headers.contains_key(EXPECT),
             has_length: body.size_hint().exact().is_some(),
@@ -147,10 +148,12 @@ impl Exchange {
     fn add_extensions(&self, request: &mut Request) {
         crate::on_arrival(request);
         let (connection, extensions) = (&self.in_flight.connection, request.extensions_mut());
-        extensions.insert(ServedConnection(connection.clone()));
         if let Some(facts) = connection.facts.get() {
-            facts.add_to(extensions);
+            // Move hyper's extensions into the clone, which has the spare room.
+            let earlier = std::mem::replace(extensions, facts.extensions.clone());
+            extensions.extend(earlier);
         }
+        extensions.insert(ServedConnection(connection.clone()));
     }
 
     /// Removes content that the response must not have, and decides whether the connection stays open.

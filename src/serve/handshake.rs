@@ -25,9 +25,10 @@ pub struct Connected<Io> {
 
 #[derive(Default)]
 pub(super) struct ConnectionFacts {
-    pub(super) peer: Option<SocketAddr>,
+    peer: Option<SocketAddr>,
     pub(super) is_tls: bool,
-    extensions: Extensions,
+    /// Each request gets a clone of these.
+    pub(super) extensions: Extensions,
 }
 
 impl<Io> Connected<Io> {
@@ -69,14 +70,28 @@ impl<Io> fmt::Debug for Connected<Io> {
 }
 
 impl ConnectionFacts {
-    #[inline]
-    pub(super) fn add_to(&self, extensions: &mut Extensions) {
-        if let Some(peer) = self.peer {
+    /// Adds the peer's address to the extensions. `listener_peer` applies if the handshake has set none.
+    pub(super) fn with_peer_extensions(mut self, listener_peer: Option<SocketAddr>) -> Self {
+        let mut extensions = Extensions::new();
+        if let Some(peer) = self.peer.or(listener_peer) {
             extensions.insert(PeerAddr(peer));
-            crate::message::axum_interop::set_peer(extensions, peer);
+            crate::message::axum_interop::set_peer(&mut extensions, peer);
         }
-        if !self.extensions.is_empty() {
-            extensions.extend(self.extensions.clone());
-        }
+        extensions.extend(self.extensions);
+        reserve_two(&mut extensions);
+        self.extensions = extensions;
+        self
     }
+}
+
+/// Makes room for the server's and the router's own extensions. A clone keeps that room, so no request
+/// has to grow its map. `Extensions` has no `reserve`, so this inserts two placeholders and removes them.
+fn reserve_two(extensions: &mut Extensions) {
+    #[derive(Clone)]
+    struct Placeholder<const NUMBER: u8>;
+
+    extensions.insert(Placeholder::<1>);
+    extensions.insert(Placeholder::<2>);
+    extensions.remove::<Placeholder<1>>();
+    extensions.remove::<Placeholder<2>>();
 }

@@ -8,6 +8,8 @@ use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 
+use super::send_queue;
+
 /// Makes the kernel probe a connection that has been quiet for a minute, to find out if its peer is gone.
 const KEEPALIVE: TcpKeepalive = {
     let keepalive = TcpKeepalive::new().with_time(Duration::from_secs(60));
@@ -58,24 +60,30 @@ impl Listener for TcpListener {
 
     async fn accept(&mut self) -> io::Result<(TcpStream, Option<SocketAddr>)> {
         let (stream, peer) = TcpListener::accept(self).await?;
-        // Turn off Nagle's algorithm, so that a small write such as an event is sent at once.
-        if let Err(error) = stream.set_nodelay(true) {
-            tracing::debug!(%error, "could not set TCP_NODELAY");
-        }
-        let socket = SockRef::from(&stream);
-        // If the socket has inherited keepalive from the listener, keep the user's settings.
-        let keep_alive = |is_on| if is_on { Ok(()) } else { socket.set_tcp_keepalive(&KEEPALIVE) };
-        if let Err(error) = socket.keepalive().and_then(keep_alive) {
-            tracing::debug!(%error, "could not set SO_KEEPALIVE");
-        }
-        // Limit the unsent data in the kernel. Linux would queue megabytes and block writes until a third
-        // of them had left, so a client that reads slowly would seem to have stalled.
-        #[cfg(any(target_os = "linux", target_os = "android"))]
-        if let Err(error) = socket.set_tcp_notsent_lowat(32 << 10) {
-            tracing::debug!(%error, "could not set TCP_NOTSENT_LOWAT");
+        // On Linux a connection inherits its listener's options, which saves five system calls for each
+        // client. Only the clients that connected before the first `accept` need options of their own.
+        if !send_queue::is_short(&SockRef::from(&stream)) {
+            set_options(&SockRef::from(&stream));
+            if cfg!(target_os = "linux") {
+                set_options(&SockRef::from(&*self));
+            }
         }
         Ok((stream, Some(peer)))
     }
+}
+
+fn set_options(socket: &SockRef<'_>) {
+    // Turn off Nagle's algorithm, so that a small write such as an event is sent at once.
+    if let Err(error) = socket.set_tcp_nodelay(true) {
+        tracing::debug!(%error, "could not set TCP_NODELAY");
+    }
+    // If the user has turned keepalive on for the listener, keep those settings.
+    let keep_alive = |is_on| if is_on { Ok(()) } else { socket.set_tcp_keepalive(&KEEPALIVE) };
+    if let Err(error) = socket.keepalive().and_then(keep_alive) {
+        tracing::debug!(%error, "could not set SO_KEEPALIVE");
+    }
+    // Do this last, because `accept` takes a short queue as the sign that all the options are set.
+    send_queue::shorten(socket);
 }
 
 #[cfg(unix)]

@@ -16,6 +16,7 @@ mod listener;
 mod request_body;
 mod response_body;
 mod send_progress;
+mod send_queue;
 mod shared;
 mod shared_body;
 mod slots;

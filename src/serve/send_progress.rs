@@ -12,10 +12,10 @@ use super::stream_stalls::StreamWait;
 /// last byte is written, which can be after the stream's task has ended.
 pub(super) struct SendProgress {
     connection: Arc<SharedConnection>,
-    queue: Mutex<SendQueue>,
+    queue: Mutex<UnwrittenData>,
 }
 
-struct SendQueue {
+struct UnwrittenData {
     unwritten_len: usize,
     /// Set while `unwritten_len` is above zero.
     wait: Option<StreamWait>,
@@ -28,7 +28,7 @@ impl SendProgress {
         reset_signal: Option<oneshot::Sender<()>>,
     ) -> Arc<Self> {
         connection.state().unsent_responses += 1;
-        let queue = Mutex::new(SendQueue { unwritten_len: 0, wait: None, reset_signal });
+        let queue = Mutex::new(UnwrittenData { unwritten_len: 0, wait: None, reset_signal });
         Arc::new(Self { connection, queue })
     }
 
@@ -74,8 +74,7 @@ impl Drop for SendProgress {
         let mut state = self.connection.state();
         state.unsent_responses -= 1;
         if state.open_streams() == 0 {
-            drop(state);
-            self.connection.wake();
+            self.connection.wake_after_request(state);
         }
     }
 }

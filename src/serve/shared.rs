@@ -95,8 +95,18 @@ impl SharedConnection {
         &self.server.limits
     }
 
+    /// Wakes the connection's task after a request has ended, unless the task has nothing to do. An open
+    /// HTTP/2 connection only needs its timer to be set, and polling it again is expensive.
+    pub(super) fn wake_after_request(&self, state: MutexGuard<'_, ConnectionState>) {
+        let is_open_http_2 = state.sniffer.is_http_2() && state.close_reason().is_none();
+        if !is_open_http_2 || state.deadline_before_timer(self.limits()).is_some() {
+            drop(state);
+            self.wake();
+        }
+    }
+
     /// Wakes the connection's task, which then works out its phase and deadline again.
-    pub(super) fn wake(&self) {
+    fn wake(&self) {
         if let Some(waker) = self.task_waker.get() {
             waker.wake_by_ref();
         }
@@ -169,13 +179,19 @@ impl SharedConnection {
     /// Returns the current phase once its deadline has passed. Only the connection's task may call this.
     pub(super) fn poll_timeout(
         &self,
-        state: MutexGuard<'_, ConnectionState>,
+        mut state: MutexGuard<'_, ConnectionState>,
         timer: Pin<&mut Sleep>,
         cx: &mut Context<'_>,
     ) -> Poll<Phase> {
         self.task_waker.get_or_init(|| cx.waker().clone());
+        if timer.is_elapsed() {
+            state.timer_set_for = None;
+        }
+        let Some(deadline) = state.deadline_before_timer(self.limits()) else {
+            return Poll::Pending;
+        };
+        state.timer_set_for = Some(deadline);
         let phase = state.phase();
-        let Some(deadline) = state.deadline(phase, self.limits()) else { return Poll::Pending };
         drop(state);
         poll_timer(timer, deadline, cx).map(|()| phase)
     }
@@ -194,9 +210,8 @@ impl Drop for InFlight {
         state.in_flight -= 1;
         if state.in_flight == 0 {
             state.last_progress = Instant::now();
-            drop(state);
             if self.has_own_task {
-                self.connection.wake();
+                self.connection.wake_after_request(state);
             }
         }
     }

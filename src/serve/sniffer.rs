@@ -29,12 +29,14 @@ impl InputSniffer {
             self.is_http_1 = bytes[..len] != expected[..len];
             self.preface_len = if self.is_http_1 { 0 } else { self.preface_len + len };
         }
-        for &byte in &bytes[bytes.len().saturating_sub(3)..] {
-            self.last_bytes = [self.last_bytes[1], self.last_bytes[2], byte];
-        }
+        let shift_in = |[_, second, third]: [u8; 3], &byte: &u8| [second, third, byte];
+        self.last_bytes = match bytes.last_chunk() {
+            Some(&last_bytes) => last_bytes,
+            None => bytes.iter().fold(self.last_bytes, shift_in),
+        };
         if self.is_http_2() {
             self.head_started_at = None;
-        } else if self.head_started_at.is_none() && !bytes.trim_ascii().is_empty() {
+        } else if self.head_started_at.is_none() && !bytes.trim_ascii_start().is_empty() {
             // Empty lines before a head are not part of it (RFC 9112, section 2.2).
             self.head_started_at = Some(Instant::now());
         }

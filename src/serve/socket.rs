@@ -11,6 +11,7 @@ use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use super::detach;
+use super::send_queue::SendQueue;
 use super::shared::SharedConnection;
 use super::slots::ConnectionSlot;
 use super::state::BodyRemainder;
@@ -27,6 +28,7 @@ pub(super) struct TrackedSocket<Io> {
     /// Input that was read while a write was blocked, and that hyper has not taken yet.
     read_ahead: BytesMut,
     pub(super) connection: Arc<SharedConnection>,
+    send_queue: SendQueue,
     has_written: bool,
     /// `true` if the latest write was pending. With this copy, a write that succeeds needs no lock.
     is_write_blocked: bool,
@@ -36,12 +38,13 @@ pub(super) struct TrackedSocket<Io> {
     _slot: ConnectionSlot,
 }
 
-impl<Io: AsyncRead + AsyncWrite + Unpin> TrackedSocket<Io> {
+impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
     pub(super) fn new(io: Io, connection: Arc<SharedConnection>, slot: ConnectionSlot) -> Self {
         Self {
             io,
             read_ahead: BytesMut::new(),
             connection,
+            send_queue: SendQueue::new(),
             has_written: false,
             is_write_blocked: false,
             is_half_closed: false,
@@ -80,19 +83,15 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> TrackedSocket<Io> {
     }
 
     pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        ready!(self.track_blocking(cx, |io, cx| io.poll_shutdown(cx)))?;
+        let polled = Pin::new(&mut self.io).poll_shutdown(cx);
+        ready!(self.track_blocking(cx, polled))?;
         self.is_half_closed = true;
         Poll::Ready(Ok(()))
     }
 
-    /// Runs a write, a flush or a shutdown, and records whether the socket is blocked.
+    /// Records whether the socket is blocked, from the result of a write, a flush or a shutdown.
     #[inline]
-    fn track_blocking<T>(
-        &mut self,
-        cx: &mut Context<'_>,
-        operation: impl FnOnce(Pin<&mut Io>, &mut Context<'_>) -> Poll<T>,
-    ) -> Poll<T> {
-        let polled = operation(Pin::new(&mut self.io), cx);
+    fn track_blocking<T>(&mut self, cx: &mut Context<'_>, polled: Poll<T>) -> Poll<T> {
         if polled.is_pending() {
             self.on_write_blocked(cx);
         } else if std::mem::take(&mut self.is_write_blocked) {
@@ -102,26 +101,33 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> TrackedSocket<Io> {
         polled
     }
 
-    /// Runs `write`, and records how much it wrote. `first_buffer` is the start of the data, in which
-    /// the first write of an HTTP/2 connection states the limit on streams.
+    /// Runs `write`, which writes `slices`, and records how much it wrote.
     #[inline]
     fn track_write(
         &mut self,
         cx: &mut Context<'_>,
-        first_buffer: &[u8],
+        slices: &[IoSlice<'_>],
         write: impl FnOnce(Pin<&mut Io>, &mut Context<'_>) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
         if !std::mem::replace(&mut self.has_written, true) {
-            if let Some(slots) = detach::stream_slots(first_buffer) {
+            // The first write of an HTTP/2 connection states the limit on streams.
+            if let Some(slots) = slices.first().and_then(|slice| detach::stream_slots(slice)) {
                 self.connection.stream_slots.get_or_init(|| slots);
             }
         }
-        let len = ready!(self.track_blocking(cx, write))?;
+        let mut polled = write(Pin::new(&mut self.io), cx);
+        if polled.is_pending() {
+            polled = self.send_queue.retry_write(&self.io, cx, slices);
+        }
+        let len = ready!(self.track_blocking(cx, polled))?;
         if len > SMALL_WRITE_LEN {
             let mut state = self.connection.state();
             // Over HTTP/2, each response's body records its own progress.
             if !state.sniffer.is_http_2() {
-                state.record_written(len, self.connection.limits());
+                let limits = self.connection.limits();
+                self.send_queue.record_written(&self.io, len, limits.stall_timeout);
+                state.has_long_send_queue = matches!(self.send_queue, SendQueue::Long(_));
+                state.record_written(len, limits);
             }
         }
         Poll::Ready(Ok(len))
@@ -181,7 +187,7 @@ impl<Io> Drop for LentSocket<Io> {
     }
 }
 
-impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncRead for LentSocket<Io> {
+impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> AsyncRead for LentSocket<Io> {
     fn poll_read(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -198,13 +204,13 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncRead for LentSocket<Io> {
     }
 }
 
-impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncWrite for LentSocket<Io> {
+impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> AsyncWrite for LentSocket<Io> {
     fn poll_write(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.socket()?.track_write(cx, bytes, |io, cx| io.poll_write(cx, bytes))
+        self.socket()?.track_write(cx, &[IoSlice::new(bytes)], |io, cx| io.poll_write(cx, bytes))
     }
 
     fn poll_write_vectored(
@@ -212,8 +218,7 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncWrite for LentSocket<Io> {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let first_buffer = slices.first().map_or(&[][..], |slice| slice);
-        self.socket()?.track_write(cx, first_buffer, |io, cx| io.poll_write_vectored(cx, slices))
+        self.socket()?.track_write(cx, slices, |io, cx| io.poll_write_vectored(cx, slices))
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -221,7 +226,9 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> AsyncWrite for LentSocket<Io> {
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.socket()?.track_blocking(cx, |io, cx| io.poll_flush(cx))
+        let socket = self.socket()?;
+        let polled = Pin::new(&mut socket.io).poll_flush(cx);
+        socket.track_blocking(cx, polled)
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

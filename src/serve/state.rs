@@ -83,6 +83,8 @@ pub(super) struct ConnectionState {
     /// The traffic in each direction, for the stall timers of HTTP/2 streams.
     pub(super) received: Traffic,
     pub(super) sent: Traffic,
+    /// `true` if the kernel may hold much unsent data for this client. See `send_queue.rs`.
+    pub(super) has_long_send_queue: bool,
     /// When a slow client would finish reading all that has been written.
     slow_read_end: Instant,
     /// Why and when the server began to close the connection.
@@ -91,6 +93,8 @@ pub(super) struct ConnectionState {
     last_read: Instant,
     /// Once the writing side is shut down: `Draining` or `Lingering`, and when that began.
     pub(super) half_closed: Option<(Phase, Instant)>,
+    /// When the connection's timer will wake its task, or `None` if the timer is not running.
+    pub(super) timer_set_for: Option<Instant>,
 }
 
 impl ConnectionState {
@@ -106,10 +110,12 @@ impl ConnectionState {
             last_progress: accepted_at,
             received: Traffic::new(accepted_at),
             sent: Traffic::new(accepted_at),
+            has_long_send_queue: false,
             slow_read_end: accepted_at,
             closing: None,
             last_read: accepted_at,
             half_closed: None,
+            timer_set_for: None,
         }
     }
 
@@ -126,8 +132,17 @@ impl ConnectionState {
         }
     }
 
+    /// Returns the current phase's deadline, if the connection's timer would not wake its task by then.
+    ///
+    /// Each request moves the deadline later. The timer is then left to fire early, and is set again only
+    /// at that point, so that most requests do not touch it.
+    pub(super) fn deadline_before_timer(&self, limits: &Limits) -> Option<Instant> {
+        let deadline = self.deadline(self.phase(), limits)?;
+        self.timer_set_for.is_none_or(|wakes_at| deadline < wakes_at).then_some(deadline)
+    }
+
     /// Returns the time at which the connection times out if it is still in `phase`.
-    pub(super) fn deadline(&self, phase: Phase, limits: &Limits) -> Option<Instant> {
+    fn deadline(&self, phase: Phase, limits: &Limits) -> Option<Instant> {
         let (progress_at, stall_timeout) = (self.last_progress, limits.stall_timeout);
         let closing_at = self.closing.map_or(progress_at, |(_, since)| since.max(progress_at));
         let half_closed_at = self.half_closed.map_or(closing_at, |(_, since)| since);
@@ -282,8 +297,9 @@ impl ConnectionState {
         self.last_progress = now;
         self.sent.add_bytes(len);
         let read_time = SLOW_READ_TIME_PER_BYTE * len.try_into().unwrap_or(u32::MAX);
-        self.slow_read_end =
-            (self.slow_read_end.max(now) + read_time).min(now + limits.stall_timeout);
+        let stall_timeouts = if self.has_long_send_queue { MAX_STALL_TIMEOUTS } else { 1 };
+        let latest_end = now + limits.stall_timeout * stall_timeouts;
+        self.slow_read_end = (self.slow_read_end.max(now) + read_time).min(latest_end);
     }
 
     /// Returns the number of HTTP/2 streams that compete for the connection.

@@ -6,6 +6,8 @@ mod lowest_versions;
 mod multiplexing;
 mod random_clients;
 mod reload;
+#[cfg(target_os = "linux")]
+mod send_queue;
 mod serve;
 mod shutdown;
 mod streams;

@@ -215,19 +215,24 @@ async fn a_connection_counts_as_idle_after_a_finished_download() {
 }
 
 #[tokio::test]
-async fn tcp_keepalive_is_on_and_a_listeners_own_is_kept() {
+async fn tcp_nodelay_and_keepalive_are_on_and_a_listeners_own_keepalive_is_kept() {
     for own in [None, Some(7 * SECOND)] {
         let (mut listener, address) = listen().await;
         if let Some(time) = own {
             let keepalive = socket2::TcpKeepalive::new().with_time(time);
             socket2::SockRef::from(&listener).set_tcp_keepalive(&keepalive).unwrap();
         }
-        let _client = tokio::net::TcpStream::connect(address).await.unwrap();
-        let (stream, _) = Listener::accept(&mut listener).await.unwrap();
-        let socket = socket2::SockRef::from(&stream);
-        assert!(socket.keepalive().unwrap());
-        #[cfg(target_os = "linux")]
-        assert_eq!(socket.tcp_keepalive_time().unwrap(), own.unwrap_or(60 * SECOND));
+        // Two clients connect before the first `accept`, and the others inherit the listener's options.
+        let connect = || std::net::TcpStream::connect(address).unwrap();
+        let mut clients = vec![connect(), connect()];
+        for _ in 0..4 {
+            let (stream, _) = Listener::accept(&mut listener).await.unwrap();
+            let socket = socket2::SockRef::from(&stream);
+            assert!(socket.keepalive().unwrap() && socket.tcp_nodelay().unwrap());
+            #[cfg(target_os = "linux")]
+            assert_eq!(socket.tcp_keepalive_time().unwrap(), own.unwrap_or(60 * SECOND));
+            clients.push(connect());
+        }
     }
 }
 

@@ -1,0 +1,123 @@
+//! The kernel's queue of unsent data, over real sockets. It is long only for a client that has been fast, and
+//! a client's progress shows with either length.
+//!
+//! The clock is paused. It stands still while a client reads in a blocking task, so each read takes no time.
+
+use std::io::{self, Read, Write};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use socket2::{Domain, SockRef, Socket, Type};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::task::spawn_blocking;
+use tokio::time::{Instant, sleep, timeout};
+use tower_trie::middleware::{Outcome, after_send};
+use tower_trie::{Group, Listener, serve};
+
+use crate::support::net::listen;
+use crate::support::{build, chunks};
+
+const SECOND: Duration = Duration::from_secs(1);
+const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;
+const FILE_LEN: usize = 20 * MIB;
+
+/// A TCP listener that hands out a second handle to each connection's socket.
+struct SharingListener(TcpListener, UnboundedSender<Socket>);
+
+impl Listener for SharingListener {
+    type Io = TcpStream;
+
+    async fn accept(&mut self) -> io::Result<(TcpStream, Option<SocketAddr>)> {
+        let (stream, peer) = Listener::accept(&mut self.0).await?;
+        self.1.send(SockRef::from(&stream).try_clone()?).unwrap();
+        Ok((stream, peer))
+    }
+}
+
+struct Download {
+    client: Socket,
+    server_sockets: UnboundedReceiver<Socket>,
+    outcomes: UnboundedReceiver<Outcome>,
+}
+
+impl Download {
+    async fn start(path: &str) -> Self {
+        let ((share, server_sockets), (report, outcomes)) =
+            (unbounded_channel(), unbounded_channel());
+        let routes = Group::new()
+            .get("/endless", async || chunks(std::iter::repeat(vec![0; 64 * KIB])))
+            .get("/file", async || vec![0; FILE_LEN])
+            .layer(after_send(move |sent| report.send(sent.outcome()).unwrap_or(())));
+        let (listener, address) = listen().await;
+        let mut client = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        client.set_recv_buffer_size(64 * KIB).unwrap();
+        client.set_read_timeout(Some(60 * SECOND)).unwrap();
+        client.connect(&address.into()).unwrap();
+        write!(client, "GET {path} HTTP/1.1\r\nhost: a\r\n\r\n").unwrap();
+        tokio::spawn(serve(SharingListener(listener, share), build(routes)).into_future());
+        Self { client, server_sockets, outcomes }
+    }
+
+    /// Reads `len` bytes, and then lets the kernel refill the client's buffer before the clock moves.
+    async fn read(&self, len: usize) {
+        let mut client = self.client.try_clone().unwrap();
+        let read = move || {
+            client.read_exact(&mut vec![0; len]).unwrap();
+            std::thread::sleep(Duration::from_millis(50));
+        };
+        spawn_blocking(read).await.unwrap();
+    }
+
+    /// Returns the queue's limit in KiB, and drops the second handle to the server's socket.
+    fn take_queue_limit(&mut self) -> usize {
+        self.server_sockets.try_recv().unwrap().tcp_notsent_lowat().unwrap() as usize / KIB
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn only_a_fast_client_gets_a_long_queue() {
+    for (pause, limit) in [(Duration::ZERO, 1024), (SECOND / 10, 32)] {
+        let mut download = Download::start("/endless").await;
+        for _ in 0..5 {
+            download.read(4 * MIB).await;
+            sleep(pause).await;
+        }
+        assert_eq!(download.take_queue_limit(), limit, "{pause:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_client_is_cut_off_only_when_it_stops_even_if_it_was_fast() {
+    for (fast_len, limit) in [(KIB, 32), (10 * MIB, 1024)] {
+        let mut download = Download::start("/endless").await;
+        download.read(fast_len).await;
+        assert_eq!(download.take_queue_limit(), limit);
+        // At this rate, half of a long queue takes longer than the stall timeout.
+        for _ in 0..8 {
+            sleep(50 * SECOND).await;
+            assert!(download.outcomes.is_empty(), "cut off with a queue of {limit} KiB");
+            download.read(200 * KIB).await;
+        }
+        let stopped_at = Instant::now();
+        let outcome = timeout(1000 * SECOND, download.outcomes.recv()).await.unwrap();
+        assert_eq!(outcome, Some(Outcome::Dropped));
+        let seconds = stopped_at.elapsed().as_secs();
+        assert!((60..=68).contains(&seconds), "{seconds} s with a queue of {limit} KiB");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_late_request_does_not_destroy_the_end_of_a_download_in_a_long_queue() {
+    let mut download = Download::start("/file").await;
+    download.read(FILE_LEN - 500 * KIB).await;
+    assert_eq!(download.take_queue_limit(), 1024);
+    // The server has written everything, so its idle timeout passes during these reads.
+    for _ in 0..4 {
+        sleep(50 * SECOND).await;
+        download.read(50 * KIB).await;
+    }
+    download.client.write_all(b"GET /file HTTP/1.1\r\nhost: a\r\n\r\n").unwrap();
+    download.read(300 * KIB).await;
+}
