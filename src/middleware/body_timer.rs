@@ -38,6 +38,7 @@ pub(super) struct BodyTimes {
     /// Whether the body has returned an error.
     pub(super) has_failed: bool,
     /// Whether the reader dropped the body while it was waiting for the client.
+    #[cfg_attr(not(feature = "breaker"), allow(dead_code))]
     pub(super) was_dropped_while_waiting: bool,
     /// Whether the body is read as a stream by a `Streaming` route, which has no minimum rate.
     is_stream: bool,
