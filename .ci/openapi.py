@@ -117,9 +117,16 @@ def run_schemathesis(origin: str, document: object, *options: str) -> subprocess
         return subprocess.run([*command, "--suppress-health-check", "too_slow", *options], cwd=folder, stdout=subprocess.PIPE, text=True)
 
 
+def with_range_of_u64(schema: dict[str, object]) -> dict[str, object]:
+    """Undoes the document's one known inexactness: a `u64` has the format `int64`, but the server takes all its values."""
+    if schema.get("format") == "int64" and schema.get("minimum") == 0 and "maximum" not in schema:
+        return schema | {"format": "uint64", "maximum": 2**64 - 1}
+    return schema
+
+
 def check_server_against_document(origin: str, token: str) -> None:
     """Checks that the server accepts what its document allows, and rejects what the document forbids."""
-    document = json.load(urllib.request.urlopen(f"{origin}/openapi.json"))
+    document = json.load(urllib.request.urlopen(f"{origin}/openapi.json"), object_hook=with_range_of_u64)
     login = ["--header", f"Authorization: Bearer {token}"]
     result = run_schemathesis(origin, document, *login, "--mode", "all", "--checks", "all")
     print(result.stdout)
