@@ -16,7 +16,7 @@ README = (ROOT / "README.md").read_text()
 GUIDE = (ROOT / "docs/guide.md").read_text()
 ENVIRONMENT = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target/outside"), "NOTES_TOKEN": secrets.token_hex(16)}
 PRELUDE = """#![allow(unused)]
-use tower_trie::{Group, Request, middleware::{Next, from_fn}};
+use tower_trie::{Group, Request, middleware::{Next, around, from_fn, provide}};
 async fn handler(_: Request) {}
 async fn middleware(req: Request, next: Next) -> tower_trie::Response { next.run(req).await }
 """
@@ -57,6 +57,10 @@ MISTAKES = {
     "layer(middleware)": "wrap an `async fn(Request, Next)` in `middleware::from_fn`",
     "layer(from_fn(handler))": "expected to take 2 arguments",
     "layer(tower::limit::RateLimitLayer::new(1, Default::default()))": "pass `(BufferLayer::new(n), layer)`",
+    # A provider where `Router::new` could not see it, or with the wrong function.
+    "layer((from_fn(middleware), provide(async || Ok::<u8, ()>(7))))": "cannot be inside another layer",
+    "layer(provide(async |_: Db| Ok::<u8, ()>(7)))": "`Db` cannot be an argument of a handler",
+    "layer(around(handler))": "then the `Request`, and last a `Next`",
     'mount("/", handler)': "an `async fn` is a handler",
 }
 # A valid handler that `openapi::described` does not take, and what the compiler must say about it.
@@ -65,6 +69,7 @@ UNDESCRIBED = {
     "async || Json(Bare)": "`Bare: JsonSchema` is not satisfied",
     "async |_: Bare| {}": "the argument `Bare` cannot be described",
     "async |_: Data<Db>, _: Wrapper| {}": "the argument `Bare` cannot be described",
+    "async || Ok::<_, Rejection>(Json(Bare))": "`Bare: JsonSchema` is not satisfied",
     "opaque": "in place of `impl IntoResponse` name the type",
 }
 TYPES = """use tower_trie::{IntoResponse, Rejection, openapi, typed};
@@ -167,7 +172,7 @@ def check_undescribed(crate: Path) -> None:
     (crate / "src/main.rs").write_text(f"{PRELUDE}{ARGUMENTS}{TYPES}fn main() {{ {plain}}}\n")
     run(crate, "cargo", "check", "--quiet")
     for handler, advice in UNDESCRIBED.items():
-        check_refused(crate, f'openapi::described({handler})', advice, TYPES)
+        check_refused(crate, f'Group::new().get("/", openapi::described({handler}))', advice, TYPES)
 
 
 def check_under_axum(crate: Path) -> None:

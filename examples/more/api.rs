@@ -12,13 +12,13 @@ use swagger_ui_redist::SwaggerUi;
 use tokio::net::TcpListener;
 use tokio::sync::RwLock;
 use tower::BoxError;
-use tower_trie::http::StatusCode;
 use tower_trie::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
-use tower_trie::middleware::defaults;
+use tower_trie::http::{HeaderMap, StatusCode};
+use tower_trie::middleware::{defaults, provide};
 use tower_trie::openapi::{
     DescribeArgument, DescribeResponse, Doc, Info, Security, described, document,
 };
-use tower_trie::typed::{Data, FromRequest, OptionalFromRequest, Path, Query, Valid};
+use tower_trie::typed::{Data, FromRequest, Path, Provided, Query, Valid};
 use tower_trie::{
     BuildError, Created, Group, Html, IntoResponse, Json, NoContent, Redirect, Rejection, Request,
     RequestExt, Response, Route, Router, UrlError, problem_json,
@@ -84,6 +84,7 @@ fn api(tokens: Tokens) -> Group {
     let summary = |text: &str| Doc::new().summary(text);
     let notes = Group::new()
         .name("notes.")
+        .layer(provide(described(login)))
         .data(Doc::new().tag("notes"))
         .route(Route::get("", described(list)).name("list").data(summary("Lists notes")))
         .route(Route::post("", described(create)).name("create").data(summary("Adds a note")))
@@ -97,7 +98,7 @@ fn api(tokens: Tokens) -> Group {
 }
 
 async fn list(
-    user: Option<User>,
+    Provided(user): Provided<Option<User>>,
     Data(notes): Data<Notes>,
     Valid(Query(Paging { order, after, limit })): Valid<Query<Paging>>,
     req: Request,
@@ -161,7 +162,7 @@ fn no_such_note() -> Rejection {
 
 /// The note that the path names.
 impl FromRequest for Note {
-    type Needs = (Option<User>, Data<Notes>, Path<u64>);
+    type Needs = (Provided<Option<User>>, Data<Notes>, Path<u64>);
     type Rejection = Rejection;
 
     async fn from_request(
@@ -184,27 +185,34 @@ fn unauthorized() -> Rejection {
         .with_header(WWW_AUTHENTICATE, "Bearer")
 }
 
-/// A request may have no token, but not a wrong one.
-impl OptionalFromRequest for User {
-    type Needs = Data<Tokens>;
-    type Rejection = Rejection;
+/// Looks up the user once for each request. A request may have no token, but not a wrong one.
+async fn login(Data(tokens): Data<Tokens>, headers: HeaderMap) -> Result<Option<User>, WrongToken> {
+    let Some(header) = headers.get(AUTHORIZATION) else { return Ok(None) };
+    let words = header.to_str().ok().and_then(|text| text.split_once(' '));
+    let token = words.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+    token.and_then(|(_, token)| tokens.0.get(token)).cloned().map(Some).ok_or(WrongToken)
+}
 
-    async fn from_request(
-        Data(tokens): Self::Needs,
-        req: &mut Request,
-    ) -> Result<Option<Self>, Rejection> {
-        let Some(header) = req.headers().get(AUTHORIZATION) else { return Ok(None) };
-        let words = header.to_str().ok().and_then(|text| text.split_once(' '));
-        let token = words.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        token.and_then(|(_, token)| tokens.0.get(token)).cloned().map(Some).ok_or_else(unauthorized)
+struct WrongToken;
+
+impl IntoResponse for WrongToken {
+    fn into_response(self) -> Response {
+        unauthorized().into_response()
     }
 }
 
+impl DescribeResponse for WrongToken {
+    fn describe() -> Doc {
+        Doc::new().optional_security("token", Security::bearer()).rejection(unauthorized())
+    }
+}
+
+/// A handler that takes a `User` requires the login.
 impl FromRequest for User {
-    type Needs = Option<User>;
+    type Needs = Provided<Option<User>>;
     type Rejection = Rejection;
 
-    async fn from_request(user: Option<User>, _: &mut Request) -> Result<Self, Rejection> {
+    async fn from_request(Provided(user): Self::Needs, _: &mut Request) -> Result<Self, Rejection> {
         user.ok_or_else(unauthorized)
     }
 }
@@ -350,6 +358,15 @@ mod tests {
             let request =
                 request.header(AUTHORIZATION, format!("Bearer {token}")).body(String::new());
             assert_eq!(router.clone().oneshot(request.unwrap()).await.unwrap().status(), status);
+        }
+    }
+
+    #[test]
+    fn every_route_that_changes_notes_requires_a_user() {
+        let router = router();
+        for route in router.routes() {
+            let only_reads = route.method().is_some_and(|method| method.is_safe());
+            assert_eq!(route.takes::<User>(), !only_reads, "{route}");
         }
     }
 

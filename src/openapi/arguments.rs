@@ -117,7 +117,7 @@ impl Doc {
     }
 
     /// Makes the steps so far the description of one argument. See `Draft::add_argument`.
-    fn into_argument(self, optionality: Optionality, can_reject: bool) -> Self {
+    pub(super) fn into_argument(self, optionality: Optionality, can_reject: bool) -> Self {
         self.wrap(move |draft, inner| {
             draft.add_argument(optionality, can_reject, |draft| inner.apply(draft));
         })

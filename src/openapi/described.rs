@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::marker::PhantomData;
 
 use super::arguments::{Argument, doc_of};
+use super::draft::Optionality;
 use super::{DescribeResponse, Doc};
 use crate::extract::arguments::{self, Function, HandlerFuture, Sealed};
 use crate::middleware::function::MiddlewareFn;
@@ -89,7 +90,8 @@ impl<R: DescribeResponse, Args> DescribeResult<AsHandler<Args>> for R {
 /// The `Ok` of middleware is a provided value or the handler's response, so only the `Err` is described.
 impl<T, E: DescribeResponse> DescribeResult<AsMiddleware> for Result<T, E> {
     fn responses() -> Doc {
-        Result::<Infallible, E>::describe()
+        // Like an argument, the error cannot make optional a security scheme that an outer layer requires.
+        Result::<Infallible, E>::describe().into_argument(Optionality::Required, true)
     }
 }
 

@@ -7,7 +7,7 @@ use std::{env, fs, io};
 /// For `pasted.rs`: a name, a page or source file, a text that picks one of its examples, and an expression
 /// that gives the test what the example made.
 const EXAMPLES: [[&str; 4]; 5] = [
-    ["from_fn", "docs/logins.md", "fn require_key", "admin"],
+    ["provide", "docs/logins.md", "fn require_key", "admin"],
     ["before", "src/middleware/hooks.rs", "fn require_key", "api"],
     ["override", "docs/reference/middleware.md", "fn override_method", "router"],
     ["trust", "docs/security.md", "let is_ours", "app"],

@@ -17,7 +17,7 @@ macro_rules! pasted {
 #[tokio::test]
 #[allow(unused_variables, reason = "the example also builds an app")]
 async fn require_key_admits_only_the_key_and_nobody_if_that_is_empty() {
-    let groups: [fn(String) -> tower_trie::Group; 2] = [pasted!("from_fn"), pasted!("before")];
+    let groups: [fn(String) -> tower_trie::Group; 2] = [pasted!("provide"), pasted!("before")];
     for group in groups {
         assert_eq!(call(&build(group("right".into())), "GET /stats").await.status, 401);
         for (key, sent, status) in [

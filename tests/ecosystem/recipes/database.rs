@@ -34,3 +34,16 @@ async fn sqlxs_error_is_a_logged_500_that_the_client_cannot_read() {
         assert!(log.contains("ERROR") && log.contains("no such table: notes"), "{log}");
     }
 }
+
+#[tokio::test]
+async fn an_import_stores_all_of_its_notes_or_none() {
+    let folder = tempfile::tempdir().unwrap();
+    let url = format!("sqlite://{}/notes.db?mode=rwc", folder.path().display());
+    let router = build(notes(&url).await.unwrap());
+    let import = |body| request("POST /imports", &[("content-type", "application/json")], body);
+
+    assert_eq!(send(&router, import(r#"["lost", ""]"#)).await.status, 422);
+    assert_eq!(call(&router, "GET /notes/1").await.status, 404);
+    assert_eq!(send(&router, import(r#"["first", "second"]"#)).await.status, 200);
+    assert_eq!(call(&router, "GET /notes/2").await.pair(), (200, "second"));
+}

@@ -100,3 +100,26 @@ async fn it_describes_the_routes_of_a_router_that_it_covers_as_a_mount() {
         ["200", "401", "403"]
     );
 }
+
+#[test]
+fn its_error_type_can_state_an_optional_login_which_lifts_no_outer_requirement() {
+    struct WrongToken;
+
+    impl IntoResponse for WrongToken {
+        fn into_response(self) -> Response {
+            StatusCode::UNAUTHORIZED.into_response()
+        }
+    }
+
+    impl DescribeResponse for WrongToken {
+        fn describe() -> Doc {
+            Doc::new().optional_security("token", Security::bearer())
+        }
+    }
+
+    let optional = provide(described(async || Ok::<_, WrongToken>(())));
+    let inner = Group::new().layer(optional).get("/", described(async || ""));
+    assert_eq!(summary(&document_of(inner.clone()), "/").0, &json!([{ "token": [] }, {}]));
+    let outer = Group::new().layer(provide(described(login))).merge(inner);
+    assert_eq!(summary(&document_of(outer), "/").0, &json!([{ "token": [] }]));
+}
