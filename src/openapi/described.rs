@@ -54,8 +54,9 @@ use crate::{Handler, Request};
 /// ```
 pub fn described<F, Args, Role>(function: F) -> Described<F, Role>
 where
-    F: Function<Args, Output: Future<Output: DescribeResult<Role>>>,
+    F: Function<Args, Output: Future>,
     Args: Argument,
+    Role: DescribeResult<<F::Output as Future>::Output>,
 {
     let describe = describe::<Args, <F::Output as Future>::Output, Role>;
     Described { function, describe, role: PhantomData }
@@ -76,27 +77,30 @@ pub struct AsHandler<Args>(PhantomData<Args>);
 /// The role of a function for `provide` or `around`.
 pub struct AsMiddleware;
 
-/// Describes the responses in the return type of a function that has this `Role`.
-pub trait DescribeResult<Role> {
+/// Describes the responses of a function that has this role and returns an `R`.
+#[diagnostic::on_unimplemented(
+    message = "`described` middleware must return a `Result`, not `{R}`"
+)]
+pub trait DescribeResult<R> {
     fn responses() -> Doc;
 }
 
-impl<R: DescribeResponse, Args> DescribeResult<AsHandler<Args>> for R {
+impl<R: DescribeResponse, Args> DescribeResult<R> for AsHandler<Args> {
     fn responses() -> Doc {
         R::describe()
     }
 }
 
 /// The `Ok` of middleware is a provided value or the handler's response, so only the `Err` is described.
-impl<T, E: DescribeResponse> DescribeResult<AsMiddleware> for Result<T, E> {
+impl<T, E: DescribeResponse> DescribeResult<Result<T, E>> for AsMiddleware {
     fn responses() -> Doc {
         // Like an argument, the error cannot make optional a security scheme that an outer layer requires.
         Result::<Infallible, E>::describe().into_argument(Optionality::Required, true)
     }
 }
 
-fn describe<Args: Argument, R: DescribeResult<Role>, Role>() -> Doc {
-    doc_of::<Args>().and(R::responses())
+fn describe<Args: Argument, R, Role: DescribeResult<R>>() -> Doc {
+    doc_of::<Args>().and(Role::responses())
 }
 
 impl<F: Clone, Role> Clone for Described<F, Role> {
@@ -120,7 +124,8 @@ impl<H: Handler<Args>, Args: 'static> Handler for Described<H, AsHandler<Args>> 
 
 impl<F, Args> MiddlewareFn<Args, AsMiddleware> for Described<F, AsMiddleware>
 where
-    F: MiddlewareFn<Args, (), Future: Future<Output: DescribeResult<AsMiddleware>>>,
+    F: MiddlewareFn<Args, ()>,
+    AsMiddleware: DescribeResult<<F::Future as Future>::Output>,
     Args: Argument,
 {
     type Future = F::Future;

@@ -34,18 +34,16 @@ impl Table {
     ) -> String {
         let (endpoint, outcome) = (self.endpoint(resolution.endpoint), self.outcome(resolution));
         let mut text = format!("{} {}: {outcome}\n", request.method, request.path);
-        let is_route = endpoint.kind != EndpointKind::Group;
         let layers = Vec::from_iter(endpoint.passed_layers().map(ToString::to_string)).join(" > ");
         text += &format!("  layers: {}\n", if layers.is_empty() { "none" } else { &layers });
-        if endpoint.is_mount() && resolution.router_response.is_none() {
+        let response = resolution.router_response.as_deref();
+        if endpoint.is_mount() && response.is_none() {
             let rest =
                 request.path.get(resolution.prefix_len.into()..).filter(|rest| !rest.is_empty());
             text += &format!("  the mounted service routes the path `{}`\n", rest.unwrap_or("/"));
         }
-        let is_served = is_route && resolution.router_response.is_none();
-        if is_served
-            || matches!(resolution.router_response.as_deref(), Some(RouterResponse::BadRequest(_)))
-        {
+        let is_served = endpoint.as_route().is_some() && response.is_none();
+        if is_served || matches!(response, Some(RouterResponse::BadRequest(_))) {
             return text;
         }
 
@@ -65,6 +63,9 @@ impl Table {
     /// Names the route or the fallback that gets the request, or else the router's own response.
     fn outcome(&self, resolution: &Resolution) -> String {
         let endpoint = self.endpoint(resolution.endpoint);
+        let fallback =
+            self.fallback_group_at(resolution.endpoint).and_then(|id| self.group(id).fallback);
+        let fallback = fallback.map(|fallback| describe_group(self.endpoint(fallback.endpoint)));
         let text =
             |value: &http::HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
         match resolution.router_response.as_deref() {
@@ -81,15 +82,7 @@ impl Table {
                 let handler = short_type_name(endpoint.handler());
                 format!("the route {endpoint} at {}, served by `{handler}`", endpoint.location())
             }
-            None => match self
-                .fallback_group_at(resolution.endpoint)
-                .and_then(|id| self.group(id).fallback)
-            {
-                Some(fallback) => {
-                    format!("the fallback of {}", describe_group(self.endpoint(fallback.endpoint)))
-                }
-                None => "404".into(),
-            },
+            None => fallback.map_or("404".into(), |group| format!("the fallback of {group}")),
         }
     }
 }
@@ -190,7 +183,10 @@ fn path_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String>> {
         let mut relaxed = Vec::from_iter(shape.iter().map(Segment::without_constraints));
         let mut reasons = Vec::new();
         let path_segments = path.key.split(|&byte| byte == b'/').skip(1);
-        let typo = shape.iter().zip(path_segments).enumerate().find_map(|(index, (own, sent))| {
+        // A catch-all takes any number of segments, so only the segments before it line up with the path's.
+        let aligned =
+            shape.iter().take_while(|own| !own.wildcard().is_some_and(Wildcard::is_catch_all));
+        let typo = aligned.zip(path_segments).enumerate().find_map(|(index, (own, sent))| {
             let Segment::Literal(own) = own else { return None };
             (own.key() != sent).then(|| (index, own.text(), String::from_utf8_lossy(sent)))
         });
@@ -199,8 +195,7 @@ fn path_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String>> {
             reasons.push(format!("the path has `{sent}` in place of `{own}`"));
             let params_before = shape[..index].iter().map(|own| own.constraints().len()).sum();
             relaxed[index] = Segment::Wildcard(Wildcard::Plain);
-            let mut values =
-                captures(&relaxed, path).filter(|values| params_before < values.len())?;
+            let mut values = captures(&relaxed, path)?;
             values.remove(params_before);
             Some(values)
         })?;

@@ -26,13 +26,9 @@ use crate::table::{DataList, LayerInfo, LayerSignature, RouteInfo, short_type_na
 /// let api = Group::new().layer(public_api());
 /// ```
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a layer that the router can use",
+    message = "`{Self}` is not a tower layer that the router can use",
     note = "it must be a `Send` `tower::Layer` that makes a `Clone + Send` service of `tower_trie::Request`s",
-    note = "wrap an `async fn(Request, Next)` in `middleware::from_fn`, and a layer for axum's `Request` \
-            in `tower_trie::axum::layer`",
-    note = "if its service is not `Clone`, as with `RateLimitLayer`, pass `(BufferLayer::new(n), layer)`",
-    note = "`provide`, `around` and `provided_by` cannot be inside another layer or run before routing; give each \
-            a call of `layer` of its own"
+    note = "`provide`, `around` and `provided_by` make an `IntoLayer`, which only a group, a route or a resource takes"
 )]
 pub trait HttpLayer: Layer<Inner, Service: HttpService> + Send + 'static {}
 
@@ -56,6 +52,14 @@ impl<L: Layer<Inner, Service: HttpService> + Send + 'static> HttpLayer for L {}
 ///
 /// let api = Group::new().layer(require_header("api-version"));
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a layer that the router can use",
+    note = "it must be a `Send` `tower::Layer` that makes a `Clone + Send` service of `tower_trie::Request`s",
+    note = "wrap an `async fn(Request, Next)` in `middleware::from_fn`, and a layer for axum's `Request` \
+            in `tower_trie::axum::layer`",
+    note = "if its service is not `Clone`, as with `RateLimitLayer`, pass `(BufferLayer::new(n), layer)`",
+    note = "`provide`, `around` and `provided_by` cannot be inside another layer; call `layer` once for each"
+)]
 pub trait IntoLayer: Send + 'static {
     /// Describes what the layer takes and provides. This has no `self`, so that the layers of `layer_each` can be
     /// checked before they are made.
@@ -66,6 +70,7 @@ pub trait IntoLayer: Send + 'static {
     fn into_layer(self, _: Sealed) -> impl HttpLayer;
 }
 
+#[diagnostic::do_not_recommend]
 impl<L: HttpLayer> IntoLayer for L {
     fn signature(_: Sealed) -> Option<LayerSignature> {
         None

@@ -145,3 +145,17 @@ async fn the_outcome_is_the_real_one_and_every_nearest_route_has_a_reason() {
     }
     assert!(with_nearest > scaled(500), "{with_nearest}");
 }
+
+#[test]
+fn unusual_targets_and_the_longest_patterns_are_explained() {
+    let params = String::from_iter((0..32).map(|index| format!("/{{p{index}:u64}}")));
+    let router = build(Group::new().mount(format!("/users{params}"), build(Group::new())));
+    let text = explain(&router, &format!("GET /user{}/x/rest", "/7".repeat(31)));
+    assert_says(&text, &["`user` in place of `users`", "`p31` is \"x\""]);
+    assert_says(&explain(&router, "OPTIONS *"), &[": 204"]);
+    assert_says(&explain(&router, "CONNECT a.test:443"), &[": 404"]);
+    assert_says(
+        &explain(&router, &format!("GET {}", "/%FF".repeat(16_000))),
+        &["no route is near"],
+    );
+}
