@@ -49,6 +49,7 @@ pub mod reference {
         frameworks,
         handlers,
         middleware,
+        openapi,
         production,
         proxy,
         routing,

@@ -15,6 +15,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::draft::Draft;
 use super::path::split_template;
+use crate::Condition::{Accepts, ContentType, Custom, Header, Query};
 use crate::RejectionKind::{MediaType, MethodNotAllowed, NotAcceptable, NotFound};
 use crate::matcher::condition::ConditionChecker;
 use crate::matcher::trie::CaptureSpans;
@@ -64,9 +65,11 @@ impl Draft<'_> {
                 self.document.routed_samples.insert(request, (id, kind));
                 (self.mounted.table.endpoint(id), kind)
             }
-            (None, Some(Condition::Accepts(_))) => (self.route, Some(NotAcceptable)),
-            (None, Some(Condition::ContentType(_))) => (self.route, Some(MediaType)),
-            (None, _) => (self.route, Some(NotFound)),
+            (None, Some(Accepts(_))) => (self.route, Some(NotAcceptable)),
+            (None, Some(ContentType(_))) => (self.route, Some(MediaType)),
+            (None, None | Some(Header { .. } | Query { .. } | Custom(_))) => {
+                (self.route, Some(NotFound))
+            }
         };
         let rejection = match kind {
             None => return,
@@ -94,11 +97,11 @@ impl Draft<'_> {
         let mut pairs = Vec::from_iter(conditions.query_pairs());
         let unknown = HeaderValue::from_static("no/type");
         match failed {
-            Some(Condition::Header { name, .. }) => drop(headers.remove(name)),
-            Some(Condition::Accepts(_)) => drop(headers.insert(ACCEPT, unknown)),
-            Some(Condition::ContentType(_)) => drop(headers.insert(CONTENT_TYPE, unknown)),
-            Some(Condition::Query { name, .. }) => pairs.retain(|(key, _)| *key != name),
-            Some(Condition::Custom(_)) => assumed = None,
+            Some(Header { name, .. }) => drop(headers.remove(name)),
+            Some(Accepts(_)) => drop(headers.insert(ACCEPT, unknown)),
+            Some(ContentType(_)) => drop(headers.insert(CONTENT_TYPE, unknown)),
+            Some(Query { name, .. }) => pairs.retain(|(key, _)| *key != name),
+            Some(Custom(_)) => assumed = None,
             None => {}
         }
         let encode = |text| utf8_percent_encode(text, NON_ALPHANUMERIC);
