@@ -12,7 +12,7 @@ use super::ids::{self, IdSource, WantedId};
 use super::merge::Merge;
 use super::mounted::MountedTable;
 use super::operation::{ANY_SUCCESS, DEFAULT, Operation, Response};
-use super::{Doc, Info, path, query};
+use super::{Doc, Info, parameters, path};
 use crate::RouteInfo;
 use crate::router::declare::TakesInput;
 use crate::table::short_type_name;
@@ -242,7 +242,7 @@ fn paths(
         operations.into_iter().zip(ids::make_unique(&wanted)).enumerate()
     {
         operation.operation_id = Some(unique_id);
-        query::rename_map(&mut operation.parameters);
+        parameters::rename_map(&mut operation.parameters);
         // OpenAPI requires a description for each response that is not a reference.
         for (key, response) in &mut operation.responses {
             if response.description.is_empty() && !response.other.contains_key("$ref") {

@@ -46,8 +46,8 @@ mod merge;
 mod mounted;
 mod names;
 mod operation;
+mod parameters;
 mod path;
-mod query;
 #[cfg(feature = "regex")]
 mod regex;
 mod rejections;

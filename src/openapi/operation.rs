@@ -16,7 +16,7 @@ pub(super) const DEFAULT: &str = "default";
 /// The key in `responses` for every 2xx status that has no key of its own.
 pub(super) const ANY_SUCCESS: &str = "2XX";
 
-// The places where a parameter can be.
+// The values of a parameter's key `in`, which says what part of a request holds it.
 pub(super) const PATH: &str = "path";
 pub(super) const QUERY: &str = "query";
 pub(super) const HEADER: &str = "header";

@@ -60,7 +60,9 @@ pub(super) fn combine(
                 on_conflict(key);
             }
         }
-        for entry in entries.iter().filter(|entry| !doc_has_body && covers(entry, key, entries)) {
+        for entry in
+            entries.iter().filter(|entry| !doc_has_body && handler_may_choose(entry, key, entries))
+        {
             combined.content.merge_in(entry.response.content.clone());
         }
         (key.into(), combined)
@@ -71,7 +73,7 @@ pub(super) fn combine(
 /// Whether `entry` is a response whose status the handler chooses, and that status may be `key`.
 ///
 /// A client reads `2XX` or `default` only for a status that is not listed, so a listed status needs their bodies too.
-fn covers(entry: &ResponseEntry, key: &str, entries: &[ResponseEntry]) -> bool {
+fn handler_may_choose(entry: &ResponseEntry, key: &str, entries: &[ResponseEntry]) -> bool {
     let is_in_signature = entries.iter().any(|other| other.key == key && !other.is_from_doc);
     match &*entry.key {
         _ if entry.is_from_doc => false,
