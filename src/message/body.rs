@@ -46,13 +46,15 @@ enum BodyKind {
     Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, Sender),
     /// A body that was boxed already, such as axum's, and so needs no second box.
     AlreadyBoxed(Mutex<BoxedBody>, Sender),
-    /// Bytes that a reader put back, followed by the rest of the body.
+    /// A body that was partly read and then restored by `put_back`. It yields the chunks that were
+    /// read, and then the unread rest.
     PutBack(Box<(Chunks, Body)>),
 }
 
 type PolledFrame = Poll<Option<Result<Frame<Bytes>, BodyError>>>;
 
-/// Who sent a body. That decides whether its failure is a 400 or a 500.
+/// Who sent a body. An error in reading a body that the client sent becomes a 400, and an error in
+/// any other body becomes a 500.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Sender {
     Unknown,
@@ -120,7 +122,8 @@ impl Body {
         Self::new(Self::from(bytes).with_trailers(async { Some(Ok(trailers)) }))
     }
 
-    /// Converts a request's body to this type. A request that has one already is not taken apart.
+    /// Converts a request with any body type into a `Request<Body>`. If the body is a `Body`
+    /// already, the request is returned unchanged.
     #[inline(always)]
     pub(crate) fn convert<B>(request: Request<B>) -> Request<Self>
     where
@@ -132,8 +135,8 @@ impl Body {
         }
     }
 
-    /// Calls [`convert`](Self::convert) and
-    /// [`mark_as_sent_by_client`](Self::mark_as_sent_by_client).
+    /// Converts a request that came from a client into a `Request<Body>`, and marks the body so
+    /// that an error in reading it becomes a 400 and not a 500.
     #[inline(always)]
     pub(crate) fn adopt<B>(request: Request<B>) -> Request<Self>
     where
@@ -153,13 +156,13 @@ impl Body {
             | BodyKind::AlreadyBoxed(_, sender) => {
                 *sender = Sender::Client;
             }
-            // A body in memory cannot fail, and the reader that put bytes back has marked the rest
-            // already.
+            // Nothing needs marking. A body in memory cannot fail, and the unread rest of a
+            // `PutBack` body was marked before it was first read.
             BodyKind::PutBack(_) | BodyKind::Empty | BodyKind::Omitted | BodyKind::Full(_) => {}
         }
     }
 
-    /// Whether the body can neither fail nor make its reader wait.
+    /// Returns `true` if the whole body is in memory, so that reading it can neither fail nor wait.
     pub(crate) fn is_in_memory(&self) -> bool {
         matches!(self.0, BodyKind::Empty | BodyKind::Omitted | BodyKind::Full(_))
     }
@@ -323,14 +326,14 @@ impl BodyError {
         error.into().downcast().map_or_else(|other| Self(other, Sender::Unknown), |same| *same)
     }
 
-    /// Records that the error came from a body of this sender. A mark for the client is never
-    /// removed.
+    /// Records who sent the body that failed. Once an error is marked as `Client`, it stays so,
+    /// even if it passes through a wrapping body whose sender is `Unknown`.
     fn sent_by(self, sender: Sender) -> Self {
         Self(self.0, self.1.max(sender))
     }
 
-    /// Returns the wrapped error if it is an `E`, and otherwise this one. axum looks for an error's
-    /// type only at the top of the chain of sources.
+    /// Returns the wrapped error if its type is `E`, and otherwise returns `self`. axum downcasts
+    /// only the outermost error, so it would not recognize an `E` inside a `BodyError`.
     #[cfg(feature = "axum")]
     pub(crate) fn into_inner_if<E: Error + 'static>(self) -> BoxError {
         if self.0.is::<E>() { self.0 } else { self.into() }

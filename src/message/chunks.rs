@@ -5,14 +5,17 @@ use std::mem::take;
 
 use bytes::Bytes;
 
-/// Shorter chunks are copied together. A list of one-byte chunks would take far more memory than
-/// the body's limit allows for.
+/// Chunks shorter than this many bytes are copied into one shared buffer. Each stored chunk has an
+/// overhead, so a client that sent one byte at a time could otherwise use far more memory than the
+/// body's size limit.
 const MIN_KEPT_LEN: usize = 4096;
 
-/// A queue of bytes. The data is `first`, then `later`, then `short`.
+/// The data that has been read from a body, as a queue of chunks. The fields hold the data in the
+/// order in which they are declared.
 #[derive(Default)]
 pub(crate) struct Chunks {
-    /// Kept apart from `later`, so that a body of one chunk needs no allocation.
+    /// The oldest chunk. It is stored outside the `VecDeque`, so that a body of one chunk needs no
+    /// allocation.
     first: Bytes,
     later: VecDeque<Bytes>,
     /// The short chunks since the last long one, copied together.

@@ -1,4 +1,5 @@
-//! Checks that a layer leaves to a router further in, because their result depends on that router's route.
+//! Request checks that a layer postpones until a mounted router has matched the request, because the result depends on
+//! the matched route.
 //!
 //! For example, `defaults()` cannot reject a large `Content-Length` in front of a mounted router, whose route may
 //! state a higher `BodyLimit`. The checks travel in the request, so they reach a router through any wrapper.
@@ -14,7 +15,8 @@ type Check = Arc<dyn Fn(&mut Request) -> Result<(), Rejection> + Send + Sync>;
 pub(crate) struct DeferredChecks(Vec<Check>);
 
 impl DeferredChecks {
-    /// Leaves `check` to the next router. A check may add itself again, for the router after that.
+    /// Stores `check` in the request, for the next router to run after it has matched a route. If that route leads to
+    /// yet another router, the check can call `add` again to postpone itself further.
     pub(crate) fn add(
         request: &mut Request,
         check: impl Fn(&mut Request) -> Result<(), Rejection> + Send + Sync + 'static,

@@ -9,23 +9,29 @@ use crate::matcher::trie::CaptureSpans;
 use crate::message::axum_interop::AxumMatch;
 use crate::table::{ParamValues, RouteInfo, RouterResponse, Table};
 
-/// One thread's reference to a table. Each request clones an `Arc` of its thread's handle, which has a cache line of
-/// its own, so that threads do not contend for the table's reference count.
+/// One thread's reference to the routing table.
+///
+/// Every request must keep the table alive. If all requests cloned the same `Arc<Table>`, all threads would contend for
+/// one reference count. So a request clones its thread's `Arc<TableHandle>` instead, and the alignment gives each
+/// handle's count its own cache line.
 #[repr(align(128))]
 pub(crate) struct TableHandle(pub(crate) Arc<Table>);
 
 /// How far a request has come in the router that matched it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum MatchStage {
-    /// The request is in the `before_routing` layers, where only the URI and the root's `data` are known.
+    /// The request is in the `before_routing` layers and has no route yet. Only the URI and the root group's `data` are
+    /// known.
     Arrived,
     /// The request has matched an endpoint, and is in that endpoint's layers or handler.
     Routed,
     /// The request has passed all layers, and is in a mounted or routed service or a fallback.
     HandedOn,
-    /// A mounted `Files` has passed the request to a fallback, so the mount's prefix and values no longer count.
+    /// A mounted `Files` service found no file, and has passed the request to a fallback. The fallback is not under the
+    /// mount, so it does not see the mount's prefix or path parameters.
     FellBack,
-    /// The mount has led back into its own router, so its prefix and values count, but its `data` and hooks do not.
+    /// The mounted service has passed the request back to the same router, which matches it again. The new match keeps
+    /// the mount's prefix and path parameters, but does not inherit the mount's `data`, `on_error` or `format_errors`.
     Reentered,
 }
 
@@ -37,36 +43,43 @@ pub(crate) struct Matched {
     /// `true` while axum's extensions hold a copy of this match, for one of axum's handlers or layers to read.
     pub(crate) is_copied_to_axum: bool,
     pub(crate) endpoint: u32,
-    /// For a mount, where its prefix ends in the raw path.
+    /// If the endpoint is a mount, the length in bytes of its prefix in the still percent-encoded path.
     pub(crate) prefix_len: u16,
     pub(crate) values: ParamValues,
-    /// The URI that was matched, which the captures point into. Layers cannot change it.
+    /// A copy of the URI that was matched. `values` holds byte ranges of this URI's path, and they stay valid even if a
+    /// layer rewrites the request's own URI.
     pub(crate) uri: Uri,
-    /// The rare fields are boxed to keep this struct within 256 bytes, which `memcpy` moves with no loop.
+    /// The fields that few requests need. They are boxed to keep this struct within 256 bytes, because `memcpy` has a
+    /// faster path up to that size.
     pub(crate) extras: Option<Box<MatchExtras>>,
 }
 
 /// The fields of a [`Matched`] that most requests do not need.
 #[derive(Clone, Default)]
 pub(crate) struct MatchExtras {
-    /// The mount or fallback that leads to this router.
+    /// If an outer router passed the request to this router through a mount or a fallback, the outer router's match.
     pub(crate) parent: Option<Matched>,
-    /// The URI as the request's first router saw it, if this is a later one.
+    /// The URI as the outermost router saw it, before any mount stripped a prefix. `None` in the outermost router
+    /// itself.
     pub(crate) first_uri: Option<Uri>,
-    /// The match of the axum routers around this one.
+    /// What axum had matched, if this router is nested in an `axum::Router`.
     pub(crate) axum_match: Option<AxumMatch>,
     /// The response, such as a redirect, that the router sends in place of the handler's once the layers have run.
     pub(crate) router_response: Option<Box<RouterResponse>>,
     /// The request headers that affected the choice of route, to add to `Vary` before any layer sees the response.
     pub(crate) vary: Option<Vary>,
-    /// The head that this router checked its conditions against. It is saved only for an ambiguous path, so that a
-    /// mounted router can ask where this router would send another interpretation of that path.
+    /// A copy of the parts of the request that route conditions read.
+    ///
+    /// The copy is saved only if the path can be interpreted in several ways, as with an encoded slash. A mounted
+    /// router uses it to ask which route this router would have chosen for each interpretation.
     pub(crate) saved_head: Option<Box<SavedRequestHead>>,
-    /// For a request that goes to a fallback, the endpoint whose `data` layers see in place of the matched endpoint's.
+    /// If set, `data` is looked up on this endpoint and not on the matched one. For example, when `/admin/typo` goes to
+    /// the root group's fallback, the layers of the `/admin` group still see that group's `data`.
     pub(crate) data_from: Option<u32>,
-    /// The endpoint whose error format applies in place of the matched endpoint's.
+    /// If set, errors are formatted with the `format_errors` of this endpoint and not of the matched one.
     pub(crate) format_from: Option<u32>,
-    /// The request is a CORS preflight that failed a condition of a mount, so no handler may run.
+    /// `true` for a CORS preflight that was routed to a mount although it does not meet the mount's conditions, such as
+    /// a required header. A CORS layer may respond to the preflight, but no handler may run.
     pub(crate) is_failed_preflight: bool,
 }
 
@@ -126,8 +139,9 @@ impl Matched {
         }
     }
 
-    /// Drops the parameters that `outer`, the endpoint of a group around the matched endpoint, does not have.
-    /// The request keeps its `data` and its error format.
+    /// Makes `outer` the matched endpoint, and drops the path parameters that `outer` does not have. `outer` belongs to
+    /// a group that encloses the current endpoint. The request keeps the `data` and the error format of the current
+    /// endpoint.
     pub(crate) fn keep_params_of(&mut self, outer: u32) {
         let kept = &self.table().endpoint(outer).params;
         if *kept == self.endpoint().params {
@@ -159,7 +173,8 @@ impl Matched {
         self.endpoint().as_route()
     }
 
-    /// Returns `true` if this match is known to be the request's last. A service or a fallback may be another router.
+    /// Returns `true` if no other router can match the request after this one. That is not certain for a mounted
+    /// service, a routed service or a fallback, since any of them may contain another router.
     pub(crate) fn is_final_match(&self) -> bool {
         let endpoint = self.endpoint();
         let is_fallback = self.route().is_none() && endpoint.details.takes_any_path;
@@ -173,7 +188,8 @@ impl Matched {
         self.values.named(&self.endpoint().params, self.uri.path())
     }
 
-    /// Returns this match, and then those of the mounts and fallbacks that lead to its router.
+    /// Returns this match, followed by the match of each outer router that the request came through, from the innermost
+    /// to the outermost.
     #[inline]
     pub(crate) fn with_ancestors(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |matched| matched.parent())
@@ -188,13 +204,15 @@ impl Matched {
         self.endpoint().is_mount() && self.stage != MatchStage::FellBack
     }
 
-    /// Returns this match, and then the ancestors whose `data` and hooks it inherits.
+    /// Returns this match, followed by the matches of the outer routers from which the request inherits `data`,
+    /// `on_error` and `format_errors`.
     #[inline]
     fn with_inherited(&self) -> impl Iterator<Item = &Self> {
         self.with_ancestors().filter(|matched| matched.stage != MatchStage::Reentered)
     }
 
-    /// Returns the endpoints whose hooks and body limits apply to the request, nearest first.
+    /// Returns the matched endpoint, followed by the mounts and fallbacks of outer routers that the request came
+    /// through. The `on_error` and the body limit of a request are looked up in this order.
     #[inline]
     pub(crate) fn inherited_endpoints(&self) -> impl Iterator<Item = &RouteInfo> {
         self.with_inherited().map(Self::endpoint)
@@ -220,7 +238,8 @@ impl Matched {
             let mount = matched.parent().filter(|parent| parent.is_mount());
             let mount_pattern = mount.map(|mount| mount.endpoint().pattern());
             let mount_pattern = mount_pattern.filter(|&pattern| pattern != "/").unwrap_or_default();
-            // axum's prefix includes those of all axum routers so far. Keep the part that was added since the parent.
+            // The saved axum prefix is cumulative: it may be `/api` in the parent router and `/api/v1` in this one.
+            // Keep only the new part, `/v1`, so that `/api` is not added twice.
             let axum_prefix = AxumMatch::prefix(matched.axum_match());
             let counted = AxumMatch::prefix(matched.parent().and_then(Self::axum_match));
             [
@@ -232,7 +251,8 @@ impl Matched {
         })
     }
 
-    /// Returns the route's pattern behind those of its mounts, which names the route in the log and in metrics.
+    /// Returns the route's pattern with the patterns of its mounts in front, such as `/api/users/{id}` for
+    /// `/users/{id}` in a router mounted at `/api`. The log and the metrics use this as the route's label.
     pub(crate) fn full_pattern(&self) -> Option<std::borrow::Cow<'_, str>> {
         let own = self.route()?.pattern();
         Some(if self.extras.is_none() { own.into() } else { (self.mounts_pattern() + own).into() })

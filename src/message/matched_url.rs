@@ -17,7 +17,8 @@ impl Matched {
         base
     }
 
-    /// Makes the URL of the route `name`, from this router or else from the nearest router around it with that name.
+    /// Makes the URL of the route called `name`. The name is looked up in this router first, and then in each outer
+    /// router that it is mounted in.
     ///
     /// The URL is absolute if there is an `origin`, which is a scheme and the request's host. `kept_query` is the
     /// query that a redirect will append.
@@ -35,11 +36,13 @@ impl Matched {
         let given = is_absolute.then(|| pairs.clone());
         let mount_host = is_absolute.then(|| owner.fill_mount_host(&mut pairs)).flatten();
         if let Some(target) = table.route_named(name) {
-            // The mount's host may have used up a value that the route needs too.
+            // `fill_mount_host` removes the values that it uses from `pairs`. Put back those that the route's own
+            // pattern needs too.
             let is_needed = |name: &str| target.params.iter().any(|param| **param == *name);
             let given = given.iter().flat_map(UrlPairs::iter);
             pairs.add_missing(given.filter(|(name, _)| is_needed(name)));
-            // Take the values that are still missing from this request, if they are in a prefix that both routes share.
+            // Fill missing parameters from the current request, if both routes have them in a common prefix. For
+            // example, a link from `/orgs/{org}/a` to `/orgs/{org}/b` reuses the request's `org`.
             let shared = table.shared_params(owner.endpoint(), target, &pairs, is_absolute);
             let is_shared = |name: &str| shared.iter().any(|param| *param == name);
             pairs.add_missing(owner.own_params().filter(|(name, _)| is_shared(name)));
@@ -62,19 +65,22 @@ impl Matched {
         self.with_ancestors().find_map(|matched| matched.table().public_host.as_deref())
     }
 
-    /// Returns the host of the nearest mount whose host pattern can be filled from `pairs`. The search ends at a router
-    /// that has a `public_host`, since that host takes precedence over those of the mounts around the router.
+    /// Finds the innermost mount whose host pattern, such as `{tenant}.example.com`, can be filled from `pairs`, and
+    /// returns the filled host. The search stops at a router that has a `public_host`, because that setting overrides
+    /// the hosts of outer mounts.
     fn fill_mount_host(&self, pairs: &mut UrlPairs) -> Option<String> {
         let routers = self.with_ancestors().take_while(|inner| inner.table().public_host.is_none());
         routers.filter_map(Self::parent).find_map(|mount| {
-            // Use values from the request's host, which the client chose, only if there is no public host.
+            // The client chooses the `Host` header, so do not copy its parameters into a URL if a `public_host` is
+            // configured.
             let host_values = mount.own_params().take(mount.endpoint().details.host_params);
             pairs.add_missing(host_values.filter(|_| self.public_host().is_none()));
             mount.endpoint().fill_host(pairs)
         })
     }
 
-    /// Returns the conditions of the mount or fallback that passed the request on, and the query that met them.
+    /// For the match of an outer router, returns the conditions of the mount or fallback that it chose, and the
+    /// request's query string.
     fn conditions_and_query(&self) -> (&Conditions, &str) {
         let table = self.table();
         let conditions = match table.fallback_of(self.endpoint().details.group) {
@@ -85,7 +91,8 @@ impl Matched {
     }
 }
 
-/// Returns the prefix that another router, such as axum's, stripped from the path `original` to leave `remaining`.
+/// Returns the prefix that an outer service, such as axum's `nest`, stripped from the path `original` to leave
+/// `remaining`. For `/api/users` and `/users`, the prefix is `/api`.
 pub(crate) fn stripped_prefix<'a>(original: &'a str, remaining: &str) -> &'a str {
     let prefix = original.strip_suffix(remaining).or((remaining == "/").then_some(original));
     // In a link, a prefix that began with `//` would be read as a host.

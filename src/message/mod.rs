@@ -1,7 +1,8 @@
 //! Requests, responses, bodies and rejections, and the match that a router stores in a request.
 //!
 //! This module may use `matcher` and `table`. Begin with `body.rs` and `matched.rs`. The folder `request` has the other
-//! facts that travel with a request, and `response` has the ways to make a response.
+//! request extensions, such as the body limit and the client's address. The folder `response` converts values and
+//! errors into responses.
 
 pub(crate) mod axum_interop;
 mod body;

@@ -1,7 +1,8 @@
 //! Lets generic code skip a conversion when a value already has the type that is wanted.
 
-/// The identity function if `From` is `To`. Casting the function, not the value, leaves nothing
-/// to do at run time.
+/// Returns the identity function if `From` and `To` are the same type, and otherwise `None`. The
+/// downcast is applied to a function pointer and not to the value, so the compiler resolves it at
+/// compile time and the value is not copied.
 #[inline(always)]
 pub(crate) fn same_type<From: 'static, To: 'static>() -> Option<fn(From) -> To> {
     let identity: fn(To) -> To = std::convert::identity;

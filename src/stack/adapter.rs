@@ -12,8 +12,8 @@ use tower::{BoxError, Service, service_fn};
 
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response, causes, same_type};
 
-/// A boxed service that never fails, so its future can be returned to the layer outside without a wrapper. It keeps no
-/// state from one request to the next, so a thread can use one copy for all its requests.
+/// A boxed service that never fails. Its boxed future can be returned to an outer layer as it is, with no error to
+/// convert. The service keeps no state between requests, so a thread can reuse one copy for all its requests.
 pub(super) type DynService = BoxCloneService<Request, Response, Infallible>;
 
 /// A service that can be mounted, or that a layer may produce: a `Clone + Send` tower service of
@@ -66,7 +66,8 @@ impl<S> HttpService for S where
 #[derive(Clone)]
 pub(crate) struct BoxedService {
     pub(crate) service: DynService,
-    /// Whether the router calls this service without waiting for it to be ready. See `boxing.rs`.
+    /// If `true`, the router calls this service without `poll_ready`, and the service's own future waits for readiness.
+    /// `boxing.rs` explains why.
     pub(crate) skips_poll_ready: bool,
 }
 
@@ -90,14 +91,16 @@ impl BoxedService {
 pub(crate) struct OnErrorHook(pub(crate) Arc<dyn Fn(BoxError) -> Response + Send + Sync>);
 
 impl OnErrorHook {
-    /// Returns the hook of the matched endpoint, or else that of the nearest mount which leads to its router.
+    /// Returns the `on_error` function of the matched endpoint. If it has none, returns that of the innermost mount, in
+    /// an outer router, that has one.
     pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
         matched.inherited_endpoints().find_map(|endpoint| endpoint.details.hooks.get())
     }
 
     #[cold]
     pub(crate) fn respond(hook: Option<&Self>, error: BoxError) -> Response {
-        // Log a rejection here. A 5xx leaves its cause out of `Display`, so a hook that logs the error would lose it.
+        // If the error contains a `Rejection`, log it before the user's hook runs. The `Display` of a 5xx rejection
+        // omits the cause, so the cause would be lost if only the hook logged the error.
         if let Some(rejection) = causes(&*error).find_map(|cause| cause.downcast_ref::<Rejection>())
         {
             rejection.log();

@@ -5,9 +5,10 @@
 //! `after_send`, which would never see it if the client left. `after_send` cannot just claim to be ready, because a
 //! `LoadShed` or `Buffer` around it needs the truth.
 //!
-//! So such a service carries the flag `skips_poll_ready`. The router then calls it at once, and the request waits
-//! inside it. A tower `Layer` can return any type, so the flag is only found on an [`Inner`], which is the type that
-//! this crate's layers return. Another crate's layer hides the flag, as it should, since it may need `poll_ready`.
+//! So the service of a layer like `after_send` has the flag `skips_poll_ready`. The router calls that service at once,
+//! and the request waits for readiness inside it. The flag is stored in an [`Inner`], which is the service type that
+//! this crate's layers return. When another crate's layer wraps that `Inner`, the flag is no longer visible and the
+//! router calls `poll_ready` as usual, which that layer may rely on.
 
 use std::any::Any;
 

@@ -1,11 +1,15 @@
-//! Chooses the next service by the request's endpoint, where the endpoints under one layer have different services.
+//! Dispatches a request to one of several services, by the endpoint that it matched.
+//!
+//! A group's layer wraps one service, although the group has many routes. That one service is a fork: it reads the
+//! request's match, and calls the handler or the inner layer of that route.
 
 use super::router_response::missing_match_error;
 use super::{BoxedFuture, BoxedService, ServicePool, StackPart};
 use crate::message::Matched;
 use crate::table::RouterResponse;
 
-/// A map from a range of a table's endpoints to the next service of each.
+/// Maps each endpoint of a group to the service to call next, which is the endpoint's handler or an inner layer. The
+/// endpoints have consecutive indexes in the routing table.
 pub(crate) struct Fork {
     /// The `id` of the table that the endpoints belong to.
     pub(crate) table: u64,
@@ -21,8 +25,10 @@ impl Fork {
         Self { table, first_endpoint: endpoint, slots: Box::new([0]), pool }
     }
 
-    /// Returns the slot of the service to call, or `Err` with the response to send instead. A `router_response`, such
-    /// as a redirect, passes the endpoint's layers, and then takes the place of its handler.
+    /// Returns the index in `pool` of the service to call for `endpoint`, or `Err` with a response to send instead.
+    ///
+    /// `router_response` is a response that the router makes itself, such as a redirect. The endpoint's layers must
+    /// still run, so it is returned only if the next service is the handler.
     #[inline]
     pub(crate) fn choose(
         &self,
@@ -34,7 +40,8 @@ impl Fork {
         router_response.and_then(RouterResponse::respond).map_or(Ok(slot), Err)
     }
 
-    /// Like [`choose`](Self::choose), with the match that a request has after it has passed a layer.
+    /// Like [`choose`](Self::choose), but takes the endpoint from the `Matched` extension of a request. Returns a 500
+    /// if a layer has removed that extension, or replaced it with another router's.
     #[inline]
     pub(super) fn choose_for(&self, matched: Option<&Matched>) -> Result<usize, BoxedFuture> {
         let matched = matched.filter(|matched| matched.table().id == self.table);
@@ -42,7 +49,7 @@ impl Fork {
         self.choose(matched.endpoint, matched.router_response())
     }
 
-    /// Returns `true` if a layer stands between this fork and the endpoint's handler.
+    /// Returns `true` if the next service for `endpoint` is a layer, and not the endpoint's handler.
     pub(crate) fn has_layers(&self, endpoint: u32) -> bool {
         self.slot_of(endpoint).is_some_and(|slot| !self.pool.flags[slot].is_leaf)
     }

@@ -1,7 +1,7 @@
 //! Applies a group's `format_errors` to error responses.
 //!
-//! An error response is formatted as soon as it leaves the handler or layer that made it, so that every layer further
-//! out sees the response that the client will get.
+//! An error response is formatted as soon as it leaves the handler or layer that made it, so that every outer layer
+//! sees the response that the client will get.
 
 use std::sync::Arc;
 
@@ -36,15 +36,16 @@ impl FormatErrorsHook {
 
 /// A handle to a request's error formatter, which still works after the request has been given to its handler.
 pub(crate) enum ErrorFormat {
-    /// The formatter is among the hooks of this endpoint.
+    /// The formatter is the `format_errors` function that the routing table stores for this endpoint.
     OfEndpoint { handle: Arc<TableHandle>, endpoint: u32 },
-    /// The formatter was made for this request. The box keeps the enum at two words.
+    /// The formatter was made for this one request, by a function that reads the request. The extra box keeps the enum
+    /// two words in size.
     OfRequest(Box<ErrorFormatter>),
 }
 
 impl ErrorFormat {
-    /// Returns the format of the matched endpoint, or else that of the nearest mount which leads to its router.
-    /// Call [`bind_to_request`](Self::bind_to_request) on the result.
+    /// Returns the error format of the matched endpoint. If it has none, returns that of the innermost mount, in an
+    /// outer router, that has one. The caller must then pass the result to [`bind_to_request`](Self::bind_to_request).
     #[inline]
     pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
         let format_from = matched.extras.as_ref().and_then(|extras| extras.format_from);
@@ -62,8 +63,8 @@ impl ErrorFormat {
         has_format.then(|| Self::OfEndpoint { handle: matched.handle.clone(), endpoint })
     }
 
-    /// Returns the bound format for a request whose match is not in its extensions. Storing a match allocates, so
-    /// this stores it only for a hook that reads the request.
+    /// Does the work of `of_match` and `bind_to_request` for a request whose extensions do not contain `matched`.
+    /// Inserting an extension allocates, so `matched` is inserted only if the user's function reads the request.
     pub(crate) fn of_unstored_match(matched: Matched, request: &mut Request) -> Option<Self> {
         let format = Self::of_match(&matched)?;
         if !format.reads_request() {
@@ -73,7 +74,8 @@ impl ErrorFormat {
         format.for_request(request)
     }
 
-    /// Calls the hook now, if it is one that reads the request. The request is gone when the response arrives.
+    /// If the user's format function needs the request, calls it now and stores the resulting formatter in `format`.
+    /// This cannot wait for the response, because by then the handler has consumed the request.
     #[inline]
     pub(crate) fn bind_to_request(format: &mut Option<Self>, request: &Request) {
         if let Some(unbound) = format.as_ref().filter(|format| format.reads_request()) {

@@ -13,7 +13,7 @@ use super::{ErrorFormat, adapt_error_to_grpc};
 use crate::matcher::condition::Vary;
 use crate::message::{Body, Response};
 
-/// A boxed future of a response. Being two words, it is returned in registers.
+/// A boxed future of a response. It is only two words in size, so functions return it in registers.
 pub(crate) type BoxedFuture = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
 
 pub(crate) fn ready_future(response: Response) -> BoxedFuture {
@@ -29,7 +29,8 @@ pub struct ResponseFuture {
 
 /// The changes to make to a response when it arrives.
 ///
-/// A function that routes a request fills this in through a `&mut`, so that its return value fits in registers.
+/// Functions that route a request fill this struct through a `&mut` parameter. Returning it together with the future
+/// would make their return value too large for registers.
 #[derive(Default)]
 pub(crate) struct PostProcessing {
     pub(crate) format: Option<ErrorFormat>,
@@ -72,8 +73,8 @@ impl Future for ResponseFuture {
 }
 
 impl ResponseFuture {
-    /// Polls the future, and applies `post` to its response. This is kept out of `poll`, so that a response which needs
-    /// no change is never moved.
+    /// Polls the inner future, and applies the post-processing to its response. This is a separate function so that the
+    /// common case in `poll`, with no post-processing, returns the response without an extra memcpy.
     #[inline(never)]
     fn poll_and_post_process(
         &mut self,

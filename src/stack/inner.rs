@@ -17,7 +17,7 @@ use super::{
 };
 use crate::message::{Body, Matched, Request, Response};
 
-/// The service that the router gives a layer to wrap. It stands for the layers further in and the handlers.
+/// The service that the router gives a layer to wrap. Calling it runs the inner layers and then the matched handler.
 ///
 /// It is `Clone + Send + Sync`, never fails, and takes a request with any body of `Bytes`.
 ///
@@ -42,8 +42,8 @@ pub struct Inner {
     is_ready: bool,
 }
 
-/// The fallback of the group in which a service is mounted or routed. It is among the route's hooks if the service,
-/// such as `Files`, may pass a request on to it.
+/// A group's fallback, stored with the endpoint of a service such as `Files`. The service looks the fallback up there,
+/// and calls it for a request that the service cannot serve.
 #[derive(Clone)]
 pub(crate) struct FallbackService(pub(crate) Inner);
 
@@ -51,7 +51,8 @@ pub(crate) struct FallbackService(pub(crate) Inner);
 enum NextService {
     /// All requests go to the pool's only service, and the `Inner` is ready when that service is.
     Single(ServicePool),
-    /// Like `Single`, for the service of a `from_fn` layer. See `boxing.rs`.
+    /// Like `Single`, but the service was made by a `from_fn` layer. The separate variant lets `unwrap_middleware` take
+    /// the service out again, so that it is not boxed twice.
     Middleware(ServicePool),
     /// The service depends on the request's endpoint, so the `Inner` is always ready.
     Fork(Fork),
@@ -66,7 +67,8 @@ impl Inner {
         Self::with_next(NextService::Single(ServicePool::new(vec![part])).into())
     }
 
-    /// Wraps a service that is called for every request, even one that the router will respond to itself.
+    /// Wraps a service that is always called, such as a layer's. A handler, by contrast, is skipped when the router
+    /// sends its own response, such as a redirect.
     pub(crate) fn around(service: BoxedService) -> Self {
         Self::single(StackPart { service, is_leaf: false })
     }
@@ -81,7 +83,8 @@ impl Inner {
         Self::with_next(NextService::Middleware(pool).into())
     }
 
-    /// Reverses [`middleware`](Self::middleware), so that in a router this `Inner` costs a request nothing.
+    /// Returns the boxed service inside an `Inner` that [`middleware`](Self::middleware) made, or `None` for any other
+    /// `Inner`. The router then calls that service directly, which saves one indirection per request.
     pub(super) fn unwrap_middleware(&self) -> Option<BoxedService> {
         let NextService::Middleware(pool) = &*self.next else { return None };
         Some(BoxedService {
@@ -96,18 +99,21 @@ impl Inner {
         matches!(&*self.next, Single(pool) | Middleware(pool) if pool.flags[0].skips_poll_ready)
     }
 
-    /// Returns this service with whatever its `poll_ready` has reserved, and leaves a fresh clone in its place.
+    /// Moves out this service, on which `poll_ready` was called, and leaves a fresh clone in its place. The returned
+    /// service keeps whatever `poll_ready` reserved, such as a concurrency permit.
     pub(crate) fn take_ready(&mut self) -> Self {
         std::mem::replace(self, self.clone())
     }
 
-    /// Does what `Service::poll_ready` does, without the need to name a type of body.
+    /// The implementation of `Service::poll_ready`. `Inner` is a `Service` for every body type, so a caller of the
+    /// trait method would have to name one.
     #[inline]
     pub(crate) fn poll_next_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
         let (NextService::Single(pool) | NextService::Middleware(pool)) = &*self.next else {
             return Poll::Ready(Ok(()));
         };
-        // Move the copy out while it is polled, so that it is dropped if it panics.
+        // Take the service out of `self` while it is polled. If `poll_ready` panics, the service is then dropped and
+        // not used again.
         let mut copy = self.polled_copy.get_mut().take().unwrap_or_else(|| pool.take_copy(0));
         let readiness = copy.poll_ready(cx);
         (*self.polled_copy.get_mut(), self.is_ready) = (Some(copy), readiness.is_ready());
@@ -125,7 +131,8 @@ impl Inner {
     fn call_next(&mut self, mut request: Request, post: &mut PostProcessing) -> BoxedFuture {
         request.body_mut().mark_as_sent_by_client();
         let matched = Matched::of(request.extensions());
-        // Every layer must see the response as the client will, with its error format and, for a cache, with `Vary`.
+        // Add `Vary` and format errors here, before the response returns to the calling layer. A layer such as a cache
+        // must see the same response as the client.
         if let Some(vary) = matched.and_then(Matched::vary) {
             post.vary.add(vary);
         }

@@ -11,11 +11,13 @@ use super::adapter::DynService;
 use super::{BoxedFuture, BoxedService};
 use crate::message::Request;
 
-/// One service of a stack: a layer's service, or the handler at its end.
+/// A service to put in a [`ServicePool`]: either the service that a layer has made, or the handler that the layers
+/// wrap.
 #[derive(Clone)]
 pub(crate) struct StackPart {
     pub(crate) service: BoxedService,
-    /// `true` for a handler, mount or fallback, which is not called if the router responds itself.
+    /// `true` for a handler, a mounted service or a fallback, and `false` for a layer's service. When the router sends
+    /// its own response, such as a redirect, the layers run but the innermost service does not.
     pub(crate) is_leaf: bool,
 }
 
@@ -30,8 +32,9 @@ type CopyCell = Cell<Option<DynService>>;
 
 /// A list of services, each with a copy for every thread that has used it. An index in the list is called a slot.
 ///
-/// A copy is taken out of its cell to be polled, and is put back only once it has been called. So a router that calls
-/// itself gets a second copy, and a copy that panics or is abandoned is dropped.
+/// A thread takes its copy out of the pool before `poll_ready`, and puts it back only after `call`. If a router calls
+/// itself in between, the nested call finds no copy and clones a new one. A copy that panics, or is never called, is
+/// dropped and not reused.
 pub(crate) struct ServicePool {
     /// The services that copies are cloned from. They are never polled or called.
     originals: Box<[Mutex<DynService>]>,
@@ -95,10 +98,10 @@ impl ServicePool {
     }
 }
 
-/// A copy of a service that is about to be called.
+/// A thread's copy of a service, taken out of the pool and about to be called.
 ///
-/// Taking the copy is a step apart from calling it, because a function that holds a `Request` while it does other
-/// work is compiled to move that request once more.
+/// Taking the copy and calling it are separate steps for speed. If one function took the `Request` by value and did
+/// both, the compiler would emit an extra memcpy of the request.
 pub(crate) struct CheckedOutService<'a> {
     /// The cell that the copy returns to after the call.
     cell: &'a CopyCell,

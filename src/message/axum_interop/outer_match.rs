@@ -8,7 +8,8 @@ use http::Extensions;
 
 use super::synthetic::{self, AxumPaths};
 
-/// The parameters and patterns that axum's routers had matched when a request reached one of this crate's.
+/// The path parameters and patterns that an outer `axum::Router` had already matched when it passed the request to a
+/// `Router` of this crate.
 #[derive(Clone)]
 pub(crate) struct AxumMatch {
     params: Option<Arc<RawPathParams>>,
@@ -17,12 +18,12 @@ pub(crate) struct AxumMatch {
 
 impl PartialEq for AxumMatch {
     fn eq(&self, other: &Self) -> bool {
-        self.patterns() == other.patterns() && self.param_pairs().eq(other.param_pairs())
+        self.matched_and_nested_paths() == other.matched_and_nested_paths() && self.param_pairs().eq(other.param_pairs())
     }
 }
 
 impl AxumMatch {
-    fn patterns(&self) -> [Option<&str>; 2] {
+    fn matched_and_nested_paths(&self) -> [Option<&str>; 2] {
         let AxumPaths { matched, nested } = &self.paths;
         [matched.as_ref().map(MatchedPath::as_str), nested.as_ref().map(NestedPath::as_str)]
     }
@@ -35,7 +36,8 @@ impl AxumMatch {
     pub(crate) fn of(extensions: &mut Extensions) -> Option<Self> {
         let matched = extensions.get::<MatchedPath>().cloned();
         let nested = extensions.get::<NestedPath>().cloned();
-        // The fallback of axum's root router has neither path, and it has no parameters to save.
+        // If both extensions are missing, then either no axum router has seen the request, or the request went to the
+        // fallback of axum's top-level router. In both cases there are no parameters to save.
         if matched.is_none() && nested.is_none() {
             return None;
         }
@@ -49,7 +51,8 @@ impl AxumMatch {
         })
     }
 
-    /// Returns the joined patterns of the `nest` calls that the request has passed, with no trailing slash.
+    /// Returns the prefix under which axum has nested this crate's router, with no trailing slash. After
+    /// `nest("/api", ..)` and then `nest("/{version}", ..)`, the prefix is `/api/{version}`.
     pub(crate) fn prefix(axum_match: Option<&Self>) -> &str {
         let nested = axum_match.and_then(|outer| outer.paths.nested.as_ref());
         nested.map_or("", |nested| nested.as_str().trim_end_matches('/'))
@@ -65,8 +68,9 @@ pub(crate) fn outer_params(axum_match: Option<&AxumMatch>) -> Extensions {
     }
 }
 
-/// Resets axum's extensions to `axum_match`, for a request that is routed a second time. Unlike [`restore_outer_match`], this
-/// also undoes the `nest` of any axum router that the request has passed in between.
+/// Resets axum's extensions to the saved `axum_match`, for a request that is routed a second time. The request may have
+/// passed a `nest` of another axum router since the match was saved. This function removes the prefix of that `nest`
+/// too, whereas [`restore_outer_match`] does not.
 pub(crate) fn reset_for_rerouting(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
     let nest_prefix = axum_match
         .filter(|outer| outer.paths.matched.is_none())
@@ -75,8 +79,8 @@ pub(crate) fn reset_for_rerouting(axum_match: Option<&AxumMatch>, extensions: &m
     restore_outer_match(axum_match, extensions);
 }
 
-/// Resets axum's parameters and paths to `axum_match`. This removes the match that one of this crate's routers
-/// exposed to an axum handler or layer.
+/// Resets axum's path parameters, `MatchedPath` and `NestedPath` to the saved `axum_match`. This crate overwrites those
+/// extensions with its own match before it calls an axum handler or layer, and this function undoes that.
 pub(crate) fn restore_outer_match(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
     extensions.extend(outer_params(axum_match));
     axum_match.map(|outer| outer.paths.clone()).unwrap_or_default().insert_into(extensions);

@@ -58,8 +58,9 @@ impl SyntheticRequest {
     }
 }
 
-/// Returns an axum router with `pattern` as its one route, if axum reads the pattern as this crate does. Each
-/// segment must be plain text or a whole parameter, and the parameters must be `names`.
+/// Returns an axum router whose only route is `pattern`, or `None` if axum might interpret the pattern differently from
+/// this crate. Each segment must be plain text or one whole parameter, as in `/users/{id}`, and the parameters must be
+/// `names`.
 pub(crate) fn equivalent_router(pattern: &str, names: &[Box<str>]) -> Option<axum::Router> {
     let params = pattern.split('/').filter(|segment| !is_plain_text(segment));
     let is_same = params.eq(names.iter().map(|name| format!("{{{name}}}")));
@@ -74,13 +75,14 @@ fn is_plain_text(text: &str) -> bool {
 
 pub(crate) type SyntheticRequests = SmallVec<[SyntheticRequest; 2]>;
 
-/// The axum routers that create the extension behind `Path` and `RawPathParams`, for one list of parameter names.
+/// Small axum routers for one list of parameter names. A synthetic request that is sent through them gains the private
+/// extension that axum's `Path` and `RawPathParams` extractors read.
 pub(crate) struct ParamRouters {
     /// One router for each group of `MAX_ROUTE_PARAMS` names. It has the routes `/{a}`, `/{a}/{b}` and so on,
     /// since trailing parameters may be absent.
     routers: Vec<axum::Router>,
-    /// One router for each name, to give that parameter an empty value. If a version of axum does not match
-    /// empty values, only that parameter is left out.
+    /// One router for each parameter name, used when that parameter's value is the empty string. These routers are
+    /// separate so that, if some version of axum does not match an empty value, the other parameters are still set.
     for_empty: Vec<axum::Router>,
 }
 
@@ -125,7 +127,8 @@ impl ParamRouters {
     }
 }
 
-/// Adds the parameters of these requests to `params`, and removes the other extensions that axum adds with them.
+/// Runs the synthetic `requests`, so that axum adds their path parameters to the extensions `params`. axum also adds
+/// `OriginalUri` and `MatchedPath`. Those describe the synthetic requests and not the real one, so they are removed.
 pub(crate) fn extend_params(mut params: Extensions, requests: SyntheticRequests) -> Extensions {
     requests.into_iter().for_each(|request| request.run(&mut params));
     params.remove::<OriginalUri>();
@@ -147,7 +150,8 @@ pub(super) fn params_extension<'a>(
     extend_params(Extensions::new(), requests)
 }
 
-/// axum's two extensions that hold patterns: that of the matched route, and that of the `nest`s around it.
+/// axum's two request extensions that hold patterns. `MatchedPath` is the pattern of the matched route, and
+/// `NestedPath` is the prefix under which the route's router is nested.
 #[derive(Clone, Default)]
 pub(crate) struct AxumPaths {
     pub(crate) matched: Option<MatchedPath>,
@@ -175,8 +179,8 @@ fn set_or_remove<T: Clone + Send + Sync + 'static>(extensions: &mut Extensions, 
     }
 }
 
-/// Appends `value` as a path segment. Only what the client had to escape is escaped, so that the path cannot
-/// outgrow the request's own, and exceed the length limit of a URI.
+/// Appends `/` and `value` to `path`. This percent-encodes only the characters that the client must have encoded too.
+/// The new path is therefore no longer than the path of the real request, and stays within the length limit of a URI.
 fn push_segment(path: &mut String, value: &str) {
     path.push('/');
     if is_plain_text(value) {
@@ -214,8 +218,11 @@ fn as_axum_segment(segment: &str, may_catch_all: bool) -> (String, String) {
     }
 }
 
-/// Creates the `MatchedPath` for `pattern`. axum joins the routes that a request passes, so this sends one request
-/// for each segment, which avoids axum's limits on a single route.
+/// Creates axum's `MatchedPath` extension for `pattern`.
+///
+/// axum appends each route that a request matches to the request's `MatchedPath`. So `/users/{id}` can be built by
+/// matching `/users` and then `/{id}`. Matching one segment at a time avoids axum's limit on the number of parameters
+/// in one route.
 fn matched_path(pattern: &str) -> Option<MatchedPath> {
     let mut extensions = Extensions::new();
     for segment in pattern.split('/').skip(1) {
@@ -242,10 +249,13 @@ fn apply_nest(prefix: &str, extensions: &mut Extensions) -> Option<()> {
     Some(())
 }
 
-/// Replaces the prefix that axum's `nest_service` stores for the next axum router, which puts it in front of its
-/// `MatchedPath`. This also changes the parameters and the paths, so the caller must restore those afterwards.
+/// Replaces the prefix that axum's `nest_service` stores in a private extension. The next axum router puts that prefix
+/// in front of its `MatchedPath`.
+///
+/// As a side effect this function changes axum's path parameters, `MatchedPath` and `NestedPath`, so the caller must
+/// restore them afterwards.
 pub(super) fn set_nest_prefix(prefix: &str, extensions: &mut Extensions) -> Option<()> {
-    // Matching any route makes axum remove the prefix that is stored now.
+    // axum removes the stored prefix whenever a route matches, so match a dummy route to clear the old prefix.
     SyntheticRequest::new(echo_router().route_service("/", echo()), "/".into())?.run(extensions);
     extensions.remove::<MatchedPath>();
     apply_nest(prefix, extensions)

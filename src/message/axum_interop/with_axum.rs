@@ -31,7 +31,8 @@ pub(crate) fn set_peer(extensions: &mut Extensions, peer: SocketAddr) {
     extensions.insert(ConnectInfo(peer));
 }
 
-/// A request extension with the limit that `set_body_limit` last set. If axum's limit differs, the user has set it.
+/// A request extension that remembers the limit which `set_body_limit` last gave to axum. If axum's current limit
+/// differs from the remembered one, the user has set it with `DefaultBodyLimit`, and it must not be overwritten.
 #[derive(Clone, Copy)]
 struct LastSetLimit(usize);
 
@@ -44,8 +45,10 @@ pub(crate) fn set_body_limit<B>(request: &mut Request<B>, limit: usize) {
     }
 }
 
-/// Returns the limit of axum's extractors. axum keeps the value private, but a body of unknown length reports it as
-/// its upper size hint once axum has limited that body.
+/// Returns the body limit that axum's extractors would apply to a request with these extensions.
+///
+/// axum has no getter for the limit. So this function lets axum limit a dummy body of unknown length, and reads the
+/// limit from that body's upper size hint.
 fn body_limit(extensions: &mut Extensions) -> u64 {
     let unknown_length = futures_util::stream::pending::<std::io::Result<bytes::Bytes>>();
     let mut probe = Request::new(axum::body::Body::from_stream(unknown_length));

@@ -1,4 +1,5 @@
-//! Gives the right status to a request whose body was too large or too slow, whatever its reader responded.
+//! Corrects the response's status to 413 or 408 when the request's body was too large or too slow, even if the code
+//! that read the body responded with another error.
 //!
 //! For example, axum recognizes a body over its limit only if the error is wrapped an exact number of times, and does
 //! not recognize a timeout at all. Its extractors respond with a 400 then, and its `Multipart` with a 500. So the
@@ -28,7 +29,8 @@ pub(super) fn rejection_for(error: &(dyn Error + 'static), limit: usize) -> Reje
 }
 
 impl BodyUsage {
-    /// If the body has failed, replaces a 400 or a 500 with the response for that failure. A panic's 500 stays.
+    /// If reading the request's body failed, replaces a generic 400 or 500 with the specific error response, such as a
+    /// 413 or a 408. A 500 that came from a panic is left unchanged.
     pub(crate) fn correct_response(&self, response: &mut Response) {
         let failure = self.state().failure.clone();
         let Some(failure) = failure.filter(|failure| failure.status().is_client_error()) else {

@@ -5,18 +5,21 @@ use std::sync::Arc;
 use super::Streaming;
 use crate::message::{Matched, Request};
 
-/// A request extension that `serve` adds to each request whose method is not safe. `serve` runs such a
-/// request to its response, unless it is allowed through this extension to cancel it.
+/// A request extension that lets a route opt in to being cancelled when its client disconnects.
+///
+/// `serve` adds the extension to requests with an unsafe method, such as POST. By default `serve`
+/// runs the handler of such a request to completion even if the client has left.
 #[derive(Clone)]
 pub(crate) struct Cancellable(pub(crate) Arc<dyn AllowCancel>);
 
-/// The server's side of [`Cancellable`].
+/// The methods that `serve` implements for [`Cancellable`].
 pub(crate) trait AllowCancel: Send + Sync {
     /// Allows the server to cancel the request from here on.
     fn allow(&self);
 
-    /// Allows the server to cancel the request until the returned guard is dropped. A call from a task
-    /// other than the request's own has no effect, since that task works on a copy of the request.
+    /// Allows the server to cancel the request until the returned guard is dropped. A call from any
+    /// task but the one that serves the request has no effect, because a spawned task handles only
+    /// a copy of the request, as when a layer mirrors traffic.
     fn allow_while_held(&self) -> Arc<()>;
 }
 
@@ -31,8 +34,11 @@ impl Cancellable {
         }
     }
 
-    /// Makes the request cancellable until the guard is dropped. The guard ends the effect so that a
-    /// layer can send a copy of a request through a proxy, and then run the handler as usual.
+    /// Lets `serve` cancel the request if its client disconnects, until the returned guard is
+    /// dropped.
+    ///
+    /// The proxy calls this. The permission is temporary because a layer may first send a copy of
+    /// the request through a proxy and then run a handler, which must not be cancelled.
     pub(crate) fn while_held(request: &Request) -> Option<Arc<()>> {
         request.extensions().get().map(|Self(server)| server.allow_while_held())
     }

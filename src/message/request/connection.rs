@@ -10,13 +10,16 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use sync_wrapper::SyncWrapper;
 
-/// A request extension that `serve` adds. Its reference count is the connection's, so threads do not contend for it.
+/// A request extension through which `serve` describes the request's connection. Each connection
+/// has its own `Arc`, so threads do not contend for one reference count.
 #[derive(Clone)]
 pub(crate) struct ServedConnection(pub(crate) Arc<dyn Connection>);
 
-/// The connection that a request arrived on. `serve` implements this, so the core needs no runtime.
+/// The connection that a request arrived on. This is a trait, implemented in `serve`, so that the
+/// router itself does not depend on tokio.
 pub(crate) trait Connection: Send + Sync {
-    /// Returns a signal that the server's shutdown waits for, until it is dropped.
+    /// Returns a handle that reports when the server begins to shut down. A graceful shutdown waits
+    /// until the handle is dropped.
     fn shutdown_signal(&self) -> Arc<dyn ShutdownSignal>;
 
     fn is_tls(&self) -> bool;

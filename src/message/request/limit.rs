@@ -51,12 +51,14 @@ impl BodyLimit {
     }
 }
 
-/// The `BodyLimit` and `Streaming` that a matched route has as `data`, or inherits from the mounts which lead to it.
+/// The body settings of a matched route: the `BodyLimit` and the `Streaming` marker that were given as `data` to the
+/// route, to its groups, or to the mounts of outer routers.
 #[derive(Default)]
 pub(crate) struct RouteBodyRules {
     pub(super) limit: Option<usize>,
     pub(super) is_streaming: bool,
-    /// `true` if `Streaming` was given further in than any `BodyLimit`, which removes the limit.
+    /// `true` if the body has no size limit, because `Streaming` is on a more deeply nested group or route than every
+    /// `BodyLimit`. An example is a `Streaming` route in a group that has a `BodyLimit`.
     pub(super) is_unlimited: bool,
 }
 
@@ -78,8 +80,9 @@ pub(crate) fn too_large(limit: usize) -> Rejection {
     Rejection::of(RejectionKind::BodyTooLarge, format_args!("the body is over {limit} bytes"))
 }
 
-/// Fails with a 413 if `Content-Length` is over the limit of the matched route or of `defaults()`. The default of 2 MiB
-/// is not checked here, since it holds only for some readers.
+/// Fails with a 413 if `Content-Length` is over the limit of the matched route or of `defaults()`. If neither sets a
+/// limit, nothing is checked: the default of 2 MiB applies only to methods such as `bytes()` and `json()`, and the
+/// handler may stream the body instead.
 pub(crate) fn check_length(request: &Request) -> Result<(), Rejection> {
     let extensions = request.extensions();
     let BodyLimit(limit) = BodyLimit::of(extensions);

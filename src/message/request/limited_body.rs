@@ -12,15 +12,16 @@ use super::body_error::rejection_for;
 use super::{BodyLimit, BodyUsage};
 use crate::message::{Body, Request};
 
-/// Makes the request's body fail once it is over its limit, whoever reads it. Returns the `BodyUsage` that will hold
-/// the failure, or `None` if the body is already known to fit.
+/// Wraps the request's body so that reading past the size limit fails. Returns the shared `BodyUsage`, in which the
+/// wrapper records that failure. Returns `None`, and wraps nothing, if the body is in memory and within the limit.
 pub(crate) fn limit_body(request: &mut Request) -> Option<BodyUsage> {
     let BodyLimit(limit) = BodyLimit::of(request.extensions());
     if request.body().is_in_memory() {
         if request.body().size_hint().lower() <= limit as u64 {
             return None;
         }
-        // A layer may have made this request with a copy of another's extensions. Do not share that one's `BodyUsage`.
+        // A layer may have built this request with extensions cloned from another request. The `BodyUsage` would then
+        // describe the other request's body, so remove it.
         request.extensions_mut().remove::<BodyUsage>();
     }
     let usage = BodyUsage::of(request.extensions_mut());
@@ -28,7 +29,8 @@ pub(crate) fn limit_body(request: &mut Request) -> Option<BodyUsage> {
     Some(usage)
 }
 
-/// A body that counts its bytes against the limit of the request's latest match.
+/// A request body that fails once it exceeds its size limit. The limit is looked up at each read, because a mounted
+/// router may match a route with a different limit after the body was wrapped.
 pub(crate) struct LimitedBody {
     body: Body,
     usage: BodyUsage,
@@ -42,10 +44,11 @@ impl LimitedBody {
         *body = Body::new(Self { body: std::mem::take(body), usage, default_limit, bytes_read: 0 });
     }
 
-    /// Returns the limit, or `None` for a stream that has none, and whether the next chunk must fit within it.
+    /// Returns the size limit (`None` if the body is unlimited), and whether a chunk that crosses the limit must fail.
     ///
-    /// Only `bytes()` is given the chunk that goes over the limit, and it learns of that through `BodyUsage`. It can
-    /// then put the whole body back, for a router further in that may raise the limit.
+    /// Such a chunk fails for every reader except `RequestExt::bytes`, which receives the chunk and sees the overflow
+    /// in `BodyUsage`. No data is lost that way, so `bytes` can put the whole body back. A mounted router whose route
+    /// has a higher limit can then still read it.
     fn current_limit(&self) -> (Option<usize>, bool) {
         let state = self.usage.state();
         let limit = state.rules.limit.unwrap_or(self.default_limit);
@@ -69,11 +72,12 @@ impl http_body::Body for LimitedBody {
             .filter(|_| must_fit)
             .map_or(usize::MAX, |limit| limit.saturating_sub(self.bytes_read));
         if must_fit && self.body.size_hint().lower() > room as u64 {
-            // The body's known length is too large. Fail without asking the client for data, by reading a one-byte body
-            // with no room left.
+            // The declared length is already over the limit, so fail without waiting for the client's data. To get the
+            // error from `Limited` below, swap in a dummy body of one byte and allow zero bytes.
             (self.body, room) = ("x".into(), 0);
         }
-        // Only `Limited` can make the error that axum recognizes as a 413.
+        // Read through `Limited`, because axum responds with a 413 only for `LengthLimitError`, and that error has no
+        // public constructor.
         let polled = ready!(Pin::new(&mut Limited::new(&mut self.body, room)).poll_frame(cx));
         let Self { usage, bytes_read, .. } = self.get_mut();
         let mut state = usage.state();
@@ -98,7 +102,8 @@ impl http_body::Body for LimitedBody {
         self.body.is_end_stream()
     }
 
-    /// Reports a length that is over the limit as only one byte over, since a reader may allocate by it.
+    /// Caps the size hint at one byte over the limit. A reader may allocate a buffer of the hinted size, and a client
+    /// can declare any `Content-Length`.
     fn size_hint(&self) -> SizeHint {
         let mut hint = self.body.size_hint();
         let room = self.current_limit().0.map(|limit| limit.saturating_sub(self.bytes_read) as u64);

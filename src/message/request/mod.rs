@@ -1,7 +1,8 @@
 //! Facts that travel with a request: who sent it, the limits on its body, and the state of its connection.
 //!
-//! Most of these are request extensions, through which the core and the optional parts share facts without naming
-//! each other. For the limits on a body, read `limit.rs`, `usage.rs` and `limited_body.rs` in that order.
+//! Most of these are request extensions, so that modules such as `serve`, `middleware` and `proxy` can share them
+//! without importing each other. For the limits on a body, read `limit.rs`, `usage.rs` and `limited_body.rs` in that
+//! order.
 
 mod body_error;
 mod cancellable;

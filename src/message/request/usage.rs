@@ -1,7 +1,9 @@
-//! State that a request's body shares with the limits that are put on it.
+//! State that is shared between the routers, the code that reads a request's body, and the wrappers that limit the
+//! body's size and time.
 //!
-//! `serve`, `defaults()` and an outer router wrap a body before its last route is known. So each router records
-//! here what its route says about the body, and the wrappers look that up as the body is read.
+//! `serve`, `defaults()` and an outer router wrap the body before a mounted router has chosen the final route, so they
+//! cannot know that route's limit yet. Each router therefore records its route's `BodyLimit` and `Streaming` in
+//! `BodyUsage`, and the wrappers look them up at each read.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -22,7 +24,7 @@ pub(crate) struct BodyUsageState {
     pub(crate) is_read_by_multipart: bool,
     /// Set while `bytes()` is reading the body.
     pub(crate) is_read_by_bytes: bool,
-    /// The limit, if the last chunk that `bytes()` was given went over it.
+    /// Set to the size limit if `RequestExt::bytes` has received more bytes than that limit allows.
     pub(crate) exceeded_limit: Option<usize>,
     /// The first error in reading the body. It is cleared if a later chunk is read, as after a router raises the limit.
     pub(crate) failure: Option<Rejection>,
@@ -42,8 +44,10 @@ impl BodyUsage {
         usage
     }
 
-    /// Records the match that a router has just made. A request whose body is in memory is skipped: a layer may have
-    /// made it with a copy of another request's extensions, and it must not change that request's limits.
+    /// Stores the body settings of the route that a router has just matched in the request's `BodyUsage`.
+    ///
+    /// A request whose body is in memory is skipped. A layer may have built it with extensions cloned from another
+    /// request, and the shared `BodyUsage` would then change the other request's limits.
     #[inline]
     pub(crate) fn record_match(request: &Request) {
         if let Some(usage) = Self::of_streamed_body(request) {

@@ -4,14 +4,16 @@ use std::any::Any;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
-/// A list of values of any type. It is one pointer wide, because many a `Result` holds a rejection.
+/// The values that are attached to a rejection, which may have any type. The list is one pointer
+/// wide, to keep every `Result<_, Rejection>` small.
 #[derive(Clone, Default)]
 pub(super) struct AttachedData(Option<Arc<Vec<AttachedValue>>>);
 
 /// A value and, if it came from `with_member`, the name and the JSON text that `problem_json` shows.
 pub(super) type AttachedValue = (Arc<dyn Any + Send + Sync>, Option<(String, String)>);
 
-// `dyn Any` is not unwind safe, and a rejection must be, whatever is attached to it.
+// `Rejection` must be usable across `catch_unwind`. `dyn Any` does not implement the two marker
+// traits for that, so implement them here.
 impl UnwindSafe for AttachedData {}
 impl RefUnwindSafe for AttachedData {}
 

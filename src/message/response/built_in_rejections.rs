@@ -33,8 +33,11 @@ impl Rejection {
         Self::of(Kind::BodyTimeout, "the request's body did not arrive in time")
     }
 
-    /// Creates the rejection for input that could not be deserialized. `input` names it, as in "query".
-    /// `path` leads to the wrong value or, if `missing` is set, to the struct that lacks that field.
+    /// Creates the rejection for input that could not be deserialized.
+    ///
+    /// `input` names the part of the request, such as "query". `path` locates the invalid value, such as
+    /// `items[0].price`. If a field is missing, `missing` is its name and `path` locates the struct that should have
+    /// it.
     #[cfg(feature = "serde")]
     pub(crate) fn bad_field(
         kind: Kind,

@@ -163,7 +163,7 @@ impl From<UrlError> for Rejection {
     }
 }
 
-/// Lets an argument that cannot fail be one of the `Needs` of an argument that can.
+/// Lets an infallible handler argument be listed in the `Needs` of another argument whose error type is `Rejection`.
 impl From<std::convert::Infallible> for Rejection {
     fn from(never: std::convert::Infallible) -> Self {
         match never {}

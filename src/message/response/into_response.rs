@@ -76,7 +76,8 @@ impl IntoResponse for () {
 impl IntoResponse for StatusCode {
     #[inline]
     fn into_response(self) -> Response {
-        // Add the body last. Changing the status of a finished response makes the compiler copy it.
+        // Set the status on the head before the `Response` is assembled. With `status_mut` on a finished `Response`,
+        // the compiler emits an extra copy of the whole struct.
         let (mut head, ()) = Response::new(()).into_parts();
         head.status = self;
         Response::from_parts(head, Body::empty())

@@ -107,7 +107,8 @@ pub fn problem_json(rejection: &Rejection) -> Response {
     members.extend(status.canonical_reason().map(|reason| ("title", quoted(reason))));
     members.push(("status", status.as_str().into()));
     if status.is_server_error() {
-        // Log a clone, so that a rejection which the program keeps and reuses is logged at each use.
+        // `log` writes each rejection only once. Log a clone, so that a rejection which the program stores and formats
+        // repeatedly is logged every time.
         rejection.clone().log();
     } else {
         members.push(("detail", quoted(&rejection.to_string())));

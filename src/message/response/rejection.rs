@@ -45,9 +45,11 @@ pub struct Rejection {
 
 /// The copy of a rejection that its `Error::source` returns.
 ///
-/// A transparent wrapper such as anyhow's box hides the error inside it from `downcast_ref`, but forwards
-/// `source`. Making a rejection its own source lets it be found there, and keep its status. The copy is made
-/// on first use. In the copy itself this is `None`, which ends the chain of sources.
+/// A wrapper such as anyhow's boxed error hides the wrapped `Rejection` from `downcast_ref`, but forwards calls of
+/// `source` to it. Because `source` returns a copy of the rejection, a search through the chain of sources still finds
+/// the rejection and its status.
+///
+/// The copy is made on first use. Inside the copy the option is `None`, so that the chain of sources ends there.
 struct SourceCopy(Option<OnceLock<Box<Rejection>>>);
 
 impl Clone for SourceCopy {
@@ -65,7 +67,8 @@ struct RejectionDetails {
     /// `true` if `field` contains a key that the client chose, and so must stay out of the log.
     field_has_client_text: bool,
     data: AttachedData,
-    /// `true` for a 5xx that a client can cause alone, which says nothing about the server's health.
+    /// `true` for a 5xx that a client's input can cause on a healthy server. The circuit breaker does not count such a
+    /// response as a failure.
     is_client_triggered: bool,
     needs_logging: NeedsLogging,
 }
@@ -84,13 +87,14 @@ impl Clone for NeedsLogging {
 #[derive(Clone)]
 pub(super) enum RejectionText {
     Line(String),
-    /// A message that only an error format shows. Without a format, the response has no body.
+    /// A message that is passed to `format_errors` only. If no formatter is set, the response has an empty body.
     OnlyForFormat(&'static str),
     /// The parts of the message for missing `data`. They are formatted only when shown, because layers
     /// often ask for optional `data` and discard this error.
     MissingData {
         wanted: fn() -> &'static str,
-        /// The name of a type that the route does have, and that differs from `wanted` only by an `Arc`.
+        /// The name of a `data` type that the route does have, and that differs from the wanted type only by an `Arc`,
+        /// such as `Arc<Db>` for `Db`. The error message suggests it.
         similar: Option<fn() -> &'static str>,
         caller: &'static Location<'static>,
     },
@@ -99,8 +103,9 @@ pub(super) enum RejectionText {
 /// A header from `with_header`. The type is private, so `Rejection::data` cannot return it.
 struct AttachedHeader(HeaderName, HeaderValue);
 
-/// A response extension that holds the rejection which the response was made from. It keeps
-/// `(StatusCode::OK, rejection)` from hiding the failure, and lets an error format replace the body.
+/// A response extension that holds the `Rejection` from which the response was made. `format_errors` reads it to
+/// replace the body. The `IntoResponse` of tuples reads it too, so that `(StatusCode::OK, rejection)` keeps the error
+/// status.
 #[derive(Clone)]
 pub(crate) struct RejectionRecord {
     pub(crate) rejection: Rejection,
@@ -267,7 +272,8 @@ impl Rejection {
         Self { details, source: SourceCopy(Some(OnceLock::new())) }
     }
 
-    /// Changes the details, and discards the copy that `source` may have made of the old ones.
+    /// Applies `change` to the rejection's details. Also discards the copy of the rejection that `Error::source` may
+    /// have cached, since the copy would be out of date.
     fn edit(mut self, change: impl FnOnce(&mut RejectionDetails)) -> Self {
         change(&mut self.details);
         Self { source: SourceCopy(Some(OnceLock::new())), ..self }
@@ -315,7 +321,8 @@ impl Rejection {
             tracing::error!(status = status.as_u16(), "{cause}");
         }
         if tracing::dispatcher::get_default(|dispatch| dispatch.is::<NoSubscriber>()) {
-            // Use `eprintln`, since a test captures no other writes. It panics if the pipe is closed.
+            // Use `eprintln!`, because the test harness does not capture direct writes to stderr. The macro panics if
+            // stderr is closed, so catch that panic.
             drop(catch_unwind(|| eprintln!("tower-trie: {status}: {cause}")));
         }
     }
