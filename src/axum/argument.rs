@@ -111,7 +111,7 @@ where
         Some(|slot| LateSlot::BodyExtractor(slot));
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
         ExtractorState::<S>::declare(needs);
     }
 

@@ -27,8 +27,9 @@ pub(super) fn from_body<T: DeserializeOwned>(
     serde_json::from_str(&text).map_err(|error| to_rejection::<T>(&text, error))
 }
 
-/// Makes a rejection that names the field. Tracking the path slows parsing down, so the text is
-/// parsed again for that, only after it has failed.
+/// Converts a JSON error to a rejection that names the failing field. Tracking the path to each
+/// field slows parsing down, so the first parse does not, and the text is parsed a second time
+/// here.
 #[cold]
 fn to_rejection<T: DeserializeOwned>(text: &str, error: serde_json::Error) -> Rejection {
     // A value of the wrong type may come before a syntax error. Report the syntax error, if there

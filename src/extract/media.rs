@@ -46,8 +46,11 @@ pub(super) async fn parse<T: DeserializeOwned>(
     from_body(&bytes?, charset)
 }
 
-/// Fails at once with the error of a wrong `Content-Type`, unless `T` is an `Option`. That may have
-/// an empty body of any type, so the caller gets the error back, to use if the body has data.
+/// Decides when to report a wrong `Content-Type`, which is the error in `format`.
+///
+/// If `T` is not an `Option`, the error is returned at once as the outer `Err`. An `Option` accepts
+/// an empty body of any type, so its error is returned inside `Ok`. The caller reports that error
+/// only if the body turns out to have data.
 pub(super) fn defer_if_optional<T: DeserializeOwned, F>(
     format: Result<F, Rejection>,
 ) -> Result<Result<F, Rejection>, Rejection> {

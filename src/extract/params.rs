@@ -124,14 +124,16 @@ impl<'a> Params<'a> {
         }
     }
 
-    /// Returns the innermost match whose route declares the parameter, whether or not it has a
-    /// value.
+    /// Finds the router's match whose route declares the parameter `name`, even as an optional
+    /// parameter that is absent. This router's match is searched first, and then those of the
+    /// routers that mount it.
     fn match_declaring(self, name: &str) -> Option<&'a Matched> {
         self.innermost_first()
             .find(|matched| matched.endpoint().params.iter().any(|own| **own == *name))
     }
 
-    /// Iterates over this router's match, and then those of the mounts around it.
+    /// Iterates over this router's match for the request, and then over the matches of the outer
+    /// routers that mount this one.
     fn innermost_first(self) -> impl Iterator<Item = &'a Matched> {
         self.0.into_iter().chain(self.0.into_iter().flat_map(Matched::mounts))
     }
@@ -141,7 +143,8 @@ impl<'a> Params<'a> {
     }
 }
 
-/// Appends the parameters of one match to `declared`, including the absent optional ones.
+/// Appends the name and value of each parameter of the `matched` route to `declared`. An optional
+/// parameter that is absent is appended with `None`.
 #[cfg(feature = "serde")]
 #[inline(always)]
 fn push_params<'a>(matched: &'a Matched, declared: &mut SmallVec<[NameAndValue<'a>; 8]>) {

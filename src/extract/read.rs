@@ -28,8 +28,8 @@ pub(super) async fn read<T>(
             Some(Ok(Err(last))) => break last.into_trailers().ok(),
             None => break None,
             Some(Err(error)) => {
-                // Replace the body, because one that has failed may look complete when it is polled
-                // again.
+                // Replace the body with one that repeats the error. If the failed body were polled again, it might
+                // report a normal end, and the next reader would take the partial data for the whole.
                 let failure = Rejection::from(error);
                 *buffer.body = Body::failing(failure.clone());
                 return Err(failure);
@@ -74,8 +74,8 @@ impl Drop for BodyBuffer<'_> {
         let mut state = usage.state();
         state.is_read_by_bytes = false;
         if let Some(limit) = state.exceeded_limit.take() {
-            // The data that was put back is over the limit, and must not reach the next reader
-            // unchecked.
+            // The data that was just put back exceeds the limit of a `LimitedBody` inside the body, but no longer
+            // passes through it. Apply that limit again, so that the next reader also gets a 413.
             state.failure = Some(too_large(limit));
             LimitedBody::wrap(self.body, usage.clone(), limit);
         }

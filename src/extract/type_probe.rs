@@ -14,7 +14,8 @@ use serde::forward_to_deserialize_any;
 
 use super::deserialize_methods::deserialize_methods;
 
-/// How many options and newtypes may enclose one value. `struct Chain(Option<Box<Chain>>)` has no end of them.
+/// The most `Option`s and newtypes that are entered around one value. Without a limit, a type such as
+/// `struct Chain(Option<Box<Chain>>)` would recurse forever.
 const MAX_WRAPPERS: u8 = 32;
 
 /// One step from a value to a value inside it.
@@ -46,34 +47,37 @@ pub(crate) enum ExpectedValue {
     Struct(&'static [&'static str]),
     /// A map, or a struct that has a flattened member.
     Map,
-    /// Anything else, or a value that the probe cannot reach, such as one inside an enum.
+    /// Any other type, or a type that cannot be inspected, such as one inside an enum.
     Unknown,
 }
 
 /// Returns what `T` expects at `path`.
 pub(crate) fn expected_at<'de, T: Deserialize<'de>>(path: &[PathStep]) -> ExpectedValue {
-    let probe = ProbeState::new();
-    drop(probe.start(path).deserialize_with(PhantomData::<T>));
-    probe.expected.get()
+    let findings = FieldFindings::new();
+    drop(findings.probe_at(path).deserialize_with(PhantomData::<T>));
+    findings.expected.get()
 }
 
-/// Returns whether the type at `path` in `T` can be deserialized from `sample`, or `None` if the probe cannot reach it.
+/// Returns whether the field at `path` inside `T` can be deserialized from the JSON value `sample`. Returns `None` if
+/// that field cannot be inspected, as when it is inside an enum.
 #[cfg(feature = "openapi")]
 pub(crate) fn accepts_at<'de, T: Deserialize<'de>>(
     path: &[PathStep],
     sample: serde_json::Value,
 ) -> Option<bool> {
-    // The probe offers a sequence only its first item, and the later items of a tuple have other types.
+    // Only the first item of a sequence can be inspected. Its result would be wrong for a later item of a tuple, which
+    // has another type.
     if path.iter().any(|step| matches!(step, PathStep::Item(1..))) {
         return None;
     }
-    let probe = ProbeState { sample: Some(sample), ..ProbeState::new() };
-    drop(probe.start(path).deserialize_with(PhantomData::<T>));
-    probe.accepts_sample.get()
+    let findings = FieldFindings { sample: Some(sample), ..FieldFindings::new() };
+    drop(findings.probe_at(path).deserialize_with(PhantomData::<T>));
+    findings.accepts_sample.get()
 }
 
-/// The input and the results of one probe.
-struct ProbeState {
+/// What has been learned about the type at the end of a path, such as `items[0].price`, and the sample value to test on
+/// it.
+struct FieldFindings {
     expected: Cell<ExpectedValue>,
     /// The value to offer to the type at the end of the path.
     #[cfg(feature = "openapi")]
@@ -81,7 +85,7 @@ struct ProbeState {
     accepts_sample: Cell<Option<bool>>,
 }
 
-impl ProbeState {
+impl FieldFindings {
     fn new() -> Self {
         Self {
             expected: Cell::new(ExpectedValue::Unknown),
@@ -91,45 +95,52 @@ impl ProbeState {
         }
     }
 
-    fn start<'a>(&'a self, path: &'a [PathStep]) -> PathProbe<'a> {
-        PathProbe { state: self, path, wrapper_depth: 0 }
+    fn probe_at<'a>(&'a self, path: &'a [PathStep]) -> PathProbe<'a> {
+        PathProbe { findings: self, path, wrapper_depth: 0 }
     }
 }
 
-/// A deserializer that leads a type down `path`. It is also the list or map that offers the path's first step.
+/// A fake deserializer that makes a type deserialize only the field at `path`, to learn what that field expects. It
+/// also acts as the list or map that holds the path's first step.
 #[derive(Clone, Copy)]
 struct PathProbe<'a> {
-    state: &'a ProbeState,
+    findings: &'a FieldFindings,
     path: &'a [PathStep],
     wrapper_depth: u8,
 }
 
-/// Ends the probe. Every result is recorded in the [`ProbeState`], so the error says nothing.
-fn stop<T>() -> Result<T, Error> {
+/// Returns an error, to make the type's `deserialize` return early. The error is empty because the results are recorded
+/// in [`FieldFindings`].
+fn stop_probing<T>() -> Result<T, Error> {
     Err(Error::custom(""))
 }
 
 impl PathProbe<'_> {
-    /// Lets `seed` continue the probe, or gives it the sample if the path ends here.
+    /// If the path ends here and there is a sample value, records whether `seed` accepts the sample. Otherwise lets
+    /// `seed` deserialize from `self`, which follows the rest of the path.
     fn deserialize_with<'de, S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Error> {
         #[cfg(feature = "openapi")]
-        if let ([], Some(sample)) = (self.path, &self.state.sample) {
-            self.state.accepts_sample.set(Some(seed.deserialize(sample.clone()).is_ok()));
-            return stop();
+        if let ([], Some(sample)) = (self.path, &self.findings.sample) {
+            self.findings.accepts_sample.set(Some(seed.deserialize(sample.clone()).is_ok()));
+            return stop_probing();
         }
         seed.deserialize(self)
     }
 
-    /// Takes the first step of the path, and gives the rest to `seed`. This fails even if `seed` does not, so that a
-    /// list or map asks for no second value.
-    fn take_step<'de, S: DeserializeSeed<'de>, R>(self, seed: S) -> Result<R, Error> {
-        drop(self.state.start(&self.path[1..]).deserialize_with(seed));
-        stop()
+    /// Deserializes `seed`, the field or item at the path's first step, with the rest of the path. Always returns an
+    /// error, so that the enclosing list or map does not ask for a second value.
+    fn follow_first_step<'de, S: DeserializeSeed<'de>, R>(self, seed: S) -> Result<R, Error> {
+        drop(self.findings.probe_at(&self.path[1..]).deserialize_with(seed));
+        stop_probing()
     }
 
     fn inside_wrapper(self) -> Result<Self, Error> {
         let wrapper_depth = self.wrapper_depth + 1;
-        if wrapper_depth > MAX_WRAPPERS { stop() } else { Ok(Self { wrapper_depth, ..self }) }
+        if wrapper_depth > MAX_WRAPPERS {
+            stop_probing()
+        } else {
+            Ok(Self { wrapper_depth, ..self })
+        }
     }
 
     /// Records `expected` if the path ends here, and otherwise offers the next step to a struct or map.
@@ -139,8 +150,8 @@ impl PathProbe<'_> {
         visitor: V,
     ) -> Result<V::Value, Error> {
         if self.path.is_empty() {
-            self.state.expected.set(expected);
-            return stop();
+            self.findings.expected.set(expected);
+            return stop_probing();
         }
         visitor.visit_map(self)
     }
@@ -164,7 +175,7 @@ impl<'de> Deserializer<'de> for PathProbe<'_> {
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Error> {
-        stop()
+        stop_probing()
     }
 }
 
@@ -175,7 +186,11 @@ impl<'de> SeqAccess<'de> for PathProbe<'_> {
         &mut self,
         seed: S,
     ) -> Result<Option<S::Value>, Error> {
-        if let [PathStep::Item(_), ..] = self.path { self.take_step(seed) } else { stop() }
+        if let [PathStep::Item(_), ..] = self.path {
+            self.follow_first_step(seed)
+        } else {
+            stop_probing()
+        }
     }
 }
 
@@ -186,26 +201,32 @@ impl<'de> MapAccess<'de> for PathProbe<'_> {
         &mut self,
         seed: K,
     ) -> Result<Option<K::Value>, Error> {
-        let [PathStep::Field(name), ..] = self.path else { return stop() };
+        let [PathStep::Field(name), ..] = self.path else { return stop_probing() };
         seed.deserialize(StrDeserializer::new(name)).map(Some)
     }
 
-    /// A struct calls this for each of its own fields.
+    /// A derived struct calls this method for each of its ordinary fields, so follow the path into the field.
     fn next_value<V: Deserialize<'de>>(&mut self) -> Result<V, Error> {
-        self.take_step(PhantomData::<V>)
+        self.follow_first_step(PhantomData::<V>)
     }
 
-    /// A struct calls this to buffer a value for its flattened member, whose type the probe therefore never sees.
+    /// A derived struct calls this method to save a value for its `#[serde(flatten)]` field. That field's type is not
+    /// visible from here, so stop.
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, _: V) -> Result<V::Value, Error> {
-        stop()
+        stop_probing()
     }
 
-    /// A map calls this. The key is skipped, since no one key would suit every type of key.
+    /// A map such as `HashMap` calls this method. Follow the path into the map's value type without giving a key, since
+    /// no single made-up key would parse as every key type.
     fn next_entry_seed<K: DeserializeSeed<'de>, V: DeserializeSeed<'de>>(
         &mut self,
         _: K,
         seed: V,
     ) -> Result<Option<(K::Value, V::Value)>, Error> {
-        if let [PathStep::MapValue, ..] = self.path { self.take_step(seed) } else { stop() }
+        if let [PathStep::MapValue, ..] = self.path {
+            self.follow_first_step(seed)
+        } else {
+            stop_probing()
+        }
     }
 }

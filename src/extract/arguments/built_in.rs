@@ -125,10 +125,11 @@ macro_rules! deref_to_field {
     )*};
 }
 
-/// Expands to the items of a `FromRequest` whose value is the expression `$read`, which does not wait.
+/// Expands to the items of a `FromRequest` implementation for an argument that is available without `.await`, such as
+/// `Method`. The expression `$read` computes the argument.
 ///
-/// `read_in_order` uses `poll_fn` and not `async`, so that each handler's future holds no state machine for the
-/// argument.
+/// `read_in_order` returns a `poll_fn` instead of an `async` block. An `async` block would add a state machine for this
+/// argument to the future of every handler that takes it.
 macro_rules! read_without_waiting {
     (|$req:ident| $read:expr) => {
         type Needs = ();
@@ -174,16 +175,18 @@ impl<T: Clone + Send + Sync + 'static> FromRequest for Provided<T> {
     }
 }
 
-/// The error for a `Data<T>` with no value. `Router::new` rules this out, unless the router was built with
-/// `inherit_data` and then served without that `data`.
+/// Creates the 500 for a `Data<T>` argument whose route has no `data` of type `T`. `Router::new` normally reports that
+/// mistake earlier. It cannot if the router was built with `inherit_data`, and was then served without the promised
+/// `data`.
 #[cold]
 fn missing_data<T: 'static>(req: &Request) -> Rejection {
     let location = req.route().map_or(Location::caller(), RouteInfo::location);
     Rejection::missing_data::<T>(Matched::of(req.extensions()), location)
 }
 
-/// Implements `OptionalFromRequest` for a type whose field is `$value`, which is an `Option`. With `$advice`, also
-/// implements `FromRequest`, which logs that advice and responds with a 500 if the value is `None`.
+/// Implements `OptionalFromRequest` for a wrapper such as `ClientIp`. The expression `$value` returns the wrapped value
+/// as an `Option`. If `$advice` is given, the macro also implements `FromRequest`, which logs the advice and responds
+/// with a 500 when `$value` is `None`.
 macro_rules! impl_from_option {
     ([$($generics:tt)*] $type:ty, |$req:ident| $value:expr) => {
         impl<$($generics)*> OptionalFromRequest for $type {
@@ -236,7 +239,7 @@ impl FromRequest for Bytes {
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
     }
 }
 
@@ -249,7 +252,7 @@ impl FromRequest for String {
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
     }
 }
 
@@ -258,7 +261,7 @@ impl FromRequest for crate::extract::Multipart {
     read_without_waiting!(|req| req.multipart());
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
     }
 }
 
@@ -270,14 +273,14 @@ impl OptionalFromRequest for crate::extract::Multipart {
     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
         use http_body::Body as _;
 
-        // Only the stated length is checked. Reading the body here would do so before a later argument, such as a
-        // login, could reject the request.
+        // Judge by the body's declared length, without reading the body. A later argument, such as a login check, must
+        // get the chance to reject the request before an upload is received.
         let is_empty = req.body().is_end_stream() || req.body().size_hint().exact() == Some(0);
         (!is_empty).then(|| req.multipart()).transpose()
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
     }
 }
 
@@ -303,8 +306,8 @@ impl FromRequest for Body {
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
-        needs.moved.push("Body");
+        needs.mark_reads_input();
+        needs.body_owners.push("Body");
     }
 }
 

@@ -80,7 +80,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Path<T> {
     read_without_waiting!(|req| req.params().parse().map(Self));
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
         needs.add(Requirement::Params(param_mismatches::<T>));
     }
 }
@@ -94,7 +94,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Path<T> {
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
         needs.add(Requirement::Params(|offered| {
             if offered.is_empty() { Vec::new() } else { param_mismatches::<T>(offered) }
         }));
@@ -105,7 +105,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Query<T> {
     read_without_waiting!(|req| req.query().map(Self));
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
         needs.add(Requirement::Readable(unreadable_form_cause::<T>));
     }
 }
@@ -119,7 +119,7 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Query<T> {
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
         needs.add(Requirement::Readable(unreadable_form_cause::<T>));
     }
 }
@@ -143,13 +143,14 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Form<T> {
     type Rejection = Rejection;
 
     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
-        // Read the body first, so that one which is too large or broken fails for that cause and not with a 415.
+        // Read the body before checking its media type. A body that is too large or cut short then gets a 413 or 400,
+        // instead of a misleading 415.
         req.bytes().await?;
         Ok(req.form::<Option<T>>().await?.map(Self))
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
         needs.add(Requirement::Readable(unreadable_form_cause::<T>));
     }
 }
@@ -164,7 +165,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest for Json<T> {
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
     }
 }
 
@@ -178,6 +179,6 @@ impl<T: DeserializeOwned + Send + 'static> OptionalFromRequest for Json<T> {
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_input();
+        needs.mark_reads_input();
     }
 }

@@ -108,12 +108,15 @@ pub trait FromRequest: Sized + Send + 'static {
         }
     }
 
-    /// Set if a handler gets this argument only after its other arguments have been read. See `late.rs`.
+    /// `Some` for an argument such as `Body`, which a handler must get only after its other arguments have been read.
+    /// The function borrows the argument's placeholder, so that `late::fill` can replace it with the real value.
     #[doc(hidden)]
     const LATE_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = None;
 
-    /// Reads this argument when its turn comes among a handler's arguments. An argument with a `LATE_SLOT` returns a
-    /// placeholder here, and one that never waits returns a smaller future than this default.
+    /// Reads this argument while a handler's arguments are being read from left to right.
+    ///
+    /// Two kinds of argument override this default. An argument with a `LATE_SLOT`, such as `Body`, returns a
+    /// placeholder. An argument that never waits, such as `Method`, returns a smaller future.
     #[doc(hidden)]
     fn read_in_order(
         req: &mut Request,
@@ -122,7 +125,8 @@ pub trait FromRequest: Sized + Send + 'static {
         async { <Self as Extract<ErrorResponse>>::read(req).await.map_err(|failure| failure.0) }
     }
 
-    /// Adds what this argument itself requires of its route. The requirements of its `Needs` are added separately.
+    /// Lists what this argument requires of its route, for `Router::new` to check. For example, `Data<T>` requires
+    /// `data` of type `T`. The caller lists the requirements of the argument's `Needs` separately.
     #[doc(hidden)]
     fn declare(_: &mut DeclaredNeeds) {}
 }
@@ -166,7 +170,8 @@ pub trait OptionalFromRequest: Sized + Send + 'static {
         req: &mut Request,
     ) -> impl Future<Output = Result<Option<Self>, Self::Rejection>> + Send;
 
-    /// Adds what this argument itself requires of its route. The requirements of its `Needs` are added separately.
+    /// Lists what this argument requires of its route, for `Router::new` to check. For example, `Data<T>` requires
+    /// `data` of type `T`. The caller lists the requirements of the argument's `Needs` separately.
     #[doc(hidden)]
     fn declare(_: &mut DeclaredNeeds) {}
 }
@@ -210,13 +215,15 @@ impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rej
     note = "for `extract`, the argument's `Rejection` must also implement `From` for that of each of its `Needs`"
 )]
 pub trait Extract<E>: Sized + Send + 'static {
-    /// The `FromRequest::LATE_SLOT` of a single argument. A tuple has none, so its elements are read in order.
+    /// For a single argument, its `FromRequest::LATE_SLOT`, which is set if the argument must be read after all others.
+    /// For a tuple this is `None`, so even a `Body` in a tuple is read in left-to-right order.
     const DEFERRED_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = None;
 
     /// Reads the `Needs` of each argument, and then the argument itself.
     fn read(req: &mut Request) -> impl Future<Output = Result<Self, E>> + Send;
 
-    /// Like `read`, for a handler's own argument. If there is a `DEFERRED_SLOT`, this returns only a placeholder.
+    /// Like `read`, for an argument that the handler takes directly. If `DEFERRED_SLOT` is set, as for `Body`, this
+    /// returns a placeholder that `late::fill` later replaces with the real value.
     fn read_as_argument(req: &mut Request) -> impl Future<Output = Result<Self, Response>> + Send
     where
         E: Into<ErrorResponse>,
@@ -227,7 +234,8 @@ pub trait Extract<E>: Sized + Send + 'static {
     /// Adds what these arguments, and their `Needs` at any depth, require of the route.
     fn list_needs(needs: &mut DeclaredNeeds);
 
-    /// Like `list_needs`, for the tuple of a function's arguments. Each need gets the name of its element.
+    /// Like `list_needs`, for the tuple of all of a function's arguments. Each requirement is labelled with the type
+    /// name of the argument that has it, so that an error message can name that argument.
     fn list_argument_needs(_: &mut DeclaredNeeds) {}
 }
 
@@ -262,7 +270,8 @@ impl<T: FromRequest<Needs: Extract<E>>, E: From<T::Rejection>> Extract<E> for T 
     }
 }
 
-/// `()` stands for no arguments, which ends the recursion through `Needs`.
+/// `()` stands for no arguments. An argument with `type Needs = ()` depends on no other, so reading and listing stop
+/// here.
 impl<E> Extract<E> for () {
     async fn read(_: &mut Request) -> Result<(), E> {
         Ok(())
@@ -271,8 +280,8 @@ impl<E> Extract<E> for () {
     fn list_needs(_: &mut DeclaredNeeds) {}
 }
 
-/// Implements `Extract` for the tuple of these types and for each shorter one, and makes a `Result` of each an
-/// argument.
+/// Implements `Extract` for the tuple of these types and for each shorter tuple. Also implements `FromRequest` for
+/// `Result<(A, B, ..), Response>`, so that a handler can deal with the tuple's failure itself.
 macro_rules! impl_for_tuples {
     () => {};
     ($first:ident $($rest:ident)*) => {

@@ -71,13 +71,15 @@ pub trait Handler<Args = ((Request,), ((),))>: Clone + Send + 'static {
     #[doc(hidden)]
     const SIGNATURE: Signature;
 
-    /// Returns the values for the `hooks` of the handler's route. `openapi::described` stores its description there.
+    /// Returns values that the crate attaches to the handler's route for its own use, stored by type. For example, a
+    /// handler from `openapi::described` returns its OpenAPI description here.
     #[doc(hidden)]
     fn hooks(&self, _: Sealed) -> Option<DataList> {
         None
     }
 
-    /// Does the work of `call`. The output is a `Result`, so that a service can return this future as it is.
+    /// Does the work of `call`, but wraps the response in `Ok`. A tower `Service` must return a future of a `Result`,
+    /// so the route's service can return this future without another wrapper.
     #[doc(hidden)]
     fn respond(self, req: Request, _: Sealed) -> impl HandlerFuture;
 }
@@ -87,13 +89,14 @@ pub trait HandlerFuture: Future<Output = Result<Response, Infallible>> + Send + 
 
 impl<F: Future<Output = Result<Response, Infallible>> + Send + 'static> HandlerFuture for F {}
 
-/// Everything that is known about a handler from its type.
+/// A handler's type name and the declarations of its arguments, for the route listing and the checks in `Router::new`.
 pub struct Signature {
     pub(crate) type_name: fn() -> &'static str,
     pub(crate) arguments: &'static [ArgumentDeclaration],
 }
 
-/// The name of an argument's type, and the function that lists its needs.
+/// Two functions for one argument: the first returns its type's name, and the second lists what it requires of its
+/// route.
 type ArgumentDeclaration = (fn() -> &'static str, fn(&mut DeclaredNeeds));
 
 impl Signature {
@@ -142,7 +145,8 @@ impl<F, A> HandlerFn<A> for F where
 {
 }
 
-/// The tuple of a handler's arguments. `M` is a tuple with the marker of each, as `Argument` explains.
+/// The tuple of a handler's arguments. `M` is a tuple with one marker type for each argument. The markers only keep
+/// trait implementations from overlapping; see `Argument`.
 pub trait Arguments<M>: Sized + Send + 'static {
     const DECLARATIONS: &'static [ArgumentDeclaration];
 
@@ -163,19 +167,23 @@ pub trait Arguments<M>: Sized + Send + 'static {
     note = "`Axum<T, S>` takes a `T` that is one of axum's extractors for the state `S`, by default `()`"
 )]
 pub trait Argument<M>: Sized + Send + 'static {
-    /// The result of `begin`: the argument itself, or for a late argument a placeholder that `late::fill` replaces.
+    /// The value that `begin` returns. Usually it is the argument itself. For an argument that must be read last, such
+    /// as `Body`, it is a placeholder that `late::fill` replaces with the real value.
     type Pending: Send;
 
-    /// Set if the argument is late, which means that it is read after the handler's other arguments.
+    /// `Some` if the argument must be read after the handler's other arguments, as `Body` and `Request` must. The
+    /// function borrows the placeholder for `late::fill` to replace.
     const LATE_SLOT: Option<fn(&mut Self::Pending) -> LateSlot<'_>>;
 
     /// Adds what the argument requires of its route.
     fn declare(needs: &mut DeclaredNeeds);
 
-    /// Reads the argument in its turn, or returns a placeholder if the argument is late.
+    /// Reads the argument from the request. An argument with a `LATE_SLOT` reads nothing yet, and returns a
+    /// placeholder.
     fn begin(req: &mut Request) -> impl Future<Output = Result<Self::Pending, Response>> + Send;
 
-    /// Returns the argument, once `late::fill` has replaced every placeholder.
+    /// Converts the result of `begin` to the argument. Call this after `late::fill` has replaced all placeholders with
+    /// their real values.
     fn end(pending: Self::Pending) -> Self;
 
     /// Runs a handler whose only argument is this one.
@@ -213,7 +221,7 @@ impl Argument<()> for Request {
         Some(|request| LateSlot::Request(request));
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.moved.push("Request");
+        needs.body_owners.push("Request");
     }
 
     async fn begin(_: &mut Request) -> Result<Self, Response> {

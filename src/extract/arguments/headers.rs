@@ -72,7 +72,7 @@ macro_rules! header_argument {
             }
 
             fn declare(needs: &mut DeclaredNeeds) {
-                needs.add_input();
+                needs.mark_reads_input();
                 needs.add(Requirement::Readable(unreadable_headers_cause::<T>));
             }
         }

@@ -9,7 +9,8 @@ use http::HeaderMap;
 
 use crate::message::{Body, Rejection, Request, Response};
 
-/// The placeholder of a late argument, which `fill` replaces with the real value.
+/// A reference to the placeholder of an argument that is read last, such as the empty `Body` that stands in for the
+/// real one. `fill` writes the real value through this reference.
 pub enum LateSlot<'a> {
     /// One of axum's extractors that reads the body.
     BodyExtractor(&'a mut dyn TakesBody),
@@ -18,7 +19,8 @@ pub enum LateSlot<'a> {
     Request(&'a mut Request),
 }
 
-/// The placeholder of an extractor that consumes a request's body.
+/// The placeholder for one of axum's extractors that consume the request's body, such as `axum::Json`. The extractor
+/// runs after the handler's other arguments have been read.
 pub trait TakesBody: Send {
     /// Runs the extractor, and stores its value in `self`. If `is_only_reader` is false, a later argument needs the
     /// body too, so the extractor must be given a copy.
@@ -29,7 +31,8 @@ pub trait TakesBody: Send {
     ) -> BoxFuture<'a, Result<(), Response>>;
 }
 
-/// Gives each late argument its value: first axum's extractors, then the headers and the body, and last the request.
+/// Replaces the placeholder in each of `slots` with its real value from `req`. axum's body extractors run first, then
+/// the `HeaderMap` and `Body` arguments are filled, and last the whole `Request`.
 ///
 /// The headers are moved if only one argument wants them, and otherwise cloned.
 pub(super) async fn fill(

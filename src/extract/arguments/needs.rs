@@ -8,13 +8,15 @@ use crate::table::{Need, Requirement};
 #[derive(Clone, Default)]
 pub struct DeclaredNeeds {
     pub(crate) list: Vec<Need>,
-    /// The types without which the handler does not run, for `RouteInfo::takes`.
+    /// The types that the handler takes as required arguments, which `RouteInfo::takes` reports. A type inside an
+    /// `Option` or a `Result` is not listed.
     pub(crate) types: Vec<TypeId>,
-    /// One name for each time that an argument takes something of which there is only one: the `Request` or the `Body`.
-    pub(crate) moved: Vec<&'static str>,
-    /// The type of the first argument that deserializes a part of the request, or reads its body.
-    pub(crate) first_input: Option<&'static str>,
-    /// The type of the handler's argument whose needs are now being added.
+    /// The type name of each argument that takes ownership of the `Request` or the `Body`. A request has only one body,
+    /// so `Router::new` reports an error if this list has two entries.
+    pub(crate) body_owners: Vec<&'static str>,
+    /// The type name of the first argument that reads the client's input, such as a `Path`, a `Query` or a body.
+    pub(crate) first_input_argument: Option<&'static str>,
+    /// The type name of the argument whose requirements are being listed. `add` labels each requirement with this name.
     pub(crate) current_argument: &'static str,
 }
 
@@ -27,8 +29,9 @@ impl DeclaredNeeds {
         self.types.push(TypeId::of::<T>());
     }
 
-    /// Adds the needs of an argument that the handler takes as a `Result`. The handler then runs even if the request
-    /// has no form or the argument fails, so `Requirement::Form` and the argument's types are left out.
+    /// Calls `declare` to list the requirements of an argument that the handler takes as a `Result`, such as
+    /// `Result<Form<T>, Rejection>`. The handler runs even if that argument fails. So the route need not receive a
+    /// form, and the argument's types are not recorded as required.
     pub(super) fn add_fallible(&mut self, declare: fn(&mut Self)) {
         let (start, type_count) = (self.list.len(), self.types.len());
         declare(self);
@@ -39,13 +42,14 @@ impl DeclaredNeeds {
         );
     }
 
-    /// Whether `Router::new` could find a mistake in these needs.
+    /// Returns `true` if `Router::new` has something to check: an argument has a requirement, or several arguments take
+    /// ownership of the body.
     pub(crate) fn has_anything_to_check(&self) -> bool {
-        !self.list.is_empty() || self.moved.len() > 1
+        !self.list.is_empty() || self.body_owners.len() > 1
     }
 
     /// Records that the current argument deserializes a part of the request, or reads its body.
-    pub(crate) fn add_input(&mut self) {
-        self.first_input.get_or_insert(self.current_argument);
+    pub(crate) fn mark_reads_input(&mut self) {
+        self.first_input_argument.get_or_insert(self.current_argument);
     }
 }

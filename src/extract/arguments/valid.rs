@@ -55,7 +55,7 @@ deref_to_field!(Valid);
 pub trait ValidatedArgument: Deref<Target: Validate + DeserializeOwned + Sized> {
     /// Whether the value is read from the body as JSON.
     const IS_JSON: bool = false;
-    /// Whether the value's fields stand for headers.
+    /// Whether the value is read from headers, so that an error names the field `x_api_key` as `x-api-key`.
     const IS_HEADERS: bool = false;
 }
 
@@ -76,7 +76,7 @@ async fn check<A: ValidatedArgument>(
     req: &mut Request,
 ) -> Result<Valid<A>, Rejection> {
     let Err(errors) = Validate::validate(&*argument) else { return Ok(Valid(argument)) };
-    // `Json` has left the body in the request, so this does not wait.
+    // The `Json` argument has already read the body and left a copy in the request, so `bytes` returns at once.
     let json_text = if A::IS_JSON { req.bytes().await? } else { Bytes::new() };
     Err(to_rejection(&errors, expected_at::<A::Target>, &json_text, A::IS_HEADERS))
 }

@@ -1,8 +1,9 @@
 //! Deserializes a value whose type is known, and decides what a blank text means for that type.
 //!
-//! A browser sends `age=` for an input that was left empty. That is `None` for an `Option<u8>`, but
-//! `Some("")` for an `Option<String>`. serde asks for an option before it shows the type inside, so
-//! this file looks that type up first, and tries the blank text on it.
+//! A browser sends `age=` for an input that was left empty. That means `None` for an `Option<u8>`,
+//! but `Some("")` for an `Option<String>`. serde makes a deserializer choose between `None` and
+//! `Some` before it reveals the type inside the `Option`. So this file first looks up the inner
+//! type, and tests whether that type accepts the blank text.
 
 use serde::Deserialize;
 
@@ -19,13 +20,14 @@ impl<'de> Value<'_, 'de> {
         value.map_err(add_buffering_advice::<T>)
     }
 
-    /// Deserializes a blank text. The innermost `Option` becomes `None`, unless the type inside it
-    /// accepts the text.
+    /// Deserializes a value that is empty or only whitespace, as in `age=`. An `Option<String>`
+    /// becomes `Some("")`, because `String` accepts the text. An `Option<u8>` becomes `None`,
+    /// because `u8` rejects it. Of nested options, the innermost becomes `None`.
     #[cold]
     fn read_blank<T: Deserialize<'de>>(mut self) -> Result<T> {
         let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
         if option_depth > 0 {
-            self.blank = BlankRule::PassOn;
+            self.blank = BlankRule::AlwaysSome;
             if let Some(value) = self.try_text_as(kind) {
                 return Ok(value);
             }
@@ -34,9 +36,11 @@ impl<'de> Value<'_, 'de> {
         T::deserialize(self)
     }
 
-    /// Returns the text as a `T`, or `None` if `T` rejects it. A `String` and an `IpAddr` both ask
-    /// for a string, so only a trial shows which texts a type accepts. `kind` is that of `T`, and
-    /// rules out some trials.
+    /// Tries to deserialize the value's text as a `T`, and returns `None` if `T` rejects it.
+    ///
+    /// Trying is the only way to know: `String` and `IpAddr` both ask serde for a string, but only
+    /// `String` accepts an empty one. `kind` is the kind of `T`. Numbers and maps are not tried,
+    /// and give `None`, since they accept neither a blank text nor one with commas.
     pub(super) fn try_text_as<T: Deserialize<'de>>(&self, kind: TypeKind) -> Option<T> {
         let text = self.as_text()?;
         let may_take = match kind {
@@ -51,9 +55,10 @@ impl<'de> Value<'_, 'de> {
     }
 }
 
-/// Marks the error for advice about buffered values if `T` may be an untagged enum, whose error has
-/// no cause.
+/// If `T` may be an untagged enum, marks `error` so that its message explains a common cause:
+/// inside such an enum, serde treats every form value as a string, so `n=1` does not fit a `u32`.
+/// serde's own message says only that no variant matched.
 #[cold]
 pub(super) fn add_buffering_advice<'de, T: Deserialize<'de>>(error: FormError) -> FormError {
-    if TypeInfo::of::<T>().kind == TypeKind::Any { error.with_advice() } else { error }
+    if TypeInfo::of::<T>().kind == TypeKind::Any { error.with_buffering_advice() } else { error }
 }

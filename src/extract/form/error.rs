@@ -1,4 +1,8 @@
-//! The error of deserializing a query or form, and the rejection that is made of it.
+//! The error of deserializing a query or form, and its conversion to a `Rejection`.
+//!
+//! Several errors come from *buffering*. For an internally tagged or untagged enum, serde first
+//! copies all the input into a buffer, and then reads the variant from that copy. Form values enter
+//! the buffer as strings, so a `u32` field of such an enum rejects `n=1`.
 
 use std::cell::Cell;
 use std::fmt;
@@ -11,16 +15,18 @@ use super::keys::{Names, is_number, steps};
 use crate::matcher::path::query::{decode, split};
 use crate::message::{Rejection, RejectionKind};
 
-/// Replaces each byte of the decoded text that is not UTF-8. It is the ASCII control character SUB,
-/// which is one byte long, so no offset changes.
+/// The character that replaces each byte of the decoded text that is not UTF-8. The ASCII control
+/// character SUB is used because it is one byte long, so offsets into the text stay valid.
 pub(super) const INVALID_BYTE: char = '\x1A';
 
-/// Added to the message of an error that may come from serde having buffered a value.
+/// Advice that is added to an error's message if the cause may be that the field is inside a tagged
+/// or untagged enum. There, serde treats every form value as a string, so a `u32` rejects `n=1`.
 const BUFFERING_ADVICE: &str = "inside a tagged or untagged enum, serde takes every value for \
     text, so move the field into the outer struct, read it with an argument of its own, or give it \
     a `deserialize_with` that parses text";
 
-/// The cause of the build error, or of the 500, for a type with a flattened member.
+/// The message for a type that has a `#[serde(flatten)]` field. `Router::new` reports it for a
+/// `Query` or `Form` argument. Otherwise it is logged with a 500.
 pub(super) const FLATTEN_CAUSE: &str = "a query or form cannot be read into a type that has \
     `#[serde(flatten)]`, since serde takes that member's numbers for text and drops its errors; \
     take the member as a second `Query` or `Form` argument, or move its fields into the outer struct";
@@ -30,9 +36,9 @@ thread_local! {
     static ERRORS_CREATED: Cell<(u64, u64)> = const { Cell::new((0, 0)) };
 }
 
-/// Returns how many errors `read` creates, and how many of them are for a missing field. An
-/// untagged enum drops the error of each variant that it tries, so counting is the only way to see
-/// them.
+/// Calls `read`, and returns how many `FormError`s it created, and how many of those were for a
+/// missing field. An untagged enum discards the error of each variant that it tries, so counting is
+/// the only way to learn why its variants failed.
 pub(super) fn count_errors(read: impl FnOnce()) -> (u64, u64) {
     ERRORS_CREATED.set((0, 0));
     read();
@@ -50,41 +56,47 @@ struct ErrorDetails {
     cause: String,
     /// The path from the top level to the value that failed, such as `.items[0].price`.
     path: String,
-    /// Whether the path includes a name that the client chose, rather than one that the type
-    /// declares.
+    /// Whether `path` includes a name that the client chose, such as a map's key, rather than only
+    /// field names that the type declares. Such a path is kept out of the log.
     has_client_key: bool,
     kind: ErrorKind,
 }
 
-/// The kind of a [`FormError`]. It decides the message, and `probe.rs` and `key_splitter.rs` read
-/// it to learn about a type.
+/// The kind of a [`FormError`], which decides its message. `probe.rs` and `key_splitter.rs` also
+/// give a type made-up input, and inspect the kind of the error to learn what the type expects.
 #[derive(Debug)]
 pub(super) enum ErrorKind {
-    /// The cause says all that is needed.
+    /// An error that needs no special handling. Its `cause` is the whole message.
     Plain,
     /// The type gave a message of its own, through `de::Error::custom`.
     Custom,
     /// This required field was not sent.
     MissingField(&'static str),
-    /// A struct with `deny_unknown_fields` got a key that is none of these fields.
+    /// A struct with `deny_unknown_fields` got an unknown key. Holds the names of the struct's
+    /// fields.
     UnknownField(Names),
-    /// The type rejected a value that serde may have buffered, which makes a string of every
-    /// number. For a string, this holds its text and its address, from which the key can be found.
+    /// A field inside a tagged or untagged enum rejected a string, as a `u32` does for `n=1`. serde
+    /// copies such an enum's input into a buffer, where every form value is a string.
+    ///
+    /// serde does not name the field. So this holds the rejected string and its memory address, if
+    /// known, and `find_buffered_path` searches the form for the pair with that value.
     Buffered(Option<(String, usize)>),
-    /// The type got a map, and takes none.
+    /// The type was given a map, but expects another kind of value.
     Map,
-    /// The type got a list, and takes none.
+    /// The type was given a list, but expects another kind of value.
     List,
-    /// The type rejected these bytes. A `KeySplitter` gives a type bytes, to discover its fields.
+    /// The type rejected these bytes. `KeySplitter` gives each possible field name different bytes
+    /// as its value, so the bytes in the error show which name is a real field.
     Bytes(Vec<u8>),
     /// A key or value that is not valid in the form's charset.
     InvalidText,
-    /// The type rejected a buffered [`CONFLICT_PLACEHOLDER`] or [`INVALID_PLACEHOLDER`]. serde does
-    /// not say which.
+    /// A field inside a tagged or untagged enum got a placeholder that stands for bad input: either
+    /// [`CONFLICT_PLACEHOLDER`] or [`INVALID_PLACEHOLDER`]. serde's error does not say which.
     Placeholder,
-    /// The type has a flattened member, which is the program's mistake.
+    /// The type has a `#[serde(flatten)]` field, which is not supported. The response is a 500.
     Flatten,
-    /// The type is in an `Option`, and none of the keys is meant for it.
+    /// The target is an `Option<T>`, and the form has no key that `T` reads. `root::read` turns
+    /// this error into `None`.
     Absent,
 }
 
@@ -100,8 +112,8 @@ impl FormError {
         Self(Box::new(ErrorDetails { cause, path, has_client_key: false, kind: ErrorKind::Plain }))
     }
 
-    /// Creates an error whose message [`into_rejection`](Self::into_rejection) derives from its
-    /// kind.
+    /// Creates an error of this `kind` with a stand-in message. For the kinds that reach a
+    /// response, [`into_rejection`](Self::into_rejection) writes the real message.
     #[cold]
     pub(super) fn of_kind(kind: ErrorKind) -> Self {
         Self::new("it cannot be read").with_kind(kind)
@@ -126,17 +138,17 @@ impl FormError {
         self
     }
 
-    /// Marks the error as coming from a type that got its text directly, so it needs no advice
-    /// about buffering.
+    /// Keeps [`BUFFERING_ADVICE`] out of this error's message. Call this when the type read its
+    /// text directly from the form, so that a tagged or untagged enum cannot be the cause.
     #[cold]
-    pub(super) fn without_advice(self) -> Self {
+    pub(super) fn without_buffering_advice(self) -> Self {
         let is_invalid_text = matches!(self.0.kind, ErrorKind::InvalidText);
         if is_invalid_text { self } else { self.with_kind(ErrorKind::Plain) }
     }
 
-    /// Marks the error for advice about buffering if it may be that of an untagged enum, which
-    /// names no cause.
-    pub(super) fn with_advice(self) -> Self {
+    /// Adds [`BUFFERING_ADVICE`] to this error's message if the error looks like that of an
+    /// untagged enum: a custom message that names no field.
+    pub(super) fn with_buffering_advice(self) -> Self {
         let gives_no_cause = matches!(self.0.kind, ErrorKind::Custom) && self.0.path.is_empty();
         if gives_no_cause { self.with_kind(ErrorKind::Buffered(None)) } else { self }
     }
@@ -144,12 +156,13 @@ impl FormError {
     /// Prepends a field's name to the path.
     #[cold]
     pub(super) fn in_field(self, name: &str) -> Self {
-        self.in_field_among(name, &[])
+        self.in_field_checking_declared(name, &[])
     }
 
-    /// Prepends a field's name to the path, and notes whether it is one of the `declared` names.
+    /// Prepends a field's name to the error's path. If the name is not among the type's `declared`
+    /// fields, the client chose it, and the path is marked to be kept out of the log.
     #[cold]
-    pub(super) fn in_field_among(mut self, name: &str, declared: Names) -> Self {
+    pub(super) fn in_field_checking_declared(mut self, name: &str, declared: Names) -> Self {
         self.0.has_client_key |= !declared.contains(&name);
         self.0.path.insert_str(0, &format!(".{name:.500}").replace(INVALID_BYTE, "\u{FFFD}"));
         self
@@ -182,8 +195,8 @@ impl FormError {
             return Rejection::internal(FLATTEN_CAUSE);
         } else if matches!(kind, ErrorKind::InvalidText) || is_placeholder {
             cause = format!("it is not {charset}");
-            // serde names no field for a value that it had buffered. A lone invalid pair must be
-            // the one.
+            // serde does not name the field for a value inside a tagged or untagged enum. If only
+            // one pair of the form is invalid text, that pair must be the cause, so name its key.
             if let ("", Some(pair), None) = (&*path, invalid.next(), invalid.next()) {
                 let key = pair.split('=').next().unwrap_or(pair);
                 (path, has_client_key) = (percent_decode_str(key).decode_utf8_lossy().into(), true);
@@ -202,9 +215,11 @@ impl FormError {
     }
 }
 
-/// Finds the path of the buffered value `text` under the path `within`, since serde names no field
-/// for it. A borrowed text is recognised by its address. A decoded one is found only if no other
-/// key has the same text.
+/// Finds the path, such as `filter.age`, of the pair whose value `text` was rejected inside a
+/// tagged or untagged enum. serde reports only `within`, the path of the enum itself.
+///
+/// If `text` was borrowed from `input`, its memory `address` identifies the pair. If it was
+/// percent-decoded into a copy, the pair is found only if no other key has the same value.
 fn find_buffered_path(input: &str, within: &str, text: &str, address: usize) -> Option<String> {
     let field = within.split(['[', '.']).next()?;
     let pairs =
@@ -228,10 +243,12 @@ impl fmt::Display for FormError {
 
 impl std::error::Error for FormError {}
 
-/// Given to a type, inside a newtype, in place of pairs that conflict, such as `a=1&a[b]=2`. serde
-/// can buffer this placeholder, so the conflict is an error only if a field takes it.
+/// A value that stands in for conflicting pairs, such as `a=1&a[b]=2`, when serde reads all the
+/// input of a tagged or untagged enum ahead of time. Failing at once would be wrong, since the enum
+/// may have no field `a`. The placeholder is wrapped in a newtype, which a field rejects.
 pub(super) const CONFLICT_PLACEHOLDER: &[u8] = b"\xFE";
-/// Like [`CONFLICT_PLACEHOLDER`], for a key or value that is not valid text.
+/// A value that stands in for a key or value that is not valid text, such as `a=%FF`. Like
+/// [`CONFLICT_PLACEHOLDER`], it causes an error only if a field reads it.
 pub(super) const INVALID_PLACEHOLDER: &[u8] = b"\xFD";
 pub(super) const CONFLICT_CAUSE: &str =
     "it takes keys in brackets or a value of its own, but not both";
@@ -251,8 +268,8 @@ impl de::Error for FormError {
             .with_kind(ErrorKind::UnknownField(expected))
     }
 
-    /// An empty variant gets the advice about buffering, since outside a buffer an `Option` would
-    /// have been `None`.
+    /// An empty variant name, as in `sort=`, gets [`BUFFERING_ADVICE`]. An `Option<Sort>` normally
+    /// reads that as `None`, and fails only inside a tagged or untagged enum.
     fn unknown_variant(variant: &str, expected: Names) -> Self {
         let cause = de::value::Error::unknown_variant(&format!("{variant:.200}"), expected);
         let kind = if variant.is_empty() { ErrorKind::Buffered(None) } else { ErrorKind::Plain };

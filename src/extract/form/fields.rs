@@ -1,7 +1,7 @@
 //! Deserializes pairs as the fields of a struct, the entries of a map or the variant of an enum.
 //!
-//! The pairs are first put in runs. A run is all the pairs that have one name, and becomes one
-//! field.
+//! The pairs are first grouped into *runs*. A run is all the pairs that have the same name, and
+//! becomes one field. In `a=1&b=2&a=3`, the run for `a` is `a=1` and `a=3`.
 
 use std::marker::PhantomData;
 use std::mem::take;
@@ -17,7 +17,8 @@ use super::pairs::{DecodedForm, Pair, count_nested_value};
 use super::probe::is_flatten_key;
 use super::value::Value;
 
-/// A form with more names is always sorted, which takes no extra memory.
+/// The most names that `may_have_non_adjacent_repeats` hashes to look for a repeat. A form with more
+/// names is sorted without that check, since sorting needs no extra memory.
 const MAX_HASHED_NAMES: usize = 512;
 
 /// Implements serde's `MapAccess` and `EnumAccess` over the pairs for one struct, map or enum.
@@ -25,15 +26,16 @@ pub(super) struct FieldAccess<'a, 'de> {
     form: &'a DecodedForm<'de>,
     /// The names of the type's fields or variants. It is empty for a map.
     declared: Names,
-    /// The runs that the visitor has not seen yet. The second slice is set by
-    /// [`followed_by`](Self::followed_by).
+    /// The pairs that the visitor has not seen yet, grouped by name. The first slice is read first.
+    /// The second is empty unless [`followed_by`](Self::followed_by) sets it.
     remaining: [&'a mut [Pair]; 2],
-    /// The run whose name the visitor has been given, until it takes the value.
+    /// The pairs of the field whose name the visitor has just read, and whose value it will read
+    /// next.
     current: &'a mut [Pair],
 }
 
-/// Moves the pairs of each name together, to where that name first came, and gives them the `group`
-/// of the first of them.
+/// Reorders `pairs` so that those with the same name are adjacent: `a=1&b=2&a=3` becomes
+/// `a=1&a=3&b=2`. Also gives all the pairs of one name the same `group_id`.
 #[inline]
 fn group_by_name(form: &DecodedForm<'_>, pairs: &mut [Pair]) {
     let name = |pair: &Pair| form.name_bytes(*pair);
@@ -42,22 +44,23 @@ fn group_by_name(form: &DecodedForm<'_>, pairs: &mut [Pair]) {
     if pairs.len() <= 8 && (1..pairs.len()).all(is_new) {
         return;
     }
-    let needs_sorting = may_have_scattered_name(form, pairs);
+    let needs_sorting = may_have_non_adjacent_repeats(form, pairs);
     if needs_sorting {
         pairs.sort_unstable_by(|a, b| name(a).cmp(name(b)).then(a.key_end.cmp(&b.key_end)));
     }
     for run in pairs.chunk_by_mut(|a, b| name(a) == name(b)) {
-        let first = run[0].group;
-        run.iter_mut().for_each(|pair| pair.group = first);
+        let first = run[0].group_id;
+        run.iter_mut().for_each(|pair| pair.group_id = first);
     }
     if needs_sorting {
-        pairs.sort_unstable_by_key(|pair| (pair.group, pair.key_end));
+        pairs.sort_unstable_by_key(|pair| (pair.group_id, pair.key_end));
     }
 }
 
-/// Returns `false` only if the pairs of each name are next to each other, as in most forms.
-/// Comparing hashes of the names costs far less than sorting by name.
-fn may_have_scattered_name(form: &DecodedForm<'_>, pairs: &[Pair]) -> bool {
+/// Returns `true` if a name may occur in two separate places, as `a` does in `a=1&b=2&a=3`, so that
+/// the pairs must be sorted. Most forms have no such name, and comparing hashes of the names costs
+/// far less than sorting.
+fn may_have_non_adjacent_repeats(form: &DecodedForm<'_>, pairs: &[Pair]) -> bool {
     let hash = |name: &[u8]| {
         name.iter().fold(1_u32, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
     };
@@ -69,24 +72,26 @@ fn may_have_scattered_name(form: &DecodedForm<'_>, pairs: &[Pair]) -> bool {
 }
 
 #[inline]
-fn first_run_len(pairs: &[Pair]) -> usize {
-    pairs.chunk_by(|a, b| a.group == b.group).next().map_or(0, <[_]>::len)
+fn first_field_pair_count(pairs: &[Pair]) -> usize {
+    pairs.chunk_by(|a, b| a.group_id == b.group_id).next().map_or(0, <[_]>::len)
 }
 
 impl<'a, 'de> FieldAccess<'a, 'de> {
-    /// Groups `pairs` into runs. The caller must have consumed the name of each.
+    /// Groups `pairs` by name, one group for each field. The caller must already have split the
+    /// name off each pair's key, with `Pair::take_name` or `Pair::consume_whole_key`.
     #[inline]
     pub(super) fn new(form: &'a DecodedForm<'de>, pairs: &'a mut [Pair], declared: Names) -> Self {
         group_by_name(form, pairs);
-        // Move the first declared field to the front. For an adjacently tagged enum that is the
-        // tag, and serde buffers the content, which loses its types, unless the tag comes first.
+        // Move the first declared field to the front. In an adjacently tagged enum, that field is
+        // the tag. If the content came before the tag, serde would copy the content into a buffer
+        // as strings, and its numbers would no longer parse.
         let is_first = |run: &[Pair]| {
             declared.first().is_none_or(|field| field.as_bytes() == form.name_bytes(run[0]))
         };
-        let runs = pairs.chunk_by(|a, b| a.group == b.group);
+        let runs = pairs.chunk_by(|a, b| a.group_id == b.group_id);
         let before: usize = runs.take_while(|run| !is_first(run)).map(<[_]>::len).sum();
         if 0 < before && before < pairs.len() {
-            let len = first_run_len(&pairs[before..]);
+            let len = first_field_pair_count(&pairs[before..]);
             pairs[..before + len].rotate_right(len);
         }
         Self { form, declared, remaining: [pairs, &mut []], current: &mut [] }
@@ -99,8 +104,9 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         self
     }
 
-    /// Names each pair by the next step of its key, and groups them. A blank value for the struct
-    /// itself, such as `at=` in `at=&at[n]=1`, is skipped.
+    /// Creates the access for a nested struct, map or enum. Each pair is named by the next
+    /// bracketed or dotted part of its key, so inside the field `at`, `at[n]=1` has the name `n`. A
+    /// blank value for the struct itself, such as `at=` in `at=&at[n]=1`, is skipped.
     pub(super) fn nested(
         form: &'a DecodedForm<'de>,
         pairs: &'a mut [Pair],
@@ -136,18 +142,19 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         Ok(value)
     }
 
-    /// Makes the next run the current one. Returns `false` if there is none.
+    /// Moves the pairs of the next field from `remaining` to `current`. Returns `false` if no field
+    /// is left.
     #[inline]
     fn advance(&mut self) -> bool {
         let runs = &mut self.remaining[usize::from(self.remaining[0].is_empty())];
-        let len = first_run_len(runs);
+        let len = first_field_pair_count(runs);
         (self.current, *runs) = take(runs).split_at_mut(len);
         len > 0
     }
 
     /// Whether any pair is for a declared field or variant.
     pub(super) fn has_declared_name(&self) -> bool {
-        let mut runs = self.remaining[0].chunk_by(|a, b| a.group == b.group);
+        let mut runs = self.remaining[0].chunk_by(|a, b| a.group_id == b.group_id);
         runs.any(|run| self.declared.contains(&self.form.name(run[0]).as_str()))
     }
 
@@ -155,7 +162,7 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         self.declared.iter().any(|field| field.as_bytes() == self.form.name_bytes(self.current[0]))
     }
 
-    /// Adds the name of the run that begins with `first` to the error's path.
+    /// Prepends a field's name to the path in `error`. `first` is the first pair of that field.
     #[cold]
     fn add_name_to(&self, first: Pair, error: FormError) -> FormError {
         error.in_field(self.form.name(first).as_str())
@@ -168,7 +175,8 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
             .map_err(|error| self.add_name_to(first, error))
     }
 
-    /// Passes the current run to `read`, as one value. A second call for the same run fails.
+    /// Passes the pairs of the current field to `read`, as one value. Fails if that field's value
+    /// has been read already.
     #[inline]
     fn read_value<T>(&mut self, read: impl FnOnce(Value<'a, 'de>) -> Result<T>) -> Result<T> {
         let pairs = take(&mut self.current);
@@ -180,8 +188,9 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
                 pair.key_cursor += u32::from(self.form.unread_key(*pair).starts_with(']'));
             }
         }
-        read(Value::of(self.form, pairs))
-            .map_err(|error| error.in_field_among(self.form.name(first).as_str(), self.declared))
+        read(Value::from_pairs(self.form, pairs)).map_err(|error| {
+            error.in_field_checking_declared(self.form.name(first).as_str(), self.declared)
+        })
     }
 }
 
@@ -215,11 +224,12 @@ impl<'de> MapAccess<'de> for FieldAccess<'_, 'de> {
         self.next_key_seed(PhantomData)?.map(|key| Ok((key, self.next_value()?))).transpose()
     }
 
-    /// Reports a map of exactly one entry. With no hint, serde would allocate four entries for each
-    /// step of a key that it buffers.
+    /// Returns `Some(1)` if the map has exactly one entry, and otherwise `None`. When serde buffers
+    /// a map of unknown size, it allocates room for four entries. That would waste memory on each
+    /// level of a deep key such as `a[b][c][d]`.
     fn size_hint(&self) -> Option<usize> {
         let [pairs, []] = &self.remaining else { return None };
-        (pairs.first()?.group == pairs.last()?.group).then_some(1)
+        (pairs.first()?.group_id == pairs.last()?.group_id).then_some(1)
     }
 }
 

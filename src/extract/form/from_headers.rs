@@ -44,7 +44,8 @@ pub(in crate::extract) fn read_headers<T: DeserializeOwned>(
     headers: &HeaderMap,
 ) -> Result<T, Rejection> {
     let names = field_names::<T>().ok_or_else(|| Rejection::internal(NOT_A_STRUCT))?;
-    // A field and its alias may stand for one header. serde would call that a duplicate, so offer only the first.
+    // A field and its serde alias may map to the same header, as `x_id` and `X-Id` do. serde would reject the two as a
+    // duplicate field, so pass only the first name.
     let is_first = |field: &&str| {
         let mut earlier = names.iter().take_while(|name| *name != field);
         !earlier.any(|name| header_name_bytes(name).eq(header_name_bytes(field)))
@@ -70,7 +71,8 @@ pub(in crate::extract) fn read_cookies<T: DeserializeOwned>(
     let fields = names.iter().map(|&field| {
         let first = cookies.iter().find_map(|parsed| match parsed {
             Ok(cookie) => (cookie.name() == field).then(|| cookie.value().as_bytes()),
-            // A malformed cookie matters only if a field takes it. A byte that is not UTF-8 makes that field fail.
+            // A malformed cookie is an error only if it has the name of this field. In that case, give the field a
+            // value that is not UTF-8, so that deserializing it fails.
             Err(pair) => {
                 let after_name = pair.trim_ascii().strip_prefix(field.as_bytes())?;
                 after_name.trim_ascii().starts_with(b"=").then_some(&b"\xFF"[..])
@@ -107,7 +109,7 @@ fn read_struct<'a, T: DeserializeOwned>(
         // serde's message is dropped, because it may quote the value, which is often a secret.
         let is_missing = error.missing_field_name().is_some();
         let rejection = error.into_rejection(kind, &query, "UTF-8");
-        // The path of a list's item is the field's name and an index.
+        // For an error in a list, the path is like `ids[2]`. Then look the field up without the index.
         let path = rejection.field().unwrap_or_default();
         let find = |name: &str| fields.clone().find(|(field, _)| *field == name);
         let Some((field, values)) = find(path).or_else(|| find(path.rsplit_once('[')?.0)) else {

@@ -10,8 +10,8 @@ use crate::extract::media;
 use crate::extract::multipart::{ContentTypeParams, Multipart};
 use crate::message::Rejection;
 
-/// Deserializes the parts that are not files. `format` is an error if the `Content-Type` is
-/// malformed.
+/// Deserializes a `T` from the text parts of a multipart body, and skips the files. `format` is the
+/// result of parsing the request's `Content-Type`.
 pub(in crate::extract) async fn read<T: DeserializeOwned>(
     format: Result<ContentTypeParams, Rejection>,
     body: impl Future<Output = Result<Bytes, Rejection>>,
@@ -24,7 +24,8 @@ pub(in crate::extract) async fn read<T: DeserializeOwned>(
     read_text(&pairs, "UTF-8, nor in a known charset that its part declares")
 }
 
-/// Stops one pair past [`MAX_PAIRS`], which is enough for the form to be rejected.
+/// Rewrites the text parts of `form` as `name=value&..`. Stops one pair past [`MAX_PAIRS`], since
+/// the deserializer then rejects the form anyway.
 async fn to_urlencoded(mut form: Multipart) -> Result<String, Rejection> {
     let (mut pairs, mut count) = (String::new(), 0);
     while let Some(field) = form.next_field().await?.filter(|_| count <= MAX_PAIRS) {

@@ -7,24 +7,25 @@ use std::collections::BTreeSet;
 use serde::de::{Deserialize, DeserializeSeed, SeqAccess, Visitor};
 
 use super::error::{FormError, Result};
-use super::keys::{first_step, is_number, next_name};
+use super::keys::{first_step, first_step_name, is_number};
 use super::pairs::{DecodedForm, Pair, Text, count_nested_value};
 use super::type_kind::{TypeInfo, TypeKind};
 use super::value::{BlankRule, Value, ValueInput, may_be_one_number};
 
-/// How many nested lists one text may make. `p=1,2` may be a list of one point, which is two
-/// levels.
+/// How many levels of nested lists may be read from one value without brackets. For example,
+/// `p=1,2` fills a `Vec<(u8, u8)>` with one tuple, which is two levels.
 const MAX_LISTS_PER_TEXT: u8 = 2;
 
 /// Implements serde's `SeqAccess` over the input for one list or tuple.
 pub(super) struct ItemAccess<'a, 'de> {
-    /// The input that no item has been made of yet.
+    /// The part of the list's input that has not yet been read as items.
     remaining: Option<ValueInput<'a, 'de>>,
     /// The text that is being split at commas, and the offset of its next piece.
     pieces: Option<(Text<'a, 'de>, usize)>,
     /// The length of the tuple, or `None` for a list.
     len: Option<usize>,
-    // An item that is made of a text inherits these three. See `Value`.
+    // The next three fields are copied from the list's `Value` to the `Value` of each text item.
+    // They are documented there.
     blank: BlankRule,
     list_depth: u8,
     nested_count: Option<&'a Cell<usize>>,
@@ -32,36 +33,37 @@ pub(super) struct ItemAccess<'a, 'de> {
     index: usize,
 }
 
-/// Whether the next step of the key is an index, as in `[0]` or `.0`.
+/// Whether the unread part of the pair's key begins with a list index, such as `[0]` or `.0`.
 fn has_index(form: &DecodedForm<'_>, pair: Pair) -> bool {
     form.unread_key(pair).as_bytes().get(1).is_some_and(u8::is_ascii_digit)
 }
 
-/// Sorts a list's pairs by index. Indexes give only the order, so a huge one costs nothing. A pair
-/// with no index follows the highest index so far, since jQuery mixes `a[]` and `a[0]` in one list.
+/// Sorts a list's pairs by the index in their keys. An index decides only the order, so
+/// `a[999999]=x` gives a list of one item. A pair with no index goes after the highest index so
+/// far, since jQuery mixes `a[]` and `a[0]` in one list.
 fn sort_by_index(form: &DecodedForm<'_>, pairs: &mut [Pair]) -> Result<()> {
     let mut next = 0;
     for pair in &mut *pairs {
-        pair.group = next;
-        let name = next_name(form.unread_key(*pair));
+        pair.group_id = next;
+        let name = first_step_name(form.unread_key(*pair));
         if !name.is_empty() {
-            pair.group = name.parse().ok().filter(|_| is_number(name)).ok_or_else(|| {
+            pair.group_id = name.parse().ok().filter(|_| is_number(name)).ok_or_else(|| {
                 FormError::new(format_args!(
                     "`{name}` is no index of a list: one is 0 to {}",
                     u32::MAX
                 ))
             })?;
-            next = next.max(pair.group.saturating_add(1));
+            next = next.max(pair.group_id.saturating_add(1));
         }
     }
-    pairs.sort_unstable_by_key(|pair| (pair.group, has_index(form, *pair), pair.key_end));
+    pairs.sort_unstable_by_key(|pair| (pair.group_id, has_index(form, *pair), pair.key_end));
     Ok(())
 }
 
 /// Returns how many of the sorted pairs belong to the first item.
 fn first_item_len(form: &DecodedForm<'_>, pairs: &[Pair]) -> usize {
     if has_index(form, pairs[0]) {
-        return pairs.iter().take_while(|pair| pair.group == pairs[0].group).count();
+        return pairs.iter().take_while(|pair| pair.group_id == pairs[0].group_id).count();
     }
     if matches!(form.unread_key(pairs[0]).as_bytes(), [] | [b'[', b']']) {
         return 1;
@@ -90,7 +92,7 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
             }
         }
         let Value { input, blank, list_depth, nested_count, .. } = value;
-        let blank = if blank == BlankRule::PassOn { blank } else { BlankRule::EmptyIsNone };
+        let blank = if blank == BlankRule::AlwaysSome { blank } else { BlankRule::EmptyIsNone };
         let remaining = Some(input);
         Ok(Self { remaining, pieces: None, len, blank, list_depth, nested_count, index: 0 })
     }
@@ -132,7 +134,7 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
                     pair.key_cursor +=
                         first_step(form.unread_key(*pair)).map_or(0, |step| step.1 as u32);
                 }
-                Value::of(form, item)
+                Value::from_pairs(form, item)
             }
             Some(ValueInput::Text(text)) => inner(text),
         };
@@ -152,10 +154,12 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
     }
 }
 
-/// Whether to split a text at its commas, once `T` has rejected it whole. `1,5` is not split for a
-/// type with fractions, since it may mean 1.5.
+/// Whether to split `text` at its commas into several list items, after the item type `T` has
+/// rejected the whole text. `1,5` is not split if `T` is a float or a decimal, since the client may
+/// have meant 1.5.
 fn should_split<'de, T: Deserialize<'de>>(kind: TypeKind, text: &str) -> bool {
-    // A decimal type asks for a string and not a float, so it is recognised by accepting "0.5".
+    // A type such as `Decimal` asks serde for a string, not a float. Recognise such a type by
+    // testing whether it accepts "0.5".
     let is_decimal = || {
         !text.contains(char::is_alphabetic)
             && Value::text(Text::Borrowed("0.5")).try_text_as::<T>(kind).is_some()
@@ -171,13 +175,14 @@ impl<'de> SeqAccess<'de> for ItemAccess<'_, 'de> {
             let Some(text) = item.as_text() else { return self.finish_item(item.read()) };
             let has_commas = self.len.is_none() && text.as_str().contains(',');
             let is_padded = is_piece && text.as_str().trim_ascii().len() < text.as_str().len();
-            let is_blank = self.len.is_none() && self.blank != BlankRule::PassOn && text.is_blank();
+            let is_blank =
+                self.len.is_none() && self.blank != BlankRule::AlwaysSome && text.is_blank();
             if has_commas || is_padded || is_blank {
                 let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
                 let is_list = matches!(kind, TypeKind::List | TypeKind::NestedList);
                 if has_commas && is_list || is_blank && option_depth > 0 {
-                    // An inner list splits the commas itself, and an `Option` handles a blank
-                    // itself.
+                    // Pass the text on unchanged. An item that is itself a list splits at the
+                    // commas, and an item that is an `Option` decides what a blank text means.
                 } else if let Some(value) = item.try_text_as(kind) {
                     return self.finish_item(Ok(value));
                 } else if has_commas && should_split::<T>(kind, text.as_str()) {

@@ -9,10 +9,12 @@
 //!
 //! # The solution
 //!
-//! Such an enum is deserialized in trial runs. A field rejects bytes that are not text, and its
-//! error quotes them. So each name that a key might mean is given numbered bytes as its value, and
-//! the number in the error shows which name is a field. A second run gives that field an empty map,
-//! which shows whether `name.x` can be a member of it.
+//! The enum's field names are discovered in *trial runs*, which deserialize it with extra keys and
+//! inspect the error. Each name that a key might mean, such as `keep` and `keep[]`, is given a
+//! value of bytes that are not text and that contain a number. The enum skips a name that is not a
+//! field. A real field rejects the bytes and quotes them in its error, so the number shows which
+//! name is a field. A second run gives that field an empty map, which shows whether `keep.x` could
+//! be a member of it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -21,22 +23,25 @@ use serde::de::{Deserialize, DeserializeSeed, MapAccess, Visitor};
 
 use super::error::{ErrorKind, FormError, Result};
 use super::fields::FieldAccess;
-use super::keys::{MAX_STEPS, are_steps, longest_name_len, next_name};
+use super::keys::{MAX_KEY_DEPTH, first_step_name, has_only_steps, longest_name_len};
 use super::pairs::{DecodedForm, Pairs, Text};
 use super::probe::empty_map;
 use super::type_kind::{TypeKind, kind_at};
 use super::value::Value;
 
-/// A key that no type has a field for. It shows how the type treats unknown keys.
+/// A key that is not the name of any real field. Giving this key to a type shows whether the type
+/// skips unknown keys, rejects them, or accepts them as a map does.
 const UNKNOWN_KEY: &str = "no[such key]";
-/// The most field names that are searched for. Any further keys are treated as
-/// [`UnknownKeys::WholeAndSplit`].
+/// The most field names that `discover_fields` looks for. After that, a key with brackets is given
+/// to the type both whole and split, as [`UnknownKeys::WholeAndSplit`] describes.
 const MAX_DISCOVERED_FIELDS: usize = 64;
-/// serde buffers every name in a trial run, so this limit and the next one bound its memory.
+/// The most candidate field names that are tried on a type. serde copies every name into a buffer,
+/// so this limit and `MAX_NAME_LEN` bound the memory used.
 const MAX_NAMES: usize = 1024;
 const MAX_NAME_LEN: usize = 256;
 
-/// How to pass on a key that does not begin with a known field name.
+/// How to split a key such as `a[b]` when neither `a` nor `a[b]` is known to be a field of the
+/// target type.
 #[derive(Clone, Copy, PartialEq)]
 enum UnknownKeys {
     /// The whole key is the name.
@@ -44,49 +49,55 @@ enum UnknownKeys {
     /// The name ends at the first bracket. If there is none and the values are structs or maps, it
     /// ends at the first dot.
     Split,
-    /// The type gets the pair twice, with its key whole and split. That is safe if it skips unknown
-    /// keys.
+    /// The type gets the pair twice: once with the name `a[b]`, and once with the name `a` and the
+    /// nested key `b`. That is safe for a type that skips unknown keys.
     WholeAndSplit,
-    /// The pair is left out. Only trial runs do that.
+    /// The type does not get the pair. This is used only while its fields are being discovered.
     Omitted,
 }
 
-/// The value that a key is given in a trial run.
+/// The made-up value that a candidate field name is given, to see how the target type reacts.
 #[derive(Clone, Copy)]
 enum TrialValue {
-    /// Bytes that are not text, and that end in the key's position in `trial_keys`.
+    /// The byte `0xFF`, which no text field accepts, followed by the key's index in `trial_keys`. A
+    /// field quotes the bytes in its error, which shows which key it read.
     NumberedBytes,
     Text,
     Map,
 }
 
 /// Deserializes the form with its keys split by the given splitter, and returns the type's error.
-type RunTrial<'a> = &'a dyn Fn(&KeySplitter<'_>) -> Option<FormError>;
+type TrialDeserializeFn<'a> = &'a dyn Fn(&KeySplitter<'_>) -> Option<FormError>;
 
-/// Splits top-level keys into a name and steps, by what is known of the target type's fields.
+/// Splits a top-level key such as `a[b]` into a field's name (`a`) and nested keys (`[b]`), using
+/// what is known of the target type's fields.
 pub(super) struct KeySplitter<'a> {
-    /// [`kind_at`] for the target type.
+    /// Returns the kind of value that the target type expects for a key. This is [`kind_at`] with
+    /// its type parameter filled in.
     kind_at: fn(&str) -> TypeKind,
-    /// The kind of value that the type expects for [`UNKNOWN_KEY`].
+    /// The kind of value that the type expects for a key that names none of its fields. For a
+    /// `HashMap<String, u8>`, this is `Integer`.
     unknown_key_kind: TypeKind,
-    /// The field names that have been discovered. A field of a buffered enum that takes no map is
-    /// noted as a list.
+    /// The field names that have been discovered, each with the kind of value that it takes. For a
+    /// tagged or untagged enum, it is only known whether a field accepts a map. A field that does
+    /// not is recorded as `List`, which allows `name.0` but not `name.x`.
     known_fields: BTreeMap<&'a str, TypeKind>,
     unknown_keys: UnknownKeys,
-    /// In a trial run, the keys that the type gets before the real pairs.
+    /// Candidate field names, which the type is given with made-up values before the form's real
+    /// pairs. Empty except while fields are being discovered.
     trial_keys: Vec<&'a str>,
     /// The value of the first of `trial_keys`. The others get [`TrialValue::NumberedBytes`].
-    first_value: TrialValue,
+    first_trial_value: TrialValue,
 }
 
 /// Yields each name that a key might mean. For `a.b[c]`, those are `a`, `a.b` and `a.b[c]`.
 fn candidate_names(key: &str) -> impl Iterator<Item = &str> {
-    let ends = key.match_indices(['[', '.']).map(|(at, _)| at).take(MAX_STEPS);
+    let ends = key.match_indices(['[', '.']).map(|(at, _)| at).take(MAX_KEY_DEPTH);
     ends.map(|end| &key[..end]).filter(|name| !name.is_empty()).chain([key])
 }
 
-/// Returns the field names that `keys` might mean, with the longest first, counted in steps. If
-/// there are over [`MAX_NAMES`], the shortest are kept.
+/// Returns every field name that `keys` might mean. Names with more brackets or dots come first, so
+/// `a[b]` precedes `a`. If there are over [`MAX_NAMES`], those with the fewest are kept.
 pub(super) fn possible_names<'a>(keys: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     let mut names = BTreeSet::new();
     for (steps, name) in keys.flat_map(|key| candidate_names(key).enumerate()) {
@@ -98,22 +109,26 @@ pub(super) fn possible_names<'a>(keys: impl Iterator<Item = &'a str>) -> Vec<&'a
     names.into_iter().rev().map(|(_, name)| name).collect()
 }
 
-/// Returns the length of the name before the first of `ends` in `key`, if only steps follow it.
+/// Returns the offset of the first of the characters `ends` in `key`, which is the length of the
+/// name before it. Returns `None` if the name is empty, or if the rest is not well-formed nested
+/// keys such as `[a].b`.
 fn name_len_before(key: &str, ends: &[char]) -> Option<usize> {
-    key.find(ends).filter(|&len| len > 0 && are_steps(&key[len..]))
+    key.find(ends).filter(|&len| len > 0 && has_only_steps(&key[len..]))
 }
 
-/// Returns the number in the [`TrialValue::NumberedBytes`] that `error` quotes.
-fn quoted_number(error: &FormError) -> Option<usize> {
+/// If `error` says that a field rejected a [`TrialValue::NumberedBytes`], returns the number in
+/// those bytes, which is the index of the field's name in `trial_keys`.
+fn rejected_trial_key_index(error: &FormError) -> Option<usize> {
     let ErrorKind::Bytes(bytes) = error.kind() else { return None };
     Some(usize::from_le_bytes(*bytes.last_chunk()?))
 }
 
 impl<'a> KeySplitter<'a> {
-    /// Discovers the fields of `T` that matter for the keys of `form`.
-    pub(super) fn of<'de, T: Deserialize<'de>>(
+    /// Creates a splitter for deserializing `form` as a `T`. If a key has a bracket or a dot, this
+    /// first discovers which names in the keys are fields of `T`.
+    pub(super) fn for_target_type<'de, T: Deserialize<'de>>(
         form: &'a DecodedForm<'de>,
-        run_trial: RunTrial<'_>,
+        run_trial: TrialDeserializeFn<'_>,
     ) -> Self {
         let keys = || form.iter_pairs().filter_map(|pair| form.key_with_steps(pair));
         let unknown_key_kind =
@@ -124,7 +139,7 @@ impl<'a> KeySplitter<'a> {
             known_fields: BTreeMap::new(),
             unknown_keys: UnknownKeys::Whole,
             trial_keys: Vec::new(),
-            first_value: TrialValue::NumberedBytes,
+            first_trial_value: TrialValue::NumberedBytes,
         };
         if unknown_key_kind == TypeKind::Any {
             let mut names = possible_names(keys());
@@ -135,8 +150,8 @@ impl<'a> KeySplitter<'a> {
                 }
                 kind == TypeKind::Any
             });
-            // Longer names come first, so a field named `raw[]` is found before a field `raw` could
-            // get its pairs.
+            // `names` has the longer names first. So for the key `raw[]`, a field that is named
+            // `raw[]` is discovered before a field that is named `raw`.
             splitter.trial_keys = [UNKNOWN_KEY].into_iter().chain(names).collect();
             splitter.unknown_keys = splitter.discover_fields(run_trial);
             splitter.trial_keys = Vec::new();
@@ -144,24 +159,26 @@ impl<'a> KeySplitter<'a> {
         splitter
     }
 
-    /// Discovers field names by trial runs, one name at a time, and returns how to pass on the
-    /// other keys.
-    fn discover_fields(&mut self, run_trial: RunTrial<'_>) -> UnknownKeys {
+    /// Finds out which of `trial_keys` are fields, and adds them to `known_fields`. Each attempt to
+    /// deserialize the type with made-up values reveals one field. Returns how to split the keys
+    /// that match no discovered field.
+    fn discover_fields(&mut self, run_trial: TrialDeserializeFn<'_>) -> UnknownKeys {
         for _ in 0..MAX_DISCOVERED_FIELDS {
-            (self.unknown_keys, self.first_value) =
+            (self.unknown_keys, self.first_trial_value) =
                 (UnknownKeys::Omitted, TrialValue::NumberedBytes);
             let Some(error) = run_trial(self) else { break };
             if let ErrorKind::UnknownField(fields) = error.kind() {
                 self.known_fields.extend(fields.iter().map(|&field| (field, TypeKind::Any)));
                 return UnknownKeys::Whole;
             }
-            let number = match quoted_number(&error).filter(|&at| at < self.trial_keys.len()) {
-                Some(0) => return self.mode_for_map(run_trial),
-                Some(number) => number,
-                None => return self.mode_for_untagged(run_trial),
-            };
+            let number =
+                match rejected_trial_key_index(&error).filter(|&at| at < self.trial_keys.len()) {
+                    Some(0) => return self.unknown_keys_for_map(run_trial),
+                    Some(number) => number,
+                    None => return self.unknown_keys_for_untagged(run_trial),
+                };
             self.trial_keys[..=number].rotate_right(1);
-            (self.unknown_keys, self.first_value) = (UnknownKeys::Omitted, TrialValue::Map);
+            (self.unknown_keys, self.first_trial_value) = (UnknownKeys::Omitted, TrialValue::Map);
             let takes_no_map =
                 run_trial(self).is_some_and(|error| matches!(error.kind(), ErrorKind::Map));
             let kind = if takes_no_map { TypeKind::List } else { TypeKind::Any };
@@ -170,18 +187,23 @@ impl<'a> KeySplitter<'a> {
         UnknownKeys::WholeAndSplit
     }
 
-    /// Decides for a map, which takes every key. Its keys stay whole if its values can be text.
-    fn mode_for_map(&mut self, run_trial: RunTrial<'_>) -> UnknownKeys {
-        (self.trial_keys, self.first_value) = (vec![UNKNOWN_KEY], TrialValue::Text);
+    /// Decides how to split keys for a type that accepts every key, as a map does. If its values
+    /// can be text, `a[b]` stays one name. Otherwise the values must be nested, and the key is
+    /// split.
+    fn unknown_keys_for_map(&mut self, run_trial: TrialDeserializeFn<'_>) -> UnknownKeys {
+        (self.trial_keys, self.first_trial_value) = (vec![UNKNOWN_KEY], TrialValue::Text);
         let rejects_text = run_trial(self).is_some_and(|error| {
             matches!(error.kind(), ErrorKind::Buffered(Some((text, _))) if text == UNKNOWN_KEY)
         });
         if rejects_text { UnknownKeys::Split } else { UnknownKeys::Whole }
     }
 
-    /// Decides for an untagged enum, whose error quotes nothing. If one more unknown key makes an
-    /// accepted form fail, the enum does not skip unknown keys, and must get each key only once.
-    fn mode_for_untagged(&self, run_trial: RunTrial<'_>) -> UnknownKeys {
+    /// Decides how to split keys for an untagged enum, whose errors do not reveal its fields.
+    ///
+    /// Normally each key is passed both whole and split. That would break an enum with
+    /// `deny_unknown_fields`, which is recognised because adding one unknown key makes an accepted
+    /// form fail. Such an enum gets its keys in the one way that it accepts.
+    fn unknown_keys_for_untagged(&self, run_trial: TrialDeserializeFn<'_>) -> UnknownKeys {
         let accepts = |unknown_keys, trial_keys: &[&'a str]| {
             let (trial_keys, known_fields) = (trial_keys.to_vec(), self.known_fields.clone());
             run_trial(&Self { unknown_keys, trial_keys, known_fields, ..*self }).is_none()
@@ -191,8 +213,8 @@ impl<'a> KeySplitter<'a> {
         strict_mode.unwrap_or(UnknownKeys::WholeAndSplit)
     }
 
-    /// Returns the length of the longest name in `key` that the type treats differently from an
-    /// unknown key.
+    /// Returns the length of the longest field name that `key` begins with. A name counts as a
+    /// field if the type expects another kind of value for it than for an unknown key.
     fn known_name_len(&self, key: &str) -> Option<usize> {
         let kind = |name: &str| match self.unknown_key_kind {
             TypeKind::Any => self.known_fields.get(name).copied(),
@@ -200,16 +222,16 @@ impl<'a> KeySplitter<'a> {
                 .filter(|kind| ![TypeKind::Nothing, unknown_key_kind].contains(kind)),
         };
         longest_name_len(key, candidate_names(key), |name, rest| {
-            kind(name).is_some_and(|kind| kind.takes_steps(rest))
+            kind(name).is_some_and(|kind| kind.accepts_nested_keys(rest))
         })
     }
 
-    /// Returns the length of the key's name, and whether the type also gets the whole key. `None`
-    /// leaves the pair out.
+    /// Returns the length of the field's name in `key`, and whether the pair must also be passed a
+    /// second time with the whole key as its name. Returns `None` if the pair is to be left out.
     fn name_len(&self, key: &str) -> Option<(usize, bool)> {
         let bracket = name_len_before(key, &['[']);
         let names_a_variant = matches!(self.unknown_key_kind, TypeKind::Enum(variants)
-            if bracket.is_some_and(|at| variants.contains(&next_name(&key[at..]))));
+            if bracket.is_some_and(|at| variants.contains(&first_step_name(&key[at..]))));
         let is_nested = names_a_variant
             || matches!(self.unknown_key_kind, TypeKind::NestedList | TypeKind::Map);
         let unknown_keys = if is_nested { UnknownKeys::Split } else { self.unknown_keys };
@@ -254,7 +276,8 @@ impl<'a> KeySplitter<'a> {
     }
 }
 
-/// The map of a trial run: first the trial keys, and then the real fields.
+/// The map that a type reads while its fields are being discovered. It yields the splitter's
+/// `trial_keys` with made-up values, and then the form's real fields.
 struct TrialMap<'a, 'de> {
     splitter: &'a KeySplitter<'a>,
     /// How many keys the visitor has asked for.
@@ -276,7 +299,7 @@ impl<'de> MapAccess<'de> for TrialMap<'_, 'de> {
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {
         let trial_count = self.splitter.trial_keys.len();
         let number = self.keys_taken.checked_sub(1).filter(|&number| number < trial_count);
-        match (number, self.splitter.first_value) {
+        match (number, self.splitter.first_trial_value) {
             (Some(0), TrialValue::Text) => seed.deserialize(StrDeserializer::new(UNKNOWN_KEY)),
             (Some(0), TrialValue::Map) => seed.deserialize(empty_map()),
             (Some(number), _) => seed.deserialize(BytesDeserializer::new(

@@ -6,11 +6,12 @@ use std::ops::Range;
 /// The names of a struct's fields or of an enum's variants, as serde lists them.
 pub(super) type Names = &'static [&'static str];
 
-/// How many steps may follow a field's name.
-pub(super) const MAX_STEPS: usize = 16;
+/// How many levels of nesting a key may have after its field's name. `a[b].c` has two.
+pub(super) const MAX_KEY_DEPTH: usize = 16;
 
-/// Parses the step that `rest` begins with, and returns the range of its name and the length of the
-/// step. A `]` closes a step only before another step or the end, so a name may contain brackets.
+/// Parses the first step of `rest`, where a step is one nested key such as `[a]` or `.a`. Returns
+/// the range of the name `a`, and the length of the whole step. A `]` closes a step only before
+/// another step or the end, so a name may contain brackets.
 pub(super) fn first_step(rest: &str) -> Option<(Range<usize>, usize)> {
     match rest.as_bytes().first()? {
         b'[' => {
@@ -27,8 +28,8 @@ pub(super) fn first_step(rest: &str) -> Option<(Range<usize>, usize)> {
     }
 }
 
-/// Iterates over the steps that `rest` begins with. Yields the name in each step, and the text
-/// after that step.
+/// Iterates over the nested keys at the start of `rest`, and yields each name with the text after
+/// it. For `[a].b`, the items are `("a", ".b")` and `("b", "")`.
 pub(super) fn steps(mut rest: &str) -> impl Iterator<Item = (&str, &str)> {
     std::iter::from_fn(move || {
         let (name, len) = first_step(rest)?;
@@ -38,14 +39,14 @@ pub(super) fn steps(mut rest: &str) -> impl Iterator<Item = (&str, &str)> {
     })
 }
 
-/// Returns the name in the first step of `rest`. The name is empty for `[]`, and if there is no
-/// step.
-pub(super) fn next_name(rest: &str) -> &str {
+/// Returns the name in the first nested key of `rest`: `a` for `[a][b]` or `.a`. The name is empty
+/// for `[]`, and if `rest` begins with no nested key.
+pub(super) fn first_step_name(rest: &str) -> &str {
     steps(rest).next().map_or("", |step| step.0)
 }
 
-/// Whether `rest` consists only of steps, or is empty.
-pub(super) fn are_steps(rest: &str) -> bool {
+/// Whether `rest` is empty or consists only of well-formed nested keys, as `[a].b[]` does.
+pub(super) fn has_only_steps(rest: &str) -> bool {
     steps(rest).last().map_or(rest, |step| step.1).is_empty()
 }
 
@@ -53,15 +54,15 @@ pub(super) fn is_number(name: &str) -> bool {
     name.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// Returns the length of the longest of `names` that `key` begins with. Only steps may follow the
-/// name, and `fits` must accept the name and those steps.
+/// Returns the length of the longest of `names` that `key` begins with. The rest of the key must be
+/// empty or nested keys such as `[a].b`, and `fits(name, rest)` must return `true`.
 pub(super) fn longest_name_len<'n>(
     key: &str,
     names: impl IntoIterator<Item = &'n str>,
     fits: impl Fn(&str, &str) -> bool,
 ) -> Option<usize> {
     let starts = |name: &&str| {
-        key.strip_prefix(name).is_some_and(|rest| are_steps(rest) && fits(name, rest))
+        key.strip_prefix(name).is_some_and(|rest| has_only_steps(rest) && fits(name, rest))
     };
     names.into_iter().filter(starts).map(str::len).max()
 }

@@ -64,7 +64,8 @@ where
     root::read_text(&recode::to_utf_8(trim(body), charset)?, charset.name())
 }
 
-/// Returns the reason why no query or form can be read into `T`, if that shows without a request.
+/// Returns the reason why no query or form can be deserialized into `T`, for `Router::new` to
+/// report. The only such reason is that `T` has a `#[serde(flatten)]` field.
 pub(crate) fn unreadable_form_cause<T: serde::de::DeserializeOwned>() -> Option<&'static str> {
     probe::has_flatten::<T>().then_some(FLATTEN_CAUSE)
 }

@@ -8,28 +8,28 @@ use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
 use super::error::{FormError, INVALID_BYTE, Result};
-use super::keys::{MAX_STEPS, steps};
+use super::keys::{MAX_KEY_DEPTH, steps};
 use crate::matcher::path::query::{decode, pair_end, push_decoded, split};
 
 /// The most pairs that a form may have, and the most nested values and comma-separated items that
-/// it may produce. In a type that serde buffers, each can take a kilobyte however short its text
-/// is.
+/// it may produce. This bounds memory: for a tagged or untagged enum, serde copies the input into a
+/// buffer, where even a very short value can take a kilobyte.
 pub(super) const MAX_PAIRS: usize = 12_000;
 
 /// A whole query or form, both as it was sent and decoded.
 pub(super) struct DecodedForm<'de> {
     input: &'de str,
-    /// The input with each key and value decoded. Each ends at the same offset as in `input`: where
-    /// decoding shortens one, spaces are put before the `&` or `=` that precedes it. So `a=%31&b`
-    /// becomes `a  =1&b`.
+    /// A percent-decoded copy of `input`, in which each key and value ends at the same offset as in
+    /// `input`. Where decoding shortens a key or value, spaces are inserted before the `&` or `=`
+    /// that precedes it. So `a=%31&b` becomes `a  =1&b`.
     decoded: Cow<'de, str>,
-    /// The union of [`HAS_ESCAPE`], [`HAS_STEP`] and [`HAS_INVALID_TEXT`] over the whole input.
-    /// Plain input has none of them, and skips the work that they call for.
+    /// The union of [`HAS_ESCAPE`], [`HAS_BRACKET_OR_DOT`] and [`HAS_INVALID_TEXT`] over the whole input.
+    /// Input such as `a=1&b=2` has no flags, so it is neither decoded nor searched for nested keys.
     flags: u8,
     /// How many nested values and comma-separated items have been deserialized so far.
     pub(super) nested_count: Cell<usize>,
-    /// Whether a value was read through `next_value_seed`, which serde calls to buffer a tagged or
-    /// untagged enum.
+    /// Whether the type may contain a tagged or untagged enum, whose input serde copies into a
+    /// buffer. Set when serde calls `next_value_seed`, which it uses to make that copy.
     pub(super) may_be_buffered: Cell<bool>,
 }
 
@@ -45,8 +45,8 @@ pub(super) fn count_nested_value(nested_count: &Cell<usize>) -> Result<()> {
 
 /// The text has a `%` or a `+`.
 const HAS_ESCAPE: u8 = 1;
-/// The text has a `[` or a `.`, which may begin a step of a key.
-const HAS_STEP: u8 = 2;
+/// The text has a `[` or a `.`, which may begin a nested key, as in `a[b]` or `a.b`.
+const HAS_BRACKET_OR_DOT: u8 = 2;
 /// The text is not UTF-8 once it is decoded.
 const HAS_INVALID_TEXT: u8 = 4;
 
@@ -55,25 +55,27 @@ fn flags_of(raw: &str) -> u8 {
     const BYTE_FLAGS: [u8; 256] = {
         let mut flags = [0; 256];
         (flags[b'%' as usize], flags[b'+' as usize]) = (HAS_ESCAPE, HAS_ESCAPE);
-        (flags[b'[' as usize], flags[b'.' as usize]) = (HAS_STEP, HAS_STEP);
+        (flags[b'[' as usize], flags[b'.' as usize]) = (HAS_BRACKET_OR_DOT, HAS_BRACKET_OR_DOT);
         flags
     };
     raw.bytes().fold(0, |flags, byte| flags | BYTE_FLAGS[usize::from(byte)])
 }
 
-/// One `key=value` pair, as offsets into [`DecodedForm::decoded`]. Its key is consumed one name at
-/// a time, as the deserializer descends into the type.
+/// One `key=value` pair, as offsets into [`DecodedForm::decoded`]. The key is consumed one name at
+/// a time as the deserializer enters nested types: for `a[b]=1`, first `a` and then `b`.
 ///
-/// A pair takes twelve bytes for at least two of input, and pairs are sorted in place, which bounds
-/// the memory.
+/// Memory use is proportional to the input. A `Pair` takes twelve bytes and stands for at least two
+/// bytes of input, and pairs are sorted in place.
 #[derive(Clone, Copy)]
 pub(super) struct Pair {
-    /// Where the name that was consumed last begins. After the pairs are grouped, all those of one
-    /// field or list item have the same number here.
-    pub(super) group: u32,
+    /// Identifies the field or list item that the pair belongs to: after grouping, all its pairs
+    /// have the same number here. For a field, the number is the offset where the field's name
+    /// begins in the first of those pairs. For a list item, it is the item's index.
+    pub(super) group_id: u32,
     /// Where the unconsumed part of the key begins.
     pub(super) key_cursor: u32,
-    /// Where the key ends. Sorting by this restores the order of arrival.
+    /// The offset where the key ends. Sorting pairs by this restores the order in which they were
+    /// sent.
     pub(super) key_end: u32,
 }
 
@@ -93,11 +95,11 @@ impl Pair {
         Self { key_cursor: self.key_end, ..self }
     }
 
-    /// Consumes the key up to the end of `part`, a range of the unconsumed key, which becomes the
-    /// name.
+    /// Makes `part` the pair's current name, and marks the key as consumed up to the end of that
+    /// name. `part` is a range within the unconsumed key, such as the range of `b` in `[b][c]`.
     #[inline]
     pub(super) fn take_name(&mut self, part: Range<usize>) {
-        (self.group, self.key_cursor) =
+        (self.group_id, self.key_cursor) =
             (self.key_cursor + part.start as u32, self.key_cursor + part.end as u32);
     }
 }
@@ -168,16 +170,19 @@ impl<'de> DecodedForm<'de> {
         let mut flags = flags_of(input);
         let decoded = match flags & HAS_ESCAPE {
             0 => input.into(),
-            _ => Cow::Owned(String::from_utf8(decode_each(input)).unwrap_or_else(|error| {
-                flags |= HAS_INVALID_TEXT;
-                mask_invalid(error.as_bytes())
-            })),
+            _ => Cow::Owned(String::from_utf8(decode_keeping_offsets(input)).unwrap_or_else(
+                |error| {
+                    flags |= HAS_INVALID_TEXT;
+                    replace_invalid_utf8(error.as_bytes())
+                },
+            )),
         };
         Ok(Self { input, decoded, flags, nested_count: 0.into(), may_be_buffered: false.into() })
     }
 
-    /// Returns a view of this form from which the target type may also borrow decoded text. When
-    /// serde buffers a value, it then need not copy the text.
+    /// Returns a view of this form whose `'de` lifetime is that of the decoded copy, so that the
+    /// target type can borrow percent-decoded text too. This saves serde from copying each string
+    /// when it buffers the input of a tagged or untagged enum.
     #[inline]
     pub(super) fn borrow_decoded(&self) -> DecodedForm<'_> {
         let (nested_count, may_be_buffered) = Default::default();
@@ -188,15 +193,17 @@ impl<'de> DecodedForm<'de> {
     /// Returns the unconsumed key if it has a bracket or a dot.
     #[inline]
     pub(super) fn key_with_steps(&self, pair: Pair) -> Option<&str> {
-        (self.flags != 0).then(|| self.unread_key(pair)).filter(|key| flags_of(key) & HAS_STEP != 0)
+        (self.flags != 0)
+            .then(|| self.unread_key(pair))
+            .filter(|key| flags_of(key) & HAS_BRACKET_OR_DOT != 0)
     }
 
     /// Iterates over the pairs in the order of arrival, with nothing of their keys consumed.
     #[inline]
     pub(super) fn iter_pairs(&self) -> impl Iterator<Item = Pair> {
         split(self.input).map(|(key, _)| {
-            let start = self.after_padding(key.clone()).start as u32;
-            Pair { group: start, key_cursor: start, key_end: key.end as u32 }
+            let start = self.decoded_range(key.clone()).start as u32;
+            Pair { group_id: start, key_cursor: start, key_end: key.end as u32 }
         })
     }
 
@@ -218,13 +225,16 @@ impl<'de> DecodedForm<'de> {
         &self.decoded[pair.key_cursor as usize..pair.key_end as usize]
     }
 
-    /// Takes the first `len` bytes of a whole key as the pair's name. Fails if too many steps
-    /// follow: each level of a value takes a step, so this check bounds the recursion.
+    /// Takes the first `len` bytes of the pair's key as its field name. Fails if more than
+    /// [`MAX_KEY_DEPTH`] nested keys such as `[a]` follow the name. The deserializer recurses once for
+    /// each nested key, so this check prevents a stack overflow.
     pub(super) fn take_top_level_name(&self, pair: &mut Pair, len: usize) -> Result<()> {
         let (name, rest) = self.unread_key(*pair).split_at(len);
-        if steps(rest).nth(MAX_STEPS).is_some() {
-            return Err(FormError::new(format_args!("it is nested more than {MAX_STEPS} deep"))
-                .in_field(name));
+        if steps(rest).nth(MAX_KEY_DEPTH).is_some() {
+            return Err(FormError::new(format_args!(
+                "it is nested more than {MAX_KEY_DEPTH} deep"
+            ))
+            .in_field(name));
         }
         pair.take_name(0..len);
         Ok(())
@@ -232,13 +242,13 @@ impl<'de> DecodedForm<'de> {
 
     #[inline]
     pub(super) fn name_bytes(&self, pair: Pair) -> &[u8] {
-        &self.decoded.as_bytes()[pair.group as usize..pair.key_cursor as usize]
+        &self.decoded.as_bytes()[pair.group_id as usize..pair.key_cursor as usize]
     }
 
     /// The name that was consumed last from the pair's key.
     #[inline(always)]
     pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
-        let range = pair.group as usize..pair.key_cursor as usize;
+        let range = pair.group_id as usize..pair.key_cursor as usize;
         let name = self.text(range.clone(), range);
         let is_invalid = self.flags & HAS_INVALID_TEXT != 0 && name.as_str().contains(INVALID_BYTE);
         if is_invalid { Text::InvalidName(name.as_str()) } else { name }
@@ -254,12 +264,13 @@ impl<'de> DecodedForm<'de> {
         if self.flags & HAS_INVALID_TEXT != 0 && decode(&self.input[raw.clone()]).is_none() {
             return Text::InvalidValue;
         }
-        self.text(raw.clone(), self.after_padding(raw))
+        self.text(raw.clone(), self.decoded_range(raw))
     }
 
-    /// The range in `decoded` of the whole key or value that `raw` is the range of in `input`.
+    /// Converts `raw`, the range of a whole key or value in `input`, to its range in `decoded`. The
+    /// start moves right by the number of bytes that percent-decoding removed.
     #[inline(always)]
-    fn after_padding(&self, raw: Range<usize>) -> Range<usize> {
+    fn decoded_range(&self, raw: Range<usize>) -> Range<usize> {
         if self.flags & HAS_ESCAPE == 0 {
             return raw;
         }
@@ -267,14 +278,16 @@ impl<'de> DecodedForm<'de> {
             Some(at) => {
                 self.decoded.as_bytes()[at..].iter().take_while(|&&byte| byte == b' ').count()
             }
-            // No separator marks the start of the first key.
+            // The first key has no `&` before it to mark where the padding spaces end, so compute
+            // the padding from the key's decoded length.
             None => raw.end - percent_decode_str(&self.input[..raw.end]).count(),
         };
         raw.start + padding..raw.end
     }
 
-    /// Returns the text at `decoded`. It is borrowed from `raw` in the input if decoding did not
-    /// change it.
+    /// Returns the text in the range `decoded` of the decoded copy. If the range `raw` of the
+    /// original input has the same text, that is returned instead, so that the target type can
+    /// borrow it.
     #[inline(always)]
     fn text(&self, raw: Range<usize>, decoded: Range<usize>) -> Text<'_, 'de> {
         if self.flags & HAS_ESCAPE == 0 {
@@ -287,17 +300,19 @@ impl<'de> DecodedForm<'de> {
         }
     }
 
-    /// Whether the pair has no steps left, and only whitespace as its value.
+    /// Whether the pair's key is fully consumed, and its value is empty or only whitespace.
     pub(super) fn is_blank(&self, pair: Pair) -> bool {
         pair.is_key_consumed() && self.value(pair).is_blank()
     }
 }
 
-/// Returns the bytes of [`DecodedForm::decoded`].
-fn decode_each(input: &str) -> Vec<u8> {
+/// Percent-decodes each key and value of `input`, and pads with spaces so that each still ends at
+/// its original offset. The result becomes [`DecodedForm::decoded`].
+fn decode_keeping_offsets(input: &str) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(input.len());
     for (key, value) in split(input) {
-        // Each range takes in the separator before it, which decoding leaves as it is.
+        // Each range includes the `&` or `=` before the key or value. The padding then goes before
+        // that separator, where it cannot be mistaken for decoded spaces.
         for range in [key.start.saturating_sub(1)..key.end, key.end..value.end] {
             bytes.resize(range.start, b' ');
             push_decoded(&mut bytes, &input.as_bytes()[range.clone()]);
@@ -311,7 +326,7 @@ fn decode_each(input: &str) -> Vec<u8> {
 
 /// Replaces each byte that is not UTF-8 with one byte, so that no offset changes.
 #[cold]
-fn mask_invalid(bytes: &[u8]) -> String {
+fn replace_invalid_utf8(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());

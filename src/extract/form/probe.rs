@@ -1,13 +1,15 @@
 //! Inspects a type without a request, to find a flattened member or the keys of a tagged or
 //! untagged enum.
 //!
-//! serde drops the errors of a flattened `Option<Filter>`, so the valid `?older_than=30` would
-//! silently give `None`. Such types are refused, but serde offers no way to ask for them. So the
-//! type is deserialized from a [`Probe`], which watches the calls that the type makes.
+//! serde discards the errors of a `#[serde(flatten)]` field of type `Option<Filter>`, and reads its
+//! numbers as strings. So the valid query `?older_than=30` would silently give `None`. This crate
+//! therefore rejects types with a flattened field, but serde has no way to ask whether a type has
+//! one. So the type is deserialized from a [`TypeProbe`], a fake deserializer that records the calls
+//! that the type makes.
 //!
-//! A visitor can be used only once, and a probe has no values to give it. So each call of the
-//! type's `deserialize` follows one path into the type, and the calls repeat until every path has
-//! been followed.
+//! A [`TypeProbe`] has no real values to give, so each call of the type's `deserialize` can explore
+//! only one chain of nested fields before it fails. The calls repeat until every field has been
+//! explored.
 
 use std::any::TypeId;
 use std::cell::{Cell, RefCell};
@@ -27,28 +29,33 @@ use super::pairs::Text;
 use super::value::Value;
 use crate::extract::deserialize_methods::deserialize_methods;
 
-/// An enum with `#[serde(other)]` accepts every variant index, so the search needs an end.
+/// The most variant indexes that are tried on a tagged enum. The search normally stops at the first
+/// index that the enum rejects, but an enum with `#[serde(other)]` rejects none.
 const MAX_VARIANTS: u64 = 256;
 
-/// The `keys` for a type that has one inner type, such as an `Option` or a map. A map accepts this
-/// key whether its keys are strings or numbers.
+/// The list of field names to pass to `TypeProbe::enter` for a type that has one inner type and no
+/// fields, such as an `Option` or a map. The name is `1` because a map accepts that key whether its
+/// keys are strings or numbers.
 const SINGLE_KEY: Names = &["1"];
 
-/// Whether `K` is the key type that serde derives for a struct with a flattened member. That is the
-/// only identifier that accepts `()`, because it keeps every unknown key for the flattened members.
+/// Whether `K` is the field-name type that serde derives for a struct with a `#[serde(flatten)]`
+/// field. Such a struct keeps every unknown key for the flattened field, whatever the key's type.
+/// So its field-name type is the only one that deserializes from `()`, which is what is tested
+/// here.
 pub(super) fn is_flatten_key<'de, K: Deserialize<'de>>() -> bool {
-    TypeSearch::default().run::<K>(Sample::None).is_none()
+    TypeSearch::default().run::<K>(EnumSample::None).is_none()
 }
 
-/// Whether `T`, or a type inside it, has a `#[serde(flatten)]` member that a probe can reach.
+/// Whether `T`, or a type nested in it, is found to have a `#[serde(flatten)]` field. The result is
+/// cached for each type.
 pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
     thread_local! {
         static RESULTS: RefCell<BTreeMap<TypeId, bool>> = const { RefCell::new(BTreeMap::new()) };
     }
     let id = typeid::of::<T>();
     RESULTS.with_borrow(|results| results.get(&id).copied()).unwrap_or_else(|| {
-        // A hand-written `Deserialize` may panic at the probe's made-up input and still read real
-        // requests, so treat a panic as no flattened member.
+        // The search gives the type made-up input. A hand-written `Deserialize` may panic at that
+        // and still read real requests correctly, so a panic counts as "no flattened field".
         let found = catch_unwind(|| TypeSearch::default().finds_flatten::<T>()).unwrap_or(false);
         RESULTS.with_borrow_mut(|results| results.insert(id, found));
         found
@@ -57,22 +64,24 @@ pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
 
 /// Whether `T` is an internally tagged or untagged enum, and none of `keys` is its tag or a field
 /// of a variant.
-pub(super) fn enum_skips_all<'de, T: Deserialize<'de>>(keys: &[&str]) -> bool {
-    // Give each key twice, so that a field fails as a duplicate even if it accepts the sample's
-    // value.
+pub(super) fn enum_ignores_all_keys<'de, T: Deserialize<'de>>(keys: &[&str]) -> bool {
+    // List each key twice. If a key is a field of the variant, serde then reports a duplicate
+    // field, even when the field accepts the made-up value.
     let keys = Vec::from_iter(keys.iter().flat_map(|key| [key.as_bytes(); 2]));
     let search = TypeSearch::default();
-    search.run::<T>(Sample::None);
+    search.run::<T>(EnumSample::None);
     if let Some(tag) = search.tag.get() {
         return !keys.contains(&tag.as_bytes())
-            && search.variants().all(|index| search.variant_skips::<T>(index, &keys));
+            && search.variants().all(|index| search.variant_ignores_keys::<T>(index, &keys));
     }
     let count = |sample| count_errors(|| drop(search.run::<T>(sample)));
-    // Only a variant that is itself a tagged enum misses a field in an empty list. Its keys are
-    // unknown.
-    let has_tagged_variant = count(Sample::List(None)).1 > 0;
-    // Each variant must fail only for a missing field. The untagged enum adds one error of its own.
-    let (all, missing) = count(Sample::Map(0, &keys));
+    // The enum is untagged, so give it an empty list. A "missing field" error then means that one
+    // variant is itself a tagged enum, which found no tag. That variant's fields cannot be
+    // discovered, so it might read one of `keys`.
+    let has_tagged_variant = count(EnumSample::List(None)).1 > 0;
+    // Give the enum the keys with made-up values. If it reads none of them, each variant fails with
+    // a "missing field" error, and the enum adds one error to say that no variant matched.
+    let (all, missing) = count(EnumSample::Map(0, &keys));
     !has_tagged_variant && missing > 0 && all == missing + 1
 }
 
@@ -81,18 +90,23 @@ pub(super) fn enum_skips_all<'de, T: Deserialize<'de>>(keys: &[&str]) -> bool {
 #[derive(Default)]
 struct TypeSearch {
     /// For each visitor's type, how many of its fields or variants have been searched.
-    searched: BTreeMap<TypeId, usize>,
-    /// The types of the visitors that the latest run entered, outermost first.
+    searched_field_counts: BTreeMap<TypeId, usize>,
+    /// The types of the serde visitors that the latest `deserialize` call entered, outermost first.
+    /// Each stands for one nested struct, enum, list or wrapper.
     path: RefCell<Vec<TypeId>>,
-    /// The tag of the internally tagged enum at the end of the path, until it runs out of variants.
+    /// The name of the tag field, if the latest `deserialize` call ended at an internally tagged
+    /// enum. Reset to `None` when the enum rejects a variant index, which means that all its
+    /// variants have been tried.
     tag: Cell<Option<&'static str>>,
     found_flatten: Cell<bool>,
 }
 
-/// The value that a probe gives to an internally tagged enum.
+/// The made-up input that is given to an internally tagged or untagged enum, to learn about its
+/// variants.
 #[derive(Clone, Copy)]
-enum Sample<'a> {
-    /// No value. The enum's error names its tag.
+enum EnumSample<'a> {
+    /// An empty map. A tagged enum rejects it with a "missing field" error, which reveals the name
+    /// of its tag.
     None,
     /// A list that holds only this variant index, or is empty.
     List(Option<u64>),
@@ -101,40 +115,42 @@ enum Sample<'a> {
 }
 
 impl TypeSearch {
-    /// Deserializes `T` along the first path that has not been searched, and returns its error.
-    fn run<'de, T: Deserialize<'de>>(&self, sample: Sample<'_>) -> Option<FormError> {
+    /// Calls `T::deserialize` once with a [`TypeProbe`], which leads it into the first nested field
+    /// that has not been searched yet. Returns the resulting error.
+    fn run<'de, T: Deserialize<'de>>(&self, sample: EnumSample<'_>) -> Option<FormError> {
         self.path.borrow_mut().clear();
-        T::deserialize(Probe { search: self, sample, key: None }).err()
+        T::deserialize(TypeProbe { search: self, sample, key: None }).err()
     }
 
     fn finds_flatten<'de, T: Deserialize<'de>>(mut self) -> bool {
         loop {
             self.tag.set(None);
-            self.run::<T>(Sample::None);
-            // serde buffers the data of a tagged enum's variant, so a probe never sees its key
-            // type. But only a struct with a flattened member rejects a list and also skips a key
-            // that is not text.
+            self.run::<T>(EnumSample::None);
+            // serde reads a tagged enum's variant from its own buffer, so `is_flatten_key` never
+            // sees the variant's fields. Test the variant's behaviour instead: only a struct with a
+            // flattened field both rejects a list and skips a key that is not UTF-8.
             let is_flattened = |index| {
-                let as_list = self.run::<T>(Sample::List(Some(index)));
+                let as_list = self.run::<T>(EnumSample::List(Some(index)));
                 as_list.is_some_and(|error| matches!(error.kind(), ErrorKind::List))
-                    && self.variant_skips::<T>(index, &[b"\xFF"])
+                    && self.variant_ignores_keys::<T>(index, &[b"\xFF"])
             };
             if self.found_flatten.get() || self.variants().any(is_flattened) {
                 return true;
             }
             let Some(innermost) = self.path.get_mut().pop() else { return false };
-            *self.searched.entry(innermost).or_default() += 1;
+            *self.searched_field_counts.entry(innermost).or_default() += 1;
         }
     }
 
-    /// Yields variant indexes until a run has found that the tagged enum has no such variant.
+    /// Yields the variant indexes 0, 1, 2 and so on, until the tagged enum being searched has
+    /// rejected one. Yields nothing if no tagged enum is being searched.
     fn variants(&self) -> impl Iterator<Item = u64> {
         (0..MAX_VARIANTS).take_while(|_| self.tag.get().is_some())
     }
 
     /// Whether the variant with this index takes none of `keys`, or does not exist.
-    fn variant_skips<'de, T: Deserialize<'de>>(&self, index: u64, keys: &[&[u8]]) -> bool {
-        let error = self.run::<T>(Sample::Map(index, keys));
+    fn variant_ignores_keys<'de, T: Deserialize<'de>>(&self, index: u64, keys: &[&[u8]]) -> bool {
+        let error = self.run::<T>(EnumSample::Map(index, keys));
         self.tag.get().is_none() || error.is_none_or(|error| error.missing_field_name().is_some())
     }
 }
@@ -142,9 +158,9 @@ impl TypeSearch {
 /// A deserializer that leads a type into one of its fields, variants or items, and never gives it a
 /// real value.
 #[derive(Clone, Copy)]
-struct Probe<'a> {
+struct TypeProbe<'a> {
     search: &'a TypeSearch,
-    sample: Sample<'a>,
+    sample: EnumSample<'a>,
     /// The one field, variant or item that the visitor is shown, until it has been shown.
     key: Option<&'static str>,
 }
@@ -153,26 +169,29 @@ pub(super) fn empty_map<'de>() -> MapDeserializer<'de, Empty<((), ())>, FormErro
     MapDeserializer::new(empty())
 }
 
-/// Ends the current run.
-fn end_run<T>() -> Result<T> {
+/// Returns an empty error, to make the type's `deserialize` return once there is nothing more to
+/// learn from this call.
+fn stop_deserializing<T>() -> Result<T> {
     Err(FormError::new(""))
 }
 
-impl Probe<'_> {
-    /// Returns a probe for the first of the visitor's `keys` that has not been searched. Ends the
-    /// run if none is left, or if the type is recursive and has been entered already.
+impl TypeProbe<'_> {
+    /// Records that the search has entered the visitor type `V`, and returns a deserializer that
+    /// offers it the first of its fields or variants (`keys`) that has not been searched. Fails if
+    /// all have been searched, or if `V` is a recursive type that has been entered already.
     fn enter<V>(self, keys: Names) -> Result<Self> {
         let (id, mut path) = (typeid::of::<V>(), self.search.path.borrow_mut());
-        let key = keys.get(self.search.searched.get(&id).copied().unwrap_or(0)).copied();
+        let key =
+            keys.get(self.search.searched_field_counts.get(&id).copied().unwrap_or(0)).copied();
         if key.is_none() || path.contains(&id) {
-            return end_run();
+            return stop_deserializing();
         }
         path.push(id);
         Ok(Self { key, ..self })
     }
 }
 
-impl<'de> Deserializer<'de> for Probe<'_> {
+impl<'de> Deserializer<'de> for TypeProbe<'_> {
     type Error = FormError;
 
     deserialize_methods! { |self, visitor|
@@ -194,29 +213,29 @@ impl<'de> Deserializer<'de> for Probe<'_> {
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let tag = &self.search.tag;
         let value = match self.sample {
-            Sample::None => {
+            EnumSample::None => {
                 tag.set(
                     visitor
                         .visit_map(empty_map())
                         .err()
                         .and_then(|error| error.missing_field_name()),
                 );
-                return end_run();
+                return stop_deserializing();
             }
-            Sample::List(index) => visitor.visit_seq(SeqDeserializer::new(index.into_iter())),
-            Sample::Map(index, keys) => {
+            EnumSample::List(index) => visitor.visit_seq(SeqDeserializer::new(index.into_iter())),
+            EnumSample::Map(index, keys) => {
                 let keys = tag.get().map(str::as_bytes).into_iter().chain(keys.iter().copied());
                 visitor.visit_map(MapDeserializer::new(keys.map(|key| (key, index))))
             }
         };
         value.or_else(|_: FormError| {
             tag.set(None);
-            end_run()
+            stop_deserializing()
         })
     }
 }
 
-impl<'de> SeqAccess<'de> for Probe<'_> {
+impl<'de> SeqAccess<'de> for TypeProbe<'_> {
     type Error = FormError;
 
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
@@ -224,7 +243,7 @@ impl<'de> SeqAccess<'de> for Probe<'_> {
     }
 }
 
-impl<'de> MapAccess<'de> for Probe<'_> {
+impl<'de> MapAccess<'de> for TypeProbe<'_> {
     type Error = FormError;
 
     fn next_key<K: Deserialize<'de>>(&mut self) -> Result<Option<K>> {
@@ -243,20 +262,20 @@ impl<'de> MapAccess<'de> for Probe<'_> {
     }
 }
 
-impl<'de> EnumAccess<'de> for Probe<'_> {
+impl<'de> EnumAccess<'de> for TypeProbe<'_> {
     type Error = FormError;
     type Variant = Self;
 
     fn variant_seed<V: DeserializeSeed<'de>>(mut self, seed: V) -> Result<(V::Value, Self)> {
-        self.next_key_seed(seed)?.map_or_else(end_run, |variant| Ok((variant, self)))
+        self.next_key_seed(seed)?.map_or_else(stop_deserializing, |variant| Ok((variant, self)))
     }
 }
 
-impl<'de> VariantAccess<'de> for Probe<'_> {
+impl<'de> VariantAccess<'de> for TypeProbe<'_> {
     type Error = FormError;
 
     fn unit_variant(self) -> Result<()> {
-        end_run()
+        stop_deserializing()
     }
 
     fn newtype_variant_seed<T: DeserializeSeed<'de>>(self, seed: T) -> Result<T::Value> {

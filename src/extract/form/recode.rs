@@ -7,8 +7,8 @@ use encoding_rs::{Encoding, UTF_8};
 use crate::matcher::path::query::push_decoded;
 use crate::message::{Rejection, RejectionKind};
 
-/// Written in place of invalid text. It is not UTF-8, so it is an error, but only if a field takes
-/// its pair.
+/// The escape that replaces text which is invalid in the form's charset. `%FF` does not decode to
+/// UTF-8, so a field that reads the pair fails, while an unused pair is still ignored.
 pub(super) const INVALID_ESCAPE: &str = "%FF";
 
 /// Returns the same pairs in UTF-8. The body is borrowed if it is valid UTF-8 already.

@@ -18,13 +18,13 @@ use super::fields::FieldAccess;
 use super::key_splitter::{KeySplitter, possible_names};
 use super::keys::{Names, longest_name_len};
 use super::pairs::{DecodedForm, Pairs};
-use super::probe::{enum_skips_all, has_flatten};
+use super::probe::{enum_ignores_all_keys, has_flatten};
 use super::type_kind::{TypeInfo, TypeKind, kind_at};
 use super::value::{Value, enter_wrapper};
 use crate::message::{Rejection, RejectionKind};
 
-/// Deserializes a form's body that is now UTF-8. An error names `charset` as the one that it was
-/// sent in.
+/// Deserializes a form's body that has already been converted to UTF-8. `charset` is the name of
+/// the original charset, for error messages.
 pub(super) fn read_text<T: DeserializeOwned>(
     text: &str,
     charset: &str,
@@ -37,8 +37,9 @@ pub(super) fn read_text<T: DeserializeOwned>(
 #[inline]
 pub(super) fn read<'de, T: Deserialize<'de>>(form: &DecodedForm<'de>) -> Result<T> {
     let value = T::deserialize(RootDeserializer::<T>::new(form, None));
-    // A flattened member of a tagged enum is read from serde's buffer, where `FieldAccess` cannot
-    // notice it. So search the type for one.
+    // `FieldAccess` rejects a `#[serde(flatten)]` field when it meets one. But serde reads the
+    // variants of a tagged enum from its own buffer, without `FieldAccess`. So if the type may have
+    // such an enum, search the type itself for a flattened field.
     if form.may_be_buffered.get() && has_flatten::<T>() {
         return Err(FormError::of_kind(ErrorKind::Flatten));
     }
@@ -56,13 +57,14 @@ pub(super) fn read<'de, T: Deserialize<'de>>(form: &DecodedForm<'de>) -> Result<
 fn is_absent_enum<'de, T: Deserialize<'de>>(form: &DecodedForm<'_>) -> bool {
     let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
     let keys = form.iter_pairs().map(|pair| form.unread_key(pair));
-    option_depth > 0 && kind == TypeKind::Any && enum_skips_all::<T>(&possible_names(keys))
+    option_depth > 0 && kind == TypeKind::Any && enum_ignores_all_keys::<T>(&possible_names(keys))
 }
 
 /// The deserializer that the target type `T` is given.
 struct RootDeserializer<'a, 'de, T> {
     form: &'a DecodedForm<'de>,
-    /// Set during the trial runs in which a [`KeySplitter`] discovers the type's field names.
+    /// `Some` while a [`KeySplitter`] deserializes `T` with made-up keys, to discover its field
+    /// names. `None` when `T` is deserialized for its real value.
     splitter: Option<&'a KeySplitter<'a>>,
     /// How many options and newtypes have been entered.
     wrapper_depth: u8,
@@ -77,8 +79,9 @@ impl<'a, 'de, T: Deserialize<'de>> RootDeserializer<'a, 'de, T> {
         Self { form, splitter, wrapper_depth: 0, is_optional: false, target: PhantomData }
     }
 
-    /// Fills `pairs`, and names each by the longest `declared` field that its key begins with, or
-    /// else by its whole key.
+    /// Puts the form's pairs into `pairs`, and groups them by field. A pair belongs to the longest
+    /// `declared` field name that its key begins with, so `a[b]` belongs to `a`. If there is none,
+    /// the whole key is the name.
     #[inline]
     fn fields<'p>(&'p self, pairs: &'p mut Pairs, declared: Names) -> Result<FieldAccess<'p, 'de>> {
         self.form.collect_pairs(pairs);
@@ -88,7 +91,7 @@ impl<'a, 'de, T: Deserialize<'de>> RootDeserializer<'a, 'de, T> {
                 continue;
             };
             let fits = |name: &str, rest: &str| {
-                !rest.starts_with('.') || kind_at::<T>(name).takes_steps(rest)
+                !rest.starts_with('.') || kind_at::<T>(name).accepts_nested_keys(rest)
             };
             let len = longest_name_len(key, declared.iter().copied(), fits).unwrap_or(key.len());
             self.form.take_top_level_name(pair, len)?;
@@ -117,7 +120,7 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
         let read = |splitter: &KeySplitter<'_>| {
             T::deserialize(RootDeserializer::<T>::new(self.form, Some(splitter))).err()
         };
-        KeySplitter::of::<T>(self.form, &read).visit(self.form, visitor)
+        KeySplitter::for_target_type::<T>(self.form, &read).visit(self.form, visitor)
     }
 
     #[inline]
@@ -131,7 +134,8 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
         let fields = self.fields(&mut pairs, fields)?;
         let is_absent = self.is_optional && !fields.has_declared_name();
         match fields.visit(visitor) {
-            // Any error but a missing field stands, such as that of a struct with
+            // An `Option` of a struct is `None` if none of its fields was sent, so missing fields
+            // are excused below. Any other error is returned, such as one from
             // `deny_unknown_fields`.
             Err(error) if error.missing_field_name().is_none() => Err(error),
             _ if is_absent => Err(FormError::of_kind(ErrorKind::Absent)),
@@ -197,7 +201,7 @@ impl<'de> Deserializer<'de> for PairAsTuple<'_, 'de> {
     }
 
     fn deserialize_any<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value> {
-        let entry = visitor.visit_seq(&mut self).map_err(FormError::without_advice)?;
+        let entry = visitor.visit_seq(&mut self).map_err(FormError::without_buffering_advice)?;
         let is_read = self.0[1].is_none();
         if is_read { Ok(entry) } else { Err(FormError::new("an item is a key and a value")) }
     }

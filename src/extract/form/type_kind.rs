@@ -11,7 +11,7 @@ use serde::de::value::SeqDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, MapAccess, Visitor};
 
 use super::error::{FormError, Result};
-use super::keys::{Names, is_number, next_name};
+use super::keys::{Names, first_step_name, is_number};
 use super::pairs::Text;
 use super::value::{Value, enter_wrapper};
 use crate::extract::deserialize_methods::deserialize_methods;
@@ -39,15 +39,16 @@ pub(super) enum TypeKind {
 }
 
 impl TypeKind {
-    /// Whether the steps `rest` after a field's name are meant for a field of this kind. Brackets
-    /// always are. A dot also occurs in unrelated keys, such as the `q.x` of an image button, so it
-    /// counts only if the type can have such a member.
-    pub(super) fn takes_steps(self, rest: &str) -> bool {
+    /// Whether a key that consists of a field's name followed by `rest`, such as `[0]` or `.x`,
+    /// belongs to a field of this kind. With brackets it always does. A dot also occurs in
+    /// unrelated keys: an image button named `q` sends `q.x`. So a dotted key belongs to the field
+    /// only if its type can have a member of that name.
+    pub(super) fn accepts_nested_keys(self, rest: &str) -> bool {
         match self {
             _ if !rest.starts_with('.') => true,
             Self::Nothing | Self::Any | Self::Map => true,
-            Self::List | Self::NestedList => is_number(next_name(rest)),
-            Self::Enum(variants) => variants.contains(&next_name(rest)),
+            Self::List | Self::NestedList => is_number(first_step_name(rest)),
+            Self::Enum(variants) => variants.contains(&first_step_name(rest)),
             Self::Text | Self::Flag | Self::Integer | Self::Float => false,
         }
     }
@@ -84,7 +85,8 @@ pub(super) fn kind_at<'de, T: Deserialize<'de>>(key: &str) -> TypeKind {
 enum KindQuery<'a> {
     /// The type itself.
     Type,
-    /// An item of a list. The recorder does not look into a list in there, which may be recursive.
+    /// The item type of a list. If the item is itself a list, its own items are not inspected,
+    /// since a recursive type would never end.
     Item,
     /// The value for this key.
     Key(&'a str),
@@ -113,7 +115,8 @@ impl KindRecorder<'_> {
         self.record(value.kind)
     }
 
-    /// The recorder for the type inside a newtype, or with `option_depth` as 1, inside an `Option`.
+    /// Returns the recorder for the type inside a newtype or an `Option`. Pass `option_depth` as 0
+    /// for a newtype, and as 1 for an `Option`.
     fn inside_wrapper(self, option_depth: u8) -> Result<Self> {
         let wrapper_depth = enter_wrapper(self.wrapper_depth)?;
         Ok(Self { wrapper_depth, option_depth: self.option_depth + option_depth, ..self })
@@ -125,8 +128,8 @@ impl KindRecorder<'_> {
     }
 }
 
-/// A map with one key, whose value is a [`KindRecorder`]. serde's `MapDeserializer` would panic if
-/// a visitor asked for the value first.
+/// A map with one key, whose value is a [`KindRecorder`]. serde's own `MapDeserializer` is not
+/// used, because it panics if a hand-written visitor asks for a value before its key.
 struct SingleKeyMap<'a>(Option<&'a str>, KindRecorder<'a>);
 
 impl<'de> MapAccess<'de> for SingleKeyMap<'_> {
@@ -171,8 +174,8 @@ impl<'de> Deserializer<'de> for KindRecorder<'_> {
     }
 
     fn deserialize_enum<V: Visitor<'de>>(self, _: &str, variants: Names, _: V) -> Result<V::Value> {
-        // For an enum, a key names a variant. The type of the variant's data cannot be seen from
-        // here.
+        // A key of an enum names a variant, as in `Circle[r]=1`. The type of that variant's data is
+        // not known here, so report `Any` for a key.
         let asks_for_key = matches!(self.query, KindQuery::Key(_));
         self.record(if asks_for_key { TypeKind::Any } else { TypeKind::Enum(variants) })
     }

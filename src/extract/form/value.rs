@@ -6,8 +6,9 @@ use super::error::{FormError, Result};
 use super::keys::{is_number, steps};
 use super::pairs::{DecodedForm, Pair, Text};
 
-/// Counts one more `Option` or newtype around a value. Neither consumes a step of a key, so a type
-/// such as `struct Chain(Option<Box<Chain>>)` would recurse forever without this limit.
+/// Returns `wrapper_depth` plus one, on entering an `Option` or a newtype, and fails at a depth of
+/// 32. Entering a wrapper consumes no input, so without a limit a type such as
+/// `struct Chain(Option<Box<Chain>>)` would recurse forever.
 #[inline]
 pub(super) fn enter_wrapper(wrapper_depth: u8) -> Result<u8> {
     match wrapper_depth {
@@ -18,22 +19,23 @@ pub(super) fn enter_wrapper(wrapper_depth: u8) -> Result<u8> {
 
 /// The text or the pairs that a [`Value`] consists of.
 pub(super) enum ValueInput<'a, 'de> {
-    /// The value of a single pair whose key is consumed, a comma-separated piece of such a value,
-    /// or a key.
+    /// A single piece of text: the value `1,2` of `a=1,2`, one comma-separated piece of such a
+    /// value, or a key.
     Text(Text<'a, 'de>),
-    /// Several pairs, or one whose key has steps left. They are in the order of arrival.
+    /// Several pairs, as in `a=1&a=2`, or a pair with nested keys still to read, as in `a[b]=1`.
+    /// The pairs are in the order in which they were sent.
     Pairs(&'a DecodedForm<'de>, &'a mut [Pair]),
 }
 
 /// Says whether an `Option` becomes `None` for a blank text. `blank.rs` chooses the rule.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum BlankRule {
-    /// An empty text is `None`. This is the rule for a `DeserializeSeed`, whose type cannot be
-    /// looked up.
+    /// An `Option` is `None` if the text is empty. This is the default, for when the type inside
+    /// the `Option` cannot be inspected, as with a `DeserializeSeed`.
     EmptyIsNone,
     /// Every `Option` is `Some`, and the innermost type gets the blank text. A list keeps a blank
     /// item.
-    PassOn,
+    AlwaysSome,
     /// The `Option` at this depth is `None`, where the outermost has depth 1.
     NoneAtDepth(u8),
 }
@@ -44,10 +46,13 @@ pub(super) struct Value<'a, 'de> {
     pub(super) blank: BlankRule,
     /// How many options and newtypes have been entered for this value.
     pub(super) wrapper_depth: u8,
-    /// How many nested lists have been made of this one text.
+    /// How many levels of lists are being read from this one text. Reading `1,2` as a
+    /// `Vec<(u8, u8)>` makes two.
     pub(super) list_depth: u8,
-    /// Set for a list item that has commas and is read by a `DeserializeSeed`. A number, `bool` or
-    /// enum takes only the text before the first comma, and sets this cell to tell the list so.
+    /// `Some` for a list item such as `1,2` whose type is not known in advance, because a
+    /// `DeserializeSeed` reads it. If the type turns out to be a number, `bool` or enum, it reads
+    /// only the `1`. It then sets this cell to `true`, so that the list continues with `2` as its
+    /// next item.
     pub(super) cut_at_comma: Option<&'a Cell<bool>>,
     /// The form's [counter](DecodedForm::nested_count) of nested values. It is `None` for a key.
     pub(super) nested_count: Option<&'a Cell<usize>>,
@@ -66,9 +71,9 @@ impl<'a, 'de> Value<'a, 'de> {
         }
     }
 
-    /// The value that these pairs make, which all belong to one field or item.
+    /// Creates the value of one field or list item from all the pairs that belong to it.
     #[inline(always)]
-    pub(super) fn of(form: &'a DecodedForm<'de>, pairs: &'a mut [Pair]) -> Self {
+    pub(super) fn from_pairs(form: &'a DecodedForm<'de>, pairs: &'a mut [Pair]) -> Self {
         let input = match *pairs {
             [only] if only.is_key_consumed() => ValueInput::Text(form.value(only)),
             _ => ValueInput::Pairs(form, pairs),
@@ -101,8 +106,11 @@ impl<'a, 'de> Value<'a, 'de> {
         }
     }
 
-    /// Returns the text for a number, `bool` or enum. See [`cut_at_comma`](Self::cut_at_comma) for
-    /// a text with commas.
+    /// Returns the text to parse as a number, `bool` or enum.
+    ///
+    /// In a list item such as `1,2` for which [`cut_at_comma`](Self::cut_at_comma) is set, returns
+    /// only `1`, and leaves `2` for the next item. A float keeps the whole text if it could be one
+    /// number with a decimal comma, so that `1,5` is an error rather than two items.
     #[inline(always)]
     pub(super) fn into_scalar_text(self, is_float: bool) -> Result<Text<'a, 'de>> {
         let Some(cut_at_comma) = self.cut_at_comma else { return self.into_text() };
@@ -113,9 +121,9 @@ impl<'a, 'de> Value<'a, 'de> {
     }
 }
 
-/// Returns the texts for a field that takes single values: for a field `q`, those of `q`, `q[]` and
-/// `q[0]`. If `q` itself is sent, a key such as `q[x]` is taken to be meant for something else, and
-/// is skipped.
+/// Returns the values in `pairs` for a field that is not nested. For a field `q`, these are the
+/// values of `q`, `q[]` and `q[0]`. A pair such as `q[x]=1` is skipped if a plain `q` was also
+/// sent, and is an error otherwise.
 pub(super) fn single_values<'a, 'de>(
     form: &'a DecodedForm<'de>,
     pairs: &[Pair],

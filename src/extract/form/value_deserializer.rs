@@ -7,7 +7,7 @@ use serde::de::{Deserializer, IntoDeserializer, Visitor};
 use super::error::{CONFLICT_PLACEHOLDER, FormError, INVALID_PLACEHOLDER, Result};
 use super::fields::FieldAccess;
 use super::items::ItemAccess;
-use super::keys::{Names, is_number, next_name};
+use super::keys::{Names, first_step_name, is_number};
 use super::pairs::{DecodedForm, Pair, Text};
 use super::value::{BlankRule, Value, ValueInput, single_values};
 use crate::extract::deserialize_methods::deserialize_methods;
@@ -79,7 +79,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
             Text::Transient(text) => visitor.visit_str(text),
             Text::InvalidName(_) | Text::InvalidValue => Err(FormError::invalid_text()),
         }
-        .map_err(FormError::without_advice)
+        .map_err(FormError::without_buffering_advice)
     }
 
     #[inline]
@@ -90,8 +90,12 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         visitor.visit_str(name).map_err(|_: FormError| FormError::invalid_text())
     }
 
-    /// Lets the keys decide between a text, a list and a map, since the type does not say. Invalid
-    /// input becomes a placeholder that serde can buffer and skip, and that no field accepts.
+    /// The type does not say what it expects, so the keys decide: `a=1` is a text, `a[]=1` a list,
+    /// and `a[b]=1` a map.
+    ///
+    /// serde calls this to buffer all the input of a tagged or untagged enum, even pairs that the
+    /// enum will ignore. So invalid input is passed as a placeholder, which causes an error only if
+    /// a field reads it.
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let placeholder = BytesDeserializer::new(INVALID_PLACEHOLDER);
         let (form, pairs) = match &self.input {
@@ -105,7 +109,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         };
         let is_item =
             |name: &str| name.is_empty() || is_number(name) && name.parse::<u32>().is_ok();
-        if pairs.iter().all(|pair| is_item(next_name(form.unread_key(*pair)))) {
+        if pairs.iter().all(|pair| is_item(first_step_name(form.unread_key(*pair)))) {
             self.deserialize_seq(visitor)
         } else if pairs.iter().any(|pair| pair.is_key_consumed() && !form.is_blank(*pair)) {
             visitor.visit_newtype_struct(BytesDeserializer::new(CONFLICT_PLACEHOLDER))
@@ -114,8 +118,8 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         }
     }
 
-    /// Several values are `true` if any is. Rails sends a hidden `false` before a checkbox, and
-    /// ASP.NET after it.
+    /// A `bool` that is sent several times is `true` if any of its values is. For a ticked
+    /// checkbox, Rails and ASP.NET send a hidden `false` as well as the `true`, in opposite orders.
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let ValueInput::Pairs(form, pairs) = self.input else {
             return visitor.visit_bool(read_bool(self.into_scalar_text(false)?)?);
@@ -141,7 +145,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
             BlankRule::EmptyIsNone if self.as_text().is_some_and(is_empty) => {
                 return visitor.visit_none();
             }
-            BlankRule::EmptyIsNone | BlankRule::PassOn => self.blank,
+            BlankRule::EmptyIsNone | BlankRule::AlwaysSome => self.blank,
         };
         visitor.visit_some(Self { blank, ..self.inside_wrapper()? })
     }
@@ -169,7 +173,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         let has_data = |form: &DecodedForm<'_>, pairs: &[Pair]| {
             let mut keys = pairs.iter().map(|pair| form.unread_key(*pair));
             single_values(form, pairs).is_err()
-                || keys.any(|key| !key.is_empty() && variants.contains(&next_name(key)))
+                || keys.any(|key| !key.is_empty() && variants.contains(&first_step_name(key)))
         };
         match self.input {
             ValueInput::Pairs(form, pairs) if has_data(form, pairs) => {
@@ -177,7 +181,9 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
             }
             ValueInput::Pairs(..) | ValueInput::Text(_) => {
                 let name = self.into_scalar_text(false)?.as_str();
-                visitor.visit_enum(StrDeserializer::new(name)).map_err(FormError::without_advice)
+                visitor
+                    .visit_enum(StrDeserializer::new(name))
+                    .map_err(FormError::without_buffering_advice)
             }
         }
     }

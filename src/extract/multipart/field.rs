@@ -30,7 +30,9 @@ pub struct Field<'a> {
     pub(super) parser: &'a mut Parser,
     /// The charset of the text, unless the part declares its own.
     pub(super) charset: &'static Encoding,
-    /// The start of the content, if `next_field` had to read that to see whether a file was chosen.
+    /// The first chunk of the content, if `next_field` has already read it. For a file with an
+    /// empty name, `next_field` reads ahead to tell a real file from a file input that was left
+    /// empty.
     pub(super) first_chunk: Option<Bytes>,
 }
 
@@ -66,8 +68,9 @@ impl Field<'_> {
 
     /// The media type that the client claims. Nothing has checked it against the content.
     pub fn content_type(&self) -> Option<&str> {
-        // Keep only the valid start of the header. Some clients repeat the file's name in a
-        // parameter, in any charset.
+        // Return the header up to its first byte that is not UTF-8. Some clients repeat the file's
+        // name in a parameter of `Content-Type`, in any charset, and the media type before it is
+        // still usable.
         Some(self.head.headers.get(CONTENT_TYPE)?.as_bytes().utf8_chunks().next()?.valid())
     }
 

@@ -37,8 +37,9 @@ impl PartHead {
             headers.get(CONTENT_DISPOSITION).map_or(&[][..], |value| value.as_bytes());
         let (text, has_invalid_text) =
             charset.output_encoding().decode_without_bom_handling(disposition);
-        // Browsers send a backslash as it is, while Go uses it as an escape. So treat it as an
-        // escape only if the header does not parse otherwise.
+        // In a quoted file name, browsers send a backslash as an ordinary character, while Go's
+        // client uses it as an escape. So first parse the header without escapes, and then with
+        // them if that fails.
         let params = parameters(&text, false).or_else(|| parameters(&text, true));
         let params =
             params.ok_or_else(|| malformed("a part's `Content-Disposition` has a stray quote"))?;

@@ -16,9 +16,11 @@ use http_body_util::BodyExt;
 use crate::message::too_large;
 use crate::message::{Body, Rejection};
 
-/// Reads the frames of a body within a limit, starting with any data that other readers have seen.
+/// Reads the request's body for a `Multipart`, up to a size limit. If another argument, such as a
+/// `Form`, has read from the body first, this reader begins with a copy of that data.
 pub(super) struct LazyReader {
-    /// The body while the request can still read it too. This is `None` after the first read.
+    /// The body, while it is still shared with the request. The first call of `next` moves the body
+    /// to `body`, and leaves `None` here.
     shared: Option<SharedBody>,
     /// The body, once it has been taken out of `shared`.
     body: Body,
@@ -28,21 +30,22 @@ pub(super) struct LazyReader {
 
 /// The body that the request has until the [`LazyReader`] begins to read.
 #[derive(Clone)]
-struct SharedBody(Arc<Mutex<SharedState>>);
+struct SharedBody(Arc<Mutex<BodyAndCopy>>);
 
-struct SharedState {
+struct BodyAndCopy {
     body: Body,
-    /// The data that other readers have seen, or the error that they got. It is `None` once the
-    /// [`LazyReader`] has started or is dropped.
+    /// A copy of the data that has been read through the request, for example by a `Form` argument,
+    /// or the error from that read. `None` once the [`LazyReader`] has started or been dropped,
+    /// since no copy is needed then.
     copy: Option<Result<BytesMut, Rejection>>,
     limit: usize,
-    /// The waker of another reader that is waiting for data. It must be woken when the body is
-    /// taken, since the body will no longer do so.
-    waiting: Option<Waker>,
+    /// The waker of a task that is waiting for data through the request's body. When the
+    /// [`LazyReader`] takes the body, it must wake that task, which would otherwise wait forever.
+    waiting_reader: Option<Waker>,
 }
 
 impl SharedBody {
-    fn lock(&self) -> MutexGuard<'_, SharedState> {
+    fn lock(&self) -> MutexGuard<'_, BodyAndCopy> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -51,11 +54,11 @@ impl LazyReader {
     /// Replaces `body` with a [`SharedBody`], and returns the reader that may later take it.
     pub(super) fn new(body: &mut Body, limit: usize) -> Self {
         let copy = Some(Ok(BytesMut::new()));
-        let shared = SharedBody(Arc::new(Mutex::new(SharedState {
+        let shared = SharedBody(Arc::new(Mutex::new(BodyAndCopy {
             body: std::mem::take(body),
             copy,
             limit,
-            waiting: None,
+            waiting_reader: None,
         })));
         *body = Body::new(shared.clone());
         Self { shared: Some(shared), body: Body::empty(), limit, received: 0 }
@@ -76,14 +79,14 @@ impl LazyReader {
 
     /// Takes the body away from the request, and returns the data that other readers have seen so
     /// far.
-    fn take_body(&mut self, state: &mut SharedState) -> Result<Bytes, Rejection> {
+    fn take_body(&mut self, state: &mut BodyAndCopy) -> Result<Bytes, Rejection> {
         let copy = state.copy.take().transpose()?.unwrap_or_default();
         if !state.body.is_end_stream() {
             let taken = "a `Multipart` has taken the body; read it before the first `next_field`";
             self.body =
                 std::mem::replace(&mut state.body, Body::failing(Rejection::internal(taken)));
         }
-        state.waiting.take().into_iter().for_each(Waker::wake);
+        state.waiting_reader.take().into_iter().for_each(Waker::wake);
         Ok(copy.freeze())
     }
 }
@@ -104,9 +107,9 @@ impl http_body::Body for SharedBody {
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
-        let SharedState { body, copy, limit, waiting } = &mut *self.lock();
+        let BodyAndCopy { body, copy, limit, waiting_reader } = &mut *self.lock();
         let Poll::Ready(frame) = Pin::new(body).poll_frame(cx) else {
-            *waiting = Some(cx.waker().clone());
+            *waiting_reader = Some(cx.waker().clone());
             return Poll::Pending;
         };
         let Some(Ok(bytes)) = copy else { return Poll::Ready(frame).map_err(Into::into) };

@@ -56,8 +56,8 @@ pub struct Multipart {
     parser: Parser,
     /// The charset of the parts' names, and of a text whose part declares none.
     charset: &'static Encoding,
-    /// The headers of the part that `next_field` is about to return. They are kept here in case its
-    /// future is dropped.
+    /// The headers of the part that `next_field` is about to return. `next_field` may have to wait
+    /// after parsing them, so they are stored here, where they survive if its future is cancelled.
     next: Option<PartHead>,
 }
 

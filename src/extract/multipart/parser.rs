@@ -15,11 +15,12 @@ use memchr::{memchr, memchr_iter, memrchr};
 use super::lazy_reader::LazyReader;
 use crate::message::{Rejection, RejectionKind};
 
-/// The longest preamble, boundary line or block of headers. Each is kept whole until it ends.
+/// The most bytes in a preamble, a boundary line or one part's headers. Each of these is held in
+/// memory until its end arrives, so it needs a limit.
 const MAX_HEAD_LEN: usize = 8 << 10;
 const MAX_HEADERS: usize = 32;
 /// How many bytes of the next frame are copied at a time to complete a boundary or headers.
-const JOIN_LEN: usize = 512;
+const MAX_COPY_FROM_NEXT_FRAME: usize = 512;
 const CRLF: &[u8] = b"\r\n";
 
 /// The result of parsing the bytes that have arrived. `Pending` means that more of the body is
@@ -110,7 +111,9 @@ impl Parser {
             self.current = take(&mut self.next);
         } else {
             let mut joined = BytesMut::from(take(&mut self.current));
-            joined.extend_from_slice(&self.next.split_to(self.next.len().min(JOIN_LEN)));
+            joined.extend_from_slice(
+                &self.next.split_to(self.next.len().min(MAX_COPY_FROM_NEXT_FRAME)),
+            );
             self.current = joined.freeze();
         }
         Ok(())
@@ -187,8 +190,8 @@ impl Parser {
     fn content_len(&self) -> usize {
         let (current, delimiter) = (&self.current, self.delimiter.needle());
         let unfinished = || {
-            // A boundary cannot contain a CR, so an incomplete delimiter can begin only at the last
-            // CR.
+            // The delimiter begins with a CR and contains no other. So if `current` ends with the
+            // first bytes of a delimiter, those begin at the last CR.
             let tail = current.len().saturating_sub(delimiter.len());
             let start = tail + memrchr(b'\r', &current[tail..])?;
             let missing = delimiter.strip_prefix(&current[start..])?;
@@ -207,8 +210,9 @@ impl Parser {
         let mut lines = [httparse::EMPTY_HEADER; MAX_HEADERS];
         let parsed = httparse::parse_headers(self.head(), &mut lines).map_err(bad_headers)?;
         let httparse::Status::Complete((len, lines)) = parsed else { return Ok(Poll::Pending) };
-        // httparse accepts a bare LF, and takes a boundary with a colon for a header. Either would
-        // lose a part or its content.
+        // httparse is too lenient in two ways: it accepts a bare LF as a line ending, and it parses
+        // a boundary line that contains a colon as a header. Reject both, since either could
+        // silently drop a part or its content.
         let head = &self.current[..len];
         if memchr_iter(b'\n', head).any(|at| !head[..=at].ends_with(CRLF)) {
             return Err(bad_headers("a line does not end in CRLF"));

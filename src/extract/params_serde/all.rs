@@ -9,8 +9,11 @@ use super::error::ParamError;
 use super::one::{NameAndValue, OneParam};
 use crate::extract::deserialize_methods::deserialize_methods;
 
-/// Deserializes `params` as a `T`. A type that calls `deserialize_any` gets a lone parameter as
-/// text, as under axum. If it rejects that, as a tagged enum does, a second attempt gives it a map.
+/// Deserializes `params` as a `T`.
+///
+/// Some types, such as `serde_json::Value` and tagged enums, do not say what they expect. If the
+/// route has one parameter, such a type first gets its value as text, as in axum. If the type
+/// rejects the text, it gets a map from the parameter's name to its value instead.
 #[inline]
 pub(super) fn read<'a, T: Deserialize<'a>>(
     params: &[NameAndValue<'a>],
@@ -19,8 +22,9 @@ pub(super) fn read<'a, T: Deserialize<'a>>(
     let asked_for_any = Cell::new(false);
     let all = |asked_for_any| AllParams { params, asked_for_any, includes_absent };
     T::deserialize(all(Some(&asked_for_any))).or_else(|error| match asked_for_any.get() {
-        true => T::deserialize(all(None))
-            .map_err(|by_name| if let ParamError::Type(_) = by_name { error } else { by_name }),
+        true => T::deserialize(all(None)).map_err(|by_name| {
+            if let ParamError::InvalidType(_) = by_name { error } else { by_name }
+        }),
         false => Err(error),
     })
 }
@@ -28,11 +32,13 @@ pub(super) fn read<'a, T: Deserialize<'a>>(
 /// Deserializes all the parameters of a request.
 struct AllParams<'s, 'de> {
     params: &'s [NameAndValue<'de>],
-    /// If this is `Some`, `deserialize_any` gives a lone parameter as text, and records here that
-    /// it did.
+    /// `Some` in the first attempt, in which `deserialize_any` passes a route's only parameter as
+    /// text. The cell is then set, so that `read` knows to retry with a map if the type rejects the
+    /// text.
     asked_for_any: Option<&'s Cell<bool>>,
-    /// Whether a map includes the absent optional parameters, which reveals whether the type
-    /// requires one.
+    /// If `true`, a struct or map is also given the optional parameters that the request lacks,
+    /// such as `page` in `/{page?}`. A field that is not an `Option` then fails with
+    /// `ParamError::Absent`, which tells that case from a field that the route does not declare.
     includes_absent: bool,
 }
 
@@ -122,7 +128,7 @@ impl<'de> Deserializer<'de> for AllParams<'_, 'de> {
 /// its error.
 struct ParamAccess<'de, I> {
     rest: I,
-    /// The parameter whose name the visitor has been given, until it takes the value.
+    /// The parameter whose name the visitor has just read, and whose value it will read next.
     current: Option<NameAndValue<'de>>,
 }
 
@@ -140,7 +146,7 @@ impl<'de, I: Iterator<Item = NameAndValue<'de>>> SeqAccess<'de> for ParamAccess<
         seed: S,
     ) -> Result<Option<S::Value>, ParamError> {
         let read = |param: NameAndValue<'de>| {
-            seed.deserialize(OneParam::listed(param)).map_err(|error| error.in_param(param.0))
+            seed.deserialize(OneParam::list_item(param)).map_err(|error| error.in_param(param.0))
         };
         self.rest.next().map(read).transpose()
     }

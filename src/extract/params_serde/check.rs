@@ -2,11 +2,13 @@
 //! argument.
 //!
 //! serde reveals what a type requires only while deserializing it, and that needs a value for each
-//! field. So the type is deserialized from sample values that the parameters' constraints accept,
-//! by the same code that reads a request. A mistake is reported only if it shows with every sample
-//! that the type accepts. If the type accepts no sample for some parameter, nothing is reported,
-//! unless that parameter has a built-in constraint and the type has listed the values that it
-//! takes.
+//! field. So the type is deserialized from sample values, such as `1` and `2000-01-01`, by the same
+//! code that reads a request.
+//!
+//! The check must never reject a working route. So a mistake is reported only if it occurs with
+//! every sample that both the type and the parameter's constraint accept. If the type accepts no
+//! sample for a parameter, nothing is reported, unless the type is known to fit no value of a
+//! built-in constraint, as with a `bool` for `{id:u64}`.
 
 use std::any::type_name;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -20,7 +22,8 @@ use crate::table::{DeclaredParam, short_type_name, suggest};
 
 const UUID: &str = "00000000-0000-4000-8000-000000000001";
 
-/// A sample for each common kind of parameter. For an enum, its variants are tried too.
+/// Sample values for common types of parameter, such as numbers, ids and dates. If a parameter's
+/// type is an enum, its variant names are tried too.
 const SAMPLES: [&str; 17] = [
     "1",
     "a",
@@ -56,33 +59,36 @@ enum SampleOutcome {
     Missing(&'static str),
     /// The type cannot be made of these parameters, for this reason.
     Mismatch(String),
-    /// A member of the type takes no text, such as a number in a flattened struct.
-    NoText,
-    /// The type rejected this parameter's sample, and may have listed the values that it takes.
+    /// A field of the type rejects strings. For example, serde passes only strings to the fields of
+    /// a `#[serde(flatten)]` struct, so a `u32` there can never be filled.
+    RejectsStrings,
+    /// The type rejected the sample for the parameter with this name. The list holds values that
+    /// the type is known to accept, such as an enum's variants, and may be empty.
     Rejected(String, &'static [&'static str]),
-    /// The constraint of this parameter, written as in a pattern, accepts no value that the type
-    /// takes.
+    /// No value satisfies both this parameter's constraint and the type, as with `{id:u64}` and
+    /// `bool`. Holds the parameter as it is written in a pattern.
     NeverFits(String),
     Unknown,
 }
 
-/// Returns each reason why the `offered` parameters cannot fill a `T`. Each is a clause that the
-/// caller puts after the argument's name.
+/// Returns each reason why a route with the `offered` parameters cannot fill a `Path<T>`. Each
+/// reason is the end of an error message, such as "but the route has no parameter for `Path<u32>`".
 pub(crate) fn param_mismatches<T: DeserializeOwned>(offered: &[DeclaredParam]) -> Vec<String> {
-    let check = TypeCheck { read: |params| read::<T>(params, true).map(drop), offered };
-    // A type that panics at a sample may still read real requests, so a panic is no mistake.
+    let check = PathTypeCheck { read: |params| read::<T>(params, true).map(drop), offered };
+    // A hand-written `Deserialize` may panic at a made-up sample and still read real requests
+    // correctly, so report no mistake after a panic.
     let mistakes =
         AssertUnwindSafe(|| check.describe_mismatches(&short_type_name(type_name::<T>())));
     catch_unwind(mistakes).unwrap_or_default()
 }
 
 /// The check of one type against one route's parameters.
-struct TypeCheck<'a> {
+struct PathTypeCheck<'a> {
     read: ReadParams,
     offered: &'a [DeclaredParam],
 }
 
-impl TypeCheck<'_> {
+impl PathTypeCheck<'_> {
     /// Describes each mismatch. `wanted` is the name of the type.
     fn describe_mismatches(&self, wanted: &str) -> Vec<String> {
         let declared = Vec::from_iter(self.offered.iter().map(|param| &*param.name));
@@ -90,7 +96,7 @@ impl TypeCheck<'_> {
         // and try again.
         let mut names = declared.clone();
         let last = loop {
-            match self.certain_outcome(&names) {
+            match self.outcome_for_all_samples(&names) {
                 SampleOutcome::Missing(field)
                     if !names.contains(&field)
                         && names.len() - declared.len() < MAX_MISSING_FIELDS =>
@@ -115,7 +121,7 @@ impl TypeCheck<'_> {
             SampleOutcome::Mismatch(cause) => {
                 Some(format!("but `Path<{wanted}>` does not fit the parameters `{}`: {cause}", declared.join("`, `")))
             }
-            SampleOutcome::NoText => Some(format!(
+            SampleOutcome::RejectsStrings => Some(format!(
                 "but a part of `{wanted}` takes no text, which is all that serde gives a flattened member; move \
                  its fields into the outer struct"
             )),
@@ -138,7 +144,7 @@ impl TypeCheck<'_> {
     fn suggestion(&self, field: &str, declared: &[&str], names: &[&str]) -> String {
         let spare = Vec::from_iter(declared.iter().copied().filter(|name| {
             let others = Vec::from_iter(names.iter().copied().filter(|other| other != name));
-            !matches!(self.certain_outcome(&others), SampleOutcome::Missing(_))
+            !matches!(self.outcome_for_all_samples(&others), SampleOutcome::Missing(_))
         }));
         let similar = Vec::from_iter(
             spare.iter().copied().filter(|name| name.contains(field) || field.contains(name)),
@@ -146,9 +152,10 @@ impl TypeCheck<'_> {
         suggest(field, if similar.is_empty() { spare } else { similar }.into_iter())
     }
 
-    /// Returns the outcome for parameters with these names, or `Unknown` if it depends on their
-    /// values. Each parameter is varied in turn over the samples that the type accepts for it.
-    fn certain_outcome(&self, names: &[&str]) -> SampleOutcome {
+    /// Deserializes the type from sample values for parameters with these `names`, and returns the
+    /// outcome. Returns `Unknown` if a failure changes when any one parameter gets another sample,
+    /// since real requests might then succeed.
+    fn outcome_for_all_samples(&self, names: &[&str]) -> SampleOutcome {
         let first = |name| SAMPLES.into_iter().find(|sample| self.constraint_accepts(name, sample));
         let mut params = Vec::from_iter(names.iter().map(|&name| (name, first(name))));
         // The type stops at the first value that it rejects, so find an accepted sample for each
@@ -187,8 +194,8 @@ impl TypeCheck<'_> {
     /// Returns `{name:constraint}` if the constraint is built in and accepts no value that the type
     /// takes.
     fn never_fits(&self, params: &[NameAndValue<'_>], name: &str) -> Option<String> {
-        // A mount may have a parameter of the same name, and then it is not known which one the
-        // type reads.
+        // An outer router's mount prefix may have a parameter of the same name. It is then unknown
+        // which constraint applies to the type, so report nothing.
         let [param] = Vec::from_iter(self.offered.iter().filter(|param| *param.name == *name))[..]
         else {
             return None;
@@ -199,8 +206,9 @@ impl TypeCheck<'_> {
         let taken =
             try_sample(SAMPLES.into_iter().find(|sample| self.constraint_accepts(name, sample))?)?;
         let never_fits = if taken.is_empty() {
-            // A type that parses its own text lists no values. Recognise a UUID: it accepts that
-            // sample and no number.
+            // The type does not list the values that it accepts. Still catch one common mistake, a
+            // UUID type for `{id:u64}`: such a type accepts the UUID sample, and rejects numbers of
+            // every length.
             matches!(constraint.text(), "u64" | "i64")
                 && try_sample(UUID).is_none()
                 && (1..=20).all(|digits| try_sample(&"12345678901234567890"[..digits]).is_some())
@@ -210,8 +218,9 @@ impl TypeCheck<'_> {
         never_fits.then(|| format!("{{{name}:{}}}", constraint.text()))
     }
 
-    /// Sets the parameter `name` to `sample`. If the type rejects that, returns the values that it
-    /// says it takes, if any.
+    /// Sets the parameter `name` to `sample`, and deserializes the type. Returns `None` unless the
+    /// type rejects that sample. Otherwise returns values that the type is known to accept, such as
+    /// an enum's variants, or an empty list.
     fn try_sample(
         &self,
         params: &mut [NameAndValue<'_>],
@@ -259,7 +268,7 @@ impl TypeCheck<'_> {
                 SampleOutcome::Missing(field)
             }
             Err(ParamError::Mismatch(cause)) => SampleOutcome::Mismatch(cause),
-            Err(ParamError::Type(_)) => SampleOutcome::NoText,
+            Err(ParamError::InvalidType(_)) => SampleOutcome::RejectsStrings,
             Err(ParamError::Value { param: Some(param), variants, .. }) => {
                 SampleOutcome::Rejected(param, variants)
             }

@@ -9,8 +9,9 @@ pub(super) enum ParamError {
     /// The type has a required field that no parameter is named after.
     Missing {
         field: &'static str,
-        /// Whether the type reported this while it read the names. If it did so later, as a tagged
-        /// enum does, other values might not need the field.
+        /// `true` if the field is missing for every request, as for a plain struct. `false` if that
+        /// may depend on the parameters' values: a tagged enum may need the field for only one of
+        /// its variants.
         is_always_missing: bool,
     },
     /// An optional parameter has no value.
@@ -24,14 +25,17 @@ pub(super) enum ParamError {
         /// Values that the type takes, if known: an enum's variants, or samples of a primitive.
         variants: &'static [&'static str],
     },
-    /// The type takes another kind of value than it was given, such as a number where serde has
-    /// buffered a text.
-    Type(String),
+    /// The type expects another kind of value than it was given. For example, serde passes only
+    /// strings to the fields of a `#[serde(flatten)]` struct, and a `u32` there rejects them.
+    InvalidType(String),
 }
 
 impl ParamError {
-    /// Creates the error for a value that does not parse as a primitive. `samples` are chosen so
-    /// that a built-in constraint which accepts any value of the type accepts one of them.
+    /// Creates the error for a value that does not parse as a primitive, such as `u32`.
+    ///
+    /// `samples` are valid values of the primitive, such as `true` for `bool`. `check.rs` concludes
+    /// that a built-in constraint can never fit the primitive if it rejects all of them. So they
+    /// must include a value for each built-in constraint that can fit.
     #[cold]
     pub(super) fn invalid_primitive(type_name: &str, samples: &'static [&'static str]) -> Self {
         Self::Value {
@@ -48,7 +52,7 @@ impl ParamError {
         match self {
             Self::Absent(_) => self,
             Self::Value { cause, variants, .. } => Self::Value { param, cause, variants },
-            Self::Missing { .. } | Self::Mismatch(_) | Self::Type(_) => {
+            Self::Missing { .. } | Self::Mismatch(_) | Self::InvalidType(_) => {
                 Self::Value { param, cause: self.to_string(), variants: &[] }
             }
         }
@@ -60,7 +64,7 @@ impl fmt::Display for ParamError {
         match self {
             Self::Missing { field, .. } => write!(f, "there is no `{field}`"),
             Self::Absent(_) => f.write_str("it is missing"),
-            Self::Mismatch(cause) | Self::Value { cause, .. } | Self::Type(cause) => {
+            Self::Mismatch(cause) | Self::Value { cause, .. } | Self::InvalidType(cause) => {
                 f.write_str(cause)
             }
         }
@@ -80,7 +84,7 @@ impl de::Error for ParamError {
     }
 
     fn invalid_type(found: de::Unexpected<'_>, expected: &dyn de::Expected) -> Self {
-        Self::Type(format!("invalid type: {found}, expected {expected}"))
+        Self::InvalidType(format!("invalid type: {found}, expected {expected}"))
     }
 
     fn missing_field(field: &'static str) -> Self {

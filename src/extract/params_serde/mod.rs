@@ -58,12 +58,13 @@ fn classify(
         ParamError::Missing { field, .. } if params.contains(&(field, None)) => {
             ParamError::Absent(field.into())
         }
-        // The missing field may have a `#[serde(alias)]` that names an absent parameter.
-        // Deserializing again with the absent parameters included shows that.
+        // The missing field may have a `#[serde(alias)]` that names an optional parameter which
+        // this request lacks. To find out, deserialize again with the absent parameters included:
+        // the error is then `Absent`.
         ParamError::Missing { .. } => {
             with_absent().filter(|error| matches!(error, ParamError::Absent(_))).unwrap_or(error)
         }
-        ParamError::Value { .. } | ParamError::Type(_) => match params {
+        ParamError::Value { .. } | ParamError::InvalidType(_) => match params {
             [(name, None)] => ParamError::Absent((*name).into()),
             _ => error,
         },
@@ -78,7 +79,7 @@ fn classify(
             ))
         }
         ParamError::Value { param: Some(name), cause, .. } => Rejection::bad_param(&name, cause),
-        ParamError::Value { cause, .. } | ParamError::Type(cause) => match params {
+        ParamError::Value { cause, .. } | ParamError::InvalidType(cause) => match params {
             [(name, _)] => Rejection::bad_param(name, cause),
             _ => Rejection::of(RejectionKind::Param, format_args!("bad path parameters: {cause}")),
         },

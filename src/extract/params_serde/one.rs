@@ -18,16 +18,16 @@ pub(super) struct OneParam<'de> {
     param: NameAndValue<'de>,
     /// Whether the parameter is an item of a list or tuple, where it may also be read as `(name,
     /// value)`.
-    is_listed: bool,
+    is_list_item: bool,
 }
 
 impl<'de> OneParam<'de> {
     pub(super) fn new(param: NameAndValue<'de>) -> Self {
-        Self { param, is_listed: false }
+        Self { param, is_list_item: false }
     }
 
-    pub(super) fn listed(param: NameAndValue<'de>) -> Self {
-        Self { param, is_listed: true }
+    pub(super) fn list_item(param: NameAndValue<'de>) -> Self {
+        Self { param, is_list_item: true }
     }
 
     /// A deserializer of a parameter's name, for the key of a map.
@@ -49,8 +49,8 @@ impl<'de> IntoDeserializer<'de, ParamError> for OneParam<'de> {
     }
 }
 
-/// Implements each method by parsing the text as `$type`. `$samples` goes to
-/// [`ParamError::invalid_primitive`].
+/// Implements each `Deserializer` method by parsing the parameter's text as `$type`. `$samples`
+/// lists valid values of that type, which are stored in the error for `check.rs` to use.
 macro_rules! parse_as {
     ($samples:expr; $($method:ident $visit:ident $type:ty),*) => {$(
         #[inline]
@@ -98,7 +98,7 @@ impl<'de> Deserializer<'de> for OneParam<'de> {
         len: usize,
         visitor: V,
     ) -> Result<V::Value, ParamError> {
-        if !(self.is_listed && len == 2) {
+        if !(self.is_list_item && len == 2) {
             return self.deserialize_any(visitor);
         }
         let items = [Self::name(self.param.0), Self::new(self.param)];

@@ -1,8 +1,9 @@
 //! Finds the name under which a client sends a field, since validator reports only the field's name in Rust.
 //!
-//! serde's `rename_all` is not visible at run time, but the names that it produced are. So `tag_list` is written in
-//! each of the styles that `rename_all` offers, and the spelling that the struct declares is its name. A struct with
-//! a flattened member declares no names, so there the keys in the request's JSON decide.
+//! serde's `rename_all` attribute is not visible at run time, but the field names that it produced are. So the Rust
+//! name `tag_list` is written in each style that `rename_all` offers (`tagList`, `tag-list` and so on), and the
+//! spelling that the struct lists is chosen. A struct with a `#[serde(flatten)]` field lists no names, so for it the
+//! spelling is looked up among the keys of the request's JSON.
 
 use std::cell::OnceCell;
 use std::cmp::Reverse;
@@ -11,7 +12,8 @@ use serde_json::Value;
 
 use crate::extract::type_probe::{ExpectedValue, PathStep};
 
-/// Knows the names in one request's input.
+/// Translates the Rust names of a validated type's fields to the names that the client sends, such as `tagList` for
+/// `tag_list`.
 pub(super) struct ClientNames<'a> {
     /// Says what the input's type expects at a path.
     pub(super) expected_at: fn(&[PathStep]) -> ExpectedValue,
@@ -34,8 +36,8 @@ impl<'a> ClientNames<'a> {
             ExpectedValue::Struct(declared) => declared.contains(&name.as_str()),
             ExpectedValue::Map | ExpectedValue::Unknown => self.sent_at(parent).get(name).is_some(),
         };
-        // Two spellings can be in use if the struct has both `a_b` and `ab`. The longest, and then the first in the
-        // list, is the right one in every style.
+        // Two spellings may be in use: `a_b` is also spelt `AB`, which may be the name of another field, `ab`. Prefer
+        // the longest spelling, and then the one that `spellings` lists first.
         spellings(rust_name).into_iter().filter(is_used).min_by_key(|name| Reverse(name.len()))
     }
 

@@ -89,7 +89,7 @@ impl Route {
         hooks: Option<DataList>,
         leaf: LeafService,
     ) -> Self {
-        let input = leaf.needs.first_input;
+        let input = leaf.needs.first_input_argument;
         let mut route = Self::with_target(methods, pattern, RouteTarget::Leaf(leaf));
         if let Some(hooks) = hooks {
             route.common.hooks = hooks;

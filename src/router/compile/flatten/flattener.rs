@@ -65,7 +65,7 @@ impl Flattener<'_> {
             self.table.data_for_layers.declare(router.data_for_layers.iter().copied());
         }
         self.table.data_for_layers.take(&leaf.needs.list);
-        let moved = &leaf.needs.moved;
+        let moved = &leaf.needs.body_owners;
         for (index, name) in moved.iter().enumerate() {
             if moved[..index].iter().filter(|earlier| *earlier == name).count() == 1 {
                 let advice = format!("its handler takes the `{name}` twice; keep one");
