@@ -39,8 +39,9 @@ use crate::table::{DataType, Requirement};
 /// into memory, within its `BodyLimit`. Such an extractor cannot be one of another argument's `Needs`.
 pub struct Axum<T, S = ()>(pub <S as UsesState<T>>::Extractor);
 
-/// `<S as UsesState<T>>::Extractor` is always `T`. Rust requires a struct to use each of its type parameters, and this
-/// lets `Axum` use `S` without a `PhantomData` field, which every pattern `Axum(value)` would have to name.
+/// A helper trait whose `Extractor` is always `T`. Rust requires a struct to use each of its type parameters. Writing
+/// the field's type through this trait lets `Axum<T, S>` use `S` without a `PhantomData` field, which users would have
+/// to name in the pattern `Axum(value)`.
 pub trait UsesState<T> {
     type Extractor;
 }
@@ -96,11 +97,14 @@ where
     }
 }
 
-/// The `Argument` marker for axum's extractors that read the body. The bound `axum::extract::FromRequest<S>` below
-/// holds only for those, since axum implements the trait for all others with a second, private parameter.
-pub struct WithBody;
+/// A marker type that selects the implementation of `Argument` for axum's extractors that read the body, such as
+/// `Multipart`.
+///
+/// The bound `axum::extract::FromRequest<S>` below holds only for those extractors. For extractors that read only the
+/// head, axum implements `FromRequest<S, M>` with a private type as `M`.
+pub struct BodyExtractorMarker;
 
-impl<T, S> Argument<WithBody> for Axum<T, S>
+impl<T, S> Argument<BodyExtractorMarker> for Axum<T, S>
 where
     T: axum::extract::FromRequest<S> + Send + 'static,
     S: Send + Sync + 'static,
@@ -170,8 +174,8 @@ fn error_response(rejection: impl axum::response::IntoResponse) -> Response {
     IntoResponse::into_response(rejection.into_response())
 }
 
-/// The head of `req`, taken out for an extractor. Dropping this puts it back, even if the extractor's future is
-/// cancelled.
+/// The head of `req`, moved out of the request so that an axum extractor can borrow it as `Parts`. Dropping this guard
+/// puts the head back, even if the extractor's future is cancelled.
 struct BorrowedParts<'a> {
     parts: Parts,
     req: &'a mut Request,

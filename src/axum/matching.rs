@@ -1,8 +1,8 @@
 //! Puts this router's match into a request's extensions, in the form that axum's `Path`, `MatchedPath` and
 //! `NestedPath` read.
 //!
-//! The match is exposed only to an adapted handler, layer or extractor. It is hidden again when the request goes on
-//! from there, because an axum router further in would add its own match to it and get wrong parameters.
+//! These extensions are added only for an axum handler, layer or extractor, and are removed when the request moves on.
+//! If they stayed, a mounted axum router would append its own parameters to them, and its handlers would get too many.
 
 use std::sync::OnceLock;
 
@@ -18,21 +18,23 @@ use crate::message::axum_interop::{self, AxumMatch};
 use crate::message::{IntoResponse, MatchStage, Matched, Rejection, Request, Response};
 use crate::table::EndpointKind;
 
-/// How many mount prefixes a route caches its paths for. There must be a limit, because a router that is mounted in
-/// itself can be reached under any number of prefixes.
+/// The most mount prefixes for which one route caches its `MatchedPath` and `NestedPath`. A router that is mounted
+/// inside itself can be reached under any number of prefixes, so the cache needs a limit.
 const MAX_CACHED_PREFIXES: usize = 16;
 
-/// The values for axum that are cached with each route. They are slow to make, since only an axum router can make them.
-struct RouteCache {
+/// The data from which axum's extensions are made for one route. It is cached with the route, because creating it means
+/// building axum routers, which is slow.
+struct AxumRouteCache {
     params: synthetic::ParamRouters,
     paths: PathsByPrefix,
-    /// Set if the route's pattern means the same to axum.
-    equivalent: Option<EquivalentRoute>,
+    /// A fast path, available if the route's pattern is also a valid axum pattern with the same meaning, such as
+    /// `/users/{id}`.
+    same_pattern_router: Option<SamePatternRouter>,
 }
 
-/// An axum router with this one route. Running the request's own path through it gives all of axum's values in one
-/// step.
-struct EquivalentRoute {
+/// An axum router whose only route has the same pattern as one of this crate's routes. Sending the request's real path
+/// through it creates the extensions for `Path` and `MatchedPath` in one step.
+struct SamePatternRouter {
     router: axum::Router,
     nested: Option<NestedPath>,
 }
@@ -44,19 +46,20 @@ struct PathsByPrefix {
     next: OnceLock<Box<Self>>,
 }
 
-/// Gives the request the extensions that axum's router would have. Returns `None` if the parameters are too long for
-/// a URI, which is how they are passed to axum.
+/// Adds the request extensions that axum's extractors expect from axum's router. The path parameters are passed to axum
+/// in a synthetic URI, so this returns `None` if they are too long for a URI.
 pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
     add_axum_extensions(request);
     let extensions = request.extensions_mut();
-    let needs_exposing =
-        |matched: &&mut Matched| matched.stage != MatchStage::Arrived && !matched.is_copied_to_axum;
+    let needs_exposing = |matched: &&mut Matched| {
+        matched.stage != MatchStage::BeforeRouting && !matched.is_copied_to_axum
+    };
     let Some(matched) = extensions.get_mut().filter(needs_exposing) else { return Some(()) };
     if matched.extras.is_none() {
-        if let Some(EquivalentRoute { router, nested }) = RouteCache::of(matched)?
-            .equivalent
+        if let Some(SamePatternRouter { router, nested }) = AxumRouteCache::of(matched)?
+            .same_pattern_router
             .as_ref()
-            .filter(|_| is_spelled_as_its_pattern(matched))
+            .filter(|_| is_path_in_canonical_form(matched))
         {
             let (synthetic_request, nested) =
                 (SyntheticRequest(router.clone(), matched.uri.clone()), nested.clone());
@@ -70,7 +73,7 @@ pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
     let inside_out: SmallVec<[&Matched; 4]> =
         [&*matched].into_iter().chain(matched.mounts()).collect();
     for step in inside_out.into_iter().rev() {
-        RouteCache::of(step)?
+        AxumRouteCache::of(step)?
             .params
             .push_requests(step.own_params().map(|(_, value)| value), &mut requests)?;
     }
@@ -89,7 +92,8 @@ pub(super) fn uri_too_long() -> Response {
     Rejection::new(StatusCode::URI_TOO_LONG, "the URI is too long").into_response()
 }
 
-/// Undoes `expose_to_axum`, so that axum's extensions hold only the match of an axum router further out.
+/// Undoes `expose_to_axum`. Afterwards axum's extensions hold only what an outer axum router had matched, if there is
+/// one.
 pub(super) fn hide_from_axum(extensions: &mut Extensions) {
     if let Some(matched) =
         extensions.get_mut::<Matched>().filter(|matched| matched.is_copied_to_axum)
@@ -101,14 +105,14 @@ pub(super) fn hide_from_axum(extensions: &mut Extensions) {
 }
 
 /// Whether the request's path has no percent-escape, and ends in a slash only if the route's pattern does.
-fn is_spelled_as_its_pattern(matched: &Matched) -> bool {
+fn is_path_in_canonical_form(matched: &Matched) -> bool {
     let path = matched.uri.path();
     !path.contains('%') && path.ends_with('/') == matched.endpoint().pattern().ends_with('/')
 }
 
 /// Returns the route's `MatchedPath` and `NestedPath`, including the patterns of the mounts that lead to its router.
 fn matched_paths(matched: &Matched) -> Option<AxumPaths> {
-    let mut cached = &RouteCache::of(matched)?.paths;
+    let mut cached = &AxumRouteCache::of(matched)?.paths;
     if matched.parent().is_none() && matched.axum_match().is_none() {
         return Some(cached.paths.clone());
     }
@@ -122,16 +126,20 @@ fn matched_paths(matched: &Matched) -> Option<AxumPaths> {
     Some(PathsByPrefix::new(matched, prefix).paths)
 }
 
-impl RouteCache {
+impl AxumRouteCache {
     fn of(matched: &Matched) -> Option<&Self> {
         let endpoint = matched.endpoint();
         let new = || {
             let paths = PathsByPrefix::new(matched, String::new());
-            let equivalent = (endpoint.kind == EndpointKind::Route)
-                .then(|| synthetic::equivalent_router(endpoint.pattern(), &endpoint.params))
+            let same_pattern_router = (endpoint.kind == EndpointKind::Route)
+                .then(|| synthetic::axum_router_for_pattern(endpoint.pattern(), &endpoint.params))
                 .flatten()
-                .map(|router| EquivalentRoute { router, nested: paths.paths.nested.clone() });
-            Self { params: synthetic::ParamRouters::new(&endpoint.params), paths, equivalent }
+                .map(|router| SamePatternRouter { router, nested: paths.paths.nested.clone() });
+            Self {
+                params: synthetic::ParamRouters::new(&endpoint.params),
+                paths,
+                same_pattern_router,
+            }
         };
         endpoint.details.adapter_cache.get_or_init(|| Box::new(new())).downcast_ref()
     }

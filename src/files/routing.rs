@@ -17,12 +17,12 @@ use crate::{Request, Response};
 /// A route's handler that calls `Files` has chosen the file itself, so its path is not checked.
 pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
     let nested_segments =
-        |axum_match: Option<&AxumMatch>| AxumMatch::prefix(axum_match).matches('/').count();
-    let mut nested = nested_segments(AxumMatch::of(request.extensions_mut()).as_ref());
+        |axum_match: Option<&AxumMatch>| AxumMatch::nest_prefix(axum_match).matches('/').count();
+    let mut nested = nested_segments(AxumMatch::from_extensions(request.extensions_mut()).as_ref());
     let request = &*request;
     let latest = Matched::of(request.extensions());
-    let latest =
-        latest.filter(|matched| !matches!(matched.stage, MatchStage::Arrived | MatchStage::Routed));
+    let latest = latest
+        .filter(|matched| !matches!(matched.stage, MatchStage::BeforeRouting | MatchStage::Routed));
     let mut full_path = path.to_owned();
     latest.into_iter().flat_map(Matched::with_ancestors).all(|matched| {
         // Put back the prefix that the mount stripped, and any that axum's `nest` has stripped since.
@@ -46,11 +46,11 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
 /// Sends a request for a missing file to the fallback of the mount's group. Returns `None` if there is
 /// no fallback, or if the request has not passed all the layers that guard the fallback.
 pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
-    let (FallbackService(service), data_from) = permitted_fallback(&request)?;
+    let (FallbackService(service), data_endpoint) = permitted_fallback(&request)?;
     // A fallback sees its own group's `data`, and the URI that was routed.
     let matched = request.extensions_mut().get_mut::<Matched>()?;
-    matched.extras.get_or_insert_default().data_from = Some(data_from);
-    (matched.stage, matched.prefix_len) = (MatchStage::FellBack, 0);
+    matched.extras.get_or_insert_default().data_endpoint = Some(data_endpoint);
+    (matched.stage, matched.prefix_len) = (MatchStage::PassedToFallback, 0);
     *request.uri_mut() = matched.uri.clone();
     service.oneshot(request).await.ok()
 }
@@ -62,7 +62,7 @@ fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
     let (table, details) = (matched.table(), &matched.endpoint().details);
     let service = details.hooks.get::<FallbackService>()?;
     let input = RoutingInput::new(request.method(), matched.uri.path(), None);
-    let is_permitted = matched.stage == MatchStage::HandedOn
+    let is_permitted = matched.stage == MatchStage::InsideService
         && table.may_fall_back(matched.endpoint, &input, authority(request));
     is_permitted.then_some((service.clone(), table.group(details.group).fallback?.endpoint))
 }

@@ -149,7 +149,7 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        let (settings, request) = (self.settings.clone(), Body::adopt(request));
+        let (settings, request) = (self.settings.clone(), Body::convert_client_request(request));
         Box::pin(async move { Ok(respond(&settings, request).await) })
     }
 }

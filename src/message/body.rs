@@ -41,11 +41,11 @@ enum BodyKind {
     /// `Content-Length: 0`.
     Omitted,
     Full(Full<Bytes>),
-    Incoming(Incoming, Sender),
+    Incoming(Incoming, BodySender),
     /// The mutex makes a body that is only `Send` also `Sync`. Polling does not lock it.
-    Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, Sender),
+    Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, BodySender),
     /// A body that was boxed already, such as axum's, and so needs no second box.
-    AlreadyBoxed(Mutex<BoxedBody>, Sender),
+    AlreadyBoxed(Mutex<BoxedBody>, BodySender),
     /// A body that was partly read and then restored by `put_back`. It yields the chunks that were
     /// read, and then the unread rest.
     PutBack(Box<(Chunks, Body)>),
@@ -56,7 +56,7 @@ type PolledFrame = Poll<Option<Result<Frame<Bytes>, BodyError>>>;
 /// Who sent a body. An error in reading a body that the client sent becomes a 400, and an error in
 /// any other body becomes a 500.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Sender {
+enum BodySender {
     Unknown,
     Client,
 }
@@ -83,12 +83,12 @@ impl Body {
         } else if let Some(same) = same_type::<B, Full<Bytes>>() {
             Self(BodyKind::Full(same(body)))
         } else if let Some(same) = same_type::<B, BoxedBody>() {
-            Self(BodyKind::AlreadyBoxed(Mutex::new(same(body)), Sender::Unknown))
+            Self(BodyKind::AlreadyBoxed(Mutex::new(same(body)), BodySender::Unknown))
         } else if same_type::<B, Empty<Bytes>>().is_some() {
             Self::empty()
         } else {
             let boxed = body.map_err(BodyError::new).boxed_unsync();
-            Self(BodyKind::Boxed(Mutex::new(boxed), Sender::Unknown))
+            Self(BodyKind::Boxed(Mutex::new(boxed), BodySender::Unknown))
         }
     }
 
@@ -138,7 +138,7 @@ impl Body {
     /// Converts a request that came from a client into a `Request<Body>`, and marks the body so
     /// that an error in reading it becomes a 400 and not a 500.
     #[inline(always)]
-    pub(crate) fn adopt<B>(request: Request<B>) -> Request<Self>
+    pub(crate) fn convert_client_request<B>(request: Request<B>) -> Request<Self>
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
@@ -154,7 +154,7 @@ impl Body {
             BodyKind::Incoming(_, sender)
             | BodyKind::Boxed(_, sender)
             | BodyKind::AlreadyBoxed(_, sender) => {
-                *sender = Sender::Client;
+                *sender = BodySender::Client;
             }
             // Nothing needs marking. A body in memory cannot fail, and the unread rest of a
             // `PutBack` body was marked before it was first read.
@@ -278,7 +278,7 @@ impl From<()> for Body {
 impl From<Incoming> for Body {
     #[inline]
     fn from(body: Incoming) -> Self {
-        Self(BodyKind::Incoming(body, Sender::Unknown))
+        Self(BodyKind::Incoming(body, BodySender::Unknown))
     }
 }
 
@@ -318,17 +318,17 @@ from_memory!(
 /// }
 /// ```
 #[derive(Debug)]
-pub struct BodyError(BoxError, Sender);
+pub struct BodyError(BoxError, BodySender);
 
 impl BodyError {
     /// Wraps `error`, unless it is a `BodyError` already.
     pub(crate) fn new(error: impl Into<BoxError>) -> Self {
-        error.into().downcast().map_or_else(|other| Self(other, Sender::Unknown), |same| *same)
+        error.into().downcast().map_or_else(|other| Self(other, BodySender::Unknown), |same| *same)
     }
 
     /// Records who sent the body that failed. Once an error is marked as `Client`, it stays so,
     /// even if it passes through a wrapping body whose sender is `Unknown`.
-    fn sent_by(self, sender: Sender) -> Self {
+    fn sent_by(self, sender: BodySender) -> Self {
         Self(self.0, self.1.max(sender))
     }
 
@@ -340,7 +340,7 @@ impl BodyError {
     }
 
     pub(super) fn is_from_client(&self) -> bool {
-        self.1 == Sender::Client
+        self.1 == BodySender::Client
     }
 }
 

@@ -8,7 +8,7 @@ use bytes::Bytes;
 /// Chunks shorter than this many bytes are copied into one shared buffer. Each stored chunk has an
 /// overhead, so a client that sent one byte at a time could otherwise use far more memory than the
 /// body's size limit.
-const MIN_KEPT_LEN: usize = 4096;
+const MIN_UNCOPIED_CHUNK_LEN: usize = 4096;
 
 /// The data that has been read from a body, as a queue of chunks. The fields hold the data in the
 /// order in which they are declared.
@@ -16,10 +16,10 @@ const MIN_KEPT_LEN: usize = 4096;
 pub(crate) struct Chunks {
     /// The oldest chunk. It is stored outside the `VecDeque`, so that a body of one chunk needs no
     /// allocation.
-    first: Bytes,
-    later: VecDeque<Bytes>,
+    first_chunk: Bytes,
+    later_chunks: VecDeque<Bytes>,
     /// The short chunks since the last long one, copied together.
-    short: Vec<u8>,
+    merged_short_chunks: Vec<u8>,
     len: usize,
 }
 
@@ -31,26 +31,32 @@ impl Chunks {
 
     /// Whether all the data is in the first chunk.
     pub(crate) fn is_contiguous(&self) -> bool {
-        self.first.len() == self.len
+        self.first_chunk.len() == self.len
     }
 
     pub(crate) fn push(&mut self, chunk: Bytes) {
         self.len += chunk.len();
         if self.len == chunk.len() {
-            self.first = chunk;
-        } else if chunk.len() < MIN_KEPT_LEN {
-            self.short.extend_from_slice(&chunk);
+            self.first_chunk = chunk;
+        } else if chunk.len() < MIN_UNCOPIED_CHUNK_LEN {
+            self.merged_short_chunks.extend_from_slice(&chunk);
         } else {
-            self.later.extend((!self.short.is_empty()).then(|| take(&mut self.short).into()));
-            self.later.push_back(chunk);
+            self.later_chunks.extend(
+                (!self.merged_short_chunks.is_empty())
+                    .then(|| take(&mut self.merged_short_chunks).into()),
+            );
+            self.later_chunks.push_back(chunk);
         }
     }
 
     /// Removes the oldest chunk, which is empty only if no data is left.
     pub(crate) fn pop(&mut self) -> Bytes {
-        let chunk = match self.first.is_empty() {
-            true => self.later.pop_front().unwrap_or_else(|| take(&mut self.short).into()),
-            false => take(&mut self.first),
+        let chunk = match self.first_chunk.is_empty() {
+            true => self
+                .later_chunks
+                .pop_front()
+                .unwrap_or_else(|| take(&mut self.merged_short_chunks).into()),
+            false => take(&mut self.first_chunk),
         };
         self.len -= chunk.len();
         chunk
@@ -59,17 +65,17 @@ impl Chunks {
     /// Copies all the data, and keeps the chunks.
     pub(crate) fn to_vec(&self) -> Vec<u8> {
         let mut all = Vec::with_capacity(self.len);
-        all.extend_from_slice(&self.first);
-        self.later.iter().for_each(|chunk| all.extend_from_slice(chunk));
-        all.extend_from_slice(&self.short);
+        all.extend_from_slice(&self.first_chunk);
+        self.later_chunks.iter().for_each(|chunk| all.extend_from_slice(chunk));
+        all.extend_from_slice(&self.merged_short_chunks);
         all
     }
 
     /// Makes one chunk of all the data, and returns a handle to that chunk.
     pub(crate) fn join(&mut self) -> Bytes {
         if !self.is_contiguous() {
-            *self = Self { first: self.to_vec().into(), len: self.len, ..Self::default() };
+            *self = Self { first_chunk: self.to_vec().into(), len: self.len, ..Self::default() };
         }
-        self.first.clone()
+        self.first_chunk.clone()
     }
 }

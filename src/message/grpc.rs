@@ -22,12 +22,12 @@ impl Grpc {
     /// does not give the request back.
     #[inline]
     pub(crate) fn is_call<B>(request: &Request<B>) -> bool {
-        request.method() == Method::POST && Self::of(request.headers()).is_some()
+        request.method() == Method::POST && Self::from_content_type(request.headers()).is_some()
     }
 
     /// Returns the variant of gRPC that the `Content-Type` of a request or a response names, if any.
     #[inline]
-    pub(crate) fn of(headers: &HeaderMap) -> Option<Self> {
+    pub(crate) fn from_content_type(headers: &HeaderMap) -> Option<Self> {
         const PREFIX: &[u8] = b"application/grpc";
         let value = headers.get(CONTENT_TYPE)?.as_bytes();
         // This runs for every POST, so rule out other media types before parsing.

@@ -22,14 +22,14 @@ pub(crate) struct TableHandle(pub(crate) Arc<Table>);
 pub(crate) enum MatchStage {
     /// The request is in the `before_routing` layers and has no route yet. Only the URI and the root group's `data` are
     /// known.
-    Arrived,
+    BeforeRouting,
     /// The request has matched an endpoint, and is in that endpoint's layers or handler.
     Routed,
     /// The request has passed all layers, and is in a mounted or routed service or a fallback.
-    HandedOn,
+    InsideService,
     /// A mounted `Files` service found no file, and has passed the request to a fallback. The fallback is not under the
     /// mount, so it does not see the mount's prefix or path parameters.
-    FellBack,
+    PassedToFallback,
     /// The mounted service has passed the request back to the same router, which matches it again. The new match keeps
     /// the mount's prefix and path parameters, but does not inherit the mount's `data`, `on_error` or `format_errors`.
     Reentered,
@@ -75,9 +75,9 @@ pub(crate) struct MatchExtras {
     pub(crate) saved_head: Option<Box<SavedRequestHead>>,
     /// If set, `data` is looked up on this endpoint and not on the matched one. For example, when `/admin/typo` goes to
     /// the root group's fallback, the layers of the `/admin` group still see that group's `data`.
-    pub(crate) data_from: Option<u32>,
+    pub(crate) data_endpoint: Option<u32>,
     /// If set, errors are formatted with the `format_errors` of this endpoint and not of the matched one.
-    pub(crate) format_from: Option<u32>,
+    pub(crate) error_format_endpoint: Option<u32>,
     /// `true` for a CORS preflight that was routed to a mount although it does not meet the mount's conditions, such as
     /// a required header. A CORS layer may respond to the preflight, but no handler may run.
     pub(crate) is_failed_preflight: bool,
@@ -129,12 +129,12 @@ impl Matched {
     }
 
     /// Records that the request has passed all layers, and is entering a service or a fallback.
-    pub(crate) fn mark_handed_on(extensions: &mut Extensions) {
+    pub(crate) fn mark_inside_service(extensions: &mut Extensions) {
         let matched = extensions.get_mut::<Self>();
         if let Some(matched) = matched.filter(|matched| matched.stage == MatchStage::Routed) {
-            matched.stage = MatchStage::HandedOn;
+            matched.stage = MatchStage::InsideService;
             if let Some(extras) = &mut matched.extras {
-                extras.data_from = None;
+                extras.data_endpoint = None;
             }
         }
     }
@@ -151,8 +151,8 @@ impl Matched {
         self.values = ParamValues::copy_of(params.map(|(_, value)| value));
         let inner = std::mem::replace(&mut self.endpoint, outer);
         let extras = self.extras.get_or_insert_default();
-        extras.data_from.get_or_insert(inner);
-        extras.format_from.get_or_insert(inner);
+        extras.data_endpoint.get_or_insert(inner);
+        extras.error_format_endpoint.get_or_insert(inner);
     }
 
     #[inline]
@@ -179,7 +179,7 @@ impl Matched {
         let endpoint = self.endpoint();
         let is_fallback = self.route().is_none() && endpoint.details.takes_any_path;
         let is_service = endpoint.details.target.is_service();
-        self.stage != MatchStage::Arrived && !is_fallback && !is_service
+        self.stage != MatchStage::BeforeRouting && !is_fallback && !is_service
     }
 
     /// Returns the names and values of the matched endpoint's parameters, without those of outer routers.
@@ -201,13 +201,13 @@ impl Matched {
     }
 
     fn is_mount(&self) -> bool {
-        self.endpoint().is_mount() && self.stage != MatchStage::FellBack
+        self.endpoint().is_mount() && self.stage != MatchStage::PassedToFallback
     }
 
     /// Returns this match, followed by the matches of the outer routers from which the request inherits `data`,
     /// `on_error` and `format_errors`.
     #[inline]
-    fn with_inherited(&self) -> impl Iterator<Item = &Self> {
+    fn with_inherited_matches(&self) -> impl Iterator<Item = &Self> {
         self.with_ancestors().filter(|matched| matched.stage != MatchStage::Reentered)
     }
 
@@ -215,15 +215,15 @@ impl Matched {
     /// through. The `on_error` and the body limit of a request are looked up in this order.
     #[inline]
     pub(crate) fn inherited_endpoints(&self) -> impl Iterator<Item = &RouteInfo> {
-        self.with_inherited().map(Self::endpoint)
+        self.with_inherited_matches().map(Self::endpoint)
     }
 
     /// Returns the endpoints whose `data` the request sees, nearest first.
     #[inline]
     pub(crate) fn data_sources(&self) -> impl Iterator<Item = &RouteInfo> {
-        self.with_inherited().map(|matched| {
-            let data_from = matched.extras.as_ref().and_then(|extras| extras.data_from);
-            matched.table().endpoint(data_from.unwrap_or(matched.endpoint))
+        self.with_inherited_matches().map(|matched| {
+            let data_endpoint = matched.extras.as_ref().and_then(|extras| extras.data_endpoint);
+            matched.table().endpoint(data_endpoint.unwrap_or(matched.endpoint))
         })
     }
 
@@ -240,8 +240,8 @@ impl Matched {
             let mount_pattern = mount_pattern.filter(|&pattern| pattern != "/").unwrap_or_default();
             // The saved axum prefix is cumulative: it may be `/api` in the parent router and `/api/v1` in this one.
             // Keep only the new part, `/v1`, so that `/api` is not added twice.
-            let axum_prefix = AxumMatch::prefix(matched.axum_match());
-            let counted = AxumMatch::prefix(matched.parent().and_then(Self::axum_match));
+            let axum_prefix = AxumMatch::nest_prefix(matched.axum_match());
+            let counted = AxumMatch::nest_prefix(matched.parent().and_then(Self::axum_match));
             [
                 mount_pattern,
                 axum_prefix.strip_prefix(counted).unwrap_or(axum_prefix),

@@ -84,7 +84,7 @@ impl Matched {
     fn conditions_and_query(&self) -> (&Conditions, &str) {
         let table = self.table();
         let conditions = match table.fallback_of(self.endpoint().details.group) {
-            Some(owner) if self.stage == MatchStage::FellBack => table.conditions_of(owner),
+            Some(owner) if self.stage == MatchStage::PassedToFallback => table.conditions_of(owner),
             _ => table.declared_conditions(self.endpoint),
         };
         (conditions, self.uri.query().unwrap_or_default())

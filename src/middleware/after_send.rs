@@ -16,9 +16,9 @@ use crate::{Body, BodyError, Request, RequestExt, Response, ResponseExt, RouteIn
 
 /// Creates a layer that calls `hook` after each response has been sent.
 ///
-/// The hook runs exactly once for each request: when the response's body has ended, failed or been dropped, or when
-/// the request is cancelled before it has a response. If this is the [first layer](crate::manual::reference::middleware), that
-/// includes a request that is cancelled while it waits for a concurrency or rate limit further in.
+/// The hook runs exactly once for each request: when the response's body has ended, failed or been dropped, or when the
+/// request is cancelled before it has a response. If this is the [first layer](crate::manual::reference::middleware),
+/// that includes a request that is cancelled while it waits for an inner concurrency or rate limit.
 ///
 /// The hook runs on the connection's task, so it should spawn anything slow.
 ///
@@ -119,7 +119,7 @@ impl Sent {
 
 /// Calls an `after_send` hook exactly once: when the response's body ends, or else when this guard is dropped.
 pub(super) struct AfterSendGuard<F: FnOnce(Sent)> {
-    /// `None` once it has been called.
+    /// The user's hook, or `None` once the hook has been called.
     hook: Option<F>,
     sent: Sent,
     started: Instant,
@@ -165,8 +165,8 @@ impl<F: FnOnce(Sent)> Drop for AfterSendGuard<F> {
 /// A response body that counts its bytes, and calls the `after_send` hook when it ends, fails or is dropped.
 struct ReportingBody<F: FnOnce(Sent)> {
     body: Body,
-    /// The length that the response's head announces. A server drops the body after this many bytes, without polling
-    /// it to its end.
+    /// The body length that the response's status or `Content-Length` announces. A server drops the body after that
+    /// many bytes without polling for its end, and such a drop must count as `Outcome::Ended`.
     expected_len: Option<u64>,
     guard: AfterSendGuard<F>,
     span: Span,

@@ -1,7 +1,7 @@
-//! Measures how long a request's body is waited for, to separate the client's time from the server's.
+//! Measures how long the server waits for a request's body, to tell a slow client from a slow handler.
 //!
-//! A timeout uses this to leave a slow upload out of the handler's time, and a breaker to avoid counting a slow
-//! client as a failure of the route.
+//! The timeout uses the measurement so that a slow upload does not count against the handler's time limit. The circuit
+//! breaker uses it so that a slow client does not count as a failure of the route.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -15,21 +15,22 @@ use tokio::time::Instant;
 use crate::message::BodyUsage;
 use crate::{Body, BodyError, Request};
 
-/// A shared handle to the [`BodyTimes`] of one request. The body updates them as it is read.
+/// A shared handle to the [`UploadState`] of one request. The request's body updates that state whenever it is polled.
 #[derive(Clone)]
 pub(super) struct BodyTimer {
     started: Instant,
-    /// The times, and the instant up to which they have been counted.
-    shared: Arc<Mutex<(BodyTimes, Instant)>>,
+    /// The upload's state, and the instant at which its durations were last brought up to date.
+    shared: Arc<Mutex<(UploadState, Instant)>>,
 }
 
-/// The time that has been spent on a request's body so far, and the state of its reader.
+/// How long a request's body has been waited for so far, and what the code that reads the body is doing now.
 #[derive(Clone, Copy, Default)]
-pub(super) struct BodyTimes {
+pub(super) struct UploadState {
     /// The total time that the reader has waited for the client.
     pub(super) waited_for_client: Duration,
-    /// The time that does not count towards the timeout: everything up to the latest piece of the body, and since
-    /// then any time spent waiting for the client or suspended.
+    /// The time that does not count towards the handler's timeout. It includes all the time until the latest chunk of
+    /// the body was read. After that it grows only while the reader waits for the client, or while the timeout is
+    /// suspended.
     pub(super) timeout_extension: Duration,
     /// How far the upload has fallen behind the minimum rate.
     pub(super) behind_min_rate: Duration,
@@ -42,58 +43,60 @@ pub(super) struct BodyTimes {
     pub(super) was_dropped_while_waiting: bool,
     /// Whether the body is read as a stream by a `Streaming` route, which has no minimum rate.
     is_stream: bool,
-    /// How many `TimeLimit`s further in are timing the request instead of this timer. There are several if a layer
-    /// makes concurrent attempts.
-    pub(super) suspensions: u32,
+    /// The number of inner `TimeLimit`s that currently override this timer's timeout. The timeout is paused while this
+    /// is above zero. It can exceed one if a layer sends several copies of the request at once.
+    pub(super) overriding_timeouts: u32,
 }
 
 impl BodyTimer {
     /// Creates a timer that no body updates yet.
     pub(super) fn new(started: Instant) -> Self {
-        Self { started, shared: Arc::new(Mutex::new((BodyTimes::default(), started))) }
+        Self { started, shared: Arc::new(Mutex::new((UploadState::default(), started))) }
     }
 
     /// Wraps the request's body so that it updates the returned timer. Returns `None` if the whole body has arrived.
     ///
-    /// `time_per_byte` is the inverse of the minimum rate, if there is one: each byte makes up for that much waiting.
+    /// `time_per_byte` is the inverse of the minimum upload rate, if there is one. At 1,000 bytes a second it is 1 ms,
+    /// so each byte received excuses 1 ms of waiting for the client.
     pub(super) fn attach(request: &mut Request, time_per_byte: Option<Duration>) -> Option<Self> {
         if request.body().is_in_memory() || request.body().is_end_stream() {
             return None;
         }
         let (timer, body) = (Self::new(Instant::now()), std::mem::take(request.body_mut()));
-        let min_rate = time_per_byte.map(|time| (time, BodyUsage::of(request.extensions_mut())));
+        let min_rate =
+            time_per_byte.map(|time| (time, BodyUsage::get_or_insert(request.extensions_mut())));
         *request.body_mut() = Body::new(TimedBody { body, timer: timer.clone(), min_rate });
         Some(timer)
     }
 
-    /// Returns the times up to now.
-    pub(super) fn times(&self) -> BodyTimes {
-        self.update(|times| *times)
+    /// Returns the upload's state, with its durations counted up to now.
+    pub(super) fn upload_state(&self) -> UploadState {
+        self.update(|upload| *upload)
     }
 
     /// Extends the timeout by all the time that has passed, so that it starts again.
     #[cfg(feature = "defaults")]
     pub(super) fn restart_timeout(&self) {
-        self.update(|times| times.timeout_extension = self.started.elapsed());
+        self.update(|upload| upload.timeout_extension = self.started.elapsed());
     }
 
     /// Adds the time since the last update to the totals, and then calls `change`.
-    pub(super) fn update<T>(&self, change: impl FnOnce(&mut BodyTimes) -> T) -> T {
-        let (times, counted_until) =
+    pub(super) fn update<T>(&self, change: impl FnOnce(&mut UploadState) -> T) -> T {
+        let (upload, counted_until) =
             &mut *self.shared.lock().unwrap_or_else(PoisonError::into_inner);
         let now = Instant::now();
         let elapsed = now - std::mem::replace(counted_until, now);
-        let is_suspended = times.suspensions > 0;
-        if times.is_waiting {
-            times.waited_for_client += elapsed;
+        let is_suspended = upload.overriding_timeouts > 0;
+        if upload.is_waiting {
+            upload.waited_for_client += elapsed;
         }
-        if times.is_waiting || is_suspended {
-            times.timeout_extension += elapsed;
+        if upload.is_waiting || is_suspended {
+            upload.timeout_extension += elapsed;
         }
-        if times.is_waiting && !is_suspended && !times.is_stream {
-            times.behind_min_rate += elapsed;
+        if upload.is_waiting && !is_suspended && !upload.is_stream {
+            upload.behind_min_rate += elapsed;
         }
-        change(times)
+        change(upload)
     }
 }
 
@@ -101,7 +104,8 @@ impl BodyTimer {
 struct TimedBody {
     body: Body,
     timer: BodyTimer,
-    /// The waiting that one byte makes up for, and the state that says whether the route is exempt from that rate.
+    /// Set if there is a minimum upload rate. Holds the waiting time that each received byte excuses, and the
+    /// `BodyUsage` that says whether the route is `Streaming`, and so exempt from the minimum rate.
     min_rate: Option<(Duration, BodyUsage)>,
 }
 
@@ -118,16 +122,16 @@ impl http_body::Body for TimedBody {
             Poll::Ready(Some(Ok(frame))) => frame.data_ref().map_or(0, Bytes::len),
             _ => 0,
         };
-        self.timer.update(|times| {
-            times.is_waiting = polled.is_pending();
-            times.has_failed |= matches!(polled, Poll::Ready(Some(Err(_))));
+        self.timer.update(|upload| {
+            upload.is_waiting = polled.is_pending();
+            upload.has_failed |= matches!(polled, Poll::Ready(Some(Err(_))));
             if polled.is_ready() {
-                times.timeout_extension = self.timer.started.elapsed();
+                upload.timeout_extension = self.timer.started.elapsed();
             }
             if let Some((time_per_byte, usage)) = &self.min_rate {
                 let made_up = time_per_byte.saturating_mul(len.try_into().unwrap_or(u32::MAX));
-                times.behind_min_rate = times.behind_min_rate.saturating_sub(made_up);
-                times.is_stream = usage.is_stream();
+                upload.behind_min_rate = upload.behind_min_rate.saturating_sub(made_up);
+                upload.is_stream = usage.is_stream();
             }
         });
         polled
@@ -142,11 +146,11 @@ impl http_body::Body for TimedBody {
     }
 }
 
-/// A reader that drops the body is no longer waiting for the client, so the time is the server's again.
+/// Stops counting time as waiting for the client, since nothing waits for a body that has been dropped.
 impl Drop for TimedBody {
     fn drop(&mut self) {
-        self.timer.update(|times| {
-            times.was_dropped_while_waiting = std::mem::take(&mut times.is_waiting)
+        self.timer.update(|upload| {
+            upload.was_dropped_while_waiting = std::mem::take(&mut upload.is_waiting)
         });
     }
 }

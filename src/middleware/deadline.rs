@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-/// A request extension with the time at which a timeout further out will cancel the request.
+/// A request extension with the time at which an outer layer's timeout will cancel the request.
 ///
 /// `defaults()` and a `TimeLimit` add it, unless the request has an earlier one. Reading the request's body postpones
 /// their timeout, but does not change this value. A `Breaker` and a `Proxy` use it to tell whether a request was
@@ -23,14 +23,14 @@ pub struct Deadline(pub Instant);
 
 #[cfg(feature = "proxy")]
 impl Deadline {
-    /// Returns `true` if the request has a deadline and that has passed, counting the time by which
-    /// an upload has postponed it.
+    /// Returns `true` if the request has a `Deadline` that has passed. Time spent on an upload extends the timeout, so
+    /// that time is added to the deadline first.
     pub(crate) fn has_expired(extensions: &http::Extensions) -> bool {
         let Some(&Self(deadline)) = extensions.get() else { return false };
         let overdue = tokio::time::Instant::now().into_std().checked_duration_since(deadline);
         #[cfg(feature = "defaults")]
         if let Some(timer) = extensions.get::<super::body_timer::BodyTimer>() {
-            return overdue >= Some(timer.times().timeout_extension);
+            return overdue >= Some(timer.upload_state().timeout_extension);
         }
         overdue.is_some()
     }

@@ -33,8 +33,9 @@ pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
     FromFnLayer { middleware, skips_poll_ready: false }
 }
 
-/// Like [`from_fn`], but the router calls the middleware without waiting for it to be ready. So the middleware also
-/// sees a request that is cancelled while it waits for a limit further in. `stack/boxing.rs` explains how.
+/// Like [`from_fn`], but the router calls the middleware without `poll_ready`. A request that waits for an inner
+/// concurrency limit then waits inside the middleware, which therefore notices if the request is cancelled. See
+/// `stack/boxing.rs`.
 pub(super) fn from_fn_skipping_poll_ready<F: Middleware>(middleware: F) -> FromFnLayer<F> {
     FromFnLayer { skips_poll_ready: true, ..from_fn(middleware) }
 }
@@ -93,8 +94,9 @@ pub struct Next(Mutex<Inner>);
 impl Clone for Next {
     fn clone(&self) -> Self {
         let mut inner = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        // Replace the original with a fresh clone, which releases any permit that it got from `poll_ready`. Otherwise
-        // the new `Next` could wait for that same permit for ever.
+        // Replace the original service with a fresh clone, which releases any concurrency permit that the original got
+        // from `poll_ready`. With a limit of one, the new `Next` would otherwise wait for ever for the permit that the
+        // original holds.
         *inner = inner.clone();
         Self(Mutex::new(inner.clone()))
     }
@@ -122,7 +124,8 @@ impl<F: Middleware, S: HttpService> Layer<S> for FromFnLayer<F> {
 
     fn layer(&self, inner: S) -> Inner {
         let inner = Inner::new(inner);
-        // Inherit the flag, or a request would wait outside this middleware and not reach an `after_send` inside it.
+        // If the inner service is called without `poll_ready`, this one must be too. Otherwise a request would wait for
+        // readiness outside this middleware, where an inner `after_send` could not see it.
         let skips_poll_ready = self.skips_poll_ready || inner.skips_poll_ready();
         let service = MiddlewareService { middleware: self.middleware.clone(), inner };
         Inner::middleware(BoxedService { skips_poll_ready, ..BoxedService::new(service) })

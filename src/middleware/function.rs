@@ -1,4 +1,5 @@
-//! The functions that `provide` and `around` accept, and `NextWith`, through which `around` provides a value.
+//! Traits for the functions that `provide` and `around` accept, and `NextWith`, with which `around` middleware passes a
+//! value to handlers.
 
 use std::any::type_name;
 use std::marker::PhantomData;
@@ -10,7 +11,8 @@ use crate::{Request, Response};
 
 /// Like [`Next`], for [`around`](super::around) middleware that provides a `T`. `around` has an example.
 ///
-/// The request cannot go on without the value, so `Router::new` can rely on it.
+/// The middleware can call the handler only by supplying a `T`, so `Router::new` knows that every handler behind it
+/// gets one.
 #[derive(Clone, Debug)]
 pub struct NextWith<T>(Next, PhantomData<fn(T)>);
 
@@ -24,7 +26,8 @@ impl<T: Clone + Send + Sync + 'static> NextWith<T> {
 
 /// An async function whose arguments are the tuple `Args`, or such a function inside `openapi::described`.
 ///
-/// The compiler would reject those two implementations as overlapping, so each has its own marker type `M`.
+/// The compiler would reject the implementations for those two cases as overlapping, so each uses a different marker
+/// type `M`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a function that can be middleware",
     note = "pass an `async fn`, or an async closure whose arguments have their types written out",
@@ -40,7 +43,8 @@ pub trait MiddlewareFn<Args, M>: Clone + Send + 'static {
         type_name::<Self>()
     }
 
-    /// Returns the values for the `hooks` of the layer's signature.
+    /// Returns extra values to store in the layer's `LayerSignature`. `openapi::described` uses this to attach the
+    /// middleware's OpenAPI description.
     fn hooks() -> DataList {
         DataList::default()
     }
@@ -60,7 +64,7 @@ where
 /// The last argument of a function for `around`.
 #[diagnostic::on_unimplemented(message = "the last argument must be `Next` or `NextWith<T>`")]
 pub trait NextArgument {
-    /// The type that the middleware provides, or `()` for none.
+    /// The type of the value that the middleware passes to handlers: `T` for `NextWith<T>`, and `()` for `Next`.
     type Value: 'static;
 
     fn new(next: Next) -> Self;

@@ -29,13 +29,14 @@ impl GrpcServerError {
     }
 }
 
-/// Arranges for a hook to run if a gRPC response's trailers report a server error. `make_hook` is only called for a
-/// gRPC response that streams, so that other responses pay nothing.
+/// Wraps a gRPC response's body, so that a callback runs if the trailers report a server error. `make_hook` creates
+/// that callback. It is called only for a gRPC response with a streamed body, so that other responses do not pay for
+/// creating it.
 pub(super) fn on_error_in_trailers<F>(response: &mut Response, make_hook: impl FnOnce() -> F)
 where
     F: FnOnce(GrpcServerError) + Send + 'static,
 {
-    if response.body().is_in_memory() || Grpc::of(response.headers()).is_none() {
+    if response.body().is_in_memory() || Grpc::from_content_type(response.headers()).is_none() {
         return;
     }
     let (body, mut hook) = (std::mem::take(response.body_mut()), Some(make_hook()));

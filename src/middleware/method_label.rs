@@ -5,8 +5,8 @@ use crate::{Request, RequestExt};
 const STANDARD_METHODS: [&str; 10] =
     ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE", "QUERY"];
 
-/// Returns the method if it is standard or declared by the matched route, and otherwise `_OTHER`. A client can invent
-/// any number of methods, and each would become a new series.
+/// Returns the request's method if it is standard or declared by the matched route, and otherwise `_OTHER`. A client
+/// can invent any number of methods, and each distinct label would create a new time series in the metrics.
 pub(super) fn method_label(request: &Request) -> &str {
     let method = request.method();
     let is_declared = || request.route().is_some_and(|route| route.method() == Some(method));

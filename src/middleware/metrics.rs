@@ -10,8 +10,8 @@ use super::{FromFnLayer, Middleware, Next};
 use crate::message::Matched;
 use crate::{Request, RequestExt};
 
-/// The most mounts whose patterns go into the label `route`. If a router is mounted inside itself, the client's path
-/// decides how many mounts there are, and could otherwise create any number of series.
+/// The most mounts whose patterns are joined into the label `route`. If a router is mounted inside itself, a longer
+/// request path passes more mounts. Without this limit, a client could create any number of distinct labels.
 const MAX_MOUNTS_IN_LABEL: usize = 8;
 
 /// Creates a layer that records the number and duration of requests, with the installed `metrics` recorder.

@@ -1,7 +1,8 @@
-//! Middleware whose arguments and provided value `Router::new` checks: `provide`, `around` and `provided_by`.
+//! `provide`, `around` and `provided_by`: middleware that can take handler arguments and pass a value on to handlers.
+//! `Router::new` checks that every argument will be available.
 //!
-//! None of them is a tower `Layer`. A tuple or a `ServiceBuilder` would hide it from the checks, so it must not compile
-//! there.
+//! These functions deliberately do not return a tower `Layer`. A `Layer` could be put in a tuple or a `ServiceBuilder`,
+//! where `Router::new` could not see it and would skip the checks.
 
 use std::any::{TypeId, type_name};
 use std::marker::PhantomData;
@@ -216,12 +217,13 @@ impl<L: HttpLayer, T: 'static> IntoLayer for ProvidedBy<L, T> {
     }
 }
 
-/// Returns `false` for `()`, which stands for no provided value.
+/// Returns `true` unless `T` is `()`. Middleware that returns `()` stores nothing in the request for handlers.
 fn is_value<T: 'static>() -> bool {
     TypeId::of::<T>() != TypeId::of::<()>()
 }
 
-/// Describes middleware that takes `Args` and provides a `T`, and that was made by the call `maker(wrapped)`.
+/// Builds the description that `Router::new` checks, for middleware that takes the arguments `Args` and passes a `T` on
+/// to handlers. `maker` and `wrapped` form its name in messages, such as `provide(current_user)`.
 fn signature_of<Args: Extract<ErrorResponse>, T: 'static>(
     maker: &str,
     wrapped: &str,

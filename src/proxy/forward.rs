@@ -25,7 +25,7 @@ impl Proxy {
     pub(super) async fn forward(self, mut request: Request) -> Result<Response, Rejection> {
         // Let `serve` cancel this request when the client leaves. The upstream then sees the
         // disconnect, and decides for itself whether to finish its work.
-        let _cancellable = crate::message::Cancellable::while_held(&request);
+        let _cancellable = crate::message::Cancellable::allow_until_guard_drops(&request);
         ClientFields::record(&mut request);
         if let Some(response) = checks::respond_locally(&mut request)? {
             return Ok(response);

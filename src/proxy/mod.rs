@@ -258,7 +258,7 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        Box::pin(self.clone().forward(Body::adopt(request)))
+        Box::pin(self.clone().forward(Body::convert_client_request(request)))
     }
 }
 

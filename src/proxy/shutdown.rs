@@ -36,9 +36,11 @@ pub(super) enum StreamKind {
 
 impl StreamKind {
     pub(super) fn of_request(headers: &HeaderMap, is_streaming: bool) -> Option<Self> {
-        (is_streaming && !headers.contains_key(CONTENT_LENGTH)).then(|| match Grpc::of(headers) {
-            Some(Grpc::Plain) => Self::GrpcRequest(GrpcPosition::default()),
-            Some(Grpc::Web) | None => Self::Other,
+        (is_streaming && !headers.contains_key(CONTENT_LENGTH)).then(|| {
+            match Grpc::from_content_type(headers) {
+                Some(Grpc::Plain) => Self::GrpcRequest(GrpcPosition::default()),
+                Some(Grpc::Web) | None => Self::Other,
+            }
         })
     }
 
@@ -52,7 +54,7 @@ impl StreamKind {
             Some(if headers.contains_key(CONTENT_ENCODING) { Self::Feed } else { Self::Events })
         } else if has_type("multipart/x-mixed-replace") {
             Some(Self::Feed)
-        } else if Grpc::of(headers) == Some(Grpc::Plain) {
+        } else if Grpc::from_content_type(headers) == Some(Grpc::Plain) {
             Some(Self::GrpcResponse(GrpcPosition::default()))
         } else {
             is_streaming.then_some(Self::Other)

@@ -90,7 +90,7 @@ impl SharedUpload {
     pub(super) fn client_error(&self, is_timeout: bool) -> Option<Rejection> {
         let state = self.state();
         let has_stalled = is_timeout && state.is_waiting_for_client;
-        state.read_error.clone().or_else(|| has_stalled.then(Rejection::stalled))
+        state.read_error.clone().or_else(|| has_stalled.then(Rejection::body_stalled))
     }
 
     fn state(&self) -> MutexGuard<'_, UploadState> {

@@ -138,8 +138,9 @@ impl Exchange {
         };
         let shared = SharedBody::new(body, connection.clone(), number, version == Version::HTTP_2);
         exchange.body = Some((shared.clone(), headers));
-        let body = Body::new(RequestBody::new(shared, BodyUsage::of(&mut parts.extensions)));
-        (exchange, Body::adopt(Request::from_parts(parts, body)))
+        let body =
+            Body::new(RequestBody::new(shared, BodyUsage::get_or_insert(&mut parts.extensions)));
+        (exchange, Body::convert_client_request(Request::from_parts(parts, body)))
     }
 
     /// Adds the connection's facts to the request. This is separate from `begin` so that over HTTP/2 it

@@ -119,7 +119,7 @@ impl SharedBody {
         let body = match &mut state.status {
             BodyStatus::Open(body) => body,
             BodyStatus::Ended | BodyStatus::Failed => return Poll::Ready(None),
-            BodyStatus::Stalled => return Poll::Ready(Some(Err(Rejection::stalled().into()))),
+            BodyStatus::Stalled => return Poll::Ready(Some(Err(Rejection::body_stalled().into()))),
             BodyStatus::TakenBack => {
                 let cause = "the request's stream was ended before its body had been read";
                 let error = io::Error::new(io::ErrorKind::TimedOut, cause);

@@ -72,9 +72,9 @@ pub(crate) struct BoxedService {
 }
 
 impl BoxedService {
-    /// Boxes `service` in an [`Adapter`].
-    pub(super) fn erase(service: impl HttpService) -> Self {
-        let adapter = Adapter { original: service, next: None, readiness_error: None };
+    /// Boxes `service` in an [`InfallibleAdapter`].
+    pub(super) fn box_in_adapter(service: impl HttpService) -> Self {
+        let adapter = InfallibleAdapter { original: service, next: None, readiness_error: None };
         Self { service: BoxCloneService::new(adapter), skips_poll_ready: false }
     }
 
@@ -113,7 +113,7 @@ impl OnErrorHook {
 }
 
 /// A service that calls a new clone of `S` for each request, and turns its errors into responses.
-struct Adapter<S> {
+struct InfallibleAdapter<S> {
     /// The service to clone. It is never polled or called, since not every service can be cloned after that.
     original: S,
     /// The clone for the next request. `call` drops it, which releases whatever its `poll_ready` has reserved.
@@ -122,20 +122,20 @@ struct Adapter<S> {
     readiness_error: Option<BoxError>,
 }
 
-impl<S: HttpService> Adapter<S> {
+impl<S: HttpService> InfallibleAdapter<S> {
     #[inline(always)]
     fn next_clone(&mut self) -> &mut S {
         self.next.get_or_insert_with(|| self.original.clone())
     }
 }
 
-impl<S: Clone> Clone for Adapter<S> {
+impl<S: Clone> Clone for InfallibleAdapter<S> {
     fn clone(&self) -> Self {
         Self { original: self.original.clone(), next: None, readiness_error: None }
     }
 }
 
-impl<S: HttpService> Service<Request> for Adapter<S> {
+impl<S: HttpService> Service<Request> for InfallibleAdapter<S> {
     type Response = Response;
     type Error = Infallible;
     type Future = AdapterFuture<S::Future>;
@@ -171,7 +171,7 @@ fn can_fail<S: HttpService>() -> bool {
 }
 
 pin_project! {
-    /// The future of an [`Adapter`], which turns an error into a response with the group's `on_error`.
+    /// The future of an [`InfallibleAdapter`], which turns an error into a response with the group's `on_error`.
     #[project = Projected]
     enum AdapterFuture<F> {
         Called { #[pin] future: F, on_error: Option<OnErrorHook> },

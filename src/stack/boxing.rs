@@ -25,7 +25,7 @@ impl BoxedService {
         let skips_poll_ready = inner.is_some_and(Inner::skips_poll_ready);
         inner
             .and_then(Inner::unwrap_middleware)
-            .unwrap_or_else(|| Self { skips_poll_ready, ..Self::erase(service) })
+            .unwrap_or_else(|| Self { skips_poll_ready, ..Self::box_in_adapter(service) })
     }
 
     /// Boxes `service`, with `hook` running on each request first.
@@ -38,11 +38,11 @@ impl BoxedService {
             hook(&mut request);
             request
         });
-        Self { skips_poll_ready, ..Self::erase(service) }
+        Self { skips_poll_ready, ..Self::box_in_adapter(service) }
     }
 
     /// Like [`with_request_hook`](Self::with_request_hook), for a service that is boxed already.
-    pub(crate) fn preceded_by(self, hook: fn(&mut Request)) -> Self {
+    pub(crate) fn prepend_request_hook(self, hook: fn(&mut Request)) -> Self {
         Self {
             skips_poll_ready: self.skips_poll_ready,
             ..Self::with_request_hook(hook, self.service)

@@ -4,13 +4,13 @@
 //! request's match, and calls the handler or the inner layer of that route.
 
 use super::router_response::missing_match_error;
-use super::{BoxedFuture, BoxedService, ServicePool, StackPart};
+use super::{BoxedFuture, BoxedService, PooledService, ServicePool};
 use crate::message::Matched;
 use crate::table::RouterResponse;
 
 /// Maps each endpoint of a group to the service to call next, which is the endpoint's handler or an inner layer. The
 /// endpoints have consecutive indexes in the routing table.
-pub(crate) struct Fork {
+pub(crate) struct EndpointFork {
     /// The `id` of the table that the endpoints belong to.
     pub(crate) table: u64,
     pub(crate) first_endpoint: u32,
@@ -19,9 +19,9 @@ pub(crate) struct Fork {
     pub(crate) pool: ServicePool,
 }
 
-impl Fork {
+impl EndpointFork {
     pub(crate) fn for_one_endpoint(table: u64, endpoint: u32, service: BoxedService) -> Self {
-        let pool = ServicePool::new(vec![StackPart { service, is_leaf: false }]);
+        let pool = ServicePool::new(vec![PooledService { service, is_innermost: false }]);
         Self { table, first_endpoint: endpoint, slots: Box::new([0]), pool }
     }
 
@@ -36,7 +36,7 @@ impl Fork {
         router_response: Option<&RouterResponse>,
     ) -> Result<usize, BoxedFuture> {
         let slot = self.slot_of(endpoint).ok_or_else(missing_match_error)?;
-        let router_response = router_response.filter(|_| self.pool.flags[slot].is_leaf);
+        let router_response = router_response.filter(|_| self.pool.flags[slot].is_innermost);
         router_response.and_then(RouterResponse::respond).map_or(Ok(slot), Err)
     }
 
@@ -51,7 +51,7 @@ impl Fork {
 
     /// Returns `true` if the next service for `endpoint` is a layer, and not the endpoint's handler.
     pub(crate) fn has_layers(&self, endpoint: u32) -> bool {
-        self.slot_of(endpoint).is_some_and(|slot| !self.pool.flags[slot].is_leaf)
+        self.slot_of(endpoint).is_some_and(|slot| !self.pool.flags[slot].is_innermost)
     }
 
     #[inline]

@@ -48,8 +48,9 @@ impl ErrorFormat {
     /// outer router, that has one. The caller must then pass the result to [`bind_to_request`](Self::bind_to_request).
     #[inline]
     pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
-        let format_from = matched.extras.as_ref().and_then(|extras| extras.format_from);
-        Self::of_endpoint(matched, format_from.unwrap_or(matched.endpoint))
+        let error_format_endpoint =
+            matched.extras.as_ref().and_then(|extras| extras.error_format_endpoint);
+        Self::of_endpoint(matched, error_format_endpoint.unwrap_or(matched.endpoint))
             .or_else(|| Self::inherited_from(matched.parent()?))
     }
 
@@ -115,7 +116,7 @@ impl ErrorFormat {
             (_, Some(FormatErrorsHook::ReadsRequest(_)) | None) => return,
         };
         let Some(rejection) = unformatted_rejection(response) else { return };
-        let record = RejectionRecord { rejection: rejection.clone(), plain_len: None };
+        let record = RejectionRecord { rejection: rejection.clone(), plain_body_len: None };
         let (formatted, body) = formatter(rejection).into_parts();
         *response.status_mut() = formatted.status;
         replace_body(response, body);
@@ -131,7 +132,7 @@ impl ErrorFormat {
 /// already made into a gRPC response is left alone.
 pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
     let Some(RejectionRecord { rejection, .. }) = response.extensions().get() else { return };
-    if Grpc::of(response.headers()).is_some() {
+    if Grpc::from_content_type(response.headers()).is_some() {
         return;
     }
     if response.status().as_u16() < 400 && !response.headers().contains_key(Grpc::STATUS) {
@@ -143,8 +144,8 @@ pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
 /// Returns the rejection that a response was made from, if the response still has its status and its plain text.
 fn unformatted_rejection(response: &Response) -> Option<&Rejection> {
     let record: &RejectionRecord = response.extensions().get()?;
-    let (rejection, plain_len) = (&record.rejection, record.plain_len?);
-    let has_same_len = response.body().size_hint().exact().is_none_or(|len| len == plain_len);
+    let (rejection, plain_body_len) = (&record.rejection, record.plain_body_len?);
+    let has_same_len = response.body().size_hint().exact().is_none_or(|len| len == plain_body_len);
     let content_type = response.headers().get(CONTENT_TYPE);
     let is_plain_text = content_type.is_none_or(|value| value == "text/plain; charset=utf-8");
     (response.status() == rejection.status() && has_same_len && is_plain_text).then_some(rejection)

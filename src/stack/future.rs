@@ -24,7 +24,7 @@ pub(crate) fn ready_future(response: Response) -> BoxedFuture {
 #[must_use = "futures do nothing unless polled"]
 pub struct ResponseFuture {
     future: BoxedFuture,
-    post: PostProcessing,
+    post_processing: PostProcessing,
 }
 
 /// The changes to make to a response when it arrives.
@@ -51,8 +51,8 @@ impl PostProcessing {
 
 impl ResponseFuture {
     #[inline]
-    pub(crate) fn new(future: BoxedFuture, post: PostProcessing) -> Self {
-        Self { future, post }
+    pub(crate) fn new(future: BoxedFuture, post_processing: PostProcessing) -> Self {
+        Self { future, post_processing }
     }
 
     pub(crate) fn ready(response: Response) -> Self {
@@ -65,7 +65,7 @@ impl Future for ResponseFuture {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        if self.post.is_empty() {
+        if self.post_processing.is_empty() {
             return self.future.as_mut().poll(cx);
         }
         self.poll_and_post_process(cx)
@@ -82,16 +82,16 @@ impl ResponseFuture {
     ) -> Poll<Result<Response, Infallible>> {
         let mut polled = self.future.as_mut().poll(cx);
         if let Poll::Ready(Ok(response)) = &mut polled {
-            if let Some(format) = &self.post.format {
+            if let Some(format) = &self.post_processing.format {
                 format.apply(response);
             }
-            if !self.post.vary.is_empty() {
-                std::mem::take(&mut self.post.vary).add_to(response.headers_mut());
+            if !self.post_processing.vary.is_empty() {
+                std::mem::take(&mut self.post_processing.vary).add_to(response.headers_mut());
             }
-            if self.post.is_grpc {
+            if self.post_processing.is_grpc {
                 adapt_error_to_grpc(response);
             }
-            if self.post.omits_body {
+            if self.post_processing.omits_body {
                 omit_body(response);
             }
         }

@@ -12,8 +12,8 @@ use tower::{BoxError, Service};
 use super::adapter::DynService;
 use super::router_response::missing_match_error;
 use super::{
-    BoxedFuture, BoxedService, ErrorFormat, Fork, PostProcessing, ResponseFuture, ServicePool,
-    StackPart,
+    BoxedFuture, BoxedService, EndpointFork, ErrorFormat, PooledService, PostProcessing,
+    ResponseFuture, ServicePool,
 };
 use crate::message::{Body, Matched, Request, Response};
 
@@ -55,7 +55,7 @@ enum NextService {
     /// the service out again, so that it is not boxed twice.
     Middleware(ServicePool),
     /// The service depends on the request's endpoint, so the `Inner` is always ready.
-    Fork(Fork),
+    EndpointFork(EndpointFork),
 }
 
 impl Inner {
@@ -63,23 +63,23 @@ impl Inner {
         Self { next, polled_copy: SyncWrapper::new(None), is_ready: false }
     }
 
-    pub(crate) fn single(part: StackPart) -> Self {
+    pub(crate) fn single(part: PooledService) -> Self {
         Self::with_next(NextService::Single(ServicePool::new(vec![part])).into())
     }
 
     /// Wraps a service that is always called, such as a layer's. A handler, by contrast, is skipped when the router
     /// sends its own response, such as a redirect.
     pub(crate) fn around(service: BoxedService) -> Self {
-        Self::single(StackPart { service, is_leaf: false })
+        Self::single(PooledService { service, is_innermost: false })
     }
 
-    pub(crate) fn fork(fork: Fork) -> Self {
-        Self::with_next(NextService::Fork(fork).into())
+    pub(crate) fn fork(fork: EndpointFork) -> Self {
+        Self::with_next(NextService::EndpointFork(fork).into())
     }
 
     /// Wraps the service of a `from_fn` layer.
     pub(crate) fn middleware(service: BoxedService) -> Self {
-        let pool = ServicePool::new(vec![StackPart { service, is_leaf: false }]);
+        let pool = ServicePool::new(vec![PooledService { service, is_innermost: false }]);
         Self::with_next(NextService::Middleware(pool).into())
     }
 
@@ -140,7 +140,7 @@ impl Inner {
         ErrorFormat::bind_to_request(&mut post.format, &request);
         let pool = match &*self.next {
             NextService::Single(pool) | NextService::Middleware(pool) => pool,
-            NextService::Fork(fork) => {
+            NextService::EndpointFork(fork) => {
                 return match fork.choose_for(matched) {
                     Ok(slot) => fork.pool.check_out(slot).call(request),
                     Err(response) => response,
@@ -148,7 +148,7 @@ impl Inner {
             }
         };
         let polled_copy = self.polled_copy.get_mut().take();
-        if pool.flags[0].is_leaf {
+        if pool.flags[0].is_innermost {
             let Some(matched) = matched else { return missing_match_error() };
             // The router's own response, such as a redirect, takes the place of the handler's.
             if let Some(response) = matched.router_response().and_then(|own| own.respond()) {

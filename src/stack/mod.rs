@@ -15,10 +15,10 @@ mod router_response;
 
 pub use adapter::HttpService;
 pub(crate) use adapter::{BoxedService, IntoResponseFuture, OnErrorHook};
-pub(crate) use fork::Fork;
+pub(crate) use fork::EndpointFork;
 pub(crate) use format::{ErrorFormat, FormatErrorsHook, adapt_error_to_grpc};
 pub use future::ResponseFuture;
 pub(crate) use future::{BoxedFuture, PostProcessing, omit_body, ready_future};
 pub(crate) use inner::FallbackService;
 pub use inner::Inner;
-pub(crate) use pool::{ServicePool, StackPart};
+pub(crate) use pool::{PooledService, ServicePool};

@@ -14,16 +14,16 @@ use crate::message::Request;
 /// A service to put in a [`ServicePool`]: either the service that a layer has made, or the handler that the layers
 /// wrap.
 #[derive(Clone)]
-pub(crate) struct StackPart {
+pub(crate) struct PooledService {
     pub(crate) service: BoxedService,
     /// `true` for a handler, a mounted service or a fallback, and `false` for a layer's service. When the router sends
     /// its own response, such as a redirect, the layers run but the innermost service does not.
-    pub(crate) is_leaf: bool,
+    pub(crate) is_innermost: bool,
 }
 
-/// The flags of a [`StackPart`] and its [`BoxedService`], which a request can read without a lock.
+/// The flags of a [`PooledService`] and its [`BoxedService`], which a request can read without a lock.
 pub(super) struct ServiceFlags {
-    pub(super) is_leaf: bool,
+    pub(super) is_innermost: bool,
     pub(super) skips_poll_ready: bool,
 }
 
@@ -43,9 +43,9 @@ pub(crate) struct ServicePool {
 }
 
 impl ServicePool {
-    pub(crate) fn new(parts: Vec<StackPart>) -> Self {
-        let flags = |part: &StackPart| ServiceFlags {
-            is_leaf: part.is_leaf,
+    pub(crate) fn new(parts: Vec<PooledService>) -> Self {
+        let flags = |part: &PooledService| ServiceFlags {
+            is_innermost: part.is_innermost,
             skips_poll_ready: part.service.skips_poll_ready,
         };
         Self {

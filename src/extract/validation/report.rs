@@ -40,7 +40,7 @@ pub(in crate::extract) fn to_rejection(
         )
     }));
     let omitted = count_errors(errors) - listed.len();
-    Rejection::listing_fields(listed, omitted)
+    Rejection::with_truncated_field_errors(listed, omitted)
 }
 
 fn count_errors(errors: &ValidationErrors) -> usize {

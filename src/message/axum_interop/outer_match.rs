@@ -18,7 +18,8 @@ pub(crate) struct AxumMatch {
 
 impl PartialEq for AxumMatch {
     fn eq(&self, other: &Self) -> bool {
-        self.matched_and_nested_paths() == other.matched_and_nested_paths() && self.param_pairs().eq(other.param_pairs())
+        self.matched_and_nested_paths() == other.matched_and_nested_paths()
+            && self.param_pairs().eq(other.param_pairs())
     }
 }
 
@@ -33,7 +34,7 @@ impl AxumMatch {
     }
 
     /// Reads axum's match from a request's extensions. Returns `None` if no axum router has matched anything.
-    pub(crate) fn of(extensions: &mut Extensions) -> Option<Self> {
+    pub(crate) fn from_extensions(extensions: &mut Extensions) -> Option<Self> {
         let matched = extensions.get::<MatchedPath>().cloned();
         let nested = extensions.get::<NestedPath>().cloned();
         // If both extensions are missing, then either no axum router has seen the request, or the request went to the
@@ -53,7 +54,7 @@ impl AxumMatch {
 
     /// Returns the prefix under which axum has nested this crate's router, with no trailing slash. After
     /// `nest("/api", ..)` and then `nest("/{version}", ..)`, the prefix is `/api/{version}`.
-    pub(crate) fn prefix(axum_match: Option<&Self>) -> &str {
+    pub(crate) fn nest_prefix(axum_match: Option<&Self>) -> &str {
         let nested = axum_match.and_then(|outer| outer.paths.nested.as_ref());
         nested.map_or("", |nested| nested.as_str().trim_end_matches('/'))
     }

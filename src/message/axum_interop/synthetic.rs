@@ -25,7 +25,7 @@ const NOT_IN_PATH: &AsciiSet =
 type EchoFuture = std::future::Ready<Result<Response, Infallible>>;
 
 /// Returns a service that moves its request's extensions into its response.
-fn echo() -> ServiceFn<impl Fn(Request) -> EchoFuture + Clone + Send + Sync> {
+fn echo_extensions() -> ServiceFn<impl Fn(Request) -> EchoFuture + Clone + Send + Sync> {
     service_fn(|mut request: Request| {
         let mut response = Response::new(Body::empty());
         std::mem::swap(response.extensions_mut(), request.extensions_mut());
@@ -34,7 +34,7 @@ fn echo() -> ServiceFn<impl Fn(Request) -> EchoFuture + Clone + Send + Sync> {
 }
 
 fn echo_router() -> axum::Router {
-    axum::Router::new().without_v07_checks().fallback_service(echo())
+    axum::Router::new().without_v07_checks().fallback_service(echo_extensions())
 }
 
 /// A URI, and the axum router to send it through in order to get axum's extensions.
@@ -61,11 +61,11 @@ impl SyntheticRequest {
 /// Returns an axum router whose only route is `pattern`, or `None` if axum might interpret the pattern differently from
 /// this crate. Each segment must be plain text or one whole parameter, as in `/users/{id}`, and the parameters must be
 /// `names`.
-pub(crate) fn equivalent_router(pattern: &str, names: &[Box<str>]) -> Option<axum::Router> {
+pub(crate) fn axum_router_for_pattern(pattern: &str, names: &[Box<str>]) -> Option<axum::Router> {
     let params = pattern.split('/').filter(|segment| !is_plain_text(segment));
     let is_same = params.eq(names.iter().map(|name| format!("{{{name}}}")));
     (is_same && (1..=MAX_ROUTE_PARAMS).contains(&names.len()))
-        .then(|| echo_router().route_service(pattern, echo()).with_state(()))
+        .then(|| echo_router().route_service(pattern, echo_extensions()).with_state(()))
 }
 
 /// Returns `true` if `text` needs no escaping, either in a path or in an axum pattern.
@@ -83,7 +83,7 @@ pub(crate) struct ParamRouters {
     routers: Vec<axum::Router>,
     /// One router for each parameter name, used when that parameter's value is the empty string. These routers are
     /// separate so that, if some version of axum does not match an empty value, the other parameters are still set.
-    for_empty: Vec<axum::Router>,
+    empty_value_routers: Vec<axum::Router>,
 }
 
 impl ParamRouters {
@@ -93,12 +93,15 @@ impl ParamRouters {
             let routes =
                 (1..=names.len()).map(|len| String::from_iter(names[..len].iter().map(segment)));
             routes
-                .fold(echo_router(), |router, route| router.route_service(&route, echo()))
+                .fold(echo_router(), |router, route| {
+                    router.route_service(&route, echo_extensions())
+                })
                 .with_state(())
         });
-        let for_empty =
-            names.iter().map(|name| echo_router().route_service(&(segment(name) + "/"), echo()));
-        Self { routers: routers.collect(), for_empty: for_empty.collect() }
+        let empty_value_routers = names
+            .iter()
+            .map(|name| echo_router().route_service(&(segment(name) + "/"), echo_extensions()));
+        Self { routers: routers.collect(), empty_value_routers: empty_value_routers.collect() }
     }
 
     /// Appends the synthetic requests that give the parameters these `values`. Only the last value may be empty,
@@ -121,7 +124,10 @@ impl ParamRouters {
             }
         }
         if values.next().is_some() {
-            requests.push(SyntheticRequest::new(self.for_empty.get(count)?.clone(), "//".into())?);
+            requests.push(SyntheticRequest::new(
+                self.empty_value_routers.get(count)?.clone(),
+                "//".into(),
+            )?);
         }
         Some(())
     }
@@ -141,7 +147,7 @@ pub(super) fn params_extension<'a>(
     params: impl IntoIterator<Item = (&'a str, &'a str)>,
 ) -> Extensions {
     let mut requests = SyntheticRequests::from_iter(SyntheticRequest::new(
-        echo_router().route_service("/", echo()),
+        echo_router().route_service("/", echo_extensions()),
         "/".into(),
     ));
     for (name, value) in params {
@@ -227,7 +233,7 @@ fn matched_path(pattern: &str) -> Option<MatchedPath> {
     let mut extensions = Extensions::new();
     for segment in pattern.split('/').skip(1) {
         let (route, path) = as_axum_segment(segment, true);
-        SyntheticRequest::new(echo_router().route_service(&route, echo()), path)?
+        SyntheticRequest::new(echo_router().route_service(&route, echo_extensions()), path)?
             .run(&mut extensions);
     }
     extensions.remove()
@@ -243,7 +249,7 @@ fn nested_path(prefix: &str) -> Option<NestedPath> {
 fn apply_nest(prefix: &str, extensions: &mut Extensions) -> Option<()> {
     for segment in prefix.split('/').filter(|segment| !segment.is_empty()) {
         let (route, path) = as_axum_segment(segment, false);
-        SyntheticRequest::new(echo_router().nest_service(&route, echo()), path + "/x")?
+        SyntheticRequest::new(echo_router().nest_service(&route, echo_extensions()), path + "/x")?
             .run(extensions);
     }
     Some(())
@@ -256,7 +262,8 @@ fn apply_nest(prefix: &str, extensions: &mut Extensions) -> Option<()> {
 /// restore them afterwards.
 pub(super) fn set_nest_prefix(prefix: &str, extensions: &mut Extensions) -> Option<()> {
     // axum removes the stored prefix whenever a route matches, so match a dummy route to clear the old prefix.
-    SyntheticRequest::new(echo_router().route_service("/", echo()), "/".into())?.run(extensions);
+    SyntheticRequest::new(echo_router().route_service("/", echo_extensions()), "/".into())?
+        .run(extensions);
     extensions.remove::<MatchedPath>();
     apply_nest(prefix, extensions)
 }

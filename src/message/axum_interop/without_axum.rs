@@ -27,11 +27,11 @@ pub(crate) fn set_body_limit<B>(_: &mut Request<B>, _: usize) {}
 pub(crate) enum AxumMatch {}
 
 impl AxumMatch {
-    pub(crate) fn of(_: &mut Extensions) -> Option<Self> {
+    pub(crate) fn from_extensions(_: &mut Extensions) -> Option<Self> {
         None
     }
 
-    pub(crate) fn prefix(_: Option<&Self>) -> &str {
+    pub(crate) fn nest_prefix(_: Option<&Self>) -> &str {
         ""
     }
 }

@@ -39,7 +39,7 @@ impl Cancellable {
     ///
     /// The proxy calls this. The permission is temporary because a layer may first send a copy of
     /// the request through a proxy and then run a handler, which must not be cancelled.
-    pub(crate) fn while_held(request: &Request) -> Option<Arc<()>> {
+    pub(crate) fn allow_until_guard_drops(request: &Request) -> Option<Arc<()>> {
         request.extensions().get().map(|Self(server)| server.allow_while_held())
     }
 }

@@ -24,7 +24,7 @@ pub(crate) fn limit_body(request: &mut Request) -> Option<BodyUsage> {
         // describe the other request's body, so remove it.
         request.extensions_mut().remove::<BodyUsage>();
     }
-    let usage = BodyUsage::of(request.extensions_mut());
+    let usage = BodyUsage::get_or_insert(request.extensions_mut());
     LimitedBody::wrap(request.body_mut(), usage.clone(), limit);
     Some(usage)
 }

@@ -38,7 +38,7 @@ impl BodyUsageState {
 
 impl BodyUsage {
     /// Returns the request's `BodyUsage`, after adding one if it has none.
-    pub(crate) fn of(extensions: &mut Extensions) -> Self {
+    pub(crate) fn get_or_insert(extensions: &mut Extensions) -> Self {
         let usage = extensions.get_or_insert_default::<Self>().clone();
         usage.update_rules(extensions);
         usage

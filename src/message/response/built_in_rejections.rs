@@ -29,7 +29,7 @@ impl Rejection {
     }
 
     /// Creates the 408 for a request whose body has stopped arriving.
-    pub(crate) fn stalled() -> Self {
+    pub(crate) fn body_stalled() -> Self {
         Self::of(Kind::BodyTimeout, "the request's body did not arrive in time")
     }
 

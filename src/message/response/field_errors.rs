@@ -76,11 +76,11 @@ impl Rejection {
     pub fn invalid_fields(errors: impl IntoIterator<Item = FieldError>) -> Self {
         let mut errors = errors.into_iter().fuse();
         let listed = Vec::from_iter(errors.by_ref().take(MAX_FIELD_ERRORS));
-        Self::listing_fields(listed, errors.count())
+        Self::with_truncated_field_errors(listed, errors.count())
     }
 
     /// Like `invalid_fields`, for a caller that has already left out `omitted` errors.
-    pub(crate) fn listing_fields(listed: Vec<FieldError>, omitted: usize) -> Self {
+    pub(crate) fn with_truncated_field_errors(listed: Vec<FieldError>, omitted: usize) -> Self {
         let mut parts = Vec::from_iter(listed.iter().map(FieldError::to_string));
         parts.extend((omitted > 0).then(|| format!("and {omitted} more")));
         // The message is not cut at 500 characters, so that a plain-text response names every listed field.

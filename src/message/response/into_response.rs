@@ -118,9 +118,9 @@ impl IntoResponse for Rejection {
             Some(line) => (self.status(), nosniff, format!("{line}\n")).into_response(),
             None => self.status().into_response(),
         };
-        let plain_len = http_body::Body::size_hint(response.body()).exact();
+        let plain_body_len = http_body::Body::size_hint(response.body()).exact();
         let headers = self.headers();
-        response.extensions_mut().insert(RejectionRecord { rejection: self, plain_len });
+        response.extensions_mut().insert(RejectionRecord { rejection: self, plain_body_len });
         if headers.is_empty() { response } else { (headers, response).into_response() }
     }
 }

@@ -110,7 +110,7 @@ struct AttachedHeader(HeaderName, HeaderValue);
 pub(crate) struct RejectionRecord {
     pub(crate) rejection: Rejection,
     /// The length of the plain-text body, or `None` once an error format has replaced that body.
-    pub(crate) plain_len: Option<u64>,
+    pub(crate) plain_body_len: Option<u64>,
 }
 
 /// Escapes line breaks and other control characters, and cuts the text at `MAX_MESSAGE_CHARS`.

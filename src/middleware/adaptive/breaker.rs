@@ -1,4 +1,5 @@
-//! [`Breaker`], a circuit breaker that rejects a share of the requests, which grows with the share that fails.
+//! [`Breaker`], a circuit breaker. The more of a service's recent requests have failed, the larger the share of new
+//! requests that it rejects.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -121,41 +122,41 @@ impl BreakerState {
             GrpcServerError::DEADLINE_EXCEEDED => !client_set_deadline,
             GrpcServerError(_) => true,
         };
-        let mut attempt = Attempt {
+        let mut admitted = AdmittedRequest {
             state: &self,
             started: now,
             deadline: request.extensions().get().map(|Deadline(at)| self.clock.micros_at(*at)),
             deadline_timer: request.extensions().get().cloned(),
             body_timer: BodyTimer::attach(&mut request, None),
             counts_despite_slow_body: request.data::<Streaming>().is_ok(),
-            result: AttemptResult::NoResponse,
+            result: RequestResult::NoResponse,
         };
         let mut response = inner.oneshot(request).await?;
         let record = response.extensions().get::<RejectionRecord>();
         let is_client_triggered =
             record.is_some_and(|record| record.rejection.is_client_triggered());
         let grpc_error = GrpcServerError::from_headers(response.headers());
-        attempt.result = match (response.status().as_u16(), grpc_error) {
-            (..=499, None) => AttemptResult::SucceededAt(self.clock.now_micros()),
-            (..=499, Some(error)) if is_servers_fault(error) => AttemptResult::Failed,
-            (..=499 | 501 | 505, _) => AttemptResult::CausedByClient,
-            _ if is_client_triggered => AttemptResult::CausedByClient,
-            _ => AttemptResult::Failed,
+        admitted.result = match (response.status().as_u16(), grpc_error) {
+            (..=499, None) => RequestResult::SucceededAt(self.clock.now_micros()),
+            (..=499, Some(error)) if is_servers_fault(error) => RequestResult::Failed,
+            (..=499 | 501 | 505, _) => RequestResult::CausedByClient,
+            _ if is_client_triggered => RequestResult::CausedByClient,
+            _ => RequestResult::Failed,
         };
-        // A gRPC error counts however slowly the client was sending. A 504 on a `Streaming` route does not, because a
-        // client can cause one by pausing its stream.
-        attempt.counts_despite_slow_body =
-            grpc_error.is_some() || attempt.counts_despite_slow_body && response.status() != 504;
+        // Decide whether a failure counts even if the client was slow to send its body. A gRPC error always does. A 504
+        // on a `Streaming` route does not, because the client can cause that timeout by pausing its stream.
+        admitted.counts_despite_slow_body =
+            grpc_error.is_some() || admitted.counts_despite_slow_body && response.status() != 504;
 
         // A gRPC stream may stay open for days, so count it as a success now, and correct that if its trailers disagree.
-        if let AttemptResult::SucceededAt(counted_at) = attempt.result {
+        if let RequestResult::SucceededAt(counted_at) = admitted.result {
             on_error_in_trailers(&mut response, || {
-                let (state, body_timer) = (self.clone(), attempt.body_timer.clone());
+                let (state, body_timer) = (self.clone(), admitted.body_timer.clone());
                 move |error| {
                     state.succeeded.subtract_one(counted_at);
                     state.total.subtract_one(counted_at);
                     if is_servers_fault(error)
-                        && !body_timer.is_some_and(|timer| timer.times().has_failed)
+                        && !body_timer.is_some_and(|timer| timer.upload_state().has_failed)
                     {
                         state.total.add(state.clock.now_micros(), 1);
                     }
@@ -181,42 +182,46 @@ impl BreakerState {
     }
 }
 
-/// A request that the breaker has let through. It is added to the counts when it is dropped, and not at its start,
-/// because a slow request would then look like a failure until it succeeded.
-struct Attempt<'a> {
+/// A request that the breaker has let through, and its result so far.
+///
+/// The request is counted when this value is dropped. If it were added to the total at its start, a slow request would
+/// look like a failure until it succeeded.
+struct AdmittedRequest<'a> {
     state: &'a BreakerState,
     started: u64,
     /// The request's `Deadline`, on the breaker's clock.
     deadline: Option<u64>,
-    /// The timer of the timeout that set `deadline`, which says how far an upload has postponed it.
+    /// The timer of the timeout that set `deadline`. Time spent on an upload extends that timeout, and the timer says
+    /// by how much.
     deadline_timer: Option<BodyTimer>,
     /// Measures how long the wrapped service waits for the request's body.
     body_timer: Option<BodyTimer>,
     /// Whether a failure counts even if the service spent most of its time waiting for the request's body.
     counts_despite_slow_body: bool,
-    result: AttemptResult,
+    result: RequestResult,
 }
 
-enum AttemptResult {
+enum RequestResult {
     /// The service responded with no error, at this time on the breaker's clock.
     SucceededAt(u64),
     Failed,
     /// The service responded with an error that a client can cause alone, which is not counted.
     CausedByClient,
-    /// The service has not responded. If the attempt ends like this, it was cancelled or it panicked.
+    /// The service has not responded. If the request ends like this, it was cancelled or it panicked.
     NoResponse,
 }
 
-impl Attempt<'_> {
+impl AdmittedRequest<'_> {
     fn is_past_deadline(&self, now: u64) -> bool {
-        let extension = self.deadline_timer.as_ref().map(|timer| timer.times().timeout_extension);
+        let extension =
+            self.deadline_timer.as_ref().map(|timer| timer.upload_state().timeout_extension);
         let extension = extension.unwrap_or_default().as_micros() as u64;
         self.deadline.is_some_and(|deadline| now >= deadline.saturating_add(extension))
     }
 
-    /// Returns `true` if the request's body failed, was still being waited for, or took most of the attempt's time.
+    /// Returns `true` if the request's body failed, was still being waited for, or took most of the request's time.
     fn is_clients_fault(&self, now: u64) -> bool {
-        self.body_timer.as_ref().map(BodyTimer::times).is_some_and(|body| {
+        self.body_timer.as_ref().map(BodyTimer::upload_state).is_some_and(|body| {
             let elapsed = Duration::from_micros(now.saturating_sub(self.started));
             let was_slow = body.was_dropped_while_waiting
                 || body.is_waiting
@@ -226,17 +231,17 @@ impl Attempt<'_> {
     }
 }
 
-impl Drop for Attempt<'_> {
+impl Drop for AdmittedRequest<'_> {
     fn drop(&mut self) {
         let now = self.state.clock.now_micros();
         let has_failed = match self.result {
-            AttemptResult::SucceededAt(at) => {
+            RequestResult::SucceededAt(at) => {
                 self.state.succeeded.add(at, 1);
                 return self.state.total.add(at, 1);
             }
-            AttemptResult::Failed => true,
-            AttemptResult::CausedByClient => false,
-            AttemptResult::NoResponse => std::thread::panicking() || self.is_past_deadline(now),
+            RequestResult::Failed => true,
+            RequestResult::CausedByClient => false,
+            RequestResult::NoResponse => std::thread::panicking() || self.is_past_deadline(now),
         };
         if has_failed && !self.is_clients_fault(now) {
             self.state.total.add(now, 1);

@@ -1,7 +1,8 @@
 //! Reads CPU use on Linux, from `/proc` and `/sys/fs/cgroup`.
 //!
-//! A process can run out of CPU in two ways: the cores that it may use are busy, or one of its cgroups has used up
-//! its quota. The reading is the highest of these shares.
+//! A process can run out of CPU in two ways: the cores that it may use are busy, or one of its cgroups has used up its
+//! quota. So CPU use is measured as a fraction of the cores and as a fraction of each quota, and the highest fraction
+//! is reported.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -13,8 +14,8 @@ use std::time::Instant;
 pub(super) struct CpuMeter {
     /// The root of the file system, which tests replace with a temporary folder.
     root: PathBuf,
-    /// The previous sample. No request waits for this lock, since the shedder lets only one at a time take a reading.
-    last: Mutex<CpuSample>,
+    /// The previous sample. The lock is never contended, since the shedder lets only one request at a time measure.
+    last_sample: Mutex<CpuSample>,
 }
 
 /// The kernel's CPU counters at one instant.
@@ -28,17 +29,18 @@ struct CpuSample {
 
 impl CpuMeter {
     pub(super) fn new(root: PathBuf) -> Self {
-        Self { last: Mutex::new(CpuSample::take(&root, Instant::now())), root }
+        Self { last_sample: Mutex::new(CpuSample::take(&root, Instant::now())), root }
     }
 
     /// Returns the share of the CPU that was used since the last call, or `None` if the counters cannot be read.
     pub(super) fn read(&self, now: Instant) -> Option<f64> {
-        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last = self.last_sample.lock().unwrap_or_else(PoisonError::into_inner);
         let old = std::mem::replace(&mut *last, CpuSample::take(&self.root, now));
         let seconds = last.at.saturating_duration_since(old.at).as_secs_f64();
         let of_cores =
             last.ticks.zip(old.ticks).map(|(new, old)| (new.0 - old.0) / (new.1 - old.1).max(1.0));
-        // Skip a quota that was added, removed or changed between the two samples, since no one value applied throughout.
+        // Skip a cgroup whose quota was added, removed or changed between the two samples. There is then no single
+        // quota to divide its CPU time by.
         let of_quotas = last.quotas.iter().filter_map(|(group, &(used, cores))| {
             let (used_before, _) = old.quotas.get(group).filter(|old| old.1 == cores)?;
             Some((used - used_before) / (seconds * cores))
@@ -150,7 +152,7 @@ mod tests {
             .iter()
             .filter(|(_, _, after)| !after.is_empty())
             .for_each(|(name, _, after)| write(name, after));
-        let later = meter.last.lock().unwrap().at + Duration::from_secs(2);
+        let later = meter.last_sample.lock().unwrap().at + Duration::from_secs(2);
         meter.read(later)
     }
 

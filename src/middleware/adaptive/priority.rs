@@ -1,8 +1,13 @@
-//! Finds out whether a request may be for a [`Priority`] route that a router further in has yet to match.
+//! Lets the shedder find out whether a mounted router has [`Priority`] routes.
 //!
-//! A shedder must decide before that router runs. So while only ordinary routes are shed, it lets such a request
-//! through, and leaves the router a check that sheds it once the route is known. `Router::new` recognizes a router
-//! that is mounted directly. Any other service may hide one, so now and then a request to it carries a probe.
+//! Suppose a `Shedder` wraps a mount at `/api`, and the mounted router marks `/health` as `Priority`. The shedder runs
+//! before that router, so it cannot tell which route a request is for. When it needs to shed ordinary routes only, it
+//! therefore lets the request through with a deferred check. The mounted router runs that check after matching, and
+//! rejects the request unless its route is `Priority`.
+//!
+//! This is useful only if the service behind the shedder really contains a router. `Router::new` recognizes a router
+//! that is mounted directly. For any other service, the shedder adds a second kind of deferred check to one request a
+//! second. If a router runs that check, it reports whether it has `Priority` routes.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -25,39 +30,44 @@ use crate::{Rejection, Request, RequestExt, RouteInfo};
 #[derive(Clone, Copy, Debug)]
 pub struct Priority;
 
-/// Records which of the services behind one shedder hide a router with [`Priority`] routes.
+/// Records which of the services behind one shedder contain a router with [`Priority`] routes. A router that is wrapped
+/// in another service can only be detected at run time.
 #[derive(Default)]
-pub(super) struct HiddenRouters {
-    /// The probe of the one service that the shedder wraps, if the shedder is not a group's layer.
-    wrapped_service: Probe,
-    /// A probe for each endpoint of the router, if the shedder is a group's layer.
-    by_endpoint: OnceLock<Box<[Probe]>>,
+pub(super) struct PriorityRouteDetector {
+    /// The result for the one service that the shedder wraps. Used if the shedder is outside any router, and so the
+    /// request has no matched endpoint.
+    wrapped_service: PriorityDetection,
+    /// One result for each endpoint of the router, by endpoint index. Used if the shedder is a layer of a group.
+    by_endpoint: OnceLock<Box<[PriorityDetection]>>,
 }
 
-/// Whether one service has been found to hide a router with `Priority` routes, and when to check again.
+/// Whether one service was found to contain a router with `Priority` routes, and when to check that again.
 #[derive(Default)]
-struct Probe {
-    /// The time from which the next request carries the probe, on the shedder's clock.
-    due_at: AtomicU64,
+struct PriorityDetection {
+    /// The time, on the shedder's clock, at which the service is due to be checked again.
+    next_check_at: AtomicU64,
     has_found_priority: Arc<AtomicBool>,
 }
 
-impl HiddenRouters {
-    /// Returns `true` if a router further in may match the request to a `Priority` route.
+impl PriorityRouteDetector {
+    /// Returns `true` if the request may still reach a router that matches it to a `Priority` route.
     pub(super) fn may_have_priority(&self, request: &Request) -> bool {
         leads_to_known_router(request)
-            || self.probe_for(request).is_some_and(|probe| probe.has_found_priority.load(Relaxed))
+            || self
+                .detection_for(request)
+                .is_some_and(|detection| detection.has_found_priority.load(Relaxed))
     }
 
-    /// Asks the next router, if the request reaches one, whether it has `Priority` routes. Each service is asked once
-    /// a second, since a `Reloadable` may gain or lose such routes.
-    pub(super) fn send_probe(&self, request: &mut Request, now: u64) {
-        let Some(probe) = self.probe_for(request) else { return };
-        if now < probe.due_at.load(Relaxed) {
+    /// Adds a deferred check to the request. If the request reaches a router, the check records whether that router has
+    /// `Priority` routes. This is repeated once a second for each service, since a `Reloadable` router may gain or lose
+    /// such routes.
+    pub(super) fn detect_priority_routes(&self, request: &mut Request, now: u64) {
+        let Some(detection) = self.detection_for(request) else { return };
+        if now < detection.next_check_at.load(Relaxed) {
             return;
         }
-        probe.due_at.store(now + SECOND, Relaxed);
-        let has_found_priority = probe.has_found_priority.clone();
+        detection.next_check_at.store(now + SECOND, Relaxed);
+        let has_found_priority = detection.has_found_priority.clone();
         DeferredChecks::add(request, move |request| {
             let endpoints = Matched::of(request.extensions()).map(|found| &found.table().endpoints);
             let may_be_priority =
@@ -68,8 +78,9 @@ impl HiddenRouters {
         });
     }
 
-    /// Returns the probe of the service that the request goes to, or `None` if it goes to a handler.
-    fn probe_for(&self, request: &Request) -> Option<&Probe> {
+    /// Returns the detection state of the service that the request goes to, or `None` if the request goes to a handler,
+    /// which cannot contain a router.
+    fn detection_for(&self, request: &Request) -> Option<&PriorityDetection> {
         let is_in_layers = |matched: &&Matched| matched.stage == MatchStage::Routed;
         let Some(matched) = Matched::of(request.extensions()).filter(is_in_layers) else {
             return Some(&self.wrapped_service);
@@ -77,8 +88,9 @@ impl HiddenRouters {
         if !matched.endpoint().details.target.is_service() {
             return None;
         }
-        let new_probes = || matched.table().endpoints.iter().map(|_| Probe::default()).collect();
-        self.by_endpoint.get_or_init(new_probes).get(matched.endpoint as usize)
+        let new_detections =
+            || matched.table().endpoints.iter().map(|_| PriorityDetection::default()).collect();
+        self.by_endpoint.get_or_init(new_detections).get(matched.endpoint as usize)
     }
 }
 
@@ -89,11 +101,12 @@ fn is_router(route: &RouteInfo) -> bool {
 /// Returns `true` if the request is in a router's `before_routing` layers, or has matched a mounted router.
 fn leads_to_known_router(request: &Request) -> bool {
     Matched::of(request.extensions()).is_some_and(|matched| {
-        matched.stage == MatchStage::Arrived || is_router(matched.endpoint())
+        matched.stage == MatchStage::BeforeRouting || is_router(matched.endpoint())
     })
 }
 
-/// Sheds a request that a shedder let through only to learn its route.
+/// The deferred check that a router runs on a request that the shedder let through during an overload. It fails with a
+/// 503 unless the matched route is `Priority`. If the match leads to another router, the check is deferred again.
 pub(super) fn shed_unless_priority(request: &mut Request) -> Result<(), Rejection> {
     if request.data::<Priority>().is_err() {
         if !leads_to_known_router(request) {

@@ -11,7 +11,7 @@ use std::time::Instant;
 use tower::{Layer, ServiceExt, service_fn};
 
 use super::cpu::CpuMeter;
-use super::priority::{HiddenRouters, Priority, shed_unless_priority};
+use super::priority::{Priority, PriorityRouteDetector, shed_unless_priority};
 use super::window::SlidingWindow;
 use super::{Clock, SECOND, overloaded_rejection};
 use crate::message::DeferredChecks;
@@ -19,14 +19,17 @@ use crate::{HttpService, Inner, IntoResponse, Request, RequestExt, Response};
 
 /// The length of one bucket of the sliding windows, and the time between two readings of the CPU.
 const BUCKET_MICROS: u64 = SECOND / 10;
-/// The CPU use from which requests may be shed: first for ordinary routes, then for those with [`Priority`].
+/// The fraction of CPU use at which shedding may start. The first value is for ordinary routes, and the second for
+/// routes marked [`Priority`].
 const CPU_THRESHOLDS: [f64; 2] = [0.90, 0.95];
 /// The time in which a CPU reading loses half its weight in the average. A CPU that goes from idle to full therefore
 /// reaches an average of 90% after 0.85 s.
 const CPU_HALF_LIFE: f64 = (SECOND / 4) as f64;
-/// The weight that the average number in flight keeps at each update, which happens when a request starts or ends.
+/// The weight of the old value in the moving average of requests in flight. The average is updated whenever a request
+/// starts or ends.
 const IN_FLIGHT_OLD_WEIGHT: f64 = 0.9;
-/// The number of requests that may be in flight while the window has no served request to estimate that from.
+/// The assumed number of requests that the service can work on at once, until a request has been served and the real
+/// capacity can be estimated.
 const INITIAL_CAPACITY: f64 = 10.0;
 
 /// A load shedder: a layer that responds with a 503, when the CPU is full, to requests that would only wait in a queue.
@@ -77,14 +80,15 @@ impl Shedder {
     }
 }
 
-/// The shedder's service is always ready, so that a request which waits for a layer further in counts as in flight.
+/// The shedder's service is always ready. A request that waits for an inner layer, such as a concurrency limit,
+/// therefore waits inside the shedder and counts as in flight.
 impl<S: HttpService> Layer<S> for Shedder {
     type Service = Inner;
 
     fn layer(&self, inner: S) -> Inner {
         let state = Arc::new(ShedderState {
             clock: self.clock.clone(),
-            hidden_routers: HiddenRouters::default(),
+            priority_detector: PriorityRouteDetector::default(),
             read_cpu: self.cpu.clone().unwrap_or_else(|| {
                 let meter = CpuMeter::new("/".into());
                 Arc::new(move || meter.read(Instant::now()))
@@ -106,15 +110,16 @@ impl<S: HttpService> Layer<S> for Shedder {
 /// The recent CPU use, rate and latency of one wrapped service.
 struct ShedderState {
     clock: Clock,
-    hidden_routers: HiddenRouters,
+    priority_detector: PriorityRouteDetector,
     read_cpu: Arc<ReadCpu>,
     average_cpu: MovingAverage,
     cpu_read_at: AtomicU64,
     unreadable_cpu_warning: Once,
     in_flight: AtomicU64,
     average_in_flight: MovingAverage,
-    /// For each of `CPU_THRESHOLDS`, one second after CPU use was last above it. The CPU counts as full until then,
-    /// because shedding lowers the reading while the overload goes on.
+    /// For each of `CPU_THRESHOLDS`, the time until which the CPU counts as full. That is one second after CPU use was
+    /// last above the threshold. Without this delay, shedding would lower CPU use and switch itself off while the
+    /// overload continued.
     cpu_full_until: [AtomicU64; 2],
     /// The number of requests that got a status below 500.
     served: SlidingWindow<50, BUCKET_MICROS>,
@@ -136,12 +141,12 @@ impl ShedderState {
         let is_cpu_full = is_full_for(is_priority);
         let should_shed = is_cpu_full && self.is_over_capacity(now);
         if should_shed {
-            if is_full_for(true) || !self.hidden_routers.may_have_priority(&request) {
+            if is_full_for(true) || !self.priority_detector.may_have_priority(&request) {
                 return Ok(overloaded_rejection().into_response());
             }
             DeferredChecks::add(&mut request, shed_unless_priority);
         } else {
-            self.hidden_routers.send_probe(&mut request, now);
+            self.priority_detector.detect_priority_routes(&mut request, now);
         }
         let _in_flight = InFlightGuard::new(&self);
         if is_cpu_full && !should_shed {
@@ -161,7 +166,8 @@ impl ShedderState {
         Ok(response)
     }
 
-    /// Takes a new reading of the CPU if one is due. Of several concurrent requests, only one does so.
+    /// Measures CPU use and updates its average, if the last measurement is at least `BUCKET_MICROS` old. If several
+    /// requests arrive at once, only one of them measures.
     fn update_cpu_use(&self, now: u64) {
         let claim = |last: u64| (now >= last + BUCKET_MICROS).then_some(now);
         if let Ok(last) = self.cpu_read_at.fetch_update(Relaxed, Relaxed, claim) {

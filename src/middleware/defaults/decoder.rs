@@ -64,10 +64,11 @@ fn decode_with_tower_http(compressed: Body, encodings: &[u8]) -> Result<Body, Re
     })
 }
 
-/// Moves the last byte of each frame into a frame of its own, so that excess data is always noticed.
+/// Moves the last byte of each data frame into a frame of its own, so that the decoder always reports extra bytes after
+/// the end of the compressed data.
 ///
-/// tower-http fails on a frame that follows the end of the compressed data, but silently drops the rest of the frame
-/// in which that data ends.
+/// tower-http fails if another frame follows the compressed data, but silently ignores extra bytes in the frame where
+/// that data ends. After the split, at least one extra byte is always in a later frame.
 fn split_off_last_bytes(body: Body) -> Body {
     Body::new(StreamBody::new(BodyStream::new(body).flat_map(|mut frame| {
         let data = frame.as_mut().ok().and_then(Frame::data_mut).filter(|data| data.len() > 1);

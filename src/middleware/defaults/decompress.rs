@@ -1,10 +1,12 @@
-//! Decompresses a request's body when it is first read, so that a service further in can still cancel that.
+//! Decompresses a request's body lazily, at its first read, so that an inner service can still ask for the original
+//! bytes.
 //!
-//! `defaults()` decompresses bodies. But in `.layer(defaults()).mount("/", proxy)` the upstream must get the upload
-//! as the client sent it, and a mounted router's route may say `Decompress(false)`. `defaults()` cannot see either.
+//! `defaults()` decompresses bodies. But in `.layer(defaults()).mount("/", proxy)` the upstream must get the upload as
+//! the client sent it, and a mounted router's route may say `Decompress(false)`. `defaults()` runs first, and cannot
+//! detect either case.
 //!
-//! So it removes `Content-Encoding` at once, but the decoder only starts at the body's first read. Until then,
-//! [`keep_as_sent`] can switch the decoder off and put the headers back.
+//! So `defaults()` removes `Content-Encoding` at once, but the decoder only starts at the body's first read. Until
+//! then, [`keep_as_sent`] can switch the decoder off and put the headers back.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -47,7 +49,7 @@ pub(crate) const DECOMPRESS_MARKER: Marker = Marker {
 };
 
 fn decompress_for_handler(request: &mut Request) {
-    if is_wanted(request) && !request.body().is_end_stream() {
+    if should_decompress(request) && !request.body().is_end_stream() {
         if let Err(rejection) = decompress(request, None) {
             *request.body_mut() = Body::failing(rejection);
             limit_body(request);
@@ -56,13 +58,14 @@ fn decompress_for_handler(request: &mut Request) {
 }
 
 /// Returns `true` if the request has a `Content-Encoding`, and its route does not say `Decompress(false)`.
-pub(super) fn is_wanted(request: &Request) -> bool {
+pub(super) fn should_decompress(request: &Request) -> bool {
     request.headers().contains_key(CONTENT_ENCODING)
         && request.data().ok() != Some(&Decompress(false))
 }
 
-/// Makes the request look uncompressed, and limits the size of its decompressed body. Returns the `BodyUsage` that
-/// records a failure of that body, or a 415 if the request goes to a handler and its encoding is unknown.
+/// Removes `Content-Encoding`, arranges for the body to be decompressed when it is read, and limits the decompressed
+/// size. Returns the `BodyUsage` in which a failure to read the body will be recorded. Fails with a 415 if the encoding
+/// is unknown and the request goes to a handler.
 pub(super) fn decompress(
     request: &mut Request,
     timeout: Option<&mut Timeout>,
@@ -83,7 +86,8 @@ pub(super) fn decompress(
     Ok(limit_body(request))
 }
 
-/// Cancels the decompression if a router further in has matched a route that says `Decompress(false)`.
+/// A deferred check for a mounted router to run. It cancels the decompression if the matched route has
+/// `Decompress(false)`, and otherwise defers itself to the next router.
 fn cancel_if_route_says_so(request: &mut Request) -> Result<(), Rejection> {
     if request.data().ok() == Some(&Decompress(false)) {
         keep_as_sent(request);
@@ -97,7 +101,7 @@ fn cancel_if_route_says_so(request: &mut Request) -> Result<(), Rejection> {
 #[derive(Clone, Default)]
 struct PendingDecompression {
     removed_headers: Vec<(HeaderName, HeaderValue)>,
-    /// Shared with the [`LazyDecoder`].
+    /// Set to `true` to make the request's [`LazyDecoder`] pass the body through unchanged.
     is_cancelled: Arc<AtomicBool>,
 }
 
@@ -117,13 +121,15 @@ fn decompress_on_first_read(request: &mut Request, encodings: Vec<u8>) {
 /// Cancels the decompression and restores the headers, unless a layer has read, replaced or
 /// transformed the body, or the route says `Decompress(true)`. The size limits stay in place.
 pub(crate) fn keep_as_sent(request: &mut Request) {
-    // A request whose body is in memory may have a copy of another request's extensions, and must not affect that one.
+    // A layer may have built this request, with a body in memory, from a clone of another request's extensions.
+    // Cancelling would then affect the other request's body, so do nothing.
     if request.body().is_in_memory() || request.data().ok() == Some(&Decompress(true)) {
         return;
     }
     let Some(pending) = request.extensions_mut().remove::<PendingDecompression>() else { return };
-    // Cancelling raises the size hint of an unread `LazyDecoder`. If the hint of the request's body does not change,
-    // then that body is no longer the client's bytes, so the cancellation is taken back.
+    // Check that the request's body is still the unread `LazyDecoder`. That decoder's size hint rises when it is
+    // cancelled. If the body's hint does not change, a layer has read or replaced the body. The original headers would
+    // then be wrong, so undo the cancellation.
     let hint_before = request.body().size_hint().lower();
     let was_cancelled = pending.is_cancelled.swap(true, Relaxed);
     if request.body().size_hint().lower() == hint_before {
@@ -165,7 +171,8 @@ impl http_body::Body for LazyDecoder {
         if is_unread && !self.is_cancelled.load(Relaxed) {
             hint = SizeHint::new();
         } else if is_unread && hint.lower() == 0 {
-            // Compressed data has at least one byte. Say so, since `keep_as_sent` needs to see the hint change.
+            // Report a lower bound of one byte, which holds for any compressed data. `keep_as_sent` relies on the lower
+            // bound changing from zero when it cancels the decoder.
             hint = SizeHint::new();
             hint.set_lower(1);
         }

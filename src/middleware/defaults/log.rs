@@ -18,13 +18,13 @@ use crate::middleware::method_label::method_label;
 use crate::table::Host;
 use crate::{Rejection, RejectionKind, Request, RequestExt, Response};
 
-/// The length at which a method that a client has invented is cut off in the log.
+/// The most bytes of a non-standard request method that are logged.
 const MAX_LOGGED_METHOD_LEN: usize = 32;
 
 /// Creates the span in which the request is handled. Its fields for the response are filled in later.
 pub(super) fn request_span(request: &Request, logs_path: bool) -> Span {
-    // Return early if nothing is logged at all. With its feature `log`, which axum turns on, tracing would compute
-    // the fields even then.
+    // Return early if both `tracing` and `log` are switched off. tracing's feature `log`, which axum enables, would
+    // otherwise make the macro below compute all its fields.
     if LevelFilter::current() == LevelFilter::OFF && log::max_level() == log::LevelFilter::Off {
         return Span::none();
     }
@@ -41,7 +41,8 @@ pub(super) fn request_span(request: &Request, logs_path: bool) -> Span {
     let (known_host, scheme) =
         (LazyCell::new(|| server_host(request)), LazyCell::new(|| url_scheme(request)));
     let default_port = || if *scheme == "https" { 443 } else { 80 };
-    // The span has the highest level, so that any filter which shows a warning also shows the request it belongs to.
+    // Create the span at the level `ERROR`, so that it is enabled under any log filter. A warning is then always shown
+    // with the fields of its request.
     tracing::error_span!(
         "request",
         otel.name = name(),
@@ -75,7 +76,8 @@ fn server_host(request: &Request) -> Option<Host<'_>> {
 }
 
 /// Returns the scheme of the connection, or the one that a trusted proxy reports. A client can write any scheme in the
-/// URI, so that is used only for a request with no connection, such as one that the program created itself.
+/// request's URI. So the URI's scheme is used only for a request with no peer address, such as one that the program
+/// created itself.
 fn url_scheme(request: &Request) -> &'static str {
     known_scheme(request.extensions()).unwrap_or_else(|| match request.uri().scheme_str() {
         Some("https") if request.peer_addr().is_none() => "https",

@@ -49,7 +49,8 @@ struct DefaultsFuture {
     timeout: Timeout,
     /// Records why reading the request's body failed. `None` if the body cannot fail.
     body_usage: Option<BodyUsage>,
-    /// Whether this is a gRPC call with no router around this layer, which would convert an error response to gRPC.
+    /// `true` for a gRPC call when this layer is outside any router. A router normally converts error responses for
+    /// gRPC clients, so this layer must then do that itself.
     is_grpc_outside_router: bool,
     /// Whether a router has found no route for the request.
     is_unmatched: bool,
@@ -157,8 +158,8 @@ impl Drop for DefaultsFuture {
     }
 }
 
-/// Limits the size of the request's body, decompresses it, and limits the result too. Decompressing here means that
-/// no layer further in can expand the body beyond the limit.
+/// Limits the size of the request's body, decompresses the body, and limits the decompressed size too. Because the body
+/// is decompressed here, an inner decompression layer cannot expand it beyond the limit.
 fn limit_and_decompress(
     request: &mut Request,
     timeout: &mut Timeout,
@@ -168,14 +169,14 @@ fn limit_and_decompress(
     }
     check_content_length(request)?;
     let usage = limit_body(request);
-    if !decompress::is_wanted(request) {
+    if !decompress::should_decompress(request) {
         return Ok(usage);
     }
     decompress::decompress(request, Some(timeout))
 }
 
-/// Rejects a `Content-Length` that is over the limit. If a router further in may raise the limit, that router
-/// repeats the check instead.
+/// Fails with a 413 if `Content-Length` is over the limit. If the request may still reach a mounted router, whose route
+/// could have a higher limit, the check is deferred to that router.
 fn check_content_length(request: &mut Request) -> Result<(), Rejection> {
     let checked = check_length(request);
     if checked.is_err() && !Matched::of(request.extensions()).is_some_and(Matched::is_final_match) {

@@ -37,7 +37,8 @@ pub fn defaults() -> Defaults {
 
 /// The layer that [`defaults`] creates, with methods that change its settings.
 ///
-/// The layer is always ready, so that the time a request waits for a limit further in is timed and logged too.
+/// The layer is always ready. A request that waits for an inner concurrency or rate limit therefore waits inside this
+/// layer, and that time is limited and logged too.
 ///
 /// ```
 /// use std::time::Duration;
@@ -50,7 +51,7 @@ pub fn defaults() -> Defaults {
 pub struct Defaults {
     pub(super) timeout: TimeLimit,
     pub(super) body_limit: BodyLimit,
-    /// The inverse of the minimum rate at which a request's body must arrive.
+    /// The inverse of the minimum rate at which a request's body must arrive: 1 ms for 1,000 bytes a second.
     pub(super) time_per_byte: Duration,
     pub(super) slow_after: Duration,
     pub(super) logs_path: bool,

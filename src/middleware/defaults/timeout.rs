@@ -1,7 +1,8 @@
 //! The timeout of `defaults()` and of a [`TimeLimit`].
 //!
-//! One limit applies to two durations. If the server's own time since the latest piece of the request's body reaches
-//! it, the response is a 504. If the client falls that far behind the minimum rate, the response is a 408.
+//! The same limit applies separately to the server and to the client. The response is a 504 if the server works for
+//! that long after the latest chunk of the request's body. It is a 408 if the client's upload falls that far behind the
+//! minimum rate.
 //!
 //! Timeouts can be nested, as when `defaults()` stands in front of a mounted router whose route has a `TimeLimit`.
 //! The inner one must win even if it is longer, so it suspends the outer ones, which it finds in [`OuterTimeouts`].
@@ -28,7 +29,9 @@ use crate::{Body, Inner, Rejection, Request};
 /// The inverse of the default minimum rate of a request's body, which is 1,000 bytes a second.
 pub(super) const DEFAULT_TIME_PER_BYTE: Duration = Duration::from_millis(1);
 
-/// The shortest sleep before a duration that is paused is checked again. It may resume without waking the timeout's task.
+/// The shortest time between two checks of a paused clock. The server's clock is paused while it waits for the client,
+/// and the client's clock at all other times. A paused clock can resume without waking this task, so it has to be
+/// polled.
 const MIN_RECHECK_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Limits how long a request may wait for its response's head, as `data` of a group or a route.
@@ -51,8 +54,8 @@ const MIN_RECHECK_INTERVAL: Duration = Duration::from_millis(50);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimeLimit(pub Duration);
 
-/// Makes `Router::new` put a timeout around the routes that state a [`TimeLimit`]. If those routes also have
-/// `defaults()`, its timeout suspends this one, so that it can log the 504.
+/// Tells `Router::new` to wrap the routes that have a [`TimeLimit`] in a timeout layer. If those routes also have
+/// `defaults()`, then the timeout of `defaults()` takes over, so that the 504 appears in the access log.
 pub(crate) const TIME_LIMIT_MARKER: Marker =
     Marker { outer_layer: Some(with_time_limit), ..Marker::of::<TimeLimit>() };
 
@@ -69,13 +72,15 @@ fn with_time_limit(inner: Inner) -> BoxedService {
     }))
 }
 
-/// A request extension with the timeouts that are running further out, so that a route's [`TimeLimit`] can suspend them.
+/// A request extension with the timeouts that outer layers have started, so that a route's own [`TimeLimit`] can
+/// suspend them.
 #[derive(Clone, Default)]
 struct OuterTimeouts {
     timers: SmallVec<[BodyTimer; 2]>,
     /// The inverse of the minimum body rate of the innermost of these timeouts.
     time_per_byte: Duration,
-    /// The request's `Deadline`, if one of these timeouts set it and not a layer of the user's.
+    /// The request's `Deadline`, if one of these timeouts set it. A deadline that a user's layer set is not recorded
+    /// here, because a `TimeLimit` must not remove that one.
     deadline: Option<Deadline>,
 }
 
@@ -83,17 +88,18 @@ struct OuterTimeouts {
 pub(super) struct Timeout {
     limit: Duration,
     started: Instant,
-    /// Measures the time that does not count. `None` if the body has arrived and nothing can suspend this timeout.
+    /// Measures the time that does not count towards the limit, such as waiting for an upload. `None` if the whole body
+    /// has arrived and no inner `TimeLimit` can suspend this timeout.
     timer: Option<BodyTimer>,
     /// The timers of the outer timeouts that this one has suspended. They resume when it is dropped.
-    suspended: SmallVec<[BodyTimer; 2]>,
-    /// Created only when the response is not ready at the first poll.
+    suspended_timers: SmallVec<[BodyTimer; 2]>,
+    /// The tokio timer. It is created only if the response is not ready at the first poll.
     sleep: Option<Pin<Box<Sleep>>>,
 }
 
 impl Timeout {
-    /// Starts a timeout. If the route states a [`TimeLimit`], this uses that and suspends the timeouts further out.
-    /// Otherwise it uses `default_limit`, and the outer timeouts keep running too.
+    /// Starts a timeout for the request. If the route has a [`TimeLimit`], the timeout uses that limit and suspends the
+    /// timeouts of outer layers. Otherwise it uses `default_limit`, and the outer timeouts keep running too.
     pub(super) fn start(
         request: &mut Request,
         default_limit: TimeLimit,
@@ -107,17 +113,21 @@ impl Timeout {
         let is_final_match = matched.is_some_and(Matched::is_final_match);
         let replaced: OuterTimeouts =
             stated_limit.and_then(|_| extensions.remove()).unwrap_or_default();
-        replaced.timers.iter().for_each(|timer| timer.update(|times| times.suspensions += 1));
+        replaced
+            .timers
+            .iter()
+            .for_each(|timer| timer.update(|upload| upload.overriding_timeouts += 1));
         if replaced.deadline.is_some() && replaced.deadline == extensions.get().copied() {
             extensions.remove::<Deadline>();
         }
 
-        // The request keeps the earlier of its deadline and this timeout's.
+        // Set the request's `Deadline` only if this timeout expires before the deadline that the request already has.
         let TimeLimit(limit) = stated_limit.unwrap_or(default_limit);
         let deadline = started.checked_add(limit).map(|at| Deadline(at.into_std()));
         let deadline =
             deadline.filter(|own| extensions.get().is_none_or(|Deadline(at)| own.0 < *at));
-        // Register this timeout only if a later one may have to suspend it, since that allocates.
+        // Adding this timeout to `OuterTimeouts` allocates, so do it only if an inner timeout may need to suspend this
+        // one.
         if stated_limit.is_some() || !is_final_match {
             let outer = extensions.get_or_insert_default::<OuterTimeouts>();
             outer.timers.push(timer.get_or_insert_with(|| BodyTimer::new(started)).clone());
@@ -125,13 +135,14 @@ impl Timeout {
         }
         if let Some(deadline) = deadline {
             extensions.insert(deadline);
-            // The `BodyTimer` in the extensions says how far the deadline is postponed, so it must be this timeout's.
+            // Readers of `Deadline` add the upload time from the `BodyTimer` extension to it. So whenever the deadline
+            // is replaced, replace that timer too.
             match &timer {
                 Some(timer) => extensions.insert(timer.clone()),
                 None => extensions.remove(),
             };
         }
-        Self { limit, started, timer, suspended: replaced.timers, sleep: None }
+        Self { limit, started, timer, suspended_timers: replaced.timers, sleep: None }
     }
 
     pub(super) fn elapsed(&self) -> Duration {
@@ -148,12 +159,14 @@ impl Timeout {
             {
                 ready!(sleep.as_mut().poll(cx));
             }
-            let times = self.timer.as_ref().map(BodyTimer::times).unwrap_or_default();
-            let server_time = self.elapsed().saturating_sub(times.timeout_extension);
+            let upload = self.timer.as_ref().map(BodyTimer::upload_state).unwrap_or_default();
+            let server_time = self.elapsed().saturating_sub(upload.timeout_extension);
             let server_left = self.limit.saturating_sub(server_time);
-            let client_left = self.limit.saturating_sub(times.behind_min_rate);
-            let next_check = match times.is_waiting {
-                true if client_left.is_zero() => return Poll::Ready(Rejection::stalled().into()),
+            let client_left = self.limit.saturating_sub(upload.behind_min_rate);
+            let next_check = match upload.is_waiting {
+                true if client_left.is_zero() => {
+                    return Poll::Ready(Rejection::body_stalled().into());
+                }
                 _ if server_left.is_zero() => return Poll::Ready(Elapsed::new().into()),
                 true => client_left.min(server_left.max(MIN_RECHECK_INTERVAL)),
                 false => server_left.min(client_left.max(MIN_RECHECK_INTERVAL)),
@@ -165,12 +178,15 @@ impl Timeout {
 
 impl Drop for Timeout {
     fn drop(&mut self) {
-        self.suspended.iter().for_each(|timer| timer.update(|times| times.suspensions -= 1));
+        self.suspended_timers
+            .iter()
+            .for_each(|timer| timer.update(|upload| upload.overriding_timeouts -= 1));
     }
 }
 
-/// Restarts `timeout` and the timeouts further out at each piece of a decompressed body. Their timers see only the
-/// compressed pieces, and one of those may expand to thousands.
+/// Restarts `timeout`, and the timeouts of outer layers, whenever the handler reads a chunk of the decompressed body.
+/// Those timeouts normally restart at each compressed chunk, but one compressed chunk may expand to thousands of chunks
+/// that take long to process.
 pub(super) fn restart_timeouts_at_each_piece(request: &mut Request, timeout: Option<&mut Timeout>) {
     let OuterTimeouts { mut timers, .. } = request.extensions().get().cloned().unwrap_or_default();
     if let Some(Timeout { timer, started, .. }) = timeout {

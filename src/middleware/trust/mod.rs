@@ -98,7 +98,9 @@ impl TrustProxies {
     /// Returns the addresses, scheme and host that the trusted proxies report for `request`.
     fn read_trusted_headers(&self, request: &Request) -> TrustedOrigin {
         let is_forwarded = self.header == FORWARDED;
-        // One item for each proxy, nearest first: a parameter of `Forwarded`, or an entry of `X-Forwarded-*`.
+        // Yields what each proxy reported, starting with the proxy nearest to this server. The
+        // value comes from a parameter of `Forwarded`, such as `for`, or from the matching
+        // `X-Forwarded-*` header.
         let reported = |parameter, x_forwarded_header| {
             let header = if is_forwarded { "forwarded" } else { x_forwarded_header };
             entries_last_first(request.headers(), header).map(move |entry| match is_forwarded {

@@ -15,8 +15,8 @@ pub(super) fn entries_last_first<'a>(
     headers.get_all(name).into_iter().rev().flat_map(|line| split_from_right(line.as_bytes(), b','))
 }
 
-/// Splits `list` at each `separator` outside quotes, last item first. Proxies append on the right, so reading
-/// from there keeps a client's unclosed quote from hiding their entries.
+/// Splits `list` at each `separator` outside quotes, and yields the last item first. Proxies append their entries on
+/// the right. Parsing from the left would let a client open a quote that swallows those entries.
 fn split_from_right(list: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
     let (mut at, mut is_quoted) = (list.len(), false);
     let items = list.rsplit(move |&byte| {
@@ -30,8 +30,8 @@ fn split_from_right(list: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
 
 /// Returns the value of the parameter `name` in one element of `Forwarded`.
 ///
-/// Returns `None` if the parameter appears twice, because a client may have injected one of the two through
-/// a `Host` that the proxy did not quote.
+/// Returns `None` if the parameter appears twice. A client may have injected one of the two, by sending a `Host` such
+/// as `a;for=1.2.3.4` that the proxy copied without quotes.
 pub(super) fn forwarded_parameter<'a>(element: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let mut values = split_from_right(element, b';').filter_map(|pair| {
         let (start, rest) = pair.split_at_checked(name.len())?;

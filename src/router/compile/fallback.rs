@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::scope::{FallbackScope, Scope};
 use crate::message::{Matched, Request};
 use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
-use crate::stack::{BoxedService, FallbackService, Inner, StackPart};
+use crate::stack::{BoxedService, FallbackService, Inner, PooledService};
 use crate::table::{DataList, LayerInfo, Need, Requirement};
 
 impl Scope {
@@ -18,7 +18,7 @@ impl Scope {
         self.fallback = Some(FallbackScope {
             group: self.group,
             leaf,
-            service: FallbackService(Inner::single(StackPart { service, is_leaf: false })),
+            service: FallbackService(Inner::single(PooledService { service, is_innermost: false })),
             data: self.data.clone(),
             layers: self.layers.clone(),
             layer_infos: self.layer_infos.clone(),
@@ -28,17 +28,17 @@ impl Scope {
 
     /// Makes requests from this group to an outer fallback pass the group's `layers`, which are numbered from `first`.
     ///
-    /// Those layers must see their own group's `data`, which the endpoint `data_from` has. If that differs from the
+    /// Those layers must see their own group's `data`, which the endpoint `data_endpoint` has. If that differs from the
     /// fallback's `data`, this returns one more layer that switches to it. That layer has the number `first - 1`.
     pub(super) fn guard_fallback(
         &mut self,
         layers: &[ErasedLayer],
         first: u32,
-        data_from: u32,
+        data_endpoint: u32,
     ) -> Option<ErasedLayer> {
         let fallback = self.fallback.as_mut().filter(|_| !layers.is_empty())?;
         let data_layer =
-            (!self.data.is(&fallback.data)).then(|| use_data_of(data_from, &self.data));
+            (!self.data.is(&fallback.data)).then(|| use_data_of(data_endpoint, &self.data));
         let added =
             (first - 1..).zip(data_layer.clone()).chain((first..).zip(layers.iter().cloned()));
         fallback.layers = fallback.layers.iter().cloned().chain(added).collect();
@@ -76,7 +76,7 @@ pub(super) fn with_params_of(endpoint: u32, leaf: LeafService) -> LeafService {
             matched.keep_params_of(endpoint);
         }
     };
-    let handler = Inner::single(StackPart { service: leaf.service, is_leaf: false });
+    let handler = Inner::single(PooledService { service: leaf.service, is_innermost: false });
     LeafService { service: BoxedService::with_request_hook(hook, handler), ..leaf }
 }
 
@@ -84,7 +84,7 @@ pub(super) fn with_params_of(endpoint: u32, leaf: LeafService) -> LeafService {
 fn use_data_of(endpoint: u32, data: &DataList) -> ErasedLayer {
     let hook = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
-            matched.extras.get_or_insert_default().data_from = Some(endpoint);
+            matched.extras.get_or_insert_default().data_endpoint = Some(endpoint);
         }
     };
     let wrap =

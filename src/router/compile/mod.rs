@@ -26,16 +26,16 @@ pub(crate) use markers::Marker;
 pub(crate) use options::RouterOptions;
 
 use crate::router::declare::Group;
-use crate::stack::Fork;
+use crate::stack::EndpointFork;
 use crate::table::Table;
 
-/// Returns the routing table, and the `Fork` that sends a routed request to the outermost layer of its endpoint.
+/// Returns the routing table, and the `EndpointFork` that sends a routed request to the outermost layer of its endpoint.
 ///
 /// No layer is applied until all the checks have passed, so a group with a mistake runs none of their code.
 pub(crate) fn compile(
     mut root: Group,
     mut options: RouterOptions,
-) -> Result<(Table, Fork), BuildError> {
+) -> Result<(Table, EndpointFork), BuildError> {
     overrides::apply(&options.data_overrides, &mut root, &mut options.problems);
     let (table, stacks) = flatten::flatten(root, &mut options);
     options.problems.into_result()?;

@@ -1,20 +1,20 @@
 //! Wraps each endpoint's handler or service in its layers, from the innermost layer outwards.
 //!
 //! Each layer is applied once, so that all the routes inside it share its state. If those routes go on to different
-//! services, the layer wraps a `Fork`, which chooses the service by the endpoint that the request matched.
+//! services, the layer wraps a `EndpointFork`, which chooses the service by the endpoint that the request matched.
 
 use std::ops::Range;
 
 use super::scope::NumberedLayers;
 use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
-use crate::stack::{BoxedService, Fork, Inner, ServicePool, StackPart};
+use crate::stack::{BoxedService, EndpointFork, Inner, PooledService, ServicePool};
 use crate::table::{EndpointKind, EndpointTarget, Table};
 
 /// Records the leaves and the layers while the groups are flattened, for `compose` to put together afterwards.
 #[derive(Default)]
 pub(super) struct StackPlan {
     /// Every service so far: first the leaves, and then the services that `compose` makes by applying layers.
-    parts: Vec<StackPart>,
+    parts: Vec<PooledService>,
     /// Says for each leaf whether it is a handler, a redirect or a service.
     pub(super) leaf_targets: Vec<EndpointTarget>,
     /// For each endpoint, the index in `parts` of its outermost service so far. At first that is its leaf.
@@ -59,18 +59,18 @@ impl StackPlan {
         );
     }
 
-    fn add_part(&mut self, service: BoxedService, is_leaf: bool) -> u32 {
-        self.parts.push(StackPart { service, is_leaf });
+    fn add_part(&mut self, service: BoxedService, is_innermost: bool) -> u32 {
+        self.parts.push(PooledService { service, is_innermost });
         self.parts.len() as u32 - 1
     }
 
-    /// Applies all the layers, and returns the `Fork` that leads to each endpoint's outermost service.
-    pub(super) fn compose(mut self, table: &Table) -> Fork {
+    /// Applies all the layers, and returns the `EndpointFork` that leads to each endpoint's outermost service.
+    pub(super) fn compose(mut self, table: &Table) -> EndpointFork {
         for (id, endpoint) in table.endpoints.iter().enumerate() {
             let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(endpoint));
             for hook in markers.filter_map(|marker| (marker.leaf_hook)(endpoint)) {
                 let leaf = self.parts[self.outermost[id] as usize].service.clone();
-                self.outermost[id] = self.add_part(leaf.preceded_by(hook), true);
+                self.outermost[id] = self.add_part(leaf.prepend_request_hook(hook), true);
             }
         }
         for (number, wrap, endpoints) in std::mem::take(&mut self.layers) {
@@ -104,7 +104,7 @@ impl StackPlan {
     }
 
     /// Applies one layer around the endpoints `passing`, which lie in the range `endpoints`. If they all go on to the
-    /// same service, the layer wraps that service directly, and otherwise a `Fork`.
+    /// same service, the layer wraps that service directly, and otherwise a `EndpointFork`.
     fn wrap_together(
         &mut self,
         passing: &[u32],
@@ -121,8 +121,8 @@ impl StackPlan {
         passing.iter().for_each(|&id| self.outermost[id as usize] = part);
     }
 
-    /// Makes a `Fork` that leads to the current outermost service of each of `endpoints`.
-    fn fork(&self, endpoints: Range<u32>, table: &Table) -> Fork {
+    /// Makes a `EndpointFork` that leads to the current outermost service of each of `endpoints`.
+    fn fork(&self, endpoints: Range<u32>, table: &Table) -> EndpointFork {
         let entries = &self.outermost[endpoints.start as usize..endpoints.end as usize];
         let mut distinct = entries.to_vec();
         distinct.sort();
@@ -132,7 +132,7 @@ impl StackPlan {
             .map(|part| distinct.partition_point(|other| other < part) as u32)
             .collect();
         let parts = distinct.iter().map(|&part| self.parts[part as usize].clone()).collect();
-        Fork {
+        EndpointFork {
             table: table.id,
             first_endpoint: endpoints.start,
             slots,

@@ -45,7 +45,7 @@ impl LeafService {
 
     pub(crate) fn fallback<Args, H: Handler<Args>>(handler: H) -> Self {
         let service = BoxedService::from_fn(move |mut request| {
-            Matched::mark_handed_on(request.extensions_mut());
+            Matched::mark_inside_service(request.extensions_mut());
             limit_body_after_layers(&mut request);
             handler.clone().respond(request, Sealed)
         });
@@ -104,7 +104,7 @@ impl LeafService {
 /// Records that the request has passed all the layers, adds the extensions that an axum service may read, and
 /// limits the body.
 fn prepare_for_service(request: &mut Request) {
-    Matched::mark_handed_on(request.extensions_mut());
+    Matched::mark_inside_service(request.extensions_mut());
     add_axum_extensions(request);
     limit_body_after_layers(request);
 }

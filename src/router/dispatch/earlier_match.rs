@@ -15,7 +15,7 @@ use crate::table::{EndpointKind, Table};
 #[inline(never)]
 pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box<MatchExtras>> {
     let Some(mut latest) = request.extensions_mut().remove::<Matched>() else {
-        let axum_match = Some(AxumMatch::of(request.extensions_mut())?);
+        let axum_match = Some(AxumMatch::from_extensions(request.extensions_mut())?);
         return Some(Box::new(MatchExtras { axum_match, ..MatchExtras::default() }));
     };
     let is_prefix_stripped = is_prefix_stripped(&latest, request.uri().path());
@@ -23,9 +23,9 @@ pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box
     if latest.is_copied_to_axum {
         axum_interop::restore_outer_match(latest.axum_match(), extensions);
     }
-    let mut axum_match = AxumMatch::of(extensions);
+    let mut axum_match = AxumMatch::from_extensions(extensions);
     let has_axum_matched_since = axum_match.as_ref() != latest.axum_match();
-    let is_past_layers = !matches!(latest.stage, MatchStage::Arrived | MatchStage::Routed);
+    let is_past_layers = !matches!(latest.stage, MatchStage::BeforeRouting | MatchStage::Routed);
     let is_failed_preflight =
         latest.extras.as_ref().is_some_and(|extras| extras.is_failed_preflight);
 

@@ -15,7 +15,7 @@ use crate::message::{
 };
 use crate::router::declare::{ErasedLayer, LayerFactory};
 use crate::stack::{
-    BoxedFuture, BoxedService, ErrorFormat, Fork, Inner, PostProcessing, ResponseFuture,
+    BoxedFuture, BoxedService, EndpointFork, ErrorFormat, Inner, PostProcessing, ResponseFuture,
     ready_future,
 };
 use crate::table::{ExplainedRequest, ParamValues, Resolution, RouteInfo, Table};
@@ -32,7 +32,7 @@ pub(crate) struct Engine {
     /// Each thread's own reference to `table`.
     table_handles: ThreadLocal<Arc<TableHandle>>,
     /// Leads from each endpoint to its outermost layer, or to its handler if it has no layer.
-    fork: Fork,
+    fork: EndpointFork,
     /// `Arrived` for the engine in front of the `before_routing` layers, and otherwise `Routed`.
     stage: MatchStage,
     /// `true` for the engine that the `before_routing` layers call.
@@ -68,7 +68,7 @@ impl Engine {
         // 2. Resolve the request's host, path and conditions to an endpoint, unless `before_routing` layers come first.
         let Self { table, fork, .. } = self;
         let mut spans = CaptureSpans::new();
-        let mut resolution = if self.stage == MatchStage::Arrived {
+        let mut resolution = if self.stage == MatchStage::BeforeRouting {
             Resolution::new(root_endpoint(table))
         } else {
             resolve_request(table, fork, &request, &mut extras, &mut post.vary, &mut spans)
@@ -143,7 +143,7 @@ impl Engine {
             checker: &ConditionChecker::of(request, None),
         };
         let mut text = self.table.explain(&explained, &resolution);
-        if self.stage == MatchStage::Arrived {
+        if self.stage == MatchStage::BeforeRouting {
             text += "  the `before_routing` layers were not run, and may change the request\n";
         }
         text
@@ -156,7 +156,7 @@ impl Engine {
         ErrorFormat::of_unstored_match(matched, request)
     }
 
-    pub(super) fn new(table: Arc<Table>, fork: Fork, route_in_response: bool) -> Self {
+    pub(super) fn new(table: Arc<Table>, fork: EndpointFork, route_in_response: bool) -> Self {
         Self {
             table,
             table_handles: ThreadLocal::new(),
@@ -185,8 +185,8 @@ impl Engine {
         for wrap in markers.filter_map(|marker| marker.outer_layer) {
             service = wrap(Inner::around(service));
         }
-        let fork = Fork::for_one_endpoint(table.id, root, service);
-        Self { stage: MatchStage::Arrived, ..Self::new(table, fork, false) }
+        let fork = EndpointFork::for_one_endpoint(table.id, root, service);
+        Self { stage: MatchStage::BeforeRouting, ..Self::new(table, fork, false) }
     }
 }
 

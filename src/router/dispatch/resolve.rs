@@ -10,7 +10,7 @@ use crate::matcher::condition::{ConditionChecker, Conditions, PreflightMode, Var
 use crate::matcher::path::Path;
 use crate::matcher::trie::CaptureSpans;
 use crate::message::{MatchExtras, Matched, Request, authority, unique_authority};
-use crate::stack::Fork;
+use crate::stack::EndpointFork;
 use crate::table::{PreflightInput, Resolution, RouterResponse, RoutingInput, Table};
 
 /// Finds the request's endpoint, and writes the positions of its parameters to `spans`.
@@ -19,7 +19,7 @@ use crate::table::{PreflightInput, Resolution, RouterResponse, RoutingInput, Tab
 #[inline(always)]
 pub(super) fn resolve_request(
     table: &Table,
-    fork: &Fork,
+    fork: &EndpointFork,
     request: &Request,
     extras: &mut Option<Box<MatchExtras>>,
     vary: &mut Vary,
@@ -30,8 +30,8 @@ pub(super) fn resolve_request(
         true => resolve_with_conditions(table, fork, request, extras, vary, spans),
         false => resolve(table, request, extras.as_deref(), None, spans),
     };
-    if resolution.format_from.is_some() {
-        extras.get_or_insert_default().format_from = resolution.format_from;
+    if resolution.error_format_endpoint.is_some() {
+        extras.get_or_insert_default().error_format_endpoint = resolution.error_format_endpoint;
     }
     resolution
 }
@@ -40,7 +40,7 @@ pub(super) fn resolve_request(
 #[inline(never)]
 fn resolve_with_conditions(
     table: &Table,
-    fork: &Fork,
+    fork: &EndpointFork,
     request: &Request,
     extras: &mut Option<Box<MatchExtras>>,
     vary: &mut Vary,

@@ -87,7 +87,7 @@ pub(crate) struct Resolution {
     /// A response to send in place of calling the endpoint's service.
     pub(crate) router_response: Option<Box<RouterResponse>>,
     /// Another endpoint whose `format_errors` function formats the response. `None` if that of `endpoint` does.
-    pub(crate) format_from: Option<u32>,
+    pub(crate) error_format_endpoint: Option<u32>,
 }
 
 /// A response that the router makes itself. It passes through the endpoint's layers, as a handler's response would.

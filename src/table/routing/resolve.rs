@@ -157,8 +157,8 @@ impl Resolver<'_> {
         match result {
             Ok((Verdict::Serve, resolution)) => resolution,
             Ok((Verdict::NoRoute, resolution)) => {
-                let format_from = self.hostless_error_format(resolution.endpoint, raw);
-                Resolution { format_from, ..resolution }
+                let error_format_endpoint = self.hostless_error_format(resolution.endpoint, raw);
+                Resolution { error_format_endpoint, ..resolution }
             }
             Ok((Verdict::RedirectTrailingSlash, resolution)) => {
                 let location = toggled_slash_location(raw, self.input.query());
