@@ -65,8 +65,8 @@
 //! `full` turns on all. `validate`, and so `full`, needs Rust 1.88. Everything else needs Rust 1.85.
 
 #![forbid(unsafe_code)]
-// The core has no feature gates for the optional parts, so the items that it offers them are unused while those parts
-// are off. A build with `full` still reports all code that is really dead.
+// The core modules have some items that only optional features use, and these items have no `cfg` of their own. So
+// allow unused code unless all features are on. A build with `full` still reports all code that is really dead.
 #![cfg_attr(not(feature = "full"), allow(dead_code, unused_imports))]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
@@ -118,8 +118,8 @@ pub use serve::{Connected, Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};
 pub use table::{Match, ParamInfo, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};
 
-// The core (`matcher`, `table`, `message`, `stack`, `extract` and `router`) never names an optional part. Where it
-// must know of one, it uses an item below.
+// The core modules (`matcher`, `table`, `message`, `stack`, `extract` and `router`) never import a module of an
+// optional feature, such as `proxy` or `files`. Where they need one, they go through one of the items below.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -127,7 +127,8 @@ use std::sync::Arc;
 use router::compile::Marker;
 use table::EndpointTarget;
 
-/// The types of `data` that this crate reads itself. The layer of a later marker goes around that of an earlier one.
+/// The types of `data` that this crate reads itself, such as `BodyLimit`. If a route has several that each add a layer,
+/// the one that is later in this list becomes the outer layer.
 const MARKERS: &[Marker] = &[
     Marker::BODY_LIMIT,
     Marker::of::<Streaming>(),
@@ -141,10 +142,11 @@ const MARKERS: &[Marker] = &[
     Marker::of::<middleware::Priority>(),
 ];
 
-/// Runs when `serve` or a router receives a request, before any of its layers.
+/// Lets the proxy record which headers the client itself sent, before any layer adds or changes headers. `serve` and
+/// every router call this when they receive a request.
 #[inline]
 #[cfg_attr(not(feature = "proxy"), expect(unused_variables))]
-fn on_arrival(request: &mut Request) {
+fn record_client_headers(request: &mut Request) {
     #[cfg(feature = "proxy")]
     proxy::client_fields::ClientFields::record(request);
 }

@@ -60,7 +60,7 @@ pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
 fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
     let matched = Matched::of(request.extensions())?;
     let (table, details) = (matched.table(), &matched.endpoint().details);
-    let service = details.hooks.get::<FallbackService>()?;
+    let service = details.internal_data.get::<FallbackService>()?;
     let input = RoutingInput::new(request.method(), matched.uri.path(), None);
     let is_permitted = matched.stage == MatchStage::InsideService
         && table.may_fall_back(matched.endpoint, &input, authority(request));

@@ -45,7 +45,7 @@ pub trait MiddlewareFn<Args, M>: Clone + Send + 'static {
 
     /// Returns extra values to store in the layer's `LayerSignature`. `openapi::described` uses this to attach the
     /// middleware's OpenAPI description.
-    fn hooks() -> DataList {
+    fn internal_data() -> DataList {
         DataList::default()
     }
 }

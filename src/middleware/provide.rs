@@ -157,7 +157,10 @@ where
     E: IntoResponse + 'static,
 {
     fn signature(_: Sealed) -> Option<LayerSignature> {
-        Some(LayerSignature { hooks: F::hooks(), ..signature_of::<Args, T>("provide", F::name()) })
+        Some(LayerSignature {
+            internal_data: F::internal_data(),
+            ..signature_of::<Args, T>("provide", F::name())
+        })
     }
 
     fn into_layer(self, _: Sealed) -> impl HttpLayer {
@@ -189,7 +192,7 @@ where
     fn signature(_: Sealed) -> Option<LayerSignature> {
         let signature =
             signature_of::<Args::Leading, <Args::Next as NextArgument>::Value>("around", F::name());
-        Some(LayerSignature { hooks: F::hooks(), ..signature })
+        Some(LayerSignature { internal_data: F::internal_data(), ..signature })
     }
 
     fn into_layer(self, _: Sealed) -> impl HttpLayer {

@@ -112,7 +112,7 @@ impl<F: Clone, Role> Clone for Described<F, Role> {
 impl<H: Handler<Args>, Args: 'static> Handler for Described<H, AsHandler<Args>> {
     const SIGNATURE: arguments::Signature = H::SIGNATURE;
 
-    fn hooks(&self, _: Sealed) -> Option<DataList> {
+    fn internal_data(&self, _: Sealed) -> Option<DataList> {
         Some(DataList::of(DescribeSignature(self.describe)))
     }
 
@@ -138,13 +138,13 @@ where
         F::name()
     }
 
-    fn hooks() -> DataList {
+    fn internal_data() -> DataList {
         DataList::of(DescribeSignature(
             describe::<Args, <F::Future as Future>::Output, AsMiddleware>,
         ))
     }
 }
 
-/// Describes a function's signature. It is stored among the hooks of a route or a layer, and runs only when a document
+/// Describes a function's signature. It is stored in the internal data of a route or a layer, and runs only when a document
 /// is made.
 pub(super) struct DescribeSignature(pub(super) fn() -> Doc);

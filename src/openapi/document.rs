@@ -69,7 +69,8 @@ fn select_routes<'a>(
 ) -> Vec<RouteAndSignature<'a>> {
     let (mut selected, mut skipped) = (Vec::new(), Vec::new());
     for route in table.table.list() {
-        let signature = route.details.hooks.get().map(|DescribeSignature(describe)| describe());
+        let signature =
+            route.details.internal_data.get().map(|DescribeSignature(describe)| describe());
         let is_hidden =
             signature.iter().chain(route.all_data()).filter_map(|doc| doc.is_hidden).last();
         let is_operation = !route.is_mount() && METHODS.contains(&methods(route)[0]);
@@ -214,13 +215,14 @@ fn describe_layers<'a>(
     route: &'a RouteInfo,
     table: &MountedTable<'a>,
 ) -> impl Iterator<Item = Doc> {
-    let hooks = table.layers(route).filter_map(|layer| layer.signature.as_ref()?.hooks.get());
-    hooks.map(|DescribeSignature(describe)| describe())
+    let internal_data =
+        table.layers(route).filter_map(|layer| layer.signature.as_ref()?.internal_data.get());
+    internal_data.map(|DescribeSignature(describe)| describe())
 }
 
 /// Warns if a handler that is not `described` takes an argument, such as `Json<T>`, that no `Doc` lists.
 fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
-    let Some(TakesInput(argument)) = draft.route.details.hooks.get() else { return };
+    let Some(TakesInput(argument)) = draft.route.details.internal_data.get() else { return };
     if !draft.mounted.data::<Doc>(draft.route).any(|doc| doc.arguments.contains(argument)) {
         draft.warn(format!(
             "its handler takes `{}`, which is missing from the document; wrap the handler in `openapi::described`",

@@ -52,7 +52,11 @@ impl<'a> MountedTable<'a> {
 
     /// Returns the `format_errors` that applies to the endpoint.
     pub(super) fn formatter(&self, endpoint: &'a RouteInfo) -> Option<&'a FormatErrorsHook> {
-        self.mounts.iter().chain([&endpoint]).rev().find_map(|holder| holder.details.hooks.get())
+        self.mounts
+            .iter()
+            .chain([&endpoint])
+            .rev()
+            .find_map(|holder| holder.details.internal_data.get())
     }
 
     /// Returns the innermost group around the endpoint whose formatter is not the endpoint's.

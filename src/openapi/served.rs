@@ -47,7 +47,7 @@ pub fn document_with(
         Arc::new(DocumentHandler { info, edit: Box::new(edit), cached: Mutex::new(None) });
     let mut route =
         Route::get(pattern, move |req: Request| std::future::ready(handler.respond(&req)));
-    route.common.hooks.insert(DescribeSignature(|| Doc::new().hidden(true)));
+    route.settings.internal_data.insert(DescribeSignature(|| Doc::new().hidden(true)));
     route
 }
 

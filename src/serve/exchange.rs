@@ -147,7 +147,7 @@ impl Exchange {
     /// runs in the stream's task. The thread that allocates the extensions then also frees them.
     #[inline]
     fn add_extensions(&self, request: &mut Request) {
-        crate::on_arrival(request);
+        crate::record_client_headers(request);
         let (connection, extensions) = (&self.in_flight.connection, request.extensions_mut());
         if let Some(facts) = connection.facts.get() {
             // Move hyper's extensions into the clone, which has the spare room.

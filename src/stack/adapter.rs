@@ -94,7 +94,7 @@ impl OnErrorHook {
     /// Returns the `on_error` function of the matched endpoint. If it has none, returns that of the innermost mount, in
     /// an outer router, that has one.
     pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
-        matched.inherited_endpoints().find_map(|endpoint| endpoint.details.hooks.get())
+        matched.inherited_endpoints().find_map(|endpoint| endpoint.details.internal_data.get())
     }
 
     #[cold]

@@ -15,14 +15,14 @@ pub(crate) struct EndpointFork {
     pub(crate) table: u64,
     pub(crate) first_endpoint: u32,
     /// For each endpoint from `first_endpoint` on, the index of its next service in `pool`.
-    pub(crate) slots: Box<[u32]>,
+    pub(crate) service_indexes: Box<[u32]>,
     pub(crate) pool: ServicePool,
 }
 
 impl EndpointFork {
     pub(crate) fn for_one_endpoint(table: u64, endpoint: u32, service: BoxedService) -> Self {
         let pool = ServicePool::new(vec![PooledService { service, is_innermost: false }]);
-        Self { table, first_endpoint: endpoint, slots: Box::new([0]), pool }
+        Self { table, first_endpoint: endpoint, service_indexes: Box::new([0]), pool }
     }
 
     /// Returns the index in `pool` of the service to call for `endpoint`, or `Err` with a response to send instead.
@@ -56,6 +56,7 @@ impl EndpointFork {
 
     #[inline]
     fn slot_of(&self, endpoint: u32) -> Option<usize> {
-        Some(*self.slots.get(endpoint.wrapping_sub(self.first_endpoint) as usize)? as usize)
+        Some(*self.service_indexes.get(endpoint.wrapping_sub(self.first_endpoint) as usize)?
+            as usize)
     }
 }

@@ -97,7 +97,7 @@ impl ErrorFormat {
 
     fn hook(&self) -> Option<&FormatErrorsHook> {
         let Self::OfEndpoint { handle, endpoint } = self else { return None };
-        handle.0.endpoint(*endpoint).details.hooks.get()
+        handle.0.endpoint(*endpoint).details.internal_data.get()
     }
 
     /// Formats the response, if it was made from a `Rejection` and has not been formatted or changed since.

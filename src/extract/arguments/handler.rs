@@ -74,7 +74,7 @@ pub trait Handler<Args = ((Request,), ((),))>: Clone + Send + 'static {
     /// Returns values that the crate attaches to the handler's route for its own use, stored by type. For example, a
     /// handler from `openapi::described` returns its OpenAPI description here.
     #[doc(hidden)]
-    fn hooks(&self, _: Sealed) -> Option<DataList> {
+    fn internal_data(&self, _: Sealed) -> Option<DataList> {
         None
     }
 

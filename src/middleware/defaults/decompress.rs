@@ -44,7 +44,9 @@ pub struct Decompress(pub bool);
 
 /// Makes `Router::new` add decompression to the routes that say `Decompress(true)`, in case they have no `defaults()`.
 pub(crate) const DECOMPRESS_MARKER: Marker = Marker {
-    leaf_hook: |route| (route.data() == Some(&Decompress(true))).then_some(decompress_for_handler),
+    before_handler: |route| {
+        (route.data() == Some(&Decompress(true))).then_some(decompress_for_handler)
+    },
     ..Marker::of::<Decompress>()
 };
 

@@ -26,16 +26,18 @@ type Problem = (&'static Location<'static>, String);
 #[derive(Clone, Default)]
 pub(crate) struct BuildProblems(Vec<Problem>);
 
-/// A need of a handler's or a layer's argument that one endpoint does not meet.
+/// A mistake in which a handler or a layer takes an argument that one of its endpoints cannot supply, such as
+/// `Data<Db>` on a route that has no `Db`.
 pub(super) struct UnmetNeed {
-    pub(super) subject: Arc<str>,
+    pub(super) endpoint_label: Arc<str>,
     pub(super) location: &'static Location<'static>,
     /// The start of the message, such as "its handler takes `Data<Db>`".
-    pub(super) taker: String,
+    pub(super) argument_description: String,
     /// The rest of the message, which says what is wrong and what to write instead.
     pub(super) cause: String,
-    /// Whether all the endpoints with this `cause` are reported as one mistake.
-    pub(super) is_shared: bool,
+    /// `true` if one fix serves all the endpoints that have this `cause`, so that they are reported together as one
+    /// mistake.
+    pub(super) has_shared_fix: bool,
 }
 
 impl BuildProblems {
@@ -50,22 +52,26 @@ impl BuildProblems {
         self.0.push((location, format!("{subject} at {location}\n    {advice}")));
     }
 
-    /// Records one mistake for each cause. It is reported at the first endpoint that has it, and lists the others.
+    /// Records the mistakes in `needs`. Endpoints that share a cause, such as the same missing `Data<Db>`, get one
+    /// message, which is reported at the first of them and lists the others.
     pub(super) fn add_unmet_needs(&mut self, needs: &[UnmetNeed]) {
         let (mut reported, mut first_with_cause) = (HashSet::new(), HashMap::new());
-        for UnmetNeed { subject, location, taker, cause, is_shared } in needs {
-            if !reported.insert((subject, location, cause)) {
+        for UnmetNeed { endpoint_label, location, argument_description, cause, has_shared_fix } in
+            needs
+        {
+            if !reported.insert((endpoint_label, location, cause)) {
                 continue;
             }
-            if let Some(&first) = first_with_cause.get(cause).filter(|_| *is_shared) {
+            if let Some(&first) = first_with_cause.get(cause).filter(|_| *has_shared_fix) {
                 let (_, message): &mut Problem = &mut self.0[first];
-                *message += &format!("\n    also {subject} at {location}: {taker}");
+                *message +=
+                    &format!("\n    also {endpoint_label} at {location}: {argument_description}");
                 continue;
             }
-            if *is_shared {
+            if *has_shared_fix {
                 first_with_cause.insert(cause, self.0.len());
             }
-            self.add(subject, location, format_args!("{taker}, {cause}"));
+            self.add(endpoint_label, location, format_args!("{argument_description}, {cause}"));
         }
     }
 

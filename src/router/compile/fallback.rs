@@ -13,7 +13,8 @@ use crate::stack::{BoxedService, FallbackService, Inner, PooledService};
 use crate::table::{DataList, LayerInfo, Need, Requirement};
 
 impl Scope {
-    /// Makes `service`, which is the leaf with the number `leaf`, the fallback of this group and those inside it.
+    /// Makes `service` the fallback of this group and of the groups nested in it. `leaf` is the number that
+    /// `StackPlan::add_leaf` gave to the service.
     pub(super) fn set_fallback(&mut self, service: BoxedService, leaf: u32) {
         self.fallback = Some(FallbackScope {
             group: self.group,
@@ -22,23 +23,25 @@ impl Scope {
             data: self.data.clone(),
             layers: self.layers.clone(),
             layer_infos: self.layer_infos.clone(),
-            has_inner_data: false,
+            has_nested_data: false,
         });
     }
 
-    /// Makes requests from this group to an outer fallback pass the group's `layers`, which are numbered from `first`.
+    /// For a group with no fallback of its own, adds the group's `layers` to those that a request passes on its way to
+    /// an outer group's fallback. The layers are numbered from `first`.
     ///
-    /// Those layers must see their own group's `data`, which the endpoint `data_endpoint` has. If that differs from the
-    /// fallback's `data`, this returns one more layer that switches to it. That layer has the number `first - 1`.
-    pub(super) fn guard_fallback(
+    /// The added layers must see their own group's `data`, which is stored at the endpoint `data_endpoint`. If that
+    /// differs from the fallback's `data`, this function returns an extra layer that switches the request to the
+    /// group's `data`. The extra layer has the number `first - 1`, so it runs before the others.
+    pub(super) fn add_layers_before_fallback(
         &mut self,
         layers: &[ErasedLayer],
         first: u32,
         data_endpoint: u32,
     ) -> Option<ErasedLayer> {
         let fallback = self.fallback.as_mut().filter(|_| !layers.is_empty())?;
-        let data_layer =
-            (!self.data.is(&fallback.data)).then(|| use_data_of(data_endpoint, &self.data));
+        let data_layer = (!self.data.is(&fallback.data))
+            .then(|| data_switching_layer(data_endpoint, &self.data));
         let added =
             (first - 1..).zip(data_layer.clone()).chain((first..).zip(layers.iter().cloned()));
         fallback.layers = fallback.layers.iter().cloned().chain(added).collect();
@@ -47,26 +50,31 @@ impl Scope {
         data_layer
     }
 
-    /// Returns the scope of the endpoint that leads from this group to `fallback`.
-    pub(super) fn leading_to(&self, fallback: &FallbackScope) -> Self {
+    /// Returns this scope with the `data` and the layers of `fallback`. The result describes the endpoint that sends
+    /// this group's unmatched requests to that fallback.
+    pub(super) fn for_fallback_endpoint(&self, fallback: &FallbackScope) -> Self {
         let FallbackScope { data, layers, layer_infos, .. } = fallback.clone();
         Self { data, layers, layer_infos, ..self.clone() }
     }
 
-    /// Returns the fallback, if a request for a route in this scope has passed every layer that guards that fallback.
-    /// Only then may the route's service hand the request to it.
+    /// Returns the fallback that a service in this scope, such as `Files`, may pass a request on to. Returns `None` if
+    /// the request could then bypass one of the fallback's layers, for example because the route skips an
+    /// authentication layer with `without_layer`.
     pub(super) fn reachable_fallback(&self) -> Option<FallbackService> {
-        let fallback = self.fallback.as_ref().filter(|fallback| !fallback.has_inner_data)?;
-        // A route can skip only a layer that has a name, so the others need no check.
+        let fallback = self.fallback.as_ref().filter(|fallback| !fallback.has_nested_data)?;
+        // `without_layer` can skip only named layers, so unnamed layers need no check.
         let mut named = fallback.layers.iter().filter(|(_, layer)| layer.info.is_named);
         let is_passed = |number: &u32| self.layers.iter().any(|(own, _)| own == number);
         named.all(|(number, _)| is_passed(number)).then(|| fallback.service.clone())
     }
 }
 
-/// Makes a fallback or a 405 handler that takes `Path` see the parameters of its own group, which `endpoint` has.
-/// `Router::new` checks the handler against those, but an inner group or a mount that leads to it may have more.
-pub(super) fn with_params_of(endpoint: u32, leaf: LeafService) -> LeafService {
+/// Wraps a fallback or 405 handler so that its `Path` argument sees only the parameters of the group that declared the
+/// handler. `endpoint` is an endpoint of that group.
+///
+/// `Router::new` checks `Path` against those parameters. But the request may arrive through a nested group such as
+/// `/users/{id}`, and so have more.
+pub(super) fn restrict_to_group_params(endpoint: u32, leaf: LeafService) -> LeafService {
     let takes_params = |need: &Need| matches!(need.requirement, Requirement::Params(_));
     if leaf.target.is_service() || !leaf.needs.list.iter().any(takes_params) {
         return leaf;
@@ -80,14 +88,15 @@ pub(super) fn with_params_of(endpoint: u32, leaf: LeafService) -> LeafService {
     LeafService { service: BoxedService::with_request_hook(hook, handler), ..leaf }
 }
 
-/// Makes a layer after which a request sees `data`, which is that of `endpoint`.
-fn use_data_of(endpoint: u32, data: &DataList) -> ErasedLayer {
+/// Makes a layer that switches the `data` which later layers see to that of `endpoint`. The argument `data` is that
+/// endpoint's list, for the checks in `Router::new`.
+fn data_switching_layer(endpoint: u32, data: &DataList) -> ErasedLayer {
     let hook = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
             matched.extras.get_or_insert_default().data_endpoint = Some(endpoint);
         }
     };
     let wrap =
-        LayerFactory::Once(Arc::new(move |inner| BoxedService::with_request_hook(hook, inner)));
+        LayerFactory::Shared(Arc::new(move |inner| BoxedService::with_request_hook(hook, inner)));
     ErasedLayer { info: LayerInfo::default(), wrap, switches_data_to: Some(data.clone()) }
 }

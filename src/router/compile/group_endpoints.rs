@@ -1,10 +1,13 @@
 //! Decides whether any request can end at a group's 404, 405 or fallback.
 //!
-//! Every group has those endpoints, but some are never used. If two groups have the same prefix, a 404 under it belongs
-//! to the innermost group that contains both, so a merged group has no 404s. In the same way, a 405 belongs to the
-//! innermost group that contains all the routes of its path. A layer's needs do not matter at an unused endpoint.
+//! Every group has those endpoints, but some are never used. If two groups have the same prefix, a 404 under that
+//! prefix is handled by the innermost group that contains both. So a group that is added with `merge` never handles a
+//! 404. In the same way, a 405 is handled by the innermost group that contains all the routes of its path.
 //!
-//! Where the patterns alone do not settle it, as with constraints or conditions, an endpoint counts as used.
+//! At an unused endpoint, it is no mistake if a layer takes an argument that is not available there.
+//!
+//! If the patterns alone cannot show that an endpoint is unused, as when they have constraints or conditions, the
+//! endpoint counts as used.
 
 use super::table_builder::TableBuilder;
 use crate::matcher::pattern::{Constraints, Pattern, Segment, Wildcard};
@@ -12,15 +15,17 @@ use crate::table::RouteInfo;
 
 impl TableBuilder {
     /// Returns `false` if no request can end at `endpoint`, which is a group's 404, 405 or fallback.
-    pub(super) fn is_used(&self, endpoint: u32) -> bool {
+    pub(super) fn is_group_endpoint_reachable(&self, endpoint: u32) -> bool {
         let id = self.endpoints[endpoint as usize].details.group;
         let group = &self.groups[id as usize];
         if endpoint == group.not_allowed {
-            // The root's endpoint also sends the 400s, such as for a path with a `..` segment.
+            // The root group's 405 endpoint is always used, because it also sends the 400 for an invalid path, such as
+            // one with a `..` segment.
             let routes = Vec::from_iter(self.endpoints.iter().filter_map(RouteInfo::as_route));
-            return id == 0 || self.encloses_some_path(id, &routes);
+            return id == 0 || self.is_innermost_group_for_some_path(id, &routes);
         }
-        // A request for a fallback stays inside the nearest group that has declared one or that owns its prefix.
+        // For a fallback endpoint, consider only the prefixes inside the nearest group that declares a fallback, or
+        // that has both a prefix and layers. An unmatched request never leaves such a group.
         let bounds_fallback = |&id: &u32| {
             let group = &self.groups[id as usize];
             group.owns_prefix || group.fallback.is_some_and(|fallback| fallback.group == id)
@@ -29,16 +34,17 @@ impl TableBuilder {
             self.ancestors(id).find(bounds_fallback).filter(|_| endpoint != group.not_found);
         let prefixes = self.groups.iter().map(|group| &self.endpoints[group.not_found as usize]);
         let prefixes = prefixes.filter(|prefix| self.contains(bound.unwrap_or(0), prefix));
-        self.encloses_some_path(id, &Vec::from_iter(prefixes))
+        self.is_innermost_group_for_some_path(id, &Vec::from_iter(prefixes))
     }
 
-    /// Returns `true` if `group` may be the innermost group around all the `entries` that match some path. The entries
-    /// are either routes or the prefixes of groups.
-    fn encloses_some_path(&self, group: u32, entries: &[&RouteInfo]) -> bool {
+    /// Returns `true` if there may be a path for which `group` is the innermost group that contains all the matching
+    /// `entries`. `group` would then handle that path's 405, if the entries are routes, or its 404, if they are the
+    /// prefixes of groups.
+    fn is_innermost_group_for_some_path(&self, group: u32, entries: &[&RouteInfo]) -> bool {
         let serves_all_methods =
             |entry: &RouteInfo| entry.as_route().is_some() && entry.method().is_none();
-        // An entry with the same pattern takes the response from `group` if it lies outside, and prevents a 405 if it
-        // serves all methods.
+        // Ignore an entry if another one has the same pattern and either lies outside `group` or serves all methods. In
+        // the first case an outer group responds, and in the second there is never a 405.
         let is_shadowed = |entry: &RouteInfo| {
             entries.iter().any(|other| {
                 (other.host(), other.pattern()) == (entry.host(), entry.pattern())

@@ -1,7 +1,8 @@
-//! Makes this crate's own markers, such as `BodyLimit`, hold without a layer of the user's.
+//! Enforces this crate's own `data` markers, such as `BodyLimit`, without the user having to add a layer.
 //!
-//! `Router::new` adds a layer or a hook to the endpoints that have such a marker as `data`. Other endpoints pay
-//! nothing. The list of markers is `MARKERS` in `lib.rs`, since most of them belong to optional parts.
+//! `Router::new` adds a layer, or a function that runs before the handler, to the endpoints that have such a marker as
+//! `data`. Other endpoints pay nothing. The list of markers is `MARKERS` in `lib.rs`, since most of them belong to
+//! optional features.
 
 use http_body::Body as _;
 
@@ -14,8 +15,9 @@ pub(crate) struct Marker {
     pub(crate) data_type: fn() -> DataType,
     /// A layer that goes around all of the user's layers.
     pub(crate) outer_layer: Option<fn(Inner) -> BoxedService>,
-    /// Returns the hook, if this endpoint needs one, that runs just before its handler or service.
-    pub(crate) leaf_hook: fn(&RouteInfo) -> Option<RequestHook>,
+    /// Given an endpoint that has the marker, returns a function to run on each request just before the handler or
+    /// service, or `None` if that endpoint needs none.
+    pub(crate) before_handler: fn(&RouteInfo) -> Option<RequestHook>,
 }
 
 type RequestHook = fn(&mut Request);
@@ -24,9 +26,9 @@ impl Marker {
     pub(crate) const BODY_LIMIT: Self =
         Self { outer_layer: Some(with_body_limit), ..Self::of::<BodyLimit>() };
 
-    /// Describes a marker for which the router adds nothing.
+    /// Describes the marker type `T`, with no layer or function for the router to add.
     pub(crate) const fn of<T: Send + Sync + 'static>() -> Self {
-        Self { data_type: DataType::of::<T>, outer_layer: None, leaf_hook: |_| None }
+        Self { data_type: DataType::of::<T>, outer_layer: None, before_handler: |_| None }
     }
 
     pub(crate) fn is_on(&self, route: &RouteInfo) -> bool {
@@ -34,7 +36,8 @@ impl Marker {
     }
 }
 
-/// Returns `true` if this crate reads this type of `data` itself, so that no guard of a user's looks for it.
+/// Returns `true` if `data_type` is one of this crate's markers, such as `BodyLimit`. The checks for `data` that a
+/// user's authorization layer might look for ignore these types.
 pub(super) fn is_marker(data_type: DataType) -> bool {
     crate::MARKERS.iter().any(|marker| (marker.data_type)().is(data_type))
 }
@@ -44,7 +47,8 @@ fn with_body_limit(mut inner: Inner) -> BoxedService {
     BoxedService::from_fn(move |mut request| {
         let mut usage = limit_body(&mut request);
         if usage.is_none() && !request.body().is_end_stream() {
-            // The body fits, but may fail later if a layer makes it longer.
+            // The body is within the limit now, but a layer may make it longer, as by decompressing it. Add a
+            // `BodyUsage`, so that a later failure is recorded and still becomes a 413.
             request.extensions_mut().insert(usage.insert(BodyUsage::default()).clone());
         }
         let future = inner.forward(request);

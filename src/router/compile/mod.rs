@@ -29,9 +29,10 @@ use crate::router::declare::Group;
 use crate::stack::EndpointFork;
 use crate::table::Table;
 
-/// Returns the routing table, and the `EndpointFork` that sends a routed request to the outermost layer of its endpoint.
+/// Returns the routing table, and the `EndpointFork` that maps each endpoint to its outermost layer.
 ///
-/// No layer is applied until all the checks have passed, so a group with a mistake runs none of their code.
+/// The layers are applied only after all checks have passed, so no `Layer::layer` is called for a group that has a
+/// mistake.
 pub(crate) fn compile(
     mut root: Group,
     mut options: RouterOptions,

@@ -1,7 +1,8 @@
-//! Checks that each endpoint gives the arguments of its handler and its layers what they need.
+//! Checks that every argument of a handler or a layer can be supplied at each endpoint. What an argument requires is
+//! called a *need*: for example, `Data<Db>` needs `data` of type `Db`.
 //!
-//! If this router is mounted, the mount can add parameters, `data` and provided values. A need that depends on those is
-//! *open*: the router keeps it, and each router that mounts this one checks it again.
+//! If this router is mounted, the outer router can add path parameters, `data`, and values from `provide` middleware. A
+//! need that depends on those is *open*: the router stores it, and each router that mounts this one checks it again.
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -16,7 +17,8 @@ use crate::table::{
 const FORM_ON_GET: &str = "but a form that is sent by GET is in the query, not in the body; take a `Query` in \
                            place of the `Form`, or an `Option<Form<..>>` if clients do send a body with GET";
 
-/// What a router expects from its mounts, from `inherit_data`, `inherit_provided` and `inherit_params`.
+/// The `data`, the values from `provide` middleware and the path parameters that a router expects an outer router to
+/// supply. The user declares them with `inherit_data`, `inherit_provided` and `inherit_params`.
 #[derive(Clone, Default)]
 pub(crate) struct InheritedFromMount {
     pub(crate) data: Vec<DataType>,
@@ -24,22 +26,24 @@ pub(crate) struct InheritedFromMount {
     pub(crate) params: Vec<DeclaredParam>,
 }
 
-/// The result of checking some needs.
+/// The result of checking that the arguments of some handlers and layers can be supplied.
 #[derive(Default)]
-pub(super) struct Findings {
+pub(super) struct NeedsCheckResult {
     pub(super) problems: Vec<UnmetNeed>,
-    /// The needs that a router which mounts this one must check again.
+    /// The requirements of arguments that depend on an outer router, such as inherited `data`. A router that mounts
+    /// this one checks them again.
     pub(super) open_needs: Vec<Need>,
 }
 
 /// The route, mount, fallback, 404 or 405 whose handler or layers are being checked.
 pub(super) struct EndpointContext<'a> {
-    /// Names it in error messages, such as `GET /users`.
-    pub(super) subject: Arc<str>,
+    /// The endpoint's name in error messages, such as `GET /users`.
+    pub(super) endpoint_label: Arc<str>,
     pub(super) location: &'static Location<'static>,
     pub(super) scope: &'a Scope,
     pub(super) inherited: &'a InheritedFromMount,
-    /// The parameters of its host and its whole pattern. A router that is a fallback gets none.
+    /// The parameters in the endpoint's host and in its whole path pattern. Empty for a router that is used as a
+    /// fallback, since it inherits none.
     pub(super) params: Vec<DeclaredParam>,
     /// Whether this is a route or a mount. Only those pass the layers from `layer_each`.
     pub(super) is_route: bool,
@@ -48,36 +52,44 @@ pub(super) struct EndpointContext<'a> {
 }
 
 impl EndpointContext<'_> {
-    /// Checks the needs of the handler, or those that a mounted router has left open.
-    pub(super) fn check_handler(&self, needs: &[Need], findings: &mut Findings) {
+    /// Checks that this endpoint can supply the arguments of its handler. If the endpoint is a mounted router, `needs`
+    /// are the requirements that the router could not meet by itself.
+    pub(super) fn check_handler(&self, needs: &[Need], findings: &mut NeedsCheckResult) {
         for need in needs {
             self.check(need, self.scope.layers.len(), &self.scope.data, findings);
         }
     }
 
-    /// Checks the needs of each layer that the endpoint's requests pass.
-    pub(super) fn check_layers(&self, findings: &mut Findings) {
+    /// Checks that this endpoint can supply the arguments of each layer that its requests pass.
+    pub(super) fn check_layers(&self, findings: &mut NeedsCheckResult) {
         let mut data = &self.scope.data;
         for (position, (_, layer)) in self.scope.layers.iter().enumerate() {
             data = layer.switches_data_to.as_ref().unwrap_or(data);
-            let signature = layer.info.signature.as_ref().filter(|_| self.passes(&layer.info));
+            let signature = layer.info.signature.as_ref().filter(|_| self.runs_layer(&layer.info));
             for need in signature.iter().flat_map(|signature| &signature.needs) {
                 self.check(need, position, data, findings);
             }
         }
     }
 
-    fn passes(&self, layer: &LayerInfo) -> bool {
+    fn runs_layer(&self, layer: &LayerInfo) -> bool {
         self.is_route || !layer.is_per_route
     }
 
-    /// Checks one need of the layer at `position`, which sees this `data`. The handler's position is after the last
-    /// layer.
-    fn check(&self, need: &Need, position: usize, data: &DataList, findings: &mut Findings) {
+    /// Checks one requirement of an argument, and records any problem in `findings`. The argument belongs to the layer
+    /// at index `position`, or to the handler if `position` equals the number of layers. `data` is the `data` that this
+    /// layer or handler sees.
+    fn check(
+        &self,
+        need: &Need,
+        position: usize,
+        data: &DataList,
+        findings: &mut NeedsCheckResult,
+    ) {
         let Self { scope, inherited, .. } = *self;
         let layer = scope.layers.get(position).map(|(_, layer)| layer.info.label.clone());
         let mut origin = need.origin.clone().unwrap_or_else(|| NeedOrigin {
-            route: self.subject.clone(),
+            route: self.endpoint_label.clone(),
             location: self.location,
             layer,
             params: [].into(),
@@ -85,9 +97,9 @@ impl EndpointContext<'_> {
         origin.params = [&self.params, &*origin.params].concat().into();
         let causes = match need.requirement {
             Requirement::Data(wanted) if data.types().any(|given| given.is(wanted)) => return,
-            Requirement::Data(wanted) => Vec::from_iter(self.missing_data(wanted, data)),
+            Requirement::Data(wanted) => Vec::from_iter(self.missing_data_message(wanted, data)),
             Requirement::Provided(wanted) if self.is_provided_before(position, wanted) => return,
-            Requirement::Provided(wanted) => Vec::from_iter(self.missing_provider(wanted)),
+            Requirement::Provided(wanted) => Vec::from_iter(self.missing_provider_message(wanted)),
             // If a prefix or the host could not be parsed, its parameters are not known.
             Requirement::Params(_) if scope.has_invalid_pattern => return,
             Requirement::Params(mismatches) => {
@@ -100,24 +112,26 @@ impl EndpointContext<'_> {
                 None => return,
             },
         };
-        // One change mends a missing value or a layer for all routes, but each handler's own argument needs its own.
-        let is_shared = origin.layer.is_some()
+        // A missing value or a wrong layer is fixed once for all routes, so those routes share one message. A wrong
+        // argument of a handler must be fixed in that handler, so it gets its own message.
+        let has_shared_fix = origin.layer.is_some()
             || matches!(need.requirement, Requirement::Data(_) | Requirement::Provided(_));
         findings.problems.extend(causes.into_iter().map(|cause| UnmetNeed {
-            subject: self.subject.clone(),
+            endpoint_label: self.endpoint_label.clone(),
             location: self.location,
-            taker: self.describe_taker(need, &origin),
+            argument_description: self.describe_argument(need, &origin),
             cause,
-            is_shared,
+            has_shared_fix,
         }));
         findings.open_needs.push(Need { origin: Some(origin), ..need.clone() });
     }
 
-    /// Says which handler or layer has the need, as in "its handler takes `Data<Db>`".
-    fn describe_taker(&self, need: &Need, origin: &NeedOrigin) -> String {
+    /// Returns the start of the error message, which names the handler or layer and its argument, as in "its handler
+    /// takes `Data<Db>`".
+    fn describe_argument(&self, need: &Need, origin: &NeedOrigin) -> String {
         let NeedOrigin { route, location, layer, .. } = origin;
-        // A need has an origin of its own if it comes from a router that is mounted here.
-        let taker = match (layer, need.origin.is_some()) {
+        // `need.origin` is set if the argument belongs to a handler or layer inside a router that is mounted here.
+        let argument_description = match (layer, need.origin.is_some()) {
             (None, false) => "its handler".into(),
             (None, true) => format!("the handler of its {route} at {location}"),
             (Some(layer), false) if self.is_route => format!("its layer `{layer}`"),
@@ -128,16 +142,17 @@ impl EndpointContext<'_> {
                 format!("in its router, the layer `{layer}` of {route} at {location}")
             }
         };
-        format!("{taker} takes `{}`", short_type_name(need.argument))
+        format!("{argument_description} takes `{}`", short_type_name(need.argument))
     }
 
     fn is_provided_before(&self, position: usize, wanted: DataType) -> bool {
         let mut earlier = self.scope.layers[..position].iter().map(|(_, layer)| &layer.info);
-        earlier.any(|layer| layer.provides(wanted) && self.passes(layer))
+        earlier.any(|layer| layer.provides(wanted) && self.runs_layer(layer))
     }
 
-    /// Returns the advice for a type that no earlier layer provides, or `None` if a mount is expected to provide it.
-    fn missing_provider(&self, wanted: DataType) -> Option<String> {
+    /// Returns the error message for a `Provided<T>` argument whose `T` no earlier layer provides. Returns `None` if
+    /// `inherit_provided` says that an outer router provides it.
+    fn missing_provider_message(&self, wanted: DataType) -> Option<String> {
         if self.inherited.provided.iter().any(|inherited| inherited.is(wanted)) {
             return None;
         }
@@ -149,7 +164,7 @@ impl EndpointContext<'_> {
                 "`without_layer(\"{label}\")` skips its provider; remove that call, or take an \
                  `Option<Provided<{name}>>`"
             ),
-            (None, Some(layer)) if self.passes(layer) => {
+            (None, Some(layer)) if self.runs_layer(layer) => {
                 format!("its provider `{}` runs later; add the provider first", layer.label)
             }
             (None, Some(layer)) => format!(
@@ -164,8 +179,9 @@ impl EndpointContext<'_> {
         Some(format!("but no layer before it provides a `{}`; {advice}", (wanted.name)()))
     }
 
-    /// Returns the advice for a type that `data` lacks, or `None` if a mount is expected to give it.
-    fn missing_data(&self, wanted: DataType, data: &DataList) -> Option<String> {
+    /// Returns the error message for a `Data<T>` argument whose `T` is not in `data`. Returns `None` if `inherit_data`
+    /// says that an outer router supplies it.
+    fn missing_data_message(&self, wanted: DataType, data: &DataList) -> Option<String> {
         if self.inherited.data.iter().any(|inherited| inherited.is(wanted)) {
             return None;
         }

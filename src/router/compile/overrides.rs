@@ -4,7 +4,8 @@ use super::error::BuildProblems;
 use crate::router::declare::{Group, Located, RouteTarget};
 use crate::table::{DataList, DataType, short_type_name};
 
-/// Replaces each value that `root` declares with the override of the same type. Each override is a list of one value.
+/// Replaces each `data` value in `root` and its nested groups with the override of the same type. Each item of
+/// `overrides` holds exactly one value.
 ///
 /// Reports an override that replaces nothing, or that cannot reach into a mounted router, since a test would then use
 /// the real value without noticing.
@@ -48,8 +49,8 @@ struct SeenData {
 
 impl SeenData {
     fn replace_in(&mut self, group: &mut Group, replacement: &DataList) {
-        let route_data = group.routes.iter_mut().map(|route| &mut route.common.data);
-        for data in route_data.chain([&mut group.common.data]) {
+        let route_data = group.routes.iter_mut().map(|route| &mut route.settings.data);
+        for data in route_data.chain([&mut group.settings.data]) {
             self.in_groups.extend(data.types());
             data.replace_values(replacement);
         }

@@ -21,21 +21,22 @@ use crate::table::{EndpointTarget, Host, NO_HOST, RouteInfo, UrlPairs, fill_path
 /// The redirects that can be checked only when all the routes are known.
 #[derive(Default)]
 pub(super) struct RedirectChecks {
-    to_names: Vec<RedirectToName>,
+    redirects_to_names: Vec<RedirectToName>,
     /// The endpoint, trie root and pattern of each redirect that has conditions.
-    conditional: Vec<(u32, u32, Pattern)>,
+    conditional_redirects: Vec<(u32, u32, Pattern)>,
 }
 
 struct RedirectToName {
     endpoint: u32,
     name: String,
-    /// The redirect's parameters that are not optional, and so can always fill the destination's.
+    /// The names of the redirect route's required parameters. Only these are sure to have a value with which to fill
+    /// the destination's pattern.
     available_params: Vec<Box<str>>,
 }
 
 impl RedirectChecks {
-    /// Makes the handler for the redirect from `path` that will be the endpoint `endpoint`, and remembers what is left
-    /// to check. The error is the advice for the user.
+    /// Makes the handler for a redirect route with the pattern `path`, which will get the number `endpoint`. Also
+    /// records the checks that must wait until all routes are known. An error is the message for the `BuildError`.
     pub(super) fn add(
         &mut self,
         endpoint: u32,
@@ -57,7 +58,7 @@ impl RedirectChecks {
                 redirect_handler(status, move |request, matched| template.fill(request, matched))
             }
             Destination::Name(name) => {
-                self.to_names.push(RedirectToName {
+                self.redirects_to_names.push(RedirectToName {
                     endpoint,
                     name: name.clone(),
                     available_params,
@@ -69,7 +70,7 @@ impl RedirectChecks {
             }
         };
         if !scope.conditions.is_empty() {
-            self.conditional.push((endpoint, scope.host_root(), path.clone()));
+            self.conditional_redirects.push((endpoint, scope.host_trie_root(), path.clone()));
         }
         Ok(leaf)
     }
@@ -80,20 +81,21 @@ impl RedirectChecks {
         public_host: Option<&str>,
         problems: &mut BuildProblems,
     ) {
-        for redirect in &self.to_names {
+        for redirect in &self.redirects_to_names {
             if let Err(advice) = redirect.check(table, public_host) {
                 let route = &table.endpoints[redirect.endpoint as usize];
                 problems.add(route, route.location(), advice);
             }
         }
-        for (endpoint, root, path) in &self.conditional {
-            table.check_redirect_gets_get(*endpoint, *root, path, problems);
+        for (endpoint, root, path) in &self.conditional_redirects {
+            table.check_redirect_reachable_by_get(*endpoint, *root, path, problems);
         }
     }
 }
 
 impl RedirectToName {
-    /// Fails with advice unless the named route exists, is not this redirect again, and can get all its parameters.
+    /// Returns an error message if the named route does not exist, would lead back to this redirect, or has a parameter
+    /// that the redirect's pattern does not capture.
     fn check(&self, table: &TableBuilder, public_host: Option<&str>) -> Result<(), String> {
         let name = &*self.name;
         let named = table.names.get(name).ok_or_else(|| {
@@ -118,8 +120,11 @@ impl RedirectToName {
     }
 }
 
-/// Whether a redirect on a host would match every URL that it makes for `target`, which has no host, and there is no
-/// other public host to send the client to.
+/// Returns `true` if `redirect` would always send the client back to itself.
+///
+/// That happens if `redirect` is restricted to a host, `target` has no host, and the redirect's pattern also matches
+/// the path of `target`. On that host the redirect wins over `target`, so the loop ends only if `public_host` names a
+/// different host.
 fn always_loops(redirect: &RouteInfo, target: &RouteInfo, public_host: Option<&str>) -> bool {
     let (Some(host), None) = (&redirect.details.host_pattern, target.host()) else { return false };
     let [own, target_template] =
@@ -160,7 +165,8 @@ fn redirect_handler(
     LeafService { type_name: "redirect", target: EndpointTarget::Redirect, ..leaf }
 }
 
-/// Appends the request's query, `sent`, to `location`. A pair is left out if `location` has its key already.
+/// Appends the request's query string, `sent`, to `location`. A `key=value` pair is left out if `location` already has
+/// that key.
 fn with_query(location: &str, sent: Option<&str>) -> String {
     let (url, fragment) = location.split_at(location.find('#').unwrap_or(location.len()));
     let own = url.split_once('?').map_or("", |(_, query)| query);
@@ -175,8 +181,8 @@ fn with_query(location: &str, sent: Option<&str>) -> String {
     format!("{url}{separator}{}{fragment}", utf8_percent_encode(&added, CONTROLS))
 }
 
-/// Makes the URL of the route `name` from the request's parameters and query. The URL includes a host if the route
-/// has one, or if on the request's host another route would get it.
+/// Makes the `Location` for a redirect to the route `name`, from the request's parameters and query. The URL includes a
+/// host if that route has one, or if the bare path would match a different route on the request's host.
 fn location_of_named(name: &str, request: &Request, matched: &Matched) -> Option<String> {
     let route = matched.table().route_named(name)?;
     let is_used = |(name, _): &(&str, _)| route.params.iter().any(|param| **param == **name);
@@ -195,7 +201,8 @@ fn location_of_named(name: &str, request: &Request, matched: &Matched) -> Option
     must_leave_host.then(|| locate(true)).flatten().or(Some(location))
 }
 
-/// Whether the request's host has a route or a fallback of its own that would get `location` in place of `target`.
+/// Returns `true` if a request for `location` on the current host would reach a route or fallback that is specific to
+/// that host, and not `target`.
 fn is_taken_by_host(
     location: &str,
     target: &RouteInfo,
@@ -218,8 +225,8 @@ fn is_taken_by_host(
     route_on(authority(request)) != route_on(None)
 }
 
-/// Whether following the redirect would send this same request again. That can happen if the destination has the
-/// same pattern as the redirect, and another method or other conditions.
+/// Returns `true` if following the redirect would repeat this same request, and so loop. That can happen if the
+/// destination route has the same pattern as the redirect, and differs only in its method or conditions.
 fn repeats_request(location: &str, status: StatusCode, request: &Request) -> bool {
     let host_and_target =
         location.strip_prefix("//").and_then(|rest| rest.find('/').map(|at| rest.split_at(at)));

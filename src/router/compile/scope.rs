@@ -15,16 +15,17 @@ use crate::table::{DataList, DeclaredParam, LayerInfo, NO_HOST, Need, suggest};
 #[derive(Clone)]
 pub(super) struct HostScope {
     /// The host pattern as the user wrote it.
-    pub(super) written: Arc<str>,
+    pub(super) pattern_text: Arc<str>,
     pub(super) pattern: Arc<Pattern>,
-    /// The number of this host's root in the table's tries.
-    pub(super) root: u32,
+    /// The index of this host's root node. The route tries have one root for each host.
+    pub(super) trie_root: u32,
 }
 
 /// Layers, outermost first, each with the number that `StackPlan::number_layers` gave it.
 pub(super) type NumberedLayers = Rc<[(u32, ErasedLayer)]>;
 
-/// The nearest fallback, as seen from its own group or from one inside it.
+/// The fallback that handles a group's unmatched requests, with the layers that those requests pass. The fallback is
+/// the group's own, or that of the nearest outer group which has one.
 #[derive(Clone)]
 pub(super) struct FallbackScope {
     /// The group that declared the fallback.
@@ -33,14 +34,17 @@ pub(super) struct FallbackScope {
     pub(super) service: FallbackService,
     /// The `data` of the fallback's group.
     pub(super) data: DataList,
-    /// The layers of the fallback's group, then those of each group inside it. `without_layer` on an inner group
-    /// applies only to that group's routes, and so removes none of these.
+    /// The layers that a request passes on its way to the fallback: those of the fallback's group, and then those of
+    /// each nested group down to the current one. `without_layer` on a nested group applies only to that group's
+    /// routes, and removes none of these.
     pub(super) layers: NumberedLayers,
-    /// The descriptions of `layers`, without those of the layers that only switch `data`.
+    /// The descriptions of the user's layers in `layers`. The router's own layers, which only switch `data`, are left
+    /// out.
     pub(super) layer_infos: Arc<[LayerInfo]>,
-    /// Whether a group or route inside the fallback's group has `data` that could make one of the layers let a request
-    /// pass, such as a `Public` marker. That request must not go on to the fallback, which lacks the marker.
-    pub(super) has_inner_data: bool,
+    /// `true` if a group or route nested in the fallback's group has `data` of its own. An authentication layer may
+    /// have let a request pass because of such `data`, for example a `Public` marker. A service such as `Files` must
+    /// then not pass the request to the fallback, which is not marked as public.
+    pub(super) has_nested_data: bool,
 }
 
 /// Everything that applies to a group or route: what the groups around it declare, and what it declares itself.
@@ -60,15 +64,16 @@ pub(super) struct Scope {
     pub(super) name: Rc<str>,
     pub(super) conditions: Conditions,
     pub(super) data: DataList,
-    pub(super) hooks: DataList,
+    pub(super) internal_data: DataList,
     /// The layers that apply here, without those that `without_layer` skips.
     pub(super) layers: NumberedLayers,
     pub(super) layer_infos: Arc<[LayerInfo]>,
     /// The layers that `without_layer` has removed, for error messages.
     pub(super) skipped_layers: Rc<[LayerInfo]>,
-    /// The provided values that the 405 handler takes, which a group inside its own may have opted out of.
+    /// The `Provided<T>` arguments of the current 405 handler. They are checked again for each nested group, because
+    /// that group may skip the providing layer with `without_layer`.
     pub(super) not_allowed_needs: Rc<[Need]>,
-    /// The numbers of the leaves that respond with a 404 and with a 405.
+    /// The indexes, in the `StackPlan`, of the handlers that respond with a 404 and with a 405.
     pub(super) not_found_leaf: u32,
     pub(super) not_allowed_leaf: u32,
     pub(super) fallback: Option<FallbackScope>,
@@ -81,26 +86,27 @@ impl Scope {
     /// from `first_layer`.
     pub(super) fn apply_settings(
         &mut self,
-        common: &SharedSettings,
+        settings: &SharedSettings,
         first_layer: u32,
     ) -> Vec<Located<String>> {
-        let mut mistakes = common.mistakes.clone();
-        if let Some(name) = &common.name {
+        let mut mistakes = settings.mistakes.clone();
+        if let Some(name) = &settings.name {
             self.name = format!("{}{}", self.name, name.value).into();
         }
-        self.data = self.data.overridden_by(&common.data);
+        self.data = self.data.overridden_by(&settings.data);
         if let Some(fallback) = self.fallback.as_mut().filter(|_| !self.layers.is_empty()) {
-            fallback.has_inner_data |= !common.data.types().all(super::markers::is_marker);
+            fallback.has_nested_data |= !settings.data.types().all(super::markers::is_marker);
         }
-        mistakes.extend(common.conditions.iter().filter_map(|test| self.add_condition(test).err()));
-        self.hooks = self.hooks.overridden_by(&common.hooks);
-        if common.layers.is_empty() && common.without_layers.is_empty() {
+        mistakes
+            .extend(settings.conditions.iter().filter_map(|test| self.add_condition(test).err()));
+        self.internal_data = self.internal_data.overridden_by(&settings.internal_data);
+        if settings.layers.is_empty() && settings.without_layers.is_empty() {
             return mistakes;
         }
 
         let names =
             self.layer_infos.iter().filter(|layer| layer.is_named).map(|layer| &*layer.label);
-        for Located { value: name, location } in &common.without_layers {
+        for Located { value: name, location } in &settings.without_layers {
             if names.clone().all(|inherited| inherited != name) {
                 let hint = suggest(name, names.clone());
                 let value = format!(
@@ -111,12 +117,12 @@ impl Scope {
             }
         }
         let is_skipped = |layer: &LayerInfo| {
-            layer.is_named && common.without_layers.iter().any(|name| name.value == *layer.label)
+            layer.is_named && settings.without_layers.iter().any(|name| name.value == *layer.label)
         };
         let skipped = self.layer_infos.iter().filter(|layer| is_skipped(layer));
         self.skipped_layers = self.skipped_layers.iter().chain(skipped).cloned().collect();
         let kept = self.layers.iter().filter(|(_, layer)| !is_skipped(&layer.info)).cloned();
-        self.layers = kept.chain((first_layer..).zip(common.layers.iter().cloned())).collect();
+        self.layers = kept.chain((first_layer..).zip(settings.layers.iter().cloned())).collect();
         self.layer_infos = self.layers.iter().map(|(_, layer)| layer.info.clone()).collect();
         mistakes
     }
@@ -136,12 +142,12 @@ impl Scope {
         Ok(())
     }
 
-    /// Restricts this scope to `host`. `root_of` returns the trie root for a host, and gets `None` if the host is
-    /// invalid.
+    /// Restricts this scope to `host`. The callback `trie_root_for_host` returns the index of the host's root node in the route
+    /// tries. It is passed the parsed pattern, or `None` if the host is invalid.
     pub(super) fn enter_host(
         &mut self,
         host: &Located<String>,
-        root_of: impl FnOnce(&Arc<str>, Option<&Pattern>) -> u32,
+        trie_root_for_host: impl FnOnce(&Arc<str>, Option<&Pattern>) -> u32,
         constraints: &mut Constraints,
         problems: &mut BuildProblems,
     ) {
@@ -149,7 +155,7 @@ impl Scope {
         let parsed = match &self.host {
             Some(outer) => Err(format!(
                 "it is inside the host `{}`; declare the two side by side",
-                outer.written
+                outer.pattern_text
             )),
             None => Pattern::parse_host(&written, constraints),
         };
@@ -159,9 +165,12 @@ impl Scope {
             })
             .ok();
         self.has_invalid_pattern |= pattern.is_none();
-        let root = root_of(&written, pattern.as_ref());
-        self.host =
-            Some(HostScope { written, pattern: Arc::new(pattern.unwrap_or_default()), root });
+        let root = trie_root_for_host(&written, pattern.as_ref());
+        self.host = Some(HostScope {
+            pattern_text: written,
+            pattern: Arc::new(pattern.unwrap_or_default()),
+            trie_root: root,
+        });
     }
 
     /// Appends a group's `prefix` to those of the groups around it, and returns them all as one pattern.
@@ -212,8 +221,8 @@ impl Scope {
         own_pattern: &str,
         constraints: &mut Constraints,
     ) -> Result<Pattern, String> {
-        // A pattern with no leading slash is parsed alone, so that it is an error. `/api` and `users` must not
-        // become `/apiusers`.
+        // If `own_pattern` has no leading slash, parse it without the prefix, so that the parser reports the missing
+        // slash. Otherwise `/api` and `users` would silently become `/apiusers`.
         let prefix = if own_pattern.is_empty() || own_pattern.starts_with('/') {
             &self.valid_prefix
         } else {
@@ -230,9 +239,9 @@ impl Scope {
         patterns.flat_map(DeclaredParam::all_in).collect()
     }
 
-    /// The number of the trie root that this scope's routes are added under.
-    pub(super) fn host_root(&self) -> u32 {
-        self.host.as_ref().map_or(NO_HOST, |host| host.root)
+    /// Returns the index of the trie's root node for this scope's host, or `NO_HOST` if the scope has no host.
+    pub(super) fn host_trie_root(&self) -> u32 {
+        self.host.as_ref().map_or(NO_HOST, |host| host.trie_root)
     }
 
     pub(super) fn host_params(&self) -> &[Box<str>] {
@@ -241,7 +250,7 @@ impl Scope {
 
     /// Writes the host and the prefix for an error message, such as `example.com/api`.
     pub(super) fn host_and_prefix(&self) -> String {
-        let host = self.host.as_ref().map_or("", |host| &host.written);
+        let host = self.host.as_ref().map_or("", |host| &host.pattern_text);
         format!("{host}{}", if self.prefix.is_empty() { "/" } else { &self.prefix })
     }
 }

@@ -3,8 +3,8 @@
 use super::markers::is_marker;
 use crate::table::{DataType, EndpointTarget, LayerInfo, Need, Requirement, short_type_name};
 
-/// Finds the types of `data` that a layer may be looking for, such as an `AdminsOnly` marker. These are the types
-/// that a router declares, and that none of its handlers or providers takes as an argument.
+/// Finds the types of `data` that a layer may be looking for, such as an `AdminsOnly` marker. A type counts if the
+/// router declares it, and no handler or `provide` middleware takes it as a `Data<T>` argument.
 #[derive(Default)]
 pub(super) struct DataForLayers {
     declared: Vec<DataType>,
@@ -17,8 +17,8 @@ impl DataForLayers {
         types.filter(|&given| !is_marker(given)).for_each(|given| given.add_to(&mut self.declared));
     }
 
-    /// Records the types of `data` that a handler or a provider takes as arguments.
-    pub(super) fn take(&mut self, needs: &[Need]) {
+    /// Records the types of `data` that a handler or a `provide` middleware takes as `Data<T>` arguments.
+    pub(super) fn record_arguments(&mut self, needs: &[Need]) {
         for need in needs {
             if let Requirement::Data(data_type) = need.requirement {
                 data_type.add_to(&mut self.taken);
@@ -26,14 +26,15 @@ impl DataForLayers {
         }
     }
 
-    /// Returns the types that were declared and never taken.
+    /// Returns the types that were declared as `data`, but that nothing takes as an argument.
     pub(super) fn finish(mut self) -> Vec<DataType> {
         self.declared.retain(|&data_type| !self.taken.iter().any(|taken| taken.is(data_type)));
         self.declared
     }
 }
 
-/// Fails with advice if the service cannot work behind these `layers`.
+/// Returns an error message if a mounted or routed service cannot work behind these `layers`, or if it fails its own
+/// check, as `Files` does for a missing directory.
 pub(super) fn check(service: &EndpointTarget, layers: &[LayerInfo]) -> Result<(), String> {
     if let EndpointTarget::CheckedService(check) = service {
         return check();
@@ -41,7 +42,8 @@ pub(super) fn check(service: &EndpointTarget, layers: &[LayerInfo]) -> Result<()
     check_hidden_data(service, layers)
 }
 
-/// Fails with advice if the service is a router with `data` that one of these `layers` may be looking for.
+/// Returns an error message if the service is a router with `data` that one of these outer `layers` may be looking for.
+/// The layers run before that router matches a route, so they would never see the `data`.
 pub(super) fn check_hidden_data(
     service: &EndpointTarget,
     layers: &[LayerInfo],

@@ -1,7 +1,7 @@
 //! Builds the routing table: puts the endpoints into tries, and reports the routes that conflict.
 //!
 //! A *shape* is a pattern's segments without the names of its parameters, so `/{id}` and `/{name}` have the same shape.
-//! A pattern with optional parts has several.
+//! A pattern with optional parts has several: `/posts/{page?}` has the shapes of `/posts` and `/posts/{page}`.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -19,10 +19,12 @@ use crate::table::{
 
 static NEXT_TABLE_ID: AtomicU64 = AtomicU64::new(0);
 
-/// For `fix_path`: the routes whose shapes differ only in letter case, keyed by the bytes of their literals.
-type Spellings = BTreeMap<Box<[u8]>, RoutesAtShape>;
+/// For `fix_path`: the routes whose patterns differ only in letter case, such as `/users` and `/Users`. The key is the
+/// exact bytes of the pattern's literal segments.
+type RoutesByLetterCase = BTreeMap<Box<[u8]>, RoutesAtShape>;
 
-/// An endpoint's number, the trie root of its host, and one of its shapes.
+/// An endpoint's number, the index of its host's root node in the trie, and the segments of its pattern without
+/// parameter names.
 type EndpointShape = (u32, u32, Vec<Segment>);
 
 /// The routing table while endpoints are being added. `freeze` turns it into a `Table`, whose fields have the same
@@ -37,12 +39,14 @@ pub(super) struct TableBuilder {
     host_names: Vec<Option<Arc<str>>>,
     pub(super) routes: TrieBuilder<RoutesAtShape>,
     prefixes: TrieBuilder<Vec<u32>>,
-    spellings: Option<TrieBuilder<Spellings>>,
-    /// Each shape of each route that has a constraint. Such a route may take all the requests of another.
+    spellings: Option<TrieBuilder<RoutesByLetterCase>>,
+    /// The routes that have a constrained parameter, such as `{id:u64}`, with one entry for each form of a pattern with
+    /// optional parts. They are checked later, because such a route can make another route unreachable.
     pub(super) constrained_routes: Vec<EndpointShape>,
-    /// Each fallback that has conditions, with the shape `prefix/{*rest}`.
+    /// The fallbacks of groups that have conditions. Each is stored with the pattern `prefix/{*rest}`.
     conditional_fallbacks: Vec<EndpointShape>,
-    /// The 404 endpoint of each group that owns its prefix because it has layers, with that prefix as the shape.
+    /// The groups that have both a prefix and layers, and so get every request under their prefix. Each is stored as
+    /// its 404 endpoint, with the prefix as the pattern.
     pub(super) owned_prefixes: Vec<EndpointShape>,
 }
 
@@ -73,7 +77,7 @@ impl TableBuilder {
 
     /// Returns the trie root of a host. A host that could not be parsed gets a root of its own, so that its routes
     /// cause no further errors by conflicting with others.
-    pub(super) fn root_of(&mut self, written: &Arc<str>, host: Option<&Pattern>) -> u32 {
+    pub(super) fn trie_root_for_host(&mut self, written: &Arc<str>, host: Option<&Pattern>) -> u32 {
         let unused = self.host_names.len() as u32;
         let root =
             host.map_or(unused, |host| *self.hosts.entry(0, &host.segments).get_or_insert(unused));
@@ -83,7 +87,8 @@ impl TableBuilder {
         root
     }
 
-    /// Inserts the route or mount `id` at each of its shapes, and reports a conflict with an earlier route.
+    /// Inserts the route or mount `id` into the trie, once for each form of a pattern with optional parts. Reports a
+    /// conflict with an earlier route.
     pub(super) fn add_route(
         &mut self,
         id: u32,
@@ -116,8 +121,11 @@ impl TableBuilder {
         }
     }
 
-    /// Inserts the endpoint `id` at one shape. Fails with the number of a route that has the same shape, method and
-    /// conditions. A mount is also inserted at its prefix alone, where it conflicts with nothing.
+    /// Inserts the endpoint `id` into the trie at the segments `shape`. Fails with the number of an existing route that
+    /// has the same segments, method and conditions.
+    ///
+    /// A mount at `/api` is inserted twice, as `/api/{*rest}` and as `/api`. The second entry never conflicts, so that
+    /// a route for `/api` can exist beside the mount.
     fn insert_shape(&mut self, id: u32, root: u32, shape: &[Segment]) -> Result<(), u32> {
         let info = |id: u32| &self.endpoints[id as usize];
         let is_mount_prefix = |id| {
@@ -162,7 +170,8 @@ impl TableBuilder {
             );
             return problems.add(route, route.location(), advice);
         }
-        self.names.insert(name.into(), NamedRoute { endpoint: id, root: scope.host_root(), path });
+        self.names
+            .insert(name.into(), NamedRoute { endpoint: id, root: scope.host_trie_root(), path });
     }
 
     /// Inserts a group at its prefix, and reports a second fallback with the same prefix and conditions.
@@ -173,7 +182,8 @@ impl TableBuilder {
         prefix: &Pattern,
         problems: &mut BuildProblems,
     ) {
-        let (root, under_prefix) = (scope.host_root(), prefix.followed_by(Wildcard::AfterPrefix));
+        let (root, under_prefix) =
+            (scope.host_trie_root(), prefix.followed_by(Wildcard::AfterPrefix));
         let groups_here = self.prefixes.entry(root, &under_prefix).get_or_insert_default();
         let own_fallback = |id: u32, node: &GroupNode| {
             Some(node.fallback.filter(|fallback| fallback.group == id)?.endpoint)
@@ -201,8 +211,9 @@ impl TableBuilder {
                 ));
             }
         }
-        // A fence is a trie entry that keeps less specific routes from matching under a group's prefix. No route is
-        // less specific than the empty prefix with no host, so that prefix needs no fence.
+        // If the group has a fallback or layers, add a "fence": a trie entry for `prefix/*` that stops less specific
+        // routes, such as `/{*page}`, from matching under the prefix. A group with no prefix and no host needs no
+        // fence, since no route is less specific.
         let can_fence = root != NO_HOST || !prefix.segments.is_empty();
         if can_fence && (fallback.is_some() || group.owns_prefix) {
             let fence = self
@@ -216,16 +227,16 @@ impl TableBuilder {
             self.owned_prefixes.push((group.not_found, root, prefix.segments.clone()));
         }
         groups_here.push(scope.group);
-        // A prefix with a constraint affects how the routes beside it rank, so insert it even if its group has no
-        // route.
+        // The order in which constrained parameters are tried depends on which constraints the trie contains. So insert
+        // a prefix such as `/{id:u64}` even if its group has no route.
         if prefix.captures().any(|(_, constraint)| constraint.is_some()) {
             self.routes.entry(root, &prefix.segments);
         }
         self.groups.push(group);
     }
 
-    /// For each mount or catch-all, finds the fallbacks at the same prefix that have narrower conditions. Such a
-    /// fallback gets the request first if its conditions are met.
+    /// For each mount or catch-all route, finds the fallbacks that have the same prefix and stricter conditions. If a
+    /// request meets those conditions, it goes to the fallback and not to the mount or route.
     fn competing_fallbacks(&self) -> CompetingFallbacks {
         let mut competing = CompetingFallbacks::new();
         for (fallback, root, shape) in &self.conditional_fallbacks {
@@ -252,7 +263,7 @@ impl TableBuilder {
         }
         let competing = self.competing_fallbacks();
         let leaf = |routes| RouteLeaf::new(routes, &competing, &self.endpoints);
-        let spell = |all: Spellings| {
+        let spell = |all: RoutesByLetterCase| {
             all.into_iter().map(|(bytes, ids)| RouteSpelling::new(leaf(ids), bytes)).collect()
         };
         let mut all_methods = AllowHeader::default();

@@ -10,8 +10,8 @@ use crate::matcher::pattern::{Pattern, Segment, Wildcard};
 use crate::table::RouteInfo;
 
 impl TableBuilder {
-    /// Reports each route that a group's prefix hides. A group with layers at `/{org}` owns every path that has a
-    /// first segment, so a less specific route such as `/{*page}` would get no request.
+    /// Reports each route that is unreachable because of a group's prefix. For example, a group with layers at `/{org}`
+    /// gets every path that has a first segment, so the less specific route `/{*page}` would get no request.
     pub(super) fn check_hidden_by_groups(&self, problems: &mut BuildProblems) {
         for (id, root, prefix) in &self.owned_prefixes {
             let Some((Segment::Wildcard(last), start)) = prefix.split_last() else { continue };
@@ -33,7 +33,8 @@ impl TableBuilder {
         }
     }
 
-    /// Records the shapes of a route with a constraint, since only such a route can hide another.
+    /// Remembers the route for `check_hidden_by_routes` if one of its parameters has a constraint. Only such a route
+    /// can take all the requests of a route with a different pattern.
     pub(super) fn record_if_constrained(&mut self, id: u32, root: u32, path: &Pattern) {
         if path.captures().any(|(_, constraint)| constraint.is_some()) {
             let is_mount = self.endpoints[id as usize].is_mount();
@@ -43,16 +44,16 @@ impl TableBuilder {
         }
     }
 
-    /// Reports each route all of whose requests go to routes that rank better.
+    /// Reports each route that is unreachable because routes that are tried before it match all of its requests.
     pub(super) fn check_hidden_by_routes(&self, problems: &mut BuildProblems) {
-        // Maps each route to one route that hides it, and to the trie nodes at which it is hidden. It is unreachable
-        // only if it is hidden at all its nodes.
+        // Maps each hidden route to one route that hides it, and to the trie nodes at which it is hidden. A pattern
+        // with optional parts is stored at several nodes, and is unreachable only if it is hidden at all of them.
         let mut hidden = BTreeMap::new();
         for (id, root, shape) in &self.constrained_routes {
             let winner = &self.endpoints[*id as usize];
             for (node, routes) in self.routes.covered_by(*root, shape) {
                 for &id in &routes.ids {
-                    if takes_requests_of(winner, &self.endpoints[id as usize]) {
+                    if covers_method_and_conditions(winner, &self.endpoints[id as usize]) {
                         hidden.entry(id).or_insert((winner, BTreeSet::new())).1.insert(node);
                     }
                 }
@@ -72,9 +73,10 @@ impl TableBuilder {
         }
     }
 
-    /// Reports a redirect with conditions that gets no GET request, because a GET route with fewer conditions has the
-    /// same pattern. A redirect is for any method, and a route for one method wins whatever the conditions are.
-    pub(super) fn check_redirect_gets_get(
+    /// Reports a redirect with conditions that no GET request can reach, because a GET route with fewer conditions has
+    /// the same pattern. A redirect serves any method, and a route for a specific method is always preferred, whatever
+    /// the conditions.
+    pub(super) fn check_redirect_reachable_by_get(
         &self,
         redirect: u32,
         root: u32,
@@ -101,8 +103,9 @@ impl TableBuilder {
     }
 }
 
-/// Whether every request that has the method and meets the conditions of `other` also does so for `winner`.
-fn takes_requests_of(winner: &RouteInfo, other: &RouteInfo) -> bool {
+/// Returns `true` if `winner` accepts the method and the conditions of every request that `other` accepts. Paths are
+/// not compared here.
+fn covers_method_and_conditions(winner: &RouteInfo, other: &RouteInfo) -> bool {
     let (own, others) = (winner.method(), other.method());
     (own.is_none() || own == others || (own, others) == (Some(&Method::GET), Some(&Method::HEAD)))
         && winner.details.conditions.are_implied_by(&other.details.conditions)

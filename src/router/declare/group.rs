@@ -44,7 +44,7 @@ pub struct Group {
     pub(crate) routes: Vec<Route>,
     /// The nested groups, each with its prefix.
     pub(crate) children: Vec<(Located<String>, Group)>,
-    pub(crate) common: SharedSettings,
+    pub(crate) settings: SharedSettings,
     pub(crate) host: Option<Located<String>>,
     pub(crate) fallback: Option<Located<LeafService>>,
     pub(crate) not_allowed: Option<Located<LeafService>>,
@@ -75,7 +75,7 @@ impl Group {
             location: Location::caller(),
             routes: Vec::new(),
             children: Vec::new(),
-            common: SharedSettings::default(),
+            settings: SharedSettings::default(),
             host: None,
             fallback: None,
             not_allowed: None,
@@ -151,7 +151,7 @@ impl Group {
                 "groups are more than {MAX_DEPTH} deep at `{}`; add them side by side to one group",
                 prefix.value
             );
-            self.common.mistakes.push(Located { value, ..prefix });
+            self.settings.mistakes.push(Located { value, ..prefix });
         }
         self
     }
@@ -194,7 +194,7 @@ impl Group {
     /// ```
     #[doc(alias = "use", alias = "middleware")]
     pub fn layer(mut self, layer: impl IntoLayer) -> Self {
-        self.common.layers.push(ErasedLayer::new(None, layer));
+        self.settings.layers.push(ErasedLayer::new(None, layer));
         self
     }
 
@@ -211,7 +211,7 @@ impl Group {
     ///     .route(Route::get("/health", async || "up").without_layer("limit"));
     /// ```
     pub fn layer_named(mut self, name: impl Into<String>, layer: impl IntoLayer) -> Self {
-        self.common.layers.push(ErasedLayer::new(Some(name.into()), layer));
+        self.settings.layers.push(ErasedLayer::new(Some(name.into()), layer));
         self
     }
 
@@ -236,7 +236,7 @@ impl Group {
         mut self,
         make: impl FnMut(&RouteInfo) -> L + Send + 'static,
     ) -> Self {
-        self.common.layers.push(ErasedLayer::each(make));
+        self.settings.layers.push(ErasedLayer::each(make));
         self
     }
 
@@ -245,7 +245,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "withoutMiddleware")]
     pub fn without_layer(mut self, name: impl Into<String>) -> Self {
-        self.common.without_layers.push(Located::here(name.into()));
+        self.settings.without_layers.push(Located::here(name.into()));
         self
     }
 
@@ -271,7 +271,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "with_state", alias = "state")]
     pub fn data<T: Send + Sync + 'static>(mut self, value: T) -> Self {
-        self.common.add_data(value);
+        self.settings.add_data(value);
         self
     }
 
@@ -290,7 +290,7 @@ impl Group {
     #[doc(alias = "not_found", alias = "NoRoute")]
     pub fn fallback<Args>(mut self, handler: impl Handler<Args>) -> Self {
         let leaf = LeafService::fallback(handler);
-        set_once(&mut self.fallback, leaf, "fallback", &mut self.common.mistakes);
+        set_once(&mut self.fallback, leaf, "fallback", &mut self.settings.mistakes);
         self
     }
 
@@ -298,7 +298,7 @@ impl Group {
     #[track_caller]
     pub fn fallback_service(mut self, service: impl HttpService) -> Self {
         let leaf = LeafService::fallback_service(service);
-        set_once(&mut self.fallback, leaf, "fallback", &mut self.common.mistakes);
+        set_once(&mut self.fallback, leaf, "fallback", &mut self.settings.mistakes);
         self
     }
 
@@ -318,7 +318,7 @@ impl Group {
     #[doc(alias = "NoMethod")]
     pub fn method_not_allowed<Args>(mut self, handler: impl Handler<Args>) -> Self {
         let leaf = LeafService::not_allowed(handler);
-        set_once(&mut self.not_allowed, leaf, "method_not_allowed", &mut self.common.mistakes);
+        set_once(&mut self.not_allowed, leaf, "method_not_allowed", &mut self.settings.mistakes);
         self
     }
 
@@ -343,7 +343,7 @@ impl Group {
         respond: impl Fn(BoxError) -> R + Send + Sync + 'static,
     ) -> Self {
         let hook = OnErrorHook(Arc::new(move |error| respond(error).into_response()));
-        set_once(&mut self.on_error, hook, "on_error", &mut self.common.mistakes);
+        set_once(&mut self.on_error, hook, "on_error", &mut self.settings.mistakes);
         self
     }
 
@@ -377,7 +377,7 @@ impl Group {
     ) -> Self {
         let hook =
             FormatErrorsHook::Plain(Arc::new(move |rejection| format(rejection).into_response()));
-        set_once(&mut self.format_errors, hook, "format_errors", &mut self.common.mistakes);
+        set_once(&mut self.format_errors, hook, "format_errors", &mut self.settings.mistakes);
         self
     }
 
@@ -406,7 +406,7 @@ impl Group {
             let (format, value) = (format.clone(), read(request));
             Arc::new(move |rejection| format(rejection, &value).into_response())
         }));
-        set_once(&mut self.format_errors, hook, "format_errors", &mut self.common.mistakes);
+        set_once(&mut self.format_errors, hook, "format_errors", &mut self.settings.mistakes);
         self
     }
 
@@ -422,7 +422,7 @@ impl Group {
     /// ```
     #[track_caller]
     pub fn name(mut self, prefix: impl Into<String>) -> Self {
-        self.common.set_name(prefix.into());
+        self.settings.set_name(prefix.into());
         self
     }
 
@@ -440,7 +440,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "domain", alias = "subdomain")]
     pub fn host(mut self, pattern: impl Into<String>) -> Self {
-        set_once(&mut self.host, pattern.into(), "host", &mut self.common.mistakes);
+        set_once(&mut self.host, pattern.into(), "host", &mut self.settings.mistakes);
         self
     }
 
@@ -457,7 +457,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "guard")]
     pub fn when(mut self, condition: When) -> Self {
-        self.common.add_condition(condition);
+        self.settings.add_condition(condition);
         self
     }
 }

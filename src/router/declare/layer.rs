@@ -61,8 +61,9 @@ impl<L: Layer<Inner, Service: HttpService> + Send + 'static> HttpLayer for L {}
     note = "`provide`, `around` and `provided_by` cannot be inside another layer; call `layer` once for each"
 )]
 pub trait IntoLayer: Send + 'static {
-    /// Describes what the layer takes and provides. This has no `self`, so that the layers of `layer_each` can be
-    /// checked before they are made.
+    /// Describes the arguments that the layer takes and the value that it passes to handlers, or returns `None` for a
+    /// plain tower layer. There is no `self`, so that the layers of `layer_each` can be checked before they are
+    /// created.
     #[doc(hidden)]
     fn signature(_: Sealed) -> Option<LayerSignature>;
 
@@ -81,16 +82,16 @@ impl<L: HttpLayer> IntoLayer for L {
     }
 }
 
-type WrapOnce = dyn Fn(Inner) -> BoxedService + Send + Sync;
-type WrapEach = dyn Fn(&RouteInfo, Inner) -> BoxedService + Send + Sync;
+type WrapShared = dyn Fn(Inner) -> BoxedService + Send + Sync;
+type WrapPerRoute = dyn Fn(&RouteInfo, Inner) -> BoxedService + Send + Sync;
 
 /// The function that wraps a service in a layer.
 #[derive(Clone)]
 pub(crate) enum LayerFactory {
     /// Called once, so that all the routes inside the layer share its state.
-    Once(Arc<WrapOnce>),
+    Shared(Arc<WrapShared>),
     /// From `layer_each`: called separately for each route and mount.
-    Each(Arc<WrapEach>),
+    PerRoute(Arc<WrapPerRoute>),
 }
 
 /// A layer of any type, with its description.
@@ -98,7 +99,8 @@ pub(crate) enum LayerFactory {
 pub(crate) struct ErasedLayer {
     pub(crate) info: LayerInfo,
     pub(crate) wrap: LayerFactory,
-    /// The `data` that the later layers see, if this is a layer that the router adds on the way to a fallback.
+    /// Set only for a layer that the router inserts before a group's layers on the way to an outer fallback. Holds that
+    /// group's `data`, which the layers after this one see.
     pub(crate) switches_data_to: Option<DataList>,
 }
 
@@ -109,7 +111,7 @@ impl ErasedLayer {
         let wrap = move |inner| {
             BoxedService::new(layer.lock().unwrap_or_else(PoisonError::into_inner).layer(inner))
         };
-        let wrap = LayerFactory::Once(Arc::new(wrap));
+        let wrap = LayerFactory::Shared(Arc::new(wrap));
         Self::with_info(name, type_name::<L>(), L::signature(Sealed), wrap)
     }
 
@@ -119,7 +121,7 @@ impl ErasedLayer {
             let layer = make.lock().unwrap_or_else(PoisonError::into_inner)(route);
             BoxedService::new(layer.into_layer(Sealed).layer(inner))
         };
-        let wrap = LayerFactory::Each(Arc::new(wrap));
+        let wrap = LayerFactory::PerRoute(Arc::new(wrap));
         Self::with_info(None, type_name::<L>(), L::signature(Sealed), wrap)
     }
 
@@ -133,21 +135,22 @@ impl ErasedLayer {
         let info = LayerInfo {
             is_named: name.is_some(),
             label: name.or(call).unwrap_or_else(|| label_of(type_name)).into(),
-            is_per_route: matches!(wrap, LayerFactory::Each(_)),
+            is_per_route: matches!(wrap, LayerFactory::PerRoute(_)),
             signature: signature.map(Arc::new),
         };
         Self { info, wrap, switches_data_to: None }
     }
 }
 
-/// Shortens a layer's type name for the route listing. The type of `before(f)` or `after(f)` would hide `f` among
-/// closures and futures, so it is written as that call.
+/// Shortens a layer's type name for the route listing. The type of `before(f)` is a long `FromFnLayer<before<f, ..>>`
+/// in which `f` is hard to find, so it is written as `before(f)`. The same goes for `after(f)`.
 fn label_of(type_name: &str) -> String {
     let mut label = short_type_name(type_name);
     for hook in ["before", "after"] {
         let start = format!("FromFnLayer<{hook}<");
         while let Some((head, rest)) = label.split_once(&start) {
-            let (function, whole) = (len_until(rest, &[',', '>']), len_until(rest, &['>']));
+            let (function, whole) =
+                (len_until_unbracketed(rest, &[',', '>']), len_until_unbracketed(rest, &['>']));
             let Some((_, tail)) = rest.get(whole + 1..).and_then(|rest| rest.split_once('>'))
             else {
                 break;
@@ -159,7 +162,7 @@ fn label_of(type_name: &str) -> String {
 }
 
 /// The length of `text` up to the first of `ends` that stands outside all brackets.
-fn len_until(text: &str, ends: &[char]) -> usize {
+fn len_until_unbracketed(text: &str, ends: &[char]) -> usize {
     let (mut depth, mut previous) = (0, ' ');
     let is_end = |c: char| {
         let is_arrow = std::mem::replace(&mut previous, c) == '-';

@@ -20,7 +20,8 @@ pub(crate) struct LeafService {
     pub(crate) service: BoxedService,
     pub(crate) type_name: &'static str,
     pub(crate) target: EndpointTarget,
-    /// The needs of the handler's arguments, or if the service is a router, the needs that its handlers still have.
+    /// What the handler's arguments require, such as `data` of some type. If the service is a router, the requirements
+    /// that it expects this router to meet.
     pub(crate) needs: DeclaredNeeds,
 }
 
@@ -76,8 +77,8 @@ impl LeafService {
         Self::with_hook(prepare_for_service, service)
     }
 
-    /// Boxes the service of a route. A router in this place inherits no `data` or parameters, so only its needs
-    /// for provided values are kept.
+    /// Boxes the service of `Route::service`. A router that is used this way inherits no `data` or path parameters. It
+    /// does receive the request's extensions, so only its `Provided<T>` requirements are kept for checking.
     pub(crate) fn route_service(service: impl HttpService) -> Self {
         let mut leaf = Self::fallback_service(service);
         leaf.needs.list.retain(|need| matches!(need.requirement, Requirement::Provided(_)));
@@ -130,8 +131,9 @@ fn strip_prefix(request: &mut Request) {
     *request.uri_mut() = Uri::from_parts(parts).unwrap_or_default();
 }
 
-/// Applies a stated [`BodyLimit`] again just before the handler or service, because a layer may have made the body
-/// longer, as by decompressing it. `Router::new` cannot decide this, since the limit may be that of an outer router.
+/// Applies the route's [`BodyLimit`] again just before the handler or service, because a layer may have made the body
+/// longer, as by decompressing it. This is decided for each request and not in `Router::new`, because the limit may
+/// come from an outer router.
 #[inline(never)]
 fn limit_body_after_layers(request: &mut Request) {
     if request.body().is_end_stream() {

@@ -70,7 +70,8 @@ pub struct Resource {
     adjustments: Vec<(Located<Vec<Action>>, AdjustRoute)>,
 }
 
-/// Defines the method for each action, from its HTTP methods, whether it is on one item, and the end of its pattern.
+/// Defines one builder method for each action. A row has the method's name, the `Action`, the HTTP methods, whether the
+/// path includes the item's parameter, the path's suffix, and the doc comment.
 macro_rules! action_methods {
     ($($name:ident $action:ident [$($method:ident),*] $on_item:literal $suffix:literal $doc:literal;)*) => {$(
         #[doc = $doc]
@@ -96,10 +97,10 @@ impl Resource {
         if name.is_empty() || name.contains('/') {
             let mistake =
                 "a resource's name is one segment, as in `photos`; nest it in a group for a prefix";
-            group.common.mistakes.push(Located::here(mistake.into()));
+            group.settings.mistakes.push(Located::here(mistake.into()));
         }
         if let Some((outer, inner)) = name.split_once('.') {
-            group.common.mistakes.push(Located::here(format!(
+            group.settings.mistakes.push(Located::here(format!(
                 "a dot does not nest resources; for `{inner}` under one of `{outer}`, write \
                  `Resource::new(\"{outer}\", ..).nest(Resource::new(\"{inner}\", ..))`, or `{}` for a literal dot",
                 name.replace('.', "%2E")
@@ -172,7 +173,7 @@ impl Resource {
             {
                 let value =
                     format!("`for_actions` names {missing:?}, which has no handler; add one");
-                group.common.mistakes.push(Located { value, location });
+                group.settings.mistakes.push(Located { value, location });
             }
         }
         for (action, route) in actions {
@@ -183,7 +184,7 @@ impl Resource {
                 value: format!("{action:?}").to_lowercase(),
                 location: route.pattern.location,
             };
-            route.common.name.get_or_insert(default_name);
+            route.settings.name.get_or_insert(default_name);
             group = group.route(route);
         }
         (Located { value: format!("/{}", name.value), ..name }, group)

@@ -34,7 +34,7 @@ pub struct Route {
     pub(crate) methods: Methods,
     pub(crate) pattern: Located<String>,
     pub(crate) target: RouteTarget,
-    pub(crate) common: SharedSettings,
+    pub(crate) settings: SharedSettings,
 }
 
 /// The methods that a route serves.
@@ -61,8 +61,9 @@ pub(crate) enum Destination {
     Name(String),
 }
 
-/// Stored in a route's `hooks` if its handler has an argument that reads the parameters, the query or the body. Holds
-/// the type name of the first such argument, for the OpenAPI document's warning about routes that are not described.
+/// Marks a route whose handler has an argument that reads the path parameters, the query or the body. Holds the type
+/// name of the first such argument. The OpenAPI generator quotes that name when it warns that the route is not
+/// described.
 pub(crate) struct TakesInput(pub(crate) &'static str);
 
 macro_rules! method_constructors {
@@ -78,24 +79,30 @@ macro_rules! method_constructors {
 impl Route {
     #[track_caller]
     pub(super) fn with_target(methods: Methods, pattern: String, target: RouteTarget) -> Self {
-        Self { methods, pattern: Located::here(pattern), target, common: SharedSettings::default() }
+        Self {
+            methods,
+            pattern: Located::here(pattern),
+            target,
+            settings: SharedSettings::default(),
+        }
     }
 
-    /// This is not generic, so it is compiled once and not for each handler.
+    /// Creates a route from a boxed handler. This function is not generic, so it is compiled once and not once for each
+    /// handler.
     #[track_caller]
     fn with_handler(
         methods: Methods,
         pattern: String,
-        hooks: Option<DataList>,
+        internal_data: Option<DataList>,
         leaf: LeafService,
     ) -> Self {
         let input = leaf.needs.first_input_argument;
         let mut route = Self::with_target(methods, pattern, RouteTarget::Leaf(leaf));
-        if let Some(hooks) = hooks {
-            route.common.hooks = hooks;
+        if let Some(internal_data) = internal_data {
+            route.settings.internal_data = internal_data;
         }
         if let Some(argument) = input {
-            route.common.hooks.insert(TakesInput(argument));
+            route.settings.internal_data.insert(TakesInput(argument));
         }
         route
     }
@@ -132,7 +139,7 @@ impl Route {
         Self::with_handler(
             methods,
             pattern.into(),
-            handler.hooks(Sealed),
+            handler.internal_data(Sealed),
             LeafService::handler(handler),
         )
     }
@@ -143,7 +150,7 @@ impl Route {
         Self::with_handler(
             Methods::Any,
             pattern.into(),
-            handler.hooks(Sealed),
+            handler.internal_data(Sealed),
             LeafService::handler(handler),
         )
     }
@@ -213,7 +220,7 @@ impl Route {
     /// [name prefixes](crate::Group::name) of its groups go in front of `name`.
     #[track_caller]
     pub fn name(mut self, name: impl Into<String>) -> Self {
-        self.common.set_name(name.into());
+        self.settings.set_name(name.into());
         self
     }
 
@@ -232,20 +239,20 @@ impl Route {
     #[track_caller]
     #[doc(alias = "guard")]
     pub fn when(mut self, condition: When) -> Self {
-        self.common.add_condition(condition);
+        self.settings.add_condition(condition);
         self
     }
 
     /// Adds a layer around this route alone. It runs after the groups' layers, and after those added to the route
     /// earlier.
     pub fn layer(mut self, layer: impl IntoLayer) -> Self {
-        self.common.layers.push(ErasedLayer::new(None, layer));
+        self.settings.layers.push(ErasedLayer::new(None, layer));
         self
     }
 
     /// Adds a [`layer`](Self::layer) that the route listing shows by this name.
     pub fn layer_named(mut self, name: impl Into<String>, layer: impl IntoLayer) -> Self {
-        self.common.layers.push(ErasedLayer::new(Some(name.into()), layer));
+        self.settings.layers.push(ErasedLayer::new(Some(name.into()), layer));
         self
     }
 
@@ -254,7 +261,7 @@ impl Route {
     #[track_caller]
     #[doc(alias = "withoutMiddleware")]
     pub fn without_layer(mut self, name: impl Into<String>) -> Self {
-        self.common.without_layers.push(Located::here(name.into()));
+        self.settings.without_layers.push(Located::here(name.into()));
         self
     }
 
@@ -268,7 +275,7 @@ impl Route {
     /// ```
     #[track_caller]
     pub fn data<T: Send + Sync + 'static>(mut self, value: T) -> Self {
-        self.common.add_data(value);
+        self.settings.add_data(value);
         self
     }
 }

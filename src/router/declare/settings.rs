@@ -30,8 +30,9 @@ pub(crate) struct SharedSettings {
     pub(crate) without_layers: Vec<Located<String>>,
     pub(crate) data: DataList,
     pub(crate) conditions: Vec<Located<Arc<ConditionTest>>>,
-    /// Values that the crate stores for its own use. Unlike `data`, users cannot read or list them.
-    pub(crate) hooks: DataList,
+    /// Values that this crate attaches for its own use, such as a handler's OpenAPI description. Unlike `data`, users
+    /// cannot read or list them.
+    pub(crate) internal_data: DataList,
     /// The messages for mistakes in the declaration, which `Router::new` will report.
     pub(crate) mistakes: Vec<Located<String>>,
 }

@@ -130,8 +130,8 @@ impl RouterBuilder {
         self
     }
 
-    /// Like [`inherit_data`](Self::inherit_data), for a [`Provided<T>`](crate::typed::Provided) whose provider is a
-    /// layer around this router.
+    /// Like [`inherit_data`](Self::inherit_data), for a [`Provided<T>`](crate::typed::Provided) argument whose value
+    /// comes from middleware outside this router.
     pub fn inherit_provided<T: Clone + Send + Sync + 'static>(mut self) -> Self {
         self.options.inherited.provided.push(DataType::of::<T>());
         self
@@ -205,7 +205,7 @@ impl RouterBuilder {
         let (table, fork) = compile(root, self.options)?;
         let route_in_response = self.route_in_response.unwrap_or(!self.before_routing.is_empty());
         let engine = Engine::new(Arc::new(table), fork, route_in_response);
-        Ok(Router(Arc::new(engine.behind_layers(&self.before_routing))))
+        Ok(Router(Arc::new(engine.wrap_in_before_routing(&self.before_routing))))
     }
 }
 

@@ -1,9 +1,12 @@
 //! Decides what a router inherits when a request already has a match from an earlier routing.
 //!
-//! A router inherits `data` and parameters from the mount or fallback that passed it the request, which is called its
-//! parent. A handler or a layer may also send a request to a router, even to the one that has just matched it. That
-//! request is routed afresh: the router inherits what it did the first time, or nothing. So the `data` of one route can
-//! never satisfy a guard on another route of the same router.
+//! A router inherits `data` and parameters from the outer router's mount or fallback that passed it the request. That
+//! outer match is called the parent.
+//!
+//! A handler or a layer may also send a request to a router, even to the one that has just matched it. The earlier
+//! match is then discarded, and the new match inherits only from the earlier match's parent, if it had one. So if a
+//! public route re-sends a request to a private route, the `Public` marker of the first cannot satisfy the guard of the
+//! second.
 
 use http::Extensions;
 
@@ -11,7 +14,8 @@ use crate::message::axum_interop::{self, AxumMatch};
 use crate::message::{MatchExtras, MatchStage, Matched, Request};
 use crate::table::{EndpointKind, Table};
 
-/// Removes any earlier match from a request that has come to `table`, and returns what the new match inherits.
+/// Removes the match of an earlier routing from a request that is about to be routed in `table`. Returns what the new
+/// match inherits: the outer router's match, the original URI and axum's match.
 #[inline(never)]
 pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box<MatchExtras>> {
     let Some(mut latest) = request.extensions_mut().remove::<Matched>() else {
@@ -32,7 +36,8 @@ pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box
     let own_depth =
         latest.with_ancestors().position(|matched| table.is_or_replaces(matched.table()));
     let parent = match own_depth {
-        // This router sees the request for the first time. Only a mount or a fallback counts as its parent.
+        // This router sees the request for the first time. The earlier match becomes the parent only if it is a mount
+        // or a fallback whose layers have all run.
         None => (is_past_layers && latest.endpoint().kind != EndpointKind::Route).then_some(latest),
         // This router is mounted inside itself.
         Some(depth) if is_past_layers && is_prefix_stripped && !has_axum_matched_since => {
@@ -42,8 +47,8 @@ pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box
         // The request was sent to this router again.
         Some(depth) => {
             let first = latest.with_ancestors().nth(depth)?;
-            // Forget the matches of axum routers inside this one. If the request has not yet passed the layers, a new
-            // match of axum's must come from a router around this one, and is kept.
+            // Discard what axum routers inside this router have matched. But if the request is still in this router's
+            // layers, a new axum match can only come from an outer axum router, so keep it.
             if is_past_layers || !has_axum_matched_since {
                 axum_match = reset_axum_match(first, axum_match, extensions);
             }
@@ -65,7 +70,7 @@ fn is_prefix_stripped(matched: &Matched, path: &str) -> bool {
     !prefix.is_empty() && (path == rest || rest.is_empty() && path == "/")
 }
 
-/// Sets the stage of `matched`, and of its nearest `ancestors`, to `Reentered`.
+/// Sets the stage of `matched` to `Reentered`, and does the same for that many of its `ancestors`, innermost first.
 fn mark_as_reentered(matched: &mut Matched, ancestors: usize) {
     matched.stage = MatchStage::Reentered;
     let parent = matched.extras.as_mut().and_then(|extras| extras.parent.as_mut());
@@ -74,7 +79,8 @@ fn mark_as_reentered(matched: &mut Matched, ancestors: usize) {
     }
 }
 
-/// Puts axum's extensions back to how they were when `first` was matched, and returns axum's match of that time.
+/// Restores axum's extensions to their state when the match `first` was made, and returns the axum match that `first`
+/// saved.
 fn reset_axum_match(
     first: &Matched,
     current: Option<AxumMatch>,

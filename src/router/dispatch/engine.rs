@@ -25,18 +25,20 @@ use crate::table::{ExplainedRequest, ParamValues, Resolution, RouteInfo, Table};
 /// A router with `before_routing` layers has two engines. The outer one sends every request into those layers, and
 /// the layers end in the inner one, which matches the request.
 ///
-/// The alignment keeps these fields off the cache line of the `Arc`'s count, which each clone of the router writes.
+/// The alignment keeps these fields on a different cache line from the `Arc`'s reference count. Every clone of the
+/// router writes that count, which would slow other threads' reads of the fields.
 #[repr(align(128))]
 pub(crate) struct Engine {
     pub(super) table: Arc<Table>,
     /// Each thread's own reference to `table`.
     table_handles: ThreadLocal<Arc<TableHandle>>,
-    /// Leads from each endpoint to its outermost layer, or to its handler if it has no layer.
+    /// Maps each endpoint to its outermost layer, or to its handler if it has no layer.
     fork: EndpointFork,
-    /// `Arrived` for the engine in front of the `before_routing` layers, and otherwise `Routed`.
+    /// `BeforeRouting` for the outer engine, which only calls the `before_routing` layers. `Routed` for an engine that
+    /// matches requests.
     stage: MatchStage,
     /// `true` for the engine that the `before_routing` layers call.
-    is_behind_layers: bool,
+    is_inside_before_routing: bool,
     route_in_response: bool,
 }
 
@@ -48,18 +50,21 @@ impl Engine {
         ResponseFuture::new(future, post_processing)
     }
 
-    /// Routes the request and calls its endpoint. Notes in `post` what must be done to the response.
+    /// Routes the request and calls its endpoint. Records in `post` the changes to make to the response, such as
+    /// removing the body for HEAD.
     fn dispatch(&self, mut request: Request, post: &mut PostProcessing) -> BoxedFuture {
         // 1. Receive the request. If it has extensions, another router or a layer may have seen it already.
-        crate::on_arrival(&mut request);
+        crate::record_client_headers(&mut request);
         request.body_mut().mark_as_sent_by_client();
         let has_extensions = !request.extensions().is_empty();
         let mut extras = has_extensions
             .then(|| earlier_match::take_inherited(&mut request, &self.table))
             .flatten();
-        // Only the top-level router strips the body of a HEAD response, so that all layers see the same as for GET.
+        // Only the top-level router strips the body of a HEAD response. A mounted router leaves it, so that the outer
+        // router's layers see the same response as for GET.
         let is_mounted = extras.as_ref().is_some_and(|extras| extras.parent.is_some());
-        post.omits_body = request.method() == Method::HEAD && !is_mounted && !self.is_behind_layers;
+        post.omits_body =
+            request.method() == Method::HEAD && !is_mounted && !self.is_inside_before_routing;
         post.is_grpc = Grpc::is_call(&request);
         // Clone these before walking the trie. Each clone is an atomic increment, which would stall on the walk's
         // cache misses if it came later.
@@ -76,7 +81,8 @@ impl Engine {
         let endpoint = resolution.endpoint;
         let slot = match fork.choose(endpoint, resolution.router_response.as_deref()) {
             Ok(slot) => slot,
-            // The router responds itself, as with a redirect, and no layer is in between to read the match.
+            // The router responds itself, as with a redirect, and the endpoint has no layers. So the match need not be
+            // stored in the request.
             Err(response) => {
                 let matched = Matched::without_params(handle, endpoint, uri, extras);
                 post.format = ErrorFormat::of_unstored_match(matched, &mut request);
@@ -88,7 +94,8 @@ impl Engine {
         }
 
         // 3. Store the match in the request's extensions. Unlike `insert`, `get_or_insert_with` builds the match in
-        // place. The closure borrows the large values, since one of over 128 bytes is moved by a call to `memcpy`.
+        // place. The closure captures `resolution` and `spans` by reference, because moving a value of over 128 bytes
+        // costs a call to `memcpy`.
         let (resolution, spans) = (&mut resolution, &spans);
         let matched = request.extensions_mut().get_or_insert_with(move || Matched {
             handle,
@@ -162,25 +169,26 @@ impl Engine {
             table_handles: ThreadLocal::new(),
             fork,
             stage: MatchStage::Routed,
-            is_behind_layers: false,
+            is_inside_before_routing: false,
             route_in_response,
         }
     }
 
-    /// Returns an engine that sends each request through `layers`, and then to this engine.
-    pub(super) fn behind_layers(self, layers: &[ErasedLayer]) -> Self {
+    /// Returns an outer engine that sends each request through the `before_routing` `layers`, and then to `self` to be
+    /// matched.
+    pub(super) fn wrap_in_before_routing(self, layers: &[ErasedLayer]) -> Self {
         if layers.is_empty() {
             return self;
         }
         let (table, root) = (self.table.clone(), root_endpoint(&self.table));
-        let inner = Arc::new(Self { is_behind_layers: true, ..self });
+        let inner = Arc::new(Self { is_inside_before_routing: true, ..self });
         let mut service = BoxedService::from_fn(move |request| inner.respond(request));
         for layer in layers.iter().rev() {
-            if let LayerFactory::Once(wrap) = &layer.wrap {
+            if let LayerFactory::Shared(wrap) = &layer.wrap {
                 service = wrap(Inner::around(service));
             }
         }
-        // The root group's markers, such as its `BodyLimit`, hold for these layers too.
+        // Enforce the root group's markers, such as its `BodyLimit`, for the `before_routing` layers too.
         let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(table.endpoint(root)));
         for wrap in markers.filter_map(|marker| marker.outer_layer) {
             service = wrap(Inner::around(service));
@@ -214,7 +222,8 @@ fn add_route_to_response(future: BoxedFuture, endpoint: &RouteInfo) -> BoxedFutu
         let Ok(mut response) = future.await;
         match route {
             Some(route) => response.extensions_mut().insert(route),
-            // A router further in may have added its own route.
+            // This router matched no route. Remove any route that a router used as its fallback has put in the
+            // response.
             None => response.extensions_mut().remove(),
         };
         Ok(response)

@@ -1,7 +1,7 @@
 //! Asks the table where a request goes.
 //!
-//! The table knows nothing of `Request`, so this file collects its input: the host, the conditions' checker, the
-//! facts of a CORS preflight, and what the routers around this one have matched.
+//! The table does not depend on the type `Request`, so this file collects the table's input: the host, a checker for
+//! `When` conditions, the method that a CORS preflight asks about, and what outer routers have matched.
 
 use http::Method;
 use http::header::ACCESS_CONTROL_REQUEST_METHOD;
@@ -55,13 +55,15 @@ fn resolve_with_conditions(
     if !vary.is_empty() && fork.has_layers(endpoint) {
         extras.get_or_insert_default().vary = Some(vary.clone());
     }
-    // A preflight enters a mounted router even if it fails the mount's conditions, since the CORS layer may be there.
+    // A CORS preflight enters a mounted router even if it fails the mount's conditions, since the CORS layer may be
+    // inside that router. Record the failure, so that no handler runs.
     let enters_router = preflight.is_some() && details.target.router().is_some();
     if enters_router && !preflight_meets(request, table.declared_conditions(endpoint)) {
         extras.get_or_insert_default().is_failed_preflight = true;
     }
-    // A path such as `/a%2Fb` or `/a//b` can be read in several ways, and a mounted router may ask where this router
-    // would send each. Save the request's head for that, since layers may change it first.
+    // A path such as `/a%2Fb` or `/a//b` is ambiguous: a later service may treat it as `/a/b`. A mounted router will
+    // ask whether this router would route `/a/b` to it too. Save the request's head for that check, since layers may
+    // change the head first.
     if table.has_conditions && details.takes_any_path && Path::plain(request.uri().path()).is_none()
     {
         extras.get_or_insert_default().saved_head = Some(Box::new(checker.save_request(request)));
@@ -85,7 +87,8 @@ fn resolve(
             return table.respond_at_root(RouterResponse::BadRequest(cause.into()), spans);
         }
     };
-    // A preflight that failed an outer router's condition is treated as one here too, even if a layer has changed it.
+    // If an outer router marked the request as a CORS preflight that failed a condition, treat it as one here too, even
+    // if a layer has since changed its method or headers.
     let has_failed = extras.is_some_and(|extras| extras.is_failed_preflight);
     let meets = &|conditions: &Conditions| !has_failed && preflight_meets(request, conditions);
     let asked_method = preflight_method(request).or_else(|| has_failed.then(|| method.clone()));
@@ -111,8 +114,11 @@ fn preflight_method(request: &Request) -> Option<Method> {
     Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok()
 }
 
-/// Decides how conditions on headers apply to a preflight. The preflight is routed as a request with only the headers
-/// that it lists, if a route, mount or fallback would take such a request. Otherwise those conditions are ignored.
+/// Decides how conditions on headers apply to a CORS preflight, which lacks the headers of the real request and only
+/// names them in `Access-Control-Request-Headers`.
+///
+/// If a route, mount or fallback would accept a request with just the named headers, the preflight is routed like that
+/// request. Otherwise conditions on headers are ignored.
 #[cold]
 fn preflight_mode(table: &Table, request: &Request, extras: Option<&MatchExtras>) -> PreflightMode {
     let checker = ConditionChecker::of(request, Some(PreflightMode::HeedsItsList));
@@ -138,8 +144,9 @@ fn has_saved_head(parent: &Matched) -> bool {
     parent.with_ancestors().any(|matched| matched.saved_head().is_some())
 }
 
-/// Returns `true` if every outer router would still lead to this one, had the client sent `other_path` in place of
-/// `path`. Both are the part of the path that the mount `parent` has left.
+/// Returns `true` if every outer router would still send the request to this router, had the client sent `other_path`
+/// in place of `path`. For example, `other_path` may be `/a/b` for the ambiguous `path` `/a%2Fb`. Neither includes the
+/// prefix of the mount `parent`.
 fn outer_routers_agree(
     parent: Option<&Matched>,
     request: &Request,
@@ -148,7 +155,7 @@ fn outer_routers_agree(
     other_path: Path<'_>,
 ) -> bool {
     let Some(parent) = parent else { return true };
-    // If a layer has rewritten the path, no conclusion can be drawn about the path that the client sent.
+    // If a layer has rewritten the path, the mount's prefix cannot be recovered from it, so skip the check.
     let Some(prefix) = parent.uri.path().strip_suffix(path) else { return true };
     let Some(prefixed) = other_path.after(prefix) else { return false };
     let checker = parent.saved_head().map(ConditionChecker::resume);

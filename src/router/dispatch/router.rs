@@ -94,7 +94,8 @@ impl Router {
         &self.0.table
     }
 
-    /// Returns the facts that a router which mounts this one needs for its checks.
+    /// Returns this router's types of `data`, and what its handlers still require. An outer router checks these when it
+    /// mounts this one.
     pub(crate) fn summary(&self) -> RouterSummary {
         let Table { endpoints, data_for_layers, open_needs, .. } = &*self.0.table;
         let mut data_types = Vec::<DataType>::new();

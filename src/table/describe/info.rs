@@ -35,7 +35,7 @@ pub struct RouteInfo {
     /// The names of the host's parameters, followed by the path's. Routes with the same names share one list.
     pub(crate) params: Arc<[Box<str>]>,
     pub(crate) kind: EndpointKind,
-    /// The kind of `format_errors` function in `details.hooks`. Every request checks this, so it is stored here to save
+    /// The kind of `format_errors` function in `details.internal_data`. Every request checks this, so it is stored here to save
     /// a lookup.
     pub(crate) formatter_kind: FormatterKind,
     pub(crate) details: Arc<EndpointDetails>,
@@ -111,7 +111,7 @@ pub(crate) struct EndpointDetails {
     pub(crate) argument_types: Box<[TypeId]>,
     pub(crate) data: DataList,
     /// Values that this crate attaches to the endpoint for its own use, such as the error formatter.
-    pub(crate) hooks: DataList,
+    pub(crate) internal_data: DataList,
     pub(crate) location: &'static Location<'static>,
     pub(crate) group: u32,
     /// The number of parameters in the host pattern.

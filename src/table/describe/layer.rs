@@ -28,7 +28,7 @@ pub struct LayerSignature {
     /// The types that the layer takes or provides, for `RouteInfo::takes`.
     pub(crate) types: Vec<TypeId>,
     /// Values that this crate attaches to the layer for its own use, such as its OpenAPI description.
-    pub(crate) hooks: DataList,
+    pub(crate) internal_data: DataList,
 }
 
 impl LayerInfo {

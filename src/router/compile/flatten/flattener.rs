@@ -1,4 +1,5 @@
-//! The state of the walk over the groups, and the steps that groups and routes have in common.
+//! `Flattener`, which holds the state while the tree of groups is walked, and the steps that are the same for groups
+//! and routes.
 
 use std::any::TypeId;
 use std::collections::HashSet;
@@ -9,7 +10,7 @@ use http::Method;
 
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::router::compile::error::BuildProblems;
-use crate::router::compile::needs::{EndpointContext, Findings, InheritedFromMount};
+use crate::router::compile::needs::{EndpointContext, InheritedFromMount, NeedsCheckResult};
 use crate::router::compile::redirect::RedirectChecks;
 use crate::router::compile::scope::Scope;
 use crate::router::compile::services;
@@ -24,12 +25,13 @@ pub(super) struct Flattener<'a> {
     pub(super) table: TableBuilder,
     pub(super) stacks: StackPlan,
     pub(super) redirects: RedirectChecks,
-    /// Each distinct list of parameter names, for `intern_params`.
+    /// Each distinct list of parameter names so far, so that routes with the same names share one allocation.
     pub(super) param_lists: HashSet<Arc<[Box<str>]>>,
-    /// The result of checking the needs of all handlers, and of the routes' layers.
-    pub(super) findings: Findings,
-    /// The result of checking the layers of each group's 404, 405 and fallback, with that endpoint's number.
-    pub(super) group_findings: Vec<(u32, Findings)>,
+    /// The result of checking the arguments of all handlers, and of the layers around routes.
+    pub(super) findings: NeedsCheckResult,
+    /// The result of checking the layers' arguments at each group's 404, 405 and fallback endpoint, by endpoint number.
+    /// These are kept apart because they are ignored if no request can reach the endpoint.
+    pub(super) group_endpoint_findings: Vec<(u32, NeedsCheckResult)>,
     pub(super) constraints: &'a mut Constraints,
     pub(super) inherited: &'a InheritedFromMount,
     pub(super) problems: &'a mut BuildProblems,
@@ -44,7 +46,8 @@ pub(super) struct NewEndpoint<'a> {
     pub(super) pattern_text: &'a str,
     pub(super) path: &'a Pattern,
     pub(super) name: Option<&'a str>,
-    /// Set for a catch-all, a mount or a fallback, any of which may pass the path to a file server.
+    /// `true` for a catch-all route, a mount or a fallback. These accept arbitrary paths and may pass them to a file
+    /// server, so ambiguous paths need extra checks.
     pub(super) takes_any_path: bool,
     /// The number that `StackPlan::add_leaf` gave to the endpoint's handler or service.
     pub(super) leaf: u32,
@@ -57,19 +60,19 @@ impl Flattener<'_> {
     /// Checks that a service can work where it is placed, and that a handler's arguments get what they need there.
     pub(super) fn check_leaf(&mut self, leaf: &LeafService, context: &EndpointContext<'_>) {
         if let Err(advice) = services::check(&leaf.target, &context.scope.layer_infos) {
-            self.problems.add(&context.subject, context.location, advice);
+            self.problems.add(&context.endpoint_label, context.location, advice);
         }
         if let Some(router) = leaf.target.router() {
-            // Count the inner router's `data` as this router's too, since a router that mounts this one may have
-            // layers that look for it.
+            // Record the mounted router's `data` as if this router had declared it. If this router is mounted in turn,
+            // the outer router must check that none of its layers could be looking for that `data`.
             self.table.data_for_layers.declare(router.data_for_layers.iter().copied());
         }
-        self.table.data_for_layers.take(&leaf.needs.list);
+        self.table.data_for_layers.record_arguments(&leaf.needs.list);
         let moved = &leaf.needs.body_owners;
         for (index, name) in moved.iter().enumerate() {
             if moved[..index].iter().filter(|earlier| *earlier == name).count() == 1 {
                 let advice = format!("its handler takes the `{name}` twice; keep one");
-                self.problems.add(&context.subject, context.location, advice);
+                self.problems.add(&context.endpoint_label, context.location, advice);
             }
         }
         context.check_handler(&leaf.needs.list, &mut self.findings);
@@ -79,16 +82,21 @@ impl Flattener<'_> {
     pub(super) fn record_data(&mut self, settings: &SharedSettings) {
         self.table.data_for_layers.declare(settings.data.types());
         for signature in settings.layers.iter().filter_map(|layer| layer.info.signature.as_ref()) {
-            self.table.data_for_layers.take(&signature.needs);
+            self.table.data_for_layers.record_arguments(&signature.needs);
         }
     }
 
-    /// Reports the unmet needs and stores the open ones, except at the endpoints of groups that no request can reach.
+    /// Reports the handler and layer arguments that cannot be supplied, and stores in the table those that an outer
+    /// router must check again if it mounts this one. A group's 404, 405 or fallback endpoint is skipped if no request
+    /// can reach it.
     pub(super) fn finish_needs(&mut self) {
         let mut all = std::mem::take(&mut self.findings);
-        for (endpoint, Findings { problems, open_needs }) in self.group_findings.drain(..) {
-            // Every unmet need is also open.
-            if !open_needs.is_empty() && self.table.is_used(endpoint) {
+        for (endpoint, NeedsCheckResult { problems, open_needs }) in
+            self.group_endpoint_findings.drain(..)
+        {
+            // Every entry of `problems` also has an entry in `open_needs`, so there is nothing to report if
+            // `open_needs` is empty.
+            if !open_needs.is_empty() && self.table.is_group_endpoint_reachable(endpoint) {
                 all.problems.extend(problems);
                 all.open_needs.extend(open_needs);
             }
@@ -105,7 +113,7 @@ impl Flattener<'_> {
         };
         let details = EndpointDetails {
             method: endpoint.method.cloned(),
-            host: scope.host.as_ref().map(|host| host.written.clone()),
+            host: scope.host.as_ref().map(|host| host.pattern_text.clone()),
             host_pattern: scope.host.as_ref().map(|host| host.pattern.clone()),
             pattern: endpoint.pattern_text.into(),
             name: endpoint.name.map(Box::from),
@@ -115,7 +123,7 @@ impl Flattener<'_> {
             layers: scope.layer_infos.clone(),
             argument_types: endpoint.argument_types.into(),
             data: scope.data.clone(),
-            hooks: scope.hooks.clone(),
+            internal_data: scope.internal_data.clone(),
             location: endpoint.location,
             group: scope.group,
             host_params: scope.host_params().len(),
@@ -128,7 +136,7 @@ impl Flattener<'_> {
         self.table.endpoints.push(RouteInfo {
             params,
             kind: endpoint.kind,
-            formatter_kind: match scope.hooks.get() {
+            formatter_kind: match scope.internal_data.get() {
                 None => FormatterKind::None,
                 Some(FormatErrorsHook::Plain(_)) => FormatterKind::Plain,
                 Some(FormatErrorsHook::ReadsRequest(_)) => FormatterKind::ReadsRequest,

@@ -4,21 +4,21 @@ use std::panic::Location;
 
 use super::flattener::{Flattener, NewEndpoint};
 use crate::matcher::pattern::Pattern;
-use crate::router::compile::fallback::with_params_of;
-use crate::router::compile::needs::{EndpointContext, Findings};
+use crate::router::compile::fallback::restrict_to_group_params;
+use crate::router::compile::needs::{EndpointContext, NeedsCheckResult};
 use crate::router::compile::scope::{FallbackScope, Scope};
 use crate::router::compile::services;
 use crate::router::declare::{Group, LeafService, Located};
 use crate::table::{DataList, EndpointKind, Fallback, GroupNode, Need, Requirement};
 
 impl<'a> Flattener<'a> {
-    /// Adds `group` and everything inside it. `scope` is that of the group around it.
+    /// Adds `group` with all its routes and nested groups. `scope` holds what the group inherits from its parent.
     pub(super) fn add_group(&mut self, prefix: Located<String>, group: Group, mut scope: Scope) {
         let parent = std::mem::replace(&mut scope.group, self.table.groups.len() as u32);
         let first_endpoint = self.table.next_endpoint();
-        let first_layer = self.stacks.number_layers(&group.common.layers);
+        let first_layer = self.stacks.number_layers(&group.settings.layers);
         let path = self.enter_group(&prefix, &group, first_layer, &mut scope);
-        let layers = group.common.layers;
+        let layers = group.settings.layers;
 
         let mut outer_not_allowed_needs = scope.not_allowed_needs.clone();
         if let Some(handler) = group.not_allowed {
@@ -35,7 +35,7 @@ impl<'a> Flattener<'a> {
             let leaf = self.prepare_group_handler("fallback", handler, &scope, &path);
             scope.set_fallback(leaf.service.clone(), self.stacks.add_leaf(leaf));
         } else {
-            data_layer = scope.guard_fallback(&layers, first_layer, first_endpoint);
+            data_layer = scope.add_layers_before_fallback(&layers, first_layer, first_endpoint);
         }
 
         // Add the endpoints for the group's 404s and 405s, and one that leads to the nearest fallback.
@@ -65,7 +65,7 @@ impl<'a> Flattener<'a> {
                 let endpoint = NewEndpoint { leaf, takes_any_path: true, location, ..endpoint };
                 Fallback {
                     group,
-                    endpoint: self.add_endpoint(endpoint, &scope.leading_to(fallback)),
+                    endpoint: self.add_endpoint(endpoint, &scope.for_fallback_endpoint(fallback)),
                 }
             }),
         };
@@ -97,32 +97,34 @@ impl<'a> Flattener<'a> {
         scope: &mut Scope,
     ) -> Pattern {
         if let Some(host) = &group.host {
-            let root_of = |written: &_, pattern: Option<&_>| self.table.root_of(written, pattern);
-            scope.enter_host(host, root_of, self.constraints, self.problems);
+            let trie_root_for_host =
+                |written: &_, pattern: Option<&_>| self.table.trie_root_for_host(written, pattern);
+            scope.enter_host(host, trie_root_for_host, self.constraints, self.problems);
         }
         let path = scope.enter_prefix(prefix, self.constraints, self.problems);
-        for Located { value, location } in scope.apply_settings(&group.common, first_layer) {
+        for Located { value, location } in scope.apply_settings(&group.settings, first_layer) {
             self.problems.add(
                 format_args!("the group {}", scope.host_and_prefix()),
                 location,
                 value,
             );
         }
-        self.record_data(&group.common);
-        let mut hooks = DataList::default();
+        self.record_data(&group.settings);
+        let mut internal_data = DataList::default();
         if let Some(hook) = &group.on_error {
-            hooks.insert(hook.value.clone());
+            internal_data.insert(hook.value.clone());
         }
         if let Some(hook) = &group.format_errors {
             scope.format_depth = Some(path.segments.len());
-            hooks.insert(hook.value.clone());
+            internal_data.insert(hook.value.clone());
         }
-        scope.hooks = scope.hooks.overridden_by(&hooks);
+        scope.internal_data = scope.internal_data.overridden_by(&internal_data);
         path
     }
 
-    /// Checks a group's fallback or 405 handler, and makes it see only that group's parameters. Call this before the
-    /// group's endpoints are added. `role` names the handler in error messages.
+    /// Checks the arguments of a group's fallback or 405 handler, and wraps the handler so that it sees only that
+    /// group's path parameters. Call this before the group's endpoints are added. `role` names the handler in error
+    /// messages.
     fn prepare_group_handler(
         &mut self,
         role: &str,
@@ -137,10 +139,11 @@ impl<'a> Flattener<'a> {
             context.params.clear();
         }
         self.check_leaf(&leaf, &context);
-        with_params_of(self.table.next_endpoint(), leaf)
+        restrict_to_group_params(self.table.next_endpoint(), leaf)
     }
 
-    /// Checks the layers of a group's 404, 405 and fallback, and the needs of a 405 handler from an outer group.
+    /// Checks that the layers get the arguments that they take at the group's 404, 405 and fallback endpoints.
+    /// `not_allowed_needs` are the arguments of a 405 handler that the group inherits, which are checked too.
     fn check_group_endpoints(
         &mut self,
         group: &GroupNode,
@@ -153,20 +156,21 @@ impl<'a> Flattener<'a> {
             let prefix = scope.host_and_prefix();
             let subject = format!("the requests under {prefix} that match no route");
             let (mut context, mut findings) =
-                (self.group_context(subject, location, scope, path), Findings::default());
+                (self.group_context(subject, location, scope, path), NeedsCheckResult::default());
             context.check_layers(&mut findings);
-            context.subject = format!("the `method_not_allowed` of {prefix}").into();
+            context.endpoint_label = format!("the `method_not_allowed` of {prefix}").into();
             context.check_handler(handler_needs, &mut findings);
-            self.group_findings.push((endpoint, findings));
+            self.group_endpoint_findings.push((endpoint, findings));
         };
         check(group.not_found, scope, &[]);
         check(group.not_allowed, scope, not_allowed_needs);
         if let Some((fallback, fallback_scope)) = group.fallback.zip(scope.fallback.as_ref()) {
-            check(fallback.endpoint, &scope.leading_to(fallback_scope), &[]);
+            check(fallback.endpoint, &scope.for_fallback_endpoint(fallback_scope), &[]);
         }
     }
 
-    /// Describes one of a group's endpoints for the checks. `path` is the group's whole prefix.
+    /// Returns the context for checking arguments at a group's 404, 405 or fallback endpoint. `path` is the group's
+    /// prefix, including the prefixes of outer groups.
     fn group_context<'s>(
         &self,
         subject: String,
@@ -178,7 +182,7 @@ impl<'a> Flattener<'a> {
         'a: 's,
     {
         EndpointContext {
-            subject: subject.into(),
+            endpoint_label: subject.into(),
             location,
             scope,
             inherited: self.inherited,
@@ -188,8 +192,10 @@ impl<'a> Flattener<'a> {
         }
     }
 
-    /// Checks a group whose layers guard an outer group's fallback. If that fallback is a router, it must have no
-    /// `data` that those layers may be looking for, since they cannot see it.
+    /// Checks a group whose unmatched requests pass its layers and then go to an outer group's fallback.
+    ///
+    /// If that fallback is a router, the layers run before it matches a route, and cannot see its `data`. A guard that
+    /// looks for a marker such as `AdminsOnly` would admit everybody, so such `data` is reported as a mistake.
     fn check_outer_fallback(&mut self, scope: &Scope, location: &'static Location<'static>) {
         let Some(fallback) =
             scope.fallback.as_ref().filter(|fallback| fallback.group != scope.group)

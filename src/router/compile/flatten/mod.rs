@@ -27,7 +27,7 @@ pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder
         redirects: Default::default(),
         param_lists: Default::default(),
         findings: Default::default(),
-        group_findings: Vec::new(),
+        group_endpoint_findings: Vec::new(),
         constraints: &mut options.constraints,
         inherited: &options.inherited,
         problems: &mut options.problems,

@@ -10,9 +10,9 @@ use crate::router::declare::{LeafService, Located, Methods, Route, RouteTarget};
 use crate::table::EndpointKind;
 
 impl Flattener<'_> {
-    /// Adds `route`, which is declared in the group that has this `scope`.
+    /// Adds one endpoint for each method of `route`. `scope` holds what the route inherits from its groups.
     pub(super) fn add_route(&mut self, route: Route, mut scope: Scope) {
-        let Route { methods, pattern: Located { value: own_pattern, location }, target, common } =
+        let Route { methods, pattern: Located { value: own_pattern, location }, target, settings } =
             route;
         let is_mount = matches!(methods, Methods::Mount);
         let own_pattern = match &*own_pattern {
@@ -24,26 +24,26 @@ impl Flattener<'_> {
         let pattern_text = if pattern_text.is_empty() { "/" } else { &pattern_text };
         let subject = || format!("{} {pattern_text}", describe_methods(&methods));
 
-        let first_layer = self.stacks.number_layers(&common.layers);
-        for Located { value, location } in scope.apply_settings(&common, first_layer) {
+        let first_layer = self.stacks.number_layers(&settings.layers);
+        for Located { value, location } in scope.apply_settings(&settings, first_layer) {
             self.problems.add(subject(), location, value);
         }
         let (path, mut leaf) = match self.parse_route(&methods, own_pattern, target, &scope) {
             Ok(parsed) => parsed,
             Err(advice) => return self.problems.add(subject(), location, advice),
         };
-        self.record_data(&common);
+        self.record_data(&settings);
         let is_service = leaf.target.is_service();
         // The service may be `Files`, which sends a request for a missing file to the fallback.
         if let Some(fallback) = is_service.then(|| scope.reachable_fallback()).flatten() {
-            scope.hooks.insert(fallback);
+            scope.internal_data.insert(fallback);
         }
         let has_providers = scope.layer_infos.iter().any(|layer| layer.signature.is_some());
         if is_service || has_providers || leaf.needs.has_anything_to_check() {
             let is_get = |method: &Method| matches!(*method, Method::GET | Method::HEAD);
             let is_get_only = matches!(&methods, Methods::Listed(list) if list.iter().all(is_get));
             let context = EndpointContext {
-                subject: subject().into(),
+                endpoint_label: subject().into(),
                 location,
                 scope: &scope,
                 inherited: self.inherited,
@@ -60,7 +60,7 @@ impl Flattener<'_> {
             method: None,
             pattern_text,
             path: &path,
-            name: common.name.as_ref().map(|_| &*scope.name),
+            name: settings.name.as_ref().map(|_| &*scope.name),
             takes_any_path: is_mount || path.has_catch_all(),
             handler_name: leaf.type_name,
             argument_types: &std::mem::take(&mut leaf.needs.types),
@@ -70,7 +70,7 @@ impl Flattener<'_> {
         let first = self.table.next_endpoint();
         let mut add_for_method = |method| {
             let id = self.add_endpoint(NewEndpoint { method, ..endpoint }, &scope);
-            self.table.add_route(id, scope.host_root(), &path, self.problems);
+            self.table.add_route(id, scope.host_trie_root(), &path, self.problems);
         };
         match &methods {
             Methods::Listed(list) => {
@@ -81,11 +81,11 @@ impl Flattener<'_> {
             Methods::Any | Methods::Mount => add_for_method(None),
         }
         self.table.add_name(first, &scope, path, self.problems);
-        self.stacks.add_layers(common.layers, first_layer, first..self.table.next_endpoint());
+        self.stacks.add_layers(settings.layers, first_layer, first..self.table.next_endpoint());
     }
 
-    /// Parses the route's pattern after its groups' prefixes, and makes the handler if the route is a redirect.
-    /// The error is the advice for the user.
+    /// Parses the route's pattern with its groups' prefixes in front, and returns it with the route's handler or
+    /// service. For a redirect route, this creates the handler. An error is the message for the `BuildError`.
     fn parse_route(
         &mut self,
         methods: &Methods,
