@@ -26,7 +26,8 @@ pub(super) struct AcceptRank {
 struct RangeMatch {
     specificity: Specificity,
     matching_params: usize,
-    /// `false` if the range has a parameter that the route's type lacks. Such a range still matches, but less closely.
+    /// `false` if the range in `Accept` has a parameter that the route's media type lacks, as
+    /// `text/csv; header=present` has for a route with `text/csv`. Such a range still matches, but less closely.
     has_no_extra_params: bool,
 }
 

@@ -23,8 +23,9 @@ pub(crate) struct ConditionChecker<'a> {
     headers: &'a HeaderMap,
     query: &'a str,
     request: CheckedRequest<'a>,
-    /// The results of conditions already checked. Routing may try a route many times for one request. The cache keeps
-    /// the time linear, and makes a `When::custom` function give the same result each time.
+    /// The results of the conditions that have been checked so far. Routing may try one route many times for a request.
+    /// The cache avoids repeating the work, and calls each `When::custom` function only once, so that its result cannot
+    /// change.
     cache: RefCell<ResultCache>,
     vary: RefCell<Vary>,
 }
@@ -37,10 +38,11 @@ type ResultCache = SmallVec<[(usize, CheckResult); 4]>;
 enum CheckedRequest<'a> {
     /// An ordinary request.
     Request(HeadParts<'a>),
-    /// A CORS preflight, which has the query of the request that will follow it, but not its headers.
+    /// A CORS preflight. It has the same query as the real request that the browser will send next, but lacks that
+    /// request's headers.
     Preflight(PreflightMode),
-    /// A request that the router made up, as when it checks a generated URL. `When::custom` functions are not called: a
-    /// custom condition holds only if it is among the given conditions.
+    /// A request that the router simulates, for example to check that a generated URL reaches its route. `When::custom`
+    /// functions are not called. A custom condition counts as met only if it is one of the `Conditions` held here.
     Hypothetical(Option<&'a Conditions>),
 }
 
@@ -48,7 +50,8 @@ enum CheckedRequest<'a> {
 /// it. Conditions on the query are always checked.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum PreflightMode {
-    /// A header condition fails if `Access-Control-Request-Headers` shows that the request will lack the header.
+    /// A header condition fails if the preflight's `Access-Control-Request-Headers` shows that the real request will
+    /// lack the header.
     HeedsItsList,
     /// Every header condition counts as met.
     Ignores,
@@ -71,17 +74,19 @@ impl From<Narrowness> for ConditionRank {
     }
 }
 
-/// How the request's `Accept` header ranks a route against others that are equally narrow.
+/// How well a route suits the request's `Accept` header. This breaks the tie between routes that have equally specific
+/// conditions.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum AcceptPreference {
     Accepted(AcceptRank),
-    /// The route has no `accepts` condition, so it beats routes whose type the client accepts only through `*/*`. A
-    /// route whose type the client lists explicitly is narrower, and wins before this is compared.
+    /// The route has no `accepts` condition. It beats a route whose media type the client accepts only through `*/*`. A
+    /// route whose media type the client lists by name still wins, because `Narrowness` is compared first.
     Default,
 }
 
-/// The first condition of a route that a request fails. Media types are checked last, so `Accept` and `ContentType`,
-/// which hold the route's media type, mean that all conditions of other kinds were met.
+/// The first condition of a route that a request fails. `Accept` and `ContentType` hold the media type that the route
+/// requires. Media types are checked last, so these two variants imply that the request met every header, query and
+/// custom condition.
 #[derive(Clone, Copy)]
 pub(crate) enum FailedCondition<'c> {
     Accept(&'c str),
@@ -89,7 +94,8 @@ pub(crate) enum FailedCondition<'c> {
     Other,
 }
 
-/// A copy of a request's head as it was routed, for checking conditions again after layers may have changed it.
+/// A copy of a request's method, URI, headers and extensions at the time of routing. Layers may change the request
+/// afterwards, so conditions that must be checked again use this copy.
 #[derive(Clone)]
 pub(crate) struct SavedRequestHead {
     head: Request<()>,
@@ -110,7 +116,8 @@ impl<'a> ConditionChecker<'a> {
         Self::new(request.headers(), request.uri().query().unwrap_or_default(), checked)
     }
 
-    /// Creates a checker for a made-up request. A `When::custom` condition holds only if it is in `assumed`.
+    /// Creates a checker for a simulated request that has only these headers and this query. `When::custom` functions
+    /// are not called: such a condition counts as met only if it is in `assumed`.
     pub(crate) fn hypothetical(
         headers: &'a HeaderMap,
         query: &'a str,
@@ -141,7 +148,8 @@ impl<'a> ConditionChecker<'a> {
         }
     }
 
-    /// Records that routing depended on the headers in `vary`. Does nothing for a preflight or a made-up request.
+    /// Records that routing depended on the headers in `vary`, so that the response's `Vary` will list them. Does
+    /// nothing for a CORS preflight or a simulated request.
     #[inline]
     pub(crate) fn add_to_vary(&self, vary: &Vary) {
         if matches!(self.request, CheckedRequest::Request(_)) {
@@ -194,12 +202,13 @@ impl<'a> ConditionChecker<'a> {
     #[inline]
     fn result_of(&self, test: &Arc<ConditionTest>) -> CheckResult {
         match (&test.kind, self.request) {
-            // Comparing one header is as fast as looking in the cache.
+            // Do not cache a header condition: checking the header again is as fast as searching the cache.
             (
                 ConditionKind::Header(name, value),
                 CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
             ) => self.has_header(name, value.as_deref()).then_some(AcceptPreference::Default),
-            // `Router::lookup` has no headers or query to parse, and must not allocate for the cache.
+            // This is the simulated request of `Router::lookup`, which has no headers or query, so checking is cheap.
+            // Skip the cache, since `lookup` must not allocate.
             (_, CheckedRequest::Hypothetical(None)) => self.check(test),
             (
                 _,
@@ -269,8 +278,9 @@ impl<'a> ConditionChecker<'a> {
         holds.then_some(AcceptPreference::Default)
     }
 
-    /// Returns `true` if the request that follows this preflight may have the header `name`: the preflight lists it, or
-    /// need not list it because the browser adds it later or the Fetch standard safelists it.
+    /// Returns `true` if the real request that follows this CORS preflight may have the header `name`. That is so if
+    /// `Access-Control-Request-Headers` lists the header, or if browsers send it without listing it, as with `Cookie`
+    /// and `Accept`.
     fn preflight_may_send(&self, name: &HeaderName) -> bool {
         let mut names = header_items(self.headers, ACCESS_CONTROL_REQUEST_HEADERS);
         [COOKIE, ACCEPT, ACCEPT_LANGUAGE, CONTENT_LANGUAGE, CONTENT_TYPE, RANGE].contains(name)

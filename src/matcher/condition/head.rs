@@ -26,7 +26,8 @@ pub struct RequestHead<'a> {
     pub(super) vary: &'a RefCell<Vary>,
 }
 
-/// The parts of a request's head other than its headers, borrowed so that the body's type is not needed.
+/// References to a request's method, URI, version and extensions. Holding these instead of a `&Request<B>` avoids a
+/// type parameter for the body.
 #[derive(Clone, Copy)]
 pub(super) struct HeadParts<'a> {
     method: &'a Method,

@@ -150,8 +150,9 @@ impl MediaType {
     }
 
     fn new(main_type: &[u8], subtype: &[u8], params: Vec<(Vec<u8>, Vec<u8>)>) -> Self {
-        // Conditions are ranked by their text. Sorting the parameters in descending order makes a type with more
-        // parameters compare greater, and so rank higher.
+        // Sort the parameters, so that equal media types have equal text. Routes are also ranked by this text, and the
+        // greater text wins. In descending order, adding a parameter always makes the text greater, so
+        // `text/csv; b=2; a=1` outranks both `text/csv; a=1` and `text/csv; b=2`.
         let mut pieces =
             Vec::from_iter(params.iter().map(|(name, value)| format_param(name, value)));
         pieces.sort_unstable_by(|a, b| b.cmp(a));
@@ -160,8 +161,8 @@ impl MediaType {
         Self { text, main_type: main_type.into(), subtype: subtype.into(), params }
     }
 
-    /// Returns the media type that matches only what both `self` and `other` match. The two must not
-    /// [exclude](Self::excludes) each other.
+    /// Returns the media type that matches only what both `self` and `other` match. For example, `text/*; a=1` and
+    /// `text/csv` give `text/csv; a=1`. The two must not [be disjoint](Self::excludes).
     pub(super) fn intersection(&self, other: &Self) -> Self {
         let subtype = if self.is_range() { &other.subtype } else { &self.subtype };
         let more = other.params.iter().filter(|param| !self.params.contains(param));

@@ -49,8 +49,9 @@ fn check_order(test: &ConditionTest) -> u8 {
 }
 
 impl Conditions {
-    /// Adds a condition, and drops any that another one implies, so that a redundant condition neither raises a route's
-    /// rank nor hides a conflict. Returns an error message if no request could meet all the conditions.
+    /// Adds a condition, and drops any condition that another one implies, as `header a=1` implies `header a`. A
+    /// redundant condition would raise the route's rank, and could hide a conflict with an equivalent route. Returns an
+    /// error message if no request could meet all the conditions.
     pub(crate) fn add(&mut self, new: &Arc<ConditionTest>) -> Result<(), String> {
         if let Some(other) = self.0.iter().find(|test| test.kind.excludes(&new.kind)) {
             return Err(format!(
@@ -117,16 +118,19 @@ impl Conditions {
         })
     }
 
-    /// Counts the conditions of each kind. `is_explicitly_accepted` stays `false`, since it depends on the request.
+    /// Counts the conditions of each kind, which measures how specific the route is. The result's
+    /// `is_explicitly_accepted` is always `false`, since that depends on the request.
     pub(crate) fn narrowness(&self) -> Narrowness {
         let mut narrowness = Narrowness::default();
         self.0.iter().for_each(|test| narrowness.count(test));
         narrowness
     }
 
-    /// Returns a key that sorts routes best first, as far as their order does not depend on the request. Between routes
-    /// with as many conditions, the alphabetically later text is narrower and wins: `header a=1` beats `header a`, and
-    /// `image/png` beats `image/*`.
+    /// Returns a sort key that puts the route with the most specific conditions first. Only a request's `Accept` header
+    /// can change that order.
+    ///
+    /// If two routes have equally many conditions, the one whose text sorts later wins, since that text is the more
+    /// specific: `header a=1` beats `header a`, and `image/png` beats `image/*`.
     pub(crate) fn rank(&self) -> impl Ord + use<'_> {
         let mut texts = Vec::from_iter(self.0.iter().map(|test| test.text_for_rank()));
         texts.sort_unstable_by_key(|text| Reverse(*text));

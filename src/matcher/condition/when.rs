@@ -186,7 +186,8 @@ impl ConditionTest {
     /// Returns `true` if every request that meets this condition is known to meet `other`.
     pub(super) fn implies(&self, other: &Self) -> bool {
         match (&self.kind, &other.kind) {
-            // Two different functions may have the same label, so compare addresses.
+            // A custom condition implies only itself. Compare addresses rather than labels, since two different
+            // functions may have the same label.
             (ConditionKind::Custom(..), _) => std::ptr::eq(self, other),
             (ConditionKind::Header(own, _), ConditionKind::Header(name, None)) => own == name,
             (ConditionKind::Query(own, _), ConditionKind::Query(name, None)) => own == name,
@@ -225,9 +226,10 @@ impl ConditionTest {
         }))
     }
 
-    /// Returns the text by which conditions are ranked: an alphabetically later text is narrower.
-    /// `has_header("content-type")` gets a text that sorts before every `content_type` condition, since it is wider
-    /// than all of them.
+    /// Returns the text that breaks ties between routes with equally many conditions. The text that sorts later wins.
+    ///
+    /// This is normally the condition's own text. `has_header("content-type")` is the exception: it is less specific
+    /// than any `content_type` condition, so it gets a text that sorts before all of those.
     pub(super) fn text_for_rank(&self) -> &str {
         match &self.kind {
             ConditionKind::Header(name, None) if name == CONTENT_TYPE => "content_type",
@@ -252,8 +254,8 @@ impl ConditionKind {
         }
     }
 
-    /// Returns the header that this condition reads. Returns `None` for a query, and for a function, which may read
-    /// any.
+    /// Returns the header that this condition reads. Returns `None` for a query condition, and for a `When::custom`
+    /// function, whose headers are not known in advance.
     pub(super) fn header_name(&self) -> Option<HeaderName> {
         match self {
             Self::Header(name, _) => Some(name.clone()),

@@ -17,14 +17,15 @@ pub(super) struct ByteMasks {
 }
 
 impl ByteMasks {
-    /// Scans the 64 bytes from `start`, which must be at most `bytes.len()`. `has_percent` may also be set by a `%`
-    /// shortly before `start`.
+    /// Scans up to 64 bytes of `bytes`, beginning at `start`, which must be at most `bytes.len()`. Near the end of a
+    /// path the scan also reads a few bytes before `start`, so a `%` there may set `has_percent` too.
     #[inline(always)]
     pub(super) fn of(bytes: &[u8], start: usize) -> Self {
         let Some(last) = bytes.len().checked_sub(CHUNK) else {
             return scan_chunks([(&read_zero_padded(bytes).to_le_bytes(), 0)]).skip(start);
         };
-        // A 16-byte chunk that would run past the end of the path is moved back, and overlaps the previous chunk.
+        // The scan reads 16 bytes at a time. A read that would run past the end of the path starts earlier instead, so
+        // that it ends with the path. Scanning some bytes twice is harmless.
         let first = start.min(last);
         let placed = |index: usize| {
             let at = (first + index * CHUNK).min(last);
@@ -49,15 +50,16 @@ impl ByteMasks {
         !self.has_percent & (self.slashes_and_dots & self.slashes_and_dots >> 1 == 0)
     }
 
-    /// Returns a mask of the offsets where a segment ends: each slash, and the path's end if the `remaining` bytes fit
-    /// in the window.
+    /// Returns a mask with a bit set at each offset where a segment ends: at each slash, and at the end of the path if
+    /// that is within these 64 bytes. `remaining` is the length of the path from the start of these bytes.
     #[inline(always)]
     pub(super) fn segment_ends(self, remaining: usize) -> u64 {
         self.slashes | u64::from(remaining < WINDOW) << (remaining % WINDOW)
     }
 }
 
-/// Reads fewer than 16 bytes as a little-endian integer, padded with zeros. Two overlapping reads replace a loop.
+/// Reads a slice of fewer than 16 bytes as a little-endian integer, padded with zeros. To avoid a loop, this reads a
+/// word from each end of the slice, and combines the two, which may overlap.
 #[inline(always)]
 pub(crate) fn read_zero_padded(bytes: &[u8]) -> u128 {
     let len = bytes.len();

@@ -1,8 +1,9 @@
 //! Request paths, in the form that the trie matches. This module uses no other; begin with `Path` below.
 //!
-//! Percent-decoding must not turn `%2F` into a separator: `/a%2Fb` has one segment. So a decoded path is stored twice,
-//! with the same offsets. The *text* is the plain decoded path, from which parameter values are cut. In the *key*, a
-//! decoded `/` or `%` is replaced by a byte that UTF-8 never uses. Patterns store their literals as keys.
+//! Percent-decoding must not turn `%2F` into a separator: `/a%2Fb` has one segment. So a decoded path is stored in two
+//! forms of the same length. `text` is the ordinary decoded path, from which parameter values are taken. `comparable`
+//! is the form that is split into segments and compared with patterns. In it, a decoded `/` or `%` is replaced by a
+//! byte that UTF-8 never uses. Patterns store their literal text in the comparable form too.
 
 mod marks;
 pub(crate) mod query;
@@ -16,17 +17,19 @@ use smallvec::SmallVec;
 pub(crate) use marks::read_zero_padded;
 use marks::{ByteMasks, WINDOW};
 
-/// The byte that represents `%2F` in a key. Like the next two, it never occurs in UTF-8.
+/// The byte that stands for `%2F` in the form of a path that is compared with patterns, so that an escaped slash does
+/// not separate segments. Like the next two bytes, it never occurs in UTF-8.
 const ESCAPED_SLASH: u8 = 0xFF;
 const ESCAPED_PERCENT: u8 = 0xFD;
-/// Replaces a decoded `%FF` or `%FD` in a key, so that neither is mistaken for an escaped slash or percent sign.
+/// The byte that stands for `%FF` or `%FD` in the form of a path that is compared with patterns. Without it, a client
+/// could send those bytes to imitate an escaped slash or percent sign.
 const INVALID_BYTE: u8 = 0xFE;
 
 /// The longest path that can match, since parameter offsets are `u16`. The `http` crate allows no longer URI.
 pub(crate) const MAX_PATH_LEN: usize = u16::MAX as usize - 1;
 
-/// The distance between the 64-byte windows of a long path. They overlap by one byte, so that a `//` or `..` on the
-/// boundary is seen.
+/// A long path is scanned 64 bytes at a time, and each scan starts this far after the previous one. The scans overlap
+/// by one byte, so that a `//` or `..` on their boundary is not missed.
 const OVERLAPPING_STEP: usize = WINDOW - 1;
 
 pub(crate) fn to_key_byte(text: u8) -> u8 {
@@ -53,13 +56,16 @@ pub(crate) fn is_dot_segment(segment: &[u8]) -> bool {
 /// A decoded path, ready for matching. The path is empty, or has a `/` before each segment.
 #[derive(Clone, Copy)]
 pub(crate) struct Path<'a> {
-    /// The decoded bytes that literals are compared with. An escaped slash is not a `/` here.
+    /// The decoded path in the form that is split into segments and compared with patterns. `%2F` is stored as
+    /// `ESCAPED_SLASH`, so every `/` here is a real separator.
     pub(crate) key: &'a [u8],
-    /// The decoded bytes that parameter values are cut from.
+    /// The ordinary percent-decoded path, from which parameter values are taken. `%2F` is a `/` here.
     pub(crate) text: &'a [u8],
-    /// A mask of the offsets where a segment ends. It covers only the first one or two 64-byte windows.
+    /// A mask in which bit `n` is set if a segment ends at offset `n`. It covers only the first 64 or 127 bytes of the
+    /// path, and later segment ends are found on demand.
     segment_ends: u128,
-    /// `true` if the path needed no decoding and has no `//` or dot segment, so that every server reads it alike.
+    /// `true` if the path has no percent-escape, no `//` and no `.` or `..` segment. A file server cannot interpret
+    /// such a path differently from the router, so the checks for that are skipped.
     pub(crate) is_plain: bool,
 }
 
@@ -139,8 +145,9 @@ impl<'a> Path<'a> {
         self.key.last() == Some(&ESCAPED_SLASH)
     }
 
-    /// Returns the path as a file server would read it from the segment at `offset` on: `%2F` separates segments, and
-    /// `//` becomes `/`. Returns `None` if that changes nothing.
+    /// Returns the path as a file server would interpret it, with `%2F` as a separator and `//` as one slash:
+    /// `/a%2Fb//c` becomes `/a/b/c`. The segments before the one at `offset` are left as they are. Returns `None` if
+    /// nothing changes.
     pub(crate) fn flattened_from(self, offset: usize) -> Option<DecodedPath> {
         let start = self.key.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
         let (kept, rest) = self.text.split_at(start);
@@ -169,8 +176,8 @@ impl<'a> Path<'a> {
         (whole.key.len() <= MAX_PATH_LEN).then_some(whole)
     }
 
-    /// Returns a copy whose key is in ASCII lower case, for matching literals in any case. The text, which constraints
-    /// check, is unchanged.
+    /// Returns a copy of the path for matching literal segments in any letter case. Only the form that is compared with
+    /// literals is converted to ASCII lower case. `text` keeps its case, since constraints check it.
     pub(crate) fn folded(self) -> DecodedPath {
         let mut folded = DecodedPath { key: self.key.into(), text: self.text.into() };
         folded.key.make_ascii_lowercase();
@@ -193,8 +200,8 @@ fn ends_in_window(key: &[u8], start: usize) -> u64 {
     ByteMasks::of(key, start).segment_ends(key.len() - start)
 }
 
-/// Scans a long path after its first 64 bytes. Returns the segment ends of the second window, or `None` if any window
-/// has a `%`, or slashes or dots side by side.
+/// Scans the part of a long path after its first 64 bytes. Returns the mask of segment ends in the next 64 bytes.
+/// Returns `None` if the path needs decoding or further checks, because it has a `%`, or slashes or dots side by side.
 #[inline(never)]
 fn scan_later_windows(key: &[u8]) -> Option<u64> {
     let second = ByteMasks::of(key, OVERLAPPING_STEP);
@@ -205,10 +212,12 @@ fn scan_later_windows(key: &[u8]) -> Option<u64> {
 
 type PathBytes = SmallVec<[u8; 128]>;
 
-/// The storage for a [`Path`] that was decoded or otherwise changed. The struct is large, so it is filled in place.
+/// The storage for a [`Path`] that was percent-decoded or otherwise changed. The struct holds its bytes inline, so
+/// callers create an empty one and let `read` fill it, which avoids copying it.
 #[derive(Default)]
 pub(crate) struct DecodedPath {
-    /// The bytes that literals are compared with. Left empty when they equal `text`.
+    /// The form of the path that is compared with patterns, in which `%2F` is not a `/`. Left empty if it would equal
+    /// `text`.
     key: PathBytes,
     text: PathBytes,
 }
@@ -240,7 +249,8 @@ impl DecodedPath {
         self.as_path()
     }
 
-    /// Converts a host name to a lower-case path with one segment for each label, so that a trie can match it.
+    /// Converts a host name to a lower-case path with one segment for each label, so that a trie can match it:
+    /// `API.example.com` is matched as `/api/example/com`.
     pub(crate) fn read_host(&mut self, host: &str) -> Path<'_> {
         self.text.push(b'/');
         self.text.extend_from_slice(host.as_bytes());

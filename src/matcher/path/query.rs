@@ -49,7 +49,7 @@ pub(crate) fn decode(raw: &str) -> Option<Cow<'_, str>> {
     }
     let mut bytes = Vec::with_capacity(raw.len());
     push_decoded(&mut bytes, raw.as_bytes());
-    // A `%` that starts no escape changes nothing, and the text can still be borrowed.
+    // If decoding changed nothing, as for the stray `%` in `100%`, return the original text.
     if bytes == raw.as_bytes() {
         Some(raw.into())
     } else {

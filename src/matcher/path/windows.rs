@@ -2,7 +2,8 @@
 //!
 //! The router calls these functions only on Windows. They compile everywhere, so that they can be tested anywhere.
 
-/// Returns `true` if `raw` has a character that is special on Windows, so that its values need the checks below.
+/// Returns `true` if the path `raw` has a `\` or a `:`. Only then can a parameter's value leave a directory on Windows
+/// in a way that it could not on Unix.
 pub(super) fn has_backslash_or_colon(raw: &str) -> bool {
     raw.contains(['\\', ':'])
 }

@@ -1,11 +1,11 @@
-//! Error messages for patterns that are written in another router's syntax, such as `<int:id>` or `:id(\d+)`. Each
-//! message shows the pattern that was probably meant.
+//! Error messages for patterns that are written in the syntax of another web framework, such as Flask's `<int:id>` or
+//! Express's `:id(\d+)`. Each message shows the pattern that was probably meant.
 
 use super::Constraints;
 use super::constraint::{is_match_all, is_name, is_name_char};
 
-/// Splits `text` into a leading parameter name and the remainder. A hyphen at the end of the name goes to the
-/// remainder, since it is a separator in `:a-:b`.
+/// Splits `text` into a leading parameter name and the remainder. A name may contain hyphens, but a trailing hyphen
+/// goes to the remainder: in `:from-:to`, the first name is `from`.
 fn split_name(text: &str) -> (&str, &str) {
     let name = &text[..text.find(|c| !is_name_char(c)).unwrap_or(text.len())];
     text.split_at(name.trim_end_matches('-').len())
@@ -104,7 +104,8 @@ pub(super) fn suspicious_literal_error(text: &str, constraints: &Constraints) ->
     })
 }
 
-/// Returns the error message for the constraint `.*` or `.+`, which matches across slashes in Laravel but not here.
+/// Returns the error message for a parameter such as `{path:.*}`. In Laravel that matches several segments, but here it
+/// would match only one, so the message suggests the catch-all `{*path}`.
 pub(super) fn match_all_error(written: &str, name: &str, is_optional: bool) -> String {
     let optional = if is_optional { "?" } else { "" };
     format!(

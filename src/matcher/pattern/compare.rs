@@ -22,8 +22,9 @@ impl Wildcard {
             && !self.includes(other, Constraint::ranks_as_wide_as)
     }
 
-    /// Returns `true` if the segments differ only in their constraints, and each constraint of this segment is at least
-    /// as wide as the corresponding one in `other`.
+    /// Returns `true` if this segment matches everything that `other` matches, as `{a:alnum}` does for `{a:alpha}`. The
+    /// segments must be equal apart from their constraints. `is_as_wide(a, b)` says whether constraint `a` accepts all
+    /// that `b` accepts.
     fn includes(&self, other: &Self, is_as_wide: fn(&Constraint, &Constraint) -> bool) -> bool {
         let may_be_empty = |constraint: Option<&Constraint>| {
             self.takes_rest() && constraint.is_none_or(|constraint| constraint.accepts(b""))

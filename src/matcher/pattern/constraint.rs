@@ -11,9 +11,10 @@ type ValueTest = dyn Fn(&[u8]) -> bool + Send + Sync;
 
 const LAST_ASCII: u8 = 0x7f;
 
-/// The built-in constraints, best rank first. Each has a regular expression that is used only to compare it with a
-/// user's expression. For `uuid`, `u64` and `i64` the expression is approximate: it describes a UUID in lower case, and
-/// a number by its count of digits.
+/// The names of the built-in constraints, in the order in which routes that use them are tried. The regular expression
+/// beside each name is never matched against a request. It only serves to decide whether a user's regular expression is
+/// more specific than the built-in constraint. For `uuid`, `u64` and `i64` it is approximate: it ignores upper case in
+/// a UUID, and limits a number only by its count of digits.
 const BUILT_IN: [(&str, &str); 6] = [
     ("uuid", "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"),
     ("u64", "[0-9]{1,20}"),
@@ -36,8 +37,8 @@ pub(crate) struct Constraint {
     language: Option<Arc<RegexLanguage>>,
 }
 
-/// The structure of the values that a constraint accepts. `split.rs` uses it to find where a value can end without
-/// testing every substring.
+/// The structure of the values that a constraint accepts. In a segment such as `{id:u64}-{slug}`, `split.rs` uses this
+/// to find where `id` can end without testing every substring.
 #[derive(Clone, Copy)]
 pub(super) enum ValueForm {
     /// Any sequence of bytes that pass this test.
@@ -85,8 +86,8 @@ impl Constraint {
         if let Some((own, others)) = self.built_in_rank().zip(other.built_in_rank()) {
             return own >= others;
         }
-        // People write `\d` and `\w` with ASCII in mind. So `\d+` ranks as narrower than `[a-z0-9]+`, although it also
-        // accepts the digits of other scripts.
+        // Compare `\d` and `\w` on ASCII values only, since that is what their authors usually mean. `\d+` then ranks
+        // as more specific than `[a-z0-9]+`, although `\d` also matches non-ASCII digits.
         let is_narrower_in_ascii = (other.text.contains(r"\d") || other.text.contains(r"\w"))
             && self.includes_values_of(other, LAST_ASCII)
             && !other.includes_values_of(self, LAST_ASCII);
@@ -201,7 +202,8 @@ impl Constraints {
 
     #[cfg(feature = "regex")]
     fn compile(&mut self, text: &str) -> Result<Constraint, String> {
-        // Check the expression without anchors first. Otherwise `a)|(b` would compile, and escape the anchors.
+        // Compile the expression alone first, to check that its parentheses balance. Otherwise `a)|(b` would become the
+        // valid `\A(?:a)|(b)\z`, which need not match the whole value.
         let regex = regex::Regex::new(text)
             .and_then(|_| regex::Regex::new(&format!(r"\A(?:{text})\z")))
             .map_err(|error| {
@@ -267,8 +269,9 @@ fn is_uuid(value: &[u8]) -> bool {
         })
 }
 
-/// Returns how many substrings of a `len`-byte text may be tested against a regular expression or a user's function.
-/// Testing every substring would let a long path cost quadratic time.
+/// Returns how often one request may run a regular expression or a user's constraint function on substrings of a
+/// `len`-byte text. The router tests substrings to find where a parameter ends, and testing all of them would take
+/// quadratic time on a long path.
 pub(crate) fn max_constraint_tests(len: usize) -> usize {
     ((1 << 20) / len.max(1)).min(512)
 }

@@ -7,8 +7,9 @@ use regex_automata::hybrid::dfa::DFA;
 use regex_automata::util::start;
 use regex_automata::{Anchored, MatchKind};
 
-/// The number of pairs of DFA states after which a comparison gives up, so that `Router::new` stays fast. Each
-/// repetition of a Unicode class such as `\p{L}` needs about 300.
+/// The most pairs of DFA states that are explored when two regular expressions are compared. Beyond that, the
+/// comparison gives up, so that `Router::new` stays fast. Each repetition of a Unicode class such as `\p{L}` needs
+/// about 300 pairs.
 const MAX_STATE_PAIRS: usize = 40_000;
 
 /// The most memory that one automaton's states may take during a comparison.
@@ -73,7 +74,8 @@ impl RegexLanguage {
 
     /// Returns the DFA, or `None` for an expression with a Unicode word boundary, which a DFA cannot match.
     fn automaton(&self) -> Option<&DFA> {
-        // Clearing a full cache would renumber the states, so make it an error instead.
+        // When its cache is full, a lazy DFA normally clears the cache and renumbers its states. `compare` stores state
+        // ids, so configure the DFA to fail instead.
         let config = DFA::config()
             .match_kind(MatchKind::All)
             .cache_capacity(MAX_CACHE_BYTES)

@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use crate::matcher::path::{to_key_byte, to_text_byte};
 
-/// Percent-decoded text, stored in the form that is compared with a request's path. That form is called a key; see
-/// [`crate::matcher::path`].
+/// Literal text of a pattern, percent-decoded, in the form that is compared with a request's path. In that form, a `/`
+/// or `%` inside a segment is replaced by a reserved byte; see [`crate::matcher::path`].
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Literal(SmallVec<[u8; 24]>);
 

@@ -55,8 +55,8 @@ impl Mixed {
         self.literals.first().map_or(&[], Literal::key)
     }
 
-    /// Returns the offset in `key` where the last parameter's value ends, or `None` if `key` lacks the text before the
-    /// first parameter or after the last.
+    /// Returns the offset in the path segment `key` where the last parameter's value ends: for `{name}.json`, that is
+    /// just before `.json`. Returns `None` if the segment does not begin and end with the pattern's literal text.
     pub(super) fn end_of_last_value(&self, key: &[u8]) -> Option<usize> {
         let values =
             key.strip_prefix(self.leading_text())?.strip_suffix(self.literals.last()?.key())?;

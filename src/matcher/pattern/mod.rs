@@ -43,8 +43,8 @@ pub(crate) enum Segment {
     Wildcard(Wildcard),
 }
 
-/// A segment that has parameters. The variants are in the order in which the trie tries them, except that a segment is
-/// always tried before one that it [is narrower than](Self::is_narrower_than).
+/// A segment that has parameters. When several could match, the trie tries them in the order of these variants. The
+/// exception is that a segment is always tried before one that [matches more values](Self::is_narrower_than).
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Wildcard {
     /// Text and parameters together, as in `{name}.{ext}`.
@@ -61,8 +61,8 @@ pub(crate) enum Wildcard {
     ConstrainedRest(Constraint),
     /// `{*path}`, as the last segment.
     Rest,
-    /// Matches whatever follows a group's prefix, even nothing. Users cannot write this segment; the router appends it
-    /// to each prefix.
+    /// Matches whatever follows a group's prefix, even nothing. Users cannot write this segment. The router appends it
+    /// to a prefix such as `/admin`, to find the group that `/admin/typo` falls under.
     AfterPrefix,
 }
 

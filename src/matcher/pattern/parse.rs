@@ -27,7 +27,8 @@ struct RawParam<'a> {
 /// The purpose of a pattern, which decides its separator and which checks apply.
 #[derive(Clone, Copy, PartialEq)]
 enum PatternRole {
-    /// The path of a route, or a group's prefix. Text that another router would read as a parameter is an error.
+    /// The path of a route, or a group's prefix. Literal text that looks like a parameter in another web framework's
+    /// syntax, such as Gin's `user_:id`, is reported as an error.
     Route,
     /// The target of a redirect.
     RedirectTarget,

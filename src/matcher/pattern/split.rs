@@ -16,7 +16,8 @@ use super::{Constraint, Mixed};
 /// The most digits that a `u64` can have, not counting leading zeros.
 const MAX_DIGITS: usize = 20;
 
-/// A parameter's index, and a start and an end for its value. A path is short enough for `u16`.
+/// One possible position of a parameter's value in the segment: the parameter's index, and the value's start and end
+/// offsets. A path is short enough for `u16` offsets.
 type CandidateRange = (u16, u16, u16);
 /// The offsets where the current parameter's value may end, furthest first.
 type EndOffsets = SmallVec<[u16; 32]>;
@@ -52,8 +53,8 @@ impl Mixed {
             ends = earlier_ends;
         }
         ends.first()?;
-        // The choices were recorded from the last parameter to the first, so read them backwards. Each chosen end
-        // determines where the next parameter starts.
+        // `choices` lists the possible values from the last parameter to the first, so read it backwards. For each
+        // parameter, take the choice that starts right after the previous value and the literal text between them.
         let (mut index, mut start) = (0, first_start);
         for &(param, from, to) in choices.iter().rev() {
             if (usize::from(param), usize::from(from)) == (index, start) {
@@ -65,7 +66,8 @@ impl Mixed {
     }
 }
 
-/// Finds where one parameter's value can end, while the value's start moves from right to left.
+/// Finds the offsets at which one parameter's value could end, for each offset at which it could start. The starts are
+/// tried from right to left, so that each byte is examined only once.
 struct ValueScanner<'a> {
     constraint: Option<&'a Constraint>,
     text: &'a [u8],
@@ -73,7 +75,8 @@ struct ValueScanner<'a> {
     run_end: usize,
     /// The offset of the first byte, from the current start on, that is not `0`.
     zeros_end: usize,
-    /// `run_end` and `zeros_end` as they were one byte to the right, for when the value starts with `-`.
+    /// The values of `run_end` and `zeros_end` for a start one byte further right. If the value begins with `-`, these
+    /// describe the digits after the sign.
     after_sign: (usize, usize),
     tests_left: usize,
 }
@@ -126,7 +129,8 @@ impl<'a> ValueScanner<'a> {
                     let number: SmallVec<[u8; 24]> = sign.iter().chain(digits).copied().collect();
                     constraint.accepts(&number)
                 };
-                // Only the two longest candidates can overflow the integer type, so three tests are enough.
+                // Try the longest candidates first. A number with 19 or 20 digits may be out of range, but a shorter
+                // one never is, so the third candidate at the latest fits.
                 up_to(run_end.min(zeros_end + MAX_DIGITS)).take(3).find(fits)
             }
             ValueForm::Unknown => {

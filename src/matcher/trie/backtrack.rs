@@ -11,21 +11,26 @@ use super::{CaptureSpans, Position, StopReason, Trie, WildcardEdge};
 use crate::matcher::path::Path;
 use crate::matcher::pattern::{Constraint, Wildcard, max_constraint_tests};
 
-/// The state that one walk keeps between dead ends.
+/// The state that one search of the trie keeps while it backtracks, to avoid repeating work.
 #[derive(Default)]
 pub(super) struct BacktrackState {
-    /// A bit for each catch-all that has been entered after another catch-all, like `{*b}` in `/{*a}/x/{*b}/y`.
-    /// Entering `{*b}` again at a later offset could only repeat matches that have already failed, so it is entered
-    /// once. That keeps the walk linear in the path's length.
+    /// One bit for each catch-all that follows another catch-all, like `{*b}` in `/{*a}/x/{*b}/y`. The bit is set once
+    /// the catch-all has been tried.
+    ///
+    /// The first attempt at `{*b}` tries every possible end for its value. Starting `{*b}` later in the path would only
+    /// try some of those ends again. So it is tried once, which keeps matching linear in the path's length.
     middles_tried: Option<SmallVec<[u64; 2]>>,
-    /// `true` if the walk has reached the end of the path, or tried a catch-all that might reach it.
+    /// `true` if matching has reached the end of the path, or has tried a catch-all that might reach it. If not, adding
+    /// or removing a trailing slash cannot make the path match.
     pub(super) reached_path_end: bool,
-    /// For each constrained catch-all that may be retried, its child node and how often its constraint has been tested.
+    /// How often the constraint of each catch-all has been tested for this path, so that the number can be limited.
+    /// Each entry is the index of the node after the catch-all, and the count.
     constraint_tests: Option<SmallVec<[(u32, u32); 8]>>,
 }
 
 impl BacktrackState {
-    /// Records that a catch-all is being entered. Returns `false` if it need not be entered again.
+    /// Records that the catch-all `middle` is being tried. Returns `false` if it follows another catch-all and has been
+    /// tried already, since a second attempt would fail in the same way.
     fn enter_once(&mut self, middle: &WildcardEdge) -> bool {
         let Some(tried_bit) = middle.tried_bit else { return true };
         let words = self.middles_tried.get_or_insert_default();
@@ -36,8 +41,8 @@ impl BacktrackState {
         is_first
     }
 
-    /// Tests a catch-all's value against its constraint. Returns `None` once the constraint has been tested so often
-    /// that the walk would no longer take linear time.
+    /// Tests the value `text[span]` of a catch-all against its constraint. Returns `None` if this constraint has used
+    /// up its tests for this path, a limit that keeps a long path from taking quadratic time.
     fn accepts(
         &mut self,
         edge: &WildcardEdge,
@@ -61,8 +66,9 @@ impl BacktrackState {
 }
 
 impl<V> Trie<V> {
-    /// Finds the best edge that has not been tried and that matches the path, at `stop` or at one of its ancestors.
-    /// Returns the position after that edge.
+    /// Continues a match that got stuck at `stop`. Looks at that node, and then at each of its ancestors, for the best
+    /// edge that has not been tried and that matches the path. Returns the position after that edge, or `None` if there
+    /// is none.
     #[inline(never)]
     pub(super) fn backtrack(
         &self,
@@ -128,8 +134,9 @@ impl WildcardEdge {
             end = path.next_slash(end);
             let Wildcard::ConstrainedMiddle(constraint) = &self.wildcard else { return Some(end) };
             if state.accepts(self, constraint, path.text, start..end)? {
-                // A constraint may make the walk reach a later catch-all at an earlier offset than before, so that
-                // catch-all must be entered again.
+                // This catch-all has a constraint, so it may now end earlier in the path than on a previous attempt. A
+                // later catch-all could then start earlier too, and match where it failed before. So forget which
+                // catch-alls have been tried.
                 state.middles_tried = None;
                 return Some(end);
             }
@@ -137,8 +144,9 @@ impl WildcardEdge {
         None
     }
 
-    /// Matches this edge against the path after the slash at `at`, and records its captures. Returns the position after
-    /// the edge.
+    /// Matches this edge's wildcard against the path after the slash at offset `at`, and records the parameter values
+    /// in `spans`. `captured` is the number of values recorded so far. Returns the position after the edge, or `None`
+    /// if it does not match.
     fn follow(
         &self,
         at: usize,

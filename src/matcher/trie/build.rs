@@ -7,8 +7,8 @@ use super::literals::add_table;
 use super::{NONE, Node, NodeLinks, Trie, WildcardEdge};
 use crate::matcher::pattern::{Literal, Segment, Wildcard};
 
-/// A trie to which patterns can be added. The nodes are in one `Vec`, so that nothing recurses on a long pattern, not
-/// even `Drop`.
+/// A trie to which patterns can be added. The nodes are stored in one `Vec` and refer to each other by index. With
+/// boxed children, dropping the trie of a very long pattern could overflow the stack.
 pub(crate) struct TrieBuilder<V> {
     nodes: Vec<BuilderNode<V>>,
 }
@@ -30,8 +30,8 @@ impl<V> TrieBuilder<V> {
         Self { nodes: (0..roots).map(|_| BuilderNode::new()).collect() }
     }
 
-    /// Returns the value for `shape`, adding its nodes if they are new. Patterns that differ only in their parameter
-    /// names share one value.
+    /// Returns the slot for the value of the pattern with the segments `shape`, and adds any missing nodes. Segments
+    /// hold no parameter names, so `/users/{id}` and `/users/{name}` share one slot.
     pub(crate) fn entry(&mut self, root: u32, shape: &[Segment]) -> &mut Option<V> {
         let mut at = root;
         for segment in shape {
@@ -60,10 +60,12 @@ impl<V> TrieBuilder<V> {
         Some(&self.nodes[shape.iter().try_fold(root, step)? as usize])
     }
 
-    /// Adds the edges of `shape` without a value, as far as the last node that already has several wildcard edges.
+    /// Adds nodes for the segments `shape`, without a value, so that they take part in the ordering of wildcard edges.
+    /// Only the segments up to the last node that has several wildcard edges are added.
     ///
-    /// The order of two wildcard edges can depend on a third. This method gives the trie of prefixes the same competing
-    /// edges as the trie of routes, so that both rank them alike.
+    /// The order of two wildcard edges, such as `{id:u64}` and a regular expression, can change when a third edge is
+    /// present. The router has one trie for routes and one for the groups' prefixes. It calls this method so that both
+    /// tries have the same edges at such a node, and therefore try them in the same order.
     pub(crate) fn add_for_rank(&mut self, root: u32, shape: &[Segment]) {
         let has_choice = |node: &BuilderNode<V>| matches!(node.wildcards, Children::Many(_));
         let competes = |&len: &usize| self.node_at(root, &shape[..len]).is_some_and(has_choice);
@@ -72,10 +74,11 @@ impl<V> TrieBuilder<V> {
         }
     }
 
-    /// Returns the node and the value of each other shape that ranks below `shape` and matches only paths that `shape`
-    /// also matches.
+    /// Finds the patterns that are shadowed by the pattern with the segments `shape`: each is tried after it, and
+    /// matches only paths that it matches too. Returns the node and the value of each.
     pub(crate) fn covered_by(&self, root: u32, shape: &[Segment]) -> Vec<(u32, &V)> {
-        // The nodes that `shape` covers so far, each with a flag that is set once it ranks below `shape`.
+        // The nodes of the patterns whose segments so far match nothing that `shape` does not. The flag is `true` once
+        // that pattern is known to be tried after `shape`.
         let mut reached = vec![(root, false)];
         for segment in shape {
             let step = |&(node, ranks_lower): &(u32, bool)| -> Vec<(u32, bool)> {
@@ -104,8 +107,8 @@ impl<V> TrieBuilder<V> {
         reached.into_iter().filter_map(|(node, _)| value_of(node)).collect()
     }
 
-    /// Returns the values of the shapes that begin with `start` and continue with a plain parameter or a catch-all that
-    /// ranks below `wildcard`.
+    /// Returns the values of the patterns that begin with the segments `start`, and continue with a `{name}` or a
+    /// catch-all that is tried after `wildcard`.
     pub(crate) fn ranked_below(
         &self,
         root: u32,
@@ -125,7 +128,8 @@ impl<V> TrieBuilder<V> {
         values
     }
 
-    /// Flattens the trie into arrays, and converts each value with `finish`.
+    /// Converts the builder to an immutable `Trie`, whose nodes and edges are in flat arrays. Each value is converted
+    /// with `finish`.
     pub(crate) fn freeze<W>(self, mut finish: impl FnMut(V) -> W) -> Trie<W> {
         let (mut slots, mut literals, mut edges, mut values) = (vec![], vec![], vec![], vec![]);
         let mut nodes = vec![Node::default(); self.nodes.len()];
@@ -135,7 +139,8 @@ impl<V> TrieBuilder<V> {
                 nodes.len()
             ];
         let (mut is_under_middle, mut tried_bits) = (vec![false; nodes.len()], 0..);
-        // A parent precedes its children in the list, so its own links are final when it sets theirs.
+        // A parent always comes before its children in `self.nodes`. So by the time a node is processed, its parent has
+        // already filled in the node's `links`.
         for (id, draft) in self.nodes.into_iter().enumerate() {
             let own_literals =
                 draft.literals.move_to(&mut literals, |literal, child| (literal, child));
@@ -196,8 +201,9 @@ impl<V> TrieBuilder<V> {
     }
 }
 
-/// Reorders one node's sorted edges so that no edge comes before a narrower one, and otherwise keeps their order.
-/// "Narrower" is only a partial order, so `sort_by` cannot do this.
+/// Reorders one node's wildcard edges so that a more specific edge, such as `{id:u64}`, is tried before one that
+/// matches all its values and more. Other edges keep their order. Not every two edges are comparable in this way, so
+/// `sort_by` cannot be used.
 fn put_narrower_first(edges: &mut [WildcardEdge]) {
     for placed in 0..edges.len() {
         let remaining = &mut edges[placed..];

@@ -6,9 +6,11 @@
 
 use crate::matcher::path::read_zero_padded;
 
-/// The longest segment that [`WordReader::ends`] identifies.
+/// The longest path segment that is fully covered by its first and last eight bytes, which [`WordReader::ends`]
+/// returns.
 pub(super) const MAX_LEN_IN_TWO_WORDS: usize = 16;
-/// The longest segment that [`WordReader::ends`] and [`WordReader::middle`] identify together.
+/// The longest path segment that is fully covered by the four 8-byte words from [`WordReader::ends`] and
+/// [`WordReader::middle`].
 pub(super) const MAX_LEN_IN_FOUR_WORDS: usize = 32;
 
 /// Sixteen bytes of a segment, as returned by [`WordReader::ends`] or [`WordReader::middle`].
@@ -81,7 +83,7 @@ impl<'a> WordReader<'a> {
         WordPair(first & masks.0, last & masks.1)
     }
 
-    /// Returns the eight bytes after the first word, and the eight before the last. The segment must be longer than
+    /// Returns a segment's bytes 8 to 15, and the eight bytes before its last eight. The segment must be longer than
     /// [`MAX_LEN_IN_TWO_WORDS`].
     #[inline(always)]
     pub(super) fn middle(self, start: usize, len: usize) -> WordPair {
@@ -89,8 +91,9 @@ impl<'a> WordReader<'a> {
     }
 }
 
-/// For each segment length up to 9, the bits of its two end words that belong to the segment. This is a table because
-/// an `if` may be compiled to a branch.
+/// Masks that clear the bytes outside a short segment from the two words that `WordReader::ends` reads. The index is
+/// the segment's length, and 9 stands for any greater length. A table lookup is used because an `if` on the length
+/// could become a mispredicted branch.
 const END_MASKS: [WordPair; 10] = {
     let (mut masks, mut len) = ([WordPair(u64::MAX, 0); 10], 0);
     while len < 8 {

@@ -8,7 +8,8 @@ use super::{LiteralChild, NONE, Node, Trie};
 
 /// The number of hash multipliers that are tried for each table.
 const SEEDS_TRIED: u64 = 32;
-/// With more children than this, every multiplier has collisions, so the first is used without a search.
+/// The most children for which several hash multipliers are tried. With more children, nearly every multiplier has
+/// collisions, so the first one is used.
 const MAX_CHILDREN_FOR_SEED_SEARCH: usize = 128;
 /// Tables are sparse, so that a multiplier without collisions is easy to find. A slot takes only four bytes.
 const SLOTS_PER_CHILD: usize = 8;
@@ -20,8 +21,9 @@ pub(super) enum ProbeResult<'t> {
     NeedsSearch,
 }
 
-/// Appends a hash table of `children` to `slots`. Also stores each literal in its child node, and sets `needs_search`
-/// on the children that need it.
+/// Builds the hash table for one node's literal `children`, and appends it to `slots`. Also copies each literal's
+/// length and first and last bytes into its child node, for fast comparison. Sets `needs_search` on a child whose
+/// literal is too long for that, or whose slot another child hashes to.
 pub(super) fn add_table(
     slots: &mut Vec<u32>,
     children: &[LiteralChild],

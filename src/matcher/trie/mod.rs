@@ -39,21 +39,23 @@ pub(crate) struct Trie<V> {
 /// A literal segment, and the index of the node that it leads to.
 type LiteralChild = (Literal, u32);
 
-/// The fields of a node that a walk reads on its way down. They fit in one cache line.
+/// The fields of a trie node that matching reads for every path segment. They fit in one cache line, and the rarely
+/// used fields are in `NodeLinks`.
 #[derive(Clone, Default)]
 #[repr(align(64))]
 struct Node {
     /// The first and last eight bytes of the literal that leads to this node.
     ends: WordPair,
-    /// The 16 bytes next to `ends`, if the literal is longer than 16 bytes.
+    /// For a literal longer than 16 bytes, the eight bytes after its first eight, and the eight before its last eight.
     middle: WordPair,
     /// The length of the literal, up to 255.
     len: u8,
     /// The hash table of this node's literal children.
     literals: LiteralTable,
     id: u32,
-    /// The child behind the best wildcard edge, if that edge is `{name}` or `{*rest}` or follows a prefix. Otherwise
-    /// `NONE`. All other wildcard edges are left to `backtrack.rs`.
+    /// The child to go to if no literal matches the segment. It is set only if the node's first wildcard edge needs no
+    /// constraint check: `{name}`, `{*rest}` or `Wildcard::AfterPrefix`. Otherwise it is `NONE`, and `backtrack.rs`
+    /// tries the wildcard edges.
     wildcard_child: u32,
     /// `true` if the edge to `wildcard_child` matches the rest of the path.
     takes_rest: bool,
@@ -61,7 +63,8 @@ struct Node {
     /// `true` if a sibling hashes to this node's slot, or if this node's literal is longer than 32 bytes. A segment
     /// that hashes here but does not match must then be looked up by binary search.
     needs_search: bool,
-    /// `true` if this node or an ancestor has a wildcard edge to try after a dead end here.
+    /// `true` if this node or an ancestor has a wildcard edge that could still be tried when the path fails to match
+    /// here.
     can_backtrack: bool,
 }
 
@@ -93,19 +96,20 @@ impl<V> Trie<V> {
 struct WildcardEdge {
     wildcard: Wildcard,
     child: u32,
-    /// This edge's bit in `BacktrackState::middles_tried`. Only the second and later unconstrained catch-alls in the
-    /// middle of a pattern have one.
+    /// The index of this edge's bit in `BacktrackState::middles_tried`, which keeps a catch-all from being tried twice.
+    /// Set only for an unconstrained catch-all that follows another and is not last, such as `{*b}` in
+    /// `/{*a}/x/{*b}/y`.
     tried_bit: Option<u32>,
     /// `true` if the edge may match more than one segment.
     spans_segments: bool,
-    /// `true` if the edge is, or comes after, a catch-all in the middle of a pattern. One walk may then try the edge at
-    /// many offsets.
+    /// `true` if the edge is, or comes after, a catch-all in the middle of a pattern, as in `/{*dir}/edit/{id}`. The
+    /// catch-all can take any number of segments, so matching one path may try this edge many times.
     is_retried: bool,
 }
 
 /// The result of [`Trie::walk`].
 pub(crate) enum WalkResult<R> {
-    /// The caller accepted a matching value, and returned this.
+    /// A pattern matched, and the caller's `offer` function accepted its value. Holds what `offer` returned.
     Accepted(R),
     /// No value was accepted, but the path might match with its trailing slash added or removed.
     MayMatchWithOtherSlash,

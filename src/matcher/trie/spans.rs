@@ -8,8 +8,9 @@ use crate::matcher::pattern::MAX_PARAMS;
 #[derive(Clone)]
 pub(crate) struct CaptureSpans<const N: usize = { MAX_PARAMS + 2 }>([u32; N]);
 
-/// The spans of the parameters only, without the rest of the path that a mount or a prefix captures after them. These
-/// 128 bytes are copied inline, where a larger array would need a call to `memcpy`.
+/// The positions of a route's own parameter values. Unlike a full `CaptureSpans`, this has no room for the rest of the
+/// path after a mount's or a group's prefix. That makes it 128 bytes, which the compiler copies inline instead of
+/// calling `memcpy`.
 pub(crate) type Captures = CaptureSpans<MAX_PARAMS>;
 
 impl CaptureSpans {
@@ -30,8 +31,9 @@ impl CaptureSpans {
         self.set(len, 0..0);
     }
 
-    /// Records where value `index` ends in a string of values that were copied end to end. Such a string may be too
-    /// long for `u16` offsets, so only the end is stored. Read the span back with [`get_copied`](Self::get_copied).
+    /// Records the offset at which value `index` ends, for values that were copied one after another into a separate
+    /// string. That string may be too long for two `u16` offsets, so only the end is stored, and the start is the
+    /// previous value's end. Read the range back with [`get_copied`](Self::get_copied).
     pub(crate) fn set_copied_end(&mut self, index: usize, end: usize) {
         self.0[index] = end as u32 + 1;
         self.set_len(index + 1);

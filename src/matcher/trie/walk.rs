@@ -34,8 +34,9 @@ impl<V> Trie<V> {
         self.walk_with_backtracking(stop, reason, path, spans, offer)
     }
 
-    /// Continues a walk after its first dead end. This is a separate function so that a walk which needs no
-    /// backtracking can keep its state in registers.
+    /// Continues matching after the first descent through the trie found no accepted value, by trying the remaining
+    /// wildcard edges. This is a separate function so that the usual match, which needs no backtracking, can keep its
+    /// state in registers.
     #[cold]
     #[inline(never)]
     fn walk_with_backtracking<'t, R>(
@@ -114,7 +115,8 @@ impl<V> Trie<V> {
         (node, Position::new(node.id, start - 1, captured), reason)
     }
 
-    /// Returns the value of `node` if the whole path has been matched, and ends the list of captures.
+    /// Returns the value of `node` if it has one and the whole path has been matched. In that case, also truncates
+    /// `spans` to the parameters of this match.
     #[inline(always)]
     fn value_at(
         &self,
