@@ -8,7 +8,7 @@ use serde::de::value::Error;
 use serde::de::{DeserializeOwned, Deserializer, Error as _};
 
 use super::deserialize_methods::deserialize_methods;
-use crate::matcher::condition::media::Written;
+use crate::matcher::condition::media::RawMediaType;
 use crate::message::{Rejection, RejectionKind};
 
 /// Fails with a 415 unless the `Content-Type` is `wanted`, or another type that `also_fits`
@@ -16,11 +16,12 @@ use crate::message::{Rejection, RejectionKind};
 pub(super) fn require(
     headers: &HeaderMap,
     wanted: &str,
-    also_fits: fn(&Written<'_>) -> bool,
+    also_fits: fn(&RawMediaType<'_>) -> bool,
 ) -> Result<(), Rejection> {
     // The usual header is exactly `wanted`, and needs no parsing.
     if headers.get(CONTENT_TYPE).is_some_and(|value| value == wanted)
-        || Written::content_type(headers).is_some_and(|sent| sent.is(wanted) || also_fits(&sent))
+        || RawMediaType::content_type(headers)
+            .is_some_and(|sent| sent.is(wanted) || also_fits(&sent))
     {
         return Ok(());
     }

@@ -6,7 +6,7 @@ use encoding_rs::{Encoding, UTF_8};
 use http::HeaderMap;
 
 use super::read::read;
-use crate::matcher::condition::media::Written;
+use crate::matcher::condition::media::RawMediaType;
 use crate::message::{Rejection, RejectionKind, Request};
 
 /// Returns the `charset` of the `Content-Type`, or `default` if it has none. An unknown charset is
@@ -15,7 +15,7 @@ pub(super) fn charset(
     headers: &HeaderMap,
     default: &'static Encoding,
 ) -> Result<&'static Encoding, Rejection> {
-    let label = Written::content_type(headers).and_then(|sent| sent.param(b"charset"));
+    let label = RawMediaType::content_type(headers).and_then(|sent| sent.param(b"charset"));
     let Some(label) = label else { return Ok(default) };
     Encoding::for_label_no_replacement(&label).ok_or_else(|| {
         let cause = format!("the charset `{}` is not known; send UTF-8", label.escape_ascii());

@@ -35,8 +35,9 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
         full_path == matched.uri.path() || {
             // Ignore conditions for OPTIONS: no file is sent for it, and a CORS preflight must not call a
             // `When::custom` function.
-            let preflight = (request.method() == Method::OPTIONS).then_some(PreflightMode::Ignores);
-            let checker = ConditionChecker::of(request, preflight);
+            let preflight =
+                (request.method() == Method::OPTIONS).then_some(PreflightMode::AssumeHeadersMatch);
+            let checker = ConditionChecker::for_request(request, preflight);
             let input = RoutingInput::new(request.method(), &full_path, Some(&checker));
             matched.table().may_serve_rewritten(matched.endpoint, &input, authority(request))
         }

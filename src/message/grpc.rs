@@ -4,7 +4,7 @@
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, Method, Request};
 
-use crate::matcher::condition::media::Written;
+use crate::matcher::condition::media::RawMediaType;
 
 /// The variant of gRPC that a message uses.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,7 +32,7 @@ impl Grpc {
         let value = headers.get(CONTENT_TYPE)?.as_bytes();
         // This runs for every POST, so rule out other media types before parsing.
         value.get(..PREFIX.len()).filter(|start| start.eq_ignore_ascii_case(PREFIX))?;
-        match &Written::parse(value)?.essence[PREFIX.len()..] {
+        match &RawMediaType::parse(value)?.essence[PREFIX.len()..] {
             [] | [b'+', ..] => Some(Self::Plain),
             rest => rest.get(..4)?.eq_ignore_ascii_case(b"-web").then_some(Self::Web),
         }

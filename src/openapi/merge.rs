@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::json::{any_of, unique};
 use super::operation::{Content, MediaType, Operation, Parameter, RequestBody, Response};
 use super::requirements::Requirements;
-use crate::matcher::condition::media::Written;
+use crate::matcher::condition::media::RawMediaType;
 
 pub(super) trait Merge {
     /// Adds `other` to `self`. Returns `false` if they conflict, so that a part of `other` was dropped.
@@ -150,7 +150,7 @@ fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
 
 /// Keeps only the body that has this media type. If no body has it, merges all bodies under that type.
 pub(super) fn with_media_type(media_type: &str, mut content: Content) -> Content {
-    let written = Written::parse(media_type.as_bytes());
+    let written = RawMediaType::parse(media_type.as_bytes());
     let is_wanted = |key: &String| written.as_ref().is_some_and(|written| written.is(key));
     if content.keys().any(is_wanted) {
         content.retain(|key, _| is_wanted(key));

@@ -11,7 +11,7 @@ use super::draft::Draft;
 use super::operation::{DEFAULT, Response};
 use super::responses::status_key;
 use super::types::RustType;
-use crate::matcher::condition::media::Written;
+use crate::matcher::condition::media::RawMediaType;
 use crate::{IntoResponse, Rejection, RejectionKind, ResponseExt, RouteInfo, problem_json};
 
 impl Doc {
@@ -63,7 +63,7 @@ impl<'a> Draft<'a> {
             None => sample.clone().into_response(),
         };
         let (status, response) = (formatted.status(), Response::new(rejection.to_string()));
-        let essence = Written::content_type(formatted.headers()).map(|sent| sent.essence);
+        let essence = RawMediaType::content_type(formatted.headers()).map(|sent| sent.essence);
         let Some(media_type) = essence.map(|text| String::from_utf8_lossy(text).to_lowercase())
         else {
             return (status, response);

@@ -12,7 +12,7 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 use http_body::{Body as _, Frame};
 use tokio::time::{Instant, Sleep};
 
-use crate::matcher::condition::media::Written;
+use crate::matcher::condition::media::RawMediaType;
 use crate::message::Grpc;
 use crate::{Body, BodyError, Rejection, Shutdown};
 
@@ -48,7 +48,7 @@ impl StreamKind {
         if headers.contains_key(CONTENT_LENGTH) {
             return None;
         }
-        let media_type = Written::content_type(headers);
+        let media_type = RawMediaType::content_type(headers);
         let has_type = |essence| media_type.as_ref().is_some_and(|sent| sent.is(essence));
         if has_type("text/event-stream") {
             Some(if headers.contains_key(CONTENT_ENCODING) { Self::Feed } else { Self::Events })

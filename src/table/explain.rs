@@ -1,6 +1,7 @@
 //! Writes the text of `Router::explain`: where a request goes, and why the routes near it do not match.
 //!
-//! The outcome comes from the real resolver. The reasons come from comparing the request with each route alone.
+//! The outcome is found by routing the request as usual. The reasons are found separately, by comparing the request
+//! with one route at a time.
 
 use http::Method;
 
@@ -48,7 +49,7 @@ impl Table {
         }
 
         let mut comparison =
-            Comparison { table: self, request, constraints: self.constraints.clone() };
+            RouteComparer { table: self, request, constraints: self.constraints.clone() };
         let with_reasons = |route| Some((route, comparison.reasons_against(route)?));
         let mut nearest = Vec::from_iter(self.list().filter_map(with_reasons));
         nearest.sort_by_key(|(_, reasons)| reasons.len());
@@ -94,23 +95,23 @@ fn describe_group(endpoint: &RouteInfo) -> String {
 }
 
 /// Compares one request with the routes of a table.
-struct Comparison<'a> {
+struct RouteComparer<'a> {
     table: &'a Table,
     request: &'a ExplainedRequest<'a>,
     constraints: Constraints,
 }
 
-impl Comparison<'_> {
+impl RouteComparer<'_> {
     /// Returns each reason why `route` does not match, or `None` if its pattern does not resemble the path.
     fn reasons_against(&mut self, route: &RouteInfo) -> Option<Vec<String>> {
         let ExplainedRequest { method, host, checker, .. } = *self.request;
         let (decoded, buffer) = (&mut DecodedPath::default(), &mut DecodedPath::default());
         let (path, pattern) = (decoded.read(self.request.path), self.pattern_of(route)?);
-        let (mut reasons, slash) = match path_reasons(&pattern, path) {
+        let (mut reasons, slash) = match path_mismatch_reasons(&pattern, path) {
             Some(reasons) => (reasons, None),
             None => {
-                let reasons = path_reasons(&pattern, path.with_slash_toggled(buffer)?)?;
-                (reasons, Some(if path.key.ends_with(b"/") { "has a" } else { "has no" }))
+                let reasons = path_mismatch_reasons(&pattern, path.with_slash_toggled(buffer)?)?;
+                (reasons, Some(if path.comparable.ends_with(b"/") { "has a" } else { "has no" }))
             }
         };
         let is_served =
@@ -122,7 +123,7 @@ impl Comparison<'_> {
             let (sent, own) = (host.map_or("missing or invalid", |host| host.name), route.host()?);
             reasons.push(format!("the host is {sent}, not {own}"));
         }
-        let failed = checker.failed_texts(&route.details.conditions);
+        let failed = checker.failed_condition_texts(&route.details.conditions);
         reasons
             .extend(failed.map(|condition| format!("the condition `{condition}` does not hold")));
         if reasons.is_empty()
@@ -155,7 +156,9 @@ impl Comparison<'_> {
         endpoint.details.host_pattern.as_deref().is_none_or(matches)
     }
 
-    /// Names the group that keeps requests for `path` from `route`, if there is one.
+    /// Explains why a request for `path` cannot reach `route` although the pattern matches: the path is under the
+    /// prefix of another group, which has layers or a fallback and so gets the request. Returns `None` if there is no
+    /// such group.
     fn prefix_owner(&mut self, route: &RouteInfo, path: Path<'_>) -> Option<String> {
         let table = self.table;
         let owners = table.groups.iter().zip(0..).filter_map(|(group, id)| {
@@ -164,7 +167,7 @@ impl Comparison<'_> {
                 && self.request.checker.evaluate(&prefix.details.conditions).is_ok();
             let owned_by = if group.owns_prefix { "layers" } else { "a fallback" };
             let is_owner = (group.owns_prefix || has_fallback)
-                && !table.contains(id, route.details.group)
+                && !table.group_contains(id, route.details.group)
                 && self.matches_host(prefix);
             let shape = is_owner.then(|| self.pattern_of(prefix))??.segments;
             captures(&shape, path).map(|_| (shape.len(), prefix, owned_by))
@@ -174,21 +177,23 @@ impl Comparison<'_> {
     }
 }
 
-/// Returns the constraints and the misspelt segment that keep `path` from matching, or `None` if it differs by more.
-fn path_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String>> {
+/// Lists the reasons why `path` does not match `pattern`: values that fail a constraint, and at most one misspelt
+/// segment. The list is empty if the path matches. Returns `None` if the path differs in other ways, so that the route
+/// is not worth showing.
+fn path_mismatch_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String>> {
     if pattern.shapes().any(|shape| captures(shape, path).is_some()) {
         return Some(Vec::new());
     }
     pattern.shapes().find_map(|shape| {
         let mut relaxed = Vec::from_iter(shape.iter().map(Segment::without_constraints));
         let mut reasons = Vec::new();
-        let path_segments = path.key.split(|&byte| byte == b'/').skip(1);
+        let path_segments = path.comparable.split(|&byte| byte == b'/').skip(1);
         // A catch-all takes any number of segments, so only the segments before it line up with the path's.
         let aligned =
             shape.iter().take_while(|own| !own.wildcard().is_some_and(Wildcard::is_catch_all));
         let typo = aligned.zip(path_segments).enumerate().find_map(|(index, (own, sent))| {
             let Segment::Literal(own) = own else { return None };
-            (own.key() != sent).then(|| (index, own.text(), String::from_utf8_lossy(sent)))
+            (own.comparable() != sent).then(|| (index, own.text(), String::from_utf8_lossy(sent)))
         });
         let values = captures(&relaxed, path).or_else(|| {
             let (index, own, sent) = typo.filter(|(_, own, sent)| is_misspelling(sent, own))?;

@@ -1,8 +1,8 @@
 //! The routing table: everything about a router's routes except their services.
 //!
 //! An *endpoint* is a place where a request can end: a route, a mount, or a group's 404, 405 or fallback. The table
-//! maps a request to the id of an endpoint (`routing`), says why (`explain`), generates URLs (`urls`) and lists its routes (`describe`), all
-//! without side effects. `entries` has the values that its tries store.
+//! maps a request to the id of an endpoint (`routing`), explains that choice (`explain`), generates URLs (`urls`) and
+//! lists its routes (`describe`), all without side effects. `entries` has the values that its tries store.
 //!
 //! This module uses only `matcher`. Begin with `Table` below, and then read `routing/resolve.rs`.
 
@@ -49,9 +49,12 @@ pub(crate) struct Table {
     pub(crate) endpoints: Box<[RouteInfo]>,
     /// Every group, in depth-first order. The root group has the id 0.
     pub(crate) groups: Box<[GroupNode]>,
-    /// Maps each host pattern to its root in `routes`, `prefixes` and `spellings`. `None` if no group has a host.
+    /// Matches a request's host name against the host patterns. Each pattern has its own root node in the tries
+    /// `routes`, `prefixes` and `spellings`, and the value here is the index of that root. `None` if no group has a
+    /// host.
     pub(crate) hosts: Option<Trie<u32>>,
-    /// The host pattern of each root as it was written, or `None` for the root of the routes without a host.
+    /// For each root node of the tries, its host pattern as it was written. `None` for the root that holds the routes
+    /// without a host.
     pub(crate) host_names: Vec<Option<Arc<str>>>,
     pub(crate) routes: Trie<RouteLeaf>,
     /// The prefixes of the groups, used to choose a fallback or a 404.
@@ -69,8 +72,9 @@ pub(crate) struct Table {
     pub(crate) public_host: Option<Box<str>>,
     /// The `Allow` header for `OPTIONS *`.
     pub(crate) all_methods: http::HeaderValue,
-    /// The requirements of handlers' arguments that cannot be checked until this router is mounted in another.
-    pub(crate) open_needs: Vec<Need>,
+    /// The requirements of handlers' arguments that are left for an outer router to check when it mounts this one, such
+    /// as a `Data<T>` that was promised with `inherit_data`.
+    pub(crate) needs_for_outer_router: Vec<Need>,
     /// The types of `data` that no handler takes as an argument, and that may therefore be meant for a layer.
     pub(crate) data_for_layers: Vec<DataType>,
     /// Set when a `Reloadable` serves this table. The high 32 bits identify the `Reloadable`, and the low 32 bits count
@@ -81,8 +85,8 @@ pub(crate) struct Table {
 /// A route that has a name, with what is needed to generate its URL.
 pub(crate) struct NamedRoute {
     pub(crate) endpoint: u32,
-    /// The trie root of the route's host pattern.
-    pub(crate) root: u32,
+    /// The index of the root node, in the trie of routes, that holds the routes for this route's host pattern.
+    pub(crate) host_trie_root: u32,
     pub(crate) path: Pattern,
 }
 
@@ -104,12 +108,12 @@ impl Table {
     }
 
     /// Returns `true` if the group `inner` is `outer` or is nested inside it.
-    fn contains(&self, outer: u32, inner: u32) -> bool {
+    fn group_contains(&self, outer: u32, inner: u32) -> bool {
         (outer..self.group(outer).end).contains(&inner)
     }
 
     fn common_ancestor(&self, mut a: u32, b: u32) -> u32 {
-        while !self.contains(a, b) {
+        while !self.group_contains(a, b) {
             a = self.group(a).parent;
         }
         a

@@ -12,7 +12,7 @@ pub struct DeclaredNeeds {
     /// `Option` or a `Result` is not listed.
     pub(crate) types: Vec<TypeId>,
     /// The type name of each argument that takes ownership of the `Request` or the `Body`. A request has only one body,
-    /// so `Router::new` reports an error if this list has two entries.
+    /// so `Router::new` reports an error if a name is listed twice.
     pub(crate) body_owners: Vec<&'static str>,
     /// The type name of the first argument that reads the client's input, such as a `Path`, a `Query` or a body.
     pub(crate) first_input_argument: Option<&'static str>,

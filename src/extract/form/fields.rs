@@ -17,8 +17,8 @@ use super::pairs::{DecodedForm, Pair, count_nested_value};
 use super::probe::is_flatten_key;
 use super::value::Value;
 
-/// The most names that `may_have_non_adjacent_repeats` hashes to look for a repeat. A form with more
-/// names is sorted without that check, since sorting needs no extra memory.
+/// The most names that `may_have_non_adjacent_repeats` hashes to look for a repeat. A form with
+/// more names is sorted without that check, since sorting needs no extra memory.
 const MAX_HASHED_NAMES: usize = 512;
 
 /// Implements serde's `MapAccess` and `EnumAccess` over the pairs for one struct, map or enum.

@@ -23,8 +23,9 @@ pub(super) struct DecodedForm<'de> {
     /// `input`. Where decoding shortens a key or value, spaces are inserted before the `&` or `=`
     /// that precedes it. So `a=%31&b` becomes `a  =1&b`.
     decoded: Cow<'de, str>,
-    /// The union of [`HAS_ESCAPE`], [`HAS_BRACKET_OR_DOT`] and [`HAS_INVALID_TEXT`] over the whole input.
-    /// Input such as `a=1&b=2` has no flags, so it is neither decoded nor searched for nested keys.
+    /// The union of [`HAS_ESCAPE`], [`HAS_BRACKET_OR_DOT`] and [`HAS_INVALID_TEXT`] over the whole
+    /// input. Input such as `a=1&b=2` has no flags, so it is neither decoded nor searched for
+    /// nested keys.
     flags: u8,
     /// How many nested values and comma-separated items have been deserialized so far.
     pub(super) nested_count: Cell<usize>,
@@ -226,8 +227,8 @@ impl<'de> DecodedForm<'de> {
     }
 
     /// Takes the first `len` bytes of the pair's key as its field name. Fails if more than
-    /// [`MAX_KEY_DEPTH`] nested keys such as `[a]` follow the name. The deserializer recurses once for
-    /// each nested key, so this check prevents a stack overflow.
+    /// [`MAX_KEY_DEPTH`] nested keys such as `[a]` follow the name. The deserializer recurses once
+    /// for each nested key, so this check prevents a stack overflow.
     pub(super) fn take_top_level_name(&self, pair: &mut Pair, len: usize) -> Result<()> {
         let (name, rest) = self.unread_key(*pair).split_at(len);
         if steps(rest).nth(MAX_KEY_DEPTH).is_some() {

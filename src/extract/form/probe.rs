@@ -4,8 +4,8 @@
 //! serde discards the errors of a `#[serde(flatten)]` field of type `Option<Filter>`, and reads its
 //! numbers as strings. So the valid query `?older_than=30` would silently give `None`. This crate
 //! therefore rejects types with a flattened field, but serde has no way to ask whether a type has
-//! one. So the type is deserialized from a [`TypeProbe`], a fake deserializer that records the calls
-//! that the type makes.
+//! one. So the type is deserialized from a [`TypeProbe`], a fake deserializer that records the
+//! calls that the type makes.
 //!
 //! A [`TypeProbe`] has no real values to give, so each call of the type's `deserialize` can explore
 //! only one chain of nested fields before it fails. The calls repeat until every field has been

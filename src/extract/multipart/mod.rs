@@ -19,7 +19,7 @@ use self::head::PartHead;
 use self::lazy_reader::LazyReader;
 use self::parser::{Parser, malformed};
 use super::{media, text};
-use crate::matcher::condition::media::Written;
+use crate::matcher::condition::media::RawMediaType;
 use crate::message::{Body, BodyLimit, BodyUsage, Rejection, Request, too_large};
 
 const MEDIA_TYPE: &str = "multipart/form-data";
@@ -126,7 +126,7 @@ impl fmt::Debug for Multipart {
 
 /// Whether the `Content-Type` is `multipart/form-data`.
 pub(super) fn is_multipart(headers: &HeaderMap) -> bool {
-    Written::content_type(headers).is_some_and(|sent| sent.is(MEDIA_TYPE))
+    RawMediaType::content_type(headers).is_some_and(|sent| sent.is(MEDIA_TYPE))
 }
 
 /// The parameters of the request's `Content-Type`.
@@ -138,7 +138,7 @@ pub(super) struct ContentTypeParams {
 impl ContentTypeParams {
     pub(super) fn of(headers: &HeaderMap) -> Result<Self, Rejection> {
         media::require(headers, MEDIA_TYPE, |_| false)?;
-        match Written::content_type(headers).and_then(|sent| sent.param(b"boundary")) {
+        match RawMediaType::content_type(headers).and_then(|sent| sent.param(b"boundary")) {
             Some(boundary) if boundary.len() > MAX_BOUNDARY_LEN => {
                 Err(malformed(format_args!("its boundary is over {MAX_BOUNDARY_LEN} bytes")))
             }

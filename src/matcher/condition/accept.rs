@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use http::HeaderMap;
 use http::header::ACCEPT;
 
-use super::media::{MediaType, Written, header_items, split_once};
+use super::media::{MediaType, RawMediaType, header_items, split_once};
 
 /// The weight `q=1`. Weights are stored in thousandths.
 const MAX_WEIGHT: u16 = 1000;
@@ -82,12 +82,12 @@ pub(crate) fn accepts_by_name(headers: &HeaderMap, essence: &str) -> bool {
 }
 
 /// Parses the items of `Accept`, and skips the malformed ones.
-fn media_ranges(headers: &HeaderMap) -> impl Iterator<Item = Written<'_>> {
-    header_items(headers, ACCEPT).filter_map(Written::parse)
+fn media_ranges(headers: &HeaderMap) -> impl Iterator<Item = RawMediaType<'_>> {
+    header_items(headers, ACCEPT).filter_map(RawMediaType::parse)
 }
 
 /// Returns how specific a media range is, or `None` for an invalid one such as `*/html`.
-fn specificity(range: &Written<'_>) -> Option<Specificity> {
+fn specificity(range: &RawMediaType<'_>) -> Option<Specificity> {
     match (range.main_type, range.subtype) {
         (b"*", b"*") => Some(Specificity::AnyType),
         (b"*", _) => None,
@@ -98,7 +98,7 @@ fn specificity(range: &Written<'_>) -> Option<Specificity> {
 
 /// Parses the `q` parameter of a range into thousandths, or returns `None` if it is invalid. More lenient than the RFC:
 /// `.2`, which Java sends, is accepted, and more than three decimals are rounded up.
-fn weight(range: &Written<'_>) -> Option<u16> {
+fn weight(range: &RawMediaType<'_>) -> Option<u16> {
     let Some(text) = range.raw_param(b"q") else { return Some(MAX_WEIGHT) };
     let (whole, fraction) = split_once(text, b'.').unwrap_or((text, b""));
     if !fraction.iter().all(u8::is_ascii_digit) {
@@ -118,7 +118,7 @@ fn weight(range: &Written<'_>) -> Option<u16> {
 fn range_match(
     offered: &MediaType,
     specificity: Specificity,
-    range: &Written<'_>,
+    range: &RawMediaType<'_>,
 ) -> Option<RangeMatch> {
     if specificity >= Specificity::AnySubtype
         && !offered.main_type.eq_ignore_ascii_case(range.main_type)

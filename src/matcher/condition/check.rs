@@ -52,9 +52,9 @@ enum CheckedRequest<'a> {
 pub(crate) enum PreflightMode {
     /// A header condition fails if the preflight's `Access-Control-Request-Headers` shows that the real request will
     /// lack the header.
-    HeedsItsList,
+    CheckListedHeaders,
     /// Every header condition counts as met.
-    Ignores,
+    AssumeHeadersMatch,
 }
 
 /// The result of checking one condition: `None` if the request fails it.
@@ -110,7 +110,10 @@ impl<'a> ConditionChecker<'a> {
     }
 
     #[inline]
-    pub(crate) fn of<B>(request: &'a Request<B>, preflight: Option<PreflightMode>) -> Self {
+    pub(crate) fn for_request<B>(
+        request: &'a Request<B>,
+        preflight: Option<PreflightMode>,
+    ) -> Self {
         let checked = preflight
             .map_or(CheckedRequest::Request(HeadParts::of(request)), CheckedRequest::Preflight);
         Self::new(request.headers(), request.uri().query().unwrap_or_default(), checked)
@@ -136,8 +139,11 @@ impl<'a> ConditionChecker<'a> {
     }
 
     /// Creates a checker for a saved request, with the results that were cached when it was saved.
-    pub(crate) fn resume(saved: &'a SavedRequestHead) -> Self {
-        Self { cache: saved.cache.clone().into(), ..Self::of(&saved.head, saved.preflight) }
+    pub(crate) fn for_saved_request(saved: &'a SavedRequestHead) -> Self {
+        Self {
+            cache: saved.cache.clone().into(),
+            ..Self::for_request(&saved.head, saved.preflight)
+        }
     }
 
     #[inline]
@@ -186,13 +192,13 @@ impl<'a> ConditionChecker<'a> {
                 rank.narrowness.is_explicitly_accepted |= accept_rank.is_explicitly_accepted;
                 rank.preference = rank.preference.min(preference);
             }
-            rank.narrowness.count(test);
+            rank.narrowness.add_condition(test);
         }
         Ok(rank)
     }
 
     /// Returns the text of each of `conditions` that the request fails.
-    pub(crate) fn failed_texts<'c>(
+    pub(crate) fn failed_condition_texts<'c>(
         &'c self,
         conditions: &'c Conditions,
     ) -> impl Iterator<Item = &'c str> {
@@ -242,9 +248,12 @@ impl<'a> ConditionChecker<'a> {
             }
             (
                 ConditionKind::Header(name, value),
-                CheckedRequest::Preflight(PreflightMode::HeedsItsList),
+                CheckedRequest::Preflight(PreflightMode::CheckListedHeaders),
             ) => self.has_header(name, value.as_deref()) || self.preflight_may_send(name),
-            (ConditionKind::Header(..), CheckedRequest::Preflight(PreflightMode::Ignores))
+            (
+                ConditionKind::Header(..),
+                CheckedRequest::Preflight(PreflightMode::AssumeHeadersMatch),
+            )
             | (
                 ConditionKind::ContentType(_) | ConditionKind::Custom(..),
                 CheckedRequest::Preflight(_),

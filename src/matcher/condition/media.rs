@@ -12,7 +12,7 @@ pub(super) struct MediaType {
 }
 
 /// A media type or range, borrowed from a header value. Letter case and quotes are left as they were sent.
-pub(crate) struct Written<'a> {
+pub(crate) struct RawMediaType<'a> {
     /// The type and subtype without parameters, such as `text/csv`.
     pub(crate) essence: &'a [u8],
     pub(super) main_type: &'a [u8],
@@ -74,7 +74,7 @@ fn unquotes_to(value: &[u8], lower_case: &[u8]) -> bool {
     unquote(value).map(|byte| byte.to_ascii_lowercase()).eq(lower_case.iter().copied())
 }
 
-impl<'a> Written<'a> {
+impl<'a> RawMediaType<'a> {
     pub(crate) fn parse(text: &'a [u8]) -> Option<Self> {
         let (essence, params) = split_once(text, b';').unwrap_or((text, b""));
         let essence = essence.trim_ascii();
@@ -125,7 +125,7 @@ impl MediaType {
         let lower = text.to_ascii_lowercase();
         let is_printable = lower.bytes().all(|byte| byte.is_ascii_graphic() || byte == b' ');
         let is_name = |name: &[u8]| name[0].is_ascii_alphanumeric() && !name.contains(&b'*');
-        let written = Written::parse(lower.as_bytes())
+        let written = RawMediaType::parse(lower.as_bytes())
             .filter(|parsed| {
                 is_printable
                     && is_name(parsed.main_type)
@@ -162,7 +162,7 @@ impl MediaType {
     }
 
     /// Returns the media type that matches only what both `self` and `other` match. For example, `text/*; a=1` and
-    /// `text/csv` give `text/csv; a=1`. The two must not [be disjoint](Self::excludes).
+    /// `text/csv` give `text/csv; a=1`. The two must not [be disjoint](Self::is_disjoint_from).
     pub(super) fn intersection(&self, other: &Self) -> Self {
         let subtype = if self.is_range() { &other.subtype } else { &self.subtype };
         let more = other.params.iter().filter(|param| !self.params.contains(param));
@@ -185,7 +185,7 @@ impl MediaType {
 
     /// Returns `true` if a request's `Content-Type` is this type, or is in this range, and has all its parameters.
     pub(super) fn matches_content_type(&self, content_type: &HeaderValue) -> bool {
-        let Some(sent) = Written::parse(content_type.as_bytes()) else { return false };
+        let Some(sent) = RawMediaType::parse(content_type.as_bytes()) else { return false };
         let is_sent = |(name, value): &(Vec<u8>, Vec<u8>)| {
             sent.raw_param(name).is_some_and(|sent| unquotes_to(sent, value))
         };
@@ -195,7 +195,7 @@ impl MediaType {
     }
 
     /// Returns `true` if no `Content-Type` can match both media types.
-    pub(super) fn excludes(&self, other: &Self) -> bool {
+    pub(super) fn is_disjoint_from(&self, other: &Self) -> bool {
         let differs = |(name, value): &(Vec<u8>, Vec<u8>)| {
             other.params.iter().any(|(key, other_value)| key == name && other_value != value)
         };

@@ -26,7 +26,7 @@ pub(crate) struct Narrowness {
 
 impl Narrowness {
     #[inline]
-    pub(super) fn count(&mut self, test: &ConditionTest) {
+    pub(super) fn add_condition(&mut self, test: &ConditionTest) {
         match test.kind {
             ConditionKind::Header(..)
             | ConditionKind::Custom(..)
@@ -38,7 +38,7 @@ impl Narrowness {
 }
 
 /// Returns the sort key that decides which kinds of condition are checked first.
-fn check_order(test: &ConditionTest) -> u8 {
+fn evaluation_order(test: &ConditionTest) -> u8 {
     match test.kind {
         ConditionKind::Header(..) => 0,
         ConditionKind::Query(..) => 1,
@@ -53,7 +53,7 @@ impl Conditions {
     /// redundant condition would raise the route's rank, and could hide a conflict with an equivalent route. Returns an
     /// error message if no request could meet all the conditions.
     pub(crate) fn add(&mut self, new: &Arc<ConditionTest>) -> Result<(), String> {
-        if let Some(other) = self.0.iter().find(|test| test.kind.excludes(&new.kind)) {
+        if let Some(other) = self.0.iter().find(|test| test.kind.is_disjoint_from(&new.kind)) {
             return Err(format!(
                 "no request can meet both `{}` and `{}`; all conditions must hold, so declare a route for each",
                 other.text, new.text
@@ -64,7 +64,9 @@ impl Conditions {
         if !self.0.iter().any(|test| test.implies(new)) {
             let kept = self.0.iter().filter(|test| !new.implies(test));
             let mut tests = Vec::from_iter(kept.chain([new]).cloned());
-            tests.sort_by(|a, b| (check_order(a), &a.text).cmp(&(check_order(b), &b.text)));
+            tests.sort_by(|a, b| {
+                (evaluation_order(a), &a.text).cmp(&(evaluation_order(b), &b.text))
+            });
             self.0 = tests.into();
         }
         Ok(())
@@ -122,7 +124,7 @@ impl Conditions {
     /// `is_explicitly_accepted` is always `false`, since that depends on the request.
     pub(crate) fn narrowness(&self) -> Narrowness {
         let mut narrowness = Narrowness::default();
-        self.0.iter().for_each(|test| narrowness.count(test));
+        self.0.iter().for_each(|test| narrowness.add_condition(test));
         narrowness
     }
 
@@ -132,7 +134,7 @@ impl Conditions {
     /// If two routes have equally many conditions, the one whose text sorts later wins, since that text is the more
     /// specific: `header a=1` beats `header a`, and `image/png` beats `image/*`.
     pub(crate) fn rank(&self) -> impl Ord + use<'_> {
-        let mut texts = Vec::from_iter(self.0.iter().map(|test| test.text_for_rank()));
+        let mut texts = Vec::from_iter(self.0.iter().map(|test| test.tie_break_text()));
         texts.sort_unstable_by_key(|text| Reverse(*text));
         (Reverse(self.narrowness()), Vec::from_iter(self.accepted_types()), Reverse(texts))
     }

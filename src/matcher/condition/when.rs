@@ -196,7 +196,7 @@ impl ConditionTest {
             }
             (ConditionKind::ContentType(own), ConditionKind::ContentType(wider))
             | (ConditionKind::Accepts(own), ConditionKind::Accepts(wider)) => {
-                !own.excludes(wider) && own.intersection(wider).text() == own.text()
+                !own.is_disjoint_from(wider) && own.intersection(wider).text() == own.text()
             }
             (
                 ConditionKind::Header(..)
@@ -215,7 +215,7 @@ impl ConditionTest {
             (ConditionKind::ContentType(a), ConditionKind::ContentType(b)) => {
                 ConditionKind::ContentType(a.intersection(b))
             }
-            (ConditionKind::Accepts(a), ConditionKind::Accepts(b)) if !a.excludes(b) => {
+            (ConditionKind::Accepts(a), ConditionKind::Accepts(b)) if !a.is_disjoint_from(b) => {
                 ConditionKind::Accepts(a.intersection(b))
             }
             (ConditionKind::ContentType(_) | ConditionKind::Accepts(_), _) => return None,
@@ -230,7 +230,7 @@ impl ConditionTest {
     ///
     /// This is normally the condition's own text. `has_header("content-type")` is the exception: it is less specific
     /// than any `content_type` condition, so it gets a text that sorts before all of those.
-    pub(super) fn text_for_rank(&self) -> &str {
+    pub(super) fn tie_break_text(&self) -> &str {
         match &self.kind {
             ConditionKind::Header(name, None) if name == CONTENT_TYPE => "content_type",
             ConditionKind::Header(..) | ConditionKind::Query(..) | ConditionKind::Custom(..) => {
@@ -266,11 +266,11 @@ impl ConditionKind {
     }
 
     /// Returns `true` if no request can meet both conditions.
-    pub(super) fn excludes(&self, other: &Self) -> bool {
+    pub(super) fn is_disjoint_from(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Header(a, Some(x)), Self::Header(b, Some(y))) => a == b && x != y,
             (Self::Query(a, Some(x)), Self::Query(b, Some(y))) => a == b && x != y,
-            (Self::ContentType(a), Self::ContentType(b)) => a.excludes(b),
+            (Self::ContentType(a), Self::ContentType(b)) => a.is_disjoint_from(b),
             (Self::ContentType(own), Self::Header(name, Some(value)))
             | (Self::Header(name, Some(value)), Self::ContentType(own))
                 if name == CONTENT_TYPE =>

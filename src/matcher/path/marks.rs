@@ -5,8 +5,8 @@
 //! bits 0 and 3. Counting trailing zeros then gives a segment's length without a branch, and the next segment can be
 //! read before the previous one has been looked up.
 
-pub(super) const WINDOW: usize = 64;
-const CHUNK: usize = 16;
+pub(super) const BYTES_PER_SCAN: usize = 64;
+const CHUNK_LEN: usize = 16;
 
 /// The positions of slashes and dots in up to 64 bytes of a path, one bit for each byte, lowest bit first.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -20,16 +20,16 @@ impl ByteMasks {
     /// Scans up to 64 bytes of `bytes`, beginning at `start`, which must be at most `bytes.len()`. Near the end of a
     /// path the scan also reads a few bytes before `start`, so a `%` there may set `has_percent` too.
     #[inline(always)]
-    pub(super) fn of(bytes: &[u8], start: usize) -> Self {
-        let Some(last) = bytes.len().checked_sub(CHUNK) else {
+    pub(super) fn scan(bytes: &[u8], start: usize) -> Self {
+        let Some(last) = bytes.len().checked_sub(CHUNK_LEN) else {
             return scan_chunks([(&read_zero_padded(bytes).to_le_bytes(), 0)]).skip(start);
         };
         // The scan reads 16 bytes at a time. A read that would run past the end of the path starts earlier instead, so
         // that it ends with the path. Scanning some bytes twice is harmless.
         let first = start.min(last);
         let placed = |index: usize| {
-            let at = (first + index * CHUNK).min(last);
-            (bytes[at..].first_chunk().unwrap_or(&[0; CHUNK]), at - first)
+            let at = (first + index * CHUNK_LEN).min(last);
+            (bytes[at..].first_chunk().unwrap_or(&[0; CHUNK_LEN]), at - first)
         };
         let chunks = [placed(0), placed(1), placed(2), placed(3)];
         scan_chunks(chunks).skip(start - first)
@@ -54,7 +54,7 @@ impl ByteMasks {
     /// that is within these 64 bytes. `remaining` is the length of the path from the start of these bytes.
     #[inline(always)]
     pub(super) fn segment_ends(self, remaining: usize) -> u64 {
-        self.slashes | u64::from(remaining < WINDOW) << (remaining % WINDOW)
+        self.slashes | u64::from(remaining < BYTES_PER_SCAN) << (remaining % BYTES_PER_SCAN)
     }
 }
 
@@ -76,7 +76,7 @@ pub(crate) fn read_zero_padded(bytes: &[u8]) -> u128 {
 }
 
 /// Sixteen bytes of a path, and their offset in the 64-byte window.
-type PlacedChunk<'a> = (&'a [u8; CHUNK], usize);
+type PlacedChunk<'a> = (&'a [u8; CHUNK_LEN], usize);
 
 #[cfg(target_feature = "sse2")]
 #[inline(always)]
@@ -147,9 +147,9 @@ mod tests {
                 let mut bytes = vec![b'a'; len];
                 bytes[at] = byte;
                 for start in [0, at, at.saturating_sub(63), at.saturating_sub(64), at + 1, len] {
-                    let mut masks = ByteMasks::of(&bytes, start);
+                    let mut masks = ByteMasks::scan(&bytes, start);
                     masks.has_percent &= at >= start;
-                    assert_eq!(masks, naive(&bytes[start..len.min(start + WINDOW)]));
+                    assert_eq!(masks, naive(&bytes[start..len.min(start + BYTES_PER_SCAN)]));
                 }
             }
         }
@@ -158,8 +158,8 @@ mod tests {
     #[test]
     fn each_processors_way_tells_every_byte_beside_every_other() {
         for (one, other) in (0..=255).flat_map(|one| (0..=255).map(move |other| (one, other))) {
-            let mut chunk = [other; CHUNK];
-            chunk[usize::from(one ^ other) % CHUNK] = one;
+            let mut chunk = [other; CHUNK_LEN];
+            chunk[usize::from(one ^ other) % CHUNK_LEN] = one;
             assert_eq!(scan_chunks([(&chunk, 0)]), naive(&chunk));
             assert_eq!(scan_chunks_portably([(&chunk, 0)]), naive(&chunk));
         }

@@ -15,7 +15,7 @@ use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
 pub(crate) use marks::read_zero_padded;
-use marks::{ByteMasks, WINDOW};
+use marks::{BYTES_PER_SCAN, ByteMasks};
 
 /// The byte that stands for `%2F` in the form of a path that is compared with patterns, so that an escaped slash does
 /// not separate segments. Like the next two bytes, it never occurs in UTF-8.
@@ -30,9 +30,9 @@ pub(crate) const MAX_PATH_LEN: usize = u16::MAX as usize - 1;
 
 /// A long path is scanned 64 bytes at a time, and each scan starts this far after the previous one. The scans overlap
 /// by one byte, so that a `//` or `..` on their boundary is not missed.
-const OVERLAPPING_STEP: usize = WINDOW - 1;
+const SCAN_STEP: usize = BYTES_PER_SCAN - 1;
 
-pub(crate) fn to_key_byte(text: u8) -> u8 {
+pub(crate) fn to_comparable_byte(text: u8) -> u8 {
     match text {
         b'/' => ESCAPED_SLASH,
         b'%' => ESCAPED_PERCENT,
@@ -41,8 +41,8 @@ pub(crate) fn to_key_byte(text: u8) -> u8 {
     }
 }
 
-pub(crate) fn to_text_byte(key: u8) -> u8 {
-    match key {
+pub(crate) fn to_text_byte(comparable: u8) -> u8 {
+    match comparable {
         ESCAPED_SLASH => b'/',
         ESCAPED_PERCENT => b'%',
         other => other,
@@ -58,7 +58,7 @@ pub(crate) fn is_dot_segment(segment: &[u8]) -> bool {
 pub(crate) struct Path<'a> {
     /// The decoded path in the form that is split into segments and compared with patterns. `%2F` is stored as
     /// `ESCAPED_SLASH`, so every `/` here is a real separator.
-    pub(crate) key: &'a [u8],
+    pub(crate) comparable: &'a [u8],
     /// The ordinary percent-decoded path, from which parameter values are taken. `%2F` is a `/` here.
     pub(crate) text: &'a [u8],
     /// A mask in which bit `n` is set if a segment ends at offset `n`. It covers only the first 64 or 127 bytes of the
@@ -74,21 +74,26 @@ impl<'a> Path<'a> {
     /// parameter value `..`; such a path must go through [`DecodedPath::read`].
     #[inline(always)]
     pub(crate) fn plain(raw: &'a str) -> Option<Self> {
-        let (key, marks) = (raw.as_bytes(), ByteMasks::of(raw.as_bytes(), 0));
+        let (comparable, marks) = (raw.as_bytes(), ByteMasks::scan(raw.as_bytes(), 0));
         if !(marks.is_plain() && raw.starts_with('/'))
             || cfg!(windows) && windows::has_backslash_or_colon(raw)
         {
             return None;
         }
-        let mut segment_ends = marks.segment_ends(key.len()).into();
-        if key.len() >= WINDOW {
-            segment_ends |= u128::from(scan_later_windows(key)?) << OVERLAPPING_STEP;
+        let mut segment_ends = marks.segment_ends(comparable.len()).into();
+        if comparable.len() >= BYTES_PER_SCAN {
+            segment_ends |= u128::from(scan_later_windows(comparable)?) << SCAN_STEP;
         }
-        Some(Self { key, text: key, segment_ends, is_plain: true })
+        Some(Self { comparable, text: comparable, segment_ends, is_plain: true })
     }
 
-    fn new(key: &'a [u8], text: &'a [u8]) -> Self {
-        Self { key, text, segment_ends: ends_in_window(key, 0).into(), is_plain: false }
+    fn new(comparable: &'a [u8], text: &'a [u8]) -> Self {
+        Self {
+            comparable,
+            text,
+            segment_ends: scan_segment_ends(comparable, 0).into(),
+            is_plain: false,
+        }
     }
 
     /// Returns a mask of the segment ends after the offset `at`, where bit 0 is the offset `at + 1`. The mask is zero
@@ -96,7 +101,7 @@ impl<'a> Path<'a> {
     #[inline(always)]
     pub(crate) fn segment_ends_after(self, at: usize) -> u64 {
         match self.segment_ends.checked_shr(at as u32 + 1).unwrap_or(0) as u64 {
-            0 if at < self.key.len() => ends_in_window(self.key, at + 1),
+            0 if at < self.comparable.len() => scan_segment_ends(self.comparable, at + 1),
             ends => ends,
         }
     }
@@ -106,7 +111,10 @@ impl<'a> Path<'a> {
         let end_in = |at: usize| {
             Some(at + 1 + NonZeroU64::new(self.segment_ends_after(at))?.trailing_zeros() as usize)
         };
-        (at..self.key.len()).step_by(WINDOW).find_map(end_in).unwrap_or(self.key.len())
+        (at..self.comparable.len())
+            .step_by(BYTES_PER_SCAN)
+            .find_map(end_in)
+            .unwrap_or(self.comparable.len())
     }
 
     /// Returns `true` if the path has a `.` or `..` segment. An escaped slash counts as a separator, as in `..%2F`.
@@ -119,22 +127,27 @@ impl<'a> Path<'a> {
     /// empty path, and if the result would be too long.
     #[inline]
     pub(crate) fn with_slash_toggled(self, buffer: &'a mut DecodedPath) -> Option<Self> {
-        match self.key {
+        match self.comparable {
             [] | [b'/'] => None,
-            [key @ .., b'/'] => {
-                let last_end = 1_u128.checked_shl(self.key.len() as u32).unwrap_or(0);
+            [comparable @ .., b'/'] => {
+                let last_end = 1_u128.checked_shl(self.comparable.len() as u32).unwrap_or(0);
                 let segment_ends = self.segment_ends & !last_end;
-                Some(Self { key, text: &self.text[..key.len()], segment_ends, ..self })
+                Some(Self {
+                    comparable,
+                    text: &self.text[..comparable.len()],
+                    segment_ends,
+                    ..self
+                })
             }
-            _ if self.key.len() == MAX_PATH_LEN => None,
+            _ if self.comparable.len() == MAX_PATH_LEN => None,
             _ => {
                 let with_slash = |bytes: &[u8], into: &mut PathBytes| {
                     into.extend_from_slice(bytes);
                     into.push(b'/');
                 };
                 with_slash(self.text, &mut buffer.text);
-                if !std::ptr::eq(self.key, self.text) {
-                    with_slash(self.key, &mut buffer.key);
+                if !std::ptr::eq(self.comparable, self.text) {
+                    with_slash(self.comparable, &mut buffer.comparable);
                 }
                 Some(buffer.as_path())
             }
@@ -142,24 +155,26 @@ impl<'a> Path<'a> {
     }
 
     pub(crate) fn ends_in_escaped_slash(self) -> bool {
-        self.key.last() == Some(&ESCAPED_SLASH)
+        self.comparable.last() == Some(&ESCAPED_SLASH)
     }
 
     /// Returns the path as a file server would interpret it, with `%2F` as a separator and `//` as one slash:
     /// `/a%2Fb//c` becomes `/a/b/c`. The segments before the one at `offset` are left as they are. Returns `None` if
     /// nothing changes.
-    pub(crate) fn flattened_from(self, offset: usize) -> Option<DecodedPath> {
-        let start = self.key.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
+    pub(crate) fn as_file_server_sees(self, offset: usize) -> Option<DecodedPath> {
+        let start = self.comparable.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
         let (kept, rest) = self.text.split_at(start);
-        if !self.key[start..].contains(&ESCAPED_SLASH) && !rest.windows(2).any(|pair| pair == b"//")
+        if !self.comparable[start..].contains(&ESCAPED_SLASH)
+            && !rest.windows(2).any(|pair| pair == b"//")
         {
             return None;
         }
-        let mut flat = DecodedPath { key: self.key[..start].into(), text: kept.into() };
+        let mut flat =
+            DecodedPath { comparable: self.comparable[..start].into(), text: kept.into() };
         for &byte in rest {
             if byte != b'/' {
-                flat.push(to_key_byte(byte), byte);
-            } else if flat.key.last() != Some(&b'/') {
+                flat.push(to_comparable_byte(byte), byte);
+            } else if flat.comparable.last() != Some(&b'/') {
                 flat.push(byte, byte);
             }
         }
@@ -167,47 +182,49 @@ impl<'a> Path<'a> {
     }
 
     /// Returns the decoded `prefix` followed by this path, or `None` if the result is too long.
-    pub(crate) fn after(self, prefix: &str) -> Option<DecodedPath> {
+    pub(crate) fn with_prefix(self, prefix: &str) -> Option<DecodedPath> {
         let mut buffer = DecodedPath::default();
         let prefix = buffer.read(prefix);
         let join = |a: &[u8], b: &[u8]| a.iter().chain(b).copied().collect();
-        let whole =
-            DecodedPath { key: join(prefix.key, self.key), text: join(prefix.text, self.text) };
-        (whole.key.len() <= MAX_PATH_LEN).then_some(whole)
+        let whole = DecodedPath {
+            comparable: join(prefix.comparable, self.comparable),
+            text: join(prefix.text, self.text),
+        };
+        (whole.comparable.len() <= MAX_PATH_LEN).then_some(whole)
     }
 
     /// Returns a copy of the path for matching literal segments in any letter case. Only the form that is compared with
     /// literals is converted to ASCII lower case. `text` keeps its case, since constraints check it.
-    pub(crate) fn folded(self) -> DecodedPath {
-        let mut folded = DecodedPath { key: self.key.into(), text: self.text.into() };
-        folded.key.make_ascii_lowercase();
+    pub(crate) fn to_lowercase(self) -> DecodedPath {
+        let mut folded = DecodedPath { comparable: self.comparable.into(), text: self.text.into() };
+        folded.comparable.make_ascii_lowercase();
         folded
     }
 
     /// Converts the `offset` of a slash in this decoded path to its offset in `raw`, the path before decoding.
     pub(crate) fn raw_offset(self, raw: &str, offset: usize) -> usize {
-        if std::ptr::eq(self.key, raw.as_bytes()) {
+        if std::ptr::eq(self.comparable, raw.as_bytes()) {
             return offset;
         }
-        let before = self.key.iter().take(offset).filter(|&&byte| byte == b'/').count();
+        let before = self.comparable.iter().take(offset).filter(|&&byte| byte == b'/').count();
         raw.match_indices('/').nth(before).map_or(raw.len(), |(at, _)| at)
     }
 }
 
 #[cold]
 #[inline(never)]
-fn ends_in_window(key: &[u8], start: usize) -> u64 {
-    ByteMasks::of(key, start).segment_ends(key.len() - start)
+fn scan_segment_ends(comparable: &[u8], start: usize) -> u64 {
+    ByteMasks::scan(comparable, start).segment_ends(comparable.len() - start)
 }
 
 /// Scans the part of a long path after its first 64 bytes. Returns the mask of segment ends in the next 64 bytes.
 /// Returns `None` if the path needs decoding or further checks, because it has a `%`, or slashes or dots side by side.
 #[inline(never)]
-fn scan_later_windows(key: &[u8]) -> Option<u64> {
-    let second = ByteMasks::of(key, OVERLAPPING_STEP);
-    let mut further = (2 * OVERLAPPING_STEP..key.len()).step_by(OVERLAPPING_STEP);
-    (second.is_plain() && further.all(|start| ByteMasks::of(key, start).is_plain()))
-        .then(|| second.segment_ends(key.len() - OVERLAPPING_STEP))
+fn scan_later_windows(comparable: &[u8]) -> Option<u64> {
+    let second = ByteMasks::scan(comparable, SCAN_STEP);
+    let mut further = (2 * SCAN_STEP..comparable.len()).step_by(SCAN_STEP);
+    (second.is_plain() && further.all(|start| ByteMasks::scan(comparable, start).is_plain()))
+        .then(|| second.segment_ends(comparable.len() - SCAN_STEP))
 }
 
 type PathBytes = SmallVec<[u8; 128]>;
@@ -218,7 +235,7 @@ type PathBytes = SmallVec<[u8; 128]>;
 pub(crate) struct DecodedPath {
     /// The form of the path that is compared with patterns, in which `%2F` is not a `/`. Left empty if it would equal
     /// `text`.
-    key: PathBytes,
+    comparable: PathBytes,
     text: PathBytes,
 }
 
@@ -228,22 +245,22 @@ impl DecodedPath {
         if !raw.as_bytes().contains(&b'%') {
             return Path::new(raw.as_bytes(), raw.as_bytes());
         }
-        let (mut rest, mut len, mut has_own_key) = (raw.as_bytes(), 0, false);
+        let (mut rest, mut len, mut has_reserved_byte) = (raw.as_bytes(), 0, false);
         self.text.extend_from_slice(rest);
         let text = &mut *self.text;
         while let Some(at) = rest.iter().position(|&byte| byte == b'%') {
             let (byte, after) = decode_escape(&rest[at + 1..]);
             text[len..len + at].copy_from_slice(&rest[..at]);
             text[len + at] = byte;
-            (rest, len, has_own_key) =
-                (after, len + at + 1, has_own_key | (to_key_byte(byte) != byte));
+            (rest, len, has_reserved_byte) =
+                (after, len + at + 1, has_reserved_byte | (to_comparable_byte(byte) != byte));
         }
         text[len..len + rest.len()].copy_from_slice(rest);
         self.text.truncate(len + rest.len());
-        if has_own_key {
+        if has_reserved_byte {
             for segment in raw.split('/').skip(1) {
-                self.key.push(b'/');
-                self.key.extend(percent_decode_str(segment).map(to_key_byte));
+                self.comparable.push(b'/');
+                self.comparable.extend(percent_decode_str(segment).map(to_comparable_byte));
             }
         }
         self.as_path()
@@ -255,20 +272,22 @@ impl DecodedPath {
         self.text.push(b'/');
         self.text.extend_from_slice(host.as_bytes());
         self.text.make_ascii_lowercase();
-        self.key.extend_from_slice(&self.text);
-        self.key.iter_mut().for_each(|byte| *byte = if *byte == b'.' { b'/' } else { *byte });
+        self.comparable.extend_from_slice(&self.text);
+        self.comparable
+            .iter_mut()
+            .for_each(|byte| *byte = if *byte == b'.' { b'/' } else { *byte });
         self.as_path()
     }
 
-    fn push(&mut self, key: u8, text: u8) {
-        self.key.push(key);
+    fn push(&mut self, comparable: u8, text: u8) {
+        self.comparable.push(comparable);
         self.text.push(text);
     }
 
     #[inline]
     pub(crate) fn as_path(&self) -> Path<'_> {
-        let key = if self.key.is_empty() { &self.text } else { &self.key };
-        Path::new(key, &self.text)
+        let comparable = if self.comparable.is_empty() { &self.text } else { &self.comparable };
+        Path::new(comparable, &self.text)
     }
 }
 

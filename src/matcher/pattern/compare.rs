@@ -5,27 +5,31 @@ use super::{Constraint, Literal, Wildcard};
 impl Wildcard {
     /// Returns `true` if this segment is certain to match everything that `other` matches.
     pub(crate) fn covers(&self, other: &Self) -> bool {
-        self.includes(other, Constraint::covers)
+        self.is_at_least_as_wide_as(other, Constraint::covers)
     }
 
     /// Returns `true` if this segment is a single parameter that would match the text of `literal`.
     pub(crate) fn covers_literal(&self, literal: &Literal) -> bool {
         let accepts = |constraint: &Constraint| constraint.accepts(literal.text().as_bytes());
-        !literal.key().is_empty()
+        !literal.comparable().is_empty()
             && (*self == Self::Plain || matches!(self, Self::Constrained(own) if accepts(own)))
     }
 
     /// Returns `true` if `other` matches more values than this segment, so that this segment must be tried first.
     pub(crate) fn is_narrower_than(&self, other: &Self) -> bool {
         self != other
-            && other.includes(self, Constraint::ranks_as_wide_as)
-            && !self.includes(other, Constraint::ranks_as_wide_as)
+            && other.is_at_least_as_wide_as(self, Constraint::ranks_as_wide_as)
+            && !self.is_at_least_as_wide_as(other, Constraint::ranks_as_wide_as)
     }
 
     /// Returns `true` if this segment matches everything that `other` matches, as `{a:alnum}` does for `{a:alpha}`. The
     /// segments must be equal apart from their constraints. `is_as_wide(a, b)` says whether constraint `a` accepts all
     /// that `b` accepts.
-    fn includes(&self, other: &Self, is_as_wide: fn(&Constraint, &Constraint) -> bool) -> bool {
+    fn is_at_least_as_wide_as(
+        &self,
+        other: &Self,
+        is_as_wide: fn(&Constraint, &Constraint) -> bool,
+    ) -> bool {
         let may_be_empty = |constraint: Option<&Constraint>| {
             self.takes_rest() && constraint.is_none_or(|constraint| constraint.accepts(b""))
         };

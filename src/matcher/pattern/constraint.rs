@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 #[cfg(feature = "regex")]
-use super::language::RegexLanguage;
+use super::language::RegexValueSet;
 
 type ValueTest = dyn Fn(&[u8]) -> bool + Send + Sync;
 
@@ -30,19 +30,19 @@ pub(crate) struct Constraint {
     /// The constraint as it is written after the colon: a name or a regular expression.
     text: Arc<str>,
     test: Arc<ValueTest>,
-    form: ValueForm,
+    value_structure: ValueStructure,
     /// The set of accepted values, for comparing two constraints. `None` for a user's function, which cannot be
     /// compared.
     #[cfg(feature = "regex")]
-    language: Option<Arc<RegexLanguage>>,
+    value_set: Option<Arc<RegexValueSet>>,
 }
 
 /// The structure of the values that a constraint accepts. In a segment such as `{id:u64}-{slug}`, `split.rs` uses this
 /// to find where `id` can end without testing every substring.
 #[derive(Clone, Copy)]
-pub(super) enum ValueForm {
+pub(super) enum ValueStructure {
     /// Any sequence of bytes that pass this test.
-    RunOf(fn(&u8) -> bool),
+    RepeatedByte(fn(&u8) -> bool),
     /// A decimal integer within a range, possibly with a leading `-`.
     Integer,
     /// A value of exactly this many bytes.
@@ -60,8 +60,8 @@ impl Constraint {
         (self.test)(value)
     }
 
-    pub(super) fn form(&self) -> ValueForm {
-        self.form
+    pub(super) fn value_structure(&self) -> ValueStructure {
+        self.value_structure
     }
 
     /// Returns the position of a built-in constraint in [`BUILT_IN`], or `None` for any other constraint.
@@ -76,8 +76,11 @@ impl Constraint {
 
     /// Returns `true` if this constraint is certain to accept every non-empty value that `other` accepts.
     pub(super) fn covers(&self, other: &Self) -> bool {
-        let is_exact = |form| matches!(form, ValueForm::RunOf(_) | ValueForm::Unknown);
-        is_exact(self.form) && is_exact(other.form) && self.includes_values_of(other, u8::MAX)
+        let is_exact =
+            |form| matches!(form, ValueStructure::RepeatedByte(_) | ValueStructure::Unknown);
+        is_exact(self.value_structure)
+            && is_exact(other.value_structure)
+            && self.includes_values_of(other, u8::MAX)
     }
 
     /// Returns `true` if this constraint counts as at least as wide as `other` when routes are ranked. Unlike
@@ -96,7 +99,7 @@ impl Constraint {
 
     #[cfg(feature = "regex")]
     fn includes_values_of(&self, other: &Self, max_byte: u8) -> bool {
-        let languages = self.language.as_ref().zip(other.language.as_ref());
+        let languages = self.value_set.as_ref().zip(other.value_set.as_ref());
         languages.is_some_and(|(own, others)| own.includes(others, max_byte))
     }
 
@@ -139,13 +142,13 @@ impl Default for Constraints {
         let mut all = Self { known: BTreeMap::new(), skips_validation: false };
         let is_u64 = |text: &str| !text.starts_with('+') && text.parse::<u64>().is_ok();
         let is_i64 = |text: &str| !text.starts_with('+') && text.parse::<i64>().is_ok();
-        all.insert("u64", ValueForm::Integer, if_utf8(is_u64));
-        all.insert("i64", ValueForm::Integer, if_utf8(is_i64));
-        all.insert("uuid", ValueForm::FixedLen(36), is_uuid);
-        all.insert("any", ValueForm::RunOf(|_| true), |_| true);
+        all.insert("u64", ValueStructure::Integer, if_utf8(is_u64));
+        all.insert("i64", ValueStructure::Integer, if_utf8(is_i64));
+        all.insert("uuid", ValueStructure::FixedLen(36), is_uuid);
+        all.insert("any", ValueStructure::RepeatedByte(|_| true), |_| true);
         let mut insert_run = |name, is_allowed: fn(&u8) -> bool| {
             let test = move |value: &[u8]| !value.is_empty() && value.iter().all(is_allowed);
-            all.insert(name, ValueForm::RunOf(is_allowed), test);
+            all.insert(name, ValueStructure::RepeatedByte(is_allowed), test);
         };
         insert_run("alpha", u8::is_ascii_alphabetic);
         insert_run("alnum", u8::is_ascii_alphanumeric);
@@ -176,7 +179,7 @@ impl Constraints {
         if self.contains_name(name) {
             return Err("a constraint of this name exists already; choose another name");
         }
-        self.insert(name, ValueForm::Unknown, if_utf8(test));
+        self.insert(name, ValueStructure::Unknown, if_utf8(test));
         Ok(())
     }
 
@@ -186,7 +189,7 @@ impl Constraints {
             return Ok(known.clone());
         }
         if self.skips_validation {
-            return Ok(self.insert(text, ValueForm::Unknown, |_| true));
+            return Ok(self.insert(text, ValueStructure::Unknown, |_| true));
         }
         if is_name(text) {
             let names: Vec<&str> =
@@ -211,7 +214,7 @@ impl Constraints {
                 let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
                 format!("`{text}` is not a regular expression: {cause}")
             })?;
-        Ok(self.insert(text, ValueForm::Unknown, if_utf8(move |value| regex.is_match(value))))
+        Ok(self.insert(text, ValueStructure::Unknown, if_utf8(move |value| regex.is_match(value))))
     }
 
     #[cfg(not(feature = "regex"))]
@@ -222,15 +225,15 @@ impl Constraints {
     fn insert(
         &mut self,
         text: &str,
-        form: ValueForm,
+        value_structure: ValueStructure,
         test: impl Fn(&[u8]) -> bool + Send + Sync + 'static,
     ) -> Constraint {
         let constraint = Constraint {
             text: text.into(),
             test: Arc::new(test),
-            form,
+            value_structure,
             #[cfg(feature = "regex")]
-            language: regex_for(text).map(|regex| Arc::new(RegexLanguage::new(regex))),
+            value_set: regex_for(text).map(|regex| Arc::new(RegexValueSet::new(regex))),
         };
         self.known.insert(constraint.text.clone(), constraint.clone());
         constraint

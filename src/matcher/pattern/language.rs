@@ -10,7 +10,7 @@ use regex_automata::{Anchored, MatchKind};
 /// The most pairs of DFA states that are explored when two regular expressions are compared. Beyond that, the
 /// comparison gives up, so that `Router::new` stays fast. Each repetition of a Unicode class such as `\p{L}` needs
 /// about 300 pairs.
-const MAX_STATE_PAIRS: usize = 40_000;
+const MAX_DFA_STATE_PAIRS: usize = 40_000;
 
 /// The most memory that one automaton's states may take during a comparison.
 const MAX_CACHE_BYTES: usize = 32 << 20;
@@ -19,7 +19,7 @@ const MAX_CACHE_BYTES: usize = 32 << 20;
 type MaxByte = u8;
 
 /// The set of values that a regular expression matches from start to end.
-pub(super) struct RegexLanguage {
+pub(super) struct RegexValueSet {
     anchored_regex: String,
     /// The expression's DFA. It is built on first use, since most constraints are never compared with another.
     automaton: OnceLock<Option<DFA>>,
@@ -27,7 +27,7 @@ pub(super) struct RegexLanguage {
     comparison_cache: Mutex<HashMap<(String, MaxByte), bool>>,
 }
 
-impl RegexLanguage {
+impl RegexValueSet {
     pub(super) fn new(regex: &str) -> Self {
         let anchored_regex = format!(r"\A(?:{regex})\z");
         Self { anchored_regex, automaton: OnceLock::new(), comparison_cache: Mutex::default() }
@@ -66,7 +66,7 @@ impl RegexLanguage {
                 {
                     return Some(false);
                 }
-                (seen.len() <= MAX_STATE_PAIRS).then(|| pending.push((in_wide, in_narrow)))?;
+                (seen.len() <= MAX_DFA_STATE_PAIRS).then(|| pending.push((in_wide, in_narrow)))?;
             }
         }
         Some(true)

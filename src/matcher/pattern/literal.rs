@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::matcher::path::{to_key_byte, to_text_byte};
+use crate::matcher::path::{to_comparable_byte, to_text_byte};
 
 /// Literal text of a pattern, percent-decoded, in the form that is compared with a request's path. In that form, a `/`
 /// or `%` inside a segment is replaced by a reserved byte; see [`crate::matcher::path`].
@@ -13,12 +13,12 @@ impl Literal {
     pub(super) const EMPTY: Self = Self(SmallVec::new_const());
 
     pub(super) fn new(text: &str) -> Self {
-        let mut key = SmallVec::from_slice(text.as_bytes());
-        key.iter_mut().for_each(|byte| *byte = to_key_byte(*byte));
-        Self(key)
+        let mut comparable = SmallVec::from_slice(text.as_bytes());
+        comparable.iter_mut().for_each(|byte| *byte = to_comparable_byte(*byte));
+        Self(comparable)
     }
 
-    pub(crate) fn key(&self) -> &[u8] {
+    pub(crate) fn comparable(&self) -> &[u8] {
         &self.0
     }
 

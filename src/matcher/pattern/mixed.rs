@@ -8,12 +8,12 @@ use super::{Constraint, Literal};
 /// A segment with both text and parameters. The derived `Ord` ranks these segments, so the order of the fields matters.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Mixed {
-    literal_bytes: Reverse<usize>,
+    literal_len: Reverse<usize>,
     /// `true` if the only parameter is a catch-all that ends the pattern, as in `files-{*rest}`.
     pub(crate) takes_rest: bool,
     constraint_count: Reverse<usize>,
     /// The segment without its parameter names, as in `{}.{:alpha}`.
-    pub(super) shape: String,
+    pub(super) text_without_names: String,
     /// The text before, between and after the parameters. Only the first and the last may be empty.
     pub(super) literals: Vec<Literal>,
     /// One item for each parameter: its constraint, if it has one.
@@ -36,10 +36,10 @@ impl Mixed {
             }
         }
         Self {
-            literal_bytes: Reverse(literals.iter().map(|literal| literal.key().len()).sum()),
+            literal_len: Reverse(literals.iter().map(|literal| literal.comparable().len()).sum()),
             constraint_count: Reverse(constraints.iter().flatten().count()),
             takes_rest,
-            shape,
+            text_without_names: shape,
             literals,
             constraints,
         }
@@ -52,14 +52,16 @@ impl Mixed {
 
     /// Returns the text before the first parameter.
     pub(crate) fn leading_text(&self) -> &[u8] {
-        self.literals.first().map_or(&[], Literal::key)
+        self.literals.first().map_or(&[], Literal::comparable)
     }
 
-    /// Returns the offset in the path segment `key` where the last parameter's value ends: for `{name}.json`, that is
-    /// just before `.json`. Returns `None` if the segment does not begin and end with the pattern's literal text.
-    pub(super) fn end_of_last_value(&self, key: &[u8]) -> Option<usize> {
-        let values =
-            key.strip_prefix(self.leading_text())?.strip_suffix(self.literals.last()?.key())?;
+    /// Returns the offset in the path segment `comparable` where the last parameter's value ends: for `{name}.json`,
+    /// that is just before `.json`. Returns `None` if the segment does not begin and end with the pattern's literal
+    /// text.
+    pub(super) fn end_of_last_value(&self, comparable: &[u8]) -> Option<usize> {
+        let values = comparable
+            .strip_prefix(self.leading_text())?
+            .strip_suffix(self.literals.last()?.comparable())?;
         Some(self.leading_text().len() + values.len())
     }
 
@@ -68,13 +70,13 @@ impl Mixed {
     /// segment does not match.
     pub(crate) fn split(
         &self,
-        key: &[u8],
+        comparable: &[u8],
         text: &[u8],
         mut found: impl FnMut(usize, Range<usize>),
     ) -> Option<()> {
         let may_split_otherwise = self.constraint_count.0 > 0 && self.constraints.len() > 1;
-        self.split_greedily(key, text, &mut found).or_else(|| {
-            may_split_otherwise.then(|| self.split_by_search(key, text, found)).flatten()
+        self.split_greedily(comparable, text, &mut found).or_else(|| {
+            may_split_otherwise.then(|| self.split_by_search(comparable, text, found)).flatten()
         })
     }
 
@@ -82,18 +84,18 @@ impl Mixed {
     /// longest values.
     fn split_greedily(
         &self,
-        key: &[u8],
+        comparable: &[u8],
         text: &[u8],
         mut found: impl FnMut(usize, Range<usize>),
     ) -> Option<()> {
         let first_start = self.leading_text().len();
-        let mut end = self.end_of_last_value(key)?;
+        let mut end = self.end_of_last_value(comparable)?;
         for (index, constraint) in self.constraints.iter().enumerate().rev() {
-            let before = self.literals[index].key();
+            let before = self.literals[index].comparable();
             let start = if index == 0 {
                 first_start
             } else {
-                let room = key.get(first_start..end.checked_sub(1)?)?;
+                let room = comparable.get(first_start..end.checked_sub(1)?)?;
                 let separator = room.windows(before.len()).rposition(|bytes| bytes == before)?;
                 first_start + separator + before.len()
             };

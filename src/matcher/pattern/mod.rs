@@ -77,7 +77,7 @@ impl Segment {
     }
 
     /// Returns the segment with its literal text in ASCII lower case.
-    pub(crate) fn folded(&self) -> Self {
+    pub(crate) fn to_lowercase(&self) -> Self {
         match self {
             Self::Literal(literal) => Self::Literal(literal.to_lowercase()),
             Self::Wildcard(Wildcard::Mixed(mixed)) => {
@@ -189,7 +189,9 @@ impl Pattern {
         let shapes_may_overlap = |own: &[Segment], others: &[Segment]| {
             for pair in own.iter().zip(others) {
                 match pair {
-                    (Segment::Literal(a), Segment::Literal(b)) if a.key() != b.key() => {
+                    (Segment::Literal(a), Segment::Literal(b))
+                        if a.comparable() != b.comparable() =>
+                    {
                         return false;
                     }
                     (a, b)
@@ -221,7 +223,7 @@ fn bit_mask(bits: impl Iterator<Item = bool>) -> u32 {
 impl fmt::Display for Wildcard {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Mixed(mixed) => f.write_str(&mixed.shape),
+            Self::Mixed(mixed) => f.write_str(&mixed.text_without_names),
             Self::Constrained(constraint) => write!(f, "{{:{}}}", constraint.text()),
             Self::Plain => f.write_str("{}"),
             Self::ConstrainedMiddle(constraint) | Self::ConstrainedRest(constraint) => {

@@ -65,18 +65,20 @@ impl Pattern {
     pub(crate) fn parse_host(text: &str, constraints: &mut Constraints) -> Result<Self, String> {
         let text = text.strip_suffix('.').unwrap_or(text);
         let mut host = Self::from_segments(text, PatternRole::Host, constraints)?;
-        host.segments = host.segments.iter().map(Segment::folded).collect();
+        host.segments = host.segments.iter().map(Segment::to_lowercase).collect();
 
         let is_ipv6 = text.starts_with('[') && text.ends_with(']');
         let fits = |byte: &u8| {
             byte.is_ascii_alphanumeric() || b"-_".contains(byte) || is_ipv6 && b"[:]".contains(byte)
         };
-        if !host.segments.iter().flat_map(Segment::literals).flat_map(Literal::key).all(fits) {
+        if !host.segments.iter().flat_map(Segment::literals).flat_map(Literal::comparable).all(fits)
+        {
             return Err("a host has no scheme, port or path, and is ASCII; write the name alone, \
                         as in `api.example.com`, in Punycode if need be"
                 .into());
         }
-        if matches!(host.segments.last(), Some(Segment::Literal(last)) if last.key().is_empty()) {
+        if matches!(host.segments.last(), Some(Segment::Literal(last)) if last.comparable().is_empty())
+        {
             return Err("a host has no empty label; write it as in `api.example.com`".into());
         }
         if host.optionals > 0 {

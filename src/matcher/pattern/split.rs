@@ -3,14 +3,14 @@
 //! For example, `{id:u64}-{slug}` must match `7-hello-world`. The greedy split gives `7-hello` to `id`, which is not a
 //! number. Trying every split would take quadratic time or worse, so this search works from the last parameter to the
 //! first. For each offset where a parameter could start, it records the furthest end that the constraint accepts and
-//! that lets the later parameters match. A built-in constraint's `ValueForm` gives that end directly. Any other
+//! that lets the later parameters match. A built-in constraint's `ValueStructure` gives that end directly. Any other
 //! constraint is tested a bounded number of times.
 
 use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::constraint::{ValueForm, max_constraint_tests};
+use super::constraint::{ValueStructure, max_constraint_tests};
 use super::{Constraint, Mixed};
 
 /// The most digits that a `u64` can have, not counting leading zeros.
@@ -27,23 +27,25 @@ impl Mixed {
     #[cold]
     pub(super) fn split_by_search(
         &self,
-        key: &[u8],
+        comparable: &[u8],
         text: &[u8],
         mut found: impl FnMut(usize, Range<usize>),
     ) -> Option<()> {
         let (literals, first_start) = (&self.literals, self.leading_text().len());
-        let len = self.end_of_last_value(key)?;
+        let len = self.end_of_last_value(comparable)?;
         let mut choices = SmallVec::<[CandidateRange; 64]>::new();
         let mut ends: EndOffsets = smallvec![len as u16];
         for (index, constraint) in self.constraints.iter().enumerate().rev() {
-            let before = literals[index].key();
+            let before = literals[index].comparable();
             let mut scanner = ValueScanner::new(constraint.as_ref(), &text[..len]);
             let mut earlier_ends = EndOffsets::new();
             for start in (first_start..(*ends.first()?).into()).rev() {
                 scanner.move_start_to(start);
                 let may_start = match index {
                     0 => start == first_start,
-                    _ => start > first_start + before.len() && key[..start].ends_with(before),
+                    _ => {
+                        start > first_start + before.len() && comparable[..start].ends_with(before)
+                    }
                 };
                 if let Some(end) = may_start.then(|| scanner.furthest_end(start, &ends)).flatten() {
                     choices.push((index as u16, start as u16, end));
@@ -59,7 +61,8 @@ impl Mixed {
         for &(param, from, to) in choices.iter().rev() {
             if (usize::from(param), usize::from(from)) == (index, start) {
                 found(index, start..to.into());
-                (index, start) = (index + 1, usize::from(to) + literals[index + 1].key().len());
+                (index, start) =
+                    (index + 1, usize::from(to) + literals[index + 1].comparable().len());
             }
         }
         Some(())
@@ -72,12 +75,12 @@ struct ValueScanner<'a> {
     constraint: Option<&'a Constraint>,
     text: &'a [u8],
     /// The offset of the first byte, from the current start on, that the constraint does not allow.
-    run_end: usize,
+    allowed_bytes_end: usize,
     /// The offset of the first byte, from the current start on, that is not `0`.
-    zeros_end: usize,
-    /// The values of `run_end` and `zeros_end` for a start one byte further right. If the value begins with `-`, these
-    /// describe the digits after the sign.
-    after_sign: (usize, usize),
+    leading_zeros_end: usize,
+    /// The values of `allowed_bytes_end` and `leading_zeros_end` for a start one byte further right. If the value
+    /// begins with `-`, these describe the digits after the sign.
+    ends_after_minus_sign: (usize, usize),
     tests_left: usize,
 }
 
@@ -85,24 +88,32 @@ impl<'a> ValueScanner<'a> {
     fn new(constraint: Option<&'a Constraint>, text: &'a [u8]) -> Self {
         let len = text.len();
         let tests_left = max_constraint_tests(len);
-        Self { constraint, text, run_end: len, zeros_end: len, after_sign: (len, len), tests_left }
+        Self {
+            constraint,
+            text,
+            allowed_bytes_end: len,
+            leading_zeros_end: len,
+            ends_after_minus_sign: (len, len),
+            tests_left,
+        }
     }
 
     /// Moves the value's start one byte to the left, to `start`.
     fn move_start_to(&mut self, start: usize) {
         let byte = &self.text[start];
-        self.after_sign = (self.run_end, self.zeros_end);
-        let fits = match self.constraint.map(Constraint::form) {
-            Some(ValueForm::RunOf(fits)) => fits(byte),
-            Some(ValueForm::Integer | ValueForm::FixedLen(_) | ValueForm::Unknown) | None => {
-                byte.is_ascii_digit()
-            }
+        self.ends_after_minus_sign = (self.allowed_bytes_end, self.leading_zeros_end);
+        let fits = match self.constraint.map(Constraint::value_structure) {
+            Some(ValueStructure::RepeatedByte(fits)) => fits(byte),
+            Some(
+                ValueStructure::Integer | ValueStructure::FixedLen(_) | ValueStructure::Unknown,
+            )
+            | None => byte.is_ascii_digit(),
         };
         if !fits {
-            self.run_end = start;
+            self.allowed_bytes_end = start;
         }
         if *byte != b'0' {
-            self.zeros_end = start;
+            self.leading_zeros_end = start;
         }
     }
 
@@ -114,26 +125,30 @@ impl<'a> ValueScanner<'a> {
         };
         let Some(constraint) = self.constraint else { return up_to(usize::MAX).next() };
         let accepts = |end: &u16| constraint.accepts(&self.text[start..usize::from(*end)]);
-        match constraint.form() {
-            ValueForm::RunOf(_) => up_to(self.run_end).next(),
-            ValueForm::FixedLen(len) => up_to(start + len).next().filter(accepts),
-            ValueForm::Integer => {
+        match constraint.value_structure() {
+            ValueStructure::RepeatedByte(_) => up_to(self.allowed_bytes_end).next(),
+            ValueStructure::FixedLen(len) => up_to(start + len).next().filter(accepts),
+            ValueStructure::Integer => {
                 let is_signed = self.text[start] == b'-';
-                let (run_end, zeros_end) =
-                    if is_signed { self.after_sign } else { (self.run_end, self.zeros_end) };
+                let (allowed_bytes_end, leading_zeros_end) = if is_signed {
+                    self.ends_after_minus_sign
+                } else {
+                    (self.allowed_bytes_end, self.leading_zeros_end)
+                };
                 // Test the number without its leading zeros, so that each test reads only a few bytes.
                 let fits = |&end: &u16| {
                     let end = usize::from(end);
                     let sign = &self.text[start..start + usize::from(is_signed)];
-                    let digits = &self.text[zeros_end.min(end - 1).max(start + sign.len())..end];
+                    let digits =
+                        &self.text[leading_zeros_end.min(end - 1).max(start + sign.len())..end];
                     let number: SmallVec<[u8; 24]> = sign.iter().chain(digits).copied().collect();
                     constraint.accepts(&number)
                 };
                 // Try the longest candidates first. A number with 19 or 20 digits may be out of range, but a shorter
                 // one never is, so the third candidate at the latest fits.
-                up_to(run_end.min(zeros_end + MAX_DIGITS)).take(3).find(fits)
+                up_to(allowed_bytes_end.min(leading_zeros_end + MAX_DIGITS)).take(3).find(fits)
             }
-            ValueForm::Unknown => {
+            ValueStructure::Unknown => {
                 let tries = self.tests_left;
                 up_to(usize::MAX).take(tries).inspect(|_| self.tests_left -= 1).find(accepts)
             }

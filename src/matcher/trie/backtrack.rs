@@ -1,7 +1,8 @@
-//! Chooses the next wildcard edge to try when a walk reaches a dead end.
+//! Chooses the next wildcard edge to try when matching a path gets stuck in the trie. For example, with the routes
+//! `/a/b` and `/{x}/c`, the path `/a/c` first follows `a`, and must then go back to try `{x}`.
 //!
-//! A walk needs no stack for this. Each node records its parent and the edge that leads to it, and the captures record
-//! where in the path each wildcard began.
+//! No stack is needed to go back. Each node records its parent and the edge that leads to it, and the recorded
+//! parameter values show where in the path each wildcard began.
 
 use std::ops::Range;
 
@@ -19,7 +20,7 @@ pub(super) struct BacktrackState {
     ///
     /// The first attempt at `{*b}` tries every possible end for its value. Starting `{*b}` later in the path would only
     /// try some of those ends again. So it is tried once, which keeps matching linear in the path's length.
-    middles_tried: Option<SmallVec<[u64; 2]>>,
+    catch_alls_tried: Option<SmallVec<[u64; 2]>>,
     /// `true` if matching has reached the end of the path, or has tried a catch-all that might reach it. If not, adding
     /// or removing a trailing slash cannot make the path match.
     pub(super) reached_path_end: bool,
@@ -31,9 +32,9 @@ pub(super) struct BacktrackState {
 impl BacktrackState {
     /// Records that the catch-all `middle` is being tried. Returns `false` if it follows another catch-all and has been
     /// tried already, since a second attempt would fail in the same way.
-    fn enter_once(&mut self, middle: &WildcardEdge) -> bool {
+    fn mark_catch_all_tried(&mut self, middle: &WildcardEdge) -> bool {
         let Some(tried_bit) = middle.tried_bit else { return true };
-        let words = self.middles_tried.get_or_insert_default();
+        let words = self.catch_alls_tried.get_or_insert_default();
         let (word, bit) = (tried_bit as usize / 64, 1 << (tried_bit % 64));
         words.resize(words.len().max(word + 1), 0);
         let is_first = words[word] & bit == 0;
@@ -50,7 +51,7 @@ impl BacktrackState {
         text: &[u8],
         span: Range<usize>,
     ) -> Option<bool> {
-        if edge.is_retried {
+        if edge.may_be_retried {
             let all = self.constraint_tests.get_or_insert_default();
             let own = all.iter().position(|(child, _)| *child == edge.child).unwrap_or_else(|| {
                 all.push((edge.child, 0));
@@ -78,11 +79,11 @@ impl<V> Trie<V> {
         spans: &mut CaptureSpans,
         state: &mut BacktrackState,
     ) -> Option<Position> {
-        let Position { node, mut at, mut captured } = stop;
-        if reason == StopReason::NeedsSearch {
+        let Position { node, mut at, mut capture_count } = stop;
+        if reason == StopReason::NeedsBinarySearch {
             let end = path.next_slash(at);
-            if let Some(child) = self.search_literals(node, &path.key[at + 1..end]) {
-                return Some(Position::new(child, end, captured));
+            if let Some(child) = self.search_literals(node, &path.comparable[at + 1..end]) {
+                return Some(Position::new(child, end, capture_count));
             }
         }
         let mut links = &self.links[node as usize];
@@ -90,7 +91,7 @@ impl<V> Trie<V> {
         loop {
             for edge in self.edges_in(&untried) {
                 state.reached_path_end |= edge.spans_segments;
-                if let Some(place) = edge.follow(at, captured, path, spans, state) {
+                if let Some(place) = edge.follow(at, capture_count, path, spans, state) {
                     return Some(place);
                 }
             }
@@ -103,17 +104,17 @@ impl<V> Trie<V> {
                 } else {
                     (1, 0)
                 };
-                let start = spans.start(captured - param_count);
+                let start = spans.start(capture_count - param_count);
                 // Before giving up on a catch-all, let it take one more segment.
                 if edge.wildcard.is_middle() {
                     if let Some(end) = edge.extend_catch_all(start, at, path, state) {
-                        spans.set(captured - 1, start..end);
-                        return Some(Position::new(edge.child, end, captured));
+                        spans.set(capture_count - 1, start..end);
+                        return Some(Position::new(edge.child, end, capture_count));
                     }
                 }
-                (at, captured) = (start - leading_len - 1, captured - param_count);
+                (at, capture_count) = (start - leading_len - 1, capture_count - param_count);
             } else {
-                at = path.key[..at].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
+                at = path.comparable[..at].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
             }
             links = parent;
         }
@@ -130,14 +131,14 @@ impl WildcardEdge {
         path: Path<'_>,
         state: &mut BacktrackState,
     ) -> Option<usize> {
-        while end < path.key.len() {
+        while end < path.comparable.len() {
             end = path.next_slash(end);
             let Wildcard::ConstrainedMiddle(constraint) = &self.wildcard else { return Some(end) };
             if state.accepts(self, constraint, path.text, start..end)? {
                 // This catch-all has a constraint, so it may now end earlier in the path than on a previous attempt. A
                 // later catch-all could then start earlier too, and match where it failed before. So forget which
                 // catch-alls have been tried.
-                state.middles_tried = None;
+                state.catch_alls_tried = None;
                 return Some(end);
             }
         }
@@ -145,56 +146,66 @@ impl WildcardEdge {
     }
 
     /// Matches this edge's wildcard against the path after the slash at offset `at`, and records the parameter values
-    /// in `spans`. `captured` is the number of values recorded so far. Returns the position after the edge, or `None`
-    /// if it does not match.
+    /// in `spans`. `capture_count` is the number of values recorded so far. Returns the position after the edge, or
+    /// `None` if it does not match.
     fn follow(
         &self,
         at: usize,
-        captured: usize,
+        capture_count: usize,
         path: Path<'_>,
         spans: &mut CaptureSpans,
         state: &mut BacktrackState,
     ) -> Option<Position> {
-        let (Path { key, text, .. }, start) = (path, at + 1);
-        let segment =
-            || (at < key.len()).then(|| start..path.next_slash(at)).filter(|span| !span.is_empty());
-        let may_catch_all = at < key.len() && text.get(start) != Some(&b'/');
+        let (Path { comparable, text, .. }, start) = (path, at + 1);
+        let segment = || {
+            (at < comparable.len())
+                .then(|| start..path.next_slash(at))
+                .filter(|span| !span.is_empty())
+        };
+        let may_catch_all = at < comparable.len() && text.get(start) != Some(&b'/');
         let mut rest_from = |start: usize, constraint: Option<&Constraint>| {
-            let accepts = |constraint| state.accepts(self, constraint, text, start..key.len());
-            let may_start = start <= key.len() && text.get(start) != Some(&b'/');
+            let accepts =
+                |constraint| state.accepts(self, constraint, text, start..comparable.len());
+            let may_start = start <= comparable.len() && text.get(start) != Some(&b'/');
             (may_start && constraint.map(accepts).is_none_or(|result| result == Some(true)))
-                .then_some(start..key.len())
+                .then_some(start..comparable.len())
         };
         let span = match &self.wildcard {
             Wildcard::Mixed(mixed) if mixed.takes_rest => {
-                key.get(start..).filter(|rest| rest.starts_with(mixed.leading_text()))?;
+                comparable.get(start..).filter(|rest| rest.starts_with(mixed.leading_text()))?;
                 rest_from(start + mixed.leading_text().len(), mixed.constraints[0].as_ref())?
             }
             Wildcard::Mixed(mixed) => {
                 let segment = segment()?;
-                mixed.split(&key[segment.clone()], &text[segment.clone()], |index, part| {
-                    spans.set(captured + index, start + part.start..start + part.end);
-                })?;
+                mixed.split(
+                    &comparable[segment.clone()],
+                    &text[segment.clone()],
+                    |index, part| {
+                        spans.set(capture_count + index, start + part.start..start + part.end);
+                    },
+                )?;
                 return Some(Position::new(
                     self.child,
                     segment.end,
-                    captured + mixed.constraints.len(),
+                    capture_count + mixed.constraints.len(),
                 ));
             }
             Wildcard::Constrained(constraint) => {
                 segment().filter(|span| constraint.accepts(&text[span.clone()]))?
             }
             Wildcard::Plain => segment()?,
-            Wildcard::Middle => segment().filter(|_| may_catch_all && state.enter_once(self))?,
+            Wildcard::Middle => {
+                segment().filter(|_| may_catch_all && state.mark_catch_all_tried(self))?
+            }
             Wildcard::ConstrainedMiddle(_) => {
                 segment().filter(|_| may_catch_all)?;
                 start..self.extend_catch_all(start, at, path, state)?
             }
             Wildcard::ConstrainedRest(constraint) => rest_from(start, Some(constraint))?,
             Wildcard::Rest => rest_from(start, None)?,
-            Wildcard::AfterPrefix => start..key.len(),
+            Wildcard::AfterPrefix => start..comparable.len(),
         };
-        spans.set(captured, span.clone());
-        Some(Position::new(self.child, span.end, captured + 1))
+        spans.set(capture_count, span.clone());
+        Some(Position::new(self.child, span.end, capture_count + 1))
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::literals::add_table;
+use super::literals::add_literal_table;
 use super::{NONE, Node, NodeLinks, Trie, WildcardEdge};
 use crate::matcher::pattern::{Literal, Segment, Wildcard};
 
@@ -66,7 +66,7 @@ impl<V> TrieBuilder<V> {
     /// The order of two wildcard edges, such as `{id:u64}` and a regular expression, can change when a third edge is
     /// present. The router has one trie for routes and one for the groups' prefixes. It calls this method so that both
     /// tries have the same edges at such a node, and therefore try them in the same order.
-    pub(crate) fn add_for_rank(&mut self, root: u32, shape: &[Segment]) {
+    pub(crate) fn add_edges_for_ordering(&mut self, root: u32, shape: &[Segment]) {
         let has_choice = |node: &BuilderNode<V>| matches!(node.wildcards, Children::Many(_));
         let competes = |&len: &usize| self.node_at(root, &shape[..len]).is_some_and(has_choice);
         if let Some(last) = (0..shape.len()).rfind(competes) {
@@ -150,7 +150,7 @@ impl<V> TrieBuilder<V> {
                 let tried_bit = if can_repeat { tried_bits.next() } else { None };
                 let spans_segments = wildcard.is_catch_all() || wildcard == Wildcard::AfterPrefix;
                 WildcardEdge {
-                    is_retried: is_under_middle[child as usize],
+                    may_be_retried: is_under_middle[child as usize],
                     spans_segments,
                     wildcard,
                     child,
@@ -180,7 +180,7 @@ impl<V> TrieBuilder<V> {
             });
             let simple_edge = best.filter(|edge| takes_rest || edge.wildcard == Wildcard::Plain);
             nodes[id] = Node {
-                literals: add_table(&mut slots, children, &mut nodes),
+                literals: add_literal_table(&mut slots, children, &mut nodes),
                 id: id as u32,
                 wildcard_child: simple_edge.map_or(NONE, |edge| edge.child),
                 takes_rest,

@@ -6,14 +6,14 @@
 
 use crate::matcher::path::read_zero_padded;
 
-/// The longest path segment that is fully covered by its first and last eight bytes, which [`WordReader::ends`]
+/// The longest path segment that is fully covered by its first and last eight bytes, which [`WordReader::end_words`]
 /// returns.
 pub(super) const MAX_LEN_IN_TWO_WORDS: usize = 16;
-/// The longest path segment that is fully covered by the four 8-byte words from [`WordReader::ends`] and
-/// [`WordReader::middle`].
+/// The longest path segment that is fully covered by the four 8-byte words from [`WordReader::end_words`] and
+/// [`WordReader::middle_words`].
 pub(super) const MAX_LEN_IN_FOUR_WORDS: usize = 32;
 
-/// Sixteen bytes of a segment, as returned by [`WordReader::ends`] or [`WordReader::middle`].
+/// Sixteen bytes of a segment, as returned by [`WordReader::end_words`] or [`WordReader::middle_words`].
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct WordPair(u64, u64);
 
@@ -75,7 +75,7 @@ impl<'a> WordReader<'a> {
     /// Returns the first and last eight bytes of a segment. Bytes beyond a short segment are zero, and so is the second
     /// word if the first holds the whole segment.
     #[inline(always)]
-    pub(super) fn ends(self, start: usize, len: usize) -> WordPair {
+    pub(super) fn end_words(self, start: usize, len: usize) -> WordPair {
         let (first, at) = self.word(start);
         let first = first.wrapping_shr(8 * (start - at) as u32);
         let (last, _) = self.word((start + len).wrapping_sub(8));
@@ -86,13 +86,13 @@ impl<'a> WordReader<'a> {
     /// Returns a segment's bytes 8 to 15, and the eight bytes before its last eight. The segment must be longer than
     /// [`MAX_LEN_IN_TWO_WORDS`].
     #[inline(always)]
-    pub(super) fn middle(self, start: usize, len: usize) -> WordPair {
+    pub(super) fn middle_words(self, start: usize, len: usize) -> WordPair {
         WordPair(self.word(start + 8).0, self.word(start + len - 16).0)
     }
 }
 
-/// Masks that clear the bytes outside a short segment from the two words that `WordReader::ends` reads. The index is
-/// the segment's length, and 9 stands for any greater length. A table lookup is used because an `if` on the length
+/// Masks that clear the bytes outside a short segment from the two words that `WordReader::end_words` reads. The index
+/// is the segment's length, and 9 stands for any greater length. A table lookup is used because an `if` on the length
 /// could become a mispredicted branch.
 const END_MASKS: [WordPair; 10] = {
     let (mut masks, mut len) = ([WordPair(u64::MAX, 0); 10], 0);

@@ -7,24 +7,24 @@ use super::hash::{LiteralTable, MAX_LEN_IN_FOUR_WORDS, MAX_LEN_IN_TWO_WORDS, Wor
 use super::{LiteralChild, NONE, Node, Trie};
 
 /// The number of hash multipliers that are tried for each table.
-const SEEDS_TRIED: u64 = 32;
+const MULTIPLIERS_TRIED: u64 = 32;
 /// The most children for which several hash multipliers are tried. With more children, nearly every multiplier has
 /// collisions, so the first one is used.
-const MAX_CHILDREN_FOR_SEED_SEARCH: usize = 128;
+const MAX_CHILDREN_FOR_MULTIPLIER_SEARCH: usize = 128;
 /// Tables are sparse, so that a multiplier without collisions is easy to find. A slot takes only four bytes.
 const SLOTS_PER_CHILD: usize = 8;
 
 /// The result of looking a segment up in a node's hash table.
-pub(super) enum ProbeResult<'t> {
+pub(super) enum LiteralLookup<'t> {
     Found(&'t Node),
     Absent,
-    NeedsSearch,
+    NeedsBinarySearch,
 }
 
 /// Builds the hash table for one node's literal `children`, and appends it to `slots`. Also copies each literal's
-/// length and first and last bytes into its child node, for fast comparison. Sets `needs_search` on a child whose
-/// literal is too long for that, or whose slot another child hashes to.
-pub(super) fn add_table(
+/// length and first and last bytes into its child node, for fast comparison. Sets `needs_binary_search` on a child
+/// whose literal is too long for that, or whose slot another child hashes to.
+pub(super) fn add_literal_table(
     slots: &mut Vec<u32>,
     children: &[LiteralChild],
     nodes: &mut [Node],
@@ -33,23 +33,24 @@ pub(super) fn add_table(
         return LiteralTable::EMPTY;
     }
     for (literal, child) in children {
-        let (node, len, spare) = (&mut nodes[*child as usize], literal.key().len(), &mut [0; 8]);
-        let reader = WordReader::new(literal.key(), spare);
-        (node.ends, node.len) = (reader.ends(0, len), len.try_into().unwrap_or(u8::MAX));
-        node.needs_search = len > MAX_LEN_IN_FOUR_WORDS;
+        let (node, len, spare) =
+            (&mut nodes[*child as usize], literal.comparable().len(), &mut [0; 8]);
+        let reader = WordReader::new(literal.comparable(), spare);
+        (node.end_words, node.len) = (reader.end_words(0, len), len.try_into().unwrap_or(u8::MAX));
+        node.needs_binary_search = len > MAX_LEN_IN_FOUR_WORDS;
         if len > MAX_LEN_IN_TWO_WORDS {
-            node.middle = reader.middle(0, len);
+            node.middle_words = reader.middle_words(0, len);
         }
     }
     let size = (SLOTS_PER_CHILD * (children.len() - 1)).max(2).next_power_of_two();
     let start = slots.len();
-    let hashes = children.iter().map(|(_, child)| nodes[*child as usize].ends.hash());
+    let hashes = children.iter().map(|(_, child)| nodes[*child as usize].end_words.hash());
     let lookup = table_with_fewest_collisions(start, size, hashes);
     slots.resize(start + size, NONE);
     for &(_, child) in children {
-        let slot = &mut slots[start + lookup.offset(nodes[child as usize].ends.hash())];
+        let slot = &mut slots[start + lookup.offset(nodes[child as usize].end_words.hash())];
         match nodes.get_mut(*slot as usize) {
-            Some(first) => first.needs_search = true,
+            Some(first) => first.needs_binary_search = true,
             None => *slot = child,
         }
     }
@@ -59,38 +60,44 @@ pub(super) fn add_table(
 impl<V> Trie<V> {
     /// Looks up the segment of `len` bytes at `start` among the literal children of `node`.
     #[inline(always)]
-    pub(super) fn probe(
+    pub(super) fn look_up_literal(
         &self,
         node: &Node,
         path: WordReader<'_>,
         start: usize,
         len: usize,
-    ) -> ProbeResult<'_> {
+    ) -> LiteralLookup<'_> {
         let table = &node.literals;
         if table.start == LiteralTable::EMPTY.start {
-            return ProbeResult::Absent;
+            return LiteralLookup::Absent;
         }
-        let ends = path.ends(start, len);
+        let ends = path.end_words(start, len);
         let slot = self.slots.get(table.start as usize + table.offset(ends.hash()));
         let Some(child) = slot.and_then(|&child| self.nodes.get(child as usize)) else {
-            return ProbeResult::Absent;
+            return LiteralLookup::Absent;
         };
-        if child.ends == ends && usize::from(child.len) == len {
+        if child.end_words == ends && usize::from(child.len) == len {
             if len <= MAX_LEN_IN_TWO_WORDS
-                || len <= MAX_LEN_IN_FOUR_WORDS && child.middle == path.middle(start, len)
+                || len <= MAX_LEN_IN_FOUR_WORDS
+                    && child.middle_words == path.middle_words(start, len)
             {
-                return ProbeResult::Found(child);
+                return LiteralLookup::Found(child);
             }
-            return ProbeResult::NeedsSearch;
+            return LiteralLookup::NeedsBinarySearch;
         }
-        if child.needs_search { ProbeResult::NeedsSearch } else { ProbeResult::Absent }
+        if child.needs_binary_search {
+            LiteralLookup::NeedsBinarySearch
+        } else {
+            LiteralLookup::Absent
+        }
     }
 
     /// Finds the literal child that equals `segment` by binary search. This bounds the cost of long literals and of
     /// hash collisions, even deliberate ones.
     pub(super) fn search_literals(&self, node: u32, segment: &[u8]) -> Option<u32> {
         let children = self.literals_of(node);
-        let found = children.binary_search_by(|(literal, _)| literal.key().cmp(segment)).ok()?;
+        let found =
+            children.binary_search_by(|(literal, _)| literal.comparable().cmp(segment)).ok()?;
         Some(children[found].1)
     }
 }
@@ -107,11 +114,11 @@ fn table_with_fewest_collisions(
         shift: 64 - size.ilog2(),
     };
     let mut best = (usize::MAX, seeded(0));
-    if hashes.len() == 1 || hashes.len() > MAX_CHILDREN_FOR_SEED_SEARCH {
+    if hashes.len() == 1 || hashes.len() > MAX_CHILDREN_FOR_MULTIPLIER_SEARCH {
         return best.1;
     }
-    for lookup in (0..SEEDS_TRIED).map(seeded) {
-        let mut taken = [false; SLOTS_PER_CHILD * MAX_CHILDREN_FOR_SEED_SEARCH];
+    for lookup in (0..MULTIPLIERS_TRIED).map(seeded) {
+        let mut taken = [false; SLOTS_PER_CHILD * MAX_CHILDREN_FOR_MULTIPLIER_SEARCH];
         let collides = |&hash: &u64| std::mem::replace(&mut taken[lookup.offset(hash)], true);
         let collisions = hashes.clone().filter(collides).count();
         if collisions < best.0 {
@@ -139,7 +146,7 @@ mod tests {
     #[test]
     fn literals_crafted_to_collide_all_match() {
         let ends =
-            |path: &str| WordReader::new(path.as_bytes(), &mut [0; 8]).ends(1, path.len() - 1);
+            |path: &str| WordReader::new(path.as_bytes(), &mut [0; 8]).end_words(1, path.len() - 1);
         let (mut builder, mut constraints) = (TrieBuilder::with_roots(1), Constraints::default());
         for number in 1..1 << 14 {
             assert!(ends(&colliding(number)) == ends(&colliding(0)));

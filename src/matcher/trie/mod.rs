@@ -45,9 +45,9 @@ type LiteralChild = (Literal, u32);
 #[repr(align(64))]
 struct Node {
     /// The first and last eight bytes of the literal that leads to this node.
-    ends: WordPair,
+    end_words: WordPair,
     /// For a literal longer than 16 bytes, the eight bytes after its first eight, and the eight before its last eight.
-    middle: WordPair,
+    middle_words: WordPair,
     /// The length of the literal, up to 255.
     len: u8,
     /// The hash table of this node's literal children.
@@ -62,7 +62,7 @@ struct Node {
     value: u32,
     /// `true` if a sibling hashes to this node's slot, or if this node's literal is longer than 32 bytes. A segment
     /// that hashes here but does not match must then be looked up by binary search.
-    needs_search: bool,
+    needs_binary_search: bool,
     /// `true` if this node or an ancestor has a wildcard edge that could still be tried when the path fails to match
     /// here.
     can_backtrack: bool,
@@ -96,15 +96,15 @@ impl<V> Trie<V> {
 struct WildcardEdge {
     wildcard: Wildcard,
     child: u32,
-    /// The index of this edge's bit in `BacktrackState::middles_tried`, which keeps a catch-all from being tried twice.
-    /// Set only for an unconstrained catch-all that follows another and is not last, such as `{*b}` in
+    /// The index of this edge's bit in `BacktrackState::catch_alls_tried`, which keeps a catch-all from being tried
+    /// twice. Set only for an unconstrained catch-all that follows another and is not last, such as `{*b}` in
     /// `/{*a}/x/{*b}/y`.
     tried_bit: Option<u32>,
     /// `true` if the edge may match more than one segment.
     spans_segments: bool,
     /// `true` if the edge is, or comes after, a catch-all in the middle of a pattern, as in `/{*dir}/edit/{id}`. The
     /// catch-all can take any number of segments, so matching one path may try this edge many times.
-    is_retried: bool,
+    may_be_retried: bool,
 }
 
 /// The result of [`Trie::walk`].
@@ -131,14 +131,14 @@ impl<R> WalkResult<R> {
     }
 }
 
-/// A walk's position in the trie and in the path.
+/// How far the matching of a path has got: the current trie node, and the current offset in the path.
 #[derive(Clone, Copy)]
 struct Position {
     node: u32,
     /// The offset of the slash before the next segment, or the path's length.
     at: usize,
     /// The number of parameter values captured so far.
-    captured: usize,
+    capture_count: usize,
 }
 
 /// The reason why `Trie::descend` stopped.
@@ -147,18 +147,18 @@ enum StopReason {
     /// The path has ended, or the next segment matches neither a literal nor the node's `wildcard_child`.
     DeadEnd,
     /// The next segment is long or its hash collides, so a binary search must compare it with the literals.
-    NeedsSearch,
+    NeedsBinarySearch,
 }
 
 impl Position {
     #[inline]
-    fn new(node: u32, at: usize, captured: usize) -> Self {
-        Self { node, at, captured }
+    fn new(node: u32, at: usize, capture_count: usize) -> Self {
+        Self { node, at, capture_count }
     }
 
     /// Returns `true` if nothing but a trailing slash is left of the path.
     #[inline]
-    fn is_near_end(self, path: Path<'_>) -> bool {
-        self.at + 1 >= path.key.len()
+    fn is_at_end_or_trailing_slash(self, path: Path<'_>) -> bool {
+        self.at + 1 >= path.comparable.len()
     }
 }

@@ -62,7 +62,8 @@ impl<const N: usize> CaptureSpans<N> {
         Some((packed & 0xFFFF) as usize..(packed >> 16) as usize)
     }
 
-    /// Returns the span of value `index`, if the spans were recorded with `set_copied_end`.
+    /// Returns the range of parameter value `index` in a separate string to which the values were copied. The ranges
+    /// must have been recorded with `set_copied_end`.
     #[inline]
     pub(crate) fn get_copied(&self, index: usize) -> Option<Range<usize>> {
         let end = |index: usize| (*self.0.get(index)? as usize).checked_sub(1);

@@ -5,13 +5,14 @@
 
 use super::backtrack::BacktrackState;
 use super::hash::WordReader;
-use super::literals::ProbeResult;
+use super::literals::LiteralLookup;
 use super::{CaptureSpans, Node, Position, StopReason, Trie, WalkResult};
 use crate::matcher::path::{MAX_PATH_LEN, Path};
 
 impl<V> Trie<V> {
-    /// Calls `offer` with the value and the captures of each pattern under `root` that matches `path`, best first,
-    /// until `offer` returns `Some`. The accepted pattern's captures are left in `spans`.
+    /// Finds each pattern under the node `root` that matches `path`, best first. Calls `offer` with the pattern's value
+    /// and the positions of its parameters in the path, until `offer` returns `Some`. The accepted pattern's parameter
+    /// positions are left in `spans`.
     #[inline(always)]
     pub(crate) fn walk<'t, R>(
         &'t self,
@@ -20,7 +21,9 @@ impl<V> Trie<V> {
         spans: &mut CaptureSpans,
         mut offer: impl FnMut(&'t V, &CaptureSpans) -> Option<R>,
     ) -> WalkResult<R> {
-        if path.key.len() > MAX_PATH_LEN || path.key.first().is_some_and(|&byte| byte != b'/') {
+        if path.comparable.len() > MAX_PATH_LEN
+            || path.comparable.first().is_some_and(|&byte| byte != b'/')
+        {
             return WalkResult::NoMatch;
         }
         let (node, stop, reason) = self.descend(Position::new(root, 0, 0), path, spans);
@@ -29,7 +32,7 @@ impl<V> Trie<V> {
             return WalkResult::Accepted(taken);
         }
         if reason == StopReason::DeadEnd && !node.can_backtrack {
-            return WalkResult::no_match(stop.is_near_end(path));
+            return WalkResult::no_match(stop.is_at_end_or_trailing_slash(path));
         }
         self.walk_with_backtracking(stop, reason, path, spans, offer)
     }
@@ -49,7 +52,7 @@ impl<V> Trie<V> {
     ) -> WalkResult<R> {
         let mut state = BacktrackState::default();
         loop {
-            state.reached_path_end |= stop.is_near_end(path);
+            state.reached_path_end |= stop.is_at_end_or_trailing_slash(path);
             let Some(next) = self.backtrack(stop, reason, path, spans, &mut state) else {
                 return WalkResult::no_match(state.reached_path_end);
             };
@@ -71,48 +74,49 @@ impl<V> Trie<V> {
         path: Path<'_>,
         spans: &mut CaptureSpans,
     ) -> (&Node, Position, StopReason) {
-        let (key, mut spare) = (path.key, [0; 8]);
-        let reader = WordReader::new(key, &mut spare);
-        let (mut node, mut start, mut captured) =
-            (&self.nodes[from.node as usize], from.at + 1, from.captured);
+        let (comparable, mut spare) = (path.comparable, [0; 8]);
+        let reader = WordReader::new(comparable, &mut spare);
+        let (mut node, mut start, mut capture_count) =
+            (&self.nodes[from.node as usize], from.at + 1, from.capture_count);
         // A bit mask of the upcoming segment ends, in which bit 0 is the offset `start`.
         let mut ends = path.segment_ends_after(from.at);
         let reason = loop {
             if ends == 0 {
-                if start > key.len() {
+                if start > comparable.len() {
                     break StopReason::DeadEnd;
                 }
                 ends = path.segment_ends_after(start - 1);
                 if ends == 0 {
-                    break StopReason::NeedsSearch;
+                    break StopReason::NeedsBinarySearch;
                 }
             }
             let len = ends.trailing_zeros() as usize;
-            node = match self.probe(node, reader, start, len) {
-                ProbeResult::Found(child) => child,
-                ProbeResult::Absent => {
+            node = match self.look_up_literal(node, reader, start, len) {
+                LiteralLookup::Found(child) => child,
+                LiteralLookup::Absent => {
                     let Some(child) = self.nodes.get(node.wildcard_child as usize) else {
                         break StopReason::DeadEnd;
                     };
                     if node.takes_rest {
                         if path.text.get(start) != Some(&b'/') {
-                            spans.set(captured, start..key.len());
-                            (node, start, captured) = (child, key.len() + 1, captured + 1);
+                            spans.set(capture_count, start..comparable.len());
+                            (node, start, capture_count) =
+                                (child, comparable.len() + 1, capture_count + 1);
                         }
                         break StopReason::DeadEnd;
                     }
                     if len == 0 {
                         break StopReason::DeadEnd;
                     }
-                    spans.set(captured, start..start + len);
-                    captured += 1;
+                    spans.set(capture_count, start..start + len);
+                    capture_count += 1;
                     child
                 }
-                ProbeResult::NeedsSearch => break StopReason::NeedsSearch,
+                LiteralLookup::NeedsBinarySearch => break StopReason::NeedsBinarySearch,
             };
             (start, ends) = (start + len + 1, ends >> 1 >> len);
         };
-        (node, Position::new(node.id, start - 1, captured), reason)
+        (node, Position::new(node.id, start - 1, capture_count), reason)
     }
 
     /// Returns the value of `node` if it has one and the whole path has been matched. In that case, also truncates
@@ -125,8 +129,9 @@ impl<V> Trie<V> {
         path: Path<'_>,
         spans: &mut CaptureSpans,
     ) -> Option<&V> {
-        let value = self.values.get(node.value as usize).filter(|_| stop.at == path.key.len())?;
-        spans.set_len(stop.captured);
+        let value =
+            self.values.get(node.value as usize).filter(|_| stop.at == path.comparable.len())?;
+        spans.set_len(stop.capture_count);
         Some(value)
     }
 }

@@ -32,7 +32,7 @@ pub(super) struct NeedsCheckResult {
     pub(super) problems: Vec<UnmetNeed>,
     /// The requirements of arguments that depend on an outer router, such as inherited `data`. A router that mounts
     /// this one checks them again.
-    pub(super) open_needs: Vec<Need>,
+    pub(super) needs_for_outer_router: Vec<Need>,
 }
 
 /// The route, mount, fallback, 404 or 405 whose handler or layers are being checked.
@@ -123,7 +123,7 @@ impl EndpointContext<'_> {
             cause,
             has_shared_fix,
         }));
-        findings.open_needs.push(Need { origin: Some(origin), ..need.clone() });
+        findings.needs_for_outer_router.push(Need { origin: Some(origin), ..need.clone() });
     }
 
     /// Returns the start of the error message, which names the handler or layer and its argument, as in "its handler

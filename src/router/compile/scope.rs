@@ -78,7 +78,7 @@ pub(super) struct Scope {
     pub(super) not_allowed_leaf: u32,
     pub(super) fallback: Option<FallbackScope>,
     /// The number of segments in the prefix of the nearest group with `format_errors`.
-    pub(super) format_depth: Option<usize>,
+    pub(super) formatter_prefix_depth: Option<usize>,
 }
 
 impl Scope {

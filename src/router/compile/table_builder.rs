@@ -33,7 +33,7 @@ pub(super) struct TableBuilder {
     pub(super) endpoints: Vec<RouteInfo>,
     pub(super) groups: Vec<GroupNode>,
     pub(super) names: HashMap<Box<str>, NamedRoute>,
-    pub(super) open_needs: Vec<Need>,
+    pub(super) needs_for_outer_router: Vec<Need>,
     pub(super) data_for_layers: DataForLayers,
     hosts: TrieBuilder<u32>,
     host_names: Vec<Option<Arc<str>>>,
@@ -57,7 +57,7 @@ impl TableBuilder {
             endpoints: Vec::new(),
             groups: Vec::new(),
             names: HashMap::new(),
-            open_needs: Vec::new(),
+            needs_for_outer_router: Vec::new(),
             data_for_layers: DataForLayers::default(),
             owned_prefixes: Vec::new(),
             hosts: TrieBuilder::with_roots(1),
@@ -144,7 +144,7 @@ impl TableBuilder {
         }
         routes.push(id);
         if let Some(spellings) = &mut self.spellings {
-            let folded: Vec<_> = shape.iter().map(Segment::folded).collect();
+            let folded: Vec<_> = shape.iter().map(Segment::to_lowercase).collect();
             let spellings = spellings.entry(root, &folded).get_or_insert_default();
             let spelling = spellings.entry(RouteSpelling::literal_bytes(shape));
             spelling.or_insert_with(|| RoutesAtShape::at(shape)).ids.push(id);
@@ -170,8 +170,10 @@ impl TableBuilder {
             );
             return problems.add(route, route.location(), advice);
         }
-        self.names
-            .insert(name.into(), NamedRoute { endpoint: id, root: scope.host_trie_root(), path });
+        self.names.insert(
+            name.into(),
+            NamedRoute { endpoint: id, host_trie_root: scope.host_trie_root(), path },
+        );
     }
 
     /// Inserts a group at its prefix, and reports a second fallback with the same prefix and conditions.
@@ -221,7 +223,7 @@ impl TableBuilder {
                 .entry(root, &under_prefix)
                 .get_or_insert_with(|| RoutesAtShape::at(&under_prefix));
             fence.ids.extend(fallback);
-            fence.is_owned |= group.owns_prefix;
+            fence.prefix_has_layers |= group.owns_prefix;
         }
         if group.owns_prefix {
             self.owned_prefixes.push((group.not_found, root, prefix.segments.clone()));
@@ -259,7 +261,7 @@ impl TableBuilder {
         constraints: Constraints,
     ) -> Table {
         for (_, root, shape) in &self.constrained_routes {
-            self.prefixes.add_for_rank(*root, shape);
+            self.prefixes.add_edges_for_ordering(*root, shape);
         }
         let competing = self.competing_fallbacks();
         let leaf = |routes| RouteLeaf::new(routes, &competing, &self.endpoints);
@@ -283,7 +285,7 @@ impl TableBuilder {
             groups: self.groups.into(),
             host_names: self.host_names,
             names: self.names,
-            open_needs: self.open_needs,
+            needs_for_outer_router: self.needs_for_outer_router,
             data_for_layers: self.data_for_layers.finish(),
             constraints,
             trailing_slash,

@@ -96,7 +96,8 @@ impl LeafService {
     /// Boxes a service so that `hook` runs on each request first.
     fn with_hook<S: HttpService>(hook: fn(&mut Request), service: S) -> Self {
         let target = crate::describe_service(&service);
-        let needs = DeclaredNeeds { list: target.open_needs(), ..DeclaredNeeds::default() };
+        let needs =
+            DeclaredNeeds { list: target.needs_for_outer_router(), ..DeclaredNeeds::default() };
         let service = BoxedService::with_request_hook(hook, service);
         Self { service, type_name: type_name::<S>(), target, needs }
     }

@@ -147,7 +147,7 @@ impl Engine {
             method: request.method(),
             host: authority(request),
             path: request.uri().path(),
-            checker: &ConditionChecker::of(request, None),
+            checker: &ConditionChecker::for_request(request, None),
         };
         let mut text = self.table.explain(&explained, &resolution);
         if self.stage == MatchStage::BeforeRouting {

@@ -48,7 +48,7 @@ fn resolve_with_conditions(
 ) -> Resolution {
     let preflight =
         preflight_method(request).map(|_| preflight_mode(table, request, extras.as_deref()));
-    let checker = ConditionChecker::of(request, preflight);
+    let checker = ConditionChecker::for_request(request, preflight);
     let resolution = resolve(table, request, extras.as_deref(), Some(&checker), spans);
     let (endpoint, details) = (resolution.endpoint, &table.endpoint(resolution.endpoint).details);
     *vary = checker.take_vary();
@@ -90,9 +90,10 @@ fn resolve(
     // If an outer router marked the request as a CORS preflight that failed a condition, treat it as one here too, even
     // if a layer has since changed its method or headers.
     let has_failed = extras.is_some_and(|extras| extras.is_failed_preflight);
-    let meets = &|conditions: &Conditions| !has_failed && preflight_meets(request, conditions);
+    let itself_meets_conditions =
+        &|conditions: &Conditions| !has_failed && preflight_meets(request, conditions);
     let asked_method = preflight_method(request).or_else(|| has_failed.then(|| method.clone()));
-    let preflight = asked_method.map(|method| PreflightInput { method, meets });
+    let preflight = asked_method.map(|method| PreflightInput { method, itself_meets_conditions });
     let input = RoutingInput {
         method,
         path,
@@ -121,12 +122,12 @@ fn preflight_method(request: &Request) -> Option<Method> {
 /// request. Otherwise conditions on headers are ignored.
 #[cold]
 fn preflight_mode(table: &Table, request: &Request, extras: Option<&MatchExtras>) -> PreflightMode {
-    let checker = ConditionChecker::of(request, Some(PreflightMode::HeedsItsList));
+    let checker = ConditionChecker::for_request(request, Some(PreflightMode::CheckListedHeaders));
     let resolution = resolve(table, request, extras, Some(&checker), &mut CaptureSpans::new());
     let endpoint = table.endpoint(resolution.endpoint);
     match endpoint.as_route().is_some() || endpoint.details.takes_any_path {
-        true => PreflightMode::HeedsItsList,
-        false => PreflightMode::Ignores,
+        true => PreflightMode::CheckListedHeaders,
+        false => PreflightMode::AssumeHeadersMatch,
     }
 }
 
@@ -157,8 +158,8 @@ fn outer_routers_agree(
     let Some(parent) = parent else { return true };
     // If a layer has rewritten the path, the mount's prefix cannot be recovered from it, so skip the check.
     let Some(prefix) = parent.uri.path().strip_suffix(path) else { return true };
-    let Some(prefixed) = other_path.after(prefix) else { return false };
-    let checker = parent.saved_head().map(ConditionChecker::resume);
+    let Some(prefixed) = other_path.with_prefix(prefix) else { return false };
+    let checker = parent.saved_head().map(ConditionChecker::for_saved_request);
     let outer_input = &RoutingInput { checker: checker.as_ref(), ..*input };
     let agrees = parent.table().leads_to(
         parent.endpoint,

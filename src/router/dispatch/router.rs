@@ -97,7 +97,7 @@ impl Router {
     /// Returns this router's types of `data`, and what its handlers still require. An outer router checks these when it
     /// mounts this one.
     pub(crate) fn summary(&self) -> RouterSummary {
-        let Table { endpoints, data_for_layers, open_needs, .. } = &*self.0.table;
+        let Table { endpoints, data_for_layers, needs_for_outer_router, .. } = &*self.0.table;
         let mut data_types = Vec::<DataType>::new();
         for endpoint in endpoints {
             let inner =
@@ -112,7 +112,7 @@ impl Router {
         RouterSummary {
             data_types,
             data_for_layers: data_for_layers.clone(),
-            open_needs: open_needs.clone(),
+            needs_for_outer_router: needs_for_outer_router.clone(),
         }
     }
 

@@ -7,7 +7,8 @@ use std::sync::Arc;
 #[derive(Clone, Copy)]
 pub(crate) struct DataType {
     id: TypeId,
-    /// The id of `Arc<T>`. Users often give `Arc<T>` and ask for `T`, or the reverse, and the error message says so.
+    /// The `TypeId` of `Arc<T>`, where `T` is this type. A common mistake is to give `Arc<T>` as `data` and ask for
+    /// `T`, or the reverse. This id lets the error message point that out.
     arc_id: TypeId,
     /// Returns the type's name. A function pointer is half the size of a `&str`, which keeps `Rejection` small.
     pub(crate) name: fn() -> &'static str,
@@ -46,7 +47,8 @@ pub(crate) fn arc_advice(given: &str) -> String {
 /// Removes the module paths from a type name: `a::B<c::D>` becomes `B<D>`.
 pub(crate) fn short_type_name(full: &str) -> String {
     let mut full = full.replace("::{{closure}}", "{closure}");
-    // An item that is declared inside a closure or an async function has its own name, so `{closure}` adds nothing.
+    // A type that is declared inside a closure or an async function is named like `f::{closure}::Item`. Remove the
+    // `{closure}` from such a path, and keep it only in the name of a closure itself.
     while full.contains("{closure}::") {
         full = full.replace("{closure}::", "::");
     }
@@ -58,13 +60,13 @@ pub(crate) fn short_type_name(full: &str) -> String {
 struct DataEntry {
     data_type: DataType,
     value: Arc<dyn Any + Send + Sync>,
-    /// A number that is equal for the values of one group or route, and greater for values that were declared further
-    /// in.
+    /// How deeply nested the group or route that declared the value is. Values from the same group have the same depth,
+    /// and those of an inner group or route have a greater one.
     depth: usize,
 }
 
-/// The values of a route and its groups, from the outermost group's to the route's own. A route that adds no value
-/// shares its group's list.
+/// The `data` values of a route and its groups, from the outermost group's to the route's own. A route with no `data`
+/// of its own shares its group's list. The crate also uses this type to store its internal settings by type.
 #[derive(Clone, Default)]
 pub struct DataList(Arc<[DataEntry]>);
 
@@ -114,8 +116,8 @@ impl DataList {
         self.0.iter().rfind(|entry| entry.data_type.id == TypeId::of::<T>())
     }
 
-    /// Returns how deeply nested the innermost value of type `T` is. The number is only meaningful when compared with
-    /// that of another type.
+    /// Returns the nesting depth of the group or route that declared the innermost value of type `T`. Compare the
+    /// depths of two types to find which was declared closer to the route.
     pub(crate) fn depth_of<T: 'static>(&self) -> Option<usize> {
         self.find::<T>().map(|entry| entry.depth)
     }
@@ -133,7 +135,8 @@ impl DataList {
         self.0.iter().filter_map(|entry| entry.value.downcast_ref())
     }
 
-    /// Returns the name of each type in the list once, at the position of its innermost value.
+    /// Returns the name of each type in the list, outermost first. If an inner group overrides a value, the type is
+    /// listed only once, at the inner position.
     pub(crate) fn type_names(&self) -> impl Iterator<Item = &'static str> {
         let is_last = |at: usize, own| self.types().skip(at + 1).all(|later| !later.is(own));
         let innermost = self.types().enumerate().filter(move |&(at, own)| is_last(at, own));

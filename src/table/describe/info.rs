@@ -35,8 +35,8 @@ pub struct RouteInfo {
     /// The names of the host's parameters, followed by the path's. Routes with the same names share one list.
     pub(crate) params: Arc<[Box<str>]>,
     pub(crate) kind: EndpointKind,
-    /// The kind of `format_errors` function in `details.internal_data`. Every request checks this, so it is stored here to save
-    /// a lookup.
+    /// Whether a `format_errors` function applies to this endpoint, and whether that function reads the request. The
+    /// function itself is in `details`. Every request checks its kind, so the kind is kept here to save a lookup.
     pub(crate) formatter_kind: FormatterKind,
     pub(crate) details: Arc<EndpointDetails>,
 }
@@ -66,7 +66,8 @@ pub(crate) enum EndpointTarget {
     Redirect,
     /// Any other tower service, which may have a router hidden inside it.
     Service,
-    /// A service with a check for `Router::new` to run, which fails with advice.
+    /// A service that has a check of its own configuration for `Router::new` to run. The check's error is a message
+    /// that says what to fix.
     CheckedService(Arc<dyn Fn() -> Result<(), String> + Send + Sync>),
     Router(Arc<RouterSummary>),
 }
@@ -76,10 +77,12 @@ pub(crate) enum EndpointTarget {
 pub(crate) struct RouterSummary {
     /// The types of all `data` in the router, and in the routers inside it.
     pub(crate) data_types: Vec<DataType>,
-    /// The types of `data` that no handler takes as an argument.
+    /// The types of `data` that no handler of the mounted router takes as an argument, and that may therefore be meant
+    /// for a layer.
     pub(crate) data_for_layers: Vec<DataType>,
-    /// The requirements of handlers' arguments that cannot be checked until the router is mounted.
-    pub(crate) open_needs: Vec<Need>,
+    /// The requirements of the mounted router's handlers that the outer router must check, such as a `Data<T>` whose
+    /// value the outer router is expected to supply.
+    pub(crate) needs_for_outer_router: Vec<Need>,
 }
 
 impl EndpointTarget {
@@ -91,8 +94,8 @@ impl EndpointTarget {
         if let Self::Router(router) = self { Some(router) } else { None }
     }
 
-    pub(crate) fn open_needs(&self) -> Vec<Need> {
-        self.router().map(|router| router.open_needs.clone()).unwrap_or_default()
+    pub(crate) fn needs_for_outer_router(&self) -> Vec<Need> {
+        self.router().map(|router| router.needs_for_outer_router.clone()).unwrap_or_default()
     }
 }
 
@@ -121,9 +124,11 @@ pub(crate) struct EndpointDetails {
     /// A mask in which bit `n` is set if path parameter `n` has no constraint.
     pub(crate) unconstrained_mask: u32,
     /// `true` for a route with a catch-all, a mount or a user's fallback. Any of these may pass the path to a file
-    /// server, so ambiguous paths are rejected for them.
+    /// server. So a request gets a 400 if a file server could take its path for that of another route, as with
+    /// `/admin%2Fsecret`.
     pub(crate) takes_any_path: bool,
-    /// Data that the axum adapter computes once for this route.
+    /// A cache in which the axum adapter stores what it derives from this route's pattern, so that it does so only
+    /// once.
     #[cfg(feature = "axum")]
     pub(crate) adapter_cache: std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
 }
@@ -247,7 +252,8 @@ impl RouteInfo {
         Some(self).filter(|endpoint| endpoint.kind != EndpointKind::Group)
     }
 
-    /// Returns the layers that this endpoint's requests pass. Those from `layer_each` wrap only routes and mounts.
+    /// Returns the layers that a request to this endpoint passes through. Layers from `layer_each` wrap only routes and
+    /// mounts, so they are left out for a group's 404, 405 or fallback.
     pub(crate) fn passed_layers(&self) -> impl Iterator<Item = &LayerInfo> {
         self.details.layers.iter().filter(|layer| self.as_route().is_some() || !layer.is_per_route)
     }

@@ -18,7 +18,8 @@ pub(crate) struct LayerInfo {
     pub(crate) signature: Option<Arc<LayerSignature>>,
 }
 
-/// The arguments of a layer from `provide`, `around` or `provided_by`, and the type that it provides.
+/// Describes a layer from `provide`, `around` or `provided_by`: the arguments that its function takes, and the type of
+/// the value that it gives to handlers as `Provided<T>`.
 #[derive(Default)]
 pub struct LayerSignature {
     /// The call that made the layer, such as `provide(login)`.
@@ -38,7 +39,8 @@ impl LayerInfo {
     }
 }
 
-/// Prints the label. A provider with a name is followed by its function, as in `auth: provide(login)`.
+/// Prints the layer's label. A layer that has both a name and a known function prints both, as in
+/// `auth: provide(login)`.
 impl fmt::Display for LayerInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.signature.as_ref().filter(|_| self.is_named) {

@@ -29,7 +29,8 @@ impl DeclaredParam {
 pub(crate) enum Requirement {
     /// The route must have `data` of this type.
     Data(DataType),
-    /// An earlier layer must provide a value of this type.
+    /// A layer that runs earlier, such as one from `middleware::provide`, must put a value of this type into the
+    /// request.
     Provided(DataType),
     /// The route's parameters must fit the argument's type. The function returns a message for each mismatch.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
@@ -43,25 +44,29 @@ pub(crate) enum Requirement {
     Readable(fn() -> Option<&'static str>),
 }
 
-/// A requirement, together with the handler's argument that has it.
+/// One thing that a handler's argument requires of its route, such as `data` of some type, together with the name of
+/// that argument.
 #[derive(Clone)]
 pub(crate) struct Need {
-    /// The type name of the handler's argument. The requirement may come from a part of that argument.
+    /// The type name of the handler's argument, for error messages. The requirement itself may come from an element of
+    /// a tuple, or from one of the argument's `Needs`.
     pub(crate) argument: &'static str,
     pub(crate) requirement: Requirement,
-    /// The route that has the requirement. This is set when the handler's own router is built, so that an outer router
-    /// which mounts that one can name the route in its errors.
+    /// The route whose handler has the requirement. It is set if the requirement is left for an outer router to check
+    /// when it mounts the handler's router, so that the outer router's error can name the route.
     pub(crate) origin: Option<NeedOrigin>,
 }
 
-/// The route in a mounted router that a [`Need`] comes from.
+/// Identifies the route, inside a mounted router, whose handler or layer has a [`Need`]. The outer router names this
+/// route in its error messages.
 #[derive(Clone)]
 pub(crate) struct NeedOrigin {
     pub(crate) route: Arc<str>,
     pub(crate) location: &'static Location<'static>,
     /// The label of the route's layer that has the need, or `None` if the handler has it.
     pub(crate) layer: Option<Arc<str>>,
-    /// The parameters of the mounts that lead to the route so far, followed by the route's own.
+    /// The parameters that the route's handler will receive: those in the prefixes of the mounts that are known so far,
+    /// followed by the route's own.
     pub(crate) params: Arc<[DeclaredParam]>,
 }
 

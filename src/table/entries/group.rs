@@ -1,6 +1,6 @@
 //! The tree of groups, and the groups that share a prefix.
 
-use super::siblings::Siblings;
+use super::siblings::ConditionalEndpoints;
 use crate::table::RouteInfo;
 
 /// One group in the tree of groups. Groups are numbered depth first, so a group's descendants are a range of ids.
@@ -9,14 +9,17 @@ pub(crate) struct GroupNode {
     /// One past the id of the group's last descendant.
     pub(crate) end: u32,
     /// `true` if the group is nested under a prefix and has layers. Every request under that prefix must then pass
-    /// those layers.
+    /// through those layers, even one that matches no route, such as `/admin/typo`.
     pub(crate) owns_prefix: bool,
     pub(crate) has_layer_each: bool,
-    /// The number of segments in the prefix of the group whose `format_errors` applies to this group.
-    pub(crate) format_depth: Option<usize>,
+    /// The number of segments in the prefix of the group whose `format_errors` applies to this group, such as 1 for
+    /// `/api`. `None` if no `format_errors` applies. If two formatters could apply to a 404, the one with the longer
+    /// prefix is used.
+    pub(crate) formatter_prefix_depth: Option<usize>,
     /// The endpoint that responds with this group's 404.
     pub(crate) not_found: u32,
-    /// The endpoint that responds with this group's 405, and with any other `RouterResponse` that belongs to no route.
+    /// The endpoint through which the router sends this group's 405. Other responses that belong to no single route,
+    /// such as a 406 or a 415, use it too.
     pub(crate) not_allowed: u32,
     pub(crate) fallback: Option<Fallback>,
 }
@@ -26,7 +29,8 @@ pub(crate) struct GroupNode {
 pub(crate) struct Fallback {
     /// The group that declared the fallback.
     pub(crate) group: u32,
-    /// The endpoint that calls the fallback through the inner group's layers.
+    /// The endpoint that calls the fallback. Each group has its own, so that the request passes through that group's
+    /// layers even if an outer group declared the fallback.
     pub(crate) endpoint: u32,
 }
 
@@ -34,12 +38,13 @@ pub(crate) struct Fallback {
 pub(crate) struct PrefixGroups {
     /// The ids of the groups, in ascending order.
     pub(crate) groups: Vec<u32>,
-    /// The groups that have [`GroupNode::owns_prefix`] set.
-    pub(crate) owners: Vec<u32>,
+    /// Those of `groups` that are nested under this prefix and have layers. Every request under the prefix must pass
+    /// through their layers.
+    pub(crate) groups_with_layers: Vec<u32>,
     /// The group that declared a fallback at this prefix. Used only if `conditional_fallbacks` is `None`.
     pub(crate) fallback: Option<u32>,
     /// All the fallbacks declared at this prefix, if any of them has conditions.
-    pub(crate) conditional_fallbacks: Option<Box<Siblings>>,
+    pub(crate) conditional_fallbacks: Option<Box<ConditionalEndpoints>>,
 }
 
 impl PrefixGroups {
@@ -49,9 +54,14 @@ impl PrefixGroups {
         let ids = Vec::from_iter(groups.iter().filter_map(declared_by).map(|own| own.endpoint));
         let has_conditions = ids.iter().any(|&id| endpoints[id as usize].has_conditions());
         Self {
-            owners: groups.iter().copied().filter(|&id| nodes[id as usize].owns_prefix).collect(),
+            groups_with_layers: groups
+                .iter()
+                .copied()
+                .filter(|&id| nodes[id as usize].owns_prefix)
+                .collect(),
             fallback: groups.iter().find_map(declared_by).map(|own| own.group),
-            conditional_fallbacks: has_conditions.then(|| Siblings::of_fallbacks(&ids, endpoints)),
+            conditional_fallbacks: has_conditions
+                .then(|| ConditionalEndpoints::of_fallbacks(&ids, endpoints)),
             groups,
         }
     }

@@ -1,15 +1,16 @@
 //! The values in the trie of routes, which choose a route by a request's method and conditions.
 //!
-//! Most values hold the routes of one shape. The others are *prefix boundaries*. A group that has a fallback or layers
-//! gets a boundary that ranks below everything else under its prefix. A request that reaches the boundary stops
-//! there, so `/admin/typo` cannot match a route such as `/{*rest}` outside the group `/admin`.
+//! Most values hold the routes whose patterns differ only in their parameter names. The other values are *prefix
+//! boundaries*. A group that has a fallback or layers gets a boundary, which matches every path under the group's
+//! prefix and is tried after all the group's routes. Matching stops at the boundary, so `/admin/typo` cannot match a
+//! route such as `/{*rest}` outside the group `/admin`.
 
 use std::collections::HashMap;
 
 use http::{HeaderMap, Method};
 
 use super::allow::{UNCOMMON, method_index};
-use super::siblings::{Sibling, Siblings};
+use super::siblings::{ConditionalEndpoint, ConditionalEndpoints};
 use crate::matcher::condition::{ConditionChecker, FailedCondition};
 use crate::matcher::pattern::{Segment, Wildcard};
 use crate::table::RouteInfo;
@@ -18,17 +19,20 @@ const NO_ROUTE: u32 = u32::MAX;
 
 type RouteIds = smallvec::SmallVec<[u32; 4]>;
 
-/// Maps a mount or a route on `prefix/{*rest}` to the fallbacks of that prefix that have more conditions, and so rank
-/// above it.
+/// Maps the id of a mount, or of a route on `prefix/{*rest}`, to the fallbacks at the same prefix that have more
+/// conditions than it has. Both match every path under the prefix, and such a fallback wins if the request meets its
+/// conditions.
 pub(crate) type CompetingFallbacks = HashMap<u32, RouteIds>;
 
-/// The endpoints that are collected for one shape while the trie is built. They become a [`RouteLeaf`].
+/// The endpoints that are collected for one trie node while `Router::new` runs. Their patterns differ at most in
+/// parameter names, like `/users/{id}` and `/users/{name}`. They are then converted to a [`RouteLeaf`].
 pub(crate) struct RoutesAtShape {
-    /// The routes with this shape or, for a prefix boundary, the fallbacks of the prefix.
+    /// The endpoint ids of the routes at this node. If the node marks the end of matching under a group's prefix, these
+    /// are the fallbacks of that prefix instead.
     pub(crate) ids: RouteIds,
-    /// `true` for the boundary of a group that has layers. Such a boundary stops every request, whatever the
-    /// conditions of the fallbacks.
-    pub(crate) is_owned: bool,
+    /// `true` if this node marks the prefix of a group that has layers. No request under that prefix may then match a
+    /// route outside the group, whatever conditions the group's fallbacks have.
+    pub(crate) prefix_has_layers: bool,
     kind: ShapeKind,
 }
 
@@ -39,7 +43,7 @@ enum ShapeKind {
     /// `/prefix/{*rest}`
     PrefixedCatchAll,
     PrefixBoundary,
-    /// Any other shape. A mount at `/prefix` is stored under two shapes: `/prefix` is of this kind, and
+    /// Any other pattern. A mount at `/prefix` is stored under two patterns: `/prefix` is of this kind, and
     /// `/prefix/{*rest}` is a `PrefixedCatchAll`.
     Other,
 }
@@ -52,28 +56,35 @@ impl RoutesAtShape {
             [.., Segment::Wildcard(Wildcard::AfterPrefix)] => ShapeKind::PrefixBoundary,
             _ => ShapeKind::Other,
         };
-        Self { ids: RouteIds::new(), is_owned: false, kind }
+        Self { ids: RouteIds::new(), prefix_has_layers: false, kind }
     }
 }
 
-/// The routes of one shape, or a prefix boundary, which stops requests from leaving a group's prefix.
+/// The value at one node of the trie of routes. Usually it holds the routes for one pattern, such as `GET /users/{id}`
+/// and `PUT /users/{id}`, and chooses among them by method.
+///
+/// A value with no routes is a *prefix boundary*. It ends the search for a path under a group's prefix, so that
+/// `/admin/typo` cannot match `/{*rest}` outside the group `/admin`.
 #[repr(align(64))]
 pub(crate) struct RouteLeaf {
-    /// The route for each common method, or `NO_ROUTE`. A GET route is also entered for HEAD, and an any-method route
-    /// for every method that is left. All entries are `NO_ROUTE` if `conditional` is set.
+    /// The route's id for each common method, or `NO_ROUTE`. A GET route also fills the entry for HEAD, and an
+    /// any-method route fills every remaining entry. If `conditional` is set, all entries are `NO_ROUTE`, since the
+    /// method alone does not decide.
     by_method: [u32; UNCOMMON],
-    /// All the routes with this shape. Empty for a prefix boundary.
+    /// The endpoint ids of all the routes at this trie node. Empty if the node only marks a group's prefix.
     pub(crate) routes: RouteIds,
     conditional: Option<Box<ConditionalLeaf>>,
-    /// For a prefix boundary, `true` if the prefix has a fallback, and `false` if it has only layers.
+    /// If this node marks a group's prefix, whether that group has a fallback rather than only layers. `false` for a
+    /// node with routes.
     pub(crate) has_fallback: bool,
 }
 
-/// The endpoints of a leaf whose result depends on a request's headers or query.
+/// The routes or fallbacks at one trie node, when conditions on the request's headers or query decide among them.
 enum ConditionalLeaf {
     Routes(ConditionalRoutes),
-    /// A prefix boundary that stops only the requests that one of these fallbacks matches.
-    Boundary(Box<Siblings>),
+    /// The fallbacks at a group's prefix, some of which have conditions. The search for a route stops at this prefix
+    /// only if the request meets the conditions of one of them.
+    Boundary(Box<ConditionalEndpoints>),
 }
 
 impl RouteLeaf {
@@ -85,8 +96,8 @@ impl RouteLeaf {
         let is_conditional = |id: &u32| endpoints[*id as usize].has_conditions();
         let (mut by_method, mut conditional) = ([NO_ROUTE; UNCOMMON], None);
         if shape.kind == ShapeKind::PrefixBoundary {
-            if !shape.is_owned && shape.ids.iter().any(is_conditional) {
-                let fallbacks = Siblings::of_fallbacks(&shape.ids, endpoints);
+            if !shape.prefix_has_layers && shape.ids.iter().any(is_conditional) {
+                let fallbacks = ConditionalEndpoints::of_fallbacks(&shape.ids, endpoints);
                 conditional = Some(Box::new(ConditionalLeaf::Boundary(fallbacks)));
             }
             let has_fallback = !shape.ids.is_empty();
@@ -106,7 +117,8 @@ impl RouteLeaf {
         self.routes.is_empty()
     }
 
-    /// Returns the leaf's routes or, for a boundary that depends on conditions, its fallbacks.
+    /// Returns the ids of the routes at this trie node. If the node marks a prefix whose fallbacks have conditions,
+    /// returns the ids of those fallbacks.
     pub(crate) fn endpoints(&self) -> Vec<u32> {
         match self.conditional.as_deref() {
             Some(ConditionalLeaf::Boundary(fallbacks)) => fallbacks.endpoints().collect(),
@@ -114,7 +126,8 @@ impl RouteLeaf {
         }
     }
 
-    /// Returns the leaf's routes if the choice among them depends on conditions.
+    /// Returns the routes at this trie node if conditions are needed to choose among them, and `None` if the method
+    /// alone decides.
     pub(crate) fn conditional_routes(&self) -> Option<&ConditionalRoutes> {
         match self.conditional.as_deref()? {
             ConditionalLeaf::Routes(routes) => Some(routes),
@@ -122,18 +135,21 @@ impl RouteLeaf {
         }
     }
 
-    /// Returns `true` if this leaf is a prefix boundary that stops the request.
+    /// Returns `true` if the search for a route must stop here, because this node marks the prefix of a group whose
+    /// layers or fallback must get the request.
     #[inline]
-    pub(crate) fn ends_walk(&self, checker: Option<&ConditionChecker<'_>>) -> bool {
+    pub(crate) fn stops_route_search(&self, checker: Option<&ConditionChecker<'_>>) -> bool {
         match self.conditional.as_deref().zip(checker) {
             Some((ConditionalLeaf::Boundary(fallbacks), checker)) => fallbacks.any_matches(checker),
             Some((ConditionalLeaf::Routes(_), _)) | None => self.is_boundary(),
         }
     }
 
-    /// Chooses this leaf's route for a request. Returns `Some(Some(route))` if there is one, `Some(None)` if the leaf
-    /// is a prefix boundary that stops the request, and `None` if the trie's walk should continue. Without a `checker`,
-    /// the request is taken to have no headers and no query.
+    /// Chooses a route at this trie node for a request. Returns `Some(Some(id))` if a route matches, and `None` if the
+    /// search should go on to the next matching pattern. Returns `Some(None)` if the search must stop with no route,
+    /// because this node marks the prefix of a group whose layers or fallback must get the request.
+    ///
+    /// Without a `checker`, the request is taken to have no headers and no query.
     #[inline(always)]
     pub(crate) fn select(
         &self,
@@ -162,7 +178,7 @@ impl RouteLeaf {
         }
         match self.conditional_routes().zip(checker) {
             Some((routes, checker)) => routes.choose(method, checker).map(Some),
-            None if self.is_boundary() => self.ends_walk(checker).then_some(None),
+            None if self.is_boundary() => self.stops_route_search(checker).then_some(None),
             None if method_index(method) == UNCOMMON => {
                 let has_method = |&id: &u32| endpoints[id as usize].method() == Some(method);
                 let exact = self.routes.iter().copied().find(has_method);
@@ -195,20 +211,22 @@ fn any_method_route(routes: &[u32], endpoints: &[RouteInfo]) -> Option<u32> {
     any.min_by_key(|&id| endpoints[id as usize].is_mount())
 }
 
-/// The routes of one shape, grouped by method, for a leaf at which some route has conditions.
+/// The routes for one pattern, grouped by method, when at least one of them has conditions.
 pub(crate) struct ConditionalRoutes {
-    by_method: Vec<(Method, Siblings)>,
-    /// The any-method routes, and then the mounts whose prefix is exactly this shape.
-    any_method: Vec<Siblings>,
+    by_method: Vec<(Method, ConditionalEndpoints)>,
+    /// The routes that accept every method, in the order in which they are tried: first the any-method routes, and then
+    /// the mounts whose prefix is exactly this pattern.
+    any_method: Vec<ConditionalEndpoints>,
     is_root_catch_all: bool,
 }
 
 impl ConditionalRoutes {
     fn new(shape: &RoutesAtShape, competing: &CompetingFallbacks, endpoints: &[RouteInfo]) -> Self {
-        let mut by_method = Vec::<(Method, Vec<Sibling>)>::new();
+        let mut by_method = Vec::<(Method, Vec<ConditionalEndpoint>)>::new();
         let (mut any_method, mut mounts) = (Vec::new(), Vec::new());
         for &id in &shape.ids {
-            let sibling = Sibling::new(id, competing.get(&id).map_or(&[], |ids| ids), endpoints);
+            let sibling =
+                ConditionalEndpoint::new(id, competing.get(&id).map_or(&[], |ids| ids), endpoints);
             let route = &endpoints[id as usize];
             match route.method() {
                 Some(method) => match by_method.iter_mut().find(|(other, _)| other == method) {
@@ -221,15 +239,18 @@ impl ConditionalRoutes {
         }
         let any_method = [any_method, mounts].into_iter().filter(|all| !all.is_empty());
         Self {
-            by_method: by_method.into_iter().map(|(key, all)| (key, Siblings::new(all))).collect(),
-            any_method: any_method.map(Siblings::new).collect(),
+            by_method: by_method
+                .into_iter()
+                .map(|(key, all)| (key, ConditionalEndpoints::new(all)))
+                .collect(),
+            any_method: any_method.map(ConditionalEndpoints::new).collect(),
             is_root_catch_all: shape.kind == ShapeKind::RootCatchAll,
         }
     }
 
     /// Returns the routes that were declared for `method` and then, if it is HEAD, the routes for GET.
     #[inline]
-    fn declared_for(&self, method: &Method) -> impl Iterator<Item = &Siblings> {
+    fn declared_for(&self, method: &Method) -> impl Iterator<Item = &ConditionalEndpoints> {
         let find = |method: &Method| self.by_method.iter().find(|(other, _)| other == method);
         let get = (method == Method::HEAD).then(|| find(&Method::GET)).flatten();
         find(method).into_iter().chain(get).map(|(_, siblings)| siblings)
@@ -240,8 +261,9 @@ impl ConditionalRoutes {
         self.declared_for(method).chain(&self.any_method).find_map(|set| set.choose(checker))
     }
 
-    /// Returns the routes whose methods belong in the `Allow` header: those whose conditions the request meets. A route
-    /// for one method also counts if only its media type fails, since a request with that method could send another.
+    /// Returns the routes whose methods belong in the `Allow` header of a 405: those whose conditions the request
+    /// meets. A route that fails only on `Accept` or `Content-Type` is included too, unless it accepts every method. A
+    /// client that switches to that route's method may well send other media types.
     pub(crate) fn allowed_routes(&self, checker: &ConditionChecker<'_>) -> RouteIds {
         let exact = self.by_method.iter().flat_map(|(_, siblings)| siblings.evaluate(checker));
         let exact = exact.filter(|(_, rank)| !matches!(rank, Err(FailedCondition::Other)));

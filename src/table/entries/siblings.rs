@@ -8,43 +8,45 @@ use crate::table::RouteInfo;
 /// The rank of an endpoint whose conditions a request meets, or else the condition that it fails.
 type Evaluation<'s> = Result<ConditionRank, FailedCondition<'s>>;
 
-/// Routes with the same shape and method, or fallbacks with the same prefix, that differ only in their conditions.
-pub(crate) struct Siblings {
+/// A set of routes with the same pattern and method, or of fallbacks with the same prefix, that differ only in their
+/// conditions.
+pub(crate) struct ConditionalEndpoints {
     /// The endpoints, best first. Only the request's `Accept` header can change this order.
-    members: Box<[Sibling]>,
+    members: Box<[ConditionalEndpoint]>,
     /// The headers that any member's conditions read. All the members' responses get this same `Vary`.
     vary: Vary,
     /// `true` if a member has an `accepts` condition, so that the first member that matches may not be the best.
     has_accepts: bool,
 }
 
-/// One route or fallback in a set of [`Siblings`].
-pub(super) struct Sibling {
+/// One route or fallback in a set of [`ConditionalEndpoints`].
+pub(super) struct ConditionalEndpoint {
     endpoint: u32,
     conditions: Conditions,
     /// For a mount or a route on `prefix/{*rest}`, the fallbacks of that prefix that have more conditions. If one of
     /// them matches a request, this route does not.
-    competing_fallbacks: Option<Box<Siblings>>,
-    /// `true` for a fallback with a custom or media type condition, which cannot be checked against the headers that
-    /// a CORS preflight lists. Such a fallback is skipped at first, so that it does not take preflights from other
-    /// routes.
-    yields_preflights: bool,
+    competing_fallbacks: Option<Box<ConditionalEndpoints>>,
+    /// `true` for a fallback with a `custom`, `accepts` or `content_type` condition. A CORS preflight does not show
+    /// whether the real request will meet such a condition. So the first attempt to route a preflight skips this
+    /// fallback, which would otherwise capture preflights that are meant for other routes.
+    is_skipped_for_preflights: bool,
 }
 
-impl Sibling {
+impl ConditionalEndpoint {
     pub(super) fn new(endpoint: u32, competing: &[u32], endpoints: &[RouteInfo]) -> Self {
         let info = &endpoints[endpoint as usize];
         let conditions = info.details.conditions.clone();
-        let yields_preflights =
+        let is_skipped_for_preflights =
             info.as_route().is_none() && !conditions.are_all_on_header_or_query();
-        let competing_fallbacks =
-            (!competing.is_empty()).then(|| Siblings::of_fallbacks(competing, endpoints));
-        Self { endpoint, conditions, competing_fallbacks, yields_preflights }
+        let competing_fallbacks = (!competing.is_empty())
+            .then(|| ConditionalEndpoints::of_fallbacks(competing, endpoints));
+        Self { endpoint, conditions, competing_fallbacks, is_skipped_for_preflights }
     }
 
     #[inline(always)]
     fn evaluate(&self, checker: &ConditionChecker<'_>) -> Evaluation<'_> {
-        if self.yields_preflights && checker.preflight() == Some(PreflightMode::HeedsItsList)
+        if self.is_skipped_for_preflights
+            && checker.preflight() == Some(PreflightMode::CheckListedHeaders)
             || self.competing_fallbacks.as_ref().is_some_and(|others| others.any_matches(checker))
         {
             return Err(FailedCondition::Other);
@@ -53,8 +55,8 @@ impl Sibling {
     }
 }
 
-impl Siblings {
-    pub(super) fn new(mut members: Vec<Sibling>) -> Self {
+impl ConditionalEndpoints {
+    pub(super) fn new(mut members: Vec<ConditionalEndpoint>) -> Self {
         members.sort_by(|a, b| a.conditions.rank().cmp(&b.conditions.rank()));
         let mut vary = Vary::default();
         members.iter().for_each(|member| vary.add(&member.conditions.vary()));
@@ -65,7 +67,9 @@ impl Siblings {
 
     /// Creates the set from the endpoint ids of some fallbacks.
     pub(super) fn of_fallbacks(ids: &[u32], endpoints: &[RouteInfo]) -> Box<Self> {
-        Box::new(Self::new(ids.iter().map(|&id| Sibling::new(id, &[], endpoints)).collect()))
+        Box::new(Self::new(
+            ids.iter().map(|&id| ConditionalEndpoint::new(id, &[], endpoints)).collect(),
+        ))
     }
 
     pub(super) fn endpoints(&self) -> impl Iterator<Item = u32> {

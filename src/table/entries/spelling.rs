@@ -4,16 +4,18 @@ use super::RouteLeaf;
 use crate::matcher::pattern::{Literal, Segment};
 use crate::matcher::trie::CaptureSpans;
 
-/// The routes of one shape, with their literal text in its original case.
+/// The routes for one pattern, and that pattern's literal text in its original letter case. `fix_path` uses this to
+/// redirect `/DOCS` to `/docs`.
 pub(crate) struct RouteSpelling {
     pub(crate) leaf: RouteLeaf,
     literal_bytes: Box<[u8]>,
 }
 
 impl RouteSpelling {
-    /// Returns the slashes and literal text of `shape`, without its parameters: `/Users/{id}.json` gives `/Users/.json`.
+    /// Returns the slashes and literal text of a pattern's segments, without its parameters: `/Users/{id}.json` gives
+    /// `/Users/.json`.
     pub(crate) fn literal_bytes(shape: &[Segment]) -> Box<[u8]> {
-        let bytes_of = |segment| Segment::literals(segment).iter().flat_map(Literal::key);
+        let bytes_of = |segment| Segment::literals(segment).iter().flat_map(Literal::comparable);
         shape.iter().flat_map(|segment| b"/".iter().chain(bytes_of(segment))).copied().collect()
     }
 
@@ -21,8 +23,11 @@ impl RouteSpelling {
         Self { leaf, literal_bytes }
     }
 
-    /// Returns the path `raw` with its literal text in the case that the route has. Parameter values, which `spans`
-    /// locates in `decoded`, and all bytes that are already right keep their spelling and their percent-escapes.
+    /// Rewrites the request path `raw` so that its literal text has the letter case of the route's pattern: for
+    /// `/Users/{id}`, `/users/Ab` becomes `/Users/Ab`.
+    ///
+    /// `decoded` is `raw` after percent-decoding, and `spans` locates the parameter values in it. Those values, and all
+    /// bytes that already have the right case, are copied with their percent-escapes unchanged.
     pub(crate) fn correct_case(
         &self,
         raw: &str,

@@ -1,11 +1,13 @@
-//! Keeps a file server from being used to get around a guard.
+//! Rejects paths that a file server would interpret differently from the router, since they could bypass authorization.
 //!
-//! The router treats `/admin%2Fsecret` as one segment, so that path is not in the guarded group `/admin`. A file server
-//! that is mounted at `/` would decode it and serve `admin/secret` all the same. The same goes for `//admin/secret`.
-//! So each *reading* of a path, meaning each path that a file server could take it for, must lead to the same endpoint
-//! as the path itself. The same layers are not enough, since a handler may do its own authorization.
+//! The router treats `/admin%2Fsecret` as one segment, so that path does not pass the login layer of the group
+//! `/admin`. A file server that is mounted at `/` would decode it and serve `admin/secret` all the same. The same goes
+//! for `//admin/secret`. So each path that a file server could take the request's path for must lead to the same
+//! endpoint as the request's path does. Passing the same layers is not enough, since a handler may do its own
+//! authorization.
 //!
-//! `Files` also asks the two `may_` methods here before it serves a request in a way that the router did not choose.
+//! `Files` also calls `may_fall_back` before it passes a request to a fallback, and `may_serve_rewritten` before it
+//! serves another path than the one that was routed.
 
 use std::sync::Arc;
 
@@ -17,14 +19,15 @@ use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
 use crate::table::{EndpointKind, Table};
 
-/// Returns `true` if `test` holds for each different path that results when a file server reads `%2F` and `//` as one
-/// slash, from one of the offsets in `starts` onwards.
-fn all_other_readings(
+/// Returns `true` if `test` holds for every other path that a file server could take `path` for, such as `/a/b` for
+/// `/a%2Fb` or `/a//b`. The file server may be given only the end of the path, so each offset in `starts` is tried as
+/// the point from which `%2F` and `//` count as one slash.
+fn all_file_server_variants(
     path: Path<'_>,
     starts: impl IntoIterator<Item = usize>,
     test: impl Fn(Path<'_>) -> bool,
 ) -> bool {
-    starts.into_iter().filter_map(|start| path.flattened_from(start)).all(|reading| {
+    starts.into_iter().filter_map(|start| path.as_file_server_sees(start)).all(|reading| {
         let (reading, buffer) = (reading.as_path(), &mut DecodedPath::default());
         // tower-http's `ServeDir` opens the file `a` for the path `a%2F`, so also test without that final slash.
         test(reading)
@@ -42,16 +45,18 @@ impl Resolver<'_> {
         hit: EndpointMatch,
         spans: &CaptureSpans,
     ) -> bool {
-        // A file server that is given only a parameter's value, or the path under a mount, merges slashes only there.
+        // A handler may give a file server only a parameter's value, or the path after a mount's prefix. Then `%2F` and
+        // `//` are reinterpreted only from that point on, so test from the start of each captured value too.
         let starts = [0].into_iter().chain(spans.iter().map(|span| span.start - 1));
-        all_other_readings(path, starts, |reading| {
+        all_file_server_variants(path, starts, |reading| {
             self.leads_to(hit.endpoint, reading)
                 && (self.input.outer_routers_agree)(self.input, reading)
         })
     }
 
     fn leads_to(self, endpoint: u32, path: Path<'_>) -> bool {
-        self.endpoint_for(path).is_some_and(|other| self.table.are_equivalent(endpoint, other))
+        self.endpoint_for(path)
+            .is_some_and(|other| self.table.are_equivalent_endpoints(endpoint, other))
     }
 
     /// Returns the endpoint that this request would reach if it had `path`.
@@ -61,20 +66,21 @@ impl Resolver<'_> {
         self.decide(path, found, buffer, spans).map(|(_, hit, _)| hit.endpoint)
     }
 
-    /// Returns `true` if `group` is inside every layered group whose prefix matches `path`. The prefix of the group
-    /// `stop_at`, and all prefixes that rank below it, are ignored.
-    fn is_inside_prefix_owners(self, group: u32, path: Path<'_>, stop_at: Option<u32>) -> bool {
+    /// Returns `true` if a request for `path` that is handled in `group` skips no layers. That is so if `group` is
+    /// inside every group that has layers and whose prefix matches `path`. Prefixes are checked from the best match on,
+    /// up to but not including that of the group `stop_at`.
+    fn skips_no_prefix_layers(self, group: u32, path: Path<'_>, stop_at: Option<u32>) -> bool {
         let (_, mut owners) =
-            self.owners_before(path, |prefix| prefix.groups.binary_search(&stop_at?).ok());
-        owners.all(|owner| self.table.contains(owner, group))
+            self.layered_groups_before(path, |prefix| prefix.groups.binary_search(&stop_at?).ok());
+        owners.all(|owner| self.table.group_contains(owner, group))
     }
 
     /// Returns `true` if the request's path has no dot segment, and `test` holds for it and for every path that a file
     /// server could take it for.
-    fn all_readings(self, test: impl Fn(Path<'_>) -> bool) -> bool {
+    fn holds_for_path_and_variants(self, test: impl Fn(Path<'_>) -> bool) -> bool {
         let mut decoded = DecodedPath::default();
         let path = decoded.read(self.input.path);
-        !path.has_dot_segment() && test(path) && all_other_readings(path, [0], test)
+        !path.has_dot_segment() && test(path) && all_file_server_variants(path, [0], test)
     }
 }
 
@@ -90,8 +96,9 @@ impl Table {
         self.with_resolver(input, host, |resolver| resolver.leads_to(endpoint, path))
     }
 
-    /// Returns `true` if the service at `endpoint` may pass a request on to its group's fallback. It may not if the
-    /// path is under the prefix of a layered group that the service is outside of, since those layers would be skipped.
+    /// Returns `true` if the service at `endpoint`, such as `Files`, may pass a request on to its group's fallback. It
+    /// may not if that would skip layers: for example, if the service is outside the group `/admin`, the path is under
+    /// `/admin`, and that group has layers.
     pub(crate) fn may_fall_back(
         &self,
         endpoint: u32,
@@ -101,12 +108,15 @@ impl Table {
         let group = self.endpoint(endpoint).details.group;
         let fallback = self.fallback_of(group);
         self.with_resolver(input, host, |resolver| {
-            resolver.all_readings(|path| resolver.is_inside_prefix_owners(group, path, fallback))
+            resolver.holds_for_path_and_variants(|path| {
+                resolver.skips_no_prefix_layers(group, path, fallback)
+            })
         })
     }
 
-    /// Returns `true` if the service at `endpoint` may serve `input.path`, which differs from the path that was routed.
-    /// It may not if that path belongs to another route, or to a group that the service is outside of.
+    /// Returns `true` if the service at `endpoint` may serve `input.path` in place of the path that was routed, as when
+    /// a layer has rewritten `/report.pdf/` to `/report.pdf`. It may not if the new path belongs to another route, or
+    /// to a group that does not contain the service.
     pub(crate) fn may_serve_rewritten(
         &self,
         endpoint: u32,
@@ -117,11 +127,13 @@ impl Table {
         let may_serve = |resolver: Resolver<'_>, path: Path<'_>| {
             let Some(other) = resolver.endpoint_for(path) else { return true };
             let is_unclaimed = self.endpoint(other).kind == EndpointKind::Group
-                && self.fallback_group_at(other).is_none_or(|owner| self.contains(owner, group));
-            other == endpoint || is_unclaimed && resolver.is_inside_prefix_owners(group, path, None)
+                && self
+                    .fallback_group_at(other)
+                    .is_none_or(|owner| self.group_contains(owner, group));
+            other == endpoint || is_unclaimed && resolver.skips_no_prefix_layers(group, path, None)
         };
         self.with_resolver(input, host, |resolver| {
-            resolver.all_readings(|path| may_serve(resolver, path))
+            resolver.holds_for_path_and_variants(|path| may_serve(resolver, path))
         })
     }
 
@@ -137,7 +149,7 @@ impl Table {
 
     /// Returns `true` if two endpoints are the same, or call the same fallback through the same layers. The second
     /// case arises because each group has its own endpoint for its nearest fallback.
-    fn are_equivalent(&self, a: u32, b: u32) -> bool {
+    fn are_equivalent_endpoints(&self, a: u32, b: u32) -> bool {
         let layers = |id| &self.endpoint(id).details.layers;
         a == b
             || self

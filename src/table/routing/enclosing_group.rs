@@ -4,29 +4,34 @@ use super::find::EndpointMatch;
 use crate::matcher::condition::{ConditionChecker, ConditionRank};
 use crate::table::Table;
 
-/// Finds the innermost group that contains all the groups added to it.
+/// Chooses the group whose layers run for a response that concerns several routes, such as a 405. The caller adds each
+/// route's group, and the result is the innermost group that contains them all.
 ///
-/// Only the groups whose conditions rank best for the request count. So a request for version 2 of an API gets its 405
-/// through the layers and the error format of version 2, although version 1 has the same path.
+/// If the groups have conditions, only those whose conditions suit the request best are used. For example, two groups
+/// may both declare `/users`, one for the header `api-version: 1` and one for `api-version: 2`. A request for version 2
+/// then gets its 405 through the layers and error format of the second group.
 #[derive(Default)]
 pub(super) struct EnclosingGroup {
-    /// The result so far, and the rank of the host pattern under which the first group was found.
+    /// The innermost group that contains all the groups added so far, and the index of the host pattern under which the
+    /// first of them was found.
     group: Option<(u32, u32)>,
     /// The best rank among the conditions of the groups that were added so far.
     best_rank: Option<ConditionRank>,
-    /// If `true`, a group is ranked by how many conditions it has even if the request fails them. If `false`, such a
-    /// group ranks last.
+    /// Decides how to rank a group whose conditions the request fails. If `false`, the group ranks last. If `true`, it
+    /// is ranked by its number of conditions, as if the request met them.
     ignores_media_types: bool,
 }
 
 impl EnclosingGroup {
-    /// Creates the search for a 406 or 415. There, the media type that fails may be a condition of the group itself,
-    /// which must not rank the group last.
+    /// Creates the value for a 406 or 415. The `accepts` or `content_type` condition that the request fails may be
+    /// declared on the group itself. That group must still be chosen, so failed conditions do not lower its rank.
     pub(super) fn ignoring_media_types() -> Self {
         Self { ignores_media_types: true, ..Self::default() }
     }
 
-    /// Adds the group `id`. Returns `true` if it is the first group with the best rank so far.
+    /// Adds the group `id`, which is ignored if its conditions suit the request worse than those of an earlier group.
+    /// Returns `true` if it is now the only group that counts, in which case the caller should keep its route's
+    /// parameter values.
     #[inline]
     pub(super) fn add(
         &mut self,

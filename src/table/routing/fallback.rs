@@ -1,9 +1,11 @@
 //! Chooses the fallback or the 404 for a request that matches no route, and the layers that the request passes.
 //!
-//! A nested group that has layers *owns* its prefix. A request for `/admin/typo` must pass the layers of the group
-//! `/admin` before it reaches the root's fallback. In general, it must pass the layers of every owner whose prefix
-//! matches the path and ranks better than the fallback's prefix. If no one group has all those layers, the response is
-//! a 404.
+//! A nested group that has layers *owns* its prefix: every request under that prefix must pass through those layers. So
+//! a request for `/admin/typo` passes the layers of the group `/admin` before it reaches the root's fallback.
+//!
+//! In general, the request must pass the layers of each such group whose prefix matches the path better than the
+//! fallback's prefix does. If those groups are not nested in one another, no endpoint has all their layers, and the
+//! response is a 404.
 
 use smallvec::SmallVec;
 
@@ -17,7 +19,8 @@ use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
 use crate::table::{AllowHeader, PrefixGroups, Table};
 
-/// Restricts a search to the groups through whose layers a request may reach one fallback.
+/// Limits `best_group` to the groups that lead to one chosen fallback, and that have all the layers which the request
+/// must pass on its way there.
 #[derive(Clone, Copy)]
 struct FallbackFilter {
     /// The group that declared the fallback.
@@ -27,8 +30,8 @@ struct FallbackFilter {
 }
 
 impl<'a> Resolver<'a> {
-    /// Returns the endpoint for a request that matches no route (step 6). A CORS preflight that may not call the
-    /// fallback gets a 204.
+    /// Returns the fallback or the 404 endpoint for a request that matches no route (step 6 in `resolve.rs`). A CORS
+    /// preflight that fails the fallback's conditions gets a 204 instead of reaching the fallback.
     pub(super) fn fallback_or_not_found(
         self,
         path: Path<'_>,
@@ -54,20 +57,21 @@ impl<'a> Resolver<'a> {
             return None;
         }
         let (fallback, owners) =
-            self.owners_before(path, |prefix| match &prefix.conditional_fallbacks {
+            self.layered_groups_before(path, |prefix| match &prefix.conditional_fallbacks {
                 Some(fallbacks) => Some(table.endpoint(fallbacks.choose(checker?)?).details.group),
                 None => prefix.fallback,
             });
         let fallback = fallback?;
         let mut within = fallback;
-        for owner in owners.filter(|&owner| !table.contains(owner, fallback)) {
-            // `layer_each` wraps only routes, so no endpoint calls a fallback through those layers.
+        for owner in owners.filter(|&owner| !table.group_contains(owner, fallback)) {
+            // The request must pass this group's layers, but layers from `layer_each` wrap only routes and never a
+            // fallback. So use no fallback, and respond with a 404.
             if table.group(owner).has_layer_each {
                 return None;
             }
-            if table.contains(within, owner) {
+            if table.group_contains(within, owner) {
                 within = owner;
-            } else if !table.contains(owner, within) {
+            } else if !table.group_contains(owner, within) {
                 return None;
             }
         }
@@ -76,9 +80,10 @@ impl<'a> Resolver<'a> {
         Some(EndpointMatch { endpoint: table.group(group).fallback?.endpoint, host_rank })
     }
 
-    /// Calls `stop` with each prefix that matches `path`, best first, until it returns a value. Returns that value, and
-    /// the layered groups at the earlier prefixes, whether or not the request meets their conditions.
-    pub(super) fn owners_before<T>(
+    /// Visits the group prefixes that match `path`, from the best match to the worst (`/admin/users`, `/admin`, `/`),
+    /// until `stop` returns a value. Returns that value, and the groups with layers at the prefixes that were visited
+    /// before. Those groups are listed even if the request fails their conditions.
+    pub(super) fn layered_groups_before<T>(
         self,
         path: Path<'_>,
         stop: impl Fn(&PrefixGroups) -> Option<T>,
@@ -92,7 +97,10 @@ impl<'a> Resolver<'a> {
             }
             stopped
         });
-        (walked.accepted(), passed.into_iter().flat_map(|prefix| prefix.owners.iter().copied()))
+        (
+            walked.accepted(),
+            passed.into_iter().flat_map(|prefix| prefix.groups_with_layers.iter().copied()),
+        )
     }
 
     /// Returns the group whose prefix matches `path` best, and the rank of its host pattern. If several groups have
@@ -138,13 +146,15 @@ impl<'a> Resolver<'a> {
         let (decoded, spans) = (&mut DecodedPath::default(), &mut CaptureSpans::new());
         let (other, _) = hostless.best_group(decoded.read(raw), None, spans)?;
         let other = table.group(other);
-        (other.format_depth > table.group(own.group).format_depth).then_some(other.not_found)
+        (other.formatter_prefix_depth > table.group(own.group).formatter_prefix_depth)
+            .then_some(other.not_found)
     }
 }
 
 impl Table {
-    /// Returns the innermost group that contains each group of `tied` whose conditions the request meets. With a
-    /// `filter`, only the groups that lead to its fallback are considered.
+    /// Of the groups in `tied`, which all have the same prefix, takes those whose conditions the request meets, and
+    /// returns the innermost group that contains them all. With a `filter`, only the groups whose nearest fallback is
+    /// `filter.fallback` are considered.
     #[inline(never)]
     fn enclosing_matching_groups(
         &self,

@@ -21,7 +21,7 @@ pub(super) struct EndpointMatch {
 pub(super) enum FindResult {
     Route(EndpointMatch),
     /// The path has routes, but they are for other methods or the request fails their conditions.
-    OtherMethods,
+    OnlyNonMatchingRoutes,
     /// The path has no route, but may have one with its trailing slash added or removed.
     MayMatchWithOtherSlash,
     Nothing,
@@ -34,8 +34,9 @@ impl FindResult {
 }
 
 impl Table {
-    /// Finds the best route for a request, and leaves its captures in `spans`. This is inlined so that a caller which
-    /// passes `MatchedHosts::NONE` gets a walk with no loop over hosts.
+    /// Finds the best route for a request, and writes the positions of its parameter values to `spans`. The function is
+    /// inlined so that the compiler can remove the loop over host patterns for a caller that passes
+    /// `MatchedHosts::NONE`.
     #[inline(always)]
     pub(super) fn find_route(
         &self,
@@ -53,7 +54,7 @@ impl Table {
             #[inline(always)]
             |leaf, host_rank, _| {
                 let Some(selected) = leaf.select(method, checker, &self.endpoints) else {
-                    without_route = FindResult::OtherMethods;
+                    without_route = FindResult::OnlyNonMatchingRoutes;
                     return None;
                 };
                 Some(selected.map(|endpoint| EndpointMatch { endpoint, host_rank }))

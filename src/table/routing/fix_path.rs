@@ -8,8 +8,9 @@ use crate::matcher::trie::CaptureSpans;
 use crate::table::RouteSpelling;
 
 impl Resolver<'_> {
-    /// Returns a redirect to the first corrected form of `raw` that a route serves. If there is none, `spans` is left
-    /// unchanged.
+    /// Tries corrections of the path `raw`: resolving dot segments and repeated slashes, then changing letter case,
+    /// then adding or removing the trailing slash. Returns a redirect to the first result that a route serves. If there
+    /// is none, `spans` is left unchanged.
     pub(super) fn redirect_to_fixed_path(
         self,
         raw: &str,
@@ -22,16 +23,20 @@ impl Resolver<'_> {
         let clean = normalize_path(raw);
         let may_toggle = self.table.trailing_slash != TrailingSlash::Strict && clean != "/";
         let toggled = || may_toggle.then(|| toggle_trailing_slash(&clean));
-        let (target, resolution) = (resolver.try_candidate(clean.clone(), spans))
-            .or_else(|| resolver.try_candidate(self.with_route_case(&clean)?, spans))
-            .or_else(|| resolver.try_candidate(self.with_route_case(&toggled()?)?, spans))?;
+        let (target, resolution) = (resolver.route_corrected_path(clean.clone(), spans))
+            .or_else(|| resolver.route_corrected_path(self.with_route_case(&clean)?, spans))
+            .or_else(|| resolver.route_corrected_path(self.with_route_case(&toggled()?)?, spans))?;
         let location = relative_location(raw, &target, self.input.query());
         Some(resolution.with_response(RouterResponse::Redirect(location)))
     }
 
     /// Routes a corrected path. If a route serves it, returns the path to redirect to, with its trailing slash
     /// corrected too so that the client needs only one redirect.
-    fn try_candidate(self, path: String, spans: &mut CaptureSpans) -> Option<(String, Resolution)> {
+    fn route_corrected_path(
+        self,
+        path: String,
+        spans: &mut CaptureSpans,
+    ) -> Option<(String, Resolution)> {
         let mut new_spans = CaptureSpans::new();
         let result =
             self.run_steps(DecodedPath::default().read(&path), self.input.path, &mut new_spans);
@@ -55,9 +60,9 @@ impl Resolver<'_> {
             spelling.leaf.select(method, checker, &table.endpoints).is_some()
         };
         let correct = |spellings: &Vec<RouteSpelling>, _, spans: &CaptureSpans| {
-            Some(spellings.iter().find(accepts)?.correct_case(raw, path.key, spans))
+            Some(spellings.iter().find(accepts)?.correct_case(raw, path.comparable, spans))
         };
-        let lower_case = path.folded();
+        let lower_case = path.to_lowercase();
         self.hosts.walk(trie, lower_case.as_path(), &mut CaptureSpans::new(), correct).accepted()?
     }
 }

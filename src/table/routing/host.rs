@@ -10,7 +10,7 @@ use crate::matcher::pattern::Pattern;
 use crate::matcher::trie::{CaptureSpans, Trie, TrieBuilder, WalkResult};
 use crate::table::Table;
 
-/// The trie root of the routes that have no host pattern.
+/// The index of the root node, in each of the table's tries, that holds the routes with no host pattern.
 pub(crate) const NO_HOST: u32 = 0;
 
 /// A valid host name or IP address, without a final dot, and its port.
@@ -60,14 +60,14 @@ fn is_dns_name(name: &[u8]) -> bool {
 
 /// A host pattern that matches the request's host.
 pub(super) struct MatchedHostPattern {
-    root: u32,
+    trie_root: u32,
     /// The position of each parameter's value in the host name.
     values: SmallVec<[Range<u8>; 8]>,
 }
 
 impl MatchedHostPattern {
     pub(super) fn with_empty_values(root: u32, params: usize) -> Self {
-        Self { root, values: smallvec![0..0; params] }
+        Self { trie_root: root, values: smallvec![0..0; params] }
     }
 }
 
@@ -90,10 +90,10 @@ impl Table {
         if let Some(patterns) = &self.hosts {
             let path = labels.read_host(host.name);
             patterns.walk(0, path, &mut CaptureSpans::new(), |&root, spans| {
-                if matching.iter().all(|earlier| earlier.root != root) {
-                    // The spans count the slash that `read_host` puts before the name.
+                if matching.iter().all(|earlier| earlier.trie_root != root) {
+                    // `read_host` puts a slash before the host name, so subtract 1 to get offsets in the name itself.
                     let values = spans.iter().map(|span| span.start as u8 - 1..span.end as u8 - 1);
-                    matching.push(MatchedHostPattern { root, values: values.collect() });
+                    matching.push(MatchedHostPattern { trie_root: root, values: values.collect() });
                 }
                 None::<()>
             });
@@ -124,7 +124,7 @@ impl<'a> MatchedHosts<'a> {
     ) -> WalkResult<R> {
         let (mut rank, mut no_match) = (0, WalkResult::NoMatch);
         loop {
-            let root = self.matching.get(rank as usize).map_or(NO_HOST, |host| host.root);
+            let root = self.matching.get(rank as usize).map_or(NO_HOST, |host| host.trie_root);
             match trie.walk(
                 root,
                 path,

@@ -37,8 +37,9 @@ pub(crate) struct RoutingInput<'a> {
     pub(crate) checker: Option<&'a ConditionChecker<'a>>,
     /// The URI as the client sent it. The client resolves a relative `Location` against this URI.
     pub(crate) original_uri: Option<&'a Uri>,
-    /// Returns `true` if the routers that mount this one would also send the request here if it had the given path. See
-    /// `ambiguity.rs`.
+    /// Returns `true` if the outer routers that mount this one would still send the request here if its path were the
+    /// given one. This catches a path such as `/admin%2Fsecret`, which a file server would decode to a path that
+    /// belongs to an outer router's route. See `ambiguity.rs`.
     pub(crate) outer_routers_agree: &'a dyn Fn(&RoutingInput<'_>, Path<'_>) -> bool,
 }
 
@@ -46,8 +47,9 @@ pub(crate) struct RoutingInput<'a> {
 pub(crate) struct PreflightInput<'a> {
     /// The method that the preflight asks about.
     pub(crate) method: Method,
-    /// Returns `true` if the preflight itself, rather than the request that it asks about, meets the given conditions.
-    pub(crate) meets: &'a dyn Fn(&Conditions) -> bool,
+    /// Returns `true` if the preflight's own headers and query meet the given conditions. Routing a preflight assumes
+    /// the headers of the real request that will follow, so this is checked separately before a handler may run.
+    pub(crate) itself_meets_conditions: &'a dyn Fn(&Conditions) -> bool,
 }
 
 impl<'a> RoutingInput<'a> {
@@ -61,8 +63,9 @@ impl<'a> RoutingInput<'a> {
         Self { method, preflight: None, path, checker, original_uri: None, outer_routers_agree }
     }
 
-    /// Returns `false` if a layer has rewritten more than the start of the path. The client would then resolve a
-    /// relative `Location` to the wrong URL.
+    /// Returns `true` if the path being routed is the end of the path that the client sent, as it is when only a prefix
+    /// was stripped. If a layer has rewritten the path in any other way, the router must not redirect, since the client
+    /// would resolve the relative `Location` to the wrong URL.
     pub(super) fn can_redirect(&self) -> bool {
         self.original_uri.is_none_or(|uri| uri.path().ends_with(self.path))
     }
@@ -76,8 +79,8 @@ impl<'a> RoutingInput<'a> {
 /// can be borrowed from the request's path, because none is percent-encoded or comes from the host.
 pub(crate) type CopiedValues = Option<Box<str>>;
 
-/// The endpoint that handles a request. The parameters' captures are returned separately, since they are too large to
-/// move cheaply.
+/// The result of routing a request: the endpoint that handles it, and any response that the router sends instead. The
+/// positions of parameter values are written to a separate `CaptureSpans`, which is too large to move cheaply.
 #[derive(Default)]
 pub(crate) struct Resolution {
     pub(crate) endpoint: u32,

@@ -68,7 +68,8 @@ impl Table {
         Some(Match { route: self.endpoint(id), path, values: ParamValues::new(&spans, copied) })
     }
 
-    /// Runs a copy of `lookup_in` that is compiled for a request with no host, and is not inlined into the user's code.
+    /// Calls `lookup_in` for a request with no host. As a separate function, this gets a version of `lookup_in` with
+    /// the host handling optimized out, and keeps that code from being inlined into every caller.
     #[inline(never)]
     fn lookup_with_no_host(
         &self,

@@ -18,13 +18,13 @@ struct MediaTypeFailures<'t> {
     group: EnclosingGroup,
     /// The media types that those routes require.
     types: BTreeSet<&'t str>,
-    /// The captures of the best of those routes.
+    /// The positions of the parameter values for the best-matching of these routes.
     spans: CaptureSpans,
 }
 
 impl Resolver<'_> {
-    /// Returns a 406 or 415 if only a media type keeps the request from a route (step 4). If both apply, the 406 wins,
-    /// because its route at least accepts the request's body.
+    /// Returns a 406 or 415 if a route would match except for the request's `Accept` or `Content-Type` (step 4 in
+    /// `resolve.rs`). If one route fails on each, the 406 wins, because that route at least accepts the request's body.
     #[inline]
     pub(super) fn media_type_mismatch(
         self,
@@ -33,7 +33,8 @@ impl Resolver<'_> {
         spans: &mut CaptureSpans,
     ) -> Option<(Verdict, EndpointMatch)> {
         let (table, method) = (self.table, self.input.method);
-        let checker = self.input.checker.filter(|_| matches!(found, FindResult::OtherMethods))?;
+        let checker =
+            self.input.checker.filter(|_| matches!(found, FindResult::OnlyNonMatchingRoutes))?;
         let [mut by_accept, mut by_body] = std::array::from_fn(|_| MediaTypeFailures {
             group: EnclosingGroup::ignoring_media_types(),
             types: BTreeSet::new(),
@@ -54,7 +55,7 @@ impl Resolver<'_> {
                     failures.spans.clone_from(spans);
                 }
             }
-            leaf.ends_walk(Some(checker)).then_some(())
+            leaf.stops_route_search(Some(checker)).then_some(())
         });
         let (failures, response): (_, fn(String) -> _) = match by_accept.types.is_empty() {
             true => (by_body, RouterResponse::UnsupportedMediaType),
@@ -84,7 +85,7 @@ impl Resolver<'_> {
     }
 
     /// Returns the `Allow` header for the routes that match `path`, and the 405 endpoint of the innermost group that
-    /// contains them all. The captures of the best route are left in `best_spans`.
+    /// contains them all. The positions of the best route's parameter values are written to `best_spans`.
     pub(super) fn allowed_methods(
         self,
         path: Path<'_>,
@@ -104,7 +105,7 @@ impl Resolver<'_> {
                     best_spans.clone_from(spans);
                 }
             }
-            leaf.ends_walk(checker).then_some(())
+            leaf.stops_route_search(checker).then_some(())
         });
         let hit = group.not_allowed_endpoint(table)?;
         Some((allow.into_header(), hit))

@@ -32,8 +32,8 @@ pub(super) enum Verdict {
     NoRoute,
 }
 
-/// A verdict and its endpoint, or else the message for a 400 response.
-pub(super) type StepsResult = Result<(Verdict, Resolution), String>;
+/// The action to take and the endpoint to take it at, or else the message for a 400 response.
+pub(super) type RoutingResult = Result<(Verdict, Resolution), String>;
 
 /// Runs the routing steps for one request against one table.
 #[derive(Clone, Copy)]
@@ -44,7 +44,7 @@ pub(super) struct Resolver<'a> {
 }
 
 impl Table {
-    /// Decides which endpoint handles a request, and leaves the captures of its parameters in `spans`.
+    /// Decides which endpoint handles a request, and writes the positions of its parameter values to `spans`.
     #[inline(always)]
     pub(crate) fn resolve(
         &self,
@@ -91,8 +91,8 @@ impl Table {
     /// Routes a URL that this crate has generated. Returns the route that would serve it and the values that the route
     /// would get, or else the reason why no route would.
     ///
-    /// If `host` is `None`, the URL is assumed to be on a host whose routes are under the trie root `root`, and whose
-    /// pattern has `host_params` parameters.
+    /// If `host` is `None`, the URL is assumed to be on the route's own host. `root` is then the trie's root node for
+    /// that host pattern, and `host_params` the number of parameters in the pattern.
     pub(crate) fn route_generated_url(
         &self,
         method: &Method,
@@ -175,14 +175,15 @@ impl Resolver<'_> {
         path: Path<'_>,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> StepsResult {
+    ) -> RoutingResult {
         if path.has_dot_segment() {
             return Err("the path has a `.` or `..` segment".into());
         }
         self.run_steps_after_walk(path, self.find(self.input.method, path, spans), raw, spans)
     }
 
-    /// Chooses the endpoint, given what the trie's walk `found`, and then checks the values of its parameters.
+    /// Finishes routing after the trie has been searched, with the result `found`: chooses the endpoint, and then
+    /// checks and decodes the values of its parameters.
     #[inline(always)]
     fn run_steps_after_walk(
         self,
@@ -190,7 +191,7 @@ impl Resolver<'_> {
         found: FindResult,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> StepsResult {
+    ) -> RoutingResult {
         let (table, mut buffer) = (self.table, DecodedPath::default());
         let Some((verdict, hit, matched)) = self.decide(path, found, &mut buffer, spans) else {
             return Ok((Verdict::NoRoute, table.respond_at_root(RouterResponse::NotFound, spans)));
@@ -198,7 +199,7 @@ impl Resolver<'_> {
         let served = if matches!(verdict, Verdict::RedirectTrailingSlash) { matched } else { path };
         let takes_any_path = !path.is_plain && table.endpoint(hit.endpoint).details.takes_any_path;
         let is_ambiguous = takes_any_path && !self.is_unambiguous(served, hit, spans);
-        let decoded_prefix_len = table.mount_prefix_len(hit, path.key.len(), spans);
+        let decoded_prefix_len = table.mount_prefix_len(hit, path.comparable.len(), spans);
         let prefix_len = decoded_prefix_len.map_or(0, |len| path.raw_offset(raw, len) as u16);
         let copied_values = table.check_and_copy_values(self.hosts, hit, matched, raw, spans)?;
         if is_ambiguous {
@@ -217,7 +218,8 @@ impl Resolver<'_> {
         self.table.find_route(self.hosts, method, self.input.checker, path, spans)
     }
 
-    /// Runs routing steps 2 to 6, given what the trie's walk `found` for the request's method.
+    /// Chooses between a route, a trailing-slash redirect, a 406 or 415, a 405 and a fallback, in that order (steps 2
+    /// to 6 at the top of this file). `found` is the result of searching the trie for the request's method and path.
     ///
     /// Also returns the path that `spans` refer to: `path`, or `path` with its trailing slash added or removed, which
     /// may be stored in `buffer`. Returns `None` only if the request fails the root group's host or conditions.
@@ -230,10 +232,10 @@ impl Resolver<'_> {
         spans: &mut CaptureSpans,
     ) -> Option<(Verdict, EndpointMatch, Path<'p>)> {
         let at = |path| move |(verdict, hit)| (verdict, hit, path);
-        if path.key.is_empty() || matches!(found, FindResult::Nothing) {
+        if path.comparable.is_empty() || matches!(found, FindResult::Nothing) {
             return self.fallback_or_not_found(path, spans).map(at(path));
         }
-        if let Some(decision) = self.use_route(path, found, false, spans) {
+        if let Some(decision) = self.verdict_for_route(path, found, false, spans) {
             return Some(at(path)(decision));
         }
         let mode = self.table.trailing_slash;
@@ -243,7 +245,9 @@ impl Resolver<'_> {
         let redirects = || mode == TrailingSlash::Redirect && self.input.can_redirect();
         let both = || [(path, found)].into_iter().chain(toggled);
         toggled
-            .and_then(|(path, found)| self.use_route(path, found, redirects(), spans).map(at(path)))
+            .and_then(|(path, found)| {
+                self.verdict_for_route(path, found, redirects(), spans).map(at(path))
+            })
             .or_else(|| {
                 both().find_map(|(path, found)| {
                     self.media_type_mismatch(path, found, spans).map(at(path))
@@ -260,7 +264,7 @@ impl Resolver<'_> {
     /// Returns the verdict for the route that was `found`, if any (steps 2 and 3). A CORS preflight goes to the route
     /// for the method that it asks about, unless the path has a route for OPTIONS.
     #[inline]
-    fn use_route(
+    fn verdict_for_route(
         self,
         path: Path<'_>,
         found: FindResult,
@@ -282,18 +286,23 @@ impl Resolver<'_> {
         Some((Verdict::Respond(RouterResponse::Options(allow)), hit))
     }
 
-    /// Returns `true` if the request may be passed to the service at `endpoint`. A CORS preflight is routed as if it
-    /// met conditions that it fails, so that it reaches the right CORS layer. It must then stop before the service.
+    /// Returns `true` if the request may be passed to the service at `endpoint`. This is always so, except for a CORS
+    /// preflight.
+    ///
+    /// A preflight lacks the real request's headers. It is routed as if it had them, so that it reaches the CORS layer
+    /// of the right route. If the preflight itself fails the route's conditions, it passes the layers but must not
+    /// reach the service.
     pub(super) fn may_call_service(self, endpoint: u32) -> bool {
         let Some(preflight) = self.input.preflight else { return true };
         match self.table.endpoint(endpoint).details.target {
             EndpointTarget::Handler
             | EndpointTarget::Service
             | EndpointTarget::CheckedService(_) => {
-                (preflight.meets)(self.table.declared_conditions(endpoint))
+                (preflight.itself_meets_conditions)(self.table.declared_conditions(endpoint))
             }
             EndpointTarget::Redirect => false,
-            // The CORS layer may be inside the mounted router. That router is told to run none of its handlers.
+            // Let the preflight through, since the CORS layer may be inside the mounted router. If the preflight fails
+            // the mount's conditions, the mounted router is told to run its layers but no handler.
             EndpointTarget::Router(_) => true,
         }
     }

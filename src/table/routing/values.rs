@@ -38,11 +38,13 @@ impl ParamValues {
         path: &'a str,
     ) -> impl Iterator<Item = (&'a str, &'a str)> {
         let value = move |index| match &self.copied {
-            // A span is out of range only for an empty catch-all after a trailing slash that the router added.
+            // A value lies outside `path` in only one case: `/files` was matched as `/files/` against `/files/{*rest}`.
+            // That value is empty.
             None => Some(path.get(self.captures.get(index)?).unwrap_or_default()),
             Some(copied) => copied.get(self.captures.get_copied(index)?),
         };
-        // Stop for good at the first absent value, since later captures are left over from patterns that did not match.
+        // Stop at the first absent value, and stay stopped. The entries after it may be left over from a pattern that
+        // was tried earlier and did not match.
         names
             .iter()
             .enumerate()
@@ -52,8 +54,8 @@ impl ParamValues {
 }
 
 impl Table {
-    /// Returns a copy of the values if the host has parameters, and otherwise `None`. This is for a path that needed no
-    /// decoding, whose own values need neither checking nor copying.
+    /// Copies the parameter values into one string if some come from the host, and otherwise returns `None`. Use this
+    /// only for a path that needed no decoding, whose own values are safe and can be borrowed from the request.
     #[inline(always)]
     pub(super) fn copy_values_if_host_has_params(
         &self,
@@ -113,7 +115,8 @@ impl Table {
         spans: &mut CaptureSpans,
     ) -> Result<Box<str>, String> {
         let (info, in_text) = (self.endpoint(hit.endpoint), spans.clone());
-        // A group outside the one that declares the host has no host parameters, so it takes none of these values.
+        // The endpoint may belong to an outer group that has no host pattern, such as the root's 404. Its `host_params`
+        // is then 0, so it gets none of the host's values.
         let of_host = || hosts.values(hit.host_rank).take(info.details.host_params);
         let of_path = || info.path_params().iter().zip(in_text.iter());
         let len = of_host().map(str::len).chain(of_path().map(|(_, span)| span.len())).sum();

@@ -10,9 +10,12 @@ use crate::matcher::path::query::{has, pairs_of};
 /// The bytes to percent-encode in a `key=value` pair that is copied from a request, and so is encoded already.
 const ESCAPED_IN_SENT_PAIR: &AsciiSet = &ESCAPED_IN_VALUE.remove(b'%').remove(b'+').remove(b'=');
 
-/// Builds a query from the `spare` pairs, which no parameter used, followed by the pairs that `conditions` require.
-/// Each set of conditions comes with a request's query. A required pair is copied from that query if it meets the
-/// condition.
+/// Builds the query of a generated URL. It begins with the `spare` pairs, which the caller gave but no path parameter
+/// used.
+///
+/// Then come the pairs that the route's conditions require, such as `format=csv` for `When::query("format", "csv")`.
+/// Each set of `conditions` comes with the query of an earlier request. If that query has a pair that meets the
+/// condition, the pair is copied from there.
 pub(super) fn build_query<'a>(
     spare: &UrlPairs,
     conditions: impl Iterator<Item = (&'a Conditions, &'a str)>,

@@ -9,12 +9,13 @@ impl Table {
         self.names.get(name).map(|named| self.endpoint(named.endpoint))
     }
 
-    /// Returns the names of the parameters that a link from the route `own` to the route `target` may take from the
-    /// current request.
+    /// Returns the names of the parameters whose values a generated link may copy from the current request. `own` is
+    /// the current request's route, and `target` is the route that the link leads to.
     ///
-    /// These are the parameters in the leading segments that both routes' prefixes have in common. With `with_host`,
-    /// they include the host's parameters if both routes have the same host. The list is empty if `given` already has
-    /// every parameter of the target's prefix.
+    /// A parameter qualifies if it is in the leading part that the two routes' group prefixes have in common. For two
+    /// routes in a group at `/teams/{team}`, that is `team`. With `with_host`, the host's parameters qualify too if
+    /// both routes have the same host pattern. The list is empty if the caller has `given` a value for every parameter
+    /// in the target's prefix.
     pub(crate) fn shared_params(
         &self,
         own: &RouteInfo,
@@ -40,7 +41,9 @@ impl Table {
         equal_params(false).take(shared_in_path).chain(of_host).collect()
     }
 
-    /// Returns an endpoint whose pattern is the prefix of `endpoint`'s group. A mount's own pattern counts as a prefix.
+    /// Returns an endpoint whose pattern is the prefix of the group that contains `endpoint`, such as `/teams/{team}`.
+    /// The group's 405 endpoint has that pattern. A mount's own pattern is already a prefix, so a mount is returned as
+    /// it is.
     fn prefix_of<'a>(&'a self, endpoint: &'a RouteInfo) -> &'a RouteInfo {
         let group = self.group(endpoint.details.group);
         if endpoint.is_mount() { endpoint } else { self.endpoint(group.not_allowed) }

@@ -99,9 +99,11 @@ impl RouteInfo {
 impl Table {
     /// Generates the URL of the route called `name`. Pairs that match no parameter go into the query.
     ///
-    /// The host is filled in if `needs_host` is set, or if all its values are given. The query also gets any pairs that
-    /// conditions require. For the route's own conditions they are copied from `kept_query`, the query that a redirect
-    /// preserves. `outer` has the conditions of the mounts that lead to this router, each with the query that met them.
+    /// The host is filled in if `needs_host` is set, or if `pairs` has a value for each of its parameters.
+    ///
+    /// The query also gets the pairs that `When::query` conditions require. For the route's own conditions, they are
+    /// copied from `kept_query`, which is the query of a request that is being redirected, or else empty. If this
+    /// router is mounted, `outer` has the conditions of each mount above it, with the query that met them.
     pub(crate) fn url<'a>(
         &self,
         name: &'a str,
@@ -158,7 +160,7 @@ impl Table {
         let headers = conditions.sample_headers();
         let checker = ConditionChecker::hypothetical(&headers, query, Some(conditions));
         let checker = self.has_conditions.then_some(&checker);
-        let host_root = (named.root, host_params);
+        let host_root = (named.host_trie_root, host_params);
         let route_with = |method: &Method| -> Result<(&RouteInfo, bool), String> {
             let (reached, values) =
                 self.route_generated_url(method, parsed_host, host_root, &path.text, checker)?;
@@ -166,7 +168,8 @@ impl Table {
             Ok((reached, values.eq(given.iter().map(String::as_str))))
         };
         let (mut reached, mut same_values) = route_with(route.method().unwrap_or(&Method::GET))?;
-        // A GET route on the same pattern would win over an any-method route, so try again with an unusual method.
+        // The route accepts every method, but GET reached another route, perhaps a GET route with the same pattern. Try
+        // again with CONNECT, for which there is rarely a route.
         if route.method().is_none() && same_values && !std::ptr::eq(reached, route) {
             (reached, same_values) = route_with(&Method::CONNECT)?;
         }

@@ -91,18 +91,20 @@ impl Flattener<'_> {
     /// can reach it.
     pub(super) fn finish_needs(&mut self) {
         let mut all = std::mem::take(&mut self.findings);
-        for (endpoint, NeedsCheckResult { problems, open_needs }) in
+        for (endpoint, NeedsCheckResult { problems, needs_for_outer_router }) in
             self.group_endpoint_findings.drain(..)
         {
-            // Every entry of `problems` also has an entry in `open_needs`, so there is nothing to report if
-            // `open_needs` is empty.
-            if !open_needs.is_empty() && self.table.is_group_endpoint_reachable(endpoint) {
+            // Every entry of `problems` also has an entry in `needs_for_outer_router`, so there is nothing to report if
+            // `needs_for_outer_router` is empty.
+            if !needs_for_outer_router.is_empty()
+                && self.table.is_group_endpoint_reachable(endpoint)
+            {
                 all.problems.extend(problems);
-                all.open_needs.extend(open_needs);
+                all.needs_for_outer_router.extend(needs_for_outer_router);
             }
         }
         self.problems.add_unmet_needs(&all.problems);
-        self.table.open_needs = all.open_needs;
+        self.table.needs_for_outer_router = all.needs_for_outer_router;
     }
 
     /// Adds an endpoint to the table and to the plan of layers, and returns its number.

@@ -56,7 +56,7 @@ impl<'a> Flattener<'a> {
             end: scope.group,
             owns_prefix: !layers.is_empty() && !matches!(&*prefix.value, "" | "/"),
             has_layer_each: layers.iter().any(|layer| layer.info.is_per_route),
-            format_depth: scope.format_depth,
+            formatter_prefix_depth: scope.formatter_prefix_depth,
             not_found: self.add_endpoint(endpoint, &scope),
             not_allowed: self
                 .add_endpoint(NewEndpoint { leaf: scope.not_allowed_leaf, ..endpoint }, &scope),
@@ -115,7 +115,7 @@ impl<'a> Flattener<'a> {
             internal_data.insert(hook.value.clone());
         }
         if let Some(hook) = &group.format_errors {
-            scope.format_depth = Some(path.segments.len());
+            scope.formatter_prefix_depth = Some(path.segments.len());
             internal_data.insert(hook.value.clone());
         }
         scope.internal_data = scope.internal_data.overridden_by(&internal_data);
