@@ -207,27 +207,13 @@ impl<'a> ConditionChecker<'a> {
 
     #[inline]
     fn result_of(&self, test: &Arc<ConditionTest>) -> CheckResult {
-        match (&test.kind, self.request) {
-            // Do not cache a header condition: checking the header again is as fast as searching the cache.
-            (
-                ConditionKind::Header(name, value),
-                CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
-            ) => self.has_header(name, value.as_deref()).then_some(AcceptPreference::Default),
-            // This is the simulated request of `Router::lookup`, which has no headers or query, so checking is cheap.
-            // Skip the cache, since `lookup` must not allocate.
-            (_, CheckedRequest::Hypothetical(None)) => self.check(test),
-            (
-                _,
-                CheckedRequest::Request(_)
-                | CheckedRequest::Preflight(_)
-                | CheckedRequest::Hypothetical(Some(_)),
-            ) => self.check_cached(test),
-        }
-    }
-
-    #[inline]
-    fn has_header(&self, name: &HeaderName, value: Option<&str>) -> bool {
-        self.headers.get(name).is_some_and(|sent| value.is_none_or(|expected| sent == expected))
+        // Do not cache a header condition: checking the header again is as fast as searching the cache.
+        let is_one_comparison =
+            matches!(test.kind, ConditionKind::Header(..)) && self.preflight().is_none();
+        // The simulated request of `Router::lookup` has no headers or query, so checking is cheap. Skip the cache,
+        // since `lookup` must not allocate.
+        let is_lookup = matches!(self.request, CheckedRequest::Hypothetical(None));
+        if is_one_comparison || is_lookup { self.check(test) } else { self.check_cached(test) }
     }
 
     fn check_cached(&self, test: &Arc<ConditionTest>) -> CheckResult {
@@ -242,47 +228,37 @@ impl<'a> ConditionChecker<'a> {
 
     fn check(&self, test: &ConditionTest) -> CheckResult {
         let Self { headers, vary, .. } = self;
-        let holds = match (&test.kind, self.request) {
-            (ConditionKind::Query(name, value), _) => {
-                query::has(self.query, name, value.as_deref())
+        let preflight = self.preflight();
+        let holds = match &test.kind {
+            ConditionKind::Query(name, value) => query::has(self.query, name, value.as_deref()),
+            ConditionKind::Header(name, value) => {
+                let is_expected = |sent| value.as_deref().is_none_or(|expected| sent == expected);
+                let is_sent = headers.get(name).is_some_and(is_expected);
+                match preflight {
+                    None => is_sent,
+                    Some(PreflightMode::CheckListedHeaders) => {
+                        is_sent || self.preflight_may_send(name)
+                    }
+                    Some(PreflightMode::AssumeHeadersMatch) => true,
+                }
             }
-            (
-                ConditionKind::Header(name, value),
-                CheckedRequest::Preflight(PreflightMode::CheckListedHeaders),
-            ) => self.has_header(name, value.as_deref()) || self.preflight_may_send(name),
-            (
-                ConditionKind::Header(..),
-                CheckedRequest::Preflight(PreflightMode::AssumeHeadersMatch),
-            )
-            | (
-                ConditionKind::ContentType(_) | ConditionKind::Custom(..),
-                CheckedRequest::Preflight(_),
-            ) => true,
-            (
-                ConditionKind::Header(name, value),
-                CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
-            ) => self.has_header(name, value.as_deref()),
-            (
-                ConditionKind::ContentType(media_type),
-                CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
-            ) => {
+            ConditionKind::ContentType(_) if preflight.is_some() => true,
+            ConditionKind::ContentType(media_type) => {
                 headers.get(CONTENT_TYPE).is_some_and(|sent| media_type.matches_content_type(sent))
             }
-            (ConditionKind::Accepts(_), CheckedRequest::Preflight(_)) => {
+            ConditionKind::Accepts(_) if preflight.is_some() => {
                 return Some(AcceptPreference::Accepted(AcceptRank::NO_PREFERENCE));
             }
-            (
-                ConditionKind::Accepts(media_type),
-                CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_),
-            ) => {
+            ConditionKind::Accepts(media_type) => {
                 return AcceptRank::of(media_type, headers).map(AcceptPreference::Accepted);
             }
-            (ConditionKind::Custom(_, function), CheckedRequest::Request(parts)) => {
-                function(&RequestHead { parts, headers, vary })
-            }
-            (ConditionKind::Custom(..), CheckedRequest::Hypothetical(assumed)) => {
-                assumed.is_some_and(|assumed| assumed.texts().any(|text| *text == *test.text))
-            }
+            ConditionKind::Custom(_, function) => match self.request {
+                CheckedRequest::Request(parts) => function(&RequestHead { parts, headers, vary }),
+                CheckedRequest::Preflight(_) => true,
+                CheckedRequest::Hypothetical(assumed) => {
+                    assumed.is_some_and(|assumed| assumed.texts().any(|text| *text == *test.text))
+                }
+            },
         };
         holds.then_some(AcceptPreference::Default)
     }
