@@ -26,34 +26,23 @@ impl Vary {
         Self(Some(value).filter(|value| !value.is_empty()))
     }
 
-    #[inline]
     pub(crate) fn add(&mut self, other: &Self) {
         if self.is_empty() {
             self.0 = other.0.clone();
-        } else {
-            self.merge(other);
-        }
-    }
-
-    #[inline(never)]
-    fn merge(&mut self, other: &Self) {
-        if self.0 != other.0 && other.names().any(|name| self.names().all(|own| own != name)) {
+        } else if self.0 != other.0 && other.names().any(|name| self.names().all(|own| own != name))
+        {
             *self = Self::from_names(self.names().chain(other.names()));
         }
     }
 
     /// Appends a `Vary` header to a response's `headers`, with the names that the response does not list yet.
-    #[inline]
     pub(crate) fn add_to(self, headers: &mut HeaderMap) {
-        // A response has few headers, so scanning them is faster than hashing the name.
-        let new =
-            if headers.keys().any(|name| name == VARY) { self.missing_from(headers) } else { self };
+        let new = if headers.contains_key(VARY) { self.missing_from(headers) } else { self };
         if let Some(line) = new.0 {
             headers.append(VARY, line);
         }
     }
 
-    #[inline(never)]
     fn missing_from(&self, headers: &HeaderMap) -> Self {
         let existing = || header_items(headers, VARY);
         let is_new = |name: &&[u8]| {
