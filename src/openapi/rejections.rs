@@ -59,7 +59,7 @@ impl<'a> Draft<'a> {
     ) -> (StatusCode, Response) {
         let sample = rejection.clone().unlogged();
         let formatted = match self.mounted.formatter(endpoint) {
-            Some(format) => format.for_request(&self.mounted.sample_request(endpoint))(&sample),
+            Some(format) => format.for_request(&self.mounted.sample_request(endpoint)).0(&sample),
             None => sample.clone().into_response(),
         };
         let (status, response) = (formatted.status(), Response::new(rejection.to_string()));

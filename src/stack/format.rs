@@ -9,115 +9,67 @@ use http::header::CONTENT_TYPE;
 use http_body::Body as _;
 
 use crate::message::{
-    Body, Grpc, Matched, Rejection, RejectionRecord, Request, Response, TableHandle, replace_body,
-    set_headers,
+    Body, Grpc, Matched, Rejection, RejectionRecord, Request, Response, replace_body, set_headers,
 };
-use crate::table::FormatterKind;
 
-pub(crate) type ErrorFormatter = Arc<dyn Fn(&Rejection) -> Response + Send + Sync>;
+/// The function that formats one request's errors. It still works after the request has been given to its handler.
+#[derive(Clone)]
+pub(crate) struct ErrorFormat(pub(crate) Arc<dyn Fn(&Rejection) -> Response + Send + Sync>);
 
 /// The function that a group was given to format its errors.
 #[derive(Clone)]
 pub(crate) enum FormatErrorsHook {
-    /// One formatter for all requests.
-    Plain(ErrorFormatter),
-    /// A function that reads each request, and returns the formatter for it.
-    ReadsRequest(Arc<dyn Fn(&Request) -> ErrorFormatter + Send + Sync>),
+    /// One format for all requests.
+    Plain(ErrorFormat),
+    /// A function that reads each request, and returns the format for it.
+    ReadsRequest(Arc<dyn Fn(&Request) -> ErrorFormat + Send + Sync>),
 }
 
 impl FormatErrorsHook {
-    pub(crate) fn for_request(&self, request: &Request) -> ErrorFormatter {
-        match self {
-            Self::Plain(formatter) => formatter.clone(),
-            Self::ReadsRequest(make_formatter) => make_formatter(request),
+    /// Returns the hook of the matched endpoint. If it has none, returns that of the innermost mount, in an outer
+    /// router, that has one.
+    #[inline]
+    pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
+        let error_format_endpoint =
+            matched.extras.as_ref().and_then(|extras| extras.error_format_endpoint);
+        let endpoint = matched.table().endpoint(error_format_endpoint.unwrap_or(matched.endpoint));
+        match endpoint.has_error_format {
+            true => endpoint.details.internal_data.get(),
+            false => matched
+                .parent()?
+                .with_ancestors()
+                .find_map(|outer| outer.endpoint().details.internal_data.get()),
         }
     }
-}
 
-/// A handle to a request's error formatter, which still works after the request has been given to its handler.
-pub(crate) enum ErrorFormat {
-    /// The formatter is the `format_errors` function that the routing table stores for this endpoint.
-    OfEndpoint { handle: Arc<TableHandle>, endpoint: u32 },
-    /// The formatter was made for this one request, by a function that reads the request. The extra box keeps the enum
-    /// two words in size.
-    OfRequest(Box<ErrorFormatter>),
+    /// Returns the format for `request`. Call this before the request is passed on, since the hook may read it.
+    pub(crate) fn for_request(&self, request: &Request) -> ErrorFormat {
+        match self {
+            Self::Plain(format) => format.clone(),
+            Self::ReadsRequest(make_format) => make_format(request),
+        }
+    }
 }
 
 impl ErrorFormat {
-    /// Returns the error format of the matched endpoint. If it has none, returns that of the innermost mount, in an
-    /// outer router, that has one. The caller must then pass the result to [`bind_to_request`](Self::bind_to_request).
-    #[inline]
-    pub(crate) fn of_match(matched: &Matched) -> Option<Self> {
-        let error_format_endpoint =
-            matched.extras.as_ref().and_then(|extras| extras.error_format_endpoint);
-        Self::of_endpoint(matched, error_format_endpoint.unwrap_or(matched.endpoint))
-            .or_else(|| Self::inherited_from(matched.parent()?))
-    }
-
-    fn inherited_from(parent: &Matched) -> Option<Self> {
-        parent.with_ancestors().find_map(|matched| Self::of_endpoint(matched, matched.endpoint))
-    }
-
-    #[inline]
-    fn of_endpoint(matched: &Matched, endpoint: u32) -> Option<Self> {
-        let has_format = matched.table().endpoint(endpoint).formatter_kind != FormatterKind::None;
-        has_format.then(|| Self::OfEndpoint { handle: matched.handle.clone(), endpoint })
-    }
-
-    /// Does the work of `of_match` and `bind_to_request` for a request whose extensions do not contain `matched`.
-    /// Inserting an extension allocates, so `matched` is inserted only if the user's function reads the request.
+    /// Returns the format for a request whose extensions do not contain `matched`. Inserting an extension allocates,
+    /// so `matched` is inserted only if the user's function reads the request.
     pub(crate) fn of_unstored_match(matched: Matched, request: &mut Request) -> Option<Self> {
-        let format = Self::of_match(&matched)?;
-        if !format.reads_request() {
-            return Some(format);
+        let hook = FormatErrorsHook::of_match(&matched)?.clone();
+        if let FormatErrorsHook::ReadsRequest(_) = hook {
+            request.extensions_mut().insert(matched);
         }
-        request.extensions_mut().insert(matched);
-        format.for_request(request)
-    }
-
-    /// If the user's format function needs the request, calls it now and stores the resulting formatter in `format`.
-    /// This cannot wait for the response, because by then the handler has consumed the request.
-    #[inline]
-    pub(crate) fn bind_to_request(format: &mut Option<Self>, request: &Request) {
-        if let Some(unbound) = format.as_ref().filter(|format| format.reads_request()) {
-            *format = unbound.for_request(request);
-        }
-    }
-
-    #[inline]
-    fn reads_request(&self) -> bool {
-        let Self::OfEndpoint { handle, endpoint } = self else { return false };
-        handle.0.endpoint(*endpoint).formatter_kind == FormatterKind::ReadsRequest
-    }
-
-    #[cold]
-    fn for_request(&self, request: &Request) -> Option<Self> {
-        Some(Self::OfRequest(Box::new(self.hook()?.for_request(request))))
-    }
-
-    fn hook(&self) -> Option<&FormatErrorsHook> {
-        let Self::OfEndpoint { handle, endpoint } = self else { return None };
-        handle.0.endpoint(*endpoint).details.internal_data.get()
+        Some(hook.for_request(request))
     }
 
     /// Formats the response, if it was made from a `Rejection` and has not been formatted or changed since.
-    #[inline]
     pub(crate) fn apply(&self, response: &mut Response) {
-        if response.status().as_u16() >= 400 {
-            self.format_error(response);
+        if response.status().as_u16() < 400 {
+            return;
         }
-    }
-
-    #[cold]
-    fn format_error(&self, response: &mut Response) {
-        let formatter = match (self, self.hook()) {
-            (Self::OfRequest(formatter), _) => formatter,
-            (_, Some(FormatErrorsHook::Plain(formatter))) => formatter,
-            (_, Some(FormatErrorsHook::ReadsRequest(_)) | None) => return,
-        };
         let Some(rejection) = unformatted_rejection(response) else { return };
         let record = RejectionRecord { rejection: rejection.clone(), plain_body_len: None };
-        let (formatted, body) = formatter(rejection).into_parts();
+        let (formatted, body) = self.0(rejection).into_parts();
         *response.status_mut() = formatted.status;
         replace_body(response, body);
         set_headers(response.headers_mut(), formatted.headers);

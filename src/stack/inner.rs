@@ -12,7 +12,7 @@ use tower::{BoxError, Service};
 use super::adapter::DynService;
 use super::router_response::missing_match_error;
 use super::{
-    BoxedFuture, BoxedService, EndpointFork, ErrorFormat, PooledService, PostProcessing,
+    BoxedFuture, BoxedService, EndpointFork, FormatErrorsHook, PooledService, PostProcessing,
     ResponseFuture, ServicePool,
 };
 use crate::message::{Body, Matched, Request, Response};
@@ -136,8 +136,8 @@ impl Inner {
         if let Some(vary) = matched.and_then(Matched::vary) {
             post.vary.add(vary);
         }
-        post.format = matched.and_then(ErrorFormat::of_match);
-        ErrorFormat::bind_to_request(&mut post.format, &request);
+        post.format =
+            matched.and_then(FormatErrorsHook::of_match).map(|hook| hook.for_request(&request));
         let pool = match &*self.next {
             NextService::Single(pool) | NextService::Middleware(pool) => pool,
             NextService::EndpointFork(fork) => {

@@ -18,9 +18,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use describe::{
-    DataList, DataType, DeclaredParam, EndpointDetails, EndpointKind, EndpointTarget,
-    FormatterKind, LayerInfo, LayerSignature, Need, NeedOrigin, Requirement, RouterSummary,
-    TreeDisplay, arc_advice, short_type_name,
+    DataList, DataType, DeclaredParam, EndpointDetails, EndpointKind, EndpointTarget, LayerInfo,
+    LayerSignature, Need, NeedOrigin, Requirement, RouterSummary, TreeDisplay, arc_advice,
+    short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
 pub(crate) use entries::{

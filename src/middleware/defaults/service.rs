@@ -22,7 +22,7 @@ use crate::message::{
 };
 use crate::middleware::Outcome;
 use crate::middleware::after_send::AfterSendGuard;
-use crate::stack::{ErrorFormat, OnErrorHook, adapt_error_to_grpc};
+use crate::stack::{ErrorFormat, FormatErrorsHook, OnErrorHook, adapt_error_to_grpc};
 use crate::{
     HttpService, Inner, IntoResponse, Rejection, RejectionKind, Request, Response, ResponseFuture,
 };
@@ -65,8 +65,8 @@ impl DefaultsFuture {
         let request_id = assign_request_id(&mut request);
         request.extensions_mut().insert(DefaultsBodyLimit(settings.body_limit));
         let matched = Matched::of(request.extensions());
-        let mut error_format = matched.and_then(ErrorFormat::of_match);
-        ErrorFormat::bind_to_request(&mut error_format, &request);
+        let error_format =
+            matched.and_then(FormatErrorsHook::of_match).map(|hook| hook.for_request(&request));
         let mut this = Self {
             span: log::request_span(&request, settings.logs_path),
             request_id,

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::matcher::condition::When;
 use crate::message::{IntoResponse, Rejection, Request};
-use crate::stack::{FormatErrorsHook, HttpService, OnErrorHook};
+use crate::stack::{ErrorFormat, FormatErrorsHook, HttpService, OnErrorHook};
 use crate::table::RouteInfo;
 
 /// How deeply groups may be nested. Compiling and dropping a group recurse, so this limit prevents a stack overflow.
@@ -375,8 +375,8 @@ impl Group {
         mut self,
         format: impl Fn(&Rejection) -> R + Send + Sync + 'static,
     ) -> Self {
-        let hook =
-            FormatErrorsHook::Plain(Arc::new(move |rejection| format(rejection).into_response()));
+        let format = ErrorFormat(Arc::new(move |rejection| format(rejection).into_response()));
+        let hook = FormatErrorsHook::Plain(format);
         set_once(&mut self.format_errors, hook, "format_errors", &mut self.settings.mistakes);
         self
     }
@@ -404,7 +404,7 @@ impl Group {
         let format = Arc::new(format);
         let hook = FormatErrorsHook::ReadsRequest(Arc::new(move |request| {
             let (format, value) = (format.clone(), read(request));
-            Arc::new(move |rejection| format(rejection, &value).into_response())
+            ErrorFormat(Arc::new(move |rejection| format(rejection, &value).into_response()))
         }));
         set_once(&mut self.format_errors, hook, "format_errors", &mut self.settings.mistakes);
         self

@@ -15,8 +15,8 @@ use crate::message::{
 };
 use crate::router::declare::{ErasedLayer, LayerFactory};
 use crate::stack::{
-    BoxedFuture, BoxedService, EndpointFork, ErrorFormat, Inner, PostProcessing, ResponseFuture,
-    ready_future,
+    BoxedFuture, BoxedService, EndpointFork, ErrorFormat, FormatErrorsHook, Inner, PostProcessing,
+    ResponseFuture, ready_future,
 };
 use crate::table::{ExplainedRequest, ParamValues, Resolution, RouteInfo, Table};
 
@@ -107,8 +107,8 @@ impl Engine {
             uri,
             extras,
         });
-        post.format = ErrorFormat::of_match(matched);
-        ErrorFormat::bind_to_request(&mut post.format, &request);
+        post.format =
+            FormatErrorsHook::of_match(matched).cloned().map(|hook| hook.for_request(&request));
         if has_extensions {
             if let Err(rejection) = report_match_to_outer_layers(&mut request) {
                 let response = ready_future(rejection.into_response());

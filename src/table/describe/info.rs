@@ -35,9 +35,9 @@ pub struct RouteInfo {
     /// The names of the host's parameters, followed by the path's. Routes with the same names share one list.
     pub(crate) params: Arc<[Box<str>]>,
     pub(crate) kind: EndpointKind,
-    /// Whether a `format_errors` function applies to this endpoint, and whether that function reads the request. The
-    /// function itself is in `details`. Every request checks its kind, so the kind is kept here to save a lookup.
-    pub(crate) formatter_kind: FormatterKind,
+    /// `true` if `details.internal_data` has a `format_errors` function. Every request checks this, so it is stored
+    /// here to save a lookup.
+    pub(crate) has_error_format: bool,
     pub(crate) details: Arc<EndpointDetails>,
 }
 
@@ -47,16 +47,6 @@ pub(crate) enum EndpointKind {
     Mount,
     /// A group's 404, 405 or fallback, which handles requests that match no route.
     Group,
-}
-
-/// The kind of `format_errors` function that applies to an endpoint.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum FormatterKind {
-    None,
-    /// The function sees only the error.
-    Plain,
-    /// The function also needs information from the request.
-    ReadsRequest,
 }
 
 /// The kind of service that an endpoint passes its requests to.

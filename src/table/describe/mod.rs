@@ -10,9 +10,7 @@ mod template;
 
 pub(crate) use data::{DataList, DataType, arc_advice, short_type_name};
 pub use info::RouteInfo;
-pub(crate) use info::{
-    EndpointDetails, EndpointKind, EndpointTarget, FormatterKind, RouterSummary,
-};
+pub(crate) use info::{EndpointDetails, EndpointKind, EndpointTarget, RouterSummary};
 pub(crate) use layer::{LayerInfo, LayerSignature};
 pub use listing::Routes;
 pub(crate) use listing::TreeDisplay;

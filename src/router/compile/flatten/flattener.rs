@@ -18,7 +18,7 @@ use crate::router::compile::stacks::StackPlan;
 use crate::router::compile::table_builder::TableBuilder;
 use crate::router::declare::{LeafService, SharedSettings};
 use crate::stack::FormatErrorsHook;
-use crate::table::{EndpointDetails, EndpointKind, FormatterKind, RouteInfo};
+use crate::table::{EndpointDetails, EndpointKind, RouteInfo};
 
 /// Collects the endpoints, the layers and the mistakes of every group and route that it is given.
 pub(super) struct Flattener<'a> {
@@ -138,11 +138,7 @@ impl Flattener<'_> {
         self.table.endpoints.push(RouteInfo {
             params,
             kind: endpoint.kind,
-            formatter_kind: match scope.internal_data.get() {
-                None => FormatterKind::None,
-                Some(FormatErrorsHook::Plain(_)) => FormatterKind::Plain,
-                Some(FormatErrorsHook::ReadsRequest(_)) => FormatterKind::ReadsRequest,
-            },
+            has_error_format: scope.internal_data.get::<FormatErrorsHook>().is_some(),
             details: Arc::new(details),
         });
         self.stacks.add_endpoint(endpoint.leaf, scope.layers.clone());

@@ -17,7 +17,7 @@ use super::stacks::StackPlan;
 use super::table_builder::TableBuilder;
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
 use crate::router::declare::{Group, LeafService, Located};
-use crate::stack::ErrorFormat;
+use crate::stack::FormatErrorsHook;
 
 /// Flattens `root`, and adds every mistake in it to `options.problems`.
 pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder, StackPlan) {
@@ -62,7 +62,8 @@ fn error_response(
     status: StatusCode,
     rejection: fn() -> Rejection,
 ) -> impl Future<Output = Response> + use<> {
-    let has_format = Matched::of(request.extensions()).and_then(ErrorFormat::of_match).is_some();
+    let has_format =
+        Matched::of(request.extensions()).and_then(FormatErrorsHook::of_match).is_some();
     std::future::poll_fn(move |_| match has_format {
         true => Poll::Ready(rejection().into_response()),
         false => Poll::Ready(status.into_response()),
