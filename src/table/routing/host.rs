@@ -47,15 +47,9 @@ impl<'a> Host<'a> {
 
 /// Returns `true` if `name` is dot-separated labels of letters, digits, `-` and `_`, and has at most 253 bytes.
 fn is_dns_name(name: &[u8]) -> bool {
-    let mut is_in_label = false;
-    for &byte in name {
-        let follows_label = is_in_label;
-        is_in_label = byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-        if !(is_in_label || follows_label && byte == b'.') {
-            return false;
-        }
-    }
-    is_in_label && name.len() <= 253
+    let is_in_label = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
+    let is_label = |label: &[u8]| !label.is_empty() && label.iter().all(is_in_label);
+    name.len() <= 253 && name.split(|&byte| byte == b'.').all(is_label)
 }
 
 /// A host pattern that matches the request's host.
