@@ -1,6 +1,5 @@
 //! The argument `Axum<T>`, which runs one of axum's extractors for a handler of this crate.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, OptionalFromRequestParts};
@@ -14,7 +13,7 @@ use crate::extract::RequestExt;
 use crate::extract::arguments::{
     Argument, DeclaredNeeds, FromRequest, LateSlot, OptionalFromRequest, TakesBody,
 };
-use crate::message::{Body, IntoResponse, Rejection, Request, Response};
+use crate::message::{Body, IntoResponse, Rejection, Request, Response, same_type};
 use crate::table::{DataType, Requirement};
 
 /// An argument that holds the value of one of axum's extractors. Only a route that takes one pays for the adapter.
@@ -65,19 +64,16 @@ where
     type Rejection = Response;
 
     async fn from_request((): (), req: &mut Request) -> Result<Self, Response> {
-        let state = ExtractorState::<S>::of(req)?;
+        let state = state_of::<S>(req)?;
         expose_to_axum(req).ok_or_else(uri_too_long)?;
         let (parts, body) = std::mem::take(req).into_parts();
         *req.body_mut() = body;
         let mut borrowed = BorrowedParts { parts, req };
-        T::from_request_parts(&mut borrowed.parts, state.get())
-            .await
-            .map(Axum)
-            .map_err(error_response)
+        T::from_request_parts(&mut borrowed.parts, &state).await.map(Axum).map_err(error_response)
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        ExtractorState::<S>::declare(needs);
+        declare_state::<S>(needs);
     }
 }
 
@@ -116,7 +112,7 @@ where
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.mark_reads_input();
-        ExtractorState::<S>::declare(needs);
+        declare_state::<S>(needs);
     }
 
     async fn begin(_: &mut Request) -> Result<Option<Self>, Response> {
@@ -139,10 +135,9 @@ where
         is_only_reader: bool,
     ) -> BoxFuture<'a, Result<(), Response>> {
         Box::pin(async move {
-            let state = ExtractorState::<S>::of(req)?;
+            let state = state_of::<S>(req)?;
             let request = copy_request(req, is_only_reader).await?;
-            *self =
-                Some(Axum(T::from_request(request, state.get()).await.map_err(error_response)?));
+            *self = Some(Axum(T::from_request(request, &state).await.map_err(error_response)?));
             Ok(())
         })
     }
@@ -189,37 +184,18 @@ impl Drop for BorrowedParts<'_> {
     }
 }
 
-/// The state that is passed to an extractor.
-enum ExtractorState<S: 'static> {
-    /// The state is `()`, which needs no `data`.
-    Unit(&'static S),
-    /// The route's `data` of type `S`.
-    FromData(Arc<S>),
+/// Returns the state `()`, which needs no `data`, or `None` if `S` is any other type.
+fn unit_state<S: Send + Sync + 'static>() -> Option<Arc<S>> {
+    same_type::<Arc<()>, Arc<S>>().map(|same| same(Arc::new(())))
 }
 
-impl<S: Send + Sync + 'static> ExtractorState<S> {
-    /// Returns `Some` if `S` is `()`.
-    fn unit() -> Option<&'static S> {
-        (&() as &dyn Any).downcast_ref()
+fn declare_state<S: Send + Sync + 'static>(needs: &mut DeclaredNeeds) {
+    if unit_state::<S>().is_none() {
+        needs.add(Requirement::Data(DataType::of::<S>()));
     }
+}
 
-    fn declare(needs: &mut DeclaredNeeds) {
-        if Self::unit().is_none() {
-            needs.add(Requirement::Data(DataType::of::<S>()));
-        }
-    }
-
-    fn of(req: &Request) -> Result<Self, Response> {
-        match Self::unit() {
-            Some(unit) => Ok(Self::Unit(unit)),
-            None => req.shared().map(Self::FromData).map_err(IntoResponse::into_response),
-        }
-    }
-
-    fn get(&self) -> &S {
-        match self {
-            Self::Unit(state) => state,
-            Self::FromData(state) => state,
-        }
-    }
+/// Returns the state to pass to an extractor: `()`, or else the route's `data` of type `S`.
+fn state_of<S: Send + Sync + 'static>(req: &Request) -> Result<Arc<S>, Response> {
+    unit_state().map_or_else(|| req.shared().map_err(IntoResponse::into_response), Ok)
 }
