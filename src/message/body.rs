@@ -16,7 +16,6 @@ use http_body_util::{BodyExt, Empty, Full, StreamBody};
 use hyper::body::Incoming;
 use tower::BoxError;
 
-use super::axum_interop::BoxedBody;
 use super::{Chunks, same_type};
 
 /// The body of a [`Request`](crate::Request) or a [`Response`](crate::Response).
@@ -44,8 +43,6 @@ enum BodyKind {
     Incoming(Incoming, BodySender),
     /// The mutex makes a body that is only `Send` also `Sync`. Polling does not lock it.
     Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, BodySender),
-    /// A body that was boxed already, such as axum's, and so needs no second box.
-    AlreadyBoxed(Mutex<BoxedBody>, BodySender),
     /// A body that was partly read and then restored by `put_back`. It yields the chunks that were
     /// read, and then the unread rest.
     PutBack(Box<(Chunks, Body)>),
@@ -82,8 +79,6 @@ impl Body {
             same(body).into()
         } else if let Some(same) = same_type::<B, Full<Bytes>>() {
             Self(BodyKind::Full(same(body)))
-        } else if let Some(same) = same_type::<B, BoxedBody>() {
-            Self(BodyKind::AlreadyBoxed(Mutex::new(same(body)), BodySender::Unknown))
         } else if same_type::<B, Empty<Bytes>>().is_some() {
             Self::empty()
         } else {
@@ -151,9 +146,7 @@ impl Body {
     #[inline]
     pub(crate) fn mark_as_sent_by_client(&mut self) {
         match &mut self.0 {
-            BodyKind::Incoming(_, sender)
-            | BodyKind::Boxed(_, sender)
-            | BodyKind::AlreadyBoxed(_, sender) => {
+            BodyKind::Incoming(_, sender) | BodyKind::Boxed(_, sender) => {
                 *sender = BodySender::Client;
             }
             // Nothing needs marking. A body in memory cannot fail, and the unread rest of a
@@ -209,12 +202,6 @@ impl http_body::Body for Body {
                 let body = body.get_mut().unwrap_or_else(PoisonError::into_inner);
                 Pin::new(body).poll_frame(cx).map_err(|error| error.sent_by(*sender))
             }
-            BodyKind::AlreadyBoxed(body, sender) => {
-                let body = body.get_mut().unwrap_or_else(PoisonError::into_inner);
-                Pin::new(body)
-                    .poll_frame(cx)
-                    .map_err(|error| BodyError::new(error).sent_by(*sender))
-            }
         };
         // Drop the finished body. Some streams panic if they are polled after their end, or never
         // report `is_end_stream`.
@@ -231,7 +218,6 @@ impl http_body::Body for Body {
             BodyKind::Full(body) => body.is_end_stream(),
             BodyKind::Incoming(body, _) => body.is_end_stream(),
             BodyKind::Boxed(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
-            BodyKind::AlreadyBoxed(body, _) => body.lock().is_ok_and(|body| body.is_end_stream()),
             BodyKind::PutBack(_) => false,
         }
     }
@@ -244,9 +230,6 @@ impl http_body::Body for Body {
             BodyKind::Full(body) => body.size_hint(),
             BodyKind::Incoming(body, _) => body.size_hint(),
             BodyKind::Boxed(body, _) => {
-                body.lock().map(|body| body.size_hint()).unwrap_or_default()
-            }
-            BodyKind::AlreadyBoxed(body, _) => {
                 body.lock().map(|body| body.size_hint()).unwrap_or_default()
             }
             BodyKind::PutBack(parts) => {

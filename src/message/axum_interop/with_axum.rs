@@ -7,9 +7,6 @@ use axum::extract::{ConnectInfo, DefaultBodyLimit, OriginalUri};
 use http::{Extensions, Request, Uri};
 use http_body::Body;
 
-/// A body type that is already boxed, and that `Body::new` therefore wraps without a second box.
-pub(crate) type BoxedBody = axum::body::Body;
-
 /// `true` if the feature `axum` is on, so that callers can skip preparing values that nothing would read.
 pub(crate) const IS_ENABLED: bool = true;
 /// The most bytes that axum's extractors read when no `DefaultBodyLimit` is set.

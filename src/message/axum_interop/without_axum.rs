@@ -3,9 +3,6 @@
 use std::net::SocketAddr;
 
 use http::{Extensions, Request, Uri};
-use http_body_util::combinators::UnsyncBoxBody;
-
-pub(crate) type BoxedBody = UnsyncBoxBody<bytes::Bytes, tower::BoxError>;
 
 pub(crate) const IS_ENABLED: bool = false;
 
