@@ -142,7 +142,7 @@ impl Inner {
             NextService::Single(pool) | NextService::Middleware(pool) => pool,
             NextService::EndpointFork(fork) => {
                 return match fork.choose_for(matched) {
-                    Ok(slot) => fork.pool.check_out(slot).call(request),
+                    Ok(slot) => fork.pool.call(slot, request),
                     Err(response) => response,
                 };
             }
@@ -155,11 +155,10 @@ impl Inner {
                 return response;
             }
         }
-        let service = match polled_copy {
-            Some(copy) => pool.check_out_polled(0, copy, self.is_ready),
-            None => pool.check_out(0),
-        };
-        service.call(request)
+        match polled_copy {
+            Some(copy) => pool.call_polled(0, copy, self.is_ready, request),
+            None => pool.call(0, request),
+        }
     }
 }
 

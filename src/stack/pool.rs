@@ -76,53 +76,29 @@ impl ServicePool {
         self.cell(slot).take().unwrap_or_else(|| self.clone_original(slot))
     }
 
-    /// Takes this thread's copy of a service, and polls it once to learn whether it can be called at once.
+    /// Calls this thread's copy of a service. If that is not ready, the returned future waits for it first.
     #[inline(always)]
-    pub(crate) fn check_out(&self, slot: usize) -> CheckedOutService<'_> {
-        let cell = self.cell(slot);
-        let mut copy = cell.take().unwrap_or_else(|| self.clone_original(slot));
+    pub(crate) fn call(&self, slot: usize, request: Request) -> BoxedFuture {
+        let mut copy = self.take_copy(slot);
         let cx = &mut Context::from_waker(Waker::noop());
         let is_ready = self.flags[slot].skips_poll_ready || copy.poll_ready(cx).is_ready();
-        CheckedOutService { cell, copy, is_ready }
+        self.call_polled(slot, copy, is_ready, request)
     }
 
-    /// Like [`check_out`](Self::check_out), for a copy that the caller has already taken and polled.
-    #[inline]
-    pub(super) fn check_out_polled(
+    /// Like [`call`](Self::call), for a copy that the caller has already taken and polled.
+    #[inline(always)]
+    pub(super) fn call_polled(
         &self,
         slot: usize,
-        copy: DynService,
+        mut copy: DynService,
         is_ready: bool,
-    ) -> CheckedOutService<'_> {
-        CheckedOutService { cell: self.cell(slot), copy, is_ready }
-    }
-}
-
-/// A thread's copy of a service, taken out of the pool and about to be called.
-///
-/// Taking the copy and calling it are separate steps for speed. If one function took the `Request` by value and did
-/// both, the compiler would emit an extra memcpy of the request.
-pub(crate) struct CheckedOutService<'a> {
-    /// The cell that the copy returns to after the call.
-    cell: &'a CopyCell,
-    copy: DynService,
-    is_ready: bool,
-}
-
-impl CheckedOutService<'_> {
-    /// Calls the service now if it is ready. Otherwise the returned future waits for it, and then calls it.
-    #[inline(always)]
-    pub(crate) fn call(mut self, request: Request) -> BoxedFuture {
-        if !self.is_ready {
-            return call_when_ready(self.copy, request);
+        request: Request,
+    ) -> BoxedFuture {
+        if !is_ready {
+            return Box::pin(copy.oneshot(request));
         }
-        let future = self.copy.call(request);
-        self.cell.set(Some(self.copy));
+        let future = copy.call(request);
+        self.cell(slot).set(Some(copy));
         future
     }
-}
-
-#[cold]
-fn call_when_ready(copy: DynService, request: Request) -> BoxedFuture {
-    Box::pin(copy.oneshot(request))
 }

@@ -117,7 +117,7 @@ impl Engine {
         }
 
         // 4. Call the endpoint's outermost layer, or its handler.
-        self.add_route_if_enabled(fork.pool.check_out(slot).call(request), endpoint)
+        self.add_route_if_enabled(fork.pool.call(slot, request), endpoint)
     }
 
     /// Makes `future` add the matched route to its response, if the router has the option `route_in_response`.
