@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::{Method, Uri};
+use http::Method;
 use thread_local::ThreadLocal;
 
 use super::earlier_match;
@@ -68,7 +68,7 @@ impl Engine {
         post.is_grpc = Grpc::is_call(&request);
         // Clone these before walking the trie. Each clone is an atomic increment, which would stall on the walk's
         // cache misses if it came later.
-        let (uri, handle) = (clone_uri(request.uri()), self.table_handle().clone());
+        let (uri, handle) = (request.uri().clone(), self.table_handle().clone());
 
         // 2. Resolve the request's host, path and conditions to an endpoint, unless `before_routing` layers come first.
         let Self { table, fork, .. } = self;
@@ -228,13 +228,4 @@ fn add_route_to_response(future: BoxedFuture, endpoint: &RouteInfo) -> BoxedFutu
         };
         Ok(response)
     })
-}
-
-/// Clones a URI. Most have only a path, for which this is cheaper than `Uri::clone`.
-#[inline(always)]
-fn clone_uri(uri: &Uri) -> Uri {
-    match (uri.authority(), uri.path_and_query()) {
-        (None, Some(path)) => path.clone().into(),
-        _ => uri.clone(),
-    }
 }
