@@ -10,13 +10,13 @@ use std::time::SystemTime;
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
-/// A file up to this size is read into memory, and its version is a hash of its bytes. That hash is the same on every
-/// server, and differs between two releases even if the size and the time are equal.
+/// A file up to this size is read into memory, and its `ETag` is a hash of its bytes. That `ETag` is the same on every
+/// server, and changes with the content even if the size and the modification time do not.
 const MAX_IN_MEMORY_LEN: u64 = 256 << 10;
 /// A larger file is streamed from the disk in chunks of this size.
 const CHUNK_LEN: u64 = 128 << 10;
 
-pub(super) struct Content {
+pub(super) struct FileContent {
     pub(super) metadata: Metadata,
     /// A hash that changes when the file does, for the `ETag`.
     pub(super) version: u64,
@@ -28,7 +28,7 @@ enum Storage {
     Disk(Arc<File>),
 }
 
-impl Content {
+impl FileContent {
     /// Reads the file's metadata, and its bytes if it is small. This blocks.
     pub(super) fn new(file: File) -> io::Result<Self> {
         let (metadata, mut hasher) = (file.metadata()?, DefaultHasher::new());
@@ -58,7 +58,8 @@ impl Content {
         }
     }
 
-    /// Whether the file's status changed after its modification time, as it does when a program sets that time.
+    /// Returns `true` if the file's modification time may have been set by a program, such as `tar` or `rsync`. The
+    /// sign of that is a status change time (`ctime`) that differs from the modification time.
     pub(super) fn may_be_backdated(&self) -> bool {
         status_change_time(&self.metadata) != self.metadata.modified().ok()
     }

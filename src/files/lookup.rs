@@ -9,14 +9,14 @@ use http::{HeaderMap, HeaderValue};
 use percent_encoding::percent_decode_str;
 use tower_http::services::ServeDir;
 
-use super::content::Content;
-use super::open::{Opener, is_hidden};
+use super::content::FileContent;
+use super::open::{CheckedFileOpener, is_hidden};
 use super::routing;
 use super::settings::Settings;
 use crate::matcher::condition::accepts_by_name;
 use crate::{Request, RequestExt};
 
-pub(super) enum Found {
+pub(super) enum LookupResult {
     File(Box<FoundFile>),
     /// A directory that was requested without its trailing slash.
     Directory,
@@ -24,7 +24,7 @@ pub(super) enum Found {
 }
 
 pub(super) struct FoundFile {
-    pub(super) content: Content,
+    pub(super) content: FileContent,
     pub(super) media_type: String,
     /// The `Content-Encoding`, if this is a precompressed variant.
     pub(super) coding: Option<HeaderValue>,
@@ -48,28 +48,28 @@ impl FoundFile {
     }
 }
 
-/// Finds the file for `request`, or the `index.html` of a single-page app. The `bool` is true if the result depended
-/// on the `Accept` header.
+/// Finds the file for `request`, or else the `index.html` of a single-page app. The returned `bool` is `true` if the
+/// result depended on the `Accept` header, so that the response needs `Vary: accept`.
 pub(super) async fn find(
     settings: &Arc<Settings>,
     request: &mut Request,
     is_get_or_head: bool,
-) -> io::Result<(Found, bool)> {
+) -> io::Result<(LookupResult, bool)> {
     let mut path = request.uri().path().to_owned();
     let has_slash = request.original_uri().path().ends_with('/');
     if path == "/" && !has_slash {
-        return Ok((Found::Directory, false));
+        return Ok((LookupResult::Directory, false));
     }
     let mut found = look_up(settings, &path, request.headers()).await?;
     // The client sent a trailing slash, but a layer has removed it. Add it back, since a redirect would loop.
-    if matches!(found, Found::Directory) && has_slash {
+    if matches!(found, LookupResult::Directory) && has_slash {
         path.push('/');
         found = look_up(settings, &path, request.headers()).await?;
     }
-    if !matches!(found, Found::Nothing) && !routing::may_serve(request, &path) {
-        found = Found::Nothing;
+    if !matches!(found, LookupResult::Nothing) && !routing::may_serve(request, &path) {
+        found = LookupResult::Nothing;
     }
-    if !(matches!(found, Found::Nothing) && settings.is_spa && is_get_or_head) {
+    if !(matches!(found, LookupResult::Nothing) && settings.is_spa && is_get_or_head) {
         return Ok((found, false));
     }
     let decoded = percent_decode_str(&path).decode_utf8_lossy();
@@ -83,24 +83,25 @@ pub(super) async fn find(
     Ok((found, has_dot))
 }
 
-/// Sends `ServeDir` a HEAD request for `path`, and takes the file that it found from the `Opener`.
+/// Finds and opens the file for `path`. tower-http's `ServeDir` does the search, in response to a made-up HEAD request.
+/// Its file system backend, `CheckedFileOpener`, keeps the opened file for this function to take.
 pub(super) async fn look_up(
     settings: &Arc<Settings>,
     path: &str,
     headers: &HeaderMap,
-) -> io::Result<Found> {
-    let Ok(mut head) = Request::head(path).body(()) else { return Ok(Found::Nothing) };
+) -> io::Result<LookupResult> {
+    let Ok(mut head) = Request::head(path).body(()) else { return Ok(LookupResult::Nothing) };
     for codings in headers.get_all(ACCEPT_ENCODING) {
         head.headers_mut().append(ACCEPT_ENCODING, codings.clone());
     }
-    let opener = Opener::new(settings.clone());
+    let opener = CheckedFileOpener::new(settings.clone());
     let mut dir = ServeDir::with_backend("", opener.clone());
     if settings.is_precompressed {
         dir = dir.precompressed_br().precompressed_zstd().precompressed_gzip();
     }
     let response = match dir.try_call(head).await {
         Ok(response) => response,
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Found::Nothing),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(LookupResult::Nothing),
         Err(error) => return Err(error),
     };
     let header = |name| response.headers().get(name);
@@ -108,9 +109,9 @@ pub(super) async fn look_up(
     Ok(match opener.take().zip(media_type) {
         Some((content, media_type)) => {
             let (media_type, coding) = (media_type.into(), header(CONTENT_ENCODING).cloned());
-            Found::File(Box::new(FoundFile { content, media_type, coding }))
+            LookupResult::File(Box::new(FoundFile { content, media_type, coding }))
         }
-        None if response.status().is_redirection() => Found::Directory,
-        None => Found::Nothing,
+        None if response.status().is_redirection() => LookupResult::Directory,
+        None => LookupResult::Nothing,
     })
 }

@@ -8,37 +8,40 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use futures_util::future::BoxFuture;
 use tower_http::services::fs::{Backend, TokioBackend};
 
-use super::content::Content;
+use super::content::FileContent;
 use super::settings::Settings;
 
-/// The file system backend of `ServeDir` for one request. When `ServeDir` asks for a file's metadata, this checks the
-/// file, opens it and keeps it. The file that is sent is therefore the one that was checked, even if the path changes.
+/// The file system backend that `ServeDir` uses for one request.
+///
+/// When `ServeDir` asks for a file's metadata, this backend checks that the file may be served, opens it, and keeps it.
+/// The response is made from that open file, so it is the checked one even if the path is replaced in the meantime.
 #[derive(Clone)]
-pub(super) struct Opener {
+pub(super) struct CheckedFileOpener {
     settings: Arc<Settings>,
     /// The last file that `ServeDir` asked about, and its name.
-    last: Arc<Mutex<Option<(PathBuf, Content)>>>,
+    last_opened: Arc<Mutex<Option<(PathBuf, FileContent)>>>,
 }
 
-impl Opener {
+impl CheckedFileOpener {
     pub(super) fn new(settings: Arc<Settings>) -> Self {
-        Self { settings, last: Arc::default() }
+        Self { settings, last_opened: Arc::default() }
     }
 
     /// Removes and returns the last file that was opened.
-    pub(super) fn take(&self) -> Option<Content> {
+    pub(super) fn take(&self) -> Option<FileContent> {
         Some(self.lock_last().take()?.1)
     }
 
-    fn lock_last(&self) -> MutexGuard<'_, Option<(PathBuf, Content)>> {
-        self.last.lock().unwrap_or_else(PoisonError::into_inner)
+    fn lock_last(&self) -> MutexGuard<'_, Option<(PathBuf, FileContent)>> {
+        self.last_opened.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Returns the metadata of `name`, and opens it if it is a file. Fails with `NotFound` if it must not be served.
     /// This blocks.
     fn check_and_open(&self, name: PathBuf) -> io::Result<Metadata> {
         self.take();
-        // Resolve the root for each request, so that a release which changes a symbolic link takes effect at once.
+        // Resolve the root directory again for each request. If it is a symbolic link that a deployment has just
+        // switched, the new files are then served at once.
         let root = resolve_root(&self.settings.dir).map_err(io::Error::other)?;
         let path = root.join(&name).canonicalize().map_err(hide_path_error)?;
         let metadata = path.metadata().map_err(hide_path_error)?;
@@ -56,13 +59,13 @@ impl Opener {
         }
         if metadata.is_file() {
             *self.lock_last() =
-                Some((name, Content::new(File::open(path).map_err(hide_path_error)?)?));
+                Some((name, FileContent::new(File::open(path).map_err(hide_path_error)?)?));
         }
         Ok(metadata)
     }
 }
 
-impl Backend for Opener {
+impl Backend for CheckedFileOpener {
     type File = <TokioBackend as Backend>::File;
     type Metadata = Metadata;
     type OpenFuture = std::future::Ready<io::Result<Self::File>>;
@@ -92,13 +95,15 @@ pub(super) fn resolve_root(dir: &Path) -> Result<PathBuf, String> {
     }
 }
 
-/// Whether each part of `name`, which exists under `root`, is spelled exactly as its directory lists it.
+/// Returns `true` if each component of the path `name` has the same letter case as the entry on disk. `name` must exist
+/// under `root`.
 ///
 /// Routes are case-sensitive. On a file system that is not, `ADMIN/key` would otherwise get past a guard on `/admin`.
 fn is_spelled_as_on_disk(root: &Path, name: &Path) -> io::Result<bool> {
     let mut dir = root.to_owned();
     for part in name.iter().filter(|&part| part != ".") {
-        // Listing a directory is slow, so first ask whether the file system takes another spelling too.
+        // Listing a directory is slow, so do it only if the file system may be case-insensitive. Test that by looking
+        // the name up in another case.
         let text = part.to_string_lossy();
         let mut others = [text.to_ascii_uppercase(), text.to_ascii_lowercase()].into_iter();
         let may_ignore_case = match others.find(|other| *other != text) {
@@ -124,8 +129,8 @@ pub(super) fn is_hidden(path: &Path, is_dir: bool) -> bool {
     })
 }
 
-/// Removes a first part such as `..2026_01_01` from `path`. Kubernetes makes each file of a volume a link into such
-/// a directory, and those files are not meant to be hidden.
+/// Removes a first component such as `..2026_01_01` from `path`. In a Kubernetes volume, each file is a symbolic link
+/// into a directory with such a name. Its leading dot must not make those files count as hidden.
 fn strip_kubernetes_volume(path: &Path) -> &Path {
     let mut names = path.iter();
     let is_volume = names.next().is_some_and(|name| name.as_encoded_bytes().starts_with(b".."));

@@ -7,33 +7,35 @@ use http::header::{IF_MATCH, IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, IF_UNMO
 use http::{HeaderMap, HeaderName, StatusCode};
 use httpdate::HttpDate;
 
-use super::content::Content;
+use super::content::FileContent;
 
-/// 2 January 1980. An earlier modification time is not real: reproducible builds give every file one fixed time, Nix
-/// in 1970 and buildpacks on 1 January 1980.
-const FIRST_REAL_TIME: Duration = Duration::from_secs(315_619_200);
+/// 2 January 1980, as a time since the Unix epoch. An earlier modification time is assumed to be artificial.
+/// Reproducible builds give every file one fixed time: Nix uses 1970, and buildpacks use 1 January 1980.
+const EARLIEST_REAL_MTIME: Duration = Duration::from_secs(315_619_200);
 
 pub(super) struct Validators {
     pub(super) etag: String,
-    /// `None` if the time is before `FIRST_REAL_TIME`. From such a date, a cache would guess that the file stays fresh
-    /// for years.
+    /// The value for `Last-Modified`. `None` if the file's time is before `EARLIEST_REAL_MTIME`, because a cache would
+    /// guess from so old a date that the file stays fresh for years.
     pub(super) last_modified: Option<HttpDate>,
-    /// Whether an equal date shows that the file is unchanged.
+    /// `true` if an unchanged modification date proves that the content is unchanged. If `false`, `If-Modified-Since`
+    /// never gives a 304, and a date in `If-Range` never matches.
     is_date_reliable: bool,
     /// Whether the date is at least a second old. A newer file could change again and keep the same date.
-    is_date_past: bool,
+    is_date_a_second_old: bool,
 }
 
 impl Validators {
-    pub(super) fn new(content: &Content, is_date_reliable: bool) -> Self {
+    pub(super) fn new(content: &FileContent, is_date_reliable: bool) -> Self {
         let now = SystemTime::now();
         let modified = content.metadata.modified().ok();
-        let modified = modified.filter(|&time| time >= SystemTime::UNIX_EPOCH + FIRST_REAL_TIME);
+        let modified =
+            modified.filter(|&time| time >= SystemTime::UNIX_EPOCH + EARLIEST_REAL_MTIME);
         Self {
             etag: format!("\"{:x}-{:016x}\"", content.len(), content.version),
             last_modified: modified.map(|time| time.min(now).into()),
             is_date_reliable,
-            is_date_past: modified.is_some_and(|time| time <= now - Duration::from_secs(1)),
+            is_date_a_second_old: modified.is_some_and(|time| time <= now - Duration::from_secs(1)),
         }
     }
 
@@ -56,7 +58,7 @@ impl Validators {
     pub(super) fn satisfies_if_range(&self, headers: &HeaderMap) -> bool {
         headers.get_all(IF_RANGE).iter().all(|value| {
             *value == self.etag
-                || self.is_date_past && self.has_date(date_header(headers, IF_RANGE))
+                || self.is_date_a_second_old && self.has_date(date_header(headers, IF_RANGE))
         })
     }
 

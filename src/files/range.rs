@@ -7,7 +7,7 @@ use futures_util::stream::{self, StreamExt};
 use http::HeaderMap;
 use http::header::RANGE;
 
-use super::content::Content;
+use super::content::FileContent;
 use crate::Body;
 
 /// A request with more ranges than this is probably abuse, and gets the whole file.
@@ -16,7 +16,7 @@ const MAX_RANGES: usize = 200;
 /// Returns the requested ranges of a file of `len` bytes, in the order of the request and with overlaps merged.
 ///
 /// An empty list calls for a 416. `None` means that the whole file is to be sent.
-pub(super) fn requested(headers: &HeaderMap, len: u64) -> Option<Vec<Range<u64>>> {
+pub(super) fn requested_ranges(headers: &HeaderMap, len: u64) -> Option<Vec<Range<u64>>> {
     let mut lines = headers.get_all(RANGE).iter();
     let line = lines.next().filter(|_| lines.next().is_none() && len > 0)?.to_str().ok()?;
     let (_, set) = line.split_once('=').filter(|(unit, _)| unit.eq_ignore_ascii_case("bytes"))?;
@@ -70,7 +70,7 @@ pub(super) fn content_range(part: &Range<u64>, len: u64) -> String {
 
 /// Makes a `multipart/byteranges` body of several ranges. Returns its media type, its length and the body.
 pub(super) fn multipart(
-    content: &Content,
+    content: &FileContent,
     parts: &[Range<u64>],
     media_type: &str,
 ) -> (String, u64, Body) {

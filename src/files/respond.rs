@@ -8,7 +8,7 @@ use http::header::{
 };
 use http::{HeaderValue, Method, StatusCode};
 
-use super::lookup::{Found, FoundFile, find};
+use super::lookup::{FoundFile, LookupResult, find};
 use super::preconditions::Validators;
 use super::settings::Settings;
 use super::{range, routing};
@@ -24,20 +24,20 @@ pub(super) async fn respond(settings: &Arc<Settings>, mut request: Request) -> R
     let varies = [(depends_on_accept, "accept"), (settings.is_precompressed, "accept-encoding")];
     let not_allowed = || ([(ALLOW, "GET,HEAD")], Rejection::not_allowed()).into_response();
     let mut response = match found {
-        Found::Nothing => match routing::fall_back(request).await {
+        LookupResult::Nothing => match routing::fall_back(request).await {
             Some(response) => response,
             None if is_get_or_head => Rejection::not_found().into_response(),
             None => not_allowed(),
         },
-        Found::File(_) | Found::Directory if !is_get_or_head => not_allowed(),
+        LookupResult::File(_) | LookupResult::Directory if !is_get_or_head => not_allowed(),
         // Redirect to the path with a slash. `ServeDir` sees the path without the mount's prefix, so its own
         // `Location` would be wrong.
-        Found::Directory => {
+        LookupResult::Directory => {
             let uri = request.original_uri();
             let location = [(LOCATION, toggled_slash_location(uri.path(), uri.query()))];
             (StatusCode::TEMPORARY_REDIRECT, location).into_response()
         }
-        Found::File(file) => send_file(settings, *file, &request),
+        LookupResult::File(file) => send_file(settings, *file, &request),
     };
     for (_, name) in varies.into_iter().filter(|&(applies, _)| applies) {
         response.headers_mut().append(VARY, HeaderValue::from_static(name));
@@ -49,7 +49,8 @@ pub(super) async fn respond(settings: &Arc<Settings>, mut request: Request) -> R
 pub(super) fn send_file(settings: &Settings, file: FoundFile, request: &Request) -> Response {
     let (content, headers) = (&file.content, request.headers());
     let is_page = file.media_type.starts_with("text/html");
-    // Do not trust the date of a page that may be backdated, or of an app's page, which is sent for many paths.
+    // A stale HTML page would break the site, so do not send a 304 on the strength of its date if that date may have
+    // been set artificially. The same goes for a single-page app's `index.html`, which is sent for many paths.
     let is_date_reliable = !(is_page && (settings.is_spa || content.may_be_backdated()));
     let validators = Validators::new(content, is_date_reliable);
     let cache_control = match is_page {
@@ -75,7 +76,7 @@ pub(super) fn send_file(settings: &Settings, file: FoundFile, request: &Request)
     let takes_ranges = request.method() == Method::GET && validators.satisfies_if_range(headers);
     // Send a precompressed file whole if several ranges are asked for. `Content-Encoding` would apply to the
     // multipart boundaries too, which are not compressed.
-    let parts = (takes_ranges.then(|| range::requested(headers, len)).flatten())
+    let parts = (takes_ranges.then(|| range::requested_ranges(headers, len)).flatten())
         .filter(|parts| parts.len() < 2 || file.coding.is_none());
     if parts.is_some() {
         response = response.status(StatusCode::PARTIAL_CONTENT);

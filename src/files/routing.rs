@@ -1,4 +1,5 @@
-//! Asks the router that called `Files` which paths may be served, and where a missing file goes.
+//! Asks the router that called `Files` whether a path may be served, and which fallback gets the request for a missing
+//! file.
 
 use http::Method;
 use tower::ServiceExt;
@@ -25,7 +26,8 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
         .filter(|matched| !matches!(matched.stage, MatchStage::BeforeRouting | MatchStage::Routed));
     let mut full_path = path.to_owned();
     latest.into_iter().flat_map(Matched::with_ancestors).all(|matched| {
-        // Put back the prefix that the mount stripped, and any that axum's `nest` has stripped since.
+        // Rebuild the path as this outer router would see it. Prepend the prefix that its mount stripped, and any
+        // segments that an axum `nest` inside the mount stripped.
         let outer = nested_segments(matched.axum_match());
         let (prefix, rest) = matched.split_at_prefix();
         let after_nest = rest.match_indices('/').nth(nested.saturating_sub(outer));
@@ -48,7 +50,8 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
 /// no fallback, or if the request has not passed all the layers that guard the fallback.
 pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
     let (FallbackService(service), data_endpoint) = permitted_fallback(&request)?;
-    // A fallback sees its own group's `data`, and the URI that was routed.
+    // Make the request look as if it had been routed to the fallback: use the `data` of the fallback's group, and
+    // restore the URI with the mount's prefix.
     let matched = request.extensions_mut().get_mut::<Matched>()?;
     matched.extras.get_or_insert_default().data_endpoint = Some(data_endpoint);
     (matched.stage, matched.prefix_len) = (MatchStage::PassedToFallback, 0);

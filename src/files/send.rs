@@ -8,13 +8,13 @@ use http::header::{CONTENT_DISPOSITION, VARY};
 use http::{HeaderValue, Method};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::lookup::{Found, look_up};
+use super::lookup::{LookupResult, look_up};
 use super::respond::send_file;
 use super::settings::Settings;
 use crate::{Body, Rejection, Request, Response};
 
 /// The characters to percent-encode in a file's name.
-const NAME_ESCAPES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
+const FILE_NAME_ESCAPES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 
 /// A response that [`Files::send`](crate::Files::send) has prepared. Set its options, and then await it.
 #[derive(Debug)]
@@ -32,14 +32,15 @@ pub struct SendFile {
 impl SendFile {
     pub(super) fn new(settings: Arc<Settings>, client_request: &Request, path: &Path) -> Self {
         let mut request = Request::new(Body::empty());
-        // Any other method gets the whole file: its conditions are about its own target, and a 304 would be wrong.
+        // Copy the client's headers only for GET and HEAD. For a POST, headers such as `If-None-Match` refer to the
+        // posted resource and not to this file, so the whole file is sent.
         if matches!(*client_request.method(), Method::GET | Method::HEAD) {
             *request.method_mut() = client_request.method().clone();
             *request.headers_mut() = client_request.headers().clone();
         }
         let parts = path.components().filter(|part| *part != Component::CurDir).map(|part| {
             let Component::Normal(name) = part else { return None };
-            Some(format!("/{}", utf8_percent_encode(name.to_str()?, NAME_ESCAPES)))
+            Some(format!("/{}", utf8_percent_encode(name.to_str()?, FILE_NAME_ESCAPES)))
         });
         let url_path = parts.collect::<Option<String>>().filter(|path| !path.is_empty());
         Self { settings, request, url_path, media_type: None, download_name: None }
@@ -60,9 +61,10 @@ impl SendFile {
         let found = look_up(&self.settings, &path, self.request.headers())
             .await
             .map_err(Rejection::internal)?;
-        let Found::File(mut file) = found else { return Err(Rejection::not_found()) };
+        let LookupResult::File(mut file) = found else { return Err(Rejection::not_found()) };
         if let Some(media_type) = self.media_type {
-            // Check it here, because a response with several ranges writes the media type into its body.
+            // Validate the media type here. A response with several ranges writes it into the body, where nothing else
+            // would catch a line break.
             to_header_value(&media_type)?;
             file.media_type = media_type;
         }
@@ -70,7 +72,7 @@ impl SendFile {
         if let Some(name) = self.download_name.filter(|_| response.status().is_success()) {
             response
                 .headers_mut()
-                .insert(CONTENT_DISPOSITION, to_header_value(&attachment(&name))?);
+                .insert(CONTENT_DISPOSITION, to_header_value(&attachment_disposition(&name))?);
         }
         if self.settings.is_precompressed {
             response.headers_mut().append(VARY, HeaderValue::from_static("accept-encoding"));
@@ -94,15 +96,16 @@ fn to_header_value(text: &str) -> Result<HeaderValue, Rejection> {
     text.parse().map_err(|error| invalid(error).client_triggered())
 }
 
-/// Writes a `Content-Disposition` (RFC 6266). A name that is not plain ASCII goes into `filename*`, and `filename` then
-/// has `_` for each other character, for clients that read only that parameter.
-fn attachment(name: &str) -> String {
+/// Returns the `Content-Disposition` (RFC 6266) for a download called `name`. A name that is not plain ASCII is
+/// percent-encoded into `filename*`. For older clients, `filename` then has the name with `_` in place of each
+/// unsupported character.
+fn attachment_disposition(name: &str) -> String {
     let plain = name.replace(|c: char| !matches!(c, ' '..='~') || "\"\\/%".contains(c), "_");
     match plain == name {
         true => format!("attachment; filename=\"{plain}\""),
         false => format!(
             "attachment; filename=\"{plain}\"; filename*=UTF-8''{}",
-            utf8_percent_encode(name, NAME_ESCAPES)
+            utf8_percent_encode(name, FILE_NAME_ESCAPES)
         ),
     }
 }

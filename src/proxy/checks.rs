@@ -37,7 +37,8 @@ pub(super) fn respond_locally(request: &mut Request) -> Result<Option<Response>,
     Ok(None)
 }
 
-/// Returns what the upstream did wrong, as the end of a sentence, if its response cannot be passed on.
+/// Returns `Some` if the upstream's response cannot be passed on. The text says what the upstream did wrong, and
+/// completes the log message "the upstream 10.0.0.1 ...".
 pub(super) fn response_fault(
     response: &Response<impl http_body::Body>,
     is_websocket_request: bool,
@@ -57,7 +58,8 @@ pub(super) fn response_fault(
 
 /// Returns `true` if `Transfer-Encoding` is absent or is exactly `chunked`, with not even a comma after it.
 ///
-/// hyper decodes nothing else. The proxy removes the header, which would mislabel a body in another coding.
+/// hyper decodes only `chunked`, and the proxy removes `Transfer-Encoding`. A body in another coding, such as `gzip`,
+/// would be passed on still encoded, with no header to say so.
 fn has_supported_transfer_coding(headers: &HeaderMap) -> bool {
     headers.get_all(TRANSFER_ENCODING).iter().next_back().is_none_or(|last_line| {
         let last_coding = last_line.to_str().ok().and_then(|line| line.rsplit(',').next());

@@ -1,4 +1,5 @@
-//! A record of the fields that the client sent, so that a `Proxy` can tell them from a layer's.
+//! Records the headers and trailers that the client sent, so that a `Proxy` can tell them from
+//! those that a layer has set.
 
 use std::sync::{Arc, OnceLock};
 
@@ -10,7 +11,8 @@ use crate::message::{Body, Matched, Request, ServedConnection};
 
 /// A request extension with the headers and trailers as they arrived, before any layer ran.
 ///
-/// A request has one only if the client sent a field that a `Proxy` may remove for its name.
+/// The extension is added only if the client sent a header that a `Proxy` may have to remove, such
+/// as `x_user` or `x-forwarded-user`.
 #[derive(Clone, Default)]
 pub(crate) struct ClientFields {
     headers: HeaderMap,
@@ -18,21 +20,22 @@ pub(crate) struct ClientFields {
 }
 
 impl ClientFields {
-    /// Records the request's fields, unless `serve` or a router has seen the request already. Layers may have
-    /// changed the fields since then.
+    /// Records the client's headers, unless `serve` or another router has seen the request already.
+    /// In that case a record exists if one is needed, and the current headers may include some that
+    /// a layer has set.
     #[inline]
     pub(crate) fn record(request: &mut Request) {
-        let is_notable = |(name, value): (&HeaderName, &HeaderValue)| {
+        let may_need_removal = |(name, value): (&HeaderName, &HeaderValue)| {
             let says = |option: &[u8]| value.as_bytes().eq_ignore_ascii_case(option);
-            is_ambiguous(name)
-                || is_forwarded_claim(name)
+            is_ambiguous_header_name(name)
+                || is_custom_forwarded_header(name)
                 || name == CONNECTION && !says(b"keep-alive") && !says(b"close")
         };
         let extensions = request.extensions();
         if !request.headers().is_empty()
             && extensions.get::<ServedConnection>().is_none()
             && Matched::of(extensions).is_none()
-            && request.headers().iter().any(is_notable)
+            && request.headers().iter().any(may_need_removal)
         {
             Self::add_to(request);
         }
@@ -52,10 +55,12 @@ impl ClientFields {
         request.extensions_mut().insert(fields);
     }
 
-    /// Removes the values that the client sent under the unwanted names, and leaves a layer's.
+    /// Removes from `fields` the values that the client sent under a name for which `is_unwanted`
+    /// is true. Values that a layer has set under the same name stay.
     ///
-    /// Values are compared by address, because a layer may set the very text that the client sent.
-    /// A clone of a value shares its bytes, and this record keeps their address from being reused.
+    /// Values are compared by the address of their bytes, because a layer may set the same text
+    /// that the client sent. The recorded clone of a `HeaderValue` shares its bytes with the
+    /// original, and keeps them allocated, so no other value can have that address.
     pub(super) fn remove_where(
         &self,
         fields: &mut HeaderMap,
@@ -63,28 +68,30 @@ impl ClientFields {
     ) {
         for name in Vec::from_iter(fields.keys().filter(|name| is_unwanted(name)).cloned()) {
             let maps = [&self.headers].into_iter().chain(self.trailers.get());
-            let sent = Vec::from_iter(maps.flat_map(|map| map.get_all(&name)).map(address));
+            let sent = Vec::from_iter(maps.flat_map(|map| map.get_all(&name)).map(bytes_address));
             let values = Vec::from_iter(fields.get_all(&name).iter().cloned());
             fields.remove(&name);
-            for value in values.into_iter().filter(|value| !sent.contains(&address(value))) {
+            for value in values.into_iter().filter(|value| !sent.contains(&bytes_address(value))) {
                 fields.append(&name, value);
             }
         }
     }
 }
 
-fn address(value: &HeaderValue) -> *const u8 {
+fn bytes_address(value: &HeaderValue) -> *const u8 {
     value.as_bytes().as_ptr()
 }
 
-/// Whether a name has anything but letters, digits and hyphens. CGI and PHP read `x_user` and
-/// `x.user` as `x-user`.
+/// Returns `true` if a header name has anything but letters, digits and hyphens. CGI and PHP read
+/// `x_user` and `x.user` as `x-user`, so a client could use such a name to forge a header that a
+/// layer sets.
 #[inline]
-pub(super) fn is_ambiguous(name: &HeaderName) -> bool {
+pub(super) fn is_ambiguous_header_name(name: &HeaderName) -> bool {
     !name.as_str().bytes().all(|byte| IS_PLAIN_BYTE[usize::from(byte)])
 }
 
-/// Marks the letters, the digits and the hyphen. Every byte of every header's name is looked up here.
+/// A lookup table that is `true` for letters, digits and the hyphen. A table is used for speed,
+/// since every byte of every header name is checked.
 const IS_PLAIN_BYTE: [bool; 256] = {
     let (mut table, mut byte) = ([false; 256], 0_u8);
     while byte.is_ascii() {
@@ -94,11 +101,14 @@ const IS_PLAIN_BYTE: [bool; 256] = {
     table
 };
 
-/// Returns `true` for a name such as `x-forwarded-user`, which a login layer may set but a client
-/// may not. The names that describe the connection are left out: a `Proxy` removes those whoever
-/// set them, so the usual request from a balancer needs no record.
+/// Returns `true` for a header such as `x-forwarded-user`, which a login layer may set but a client
+/// must not.
+///
+/// Returns `false` for `x-forwarded-for`, `-host`, `-port`, `-prefix` and `-proto`. A `Proxy`
+/// always removes those, whoever set them. So the usual request from a load balancer needs no
+/// `ClientFields`.
 #[inline]
-pub(super) fn is_forwarded_claim(name: &HeaderName) -> bool {
+pub(super) fn is_custom_forwarded_header(name: &HeaderName) -> bool {
     let suffix = name.as_str().strip_prefix("x-forwarded");
     !matches!(suffix, None | Some("-for" | "-host" | "-port" | "-prefix" | "-proto"))
 }

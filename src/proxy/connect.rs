@@ -54,8 +54,8 @@ pub(super) fn tcp_connector() -> MapResponse<HttpConnector, fn(TcpIo) -> TcpIo> 
     connector.set_keepalive(Some(Duration::from_secs(60)));
     connector.set_keepalive_interval(Some(Duration::from_secs(10)));
     connector.map_response(|io| {
-        // Keep the kernel's send queue short. Linux would queue megabytes, and an upstream that reads
-        // slowly would seem stalled while it works through them.
+        // Limit the data that waits unsent in the kernel. Linux would otherwise buffer megabytes of an upload. The
+        // proxy sees no progress while a slow upstream reads that buffer, and could time out.
         #[cfg(any(target_os = "linux", target_os = "android"))]
         drop(socket2::SockRef::from(io.inner()).set_tcp_notsent_lowat(32 << 10));
         io

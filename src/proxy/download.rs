@@ -11,18 +11,21 @@ use http_body::{Frame, SizeHint};
 use hyper::body::Incoming;
 
 use super::upload::SharedUpload;
-use super::upstream::Lease;
+use super::upstream::UpstreamInUse;
 
-/// An upstream's response body, which fails if it has a stated length and is silent for `timeout`.
+/// The body of an upstream's response. If the response has a `Content-Length`, the body fails when the upstream sends
+/// nothing for `timeout`.
 ///
-/// Errors are reduced to their text. Otherwise hyper would pass the code of an HTTP/2 reset on to the
-/// client, where `NO_ERROR` means success and `REFUSED_STREAM` invites a retry.
+/// Errors are converted to strings, which hides their HTTP/2 error code. hyper would otherwise reset the client's
+/// stream with the upstream's code. The client would take `NO_ERROR` as success, and `REFUSED_STREAM` as permission to
+/// retry.
 pub(super) struct UpstreamBody {
     pub(super) body: Incoming,
-    /// Keeps the request counted in the upstream's load until the response has ended.
-    pub(super) lease: Lease,
-    /// The request's body, which the upstream may be waiting for. `None` if the response has no stated
-    /// length, and so no timeout.
+    /// The upstream that is sending this body. Holding this reference counts the request in the upstream's load until
+    /// the response has ended.
+    pub(super) lease: UpstreamInUse,
+    /// The request's body. The timeout is paused while the client's upload is pending, since the upstream may be
+    /// waiting for it. `None` if the response has no `Content-Length`, and so has no timeout.
     pub(super) upload: Option<SharedUpload>,
     pub(super) timeout: Duration,
     /// A timer that runs only while the upstream has no data ready, so that a slow client cannot trigger it.
@@ -46,7 +49,8 @@ impl http_body::Body for UpstreamBody {
             });
         }
         let Some(upload) = upload else { return Poll::Pending };
-        // The upstream may need the rest of the request before it can go on with its response.
+        // Do not time out while the client's upload is pending. The upstream may need the rest of the request before it
+        // can continue its response.
         let client_may_pause = true;
         let start_timer = || upload.clone().until_idle_for(*timeout, client_may_pause).boxed();
         ready!(silence_timer.get_or_insert_with(start_timer).poll_unpin(cx));

@@ -6,16 +6,16 @@ use http::{HeaderName, HeaderValue, Method, StatusCode};
 use http_body::Body as _;
 use hyper::body::Incoming;
 
-use super::client_fields::{ClientFields, is_ambiguous, is_forwarded_claim};
+use super::client_fields::{ClientFields, is_ambiguous_header_name, is_custom_forwarded_header};
 use super::download::UpstreamBody;
 use super::forwarded::{self, is_forwarding_header};
-use super::hop::{self, HopFields};
+use super::hop::{self, HopByHopFields};
 use super::locations::LocationRewriter;
 use super::relay::relay;
 use super::shutdown::{StreamKind, end_at_shutdown};
 use super::tunnel::Tunnel;
 use super::upload::{AbortUploadOnDrop, SharedUpload};
-use super::upstream::Lease;
+use super::upstream::UpstreamInUse;
 use super::{Proxy, checks};
 use crate::extract::mount_prefix;
 use crate::message::check_length;
@@ -37,7 +37,7 @@ impl Proxy {
         // Escape commas, because an upstream would read `X-Forwarded-Prefix` as a list.
         let prefix = mount_prefix(&request).replace(',', "%2C");
         let sent_prefix = self.forwards_prefix.then_some(&*prefix);
-        let forwarding_headers = forwarded::headers_for(&request, self.is_https, sent_prefix);
+        let forwarding_headers = forwarded::headers_for(&request, self.reports_https, sent_prefix);
         let is_bare_prefix =
             request.uri().path() == "/" && !request.original_uri().path().ends_with('/');
         let (shutdown, is_streaming) = (request.shutdown(), request.data::<Streaming>().is_ok());
@@ -47,11 +47,15 @@ impl Proxy {
         let body = end_at_shutdown(body, stream_kind, &shutdown);
 
         let client = head.extensions.remove::<ClientFields>().unwrap_or_default();
-        let is_unsafe = move |name: &HeaderName| !self.allows_any_header_name && is_ambiguous(name);
-        client.remove_where(&mut head.headers, |name| is_unsafe(name) || is_forwarded_claim(name));
+        let is_unsafe =
+            move |name: &HeaderName| !self.allows_any_header_name && is_ambiguous_header_name(name);
+        client.remove_where(&mut head.headers, |name| {
+            is_unsafe(name) || is_custom_forwarded_header(name)
+        });
         let hop_fields =
             hop::prepare_request(&mut head, client, tunnel.is_some(), self.is_http_1_only);
-        let is_replaced = |name: &_| is_forwarding_header(name) && !is_forwarded_claim(name);
+        let is_replaced =
+            |name: &_| is_forwarding_header(name) && !is_custom_forwarded_header(name);
         hop::remove_where(&mut head.headers, is_replaced);
         head.headers.extend(forwarding_headers);
         (self.rewrite)(&mut head);
@@ -79,7 +83,7 @@ impl Proxy {
     fn response_for_client(
         &self,
         mut response: Response<Incoming>,
-        lease: Lease,
+        lease: UpstreamInUse,
         upload: SharedUpload,
         tunnel: Option<Tunnel>,
         shutdown: Shutdown,
@@ -90,7 +94,7 @@ impl Proxy {
         }
         let (status, offers_websocket) = (response.status(), hop::is_websocket(response.headers()));
         let headers = response.headers_mut();
-        let hop_fields = HopFields::remove_from(headers, None);
+        let hop_fields = HopByHopFields::remove_from(headers, None);
         if offers_websocket && matches!(status.as_u16(), 101 | 426) {
             hop::add_websocket_headers(headers);
         }
@@ -113,7 +117,8 @@ impl Proxy {
             let body = UpstreamBody { body, lease, upload, timeout, silence_timer: None };
             let body = end_at_shutdown(Body::new(body), stream_kind, &shutdown);
             *outgoing.body_mut() = relay(body, outgoing.headers_mut(), move |trailers| {
-                // Capturing the guard keeps it alive for as long as the response's body.
+                // Move `abort_upload` into this closure, so that the upload is aborted only when the response's body is
+                // dropped.
                 let _captured = &abort_upload;
                 hop_fields.strip(trailers);
             });

@@ -12,8 +12,8 @@ use crate::{Request, RequestExt};
 /// The most addresses that are passed on to the upstream. Without a limit, a client in a trusted range
 /// could list thousands, and `Forwarded` repeats the host for each.
 const MAX_ADDRESSES: usize = 16;
-/// Enough for a `Forwarded` with one address and a host of the usual length.
-const USUAL_LEN: usize = 128;
+/// The initial capacity for the value of `Forwarded`. It is enough for one address and a host of the usual length.
+const USUAL_FORWARDED_LEN: usize = 128;
 
 const X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const X_FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
@@ -40,7 +40,8 @@ pub(super) fn headers_for(
     let scheme = if is_https { "https" } else { request.scheme() };
 
     // Write each list on one line, since many servers read only a header's first line.
-    let (mut forwarded, mut forwarded_for) = (String::with_capacity(USUAL_LEN), String::new());
+    let (mut forwarded, mut forwarded_for) =
+        (String::with_capacity(USUAL_FORWARDED_LEN), String::new());
     // Repeat the host and the scheme in each element of `Forwarded`, since an upstream may read any one.
     let mut add_element = |separator: &str, node: &[&str]| {
         forwarded.extend([separator, "for="]);

@@ -24,21 +24,24 @@ const HOP_BY_HOP_HEADERS: [HeaderName; 9] = [
 ];
 
 /// Removes the hop-by-hop fields from a message's headers, and later from its trailers.
-pub(super) struct HopFields {
+pub(super) struct HopByHopFields {
     /// The names that the message's `Connection` header lists.
     connection_names: HashSet<HeaderName>,
-    /// For a request, the fields that the client sent. The client's `Connection` cannot remove a layer's fields.
+    /// For a request, the headers that the client sent. A name in `Connection` removes only those values, so that a
+    /// client cannot remove a header that a layer has set.
     client_fields: Option<ClientFields>,
 }
 
-impl HopFields {
+impl HopByHopFields {
     /// Removes the hop-by-hop headers and any invalid `Content-Length`. Use the result to strip the trailers.
     pub(super) fn remove_from(headers: &mut HeaderMap, client: Option<ClientFields>) -> Self {
         let names = list_items(headers, CONNECTION).flat_map(HeaderName::from_bytes);
-        // Leave out `keep-alive` and the like, which are removed anyway. The set then usually stays empty.
+        // Skip names such as `keep-alive`, which are always removed anyway. The set then usually stays empty, and needs
+        // no allocation.
         let names = names.filter(|name| !HOP_BY_HOP_HEADERS.contains(name));
         let fields = Self { connection_names: names.collect(), client_fields: client };
-        // `Transfer-Encoding` overrides `Content-Length`. Remove both, or the next hop would believe the length.
+        // If a message has both headers, `Transfer-Encoding` decides its length and `Content-Length` may be wrong. The
+        // first is hop-by-hop and is removed, so remove the second too.
         let has_transfer_coding = headers.contains_key(TRANSFER_ENCODING);
         fields.strip(headers);
         match single_content_length(headers).filter(|_| !has_transfer_coding) {
@@ -63,7 +66,8 @@ impl HopFields {
 
 /// Returns the `Content-Length` as a single value, if all its values are the same valid number.
 ///
-/// HTTP/2 allows only one value. hyper checks the values only where they frame a body, so not in a 304.
+/// HTTP/2 allows only one value. hyper validates `Content-Length` only in a message that has a body, so a 304 can
+/// arrive here with invalid values.
 fn single_content_length(headers: &HeaderMap) -> Option<HeaderValue> {
     let mut lengths = list_items(headers, CONTENT_LENGTH).map(|item| {
         let digits = std::str::from_utf8(item).ok().filter(|text| !text.starts_with('+'))?;
@@ -92,7 +96,8 @@ fn has_token(headers: &HeaderMap, name: HeaderName, token: &str) -> bool {
 
 /// Returns `true` if the headers ask for, or agree to, an upgrade to a WebSocket.
 ///
-/// The proxy passes no other upgrade: over `h2c`, a client could send requests that the router never sees.
+/// The proxy passes on no other kind of upgrade. After an upgrade to `h2c`, a client could send requests straight to
+/// the upstream, past the router and its layers.
 pub(super) fn is_websocket(headers: &HeaderMap) -> bool {
     has_token(headers, CONNECTION, "upgrade") && has_token(headers, UPGRADE, "websocket")
 }
@@ -109,7 +114,7 @@ pub(super) fn prepare_request(
     client: ClientFields,
     is_websocket: bool,
     is_http_1_only: bool,
-) -> HopFields {
+) -> HopByHopFields {
     let headers = &mut head.headers;
     headers.remove(HOST);
     // HTTP/1.0 ignores `Expect`, but the upstream gets HTTP/1.1 and would act on it.
@@ -117,15 +122,15 @@ pub(super) fn prepare_request(
         headers.remove(EXPECT);
     }
     let accepts_trailers = has_token(headers, TE, "trailers");
-    let fields = HopFields::remove_from(headers, Some(client));
+    let fields = HopByHopFields::remove_from(headers, Some(client));
     if accepts_trailers {
         headers.insert(TE, HeaderValue::from_static("trailers"));
     }
     if is_websocket {
         add_websocket_headers(headers);
     }
-    // HTTP/1.1 requires `Connection: te` beside `TE`. Leave it out if the upstream may speak HTTP/2,
-    // where hyper would then remove `TE`, which gRPC needs.
+    // HTTP/1.1 requires `Connection: te` together with `TE`. Add it only if the upstream cannot be HTTP/2. Over HTTP/2,
+    // hyper removes every header that `Connection` names, and gRPC needs `TE`.
     if accepts_trailers && is_http_1_only {
         headers.append(CONNECTION, HeaderValue::from_static("te"));
     }

@@ -37,8 +37,8 @@ impl LocationRewriter<'_> {
         }
     }
 
-    /// Returns the public path for `url`, or `None` if `url` is outside every upstream's base. The
-    /// result has no scheme or host, so the client keeps those that it used.
+    /// Converts a URL of the upstream into the path under which clients reach it. Returns `None` if `url` is not under
+    /// the base URL of any upstream. The result has no scheme or host, so the client keeps those that it used.
     fn rewrite_url(&self, url: &[u8]) -> Option<Vec<u8>> {
         let rest = match url {
             [b'/', b'/', ..] | [b'a'..=b'z' | b'A'..=b'Z', ..] => {
@@ -60,8 +60,9 @@ impl LocationRewriter<'_> {
 
     /// Removes the upstream's base path from `path`, and returns the part that belongs after the mount's prefix.
     ///
-    /// An upstream that honours `X-Forwarded-Prefix` writes the prefix before its base path, or in place
-    /// of it. The longest of these three beginnings is removed, so that the client gets the prefix once.
+    /// With the mount prefix `/users` and the base path `/v2`, an upstream may write `/v2/7`. If it honours
+    /// `X-Forwarded-Prefix`, it may write `/users/7` or `/users/v2/7`. The longest matching start is removed, so all
+    /// three give `/7`.
     fn strip_base<'p>(&self, path: &'p [u8], upstream: &Upstream) -> Option<&'p [u8]> {
         let was_prefix_sent = self.forwards_prefix && !self.prefix.is_empty();
         let after_prefix = strip_segments(path, self.prefix).filter(|_| was_prefix_sent);
@@ -92,7 +93,8 @@ impl LocationRewriter<'_> {
         let path = Some(path.trim()).filter(|path| path.starts_with('/'))?;
         let base = self.responding_upstream.base_path.as_bytes();
         let rest = match name.trim().eq_ignore_ascii_case("path") {
-            // A cookie that covers the upstream's whole base path covers the whole mount.
+            // If the cookie's path includes the upstream's whole base path, as `/` includes `/v2`, the new path is the
+            // mount's prefix.
             true if strip_segments(base, path.trim_end_matches('/')).is_some() => &[][..],
             true => self.strip_base(path.as_bytes(), self.responding_upstream)?,
             false => return None,

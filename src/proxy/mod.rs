@@ -37,7 +37,7 @@ use tower::{BoxError, Service};
 use crate::{Body, Rejection, Request, Response};
 use connect::{MakeClient, SendRequest, client_factory, tcp_connector};
 pub use upstream::InvalidUpstream;
-use upstream::{Upstream, parse_all};
+use upstream::{Upstream, parse_upstreams};
 
 /// How many idle connections are kept to each upstream by default. This is enough for steady load to reuse
 /// its connections, and well under the usual limits on open files.
@@ -62,10 +62,11 @@ const DEFAULT_MAX_IDLE_CONNECTIONS: usize = 100;
 pub struct Proxy {
     upstreams: Arc<[Arc<Upstream>]>,
     send_request: SendRequest,
-    /// Builds a new `send_request` when `max_idle_connections` is called.
+    /// Builds an HTTP client with a given pool size. It is kept so that `max_idle_connections` can
+    /// replace `send_request`.
     make_client: MakeClient,
     timeout: Duration,
-    is_https: bool,
+    reports_https: bool,
     is_http_1_only: bool,
     forwards_prefix: bool,
     allows_any_header_name: bool,
@@ -86,7 +87,7 @@ impl Proxy {
     /// For another scheme than `http`, use [`with_connector`](Self::with_connector).
     pub fn new(upstreams: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, InvalidUpstream> {
         let make_client = client_factory(tcp_connector());
-        let proxy = Self::with_default_settings(make_client, parse_all(upstreams, false)?);
+        let proxy = Self::with_default_settings(make_client, parse_upstreams(upstreams, false)?);
         Ok(Self { is_http_1_only: true, ..proxy })
     }
 
@@ -112,7 +113,10 @@ impl Proxy {
         C: Service<Uri, Error: Into<BoxError>, Future: Send> + Clone + Send + Sync + 'static,
         C::Response: Read + Write + Connection + Unpin + Send + 'static,
     {
-        Ok(Self::with_default_settings(client_factory(connector), parse_all(upstreams, true)?))
+        Ok(Self::with_default_settings(
+            client_factory(connector),
+            parse_upstreams(upstreams, true)?,
+        ))
     }
 
     /// Creates a proxy that uses your own hyper-util client, such as one that speaks only HTTP/2, for gRPC.
@@ -139,7 +143,7 @@ impl Proxy {
         let send: SendRequest = Arc::new(move |request| client.request(request));
         Ok(Self::with_default_settings(
             Arc::new(move |_| send.clone()),
-            parse_all(upstreams, true)?,
+            parse_upstreams(upstreams, true)?,
         ))
     }
 
@@ -149,7 +153,7 @@ impl Proxy {
             send_request: make_client(DEFAULT_MAX_IDLE_CONNECTIONS),
             make_client,
             timeout: Duration::from_secs(30),
-            is_https: false,
+            reports_https: false,
             is_http_1_only: false,
             forwards_prefix: false,
             allows_any_header_name: false,
@@ -208,8 +212,8 @@ impl Proxy {
     /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.https(true);
     /// # Ok::<(), tower_trie::InvalidUpstream>(())
     /// ```
-    pub fn https(self, is_https: bool) -> Self {
-        Self { is_https, ..self }
+    pub fn https(self, reports_https: bool) -> Self {
+        Self { reports_https, ..self }
     }
 
     /// Sets whether to send the mount's path as `X-Forwarded-Prefix`, and to put the upstream's

@@ -10,8 +10,8 @@ use http_body::{Body as _, Frame, SizeHint};
 
 use crate::{Body, BodyError};
 
-/// Wraps `body` so that its trailers pass through `clean_trailers`. Removes `Content-Length` from
-/// `headers` if they announce trailers.
+/// Wraps `body` so that `clean_trailers` can edit its trailers. If `headers` announce trailers with
+/// `Trailer`, this also removes their `Content-Length`.
 pub(super) fn relay<F>(body: Body, headers: &mut HeaderMap, clean_trailers: F) -> Body
 where
     F: Fn(&mut HeaderMap) + Send + Unpin + 'static,
@@ -24,8 +24,9 @@ where
     if has_trailers {
         headers.remove(CONTENT_LENGTH);
     }
-    // Hide a size of zero too, or hyper would never poll the body. A body under a `BodyLimit` of zero
-    // reports that size, and must be polled to give its error.
+    // Also hide an exact size of zero, because hyper would then never poll the body. A body that
+    // exceeds a `BodyLimit` of zero reports that size, and its error appears only when it is
+    // polled.
     let hides_size_hint = has_trailers || body.size_hint().exact() == Some(0);
     Body::new(RelayedBody { body, hides_size_hint, clean_trailers })
 }

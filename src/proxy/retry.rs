@@ -13,13 +13,13 @@ use hyper_util::client::legacy::connect::capture_connection;
 use super::Proxy;
 use super::health::Health;
 use super::upload::SharedUpload;
-use super::upstream::{self, Lease, Upstream};
+use super::upstream::{self, Upstream, UpstreamInUse};
 use crate::middleware::Deadline;
 use crate::{Rejection, RejectionKind, Request, Response};
 
-/// How many times one request may be written to upstreams. The second time covers a pooled connection
+/// How many times one request may be sent over an established connection. The second try is for a pooled connection
 /// that the upstream had already closed.
-const MAX_DELIVERIES: usize = 2;
+const MAX_SENDS_PER_REQUEST: usize = 2;
 
 /// Describes why one attempt got no response from an upstream.
 struct FailedAttempt {
@@ -30,9 +30,11 @@ struct FailedAttempt {
     cause: String,
 }
 
-/// Counts a timeout against the upstream if an outer timeout cancels the attempt.
+/// Records a timeout in the upstream's health, if the request's future is dropped because an outer layer's timeout has
+/// expired.
 ///
-/// The timeout of `defaults()` starts before the proxy's own, so with equal limits it expires first.
+/// The timeout of `defaults()` starts before the proxy's own, so with equal limits it expires first. Without this
+/// guard, an upstream that hangs would never be marked as failing.
 struct OuterTimeoutGuard<'a> {
     upstream: &'a Upstream,
     upload: &'a SharedUpload,
@@ -55,10 +57,10 @@ impl Proxy {
         head: &Parts,
         is_bare_prefix: bool,
         upload: &SharedUpload,
-    ) -> Result<(Response<Incoming>, Lease), Rejection> {
+    ) -> Result<(Response<Incoming>, UpstreamInUse), Rejection> {
         let (mut tried, mut deliveries) = (Vec::new(), 0);
         loop {
-            let lease = upstream::choose(&self.upstreams, &tried);
+            let lease = upstream::choose_upstream(&self.upstreams, &tried);
             let uri = lease.uri_for(&head.uri, is_bare_prefix)?;
             let make_request = || {
                 let mut request = Request::new(upload.body_for_attempt());
@@ -90,7 +92,9 @@ impl Proxy {
             deliveries += usize::from(was_connected);
             let may_retry = match was_connected {
                 false => tried.len() + 1 - deliveries < self.upstreams.len(),
-                true => deliveries < MAX_DELIVERIES && head.method.is_idempotent() && !is_timeout,
+                true => {
+                    deliveries < MAX_SENDS_PER_REQUEST && head.method.is_idempotent() && !is_timeout
+                }
             };
             if !(may_retry && upload.is_unread()) {
                 let cause = format!("the upstream {lease} failed: {cause}");
@@ -102,10 +106,12 @@ impl Proxy {
         }
     }
 
-    /// Sends the request to one upstream, and includes a `Host` from `rewrite` only over HTTP/1.
+    /// Sends the request to one upstream. If `Proxy::rewrite` has set a `Host` header, that header is sent only over
+    /// HTTP/1.
     ///
-    /// Over HTTP/2 that header would contradict `:authority`. hyper's client does not reveal a connection's
-    /// version beforehand, so the request is first tried as HTTP/2 without `Host`, and then with it.
+    /// Over HTTP/2 the header would contradict `:authority`. hyper's client does not reveal a connection's version in
+    /// advance. So the request is first marked as HTTP/2 and sent without `Host`. If the connection is HTTP/1, hyper
+    /// refuses to send it, and it is sent again with `Host`.
     async fn send_to_upstream(
         &self,
         make_request: impl Fn() -> Request,

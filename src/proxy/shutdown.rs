@@ -1,4 +1,4 @@
-//! Ending streams when the server shuts down. Events or a gRPC stream may never end by themselves, and would
+//! Ending streams when the server shuts down. ServerSentEvents or a gRPC stream may never end by themselves, and would
 //! otherwise hold the server for its whole `shutdown_timeout`.
 
 use std::pin::Pin;
@@ -16,16 +16,18 @@ use crate::matcher::condition::media::RawMediaType;
 use crate::message::Grpc;
 use crate::{Body, BodyError, Rejection, Shutdown};
 
-/// How long a stream may wait for its sender, in total, once shutdown has begun. Waiting for the receiver
-/// does not count, so a body that has fully arrived, such as that of a unary gRPC call, is always delivered.
+/// How long, in total, a stream may wait for more data from its sender after shutdown has begun. Time spent waiting for
+/// the receiver does not count, so a body that has fully arrived, such as that of a unary gRPC call, is always
+/// delivered.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
 
 /// The kind of a body that may never end, which decides how the body is ended at shutdown.
 pub(super) enum StreamKind {
     /// Server-sent events, which end at once and cleanly. A browser drops a partial event and reconnects.
-    Events,
-    /// Compressed events or `multipart/x-mixed-replace`, which have no clean place to end and are aborted at once.
-    Feed,
+    ServerSentEvents,
+    /// Compressed server-sent events, or `multipart/x-mixed-replace`. These are aborted at once, because cutting them
+    /// off at an arbitrary byte would not be a valid end.
+    AbortedAtOnce,
     /// Any other stream. It is aborted after `SHUTDOWN_GRACE`, so that the receiver does not take it as complete.
     Other,
     /// A gRPC request, which is aborted after `SHUTDOWN_GRACE`, between two messages.
@@ -51,9 +53,13 @@ impl StreamKind {
         let media_type = RawMediaType::content_type(headers);
         let has_type = |essence| media_type.as_ref().is_some_and(|sent| sent.is(essence));
         if has_type("text/event-stream") {
-            Some(if headers.contains_key(CONTENT_ENCODING) { Self::Feed } else { Self::Events })
+            Some(if headers.contains_key(CONTENT_ENCODING) {
+                Self::AbortedAtOnce
+            } else {
+                Self::ServerSentEvents
+            })
         } else if has_type("multipart/x-mixed-replace") {
-            Some(Self::Feed)
+            Some(Self::AbortedAtOnce)
         } else if Grpc::from_content_type(headers) == Some(Grpc::Plain) {
             Some(Self::GrpcResponse(GrpcPosition::default()))
         } else {
@@ -75,7 +81,7 @@ struct EndAtShutdown {
     /// The server's shutdown signal, or `None` once shutdown has begun.
     shutdown: Option<Shutdown>,
     grace_left: Duration,
-    /// A timer that uses up `grace_left`. It runs only during shutdown, while the body has no data ready.
+    /// A timer for the remaining `grace_left`. It runs only during shutdown, and only while the body has no data ready.
     grace_timer: Option<Pin<Box<Sleep>>>,
 }
 
@@ -85,9 +91,9 @@ impl EndAtShutdown {
     /// Drops the rest of the stream, and returns the frame or the error that ends it.
     fn end_now(&mut self) -> NextFrame {
         self.body = Body::empty();
-        match std::mem::replace(&mut self.kind, StreamKind::Events) {
-            StreamKind::Events => None,
-            StreamKind::Feed | StreamKind::Other | StreamKind::GrpcRequest(_) => {
+        match std::mem::replace(&mut self.kind, StreamKind::ServerSentEvents) {
+            StreamKind::ServerSentEvents => None,
+            StreamKind::AbortedAtOnce | StreamKind::Other | StreamKind::GrpcRequest(_) => {
                 let cause = "the server is shutting down";
                 Some(Err(BodyError::new(Rejection::new(StatusCode::SERVICE_UNAVAILABLE, cause))))
             }
@@ -111,15 +117,16 @@ impl http_body::Body for EndAtShutdown {
         let is_shutting_down = this.shutdown.is_none();
         let is_grpc_response = matches!(this.kind, StreamKind::GrpcResponse(_));
         let position = match &mut this.kind {
-            StreamKind::Events | StreamKind::Feed if is_shutting_down => {
+            StreamKind::ServerSentEvents | StreamKind::AbortedAtOnce if is_shutting_down => {
                 return Poll::Ready(this.end_now());
             }
-            StreamKind::Events | StreamKind::Feed | StreamKind::Other => None,
+            StreamKind::ServerSentEvents | StreamKind::AbortedAtOnce | StreamKind::Other => None,
             StreamKind::GrpcRequest(position) | StreamKind::GrpcResponse(position) => {
                 Some(position)
             }
         };
-        // A gRPC message that has begun may finish, as any download may.
+        // Do not end a gRPC stream in the middle of a message. The message may take as long to finish as any other
+        // download.
         let may_end =
             is_shutting_down && position.as_ref().is_none_or(|at| at.prefix_bytes_seen == 0);
         let Poll::Ready(next) = Pin::new(&mut this.body).poll_frame(cx) else {
@@ -139,7 +146,8 @@ impl http_body::Body for EndAtShutdown {
             (Some(Ok(frame)), Some(position)) => {
                 position.advance(frame.data_ref().unwrap_or(&Bytes::new()))
             }
-            // Shutdown may abort the gRPC request first, which resets the response's stream too.
+            // During shutdown, aborting the request's body makes the response's body fail too. Send the client
+            // `UNAVAILABLE` in place of that error.
             (Some(Err(_)), _) if may_end && is_grpc_response => return Poll::Ready(this.end_now()),
             _ => {}
         }
@@ -166,7 +174,8 @@ impl GrpcPosition {
         while let Some(&byte) = data.first() {
             let mut consumed = 1;
             if self.prefix_bytes_seen < Self::PREFIX_LEN {
-                // The four bytes of the length shift the compression flag out of the `u32`.
+                // Shift each byte of the prefix into the length. The first byte is the compression flag, and the four
+                // bytes after it push it out of the `u32`.
                 self.message_bytes_left = self.message_bytes_left << 8 | u32::from(byte);
                 self.prefix_bytes_seen += 1;
             } else {

@@ -13,13 +13,14 @@ use tokio::time::timeout;
 use tower::BoxError;
 
 use super::hop::is_websocket;
-use super::upstream::Lease;
+use super::upstream::UpstreamInUse;
 use crate::message::ServedConnection;
 use crate::{Request, Shutdown};
 
 /// How long one direction of a tunnel may go on after the other has closed. A half-closed WebSocket is useless.
 const HALF_CLOSED_TIMEOUT: Duration = Duration::from_secs(5);
-/// How long a write may wait under a server other than `serve`. Under `serve`, its `stall_timeout` applies.
+/// How long a write to the WebSocket may stay blocked, if the server is not this crate's `serve`. Under `serve`, the
+/// server's `stall_timeout` applies.
 const DEFAULT_STALL_TIMEOUT: Duration = Duration::from_secs(60);
 const COPY_BUFFER_SIZE: usize = 8 << 10;
 
@@ -42,7 +43,7 @@ impl Tunnel {
     }
 
     /// Copies bytes both ways until the tunnel closes or fails, or the server shuts down.
-    pub(super) async fn run(self, upstream: OnUpgrade, lease: Lease, shutdown: Shutdown) {
+    pub(super) async fn run(self, upstream: OnUpgrade, lease: UpstreamInUse, shutdown: Shutdown) {
         let copied: Result<(), BoxError> = tokio::select! {
             copied = self.copy_both_ways(upstream) => copied,
             () = shutdown => Ok(()),
@@ -57,7 +58,7 @@ impl Tunnel {
         let (from_client, to_client) = tokio::io::split(TokioIo::new(client));
         let (from_upstream, to_upstream) = tokio::io::split(TokioIo::new(upstream));
         let new_direction =
-            || Direction { stall_timeout: self.stall_timeout, has_blocked: false.into() };
+            || TunnelDirection { stall_timeout: self.stall_timeout, has_blocked: false.into() };
         let (upward, downward) = (new_direction(), new_direction());
         // An upstream that replies to each message stops reading while its client is slow to read. So a
         // write to the upstream may wait longer while writes to the client are blocked too.
@@ -72,13 +73,13 @@ impl Tunnel {
 }
 
 /// Copies one direction of a tunnel. Only writes have a timeout, so a quiet tunnel stays open.
-struct Direction {
+struct TunnelDirection {
     stall_timeout: Duration,
     /// Set when a write in this direction has to wait. The opposite direction reads and clears the flag.
     has_blocked: AtomicBool,
 }
 
-impl Direction {
+impl TunnelDirection {
     async fn copy(
         &self,
         mut from: impl AsyncRead + Unpin,

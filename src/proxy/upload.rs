@@ -1,4 +1,5 @@
-//! The request's body, which is kept for a retry until some of it is read, and is watched for progress.
+//! The request's body on its way to an upstream. The proxy can retry with it as long as none of it
+//! has been read, and tracks its progress for the timeout.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -24,13 +25,15 @@ struct UploadState {
     is_unread: bool,
     is_waiting_for_client: bool,
     last_progress: Instant,
-    /// The error that reading the body gave. hyper's HTTP/2 client does not return it to the proxy.
+    /// The error from reading the client's body, if any. It is saved here because hyper's HTTP/2
+    /// client does not return it to the proxy.
     read_error: Option<Rejection>,
     reader_waker: Option<Waker>,
 }
 
-/// Aborts an unfinished upload when dropped. The body of a response that rejects the upload holds this
-/// guard, so that the upload ends with that response.
+/// Aborts the request's body when dropped, if the upload has not finished. If the upstream responds
+/// with an error or a redirect, the response's body holds this guard, so that the upload stops when
+/// that response ends.
 pub(super) struct AbortUploadOnDrop(pub(super) SharedUpload);
 
 impl Drop for AbortUploadOnDrop {
@@ -86,7 +89,8 @@ impl SharedUpload {
         }
     }
 
-    /// Returns the error for the client, if its own body made the attempt fail or time out.
+    /// Returns the error to respond with if the attempt failed because of the client, whose body
+    /// could not be read or stopped arriving.
     pub(super) fn client_error(&self, is_timeout: bool) -> Option<Rejection> {
         let state = self.state();
         let has_stalled = is_timeout && state.is_waiting_for_client;

@@ -49,9 +49,9 @@ pub(super) struct Upstream {
     health: Mutex<Health>,
 }
 
-/// An upstream that a request is using. Each request holds one clone until its response ends, so the
+/// A reference to the upstream that a request is using. Each request holds one until its response ends, so the `Arc`'s
 /// reference count measures the upstream's load.
-pub(super) type Lease = Arc<Upstream>;
+pub(super) type UpstreamInUse = Arc<Upstream>;
 
 impl Upstream {
     fn parse(url: &str, allows_tls: bool) -> Result<Self, InvalidUpstream> {
@@ -98,7 +98,8 @@ impl Upstream {
         }
         let uri = Uri::builder().scheme(self.scheme.clone()).authority(self.authority.clone());
         let uri = match request.path_and_query() {
-            // Reuse the request's target if it stays the same. An absolute URI may have left out its `/`.
+            // If the upstream has no base path, reuse the request's path and query without copying. That needs a
+            // leading `/`, which an absolute URI such as `http://host?a=1` lacks.
             Some(target) if base.is_empty() && target.as_str().starts_with('/') => {
                 uri.path_and_query(target.clone())
             }
@@ -131,7 +132,7 @@ impl fmt::Display for Upstream {
 }
 
 /// Parses the URLs of the upstreams. The list that is returned is never empty.
-pub(super) fn parse_all(
+pub(super) fn parse_upstreams(
     urls: impl IntoIterator<Item: AsRef<str>>,
     allows_tls: bool,
 ) -> Result<Arc<[Arc<Upstream>]>, InvalidUpstream> {
@@ -146,14 +147,18 @@ pub(super) fn parse_all(
 
 /// Picks two random upstreams that are healthy and not yet `tried` for this request, and returns the less
 /// busy one. If there are none, returns the upstream that is most likely to work.
-pub(super) fn choose(upstreams: &[Arc<Upstream>], tried: &[Lease]) -> Lease {
+pub(super) fn choose_upstream(
+    upstreams: &[Arc<Upstream>],
+    tried: &[UpstreamInUse],
+) -> UpstreamInUse {
     let now = Instant::now();
     let drawbacks = |upstream: &Arc<Upstream>| {
         let attempts = tried.iter().filter(|lease| Arc::ptr_eq(lease, upstream)).count();
-        let rests_until = upstream.health().rests_until.filter(|&until| now < until);
-        // Rank last an upstream that failed this request and is being skipped, as after a refused
-        // connection. An upstream that only broke one connection may succeed on a new one.
-        (attempts > 0 && rests_until.is_some(), attempts, rests_until)
+        let skipped_until = upstream.health().skipped_until.filter(|&until| now < until);
+        // This tuple is a sort key, in which lower is better. Worst is an upstream that has failed this request and is
+        // also being skipped, as after a refused connection. One that only broke a pooled connection ranks higher,
+        // since a new connection may work.
+        (attempts > 0 && skipped_until.is_some(), attempts, skipped_until)
     };
     let load = |upstream: &&Arc<Upstream>| Arc::strong_count(upstream);
     let mut healthy: SmallVec<[_; 8]> =

@@ -37,13 +37,14 @@ where
                     accepted = listener.accept() => match accepted {
                         Ok(accepted) => accepted,
                         Err(error) => {
-                            pause_after(error).await;
+                            pause_after_accept_error(error).await;
                             continue;
                         }
                     },
                 };
-                // Accept first and take a slot second. Otherwise a full server would close an idle
-                // connection without knowing that any client is waiting.
+                // Wait for a free connection slot only after a client has been accepted. Waiting
+                // closes idle connections, and a full server should do that only when a client
+                // really needs the slot.
                 let permit = tokio::select! {
                     biased;
                     permit = slots.acquire() => permit?,
@@ -62,7 +63,7 @@ where
     }
 }
 
-async fn pause_after(error: io::Error) {
+async fn pause_after_accept_error(error: io::Error) {
     use io::ErrorKind::{ConnectionAborted, ConnectionRefused, ConnectionReset};
 
     // These errors only mean that one client left before it was accepted.

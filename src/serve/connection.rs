@@ -17,7 +17,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, Sleep, sleep};
 use tower::BoxError;
 
-use super::detach::ConnectionHold;
+use super::detach::ConnectionTaskHold;
 use super::executor::StreamExecutor;
 use super::shared::SharedConnection;
 use super::slots::ConnectionSlot;
@@ -28,8 +28,9 @@ use crate::HttpService;
 
 /// The HTTP/2 flow-control window of each request's body.
 const STREAM_WINDOW: u32 = 256 << 10;
-/// An upload that no handler reads yet fills its stream's window, which counts against the connection's
-/// window. With this size, 127 such uploads still leave room for one that is being read.
+/// The HTTP/2 flow-control window of a whole connection. An upload that its handler has not started
+/// to read uses up one `STREAM_WINDOW` of it. With this size, 127 such uploads still leave room for
+/// one that is being read.
 const CONNECTION_WINDOW: u32 = 128 * STREAM_WINDOW;
 /// The most bytes of each HTTP/2 response to queue for the socket.
 const SEND_BUFFER_LEN: usize = 128 << 10;
@@ -39,8 +40,8 @@ pub(super) type HyperBuilder = auto::Builder<StreamExecutor>;
 /// Returns hyper's builder with this server's defaults.
 pub(super) fn hyper_builder() -> HyperBuilder {
     let mut builder = auto::Builder::new(StreamExecutor(()));
-    // `state.rs` has its own header timeout. hyper's counts idle time too, and covers neither
-    // handshakes nor HTTP/2.
+    // Turn off hyper's header timeout, because `state.rs` implements its own. hyper's also counts
+    // the idle time between requests, and covers neither handshakes nor HTTP/2.
     builder.http1().timer(TokioTimer::new()).header_read_timeout(None);
     // Keep-alive pings stay off. A ping queues behind a download, so any timeout for its reply would
     // disconnect some slow but healthy client.
@@ -76,13 +77,15 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     let (lent, mut returned) = TrackedSocket::new(io, shared.clone(), slot).lend();
     let (holds, hold) = watch::channel(());
     let outcome = drive_hyper(&hyper, &shared, lent, service, hold, timer.as_mut()).await;
-    // Wait for the handlers that outlast their client, so that they keep the connection's slot.
+    // Wait for handlers that are still running after their client has left, so that they still
+    // count against `max_connections`.
     holds.closed().await;
     // After an upgrade, the socket belongs to the handler and is not returned.
     let Ok(mut socket) = returned.try_recv() else { return outcome.unwrap_or(Ok(())) };
     let result = match outcome {
         Ok(result) if socket.is_half_closed => result,
-        // When hyper is asked to close before the first byte, it drops the socket without a shutdown.
+        // If hyper is told to close before any byte has arrived, it drops the socket without
+        // shutting down its writing side. Do that here.
         Ok(_) if shared.state().is_closing_before_first_request() => half_close_now(&mut socket),
         Ok(result) => return result,
         Err(Phase::Sending) => return Err("the client stopped reading".into()),
@@ -97,21 +100,22 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     result
 }
 
-/// Shuts down the writing side, if that needs no waiting. TLS writes a `close_notify` here, which would
-/// block for ever if the client has stopped reading.
+/// Shuts down the socket's writing side, but gives up if that would block. TLS writes a
+/// `close_notify` at this point, which would block for ever if the client has stopped reading.
 fn half_close_now<Io: AsyncRead + AsyncWrite + Unpin + 'static>(
     socket: &mut TrackedSocket<Io>,
 ) -> Result<(), BoxError> {
     Ok(poll_fn(|cx| socket.poll_shutdown(cx)).now_or_never().unwrap_or(Ok(()))?)
 }
 
-/// Lets hyper serve the connection. Returns hyper's result, or else the phase that timed out.
+/// Runs hyper on the connection until it ends or times out. Returns `Ok` with hyper's own result,
+/// or `Err` with the phase that the connection was in when it timed out.
 async fn drive_hyper<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     hyper: &HyperBuilder,
     shared: &Arc<SharedConnection>,
     socket: LentSocket<Io>,
     service: impl HttpService,
-    hold: ConnectionHold,
+    hold: ConnectionTaskHold,
     mut timer: Pin<&mut Sleep>,
 ) -> Result<Result<(), BoxError>, Phase> {
     let service = exchange::hyper_service(shared.clone(), service, hold);
@@ -168,9 +172,10 @@ async fn linger<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     let has_ended = discard_input(&mut socket, timer).await;
     let mut state = shared.state();
     if !has_ended && state.close_reason() == Some(CloseReason::Shutdown) {
-        // Everything is written, so the shutdown need not wait. Keep the socket in a detached task,
-        // which lets the client go on reading until the process exits.
-        state.end_urgency();
+        // The whole response has been written, so the server's shutdown need not wait for this
+        // connection. Move the socket to a detached task, so that the client can go on reading
+        // until the process exits.
+        state.mark_close_as_not_urgent();
         state.timer_set_for = None;
         tokio::spawn(async move { discard_input(&mut socket, pin!(sleep(Duration::ZERO))).await });
     }

@@ -1,8 +1,8 @@
-//! Runs a request whose method is not safe to its response, even if its client leaves.
+//! Lets the handler of a POST, or of another unsafe method, run to completion even if its client disconnects.
 //!
-//! hyper cancels a request by dropping its future, which could stop a POST between charging a card and
-//! recording the charge. [`Detachable`] moves the work to a task of its own at that moment, so a request
-//! whose client stays costs no task.
+//! hyper cancels a request by dropping its future, which could stop a POST between charging a card and recording the
+//! charge. When [`Detachable`] is dropped, it spawns a task that finishes the handler. No task is spawned for a request
+//! whose client stays connected.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -20,20 +20,22 @@ use super::shared::lock;
 use super::shared_body::{BodyStatus, SharedBody};
 use crate::message::AllowCancel;
 
-/// Ties a request to its connection's task, which has the sender. That task waits until every receiver
-/// is dropped. If the server ends the task first, the requests that have a receiver are cancelled.
-pub(super) type ConnectionHold = watch::Receiver<()>;
+/// A handle that keeps a connection's task waiting for a request. The task owns the channel's sender, and waits until
+/// every receiver is dropped. If the server aborts the task first, as at the shutdown timeout, the channel closes and
+/// the requests that hold a receiver are cancelled.
+pub(super) type ConnectionTaskHold = watch::Receiver<()>;
 
-/// Records why a request with an unsafe method may still be cancelled if its client leaves.
+/// Records whether a request with an unsafe method has opted in to being cancelled when its client leaves. It does so
+/// by matching a `Streaming` route, or by being inside a `Proxy`.
 #[derive(Default)]
-pub(super) struct CancelReasons {
+pub(super) struct CancelPermissions {
     is_streaming: AtomicBool,
-    /// One entry for each call of a `Proxy` with this request or a copy of it: the calling task, and a
-    /// guard that lives as long as the call.
+    /// One entry for each time that a `Proxy` was called with this request or a copy of it. An entry has the id of the
+    /// calling task, and a weak reference that is alive until the proxy call ends.
     proxy_calls: Mutex<Vec<(Option<task::Id>, Weak<()>)>>,
 }
 
-impl AllowCancel for CancelReasons {
+impl AllowCancel for CancelPermissions {
     fn allow(&self) {
         self.is_streaming.store(true, Ordering::Relaxed);
     }
@@ -45,7 +47,7 @@ impl AllowCancel for CancelReasons {
     }
 }
 
-impl CancelReasons {
+impl CancelPermissions {
     /// Returns `true` if the request may be cancelled. Call this from the task that polls the request.
     fn may_cancel(&self) -> bool {
         let is_own_call =
@@ -54,33 +56,36 @@ impl CancelReasons {
     }
 }
 
-/// A request's future, which goes on in a new task if it is dropped after the whole request has arrived.
+/// Wraps the future that handles a request. If the wrapper is dropped after the whole request has arrived, it spawns
+/// the future on a new task, so that the handler is not cancelled.
 struct Detachable<F: Future + Send + 'static> {
-    /// `None` once the future has completed or panicked.
+    /// The future that handles the request, or `None` once it has completed or panicked.
     work: Option<Pin<Box<F>>>,
     body: Option<Arc<SharedBody>>,
-    cancel_reasons: Arc<CancelReasons>,
-    connection: ConnectionHold,
+    cancel_permissions: Arc<CancelPermissions>,
+    connection: ConnectionTaskHold,
     stream_slot: Option<OwnedSemaphorePermit>,
 }
 
 /// Runs `work` to its end, even if the returned future is dropped.
 ///
-/// Over HTTP/2, `work` first waits for one of the connection's `stream_slots`, and never starts if it is
-/// dropped before that. h2 stops counting a stream when the client resets it, so without the slots a
-/// client could pile up any number of handlers.
+/// Over HTTP/2, `work` first waits for a permit from `stream_slots`, and never starts if the client leaves before that.
+/// h2 stops counting a stream against its limit when the client resets it. Without the permits, a client could start
+/// any number of handlers by opening and resetting streams.
 pub(super) fn run_to_response<F: Future + Send + 'static>(
     work: F,
     body: Option<Arc<SharedBody>>,
-    cancel_reasons: Arc<CancelReasons>,
-    connection: ConnectionHold,
+    cancel_permissions: Arc<CancelPermissions>,
+    connection: ConnectionTaskHold,
     stream_slots: Option<Arc<Semaphore>>,
 ) -> impl Future<Output = F::Output> + Send {
     let work = Some(Box::pin(work));
-    let start = |stream_slot| Detachable { work, body, cancel_reasons, connection, stream_slot };
+    let start =
+        |stream_slot| Detachable { work, body, cancel_permissions, connection, stream_slot };
     match stream_slots {
         Some(slots) => Either::Left(slots.acquire_owned().then(|slot| start(slot.ok()))),
-        // Start at once, because hyper may drop an HTTP/1 request before it has polled it.
+        // Wrap the future in `Detachable` now and not at the first poll, because hyper may drop an HTTP/1 request
+        // without ever polling it.
         None => Either::Right(start(None)),
     }
 }
@@ -100,17 +105,21 @@ impl<F: Future + Send + 'static> Future for Detachable<F> {
 impl<F: Future + Send + 'static> Drop for Detachable<F> {
     fn drop(&mut self) {
         let Some(mut work) = self.work.take() else { return };
-        if self.cancel_reasons.may_cancel() || !self.body.as_deref().is_none_or(has_fully_arrived) {
+        if self.cancel_permissions.may_cancel()
+            || !self.body.as_deref().is_none_or(has_fully_arrived)
+        {
             return;
         }
         let Ok(runtime) = Handle::try_current() else { return };
-        let (stream_slot, cancel_reasons) = (self.stream_slot.take(), self.cancel_reasons.clone());
+        let (stream_slot, cancel_permissions) =
+            (self.stream_slot.take(), self.cancel_permissions.clone());
         let mut connection = self.connection.clone();
         runtime.spawn(async move {
             let _stream_slot = stream_slot;
-            // Check after each poll, because the request may yet reach a `Streaming` route or a proxy.
+            // Check `may_cancel` after each poll, because the request may only now reach a `Streaming` route or a
+            // proxy, and those are cancelled when the client has left.
             let finished = poll_fn(move |cx| match work.poll_unpin(cx) {
-                Poll::Pending if !cancel_reasons.may_cancel() => Poll::Pending,
+                Poll::Pending if !cancel_permissions.may_cancel() => Poll::Pending,
                 Poll::Pending | Poll::Ready(_) => Poll::Ready(()),
             });
             tokio::select! {
@@ -122,18 +131,19 @@ impl<F: Future + Send + 'static> Drop for Detachable<F> {
     }
 }
 
-/// Takes the part of a body that hyper has buffered, for the handler to read later. Returns `true` if
-/// that completes the body.
+/// Returns `true` if the client has sent the whole request body. To find out, this moves the data that hyper has
+/// buffered into `body`, where the handler can still read it.
 fn has_fully_arrived(body: &SharedBody) -> bool {
     let mut state = body.state();
     body.read_ahead(&mut state, u64::MAX, Waker::noop());
     matches!(state.status, BodyStatus::Ended)
 }
 
-/// Makes the slots for an HTTP/2 connection's handlers, if `bytes` is a SETTINGS frame that limits streams.
+/// Returns a semaphore with one permit for each concurrent stream that the server allows, if `bytes` is an HTTP/2
+/// SETTINGS frame that states such a limit.
 ///
-/// hyper's builder does not show the limit that `configure` has set, but the server's first frame states
-/// it (RFC 9113, sections 3.4 and 6.5).
+/// The user can change the limit through `Serve::configure`, and hyper's builder has no getter for it. So it is read
+/// from the first frame that the server writes (RFC 9113, sections 3.4 and 6.5).
 pub(super) fn stream_slots(bytes: &[u8]) -> Option<Arc<Semaphore>> {
     const SETTINGS: u8 = 4;
     const MAX_CONCURRENT_STREAMS: [u8; 2] = [0, 3];

@@ -11,7 +11,7 @@ use http_body::Body as _;
 use hyper::body::Incoming;
 use tower::BoxError;
 
-use super::detach::{self, CancelReasons, ConnectionHold};
+use super::detach::{self, CancelPermissions, ConnectionTaskHold};
 use super::request_body::RequestBody;
 use super::response_body::ResponseBody;
 use super::shared::{InFlight, SharedConnection};
@@ -35,7 +35,7 @@ struct Exchange {
 pub(super) fn hyper_service<S: HttpService>(
     connection: Arc<SharedConnection>,
     service: S,
-    hold: ConnectionHold,
+    hold: ConnectionTaskHold,
 ) -> impl hyper::service::Service<
     Request<Incoming>,
     Response = Response<ResponseBody>,
@@ -47,12 +47,12 @@ pub(super) fn hyper_service<S: HttpService>(
         if request.method().is_safe() {
             return Either::Left(respond(exchange, request, service.clone()));
         }
-        let cancel_reasons = Arc::new(CancelReasons::default());
-        request.extensions_mut().insert(Cancellable(cancel_reasons.clone()));
+        let cancel_permissions = Arc::new(CancelPermissions::default());
+        request.extensions_mut().insert(Cancellable(cancel_permissions.clone()));
         let body = exchange.body.as_ref().map(|(body, _)| body.clone());
         let slots = connection.stream_slots.get().cloned();
         let work = respond(exchange, request, service.clone());
-        Either::Right(detach::run_to_response(work, body, cancel_reasons, hold.clone(), slots))
+        Either::Right(detach::run_to_response(work, body, cancel_permissions, hold.clone(), slots))
     })
 }
 
@@ -69,7 +69,8 @@ fn respond<S: HttpService>(
         let mut response = if let Err(cause) = target::check(&mut request) {
             reject_target(cause, request, &service)
         } else if let Err(response) = poll_fn(|cx| service.poll_ready(cx).map_err(failed)).await {
-            // Drop the body now, so that `finish` sees that nobody will read it.
+            // Drop the request's body now, so that `Exchange::finish` sees that no handler will
+            // read it.
             drop(request);
             response
         } else {
@@ -81,7 +82,8 @@ fn respond<S: HttpService>(
         }
         let (response, needs_continue) = exchange.finish(response);
         if needs_continue {
-            // hyper sends `100 Continue` on its next poll, but only if it has no response yet.
+            // Yield once, so that hyper sends `100 Continue`. hyper does that at its next poll, but
+            // only if it has not been given the response yet.
             tokio::task::yield_now().await;
         }
         Ok(response)
@@ -105,7 +107,8 @@ fn reject_target(cause: &str, mut request: Request, service: &impl HttpService) 
 
 fn set_connection_close(response: &mut Response, request_version: Version) {
     response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
-    // If the response's version differed, hyper would add `keep-alive` for an HTTP/1.0 client.
+    // Use the request's HTTP version. For an HTTP/1.1 response to an HTTP/1.0 client, hyper would
+    // add `Connection: keep-alive`.
     *response.version_mut() = request_version;
 }
 
@@ -117,7 +120,8 @@ fn has_connection_option(headers: &HeaderMap, option: &str) -> bool {
 }
 
 impl Exchange {
-    /// Counts the request as in flight, and wraps hyper's body so that the server can still reach it.
+    /// Counts the request as in flight. Wraps hyper's body in a `SharedBody`, so that the server
+    /// can still read or discard it if the handler does not.
     #[inline]
     fn begin(connection: &Arc<SharedConnection>, request: Request<Incoming>) -> (Self, Request) {
         let (version, has_body) = (request.version(), !request.body().is_end_stream());
@@ -143,14 +147,17 @@ impl Exchange {
         (exchange, Body::convert_client_request(Request::from_parts(parts, body)))
     }
 
-    /// Adds the connection's facts to the request. This is separate from `begin` so that over HTTP/2 it
-    /// runs in the stream's task. The thread that allocates the extensions then also frees them.
+    /// Adds the connection's extensions, such as the peer's address, to the request.
+    ///
+    /// This is separate from `begin` for speed. Over HTTP/2 it then runs in the stream's own task,
+    /// so the extensions are allocated and freed by the same thread.
     #[inline]
     fn add_extensions(&self, request: &mut Request) {
         crate::record_client_headers(request);
         let (connection, extensions) = (&self.in_flight.connection, request.extensions_mut());
         if let Some(facts) = connection.facts.get() {
-            // Move hyper's extensions into the clone, which has the spare room.
+            // Start from a clone of the connection's extensions and add hyper's to it, because the
+            // clone has spare capacity and need not grow.
             let earlier = std::mem::replace(extensions, facts.extensions.clone());
             extensions.extend(earlier);
         }
@@ -170,7 +177,8 @@ impl Exchange {
         }
         let is_tunnel = is_connect && status.is_success();
         if is_http_2 && is_tunnel {
-            // hyper drops a tunnel's response body, so the guard must move to the tunnel's task.
+            // The response's body normally holds the `in_flight` guard, but hyper drops the body of
+            // a CONNECT response. Hand the guard to the tunnel's task instead.
             executor::pass_to_tunnel(in_flight);
             return (response.map(|_| ResponseBody::default()), false);
         }
@@ -184,7 +192,8 @@ impl Exchange {
             unread_body::decide(body, headers, status)
         });
         let BodyDecision { must_close, needs_continue, signals } = decision;
-        // With `signals`, a task is finishing the request's body, and `must_close` is final.
+        // If `signals` is set, a task is still reading the request's body, and `must_close` has
+        // already settled whether the connection closes.
         let chooses_to_close = || signals.is_none() && in_flight.connection.decide_to_close();
         if may_close && (must_close || ends_by_close || chooses_to_close()) {
             set_connection_close(&mut response, version);

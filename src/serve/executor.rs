@@ -1,8 +1,9 @@
 //! Spawns the task of each HTTP/2 stream, and ends that task if the client stops reading the stream.
 //!
-//! hyper does not poll a response's body while the client grants the stream no window, so the body cannot
-//! time itself out. Only the executor can end the stream, by dropping its future. That future is opaque,
-//! so each task has a task-local value in which the response leaves its progress for the executor.
+//! hyper does not poll a response's body while the client grants the stream no flow-control window, so the body cannot
+//! time itself out. Only the executor can end the stream, by dropping the future that hyper gave it. The executor
+//! cannot see the response inside that future. So the response publishes its progress in a task-local value, which the
+//! executor reads.
 
 use std::cell::{Cell, OnceCell};
 use std::future::poll_fn;
@@ -19,7 +20,8 @@ use super::shared::InFlight;
 #[derive(Default)]
 struct StreamLocals {
     response: OnceCell<Arc<SendProgress>>,
-    /// Keeps the connection busy for as long as a CONNECT tunnel is open.
+    /// The guard that counts a CONNECT tunnel as a request in flight, so that the connection does not time out as idle
+    /// while the tunnel is open.
     tunnel: Cell<Option<InFlight>>,
 }
 
@@ -27,14 +29,14 @@ tokio::task_local! {
     static STREAM: StreamLocals;
 }
 
-/// Makes the current stream's task end if this response stalls. Does nothing outside a stream's task,
-/// which is where a request runs after its client has left.
+/// Registers a response's `progress`, so that the current HTTP/2 stream's task ends if the client stops reading. Does
+/// nothing outside a stream's task, as in the task that finishes a handler after its client has left.
 pub(super) fn watch_for_stall(progress: Arc<SendProgress>) {
     let _ = STREAM.try_with(|stream| drop(stream.response.set(progress)));
 }
 
-/// Stores the guard of a successful CONNECT. hyper next spawns a task for the tunnel from the current
-/// task, and `execute` moves the guard there.
+/// Stores the in-flight guard of a successful CONNECT request in the current task. hyper then spawns the tunnel's task
+/// from this one, and `execute` moves the guard into the new task.
 pub(super) fn pass_to_tunnel(in_flight: InFlight) {
     let _ = STREAM.try_with(|stream| stream.tunnel.set(Some(in_flight)));
 }
@@ -46,8 +48,9 @@ pub struct StreamExecutor(pub(super) ());
 impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for StreamExecutor {
     fn execute(&self, stream: F) {
         let tunnel = Cell::new(STREAM.try_with(|parent| parent.tunnel.take()).ok().flatten());
-        // The task ends when the stream completes or stalls. Dropping a stalled stream's future resets
-        // only that stream. An async block with `select!` would store that large future twice.
+        // Run the stream's future until it completes or the response stalls. Dropping the future resets only this
+        // stream. `take_until` is used because an async block with `select!` would need room for the large future
+        // twice.
         let task = response_stalled().into_stream().take_until(stream).collect::<()>();
         tokio::spawn(STREAM.scope(StreamLocals { tunnel, response: OnceCell::new() }, task));
     }
@@ -56,8 +59,8 @@ impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for StreamE
 /// Completes when the client has read nothing of the current stream's response for the stall timeout.
 async fn response_stalled() {
     loop {
-        // Returning `Pending` without a waker is correct here, because data is queued only while this
-        // same task is being polled.
+        // It is safe to return `Pending` without storing a waker. A deadline appears only when response data is queued,
+        // and that happens while this same task is being polled.
         let stall_deadline = || STREAM.with(|stream| stream.response.get()?.stall_deadline());
         let deadline = poll_fn(|_| stall_deadline().map_or(Poll::Pending, Poll::Ready)).await;
         if deadline <= Instant::now() {

@@ -27,7 +27,7 @@ pub struct Connected<Io> {
 pub(super) struct ConnectionFacts {
     peer: Option<SocketAddr>,
     pub(super) is_tls: bool,
-    /// Each request gets a clone of these.
+    /// Extensions that are cloned into each request on this connection.
     pub(super) extensions: Extensions,
 }
 
@@ -78,15 +78,16 @@ impl ConnectionFacts {
             crate::message::axum_interop::set_peer(&mut extensions, peer);
         }
         extensions.extend(self.extensions);
-        reserve_two(&mut extensions);
+        reserve_two_extensions(&mut extensions);
         self.extensions = extensions;
         self
     }
 }
 
-/// Makes room for the server's and the router's own extensions. A clone keeps that room, so no request
-/// has to grow its map. `Extensions` has no `reserve`, so this inserts two placeholders and removes them.
-fn reserve_two(extensions: &mut Extensions) {
+/// Reserves capacity for two more extensions, which the server and the router add to each request. A clone of the map
+/// keeps that capacity, so no request has to grow it. `Extensions` has no `reserve`, so this inserts two placeholders
+/// and removes them.
+fn reserve_two_extensions(extensions: &mut Extensions) {
     #[derive(Clone)]
     struct Placeholder<const NUMBER: u8>;
 

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-/// Bounds the total time, as a multiple of the stall timeout, that a client may spend on a transfer
-/// that no handler waits for. Without it, sending a byte now and then would keep a connection for ever.
+/// Limits the total time, as a multiple of the stall timeout, that a client may take to send an
+/// unwanted body or to read the end of a response. Without this limit, a client could keep a
+/// connection for ever by transferring one byte now and then.
 pub(super) const MAX_STALL_TIMEOUTS: u32 = 10;
 
 /// Each field is documented at the method of [`Serve`](crate::Serve) that has its name.

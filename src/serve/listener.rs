@@ -10,7 +10,8 @@ use tokio::net::{TcpListener, TcpStream};
 
 use super::send_queue;
 
-/// Makes the kernel probe a connection that has been quiet for a minute, to find out if its peer is gone.
+/// The TCP keepalive settings. After a minute with no traffic, the kernel sends packets to find out
+/// whether the peer is still there.
 const KEEPALIVE: TcpKeepalive = {
     let keepalive = TcpKeepalive::new().with_time(Duration::from_secs(60));
     #[cfg(any(target_os = "linux", target_os = "android", target_os = "macos", windows))]
@@ -60,9 +61,10 @@ impl Listener for TcpListener {
 
     async fn accept(&mut self) -> io::Result<(TcpStream, Option<SocketAddr>)> {
         let (stream, peer) = TcpListener::accept(self).await?;
-        // On Linux a connection inherits its listener's options, which saves five system calls for each
-        // client. Only the clients that connected before the first `accept` need options of their own.
-        if !send_queue::is_short(&SockRef::from(&stream)) {
+        // Set the socket options, unless this connection has them already. On Linux, also set them
+        // on the listener. Later connections inherit them from there, which saves five system calls
+        // for each.
+        if !send_queue::has_short_send_queue(&SockRef::from(&stream)) {
             set_options(&SockRef::from(&stream));
             if cfg!(target_os = "linux") {
                 set_options(&SockRef::from(&*self));
@@ -82,7 +84,8 @@ fn set_options(socket: &SockRef<'_>) {
     if let Err(error) = socket.keepalive().and_then(keep_alive) {
         tracing::debug!(%error, "could not set SO_KEEPALIVE");
     }
-    // Do this last, because `accept` takes a short queue as the sign that all the options are set.
+    // Set this option last. `accept` checks only this one, `TCP_NOTSENT_LOWAT`, to tell whether a
+    // socket already has all the options.
     send_queue::shorten(socket);
 }
 

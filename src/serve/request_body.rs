@@ -17,10 +17,11 @@ use crate::message::BodyUsage;
 pub(super) struct RequestBody {
     shared: Arc<SharedBody>,
     usage: BodyUsage,
-    /// Set while the handler waits for a frame. Only that time counts towards the stall timeout, and not
-    /// the time that the handler spends between reads.
+    /// Set while the handler is waiting for the client to send a frame. Only that time counts towards the stall
+    /// timeout, and not the time that the handler spends between reads.
     wait: Option<StreamWait>,
-    /// Allocated at the first wait. Most bodies arrive together with their head, and need no timer.
+    /// The stall timer, which is allocated the first time that the handler has to wait. Most bodies arrive together
+    /// with their head, and need no timer.
     timer: Option<Pin<Box<Sleep>>>,
 }
 

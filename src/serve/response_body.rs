@@ -1,7 +1,7 @@
 //! A response's body as hyper sends it.
 //!
-//! The body keeps its request counted as in flight. Over HTTP/2 it also records how much of it has reached
-//! the socket, which the socket cannot tell for a single stream.
+//! The request counts as in flight until this body is dropped. Over HTTP/2 the body also records how much of it has
+//! been written, because the socket sees only the bytes of all streams mixed together.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -21,8 +21,8 @@ use crate::{Body, BodyError};
 #[derive(Default)]
 pub(super) struct ResponseBody {
     body: Body,
-    /// Set over HTTP/2: the part of the latest frame that hyper has not been given yet, and the progress
-    /// of the data that it has been given.
+    /// Set over HTTP/2 only. Holds the rest of a chunk that was too large to give hyper at once, and the record of how
+    /// much of this response has been written.
     http_2: Option<(Bytes, Arc<SendProgress>)>,
     _body_ended: Option<oneshot::Sender<()>>,
     _in_flight: Option<InFlight>,
@@ -70,8 +70,8 @@ impl http_body::Body for ResponseBody {
         };
         let track = |mut bytes: Bytes| match http_2 {
             Some((held_back, progress)) if !bytes.is_empty() => {
-                // Give h2 one frame at a time. It would accept a whole body at once, and the stream's
-                // task would then end and could no longer reset the stream.
+                // Give h2 at most one HTTP/2 frame of data at a time. If h2 were given the whole body, the stream's
+                // task would end at once, and nothing could reset the stream if the client stopped reading.
                 if bytes.len() > MAX_FRAME_LEN {
                     *held_back = bytes.split_off(MAX_FRAME_LEN);
                 }

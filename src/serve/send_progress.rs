@@ -8,8 +8,8 @@ use tokio::time::Instant;
 use super::shared::{SharedConnection, lock};
 use super::stream_stalls::StreamWait;
 
-/// The progress of an HTTP/2 response. Each chunk that h2 holds has a reference, so this lives until the
-/// last byte is written, which can be after the stream's task has ended.
+/// How much of an HTTP/2 response is still unwritten. Each chunk that h2 has queued holds a reference to this value, so
+/// it lives until the last byte is written, even if the stream's task ends sooner.
 pub(super) struct SendProgress {
     connection: Arc<SharedConnection>,
     queue: Mutex<UnwrittenData>,
@@ -17,7 +17,7 @@ pub(super) struct SendProgress {
 
 struct UnwrittenData {
     unwritten_len: usize,
-    /// Set while `unwritten_len` is above zero.
+    /// When the stream began to wait for the client to read. Set while `unwritten_len` is above zero.
     wait: Option<StreamWait>,
     reset_signal: Option<oneshot::Sender<()>>,
 }
@@ -59,8 +59,8 @@ impl SendProgress {
         Some(start + self.connection.limits().stall_timeout)
     }
 
-    /// Tells the task that holds the request's body to drop it. h2 resets a stream only when both the
-    /// request's body and the response are gone.
+    /// Tells the task that is finishing the request's body to drop that body. h2 resets a stream only when both the
+    /// request's body and the response have been dropped.
     pub(super) fn signal_reset(&self) {
         if let Some(signal) = lock(&self.queue).reset_signal.take() {
             // Sending fails if the request's body has already ended, and then there is nothing to drop.

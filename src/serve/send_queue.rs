@@ -1,12 +1,14 @@
 //! Limits the data that waits unsent in the kernel for a TCP client, on Linux.
 //!
-//! Linux would queue megabytes, and report the socket as writable only when a third of them had left. A
-//! client that reads 10 kB a second would then seem to have stalled. So each connection starts with a short
-//! queue, which shows every few kilobytes that its client reads.
+//! This file calls that data the send queue. By default Linux queues megabytes, and reports the socket as writable only
+//! when a third of them have been sent. A client that reads 10 kB a second would then seem to have stalled. So each
+//! connection starts with a short send queue, and its socket becomes writable whenever the client has read a few
+//! kilobytes.
 //!
-//! A short queue must be refilled often, which nearly halves the speed of a client on a fast local network.
-//! So the queue is lengthened for a client that has shown such speed. That client may yet slow down, and the
-//! kernel would not report its progress. [`SendQueue::retry_write`] finds it by writing now and then anyway.
+//! A short send queue must be refilled often, which nearly halves the speed of a client on a fast local network. So the
+//! limit is raised for a client that has shown such speed. If that client later slows down, the kernel no longer
+//! reports its progress in time. [`SendQueue::retry_write`] detects the progress by attempting the blocked write at
+//! intervals.
 
 use std::any::Any;
 use std::io::{self, IoSlice};
@@ -17,14 +19,16 @@ use socket2::SockRef;
 use tokio::net::TcpStream;
 use tokio::time::{Instant, Interval, MissedTickBehavior, interval};
 
-/// The values of `TCP_NOTSENT_LOWAT`. The short one is about 32 KiB. It is not a round number, so that a
-/// socket which has it cannot have got it from the user.
-const SHORT_QUEUE_LEN: u32 = 32_771;
-const LONG_QUEUE_LEN: u32 = 1 << 20;
-/// A client is fast if it accepts this many bytes within `FAST_TIME`, which is about a gigabit a second.
-const FAST_LEN: usize = 8 << 20;
-const FAST_TIME: Duration = Duration::from_millis(64);
-/// How many times a blocked write is retried within the stall timeout, if the queue is long.
+/// The two values for the socket option `TCP_NOTSENT_LOWAT`, which limits the unsent data in the kernel. The short one
+/// is about 32 KiB. It is deliberately not a round number, so that `has_short_send_queue` can tell it from a value that the user
+/// has set.
+const SHORT_SEND_QUEUE_LEN: u32 = 32_771;
+const LONG_SEND_QUEUE_LEN: u32 = 1 << 20;
+/// A client is fast if it accepts this many bytes within `FAST_CLIENT_TIME`, which is about a gigabit a second.
+const FAST_CLIENT_BYTES: usize = 8 << 20;
+const FAST_CLIENT_TIME: Duration = Duration::from_millis(64);
+/// How many times a blocked write is retried within one stall timeout, for a socket whose send queue has the long
+/// limit.
 const RETRIES_PER_STALL_TIMEOUT: u32 = 16;
 
 #[cfg(any(target_os = "linux", target_os = "android"))]
@@ -50,24 +54,25 @@ mod limit {
 }
 
 pub(super) fn shorten(socket: &SockRef<'_>) {
-    limit::set(socket, SHORT_QUEUE_LEN);
+    limit::set(socket, SHORT_SEND_QUEUE_LEN);
 }
 
 /// Returns `true` if [`shorten`] was called on this socket, or on its listener before the client connected.
-pub(super) fn is_short(socket: &SockRef<'_>) -> bool {
-    limit::get(socket) == Some(SHORT_QUEUE_LEN)
+pub(super) fn has_short_send_queue(socket: &SockRef<'_>) -> bool {
+    limit::get(socket) == Some(SHORT_SEND_QUEUE_LEN)
 }
 
-/// Returns the socket of a plain TCP connection. After a handshake such as TLS's, the socket is out of
-/// reach, and its queue stays short.
+/// Returns the socket if `io` is a plain `TcpStream`. A wrapper such as a TLS stream hides its socket, so the send
+/// queue of such a connection keeps the short limit.
 fn tcp_socket(io: &dyn Any) -> Option<SockRef<'_>> {
     io.downcast_ref::<TcpStream>().map(SockRef::from)
 }
 
 pub(super) enum SendQueue {
-    /// The client's speed is being measured: it has accepted `written_len` bytes since `since`.
+    /// The kernel's send queue has the short limit, and the client's speed is being measured: it has accepted
+    /// `written_len` bytes since `since`.
     Short { since: Instant, written_len: usize },
-    /// The timer ticks when a blocked write is due to be retried.
+    /// The kernel's send queue has the long limit. The timer ticks whenever a blocked write should be retried.
     Long(Interval),
 }
 
@@ -76,17 +81,20 @@ impl SendQueue {
         Self::Short { since: Instant::now(), written_len: 0 }
     }
 
-    /// Records that `len` bytes were written to `io`, and lengthens its queue if the client is fast.
+    /// Records that `len` bytes were written to `io`. If the client has proved to be fast, raises the limit of the
+    /// socket's send queue.
     pub(super) fn record_written(&mut self, io: &dyn Any, len: usize, stall_timeout: Duration) {
         let Self::Short { since, written_len } = self else { return };
         *written_len += len;
-        if *written_len < FAST_LEN {
+        if *written_len < FAST_CLIENT_BYTES {
             return;
         }
-        let is_fast = since.elapsed() <= FAST_TIME;
+        let is_fast = since.elapsed() <= FAST_CLIENT_TIME;
         *self = Self::new();
-        if let Some(socket) = tcp_socket(io).filter(|socket| is_fast && is_short(socket)) {
-            limit::set(&socket, LONG_QUEUE_LEN);
+        if let Some(socket) =
+            tcp_socket(io).filter(|socket| is_fast && has_short_send_queue(socket))
+        {
+            limit::set(&socket, LONG_SEND_QUEUE_LEN);
             let period = (stall_timeout / RETRIES_PER_STALL_TIMEOUT).max(Duration::from_millis(1));
             let mut retries = interval(period);
             retries.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -94,8 +102,9 @@ impl SendQueue {
         }
     }
 
-    /// Retries a write that tokio has found blocked, at each tick of a long queue's timer. The kernel
-    /// accepts the write if the client has made any room in the queue.
+    /// Retries a blocked write at intervals, without waiting for the socket to be reported as writable. The kernel
+    /// accepts the write as soon as the client has read anything. Does nothing unless the send queue has the long
+    /// limit.
     #[cold]
     pub(super) fn retry_write(
         &mut self,

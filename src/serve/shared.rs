@@ -15,11 +15,11 @@ use super::state::{BodyRemainder, CloseReason, ConnectionState, Phase};
 use crate::message::{Connection, ShutdownSignal};
 
 /// The settings and flags that all the connections of one server share.
-pub(super) struct SharedServer {
+pub(super) struct SharedServerState {
     pub(super) limits: Limits,
     pub(super) is_stopping: watch::Sender<bool>,
-    /// `true` while a client waits for a connection slot and no connection is idle. The first connection
-    /// that finishes a request clears the flag and closes.
+    /// `true` while the server is at `max_connections`, a new client is waiting, and no connection is idle. The first
+    /// connection that finishes a request clears the flag and closes, to make room.
     pub(super) needs_slot: AtomicBool,
 }
 
@@ -28,9 +28,10 @@ pub(super) struct SharedConnection {
     /// Wakes the connection's task. The task never changes, so its waker is stored only once.
     task_waker: OnceLock<Waker>,
     pub(super) facts: OnceLock<ConnectionFacts>,
-    /// Over HTTP/2, holds one permit for each handler of an unsafe method that may run at a time.
+    /// Over HTTP/2, limits how many handlers of unsafe methods such as POST may run at once on this connection. Those
+    /// handlers keep running after their stream is reset, so h2's own limit does not cover them.
     pub(super) stream_slots: OnceLock<Arc<Semaphore>>,
-    pub(super) server: Arc<SharedServer>,
+    pub(super) server: Arc<SharedServerState>,
 }
 
 impl Connection for SharedConnection {
@@ -79,7 +80,7 @@ pub(super) fn poll_timer(
 }
 
 impl SharedConnection {
-    pub(super) fn new(server: Arc<SharedServer>) -> Arc<Self> {
+    pub(super) fn new(server: Arc<SharedServerState>) -> Arc<Self> {
         let state = Mutex::new(ConnectionState::new(Instant::now()));
         let (task_waker, facts, stream_slots) = Default::default();
         Arc::new(Self { state, task_waker, facts, stream_slots, server })
@@ -95,17 +96,18 @@ impl SharedConnection {
         &self.server.limits
     }
 
-    /// Wakes the connection's task after a request has ended, unless the task has nothing to do. An open
-    /// HTTP/2 connection only needs its timer to be set, and polling it again is expensive.
+    /// Wakes the connection's task after a request has ended, so that the task can start the idle timer. Polling an
+    /// HTTP/2 connection is expensive, so one that is not closing is woken only if its timer would otherwise fire too
+    /// late.
     pub(super) fn wake_after_request(&self, state: MutexGuard<'_, ConnectionState>) {
         let is_open_http_2 = state.sniffer.is_http_2() && state.close_reason().is_none();
-        if !is_open_http_2 || state.deadline_before_timer(self.limits()).is_some() {
+        if !is_open_http_2 || state.deadline_if_timer_is_late(self.limits()).is_some() {
             drop(state);
             self.wake();
         }
     }
 
-    /// Wakes the connection's task, which then works out its phase and deadline again.
+    /// Wakes the connection's task, so that it recalculates which timeout applies and when that expires.
     fn wake(&self) {
         if let Some(waker) = self.task_waker.get() {
             waker.wake_by_ref();
@@ -118,27 +120,30 @@ impl SharedConnection {
         self.wake();
     }
 
-    /// Returns `true` if the HTTP/1 response that is about to begin must be the connection's last. The
-    /// caller must then close, because this may have promised the slot to a waiting client.
+    /// Returns `true` if the connection must close after the HTTP/1 response that is about to begin. The caller must
+    /// then really close it, because this call may have claimed the job of making room for a waiting client, and no
+    /// other connection will do that.
     pub(super) fn decide_to_close(&self) -> bool {
-        self.state().close_reason().is_some() || self.claim_slot_request()
+        self.state().close_reason().is_some() || self.take_needs_slot_flag()
     }
 
-    /// Closes an HTTP/2 connection whose only request is about to end, if a client is waiting for a slot.
+    /// Closes an HTTP/2 connection whose only request is about to end, if the server is at `max_connections` and a new
+    /// client is waiting.
     #[inline]
     pub(super) fn close_if_slot_needed(&self) {
         let is_last_request = || {
             let state = self.state();
             state.in_flight == 1 && state.close_reason().is_none()
         };
-        if self.server.needs_slot.load(Relaxed) && is_last_request() && self.claim_slot_request() {
+        if self.server.needs_slot.load(Relaxed) && is_last_request() && self.take_needs_slot_flag()
+        {
             self.close(CloseReason::SlotNeeded);
         }
     }
 
-    /// Clears `needs_slot` and returns whether it was set, so that only one connection closes for each
-    /// waiting client. Loading first spares the usual case a write to memory that all threads share.
-    fn claim_slot_request(&self) -> bool {
+    /// Clears `needs_slot` and returns whether it was set, so that only one connection closes for each waiting client.
+    /// The flag is read before it is swapped, to avoid writing to memory that all threads share when it is not set.
+    fn take_needs_slot_flag(&self) -> bool {
         self.server.needs_slot.load(Relaxed) && self.server.needs_slot.swap(false, Relaxed)
     }
 
@@ -156,13 +161,16 @@ impl SharedConnection {
             state.body_remainder =
                 if has_body { BodyRemainder::Unread } else { BodyRemainder::None };
         }
-        (InFlight { connection: self.clone(), has_own_task: is_http_2 }, state.requests_begun)
+        (
+            InFlight { connection: self.clone(), is_outside_connection_task: is_http_2 },
+            state.requests_begun,
+        )
     }
 
     /// Returns a guard with which another task keeps the connection from counting as idle.
     pub(super) fn keep_busy(self: &Arc<Self>) -> InFlight {
         self.state().in_flight += 1;
-        InFlight { connection: self.clone(), has_own_task: true }
+        InFlight { connection: self.clone(), is_outside_connection_task: true }
     }
 
     /// Records how the body of an HTTP/1 request ended. Does nothing if that is already recorded, or if
@@ -176,7 +184,8 @@ impl SharedConnection {
         }
     }
 
-    /// Returns the current phase once its deadline has passed. Only the connection's task may call this.
+    /// Polls the connection's timeout. When the timeout expires, returns the phase that the connection was in, such as
+    /// `Idle`. Only the connection's task may call this, since its waker is stored.
     pub(super) fn poll_timeout(
         &self,
         mut state: MutexGuard<'_, ConnectionState>,
@@ -187,7 +196,7 @@ impl SharedConnection {
         if timer.is_elapsed() {
             state.timer_set_for = None;
         }
-        let Some(deadline) = state.deadline_before_timer(self.limits()) else {
+        let Some(deadline) = state.deadline_if_timer_is_late(self.limits()) else {
             return Poll::Pending;
         };
         state.timer_set_for = Some(deadline);
@@ -201,7 +210,7 @@ impl SharedConnection {
 pub(super) struct InFlight {
     pub(super) connection: Arc<SharedConnection>,
     /// `true` if the guard is dropped outside the connection's task, which must then be woken.
-    has_own_task: bool,
+    is_outside_connection_task: bool,
 }
 
 impl Drop for InFlight {
@@ -210,7 +219,7 @@ impl Drop for InFlight {
         state.in_flight -= 1;
         if state.in_flight == 0 {
             state.last_progress = Instant::now();
-            if self.has_own_task {
+            if self.is_outside_connection_task {
                 self.connection.wake_after_request(state);
             }
         }

@@ -22,11 +22,12 @@ use crate::Rejection;
 
 pub(super) type FrameResult = Result<Frame<Bytes>, BoxError>;
 
-/// A request's body. Its "reader" is the user's code that holds the matching `RequestBody`.
+/// A request's body, shared between the server and the user's code. In this file, the "reader" is the user's code,
+/// which reads the body through a `RequestBody`.
 pub(super) struct SharedBody {
     state: Mutex<BodyState>,
-    /// Notified when the body ends, when the reader drops it, and when the reader gets a frame after the
-    /// response has ended.
+    /// Wakes the task that finishes an unread body. It is notified when the body ends, when the handler drops the body,
+    /// and when the handler reads a frame after the response has ended.
     pub(super) changed: Notify,
     pub(super) connection: Arc<SharedConnection>,
     /// The request's sequence number on its connection.
@@ -36,14 +37,15 @@ pub(super) struct SharedBody {
 
 pub(super) struct BodyState {
     pub(super) status: BodyStatus,
-    /// Frames that the server has read ahead, and that the reader gets first.
+    /// Frames that the server has already taken from hyper. The handler gets these before any new frames.
     buffered: VecDeque<FrameResult>,
     buffered_len: u64,
     pub(super) reader: ReaderStatus,
-    /// When the reader last polled the body. `None` until the response has ended.
+    /// When the handler last polled the body. This is tracked only after the response has ended, and is `None` until
+    /// then.
     pub(super) last_polled: Option<Instant>,
     /// `true` once any of the body has arrived, so the client is not waiting for `100 Continue`.
-    pub(super) has_begun: bool,
+    pub(super) has_received_data: bool,
     /// `true` for an HTTP/2 body of unknown length while its response is being sent, as in a
     /// bidirectional gRPC call. The client may then pause for as long as it likes.
     pub(super) is_bidirectional: bool,
@@ -56,15 +58,15 @@ pub(super) enum BodyStatus {
     Failed,
     /// The client sent nothing for the stall timeout.
     Stalled,
-    /// The server has taken the rest of the body away from the reader.
-    TakenBack,
+    /// The server has taken the rest of the body away from the handler, to discard it. The handler's next read fails.
+    TakenByServer,
 }
 
 pub(super) enum ReaderStatus {
-    /// The reader holds the body, but is not waiting for a frame.
+    /// The user's code holds the body, but is not waiting for a frame.
     NotWaiting,
     Waiting(Waker),
-    /// The reader has dropped the body.
+    /// The user's code has dropped the body.
     Dropped,
 }
 
@@ -81,7 +83,7 @@ impl SharedBody {
             buffered_len: 0,
             reader: ReaderStatus::NotWaiting,
             last_polled: None,
-            has_begun: false,
+            has_received_data: false,
             is_bidirectional: false,
         });
         Arc::new(Self { state, changed: Notify::new(), connection, request_number, is_http_2 })
@@ -91,7 +93,7 @@ impl SharedBody {
         lock(&self.state)
     }
 
-    /// Returns the reader's next frame, from the buffer or else from hyper.
+    /// Returns the next frame for the handler, from the buffer or else from hyper.
     pub(super) fn poll_frame(
         &self,
         state: &mut BodyState,
@@ -120,14 +122,14 @@ impl SharedBody {
             BodyStatus::Open(body) => body,
             BodyStatus::Ended | BodyStatus::Failed => return Poll::Ready(None),
             BodyStatus::Stalled => return Poll::Ready(Some(Err(Rejection::body_stalled().into()))),
-            BodyStatus::TakenBack => {
+            BodyStatus::TakenByServer => {
                 let cause = "the request's stream was ended before its body had been read";
                 let error = io::Error::new(io::ErrorKind::TimedOut, cause);
                 return Poll::Ready(Some(Err(error.into())));
             }
         };
         let frame = ready!(Pin::new(&mut *body).poll_frame(cx));
-        state.has_begun = true;
+        state.has_received_data = true;
         match &frame {
             Some(Ok(frame)) if frame.is_data() && !body.is_end_stream() => {
                 if self.is_http_2 {
@@ -146,10 +148,12 @@ impl SharedBody {
     /// Buffers the frames that have already arrived, until more than `limit` bytes are buffered. Reading is
     /// the only way to learn whether a body is complete.
     ///
-    /// When more data arrives, hyper wakes the reader if it is waiting, and otherwise `server_waker`.
+    /// When more data arrives, hyper wakes the handler if it is waiting for a frame, and otherwise wakes
+    /// `server_waker`.
     pub(super) fn read_ahead(&self, state: &mut BodyState, limit: u64, server_waker: &Waker) {
         while matches!(state.status, BodyStatus::Open(_)) && state.buffered_len <= limit {
-            // hyper keeps only the latest waker, so a waiting reader's must not be replaced.
+            // hyper keeps only the waker of the latest poll. If the handler is waiting, poll with its waker, or it
+            // would never be woken.
             let waker = match &state.reader {
                 ReaderStatus::Waiting(waker) => waker.clone(),
                 ReaderStatus::NotWaiting | ReaderStatus::Dropped => server_waker.clone(),
@@ -162,8 +166,8 @@ impl SharedBody {
         }
     }
 
-    /// Sets the status of an open body to `end`, and returns hyper's body. Does nothing if the body is
-    /// no longer open.
+    /// If the body is still open, sets its status to `end`, wakes everything that waits for it, and returns hyper's
+    /// body. Otherwise returns `None`.
     pub(super) fn close(&self, state: &mut BodyState, end: BodyStatus) -> Option<Incoming> {
         let BodyStatus::Open(_) = state.status else { return None };
         state.wake_reader();
@@ -172,7 +176,8 @@ impl SharedBody {
         Some(body)
     }
 
-    /// Tells an HTTP/1 connection how this body ended, which decides how the connection may close.
+    /// Tells an HTTP/1 connection whether part of this body was left unread. If so, the connection must discard further
+    /// input before it closes.
     pub(super) fn report_end(&self, remainder: BodyRemainder) {
         if !self.is_http_2 {
             self.connection.record_body_end(self.request_number, remainder);
@@ -185,7 +190,7 @@ fn data_len(frame: &FrameResult) -> u64 {
 }
 
 impl BodyState {
-    /// Wakes the reader if it is waiting for a frame, and returns whether it was.
+    /// Wakes the handler if it is waiting for a frame, and returns whether it was waiting.
     pub(super) fn wake_reader(&mut self) -> bool {
         let ReaderStatus::Waiting(waker) = &self.reader else { return false };
         waker.wake_by_ref();
@@ -204,10 +209,10 @@ impl BodyState {
     pub(super) fn size_hint(&self) -> SizeHint {
         let rest = match &self.status {
             BodyStatus::Open(body) => body.size_hint().exact(),
-            // A body with trailers reports no length. A proxy would send the length as
-            // `Content-Length`, and HTTP/1 has trailers only in chunked encoding.
+            // Report no exact length if the body has trailers. A proxy would send that length as `Content-Length`, and
+            // HTTP/1 can carry trailers only in chunked encoding.
             BodyStatus::Ended => self.buffered.iter().flatten().all(Frame::is_data).then_some(0),
-            BodyStatus::Failed | BodyStatus::Stalled | BodyStatus::TakenBack => None,
+            BodyStatus::Failed | BodyStatus::Stalled | BodyStatus::TakenByServer => None,
         };
         rest.map_or_else(SizeHint::new, |rest| SizeHint::with_exact(rest + self.buffered_len))
     }

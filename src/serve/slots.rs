@@ -1,7 +1,7 @@
 //! The server's open connections. This file enforces `max_connections`, and ends them all at shutdown.
 //!
-//! Each connection holds a slot. When a client is waiting and no slot is free, the server closes the
-//! connection that has been idle longest.
+//! There are `max_connections` slots, and each open connection holds one. When a new client is waiting and no slot is
+//! free, the server closes the connection that has been idle longest.
 
 use std::collections::HashMap;
 use std::io;
@@ -17,48 +17,48 @@ use tokio::time::{Instant, sleep};
 use tower::BoxError;
 
 use super::limits::Limits;
-use super::shared::{SharedConnection, SharedServer, lock};
+use super::shared::{SharedConnection, SharedServerState, lock};
 use super::state::{CloseReason, GOAWAY_REPLY_TIME};
 
-/// A connection must be idle this long before it is closed for its slot. One that has been idle for less
-/// is probably between two requests, and closing it would lose the second.
+/// A connection must be idle this long before it is closed to make room for a new client. If it has been idle for less,
+/// its client is probably about to send another request, which would be lost.
 const MIN_IDLE_TIME: Duration = Duration::from_millis(500);
 /// How often a full server looks for an idle connection.
-const SEARCH_INTERVAL: Duration = Duration::from_millis(100);
-/// How long a closed connection gets to free its slot, before the server closes a second one for the
-/// same waiting client. An HTTP/2 connection first waits for the reply to its GOAWAY.
-const TIME_TO_FREE_SLOT: Duration = GOAWAY_REPLY_TIME.saturating_add(SEARCH_INTERVAL);
+const IDLE_SEARCH_INTERVAL: Duration = Duration::from_millis(100);
+/// After closing one connection for a waiting client, how long the server waits for it to end before closing another.
+/// This allows for an HTTP/2 connection, which first waits for the reply to its GOAWAY.
+const TIME_TO_FREE_SLOT: Duration = GOAWAY_REPLY_TIME.saturating_add(IDLE_SEARCH_INTERVAL);
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 /// How many closed connections may stay open beyond `max_connections` while their clients finish reading.
 const OVERFLOW_SLOTS: usize = 16;
 
-/// A connection's slot, which is freed when this is dropped. The mutex lets the server swap the permit
-/// for an overflow permit.
+/// A connection's share of `max_connections`, which is released when this value is dropped. The mutex lets the server
+/// take the permit back early, and give a closing connection one of the `OVERFLOW_SLOTS` instead.
 pub(super) type ConnectionSlot = Arc<Mutex<OwnedSemaphorePermit>>;
 
 pub(super) struct ConnectionSlots {
-    regular: Arc<Semaphore>,
-    overflow: Arc<Semaphore>,
+    regular_permits: Arc<Semaphore>,
+    overflow_permits: Arc<Semaphore>,
     tasks: JoinSet<()>,
-    open: HashMap<Id, (Arc<SharedConnection>, Weak<Mutex<OwnedSemaphorePermit>>)>,
+    open_connections: HashMap<Id, (Arc<SharedConnection>, Weak<Mutex<OwnedSemaphorePermit>>)>,
     last_warning: Option<Instant>,
-    server: Arc<SharedServer>,
+    server: Arc<SharedServerState>,
 }
 
 impl ConnectionSlots {
     pub(super) fn new(limits: Limits) -> Self {
         let is_stopping = watch::Sender::new(false);
         Self {
-            regular: Arc::new(Semaphore::new(limits.max_connections)),
-            overflow: Arc::new(Semaphore::new(OVERFLOW_SLOTS)),
+            regular_permits: Arc::new(Semaphore::new(limits.max_connections)),
+            overflow_permits: Arc::new(Semaphore::new(OVERFLOW_SLOTS)),
             tasks: JoinSet::new(),
-            open: HashMap::new(),
+            open_connections: HashMap::new(),
             last_warning: None,
-            server: Arc::new(SharedServer { limits, is_stopping, needs_slot: false.into() }),
+            server: Arc::new(SharedServerState { limits, is_stopping, needs_slot: false.into() }),
         }
     }
 
-    /// Spawns the task that `serve` returns for a new connection.
+    /// Spawns the task for a new connection. The closure `serve` creates that task's future.
     pub(super) fn spawn<F: Future<Output = Result<(), BoxError>> + Send + 'static>(
         &mut self,
         permit: OwnedSemaphorePermit,
@@ -68,20 +68,21 @@ impl ConnectionSlots {
             (SharedConnection::new(self.server.clone()), Arc::new(permit.into()));
         let entry = (connection.clone(), Arc::downgrade(&slot));
         let log = |error: BoxError| tracing::debug!(%error, "a connection failed");
-        self.open.insert(self.tasks.spawn(serve(connection, slot).unwrap_or_else(log)).id(), entry);
+        self.open_connections
+            .insert(self.tasks.spawn(serve(connection, slot).unwrap_or_else(log)).id(), entry);
     }
 
     /// Waits for a connection's task to end, and forgets that connection. Returns `None` at once if no
     /// connection is open.
     pub(super) async fn join_next(&mut self) -> Option<()> {
         let ended = self.tasks.join_next_with_id().await?;
-        self.open.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+        self.open_connections.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
         Some(())
     }
 
     /// Returns a permit for a client that has just been accepted, closing idle connections if necessary.
     pub(super) async fn acquire(&mut self) -> io::Result<OwnedSemaphorePermit> {
-        if let Ok(permit) = self.regular.clone().try_acquire_owned() {
+        if let Ok(permit) = self.regular_permits.clone().try_acquire_owned() {
             return Ok(permit);
         }
         if self.last_warning.is_none_or(|at| at.elapsed() >= WARNING_INTERVAL) {
@@ -91,26 +92,26 @@ impl ConnectionSlots {
         }
         let permit = tokio::select! {
             biased;
-            permit = self.regular.clone().acquire_owned() => permit,
+            permit = self.regular_permits.clone().acquire_owned() => permit,
             never = self.close_idle_connections() => match never {},
         };
         self.server.needs_slot.store(false, Relaxed);
         permit.map_err(io::Error::other)
     }
 
-    /// Closes the connection that has been idle longest, again and again until this future is dropped.
-    /// While none is idle, `needs_slot` asks the next connection that finishes a request to close.
+    /// Keeps closing the connection that has been idle longest, until this future is dropped. While no connection is
+    /// idle, it sets `needs_slot`, which makes the next connection that finishes a request close itself.
     async fn close_idle_connections(&mut self) -> std::convert::Infallible {
         loop {
             // Forget the connections that have ended, so that none of them is chosen.
             while let Some(Some(())) = unconstrained(self.join_next()).now_or_never() {}
-            let open = self.open.values();
+            let open = self.open_connections.values();
             let longest_idle = open
                 .filter_map(|entry| Some((entry.0.state().idle_since()?, entry)))
                 .min_by_key(|(since, _)| *since)
                 .filter(|(since, _)| since.elapsed() >= MIN_IDLE_TIME);
             self.server.needs_slot.store(longest_idle.is_none(), Relaxed);
-            let pause = longest_idle.map_or(SEARCH_INTERVAL, |(_, (connection, slot))| {
+            let pause = longest_idle.map_or(IDLE_SEARCH_INTERVAL, |(_, (connection, slot))| {
                 self.close_for_slot(connection, slot.upgrade());
                 TIME_TO_FREE_SLOT
             });
@@ -118,12 +119,13 @@ impl ConnectionSlots {
         }
     }
 
-    /// Closes an idle connection. If its client may still be reading a response, the connection moves to
-    /// an overflow slot, so that its regular slot is free at once.
+    /// Closes an idle connection to make room for a waiting client. If its own client may still be reading a response,
+    /// the socket must stay open for a while. The connection then gets an overflow permit, so that its regular permit
+    /// is free at once.
     fn close_for_slot(&self, connection: &SharedConnection, slot: Option<ConnectionSlot>) {
         tracing::debug!("closing an idle connection to make room");
         let may_be_reading = connection.state().client_may_be_reading();
-        match (slot, self.overflow.clone().try_acquire_owned()) {
+        match (slot, self.overflow_permits.clone().try_acquire_owned()) {
             (Some(slot), Ok(overflow)) if may_be_reading => {
                 *lock(&slot) = overflow;
                 connection.close(CloseReason::SlotReassigned);
@@ -135,7 +137,9 @@ impl ConnectionSlots {
     /// Closes every connection, and waits until they have ended and every `Shutdown` is dropped. At the
     /// shutdown timeout, drops the remaining connections and fails.
     pub(super) async fn shut_down(mut self) -> io::Result<()> {
-        self.open.values().for_each(|(connection, _)| connection.close(CloseReason::Shutdown));
+        self.open_connections
+            .values()
+            .for_each(|(connection, _)| connection.close(CloseReason::Shutdown));
         let server = self.server.clone();
         server.is_stopping.send_replace(true);
         let all_ended = async {

@@ -1,5 +1,5 @@
-//! Watches a connection's input for two facts that the timeouts need and hyper does not expose: the HTTP
-//! version before the first request, and whether part of an HTTP/1 head has arrived.
+//! Watches a connection's input for two facts that the timeouts need and hyper does not expose. One is the HTTP
+//! version, before the first request has arrived. The other is whether part of an HTTP/1 request's head has arrived.
 
 use tokio::time::Instant;
 
@@ -11,7 +11,7 @@ pub(super) struct InputSniffer {
     /// How many bytes of the HTTP/2 preface have arrived. Zero once the input has differed from it.
     preface_len: usize,
     is_http_1: bool,
-    /// When the first byte arrived of an HTTP/1 head that is still incomplete.
+    /// If an HTTP/1 request's head has partly arrived, the time of its first byte.
     pub(super) head_started_at: Option<Instant>,
     last_bytes: [u8; 3],
 }
@@ -21,7 +21,7 @@ impl InputSniffer {
         self.preface_len == HTTP_2_PREFACE.len()
     }
 
-    /// Inspects bytes that were read from the socket. The caller leaves out those of an HTTP/1 body.
+    /// Inspects bytes that were read from the socket. The caller does not pass the bytes of an HTTP/1 request's body.
     pub(super) fn record_read(&mut self, bytes: &[u8]) {
         if !self.is_http_1 {
             let expected = &HTTP_2_PREFACE[self.preface_len..];
@@ -42,8 +42,9 @@ impl InputSniffer {
         }
     }
 
-    /// Records that hyper has parsed an HTTP/1 head. If the request has no body and the input so far does
-    /// not end in an empty line, the next head has already begun, so the header timer keeps running.
+    /// Records that hyper has parsed an HTTP/1 request's head, which normally stops the header timeout. The timeout
+    /// keeps running if part of a pipelined request has arrived too. That is the case if this request has no body, and
+    /// the input so far does not end in an empty line.
     pub(super) fn record_request(&mut self, has_body: bool) {
         if has_body || matches!(&self.last_bytes, [_, b'\n', b'\n'] | b"\n\r\n") {
             self.head_started_at = None;

@@ -19,8 +19,8 @@ use super::state::BodyRemainder;
 /// The most input to buffer while a write is blocked. It is enough for an HTTP/2 client to finish the
 /// frames that it has begun.
 const MAX_READ_AHEAD: usize = 64 << 10;
-/// An HTTP/1 write of up to this length fits in one packet. It is not recorded, because even a slow
-/// client receives it at once.
+/// An HTTP/1 write of up to this many bytes fits in one packet, so even a slow client receives it
+/// at once. Such writes are left out of the estimate of how long the client needs to read.
 const SMALL_WRITE_LEN: usize = 1 << 10;
 
 pub(super) struct TrackedSocket<Io> {
@@ -30,11 +30,13 @@ pub(super) struct TrackedSocket<Io> {
     pub(super) connection: Arc<SharedConnection>,
     send_queue: SendQueue,
     has_written: bool,
-    /// `true` if the latest write was pending. With this copy, a write that succeeds needs no lock.
+    /// `true` if the latest write returned `Pending`. This mirrors
+    /// `ConnectionState::write_blocked_since`, so that a successful write need not lock that state.
     is_write_blocked: bool,
     pub(super) is_half_closed: bool,
     pub(super) discarded_len: u64,
-    /// The socket owns the slot, so that an upgraded connection still counts against `max_connections`.
+    /// This connection's share of `max_connections`. The socket owns it, so that a connection still
+    /// counts after an upgrade has handed the socket to a handler.
     _slot: ConnectionSlot,
 }
 
@@ -70,7 +72,8 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
     /// Reads and discards input. Completes when the input ends or fails, or at the drain limit.
     pub(super) fn poll_discard(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let mut scratch = [0; 16 << 10];
-        // An HTTP/2 client sends window updates while it reads, so allow those under any drain limit.
+        // An HTTP/2 client keeps sending window updates while it reads a response. Allow enough
+        // input for those, even if the configured `drain_limit` is zero.
         let floor = if self.connection.state().sniffer.is_http_2() { MAX_READ_AHEAD } else { 0 };
         while self.discarded_len < self.connection.limits().drain_limit.max(floor as u64) {
             let mut buffer = ReadBuf::new(&mut scratch);
@@ -110,7 +113,8 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
         write: impl FnOnce(Pin<&mut Io>, &mut Context<'_>) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
         if !std::mem::replace(&mut self.has_written, true) {
-            // The first write of an HTTP/2 connection states the limit on streams.
+            // The server's first write on an HTTP/2 connection is its SETTINGS frame. Read the
+            // limit on concurrent streams from it.
             if let Some(slots) = slices.first().and_then(|slice| detach::stream_slots(slice)) {
                 self.connection.stream_slots.get_or_init(|| slots);
             }
@@ -133,8 +137,9 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
         Poll::Ready(Ok(len))
     }
 
-    /// Starts the stall timer, and reads the input that hyper will not read now. The client may be
-    /// blocked in a write of its own, and then neither side would ever go on.
+    /// Handles a write that returned `Pending`: starts the stall timer, and reads input that hyper
+    /// will not read while it is blocked. The client may be blocked in a write of its own, and
+    /// without this read both sides would wait for ever.
     #[cold]
     fn on_write_blocked(&mut self, cx: &mut Context<'_>) {
         self.is_write_blocked = true;
@@ -166,8 +171,9 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
     }
 }
 
-/// The socket as hyper owns it. hyper never hands a socket back, so this sends it to the connection's
-/// task when it is dropped. The `Option` is `None` only during that drop.
+/// The wrapper around the socket that is given to hyper. hyper never hands a socket back, so the
+/// wrapper sends the socket to the connection's task when hyper drops it. The `Option` is `None`
+/// only during that drop.
 pub(super) struct LentSocket<Io>(Option<(TrackedSocket<Io>, oneshot::Sender<TrackedSocket<Io>>)>);
 
 impl<Io: Unpin> LentSocket<Io> {
@@ -181,7 +187,8 @@ impl<Io: Unpin> LentSocket<Io> {
 impl<Io> Drop for LentSocket<Io> {
     fn drop(&mut self) {
         if let Some((socket, owner)) = self.0.take() {
-            // After an upgrade the connection's task has ended, so sending fails and closes the socket.
+            // After an upgrade, the connection's task has already ended. The send then fails and
+            // drops the socket, which closes it.
             drop(owner.send(socket));
         }
     }

@@ -10,12 +10,13 @@ use tokio::time::Instant;
 
 use super::limits::{Limits, MAX_STALL_TIMEOUTS};
 use super::sniffer::InputSniffer;
-use super::stream_stalls::Traffic;
+use super::stream_stalls::TrafficCounters;
 
 /// The least time that an HTTP/2 client gets to reply to a GOAWAY, while a shutdown or another client
 /// waits for its connection to end. One second covers a round trip on a slow network.
 pub(super) const GOAWAY_REPLY_TIME: Duration = Duration::from_secs(1);
-/// A client that has sent nothing for this long is assumed not to be in the middle of a write.
+/// While a closing connection discards input, a client that has sent nothing for this long is
+/// assumed to have finished sending.
 const MAX_PAUSE_IN_WRITE: Duration = Duration::from_secs(5);
 /// The time that the slowest supported client takes to read a byte. The server cannot see when written
 /// data leaves the sockets' buffers, so it estimates that from this rate.
@@ -24,7 +25,7 @@ const SLOW_READ_TIME_PER_BYTE: Duration = Duration::from_millis(1);
 /// as progress of the uploads.
 const MIN_UPLOAD_READ: usize = 256;
 
-/// The stage that a connection is in. Each has its own deadline.
+/// What a connection is waiting for. Each phase has its own timeout.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Phase {
     /// The server waits for a handshake or for a request's head.
@@ -48,9 +49,10 @@ pub(super) enum Phase {
 pub(super) enum CloseReason {
     /// The idle timeout has passed. Nobody waits for this connection to end.
     Idle,
-    /// The server is full, and another client waits for this connection's slot.
+    /// The server is at `max_connections`, and a new client is waiting for this connection to end.
     SlotNeeded,
-    /// Another client has been given this connection's slot, and this one holds an overflow slot.
+    /// The server was at `max_connections`, and a new client has already taken this connection's
+    /// place. This one stays open beyond the limit while its client finishes reading.
     SlotReassigned,
     Shutdown,
 }
@@ -63,8 +65,9 @@ pub(super) enum BodyRemainder {
     Unread,
     /// Nobody will read the rest of the body, so the connection must close.
     Abandoned {
-        /// `true` if a well-behaved client is still sending the rest, and it fits the drain limit.
-        is_expected: bool,
+        /// `true` if the client can be expected to send the rest of the body, and the rest is
+        /// within `drain_limit`. The server then waits longer for it before closing.
+        is_rest_expected: bool,
     },
 }
 
@@ -74,19 +77,22 @@ pub(super) struct ConnectionState {
     /// The number of HTTP/2 responses that h2 has not yet written in full.
     pub(super) unsent_responses: usize,
     pub(super) body_remainder: BodyRemainder,
-    /// The time until which the client may go on sending an abandoned body.
+    /// The time until which the server accepts and discards the rest of a request body that nobody
+    /// will read.
     pub(super) drain_deadline: Option<Instant>,
     pub(super) sniffer: InputSniffer,
     pub(super) write_blocked_since: Option<Instant>,
     /// When a request last ended, or the client last accepted data that the server had to send.
     pub(super) last_progress: Instant,
-    /// The traffic in each direction, for the stall timers of HTTP/2 streams.
-    pub(super) received: Traffic,
-    pub(super) sent: Traffic,
+    /// How much data the connection has received, and below, sent. The stall timers of HTTP/2
+    /// streams use these to tell a stalled stream from a busy connection.
+    pub(super) received: TrafficCounters,
+    pub(super) sent: TrafficCounters,
     /// `true` if the kernel may hold much unsent data for this client. See `send_queue.rs`.
     pub(super) has_long_send_queue: bool,
-    /// When a slow client would finish reading all that has been written.
-    slow_read_end: Instant,
+    /// An estimate of when the slowest supported client would finish reading all the data that has
+    /// been written to the socket.
+    slow_client_done_at: Instant,
     /// Why and when the server began to close the connection.
     closing: Option<(CloseReason, Instant)>,
     /// When the client last sent anything. Kept up to date only while the connection is closing.
@@ -108,10 +114,10 @@ impl ConnectionState {
             sniffer: InputSniffer::default(),
             write_blocked_since: None,
             last_progress: accepted_at,
-            received: Traffic::new(accepted_at),
-            sent: Traffic::new(accepted_at),
+            received: TrafficCounters::new(accepted_at),
+            sent: TrafficCounters::new(accepted_at),
             has_long_send_queue: false,
-            slow_read_end: accepted_at,
+            slow_client_done_at: accepted_at,
             closing: None,
             last_read: accepted_at,
             half_closed: None,
@@ -132,11 +138,12 @@ impl ConnectionState {
         }
     }
 
-    /// Returns the current phase's deadline, if the connection's timer would not wake its task by then.
+    /// Returns the deadline of the current phase if the connection's timer must be set for it: that
+    /// is, if the timer is not running or would fire too late.
     ///
-    /// Each request moves the deadline later. The timer is then left to fire early, and is set again only
-    /// at that point, so that most requests do not touch it.
-    pub(super) fn deadline_before_timer(&self, limits: &Limits) -> Option<Instant> {
+    /// Each request moves the deadline later. Resetting a timer has a cost, so the timer is left to
+    /// fire early, and is only then set to the new deadline.
+    pub(super) fn deadline_if_timer_is_late(&self, limits: &Limits) -> Option<Instant> {
         let deadline = self.deadline(self.phase(), limits)?;
         self.timer_set_for.is_none_or(|wakes_at| deadline < wakes_at).then_some(deadline)
     }
@@ -152,9 +159,10 @@ impl ConnectionState {
             Phase::Busy => return None,
             Phase::Sending => self.write_blocked_since.unwrap_or(progress_at) + stall_timeout,
             Phase::Idle => progress_at + limits.idle_timeout,
-            // The second bound keeps a client from delaying an urgent close by sending without end.
+            // A shutdown or a new client is waiting. The second deadline does not depend on the
+            // client's input, so the client cannot delay the close by sending without end.
             Phase::Closing if self.is_close_urgent() => {
-                reading_ends().min(self.slow_read_end.max(closing_at + MAX_PAUSE_IN_WRITE))
+                reading_ends().min(self.slow_client_done_at.max(closing_at + MAX_PAUSE_IN_WRITE))
             }
             Phase::Closing => closing_at + stall_timeout,
             Phase::Draining => (half_closed_at.max(self.last_read) + self.max_drain_pause(limits))
@@ -173,44 +181,50 @@ impl ConnectionState {
         first_byte.map_or(self.last_progress, |at| at.max(self.last_progress))
     }
 
-    /// Returns how long a client may be silent while the server drains its input. A client that is
-    /// expected to send more of a body gets the stall timeout, unless the close is urgent.
+    /// Returns how long a client may send nothing while a closing connection discards its input. If
+    /// the client is expected to send more of a request's body, and no shutdown or new client is
+    /// waiting, this is the stall timeout. Otherwise it is a few seconds.
     fn max_drain_pause(&self, limits: &Limits) -> Duration {
-        let is_expected = self.body_remainder == BodyRemainder::Abandoned { is_expected: true };
-        let is_patient = is_expected && !self.is_close_urgent();
+        let is_rest_expected =
+            self.body_remainder == BodyRemainder::Abandoned { is_rest_expected: true };
+        let is_patient = is_rest_expected && !self.is_close_urgent();
         if is_patient { limits.stall_timeout.max(MAX_PAUSE_IN_WRITE) } else { MAX_PAUSE_IN_WRITE }
     }
 
     /// Returns when to stop waiting for the client of a closing connection to finish reading.
     ///
-    /// A client that has paused in its reading looks the same as one that has read everything and keeps
-    /// its socket open. So the wait depends on how much was written, and on who waits for the close.
+    /// The server cannot tell a client that has paused in its reading from one that has read
+    /// everything and keeps its socket open. So the wait is estimated from how much was written,
+    /// and is shorter if a shutdown or a new client is waiting.
     fn reading_deadline(&self, silent_since: Instant, limits: &Limits) -> Instant {
         let is_http_1 = !self.sniffer.is_http_2();
         let deadline = match self.closing {
-            // Few HTTP/1 clients watch an idle socket, so waiting for one to close it would be in vain.
+            // Do not wait at all. Few HTTP/1 clients notice that an idle connection is closing, so
+            // the client would not close its side.
             Some((CloseReason::SlotNeeded | CloseReason::Shutdown, since)) if is_http_1 => {
                 return since;
             }
-            _ if is_http_1 => return self.slow_read_end,
+            _ if is_http_1 => return self.slow_client_done_at,
             None | Some((CloseReason::Idle, _)) => return silent_since + limits.stall_timeout,
-            Some((CloseReason::SlotNeeded | CloseReason::SlotReassigned, _)) => self.slow_read_end,
+            Some((CloseReason::SlotNeeded | CloseReason::SlotReassigned, _)) => {
+                self.slow_client_done_at
+            }
             Some((CloseReason::Shutdown, since)) => {
                 // Give up on a silent client shortly before the shutdown's deadline. The client has
                 // probably read everything, and must not make the shutdown fail.
                 let give_up_at = since + limits.shutdown_timeout * 9 / 10;
-                // A client that is still reading sends window updates, so it counts as silent only
-                // after a pause. A sixth of the default timeout is `MAX_PAUSE_IN_WRITE`. The pause
-                // scales so that it also fits into a short timeout.
+                // A client that is still reading sends window updates, so give up only after it has
+                // sent nothing for a while. That time is a sixth of the shutdown timeout (5 s by
+                // default), so that it also fits into a short timeout.
                 let pause_of_active_reader = limits.shutdown_timeout / 6;
-                self.slow_read_end.min(give_up_at.max(silent_since + pause_of_active_reader))
+                self.slow_client_done_at.min(give_up_at.max(silent_since + pause_of_active_reader))
             }
         };
         deadline.max(silent_since + GOAWAY_REPLY_TIME)
     }
 
     pub(super) fn client_may_be_reading(&self) -> bool {
-        Instant::now() < self.slow_read_end
+        Instant::now() < self.slow_client_done_at
     }
 
     /// Returns `true` if a shutdown or another client is waiting for this connection to end.
@@ -226,14 +240,15 @@ impl ConnectionState {
         self.closing = Some((reason, Instant::now()));
     }
 
-    /// Records that nobody waits for this connection any more, so the longer timeouts apply again.
-    pub(super) fn end_urgency(&mut self) {
+    /// Records that no shutdown or new client is waiting for this connection to close any more, so
+    /// that the longer timeouts apply again.
+    pub(super) fn mark_close_as_not_urgent(&mut self) {
         self.closing = self.closing.map(|(_, since)| (CloseReason::Idle, since));
     }
 
-    /// Returns `true` if the connection is closing and hyper can be told so now. Over HTTP/1 that must
-    /// wait until nothing is in flight, because hyper would drop a partly received head, or an upload
-    /// that outlasts its response.
+    /// Returns `true` if the connection is closing and hyper's `graceful_shutdown` may be called
+    /// now. Over HTTP/1 that call must wait until no request is in flight. hyper would otherwise
+    /// drop a partly received head, or an upload that continues after its response.
     pub(super) fn may_ask_hyper_to_close(&self) -> bool {
         self.closing.is_some() && (self.sniffer.is_http_2() || self.phase() == Phase::Closing)
     }
@@ -242,19 +257,22 @@ impl ConnectionState {
         self.requests_begun == 0 && self.phase() == Phase::Closing
     }
 
-    /// Returns when the connection became idle, or `None` if it cannot be closed to free its slot.
+    /// Returns when the connection became idle, or `None` if it must not be closed to make room for
+    /// a new client.
     pub(super) fn idle_since(&self) -> Option<Instant> {
         let is_idle = match self.phase() {
             Phase::Idle | Phase::Closing | Phase::Lingering => true,
-            // Only HTTP/2 can tell a client to retry its first request on another connection.
+            // Before its first request, only an HTTP/2 connection may be closed, because its GOAWAY
+            // tells the client to retry on another connection.
             Phase::AwaitingHead => self.sniffer.is_http_2(),
             Phase::Busy | Phase::Sending | Phase::Draining => false,
         };
         (is_idle && !self.is_close_urgent()).then_some(self.last_progress)
     }
 
-    /// Returns the phase that follows the shutdown of the writing side. Returns `None` if the client
-    /// will send nothing more, so that the socket can be closed without causing a TCP reset.
+    /// Decides how to wait for the client after the socket's writing side has been shut down.
+    /// Returns `None` if the client will send nothing more, so that the socket can be closed at
+    /// once without causing a TCP reset.
     pub(super) fn phase_after_half_close(&self, had_input: bool, is_clean: bool) -> Option<Phase> {
         let is_sending =
             self.body_remainder != BodyRemainder::None || self.sniffer.head_started_at.is_some();
@@ -263,7 +281,8 @@ impl ConnectionState {
         } else if had_input || is_sending {
             Some(Phase::Draining)
         } else {
-            // The client may send its next request before it has read the whole response.
+            // A client that is still reading the response may pipeline its next request. If the
+            // socket were closed, that input would cause a TCP reset.
             self.client_may_be_reading().then_some(Phase::Lingering)
         }
     }
@@ -299,7 +318,7 @@ impl ConnectionState {
         let read_time = SLOW_READ_TIME_PER_BYTE * len.try_into().unwrap_or(u32::MAX);
         let stall_timeouts = if self.has_long_send_queue { MAX_STALL_TIMEOUTS } else { 1 };
         let latest_end = now + limits.stall_timeout * stall_timeouts;
-        self.slow_read_end = (self.slow_read_end.max(now) + read_time).min(latest_end);
+        self.slow_client_done_at = (self.slow_client_done_at.max(now) + read_time).min(latest_end);
     }
 
     /// Returns the number of HTTP/2 streams that compete for the connection.

@@ -4,23 +4,24 @@
 //! may wait longer than the stall timeout between two frames, although its client reads as fast as it can.
 //! A plain timer for each stream would reset them all.
 //!
-//! So a waiting stream's timer restarts whenever the connection carries data for any stream. That ends
-//! once the connection has carried several frames for each open stream and none for this one. Only the
-//! client can cause that, by leaving this stream out.
+//! So a waiting stream's timer restarts whenever the connection carries data for any stream. The restarts stop once the
+//! connection has carried several frames for each open stream, and none for the waiting one. That can only happen if
+//! the client is ignoring that stream.
 
 use tokio::time::Instant;
 
 /// The most bytes that a stream sends in one turn, which is HTTP/2's default frame size.
 pub(super) const MAX_FRAME_LEN: usize = 16 << 10;
-/// How many frames the connection may carry for each open stream before a waiting stream counts as left
-/// out. A stream waits in two of h2's queues, for window and for the socket, and this allows twice that.
+/// How many frames the connection may carry, for each open stream, before a stream that got none of them counts as
+/// ignored by the client. A healthy stream may wait one round for flow-control window and one for the socket, and this
+/// allows twice that.
 const MAX_FRAMES_PER_STREAM: u64 = 4;
 /// Fewer bytes than this may be only pings and settings, and do not count as progress.
 const MIN_PROGRESS_BYTES: u64 = 1 << 10;
 
 /// Counts the data that a connection has carried in one direction, for all its streams.
 #[derive(Clone, Copy)]
-pub(super) struct Traffic {
+pub(super) struct TrafficCounters {
     bytes: u64,
     pub(super) frames: u64,
     last_progress: Instant,
@@ -29,12 +30,12 @@ pub(super) struct Traffic {
 /// A stream's wait for its client to send or to read more of a body.
 pub(super) struct StreamWait {
     started_at: Instant,
-    traffic_at_start: Traffic,
+    traffic_at_start: TrafficCounters,
     /// The largest number of open streams that was seen during the wait.
     max_streams: usize,
 }
 
-impl Traffic {
+impl TrafficCounters {
     pub(super) fn new(now: Instant) -> Self {
         Self { bytes: 0, frames: 0, last_progress: now }
     }
@@ -55,7 +56,8 @@ impl Traffic {
         }
     }
 
-    /// Returns the time from which the stall timeout of a waiting stream counts.
+    /// Returns the time from which the stall timeout of a waiting stream counts. That is the connection's latest
+    /// progress if the stream is just waiting for its turn, and otherwise the start of the stream's wait.
     pub(super) fn stall_timer_start(&self, wait: &mut StreamWait, open_streams: usize) -> Instant {
         wait.max_streams = wait.max_streams.max(open_streams);
         let bytes = self.bytes - wait.traffic_at_start.bytes;

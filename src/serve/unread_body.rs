@@ -1,9 +1,10 @@
 //! Deals with a request's body that has not ended when its response begins.
 //!
-//! A handler may respond with a 401 without reading an upload, or with a 202 while a task reads on. Over
-//! HTTP/1 the response's head must already say whether the connection closes, so [`decide`] settles that
-//! first. A task then lets the reader finish. If the connection stays open, the task also reads and
-//! discards whatever the reader leaves, so that the next request can be parsed.
+//! A handler may respond with a 401 without reading an upload, or with a 202 while a spawned task keeps reading it.
+//! Over HTTP/1 the response's head must already say whether the connection closes, so [`decide`] settles that first.
+//!
+//! A background task then waits for the "reader", which is the user's code that holds the body. If the connection stays
+//! open, the task also reads and discards whatever the reader leaves, so that the next request can be parsed.
 
 use std::future::poll_fn;
 use std::pin::pin;
@@ -26,20 +27,21 @@ use super::shared_body::{BodyStatus, SharedBody};
 use super::state::BodyRemainder;
 
 /// Reading and discarding up to this much of an unwanted body is cheaper than opening a new connection.
-const MAX_SKIPPED_LEN: u64 = 64 << 10;
+const MAX_DISCARDED_BODY_LEN: u64 = 64 << 10;
 /// The time between the end of an HTTP/2 response and the reset that tells its client to stop sending.
 /// Some clients discard a response that arrives together with a reset.
 const RESET_DELAY: Duration = Duration::from_secs(1);
-/// The least time that a task may hold a body without reading it, however short the timeouts are. A task
-/// that the handler has just spawned needs this time to start.
-const MIN_UNREAD_HOLD: Duration = Duration::from_secs(1);
+/// The user's code may hold a request's body for at least this long without reading it, however short the timeouts are.
+/// A task that the handler has just spawned needs some time to start reading.
+const MIN_UNREAD_BODY_GRACE: Duration = Duration::from_secs(1);
 
 /// The facts from the headers that decide what happens to an unread body.
 #[derive(Clone, Copy)]
 pub(super) struct BodyHeaders {
     pub(super) expects_continue: bool,
     pub(super) has_length: bool,
-    /// `true` if the HTTP/1 connection closes after this response in any case.
+    /// `true` if the HTTP/1 connection closes after this response whatever happens to the body, as with
+    /// `Connection: close`.
     pub(super) closes_connection: bool,
 }
 
@@ -47,8 +49,8 @@ pub(super) struct BodyHeaders {
 pub(super) struct ResponseSignals {
     /// Dropped when the response's body has ended.
     pub(super) body_ended: oneshot::Sender<()>,
-    /// Gets a message if the HTTP/2 stream is to be reset. Otherwise it is dropped when the response's
-    /// last byte is written.
+    /// Sending on this channel asks for the HTTP/2 stream to be reset. If that never happens, the sender is dropped
+    /// when the response's last byte is written.
     pub(super) stream_reset: oneshot::Sender<()>,
 }
 
@@ -58,7 +60,7 @@ pub(super) struct BodyDecision {
     pub(super) must_close: bool,
     /// `true` if the body is still to be read, and its client may be waiting for `100 Continue`.
     pub(super) needs_continue: bool,
-    /// Set if a task was spawned to finish the body.
+    /// The channels to the task that was spawned to finish the request's body, or `None` if no task was needed.
     pub(super) signals: Option<ResponseSignals>,
 }
 
@@ -75,42 +77,42 @@ pub(super) fn decide(
         body.report_end(BodyRemainder::None);
     }
     let mut state = body.state();
-    body.read_ahead(&mut state, MAX_SKIPPED_LEN, Waker::noop());
+    body.read_ahead(&mut state, MAX_DISCARDED_BODY_LEN, Waker::noop());
     let remaining_len = match &state.status {
         BodyStatus::Open(incoming) => incoming.size_hint().exact(),
         BodyStatus::Ended => return BodyDecision::default(),
-        BodyStatus::Failed | BodyStatus::Stalled | BodyStatus::TakenBack => {
-            body.report_end(BodyRemainder::Abandoned { is_expected: false });
+        BodyStatus::Failed | BodyStatus::Stalled | BodyStatus::TakenByServer => {
+            body.report_end(BodyRemainder::Abandoned { is_rest_expected: false });
             return BodyDecision { must_close: true, ..BodyDecision::default() };
         }
     };
     state.is_bidirectional = body.is_http_2 && !headers.has_length;
     let has_reader = state.has_reader();
-    // The response accepts the request, and the body is still to be read. Such a response never says
-    // `Connection: close`, because the client would then stop sending.
+    // The body is still wanted if the response is a success and the user's code still holds the body. Such a response
+    // never says `Connection: close`, because the client would then stop sending.
     let is_wanted = is_upgrade || has_reader && status.is_success();
     // A client that sent `Expect` and got no `100 Continue` may send either the body or its next request.
-    let awaits_continue = headers.expects_continue && !state.has_begun;
+    let awaits_continue = headers.expects_continue && !state.has_received_data;
     let will_be_sent = !awaits_continue && status != StatusCode::REQUEST_TIMEOUT;
-    let is_short = remaining_len.is_some_and(|len| len <= MAX_SKIPPED_LEN);
+    let is_short = remaining_len.is_some_and(|len| len <= MAX_DISCARDED_BODY_LEN);
     let is_skipped = || will_be_sent && is_short && !body.connection.decide_to_close();
     let keeps_connection =
         body.is_http_2 || is_upgrade || !headers.closes_connection && (is_wanted || is_skipped());
     let drain_limit = body.connection.limits().drain_limit;
-    let is_expected = will_be_sent && remaining_len.is_none_or(|len| len <= drain_limit);
+    let is_rest_expected = will_be_sent && remaining_len.is_none_or(|len| len <= drain_limit);
     drop(state);
 
     let must_close = !keeps_connection && !is_wanted;
     let needs_continue = is_wanted && headers.expects_continue;
     if !keeps_connection && !has_reader {
-        body.report_end(BodyRemainder::Abandoned { is_expected });
-        body.close(&mut body.state(), BodyStatus::TakenBack);
+        body.report_end(BodyRemainder::Abandoned { is_rest_expected });
+        body.close(&mut body.state(), BodyStatus::TakenByServer);
         return BodyDecision { must_close, needs_continue, signals: None };
     }
     let ((body_ended, on_body_end), (stream_reset, on_reset)) =
         (oneshot::channel(), oneshot::channel());
     let _in_flight = body.connection.keep_busy();
-    let task = UnreadBodyTask { body, keeps_connection, is_expected, _in_flight };
+    let task = UnreadBodyTask { body, keeps_connection, is_rest_expected, _in_flight };
     tokio::spawn(task.run(on_body_end, on_reset));
     BodyDecision {
         must_close,
@@ -123,13 +125,13 @@ pub(super) fn decide(
 struct UnreadBodyTask {
     body: Arc<SharedBody>,
     keeps_connection: bool,
-    /// `true` if a well-behaved client is still sending the rest, and it fits the drain limit.
-    is_expected: bool,
+    /// `true` if the client can be expected to send the rest of the body, and the rest is within `drain_limit`.
+    is_rest_expected: bool,
     _in_flight: InFlight,
 }
 
 impl UnreadBodyTask {
-    /// Waits until the reader is done with the body, and then skips the rest.
+    /// Waits until the user's code has finished with the request's body, and then reads and discards the rest.
     async fn run(self, on_response_end: oneshot::Receiver<()>, on_reset: oneshot::Receiver<()>) {
         let body = &self.body;
         let mut is_stopping = body.connection.server.is_stopping.subscribe();
@@ -139,9 +141,9 @@ impl UnreadBodyTask {
         let (mut on_response_end, mut on_reset) = (on_response_end.fuse(), on_reset.fuse());
         let mut shutdown_at = None;
         while let Some(deadline) = self.reader_deadline(shutdown_at) {
-            // Keep reading ahead, to notice the end of a short body that the reader never polls.
+            // Buffer incoming data, so that the end of a short body is noticed even if the user's code never polls it.
             let read_ahead = poll_fn(|cx| {
-                body.read_ahead(&mut body.state(), MAX_SKIPPED_LEN, cx.waker());
+                body.read_ahead(&mut body.state(), MAX_DISCARDED_BODY_LEN, cx.waker());
                 Poll::Pending
             });
             let on_deadline = OptionFuture::from(deadline.map(sleep_until));
@@ -175,59 +177,67 @@ impl UnreadBodyTask {
                 on_shutdown.await;
             }
         };
-        let (mut has_ended, mut is_expected) = (false, self.is_expected && incoming.is_some());
+        let (mut has_ended, mut is_rest_expected) =
+            (false, self.is_rest_expected && incoming.is_some());
         if let Some(incoming) = incoming.as_mut().filter(|_| self.keeps_connection) {
             tokio::select! {
                 () = stop_skipping => {}
-                reached_end = self.skip(incoming) => (has_ended, is_expected) = (reached_end, false),
+                reached_end = self.discard_rest(incoming) => (has_ended, is_rest_expected) = (reached_end, false),
             }
         }
-        let abandoned = BodyRemainder::Abandoned { is_expected };
+        let abandoned = BodyRemainder::Abandoned { is_rest_expected };
         body.report_end(if has_ended { BodyRemainder::None } else { abandoned });
     }
 
-    /// Returns `None` if the reader is done with the body, or has left it unread for too long. Otherwise
-    /// returns the time by which the reader must poll again. There is no such time until the response ends.
+    /// Says how long to keep waiting for the user's code that holds the request's body.
+    ///
+    /// `None` means stop: that code has finished with the body, or has left it unread for too long. `Some(None)` means
+    /// wait with no deadline, because the response has not ended yet. `Some(Some(at))` means that the body must be
+    /// polled again by `at`.
     fn reader_deadline(&self, shutdown_at: Option<Instant>) -> Option<Option<Instant>> {
         let mut state = self.body.state();
         if !state.has_reader() || !matches!(state.status, BodyStatus::Open(_)) {
             return None;
         }
         let limits = self.body.connection.limits();
-        let usual_hold = limits.idle_timeout.max(limits.stall_timeout).max(MIN_UNREAD_HOLD);
-        // During a shutdown, leave the other half of its timeout for closing the connection.
-        let shutdown_hold = (limits.shutdown_timeout / 2).max(MIN_UNREAD_HOLD);
+        let usual_hold = limits.idle_timeout.max(limits.stall_timeout).max(MIN_UNREAD_BODY_GRACE);
+        // During a shutdown, wait for only half of the shutdown timeout, so that the other half remains for closing the
+        // connection.
+        let shutdown_hold = (limits.shutdown_timeout / 2).max(MIN_UNREAD_BODY_GRACE);
         let deadline_after = |polled_at: Instant| {
             let usual = polled_at + usual_hold;
             shutdown_at.map_or(usual, |at| usual.min(at.max(polled_at) + shutdown_hold))
         };
         if state.last_polled.is_some_and(|polled_at| deadline_after(polled_at) <= Instant::now()) {
-            // A reader that is waiting for the client keeps the body, since it has its own stall timer.
-            // Waking it makes it poll again, which shows whether it is still waiting.
+            // If the user's code is waiting for the client, let it keep the body, since the stall timeout covers that
+            // wait. Wake it, so that its next poll shows whether it is still waiting.
             state.wake_reader().then_some(())?;
             state.last_polled = Some(Instant::now());
         }
         Some(state.last_polled.map(deadline_after))
     }
 
-    /// Takes hyper's body away from the reader, which can still read all that has arrived so far.
+    /// Takes hyper's body away from the user's code. The data that has already arrived is buffered first, so that code
+    /// can still read it.
     fn take_from_reader(&self) -> Option<Incoming> {
         let mut state = self.body.state();
         if state.has_reader() {
             self.body.read_ahead(&mut state, u64::MAX, Waker::noop());
         }
-        self.body.close(&mut state, BodyStatus::TakenBack)
+        self.body.close(&mut state, BodyStatus::TakenByServer)
     }
 
     /// Reads and discards the rest of the body, within the limits. Returns `true` if it reached the end.
-    async fn skip(&self, incoming: &mut Incoming) -> bool {
+    async fn discard_rest(&self, incoming: &mut Incoming) -> bool {
         let (limits, start, mut skipped) = (self.body.connection.limits(), Instant::now(), 0);
-        // No layer sees this body, so the server must enforce a minimum rate itself.
+        // Enforce a minimum upload rate here. The one in `defaults()` does not apply, since no layer reads a body that
+        // is being discarded.
         let is_fast_enough = |skipped| {
             let stall_timeouts = start.elapsed().div_duration_f64(limits.stall_timeout);
-            stall_timeouts <= f64::from(MAX_STALL_TIMEOUTS) * (1 + skipped / MAX_SKIPPED_LEN) as f64
+            stall_timeouts
+                <= f64::from(MAX_STALL_TIMEOUTS) * (1 + skipped / MAX_DISCARDED_BODY_LEN) as f64
         };
-        while skipped <= limits.drain_limit.max(MAX_SKIPPED_LEN) && is_fast_enough(skipped) {
+        while skipped <= limits.drain_limit.max(MAX_DISCARDED_BODY_LEN) && is_fast_enough(skipped) {
             match timeout(limits.stall_timeout, incoming.frame()).await {
                 Ok(Some(Ok(frame))) => {
                     skipped += frame.data_ref().map_or(0, |data| data.len() as u64)
