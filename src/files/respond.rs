@@ -49,8 +49,8 @@ pub(super) async fn respond(settings: &Arc<Settings>, mut request: Request) -> R
 pub(super) fn send_file(settings: &Settings, file: FoundFile, request: &Request) -> Response {
     let (content, headers) = (&file.content, request.headers());
     let is_page = file.media_type.starts_with("text/html");
-    // A stale HTML page would break the site, so do not send a 304 on the strength of its date if that date may have
-    // been set artificially. The same goes for a single-page app's `index.html`, which is sent for many paths.
+    // Do not base a 304 for an HTML page on its modification date if that date may have been set artificially. The same
+    // goes for a single-page app's `index.html`, which is sent for many paths.
     let is_date_reliable = !(is_page && (settings.is_spa || content.may_be_backdated()));
     let validators = Validators::new(content, is_date_reliable);
     let cache_control = match is_page {

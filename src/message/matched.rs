@@ -31,7 +31,7 @@ pub(crate) enum MatchStage {
     /// mount, so it does not see the mount's prefix or path parameters.
     PassedToFallback,
     /// The mounted service has passed the request back to the same router, which matches it again. The new match keeps
-    /// the mount's prefix and path parameters, but does not inherit the mount's `data`, `on_error` or `format_errors`.
+    /// the mount's prefix and path parameters, but does not inherit the mount's `data` or `on_error`.
     Reentered,
 }
 
@@ -204,8 +204,8 @@ impl Matched {
         self.endpoint().is_mount() && self.stage != MatchStage::PassedToFallback
     }
 
-    /// Returns this match, followed by the matches of the outer routers from which the request inherits `data`,
-    /// `on_error` and `format_errors`.
+    /// Returns this match, followed by the matches of the outer routers from which the request inherits `data` and
+    /// `on_error`.
     #[inline]
     fn with_inherited_matches(&self) -> impl Iterator<Item = &Self> {
         self.with_ancestors().filter(|matched| matched.stage != MatchStage::Reentered)

@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::Doc;
-use super::body::{BodyReader, FORM, JSON, MULTIPART, ReaderKind, bytes_as_file};
+use super::body::{BodyReader, BodyReaderKind, FORM, JSON, MULTIPART, bytes_as_file};
 use super::draft::Optionality;
 use super::json::values_mut;
 use super::operation::{HEADER, QUERY};
@@ -66,7 +66,8 @@ pub trait DescribeArgument {
     note = "for one of axum's extractors that reads the body, leave out `described` and give the route a `Doc`"
 )]
 pub trait Argument {
-    /// Returns the description of the argument's `Needs`, and that of the argument itself.
+    /// Returns two descriptions: first that of the other arguments which this one is built from (its `Needs`), and then
+    /// that of the argument itself.
     #[doc(hidden)]
     fn docs(_: Sealed) -> [Doc; 2];
 }
@@ -111,26 +112,28 @@ impl Doc {
     pub fn multipart_body<T: JsonSchema>(self) -> Self {
         self.step_with_schema(RustType::inline::<T>(), |draft, mut schema| {
             schema.get_mut("properties").into_iter().flat_map(values_mut).for_each(bytes_as_file);
-            let (kind, media_type) = (ReaderKind::Stated, MULTIPART);
+            let (kind, media_type) = (BodyReaderKind::ListedInDoc, MULTIPART);
             draft.add_body_reader(BodyReader { kind, media_type, schema, is_required: true });
         })
     }
 
-    /// Makes the steps so far the description of one argument. See `Draft::add_argument`.
+    /// Marks everything that this `Doc` adds so far as belonging to one handler argument. `optionality` says whether
+    /// the handler takes it in an `Option` or a `Result`. Its error responses are dropped unless `can_reject` is set.
     pub(super) fn into_argument(self, optionality: Optionality, can_reject: bool) -> Self {
-        self.wrap(move |draft, inner| {
+        self.wrap_steps(move |draft, inner| {
             draft.add_argument(optionality, can_reject, |draft| inner.apply(draft));
         })
     }
 
     /// Adds the rejections of an argument that reads the whole body.
-    fn with_read_failures(self) -> Self {
+    fn with_body_read_errors(self) -> Self {
         self.rejection(Rejection::of(RejectionKind::BodyUnreadable, "The body cannot be read."))
             .rejection(Rejection::of(RejectionKind::BodyTooLarge, "The body is too large."))
     }
 }
 
-/// Describes an argument together with its `Needs`.
+/// Returns the description of the argument type `A`, including that of the other arguments which it is built from (its
+/// `Needs`).
 pub(super) fn doc_of<A: Argument>() -> Doc {
     let [needs, own] = A::docs(Sealed);
     needs.and(own)
@@ -192,7 +195,8 @@ macro_rules! tuples {
 
 tuples!(A B C D E F G H I J K L);
 
-/// Describes an argument that reads each field of `T` as a parameter in `location`, and fails with this error.
+/// Describes an argument such as `Query<T>`, which reads each field of `T` as one parameter. `location` is `query`,
+/// `header` or `cookie`. `error` and `message` describe its error response.
 fn parameters<T: JsonSchema + DeserializeOwned>(
     location: &'static str,
     error: RejectionKind,
@@ -211,9 +215,10 @@ fn typed_body<T: JsonSchema + DeserializeOwned>(
     media_type: &'static str,
     errors: &'static [RejectionKind],
 ) -> Doc {
-    // An `Option` can be read from an empty body, which makes the body optional.
+    // Find out whether the body is required by trying to deserialize a `T` from an empty body. That succeeds if `T` is
+    // an `Option`.
     let from_nothing = Request::new(Body::empty()).json::<T>().now_or_never();
-    let (kind, is_required) = (ReaderKind::Strict, !matches!(from_nothing, Some(Ok(_))));
+    let (kind, is_required) = (BodyReaderKind::Strict, !matches!(from_nothing, Some(Ok(_))));
     let doc = Doc::new().step_with_schema(RustType::input::<T>(), move |draft, schema| {
         draft.add_body_reader(BodyReader { kind, media_type, schema, is_required });
         for &error in errors {
@@ -221,13 +226,13 @@ fn typed_body<T: JsonSchema + DeserializeOwned>(
         }
     });
     doc.rejection(Rejection::of(RejectionKind::MediaType, "The body has another media type."))
-        .with_read_failures()
+        .with_body_read_errors()
 }
 
 /// Describes an argument that takes any body.
 fn raw_body(media_type: &'static str, schema: Value) -> Doc {
-    let reader = BodyReader { kind: ReaderKind::Raw, media_type, schema, is_required: false };
-    Doc::new().step(move |draft| draft.add_body_reader(reader.clone())).with_read_failures()
+    let reader = BodyReader { kind: BodyReaderKind::Raw, media_type, schema, is_required: false };
+    Doc::new().step(move |draft| draft.add_body_reader(reader.clone())).with_body_read_errors()
 }
 
 macro_rules! describe_arguments {

@@ -11,38 +11,45 @@ pub(super) const JSON: &str = "application/json";
 pub(super) const FORM: &str = "application/x-www-form-urlencoded";
 pub(super) const MULTIPART: &str = "multipart/form-data";
 
-/// An argument that reads the body, or the fields that `Doc::multipart_body` states.
+/// The description of one thing that reads the request's body: a handler argument such as `Json<T>`, or the fields
+/// given to `Doc::multipart_body`.
 #[derive(Clone)]
 pub(super) struct BodyReader {
-    pub(super) kind: ReaderKind,
+    pub(super) kind: BodyReaderKind,
     pub(super) media_type: &'static str,
     pub(super) schema: Value,
     /// Whether the reader rejects a request that has no body.
     pub(super) is_required: bool,
 }
 
-/// How exactly a reader describes the body. Only the readers of the last kind that is present count,
-/// except that a strict `Form` counts beside `Stated` too.
+/// How precisely a `BodyReader` describes the body, from least to most. If a route has several readers, only those of
+/// the most precise kind go into the document. The exception is a `Strict` `Form`, which is kept together with
+/// `ListedInDoc` readers.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum ReaderKind {
+pub(super) enum BodyReaderKind {
     /// `Bytes` or `String`, which take any body.
     Raw,
-    /// A reader inside a `Result`. The body may suit any one such reader.
+    /// An argument such as `Result<Json<T>, _>`, whose handler runs even if the body does not fit. The documented body
+    /// may fit any one such argument.
     Fallible,
-    /// A reader that rejects a body which does not fit. The body must suit all such readers.
+    /// An argument such as `Json<T>`, which rejects a body that does not fit. The documented body must fit all such
+    /// arguments.
     Strict,
-    /// `Doc::multipart_body`. The body may suit any one of these.
-    Stated,
+    /// Fields that the user has listed with `Doc::multipart_body`. The documented body may fit any one such list.
+    ListedInDoc,
 }
 
-/// Describes the bodies that the readers accept, by media type.
+/// Returns the `content` object of a request body: for each media type, the schema of the bodies that the route's
+/// `readers` accept.
 pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
-    let most_exact = readers.iter().map(|reader| reader.kind).max().unwrap_or(ReaderKind::Raw);
+    let most_exact = readers.iter().map(|reader| reader.kind).max().unwrap_or(BodyReaderKind::Raw);
     let readers = Vec::from_iter(readers.iter().filter(|reader| {
-        reader.kind == most_exact || reader.kind == ReaderKind::Strict && reader.media_type == FORM
+        reader.kind == most_exact
+            || reader.kind == BodyReaderKind::Strict && reader.media_type == FORM
     }));
-    let is_strict = most_exact >= ReaderKind::Strict;
-    // Only `multipart/form-data` suits both a `Form` and a `Multipart`.
+    let is_strict = most_exact >= BodyReaderKind::Strict;
+    // If the handler takes both a `Form` and a `Multipart`, list only `multipart/form-data`, since that is the one
+    // media type that both accept.
     let is_upload = is_strict && readers.iter().any(|reader| reader.media_type == MULTIPART);
     let media_type_of = |reader: &BodyReader| match reader.media_type {
         FORM if is_upload => MULTIPART,
@@ -56,7 +63,8 @@ pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
         for &&BodyReader { kind, media_type, ref schema, is_required } in same_type {
             let mut schema = if is_form { without_null(schema.clone()) } else { schema.clone() };
             if is_form && is_shared && !is_required {
-                // Beside another reader, a body may have no field at all of an `Option<Form<T>>`.
+                // This is an `Option<Form<T>>`, and another argument reads the same body. The body may then have none
+                // of `T`'s fields, so make them all optional.
                 let mut optional = schemas.resolved(&schema);
                 optional.remove("required");
                 schema = if is_struct(&schema, schemas) {
@@ -66,10 +74,13 @@ pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
                 };
             }
             match kind {
-                // Only the handler knows the parts that a `Multipart` reads, so that reader restricts nothing.
-                ReaderKind::Strict | ReaderKind::Fallible if media_type == MULTIPART => {}
-                ReaderKind::Strict => all.push(schema),
-                ReaderKind::Raw | ReaderKind::Fallible | ReaderKind::Stated => any.push(schema),
+                // A `Multipart` argument has no schema, since only the handler knows which parts it reads. So it adds
+                // no restriction.
+                BodyReaderKind::Strict | BodyReaderKind::Fallible if media_type == MULTIPART => {}
+                BodyReaderKind::Strict => all.push(schema),
+                BodyReaderKind::Raw | BodyReaderKind::Fallible | BodyReaderKind::ListedInDoc => {
+                    any.push(schema)
+                }
             }
         }
         let schema = all.into_iter().chain(any.into_iter().reduce(any_of)).reduce(all_of);
@@ -84,7 +95,8 @@ pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
     readers.iter().map(|reader| describe(media_type_of(reader))).collect()
 }
 
-/// Describes a form as one object with all its fields, which is the only shape that every generator reads.
+/// Describes a form's body as one flat object that lists all its fields. Not every client generator understands a form
+/// whose schema is an `allOf` or an `anyOf`.
 ///
 /// The `encoding` tells clients how to write lists and nested values. Without it, Swagger UI sends a list as
 /// `tags=a,b`, which a `Vec<String>` reads as one tag.
@@ -96,21 +108,22 @@ fn form_body(schema: Value, is_upload: bool, schemas: &Schemas) -> MediaType {
         let fields = if is_struct { field.split(name, true, schemas) } else { vec![(name, field)] };
         for (name, field) in fields {
             form["properties"][&name] = field.text_schema(schemas);
-            if schemas.may_be(&field.schema, &["array", "object"]) {
+            if schemas.may_have_type(&field.schema, &["array", "object"]) {
                 let style = if is_nested(&field.schema, schemas) { DEEP_OBJECT } else { "form" };
                 encoding.insert(name.clone(), json!({ "style": style, "explode": true }));
             }
-            if !field.requires.is_empty() {
-                form["dependentRequired"][&name] = field.requires.into();
+            if !field.required_siblings.is_empty() {
+                form["dependentRequired"][&name] = field.required_siblings.into();
             }
             required.extend(field.is_required.then_some(name));
         }
     }
     form["required"] = required.into();
     let denies_unknown =
-        schemas.parts(&schema).iter().any(|part| part["additionalProperties"] == false);
+        schemas.subschemas(&schema).iter().any(|part| part["additionalProperties"] == false);
     let is_unchanged = schemas.resolved(&schema).get("properties") == form.get("properties");
-    // A `Form` never sees an upload's files, so `deny_unknown_fields` does not forbid them.
+    // Keep the original schema if flattening changed nothing. But an upload's schema must not forbid unknown fields:
+    // the `Form` never sees the uploaded files, so `deny_unknown_fields` does not apply to them.
     if is_unchanged && !(is_upload && denies_unknown) || !is_struct && encoding.is_empty() {
         form = schema;
     } else if !is_struct {

@@ -1,4 +1,5 @@
-//! Handles the parts of a finished operation that clients cannot send: it replaces them, or warns of them.
+//! Handles the parts of a finished operation that generated clients cannot send. Each is either replaced with something
+//! that they can send, or reported in a warning.
 
 use std::mem::take;
 
@@ -9,7 +10,7 @@ use super::body::MULTIPART;
 use super::draft::Draft;
 use super::fields::Fields;
 use super::operation::{DEEP_OBJECT, HEADER, Parameter};
-use super::requirements::Requirements;
+use super::requirements::SecurityRequirements;
 
 const IGNORED_HEADER: &str = "clients ignore a parameter for `Accept` or `Content-Type`; use `When::accepts` or `When::content_type`";
 
@@ -28,26 +29,32 @@ impl Draft<'_> {
         }
     }
 
-    /// Adds a security scheme for the `Authorization` header, unless one of the operation's schemes already fills it.
+    /// Documents the `Authorization` header as a security scheme, unless the operation already has a scheme that is
+    /// sent in that header, such as a bearer token.
     fn require_authorization(&mut self, is_required: bool) {
         let names = self.operation.security.iter().flatten().flat_map(|set| set.keys());
         let mut schemes = names.filter_map(|name| self.document.security_schemes.get(name));
         if !schemes.any(Security::uses_authorization) {
             self.define_scheme("authorization", &Security::header_key("Authorization"));
-            let scheme = Requirements::scheme("authorization", &Default::default());
-            self.require(&if is_required { scheme } else { scheme.or(Requirements::none()) });
+            let scheme = SecurityRequirements::scheme("authorization", &Default::default());
+            self.require(&if is_required {
+                scheme
+            } else {
+                scheme.or(SecurityRequirements::none())
+            });
         }
     }
 
-    /// Warns of each nested field that no client can write. `deepObject` is defined only for an object of single
-    /// values, and clients do not use it in an upload.
+    /// Warns of each nested query or form field that generated clients cannot send. OpenAPI's style `deepObject` covers
+    /// `window[from]=1`, but not a list or a second level of nesting. Clients also do not use that style in a multipart
+    /// body.
     pub(super) fn warn_of_deep_fields(&mut self) {
         let schemas = &self.document.types.schemas;
         let is_too_deep = |schema: &Value| {
             let Fields { named, others } = Fields::of(schema, schemas);
             let mut members = named.into_values().map(|member| member.schema).chain(others);
-            schemas.may_be(schema, &["array"])
-                || members.any(|member| schemas.may_be(&member, &["array", "object"]))
+            schemas.may_have_type(schema, &["array"])
+                || members.any(|member| schemas.may_have_type(&member, &["array", "object"]))
         };
         let mut names = Vec::new();
         for Parameter { name, style, schema, .. } in &self.operation.parameters {
@@ -73,8 +80,8 @@ impl Draft<'_> {
         }
     }
 
-    /// Warns if the route's `accepts` condition names a media type that none of its successful bodies has. Clients
-    /// take their `Accept` header from those bodies, and would get a 406.
+    /// Warns if the route has `When::accepts` for a media type that none of its 2xx responses has. A generated client
+    /// builds its `Accept` header from those responses, and would get a 406.
     pub(super) fn warn_of_unaccepted_body(&mut self) {
         let Some(accepted) = self.route.details.conditions.accepted_types().next() else { return };
         let successes = self.operation.responses.iter().filter(|(key, _)| key.starts_with('2'));

@@ -32,7 +32,8 @@ impl Draft<'_> {
     fn require_parameter(&mut self, location: &str, name: &str, value: Option<&str>) {
         let required = Parameter::new(location, name, json!({ "type": "string" }), true);
         self.add_parameter(required.clone());
-        let added = self.operation.parameters.iter_mut().find(|added| added.is_same(&required));
+        let added =
+            self.operation.parameters.iter_mut().find(|added| added.is_same_parameter(&required));
         // The route matches only this exact text, whatever type the handler reads it as.
         if let (Some(added), Some(value)) = (added, value) {
             added.schema = Some(json!({ "type": "string", "enum": [value] }));

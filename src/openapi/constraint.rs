@@ -20,14 +20,15 @@ pub(super) fn constraint_schema(constraint: &str) -> Option<Value> {
         "alnum" => Some(matching("^[A-Za-z0-9]+$")),
         #[cfg(feature = "regex")]
         regex if !crate::matcher::pattern::is_name(regex) => {
-            super::regex::for_javascript(regex).as_deref().map(matching)
+            super::regex::to_javascript_pattern(regex).as_deref().map(matching)
         }
         _ => None,
     }
 }
 
-/// Whether the bound `keyword` is at least as tight in `first` as in `second`.
-fn is_tighter(keyword: &str, first: &Value, second: &Value) -> bool {
+/// Returns `true` if `first` is at least as strict as `second`, where both are values of the schema keyword `keyword`.
+/// A higher `minimum` is stricter, as is a lower `maximum`. Other keywords must be equal.
+fn is_at_least_as_strict(keyword: &str, first: &Value, second: &Value) -> bool {
     match (keyword, first.as_f64().zip(second.as_f64())) {
         ("minimum", Some((first, second))) => first >= second,
         ("maximum", Some((first, second))) => first <= second,
@@ -42,8 +43,9 @@ fn resolved_with_bounds(schema: &Value, schemas: &Schemas) -> Value {
     resolved
 }
 
-/// Whether a type of this schema takes every value that the constraint lets through.
-pub(super) fn type_accepts_all(
+/// Returns `true` if the Rust type with this `schema` can parse every value that the path constraint matches. For
+/// example, `String` can for `{id:u64}`, but `u8` cannot.
+pub(super) fn type_accepts_all_matches(
     schema: &Value,
     constraint: Option<&str>,
     schemas: &Schemas,
@@ -55,14 +57,23 @@ pub(super) fn type_accepts_all(
     let is_number = own["type"] == "integer" || own["type"] == "number";
     keywords(own).iter().all(|(keyword, value)| match &**keyword {
         "type" => value == "string" || is_number && is_integer,
-        // A number's format only implies bounds, which are compared by their own keywords.
+        // Ignore a number's `format`, such as `int32`. It only implies a `minimum` and a `maximum`, and those are
+        // compared separately.
         "format" if is_number => true,
-        keyword => ANNOTATIONS.contains(&keyword) || is_tighter(keyword, &allowed[keyword], value),
+        keyword => {
+            ANNOTATIONS.contains(&keyword)
+                || is_at_least_as_strict(keyword, &allowed[keyword], value)
+        }
     })
 }
 
-/// Returns the schema of the values that both a parameter's type and its constraint accept.
-pub(super) fn narrowed(of_type: Value, mut allowed: Value, schemas: &Schemas) -> Value {
+/// Returns the schema of the values that a path parameter really accepts. They must fit both `of_type`, the schema of
+/// its Rust type, and `allowed`, the schema of its constraint.
+pub(super) fn narrowed_by_constraint(
+    of_type: Value,
+    mut allowed: Value,
+    schemas: &Schemas,
+) -> Value {
     add_bounds(&mut allowed);
     let own = resolved_with_bounds(&of_type, schemas);
     if allowed["type"] == "integer" {
@@ -73,7 +84,9 @@ pub(super) fn narrowed(of_type: Value, mut allowed: Value, schemas: &Schemas) ->
         }
         let mut both = own;
         for bound in ["minimum", "maximum"] {
-            if allowed[bound].is_number() && !is_tighter(bound, &both[bound], &allowed[bound]) {
+            if allowed[bound].is_number()
+                && !is_at_least_as_strict(bound, &both[bound], &allowed[bound])
+            {
                 both[bound] = allowed[bound].take();
             }
         }

@@ -65,19 +65,23 @@ where
 /// The function that [`described`] returns. The compiler infers `Role` from where it is used.
 pub struct Described<F, Role> {
     function: F,
-    /// This is stored so that the `Handler` implementation needs no bounds for it. The compiler then reports a type
-    /// that cannot be described by name, where it would otherwise say only that this is no handler.
+    /// Describes the wrapped function's arguments and result.
+    ///
+    /// It is stored as a pointer so that the trait bounds are on `described` and not on the `Handler` implementation.
+    /// If an argument cannot be described, the compiler then names that argument. Otherwise it would say only that
+    /// `Described` is not a `Handler`.
     describe: fn() -> Doc,
     role: PhantomData<fn(Role)>,
 }
 
-/// The role of a function that is a `Handler<Args>`.
+/// The `Role` of a `Described` function that is used as a route's handler, with the arguments `Args`.
 pub struct AsHandler<Args>(PhantomData<Args>);
 
-/// The role of a function for `provide` or `around`.
+/// The `Role` of a `Described` function that is passed to `provide` or `around`.
 pub struct AsMiddleware;
 
-/// Describes the responses of a function that has this role and returns an `R`.
+/// Describes the responses of a function that returns an `R`. It is implemented by `AsHandler` and `AsMiddleware`,
+/// because a handler's result and a middleware's result mean different things.
 #[diagnostic::on_unimplemented(
     message = "`described` middleware must return a `Result`, not `{R}`"
 )]
@@ -91,10 +95,12 @@ impl<R: DescribeResponse, Args> DescribeResult<R> for AsHandler<Args> {
     }
 }
 
-/// The `Ok` of middleware is a provided value or the handler's response, so only the `Err` is described.
+/// For middleware, only the `Err` type is described. The `Ok` value is either passed on to the handler or is the
+/// handler's own response.
 impl<T, E: DescribeResponse> DescribeResult<Result<T, E>> for AsMiddleware {
     fn responses() -> Doc {
-        // Like an argument, the error cannot make optional a security scheme that an outer layer requires.
+        // Add the error's description as if it were an argument's. That keeps a `Doc::optional_security` in it from
+        // relaxing a security scheme that an outer layer requires.
         Result::<Infallible, E>::describe().into_argument(Optionality::Required, true)
     }
 }
@@ -145,6 +151,6 @@ where
     }
 }
 
-/// Describes a function's signature. It is stored in the internal data of a route or a layer, and runs only when a document
-/// is made.
+/// A function that describes the arguments and the result of a `described` handler or middleware. It is stored with the
+/// route or the layer, and is called only when an OpenAPI document is made.
 pub(super) struct DescribeSignature(pub(super) fn() -> Doc);

@@ -14,7 +14,7 @@ use super::Security;
 use super::draft::Draft;
 use super::json::without_null;
 use super::operation::Response;
-use super::requirements::Requirements;
+use super::requirements::SecurityRequirements;
 use super::responses::status_key;
 use super::types::RustType;
 
@@ -37,9 +37,11 @@ use super::types::RustType;
 #[must_use = "a `Doc` does nothing until it is given as `data`"]
 pub struct Doc {
     steps: Vec<Arc<Step>>,
-    /// The types whose schemas the steps need. All schemas are named before any step runs.
+    /// The Rust types whose JSON schemas this `Doc` uses. They are collected so that every schema in the document can
+    /// get its final name before any operation is written.
     pub(super) types: Vec<RustType>,
-    /// The inherited security schemes to remove before the steps run.
+    /// The names that were passed to `without_security`. These schemes are removed from the operation before the rest
+    /// of this `Doc` is applied.
     removed_schemes: Vec<String>,
     /// The type names of the arguments that were given to [`argument`](Self::argument).
     pub(super) arguments: Vec<&'static str>,
@@ -47,7 +49,7 @@ pub struct Doc {
     pub(super) error_body: Option<RustType>,
 }
 
-/// Adds one part of a description to the draft of an operation.
+/// A function that adds one thing, such as a tag or a response, to the operation that is being described.
 type Step = dyn Fn(&mut Draft<'_>) + Send + Sync;
 
 impl Doc {
@@ -125,7 +127,7 @@ impl Doc {
     /// `name` is the scheme's name in the document. See [`Security`] for an example.
     pub fn security(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
-        let required = Requirements::scheme(&name, &scheme.scopes);
+        let required = SecurityRequirements::scheme(&name, &scheme.scopes);
         self.security_scheme(name, scheme).step(move |draft| draft.require(&required))
     }
 
@@ -193,7 +195,8 @@ impl Doc {
         self
     }
 
-    /// Adds a step that receives the schema of a type.
+    /// Adds a step that is called with the JSON schema of the Rust type `needed`, and records that type so that its
+    /// schema gets a name.
     pub(super) fn step_with_schema(
         mut self,
         needed: RustType,
@@ -210,7 +213,8 @@ impl Doc {
         self.step(move |draft| draft.add_response(&key, response.clone(), false))
     }
 
-    /// Appends the steps of `inner`. Where both have a setting, that of `inner` wins.
+    /// Combines two descriptions, so that `inner` is applied after `self`. If both set `hidden` or `error_body`, the
+    /// value of `inner` wins.
     pub(super) fn and(mut self, inner: Self) -> Self {
         self.steps.extend(inner.steps);
         self.types.extend(inner.types);
@@ -223,8 +227,9 @@ impl Doc {
         }
     }
 
-    /// Replaces the steps so far with `wrapper`, which receives them as a `Doc` to apply.
-    pub(super) fn wrap(
+    /// Replaces this `Doc`'s steps with one step that calls `wrapper`. The wrapper receives the old steps as a `Doc`,
+    /// so that it can run code before and after applying them.
+    pub(super) fn wrap_steps(
         mut self,
         wrapper: impl Fn(&mut Draft<'_>, &Self) + Send + Sync + 'static,
     ) -> Self {

@@ -62,7 +62,8 @@ pub(super) fn build(table: &MountedTable<'_>, info: Info, edit: impl FnOnce(&mut
 /// A route, and the description of its handler's signature if the handler is `described`.
 type RouteAndSignature<'a> = (&'a RouteInfo, Option<Doc>);
 
-/// Selects the routes to describe. Routes for any method come last, since they only get the methods that are left.
+/// Returns the routes that go into the document, without hidden routes and mounts. Routes for any method are sorted
+/// last, because they are listed only under the methods that no other route at their path has.
 fn select_routes<'a>(
     table: &MountedTable<'a>,
     state: &mut DocumentState,
@@ -93,8 +94,8 @@ struct RouteVariant<'a> {
     signature: Option<&'a Doc>,
     method: &'a Method,
     template: String,
-    /// The operation's path in the document. It differs from `template` if an earlier route has other names for the
-    /// same parameters, since OpenAPI forbids two paths that differ only in those names.
+    /// The operation's path in the document. This is normally `template`. But OpenAPI forbids having both `/users/{id}`
+    /// and `/users/{name}`, so the later route uses the path of the earlier one.
     path: String,
 }
 
@@ -116,7 +117,8 @@ fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteV
                 if route.method().is_some() {
                     others.push(own);
                 } else if others.iter().any(|other| other.are_implied_by(own)) {
-                    // A route for this very method gets all the requests that the route for any method would.
+                    // Do not list the any-method route under this method, because a route for this specific method
+                    // takes all those requests.
                     continue;
                 }
                 let (template, path, signature) =
@@ -130,8 +132,8 @@ fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteV
 
 /// Describes the routes that share one operation, and merges the results.
 ///
-/// Merging takes time in proportion to both sides. So each half is merged by itself first, which keeps the total at
-/// n log n for n routes.
+/// A merge takes time in proportion to the size of both operations, so merging n routes one by one would be quadratic.
+/// Merging each half first, recursively, takes n log n.
 fn describe_all(
     variants: &[RouteVariant<'_>],
     table: &MountedTable<'_>,
@@ -154,7 +156,8 @@ fn describe_all(
     (merged, if other_id.source < id.source { other_id } else { id })
 }
 
-/// Describes one route: first the signatures of its layers and its handler, then its `Doc`s, and last its conditions and its pattern.
+/// Describes one route: first the signatures of its layers and its handler, then its `Doc`s, and last its conditions
+/// and its pattern.
 fn describe(
     variant: &RouteVariant<'_>,
     mounted: &MountedTable<'_>,
@@ -171,7 +174,7 @@ fn describe(
         responses: Vec::new(),
         body_readers: Vec::new(),
         optionality: Optionality::Required,
-        is_in_valid: false,
+        is_inside_valid_argument: false,
         handler_security: None,
     };
     describe_layers(route, mounted).for_each(|doc| doc.apply(&mut draft));
@@ -190,7 +193,8 @@ fn describe(
         warn_of_undescribed_input(&mut draft);
     }
 
-    // A plain handler can respond with more than the errors that its groups and its conditions list.
+    // Add a `default` response if the listed ones cannot be complete. A handler that is not `described` can succeed in
+    // unknown ways, so 4xx and 5xx responses from its groups' `Doc`s do not count.
     let may_be_all = |key: &str| signature.is_some() || !key.starts_with(['4', '5']);
     let mut entries =
         draft.responses.iter().filter(|entry| signature.is_some() || entry.is_from_doc);
@@ -244,7 +248,7 @@ fn paths(
         operations.into_iter().zip(ids::make_unique(&wanted)).enumerate()
     {
         operation.operation_id = Some(unique_id);
-        parameters::rename_map(&mut operation.parameters);
+        parameters::rename_map_parameter(&mut operation.parameters);
         // OpenAPI requires a description for each response that is not a reference.
         for (key, response) in &mut operation.responses {
             if response.description.is_empty() && !response.other.contains_key("$ref") {

@@ -10,13 +10,13 @@ use http::Method;
 use serde_json::{Value, json};
 
 use super::Security;
-use super::body::{self, BodyReader, ReaderKind};
+use super::body::{self, BodyReader, BodyReaderKind};
 use super::json::all_of;
 use super::mounted::MountedTable;
 use super::operation::{Operation, Parameter, Response};
-use super::requirements::Requirements;
+use super::requirements::SecurityRequirements;
 use super::responses::{self, ResponseEntry};
-use super::schemas::valid_name;
+use super::schemas::valid_component_name;
 use super::types::TypeSchemas;
 use crate::{RejectionKind, RouteInfo};
 
@@ -26,9 +26,11 @@ pub(super) struct DocumentState {
     pub(super) types: TypeSchemas,
     pub(super) security_schemes: BTreeMap<String, Security>,
     pub(super) warnings: BTreeSet<String>,
-    /// For each pattern, parameter values that reach its routes. See `router_errors.rs` for this and the next field.
-    pub(super) valid_values: HashMap<String, Option<Vec<&'static str>>>,
-    /// For each sample request, the id of the endpoint that gets it, and the router's error.
+    /// A cache for `router_errors.rs`: for each pattern, sample parameter values that match its route, or `None` if
+    /// none were found.
+    pub(super) matching_params_by_pattern: HashMap<String, Option<Vec<&'static str>>>,
+    /// A cache for `router_errors.rs`: for each sample request, the id of the endpoint that it was routed to, and the
+    /// router's error, if any.
     pub(super) routed_samples: HashMap<String, (u32, Option<RejectionKind>)>,
 }
 
@@ -52,9 +54,9 @@ pub(super) struct Draft<'a> {
     /// Whether the argument that is being described is inside an `Option` or a `Result`.
     pub(super) optionality: Optionality,
     /// Whether the argument that is being described is inside a `Valid`.
-    pub(super) is_in_valid: bool,
+    pub(super) is_inside_valid_argument: bool,
     /// The security that the handler's own arguments require. It is `None` until the signature has been applied.
-    pub(super) handler_security: Option<Requirements>,
+    pub(super) handler_security: Option<SecurityRequirements>,
 }
 
 /// Whether a handler runs without a valid value for one of its arguments.
@@ -75,7 +77,7 @@ impl Draft<'_> {
     /// Adds a parameter. If another argument or `Doc` has already added it, its value must suit both.
     pub(super) fn add_parameter(&mut self, new: Parameter) {
         let parameters = &mut self.operation.parameters;
-        let Some(old) = parameters.iter_mut().find(|old| old.is_same(&new)) else {
+        let Some(old) = parameters.iter_mut().find(|old| old.is_same_parameter(&new)) else {
             return parameters.push(new);
         };
         // Every parameter is sent as text, so a plain string schema restricts nothing.
@@ -92,16 +94,17 @@ impl Draft<'_> {
         old.deprecated |= new.deprecated;
     }
 
-    /// Adds a reader of the request's body, and describes the body again from all readers.
+    /// Records one more argument or `Doc` that reads the request's body, and rebuilds the body's description from all
+    /// of them.
     pub(super) fn add_body_reader(&mut self, mut reader: BodyReader) {
         if self.optionality == Optionality::MayFail {
-            reader.kind = reader.kind.min(ReaderKind::Fallible);
+            reader.kind = reader.kind.min(BodyReaderKind::Fallible);
         }
         reader.is_required &= self.optionality == Optionality::Required;
         let body = self.operation.request_body.get_or_insert_default();
         body.required |= reader.is_required;
         self.body_readers.push(reader);
-        // A media type that no reader has was added by an edit, and stays.
+        // Remove only the media types that came from the readers. Any other was added by a `Doc::edit`, and must stay.
         self.body_readers.iter().for_each(|reader| drop(body.content.remove(reader.media_type)));
         body.content.extend(body::content(&self.body_readers, &self.document.types.schemas));
     }
@@ -111,7 +114,7 @@ impl Draft<'_> {
         self.responses.push(ResponseEntry { key: key.into(), response, is_rejection, is_from_doc });
     }
 
-    /// Sets the operation's `responses` from the entries so far.
+    /// Rebuilds `operation.responses` by merging the entries that have been collected in `responses`.
     pub(super) fn combine_responses(&mut self) {
         self.operation.responses = responses::combine(&self.responses, |key| {
             let text =
@@ -120,8 +123,11 @@ impl Draft<'_> {
         });
     }
 
-    /// Runs a user's `edit` on the operation. Each part of a response that the edit changes replaces that part in
-    /// the response's entries, so that later `Doc`s can still replace the other parts.
+    /// Runs a user's `Doc::edit` function on the operation's JSON.
+    ///
+    /// The edit sees the merged responses, so its changes are copied back into the separate entries in `responses`.
+    /// Only what it changed is copied. If it changes a 404's description, for example, a later `Doc` can still replace
+    /// that 404's body.
     pub(super) fn edit(&mut self, edit: impl Fn(&mut Value)) {
         self.combine_responses();
         let before = self.operation.responses.clone();
@@ -146,9 +152,10 @@ impl Draft<'_> {
         }
     }
 
-    /// Runs `describe` for one argument. An optional argument cannot lift what another argument requires.
+    /// Calls `describe` to add one handler argument to the operation. If the argument is optional, the parameters and
+    /// security schemes that it adds become optional, except those that another argument already requires.
     ///
-    /// The argument's responses are dropped unless it `can_reject` a request.
+    /// The argument's error responses are dropped unless `can_reject` is `true`.
     pub(super) fn add_argument(
         &mut self,
         optionality: Optionality,
@@ -162,40 +169,45 @@ impl Draft<'_> {
         describe(self);
         self.optionality = outer;
         if optionality != Optionality::Required {
-            self.operation.security = self.requirements().or(Requirements::none()).into_field();
+            self.operation.security =
+                self.requirements().or(SecurityRequirements::none()).into_field();
             for parameter in &mut self.operation.parameters {
-                if !parameters.iter().any(|old| old.is_required() && old.is_same(parameter)) {
+                if !parameters
+                    .iter()
+                    .any(|old| old.is_required() && old.is_same_parameter(parameter))
+                {
                     parameter.make_optional();
                 }
             }
         }
-        self.require(&Requirements::new(&security));
+        self.require(&SecurityRequirements::new(&security));
         if !can_reject {
             self.responses.truncate(response_count);
         }
     }
 
-    pub(super) fn requirements(&self) -> Requirements {
-        Requirements::new(&self.operation.security)
+    pub(super) fn requirements(&self) -> SecurityRequirements {
+        SecurityRequirements::new(&self.operation.security)
     }
 
-    pub(super) fn require(&mut self, more: &Requirements) {
+    pub(super) fn require(&mut self, more: &SecurityRequirements) {
         self.operation.security = self.requirements().and(more).into_field();
     }
 
     /// Lowers the security requirements to `fewer`, but keeps those that the handler's own arguments enforce.
-    pub(super) fn relax_security(&mut self, fewer: Requirements) {
-        let enforced = self.handler_security.clone().unwrap_or_else(Requirements::none);
+    pub(super) fn relax_security(&mut self, fewer: SecurityRequirements) {
+        let enforced = self.handler_security.clone().unwrap_or_else(SecurityRequirements::none);
         self.operation.security = fewer.and(&enforced).into_field();
     }
 
-    /// Removes an inherited security scheme. The groups' 401 response is removed with their last scheme.
+    /// Removes a security scheme that the operation inherits from its groups. If no scheme remains, also removes the
+    /// 401 response that a `Doc` has added.
     pub(super) fn remove_security(&mut self, name: &str) {
         let remaining = self.requirements().without(name);
         if remaining == self.requirements() {
             return self.warn(format!("it inherits no security scheme `{name}` to opt out of"));
         }
-        if remaining == Requirements::none() {
+        if remaining == SecurityRequirements::none() {
             self.responses.retain(|entry| !(entry.is_from_doc && entry.key == "401"));
         }
         self.relax_security(remaining);
@@ -204,7 +216,7 @@ impl Draft<'_> {
     /// Adds a security scheme to the document's components, or adds scopes to a scheme that is already there.
     pub(super) fn define_scheme(&mut self, name: &str, new: &Security) {
         let schemes = &mut self.document.security_schemes;
-        let defined = schemes.entry(valid_name(name)).or_insert_with(|| new.clone());
+        let defined = schemes.entry(valid_component_name(name)).or_insert_with(|| new.clone());
         defined.scopes.extend(new.scopes.iter().cloned());
         if defined.scheme != new.scheme {
             self.warn(format!("another security scheme is named `{name}` already; rename one"));

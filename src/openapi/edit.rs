@@ -15,7 +15,8 @@ pub(super) fn apply_edit(json: &mut Value, edit: impl FnOnce(&mut Value)) {
     remove_new_nulls(json, &before, "");
 }
 
-/// Removes the keys with no value but `null` that `before` lacks. `parent_key` is the key that holds `json`.
+/// Removes each key of `json` whose value is only `null`, unless `before`, the JSON before the edit, had it too.
+/// `parent_key` is the key under which `json` is stored.
 fn remove_new_nulls(json: &mut Value, before: &Value, parent_key: &str) {
     if let (Value::Array(items), Value::Array(old_items)) = (&mut *json, before) {
         items.iter_mut().zip(old_items).for_each(|(item, old)| remove_new_nulls(item, old, ""));
@@ -29,7 +30,8 @@ fn remove_new_nulls(json: &mut Value, before: &Value, parent_key: &str) {
     }
 }
 
-/// Returns `true` for `null`, and for the objects around one that a chain such as `json["a"]["b"]` inserts.
+/// Returns `true` for `null`, and for an object that contains only such values, such as the `{"b": null}` that indexing
+/// with `json["a"]["b"]` inserts.
 fn holds_only_nulls(json: &Value) -> bool {
     let keys = json.as_object().filter(|keys| !keys.is_empty());
     json.is_null() || keys.is_some_and(|keys| keys.values().all(holds_only_nulls))

@@ -7,7 +7,8 @@ use serde_json::Value;
 use super::json::{all_of, any_of, map_values, values, without_null};
 use super::schemas::Schemas;
 
-/// How many levels of structs are split into their members. The limit ends a recursive type.
+/// How many levels of nested structs are split into separate fields such as `a[b][c]`. Without a limit, a recursive
+/// type would be split for ever.
 const MAX_SPLIT_DEPTH: usize = 3;
 
 /// One field of a struct, or one value of a tuple.
@@ -15,18 +16,18 @@ pub(super) struct Field {
     pub(super) schema: Value,
     pub(super) is_required: bool,
     /// The other fields that a request must have if it has this one.
-    pub(super) requires: Vec<String>,
+    pub(super) required_siblings: Vec<String>,
 }
 
 impl Field {
     pub(super) fn new(schema: &Value, is_required: bool) -> Self {
-        Self { schema: schema.clone(), is_required, requires: Vec::new() }
+        Self { schema: schema.clone(), is_required, required_siblings: Vec::new() }
     }
 
-    /// Returns the schema of the values that a parameter or a form can hold for this field.
+    /// Returns the field's schema, adjusted for a query, a header or a form, where values are written as text.
     ///
-    /// `null` cannot be written, since a client leaves the field out instead. An empty list or object is written as
-    /// nothing too, so a required one must not be empty.
+    /// Text has no `null`, so that is removed. An empty list or object looks the same as a missing field, so a required
+    /// one gets a minimum size of 1.
     pub(super) fn text_schema(&self, schemas: &Schemas) -> Value {
         let mut schema = without_null(self.schema.clone());
         let resolved = Value::Object(schemas.resolved(&self.schema));
@@ -43,11 +44,12 @@ impl Field {
 
     /// Splits a field that is a struct into one field for each member, such as `window[from]` and `window[to]`.
     ///
-    /// Every client can send those. OpenAPI's own style for a struct, `deepObject`, is unknown to the Python clients,
-    /// and no client uses it in an upload or for a member that is a list.
+    /// Every client can send such fields. OpenAPI's own style for a struct is `deepObject`, but the Python clients do
+    /// not support it, and no client uses it in a multipart body or for a member that is a list.
     ///
-    /// The field stays whole if its members could not say what is required: if it is required and no member is, or if
-    /// one member requires another and the caller cannot state that, as `may_depend` tells.
+    /// The field is not split if that would lose which values are required. One such case is a required struct whose
+    /// members are all optional. The other is an optional struct with several members, some of them required. That
+    /// needs `dependentRequired`, which only a form can have; `may_depend` is `true` for a form.
     pub(super) fn split(
         self,
         name: String,
@@ -68,10 +70,10 @@ impl Field {
         );
         for (key, member) in members.iter_mut().filter(|_| !self.is_required) {
             member.is_required = false;
-            member.requires.extend(required.iter().filter(|other| *other != key).cloned());
+            member.required_siblings.extend(required.iter().filter(|other| *other != key).cloned());
         }
         let can_be_stated =
-            may_depend || members.iter().all(|(_, member)| member.requires.is_empty());
+            may_depend || members.iter().all(|(_, member)| member.required_siblings.is_empty());
         if can_be_stated && !(self.is_required && required.is_empty()) {
             members
         } else {
@@ -94,7 +96,8 @@ impl Fields {
         Self::collect(schema, schemas, &[])
     }
 
-    /// Does the work of [`of`](Self::of). It stops at a schema that is among its own `ancestors`, as in a recursive type.
+    /// Collects the fields of `schema`, recursively. `ancestors` are the schemas that are being visited already.
+    /// Meeting one of them again means that the type is recursive, and ends the recursion.
     fn collect(schema: &Value, schemas: &Schemas, ancestors: &[&Value]) -> Self {
         if ancestors.iter().any(|ancestor| std::ptr::eq(*ancestor, schema)) {
             return Self::default();
@@ -103,7 +106,7 @@ impl Fields {
         let of_part = |part: &Value| Self::collect(part, schemas, &ancestors);
         let variants = ["anyOf", "oneOf"]
             .map(|keyword| values(&schema[keyword]).map(of_part).reduce(Self::or));
-        let parts = values(&schema["allOf"]).chain(schemas.target(schema)).map(of_part);
+        let parts = values(&schema["allOf"]).chain(schemas.ref_target(schema)).map(of_part);
         parts.chain(variants.into_iter().flatten()).fold(Self::listed_in(schema), Self::and)
     }
 
@@ -144,16 +147,16 @@ impl Fields {
 
 /// Whether a value of this schema needs brackets in its keys, as in `window[from]`.
 pub(super) fn is_nested(schema: &Value, schemas: &Schemas) -> bool {
-    let parts = schemas.parts(schema);
+    let parts = schemas.subschemas(schema);
     let in_tuples = parts.iter().flat_map(|part| values(&part["prefixItems"]));
     let mut items = parts.iter().filter_map(|part| part.get("items")).chain(in_tuples);
-    schemas.may_be(schema, &["object"])
-        || items.any(|item| schemas.may_be(item, &["object", "array"]))
+    schemas.may_have_type(schema, &["object"])
+        || items.any(|item| schemas.may_have_type(item, &["object", "array"]))
 }
 
 /// Whether `schema` describes a struct or several of them, and neither a map nor an enum.
 pub(super) fn is_struct(schema: &Value, schemas: &Schemas) -> bool {
-    let parts = schemas.parts(schema);
+    let parts = schemas.subschemas(schema);
     let is_open =
         |part: &&Value| part.get("anyOf").or(part.get("oneOf")).or(map_values(part)).is_some();
     let lists_fields =

@@ -1,4 +1,5 @@
-//! Assigns operation ids. An id depends on another route only if both routes want the same one.
+//! Gives each operation a unique `operationId`. Adding a route changes another route's id only if both would have the
+//! same one.
 
 use std::collections::{HashMap, HashSet};
 
@@ -7,7 +8,8 @@ use http::Method;
 use super::path::split_template;
 use crate::RouteInfo;
 
-/// Where an operation id comes from. If two operations want one id, the earlier variant gets it.
+/// Where an operation id comes from: a `Doc::edit`, the route's name, or its path. If two operations want the same id,
+/// the source that is listed first here keeps it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum IdSource {
     Edit,
@@ -15,7 +17,7 @@ pub(super) enum IdSource {
     Path,
 }
 
-/// The id that an operation gets unless another one wants it too.
+/// The `operationId` that an operation would like to have, before duplicates are made unique.
 pub(super) struct WantedId {
     pub(super) source: IdSource,
     pub(super) text: String,
@@ -35,14 +37,14 @@ impl WantedId {
         let (source, text) = match (edited, route.name()) {
             (Some(id), _) => (IdSource::Edit, id),
             (None, Some(name)) => (IdSource::RouteName, name.into()),
-            (None, None) => (IdSource::Path, from_path(&method, template)),
+            (None, None) => (IdSource::Path, id_from_path(&method, template)),
         };
         Self { source, text, method, is_for_any_method: route.method().is_none() }
     }
 }
 
 /// Makes an id such as `get_notes_by_id` for `GET /notes/{id}`.
-fn from_path(method: &str, template: &str) -> String {
+fn id_from_path(method: &str, template: &str) -> String {
     let mut words = Vec::new();
     for (index, piece) in split_template(template).enumerate() {
         words.extend((index % 2 == 1).then_some("by"));
@@ -52,7 +54,8 @@ fn from_path(method: &str, template: &str) -> String {
     format!("{method}_{}", if words.is_empty() { "root".into() } else { words.join("_") })
 }
 
-/// Makes the ids unique. An id for several methods gets the method as a suffix, and any other duplicate a number.
+/// Returns a unique id for each of `wanted`. If one route name serves several methods, each id gets its method as a
+/// suffix, as in `photos.update.put`. Any other duplicate gets a number, as in `login.2`.
 pub(super) fn make_unique(wanted: &[WantedId]) -> Vec<String> {
     let mut methods = HashMap::<_, HashSet<_>>::new();
     for id in wanted {

@@ -31,8 +31,8 @@ pub(super) fn keywords(schema: Value) -> Keywords {
     }
 }
 
-/// Returns a schema for the values that fit either. Two plain lists of strings become one `enum`, which generated
-/// clients can send as a parameter.
+/// Returns a schema for the values that fit `first` or `second`. If both are an `enum` of strings, the result is one
+/// longer `enum` and not an `anyOf`, because generated clients can send only the former as a parameter.
 pub(super) fn any_of(mut first: Value, second: Value) -> Value {
     let is_plain = |schema: &Value| *schema == json!({ "type": "string", "enum": schema["enum"] });
     if !is_plain(&first) || !is_plain(&second) {
@@ -52,7 +52,8 @@ pub(super) fn all_of(first: Value, second: Value) -> Value {
     combine("allOf", first, second)
 }
 
-/// Lists both schemas under `keyword`, without nesting that keyword or repeating a schema.
+/// Returns `{ keyword: [first, second] }`, where `keyword` is `anyOf` or `allOf`. A schema that is itself such a list
+/// is spliced in, and duplicates are removed.
 fn combine(keyword: &str, first: Value, second: Value) -> Value {
     let parts = [first, second].into_iter().flat_map(|schema| {
         let is_bare = schema.as_object().is_some_and(|keywords| keywords.len() == 1);
@@ -102,7 +103,8 @@ pub(super) fn without_null(schema: Value) -> Value {
     all.into()
 }
 
-/// Adds `minimum` and `maximum` to a 32-bit or 64-bit integer. schemars gives it only a `format`, which validators ignore.
+/// Adds `minimum` and `maximum` to a 32-bit or 64-bit integer. schemars gives it only a `format`, which validators
+/// ignore.
 pub(super) fn add_bounds(schema: &mut Value) {
     let (minimum, maximum): (i64, u64) = match schema["format"].as_str() {
         Some("int32") => (i32::MIN.into(), i32::MAX as u64),

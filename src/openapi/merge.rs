@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::json::{any_of, unique};
 use super::operation::{Content, MediaType, Operation, Parameter, RequestBody, Response};
-use super::requirements::Requirements;
+use super::requirements::SecurityRequirements;
 use crate::matcher::condition::media::RawMediaType;
 
 pub(super) trait Merge {
@@ -15,7 +15,8 @@ pub(super) trait Merge {
     fn merge_in(&mut self, other: Self) -> bool;
 }
 
-/// Keeps the first value, because arbitrary JSON has no rule by which two values could be combined.
+/// Two JSON values merge only if they are equal. Otherwise the first is kept, since there is no general way to combine
+/// them.
 impl Merge for Value {
     fn merge_in(&mut self, other: Self) -> bool {
         *self == other
@@ -99,7 +100,7 @@ impl Merge for Vec<Parameter> {
     fn merge_in(&mut self, mut others: Self) -> bool {
         let mut is_complete = true;
         for own in self.iter_mut() {
-            match others.iter().position(|other| other.is_same(own)) {
+            match others.iter().position(|other| other.is_same_parameter(own)) {
                 Some(index) => is_complete &= own.merge_in(others.remove(index)),
                 None => own.make_optional(),
             }
@@ -110,12 +111,14 @@ impl Merge for Vec<Parameter> {
     }
 }
 
-/// Merges two routes that OpenAPI takes for one operation. The result requires only what both require.
+/// Merges two routes that have the same path and method, and so are one operation in OpenAPI. Such routes differ in
+/// their host, constraints or conditions. The result requires only what both require.
 impl Merge for Operation {
     fn merge_in(&mut self, other: Self) -> bool {
         merge_servers(&mut self.servers, other.servers);
         if self.security != other.security {
-            let either = Requirements::new(&self.security).or(Requirements::new(&other.security));
+            let either = SecurityRequirements::new(&self.security)
+                .or(SecurityRequirements::new(&other.security));
             self.security = either.into_field();
         }
         self.deprecated &= other.deprecated;
@@ -135,7 +138,8 @@ impl Merge for Operation {
     }
 }
 
-/// Appends the servers that `own` lacks. An empty list means the document's own server, which is then listed as `/`.
+/// Appends to `own` the servers of `others` that it lacks. An empty list stands for the document's default server, so
+/// it is first written out as `/`.
 fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
     if *own == others {
         return;
@@ -148,7 +152,8 @@ fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
     *own = unique(own.drain(..).chain(others));
 }
 
-/// Keeps only the body that has this media type. If no body has it, merges all bodies under that type.
+/// Returns a `content` object whose only key is `media_type`. If `content` has a body of that type, that body is kept.
+/// Otherwise all its bodies are merged into one.
 pub(super) fn with_media_type(media_type: &str, mut content: Content) -> Content {
     let written = RawMediaType::parse(media_type.as_bytes());
     let is_wanted = |key: &String| written.as_ref().is_some_and(|written| written.is(key));

@@ -76,8 +76,8 @@ use crate::Router;
 impl Router {
     /// Describes the routes as an OpenAPI 3.1 document. See the module [`openapi`](crate::openapi).
     ///
-    /// JsonFields and parameters have the same order at each run, so the JSON can be kept under version control.
-    /// Anything that cannot go into the document is logged as a warning.
+    /// Keys and parameters have the same order at each run, so the JSON can be kept under version
+    /// control. Anything that cannot go into the document is logged as a warning.
     ///
     /// ```
     /// use tower_trie::openapi::{Info, described};

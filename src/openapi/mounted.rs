@@ -23,7 +23,8 @@ impl<'a> MountedTable<'a> {
         Self { table, parent, mounts }
     }
 
-    /// Returns a request with no headers, in which a formatter can find the endpoint's `data`.
+    /// Returns a request that has matched `endpoint` and has no headers. It is passed to a `format_errors_with`
+    /// function, which may look up the endpoint's `data` in it.
     pub(super) fn sample_request(&self, endpoint: &RouteInfo) -> Request {
         let id = (std::ptr::from_ref(endpoint).addr() - self.table.endpoints.as_ptr().addr())
             / size_of::<RouteInfo>();
@@ -45,7 +46,8 @@ impl<'a> MountedTable<'a> {
         self.mounts.iter().copied().chain([route]).flat_map(RouteInfo::passed_layers)
     }
 
-    /// Returns the endpoint that stands for a group, and so has the group's `data` and formatter.
+    /// Returns an endpoint of the group itself (its 405 endpoint), from which the group's `data` and `format_errors`
+    /// can be read.
     pub(super) fn group_endpoint(&self, group: u32) -> &'a RouteInfo {
         self.table.endpoint(self.table.group(group).not_allowed)
     }
@@ -59,7 +61,8 @@ impl<'a> MountedTable<'a> {
             .find_map(|holder| holder.details.internal_data.get())
     }
 
-    /// Returns the innermost group around the endpoint whose formatter is not the endpoint's.
+    /// Searches the groups around `endpoint` from the inside out, and returns an endpoint of the first group that uses
+    /// a different `format_errors`.
     pub(super) fn group_with_other_formatter(
         &self,
         endpoint: &'a RouteInfo,

@@ -1,7 +1,8 @@
 //! Gives each schema a name of its own in the document.
 //!
-//! Each Rust type brings its own definitions. A definition keeps its name unless a different schema already has that
-//! name. It is then renamed, and so are the references to it.
+//! schemars generates the named schemas of each Rust type separately, so two different schemas can have the same name.
+//! A schema keeps its name unless a different one already has it. Otherwise it is renamed, and so are the references to
+//! it.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -9,7 +10,7 @@ use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
 use super::json::for_each_reference;
-use super::schemas::{Definitions, SCHEMA_PREFIX, valid_name};
+use super::schemas::{Definitions, SCHEMA_PREFIX, valid_component_name};
 
 /// Maps the old names of definitions to their new ones.
 #[derive(Default)]
@@ -17,7 +18,7 @@ pub(super) struct Renames(pub(super) BTreeMap<String, String>);
 
 impl Renames {
     pub(super) fn get(&self, name: &str) -> String {
-        self.0.get(name).cloned().unwrap_or_else(|| valid_name(name))
+        self.0.get(name).cloned().unwrap_or_else(|| valid_component_name(name))
     }
 
     /// Rewrites the references in `schema`.
@@ -31,20 +32,26 @@ impl Renames {
     }
 }
 
-/// Splits a reference into the name of a schema and the rest of the pointer, which leads into that schema.
+/// Splits a `$ref` into the name of a schema and the rest of the JSON pointer. For example,
+/// `#/components/schemas/User/properties/id` gives `User` and `/properties/id`.
 fn split_reference(reference: &str) -> Option<(String, &str)> {
     let pointer = reference.strip_prefix(SCHEMA_PREFIX)?;
     let (name, rest) = pointer.split_at(pointer.find('/').unwrap_or(pointer.len()));
     Some((percent_decode_str(name).decode_utf8_lossy().replace("~1", "/").replace("~0", "~"), rest))
 }
 
-/// Adds the `incoming` definitions that `existing` lacks. A definition whose name is taken gets `suffix`, and if
-/// that name is taken too, a number.
-pub(super) fn import(existing: &mut Definitions, incoming: &Definitions, suffix: &str) -> Renames {
+/// Adds the `incoming` named schemas to `existing`, and returns the name that each one got. A schema that equals the
+/// existing one of its name is not added again. If a different schema has its name, it gets `suffix`, and if that name
+/// is taken too, a number.
+pub(super) fn import_schemas(
+    existing: &mut Definitions,
+    incoming: &Definitions,
+    suffix: &str,
+) -> Renames {
     let mut comparison = SchemaComparison { incoming, existing, known_equal: HashSet::new() };
     let (mut renames, mut added) = (Renames::default(), BTreeMap::new());
     for old_name in incoming.keys() {
-        let base = valid_name(old_name);
+        let base = valid_component_name(old_name);
         let numbered = (2..).map(|number| format!("{base}{suffix}{number}"));
         let mut candidates = [base.clone(), format!("{base}{suffix}")].into_iter().chain(numbered);
         let is_usable = |name: &String| match comparison.existing.contains_key(name) {
@@ -63,10 +70,12 @@ pub(super) fn import(existing: &mut Definitions, incoming: &Definitions, suffix:
     renames
 }
 
-/// Pairs of an incoming name and an existing name.
+/// Pairs of schema names. The first of each pair names a schema that is being imported, and the second a schema that
+/// the document has already.
 type NamePairs = HashSet<(String, String)>;
 
-/// Compares an incoming schema with an existing one, following references instead of comparing their names.
+/// Compares a schema that is being imported with one that the document has already. Two `$ref`s are equal if their
+/// targets are, even if the targets have different names.
 struct SchemaComparison<'a> {
     incoming: &'a Definitions,
     existing: &'a Definitions,
@@ -81,12 +90,12 @@ impl SchemaComparison<'_> {
         are_equal
     }
 
-    /// Compares two definitions. A pair that is already being compared is `assumed` to be equal, so that comparing
-    /// recursive types ends.
+    /// Compares two named schemas. `assumed` holds the pairs whose comparison is in progress. Such a pair counts as
+    /// equal when it is met again, so that comparing recursive types terminates.
     fn compare_named(&self, incoming: &str, existing: &str, assumed: &mut NamePairs) -> bool {
         let pair = (incoming.to_owned(), existing.to_owned());
         match (self.incoming.get(incoming), self.existing.get(existing)) {
-            (None, _) => valid_name(incoming) == existing,
+            (None, _) => valid_component_name(incoming) == existing,
             (Some(_), None) => false,
             (Some(left), Some(right)) => {
                 self.known_equal.contains(&pair)

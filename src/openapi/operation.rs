@@ -25,7 +25,8 @@ pub(super) const COOKIE: &str = "cookie";
 /// The style of a parameter or a form field that is written with brackets, as in `window[from]=1`.
 pub(super) const DEEP_OBJECT: &str = "deepObject";
 
-/// The name of the query parameter that stands for all keys of a map. Clients never send this name.
+/// The name given to the one query parameter that describes all the keys of a map, as in
+/// `Query<HashMap<String, String>>`. Clients send the map's own keys, and never this name.
 pub(super) const MAP_PARAMETER: &str = "others";
 
 /// Describes a request or response body for each media type that the body can have.
@@ -125,7 +126,8 @@ impl Operation {
 }
 
 impl Parameter {
-    /// Moves the schema's description, which is a field's doc comment, to the parameter, where tools show it.
+    /// Creates a parameter. The schema's description comes from the field's doc comment, and is moved to the parameter,
+    /// because tools show it only there.
     pub(super) fn new(location: &str, name: &str, mut schema: Value, is_required: bool) -> Self {
         let description = schema.as_object_mut().and_then(|keys| keys.remove("description"));
         Self {
@@ -140,7 +142,7 @@ impl Parameter {
     }
 
     /// Whether `self` and `other` describe the same parameter of a request.
-    pub(super) fn is_same(&self, other: &Self) -> bool {
+    pub(super) fn is_same_parameter(&self, other: &Self) -> bool {
         let is_same_header = self.location == HEADER && self.name.eq_ignore_ascii_case(&other.name);
         self.location == other.location
             && (self.name == other.name || is_same_header)
@@ -148,7 +150,7 @@ impl Parameter {
             && self.other.get("$ref") == other.other.get("$ref")
     }
 
-    /// Whether the parameter stands for all keys of a `Query` that is a map.
+    /// Returns `true` for the parameter that describes all the keys of a map, as in `Query<HashMap<String, String>>`.
     pub(super) fn is_map(&self) -> bool {
         self.name == MAP_PARAMETER && self.style.as_deref() == Some("form")
     }
@@ -167,7 +169,7 @@ impl Response {
         Self { description: description.into(), ..Self::default() }
     }
 
-    /// Clears the description and the body, except for those that are to be kept.
+    /// Clears the description unless `keep_description` is set, and the body unless `keep_body` is set.
     pub(super) fn retain(&mut self, keep_description: bool, keep_body: bool) {
         self.description.retain(|_| keep_description);
         self.content.retain(|_, _| keep_body);

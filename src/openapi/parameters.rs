@@ -12,8 +12,9 @@ use crate::extract::header_name;
 impl Draft<'_> {
     /// Adds a parameter in `location` for each field of `schema`.
     ///
-    /// The parameters get the `order` in which the struct declares them, and not schemars' order by name. A generated
-    /// function takes them in that order, so a field that is added at the end shifts no other argument.
+    /// `order` lists the fields as the struct declares them, and the parameters are sorted by it and not by name. A
+    /// generated client function takes its arguments in this order, so adding a field at the end of the struct does not
+    /// shift the others.
     pub(super) fn add_fields(&mut self, location: &str, schema: &Value, order: &[&str]) {
         let schemas = &self.document.types.schemas;
         let Fields { named, others } = Fields::of(schema, schemas);
@@ -27,7 +28,7 @@ impl Draft<'_> {
         let mut all =
             Vec::from_iter(fields.map(|(name, field)| parameter(location, &name, field, schemas)));
         // A list of pairs and a `serde_json::Value` take any key, as a map does.
-        let takes_any_key = schemas.may_be(schema, &["array"]) || *schema == json!({});
+        let takes_any_key = schemas.may_have_type(schema, &["array"]) || *schema == json!({});
         if let Some(values) = takes_any_key.then(|| json!({ "type": "string" })).or(others) {
             let schema = json!({ "type": "object", "additionalProperties": values });
             let map = Parameter::new(QUERY, MAP_PARAMETER, schema, false);
@@ -39,13 +40,13 @@ impl Draft<'_> {
     /// Adds a request header, which is required unless its schema allows `null`.
     pub(super) fn add_header(&mut self, name: &str, schema: &Value) {
         let schemas = &self.document.types.schemas;
-        let field = Field::new(schema, !schemas.may_be(schema, &["null"]));
+        let field = Field::new(schema, !schemas.may_have_type(schema, &["null"]));
         self.add_parameter(parameter(HEADER, name, field, schemas));
     }
 }
 
-/// Renames the parameter that stands for a map's keys, if a field of another `Query` has its name.
-pub(super) fn rename_map(parameters: &mut [Parameter]) {
+/// Appends `_` to the name of the parameter that describes a map's keys, until no real parameter has the same name.
+pub(super) fn rename_map_parameter(parameters: &mut [Parameter]) {
     let Some(map) = parameters.iter().position(Parameter::is_map) else { return };
     let names = Vec::from_iter(
         parameters.iter().filter(|other| !other.is_map()).map(|other| other.name.clone()),
@@ -63,8 +64,9 @@ fn parameter(location: &str, name: &str, field: Field, schemas: &Schemas) -> Par
     let mut parameter = Parameter::new(location, name, schema, field.is_required);
     if has_brackets {
         (parameter.style, parameter.explode) = (Some(DEEP_OBJECT.into()), Some(true));
-    } else if location == COOKIE && schemas.may_be(&field.schema, &["array"]) {
-        // A list is one cookie with commas. By default a client would repeat the name, and only the first counts.
+    } else if location == COOKIE && schemas.may_have_type(&field.schema, &["array"]) {
+        // Ask clients to send a list as one cookie with commas. By default they would send one cookie for each item,
+        // and the server reads only the first.
         parameter.explode = Some(false);
     }
     parameter

@@ -4,7 +4,7 @@ use std::mem::take;
 
 use serde_json::{Value, json};
 
-use super::constraint::{constraint_schema, narrowed, type_accepts_all};
+use super::constraint::{constraint_schema, narrowed_by_constraint, type_accepts_all_matches};
 use super::draft::{Draft, Optionality};
 use super::fields::{Field, Fields};
 use super::json::{add_bounds, without_null};
@@ -39,9 +39,11 @@ impl Draft<'_> {
             add_bounds(&mut schema);
             let is_present = present.contains(&param);
             let may_reject = match is_present {
-                true => {
-                    !type_accepts_all(&schema, param.constraint(), &self.document.types.schemas)
-                }
+                true => !type_accepts_all_matches(
+                    &schema,
+                    param.constraint(),
+                    &self.document.types.schemas,
+                ),
                 false => field.is_required && self.optionality == Optionality::Required,
             };
             if may_reject {
@@ -55,8 +57,8 @@ impl Draft<'_> {
         }
     }
 
-    /// Lists all of the path's parameters, also those that no `Path` reads, before the other parameters. Each gets the
-    /// name that it has in `template`.
+    /// Makes the operation list every path parameter, including those that no `Path` argument reads, ahead of its other
+    /// parameters. Each is named as in `template`, the operation's path in the document.
     pub(super) fn complete_path_parameters(&mut self, template: &str) {
         let parameters = take(&mut self.operation.parameters).into_iter();
         let (described, others): (Vec<_>, Vec<_>) =
@@ -84,7 +86,8 @@ impl Draft<'_> {
 
 /// Pairs each parameter that a `Path` of this schema reads with the field that receives it.
 ///
-/// A tuple is matched with the parameters from its end, because in a mounted router its first values are the mount's.
+/// A tuple's items are matched with the route's parameters from the last to the first. In a mounted router, the tuple's
+/// first items may belong to the mount's prefix, which `route` does not include.
 fn fields_by_param(
     schema: &Value,
     route: &RouteInfo,
@@ -92,13 +95,14 @@ fn fields_by_param(
 ) -> Vec<(ParamInfo, Field)> {
     let from_the_end = Vec::from_iter(route.params()).into_iter().rev();
     let resolved = Value::Object(schemas.resolved(&without_null(schema.clone())));
-    let positional = |item: &Value| Field::new(item, !schemas.may_be(item, &["null"]));
+    let positional = |item: &Value| Field::new(item, !schemas.may_have_type(item, &["null"]));
     if let Some(items) = resolved["prefixItems"].as_array() {
         from_the_end.zip(items.iter().rev().map(positional)).collect()
-    } else if schemas.may_be(schema, &["string", "integer", "number", "boolean"]) {
+    } else if schemas.may_have_type(schema, &["string", "integer", "number", "boolean"]) {
         from_the_end.zip([positional(schema)]).collect()
     } else if let Some(item) = resolved.get("items") {
-        // A list holds either values or pairs of a name and a value.
+        // `Path<Vec<T>>` holds the parameters' values, and `Path<Vec<(String, T)>>` holds names and values. Use the
+        // schema of `T` in both cases.
         let value = item["prefixItems"].get(1).unwrap_or(item);
         from_the_end.map(|param| (param, Field::new(value, false))).collect()
     } else {
@@ -109,14 +113,16 @@ fn fields_by_param(
     }
 }
 
-/// Narrows a parameter's schema by its constraint, and puts into words what the schema cannot express.
+/// Restricts a path parameter's schema to the values that its constraint accepts. If a schema cannot express the
+/// constraint, a sentence about it is added to the description.
 fn apply_constraint(parameter: &mut Parameter, param: &ParamInfo, schemas: &Schemas) {
     let allowed = param.constraint().and_then(constraint_schema);
     let schema = match (parameter.schema.take(), allowed.clone()) {
-        (Some(of_type), Some(allowed)) => narrowed(of_type, allowed, schemas),
+        (Some(of_type), Some(allowed)) => narrowed_by_constraint(of_type, allowed, schemas),
         (of_type, allowed) => of_type.or(allowed).unwrap_or(json!({ "type": "string" })),
     };
-    // The description repeats a regular expression, unless the schema has exactly that text as its `pattern`.
+    // The constraint needs no sentence if the schema already shows it: either it is a built-in one such as `u64`, or it
+    // is a regular expression that appears unchanged as the `pattern`.
     let is_in_schema = |constraint: &str| match is_name(constraint) {
         true => allowed.is_some(),
         false => schema["type"] == "string" && schema["pattern"] == format!("^(?:{constraint})$"),

@@ -9,7 +9,7 @@ use regex_syntax::hir::{Class, ClassUnicode, Hir, HirKind, Look, Repetition};
 const MAX_RANGES: usize = 32;
 
 /// Returns a pattern for the values that `regex` matches as a whole, or `None` if there is no short, portable one.
-pub(super) fn for_javascript(regex: &str) -> Option<String> {
+pub(super) fn to_javascript_pattern(regex: &str) -> Option<String> {
     Some(format!("^(?:{})$", translate(&regex_syntax::parse(regex).ok()?)?))
 }
 

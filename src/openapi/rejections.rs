@@ -30,7 +30,8 @@ impl<'a> Draft<'a> {
         self.add_rejection_from(self.route, rejection);
     }
 
-    /// Adds the response to a rejection that `endpoint` formats, which need not be the draft's route.
+    /// Adds the response that the `format_errors` of `endpoint` makes of `rejection`. For a 404, `endpoint` may belong
+    /// to a different group from the route that is being described.
     pub(super) fn add_rejection_from(&mut self, endpoint: &'a RouteInfo, rejection: &Rejection) {
         let (status, response) = self.format_sample(endpoint, rejection);
         self.add_response(&status_key(status), response, true);
@@ -44,7 +45,8 @@ impl<'a> Draft<'a> {
         self.add_rejection(&rejection.with_field("field"));
     }
 
-    /// Adds a rejection whose status only the handler knows.
+    /// Adds a `default` response for a handler that returns a `Rejection`, whose status is not known until the handler
+    /// runs.
     pub(super) fn add_unknown_rejection(&mut self) {
         let sample = Rejection::new(StatusCode::BAD_REQUEST, "Any other failure.");
         let (_, response) = self.format_sample(self.route, &sample);
@@ -87,7 +89,8 @@ impl<'a> Draft<'a> {
 
     /// Returns the type that `Doc::error_body` states for the endpoint's formatter.
     ///
-    /// A `Doc` on or outside a group that has another formatter describes that other formatter, and is skipped.
+    /// If an outer group has a different `format_errors`, then an `error_body` on that group, or outside it, describes
+    /// that other formatter and is ignored.
     fn error_body(&self, endpoint: &'a RouteInfo) -> Option<RustType> {
         let outer = self.mounted.group_with_other_formatter(endpoint);
         let skipped = outer.map_or(0, |group| self.mounted.data::<Doc>(group).count());

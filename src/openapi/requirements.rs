@@ -3,16 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::json::unique;
-use super::schemas::valid_name;
+use super::schemas::valid_component_name;
 
 /// Security schemes that a request must all satisfy, each with its required scopes.
 pub(super) type SchemeSet = BTreeMap<String, BTreeSet<String>>;
 
 /// The security of an operation: a request must satisfy any one of the sets. An open operation has one empty set.
 #[derive(Clone, PartialEq)]
-pub(super) struct Requirements(Vec<SchemeSet>);
+pub(super) struct SecurityRequirements(Vec<SchemeSet>);
 
-impl Requirements {
+impl SecurityRequirements {
     pub(super) fn none() -> Self {
         Self(vec![SchemeSet::new()])
     }
@@ -23,7 +23,7 @@ impl Requirements {
     }
 
     pub(super) fn scheme(name: &str, scopes: &BTreeSet<String>) -> Self {
-        Self(vec![SchemeSet::from([(valid_name(name), scopes.clone())])])
+        Self(vec![SchemeSet::from([(valid_component_name(name), scopes.clone())])])
     }
 
     /// Requires both `self` and `other`, as two nested guards do.
@@ -43,7 +43,9 @@ impl Requirements {
     }
 
     pub(super) fn without(mut self, name: &str) -> Self {
-        self.0.iter_mut().for_each(|alternative| drop(alternative.remove(&valid_name(name))));
+        self.0
+            .iter_mut()
+            .for_each(|alternative| drop(alternative.remove(&valid_component_name(name))));
         Self(unique(self.0))
     }
 

@@ -1,7 +1,7 @@
 //! Combines everything that is known about an operation's responses into its `responses` object.
 //!
-//! The handler's signature and the `Doc`s each append entries to a list. The entries stay apart until [`combine`]
-//! runs, because its rules depend on where an entry came from.
+//! The handler's signature and each `Doc` append entries to a list. The entries are merged only at the end, by
+//! [`combine`], because an entry from a `Doc` overrides one from the signature.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,7 +10,8 @@ use http::StatusCode;
 use super::merge::Merge;
 use super::operation::{ANY_SUCCESS, DEFAULT, Response};
 
-/// One thing that is known about the response with some status.
+/// One partial description of a response, such as a 404's text or a 200's body. Several entries may have the same
+/// status.
 #[derive(Clone)]
 pub(super) struct ResponseEntry {
     /// The key in `responses`: a status, a range such as `2XX`, or `default`.
@@ -42,7 +43,8 @@ pub(super) fn combine(
 ) -> BTreeMap<String, Response> {
     let mut keys = BTreeSet::from_iter(entries.iter().map(|entry| &*entry.key));
     if entries.iter().any(|entry| entry.is_from_doc && entry.key.starts_with("20")) {
-        // A `Doc` has stated which status the handler chooses, which is more exact than the signature's `2XX`.
+        // A handler that returns `(StatusCode, T)` is listed under `2XX`. A `Doc` has now named the exact status, so
+        // drop that range.
         keys.remove(ANY_SUCCESS);
     }
     let combine_key = |key: &str| {
@@ -60,8 +62,9 @@ pub(super) fn combine(
                 on_conflict(key);
             }
         }
-        for entry in
-            entries.iter().filter(|entry| !doc_has_body && handler_may_choose(entry, key, entries))
+        for entry in entries
+            .iter()
+            .filter(|entry| !doc_has_body && handler_may_send_with_status(entry, key, entries))
         {
             combined.content.merge_in(entry.response.content.clone());
         }
@@ -70,10 +73,16 @@ pub(super) fn combine(
     keys.into_iter().map(combine_key).collect()
 }
 
-/// Whether `entry` is a response whose status the handler chooses, and that status may be `key`.
+/// Returns `true` if the body of `entry` may also be sent with the status `key`. That is the case for a `2XX` or
+/// `default` entry, which comes from a handler that picks its status at run time.
 ///
-/// A client reads `2XX` or `default` only for a status that is not listed, so a listed status needs their bodies too.
-fn handler_may_choose(entry: &ResponseEntry, key: &str, entries: &[ResponseEntry]) -> bool {
+/// A client consults `2XX` or `default` only for a status that is not listed. So once a status such as 404 is listed,
+/// it must include those entries' bodies too.
+fn handler_may_send_with_status(
+    entry: &ResponseEntry,
+    key: &str,
+    entries: &[ResponseEntry],
+) -> bool {
     let is_in_signature = entries.iter().any(|other| other.key == key && !other.is_from_doc);
     match &*entry.key {
         _ if entry.is_from_doc => false,

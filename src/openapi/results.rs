@@ -73,12 +73,13 @@ impl Doc {
         self.and(stated).response(status, description)
     }
 
-    /// Passes each response that the steps so far add to `map`, which decides what is added in its place.
+    /// Changes this `Doc` so that each response it would add is passed to `map` instead. `map` can add the response to
+    /// the draft, change it, or drop it.
     fn map_responses(
         self,
         map: impl Fn(&mut Draft<'_>, ResponseEntry) + Send + Sync + 'static,
     ) -> Self {
-        self.wrap(move |draft, inner| {
+        self.wrap_steps(move |draft, inner| {
             let earlier = std::mem::take(&mut draft.responses);
             inner.apply(draft);
             let added = std::mem::replace(&mut draft.responses, earlier);
@@ -86,8 +87,9 @@ impl Doc {
         })
     }
 
-    /// Lists each response so far under each of `keys`. A rejection keeps its own status, as in a real response.
-    fn with_keys(self, keys: Vec<String>) -> Self {
+    /// Moves each response of this `Doc` to the statuses in `keys`, such as `201` or `2XX`. A `Rejection` keeps its own
+    /// status, as it does when a handler returns it in a tuple with another status.
+    fn with_status_keys(self, keys: Vec<String>) -> Self {
         self.map_responses(move |draft, entry| {
             let keys = if entry.is_rejection { std::slice::from_ref(&entry.key) } else { &keys };
             draft
@@ -97,10 +99,11 @@ impl Doc {
     }
 
     fn with_status(self, status: StatusCode) -> Self {
-        self.with_keys(vec![status_key(status)])
+        self.with_status_keys(vec![status_key(status)])
     }
 
-    /// Removes the guess that a status which the handler chooses is a success, for the `Err` type of a `Result`.
+    /// Removes the `2XX` responses, for a type that is the `Err` of a `Result`. A type such as `StatusCode` is normally
+    /// listed under both `2XX` and `default`, but as an error it is not a success.
     fn into_error(self) -> Self {
         self.map_responses(|draft, entry| {
             draft.responses.extend((entry.key != ANY_SUCCESS).then_some(entry))
@@ -192,10 +195,11 @@ describe_responses! {
     [] UrlError => server_error();
     [] http::Error => server_error();
 
-    // Only the handler knows the status of these types. Generated clients look for a successful body under `2XX`.
+    // The status of these types is chosen at run time, so they are listed under `default`. They are also listed under
+    // `2XX`, because generated clients look there for the body of a success.
     [] StatusCode => <(StatusCode, ())>::describe();
     [B] http::Response<B> => <(StatusCode, Body)>::describe();
-    [T: DescribeResponse] (StatusCode, T) => T::describe().with_keys(vec![ANY_SUCCESS.into(), DEFAULT.into()]);
+    [T: DescribeResponse] (StatusCode, T) => T::describe().with_status_keys(vec![ANY_SUCCESS.into(), DEFAULT.into()]);
     [H, T: DescribeResponse] (StatusCode, H, T) => <(StatusCode, (HeaderMap, T))>::describe();
 
     [] HeaderMap => <()>::describe();

@@ -2,10 +2,11 @@
 //!
 //! The route alone does not tell which of these a client gets. For `/ships/{id:u64}`, the request `/ships/x` may go to
 //! another route or to a fallback, and its 404 may have another group's error format. So this file makes up a request
-//! that reaches the route, breaks one thing in it at a time, and routes each result through the real table.
+//! that matches the route. It then violates one constraint or condition at a time, and routes each such request through
+//! the real table.
 //!
-//! Routing one request checks the conditions of all routes that share its pattern. Those routes mostly make up the same
-//! requests, so the results are cached. Otherwise n such routes would take time in proportion to n².
+//! The results are cached. Routing one request checks the conditions of all n routes that share its pattern, and those
+//! routes mostly make up the same requests. Without the cache, the time would grow with n².
 
 use std::mem::discriminant;
 
@@ -23,25 +24,26 @@ use crate::table::{EndpointKind, Host, RouterResponse, RoutingInput};
 use crate::{Condition, ParamInfo, Rejection, RejectionKind};
 
 /// Parameter values to try. Most constraints accept at least one of them.
-const LIKELY_VALID: [&str; 8] = ["1", "a", "en", "abc", "2000", "a.b", "a-b", UUID];
+const LIKELY_VALID_PARAMS: [&str; 8] = ["1", "a", "en", "abc", "2000", "a.b", "a-b", UUID];
 /// Parameter values to try. Most constraints reject at least one of them.
-const LIKELY_INVALID: [&str; 2] = ["~", "Not-1_fitting.any-constraint-that-limits-a-length"];
+const LIKELY_INVALID_PARAMS: [&str; 2] = ["~", "Not-1_fitting.any-constraint-that-limits-a-length"];
 const UUID: &str = "00000000-0000-4000-8000-000000000001";
 
 impl Draft<'_> {
     pub(super) fn add_router_errors(&mut self) {
         let (route, params) = (self.route, self.params());
         let constrained = (0..params.len()).filter(|&index| params[index].constraint().is_some());
-        let invalid = constrained.flat_map(|index| LIKELY_INVALID.map(|value| (index, value)));
-        let mut candidates = LIKELY_VALID.iter().map(|guess| sample_values(&params, guess));
+        let invalid =
+            constrained.flat_map(|index| LIKELY_INVALID_PARAMS.map(|value| (index, value)));
+        let mut candidates = LIKELY_VALID_PARAMS.iter().map(|guess| sample_values(&params, guess));
         let pattern =
             format!("{} {:?} {} {}", self.method, route.host(), route.pattern(), self.template);
         let reaches_route = |values: &Vec<_>| {
             std::ptr::eq(self.mounted.table.endpoint(self.route_sample(values, None).0), route)
         };
-        let known = self.document.valid_values.get(&pattern).cloned();
+        let known = self.document.matching_params_by_pattern.get(&pattern).cloned();
         let valid = known.unwrap_or_else(|| candidates.find(reaches_route));
-        self.document.valid_values.insert(pattern, valid.clone());
+        self.document.matching_params_by_pattern.insert(pattern, valid.clone());
         for (index, value) in invalid {
             let mut values = valid.clone();
             values.iter_mut().for_each(|values| values[index] = value);
@@ -50,8 +52,11 @@ impl Draft<'_> {
         route.conditions().for_each(|failed| self.add_router_error(valid.as_deref(), Some(failed)));
     }
 
-    /// Adds the router's error for one sample request. `values` is `None` if no sample reaches the route, and the
-    /// request is then assumed to match no other route either.
+    /// Adds the error that the router sends for one sample request, which has the parameter `values` and fails the
+    /// condition `failed`.
+    ///
+    /// `values` is `None` if no values were found that match the route. The request cannot be routed then, so it is
+    /// assumed to match no other route either.
     fn add_router_error(&mut self, values: Option<&[&str]>, failed: Option<Condition<'_>>) {
         let (endpoint, kind) = match (values, failed) {
             (Some(values), _) => {
@@ -82,7 +87,7 @@ impl Draft<'_> {
 
     /// Routes a request that has these parameter values, and that meets all of the route's conditions but `failed`.
     ///
-    /// Returns the id of the endpoint that gets the request, and the error if the router itself responds.
+    /// Returns the id of the endpoint that gets the request, and the kind of error if the router rejects the request.
     fn route_sample(
         &self,
         values: &[&str],
@@ -145,7 +150,8 @@ fn fill_template<'a>(template: &str, values: impl Iterator<Item = &'a str>) -> S
     literals.zip(values).fold(first, |text, (literal, value)| text + value + literal)
 }
 
-/// Returns a value for each parameter. One with no built-in constraint gets `guess`.
+/// Returns a sample value for each parameter. A parameter with a built-in constraint such as `u64` gets a value that
+/// fits, and any other gets `guess`.
 fn sample_values(params: &[ParamInfo], guess: &'static str) -> Vec<&'static str> {
     let value = |param: &ParamInfo| match param.constraint() {
         Some("u64" | "i64") => "1",

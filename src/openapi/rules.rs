@@ -1,7 +1,8 @@
 //! Describes the argument `Valid`, and warns of rules that a schema states but the server does not enforce.
 //!
-//! A schema does not say whether `minimum: 1` comes from an attribute or from the type `NonZeroU32`. So each rule is
-//! tried: the field's type is offered a value that breaks the rule, and the rule is unenforced if the type accepts it.
+//! A schema does not say whether `minimum: 1` comes from an attribute, which only `Valid` enforces, or from the type
+//! `NonZeroU32`, which deserialization enforces. So each rule is tested by deserializing a value that breaks it. If
+//! that succeeds, the rule is not enforced.
 
 use std::collections::BTreeSet;
 
@@ -29,7 +30,8 @@ const RULE_KEYWORDS: [&str; 9] = [
 ];
 
 impl Doc {
-    /// Turns the description of an argument into that of the same argument in `Valid`.
+    /// Turns the description of an argument `A` into that of `Valid<A>`. This adds the 422 response, and turns off the
+    /// warning about rules that nothing enforces.
     #[cfg(feature = "validate")]
     pub(super) fn validated(self) -> Self {
         let sample = crate::Rejection::invalid_fields([crate::FieldError::new(
@@ -37,10 +39,10 @@ impl Doc {
             "range",
             "must be at least 1",
         )]);
-        let doc = self.wrap(|draft, inner| {
-            draft.is_in_valid = true;
+        let doc = self.wrap_steps(|draft, inner| {
+            draft.is_inside_valid_argument = true;
             inner.apply(draft);
-            draft.is_in_valid = false;
+            draft.is_inside_valid_argument = false;
         });
         doc.rejection(sample.with_message("A field breaks one of its rules."))
     }
@@ -48,11 +50,11 @@ impl Doc {
     /// Adds a warning if the schema of `T` states rules that nothing enforces, unless the argument is in `Valid`.
     pub(super) fn warn_of_unenforced_rules<T: JsonSchema + DeserializeOwned>(self) -> Self {
         self.step(|draft| {
-            if draft.is_in_valid {
+            if draft.is_inside_valid_argument {
                 return;
             }
             let root = schemars::schema_for!(T).to_value();
-            let mut search = RuleSearch { root: &root, accepts_at: accepts_at::<T>, seen: BTreeSet::new(), found: Vec::new() };
+            let mut search = UnenforcedRuleSearch { root: &root, accepts_at: accepts_at::<T>, seen: BTreeSet::new(), found: Vec::new() };
             search.visit(&root, &[]);
             if !search.found.is_empty() {
                 draft.warn(format!(
@@ -66,8 +68,9 @@ impl Doc {
     }
 }
 
-/// Walks the schema of one type, as schemars wrote it, and lists the unenforced rules.
-struct RuleSearch<'a> {
+/// Walks the JSON schema of one type, and collects the rules, such as `minimum` or `pattern`, that deserializing the
+/// type does not enforce.
+struct UnenforcedRuleSearch<'a> {
     root: &'a Value,
     accepts_at: fn(&[PathStep], Value) -> Option<bool>,
     /// The `$ref`s that have been followed. Each is followed once, since a type may contain itself.
@@ -75,7 +78,7 @@ struct RuleSearch<'a> {
     found: Vec<String>,
 }
 
-impl<'a> RuleSearch<'a> {
+impl<'a> UnenforcedRuleSearch<'a> {
     fn visit(&mut self, schema: &'a Value, path: &[PathStep]) {
         for keyword in RULE_KEYWORDS.into_iter().filter(|keyword| schema.get(keyword).is_some()) {
             let is_accepted =
@@ -126,14 +129,15 @@ fn breaking_value(schema: &Value, keyword: &str) -> Option<Value> {
             Some(json!("a".repeat(bound.as_u64().filter(|&len| len < 1 << 16)? as usize + 1)))
         }
         "minItems" => Some(json!([])),
-        // No useful pattern allows this text.
+        // A NUL, a space and a line break, which a realistic pattern is unlikely to match.
         "pattern" => Some(json!("\0 \n")),
         _ => None,
     }
 }
 
-/// Whether schemars gives this rule to a type that enforces it: an integer, a `char`, an array or a tuple.
-/// This decides for a rule that cannot be tried, such as one inside an enum.
+/// Returns `true` if this rule looks like one that schemars derives from the Rust type itself, such as `maximum: 255`
+/// for a `u8`. Deserialization enforces such a rule. This guess is used when the rule cannot be tested with a value, as
+/// inside an enum.
 fn may_come_from_type(schema: &Value, keyword: &str) -> bool {
     let is_among = |bounds: [i64; 4]| bounds.iter().any(|bound| schema[keyword] == *bound);
     match keyword {

@@ -13,7 +13,7 @@ pub(super) const SCHEMA_PREFIX: &str = "#/components/schemas/";
 pub(super) type Definitions = BTreeMap<String, Value>;
 
 /// Replaces the characters that OpenAPI does not allow in a component's name.
-pub(super) fn valid_name(name: &str) -> String {
+pub(super) fn valid_component_name(name: &str) -> String {
     let name = if name.is_empty() { "_" } else { name };
     name.replace(|c: char| !c.is_ascii_alphanumeric() && !"._-".contains(c), "_")
 }
@@ -24,13 +24,14 @@ pub(super) struct Schemas(pub(super) Definitions);
 
 impl Schemas {
     /// Returns the schema that the `$ref` of `schema` leads to.
-    pub(super) fn target(&self, schema: &Value) -> Option<&Value> {
+    pub(super) fn ref_target(&self, schema: &Value) -> Option<&Value> {
         self.0.get(schema["$ref"].as_str()?.strip_prefix(SCHEMA_PREFIX)?)
     }
 
-    /// Returns the keywords of `schema`, with those of its target in place of its `$ref`.
+    /// Returns the keywords of `schema` with its `$ref` expanded: the keywords of the referenced schema are added, and
+    /// `$ref` is removed.
     pub(super) fn resolved(&self, schema: &Value) -> Keywords {
-        let chain = std::iter::successors(Some(schema), |link| self.target(link));
+        let chain = std::iter::successors(Some(schema), |link| self.ref_target(link));
         let mut resolved = Keywords::new();
         for (name, value) in chain.take(self.0.len() + 1).cloned().flat_map(keywords) {
             resolved.entry(name).or_insert(value);
@@ -40,22 +41,23 @@ impl Schemas {
     }
 
     /// Returns `schema` and every schema that describes the same value through `$ref`, `allOf`, `anyOf` or `oneOf`.
-    pub(super) fn parts<'a>(&'a self, schema: &'a Value) -> Vec<&'a Value> {
+    pub(super) fn subschemas<'a>(&'a self, schema: &'a Value) -> Vec<&'a Value> {
         let (mut parts, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![schema]);
         while let Some(part) = pending.pop() {
             if seen.insert(std::ptr::from_ref(part)) {
                 let lists = ["allOf", "anyOf", "oneOf"].map(|keyword| &part[keyword]);
-                pending.extend(lists.into_iter().flat_map(values).chain(self.target(part)));
+                pending.extend(lists.into_iter().flat_map(values).chain(self.ref_target(part)));
                 parts.push(part);
             }
         }
         parts
     }
 
-    /// Whether `schema` names one of these JSON types.
-    pub(super) fn may_be(&self, schema: &Value, types: &[&str]) -> bool {
+    /// Returns `true` if a value of `schema` may have one of these JSON `types`, such as `"array"`. This follows
+    /// `$ref`, `allOf`, `anyOf` and `oneOf`.
+    pub(super) fn may_have_type(&self, schema: &Value, types: &[&str]) -> bool {
         let mut names = self
-            .parts(schema)
+            .subschemas(schema)
             .into_iter()
             .flat_map(|part| values(&part["type"]).chain([&part["type"]]));
         names.any(|name| types.iter().any(|sought| name == sought))

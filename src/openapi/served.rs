@@ -51,13 +51,15 @@ pub fn document_with(
     route
 }
 
-/// The ids of the table and the endpoint in each router that a request has passed through.
+/// Identifies how a request reached this route: the routing table's id and the matched endpoint's id, for each router
+/// that the request passed through.
 type MatchChain = Vec<(u64, u32)>;
 
 struct DocumentHandler {
     info: Info,
     edit: Box<dyn Fn(&mut Value) + Send + Sync>,
-    /// The last document and the chain of routers that it was made for, since a route can be cloned into several routers.
+    /// The last document that was made, with the routers that it was made for. The same route can be cloned into
+    /// several routers or mounted in several places, and each needs its own document.
     cached: Mutex<Option<(MatchChain, Arc<Value>)>>,
 }
 
@@ -86,7 +88,8 @@ impl DocumentHandler {
     }
 }
 
-/// Appends a mount's prefix to the operations' relative servers, and makes it the default server.
+/// Puts the prefix at which the router is mounted into the document's server URLs. The prefix is appended to each
+/// operation's relative server, and becomes the default server if the document has none.
 fn with_prefix(prefix: &str, mut document: Value) -> Value {
     // Escape braces, which would mark a variable in a server's URL.
     let prefix = prefix.replace('{', "%7B").replace('}', "%7D");

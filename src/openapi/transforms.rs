@@ -10,12 +10,13 @@ use schemars::transform::{RecursiveTransform, Transform};
 use serde_json::{Value, json};
 
 use super::json::{Keywords, keywords, map_values, values, values_mut};
-use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas, valid_name};
+use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas, valid_component_name};
 
 /// Makes `schema` an object, and applies the transforms to it and to every schema inside it.
-pub(super) fn adjusted(schema: Value, schemas: &Schemas) -> Value {
+pub(super) fn adjust_for_generators(schema: Value, schemas: &Schemas) -> Value {
     let mut schema = Schema::from(keywords(schema));
-    RecursiveTransform(|schema: &mut Schema| sort_samples(schema, schemas)).transform(&mut schema);
+    RecursiveTransform(|schema: &mut Schema| sort_default_and_examples(schema, schemas))
+        .transform(&mut schema);
     for transform in [true_as_object, flatten_enum, wrap_reference, widen_integer, simplify_map] {
         RecursiveTransform(transform).transform(&mut schema);
     }
@@ -34,9 +35,9 @@ fn true_as_object(schema: &mut Schema) {
 /// schemars gives a variant with a comment its own schema in a `oneOf`, which both Python clients fail to decode.
 fn flatten_enum(schema: &mut Schema) {
     let Some(Value::Array(variants)) = schema.get_mut("oneOf") else { return };
-    let is_unit = |variant: &Value| variant["type"] == "string" && names_of(variant).count() > 0;
+    let is_unit = |variant: &Value| variant["type"] == "string" && enum_values(variant).count() > 0;
     let (units, with_data): (Vec<_>, _) = variants.iter().cloned().partition(is_unit);
-    let names = Value::from_iter(units.iter().flat_map(names_of).cloned());
+    let names = Value::from_iter(units.iter().flat_map(enum_values).cloned());
     *variants = with_data;
     if units.is_empty() {
         return;
@@ -56,12 +57,13 @@ fn flatten_enum(schema: &mut Schema) {
 }
 
 /// Returns the values that a schema lists with `enum` or `const`.
-fn names_of(schema: &Value) -> impl Iterator<Item = &Value> {
+fn enum_values(schema: &Value) -> impl Iterator<Item = &Value> {
     values(&schema["enum"]).chain(schema.get("const"))
 }
 
-/// Moves a `$ref` that has `properties` beside it into an `allOf`, as for the variant `Moved(Point)` of a tagged enum.
-/// Swagger UI, openapi-typescript and openapi-generator otherwise lose one half of the fields.
+/// Moves a `$ref` that has `properties` beside it into an `allOf`. schemars writes such a schema for a variant like
+/// `Moved(Point)` of a tagged enum. Swagger UI, openapi-typescript and openapi-generator would otherwise drop either
+/// the `properties` or the referenced fields.
 fn wrap_reference(schema: &mut Schema) {
     if schema.get("properties").is_some() && schema.get("allOf").is_none() {
         let Some(reference) = schema.remove("$ref") else { return };
@@ -95,7 +97,8 @@ fn simplify_map(schema: &mut Schema) {
     }
 }
 
-/// Gives each variant with data a named schema, such as `Alert_firing`, and an enum with a tag a `discriminator`.
+/// Gives each enum variant that holds data its own named schema, such as `Alert_firing`. If the enum has
+/// `#[serde(tag = ..)]`, also adds a `discriminator` for that tag.
 ///
 /// Without these, openapi-generator makes classes such as `AlertOneOf1` and tries each of them on a response, and
 /// openapi-python-client drops a variant that holds a struct.
@@ -109,7 +112,8 @@ pub(super) fn name_variants(definitions: &mut Definitions) {
             let in_tag = tag.as_ref().map(|tag| &variant["properties"][tag]["const"]);
             let label = in_tag.unwrap_or(&variant["required"][0]).as_str();
             let Some(label) = label.map(String::from) else { continue };
-            if let Entry::Vacant(entry) = definitions.entry(valid_name(&format!("{name}_{label}")))
+            if let Entry::Vacant(entry) =
+                definitions.entry(valid_component_name(&format!("{name}_{label}")))
             {
                 let reference = format!("{SCHEMA_PREFIX}{}", entry.key());
                 entry.insert(std::mem::replace(variant, json!({ "$ref": reference })));
@@ -133,7 +137,7 @@ fn tag_of(schema: &Value) -> Option<String> {
 
 /// Sorts the default and the examples, which would otherwise differ at each run if they hold a `HashSet`, or a
 /// `HashMap` with serde_json's `preserve_order`.
-fn sort_samples(schema: &mut Schema, schemas: &Schemas) {
+fn sort_default_and_examples(schema: &mut Schema, schemas: &Schemas) {
     let shape = schema.as_value().clone();
     let sort = |sample: &mut Value| {
         sample.sort_all_objects();
@@ -145,7 +149,7 @@ fn sort_samples(schema: &mut Schema, schemas: &Schemas) {
 
 /// Sorts each array in `sample` that `schema` describes as a set, at any depth.
 fn sort_sets(sample: &mut Value, schema: &Value, schemas: &Schemas) {
-    for part in schemas.parts(schema).into_iter().filter(|part| part.is_object()) {
+    for part in schemas.subschemas(schema).into_iter().filter(|part| part.is_object()) {
         if let Value::Array(items) = sample {
             for (index, item) in items.iter_mut().enumerate() {
                 sort_sets(item, part["prefixItems"].get(index).unwrap_or(&part["items"]), schemas);

@@ -7,12 +7,13 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Value, json};
 
-use super::names::{Renames, import};
+use super::names::{Renames, import_schemas};
 use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas};
-use super::transforms::{adjusted, name_variants};
+use super::transforms::{adjust_for_generators, name_variants};
 use crate::table::short_type_name;
 
-/// A type that implements `JsonSchema`, as it is used in a request or in a response.
+/// A Rust type that implements `JsonSchema`, stored without its generic parameter, and whether it is used in a request
+/// or in a response.
 #[derive(Clone, Copy)]
 pub(super) struct RustType {
     /// Whether the type is in a request. serde's attributes can give it another schema in a response.
@@ -33,12 +34,14 @@ impl RustType {
         Self { is_input: false, ..Self::input::<T>() }
     }
 
-    /// Like [`input`](Self::input), for a type that is split into parameters or parts and so needs no named schema of its own.
+    /// Like [`input`](Self::input), but the schema is written out in place and is not a `$ref`. This is for a type such
+    /// as the `T` of `Query<T>`, whose fields become separate parameters.
     pub(super) fn inline<T: JsonSchema>() -> Self {
         Self { is_input: true, generate: T::json_schema, rust_name: "" }
     }
 
-    /// Returns the type's schema and the definitions that it refers to, named as if there were no other type.
+    /// Returns the type's schema, and the named schemas that it refers to. Those names may still clash with the names
+    /// from other types.
     fn generate_schemas(self) -> (Value, Definitions) {
         let mut settings = SchemaSettings::draft2020_12();
         settings.definitions_path = SCHEMA_PREFIX.into();
@@ -49,7 +52,7 @@ impl RustType {
         let definitions = Definitions::from_iter(generator.take_definitions(false));
         let renames = self.generic_names(&root, &definitions);
         let unadjusted = Schemas(definitions.clone());
-        let finish = |schema: Value| renames.apply(adjusted(schema, &unadjusted));
+        let finish = |schema: Value| renames.apply(adjust_for_generators(schema, &unadjusted));
         let definitions =
             definitions.into_iter().map(|(name, schema)| (renames.get(&name), finish(schema)));
         let mut definitions = definitions.collect();
@@ -59,7 +62,8 @@ impl RustType {
 
     /// Renames the schema of `Page<Ship>` to `Page_Ship`, since schemars calls every `Page<T>` `Page`.
     ///
-    /// If a type holds several kinds of `Page`, schemars numbers all but the outermost, and only that is renamed.
+    /// If a type contains several kinds of `Page`, schemars calls them `Page`, `Page2` and so on. Only the outermost
+    /// can be identified then, so only that one is renamed.
     fn generic_names(self, root: &Value, definitions: &Definitions) -> Renames {
         let (rust_name, mut renames) = (short_type_name(self.rust_name), Renames::default());
         for (start, _) in rust_name.rmatch_indices('<') {
@@ -94,22 +98,26 @@ fn identifiers(text: &str) -> impl Iterator<Item = &str> {
 #[derive(Default)]
 pub(super) struct TypeSchemas {
     pub(super) schemas: Schemas,
-    /// The definitions of all request types, named as if there were no response types.
+    /// The named schemas of all types in requests. They are kept apart at first, so that the types in responses get
+    /// first choice of names.
     inputs: Definitions,
     /// Maps the names in `inputs` to those in `schemas`.
     input_names: Renames,
-    /// The schema of each type, by the fields of its `RustType`. A `TypeId` would need `T: 'static`.
-    /// A schema is generated only once, since a default such as a timestamp differs each time.
+    /// A cache of each type's schema, so that it is generated only once. A second run could differ, for example if a
+    /// field's default is the current time. The key is the fields of the `RustType`, because a `TypeId` would need
+    /// `T: 'static`.
     generated: HashMap<(bool, &'static str, usize), Value>,
 }
 
 impl TypeSchemas {
-    /// Names the schemas of all types. A request type gets the suffix `Input` only if a response type has its name.
+    /// Gives the schemas of all `types` their final names. If a request type and a response type have the same name but
+    /// different schemas, the request type gets the suffix `Input`.
     ///
-    /// Every request type must pass through here before it goes to [`schema_of`](Self::schema_of).
+    /// Call this with every request type before calling [`schema_of`](Self::schema_of) for it, or its references will
+    /// have the wrong names.
     pub(super) fn assign_names(&mut self, types: impl Iterator<Item = RustType>) {
         types.for_each(|used| drop(self.schema_of(used)));
-        self.input_names = import(&mut self.schemas.0, &self.inputs, "Input");
+        self.input_names = import_schemas(&mut self.schemas.0, &self.inputs, "Input");
     }
 
     /// Returns the schema of a type, whose references lead to the document's components.
@@ -118,14 +126,15 @@ impl TypeSchemas {
         let schema = self.generated.entry(key).or_insert_with(|| {
             let (schema, definitions) = used.generate_schemas();
             let existing = if used.is_input { &mut self.inputs } else { &mut self.schemas.0 };
-            import(existing, &definitions, "").apply(schema)
+            import_schemas(existing, &definitions, "").apply(schema)
         });
         if used.is_input { self.input_names.apply(schema.clone()) } else { schema.clone() }
     }
 
     /// Adds a schema that has no Rust type, and returns a reference to it.
     pub(super) fn add_named(&mut self, name: &str, schema: Value) -> Value {
-        let renames = import(&mut self.schemas.0, &Definitions::from([(name.into(), schema)]), "");
+        let renames =
+            import_schemas(&mut self.schemas.0, &Definitions::from([(name.into(), schema)]), "");
         json!({ "$ref": format!("{SCHEMA_PREFIX}{}", renames.get(name)) })
     }
 }

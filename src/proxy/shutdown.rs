@@ -1,5 +1,5 @@
-//! Ending streams when the server shuts down. ServerSentEvents or a gRPC stream may never end by themselves, and would
-//! otherwise hold the server for its whole `shutdown_timeout`.
+//! Ending streams when the server shuts down. Server-sent events or a gRPC stream may never end by themselves, and
+//! would otherwise hold the server for its whole `shutdown_timeout`.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};

@@ -20,8 +20,8 @@ use tokio::net::TcpStream;
 use tokio::time::{Instant, Interval, MissedTickBehavior, interval};
 
 /// The two values for the socket option `TCP_NOTSENT_LOWAT`, which limits the unsent data in the kernel. The short one
-/// is about 32 KiB. It is deliberately not a round number, so that `has_short_send_queue` can tell it from a value that the user
-/// has set.
+/// is about 32 KiB. It is deliberately not a round number, so that `has_short_send_queue` can tell it from a value that
+/// the user has set.
 const SHORT_SEND_QUEUE_LEN: u32 = 32_771;
 const LONG_SEND_QUEUE_LEN: u32 = 1 << 20;
 /// A client is fast if it accepts this many bytes within `FAST_CLIENT_TIME`, which is about a gigabit a second.

@@ -84,8 +84,8 @@ pub(super) struct ConnectionState {
     pub(super) write_blocked_since: Option<Instant>,
     /// When a request last ended, or the client last accepted data that the server had to send.
     pub(super) last_progress: Instant,
-    /// How much data the connection has received, and below, sent. The stall timers of HTTP/2
-    /// streams use these to tell a stalled stream from a busy connection.
+    /// How much data the connection has received and sent. The stall timers of HTTP/2 streams use
+    /// these to tell a stalled stream from a busy connection.
     pub(super) received: TrafficCounters,
     pub(super) sent: TrafficCounters,
     /// `true` if the kernel may hold much unsent data for this client. See `send_queue.rs`.

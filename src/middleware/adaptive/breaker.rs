@@ -148,7 +148,8 @@ impl BreakerState {
         admitted.counts_despite_slow_body =
             grpc_error.is_some() || admitted.counts_despite_slow_body && response.status() != 504;
 
-        // A gRPC stream may stay open for days, so count it as a success now, and correct that if its trailers disagree.
+        // A gRPC stream may stay open for days, so count it as a success now, and correct that if its trailers
+        // disagree.
         if let RequestResult::SucceededAt(counted_at) = admitted.result {
             on_error_in_trailers(&mut response, || {
                 let (state, body_timer) = (self.clone(), admitted.body_timer.clone());

@@ -76,7 +76,8 @@ pub(super) fn decompress(
     let lines = request.headers().get_all(CONTENT_ENCODING).iter().map(HeaderValue::as_bytes);
     let encodings = Vec::from_iter(lines).join(&b',').to_ascii_lowercase();
     if encodings != b"identity" {
-        // Reject an unknown encoding now only if a handler comes next. A service may be a proxy, which needs no decoder.
+        // Reject an unknown encoding now only if a handler comes next. A service may be a proxy, which needs no
+        // decoder.
         if Matched::of(request.extensions()).is_some_and(Matched::is_final_match) {
             decoding_body(Body::empty(), &encodings)?;
         } else {

@@ -142,8 +142,8 @@ impl Scope {
         Ok(())
     }
 
-    /// Restricts this scope to `host`. The callback `trie_root_for_host` returns the index of the host's root node in the route
-    /// tries. It is passed the parsed pattern, or `None` if the host is invalid.
+    /// Restricts this scope to `host`. The callback `trie_root_for_host` returns the index of the host's root node in
+    /// the route tries. It is passed the parsed pattern, or `None` if the host is invalid.
     pub(super) fn enter_host(
         &mut self,
         host: &Located<String>,

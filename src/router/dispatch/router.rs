@@ -121,7 +121,8 @@ impl Router {
         self.0.table.list()
     }
 
-    /// Returns a value that displays the patterns as a tree, with each segment's alternatives in the order they are tried.
+    /// Returns a value that displays the patterns as a tree, with each segment's alternatives in the order they are
+    /// tried.
     pub fn tree(&self) -> impl fmt::Display {
         TreeDisplay(&self.0.table)
     }
