@@ -33,9 +33,7 @@ fn app() -> Group {
         .get("/hello/{name}", greet)
         .post("/a-long-segment/add", described(add))
         .post("/form", async |Form(it): Form<Numbers>| Json(it))
-        .get("/{language:[a-z]{2}}/{*page}", async |Path(it): Path<(String, String)>| {
-            Json(it)
-        })
+        .get("/{language:[a-z]{2}}/{*page}", async |Path(it): Path<(String, String)>| Json(it))
 }
 
 /// With no runtime and no clock, as on wasm32.
@@ -86,7 +84,8 @@ fn no_value_leads_out_of_a_directory() {
             for path in &paths {
                 let Some(found) = router.lookup(&Method::GET, path) else { continue };
                 for (name, value) in found.params() {
-                    let leads_out = |part| !matches!(part, Component::Normal(_) | Component::CurDir);
+                    let leads_out =
+                        |part| !matches!(part, Component::Normal(_) | Component::CurDir);
                     assert!(name == "all" || !value.contains(std::path::is_separator), "{path}");
                     let mut parts = std::path::Path::new(value).components();
                     assert!(!parts.any(leads_out), "{pattern} takes {value} from {path}");
