@@ -42,13 +42,6 @@ pub(crate) struct PostProcessing {
     pub(crate) is_grpc: bool,
 }
 
-impl PostProcessing {
-    #[inline]
-    fn is_empty(&self) -> bool {
-        self.format.is_none() && self.vary.is_empty() && !self.omits_body && !self.is_grpc
-    }
-}
-
 impl ResponseFuture {
     #[inline]
     pub(crate) fn new(future: BoxedFuture, post_processing: PostProcessing) -> Self {
@@ -65,21 +58,6 @@ impl Future for ResponseFuture {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        if self.post_processing.is_empty() {
-            return self.future.as_mut().poll(cx);
-        }
-        self.poll_and_post_process(cx)
-    }
-}
-
-impl ResponseFuture {
-    /// Polls the inner future, and applies the post-processing to its response. This is a separate function so that the
-    /// common case in `poll`, with no post-processing, returns the response without an extra memcpy.
-    #[inline(never)]
-    fn poll_and_post_process(
-        &mut self,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<Response, Infallible>> {
         let mut polled = self.future.as_mut().poll(cx);
         if let Poll::Ready(Ok(response)) = &mut polled {
             if let Some(format) = &self.post_processing.format {
