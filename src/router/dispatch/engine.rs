@@ -18,7 +18,7 @@ use crate::stack::{
     BoxedFuture, BoxedService, EndpointFork, ErrorFormat, FormatErrorsHook, Inner, PostProcessing,
     ResponseFuture, ready_future,
 };
-use crate::table::{ExplainedRequest, ParamValues, Resolution, RouteInfo, Table};
+use crate::table::{ExplainedRequest, ParamValues, Resolution, Table};
 
 /// The state that all clones of a `Router` share.
 ///
@@ -121,12 +121,21 @@ impl Engine {
     }
 
     /// Makes `future` add the matched route to its response, if the router has the option `route_in_response`.
-    #[inline(always)]
     fn add_route_if_enabled(&self, future: BoxedFuture, endpoint: u32) -> BoxedFuture {
-        match self.route_in_response {
-            true => add_route_to_response(future, self.table.endpoint(endpoint)),
-            false => future,
+        if !self.route_in_response {
+            return future;
         }
+        let route = self.table.endpoint(endpoint).as_route().cloned();
+        Box::pin(async {
+            let Ok(mut response) = future.await;
+            match route {
+                Some(route) => response.extensions_mut().insert(route),
+                // This router matched no route. Remove any route that a router used as its fallback has put in the
+                // response.
+                None => response.extensions_mut().remove(),
+            };
+            Ok(response)
+        })
     }
 
     #[inline]
@@ -212,20 +221,4 @@ fn report_match_to_outer_layers(request: &mut Request) -> Result<(), Rejection> 
         Cancellable::set_if_streaming(request);
     }
     DeferredChecks::run(request)
-}
-
-/// Makes `future` put the route of `endpoint` in its response's extensions.
-#[inline(never)]
-fn add_route_to_response(future: BoxedFuture, endpoint: &RouteInfo) -> BoxedFuture {
-    let route = endpoint.as_route().cloned();
-    Box::pin(async {
-        let Ok(mut response) = future.await;
-        match route {
-            Some(route) => response.extensions_mut().insert(route),
-            // This router matched no route. Remove any route that a router used as its fallback has put in the
-            // response.
-            None => response.extensions_mut().remove(),
-        };
-        Ok(response)
-    })
 }
