@@ -40,8 +40,7 @@ impl Drop for AbortUploadOnDrop {
     fn drop(&mut self) {
         let mut state = self.0.state();
         if !state.body.is_end_stream() {
-            let failure = futures_util::stream::iter([Err::<Bytes, _>("the upload was refused")]);
-            state.body = Body::from_stream(failure);
+            state.body = Body::failing("the upload was refused");
             state.reader_waker.take().into_iter().for_each(Waker::wake);
         }
     }
