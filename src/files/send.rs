@@ -4,7 +4,7 @@ use std::path::{Component, Path};
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use http::header::{CONTENT_DISPOSITION, VARY};
+use http::header::{CACHE_CONTROL, CONTENT_DISPOSITION, VARY};
 use http::{HeaderValue, Method};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
@@ -74,6 +74,9 @@ impl SendFile {
                 .headers_mut()
                 .insert(CONTENT_DISPOSITION, to_header_value(&attachment_disposition(&name))?);
         }
+        // Without `Cache-Control`, a cache may reuse the response and skip the handler, which might deny the next user
+        // or choose another file.
+        response.headers_mut().entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-cache"));
         if self.settings.is_precompressed {
             response.headers_mut().append(VARY, HeaderValue::from_static("accept-encoding"));
         }

@@ -109,6 +109,9 @@ impl Files {
     /// The response has a length, an `ETag` and ranges, as a mounted `Files` would send it. A request with a method
     /// other than GET or HEAD always gets the whole file.
     ///
+    /// Unless you call [`cache_control`](Self::cache_control), the response has `Cache-Control: no-cache`, so that each
+    /// request reaches the handler.
+    ///
     /// ```
     /// use tower_trie::typed::{Data, Path};
     /// use tower_trie::{Files, Group, Rejection, Request, Response};

@@ -1,5 +1,6 @@
 //! `Files::send`, which responds with a file that a handler has chosen.
 
+use http::HeaderValue;
 use percent_encoding::percent_decode_str;
 use tempfile::TempDir;
 use tower_trie::{Files, Group, Request, problem_json};
@@ -34,14 +35,16 @@ async fn a_chosen_file_gets_the_response_of_a_mounted_one() {
         ("HEAD", &[][..], 200),
         ("GET", &[("range", "bytes=2-4")], 206),
         ("GET", &[("range", "bytes=2-4"), ("if-range", "\"old\"")], 200),
+        ("HEAD", &[("range", "bytes=2-4")], 200),
         ("GET", &[("range", "bytes=20-")], 416),
         ("GET", &[("if-none-match", etag)], 304),
         ("GET", &[("if-match", "\"old\"")], 412),
     ] {
-        let chosen = send(&router, request(&format!("{method} /chosen"), headers, ())).await;
+        let mut chosen = send(&router, request(&format!("{method} /chosen"), headers, ())).await;
         let expected =
             send(&router, request(&format!("{method} /mounted/a.txt"), headers, ())).await;
         assert_eq!(chosen.status, status);
+        assert_eq!(chosen.headers.remove("cache-control").unwrap(), "no-cache");
         assert_eq!((chosen.pair(), &chosen.headers), (expected.pair(), &expected.headers));
     }
 }
@@ -142,4 +145,17 @@ async fn a_precompressed_variant_is_chosen_too() {
         (&*sent.text, sent.header("content-encoding"), sent.vary()),
         ("packed", Some("gzip"), vec!["accept-encoding"])
     );
+}
+
+/// Given only a `Last-Modified`, a cache may reuse a response without asking, even for another user of the same URL.
+#[tokio::test]
+async fn a_cache_must_ask_the_handler_again_unless_told_otherwise() {
+    let (_root, files) = store();
+    for headers in [&[][..], &[("range", "bytes=2-4")], &[("if-none-match", "*")]] {
+        let sent = reply(files.send(&request("GET /me/avatar", headers, ()), "a.txt")).await;
+        assert_eq!(sent.header("cache-control"), Some("no-cache"), "{headers:?}");
+    }
+    let files = files.cache_control(HeaderValue::from_static("max-age=60"));
+    let sent = reply(files.send(&request("GET /", &[], ()), "a.txt")).await;
+    assert_eq!(sent.header("cache-control"), Some("max-age=60"));
 }
