@@ -108,16 +108,23 @@ fn read_struct<'a, T: DeserializeOwned>(
     DecodedForm::new(&query).and_then(|form| root::read(&form)).map_err(|error| {
         // serde's message is dropped, because it may quote the value, which is often a secret.
         let is_missing = error.missing_field_name().is_some();
+        // If a field was sent under both its name and an alias, only serde's message says which field it is.
+        let message = error.to_string();
+        let duplicate =
+            message.strip_prefix("duplicate field `").and_then(|rest| rest.strip_suffix('`'));
         let rejection = error.into_rejection(kind, &query, "UTF-8");
         // For an error in a list, the path is like `ids[2]`. Then look the field up without the index.
-        let path = rejection.field().unwrap_or_default();
-        let find = |name: &str| fields.clone().find(|(field, _)| *field == name);
+        let path = rejection.field().or(duplicate).unwrap_or_default();
+        let find =
+            |name: &str| fields.clone().find(|(field, _)| sent_name(field) == sent_name(name));
         let Some((field, values)) = find(path).or_else(|| find(path.rsplit_once('[')?.0)) else {
             return Rejection::of(kind, format_args!("the {kind}s do not fit their type"));
         };
         let problem = match values.len() {
             _ if is_missing => "is missing",
-            2.. if !is_list(field) => "is given more than once",
+            count if duplicate.is_some() || count > 1 && !is_list(field) => {
+                "is given more than once"
+            }
             _ => "has an invalid value",
         };
         let name = sent_name(field);

@@ -112,6 +112,8 @@ async fn a_list_takes_all_lines_and_splits_at_commas() {
     let lines = [("value", &b"a, b,,"[..]), ("other", b"x"), ("value", br#"W/"c,d" , e"#)];
     let Headers(One::<Vec<String>> { value }) = extract(&lines).await.unwrap();
     assert_eq!(value, ["a", "b", r#"W/"c,d""#, "e"]);
+    let Headers(One::<Vec<String>> { value }) = extract(&[("value", br#""c,d""#)]).await.unwrap();
+    assert_eq!(value, [r#""c,d""#]);
     let Headers(One::<Option<Vec<u8>>> { value }) =
         extract(&[("value", b"1,2"), ("value", b"3")]).await.unwrap();
     assert_eq!(value, Some(vec![1, 2, 3]));
@@ -254,4 +256,20 @@ fn each_field_is_a_parameter_in_the_document() {
 
     let operation = operation_of(Route::get("/", described(async |_: Option<Cookies<Client>>| "")));
     assert_eq!(parameter(&operation, "x_api_key")["required"], false);
+}
+
+#[tokio::test]
+async fn an_error_names_a_field_that_has_an_alias() {
+    #[derive(Debug, Deserialize)]
+    struct Traced {
+        #[serde(alias = "x-trace", alias = "old")]
+        #[expect(dead_code, reason = "every request fails")]
+        x_trace: u8,
+    }
+    let missing = extract::<Headers<Traced>>(&[]).await.unwrap_err();
+    assert_eq!(missing.cause(), "the header `x-trace` is missing");
+    let both = extract::<Headers<Traced>>(&[("x-trace", b"1"), ("old", b"1")]).await.unwrap_err();
+    assert_eq!(both.cause(), "the header `x-trace` is given more than once");
+    let both = cookies::<Traced>(&[b"old=1; x_trace=1"]).await.unwrap_err();
+    assert_eq!(both.cause(), "the cookie `x_trace` is given more than once");
 }
