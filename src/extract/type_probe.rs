@@ -41,19 +41,20 @@ pub(crate) fn path_text(path: &[PathStep]) -> String {
 }
 
 /// What a type asks its deserializer for, inside any options and newtypes.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum ExpectedValue {
     /// A struct with these field names and aliases.
     Struct(&'static [&'static str]),
     /// A map, or a struct that has a flattened member.
     Map,
     /// Any other type, or a type that cannot be inspected, such as one inside an enum.
+    #[default]
     Unknown,
 }
 
 /// Returns what `T` expects at `path`.
 pub(crate) fn expected_at<'de, T: Deserialize<'de>>(path: &[PathStep]) -> ExpectedValue {
-    let findings = FieldFindings::new();
+    let findings = FieldFindings::default();
     drop(findings.probe_at(path).deserialize_with(PhantomData::<T>));
     findings.expected.get()
 }
@@ -70,13 +71,14 @@ pub(crate) fn accepts_at<'de, T: Deserialize<'de>>(
     if path.iter().any(|step| matches!(step, PathStep::Item(1..))) {
         return None;
     }
-    let findings = FieldFindings { sample: Some(sample), ..FieldFindings::new() };
+    let findings = FieldFindings { sample: Some(sample), ..FieldFindings::default() };
     drop(findings.probe_at(path).deserialize_with(PhantomData::<T>));
     findings.accepts_sample.get()
 }
 
 /// What has been learned about the type at the end of a path, such as `items[0].price`, and the sample value to test on
 /// it.
+#[derive(Default)]
 struct FieldFindings {
     expected: Cell<ExpectedValue>,
     /// The value to offer to the type at the end of the path.
@@ -86,15 +88,6 @@ struct FieldFindings {
 }
 
 impl FieldFindings {
-    fn new() -> Self {
-        Self {
-            expected: Cell::new(ExpectedValue::Unknown),
-            #[cfg(feature = "openapi")]
-            sample: None,
-            accepts_sample: Cell::new(None),
-        }
-    }
-
     fn probe_at<'a>(&'a self, path: &'a [PathStep]) -> PathProbe<'a> {
         PathProbe { findings: self, path, wrapper_depth: 0 }
     }

@@ -1,9 +1,13 @@
 //! The argument `Valid`, which checks another argument's value with the crate `validator`.
 
+use std::cell::LazyCell;
 use std::ops::Deref;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use bytes::Bytes;
+use encoding_rs::UTF_8;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 use validator::Validate;
 
 use super::built_in::deref_to_field;
@@ -11,9 +15,9 @@ use super::deserialized::{Form, Path, Query};
 use super::from_request::{FromRequest, OptionalFromRequest};
 use super::headers;
 use super::needs::DeclaredNeeds;
-use crate::extract::RequestExt;
 use crate::extract::type_probe::expected_at;
-use crate::extract::validation::to_rejection;
+use crate::extract::validation::{ClientNames, panic_to_rejection, to_rejection};
+use crate::extract::{RequestExt, form, json};
 use crate::message::{Json, Rejection, Request};
 
 /// An argument that reads `A`, and then checks the `#[validate]` rules of the value in it.
@@ -53,32 +57,54 @@ deref_to_field!(Valid);
     note = "for an optional argument, write `Option<Valid<..>>`"
 )]
 pub trait ValidatedArgument: Deref<Target: Validate + DeserializeOwned + Sized> {
-    /// Whether the value is read from the body as JSON.
-    const IS_JSON: bool = false;
+    /// Whether the value is read from the body.
+    const IS_BODY: bool = false;
     /// Whether the value is read from headers, so that an error names the field `x_api_key` as `x-api-key`.
     const IS_HEADERS: bool = false;
+
+    /// Parses the input again without its type, which shows the names that the client sent.
+    fn parse_untyped(_req: &Request, _body: &[u8]) -> Option<Value> {
+        None
+    }
 }
 
 impl<T: Validate + DeserializeOwned> ValidatedArgument for Json<T> {
-    const IS_JSON: bool = true;
+    const IS_BODY: bool = true;
+
+    fn parse_untyped(_: &Request, body: &[u8]) -> Option<Value> {
+        json::from_body(body, UTF_8).ok()
+    }
+}
+impl<T: Validate + DeserializeOwned> ValidatedArgument for Form<T> {
+    const IS_BODY: bool = true;
+
+    fn parse_untyped(_: &Request, body: &[u8]) -> Option<Value> {
+        form::from_body(body, UTF_8).ok()
+    }
+}
+impl<T: Validate + DeserializeOwned> ValidatedArgument for Query<T> {
+    fn parse_untyped(req: &Request, _: &[u8]) -> Option<Value> {
+        req.query().ok()
+    }
 }
 impl<T: Validate + DeserializeOwned> ValidatedArgument for headers::Headers<T> {
     const IS_HEADERS: bool = true;
 }
 #[cfg(feature = "cookies")]
 impl<T: Validate + DeserializeOwned> ValidatedArgument for headers::Cookies<T> {}
-impl<T: Validate + DeserializeOwned> ValidatedArgument for Form<T> {}
 impl<T: Validate + DeserializeOwned> ValidatedArgument for Path<T> {}
-impl<T: Validate + DeserializeOwned> ValidatedArgument for Query<T> {}
 
 async fn check<A: ValidatedArgument>(
     argument: A,
     req: &mut Request,
 ) -> Result<Valid<A>, Rejection> {
-    let Err(errors) = Validate::validate(&*argument) else { return Ok(Valid(argument)) };
-    // The `Json` argument has already read the body and left a copy in the request, so `bytes` returns at once.
-    let json_text = if A::IS_JSON { req.bytes().await? } else { Bytes::new() };
-    Err(to_rejection(&errors, expected_at::<A::Target>, &json_text, A::IS_HEADERS))
+    let outcome = catch_unwind(AssertUnwindSafe(|| Validate::validate(&*argument)));
+    let Err(errors) = outcome.map_err(panic_to_rejection)? else { return Ok(Valid(argument)) };
+    // The argument has already read the body and left a copy in the request, so `bytes` returns at once.
+    let body = if A::IS_BODY { req.bytes().await? } else { Bytes::new() };
+    let sent = LazyCell::new(|| A::parse_untyped(req, &body).unwrap_or_default());
+    let names = ClientNames { expected_at: expected_at::<A::Target>, sent: &sent };
+    Err(to_rejection(&errors, names, A::IS_HEADERS))
 }
 
 impl<A: ValidatedArgument + FromRequest<Needs = (), Rejection = Rejection>> FromRequest

@@ -7,4 +7,5 @@ mod messages;
 mod names;
 mod report;
 
-pub(super) use report::to_rejection;
+pub(super) use names::ClientNames;
+pub(super) use report::{panic_to_rejection, to_rejection};

@@ -2,50 +2,72 @@
 //!
 //! serde's `rename_all` attribute is not visible at run time, but the field names that it produced are. So the Rust
 //! name `tag_list` is written in each style that `rename_all` offers (`tagList`, `tag-list` and so on), and the
-//! spelling that the struct lists is chosen. A struct with a `#[serde(flatten)]` field lists no names, so for it the
-//! spelling is looked up among the keys of the request's JSON.
+//! spelling that the struct lists is chosen. Where that does not decide, the keys that the client sent do. A struct
+//! with a `#[serde(flatten)]` field lists no names, and a field with an `alias` may be listed in two spellings.
 
-use std::cell::OnceCell;
 use std::cmp::Reverse;
+use std::ops::Deref;
 
 use serde_json::Value;
 
 use crate::extract::type_probe::{ExpectedValue, PathStep};
 
+/// The made-up field names that validator uses for a rule about a whole struct, and for a list that is not in a
+/// struct's field, such as the `Vec` in `Valid<Json<Vec<Item>>>`.
+const PSEUDO_FIELDS: [&str; 2] = ["__all__", "_tmp_validator"];
+
 /// Translates the Rust names of a validated type's fields to the names that the client sends, such as `tagList` for
 /// `tag_list`.
-pub(super) struct ClientNames<'a> {
+pub(in crate::extract) struct ClientNames<'a> {
     /// Says what the input's type expects at a path.
-    pub(super) expected_at: fn(&[PathStep]) -> ExpectedValue,
-    /// The request's body if the input is JSON, and otherwise nothing.
-    json_text: &'a [u8],
-    /// The parsed `json_text`, which most types never need.
-    json: OnceCell<Value>,
+    pub(in crate::extract) expected_at: fn(&[PathStep]) -> ExpectedValue,
+    /// The JSON, form or query that the client sent, or else `null`. It is parsed on first use, since most types never
+    /// need it.
+    pub(in crate::extract) sent: &'a dyn Deref<Target = Value>,
 }
 
-impl<'a> ClientNames<'a> {
-    pub(super) fn new(expected_at: fn(&[PathStep]) -> ExpectedValue, json_text: &'a [u8]) -> Self {
-        Self { expected_at, json_text, json: OnceCell::new() }
-    }
-
-    /// Returns the client's name for the field `rust_name` of the struct at `parent`. Returns `None` if the field has
-    /// a `rename` of its own, or is flattened.
-    pub(super) fn find(&self, parent: &[PathStep], rust_name: &str) -> Option<String> {
+impl ClientNames<'_> {
+    /// Returns the client's name for the field `rust_name` of the struct at `parent`, or `None` if the field has no
+    /// name in the client's input. `is_nested` says that the errors are those of a struct or list inside the field.
+    pub(super) fn find(
+        &self,
+        parent: &[PathStep],
+        rust_name: &str,
+        is_nested: bool,
+    ) -> Option<String> {
+        if PSEUDO_FIELDS.contains(&rust_name) {
+            return None;
+        }
+        let rust_name = rust_name.strip_prefix("r#").unwrap_or(rust_name);
         let expected = (self.expected_at)(parent);
-        let is_used = |name: &String| match expected {
+        let is_sent = |name: &String| self.sent_at(parent).get(name).is_some();
+        let mut in_use = Vec::from(spellings(rust_name));
+        in_use.retain(|name| match expected {
             ExpectedValue::Struct(declared) => declared.contains(&name.as_str()),
-            ExpectedValue::Map | ExpectedValue::Unknown => self.sent_at(parent).get(name).is_some(),
-        };
-        // Two spellings may be in use: `a_b` is also spelt `AB`, which may be the name of another field, `ab`. Prefer
-        // the longest spelling, and then the one that `spellings` lists first.
-        spellings(rust_name).into_iter().filter(is_used).min_by_key(|name| Reverse(name.len()))
+            ExpectedValue::Map | ExpectedValue::Unknown => is_sent(name),
+        });
+        // Several spellings may be in use. One may be an alias, so prefer a spelling that was sent. One may belong to
+        // another field, since `a_b` and `ab` are both spelt `AB`, so next prefer the longest and then the first.
+        let has_choice = in_use.iter().any(|name| *name != in_use[0]);
+        let rank = |name: &String| (has_choice && !is_sent(name), Reverse(name.len()));
+        in_use.into_iter().min_by_key(rank).or_else(|| {
+            let has_name = match expected {
+                // The field has a `rename` of its own, which cannot be found.
+                ExpectedValue::Struct(_) => true,
+                // The client sends the fields of a `#[serde(flatten)]` field as those of its parent.
+                ExpectedValue::Map => !is_nested,
+                // The client sends a `#[serde(transparent)]` struct as its one field, such as a string or a list.
+                ExpectedValue::Unknown => {
+                    matches!(self.sent_at(parent), Value::Object(_) | Value::Null)
+                }
+            };
+            has_name.then(|| rust_name.into())
+        })
     }
 
-    /// Returns the JSON that the client sent at `path`, or `null`.
+    /// Returns the value that the client sent at `path`, or `null`.
     fn sent_at(&self, path: &[PathStep]) -> &Value {
-        let root =
-            self.json.get_or_init(|| serde_json::from_slice(self.json_text).unwrap_or_default());
-        path.iter().fold(root, |json, step| match step {
+        path.iter().fold(&**self.sent, |json, step| match step {
             PathStep::Field(name) => &json[name],
             PathStep::Item(index) => &json[index],
             PathStep::MapValue => &Value::Null,

@@ -1,6 +1,9 @@
 //! Flattens validator's tree of errors into a sorted list of bounded length.
 
+use std::any::Any;
+use std::borrow::Cow;
 use std::collections::BinaryHeap;
+use std::panic::resume_unwind;
 
 use validator::{ValidationErrors, ValidationErrorsKind};
 
@@ -10,26 +13,28 @@ use crate::extract::header_name;
 use crate::extract::type_probe::{ExpectedValue, PathStep, path_text};
 use crate::message::{FieldError, MAX_FIELD_ERRORS, Rejection};
 
-/// The key under which validator puts the errors of a rule about a whole struct.
-const WHOLE_STRUCT_KEY: &str = "__all__";
-/// The made-up field name under which the `validator` crate reports the errors of a list that is not in a struct's
-/// field, such as the `Vec` in `Valid<Json<Vec<Item>>>`. It is left out of the paths in the response.
-const BARE_LIST_KEY: &str = "_tmp_validator";
+/// Creates the 422 for a panic that validator raised over a bad value, and resumes any other panic.
+///
+/// When a rule fails, validator converts the bad value to JSON and unwraps the result. That panics for a `u128` above
+/// `u64::MAX`, and the errors found so far are lost. The panic's message is the only sign of that cause: it quotes a
+/// serde_json error at line 0, whereas an error from parsing has a real position.
+#[cold]
+pub(in crate::extract) fn panic_to_rejection(panic: Box<dyn Any + Send>) -> Rejection {
+    if !panic.downcast_ref::<String>().is_some_and(|text| text.ends_with("line: 0, column: 0)")) {
+        resume_unwind(panic);
+    }
+    Rejection::invalid_fields([FieldError::new("", "invalid", "a field breaks one of its rules")])
+}
 
-/// Creates the 422 response for `errors`. `expected_at` looks up the field names of the validated type, and `json_text`
-/// is the request's body if that type was read from JSON. With `is_headers`, a field `x_api_key` is reported as
-/// `x-api-key`.
+/// Creates the 422 for `errors`. With `is_headers`, a field `x_api_key` is reported as `x-api-key`.
 #[cold]
 pub(in crate::extract) fn to_rejection(
     errors: &ValidationErrors,
-    expected_at: fn(&[PathStep]) -> ExpectedValue,
-    json_text: &[u8],
+    names: ClientNames<'_>,
     is_headers: bool,
 ) -> Rejection {
-    let mut report = ErrorCollector {
-        names: ClientNames::new(expected_at, json_text),
-        kept_errors: BinaryHeap::new(),
-    };
+    let mut report =
+        ErrorCollector { names, kept_errors: BinaryHeap::new(), has_client_key: false };
     report.add_struct(&[], errors);
     let listed = Vec::from_iter(report.kept_errors.into_sorted_vec().into_iter().map(|broken| {
         let field = path_text(&broken.path);
@@ -41,6 +46,7 @@ pub(in crate::extract) fn to_rejection(
     }));
     let omitted = count_errors(errors) - listed.len();
     Rejection::with_truncated_field_errors(listed, omitted)
+        .hide_field_from_log(report.has_client_key)
 }
 
 fn count_errors(errors: &ValidationErrors) -> usize {
@@ -67,6 +73,9 @@ struct ErrorCollector<'a> {
     /// The errors that sort first so far, at most `MAX_FIELD_ERRORS` of them. The top of the heap sorts last, and is
     /// dropped when there are too many.
     kept_errors: BinaryHeap<BrokenRule<'a>>,
+    /// Whether a field's name was made at run time. A hand-written `Validate` may name an error by a map's key, which
+    /// the client chose and which must therefore stay out of the log.
+    has_client_key: bool,
 }
 
 impl<'a> ErrorCollector<'a> {
@@ -77,30 +86,11 @@ impl<'a> ErrorCollector<'a> {
             return;
         }
         for (key, kind) in errors.errors() {
-            let step = self.field_name(path, key, kind).map(PathStep::Field);
+            self.has_client_key |= matches!(key, Cow::Owned(_));
+            let is_nested = !matches!(kind, ValidationErrorsKind::Field(_));
+            let step = self.names.find(path, key, is_nested).map(PathStep::Field);
             self.add_field(&[path, step.as_slice()].concat(), kind);
         }
-    }
-
-    /// Returns the client's name for the field that validator calls `key`, in the struct at `parent`. Returns `None` if
-    /// the key adds nothing to an error's path: it is one of validator's made-up keys, or a `#[serde(flatten)]` field.
-    fn field_name(
-        &self,
-        parent: &[PathStep],
-        key: &str,
-        kind: &ValidationErrorsKind,
-    ) -> Option<String> {
-        if [WHOLE_STRUCT_KEY, BARE_LIST_KEY].contains(&key) {
-            return None;
-        }
-        let rust_name = key.strip_prefix("r#").unwrap_or(key);
-        self.names.find(parent, rust_name).or_else(|| {
-            // A `#[serde(flatten)]` field has no name in the request, since its own fields are sent as part of the
-            // parent struct. So leave its name out of the path.
-            let is_flattened = !matches!(kind, ValidationErrorsKind::Field(_))
-                && (self.names.expected_at)(parent) == ExpectedValue::Map;
-            (!is_flattened).then(|| rust_name.into())
-        })
     }
 
     /// Adds the errors of the field at `path`, or those of the values inside it.

@@ -6,7 +6,7 @@ use std::ops::Deref;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tower_trie::typed::{FromRequest, Json, Query, Valid};
+use tower_trie::typed::{Form, FromRequest, Json, Query, Valid};
 use tower_trie::{Rejection, Request};
 use validator::Validate;
 
@@ -152,7 +152,7 @@ async fn fields_are_named_as_sent_for_every_rename_all() {
     check::<Json<pascal::Flat<camel::Parent<kebab::Leaf>>>>().await;
 }
 
-#[derive(Deserialize, Validate)]
+#[derive(Serialize, Deserialize, Validate)]
 #[serde(rename_all = "camelCase")]
 struct Price {
     #[validate(range(min = 1))]
@@ -213,4 +213,70 @@ async fn a_value_of_a_map_is_a_star_since_validator_gives_no_key() {
         bad_json_fields::<Prices>(&body).await,
         ["byCountry.*.netAmount", "byYear.*.netAmount"]
     );
+}
+
+#[tokio::test]
+async fn a_field_with_an_alias_has_the_name_that_was_sent() {
+    #[derive(Deserialize, Validate)]
+    #[serde(rename_all = "camelCase")]
+    struct Migrated {
+        #[serde(alias = "unit_count")]
+        #[validate(range(min = 1))]
+        unit_count: u8,
+    }
+    let form = [("content-type", "application/x-www-form-urlencoded")];
+    for name in ["unitCount", "unit_count"] {
+        assert_eq!(bad_json_fields::<Migrated>(&json!({ name: 0 })).await, [name]);
+        let query = request(&format!("GET /?{name}=0"), &[], ());
+        assert_eq!(bad_fields::<Query<Migrated>>(query).await, [name]);
+        let posted = request("POST /", &form, format!("{name}=0"));
+        assert_eq!(bad_fields::<Form<Migrated>>(posted).await, [name]);
+        let nested = json!([{ name: 0 }]);
+        assert_eq!(bad_json_fields::<Vec<Migrated>>(&nested).await, [format!("[0].{name}")]);
+    }
+    // The form is parsed a second time to find the name, and that reads the keys which the type skips.
+    let deep = request("POST /", &form, format!("unit_count=0&a{}=1", "[a]".repeat(100_000)));
+    assert_eq!(bad_fields::<Form<Migrated>>(deep).await, ["unit_count"]);
+}
+
+#[tokio::test]
+async fn the_field_of_a_transparent_struct_adds_no_name() {
+    #[derive(Deserialize, Validate)]
+    #[serde(transparent)]
+    struct Email {
+        #[validate(email)]
+        text: String,
+    }
+    #[derive(Deserialize, Validate)]
+    #[serde(transparent)]
+    struct Prices {
+        #[validate(length(min = 1), nested)]
+        list: Vec<Price>,
+    }
+    #[derive(Deserialize, Validate)]
+    #[serde(rename_all = "camelCase")]
+    struct Contact {
+        #[validate(nested)]
+        reply_to: Email,
+    }
+    assert_eq!(bad_json_fields::<Contact>(&json!({ "replyTo": "x" })).await, ["replyTo"]);
+    assert_eq!(
+        bad_fields::<Query<Contact>>(request("GET /?replyTo=x", &[], ())).await,
+        ["replyTo"]
+    );
+    assert_eq!(bad_json_fields::<Prices>(&json!([{ "netAmount": 0 }])).await, ["[0].netAmount"]);
+    assert_eq!(bad_json_fields::<Prices>(&json!([])).await, [""]);
+}
+
+#[tokio::test]
+async fn a_byte_order_mark_changes_no_name() {
+    #[derive(Deserialize, Validate)]
+    struct Offer {
+        #[serde(flatten)]
+        #[validate(nested)]
+        price: Price,
+    }
+    let req =
+        request("POST /", &[("content-type", "application/json")], "\u{FEFF}{\"netAmount\":0}");
+    assert_eq!(bad_fields::<Json<Offer>>(req).await, ["netAmount"]);
 }

@@ -1,5 +1,6 @@
 //! What the client and the handler get when a value breaks its rules.
 
+use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use futures_util::FutureExt;
@@ -11,7 +12,7 @@ use tower_trie::typed::{Cookies, Form, FromRequest, Headers, Json, Path, Query, 
 use tower_trie::{
     FieldError, Group, IntoResponse, Rejection, RejectionKind, Request, problem_json,
 };
-use validator::{Validate, ValidationError};
+use validator::{Validate, ValidationError, ValidationErrors, ValidationErrorsKind};
 
 use crate::support::alloc::allocations;
 use crate::support::logs::Logs;
@@ -258,4 +259,64 @@ fn a_valid_request_allocates_only_for_its_rules() {
     let wrapped =
         allocations(|| Valid::<Json<Order>>::extract(&mut second).now_or_never().unwrap().is_ok());
     assert_eq!(wrapped, (by_hand.0, true));
+}
+
+#[tokio::test]
+async fn a_bad_value_that_json_cannot_hold_is_a_422_too() {
+    #[derive(Deserialize, Validate)]
+    struct Transfer {
+        #[validate(range(max = 100))]
+        amount: u128,
+        #[serde(default, deserialize_with = "pairs")]
+        #[validate(length(max = 0))]
+        by_point: BTreeMap<(u8, u8), u8>,
+    }
+    fn pairs<'de, D: serde::Deserializer<'de>>(
+        input: D,
+    ) -> Result<BTreeMap<(u8, u8), u8>, D::Error> {
+        Vec::deserialize(input).map(BTreeMap::from_iter)
+    }
+    let router = build(Group::new().post("/", async |_: Valid<Json<Transfer>>| ""));
+    let huge = format!(r#"{{"amount": {}}}"#, u128::MAX);
+    for body in [&huge, r#"{"amount": 1, "by_point": [[[1, 2], 3]]}"#] {
+        assert_eq!(
+            send(&router, post(body)).await.pair(),
+            (422, "a field breaks one of its rules\n")
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_panic_in_a_custom_rule_stays_a_500() {
+    #[derive(Deserialize, Validate)]
+    struct Code {
+        #[validate(custom(function = is_even))]
+        digits: String,
+    }
+    fn is_even(digits: &str) -> Result<(), ValidationError> {
+        if serde_json::from_str::<u8>(digits).unwrap() % 2 == 0 { Ok(()) } else { never(digits) }
+    }
+    let router = build(Group::new().post("/", async |_: Valid<Json<Code>>| "").layer(defaults()));
+    assert_eq!(send(&router, post(r#"{"digits": "x"}"#)).await.status, 500);
+}
+
+#[tokio::test]
+async fn a_key_that_the_client_chose_is_not_logged() {
+    #[derive(Deserialize)]
+    struct Quotas(BTreeMap<String, u8>);
+    impl Validate for Quotas {
+        fn validate(&self) -> Result<(), ValidationErrors> {
+            let broken = || ValidationErrorsKind::Field(vec![ValidationError::new("unknown")]);
+            Err(ValidationErrors(self.0.keys().map(|key| (key.clone().into(), broken())).collect()))
+        }
+    }
+    let logs = Logs::capture();
+    let app = orders().post("/quotas", async |_: Valid<Json<Quotas>>| "").layer(defaults());
+    let router = build(app);
+    let quotas =
+        request("POST /quotas", &[("content-type", "application/json")], r#"{"hunter2": 1}"#);
+    assert_eq!(send(&router, quotas).await.pair(), (422, "hunter2: is invalid\n"));
+    send(&router, order("", [])).await;
+    let logged = logs.take();
+    assert!(logged.contains("title") && !logged.contains("hunter2"), "{logged}");
 }
