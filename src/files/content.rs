@@ -4,17 +4,26 @@ use std::fs::{File, Metadata};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::SystemTime;
 
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt};
 
+use super::blocking::run_blocking;
+use super::cache::{CACHE, FileId, SmallFile};
+
 /// A file up to this size is read into memory, and its `ETag` is a hash of its bytes. That `ETag` is the same on every
 /// server, and changes with the content even if the size and the modification time do not.
 const MAX_IN_MEMORY_LEN: u64 = 256 << 10;
-/// A larger file is streamed from the disk in chunks of this size.
-const CHUNK_LEN: u64 = 128 << 10;
+/// A larger file is streamed from the disk in chunks. Long chunks are faster, but each download holds one in memory.
+/// All the downloads in progress therefore share this many bytes, within the two limits below.
+const CHUNK_BUDGET: u64 = 8 << 20;
+const MIN_CHUNK_LEN: u64 = 64 << 10;
+const MAX_CHUNK_LEN: u64 = 1 << 20;
+
+/// Each download in progress holds a clone, so the reference count says how many there are.
+static DOWNLOADS: LazyLock<Arc<()>> = LazyLock::new(Arc::default);
 
 pub(super) struct FileContent {
     pub(super) metadata: Metadata,
@@ -24,26 +33,30 @@ pub(super) struct FileContent {
 }
 
 enum Storage {
-    Memory(Bytes),
+    Memory(SmallFile),
     Disk(Arc<File>),
 }
 
 impl FileContent {
     /// Reads the file's metadata, and its bytes if it is small. This blocks.
     pub(super) fn new(file: File) -> io::Result<Self> {
-        let (metadata, mut hasher) = (file.metadata()?, DefaultHasher::new());
-        let storage = if metadata.len() <= MAX_IN_MEMORY_LEN {
-            let mut bytes = Vec::with_capacity(metadata.len() as usize);
-            file.take(metadata.len()).read_to_end(&mut bytes)?;
-            bytes.hash(&mut hasher);
-            Storage::Memory(bytes.into())
-        } else {
+        let metadata = file.metadata()?;
+        if metadata.len() > MAX_IN_MEMORY_LEN {
+            let mut hasher = DefaultHasher::new();
             (metadata.modified().ok(), status_change_time(&metadata)).hash(&mut hasher);
-            #[cfg(unix)]
-            std::os::unix::fs::MetadataExt::ino(&metadata).hash(&mut hasher);
-            Storage::Disk(Arc::new(file))
+            device_and_inode(&metadata).inspect(|(_, inode)| inode.hash(&mut hasher));
+            return Ok(Self {
+                metadata,
+                version: hasher.finish(),
+                storage: Storage::Disk(Arc::new(file)),
+            });
+        }
+        let read = || read_up_to(&file, metadata.len()).map(SmallFile::new);
+        let small = match file_id(&metadata) {
+            Some(id) => CACHE.get_or_read(id, SystemTime::now(), read)?,
+            None => read()?,
         };
-        Ok(Self { metadata, version: hasher.finish(), storage })
+        Ok(Self { metadata, version: small.hash, storage: Storage::Memory(small) })
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -53,9 +66,14 @@ impl FileContent {
     /// The whole file, if it is small enough to be held in memory.
     pub(super) fn bytes(&self) -> Option<&Bytes> {
         match &self.storage {
-            Storage::Memory(bytes) => Some(bytes),
+            Storage::Memory(small) => Some(&small.bytes),
             Storage::Disk(_) => None,
         }
+    }
+
+    /// Whether the file is valid UTF-8, or is too large to have been checked.
+    pub(super) fn may_be_utf8(&self) -> bool {
+        !matches!(self.storage, Storage::Memory(SmallFile { is_utf8: false, .. }))
     }
 
     /// Returns `true` if the file's modification time may have been set by a program, such as `tar` or `rsync`. The
@@ -68,24 +86,56 @@ impl FileContent {
     /// the whole.
     pub(super) fn read(&self, range: Range<u64>) -> BoxStream<'static, io::Result<Bytes>> {
         let file = match &self.storage {
-            Storage::Memory(bytes) => {
-                let part = bytes.slice(range.start as usize..range.end as usize);
+            Storage::Memory(small) => {
+                let part = small.bytes.slice(range.start as usize..range.end as usize);
                 return stream::iter([Ok(part)]).boxed();
             }
             Storage::Disk(file) => file.clone(),
         };
-        let end = range.end;
-        let read_chunk = move |start: u64| {
+        let read_chunk = move |(start, download): (u64, Arc<()>)| {
+            let share = CHUNK_BUDGET / Arc::strong_count(&download) as u64;
+            let len = share.clamp(MIN_CHUNK_LEN, MAX_CHUNK_LEN).min(range.end - start);
             let file = file.clone();
             let read = move || {
-                let mut chunk = vec![0; CHUNK_LEN.min(end - start) as usize];
                 (&*file).seek(SeekFrom::Start(start))?;
-                (&*file).read_exact(&mut chunk).map(|()| chunk.into())
+                let chunk = read_up_to(&file, len)?;
+                if chunk.len() < len as usize {
+                    return Err(io::ErrorKind::UnexpectedEof.into());
+                }
+                Ok(Some((chunk.into(), (start + len, download))))
             };
-            async { tokio::task::spawn_blocking(read).await? }
+            async move { if len == 0 { Ok(None) } else { run_blocking(read).await } }
         };
-        stream::iter(range.step_by(CHUNK_LEN as usize)).then(read_chunk).boxed()
+        stream::try_unfold((range.start, DOWNLOADS.clone()), read_chunk).boxed()
     }
+}
+
+/// Reads `len` bytes, or fewer if the file ends. Unlike `read_exact`, this needs no buffer that is filled with zeros.
+fn read_up_to(file: &File, len: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(len as usize);
+    file.take(len).read_to_end(&mut bytes).map(|_| bytes)
+}
+
+/// Returns `None` on a system that has no inodes or status change times, where no file is cached.
+fn file_id(metadata: &Metadata) -> Option<FileId> {
+    Some(FileId {
+        device_and_inode: device_and_inode(metadata)?,
+        len: metadata.len(),
+        modified: metadata.modified().ok()?,
+        status_changed: status_change_time(metadata)?,
+    })
+}
+
+#[cfg(unix)]
+fn device_and_inode(metadata: &Metadata) -> Option<(u64, u64)> {
+    use std::os::unix::fs::MetadataExt;
+
+    Some((metadata.dev(), metadata.ino()))
+}
+
+#[cfg(not(unix))]
+fn device_and_inode(_: &Metadata) -> Option<(u64, u64)> {
+    None
 }
 
 /// The last time that the file's content or metadata changed. Unlike the modification time, programs cannot set it.

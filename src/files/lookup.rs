@@ -36,12 +36,8 @@ impl FoundFile {
     pub(super) fn media_type_with_charset(&self) -> String {
         let is_text =
             self.media_type.starts_with("text/") || self.media_type == "application/javascript";
-        let plain = self.content.bytes().filter(|_| self.coding.is_none());
-        let has_parameters = self.media_type.contains(';');
-        match is_text
-            && !has_parameters
-            && plain.is_none_or(|bytes| std::str::from_utf8(bytes).is_ok())
-        {
+        let may_be_utf8 = self.coding.is_some() || self.content.may_be_utf8();
+        match is_text && may_be_utf8 && !self.media_type.contains(';') {
             true => format!("{}; charset=utf-8", self.media_type),
             false => self.media_type.clone(),
         }

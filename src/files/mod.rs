@@ -5,6 +5,8 @@
 //!
 //! This module may use the whole core. Begin with `service.rs`, and then read `respond.rs`.
 
+mod blocking;
+mod cache;
 mod content;
 mod lookup;
 mod open;

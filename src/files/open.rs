@@ -2,12 +2,13 @@
 
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use futures_util::future::BoxFuture;
 use tower_http::services::fs::{Backend, TokioBackend};
 
+use super::blocking::run_blocking;
 use super::content::FileContent;
 use super::settings::Settings;
 
@@ -40,11 +41,7 @@ impl CheckedFileOpener {
     /// This blocks.
     fn check_and_open(&self, name: PathBuf) -> io::Result<Metadata> {
         self.take();
-        // Resolve the root directory again for each request. If it is a symbolic link that a deployment has just
-        // switched, the new files are then served at once.
-        let root = resolve_root(&self.settings.dir).map_err(io::Error::other)?;
-        let path = root.join(&name).canonicalize().map_err(hide_path_error)?;
-        let metadata = path.metadata().map_err(hide_path_error)?;
+        let (root, path, metadata) = resolve_links(&self.settings.dir, &name)?;
         let inside = path.strip_prefix(&root).ok();
         let may_be_served = (inside.is_some() || self.settings.follows_outside_links)
             && (self.settings.serves_dotfiles
@@ -81,8 +78,40 @@ impl Backend for CheckedFileOpener {
             return Box::pin(std::future::ready(Ok(content.metadata.clone())));
         }
         let opener = self.clone();
-        Box::pin(async { tokio::task::spawn_blocking(move || opener.check_and_open(name)).await? })
+        Box::pin(run_blocking(move || opener.check_and_open(name)))
     }
+}
+
+/// Returns a path of `dir`, the path of `name` in it once links are followed, and the metadata there. The second path
+/// begins with the first unless a link leads out of `dir`.
+fn resolve_links(dir: &Path, name: &Path) -> io::Result<(PathBuf, PathBuf, Metadata)> {
+    match metadata_unless_linked(dir, name) {
+        // Windows has other names for a file than links, such as short names.
+        Ok(Some(metadata)) if cfg!(unix) => return Ok((dir.into(), dir.join(name), metadata)),
+        Err(error) if dir.is_dir() => return Err(hide_path_error(error)),
+        Ok(_) | Err(_) => {}
+    }
+    // Resolve the root directory again for each request. If it is a symbolic link that a deployment has just
+    // switched, the new files are then served at once.
+    let root = resolve_root(dir).map_err(io::Error::other)?;
+    let path = root.join(name).canonicalize().map_err(hide_path_error)?;
+    let metadata = path.metadata().map_err(hide_path_error)?;
+    Ok((root, path, metadata))
+}
+
+/// Returns the metadata of `name` in `dir`, if each part of `name` is an ordinary file or directory name and not a
+/// link. This takes far fewer system calls than making both paths canonical.
+fn metadata_unless_linked(dir: &Path, name: &Path) -> io::Result<Option<Metadata>> {
+    let (mut path, mut last) = (dir.to_owned(), None);
+    for part in name.components().filter(|&part| part != Component::CurDir) {
+        path.push(part);
+        if !matches!(part, Component::Normal(_))
+            || last.insert(path.symlink_metadata()?).is_symlink()
+        {
+            return Ok(None);
+        }
+    }
+    Ok(last)
 }
 
 /// Returns the canonical path of `dir`, or a message that says why it is not a directory that can be served.

@@ -347,3 +347,34 @@ async fn a_deploy_shows_at_once_and_headers_say_what_an_response_depends_on() {
         assert_eq!((reply.status.as_u16(), reply.header("vary")), (status, Some("accept")));
     }
 }
+
+#[tokio::test]
+async fn downloads_that_are_not_read_delay_no_other_and_all_arrive_whole() {
+    use futures_util::FutureExt;
+    use http_body_util::BodyExt;
+    use tower::ServiceExt;
+
+    let site = site();
+    let mut random = fastrand::Rng::with_seed(1);
+    let bytes = Vec::from_iter((0..600_001).map(|_| random.u8(..)));
+    std::fs::write(site.path().join("large.bin"), &bytes).unwrap();
+    let router = at_root(Files::new(site.path()));
+
+    // Each download is polled once, and then left. The chunks get longer as the others end.
+    let mut stalled = Vec::new();
+    for _ in 0..150 {
+        let request = Request::get("/large.bin").body(tower_trie::Body::empty()).unwrap();
+        stalled.push(router.clone().oneshot(request).await.unwrap().into_body());
+    }
+    let mut received = Vec::new();
+    for body in &mut stalled {
+        let frame = body.frame().now_or_never().flatten();
+        received
+            .push(frame.map_or_else(Vec::new, |frame| frame.unwrap().into_data().unwrap().into()));
+    }
+    assert_eq!(get(&router, "/app.js", &[]).await.text, "script");
+    for (body, mut start) in stalled.into_iter().zip(received).rev() {
+        start.extend_from_slice(&body.collect().await.unwrap().to_bytes());
+        assert!(start == bytes);
+    }
+}
