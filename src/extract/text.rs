@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8};
 use http::HeaderMap;
+use http::header::CONTENT_TYPE;
 
 use super::read::read;
 use crate::matcher::condition::media::RawMediaType;
@@ -15,7 +16,8 @@ pub(super) fn charset(
     headers: &HeaderMap,
     default: &'static Encoding,
 ) -> Result<&'static Encoding, Rejection> {
-    let label = RawMediaType::content_type(headers).and_then(|sent| sent.param(b"charset"));
+    let with_params = headers.get(CONTENT_TYPE).filter(|value| value.as_bytes().contains(&b';'));
+    let label = with_params.and_then(|value| RawMediaType::parse(value.as_bytes())?.param(b"charset"));
     let Some(label) = label else { return Ok(default) };
     Encoding::for_label_no_replacement(&label).ok_or_else(|| {
         let cause = format!("the charset `{}` is not known; send UTF-8", label.escape_ascii());

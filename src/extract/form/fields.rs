@@ -39,9 +39,9 @@ pub(super) struct FieldAccess<'a, 'de> {
 #[inline]
 fn group_by_name(form: &DecodedForm<'_>, pairs: &mut [Pair]) {
     let name = |pair: &Pair| form.name_bytes(*pair);
-    // Most queries have a few pairs, and no name twice.
+    // Most forms have a few pairs, and no name twice.
     let is_new = |at: usize| pairs[..at].iter().all(|earlier| name(earlier) != name(&pairs[at]));
-    if pairs.len() <= 8 && (1..pairs.len()).all(is_new) {
+    if pairs.len() <= 16 && (1..pairs.len()).all(is_new) {
         return;
     }
     let needs_sorting = may_have_non_adjacent_repeats(form, pairs);

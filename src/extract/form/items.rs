@@ -42,6 +42,9 @@ fn has_index(form: &DecodedForm<'_>, pair: Pair) -> bool {
 /// `a[999999]=x` gives a list of one item. A pair with no index goes after the highest index so
 /// far, since jQuery mixes `a[]` and `a[0]` in one list.
 fn sort_by_index(form: &DecodedForm<'_>, pairs: &mut [Pair]) -> Result<()> {
+    if pairs.iter().all(|pair| pair.is_key_consumed()) {
+        return Ok(());
+    }
     let mut next = 0;
     for pair in &mut *pairs {
         pair.group_id = next;
@@ -65,7 +68,7 @@ fn first_item_len(form: &DecodedForm<'_>, pairs: &[Pair]) -> usize {
     if has_index(form, pairs[0]) {
         return pairs.iter().take_while(|pair| pair.group_id == pairs[0].group_id).count();
     }
-    if matches!(form.unread_key(pairs[0]).as_bytes(), [] | [b'[', b']']) {
+    if form.unread_key(pairs[0]) == "[]" {
         return 1;
     }
     // Rails writes a list of structs as `items[][name]`. A key that repeats starts the next item,
@@ -121,6 +124,12 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
         let mut is_indexed = false;
         let item = match self.remaining.take() {
             None => return Ok(None),
+            // The usual list repeats a key that has no steps, as in `a=1&a=2`.
+            Some(ValueInput::Pairs(form, pairs)) if pairs[0].is_key_consumed() => {
+                let (item, rest) = pairs.split_at_mut(1);
+                self.remaining = (!rest.is_empty()).then_some(ValueInput::Pairs(form, rest));
+                Value::from_pairs(form, item)
+            }
             Some(ValueInput::Pairs(form, pairs)) => {
                 is_indexed = has_index(form, pairs[0]);
                 let len = first_item_len(form, pairs);
@@ -173,7 +182,7 @@ impl<'de> SeqAccess<'de> for ItemAccess<'_, 'de> {
     fn next_element<T: Deserialize<'de>>(&mut self) -> Result<Option<T>> {
         while let Some((mut item, is_piece)) = self.next()? {
             let Some(text) = item.as_text() else { return self.finish_item(item.read()) };
-            let has_commas = self.len.is_none() && text.as_str().contains(',');
+            let has_commas = self.len.is_none() && text.as_str().bytes().any(|byte| byte == b',');
             let is_padded = is_piece && text.as_str().trim_ascii().len() < text.as_str().len();
             let is_blank =
                 self.len.is_none() && self.blank != BlankRule::AlwaysSome && text.is_blank();

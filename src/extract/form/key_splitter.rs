@@ -259,11 +259,13 @@ impl<'a> KeySplitter<'a> {
         let (mut pairs, mut whole, mut kept) = (Pairs::new(), Vec::new(), 0);
         form.nested_count.set(0);
         form.collect_pairs(&mut pairs);
-        for mut pair in form.iter_pairs() {
-            let key = form.unread_key(pair);
-            let has_steps = form.key_with_steps(pair).is_some();
-            let name = if has_steps { self.name_len(key) } else { Some((key.len(), false)) };
-            let Some((len, is_also_whole)) = name else { continue };
+        for at in 0..pairs.len() {
+            let mut pair = pairs[at];
+            let Some(key) = form.key_with_steps(pair) else {
+                (pairs[kept], kept) = (pair.consume_whole_key(), kept + 1);
+                continue;
+            };
+            let Some((len, is_also_whole)) = self.name_len(key) else { continue };
             whole.extend(is_also_whole.then_some(pair.consume_whole_key()));
             form.take_top_level_name(&mut pair, len)?;
             (pairs[kept], kept) = (pair, kept + 1);

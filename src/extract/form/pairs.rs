@@ -4,12 +4,15 @@ use std::borrow::Cow;
 use std::cell::Cell;
 use std::ops::Range;
 
+use memchr::{memchr, memchr_iter, memchr2};
 use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
 use super::error::{FormError, INVALID_BYTE, Result};
 use super::keys::{MAX_KEY_DEPTH, steps};
-use crate::matcher::path::query::{decode, pair_end, push_decoded, split};
+use crate::matcher::path::query::{
+    decode, decode_escapes_in_place, pair_end, replace_plus_signs, split,
+};
 
 /// The most pairs that a form may have, and the most nested values and comma-separated items that
 /// it may produce. This bounds memory: for a tagged or untagged enum, serde copies the input into a
@@ -23,10 +26,12 @@ pub(super) struct DecodedForm<'de> {
     /// `input`. Where decoding shortens a key or value, spaces are inserted before the `&` or `=`
     /// that precedes it. So `a=%31&b` becomes `a  =1&b`.
     decoded: Cow<'de, str>,
-    /// The union of [`HAS_ESCAPE`], [`HAS_BRACKET_OR_DOT`] and [`HAS_INVALID_TEXT`] over the whole
-    /// input. Input such as `a=1&b=2` has no flags, so it is neither decoded nor searched for
-    /// nested keys.
-    flags: u8,
+    /// Whether the input has a `%` or a `+`. If not, `decoded` is the same as `input`.
+    has_escapes: bool,
+    /// Whether `decoded` has a `[` or a `.`. If not, no key is nested, as `a[b]` and `a.b` are.
+    has_bracket_or_dot: bool,
+    /// Whether a key or a value is not UTF-8 once it is decoded.
+    has_invalid_text: bool,
     /// How many nested values and comma-separated items have been deserialized so far.
     pub(super) nested_count: Cell<usize>,
     /// Whether the type may contain a tagged or untagged enum, whose input serde copies into a
@@ -42,24 +47,6 @@ pub(super) fn count_nested_value(nested_count: &Cell<usize>) -> Result<()> {
         return Ok(());
     }
     Err(FormError::new(format_args!("there are over {MAX_PAIRS} nested or comma-separated values")))
-}
-
-/// The text has a `%` or a `+`.
-const HAS_ESCAPE: u8 = 1;
-/// The text has a `[` or a `.`, which may begin a nested key, as in `a[b]` or `a.b`.
-const HAS_BRACKET_OR_DOT: u8 = 2;
-/// The text is not UTF-8 once it is decoded.
-const HAS_INVALID_TEXT: u8 = 4;
-
-#[inline]
-fn flags_of(raw: &str) -> u8 {
-    const BYTE_FLAGS: [u8; 256] = {
-        let mut flags = [0; 256];
-        (flags[b'%' as usize], flags[b'+' as usize]) = (HAS_ESCAPE, HAS_ESCAPE);
-        (flags[b'[' as usize], flags[b'.' as usize]) = (HAS_BRACKET_OR_DOT, HAS_BRACKET_OR_DOT);
-        flags
-    };
-    raw.bytes().fold(0, |flags, byte| flags | BYTE_FLAGS[usize::from(byte)])
 }
 
 /// One `key=value` pair, as offsets into [`DecodedForm::decoded`]. The key is consumed one name at
@@ -80,7 +67,7 @@ pub(super) struct Pair {
     pub(super) key_end: u32,
 }
 
-pub(super) type Pairs = SmallVec<[Pair; 8]>;
+pub(super) type Pairs = SmallVec<[Pair; 16]>;
 
 impl Pair {
     /// Whether the whole key has been consumed, so that the value belongs to the current field or
@@ -168,17 +155,24 @@ impl<'de> DecodedForm<'de> {
         if input.len() > 2 * MAX_PAIRS && split(input).nth(MAX_PAIRS).is_some() {
             return Err(FormError::new(format_args!("it has over {MAX_PAIRS} pairs")));
         }
-        let mut flags = flags_of(input);
-        let decoded = match flags & HAS_ESCAPE {
-            0 => input.into(),
-            _ => Cow::Owned(String::from_utf8(decode_keeping_offsets(input)).unwrap_or_else(
-                |error| {
-                    flags |= HAS_INVALID_TEXT;
-                    replace_invalid_utf8(error.as_bytes())
-                },
-            )),
-        };
-        Ok(Self { input, decoded, flags, nested_count: 0.into(), may_be_buffered: false.into() })
+        let has_escapes = memchr2(b'%', b'+', input.as_bytes()).is_some();
+        let (decoded, has_invalid_text) =
+            match has_escapes.then(|| String::from_utf8(decode_keeping_offsets(input))) {
+                None => (Cow::Borrowed(input), false),
+                Some(Ok(text)) => (text.into(), false),
+                Some(Err(error)) => (replace_invalid_utf8(error.as_bytes()).into(), true),
+            };
+        let has_bracket_or_dot = memchr2(b'[', b'.', decoded.as_bytes()).is_some();
+        let (nested_count, may_be_buffered) = Default::default();
+        Ok(Self {
+            input,
+            decoded,
+            has_escapes,
+            has_bracket_or_dot,
+            has_invalid_text,
+            nested_count,
+            may_be_buffered,
+        })
     }
 
     /// Returns a view of this form whose `'de` lifetime is that of the decoded copy, so that the
@@ -194,9 +188,8 @@ impl<'de> DecodedForm<'de> {
     /// Returns the unconsumed key if it has a bracket or a dot.
     #[inline]
     pub(super) fn key_with_steps(&self, pair: Pair) -> Option<&str> {
-        (self.flags != 0)
-            .then(|| self.unread_key(pair))
-            .filter(|key| flags_of(key) & HAS_BRACKET_OR_DOT != 0)
+        let key = self.has_bracket_or_dot.then(|| self.unread_key(pair));
+        key.filter(|key| key.bytes().any(|byte| matches!(byte, b'[' | b'.')))
     }
 
     /// Iterates over the pairs in the order of arrival, with nothing of their keys consumed.
@@ -208,13 +201,14 @@ impl<'de> DecodedForm<'de> {
         })
     }
 
-    /// Fills the empty list `pairs` with all the pairs. If it must allocate, it takes exactly the
-    /// room needed.
+    /// Fills the empty list `pairs` with all the pairs. It allocates at most once.
     #[inline]
     pub(super) fn collect_pairs(&self, pairs: &mut Pairs) {
         for pair in self.iter_pairs() {
             if pairs.len() == pairs.inline_size() {
-                pairs.grow(split(self.input).count());
+                // Counting `&` is quick, but includes empty pairs. A real one takes two bytes.
+                let separators = memchr_iter(b'&', self.input.as_bytes()).count();
+                pairs.grow(MAX_PAIRS.min(separators.min(self.input.len() / 2) + 1));
             }
             pairs.push(pair);
         }
@@ -251,7 +245,7 @@ impl<'de> DecodedForm<'de> {
     pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
         let range = pair.group_id as usize..pair.key_cursor as usize;
         let name = self.text(range.clone(), range);
-        let is_invalid = self.flags & HAS_INVALID_TEXT != 0 && name.as_str().contains(INVALID_BYTE);
+        let is_invalid = self.has_invalid_text && name.as_str().contains(INVALID_BYTE);
         if is_invalid { Text::InvalidName(name.as_str()) } else { name }
     }
 
@@ -262,7 +256,7 @@ impl<'de> DecodedForm<'de> {
             return Text::NoValue;
         }
         let raw = key_end + 1..pair_end(self.input, key_end);
-        if self.flags & HAS_INVALID_TEXT != 0 && decode(&self.input[raw.clone()]).is_none() {
+        if self.has_invalid_text && decode(&self.input[raw.clone()]).is_none() {
             return Text::InvalidValue;
         }
         self.text(raw.clone(), self.decoded_range(raw))
@@ -272,7 +266,7 @@ impl<'de> DecodedForm<'de> {
     /// start moves right by the number of bytes that percent-decoding removed.
     #[inline(always)]
     fn decoded_range(&self, raw: Range<usize>) -> Range<usize> {
-        if self.flags & HAS_ESCAPE == 0 {
+        if !self.has_escapes {
             return raw;
         }
         let padding = match raw.start.checked_sub(1) {
@@ -291,13 +285,12 @@ impl<'de> DecodedForm<'de> {
     /// borrow it.
     #[inline(always)]
     fn text(&self, raw: Range<usize>, decoded: Range<usize>) -> Text<'_, 'de> {
-        if self.flags & HAS_ESCAPE == 0 {
-            return Text::Borrowed(&self.input[raw]);
-        }
-        match (self.input.get(raw), &self.decoded) {
-            (Some(raw), text) if *raw == text[decoded.clone()] => Text::Borrowed(raw),
-            (_, Cow::Borrowed(text)) => Text::Borrowed(&text[decoded]),
-            (_, Cow::Owned(text)) => Text::Transient(&text[decoded]),
+        match &self.decoded {
+            Cow::Borrowed(text) => Text::Borrowed(&text[decoded]),
+            Cow::Owned(text) => match self.input.get(raw) {
+                Some(raw) if *raw == text[decoded.clone()] => Text::Borrowed(raw),
+                _ => Text::Transient(&text[decoded]),
+            },
         }
     }
 
@@ -310,16 +303,22 @@ impl<'de> DecodedForm<'de> {
 /// Percent-decodes each key and value of `input`, and pads with spaces so that each still ends at
 /// its original offset. The result becomes [`DecodedForm::decoded`].
 fn decode_keeping_offsets(input: &str) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(input.len());
+    let mut bytes = replace_plus_signs(input.as_bytes());
+    let next_escape = |start| Some(start + memchr(b'%', &input.as_bytes()[start..])?);
+    let mut escape = next_escape(0);
     for (key, value) in split(input) {
         // Each range includes the `&` or `=` before the key or value. The padding then goes before
         // that separator, where it cannot be mistaken for decoded spaces.
         for range in [key.start.saturating_sub(1)..key.end, key.end..value.end] {
-            bytes.resize(range.start, b' ');
-            push_decoded(&mut bytes, &input.as_bytes()[range.clone()]);
-            let padding = range.end - bytes.len();
-            bytes.resize(range.end, b' ');
-            bytes[range].rotate_right(padding);
+            let Some(at) = escape else { return bytes };
+            if at < range.end {
+                escape = next_escape(range.end);
+                let piece = &mut bytes[range];
+                let len = decode_escapes_in_place(piece);
+                let padding = piece.len() - len;
+                piece.copy_within(..len, padding);
+                piece[..padding].fill(b' ');
+            }
         }
     }
     bytes

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8};
 
-use crate::matcher::path::query::push_decoded;
+use crate::matcher::path::query::decode_bytes;
 use crate::message::{Rejection, RejectionKind};
 
 /// The escape that replaces text which is invalid in the form's charset. `%FF` does not decode to
@@ -18,7 +18,7 @@ pub(super) fn to_utf_8<'a>(
 ) -> Result<Cow<'a, str>, Rejection> {
     // No form has an unescaped zero byte, so this body is probably UTF-16. Without this check, none
     // of its keys would match a field, and all would be skipped silently.
-    if body.contains(&0) {
+    if memchr::memchr(0, body).is_some() {
         let cause = "bad form: it has a zero byte, so it is not UTF-8 or another charset of forms";
         return Err(Rejection::of(RejectionKind::Form, cause));
     }
@@ -28,8 +28,7 @@ pub(super) fn to_utf_8<'a>(
     let mut pairs = String::with_capacity(body.len());
     let mut separators = body.iter().filter(|byte| b"&=".contains(byte));
     for piece in body.split(|byte| b"&=".contains(byte)) {
-        let mut bytes = Vec::with_capacity(piece.len());
-        push_decoded(&mut bytes, piece);
+        let bytes = decode_bytes(piece);
         let (text, has_errors) = charset.decode_without_bom_handling(&bytes);
         push_escaped(&mut pairs, &text, has_errors);
         pairs.extend(separators.next().copied().map(char::from));

@@ -94,15 +94,11 @@ impl<'a, 'de> Value<'a, 'de> {
     }
 
     /// Returns the one text that was given. Fails if there are several, or if it is invalid.
-    #[inline]
+    #[inline(always)]
     pub(super) fn into_text(self) -> Result<Text<'a, 'de>> {
         match self.input {
             ValueInput::Text(text) => text.require_valid(),
-            ValueInput::Pairs(form, pairs) => {
-                let mut texts = single_values(form, pairs)?;
-                let only = texts.next().filter(|_| texts.next().is_none());
-                only.ok_or_else(|| FormError::new("it is given more than once"))?.require_valid()
-            }
+            ValueInput::Pairs(form, pairs) => only_value(form, pairs),
         }
     }
 
@@ -136,6 +132,14 @@ pub(super) fn single_values<'a, 'de>(
         return Err(FormError::new("it takes one value, with no keys in brackets"));
     }
     Ok(pairs.iter().filter(is_own).map(|pair| form.value(*pair)))
+}
+
+/// Returns the only one of the [`single_values`], and fails if there are several.
+#[cold]
+fn only_value<'a, 'de>(form: &'a DecodedForm<'de>, pairs: &[Pair]) -> Result<Text<'a, 'de>> {
+    let mut texts = single_values(form, pairs)?;
+    let only = texts.next().filter(|_| texts.next().is_none());
+    only.ok_or_else(|| FormError::new("it is given more than once"))?.require_valid()
 }
 
 /// Whether the comma in `text` may be a decimal comma, as in `1,5`, or separate thousands, as in

@@ -12,43 +12,54 @@ use super::decode_escape;
 pub(crate) fn split(input: &str) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
     let (bytes, mut at) = (input.as_bytes(), 0);
     std::iter::from_fn(move || {
-        let mut skip = |goes_on: fn(&u8) -> bool| {
-            while bytes.get(at).is_some_and(goes_on) {
-                at += 1;
-            }
-            at
-        };
-        let key = skip(|&byte| byte == b'&')..skip(|&byte| byte != b'&' && byte != b'=');
-        at = pair_end(input, key.end);
-        (key.start < at).then(|| (key.clone(), at.min(key.end + 1)..at))
+        let start = at + bytes[at..].iter().position(|&byte| byte != b'&')?;
+        let key_len = bytes[start..].iter().position(|&byte| byte == b'&' || byte == b'=');
+        let key_end = key_len.map_or(bytes.len(), |len| start + len);
+        at = pair_end(input, key_end);
+        Some((start..key_end, at.min(key_end + 1)..at))
     })
 }
 
 /// Returns the offset of the `&` or the end of `input` that follows the key which ends at `key_end`.
 #[inline]
 pub(crate) fn pair_end(input: &str, key_end: usize) -> usize {
-    memchr(b'&', &input.as_bytes()[key_end..]).map_or(input.len(), |len| key_end + len)
+    // A call to `memchr` costs more than looking at a short value.
+    let rest = &input.as_bytes()[key_end..];
+    let len = rest.iter().take(8).position(|&byte| byte == b'&').or_else(|| memchr(b'&', rest));
+    key_end + len.unwrap_or(rest.len())
 }
 
-/// Appends a key or a value to `bytes`, with its percent-escapes and `+` signs decoded.
-pub(crate) fn push_decoded(bytes: &mut Vec<u8>, mut raw: &[u8]) {
-    while let [first, rest @ ..] = raw {
-        let (byte, rest) = match first {
-            b'%' => decode_escape(rest),
-            _ => (if *first == b'+' { b' ' } else { *first }, rest),
-        };
-        bytes.push(byte);
-        raw = rest;
+/// Copies `raw` with a space in place of each `+`.
+pub(crate) fn replace_plus_signs(raw: &[u8]) -> Vec<u8> {
+    raw.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect()
+}
+
+/// Decodes the percent-escapes in `bytes`. The result is at the start of `bytes`, and its length is returned.
+pub(crate) fn decode_escapes_in_place(bytes: &mut [u8]) -> usize {
+    let (mut read, mut len) = (0, 0);
+    while let [first, rest @ ..] = &bytes[read..] {
+        let (byte, rest) = if *first == b'%' { decode_escape(rest) } else { (*first, rest) };
+        read = bytes.len() - rest.len();
+        bytes[len] = byte;
+        len += 1;
     }
+    len
 }
 
-/// Decodes the percent-escapes and `+` signs of a key or value. Returns `None` if the result is not UTF-8.
+/// Decodes the percent-escapes and `+` signs of a key or value.
+pub(crate) fn decode_bytes(raw: &[u8]) -> Vec<u8> {
+    let mut bytes = replace_plus_signs(raw);
+    let len = decode_escapes_in_place(&mut bytes);
+    bytes.truncate(len);
+    bytes
+}
+
+/// Like [`decode_bytes`], but returns `None` if the result is not UTF-8.
 pub(crate) fn decode(raw: &str) -> Option<Cow<'_, str>> {
     if !raw.bytes().any(|byte| matches!(byte, b'%' | b'+')) {
         return Some(raw.into());
     }
-    let mut bytes = Vec::with_capacity(raw.len());
-    push_decoded(&mut bytes, raw.as_bytes());
+    let bytes = decode_bytes(raw.as_bytes());
     // If decoding changed nothing, as for the stray `%` in `100%`, return the original text.
     if bytes == raw.as_bytes() {
         Some(raw.into())
