@@ -55,19 +55,18 @@ impl AcceptRank {
     /// Ranks the media type `offered` by the request's `Accept` header. Returns `None` if the client does not accept
     /// that type.
     pub(super) fn of(offered: &MediaType, headers: &HeaderMap) -> Option<Self> {
-        let mut ranges = media_ranges(headers)
-            .filter_map(|range| Some((specificity(&range)?, weight(&range)?, range)))
-            .peekable();
-        if ranges.peek().is_none() {
-            return Some(Self::NO_PREFERENCE);
-        }
         let (mut best, mut any_type_weight) = (None, 0);
-        for (index, (specificity, weight, range)) in ranges.enumerate() {
+        let items = || header_items(headers, ACCEPT);
+        for (index, item) in items().enumerate().filter(|(_, item)| may_match(offered, item)) {
+            let Some((specificity, weight, range)) = parse_range(item) else { continue };
             let range_match = range_match(offered, specificity, &range);
             best = best.max(range_match.map(|range_match| (range_match, weight, Reverse(index))));
             if specificity == Specificity::AnyType {
                 any_type_weight = weight.max(any_type_weight);
             }
+        }
+        if best.is_none() && items().all(|item| parse_range(item).is_none()) {
+            return Some(Self::NO_PREFERENCE);
         }
         let (range_match, weight, position) = best.filter(|&(_, weight, _)| weight > 0)?;
         let is_explicitly_accepted =
@@ -78,12 +77,26 @@ impl AcceptRank {
 
 /// Returns `true` if `Accept` lists exactly this media type, not just a wildcard, with a weight other than `q=0`.
 pub(crate) fn accepts_by_name(headers: &HeaderMap, essence: &str) -> bool {
-    media_ranges(headers).any(|range| range.is(essence) && weight(&range) != Some(0))
+    let mut ranges = header_items(headers, ACCEPT).filter_map(RawMediaType::parse);
+    ranges.any(|range| range.is(essence) && weight(&range) != Some(0))
 }
 
-/// Parses the items of `Accept`, and skips the malformed ones.
-fn media_ranges(headers: &HeaderMap) -> impl Iterator<Item = RawMediaType<'_>> {
-    header_items(headers, ACCEPT).filter_map(RawMediaType::parse)
+/// Returns `false` if the bytes around its slash show that an item of `Accept` does not match `offered`. A browser
+/// sends many items, and this spares parsing most of them for every route.
+fn may_match(offered: &MediaType, item: &[u8]) -> bool {
+    match item.get(offered.main_type.len()..) {
+        _ if item.starts_with(b"*") => true,
+        Some([b'/', first, ..]) => {
+            *first == b'*' || first.eq_ignore_ascii_case(&offered.subtype[0])
+        }
+        _ => false,
+    }
+}
+
+/// Parses an item of `Accept` into its specificity, its weight and its range. Returns `None` if it is malformed.
+fn parse_range(item: &[u8]) -> Option<(Specificity, u16, RawMediaType<'_>)> {
+    let range = RawMediaType::parse(item)?;
+    Some((specificity(&range)?, weight(&range)?, range))
 }
 
 /// Returns how specific a media range is, or `None` for an invalid one such as `*/html`.

@@ -37,13 +37,30 @@ pub(crate) fn split_outside_quotes(
     separator: u8,
     has_escapes: bool,
 ) -> impl Iterator<Item = &[u8]> {
+    let mut rest = text;
+    let pieces = std::iter::from_fn(move || {
+        let text = Some(rest).filter(|text| !text.is_empty())?;
+        let end = find_outside_quotes(text, separator, has_escapes).unwrap_or(text.len());
+        rest = text.get(end + 1..).unwrap_or_default();
+        Some(text[..end].trim_ascii())
+    });
+    pieces.filter(|piece| !piece.is_empty())
+}
+
+/// Returns the position of the first `separator` in `text` that is outside double quotes.
+#[inline]
+fn find_outside_quotes(text: &[u8], separator: u8, has_escapes: bool) -> Option<usize> {
+    let skipped = memchr::memchr2(separator, b'"', text)?;
+    if text[skipped] == separator {
+        return Some(skipped);
+    }
     let (mut is_quoted, mut is_escaped) = (false, false);
-    let separates = move |&byte: &u8| {
+    let separates = |&byte: &u8| {
         is_quoted ^= byte == b'"' && !is_escaped;
         is_escaped = has_escapes && is_quoted && byte == b'\\' && !is_escaped;
         byte == separator && !is_quoted
     };
-    text.split(separates).map(<[u8]>::trim_ascii).filter(|piece| !piece.is_empty())
+    Some(skipped + text[skipped..].iter().position(separates)?)
 }
 
 pub(crate) fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
