@@ -68,13 +68,16 @@ impl ErrorFormat {
             return;
         }
         let Some(rejection) = unformatted_rejection(response) else { return };
-        let record = RejectionRecord { rejection: rejection.clone(), plain_body_len: None };
-        let (formatted, body) = self.0(rejection).into_parts();
+        let (mut formatted, body) = self.0(rejection).into_parts();
         *response.status_mut() = formatted.status;
         replace_body(response, body);
         set_headers(response.headers_mut(), formatted.headers);
+        // Keep the original rejection, even if the formatter made its response from another one.
+        formatted.extensions.remove::<RejectionRecord>();
         response.extensions_mut().extend(formatted.extensions);
-        response.extensions_mut().insert(record);
+        if let Some(record) = response.extensions_mut().get_mut::<RejectionRecord>() {
+            record.plain_body_len = None;
+        }
     }
 }
 

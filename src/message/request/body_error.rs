@@ -61,6 +61,9 @@ impl BodyUsage {
 pub(crate) fn replace_body(response: &mut Response, body: Body) {
     *response.body_mut() = body;
     for name in [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING, TRANSFER_ENCODING] {
-        response.headers_mut().remove(name);
+        // A response has few headers, so a scan is quicker than hashing the name.
+        if response.headers().keys().any(|key| key == name) {
+            response.headers_mut().remove(name);
+        }
     }
 }

@@ -113,11 +113,16 @@ impl IntoResponse for http::Error {
 impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
         self.log();
-        let nosniff = [(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"))];
         let mut response = match self.plain_body() {
-            Some(line) => (self.status(), nosniff, format!("{line}\n")).into_response(),
-            None => self.status().into_response(),
+            Some(line) => {
+                let mut response = [line, "\n"].concat().into_response();
+                let nosniff = const { HeaderValue::from_static("nosniff") };
+                response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, nosniff);
+                response
+            }
+            None => Response::new(Body::empty()),
         };
+        *response.status_mut() = self.status();
         let plain_body_len = http_body::Body::size_hint(response.body()).exact();
         let headers = self.headers();
         response.extensions_mut().insert(RejectionRecord { rejection: self, plain_body_len });

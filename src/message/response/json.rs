@@ -1,14 +1,16 @@
 //! JSON responses: [`Json`] for a handler's value, and [`problem_json`] for an error.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use http::HeaderValue;
 use serde::Serialize;
+use smallvec::SmallVec;
 
 use super::into_response::with_content_type;
-use super::{IntoResponse, Rejection};
+use super::{FieldError, IntoResponse, Rejection};
 use crate::message::Response;
 
 /// A JSON body, as a handler's response or as its [argument](crate::typed).
@@ -32,7 +34,7 @@ pub struct Json<T>(pub T);
 impl<T: Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
         let media_type = const { HeaderValue::from_static("application/json") };
-        match serialize(&self.0) {
+        match write_json(|json| serde_json::to_writer(json, &self.0)) {
             Ok(json) => with_content_type(json.into(), media_type),
             Err(error) => Rejection::internal(format_args!("the response is not JSON: {error}"))
                 .into_response(),
@@ -40,16 +42,18 @@ impl<T: Serialize> IntoResponse for Json<T> {
     }
 }
 
-/// Serializes into a buffer that the thread reuses, so that a short body takes one allocation of its exact
+/// Calls `write` with a buffer that the thread reuses, so that a short body takes one allocation of its exact
 /// size. A new `Vec` would grow several times, and then allocate once more to become `Bytes`.
-fn serialize(value: &impl Serialize) -> serde_json::Result<Bytes> {
+fn write_json(
+    write: impl FnOnce(&mut Vec<u8>) -> serde_json::Result<()>,
+) -> serde_json::Result<Bytes> {
     const MAX_COPIED_LEN: usize = 1024;
     thread_local!(static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
 
     let mut buffer = BUFFER.try_with(Cell::take).unwrap_or_default();
     buffer.clear();
     buffer.reserve(MAX_COPIED_LEN);
-    serde_json::to_writer(&mut buffer, value)?;
+    write(&mut buffer)?;
     if buffer.len() > MAX_COPIED_LEN {
         return Ok(buffer.into());
     }
@@ -101,37 +105,78 @@ impl Rejection {
 /// its name, such as `type`. A 5xx has no `detail` and no `field`, so its cause never reaches the client.
 /// The cause is logged, unless that has been done.
 pub fn problem_json(rejection: &Rejection) -> Response {
-    let (status, quoted) =
-        (rejection.status(), |text: &str| serde_json::Value::from(text).to_string());
-    let mut members = vec![("type", quoted("about:blank"))];
-    members.extend(status.canonical_reason().map(|reason| ("title", quoted(reason))));
-    members.push(("status", status.as_str().into()));
+    let (status, detail) = (rejection.status(), rejection.plain_body());
+    let detail = detail.map_or_else(|| rejection.to_string().into(), Cow::Borrowed);
+    let mut members = SmallVec::<[_; 8]>::new();
+    members.push(("type", MemberValue::Text("about:blank")));
+    if let Some(reason) = status.canonical_reason() {
+        members.push(("title", MemberValue::Text(reason)));
+    }
+    members.push(("status", MemberValue::Number(status.as_u16().into())));
     if status.is_server_error() {
         // `log` writes each rejection only once. Log a clone, so that a rejection which the program stores and formats
         // repeatedly is logged every time.
         rejection.clone().log();
     } else {
-        members.push(("detail", quoted(&rejection.to_string())));
-        members.extend(rejection.field().map(|field| ("field", quoted(field))));
-        let errors = Vec::from_iter(rejection.field_errors().iter().map(|error| {
-            format!(r#"{{"field":{},"detail":{}}}"#, quoted(error.field()), quoted(error.detail()))
-        }));
-        members.extend((!errors.is_empty()).then(|| ("errors", format!("[{}]", errors.join(",")))));
-        let omitted = rejection.omitted_field_errors();
-        members.extend((omitted > 0).then(|| ("omittedErrors", omitted.to_string())));
+        members.push(("detail", MemberValue::Text(&detail)));
+        if let Some(field) = rejection.field() {
+            members.push(("field", MemberValue::Text(field)));
+        }
+        if let errors @ [_, ..] = rejection.field_errors() {
+            members.push(("errors", MemberValue::FieldErrors(errors)));
+        }
+        if let omitted @ 1.. = rejection.omitted_field_errors() {
+            members.push(("omittedErrors", MemberValue::Number(omitted)));
+        }
     }
 
     // The user may replace any member but `status`, which RFC 9457 requires to be the response's status.
     let own_members = rejection.attached().iter().flat_map(|(_, member)| member);
     for (name, json) in own_members.filter(|(name, _)| name != "status") {
         match members.iter_mut().find(|(existing, _)| existing == name) {
-            Some(member) => member.1 = json.into(),
-            None => members.push((name, json.into())),
+            Some(member) => member.1 = MemberValue::Json(json),
+            None => members.push((name, MemberValue::Json(json))),
         }
     }
 
-    let members = members.iter().map(|(name, json)| format!("{}:{json}", quoted(name)));
-    let json = format!("{{{}}}", Vec::from_iter(members).join(","));
-    let media_type = HeaderValue::from_static("application/problem+json");
-    (status, with_content_type(json.into(), media_type)).into_response()
+    let json = write_json(|json| write_object(json, &members)).expect("strings are valid JSON");
+    let media_type = const { HeaderValue::from_static("application/problem+json") };
+    let mut response = with_content_type(json.into(), media_type);
+    *response.status_mut() = status;
+    response
+}
+
+/// The value of one member of a problem's JSON object.
+enum MemberValue<'a> {
+    /// A string that still needs its quotes and escapes.
+    Text(&'a str),
+    Json(&'a str),
+    Number(usize),
+    /// A list that is not empty.
+    FieldErrors(&'a [FieldError]),
+}
+
+/// Writes an object that has at least one member.
+fn write_object(json: &mut Vec<u8>, members: &[(&str, MemberValue<'_>)]) -> serde_json::Result<()> {
+    for (index, (name, value)) in members.iter().enumerate() {
+        json.push(if index == 0 { b'{' } else { b',' });
+        serde_json::to_writer(&mut *json, name)?;
+        json.push(b':');
+        match value {
+            MemberValue::Text(text) => serde_json::to_writer(&mut *json, text)?,
+            MemberValue::Json(text) => json.extend_from_slice(text.as_bytes()),
+            MemberValue::Number(number) => serde_json::to_writer(&mut *json, number)?,
+            MemberValue::FieldErrors(errors) => {
+                for (index, error) in errors.iter().enumerate() {
+                    json.push(if index == 0 { b'[' } else { b',' });
+                    let (field, detail) =
+                        (MemberValue::Text(error.field()), MemberValue::Text(error.detail()));
+                    write_object(json, &[("field", field), ("detail", detail)])?;
+                }
+                json.push(b']');
+            }
+        }
+    }
+    json.push(b'}');
+    Ok(())
 }

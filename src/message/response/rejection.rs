@@ -115,8 +115,12 @@ pub(crate) struct RejectionRecord {
 
 /// Escapes line breaks and other control characters, and cuts the text at `MAX_MESSAGE_CHARS`.
 pub(super) fn to_bounded_line(text: impl fmt::Display) -> String {
+    let text = text.to_string();
+    if text.len() <= MAX_MESSAGE_CHARS && text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        return text;
+    }
     let (mut line, mut chars) = (String::new(), 0);
-    for c in text.to_string().chars() {
+    for c in text.chars() {
         let escape =
             (c.is_control() || matches!(c, '\u{2028}' | '\u{2029}')).then(|| c.escape_default());
         chars += escape.as_ref().map_or(1, ExactSizeIterator::len);
