@@ -31,7 +31,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         # Callgrind writes `out.1`, `out.2` and so on: for each row, our side and then axum's.
         options = [f"--toggle-collect={SAMPLE_FUNCTION}", f"--dump-after={SAMPLE_FUNCTION}", f"--callgrind-out-file={folder}/out"]
-        command = ["valgrind", "--quiet", "--tool=callgrind", *options, program, f"--count={arguments.requests}", *arguments.rows]
+        command = ["valgrind", "--quiet", "--tool=callgrind", "--compress-strings=no", *options, program, f"--count={arguments.requests}", *arguments.rows]
         rows = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
         print("| Row | tower-trie | axum | Ratio |\n|---|---|---|---|")
         for index, row in enumerate(rows):
@@ -39,7 +39,8 @@ def main() -> None:
             ours, theirs = (instructions(profile) / arguments.requests for profile in profiles)
             print(f"| `{row}` | {ours:,.0f} | {theirs:,.0f} | {theirs / ours:.2f} |")
             if arguments.profiles:
-                (arguments.profiles / row).write_bytes(profiles[0].read_bytes())
+                # callgrind_annotate misreads a call that began before the dump, which has a count of 0.
+                (arguments.profiles / row).write_text(profiles[0].read_text().replace("\ncalls=0 ", "\ncalls=1 "))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
-"""Runs the in-process benchmarks in short rounds, and prints a table of times and ratios.
+"""Runs the benchmarks `services`, `routing` and `downloads`, and prints tables of their times and ratios.
 
-Other work on a shared machine only ever adds time, so each time shown is the best sample of all
-the rounds. Beside the ratio of those is the median of each round's own ratio, noise and all.
+Other work on a shared machine only ever adds time, so a time is the best of many short samples. Beside the
+ratio of those times is the median of each round's own ratio, which includes the noise.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+PAGE = ROOT / "docs/performance.md"
 OURS = "tower-trie"
 FLOOR = "no-router"
 CHARTED = {
@@ -37,12 +38,12 @@ def build(bench: str) -> Path:
     return Path(program)
 
 
-def run_round(only: str) -> Round:
+def run_routing(program: Path, only: str) -> Round:
     times: Round = {}
     with tempfile.TemporaryDirectory() as home:
         options = ["--warm-up-time", "0.1", "--measurement-time", "0.3", "--nresamples", "1001"]
-        command = ["cargo", "bench", "--quiet", "--package", "benches", "--bench", "routing", "--", *options, only]
-        ran = subprocess.run(command, cwd=ROOT, env={**os.environ, "CRITERION_HOME": home}, capture_output=True, text=True)
+        command = [str(program), "--bench", *options, only]
+        ran = subprocess.run(command, cwd=ROOT / "benches", env={**os.environ, "CRITERION_HOME": home}, capture_output=True, text=True)
         if ran.returncode != 0:
             raise SystemExit(ran.stderr)
         for file in sorted(Path(home).glob("*/*/new/benchmark.json")):
@@ -59,24 +60,24 @@ def run_services(program: Path) -> dict[str, list[float]]:
     It runs on one core, since the time to wake another would otherwise decide the rows for files.
     """
     pinned = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), str(program)]
-    table = subprocess.run(pinned, check=True, stdout=subprocess.PIPE, text=True).stdout
+    table = subprocess.run(pinned, cwd=ROOT / "benches", check=True, stdout=subprocess.PIPE, text=True).stdout
     return {row: [float(cell) for cell in cells.split("|")] for row, cells in re.findall(r"`(.+)` \|(.+)\|", table)}
 
 
-def report_services(runs: list[dict[str, list[float]]]) -> Round:
-    """Prints each row's medians. The best run would only be that of the luckiest layout."""
+def services_table(runs: list[dict[str, list[float]]]) -> tuple[list[str], Round]:
+    """Returns the lines of a table with each row's medians over the runs, and the times for the chart."""
     times: Round = {}
-    print("\n| Row | tower-trie, ns | axum, ns | Ratio | Range | Median round |\n|---|---|---|---|---|---|")
+    lines = ["| Row | tower-trie, ns | axum, ns | Ratio | Range | Median round |", "|---|---|---|---|---|---|"]
     for row in runs[0]:
         columns = list(zip(*(run[row] for run in runs), strict=True))
         ours, theirs, ratio, usual = map(statistics.median, columns)
-        print(f"| `{row}` | {ours:,.0f} | {theirs:,.0f} | {ratio:.2f} | {min(columns[2]):.2f}-{max(columns[2]):.2f} | {usual:.2f} |")
+        lines.append(f"| `{row}` | {ours:,.0f} | {theirs:,.0f} | {ratio:.2f} | {min(columns[2]):.2f} to {max(columns[2]):.2f} | {usual:.2f} |")
         times[row] = {OURS: ours, "axum": theirs}
-    return times
+    return lines, times
 
 
 def best(rounds: list[Round], group: str) -> dict[str, float]:
-    return {name: min(it[group][name] for it in rounds) for name in rounds[0][group]}
+    return {name: min(times[group][name] for times in rounds) for name in rounds[0][group]}
 
 
 def lead(times: dict[str, float]) -> float:
@@ -84,17 +85,27 @@ def lead(times: dict[str, float]) -> float:
     return min((time for name, time in times.items() if name not in (OURS, FLOOR)), default=0) / times[OURS]
 
 
-def print_table(rounds: list[Round]) -> None:
-    print("| Benchmark | tower-trie, ns | Others, ns | Ratio | Median round |\n|---|---|---|---|---|")
+def routing_table(rounds: list[Round]) -> list[str]:
+    lines = ["| Benchmark | tower-trie, ns | Others, ns | Ratio | Median round |", "|---|---|---|---|---|"]
     for group in rounds[0]:
         times = best(rounds, group)
         others = ", ".join(f"{name} {times[name]:,.0f}" for name in sorted(times, key=times.__getitem__) if name != OURS)
-        usual = statistics.median(lead(it[group]) for it in rounds)
-        print(f"| `{group}` | {times[OURS]:,.0f} | {others} | {lead(times):.2f} | {usual:.2f} |")
-    if {"threads-1", "threads-2"} <= rounds[0].keys():
-        for name, time in best(rounds, "threads-2").items():
-            usual = statistics.median(it["threads-1"][name] / it["threads-2"][name] for it in rounds)
-            print(f"\nTwo threads over one, {name}: {best(rounds, 'threads-1')[name] / time:.2f}; median round {usual:.2f}")
+        usual = statistics.median(lead(one_round[group]) for one_round in rounds)
+        lines.append(f"| `{group}` | {times[OURS]:,.0f} | {others} | {lead(times):.2f} | {usual:.2f} |")
+    return lines
+
+
+def update_page(lines: list[str]) -> None:
+    """Replaces the last cells of each row of the page's tables that has the same name as one of `lines`."""
+    page = PAGE.read_text()
+    for line in lines:
+        name, *cells = line.strip("| ").split(" | ")
+        if name.startswith("`"):
+            row = rf"^(\| {re.escape(name)} \|.*?)(?:[^|\n]*\|){{{len(cells)}}}$"
+            page, count = re.subn(row, rf"\1 {' | '.join(cells)} |", page, count=1, flags=re.MULTILINE)
+            if count == 0:
+                print(f"{PAGE.name} has no row {name}")
+    PAGE.write_text(page)
 
 
 def chart(results: Round) -> str:
@@ -118,16 +129,26 @@ def chart(results: Round) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("only", nargs="?", default=".", help="a regular expression for the benchmarks to run")
-    parser.add_argument("--rounds", type=int, default=9)
-    parser.add_argument("--chart", type=Path, help="an SVG file to write; needs the lookups and the requests, and runs `services` too")
-    parser.add_argument("--shuffle", action="store_true", help="link `services` in another order for each round; needs lld, Rust's linker on x86-64 Linux")
+    parser.add_argument("--rounds", type=int, default=5, help="how many times to run `services` and `routing`")
+    parser.add_argument("--routing", metavar="REGEX", help="run only these benchmarks of `routing`")
+    parser.add_argument("--write", action="store_true", help="put the results in docs/performance.md, and draw its chart")
     arguments = parser.parse_args()
-    rounds = [run_round(arguments.only) for _ in range(arguments.rounds)]
-    print_table(rounds)
-    if arguments.chart:
-        services = report_services([run_services(it + 1 if arguments.shuffle else None) for it in range(arguments.rounds)])
-        arguments.chart.write_text(chart(services | {group: best(rounds, group) for group in rounds[0]}))
+    if arguments.routing and arguments.write:
+        parser.error("--write needs all the benchmarks, so it cannot be used with --routing")
+
+    routing = build("routing")
+    rounds = [run_routing(routing, arguments.routing or ".") for _ in range(arguments.rounds)]
+    routing_lines = routing_table(rounds)
+    print(*routing_lines, sep="\n", end="\n\n", flush=True)
+    if arguments.routing:
+        return
+    services = build("services")
+    services_lines, times = services_table([run_services(services) for _ in range(arguments.rounds)])
+    downloads_lines = subprocess.run([build("downloads")], check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+    print(*services_lines, "", *downloads_lines, sep="\n")
+    if arguments.write:
+        update_page(routing_lines + services_lines + downloads_lines)
+        PAGE.with_suffix(".svg").write_text(chart(times | {group: best(rounds, group) for group in rounds[0]}))
 
 
 if __name__ == "__main__":

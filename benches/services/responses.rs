@@ -51,23 +51,28 @@ fn events() -> impl Stream<Item = Result<Bytes, Infallible>> {
 }
 
 fn our_routes(few: &'static [User], many: &'static [User]) -> Group {
-    let page = |media_type: &'static str| {
-        Route::get("/page", move || async move { media_type }).when(When::accepts(media_type))
-    };
     let missing =
         Group::new().get("/missing", async || Rejection::new(StatusCode::NOT_FOUND, NO_USER));
     let link = async |req: Request| req.url("post", [("user", 7), ("post", 1347)]);
     Group::new()
         .nest("/problem", missing.clone().format_errors(problem_json))
         .merge(missing)
-        .route(page("application/json"))
-        .route(page("text/csv"))
-        .route(page("text/html"))
         .get("/few", move || async move { Json(few) })
         .get("/many", move || async move { Json(many) })
         .get("/headers", async || ([(CACHE_CONTROL, "no-store"), (LOCATION, "/a")], "hello"))
         .get("/events", async || Body::from_stream(events()))
         .route(Route::get("/users/{user}/posts/{post}", link).name("post"))
+}
+
+/// Three routes on one path, among which `Accept` chooses. axum has one route, and makes no choice.
+fn our_pages() -> Group {
+    let page = |media_type: &'static str| {
+        Route::get("/page", move || async move { media_type }).when(When::accepts(media_type))
+    };
+    ["application/json", "text/csv", "text/html"]
+        .map(page)
+        .into_iter()
+        .fold(Group::new(), Group::route)
 }
 
 fn axum_routes(few: &'static [User], many: &'static [User]) -> axum::Router {
@@ -94,8 +99,6 @@ pub fn all() -> Vec<Row> {
     let requests = [
         ("problem-json", get("/problem/missing").expecting(StatusCode::NOT_FOUND)),
         ("rejection", get("/missing").expecting(StatusCode::NOT_FOUND)),
-        ("accepts-browser", get("/page").header(ACCEPT, BROWSER_ACCEPT)),
-        ("accepts-one", get("/page").header(ACCEPT, "text/html")),
         ("json-out-20k", get("/few")),
         ("json-out-1m", get("/many")),
         ("headers", get("/headers")),
@@ -104,5 +107,9 @@ pub fn all() -> Vec<Row> {
     ];
     let row =
         |(name, request)| Row::new(name, request, our_routes(few, many), axum_routes(few, many));
-    requests.map(row).into()
+    let accepts = [("accepts-browser", BROWSER_ACCEPT), ("accepts-one", "text/html")];
+    let choosing_row = |(name, accept)| {
+        Row::new(name, get("/page").header(ACCEPT, accept), our_pages(), axum_routes(few, many))
+    };
+    requests.map(row).into_iter().chain(accepts.map(choosing_row)).collect()
 }
