@@ -17,7 +17,8 @@ pub(super) fn charset(
     default: &'static Encoding,
 ) -> Result<&'static Encoding, Rejection> {
     let with_params = headers.get(CONTENT_TYPE).filter(|value| value.as_bytes().contains(&b';'));
-    let label = with_params.and_then(|value| RawMediaType::parse(value.as_bytes())?.param(b"charset"));
+    let label =
+        with_params.and_then(|value| RawMediaType::parse(value.as_bytes())?.param(b"charset"));
     let Some(label) = label else { return Ok(default) };
     Encoding::for_label_no_replacement(&label).ok_or_else(|| {
         let cause = format!("the charset `{}` is not known; send UTF-8", label.escape_ascii());

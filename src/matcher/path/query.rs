@@ -12,11 +12,15 @@ use super::decode_escape;
 pub(crate) fn split(input: &str) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
     let (bytes, mut at) = (input.as_bytes(), 0);
     std::iter::from_fn(move || {
-        let start = at + bytes[at..].iter().position(|&byte| byte != b'&')?;
-        let key_len = bytes[start..].iter().position(|&byte| byte == b'&' || byte == b'=');
-        let key_end = key_len.map_or(bytes.len(), |len| start + len);
-        at = pair_end(input, key_end);
-        Some((start..key_end, at.min(key_end + 1)..at))
+        let mut skip = |goes_on: fn(&u8) -> bool| {
+            while bytes.get(at).is_some_and(goes_on) {
+                at += 1;
+            }
+            at
+        };
+        let key = skip(|&byte| byte == b'&')..skip(|&byte| byte != b'&' && byte != b'=');
+        at = pair_end(input, key.end);
+        (key.start < at).then(|| (key.clone(), at.min(key.end + 1)..at))
     })
 }
 
@@ -25,7 +29,8 @@ pub(crate) fn split(input: &str) -> impl Iterator<Item = (Range<usize>, Range<us
 pub(crate) fn pair_end(input: &str, key_end: usize) -> usize {
     // A call to `memchr` costs more than looking at a short value.
     let rest = &input.as_bytes()[key_end..];
-    let len = rest.iter().take(8).position(|&byte| byte == b'&').or_else(|| memchr(b'&', rest));
+    let short_len = (0..8).find(|&len| rest.get(len).is_none_or(|&byte| byte == b'&'));
+    let len = short_len.or_else(|| memchr(b'&', rest));
     key_end + len.unwrap_or(rest.len())
 }
 
