@@ -24,7 +24,7 @@ pub(super) fn respond_locally(request: &mut Request) -> Result<Option<Response>,
         return Ok(Some(Rejection::not_allowed().with_header(ALLOW, allowed).into_response()));
     }
     let is_options = request.method() == Method::OPTIONS;
-    if let Some(value) = request.headers().get(MAX_FORWARDS).filter(|_| is_options) {
+    if let Some(value) = is_options.then(|| request.headers().get(MAX_FORWARDS)).flatten() {
         let digits = value.to_str().unwrap_or_default();
         if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
             return Err(Rejection::new(StatusCode::BAD_REQUEST, "`Max-Forwards` is not a number"));

@@ -40,11 +40,11 @@ impl Proxy {
         let forwarding_headers = forwarded::headers_for(&request, self.reports_https, sent_prefix);
         let is_bare_prefix =
             request.uri().path() == "/" && !request.original_uri().path().ends_with('/');
-        let (shutdown, is_streaming) = (request.shutdown(), request.data::<Streaming>().is_ok());
+        let is_streaming = request.data::<Streaming>().is_ok();
         let tunnel = Tunnel::take_from(&mut request);
         let (mut head, body) = request.into_parts();
         let stream_kind = StreamKind::of_request(&head.headers, is_streaming);
-        let body = end_at_shutdown(body, stream_kind, &shutdown);
+        let body = end_at_shutdown(body, stream_kind, &head);
 
         let client = head.extensions.remove::<ClientFields>().unwrap_or_default();
         let is_unsafe =
@@ -76,7 +76,7 @@ impl Proxy {
             forwards_prefix,
         }
         .rewrite(response.headers_mut());
-        self.response_for_client(response, lease, upload, tunnel, shutdown)
+        self.response_for_client(response, lease, upload, tunnel, &head)
     }
 
     /// Converts the upstream's response into the client's, and starts the tunnel if it accepts a WebSocket.
@@ -86,16 +86,16 @@ impl Proxy {
         lease: UpstreamInUse,
         upload: SharedUpload,
         tunnel: Option<Tunnel>,
-        shutdown: Shutdown,
+        request: &Parts,
     ) -> Result<Response, Rejection> {
         if let Some(fault) = checks::response_fault(&response, tunnel.is_some()) {
             let cause = format!("the upstream {lease} {fault}");
             return Err(Rejection::of(RejectionKind::Upstream, cause));
         }
-        let (status, offers_websocket) = (response.status(), hop::is_websocket(response.headers()));
-        let headers = response.headers_mut();
+        let (status, headers) = (response.status(), response.headers_mut());
+        let offers_websocket = matches!(status.as_u16(), 101 | 426) && hop::is_websocket(headers);
         let hop_fields = HopByHopFields::remove_from(headers, None);
-        if offers_websocket && matches!(status.as_u16(), 101 | 426) {
+        if offers_websocket {
             hop::add_websocket_headers(headers);
         }
         let has_no_content = matches!(status.as_u16(), 101 | 204 | 205);
@@ -106,6 +106,7 @@ impl Proxy {
         (*outgoing.status_mut(), *outgoing.headers_mut()) = (status, std::mem::take(headers));
 
         if let Some(tunnel) = tunnel.filter(|_| status == StatusCode::SWITCHING_PROTOCOLS) {
+            let shutdown = Shutdown::of(&request.extensions);
             tokio::spawn(tunnel.run(hyper::upgrade::on(response), lease, shutdown));
             return Ok(outgoing);
         }
@@ -115,7 +116,7 @@ impl Proxy {
             let stream_kind = StreamKind::of_response(outgoing.headers(), upload.is_streaming);
             let (upload, timeout) = (body.size_hint().exact().map(|_| upload), self.timeout);
             let body = UpstreamBody { body, lease, upload, timeout, silence_timer: None };
-            let body = end_at_shutdown(Body::new(body), stream_kind, &shutdown);
+            let body = end_at_shutdown(Body::new(body), stream_kind, request);
             *outgoing.body_mut() = relay(body, outgoing.headers_mut(), move |trailers| {
                 // Move `abort_upload` into this closure, so that the upload is aborted only when the response's body is
                 // dropped.

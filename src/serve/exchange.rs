@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use futures_util::future::Either;
 use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, TRANSFER_ENCODING};
+use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Method, StatusCode, Version};
 use http_body::Body as _;
 use hyper::body::Incoming;
@@ -43,16 +44,24 @@ pub(super) fn hyper_service<S: HttpService>(
     Future: Send + 'static,
 > + Send {
     hyper::service::service_fn(move |request| {
-        let (exchange, mut request) = Exchange::begin(&connection, request);
-        if request.method().is_safe() {
-            return Either::Left(respond(exchange, request, service.clone()));
+        // A request is large, so keep its head in place and move it only into the future.
+        let (mut head, body) = Request::into_parts(request);
+        let (exchange, body) = Exchange::begin(&connection, &mut head, body);
+        if head.method.is_safe() {
+            return Either::Left(respond(exchange, head, body, service.clone()));
         }
         let cancel_permissions = Arc::new(CancelPermissions::default());
-        request.extensions_mut().insert(Cancellable(cancel_permissions.clone()));
-        let body = exchange.body.as_ref().map(|(body, _)| body.clone());
+        head.extensions.insert(Cancellable(cancel_permissions.clone()));
+        let shared_body = exchange.body.as_ref().map(|(body, _)| body.clone());
         let slots = connection.stream_slots.get().cloned();
-        let work = respond(exchange, request, service.clone());
-        Either::Right(detach::run_to_response(work, body, cancel_permissions, hold.clone(), slots))
+        let work = respond(exchange, head, body, service.clone());
+        Either::Right(detach::run_to_response(
+            work,
+            shared_body,
+            cancel_permissions,
+            hold.clone(),
+            slots,
+        ))
     })
 }
 
@@ -60,9 +69,11 @@ pub(super) fn hyper_service<S: HttpService>(
 #[allow(clippy::manual_async_fn, reason = "an `async fn` would store its arguments twice")]
 fn respond<S: HttpService>(
     exchange: Exchange,
-    mut request: Request,
+    head: Parts,
+    body: Body,
     mut service: S,
 ) -> impl Future<Output = Result<Response<ResponseBody>, Infallible>> + Send {
+    let mut request = Request::from_parts(head, body);
     async move {
         let failed = |error: S::Error| Into::<BoxError>::into(error).into_response();
         let is_grpc = Grpc::is_call(&request);
@@ -123,28 +134,27 @@ impl Exchange {
     /// Counts the request as in flight. Wraps hyper's body in a `SharedBody`, so that the server
     /// can still read or discard it if the handler does not.
     #[inline]
-    fn begin(connection: &Arc<SharedConnection>, request: Request<Incoming>) -> (Self, Request) {
-        let (version, has_body) = (request.version(), !request.body().is_end_stream());
+    fn begin(connection: &Arc<SharedConnection>, head: &mut Parts, body: Incoming) -> (Self, Body) {
+        let (version, has_body) = (head.version, !body.is_end_stream());
         let (in_flight, number) = connection.begin_request(version == Version::HTTP_2, has_body);
-        let method = request.method();
-        let (is_head, is_connect) = (method == Method::HEAD, method == Method::CONNECT);
+        let (is_head, is_connect) = (head.method == Method::HEAD, head.method == Method::CONNECT);
         let mut exchange = Self { in_flight, version, is_head, is_connect, body: None };
         if !has_body {
-            return (exchange, request.map(|_| Body::empty()));
+            return (exchange, Body::empty());
         }
-        let (mut parts, body) = request.into_parts();
         let headers = BodyHeaders {
-            expects_continue: version == Version::HTTP_11 && parts.headers.contains_key(EXPECT),
+            expects_continue: version == Version::HTTP_11 && head.headers.contains_key(EXPECT),
             has_length: body.size_hint().exact().is_some(),
-            closes_connection: has_connection_option(&parts.headers, "close")
+            closes_connection: has_connection_option(&head.headers, "close")
                 || version == Version::HTTP_10
-                    && !has_connection_option(&parts.headers, "keep-alive"),
+                    && !has_connection_option(&head.headers, "keep-alive"),
         };
         let shared = SharedBody::new(body, connection.clone(), number, version == Version::HTTP_2);
         exchange.body = Some((shared.clone(), headers));
-        let body =
-            Body::new(RequestBody::new(shared, BodyUsage::get_or_insert(&mut parts.extensions)));
-        (exchange, Body::convert_client_request(Request::from_parts(parts, body)))
+        let mut body =
+            Body::new(RequestBody::new(shared, BodyUsage::get_or_insert(&mut head.extensions)));
+        body.mark_as_sent_by_client();
+        (exchange, body)
     }
 
     /// Adds the connection's extensions, such as the peer's address, to the request.

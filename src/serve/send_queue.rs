@@ -5,7 +5,7 @@
 //! connection starts with a short send queue, and its socket becomes writable whenever the client has read a few
 //! kilobytes.
 //!
-//! A short send queue must be refilled often, which nearly halves the speed of a client on a fast local network. So the
+//! A short send queue must be refilled often, which nearly halves the speed of a client on a fast network. So the
 //! limit is raised for a client that has shown such speed. If that client later slows down, the kernel no longer
 //! reports its progress in time. [`SendQueue::retry_write`] detects the progress by attempting the blocked write at
 //! intervals.
@@ -24,9 +24,9 @@ use tokio::time::{Instant, Interval, MissedTickBehavior, interval};
 /// the user has set.
 const SHORT_SEND_QUEUE_LEN: u32 = 32_771;
 const LONG_SEND_QUEUE_LEN: u32 = 1 << 20;
-/// A client is fast if it accepts this many bytes within `FAST_CLIENT_TIME`, which is about a gigabit a second.
-const FAST_CLIENT_BYTES: usize = 8 << 20;
-const FAST_CLIENT_TIME: Duration = Duration::from_millis(64);
+/// A client is fast if it accepts this many bytes within `FAST_CLIENT_TIME`, which is about 40 MB a second.
+const FAST_CLIENT_BYTES: usize = 4 << 20;
+const FAST_CLIENT_TIME: Duration = Duration::from_millis(100);
 /// How many times a blocked write is retried within one stall timeout, for a socket whose send queue has the long
 /// limit.
 const RETRIES_PER_STALL_TIMEOUT: u32 = 16;
@@ -119,7 +119,12 @@ impl SendQueue {
             ready!(retries.poll_tick(cx));
             match socket.send_vectored(slices) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                written => return Poll::Ready(written),
+                written => {
+                    // The queue may have room for more writes, so retry the next one at once. If it succeeded
+                    // only at the next tick, it would count as new progress by the client.
+                    retries.reset_immediately();
+                    return Poll::Ready(written);
+                }
             }
         }
     }

@@ -1,6 +1,7 @@
 //! A wrapper for a connection's socket, which records each read and write for the connection's timeouts.
 
 use std::io::{self, IoSlice};
+use std::mem::MaybeUninit;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -71,12 +72,12 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
 
     /// Reads and discards input. Completes when the input ends or fails, or at the drain limit.
     pub(super) fn poll_discard(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let mut scratch = [0; 16 << 10];
+        let mut scratch = [MaybeUninit::uninit(); 16 << 10];
         // An HTTP/2 client keeps sending window updates while it reads a response. Allow enough
         // input for those, even if the configured `drain_limit` is zero.
         let floor = if self.connection.state().sniffer.is_http_2() { MAX_READ_AHEAD } else { 0 };
         while self.discarded_len < self.connection.limits().drain_limit.max(floor as u64) {
-            let mut buffer = ReadBuf::new(&mut scratch);
+            let mut buffer = ReadBuf::uninit(&mut scratch);
             if ready!(self.poll_read(cx, &mut buffer)).is_err() || buffer.filled().is_empty() {
                 break;
             }
@@ -125,12 +126,12 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
         }
         let len = ready!(self.track_blocking(cx, polled))?;
         if len > SMALL_WRITE_LEN {
+            let limits = self.connection.limits();
+            self.send_queue.record_written(&self.io, len, limits.stall_timeout);
             let mut state = self.connection.state();
+            state.has_long_send_queue = matches!(self.send_queue, SendQueue::Long(_));
             // Over HTTP/2, each response's body records its own progress.
             if !state.sniffer.is_http_2() {
-                let limits = self.connection.limits();
-                self.send_queue.record_written(&self.io, len, limits.stall_timeout);
-                state.has_long_send_queue = matches!(self.send_queue, SendQueue::Long(_));
                 state.record_written(len, limits);
             }
         }

@@ -151,9 +151,9 @@ impl ConnectionState {
     /// Returns the time at which the connection times out if it is still in `phase`.
     fn deadline(&self, phase: Phase, limits: &Limits) -> Option<Instant> {
         let (progress_at, stall_timeout) = (self.last_progress, limits.stall_timeout);
-        let closing_at = self.closing.map_or(progress_at, |(_, since)| since.max(progress_at));
-        let half_closed_at = self.half_closed.map_or(closing_at, |(_, since)| since);
-        let reading_ends = || self.reading_deadline(closing_at.max(self.last_read), limits);
+        let closing_at = || self.closing.map_or(progress_at, |(_, since)| since.max(progress_at));
+        let half_closed_at = || self.half_closed.map_or_else(closing_at, |(_, since)| since);
+        let reading_ends = || self.reading_deadline(closing_at().max(self.last_read), limits);
         Some(match phase {
             Phase::AwaitingHead => self.header_timer_start() + limits.header_timeout,
             Phase::Busy => return None,
@@ -162,13 +162,14 @@ impl ConnectionState {
             // A shutdown or a new client is waiting. The second deadline does not depend on the
             // client's input, so the client cannot delay the close by sending without end.
             Phase::Closing if self.is_close_urgent() => {
-                reading_ends().min(self.slow_client_done_at.max(closing_at + MAX_PAUSE_IN_WRITE))
+                reading_ends().min(self.slow_client_done_at.max(closing_at() + MAX_PAUSE_IN_WRITE))
             }
-            Phase::Closing => closing_at + stall_timeout,
-            Phase::Draining => (half_closed_at.max(self.last_read) + self.max_drain_pause(limits))
-                .min(half_closed_at + limits.drain_timeout),
+            Phase::Closing => closing_at() + stall_timeout,
+            Phase::Draining => (half_closed_at().max(self.last_read)
+                + self.max_drain_pause(limits))
+            .min(half_closed_at() + limits.drain_timeout),
             Phase::Lingering => {
-                reading_ends().min(half_closed_at + stall_timeout * MAX_STALL_TIMEOUTS)
+                reading_ends().min(half_closed_at() + stall_timeout * MAX_STALL_TIMEOUTS)
             }
         })
     }
@@ -205,7 +206,9 @@ impl ConnectionState {
                 return since;
             }
             _ if is_http_1 => return self.slow_client_done_at,
-            None | Some((CloseReason::Idle, _)) => return silent_since + limits.stall_timeout,
+            None | Some((CloseReason::Idle, _)) => {
+                return self.slow_client_done_at.max(silent_since + limits.stall_timeout);
+            }
             Some((CloseReason::SlotNeeded | CloseReason::SlotReassigned, _)) => {
                 self.slow_client_done_at
             }

@@ -65,9 +65,8 @@ fn split_port(authority: &[u8]) -> Option<NameAndPort<'_>> {
         ([name @ .., b':'], port) => (name, port),
         _ => (authority, &[][..]),
     };
-    let is_name_byte = |byte: &u8| IS_NAME_BYTE[usize::from(*byte)];
     let is_allowed = |(at, byte): (usize, &u8)| {
-        is_name_byte(byte)
+        IS_NAME_BYTE[usize::from(*byte)]
             || *byte == b'%'
                 && name.get(at + 1..at + 3).is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit))
     };
@@ -75,7 +74,7 @@ fn split_port(authority: &[u8]) -> Option<NameAndPort<'_>> {
         [b'[', address @ .., b']'] => {
             std::str::from_utf8(address).ok()?.parse::<Ipv6Addr>().is_ok()
         }
-        _ => name.iter().all(is_name_byte) || name.iter().enumerate().all(is_allowed),
+        _ => name.iter().enumerate().all(is_allowed),
     };
     is_valid.then_some((name, port))
 }

@@ -15,7 +15,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tower_trie::middleware::{Outcome, after_send};
 use tower_trie::{Group, Listener, serve};
 
-use crate::support::net::listen;
+use crate::support::net::{BOTH, Http, listen};
 use crate::support::{build, chunks};
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -36,6 +36,21 @@ impl Listener for SharingListener {
     }
 }
 
+/// An HTTP/2 frame that adds 256 MiB to the connection's window.
+const WINDOW_UPDATE: &[u8] = b"\0\0\x04\x08\0\0\0\0\0\x10\0\0\0";
+
+/// Returns a GET. Over HTTP/2 it opens the windows so wide that the client need send nothing while it reads.
+fn first_request(version: Http, path: &str) -> Vec<u8> {
+    if version == Http::One {
+        return format!("GET {path} HTTP/1.1\r\nhost: a\r\n\r\n").into_bytes();
+    }
+    let preface = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+    let settings = b"\0\0\x06\x04\0\0\0\0\0\0\x04\x10\0\0\0";
+    let fields = [b"\x82\x86\x01\x01a\x04", &[path.len() as u8][..], path.as_bytes()].concat();
+    let headers = [0, 0, fields.len() as u8, 1, 5, 0, 0, 0, 1];
+    [&preface[..], settings, WINDOW_UPDATE, &headers, &fields].concat()
+}
+
 struct Download {
     client: Socket,
     server_sockets: UnboundedReceiver<Socket>,
@@ -43,7 +58,7 @@ struct Download {
 }
 
 impl Download {
-    async fn start(path: &str) -> Self {
+    async fn start(version: Http, path: &str) -> Self {
         let ((share, server_sockets), (report, outcomes)) =
             (unbounded_channel(), unbounded_channel());
         let routes = Group::new()
@@ -55,7 +70,7 @@ impl Download {
         client.set_recv_buffer_size(64 * KIB).unwrap();
         client.set_read_timeout(Some(60 * SECOND)).unwrap();
         client.connect(&address.into()).unwrap();
-        write!(client, "GET {path} HTTP/1.1\r\nhost: a\r\n\r\n").unwrap();
+        client.write_all(&first_request(version, path)).unwrap();
         tokio::spawn(serve(SharingListener(listener, share), build(routes)).into_future());
         Self { client, server_sockets, outcomes }
     }
@@ -78,46 +93,54 @@ impl Download {
 
 #[tokio::test(start_paused = true)]
 async fn only_a_fast_client_gets_a_long_queue() {
-    for (pause, limit) in [(Duration::ZERO, 1024), (SECOND / 10, 32)] {
-        let mut download = Download::start("/endless").await;
-        for _ in 0..5 {
-            download.read(4 * MIB).await;
-            sleep(pause).await;
+    for version in BOTH {
+        for (pause, limit) in [(SECOND / 50, 1024), (SECOND / 8, 32)] {
+            let mut download = Download::start(version, "/endless").await;
+            for _ in 0..5 {
+                download.read(2 * MIB).await;
+                sleep(pause).await;
+            }
+            assert_eq!(download.take_queue_limit(), limit, "{version:?} {pause:?}");
         }
-        assert_eq!(download.take_queue_limit(), limit, "{pause:?}");
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_slow_client_is_cut_off_only_when_it_stops_even_if_it_was_fast() {
-    for (fast_len, limit) in [(KIB, 32), (10 * MIB, 1024)] {
-        let mut download = Download::start("/endless").await;
-        download.read(fast_len).await;
-        assert_eq!(download.take_queue_limit(), limit);
-        // At this rate, half of a long queue takes longer than the stall timeout.
-        for _ in 0..8 {
-            sleep(50 * SECOND).await;
-            assert!(download.outcomes.is_empty(), "cut off with a queue of {limit} KiB");
-            download.read(200 * KIB).await;
+    for version in BOTH {
+        for (fast_len, limit) in [(KIB, 32), (10 * MIB, 1024)] {
+            let case = format!("{version:?} with a queue of {limit} KiB");
+            let mut download = Download::start(version, "/endless").await;
+            download.read(fast_len).await;
+            assert_eq!(download.take_queue_limit(), limit, "{case}");
+            // At this rate, half of a long queue takes longer than the stall timeout.
+            for _ in 0..8 {
+                sleep(50 * SECOND).await;
+                assert!(download.outcomes.is_empty(), "cut off: {case}");
+                download.read(200 * KIB).await;
+            }
+            let stopped_at = Instant::now();
+            let outcome = timeout(1000 * SECOND, download.outcomes.recv()).await.unwrap();
+            assert_eq!(outcome, Some(Outcome::Dropped), "{case}");
+            let seconds = stopped_at.elapsed().as_secs();
+            assert!((60..=68).contains(&seconds), "{seconds} s: {case}");
         }
-        let stopped_at = Instant::now();
-        let outcome = timeout(1000 * SECOND, download.outcomes.recv()).await.unwrap();
-        assert_eq!(outcome, Some(Outcome::Dropped));
-        let seconds = stopped_at.elapsed().as_secs();
-        assert!((60..=68).contains(&seconds), "{seconds} s with a queue of {limit} KiB");
     }
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_late_request_does_not_destroy_the_end_of_a_download_in_a_long_queue() {
-    let mut download = Download::start("/file").await;
-    download.read(FILE_LEN - 500 * KIB).await;
-    assert_eq!(download.take_queue_limit(), 1024);
-    // The server has written everything, so its idle timeout passes during these reads.
-    for _ in 0..4 {
-        sleep(50 * SECOND).await;
-        download.read(50 * KIB).await;
+async fn late_input_does_not_destroy_the_end_of_a_download_in_a_long_queue() {
+    let next_request = first_request(Http::One, "/file");
+    for (version, input) in [(Http::One, &next_request[..]), (Http::Two, WINDOW_UPDATE)] {
+        let mut download = Download::start(version, "/file").await;
+        download.read(FILE_LEN - 550 * KIB).await;
+        assert_eq!(download.take_queue_limit(), 1024, "{version:?}");
+        // The server has written everything, so its idle timeout passes during these reads.
+        for _ in 0..5 {
+            sleep(50 * SECOND).await;
+            download.read(50 * KIB).await;
+        }
+        download.client.write_all(input).unwrap();
+        download.read(300 * KIB).await;
     }
-    download.client.write_all(b"GET /file HTTP/1.1\r\nhost: a\r\n\r\n").unwrap();
-    download.read(300 * KIB).await;
 }
