@@ -204,6 +204,7 @@ fn parameters<T: JsonSchema + DeserializeOwned>(
 ) -> Doc {
     Doc::new()
         .step_with_schema(RustType::inline::<T>(), move |draft, schema| {
+            draft.warn_of_lost_types::<T>(&schema);
             draft.add_fields(location, &schema, field_names::<T>().unwrap_or_default());
             draft.add_invalid_input(error, message);
         })
@@ -220,6 +221,9 @@ fn typed_body<T: JsonSchema + DeserializeOwned>(
     let from_nothing = Request::new(Body::empty()).json::<T>().now_or_never();
     let (kind, is_required) = (BodyReaderKind::Strict, !matches!(from_nothing, Some(Ok(_))));
     let doc = Doc::new().step_with_schema(RustType::input::<T>(), move |draft, schema| {
+        if media_type == FORM {
+            draft.warn_of_lost_types::<T>(&schema);
+        }
         draft.add_body_reader(BodyReader { kind, media_type, schema, is_required });
         for &error in errors {
             draft.add_invalid_input(error, "The body does not fit its type.");
@@ -247,8 +251,10 @@ macro_rules! describe_arguments {
 }
 
 describe_arguments! {
-    [T: JsonSchema + DeserializeOwned] Path<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| draft.add_path(&schema))
-        .warn_of_unenforced_rules::<T>();
+    [T: JsonSchema + DeserializeOwned] Path<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| {
+        draft.warn_of_lost_types::<T>(&schema);
+        draft.add_path(&schema);
+    }).warn_of_unenforced_rules::<T>();
     [T: JsonSchema + DeserializeOwned] Query<T> => parameters::<T>(QUERY, RejectionKind::Query, "The query does not fit its type.");
     [T: JsonSchema + DeserializeOwned] Headers<T> => parameters::<T>(HEADER, RejectionKind::Header, "A header is missing or invalid.");
     #[cfg(feature = "cookies")]

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::fields::{Fields, is_nested, is_struct};
+use super::fields::{Field, Fields, is_nested, is_struct, make_optional};
 use super::json::{all_of, any_of, without_null};
 use super::operation::{Content, DEEP_OBJECT, JsonFields, MediaType};
 use super::schemas::Schemas;
@@ -55,43 +55,42 @@ pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
         FORM if is_upload => MULTIPART,
         media_type => media_type,
     };
-    let describe = |media_type: &str| {
-        let is_form = [FORM, MULTIPART].contains(&media_type);
-        let same_type = readers.iter().filter(|reader| media_type_of(reader) == media_type);
-        let is_shared = is_strict && same_type.clone().count() > 1;
-        let (mut all, mut any) = (Vec::new(), Vec::new());
-        for &&BodyReader { kind, media_type, ref schema, is_required } in same_type {
-            let mut schema = if is_form { without_null(schema.clone()) } else { schema.clone() };
-            if is_form && is_shared && !is_required {
-                // This is an `Option<Form<T>>`, and another argument reads the same body. The body may then have none
-                // of `T`'s fields, so make them all optional.
-                let mut optional = schemas.resolved(&schema);
-                optional.remove("required");
-                schema = if is_struct(&schema, schemas) {
-                    optional.into()
-                } else {
-                    any_of(schema, json!({}))
-                };
-            }
-            match kind {
-                // A `Multipart` argument has no schema, since only the handler knows which parts it reads. So it adds
-                // no restriction.
-                BodyReaderKind::Strict | BodyReaderKind::Fallible if media_type == MULTIPART => {}
-                BodyReaderKind::Strict => all.push(schema),
-                BodyReaderKind::Raw | BodyReaderKind::Fallible | BodyReaderKind::ListedInDoc => {
-                    any.push(schema)
+    let describe =
+        |media_type: &str| {
+            let is_form = [FORM, MULTIPART].contains(&media_type);
+            let same_type = readers.iter().filter(|reader| media_type_of(reader) == media_type);
+            let is_shared = is_form && is_strict && same_type.clone().count() > 1;
+            let (mut all, mut any) = (Vec::new(), Vec::new());
+            for &&BodyReader { kind, media_type, ref schema, is_required } in same_type {
+                let schema = if is_form { without_null(schema.clone()) } else { schema.clone() };
+                // If another argument reads the same body, the body may have no field at all of an `Option<Form<T>>`.
+                let part = (schema, is_shared && !is_required);
+                match kind {
+                    // A `Multipart` argument has no schema, since only the handler knows which parts it reads. So it adds
+                    // no restriction.
+                    BodyReaderKind::Strict | BodyReaderKind::Fallible
+                        if media_type == MULTIPART => {}
+                    BodyReaderKind::Strict => all.push(part),
+                    BodyReaderKind::Raw
+                    | BodyReaderKind::Fallible
+                    | BodyReaderKind::ListedInDoc => any.push(part),
                 }
             }
-        }
-        let schema = all.into_iter().chain(any.into_iter().reduce(any_of)).reduce(all_of);
-        let schema = schema.unwrap_or(json!({ "type": "object" }));
-        let body = if is_form {
-            form_body(schema, is_upload, schemas)
-        } else {
-            MediaType { schema: Some(schema), ..MediaType::default() }
+            all.extend(
+                any.into_iter()
+                    .reduce(|first, second| (any_of(first.0, second.0), first.1 || second.1)),
+            );
+            let schema = all.iter().cloned().map(|(schema, is_optional)| {
+                if is_optional { any_of(schema, json!({})) } else { schema }
+            });
+            let schema = schema.reduce(all_of).unwrap_or(json!({ "type": "object" }));
+            let body = if is_form {
+                form_body(schema, &all, is_upload, schemas)
+            } else {
+                MediaType { schema: Some(schema), ..MediaType::default() }
+            };
+            (media_type.into(), body)
         };
-        (media_type.into(), body)
-    };
     readers.iter().map(|reader| describe(media_type_of(reader))).collect()
 }
 
@@ -100,23 +99,38 @@ pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
 ///
 /// The `encoding` tells clients how to write lists and nested values. Without it, Swagger UI sends a list as
 /// `tags=a,b`, which a `Vec<String>` reads as one tag.
-fn form_body(schema: Value, is_upload: bool, schemas: &Schemas) -> MediaType {
-    let (is_struct, mut encoding, mut required) =
-        (is_struct(&schema, schemas), JsonFields::new(), Vec::new());
-    let mut form = json!({ "type": "object" });
-    for (name, field) in Fields::of(&schema, schemas).named {
-        let fields = if is_struct { field.split(name, true, schemas) } else { vec![(name, field)] };
-        for (name, field) in fields {
-            form["properties"][&name] = field.text_schema(schemas);
-            if schemas.may_have_type(&field.schema, &["array", "object"]) {
-                let style = if is_nested(&field.schema, schemas) { DEEP_OBJECT } else { "form" };
-                encoding.insert(name.clone(), json!({ "style": style, "explode": true }));
-            }
-            if !field.required_siblings.is_empty() {
-                form["dependentRequired"][&name] = field.required_siblings.into();
-            }
-            required.extend(field.is_required.then_some(name));
+///
+/// `schema` describes the whole body. `parts` has the schema of each form in the body, and whether that form is optional.
+fn form_body(
+    schema: Value,
+    parts: &[(Value, bool)],
+    is_upload: bool,
+    schemas: &Schemas,
+) -> MediaType {
+    let is_struct = parts.iter().all(|(part, _)| is_struct(part, schemas));
+    let split = |(name, field): (_, Field)| {
+        if is_struct { field.split(name, true, schemas) } else { vec![(name, field)] }
+    };
+    let fields = parts.iter().map(|(part, is_optional)| {
+        let mut fields =
+            Vec::from_iter(Fields::of(part, schemas).named.into_iter().flat_map(split));
+        if *is_optional {
+            make_optional(&mut fields);
         }
+        Fields { named: fields.into_iter().collect(), others: None }
+    });
+    let (mut form, mut encoding, mut required) =
+        (json!({ "type": "object" }), JsonFields::new(), Vec::new());
+    for (name, field) in fields.fold(Fields::default(), Fields::and).named {
+        form["properties"][&name] = field.text_schema(schemas);
+        if schemas.may_have_type(&field.schema, &["array", "object"]) {
+            let style = if is_nested(&field.schema, schemas) { DEEP_OBJECT } else { "form" };
+            encoding.insert(name.clone(), json!({ "style": style, "explode": true }));
+        }
+        if !field.required_siblings.is_empty() {
+            form["dependentRequired"][&name] = json!(field.required_siblings);
+        }
+        required.extend(field.is_required.then_some(name));
     }
     form["required"] = required.into();
     let denies_unknown =

@@ -1,18 +1,26 @@
-//! Handles the parts of a finished operation that generated clients cannot send. Each is either replaced with something
-//! that they can send, or reported in a warning.
+//! Handles input that generated clients cannot send, or that the handler would not receive as it was sent. Such input
+//! is described in another way if there is one, and is otherwise a warning.
 
+use std::collections::HashSet;
 use std::mem::take;
 
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Security;
-use super::body::MULTIPART;
 use super::draft::Draft;
-use super::fields::Fields;
-use super::operation::{DEEP_OBJECT, HEADER, Parameter};
-use super::requirements::SecurityRequirements;
+use super::fields::{Fields, is_nested};
+use super::json::children;
+use super::operation::{COOKIE, DEEP_OBJECT, HEADER};
+use super::requirements::{SchemeSet, SecurityRequirements};
+use super::schemas::Schemas;
+use super::transforms::tag_of;
+use crate::extract::type_probe::{ExpectedValue, PathStep, expected_at, path_text};
 
 const IGNORED_HEADER: &str = "clients ignore a parameter for `Accept` or `Content-Type`; use `When::accepts` or `When::content_type`";
+const NESTED_ADVICE: &str = "use a `Json` body, or fields that hold single values or lists of them. A struct in a query or a form works too if it is required and has a required member, or if it and all its members are optional";
+const NESTED_MAP: &str = "generated clients cannot send a map of lists or structs as text; use a struct, or a `Json` body";
+const TEXT_ADVICE: &str = "an internally tagged or untagged enum or a `serde_json::Value` gets a number, a `bool` or a list only from JSON, so use a struct of `Option`s, a `String`, or a `Json` body";
 
 impl Draft<'_> {
     /// Removes the parameters for `Authorization`, `Accept` and `Content-Type`, which OpenAPI tells tools to ignore.
@@ -29,12 +37,15 @@ impl Draft<'_> {
         }
     }
 
-    /// Documents the `Authorization` header as a security scheme, unless the operation already has a scheme that is
-    /// sent in that header, such as a bearer token.
+    /// Adds a security scheme for the `Authorization` header, unless the operation's schemes already fill that header.
+    /// If the header is required, each alternative in the operation's `security` must fill it.
     fn require_authorization(&mut self, is_required: bool) {
-        let names = self.operation.security.iter().flatten().flat_map(|set| set.keys());
-        let mut schemes = names.filter_map(|name| self.document.security_schemes.get(name));
-        if !schemes.any(Security::uses_authorization) {
+        let schemes = &self.document.security_schemes;
+        let fills = |set: &SchemeSet| {
+            set.keys().filter_map(|name| schemes.get(name)).any(Security::uses_authorization)
+        };
+        let mut sets = self.operation.security.iter().flatten();
+        if !sets.clone().any(fills) || is_required && !sets.all(fills) {
             self.define_scheme("authorization", &Security::header_key("Authorization"));
             let scheme = SecurityRequirements::scheme("authorization", &Default::default());
             self.require(&if is_required {
@@ -45,38 +56,42 @@ impl Draft<'_> {
         }
     }
 
-    /// Warns of each nested query or form field that generated clients cannot send. OpenAPI's style `deepObject` covers
-    /// `window[from]=1`, but not a list or a second level of nesting. Clients also do not use that style in a multipart
-    /// body.
-    pub(super) fn warn_of_deep_fields(&mut self) {
+    /// Warns of each parameter or form field that is still nested after structs were split into their members.
+    ///
+    /// Such a field has the style `deepObject`, which the Python clients do not know: they lose the value, or send it
+    /// under other names. In a header or a cookie, the handler cannot read a nested value at all.
+    pub(super) fn warn_of_nested_fields(&mut self) {
         let schemas = &self.document.types.schemas;
-        let is_too_deep = |schema: &Value| {
-            let Fields { named, others } = Fields::of(schema, schemas);
-            let mut members = named.into_values().map(|member| member.schema).chain(others);
-            schemas.may_have_type(schema, &["array"])
-                || members.any(|member| schemas.may_have_type(&member, &["array", "object"]))
-        };
-        let mut names = Vec::new();
-        for Parameter { name, style, schema, .. } in &self.operation.parameters {
-            if style.as_deref() == Some(DEEP_OBJECT) && schema.iter().any(is_too_deep) {
-                names.push(name);
-            }
+        let parameters = self.operation.parameters.iter().filter(|parameter| {
+            let is_in_header = [HEADER, COOKIE].contains(&&*parameter.location);
+            parameter.style.as_deref() == Some(DEEP_OBJECT)
+                || parameter.schema.iter().any(|schema| is_in_header && is_nested(schema, schemas))
+        });
+        let bodies = self.operation.request_body.iter().flat_map(|body| body.content.values());
+        let fields =
+            bodies.flat_map(|body| &body.encoding).filter(|(_, how)| how["style"] == DEEP_OBJECT);
+        let names = parameters.map(|parameter| &parameter.name).chain(fields.map(|(name, _)| name));
+        for name in Vec::from_iter(names.cloned()) {
+            self.warn(format!(
+                "generated clients cannot send the nested field `{name}`; {NESTED_ADVICE}"
+            ));
         }
-        for (media_type, body) in self.operation.request_body.iter().flat_map(|all| &all.content) {
-            let fields = body.schema.as_ref().map(|schema| Fields::of(schema, schemas).named);
-            for (name, _) in body.encoding.iter().filter(|(_, how)| how["style"] == DEEP_OBJECT) {
-                let field = fields.as_ref().and_then(|fields| fields.get(name));
-                if media_type == MULTIPART || field.is_some_and(|field| is_too_deep(&field.schema))
-                {
-                    names.push(name);
-                }
-            }
+    }
+
+    /// Warns of the values in a `T` that the handler would not receive as they were sent. `schema` is that of `T`,
+    /// which is read from text: a query, a form, a path, headers or cookies.
+    pub(super) fn warn_of_lost_types<T: DeserializeOwned>(&mut self, schema: &Value) {
+        let schemas = &self.document.types.schemas;
+        let map_value = Fields::of(schema, schemas).others;
+        // OpenAPI has no style for a map's entry such as `a: [1, 2]`, so clients write it in different ways.
+        let is_nested_map =
+            map_value.is_some_and(|value| schemas.may_have_type(&value, &["array", "object"]));
+        for path in unparsed_values(schema, schemas, expected_at::<T>) {
+            let name = format!("`{}`", path_text(&path)).replace("``", "its input");
+            self.warn(format!("serde reads {name} as text only; {TEXT_ADVICE}"));
         }
-        for name in names {
-            let text = format!(
-                "generated clients cannot send the nested field `{name}`; use fields that hold single values or lists of them, or a `Json` body"
-            );
-            self.document.warn(self.route, text);
+        if is_nested_map {
+            self.warn(NESTED_MAP);
         }
     }
 
@@ -92,4 +107,46 @@ impl Draft<'_> {
             self.warn(format!("it accepts only `{accepted}` but responds with `{}`; return `([(CONTENT_TYPE, ..)], body)`", sent[0]));
         }
     }
+}
+
+/// Returns the path of each value in `root` that may be a number, a `bool` or a list, but that serde leaves as a string.
+///
+/// `limit=7` is parsed as a number only because the field's type asks for one. A `serde_json::Value` does not ask.
+/// Nor does a field in an internally tagged or untagged enum, because serde buffers the input before it picks a variant.
+fn unparsed_values(
+    root: &Value,
+    schemas: &Schemas,
+    expected_at: fn(&[PathStep]) -> ExpectedValue,
+) -> Vec<Vec<PathStep>> {
+    let (mut found, mut seen, mut pending) =
+        (Vec::new(), HashSet::new(), vec![(Vec::new(), root, false)]);
+    while let Some((path, schema, mut is_buffered)) = pending.pop() {
+        let mut parts = schemas.subschemas(schema);
+        // An adjacently tagged enum can have the same schema as an internally tagged one. But serde reads it as a
+        // struct, with no buffer.
+        is_buffered |= parts.iter().any(|part| is_tagged_or_untagged(part))
+            && !matches!(expected_at(&path), ExpectedValue::Struct(_));
+        // A whole query of `serde_json::Value` is described as a map of strings, so nothing is lost there.
+        let is_any_json = !path.is_empty() && parts.iter().all(|part| part.get("type").is_none());
+        if is_any_json
+            || is_buffered
+                && schemas.may_have_type(schema, &["integer", "number", "boolean", "array"])
+        {
+            found.push(path.clone());
+        }
+        parts.retain(|part| seen.insert((std::ptr::from_ref(*part), is_buffered)));
+        for (step, child) in parts.into_iter().flat_map(children) {
+            pending.push(([&path[..], &[step]].concat(), child, is_buffered));
+        }
+    }
+    found
+}
+
+/// Whether `schema` is that of an enum with `#[serde(tag)]` or `#[serde(untagged)]`. schemars writes an untagged enum as
+/// an `anyOf`. It writes an `Option` that way too, but with two choices of which the second is `null`.
+fn is_tagged_or_untagged(schema: &Value) -> bool {
+    let is_option = schema["anyOf"][1]["type"] == "null" && schema["anyOf"][2].is_null();
+    schema["anyOf"].is_array() && !is_option
+        || schema["discriminator"].is_object()
+        || tag_of(schema).is_some()
 }

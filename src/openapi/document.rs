@@ -194,8 +194,8 @@ fn describe(
     }
 
     // Add a `default` response if the listed ones cannot be complete. A handler that is not `described` can succeed in
-    // unknown ways, so 4xx and 5xx responses from its groups' `Doc`s do not count.
-    let may_be_all = |key: &str| signature.is_some() || !key.starts_with(['4', '5']);
+    // unknown ways, so redirects and errors from `Doc`s do not count.
+    let may_be_all = |key: &str| signature.is_some() || !key.starts_with(['3', '4', '5']);
     let mut entries =
         draft.responses.iter().filter(|entry| signature.is_some() || entry.is_from_doc);
     if !entries.any(|entry| may_be_all(&entry.key)) {
@@ -207,7 +207,7 @@ fn describe(
     draft.combine_responses();
     draft.add_conditions();
     draft.replace_reserved_headers();
-    draft.warn_of_deep_fields();
+    draft.warn_of_nested_fields();
     draft.warn_of_unaccepted_body();
     draft.complete_path_parameters(path);
     draft.operation.servers.splice(..0, path::server(route));

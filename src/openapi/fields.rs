@@ -1,6 +1,6 @@
 //! Finds the fields of a query, a form or a path in the schema of its type.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
@@ -16,12 +16,12 @@ pub(super) struct Field {
     pub(super) schema: Value,
     pub(super) is_required: bool,
     /// The other fields that a request must have if it has this one.
-    pub(super) required_siblings: Vec<String>,
+    pub(super) required_siblings: BTreeSet<String>,
 }
 
 impl Field {
     pub(super) fn new(schema: &Value, is_required: bool) -> Self {
-        Self { schema: schema.clone(), is_required, required_siblings: Vec::new() }
+        Self { schema: schema.clone(), is_required, required_siblings: BTreeSet::new() }
     }
 
     /// Returns the field's schema, adjusted for a query, a header or a form, where values are written as text.
@@ -65,20 +65,24 @@ impl Field {
             Vec::from_iter(members.flat_map(|(key, member)| {
                 member.split(format!("{name}[{key}]"), may_depend, schemas)
             }));
-        let required = Vec::from_iter(
-            members.iter().filter(|(_, member)| member.is_required).map(|(key, _)| key.clone()),
-        );
-        for (key, member) in members.iter_mut().filter(|_| !self.is_required) {
-            member.is_required = false;
-            member.required_siblings.extend(required.iter().filter(|other| *other != key).cloned());
+        if !self.is_required {
+            make_optional(&mut members);
         }
+        let keeps_required =
+            members.iter().any(|(_, member)| member.is_required) == self.is_required;
         let can_be_stated =
             may_depend || members.iter().all(|(_, member)| member.required_siblings.is_empty());
-        if can_be_stated && !(self.is_required && required.is_empty()) {
-            members
-        } else {
-            vec![(name, self)]
-        }
+        if keeps_required && can_be_stated { members } else { vec![(name, self)] }
+    }
+}
+
+/// Lets a request leave out all the members of a struct. If it has one member, it must still have the required ones.
+pub(super) fn make_optional(members: &mut [(String, Field)]) {
+    let required = members.iter().filter(|(_, member)| member.is_required);
+    let required = Vec::from_iter(required.map(|(name, _)| name.clone()));
+    for (name, member) in members {
+        member.is_required = false;
+        member.required_siblings.extend(required.iter().filter(|other| *other != name).cloned());
     }
 }
 
@@ -120,10 +124,11 @@ impl Fields {
     }
 
     /// Returns the fields of a value that must fit both `self` and `other`.
-    fn and(mut self, other: Self) -> Self {
+    pub(super) fn and(mut self, other: Self) -> Self {
         for (name, mut field) in other.named {
             if let Some(own) = self.named.remove(&name) {
                 field.is_required |= own.is_required;
+                field.required_siblings.extend(own.required_siblings);
                 field.schema = all_of(own.schema, field.schema);
             }
             self.named.insert(name, field);

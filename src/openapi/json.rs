@@ -5,6 +5,8 @@ use std::hash::Hash;
 
 use serde_json::{Map, Value, json};
 
+use crate::extract::type_probe::PathStep;
+
 /// A schema that is a JSON object, such as `{"type": "string"}`.
 pub(super) type Keywords = Map<String, Value>;
 
@@ -73,6 +75,16 @@ pub(super) fn map_values(schema: &Value) -> Option<&Value> {
         .flatten()
         .chain(values(&schema["patternProperties"]))
         .find(|schema| **schema != false)
+}
+
+/// Iterates over the schemas of the fields, the items and the map values that `schema` itself lists.
+pub(super) fn children(schema: &Value) -> impl Iterator<Item = (PathStep, &Value)> {
+    let fields = schema["properties"].as_object().into_iter().flatten();
+    let items = values(&schema["prefixItems"]).chain(schema.get("items")).enumerate();
+    fields
+        .map(|(name, field)| (PathStep::Field(name.clone()), field))
+        .chain(items.map(|(index, item)| (PathStep::Item(index), item)))
+        .chain(map_values(schema).map(|value| (PathStep::MapValue, value)))
 }
 
 /// Turns the schema of an `Option<T>` into that of `T`.

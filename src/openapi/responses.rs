@@ -36,7 +36,8 @@ pub(super) fn status_key(status: StatusCode) -> String {
 
 /// Merges the entries of each key. `on_conflict` receives each key for which a part of an entry had to be dropped.
 ///
-/// A description or a body from a `Doc` replaces the one from the signature.
+/// A description or a body from a `Doc` replaces the one from the signature. A header from a `Doc` replaces any
+/// earlier header of that name.
 pub(super) fn combine(
     entries: &[ResponseEntry],
     mut on_conflict: impl FnMut(&str),
@@ -57,6 +58,11 @@ pub(super) fn combine(
             let mut part = entry.response.clone();
             if !entry.is_from_doc {
                 part.retain(!doc_has_description, !doc_has_body || entry.is_rejection);
+            }
+            if entry.is_from_doc {
+                combined
+                    .headers
+                    .retain(|old, _| !part.headers.keys().any(|new| new.eq_ignore_ascii_case(old)));
             }
             if !combined.merge_in(part) {
                 on_conflict(key);

@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::Doc;
-use super::json::values;
+use super::json::{children, values};
 use crate::extract::type_probe::{PathStep, accepts_at, path_text};
 use crate::table::short_type_name;
 
@@ -99,15 +99,7 @@ impl<'a> UnenforcedRuleSearch<'a> {
         {
             self.visit(part, path);
         }
-        let properties = schema["properties"].as_object().into_iter().flatten();
-        let fields = properties.map(|(name, field)| (PathStep::Field(name.clone()), field));
-        let items = values(&schema["prefixItems"]).chain(schema.get("items")).enumerate();
-        let map_values =
-            values(&schema["patternProperties"]).chain(schema.get("additionalProperties"));
-        let children = fields
-            .chain(items.map(|(index, item)| (PathStep::Item(index), item)))
-            .chain(map_values.map(|value| (PathStep::MapValue, value)));
-        for (step, child) in children {
+        for (step, child) in children(schema) {
             self.visit(child, &[path, &[step]].concat());
         }
     }

@@ -96,7 +96,10 @@ impl Security {
 
     /// Whether a client sends this scheme's credentials in the `Authorization` header.
     pub(super) fn uses_authorization(&self) -> bool {
-        self.scheme["name"].as_str().is_none_or(|name| name.eq_ignore_ascii_case("authorization"))
+        let key_name = self.scheme["name"].as_str();
+        key_name.is_none_or(|name| {
+            self.scheme["in"] == "header" && name.eq_ignore_ascii_case("authorization")
+        })
     }
 
     /// Returns the entry for the document's `securitySchemes`.

@@ -128,7 +128,7 @@ pub(super) fn name_variants(definitions: &mut Definitions) {
 }
 
 /// Returns the name of a field that has a constant value in each variant of an enum.
-fn tag_of(schema: &Value) -> Option<String> {
+pub(super) fn tag_of(schema: &Value) -> Option<String> {
     let is_tag = |field: &&str| {
         values(&schema["oneOf"]).all(|variant| variant["properties"][field]["const"].is_string())
     };

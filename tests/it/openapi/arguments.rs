@@ -167,9 +167,16 @@ struct Filter {
 /// Three `Query` arguments, each for its own keys.
 type Search = (Query<Filter>, Query<Common>, Query<Action>);
 
+/// Returns the operation of a route that takes a `Filter`, whose fields `by` and `window` are warnings.
+fn operation_with_nested_fields(route: Route) -> Value {
+    let (document, warnings) = with_warnings(&build(Group::new().route(route)));
+    assert_eq!(warnings.lines().count(), 2, "{warnings}");
+    only_operation(&document)
+}
+
 #[test]
 fn a_query_gives_its_fields_as_they_are_read() {
-    let operation = operation_of(Route::get("/", described(async |_: Search| {})));
+    let operation = operation_with_nested_fields(Route::get("/", described(async |_: Search| {})));
     let line =
         |it: &Value| format!("{} {} {}", it["name"], it["required"], it["style"]).replace('"', "");
     let expected = [
@@ -199,7 +206,10 @@ fn a_query_gives_its_fields_as_they_are_read() {
     assert_eq!(parameter(&operation, "window")["schema"]["minProperties"], 1);
     assert_eq!(statuses(&operation), "200 400");
 
-    let operation = operation_of(Route::get("/", described(async |_: Option<Query<Filter>>| {})));
+    let operation = operation_with_nested_fields(Route::get(
+        "/",
+        described(async |_: Option<Query<Filter>>| {}),
+    ));
     assert!(operation["parameters"].as_array().unwrap().iter().all(|it| it["required"] == false));
     let operation =
         operation_of(Route::get("/", described(async |_: Query<HashMap<String, u8>>| {})));
@@ -328,7 +338,8 @@ fn a_body_gives_its_media_type_and_whether_it_is_required() {
         json_schema(&both["requestBody"])["allOf"],
         json!([named("Window"), named("Common")])
     );
-    let form = operation_of(Route::post("/", described(async |_: Form<Filter>| {})));
+    let form =
+        operation_with_nested_fields(Route::post("/", described(async |_: Form<Filter>| {})));
     assert_eq!(keys(&form["requestBody"]["content"][FORM]["encoding"]), ["by", "ids", "window"]);
 }
 

@@ -1,7 +1,7 @@
 //! What generated clients need from the document. `tests/clients/generated` runs the clients themselves.
 #![allow(dead_code)]
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use http::StatusCode;
 use schemars::JsonSchema;
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tower_trie::openapi::{Doc, Security, described};
 use tower_trie::typed::{Form, Headers, Multipart, Path, Query};
-use tower_trie::{Group, Json, Route, When};
+use tower_trie::{Created, Group, Handler, Json, Route, When};
 
 use crate::support::described::*;
 use crate::support::*;
@@ -74,11 +74,19 @@ async fn a_form_with_structs_is_accepted_if_and_only_if_its_schema_allows_it() {
     }
     #[derive(Serialize, Deserialize, JsonSchema)]
     struct Booking {
+        seats: u8,
         trip: Trip,
         other: Option<Trip>,
         around: Option<Loose>,
     }
-    let router = build(Group::new().post("/", described(async |_: Form<Booking>| {})));
+    assert_form_matches_schema(described(async |_: Form<Booking>| {})).await;
+    let two_forms = async |_: Form<Loose>, _: Option<Form<Booking>>| {};
+    assert_form_matches_schema(described(two_forms)).await;
+}
+
+/// Sends random subsets of a form's fields, and compares the status with what the schema says about each.
+async fn assert_form_matches_schema(handler: impl Handler) {
+    let router = build(Group::new().post("/", handler));
     let operation = only_operation(&with_warnings(&router).0);
     let schema = &operation["requestBody"]["content"][FORM]["schema"];
     let (mut rng, mut accepted) = (fastrand::Rng::with_seed(1), 0);
@@ -104,7 +112,7 @@ async fn a_form_with_structs_is_accepted_if_and_only_if_its_schema_allows_it() {
 }
 
 #[test]
-fn a_struct_in_a_query_is_split_only_if_its_members_can_say_what_is_required() {
+fn a_struct_in_a_query_is_one_parameter_for_each_member() {
     let names = |route| parameter_names(&operation_of(route)).join(" ");
     assert_eq!(
         names(Route::get("/", described(async |_: Query<Holding<Range>>| {}))),
@@ -114,43 +122,6 @@ fn a_struct_in_a_query_is_split_only_if_its_members_can_say_what_is_required() {
         names(Route::get("/", described(async |_: Query<Holding<Option<Loose>>>| {}))),
         "field[near]"
     );
-    assert_eq!(
-        names(Route::get("/", described(async |_: Query<Holding<Option<Range>>>| {}))),
-        "field"
-    );
-    assert_eq!(names(Route::get("/", described(async |_: Query<Holding<Loose>>| {}))), "field");
-}
-
-#[test]
-fn a_field_that_no_client_can_send_is_a_warning() {
-    #[derive(Deserialize, JsonSchema)]
-    struct Tagged {
-        name: String,
-        tags: Vec<String>,
-    }
-    type Map<T> = BTreeMap<String, T>;
-    for (route, is_warning) in [
-        (Route::post("/", described(async |_: Query<Holding<Vec<Range>>>| {})), true),
-        (Route::post("/", described(async |_: Query<Holding<Map<Vec<u8>>>>| {})), true),
-        (Route::post("/", described(async |_: Query<Holding<Option<Tagged>>>| {})), true),
-        (Route::post("/", described(async |_: Form<Holding<Vec<Vec<u8>>>>| {})), true),
-        (Route::post("/", described(async |_: Form<Holding<Map<u8>>>, _: Multipart| {})), true),
-        (Route::post("/", described(async |_: Query<Holding<Tagged>>| {})), false),
-        (Route::post("/", described(async |_: Query<Holding<Map<u8>>>| {})), false),
-        (
-            Route::post("/", described(async |_: Form<Holding<Option<Tagged>>>, _: Multipart| {})),
-            false,
-        ),
-        (Route::post("/", described(async |_: Json<Holding<Vec<Range>>>| {})), false),
-    ] {
-        let warnings = warnings_of(route);
-        assert_eq!(
-            warnings.contains("`field`") && warnings.contains("`Json`"),
-            is_warning,
-            "{warnings}"
-        );
-        assert_eq!(warnings.lines().count(), usize::from(is_warning));
-    }
 }
 
 #[test]
@@ -191,6 +162,14 @@ fn the_authorization_header_is_a_security_scheme() {
             route().data(header().security("key", api_key("x-key"))),
             json!([{"authorization": [], "key": []}]),
         ),
+        (
+            route().data(header().security("key", Security::cookie_key("authorization"))),
+            json!([{"authorization": [], "key": []}]),
+        ),
+        (
+            route().data(header().optional_security("token", Security::bearer())),
+            json!([{"authorization": [], "token": []}, {"authorization": []}]),
+        ),
     ] {
         let operation = operation_of(route);
         assert_eq!((&operation["security"], &operation["parameters"]), (&security, &Value::Null));
@@ -229,6 +208,26 @@ fn a_doc_states_the_headers_of_a_response() {
         (&etag, vec!["text/plain"])
     );
     assert_eq!(responses["429"]["headers"]["Retry-After"]["schema"]["type"], "integer");
+}
+
+#[test]
+fn a_stated_header_replaces_an_earlier_one_of_that_name() {
+    for name in ["Location", "location"] {
+        let doc = |text| Doc::new().response_header::<String>(StatusCode::CREATED, name, text);
+        let route = Route::post("/", described(async || Created::new("/", ())));
+        let document = document_of(Group::new().data(doc("Outer.")).route(route.data(doc("Own."))));
+        let expected = json!({name: {"description": "Own.", "schema": {"type": "string"}}});
+        assert_eq!(only_operation(&document)["responses"]["201"]["headers"], expected);
+    }
+}
+
+#[test]
+fn a_groups_response_is_never_the_only_one_of_a_plain_route() {
+    for status in [StatusCode::OK, StatusCode::SEE_OTHER, StatusCode::UNAUTHORIZED] {
+        let group = Group::new().data(Doc::new().response(status, "From a layer.")).get("/", echo);
+        let responses = &only_operation(&document_of(group))["responses"];
+        assert_eq!(responses.get("default").is_some(), !status.is_success(), "{responses}");
+    }
 }
 
 /// The Python and JavaScript clients have no fixed width for integers, so running them does not show this.

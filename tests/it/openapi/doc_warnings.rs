@@ -5,9 +5,9 @@ use http::{Method, StatusCode};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tower_trie::openapi::{Doc, Info, Security, described, document_with};
+use tower_trie::openapi::{DescribeResponse, Doc, Info, Security, described, document_with};
 use tower_trie::typed::{Form, Path, Query};
-use tower_trie::{Created, Group, Json, Resource, Route};
+use tower_trie::{Created, Group, IntoResponse, Json, Resource, Route};
 
 use crate::support::described::*;
 use crate::support::logs::Logs;
@@ -247,10 +247,27 @@ fn an_invalid_edit_is_skipped_with_a_warning() {
 }
 
 #[test]
+fn two_types_for_one_header_in_a_signature_are_a_warning() {
+    struct Busy<T>(T);
+    impl<T: JsonSchema> DescribeResponse for Busy<T> {
+        fn describe() -> Doc {
+            Doc::new().response_header::<T>(StatusCode::TOO_MANY_REQUESTS, "Retry-After", "When.")
+        }
+    }
+    impl<T> IntoResponse for Busy<T> {
+        fn into_response(self) -> tower_trie::Response {
+            StatusCode::TOO_MANY_REQUESTS.into_response()
+        }
+    }
+    let handler = async || Ok::<_, Busy<String>>(Busy(1_u8));
+    let warnings = with_warnings(&build(Group::new().get("/", described(handler)))).1;
+    assert!(warnings.contains("two responses for 429"), "{warnings}");
+}
+
+#[test]
 fn what_cannot_go_into_the_document_is_a_warning_with_its_route() {
     let none = Doc::new;
     let responding = |response: Value| setting("responses", json!({"201": response}));
-    let location = json!({"headers": {"Location": {"schema": {"type": "integer"}}}});
     for (outer, inner, said) in [
         (
             none(),
@@ -261,11 +278,6 @@ fn what_cannot_go_into_the_document_is_a_warning_with_its_route() {
             none(),
             responding(json!({"$ref": "#/components/responses/Gone"})),
             "`#/components/responses/Gone` is missing",
-        ),
-        (
-            responding(location),
-            none().response_with::<Created<()>>(StatusCode::CREATED, "Made"),
-            "two responses for 201",
         ),
         (none(), setting("security", json!([{"oauth": []}])), "securitySchemes/oauth` is missing"),
         (

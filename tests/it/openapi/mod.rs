@@ -2,6 +2,7 @@
 
 mod against_server;
 mod arguments;
+mod client_limits;
 mod clients;
 mod conditions;
 mod doc_warnings;
