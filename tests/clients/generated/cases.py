@@ -38,6 +38,8 @@ FEWEST_FIELDS = NO_OPTIONS | {"limit": 0, "ratio": 0.25, "exact": False, "ids": 
 HEADERS = [{"x-trace": "a b,c", "x-retries": 3}, {"x-trace": "a", "x-retries": None}]
 COOKIES = {"theme": "dark"}
 DELIVERIES = [{"title": TEXT, "tags": ["a", "b,c"], "size": {"width": 3, "height": 4}}, {"title": "short", "tags": ["a"], "size": None}]
+COMMANDS = [{"action": "rename", "name": TEXT}, {"action": "paint", "color": "red"}]
+LABELS = {"team": TEXT, "tier": "1"}
 SCALARS = {
     "id": BIG,
     "owner": BIG,
@@ -83,6 +85,8 @@ def problem(status: int, title: str, detail: str) -> dict[str, Any]:
 CASES = [
     Case("get /path/{id}/{key}/{color}/{day}/{name}", {"id": BIG, "key": KEY, "color": "green", "day": "2024-02-29", "name": TEXT}),
     *(Case(route, fields) for route in ["get /query", "post /form"] for fields in [ALL_FIELDS, FEWEST_FIELDS]),
+    *(Case(route, command) for route in ["get /command", "post /command"] for command in COMMANDS),
+    Case("get /labels", LABELS, sent={"others": LABELS}),
     *(Case("get /context", {"headers": headers, "cookies": COOKIES}, sent=headers | COOKIES) for headers in HEADERS),
     *(Case("post /delivery", form) for form in DELIVERIES),
     *(Case("post /upload", {"form": form, "photo": TEXT}, sent=form | {"photo": TEXT}) for form in DELIVERIES),

@@ -41,7 +41,8 @@ def run(*command: str | Path) -> str:
 def fields_of(schema: Json, document: Json) -> dict[str, Json]:
     if "$ref" in schema:
         return fields_of(document["components"]["schemas"][schema["$ref"].rsplit("/", 1)[1]], document)
-    inherited = {name: field for part in schema.get("allOf", []) for name, field in fields_of(part, document).items()}
+    parts = schema.get("allOf", []) + schema.get("oneOf", [])
+    inherited = {name: field for part in parts for name, field in fields_of(part, document).items()}
     return inherited | schema.get("properties", {})
 
 

@@ -1,13 +1,13 @@
 // The helpers for the calls that `check.py` writes for openapi-fetch.
 //
 // openapi-fetch has only the document's types, and does not read the document when it runs. So its users write the
-// serializers for forms, the credentials and the cookies themselves, as this file does.
+// serializers for forms and maps, the credentials and the cookies themselves, as this file does.
 
 import createClient from "openapi-fetch";
 import type { paths } from "./schema.js";
 
 export function client(baseUrl: string) {
-  return createClient<paths>({ baseUrl });
+  return createClient<paths>({ baseUrl, querySerializer: { object: { style: "form", explode: true } } });
 }
 
 function pairs(body: object): [string, string][] {

@@ -37,6 +37,10 @@ def build(hint: TypeHint, value: Json) -> object:
         return build(choices[-1], value)
     if origin is list:
         return [build(arguments[0], item) for item in value]
+    if origin is typing.Literal:
+        return arguments[arguments.index(value)]
+    if origin is dict:
+        return {key: build(arguments[1], item) for key, item in value.items()}
     if hint in (datetime.date, datetime.datetime):
         return hint.fromisoformat(value.replace("Z", "+00:00"))
     return hint.from_dict(value) if hasattr(hint, "from_dict") else hint(value)

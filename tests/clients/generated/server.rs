@@ -122,6 +122,13 @@ api_types! {
         size: Option<Size>,
     }
 
+    /// Its fields are strings, since serde reads a tagged enum from a query or a form as text only.
+    #[serde(tag = "action", rename_all = "lowercase")]
+    enum Command {
+        Rename { name: String },
+        Paint { color: Color },
+    }
+
     struct Upload {
         form: Delivery,
         photo: String,
@@ -269,6 +276,12 @@ async fn main() -> Result<(), tower::BoxError> {
             described(async |Path(path): Path<InPath>| received(path)),
         )
         .get("/query", described(async |Query(query): Query<Fields>| received(query)))
+        .get("/command", described(async |Query(query): Query<Command>| received(query)))
+        .post("/command", described(async |Form(form): Form<Command>| received(form)))
+        .get(
+            "/labels",
+            described(async |Query(map): Query<BTreeMap<String, String>>| received(map)),
+        )
         .get("/context", described(context))
         .post("/form", described(async |Form(form): Form<Fields>| received(form)))
         .post("/delivery", described(async |Form(form): Form<Delivery>| received(form)))
