@@ -20,6 +20,7 @@ const MAX_TYPOS: usize = 2;
 
 /// The parts of a request that are compared with each route.
 pub(crate) struct ExplainedRequest<'a> {
+    /// The request's method, or for a CORS preflight, the method that it asks about.
     pub(crate) method: &'a Method,
     pub(crate) host: Option<Host<'a>>,
     pub(crate) path: &'a str,
@@ -33,8 +34,8 @@ impl Table {
         request: &ExplainedRequest<'_>,
         resolution: &Resolution,
     ) -> String {
-        let (endpoint, outcome) = (self.endpoint(resolution.endpoint), self.outcome(resolution));
-        let mut text = format!("{} {}: {outcome}\n", request.method, request.path);
+        let endpoint = self.endpoint(resolution.endpoint);
+        let mut text = self.outcome(resolution) + "\n";
         let layers = Vec::from_iter(endpoint.passed_layers().map(ToString::to_string)).join(" > ");
         text += &format!("  layers: {}\n", if layers.is_empty() { "none" } else { &layers });
         let response = resolution.router_response.as_deref();
@@ -43,8 +44,8 @@ impl Table {
                 request.path.get(resolution.prefix_len.into()..).filter(|rest| !rest.is_empty());
             text += &format!("  the mounted service routes the path `{}`\n", rest.unwrap_or("/"));
         }
-        let is_served = endpoint.as_route().is_some() && response.is_none();
-        if is_served || matches!(response, Some(RouterResponse::BadRequest(_))) {
+        if endpoint.as_route().is_some() || matches!(response, Some(RouterResponse::BadRequest(_)))
+        {
             return text;
         }
 
@@ -69,7 +70,7 @@ impl Table {
         let fallback = fallback.map(|fallback| describe_group(self.endpoint(fallback.endpoint)));
         let text =
             |value: &http::HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
-        match resolution.router_response.as_deref() {
+        let outcome = match resolution.router_response.as_deref() {
             Some(RouterResponse::Redirect(location)) => format!("308 to `{}`", text(location)),
             Some(RouterResponse::Options(allow)) => format!("204, which allows {}", text(allow)),
             Some(RouterResponse::NotAllowed(allow)) => format!("405, which allows {}", text(allow)),
@@ -81,9 +82,17 @@ impl Table {
             Some(RouterResponse::NotFound) => "404".into(),
             None if endpoint.kind != EndpointKind::Group => {
                 let handler = short_type_name(endpoint.handler());
-                format!("the route {endpoint} at {}, served by `{handler}`", endpoint.location())
+                return format!(
+                    "the route {endpoint} at {}, served by `{handler}`",
+                    endpoint.location()
+                );
             }
             None => fallback.map_or("404".into(), |group| format!("the fallback of {group}")),
+        };
+        // A redirect or a CORS preflight has matched a route, although that route's handler does not run.
+        match endpoint.as_route() {
+            Some(route) => format!("{outcome}, for the route {route} at {}", route.location()),
+            None => outcome,
         }
     }
 }
@@ -123,7 +132,7 @@ impl RouteComparer<'_> {
             let (sent, own) = (host.map_or("missing or invalid", |host| host.name), route.host()?);
             reasons.push(format!("the host is {sent}, not {own}"));
         }
-        let failed = checker.failed_condition_texts(&route.details.conditions);
+        let failed = checker.first_failed_text(&route.details.conditions);
         reasons
             .extend(failed.map(|condition| format!("the condition `{condition}` does not hold")));
         if reasons.is_empty()

@@ -197,12 +197,10 @@ impl<'a> ConditionChecker<'a> {
         Ok(rank)
     }
 
-    /// Returns the text of each of `conditions` that the request fails.
-    pub(crate) fn failed_condition_texts<'c>(
-        &'c self,
-        conditions: &'c Conditions,
-    ) -> impl Iterator<Item = &'c str> {
-        conditions.0.iter().filter(|test| self.result_of(test).is_none()).map(|test| &*test.text)
+    /// Returns the text of the first of `conditions` that the request fails. Like `evaluate`, this checks none after
+    /// that one, so it calls no `When::custom` function that routing would have skipped.
+    pub(crate) fn first_failed_text<'c>(&self, conditions: &'c Conditions) -> Option<&'c str> {
+        conditions.0.iter().find(|test| self.result_of(test).is_none()).map(|test| &*test.text)
     }
 
     #[inline]

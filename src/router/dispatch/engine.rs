@@ -6,8 +6,8 @@ use http::Method;
 use thread_local::ThreadLocal;
 
 use super::earlier_match;
-use super::resolve::resolve_request;
-use crate::matcher::condition::ConditionChecker;
+use super::resolve::{preflight_method, resolve_request};
+use crate::matcher::condition::{ConditionChecker, PreflightMode};
 use crate::matcher::trie::CaptureSpans;
 use crate::message::{
     BodyUsage, Cancellable, DeferredChecks, Grpc, IntoResponse, MatchStage, Matched, Rejection,
@@ -152,13 +152,16 @@ impl Engine {
     pub(super) fn explain(&self, request: &Request) -> String {
         let (vary, spans) = (&mut Default::default(), &mut CaptureSpans::new());
         let resolution = resolve_request(&self.table, &self.fork, request, &mut None, vary, spans);
+        let (method, path) = (request.method(), request.uri().path());
+        let asked_method = preflight_method(request);
+        let preflight = asked_method.is_some().then_some(PreflightMode::CheckListedHeaders);
         let explained = ExplainedRequest {
-            method: request.method(),
+            method: asked_method.as_ref().unwrap_or(method),
             host: authority(request),
-            path: request.uri().path(),
-            checker: &ConditionChecker::for_request(request, None),
+            path,
+            checker: &ConditionChecker::for_request(request, preflight),
         };
-        let mut text = self.table.explain(&explained, &resolution);
+        let mut text = format!("{method} {path}: {}", self.table.explain(&explained, &resolution));
         if self.stage == MatchStage::BeforeRouting {
             text += "  the `before_routing` layers were not run, and may change the request\n";
         }

@@ -110,7 +110,7 @@ fn resolve(
 
 /// Returns the method that the request asks about, if it is a CORS preflight.
 #[inline(always)]
-fn preflight_method(request: &Request) -> Option<Method> {
+pub(super) fn preflight_method(request: &Request) -> Option<Method> {
     let headers = (request.method() == Method::OPTIONS).then(|| request.headers())?;
     Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok()
 }

@@ -64,7 +64,7 @@ fn each_kind_of_mismatch_has_its_reason() {
         .route(Route::get("/beta", echo).when(When::has_query("q")).when(When::header("v", "2")))
         .merge(Group::new().host("api.test").get("/status", echo));
     let builder = Router::builder().constraint("lang", |value| value == "en");
-    let strict = builder.clone().trailing_slash(TrailingSlash::Strict).build(app.clone()).unwrap();
+    let strict = builder.trailing_slash(TrailingSlash::Strict).build(app).unwrap();
     let cases: [(&str, &[&str]); 8] = [
         ("GET /notes", &[": 405", "the method is GET, not POST"]),
         ("GET /files/a.d%20e", &["`kind` is \"d e\", which fails the constraint `lang`"]),
@@ -79,10 +79,39 @@ fn each_kind_of_mismatch_has_its_reason() {
         assert_says(&explain(&strict, line), parts);
     }
     assert_eq!(explain(&strict, "GET /beta?q").matches("does not hold").count(), 1);
-    assert_says(
-        &explain(&builder.build(app).unwrap(), "GET /docs"),
-        &[": 308 to `", "has no trailing slash"],
-    );
+}
+
+#[test]
+fn a_redirect_names_the_route_that_it_leads_to_and_blames_no_group() {
+    let admin = Group::new().layer(Trail::default().layer("")).get("/stats", echo);
+    let app = Group::new().get("/admin/login", echo).nest("/admin", admin);
+    let router = Router::builder().fix_path(true).build(app).unwrap();
+    for line in ["GET /admin/login/", "GET /ADMIN/LOGIN", "GET /a/../admin/login"] {
+        let text = explain(&router, line);
+        assert_says(&text, &[": 308 to `", "for the route GET /admin/login at"]);
+        assert!(!text.contains("owns") && !text.contains("near"), "{text}");
+    }
+}
+
+#[test]
+fn a_preflight_is_explained_as_the_request_that_it_asks_about() {
+    let mobile = When::custom("mobile", |_| panic!("the router never calls this for a preflight"));
+    let router = build(Group::new().route(Route::put("/notes", echo).when(mobile)));
+    let asking_about = |method| {
+        let headers = [("access-control-request-method", method)];
+        router.explain(&request("OPTIONS /notes", &headers, ()))
+    };
+    assert_says(&asking_about("PUT"), &["OPTIONS /notes: 204", "for the route PUT /notes"]);
+    assert_says(&asking_about("POST"), &["OPTIONS /notes: 204", "the method is POST, not PUT"]);
+}
+
+#[tokio::test]
+async fn the_conditions_after_one_that_fails_are_not_called() {
+    let is_two = When::custom("two", |head| head.header("v").unwrap() == "2");
+    let route = Route::get("/", echo).when(When::has_header("v")).when(is_two);
+    let router = build(Group::new().route(route));
+    assert_eq!(call(&router, "GET /").await.status, 404);
+    assert_says(&explain(&router, "GET /"), &[": 404", "does not hold"]);
 }
 
 #[test]
