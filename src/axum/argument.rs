@@ -73,6 +73,7 @@ where
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
+        needs.add_type::<T>();
         declare_state::<S>(needs);
     }
 }
@@ -112,6 +113,7 @@ where
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.mark_reads_input();
+        needs.add_type::<T>();
         declare_state::<S>(needs);
     }
 

@@ -159,7 +159,6 @@ impl<T: Send + Sync + 'static> FromRequest for Data<T> {
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.add(Requirement::Data(DataType::of::<T>()));
-        needs.add_type::<T>();
     }
 }
 
@@ -186,7 +185,7 @@ fn missing_data<T: 'static>(req: &Request) -> Rejection {
 
 /// Implements `OptionalFromRequest` for a wrapper such as `ClientIp`. The expression `$value` returns the wrapped value
 /// as an `Option`. If `$advice` is given, the macro also implements `FromRequest`, which logs the advice and responds
-/// with a 500 when `$value` is `None`.
+/// with a 500 when `$value` is `None`. `RouteInfo::takes` then counts the argument as a `$wrapped` too.
 macro_rules! impl_from_option {
     ([$($generics:tt)*] $type:ty, |$req:ident| $value:expr) => {
         impl<$($generics)*> OptionalFromRequest for $type {
@@ -198,13 +197,17 @@ macro_rules! impl_from_option {
             }
         }
     };
-    ([$($generics:tt)*] $type:ty, |$req:ident| $value:expr, $advice:expr) => {
+    ([$($generics:tt)*] $type:ty, |$req:ident| $value:expr, $advice:expr $(, $wrapped:ty)?) => {
         impl_from_option!([$($generics)*] $type, |$req| $value);
 
         impl<$($generics)*> FromRequest for $type {
             read_without_waiting!(|$req| {
                 $value.map(Self).ok_or_else(|| missing_value($req, type_name::<Self>(), $advice))
             });
+
+            $(fn declare(needs: &mut DeclaredNeeds) {
+                needs.add_type::<$wrapped>();
+            })?
         }
     };
 }
@@ -214,7 +217,7 @@ const NOT_PROVIDED: &str = "`provided_by` or `inherit_provided` promised it, but
 const NO_PEER: &str = "in a test or under another server, put a `PeerAddr` into its extensions";
 
 impl_from_option!([T: Send + Sync + 'static] Data<T>, |req| req.shared().ok());
-impl_from_option!([T: Clone + Send + Sync + 'static] Extension<T>, |req| req.extensions().get().cloned(), NO_EXTENSION);
+impl_from_option!([T: Clone + Send + Sync + 'static] Extension<T>, |req| req.extensions().get().cloned(), NO_EXTENSION, T);
 impl_from_option!([T: Clone + Send + Sync + 'static] Provided<T>, |req| req.extensions().get().cloned());
 impl_from_option!([] ClientIp, |req| req.client_ip(), NO_PEER);
 impl_from_option!([] PeerAddr, |req| req.peer_addr(), NO_PEER);

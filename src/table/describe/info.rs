@@ -205,9 +205,10 @@ impl RouteInfo {
 
     /// Returns `true` if the route's handler or one of its layers takes or provides a `T`.
     ///
-    /// An argument counts with all its [`Needs`](crate::typed::FromRequest::Needs), and `Provided<T>` and `Data<T>`
-    /// count as `T`. An `Option` or a `Result` of a `T` does not count, since the handler then runs without one. Only
-    /// layers from [`provide`](crate::middleware::provide), `around` and `provided_by` state their types.
+    /// An argument counts with all its [`Needs`](crate::typed::FromRequest::Needs). `Provided<T>`, `Extension<T>` and
+    /// `Axum<T>` count as `T`. `Data<T>` does not, since every request gets that value. Nor does an `Option` or a
+    /// `Result` of a `T`, since the handler then runs without one. Only layers from
+    /// [`provide`](crate::middleware::provide), `around` and `provided_by` state their types.
     ///
     /// ```
     /// use tower_trie::middleware::provide;

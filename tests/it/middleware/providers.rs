@@ -222,8 +222,37 @@ fn takes_finds_guards_of_both_kinds_and_no_optional_login() {
         patterns(RouteInfo::takes::<FailedLogin>),
         ["/argument", "/layers-argument", "/tuple"]
     );
-    assert_eq!(patterns(RouteInfo::takes::<Trail>), ["/layer"]);
+    assert_eq!(patterns(RouteInfo::takes::<Data<Trail>>), ["/layer"]);
     assert_eq!(patterns(RouteInfo::takes::<()>), [""; 0]);
+}
+
+#[test]
+fn takes_counts_a_value_that_comes_with_the_request_and_not_shared_data() {
+    let router = build(
+        Group::new()
+            .data(User("guest".into()))
+            .get("/data", async |_: Data<User>| {})
+            .get("/extension", async |_: Extension<User>| {})
+            .get("/optional", async |_: Option<Extension<User>>| {}),
+    );
+    let guarded = router.routes().filter(|route| route.takes::<User>());
+    assert_eq!(Vec::from_iter(guarded.map(RouteInfo::pattern)), ["/extension"]);
+}
+
+#[cfg(feature = "full")]
+#[test]
+fn takes_counts_one_of_axums_extractors() {
+    use tower_trie::typed::Axum;
+    type Login = axum::Extension<User>;
+
+    let router = build(
+        Group::new()
+            .get("/required", async |_: Axum<Login>| {})
+            .get("/optional", async |_: Option<Axum<Login>>| {})
+            .get("/result", async |_: Result<Axum<Login>, Response>| {}),
+    );
+    let guarded = router.routes().filter(|route| route.takes::<Login>());
+    assert_eq!(Vec::from_iter(guarded.map(RouteInfo::pattern)), ["/required"]);
 }
 
 #[test]
