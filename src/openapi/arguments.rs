@@ -181,7 +181,7 @@ macro_rules! tuples {
     ($($all:ident)*) => {
         impl<$($all: Argument),*> Argument for ($($all,)*) {
             fn docs(_: Sealed) -> [Doc; 2] {
-                [Doc::new(), Doc::new()$(.and(doc_of::<$all>()))*]
+                [Doc::new(), Doc::new()$(.argument::<$all>())*]
             }
         }
 

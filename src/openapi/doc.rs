@@ -43,7 +43,8 @@ pub struct Doc {
     /// The names that were passed to `without_security`. These schemes are removed from the operation before the rest
     /// of this `Doc` is applied.
     removed_schemes: Vec<String>,
-    /// The type names of the arguments that were given to [`argument`](Self::argument).
+    /// The type names of the arguments that were given to [`argument`](Self::argument), or that a `described` function
+    /// takes.
     pub(super) arguments: Vec<&'static str>,
     pub(super) is_hidden: Option<bool>,
     pub(super) error_body: Option<RustType>,

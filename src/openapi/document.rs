@@ -227,7 +227,9 @@ fn describe_layers<'a>(
 /// Warns if a handler that is not `described` takes an argument, such as `Json<T>`, that no `Doc` lists.
 fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
     let Some(TakesInput(argument)) = draft.route.details.internal_data.get() else { return };
-    if !draft.mounted.data::<Doc>(draft.route).any(|doc| doc.arguments.contains(argument)) {
+    let layer_docs = Vec::from_iter(describe_layers(draft.route, draft.mounted));
+    let docs = draft.mounted.data::<Doc>(draft.route).chain(&layer_docs);
+    if !docs.flat_map(|doc| &doc.arguments).any(|listed| listed == argument) {
         draft.warn(format!(
             "its handler takes `{}`, which is missing from the document; wrap the handler in `openapi::described`",
             short_type_name(argument)

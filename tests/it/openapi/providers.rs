@@ -10,6 +10,7 @@ use tower_trie::typed::{FromRequest, Provided};
 use tower_trie::{Group, IntoResponse, Rejection, Request, Response, Route};
 
 use crate::support::described::*;
+use crate::support::logs::Logs;
 use crate::support::*;
 
 struct Token;
@@ -122,4 +123,16 @@ fn its_error_type_can_state_an_optional_login_which_lifts_no_outer_requirement()
     assert_eq!(summary(&document_of(inner.clone()), "/").0, &json!([{ "token": [] }, {}]));
     let outer = Group::new().layer(provide(described(login))).merge(inner);
     assert_eq!(summary(&document_of(outer), "/").0, &json!([{ "token": [] }]));
+}
+
+#[test]
+fn a_plain_handler_is_not_warned_about_an_argument_that_its_provider_describes() {
+    let signed = provide(described(async |_: String| Ok::<_, Banned>(())));
+    let (app, logs) = (Group::new().post("/", async |_: String| {}), Logs::capture());
+    let warnings_of = |app| {
+        build(app).openapi(Info::new("T", "1"));
+        logs.take()
+    };
+    assert_says(&warnings_of(app.clone()), &["missing from the document"]);
+    assert_eq!(warnings_of(app.layer(signed)), "");
 }
