@@ -37,8 +37,11 @@ pub(crate) fn compile(
     mut root: Group,
     mut options: RouterOptions,
 ) -> Result<(Table, EndpointFork), BuildError> {
-    overrides::apply(&options.data_overrides, &mut root, &mut options.problems);
+    options.data_overrides.iter().for_each(|fake| overrides::apply(&fake.value, &mut root));
     let (table, stacks) = flatten::flatten(root, &mut options);
+    for fake in &options.data_overrides {
+        overrides::check(fake, &table.endpoints, &mut options.problems);
+    }
     options.problems.into_result()?;
     let table = table.freeze(options.trailing_slash, options.public_host, options.constraints);
     let entry = stacks.compose(&table);

@@ -1,66 +1,48 @@
 //! Replaces `data` throughout a tree of groups, for `RouterBuilder::override_data`.
 
-use super::error::BuildProblems;
-use crate::router::declare::{Group, Located, RouteTarget};
-use crate::table::{DataList, DataType, short_type_name};
+use std::collections::BTreeSet;
 
-/// Replaces each `data` value in `root` and its nested groups with the override of the same type. Each item of
-/// `overrides` holds exactly one value.
-///
-/// Reports an override that replaces nothing, or that cannot reach into a mounted router, since a test would then use
-/// the real value without noticing.
-pub(super) fn apply(
-    overrides: &[Located<DataList>],
-    root: &mut Group,
+use super::error::BuildProblems;
+use crate::router::declare::{Group, Located};
+use crate::table::{DataList, RouteInfo, short_type_name};
+
+/// Replaces each `data` value in `group`, its routes and its nested groups with the value of the same type in
+/// `replacements`.
+pub(super) fn apply(replacements: &DataList, group: &mut Group) {
+    group.settings.data.replace_values(replacements);
+    group.routes.iter_mut().for_each(|route| route.settings.data.replace_values(replacements));
+    group.children.iter_mut().for_each(|(_, child)| apply(replacements, child));
+}
+
+/// Reports each of `replacements` that replaced nothing, or that cannot reach into a mounted router. A test would
+/// otherwise use the real value without noticing.
+pub(super) fn check(
+    replacements: &Located<DataList>,
+    endpoints: &[RouteInfo],
     problems: &mut BuildProblems,
 ) {
-    for Located { value, location } in overrides {
-        let mut seen = SeenData::default();
-        seen.replace_in(root, value);
-        for wanted in value.types() {
-            let name = short_type_name((wanted.name)());
-            let advice = if seen.in_routers.iter().any(|given| given.is(wanted)) {
-                "a mounted router has `data` of this type, and is built already; add its group with `nest`, or let \
-                 it take the value from this router with `inherit_data`"
-                    .to_owned()
-            } else if !seen.in_groups.iter().any(|given| given.is(wanted)) {
-                let names = seen.in_groups.iter().map(|given| short_type_name((given.name)()));
-                let names = Vec::from_iter(std::collections::BTreeSet::from_iter(names)).join(", ");
-                format!(
-                    "no group or route has `data` of type `{}`; pass a value of exactly one of the declared \
-                     types: [{names}]",
-                    (wanted.name)()
-                )
-            } else {
-                continue;
-            };
-            problems.add(format_args!("`override_data::<{name}>`"), location, advice);
-        }
-    }
-}
-
-/// The types of `data` that were found in a tree of groups.
-#[derive(Default)]
-struct SeenData {
-    in_groups: Vec<DataType>,
-    /// The types in the routers that are mounted, routed to, or used as a fallback.
-    in_routers: Vec<DataType>,
-}
-
-impl SeenData {
-    fn replace_in(&mut self, group: &mut Group, replacement: &DataList) {
-        let route_data = group.routes.iter_mut().map(|route| &mut route.settings.data);
-        for data in route_data.chain([&mut group.settings.data]) {
-            self.in_groups.extend(data.types());
-            data.replace_values(replacement);
-        }
-        let services = group.routes.iter().filter_map(|route| match &route.target {
-            RouteTarget::Leaf(leaf) => Some(leaf),
-            RouteTarget::Redirect(..) => None,
-        });
-        let services = services.chain(group.fallback.iter().map(|fallback| &fallback.value));
-        let routers = services.filter_map(|leaf| leaf.target.router());
-        self.in_routers.extend(routers.flat_map(|router| &router.data_types));
-        group.children.iter_mut().for_each(|(_, child)| self.replace_in(child, replacement));
+    let declared = || endpoints.iter().flat_map(|endpoint| endpoint.details.data.types());
+    let routers = || endpoints.iter().filter_map(|endpoint| endpoint.details.target.router());
+    for wanted in replacements.value.types() {
+        let advice = if routers()
+            .flat_map(|router| &router.data_types)
+            .any(|given| given.is(wanted))
+        {
+            "a mounted router has `data` of this type, and is built already; add its group with `nest`, or let it \
+             take the value from this router with `inherit_data`"
+                .to_owned()
+        } else if !declared().any(|given| given.is(wanted)) {
+            let names =
+                BTreeSet::from_iter(declared().map(|given| short_type_name((given.name)())));
+            format!(
+                "no group or route has `data` of type `{}`; pass a value of exactly one of the declared types: [{}]",
+                (wanted.name)(),
+                Vec::from_iter(names).join(", ")
+            )
+        } else {
+            continue;
+        };
+        let name = short_type_name((wanted.name)());
+        problems.add(format_args!("`override_data::<{name}>`"), replacements.location, advice);
     }
 }

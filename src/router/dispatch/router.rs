@@ -99,16 +99,10 @@ impl Router {
     pub(crate) fn summary(&self) -> RouterSummary {
         let Table { endpoints, data_for_layers, needs_for_outer_router, .. } = &*self.0.table;
         let mut data_types = Vec::<DataType>::new();
-        for endpoint in endpoints {
-            let inner =
-                endpoint.details.target.router().map_or(&[][..], |router| &router.data_types);
-            endpoint
-                .details
-                .data
-                .types()
-                .chain(inner.iter().copied())
-                .for_each(|new| new.add_to(&mut data_types));
-        }
+        let own = endpoints.iter().flat_map(|endpoint| endpoint.details.data.types());
+        let routers = endpoints.iter().filter_map(|endpoint| endpoint.details.target.router());
+        let inner = routers.flat_map(|router| router.data_types.iter().copied());
+        own.chain(inner).for_each(|data_type| data_type.add_to(&mut data_types));
         RouterSummary {
             data_types,
             data_for_layers: data_for_layers.clone(),
