@@ -99,7 +99,9 @@ impl EndpointContext<'_> {
             Requirement::Data(wanted) if data.types().any(|given| given.is(wanted)) => return,
             Requirement::Data(wanted) => Vec::from_iter(self.missing_data_message(wanted, data)),
             Requirement::Provided(wanted) if self.is_provided_before(position, wanted) => return,
-            Requirement::Provided(wanted) => Vec::from_iter(self.missing_provider_message(wanted)),
+            Requirement::Provided(wanted) => {
+                Vec::from_iter(self.missing_provider_message(position, wanted))
+            }
             // If a prefix or the host could not be parsed, its parameters are not known.
             Requirement::Params(_) if scope.has_invalid_pattern => return,
             Requirement::Params(mismatches) => {
@@ -152,14 +154,16 @@ impl EndpointContext<'_> {
 
     /// Returns the error message for a `Provided<T>` argument whose `T` no earlier layer provides. Returns `None` if
     /// `inherit_provided` says that an outer router provides it.
-    fn missing_provider_message(&self, wanted: DataType) -> Option<String> {
+    fn missing_provider_message(&self, position: usize, wanted: DataType) -> Option<String> {
         if self.inherited.provided.iter().any(|inherited| inherited.is(wanted)) {
             return None;
         }
         let name = short_type_name((wanted.name)());
         let provides = |layer: &&LayerInfo| layer.provides(wanted);
         let skipped = self.scope.skipped_layers.iter().find(provides);
-        let advice = match (skipped, self.scope.layer_infos.iter().find(provides)) {
+        // Leave out the layer at `position`, which may provide the same type that it takes.
+        let others = self.scope.layers.iter().enumerate().filter(|&(index, _)| index != position);
+        let advice = match (skipped, others.map(|(_, (_, layer))| &layer.info).find(provides)) {
             (Some(LayerInfo { label, .. }), _) => format!(
                 "`without_layer(\"{label}\")` skips its provider; remove that call, or take an \
                  `Option<Provided<{name}>>`"

@@ -64,6 +64,24 @@ fn the_error_says_if_the_provider_is_skipped_or_later_or_only_for_routes() {
 }
 
 #[test]
+fn a_provider_that_takes_its_own_type_is_not_named_as_the_provider_of_that_type() {
+    let refined = || Group::new().layer(checked::<Provided<User>, User>());
+    assert_says(&build_error(refined()), &["add `.layer(provide(..))`"]);
+    assert_says(&build_error(refined().layer(provide(login))), &["`provide(login)` runs later"]);
+}
+
+#[tokio::test]
+async fn a_provider_on_the_root_cannot_take_a_parameter_of_the_roots_host() {
+    let shops = || {
+        Group::new().host("{shop}.test").layer(checked::<Path<Shop>, Team>()).get("/", says("ok"))
+    };
+    assert_says(&build_error(shops()), &["1 problem:", "for other hosts", "`merge`"]);
+    let router = build(Group::new().merge(shops()));
+    assert_eq!(call(&router, "GET http://a.test/").await.status, 200);
+    assert_eq!(call(&router, "GET http://localhost/").await.status, 404);
+}
+
+#[test]
 fn a_405_handler_is_checked_in_a_group_that_opts_out() {
     let open = Group::new().without_layer("auth").get("/", says(""));
     let app = Group::new().layer_named("auth", provide(login)).method_not_allowed(me);
@@ -138,7 +156,8 @@ struct Generator {
     rng: Rng,
     /// If `false`, each function takes the request and reads its argument from that, which `Router::new` cannot see.
     is_checked: bool,
-    /// Adds conditions, hosts and overlapping patterns, with which `Router::new` may assume that a 404 or 405 occurs.
+    /// Adds conditions, hosts, routers and overlapping patterns, with which `Router::new` may assume that a 404 or 405
+    /// occurs.
     has_overlaps: bool,
 }
 
@@ -277,9 +296,24 @@ impl Generator {
         for _ in 0..if depth < 2 { self.rng.u8(..3) } else { 0 } {
             let prefixes = ["", "", "/a", "/s/{shop}", "/{first}"];
             let prefix = pick(&mut self.rng, &prefixes[..if self.has_overlaps { 5 } else { 4 }]);
-            group = group.nest(prefix, self.group(depth + 1, inherits_auth));
+            group = match self.has_overlaps && self.one_in(3) {
+                true => self.add_router(group, prefix, depth + 1),
+                false => group.nest(prefix, self.group(depth + 1, inherits_auth)),
+            };
         }
         group
+    }
+
+    /// Adds a router that expects to inherit every value, as a mount or as a fallback.
+    fn add_router(&mut self, group: Group, prefix: &str, depth: u8) -> Group {
+        let builder = Router::builder().inherit_provided::<User>().inherit_provided::<Team>();
+        let builder =
+            builder.inherit_data::<Role>().inherit_params(self.rng.bool().then_some("shop"));
+        match builder.build(self.group(depth, false)) {
+            Ok(router) if self.rng.bool() => group.mount(prefix, router),
+            Ok(router) => group.nest(prefix, Group::new().fallback_service(router)),
+            Err(_) => group,
+        }
     }
 }
 
@@ -295,11 +329,14 @@ async fn find_500(router: &Router, has_overlaps: bool) -> Option<String> {
         &[("host", "a.test"), ("v", "2")],
     ];
     for (outer, inner) in prefixes.iter().flat_map(|outer| prefixes.map(|inner| (outer, inner))) {
-        for end in ["/x", "/y", "/z", "/s/7", "/q", "/.."] {
-            for method in ["GET", "POST", "PUT"] {
+        for end in ["/x", "/x/", "/y", "/z", "/s/7", "/q", "/.."] {
+            for method in ["GET", "POST", "PUT", "OPTIONS"] {
                 for headers in &headers[..if has_overlaps { 4 } else { 1 }] {
                     let line = format!("{method} {outer}{inner}{end}");
-                    if send(router, request(&line, headers, ())).await.status == 500 {
+                    // This header makes an OPTIONS request a preflight, and means nothing with other methods.
+                    let headers =
+                        [headers, &[("access-control-request-method", "GET")][..]].concat();
+                    if send(router, request(&line, &headers, ())).await.status == 500 {
                         return Some(format!("{line} {headers:?}"));
                     }
                 }

@@ -11,6 +11,9 @@ use crate::router::compile::services;
 use crate::router::declare::{Group, LeafService, Located};
 use crate::table::{DataList, EndpointKind, Fallback, GroupNode, Need, Requirement};
 
+const OTHER_HOSTS: &str =
+    "the requests for other hosts (to leave those out, `merge` this root into a `Group::new()`)";
+
 impl<'a> Flattener<'a> {
     /// Adds `group` with all its routes and nested groups. `scope` holds what the group inherits from its parent.
     pub(super) fn add_group(&mut self, prefix: Located<String>, group: Group, mut scope: Scope) {
@@ -157,6 +160,11 @@ impl<'a> Flattener<'a> {
             let subject = format!("the requests under {prefix} that match no route");
             let (mut context, mut findings) =
                 (self.group_context(subject, location, scope, path), NeedsCheckResult::default());
+            // The root's 405 endpoint also gets the requests that fail the root's host, and those have no parameters.
+            if scope.group == 0 && endpoint == group.not_allowed && !context.params.is_empty() {
+                context.params.clear();
+                context.endpoint_label = OTHER_HOSTS.into();
+            }
             context.check_layers(&mut findings);
             context.endpoint_label = format!("the `method_not_allowed` of {prefix}").into();
             context.check_handler(handler_needs, &mut findings);
