@@ -29,8 +29,11 @@ pub(super) fn require(
     Err(Rejection::of(RejectionKind::MediaType, cause))
 }
 
-/// Reads the body and deserializes it with `from_body`. `charset` is an error if the media type is
-/// wrong. An `Option` is `None` if the body is empty, and then the media type does not matter.
+/// Reads the body and deserializes it as a `T` with `from_body`.
+///
+/// `charset` is the result of checking the request's `Content-Type`: the body's encoding, or the
+/// rejection for a wrong media type. If `T` is an `Option` and the body is empty, this returns
+/// `None` whatever the media type.
 pub(super) async fn parse<T: DeserializeOwned>(
     charset: Result<&'static Encoding, Rejection>,
     bytes: impl Future<Output = Result<Bytes, Rejection>>,

@@ -62,7 +62,7 @@ pub(crate) fn expected_at<'de, T: Deserialize<'de>>(path: &[PathStep]) -> Expect
 /// Returns whether the field at `path` inside `T` can be deserialized from the JSON value `sample`. Returns `None` if
 /// that field cannot be inspected, as when it is inside an enum.
 #[cfg(feature = "openapi")]
-pub(crate) fn accepts_at<'de, T: Deserialize<'de>>(
+pub(crate) fn field_accepts_value<'de, T: Deserialize<'de>>(
     path: &[PathStep],
     sample: serde_json::Value,
 ) -> Option<bool> {

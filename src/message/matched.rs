@@ -177,7 +177,7 @@ impl Matched {
     /// service, a routed service or a fallback, since any of them may contain another router.
     pub(crate) fn is_final_match(&self) -> bool {
         let endpoint = self.endpoint();
-        let is_fallback = self.route().is_none() && endpoint.details.takes_any_path;
+        let is_fallback = self.route().is_none() && endpoint.details.needs_ambiguity_check;
         let is_service = endpoint.details.target.is_service();
         self.stage != MatchStage::BeforeRouting && !is_fallback && !is_service
     }

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::Doc;
 use super::body::{BodyReader, BodyReaderKind, FORM, JSON, MULTIPART, bytes_as_file};
-use super::draft::Optionality;
+use super::draft::ArgumentOptionality;
 use super::json::values_mut;
 use super::operation::{HEADER, QUERY};
 use super::types::RustType;
@@ -119,7 +119,7 @@ impl Doc {
 
     /// Marks everything that this `Doc` adds so far as belonging to one handler argument. `optionality` says whether
     /// the handler takes it in an `Option` or a `Result`. Its error responses are dropped unless `can_reject` is set.
-    pub(super) fn into_argument(self, optionality: Optionality, can_reject: bool) -> Self {
+    pub(super) fn into_argument(self, optionality: ArgumentOptionality, can_reject: bool) -> Self {
         self.wrap_steps(move |draft, inner| {
             draft.add_argument(optionality, can_reject, |draft| inner.apply(draft));
         })
@@ -141,21 +141,24 @@ pub(super) fn doc_of<A: Argument>() -> Doc {
 
 impl<T: DescribeArgument + FromRequest<Needs: Argument>> Argument for T {
     fn docs(_: Sealed) -> [Doc; 2] {
-        [doc_of::<T::Needs>(), T::describe().into_argument(Optionality::Required, true)]
+        [doc_of::<T::Needs>(), T::describe().into_argument(ArgumentOptionality::Required, true)]
     }
 }
 
 impl<T: DescribeArgument + OptionalFromRequest<Needs: Argument>> Argument for Option<T> {
     fn docs(_: Sealed) -> [Doc; 2] {
         let can_reject = TypeId::of::<T::Rejection>() != TypeId::of::<Infallible>();
-        [doc_of::<T::Needs>(), T::describe().into_argument(Optionality::MayBeAbsent, can_reject)]
+        [
+            doc_of::<T::Needs>(),
+            T::describe().into_argument(ArgumentOptionality::MayBeAbsent, can_reject),
+        ]
     }
 }
 
 impl<T: Argument, E> Argument for Result<T, E> {
     fn docs(_: Sealed) -> [Doc; 2] {
         let [needs, own] = T::docs(Sealed);
-        [needs, own.into_argument(Optionality::MayFail, false)]
+        [needs, own.into_argument(ArgumentOptionality::MayFail, false)]
     }
 }
 

@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::marker::PhantomData;
 
 use super::arguments::{Argument, doc_of};
-use super::draft::Optionality;
+use super::draft::ArgumentOptionality;
 use super::{DescribeResponse, Doc};
 use crate::extract::arguments::{self, Function, HandlerFuture, Sealed};
 use crate::middleware::function::MiddlewareFn;
@@ -101,7 +101,7 @@ impl<T, E: DescribeResponse> DescribeResult<Result<T, E>> for AsMiddleware {
     fn responses() -> Doc {
         // Add the error's description as if it were an argument's. That keeps a `Doc::optional_security` in it from
         // relaxing a security scheme that an outer layer requires.
-        Result::<Infallible, E>::describe().into_argument(Optionality::Required, true)
+        Result::<Infallible, E>::describe().into_argument(ArgumentOptionality::Required, true)
     }
 }
 

@@ -6,7 +6,7 @@ use http::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use super::described::DescribeSignature;
-use super::draft::{DocumentState, Draft, Optionality};
+use super::draft::{ArgumentOptionality, DocumentState, Draft};
 use super::edit::{apply_edit, undefined_references};
 use super::ids::{self, IdSource, WantedId};
 use super::merge::Merge;
@@ -89,7 +89,7 @@ fn select_routes<'a>(
 }
 
 /// A route with one of its methods and one of its path templates.
-struct RouteVariant<'a> {
+struct RouteMethodAndPath<'a> {
     route: &'a RouteInfo,
     signature: Option<&'a Doc>,
     method: &'a Method,
@@ -100,7 +100,7 @@ struct RouteVariant<'a> {
 }
 
 /// Returns one list for each operation, with the routes that have its path and its method.
-fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteVariant<'a>>> {
+fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteMethodAndPath<'a>>> {
     let (mut operations, mut indices, mut paths) = (Vec::new(), HashMap::new(), HashMap::new());
     let mut conditions_of_method = HashMap::<_, Vec<_>>::new();
     for (route, signature) in routes {
@@ -123,7 +123,13 @@ fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteV
                 }
                 let (template, path, signature) =
                     (template.clone(), path.clone(), signature.as_ref());
-                operations[index].push(RouteVariant { route, signature, method, template, path });
+                operations[index].push(RouteMethodAndPath {
+                    route,
+                    signature,
+                    method,
+                    template,
+                    path,
+                });
             }
         }
     }
@@ -135,7 +141,7 @@ fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteV
 /// A merge takes time in proportion to the size of both operations, so merging n routes one by one would be quadratic.
 /// Merging each half first, recursively, takes n log n.
 fn describe_all(
-    variants: &[RouteVariant<'_>],
+    variants: &[RouteMethodAndPath<'_>],
     table: &MountedTable<'_>,
     state: &mut DocumentState,
 ) -> (Operation, WantedId) {
@@ -159,11 +165,11 @@ fn describe_all(
 /// Describes one route: first the signatures of its layers and its handler, then its `Doc`s, and last its conditions
 /// and its pattern.
 fn describe(
-    variant: &RouteVariant<'_>,
+    variant: &RouteMethodAndPath<'_>,
     mounted: &MountedTable<'_>,
     document: &mut DocumentState,
 ) -> Operation {
-    let RouteVariant { route, signature, method, ref template, ref path } = *variant;
+    let RouteMethodAndPath { route, signature, method, ref template, ref path } = *variant;
     let mut draft = Draft {
         mounted,
         route,
@@ -173,7 +179,7 @@ fn describe(
         operation: Operation::default(),
         responses: Vec::new(),
         body_readers: Vec::new(),
-        optionality: Optionality::Required,
+        argument_optionality: ArgumentOptionality::Required,
         is_inside_valid_argument: false,
         handler_security: None,
     };
@@ -239,7 +245,7 @@ fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
 
 /// Returns the document's `paths` object.
 fn paths(
-    all: &[Vec<RouteVariant<'_>>],
+    all: &[Vec<RouteMethodAndPath<'_>>],
     table: &MountedTable<'_>,
     state: &mut DocumentState,
 ) -> Value {

@@ -52,7 +52,7 @@ pub(super) struct Draft<'a> {
     pub(super) responses: Vec<ResponseEntry>,
     pub(super) body_readers: Vec<BodyReader>,
     /// Whether the argument that is being described is inside an `Option` or a `Result`.
-    pub(super) optionality: Optionality,
+    pub(super) argument_optionality: ArgumentOptionality,
     /// Whether the argument that is being described is inside a `Valid`.
     pub(super) is_inside_valid_argument: bool,
     /// The security that the handler's own arguments require. It is `None` until the signature has been applied.
@@ -61,7 +61,7 @@ pub(super) struct Draft<'a> {
 
 /// Whether a handler runs without a valid value for one of its arguments.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Optionality {
+pub(super) enum ArgumentOptionality {
     Required,
     /// The handler takes an `Option` of the argument.
     MayBeAbsent,
@@ -97,10 +97,10 @@ impl Draft<'_> {
     /// Records one more argument or `Doc` that reads the request's body, and rebuilds the body's description from all
     /// of them.
     pub(super) fn add_body_reader(&mut self, mut reader: BodyReader) {
-        if self.optionality == Optionality::MayFail {
+        if self.argument_optionality == ArgumentOptionality::MayFail {
             reader.kind = reader.kind.min(BodyReaderKind::Fallible);
         }
-        reader.is_required &= self.optionality == Optionality::Required;
+        reader.is_required &= self.argument_optionality == ArgumentOptionality::Required;
         let body = self.operation.request_body.get_or_insert_default();
         body.required |= reader.is_required;
         self.body_readers.push(reader);
@@ -158,17 +158,17 @@ impl Draft<'_> {
     /// The argument's error responses are dropped unless `can_reject` is `true`.
     pub(super) fn add_argument(
         &mut self,
-        optionality: Optionality,
+        argument_optionality: ArgumentOptionality,
         can_reject: bool,
         describe: impl FnOnce(&mut Self),
     ) {
         let (parameters, response_count) =
             (self.operation.parameters.clone(), self.responses.len());
-        let (security, outer) = (self.operation.security.take(), self.optionality);
-        self.optionality = optionality.max(outer);
+        let (security, outer) = (self.operation.security.take(), self.argument_optionality);
+        self.argument_optionality = argument_optionality.max(outer);
         describe(self);
-        self.optionality = outer;
-        if optionality != Optionality::Required {
+        self.argument_optionality = outer;
+        if argument_optionality != ArgumentOptionality::Required {
             self.operation.security =
                 self.requirements().or(SecurityRequirements::none()).into_field();
             for parameter in &mut self.operation.parameters {

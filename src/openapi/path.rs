@@ -5,7 +5,7 @@ use std::mem::take;
 use serde_json::{Value, json};
 
 use super::constraint::{constraint_schema, narrowed_by_constraint, type_accepts_all_matches};
-use super::draft::{Draft, Optionality};
+use super::draft::{ArgumentOptionality, Draft};
 use super::fields::{Field, Fields};
 use super::json::{add_bounds, without_null};
 use super::operation::{PATH, Parameter};
@@ -44,7 +44,9 @@ impl Draft<'_> {
                     param.constraint(),
                     &self.document.types.schemas,
                 ),
-                false => field.is_required && self.optionality == Optionality::Required,
+                false => {
+                    field.is_required && self.argument_optionality == ArgumentOptionality::Required
+                }
             };
             if may_reject {
                 let rejection =

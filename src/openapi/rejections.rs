@@ -33,7 +33,7 @@ impl<'a> Draft<'a> {
     /// Adds the response that the `format_errors` of `endpoint` makes of `rejection`. For a 404, `endpoint` may belong
     /// to a different group from the route that is being described.
     pub(super) fn add_rejection_from(&mut self, endpoint: &'a RouteInfo, rejection: &Rejection) {
-        let (status, response) = self.format_sample(endpoint, rejection);
+        let (status, response) = self.describe_formatted_rejection(endpoint, rejection);
         self.add_response(&status_key(status), response, true);
     }
 
@@ -49,12 +49,12 @@ impl<'a> Draft<'a> {
     /// runs.
     pub(super) fn add_unknown_rejection(&mut self) {
         let sample = Rejection::new(StatusCode::BAD_REQUEST, "Any other failure.");
-        let (_, response) = self.format_sample(self.route, &sample);
+        let (_, response) = self.describe_formatted_rejection(self.route, &sample);
         self.add_response(DEFAULT, response, true);
     }
 
     /// Runs the endpoint's formatter on `rejection`, and describes the response that it makes.
-    fn format_sample(
+    fn describe_formatted_rejection(
         &mut self,
         endpoint: &'a RouteInfo,
         rejection: &Rejection,

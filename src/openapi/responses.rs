@@ -34,7 +34,8 @@ pub(super) fn status_key(status: StatusCode) -> String {
     if status.as_u16() < 600 { status.as_str() } else { DEFAULT }.into()
 }
 
-/// Merges the entries of each key. `on_conflict` receives each key for which a part of an entry had to be dropped.
+/// Merges the entries that have the same status, such as `404` or `2XX`, into one response for that status. If two
+/// entries disagree and a part of one is dropped, `on_conflict` is called with their status.
 ///
 /// A description or a body from a `Doc` replaces the one from the signature. A header from a `Doc` replaces any
 /// earlier header of that name.

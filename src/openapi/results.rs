@@ -146,7 +146,7 @@ fn with_location(description: &str) -> Response {
     Response { headers: [("Location".into(), header)].into(), ..Response::new(description) }
 }
 
-fn any_failure() -> Doc {
+fn doc_for_unknown_error() -> Doc {
     Doc::new().step(|draft| draft.add_unknown_rejection())
 }
 
@@ -187,11 +187,11 @@ describe_responses! {
 
     [T: DescribeResponse, E: DescribeResponse] Result<T, E> => T::describe().and(E::describe().into_error());
     [] Infallible => Doc::new();
-    [] Rejection => any_failure();
-    [] crate::HandlerError => any_failure();
-    [] BoxError => any_failure();
-    [] BodyError => any_failure();
-    [] std::io::Error => any_failure();
+    [] Rejection => doc_for_unknown_error();
+    [] crate::HandlerError => doc_for_unknown_error();
+    [] BoxError => doc_for_unknown_error();
+    [] BodyError => doc_for_unknown_error();
+    [] std::io::Error => doc_for_unknown_error();
     [] UrlError => server_error();
     [] http::Error => server_error();
 

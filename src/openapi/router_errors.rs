@@ -126,7 +126,8 @@ impl Draft<'_> {
         let host = host.as_deref().and_then(Host::parse);
         let found = table.resolve(&input, host, &mut CaptureSpans::new());
         let endpoint = table.endpoint(found.endpoint);
-        let is_404 = endpoint.kind == EndpointKind::Group && !endpoint.details.takes_any_path;
+        let is_404 =
+            endpoint.kind == EndpointKind::Group && !endpoint.details.needs_ambiguity_check;
         let error = match found.router_response.as_deref() {
             None => is_404.then_some(NotFound),
             Some(RouterResponse::NotFound) => Some(NotFound),

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use super::Doc;
 use super::json::{children, values};
-use crate::extract::type_probe::{PathStep, accepts_at, path_text};
+use crate::extract::type_probe::{PathStep, field_accepts_value, path_text};
 use crate::table::short_type_name;
 
 /// The keywords that state a bound, a length or a pattern.
@@ -54,7 +54,12 @@ impl Doc {
                 return;
             }
             let root = schemars::schema_for!(T).to_value();
-            let mut search = UnenforcedRuleSearch { root: &root, accepts_at: accepts_at::<T>, seen: BTreeSet::new(), found: Vec::new() };
+            let mut search = UnenforcedRuleSearch {
+                root: &root,
+                field_accepts_value: field_accepts_value::<T>,
+                seen: BTreeSet::new(),
+                found: Vec::new(),
+            };
             search.visit(&root, &[]);
             if !search.found.is_empty() {
                 draft.warn(format!(
@@ -72,7 +77,7 @@ impl Doc {
 /// type does not enforce.
 struct UnenforcedRuleSearch<'a> {
     root: &'a Value,
-    accepts_at: fn(&[PathStep], Value) -> Option<bool>,
+    field_accepts_value: fn(&[PathStep], Value) -> Option<bool>,
     /// The `$ref`s that have been followed. Each is followed once, since a type may contain itself.
     seen: BTreeSet<&'a str>,
     found: Vec<String>,
@@ -81,9 +86,9 @@ struct UnenforcedRuleSearch<'a> {
 impl<'a> UnenforcedRuleSearch<'a> {
     fn visit(&mut self, schema: &'a Value, path: &[PathStep]) {
         for keyword in RULE_KEYWORDS.into_iter().filter(|keyword| schema.get(keyword).is_some()) {
-            let is_accepted =
-                breaking_value(schema, keyword).and_then(|sample| (self.accepts_at)(path, sample));
-            if is_accepted.unwrap_or_else(|| !may_come_from_type(schema, keyword)) {
+            let is_accepted = breaking_value(schema, keyword)
+                .and_then(|sample| (self.field_accepts_value)(path, sample));
+            if is_accepted.unwrap_or_else(|| !is_rule_implied_by_rust_type(schema, keyword)) {
                 self.found
                     .push(format!("`{keyword}` of `{}`", path_text(path)).replace(" of ``", ""));
             }
@@ -130,7 +135,7 @@ fn breaking_value(schema: &Value, keyword: &str) -> Option<Value> {
 /// Returns `true` if this rule looks like one that schemars derives from the Rust type itself, such as `maximum: 255`
 /// for a `u8`. Deserialization enforces such a rule. This guess is used when the rule cannot be tested with a value, as
 /// inside an enum.
-fn may_come_from_type(schema: &Value, keyword: &str) -> bool {
+fn is_rule_implied_by_rust_type(schema: &Value, keyword: &str) -> bool {
     let is_among = |bounds: [i64; 4]| bounds.iter().any(|bound| schema[keyword] == *bound);
     match keyword {
         "minimum" => is_among([0, 1, i8::MIN.into(), i16::MIN.into()]),

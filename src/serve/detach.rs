@@ -20,9 +20,9 @@ use super::shared::lock;
 use super::shared_body::{BodyStatus, SharedBody};
 use crate::message::AllowCancel;
 
-/// A handle that keeps a connection's task waiting for a request. The task owns the channel's sender, and waits until
-/// every receiver is dropped. If the server aborts the task first, as at the shutdown timeout, the channel closes and
-/// the requests that hold a receiver are cancelled.
+/// A handle that a running request holds, so that its connection's task does not end before the request does. The task
+/// owns the channel's sender, and waits until every receiver is dropped. If the server aborts the task first, as at the
+/// shutdown timeout, the channel closes and the requests that hold a receiver are cancelled.
 pub(super) type ConnectionTaskHold = watch::Receiver<()>;
 
 /// Records whether a request with an unsafe method has opted in to being cancelled when its client leaves. It does so

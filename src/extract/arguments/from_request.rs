@@ -219,11 +219,12 @@ pub trait Extract<E>: Sized + Send + 'static {
     /// For a tuple this is `None`, so even a `Body` in a tuple is read in left-to-right order.
     const DEFERRED_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = None;
 
-    /// Reads the `Needs` of each argument, and then the argument itself.
+    /// Extracts the arguments from the request, from left to right. An argument may depend on other arguments, which it
+    /// lists in `FromRequest::Needs`. Those are extracted first and passed to it.
     fn read(req: &mut Request) -> impl Future<Output = Result<Self, E>> + Send;
 
-    /// Like `read`, for an argument that the handler takes directly. If `DEFERRED_SLOT` is set, as for `Body`, this
-    /// returns a placeholder that `late::fill` later replaces with the real value.
+    /// Like `read`, for an argument that the handler takes directly. An argument that must be read last, such as
+    /// `Body`, returns a placeholder here, which `late::fill` later replaces with the real value.
     fn read_as_argument(req: &mut Request) -> impl Future<Output = Result<Self, Response>> + Send
     where
         E: Into<ErrorResponse>,

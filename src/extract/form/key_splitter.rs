@@ -46,11 +46,11 @@ const MAX_NAME_LEN: usize = 256;
 enum UnknownKeys {
     /// The whole key is the name.
     Whole,
-    /// The name ends at the first bracket. If there is none and the values are structs or maps, it
-    /// ends at the first dot.
+    /// The key `a[b]` is split into the name `a` and the nested key `b`. A key with no bracket, such
+    /// as `a.b`, is split at its first dot, but only if the target type's values are structs or maps.
     Split,
-    /// The type gets the pair twice: once with the name `a[b]`, and once with the name `a` and the
-    /// nested key `b`. That is safe for a type that skips unknown keys.
+    /// The target type gets the pair twice: once with the name `a[b]`, and once with the name `a` and
+    /// the nested key `b`. That is safe for a type that skips unknown keys.
     WholeAndSplit,
     /// The type does not get the pair. This is used only while its fields are being discovered.
     Omitted,

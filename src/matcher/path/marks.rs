@@ -76,11 +76,11 @@ pub(crate) fn read_zero_padded(bytes: &[u8]) -> u128 {
 }
 
 /// Sixteen bytes of a path, and their offset in the 64-byte window.
-type PlacedChunk<'a> = (&'a [u8; CHUNK_LEN], usize);
+type ChunkAndOffset<'a> = (&'a [u8; CHUNK_LEN], usize);
 
 #[cfg(target_feature = "sse2")]
 #[inline(always)]
-fn scan_chunks<const N: usize>(chunks: [PlacedChunk<'_>; N]) -> ByteMasks {
+fn scan_chunks<const N: usize>(chunks: [ChunkAndOffset<'_>; N]) -> ByteMasks {
     use safe_arch::{
         cmp_eq_mask_i8_m128i, load_unaligned_m128i, move_mask_i8_m128i, set_splat_i8_m128i,
     };
@@ -104,7 +104,7 @@ use scan_chunks_portably as scan_chunks;
 /// Builds the masks without SSE2, eight bytes at a time in a `u64`.
 #[cfg(any(test, not(target_feature = "sse2")))]
 #[inline(always)]
-fn scan_chunks_portably<const N: usize>(chunks: [PlacedChunk<'_>; N]) -> ByteMasks {
+fn scan_chunks_portably<const N: usize>(chunks: [ChunkAndOffset<'_>; N]) -> ByteMasks {
     const LOWEST_BITS: u64 = u64::from_le_bytes([1; 8]);
     const LOW_SEVEN_BITS: u64 = LOWEST_BITS * 0x7F;
     // Sets the top bit of each byte of `word` that equals `byte`, and clears all other bits.

@@ -68,7 +68,7 @@ impl Mixed {
     /// Splits one segment of a path among the parameters, and calls `found` with each parameter's index and range. If
     /// the constraints allow several splits, the leftmost parameters get the longest values. Returns `None` if the
     /// segment does not match.
-    pub(crate) fn split(
+    pub(crate) fn split_among_params(
         &self,
         comparable: &[u8],
         text: &[u8],

@@ -86,8 +86,8 @@ impl<V> Trie<V> {
                 return Some(Position::new(child, end, capture_count));
             }
         }
-        let mut links = &self.links[node as usize];
-        let mut untried = links.edges.clone();
+        let mut relatives = &self.relatives[node as usize];
+        let mut untried = relatives.edges.clone();
         loop {
             for edge in self.edges_in(&untried) {
                 state.reached_path_end |= edge.spans_segments;
@@ -95,10 +95,10 @@ impl<V> Trie<V> {
                     return Some(place);
                 }
             }
-            let parent = self.links.get(links.parent as usize)?;
+            let parent = self.relatives.get(relatives.parent as usize)?;
             untried = parent.edges.clone();
-            if let Some(edge) = self.edges.get(links.incoming_edge as usize) {
-                untried.start = links.incoming_edge + 1;
+            if let Some(edge) = self.edges.get(relatives.incoming_edge as usize) {
+                untried.start = relatives.incoming_edge + 1;
                 let (param_count, leading_len) = if let Wildcard::Mixed(mixed) = &edge.wildcard {
                     (mixed.constraints.len(), mixed.leading_text().len())
                 } else {
@@ -116,7 +116,7 @@ impl<V> Trie<V> {
             } else {
                 at = path.comparable[..at].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
             }
-            links = parent;
+            relatives = parent;
         }
     }
 }
@@ -177,7 +177,7 @@ impl WildcardEdge {
             }
             Wildcard::Mixed(mixed) => {
                 let segment = segment()?;
-                mixed.split(
+                mixed.split_among_params(
                     &comparable[segment.clone()],
                     &text[segment.clone()],
                     |index, part| {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::literals::add_literal_table;
-use super::{NONE, Node, NodeLinks, Trie, WildcardEdge};
+use super::{NONE, Node, NodeRelatives, Trie, WildcardEdge};
 use crate::matcher::pattern::{Literal, Segment, Wildcard};
 
 /// A trie to which patterns can be added. The nodes are stored in one `Vec` and refer to each other by index. With
@@ -133,14 +133,14 @@ impl<V> TrieBuilder<V> {
     pub(crate) fn freeze<W>(self, mut finish: impl FnMut(V) -> W) -> Trie<W> {
         let (mut slots, mut literals, mut edges, mut values) = (vec![], vec![], vec![], vec![]);
         let mut nodes = vec![Node::default(); self.nodes.len()];
-        let mut links =
+        let mut relatives =
             vec![
-                NodeLinks { literals: 0..0, edges: 0..0, parent: NONE, incoming_edge: NONE };
+                NodeRelatives { literals: 0..0, edges: 0..0, parent: NONE, incoming_edge: NONE };
                 nodes.len()
             ];
         let (mut is_under_middle, mut tried_bits) = (vec![false; nodes.len()], 0..);
         // A parent always comes before its children in `self.nodes`. So by the time a node is processed, its parent has
-        // already filled in the node's `links`.
+        // already filled in the node's `relatives`.
         for (id, draft) in self.nodes.into_iter().enumerate() {
             let own_literals =
                 draft.literals.move_to(&mut literals, |literal, child| (literal, child));
@@ -161,19 +161,19 @@ impl<V> TrieBuilder<V> {
             let (children, wildcards) =
                 (&literals[own_literals.start as usize..], &edges[own_edges.start as usize..]);
 
-            let has_choice_above = links[id].parent != NONE;
+            let has_choice_above = relatives[id].parent != NONE;
             let parent_if =
                 |has_choice: bool| if has_choice || has_choice_above { id as u32 } else { NONE };
             for &(_, child) in children {
-                links[child as usize].parent = parent_if(!wildcards.is_empty());
+                relatives[child as usize].parent = parent_if(!wildcards.is_empty());
                 is_under_middle[child as usize] = is_under_middle[id];
             }
             for (incoming_edge, edge) in own_edges.clone().zip(wildcards) {
-                links[edge.child as usize].parent =
+                relatives[edge.child as usize].parent =
                     parent_if(edge.wildcard.is_middle() || incoming_edge + 1 < own_edges.end);
-                links[edge.child as usize].incoming_edge = incoming_edge;
+                relatives[edge.child as usize].incoming_edge = incoming_edge;
             }
-            (links[id].literals, links[id].edges) = (own_literals, own_edges);
+            (relatives[id].literals, relatives[id].edges) = (own_literals, own_edges);
             let best = wildcards.first();
             let takes_rest = best.is_some_and(|edge| {
                 matches!(edge.wildcard, Wildcard::Rest | Wildcard::AfterPrefix)
@@ -192,7 +192,7 @@ impl<V> TrieBuilder<V> {
         }
         Trie {
             nodes: nodes.into(),
-            links: links.into(),
+            relatives: relatives.into(),
             slots: slots.into(),
             literals: literals.into(),
             edges: edges.into(),

@@ -27,8 +27,8 @@ const NONE: u32 = u32::MAX;
 /// An immutable trie with values of type `V`. It may have several roots, which are its first nodes.
 pub(crate) struct Trie<V> {
     nodes: Box<[Node]>,
-    /// The `NodeLinks` of each node, at the same index as the node.
-    links: Box<[NodeLinks]>,
+    /// The `NodeRelatives` of each node, at the same index as the node.
+    relatives: Box<[NodeRelatives]>,
     /// The hash tables of all the nodes, end to end. Each slot holds the index of a literal child, or `NONE`.
     slots: Box<[u32]>,
     literals: Box<[LiteralChild]>,
@@ -40,7 +40,7 @@ pub(crate) struct Trie<V> {
 type LiteralChild = (Literal, u32);
 
 /// The fields of a trie node that matching reads for every path segment. They fit in one cache line, and the rarely
-/// used fields are in `NodeLinks`.
+/// used fields are in `NodeRelatives`.
 #[derive(Clone, Default)]
 #[repr(align(64))]
 struct Node {
@@ -70,7 +70,7 @@ struct Node {
 
 /// The fields of a node that are needed only for backtracking, binary search and printing.
 #[derive(Clone)]
-struct NodeLinks {
+struct NodeRelatives {
     /// This node's literal children, as a sorted range of `Trie::literals`.
     literals: Range<u32>,
     /// This node's wildcard edges, as a range of `Trie::edges`, best first.
@@ -83,7 +83,7 @@ struct NodeLinks {
 
 impl<V> Trie<V> {
     fn literals_of(&self, node: u32) -> &[LiteralChild] {
-        let range = &self.links[node as usize].literals;
+        let range = &self.relatives[node as usize].literals;
         &self.literals[range.start as usize..range.end as usize]
     }
 

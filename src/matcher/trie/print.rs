@@ -36,7 +36,7 @@ impl<V> Trie<V> {
     }
 
     fn labelled_children(&self, node: u32) -> Vec<(String, u32)> {
-        let edges = self.edges_in(&self.links[node as usize].edges);
+        let edges = self.edges_in(&self.relatives[node as usize].edges);
         (self.literals_of(node).iter())
             .map(|(literal, child)| (literal.text(), *child))
             .chain(edges.iter().map(|edge| (edge.wildcard.to_string(), edge.child)))

@@ -31,14 +31,15 @@ pub(crate) fn set_peer(extensions: &mut Extensions, peer: SocketAddr) {
 /// A request extension that remembers the limit which `set_body_limit` last gave to axum. If axum's current limit
 /// differs from the remembered one, the user has set it with `DefaultBodyLimit`, and it must not be overwritten.
 #[derive(Clone, Copy)]
-struct LastSetLimit(usize);
+struct BodyLimitGivenToAxum(usize);
 
 /// Sets the limit of axum's extractors, unless the user has set one with `DefaultBodyLimit`.
 pub(crate) fn set_body_limit<B>(request: &mut Request<B>, limit: usize) {
-    let last = request.extensions().get().map_or(AXUM_DEFAULT_LIMIT, |LastSetLimit(limit)| *limit);
+    let last =
+        request.extensions().get().map_or(AXUM_DEFAULT_LIMIT, |BodyLimitGivenToAxum(limit)| *limit);
     if limit != last && body_limit(request.extensions_mut()) == last as u64 {
         DefaultBodyLimit::max(limit).apply(request);
-        request.extensions_mut().insert(LastSetLimit(limit));
+        request.extensions_mut().insert(BodyLimitGivenToAxum(limit));
     }
 }
 

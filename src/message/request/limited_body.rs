@@ -33,15 +33,21 @@ pub(crate) fn limit_body(request: &mut Request) -> Option<BodyUsage> {
 /// router may match a route with a different limit after the body was wrapped.
 pub(crate) struct LimitedBody {
     body: Body,
-    usage: BodyUsage,
+    /// Gives the limit of the matched route, and records a failure to read the body.
+    body_usage: BodyUsage,
     /// The limit to use if the latest match has no `BodyLimit`.
     default_limit: usize,
     bytes_read: usize,
 }
 
 impl LimitedBody {
-    pub(crate) fn wrap(body: &mut Body, usage: BodyUsage, default_limit: usize) {
-        *body = Body::new(Self { body: std::mem::take(body), usage, default_limit, bytes_read: 0 });
+    pub(crate) fn wrap(body: &mut Body, body_usage: BodyUsage, default_limit: usize) {
+        *body = Body::new(Self {
+            body: std::mem::take(body),
+            body_usage,
+            default_limit,
+            bytes_read: 0,
+        });
     }
 
     /// Returns the size limit (`None` if the body is unlimited), and whether a chunk that crosses the limit must fail.
@@ -50,7 +56,7 @@ impl LimitedBody {
     /// in `BodyUsage`. No data is lost that way, so `bytes` can put the whole body back. A mounted router whose route
     /// has a higher limit can then still read it.
     fn current_limit(&self) -> (Option<usize>, bool) {
-        let state = self.usage.state();
+        let state = self.body_usage.state();
         let limit = state.rules.limit.unwrap_or(self.default_limit);
         if state.rules.is_unlimited && !state.is_read_whole() {
             return (None, false);
@@ -79,8 +85,8 @@ impl http_body::Body for LimitedBody {
         // Read through `Limited`, because axum responds with a 413 only for `LengthLimitError`, and that error has no
         // public constructor.
         let polled = ready!(Pin::new(&mut Limited::new(&mut self.body, room)).poll_frame(cx));
-        let Self { usage, bytes_read, .. } = self.get_mut();
-        let mut state = usage.state();
+        let Self { body_usage, bytes_read, .. } = self.get_mut();
+        let mut state = body_usage.state();
         match (&polled, limit) {
             (Some(Ok(frame)), Some(limit)) => {
                 *bytes_read = bytes_read.saturating_add(frame.data_ref().map_or(0, Bytes::len));

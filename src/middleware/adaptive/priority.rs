@@ -34,11 +34,12 @@ pub struct Priority;
 /// in another service can only be detected at run time.
 #[derive(Default)]
 pub(super) struct PriorityRouteDetector {
-    /// The result for the one service that the shedder wraps. Used if the shedder is outside any router, and so the
-    /// request has no matched endpoint.
-    wrapped_service: PriorityDetection,
-    /// One result for each endpoint of the router, by endpoint index. Used if the shedder is a layer of a group.
-    by_endpoint: OnceLock<Box<[PriorityDetection]>>,
+    /// Whether the one service that the shedder wraps has `Priority` routes. Used if the shedder is outside any router,
+    /// and so the request has no matched endpoint.
+    detection_outside_router: PriorityDetection,
+    /// Whether each endpoint's service has `Priority` routes, by endpoint index. Used if the shedder is a layer of a
+    /// group.
+    detections_by_endpoint: OnceLock<Box<[PriorityDetection]>>,
 }
 
 /// Whether one service was found to contain a router with `Priority` routes, and when to check that again.
@@ -83,14 +84,14 @@ impl PriorityRouteDetector {
     fn detection_for(&self, request: &Request) -> Option<&PriorityDetection> {
         let is_in_layers = |matched: &&Matched| matched.stage == MatchStage::Routed;
         let Some(matched) = Matched::of(request.extensions()).filter(is_in_layers) else {
-            return Some(&self.wrapped_service);
+            return Some(&self.detection_outside_router);
         };
         if !matched.endpoint().details.target.is_service() {
             return None;
         }
         let new_detections =
             || matched.table().endpoints.iter().map(|_| PriorityDetection::default()).collect();
-        self.by_endpoint.get_or_init(new_detections).get(matched.endpoint as usize)
+        self.detections_by_endpoint.get_or_init(new_detections).get(matched.endpoint as usize)
     }
 }
 

@@ -24,8 +24,10 @@ impl TableBuilder {
             let routes = Vec::from_iter(self.endpoints.iter().filter_map(RouteInfo::as_route));
             return id == 0 || self.is_innermost_group_for_some_path(id, &routes);
         }
-        // For a fallback endpoint, consider only the prefixes inside the nearest group that declares a fallback, or
-        // that has both a prefix and layers. An unmatched request never leaves such a group.
+        // A request that matches no route goes to the innermost group that contains all the prefixes that match its
+        // path, so this group's prefix competes with those of other groups. For a 404, every group competes. For a
+        // fallback, only those inside `bound` do. That is the nearest enclosing group that declares a fallback, or
+        // has both a prefix and layers, since such a request never leaves it.
         let bounds_fallback = |&id: &u32| {
             let group = &self.groups[id as usize];
             group.owns_prefix || group.fallback.is_some_and(|fallback| fallback.group == id)

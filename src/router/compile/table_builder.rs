@@ -21,7 +21,7 @@ static NEXT_TABLE_ID: AtomicU64 = AtomicU64::new(0);
 
 /// For `fix_path`: the routes whose patterns differ only in letter case, such as `/users` and `/Users`. The key is the
 /// exact bytes of the pattern's literal segments.
-type RoutesByLetterCase = BTreeMap<Box<[u8]>, RoutesAtShape>;
+type RoutesByExactSpelling = BTreeMap<Box<[u8]>, RoutesAtShape>;
 
 /// An endpoint's number, the index of its host's root node in the trie, and the segments of its pattern without
 /// parameter names.
@@ -39,7 +39,7 @@ pub(super) struct TableBuilder {
     host_names: Vec<Option<Arc<str>>>,
     pub(super) routes: TrieBuilder<RoutesAtShape>,
     prefixes: TrieBuilder<Vec<u32>>,
-    spellings: Option<TrieBuilder<RoutesByLetterCase>>,
+    spellings: Option<TrieBuilder<RoutesByExactSpelling>>,
     /// The routes that have a constrained parameter, such as `{id:u64}`, with one entry for each form of a pattern with
     /// optional parts. They are checked later, because such a route can make another route unreachable.
     pub(super) constrained_routes: Vec<EndpointShape>,
@@ -265,7 +265,7 @@ impl TableBuilder {
         }
         let competing = self.competing_fallbacks();
         let leaf = |routes| RouteLeaf::new(routes, &competing, &self.endpoints);
-        let spell = |all: RoutesByLetterCase| {
+        let spell = |all: RoutesByExactSpelling| {
             all.into_iter().map(|(bytes, ids)| RouteSpelling::new(leaf(ids), bytes)).collect()
         };
         let mut all_methods = AllowHeader::default();

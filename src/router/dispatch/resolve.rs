@@ -61,10 +61,12 @@ fn resolve_with_conditions(
     if enters_router && !preflight_meets(request, table.declared_conditions(endpoint)) {
         extras.get_or_insert_default().is_failed_preflight = true;
     }
-    // A path such as `/a%2Fb` or `/a//b` is ambiguous: a later service may treat it as `/a/b`. A mounted router will
-    // ask whether this router would route `/a/b` to it too. Save the request's head for that check, since layers may
-    // change the head first.
-    if table.has_conditions && details.takes_any_path && Path::plain(request.uri().path()).is_none()
+    // A file server may treat `/a%2Fb` or `/a//b` as `/a/b`, and so bypass a guard on `/a/b`. To prevent that, a
+    // mounted router routes `/a/b` through this router's table too, which checks this router's conditions again. Save
+    // the request's head for that check, since layers may change the head in between.
+    if table.has_conditions
+        && details.needs_ambiguity_check
+        && Path::plain(request.uri().path()).is_none()
     {
         extras.get_or_insert_default().saved_head = Some(Box::new(checker.save_request(request)));
     }
@@ -125,7 +127,7 @@ fn preflight_mode(table: &Table, request: &Request, extras: Option<&MatchExtras>
     let checker = ConditionChecker::for_request(request, Some(PreflightMode::CheckListedHeaders));
     let resolution = resolve(table, request, extras, Some(&checker), &mut CaptureSpans::new());
     let endpoint = table.endpoint(resolution.endpoint);
-    match endpoint.as_route().is_some() || endpoint.details.takes_any_path {
+    match endpoint.as_route().is_some() || endpoint.details.needs_ambiguity_check {
         true => PreflightMode::CheckListedHeaders,
         false => PreflightMode::AssumeHeadersMatch,
     }

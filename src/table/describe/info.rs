@@ -116,7 +116,7 @@ pub(crate) struct EndpointDetails {
     /// `true` for a route with a catch-all, a mount or a user's fallback. Any of these may pass the path to a file
     /// server. So a request gets a 400 if a file server could take its path for that of another route, as with
     /// `/admin%2Fsecret`.
-    pub(crate) takes_any_path: bool,
+    pub(crate) needs_ambiguity_check: bool,
     /// A cache in which the axum adapter stores what it derives from this route's pattern, so that it does so only
     /// once.
     #[cfg(feature = "axum")]

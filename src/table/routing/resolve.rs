@@ -197,8 +197,9 @@ impl Resolver<'_> {
             return Ok((Verdict::NoRoute, table.respond_at_root(RouterResponse::NotFound, spans)));
         };
         let served = if matches!(verdict, Verdict::RedirectTrailingSlash) { matched } else { path };
-        let takes_any_path = !path.is_plain && table.endpoint(hit.endpoint).details.takes_any_path;
-        let is_ambiguous = takes_any_path && !self.is_unambiguous(served, hit, spans);
+        let needs_ambiguity_check =
+            !path.is_plain && table.endpoint(hit.endpoint).details.needs_ambiguity_check;
+        let is_ambiguous = needs_ambiguity_check && !self.is_unambiguous(served, hit, spans);
         let decoded_prefix_len = table.mount_prefix_len(hit, path.comparable.len(), spans);
         let prefix_len = decoded_prefix_len.map_or(0, |len| path.raw_offset(raw, len) as u16);
         let copied_values = table.check_and_copy_values(self.hosts, hit, matched, raw, spans)?;

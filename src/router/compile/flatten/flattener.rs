@@ -48,7 +48,7 @@ pub(super) struct NewEndpoint<'a> {
     pub(super) name: Option<&'a str>,
     /// `true` for a catch-all route, a mount or a fallback. These accept arbitrary paths and may pass them to a file
     /// server, so ambiguous paths need extra checks.
-    pub(super) takes_any_path: bool,
+    pub(super) needs_ambiguity_check: bool,
     /// The number that `StackPlan::add_leaf` gave to the endpoint's handler or service.
     pub(super) leaf: u32,
     pub(super) handler_name: &'static str,
@@ -131,7 +131,7 @@ impl Flattener<'_> {
             host_params: scope.host_params().len(),
             catch_all_mask: endpoint.path.catch_all_mask(),
             unconstrained_mask: endpoint.path.unconstrained_mask(),
-            takes_any_path: endpoint.takes_any_path,
+            needs_ambiguity_check: endpoint.needs_ambiguity_check,
             #[cfg(feature = "axum")]
             adapter_cache: Default::default(),
         };

@@ -48,7 +48,7 @@ impl<'a> Flattener<'a> {
             pattern_text: &scope.prefix,
             path: &path,
             name: None,
-            takes_any_path: false,
+            needs_ambiguity_check: false,
             leaf: scope.not_found_leaf,
             handler_name: "",
             argument_types: &[],
@@ -65,7 +65,8 @@ impl<'a> Flattener<'a> {
                 .add_endpoint(NewEndpoint { leaf: scope.not_allowed_leaf, ..endpoint }, &scope),
             fallback: scope.fallback.as_ref().map(|fallback| {
                 let FallbackScope { group, leaf, .. } = *fallback;
-                let endpoint = NewEndpoint { leaf, takes_any_path: true, location, ..endpoint };
+                let endpoint =
+                    NewEndpoint { leaf, needs_ambiguity_check: true, location, ..endpoint };
                 Fallback {
                     group,
                     endpoint: self.add_endpoint(endpoint, &scope.for_fallback_endpoint(fallback)),

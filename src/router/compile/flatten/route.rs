@@ -61,7 +61,7 @@ impl Flattener<'_> {
             pattern_text,
             path: &path,
             name: settings.name.as_ref().map(|_| &*scope.name),
-            takes_any_path: is_mount || path.has_catch_all(),
+            needs_ambiguity_check: is_mount || path.has_catch_all(),
             handler_name: leaf.type_name,
             argument_types: &std::mem::take(&mut leaf.needs.types),
             leaf: self.stacks.add_leaf(leaf),
