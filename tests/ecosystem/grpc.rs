@@ -137,7 +137,7 @@ async fn tonic_reads_the_routers_error_responses_in_any_error_format() {
         (Group::new().mount("/", build(Group::new())), Code::Unimplemented),
         (Group::new().route(notes_route().layer(refuses)), Code::Unauthenticated),
         (Group::new().post("/{*any}", panics), Code::Unknown),
-        (Group::new().post("/{*any}", || std::future::pending::<()>()), Code::Unavailable),
+        (Group::new().post("/{*any}", std::future::pending::<()>), Code::Unavailable),
         (Group::new().mount("/", crate::support::upstream::to(&[dead])), Code::Unavailable),
     ] {
         for format in formats() {

@@ -22,7 +22,7 @@ async fn metrics_have_bounded_labels_and_a_cancelled_request_leaves_the_gauge_ri
         lines.sort();
         lines
     };
-    let purge = Route::new("PURGE".parse().unwrap(), "/never", || std::future::pending::<()>());
+    let purge = Route::new("PURGE".parse().unwrap(), "/never", std::future::pending::<()>);
     let router = build(Group::new().layer(metrics()).any("/u/{id}", echo).route(purge));
     for n in 0..10_000 {
         call(&router, &format!("GET /unknown/{n}")).await;

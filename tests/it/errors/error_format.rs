@@ -51,7 +51,7 @@ async fn format_errors_applies_to_every_error_response() {
             .post("/json", async |mut req: Request| req.json::<Order>().await.map(drop))
             .get("/panic", async || -> () { panic!("expected") })
             .get("/error", async || Err::<(), BoxError>("a cause".into()))
-            .get("/never", || std::future::pending::<()>())
+            .get("/never", std::future::pending::<()>)
             .route(Route::get("/guarded", echo).layer(before(refuses)))
             .route(Route::redirect("/old/{id}", "/new/{id:u64}", StatusCode::FOUND))
             .mount("/failing", service_fn(async |_| Err::<(), BoxError>("a cause".into())))

@@ -21,7 +21,7 @@ fn limit() -> ConcurrencyLimitLayer {
 
 /// How many of 100 requests are shed, each sent once the one before has gone as far as it can.
 async fn shed(group: Group) -> usize {
-    let router = build(group.get("/", || std::future::pending::<()>()));
+    let router = build(group.get("/", std::future::pending::<()>));
     let mut tasks = Vec::new();
     for _ in 0..100 {
         tasks.push(tokio::spawn(router.clone().oneshot(request("GET /", &[], ()))));
@@ -76,8 +76,7 @@ async fn a_request_cancelled_while_waiting_is_reported_unless_another_crates_lay
             seen.fetch_add(1, SeqCst);
         })
     };
-    let (pass, never) =
-        (|| from_fn(|req, next: Next| next.run(req)), || std::future::pending::<()>());
+    let (pass, never) = (|| from_fn(|req, next: Next| next.run(req)), std::future::pending::<()>);
     let route = || Group::new().get("/", never);
     let service = tower::service_fn(|_| std::future::pending::<Result<(), tower::BoxError>>());
     let traced = || Group::new().layer(TraceLayer::new_for_http());

@@ -76,7 +76,7 @@ async fn a_cross_origin_fetch_gets_through_where_cors_allows_it() {
         format!("{:?} {:?}", req.bytes().await.unwrap(), req.headers()["x-custom"])
     };
     let group = Group::new().layer(cors.clone()).put("/item", shows);
-    let slow = Route::put("/slow", || std::future::pending::<()>())
+    let slow = Route::put("/slow", std::future::pending::<()>)
         .layer(TimeoutLayer::new(Duration::from_millis(50)));
     let api = Group::new()
         .nest("/group", group.route(slow))

@@ -41,7 +41,7 @@ fn reporting() -> (Router, mpsc::UnboundedReceiver<Sent>) {
             Body::from_stream(first().chain(stream::iter([Err(io::Error::other("lost"))])))
         })
         .get("/endless", async move || Body::from_stream(first().chain(stream::pending())))
-        .get("/never", || std::future::pending::<()>());
+        .get("/never", std::future::pending::<()>);
     (build(group), reports)
 }
 

@@ -179,7 +179,7 @@ async fn after_send_and_metrics_see_a_request_cancelled_while_waiting_and_load_s
         let group = if sheds { Group::new().layer(LoadShedLayer::new()) } else { Group::new() };
         let group = group.layer(tower_trie::middleware::metrics()).layer(watcher);
         let group = group.layer(tower::limit::ConcurrencyLimitLayer::new(1));
-        let mut router = build(group.get("/", || std::future::pending::<()>()));
+        let mut router = build(group.get("/", std::future::pending::<()>));
 
         let mut first = router.call(request("GET /", &[], ()));
         assert!((&mut first).now_or_never().is_none());

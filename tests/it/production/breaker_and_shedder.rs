@@ -46,7 +46,7 @@ fn with_breakers(breaker: Breaker) -> Router {
         group
             .get("/a/{status}", answers_as_told)
             .get("/b/{status}", answers_as_told)
-            .get("/never", || std::future::pending::<()>())
+            .get("/never", std::future::pending::<()>)
             .get("/panic", panics),
     )
 }

@@ -126,7 +126,7 @@ async fn leaving_after_a_long_upload_is_no_timeout() {
 async fn the_earlier_of_two_deadlines_holds() {
     for (outer, inner) in [(2, 9), (9, 2)] {
         let mounted = Group::new().layer(defaults().timeout(inner * SECOND)).layer(breaker());
-        let mounted = build(mounted.get("/", || std::future::pending::<()>()));
+        let mounted = build(mounted.get("/", std::future::pending::<()>));
         let router =
             build(Group::new().layer(defaults().timeout(outer * SECOND)).mount("/", mounted));
         let start = Instant::now();

@@ -95,7 +95,7 @@ async fn a_panic_is_a_logged_500_and_a_cancelled_request_is_logged() {
         Group::new()
             .layer(defaults())
             .get("/panic", async || -> () { panic!("line\nbreak") })
-            .get("/never", || std::future::pending::<()>()),
+            .get("/never", std::future::pending::<()>),
     );
     let reply = call(&router, "GET /panic").await;
     assert_eq!((reply.pair(), reply.header("x-request-id").is_some()), ((500, ""), true));
@@ -247,7 +247,7 @@ async fn the_span_follows_opentelemetrys_conventions() {
     let inner = Group::new()
         .layer(defaults())
         .any("/u/{id}", async || StatusCode::BAD_GATEWAY)
-        .get("/never", || std::future::pending::<()>());
+        .get("/never", std::future::pending::<()>);
     let router = build(Group::new().mount("/t/{tenant}", build(inner)));
     for (line, fields) in [
         (
