@@ -115,11 +115,12 @@ impl Draft<'_> {
             .map(|(key, value)| format!("{}={}", encode(key), encode(value.unwrap_or(""))));
         let query = Vec::from_iter(pairs).join("&");
 
+        let checker = ConditionChecker::hypothetical(&headers, &query, assumed);
         let input = RoutingInput {
             method: self.method,
             preflight: None,
             path: &path,
-            checker: Some(&ConditionChecker::hypothetical(&headers, &query, assumed)),
+            checker: Some(&checker),
             original_uri: None,
             outer_routers_agree: &|_, _| true,
         };
