@@ -217,7 +217,9 @@ const NOT_PROVIDED: &str = "`provided_by` or `inherit_provided` promised it, but
 const NO_PEER: &str = "in a test or under another server, put a `PeerAddr` into its extensions";
 
 impl_from_option!([T: Send + Sync + 'static] Data<T>, |req| req.shared().ok());
-impl_from_option!([T: Clone + Send + Sync + 'static] Extension<T>, |req| req.extensions().get().cloned(), NO_EXTENSION, T);
+impl_from_option!(
+    [T: Clone + Send + Sync + 'static] Extension<T>, |req| req.extensions().get().cloned(), NO_EXTENSION, T
+);
 impl_from_option!([T: Clone + Send + Sync + 'static] Provided<T>, |req| req.extensions().get().cloned());
 impl_from_option!([] ClientIp, |req| req.client_ip(), NO_PEER);
 impl_from_option!([] PeerAddr, |req| req.peer_addr(), NO_PEER);
