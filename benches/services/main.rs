@@ -19,9 +19,9 @@ use metrics_exporter_prometheus::PrometheusBuilder;
 
 use self::client::{Client, Row};
 
-const ROUNDS: usize = 60;
-/// About how long each side of a row runs in one round.
-const SAMPLE_TIME: Duration = Duration::from_millis(2);
+const ROUNDS: usize = 120;
+/// About how long our side of a row runs in one round. A short sample is more likely to run without interruption.
+const SAMPLE_TIME: Duration = Duration::from_micros(500);
 
 /// Sends `count` requests, and returns the nanoseconds for each. `instructions.py` finds this function by its name.
 #[inline(never)]
