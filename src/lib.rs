@@ -148,7 +148,7 @@ const MARKERS: &[Marker] = &[
 #[cfg_attr(not(feature = "proxy"), expect(unused_variables))]
 fn record_client_headers(request: &mut Request) {
     #[cfg(feature = "proxy")]
-    proxy::client_fields::ClientFields::record(request);
+    proxy::client_fields::OriginalClientHeaders::record(request);
 }
 
 /// Recognizes a mounted or routed service that is a router or a `Files`, so that `Router::new` can check it. A service

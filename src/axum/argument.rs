@@ -187,17 +187,17 @@ impl Drop for BorrowedParts<'_> {
 }
 
 /// Returns the state `()`, which needs no `data`, or `None` if `S` is any other type.
-fn unit_state<S: Send + Sync + 'static>() -> Option<Arc<S>> {
+fn state_if_unit_type<S: Send + Sync + 'static>() -> Option<Arc<S>> {
     same_type::<Arc<()>, Arc<S>>().map(|same| same(Arc::new(())))
 }
 
 fn declare_state<S: Send + Sync + 'static>(needs: &mut DeclaredNeeds) {
-    if unit_state::<S>().is_none() {
+    if state_if_unit_type::<S>().is_none() {
         needs.add(Requirement::Data(DataType::of::<S>()));
     }
 }
 
 /// Returns the state to pass to an extractor: `()`, or else the route's `data` of type `S`.
 fn state_of<S: Send + Sync + 'static>(req: &Request) -> Result<Arc<S>, Response> {
-    unit_state().map_or_else(|| req.shared().map_err(IntoResponse::into_response), Ok)
+    state_if_unit_type().map_or_else(|| req.shared().map_err(IntoResponse::into_response), Ok)
 }

@@ -25,8 +25,8 @@ const MAX_CACHED_PREFIXES: usize = 16;
 /// The data from which axum's extensions are made for one route. It is cached with the route, because creating it means
 /// building axum routers, which is slow.
 struct AxumRouteCache {
-    params: synthetic::ParamRouters,
-    paths: PathsByPrefix,
+    param_routers: synthetic::ParamCapturingRouters,
+    paths_by_prefix: PathsByPrefix,
     /// A fast path, available if the route's pattern is also a valid axum pattern with the same meaning, such as
     /// `/users/{id}`.
     same_pattern_router: Option<SamePatternRouter>,
@@ -36,14 +36,14 @@ struct AxumRouteCache {
 /// through it creates the extensions for `Path` and `MatchedPath` in one step.
 struct SamePatternRouter {
     router: axum::Router,
-    nested: Option<NestedPath>,
+    nested_path: Option<NestedPath>,
 }
 
 /// A linked list of a route's `MatchedPath` and `NestedPath`, with one entry for each prefix that it was reached under.
 struct PathsByPrefix {
     prefix: String,
     paths: AxumPaths,
-    next: OnceLock<Box<Self>>,
+    next_prefix: OnceLock<Box<Self>>,
 }
 
 /// Adds the request extensions that axum's extractors expect from axum's router. The path parameters are passed to axum
@@ -56,10 +56,11 @@ pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
     };
     let Some(matched) = extensions.get_mut().filter(needs_exposing) else { return Some(()) };
     if matched.extras.is_none() {
-        if let Some(SamePatternRouter { router, nested }) = AxumRouteCache::of(matched)?
-            .same_pattern_router
-            .as_ref()
-            .filter(|_| is_path_in_canonical_form(matched))
+        if let Some(SamePatternRouter { router, nested_path: nested }) =
+            AxumRouteCache::of(matched)?
+                .same_pattern_router
+                .as_ref()
+                .filter(|_| is_path_in_canonical_form(matched))
         {
             let (synthetic_request, nested) =
                 (SyntheticRequest(router.clone(), matched.uri.clone()), nested.clone());
@@ -74,8 +75,8 @@ pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
         [&*matched].into_iter().chain(matched.mounts()).collect();
     for step in inside_out.into_iter().rev() {
         AxumRouteCache::of(step)?
-            .params
-            .push_requests(step.own_params().map(|(_, value)| value), &mut requests)?;
+            .param_routers
+            .push_synthetic_requests(step.own_params().map(|(_, value)| value), &mut requests)?;
     }
     let paths = matched_paths(matched)?;
     matched.is_copied_to_axum = true;
@@ -112,16 +113,18 @@ fn is_path_in_canonical_form(matched: &Matched) -> bool {
 
 /// Returns the route's `MatchedPath` and `NestedPath`, including the patterns of the mounts that lead to its router.
 fn matched_paths(matched: &Matched) -> Option<AxumPaths> {
-    let mut cached = &AxumRouteCache::of(matched)?.paths;
+    let mut cached = &AxumRouteCache::of(matched)?.paths_by_prefix;
     if matched.parent().is_none() && matched.axum_match().is_none() {
         return Some(cached.paths.clone());
     }
-    let prefix = matched.mounts_pattern();
+    let prefix = matched.joined_mount_patterns();
     for _ in 0..MAX_CACHED_PREFIXES {
         if cached.prefix == prefix {
             return Some(cached.paths.clone());
         }
-        cached = cached.next.get_or_init(|| Box::new(PathsByPrefix::new(matched, prefix.clone())));
+        cached = cached
+            .next_prefix
+            .get_or_init(|| Box::new(PathsByPrefix::new(matched, prefix.clone())));
     }
     Some(PathsByPrefix::new(matched, prefix).paths)
 }
@@ -134,23 +137,27 @@ impl AxumRouteCache {
             let same_pattern_router = (endpoint.kind == EndpointKind::Route)
                 .then(|| synthetic::axum_router_for_pattern(endpoint.pattern(), &endpoint.params))
                 .flatten()
-                .map(|router| SamePatternRouter { router, nested: paths.paths.nested.clone() });
+                .map(|router| SamePatternRouter {
+                    router,
+                    nested_path: paths.paths.nested_path.clone(),
+                });
             Self {
-                params: synthetic::ParamRouters::new(&endpoint.params),
-                paths,
+                param_routers: synthetic::ParamCapturingRouters::new(&endpoint.params),
+                paths_by_prefix: paths,
                 same_pattern_router,
             }
         };
-        endpoint.details.adapter_cache.get_or_init(|| Box::new(new())).downcast_ref()
+        endpoint.details.axum_adapter_cache.get_or_init(|| Box::new(new())).downcast_ref()
     }
 }
 
 impl PathsByPrefix {
     fn new(matched: &Matched, prefix: String) -> Self {
         let table = matched.table();
-        let group = table.endpoint(table.group(matched.endpoint().details.group).not_found);
+        let group =
+            table.endpoint(table.group(matched.endpoint().details.group_id).not_found_endpoint);
         let route = matched.route().map(|route| format!("{prefix}{}", route.pattern()));
         let paths = AxumPaths::new(route.as_deref(), &format!("{prefix}{}", group.pattern()));
-        Self { prefix, paths, next: OnceLock::new() }
+        Self { prefix, paths, next_prefix: OnceLock::new() }
     }
 }

@@ -10,7 +10,7 @@ use crate::message::{Rejection, RejectionKind};
 /// Fails with a 415 unless the `Content-Type` is JSON. Returns UTF-8 whatever its `charset` says
 /// (RFC 8259, section 11).
 pub(super) fn require_json(headers: &HeaderMap) -> Result<&'static Encoding, Rejection> {
-    let is_json = media::require(headers, "application/json", |sent| {
+    let is_json = media::require_content_type(headers, "application/json", |sent| {
         let suffix = sent.subtype.last_chunk::<5>();
         sent.is("text/json") || suffix.is_some_and(|suffix| suffix.eq_ignore_ascii_case(b"+json"))
     });

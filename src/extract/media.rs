@@ -13,7 +13,7 @@ use crate::message::{Rejection, RejectionKind};
 
 /// Fails with a 415 unless the `Content-Type` is `wanted`, or another type that `also_fits`
 /// accepts.
-pub(super) fn require(
+pub(super) fn require_content_type(
     headers: &HeaderMap,
     wanted: &str,
     also_fits: fn(&RawMediaType<'_>) -> bool,
@@ -39,7 +39,7 @@ pub(super) async fn parse<T: DeserializeOwned>(
     bytes: impl Future<Output = Result<Bytes, Rejection>>,
     from_body: fn(&[u8], &'static Encoding) -> Result<T, Rejection>,
 ) -> Result<T, Rejection> {
-    let charset = defer_if_optional::<T, _>(charset)?;
+    let charset = defer_type_error_if_optional::<T, _>(charset)?;
     let bytes = bytes.await;
     if bytes.as_ref().is_ok_and(Bytes::is_empty) {
         if let Ok(none) = T::deserialize(EmptyBody) {
@@ -55,7 +55,7 @@ pub(super) async fn parse<T: DeserializeOwned>(
 /// If `T` is not an `Option`, the error is returned at once as the outer `Err`. An `Option` accepts
 /// an empty body of any type, so its error is returned inside `Ok`. The caller reports that error
 /// only if the body turns out to have data.
-pub(super) fn defer_if_optional<T: DeserializeOwned, F>(
+pub(super) fn defer_type_error_if_optional<T: DeserializeOwned, F>(
     format: Result<F, Rejection>,
 ) -> Result<Result<F, Rejection>, Rejection> {
     match format {

@@ -34,7 +34,7 @@ impl<'a> Params<'a> {
     /// Returns the value of the parameter `name`, or `None` if it is absent or the route does not
     /// declare it.
     pub fn get(&self, name: &str) -> Option<&'a str> {
-        self.match_declaring(name)?
+        self.match_with_param(name)?
             .own_params()
             .find_map(|(own, value)| (own == name).then_some(value))
     }
@@ -108,7 +108,7 @@ impl<'a> Params<'a> {
                     Rejection::bad_param(name, format_args!("it is not a valid {wanted}"))
                 })
             }
-            None if self.match_declaring(name).is_some() => {
+            None if self.match_with_param(name).is_some() => {
                 Err(Rejection::bad_param(name, "it is missing"))
             }
             None => Err(match self.0.and_then(Matched::route) {
@@ -127,7 +127,7 @@ impl<'a> Params<'a> {
     /// Finds the router's match whose route declares the parameter `name`, even as an optional
     /// parameter that is absent. This router's match is searched first, and then those of the
     /// routers that mount it.
-    fn match_declaring(self, name: &str) -> Option<&'a Matched> {
+    fn match_with_param(self, name: &str) -> Option<&'a Matched> {
         self.innermost_first()
             .find(|matched| matched.endpoint().params.iter().any(|own| **own == *name))
     }

@@ -45,7 +45,7 @@ pub(super) async fn read<T>(
 /// The data that has been read from a body so far. Dropping the buffer puts that data back.
 struct BodyBuffer<'a> {
     body: &'a mut Body,
-    usage: Option<BodyUsage>,
+    body_usage: Option<BodyUsage>,
     chunks: Chunks,
 }
 
@@ -53,16 +53,16 @@ impl<'a> BodyBuffer<'a> {
     fn new(request: &'a mut Request) -> Self {
         let usage = BodyUsage::of_streamed_body(request).cloned();
         if let Some(usage) = &usage {
-            usage.state().is_read_by_bytes = true;
+            usage.state().is_read_by_bytes_method = true;
         }
         request.body_mut().mark_as_sent_by_client();
-        Self { body: request.body_mut(), usage, chunks: Chunks::default() }
+        Self { body: request.body_mut(), body_usage: usage, chunks: Chunks::default() }
     }
 
     /// Fails if the data is over `limit`, or if a [`LimitedBody`] inside the body has reported that its
     /// own limit was exceeded.
     fn check_limit(&self, limit: usize) -> Result<(), Rejection> {
-        let exceeded = self.usage.as_ref().and_then(|usage| usage.state().exceeded_limit);
+        let exceeded = self.body_usage.as_ref().and_then(|usage| usage.state().exceeded_limit);
         exceeded.or((self.chunks.len() > limit).then_some(limit)).map(too_large).map_or(Ok(()), Err)
     }
 }
@@ -70,9 +70,9 @@ impl<'a> BodyBuffer<'a> {
 impl Drop for BodyBuffer<'_> {
     fn drop(&mut self) {
         self.body.put_back(std::mem::take(&mut self.chunks));
-        let Some(usage) = &self.usage else { return };
+        let Some(usage) = &self.body_usage else { return };
         let mut state = usage.state();
-        state.is_read_by_bytes = false;
+        state.is_read_by_bytes_method = false;
         if let Some(limit) = state.exceeded_limit.take() {
             // The data that was just put back exceeds the limit of a `LimitedBody` inside the body, but no longer
             // passes through it. Apply that limit again, so that the next reader also gets a 413.

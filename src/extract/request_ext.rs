@@ -112,7 +112,7 @@ pub trait RequestExt: sealed::Sealed {
     fn shared<T: Send + Sync + 'static>(&self) -> Result<Arc<T>, Rejection> {
         let matched = Matched::of(self.request().extensions());
         match matched.and_then(|matched| {
-            matched.data_sources().find_map(|source| source.details.data.shared())
+            matched.endpoints_for_data_lookup().find_map(|source| source.details.data.get_arc())
         }) {
             Some(value) => Ok(value),
             None => Err(Rejection::missing_data::<T>(matched, Location::caller())),
@@ -122,7 +122,8 @@ pub trait RequestExt: sealed::Sealed {
     /// The URI as it arrived, before any mount stripped a prefix or a layer rewrote it.
     fn original_uri(&self) -> &Uri {
         let request = self.request();
-        let ours = || Matched::of(request.extensions()).map_or(request.uri(), Matched::first_uri);
+        let ours =
+            || Matched::of(request.extensions()).map_or(request.uri(), Matched::outermost_uri);
         axum_interop::original_uri(request.extensions()).unwrap_or_else(ours)
     }
 

@@ -54,7 +54,7 @@ pub(crate) enum ExpectedValue {
 
 /// Returns what `T` expects at `path`.
 pub(crate) fn expected_at<'de, T: Deserialize<'de>>(path: &[PathStep]) -> ExpectedValue {
-    let findings = FieldFindings::default();
+    let findings = FieldProbeState::default();
     drop(findings.probe_at(path).deserialize_with(PhantomData::<T>));
     findings.expected.get()
 }
@@ -71,7 +71,7 @@ pub(crate) fn field_accepts_value<'de, T: Deserialize<'de>>(
     if path.iter().any(|step| matches!(step, PathStep::Item(1..))) {
         return None;
     }
-    let findings = FieldFindings { sample: Some(sample), ..FieldFindings::default() };
+    let findings = FieldProbeState { sample: Some(sample), ..FieldProbeState::default() };
     drop(findings.probe_at(path).deserialize_with(PhantomData::<T>));
     findings.accepts_sample.get()
 }
@@ -79,7 +79,7 @@ pub(crate) fn field_accepts_value<'de, T: Deserialize<'de>>(
 /// What has been learned about the type at the end of a path, such as `items[0].price`, and the sample value to test on
 /// it.
 #[derive(Default)]
-struct FieldFindings {
+struct FieldProbeState {
     expected: Cell<ExpectedValue>,
     /// The value to offer to the type at the end of the path.
     #[cfg(feature = "openapi")]
@@ -87,7 +87,7 @@ struct FieldFindings {
     accepts_sample: Cell<Option<bool>>,
 }
 
-impl FieldFindings {
+impl FieldProbeState {
     fn probe_at<'a>(&'a self, path: &'a [PathStep]) -> PathProbe<'a> {
         PathProbe { findings: self, path, wrapper_depth: 0 }
     }
@@ -97,13 +97,13 @@ impl FieldFindings {
 /// also acts as the list or map that holds the path's first step.
 #[derive(Clone, Copy)]
 struct PathProbe<'a> {
-    findings: &'a FieldFindings,
+    findings: &'a FieldProbeState,
     path: &'a [PathStep],
     wrapper_depth: u8,
 }
 
 /// Returns an error, to make the type's `deserialize` return early. The error is empty because the results are recorded
-/// in [`FieldFindings`].
+/// in [`FieldProbeState`].
 fn stop_probing<T>() -> Result<T, Error> {
     Err(Error::custom(""))
 }

@@ -13,7 +13,7 @@ use super::content::FileContent;
 use super::open::{CheckedFileOpener, is_hidden};
 use super::routing;
 use super::settings::Settings;
-use crate::matcher::condition::accepts_by_name;
+use crate::matcher::condition::accept_header_lists_exact_type;
 use crate::{Request, RequestExt};
 
 pub(super) enum LookupResult {
@@ -73,7 +73,7 @@ pub(super) async fn find(
         return Ok((found, false));
     }
     let has_dot = decoded.rsplit('/').next().is_some_and(|name| name.contains('.'));
-    if !has_dot || accepts_by_name(request.headers(), "text/html") {
+    if !has_dot || accept_header_lists_exact_type(request.headers(), "text/html") {
         found = look_up(settings, "/", request.headers()).await?;
     }
     Ok((found, has_dot))

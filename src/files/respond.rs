@@ -82,7 +82,9 @@ pub(super) fn send_file(settings: &Settings, file: FoundFile, request: &Request)
         response = response.status(StatusCode::PARTIAL_CONTENT);
     }
     let (media_type, sent_len, body) = match (parts.as_deref(), content.bytes()) {
-        (None, _) if request.method() == Method::HEAD => (media_type, len, Body::omitted()),
+        (None, _) if request.method() == Method::HEAD => {
+            (media_type, len, Body::for_head_response())
+        }
         (None, Some(bytes)) => (media_type, len, bytes.clone().into()),
         (None, None) => (media_type, len, Body::from_stream(content.read(0..len))),
         (Some([]), _) => {

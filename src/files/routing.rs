@@ -4,7 +4,7 @@
 use http::Method;
 use tower::ServiceExt;
 
-use crate::matcher::condition::{ConditionChecker, PreflightMode};
+use crate::matcher::condition::{ConditionChecker, PreflightHeaderCheck};
 use crate::message::axum_interop::AxumMatch;
 use crate::message::{MatchStage, Matched, authority};
 use crate::stack::FallbackService;
@@ -37,11 +37,15 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
         full_path == matched.uri.path() || {
             // Ignore conditions for OPTIONS: no file is sent for it, and a CORS preflight must not call a
             // `When::custom` function.
-            let preflight =
-                (request.method() == Method::OPTIONS).then_some(PreflightMode::AssumeHeadersMatch);
+            let preflight = (request.method() == Method::OPTIONS)
+                .then_some(PreflightHeaderCheck::AssumeHeadersMatch);
             let checker = ConditionChecker::for_request(request, preflight);
             let input = RoutingInput::new(request.method(), &full_path, Some(&checker));
-            matched.table().may_serve_rewritten(matched.endpoint, &input, authority(request))
+            matched.table().may_serve_rewritten_path(
+                matched.endpoint_id,
+                &input,
+                authority(request),
+            )
         }
     })
 }
@@ -49,11 +53,12 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
 /// Sends a request for a missing file to the fallback of the mount's group. Returns `None` if there is
 /// no fallback, or if the request has not passed all the layers that guard the fallback.
 pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
-    let (FallbackService(service), data_endpoint) = permitted_fallback(&request)?;
+    let (FallbackService(service), endpoint_for_data_lookup) = permitted_fallback(&request)?;
     // Make the request look as if it had been routed to the fallback: use the `data` of the fallback's group, and
     // restore the URI with the mount's prefix.
     let matched = request.extensions_mut().get_mut::<Matched>()?;
-    matched.extras.get_or_insert_default().data_endpoint = Some(data_endpoint);
+    matched.extras.get_or_insert_default().endpoint_for_data_lookup =
+        Some(endpoint_for_data_lookup);
     (matched.stage, matched.prefix_len) = (MatchStage::PassedToFallback, 0);
     *request.uri_mut() = matched.uri.clone();
     service.oneshot(request).await.ok()
@@ -67,6 +72,6 @@ fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
     let service = details.internal_data.get::<FallbackService>()?;
     let input = RoutingInput::new(request.method(), matched.uri.path(), None);
     let is_permitted = matched.stage == MatchStage::InsideService
-        && table.may_fall_back(matched.endpoint, &input, authority(request));
-    is_permitted.then_some((service.clone(), table.group(details.group).fallback?.endpoint))
+        && table.may_fall_back(matched.endpoint_id, &input, authority(request));
+    is_permitted.then_some((service.clone(), table.group(details.group_id).fallback?.endpoint))
 }

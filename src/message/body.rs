@@ -120,7 +120,7 @@ impl Body {
     /// Converts a request with any body type into a `Request<Body>`. If the body is a `Body`
     /// already, the request is returned unchanged.
     #[inline(always)]
-    pub(crate) fn convert<B>(request: Request<B>) -> Request<Self>
+    pub(crate) fn convert_request<B>(request: Request<B>) -> Request<Self>
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
@@ -137,7 +137,7 @@ impl Body {
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
-        let mut request = Self::convert(request);
+        let mut request = Self::convert_request(request);
         request.body_mut().mark_as_sent_by_client();
         request
     }
@@ -170,7 +170,7 @@ impl Body {
     }
 
     /// Creates the body of a response to HEAD.
-    pub(crate) const fn omitted() -> Self {
+    pub(crate) const fn for_head_response() -> Self {
         Self(BodyKind::Omitted)
     }
 }

@@ -8,14 +8,14 @@ use crate::matcher::condition::media::RawMediaType;
 
 /// The variant of gRPC that a message uses.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Grpc {
+pub(crate) enum GrpcVariant {
     /// Native gRPC, whose status is in the trailers, or in the headers of a response with no body.
     Plain,
     /// gRPC-Web, which has its trailers in the body.
     Web,
 }
 
-impl Grpc {
+impl GrpcVariant {
     pub(crate) const STATUS: HeaderName = HeaderName::from_static("grpc-status");
 
     /// Returns `true` for a gRPC request. Call this before passing the request to a service, since an error

@@ -38,14 +38,14 @@ pub(crate) enum MatchStage {
 /// The endpoint that a request has matched, and the values of its parameters.
 #[derive(Clone)]
 pub(crate) struct Matched {
-    pub(crate) handle: Arc<TableHandle>,
+    pub(crate) table_handle: Arc<TableHandle>,
     pub(crate) stage: MatchStage,
     /// `true` while axum's extensions hold a copy of this match, for one of axum's handlers or layers to read.
     pub(crate) is_copied_to_axum: bool,
-    pub(crate) endpoint: u32,
+    pub(crate) endpoint_id: u32,
     /// If the endpoint is a mount, the length in bytes of its prefix in the still percent-encoded path.
     pub(crate) prefix_len: u16,
-    pub(crate) values: ParamValues,
+    pub(crate) param_values: ParamValues,
     /// A copy of the URI that was matched. `values` holds byte ranges of this URI's path, and they stay valid even if a
     /// layer rewrites the request's own URI.
     pub(crate) uri: Uri,
@@ -61,7 +61,7 @@ pub(crate) struct MatchExtras {
     pub(crate) parent: Option<Matched>,
     /// The URI as the outermost router saw it, before any mount stripped a prefix. `None` in the outermost router
     /// itself.
-    pub(crate) first_uri: Option<Uri>,
+    pub(crate) outermost_uri: Option<Uri>,
     /// What axum had matched, if this router is nested in an `axum::Router`.
     pub(crate) axum_match: Option<AxumMatch>,
     /// The response, such as a redirect, that the router sends in place of the handler's once the layers have run.
@@ -75,7 +75,7 @@ pub(crate) struct MatchExtras {
     pub(crate) saved_head: Option<Box<SavedRequestHead>>,
     /// If set, `data` is looked up on this endpoint and not on the matched one. For example, when `/admin/typo` goes to
     /// the root group's fallback, the layers of the `/admin` group still see that group's `data`.
-    pub(crate) data_endpoint: Option<u32>,
+    pub(crate) endpoint_for_data_lookup: Option<u32>,
     /// If set, errors are formatted with the `format_errors` of this endpoint and not of the matched one.
     pub(crate) error_format_endpoint: Option<u32>,
     /// `true` for a CORS preflight that was routed to a mount although it does not meet the mount's conditions, such as
@@ -93,12 +93,12 @@ impl Matched {
     ) -> Self {
         let values = ParamValues::new(&CaptureSpans::new(), None);
         Self {
-            handle,
+            table_handle: handle,
             stage: MatchStage::Routed,
             is_copied_to_axum: false,
-            endpoint,
+            endpoint_id: endpoint,
             prefix_len: 0,
-            values,
+            param_values: values,
             uri,
             extras,
         }
@@ -111,12 +111,12 @@ impl Matched {
 
     #[inline]
     pub(crate) fn table(&self) -> &Table {
-        &self.handle.0
+        &self.table_handle.0
     }
 
     #[inline]
     pub(crate) fn endpoint(&self) -> &RouteInfo {
-        self.table().endpoint(self.endpoint)
+        self.table().endpoint(self.endpoint_id)
     }
 
     #[inline]
@@ -134,7 +134,7 @@ impl Matched {
         if let Some(matched) = matched.filter(|matched| matched.stage == MatchStage::Routed) {
             matched.stage = MatchStage::InsideService;
             if let Some(extras) = &mut matched.extras {
-                extras.data_endpoint = None;
+                extras.endpoint_for_data_lookup = None;
             }
         }
     }
@@ -142,16 +142,16 @@ impl Matched {
     /// Makes `outer` the matched endpoint, and drops the path parameters that `outer` does not have. `outer` belongs to
     /// a group that encloses the current endpoint. The request keeps the `data` and the error format of the current
     /// endpoint.
-    pub(crate) fn keep_params_of(&mut self, outer: u32) {
+    pub(crate) fn narrow_to_outer_endpoint(&mut self, outer: u32) {
         let kept = &self.table().endpoint(outer).params;
         if *kept == self.endpoint().params {
             return;
         }
         let params = self.own_params().filter(|(name, _)| kept.iter().any(|own| **own == **name));
-        self.values = ParamValues::copy_of(params.map(|(_, value)| value));
-        let inner = std::mem::replace(&mut self.endpoint, outer);
+        self.param_values = ParamValues::copy_of(params.map(|(_, value)| value));
+        let inner = std::mem::replace(&mut self.endpoint_id, outer);
         let extras = self.extras.get_or_insert_default();
-        extras.data_endpoint.get_or_insert(inner);
+        extras.endpoint_for_data_lookup.get_or_insert(inner);
         extras.error_format_endpoint.get_or_insert(inner);
     }
 
@@ -185,7 +185,7 @@ impl Matched {
     /// Returns the names and values of the matched endpoint's parameters, without those of outer routers.
     #[inline]
     pub(crate) fn own_params(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.values.named(&self.endpoint().params, self.uri.path())
+        self.param_values.with_names(&self.endpoint().params, self.uri.path())
     }
 
     /// Returns this match, followed by the match of each outer router that the request came through, from the innermost
@@ -220,20 +220,21 @@ impl Matched {
 
     /// Returns the endpoints whose `data` the request sees, nearest first.
     #[inline]
-    pub(crate) fn data_sources(&self) -> impl Iterator<Item = &RouteInfo> {
+    pub(crate) fn endpoints_for_data_lookup(&self) -> impl Iterator<Item = &RouteInfo> {
         self.with_inherited_matches().map(|matched| {
-            let data_endpoint = matched.extras.as_ref().and_then(|extras| extras.data_endpoint);
-            matched.table().endpoint(data_endpoint.unwrap_or(matched.endpoint))
+            let endpoint_for_data_lookup =
+                matched.extras.as_ref().and_then(|extras| extras.endpoint_for_data_lookup);
+            matched.table().endpoint(endpoint_for_data_lookup.unwrap_or(matched.endpoint_id))
         })
     }
 
     #[inline]
     pub(crate) fn data<T: 'static>(&self) -> Option<&T> {
-        self.data_sources().find_map(RouteInfo::data)
+        self.endpoints_for_data_lookup().find_map(RouteInfo::data)
     }
 
     /// Joins the patterns of the mounts that lead to this router, including those of axum's routers.
-    pub(crate) fn mounts_pattern(&self) -> String {
+    pub(crate) fn joined_mount_patterns(&self) -> String {
         self.with_ancestors().fold(String::new(), |inner_pattern, matched| {
             let mount = matched.parent().filter(|parent| parent.is_mount());
             let mount_pattern = mount.map(|mount| mount.endpoint().pattern());
@@ -255,12 +256,16 @@ impl Matched {
     /// `/users/{id}` in a router mounted at `/api`. The log and the metrics use this as the route's label.
     pub(crate) fn full_pattern(&self) -> Option<std::borrow::Cow<'_, str>> {
         let own = self.route()?.pattern();
-        Some(if self.extras.is_none() { own.into() } else { (self.mounts_pattern() + own).into() })
+        Some(if self.extras.is_none() {
+            own.into()
+        } else {
+            (self.joined_mount_patterns() + own).into()
+        })
     }
 
     /// Returns the URI as the request's first router saw it, before any mount stripped a prefix.
-    pub(crate) fn first_uri(&self) -> &Uri {
-        self.extras.as_ref().and_then(|extras| extras.first_uri.as_ref()).unwrap_or(&self.uri)
+    pub(crate) fn outermost_uri(&self) -> &Uri {
+        self.extras.as_ref().and_then(|extras| extras.outermost_uri.as_ref()).unwrap_or(&self.uri)
     }
 
     /// Splits the raw path into the matched mount's prefix and the rest. For any other endpoint, the prefix is empty.

@@ -11,7 +11,7 @@ impl Matched {
     pub(crate) fn base_path(&self, original: &Uri) -> String {
         let mut prefixes: Vec<&str> =
             self.mounts().map(|mount| mount.split_at_prefix().0).collect();
-        prefixes.push(stripped_prefix(original.path(), self.first_uri().path()));
+        prefixes.push(stripped_prefix(original.path(), self.outermost_uri().path()));
         let mut base = String::new();
         prefixes.iter().rev().for_each(|prefix| push_escaped(&mut base, prefix));
         base
@@ -31,7 +31,8 @@ impl Matched {
         origin: Option<(&str, Option<Host<'_>>)>,
     ) -> Result<String, UrlError> {
         let mut routers = [self].into_iter().chain(self.mounts());
-        let owner = routers.find(|router| router.table().names.contains_key(name)).unwrap_or(self);
+        let owner =
+            routers.find(|router| router.table().routes_by_name.contains_key(name)).unwrap_or(self);
         let (table, is_absolute) = (owner.table(), origin.is_some());
         let given = is_absolute.then(|| pairs.clone());
         let mount_host = is_absolute.then(|| owner.fill_mount_host(&mut pairs)).flatten();
@@ -43,7 +44,8 @@ impl Matched {
             pairs.add_missing(given.filter(|(name, _)| is_needed(name)));
             // Fill missing parameters from the current request, if both routes have them in a common prefix. For
             // example, a link from `/orgs/{org}/a` to `/orgs/{org}/b` reuses the request's `org`.
-            let shared = table.shared_params(owner.endpoint(), target, &pairs, is_absolute);
+            let shared =
+                table.params_reusable_in_link(owner.endpoint(), target, &pairs, is_absolute);
             let is_shared = |name: &str| shared.iter().any(|param| *param == name);
             pairs.add_missing(owner.own_params().filter(|(name, _)| is_shared(name)));
         }
@@ -73,7 +75,7 @@ impl Matched {
         routers.filter_map(Self::parent).find_map(|mount| {
             // The client chooses the `Host` header, so do not copy its parameters into a URL if a `public_host` is
             // configured.
-            let host_values = mount.own_params().take(mount.endpoint().details.host_params);
+            let host_values = mount.own_params().take(mount.endpoint().details.host_param_count);
             pairs.add_missing(host_values.filter(|_| self.public_host().is_none()));
             mount.endpoint().fill_host(pairs)
         })
@@ -83,9 +85,9 @@ impl Matched {
     /// request's query string.
     fn conditions_and_query(&self) -> (&Conditions, &str) {
         let table = self.table();
-        let conditions = match table.fallback_of(self.endpoint().details.group) {
+        let conditions = match table.fallback_of(self.endpoint().details.group_id) {
             Some(owner) if self.stage == MatchStage::PassedToFallback => table.conditions_of(owner),
-            _ => table.declared_conditions(self.endpoint),
+            _ => table.declared_conditions(self.endpoint_id),
         };
         (conditions, self.uri.query().unwrap_or_default())
     }

@@ -18,7 +18,7 @@ mod same_type;
 pub use body::{Body, BodyError};
 pub(crate) use chunks::Chunks;
 pub(crate) use deferred::DeferredChecks;
-pub(crate) use grpc::Grpc;
+pub(crate) use grpc::GrpcVariant;
 pub(crate) use matched::{MatchExtras, MatchStage, Matched, TableHandle};
 pub(crate) use matched_url::stripped_prefix;
 pub use request::*;

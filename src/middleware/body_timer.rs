@@ -20,7 +20,7 @@ use crate::{Body, BodyError, Request};
 pub(super) struct BodyTimer {
     started: Instant,
     /// The upload's state, and the instant at which its durations were last brought up to date.
-    shared: Arc<Mutex<(UploadState, Instant)>>,
+    state_and_last_update: Arc<Mutex<(UploadState, Instant)>>,
 }
 
 /// How long a request's body has been waited for so far, and what the code that reads the body is doing now.
@@ -33,9 +33,9 @@ pub(super) struct UploadState {
     /// suspended.
     pub(super) timeout_extension: Duration,
     /// How far the upload has fallen behind the minimum rate.
-    pub(super) behind_min_rate: Duration,
+    pub(super) lag_behind_min_rate: Duration,
     /// Whether the reader is waiting for the client right now.
-    pub(super) is_waiting: bool,
+    pub(super) is_waiting_for_client: bool,
     /// Whether the body has returned an error.
     pub(super) has_failed: bool,
     /// Whether the reader dropped the body while it was waiting for the client.
@@ -45,13 +45,16 @@ pub(super) struct UploadState {
     is_stream: bool,
     /// The number of inner `TimeLimit`s that currently override this timer's timeout. The timeout is paused while this
     /// is above zero. It can exceed one if a layer sends several copies of the request at once.
-    pub(super) overriding_timeouts: u32,
+    pub(super) inner_timeout_count: u32,
 }
 
 impl BodyTimer {
     /// Creates a timer that no body updates yet.
     pub(super) fn new(started: Instant) -> Self {
-        Self { started, shared: Arc::new(Mutex::new((UploadState::default(), started))) }
+        Self {
+            started,
+            state_and_last_update: Arc::new(Mutex::new((UploadState::default(), started))),
+        }
     }
 
     /// Wraps the request's body so that it updates the returned timer. Returns `None` if the whole body has arrived.
@@ -83,18 +86,18 @@ impl BodyTimer {
     /// Adds the time since the last update to the totals, and then calls `change`.
     pub(super) fn update<T>(&self, change: impl FnOnce(&mut UploadState) -> T) -> T {
         let (upload, counted_until) =
-            &mut *self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+            &mut *self.state_and_last_update.lock().unwrap_or_else(PoisonError::into_inner);
         let now = Instant::now();
         let elapsed = now - std::mem::replace(counted_until, now);
-        let is_suspended = upload.overriding_timeouts > 0;
-        if upload.is_waiting {
+        let is_suspended = upload.inner_timeout_count > 0;
+        if upload.is_waiting_for_client {
             upload.waited_for_client += elapsed;
         }
-        if upload.is_waiting || is_suspended {
+        if upload.is_waiting_for_client || is_suspended {
             upload.timeout_extension += elapsed;
         }
-        if upload.is_waiting && !is_suspended && !upload.is_stream {
-            upload.behind_min_rate += elapsed;
+        if upload.is_waiting_for_client && !is_suspended && !upload.is_stream {
+            upload.lag_behind_min_rate += elapsed;
         }
         change(upload)
     }
@@ -123,14 +126,14 @@ impl http_body::Body for TimedBody {
             _ => 0,
         };
         self.timer.update(|upload| {
-            upload.is_waiting = polled.is_pending();
+            upload.is_waiting_for_client = polled.is_pending();
             upload.has_failed |= matches!(polled, Poll::Ready(Some(Err(_))));
             if polled.is_ready() {
                 upload.timeout_extension = self.timer.started.elapsed();
             }
             if let Some((time_per_byte, usage)) = &self.min_rate {
                 let made_up = time_per_byte.saturating_mul(len.try_into().unwrap_or(u32::MAX));
-                upload.behind_min_rate = upload.behind_min_rate.saturating_sub(made_up);
+                upload.lag_behind_min_rate = upload.lag_behind_min_rate.saturating_sub(made_up);
                 upload.is_stream = usage.is_stream();
             }
         });
@@ -150,7 +153,7 @@ impl http_body::Body for TimedBody {
 impl Drop for TimedBody {
     fn drop(&mut self) {
         self.timer.update(|upload| {
-            upload.was_dropped_while_waiting = std::mem::take(&mut upload.is_waiting)
+            upload.was_dropped_while_waiting = std::mem::take(&mut upload.is_waiting_for_client)
         });
     }
 }

@@ -3,7 +3,7 @@
 use http::HeaderMap;
 use http_body_util::BodyExt;
 
-use crate::message::Grpc;
+use crate::message::GrpcVariant;
 use crate::{Body, Response};
 
 /// The name of a `grpc-status` that OpenTelemetry's conventions count as an error of the server.
@@ -16,7 +16,12 @@ impl GrpcServerError {
 
     /// Reads the `grpc-status` of a response's headers or trailers. Returns `None` for success or a client's error.
     pub(super) fn from_headers(headers: &HeaderMap) -> Option<Self> {
-        match headers.get(Grpc::STATUS)?.to_str().ok().and_then(|code| code.parse::<u8>().ok()) {
+        match headers
+            .get(GrpcVariant::STATUS)?
+            .to_str()
+            .ok()
+            .and_then(|code| code.parse::<u8>().ok())
+        {
             Some(0 | 1 | 3 | 5..=11 | 16) => None,
             Some(4) => Some(Self::DEADLINE_EXCEEDED),
             Some(12) => Some(Self::UNIMPLEMENTED),
@@ -36,7 +41,9 @@ pub(super) fn on_error_in_trailers<F>(response: &mut Response, make_hook: impl F
 where
     F: FnOnce(GrpcServerError) + Send + 'static,
 {
-    if response.body().is_in_memory() || Grpc::from_content_type(response.headers()).is_none() {
+    if response.body().is_in_memory()
+        || GrpcVariant::from_content_type(response.headers()).is_none()
+    {
         return;
     }
     let (body, mut hook) = (std::mem::take(response.body_mut()), Some(make_hook()));

@@ -35,7 +35,7 @@ pub use after_send::{Outcome, Sent, after_send};
 #[cfg(any(feature = "breaker", feature = "defaults", feature = "proxy"))]
 pub use deadline::Deadline;
 #[cfg(all(feature = "defaults", feature = "proxy"))]
-pub(crate) use defaults::keep_as_sent;
+pub(crate) use defaults::cancel_decompression;
 #[cfg(feature = "defaults")]
 pub(crate) use defaults::{DECOMPRESS_MARKER, TIME_LIMIT_MARKER};
 #[cfg(feature = "defaults")]

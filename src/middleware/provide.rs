@@ -171,7 +171,7 @@ where
                 Err(error_response) => return error_response,
             };
             match function.run(arguments).await {
-                Ok(value) if is_value::<T>() => drop(request.extensions_mut().insert(value)),
+                Ok(value) if is_not_unit::<T>() => drop(request.extensions_mut().insert(value)),
                 Ok(_) => {}
                 Err(error) => return error.into_response(),
             }
@@ -221,7 +221,7 @@ impl<L: HttpLayer, T: 'static> IntoLayer for ProvidedBy<L, T> {
 }
 
 /// Returns `true` unless `T` is `()`. Middleware that returns `()` stores nothing in the request for handlers.
-fn is_value<T: 'static>() -> bool {
+fn is_not_unit<T: 'static>() -> bool {
     TypeId::of::<T>() != TypeId::of::<()>()
 }
 
@@ -233,12 +233,12 @@ fn signature_of<Args: Extract<ErrorResponse>, T: 'static>(
 ) -> LayerSignature {
     let mut needs = DeclaredNeeds::default();
     Args::list_argument_needs(&mut needs);
-    needs.types.extend(is_value::<T>().then(TypeId::of::<T>));
+    needs.required_argument_types.extend(is_not_unit::<T>().then(TypeId::of::<T>));
     LayerSignature {
-        call: format!("{maker}({})", short_type_name(wrapped)),
-        provides: is_value::<T>().then(DataType::of::<T>),
+        call_text: format!("{maker}({})", short_type_name(wrapped)),
+        provides: is_not_unit::<T>().then(DataType::of::<T>),
         needs: needs.list,
-        types: needs.types,
+        taken_or_provided_types: needs.required_argument_types,
         ..LayerSignature::default()
     }
 }

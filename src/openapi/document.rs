@@ -191,7 +191,7 @@ fn describe(
     draft.handler_security = Some(draft.requirements());
 
     let mut docs = mounted.data::<Doc>(route);
-    let inherited = mounted.data::<Doc>(mounted.group_endpoint(route.details.group)).count();
+    let inherited = mounted.data::<Doc>(mounted.group_endpoint(route.details.group_id)).count();
     docs.by_ref().take(inherited).for_each(|doc| doc.apply(&mut draft));
     let inherited_input = draft.operation.body_and_url_parameters();
     docs.for_each(|doc| doc.apply(&mut draft));

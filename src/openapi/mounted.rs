@@ -43,13 +43,13 @@ impl<'a> MountedTable<'a> {
 
     /// Returns the layers that a request for the route passes, from those of the outermost mount.
     pub(super) fn layers(&self, route: &'a RouteInfo) -> impl Iterator<Item = &'a LayerInfo> {
-        self.mounts.iter().copied().chain([route]).flat_map(RouteInfo::passed_layers)
+        self.mounts.iter().copied().chain([route]).flat_map(RouteInfo::effective_layers)
     }
 
     /// Returns an endpoint of the group itself (its 405 endpoint), from which the group's `data` and `format_errors`
     /// can be read.
     pub(super) fn group_endpoint(&self, group: u32) -> &'a RouteInfo {
-        self.table.endpoint(self.table.group(group).not_allowed)
+        self.table.endpoint(self.table.group(group).not_allowed_endpoint)
     }
 
     /// Returns the `format_errors` that applies to the endpoint.
@@ -69,7 +69,7 @@ impl<'a> MountedTable<'a> {
     ) -> Option<&'a RouteInfo> {
         let own = self.formatter(endpoint)?;
         let parent = |&id: &u32| (id != 0).then(|| self.table.group(id).parent);
-        let ids = std::iter::successors(Some(endpoint.details.group), parent);
+        let ids = std::iter::successors(Some(endpoint.details.group_id), parent);
         let mut groups = ids.map(|id| self.group_endpoint(id));
         groups.find(|group| self.formatter(group).is_some_and(|other| !std::ptr::eq(other, own)))
     }

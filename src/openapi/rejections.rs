@@ -59,7 +59,7 @@ impl<'a> Draft<'a> {
         endpoint: &'a RouteInfo,
         rejection: &Rejection,
     ) -> (StatusCode, Response) {
-        let sample = rejection.clone().unlogged();
+        let sample = rejection.clone().without_logging();
         let formatted = match self.mounted.formatter(endpoint) {
             Some(format) => format.for_request(&self.mounted.sample_request(endpoint)).0(&sample),
             None => sample.clone().into_response(),

@@ -115,7 +115,7 @@ impl Draft<'_> {
             .map(|(key, value)| format!("{}={}", encode(key), encode(value.unwrap_or(""))));
         let query = Vec::from_iter(pairs).join("&");
 
-        let checker = ConditionChecker::hypothetical(&headers, &query, assumed);
+        let checker = ConditionChecker::for_simulated_request(&headers, &query, assumed);
         let input = RoutingInput {
             method: self.method,
             preflight: None,

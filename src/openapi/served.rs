@@ -76,12 +76,12 @@ impl DocumentHandler {
     }
 
     fn document(&self, matched: &Matched) -> Arc<Value> {
-        let ids = matched.with_ancestors().map(|level| (level.table().id, level.endpoint));
+        let ids = matched.with_ancestors().map(|level| (level.table().id, level.endpoint_id));
         let chain = MatchChain::from_iter(ids);
         let mut cached = self.cached.lock().unwrap_or_else(PoisonError::into_inner);
         cached.take_if(|(made_for, _)| *made_for != chain);
         let make = || {
-            let mounted = MountedTable::new(&matched.handle.0, matched.parent());
+            let mounted = MountedTable::new(&matched.table_handle.0, matched.parent());
             (chain, Arc::new(build(&mounted, self.info.clone(), &self.edit)))
         };
         cached.get_or_insert_with(make).1.clone()

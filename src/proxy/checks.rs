@@ -39,7 +39,7 @@ pub(super) fn respond_locally(request: &mut Request) -> Result<Option<Response>,
 
 /// Returns `Some` if the upstream's response cannot be passed on. The text says what the upstream did wrong, and
 /// completes the log message "the upstream 10.0.0.1 ...".
-pub(super) fn response_fault(
+pub(super) fn invalid_response_reason(
     response: &Response<impl http_body::Body>,
     is_websocket_request: bool,
 ) -> Option<&'static str> {

@@ -14,12 +14,12 @@ use crate::message::{Body, Matched, Request, ServedConnection};
 /// The extension is added only if the client sent a header that a `Proxy` may have to remove, such
 /// as `x_user` or `x-forwarded-user`.
 #[derive(Clone, Default)]
-pub(crate) struct ClientFields {
+pub(crate) struct OriginalClientHeaders {
     headers: HeaderMap,
     trailers: Arc<OnceLock<HeaderMap>>,
 }
 
-impl ClientFields {
+impl OriginalClientHeaders {
     /// Records the client's headers, unless `serve` or another router has seen the request already.
     /// In that case a record exists if one is needed, and the current headers may include some that
     /// a layer has set.
@@ -106,7 +106,7 @@ const IS_PLAIN_BYTE: [bool; 256] = {
 ///
 /// Returns `false` for `x-forwarded-for`, `-host`, `-port`, `-prefix` and `-proto`. A `Proxy`
 /// always removes those, whoever set them. So the usual request from a load balancer needs no
-/// `ClientFields`.
+/// `OriginalClientHeaders`.
 #[inline]
 pub(super) fn is_custom_forwarded_header(name: &HeaderName) -> bool {
     let suffix = name.as_str().strip_prefix("x-forwarded");

@@ -23,7 +23,7 @@ pub(super) struct UpstreamBody {
     pub(super) body: Incoming,
     /// The upstream that is sending this body. Holding this reference counts the request in the upstream's load until
     /// the response has ended.
-    pub(super) lease: UpstreamInUse,
+    pub(super) upstream_in_use: UpstreamInUse,
     /// The request's body. The timeout is paused while the client's upload is pending, since the upstream may be
     /// waiting for it. `None` if the response has no `Content-Length`, and so has no timeout.
     pub(super) upload: Option<SharedUpload>,
@@ -40,7 +40,7 @@ impl http_body::Body for UpstreamBody {
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, String>>> {
-        let Self { body, lease, upload, timeout, silence_timer } = self.get_mut();
+        let Self { body, upstream_in_use: lease, upload, timeout, silence_timer } = self.get_mut();
         if let Poll::Ready(frame) = Pin::new(body).poll_frame(cx) {
             *silence_timer = None;
             return Poll::Ready(frame).map_err(|error| match std::error::Error::source(&error) {

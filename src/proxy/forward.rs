@@ -6,7 +6,9 @@ use http::{HeaderName, HeaderValue, Method, StatusCode};
 use http_body::Body as _;
 use hyper::body::Incoming;
 
-use super::client_fields::{ClientFields, is_ambiguous_header_name, is_custom_forwarded_header};
+use super::client_fields::{
+    OriginalClientHeaders, is_ambiguous_header_name, is_custom_forwarded_header,
+};
 use super::download::UpstreamBody;
 use super::forwarded::{self, is_forwarding_header};
 use super::hop::{self, HopByHopFields};
@@ -18,7 +20,7 @@ use super::upload::{AbortUploadOnDrop, SharedUpload};
 use super::upstream::UpstreamInUse;
 use super::{Proxy, checks};
 use crate::extract::mount_prefix;
-use crate::message::check_length;
+use crate::message::check_declared_body_length;
 use crate::{Body, Rejection, RejectionKind, Request, RequestExt, Response, Shutdown, Streaming};
 
 impl Proxy {
@@ -26,18 +28,19 @@ impl Proxy {
         // Let `serve` cancel this request when the client leaves. The upstream then sees the
         // disconnect, and decides for itself whether to finish its work.
         let _cancellable = crate::message::Cancellable::allow_until_guard_drops(&request);
-        ClientFields::record(&mut request);
+        OriginalClientHeaders::record(&mut request);
         if let Some(response) = checks::respond_locally(&mut request)? {
             return Ok(response);
         }
         #[cfg(feature = "defaults")]
-        crate::middleware::keep_as_sent(&mut request);
-        check_length(&request)?;
+        crate::middleware::cancel_decompression(&mut request);
+        check_declared_body_length(&request)?;
 
         // Escape commas, because an upstream would read `X-Forwarded-Prefix` as a list.
         let prefix = mount_prefix(&request).replace(',', "%2C");
         let sent_prefix = self.forwards_prefix.then_some(&*prefix);
-        let forwarding_headers = forwarded::headers_for(&request, self.reports_https, sent_prefix);
+        let forwarding_headers =
+            forwarded::forwarding_headers(&request, self.reports_https, sent_prefix);
         let is_bare_prefix =
             request.uri().path() == "/" && !request.original_uri().path().ends_with('/');
         let is_streaming = request.data::<Streaming>().is_ok();
@@ -46,7 +49,7 @@ impl Proxy {
         let stream_kind = StreamKind::of_request(&head.headers, is_streaming);
         let body = end_at_shutdown(body, stream_kind, &head);
 
-        let client = head.extensions.remove::<ClientFields>().unwrap_or_default();
+        let client = head.extensions.remove::<OriginalClientHeaders>().unwrap_or_default();
         let is_unsafe =
             move |name: &HeaderName| !self.allows_any_header_name && is_ambiguous_header_name(name);
         client.remove_where(&mut head.headers, |name| {
@@ -88,7 +91,7 @@ impl Proxy {
         tunnel: Option<Tunnel>,
         request: &Parts,
     ) -> Result<Response, Rejection> {
-        if let Some(fault) = checks::response_fault(&response, tunnel.is_some()) {
+        if let Some(fault) = checks::invalid_response_reason(&response, tunnel.is_some()) {
             let cause = format!("the upstream {lease} {fault}");
             return Err(Rejection::of(RejectionKind::Upstream, cause));
         }
@@ -115,7 +118,8 @@ impl Proxy {
         if !has_no_content && !body.is_end_stream() {
             let stream_kind = StreamKind::of_response(outgoing.headers(), upload.is_streaming);
             let (upload, timeout) = (body.size_hint().exact().map(|_| upload), self.timeout);
-            let body = UpstreamBody { body, lease, upload, timeout, silence_timer: None };
+            let body =
+                UpstreamBody { body, upstream_in_use: lease, upload, timeout, silence_timer: None };
             let body = end_at_shutdown(Body::new(body), stream_kind, request);
             *outgoing.body_mut() = relay(body, outgoing.headers_mut(), move |trailers| {
                 // Move `abort_upload` into this closure, so that the upload is aborted only when the response's body is

@@ -30,7 +30,7 @@ pub(super) fn is_forwarding_header(name: &HeaderName) -> bool {
 
 /// Returns the `Forwarded` and `X-Forwarded-*` headers to send with `request`. Both are written from the
 /// same addresses, host and scheme, so they always agree.
-pub(super) fn headers_for(
+pub(super) fn forwarding_headers(
     request: &Request,
     is_https: bool,
     prefix: Option<&str>,

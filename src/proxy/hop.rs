@@ -9,7 +9,7 @@ use http::header::{
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Version};
 
-use super::client_fields::ClientFields;
+use super::client_fields::OriginalClientHeaders;
 
 const HOP_BY_HOP_HEADERS: [HeaderName; 9] = [
     CONNECTION,
@@ -26,20 +26,23 @@ const HOP_BY_HOP_HEADERS: [HeaderName; 9] = [
 /// Removes the hop-by-hop fields from a message's headers, and later from its trailers.
 pub(super) struct HopByHopFields {
     /// The names that the message's `Connection` header lists.
-    connection_names: HashSet<HeaderName>,
+    names_in_connection_header: HashSet<HeaderName>,
     /// For a request, the headers that the client sent. A name in `Connection` removes only those values, so that a
     /// client cannot remove a header that a layer has set.
-    client_fields: Option<ClientFields>,
+    client_fields: Option<OriginalClientHeaders>,
 }
 
 impl HopByHopFields {
     /// Removes the hop-by-hop headers and any invalid `Content-Length`. Use the result to strip the trailers.
-    pub(super) fn remove_from(headers: &mut HeaderMap, client: Option<ClientFields>) -> Self {
+    pub(super) fn remove_from(
+        headers: &mut HeaderMap,
+        client: Option<OriginalClientHeaders>,
+    ) -> Self {
         let names = list_items(headers, CONNECTION).flat_map(HeaderName::from_bytes);
         // Skip names such as `keep-alive`, which are always removed anyway. The set then usually stays empty, and needs
         // no allocation.
         let names = names.filter(|name| !HOP_BY_HOP_HEADERS.contains(name));
-        let fields = Self { connection_names: names.collect(), client_fields: client };
+        let fields = Self { names_in_connection_header: names.collect(), client_fields: client };
         // If a message has both headers, `Transfer-Encoding` decides its length and `Content-Length` may be wrong. The
         // first is hop-by-hop and is removed, so remove the second too.
         let has_transfer_coding = headers.contains_key(TRANSFER_ENCODING);
@@ -53,10 +56,10 @@ impl HopByHopFields {
 
     pub(super) fn strip(&self, headers: &mut HeaderMap) {
         remove_where(headers, |name| HOP_BY_HOP_HEADERS.contains(name));
-        if self.connection_names.is_empty() {
+        if self.names_in_connection_header.is_empty() {
             return;
         }
-        let is_named = |name: &HeaderName| self.connection_names.contains(name);
+        let is_named = |name: &HeaderName| self.names_in_connection_header.contains(name);
         match &self.client_fields {
             Some(client) => client.remove_where(headers, is_named),
             None => remove_where(headers, is_named),
@@ -111,7 +114,7 @@ pub(super) fn add_websocket_headers(headers: &mut HeaderMap) {
 /// and `Upgrade` where they apply, joins the cookies and adds `Via`.
 pub(super) fn prepare_request(
     head: &mut Parts,
-    client: ClientFields,
+    client: OriginalClientHeaders,
     is_websocket: bool,
     is_http_1_only: bool,
 ) -> HopByHopFields {

@@ -35,13 +35,13 @@ struct FailedAttempt {
 ///
 /// The timeout of `defaults()` starts before the proxy's own, so with equal limits it expires first. Without this
 /// guard, an upstream that hangs would never be marked as failing.
-struct OuterTimeoutGuard<'a> {
+struct RecordOuterTimeoutOnDrop<'a> {
     upstream: &'a Upstream,
     upload: &'a SharedUpload,
     extensions: &'a Extensions,
 }
 
-impl Drop for OuterTimeoutGuard<'_> {
+impl Drop for RecordOuterTimeoutOnDrop<'_> {
     fn drop(&mut self) {
         if Deadline::has_expired(self.extensions) && !self.upload.is_held_up_by_client() {
             self.upstream.health().record_failure(true, true);
@@ -69,7 +69,7 @@ impl Proxy {
                 request
             };
             let guard =
-                OuterTimeoutGuard { upstream: &lease, upload, extensions: &head.extensions };
+                RecordOuterTimeoutOnDrop { upstream: &lease, upload, extensions: &head.extensions };
             let outcome = self.send_to_upstream(make_request, &lease, upload).await;
             std::mem::forget(guard);
             let FailedAttempt { was_connected, is_timeout, cause, .. } = match outcome {

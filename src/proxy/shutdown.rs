@@ -14,7 +14,7 @@ use http_body::{Body as _, Frame};
 use tokio::time::{Instant, Sleep};
 
 use crate::matcher::condition::media::RawMediaType;
-use crate::message::Grpc;
+use crate::message::GrpcVariant;
 use crate::{Body, BodyError, Rejection, Shutdown};
 
 /// How long, in total, a stream may wait for more data from its sender after shutdown has begun. Time spent waiting for
@@ -32,17 +32,17 @@ pub(super) enum StreamKind {
     /// Any other stream. It is aborted after `SHUTDOWN_GRACE`, so that the receiver does not take it as complete.
     Other,
     /// A gRPC request, which is aborted after `SHUTDOWN_GRACE`, between two messages.
-    GrpcRequest(GrpcPosition),
+    GrpcRequest(GrpcMessageProgress),
     /// A gRPC response, which ends after `SHUTDOWN_GRACE` with `UNAVAILABLE`, so that the client calls again.
-    GrpcResponse(GrpcPosition),
+    GrpcResponse(GrpcMessageProgress),
 }
 
 impl StreamKind {
     pub(super) fn of_request(headers: &HeaderMap, is_streaming: bool) -> Option<Self> {
         (is_streaming && !headers.contains_key(CONTENT_LENGTH)).then(|| {
-            match Grpc::from_content_type(headers) {
-                Some(Grpc::Plain) => Self::GrpcRequest(GrpcPosition::default()),
-                Some(Grpc::Web) | None => Self::Other,
+            match GrpcVariant::from_content_type(headers) {
+                Some(GrpcVariant::Plain) => Self::GrpcRequest(GrpcMessageProgress::default()),
+                Some(GrpcVariant::Web) | None => Self::Other,
             }
         })
     }
@@ -61,8 +61,8 @@ impl StreamKind {
             })
         } else if has_type("multipart/x-mixed-replace") {
             Some(Self::AbortedAtOnce)
-        } else if Grpc::from_content_type(headers) == Some(Grpc::Plain) {
-            Some(Self::GrpcResponse(GrpcPosition::default()))
+        } else if GrpcVariant::from_content_type(headers) == Some(GrpcVariant::Plain) {
+            Some(Self::GrpcResponse(GrpcMessageProgress::default()))
         } else {
             is_streaming.then_some(Self::Other)
         }
@@ -101,7 +101,7 @@ impl EndAtShutdown {
             }
             StreamKind::GrpcResponse(_) => {
                 let mut trailers = HeaderMap::new();
-                trailers.insert(Grpc::STATUS, HeaderValue::from_static("14"));
+                trailers.insert(GrpcVariant::STATUS, HeaderValue::from_static("14"));
                 trailers.insert("grpc-message", HeaderValue::from_static("shutting down"));
                 Some(Ok(Frame::trailers(trailers)))
             }
@@ -164,12 +164,12 @@ impl http_body::Body for EndAtShutdown {
 /// Tracks the position within the current message of a gRPC stream. Each message begins with a prefix of
 /// five bytes: a compression flag, and the message's length.
 #[derive(Default)]
-pub(super) struct GrpcPosition {
+pub(super) struct GrpcMessageProgress {
     prefix_bytes_seen: u8,
     message_bytes_left: u32,
 }
 
-impl GrpcPosition {
+impl GrpcMessageProgress {
     const PREFIX_LEN: u8 = 5;
 
     fn advance(&mut self, mut data: &[u8]) {
@@ -194,13 +194,13 @@ impl GrpcPosition {
 
 #[cfg(test)]
 mod tests {
-    use super::GrpcPosition;
+    use super::GrpcMessageProgress;
 
     #[test]
     fn a_message_ends_in_the_same_place_however_the_stream_is_cut() {
         let stream = [&[1, 0, 0, 1, 2][..], &[9; 258], &[0; 5], &[0, 0, 0, 0, 1, 0]].concat();
         for size in 1..=stream.len() {
-            let (mut position, mut at) = (GrpcPosition::default(), 0);
+            let (mut position, mut at) = (GrpcMessageProgress::default(), 0);
             for piece in stream.chunks(size) {
                 position.advance(piece);
                 at += piece.len();

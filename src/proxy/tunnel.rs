@@ -26,7 +26,7 @@ const COPY_BUFFER_SIZE: usize = 8 << 10;
 
 /// The client's side of a WebSocket that the client has requested.
 pub(super) struct Tunnel {
-    client: OnUpgrade,
+    client_upgrade: OnUpgrade,
     stall_timeout: Duration,
 }
 
@@ -39,7 +39,7 @@ impl Tunnel {
         let served = request.extensions().get();
         let stall_timeout =
             served.map_or(DEFAULT_STALL_TIMEOUT, |ServedConnection(server)| server.stall_timeout());
-        Some(Self { client: request.extensions_mut().remove()?, stall_timeout })
+        Some(Self { client_upgrade: request.extensions_mut().remove()?, stall_timeout })
     }
 
     /// Copies bytes both ways until the tunnel closes or fails, or the server shuts down.
@@ -54,7 +54,7 @@ impl Tunnel {
     }
 
     async fn copy_both_ways(self, upstream: OnUpgrade) -> Result<(), BoxError> {
-        let (client, upstream) = tokio::try_join!(self.client, upstream)?;
+        let (client, upstream) = tokio::try_join!(self.client_upgrade, upstream)?;
         let (from_client, to_client) = tokio::io::split(TokioIo::new(client));
         let (from_upstream, to_upstream) = tokio::io::split(TokioIo::new(upstream));
         let new_direction =

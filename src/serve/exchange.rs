@@ -19,7 +19,7 @@ use super::shared::{InFlight, SharedConnection};
 use super::shared_body::SharedBody;
 use super::unread_body::{self, BodyDecision, BodyHeaders};
 use super::{executor, target};
-use crate::message::{BodyUsage, Cancellable, Grpc, ServedConnection};
+use crate::message::{BodyUsage, Cancellable, GrpcVariant, ServedConnection};
 use crate::stack::{adapt_error_to_grpc, omit_body};
 use crate::{Body, HttpService, IntoResponse, Rejection, RejectionKind, Request, Response};
 
@@ -76,7 +76,7 @@ fn respond<S: HttpService>(
     let mut request = Request::from_parts(head, body);
     async move {
         let failed = |error: S::Error| Into::<BoxError>::into(error).into_response();
-        let is_grpc = Grpc::is_call(&request);
+        let is_grpc = GrpcVariant::is_call(&request);
         let mut response = if let Err(cause) = target::check(&mut request) {
             reject_target(cause, request, &service)
         } else if let Err(response) = poll_fn(|cx| service.poll_ready(cx).map_err(failed)).await {

@@ -74,7 +74,11 @@ pub(crate) struct BoxedService {
 impl BoxedService {
     /// Boxes `service` in an [`InfallibleAdapter`].
     pub(super) fn box_in_adapter(service: impl HttpService) -> Self {
-        let adapter = InfallibleAdapter { original: service, next: None, readiness_error: None };
+        let adapter = InfallibleAdapter {
+            service_to_clone: service,
+            clone_for_next_request: None,
+            readiness_error: None,
+        };
         Self { service: BoxCloneService::new(adapter), skips_poll_ready: false }
     }
 
@@ -115,9 +119,9 @@ impl OnErrorHook {
 /// A service that calls a new clone of `S` for each request, and turns its errors into responses.
 struct InfallibleAdapter<S> {
     /// The service to clone. It is never polled or called, since not every service can be cloned after that.
-    original: S,
+    service_to_clone: S,
     /// The clone for the next request. `call` drops it, which releases whatever its `poll_ready` has reserved.
-    next: Option<S>,
+    clone_for_next_request: Option<S>,
     /// The error from that clone's `poll_ready`, which becomes the response to the next request.
     readiness_error: Option<BoxError>,
 }
@@ -125,13 +129,17 @@ struct InfallibleAdapter<S> {
 impl<S: HttpService> InfallibleAdapter<S> {
     #[inline(always)]
     fn next_clone(&mut self) -> &mut S {
-        self.next.get_or_insert_with(|| self.original.clone())
+        self.clone_for_next_request.get_or_insert_with(|| self.service_to_clone.clone())
     }
 }
 
 impl<S: Clone> Clone for InfallibleAdapter<S> {
     fn clone(&self) -> Self {
-        Self { original: self.original.clone(), next: None, readiness_error: None }
+        Self {
+            service_to_clone: self.service_to_clone.clone(),
+            clone_for_next_request: None,
+            readiness_error: None,
+        }
     }
 }
 
@@ -146,7 +154,7 @@ impl<S: HttpService> Service<Request> for InfallibleAdapter<S> {
             return Poll::Ready(Ok(()));
         }
         if let Err(error) = ready!(self.next_clone().poll_ready(cx)) {
-            (self.next, self.readiness_error) = (None, Some(error.into()));
+            (self.clone_for_next_request, self.readiness_error) = (None, Some(error.into()));
         }
         Poll::Ready(Ok(()))
     }
@@ -159,7 +167,7 @@ impl<S: HttpService> Service<Request> for InfallibleAdapter<S> {
             return AdapterFuture::Failed { error: self.readiness_error.take(), on_error };
         }
         let future = self.next_clone().call(request);
-        self.next = None;
+        self.clone_for_next_request = None;
         AdapterFuture::Called { future, on_error }
     }
 }

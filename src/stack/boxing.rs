@@ -68,7 +68,7 @@ impl Inner {
     pub fn new(service: impl HttpService) -> Self {
         match same_type() {
             Some(identity) => identity(service),
-            None => Self::around(BoxedService::new(service)),
+            None => Self::from_layer_service(BoxedService::new(service)),
         }
     }
 }

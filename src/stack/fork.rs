@@ -10,19 +10,19 @@ use crate::table::RouterResponse;
 
 /// Maps each endpoint of a group to the service to call next, which is the endpoint's handler or an inner layer. The
 /// endpoints have consecutive indexes in the routing table.
-pub(crate) struct EndpointFork {
+pub(crate) struct ServicesByEndpoint {
     /// The `id` of the table that the endpoints belong to.
-    pub(crate) table: u64,
+    pub(crate) table_id: u64,
     pub(crate) first_endpoint: u32,
     /// For each endpoint from `first_endpoint` on, the index of its next service in `pool`.
     pub(crate) service_indexes: Box<[u32]>,
     pub(crate) pool: ServicePool,
 }
 
-impl EndpointFork {
+impl ServicesByEndpoint {
     pub(crate) fn for_one_endpoint(table: u64, endpoint: u32, service: BoxedService) -> Self {
         let pool = ServicePool::new(vec![PooledService { service, is_innermost: false }]);
-        Self { table, first_endpoint: endpoint, service_indexes: Box::new([0]), pool }
+        Self { table_id: table, first_endpoint: endpoint, service_indexes: Box::new([0]), pool }
     }
 
     /// Returns the index in `pool` of the service to call for `endpoint`, or `Err` with a response to send instead.
@@ -35,7 +35,7 @@ impl EndpointFork {
         endpoint: u32,
         router_response: Option<&RouterResponse>,
     ) -> Result<usize, BoxedFuture> {
-        let slot = self.slot_of(endpoint).ok_or_else(missing_match_error)?;
+        let slot = self.service_index_of(endpoint).ok_or_else(missing_match_error)?;
         let router_response = router_response.filter(|_| self.pool.flags[slot].is_innermost);
         router_response.and_then(RouterResponse::respond).map_or(Ok(slot), Err)
     }
@@ -44,18 +44,18 @@ impl EndpointFork {
     /// if a layer has removed that extension, or replaced it with another router's.
     #[inline]
     pub(super) fn choose_for(&self, matched: Option<&Matched>) -> Result<usize, BoxedFuture> {
-        let matched = matched.filter(|matched| matched.table().id == self.table);
+        let matched = matched.filter(|matched| matched.table().id == self.table_id);
         let matched = matched.ok_or_else(missing_match_error)?;
-        self.choose(matched.endpoint, matched.router_response())
+        self.choose(matched.endpoint_id, matched.router_response())
     }
 
     /// Returns `true` if the next service for `endpoint` is a layer, and not the endpoint's handler.
     pub(crate) fn has_layers(&self, endpoint: u32) -> bool {
-        self.slot_of(endpoint).is_some_and(|slot| !self.pool.flags[slot].is_innermost)
+        self.service_index_of(endpoint).is_some_and(|slot| !self.pool.flags[slot].is_innermost)
     }
 
     #[inline]
-    fn slot_of(&self, endpoint: u32) -> Option<usize> {
+    fn service_index_of(&self, endpoint: u32) -> Option<usize> {
         Some(*self.service_indexes.get(endpoint.wrapping_sub(self.first_endpoint) as usize)?
             as usize)
     }

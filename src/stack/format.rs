@@ -9,7 +9,8 @@ use http::header::CONTENT_TYPE;
 use http_body::Body as _;
 
 use crate::message::{
-    Body, Grpc, Matched, Rejection, RejectionRecord, Request, Response, replace_body, set_headers,
+    Body, GrpcVariant, Matched, Rejection, RejectionExtension, Request, Response, replace_body,
+    set_headers,
 };
 
 /// The function that formats one request's errors. It still works after the request has been given to its handler.
@@ -32,7 +33,8 @@ impl FormatErrorsHook {
     pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
         let error_format_endpoint =
             matched.extras.as_ref().and_then(|extras| extras.error_format_endpoint);
-        let endpoint = matched.table().endpoint(error_format_endpoint.unwrap_or(matched.endpoint));
+        let endpoint =
+            matched.table().endpoint(error_format_endpoint.unwrap_or(matched.endpoint_id));
         match endpoint.has_error_format {
             true => endpoint.details.internal_data.get(),
             false => matched
@@ -54,7 +56,10 @@ impl FormatErrorsHook {
 impl ErrorFormat {
     /// Returns the format for a request whose extensions do not contain `matched`. Inserting an extension allocates,
     /// so `matched` is inserted only if the user's function reads the request.
-    pub(crate) fn of_unstored_match(matched: Matched, request: &mut Request) -> Option<Self> {
+    pub(crate) fn of_match_not_in_extensions(
+        matched: Matched,
+        request: &mut Request,
+    ) -> Option<Self> {
         let hook = FormatErrorsHook::of_match(&matched)?.clone();
         if let FormatErrorsHook::ReadsRequest(_) = hook {
             request.extensions_mut().insert(matched);
@@ -73,9 +78,9 @@ impl ErrorFormat {
         replace_body(response, body);
         set_headers(response.headers_mut(), formatted.headers);
         // Keep the original rejection, even if the formatter made its response from another one.
-        formatted.extensions.remove::<RejectionRecord>();
+        formatted.extensions.remove::<RejectionExtension>();
         response.extensions_mut().extend(formatted.extensions);
-        if let Some(record) = response.extensions_mut().get_mut::<RejectionRecord>() {
+        if let Some(record) = response.extensions_mut().get_mut::<RejectionExtension>() {
             record.plain_body_len = None;
         }
     }
@@ -86,11 +91,11 @@ impl ErrorFormat {
 /// A gRPC client would read the body as a message, and then never look at the status. A response that a formatter has
 /// already made into a gRPC response is left alone.
 pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
-    let Some(RejectionRecord { rejection, .. }) = response.extensions().get() else { return };
-    if Grpc::from_content_type(response.headers()).is_some() {
+    let Some(RejectionExtension { rejection, .. }) = response.extensions().get() else { return };
+    if GrpcVariant::from_content_type(response.headers()).is_some() {
         return;
     }
-    if response.status().as_u16() < 400 && !response.headers().contains_key(Grpc::STATUS) {
+    if response.status().as_u16() < 400 && !response.headers().contains_key(GrpcVariant::STATUS) {
         *response.status_mut() = rejection.status();
     }
     replace_body(response, Body::empty());
@@ -98,7 +103,7 @@ pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
 
 /// Returns the rejection that a response was made from, if the response still has its status and its plain text.
 fn unformatted_rejection(response: &Response) -> Option<&Rejection> {
-    let record: &RejectionRecord = response.extensions().get()?;
+    let record: &RejectionExtension = response.extensions().get()?;
     let (rejection, plain_body_len) = (&record.rejection, record.plain_body_len?);
     let has_same_len = response.body().size_hint().exact().is_none_or(|len| len == plain_body_len);
     let content_type = response.headers().get(CONTENT_TYPE);

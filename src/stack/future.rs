@@ -33,7 +33,7 @@ pub struct ResponseFuture {
 /// would make their return value too large for registers.
 #[derive(Default)]
 pub(crate) struct PostProcessing {
-    pub(crate) format: Option<ErrorFormat>,
+    pub(crate) error_format: Option<ErrorFormat>,
     /// The request headers that affected the choice of route, to add to the response's `Vary`.
     pub(crate) vary: Vary,
     /// Set for a HEAD request, since hyper's HTTP/2 server would send the response's body.
@@ -60,7 +60,7 @@ impl Future for ResponseFuture {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut polled = self.future.as_mut().poll(cx);
         if let Poll::Ready(Ok(response)) = &mut polled {
-            if let Some(format) = &self.post_processing.format {
+            if let Some(format) = &self.post_processing.error_format {
                 format.apply(response);
             }
             if !self.post_processing.vary.is_empty() {
@@ -80,7 +80,7 @@ impl Future for ResponseFuture {
 /// Removes the body of a response to HEAD, and sets `Content-Length` to the body's length if that is known.
 #[cold]
 pub(crate) fn omit_body(response: &mut Response) {
-    let body = std::mem::replace(response.body_mut(), Body::omitted());
+    let body = std::mem::replace(response.body_mut(), Body::for_head_response());
     let status = response.status();
     let may_have_length = !status.is_informational()
         && !matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)

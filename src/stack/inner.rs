@@ -12,8 +12,8 @@ use tower::{BoxError, Service};
 use super::adapter::DynService;
 use super::router_response::missing_match_error;
 use super::{
-    BoxedFuture, BoxedService, EndpointFork, FormatErrorsHook, PooledService, PostProcessing,
-    ResponseFuture, ServicePool,
+    BoxedFuture, BoxedService, FormatErrorsHook, PooledService, PostProcessing, ResponseFuture,
+    ServicePool, ServicesByEndpoint,
 };
 use crate::message::{Body, Matched, Request, Response};
 
@@ -37,8 +37,8 @@ use crate::message::{Body, Matched, Request, Response};
 pub struct Inner {
     next: Arc<NextService>,
     /// The copy of the next service that `poll_ready` polled, so that `call` goes to the same copy.
-    polled_copy: SyncWrapper<Option<DynService>>,
-    /// Whether `polled_copy` was ready when it was last polled.
+    polled_service: SyncWrapper<Option<DynService>>,
+    /// Whether `polled_service` was ready when it was last polled.
     is_ready: bool,
 }
 
@@ -55,26 +55,26 @@ enum NextService {
     /// the service out again, so that it is not boxed twice.
     Middleware(ServicePool),
     /// The service depends on the request's endpoint, so the `Inner` is always ready.
-    EndpointFork(EndpointFork),
+    ServicesByEndpoint(ServicesByEndpoint),
 }
 
 impl Inner {
     fn with_next(next: Arc<NextService>) -> Self {
-        Self { next, polled_copy: SyncWrapper::new(None), is_ready: false }
+        Self { next, polled_service: SyncWrapper::new(None), is_ready: false }
     }
 
-    pub(crate) fn single(part: PooledService) -> Self {
+    pub(crate) fn from_pooled_service(part: PooledService) -> Self {
         Self::with_next(NextService::Single(ServicePool::new(vec![part])).into())
     }
 
     /// Wraps a service that is always called, such as a layer's. A handler, by contrast, is skipped when the router
     /// sends its own response, such as a redirect.
-    pub(crate) fn around(service: BoxedService) -> Self {
-        Self::single(PooledService { service, is_innermost: false })
+    pub(crate) fn from_layer_service(service: BoxedService) -> Self {
+        Self::from_pooled_service(PooledService { service, is_innermost: false })
     }
 
-    pub(crate) fn fork(fork: EndpointFork) -> Self {
-        Self::with_next(NextService::EndpointFork(fork).into())
+    pub(crate) fn fork(fork: ServicesByEndpoint) -> Self {
+        Self::with_next(NextService::ServicesByEndpoint(fork).into())
     }
 
     /// Wraps the service of a `from_fn` layer.
@@ -114,9 +114,9 @@ impl Inner {
         };
         // Take the service out of `self` while it is polled. If `poll_ready` panics, the service is then dropped and
         // not used again.
-        let mut copy = self.polled_copy.get_mut().take().unwrap_or_else(|| pool.take_copy(0));
+        let mut copy = self.polled_service.get_mut().take().unwrap_or_else(|| pool.take_copy(0));
         let readiness = copy.poll_ready(cx);
-        (*self.polled_copy.get_mut(), self.is_ready) = (Some(copy), readiness.is_ready());
+        (*self.polled_service.get_mut(), self.is_ready) = (Some(copy), readiness.is_ready());
         readiness
     }
 
@@ -136,18 +136,18 @@ impl Inner {
         if let Some(vary) = matched.and_then(Matched::vary) {
             post.vary.add(vary);
         }
-        post.format =
+        post.error_format =
             matched.and_then(FormatErrorsHook::of_match).map(|hook| hook.for_request(&request));
         let pool = match &*self.next {
             NextService::Single(pool) | NextService::Middleware(pool) => pool,
-            NextService::EndpointFork(fork) => {
+            NextService::ServicesByEndpoint(fork) => {
                 return match fork.choose_for(matched) {
                     Ok(slot) => fork.pool.call(slot, request),
                     Err(response) => response,
                 };
             }
         };
-        let polled_copy = self.polled_copy.get_mut().take();
+        let polled_service = self.polled_service.get_mut().take();
         if pool.flags[0].is_innermost {
             let Some(matched) = matched else { return missing_match_error() };
             // The router's own response, such as a redirect, takes the place of the handler's.
@@ -155,8 +155,8 @@ impl Inner {
                 return response;
             }
         }
-        match polled_copy {
-            Some(copy) => pool.call_polled(0, copy, self.is_ready, request),
+        match polled_service {
+            Some(copy) => pool.call_polled_service(0, copy, self.is_ready, request),
             None => pool.call(0, request),
         }
     }
@@ -183,7 +183,7 @@ where
 
     #[inline]
     fn call(&mut self, request: Request<B>) -> ResponseFuture {
-        self.forward(Body::convert(request))
+        self.forward(Body::convert_request(request))
     }
 }
 

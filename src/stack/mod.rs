@@ -15,7 +15,7 @@ mod router_response;
 
 pub use adapter::HttpService;
 pub(crate) use adapter::{BoxedService, IntoResponseFuture, OnErrorHook};
-pub(crate) use fork::EndpointFork;
+pub(crate) use fork::ServicesByEndpoint;
 pub(crate) use format::{ErrorFormat, FormatErrorsHook, adapt_error_to_grpc};
 pub use future::ResponseFuture;
 pub(crate) use future::{BoxedFuture, PostProcessing, omit_body, ready_future};

@@ -28,7 +28,7 @@ pub(super) struct ServiceFlags {
 }
 
 /// A thread's copy of one service. The cell is empty until the first use, and while the copy is in use.
-type CopyCell = Cell<Option<DynService>>;
+type ServiceCloneCell = Cell<Option<DynService>>;
 
 /// A list of services, each with a copy for every thread that has used it. An index in the list is called a slot.
 ///
@@ -37,9 +37,9 @@ type CopyCell = Cell<Option<DynService>>;
 /// dropped and not reused.
 pub(crate) struct ServicePool {
     /// The services that copies are cloned from. They are never polled or called.
-    originals: Box<[Mutex<DynService>]>,
+    services_to_clone: Box<[Mutex<DynService>]>,
     pub(super) flags: Box<[ServiceFlags]>,
-    copies: ThreadLocal<Box<[CopyCell]>>,
+    clones_per_thread: ThreadLocal<Box<[ServiceCloneCell]>>,
 }
 
 impl ServicePool {
@@ -50,30 +50,34 @@ impl ServicePool {
         };
         Self {
             flags: parts.iter().map(flags).collect(),
-            originals: parts.into_iter().map(|part| Mutex::new(part.service.service)).collect(),
-            copies: ThreadLocal::new(),
+            services_to_clone: parts
+                .into_iter()
+                .map(|part| Mutex::new(part.service.service))
+                .collect(),
+            clones_per_thread: ThreadLocal::new(),
         }
     }
 
     #[inline]
-    fn cell(&self, slot: usize) -> &CopyCell {
-        &self.copies.get().map_or_else(|| self.create_cells(), Box::as_ref)[slot]
+    fn this_threads_cell(&self, slot: usize) -> &ServiceCloneCell {
+        &self.clones_per_thread.get().map_or_else(|| self.create_cells(), Box::as_ref)[slot]
     }
 
     #[cold]
-    fn create_cells(&self) -> &[CopyCell] {
-        self.copies.get_or(|| self.originals.iter().map(|_| Cell::new(None)).collect())
+    fn create_cells(&self) -> &[ServiceCloneCell] {
+        self.clones_per_thread
+            .get_or(|| self.services_to_clone.iter().map(|_| Cell::new(None)).collect())
     }
 
     #[cold]
     pub(super) fn clone_original(&self, slot: usize) -> DynService {
-        self.originals[slot].lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.services_to_clone[slot].lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// Takes this thread's copy of a service, or makes one.
     #[inline]
     pub(super) fn take_copy(&self, slot: usize) -> DynService {
-        self.cell(slot).take().unwrap_or_else(|| self.clone_original(slot))
+        self.this_threads_cell(slot).take().unwrap_or_else(|| self.clone_original(slot))
     }
 
     /// Calls this thread's copy of a service. If that is not ready, the returned future waits for it first.
@@ -82,12 +86,12 @@ impl ServicePool {
         let mut copy = self.take_copy(slot);
         let cx = &mut Context::from_waker(Waker::noop());
         let is_ready = self.flags[slot].skips_poll_ready || copy.poll_ready(cx).is_ready();
-        self.call_polled(slot, copy, is_ready, request)
+        self.call_polled_service(slot, copy, is_ready, request)
     }
 
     /// Like [`call`](Self::call), for a copy that the caller has already taken and polled.
     #[inline(always)]
-    pub(super) fn call_polled(
+    pub(super) fn call_polled_service(
         &self,
         slot: usize,
         mut copy: DynService,
@@ -98,7 +102,7 @@ impl ServicePool {
             return Box::pin(copy.oneshot(request));
         }
         let future = copy.call(request);
-        self.cell(slot).set(Some(copy));
+        self.this_threads_cell(slot).set(Some(copy));
         future
     }
 }

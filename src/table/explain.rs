@@ -35,8 +35,9 @@ impl Table {
         resolution: &Resolution,
     ) -> String {
         let endpoint = self.endpoint(resolution.endpoint);
-        let mut text = self.outcome(resolution) + "\n";
-        let layers = Vec::from_iter(endpoint.passed_layers().map(ToString::to_string)).join(" > ");
+        let mut text = self.describe_resolution(resolution) + "\n";
+        let layers =
+            Vec::from_iter(endpoint.effective_layers().map(ToString::to_string)).join(" > ");
         text += &format!("  layers: {}\n", if layers.is_empty() { "none" } else { &layers });
         let response = resolution.router_response.as_deref();
         if endpoint.is_mount() && response.is_none() {
@@ -63,10 +64,11 @@ impl Table {
     }
 
     /// Names the route or the fallback that gets the request, or else the router's own response.
-    fn outcome(&self, resolution: &Resolution) -> String {
+    fn describe_resolution(&self, resolution: &Resolution) -> String {
         let endpoint = self.endpoint(resolution.endpoint);
-        let fallback =
-            self.fallback_group_at(resolution.endpoint).and_then(|id| self.group(id).fallback);
+        let fallback = self
+            .group_declaring_fallback(resolution.endpoint)
+            .and_then(|id| self.group(id).fallback);
         let fallback = fallback.map(|fallback| describe_group(self.endpoint(fallback.endpoint)));
         let text =
             |value: &http::HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
@@ -120,7 +122,10 @@ impl RouteComparer<'_> {
             Some(reasons) => (reasons, None),
             None => {
                 let reasons = path_mismatch_reasons(&pattern, path.with_slash_toggled(buffer)?)?;
-                (reasons, Some(if path.comparable.ends_with(b"/") { "has a" } else { "has no" }))
+                (
+                    reasons,
+                    Some(if path.bytes_for_matching.ends_with(b"/") { "has a" } else { "has no" }),
+                )
             }
         };
         let is_served =
@@ -132,13 +137,13 @@ impl RouteComparer<'_> {
             let (sent, own) = (host.map_or("missing or invalid", |host| host.name), route.host()?);
             reasons.push(format!("the host is {sent}, not {own}"));
         }
-        let failed = checker.first_failed_text(&route.details.conditions);
+        let failed = checker.first_failed_condition_text(&route.details.conditions);
         reasons
             .extend(failed.map(|condition| format!("the condition `{condition}` does not hold")));
         if reasons.is_empty()
             && (slash.is_none() || self.table.trailing_slash != TrailingSlash::Strict)
         {
-            reasons.extend(self.prefix_owner(route, path));
+            reasons.extend(self.explain_shadowing_group(route, path));
         }
         reasons.extend(slash.map(|has| format!("the path {has} trailing slash")));
         Some(reasons)
@@ -153,7 +158,8 @@ impl RouteComparer<'_> {
         match endpoint.kind {
             EndpointKind::Route => {}
             EndpointKind::Mount => {
-                (pattern.segments, pattern.optionals) = (pattern.followed_by(Wildcard::Rest), 1)
+                (pattern.segments, pattern.optional_segment_count) =
+                    (pattern.followed_by(Wildcard::Rest), 1)
             }
             EndpointKind::Group => pattern.segments = pattern.followed_by(Wildcard::AfterPrefix),
         }
@@ -168,15 +174,15 @@ impl RouteComparer<'_> {
     /// Explains why a request for `path` cannot reach `route` although the pattern matches: the path is under the
     /// prefix of another group, which has layers or a fallback and so gets the request. Returns `None` if there is no
     /// such group.
-    fn prefix_owner(&mut self, route: &RouteInfo, path: Path<'_>) -> Option<String> {
+    fn explain_shadowing_group(&mut self, route: &RouteInfo, path: Path<'_>) -> Option<String> {
         let table = self.table;
         let owners = table.groups.iter().zip(0..).filter_map(|(group, id)| {
-            let prefix = table.endpoint(group.not_found);
+            let prefix = table.endpoint(group.not_found_endpoint);
             let has_fallback = table.fallback_of(id) == Some(id)
                 && self.request.checker.evaluate(&prefix.details.conditions).is_ok();
             let owned_by = if group.owns_prefix { "layers" } else { "a fallback" };
             let is_owner = (group.owns_prefix || has_fallback)
-                && !table.group_contains(id, route.details.group)
+                && !table.group_contains(id, route.details.group_id)
                 && self.matches_host(prefix);
             let shape = is_owner.then(|| self.pattern_of(prefix))??.segments;
             captures(&shape, path).map(|_| (shape.len(), prefix, owned_by))
@@ -190,19 +196,20 @@ impl RouteComparer<'_> {
 /// segment. The list is empty if the path matches. Returns `None` if the path differs in other ways, so that the route
 /// is not worth showing.
 fn path_mismatch_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String>> {
-    if pattern.shapes().any(|shape| captures(shape, path).is_some()) {
+    if pattern.expand_optional_segments().any(|shape| captures(shape, path).is_some()) {
         return Some(Vec::new());
     }
-    pattern.shapes().find_map(|shape| {
+    pattern.expand_optional_segments().find_map(|shape| {
         let mut relaxed = Vec::from_iter(shape.iter().map(Segment::without_constraints));
         let mut reasons = Vec::new();
-        let path_segments = path.comparable.split(|&byte| byte == b'/').skip(1);
+        let path_segments = path.bytes_for_matching.split(|&byte| byte == b'/').skip(1);
         // A catch-all takes any number of segments, so only the segments before it line up with the path's.
         let aligned =
             shape.iter().take_while(|own| !own.wildcard().is_some_and(Wildcard::is_catch_all));
         let typo = aligned.zip(path_segments).enumerate().find_map(|(index, (own, sent))| {
             let Segment::Literal(own) = own else { return None };
-            (own.comparable() != sent).then(|| (index, own.text(), String::from_utf8_lossy(sent)))
+            (own.bytes_for_matching() != sent)
+                .then(|| (index, own.text(), String::from_utf8_lossy(sent)))
         });
         let values = captures(&relaxed, path).or_else(|| {
             let (index, own, sent) = typo.filter(|(_, own, sent)| is_misspelling(sent, own))?;
@@ -214,7 +221,7 @@ fn path_mismatch_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String
             Some(values)
         })?;
         for ((name, (_, constraint)), value) in
-            pattern.names.iter().zip(pattern.captures()).zip(values)
+            pattern.param_names.iter().zip(pattern.captures()).zip(values)
         {
             if let Some(constraint) = constraint.filter(|constraint| !constraint.accepts(value)) {
                 let (value, constraint) = (String::from_utf8_lossy(value), constraint.text());
@@ -238,5 +245,5 @@ fn captures<'p>(shape: &[Segment], path: Path<'p>) -> Option<Vec<&'p [u8]>> {
     let (mut trie, mut spans) = (TrieBuilder::with_roots(1), CaptureSpans::new());
     *trie.entry(0, shape) = Some(());
     trie.freeze(|()| ()).walk(0, path, &mut spans, |(), _| Some(())).accepted()?;
-    Some(Vec::from_iter(spans.iter().filter_map(|span| path.text.get(span))))
+    Some(Vec::from_iter(spans.iter().filter_map(|span| path.decoded_bytes.get(span))))
 }

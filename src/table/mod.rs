@@ -19,13 +19,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use describe::{
     DataList, DataType, DeclaredParam, EndpointDetails, EndpointKind, EndpointTarget, LayerInfo,
-    LayerSignature, Need, NeedOrigin, Requirement, RouterSummary, TreeDisplay, arc_advice,
+    LayerSignature, Need, NeedOrigin, Requirement, RouterSummary, TreeDisplay, arc_mismatch_advice,
     short_type_name,
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
 pub(crate) use entries::{
-    AllowHeader, CompetingFallbacks, Fallback, GroupNode, PrefixGroups, RouteLeaf, RouteSpelling,
-    RoutesAtShape,
+    AllowHeader, CompetingFallbacks, Fallback, GroupNode, GroupsAtPrefix, RouteLeaf, RouteSpelling,
+    RoutesAtTrieNode,
 };
 pub(crate) use explain::ExplainedRequest;
 pub(crate) use routing::{
@@ -58,20 +58,20 @@ pub(crate) struct Table {
     pub(crate) host_names: Vec<Option<Arc<str>>>,
     pub(crate) routes: Trie<RouteLeaf>,
     /// The prefixes of the groups, used to choose a fallback or a 404.
-    pub(crate) prefixes: Trie<PrefixGroups>,
+    pub(crate) group_prefixes: Trie<GroupsAtPrefix>,
     /// The routes with their literal text in lower case. `None` unless `fix_path` is on.
-    pub(crate) spellings: Option<Trie<Vec<RouteSpelling>>>,
+    pub(crate) lowercase_routes: Option<Trie<Vec<RouteSpelling>>>,
     pub(crate) has_fallback: bool,
     /// `true` if any route or group has a condition.
     pub(crate) has_conditions: bool,
-    pub(crate) names: HashMap<Box<str>, NamedRoute>,
+    pub(crate) routes_by_name: HashMap<Box<str>, NamedRoute>,
     /// The constraints that the patterns use, with which `explain` parses the patterns again.
     pub(crate) constraints: Constraints,
     pub(crate) trailing_slash: TrailingSlash,
     /// The host, with an optional port, to use in the absolute URL of a route that has no host.
     pub(crate) public_host: Option<Box<str>>,
     /// The `Allow` header for `OPTIONS *`.
-    pub(crate) all_methods: http::HeaderValue,
+    pub(crate) allow_header_for_all_routes: http::HeaderValue,
     /// The requirements of handlers' arguments that are left for an outer router to check when it mounts this one, such
     /// as a `Data<T>` that was promised with `inherit_data`.
     pub(crate) needs_for_outer_router: Vec<Need>,
@@ -109,7 +109,7 @@ impl Table {
 
     /// Returns `true` if the group `inner` is `outer` or is nested inside it.
     fn group_contains(&self, outer: u32, inner: u32) -> bool {
-        (outer..self.group(outer).end).contains(&inner)
+        (outer..self.group(outer).descendants_end).contains(&inner)
     }
 
     fn common_ancestor(&self, mut a: u32, b: u32) -> u32 {

@@ -312,7 +312,7 @@ impl FromRequest for Body {
 
     fn declare(needs: &mut DeclaredNeeds) {
         needs.mark_reads_input();
-        needs.body_owners.push("Body");
+        needs.body_owning_arguments.push("Body");
     }
 }
 

@@ -204,7 +204,7 @@ impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rej
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.add_fallible(T::declare);
+        needs.add_needs_of_result_argument(T::declare);
     }
 }
 
@@ -319,7 +319,7 @@ macro_rules! impl_for_tuples {
             }
 
             fn declare(needs: &mut DeclaredNeeds) {
-                $(needs.add_fallible($type::list_needs);)*
+                $(needs.add_needs_of_result_argument($type::list_needs);)*
             }
         }
     };

@@ -221,7 +221,7 @@ impl Argument<()> for Request {
         Some(|request| LateSlot::Request(request));
 
     fn declare(needs: &mut DeclaredNeeds) {
-        needs.body_owners.push("Request");
+        needs.body_owning_arguments.push("Request");
     }
 
     async fn begin(_: &mut Request) -> Result<Self, Response> {
@@ -293,7 +293,7 @@ macro_rules! impl_for_arity {
                     };)*
                     if const { false $(|| $type::LATE_SLOT.is_some())* } {
                         let slots = &mut [$($type::LATE_SLOT.map(|slot_of| slot_of(&mut $name))),*];
-                        if let Err(error_response) = late::fill(req, slots).await {
+                        if let Err(error_response) = late::fill_placeholders(req, slots).await {
                             return Ok(error_response);
                         }
                     }

@@ -35,7 +35,7 @@ pub trait TakesBody: Send {
 /// the `HeaderMap` and `Body` arguments are filled, and last the whole `Request`.
 ///
 /// The headers are moved if only one argument wants them, and otherwise cloned.
-pub(super) async fn fill(
+pub(super) async fn fill_placeholders(
     req: &mut Request,
     slots: &mut [Option<LateSlot<'_>>],
 ) -> Result<(), Response> {

@@ -16,7 +16,7 @@ use super::from_request::{FromRequest, OptionalFromRequest};
 use super::headers;
 use super::needs::DeclaredNeeds;
 use crate::extract::type_probe::expected_at;
-use crate::extract::validation::{ClientNames, panic_to_rejection, to_rejection};
+use crate::extract::validation::{ClientFieldNames, panic_to_rejection, to_rejection};
 use crate::extract::{RequestExt, form, json};
 use crate::message::{Json, Rejection, Request};
 
@@ -94,7 +94,7 @@ impl<T: Validate + DeserializeOwned> ValidatedArgument for headers::Headers<T> {
 impl<T: Validate + DeserializeOwned> ValidatedArgument for headers::Cookies<T> {}
 impl<T: Validate + DeserializeOwned> ValidatedArgument for Path<T> {}
 
-async fn check<A: ValidatedArgument>(
+async fn validate_argument<A: ValidatedArgument>(
     argument: A,
     req: &mut Request,
 ) -> Result<Valid<A>, Rejection> {
@@ -103,7 +103,7 @@ async fn check<A: ValidatedArgument>(
     // The argument has already read the body and left a copy in the request, so `bytes` returns at once.
     let body = if A::IS_BODY { req.bytes().await? } else { Bytes::new() };
     let sent = LazyCell::new(|| A::parse_untyped(req, &body).unwrap_or_default());
-    let names = ClientNames { expected_at: expected_at::<A::Target>, sent: &sent };
+    let names = ClientFieldNames { expected_at: expected_at::<A::Target>, sent: &sent };
     Err(to_rejection(&errors, names, A::IS_HEADERS))
 }
 
@@ -115,7 +115,7 @@ impl<A: ValidatedArgument + FromRequest<Needs = (), Rejection = Rejection>> From
 
     async fn from_request((): (), req: &mut Request) -> Result<Self, Rejection> {
         let argument = A::from_request((), req).await?;
-        check(argument, req).await
+        validate_argument(argument, req).await
     }
 
     fn declare(needs: &mut DeclaredNeeds) {
@@ -131,7 +131,7 @@ impl<A: ValidatedArgument + OptionalFromRequest<Needs = (), Rejection = Rejectio
 
     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
         let Some(argument) = A::from_request((), req).await? else { return Ok(None) };
-        check(argument, req).await.map(Some)
+        validate_argument(argument, req).await.map(Some)
     }
 
     fn declare(needs: &mut DeclaredNeeds) {

@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use super::error::{FormError, Result};
 use super::type_kind::{TypeInfo, TypeKind};
-use super::value::{BlankRule, Value, ValueInput};
+use super::value::{BlankOptionRule, Value, ValueInput};
 
 impl<'de> Value<'_, 'de> {
     /// Deserializes the value as a `T`.
@@ -27,11 +27,11 @@ impl<'de> Value<'_, 'de> {
     fn read_blank<T: Deserialize<'de>>(mut self) -> Result<T> {
         let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
         if option_depth > 0 {
-            self.blank = BlankRule::AlwaysSome;
+            self.blank_rule = BlankOptionRule::AlwaysSome;
             if let Some(value) = self.try_text_as(kind) {
                 return Ok(value);
             }
-            self.blank = BlankRule::NoneAtDepth(option_depth);
+            self.blank_rule = BlankOptionRule::NoneAtDepth(option_depth);
         }
         T::deserialize(self)
     }

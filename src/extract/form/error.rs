@@ -11,7 +11,7 @@ use std::io::Write;
 use percent_encoding::percent_decode_str;
 use serde::de::{self, Expected, Unexpected};
 
-use super::keys::{Names, is_number, steps};
+use super::keys::{Names, is_number, nested_keys};
 use crate::matcher::path::query::{decode, split};
 use crate::message::{Rejection, RejectionKind};
 
@@ -58,7 +58,7 @@ struct ErrorDetails {
     path: String,
     /// Whether `path` includes a name that the client chose, such as a map's key, rather than only
     /// field names that the type declares. Such a path is kept out of the log.
-    has_client_key: bool,
+    path_has_client_text: bool,
     kind: ErrorKind,
 }
 
@@ -79,7 +79,7 @@ pub(super) enum ErrorKind {
     /// copies such an enum's input into a buffer, where every form value is a string.
     ///
     /// serde does not name the field. So this holds the rejected string and its memory address, if
-    /// known, and `find_buffered_path` searches the form for the pair with that value.
+    /// known, and `find_error_path_in_enum` searches the form for the pair with that value.
     Buffered(Option<(String, usize)>),
     /// The type was given a map, but expects another kind of value.
     Map,
@@ -109,7 +109,12 @@ impl FormError {
         let mut room = &mut start[..];
         let spare = write!(room, "{cause}").map_or(0, |()| room.len());
         let cause = start[..start.len() - spare].utf8_chunks().map(|chunk| chunk.valid()).collect();
-        Self(Box::new(ErrorDetails { cause, path, has_client_key: false, kind: ErrorKind::Plain }))
+        Self(Box::new(ErrorDetails {
+            cause,
+            path,
+            path_has_client_text: false,
+            kind: ErrorKind::Plain,
+        }))
     }
 
     /// Creates an error of this `kind` with a stand-in message. For the kinds that reach a
@@ -156,14 +161,14 @@ impl FormError {
     /// Prepends a field's name to the path.
     #[cold]
     pub(super) fn in_field(self, name: &str) -> Self {
-        self.in_field_checking_declared(name, &[])
+        self.in_possibly_undeclared_field(name, &[])
     }
 
     /// Prepends a field's name to the error's path. If the name is not among the type's `declared`
     /// fields, the client chose it, and the path is marked to be kept out of the log.
     #[cold]
-    pub(super) fn in_field_checking_declared(mut self, name: &str, declared: Names) -> Self {
-        self.0.has_client_key |= !declared.contains(&name);
+    pub(super) fn in_possibly_undeclared_field(mut self, name: &str, declared: Names) -> Self {
+        self.0.path_has_client_text |= !declared.contains(&name);
         self.0.path.insert_str(0, &format!(".{name:.500}").replace(INVALID_BYTE, "\u{FFFD}"));
         self
     }
@@ -185,7 +190,7 @@ impl FormError {
         charset: &str,
     ) -> Rejection {
         let missing = self.missing_field_name();
-        let ErrorDetails { mut cause, path, mut has_client_key, kind } = *self.0;
+        let ErrorDetails { mut cause, path, mut path_has_client_text, kind } = *self.0;
         let mut path = path.strip_prefix('.').unwrap_or(&path).to_owned();
         let pairs = split(input).map(|(key, value)| &input[key.start..value.end]);
         let mut invalid = pairs.filter(|pair| decode(pair).is_none()).peekable();
@@ -199,19 +204,20 @@ impl FormError {
             // one pair of the form is invalid text, that pair must be the cause, so name its key.
             if let ("", Some(pair), None) = (&*path, invalid.next(), invalid.next()) {
                 let key = pair.split('=').next().unwrap_or(pair);
-                (path, has_client_key) = (percent_decode_str(key).decode_utf8_lossy().into(), true);
+                (path, path_has_client_text) =
+                    (percent_decode_str(key).decode_utf8_lossy().into(), true);
             }
         } else if is_buffered {
             // A long message is cut at its end, so shorten the cause to leave room for the advice.
             cause = format!("{cause:.200}; {BUFFERING_ADVICE}");
-            has_client_key = true;
+            path_has_client_text = true;
         }
         if let ErrorKind::Buffered(Some((text, address))) = kind {
-            path = find_buffered_path(input, &path, &text, address).unwrap_or(path);
+            path = find_error_path_in_enum(input, &path, &text, address).unwrap_or(path);
         }
         let what = if rejection_kind == RejectionKind::Query { "query" } else { "form" };
         Rejection::bad_field(rejection_kind, what, &path, missing, cause)
-            .hide_field_from_log(has_client_key)
+            .hide_field_from_log(path_has_client_text)
     }
 }
 
@@ -220,7 +226,12 @@ impl FormError {
 ///
 /// If `text` was borrowed from `input`, its memory `address` identifies the pair. If it was
 /// percent-decoded into a copy, the pair is found only if no other key has the same value.
-fn find_buffered_path(input: &str, within: &str, text: &str, address: usize) -> Option<String> {
+fn find_error_path_in_enum(
+    input: &str,
+    within: &str,
+    text: &str,
+    address: usize,
+) -> Option<String> {
     let field = within.split(['[', '.']).next()?;
     let pairs =
         || split(input).filter_map(|(key, value)| decode(&input[key]).zip(decode(&input[value])));
@@ -228,7 +239,7 @@ fn find_buffered_path(input: &str, within: &str, text: &str, address: usize) -> 
     let sole = || equal().next().filter(|first| equal().all(|pair| pair.0 == first.0));
     let (key, _) = equal().find(|pair| pair.1.as_ptr().addr() == address).or_else(sole)?;
     let (name, rest) = key.split_at(key.find('[').unwrap_or(key.len()));
-    Some(steps(rest).fold(name.to_owned(), |path, (name, _)| match name {
+    Some(nested_keys(rest).fold(name.to_owned(), |path, (name, _)| match name {
         "" => path,
         _ if is_number(name) => path + "[" + name + "]",
         _ => path + "." + name,

@@ -12,12 +12,12 @@ use serde::de::{
 use smallvec::SmallVec;
 
 use super::error::{CONFLICT_CAUSE, ErrorKind, FormError, Result};
-use super::keys::{Names, first_step, longest_name_len};
+use super::keys::{Names, first_nested_key, longest_matching_name_len};
 use super::pairs::{DecodedForm, Pair, count_nested_value};
-use super::probe::is_flatten_key;
+use super::probe::is_key_type_of_flattening_struct;
 use super::value::Value;
 
-/// The most names that `may_have_non_adjacent_repeats` hashes to look for a repeat. A form with
+/// The most names that `may_have_scattered_duplicate_names` hashes to look for a repeat. A form with
 /// more names is sorted without that check, since sorting needs no extra memory.
 const MAX_HASHED_NAMES: usize = 512;
 
@@ -25,13 +25,13 @@ const MAX_HASHED_NAMES: usize = 512;
 pub(super) struct FieldAccess<'a, 'de> {
     form: &'a DecodedForm<'de>,
     /// The names of the type's fields or variants. It is empty for a map.
-    declared: Names,
+    declared_names: Names,
     /// The pairs that the visitor has not seen yet, grouped by name. The first slice is read first.
     /// The second is empty unless [`followed_by`](Self::followed_by) sets it.
-    remaining: [&'a mut [Pair]; 2],
+    remaining_pairs: [&'a mut [Pair]; 2],
     /// The pairs of the field whose name the visitor has just read, and whose value it will read
     /// next.
-    current: &'a mut [Pair],
+    current_pairs: &'a mut [Pair],
 }
 
 /// Reorders `pairs` so that those with the same name are adjacent: `a=1&b=2&a=3` becomes
@@ -44,23 +44,23 @@ fn group_by_name(form: &DecodedForm<'_>, pairs: &mut [Pair]) {
     if pairs.len() <= 16 && (1..pairs.len()).all(is_new) {
         return;
     }
-    let needs_sorting = may_have_non_adjacent_repeats(form, pairs);
+    let needs_sorting = may_have_scattered_duplicate_names(form, pairs);
     if needs_sorting {
         pairs.sort_unstable_by(|a, b| name(a).cmp(name(b)).then(a.key_end.cmp(&b.key_end)));
     }
     for run in pairs.chunk_by_mut(|a, b| name(a) == name(b)) {
-        let first = run[0].group_id;
-        run.iter_mut().for_each(|pair| pair.group_id = first);
+        let first = run[0].field_or_item_id;
+        run.iter_mut().for_each(|pair| pair.field_or_item_id = first);
     }
     if needs_sorting {
-        pairs.sort_unstable_by_key(|pair| (pair.group_id, pair.key_end));
+        pairs.sort_unstable_by_key(|pair| (pair.field_or_item_id, pair.key_end));
     }
 }
 
 /// Returns `true` if a name may occur in two separate places, as `a` does in `a=1&b=2&a=3`, so that
 /// the pairs must be sorted. Most forms have no such name, and comparing hashes of the names costs
 /// far less than sorting.
-fn may_have_non_adjacent_repeats(form: &DecodedForm<'_>, pairs: &[Pair]) -> bool {
+fn may_have_scattered_duplicate_names(form: &DecodedForm<'_>, pairs: &[Pair]) -> bool {
     let hash = |name: &[u8]| {
         name.iter().fold(1_u32, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
     };
@@ -73,12 +73,12 @@ fn may_have_non_adjacent_repeats(form: &DecodedForm<'_>, pairs: &[Pair]) -> bool
 
 #[inline]
 fn first_field_pair_count(pairs: &[Pair]) -> usize {
-    pairs.chunk_by(|a, b| a.group_id == b.group_id).next().map_or(0, <[_]>::len)
+    pairs.chunk_by(|a, b| a.field_or_item_id == b.field_or_item_id).next().map_or(0, <[_]>::len)
 }
 
 impl<'a, 'de> FieldAccess<'a, 'de> {
     /// Groups `pairs` by name, one group for each field. The caller must already have split the
-    /// name off each pair's key, with `Pair::take_name` or `Pair::consume_whole_key`.
+    /// name off each pair's key, with `Pair::consume_name` or `Pair::consume_whole_key`.
     #[inline]
     pub(super) fn new(form: &'a DecodedForm<'de>, pairs: &'a mut [Pair], declared: Names) -> Self {
         group_by_name(form, pairs);
@@ -88,19 +88,24 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         let is_first = |run: &[Pair]| {
             declared.first().is_none_or(|field| field.as_bytes() == form.name_bytes(run[0]))
         };
-        let runs = pairs.chunk_by(|a, b| a.group_id == b.group_id);
+        let runs = pairs.chunk_by(|a, b| a.field_or_item_id == b.field_or_item_id);
         let before: usize = runs.take_while(|run| !is_first(run)).map(<[_]>::len).sum();
         if 0 < before && before < pairs.len() {
             let len = first_field_pair_count(&pairs[before..]);
             pairs[..before + len].rotate_right(len);
         }
-        Self { form, declared, remaining: [pairs, &mut []], current: &mut [] }
+        Self {
+            form,
+            declared_names: declared,
+            remaining_pairs: [pairs, &mut []],
+            current_pairs: &mut [],
+        }
     }
 
     /// Adds pairs that the visitor sees after all the others.
     pub(super) fn followed_by(mut self, pairs: &'a mut [Pair]) -> Self {
         group_by_name(self.form, pairs);
-        self.remaining[1] = pairs;
+        self.remaining_pairs[1] = pairs;
         self
     }
 
@@ -112,15 +117,15 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         pairs: &'a mut [Pair],
         declared: Names,
     ) -> Result<Self> {
-        count_nested_value(&form.nested_count)?;
+        count_nested_value(&form.nested_value_count)?;
         let mut kept = 0;
         for at in 0..pairs.len() {
             let (mut pair, rest) = (pairs[at], form.unread_key(pairs[at]));
-            let dotted = rest
-                .strip_prefix('.')
-                .and_then(|key| longest_name_len(key, declared.iter().copied(), |_, _| true));
-            match dotted.map(|len| 1..len + 1).or_else(|| Some(first_step(rest)?.0)) {
-                Some(name) => pair.take_name(name),
+            let dotted = rest.strip_prefix('.').and_then(|key| {
+                longest_matching_name_len(key, declared.iter().copied(), |_, _| true)
+            });
+            match dotted.map(|len| 1..len + 1).or_else(|| Some(first_nested_key(rest)?.0)) {
+                Some(name) => pair.consume_name(name),
                 None if form.is_blank(pair) => continue,
                 None => return Err(FormError::new(CONFLICT_CAUSE)),
             }
@@ -135,8 +140,11 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
     pub(super) fn visit<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value> {
         let value = visitor.visit_map(&mut self)?;
         while self.advance() {
-            if self.declared.is_empty() || self.is_declared() {
-                return Err(self.add_name_to(self.current[0], FormError::new("it is not expected")));
+            if self.declared_names.is_empty() || self.is_current_field_declared() {
+                return Err(self.add_field_name_to_error(
+                    self.current_pairs[0],
+                    FormError::new("it is not expected"),
+                ));
             }
         }
         Ok(value)
@@ -146,40 +154,43 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
     /// is left.
     #[inline]
     fn advance(&mut self) -> bool {
-        let runs = &mut self.remaining[usize::from(self.remaining[0].is_empty())];
+        let runs = &mut self.remaining_pairs[usize::from(self.remaining_pairs[0].is_empty())];
         let len = first_field_pair_count(runs);
-        (self.current, *runs) = take(runs).split_at_mut(len);
+        (self.current_pairs, *runs) = take(runs).split_at_mut(len);
         len > 0
     }
 
     /// Whether any pair is for a declared field or variant.
-    pub(super) fn has_declared_name(&self) -> bool {
-        let mut runs = self.remaining[0].chunk_by(|a, b| a.group_id == b.group_id);
-        runs.any(|run| self.declared.contains(&self.form.name(run[0]).as_str()))
+    pub(super) fn has_any_declared_field(&self) -> bool {
+        let mut runs =
+            self.remaining_pairs[0].chunk_by(|a, b| a.field_or_item_id == b.field_or_item_id);
+        runs.any(|run| self.declared_names.contains(&self.form.name(run[0]).as_str()))
     }
 
-    fn is_declared(&self) -> bool {
-        self.declared.iter().any(|field| field.as_bytes() == self.form.name_bytes(self.current[0]))
+    fn is_current_field_declared(&self) -> bool {
+        self.declared_names
+            .iter()
+            .any(|field| field.as_bytes() == self.form.name_bytes(self.current_pairs[0]))
     }
 
     /// Prepends a field's name to the path in `error`. `first` is the first pair of that field.
     #[cold]
-    fn add_name_to(&self, first: Pair, error: FormError) -> FormError {
+    fn add_field_name_to_error(&self, first: Pair, error: FormError) -> FormError {
         error.in_field(self.form.name(first).as_str())
     }
 
     #[inline]
     fn read_key<K: DeserializeSeed<'de>>(&self, seed: K) -> Result<K::Value> {
-        let first = self.current[0];
+        let first = self.current_pairs[0];
         seed.deserialize(Value::text(self.form.name(first)))
-            .map_err(|error| self.add_name_to(first, error))
+            .map_err(|error| self.add_field_name_to_error(first, error))
     }
 
     /// Passes the pairs of the current field to `read`, as one value. Fails if that field's value
     /// has been read already.
     #[inline]
     fn read_value<T>(&mut self, read: impl FnOnce(Value<'a, 'de>) -> Result<T>) -> Result<T> {
-        let pairs = take(&mut self.current);
+        let pairs = take(&mut self.current_pairs);
         let first =
             *pairs.first().ok_or_else(|| FormError::new("a value is asked for before its key"))?;
         if pairs.len() > 1 || !first.is_key_consumed() {
@@ -189,7 +200,7 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
             }
         }
         read(Value::from_pairs(self.form, pairs)).map_err(|error| {
-            error.in_field_checking_declared(self.form.name(first).as_str(), self.declared)
+            error.in_possibly_undeclared_field(self.form.name(first).as_str(), self.declared_names)
         })
     }
 }
@@ -199,7 +210,7 @@ impl<'de> MapAccess<'de> for FieldAccess<'_, 'de> {
 
     #[inline]
     fn next_key<K: Deserialize<'de>>(&mut self) -> Result<Option<K>> {
-        if self.declared.is_empty() && is_flatten_key::<K>() {
+        if self.declared_names.is_empty() && is_key_type_of_flattening_struct::<K>() {
             return Err(FormError::of_kind(ErrorKind::Flatten));
         }
         self.next_key_seed(PhantomData)
@@ -211,7 +222,7 @@ impl<'de> MapAccess<'de> for FieldAccess<'_, 'de> {
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {
-        self.form.may_be_buffered.set(true);
+        self.form.may_be_buffered_by_serde.set(true);
         self.read_value(|value| seed.deserialize(value))
     }
 
@@ -228,8 +239,8 @@ impl<'de> MapAccess<'de> for FieldAccess<'_, 'de> {
     /// a map of unknown size, it allocates room for four entries. That would waste memory on each
     /// level of a deep key such as `a[b][c][d]`.
     fn size_hint(&self) -> Option<usize> {
-        let [pairs, []] = &self.remaining else { return None };
-        (pairs.first()?.group_id == pairs.last()?.group_id).then_some(1)
+        let [pairs, []] = &self.remaining_pairs else { return None };
+        (pairs.first()?.field_or_item_id == pairs.last()?.field_or_item_id).then_some(1)
     }
 }
 
@@ -242,13 +253,14 @@ impl<'de> EnumAccess<'de> for FieldAccess<'_, 'de> {
     fn variant_seed<V: DeserializeSeed<'de>>(mut self, seed: V) -> Result<(V::Value, Self)> {
         let (mut named, mut other) = (None, None);
         while self.advance() {
-            if !self.is_declared() {
-                other.get_or_insert(take(&mut self.current));
-            } else if named.replace(take(&mut self.current)).is_some() {
+            if !self.is_current_field_declared() {
+                other.get_or_insert(take(&mut self.current_pairs));
+            } else if named.replace(take(&mut self.current_pairs)).is_some() {
                 return Err(FormError::new("it takes only one variant"));
             }
         }
-        self.current = named.or(other).ok_or_else(|| FormError::new("no variant is given"))?;
+        self.current_pairs =
+            named.or(other).ok_or_else(|| FormError::new("no variant is given"))?;
         Ok((self.read_key(seed)?, self))
     }
 }

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::pairs::DecodedForm;
 use super::recode::push_escaped;
 use super::root;
-use super::type_kind::{TypeKind, kind_at};
+use super::type_kind::{TypeKind, value_kind_for_key};
 use crate::extract::type_probe::{ExpectedValue, expected_at};
 use crate::matcher::condition::media::split_outside_quotes;
 use crate::message::{Rejection, RejectionKind};
@@ -90,7 +90,8 @@ fn read_struct<'a, T: DeserializeOwned>(
     kind: RejectionKind,
     sent_name: fn(&str) -> String,
 ) -> Result<T, Rejection> {
-    let is_list = |field| matches!(kind_at::<T>(field), TypeKind::List | TypeKind::NestedList);
+    let is_list =
+        |field| matches!(value_kind_for_key::<T>(field), TypeKind::List | TypeKind::NestedList);
     let mut query = String::new();
     for (field, mut values) in fields.clone() {
         if !values.is_empty() && is_list(field) {

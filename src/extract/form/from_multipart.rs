@@ -16,7 +16,7 @@ pub(in crate::extract) async fn read<T: DeserializeOwned>(
     format: Result<ContentTypeParams, Rejection>,
     body: impl Future<Output = Result<Bytes, Rejection>>,
 ) -> Result<T, Rejection> {
-    let format = media::defer_if_optional::<T, _>(format)?;
+    let format = media::defer_type_error_if_optional::<T, _>(format)?;
     let (body, mut pairs) = (body.await?, String::new());
     if !body.is_empty() {
         pairs = to_urlencoded(Multipart::new(&mut body.into(), format?, usize::MAX)).await?;

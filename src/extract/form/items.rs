@@ -7,10 +7,10 @@ use std::collections::BTreeSet;
 use serde::de::{Deserialize, DeserializeSeed, SeqAccess, Visitor};
 
 use super::error::{FormError, Result};
-use super::keys::{first_step, first_step_name, is_number};
+use super::keys::{first_nested_key, first_nested_key_name, is_number};
 use super::pairs::{DecodedForm, Pair, Text, count_nested_value};
 use super::type_kind::{TypeInfo, TypeKind};
-use super::value::{BlankRule, Value, ValueInput, may_be_one_number};
+use super::value::{BlankOptionRule, Value, ValueInput, may_be_number_with_comma};
 
 /// How many levels of nested lists may be read from one value without brackets. For example,
 /// `p=1,2` fills a `Vec<(u8, u8)>` with one tuple, which is two levels.
@@ -21,14 +21,14 @@ pub(super) struct ItemAccess<'a, 'de> {
     /// The part of the list's input that has not yet been read as items.
     remaining: Option<ValueInput<'a, 'de>>,
     /// The text that is being split at commas, and the offset of its next piece.
-    pieces: Option<(Text<'a, 'de>, usize)>,
+    comma_separated_text: Option<(Text<'a, 'de>, usize)>,
     /// The length of the tuple, or `None` for a list.
-    len: Option<usize>,
+    tuple_len: Option<usize>,
     // The next three fields are copied from the list's `Value` to the `Value` of each text item.
     // They are documented there.
-    blank: BlankRule,
+    blank_rule: BlankOptionRule,
     list_depth: u8,
-    nested_count: Option<&'a Cell<usize>>,
+    nested_value_count: Option<&'a Cell<usize>>,
     /// The position of the next item, for error messages.
     index: usize,
 }
@@ -47,26 +47,31 @@ fn sort_by_index(form: &DecodedForm<'_>, pairs: &mut [Pair]) -> Result<()> {
     }
     let mut next = 0;
     for pair in &mut *pairs {
-        pair.group_id = next;
-        let name = first_step_name(form.unread_key(*pair));
+        pair.field_or_item_id = next;
+        let name = first_nested_key_name(form.unread_key(*pair));
         if !name.is_empty() {
-            pair.group_id = name.parse().ok().filter(|_| is_number(name)).ok_or_else(|| {
-                FormError::new(format_args!(
-                    "`{name}` is no index of a list: one is 0 to {}",
-                    u32::MAX
-                ))
-            })?;
-            next = next.max(pair.group_id.saturating_add(1));
+            pair.field_or_item_id =
+                name.parse().ok().filter(|_| is_number(name)).ok_or_else(|| {
+                    FormError::new(format_args!(
+                        "`{name}` is no index of a list: one is 0 to {}",
+                        u32::MAX
+                    ))
+                })?;
+            next = next.max(pair.field_or_item_id.saturating_add(1));
         }
     }
-    pairs.sort_unstable_by_key(|pair| (pair.group_id, has_index(form, *pair), pair.key_end));
+    pairs
+        .sort_unstable_by_key(|pair| (pair.field_or_item_id, has_index(form, *pair), pair.key_end));
     Ok(())
 }
 
 /// Returns how many of the sorted pairs belong to the first item.
 fn first_item_len(form: &DecodedForm<'_>, pairs: &[Pair]) -> usize {
     if has_index(form, pairs[0]) {
-        return pairs.iter().take_while(|pair| pair.group_id == pairs[0].group_id).count();
+        return pairs
+            .iter()
+            .take_while(|pair| pair.field_or_item_id == pairs[0].field_or_item_id)
+            .count();
     }
     if form.unread_key(pairs[0]) == "[]" {
         return 1;
@@ -86,24 +91,32 @@ fn first_item_len(form: &DecodedForm<'_>, pairs: &[Pair]) -> usize {
 impl<'a, 'de> ItemAccess<'a, 'de> {
     pub(super) fn new(mut value: Value<'a, 'de>, len: Option<usize>) -> Result<Self> {
         match &mut value.input {
-            ValueInput::Pairs(form, pairs) => {
-                count_nested_value(&form.nested_count).and_then(|()| sort_by_index(form, pairs))?
-            }
+            ValueInput::Pairs(form, pairs) => count_nested_value(&form.nested_value_count)
+                .and_then(|()| sort_by_index(form, pairs))?,
             ValueInput::Text(_) if value.list_depth < MAX_LISTS_PER_TEXT => value.list_depth += 1,
             ValueInput::Text(_) => {
                 return Err(FormError::new("a list so deep takes keys in brackets"));
             }
         }
-        let Value { input, blank, list_depth, nested_count, .. } = value;
-        let blank = if blank == BlankRule::AlwaysSome { blank } else { BlankRule::EmptyIsNone };
+        let Value { input, blank_rule: blank, list_depth, nested_value_count, .. } = value;
+        let blank =
+            if blank == BlankOptionRule::AlwaysSome { blank } else { BlankOptionRule::EmptyIsNone };
         let remaining = Some(input);
-        Ok(Self { remaining, pieces: None, len, blank, list_depth, nested_count, index: 0 })
+        Ok(Self {
+            remaining,
+            comma_separated_text: None,
+            tuple_len: len,
+            blank_rule: blank,
+            list_depth,
+            nested_value_count,
+            index: 0,
+        })
     }
 
     /// Gives the items to `visitor`, and fails if it leaves any unread.
     pub(super) fn visit<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value> {
         let value = visitor.visit_seq(&mut self)?;
-        match self.pieces.is_some() || self.remaining.is_some() {
+        match self.comma_separated_text.is_some() || self.remaining.is_some() {
             true => Err(FormError::new(format_args!("it takes only {} values", self.index))),
             false => Ok(value),
         }
@@ -112,13 +125,14 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
     /// Returns the next item, and whether it is a piece of a comma-separated text. Every call
     /// consumes input, even one that fails, so a visitor that ignores errors still reaches the end.
     fn next(&mut self) -> Result<Option<(Value<'a, 'de>, bool)>> {
-        let Self { blank, list_depth, nested_count, .. } = *self;
-        let inner = |text| Value { blank, list_depth, nested_count, ..Value::text(text) };
-        if let Some((text, start)) = self.pieces.take() {
-            nested_count.map_or(Ok(()), count_nested_value)?;
+        let Self { blank_rule: blank, list_depth, nested_value_count, .. } = *self;
+        let inner =
+            |text| Value { blank_rule: blank, list_depth, nested_value_count, ..Value::text(text) };
+        if let Some((text, start)) = self.comma_separated_text.take() {
+            nested_value_count.map_or(Ok(()), count_nested_value)?;
             let piece = text.substring(|text| text[start..].split(',').next().unwrap_or_default());
             let end = start + piece.as_str().len();
-            self.pieces = (end < text.as_str().len()).then_some((text, end + 1));
+            self.comma_separated_text = (end < text.as_str().len()).then_some((text, end + 1));
             return Ok(Some((inner(piece), true)));
         }
         let mut is_indexed = false;
@@ -141,16 +155,17 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
                 self.remaining = (!rest.is_empty()).then_some(ValueInput::Pairs(form, rest));
                 for pair in &mut *item {
                     pair.key_cursor +=
-                        first_step(form.unread_key(*pair)).map_or(0, |step| step.1 as u32);
+                        first_nested_key(form.unread_key(*pair)).map_or(0, |step| step.1 as u32);
                 }
                 Value::from_pairs(form, item)
             }
             Some(ValueInput::Text(text)) => inner(text),
         };
         // A tuple is sent either as one text with commas, or as one pair for each item.
-        let is_whole_tuple = self.len > Some(1) && self.index == 0 && self.remaining.is_none();
+        let is_whole_tuple =
+            self.tuple_len > Some(1) && self.index == 0 && self.remaining.is_none();
         if let Some(text) = item.as_text().filter(|_| is_whole_tuple && !is_indexed) {
-            self.pieces = Some((text, 0));
+            self.comma_separated_text = Some((text, 0));
             return self.next();
         }
         Ok(Some((item, false)))
@@ -166,14 +181,14 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
 /// Whether to split `text` at its commas into several list items, after the item type `T` has
 /// rejected the whole text. `1,5` is not split if `T` is a float or a decimal, since the client may
 /// have meant 1.5.
-fn should_split<'de, T: Deserialize<'de>>(kind: TypeKind, text: &str) -> bool {
+fn should_split_at_commas<'de, T: Deserialize<'de>>(kind: TypeKind, text: &str) -> bool {
     // A type such as `Decimal` asks serde for a string, not a float. Recognise such a type by
     // testing whether it accepts "0.5".
     let is_decimal = || {
         !text.contains(char::is_alphabetic)
             && Value::text(Text::Borrowed("0.5")).try_text_as::<T>(kind).is_some()
     };
-    !(may_be_one_number(text) && (kind == TypeKind::Float || is_decimal()))
+    !(may_be_number_with_comma(text) && (kind == TypeKind::Float || is_decimal()))
 }
 
 impl<'de> SeqAccess<'de> for ItemAccess<'_, 'de> {
@@ -182,10 +197,12 @@ impl<'de> SeqAccess<'de> for ItemAccess<'_, 'de> {
     fn next_element<T: Deserialize<'de>>(&mut self) -> Result<Option<T>> {
         while let Some((mut item, is_piece)) = self.next()? {
             let Some(text) = item.as_text() else { return self.finish_item(item.read()) };
-            let has_commas = self.len.is_none() && text.as_str().bytes().any(|byte| byte == b',');
+            let has_commas =
+                self.tuple_len.is_none() && text.as_str().bytes().any(|byte| byte == b',');
             let is_padded = is_piece && text.as_str().trim_ascii().len() < text.as_str().len();
-            let is_blank =
-                self.len.is_none() && self.blank != BlankRule::AlwaysSome && text.is_blank();
+            let is_blank = self.tuple_len.is_none()
+                && self.blank_rule != BlankOptionRule::AlwaysSome
+                && text.is_blank();
             if has_commas || is_padded || is_blank {
                 let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
                 let is_list = matches!(kind, TypeKind::List | TypeKind::NestedList);
@@ -194,8 +211,8 @@ impl<'de> SeqAccess<'de> for ItemAccess<'_, 'de> {
                     // commas, and an item that is an `Option` decides what a blank text means.
                 } else if let Some(value) = item.try_text_as(kind) {
                     return self.finish_item(Ok(value));
-                } else if has_commas && should_split::<T>(kind, text.as_str()) {
-                    self.pieces = Some((text, 0));
+                } else if has_commas && should_split_at_commas::<T>(kind, text.as_str()) {
+                    self.comma_separated_text = Some((text, 0));
                     continue;
                 } else if is_blank {
                     continue;
@@ -209,14 +226,16 @@ impl<'de> SeqAccess<'de> for ItemAccess<'_, 'de> {
     }
 
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
-        let cut_at_comma = Cell::new(false);
+        let was_cut_at_comma = Cell::new(false);
         let Some((item, _)) = self.next()? else { return Ok(None) };
-        let text = item.as_text().filter(|_| self.len.is_none());
+        let text = item.as_text().filter(|_| self.tuple_len.is_none());
         let rest = text.and_then(|text| Some((text, text.as_str().find(',')? + 1)));
-        let read = seed
-            .deserialize(Value { cut_at_comma: rest.is_some().then_some(&cut_at_comma), ..item });
-        if cut_at_comma.get() {
-            self.pieces = rest;
+        let read = seed.deserialize(Value {
+            was_cut_at_comma: rest.is_some().then_some(&was_cut_at_comma),
+            ..item
+        });
+        if was_cut_at_comma.get() {
+            self.comma_separated_text = rest;
         }
         self.finish_item(read)
     }

@@ -12,7 +12,7 @@ pub(super) const MAX_KEY_DEPTH: usize = 16;
 /// Parses the first step of `rest`, where a step is one nested key such as `[a]` or `.a`. Returns
 /// the range of the name `a`, and the length of the whole step. A `]` closes a step only before
 /// another step or the end, so a name may contain brackets.
-pub(super) fn first_step(rest: &str) -> Option<(Range<usize>, usize)> {
+pub(super) fn first_nested_key(rest: &str) -> Option<(Range<usize>, usize)> {
     match rest.as_bytes().first()? {
         b'[' => {
             let mut ends = rest.match_indices(']').map(|(at, _)| at);
@@ -30,9 +30,9 @@ pub(super) fn first_step(rest: &str) -> Option<(Range<usize>, usize)> {
 
 /// Iterates over the nested keys at the start of `rest`, and yields each name with the text after
 /// it. For `[a].b`, the items are `("a", ".b")` and `("b", "")`.
-pub(super) fn steps(mut rest: &str) -> impl Iterator<Item = (&str, &str)> {
+pub(super) fn nested_keys(mut rest: &str) -> impl Iterator<Item = (&str, &str)> {
     std::iter::from_fn(move || {
-        let (name, len) = first_step(rest)?;
+        let (name, len) = first_nested_key(rest)?;
         let name = &rest[name];
         rest = &rest[len..];
         Some((name, rest))
@@ -41,13 +41,13 @@ pub(super) fn steps(mut rest: &str) -> impl Iterator<Item = (&str, &str)> {
 
 /// Returns the name in the first nested key of `rest`: `a` for `[a][b]` or `.a`. The name is empty
 /// for `[]`, and if `rest` begins with no nested key.
-pub(super) fn first_step_name(rest: &str) -> &str {
-    steps(rest).next().map_or("", |step| step.0)
+pub(super) fn first_nested_key_name(rest: &str) -> &str {
+    nested_keys(rest).next().map_or("", |step| step.0)
 }
 
 /// Whether `rest` is empty or consists only of well-formed nested keys, as `[a].b[]` does.
-pub(super) fn has_only_steps(rest: &str) -> bool {
-    steps(rest).last().map_or(rest, |step| step.1).is_empty()
+pub(super) fn has_only_nested_keys(rest: &str) -> bool {
+    nested_keys(rest).last().map_or(rest, |step| step.1).is_empty()
 }
 
 pub(super) fn is_number(name: &str) -> bool {
@@ -56,13 +56,13 @@ pub(super) fn is_number(name: &str) -> bool {
 
 /// Returns the length of the longest of `names` that `key` begins with. The rest of the key must be
 /// empty or nested keys such as `[a].b`, and `fits(name, rest)` must return `true`.
-pub(super) fn longest_name_len<'n>(
+pub(super) fn longest_matching_name_len<'n>(
     key: &str,
     names: impl IntoIterator<Item = &'n str>,
     fits: impl Fn(&str, &str) -> bool,
 ) -> Option<usize> {
     let starts = |name: &&str| {
-        key.strip_prefix(name).is_some_and(|rest| has_only_steps(rest) && fits(name, rest))
+        key.strip_prefix(name).is_some_and(|rest| has_only_nested_keys(rest) && fits(name, rest))
     };
     names.into_iter().filter(starts).map(str::len).max()
 }

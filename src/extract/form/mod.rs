@@ -49,7 +49,7 @@ pub(super) fn from_query<'a, T: Deserialize<'a>>(query: &'a str) -> Result<T, Re
 /// Returns the charset of an urlencoded form. Fails with a 415 for another media type or an unknown
 /// charset.
 pub(super) fn require_urlencoded(headers: &HeaderMap) -> Result<&'static Encoding, Rejection> {
-    media::require(headers, "application/x-www-form-urlencoded", |_| false)?;
+    media::require_content_type(headers, "application/x-www-form-urlencoded", |_| false)?;
     text::charset(headers, UTF_8)
 }
 

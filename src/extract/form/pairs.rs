@@ -9,7 +9,7 @@ use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
 use super::error::{FormError, INVALID_BYTE, Result};
-use super::keys::{MAX_KEY_DEPTH, steps};
+use super::keys::{MAX_KEY_DEPTH, nested_keys};
 use crate::matcher::path::query::{
     decode, decode_escapes_in_place, pair_end, replace_plus_signs, split,
 };
@@ -33,17 +33,17 @@ pub(super) struct DecodedForm<'de> {
     /// Whether a key or a value is not UTF-8 once it is decoded.
     has_invalid_text: bool,
     /// How many nested values and comma-separated items have been deserialized so far.
-    pub(super) nested_count: Cell<usize>,
+    pub(super) nested_value_count: Cell<usize>,
     /// Whether the type may contain a tagged or untagged enum, whose input serde copies into a
     /// buffer. Set when serde calls `next_value_seed`, which it uses to make that copy.
-    pub(super) may_be_buffered: Cell<bool>,
+    pub(super) may_be_buffered_by_serde: Cell<bool>,
 }
 
 /// Counts one more nested value or comma-separated item, and fails if there are over [`MAX_PAIRS`].
 #[inline]
-pub(super) fn count_nested_value(nested_count: &Cell<usize>) -> Result<()> {
-    nested_count.set(nested_count.get() + 1);
-    if nested_count.get() <= MAX_PAIRS {
+pub(super) fn count_nested_value(nested_value_count: &Cell<usize>) -> Result<()> {
+    nested_value_count.set(nested_value_count.get() + 1);
+    if nested_value_count.get() <= MAX_PAIRS {
         return Ok(());
     }
     Err(FormError::new(format_args!("there are over {MAX_PAIRS} nested or comma-separated values")))
@@ -59,7 +59,7 @@ pub(super) struct Pair {
     /// Identifies the field or list item that the pair belongs to: after grouping, all its pairs
     /// have the same number here. For a field, the number is the offset where the field's name
     /// begins in the first of those pairs. For a list item, it is the item's index.
-    pub(super) group_id: u32,
+    pub(super) field_or_item_id: u32,
     /// Where the unconsumed part of the key begins.
     pub(super) key_cursor: u32,
     /// The offset where the key ends. Sorting pairs by this restores the order in which they were
@@ -86,8 +86,8 @@ impl Pair {
     /// Makes `part` the pair's current name, and marks the key as consumed up to the end of that
     /// name. `part` is a range within the unconsumed key, such as the range of `b` in `[b][c]`.
     #[inline]
-    pub(super) fn take_name(&mut self, part: Range<usize>) {
-        (self.group_id, self.key_cursor) =
+    pub(super) fn consume_name(&mut self, part: Range<usize>) {
+        (self.field_or_item_id, self.key_cursor) =
             (self.key_cursor + part.start as u32, self.key_cursor + part.end as u32);
     }
 }
@@ -163,15 +163,15 @@ impl<'de> DecodedForm<'de> {
                 Some(Err(error)) => (replace_invalid_utf8(error.as_bytes()).into(), true),
             };
         let has_bracket_or_dot = memchr2(b'[', b'.', decoded.as_bytes()).is_some();
-        let (nested_count, may_be_buffered) = Default::default();
+        let (nested_value_count, may_be_buffered_by_serde) = Default::default();
         Ok(Self {
             input,
             decoded,
             has_escapes,
             has_bracket_or_dot,
             has_invalid_text,
-            nested_count,
-            may_be_buffered,
+            nested_value_count,
+            may_be_buffered_by_serde,
         })
     }
 
@@ -180,14 +180,14 @@ impl<'de> DecodedForm<'de> {
     /// when it buffers the input of a tagged or untagged enum.
     #[inline]
     pub(super) fn borrow_decoded(&self) -> DecodedForm<'_> {
-        let (nested_count, may_be_buffered) = Default::default();
+        let (nested_value_count, may_be_buffered_by_serde) = Default::default();
         let decoded = Cow::Borrowed(&*self.decoded);
-        DecodedForm { decoded, nested_count, may_be_buffered, ..*self }
+        DecodedForm { decoded, nested_value_count, may_be_buffered_by_serde, ..*self }
     }
 
     /// Returns the unconsumed key if it has a bracket or a dot.
     #[inline]
-    pub(super) fn key_with_steps(&self, pair: Pair) -> Option<&str> {
+    pub(super) fn unread_key_if_nested(&self, pair: Pair) -> Option<&str> {
         let key = self.has_bracket_or_dot.then(|| self.unread_key(pair));
         key.filter(|key| key.bytes().any(|byte| matches!(byte, b'[' | b'.')))
     }
@@ -197,7 +197,7 @@ impl<'de> DecodedForm<'de> {
     pub(super) fn iter_pairs(&self) -> impl Iterator<Item = Pair> {
         split(self.input).map(|(key, _)| {
             let start = self.decoded_range(key.clone()).start as u32;
-            Pair { group_id: start, key_cursor: start, key_end: key.end as u32 }
+            Pair { field_or_item_id: start, key_cursor: start, key_end: key.end as u32 }
         })
     }
 
@@ -225,25 +225,25 @@ impl<'de> DecodedForm<'de> {
     /// for each nested key, so this check prevents a stack overflow.
     pub(super) fn take_top_level_name(&self, pair: &mut Pair, len: usize) -> Result<()> {
         let (name, rest) = self.unread_key(*pair).split_at(len);
-        if steps(rest).nth(MAX_KEY_DEPTH).is_some() {
+        if nested_keys(rest).nth(MAX_KEY_DEPTH).is_some() {
             return Err(FormError::new(format_args!(
                 "it is nested more than {MAX_KEY_DEPTH} deep"
             ))
             .in_field(name));
         }
-        pair.take_name(0..len);
+        pair.consume_name(0..len);
         Ok(())
     }
 
     #[inline]
     pub(super) fn name_bytes(&self, pair: Pair) -> &[u8] {
-        &self.decoded.as_bytes()[pair.group_id as usize..pair.key_cursor as usize]
+        &self.decoded.as_bytes()[pair.field_or_item_id as usize..pair.key_cursor as usize]
     }
 
     /// The name that was consumed last from the pair's key.
     #[inline(always)]
     pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
-        let range = pair.group_id as usize..pair.key_cursor as usize;
+        let range = pair.field_or_item_id as usize..pair.key_cursor as usize;
         let name = self.text(range.clone(), range);
         let is_invalid = self.has_invalid_text && name.as_str().contains(INVALID_BYTE);
         if is_invalid { Text::InvalidName(name.as_str()) } else { name }

@@ -33,7 +33,7 @@ use crate::extract::deserialize_methods::deserialize_methods;
 /// index that the enum rejects, but an enum with `#[serde(other)]` rejects none.
 const MAX_VARIANTS: u64 = 256;
 
-/// The list of field names to pass to `TypeProbe::enter` for a type that has one inner type and no
+/// The list of field names to pass to `TypeProbe::enter_visitor_type` for a type that has one inner type and no
 /// fields, such as an `Option` or a map. The name is `1` because a map accepts that key whether its
 /// keys are strings or numbers.
 const SINGLE_KEY: Names = &["1"];
@@ -42,8 +42,8 @@ const SINGLE_KEY: Names = &["1"];
 /// field. Such a struct keeps every unknown key for the flattened field, whatever the key's type.
 /// So its field-name type is the only one that deserializes from `()`, which is what is tested
 /// here.
-pub(super) fn is_flatten_key<'de, K: Deserialize<'de>>() -> bool {
-    TypeSearch::default().run::<K>(EnumSample::None).is_none()
+pub(super) fn is_key_type_of_flattening_struct<'de, K: Deserialize<'de>>() -> bool {
+    NestedTypeSearch::default().run::<K>(EnumTrialInput::None).is_none()
 }
 
 /// Whether `T`, or a type nested in it, is found to have a `#[serde(flatten)]` field. The result is
@@ -56,7 +56,8 @@ pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
     RESULTS.with_borrow(|results| results.get(&id).copied()).unwrap_or_else(|| {
         // The search gives the type made-up input. A hand-written `Deserialize` may panic at that
         // and still read real requests correctly, so a panic counts as "no flattened field".
-        let found = catch_unwind(|| TypeSearch::default().finds_flatten::<T>()).unwrap_or(false);
+        let found =
+            catch_unwind(|| NestedTypeSearch::default().finds_flatten::<T>()).unwrap_or(false);
         RESULTS.with_borrow_mut(|results| results.insert(id, found));
         found
     })
@@ -68,43 +69,45 @@ pub(super) fn enum_ignores_all_keys<'de, T: Deserialize<'de>>(keys: &[&str]) -> 
     // List each key twice. If a key is a field of the variant, serde then reports a duplicate
     // field, even when the field accepts the made-up value.
     let keys = Vec::from_iter(keys.iter().flat_map(|key| [key.as_bytes(); 2]));
-    let search = TypeSearch::default();
-    search.run::<T>(EnumSample::None);
-    if let Some(tag) = search.tag.get() {
+    let search = NestedTypeSearch::default();
+    search.run::<T>(EnumTrialInput::None);
+    if let Some(tag) = search.enum_tag_field.get() {
         return !keys.contains(&tag.as_bytes())
-            && search.variants().all(|index| search.variant_ignores_keys::<T>(index, &keys));
+            && search
+                .variant_indexes()
+                .all(|index| search.variant_ignores_keys::<T>(index, &keys));
     }
     let count = |sample| count_errors(|| drop(search.run::<T>(sample)));
     // The enum is untagged, so give it an empty list. A "missing field" error then means that one
     // variant is itself a tagged enum, which found no tag. That variant's fields cannot be
     // discovered, so it might read one of `keys`.
-    let has_tagged_variant = count(EnumSample::List(None)).1 > 0;
+    let has_tagged_variant = count(EnumTrialInput::List(None)).1 > 0;
     // Give the enum the keys with made-up values. If it reads none of them, each variant fails with
     // a "missing field" error, and the enum adds one error to say that no variant matched.
-    let (all, missing) = count(EnumSample::Map(0, &keys));
+    let (all, missing) = count(EnumTrialInput::Map(0, &keys));
     !has_tagged_variant && missing > 0 && all == missing + 1
 }
 
 /// The state of a depth-first search through a type, which lasts over many calls of its
 /// `deserialize`.
 #[derive(Default)]
-struct TypeSearch {
+struct NestedTypeSearch {
     /// For each visitor's type, how many of its fields or variants have been searched.
     searched_field_counts: BTreeMap<TypeId, usize>,
     /// The types of the serde visitors that the latest `deserialize` call entered, outermost first.
     /// Each stands for one nested struct, enum, list or wrapper.
-    path: RefCell<Vec<TypeId>>,
+    visitor_type_path: RefCell<Vec<TypeId>>,
     /// The name of the tag field, if the latest `deserialize` call ended at an internally tagged
     /// enum. Reset to `None` when the enum rejects a variant index, which means that all its
     /// variants have been tried.
-    tag: Cell<Option<&'static str>>,
+    enum_tag_field: Cell<Option<&'static str>>,
     found_flatten: Cell<bool>,
 }
 
 /// The made-up input that is given to an internally tagged or untagged enum, to learn about its
 /// variants.
 #[derive(Clone, Copy)]
-enum EnumSample<'a> {
+enum EnumTrialInput<'a> {
     /// An empty map. A tagged enum rejects it with a "missing field" error, which reveals the name
     /// of its tag.
     None,
@@ -114,44 +117,45 @@ enum EnumSample<'a> {
     Map(u64, &'a [&'a [u8]]),
 }
 
-impl TypeSearch {
+impl NestedTypeSearch {
     /// Calls `T::deserialize` once with a [`TypeProbe`], which leads it into the first nested field
     /// that has not been searched yet. Returns the resulting error.
-    fn run<'de, T: Deserialize<'de>>(&self, sample: EnumSample<'_>) -> Option<FormError> {
-        self.path.borrow_mut().clear();
-        T::deserialize(TypeProbe { search: self, sample, key: None }).err()
+    fn run<'de, T: Deserialize<'de>>(&self, sample: EnumTrialInput<'_>) -> Option<FormError> {
+        self.visitor_type_path.borrow_mut().clear();
+        T::deserialize(TypeProbe { search: self, enum_input: sample, key_to_offer: None }).err()
     }
 
     fn finds_flatten<'de, T: Deserialize<'de>>(mut self) -> bool {
         loop {
-            self.tag.set(None);
-            self.run::<T>(EnumSample::None);
-            // serde reads a tagged enum's variant from its own buffer, so `is_flatten_key` never
+            self.enum_tag_field.set(None);
+            self.run::<T>(EnumTrialInput::None);
+            // serde reads a tagged enum's variant from its own buffer, so `is_key_type_of_flattening_struct` never
             // sees the variant's fields. Test the variant's behaviour instead: only a struct with a
             // flattened field both rejects a list and skips a key that is not UTF-8.
             let is_flattened = |index| {
-                let as_list = self.run::<T>(EnumSample::List(Some(index)));
+                let as_list = self.run::<T>(EnumTrialInput::List(Some(index)));
                 as_list.is_some_and(|error| matches!(error.kind(), ErrorKind::List))
                     && self.variant_ignores_keys::<T>(index, &[b"\xFF"])
             };
-            if self.found_flatten.get() || self.variants().any(is_flattened) {
+            if self.found_flatten.get() || self.variant_indexes().any(is_flattened) {
                 return true;
             }
-            let Some(innermost) = self.path.get_mut().pop() else { return false };
+            let Some(innermost) = self.visitor_type_path.get_mut().pop() else { return false };
             *self.searched_field_counts.entry(innermost).or_default() += 1;
         }
     }
 
     /// Yields the variant indexes 0, 1, 2 and so on, until the tagged enum being searched has
     /// rejected one. Yields nothing if no tagged enum is being searched.
-    fn variants(&self) -> impl Iterator<Item = u64> {
-        (0..MAX_VARIANTS).take_while(|_| self.tag.get().is_some())
+    fn variant_indexes(&self) -> impl Iterator<Item = u64> {
+        (0..MAX_VARIANTS).take_while(|_| self.enum_tag_field.get().is_some())
     }
 
     /// Whether the variant with this index takes none of `keys`, or does not exist.
     fn variant_ignores_keys<'de, T: Deserialize<'de>>(&self, index: u64, keys: &[&[u8]]) -> bool {
-        let error = self.run::<T>(EnumSample::Map(index, keys));
-        self.tag.get().is_none() || error.is_none_or(|error| error.missing_field_name().is_some())
+        let error = self.run::<T>(EnumTrialInput::Map(index, keys));
+        self.enum_tag_field.get().is_none()
+            || error.is_none_or(|error| error.missing_field_name().is_some())
     }
 }
 
@@ -159,10 +163,10 @@ impl TypeSearch {
 /// real value.
 #[derive(Clone, Copy)]
 struct TypeProbe<'a> {
-    search: &'a TypeSearch,
-    sample: EnumSample<'a>,
+    search: &'a NestedTypeSearch,
+    enum_input: EnumTrialInput<'a>,
     /// The one field, variant or item that the visitor is shown, until it has been shown.
-    key: Option<&'static str>,
+    key_to_offer: Option<&'static str>,
 }
 
 pub(super) fn empty_map<'de>() -> MapDeserializer<'de, Empty<((), ())>, FormError> {
@@ -179,15 +183,15 @@ impl TypeProbe<'_> {
     /// Records that the search has entered the visitor type `V`, and returns a deserializer that
     /// offers it the first of its fields or variants (`keys`) that has not been searched. Fails if
     /// all have been searched, or if `V` is a recursive type that has been entered already.
-    fn enter<V>(self, keys: Names) -> Result<Self> {
-        let (id, mut path) = (typeid::of::<V>(), self.search.path.borrow_mut());
+    fn enter_visitor_type<V>(self, keys: Names) -> Result<Self> {
+        let (id, mut path) = (typeid::of::<V>(), self.search.visitor_type_path.borrow_mut());
         let key =
             keys.get(self.search.searched_field_counts.get(&id).copied().unwrap_or(0)).copied();
         if key.is_none() || path.contains(&id) {
             return stop_deserializing();
         }
         path.push(id);
-        Ok(Self { key, ..self })
+        Ok(Self { key_to_offer: key, ..self })
     }
 }
 
@@ -195,13 +199,13 @@ impl<'de> Deserializer<'de> for TypeProbe<'_> {
     type Error = FormError;
 
     deserialize_methods! { |self, visitor|
-        deserialize_option() => visitor.visit_some(self.enter::<V>(SINGLE_KEY)?);
-        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.enter::<V>(SINGLE_KEY)?);
+        deserialize_option() => visitor.visit_some(self.enter_visitor_type::<V>(SINGLE_KEY)?);
+        deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.enter_visitor_type::<V>(SINGLE_KEY)?);
         deserialize_seq() deserialize_tuple(_: usize) deserialize_tuple_struct(_: &str, _: usize)
-            => visitor.visit_seq(self.enter::<V>(SINGLE_KEY)?);
-        deserialize_map() => visitor.visit_map(self.enter::<V>(SINGLE_KEY)?);
-        deserialize_struct(_: &str, fields: Names) => visitor.visit_map(self.enter::<V>(fields)?);
-        deserialize_enum(_: &str, variants: Names) => visitor.visit_enum(self.enter::<V>(variants)?);
+            => visitor.visit_seq(self.enter_visitor_type::<V>(SINGLE_KEY)?);
+        deserialize_map() => visitor.visit_map(self.enter_visitor_type::<V>(SINGLE_KEY)?);
+        deserialize_struct(_: &str, fields: Names) => visitor.visit_map(self.enter_visitor_type::<V>(fields)?);
+        deserialize_enum(_: &str, variants: Names) => visitor.visit_enum(self.enter_visitor_type::<V>(variants)?);
         deserialize_identifier() => visitor.visit_unit();
     }
 
@@ -211,9 +215,9 @@ impl<'de> Deserializer<'de> for TypeProbe<'_> {
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let tag = &self.search.tag;
-        let value = match self.sample {
-            EnumSample::None => {
+        let tag = &self.search.enum_tag_field;
+        let value = match self.enum_input {
+            EnumTrialInput::None => {
                 tag.set(
                     visitor
                         .visit_map(empty_map())
@@ -222,8 +226,10 @@ impl<'de> Deserializer<'de> for TypeProbe<'_> {
                 );
                 return stop_deserializing();
             }
-            EnumSample::List(index) => visitor.visit_seq(SeqDeserializer::new(index.into_iter())),
-            EnumSample::Map(index, keys) => {
+            EnumTrialInput::List(index) => {
+                visitor.visit_seq(SeqDeserializer::new(index.into_iter()))
+            }
+            EnumTrialInput::Map(index, keys) => {
                 let keys = tag.get().map(str::as_bytes).into_iter().chain(keys.iter().copied());
                 visitor.visit_map(MapDeserializer::new(keys.map(|key| (key, index))))
             }
@@ -239,7 +245,7 @@ impl<'de> SeqAccess<'de> for TypeProbe<'_> {
     type Error = FormError;
 
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>> {
-        self.key.take().map(|_| seed.deserialize(*self)).transpose()
+        self.key_to_offer.take().map(|_| seed.deserialize(*self)).transpose()
     }
 }
 
@@ -247,14 +253,17 @@ impl<'de> MapAccess<'de> for TypeProbe<'_> {
     type Error = FormError;
 
     fn next_key<K: Deserialize<'de>>(&mut self) -> Result<Option<K>> {
-        if is_flatten_key::<K>() {
+        if is_key_type_of_flattening_struct::<K>() {
             self.search.found_flatten.set(true);
         }
         self.next_key_seed(std::marker::PhantomData)
     }
 
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>> {
-        self.key.take().map(|key| seed.deserialize(Value::text(Text::Borrowed(key)))).transpose()
+        self.key_to_offer
+            .take()
+            .map(|key| seed.deserialize(Value::text(Text::Borrowed(key))))
+            .transpose()
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value> {

@@ -15,11 +15,11 @@ use serde::forward_to_deserialize_any;
 use super::blank::add_buffering_advice;
 use super::error::{ErrorKind, FormError, Result};
 use super::fields::FieldAccess;
-use super::key_splitter::{KeySplitter, possible_names};
-use super::keys::{Names, longest_name_len};
+use super::key_splitter::{KeySplitter, field_names_for_keys};
+use super::keys::{Names, longest_matching_name_len};
 use super::pairs::{DecodedForm, Pairs};
 use super::probe::{enum_ignores_all_keys, has_flatten};
-use super::type_kind::{TypeInfo, TypeKind, kind_at};
+use super::type_kind::{TypeInfo, TypeKind, value_kind_for_key};
 use super::value::{Value, enter_wrapper};
 use crate::message::{Rejection, RejectionKind};
 
@@ -40,11 +40,11 @@ pub(super) fn read<'de, T: Deserialize<'de>>(form: &DecodedForm<'de>) -> Result<
     // `FieldAccess` rejects a `#[serde(flatten)]` field when it meets one. But serde reads the
     // variants of a tagged enum from its own buffer, without `FieldAccess`. So if the type may have
     // such an enum, search the type itself for a flattened field.
-    if form.may_be_buffered.get() && has_flatten::<T>() {
+    if form.may_be_buffered_by_serde.get() && has_flatten::<T>() {
         return Err(FormError::of_kind(ErrorKind::Flatten));
     }
     value.or_else(|error| {
-        if matches!(error.kind(), ErrorKind::Absent) || is_absent_enum::<T>(form) {
+        if matches!(error.kind(), ErrorKind::Absent) || is_optional_enum_without_keys::<T>(form) {
             return T::deserialize(RootDeserializer::<T>::new(&DecodedForm::new("")?, None));
         }
         Err(add_buffering_advice::<T>(error))
@@ -54,10 +54,12 @@ pub(super) fn read<'de, T: Deserialize<'de>>(form: &DecodedForm<'de>) -> Result<
 /// Whether `T` is an `Option` of a tagged or untagged enum, and none of the keys is meant for the
 /// enum.
 #[cold]
-fn is_absent_enum<'de, T: Deserialize<'de>>(form: &DecodedForm<'_>) -> bool {
+fn is_optional_enum_without_keys<'de, T: Deserialize<'de>>(form: &DecodedForm<'_>) -> bool {
     let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
     let keys = form.iter_pairs().map(|pair| form.unread_key(pair));
-    option_depth > 0 && kind == TypeKind::Any && enum_ignores_all_keys::<T>(&possible_names(keys))
+    option_depth > 0
+        && kind == TypeKind::Any
+        && enum_ignores_all_keys::<T>(&field_names_for_keys(keys))
 }
 
 /// The deserializer that the target type `T` is given.
@@ -86,14 +88,15 @@ impl<'a, 'de, T: Deserialize<'de>> RootDeserializer<'a, 'de, T> {
     fn fields<'p>(&'p self, pairs: &'p mut Pairs, declared: Names) -> Result<FieldAccess<'p, 'de>> {
         self.form.collect_pairs(pairs);
         for pair in pairs.iter_mut() {
-            let Some(key) = self.form.key_with_steps(*pair) else {
+            let Some(key) = self.form.unread_key_if_nested(*pair) else {
                 *pair = pair.consume_whole_key();
                 continue;
             };
             let fits = |name: &str, rest: &str| {
-                !rest.starts_with('.') || kind_at::<T>(name).accepts_nested_keys(rest)
+                !rest.starts_with('.') || value_kind_for_key::<T>(name).accepts_nested_keys(rest)
             };
-            let len = longest_name_len(key, declared.iter().copied(), fits).unwrap_or(key.len());
+            let len =
+                longest_matching_name_len(key, declared.iter().copied(), fits).unwrap_or(key.len());
             self.form.take_top_level_name(pair, len)?;
         }
         Ok(FieldAccess::new(self.form, pairs, declared))
@@ -132,7 +135,7 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
     ) -> Result<V::Value> {
         let mut pairs = Pairs::new();
         let fields = self.fields(&mut pairs, fields)?;
-        let is_absent = self.is_optional && !fields.has_declared_name();
+        let is_absent = self.is_optional && !fields.has_any_declared_field();
         match fields.visit(visitor) {
             // An `Option` of a struct is `None` if none of its fields was sent, so missing fields
             // are excused below. Any other error is returned, such as one from
@@ -151,7 +154,7 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
     ) -> Result<V::Value> {
         let mut pairs = Pairs::new();
         let fields = self.fields(&mut pairs, variants)?;
-        if self.is_optional && !fields.has_declared_name() {
+        if self.is_optional && !fields.has_any_declared_field() {
             return Err(FormError::of_kind(ErrorKind::Absent));
         }
         visitor.visit_enum(fields)
@@ -159,10 +162,10 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
 
     /// Gives a list such as `Vec<(String, String)>` every pair, in the order of arrival.
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let nested_count = Some(&self.form.nested_count);
+        let nested_value_count = Some(&self.form.nested_value_count);
         let entries = self.form.iter_pairs().map(|pair| {
             let texts = [self.form.name(pair.consume_whole_key()), self.form.value(pair)];
-            PairAsTuple(texts.map(|text| Some(Value { nested_count, ..Value::text(text) })))
+            PairAsTuple(texts.map(|text| Some(Value { nested_value_count, ..Value::text(text) })))
         });
         SeqDeserializer::new(entries).deserialize_any(visitor)
     }

@@ -11,7 +11,7 @@ use serde::de::value::SeqDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, MapAccess, Visitor};
 
 use super::error::{FormError, Result};
-use super::keys::{Names, first_step_name, is_number};
+use super::keys::{Names, first_nested_key_name, is_number};
 use super::pairs::Text;
 use super::value::{Value, enter_wrapper};
 use crate::extract::deserialize_methods::deserialize_methods;
@@ -47,8 +47,8 @@ impl TypeKind {
         match self {
             _ if !rest.starts_with('.') => true,
             Self::Nothing | Self::Any | Self::Map => true,
-            Self::List | Self::NestedList => is_number(first_step_name(rest)),
-            Self::Enum(variants) => variants.contains(&first_step_name(rest)),
+            Self::List | Self::NestedList => is_number(first_nested_key_name(rest)),
+            Self::Enum(variants) => variants.contains(&first_nested_key_name(rest)),
             Self::Text | Self::Flag | Self::Integer | Self::Float => false,
         }
     }
@@ -76,7 +76,7 @@ impl TypeInfo {
 }
 
 /// Returns the kind of value that the struct or map `T` expects for `key`.
-pub(super) fn kind_at<'de, T: Deserialize<'de>>(key: &str) -> TypeKind {
+pub(super) fn value_kind_for_key<'de, T: Deserialize<'de>>(key: &str) -> TypeKind {
     TypeInfo::record_with(KindQuery::Key(key), |recorder| drop(T::deserialize(recorder))).kind
 }
 
@@ -103,7 +103,7 @@ struct KindRecorder<'a> {
 
 impl KindRecorder<'_> {
     /// Records `kind`, or for [`KindQuery::Key`], the kind that `visitor` expects for that key.
-    fn record_for_query<'de, V: Visitor<'de>>(
+    fn record_requested_kind<'de, V: Visitor<'de>>(
         self,
         kind: TypeKind,
         visitor: V,
@@ -156,19 +156,19 @@ impl<'de> Deserializer<'de> for KindRecorder<'_> {
     type Error = FormError;
 
     deserialize_methods! { |self, visitor|
-        deserialize_ignored_any() => self.record_for_query(TypeKind::Nothing, visitor);
-        deserialize_any() => self.record_for_query(TypeKind::Any, visitor);
+        deserialize_ignored_any() => self.record_requested_kind(TypeKind::Nothing, visitor);
+        deserialize_any() => self.record_requested_kind(TypeKind::Any, visitor);
         deserialize_str() deserialize_string() deserialize_char() deserialize_identifier()
-        deserialize_bytes() deserialize_byte_buf() => self.record_for_query(TypeKind::Text, visitor);
+        deserialize_bytes() deserialize_byte_buf() => self.record_requested_kind(TypeKind::Text, visitor);
         deserialize_bool() deserialize_unit() deserialize_unit_struct(_: &str)
-            => self.record_for_query(TypeKind::Flag, visitor);
+            => self.record_requested_kind(TypeKind::Flag, visitor);
         deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
         deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
-            => self.record_for_query(TypeKind::Integer, visitor);
-        deserialize_f32() deserialize_f64() => self.record_for_query(TypeKind::Float, visitor);
+            => self.record_requested_kind(TypeKind::Integer, visitor);
+        deserialize_f32() deserialize_f64() => self.record_requested_kind(TypeKind::Float, visitor);
         deserialize_tuple(_: usize) deserialize_tuple_struct(_: &str, _: usize)
-            => self.record_for_query(TypeKind::NestedList, visitor);
-        deserialize_map() deserialize_struct(_: &str, _: Names) => self.record_for_query(TypeKind::Map, visitor);
+            => self.record_requested_kind(TypeKind::NestedList, visitor);
+        deserialize_map() deserialize_struct(_: &str, _: Names) => self.record_requested_kind(TypeKind::Map, visitor);
         deserialize_option() => visitor.visit_some(self.inside_wrapper(1)?);
         deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.inside_wrapper(0)?);
     }

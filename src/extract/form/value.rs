@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::error::{FormError, Result};
-use super::keys::{is_number, steps};
+use super::keys::{is_number, nested_keys};
 use super::pairs::{DecodedForm, Pair, Text};
 
 /// Returns `wrapper_depth` plus one, on entering an `Option` or a newtype, and fails at a depth of
@@ -29,7 +29,7 @@ pub(super) enum ValueInput<'a, 'de> {
 
 /// Says whether an `Option` becomes `None` for a blank text. `blank.rs` chooses the rule.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum BlankRule {
+pub(super) enum BlankOptionRule {
     /// An `Option` is `None` if the text is empty. This is the default, for when the type inside
     /// the `Option` cannot be inspected, as with a `DeserializeSeed`.
     EmptyIsNone,
@@ -43,7 +43,7 @@ pub(super) enum BlankRule {
 /// The input for one field or list item, and the state that deserializing it needs.
 pub(super) struct Value<'a, 'de> {
     pub(super) input: ValueInput<'a, 'de>,
-    pub(super) blank: BlankRule,
+    pub(super) blank_rule: BlankOptionRule,
     /// How many options and newtypes have been entered for this value.
     pub(super) wrapper_depth: u8,
     /// How many levels of lists are being read from this one text. Reading `1,2` as a
@@ -53,9 +53,9 @@ pub(super) struct Value<'a, 'de> {
     /// `DeserializeSeed` reads it. If the type turns out to be a number, `bool` or enum, it reads
     /// only the `1`. It then sets this cell to `true`, so that the list continues with `2` as its
     /// next item.
-    pub(super) cut_at_comma: Option<&'a Cell<bool>>,
-    /// The form's [counter](DecodedForm::nested_count) of nested values. It is `None` for a key.
-    pub(super) nested_count: Option<&'a Cell<usize>>,
+    pub(super) was_cut_at_comma: Option<&'a Cell<bool>>,
+    /// The form's [counter](DecodedForm::nested_value_count) of nested values. It is `None` for a key.
+    pub(super) nested_value_count: Option<&'a Cell<usize>>,
 }
 
 impl<'a, 'de> Value<'a, 'de> {
@@ -63,11 +63,11 @@ impl<'a, 'de> Value<'a, 'de> {
     pub(super) fn text(text: Text<'a, 'de>) -> Self {
         Self {
             input: ValueInput::Text(text),
-            blank: BlankRule::EmptyIsNone,
+            blank_rule: BlankOptionRule::EmptyIsNone,
             wrapper_depth: 0,
             list_depth: 0,
-            cut_at_comma: None,
-            nested_count: None,
+            was_cut_at_comma: None,
+            nested_value_count: None,
         }
     }
 
@@ -78,7 +78,11 @@ impl<'a, 'de> Value<'a, 'de> {
             [only] if only.is_key_consumed() => ValueInput::Text(form.value(only)),
             _ => ValueInput::Pairs(form, pairs),
         };
-        Self { input, nested_count: Some(&form.nested_count), ..Self::text(Text::NoValue) }
+        Self {
+            input,
+            nested_value_count: Some(&form.nested_value_count),
+            ..Self::text(Text::NoValue)
+        }
     }
 
     /// The same value, for the type inside an `Option` or a newtype.
@@ -104,28 +108,28 @@ impl<'a, 'de> Value<'a, 'de> {
 
     /// Returns the text to parse as a number, `bool` or enum.
     ///
-    /// In a list item such as `1,2` for which [`cut_at_comma`](Self::cut_at_comma) is set, returns
+    /// In a list item such as `1,2` for which [`was_cut_at_comma`](Self::was_cut_at_comma) is set, returns
     /// only `1`, and leaves `2` for the next item. A float keeps the whole text if it could be one
     /// number with a decimal comma, so that `1,5` is an error rather than two items.
     #[inline(always)]
     pub(super) fn into_scalar_text(self, is_float: bool) -> Result<Text<'a, 'de>> {
-        let Some(cut_at_comma) = self.cut_at_comma else { return self.into_text() };
+        let Some(was_cut_at_comma) = self.was_cut_at_comma else { return self.into_text() };
         let text = self.into_text()?;
-        cut_at_comma.set(!(is_float && may_be_one_number(text.as_str())));
+        was_cut_at_comma.set(!(is_float && may_be_number_with_comma(text.as_str())));
         let first_piece = text.substring(|text| text.split(',').next().unwrap_or(text));
-        Ok(if cut_at_comma.get() { first_piece } else { text })
+        Ok(if was_cut_at_comma.get() { first_piece } else { text })
     }
 }
 
 /// Returns the values in `pairs` for a field that is not nested. For a field `q`, these are the
 /// values of `q`, `q[]` and `q[0]`. A pair such as `q[x]=1` is skipped if a plain `q` was also
 /// sent, and is an error otherwise.
-pub(super) fn single_values<'a, 'de>(
+pub(super) fn non_nested_values<'a, 'de>(
     form: &'a DecodedForm<'de>,
     pairs: &[Pair],
 ) -> Result<impl Iterator<Item = Text<'a, 'de>>> {
     let is_own = |pair: &&Pair| {
-        let step = steps(form.unread_key(**pair)).next();
+        let step = nested_keys(form.unread_key(**pair)).next();
         step.is_none_or(|(name, rest)| is_number(name) && rest.is_empty())
     };
     if !pairs.iter().any(|pair| pair.is_key_consumed()) && !pairs.iter().all(|pair| is_own(&pair)) {
@@ -134,16 +138,16 @@ pub(super) fn single_values<'a, 'de>(
     Ok(pairs.iter().filter(is_own).map(|pair| form.value(*pair)))
 }
 
-/// Returns the only one of the [`single_values`], and fails if there are several.
+/// Returns the only one of the [`non_nested_values`], and fails if there are several.
 #[cold]
 fn only_value<'a, 'de>(form: &'a DecodedForm<'de>, pairs: &[Pair]) -> Result<Text<'a, 'de>> {
-    let mut texts = single_values(form, pairs)?;
+    let mut texts = non_nested_values(form, pairs)?;
     let only = texts.next().filter(|_| texts.next().is_none());
     only.ok_or_else(|| FormError::new("it is given more than once"))?.require_valid()
 }
 
 /// Whether the comma in `text` may be a decimal comma, as in `1,5`, or separate thousands, as in
 /// `1,234.5`.
-pub(super) fn may_be_one_number(text: &str) -> bool {
+pub(super) fn may_be_number_with_comma(text: &str) -> bool {
     text.split_once(',').is_some_and(|(a, b)| !a.contains('.') && !b.contains(','))
 }

@@ -7,9 +7,9 @@ use serde::de::{Deserializer, IntoDeserializer, Visitor};
 use super::error::{CONFLICT_PLACEHOLDER, FormError, INVALID_PLACEHOLDER, Result};
 use super::fields::FieldAccess;
 use super::items::ItemAccess;
-use super::keys::{Names, first_step_name, is_number};
+use super::keys::{Names, first_nested_key_name, is_number};
 use super::pairs::{DecodedForm, Pair, Text};
-use super::value::{BlankRule, Value, ValueInput, single_values};
+use super::value::{BlankOptionRule, Value, ValueInput, non_nested_values};
 use crate::extract::deserialize_methods::deserialize_methods;
 use crate::extract::text::is_finite;
 
@@ -109,7 +109,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         };
         let is_item =
             |name: &str| name.is_empty() || is_number(name) && name.parse::<u32>().is_ok();
-        if pairs.iter().all(|pair| is_item(first_step_name(form.unread_key(*pair)))) {
+        if pairs.iter().all(|pair| is_item(first_nested_key_name(form.unread_key(*pair)))) {
             self.deserialize_seq(visitor)
         } else if pairs.iter().any(|pair| pair.is_key_consumed() && !form.is_blank(*pair)) {
             visitor.visit_newtype_struct(BytesDeserializer::new(CONFLICT_PLACEHOLDER))
@@ -125,7 +125,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
             return visitor.visit_bool(read_bool(self.into_scalar_text(false)?)?);
         };
         let mut is_on = false;
-        for text in single_values(form, pairs)? {
+        for text in non_nested_values(form, pairs)? {
             is_on |= (text.has_no_value() || !text.is_blank()) && read_bool(text)?;
         }
         visitor.visit_bool(is_on)
@@ -139,15 +139,15 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
     #[inline]
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let is_empty = |text: Text<'_, '_>| text.as_str().is_empty() && !text.has_no_value();
-        let blank = match self.blank {
-            BlankRule::NoneAtDepth(..=1) => return visitor.visit_none(),
-            BlankRule::NoneAtDepth(depth) => BlankRule::NoneAtDepth(depth - 1),
-            BlankRule::EmptyIsNone if self.as_text().is_some_and(is_empty) => {
+        let blank = match self.blank_rule {
+            BlankOptionRule::NoneAtDepth(..=1) => return visitor.visit_none(),
+            BlankOptionRule::NoneAtDepth(depth) => BlankOptionRule::NoneAtDepth(depth - 1),
+            BlankOptionRule::EmptyIsNone if self.as_text().is_some_and(is_empty) => {
                 return visitor.visit_none();
             }
-            BlankRule::EmptyIsNone | BlankRule::AlwaysSome => self.blank,
+            BlankOptionRule::EmptyIsNone | BlankOptionRule::AlwaysSome => self.blank_rule,
         };
-        visitor.visit_some(Self { blank, ..self.inside_wrapper()? })
+        visitor.visit_some(Self { blank_rule: blank, ..self.inside_wrapper()? })
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -172,8 +172,8 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
     ) -> Result<V::Value> {
         let has_data = |form: &DecodedForm<'_>, pairs: &[Pair]| {
             let mut keys = pairs.iter().map(|pair| form.unread_key(*pair));
-            single_values(form, pairs).is_err()
-                || keys.any(|key| !key.is_empty() && variants.contains(&first_step_name(key)))
+            non_nested_values(form, pairs).is_err()
+                || keys.any(|key| !key.is_empty() && variants.contains(&first_nested_key_name(key)))
         };
         match self.input {
             ValueInput::Pairs(form, pairs) if has_data(form, pairs) => {

@@ -8,7 +8,9 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use percent_encoding::percent_decode_str;
 
 use super::parser::malformed;
-use crate::matcher::condition::media::{is_value, split_once, split_outside_quotes, unquote};
+use crate::matcher::condition::media::{
+    is_valid_param_value, split_once, split_outside_quotes, unquote,
+};
 use crate::message::Rejection;
 
 static TRANSFER_ENCODING: HeaderName = HeaderName::from_static("content-transfer-encoding");
@@ -73,7 +75,7 @@ fn parameters(header: &str, has_escapes: bool) -> Option<Vec<Parameter<'_>>> {
         let value = match value.trim_ascii() {
             _ if name.contains(&b'"') => return None,
             [b'"', text @ .., b'"'] | text if !has_escapes && !text.contains(&b'"') => text.into(),
-            text if !text.contains(&b'"') || has_escapes && is_value(text) => {
+            text if !text.contains(&b'"') || has_escapes && is_valid_param_value(text) => {
                 unquote(text).collect()
             }
             _ => return None,

@@ -2,7 +2,7 @@
 //!
 //! In `async fn upload(parts: Multipart, form: Form<Note>)`, the `Multipart` is created first, but
 //! the `Form` reads the body first. So the request keeps a [`SharedBody`], and whatever is read
-//! through that is copied for the [`LazyReader`]. The order of the arguments then does not matter,
+//! through that is copied for the [`LazyBodyReader`]. The order of the arguments then does not matter,
 //! and a `Multipart` that is the only reader copies nothing.
 
 use std::pin::Pin;
@@ -18,29 +18,29 @@ use crate::message::{Body, Rejection};
 
 /// Reads the request's body for a `Multipart`, up to a size limit. If another argument, such as a
 /// `Form`, has read from the body first, this reader begins with a copy of that data.
-pub(super) struct LazyReader {
+pub(super) struct LazyBodyReader {
     /// The body, while it is still shared with the request. The first call of `next` moves the body
     /// to `body`, and leaves `None` here.
-    shared: Option<SharedBody>,
+    body_shared_with_request: Option<SharedBody>,
     /// The body, once it has been taken out of `shared`.
     body: Body,
     limit: usize,
     received: usize,
 }
 
-/// The body that the request has until the [`LazyReader`] begins to read.
+/// The body that the request has until the [`LazyBodyReader`] begins to read.
 #[derive(Clone)]
 struct SharedBody(Arc<Mutex<BodyAndCopy>>);
 
 struct BodyAndCopy {
     body: Body,
     /// A copy of the data that has been read through the request, for example by a `Form` argument,
-    /// or the error from that read. `None` once the [`LazyReader`] has started or been dropped,
+    /// or the error from that read. `None` once the [`LazyBodyReader`] has started or been dropped,
     /// since no copy is needed then.
-    copy: Option<Result<BytesMut, Rejection>>,
+    data_already_read: Option<Result<BytesMut, Rejection>>,
     limit: usize,
     /// The waker of a task that is waiting for data through the request's body. When the
-    /// [`LazyReader`] takes the body, it must wake that task, which would otherwise wait forever.
+    /// [`LazyBodyReader`] takes the body, it must wake that task, which would otherwise wait forever.
     waiting_reader: Option<Waker>,
 }
 
@@ -50,23 +50,23 @@ impl SharedBody {
     }
 }
 
-impl LazyReader {
+impl LazyBodyReader {
     /// Replaces `body` with a [`SharedBody`], and returns the reader that may later take it.
     pub(super) fn new(body: &mut Body, limit: usize) -> Self {
         let copy = Some(Ok(BytesMut::new()));
         let shared = SharedBody(Arc::new(Mutex::new(BodyAndCopy {
             body: std::mem::take(body),
-            copy,
+            data_already_read: copy,
             limit,
             waiting_reader: None,
         })));
         *body = Body::new(shared.clone());
-        Self { shared: Some(shared), body: Body::empty(), limit, received: 0 }
+        Self { body_shared_with_request: Some(shared), body: Body::empty(), limit, received: 0 }
     }
 
     /// Returns the next chunk of data, which may be empty, or `None` at the end of the body.
     pub(super) async fn next(&mut self) -> Result<Option<Bytes>, Rejection> {
-        let piece = match self.shared.take() {
+        let piece = match self.body_shared_with_request.take() {
             Some(shared) => self.take_body(&mut shared.lock())?,
             None => match self.body.frame().await {
                 Some(frame) => frame?.into_data().unwrap_or_default(),
@@ -80,7 +80,7 @@ impl LazyReader {
     /// Takes the body away from the request, and returns the data that other readers have seen so
     /// far.
     fn take_body(&mut self, state: &mut BodyAndCopy) -> Result<Bytes, Rejection> {
-        let copy = state.copy.take().transpose()?.unwrap_or_default();
+        let copy = state.data_already_read.take().transpose()?.unwrap_or_default();
         if !state.body.is_end_stream() {
             let taken = "a `Multipart` has taken the body; read it before the first `next_field`";
             self.body =
@@ -91,10 +91,10 @@ impl LazyReader {
     }
 }
 
-impl Drop for LazyReader {
+impl Drop for LazyBodyReader {
     fn drop(&mut self) {
-        if let Some(shared) = &self.shared {
-            shared.lock().copy = None;
+        if let Some(shared) = &self.body_shared_with_request {
+            shared.lock().data_already_read = None;
         }
     }
 }
@@ -107,7 +107,8 @@ impl http_body::Body for SharedBody {
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
-        let BodyAndCopy { body, copy, limit, waiting_reader } = &mut *self.lock();
+        let BodyAndCopy { body, data_already_read: copy, limit, waiting_reader } =
+            &mut *self.lock();
         let Poll::Ready(frame) = Pin::new(body).poll_frame(cx) else {
             *waiting_reader = Some(cx.waker().clone());
             return Poll::Pending;

@@ -16,7 +16,7 @@ use http_body::Body as _;
 
 pub use self::field::Field;
 use self::head::PartHead;
-use self::lazy_reader::LazyReader;
+use self::lazy_reader::LazyBodyReader;
 use self::parser::{Parser, malformed};
 use super::{media, text};
 use crate::matcher::condition::media::RawMediaType;
@@ -58,7 +58,7 @@ pub struct Multipart {
     charset: &'static Encoding,
     /// The headers of the part that `next_field` is about to return. `next_field` may have to wait
     /// after parsing them, so they are stored here, where they survive if its future is cancelled.
-    next: Option<PartHead>,
+    next_part_head: Option<PartHead>,
 }
 
 impl Multipart {
@@ -81,8 +81,8 @@ impl Multipart {
         ContentTypeParams { boundary, charset }: ContentTypeParams,
         limit: usize,
     ) -> Self {
-        let parser = Parser::new(LazyReader::new(body, limit), &boundary);
-        Self { parser, charset, next: None }
+        let parser = Parser::new(LazyBodyReader::new(body, limit), &boundary);
+        Self { parser, charset, next_part_head: None }
     }
 
     /// Returns the next text or file in the order that they were sent, or `None` after the last.
@@ -97,19 +97,20 @@ impl Multipart {
     /// the status of each.
     pub async fn next_field(&mut self) -> Result<Option<Field<'_>>, Rejection> {
         loop {
-            if self.next.is_none() {
+            if self.next_part_head.is_none() {
                 let head = self
                     .parser
                     .next_part()
                     .await?
                     .map(|headers| PartHead::new(headers, self.charset));
-                self.next = head.transpose().map_err(|failure| self.parser.fail(failure))?;
+                self.next_part_head =
+                    head.transpose().map_err(|failure| self.parser.fail(failure))?;
             }
-            let Some(head) = &self.next else { return Ok(None) };
+            let Some(head) = &self.next_part_head else { return Ok(None) };
             let may_be_no_file = head.file_name.as_deref() == Some("");
             let first_chunk = if may_be_no_file { self.parser.chunk().await? } else { None };
             if let Some(head) =
-                self.next.take().filter(|_| !may_be_no_file || first_chunk.is_some())
+                self.next_part_head.take().filter(|_| !may_be_no_file || first_chunk.is_some())
             {
                 let (parser, charset) = (&mut self.parser, self.charset);
                 return Ok(Some(Field { head, parser, charset, first_chunk }));
@@ -137,7 +138,7 @@ pub(super) struct ContentTypeParams {
 
 impl ContentTypeParams {
     pub(super) fn of(headers: &HeaderMap) -> Result<Self, Rejection> {
-        media::require(headers, MEDIA_TYPE, |_| false)?;
+        media::require_content_type(headers, MEDIA_TYPE, |_| false)?;
         match RawMediaType::content_type(headers).and_then(|sent| sent.param(b"boundary")) {
             Some(boundary) if boundary.len() > MAX_BOUNDARY_LEN => {
                 Err(malformed(format_args!("its boundary is over {MAX_BOUNDARY_LEN} bytes")))

@@ -12,7 +12,7 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use memchr::memmem::Finder;
 use memchr::{memchr, memchr_iter, memrchr};
 
-use super::lazy_reader::LazyReader;
+use super::lazy_reader::LazyBodyReader;
 use crate::message::{Rejection, RejectionKind};
 
 /// The most bytes in a preamble, a boundary line or one part's headers. Each of these is held in
@@ -29,19 +29,19 @@ type ParseResult<T> = Result<Poll<T>, Rejection>;
 
 /// A state machine that yields the headers of each part, and then its content in chunks.
 pub(super) struct Parser {
-    body: LazyReader,
+    body: LazyBodyReader,
     /// Searches for the delimiter: CRLF, two dashes and the boundary.
     delimiter: Finder<'static>,
     state: Section,
     /// The bytes that are being parsed.
-    current: Bytes,
+    current_bytes: Bytes,
     /// The bytes that follow `current`, if they have arrived.
-    next: Bytes,
+    next_bytes: Bytes,
     has_ended: bool,
     failure: Option<Rejection>,
 }
 
-/// The section of the body that `Parser::current` begins in.
+/// The section of the body that `Parser::current_bytes` begins in.
 #[derive(Clone, Copy, PartialEq)]
 enum Section {
     Preamble,
@@ -58,10 +58,18 @@ enum Section {
 }
 
 impl Parser {
-    pub(super) fn new(body: LazyReader, boundary: &[u8]) -> Self {
+    pub(super) fn new(body: LazyBodyReader, boundary: &[u8]) -> Self {
         let delimiter = Finder::new(&[CRLF, b"--", boundary].concat()).into_owned();
         let (state, current, next) = (Section::Preamble, Bytes::new(), Bytes::new());
-        Self { body, delimiter, state, current, next, has_ended: false, failure: None }
+        Self {
+            body,
+            delimiter,
+            state,
+            current_bytes: current,
+            next_bytes: next,
+            has_ended: false,
+            failure: None,
+        }
     }
 
     /// Skips the rest of the current part, and returns the headers of the next one.
@@ -97,24 +105,24 @@ impl Parser {
 
     /// Reads a frame into `next`, or moves bytes from `next` to `current`.
     async fn read_more(&mut self) -> Result<(), Rejection> {
-        if self.current.len() >= MAX_HEAD_LEN {
+        if self.current_bytes.len() >= MAX_HEAD_LEN {
             let cause = "no part begins within 8 KiB; is its `boundary` the one in the body?";
             return Err(malformed(cause));
         } else if self.has_ended {
             let cause =
                 "bad form: it ends before the closing boundary that its `Content-Type` names";
             return Err(Rejection::of(RejectionKind::BodyUnreadable, cause));
-        } else if self.next.is_empty() {
+        } else if self.next_bytes.is_empty() {
             let frame = self.body.next().await?;
-            (self.has_ended, self.next) = (frame.is_none(), frame.unwrap_or_default());
-        } else if self.current.is_empty() {
-            self.current = take(&mut self.next);
+            (self.has_ended, self.next_bytes) = (frame.is_none(), frame.unwrap_or_default());
+        } else if self.current_bytes.is_empty() {
+            self.current_bytes = take(&mut self.next_bytes);
         } else {
-            let mut joined = BytesMut::from(take(&mut self.current));
+            let mut joined = BytesMut::from(take(&mut self.current_bytes));
             joined.extend_from_slice(
-                &self.next.split_to(self.next.len().min(MAX_COPY_FROM_NEXT_FRAME)),
+                &self.next_bytes.split_to(self.next_bytes.len().min(MAX_COPY_FROM_NEXT_FRAME)),
             );
-            self.current = joined.freeze();
+            self.current_bytes = joined.freeze();
         }
         Ok(())
     }
@@ -128,36 +136,36 @@ impl Parser {
             let parsed = match self.state {
                 Section::Preamble => self.parse_preamble(),
                 Section::BoundaryLine => self.parse_boundary_line()?,
-                Section::Content { .. } if self.current.starts_with(delimiter) => {
+                Section::Content { .. } if self.current_bytes.starts_with(delimiter) => {
                     Some((delimiter.len(), Section::BoundaryLine))
                 }
                 Section::Content { skip } => match self.content_len() {
                     0 => None,
                     len if len == skip => Some((skip, Section::Content { skip: 0 })),
                     len => {
-                        self.current.advance(skip);
+                        self.current_bytes.advance(skip);
                         self.state = Section::Content { skip: 0 };
-                        return Ok(Poll::Ready(Some(self.current.split_to(len - skip))));
+                        return Ok(Poll::Ready(Some(self.current_bytes.split_to(len - skip))));
                     }
                 },
                 Section::Headers | Section::Epilogue => return Ok(Poll::Ready(None)),
             };
             let Some((len, state)) = parsed else { return Ok(Poll::Pending) };
-            self.current.advance(len);
+            self.current_bytes.advance(len);
             self.state = state;
         }
     }
 
     /// The start of `current`, up to [`MAX_HEAD_LEN`] bytes. A preamble, a boundary line or headers
     /// must end within it.
-    fn head(&self) -> &[u8] {
-        &self.current[..self.current.len().min(MAX_HEAD_LEN)]
+    fn bytes_within_head_limit(&self) -> &[u8] {
+        &self.current_bytes[..self.current_bytes.len().min(MAX_HEAD_LEN)]
     }
 
     /// Returns the length up to the end of the first boundary, and the next state. At the very
     /// start of the body, no CRLF need precede the boundary.
     fn parse_preamble(&self) -> Option<(usize, Section)> {
-        let (head, delimiter) = (self.head(), self.delimiter.needle());
+        let (head, delimiter) = (self.bytes_within_head_limit(), self.delimiter.needle());
         let text = head.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(head);
         match text.strip_prefix(&delimiter[CRLF.len()..]) {
             Some(rest) => Some((head.len() - rest.len(), Section::BoundaryLine)),
@@ -169,8 +177,9 @@ impl Parser {
     /// Returns the length of the rest of a boundary's line and the next state, or `None` if the
     /// line is incomplete.
     fn parse_boundary_line(&self) -> Result<Option<(usize, Section)>, Rejection> {
-        let end = memchr(b'\n', self.head());
-        let line = &self.head()[..end.unwrap_or(self.head().len())];
+        let end = memchr(b'\n', self.bytes_within_head_limit());
+        let line =
+            &self.bytes_within_head_limit()[..end.unwrap_or(self.bytes_within_head_limit().len())];
         let is_blank = |text: &[u8]| text.iter().all(|byte| b" \t\r".contains(byte));
         let is_closing = line.strip_prefix(b"--").is_some_and(is_blank);
         match end {
@@ -188,14 +197,18 @@ impl Parser {
     /// Returns how much of `current` is surely content: the bytes before a delimiter, or before a
     /// possible start of one.
     fn content_len(&self) -> usize {
-        let (current, delimiter) = (&self.current, self.delimiter.needle());
+        let (current, delimiter) = (&self.current_bytes, self.delimiter.needle());
         let unfinished = || {
             // The delimiter begins with a CR and contains no other. So if `current` ends with the
             // first bytes of a delimiter, those begin at the last CR.
             let tail = current.len().saturating_sub(delimiter.len());
             let start = tail + memrchr(b'\r', &current[tail..])?;
             let missing = delimiter.strip_prefix(&current[start..])?;
-            missing.iter().zip(&self.next).all(|(wanted, sent)| wanted == sent).then_some(start)
+            missing
+                .iter()
+                .zip(&self.next_bytes)
+                .all(|(wanted, sent)| wanted == sent)
+                .then_some(start)
         };
         self.delimiter.find(current).or_else(unfinished).unwrap_or(current.len())
     }
@@ -204,16 +217,17 @@ impl Parser {
         if self.state == Section::Epilogue {
             // Read the body to its end, since it can still fail there, for example with a wrong
             // gzip checksum.
-            self.current.clear();
+            self.current_bytes.clear();
             return Ok(if self.has_ended { Poll::Ready(None) } else { Poll::Pending });
         }
         let mut lines = [httparse::EMPTY_HEADER; MAX_HEADERS];
-        let parsed = httparse::parse_headers(self.head(), &mut lines).map_err(bad_headers)?;
+        let parsed = httparse::parse_headers(self.bytes_within_head_limit(), &mut lines)
+            .map_err(bad_headers)?;
         let httparse::Status::Complete((len, lines)) = parsed else { return Ok(Poll::Pending) };
         // httparse is too lenient in two ways: it accepts a bare LF as a line ending, and it parses
         // a boundary line that contains a colon as a header. Reject both, since either could
         // silently drop a part or its content.
-        let head = &self.current[..len];
+        let head = &self.current_bytes[..len];
         if memchr_iter(b'\n', head).any(|at| !head[..=at].ends_with(CRLF)) {
             return Err(bad_headers("a line does not end in CRLF"));
         } else if lines.iter().any(|line| line.name.starts_with("--")) {
@@ -222,10 +236,10 @@ impl Parser {
         let mut headers = HeaderMap::with_capacity(lines.len());
         for line in lines {
             let name = HeaderName::from_bytes(line.name.as_bytes()).map_err(bad_headers)?;
-            let value = HeaderValue::from_maybe_shared(self.current.slice_ref(line.value));
+            let value = HeaderValue::from_maybe_shared(self.current_bytes.slice_ref(line.value));
             headers.append(name, value.map_err(bad_headers)?);
         }
-        self.current.advance(len - CRLF.len());
+        self.current_bytes.advance(len - CRLF.len());
         self.state = Section::Content { skip: CRLF.len() };
         Ok(Poll::Ready(Some(headers)))
     }

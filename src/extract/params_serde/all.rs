@@ -17,15 +17,21 @@ use crate::extract::deserialize_methods::deserialize_methods;
 #[inline]
 pub(super) fn read<'a, T: Deserialize<'a>>(
     params: &[NameAndValue<'a>],
-    includes_absent: bool,
+    includes_absent_params: bool,
 ) -> Result<T, ParamError> {
-    let asked_for_any = Cell::new(false);
-    let all = |asked_for_any| AllParams { params, asked_for_any, includes_absent };
-    T::deserialize(all(Some(&asked_for_any))).or_else(|error| match asked_for_any.get() {
-        true => T::deserialize(all(None)).map_err(|by_name| {
-            if let ParamError::InvalidType(_) = by_name { error } else { by_name }
-        }),
-        false => Err(error),
+    let was_deserialize_any_called = Cell::new(false);
+    let all = |was_deserialize_any_called| AllParams {
+        params,
+        was_deserialize_any_called,
+        includes_absent_params,
+    };
+    T::deserialize(all(Some(&was_deserialize_any_called))).or_else(|error| {
+        match was_deserialize_any_called.get() {
+            true => T::deserialize(all(None)).map_err(|by_name| {
+                if let ParamError::InvalidType(_) = by_name { error } else { by_name }
+            }),
+            false => Err(error),
+        }
     })
 }
 
@@ -35,11 +41,11 @@ struct AllParams<'s, 'de> {
     /// `Some` in the first attempt, in which `deserialize_any` passes a route's only parameter as
     /// text. The cell is then set, so that `read` knows to retry with a map if the type rejects the
     /// text.
-    asked_for_any: Option<&'s Cell<bool>>,
+    was_deserialize_any_called: Option<&'s Cell<bool>>,
     /// If `true`, a struct or map is also given the optional parameters that the request lacks,
     /// such as `page` in `/{page?}`. A field that is not an `Option` then fails with
     /// `ParamError::Absent`, which tells that case from a field that the route does not declare.
-    includes_absent: bool,
+    includes_absent_params: bool,
 }
 
 impl<'de> AllParams<'_, 'de> {
@@ -85,10 +91,12 @@ impl<'de> Deserializer<'de> for AllParams<'_, 'de> {
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, ParamError> {
-        let ([(_, Some(_))], Some(asked_for_any)) = (self.params, self.asked_for_any) else {
+        let ([(_, Some(_))], Some(was_deserialize_any_called)) =
+            (self.params, self.was_deserialize_any_called)
+        else {
             return self.deserialize_map(visitor);
         };
-        asked_for_any.set(true);
+        was_deserialize_any_called.set(true);
         self.read_only_param(|param| param.deserialize_any(visitor))
     }
 
@@ -96,7 +104,7 @@ impl<'de> Deserializer<'de> for AllParams<'_, 'de> {
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, ParamError> {
         let present = self.params.iter().enumerate().filter(|(at, (name, value))| {
             let is_shadowed = self.params[at + 1..].iter().any(|(inner, _)| inner == name);
-            (value.is_some() || self.includes_absent) && !is_shadowed
+            (value.is_some() || self.includes_absent_params) && !is_shadowed
         });
         let mut value = visitor.visit_map(ParamAccess::new(present.map(|(_, param)| *param)));
         if let Err(ParamError::Missing { is_always_missing, .. }) = &mut value {

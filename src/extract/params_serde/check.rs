@@ -53,7 +53,7 @@ type ReadParams = fn(&[NameAndValue<'_>]) -> Result<(), ParamError>;
 
 /// The result of deserializing the type from samples.
 #[derive(PartialEq)]
-enum SampleOutcome {
+enum SampleParseResult {
     Fits,
     /// The type requires this field, and no parameter has its name.
     Missing(&'static str),
@@ -74,7 +74,10 @@ enum SampleOutcome {
 /// Returns each reason why a route with the `offered` parameters cannot fill a `Path<T>`. Each
 /// reason is the end of an error message, such as "but the route has no parameter for `Path<u32>`".
 pub(crate) fn param_mismatches<T: DeserializeOwned>(offered: &[DeclaredParam]) -> Vec<String> {
-    let check = PathTypeCheck { read: |params| read::<T>(params, true).map(drop), offered };
+    let check = PathTypeCheck {
+        deserialize: |params| read::<T>(params, true).map(drop),
+        route_params: offered,
+    };
     // A hand-written `Deserialize` may panic at a made-up sample and still read real requests
     // correctly, so report no mistake after a panic.
     let mistakes =
@@ -84,20 +87,20 @@ pub(crate) fn param_mismatches<T: DeserializeOwned>(offered: &[DeclaredParam]) -
 
 /// The check of one type against one route's parameters.
 struct PathTypeCheck<'a> {
-    read: ReadParams,
-    offered: &'a [DeclaredParam],
+    deserialize: ReadParams,
+    route_params: &'a [DeclaredParam],
 }
 
 impl PathTypeCheck<'_> {
     /// Describes each mismatch. `wanted` is the name of the type.
     fn describe_mismatches(&self, wanted: &str) -> Vec<String> {
-        let declared = Vec::from_iter(self.offered.iter().map(|param| &*param.name));
+        let declared = Vec::from_iter(self.route_params.iter().map(|param| &*param.name));
         // serde names only the first missing field. To find the next, add a parameter of that name
         // and try again.
         let mut names = declared.clone();
         let last = loop {
             match self.outcome_for_all_samples(&names) {
-                SampleOutcome::Missing(field)
+                SampleParseResult::Missing(field)
                     if !names.contains(&field)
                         && names.len() - declared.len() < MAX_MISSING_FIELDS =>
                 {
@@ -114,24 +117,24 @@ impl PathTypeCheck<'_> {
             )
         }));
         mistakes.extend(match &last {
-            SampleOutcome::Fits => None,
+            SampleParseResult::Fits => None,
             _ if names.is_empty() => {
                 Some(format!("but the route has no parameter for `Path<{wanted}>`; add one to the pattern"))
             }
-            SampleOutcome::Mismatch(cause) => {
+            SampleParseResult::Mismatch(cause) => {
                 Some(format!("but `Path<{wanted}>` does not fit the parameters `{}`: {cause}", declared.join("`, `")))
             }
-            SampleOutcome::RejectsStrings => Some(format!(
+            SampleParseResult::RejectsStrings => Some(format!(
                 "but a part of `{wanted}` takes no text, which is all that serde gives a flattened member; move \
                  its fields into the outer struct"
             )),
-            SampleOutcome::Missing(_) | SampleOutcome::Rejected(..) | SampleOutcome::NeverFits(_) | SampleOutcome::Unknown => None,
+            SampleParseResult::Missing(_) | SampleParseResult::Rejected(..) | SampleParseResult::NeverFits(_) | SampleParseResult::Unknown => None,
         });
         if let Some(mistake) = mistakes.last_mut() {
             *mistake +=
                 ". If a mount will give more, build with `Router::builder().inherit_params(..)`";
         }
-        if let SampleOutcome::NeverFits(param) = last {
+        if let SampleParseResult::NeverFits(param) = last {
             mistakes.push(format!(
                 "but no value of `{param}` fits `{wanted}`; change the type or the constraint"
             ));
@@ -144,7 +147,7 @@ impl PathTypeCheck<'_> {
     fn suggestion(&self, field: &str, declared: &[&str], names: &[&str]) -> String {
         let spare = Vec::from_iter(declared.iter().copied().filter(|name| {
             let others = Vec::from_iter(names.iter().copied().filter(|other| other != name));
-            !matches!(self.outcome_for_all_samples(&others), SampleOutcome::Missing(_))
+            !matches!(self.outcome_for_all_samples(&others), SampleParseResult::Missing(_))
         }));
         let similar = Vec::from_iter(
             spare.iter().copied().filter(|name| name.contains(field) || field.contains(name)),
@@ -155,7 +158,7 @@ impl PathTypeCheck<'_> {
     /// Deserializes the type from sample values for parameters with these `names`, and returns the
     /// outcome. Returns `Unknown` if a failure changes when any one parameter gets another sample,
     /// since real requests might then succeed.
-    fn outcome_for_all_samples(&self, names: &[&str]) -> SampleOutcome {
+    fn outcome_for_all_samples(&self, names: &[&str]) -> SampleParseResult {
         let first = |name| SAMPLES.into_iter().find(|sample| self.constraint_accepts(name, sample));
         let mut params = Vec::from_iter(names.iter().map(|&name| (name, first(name))));
         // The type stops at the first value that it rejects, so find an accepted sample for each
@@ -172,9 +175,9 @@ impl PathTypeCheck<'_> {
         }
         let outcome = |params: &[NameAndValue<'_>]| match unfilled {
             Some(name) => self
-                .never_fits(params, name)
-                .map_or(SampleOutcome::Unknown, SampleOutcome::NeverFits),
-            None => self.outcome(params),
+                .incompatible_constraint(params, name)
+                .map_or(SampleParseResult::Unknown, SampleParseResult::NeverFits),
+            None => self.deserialize_samples(params),
         };
         let usual = outcome(&params);
         let is_always = |(name, samples): &(&str, Vec<&'static str>)| {
@@ -184,96 +187,105 @@ impl PathTypeCheck<'_> {
                 outcome(&varied) == usual
             })
         };
-        if usual == SampleOutcome::Fits || accepted.iter().all(is_always) {
+        if usual == SampleParseResult::Fits || accepted.iter().all(is_always) {
             usual
         } else {
-            SampleOutcome::Unknown
+            SampleParseResult::Unknown
         }
     }
 
     /// Returns `{name:constraint}` if the constraint is built in and accepts no value that the type
     /// takes.
-    fn never_fits(&self, params: &[NameAndValue<'_>], name: &str) -> Option<String> {
+    fn incompatible_constraint(&self, params: &[NameAndValue<'_>], name: &str) -> Option<String> {
         // An outer router's mount prefix may have a parameter of the same name. It is then unknown
         // which constraint applies to the type, so report nothing.
-        let [param] = Vec::from_iter(self.offered.iter().filter(|param| *param.name == *name))[..]
+        let [param] =
+            Vec::from_iter(self.route_params.iter().filter(|param| *param.name == *name))[..]
         else {
             return None;
         };
         let constraint = param.constraint.as_ref()?;
-        constraint.built_in_rank()?;
-        let try_sample = |sample| self.try_sample(&mut params.to_vec(), name, sample);
-        let taken =
-            try_sample(SAMPLES.into_iter().find(|sample| self.constraint_accepts(name, sample))?)?;
-        let never_fits = if taken.is_empty() {
+        constraint.index_among_built_ins()?;
+        let alternatives_if_sample_rejected =
+            |sample| self.alternatives_if_sample_rejected(&mut params.to_vec(), name, sample);
+        let taken = alternatives_if_sample_rejected(
+            SAMPLES.into_iter().find(|sample| self.constraint_accepts(name, sample))?,
+        )?;
+        let is_incompatible = if taken.is_empty() {
             // The type does not list the values that it accepts. Still catch one common mistake, a
             // UUID type for `{id:u64}`: such a type accepts the UUID sample, and rejects numbers of
             // every length.
             matches!(constraint.text(), "u64" | "i64")
-                && try_sample(UUID).is_none()
-                && (1..=20).all(|digits| try_sample(&"12345678901234567890"[..digits]).is_some())
+                && alternatives_if_sample_rejected(UUID).is_none()
+                && (1..=20).all(|digits| {
+                    alternatives_if_sample_rejected(&"12345678901234567890"[..digits]).is_some()
+                })
         } else {
             !taken.iter().any(|value| self.constraint_accepts(name, value))
         };
-        never_fits.then(|| format!("{{{name}:{}}}", constraint.text()))
+        is_incompatible.then(|| format!("{{{name}:{}}}", constraint.text()))
     }
 
     /// Sets the parameter `name` to `sample`, and deserializes the type. Returns `None` unless the
     /// type rejects that sample. Otherwise returns values that the type is known to accept, such as
     /// an enum's variants, or an empty list.
-    fn try_sample(
+    fn alternatives_if_sample_rejected(
         &self,
         params: &mut [NameAndValue<'_>],
         name: &str,
         sample: &'static str,
     ) -> Option<&'static [&'static str]> {
         set_sample(params, name, sample);
-        let SampleOutcome::Rejected(param, variants) = self.outcome(params) else { return None };
+        let SampleParseResult::Rejected(param, variants) = self.deserialize_samples(params) else {
+            return None;
+        };
         (param == name).then_some(variants)
     }
 
     /// Returns the samples for the parameter `name` that both its constraint and the type accept.
     fn accepted_samples(&self, params: &mut [NameAndValue<'_>], name: &str) -> Vec<&'static str> {
-        let mut try_sample = |sample| {
+        let mut alternatives_if_sample_rejected = |sample| {
             if !self.constraint_accepts(name, sample) {
                 return Some(&[][..]);
             }
-            self.try_sample(params, name, sample)
+            self.alternatives_if_sample_rejected(params, name, sample)
         };
         let (mut accepted, mut variants) = (Vec::new(), &[][..]);
         for sample in SAMPLES {
-            match try_sample(sample) {
+            match alternatives_if_sample_rejected(sample) {
                 None => accepted.push(sample),
                 Some([]) => {}
                 Some(current) => variants = current,
             }
         }
-        accepted.extend(variants.iter().filter(|variant| try_sample(variant).is_none()));
+        accepted.extend(
+            variants.iter().filter(|variant| alternatives_if_sample_rejected(variant).is_none()),
+        );
         accepted
     }
 
     fn constraint_accepts(&self, name: &str, sample: &str) -> bool {
         let mut constraints = self
-            .offered
+            .route_params
             .iter()
             .filter(|param| *param.name == *name)
             .flat_map(|param| &param.constraint);
         constraints.all(|constraint| constraint.accepts(sample.as_bytes()))
     }
 
-    fn outcome(&self, params: &[NameAndValue<'_>]) -> SampleOutcome {
-        match (self.read)(params) {
-            Ok(()) => SampleOutcome::Fits,
+    fn deserialize_samples(&self, params: &[NameAndValue<'_>]) -> SampleParseResult {
+        match (self.deserialize)(params) {
+            Ok(()) => SampleParseResult::Fits,
             Err(ParamError::Missing { field, is_always_missing: true }) => {
-                SampleOutcome::Missing(field)
+                SampleParseResult::Missing(field)
             }
-            Err(ParamError::Mismatch(cause)) => SampleOutcome::Mismatch(cause),
-            Err(ParamError::InvalidType(_)) => SampleOutcome::RejectsStrings,
+            Err(ParamError::Mismatch(cause)) => SampleParseResult::Mismatch(cause),
+            Err(ParamError::InvalidType(_)) => SampleParseResult::RejectsStrings,
             Err(ParamError::Value { param: Some(param), variants, .. }) => {
-                SampleOutcome::Rejected(param, variants)
+                SampleParseResult::Rejected(param, variants)
             }
             Err(ParamError::Missing { .. } | ParamError::Value { .. } | ParamError::Absent(_)) => {
-                SampleOutcome::Unknown
+                SampleParseResult::Unknown
             }
         }
     }

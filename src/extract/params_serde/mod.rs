@@ -41,14 +41,15 @@ pub(super) fn from_params<'a, T: Deserialize<'a>, E: From<ParseFailure>>(
     params: &[NameAndValue<'a>],
 ) -> Result<T, E> {
     let with_absent = || read::<T>(params, true).err();
-    read(params, false)
-        .map_err(|error| classify(error, params, type_name::<T>(), &with_absent).into())
+    read(params, false).map_err(|error| {
+        blame_client_or_program(error, params, type_name::<T>(), &with_absent).into()
+    })
 }
 
 /// Decides whether `error` is the client's mistake or the program's. `wanted` is the name of the
 /// type, and `with_absent` deserializes it again with the absent parameters included.
 #[cold]
-fn classify(
+fn blame_client_or_program(
     error: ParamError,
     params: &[NameAndValue<'_>],
     wanted: &str,

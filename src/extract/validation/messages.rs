@@ -12,8 +12,8 @@ pub(super) fn message(error: &ValidationError) -> String {
         return own.to_string();
     }
     let built_in = match &*error.code {
-        "range" => bounds(error).map(|bounds| format!("must be {bounds}")),
-        "length" => bounds(error).map(|bounds| {
+        "range" => describe_bounds(error).map(|bounds| format!("must be {bounds}")),
+        "length" => describe_bounds(error).map(|bounds| {
             let is_text = error.params.get("value").is_some_and(Value::is_string);
             let unit = if is_text { "character" } else { "item" };
             format!("must have {bounds} {unit}{}", if bounds.ends_with(" 1") { "" } else { "s" })
@@ -36,7 +36,7 @@ pub(super) fn message(error: &ValidationError) -> String {
 }
 
 /// Writes the bounds of a `range` or `length` rule, as in "at least 1 and at most 80".
-fn bounds(error: &ValidationError) -> Option<String> {
+fn describe_bounds(error: &ValidationError) -> Option<String> {
     const PHRASES: [(&str, &str); 5] = [
         ("equal", "exactly"),
         ("min", "at least"),

@@ -7,5 +7,5 @@ mod messages;
 mod names;
 mod report;
 
-pub(super) use names::ClientNames;
+pub(super) use names::ClientFieldNames;
 pub(super) use report::{panic_to_rejection, to_rejection};

@@ -18,7 +18,7 @@ const PSEUDO_FIELDS: [&str; 2] = ["__all__", "_tmp_validator"];
 
 /// Translates the Rust names of a validated type's fields to the names that the client sends, such as `tagList` for
 /// `tag_list`.
-pub(in crate::extract) struct ClientNames<'a> {
+pub(in crate::extract) struct ClientFieldNames<'a> {
     /// Says what the input's type expects at a path.
     pub(in crate::extract) expected_at: fn(&[PathStep]) -> ExpectedValue,
     /// The JSON, form or query that the client sent, or else `null`. It is parsed on first use, since most types never
@@ -26,7 +26,7 @@ pub(in crate::extract) struct ClientNames<'a> {
     pub(in crate::extract) sent: &'a dyn Deref<Target = Value>,
 }
 
-impl ClientNames<'_> {
+impl ClientFieldNames<'_> {
     /// Returns the client's name for the field `rust_name` of the struct at `parent`, or `None` if the field has no
     /// name in the client's input. `is_nested` says that the errors are those of a struct or list inside the field.
     pub(super) fn find(
@@ -40,7 +40,7 @@ impl ClientNames<'_> {
         }
         let rust_name = rust_name.strip_prefix("r#").unwrap_or(rust_name);
         let expected = (self.expected_at)(parent);
-        let is_sent = |name: &String| self.sent_at(parent).get(name).is_some();
+        let is_sent = |name: &String| self.sent_value_at(parent).get(name).is_some();
         let mut in_use = Vec::from(spellings(rust_name));
         in_use.retain(|name| match expected {
             ExpectedValue::Struct(declared) => declared.contains(&name.as_str()),
@@ -58,7 +58,7 @@ impl ClientNames<'_> {
                 ExpectedValue::Map => !is_nested,
                 // The client sends a `#[serde(transparent)]` struct as its one field, such as a string or a list.
                 ExpectedValue::Unknown => {
-                    matches!(self.sent_at(parent), Value::Object(_) | Value::Null)
+                    matches!(self.sent_value_at(parent), Value::Object(_) | Value::Null)
                 }
             };
             has_name.then(|| rust_name.into())
@@ -66,7 +66,7 @@ impl ClientNames<'_> {
     }
 
     /// Returns the value that the client sent at `path`, or `null`.
-    fn sent_at(&self, path: &[PathStep]) -> &Value {
+    fn sent_value_at(&self, path: &[PathStep]) -> &Value {
         path.iter().fold(&**self.sent, |json, step| match step {
             PathStep::Field(name) => &json[name],
             PathStep::Item(index) => &json[index],

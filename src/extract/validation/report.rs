@@ -8,7 +8,7 @@ use std::panic::resume_unwind;
 use validator::{ValidationErrors, ValidationErrorsKind};
 
 use super::messages::message;
-use super::names::ClientNames;
+use super::names::ClientFieldNames;
 use crate::extract::header_name;
 use crate::extract::type_probe::{ExpectedValue, PathStep, path_text};
 use crate::message::{FieldError, MAX_FIELD_ERRORS, Rejection};
@@ -30,11 +30,11 @@ pub(in crate::extract) fn panic_to_rejection(panic: Box<dyn Any + Send>) -> Reje
 #[cold]
 pub(in crate::extract) fn to_rejection(
     errors: &ValidationErrors,
-    names: ClientNames<'_>,
+    names: ClientFieldNames<'_>,
     is_headers: bool,
 ) -> Rejection {
     let mut report =
-        ErrorCollector { names, kept_errors: BinaryHeap::new(), has_client_key: false };
+        ErrorCollector { names, kept_errors: BinaryHeap::new(), path_has_client_text: false };
     report.add_struct(&[], errors);
     let listed = Vec::from_iter(report.kept_errors.into_sorted_vec().into_iter().map(|broken| {
         let field = path_text(&broken.path);
@@ -46,7 +46,7 @@ pub(in crate::extract) fn to_rejection(
     }));
     let omitted = count_errors(errors) - listed.len();
     Rejection::with_truncated_field_errors(listed, omitted)
-        .hide_field_from_log(report.has_client_key)
+        .hide_field_from_log(report.path_has_client_text)
 }
 
 fn count_errors(errors: &ValidationErrors) -> usize {
@@ -69,13 +69,13 @@ struct BrokenRule<'a> {
 /// Collects the first `MAX_FIELD_ERRORS` errors in sorted order. validator stores errors in hash maps, so without
 /// sorting, the same request could get a different response each time.
 struct ErrorCollector<'a> {
-    names: ClientNames<'a>,
+    names: ClientFieldNames<'a>,
     /// The errors that sort first so far, at most `MAX_FIELD_ERRORS` of them. The top of the heap sorts last, and is
     /// dropped when there are too many.
     kept_errors: BinaryHeap<BrokenRule<'a>>,
     /// Whether a field's name was made at run time. A hand-written `Validate` may name an error by a map's key, which
     /// the client chose and which must therefore stay out of the log.
-    has_client_key: bool,
+    path_has_client_text: bool,
 }
 
 impl<'a> ErrorCollector<'a> {
@@ -86,7 +86,7 @@ impl<'a> ErrorCollector<'a> {
             return;
         }
         for (key, kind) in errors.errors() {
-            self.has_client_key |= matches!(key, Cow::Owned(_));
+            self.path_has_client_text |= matches!(key, Cow::Owned(_));
             let is_nested = !matches!(kind, ValidationErrorsKind::Field(_));
             let step = self.names.find(path, key, is_nested).map(PathStep::Field);
             self.add_field(&[path, step.as_slice()].concat(), kind);

@@ -16,7 +16,7 @@ pub(super) struct AcceptRank {
     weight: u16,
     range_match: RangeMatch,
     /// The index of the matching range in `Accept`. If two types are otherwise equal, the one listed first wins.
-    position: Reverse<usize>,
+    position_in_header: Reverse<usize>,
     /// `true` if `Accept` lists the type or its `type/*`, with a weight no lower than that of `*/*`.
     pub(super) is_explicitly_accepted: bool,
 }
@@ -48,7 +48,7 @@ impl AcceptRank {
             matching_params: 0,
             has_no_extra_params: true,
         },
-        position: Reverse(0),
+        position_in_header: Reverse(0),
         is_explicitly_accepted: false,
     };
 
@@ -71,12 +71,12 @@ impl AcceptRank {
         let (range_match, weight, position) = best.filter(|&(_, weight, _)| weight > 0)?;
         let is_explicitly_accepted =
             range_match.specificity != Specificity::AnyType && weight >= any_type_weight;
-        Some(Self { weight, range_match, position, is_explicitly_accepted })
+        Some(Self { weight, range_match, position_in_header: position, is_explicitly_accepted })
     }
 }
 
 /// Returns `true` if `Accept` lists exactly this media type, not just a wildcard, with a weight other than `q=0`.
-pub(crate) fn accepts_by_name(headers: &HeaderMap, essence: &str) -> bool {
+pub(crate) fn accept_header_lists_exact_type(headers: &HeaderMap, essence: &str) -> bool {
     let mut ranges = header_items(headers, ACCEPT).filter_map(RawMediaType::parse);
     ranges.any(|range| range.is(essence) && weight(&range) != Some(0))
 }

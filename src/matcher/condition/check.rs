@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use super::accept::AcceptRank;
 use super::head::HeadParts;
 use super::media::header_items;
-use super::set::Narrowness;
+use super::set::ConditionCounts;
 use super::when::ConditionKind;
 use super::{ConditionTest, Conditions, RequestHead, Vary};
 use crate::matcher::path::query;
@@ -40,7 +40,7 @@ enum CheckedRequest<'a> {
     Request(HeadParts<'a>),
     /// A CORS preflight. It has the same query as the real request that the browser will send next, but lacks that
     /// request's headers.
-    Preflight(PreflightMode),
+    Preflight(PreflightHeaderCheck),
     /// A request that the router simulates, for example to check that a generated URL reaches its route. `When::custom`
     /// functions are not called. A custom condition counts as met only if it is one of the `Conditions` held here.
     Hypothetical(Option<&'a Conditions>),
@@ -49,7 +49,7 @@ enum CheckedRequest<'a> {
 /// How conditions on headers are checked for a CORS preflight, which lacks the headers of the request that will follow
 /// it. Conditions on the query are always checked.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum PreflightMode {
+pub(crate) enum PreflightHeaderCheck {
     /// A header condition fails if the preflight's `Access-Control-Request-Headers` shows that the real request will
     /// lack the header.
     CheckListedHeaders,
@@ -63,14 +63,14 @@ type CheckResult = Option<AcceptPreference>;
 /// How well a route suits a request that meets its conditions. The route with the greatest rank is chosen.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct ConditionRank {
-    pub(crate) narrowness: Narrowness,
-    preference: AcceptPreference,
+    pub(crate) condition_counts: ConditionCounts,
+    accept_preference: AcceptPreference,
 }
 
-impl From<Narrowness> for ConditionRank {
+impl From<ConditionCounts> for ConditionRank {
     #[inline]
-    fn from(narrowness: Narrowness) -> Self {
-        Self { narrowness, preference: AcceptPreference::Default }
+    fn from(condition_counts: ConditionCounts) -> Self {
+        Self { condition_counts, accept_preference: AcceptPreference::Default }
     }
 }
 
@@ -80,7 +80,7 @@ impl From<Narrowness> for ConditionRank {
 enum AcceptPreference {
     Accepted(AcceptRank),
     /// The route has no `accepts` condition. It beats a route whose media type the client accepts only through `*/*`. A
-    /// route whose media type the client lists by name still wins, because `Narrowness` is compared first.
+    /// route whose media type the client lists by name still wins, because `ConditionCounts` is compared first.
     Default,
 }
 
@@ -99,7 +99,7 @@ pub(crate) enum FailedCondition<'c> {
 #[derive(Clone)]
 pub(crate) struct SavedRequestHead {
     head: Request<()>,
-    preflight: Option<PreflightMode>,
+    preflight_mode: Option<PreflightHeaderCheck>,
     cache: ResultCache,
 }
 
@@ -112,7 +112,7 @@ impl<'a> ConditionChecker<'a> {
     #[inline]
     pub(crate) fn for_request<B>(
         request: &'a Request<B>,
-        preflight: Option<PreflightMode>,
+        preflight: Option<PreflightHeaderCheck>,
     ) -> Self {
         let checked = preflight
             .map_or(CheckedRequest::Request(HeadParts::of(request)), CheckedRequest::Preflight);
@@ -121,7 +121,7 @@ impl<'a> ConditionChecker<'a> {
 
     /// Creates a checker for a simulated request that has only these headers and this query. `When::custom` functions
     /// are not called: such a condition counts as met only if it is in `assumed`.
-    pub(crate) fn hypothetical(
+    pub(crate) fn for_simulated_request(
         headers: &'a HeaderMap,
         query: &'a str,
         assumed: Option<&'a Conditions>,
@@ -135,19 +135,23 @@ impl<'a> ConditionChecker<'a> {
         (*head.method_mut(), *head.uri_mut()) = (request.method().clone(), request.uri().clone());
         (*head.version_mut(), *head.headers_mut()) = (request.version(), request.headers().clone());
         *head.extensions_mut() = request.extensions().clone();
-        SavedRequestHead { head, preflight: self.preflight(), cache: self.cache.borrow().clone() }
+        SavedRequestHead {
+            head,
+            preflight_mode: self.preflight_mode(),
+            cache: self.cache.borrow().clone(),
+        }
     }
 
     /// Creates a checker for a saved request, with the results that were cached when it was saved.
     pub(crate) fn for_saved_request(saved: &'a SavedRequestHead) -> Self {
         Self {
             cache: saved.cache.clone().into(),
-            ..Self::for_request(&saved.head, saved.preflight)
+            ..Self::for_request(&saved.head, saved.preflight_mode)
         }
     }
 
     #[inline]
-    pub(crate) fn preflight(&self) -> Option<PreflightMode> {
+    pub(crate) fn preflight_mode(&self) -> Option<PreflightHeaderCheck> {
         match self.request {
             CheckedRequest::Preflight(mode) => Some(mode),
             CheckedRequest::Request(_) | CheckedRequest::Hypothetical(_) => None,
@@ -177,7 +181,7 @@ impl<'a> ConditionChecker<'a> {
         &self,
         conditions: &'c Conditions,
     ) -> Result<ConditionRank, FailedCondition<'c>> {
-        let mut rank = ConditionRank::from(Narrowness::default());
+        let mut rank = ConditionRank::from(ConditionCounts::default());
         for test in conditions.0.iter() {
             let preference = self.result_of(test).ok_or_else(|| match &test.kind {
                 ConditionKind::Accepts(media_type) => FailedCondition::Accept(media_type.text()),
@@ -189,17 +193,20 @@ impl<'a> ConditionChecker<'a> {
                 | ConditionKind::Custom(..) => FailedCondition::Other,
             })?;
             if let AcceptPreference::Accepted(accept_rank) = preference {
-                rank.narrowness.is_explicitly_accepted |= accept_rank.is_explicitly_accepted;
-                rank.preference = rank.preference.min(preference);
+                rank.condition_counts.is_explicitly_accepted |= accept_rank.is_explicitly_accepted;
+                rank.accept_preference = rank.accept_preference.min(preference);
             }
-            rank.narrowness.add_condition(test);
+            rank.condition_counts.add_condition(test);
         }
         Ok(rank)
     }
 
     /// Returns the text of the first of `conditions` that the request fails. Like `evaluate`, this checks none after
     /// that one, so it calls no `When::custom` function that routing would have skipped.
-    pub(crate) fn first_failed_text<'c>(&self, conditions: &'c Conditions) -> Option<&'c str> {
+    pub(crate) fn first_failed_condition_text<'c>(
+        &self,
+        conditions: &'c Conditions,
+    ) -> Option<&'c str> {
         conditions.0.iter().find(|test| self.result_of(test).is_none()).map(|test| &*test.text)
     }
 
@@ -207,7 +214,7 @@ impl<'a> ConditionChecker<'a> {
     fn result_of(&self, test: &Arc<ConditionTest>) -> CheckResult {
         // Do not cache a header condition: checking the header again is as fast as searching the cache.
         let is_one_comparison =
-            matches!(test.kind, ConditionKind::Header(..)) && self.preflight().is_none();
+            matches!(test.kind, ConditionKind::Header(..)) && self.preflight_mode().is_none();
         // The simulated request of `Router::lookup` has no headers or query, so checking is cheap. Skip the cache,
         // since `lookup` must not allocate.
         let is_lookup = matches!(self.request, CheckedRequest::Hypothetical(None));
@@ -226,18 +233,20 @@ impl<'a> ConditionChecker<'a> {
 
     fn check(&self, test: &ConditionTest) -> CheckResult {
         let Self { headers, vary, .. } = self;
-        let preflight = self.preflight();
+        let preflight = self.preflight_mode();
         let holds = match &test.kind {
-            ConditionKind::Query(name, value) => query::has(self.query, name, value.as_deref()),
+            ConditionKind::Query(name, value) => {
+                query::has_query_param(self.query, name, value.as_deref())
+            }
             ConditionKind::Header(name, value) => {
                 let is_expected = |sent| value.as_deref().is_none_or(|expected| sent == expected);
                 let is_sent = headers.get(name).is_some_and(is_expected);
                 match preflight {
                     None => is_sent,
-                    Some(PreflightMode::CheckListedHeaders) => {
+                    Some(PreflightHeaderCheck::CheckListedHeaders) => {
                         is_sent || self.preflight_may_send(name)
                     }
-                    Some(PreflightMode::AssumeHeadersMatch) => true,
+                    Some(PreflightHeaderCheck::AssumeHeadersMatch) => true,
                 }
             }
             ConditionKind::ContentType(_) if preflight.is_some() => true,

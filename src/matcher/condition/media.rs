@@ -153,7 +153,7 @@ impl MediaType {
         let mut params: Vec<(Vec<u8>, Vec<u8>)> = Vec::new();
         for piece in split_outside_quotes(written.params, b';', true) {
             let (name, value) = split_once(piece, b'=')
-                .filter(|&(name, value)| is_token(name) && is_value(value))
+                .filter(|&(name, value)| is_token(name) && is_valid_param_value(value))
                 .ok_or_else(|| error("write a parameter as in `; charset=utf-8`"))?;
             if name == b"q" {
                 return Err(error("`q` is the weight that a client gives, so remove it"));
@@ -223,7 +223,7 @@ impl MediaType {
 }
 
 /// Returns `true` if `value` is a valid parameter value: a token, or a single quoted string.
-pub(crate) fn is_value(value: &[u8]) -> bool {
+pub(crate) fn is_valid_param_value(value: &[u8]) -> bool {
     let Some(mut inside) = strip_quotes(value) else { return is_token(value) };
     loop {
         inside = match inside {

@@ -13,9 +13,9 @@ mod set;
 mod vary;
 mod when;
 
-pub(crate) use accept::accepts_by_name;
+pub(crate) use accept::accept_header_lists_exact_type;
 pub(crate) use check::{
-    ConditionChecker, ConditionRank, FailedCondition, PreflightMode, SavedRequestHead,
+    ConditionChecker, ConditionRank, FailedCondition, PreflightHeaderCheck, SavedRequestHead,
 };
 pub use head::RequestHead;
 pub use info::Condition;

@@ -16,22 +16,22 @@ pub(crate) struct Conditions(pub(super) Arc<[Arc<ConditionTest>]>);
 
 /// How many conditions of each kind a route has. A route with a greater value is more specific, and ranks higher.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Narrowness {
+pub(crate) struct ConditionCounts {
     /// The number of header, `content_type` and custom conditions.
-    header_conditions: u32,
+    header_condition_count: u32,
     /// `true` if the route has an `accepts` condition whose type the client lists explicitly, not just as `*/*`.
     pub(super) is_explicitly_accepted: bool,
-    query_conditions: u32,
+    query_condition_count: u32,
 }
 
-impl Narrowness {
+impl ConditionCounts {
     #[inline]
     pub(super) fn add_condition(&mut self, test: &ConditionTest) {
         match test.kind {
             ConditionKind::Header(..)
             | ConditionKind::Custom(..)
-            | ConditionKind::ContentType(_) => self.header_conditions += 1,
-            ConditionKind::Query(..) => self.query_conditions += 1,
+            | ConditionKind::ContentType(_) => self.header_condition_count += 1,
+            ConditionKind::Query(..) => self.query_condition_count += 1,
             ConditionKind::Accepts(_) => {}
         }
     }
@@ -122,10 +122,10 @@ impl Conditions {
 
     /// Counts the conditions of each kind, which measures how specific the route is. The result's
     /// `is_explicitly_accepted` is always `false`, since that depends on the request.
-    pub(crate) fn narrowness(&self) -> Narrowness {
-        let mut narrowness = Narrowness::default();
-        self.0.iter().for_each(|test| narrowness.add_condition(test));
-        narrowness
+    pub(crate) fn condition_counts(&self) -> ConditionCounts {
+        let mut condition_counts = ConditionCounts::default();
+        self.0.iter().for_each(|test| condition_counts.add_condition(test));
+        condition_counts
     }
 
     /// Returns a sort key that puts the route with the most specific conditions first. Only a request's `Accept` header
@@ -133,10 +133,10 @@ impl Conditions {
     ///
     /// If two routes have equally many conditions, the one whose text sorts later wins, since that text is the more
     /// specific: `header a=1` beats `header a`, and `image/png` beats `image/*`.
-    pub(crate) fn rank(&self) -> impl Ord + use<'_> {
+    pub(crate) fn specificity_sort_key(&self) -> impl Ord + use<'_> {
         let mut texts = Vec::from_iter(self.0.iter().map(|test| test.tie_break_text()));
         texts.sort_unstable_by_key(|text| Reverse(*text));
-        (Reverse(self.narrowness()), Vec::from_iter(self.accepted_types()), Reverse(texts))
+        (Reverse(self.condition_counts()), Vec::from_iter(self.accepted_types()), Reverse(texts))
     }
 
     /// Returns the headers that these conditions read, except those that `When::custom` functions read.

@@ -46,7 +46,7 @@ impl ByteMasks {
 
     /// Returns `true` if the bytes have no `%`, and no two slashes or dots side by side.
     #[inline(always)]
-    pub(super) fn is_plain(self) -> bool {
+    pub(super) fn needs_no_normalizing(self) -> bool {
         !self.has_percent & (self.slashes_and_dots & self.slashes_and_dots >> 1 == 0)
     }
 

@@ -32,7 +32,7 @@ pub(crate) const MAX_PATH_LEN: usize = u16::MAX as usize - 1;
 /// by one byte, so that a `//` or `..` on their boundary is not missed.
 const SCAN_STEP: usize = BYTES_PER_SCAN - 1;
 
-pub(crate) fn to_comparable_byte(text: u8) -> u8 {
+pub(crate) fn to_byte_for_matching(text: u8) -> u8 {
     match text {
         b'/' => ESCAPED_SLASH,
         b'%' => ESCAPED_PERCENT,
@@ -41,7 +41,7 @@ pub(crate) fn to_comparable_byte(text: u8) -> u8 {
     }
 }
 
-pub(crate) fn to_text_byte(comparable: u8) -> u8 {
+pub(crate) fn to_decoded_byte(comparable: u8) -> u8 {
     match comparable {
         ESCAPED_SLASH => b'/',
         ESCAPED_PERCENT => b'%',
@@ -58,41 +58,46 @@ pub(crate) fn is_dot_segment(segment: &[u8]) -> bool {
 pub(crate) struct Path<'a> {
     /// The decoded path in the form that is split into segments and compared with patterns. `%2F` is stored as
     /// `ESCAPED_SLASH`, so every `/` here is a real separator.
-    pub(crate) comparable: &'a [u8],
+    pub(crate) bytes_for_matching: &'a [u8],
     /// The ordinary percent-decoded path, from which parameter values are taken. `%2F` is a `/` here.
-    pub(crate) text: &'a [u8],
+    pub(crate) decoded_bytes: &'a [u8],
     /// A mask in which bit `n` is set if a segment ends at offset `n`. It covers only the first 64 or 127 bytes of the
     /// path, and later segment ends are found on demand.
     segment_ends: u128,
     /// `true` if the path has no percent-escape, no `//` and no `.` or `..` segment. A file server cannot interpret
     /// such a path differently from the router, so the checks for that are skipped.
-    pub(crate) is_plain: bool,
+    pub(crate) is_normalized: bool,
 }
 
 impl<'a> Path<'a> {
     /// Wraps `raw` without copying it. Returns `None` if it may contain a percent-escape, a dot segment, `//` or a
     /// parameter value `..`; such a path must go through [`DecodedPath::read`].
     #[inline(always)]
-    pub(crate) fn plain(raw: &'a str) -> Option<Self> {
+    pub(crate) fn if_normalized(raw: &'a str) -> Option<Self> {
         let (comparable, marks) = (raw.as_bytes(), ByteMasks::scan(raw.as_bytes(), 0));
-        if !(marks.is_plain() && raw.starts_with('/'))
+        if !(marks.needs_no_normalizing() && raw.starts_with('/'))
             || cfg!(windows) && windows::has_backslash_or_colon(raw)
         {
             return None;
         }
         let mut segment_ends = marks.segment_ends(comparable.len()).into();
         if comparable.len() >= BYTES_PER_SCAN {
-            segment_ends |= u128::from(scan_later_windows(comparable)?) << SCAN_STEP;
+            segment_ends |= u128::from(scan_after_first_64_bytes(comparable)?) << SCAN_STEP;
         }
-        Some(Self { comparable, text: comparable, segment_ends, is_plain: true })
+        Some(Self {
+            bytes_for_matching: comparable,
+            decoded_bytes: comparable,
+            segment_ends,
+            is_normalized: true,
+        })
     }
 
     fn new(comparable: &'a [u8], text: &'a [u8]) -> Self {
         Self {
-            comparable,
-            text,
+            bytes_for_matching: comparable,
+            decoded_bytes: text,
             segment_ends: scan_segment_ends(comparable, 0).into(),
-            is_plain: false,
+            is_normalized: false,
         }
     }
 
@@ -101,7 +106,9 @@ impl<'a> Path<'a> {
     #[inline(always)]
     pub(crate) fn segment_ends_after(self, at: usize) -> u64 {
         match self.segment_ends.checked_shr(at as u32 + 1).unwrap_or(0) as u64 {
-            0 if at < self.comparable.len() => scan_segment_ends(self.comparable, at + 1),
+            0 if at < self.bytes_for_matching.len() => {
+                scan_segment_ends(self.bytes_for_matching, at + 1)
+            }
             ends => ends,
         }
     }
@@ -111,43 +118,45 @@ impl<'a> Path<'a> {
         let end_in = |at: usize| {
             Some(at + 1 + NonZeroU64::new(self.segment_ends_after(at))?.trailing_zeros() as usize)
         };
-        (at..self.comparable.len())
+        (at..self.bytes_for_matching.len())
             .step_by(BYTES_PER_SCAN)
             .find_map(end_in)
-            .unwrap_or(self.comparable.len())
+            .unwrap_or(self.bytes_for_matching.len())
     }
 
     /// Returns `true` if the path has a `.` or `..` segment. An escaped slash counts as a separator, as in `..%2F`.
     pub(crate) fn has_dot_segment(self) -> bool {
-        self.text.contains(&b'.') && self.text.split(|&byte| byte == b'/').any(is_dot_segment)
-            || cfg!(windows) && windows::has_parent_segment(self.text)
+        self.decoded_bytes.contains(&b'.')
+            && self.decoded_bytes.split(|&byte| byte == b'/').any(is_dot_segment)
+            || cfg!(windows) && windows::has_parent_segment(self.decoded_bytes)
     }
 
     /// Returns the path with its trailing slash removed, or with one added in `buffer`. Returns `None` for `/` and the
     /// empty path, and if the result would be too long.
     #[inline]
     pub(crate) fn with_slash_toggled(self, buffer: &'a mut DecodedPath) -> Option<Self> {
-        match self.comparable {
+        match self.bytes_for_matching {
             [] | [b'/'] => None,
             [comparable @ .., b'/'] => {
-                let last_end = 1_u128.checked_shl(self.comparable.len() as u32).unwrap_or(0);
+                let last_end =
+                    1_u128.checked_shl(self.bytes_for_matching.len() as u32).unwrap_or(0);
                 let segment_ends = self.segment_ends & !last_end;
                 Some(Self {
-                    comparable,
-                    text: &self.text[..comparable.len()],
+                    bytes_for_matching: comparable,
+                    decoded_bytes: &self.decoded_bytes[..comparable.len()],
                     segment_ends,
                     ..self
                 })
             }
-            _ if self.comparable.len() == MAX_PATH_LEN => None,
+            _ if self.bytes_for_matching.len() == MAX_PATH_LEN => None,
             _ => {
                 let with_slash = |bytes: &[u8], into: &mut PathBytes| {
                     into.extend_from_slice(bytes);
                     into.push(b'/');
                 };
-                with_slash(self.text, &mut buffer.text);
-                if !std::ptr::eq(self.comparable, self.text) {
-                    with_slash(self.comparable, &mut buffer.comparable);
+                with_slash(self.decoded_bytes, &mut buffer.decoded_bytes);
+                if !std::ptr::eq(self.bytes_for_matching, self.decoded_bytes) {
+                    with_slash(self.bytes_for_matching, &mut buffer.bytes_for_matching);
                 }
                 Some(buffer.as_path())
             }
@@ -155,26 +164,29 @@ impl<'a> Path<'a> {
     }
 
     pub(crate) fn ends_in_escaped_slash(self) -> bool {
-        self.comparable.last() == Some(&ESCAPED_SLASH)
+        self.bytes_for_matching.last() == Some(&ESCAPED_SLASH)
     }
 
     /// Returns the path as a file server would interpret it, with `%2F` as a separator and `//` as one slash:
     /// `/a%2Fb//c` becomes `/a/b/c`. The segments before the one at `offset` are left as they are. Returns `None` if
     /// nothing changes.
     pub(crate) fn as_file_server_sees(self, offset: usize) -> Option<DecodedPath> {
-        let start = self.comparable.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
-        let (kept, rest) = self.text.split_at(start);
-        if !self.comparable[start..].contains(&ESCAPED_SLASH)
+        let start =
+            self.bytes_for_matching.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
+        let (kept, rest) = self.decoded_bytes.split_at(start);
+        if !self.bytes_for_matching[start..].contains(&ESCAPED_SLASH)
             && !rest.windows(2).any(|pair| pair == b"//")
         {
             return None;
         }
-        let mut flat =
-            DecodedPath { comparable: self.comparable[..start].into(), text: kept.into() };
+        let mut flat = DecodedPath {
+            bytes_for_matching: self.bytes_for_matching[..start].into(),
+            decoded_bytes: kept.into(),
+        };
         for &byte in rest {
             if byte != b'/' {
-                flat.push(to_comparable_byte(byte), byte);
-            } else if flat.comparable.last() != Some(&b'/') {
+                flat.push(to_byte_for_matching(byte), byte);
+            } else if flat.bytes_for_matching.last() != Some(&b'/') {
                 flat.push(byte, byte);
             }
         }
@@ -187,26 +199,30 @@ impl<'a> Path<'a> {
         let prefix = buffer.read(prefix);
         let join = |a: &[u8], b: &[u8]| a.iter().chain(b).copied().collect();
         let whole = DecodedPath {
-            comparable: join(prefix.comparable, self.comparable),
-            text: join(prefix.text, self.text),
+            bytes_for_matching: join(prefix.bytes_for_matching, self.bytes_for_matching),
+            decoded_bytes: join(prefix.decoded_bytes, self.decoded_bytes),
         };
-        (whole.comparable.len() <= MAX_PATH_LEN).then_some(whole)
+        (whole.bytes_for_matching.len() <= MAX_PATH_LEN).then_some(whole)
     }
 
     /// Returns a copy of the path for matching literal segments in any letter case. Only the form that is compared with
     /// literals is converted to ASCII lower case. `text` keeps its case, since constraints check it.
     pub(crate) fn to_lowercase(self) -> DecodedPath {
-        let mut folded = DecodedPath { comparable: self.comparable.into(), text: self.text.into() };
-        folded.comparable.make_ascii_lowercase();
+        let mut folded = DecodedPath {
+            bytes_for_matching: self.bytes_for_matching.into(),
+            decoded_bytes: self.decoded_bytes.into(),
+        };
+        folded.bytes_for_matching.make_ascii_lowercase();
         folded
     }
 
     /// Converts the `offset` of a slash in this decoded path to its offset in `raw`, the path before decoding.
     pub(crate) fn raw_offset(self, raw: &str, offset: usize) -> usize {
-        if std::ptr::eq(self.comparable, raw.as_bytes()) {
+        if std::ptr::eq(self.bytes_for_matching, raw.as_bytes()) {
             return offset;
         }
-        let before = self.comparable.iter().take(offset).filter(|&&byte| byte == b'/').count();
+        let before =
+            self.bytes_for_matching.iter().take(offset).filter(|&&byte| byte == b'/').count();
         raw.match_indices('/').nth(before).map_or(raw.len(), |(at, _)| at)
     }
 }
@@ -220,11 +236,12 @@ fn scan_segment_ends(comparable: &[u8], start: usize) -> u64 {
 /// Scans the part of a long path after its first 64 bytes. Returns the mask of segment ends in the next 64 bytes.
 /// Returns `None` if the path needs decoding or further checks, because it has a `%`, or slashes or dots side by side.
 #[inline(never)]
-fn scan_later_windows(comparable: &[u8]) -> Option<u64> {
+fn scan_after_first_64_bytes(comparable: &[u8]) -> Option<u64> {
     let second = ByteMasks::scan(comparable, SCAN_STEP);
     let mut further = (2 * SCAN_STEP..comparable.len()).step_by(SCAN_STEP);
-    (second.is_plain() && further.all(|start| ByteMasks::scan(comparable, start).is_plain()))
-        .then(|| second.segment_ends(comparable.len() - SCAN_STEP))
+    (second.needs_no_normalizing()
+        && further.all(|start| ByteMasks::scan(comparable, start).needs_no_normalizing()))
+    .then(|| second.segment_ends(comparable.len() - SCAN_STEP))
 }
 
 type PathBytes = SmallVec<[u8; 128]>;
@@ -235,8 +252,8 @@ type PathBytes = SmallVec<[u8; 128]>;
 pub(crate) struct DecodedPath {
     /// The form of the path that is compared with patterns, in which `%2F` is not a `/`. Left empty if it would equal
     /// `text`.
-    comparable: PathBytes,
-    text: PathBytes,
+    bytes_for_matching: PathBytes,
+    decoded_bytes: PathBytes,
 }
 
 impl DecodedPath {
@@ -246,21 +263,22 @@ impl DecodedPath {
             return Path::new(raw.as_bytes(), raw.as_bytes());
         }
         let (mut rest, mut len, mut has_reserved_byte) = (raw.as_bytes(), 0, false);
-        self.text.extend_from_slice(rest);
-        let text = &mut *self.text;
+        self.decoded_bytes.extend_from_slice(rest);
+        let text = &mut *self.decoded_bytes;
         while let Some(at) = rest.iter().position(|&byte| byte == b'%') {
             let (byte, after) = decode_escape(&rest[at + 1..]);
             text[len..len + at].copy_from_slice(&rest[..at]);
             text[len + at] = byte;
             (rest, len, has_reserved_byte) =
-                (after, len + at + 1, has_reserved_byte | (to_comparable_byte(byte) != byte));
+                (after, len + at + 1, has_reserved_byte | (to_byte_for_matching(byte) != byte));
         }
         text[len..len + rest.len()].copy_from_slice(rest);
-        self.text.truncate(len + rest.len());
+        self.decoded_bytes.truncate(len + rest.len());
         if has_reserved_byte {
             for segment in raw.split('/').skip(1) {
-                self.comparable.push(b'/');
-                self.comparable.extend(percent_decode_str(segment).map(to_comparable_byte));
+                self.bytes_for_matching.push(b'/');
+                self.bytes_for_matching
+                    .extend(percent_decode_str(segment).map(to_byte_for_matching));
             }
         }
         self.as_path()
@@ -269,25 +287,29 @@ impl DecodedPath {
     /// Converts a host name to a lower-case path with one segment for each label, so that a trie can match it:
     /// `API.example.com` is matched as `/api/example/com`.
     pub(crate) fn read_host(&mut self, host: &str) -> Path<'_> {
-        self.text.push(b'/');
-        self.text.extend_from_slice(host.as_bytes());
-        self.text.make_ascii_lowercase();
-        self.comparable.extend_from_slice(&self.text);
-        self.comparable
+        self.decoded_bytes.push(b'/');
+        self.decoded_bytes.extend_from_slice(host.as_bytes());
+        self.decoded_bytes.make_ascii_lowercase();
+        self.bytes_for_matching.extend_from_slice(&self.decoded_bytes);
+        self.bytes_for_matching
             .iter_mut()
             .for_each(|byte| *byte = if *byte == b'.' { b'/' } else { *byte });
         self.as_path()
     }
 
     fn push(&mut self, comparable: u8, text: u8) {
-        self.comparable.push(comparable);
-        self.text.push(text);
+        self.bytes_for_matching.push(comparable);
+        self.decoded_bytes.push(text);
     }
 
     #[inline]
     pub(crate) fn as_path(&self) -> Path<'_> {
-        let comparable = if self.comparable.is_empty() { &self.text } else { &self.comparable };
-        Path::new(comparable, &self.text)
+        let comparable = if self.bytes_for_matching.is_empty() {
+            &self.decoded_bytes
+        } else {
+            &self.bytes_for_matching
+        };
+        Path::new(comparable, &self.decoded_bytes)
     }
 }
 

@@ -78,15 +78,15 @@ fn decodes_to(raw: &str, text: &str) -> bool {
 }
 
 /// Returns each `key=value` pair of `query` that has this key, without decoding it.
-pub(crate) fn pairs_of<'a>(query: &'a str, key: &str) -> impl Iterator<Item = &'a str> {
+pub(crate) fn pairs_with_key<'a>(query: &'a str, key: &str) -> impl Iterator<Item = &'a str> {
     split(query)
         .filter(move |(name, _)| decodes_to(&query[name.clone()], key))
         .map(|(name, value)| &query[name.start..value.end])
 }
 
 /// Returns `true` if `query` has `key` and, when `value` is given, the first pair with that key has that value.
-pub(crate) fn has(query: &str, key: &str, value: Option<&str>) -> bool {
-    let sent = pairs_of(query, key)
+pub(crate) fn has_query_param(query: &str, key: &str, value: Option<&str>) -> bool {
+    let sent = pairs_with_key(query, key)
         .next()
         .map(|decoded| decoded.split_once('=').map_or("", |decoded| decoded.1));
     sent.is_some_and(|sent| value.is_none_or(|decoded| decodes_to(sent, decoded)))

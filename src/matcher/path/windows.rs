@@ -24,7 +24,7 @@ pub(crate) fn is_rooted(value: &[u8]) -> bool {
 
 /// Returns `true` if `value` has no separator and no drive, and so names a direct entry of the directory it is joined
 /// to.
-pub(crate) fn is_one_name(value: &[u8]) -> bool {
+pub(crate) fn is_single_file_name(value: &[u8]) -> bool {
     !value.iter().any(is_separator) && strip_drive(value).is_none()
 }
 
@@ -105,12 +105,12 @@ mod tests {
                 let names = Vec::from_iter(path.components());
                 let is_whole = matches!(names[..], [name] if name.as_os_str() == value.as_str());
                 assert_eq!(
-                    is_one_name(value.as_bytes()),
+                    is_single_file_name(value.as_bytes()),
                     is_whole && !is_rooted(value.as_bytes()),
                     "{value}"
                 );
                 assert!(
-                    is_one_name(value.as_bytes())
+                    is_single_file_name(value.as_bytes())
                         || has_backslash_or_colon(value)
                         || value.contains('/')
                 );

@@ -6,13 +6,13 @@ use super::constraint::{is_match_all, is_name, is_name_char};
 
 /// Splits `text` into a leading parameter name and the remainder. A name may contain hyphens, but a trailing hyphen
 /// goes to the remainder: in `:from-:to`, the first name is `from`.
-fn split_name(text: &str) -> (&str, &str) {
+fn split_off_param_name(text: &str) -> (&str, &str) {
     let name = &text[..text.find(|c| !is_name_char(c)).unwrap_or(text.len())];
     text.split_at(name.trim_end_matches('-').len())
 }
 
 /// Translates a parameter type of Flask, Django, Fiber or Iris to this crate's syntax: `int` becomes `:u64`.
-fn translate_type(kind: &str) -> String {
+fn constraint_for_foreign_type(kind: &str) -> String {
     match kind {
         "int" | "uint" => ":u64".into(),
         "guid" => ":uuid".into(),
@@ -26,7 +26,7 @@ fn translate_type(kind: &str) -> String {
 pub(super) fn rewrite_with_braces(segment: &str, constraints: &Constraints) -> String {
     let (mut written, mut rest) = (String::new(), segment);
     while let Some((before, after)) = rest.split_once(':') {
-        let (name, after) = split_name(after);
+        let (name, after) = split_off_param_name(after);
         written += before;
         // Two parameters cannot be adjacent, so the second colon in `:id:cancel` is literal text.
         if name.is_empty() || written.ends_with('}') {
@@ -36,7 +36,7 @@ pub(super) fn rewrite_with_braces(segment: &str, constraints: &Constraints) -> S
         }
         let enclosed = |open, close| after.strip_prefix(open)?.split_once(close);
         let is_constraint = |(name, _): &(&str, _)| constraints.contains_name(name);
-        let named = || Some(split_name(after.strip_prefix(':')?)).filter(is_constraint);
+        let named = || Some(split_off_param_name(after.strip_prefix(':')?)).filter(is_constraint);
         let constraint;
         (constraint, rest) =
             enclosed('(', ')').or(enclosed('<', '>')).or_else(named).unwrap_or(("", after));
@@ -45,7 +45,7 @@ pub(super) fn rewrite_with_braces(segment: &str, constraints: &Constraints) -> S
         }
         let optional =
             if before.is_empty() && rest == "?" { std::mem::take(&mut rest) } else { "" };
-        written += &format!("{{{name}{}{optional}}}", translate_type(constraint));
+        written += &format!("{{{name}{}{optional}}}", constraint_for_foreign_type(constraint));
     }
     written + rest
 }
@@ -55,7 +55,7 @@ pub(super) fn rewrite_with_braces(segment: &str, constraints: &Constraints) -> S
 pub(super) fn rewrite_angle_brackets(inside: &str) -> String {
     match (inside.split_once(':'), inside.strip_suffix("..")) {
         (Some(("path", name)), _) | (_, Some(name)) => format!("{{*{name}}}"),
-        (Some((kind, name)), _) => format!("{{{name}{}}}", translate_type(kind)),
+        (Some((kind, name)), _) => format!("{{{name}{}}}", constraint_for_foreign_type(kind)),
         (None, None) => format!("{{{inside}}}"),
     }
 }
@@ -77,7 +77,7 @@ pub(super) fn text_beside_catch_all_error(before: &str, name: &str, after: &str)
 
 /// Returns the error message for `*name` followed by more text, as in `*.png`.
 pub(super) fn text_after_star_error(segment: &str) -> String {
-    let (name, after) = split_name(&segment[1..]);
+    let (name, after) = split_off_param_name(&segment[1..]);
     text_beside_catch_all_error("", if name.is_empty() { "rest" } else { name }, after)
 }
 
@@ -94,7 +94,7 @@ pub(super) fn suspicious_literal_error(text: &str, constraints: &Constraints) ->
     }
     // A colon between two words is meant literally, as in Google's custom method `books:batchGet`.
     let (before, after) = text.split_once(':')?;
-    let name = split_name(after).0;
+    let name = split_off_param_name(after).0;
     let is_custom_method = before.len() > 1
         && before.ends_with(char::is_alphanumeric)
         && !["id", "name"].contains(&name);
@@ -106,7 +106,7 @@ pub(super) fn suspicious_literal_error(text: &str, constraints: &Constraints) ->
 
 /// Returns the error message for a parameter such as `{path:.*}`. In Laravel that matches several segments, but here it
 /// would match only one, so the message suggests the catch-all `{*path}`.
-pub(super) fn match_all_error(written: &str, name: &str, is_optional: bool) -> String {
+pub(super) fn dot_star_regex_error(written: &str, name: &str, is_optional: bool) -> String {
     let optional = if is_optional { "?" } else { "" };
     format!(
         "`{{{written}}}` stops at a slash; write `{{*{name}}}` for a catch-all, or `{{{name}:any{optional}}}` for \

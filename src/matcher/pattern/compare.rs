@@ -11,7 +11,7 @@ impl Wildcard {
     /// Returns `true` if this segment is a single parameter that would match the text of `literal`.
     pub(crate) fn covers_literal(&self, literal: &Literal) -> bool {
         let accepts = |constraint: &Constraint| constraint.accepts(literal.text().as_bytes());
-        !literal.comparable().is_empty()
+        !literal.bytes_for_matching().is_empty()
             && (*self == Self::Plain || matches!(self, Self::Constrained(own) if accepts(own)))
     }
 
@@ -31,14 +31,14 @@ impl Wildcard {
         is_as_wide: fn(&Constraint, &Constraint) -> bool,
     ) -> bool {
         let may_be_empty = |constraint: Option<&Constraint>| {
-            self.takes_rest() && constraint.is_none_or(|constraint| constraint.accepts(b""))
+            self.takes_rest_of_path() && constraint.is_none_or(|constraint| constraint.accepts(b""))
         };
         let includes_non_empty = |wide: &Constraint, narrow| match narrow {
             _ if wide.accepts_anything() => true,
             Some(narrow) => is_as_wide(wide, narrow),
             None => !self.is_catch_all() && matches!(wide.text(), "[^/]+" | "[^/]*"),
         };
-        self.without_constraints() == other.without_constraints()
+        self.properties_except_constraints() == other.properties_except_constraints()
             && self.constraints().into_iter().zip(other.constraints()).all(|(wide, narrow)| {
                 wide == narrow
                     || wide.is_none_or(|wide| includes_non_empty(wide, narrow))
@@ -47,8 +47,13 @@ impl Wildcard {
     }
 
     /// Returns the properties of the segment other than its constraints, for comparing with another segment.
-    fn without_constraints(&self) -> (bool, bool, usize, &[Literal]) {
+    fn properties_except_constraints(&self) -> (bool, bool, usize, &[Literal]) {
         let literals = if let Self::Mixed(mixed) = self { &mixed.literals[..] } else { &[] };
-        (self.is_middle(), self.takes_rest(), self.constraints().len(), literals)
+        (
+            self.is_mid_pattern_catch_all(),
+            self.takes_rest_of_path(),
+            self.constraints().len(),
+            literals,
+        )
     }
 }

@@ -30,17 +30,17 @@ pub(crate) struct Constraint {
     /// The constraint as it is written after the colon: a name or a regular expression.
     text: Arc<str>,
     test: Arc<ValueTest>,
-    value_structure: ValueStructure,
+    accepted_value_syntax: AcceptedValueSyntax,
     /// The set of accepted values, for comparing two constraints. `None` for a user's function, which cannot be
     /// compared.
     #[cfg(feature = "regex")]
-    value_set: Option<Arc<RegexValueSet>>,
+    accepted_values: Option<Arc<RegexValueSet>>,
 }
 
 /// The structure of the values that a constraint accepts. In a segment such as `{id:u64}-{slug}`, `split.rs` uses this
 /// to find where `id` can end without testing every substring.
 #[derive(Clone, Copy)]
-pub(super) enum ValueStructure {
+pub(super) enum AcceptedValueSyntax {
     /// Any sequence of bytes that pass this test.
     RepeatedByte(fn(&u8) -> bool),
     /// A decimal integer within a range, possibly with a leading `-`.
@@ -60,12 +60,12 @@ impl Constraint {
         (self.test)(value)
     }
 
-    pub(super) fn value_structure(&self) -> ValueStructure {
-        self.value_structure
+    pub(super) fn accepted_value_syntax(&self) -> AcceptedValueSyntax {
+        self.accepted_value_syntax
     }
 
     /// Returns the position of a built-in constraint in [`BUILT_IN`], or `None` for any other constraint.
-    pub(crate) fn built_in_rank(&self) -> Option<usize> {
+    pub(crate) fn index_among_built_ins(&self) -> Option<usize> {
         BUILT_IN.iter().position(|(name, _)| *name == self.text())
     }
 
@@ -76,17 +76,19 @@ impl Constraint {
 
     /// Returns `true` if this constraint is certain to accept every non-empty value that `other` accepts.
     pub(super) fn covers(&self, other: &Self) -> bool {
-        let is_exact =
-            |form| matches!(form, ValueStructure::RepeatedByte(_) | ValueStructure::Unknown);
-        is_exact(self.value_structure)
-            && is_exact(other.value_structure)
+        let is_exact = |form| {
+            matches!(form, AcceptedValueSyntax::RepeatedByte(_) | AcceptedValueSyntax::Unknown)
+        };
+        is_exact(self.accepted_value_syntax)
+            && is_exact(other.accepted_value_syntax)
             && self.includes_values_of(other, u8::MAX)
     }
 
     /// Returns `true` if this constraint counts as at least as wide as `other` when routes are ranked. Unlike
     /// [`covers`](Self::covers), this comparison may be approximate.
     pub(super) fn ranks_as_wide_as(&self, other: &Self) -> bool {
-        if let Some((own, others)) = self.built_in_rank().zip(other.built_in_rank()) {
+        if let Some((own, others)) = self.index_among_built_ins().zip(other.index_among_built_ins())
+        {
             return own >= others;
         }
         // Compare `\d` and `\w` on ASCII values only, since that is what their authors usually mean. `\d+` then ranks
@@ -99,7 +101,7 @@ impl Constraint {
 
     #[cfg(feature = "regex")]
     fn includes_values_of(&self, other: &Self, max_byte: u8) -> bool {
-        let languages = self.value_set.as_ref().zip(other.value_set.as_ref());
+        let languages = self.accepted_values.as_ref().zip(other.accepted_values.as_ref());
         languages.is_some_and(|(own, others)| own.includes(others, max_byte))
     }
 
@@ -132,23 +134,23 @@ impl Eq for Constraint {}
 /// All the constraints of one router, by their text, so that each regular expression is compiled only once.
 #[derive(Clone)]
 pub(crate) struct Constraints {
-    known: BTreeMap<Arc<str>, Constraint>,
+    by_text: BTreeMap<Arc<str>, Constraint>,
     /// If `true`, any text is a valid constraint that accepts every value.
     skips_validation: bool,
 }
 
 impl Default for Constraints {
     fn default() -> Self {
-        let mut all = Self { known: BTreeMap::new(), skips_validation: false };
+        let mut all = Self { by_text: BTreeMap::new(), skips_validation: false };
         let is_u64 = |text: &str| !text.starts_with('+') && text.parse::<u64>().is_ok();
         let is_i64 = |text: &str| !text.starts_with('+') && text.parse::<i64>().is_ok();
-        all.insert("u64", ValueStructure::Integer, if_utf8(is_u64));
-        all.insert("i64", ValueStructure::Integer, if_utf8(is_i64));
-        all.insert("uuid", ValueStructure::FixedLen(36), is_uuid);
-        all.insert("any", ValueStructure::RepeatedByte(|_| true), |_| true);
+        all.insert("u64", AcceptedValueSyntax::Integer, to_byte_predicate(is_u64));
+        all.insert("i64", AcceptedValueSyntax::Integer, to_byte_predicate(is_i64));
+        all.insert("uuid", AcceptedValueSyntax::FixedLen(36), is_uuid);
+        all.insert("any", AcceptedValueSyntax::RepeatedByte(|_| true), |_| true);
         let mut insert_run = |name, is_allowed: fn(&u8) -> bool| {
             let test = move |value: &[u8]| !value.is_empty() && value.iter().all(is_allowed);
-            all.insert(name, ValueStructure::RepeatedByte(is_allowed), test);
+            all.insert(name, AcceptedValueSyntax::RepeatedByte(is_allowed), test);
         };
         insert_run("alpha", u8::is_ascii_alphabetic);
         insert_run("alnum", u8::is_ascii_alphanumeric);
@@ -160,11 +162,11 @@ impl Constraints {
     /// Returns a set in which any text is a valid constraint that accepts every value. Use it to parse an existing
     /// route's pattern again, when only the constraints' text is needed.
     pub(crate) fn unvalidated() -> Self {
-        Self { known: BTreeMap::new(), skips_validation: true }
+        Self { by_text: BTreeMap::new(), skips_validation: true }
     }
 
     pub(super) fn contains_name(&self, name: &str) -> bool {
-        self.known.contains_key(name)
+        self.by_text.contains_key(name)
     }
 
     /// Adds a user's function as a named constraint.
@@ -179,21 +181,21 @@ impl Constraints {
         if self.contains_name(name) {
             return Err("a constraint of this name exists already; choose another name");
         }
-        self.insert(name, ValueStructure::Unknown, if_utf8(test));
+        self.insert(name, AcceptedValueSyntax::Unknown, to_byte_predicate(test));
         Ok(())
     }
 
     /// Returns the constraint with this name, or compiles `text` if it is a regular expression.
     pub(super) fn get(&mut self, text: &str) -> Result<Constraint, String> {
-        if let Some(known) = self.known.get(text) {
+        if let Some(known) = self.by_text.get(text) {
             return Ok(known.clone());
         }
         if self.skips_validation {
-            return Ok(self.insert(text, ValueStructure::Unknown, |_| true));
+            return Ok(self.insert(text, AcceptedValueSyntax::Unknown, |_| true));
         }
         if is_name(text) {
             let names: Vec<&str> =
-                self.known.keys().map(|key| &**key).filter(|key| is_name(key)).collect();
+                self.by_text.keys().map(|key| &**key).filter(|key| is_name(key)).collect();
             return Err(format!(
                 "there is no constraint `{text}`; use one of {}, or define it with \
                  `Router::builder().constraint(\"{text}\", ..)`",
@@ -214,7 +216,11 @@ impl Constraints {
                 let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
                 format!("`{text}` is not a regular expression: {cause}")
             })?;
-        Ok(self.insert(text, ValueStructure::Unknown, if_utf8(move |value| regex.is_match(value))))
+        Ok(self.insert(
+            text,
+            AcceptedValueSyntax::Unknown,
+            to_byte_predicate(move |value| regex.is_match(value)),
+        ))
     }
 
     #[cfg(not(feature = "regex"))]
@@ -225,17 +231,17 @@ impl Constraints {
     fn insert(
         &mut self,
         text: &str,
-        value_structure: ValueStructure,
+        accepted_value_syntax: AcceptedValueSyntax,
         test: impl Fn(&[u8]) -> bool + Send + Sync + 'static,
     ) -> Constraint {
         let constraint = Constraint {
             text: text.into(),
             test: Arc::new(test),
-            value_structure,
+            accepted_value_syntax,
             #[cfg(feature = "regex")]
-            value_set: regex_for(text).map(|regex| Arc::new(RegexValueSet::new(regex))),
+            accepted_values: regex_for(text).map(|regex| Arc::new(RegexValueSet::new(regex))),
         };
-        self.known.insert(constraint.text.clone(), constraint.clone());
+        self.by_text.insert(constraint.text.clone(), constraint.clone());
         constraint
     }
 }
@@ -260,7 +266,7 @@ pub(super) fn is_name_char(c: char) -> bool {
     c.is_alphanumeric() || c == '_' || c == '-'
 }
 
-fn if_utf8(test: impl Fn(&str) -> bool) -> impl Fn(&[u8]) -> bool {
+fn to_byte_predicate(test: impl Fn(&str) -> bool) -> impl Fn(&[u8]) -> bool {
     move |value| std::str::from_utf8(value).is_ok_and(&test)
 }
 

@@ -10,7 +10,7 @@ use super::{Constraint, Literal};
 pub(crate) struct Mixed {
     literal_len: Reverse<usize>,
     /// `true` if the only parameter is a catch-all that ends the pattern, as in `files-{*rest}`.
-    pub(crate) takes_rest: bool,
+    pub(crate) takes_rest_of_path: bool,
     constraint_count: Reverse<usize>,
     /// The segment without its parameter names, as in `{}.{:alpha}`.
     pub(super) text_without_names: String,
@@ -24,9 +24,9 @@ impl Mixed {
     pub(super) fn new(
         literals: Vec<Literal>,
         constraints: Vec<Option<Constraint>>,
-        takes_rest: bool,
+        takes_rest_of_path: bool,
     ) -> Self {
-        let (mut shape, star) = (String::new(), if takes_rest { "*" } else { "" });
+        let (mut shape, star) = (String::new(), if takes_rest_of_path { "*" } else { "" });
         for (index, literal) in literals.iter().enumerate() {
             shape += &literal.text();
             match constraints.get(index) {
@@ -36,9 +36,11 @@ impl Mixed {
             }
         }
         Self {
-            literal_len: Reverse(literals.iter().map(|literal| literal.comparable().len()).sum()),
+            literal_len: Reverse(
+                literals.iter().map(|literal| literal.bytes_for_matching().len()).sum(),
+            ),
             constraint_count: Reverse(constraints.iter().flatten().count()),
-            takes_rest,
+            takes_rest_of_path,
             text_without_names: shape,
             literals,
             constraints,
@@ -47,12 +49,12 @@ impl Mixed {
 
     pub(super) fn to_lowercase(&self) -> Self {
         let literals = self.literals.iter().map(Literal::to_lowercase).collect();
-        Self::new(literals, self.constraints.clone(), self.takes_rest)
+        Self::new(literals, self.constraints.clone(), self.takes_rest_of_path)
     }
 
     /// Returns the text before the first parameter.
     pub(crate) fn leading_text(&self) -> &[u8] {
-        self.literals.first().map_or(&[], Literal::comparable)
+        self.literals.first().map_or(&[], Literal::bytes_for_matching)
     }
 
     /// Returns the offset in the path segment `comparable` where the last parameter's value ends: for `{name}.json`,
@@ -61,7 +63,7 @@ impl Mixed {
     pub(super) fn end_of_last_value(&self, comparable: &[u8]) -> Option<usize> {
         let values = comparable
             .strip_prefix(self.leading_text())?
-            .strip_suffix(self.literals.last()?.comparable())?;
+            .strip_suffix(self.literals.last()?.bytes_for_matching())?;
         Some(self.leading_text().len() + values.len())
     }
 
@@ -91,7 +93,7 @@ impl Mixed {
         let first_start = self.leading_text().len();
         let mut end = self.end_of_last_value(comparable)?;
         for (index, constraint) in self.constraints.iter().enumerate().rev() {
-            let before = self.literals[index].comparable();
+            let before = self.literals[index].bytes_for_matching();
             let start = if index == 0 {
                 first_start
             } else {

@@ -31,9 +31,9 @@ pub(crate) const MAX_PARAMS: usize = 32;
 pub(crate) struct Pattern {
     pub(crate) segments: Vec<Segment>,
     /// The name of each parameter, from left to right.
-    pub(crate) names: Vec<Box<str>>,
+    pub(crate) param_names: Vec<Box<str>>,
     /// The number of optional segments, such as `{page?}`. Optional segments always come last.
-    pub(crate) optionals: usize,
+    pub(crate) optional_segment_count: usize,
 }
 
 /// The part of a pattern between two slashes, or between two dots in a host.
@@ -94,7 +94,8 @@ impl Segment {
             Wildcard::Mixed(mixed) => {
                 let constraints = vec![None; mixed.constraints.len()];
                 Wildcard::Mixed(
-                    Mixed::new(mixed.literals.clone(), constraints, mixed.takes_rest).into(),
+                    Mixed::new(mixed.literals.clone(), constraints, mixed.takes_rest_of_path)
+                        .into(),
                 )
             }
             Wildcard::Constrained(_) | Wildcard::Plain => Wildcard::Plain,
@@ -115,20 +116,20 @@ impl Segment {
 
 impl Wildcard {
     /// Returns `true` for a catch-all that has more segments after it.
-    pub(crate) fn is_middle(&self) -> bool {
+    pub(crate) fn is_mid_pattern_catch_all(&self) -> bool {
         matches!(self, Self::ConstrainedMiddle(_) | Self::Middle)
     }
 
     /// Returns `true` for a catch-all that ends the pattern, and so matches the rest of the path.
-    pub(crate) fn takes_rest(&self) -> bool {
+    pub(crate) fn takes_rest_of_path(&self) -> bool {
         match self {
-            Self::Mixed(mixed) => mixed.takes_rest,
+            Self::Mixed(mixed) => mixed.takes_rest_of_path,
             other => matches!(other, Self::ConstrainedRest(_) | Self::Rest),
         }
     }
 
     pub(crate) fn is_catch_all(&self) -> bool {
-        self.is_middle() || self.takes_rest()
+        self.is_mid_pattern_catch_all() || self.takes_rest_of_path()
     }
 
     /// Returns one item for each parameter in the segment: its constraint, if it has one.
@@ -167,20 +168,20 @@ impl Pattern {
     }
 
     pub(crate) fn ends_in_catch_all(&self) -> bool {
-        matches!(self.segments.last(), Some(Segment::Wildcard(wildcard)) if wildcard.takes_rest())
+        matches!(self.segments.last(), Some(Segment::Wildcard(wildcard)) if wildcard.takes_rest_of_path())
     }
 
     /// Returns the names of the parameters that are not optional.
     pub(crate) fn required_names(&self) -> &[Box<str>] {
-        &self.names[..self.names.len() - self.optionals]
+        &self.param_names[..self.param_names.len() - self.optional_segment_count]
     }
 
     /// Returns each list of segments that the pattern matches. For `/a/{b?}/{c?}` these are `/a/{b}/{c}`, `/a/{b}` and
     /// `/a`.
-    pub(crate) fn shapes(&self) -> impl Iterator<Item = &[Segment]> {
+    pub(crate) fn expand_optional_segments(&self) -> impl Iterator<Item = &[Segment]> {
         static ROOT: [Segment; 1] = [Segment::Literal(Literal::EMPTY)];
-        let shapes =
-            (0..=self.optionals).map(|absent| &self.segments[..self.segments.len() - absent]);
+        let shapes = (0..=self.optional_segment_count)
+            .map(|absent| &self.segments[..self.segments.len() - absent]);
         shapes.map(|shape| if shape.is_empty() { &ROOT[..] } else { shape })
     }
 
@@ -190,7 +191,7 @@ impl Pattern {
             for pair in own.iter().zip(others) {
                 match pair {
                     (Segment::Literal(a), Segment::Literal(b))
-                        if a.comparable() != b.comparable() =>
+                        if a.bytes_for_matching() != b.bytes_for_matching() =>
                     {
                         return false;
                     }
@@ -207,7 +208,9 @@ impl Pattern {
             }
             own.len() == others.len()
         };
-        self.shapes().any(|own| other.shapes().any(|others| shapes_may_overlap(own, others)))
+        self.expand_optional_segments().any(|own| {
+            other.expand_optional_segments().any(|others| shapes_may_overlap(own, others))
+        })
     }
 
     /// Returns the pattern's segments with `wildcard` appended.

@@ -71,17 +71,22 @@ impl Pattern {
         let fits = |byte: &u8| {
             byte.is_ascii_alphanumeric() || b"-_".contains(byte) || is_ipv6 && b"[:]".contains(byte)
         };
-        if !host.segments.iter().flat_map(Segment::literals).flat_map(Literal::comparable).all(fits)
+        if !host
+            .segments
+            .iter()
+            .flat_map(Segment::literals)
+            .flat_map(Literal::bytes_for_matching)
+            .all(fits)
         {
             return Err("a host has no scheme, port or path, and is ASCII; write the name alone, \
                         as in `api.example.com`, in Punycode if need be"
                 .into());
         }
-        if matches!(host.segments.last(), Some(Segment::Literal(last)) if last.comparable().is_empty())
+        if matches!(host.segments.last(), Some(Segment::Literal(last)) if last.bytes_for_matching().is_empty())
         {
             return Err("a host has no empty label; write it as in `api.example.com`".into());
         }
-        if host.optionals > 0 {
+        if host.optional_segment_count > 0 {
             return Err("no label of a host is optional; declare a group for each host".into());
         }
         Ok(host)
@@ -96,7 +101,7 @@ impl Pattern {
         let mut pattern = Self { segments: Vec::with_capacity(8), ..Self::default() };
         let mut rest = Some(text);
         while let Some(text) = rest {
-            let (optionals, names) = (pattern.optionals, pattern.names.len());
+            let (optionals, names) = (pattern.optional_segment_count, pattern.param_names.len());
             let segment = if let Some((word, after)) = read_simple_literal(text, separator) {
                 rest = after;
                 Segment::Literal(Literal::new(word))
@@ -108,8 +113,8 @@ impl Pattern {
                 }
                 pattern.convert_segment(written, rest.is_none(), role, constraints)?
             };
-            if optionals > 0 && pattern.optionals == optionals {
-                return Err(misplaced_optional_error(&pattern.names[names - 1]));
+            if optionals > 0 && pattern.optional_segment_count == optionals {
+                return Err(misplaced_optional_error(&pattern.param_names[names - 1]));
             }
             pattern.segments.push(segment);
         }
@@ -137,7 +142,7 @@ impl Pattern {
         }
         let is_alone = params.len() == 1;
         let is_whole_segment = is_alone && literals.iter().all(|text| text.is_empty());
-        let (mut parts, mut takes_rest) = (Vec::new(), false);
+        let (mut parts, mut takes_rest_of_path) = (Vec::new(), false);
         for text in params {
             let RawParam { name, constraint, catch_all, optional } = read_param(text)?;
             if role == PatternRole::Route
@@ -145,12 +150,12 @@ impl Pattern {
                 && !catch_all
                 && constraint.is_some_and(is_match_all)
             {
-                return Err(advice::match_all_error(text, name, optional));
+                return Err(advice::dot_star_regex_error(text, name, optional));
             }
             let constraint = constraint.map(|text| constraints.get(text)).transpose()?;
             self.add_name(name)?;
             if is_whole_segment {
-                self.optionals += usize::from(optional);
+                self.optional_segment_count += usize::from(optional);
                 return Ok(Segment::Wildcard(match (catch_all, constraint) {
                     (true, Some(constraint)) if is_last => Wildcard::ConstrainedRest(constraint),
                     (true, None) if is_last => Wildcard::Rest,
@@ -171,7 +176,7 @@ impl Pattern {
             if catch_all && !(is_last && literals[1].is_empty()) {
                 return Err(advice::text_beside_catch_all_error(&literals[0], name, &literals[1]));
             }
-            takes_rest = catch_all;
+            takes_rest_of_path = catch_all;
             parts.push(constraint);
         }
         if literals[1..parts.len()].iter().any(|text| text.is_empty()) {
@@ -179,19 +184,23 @@ impl Pattern {
         }
         let literals =
             literals.iter().map(|text| decode_literal(text, false)).collect::<Result<_, _>>()?;
-        Ok(Segment::Wildcard(Wildcard::Mixed(Box::new(Mixed::new(literals, parts, takes_rest)))))
+        Ok(Segment::Wildcard(Wildcard::Mixed(Box::new(Mixed::new(
+            literals,
+            parts,
+            takes_rest_of_path,
+        )))))
     }
 
     fn add_name(&mut self, name: &str) -> Result<(), String> {
-        check_new_name(self.names.iter(), name)?;
-        self.names.push(name.into());
+        check_new_name(self.param_names.iter(), name)?;
+        self.param_names.push(name.into());
         Ok(())
     }
 
     /// Checks that this path and `host` share no parameter name, and together have at most [`MAX_PARAMS`] parameters.
     pub(crate) fn check_names_with_host(&self, host: &Self) -> Result<(), String> {
-        self.names.iter().enumerate().try_for_each(|(index, name)| {
-            check_new_name(host.names.iter().chain(&self.names[..index]), name)
+        self.param_names.iter().enumerate().try_for_each(|(index, name)| {
+            check_new_name(host.param_names.iter().chain(&self.param_names[..index]), name)
         })
     }
 }
@@ -235,7 +244,7 @@ fn read_segment<'a>(
     constraints: &Constraints,
 ) -> Result<(RawSegment<'a>, Option<&'a str>), String> {
     if text.starts_with([':', '*']) {
-        return read_shorthand(text, separator, constraints);
+        return read_colon_or_star_param(text, separator, constraints);
     }
     let mut written = RawSegment { literals: SmallVec::new(), params: SmallVec::new() };
     let mut literal = Cow::Borrowed("");
@@ -275,7 +284,7 @@ fn read_segment<'a>(
 }
 
 /// Reads a segment of the form `:id` or `*rest`. Also returns the text after its separator.
-fn read_shorthand<'a>(
+fn read_colon_or_star_param<'a>(
     text: &'a str,
     separator: char,
     constraints: &Constraints,

@@ -3,14 +3,14 @@
 //! For example, `{id:u64}-{slug}` must match `7-hello-world`. The greedy split gives `7-hello` to `id`, which is not a
 //! number. Trying every split would take quadratic time or worse, so this search works from the last parameter to the
 //! first. For each offset where a parameter could start, it records the furthest end that the constraint accepts and
-//! that lets the later parameters match. A built-in constraint's `ValueStructure` gives that end directly. Any other
+//! that lets the later parameters match. A built-in constraint's `AcceptedValueSyntax` gives that end directly. Any other
 //! constraint is tested a bounded number of times.
 
 use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::constraint::{ValueStructure, max_constraint_tests};
+use super::constraint::{AcceptedValueSyntax, max_constraint_tests};
 use super::{Constraint, Mixed};
 
 /// The most digits that a `u64` can have, not counting leading zeros.
@@ -18,7 +18,7 @@ const MAX_DIGITS: usize = 20;
 
 /// One possible position of a parameter's value in the segment: the parameter's index, and the value's start and end
 /// offsets. A path is short enough for `u16` offsets.
-type CandidateRange = (u16, u16, u16);
+type ParamIndexAndSpan = (u16, u16, u16);
 /// The offsets where the current parameter's value may end, furthest first.
 type EndOffsets = SmallVec<[u16; 32]>;
 
@@ -33,10 +33,10 @@ impl Mixed {
     ) -> Option<()> {
         let (literals, first_start) = (&self.literals, self.leading_text().len());
         let len = self.end_of_last_value(comparable)?;
-        let mut choices = SmallVec::<[CandidateRange; 64]>::new();
+        let mut choices = SmallVec::<[ParamIndexAndSpan; 64]>::new();
         let mut ends: EndOffsets = smallvec![len as u16];
         for (index, constraint) in self.constraints.iter().enumerate().rev() {
-            let before = literals[index].comparable();
+            let before = literals[index].bytes_for_matching();
             let mut scanner = ValueScanner::new(constraint.as_ref(), &text[..len]);
             let mut earlier_ends = EndOffsets::new();
             for start in (first_start..(*ends.first()?).into()).rev() {
@@ -47,7 +47,9 @@ impl Mixed {
                         start > first_start + before.len() && comparable[..start].ends_with(before)
                     }
                 };
-                if let Some(end) = may_start.then(|| scanner.furthest_end(start, &ends)).flatten() {
+                if let Some(end) =
+                    may_start.then(|| scanner.furthest_valid_end(start, &ends)).flatten()
+                {
                     choices.push((index as u16, start as u16, end));
                     earlier_ends.push((start - before.len()) as u16);
                 }
@@ -62,7 +64,7 @@ impl Mixed {
             if (usize::from(param), usize::from(from)) == (index, start) {
                 found(index, start..to.into());
                 (index, start) =
-                    (index + 1, usize::from(to) + literals[index + 1].comparable().len());
+                    (index + 1, usize::from(to) + literals[index + 1].bytes_for_matching().len());
             }
         }
         Some(())
@@ -81,20 +83,20 @@ struct ValueScanner<'a> {
     /// The values of `allowed_bytes_end` and `leading_zeros_end` for a start one byte further right. If the value
     /// begins with `-`, these describe the digits after the sign.
     ends_after_minus_sign: (usize, usize),
-    tests_left: usize,
+    constraint_tests_left: usize,
 }
 
 impl<'a> ValueScanner<'a> {
     fn new(constraint: Option<&'a Constraint>, text: &'a [u8]) -> Self {
         let len = text.len();
-        let tests_left = max_constraint_tests(len);
+        let constraint_tests_left = max_constraint_tests(len);
         Self {
             constraint,
             text,
             allowed_bytes_end: len,
             leading_zeros_end: len,
             ends_after_minus_sign: (len, len),
-            tests_left,
+            constraint_tests_left,
         }
     }
 
@@ -102,10 +104,12 @@ impl<'a> ValueScanner<'a> {
     fn move_start_to(&mut self, start: usize) {
         let byte = &self.text[start];
         self.ends_after_minus_sign = (self.allowed_bytes_end, self.leading_zeros_end);
-        let fits = match self.constraint.map(Constraint::value_structure) {
-            Some(ValueStructure::RepeatedByte(fits)) => fits(byte),
+        let fits = match self.constraint.map(Constraint::accepted_value_syntax) {
+            Some(AcceptedValueSyntax::RepeatedByte(fits)) => fits(byte),
             Some(
-                ValueStructure::Integer | ValueStructure::FixedLen(_) | ValueStructure::Unknown,
+                AcceptedValueSyntax::Integer
+                | AcceptedValueSyntax::FixedLen(_)
+                | AcceptedValueSyntax::Unknown,
             )
             | None => byte.is_ascii_digit(),
         };
@@ -118,17 +122,17 @@ impl<'a> ValueScanner<'a> {
     }
 
     /// Returns the furthest of `ends` at which the value that begins at `start` satisfies the constraint.
-    fn furthest_end(&mut self, start: usize, ends: &[u16]) -> Option<u16> {
+    fn furthest_valid_end(&mut self, start: usize, ends: &[u16]) -> Option<u16> {
         let up_to = |reach: usize| {
             let within = &ends[ends.partition_point(|&end| usize::from(end) > reach)..];
             within.iter().copied().take_while(|&end| usize::from(end) > start)
         };
         let Some(constraint) = self.constraint else { return up_to(usize::MAX).next() };
         let accepts = |end: &u16| constraint.accepts(&self.text[start..usize::from(*end)]);
-        match constraint.value_structure() {
-            ValueStructure::RepeatedByte(_) => up_to(self.allowed_bytes_end).next(),
-            ValueStructure::FixedLen(len) => up_to(start + len).next().filter(accepts),
-            ValueStructure::Integer => {
+        match constraint.accepted_value_syntax() {
+            AcceptedValueSyntax::RepeatedByte(_) => up_to(self.allowed_bytes_end).next(),
+            AcceptedValueSyntax::FixedLen(len) => up_to(start + len).next().filter(accepts),
+            AcceptedValueSyntax::Integer => {
                 let is_signed = self.text[start] == b'-';
                 let (allowed_bytes_end, leading_zeros_end) = if is_signed {
                     self.ends_after_minus_sign
@@ -148,9 +152,12 @@ impl<'a> ValueScanner<'a> {
                 // one never is, so the third candidate at the latest fits.
                 up_to(allowed_bytes_end.min(leading_zeros_end + MAX_DIGITS)).take(3).find(fits)
             }
-            ValueStructure::Unknown => {
-                let tries = self.tests_left;
-                up_to(usize::MAX).take(tries).inspect(|_| self.tests_left -= 1).find(accepts)
+            AcceptedValueSyntax::Unknown => {
+                let tries = self.constraint_tests_left;
+                up_to(usize::MAX)
+                    .take(tries)
+                    .inspect(|_| self.constraint_tests_left -= 1)
+                    .find(accepts)
             }
         }
     }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{CaptureSpans, Position, StopReason, Trie, WildcardEdge};
+use super::{CaptureSpans, StopReason, Trie, WalkPosition, WildcardEdge};
 use crate::matcher::path::Path;
 use crate::matcher::pattern::{Constraint, Wildcard, max_constraint_tests};
 
@@ -26,16 +26,17 @@ pub(super) struct BacktrackState {
     pub(super) reached_path_end: bool,
     /// How often the constraint of each catch-all has been tested for this path, so that the number can be limited.
     /// Each entry is the index of the node after the catch-all, and the count.
-    constraint_tests: Option<SmallVec<[(u32, u32); 8]>>,
+    constraint_test_counts: Option<SmallVec<[(u32, u32); 8]>>,
 }
 
 impl BacktrackState {
     /// Records that the catch-all `middle` is being tried. Returns `false` if it follows another catch-all and has been
     /// tried already, since a second attempt would fail in the same way.
     fn mark_catch_all_tried(&mut self, middle: &WildcardEdge) -> bool {
-        let Some(tried_bit) = middle.tried_bit else { return true };
+        let Some(already_tried_bit_index) = middle.already_tried_bit_index else { return true };
         let words = self.catch_alls_tried.get_or_insert_default();
-        let (word, bit) = (tried_bit as usize / 64, 1 << (tried_bit % 64));
+        let (word, bit) =
+            (already_tried_bit_index as usize / 64, 1 << (already_tried_bit_index % 64));
         words.resize(words.len().max(word + 1), 0);
         let is_first = words[word] & bit == 0;
         words[word] |= bit;
@@ -44,7 +45,7 @@ impl BacktrackState {
 
     /// Tests the value `text[span]` of a catch-all against its constraint. Returns `None` if this constraint has used
     /// up its tests for this path, a limit that keeps a long path from taking quadratic time.
-    fn accepts(
+    fn test_constraint_within_budget(
         &mut self,
         edge: &WildcardEdge,
         constraint: &Constraint,
@@ -52,7 +53,7 @@ impl BacktrackState {
         span: Range<usize>,
     ) -> Option<bool> {
         if edge.may_be_retried {
-            let all = self.constraint_tests.get_or_insert_default();
+            let all = self.constraint_test_counts.get_or_insert_default();
             let own = all.iter().position(|(child, _)| *child == edge.child).unwrap_or_else(|| {
                 all.push((edge.child, 0));
                 all.len() - 1
@@ -73,17 +74,17 @@ impl<V> Trie<V> {
     #[inline(never)]
     pub(super) fn backtrack(
         &self,
-        stop: Position,
+        stop: WalkPosition,
         reason: StopReason,
         path: Path<'_>,
         spans: &mut CaptureSpans,
         state: &mut BacktrackState,
-    ) -> Option<Position> {
-        let Position { node, mut at, mut capture_count } = stop;
+    ) -> Option<WalkPosition> {
+        let WalkPosition { node, path_offset: mut at, mut capture_count } = stop;
         if reason == StopReason::NeedsBinarySearch {
             let end = path.next_slash(at);
-            if let Some(child) = self.search_literals(node, &path.comparable[at + 1..end]) {
-                return Some(Position::new(child, end, capture_count));
+            if let Some(child) = self.search_literals(node, &path.bytes_for_matching[at + 1..end]) {
+                return Some(WalkPosition::new(child, end, capture_count));
             }
         }
         let mut relatives = &self.relatives[node as usize];
@@ -106,15 +107,18 @@ impl<V> Trie<V> {
                 };
                 let start = spans.start(capture_count - param_count);
                 // Before giving up on a catch-all, let it take one more segment.
-                if edge.wildcard.is_middle() {
+                if edge.wildcard.is_mid_pattern_catch_all() {
                     if let Some(end) = edge.extend_catch_all(start, at, path, state) {
                         spans.set(capture_count - 1, start..end);
-                        return Some(Position::new(edge.child, end, capture_count));
+                        return Some(WalkPosition::new(edge.child, end, capture_count));
                     }
                 }
                 (at, capture_count) = (start - leading_len - 1, capture_count - param_count);
             } else {
-                at = path.comparable[..at].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
+                at = path.bytes_for_matching[..at]
+                    .iter()
+                    .rposition(|&byte| byte == b'/')
+                    .unwrap_or(0);
             }
             relatives = parent;
         }
@@ -131,10 +135,15 @@ impl WildcardEdge {
         path: Path<'_>,
         state: &mut BacktrackState,
     ) -> Option<usize> {
-        while end < path.comparable.len() {
+        while end < path.bytes_for_matching.len() {
             end = path.next_slash(end);
             let Wildcard::ConstrainedMiddle(constraint) = &self.wildcard else { return Some(end) };
-            if state.accepts(self, constraint, path.text, start..end)? {
+            if state.test_constraint_within_budget(
+                self,
+                constraint,
+                path.decoded_bytes,
+                start..end,
+            )? {
                 // This catch-all has a constraint, so it may now end earlier in the path than on a previous attempt. A
                 // later catch-all could then start earlier too, and match where it failed before. So forget which
                 // catch-alls have been tried.
@@ -155,8 +164,9 @@ impl WildcardEdge {
         path: Path<'_>,
         spans: &mut CaptureSpans,
         state: &mut BacktrackState,
-    ) -> Option<Position> {
-        let (Path { comparable, text, .. }, start) = (path, at + 1);
+    ) -> Option<WalkPosition> {
+        let (Path { bytes_for_matching: comparable, decoded_bytes: text, .. }, start) =
+            (path, at + 1);
         let segment = || {
             (at < comparable.len())
                 .then(|| start..path.next_slash(at))
@@ -164,14 +174,15 @@ impl WildcardEdge {
         };
         let may_catch_all = at < comparable.len() && text.get(start) != Some(&b'/');
         let mut rest_from = |start: usize, constraint: Option<&Constraint>| {
-            let accepts =
-                |constraint| state.accepts(self, constraint, text, start..comparable.len());
+            let accepts = |constraint| {
+                state.test_constraint_within_budget(self, constraint, text, start..comparable.len())
+            };
             let may_start = start <= comparable.len() && text.get(start) != Some(&b'/');
             (may_start && constraint.map(accepts).is_none_or(|result| result == Some(true)))
                 .then_some(start..comparable.len())
         };
         let span = match &self.wildcard {
-            Wildcard::Mixed(mixed) if mixed.takes_rest => {
+            Wildcard::Mixed(mixed) if mixed.takes_rest_of_path => {
                 comparable.get(start..).filter(|rest| rest.starts_with(mixed.leading_text()))?;
                 rest_from(start + mixed.leading_text().len(), mixed.constraints[0].as_ref())?
             }
@@ -184,7 +195,7 @@ impl WildcardEdge {
                         spans.set(capture_count + index, start + part.start..start + part.end);
                     },
                 )?;
-                return Some(Position::new(
+                return Some(WalkPosition::new(
                     self.child,
                     segment.end,
                     capture_count + mixed.constraints.len(),
@@ -206,6 +217,6 @@ impl WildcardEdge {
             Wildcard::AfterPrefix => start..comparable.len(),
         };
         spans.set(capture_count, span.clone());
-        Some(Position::new(self.child, span.end, capture_count + 1))
+        Some(WalkPosition::new(self.child, span.end, capture_count + 1))
     }
 }

@@ -76,7 +76,7 @@ impl<V> TrieBuilder<V> {
 
     /// Finds the patterns that are shadowed by the pattern with the segments `shape`: each is tried after it, and
     /// matches only paths that it matches too. Returns the node and the value of each.
-    pub(crate) fn covered_by(&self, root: u32, shape: &[Segment]) -> Vec<(u32, &V)> {
+    pub(crate) fn patterns_shadowed_by(&self, root: u32, shape: &[Segment]) -> Vec<(u32, &V)> {
         // The nodes of the patterns whose segments so far match nothing that `shape` does not. The flag is `true` once
         // that pattern is known to be tried after `shape`.
         let mut reached = vec![(root, false)];
@@ -109,7 +109,7 @@ impl<V> TrieBuilder<V> {
 
     /// Returns the values of the patterns that begin with the segments `start`, and continue with a `{name}` or a
     /// catch-all that is tried after `wildcard`.
-    pub(crate) fn ranked_below(
+    pub(crate) fn patterns_tried_after(
         &self,
         root: u32,
         start: &[Segment],
@@ -145,16 +145,17 @@ impl<V> TrieBuilder<V> {
             let own_literals =
                 draft.literals.move_to(&mut literals, |literal, child| (literal, child));
             let own_edges = draft.wildcards.move_to(&mut edges, |wildcard, child| {
-                is_under_middle[child as usize] = is_under_middle[id] || wildcard.is_middle();
+                is_under_middle[child as usize] =
+                    is_under_middle[id] || wildcard.is_mid_pattern_catch_all();
                 let can_repeat = is_under_middle[id] && wildcard == Wildcard::Middle;
-                let tried_bit = if can_repeat { tried_bits.next() } else { None };
+                let already_tried_bit_index = if can_repeat { tried_bits.next() } else { None };
                 let spans_segments = wildcard.is_catch_all() || wildcard == Wildcard::AfterPrefix;
                 WildcardEdge {
                     may_be_retried: is_under_middle[child as usize],
                     spans_segments,
                     wildcard,
                     child,
-                    tried_bit,
+                    already_tried_bit_index,
                 }
             });
             put_narrower_first(&mut edges[own_edges.start as usize..]);
@@ -169,22 +170,24 @@ impl<V> TrieBuilder<V> {
                 is_under_middle[child as usize] = is_under_middle[id];
             }
             for (incoming_edge, edge) in own_edges.clone().zip(wildcards) {
-                relatives[edge.child as usize].parent =
-                    parent_if(edge.wildcard.is_middle() || incoming_edge + 1 < own_edges.end);
+                relatives[edge.child as usize].parent = parent_if(
+                    edge.wildcard.is_mid_pattern_catch_all() || incoming_edge + 1 < own_edges.end,
+                );
                 relatives[edge.child as usize].incoming_edge = incoming_edge;
             }
             (relatives[id].literals, relatives[id].edges) = (own_literals, own_edges);
             let best = wildcards.first();
-            let takes_rest = best.is_some_and(|edge| {
+            let takes_rest_of_path = best.is_some_and(|edge| {
                 matches!(edge.wildcard, Wildcard::Rest | Wildcard::AfterPrefix)
             });
-            let simple_edge = best.filter(|edge| takes_rest || edge.wildcard == Wildcard::Plain);
+            let simple_edge =
+                best.filter(|edge| takes_rest_of_path || edge.wildcard == Wildcard::Plain);
             nodes[id] = Node {
                 literals: add_literal_table(&mut slots, children, &mut nodes),
                 id: id as u32,
                 wildcard_child: simple_edge.map_or(NONE, |edge| edge.child),
-                takes_rest,
-                value: if draft.value.is_some() { values.len() as u32 } else { NONE },
+                takes_rest_of_path,
+                value_index: if draft.value.is_some() { values.len() as u32 } else { NONE },
                 can_backtrack: has_choice_above || !wildcards.is_empty(),
                 ..nodes[id]
             };
@@ -193,7 +196,7 @@ impl<V> TrieBuilder<V> {
         Trie {
             nodes: nodes.into(),
             relatives: relatives.into(),
-            slots: slots.into(),
+            hash_slots: slots.into(),
             literals: literals.into(),
             edges: edges.into(),
             values: values.into(),

@@ -6,14 +6,14 @@
 
 use crate::matcher::path::read_zero_padded;
 
-/// The longest path segment that is fully covered by its first and last eight bytes, which [`WordReader::end_words`]
+/// The longest path segment that is fully covered by its first and last eight bytes, which [`WordReader::first_and_last_words`]
 /// returns.
 pub(super) const MAX_LEN_IN_TWO_WORDS: usize = 16;
-/// The longest path segment that is fully covered by the four 8-byte words from [`WordReader::end_words`] and
+/// The longest path segment that is fully covered by the four 8-byte words from [`WordReader::first_and_last_words`] and
 /// [`WordReader::middle_words`].
 pub(super) const MAX_LEN_IN_FOUR_WORDS: usize = 32;
 
-/// Sixteen bytes of a segment, as returned by [`WordReader::end_words`] or [`WordReader::middle_words`].
+/// Sixteen bytes of a segment, as returned by [`WordReader::first_and_last_words`] or [`WordReader::middle_words`].
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct WordPair(u64, u64);
 
@@ -28,19 +28,19 @@ impl WordPair {
 #[derive(Clone, Copy, Default)]
 pub(super) struct LiteralTable {
     pub(super) multiplier: u64,
-    /// The table's first index in `Trie::slots`.
-    pub(super) start: u32,
+    /// The table's first index in `Trie::hash_slots`.
+    pub(super) first_slot: u32,
     /// The table has `1 << (64 - shift)` slots.
-    pub(super) shift: u32,
+    pub(super) hash_shift: u32,
 }
 
 impl LiteralTable {
     /// The table of a node that has no literal children.
-    pub(super) const EMPTY: Self = Self { multiplier: 0, start: u32::MAX, shift: 0 };
+    pub(super) const EMPTY: Self = Self { multiplier: 0, first_slot: u32::MAX, hash_shift: 0 };
 
     #[inline(always)]
-    pub(super) fn offset(&self, hash: u64) -> usize {
-        (hash.wrapping_mul(self.multiplier) >> self.shift) as usize
+    pub(super) fn slot_offset(&self, hash: u64) -> usize {
+        (hash.wrapping_mul(self.multiplier) >> self.hash_shift) as usize
     }
 }
 
@@ -48,7 +48,7 @@ impl LiteralTable {
 #[derive(Clone, Copy)]
 pub(super) struct WordReader<'a> {
     bytes: &'a [u8],
-    last_word: usize,
+    last_word_offset: usize,
 }
 
 impl<'a> WordReader<'a> {
@@ -62,20 +62,20 @@ impl<'a> WordReader<'a> {
         // The cast through `u32` shows the compiler that `last_word + 8` cannot overflow, which removes a bounds check
         // from each read.
         let last_word = (bytes.len() - 8) as u32 as usize;
-        Self { bytes: &bytes[..last_word + 8], last_word }
+        Self { bytes: &bytes[..last_word + 8], last_word_offset: last_word }
     }
 
     /// Returns the eight bytes at offset `at`, or the last eight if fewer remain, and the offset that was read.
     #[inline(always)]
     fn word(self, at: usize) -> (u64, usize) {
-        let at = at.min(self.last_word);
+        let at = at.min(self.last_word_offset);
         (self.bytes[at..at + 8].first_chunk().map_or(0, |word| u64::from_le_bytes(*word)), at)
     }
 
     /// Returns the first and last eight bytes of a segment. Bytes beyond a short segment are zero, and so is the second
     /// word if the first holds the whole segment.
     #[inline(always)]
-    pub(super) fn end_words(self, start: usize, len: usize) -> WordPair {
+    pub(super) fn first_and_last_words(self, start: usize, len: usize) -> WordPair {
         let (first, at) = self.word(start);
         let first = first.wrapping_shr(8 * (start - at) as u32);
         let (last, _) = self.word((start + len).wrapping_sub(8));
@@ -91,7 +91,7 @@ impl<'a> WordReader<'a> {
     }
 }
 
-/// Masks that clear the bytes outside a short segment from the two words that `WordReader::end_words` reads. The index
+/// Masks that clear the bytes outside a short segment from the two words that `WordReader::first_and_last_words` reads. The index
 /// is the segment's length, and 9 stands for any greater length. A table lookup is used because an `if` on the length
 /// could become a mispredicted branch.
 const END_MASKS: [WordPair; 10] = {

@@ -34,9 +34,10 @@ pub(super) fn add_literal_table(
     }
     for (literal, child) in children {
         let (node, len, spare) =
-            (&mut nodes[*child as usize], literal.comparable().len(), &mut [0; 8]);
-        let reader = WordReader::new(literal.comparable(), spare);
-        (node.end_words, node.len) = (reader.end_words(0, len), len.try_into().unwrap_or(u8::MAX));
+            (&mut nodes[*child as usize], literal.bytes_for_matching().len(), &mut [0; 8]);
+        let reader = WordReader::new(literal.bytes_for_matching(), spare);
+        (node.first_and_last_words, node.literal_len) =
+            (reader.first_and_last_words(0, len), len.try_into().unwrap_or(u8::MAX));
         node.needs_binary_search = len > MAX_LEN_IN_FOUR_WORDS;
         if len > MAX_LEN_IN_TWO_WORDS {
             node.middle_words = reader.middle_words(0, len);
@@ -44,11 +45,13 @@ pub(super) fn add_literal_table(
     }
     let size = (SLOTS_PER_CHILD * (children.len() - 1)).max(2).next_power_of_two();
     let start = slots.len();
-    let hashes = children.iter().map(|(_, child)| nodes[*child as usize].end_words.hash());
+    let hashes =
+        children.iter().map(|(_, child)| nodes[*child as usize].first_and_last_words.hash());
     let lookup = table_with_fewest_collisions(start, size, hashes);
     slots.resize(start + size, NONE);
     for &(_, child) in children {
-        let slot = &mut slots[start + lookup.offset(nodes[child as usize].end_words.hash())];
+        let slot = &mut slots
+            [start + lookup.slot_offset(nodes[child as usize].first_and_last_words.hash())];
         match nodes.get_mut(*slot as usize) {
             Some(first) => first.needs_binary_search = true,
             None => *slot = child,
@@ -68,15 +71,15 @@ impl<V> Trie<V> {
         len: usize,
     ) -> LiteralLookup<'_> {
         let table = &node.literals;
-        if table.start == LiteralTable::EMPTY.start {
+        if table.first_slot == LiteralTable::EMPTY.first_slot {
             return LiteralLookup::Absent;
         }
-        let ends = path.end_words(start, len);
-        let slot = self.slots.get(table.start as usize + table.offset(ends.hash()));
+        let ends = path.first_and_last_words(start, len);
+        let slot = self.hash_slots.get(table.first_slot as usize + table.slot_offset(ends.hash()));
         let Some(child) = slot.and_then(|&child| self.nodes.get(child as usize)) else {
             return LiteralLookup::Absent;
         };
-        if child.end_words == ends && usize::from(child.len) == len {
+        if child.first_and_last_words == ends && usize::from(child.literal_len) == len {
             if len <= MAX_LEN_IN_TWO_WORDS
                 || len <= MAX_LEN_IN_FOUR_WORDS
                     && child.middle_words == path.middle_words(start, len)
@@ -96,8 +99,9 @@ impl<V> Trie<V> {
     /// hash collisions, even deliberate ones.
     pub(super) fn search_literals(&self, node: u32, segment: &[u8]) -> Option<u32> {
         let children = self.literals_of(node);
-        let found =
-            children.binary_search_by(|(literal, _)| literal.comparable().cmp(segment)).ok()?;
+        let found = children
+            .binary_search_by(|(literal, _)| literal.bytes_for_matching().cmp(segment))
+            .ok()?;
         Some(children[found].1)
     }
 }
@@ -110,8 +114,8 @@ fn table_with_fewest_collisions(
 ) -> LiteralTable {
     let seeded = |seed: u64| LiteralTable {
         multiplier: 0x9E37_79B9_7F4A_7C15_u64.wrapping_pow(seed as u32 + 1),
-        start: start as u32,
-        shift: 64 - size.ilog2(),
+        first_slot: start as u32,
+        hash_shift: 64 - size.ilog2(),
     };
     let mut best = (usize::MAX, seeded(0));
     if hashes.len() == 1 || hashes.len() > MAX_CHILDREN_FOR_MULTIPLIER_SEARCH {
@@ -119,7 +123,7 @@ fn table_with_fewest_collisions(
     }
     for lookup in (0..MULTIPLIERS_TRIED).map(seeded) {
         let mut taken = [false; SLOTS_PER_CHILD * MAX_CHILDREN_FOR_MULTIPLIER_SEARCH];
-        let collides = |&hash: &u64| std::mem::replace(&mut taken[lookup.offset(hash)], true);
+        let collides = |&hash: &u64| std::mem::replace(&mut taken[lookup.slot_offset(hash)], true);
         let collisions = hashes.clone().filter(collides).count();
         if collisions < best.0 {
             best = (collisions, lookup);
@@ -145,8 +149,9 @@ mod tests {
 
     #[test]
     fn literals_crafted_to_collide_all_match() {
-        let ends =
-            |path: &str| WordReader::new(path.as_bytes(), &mut [0; 8]).end_words(1, path.len() - 1);
+        let ends = |path: &str| {
+            WordReader::new(path.as_bytes(), &mut [0; 8]).first_and_last_words(1, path.len() - 1)
+        };
         let (mut builder, mut constraints) = (TrieBuilder::with_roots(1), Constraints::default());
         for number in 1..1 << 14 {
             assert!(ends(&colliding(number)) == ends(&colliding(0)));
@@ -156,7 +161,7 @@ mod tests {
         let trie = builder.freeze(|number| number);
         for number in 0..1 << 14 {
             let text = colliding(number);
-            let path = Path::plain(&text).unwrap();
+            let path = Path::if_normalized(&text).unwrap();
             let found = trie.walk(0, path, &mut CaptureSpans::new(), |value, _| Some(*value));
             assert_eq!(found.accepted(), (number > 0).then_some(number));
         }

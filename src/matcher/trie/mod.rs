@@ -30,7 +30,7 @@ pub(crate) struct Trie<V> {
     /// The `NodeRelatives` of each node, at the same index as the node.
     relatives: Box<[NodeRelatives]>,
     /// The hash tables of all the nodes, end to end. Each slot holds the index of a literal child, or `NONE`.
-    slots: Box<[u32]>,
+    hash_slots: Box<[u32]>,
     literals: Box<[LiteralChild]>,
     edges: Box<[WildcardEdge]>,
     values: Box<[V]>,
@@ -45,11 +45,11 @@ type LiteralChild = (Literal, u32);
 #[repr(align(64))]
 struct Node {
     /// The first and last eight bytes of the literal that leads to this node.
-    end_words: WordPair,
+    first_and_last_words: WordPair,
     /// For a literal longer than 16 bytes, the eight bytes after its first eight, and the eight before its last eight.
     middle_words: WordPair,
     /// The length of the literal, up to 255.
-    len: u8,
+    literal_len: u8,
     /// The hash table of this node's literal children.
     literals: LiteralTable,
     id: u32,
@@ -58,8 +58,8 @@ struct Node {
     /// tries the wildcard edges.
     wildcard_child: u32,
     /// `true` if the edge to `wildcard_child` matches the rest of the path.
-    takes_rest: bool,
-    value: u32,
+    takes_rest_of_path: bool,
+    value_index: u32,
     /// `true` if a sibling hashes to this node's slot, or if this node's literal is longer than 32 bytes. A segment
     /// that hashes here but does not match must then be looked up by binary search.
     needs_binary_search: bool,
@@ -99,7 +99,7 @@ struct WildcardEdge {
     /// The index of this edge's bit in `BacktrackState::catch_alls_tried`, which keeps a catch-all from being tried
     /// twice. Set only for an unconstrained catch-all that follows another and is not last, such as `{*b}` in
     /// `/{*a}/x/{*b}/y`.
-    tried_bit: Option<u32>,
+    already_tried_bit_index: Option<u32>,
     /// `true` if the edge may match more than one segment.
     spans_segments: bool,
     /// `true` if the edge is, or comes after, a catch-all in the middle of a pattern, as in `/{*dir}/edit/{id}`. The
@@ -133,10 +133,10 @@ impl<R> WalkResult<R> {
 
 /// How far the matching of a path has got: the current trie node, and the current offset in the path.
 #[derive(Clone, Copy)]
-struct Position {
+struct WalkPosition {
     node: u32,
     /// The offset of the slash before the next segment, or the path's length.
-    at: usize,
+    path_offset: usize,
     /// The number of parameter values captured so far.
     capture_count: usize,
 }
@@ -150,15 +150,15 @@ enum StopReason {
     NeedsBinarySearch,
 }
 
-impl Position {
+impl WalkPosition {
     #[inline]
     fn new(node: u32, at: usize, capture_count: usize) -> Self {
-        Self { node, at, capture_count }
+        Self { node, path_offset: at, capture_count }
     }
 
     /// Returns `true` if nothing but a trailing slash is left of the path.
     #[inline]
     fn is_at_end_or_trailing_slash(self, path: Path<'_>) -> bool {
-        self.at + 1 >= path.comparable.len()
+        self.path_offset + 1 >= path.bytes_for_matching.len()
     }
 }

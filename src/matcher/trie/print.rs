@@ -26,7 +26,7 @@ impl<V> Trie<V> {
                     (false, false) => "│  ",
                 })?;
             }
-            match self.values.get(self.nodes[node as usize].value as usize) {
+            match self.values.get(self.nodes[node as usize].value_index as usize) {
                 Some(value) => writeln!(f, "/{label}  {}", describe(value))?,
                 None => writeln!(f, "/{label}")?,
             }

@@ -33,8 +33,8 @@ impl CaptureSpans {
 
     /// Records the offset at which value `index` ends, for values that were copied one after another into a separate
     /// string. That string may be too long for two `u16` offsets, so only the end is stored, and the start is the
-    /// previous value's end. Read the range back with [`get_copied`](Self::get_copied).
-    pub(crate) fn set_copied_end(&mut self, index: usize, end: usize) {
+    /// previous value's end. Read the range back with [`range_in_copied_values`](Self::range_in_copied_values).
+    pub(crate) fn set_end_in_copied_values(&mut self, index: usize, end: usize) {
         self.0[index] = end as u32 + 1;
         self.set_len(index + 1);
     }
@@ -63,9 +63,9 @@ impl<const N: usize> CaptureSpans<N> {
     }
 
     /// Returns the range of parameter value `index` in a separate string to which the values were copied. The ranges
-    /// must have been recorded with `set_copied_end`.
+    /// must have been recorded with `set_end_in_copied_values`.
     #[inline]
-    pub(crate) fn get_copied(&self, index: usize) -> Option<Range<usize>> {
+    pub(crate) fn range_in_copied_values(&self, index: usize) -> Option<Range<usize>> {
         let end = |index: usize| (*self.0.get(index)? as usize).checked_sub(1);
         Some(index.checked_sub(1).map_or(Some(0), end)?..end(index)?)
     }

@@ -6,7 +6,7 @@
 use super::backtrack::BacktrackState;
 use super::hash::WordReader;
 use super::literals::LiteralLookup;
-use super::{CaptureSpans, Node, Position, StopReason, Trie, WalkResult};
+use super::{CaptureSpans, Node, StopReason, Trie, WalkPosition, WalkResult};
 use crate::matcher::path::{MAX_PATH_LEN, Path};
 
 impl<V> Trie<V> {
@@ -21,12 +21,12 @@ impl<V> Trie<V> {
         spans: &mut CaptureSpans,
         mut offer: impl FnMut(&'t V, &CaptureSpans) -> Option<R>,
     ) -> WalkResult<R> {
-        if path.comparable.len() > MAX_PATH_LEN
-            || path.comparable.first().is_some_and(|&byte| byte != b'/')
+        if path.bytes_for_matching.len() > MAX_PATH_LEN
+            || path.bytes_for_matching.first().is_some_and(|&byte| byte != b'/')
         {
             return WalkResult::NoMatch;
         }
-        let (node, stop, reason) = self.descend(Position::new(root, 0, 0), path, spans);
+        let (node, stop, reason) = self.descend(WalkPosition::new(root, 0, 0), path, spans);
         let value = self.value_at(node, stop, path, spans);
         if let Some(taken) = value.and_then(|value| offer(value, spans)) {
             return WalkResult::Accepted(taken);
@@ -44,7 +44,7 @@ impl<V> Trie<V> {
     #[inline(never)]
     fn walk_with_backtracking<'t, R>(
         &'t self,
-        mut stop: Position,
+        mut stop: WalkPosition,
         mut reason: StopReason,
         path: Path<'_>,
         spans: &mut CaptureSpans,
@@ -70,16 +70,16 @@ impl<V> Trie<V> {
     #[inline(always)]
     fn descend(
         &self,
-        from: Position,
+        from: WalkPosition,
         path: Path<'_>,
         spans: &mut CaptureSpans,
-    ) -> (&Node, Position, StopReason) {
-        let (comparable, mut spare) = (path.comparable, [0; 8]);
+    ) -> (&Node, WalkPosition, StopReason) {
+        let (comparable, mut spare) = (path.bytes_for_matching, [0; 8]);
         let reader = WordReader::new(comparable, &mut spare);
         let (mut node, mut start, mut capture_count) =
-            (&self.nodes[from.node as usize], from.at + 1, from.capture_count);
+            (&self.nodes[from.node as usize], from.path_offset + 1, from.capture_count);
         // A bit mask of the upcoming segment ends, in which bit 0 is the offset `start`.
-        let mut ends = path.segment_ends_after(from.at);
+        let mut ends = path.segment_ends_after(from.path_offset);
         let reason = loop {
             if ends == 0 {
                 if start > comparable.len() {
@@ -97,8 +97,8 @@ impl<V> Trie<V> {
                     let Some(child) = self.nodes.get(node.wildcard_child as usize) else {
                         break StopReason::DeadEnd;
                     };
-                    if node.takes_rest {
-                        if path.text.get(start) != Some(&b'/') {
+                    if node.takes_rest_of_path {
+                        if path.decoded_bytes.get(start) != Some(&b'/') {
                             spans.set(capture_count, start..comparable.len());
                             (node, start, capture_count) =
                                 (child, comparable.len() + 1, capture_count + 1);
@@ -116,7 +116,7 @@ impl<V> Trie<V> {
             };
             (start, ends) = (start + len + 1, ends >> 1 >> len);
         };
-        (node, Position::new(node.id, start - 1, capture_count), reason)
+        (node, WalkPosition::new(node.id, start - 1, capture_count), reason)
     }
 
     /// Returns the value of `node` if it has one and the whole path has been matched. In that case, also truncates
@@ -125,12 +125,14 @@ impl<V> Trie<V> {
     fn value_at(
         &self,
         node: &Node,
-        stop: Position,
+        stop: WalkPosition,
         path: Path<'_>,
         spans: &mut CaptureSpans,
     ) -> Option<&V> {
-        let value =
-            self.values.get(node.value as usize).filter(|_| stop.at == path.comparable.len())?;
+        let value = self
+            .values
+            .get(node.value_index as usize)
+            .filter(|_| stop.path_offset == path.bytes_for_matching.len())?;
         spans.set_len(stop.capture_count);
         Some(value)
     }

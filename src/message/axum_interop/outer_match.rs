@@ -25,7 +25,7 @@ impl PartialEq for AxumMatch {
 
 impl AxumMatch {
     fn matched_and_nested_paths(&self) -> [Option<&str>; 2] {
-        let AxumPaths { matched, nested } = &self.paths;
+        let AxumPaths { matched_path: matched, nested_path: nested } = &self.paths;
         [matched.as_ref().map(MatchedPath::as_str), nested.as_ref().map(NestedPath::as_str)]
     }
 
@@ -48,14 +48,14 @@ impl AxumMatch {
         std::mem::swap(&mut parts.extensions, extensions);
         Some(Self {
             params: params.and_then(Result::ok).map(Arc::new),
-            paths: AxumPaths { matched, nested },
+            paths: AxumPaths { matched_path: matched, nested_path: nested },
         })
     }
 
     /// Returns the prefix under which axum has nested this crate's router, with no trailing slash. After
     /// `nest("/api", ..)` and then `nest("/{version}", ..)`, the prefix is `/api/{version}`.
     pub(crate) fn nest_prefix(axum_match: Option<&Self>) -> &str {
-        let nested = axum_match.and_then(|outer| outer.paths.nested.as_ref());
+        let nested = axum_match.and_then(|outer| outer.paths.nested_path.as_ref());
         nested.map_or("", |nested| nested.as_str().trim_end_matches('/'))
     }
 }
@@ -74,8 +74,8 @@ pub(crate) fn outer_params(axum_match: Option<&AxumMatch>) -> Extensions {
 /// too, whereas [`restore_outer_match`] does not.
 pub(crate) fn reset_for_rerouting(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
     let nest_prefix = axum_match
-        .filter(|outer| outer.paths.matched.is_none())
-        .and_then(|outer| outer.paths.nested.as_ref());
+        .filter(|outer| outer.paths.matched_path.is_none())
+        .and_then(|outer| outer.paths.nested_path.as_ref());
     synthetic::set_nest_prefix(nest_prefix.map_or("", NestedPath::as_str), extensions);
     restore_outer_match(axum_match, extensions);
 }

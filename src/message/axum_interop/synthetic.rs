@@ -77,7 +77,7 @@ pub(crate) type SyntheticRequests = SmallVec<[SyntheticRequest; 2]>;
 
 /// Small axum routers for one list of parameter names. A synthetic request that is sent through them gains the private
 /// extension that axum's `Path` and `RawPathParams` extractors read.
-pub(crate) struct ParamRouters {
+pub(crate) struct ParamCapturingRouters {
     /// One router for each group of `MAX_ROUTE_PARAMS` names. It has the routes `/{a}`, `/{a}/{b}` and so on,
     /// since trailing parameters may be absent.
     routers: Vec<axum::Router>,
@@ -86,7 +86,7 @@ pub(crate) struct ParamRouters {
     empty_value_routers: Vec<axum::Router>,
 }
 
-impl ParamRouters {
+impl ParamCapturingRouters {
     pub(crate) fn new(names: &[impl AsRef<str>]) -> Self {
         let segment = |name: &_| format!("/{{{}}}", AsRef::<str>::as_ref(name));
         let routers = names.chunks(MAX_ROUTE_PARAMS).map(|names| {
@@ -106,7 +106,7 @@ impl ParamRouters {
 
     /// Appends the synthetic requests that give the parameters these `values`. Only the last value may be empty,
     /// and there may be fewer values than names. Returns `None` if the values are too long for a URI.
-    pub(crate) fn push_requests<'a>(
+    pub(crate) fn push_synthetic_requests<'a>(
         &self,
         values: impl Iterator<Item = &'a str>,
         requests: &mut SyntheticRequests,
@@ -151,7 +151,8 @@ pub(super) fn params_extension<'a>(
         "/".into(),
     ));
     for (name, value) in params {
-        ParamRouters::new(&[name]).push_requests([value].into_iter(), &mut requests);
+        ParamCapturingRouters::new(&[name])
+            .push_synthetic_requests([value].into_iter(), &mut requests);
     }
     extend_params(Extensions::new(), requests)
 }
@@ -160,18 +161,18 @@ pub(super) fn params_extension<'a>(
 /// `NestedPath` is the prefix under which the route's router is nested.
 #[derive(Clone, Default)]
 pub(crate) struct AxumPaths {
-    pub(crate) matched: Option<MatchedPath>,
-    pub(crate) nested: Option<NestedPath>,
+    pub(crate) matched_path: Option<MatchedPath>,
+    pub(crate) nested_path: Option<NestedPath>,
 }
 
 impl AxumPaths {
     pub(crate) fn new(route: Option<&str>, prefix: &str) -> Self {
-        Self { matched: route.and_then(matched_path), nested: nested_path(prefix) }
+        Self { matched_path: route.and_then(matched_path), nested_path: nested_path(prefix) }
     }
 
     pub(crate) fn insert_into(self, extensions: &mut Extensions) {
-        set_or_remove(extensions, self.matched);
-        set_or_remove(extensions, self.nested);
+        set_or_remove(extensions, self.matched_path);
+        set_or_remove(extensions, self.nested_path);
     }
 }
 
@@ -241,12 +242,12 @@ fn matched_path(pattern: &str) -> Option<MatchedPath> {
 
 fn nested_path(prefix: &str) -> Option<NestedPath> {
     let mut extensions = Extensions::new();
-    apply_nest(prefix, &mut extensions)?;
+    add_nest_extensions(prefix, &mut extensions)?;
     extensions.remove()
 }
 
 /// Adds the extensions that axum's `nest_service(prefix, ..)` would add.
-fn apply_nest(prefix: &str, extensions: &mut Extensions) -> Option<()> {
+fn add_nest_extensions(prefix: &str, extensions: &mut Extensions) -> Option<()> {
     for segment in prefix.split('/').filter(|segment| !segment.is_empty()) {
         let (route, path) = as_axum_segment(segment, false);
         SyntheticRequest::new(echo_router().nest_service(&route, echo_extensions()), path + "/x")?
@@ -265,5 +266,5 @@ pub(super) fn set_nest_prefix(prefix: &str, extensions: &mut Extensions) -> Opti
     SyntheticRequest::new(echo_router().route_service("/", echo_extensions()), "/".into())?
         .run(extensions);
     extensions.remove::<MatchedPath>();
-    apply_nest(prefix, extensions)
+    add_nest_extensions(prefix, extensions)
 }

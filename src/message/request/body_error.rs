@@ -13,7 +13,7 @@ use http_body_util::LengthLimitError;
 
 use super::{BodyUsage, too_large};
 use crate::message::{
-    Body, IntoResponse, Rejection, RejectionKind, RejectionRecord, Response, causes,
+    Body, IntoResponse, Rejection, RejectionExtension, RejectionKind, Response, causes,
 };
 
 /// Converts an error from reading a body into a rejection. `limit` is the body's limit, for the message of a 413.
@@ -31,7 +31,7 @@ pub(super) fn rejection_for(error: &(dyn Error + 'static), limit: usize) -> Reje
 impl BodyUsage {
     /// If reading the request's body failed, replaces a generic 400 or 500 with the specific error response, such as a
     /// 413 or a 408. A 500 that came from a panic is left unchanged.
-    pub(crate) fn correct_response(&self, response: &mut Response) {
+    pub(crate) fn replace_response_if_read_failed(&self, response: &mut Response) {
         let failure = self.state().failure.clone();
         let Some(failure) = failure.filter(|failure| failure.status().is_client_error()) else {
             return;
@@ -40,7 +40,7 @@ impl BodyUsage {
         let is_generic =
             matches!(status, StatusCode::BAD_REQUEST | StatusCode::INTERNAL_SERVER_ERROR);
         let kind =
-            response.extensions().get::<RejectionRecord>().map(|record| record.rejection.kind());
+            response.extensions().get::<RejectionExtension>().map(|record| record.rejection.kind());
         let is_wrong =
             is_generic && status != failure.status() && kind != Some(RejectionKind::Panic);
         // Also replace a 413 that was converted from the body's error, since its message does not name the limit.

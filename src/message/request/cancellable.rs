@@ -25,7 +25,7 @@ pub(crate) trait AllowCancel: Send + Sync {
 
 impl Cancellable {
     /// Makes a request that has just matched a [`Streaming`] route cancellable from here on.
-    pub(crate) fn set_if_streaming(request: &Request) {
+    pub(crate) fn allow_if_streaming_route(request: &Request) {
         let extensions = request.extensions();
         if Matched::of(extensions).and_then(Matched::data::<Streaming>).is_some() {
             if let Some(Self(server)) = extensions.get() {

@@ -54,14 +54,14 @@ pub(crate) trait ShutdownSignal: Send + Sync {
 pub struct Shutdown {
     /// `None` under any server but `serve`.
     signal: Option<Arc<dyn ShutdownSignal>>,
-    waiting: SyncWrapper<Option<BoxFuture<'static, ()>>>,
+    wait_future: SyncWrapper<Option<BoxFuture<'static, ()>>>,
 }
 
 impl Shutdown {
     pub(crate) fn of(extensions: &http::Extensions) -> Self {
         let signal =
             extensions.get().map(|ServedConnection(connection)| connection.shutdown_signal());
-        Self { signal, waiting: SyncWrapper::new(None) }
+        Self { signal, wait_future: SyncWrapper::new(None) }
     }
 }
 
@@ -69,7 +69,9 @@ impl Future for Shutdown {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let Self { signal: Some(signal), waiting } = self.get_mut() else { return Poll::Pending };
+        let Self { signal: Some(signal), wait_future: waiting } = self.get_mut() else {
+            return Poll::Pending;
+        };
         let waiting = waiting.get_mut();
         // Drop the finished future, so that this handle can be awaited again.
         waiting.get_or_insert_with(|| signal.wait()).poll_unpin(cx).map(|()| *waiting = None)
@@ -78,7 +80,7 @@ impl Future for Shutdown {
 
 impl Clone for Shutdown {
     fn clone(&self) -> Self {
-        Self { signal: self.signal.clone(), waiting: SyncWrapper::new(None) }
+        Self { signal: self.signal.clone(), wait_future: SyncWrapper::new(None) }
     }
 }
 

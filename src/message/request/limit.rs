@@ -83,7 +83,7 @@ pub(crate) fn too_large(limit: usize) -> Rejection {
 /// Fails with a 413 if `Content-Length` is over the limit of the matched route or of `defaults()`. If neither sets a
 /// limit, nothing is checked: the default of 2 MiB applies only to methods such as `bytes()` and `json()`, and the
 /// handler may stream the body instead.
-pub(crate) fn check_length(request: &Request) -> Result<(), Rejection> {
+pub(crate) fn check_declared_body_length(request: &Request) -> Result<(), Rejection> {
     let extensions = request.extensions();
     let BodyLimit(limit) = BodyLimit::of(extensions);
     let length = request.headers().get(http::header::CONTENT_LENGTH);

@@ -57,11 +57,11 @@ impl LimitedBody {
     /// has a higher limit can then still read it.
     fn current_limit(&self) -> (Option<usize>, bool) {
         let state = self.body_usage.state();
-        let limit = state.rules.limit.unwrap_or(self.default_limit);
-        if state.rules.is_unlimited && !state.is_read_whole() {
+        let limit = state.route_rules.limit.unwrap_or(self.default_limit);
+        if state.route_rules.is_unlimited && !state.is_read_whole() {
             return (None, false);
         }
-        (Some(limit), !state.is_read_by_bytes || self.bytes_read > limit)
+        (Some(limit), !state.is_read_by_bytes_method || self.bytes_read > limit)
     }
 }
 

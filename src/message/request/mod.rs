@@ -18,7 +18,7 @@ pub(crate) use cancellable::{AllowCancel, Cancellable};
 pub use connection::Shutdown;
 pub(crate) use connection::{Connection, ServedConnection, ShutdownSignal};
 pub use limit::BodyLimit;
-pub(crate) use limit::{DefaultsBodyLimit, check_length, too_large};
+pub(crate) use limit::{DefaultsBodyLimit, check_declared_body_length, too_large};
 pub(crate) use limited_body::{LimitedBody, limit_body};
 pub use origin::PeerAddr;
 pub(crate) use origin::{TrustedOrigin, authority, known_scheme, unique_authority};

@@ -19,11 +19,11 @@ pub(crate) struct BodyUsage(Arc<Mutex<BodyUsageState>>);
 #[derive(Default)]
 pub(crate) struct BodyUsageState {
     /// The limit and the `Streaming` marker of the request's latest match.
-    pub(super) rules: RouteBodyRules,
+    pub(super) route_rules: RouteBodyRules,
     /// Set once a `Multipart` has begun to read the body.
     pub(crate) is_read_by_multipart: bool,
     /// Set while `bytes()` is reading the body.
-    pub(crate) is_read_by_bytes: bool,
+    pub(crate) is_read_by_bytes_method: bool,
     /// Set to the size limit if `RequestExt::bytes` has received more bytes than that limit allows.
     pub(crate) exceeded_limit: Option<usize>,
     /// The first error in reading the body. It is cleared if a later chunk is read, as after a router raises the limit.
@@ -32,7 +32,7 @@ pub(crate) struct BodyUsageState {
 
 impl BodyUsageState {
     pub(super) fn is_read_whole(&self) -> bool {
-        self.is_read_by_multipart || self.is_read_by_bytes
+        self.is_read_by_multipart || self.is_read_by_bytes_method
     }
 }
 
@@ -49,7 +49,7 @@ impl BodyUsage {
     /// A request whose body is in memory is skipped. A layer may have built it with extensions cloned from another
     /// request, and the shared `BodyUsage` would then change the other request's limits.
     #[inline]
-    pub(crate) fn record_match(request: &Request) {
+    pub(crate) fn record_route_rules(request: &Request) {
         if let Some(usage) = Self::of_streamed_body(request) {
             usage.update_rules(request.extensions());
         }
@@ -62,7 +62,7 @@ impl BodyUsage {
     }
 
     fn update_rules(&self, extensions: &Extensions) {
-        self.state().rules = RouteBodyRules::of(extensions);
+        self.state().route_rules = RouteBodyRules::of(extensions);
     }
 
     pub(crate) fn state(&self) -> MutexGuard<'_, BodyUsageState> {
@@ -77,6 +77,6 @@ impl BodyUsage {
     /// Returns `true` if the latest match is a `Streaming` route, and the body is not being read whole.
     pub(crate) fn is_stream(&self) -> bool {
         let state = self.state();
-        state.rules.is_streaming && !state.is_read_whole()
+        state.route_rules.is_streaming && !state.is_read_whole()
     }
 }

@@ -12,7 +12,7 @@ impl Rejection {
     /// Creates a rejection for a routine outcome, such as a 404. It is never logged, and its response has
     /// no body unless an error format gives it one.
     pub(crate) fn without_body(kind: Kind, message: &'static str) -> Self {
-        Self::with_text(kind, RejectionText::OnlyForFormat(message)).unlogged()
+        Self::with_text(kind, RejectionText::OnlyForFormat(message)).without_logging()
     }
 
     pub(crate) fn not_found() -> Self {

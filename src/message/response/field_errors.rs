@@ -66,7 +66,7 @@ impl fmt::Display for FieldError {
 /// The data that is attached to a rejection which lists field errors.
 struct FieldErrorList {
     listed: Vec<FieldError>,
-    omitted: usize,
+    omitted_count: usize,
 }
 
 impl Rejection {
@@ -89,7 +89,7 @@ impl Rejection {
         if let Some(first) = listed.first().filter(|first| !first.field.is_empty()) {
             rejection = rejection.with_field(&first.field);
         }
-        rejection.with_data(FieldErrorList { listed, omitted })
+        rejection.with_data(FieldErrorList { listed, omitted_count: omitted })
     }
 
     /// The errors that this rejection lists. Only one from `Valid` or [`invalid_fields`](Self::invalid_fields) has any.
@@ -99,6 +99,6 @@ impl Rejection {
 
     /// How many errors were left out of [`field_errors`](Self::field_errors), which holds at most 100.
     pub fn omitted_field_errors(&self) -> usize {
-        self.data().map_or(0, |list: &FieldErrorList| list.omitted)
+        self.data().map_or(0, |list: &FieldErrorList| list.omitted_count)
     }
 }

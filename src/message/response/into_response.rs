@@ -8,7 +8,7 @@ use http::header::{CONTENT_TYPE, SET_COOKIE, VARY, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use tower::BoxError;
 
-use super::rejection::RejectionRecord;
+use super::rejection::RejectionExtension;
 use crate::message::{Body, BodyError, Rejection, Response, same_type};
 use crate::table::UrlError;
 
@@ -125,7 +125,7 @@ impl IntoResponse for Rejection {
         *response.status_mut() = self.status();
         let plain_body_len = http_body::Body::size_hint(response.body()).exact();
         let headers = self.headers();
-        response.extensions_mut().insert(RejectionRecord { rejection: self, plain_body_len });
+        response.extensions_mut().insert(RejectionExtension { rejection: self, plain_body_len });
         if headers.is_empty() { response } else { (headers, response).into_response() }
     }
 }
@@ -187,7 +187,7 @@ pub(crate) fn set_headers(headers: &mut HeaderMap, mut new: HeaderMap) {
 }
 
 fn is_rejection(response: &Response) -> bool {
-    response.extensions().get::<RejectionRecord>().is_some()
+    response.extensions().get::<RejectionExtension>().is_some()
 }
 
 impl<T: IntoResponse> IntoResponse for (StatusCode, T) {

@@ -131,7 +131,7 @@ pub fn problem_json(rejection: &Rejection) -> Response {
     }
 
     // The user may replace any member but `status`, which RFC 9457 requires to be the response's status.
-    let own_members = rejection.attached().iter().flat_map(|(_, member)| member);
+    let own_members = rejection.attached_data().iter().flat_map(|(_, member)| member);
     for (name, json) in own_members.filter(|(name, _)| name != "status") {
         match members.iter_mut().find(|(existing, _)| existing == name) {
             Some(member) => member.1 = MemberValue::Json(json),

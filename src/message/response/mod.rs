@@ -27,6 +27,6 @@ pub(crate) use into_response::set_headers;
 pub use json::{Json, problem_json};
 pub use kind::RejectionKind;
 pub use rejection::Rejection;
-pub(crate) use rejection::RejectionRecord;
+pub(crate) use rejection::RejectionExtension;
 pub use response_ext::ResponseExt;
 pub use status::{Created, NoContent, WithStatus};

@@ -11,7 +11,7 @@ use tracing::subscriber::NoSubscriber;
 
 use super::RejectionKind as Kind;
 use super::attached_data::{AttachedData, AttachedValue};
-use crate::table::arc_advice;
+use crate::table::arc_mismatch_advice;
 
 /// The most characters in a rejection's message. It needs a bound because it may quote a client's input.
 const MAX_MESSAGE_CHARS: usize = 500;
@@ -40,7 +40,7 @@ const MAX_MESSAGE_CHARS: usize = 500;
 #[derive(Clone)]
 pub struct Rejection {
     details: RejectionDetails,
-    source: SourceCopy,
+    source: CopyForErrorSource,
 }
 
 /// The copy of a rejection that its `Error::source` returns.
@@ -50,9 +50,9 @@ pub struct Rejection {
 /// the rejection and its status.
 ///
 /// The copy is made on first use. Inside the copy the option is `None`, so that the chain of sources ends there.
-struct SourceCopy(Option<OnceLock<Box<Rejection>>>);
+struct CopyForErrorSource(Option<OnceLock<Box<Rejection>>>);
 
-impl Clone for SourceCopy {
+impl Clone for CopyForErrorSource {
     fn clone(&self) -> Self {
         Self(Some(OnceLock::new()))
     }
@@ -107,7 +107,7 @@ struct AttachedHeader(HeaderName, HeaderValue);
 /// replace the body. The `IntoResponse` of tuples reads it too, so that `(StatusCode::OK, rejection)` keeps the error
 /// status.
 #[derive(Clone)]
-pub(crate) struct RejectionRecord {
+pub(crate) struct RejectionExtension {
     pub(crate) rejection: Rejection,
     /// The length of the plain-text body, or `None` once an error format has replaced that body.
     pub(crate) plain_body_len: Option<u64>,
@@ -241,19 +241,19 @@ impl Rejection {
 
     /// Returns the value of the type `T` that was attached last, as by [`with_data`](Self::with_data).
     pub fn data<T: 'static>(&self) -> Option<&T> {
-        self.attached().of_type().next_back()
+        self.attached_data().of_type().next_back()
     }
 
     pub(super) fn attach(self, value: AttachedValue) -> Self {
         self.edit(|details| details.data.push(value))
     }
 
-    pub(super) fn attached(&self) -> &AttachedData {
+    pub(super) fn attached_data(&self) -> &AttachedData {
         &self.details.data
     }
 
     pub(super) fn headers(&self) -> HeaderMap {
-        let headers = self.attached().of_type();
+        let headers = self.attached_data().of_type();
         headers.map(|AttachedHeader(name, value)| (name.clone(), value.clone())).collect()
     }
 
@@ -273,14 +273,14 @@ impl Rejection {
             is_client_triggered: false,
             needs_logging: NeedsLogging(true.into()),
         };
-        Self { details, source: SourceCopy(Some(OnceLock::new())) }
+        Self { details, source: CopyForErrorSource(Some(OnceLock::new())) }
     }
 
     /// Applies `change` to the rejection's details. Also discards the copy of the rejection that `Error::source` may
     /// have cached, since the copy would be out of date.
     fn edit(mut self, change: impl FnOnce(&mut RejectionDetails)) -> Self {
         change(&mut self.details);
-        Self { source: SourceCopy(Some(OnceLock::new())), ..self }
+        Self { source: CopyForErrorSource(Some(OnceLock::new())), ..self }
     }
 
     pub(crate) fn with_message(self, message: impl fmt::Display) -> Self {
@@ -299,7 +299,7 @@ impl Rejection {
     }
 
     /// Keeps the cause from being logged, for a failure that is routine or is reported elsewhere.
-    pub(crate) fn unlogged(self) -> Self {
+    pub(crate) fn without_logging(self) -> Self {
         self.edit(|details| details.needs_logging = NeedsLogging(false.into()))
     }
 
@@ -354,7 +354,7 @@ impl fmt::Display for RejectionText {
             Self::Line(line) => f.write_str(line),
             Self::OnlyForFormat(line) => f.write_str(line),
             Self::MissingData { wanted, similar, caller } => {
-                let hint = similar.map(|name| format!("; {}", arc_advice(name())));
+                let hint = similar.map(|name| format!("; {}", arc_mismatch_advice(name())));
                 let (wanted, hint) = (wanted(), hint.unwrap_or_default());
                 f.write_str(&to_bounded_line(format_args!(
                     "{caller} asks for `data` of type `{wanted}`, which neither the route nor its groups have{hint}"
@@ -375,7 +375,8 @@ impl fmt::Debug for Rejection {
 
 impl Error for Rejection {
     fn source(&self) -> Option<&(dyn Error + 'static)> {
-        let copy = || Box::new(Self { details: self.details.clone(), source: SourceCopy(None) });
+        let copy =
+            || Box::new(Self { details: self.details.clone(), source: CopyForErrorSource(None) });
         Some(&**self.source.0.as_ref()?.get_or_init(copy))
     }
 }

@@ -11,7 +11,7 @@ use tower::{Layer, ServiceExt, service_fn};
 
 use super::window::SlidingWindow;
 use super::{Clock, SECOND, overloaded_rejection};
-use crate::message::RejectionRecord;
+use crate::message::RejectionExtension;
 use crate::middleware::Deadline;
 use crate::middleware::body_timer::BodyTimer;
 use crate::middleware::grpc::{GrpcServerError, on_error_in_trailers};
@@ -88,8 +88,13 @@ impl<S: HttpService> Layer<S> for Breaker {
     fn layer(&self, inner: S) -> Inner {
         let (total, succeeded) = (SlidingWindow::new(), SlidingWindow::new());
         let (Self { clock, random }, inner) = (self.clone(), Inner::new(inner));
-        let state =
-            Arc::new(BreakerState { clock, random, total, succeeded, last_admitted_at: 0.into() });
+        let state = Arc::new(BreakerState {
+            clock,
+            random,
+            total_requests: total,
+            successful_requests: succeeded,
+            last_admitted_at: 0.into(),
+        });
         Inner::new(service_fn(move |request| state.clone().call(inner.clone(), request)))
     }
 }
@@ -99,8 +104,8 @@ struct BreakerState {
     clock: Clock,
     random: Arc<dyn Fn() -> f64 + Send + Sync>,
     /// The requests that succeeded, failed or were rejected by the breaker.
-    total: SlidingWindow<40, { SECOND / 4 }>,
-    succeeded: SlidingWindow<40, { SECOND / 4 }>,
+    total_requests: SlidingWindow<40, { SECOND / 4 }>,
+    successful_requests: SlidingWindow<40, { SECOND / 4 }>,
     last_admitted_at: AtomicU64,
 }
 
@@ -113,7 +118,7 @@ impl BreakerState {
     ) -> Result<Response, Infallible> {
         let now = self.clock.now_micros();
         if !self.admits_request(now) {
-            self.total.add(now, 1);
+            self.total_requests.add(now, 1);
             return Ok(overloaded_rejection().into_response());
         }
         let client_set_deadline = request.headers().contains_key(GRPC_TIMEOUT);
@@ -128,11 +133,11 @@ impl BreakerState {
             deadline: request.extensions().get().map(|Deadline(at)| self.clock.micros_at(*at)),
             deadline_timer: request.extensions().get().cloned(),
             body_timer: BodyTimer::attach(&mut request, None),
-            counts_despite_slow_body: request.data::<Streaming>().is_ok(),
+            counts_failure_despite_slow_body: request.data::<Streaming>().is_ok(),
             result: RequestResult::NoResponse,
         };
         let mut response = inner.oneshot(request).await?;
-        let record = response.extensions().get::<RejectionRecord>();
+        let record = response.extensions().get::<RejectionExtension>();
         let is_client_triggered =
             record.is_some_and(|record| record.rejection.is_client_triggered());
         let grpc_error = GrpcServerError::from_headers(response.headers());
@@ -145,8 +150,8 @@ impl BreakerState {
         };
         // Decide whether a failure counts even if the client was slow to send its body. A gRPC error always does. A 504
         // on a `Streaming` route does not, because the client can cause that timeout by pausing its stream.
-        admitted.counts_despite_slow_body =
-            grpc_error.is_some() || admitted.counts_despite_slow_body && response.status() != 504;
+        admitted.counts_failure_despite_slow_body = grpc_error.is_some()
+            || admitted.counts_failure_despite_slow_body && response.status() != 504;
 
         // A gRPC stream may stay open for days, so count it as a success now, and correct that if its trailers
         // disagree.
@@ -154,12 +159,12 @@ impl BreakerState {
             on_error_in_trailers(&mut response, || {
                 let (state, body_timer) = (self.clone(), admitted.body_timer.clone());
                 move |error| {
-                    state.succeeded.subtract_one(counted_at);
-                    state.total.subtract_one(counted_at);
+                    state.successful_requests.subtract_one(counted_at);
+                    state.total_requests.subtract_one(counted_at);
                     if is_servers_fault(error)
                         && !body_timer.is_some_and(|timer| timer.upload_state().has_failed)
                     {
-                        state.total.add(state.clock.now_micros(), 1);
+                        state.total_requests.add(state.clock.now_micros(), 1);
                     }
                 }
             });
@@ -170,7 +175,7 @@ impl BreakerState {
     /// Decides at random whether to let a request through. One request a second always passes, so that the breaker
     /// notices when the service has recovered.
     fn admits_request(&self, now: u64) -> bool {
-        let [total, succeeded] = [&self.total, &self.succeeded]
+        let [total, succeeded] = [&self.total_requests, &self.successful_requests]
             .map(|window| window.counts(now).map(f64::from).sum::<f64>());
         let reject_probability =
             (total - TOLERATED_FAILURES - REQUESTS_PER_SUCCESS * succeeded) / (total + 1.0);
@@ -198,7 +203,7 @@ struct AdmittedRequest<'a> {
     /// Measures how long the wrapped service waits for the request's body.
     body_timer: Option<BodyTimer>,
     /// Whether a failure counts even if the service spent most of its time waiting for the request's body.
-    counts_despite_slow_body: bool,
+    counts_failure_despite_slow_body: bool,
     result: RequestResult,
 }
 
@@ -225,9 +230,9 @@ impl AdmittedRequest<'_> {
         self.body_timer.as_ref().map(BodyTimer::upload_state).is_some_and(|body| {
             let elapsed = Duration::from_micros(now.saturating_sub(self.started));
             let was_slow = body.was_dropped_while_waiting
-                || body.is_waiting
+                || body.is_waiting_for_client
                 || body.waited_for_client > elapsed / 2;
-            body.has_failed || was_slow && !self.counts_despite_slow_body
+            body.has_failed || was_slow && !self.counts_failure_despite_slow_body
         })
     }
 }
@@ -237,15 +242,15 @@ impl Drop for AdmittedRequest<'_> {
         let now = self.state.clock.now_micros();
         let has_failed = match self.result {
             RequestResult::SucceededAt(at) => {
-                self.state.succeeded.add(at, 1);
-                return self.state.total.add(at, 1);
+                self.state.successful_requests.add(at, 1);
+                return self.state.total_requests.add(at, 1);
             }
             RequestResult::Failed => true,
             RequestResult::CausedByClient => false,
             RequestResult::NoResponse => std::thread::panicking() || self.is_past_deadline(now),
         };
         if has_failed && !self.is_clients_fault(now) {
-            self.state.total.add(now, 1);
+            self.state.total_requests.add(now, 1);
         }
     }
 }

@@ -13,7 +13,7 @@ use std::time::Instant;
 /// Measures CPU use as the difference between two samples of the kernel's counters.
 pub(super) struct CpuMeter {
     /// The root of the file system, which tests replace with a temporary folder.
-    root: PathBuf,
+    filesystem_root: PathBuf,
     /// The previous sample. The lock is never contended, since the shedder lets only one request at a time measure.
     last_sample: Mutex<CpuSample>,
 }
@@ -22,36 +22,47 @@ pub(super) struct CpuMeter {
 struct CpuSample {
     at: Instant,
     /// The busy ticks and the total ticks, summed over the cores that the process may use.
-    ticks: Option<(f64, f64)>,
+    busy_and_total_ticks: Option<(f64, f64)>,
     /// The CPU seconds used and the quota in cores of each cgroup that has a quota. The key is its hierarchy and path.
-    quotas: BTreeMap<PathBuf, (f64, f64)>,
+    usage_and_quota_by_cgroup: BTreeMap<PathBuf, (f64, f64)>,
 }
 
 impl CpuMeter {
     pub(super) fn new(root: PathBuf) -> Self {
-        Self { last_sample: Mutex::new(CpuSample::take(&root, Instant::now())), root }
+        Self {
+            last_sample: Mutex::new(CpuSample::take(&root, Instant::now())),
+            filesystem_root: root,
+        }
     }
 
     /// Returns the share of the CPU that was used since the last call, or `None` if the counters cannot be read.
     pub(super) fn read(&self, now: Instant) -> Option<f64> {
         let mut last = self.last_sample.lock().unwrap_or_else(PoisonError::into_inner);
-        let old = std::mem::replace(&mut *last, CpuSample::take(&self.root, now));
+        let old = std::mem::replace(&mut *last, CpuSample::take(&self.filesystem_root, now));
         let seconds = last.at.saturating_duration_since(old.at).as_secs_f64();
-        let of_cores =
-            last.ticks.zip(old.ticks).map(|(new, old)| (new.0 - old.0) / (new.1 - old.1).max(1.0));
+        let of_cores = last
+            .busy_and_total_ticks
+            .zip(old.busy_and_total_ticks)
+            .map(|(new, old)| (new.0 - old.0) / (new.1 - old.1).max(1.0));
         // Skip a cgroup whose quota was added, removed or changed between the two samples. There is then no single
         // quota to divide its CPU time by.
-        let of_quotas = last.quotas.iter().filter_map(|(group, &(used, cores))| {
-            let (used_before, _) = old.quotas.get(group).filter(|old| old.1 == cores)?;
-            Some((used - used_before) / (seconds * cores))
-        });
+        let of_quotas =
+            last.usage_and_quota_by_cgroup.iter().filter_map(|(group, &(used, cores))| {
+                let (used_before, _) =
+                    old.usage_and_quota_by_cgroup.get(group).filter(|old| old.1 == cores)?;
+                Some((used - used_before) / (seconds * cores))
+            });
         of_cores.into_iter().chain(of_quotas).reduce(f64::max)
     }
 }
 
 impl CpuSample {
     fn take(root: &Path, at: Instant) -> Self {
-        Self { at, ticks: read_core_ticks(root), quotas: read_cgroup_quotas(root) }
+        Self {
+            at,
+            busy_and_total_ticks: read_core_ticks(root),
+            usage_and_quota_by_cgroup: read_cgroup_quotas(root),
+        }
     }
 }
 

@@ -91,7 +91,7 @@ impl PriorityRouteDetector {
         }
         let new_detections =
             || matched.table().endpoints.iter().map(|_| PriorityDetection::default()).collect();
-        self.detections_by_endpoint.get_or_init(new_detections).get(matched.endpoint as usize)
+        self.detections_by_endpoint.get_or_init(new_detections).get(matched.endpoint_id as usize)
     }
 }
 

@@ -39,7 +39,7 @@ const INITIAL_CAPACITY: f64 = 10.0;
 /// number of requests in flight exceed that capacity.
 ///
 /// CPU use is read on Linux, against the cgroup's quota and the cores that the process may use.
-/// Where it cannot be read, the shedder logs one warning and sheds nothing; give it [`cpu`](Self::cpu).
+/// Where it cannot be read, the shedder logs one warning and sheds nothing; give it [`cpu`](Self::read_cpu).
 ///
 /// ```
 /// use tower_trie::middleware::{Priority, Shedder};
@@ -51,7 +51,7 @@ const INITIAL_CAPACITY: f64 = 10.0;
 #[must_use = "a layer does nothing until it is added to a group"]
 pub struct Shedder {
     clock: Clock,
-    cpu: Option<Arc<ReadCpu>>,
+    read_cpu: Option<Arc<ReadCpu>>,
 }
 
 type ReadCpu = dyn Fn() -> Option<f64> + Send + Sync;
@@ -76,7 +76,7 @@ impl Shedder {
     /// let always_full = tower_trie::middleware::Shedder::new().cpu(|| Some(1.0));
     /// ```
     pub fn cpu(self, read: impl Fn() -> Option<f64> + Send + Sync + 'static) -> Self {
-        Self { cpu: Some(Arc::new(read)), ..self }
+        Self { read_cpu: Some(Arc::new(read)), ..self }
     }
 }
 
@@ -89,7 +89,7 @@ impl<S: HttpService> Layer<S> for Shedder {
         let state = Arc::new(ShedderState {
             clock: self.clock.clone(),
             priority_detector: PriorityRouteDetector::default(),
-            read_cpu: self.cpu.clone().unwrap_or_else(|| {
+            read_cpu: self.read_cpu.clone().unwrap_or_else(|| {
                 let meter = CpuMeter::new("/".into());
                 Arc::new(move || meter.read(Instant::now()))
             }),
@@ -99,7 +99,7 @@ impl<S: HttpService> Layer<S> for Shedder {
             in_flight: AtomicU64::new(0),
             average_in_flight: MovingAverage::default(),
             cpu_full_until: Default::default(),
-            served: SlidingWindow::new(),
+            served_requests: SlidingWindow::new(),
             total_latency: SlidingWindow::new(),
         });
         let inner = Inner::new(inner);
@@ -122,7 +122,7 @@ struct ShedderState {
     /// overload continued.
     cpu_full_until: [AtomicU64; 2],
     /// The number of requests that got a status below 500.
-    served: SlidingWindow<50, BUCKET_MICROS>,
+    served_requests: SlidingWindow<50, BUCKET_MICROS>,
     /// The sum of the latencies, in microseconds, of the requests in `served`.
     total_latency: SlidingWindow<50, BUCKET_MICROS>,
 }
@@ -161,7 +161,7 @@ impl ShedderState {
         if response.status().as_u16() < 500 {
             let now = self.clock.now_micros();
             self.total_latency.add(now, now.saturating_sub(started).try_into().unwrap_or(u32::MAX));
-            self.served.add(now, 1);
+            self.served_requests.add(now, 1);
         }
         Ok(response)
     }
@@ -189,7 +189,7 @@ impl ShedderState {
 
     fn is_over_capacity(&self, now: u64) -> bool {
         // Skip the newest bucket: it is still filling, so its rate would be too low.
-        let buckets = self.served.counts(now).zip(self.total_latency.counts(now)).skip(1);
+        let buckets = self.served_requests.counts(now).zip(self.total_latency.counts(now)).skip(1);
         let rates_and_latencies = buckets
             .filter(|&(served, _)| served > 0)
             .map(|(served, latency)| (f64::from(served), f64::from(latency) / f64::from(served)));

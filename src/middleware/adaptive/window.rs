@@ -16,8 +16,9 @@ impl<const N: usize, const WIDTH: u64> SlidingWindow<N, WIDTH> {
     /// Adds `amount` to the bucket that contains the time `now`.
     pub(super) fn add(&self, now: u64, amount: u32) {
         let bucket = now / WIDTH;
-        let added =
-            |old| Some(bucket << 32 | u64::from(count_in(old, bucket).saturating_add(amount)));
+        let added = |old| {
+            Some(bucket << 32 | u64::from(count_for_bucket(old, bucket).saturating_add(amount)))
+        };
         // `fetch_update` cannot fail, because the closure always returns `Some`.
         let _ = self.slot(bucket).fetch_update(Relaxed, Relaxed, added);
     }
@@ -26,14 +27,14 @@ impl<const N: usize, const WIDTH: u64> SlidingWindow<N, WIDTH> {
     #[cfg(feature = "breaker")]
     pub(super) fn subtract_one(&self, added_at: u64) {
         let bucket = added_at / WIDTH;
-        let lowered = |old| (count_in(old, bucket) > 0).then(|| old - 1);
+        let lowered = |old| (count_for_bucket(old, bucket) > 0).then(|| old - 1);
         let _ = self.slot(bucket).fetch_update(Relaxed, Relaxed, lowered);
     }
 
     /// Returns the count of each bucket in the window, newest first.
     pub(super) fn counts(&self, now: u64) -> impl Iterator<Item = u32> {
         let buckets = (0..=now / WIDTH).rev().take(N);
-        buckets.map(|bucket| count_in(self.slot(bucket).load(Relaxed), bucket))
+        buckets.map(|bucket| count_for_bucket(self.slot(bucket).load(Relaxed), bucket))
     }
 
     fn slot(&self, bucket: u64) -> &AtomicU64 {
@@ -42,6 +43,6 @@ impl<const N: usize, const WIDTH: u64> SlidingWindow<N, WIDTH> {
 }
 
 /// Returns the count in `slot`, or 0 if the slot still holds an older bucket than `bucket`.
-fn count_in(slot: u64, bucket: u64) -> u32 {
+fn count_for_bucket(slot: u64, bucket: u64) -> u32 {
     if (slot >> 32) as u32 == bucket as u32 { slot as u32 } else { 0 }
 }

@@ -6,7 +6,7 @@
 //! detect either case.
 //!
 //! So `defaults()` removes `Content-Encoding` at once, but the decoder only starts at the body's first read. Until
-//! then, [`keep_as_sent`] can switch the decoder off and put the headers back.
+//! then, [`cancel_decompression`] can switch the decoder off and put the headers back.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use http_body::{Body as _, Frame, SizeHint};
 
 use super::decoder::decoding_body;
-use super::timeout::{Timeout, restart_timeouts_at_each_piece};
+use super::timeout::{Timeout, restart_timeouts_at_each_chunk};
 use crate::message::{BodyUsage, DeferredChecks, Matched, limit_body};
 use crate::router::compile::Marker;
 use crate::{Body, BodyError, Rejection, Request, RequestExt};
@@ -81,26 +81,26 @@ pub(super) fn decompress(
         if Matched::of(request.extensions()).is_some_and(Matched::is_final_match) {
             decoding_body(Body::empty(), &encodings)?;
         } else {
-            DeferredChecks::add(request, cancel_if_route_says_so);
+            DeferredChecks::add(request, cancel_decompression_if_route_opts_out);
         }
         decompress_on_first_read(request, encodings);
     }
-    restart_timeouts_at_each_piece(request, timeout);
+    restart_timeouts_at_each_chunk(request, timeout);
     Ok(limit_body(request))
 }
 
 /// A deferred check for a mounted router to run. It cancels the decompression if the matched route has
 /// `Decompress(false)`, and otherwise defers itself to the next router.
-fn cancel_if_route_says_so(request: &mut Request) -> Result<(), Rejection> {
+fn cancel_decompression_if_route_opts_out(request: &mut Request) -> Result<(), Rejection> {
     if request.data().ok() == Some(&Decompress(false)) {
-        keep_as_sent(request);
+        cancel_decompression(request);
     } else {
-        DeferredChecks::add(request, cancel_if_route_says_so);
+        DeferredChecks::add(request, cancel_decompression_if_route_opts_out);
     }
     Ok(())
 }
 
-/// A request extension with what [`keep_as_sent`] needs to cancel the decompression.
+/// A request extension with what [`cancel_decompression`] needs to cancel the decompression.
 #[derive(Clone, Default)]
 struct PendingDecompression {
     removed_headers: Vec<(HeaderName, HeaderValue)>,
@@ -123,7 +123,7 @@ fn decompress_on_first_read(request: &mut Request, encodings: Vec<u8>) {
 
 /// Cancels the decompression and restores the headers, unless a layer has read, replaced or
 /// transformed the body, or the route says `Decompress(true)`. The size limits stay in place.
-pub(crate) fn keep_as_sent(request: &mut Request) {
+pub(crate) fn cancel_decompression(request: &mut Request) {
     // A layer may have built this request, with a body in memory, from a clone of another request's extensions.
     // Cancelling would then affect the other request's body, so do nothing.
     if request.body().is_in_memory() || request.data().ok() == Some(&Decompress(true)) {
@@ -174,7 +174,7 @@ impl http_body::Body for LazyDecoder {
         if is_unread && !self.is_cancelled.load(Relaxed) {
             hint = SizeHint::new();
         } else if is_unread && hint.lower() == 0 {
-            // Report a lower bound of one byte, which holds for any compressed data. `keep_as_sent` relies on the lower
+            // Report a lower bound of one byte, which holds for any compressed data. `cancel_decompression` relies on the lower
             // bound changing from zero when it cancels the decoder.
             hint = SizeHint::new();
             hint.set_lower(1);

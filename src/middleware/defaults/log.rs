@@ -12,7 +12,7 @@ use tracing::field::{self, Empty};
 use tracing::level_filters::LevelFilter;
 
 use super::request_id::REQUEST_ID;
-use crate::message::{Matched, RejectionRecord, TrustedOrigin, authority, known_scheme};
+use crate::message::{Matched, RejectionExtension, TrustedOrigin, authority, known_scheme};
 use crate::middleware::grpc::{GrpcServerError, on_error_in_trailers};
 use crate::middleware::method_label::method_label;
 use crate::table::Host;
@@ -112,7 +112,7 @@ pub(super) fn log_response(
     }
     // The rejection's message is not logged, because it may quote a value that the client sent.
     let rejection =
-        || response.extensions().get().map(|record: &RejectionRecord| &record.rejection);
+        || response.extensions().get().map(|record: &RejectionExtension| &record.rejection);
     // A macro, because tracing needs an event's level to be a constant.
     macro_rules! log_at {
         ($level:ident, $message:literal) => {

@@ -14,7 +14,7 @@ mod timeout;
 pub(crate) use decompress::DECOMPRESS_MARKER;
 pub use decompress::Decompress;
 #[cfg(feature = "proxy")]
-pub(crate) use decompress::keep_as_sent;
+pub(crate) use decompress::cancel_decompression;
 pub use settings::{Defaults, defaults};
 pub(crate) use timeout::TIME_LIMIT_MARKER;
 pub use timeout::TimeLimit;

@@ -18,7 +18,8 @@ use super::request_id::{REQUEST_ID, assign_request_id};
 use super::timeout::Timeout;
 use super::{Defaults, decompress, log};
 use crate::message::{
-    BodyUsage, DefaultsBodyLimit, DeferredChecks, Grpc, Matched, check_length, limit_body,
+    BodyUsage, DefaultsBodyLimit, DeferredChecks, GrpcVariant, Matched, check_declared_body_length,
+    limit_body,
 };
 use crate::middleware::Outcome;
 use crate::middleware::after_send::AfterSendGuard;
@@ -73,7 +74,7 @@ impl DefaultsFuture {
             method: request.method().clone(),
             on_error: matched.and_then(OnErrorHook::of_match).cloned(),
             error_format,
-            is_grpc_outside_router: matched.is_none() && Grpc::is_call(&request),
+            is_grpc_outside_router: matched.is_none() && GrpcVariant::is_call(&request),
             is_unmatched: matched.is_some_and(|matched| matched.route().is_none()),
             timeout: Timeout::start(&mut request, settings.timeout, settings.time_per_byte),
             body_usage: None,
@@ -108,7 +109,7 @@ impl DefaultsFuture {
         };
         self.inner_future = None;
         if let Some(usage) = &self.body_usage {
-            usage.correct_response(&mut response);
+            usage.replace_response_if_read_failed(&mut response);
         }
         if let Some(format) = &self.error_format {
             format.apply(&mut response);
@@ -116,7 +117,7 @@ impl DefaultsFuture {
         if self.is_grpc_outside_router {
             adapt_error_to_grpc(&mut response);
         }
-        let (latency, slow_after) = (self.timeout.elapsed(), self.settings.slow_after);
+        let (latency, slow_after) = (self.timeout.elapsed(), self.settings.slow_request_threshold);
         log::log_response(&mut response, self.is_unmatched, latency, slow_after, &self.span);
 
         let id = response
@@ -178,7 +179,7 @@ fn limit_and_decompress(
 /// Fails with a 413 if `Content-Length` is over the limit. If the request may still reach a mounted router, whose route
 /// could have a higher limit, the check is deferred to that router.
 fn check_content_length(request: &mut Request) -> Result<(), Rejection> {
-    let checked = check_length(request);
+    let checked = check_declared_body_length(request);
     if checked.is_err() && !Matched::of(request.extensions()).is_some_and(Matched::is_final_match) {
         DeferredChecks::add(request, check_content_length);
         return Ok(());

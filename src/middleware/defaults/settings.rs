@@ -29,7 +29,7 @@ pub fn defaults() -> Defaults {
         timeout: TimeLimit(Duration::from_secs(30)),
         body_limit: BodyLimit::default(),
         time_per_byte: DEFAULT_TIME_PER_BYTE,
-        slow_after: Duration::from_millis(500),
+        slow_request_threshold: Duration::from_millis(500),
         logs_path: true,
         sensitive_headers: vec![AUTHORIZATION, PROXY_AUTHORIZATION, COOKIE, SET_COOKIE, api_key],
     }
@@ -53,7 +53,7 @@ pub struct Defaults {
     pub(super) body_limit: BodyLimit,
     /// The inverse of the minimum rate at which a request's body must arrive: 1 ms for 1,000 bytes a second.
     pub(super) time_per_byte: Duration,
-    pub(super) slow_after: Duration,
+    pub(super) slow_request_threshold: Duration,
     pub(super) logs_path: bool,
     sensitive_headers: Vec<HeaderName>,
 }
@@ -84,7 +84,7 @@ impl Defaults {
 
     /// Sets how long a response may take before it is logged as a warning. The default is 500 ms.
     pub fn slow_after(self, slow_after: Duration) -> Self {
-        Self { slow_after, ..self }
+        Self { slow_request_threshold: slow_after, ..self }
     }
 
     /// Sets whether the log has the request's path beside the route's pattern. Turn it off if paths contain tokens.

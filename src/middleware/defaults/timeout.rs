@@ -90,9 +90,9 @@ pub(super) struct Timeout {
     started: Instant,
     /// Measures the time that does not count towards the limit, such as waiting for an upload. `None` if the whole body
     /// has arrived and no inner `TimeLimit` can suspend this timeout.
-    timer: Option<BodyTimer>,
+    body_timer: Option<BodyTimer>,
     /// The timers of the outer timeouts that this one has suspended. They resume when it is dropped.
-    suspended_timers: SmallVec<[BodyTimer; 2]>,
+    suspended_outer_timers: SmallVec<[BodyTimer; 2]>,
     /// The tokio timer. It is created only if the response is not ready at the first poll.
     sleep: Option<Pin<Box<Sleep>>>,
 }
@@ -116,7 +116,7 @@ impl Timeout {
         replaced
             .timers
             .iter()
-            .for_each(|timer| timer.update(|upload| upload.overriding_timeouts += 1));
+            .for_each(|timer| timer.update(|upload| upload.inner_timeout_count += 1));
         if replaced.deadline.is_some() && replaced.deadline == extensions.get().copied() {
             extensions.remove::<Deadline>();
         }
@@ -142,7 +142,13 @@ impl Timeout {
                 None => extensions.remove(),
             };
         }
-        Self { limit, started, timer, suspended_timers: replaced.timers, sleep: None }
+        Self {
+            limit,
+            started,
+            body_timer: timer,
+            suspended_outer_timers: replaced.timers,
+            sleep: None,
+        }
     }
 
     pub(super) fn elapsed(&self) -> Duration {
@@ -159,11 +165,11 @@ impl Timeout {
             {
                 ready!(sleep.as_mut().poll(cx));
             }
-            let upload = self.timer.as_ref().map(BodyTimer::upload_state).unwrap_or_default();
+            let upload = self.body_timer.as_ref().map(BodyTimer::upload_state).unwrap_or_default();
             let server_time = self.elapsed().saturating_sub(upload.timeout_extension);
             let server_left = self.limit.saturating_sub(server_time);
-            let client_left = self.limit.saturating_sub(upload.behind_min_rate);
-            let next_check = match upload.is_waiting {
+            let client_left = self.limit.saturating_sub(upload.lag_behind_min_rate);
+            let next_check = match upload.is_waiting_for_client {
                 true if client_left.is_zero() => {
                     return Poll::Ready(Rejection::body_stalled().into());
                 }
@@ -178,18 +184,18 @@ impl Timeout {
 
 impl Drop for Timeout {
     fn drop(&mut self) {
-        self.suspended_timers
+        self.suspended_outer_timers
             .iter()
-            .for_each(|timer| timer.update(|upload| upload.overriding_timeouts -= 1));
+            .for_each(|timer| timer.update(|upload| upload.inner_timeout_count -= 1));
     }
 }
 
 /// Restarts `timeout`, and the timeouts of outer layers, whenever the handler reads a chunk of the decompressed body.
 /// Those timeouts normally restart at each compressed chunk, but one compressed chunk may expand to thousands of chunks
 /// that take long to process.
-pub(super) fn restart_timeouts_at_each_piece(request: &mut Request, timeout: Option<&mut Timeout>) {
+pub(super) fn restart_timeouts_at_each_chunk(request: &mut Request, timeout: Option<&mut Timeout>) {
     let OuterTimeouts { mut timers, .. } = request.extensions().get().cloned().unwrap_or_default();
-    if let Some(Timeout { timer, started, .. }) = timeout {
+    if let Some(Timeout { body_timer: timer, started, .. }) = timeout {
         timers.push(timer.get_or_insert_with(|| BodyTimer::new(*started)).clone());
     }
     let restart = move |_: &_| timers.iter().for_each(BodyTimer::restart_timeout);

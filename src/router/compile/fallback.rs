@@ -19,7 +19,10 @@ impl Scope {
         self.fallback = Some(FallbackScope {
             group: self.group,
             leaf,
-            service: FallbackService(Inner::single(PooledService { service, is_innermost: false })),
+            service: FallbackService(Inner::from_pooled_service(PooledService {
+                service,
+                is_innermost: false,
+            })),
             data: self.data.clone(),
             layers: self.layers.clone(),
             layer_infos: self.layer_infos.clone(),
@@ -30,18 +33,18 @@ impl Scope {
     /// For a group with no fallback of its own, adds the group's `layers` to those that a request passes on its way to
     /// an outer group's fallback. The layers are numbered from `first`.
     ///
-    /// The added layers must see their own group's `data`, which is stored at the endpoint `data_endpoint`. If that
+    /// The added layers must see their own group's `data`, which is stored at the endpoint `endpoint_for_data_lookup`. If that
     /// differs from the fallback's `data`, this function returns an extra layer that switches the request to the
     /// group's `data`. The extra layer has the number `first - 1`, so it runs before the others.
     pub(super) fn add_layers_before_fallback(
         &mut self,
         layers: &[ErasedLayer],
         first: u32,
-        data_endpoint: u32,
+        endpoint_for_data_lookup: u32,
     ) -> Option<ErasedLayer> {
         let fallback = self.fallback.as_mut().filter(|_| !layers.is_empty())?;
-        let data_layer = (!self.data.is(&fallback.data))
-            .then(|| data_switching_layer(data_endpoint, &self.data));
+        let data_layer = (!self.data.ptr_eq(&fallback.data))
+            .then(|| data_switching_layer(endpoint_for_data_lookup, &self.data));
         let added =
             (first - 1..).zip(data_layer.clone()).chain((first..).zip(layers.iter().cloned()));
         fallback.layers = fallback.layers.iter().cloned().chain(added).collect();
@@ -81,10 +84,11 @@ pub(super) fn restrict_to_group_params(endpoint: u32, leaf: LeafService) -> Leaf
     }
     let hook = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
-            matched.keep_params_of(endpoint);
+            matched.narrow_to_outer_endpoint(endpoint);
         }
     };
-    let handler = Inner::single(PooledService { service: leaf.service, is_innermost: false });
+    let handler =
+        Inner::from_pooled_service(PooledService { service: leaf.service, is_innermost: false });
     LeafService { service: BoxedService::with_request_hook(hook, handler), ..leaf }
 }
 
@@ -93,7 +97,7 @@ pub(super) fn restrict_to_group_params(endpoint: u32, leaf: LeafService) -> Leaf
 fn data_switching_layer(endpoint: u32, data: &DataList) -> ErasedLayer {
     let hook = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {
-            matched.extras.get_or_insert_default().data_endpoint = Some(endpoint);
+            matched.extras.get_or_insert_default().endpoint_for_data_lookup = Some(endpoint);
         }
     };
     let wrap =

@@ -16,9 +16,9 @@ use crate::table::RouteInfo;
 impl TableBuilder {
     /// Returns `false` if no request can end at `endpoint`, which is a group's 404, 405 or fallback.
     pub(super) fn is_group_endpoint_reachable(&self, endpoint: u32) -> bool {
-        let id = self.endpoints[endpoint as usize].details.group;
+        let id = self.endpoints[endpoint as usize].details.group_id;
         let group = &self.groups[id as usize];
-        if endpoint == group.not_allowed {
+        if endpoint == group.not_allowed_endpoint {
             // The root group's 405 endpoint is always used, because it also sends the 400 for an invalid path, such as
             // one with a `..` segment.
             let routes = Vec::from_iter(self.endpoints.iter().filter_map(RouteInfo::as_route));
@@ -32,9 +32,12 @@ impl TableBuilder {
             let group = &self.groups[id as usize];
             group.owns_prefix || group.fallback.is_some_and(|fallback| fallback.group == id)
         };
-        let bound =
-            self.ancestors(id).find(bounds_fallback).filter(|_| endpoint != group.not_found);
-        let prefixes = self.groups.iter().map(|group| &self.endpoints[group.not_found as usize]);
+        let bound = self
+            .ancestors(id)
+            .find(bounds_fallback)
+            .filter(|_| endpoint != group.not_found_endpoint);
+        let prefixes =
+            self.groups.iter().map(|group| &self.endpoints[group.not_found_endpoint as usize]);
         let prefixes = prefixes.filter(|prefix| self.contains(bound.unwrap_or(0), prefix));
         self.is_innermost_group_for_some_path(id, &Vec::from_iter(prefixes))
     }
@@ -60,7 +63,7 @@ impl TableBuilder {
                 continue;
             }
             let is_child = |&id: &u32| id != group && self.groups[id as usize].parent == group;
-            let Some(child) = self.ancestors(entry.details.group).find(is_child) else {
+            let Some(child) = self.ancestors(entry.details.group_id).find(is_child) else {
                 return true;
             };
             let path = Pattern::parse(entry.pattern(), &mut Constraints::unvalidated());
@@ -84,6 +87,6 @@ impl TableBuilder {
     }
 
     fn contains(&self, group: u32, endpoint: &RouteInfo) -> bool {
-        (group..self.groups[group as usize].end).contains(&endpoint.details.group)
+        (group..self.groups[group as usize].descendants_end).contains(&endpoint.details.group_id)
     }
 }

@@ -55,7 +55,7 @@ fn with_body_limit(mut inner: Inner) -> BoxedService {
         async move {
             let Ok(mut response) = future.await;
             if let Some(usage) = usage {
-                usage.correct_response(&mut response);
+                usage.replace_response_if_read_failed(&mut response);
             }
             Ok(response)
         }

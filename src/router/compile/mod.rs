@@ -26,17 +26,17 @@ pub(crate) use markers::Marker;
 pub(crate) use options::RouterOptions;
 
 use crate::router::declare::Group;
-use crate::stack::EndpointFork;
+use crate::stack::ServicesByEndpoint;
 use crate::table::Table;
 
-/// Returns the routing table, and the `EndpointFork` that maps each endpoint to its outermost layer.
+/// Returns the routing table, and the `ServicesByEndpoint` that maps each endpoint to its outermost layer.
 ///
 /// The layers are applied only after all checks have passed, so no `Layer::layer` is called for a group that has a
 /// mistake.
 pub(crate) fn compile(
     mut root: Group,
     mut options: RouterOptions,
-) -> Result<(Table, EndpointFork), BuildError> {
+) -> Result<(Table, ServicesByEndpoint), BuildError> {
     options.data_overrides.iter().for_each(|fake| overrides::apply(&fake.value, &mut root));
     let (table, stacks) = flatten::flatten(root, &mut options);
     for fake in &options.data_overrides {

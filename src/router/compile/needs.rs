@@ -10,8 +10,8 @@ use std::sync::Arc;
 use super::error::UnmetNeed;
 use super::scope::Scope;
 use crate::table::{
-    DataList, DataType, DeclaredParam, LayerInfo, Need, NeedOrigin, Requirement, arc_advice,
-    short_type_name,
+    DataList, DataType, DeclaredParam, LayerInfo, Need, NeedOrigin, Requirement,
+    arc_mismatch_advice, short_type_name,
 };
 
 const FORM_ON_GET: &str = "but a form that is sent by GET is in the query, not in the body; take a `Query` in \
@@ -192,7 +192,7 @@ impl EndpointContext<'_> {
         let name = short_type_name((wanted.name)());
         let mut given = data.types().chain(self.inherited.data.iter().copied());
         let advice = match given.find(|given| given.differs_only_by_arc(wanted)) {
-            Some(given) => arc_advice((given.name)()),
+            Some(given) => arc_mismatch_advice((given.name)()),
             None => format!(
                 "add `.data(..)` with one, or if a mount will give it, build with \
                  `Router::builder().inherit_data::<{name}>()`"

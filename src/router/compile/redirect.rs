@@ -211,7 +211,7 @@ fn is_taken_by_host(
 ) -> bool {
     let location = &location[matched.base_path(request.original_uri()).len()..];
     let (path, query) = location.split_once('?').unwrap_or((location, ""));
-    let checker = ConditionChecker::hypothetical(
+    let checker = ConditionChecker::for_simulated_request(
         request.headers(),
         query,
         Some(&matched.endpoint().details.conditions),

@@ -209,7 +209,7 @@ impl Scope {
             ));
         }
         let pattern = self.parse(own_pattern, constraints)?;
-        if pattern.optionals > 0 {
+        if pattern.optional_segment_count > 0 {
             return Err("no part of a prefix is optional; remove the `?`".into());
         }
         Ok(pattern)
@@ -245,7 +245,7 @@ impl Scope {
     }
 
     pub(super) fn host_params(&self) -> &[Box<str>] {
-        self.host.as_ref().map_or(&[], |host| &host.pattern.names)
+        self.host.as_ref().map_or(&[], |host| &host.pattern.param_names)
     }
 
     /// Writes the host and the prefix for an error message, such as `example.com/api`.

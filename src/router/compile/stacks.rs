@@ -1,14 +1,14 @@
 //! Wraps each endpoint's handler or service in its layers, from the innermost layer outwards.
 //!
 //! Each layer is applied once, so that all the routes inside it share its state. If those routes have different
-//! handlers or inner layers, the layer wraps an `EndpointFork`, which chooses the next service by the endpoint that the
+//! handlers or inner layers, the layer wraps an `ServicesByEndpoint`, which chooses the next service by the endpoint that the
 //! request matched.
 
 use std::ops::Range;
 
 use super::scope::NumberedLayers;
 use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
-use crate::stack::{BoxedService, EndpointFork, Inner, PooledService, ServicePool};
+use crate::stack::{BoxedService, Inner, PooledService, ServicePool, ServicesByEndpoint};
 use crate::table::{EndpointKind, EndpointTarget, Table};
 
 /// Records the handlers, services and layers while the groups are flattened. `compose` then wraps them in each other.
@@ -69,8 +69,8 @@ impl StackPlan {
         self.services.len() as u32 - 1
     }
 
-    /// Applies all the layers, and returns the `EndpointFork` that leads to each endpoint's outermost service.
-    pub(super) fn compose(mut self, table: &Table) -> EndpointFork {
+    /// Applies all the layers, and returns the `ServicesByEndpoint` that leads to each endpoint's outermost service.
+    pub(super) fn compose(mut self, table: &Table) -> ServicesByEndpoint {
         for (id, endpoint) in table.endpoints.iter().enumerate() {
             let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(endpoint));
             for hook in markers.filter_map(|marker| (marker.before_handler)(endpoint)) {
@@ -95,7 +95,7 @@ impl StackPlan {
                     for id in passing.into_iter().filter(is_route) {
                         let next =
                             self.services[self.outermost_services[id as usize] as usize].clone();
-                        let service = wrap(table.endpoint(id), Inner::single(next));
+                        let service = wrap(table.endpoint(id), Inner::from_pooled_service(next));
                         self.outermost_services[id as usize] = self.add_service(service, false);
                     }
                 }
@@ -114,7 +114,7 @@ impl StackPlan {
 
     /// Applies one layer, `wrap`, to the endpoints in `passing`. Those are the endpoints in the range `endpoints` that
     /// do not skip the layer. If they all have the same next service, the layer wraps that service directly. Otherwise
-    /// it wraps an `EndpointFork` that chooses among them.
+    /// it wraps an `ServicesByEndpoint` that chooses among them.
     fn apply_shared_layer(
         &mut self,
         passing: &[u32],
@@ -124,15 +124,15 @@ impl StackPlan {
     ) {
         let mut next = passing.iter().map(|&id| self.outermost_services[id as usize]);
         let inner = match next.next().filter(|&first| next.all(|other| other == first)) {
-            Some(only) => Inner::single(self.services[only as usize].clone()),
+            Some(only) => Inner::from_pooled_service(self.services[only as usize].clone()),
             None => Inner::fork(self.fork(endpoints, table)),
         };
         let part = self.add_service(wrap(inner), false);
         passing.iter().for_each(|&id| self.outermost_services[id as usize] = part);
     }
 
-    /// Makes an `EndpointFork` that maps each of `endpoints` to its current outermost service.
-    fn fork(&self, endpoints: Range<u32>, table: &Table) -> EndpointFork {
+    /// Makes an `ServicesByEndpoint` that maps each of `endpoints` to its current outermost service.
+    fn fork(&self, endpoints: Range<u32>, table: &Table) -> ServicesByEndpoint {
         let entries = &self.outermost_services[endpoints.start as usize..endpoints.end as usize];
         let mut distinct = entries.to_vec();
         distinct.sort();
@@ -142,8 +142,8 @@ impl StackPlan {
             .map(|part| distinct.partition_point(|other| other < part) as u32)
             .collect();
         let parts = distinct.iter().map(|&part| self.services[part as usize].clone()).collect();
-        EndpointFork {
-            table: table.id,
+        ServicesByEndpoint {
+            table_id: table.id,
             first_endpoint: endpoints.start,
             service_indexes: slots,
             pool: ServicePool::new(parts),

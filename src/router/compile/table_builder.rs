@@ -13,15 +13,15 @@ use super::services::DataForLayers;
 use crate::matcher::pattern::{Constraints, Pattern, Segment, Wildcard};
 use crate::matcher::trie::TrieBuilder;
 use crate::table::{
-    AllowHeader, CompetingFallbacks, GroupNode, NO_HOST, NamedRoute, Need, PrefixGroups, RouteInfo,
-    RouteLeaf, RouteSpelling, RoutesAtShape, Table, TrailingSlash,
+    AllowHeader, CompetingFallbacks, GroupNode, GroupsAtPrefix, NO_HOST, NamedRoute, Need,
+    RouteInfo, RouteLeaf, RouteSpelling, RoutesAtTrieNode, Table, TrailingSlash,
 };
 
 static NEXT_TABLE_ID: AtomicU64 = AtomicU64::new(0);
 
 /// For `fix_path`: the routes whose patterns differ only in letter case, such as `/users` and `/Users`. The key is the
 /// exact bytes of the pattern's literal segments.
-type RoutesByExactSpelling = BTreeMap<Box<[u8]>, RoutesAtShape>;
+type RoutesByExactSpelling = BTreeMap<Box<[u8]>, RoutesAtTrieNode>;
 
 /// An endpoint's number, the index of its host's root node in the trie, and the segments of its pattern without
 /// parameter names.
@@ -37,7 +37,7 @@ pub(super) struct TableBuilder {
     pub(super) data_for_layers: DataForLayers,
     hosts: TrieBuilder<u32>,
     host_names: Vec<Option<Arc<str>>>,
-    pub(super) routes: TrieBuilder<RoutesAtShape>,
+    pub(super) routes: TrieBuilder<RoutesAtTrieNode>,
     prefixes: TrieBuilder<Vec<u32>>,
     spellings: Option<TrieBuilder<RoutesByExactSpelling>>,
     /// The routes that have a constrained parameter, such as `{id:u64}`, with one entry for each form of a pattern with
@@ -102,7 +102,7 @@ impl TableBuilder {
                 prefix_alone.map_or(Ok(()), |shape| self.insert_shape(id, root, shape))
             })
         } else {
-            path.shapes().try_for_each(|shape| self.insert_shape(id, root, shape))
+            path.expand_optional_segments().try_for_each(|shape| self.insert_shape(id, root, shape))
         };
         self.record_if_constrained(id, root, path);
         if let Err(other) = inserted {
@@ -137,8 +137,11 @@ impl TableBuilder {
                 && !is_mount_prefix(id)
                 && !is_mount_prefix(other)
         };
-        let routes =
-            &mut self.routes.entry(root, shape).get_or_insert_with(|| RoutesAtShape::at(shape)).ids;
+        let routes = &mut self
+            .routes
+            .entry(root, shape)
+            .get_or_insert_with(|| RoutesAtTrieNode::for_segments(shape))
+            .endpoint_ids;
         if let Some(other) = routes.iter().copied().find(conflicts) {
             return Err(other);
         }
@@ -147,7 +150,7 @@ impl TableBuilder {
             let folded: Vec<_> = shape.iter().map(Segment::to_lowercase).collect();
             let spellings = spellings.entry(root, &folded).get_or_insert_default();
             let spelling = spellings.entry(RouteSpelling::literal_bytes(shape));
-            spelling.or_insert_with(|| RoutesAtShape::at(shape)).ids.push(id);
+            spelling.or_insert_with(|| RoutesAtTrieNode::for_segments(shape)).endpoint_ids.push(id);
         }
         Ok(())
     }
@@ -221,12 +224,12 @@ impl TableBuilder {
             let fence = self
                 .routes
                 .entry(root, &under_prefix)
-                .get_or_insert_with(|| RoutesAtShape::at(&under_prefix));
-            fence.ids.extend(fallback);
+                .get_or_insert_with(|| RoutesAtTrieNode::for_segments(&under_prefix));
+            fence.endpoint_ids.extend(fallback);
             fence.prefix_has_layers |= group.owns_prefix;
         }
         if group.owns_prefix {
-            self.owned_prefixes.push((group.not_found, root, prefix.segments.clone()));
+            self.owned_prefixes.push((group.not_found_endpoint, root, prefix.segments.clone()));
         }
         groups_here.push(scope.group);
         // The order in which constrained parameters are tried depends on which constraints the trie contains. So insert
@@ -242,10 +245,12 @@ impl TableBuilder {
     fn competing_fallbacks(&self) -> CompetingFallbacks {
         let mut competing = CompetingFallbacks::new();
         for (fallback, root, shape) in &self.conditional_fallbacks {
-            for &id in self.routes.get(*root, shape).into_iter().flat_map(|routes| &routes.ids) {
-                let narrowness =
-                    |id: u32| self.endpoints[id as usize].details.conditions.narrowness();
-                if narrowness(*fallback) > narrowness(id) {
+            for &id in
+                self.routes.get(*root, shape).into_iter().flat_map(|routes| &routes.endpoint_ids)
+            {
+                let condition_counts =
+                    |id: u32| self.endpoints[id as usize].details.conditions.condition_counts();
+                if condition_counts(*fallback) > condition_counts(id) {
                     competing.entry(id).or_default().push(*fallback);
                 }
             }
@@ -276,15 +281,15 @@ impl TableBuilder {
             id: NEXT_TABLE_ID.fetch_add(1, Ordering::Relaxed),
             hosts: (self.host_names.len() > 1).then(|| self.hosts.freeze(|root| root)),
             routes: self.routes.freeze(leaf),
-            prefixes: self
+            group_prefixes: self
                 .prefixes
-                .freeze(|groups| PrefixGroups::new(groups, &self.groups, &self.endpoints)),
-            spellings: self.spellings.map(|trie| trie.freeze(spell)),
-            all_methods: all_methods.into_header(),
+                .freeze(|groups| GroupsAtPrefix::new(groups, &self.groups, &self.endpoints)),
+            lowercase_routes: self.spellings.map(|trie| trie.freeze(spell)),
+            allow_header_for_all_routes: all_methods.into_header(),
             endpoints: self.endpoints.into(),
             groups: self.groups.into(),
             host_names: self.host_names,
-            names: self.names,
+            routes_by_name: self.names,
             needs_for_outer_router: self.needs_for_outer_router,
             data_for_layers: self.data_for_layers.finish(),
             constraints,

@@ -15,10 +15,12 @@ impl TableBuilder {
     pub(super) fn check_hidden_by_groups(&self, problems: &mut BuildProblems) {
         for (id, root, prefix) in &self.owned_prefixes {
             let Some((Segment::Wildcard(last), start)) = prefix.split_last() else { continue };
-            let below =
-                last.covers(&Wildcard::Plain).then(|| self.routes.ranked_below(*root, start, last));
-            let below =
-                BTreeSet::from_iter(below.into_iter().flatten().flat_map(|routes| &routes.ids));
+            let below = last
+                .covers(&Wildcard::Plain)
+                .then(|| self.routes.patterns_tried_after(*root, start, last));
+            let below = BTreeSet::from_iter(
+                below.into_iter().flatten().flat_map(|routes| &routes.endpoint_ids),
+            );
             let owner = &self.endpoints[*id as usize];
             for route in below.into_iter().filter_map(|&id| self.endpoints[id as usize].as_route())
             {
@@ -39,7 +41,8 @@ impl TableBuilder {
         if path.captures().any(|(_, constraint)| constraint.is_some()) {
             let is_mount = self.endpoints[id as usize].is_mount();
             let under_prefix = is_mount.then(|| path.followed_by(Wildcard::Rest));
-            let shapes = path.shapes().map(<[Segment]>::to_vec).chain(under_prefix);
+            let shapes =
+                path.expand_optional_segments().map(<[Segment]>::to_vec).chain(under_prefix);
             self.constrained_routes.extend(shapes.map(|shape| (id, root, shape)));
         }
     }
@@ -51,8 +54,8 @@ impl TableBuilder {
         let mut hidden = BTreeMap::new();
         for (id, root, shape) in &self.constrained_routes {
             let winner = &self.endpoints[*id as usize];
-            for (node, routes) in self.routes.covered_by(*root, shape) {
-                for &id in &routes.ids {
+            for (node, routes) in self.routes.patterns_shadowed_by(*root, shape) {
+                for &id in &routes.endpoint_ids {
                     if covers_method_and_conditions(winner, &self.endpoints[id as usize]) {
                         hidden.entry(id).or_insert((winner, BTreeSet::new())).1.insert(node);
                     }
@@ -89,10 +92,12 @@ impl TableBuilder {
             page.method() == Some(&Method::GET) && theirs != ours && theirs.are_implied_by(ours)
         };
         let winner_at = |shape| {
-            let ids = &self.routes.get(root, shape)?.ids;
+            let ids = &self.routes.get(root, shape)?.endpoint_ids;
             ids.iter().map(|&id| &self.endpoints[id as usize]).find(wins)
         };
-        if let Some(page) = path.shapes().map(winner_at).reduce(Option::and).flatten() {
+        if let Some(page) =
+            path.expand_optional_segments().map(winner_at).reduce(Option::and).flatten()
+        {
             let advice = format!(
                 "it gets no GET, since {page} at {} names the method; use `Route::get` and answer with a \
                  `Redirect`, or `Route::on` to redirect only other methods",

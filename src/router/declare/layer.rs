@@ -131,7 +131,7 @@ impl ErasedLayer {
         signature: Option<LayerSignature>,
         wrap: LayerFactory,
     ) -> Self {
-        let call = signature.as_ref().map(|signature| signature.call.clone());
+        let call = signature.as_ref().map(|signature| signature.call_text.clone());
         let info = LayerInfo {
             is_named: name.is_some(),
             label: name.or(call).unwrap_or_else(|| label_of(type_name)).into(),

@@ -96,7 +96,7 @@ impl Route {
         internal_data: Option<DataList>,
         leaf: LeafService,
     ) -> Self {
-        let input = leaf.needs.first_input_argument;
+        let input = leaf.needs.first_argument_reading_input;
         let mut route = Self::with_target(methods, pattern, RouteTarget::Leaf(leaf));
         if let Some(internal_data) = internal_data {
             route.settings.internal_data = internal_data;

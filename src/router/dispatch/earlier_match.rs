@@ -23,7 +23,8 @@ pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box
         return Some(Box::new(MatchExtras { axum_match, ..MatchExtras::default() }));
     };
     let is_prefix_stripped = is_prefix_stripped(&latest, request.uri().path());
-    let (extensions, first_uri) = (request.extensions_mut(), Some(latest.first_uri().clone()));
+    let (extensions, outermost_uri) =
+        (request.extensions_mut(), Some(latest.outermost_uri().clone()));
     if latest.is_copied_to_axum {
         axum_interop::restore_outer_match(latest.axum_match(), extensions);
     }
@@ -57,7 +58,7 @@ pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box
     };
     Some(Box::new(MatchExtras {
         parent,
-        first_uri,
+        outermost_uri,
         axum_match,
         is_failed_preflight,
         ..MatchExtras::default()

@@ -7,16 +7,16 @@ use thread_local::ThreadLocal;
 
 use super::earlier_match;
 use super::resolve::{preflight_method, resolve_request};
-use crate::matcher::condition::{ConditionChecker, PreflightMode};
+use crate::matcher::condition::{ConditionChecker, PreflightHeaderCheck};
 use crate::matcher::trie::CaptureSpans;
 use crate::message::{
-    BodyUsage, Cancellable, DeferredChecks, Grpc, IntoResponse, MatchStage, Matched, Rejection,
-    Request, TableHandle, authority,
+    BodyUsage, Cancellable, DeferredChecks, GrpcVariant, IntoResponse, MatchStage, Matched,
+    Rejection, Request, TableHandle, authority,
 };
 use crate::router::declare::{ErasedLayer, LayerFactory};
 use crate::stack::{
-    BoxedFuture, BoxedService, EndpointFork, ErrorFormat, FormatErrorsHook, Inner, PostProcessing,
-    ResponseFuture, ready_future,
+    BoxedFuture, BoxedService, ErrorFormat, FormatErrorsHook, Inner, PostProcessing,
+    ResponseFuture, ServicesByEndpoint, ready_future,
 };
 use crate::table::{ExplainedRequest, ParamValues, Resolution, Table};
 
@@ -33,7 +33,7 @@ pub(crate) struct Engine {
     /// Each thread's own reference to `table`.
     table_handles: ThreadLocal<Arc<TableHandle>>,
     /// Maps each endpoint to its outermost layer, or to its handler if it has no layer.
-    fork: EndpointFork,
+    fork: ServicesByEndpoint,
     /// `BeforeRouting` for the outer engine, which only calls the `before_routing` layers. `Routed` for an engine that
     /// matches requests.
     stage: MatchStage,
@@ -65,7 +65,7 @@ impl Engine {
         let is_mounted = extras.as_ref().is_some_and(|extras| extras.parent.is_some());
         post.omits_body =
             request.method() == Method::HEAD && !is_mounted && !self.is_inside_before_routing;
-        post.is_grpc = Grpc::is_call(&request);
+        post.is_grpc = GrpcVariant::is_call(&request);
         // Clone these before walking the trie. Each clone is an atomic increment, which would stall on the walk's
         // cache misses if it came later.
         let (uri, handle) = (request.uri().clone(), self.table_handle().clone());
@@ -85,7 +85,7 @@ impl Engine {
             // stored in the request.
             Err(response) => {
                 let matched = Matched::without_params(handle, endpoint, uri, extras);
-                post.format = ErrorFormat::of_unstored_match(matched, &mut request);
+                post.error_format = ErrorFormat::of_match_not_in_extensions(matched, &mut request);
                 return self.add_route_if_enabled(response, endpoint);
             }
         };
@@ -98,16 +98,16 @@ impl Engine {
         // costs a call to `memcpy`.
         let (resolution, spans) = (&mut resolution, &spans);
         let matched = request.extensions_mut().get_or_insert_with(move || Matched {
-            handle,
+            table_handle: handle,
             stage: self.stage,
             is_copied_to_axum: false,
-            endpoint: resolution.endpoint,
+            endpoint_id: resolution.endpoint,
             prefix_len: resolution.prefix_len,
-            values: ParamValues::new(spans, resolution.copied_values.take()),
+            param_values: ParamValues::new(spans, resolution.copied_values.take()),
             uri,
             extras,
         });
-        post.format =
+        post.error_format =
             FormatErrorsHook::of_match(matched).cloned().map(|hook| hook.for_request(&request));
         if has_extensions {
             if let Err(rejection) = report_match_to_outer_layers(&mut request) {
@@ -154,7 +154,7 @@ impl Engine {
         let resolution = resolve_request(&self.table, &self.fork, request, &mut None, vary, spans);
         let (method, path) = (request.method(), request.uri().path());
         let asked_method = preflight_method(request);
-        let preflight = asked_method.is_some().then_some(PreflightMode::CheckListedHeaders);
+        let preflight = asked_method.is_some().then_some(PreflightHeaderCheck::CheckListedHeaders);
         let explained = ExplainedRequest {
             method: asked_method.as_ref().unwrap_or(method),
             host: authority(request),
@@ -172,10 +172,14 @@ impl Engine {
     pub(crate) fn root_format(&self, request: &mut Request) -> Option<ErrorFormat> {
         let (handle, uri) = (self.table_handle().clone(), request.uri().clone());
         let matched = Matched::without_params(handle, root_endpoint(&self.table), uri, None);
-        ErrorFormat::of_unstored_match(matched, request)
+        ErrorFormat::of_match_not_in_extensions(matched, request)
     }
 
-    pub(super) fn new(table: Arc<Table>, fork: EndpointFork, route_in_response: bool) -> Self {
+    pub(super) fn new(
+        table: Arc<Table>,
+        fork: ServicesByEndpoint,
+        route_in_response: bool,
+    ) -> Self {
         Self {
             table,
             table_handles: ThreadLocal::new(),
@@ -197,31 +201,31 @@ impl Engine {
         let mut service = BoxedService::from_fn(move |request| inner.respond(request));
         for layer in layers.iter().rev() {
             if let LayerFactory::Shared(wrap) = &layer.wrap {
-                service = wrap(Inner::around(service));
+                service = wrap(Inner::from_layer_service(service));
             }
         }
         // Enforce the root group's markers, such as its `BodyLimit`, for the `before_routing` layers too.
         let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(table.endpoint(root)));
         for wrap in markers.filter_map(|marker| marker.outer_layer) {
-            service = wrap(Inner::around(service));
+            service = wrap(Inner::from_layer_service(service));
         }
-        let fork = EndpointFork::for_one_endpoint(table.id, root, service);
+        let fork = ServicesByEndpoint::for_one_endpoint(table.id, root, service);
         Self { stage: MatchStage::BeforeRouting, ..Self::new(table, fork, false) }
     }
 }
 
 /// Returns an endpoint that has the root group's `data` and error format, for a request that has no route yet.
 fn root_endpoint(table: &Table) -> u32 {
-    table.group(0).not_allowed
+    table.group(0).not_allowed_endpoint
 }
 
 /// Lets `serve` and outer layers act on the route that has just matched: updates the body's limit, allows a `Streaming`
 /// request to be cancelled, and runs the checks that were deferred until the route is known.
 #[inline(always)]
 fn report_match_to_outer_layers(request: &mut Request) -> Result<(), Rejection> {
-    BodyUsage::record_match(request);
+    BodyUsage::record_route_rules(request);
     if !request.method().is_safe() {
-        Cancellable::set_if_streaming(request);
+        Cancellable::allow_if_streaming_route(request);
     }
     DeferredChecks::run(request)
 }

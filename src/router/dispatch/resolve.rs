@@ -6,11 +6,11 @@
 use http::Method;
 use http::header::ACCESS_CONTROL_REQUEST_METHOD;
 
-use crate::matcher::condition::{ConditionChecker, Conditions, PreflightMode, Vary};
+use crate::matcher::condition::{ConditionChecker, Conditions, PreflightHeaderCheck, Vary};
 use crate::matcher::path::Path;
 use crate::matcher::trie::CaptureSpans;
 use crate::message::{MatchExtras, Matched, Request, authority, unique_authority};
-use crate::stack::EndpointFork;
+use crate::stack::ServicesByEndpoint;
 use crate::table::{PreflightInput, Resolution, RouterResponse, RoutingInput, Table};
 
 /// Finds the request's endpoint, and writes the positions of its parameters to `spans`.
@@ -19,7 +19,7 @@ use crate::table::{PreflightInput, Resolution, RouterResponse, RoutingInput, Tab
 #[inline(always)]
 pub(super) fn resolve_request(
     table: &Table,
-    fork: &EndpointFork,
+    fork: &ServicesByEndpoint,
     request: &Request,
     extras: &mut Option<Box<MatchExtras>>,
     vary: &mut Vary,
@@ -40,7 +40,7 @@ pub(super) fn resolve_request(
 #[inline(never)]
 fn resolve_with_conditions(
     table: &Table,
-    fork: &EndpointFork,
+    fork: &ServicesByEndpoint,
     request: &Request,
     extras: &mut Option<Box<MatchExtras>>,
     vary: &mut Vary,
@@ -66,7 +66,7 @@ fn resolve_with_conditions(
     // the request's head for that check, since layers may change the head in between.
     if table.has_conditions
         && details.needs_ambiguity_check
-        && Path::plain(request.uri().path()).is_none()
+        && Path::if_normalized(request.uri().path()).is_none()
     {
         extras.get_or_insert_default().saved_head = Some(Box::new(checker.save_request(request)));
     }
@@ -86,22 +86,25 @@ fn resolve(
     let host = match table.hosts.as_ref().map_or(Ok(None), |_| unique_authority(request)) {
         Ok(host) => host,
         Err(cause) => {
-            return table.respond_at_root(RouterResponse::BadRequest(cause.into()), spans);
+            return table.respond_from_root_group(RouterResponse::BadRequest(cause.into()), spans);
         }
     };
     // If an outer router marked the request as a CORS preflight that failed a condition, treat it as one here too, even
     // if a layer has since changed its method or headers.
     let has_failed = extras.is_some_and(|extras| extras.is_failed_preflight);
-    let itself_meets_conditions =
+    let own_headers_meet_conditions =
         &|conditions: &Conditions| !has_failed && preflight_meets(request, conditions);
     let asked_method = preflight_method(request).or_else(|| has_failed.then(|| method.clone()));
-    let preflight = asked_method.map(|method| PreflightInput { method, itself_meets_conditions });
+    let preflight =
+        asked_method.map(|method| PreflightInput { method, own_headers_meet_conditions });
     let input = RoutingInput {
         method,
         path,
         checker,
         preflight: preflight.as_ref(),
-        original_uri: extras.and_then(|extras| extras.first_uri.as_ref()).or(Some(request.uri())),
+        original_uri: extras
+            .and_then(|extras| extras.outermost_uri.as_ref())
+            .or(Some(request.uri())),
         outer_routers_agree: &|input, other_path| {
             let parent = extras.and_then(|extras| extras.parent.as_ref());
             outer_routers_agree(parent, request, input, path, other_path)
@@ -123,13 +126,18 @@ pub(super) fn preflight_method(request: &Request) -> Option<Method> {
 /// If a route, mount or fallback would accept a request with just the named headers, the preflight is routed like that
 /// request. Otherwise conditions on headers are ignored.
 #[cold]
-fn preflight_mode(table: &Table, request: &Request, extras: Option<&MatchExtras>) -> PreflightMode {
-    let checker = ConditionChecker::for_request(request, Some(PreflightMode::CheckListedHeaders));
+fn preflight_mode(
+    table: &Table,
+    request: &Request,
+    extras: Option<&MatchExtras>,
+) -> PreflightHeaderCheck {
+    let checker =
+        ConditionChecker::for_request(request, Some(PreflightHeaderCheck::CheckListedHeaders));
     let resolution = resolve(table, request, extras, Some(&checker), &mut CaptureSpans::new());
     let endpoint = table.endpoint(resolution.endpoint);
     match endpoint.as_route().is_some() || endpoint.details.needs_ambiguity_check {
-        true => PreflightMode::CheckListedHeaders,
-        false => PreflightMode::AssumeHeadersMatch,
+        true => PreflightHeaderCheck::CheckListedHeaders,
+        false => PreflightHeaderCheck::AssumeHeadersMatch,
     }
 }
 
@@ -138,7 +146,9 @@ fn preflight_mode(table: &Table, request: &Request, extras: Option<&MatchExtras>
 #[cold]
 fn preflight_meets(request: &Request, conditions: &Conditions) -> bool {
     let query = request.uri().query().unwrap_or_default();
-    ConditionChecker::hypothetical(request.headers(), query, None).evaluate(conditions).is_ok()
+    ConditionChecker::for_simulated_request(request.headers(), query, None)
+        .evaluate(conditions)
+        .is_ok()
 }
 
 /// Returns `true` if an outer router has saved the request's head, to check its conditions again.
@@ -163,8 +173,8 @@ fn outer_routers_agree(
     let Some(prefixed) = other_path.with_prefix(prefix) else { return false };
     let checker = parent.saved_head().map(ConditionChecker::for_saved_request);
     let outer_input = &RoutingInput { checker: checker.as_ref(), ..*input };
-    let agrees = parent.table().leads_to(
-        parent.endpoint,
+    let agrees = parent.table().path_reaches_endpoint(
+        parent.endpoint_id,
         outer_input,
         authority(request),
         prefixed.as_path(),

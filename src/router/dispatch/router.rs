@@ -192,7 +192,7 @@ macro_rules! impl_services {
 
             #[inline]
             fn call(&mut self, request: http::Request<B>) -> Self::Future {
-                self.respond(crate::Body::convert(request))
+                self.respond(crate::Body::convert_request(request))
             }
         }
 
@@ -206,7 +206,7 @@ macro_rules! impl_services {
 
             #[inline]
             fn call(&self, request: http::Request<B>) -> Self::Future {
-                self.respond(crate::Body::convert(request))
+                self.respond(crate::Body::convert_request(request))
             }
         }
     };

@@ -37,7 +37,7 @@ impl DataType {
 }
 
 /// Returns the advice for a user who asked for `T` but gave `Arc<T>`, or the reverse. `given` is the given type's name.
-pub(crate) fn arc_advice(given: &str) -> String {
+pub(crate) fn arc_mismatch_advice(given: &str) -> String {
     let given = short_type_name(given);
     format!(
         "they have `{given}`, so ask for that very type, or use no `Arc` on either side: `data` needs none"
@@ -62,7 +62,7 @@ struct DataEntry {
     value: Arc<dyn Any + Send + Sync>,
     /// How deeply nested the group or route that declared the value is. Values from the same group have the same depth,
     /// and those of an inner group or route have a greater one.
-    depth: usize,
+    group_depth: usize,
 }
 
 /// The `data` values of a route and its groups, from the outermost group's to the route's own. A route with no `data`
@@ -82,8 +82,11 @@ impl DataList {
     pub(crate) fn insert<T: Send + Sync + 'static>(&mut self, value: T) -> bool {
         let is_new = self.get::<T>().is_none();
         if is_new {
-            let entry =
-                DataEntry { data_type: DataType::of::<T>(), value: Arc::new(value), depth: 0 };
+            let entry = DataEntry {
+                data_type: DataType::of::<T>(),
+                value: Arc::new(value),
+                group_depth: 0,
+            };
             self.0 = self.0.iter().cloned().chain([entry]).collect();
         }
         is_new
@@ -94,7 +97,7 @@ impl DataList {
         if inner.0.is_empty() {
             return self.clone();
         }
-        let deeper = |entry: &DataEntry| DataEntry { depth: self.0.len(), ..entry.clone() };
+        let deeper = |entry: &DataEntry| DataEntry { group_depth: self.0.len(), ..entry.clone() };
         Self(self.0.iter().cloned().chain(inner.0.iter().map(deeper)).collect())
     }
 
@@ -108,7 +111,7 @@ impl DataList {
     }
 
     /// Returns `true` if both lists are the same allocation.
-    pub(crate) fn is(&self, other: &Self) -> bool {
+    pub(crate) fn ptr_eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
@@ -119,7 +122,7 @@ impl DataList {
     /// Returns the nesting depth of the group or route that declared the innermost value of type `T`. Compare the
     /// depths of two types to find which was declared closer to the route.
     pub(crate) fn depth_of<T: 'static>(&self) -> Option<usize> {
-        self.find::<T>().map(|entry| entry.depth)
+        self.find::<T>().map(|entry| entry.group_depth)
     }
 
     pub(crate) fn get<T: 'static>(&self) -> Option<&T> {
@@ -127,11 +130,11 @@ impl DataList {
     }
 
     #[inline]
-    pub(crate) fn shared<T: Send + Sync + 'static>(&self) -> Option<Arc<T>> {
+    pub(crate) fn get_arc<T: Send + Sync + 'static>(&self) -> Option<Arc<T>> {
         self.find::<T>()?.value.clone().downcast().ok()
     }
 
-    pub(crate) fn all<T: 'static>(&self) -> impl Iterator<Item = &T> {
+    pub(crate) fn all_of_type<T: 'static>(&self) -> impl Iterator<Item = &T> {
         self.0.iter().filter_map(|entry| entry.value.downcast_ref())
     }
 

@@ -96,7 +96,7 @@ pub(crate) struct EndpointDetails {
     pub(crate) host_pattern: Option<Arc<Pattern>>,
     pub(crate) pattern: Box<str>,
     pub(crate) name: Option<Box<str>>,
-    pub(crate) handler: &'static str,
+    pub(crate) handler_name: &'static str,
     pub(crate) target: EndpointTarget,
     pub(crate) conditions: Conditions,
     pub(crate) layers: Arc<[LayerInfo]>,
@@ -106,9 +106,9 @@ pub(crate) struct EndpointDetails {
     /// Values that this crate attaches to the endpoint for its own use, such as the error formatter.
     pub(crate) internal_data: DataList,
     pub(crate) location: &'static Location<'static>,
-    pub(crate) group: u32,
+    pub(crate) group_id: u32,
     /// The number of parameters in the host pattern.
-    pub(crate) host_params: usize,
+    pub(crate) host_param_count: usize,
     /// A mask in which bit `n` is set if path parameter `n` is a catch-all.
     pub(crate) catch_all_mask: u32,
     /// A mask in which bit `n` is set if path parameter `n` has no constraint.
@@ -120,7 +120,7 @@ pub(crate) struct EndpointDetails {
     /// A cache in which the axum adapter stores what it derives from this route's pattern, so that it does so only
     /// once.
     #[cfg(feature = "axum")]
-    pub(crate) adapter_cache: std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
+    pub(crate) axum_adapter_cache: std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
 }
 
 impl RouteInfo {
@@ -182,7 +182,7 @@ impl RouteInfo {
     /// # Ok::<(), tower_trie::BuildError>(())
     /// ```
     pub fn all_data<T: 'static>(&self) -> impl Iterator<Item = &T> {
-        self.details.data.all()
+        self.details.data.all_of_type()
     }
 
     /// Returns the type names of the route's `data`. They come from [`std::any::type_name`], so use them only for
@@ -193,7 +193,7 @@ impl RouteInfo {
 
     /// Returns the type name of the route's handler or service. Use it only for display.
     pub fn handler(&self) -> &'static str {
-        self.details.handler
+        self.details.handler_name
     }
 
     /// Returns a label for each layer that a request passes after it is matched, outermost first. The label is the name
@@ -228,8 +228,9 @@ impl RouteInfo {
     /// ```
     pub fn takes<T: 'static>(&self) -> bool {
         let signatures = self.details.layers.iter().filter_map(|layer| layer.signature.as_ref());
-        let mut types =
-            signatures.flat_map(|signature| &signature.types).chain(&self.details.argument_types);
+        let mut types = signatures
+            .flat_map(|signature| &signature.taken_or_provided_types)
+            .chain(&self.details.argument_types);
         types.any(|&taken| taken == TypeId::of::<T>())
     }
 
@@ -245,7 +246,7 @@ impl RouteInfo {
 
     /// Returns the layers that a request to this endpoint passes through. Layers from `layer_each` wrap only routes and
     /// mounts, so they are left out for a group's 404, 405 or fallback.
-    pub(crate) fn passed_layers(&self) -> impl Iterator<Item = &LayerInfo> {
+    pub(crate) fn effective_layers(&self) -> impl Iterator<Item = &LayerInfo> {
         self.details.layers.iter().filter(|layer| self.as_route().is_some() || !layer.is_per_route)
     }
 

@@ -23,11 +23,11 @@ pub(crate) struct LayerInfo {
 #[derive(Default)]
 pub struct LayerSignature {
     /// The call that made the layer, such as `provide(login)`.
-    pub(crate) call: String,
+    pub(crate) call_text: String,
     pub(crate) provides: Option<DataType>,
     pub(crate) needs: Vec<Need>,
     /// The types that the layer takes or provides, for `RouteInfo::takes`.
-    pub(crate) types: Vec<TypeId>,
+    pub(crate) taken_or_provided_types: Vec<TypeId>,
     /// Values that this crate attaches to the layer for its own use, such as its OpenAPI description.
     pub(crate) internal_data: DataList,
 }
@@ -44,7 +44,7 @@ impl LayerInfo {
 impl fmt::Display for LayerInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.signature.as_ref().filter(|_| self.is_named) {
-            Some(signature) => write!(f, "{}: {}", self.label, signature.call),
+            Some(signature) => write!(f, "{}: {}", self.label, signature.call_text),
             None => f.write_str(&self.label),
         }
     }

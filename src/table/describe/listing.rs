@@ -137,7 +137,8 @@ impl fmt::Display for TreeDisplay<'_> {
         let describe = |leaf: &RouteLeaf| {
             let mut words = Vec::from_iter(leaf.endpoints().into_iter().map(|id| {
                 let route = table.endpoint(id);
-                let word = if leaf.is_boundary() { "fallback" } else { route.method_label() };
+                let word =
+                    if leaf.is_group_prefix_boundary() { "fallback" } else { route.method_label() };
                 match route.has_conditions() {
                     true => format!("{word}({})", route.details.conditions),
                     false => word.to_owned(),

@@ -8,7 +8,7 @@ mod listing;
 mod need;
 mod template;
 
-pub(crate) use data::{DataList, DataType, arc_advice, short_type_name};
+pub(crate) use data::{DataList, DataType, arc_mismatch_advice, short_type_name};
 pub use info::RouteInfo;
 pub(crate) use info::{EndpointDetails, EndpointKind, EndpointTarget, RouterSummary};
 pub(crate) use layer::{LayerInfo, LayerSignature};

@@ -16,7 +16,7 @@ pub(crate) struct DeclaredParam {
 
 impl DeclaredParam {
     pub(crate) fn all_in(pattern: &Pattern) -> impl Iterator<Item = Self> {
-        let params = pattern.names.iter().zip(pattern.captures());
+        let params = pattern.param_names.iter().zip(pattern.captures());
         params.map(|(name, (_, constraint))| Self {
             name: name.clone(),
             constraint: constraint.cloned(),

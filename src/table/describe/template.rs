@@ -78,13 +78,16 @@ impl RouteInfo {
     /// [`params`](Self::params) has an example.
     pub fn path_templates(&self) -> impl Iterator<Item = String> + use<> {
         let path = self.parsed_path();
-        Vec::from_iter(path.shapes().map(|shape| to_template(shape, &path.names, '/'))).into_iter()
+        Vec::from_iter(
+            path.expand_optional_segments().map(|shape| to_template(shape, &path.param_names, '/')),
+        )
+        .into_iter()
     }
 
     /// Returns the route's host pattern in lower case, with each parameter as a bare `{name}`.
     pub fn host_template(&self) -> Option<String> {
         let host = self.details.host_pattern.as_ref()?;
-        Some(to_template(&host.segments, &host.names, '.')[1..].into())
+        Some(to_template(&host.segments, &host.param_names, '.')[1..].into())
     }
 
     fn parsed_path(&self) -> Pattern {
@@ -94,12 +97,14 @@ impl RouteInfo {
 
 fn params_of(pattern: &Pattern, is_in_host: bool) -> Vec<ParamInfo> {
     let params =
-        pattern.captures().zip(&pattern.names).map(|((wildcard, constraint), name)| ParamInfo {
-            name: name.clone(),
-            constraint: constraint.map(|constraint| constraint.text().into()),
-            is_optional: !pattern.required_names().contains(name),
-            is_catch_all: wildcard.is_catch_all(),
-            is_in_host,
+        pattern.captures().zip(&pattern.param_names).map(|((wildcard, constraint), name)| {
+            ParamInfo {
+                name: name.clone(),
+                constraint: constraint.map(|constraint| constraint.text().into()),
+                is_optional: !pattern.required_names().contains(name),
+                is_catch_all: wildcard.is_catch_all(),
+                is_in_host,
+            }
         });
     params.collect()
 }

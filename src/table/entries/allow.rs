@@ -30,8 +30,8 @@ pub(super) fn method_index(method: &Method) -> usize {
 #[derive(Default)]
 pub(crate) struct AllowHeader<'a> {
     /// One bit for each of [`COMMON_METHODS`].
-    common: u8,
-    uncommon: BTreeSet<&'a str>,
+    common_method_bits: u8,
+    uncommon_methods: BTreeSet<&'a str>,
 }
 
 impl<'a> AllowHeader<'a> {
@@ -39,8 +39,8 @@ impl<'a> AllowHeader<'a> {
     pub(crate) fn extend(&mut self, methods: impl IntoIterator<Item = &'a Method>) {
         for method in methods {
             match method_index(method) {
-                UNCOMMON => drop(self.uncommon.insert(method.as_str())),
-                index => self.common |= 1 << index,
+                UNCOMMON => drop(self.uncommon_methods.insert(method.as_str())),
+                index => self.common_method_bits |= 1 << index,
             }
         }
     }
@@ -48,17 +48,17 @@ impl<'a> AllowHeader<'a> {
     pub(crate) fn into_header(self) -> HeaderValue {
         static CACHE: [OnceLock<HeaderValue>; 1 << UNCOMMON] =
             [const { OnceLock::new() }; 1 << UNCOMMON];
-        if self.uncommon.is_empty() {
+        if self.uncommon_methods.is_empty() {
             // Each of the 128 sets of common methods is formatted once and leaked. Cloning a static header value needs
             // no allocation, and no reference count that threads would contend for.
-            let value = &CACHE[usize::from(self.common)];
+            let value = &CACHE[usize::from(self.common_method_bits)];
             return value.get_or_init(|| HeaderValue::from_static(self.text().leak())).clone();
         }
         HeaderValue::try_from(self.text()).expect("methods are tokens")
     }
 
     fn text(self) -> String {
-        let Self { common, uncommon: mut names } = self;
+        let Self { common_method_bits: common, uncommon_methods: mut names } = self;
         names.extend(
             (0..UNCOMMON).filter(|bit| common & 1 << bit != 0).map(|bit| COMMON_METHODS[bit]),
         );

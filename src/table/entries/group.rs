@@ -7,20 +7,20 @@ use crate::table::RouteInfo;
 pub(crate) struct GroupNode {
     pub(crate) parent: u32,
     /// One past the id of the group's last descendant.
-    pub(crate) end: u32,
+    pub(crate) descendants_end: u32,
     /// `true` if the group is nested under a prefix and has layers. Every request under that prefix must then pass
     /// through those layers, even one that matches no route, such as `/admin/typo`.
     pub(crate) owns_prefix: bool,
-    pub(crate) has_layer_each: bool,
+    pub(crate) has_per_route_layer: bool,
     /// The number of segments in the prefix of the group whose `format_errors` applies to this group, such as 1 for
     /// `/api`. `None` if no `format_errors` applies. If two formatters could apply to a 404, the one with the longer
     /// prefix is used.
     pub(crate) formatter_prefix_depth: Option<usize>,
     /// The endpoint that responds with this group's 404.
-    pub(crate) not_found: u32,
+    pub(crate) not_found_endpoint: u32,
     /// The endpoint through which the router sends this group's 405. Other responses that belong to no single route,
     /// such as a 406 or a 415, use it too.
-    pub(crate) not_allowed: u32,
+    pub(crate) not_allowed_endpoint: u32,
     pub(crate) fallback: Option<Fallback>,
 }
 
@@ -35,7 +35,7 @@ pub(crate) struct Fallback {
 }
 
 /// The groups that have the same host and prefix.
-pub(crate) struct PrefixGroups {
+pub(crate) struct GroupsAtPrefix {
     /// The ids of the groups, in ascending order.
     pub(crate) groups: Vec<u32>,
     /// Those of `groups` that are nested under this prefix and have layers. Every request under the prefix must pass
@@ -47,7 +47,7 @@ pub(crate) struct PrefixGroups {
     pub(crate) conditional_fallbacks: Option<Box<ConditionalEndpoints>>,
 }
 
-impl PrefixGroups {
+impl GroupsAtPrefix {
     pub(crate) fn new(groups: Vec<u32>, nodes: &[GroupNode], endpoints: &[RouteInfo]) -> Self {
         let declared_by =
             |&id: &u32| nodes[id as usize].fallback.filter(|nearest| nearest.group == id);

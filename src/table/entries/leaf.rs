@@ -26,18 +26,18 @@ pub(crate) type CompetingFallbacks = HashMap<u32, RouteIds>;
 
 /// The endpoints that are collected for one trie node while `Router::new` runs. Their patterns differ at most in
 /// parameter names, like `/users/{id}` and `/users/{name}`. They are then converted to a [`RouteLeaf`].
-pub(crate) struct RoutesAtShape {
+pub(crate) struct RoutesAtTrieNode {
     /// The endpoint ids of the routes at this node. If the node marks the end of matching under a group's prefix, these
     /// are the fallbacks of that prefix instead.
-    pub(crate) ids: RouteIds,
+    pub(crate) endpoint_ids: RouteIds,
     /// `true` if this node marks the prefix of a group that has layers. No request under that prefix may then match a
     /// route outside the group, whatever conditions the group's fallbacks have.
     pub(crate) prefix_has_layers: bool,
-    kind: ShapeKind,
+    kind: NodePatternKind,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum ShapeKind {
+enum NodePatternKind {
     /// `/{*rest}`
     RootCatchAll,
     /// `/prefix/{*rest}`
@@ -48,15 +48,15 @@ enum ShapeKind {
     Other,
 }
 
-impl RoutesAtShape {
-    pub(crate) fn at(shape: &[Segment]) -> Self {
+impl RoutesAtTrieNode {
+    pub(crate) fn for_segments(shape: &[Segment]) -> Self {
         let kind = match shape {
-            [Segment::Wildcard(Wildcard::Rest)] => ShapeKind::RootCatchAll,
-            [.., Segment::Wildcard(Wildcard::Rest)] => ShapeKind::PrefixedCatchAll,
-            [.., Segment::Wildcard(Wildcard::AfterPrefix)] => ShapeKind::PrefixBoundary,
-            _ => ShapeKind::Other,
+            [Segment::Wildcard(Wildcard::Rest)] => NodePatternKind::RootCatchAll,
+            [.., Segment::Wildcard(Wildcard::Rest)] => NodePatternKind::PrefixedCatchAll,
+            [.., Segment::Wildcard(Wildcard::AfterPrefix)] => NodePatternKind::PrefixBoundary,
+            _ => NodePatternKind::Other,
         };
-        Self { ids: RouteIds::new(), prefix_has_layers: false, kind }
+        Self { endpoint_ids: RouteIds::new(), prefix_has_layers: false, kind }
     }
 }
 
@@ -73,7 +73,7 @@ pub(crate) struct RouteLeaf {
     by_method: [u32; UNCOMMON],
     /// The endpoint ids of all the routes at this trie node. Empty if the node only marks a group's prefix.
     pub(crate) routes: RouteIds,
-    conditional: Option<Box<ConditionalLeaf>>,
+    conditional_endpoints: Option<Box<ConditionalLeaf>>,
     /// If this node marks a group's prefix, whether that group has a fallback rather than only layers. `false` for a
     /// node with routes.
     pub(crate) has_fallback: bool,
@@ -89,38 +89,48 @@ enum ConditionalLeaf {
 
 impl RouteLeaf {
     pub(crate) fn new(
-        shape: RoutesAtShape,
+        shape: RoutesAtTrieNode,
         competing: &CompetingFallbacks,
         endpoints: &[RouteInfo],
     ) -> Self {
         let is_conditional = |id: &u32| endpoints[*id as usize].has_conditions();
         let (mut by_method, mut conditional) = ([NO_ROUTE; UNCOMMON], None);
-        if shape.kind == ShapeKind::PrefixBoundary {
-            if !shape.prefix_has_layers && shape.ids.iter().any(is_conditional) {
-                let fallbacks = ConditionalEndpoints::of_fallbacks(&shape.ids, endpoints);
+        if shape.kind == NodePatternKind::PrefixBoundary {
+            if !shape.prefix_has_layers && shape.endpoint_ids.iter().any(is_conditional) {
+                let fallbacks = ConditionalEndpoints::of_fallbacks(&shape.endpoint_ids, endpoints);
                 conditional = Some(Box::new(ConditionalLeaf::Boundary(fallbacks)));
             }
-            let has_fallback = !shape.ids.is_empty();
-            return Self { by_method, routes: RouteIds::new(), conditional, has_fallback };
+            let has_fallback = !shape.endpoint_ids.is_empty();
+            return Self {
+                by_method,
+                routes: RouteIds::new(),
+                conditional_endpoints: conditional,
+                has_fallback,
+            };
         }
-        if shape.ids.iter().any(|id| is_conditional(id) || competing.contains_key(id)) {
+        if shape.endpoint_ids.iter().any(|id| is_conditional(id) || competing.contains_key(id)) {
             let routes = ConditionalRoutes::new(&shape, competing, endpoints);
             conditional = Some(Box::new(ConditionalLeaf::Routes(routes)));
         } else {
-            by_method = routes_by_common_method(&shape.ids, endpoints);
+            by_method = routes_by_common_method(&shape.endpoint_ids, endpoints);
         }
-        Self { by_method, routes: shape.ids, conditional, has_fallback: false }
+        Self {
+            by_method,
+            routes: shape.endpoint_ids,
+            conditional_endpoints: conditional,
+            has_fallback: false,
+        }
     }
 
     #[inline]
-    pub(crate) fn is_boundary(&self) -> bool {
+    pub(crate) fn is_group_prefix_boundary(&self) -> bool {
         self.routes.is_empty()
     }
 
     /// Returns the ids of the routes at this trie node. If the node marks a prefix whose fallbacks have conditions,
     /// returns the ids of those fallbacks.
     pub(crate) fn endpoints(&self) -> Vec<u32> {
-        match self.conditional.as_deref() {
+        match self.conditional_endpoints.as_deref() {
             Some(ConditionalLeaf::Boundary(fallbacks)) => fallbacks.endpoints().collect(),
             Some(ConditionalLeaf::Routes(_)) | None => self.routes.to_vec(),
         }
@@ -129,7 +139,7 @@ impl RouteLeaf {
     /// Returns the routes at this trie node if conditions are needed to choose among them, and `None` if the method
     /// alone decides.
     pub(crate) fn conditional_routes(&self) -> Option<&ConditionalRoutes> {
-        match self.conditional.as_deref()? {
+        match self.conditional_endpoints.as_deref()? {
             ConditionalLeaf::Routes(routes) => Some(routes),
             ConditionalLeaf::Boundary(_) => None,
         }
@@ -139,9 +149,9 @@ impl RouteLeaf {
     /// layers or fallback must get the request.
     #[inline]
     pub(crate) fn stops_route_search(&self, checker: Option<&ConditionChecker<'_>>) -> bool {
-        match self.conditional.as_deref().zip(checker) {
+        match self.conditional_endpoints.as_deref().zip(checker) {
             Some((ConditionalLeaf::Boundary(fallbacks), checker)) => fallbacks.any_matches(checker),
-            Some((ConditionalLeaf::Routes(_), _)) | None => self.is_boundary(),
+            Some((ConditionalLeaf::Routes(_), _)) | None => self.is_group_prefix_boundary(),
         }
     }
 
@@ -171,14 +181,16 @@ impl RouteLeaf {
         checker: Option<&ConditionChecker<'_>>,
         endpoints: &[RouteInfo],
     ) -> Option<Option<u32>> {
-        if self.conditional.is_some() && checker.is_none() {
+        if self.conditional_endpoints.is_some() && checker.is_none() {
             let no_headers = HeaderMap::new();
-            let checker = ConditionChecker::hypothetical(&no_headers, "", None);
+            let checker = ConditionChecker::for_simulated_request(&no_headers, "", None);
             return self.select_slow(method, Some(&checker), endpoints);
         }
         match self.conditional_routes().zip(checker) {
             Some((routes, checker)) => routes.choose(method, checker).map(Some),
-            None if self.is_boundary() => self.stops_route_search(checker).then_some(None),
+            None if self.is_group_prefix_boundary() => {
+                self.stops_route_search(checker).then_some(None)
+            }
             None if method_index(method) == UNCOMMON => {
                 let has_method = |&id: &u32| endpoints[id as usize].method() == Some(method);
                 let exact = self.routes.iter().copied().find(has_method);
@@ -221,10 +233,14 @@ pub(crate) struct ConditionalRoutes {
 }
 
 impl ConditionalRoutes {
-    fn new(shape: &RoutesAtShape, competing: &CompetingFallbacks, endpoints: &[RouteInfo]) -> Self {
+    fn new(
+        shape: &RoutesAtTrieNode,
+        competing: &CompetingFallbacks,
+        endpoints: &[RouteInfo],
+    ) -> Self {
         let mut by_method = Vec::<(Method, Vec<ConditionalEndpoint>)>::new();
         let (mut any_method, mut mounts) = (Vec::new(), Vec::new());
-        for &id in &shape.ids {
+        for &id in &shape.endpoint_ids {
             let sibling =
                 ConditionalEndpoint::new(id, competing.get(&id).map_or(&[], |ids| ids), endpoints);
             let route = &endpoints[id as usize];
@@ -233,7 +249,9 @@ impl ConditionalRoutes {
                     Some((_, siblings)) => siblings.push(sibling),
                     None => by_method.push((method.clone(), vec![sibling])),
                 },
-                None if route.is_mount() && shape.kind == ShapeKind::Other => mounts.push(sibling),
+                None if route.is_mount() && shape.kind == NodePatternKind::Other => {
+                    mounts.push(sibling)
+                }
                 None => any_method.push(sibling),
             }
         }
@@ -244,7 +262,7 @@ impl ConditionalRoutes {
                 .map(|(key, all)| (key, ConditionalEndpoints::new(all)))
                 .collect(),
             any_method: any_method.map(ConditionalEndpoints::new).collect(),
-            is_root_catch_all: shape.kind == ShapeKind::RootCatchAll,
+            is_root_catch_all: shape.kind == NodePatternKind::RootCatchAll,
         }
     }
 

@@ -8,6 +8,6 @@ mod siblings;
 mod spelling;
 
 pub(crate) use allow::AllowHeader;
-pub(crate) use group::{Fallback, GroupNode, PrefixGroups};
-pub(crate) use leaf::{CompetingFallbacks, RouteLeaf, RoutesAtShape};
+pub(crate) use group::{Fallback, GroupNode, GroupsAtPrefix};
+pub(crate) use leaf::{CompetingFallbacks, RouteLeaf, RoutesAtTrieNode};
 pub(crate) use spelling::RouteSpelling;

@@ -1,12 +1,12 @@
 //! Chooses among routes, or among fallbacks, that differ only in their conditions.
 
 use crate::matcher::condition::{
-    ConditionChecker, ConditionRank, Conditions, FailedCondition, PreflightMode, Vary,
+    ConditionChecker, ConditionRank, Conditions, FailedCondition, PreflightHeaderCheck, Vary,
 };
 use crate::table::RouteInfo;
 
 /// The rank of an endpoint whose conditions a request meets, or else the condition that it fails.
-type Evaluation<'s> = Result<ConditionRank, FailedCondition<'s>>;
+type RankOrFailure<'s> = Result<ConditionRank, FailedCondition<'s>>;
 
 /// A set of routes with the same pattern and method, or of fallbacks with the same prefix, that differ only in their
 /// conditions.
@@ -16,7 +16,7 @@ pub(crate) struct ConditionalEndpoints {
     /// The headers that any member's conditions read. All the members' responses get this same `Vary`.
     vary: Vary,
     /// `true` if a member has an `accepts` condition, so that the first member that matches may not be the best.
-    has_accepts: bool,
+    has_accept_condition: bool,
 }
 
 /// One route or fallback in a set of [`ConditionalEndpoints`].
@@ -44,9 +44,9 @@ impl ConditionalEndpoint {
     }
 
     #[inline(always)]
-    fn evaluate(&self, checker: &ConditionChecker<'_>) -> Evaluation<'_> {
+    fn evaluate(&self, checker: &ConditionChecker<'_>) -> RankOrFailure<'_> {
         if self.is_skipped_for_preflights
-            && checker.preflight() == Some(PreflightMode::CheckListedHeaders)
+            && checker.preflight_mode() == Some(PreflightHeaderCheck::CheckListedHeaders)
             || self.competing_fallbacks.as_ref().is_some_and(|others| others.any_matches(checker))
         {
             return Err(FailedCondition::Other);
@@ -57,12 +57,14 @@ impl ConditionalEndpoint {
 
 impl ConditionalEndpoints {
     pub(super) fn new(mut members: Vec<ConditionalEndpoint>) -> Self {
-        members.sort_by(|a, b| a.conditions.rank().cmp(&b.conditions.rank()));
+        members.sort_by(|a, b| {
+            a.conditions.specificity_sort_key().cmp(&b.conditions.specificity_sort_key())
+        });
         let mut vary = Vary::default();
         members.iter().for_each(|member| vary.add(&member.conditions.vary()));
-        let has_accepts =
+        let has_accept_condition =
             members.iter().any(|member| member.conditions.accepted_types().next().is_some());
-        Self { members: members.into(), vary, has_accepts }
+        Self { members: members.into(), vary, has_accept_condition }
     }
 
     /// Creates the set from the endpoint ids of some fallbacks.
@@ -81,7 +83,7 @@ impl ConditionalEndpoints {
     pub(super) fn evaluate<'s>(
         &'s self,
         checker: &ConditionChecker<'_>,
-    ) -> impl Iterator<Item = (u32, Evaluation<'s>)> {
+    ) -> impl Iterator<Item = (u32, RankOrFailure<'s>)> {
         checker.add_to_vary(&self.vary);
         self.members.iter().map(|member| (member.endpoint, member.evaluate(checker)))
     }
@@ -91,7 +93,7 @@ impl ConditionalEndpoints {
     pub(crate) fn choose(&self, checker: &ConditionChecker<'_>) -> Option<u32> {
         let mut matching = self.evaluate(checker).filter_map(|(id, rank)| Some((id, rank.ok()?)));
         let mut best = matching.next()?;
-        if self.has_accepts {
+        if self.has_accept_condition {
             best = matching.fold(best, |best, next| if next.1 > best.1 { next } else { best });
         }
         Some(best.0)

@@ -15,7 +15,8 @@ impl RouteSpelling {
     /// Returns the slashes and literal text of a pattern's segments, without its parameters: `/Users/{id}.json` gives
     /// `/Users/.json`.
     pub(crate) fn literal_bytes(shape: &[Segment]) -> Box<[u8]> {
-        let bytes_of = |segment| Segment::literals(segment).iter().flat_map(Literal::comparable);
+        let bytes_of =
+            |segment| Segment::literals(segment).iter().flat_map(Literal::bytes_for_matching);
         shape.iter().flat_map(|segment| b"/".iter().chain(bytes_of(segment))).copied().collect()
     }
 

@@ -6,7 +6,7 @@
 //! endpoint as the request's path does. Passing the same layers is not enough, since a handler may do its own
 //! authorization.
 //!
-//! `Files` also calls `may_fall_back` before it passes a request to a fallback, and `may_serve_rewritten` before it
+//! `Files` also calls `may_fall_back` before it passes a request to a fallback, and `may_serve_rewritten_path` before it
 //! serves another path than the one that was routed.
 
 use std::sync::Arc;
@@ -49,12 +49,12 @@ impl Resolver<'_> {
         // `//` are reinterpreted only from that point on, so test from the start of each captured value too.
         let starts = [0].into_iter().chain(spans.iter().map(|span| span.start - 1));
         all_file_server_variants(path, starts, |reading| {
-            self.leads_to(hit.endpoint, reading)
+            self.path_reaches_endpoint(hit.endpoint, reading)
                 && (self.input.outer_routers_agree)(self.input, reading)
         })
     }
 
-    fn leads_to(self, endpoint: u32, path: Path<'_>) -> bool {
+    fn path_reaches_endpoint(self, endpoint: u32, path: Path<'_>) -> bool {
         self.endpoint_for(path)
             .is_some_and(|other| self.table.are_equivalent_endpoints(endpoint, other))
     }
@@ -63,15 +63,16 @@ impl Resolver<'_> {
     fn endpoint_for(self, path: Path<'_>) -> Option<u32> {
         let (spans, buffer) = (&mut CaptureSpans::new(), &mut DecodedPath::default());
         let found = self.find(self.input.method, path, spans);
-        self.decide(path, found, buffer, spans).map(|(_, hit, _)| hit.endpoint)
+        self.choose_endpoint_and_action(path, found, buffer, spans).map(|(_, hit, _)| hit.endpoint)
     }
 
     /// Returns `true` if a request for `path` that is handled in `group` skips no layers. That is so if `group` is
     /// inside every group that has layers and whose prefix matches `path`. Prefixes are checked from the best match on,
     /// up to but not including that of the group `stop_at`.
-    fn skips_no_prefix_layers(self, group: u32, path: Path<'_>, stop_at: Option<u32>) -> bool {
-        let (_, mut owners) =
-            self.layered_groups_before(path, |prefix| prefix.groups.binary_search(&stop_at?).ok());
+    fn passes_all_layers_for_path(self, group: u32, path: Path<'_>, stop_at: Option<u32>) -> bool {
+        let (_, mut owners) = self.search_prefixes_collecting_layered_groups(path, |prefix| {
+            prefix.groups.binary_search(&stop_at?).ok()
+        });
         owners.all(|owner| self.table.group_contains(owner, group))
     }
 
@@ -86,14 +87,14 @@ impl Resolver<'_> {
 
 impl Table {
     /// Returns `true` if the request in `input` would reach `endpoint` if it had `path`.
-    pub(crate) fn leads_to(
+    pub(crate) fn path_reaches_endpoint(
         &self,
         endpoint: u32,
         input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
         path: Path<'_>,
     ) -> bool {
-        self.with_resolver(input, host, |resolver| resolver.leads_to(endpoint, path))
+        self.with_resolver(input, host, |resolver| resolver.path_reaches_endpoint(endpoint, path))
     }
 
     /// Returns `true` if the service at `endpoint`, such as `Files`, may pass a request on to its group's fallback. It
@@ -105,11 +106,11 @@ impl Table {
         input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
     ) -> bool {
-        let group = self.endpoint(endpoint).details.group;
+        let group = self.endpoint(endpoint).details.group_id;
         let fallback = self.fallback_of(group);
         self.with_resolver(input, host, |resolver| {
             resolver.holds_for_path_and_variants(|path| {
-                resolver.skips_no_prefix_layers(group, path, fallback)
+                resolver.passes_all_layers_for_path(group, path, fallback)
             })
         })
     }
@@ -117,20 +118,21 @@ impl Table {
     /// Returns `true` if the service at `endpoint` may serve `input.path` in place of the path that was routed, as when
     /// a layer has rewritten `/report.pdf/` to `/report.pdf`. It may not if the new path belongs to another route, or
     /// to a group that does not contain the service.
-    pub(crate) fn may_serve_rewritten(
+    pub(crate) fn may_serve_rewritten_path(
         &self,
         endpoint: u32,
         input: &RoutingInput<'_>,
         host: Option<Host<'_>>,
     ) -> bool {
-        let group = self.endpoint(endpoint).details.group;
+        let group = self.endpoint(endpoint).details.group_id;
         let may_serve = |resolver: Resolver<'_>, path: Path<'_>| {
             let Some(other) = resolver.endpoint_for(path) else { return true };
             let is_unclaimed = self.endpoint(other).kind == EndpointKind::Group
                 && self
-                    .fallback_group_at(other)
+                    .group_declaring_fallback(other)
                     .is_none_or(|owner| self.group_contains(owner, group));
-            other == endpoint || is_unclaimed && resolver.skips_no_prefix_layers(group, path, None)
+            other == endpoint
+                || is_unclaimed && resolver.passes_all_layers_for_path(group, path, None)
         };
         self.with_resolver(input, host, |resolver| {
             resolver.holds_for_path_and_variants(|path| may_serve(resolver, path))
@@ -153,8 +155,8 @@ impl Table {
         let layers = |id| &self.endpoint(id).details.layers;
         a == b
             || self
-                .fallback_group_at(a)
-                .is_some_and(|owner| self.fallback_group_at(b) == Some(owner))
+                .group_declaring_fallback(a)
+                .is_some_and(|owner| self.group_declaring_fallback(b) == Some(owner))
                 && Arc::ptr_eq(layers(a), layers(b))
     }
 }

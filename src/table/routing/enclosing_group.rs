@@ -14,9 +14,9 @@ use crate::table::Table;
 pub(super) struct EnclosingGroup {
     /// The innermost group that contains all the groups added so far, and the index of the host pattern under which the
     /// first of them was found.
-    group: Option<(u32, u32)>,
+    group_and_host_rank: Option<(u32, u32)>,
     /// The best rank among the conditions of the groups that were added so far.
-    best_rank: Option<ConditionRank>,
+    best_condition_rank: Option<ConditionRank>,
     /// Decides how to rank a group whose conditions the request fails. If `false`, the group ranks last. If `true`, it
     /// is ranked by its number of conditions, as if the request met them.
     ignores_media_types: bool,
@@ -36,15 +36,15 @@ impl EnclosingGroup {
     pub(super) fn add(
         &mut self,
         id: u32,
-        host_rank: u32,
+        host_pattern_index: u32,
         table: &Table,
         checker: Option<&ConditionChecker<'_>>,
     ) -> bool {
         if checker.is_some_and(|checker| !self.update_best_rank(id, table, checker)) {
             return false;
         }
-        let is_first = self.group.is_none();
-        let (group, _) = self.group.get_or_insert((id, host_rank));
+        let is_first = self.group_and_host_rank.is_none();
+        let (group, _) = self.group_and_host_rank.get_or_insert((id, host_pattern_index));
         *group = table.common_ancestor(*group, id);
         is_first
     }
@@ -54,21 +54,24 @@ impl EnclosingGroup {
     #[inline(never)]
     fn update_best_rank(&mut self, id: u32, table: &Table, checker: &ConditionChecker<'_>) -> bool {
         let conditions = table.conditions_of(id);
-        let excused = self.ignores_media_types.then(|| conditions.narrowness().into());
+        let excused = self.ignores_media_types.then(|| conditions.condition_counts().into());
         let rank = checker.evaluate(conditions).ok().or(excused);
-        if rank > self.best_rank {
-            (self.group, self.best_rank) = (None, rank);
+        if rank > self.best_condition_rank {
+            (self.group_and_host_rank, self.best_condition_rank) = (None, rank);
         }
-        rank == self.best_rank
+        rank == self.best_condition_rank
     }
 
     pub(super) fn group(&self) -> Option<u32> {
-        self.group.map(|(group, _)| group)
+        self.group_and_host_rank.map(|(group, _)| group)
     }
 
     #[inline]
     pub(super) fn not_allowed_endpoint(&self, table: &Table) -> Option<EndpointMatch> {
-        let (group, host_rank) = self.group?;
-        Some(EndpointMatch { endpoint: table.group(group).not_allowed, host_rank })
+        let (group, host_pattern_index) = self.group_and_host_rank?;
+        Some(EndpointMatch {
+            endpoint: table.group(group).not_allowed_endpoint,
+            host_pattern_index,
+        })
     }
 }

@@ -13,20 +13,20 @@ use super::RouterResponse;
 use super::enclosing_group::EnclosingGroup;
 use super::find::EndpointMatch;
 use super::host::MatchedHosts;
-use super::resolve::{Resolver, Verdict};
+use super::resolve::{Resolver, RoutingAction};
 use crate::matcher::condition::{ConditionChecker, Conditions};
 use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
-use crate::table::{AllowHeader, PrefixGroups, Table};
+use crate::table::{AllowHeader, GroupsAtPrefix, Table};
 
-/// Limits `best_group` to the groups that lead to one chosen fallback, and that have all the layers which the request
+/// Limits `group_with_best_prefix` to the groups that lead to one chosen fallback, and that have all the layers which the request
 /// must pass on its way there.
 #[derive(Clone, Copy)]
 struct FallbackFilter {
     /// The group that declared the fallback.
     fallback: u32,
     /// Only this group and the groups inside it have all the layers that the request must pass.
-    within: u32,
+    enclosing_group: u32,
 }
 
 impl<'a> Resolver<'a> {
@@ -36,17 +36,17 @@ impl<'a> Resolver<'a> {
         self,
         path: Path<'_>,
         spans: &mut CaptureSpans,
-    ) -> Option<(Verdict, EndpointMatch)> {
+    ) -> Option<(RoutingAction, EndpointMatch)> {
         let Some(hit) = self.find_fallback(path, spans) else {
-            let (group, host_rank) = self.best_group(path, None, spans)?;
-            let endpoint = self.table.group(group).not_found;
-            return Some((Verdict::NoRoute, EndpointMatch { endpoint, host_rank }));
+            let (group, host_pattern_index) = self.group_with_best_prefix(path, None, spans)?;
+            let endpoint = self.table.group(group).not_found_endpoint;
+            return Some((RoutingAction::NoRoute, EndpointMatch { endpoint, host_pattern_index }));
         };
         if self.may_call_service(hit.endpoint) {
-            return Some((Verdict::NoRoute, hit));
+            return Some((RoutingAction::NoRoute, hit));
         }
         let allow = AllowHeader::default().into_header();
-        Some((Verdict::Respond(RouterResponse::Options(allow)), hit))
+        Some((RoutingAction::Respond(RouterResponse::Options(allow)), hit))
     }
 
     /// Finds the best fallback for `path`, and returns an endpoint that calls it through all the layers that the
@@ -56,17 +56,20 @@ impl<'a> Resolver<'a> {
         if !table.has_fallback {
             return None;
         }
-        let (fallback, owners) =
-            self.layered_groups_before(path, |prefix| match &prefix.conditional_fallbacks {
-                Some(fallbacks) => Some(table.endpoint(fallbacks.choose(checker?)?).details.group),
+        let (fallback, owners) = self.search_prefixes_collecting_layered_groups(path, |prefix| {
+            match &prefix.conditional_fallbacks {
+                Some(fallbacks) => {
+                    Some(table.endpoint(fallbacks.choose(checker?)?).details.group_id)
+                }
                 None => prefix.fallback,
-            });
+            }
+        });
         let fallback = fallback?;
         let mut within = fallback;
         for owner in owners.filter(|&owner| !table.group_contains(owner, fallback)) {
             // The request must pass this group's layers, but layers from `layer_each` wrap only routes and never a
             // fallback. So use no fallback, and respond with a 404.
-            if table.group(owner).has_layer_each {
+            if table.group(owner).has_per_route_layer {
                 return None;
             }
             if table.group_contains(within, owner) {
@@ -75,21 +78,24 @@ impl<'a> Resolver<'a> {
                 return None;
             }
         }
-        let (group, host_rank) =
-            self.best_group(path, Some(FallbackFilter { fallback, within }), spans)?;
-        Some(EndpointMatch { endpoint: table.group(group).fallback?.endpoint, host_rank })
+        let (group, host_pattern_index) = self.group_with_best_prefix(
+            path,
+            Some(FallbackFilter { fallback, enclosing_group: within }),
+            spans,
+        )?;
+        Some(EndpointMatch { endpoint: table.group(group).fallback?.endpoint, host_pattern_index })
     }
 
     /// Visits the group prefixes that match `path`, from the best match to the worst (`/admin/users`, `/admin`, `/`),
     /// until `stop` returns a value. Returns that value, and the groups with layers at the prefixes that were visited
     /// before. Those groups are listed even if the request fails their conditions.
-    pub(super) fn layered_groups_before<T>(
+    pub(super) fn search_prefixes_collecting_layered_groups<T>(
         self,
         path: Path<'_>,
-        stop: impl Fn(&PrefixGroups) -> Option<T>,
+        stop: impl Fn(&GroupsAtPrefix) -> Option<T>,
     ) -> (Option<T>, impl Iterator<Item = u32>) {
-        let mut passed = SmallVec::<[&'a PrefixGroups; 4]>::new();
-        let (prefixes, spans) = (&self.table.prefixes, &mut CaptureSpans::new());
+        let mut passed = SmallVec::<[&'a GroupsAtPrefix; 4]>::new();
+        let (prefixes, spans) = (&self.table.group_prefixes, &mut CaptureSpans::new());
         let walked = self.hosts.walk(prefixes, path, spans, |prefix, _, _| {
             let stopped = stop(prefix);
             if stopped.is_none() {
@@ -105,7 +111,7 @@ impl<'a> Resolver<'a> {
 
     /// Returns the group whose prefix matches `path` best, and the rank of its host pattern. If several groups have
     /// that prefix, the result is the innermost group that contains them all.
-    fn best_group(
+    fn group_with_best_prefix(
         self,
         path: Path<'_>,
         filter: Option<FallbackFilter>,
@@ -113,15 +119,15 @@ impl<'a> Resolver<'a> {
     ) -> Option<(u32, u32)> {
         let table = self.table;
         let found = self.hosts.walk(
-            &table.prefixes,
+            &table.group_prefixes,
             path,
             spans,
             #[inline(always)]
-            |PrefixGroups { groups, .. }, host_rank, _| {
+            |GroupsAtPrefix { groups, .. }, host_pattern_index, _| {
                 let before = |bound| groups.partition_point(|&id| id < bound);
                 let tied = match filter {
-                    Some(FallbackFilter { within, .. }) => {
-                        &groups[before(within)..before(table.group(within).end)]
+                    Some(FallbackFilter { enclosing_group: within, .. }) => {
+                        &groups[before(within)..before(table.group(within).descendants_end)]
                     }
                     None => groups,
                 };
@@ -129,7 +135,7 @@ impl<'a> Resolver<'a> {
                     Some(checker) => table.enclosing_matching_groups(tied, filter, checker)?,
                     None => table.common_ancestor(*tied.first()?, *tied.last()?),
                 };
-                Some((group, host_rank))
+                Some((group, host_pattern_index))
             },
         );
         found.accepted()
@@ -139,15 +145,15 @@ impl<'a> Resolver<'a> {
     ///
     /// A group with a host outranks all groups without one, so it gets every 404 on that host. An error format that was
     /// declared under a longer prefix, such as `/api`, should apply all the same.
-    pub(super) fn hostless_error_format(self, endpoint: u32, raw: &str) -> Option<u32> {
+    pub(super) fn hostless_error_format_endpoint(self, endpoint: u32, raw: &str) -> Option<u32> {
         let (table, own) = (self.table, &self.table.endpoint(endpoint).details);
         own.host.as_ref()?;
         let hostless = Resolver { hosts: &MatchedHosts::NONE, ..self };
         let (decoded, spans) = (&mut DecodedPath::default(), &mut CaptureSpans::new());
-        let (other, _) = hostless.best_group(decoded.read(raw), None, spans)?;
+        let (other, _) = hostless.group_with_best_prefix(decoded.read(raw), None, spans)?;
         let other = table.group(other);
-        (other.formatter_prefix_depth > table.group(own.group).formatter_prefix_depth)
-            .then_some(other.not_found)
+        (other.formatter_prefix_depth > table.group(own.group_id).formatter_prefix_depth)
+            .then_some(other.not_found_endpoint)
     }
 }
 
@@ -175,14 +181,15 @@ impl Table {
                 enclosing.add(*id, 0, self, Some(checker));
                 // Skip the groups nested in this one. They cannot change the result, and checking their conditions
                 // would add needless headers to the 404's `Vary`.
-                tied = &later[later.partition_point(|&other| other < self.group(*id).end)..];
+                tied = &later
+                    [later.partition_point(|&other| other < self.group(*id).descendants_end)..];
             }
         }
         enclosing.group()
     }
 
     pub(crate) fn conditions_of(&self, group: u32) -> &Conditions {
-        &self.endpoint(self.group(group).not_found).details.conditions
+        &self.endpoint(self.group(group).not_found_endpoint).details.conditions
     }
 
     /// Returns the nearest group that declared a fallback: `group` itself, or one that contains it.
@@ -191,14 +198,14 @@ impl Table {
     }
 
     /// Returns the group that declared the fallback that `endpoint` calls, or `None` if `endpoint` calls no fallback.
-    pub(crate) fn fallback_group_at(&self, endpoint: u32) -> Option<u32> {
-        let fallback = self.group(self.endpoint(endpoint).details.group).fallback?;
+    pub(crate) fn group_declaring_fallback(&self, endpoint: u32) -> Option<u32> {
+        let fallback = self.group(self.endpoint(endpoint).details.group_id).fallback?;
         (fallback.endpoint == endpoint).then_some(fallback.group)
     }
 
     /// Returns the conditions under which the route, mount or fallback at `endpoint` was declared.
     pub(crate) fn declared_conditions(&self, endpoint: u32) -> &Conditions {
-        match self.fallback_group_at(endpoint) {
+        match self.group_declaring_fallback(endpoint) {
             Some(group) => self.conditions_of(group),
             None => &self.endpoint(endpoint).details.conditions,
         }

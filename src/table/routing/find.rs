@@ -13,7 +13,7 @@ use crate::table::Table;
 pub(super) struct EndpointMatch {
     pub(super) endpoint: u32,
     /// The index in [`MatchedHosts`] of the host pattern under which the endpoint was found.
-    pub(super) host_rank: u32,
+    pub(super) host_pattern_index: u32,
 }
 
 /// The result of [`Table::find_route`].
@@ -28,7 +28,7 @@ pub(super) enum FindResult {
 }
 
 impl FindResult {
-    pub(super) fn hit(self) -> Option<EndpointMatch> {
+    pub(super) fn route_match(self) -> Option<EndpointMatch> {
         if let Self::Route(hit) = self { Some(hit) } else { None }
     }
 }
@@ -52,12 +52,12 @@ impl Table {
             path,
             spans,
             #[inline(always)]
-            |leaf, host_rank, _| {
+            |leaf, host_pattern_index, _| {
                 let Some(selected) = leaf.select(method, checker, &self.endpoints) else {
                     without_route = FindResult::OnlyNonMatchingRoutes;
                     return None;
                 };
-                Some(selected.map(|endpoint| EndpointMatch { endpoint, host_rank }))
+                Some(selected.map(|endpoint| EndpointMatch { endpoint, host_pattern_index }))
             },
         );
         match result {

@@ -1,7 +1,7 @@
 //! Implements `RouterBuilder::fix_path`, which redirects a path such as `/DOCS//./intro` to `/docs/intro`.
 
 use super::location::{relative_location, resolve_dots, toggle_trailing_slash};
-use super::resolve::{Resolver, Verdict};
+use super::resolve::{Resolver, RoutingAction};
 use super::{Resolution, RouterResponse, RoutingInput, TrailingSlash};
 use crate::matcher::path::DecodedPath;
 use crate::matcher::trie::CaptureSpans;
@@ -38,14 +38,17 @@ impl Resolver<'_> {
         spans: &mut CaptureSpans,
     ) -> Option<(String, Resolution)> {
         let mut new_spans = CaptureSpans::new();
-        let result =
-            self.run_steps(DecodedPath::default().read(&path), self.input.path, &mut new_spans);
+        let result = self.resolve_decoded_path(
+            DecodedPath::default().read(&path),
+            self.input.path,
+            &mut new_spans,
+        );
         let served = match result.ok()? {
-            (Verdict::Serve, resolution) => (path, resolution),
-            (Verdict::RedirectTrailingSlash, resolution) => {
+            (RoutingAction::Serve, resolution) => (path, resolution),
+            (RoutingAction::RedirectTrailingSlash, resolution) => {
                 (toggle_trailing_slash(&path), resolution)
             }
-            (Verdict::Respond(_) | Verdict::NoRoute, _) => return None,
+            (RoutingAction::Respond(_) | RoutingAction::NoRoute, _) => return None,
         };
         *spans = new_spans;
         Some(served)
@@ -54,13 +57,13 @@ impl Resolver<'_> {
     /// Finds the best route that matches `raw` when ASCII case is ignored, and returns `raw` in that route's case.
     fn with_route_case(self, raw: &str) -> Option<String> {
         let (table, mut decoded) = (self.table, DecodedPath::default());
-        let (trie, path) = (table.spellings.as_ref()?, decoded.read(raw));
+        let (trie, path) = (table.lowercase_routes.as_ref()?, decoded.read(raw));
         let RoutingInput { method, checker, .. } = *self.input;
         let accepts = |spelling: &&RouteSpelling| {
             spelling.leaf.select(method, checker, &table.endpoints).is_some()
         };
         let correct = |spellings: &Vec<RouteSpelling>, _, spans: &CaptureSpans| {
-            Some(spellings.iter().find(accepts)?.correct_case(raw, path.comparable, spans))
+            Some(spellings.iter().find(accepts)?.correct_case(raw, path.bytes_for_matching, spans))
         };
         let lower_case = path.to_lowercase();
         self.hosts.walk(trie, lower_case.as_path(), &mut CaptureSpans::new(), correct).accepted()?

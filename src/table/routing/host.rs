@@ -56,19 +56,19 @@ fn is_dns_name(name: &[u8]) -> bool {
 pub(super) struct MatchedHostPattern {
     trie_root: u32,
     /// The position of each parameter's value in the host name.
-    values: SmallVec<[Range<u8>; 8]>,
+    param_spans: SmallVec<[Range<u8>; 8]>,
 }
 
 impl MatchedHostPattern {
     pub(super) fn with_empty_values(root: u32, params: usize) -> Self {
-        Self { trie_root: root, values: smallvec![0..0; params] }
+        Self { trie_root: root, param_spans: smallvec![0..0; params] }
     }
 }
 
 /// The host patterns that match a request's host, best first. The routes without a host rank after all of them.
 pub(super) struct MatchedHosts<'a> {
     pub(super) name: &'a str,
-    pub(super) matching: &'a [MatchedHostPattern],
+    pub(super) matching_patterns: &'a [MatchedHostPattern],
 }
 
 impl Table {
@@ -87,22 +87,26 @@ impl Table {
                 if matching.iter().all(|earlier| earlier.trie_root != root) {
                     // `read_host` puts a slash before the host name, so subtract 1 to get offsets in the name itself.
                     let values = spans.iter().map(|span| span.start as u8 - 1..span.end as u8 - 1);
-                    matching.push(MatchedHostPattern { trie_root: root, values: values.collect() });
+                    matching.push(MatchedHostPattern {
+                        trie_root: root,
+                        param_spans: values.collect(),
+                    });
                 }
                 None::<()>
             });
         }
-        work(&MatchedHosts { name: host.name, matching: &matching })
+        work(&MatchedHosts { name: host.name, matching_patterns: &matching })
     }
 }
 
 impl<'a> MatchedHosts<'a> {
-    pub(super) const NONE: Self = Self { name: "", matching: &[] };
+    pub(super) const NONE: Self = Self { name: "", matching_patterns: &[] };
 
     /// Returns the parameter values of the host pattern at index `rank`. They are not yet converted to lower case.
     #[inline]
-    pub(super) fn values(&self, rank: u32) -> impl Iterator<Item = &'a str> {
-        let values = self.matching.get(rank as usize).map_or(&[][..], |host| &host.values);
+    pub(super) fn param_values(&self, rank: u32) -> impl Iterator<Item = &'a str> {
+        let values =
+            self.matching_patterns.get(rank as usize).map_or(&[][..], |host| &host.param_spans);
         values.iter().map(move |span| &self.name[span.start.into()..span.end.into()])
     }
 
@@ -118,7 +122,8 @@ impl<'a> MatchedHosts<'a> {
     ) -> WalkResult<R> {
         let (mut rank, mut no_match) = (0, WalkResult::NoMatch);
         loop {
-            let root = self.matching.get(rank as usize).map_or(NO_HOST, |host| host.trie_root);
+            let root =
+                self.matching_patterns.get(rank as usize).map_or(NO_HOST, |host| host.trie_root);
             match trie.walk(
                 root,
                 path,

@@ -49,7 +49,7 @@ pub(crate) struct PreflightInput<'a> {
     pub(crate) method: Method,
     /// Returns `true` if the preflight's own headers and query meet the given conditions. Routing a preflight assumes
     /// the headers of the real request that will follow, so this is checked separately before a handler may run.
-    pub(crate) itself_meets_conditions: &'a dyn Fn(&Conditions) -> bool,
+    pub(crate) own_headers_meet_conditions: &'a dyn Fn(&Conditions) -> bool,
 }
 
 impl<'a> RoutingInput<'a> {
@@ -77,7 +77,7 @@ impl<'a> RoutingInput<'a> {
 
 /// The values of a match's parameters, copied end to end into one string. `None` in the usual case that every value
 /// can be borrowed from the request's path, because none is percent-encoded or comes from the host.
-pub(crate) type CopiedValues = Option<Box<str>>;
+pub(crate) type CopiedParamValues = Option<Box<str>>;
 
 /// The result of routing a request: the endpoint that handles it, and any response that the router sends instead. The
 /// positions of parameter values are written to a separate `CaptureSpans`, which is too large to move cheaply.
@@ -86,7 +86,7 @@ pub(crate) struct Resolution {
     pub(crate) endpoint: u32,
     /// For a mount, the length of its prefix in the path before decoding. Otherwise 0.
     pub(crate) prefix_len: u16,
-    pub(crate) copied_values: CopiedValues,
+    pub(crate) copied_values: CopiedParamValues,
     /// A response to send in place of calling the endpoint's service.
     pub(crate) router_response: Option<Box<RouterResponse>>,
     /// Another endpoint whose `format_errors` function formats the response. `None` if that of `endpoint` does.

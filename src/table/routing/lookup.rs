@@ -5,7 +5,7 @@ use std::fmt;
 use http::Method;
 
 use super::host::MatchedHosts;
-use super::input::CopiedValues;
+use super::input::CopiedParamValues;
 use super::{Host, ParamValues};
 use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
@@ -39,7 +39,7 @@ impl<'router> Match<'router, '_> {
     /// Returns the name and the percent-decoded value of each parameter, from left to right.
     #[inline]
     pub fn params(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.values.named(&self.route.params, self.path)
+        self.values.with_names(&self.route.params, self.path)
     }
 }
 
@@ -76,7 +76,7 @@ impl Table {
         method: &Method,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Option<(u32, CopiedValues)> {
+    ) -> Option<(u32, CopiedParamValues)> {
         self.lookup_in(&MatchedHosts::NONE, method, raw, spans)
     }
 
@@ -87,11 +87,11 @@ impl Table {
         method: &Method,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Option<(u32, CopiedValues)> {
-        let Some(path) = Path::plain(raw) else {
+    ) -> Option<(u32, CopiedParamValues)> {
+        let Some(path) = Path::if_normalized(raw) else {
             return self.decode_and_find(hosts, method, raw, spans);
         };
-        let hit = self.find_route(hosts, method, None, path, spans).hit()?;
+        let hit = self.find_route(hosts, method, None, path, spans).route_match()?;
         Some((hit.endpoint, self.copy_values_if_host_has_params(hosts, hit, raw, spans)))
     }
 
@@ -101,13 +101,13 @@ impl Table {
         method: &Method,
         raw: &str,
         spans: &mut CaptureSpans,
-    ) -> Option<(u32, CopiedValues)> {
+    ) -> Option<(u32, CopiedParamValues)> {
         let mut decoded = DecodedPath::default();
         let path = decoded.read(raw);
         if !raw.starts_with('/') || path.has_dot_segment() {
             return None;
         }
-        let hit = self.find_route(hosts, method, None, path, spans).hit()?;
+        let hit = self.find_route(hosts, method, None, path, spans).route_match()?;
         Some((hit.endpoint, self.check_and_copy_values(hosts, hit, path, raw, spans).ok()?))
     }
 }

@@ -7,7 +7,7 @@ use http::{HeaderValue, Method};
 use super::RouterResponse;
 use super::enclosing_group::EnclosingGroup;
 use super::find::{EndpointMatch, FindResult};
-use super::resolve::{Resolver, Verdict};
+use super::resolve::{Resolver, RoutingAction};
 use crate::matcher::condition::FailedCondition;
 use crate::matcher::path::Path;
 use crate::matcher::trie::CaptureSpans;
@@ -17,7 +17,7 @@ use crate::table::AllowHeader;
 struct MediaTypeFailures<'t> {
     group: EnclosingGroup,
     /// The media types that those routes require.
-    types: BTreeSet<&'t str>,
+    required_media_types: BTreeSet<&'t str>,
     /// The positions of the parameter values for the best-matching of these routes.
     spans: CaptureSpans,
 }
@@ -31,39 +31,51 @@ impl Resolver<'_> {
         path: Path<'_>,
         found: FindResult,
         spans: &mut CaptureSpans,
-    ) -> Option<(Verdict, EndpointMatch)> {
+    ) -> Option<(RoutingAction, EndpointMatch)> {
         let (table, method) = (self.table, self.input.method);
         let checker =
             self.input.checker.filter(|_| matches!(found, FindResult::OnlyNonMatchingRoutes))?;
         let [mut by_accept, mut by_body] = std::array::from_fn(|_| MediaTypeFailures {
             group: EnclosingGroup::ignoring_media_types(),
-            types: BTreeSet::new(),
+            required_media_types: BTreeSet::new(),
             spans: CaptureSpans::new(),
         });
-        self.hosts.walk(&table.routes, path, &mut CaptureSpans::new(), |leaf, host_rank, spans| {
-            let routes = leaf.conditional_routes().into_iter();
-            for (id, failed) in routes.flat_map(|routes| routes.failed_conditions(method, checker))
-            {
-                let (failures, media_type) = match failed {
-                    FailedCondition::Accept(media_type) => (&mut by_accept, media_type),
-                    FailedCondition::ContentType(media_type) => (&mut by_body, media_type),
-                    FailedCondition::Other => continue,
-                };
-                failures.types.insert(media_type);
-                let group = table.endpoint(id).details.group;
-                if failures.group.add(group, host_rank, table, Some(checker)) {
-                    failures.spans.clone_from(spans);
+        self.hosts.walk(
+            &table.routes,
+            path,
+            &mut CaptureSpans::new(),
+            |leaf, host_pattern_index, spans| {
+                let routes = leaf.conditional_routes().into_iter();
+                for (id, failed) in
+                    routes.flat_map(|routes| routes.failed_conditions(method, checker))
+                {
+                    let (failures, media_type) = match failed {
+                        FailedCondition::Accept(media_type) => (&mut by_accept, media_type),
+                        FailedCondition::ContentType(media_type) => (&mut by_body, media_type),
+                        FailedCondition::Other => continue,
+                    };
+                    failures.required_media_types.insert(media_type);
+                    let group = table.endpoint(id).details.group_id;
+                    if failures.group.add(group, host_pattern_index, table, Some(checker)) {
+                        failures.spans.clone_from(spans);
+                    }
                 }
-            }
-            leaf.stops_route_search(Some(checker)).then_some(())
-        });
-        let (failures, response): (_, fn(String) -> _) = match by_accept.types.is_empty() {
-            true => (by_body, RouterResponse::UnsupportedMediaType),
-            false => (by_accept, RouterResponse::NotAcceptable),
-        };
+                leaf.stops_route_search(Some(checker)).then_some(())
+            },
+        );
+        let (failures, response): (_, fn(String) -> _) =
+            match by_accept.required_media_types.is_empty() {
+                true => (by_body, RouterResponse::UnsupportedMediaType),
+                false => (by_accept, RouterResponse::NotAcceptable),
+            };
         let hit = failures.group.not_allowed_endpoint(table)?;
         *spans = failures.spans;
-        Some((Verdict::Respond(response(Vec::from_iter(failures.types).join(", "))), hit))
+        Some((
+            RoutingAction::Respond(response(
+                Vec::from_iter(failures.required_media_types).join(", "),
+            )),
+            hit,
+        ))
     }
 
     /// Returns a 405, or a 204 for OPTIONS, if the path has routes for other methods (step 5).
@@ -73,7 +85,7 @@ impl Resolver<'_> {
         path: Path<'_>,
         found: FindResult,
         spans: &mut CaptureSpans,
-    ) -> Option<(Verdict, EndpointMatch)> {
+    ) -> Option<(RoutingAction, EndpointMatch)> {
         if matches!(found, FindResult::MayMatchWithOtherSlash | FindResult::Nothing) {
             return None;
         }
@@ -81,7 +93,7 @@ impl Resolver<'_> {
         let is_options = self.input.method == Method::OPTIONS;
         let response =
             if is_options { RouterResponse::Options } else { RouterResponse::NotAllowed };
-        Some((Verdict::Respond(response(allow)), hit))
+        Some((RoutingAction::Respond(response(allow)), hit))
     }
 
     /// Returns the `Allow` header for the routes that match `path`, and the 405 endpoint of the innermost group that
@@ -93,20 +105,25 @@ impl Resolver<'_> {
     ) -> Option<(HeaderValue, EndpointMatch)> {
         let (table, checker) = (self.table, self.input.checker);
         let (mut allow, mut group) = (AllowHeader::default(), EnclosingGroup::default());
-        self.hosts.walk(&table.routes, path, &mut CaptureSpans::new(), |leaf, host_rank, spans| {
-            let allowed = leaf
-                .conditional_routes()
-                .zip(checker)
-                .map(|(routes, checker)| routes.allowed_routes(checker));
-            for &id in allowed.as_ref().unwrap_or(&leaf.routes) {
-                let route = table.endpoint(id);
-                allow.extend(route.method());
-                if group.add(route.details.group, host_rank, table, checker) {
-                    best_spans.clone_from(spans);
+        self.hosts.walk(
+            &table.routes,
+            path,
+            &mut CaptureSpans::new(),
+            |leaf, host_pattern_index, spans| {
+                let allowed = leaf
+                    .conditional_routes()
+                    .zip(checker)
+                    .map(|(routes, checker)| routes.allowed_routes(checker));
+                for &id in allowed.as_ref().unwrap_or(&leaf.routes) {
+                    let route = table.endpoint(id);
+                    allow.extend(route.method());
+                    if group.add(route.details.group_id, host_pattern_index, table, checker) {
+                        best_spans.clone_from(spans);
+                    }
                 }
-            }
-            leaf.stops_route_search(checker).then_some(())
-        });
+                leaf.stops_route_search(checker).then_some(())
+            },
+        );
         let hit = group.not_allowed_endpoint(table)?;
         Some((allow.into_header(), hit))
     }

@@ -21,7 +21,7 @@ use crate::matcher::trie::CaptureSpans;
 use crate::table::{EndpointTarget, RouteInfo, Table};
 
 /// The action to take at the endpoint that was chosen for a request.
-pub(super) enum Verdict {
+pub(super) enum RoutingAction {
     /// Call the route's handler or service.
     Serve,
     /// Redirect to the same path with its trailing slash added or removed.
@@ -33,7 +33,7 @@ pub(super) enum Verdict {
 }
 
 /// The action to take and the endpoint to take it at, or else the message for a 400 response.
-pub(super) type RoutingResult = Result<(Verdict, Resolution), String>;
+pub(super) type RoutingResult = Result<(RoutingAction, Resolution), String>;
 
 /// Runs the routing steps for one request against one table.
 #[derive(Clone, Copy)]
@@ -53,13 +53,15 @@ impl Table {
         spans: &mut CaptureSpans,
     ) -> Resolution {
         match host {
-            Some(host) => self.with_hosts(host, |hosts| self.resolve_in(hosts, input, spans)),
-            None => self.resolve_in(&MatchedHosts::NONE, input, spans),
+            Some(host) => {
+                self.with_hosts(host, |hosts| self.resolve_with_hosts(hosts, input, spans))
+            }
+            None => self.resolve_with_hosts(&MatchedHosts::NONE, input, spans),
         }
     }
 
     #[inline(always)]
-    fn resolve_in(
+    fn resolve_with_hosts(
         &self,
         hosts: &MatchedHosts<'_>,
         input: &RoutingInput<'_>,
@@ -67,7 +69,9 @@ impl Table {
     ) -> Resolution {
         let raw = input.path;
         let resolver = Resolver { table: self, hosts, input };
-        let Some(path) = Path::plain(raw) else { return resolver.resolve_slow(None, spans) };
+        let Some(path) = Path::if_normalized(raw) else {
+            return resolver.resolve_slow(None, spans);
+        };
         match self.find_route(hosts, input.method, input.checker, path, spans) {
             FindResult::Route(hit) if input.preflight.is_none() => {
                 let prefix_len = self.mount_prefix_len(hit, raw.len(), spans).unwrap_or(0) as u16;
@@ -79,13 +83,13 @@ impl Table {
     }
 
     /// Returns a resolution that sends `response` from inside the root group's layers, and clears `spans`.
-    pub(crate) fn respond_at_root(
+    pub(crate) fn respond_from_root_group(
         &self,
         response: RouterResponse,
         spans: &mut CaptureSpans,
     ) -> Resolution {
         *spans = CaptureSpans::new();
-        Resolution::new(self.group(0).not_allowed).with_response(response)
+        Resolution::new(self.group(0).not_allowed_endpoint).with_response(response)
     }
 
     /// Routes a URL that this crate has generated. Returns the route that would serve it and the values that the route
@@ -102,16 +106,16 @@ impl Table {
         checker: Option<&ConditionChecker<'_>>,
     ) -> Result<(&RouteInfo, ParamValues), String> {
         let (input, spans) = (&RoutingInput::new(method, path, checker), &mut CaptureSpans::new());
-        let mut run_steps = |hosts: &MatchedHosts<'_>| {
+        let mut resolve_decoded_path = |hosts: &MatchedHosts<'_>| {
             let resolver = Resolver { table: self, hosts, input };
-            resolver.run_steps(DecodedPath::default().read(path), path, spans)
+            resolver.resolve_decoded_path(DecodedPath::default().read(path), path, spans)
         };
         let assumed = MatchedHostPattern::with_empty_values(root, host_params);
         let result = match host {
-            Some(host) => self.with_hosts(host, run_steps),
-            None => run_steps(&MatchedHosts { name: "", matching: &[assumed] }),
+            Some(host) => self.with_hosts(host, resolve_decoded_path),
+            None => resolve_decoded_path(&MatchedHosts { name: "", matching_patterns: &[assumed] }),
         };
-        let (Verdict::Serve, resolution) = result? else {
+        let (RoutingAction::Serve, resolution) = result? else {
             return Err("no route would serve these values".into());
         };
         Ok((self.endpoint(resolution.endpoint), ParamValues::new(spans, resolution.copied_values)))
@@ -141,36 +145,43 @@ impl Resolver<'_> {
     ) -> Resolution {
         let RoutingInput { method, path, .. } = *self.input;
         if path == "*" && method == Method::OPTIONS {
-            let response = RouterResponse::Options(self.table.all_methods.clone());
-            return self.table.respond_at_root(response, spans);
+            let response = RouterResponse::Options(self.table.allow_header_for_all_routes.clone());
+            return self.table.respond_from_root_group(response, spans);
         }
         let raw = if path.starts_with('/') { path } else { "" };
         let result = match first_walk {
-            Some((path, found)) => self.run_steps_after_walk(*path, found, raw, spans),
-            None => self.run_steps(DecodedPath::default().read(raw), raw, spans),
+            Some((path, found)) => self.resolve_after_trie_walk(*path, found, raw, spans),
+            None => self.resolve_decoded_path(DecodedPath::default().read(raw), raw, spans),
         };
-        if self.table.spellings.is_some() && matches!(result, Err(_) | Ok((Verdict::NoRoute, _))) {
+        if self.table.lowercase_routes.is_some()
+            && matches!(result, Err(_) | Ok((RoutingAction::NoRoute, _)))
+        {
             if let Some(redirect) = self.redirect_to_fixed_path(raw, spans) {
                 return redirect;
             }
         }
         match result {
-            Ok((Verdict::Serve, resolution)) => resolution,
-            Ok((Verdict::NoRoute, resolution)) => {
-                let error_format_endpoint = self.hostless_error_format(resolution.endpoint, raw);
+            Ok((RoutingAction::Serve, resolution)) => resolution,
+            Ok((RoutingAction::NoRoute, resolution)) => {
+                let error_format_endpoint =
+                    self.hostless_error_format_endpoint(resolution.endpoint, raw);
                 Resolution { error_format_endpoint, ..resolution }
             }
-            Ok((Verdict::RedirectTrailingSlash, resolution)) => {
+            Ok((RoutingAction::RedirectTrailingSlash, resolution)) => {
                 let location = toggled_slash_location(raw, self.input.query());
                 resolution.with_response(RouterResponse::Redirect(location))
             }
-            Ok((Verdict::Respond(response), resolution)) => resolution.with_response(response),
-            Err(cause) => self.table.respond_at_root(RouterResponse::BadRequest(cause), spans),
+            Ok((RoutingAction::Respond(response), resolution)) => {
+                resolution.with_response(response)
+            }
+            Err(cause) => {
+                self.table.respond_from_root_group(RouterResponse::BadRequest(cause), spans)
+            }
         }
     }
 
     /// Runs all six routing steps on the decoded `path`. `raw` is the path as the request has it.
-    pub(super) fn run_steps(
+    pub(super) fn resolve_decoded_path(
         self,
         path: Path<'_>,
         raw: &str,
@@ -179,13 +190,13 @@ impl Resolver<'_> {
         if path.has_dot_segment() {
             return Err("the path has a `.` or `..` segment".into());
         }
-        self.run_steps_after_walk(path, self.find(self.input.method, path, spans), raw, spans)
+        self.resolve_after_trie_walk(path, self.find(self.input.method, path, spans), raw, spans)
     }
 
     /// Finishes routing after the trie has been searched, with the result `found`: chooses the endpoint, and then
     /// checks and decodes the values of its parameters.
     #[inline(always)]
-    fn run_steps_after_walk(
+    fn resolve_after_trie_walk(
         self,
         path: Path<'_>,
         found: FindResult,
@@ -193,14 +204,20 @@ impl Resolver<'_> {
         spans: &mut CaptureSpans,
     ) -> RoutingResult {
         let (table, mut buffer) = (self.table, DecodedPath::default());
-        let Some((verdict, hit, matched)) = self.decide(path, found, &mut buffer, spans) else {
-            return Ok((Verdict::NoRoute, table.respond_at_root(RouterResponse::NotFound, spans)));
+        let Some((verdict, hit, matched)) =
+            self.choose_endpoint_and_action(path, found, &mut buffer, spans)
+        else {
+            return Ok((
+                RoutingAction::NoRoute,
+                table.respond_from_root_group(RouterResponse::NotFound, spans),
+            ));
         };
-        let served = if matches!(verdict, Verdict::RedirectTrailingSlash) { matched } else { path };
+        let served =
+            if matches!(verdict, RoutingAction::RedirectTrailingSlash) { matched } else { path };
         let needs_ambiguity_check =
-            !path.is_plain && table.endpoint(hit.endpoint).details.needs_ambiguity_check;
+            !path.is_normalized && table.endpoint(hit.endpoint).details.needs_ambiguity_check;
         let is_ambiguous = needs_ambiguity_check && !self.is_unambiguous(served, hit, spans);
-        let decoded_prefix_len = table.mount_prefix_len(hit, path.comparable.len(), spans);
+        let decoded_prefix_len = table.mount_prefix_len(hit, path.bytes_for_matching.len(), spans);
         let prefix_len = decoded_prefix_len.map_or(0, |len| path.raw_offset(raw, len) as u16);
         let copied_values = table.check_and_copy_values(self.hosts, hit, matched, raw, spans)?;
         if is_ambiguous {
@@ -225,18 +242,18 @@ impl Resolver<'_> {
     /// Also returns the path that `spans` refer to: `path`, or `path` with its trailing slash added or removed, which
     /// may be stored in `buffer`. Returns `None` only if the request fails the root group's host or conditions.
     #[inline]
-    pub(super) fn decide<'p>(
+    pub(super) fn choose_endpoint_and_action<'p>(
         self,
         path: Path<'p>,
         found: FindResult,
         buffer: &'p mut DecodedPath,
         spans: &mut CaptureSpans,
-    ) -> Option<(Verdict, EndpointMatch, Path<'p>)> {
+    ) -> Option<(RoutingAction, EndpointMatch, Path<'p>)> {
         let at = |path| move |(verdict, hit)| (verdict, hit, path);
-        if path.comparable.is_empty() || matches!(found, FindResult::Nothing) {
+        if path.bytes_for_matching.is_empty() || matches!(found, FindResult::Nothing) {
             return self.fallback_or_not_found(path, spans).map(at(path));
         }
-        if let Some(decision) = self.verdict_for_route(path, found, false, spans) {
+        if let Some(decision) = self.action_for_route(path, found, false, spans) {
             return Some(at(path)(decision));
         }
         let mode = self.table.trailing_slash;
@@ -247,7 +264,7 @@ impl Resolver<'_> {
         let both = || [(path, found)].into_iter().chain(toggled);
         toggled
             .and_then(|(path, found)| {
-                self.verdict_for_route(path, found, redirects(), spans).map(at(path))
+                self.action_for_route(path, found, redirects(), spans).map(at(path))
             })
             .or_else(|| {
                 both().find_map(|(path, found)| {
@@ -265,26 +282,28 @@ impl Resolver<'_> {
     /// Returns the verdict for the route that was `found`, if any (steps 2 and 3). A CORS preflight goes to the route
     /// for the method that it asks about, unless the path has a route for OPTIONS.
     #[inline]
-    fn verdict_for_route(
+    fn action_for_route(
         self,
         path: Path<'_>,
         found: FindResult,
         redirects: bool,
         spans: &mut CaptureSpans,
-    ) -> Option<(Verdict, EndpointMatch)> {
+    ) -> Option<(RoutingAction, EndpointMatch)> {
         let Some(preflight) = self.input.preflight else {
-            let verdict = if redirects { Verdict::RedirectTrailingSlash } else { Verdict::Serve };
-            return Some((verdict, found.hit()?));
+            let verdict =
+                if redirects { RoutingAction::RedirectTrailingSlash } else { RoutingAction::Serve };
+            return Some((verdict, found.route_match()?));
         };
         let has_method = |hit: &EndpointMatch| self.table.endpoint(hit.endpoint).method().is_some();
         // Never redirect a preflight, because browsers do not follow such a redirect.
-        let options_route = found.hit().filter(|hit| has_method(hit) && !redirects);
-        let hit = options_route.or_else(|| self.find(&preflight.method, path, spans).hit())?;
+        let options_route = found.route_match().filter(|hit| has_method(hit) && !redirects);
+        let hit =
+            options_route.or_else(|| self.find(&preflight.method, path, spans).route_match())?;
         if (options_route.is_some() || !has_method(&hit)) && self.may_call_service(hit.endpoint) {
-            return Some((Verdict::Serve, hit));
+            return Some((RoutingAction::Serve, hit));
         }
         let (allow, _) = self.allowed_methods(path, &mut CaptureSpans::new())?;
-        Some((Verdict::Respond(RouterResponse::Options(allow)), hit))
+        Some((RoutingAction::Respond(RouterResponse::Options(allow)), hit))
     }
 
     /// Returns `true` if the request may be passed to the service at `endpoint`. This is always so, except for a CORS
@@ -299,7 +318,7 @@ impl Resolver<'_> {
             EndpointTarget::Handler
             | EndpointTarget::Service
             | EndpointTarget::CheckedService(_) => {
-                (preflight.itself_meets_conditions)(self.table.declared_conditions(endpoint))
+                (preflight.own_headers_meet_conditions)(self.table.declared_conditions(endpoint))
             }
             EndpointTarget::Redirect => false,
             // Let the preflight through, since the CORS layer may be inside the mounted router. If the preflight fails

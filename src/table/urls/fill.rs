@@ -38,7 +38,7 @@ pub(super) fn fill_pattern(
     pairs: &mut UrlPairs,
 ) -> Result<FilledPattern, String> {
     let mut filled = FilledPattern { text: String::new(), values: Vec::new() };
-    let mut names = pattern.names.iter();
+    let mut names = pattern.param_names.iter();
     let push = |text: &mut String, piece: &str, escapes: &'static AsciiSet| match separator {
         '/' => text.extend(utf8_percent_encode(piece, escapes)),
         _ => text.push_str(piece),
@@ -65,7 +65,7 @@ pub(super) fn fill_pattern(
                 }
                 (None, _) => return Err(format!("`{name}` has no value")),
             };
-            if value.is_empty() && !segment.wildcard().is_some_and(Wildcard::takes_rest) {
+            if value.is_empty() && !segment.wildcard().is_some_and(Wildcard::takes_rest_of_path) {
                 return Err(format!("the value of `{name}` is empty"));
             }
             if is_catch_all && value.starts_with('/') {

@@ -5,7 +5,7 @@ use percent_encoding::{AsciiSet, utf8_percent_encode};
 use super::UrlPairs;
 use super::fill::ESCAPED_IN_VALUE;
 use crate::matcher::condition::Conditions;
-use crate::matcher::path::query::{has, pairs_of};
+use crate::matcher::path::query::{has_query_param, pairs_with_key};
 
 /// The bytes to percent-encode in a `key=value` pair that is copied from a request, and so is encoded already.
 const ESCAPED_IN_SENT_PAIR: &AsciiSet = &ESCAPED_IN_VALUE.remove(b'%').remove(b'+').remove(b'=');
@@ -35,14 +35,14 @@ pub(super) fn build_query<'a>(
     // Handle `key=value` conditions first, since their pair also meets a condition that only requires the key.
     needs.sort_by_key(|((_, value), _)| value.is_none());
     for ((key, value), sent) in needs {
-        match (pairs.iter().find(|pair| has(pair, key, None)), value) {
-            (Some(given), Some(value)) if !has(given, key, Some(value)) => {
+        match (pairs.iter().find(|pair| has_query_param(pair, key, None)), value) {
+            (Some(given), Some(value)) if !has_query_param(given, key, Some(value)) => {
                 return Err(format!("the query needs `{}`, not `{given}`", encode(key, value)));
             }
             (Some(_), _) => {}
-            (None, _) if has(sent, key, value) => {
+            (None, _) if has_query_param(sent, key, value) => {
                 let escape = |pair| utf8_percent_encode(pair, ESCAPED_IN_SENT_PAIR).to_string();
-                pairs.extend(pairs_of(sent, key).map(escape));
+                pairs.extend(pairs_with_key(sent, key).map(escape));
             }
             (None, Some(value)) => pairs.push(encode(key, value)),
             (None, None) => return Err(format!("`{key}` has no value, and the query needs it")),

@@ -6,7 +6,7 @@ use crate::table::{ParamInfo, RouteInfo, Table};
 
 impl Table {
     pub(crate) fn route_named(&self, name: &str) -> Option<&RouteInfo> {
-        self.names.get(name).map(|named| self.endpoint(named.endpoint))
+        self.routes_by_name.get(name).map(|named| self.endpoint(named.endpoint))
     }
 
     /// Returns the names of the parameters whose values a generated link may copy from the current request. `own` is
@@ -16,14 +16,14 @@ impl Table {
     /// routes in a group at `/teams/{team}`, that is `team`. With `with_host`, the host's parameters qualify too if
     /// both routes have the same host pattern. The list is empty if the caller has `given` a value for every parameter
     /// in the target's prefix.
-    pub(crate) fn shared_params(
+    pub(crate) fn params_reusable_in_link(
         &self,
         own: &RouteInfo,
         target: &RouteInfo,
         given: &UrlPairs,
         with_host: bool,
     ) -> Vec<String> {
-        let prefixes = [own, target].map(|route| self.prefix_of(route));
+        let prefixes = [own, target].map(|route| self.group_prefix_endpoint(route));
         if prefixes[0].params.is_empty() || prefixes[1].params.iter().all(|name| given.has(name)) {
             return Vec::new();
         }
@@ -44,8 +44,8 @@ impl Table {
     /// Returns an endpoint whose pattern is the prefix of the group that contains `endpoint`, such as `/teams/{team}`.
     /// The group's 405 endpoint has that pattern. A mount's own pattern is already a prefix, so a mount is returned as
     /// it is.
-    fn prefix_of<'a>(&'a self, endpoint: &'a RouteInfo) -> &'a RouteInfo {
-        let group = self.group(endpoint.details.group);
-        if endpoint.is_mount() { endpoint } else { self.endpoint(group.not_allowed) }
+    fn group_prefix_endpoint<'a>(&'a self, endpoint: &'a RouteInfo) -> &'a RouteInfo {
+        let group = self.group(endpoint.details.group_id);
+        if endpoint.is_mount() { endpoint } else { self.endpoint(group.not_allowed_endpoint) }
     }
 }

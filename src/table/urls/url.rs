@@ -90,7 +90,7 @@ impl RouteInfo {
     /// has no host, a value is missing, or the result is not a valid host name.
     pub(crate) fn fill_host(&self, pairs: &mut UrlPairs) -> Option<String> {
         let pattern = self.details.host_pattern.as_ref()?;
-        let has_all = pattern.names.iter().all(|name| pairs.has(name));
+        let has_all = pattern.param_names.iter().all(|name| pairs.has(name));
         let filled = has_all.then(|| fill_pattern(pattern, '.', pairs))?.ok()?;
         Some(parse_filled_host(&filled).ok()?.name.to_ascii_lowercase())
     }
@@ -112,19 +112,19 @@ impl Table {
         kept_query: &str,
         outer: &[(&Conditions, &str)],
     ) -> Result<Url<'a>, UrlError> {
-        let named = self.names.get(name).ok_or_else(|| {
-            let hint = suggest(name, self.names.keys().map(|name| &**name));
+        let named = self.routes_by_name.get(name).ok_or_else(|| {
+            let hint = suggest(name, self.routes_by_name.keys().map(|name| &**name));
             UrlError(format!("no route is named {name:?}{hint}"))
         })?;
         let route = self.endpoint(named.endpoint);
         let error = |cause: String| UrlError(format!("no URL for `{name}` ({route}): {cause}"));
 
         let host = match &route.details.host_pattern {
-            Some(host) if needs_host || host.names.iter().all(|name| pairs.has(name)) => {
+            Some(host) if needs_host || host.param_names.iter().all(|name| pairs.has(name)) => {
                 Some(fill_pattern(host, '.', &mut pairs).map_err(error)?)
             }
             Some(host) => {
-                host.names.iter().for_each(|name| drop(pairs.take(name)));
+                host.param_names.iter().for_each(|name| drop(pairs.take(name)));
                 None
             }
             None => None,
@@ -152,19 +152,19 @@ impl Table {
         query: &str,
     ) -> Result<(), String> {
         let route = self.endpoint(named.endpoint);
-        let EndpointDetails { host_params, ref conditions, .. } = *route.details;
+        let EndpointDetails { host_param_count: host_params, ref conditions, .. } = *route.details;
         let parsed_host = host.map(parse_filled_host).transpose()?;
         let host_value = |at: usize| host.map_or("", |host| &host.values[at]).to_ascii_lowercase();
         let given = Vec::from_iter((0..host_params).map(host_value).chain(path.values.clone()));
 
         let headers = conditions.sample_headers();
-        let checker = ConditionChecker::hypothetical(&headers, query, Some(conditions));
+        let checker = ConditionChecker::for_simulated_request(&headers, query, Some(conditions));
         let checker = self.has_conditions.then_some(&checker);
         let host_root = (named.host_trie_root, host_params);
         let route_with = |method: &Method| -> Result<(&RouteInfo, bool), String> {
             let (reached, values) =
                 self.route_generated_url(method, parsed_host, host_root, &path.text, checker)?;
-            let values = values.named(&reached.params, &path.text).map(|(_, value)| value);
+            let values = values.with_names(&reached.params, &path.text).map(|(_, value)| value);
             Ok((reached, values.eq(given.iter().map(String::as_str))))
         };
         let (mut reached, mut same_values) = route_with(route.method().unwrap_or(&Method::GET))?;

@@ -68,7 +68,7 @@ impl Flattener<'_> {
             self.table.data_for_layers.declare(router.data_for_layers.iter().copied());
         }
         self.table.data_for_layers.record_arguments(&leaf.needs.list);
-        let moved = &leaf.needs.body_owners;
+        let moved = &leaf.needs.body_owning_arguments;
         for (index, name) in moved.iter().enumerate() {
             if moved[..index].iter().filter(|earlier| *earlier == name).count() == 1 {
                 let advice = format!("its handler takes the `{name}` twice; keep one");
@@ -110,8 +110,8 @@ impl Flattener<'_> {
     /// Adds an endpoint to the table and to the plan of layers, and returns its number.
     pub(super) fn add_endpoint(&mut self, endpoint: NewEndpoint<'_>, scope: &Scope) -> u32 {
         let params = match scope.host_params() {
-            [] => self.intern_params(&endpoint.path.names),
-            host_params => self.intern_params(&[host_params, &endpoint.path.names].concat()),
+            [] => self.intern_params(&endpoint.path.param_names),
+            host_params => self.intern_params(&[host_params, &endpoint.path.param_names].concat()),
         };
         let details = EndpointDetails {
             method: endpoint.method.cloned(),
@@ -119,7 +119,7 @@ impl Flattener<'_> {
             host_pattern: scope.host.as_ref().map(|host| host.pattern.clone()),
             pattern: endpoint.pattern_text.into(),
             name: endpoint.name.map(Box::from),
-            handler: endpoint.handler_name,
+            handler_name: endpoint.handler_name,
             target: self.stacks.leaf_targets[endpoint.leaf as usize].clone(),
             conditions: scope.conditions.clone(),
             layers: scope.layer_infos.clone(),
@@ -127,13 +127,13 @@ impl Flattener<'_> {
             data: scope.data.clone(),
             internal_data: scope.internal_data.clone(),
             location: endpoint.location,
-            group: scope.group,
-            host_params: scope.host_params().len(),
+            group_id: scope.group,
+            host_param_count: scope.host_params().len(),
             catch_all_mask: endpoint.path.catch_all_mask(),
             unconstrained_mask: endpoint.path.unconstrained_mask(),
             needs_ambiguity_check: endpoint.needs_ambiguity_check,
             #[cfg(feature = "axum")]
-            adapter_cache: Default::default(),
+            axum_adapter_cache: Default::default(),
         };
         self.table.endpoints.push(RouteInfo {
             params,

@@ -56,12 +56,12 @@ impl<'a> Flattener<'a> {
         };
         let node = GroupNode {
             parent,
-            end: scope.group,
+            descendants_end: scope.group,
             owns_prefix: !layers.is_empty() && !matches!(&*prefix.value, "" | "/"),
-            has_layer_each: layers.iter().any(|layer| layer.info.is_per_route),
+            has_per_route_layer: layers.iter().any(|layer| layer.info.is_per_route),
             formatter_prefix_depth: scope.formatter_prefix_depth,
-            not_found: self.add_endpoint(endpoint, &scope),
-            not_allowed: self
+            not_found_endpoint: self.add_endpoint(endpoint, &scope),
+            not_allowed_endpoint: self
                 .add_endpoint(NewEndpoint { leaf: scope.not_allowed_leaf, ..endpoint }, &scope),
             fallback: scope.fallback.as_ref().map(|fallback| {
                 let FallbackScope { group, leaf, .. } = *fallback;
@@ -73,7 +73,9 @@ impl<'a> Flattener<'a> {
                 }
             }),
         };
-        if (node.owns_prefix || group.host.is_some()) && !layers.is_empty() && !node.has_layer_each
+        if (node.owns_prefix || group.host.is_some())
+            && !layers.is_empty()
+            && !node.has_per_route_layer
         {
             self.check_outer_fallback(&scope, prefix.location);
         }
@@ -86,7 +88,7 @@ impl<'a> Flattener<'a> {
         for (prefix, child) in group.children {
             self.add_group(prefix, child, scope.clone());
         }
-        self.table.groups[scope.group as usize].end = self.table.groups.len() as u32;
+        self.table.groups[scope.group as usize].descendants_end = self.table.groups.len() as u32;
         let endpoints = first_endpoint..self.table.next_endpoint();
         self.stacks.add_layers(layers, first_layer, endpoints.clone());
         self.stacks.add_layers(Vec::from_iter(data_layer), first_layer - 1, endpoints);
@@ -155,14 +157,17 @@ impl<'a> Flattener<'a> {
         scope: &Scope,
         path: &Pattern,
     ) {
-        let location = self.table.endpoints[group.not_found as usize].location();
+        let location = self.table.endpoints[group.not_found_endpoint as usize].location();
         let mut check = |endpoint: u32, scope: &Scope, handler_needs: &[Need]| {
             let prefix = scope.host_and_prefix();
             let subject = format!("the requests under {prefix} that match no route");
             let (mut context, mut findings) =
                 (self.group_context(subject, location, scope, path), NeedsCheckResult::default());
             // The root's 405 endpoint also gets the requests that fail the root's host, and those have no parameters.
-            if scope.group == 0 && endpoint == group.not_allowed && !context.params.is_empty() {
+            if scope.group == 0
+                && endpoint == group.not_allowed_endpoint
+                && !context.params.is_empty()
+            {
                 context.params.clear();
                 context.endpoint_label = OTHER_HOSTS.into();
             }
@@ -171,8 +176,8 @@ impl<'a> Flattener<'a> {
             context.check_handler(handler_needs, &mut findings);
             self.group_endpoint_findings.push((endpoint, findings));
         };
-        check(group.not_found, scope, &[]);
-        check(group.not_allowed, scope, not_allowed_needs);
+        check(group.not_found_endpoint, scope, &[]);
+        check(group.not_allowed_endpoint, scope, not_allowed_needs);
         if let Some((fallback, fallback_scope)) = group.fallback.zip(scope.fallback.as_ref()) {
             check(fallback.endpoint, &scope.for_fallback_endpoint(fallback_scope), &[]);
         }

@@ -63,7 +63,7 @@ impl Flattener<'_> {
             name: settings.name.as_ref().map(|_| &*scope.name),
             needs_ambiguity_check: is_mount || path.has_catch_all(),
             handler_name: leaf.type_name,
-            argument_types: &std::mem::take(&mut leaf.needs.types),
+            argument_types: &std::mem::take(&mut leaf.needs.required_argument_types),
             leaf: self.stacks.add_leaf(leaf),
             location,
         };
