@@ -1,7 +1,7 @@
 //! Wraps each endpoint's handler or service in its layers, from the innermost layer outwards.
 //!
 //! Each layer is applied once, so that all the routes inside it share its state. If those routes have different
-//! handlers or inner layers, the layer wraps an `ServicesByEndpoint`, which chooses the next service by the endpoint that the
+//! handlers or inner layers, the layer wraps a `ServicesByEndpoint`, which chooses the next service by the endpoint that the
 //! request matched.
 
 use std::ops::Range;
@@ -114,7 +114,7 @@ impl StackPlan {
 
     /// Applies one layer, `wrap`, to the endpoints in `passing`. Those are the endpoints in the range `endpoints` that
     /// do not skip the layer. If they all have the same next service, the layer wraps that service directly. Otherwise
-    /// it wraps an `ServicesByEndpoint` that chooses among them.
+    /// it wraps a `ServicesByEndpoint` that chooses among them.
     fn apply_shared_layer(
         &mut self,
         passing: &[u32],
@@ -131,7 +131,7 @@ impl StackPlan {
         passing.iter().for_each(|&id| self.outermost_services[id as usize] = part);
     }
 
-    /// Makes an `ServicesByEndpoint` that maps each of `endpoints` to its current outermost service.
+    /// Makes a `ServicesByEndpoint` that maps each of `endpoints` to its current outermost service.
     fn fork(&self, endpoints: Range<u32>, table: &Table) -> ServicesByEndpoint {
         let entries = &self.outermost_services[endpoints.start as usize..endpoints.end as usize];
         let mut distinct = entries.to_vec();
