@@ -58,13 +58,13 @@ pub(super) struct Cache(Mutex<Entries>);
 
 struct Entries {
     files: BTreeMap<FileId, SmallFile>,
-    size: usize,
+    total_size: usize,
     emptied_at: SystemTime,
 }
 
 impl Entries {
     const fn new(emptied_at: SystemTime) -> Self {
-        Self { files: BTreeMap::new(), size: 0, emptied_at }
+        Self { files: BTreeMap::new(), total_size: 0, emptied_at }
     }
 }
 
@@ -84,11 +84,11 @@ impl Cache {
             return Ok(file.clone());
         }
         let (file, mut entries) = (read()?, self.entries(now));
-        let size = entries.size + file.bytes.len() + ENTRY_OVERHEAD;
+        let size = entries.total_size + file.bytes.len() + ENTRY_OVERHEAD;
         if size <= CAPACITY
             && now.duration_since(id.status_changed).is_ok_and(|age| age > MIN_FILE_AGE)
         {
-            entries.size = size;
+            entries.total_size = size;
             entries.files.insert(id, file.clone());
         }
         Ok(file)

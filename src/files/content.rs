@@ -28,7 +28,7 @@ static DOWNLOADS: LazyLock<Arc<()>> = LazyLock::new(Arc::default);
 pub(super) struct FileContent {
     pub(super) metadata: Metadata,
     /// A hash that changes when the file does, for the `ETag`.
-    pub(super) version: u64,
+    pub(super) version_hash: u64,
     storage: Storage,
 }
 
@@ -47,7 +47,7 @@ impl FileContent {
             device_and_inode(&metadata).inspect(|(_, inode)| inode.hash(&mut hasher));
             return Ok(Self {
                 metadata,
-                version: hasher.finish(),
+                version_hash: hasher.finish(),
                 storage: Storage::Disk(Arc::new(file)),
             });
         }
@@ -56,7 +56,7 @@ impl FileContent {
             Some(id) => CACHE.get_or_read(id, SystemTime::now(), read)?,
             None => read()?,
         };
-        Ok(Self { metadata, version: small.hash, storage: Storage::Memory(small) })
+        Ok(Self { metadata, version_hash: small.hash, storage: Storage::Memory(small) })
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -78,7 +78,7 @@ impl FileContent {
 
     /// Returns `true` if the file's modification time may have been set by a program, such as `tar` or `rsync`. The
     /// sign of that is a status change time (`ctime`) that differs from the modification time.
-    pub(super) fn may_be_backdated(&self) -> bool {
+    pub(super) fn may_have_backdated_mtime(&self) -> bool {
         status_change_time(&self.metadata) != self.metadata.modified().ok()
     }
 

@@ -102,7 +102,7 @@ pub(super) async fn look_up(
     };
     let header = |name| response.headers().get(name);
     let media_type = header(CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    Ok(match opener.take().zip(media_type) {
+    Ok(match opener.take_last_opened().zip(media_type) {
         Some((content, media_type)) => {
             let (media_type, coding) = (media_type.into(), header(CONTENT_ENCODING).cloned());
             LookupResult::File(Box::new(FoundFile { content, media_type, coding }))

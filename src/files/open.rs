@@ -29,18 +29,18 @@ impl CheckedFileOpener {
     }
 
     /// Removes and returns the last file that was opened.
-    pub(super) fn take(&self) -> Option<FileContent> {
-        Some(self.lock_last().take()?.1)
+    pub(super) fn take_last_opened(&self) -> Option<FileContent> {
+        Some(self.lock_last_opened().take()?.1)
     }
 
-    fn lock_last(&self) -> MutexGuard<'_, Option<(PathBuf, FileContent)>> {
+    fn lock_last_opened(&self) -> MutexGuard<'_, Option<(PathBuf, FileContent)>> {
         self.last_opened.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Returns the metadata of `name`, and opens it if it is a file. Fails with `NotFound` if it must not be served.
     /// This blocks.
     fn check_and_open(&self, name: PathBuf) -> io::Result<Metadata> {
-        self.take();
+        self.take_last_opened();
         let (root, path, metadata) = resolve_links(&self.settings.dir, &name)?;
         let inside = path.strip_prefix(&root).ok();
         let may_be_served = (inside.is_some() || self.settings.follows_outside_links)
@@ -55,8 +55,10 @@ impl CheckedFileOpener {
             return Err(ErrorKind::NotFound.into());
         }
         if metadata.is_file() {
-            *self.lock_last() =
-                Some((name, FileContent::new(File::open(path).map_err(hide_path_error)?)?));
+            *self.lock_last_opened() = Some((
+                name,
+                FileContent::new(File::open(path).map_err(not_found_if_caused_by_path)?)?,
+            ));
         }
         Ok(metadata)
     }
@@ -74,7 +76,9 @@ impl Backend for CheckedFileOpener {
     }
 
     fn metadata(&self, name: PathBuf) -> Self::MetadataFuture {
-        if let Some((_, content)) = self.lock_last().as_ref().filter(|(last, _)| *last == name) {
+        if let Some((_, content)) =
+            self.lock_last_opened().as_ref().filter(|(last, _)| *last == name)
+        {
             return Box::pin(std::future::ready(Ok(content.metadata.clone())));
         }
         let opener = self.clone();
@@ -85,23 +89,23 @@ impl Backend for CheckedFileOpener {
 /// Returns a path of `dir`, the path of `name` in it once links are followed, and the metadata there. The second path
 /// begins with the first unless a link leads out of `dir`.
 fn resolve_links(dir: &Path, name: &Path) -> io::Result<(PathBuf, PathBuf, Metadata)> {
-    match metadata_unless_linked(dir, name) {
+    match metadata_unless_symlinked(dir, name) {
         // Windows has other names for a file than links, such as short names.
         Ok(Some(metadata)) if cfg!(unix) => return Ok((dir.into(), dir.join(name), metadata)),
-        Err(error) if dir.is_dir() => return Err(hide_path_error(error)),
+        Err(error) if dir.is_dir() => return Err(not_found_if_caused_by_path(error)),
         Ok(_) | Err(_) => {}
     }
     // Resolve the root directory again for each request. If it is a symbolic link that a deployment has just
     // switched, the new files are then served at once.
     let root = resolve_root(dir).map_err(io::Error::other)?;
-    let path = root.join(name).canonicalize().map_err(hide_path_error)?;
-    let metadata = path.metadata().map_err(hide_path_error)?;
+    let path = root.join(name).canonicalize().map_err(not_found_if_caused_by_path)?;
+    let metadata = path.metadata().map_err(not_found_if_caused_by_path)?;
     Ok((root, path, metadata))
 }
 
 /// Returns the metadata of `name` in `dir`, if each part of `name` is an ordinary file or directory name and not a
 /// link. This takes far fewer system calls than making both paths canonical.
-fn metadata_unless_linked(dir: &Path, name: &Path) -> io::Result<Option<Metadata>> {
+fn metadata_unless_symlinked(dir: &Path, name: &Path) -> io::Result<Option<Metadata>> {
     let (mut path, mut last) = (dir.to_owned(), None);
     for part in name.components().filter(|&part| part != Component::CurDir) {
         path.push(part);
@@ -140,7 +144,7 @@ fn is_spelled_as_on_disk(root: &Path, name: &Path) -> io::Result<bool> {
             None => !text.is_ascii(),
         };
         if may_ignore_case {
-            let mut entries = dir.read_dir().map_err(hide_path_error)?.flatten();
+            let mut entries = dir.read_dir().map_err(not_found_if_caused_by_path)?.flatten();
             if !entries.any(|entry| entry.file_name() == part) {
                 return Ok(false);
             }
@@ -168,7 +172,7 @@ fn strip_kubernetes_volume(path: &Path) -> &Path {
 
 /// Turns an error that the client's path may have caused into `NotFound`: a path can be too long, loop, or hold a
 /// zero byte. Only a lack of resources or a failing disk stays an error, and becomes a 500.
-fn hide_path_error(error: io::Error) -> io::Error {
+fn not_found_if_caused_by_path(error: io::Error) -> io::Error {
     // EIO, ENFILE and EMFILE, which have no `ErrorKind`.
     let is_server_fault = error.kind() == ErrorKind::OutOfMemory
         || cfg!(unix) && matches!(error.raw_os_error(), Some(5 | 23 | 24));

@@ -20,22 +20,23 @@ pub(super) struct Validators {
     pub(super) last_modified: Option<HttpDate>,
     /// `true` if an unchanged modification date proves that the content is unchanged. If `false`, `If-Modified-Since`
     /// never gives a 304, and a date in `If-Range` never matches.
-    is_date_reliable: bool,
+    is_last_modified_reliable: bool,
     /// Whether the date is at least a second old. A newer file could change again and keep the same date.
-    is_date_a_second_old: bool,
+    is_last_modified_a_second_old: bool,
 }
 
 impl Validators {
-    pub(super) fn new(content: &FileContent, is_date_reliable: bool) -> Self {
+    pub(super) fn new(content: &FileContent, is_last_modified_reliable: bool) -> Self {
         let now = SystemTime::now();
         let modified = content.metadata.modified().ok();
         let modified =
             modified.filter(|&time| time >= SystemTime::UNIX_EPOCH + EARLIEST_REAL_MTIME);
         Self {
-            etag: format!("\"{:x}-{:016x}\"", content.len(), content.version),
+            etag: format!("\"{:x}-{:016x}\"", content.len(), content.version_hash),
             last_modified: modified.map(|time| time.min(now).into()),
-            is_date_reliable,
-            is_date_a_second_old: modified.is_some_and(|time| time <= now - Duration::from_secs(1)),
+            is_last_modified_reliable,
+            is_last_modified_a_second_old: modified
+                .is_some_and(|time| time <= now - Duration::from_secs(1)),
         }
     }
 
@@ -49,7 +50,7 @@ impl Validators {
             return Some(StatusCode::PRECONDITION_FAILED);
         }
         let is_no_newer =
-            || self.is_date_reliable && is_newer_than(IF_MODIFIED_SINCE) == Some(false);
+            || self.is_last_modified_reliable && is_newer_than(IF_MODIFIED_SINCE) == Some(false);
         let is_current = self.lists_etag(headers, IF_NONE_MATCH, true).unwrap_or_else(is_no_newer);
         is_current.then_some(StatusCode::NOT_MODIFIED)
     }
@@ -58,12 +59,13 @@ impl Validators {
     pub(super) fn satisfies_if_range(&self, headers: &HeaderMap) -> bool {
         headers.get_all(IF_RANGE).iter().all(|value| {
             *value == self.etag
-                || self.is_date_a_second_old && self.has_date(date_header(headers, IF_RANGE))
+                || self.is_last_modified_a_second_old
+                    && self.last_modified_equals(date_header(headers, IF_RANGE))
         })
     }
 
-    fn has_date(&self, date: Option<HttpDate>) -> bool {
-        self.is_date_reliable && date.is_some() && date == self.last_modified
+    fn last_modified_equals(&self, date: Option<HttpDate>) -> bool {
+        self.is_last_modified_reliable && date.is_some() && date == self.last_modified
     }
 
     /// Whether the header `name` lists this file's `ETag` or `*`. Returns `None` if the request has no such header.

@@ -51,8 +51,9 @@ pub(super) fn send_file(settings: &Settings, file: FoundFile, request: &Request)
     let is_page = file.media_type.starts_with("text/html");
     // Do not base a 304 for an HTML page on its modification date if that date may have been set artificially. The same
     // goes for a single-page app's `index.html`, which is sent for many paths.
-    let is_date_reliable = !(is_page && (settings.is_spa || content.may_be_backdated()));
-    let validators = Validators::new(content, is_date_reliable);
+    let is_last_modified_reliable =
+        !(is_page && (settings.is_spa || content.may_have_backdated_mtime()));
+    let validators = Validators::new(content, is_last_modified_reliable);
     let cache_control = match is_page {
         true => Some(&settings.page_cache_control),
         false => settings.cache_control.as_ref(),

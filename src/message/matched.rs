@@ -46,8 +46,8 @@ pub(crate) struct Matched {
     /// If the endpoint is a mount, the length in bytes of its prefix in the still percent-encoded path.
     pub(crate) prefix_len: u16,
     pub(crate) param_values: ParamValues,
-    /// A copy of the URI that was matched. `values` holds byte ranges of this URI's path, and they stay valid even if a
-    /// layer rewrites the request's own URI.
+    /// A copy of the URI that was matched. `param_values` holds byte ranges of this URI's path, and they stay valid
+    /// even if a layer rewrites the request's own URI.
     pub(crate) uri: Uri,
     /// The fields that few requests need. They are boxed to keep this struct within 256 bytes, because `memcpy` has a
     /// faster path up to that size.

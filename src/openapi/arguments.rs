@@ -11,9 +11,9 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::Doc;
-use super::body::{BodyReader, BodyReaderKind, FORM, JSON, MULTIPART, bytes_as_file};
+use super::body::{BodyReaderDoc, BodyReaderKind, FORM, JSON, MULTIPART, bytes_as_file};
 use super::draft::ArgumentOptionality;
-use super::json::values_mut;
+use super::json::child_values_mut;
 use super::operation::{HEADER, QUERY};
 use super::types::RustType;
 use crate::extract::field_names;
@@ -80,7 +80,7 @@ impl Doc {
     ///
     /// Use it when a layer, or a handler that takes the `Request`, reads the same input.
     pub fn argument<A: Argument>(mut self) -> Self {
-        self.arguments.push(std::any::type_name::<A>());
+        self.argument_type_names.push(std::any::type_name::<A>());
         self.and(doc_of::<A>())
     }
 
@@ -90,7 +90,7 @@ impl Doc {
     /// `Content-Type` are left out.
     pub fn header<T: JsonSchema>(self, name: impl Into<String>) -> Self {
         let name = name.into().to_ascii_lowercase();
-        self.step_with_schema(RustType::input::<T>(), move |draft, schema| {
+        self.with_draft_edit_using_schema(RustType::input::<T>(), move |draft, schema| {
             draft.add_header(&name, &schema)
         })
     }
@@ -110,17 +110,25 @@ impl Doc {
     /// let doc = Doc::new().multipart_body::<Files>();
     /// ```
     pub fn multipart_body<T: JsonSchema>(self) -> Self {
-        self.step_with_schema(RustType::inline::<T>(), |draft, mut schema| {
-            schema.get_mut("properties").into_iter().flat_map(values_mut).for_each(bytes_as_file);
+        self.with_draft_edit_using_schema(RustType::inline::<T>(), |draft, mut schema| {
+            schema
+                .get_mut("properties")
+                .into_iter()
+                .flat_map(child_values_mut)
+                .for_each(bytes_as_file);
             let (kind, media_type) = (BodyReaderKind::ListedInDoc, MULTIPART);
-            draft.add_body_reader(BodyReader { kind, media_type, schema, is_required: true });
+            draft.add_body_reader(BodyReaderDoc { kind, media_type, schema, is_required: true });
         })
     }
 
     /// Marks everything that this `Doc` adds so far as belonging to one handler argument. `optionality` says whether
     /// the handler takes it in an `Option` or a `Result`. Its error responses are dropped unless `can_reject` is set.
-    pub(super) fn into_argument(self, optionality: ArgumentOptionality, can_reject: bool) -> Self {
-        self.wrap_steps(move |draft, inner| {
+    pub(super) fn into_argument_doc(
+        self,
+        optionality: ArgumentOptionality,
+        can_reject: bool,
+    ) -> Self {
+        self.wrap_draft_edits(move |draft, inner| {
             draft.add_argument(optionality, can_reject, |draft| inner.apply(draft));
         })
     }
@@ -141,7 +149,7 @@ pub(super) fn doc_of<A: Argument>() -> Doc {
 
 impl<T: DescribeArgument + FromRequest<Needs: Argument>> Argument for T {
     fn docs(_: Sealed) -> [Doc; 2] {
-        [doc_of::<T::Needs>(), T::describe().into_argument(ArgumentOptionality::Required, true)]
+        [doc_of::<T::Needs>(), T::describe().into_argument_doc(ArgumentOptionality::Required, true)]
     }
 }
 
@@ -150,7 +158,7 @@ impl<T: DescribeArgument + OptionalFromRequest<Needs: Argument>> Argument for Op
         let can_reject = TypeId::of::<T::Rejection>() != TypeId::of::<Infallible>();
         [
             doc_of::<T::Needs>(),
-            T::describe().into_argument(ArgumentOptionality::MayBeAbsent, can_reject),
+            T::describe().into_argument_doc(ArgumentOptionality::MayBeAbsent, can_reject),
         ]
     }
 }
@@ -158,7 +166,7 @@ impl<T: DescribeArgument + OptionalFromRequest<Needs: Argument>> Argument for Op
 impl<T: Argument, E> Argument for Result<T, E> {
     fn docs(_: Sealed) -> [Doc; 2] {
         let [needs, own] = T::docs(Sealed);
-        [needs, own.into_argument(ArgumentOptionality::MayFail, false)]
+        [needs, own.into_argument_doc(ArgumentOptionality::MayFail, false)]
     }
 }
 
@@ -206,10 +214,10 @@ fn parameters<T: JsonSchema + DeserializeOwned>(
     message: &'static str,
 ) -> Doc {
     Doc::new()
-        .step_with_schema(RustType::inline::<T>(), move |draft, schema| {
-            draft.warn_of_lost_types::<T>(&schema);
+        .with_draft_edit_using_schema(RustType::inline::<T>(), move |draft, schema| {
+            draft.warn_of_values_left_as_text::<T>(&schema);
             draft.add_fields(location, &schema, field_names::<T>().unwrap_or_default());
-            draft.add_invalid_input(error, message);
+            draft.add_invalid_input_rejection(error, message);
         })
         .warn_of_unenforced_rules::<T>()
 }
@@ -223,23 +231,27 @@ fn typed_body<T: JsonSchema + DeserializeOwned>(
     // an `Option`.
     let from_nothing = Request::new(Body::empty()).json::<T>().now_or_never();
     let (kind, is_required) = (BodyReaderKind::Strict, !matches!(from_nothing, Some(Ok(_))));
-    let doc = Doc::new().step_with_schema(RustType::input::<T>(), move |draft, schema| {
-        if media_type == FORM {
-            draft.warn_of_lost_types::<T>(&schema);
-        }
-        draft.add_body_reader(BodyReader { kind, media_type, schema, is_required });
-        for &error in errors {
-            draft.add_invalid_input(error, "The body does not fit its type.");
-        }
-    });
+    let doc =
+        Doc::new().with_draft_edit_using_schema(RustType::input::<T>(), move |draft, schema| {
+            if media_type == FORM {
+                draft.warn_of_values_left_as_text::<T>(&schema);
+            }
+            draft.add_body_reader(BodyReaderDoc { kind, media_type, schema, is_required });
+            for &error in errors {
+                draft.add_invalid_input_rejection(error, "The body does not fit its type.");
+            }
+        });
     doc.rejection(Rejection::of(RejectionKind::MediaType, "The body has another media type."))
         .with_body_read_errors()
 }
 
 /// Describes an argument that takes any body.
 fn raw_body(media_type: &'static str, schema: Value) -> Doc {
-    let reader = BodyReader { kind: BodyReaderKind::Raw, media_type, schema, is_required: false };
-    Doc::new().step(move |draft| draft.add_body_reader(reader.clone())).with_body_read_errors()
+    let reader =
+        BodyReaderDoc { kind: BodyReaderKind::Raw, media_type, schema, is_required: false };
+    Doc::new()
+        .with_draft_edit(move |draft| draft.add_body_reader(reader.clone()))
+        .with_body_read_errors()
 }
 
 macro_rules! describe_arguments {
@@ -254,9 +266,9 @@ macro_rules! describe_arguments {
 }
 
 describe_arguments! {
-    [T: JsonSchema + DeserializeOwned] Path<T> => Doc::new().step_with_schema(RustType::inline::<T>(), |draft, schema| {
-        draft.warn_of_lost_types::<T>(&schema);
-        draft.add_path(&schema);
+    [T: JsonSchema + DeserializeOwned] Path<T> => Doc::new().with_draft_edit_using_schema(RustType::inline::<T>(), |draft, schema| {
+        draft.warn_of_values_left_as_text::<T>(&schema);
+        draft.add_path_argument(&schema);
     }).warn_of_unenforced_rules::<T>();
     [T: JsonSchema + DeserializeOwned] Query<T> => parameters::<T>(QUERY, RejectionKind::Query, "The query does not fit its type.");
     [T: JsonSchema + DeserializeOwned] Headers<T> => parameters::<T>(HEADER, RejectionKind::Header, "A header is missing or invalid.");
@@ -267,7 +279,7 @@ describe_arguments! {
     [T: JsonSchema + DeserializeOwned] Form<T> => typed_body::<T>(FORM, &[RejectionKind::Form])
         .warn_of_unenforced_rules::<T>();
     #[cfg(feature = "validate")]
-    [A: DescribeArgument] crate::typed::Valid<A> => A::describe().validated();
+    [A: DescribeArgument] crate::typed::Valid<A> => A::describe().with_validation();
     #[cfg(feature = "multipart")]
     [] crate::typed::Multipart => typed_body::<serde_json::Map<String, Value>>(MULTIPART, &[RejectionKind::Form]);
     [] Bytes => raw_body("application/octet-stream", json!({ "type": "string", "format": "binary" }));

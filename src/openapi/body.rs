@@ -14,7 +14,7 @@ pub(super) const MULTIPART: &str = "multipart/form-data";
 /// The description of one thing that reads the request's body: a handler argument such as `Json<T>`, or the fields
 /// given to `Doc::multipart_body`.
 #[derive(Clone)]
-pub(super) struct BodyReader {
+pub(super) struct BodyReaderDoc {
     pub(super) kind: BodyReaderKind,
     pub(super) media_type: &'static str,
     pub(super) schema: Value,
@@ -22,8 +22,8 @@ pub(super) struct BodyReader {
     pub(super) is_required: bool,
 }
 
-/// How precisely a `BodyReader` describes the body, from least to most. If a route has several readers, only those of
-/// the most precise kind go into the document. The exception is a `Strict` `Form`, which is kept together with
+/// How precisely a `BodyReaderDoc` describes the body, from least to most. If a route has several readers, only those
+/// of the most precise kind go into the document. The exception is a `Strict` `Form`, which is kept together with
 /// `ListedInDoc` readers.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum BodyReaderKind {
@@ -41,7 +41,7 @@ pub(super) enum BodyReaderKind {
 
 /// Returns the `content` object of a request body: for each media type, the schema of the bodies that the route's
 /// `readers` accept.
-pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
+pub(super) fn request_body_content(readers: &[BodyReaderDoc], schemas: &Schemas) -> Content {
     let most_exact = readers.iter().map(|reader| reader.kind).max().unwrap_or(BodyReaderKind::Raw);
     let readers = Vec::from_iter(readers.iter().filter(|reader| {
         reader.kind == most_exact
@@ -51,7 +51,7 @@ pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
     // If the handler takes both a `Form` and a `Multipart`, list only `multipart/form-data`, since that is the one
     // media type that both accept.
     let is_upload = is_strict && readers.iter().any(|reader| reader.media_type == MULTIPART);
-    let media_type_of = |reader: &BodyReader| match reader.media_type {
+    let media_type_of = |reader: &BodyReaderDoc| match reader.media_type {
         FORM if is_upload => MULTIPART,
         media_type => media_type,
     };
@@ -61,7 +61,7 @@ pub(super) fn content(readers: &[BodyReader], schemas: &Schemas) -> Content {
             let same_type = readers.iter().filter(|reader| media_type_of(reader) == media_type);
             let is_shared = is_form && is_strict && same_type.clone().count() > 1;
             let (mut all, mut any) = (Vec::new(), Vec::new());
-            for &&BodyReader { kind, media_type, ref schema, is_required } in same_type {
+            for &&BodyReaderDoc { kind, media_type, ref schema, is_required } in same_type {
                 let schema = if is_form { without_null(schema.clone()) } else { schema.clone() };
                 // If another argument reads the same body, the body may have no field at all of an `Option<Form<T>>`.
                 let part = (schema, is_shared && !is_required);
@@ -109,7 +109,11 @@ fn form_body(
 ) -> MediaType {
     let is_struct = parts.iter().all(|(part, _)| is_struct(part, schemas));
     let split = |(name, field): (_, Field)| {
-        if is_struct { field.split(name, true, schemas) } else { vec![(name, field)] }
+        if is_struct {
+            field.split_into_member_fields(name, true, schemas)
+        } else {
+            vec![(name, field)]
+        }
     };
     let fields = parts.iter().map(|(part, is_optional)| {
         let mut fields =
@@ -117,7 +121,7 @@ fn form_body(
         if *is_optional {
             make_optional(&mut fields);
         }
-        Fields { named: fields.into_iter().collect(), others: None }
+        Fields { named: fields.into_iter().collect(), additional_properties: None }
     });
     let (mut form, mut encoding, mut required) =
         (json!({ "type": "object" }), JsonFields::new(), Vec::new());

@@ -48,7 +48,7 @@ impl Draft<'_> {
         if !sets.clone().any(fills) || is_required && !sets.all(fills) {
             self.define_scheme("authorization", &Security::header_key("Authorization"));
             let scheme = SecurityRequirements::scheme("authorization", &Default::default());
-            self.require(&if is_required {
+            self.require_security(&if is_required {
                 scheme
             } else {
                 scheme.or(SecurityRequirements::none())
@@ -61,7 +61,7 @@ impl Draft<'_> {
     /// Such a field has the style `deepObject`, which the Python clients do not know: they lose the value, or send it
     /// under other names. In a header or a cookie, the handler cannot read a nested value at all.
     pub(super) fn warn_of_nested_fields(&mut self) {
-        let schemas = &self.document.types.schemas;
+        let schemas = &self.document.type_schemas.schemas;
         let parameters = self.operation.parameters.iter().filter(|parameter| {
             let is_in_header = [HEADER, COOKIE].contains(&&*parameter.location);
             parameter.style.as_deref() == Some(DEEP_OBJECT)
@@ -80,13 +80,13 @@ impl Draft<'_> {
 
     /// Warns of the values in a `T` that the handler would not receive as they were sent. `schema` is that of `T`,
     /// which is read from text: a query, a form, a path, headers or cookies.
-    pub(super) fn warn_of_lost_types<T: DeserializeOwned>(&mut self, schema: &Value) {
-        let schemas = &self.document.types.schemas;
-        let map_value = Fields::of(schema, schemas).others;
+    pub(super) fn warn_of_values_left_as_text<T: DeserializeOwned>(&mut self, schema: &Value) {
+        let schemas = &self.document.type_schemas.schemas;
+        let map_value = Fields::of(schema, schemas).additional_properties;
         // OpenAPI has no style for a map's entry such as `a: [1, 2]`, so clients write it in different ways.
         let is_nested_map =
             map_value.is_some_and(|value| schemas.may_have_type(&value, &["array", "object"]));
-        for path in unparsed_values(schema, schemas, expected_at::<T>) {
+        for path in paths_of_values_left_as_text(schema, schemas, expected_at::<T>) {
             let name = format!("`{}`", path_text(&path)).replace("``", "its input");
             self.warn(format!("serde reads {name} as text only; {TEXT_ADVICE}"));
         }
@@ -97,7 +97,7 @@ impl Draft<'_> {
 
     /// Warns if the route has `When::accepts` for a media type that none of its 2xx responses has. A generated client
     /// builds its `Accept` header from those responses, and would get a 406.
-    pub(super) fn warn_of_unaccepted_body(&mut self) {
+    pub(super) fn warn_if_no_response_has_accepted_type(&mut self) {
         let Some(accepted) = self.route.details.conditions.accepted_types().next() else { return };
         let successes = self.operation.responses.iter().filter(|(key, _)| key.starts_with('2'));
         let sent = Vec::from_iter(successes.flat_map(|(_, response)| response.content.keys()));
@@ -113,7 +113,7 @@ impl Draft<'_> {
 ///
 /// `limit=7` is parsed as a number only because the field's type asks for one. A `serde_json::Value` does not ask.
 /// Nor does a field in an internally tagged or untagged enum, because serde buffers the input before it picks a variant.
-fn unparsed_values(
+fn paths_of_values_left_as_text(
     root: &Value,
     schemas: &Schemas,
     expected_at: fn(&[PathStep]) -> ExpectedValue,

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::json::{add_bounds, all_of, keywords};
+use super::json::{add_integer_bounds, all_of, schema_keywords};
 use super::schemas::Schemas;
 
 /// Keywords that do not restrict a value.
@@ -39,23 +39,23 @@ fn is_at_least_as_strict(keyword: &str, first: &Value, second: &Value) -> bool {
 /// Follows the `$ref` of `schema`, and adds the bounds of its integer format.
 fn resolved_with_bounds(schema: &Value, schemas: &Schemas) -> Value {
     let mut resolved = schemas.resolved(schema).into();
-    add_bounds(&mut resolved);
+    add_integer_bounds(&mut resolved);
     resolved
 }
 
 /// Returns `true` if the Rust type with this `schema` can parse every value that the path constraint matches. For
 /// example, `String` can for `{id:u64}`, but `u8` cannot.
-pub(super) fn type_accepts_all_matches(
+pub(super) fn type_parses_all_constraint_values(
     schema: &Value,
     constraint: Option<&str>,
     schemas: &Schemas,
 ) -> bool {
     let mut allowed = constraint.and_then(constraint_schema).unwrap_or_default();
-    add_bounds(&mut allowed);
+    add_integer_bounds(&mut allowed);
     let is_integer = allowed["type"] == "integer";
     let own = resolved_with_bounds(schema, schemas);
     let is_number = own["type"] == "integer" || own["type"] == "number";
-    keywords(own).iter().all(|(keyword, value)| match &**keyword {
+    schema_keywords(own).iter().all(|(keyword, value)| match &**keyword {
         "type" => value == "string" || is_number && is_integer,
         // Ignore a number's `format`, such as `int32`. It only implies a `minimum` and a `maximum`, and those are
         // compared separately.
@@ -74,7 +74,7 @@ pub(super) fn narrowed_by_constraint(
     mut allowed: Value,
     schemas: &Schemas,
 ) -> Value {
-    add_bounds(&mut allowed);
+    add_integer_bounds(&mut allowed);
     let own = resolved_with_bounds(&of_type, schemas);
     if allowed["type"] == "integer" {
         if own["type"] != "integer" && own["type"] != "number" {
@@ -95,8 +95,8 @@ pub(super) fn narrowed_by_constraint(
         }
         return both;
     }
-    let mut both = Value::Object(keywords(of_type));
-    for (keyword, value) in keywords(allowed) {
+    let mut both = Value::Object(schema_keywords(of_type));
+    for (keyword, value) in schema_keywords(allowed) {
         match own.get(&keyword) {
             None => both[&keyword] = value,
             Some(own) if *own == value || keyword == "type" => {}

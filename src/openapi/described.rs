@@ -101,7 +101,7 @@ impl<T, E: DescribeResponse> DescribeResult<Result<T, E>> for AsMiddleware {
     fn responses() -> Doc {
         // Add the error's description as if it were an argument's. That keeps a `Doc::optional_security` in it from
         // relaxing a security scheme that an outer layer requires.
-        Result::<Infallible, E>::describe().into_argument(ArgumentOptionality::Required, true)
+        Result::<Infallible, E>::describe().into_argument_doc(ArgumentOptionality::Required, true)
     }
 }
 

@@ -36,22 +36,22 @@ use super::types::RustType;
 #[derive(Clone, Default)]
 #[must_use = "a `Doc` does nothing until it is given as `data`"]
 pub struct Doc {
-    steps: Vec<Arc<Step>>,
+    draft_edits: Vec<Arc<DraftEdit>>,
     /// The Rust types whose JSON schemas this `Doc` uses. They are collected so that every schema in the document can
     /// get its final name before any operation is written.
-    pub(super) types: Vec<RustType>,
+    pub(super) schema_types: Vec<RustType>,
     /// The names that were passed to `without_security`. These schemes are removed from the operation before the rest
     /// of this `Doc` is applied.
-    removed_schemes: Vec<String>,
+    removed_security_schemes: Vec<String>,
     /// The type names of the arguments that were given to [`argument`](Self::argument), or that a `described` function
     /// takes.
-    pub(super) arguments: Vec<&'static str>,
+    pub(super) argument_type_names: Vec<&'static str>,
     pub(super) is_hidden: Option<bool>,
-    pub(super) error_body: Option<RustType>,
+    pub(super) error_body_type: Option<RustType>,
 }
 
 /// A function that adds one thing, such as a tag or a response, to the operation that is being described.
-type Step = dyn Fn(&mut Draft<'_>) + Send + Sync;
+type DraftEdit = dyn Fn(&mut Draft<'_>) + Send + Sync;
 
 impl Doc {
     /// Creates an empty description.
@@ -62,19 +62,19 @@ impl Doc {
     /// Sets the one line that says what the operation does.
     pub fn summary(self, text: impl Into<String>) -> Self {
         let text = text.into();
-        self.step(move |draft| draft.operation.summary.clone_from(&text))
+        self.with_draft_edit(move |draft| draft.operation.summary.clone_from(&text))
     }
 
     /// Sets the operation's longer description, in Markdown.
     pub fn description(self, text: impl Into<String>) -> Self {
         let text = text.into();
-        self.step(move |draft| draft.operation.description.clone_from(&text))
+        self.with_draft_edit(move |draft| draft.operation.description.clone_from(&text))
     }
 
     /// Adds a tag, by which tools group operations.
     pub fn tag(self, tag: impl Into<String>) -> Self {
         let tag = tag.into();
-        self.step(move |draft| draft.operation.add_tag(tag.clone()))
+        self.with_draft_edit(move |draft| draft.operation.add_tag(tag.clone()))
     }
 
     /// Adds a response whose body has this media type, such as `image/png`.
@@ -108,7 +108,7 @@ impl Doc {
         description: impl Into<String>,
     ) -> Self {
         let (name, description) = (name.into(), description.into());
-        self.step_with_schema(RustType::output::<T>(), move |draft, schema| {
+        self.with_draft_edit_using_schema(RustType::output::<T>(), move |draft, schema| {
             let header = json!({ "description": description, "schema": without_null(schema) });
             let response =
                 Response { headers: [(name.clone(), header)].into(), ..Response::default() };
@@ -118,8 +118,8 @@ impl Doc {
 
     /// States that your own `format_errors` responds with a `T`. Give this `Doc` to the group that has the formatter.
     pub fn error_body<T: JsonSchema>(mut self) -> Self {
-        self.error_body = Some(RustType::output::<T>());
-        self.types.extend(self.error_body);
+        self.error_body_type = Some(RustType::output::<T>());
+        self.schema_types.extend(self.error_body_type);
         self
     }
 
@@ -129,14 +129,17 @@ impl Doc {
     pub fn security(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
         let required = SecurityRequirements::scheme(&name, &scheme.scopes);
-        self.security_scheme(name, scheme).step(move |draft| draft.require(&required))
+        self.security_scheme(name, scheme)
+            .with_draft_edit(move |draft| draft.require_security(&required))
     }
 
     /// Lets a request use this scheme or not, even if an outer group requires it.
     pub fn optional_security(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
-        self.security(&name, scheme).step(move |draft| {
-            draft.relax_security(draft.requirements().or(draft.requirements().without(&name)));
+        self.security(&name, scheme).with_draft_edit(move |draft| {
+            draft.relax_security(
+                draft.security_requirements().or(draft.security_requirements().without(&name)),
+            );
         })
     }
 
@@ -146,7 +149,7 @@ impl Doc {
     /// The groups' 401 response is removed with their last scheme. A scheme that one of the handler's own
     /// arguments requires stays.
     pub fn without_security(mut self, name: impl Into<String>) -> Self {
-        self.removed_schemes.push(name.into());
+        self.removed_security_schemes.push(name.into());
         self
     }
 
@@ -162,7 +165,7 @@ impl Doc {
     /// ```
     pub fn security_scheme(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
-        self.step(move |draft| draft.define_scheme(&name, &scheme))
+        self.with_draft_edit(move |draft| draft.define_scheme(&name, &scheme))
     }
 
     /// Sets whether the operation is left out of the document. A route can override its group's setting.
@@ -181,61 +184,64 @@ impl Doc {
     /// let doc = Doc::new().edit(|operation| operation["deprecated"] = true.into());
     /// ```
     pub fn edit(self, edit: impl Fn(&mut Value) + Send + Sync + 'static) -> Self {
-        self.step(move |draft| draft.edit(&edit))
+        self.with_draft_edit(move |draft| draft.edit(&edit))
     }
 }
 
 impl Doc {
     pub(super) fn apply(&self, draft: &mut Draft<'_>) {
-        self.removed_schemes.iter().for_each(|name| draft.remove_security(name));
-        self.steps.iter().for_each(|step| step(draft));
+        self.removed_security_schemes.iter().for_each(|name| draft.remove_security(name));
+        self.draft_edits.iter().for_each(|step| step(draft));
     }
 
-    pub(super) fn step(mut self, step: impl Fn(&mut Draft<'_>) + Send + Sync + 'static) -> Self {
-        self.steps.push(Arc::new(step));
+    pub(super) fn with_draft_edit(
+        mut self,
+        step: impl Fn(&mut Draft<'_>) + Send + Sync + 'static,
+    ) -> Self {
+        self.draft_edits.push(Arc::new(step));
         self
     }
 
     /// Adds a step that is called with the JSON schema of the Rust type `needed`, and records that type so that its
     /// schema gets a name.
-    pub(super) fn step_with_schema(
+    pub(super) fn with_draft_edit_using_schema(
         mut self,
         needed: RustType,
         step: impl Fn(&mut Draft<'_>, Value) + Send + Sync + 'static,
     ) -> Self {
-        self.types.push(needed);
-        self.step(move |draft| {
-            let schema = draft.document.types.schema_of(needed);
+        self.schema_types.push(needed);
+        self.with_draft_edit(move |draft| {
+            let schema = draft.document.type_schemas.schema_of(needed);
             step(draft, schema);
         })
     }
 
     pub(super) fn with_response(self, key: String, response: Response) -> Self {
-        self.step(move |draft| draft.add_response(&key, response.clone(), false))
+        self.with_draft_edit(move |draft| draft.add_response(&key, response.clone(), false))
     }
 
     /// Combines two descriptions, so that `inner` is applied after `self`. If both set `hidden` or `error_body`, the
     /// value of `inner` wins.
     pub(super) fn and(mut self, inner: Self) -> Self {
-        self.steps.extend(inner.steps);
-        self.types.extend(inner.types);
-        self.arguments.extend(inner.arguments);
-        self.removed_schemes.extend(inner.removed_schemes);
+        self.draft_edits.extend(inner.draft_edits);
+        self.schema_types.extend(inner.schema_types);
+        self.argument_type_names.extend(inner.argument_type_names);
+        self.removed_security_schemes.extend(inner.removed_security_schemes);
         Self {
             is_hidden: inner.is_hidden.or(self.is_hidden),
-            error_body: inner.error_body.or(self.error_body),
+            error_body_type: inner.error_body_type.or(self.error_body_type),
             ..self
         }
     }
 
     /// Replaces this `Doc`'s steps with one step that calls `wrapper`. The wrapper receives the old steps as a `Doc`,
     /// so that it can run code before and after applying them.
-    pub(super) fn wrap_steps(
+    pub(super) fn wrap_draft_edits(
         mut self,
         wrapper: impl Fn(&mut Draft<'_>, &Self) + Send + Sync + 'static,
     ) -> Self {
-        let inner = Self { steps: std::mem::take(&mut self.steps), ..Self::default() };
-        self.step(move |draft| wrapper(draft, &inner))
+        let inner = Self { draft_edits: std::mem::take(&mut self.draft_edits), ..Self::default() };
+        self.with_draft_edit(move |draft| wrapper(draft, &inner))
     }
 }
 

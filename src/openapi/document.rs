@@ -8,13 +8,13 @@ use serde_json::{Value, json};
 use super::described::DescribeSignature;
 use super::draft::{ArgumentOptionality, DocumentState, Draft};
 use super::edit::{apply_edit, undefined_references};
-use super::ids::{self, IdSource, WantedId};
+use super::ids::{self, IdSource, PreferredOperationId};
 use super::merge::Merge;
 use super::mounted::MountedTable;
 use super::operation::{ANY_SUCCESS, DEFAULT, Operation, Response};
 use super::{Doc, Info, parameters, path};
 use crate::RouteInfo;
-use crate::router::declare::TakesInput;
+use crate::router::declare::FirstInputArgument;
 use crate::table::short_type_name;
 
 /// The methods that OpenAPI has operations for. A route for any method is listed under the first five.
@@ -30,7 +30,7 @@ static METHODS: [Method; 8] = [
 ];
 
 /// Returns the methods under which a route is listed.
-fn methods(route: &RouteInfo) -> &[Method] {
+fn documented_methods(route: &RouteInfo) -> &[Method] {
     route.method().map_or(&METHODS[..5], std::slice::from_ref)
 }
 
@@ -42,10 +42,12 @@ pub(super) fn build(table: &MountedTable<'_>, info: Info, edit: impl FnOnce(&mut
         routes.iter().flat_map(|(route, signature)| signature.iter().chain(table.data(route)));
     let layer_docs =
         Vec::from_iter(routes.iter().flat_map(|(route, _)| describe_layers(route, table)));
-    state.types.assign_names(docs.chain(&layer_docs).flat_map(|doc| doc.types.iter().copied()));
-    let paths = paths(&group_by_operation(&routes), table, &mut state);
+    state
+        .type_schemas
+        .assign_names(docs.chain(&layer_docs).flat_map(|doc| doc.schema_types.iter().copied()));
+    let paths = paths_object(&group_by_operation(&routes), table, &mut state);
 
-    let DocumentState { types, security_schemes, mut warnings, .. } = state;
+    let DocumentState { type_schemas: types, security_schemes, mut warnings, .. } = state;
     let mut document = json!({ "openapi": "3.1.0", "info": info.0, "paths": paths });
     for (name, schema) in types.schemas.0 {
         document["components"]["schemas"][name] = schema;
@@ -74,7 +76,7 @@ fn select_routes<'a>(
             route.details.internal_data.get().map(|DescribeSignature(describe)| describe());
         let is_hidden =
             signature.iter().chain(route.all_data()).filter_map(|doc| doc.is_hidden).last();
-        let is_operation = !route.is_mount() && METHODS.contains(&methods(route)[0]);
+        let is_operation = !route.is_mount() && METHODS.contains(&documented_methods(route)[0]);
         if is_hidden != Some(true) {
             if is_operation { selected.push((route, signature)) } else { skipped.push(route) }
         }
@@ -107,7 +109,7 @@ fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteM
         for template in route.path_templates() {
             let unnamed = Vec::from_iter(path::split_template(&template).step_by(2)).join("{}");
             let path = paths.entry(unnamed).or_insert(template.clone());
-            for method in methods(route) {
+            for method in documented_methods(route) {
                 let index = *indices.entry((path.clone(), method)).or_insert(operations.len());
                 operations.resize_with(indices.len(), Vec::new);
                 let (own, others) = (
@@ -140,20 +142,24 @@ fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteM
 ///
 /// A merge takes time in proportion to the size of both operations, so merging n routes one by one would be quadratic.
 /// Merging each half first, recursively, takes n log n.
-fn describe_all(
+fn describe_and_merge_routes(
     variants: &[RouteMethodAndPath<'_>],
     table: &MountedTable<'_>,
     state: &mut DocumentState,
-) -> (Operation, WantedId) {
+) -> (Operation, PreferredOperationId) {
     if let [only] = variants {
         let mut operation = describe(only, table, state);
-        let id =
-            WantedId::new(operation.operation_id.take(), only.route, only.method, &only.template);
+        let id = PreferredOperationId::new(
+            operation.operation_id.take(),
+            only.route,
+            only.method,
+            &only.template,
+        );
         return (operation, id);
     }
     let (first, second) = variants.split_at(variants.len() / 2);
     let [(mut merged, id), (other, other_id)] =
-        [first, second].map(|half| describe_all(half, table, state));
+        [first, second].map(|half| describe_and_merge_routes(half, table, state));
     let both_set_ids = [&id, &other_id].map(|id| id.source) == [IdSource::Edit; 2];
     if !merged.merge_in(other) || both_set_ids && id.text != other_id.text {
         let text = "it shares an operation with another route, and not all of both fits into that";
@@ -171,7 +177,7 @@ fn describe(
 ) -> Operation {
     let RouteMethodAndPath { route, signature, method, ref template, ref path } = *variant;
     let mut draft = Draft {
-        mounted,
+        mounted_table: mounted,
         route,
         method,
         template,
@@ -188,7 +194,7 @@ fn describe(
     if signature.is_some() || route.has_conditions() {
         draft.add_router_errors();
     }
-    draft.handler_security = Some(draft.requirements());
+    draft.handler_security = Some(draft.security_requirements());
 
     let mut docs = mounted.data::<Doc>(route);
     let inherited = mounted.data::<Doc>(mounted.group_endpoint(route.details.group_id)).count();
@@ -203,8 +209,8 @@ fn describe(
     // unknown ways, so redirects and errors from `Doc`s do not count.
     let may_be_all = |key: &str| signature.is_some() || !key.starts_with(['3', '4', '5']);
     let mut entries =
-        draft.responses.iter().filter(|entry| signature.is_some() || entry.is_from_doc);
-    if !entries.any(|entry| may_be_all(&entry.key)) {
+        draft.responses.iter().filter(|entry| signature.is_some() || entry.is_added_by_doc);
+    if !entries.any(|entry| may_be_all(&entry.status_key)) {
         let accepted = route.details.conditions.accepted_types();
         let unknown =
             accepted.fold(Response::default(), |all, accepted| all.with_body(accepted, None));
@@ -214,9 +220,9 @@ fn describe(
     draft.add_conditions();
     draft.replace_reserved_headers();
     draft.warn_of_nested_fields();
-    draft.warn_of_unaccepted_body();
+    draft.warn_if_no_response_has_accepted_type();
     draft.complete_path_parameters(path);
-    draft.operation.servers.splice(..0, path::server(route));
+    draft.operation.servers.splice(..0, path::server_object(route));
     draft.operation
 }
 
@@ -232,10 +238,12 @@ fn describe_layers<'a>(
 
 /// Warns if a handler that is not `described` takes an argument, such as `Json<T>`, that no `Doc` lists.
 fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
-    let Some(TakesInput(argument)) = draft.route.details.internal_data.get() else { return };
-    let layer_docs = Vec::from_iter(describe_layers(draft.route, draft.mounted));
-    let docs = draft.mounted.data::<Doc>(draft.route).chain(&layer_docs);
-    if !docs.flat_map(|doc| &doc.arguments).any(|listed| listed == argument) {
+    let Some(FirstInputArgument(argument)) = draft.route.details.internal_data.get() else {
+        return;
+    };
+    let layer_docs = Vec::from_iter(describe_layers(draft.route, draft.mounted_table));
+    let docs = draft.mounted_table.data::<Doc>(draft.route).chain(&layer_docs);
+    if !docs.flat_map(|doc| &doc.argument_type_names).any(|listed| listed == argument) {
         draft.warn(format!(
             "its handler takes `{}`, which is missing from the document; wrap the handler in `openapi::described`",
             short_type_name(argument)
@@ -244,13 +252,13 @@ fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
 }
 
 /// Returns the document's `paths` object.
-fn paths(
+fn paths_object(
     all: &[Vec<RouteMethodAndPath<'_>>],
     table: &MountedTable<'_>,
     state: &mut DocumentState,
 ) -> Value {
     let (operations, wanted): (Vec<_>, Vec<_>) =
-        all.iter().map(|variants| describe_all(variants, table, state)).unzip();
+        all.iter().map(|variants| describe_and_merge_routes(variants, table, state)).unzip();
     let mut paths = json!({});
     for (index, (mut operation, unique_id)) in
         operations.into_iter().zip(ids::make_unique(&wanted)).enumerate()

@@ -10,7 +10,7 @@ use http::Method;
 use serde_json::{Value, json};
 
 use super::Security;
-use super::body::{self, BodyReader, BodyReaderKind};
+use super::body::{self, BodyReaderDoc, BodyReaderKind};
 use super::json::all_of;
 use super::mounted::MountedTable;
 use super::operation::{Operation, Parameter, Response};
@@ -23,15 +23,15 @@ use crate::{RejectionKind, RouteInfo};
 /// The parts of a document that all of its operations add to.
 #[derive(Default)]
 pub(super) struct DocumentState {
-    pub(super) types: TypeSchemas,
+    pub(super) type_schemas: TypeSchemas,
     pub(super) security_schemes: BTreeMap<String, Security>,
     pub(super) warnings: BTreeSet<String>,
     /// A cache for `router_errors.rs`: for each pattern, sample parameter values that match its route, or `None` if
     /// none were found.
-    pub(super) matching_params_by_pattern: HashMap<String, Option<Vec<&'static str>>>,
+    pub(super) sample_params_by_pattern: HashMap<String, Option<Vec<&'static str>>>,
     /// A cache for `router_errors.rs`: for each sample request, the id of the endpoint that it was routed to, and the
     /// router's error, if any.
-    pub(super) routed_samples: HashMap<String, (u32, Option<RejectionKind>)>,
+    pub(super) sample_routing_cache: HashMap<String, (u32, Option<RejectionKind>)>,
 }
 
 impl DocumentState {
@@ -42,7 +42,7 @@ impl DocumentState {
 
 /// An operation that is being described. A route gets one draft for each of its methods and path templates.
 pub(super) struct Draft<'a> {
-    pub(super) mounted: &'a MountedTable<'a>,
+    pub(super) mounted_table: &'a MountedTable<'a>,
     pub(super) route: &'a RouteInfo,
     pub(super) method: &'a Method,
     pub(super) template: &'a str,
@@ -50,7 +50,7 @@ pub(super) struct Draft<'a> {
     /// The operation so far. Its `responses` are out of date until [`combine_responses`](Self::combine_responses).
     pub(super) operation: Operation,
     pub(super) responses: Vec<ResponseEntry>,
-    pub(super) body_readers: Vec<BodyReader>,
+    pub(super) body_readers: Vec<BodyReaderDoc>,
     /// Whether the argument that is being described is inside an `Option` or a `Result`.
     pub(super) argument_optionality: ArgumentOptionality,
     /// Whether the argument that is being described is inside a `Valid`.
@@ -96,7 +96,7 @@ impl Draft<'_> {
 
     /// Records one more argument or `Doc` that reads the request's body, and rebuilds the body's description from all
     /// of them.
-    pub(super) fn add_body_reader(&mut self, mut reader: BodyReader) {
+    pub(super) fn add_body_reader(&mut self, mut reader: BodyReaderDoc) {
         if self.argument_optionality == ArgumentOptionality::MayFail {
             reader.kind = reader.kind.min(BodyReaderKind::Fallible);
         }
@@ -106,17 +106,25 @@ impl Draft<'_> {
         self.body_readers.push(reader);
         // Remove only the media types that came from the readers. Any other was added by a `Doc::edit`, and must stay.
         self.body_readers.iter().for_each(|reader| drop(body.content.remove(reader.media_type)));
-        body.content.extend(body::content(&self.body_readers, &self.document.types.schemas));
+        body.content.extend(body::request_body_content(
+            &self.body_readers,
+            &self.document.type_schemas.schemas,
+        ));
     }
 
     pub(super) fn add_response(&mut self, key: &str, response: Response, is_rejection: bool) {
-        let is_from_doc = self.handler_security.is_some();
-        self.responses.push(ResponseEntry { key: key.into(), response, is_rejection, is_from_doc });
+        let is_added_by_doc = self.handler_security.is_some();
+        self.responses.push(ResponseEntry {
+            status_key: key.into(),
+            response,
+            is_rejection,
+            is_added_by_doc,
+        });
     }
 
     /// Rebuilds `operation.responses` by merging the entries that have been collected in `responses`.
     pub(super) fn combine_responses(&mut self) {
-        self.operation.responses = responses::combine(&self.responses, |key| {
+        self.operation.responses = responses::merge_entries_by_status(&self.responses, |key| {
             let text =
                 format!("its two responses for {key} conflict, so a part of one is left out");
             self.document.warn(self.route, text);
@@ -136,14 +144,15 @@ impl Draft<'_> {
                 .warn(format!("an `edit` is skipped, since its result is invalid: {error}"));
         }
         let after = take(&mut self.operation.responses);
-        self.responses
-            .retain(|entry| after.contains_key(&entry.key) || !before.contains_key(&entry.key));
+        self.responses.retain(|entry| {
+            after.contains_key(&entry.status_key) || !before.contains_key(&entry.status_key)
+        });
         for (key, mut edited) in after.into_iter().filter(|(key, new)| before.get(key) != Some(new))
         {
             let old = before.get(&key).cloned().unwrap_or_default();
             let (same_text, same_body) =
                 (edited.description == old.description, edited.content == old.content);
-            for entry in self.responses.iter_mut().filter(|entry| entry.key == key) {
+            for entry in self.responses.iter_mut().filter(|entry| entry.status_key == key) {
                 entry.response.retain(same_text, same_body);
                 (entry.response.headers, entry.response.other) = Default::default();
             }
@@ -170,7 +179,7 @@ impl Draft<'_> {
         self.argument_optionality = outer;
         if argument_optionality != ArgumentOptionality::Required {
             self.operation.security =
-                self.requirements().or(SecurityRequirements::none()).into_field();
+                self.security_requirements().or(SecurityRequirements::none()).into_security_field();
             for parameter in &mut self.operation.parameters {
                 if !parameters
                     .iter()
@@ -180,35 +189,35 @@ impl Draft<'_> {
                 }
             }
         }
-        self.require(&SecurityRequirements::new(&security));
+        self.require_security(&SecurityRequirements::new(&security));
         if !can_reject {
             self.responses.truncate(response_count);
         }
     }
 
-    pub(super) fn requirements(&self) -> SecurityRequirements {
+    pub(super) fn security_requirements(&self) -> SecurityRequirements {
         SecurityRequirements::new(&self.operation.security)
     }
 
-    pub(super) fn require(&mut self, more: &SecurityRequirements) {
-        self.operation.security = self.requirements().and(more).into_field();
+    pub(super) fn require_security(&mut self, more: &SecurityRequirements) {
+        self.operation.security = self.security_requirements().and(more).into_security_field();
     }
 
     /// Lowers the security requirements to `fewer`, but keeps those that the handler's own arguments enforce.
     pub(super) fn relax_security(&mut self, fewer: SecurityRequirements) {
         let enforced = self.handler_security.clone().unwrap_or_else(SecurityRequirements::none);
-        self.operation.security = fewer.and(&enforced).into_field();
+        self.operation.security = fewer.and(&enforced).into_security_field();
     }
 
     /// Removes a security scheme that the operation inherits from its groups. If no scheme remains, also removes the
     /// 401 response that a `Doc` has added.
     pub(super) fn remove_security(&mut self, name: &str) {
-        let remaining = self.requirements().without(name);
-        if remaining == self.requirements() {
+        let remaining = self.security_requirements().without(name);
+        if remaining == self.security_requirements() {
             return self.warn(format!("it inherits no security scheme `{name}` to opt out of"));
         }
         if remaining == SecurityRequirements::none() {
-            self.responses.retain(|entry| !(entry.is_from_doc && entry.key == "401"));
+            self.responses.retain(|entry| !(entry.is_added_by_doc && entry.status_key == "401"));
         }
         self.relax_security(remaining);
     }

@@ -6,7 +6,7 @@
 
 use serde_json::Value;
 
-use super::json::{for_each_reference, values};
+use super::json::{child_values, for_each_reference};
 
 /// Runs `edit` on `json`, and then removes the keys that `edit` has only looked up or has set to `null`.
 pub(super) fn apply_edit(json: &mut Value, edit: impl FnOnce(&mut Value)) {
@@ -41,8 +41,8 @@ fn holds_only_nulls(json: &Value) -> bool {
 pub(super) fn undefined_references(document: &Value) -> Vec<String> {
     let mut references = Vec::new();
     for_each_reference(&mut document.clone(), &mut |reference| references.push(reference.clone()));
-    for holder in values(&document["paths"]).flat_map(values).chain([document]) {
-        let schemes = values(&holder["security"]).filter_map(Value::as_object).flatten();
+    for holder in child_values(&document["paths"]).flat_map(child_values).chain([document]) {
+        let schemes = child_values(&holder["security"]).filter_map(Value::as_object).flatten();
         references.extend(schemes.map(|(name, _)| format!("#/components/securitySchemes/{name}")));
     }
     references

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use super::json::{all_of, any_of, map_values, values, without_null};
+use super::json::{all_of, any_of, child_values, map_value_schema, without_null};
 use super::schemas::Schemas;
 
 /// How many levels of nested structs are split into separate fields such as `a[b][c]`. Without a limit, a recursive
@@ -50,7 +50,7 @@ impl Field {
     /// The field is not split if that would lose which values are required. One such case is a required struct whose
     /// members are all optional. The other is an optional struct with several members, some of them required. That
     /// needs `dependentRequired`, which only a form can have; `may_depend` is `true` for a form.
-    pub(super) fn split(
+    pub(super) fn split_into_member_fields(
         self,
         name: String,
         may_depend: bool,
@@ -61,10 +61,9 @@ impl Field {
             return vec![(name, self)];
         }
         let members = Fields::of(&schema, schemas).named.into_iter();
-        let mut members =
-            Vec::from_iter(members.flat_map(|(key, member)| {
-                member.split(format!("{name}[{key}]"), may_depend, schemas)
-            }));
+        let mut members = Vec::from_iter(members.flat_map(|(key, member)| {
+            member.split_into_member_fields(format!("{name}[{key}]"), may_depend, schemas)
+        }));
         if !self.is_required {
             make_optional(&mut members);
         }
@@ -91,7 +90,7 @@ pub(super) fn make_optional(members: &mut [(String, Field)]) {
 pub(super) struct Fields {
     pub(super) named: BTreeMap<String, Field>,
     /// The schema of a map's values, if the type takes keys that it does not name.
-    pub(super) others: Option<Value>,
+    pub(super) additional_properties: Option<Value>,
 }
 
 impl Fields {
@@ -109,18 +108,18 @@ impl Fields {
         let ancestors = [ancestors, &[schema]].concat();
         let of_part = |part: &Value| Self::collect(part, schemas, &ancestors);
         let variants = ["anyOf", "oneOf"]
-            .map(|keyword| values(&schema[keyword]).map(of_part).reduce(Self::or));
-        let parts = values(&schema["allOf"]).chain(schemas.ref_target(schema)).map(of_part);
+            .map(|keyword| child_values(&schema[keyword]).map(of_part).reduce(Self::or));
+        let parts = child_values(&schema["allOf"]).chain(schemas.ref_target(schema)).map(of_part);
         parts.chain(variants.into_iter().flatten()).fold(Self::listed_in(schema), Self::and)
     }
 
     /// Returns the fields that `schema` itself lists.
     fn listed_in(schema: &Value) -> Self {
-        let required = values(&schema["required"]);
+        let required = child_values(&schema["required"]);
         let named = schema["properties"].as_object().into_iter().flatten().map(|(name, field)| {
             (name.clone(), Field::new(field, required.clone().any(|required| required == name)))
         });
-        Self { named: named.collect(), others: map_values(schema).cloned() }
+        Self { named: named.collect(), additional_properties: map_value_schema(schema).cloned() }
     }
 
     /// Returns the fields of a value that must fit both `self` and `other`.
@@ -133,7 +132,10 @@ impl Fields {
             }
             self.named.insert(name, field);
         }
-        Self { others: self.others.or(other.others), ..self }
+        Self {
+            additional_properties: self.additional_properties.or(other.additional_properties),
+            ..self
+        }
     }
 
     /// Returns the fields of a value that may fit `self` or `other`. A field is required only if both require it.
@@ -153,7 +155,7 @@ impl Fields {
 /// Whether a value of this schema needs brackets in its keys, as in `window[from]`.
 pub(super) fn is_nested(schema: &Value, schemas: &Schemas) -> bool {
     let parts = schemas.subschemas(schema);
-    let in_tuples = parts.iter().flat_map(|part| values(&part["prefixItems"]));
+    let in_tuples = parts.iter().flat_map(|part| child_values(&part["prefixItems"]));
     let mut items = parts.iter().filter_map(|part| part.get("items")).chain(in_tuples);
     schemas.may_have_type(schema, &["object"])
         || items.any(|item| schemas.may_have_type(item, &["object", "array"]))
@@ -162,8 +164,9 @@ pub(super) fn is_nested(schema: &Value, schemas: &Schemas) -> bool {
 /// Whether `schema` describes a struct or several of them, and neither a map nor an enum.
 pub(super) fn is_struct(schema: &Value, schemas: &Schemas) -> bool {
     let parts = schemas.subschemas(schema);
-    let is_open =
-        |part: &&Value| part.get("anyOf").or(part.get("oneOf")).or(map_values(part)).is_some();
+    let is_open = |part: &&Value| {
+        part.get("anyOf").or(part.get("oneOf")).or(map_value_schema(part)).is_some()
+    };
     let lists_fields =
         |part: &&Value| part["properties"].is_object() || part["additionalProperties"] == false;
     parts.iter().any(lists_fields) && !parts.iter().any(is_open)

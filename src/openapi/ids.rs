@@ -18,7 +18,7 @@ pub(super) enum IdSource {
 }
 
 /// The `operationId` that an operation would like to have, before duplicates are made unique.
-pub(super) struct WantedId {
+pub(super) struct PreferredOperationId {
     pub(super) source: IdSource,
     pub(super) text: String,
     /// The operation's method, in lower case.
@@ -26,7 +26,7 @@ pub(super) struct WantedId {
     is_for_any_method: bool,
 }
 
-impl WantedId {
+impl PreferredOperationId {
     pub(super) fn new(
         edited: Option<String>,
         route: &RouteInfo,
@@ -56,7 +56,7 @@ fn id_from_path(method: &str, template: &str) -> String {
 
 /// Returns a unique id for each of `wanted`. If one route name serves several methods, each id gets its method as a
 /// suffix, as in `photos.update.put`. Any other duplicate gets a number, as in `login.2`.
-pub(super) fn make_unique(wanted: &[WantedId]) -> Vec<String> {
+pub(super) fn make_unique(wanted: &[PreferredOperationId]) -> Vec<String> {
     let mut methods = HashMap::<_, HashSet<_>>::new();
     for id in wanted {
         methods.entry((id.source, &id.text)).or_default().insert(&id.method);

@@ -8,15 +8,15 @@ use serde_json::{Map, Value, json};
 use crate::extract::type_probe::PathStep;
 
 /// A schema that is a JSON object, such as `{"type": "string"}`.
-pub(super) type Keywords = Map<String, Value>;
+pub(super) type SchemaKeywords = Map<String, Value>;
 
 /// Iterates over the items of an array or the values of an object. Any other JSON has none.
-pub(super) fn values(json: &Value) -> impl Iterator<Item = &Value> + Clone {
+pub(super) fn child_values(json: &Value) -> impl Iterator<Item = &Value> + Clone {
     json.as_array().into_iter().flatten().chain(json.as_object().into_iter().flat_map(Map::values))
 }
 
-/// Like [`values`], but with mutable references.
-pub(super) fn values_mut(json: &mut Value) -> Vec<&mut Value> {
+/// Like [`child_values`], but with mutable references.
+pub(super) fn child_values_mut(json: &mut Value) -> Vec<&mut Value> {
     match json {
         Value::Array(items) => items.iter_mut().collect(),
         Value::Object(fields) => fields.values_mut().collect(),
@@ -25,11 +25,11 @@ pub(super) fn values_mut(json: &mut Value) -> Vec<&mut Value> {
 }
 
 /// Returns the keywords of a schema. The schemas `true` and `false` become objects that mean the same.
-pub(super) fn keywords(schema: Value) -> Keywords {
+pub(super) fn schema_keywords(schema: Value) -> SchemaKeywords {
     match schema {
         Value::Object(keywords) => keywords,
-        Value::Bool(false) => Keywords::from_iter([("not".into(), json!({}))]),
-        _ => Keywords::new(),
+        Value::Bool(false) => SchemaKeywords::from_iter([("not".into(), json!({}))]),
+        _ => SchemaKeywords::new(),
     }
 }
 
@@ -40,7 +40,8 @@ pub(super) fn any_of(mut first: Value, second: Value) -> Value {
     if !is_plain(&first) || !is_plain(&second) {
         return combine("anyOf", first, second);
     }
-    first["enum"] = unique(values(&first["enum"]).chain(values(&second["enum"])).cloned()).into();
+    first["enum"] =
+        unique(child_values(&first["enum"]).chain(child_values(&second["enum"])).cloned()).into();
     first
 }
 
@@ -68,28 +69,28 @@ fn combine(keyword: &str, first: Value, second: Value) -> Value {
 }
 
 /// Returns the schema of a map's values, or `None` if `schema` allows only the keys that it names.
-pub(super) fn map_values(schema: &Value) -> Option<&Value> {
+pub(super) fn map_value_schema(schema: &Value) -> Option<&Value> {
     let others = ["additionalProperties", "unevaluatedProperties"].map(|key| schema.get(key));
     others
         .into_iter()
         .flatten()
-        .chain(values(&schema["patternProperties"]))
+        .chain(child_values(&schema["patternProperties"]))
         .find(|schema| **schema != false)
 }
 
 /// Iterates over the schemas of the fields, the items and the map values that `schema` itself lists.
 pub(super) fn children(schema: &Value) -> impl Iterator<Item = (PathStep, &Value)> {
     let fields = schema["properties"].as_object().into_iter().flatten();
-    let items = values(&schema["prefixItems"]).chain(schema.get("items")).enumerate();
+    let items = child_values(&schema["prefixItems"]).chain(schema.get("items")).enumerate();
     fields
         .map(|(name, field)| (PathStep::Field(name.clone()), field))
         .chain(items.map(|(index, item)| (PathStep::Item(index), item)))
-        .chain(map_values(schema).map(|value| (PathStep::MapValue, value)))
+        .chain(map_value_schema(schema).map(|value| (PathStep::MapValue, value)))
 }
 
 /// Turns the schema of an `Option<T>` into that of `T`.
 pub(super) fn without_null(schema: Value) -> Value {
-    let mut all = keywords(schema);
+    let mut all = schema_keywords(schema);
     all.retain(|name, value| name != "default" || !value.is_null());
     if let Some(Value::Array(values)) = all.get_mut("enum") {
         values.retain(|value| !value.is_null());
@@ -106,7 +107,7 @@ pub(super) fn without_null(schema: Value) -> Value {
             choices.retain(|choice| choice["type"] != "null");
         }
         if let [only] = &choices[..] {
-            let mut only = keywords(only.clone());
+            let mut only = schema_keywords(only.clone());
             all.remove(keyword);
             only.append(&mut all);
             all = only;
@@ -117,13 +118,13 @@ pub(super) fn without_null(schema: Value) -> Value {
 
 /// Adds `minimum` and `maximum` to a 32-bit or 64-bit integer. schemars gives it only a `format`, which validators
 /// ignore.
-pub(super) fn add_bounds(schema: &mut Value) {
+pub(super) fn add_integer_bounds(schema: &mut Value) {
     let (minimum, maximum): (i64, u64) = match schema["format"].as_str() {
         Some("int32") => (i32::MIN.into(), i32::MAX as u64),
         // A `u64` has the format `int64` too. It gets no `maximum`, which would not compile in a Go client.
         Some("int64") if schema["minimum"].is_u64() => return,
         Some("int64") => (i64::MIN, i64::MAX as u64),
-        _ => return schema.get_mut("items").map_or((), add_bounds),
+        _ => return schema.get_mut("items").map_or((), add_integer_bounds),
     };
     let is_integer = schema["type"] == "integer";
     if let Some(keywords) = schema.as_object_mut().filter(|_| is_integer) {
@@ -136,12 +137,12 @@ pub(super) fn add_bounds(schema: &mut Value) {
 pub(super) fn for_each_reference(json: &mut Value, visit: &mut impl FnMut(&mut String)) {
     let is_discriminator = json["propertyName"].is_string();
     let targets = match json.get_mut(if is_discriminator { "mapping" } else { "$ref" }) {
-        Some(mapping @ Value::Object(_)) if is_discriminator => values_mut(mapping),
+        Some(mapping @ Value::Object(_)) if is_discriminator => child_values_mut(mapping),
         reference => Vec::from_iter(reference),
     };
     for target in targets {
         let Value::String(reference) = target else { continue };
         visit(reference);
     }
-    values_mut(json).into_iter().for_each(|child| for_each_reference(child, visit));
+    child_values_mut(json).into_iter().for_each(|child| for_each_reference(child, visit));
 }

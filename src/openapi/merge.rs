@@ -119,7 +119,7 @@ impl Merge for Operation {
         if self.security != other.security {
             let either = SecurityRequirements::new(&self.security)
                 .or(SecurityRequirements::new(&other.security));
-            self.security = either.into_field();
+            self.security = either.into_security_field();
         }
         self.deprecated &= other.deprecated;
         if self.summary.is_empty() {

@@ -53,7 +53,7 @@ impl<'a> MountedTable<'a> {
     }
 
     /// Returns the `format_errors` that applies to the endpoint.
-    pub(super) fn formatter(&self, endpoint: &'a RouteInfo) -> Option<&'a FormatErrorsHook> {
+    pub(super) fn error_formatter(&self, endpoint: &'a RouteInfo) -> Option<&'a FormatErrorsHook> {
         self.mounts
             .iter()
             .chain([&endpoint])
@@ -63,14 +63,16 @@ impl<'a> MountedTable<'a> {
 
     /// Searches the groups around `endpoint` from the inside out, and returns an endpoint of the first group that uses
     /// a different `format_errors`.
-    pub(super) fn group_with_other_formatter(
+    pub(super) fn outer_group_with_other_error_formatter(
         &self,
         endpoint: &'a RouteInfo,
     ) -> Option<&'a RouteInfo> {
-        let own = self.formatter(endpoint)?;
+        let own = self.error_formatter(endpoint)?;
         let parent = |&id: &u32| (id != 0).then(|| self.table.group(id).parent);
         let ids = std::iter::successors(Some(endpoint.details.group_id), parent);
         let mut groups = ids.map(|id| self.group_endpoint(id));
-        groups.find(|group| self.formatter(group).is_some_and(|other| !std::ptr::eq(other, own)))
+        groups.find(|group| {
+            self.error_formatter(group).is_some_and(|other| !std::ptr::eq(other, own))
+        })
     }
 }

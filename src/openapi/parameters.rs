@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::draft::Draft;
 use super::fields::{Field, Fields, is_nested};
-use super::json::add_bounds;
+use super::json::add_integer_bounds;
 use super::operation::{COOKIE, DEEP_OBJECT, HEADER, MAP_PARAMETER, Parameter, QUERY};
 use super::schemas::Schemas;
 use crate::extract::header_name;
@@ -16,12 +16,12 @@ impl Draft<'_> {
     /// generated client function takes its arguments in this order, so adding a field at the end of the struct does not
     /// shift the others.
     pub(super) fn add_fields(&mut self, location: &str, schema: &Value, order: &[&str]) {
-        let schemas = &self.document.types.schemas;
-        let Fields { named, others } = Fields::of(schema, schemas);
+        let schemas = &self.document.type_schemas.schemas;
+        let Fields { named, additional_properties: others } = Fields::of(schema, schemas);
         let mut named = Vec::from_iter(named);
         named.sort_by_key(|(name, _)| order.iter().position(|declared| declared == name));
         let fields = named.into_iter().flat_map(|(name, field)| match location {
-            QUERY => field.split(name, false, schemas),
+            QUERY => field.split_into_member_fields(name, false, schemas),
             HEADER => vec![(header_name(&name), field)],
             _ => vec![(name, field)],
         });
@@ -39,7 +39,7 @@ impl Draft<'_> {
 
     /// Adds a request header, which is required unless its schema allows `null`.
     pub(super) fn add_header(&mut self, name: &str, schema: &Value) {
-        let schemas = &self.document.types.schemas;
+        let schemas = &self.document.type_schemas.schemas;
         let field = Field::new(schema, !schemas.may_have_type(schema, &["null"]));
         self.add_parameter(parameter(HEADER, name, field, schemas));
     }
@@ -59,7 +59,7 @@ pub(super) fn rename_map_parameter(parameters: &mut [Parameter]) {
 /// Describes a field as a query parameter, a header or a cookie.
 fn parameter(location: &str, name: &str, field: Field, schemas: &Schemas) -> Parameter {
     let mut schema = field.text_schema(schemas);
-    add_bounds(&mut schema);
+    add_integer_bounds(&mut schema);
     let has_brackets = location == QUERY && is_nested(&schema, schemas);
     let mut parameter = Parameter::new(location, name, schema, field.is_required);
     if has_brackets {

@@ -4,10 +4,12 @@ use std::mem::take;
 
 use serde_json::{Value, json};
 
-use super::constraint::{constraint_schema, narrowed_by_constraint, type_accepts_all_matches};
+use super::constraint::{
+    constraint_schema, narrowed_by_constraint, type_parses_all_constraint_values,
+};
 use super::draft::{ArgumentOptionality, Draft};
 use super::fields::{Field, Fields};
-use super::json::{add_bounds, without_null};
+use super::json::{add_integer_bounds, without_null};
 use super::operation::{PATH, Parameter};
 use super::schemas::Schemas;
 use crate::matcher::pattern::is_name;
@@ -32,17 +34,19 @@ impl Draft<'_> {
     }
 
     /// Adds the parameters and rejections of a `Path<T>`, where `schema` is that of `T`.
-    pub(super) fn add_path(&mut self, schema: &Value) {
+    pub(super) fn add_path_argument(&mut self, schema: &Value) {
         let present = self.params();
-        for (param, field) in fields_by_param(schema, self.route, &self.document.types.schemas) {
+        for (param, field) in
+            fields_by_param(schema, self.route, &self.document.type_schemas.schemas)
+        {
             let mut schema = without_null(field.schema);
-            add_bounds(&mut schema);
+            add_integer_bounds(&mut schema);
             let is_present = present.contains(&param);
             let may_reject = match is_present {
-                true => !type_accepts_all_matches(
+                true => !type_parses_all_constraint_values(
                     &schema,
                     param.constraint(),
-                    &self.document.types.schemas,
+                    &self.document.type_schemas.schemas,
                 ),
                 false => {
                     field.is_required && self.argument_optionality == ArgumentOptionality::Required
@@ -74,7 +78,7 @@ impl Draft<'_> {
         let in_path = declared.iter().zip(param_names(template)).map(|(param, name)| {
             let parameter = described.iter().rfind(|parameter| parameter.name == param.name());
             let mut parameter = parameter.cloned().unwrap_or_default();
-            apply_constraint(&mut parameter, param, &self.document.types.schemas);
+            apply_constraint(&mut parameter, param, &self.document.type_schemas.schemas);
             Parameter {
                 name: name.into(),
                 location: PATH.into(),
@@ -108,7 +112,7 @@ fn fields_by_param(
         let value = item["prefixItems"].get(1).unwrap_or(item);
         from_the_end.map(|param| (param, Field::new(value, false))).collect()
     } else {
-        let Fields { mut named, others } = Fields::of(schema, schemas);
+        let Fields { mut named, additional_properties: others } = Fields::of(schema, schemas);
         let mut field =
             |name: &str| named.remove(name).or_else(|| Some(Field::new(others.as_ref()?, false)));
         from_the_end.filter_map(|param| field(param.name()).map(|field| (param, field))).collect()
@@ -140,7 +144,7 @@ fn apply_constraint(parameter: &mut Parameter, param: &ParamInfo, schemas: &Sche
 }
 
 /// Returns the Server Object for a route's host. Its URL has no scheme, so clients use that of the document.
-pub(super) fn server(route: &RouteInfo) -> Option<Value> {
+pub(super) fn server_object(route: &RouteInfo) -> Option<Value> {
     let mut server = json!({ "url": format!("//{}", route.host_template()?) });
     for param in route.params().filter(ParamInfo::is_in_host) {
         server["variables"][param.name()] = json!({ "default": param.name() });

@@ -26,11 +26,13 @@ fn translate(hir: &Hir) -> Option<String> {
         HirKind::Look(Look::End) => Some("$".into()),
         HirKind::Look(_) => None,
         HirKind::Repetition(repetition) => translate_repetition(repetition),
-        HirKind::Capture(capture) => grouped(&capture.sub),
+        HirKind::Capture(capture) => translate_as_group(&capture.sub),
         HirKind::Concat(all) => {
             let is_choice = |part: &Hir| matches!(part.kind(), HirKind::Alternation(_));
             all.iter()
-                .map(|part| if is_choice(part) { grouped(part) } else { translate(part) })
+                .map(
+                    |part| if is_choice(part) { translate_as_group(part) } else { translate(part) },
+                )
                 .collect()
         }
         HirKind::Alternation(all) => {
@@ -39,7 +41,7 @@ fn translate(hir: &Hir) -> Option<String> {
     }
 }
 
-fn grouped(hir: &Hir) -> Option<String> {
+fn translate_as_group(hir: &Hir) -> Option<String> {
     Some(format!("(?:{})", translate(hir)?))
 }
 
@@ -47,7 +49,7 @@ fn translate_repetition(Repetition { min, max, sub, .. }: &Repetition) -> Option
     let atom = match sub.kind() {
         HirKind::Class(_) | HirKind::Capture(_) => translate(sub)?,
         HirKind::Literal(bytes) if bytes.0.len() == 1 => translate(sub)?,
-        _ => grouped(sub)?,
+        _ => translate_as_group(sub)?,
     };
     Some(match (min, max) {
         (0, None) => format!("{atom}*"),

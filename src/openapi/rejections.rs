@@ -20,7 +20,7 @@ impl Doc {
     /// The description is the text that the rejection displays, which for a 5xx is only the reason phrase.
     pub fn rejection(self, rejection: impl Into<Rejection>) -> Self {
         let rejection = rejection.into();
-        self.step(move |draft| draft.add_rejection(&rejection))
+        self.with_draft_edit(move |draft| draft.add_rejection(&rejection))
     }
 }
 
@@ -39,7 +39,7 @@ impl<'a> Draft<'a> {
 
     /// Adds the rejection of input that does not fit its type, both with and without the name of a field,
     /// since a formatter may give those different statuses.
-    pub(super) fn add_invalid_input(&mut self, kind: RejectionKind, description: &str) {
+    pub(super) fn add_invalid_input_rejection(&mut self, kind: RejectionKind, description: &str) {
         let rejection = Rejection::of(kind, description);
         self.add_rejection(&rejection);
         self.add_rejection(&rejection.with_field("field"));
@@ -60,8 +60,10 @@ impl<'a> Draft<'a> {
         rejection: &Rejection,
     ) -> (StatusCode, Response) {
         let sample = rejection.clone().without_logging();
-        let formatted = match self.mounted.formatter(endpoint) {
-            Some(format) => format.for_request(&self.mounted.sample_request(endpoint)).0(&sample),
+        let formatted = match self.mounted_table.error_formatter(endpoint) {
+            Some(format) => {
+                format.for_request(&self.mounted_table.sample_request(endpoint)).0(&sample)
+            }
             None => sample.clone().into_response(),
         };
         let (status, response) = (formatted.status(), Response::new(rejection.to_string()));
@@ -73,11 +75,11 @@ impl<'a> Draft<'a> {
         let [body, problem] = [formatted, problem_json(&sample.with_status(status))]
             .map(|response| response.into_bytes().now_or_never().and_then(Result::ok));
         let schema = if body == problem {
-            Some(self.document.types.add_named("Problem", problem_schema()))
+            Some(self.document.type_schemas.add_named_schema("Problem", problem_schema()))
         } else if media_type.starts_with("text/") && !media_type.ends_with("json") {
             Some(json!({ "type": "string" }))
         } else {
-            self.error_body(endpoint).map(|body| self.document.types.schema_of(body))
+            self.error_body_type(endpoint).map(|body| self.document.type_schemas.schema_of(body))
         };
         if schema.is_none() {
             let advice =
@@ -91,10 +93,14 @@ impl<'a> Draft<'a> {
     ///
     /// If an outer group has a different `format_errors`, then an `error_body` on that group, or outside it, describes
     /// that other formatter and is ignored.
-    fn error_body(&self, endpoint: &'a RouteInfo) -> Option<RustType> {
-        let outer = self.mounted.group_with_other_formatter(endpoint);
-        let skipped = outer.map_or(0, |group| self.mounted.data::<Doc>(group).count());
-        self.mounted.data::<Doc>(endpoint).skip(skipped).filter_map(|doc| doc.error_body).last()
+    fn error_body_type(&self, endpoint: &'a RouteInfo) -> Option<RustType> {
+        let outer = self.mounted_table.outer_group_with_other_error_formatter(endpoint);
+        let skipped = outer.map_or(0, |group| self.mounted_table.data::<Doc>(group).count());
+        self.mounted_table
+            .data::<Doc>(endpoint)
+            .skip(skipped)
+            .filter_map(|doc| doc.error_body_type)
+            .last()
     }
 }
 

@@ -50,7 +50,7 @@ impl SecurityRequirements {
     }
 
     /// Returns the value for an operation's `security` field.
-    pub(super) fn into_field(self) -> Option<Vec<SchemeSet>> {
+    pub(super) fn into_security_field(self) -> Option<Vec<SchemeSet>> {
         (self != Self::none()).then_some(self.0)
     }
 }

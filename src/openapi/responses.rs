@@ -1,7 +1,7 @@
 //! Combines everything that is known about an operation's responses into its `responses` object.
 //!
 //! The handler's signature and each `Doc` append entries to a list. The entries are merged only at the end, by
-//! [`combine`], because an entry from a `Doc` overrides one from the signature.
+//! [`merge_entries_by_status`], because an entry from a `Doc` overrides one from the signature.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,17 +15,17 @@ use super::operation::{ANY_SUCCESS, DEFAULT, Response};
 #[derive(Clone)]
 pub(super) struct ResponseEntry {
     /// The key in `responses`: a status, a range such as `2XX`, or `default`.
-    pub(super) key: String,
+    pub(super) status_key: String,
     pub(super) response: Response,
     /// Whether the entry describes a `Rejection`. A `Doc` never replaces the body of such an entry.
     pub(super) is_rejection: bool,
     /// Whether a `Doc` added the entry, and not the handler's signature or the route table.
-    pub(super) is_from_doc: bool,
+    pub(super) is_added_by_doc: bool,
 }
 
 impl ResponseEntry {
     fn is_body_from_doc(&self) -> bool {
-        self.is_from_doc && !self.is_rejection && !self.response.content.is_empty()
+        self.is_added_by_doc && !self.is_rejection && !self.response.content.is_empty()
     }
 }
 
@@ -39,28 +39,28 @@ pub(super) fn status_key(status: StatusCode) -> String {
 ///
 /// A description or a body from a `Doc` replaces the one from the signature. A header from a `Doc` replaces any
 /// earlier header of that name.
-pub(super) fn combine(
+pub(super) fn merge_entries_by_status(
     entries: &[ResponseEntry],
     mut on_conflict: impl FnMut(&str),
 ) -> BTreeMap<String, Response> {
-    let mut keys = BTreeSet::from_iter(entries.iter().map(|entry| &*entry.key));
-    if entries.iter().any(|entry| entry.is_from_doc && entry.key.starts_with("20")) {
+    let mut keys = BTreeSet::from_iter(entries.iter().map(|entry| &*entry.status_key));
+    if entries.iter().any(|entry| entry.is_added_by_doc && entry.status_key.starts_with("20")) {
         // A handler that returns `(StatusCode, T)` is listed under `2XX`. A `Doc` has now named the exact status, so
         // drop that range.
         keys.remove(ANY_SUCCESS);
     }
     let combine_key = |key: &str| {
-        let own = || entries.iter().filter(|entry| entry.key == key);
+        let own = || entries.iter().filter(|entry| entry.status_key == key);
         let doc_has_description =
-            own().any(|entry| entry.is_from_doc && !entry.response.description.is_empty());
+            own().any(|entry| entry.is_added_by_doc && !entry.response.description.is_empty());
         let doc_has_body = own().any(ResponseEntry::is_body_from_doc);
         let mut combined = Response::default();
         for entry in own() {
             let mut part = entry.response.clone();
-            if !entry.is_from_doc {
+            if !entry.is_added_by_doc {
                 part.retain(!doc_has_description, !doc_has_body || entry.is_rejection);
             }
-            if entry.is_from_doc {
+            if entry.is_added_by_doc {
                 combined
                     .headers
                     .retain(|old, _| !part.headers.keys().any(|new| new.eq_ignore_ascii_case(old)));
@@ -90,9 +90,10 @@ fn handler_may_send_with_status(
     key: &str,
     entries: &[ResponseEntry],
 ) -> bool {
-    let is_in_signature = entries.iter().any(|other| other.key == key && !other.is_from_doc);
-    match &*entry.key {
-        _ if entry.is_from_doc => false,
+    let is_in_signature =
+        entries.iter().any(|other| other.status_key == key && !other.is_added_by_doc);
+    match &*entry.status_key {
+        _ if entry.is_added_by_doc => false,
         ANY_SUCCESS => key.starts_with('2') && key != "204" && !is_in_signature,
         DEFAULT => key.starts_with(['4', '5']),
         _ => false,

@@ -64,7 +64,7 @@ impl Doc {
         description: impl Into<String>,
     ) -> Self {
         let stated = R::describe().with_status(status).map_responses(move |draft, entry| {
-            if entry.is_rejection && entry.key == DEFAULT {
+            if entry.is_rejection && entry.status_key == DEFAULT {
                 draft.add_rejection(&Rejection::new(status, ""));
             } else {
                 draft.responses.push(entry);
@@ -79,7 +79,7 @@ impl Doc {
         self,
         map: impl Fn(&mut Draft<'_>, ResponseEntry) + Send + Sync + 'static,
     ) -> Self {
-        self.wrap_steps(move |draft, inner| {
+        self.wrap_draft_edits(move |draft, inner| {
             let earlier = std::mem::take(&mut draft.responses);
             inner.apply(draft);
             let added = std::mem::replace(&mut draft.responses, earlier);
@@ -91,10 +91,11 @@ impl Doc {
     /// status, as it does when a handler returns it in a tuple with another status.
     fn with_status_keys(self, keys: Vec<String>) -> Self {
         self.map_responses(move |draft, entry| {
-            let keys = if entry.is_rejection { std::slice::from_ref(&entry.key) } else { &keys };
-            draft
-                .responses
-                .extend(keys.iter().map(|key| ResponseEntry { key: key.clone(), ..entry.clone() }));
+            let keys =
+                if entry.is_rejection { std::slice::from_ref(&entry.status_key) } else { &keys };
+            draft.responses.extend(
+                keys.iter().map(|key| ResponseEntry { status_key: key.clone(), ..entry.clone() }),
+            );
         })
     }
 
@@ -106,7 +107,7 @@ impl Doc {
     /// listed under both `2XX` and `default`, but as an error it is not a success.
     fn into_error(self) -> Self {
         self.map_responses(|draft, entry| {
-            draft.responses.extend((entry.key != ANY_SUCCESS).then_some(entry))
+            draft.responses.extend((entry.status_key != ANY_SUCCESS).then_some(entry))
         })
     }
 
@@ -114,7 +115,7 @@ impl Doc {
     /// This is for results that can set their own `Content-Type`.
     fn with_accepted_media_type(self) -> Self {
         self.map_responses(|draft, mut entry| {
-            let has_body = entry.key.starts_with('2') && !entry.response.content.is_empty();
+            let has_body = entry.status_key.starts_with('2') && !entry.response.content.is_empty();
             if let Some(accepted) =
                 draft.route.details.conditions.accepted_types().find(|_| has_body)
             {
@@ -133,24 +134,24 @@ fn ok_with_body(media_type: &str, schema: Option<Value>) -> Doc {
     ok(Response::default().with_body(media_type, schema))
 }
 
-fn text(media_type: &str) -> Doc {
+fn ok_with_text_body(media_type: &str) -> Doc {
     ok_with_body(media_type, Some(json!({ "type": "string" })))
 }
 
-fn binary() -> Doc {
+fn ok_with_binary_body() -> Doc {
     ok_with_body("application/octet-stream", Some(json!({ "type": "string", "format": "binary" })))
 }
 
-fn with_location(description: &str) -> Response {
+fn response_with_location_header(description: &str) -> Response {
     let header = json!({ "schema": { "type": "string", "format": "uri-reference" } });
     Response { headers: [("Location".into(), header)].into(), ..Response::new(description) }
 }
 
 fn doc_for_unknown_error() -> Doc {
-    Doc::new().step(|draft| draft.add_unknown_rejection())
+    Doc::new().with_draft_edit(|draft| draft.add_unknown_rejection())
 }
 
-fn server_error() -> Doc {
+fn doc_for_server_error() -> Doc {
     Doc::new().rejection(Rejection::internal("The server has failed."))
 }
 
@@ -165,25 +166,25 @@ macro_rules! describe_responses {
 }
 
 describe_responses! {
-    [T: JsonSchema] Json<T> => Doc::new().step_with_schema(RustType::output::<T>(), |draft, schema| {
+    [T: JsonSchema] Json<T> => Doc::new().with_draft_edit_using_schema(RustType::output::<T>(), |draft, schema| {
         draft.add_response("200", Response::default().with_body(JSON, Some(schema)), false);
     });
     [] () => ok(Response::default());
-    [] &'static str => text("text/plain");
-    [] String => text("text/plain");
-    [] Cow<'static, str> => text("text/plain");
-    [T] Html<T> => text("text/html");
-    [] Bytes => binary();
-    [] Vec<u8> => binary();
-    [] &'static [u8] => binary();
-    [const N: usize] &'static [u8; N] => binary();
-    [] Cow<'static, [u8]> => binary();
+    [] &'static str => ok_with_text_body("text/plain");
+    [] String => ok_with_text_body("text/plain");
+    [] Cow<'static, str> => ok_with_text_body("text/plain");
+    [T] Html<T> => ok_with_text_body("text/html");
+    [] Bytes => ok_with_binary_body();
+    [] Vec<u8> => ok_with_binary_body();
+    [] &'static [u8] => ok_with_binary_body();
+    [const N: usize] &'static [u8; N] => ok_with_binary_body();
+    [] Cow<'static, [u8]> => ok_with_binary_body();
     [] Body => ok_with_body("*/*", None).with_accepted_media_type();
 
     [] NoContent => <()>::describe().with_status(StatusCode::NO_CONTENT);
-    [T: DescribeResponse] Created<T> => T::describe().and(ok(with_location(""))).with_status(StatusCode::CREATED);
+    [T: DescribeResponse] Created<T> => T::describe().and(ok(response_with_location_header(""))).with_status(StatusCode::CREATED);
     [const CODE: u16, T: DescribeResponse] WithStatus<CODE, T> => T::describe().with_status(Self::STATUS);
-    [] Redirect => Doc::new().with_response("3XX".into(), with_location("A redirect."));
+    [] Redirect => Doc::new().with_response("3XX".into(), response_with_location_header("A redirect."));
 
     [T: DescribeResponse, E: DescribeResponse] Result<T, E> => T::describe().and(E::describe().into_error());
     [] Infallible => Doc::new();
@@ -192,8 +193,8 @@ describe_responses! {
     [] BoxError => doc_for_unknown_error();
     [] BodyError => doc_for_unknown_error();
     [] std::io::Error => doc_for_unknown_error();
-    [] UrlError => server_error();
-    [] http::Error => server_error();
+    [] UrlError => doc_for_server_error();
+    [] http::Error => doc_for_server_error();
 
     // The status of these types is chosen at run time, so they are listed under `default`. They are also listed under
     // `2XX`, because generated clients look there for the body of a success.

@@ -39,11 +39,14 @@ impl Draft<'_> {
         let pattern =
             format!("{} {:?} {} {}", self.method, route.host(), route.pattern(), self.template);
         let reaches_route = |values: &Vec<_>| {
-            std::ptr::eq(self.mounted.table.endpoint(self.route_sample(values, None).0), route)
+            std::ptr::eq(
+                self.mounted_table.table.endpoint(self.route_sample_request(values, None).0),
+                route,
+            )
         };
-        let known = self.document.matching_params_by_pattern.get(&pattern).cloned();
+        let known = self.document.sample_params_by_pattern.get(&pattern).cloned();
         let valid = known.unwrap_or_else(|| candidates.find(reaches_route));
-        self.document.matching_params_by_pattern.insert(pattern, valid.clone());
+        self.document.sample_params_by_pattern.insert(pattern, valid.clone());
         for (index, value) in invalid {
             let mut values = valid.clone();
             values.iter_mut().for_each(|values| values[index] = value);
@@ -65,10 +68,10 @@ impl Draft<'_> {
                 let (host, broken) = (self.route.host(), failed.as_ref().map(discriminant));
                 let request =
                     format!("{:?}", (self.method, host, self.template, values, met, broken));
-                let known = self.document.routed_samples.get(&request).copied();
-                let (id, kind) = known.unwrap_or_else(|| self.route_sample(values, failed));
-                self.document.routed_samples.insert(request, (id, kind));
-                (self.mounted.table.endpoint(id), kind)
+                let known = self.document.sample_routing_cache.get(&request).copied();
+                let (id, kind) = known.unwrap_or_else(|| self.route_sample_request(values, failed));
+                self.document.sample_routing_cache.insert(request, (id, kind));
+                (self.mounted_table.table.endpoint(id), kind)
             }
             (None, Some(Accepts(_))) => (self.route, Some(NotAcceptable)),
             (None, Some(ContentType(_))) => (self.route, Some(MediaType)),
@@ -88,12 +91,12 @@ impl Draft<'_> {
     /// Routes a request that has these parameter values, and that meets all of the route's conditions but `failed`.
     ///
     /// Returns the id of the endpoint that gets the request, and the kind of error if the router rejects the request.
-    fn route_sample(
+    fn route_sample_request(
         &self,
         values: &[&str],
         failed: Option<Condition<'_>>,
     ) -> (u32, Option<RejectionKind>) {
-        let (table, conditions) = (self.mounted.table, &self.route.details.conditions);
+        let (table, conditions) = (self.mounted_table.table, &self.route.details.conditions);
         let mut values = values.iter().copied();
         let host = self.route.host_template().map(|host| fill_template(&host, &mut values));
         let path = fill_template(self.template, &mut values);
@@ -122,7 +125,7 @@ impl Draft<'_> {
             path: &path,
             checker: Some(&checker),
             original_uri: None,
-            outer_routers_agree: &|_, _| true,
+            outer_routers_route_here: &|_, _| true,
         };
         let host = host.as_deref().and_then(Host::parse);
         let found = table.resolve(&input, host, &mut CaptureSpans::new());

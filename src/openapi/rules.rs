@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::Doc;
-use super::json::{children, values};
+use super::json::{child_values, children};
 use crate::extract::type_probe::{PathStep, field_accepts_value, path_text};
 use crate::table::short_type_name;
 
@@ -33,13 +33,13 @@ impl Doc {
     /// Turns the description of an argument `A` into that of `Valid<A>`. This adds the 422 response, and turns off the
     /// warning about rules that nothing enforces.
     #[cfg(feature = "validate")]
-    pub(super) fn validated(self) -> Self {
+    pub(super) fn with_validation(self) -> Self {
         let sample = crate::Rejection::invalid_fields([crate::FieldError::new(
             "field",
             "range",
             "must be at least 1",
         )]);
-        let doc = self.wrap_steps(|draft, inner| {
+        let doc = self.wrap_draft_edits(|draft, inner| {
             draft.is_inside_valid_argument = true;
             inner.apply(draft);
             draft.is_inside_valid_argument = false;
@@ -49,24 +49,24 @@ impl Doc {
 
     /// Adds a warning if the schema of `T` states rules that nothing enforces, unless the argument is in `Valid`.
     pub(super) fn warn_of_unenforced_rules<T: JsonSchema + DeserializeOwned>(self) -> Self {
-        self.step(|draft| {
+        self.with_draft_edit(|draft| {
             if draft.is_inside_valid_argument {
                 return;
             }
             let root = schemars::schema_for!(T).to_value();
             let mut search = UnenforcedRuleSearch {
-                root: &root,
+                root_schema: &root,
                 field_accepts_value: field_accepts_value::<T>,
-                seen: BTreeSet::new(),
-                found: Vec::new(),
+                followed_refs: BTreeSet::new(),
+                unenforced_rules: Vec::new(),
             };
             search.visit(&root, &[]);
-            if !search.found.is_empty() {
+            if !search.unenforced_rules.is_empty() {
                 draft.warn(format!(
                     "the schema of `{}` states rules that nothing enforces: {}; wrap the argument in `typed::Valid` \
                      (feature `validate`), and write each rule as `#[validate(..)]` in place of `#[schemars(..)]`",
                     short_type_name(std::any::type_name::<T>()),
-                    search.found.join(", ")
+                    search.unenforced_rules.join(", ")
                 ));
             }
         })
@@ -76,30 +76,32 @@ impl Doc {
 /// Walks the JSON schema of one type, and collects the rules, such as `minimum` or `pattern`, that deserializing the
 /// type does not enforce.
 struct UnenforcedRuleSearch<'a> {
-    root: &'a Value,
+    root_schema: &'a Value,
     field_accepts_value: fn(&[PathStep], Value) -> Option<bool>,
     /// The `$ref`s that have been followed. Each is followed once, since a type may contain itself.
-    seen: BTreeSet<&'a str>,
-    found: Vec<String>,
+    followed_refs: BTreeSet<&'a str>,
+    unenforced_rules: Vec<String>,
 }
 
 impl<'a> UnenforcedRuleSearch<'a> {
     fn visit(&mut self, schema: &'a Value, path: &[PathStep]) {
         for keyword in RULE_KEYWORDS.into_iter().filter(|keyword| schema.get(keyword).is_some()) {
-            let is_accepted = breaking_value(schema, keyword)
+            let is_accepted = value_violating_rule(schema, keyword)
                 .and_then(|sample| (self.field_accepts_value)(path, sample));
             if is_accepted.unwrap_or_else(|| !is_rule_implied_by_rust_type(schema, keyword)) {
-                self.found
+                self.unenforced_rules
                     .push(format!("`{keyword}` of `{}`", path_text(path)).replace(" of ``", ""));
             }
         }
-        let reference = schema["$ref"].as_str().filter(|reference| self.seen.insert(reference));
+        let reference =
+            schema["$ref"].as_str().filter(|reference| self.followed_refs.insert(reference));
         let target = reference.and_then(|reference| {
-            self.root.pointer(&percent_decode_str(reference.strip_prefix('#')?).decode_utf8_lossy())
+            self.root_schema
+                .pointer(&percent_decode_str(reference.strip_prefix('#')?).decode_utf8_lossy())
         });
         for part in ["allOf", "anyOf", "oneOf"]
             .into_iter()
-            .flat_map(|list| values(&schema[list]))
+            .flat_map(|list| child_values(&schema[list]))
             .chain(target)
         {
             self.visit(part, path);
@@ -111,7 +113,7 @@ impl<'a> UnenforcedRuleSearch<'a> {
 }
 
 /// Returns a value that breaks the rule `keyword` of `schema`, if one is easy to make.
-fn breaking_value(schema: &Value, keyword: &str) -> Option<Value> {
+fn value_violating_rule(schema: &Value, keyword: &str) -> Option<Value> {
     let bound = &schema[keyword];
     let moved = |by: i8| match bound.as_i64() {
         Some(integer) => Some(json!(integer.checked_add(by.into())?)),

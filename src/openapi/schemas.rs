@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use serde_json::Value;
 
-use super::json::{Keywords, keywords, values};
+use super::json::{SchemaKeywords, child_values, schema_keywords};
 
 /// The start of every `$ref` to a named schema.
 pub(super) const SCHEMA_PREFIX: &str = "#/components/schemas/";
@@ -30,10 +30,10 @@ impl Schemas {
 
     /// Returns the keywords of `schema` with its `$ref` expanded: the keywords of the referenced schema are added, and
     /// `$ref` is removed.
-    pub(super) fn resolved(&self, schema: &Value) -> Keywords {
+    pub(super) fn resolved(&self, schema: &Value) -> SchemaKeywords {
         let chain = std::iter::successors(Some(schema), |link| self.ref_target(link));
-        let mut resolved = Keywords::new();
-        for (name, value) in chain.take(self.0.len() + 1).cloned().flat_map(keywords) {
+        let mut resolved = SchemaKeywords::new();
+        for (name, value) in chain.take(self.0.len() + 1).cloned().flat_map(schema_keywords) {
             resolved.entry(name).or_insert(value);
         }
         resolved.remove("$ref");
@@ -46,7 +46,8 @@ impl Schemas {
         while let Some(part) = pending.pop() {
             if seen.insert(std::ptr::from_ref(part)) {
                 let lists = ["allOf", "anyOf", "oneOf"].map(|keyword| &part[keyword]);
-                pending.extend(lists.into_iter().flat_map(values).chain(self.ref_target(part)));
+                pending
+                    .extend(lists.into_iter().flat_map(child_values).chain(self.ref_target(part)));
                 parts.push(part);
             }
         }
@@ -59,7 +60,7 @@ impl Schemas {
         let mut names = self
             .subschemas(schema)
             .into_iter()
-            .flat_map(|part| values(&part["type"]).chain([&part["type"]]));
+            .flat_map(|part| child_values(&part["type"]).chain([&part["type"]]));
         names.any(|name| types.iter().any(|sought| name == sought))
     }
 }

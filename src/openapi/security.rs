@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::json::values_mut;
+use super::json::child_values_mut;
 
 /// How a client authenticates, for [`Doc::security`](super::Doc::security).
 ///
@@ -104,7 +104,7 @@ impl Security {
 
     /// Returns the entry for the document's `securitySchemes`.
     pub(super) fn into_json(mut self) -> Value {
-        for flow in self.scheme.get_mut("flows").into_iter().flat_map(values_mut) {
+        for flow in self.scheme.get_mut("flows").into_iter().flat_map(child_values_mut) {
             flow["scopes"] = self.scopes.iter().map(|scope| (scope.as_str(), "")).collect();
         }
         self.scheme

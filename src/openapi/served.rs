@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::described::DescribeSignature;
 use super::document::build;
-use super::json::values_mut;
+use super::json::child_values_mut;
 use super::mounted::MountedTable;
 use super::{Doc, Info};
 use crate::message::Matched;
@@ -44,7 +44,7 @@ pub fn document_with(
     edit: impl Fn(&mut Value) + Send + Sync + 'static,
 ) -> Route {
     let handler =
-        Arc::new(DocumentHandler { info, edit: Box::new(edit), cached: Mutex::new(None) });
+        Arc::new(DocumentHandler { info, edit: Box::new(edit), cached_document: Mutex::new(None) });
     let mut route =
         Route::get(pattern, move |req: Request| std::future::ready(handler.respond(&req)));
     route.settings.internal_data.insert(DescribeSignature(|| Doc::new().hidden(true)));
@@ -53,14 +53,14 @@ pub fn document_with(
 
 /// Identifies how a request reached this route: the routing table's id and the matched endpoint's id, for each router
 /// that the request passed through.
-type MatchChain = Vec<(u64, u32)>;
+type TableAndEndpointIds = Vec<(u64, u32)>;
 
 struct DocumentHandler {
     info: Info,
     edit: Box<dyn Fn(&mut Value) + Send + Sync>,
     /// The last document that was made, with the routers that it was made for. The same route can be cloned into
     /// several routers or mounted in several places, and each needs its own document.
-    cached: Mutex<Option<(MatchChain, Arc<Value>)>>,
+    cached_document: Mutex<Option<(TableAndEndpointIds, Arc<Value>)>>,
 }
 
 impl DocumentHandler {
@@ -77,8 +77,8 @@ impl DocumentHandler {
 
     fn document(&self, matched: &Matched) -> Arc<Value> {
         let ids = matched.with_ancestors().map(|level| (level.table().id, level.endpoint_id));
-        let chain = MatchChain::from_iter(ids);
-        let mut cached = self.cached.lock().unwrap_or_else(PoisonError::into_inner);
+        let chain = TableAndEndpointIds::from_iter(ids);
+        let mut cached = self.cached_document.lock().unwrap_or_else(PoisonError::into_inner);
         cached.take_if(|(made_for, _)| *made_for != chain);
         let make = || {
             let mounted = MountedTable::new(&matched.table_handle.0, matched.parent());
@@ -94,10 +94,10 @@ fn with_prefix(prefix: &str, mut document: Value) -> Value {
     // Escape braces, which would mark a variable in a server's URL.
     let prefix = prefix.replace('{', "%7B").replace('}', "%7D");
     let Some(root) = document.as_object_mut() else { return document };
-    let items = root.get_mut("paths").into_iter().flat_map(values_mut);
-    let operations = items.flat_map(values_mut);
+    let items = root.get_mut("paths").into_iter().flat_map(child_values_mut);
+    let operations = items.flat_map(child_values_mut);
     let servers = operations.filter_map(|operation| operation.get_mut("servers"));
-    for server in servers.flat_map(values_mut) {
+    for server in servers.flat_map(child_values_mut) {
         if let Some(url) = server["url"].as_str().filter(|url| url.starts_with('/')) {
             server["url"] = format!("{}{prefix}", url.trim_end_matches('/')).into();
         }

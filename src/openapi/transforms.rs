@@ -9,22 +9,30 @@ use schemars::Schema;
 use schemars::transform::{RecursiveTransform, Transform};
 use serde_json::{Value, json};
 
-use super::json::{Keywords, keywords, map_values, values, values_mut};
+use super::json::{
+    SchemaKeywords, child_values, child_values_mut, map_value_schema, schema_keywords,
+};
 use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas, valid_component_name};
 
 /// Makes `schema` an object, and applies the transforms to it and to every schema inside it.
 pub(super) fn adjust_for_generators(schema: Value, schemas: &Schemas) -> Value {
-    let mut schema = Schema::from(keywords(schema));
+    let mut schema = Schema::from(schema_keywords(schema));
     RecursiveTransform(|schema: &mut Schema| sort_default_and_examples(schema, schemas))
         .transform(&mut schema);
-    for transform in [true_as_object, flatten_enum, wrap_reference, widen_integer, simplify_map] {
+    for transform in [
+        replace_true_with_empty_schema,
+        flatten_enum,
+        move_ref_into_all_of,
+        widen_integer,
+        simplify_map,
+    ] {
         RecursiveTransform(transform).transform(&mut schema);
     }
     schema.to_value()
 }
 
 /// Writes the schema of a `serde_json::Value` as `{}`. openapi-python-client rejects a document with the schema `true`.
-fn true_as_object(schema: &mut Schema) {
+fn replace_true_with_empty_schema(schema: &mut Schema) {
     if schema.as_bool() == Some(true) {
         schema.ensure_object();
     }
@@ -58,13 +66,13 @@ fn flatten_enum(schema: &mut Schema) {
 
 /// Returns the values that a schema lists with `enum` or `const`.
 fn enum_values(schema: &Value) -> impl Iterator<Item = &Value> {
-    values(&schema["enum"]).chain(schema.get("const"))
+    child_values(&schema["enum"]).chain(schema.get("const"))
 }
 
 /// Moves a `$ref` that has `properties` beside it into an `allOf`. schemars writes such a schema for a variant like
 /// `Moved(Point)` of a tagged enum. Swagger UI, openapi-typescript and openapi-generator would otherwise drop either
 /// the `properties` or the referenced fields.
-fn wrap_reference(schema: &mut Schema) {
+fn move_ref_into_all_of(schema: &mut Schema) {
     if schema.get("properties").is_some() && schema.get("allOf").is_none() {
         let Some(reference) = schema.remove("$ref") else { return };
         schema.insert("allOf".into(), json!([{ "$ref": reference }]));
@@ -93,7 +101,7 @@ fn simplify_map(schema: &mut Schema) {
         let map =
             json!({ "propertyNames": { "pattern": pattern }, "additionalProperties": values });
         schema.remove("patternProperties");
-        schema.ensure_object().extend(keywords(map));
+        schema.ensure_object().extend(schema_keywords(map));
     }
 }
 
@@ -104,7 +112,7 @@ fn simplify_map(schema: &mut Schema) {
 /// openapi-python-client drops a variant that holds a struct.
 pub(super) fn name_variants(definitions: &mut Definitions) {
     for (name, mut schema) in definitions.clone() {
-        let (tag, mut mapping) = (tag_of(&schema), Keywords::new());
+        let (tag, mut mapping) = (tag_of(&schema), SchemaKeywords::new());
         let Some(Value::Array(variants)) = schema.get_mut("oneOf") else { continue };
         let count = variants.len();
         for variant in variants.iter_mut().filter(|variant| variant["properties"].is_object()) {
@@ -130,9 +138,13 @@ pub(super) fn name_variants(definitions: &mut Definitions) {
 /// Returns the name of a field that has a constant value in each variant of an enum.
 pub(super) fn tag_of(schema: &Value) -> Option<String> {
     let is_tag = |field: &&str| {
-        values(&schema["oneOf"]).all(|variant| variant["properties"][field]["const"].is_string())
+        child_values(&schema["oneOf"])
+            .all(|variant| variant["properties"][field]["const"].is_string())
     };
-    values(&schema["oneOf"][0]["required"]).filter_map(Value::as_str).find(is_tag).map(String::from)
+    child_values(&schema["oneOf"][0]["required"])
+        .filter_map(Value::as_str)
+        .find(is_tag)
+        .map(String::from)
 }
 
 /// Sorts the default and the examples, which would otherwise differ at each run if they hold a `HashSet`, or a
@@ -141,26 +153,30 @@ fn sort_default_and_examples(schema: &mut Schema, schemas: &Schemas) {
     let shape = schema.as_value().clone();
     let sort = |sample: &mut Value| {
         sample.sort_all_objects();
-        sort_sets(sample, &shape, schemas);
+        sort_set_arrays(sample, &shape, schemas);
     };
     schema.get_mut("default").into_iter().for_each(sort);
-    schema.get_mut("examples").into_iter().flat_map(values_mut).for_each(sort);
+    schema.get_mut("examples").into_iter().flat_map(child_values_mut).for_each(sort);
 }
 
 /// Sorts each array in `sample` that `schema` describes as a set, at any depth.
-fn sort_sets(sample: &mut Value, schema: &Value, schemas: &Schemas) {
+fn sort_set_arrays(sample: &mut Value, schema: &Value, schemas: &Schemas) {
     for part in schemas.subschemas(schema).into_iter().filter(|part| part.is_object()) {
         if let Value::Array(items) = sample {
             for (index, item) in items.iter_mut().enumerate() {
-                sort_sets(item, part["prefixItems"].get(index).unwrap_or(&part["items"]), schemas);
+                sort_set_arrays(
+                    item,
+                    part["prefixItems"].get(index).unwrap_or(&part["items"]),
+                    schemas,
+                );
             }
             if part["uniqueItems"] == true {
                 items.sort_by_cached_key(Value::to_string);
             }
         }
         for (name, field) in sample.as_object_mut().into_iter().flatten() {
-            let schema = part["properties"].get(name).or(map_values(part));
-            sort_sets(field, schema.unwrap_or(&Value::Null), schemas);
+            let schema = part["properties"].get(name).or(map_value_schema(part));
+            sort_set_arrays(field, schema.unwrap_or(&Value::Null), schemas);
         }
     }
 }

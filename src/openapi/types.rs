@@ -50,7 +50,7 @@ impl RustType {
         let mut generator = settings.into_generator();
         let root = (self.generate)(&mut generator).to_value();
         let definitions = Definitions::from_iter(generator.take_definitions(false));
-        let renames = self.generic_names(&root, &definitions);
+        let renames = self.renames_for_generic_type(&root, &definitions);
         let unadjusted = Schemas(definitions.clone());
         let finish = |schema: Value| renames.apply(adjust_for_generators(schema, &unadjusted));
         let definitions =
@@ -64,7 +64,7 @@ impl RustType {
     ///
     /// If a type contains several kinds of `Page`, schemars calls them `Page`, `Page2` and so on. Only the outermost
     /// can be identified then, so only that one is renamed.
-    fn generic_names(self, root: &Value, definitions: &Definitions) -> Renames {
+    fn renames_for_generic_type(self, root: &Value, definitions: &Definitions) -> Renames {
         let (rust_name, mut renames) = (short_type_name(self.rust_name), Renames::default());
         for (start, _) in rust_name.rmatch_indices('<') {
             let name = identifiers(&rust_name[..start]).last().unwrap_or_default();
@@ -100,13 +100,13 @@ pub(super) struct TypeSchemas {
     pub(super) schemas: Schemas,
     /// The named schemas of all types in requests. They are kept apart at first, so that the types in responses get
     /// first choice of names.
-    inputs: Definitions,
-    /// Maps the names in `inputs` to those in `schemas`.
+    request_schemas: Definitions,
+    /// Maps the names in `request_schemas` to those in `schemas`.
     input_names: Renames,
     /// A cache of each type's schema, so that it is generated only once. A second run could differ, for example if a
     /// field's default is the current time. The key is the fields of the `RustType`, because a `TypeId` would need
     /// `T: 'static`.
-    generated: HashMap<(bool, &'static str, usize), Value>,
+    schema_cache: HashMap<(bool, &'static str, usize), Value>,
 }
 
 impl TypeSchemas {
@@ -117,22 +117,23 @@ impl TypeSchemas {
     /// have the wrong names.
     pub(super) fn assign_names(&mut self, types: impl Iterator<Item = RustType>) {
         types.for_each(|used| drop(self.schema_of(used)));
-        self.input_names = import_schemas(&mut self.schemas.0, &self.inputs, "Input");
+        self.input_names = import_schemas(&mut self.schemas.0, &self.request_schemas, "Input");
     }
 
     /// Returns the schema of a type, whose references lead to the document's components.
     pub(super) fn schema_of(&mut self, used: RustType) -> Value {
         let key = (used.is_input, used.rust_name, used.generate as usize);
-        let schema = self.generated.entry(key).or_insert_with(|| {
+        let schema = self.schema_cache.entry(key).or_insert_with(|| {
             let (schema, definitions) = used.generate_schemas();
-            let existing = if used.is_input { &mut self.inputs } else { &mut self.schemas.0 };
+            let existing =
+                if used.is_input { &mut self.request_schemas } else { &mut self.schemas.0 };
             import_schemas(existing, &definitions, "").apply(schema)
         });
         if used.is_input { self.input_names.apply(schema.clone()) } else { schema.clone() }
     }
 
     /// Adds a schema that has no Rust type, and returns a reference to it.
-    pub(super) fn add_named(&mut self, name: &str, schema: Value) -> Value {
+    pub(super) fn add_named_schema(&mut self, name: &str, schema: Value) -> Value {
         let renames =
             import_schemas(&mut self.schemas.0, &Definitions::from([(name.into(), schema)]), "");
         json!({ "$ref": format!("{SCHEMA_PREFIX}{}", renames.get(name)) })

@@ -106,7 +106,7 @@ fn respond<S: HttpService>(
 fn reject_target(cause: &str, mut request: Request, service: &impl HttpService) -> Response {
     let mut response = Rejection::of(RejectionKind::Target, cause).into_response();
     if let Some(format) =
-        crate::as_router(service).and_then(|router| router.0.root_format(&mut request))
+        crate::as_router(service).and_then(|router| router.0.root_error_format(&mut request))
     {
         format.apply(&mut response);
     }

@@ -50,8 +50,8 @@ pub(crate) struct Table {
     /// Every group, in depth-first order. The root group has the id 0.
     pub(crate) groups: Box<[GroupNode]>,
     /// Matches a request's host name against the host patterns. Each pattern has its own root node in the tries
-    /// `routes`, `prefixes` and `spellings`, and the value here is the index of that root. `None` if no group has a
-    /// host.
+    /// `routes`, `group_prefixes` and `lowercase_routes`, and the value here is the index of that root. `None` if no
+    /// group has a host.
     pub(crate) hosts: Option<Trie<u32>>,
     /// For each root node of the tries, its host pattern as it was written. `None` for the root that holds the routes
     /// without a host.

@@ -109,7 +109,8 @@ pub trait FromRequest: Sized + Send + 'static {
     }
 
     /// `Some` for an argument such as `Body`, which a handler must get only after its other arguments have been read.
-    /// The function borrows the argument's placeholder, so that `late::fill` can replace it with the real value.
+    /// The function borrows the argument's placeholder, so that `late::fill_placeholders` can replace it with the real
+    /// value.
     #[doc(hidden)]
     const LATE_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = None;
 
@@ -224,7 +225,7 @@ pub trait Extract<E>: Sized + Send + 'static {
     fn read(req: &mut Request) -> impl Future<Output = Result<Self, E>> + Send;
 
     /// Like `read`, for an argument that the handler takes directly. An argument that must be read last, such as
-    /// `Body`, returns a placeholder here, which `late::fill` later replaces with the real value.
+    /// `Body`, returns a placeholder here, which `late::fill_placeholders` later replaces with the real value.
     fn read_as_argument(req: &mut Request) -> impl Future<Output = Result<Self, Response>> + Send
     where
         E: Into<ErrorResponse>,

@@ -168,11 +168,11 @@ pub trait Arguments<M>: Sized + Send + 'static {
 )]
 pub trait Argument<M>: Sized + Send + 'static {
     /// The value that `begin` returns. Usually it is the argument itself. For an argument that must be read last, such
-    /// as `Body`, it is a placeholder that `late::fill` replaces with the real value.
+    /// as `Body`, it is a placeholder that `late::fill_placeholders` replaces with the real value.
     type Pending: Send;
 
     /// `Some` if the argument must be read after the handler's other arguments, as `Body` and `Request` must. The
-    /// function borrows the placeholder for `late::fill` to replace.
+    /// function borrows the placeholder for `late::fill_placeholders` to replace.
     const LATE_SLOT: Option<fn(&mut Self::Pending) -> LateSlot<'_>>;
 
     /// Adds what the argument requires of its route.
@@ -182,8 +182,8 @@ pub trait Argument<M>: Sized + Send + 'static {
     /// placeholder.
     fn begin(req: &mut Request) -> impl Future<Output = Result<Self::Pending, Response>> + Send;
 
-    /// Converts the result of `begin` to the argument. Call this after `late::fill` has replaced all placeholders with
-    /// their real values.
+    /// Converts the result of `begin` to the argument. Call this after `late::fill_placeholders` has replaced all
+    /// placeholders with their real values.
     fn end(pending: Self::Pending) -> Self;
 
     /// Runs a handler whose only argument is this one.

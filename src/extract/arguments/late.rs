@@ -2,7 +2,7 @@
 //!
 //! A handler's arguments are read from the left, but in `async fn f(body: Body, text: String)` the `Body` would leave
 //! nothing for the `String`. So in its turn a late argument gets only a placeholder, such as an empty body. When the
-//! other arguments have been read, `fill` replaces each placeholder with the real value.
+//! other arguments have been read, `fill_placeholders` replaces each placeholder with the real value.
 
 use futures_util::future::BoxFuture;
 use http::HeaderMap;
@@ -10,7 +10,7 @@ use http::HeaderMap;
 use crate::message::{Body, Rejection, Request, Response};
 
 /// A reference to the placeholder of an argument that is read last, such as the empty `Body` that stands in for the
-/// real one. `fill` writes the real value through this reference.
+/// real one. `fill_placeholders` writes the real value through this reference.
 pub enum LateSlot<'a> {
     /// One of axum's extractors that reads the body.
     BodyExtractor(&'a mut dyn TakesBody),

@@ -150,7 +150,7 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         Ok(value)
     }
 
-    /// Moves the pairs of the next field from `remaining` to `current`. Returns `false` if no field
+    /// Moves the pairs of the next field from `remaining_pairs` to `current_pairs`. Returns `false` if no field
     /// is left.
     #[inline]
     fn advance(&mut self) -> bool {

@@ -22,7 +22,7 @@ pub(super) struct LazyBodyReader {
     /// The body, while it is still shared with the request. The first call of `next` moves the body
     /// to `body`, and leaves `None` here.
     body_shared_with_request: Option<SharedBody>,
-    /// The body, once it has been taken out of `shared`.
+    /// The body, once it has been taken out of `body_shared_with_request`.
     body: Body,
     limit: usize,
     received: usize,

@@ -35,7 +35,7 @@ pub(super) struct Parser {
     state: Section,
     /// The bytes that are being parsed.
     current_bytes: Bytes,
-    /// The bytes that follow `current`, if they have arrived.
+    /// The bytes that follow `current_bytes`, if they have arrived.
     next_bytes: Bytes,
     has_ended: bool,
     failure: Option<Rejection>,
@@ -49,7 +49,7 @@ enum Section {
     BoundaryLine,
     Headers,
     /// A part's content. The first `skip` bytes are the CRLF that ends the headers. That CRLF stays
-    /// in `current`, because in a part with no content it also begins the delimiter.
+    /// in `current_bytes`, because in a part with no content it also begins the delimiter.
     Content {
         skip: usize,
     },
@@ -103,7 +103,7 @@ impl Parser {
         }
     }
 
-    /// Reads a frame into `next`, or moves bytes from `next` to `current`.
+    /// Reads a frame into `next_bytes`, or moves bytes from `next_bytes` to `current_bytes`.
     async fn read_more(&mut self) -> Result<(), Rejection> {
         if self.current_bytes.len() >= MAX_HEAD_LEN {
             let cause = "no part begins within 8 KiB; is its `boundary` the one in the body?";
@@ -156,7 +156,7 @@ impl Parser {
         }
     }
 
-    /// The start of `current`, up to [`MAX_HEAD_LEN`] bytes. A preamble, a boundary line or headers
+    /// The start of `current_bytes`, up to [`MAX_HEAD_LEN`] bytes. A preamble, a boundary line or headers
     /// must end within it.
     fn bytes_within_head_limit(&self) -> &[u8] {
         &self.current_bytes[..self.current_bytes.len().min(MAX_HEAD_LEN)]
@@ -194,12 +194,12 @@ impl Parser {
         }
     }
 
-    /// Returns how much of `current` is surely content: the bytes before a delimiter, or before a
+    /// Returns how much of `current_bytes` is surely content: the bytes before a delimiter, or before a
     /// possible start of one.
     fn content_len(&self) -> usize {
         let (current, delimiter) = (&self.current_bytes, self.delimiter.needle());
         let unfinished = || {
-            // The delimiter begins with a CR and contains no other. So if `current` ends with the
+            // The delimiter begins with a CR and contains no other. So if `current_bytes` ends with the
             // first bytes of a delimiter, those begin at the last CR.
             let tail = current.len().saturating_sub(delimiter.len());
             let start = tail + memrchr(b'\r', &current[tail..])?;

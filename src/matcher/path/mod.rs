@@ -1,9 +1,9 @@
 //! Request paths, in the form that the trie matches. This module uses no other; begin with `Path` below.
 //!
 //! Percent-decoding must not turn `%2F` into a separator: `/a%2Fb` has one segment. So a decoded path is stored in two
-//! forms of the same length. `text` is the ordinary decoded path, from which parameter values are taken. `comparable`
-//! is the form that is split into segments and compared with patterns. In it, a decoded `/` or `%` is replaced by a
-//! byte that UTF-8 never uses. Patterns store their literal text in the comparable form too.
+//! forms of the same length. `decoded_bytes` is the ordinary decoded path, from which parameter values are taken.
+//! `bytes_for_matching` is the form that is split into segments and compared with patterns. In it, a decoded `/` or `%`
+//! is replaced by a byte that UTF-8 never uses. Patterns store their literal text in that form too.
 
 mod marks;
 pub(crate) mod query;
@@ -206,7 +206,7 @@ impl<'a> Path<'a> {
     }
 
     /// Returns a copy of the path for matching literal segments in any letter case. Only the form that is compared with
-    /// literals is converted to ASCII lower case. `text` keeps its case, since constraints check it.
+    /// literals is converted to ASCII lower case. `decoded_bytes` keeps its case, since constraints check it.
     pub(crate) fn to_lowercase(self) -> DecodedPath {
         let mut folded = DecodedPath {
             bytes_for_matching: self.bytes_for_matching.into(),
@@ -251,7 +251,7 @@ type PathBytes = SmallVec<[u8; 128]>;
 #[derive(Default)]
 pub(crate) struct DecodedPath {
     /// The form of the path that is compared with patterns, in which `%2F` is not a `/`. Left empty if it would equal
-    /// `text`.
+    /// `decoded_bytes`.
     bytes_for_matching: PathBytes,
     decoded_bytes: PathBytes,
 }

@@ -3,8 +3,8 @@
 //! For example, `{id:u64}-{slug}` must match `7-hello-world`. The greedy split gives `7-hello` to `id`, which is not a
 //! number. Trying every split would take quadratic time or worse, so this search works from the last parameter to the
 //! first. For each offset where a parameter could start, it records the furthest end that the constraint accepts and
-//! that lets the later parameters match. A built-in constraint's `AcceptedValueSyntax` gives that end directly. Any other
-//! constraint is tested a bounded number of times.
+//! that lets the later parameters match. A built-in constraint's `AcceptedValueSyntax` gives that end directly. Any
+//! other constraint is tested a bounded number of times.
 
 use std::ops::Range;
 

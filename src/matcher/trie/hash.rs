@@ -6,11 +6,11 @@
 
 use crate::matcher::path::read_zero_padded;
 
-/// The longest path segment that is fully covered by its first and last eight bytes, which [`WordReader::first_and_last_words`]
-/// returns.
+/// The longest path segment that is fully covered by its first and last eight bytes, which
+/// [`WordReader::first_and_last_words`] returns.
 pub(super) const MAX_LEN_IN_TWO_WORDS: usize = 16;
-/// The longest path segment that is fully covered by the four 8-byte words from [`WordReader::first_and_last_words`] and
-/// [`WordReader::middle_words`].
+/// The longest path segment that is fully covered by the four 8-byte words from [`WordReader::first_and_last_words`]
+/// and [`WordReader::middle_words`].
 pub(super) const MAX_LEN_IN_FOUR_WORDS: usize = 32;
 
 /// Sixteen bytes of a segment, as returned by [`WordReader::first_and_last_words`] or [`WordReader::middle_words`].
@@ -91,9 +91,9 @@ impl<'a> WordReader<'a> {
     }
 }
 
-/// Masks that clear the bytes outside a short segment from the two words that `WordReader::first_and_last_words` reads. The index
-/// is the segment's length, and 9 stands for any greater length. A table lookup is used because an `if` on the length
-/// could become a mispredicted branch.
+/// Masks that clear the bytes outside a short segment from the two words that `WordReader::first_and_last_words` reads.
+/// The index is the segment's length, and 9 stands for any greater length. A table lookup is used because an `if` on
+/// the length could become a mispredicted branch.
 const END_MASKS: [WordPair; 10] = {
     let (mut masks, mut len) = ([WordPair(u64::MAX, 0); 10], 0);
     while len < 8 {

@@ -39,7 +39,7 @@ const INITIAL_CAPACITY: f64 = 10.0;
 /// number of requests in flight exceed that capacity.
 ///
 /// CPU use is read on Linux, against the cgroup's quota and the cores that the process may use.
-/// Where it cannot be read, the shedder logs one warning and sheds nothing; give it [`cpu`](Self::read_cpu).
+/// Where it cannot be read, the shedder logs one warning and sheds nothing; give it [`cpu`](Self::cpu).
 ///
 /// ```
 /// use tower_trie::middleware::{Priority, Shedder};
@@ -123,7 +123,7 @@ struct ShedderState {
     cpu_full_until: [AtomicU64; 2],
     /// The number of requests that got a status below 500.
     served_requests: SlidingWindow<50, BUCKET_MICROS>,
-    /// The sum of the latencies, in microseconds, of the requests in `served`.
+    /// The sum of the latencies, in microseconds, of the requests in `served_requests`.
     total_latency: SlidingWindow<50, BUCKET_MICROS>,
 }
 

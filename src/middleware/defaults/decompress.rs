@@ -44,7 +44,7 @@ pub struct Decompress(pub bool);
 
 /// Makes `Router::new` add decompression to the routes that say `Decompress(true)`, in case they have no `defaults()`.
 pub(crate) const DECOMPRESS_MARKER: Marker = Marker {
-    before_handler: |route| {
+    hook_before_handler: |route| {
         (route.data() == Some(&Decompress(true))).then_some(decompress_for_handler)
     },
     ..Marker::of::<Decompress>()
@@ -174,8 +174,8 @@ impl http_body::Body for LazyDecoder {
         if is_unread && !self.is_cancelled.load(Relaxed) {
             hint = SizeHint::new();
         } else if is_unread && hint.lower() == 0 {
-            // Report a lower bound of one byte, which holds for any compressed data. `cancel_decompression` relies on the lower
-            // bound changing from zero when it cancels the decoder.
+            // Report a lower bound of one byte, which holds for any compressed data. `cancel_decompression` relies on
+            // the lower bound changing from zero when it cancels the decoder.
             hint = SizeHint::new();
             hint.set_lower(1);
         }

@@ -37,7 +37,7 @@ pub(super) struct UnmetNeed {
     pub(super) cause: String,
     /// `true` if one fix serves all the endpoints that have this `cause`, so that they are reported together as one
     /// mistake.
-    pub(super) has_shared_fix: bool,
+    pub(super) is_reported_once_per_cause: bool,
 }
 
 impl BuildProblems {
@@ -56,19 +56,26 @@ impl BuildProblems {
     /// message, which is reported at the first of them and lists the others.
     pub(super) fn add_unmet_needs(&mut self, needs: &[UnmetNeed]) {
         let (mut reported, mut first_with_cause) = (HashSet::new(), HashMap::new());
-        for UnmetNeed { endpoint_label, location, argument_description, cause, has_shared_fix } in
-            needs
+        for UnmetNeed {
+            endpoint_label,
+            location,
+            argument_description,
+            cause,
+            is_reported_once_per_cause,
+        } in needs
         {
             if !reported.insert((endpoint_label, location, cause)) {
                 continue;
             }
-            if let Some(&first) = first_with_cause.get(cause).filter(|_| *has_shared_fix) {
+            if let Some(&first) =
+                first_with_cause.get(cause).filter(|_| *is_reported_once_per_cause)
+            {
                 let (_, message): &mut Problem = &mut self.0[first];
                 *message +=
                     &format!("\n    also {endpoint_label} at {location}: {argument_description}");
                 continue;
             }
-            if *has_shared_fix {
+            if *is_reported_once_per_cause {
                 first_with_cause.insert(cause, self.0.len());
             }
             self.add(endpoint_label, location, format_args!("{argument_description}, {cause}"));

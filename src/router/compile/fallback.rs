@@ -17,8 +17,8 @@ impl Scope {
     /// `StackPlan::add_leaf` gave to the service.
     pub(super) fn set_fallback(&mut self, service: BoxedService, leaf: u32) {
         self.fallback = Some(FallbackScope {
-            group: self.group,
-            leaf,
+            group_id: self.group_id,
+            service_index: leaf,
             service: FallbackService(Inner::from_pooled_service(PooledService {
                 service,
                 is_innermost: false,
@@ -26,16 +26,16 @@ impl Scope {
             data: self.data.clone(),
             layers: self.layers.clone(),
             layer_infos: self.layer_infos.clone(),
-            has_nested_data: false,
+            has_descendant_with_data: false,
         });
     }
 
     /// For a group with no fallback of its own, adds the group's `layers` to those that a request passes on its way to
     /// an outer group's fallback. The layers are numbered from `first`.
     ///
-    /// The added layers must see their own group's `data`, which is stored at the endpoint `endpoint_for_data_lookup`. If that
-    /// differs from the fallback's `data`, this function returns an extra layer that switches the request to the
-    /// group's `data`. The extra layer has the number `first - 1`, so it runs before the others.
+    /// The added layers must see their own group's `data`, which is stored at the endpoint `endpoint_for_data_lookup`.
+    /// If that differs from the fallback's `data`, this function returns an extra layer that switches the request to
+    /// the group's `data`. The extra layer has the number `first - 1`, so it runs before the others.
     pub(super) fn add_layers_before_fallback(
         &mut self,
         layers: &[ErasedLayer],
@@ -64,7 +64,8 @@ impl Scope {
     /// the request could then bypass one of the fallback's layers, for example because the route skips an
     /// authentication layer with `without_layer`.
     pub(super) fn reachable_fallback(&self) -> Option<FallbackService> {
-        let fallback = self.fallback.as_ref().filter(|fallback| !fallback.has_nested_data)?;
+        let fallback =
+            self.fallback.as_ref().filter(|fallback| !fallback.has_descendant_with_data)?;
         // `without_layer` can skip only named layers, so unnamed layers need no check.
         let mut named = fallback.layers.iter().filter(|(_, layer)| layer.info.is_named);
         let is_passed = |number: &u32| self.layers.iter().any(|(own, _)| own == number);

@@ -17,7 +17,7 @@ pub(crate) struct Marker {
     pub(crate) outer_layer: Option<fn(Inner) -> BoxedService>,
     /// Given an endpoint that has the marker, returns a function to run on each request just before the handler or
     /// service, or `None` if that endpoint needs none.
-    pub(crate) before_handler: fn(&RouteInfo) -> Option<RequestHook>,
+    pub(crate) hook_before_handler: fn(&RouteInfo) -> Option<RequestHook>,
 }
 
 type RequestHook = fn(&mut Request);
@@ -28,10 +28,10 @@ impl Marker {
 
     /// Describes the marker type `T`, with no layer or function for the router to add.
     pub(crate) const fn of<T: Send + Sync + 'static>() -> Self {
-        Self { data_type: DataType::of::<T>, outer_layer: None, before_handler: |_| None }
+        Self { data_type: DataType::of::<T>, outer_layer: None, hook_before_handler: |_| None }
     }
 
-    pub(crate) fn is_on(&self, route: &RouteInfo) -> bool {
+    pub(crate) fn is_set_on(&self, route: &RouteInfo) -> bool {
         route.details.data.types().any(|given| given.is((self.data_type)()))
     }
 }

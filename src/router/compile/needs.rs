@@ -21,8 +21,8 @@ const FORM_ON_GET: &str = "but a form that is sent by GET is in the query, not i
 /// supply. The user declares them with `inherit_data`, `inherit_provided` and `inherit_params`.
 #[derive(Clone, Default)]
 pub(crate) struct InheritedFromMount {
-    pub(crate) data: Vec<DataType>,
-    pub(crate) provided: Vec<DataType>,
+    pub(crate) data_types: Vec<DataType>,
+    pub(crate) provided_types: Vec<DataType>,
     pub(crate) params: Vec<DeclaredParam>,
 }
 
@@ -41,7 +41,7 @@ pub(super) struct EndpointContext<'a> {
     pub(super) endpoint_label: Arc<str>,
     pub(super) location: &'static Location<'static>,
     pub(super) scope: &'a Scope,
-    pub(super) inherited: &'a InheritedFromMount,
+    pub(super) inherited_from_mount: &'a InheritedFromMount,
     /// The parameters in the endpoint's host and in its whole path pattern. Empty for a router that is used as a
     /// fallback, since it inherits none.
     pub(super) params: Vec<DeclaredParam>,
@@ -86,7 +86,7 @@ impl EndpointContext<'_> {
         data: &DataList,
         findings: &mut NeedsCheckResult,
     ) {
-        let Self { scope, inherited, .. } = *self;
+        let Self { scope, inherited_from_mount: inherited, .. } = *self;
         let layer = scope.layers.get(position).map(|(_, layer)| layer.info.label.clone());
         let mut origin = need.origin.clone().unwrap_or_else(|| NeedOrigin {
             route: self.endpoint_label.clone(),
@@ -116,14 +116,14 @@ impl EndpointContext<'_> {
         };
         // A missing value or a wrong layer is fixed once for all routes, so those routes share one message. A wrong
         // argument of a handler must be fixed in that handler, so it gets its own message.
-        let has_shared_fix = origin.layer.is_some()
+        let is_reported_once_per_cause = origin.layer.is_some()
             || matches!(need.requirement, Requirement::Data(_) | Requirement::Provided(_));
         findings.problems.extend(causes.into_iter().map(|cause| UnmetNeed {
             endpoint_label: self.endpoint_label.clone(),
             location: self.location,
             argument_description: self.describe_argument(need, &origin),
             cause,
-            has_shared_fix,
+            is_reported_once_per_cause,
         }));
         findings.needs_for_outer_router.push(Need { origin: Some(origin), ..need.clone() });
     }
@@ -155,7 +155,7 @@ impl EndpointContext<'_> {
     /// Returns the error message for a `Provided<T>` argument whose `T` no earlier layer provides. Returns `None` if
     /// `inherit_provided` says that an outer router provides it.
     fn missing_provider_message(&self, position: usize, wanted: DataType) -> Option<String> {
-        if self.inherited.provided.iter().any(|inherited| inherited.is(wanted)) {
+        if self.inherited_from_mount.provided_types.iter().any(|inherited| inherited.is(wanted)) {
             return None;
         }
         let name = short_type_name((wanted.name)());
@@ -186,11 +186,11 @@ impl EndpointContext<'_> {
     /// Returns the error message for a `Data<T>` argument whose `T` is not in `data`. Returns `None` if `inherit_data`
     /// says that an outer router supplies it.
     fn missing_data_message(&self, wanted: DataType, data: &DataList) -> Option<String> {
-        if self.inherited.data.iter().any(|inherited| inherited.is(wanted)) {
+        if self.inherited_from_mount.data_types.iter().any(|inherited| inherited.is(wanted)) {
             return None;
         }
         let name = short_type_name((wanted.name)());
-        let mut given = data.types().chain(self.inherited.data.iter().copied());
+        let mut given = data.types().chain(self.inherited_from_mount.data_types.iter().copied());
         let advice = match given.find(|given| given.differs_only_by_arc(wanted)) {
             Some(given) => arc_mismatch_advice((given.name)()),
             None => format!(

@@ -12,7 +12,7 @@ pub(crate) struct RouterOptions {
     pub(crate) fix_path: bool,
     pub(crate) public_host: Option<Box<str>>,
     pub(crate) constraints: Constraints,
-    pub(crate) inherited: InheritedFromMount,
+    pub(crate) inherited_from_mount: InheritedFromMount,
     /// The value of each call of `override_data`.
     pub(crate) data_overrides: Vec<Located<DataList>>,
     /// Mistakes in the options themselves. `compile` adds those of the groups and routes.

@@ -65,7 +65,7 @@ impl RedirectChecks {
                 });
                 redirect_handler(status, move |request, matched| {
                     location_of_named(&name, request, matched)
-                        .filter(|location| !repeats_request(location, status, request))
+                        .filter(|location| !redirects_to_same_request(location, status, request))
                 })
             }
         };
@@ -98,10 +98,10 @@ impl RedirectToName {
     /// that the redirect's pattern does not capture.
     fn check(&self, table: &TableBuilder, public_host: Option<&str>) -> Result<(), String> {
         let name = &*self.name;
-        let named = table.names.get(name).ok_or_else(|| {
+        let named = table.routes_by_name.get(name).ok_or_else(|| {
             format!(
                 "no route is named `{name}`{}",
-                suggest(name, table.names.keys().map(|known| &**known))
+                suggest(name, table.routes_by_name.keys().map(|known| &**known))
             )
         })?;
         if named.endpoint == self.endpoint {
@@ -197,13 +197,13 @@ fn location_of_named(name: &str, request: &Request, matched: &Matched) -> Option
     let location = locate(route.host().is_some())?;
     let must_leave_host = matched.endpoint().host().is_some()
         && route.host().is_none()
-        && is_taken_by_host(&location, route, request, matched);
+        && is_shadowed_by_host_route(&location, route, request, matched);
     must_leave_host.then(|| locate(true)).flatten().or(Some(location))
 }
 
 /// Returns `true` if a request for `location` on the current host would reach a route or fallback that is specific to
 /// that host, and not `target`.
-fn is_taken_by_host(
+fn is_shadowed_by_host_route(
     location: &str,
     target: &RouteInfo,
     request: &Request,
@@ -227,7 +227,7 @@ fn is_taken_by_host(
 
 /// Returns `true` if following the redirect would repeat this same request, and so loop. That can happen if the
 /// destination route has the same pattern as the redirect, and differs only in its method or conditions.
-fn repeats_request(location: &str, status: StatusCode, request: &Request) -> bool {
+fn redirects_to_same_request(location: &str, status: StatusCode, request: &Request) -> bool {
     let host_and_target =
         location.strip_prefix("//").and_then(|rest| rest.find('/').map(|at| rest.split_at(at)));
     let target = match host_and_target {

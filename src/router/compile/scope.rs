@@ -29,8 +29,8 @@ pub(super) type NumberedLayers = Rc<[(u32, ErasedLayer)]>;
 #[derive(Clone)]
 pub(super) struct FallbackScope {
     /// The group that declared the fallback.
-    pub(super) group: u32,
-    pub(super) leaf: u32,
+    pub(super) group_id: u32,
+    pub(super) service_index: u32,
     pub(super) service: FallbackService,
     /// The `data` of the fallback's group.
     pub(super) data: DataList,
@@ -44,19 +44,19 @@ pub(super) struct FallbackScope {
     /// `true` if a group or route nested in the fallback's group has `data` of its own. An authentication layer may
     /// have let a request pass because of such `data`, for example a `Public` marker. A service such as `Files` must
     /// then not pass the request to the fallback, which is not marked as public.
-    pub(super) has_nested_data: bool,
+    pub(super) has_descendant_with_data: bool,
 }
 
 /// Everything that applies to a group or route: what the groups around it declare, and what it declares itself.
 #[derive(Clone, Default)]
 pub(super) struct Scope {
     /// The number of the innermost group.
-    pub(super) group: u32,
+    pub(super) group_id: u32,
     /// The prefixes of all the groups, concatenated as the user wrote them.
     pub(super) prefix: Rc<str>,
     /// Like `prefix`, but with a placeholder for a prefix that could not be parsed, so that the routes under that
     /// prefix can still be checked.
-    pub(super) valid_prefix: Rc<str>,
+    pub(super) parsable_prefix: Rc<str>,
     /// Whether a prefix or the host could not be parsed.
     pub(super) has_invalid_pattern: bool,
     pub(super) host: Option<HostScope>,
@@ -72,13 +72,13 @@ pub(super) struct Scope {
     pub(super) skipped_layers: Rc<[LayerInfo]>,
     /// The `Provided<T>` arguments of the current 405 handler. They are checked again for each nested group, because
     /// that group may skip the providing layer with `without_layer`.
-    pub(super) not_allowed_needs: Rc<[Need]>,
+    pub(super) not_allowed_handler_needs: Rc<[Need]>,
     /// The indexes, in the `StackPlan`, of the handlers that respond with a 404 and with a 405.
-    pub(super) not_found_leaf: u32,
-    pub(super) not_allowed_leaf: u32,
+    pub(super) not_found_handler_index: u32,
+    pub(super) not_allowed_handler_index: u32,
     pub(super) fallback: Option<FallbackScope>,
     /// The number of segments in the prefix of the nearest group with `format_errors`.
-    pub(super) formatter_prefix_depth: Option<usize>,
+    pub(super) error_formatter_prefix_depth: Option<usize>,
 }
 
 impl Scope {
@@ -89,24 +89,25 @@ impl Scope {
         settings: &SharedSettings,
         first_layer: u32,
     ) -> Vec<Located<String>> {
-        let mut mistakes = settings.mistakes.clone();
+        let mut mistakes = settings.declaration_errors.clone();
         if let Some(name) = &settings.name {
             self.name = format!("{}{}", self.name, name.value).into();
         }
         self.data = self.data.overridden_by(&settings.data);
         if let Some(fallback) = self.fallback.as_mut().filter(|_| !self.layers.is_empty()) {
-            fallback.has_nested_data |= !settings.data.types().all(super::markers::is_marker);
+            fallback.has_descendant_with_data |=
+                !settings.data.types().all(super::markers::is_marker);
         }
         mistakes
             .extend(settings.conditions.iter().filter_map(|test| self.add_condition(test).err()));
         self.internal_data = self.internal_data.overridden_by(&settings.internal_data);
-        if settings.layers.is_empty() && settings.without_layers.is_empty() {
+        if settings.layers.is_empty() && settings.skipped_layer_names.is_empty() {
             return mistakes;
         }
 
         let names =
             self.layer_infos.iter().filter(|layer| layer.is_named).map(|layer| &*layer.label);
-        for Located { value: name, location } in &settings.without_layers {
+        for Located { value: name, location } in &settings.skipped_layer_names {
             if names.clone().all(|inherited| inherited != name) {
                 let hint = suggest(name, names.clone());
                 let value = format!(
@@ -117,7 +118,8 @@ impl Scope {
             }
         }
         let is_skipped = |layer: &LayerInfo| {
-            layer.is_named && settings.without_layers.iter().any(|name| name.value == *layer.label)
+            layer.is_named
+                && settings.skipped_layer_names.iter().any(|name| name.value == *layer.label)
         };
         let skipped = self.layer_infos.iter().filter(|layer| is_skipped(layer));
         self.skipped_layers = self.skipped_layers.iter().chain(skipped).cloned().collect();
@@ -183,7 +185,7 @@ impl Scope {
         let own_pattern = if prefix.value == "/" { "" } else { &prefix.value };
         let parsed = self.parse_prefix(own_pattern, constraints);
         self.prefix = [&self.prefix, own_pattern].concat().into();
-        self.valid_prefix = [&self.valid_prefix, own_pattern].concat().into();
+        self.parsable_prefix = [&self.parsable_prefix, own_pattern].concat().into();
         parsed.unwrap_or_else(|advice| {
             problems.add(
                 format_args!("the group {}", self.host_and_prefix()),
@@ -191,8 +193,8 @@ impl Scope {
                 advice,
             );
             self.has_invalid_pattern = true;
-            self.valid_prefix = format!("/%00{}", self.group).into();
-            Pattern::parse(&self.valid_prefix, constraints).unwrap_or_default()
+            self.parsable_prefix = format!("/%00{}", self.group_id).into();
+            Pattern::parse(&self.parsable_prefix, constraints).unwrap_or_default()
         })
     }
 
@@ -224,7 +226,7 @@ impl Scope {
         // If `own_pattern` has no leading slash, parse it without the prefix, so that the parser reports the missing
         // slash. Otherwise `/api` and `users` would silently become `/apiusers`.
         let prefix = if own_pattern.is_empty() || own_pattern.starts_with('/') {
-            &self.valid_prefix
+            &self.parsable_prefix
         } else {
             ""
         };

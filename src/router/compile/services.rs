@@ -7,44 +7,48 @@ use crate::table::{DataType, EndpointTarget, LayerInfo, Need, Requirement, short
 /// router declares it, and no handler or `provide` middleware takes it as a `Data<T>` argument.
 #[derive(Default)]
 pub(super) struct DataForLayers {
-    declared: Vec<DataType>,
-    taken: Vec<DataType>,
+    declared_types: Vec<DataType>,
+    types_taken_by_layers: Vec<DataType>,
 }
 
 impl DataForLayers {
     /// Records the types of `data` that a group or a route has.
     pub(super) fn declare(&mut self, types: impl Iterator<Item = DataType>) {
-        types.filter(|&given| !is_marker(given)).for_each(|given| given.add_to(&mut self.declared));
+        types
+            .filter(|&given| !is_marker(given))
+            .for_each(|given| given.add_to(&mut self.declared_types));
     }
 
     /// Records the types of `data` that a handler or a `provide` middleware takes as `Data<T>` arguments.
     pub(super) fn record_arguments(&mut self, needs: &[Need]) {
         for need in needs {
             if let Requirement::Data(data_type) = need.requirement {
-                data_type.add_to(&mut self.taken);
+                data_type.add_to(&mut self.types_taken_by_layers);
             }
         }
     }
 
     /// Returns the types that were declared as `data`, but that nothing takes as an argument.
     pub(super) fn finish(mut self) -> Vec<DataType> {
-        self.declared.retain(|&data_type| !self.taken.iter().any(|taken| taken.is(data_type)));
-        self.declared
+        self.declared_types.retain(|&data_type| {
+            !self.types_taken_by_layers.iter().any(|taken| taken.is(data_type))
+        });
+        self.declared_types
     }
 }
 
 /// Returns an error message if a mounted or routed service cannot work behind these `layers`, or if it fails its own
 /// check, as `Files` does for a missing directory.
-pub(super) fn check(service: &EndpointTarget, layers: &[LayerInfo]) -> Result<(), String> {
+pub(super) fn check_service(service: &EndpointTarget, layers: &[LayerInfo]) -> Result<(), String> {
     if let EndpointTarget::CheckedService(check) = service {
         return check();
     }
-    check_hidden_data(service, layers)
+    check_data_hidden_from_layers(service, layers)
 }
 
 /// Returns an error message if the service is a router with `data` that one of these outer `layers` may be looking for.
 /// The layers run before that router matches a route, so they would never see the `data`.
-pub(super) fn check_hidden_data(
+pub(super) fn check_data_hidden_from_layers(
     service: &EndpointTarget,
     layers: &[LayerInfo],
 ) -> Result<(), String> {

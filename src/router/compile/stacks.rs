@@ -1,8 +1,8 @@
 //! Wraps each endpoint's handler or service in its layers, from the innermost layer outwards.
 //!
 //! Each layer is applied once, so that all the routes inside it share its state. If those routes have different
-//! handlers or inner layers, the layer wraps a `ServicesByEndpoint`, which chooses the next service by the endpoint that the
-//! request matched.
+//! handlers or inner layers, the layer wraps a `ServicesByEndpoint`, which chooses the next service by the endpoint
+//! that the request matched.
 
 use std::ops::Range;
 
@@ -72,8 +72,8 @@ impl StackPlan {
     /// Applies all the layers, and returns the `ServicesByEndpoint` that leads to each endpoint's outermost service.
     pub(super) fn compose(mut self, table: &Table) -> ServicesByEndpoint {
         for (id, endpoint) in table.endpoints.iter().enumerate() {
-            let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(endpoint));
-            for hook in markers.filter_map(|marker| (marker.before_handler)(endpoint)) {
+            let markers = crate::MARKERS.iter().filter(|marker| marker.is_set_on(endpoint));
+            for hook in markers.filter_map(|marker| (marker.hook_before_handler)(endpoint)) {
                 let leaf = self.services[self.outermost_services[id] as usize].service.clone();
                 self.outermost_services[id] =
                     self.add_service(leaf.prepend_request_hook(hook), true);
@@ -104,12 +104,12 @@ impl StackPlan {
         let all = 0..self.outermost_services.len() as u32;
         for marker in crate::MARKERS.iter() {
             let passing =
-                Vec::from_iter(all.clone().filter(|&id| marker.is_on(table.endpoint(id))));
+                Vec::from_iter(all.clone().filter(|&id| marker.is_set_on(table.endpoint(id))));
             if let Some(wrap) = marker.outer_layer.filter(|_| !passing.is_empty()) {
                 self.apply_shared_layer(&passing, all.clone(), table, wrap);
             }
         }
-        self.fork(all, table)
+        self.services_by_endpoint(all, table)
     }
 
     /// Applies one layer, `wrap`, to the endpoints in `passing`. Those are the endpoints in the range `endpoints` that
@@ -125,14 +125,14 @@ impl StackPlan {
         let mut next = passing.iter().map(|&id| self.outermost_services[id as usize]);
         let inner = match next.next().filter(|&first| next.all(|other| other == first)) {
             Some(only) => Inner::from_pooled_service(self.services[only as usize].clone()),
-            None => Inner::fork(self.fork(endpoints, table)),
+            None => Inner::fork(self.services_by_endpoint(endpoints, table)),
         };
         let part = self.add_service(wrap(inner), false);
         passing.iter().for_each(|&id| self.outermost_services[id as usize] = part);
     }
 
     /// Makes a `ServicesByEndpoint` that maps each of `endpoints` to its current outermost service.
-    fn fork(&self, endpoints: Range<u32>, table: &Table) -> ServicesByEndpoint {
+    fn services_by_endpoint(&self, endpoints: Range<u32>, table: &Table) -> ServicesByEndpoint {
         let entries = &self.outermost_services[endpoints.start as usize..endpoints.end as usize];
         let mut distinct = entries.to_vec();
         distinct.sort();

@@ -25,29 +25,29 @@ type RoutesByExactSpelling = BTreeMap<Box<[u8]>, RoutesAtTrieNode>;
 
 /// An endpoint's number, the index of its host's root node in the trie, and the segments of its pattern without
 /// parameter names.
-type EndpointShape = (u32, u32, Vec<Segment>);
+type EndpointAndSegments = (u32, u32, Vec<Segment>);
 
 /// The routing table while endpoints are being added. `freeze` turns it into a `Table`, whose fields have the same
 /// names.
 pub(super) struct TableBuilder {
     pub(super) endpoints: Vec<RouteInfo>,
     pub(super) groups: Vec<GroupNode>,
-    pub(super) names: HashMap<Box<str>, NamedRoute>,
+    pub(super) routes_by_name: HashMap<Box<str>, NamedRoute>,
     pub(super) needs_for_outer_router: Vec<Need>,
     pub(super) data_for_layers: DataForLayers,
     hosts: TrieBuilder<u32>,
     host_names: Vec<Option<Arc<str>>>,
     pub(super) routes: TrieBuilder<RoutesAtTrieNode>,
-    prefixes: TrieBuilder<Vec<u32>>,
-    spellings: Option<TrieBuilder<RoutesByExactSpelling>>,
+    group_prefixes: TrieBuilder<Vec<u32>>,
+    lowercase_routes: Option<TrieBuilder<RoutesByExactSpelling>>,
     /// The routes that have a constrained parameter, such as `{id:u64}`, with one entry for each form of a pattern with
     /// optional parts. They are checked later, because such a route can make another route unreachable.
-    pub(super) constrained_routes: Vec<EndpointShape>,
+    pub(super) constrained_routes: Vec<EndpointAndSegments>,
     /// The fallbacks of groups that have conditions. Each is stored with the pattern `prefix/{*rest}`.
-    conditional_fallbacks: Vec<EndpointShape>,
+    conditional_fallbacks: Vec<EndpointAndSegments>,
     /// The groups that have both a prefix and layers, and so get every request under their prefix. Each is stored as
     /// its 404 endpoint, with the prefix as the pattern.
-    pub(super) owned_prefixes: Vec<EndpointShape>,
+    pub(super) prefixes_with_layers: Vec<EndpointAndSegments>,
 }
 
 impl TableBuilder {
@@ -56,15 +56,15 @@ impl TableBuilder {
         Self {
             endpoints: Vec::new(),
             groups: Vec::new(),
-            names: HashMap::new(),
+            routes_by_name: HashMap::new(),
             needs_for_outer_router: Vec::new(),
             data_for_layers: DataForLayers::default(),
-            owned_prefixes: Vec::new(),
+            prefixes_with_layers: Vec::new(),
             hosts: TrieBuilder::with_roots(1),
             host_names: vec![None],
             routes: TrieBuilder::with_roots(roots),
-            prefixes: TrieBuilder::with_roots(roots),
-            spellings: fix_path.then(|| TrieBuilder::with_roots(roots)),
+            group_prefixes: TrieBuilder::with_roots(roots),
+            lowercase_routes: fix_path.then(|| TrieBuilder::with_roots(roots)),
             constrained_routes: Vec::new(),
             conditional_fallbacks: Vec::new(),
         }
@@ -98,11 +98,12 @@ impl TableBuilder {
     ) {
         let inserted = if self.endpoints[id as usize].is_mount() {
             let prefix_alone = Some(&path.segments).filter(|segments| !segments.is_empty());
-            self.insert_shape(id, root, &path.followed_by(Wildcard::Rest)).and_then(|()| {
-                prefix_alone.map_or(Ok(()), |shape| self.insert_shape(id, root, shape))
+            self.insert_endpoint_at(id, root, &path.followed_by(Wildcard::Rest)).and_then(|()| {
+                prefix_alone.map_or(Ok(()), |shape| self.insert_endpoint_at(id, root, shape))
             })
         } else {
-            path.expand_optional_segments().try_for_each(|shape| self.insert_shape(id, root, shape))
+            path.expand_optional_segments()
+                .try_for_each(|shape| self.insert_endpoint_at(id, root, shape))
         };
         self.record_if_constrained(id, root, path);
         if let Err(other) = inserted {
@@ -126,7 +127,7 @@ impl TableBuilder {
     ///
     /// A mount at `/api` is inserted twice, as `/api/{*rest}` and as `/api`. The second entry never conflicts, so that
     /// a route for `/api` can exist beside the mount.
-    fn insert_shape(&mut self, id: u32, root: u32, shape: &[Segment]) -> Result<(), u32> {
+    fn insert_endpoint_at(&mut self, id: u32, root: u32, shape: &[Segment]) -> Result<(), u32> {
         let info = |id: u32| &self.endpoints[id as usize];
         let is_mount_prefix = |id| {
             info(id).is_mount() && !matches!(shape.last(), Some(Segment::Wildcard(Wildcard::Rest)))
@@ -146,7 +147,7 @@ impl TableBuilder {
             return Err(other);
         }
         routes.push(id);
-        if let Some(spellings) = &mut self.spellings {
+        if let Some(spellings) = &mut self.lowercase_routes {
             let folded: Vec<_> = shape.iter().map(Segment::to_lowercase).collect();
             let spellings = spellings.entry(root, &folded).get_or_insert_default();
             let spelling = spellings.entry(RouteSpelling::literal_bytes(shape));
@@ -165,7 +166,7 @@ impl TableBuilder {
     ) {
         let route = &self.endpoints[id as usize];
         let Some(name) = route.name() else { return };
-        if let Some(first) = self.names.get(name) {
+        if let Some(first) = self.routes_by_name.get(name) {
             let other = &self.endpoints[first.endpoint as usize];
             let advice = format!(
                 "the name `{name}` is taken by {other} at {}; rename one",
@@ -173,7 +174,7 @@ impl TableBuilder {
             );
             return problems.add(route, route.location(), advice);
         }
-        self.names.insert(
+        self.routes_by_name.insert(
             name.into(),
             NamedRoute { endpoint: id, host_trie_root: scope.host_trie_root(), path },
         );
@@ -189,11 +190,11 @@ impl TableBuilder {
     ) {
         let (root, under_prefix) =
             (scope.host_trie_root(), prefix.followed_by(Wildcard::AfterPrefix));
-        let groups_here = self.prefixes.entry(root, &under_prefix).get_or_insert_default();
+        let groups_here = self.group_prefixes.entry(root, &under_prefix).get_or_insert_default();
         let own_fallback = |id: u32, node: &GroupNode| {
             Some(node.fallback.filter(|fallback| fallback.group == id)?.endpoint)
         };
-        let fallback = own_fallback(scope.group, &group);
+        let fallback = own_fallback(scope.group_id, &group);
         if let Some(fallback) = fallback {
             let others =
                 groups_here.iter().filter_map(|&id| own_fallback(id, &self.groups[id as usize]));
@@ -229,9 +230,13 @@ impl TableBuilder {
             fence.prefix_has_layers |= group.owns_prefix;
         }
         if group.owns_prefix {
-            self.owned_prefixes.push((group.not_found_endpoint, root, prefix.segments.clone()));
+            self.prefixes_with_layers.push((
+                group.not_found_endpoint,
+                root,
+                prefix.segments.clone(),
+            ));
         }
-        groups_here.push(scope.group);
+        groups_here.push(scope.group_id);
         // The order in which constrained parameters are tried depends on which constraints the trie contains. So insert
         // a prefix such as `/{id:u64}` even if its group has no route.
         if prefix.captures().any(|(_, constraint)| constraint.is_some()) {
@@ -266,7 +271,7 @@ impl TableBuilder {
         constraints: Constraints,
     ) -> Table {
         for (_, root, shape) in &self.constrained_routes {
-            self.prefixes.add_edges_for_ordering(*root, shape);
+            self.group_prefixes.add_edges_for_ordering(*root, shape);
         }
         let competing = self.competing_fallbacks();
         let leaf = |routes| RouteLeaf::new(routes, &competing, &self.endpoints);
@@ -282,14 +287,14 @@ impl TableBuilder {
             hosts: (self.host_names.len() > 1).then(|| self.hosts.freeze(|root| root)),
             routes: self.routes.freeze(leaf),
             group_prefixes: self
-                .prefixes
+                .group_prefixes
                 .freeze(|groups| GroupsAtPrefix::new(groups, &self.groups, &self.endpoints)),
-            lowercase_routes: self.spellings.map(|trie| trie.freeze(spell)),
+            lowercase_routes: self.lowercase_routes.map(|trie| trie.freeze(spell)),
             allow_header_for_all_routes: all_methods.into_header(),
             endpoints: self.endpoints.into(),
             groups: self.groups.into(),
             host_names: self.host_names,
-            routes_by_name: self.names,
+            routes_by_name: self.routes_by_name,
             needs_for_outer_router: self.needs_for_outer_router,
             data_for_layers: self.data_for_layers.finish(),
             constraints,

@@ -13,7 +13,7 @@ impl TableBuilder {
     /// Reports each route that is unreachable because of a group's prefix. For example, a group with layers at `/{org}`
     /// gets every path that has a first segment, so the less specific route `/{*page}` would get no request.
     pub(super) fn check_hidden_by_groups(&self, problems: &mut BuildProblems) {
-        for (id, root, prefix) in &self.owned_prefixes {
+        for (id, root, prefix) in &self.prefixes_with_layers {
             let Some((Segment::Wildcard(last), start)) = prefix.split_last() else { continue };
             let below = last
                 .covers(&Wildcard::Plain)

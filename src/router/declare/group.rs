@@ -47,11 +47,11 @@ pub struct Group {
     pub(crate) settings: SharedSettings,
     pub(crate) host: Option<Located<String>>,
     pub(crate) fallback: Option<Located<LeafService>>,
-    pub(crate) not_allowed: Option<Located<LeafService>>,
+    pub(crate) not_allowed_handler: Option<Located<LeafService>>,
     pub(crate) on_error: Option<Located<OnErrorHook>>,
     pub(crate) format_errors: Option<Located<FormatErrorsHook>>,
     /// How many levels of groups are inside this one.
-    depth: usize,
+    nesting_depth: usize,
 }
 
 macro_rules! method_routes {
@@ -78,10 +78,10 @@ impl Group {
             settings: SharedSettings::default(),
             host: None,
             fallback: None,
-            not_allowed: None,
+            not_allowed_handler: None,
             on_error: None,
             format_errors: None,
-            depth: 0,
+            nesting_depth: 0,
         }
     }
 
@@ -142,8 +142,8 @@ impl Group {
     }
 
     pub(super) fn add_child(mut self, prefix: Located<String>, group: Group) -> Self {
-        if group.depth < MAX_DEPTH {
-            self.depth = self.depth.max(group.depth + 1);
+        if group.nesting_depth < MAX_DEPTH {
+            self.nesting_depth = self.nesting_depth.max(group.nesting_depth + 1);
             self.children.push((prefix, group));
         } else {
             // Drop the group, so that the tree never gets deeper than `MAX_DEPTH`.
@@ -151,7 +151,7 @@ impl Group {
                 "groups are more than {MAX_DEPTH} deep at `{}`; add them side by side to one group",
                 prefix.value
             );
-            self.settings.mistakes.push(Located { value, ..prefix });
+            self.settings.declaration_errors.push(Located { value, ..prefix });
         }
         self
     }
@@ -236,7 +236,7 @@ impl Group {
         mut self,
         make: impl FnMut(&RouteInfo) -> L + Send + 'static,
     ) -> Self {
-        self.settings.layers.push(ErasedLayer::each(make));
+        self.settings.layers.push(ErasedLayer::per_route(make));
         self
     }
 
@@ -245,7 +245,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "withoutMiddleware")]
     pub fn without_layer(mut self, name: impl Into<String>) -> Self {
-        self.settings.without_layers.push(Located::here(name.into()));
+        self.settings.skipped_layer_names.push(Located::here(name.into()));
         self
     }
 
@@ -290,7 +290,7 @@ impl Group {
     #[doc(alias = "not_found", alias = "NoRoute")]
     pub fn fallback<Args>(mut self, handler: impl Handler<Args>) -> Self {
         let leaf = LeafService::fallback(handler);
-        set_once(&mut self.fallback, leaf, "fallback", &mut self.settings.mistakes);
+        set_once(&mut self.fallback, leaf, "fallback", &mut self.settings.declaration_errors);
         self
     }
 
@@ -298,7 +298,7 @@ impl Group {
     #[track_caller]
     pub fn fallback_service(mut self, service: impl HttpService) -> Self {
         let leaf = LeafService::fallback_service(service);
-        set_once(&mut self.fallback, leaf, "fallback", &mut self.settings.mistakes);
+        set_once(&mut self.fallback, leaf, "fallback", &mut self.settings.declaration_errors);
         self
     }
 
@@ -318,7 +318,12 @@ impl Group {
     #[doc(alias = "NoMethod")]
     pub fn method_not_allowed<Args>(mut self, handler: impl Handler<Args>) -> Self {
         let leaf = LeafService::not_allowed(handler);
-        set_once(&mut self.not_allowed, leaf, "method_not_allowed", &mut self.settings.mistakes);
+        set_once(
+            &mut self.not_allowed_handler,
+            leaf,
+            "method_not_allowed",
+            &mut self.settings.declaration_errors,
+        );
         self
     }
 
@@ -343,7 +348,7 @@ impl Group {
         respond: impl Fn(BoxError) -> R + Send + Sync + 'static,
     ) -> Self {
         let hook = OnErrorHook(Arc::new(move |error| respond(error).into_response()));
-        set_once(&mut self.on_error, hook, "on_error", &mut self.settings.mistakes);
+        set_once(&mut self.on_error, hook, "on_error", &mut self.settings.declaration_errors);
         self
     }
 
@@ -377,7 +382,12 @@ impl Group {
     ) -> Self {
         let format = ErrorFormat(Arc::new(move |rejection| format(rejection).into_response()));
         let hook = FormatErrorsHook::Plain(format);
-        set_once(&mut self.format_errors, hook, "format_errors", &mut self.settings.mistakes);
+        set_once(
+            &mut self.format_errors,
+            hook,
+            "format_errors",
+            &mut self.settings.declaration_errors,
+        );
         self
     }
 
@@ -406,7 +416,12 @@ impl Group {
             let (format, value) = (format.clone(), read(request));
             ErrorFormat(Arc::new(move |rejection| format(rejection, &value).into_response()))
         }));
-        set_once(&mut self.format_errors, hook, "format_errors", &mut self.settings.mistakes);
+        set_once(
+            &mut self.format_errors,
+            hook,
+            "format_errors",
+            &mut self.settings.declaration_errors,
+        );
         self
     }
 
@@ -440,7 +455,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "domain", alias = "subdomain")]
     pub fn host(mut self, pattern: impl Into<String>) -> Self {
-        set_once(&mut self.host, pattern.into(), "host", &mut self.settings.mistakes);
+        set_once(&mut self.host, pattern.into(), "host", &mut self.settings.declaration_errors);
         self
     }
 

@@ -115,7 +115,9 @@ impl ErasedLayer {
         Self::with_info(name, type_name::<L>(), L::signature(Sealed), wrap)
     }
 
-    pub(crate) fn each<L: IntoLayer>(make: impl FnMut(&RouteInfo) -> L + Send + 'static) -> Self {
+    pub(crate) fn per_route<L: IntoLayer>(
+        make: impl FnMut(&RouteInfo) -> L + Send + 'static,
+    ) -> Self {
         let make = Mutex::new(make);
         let wrap = move |route: &RouteInfo, inner| {
             let layer = make.lock().unwrap_or_else(PoisonError::into_inner)(route);

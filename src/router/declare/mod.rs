@@ -16,7 +16,7 @@ pub use layer::{HttpLayer, IntoLayer};
 pub(crate) use leaf_service::LeafService;
 pub use resource::{Action, Resource};
 pub use route::Route;
-pub(crate) use route::{Destination, Methods, RouteTarget, TakesInput};
+pub(crate) use route::{Destination, FirstInputArgument, Methods, RouteTarget};
 pub(crate) use settings::{Located, SharedSettings};
 
 pub use crate::extract::arguments::Handler;

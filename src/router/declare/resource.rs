@@ -97,10 +97,10 @@ impl Resource {
         if name.is_empty() || name.contains('/') {
             let mistake =
                 "a resource's name is one segment, as in `photos`; nest it in a group for a prefix";
-            group.settings.mistakes.push(Located::here(mistake.into()));
+            group.settings.declaration_errors.push(Located::here(mistake.into()));
         }
         if let Some((outer, inner)) = name.split_once('.') {
-            group.settings.mistakes.push(Located::here(format!(
+            group.settings.declaration_errors.push(Located::here(format!(
                 "a dot does not nest resources; for `{inner}` under one of `{outer}`, write \
                  `Resource::new(\"{outer}\", ..).nest(Resource::new(\"{inner}\", ..))`, or `{}` for a literal dot",
                 name.replace('.', "%2E")
@@ -173,7 +173,7 @@ impl Resource {
             {
                 let value =
                     format!("`for_actions` names {missing:?}, which has no handler; add one");
-                group.settings.mistakes.push(Located { value, location });
+                group.settings.declaration_errors.push(Located { value, location });
             }
         }
         for (action, route) in actions {

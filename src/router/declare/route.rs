@@ -64,7 +64,7 @@ pub(crate) enum Destination {
 /// Marks a route whose handler has an argument that reads the path parameters, the query or the body. Holds the type
 /// name of the first such argument. The OpenAPI generator quotes that name when it warns that the route is not
 /// described.
-pub(crate) struct TakesInput(pub(crate) &'static str);
+pub(crate) struct FirstInputArgument(pub(crate) &'static str);
 
 macro_rules! method_constructors {
     ($($name:ident $method:ident),*) => {$(
@@ -102,7 +102,7 @@ impl Route {
             route.settings.internal_data = internal_data;
         }
         if let Some(argument) = input {
-            route.settings.internal_data.insert(TakesInput(argument));
+            route.settings.internal_data.insert(FirstInputArgument(argument));
         }
         route
     }
@@ -261,7 +261,7 @@ impl Route {
     #[track_caller]
     #[doc(alias = "withoutMiddleware")]
     pub fn without_layer(mut self, name: impl Into<String>) -> Self {
-        self.settings.without_layers.push(Located::here(name.into()));
+        self.settings.skipped_layer_names.push(Located::here(name.into()));
         self
     }
 

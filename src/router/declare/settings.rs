@@ -27,27 +27,27 @@ pub(crate) struct SharedSettings {
     pub(crate) name: Option<Located<String>>,
     pub(crate) layers: Vec<ErasedLayer>,
     /// The names that were passed to `without_layer`.
-    pub(crate) without_layers: Vec<Located<String>>,
+    pub(crate) skipped_layer_names: Vec<Located<String>>,
     pub(crate) data: DataList,
     pub(crate) conditions: Vec<Located<Arc<ConditionTest>>>,
     /// Values that this crate attaches for its own use, such as a handler's OpenAPI description. Unlike `data`, users
     /// cannot read or list them.
     pub(crate) internal_data: DataList,
     /// The messages for mistakes in the declaration, which `Router::new` will report.
-    pub(crate) mistakes: Vec<Located<String>>,
+    pub(crate) declaration_errors: Vec<Located<String>>,
 }
 
 impl SharedSettings {
     #[track_caller]
     pub(super) fn set_name(&mut self, name: String) {
-        set_once(&mut self.name, name, "name", &mut self.mistakes);
+        set_once(&mut self.name, name, "name", &mut self.declaration_errors);
     }
 
     #[track_caller]
     pub(super) fn add_condition(&mut self, condition: When) {
         match condition.0 {
             Ok(test) => self.conditions.push(Located::here(test)),
-            Err(mistake) => self.mistakes.push(Located::here(mistake)),
+            Err(mistake) => self.declaration_errors.push(Located::here(mistake)),
         }
     }
 
@@ -58,7 +58,7 @@ impl SharedSettings {
             let mistake = format!(
                 "it has `data` of type `{name}` already; keep one, or wrap one in a newtype"
             );
-            self.mistakes.push(Located::here(mistake));
+            self.declaration_errors.push(Located::here(mistake));
         }
     }
 }

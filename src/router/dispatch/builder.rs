@@ -41,8 +41,8 @@ impl Router {
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct RouterBuilder {
     options: RouterOptions,
-    before_routing: Vec<ErasedLayer>,
-    route_in_response: Option<bool>,
+    before_routing_layers: Vec<ErasedLayer>,
+    adds_route_to_response: Option<bool>,
 }
 
 impl RouterBuilder {
@@ -118,7 +118,7 @@ impl RouterBuilder {
     /// # Ok::<(), tower_trie::BuildError>(())
     /// ```
     pub fn inherit_data<T: Send + Sync + 'static>(mut self) -> Self {
-        self.options.inherited.data.push(DataType::of::<T>());
+        self.options.inherited_from_mount.data_types.push(DataType::of::<T>());
         self
     }
 
@@ -126,14 +126,17 @@ impl RouterBuilder {
     /// lead to this router. List them from left to right.
     pub fn inherit_params(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let param = |name: String| DeclaredParam { name: name.into(), constraint: None };
-        self.options.inherited.params.extend(names.into_iter().map(Into::into).map(param));
+        self.options
+            .inherited_from_mount
+            .params
+            .extend(names.into_iter().map(Into::into).map(param));
         self
     }
 
     /// Like [`inherit_data`](Self::inherit_data), for a [`Provided<T>`](crate::typed::Provided) argument whose value
     /// comes from middleware outside this router.
     pub fn inherit_provided<T: Clone + Send + Sync + 'static>(mut self) -> Self {
-        self.options.inherited.provided.push(DataType::of::<T>());
+        self.options.inherited_from_mount.provided_types.push(DataType::of::<T>());
         self
     }
 
@@ -183,7 +186,7 @@ impl RouterBuilder {
     /// ```
     #[doc(alias = "pre")]
     pub fn before_routing(mut self, layer: impl HttpLayer) -> Self {
-        self.before_routing.push(ErasedLayer::new(None, layer));
+        self.before_routing_layers.push(ErasedLayer::new(None, layer));
         self
     }
 
@@ -192,7 +195,7 @@ impl RouterBuilder {
     ///
     /// That costs four allocations, so by default it is on only if there is a `before_routing` layer.
     pub fn route_in_response(mut self, enabled: bool) -> Self {
-        self.route_in_response = Some(enabled);
+        self.adds_route_to_response = Some(enabled);
         self
     }
 
@@ -203,9 +206,10 @@ impl RouterBuilder {
     /// Fails with a list of every problem in the group and in the options.
     pub fn build(self, root: Group) -> Result<Router, BuildError> {
         let (table, fork) = compile(root, self.options)?;
-        let route_in_response = self.route_in_response.unwrap_or(!self.before_routing.is_empty());
+        let route_in_response =
+            self.adds_route_to_response.unwrap_or(!self.before_routing_layers.is_empty());
         let engine = Engine::new(Arc::new(table), fork, route_in_response);
-        Ok(Router(Arc::new(engine.wrap_in_before_routing(&self.before_routing))))
+        Ok(Router(Arc::new(engine.wrap_in_before_routing(&self.before_routing_layers))))
     }
 }
 

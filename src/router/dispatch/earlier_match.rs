@@ -17,7 +17,7 @@ use crate::table::{EndpointKind, Table};
 /// Removes the match of an earlier routing from a request that is about to be routed in `table`. Returns what the new
 /// match inherits: the outer router's match, the original URI and axum's match.
 #[inline(never)]
-pub(super) fn take_inherited(request: &mut Request, table: &Table) -> Option<Box<MatchExtras>> {
+pub(super) fn take_earlier_match(request: &mut Request, table: &Table) -> Option<Box<MatchExtras>> {
     let Some(mut latest) = request.extensions_mut().remove::<Matched>() else {
         let axum_match = Some(AxumMatch::from_extensions(request.extensions_mut())?);
         return Some(Box::new(MatchExtras { axum_match, ..MatchExtras::default() }));

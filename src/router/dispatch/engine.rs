@@ -33,13 +33,13 @@ pub(crate) struct Engine {
     /// Each thread's own reference to `table`.
     table_handles: ThreadLocal<Arc<TableHandle>>,
     /// Maps each endpoint to its outermost layer, or to its handler if it has no layer.
-    fork: ServicesByEndpoint,
+    services: ServicesByEndpoint,
     /// `BeforeRouting` for the outer engine, which only calls the `before_routing` layers. `Routed` for an engine that
     /// matches requests.
     stage: MatchStage,
     /// `true` for the engine that the `before_routing` layers call.
     is_inside_before_routing: bool,
-    route_in_response: bool,
+    adds_route_to_response: bool,
 }
 
 impl Engine {
@@ -58,7 +58,7 @@ impl Engine {
         request.body_mut().mark_as_sent_by_client();
         let has_extensions = !request.extensions().is_empty();
         let mut extras = has_extensions
-            .then(|| earlier_match::take_inherited(&mut request, &self.table))
+            .then(|| earlier_match::take_earlier_match(&mut request, &self.table))
             .flatten();
         // Only the top-level router strips the body of a HEAD response. A mounted router leaves it, so that the outer
         // router's layers see the same response as for GET.
@@ -71,7 +71,7 @@ impl Engine {
         let (uri, handle) = (request.uri().clone(), self.table_handle().clone());
 
         // 2. Resolve the request's host, path and conditions to an endpoint, unless `before_routing` layers come first.
-        let Self { table, fork, .. } = self;
+        let Self { table, services: fork, .. } = self;
         let mut spans = CaptureSpans::new();
         let mut resolution = if self.stage == MatchStage::BeforeRouting {
             Resolution::new(root_endpoint(table))
@@ -122,7 +122,7 @@ impl Engine {
 
     /// Makes `future` add the matched route to its response, if the router has the option `route_in_response`.
     fn add_route_if_enabled(&self, future: BoxedFuture, endpoint: u32) -> BoxedFuture {
-        if !self.route_in_response {
+        if !self.adds_route_to_response {
             return future;
         }
         let route = self.table.endpoint(endpoint).as_route().cloned();
@@ -151,7 +151,8 @@ impl Engine {
     /// Resolves the request as `dispatch` does, and describes the result instead of calling the endpoint.
     pub(super) fn explain(&self, request: &Request) -> String {
         let (vary, spans) = (&mut Default::default(), &mut CaptureSpans::new());
-        let resolution = resolve_request(&self.table, &self.fork, request, &mut None, vary, spans);
+        let resolution =
+            resolve_request(&self.table, &self.services, request, &mut None, vary, spans);
         let (method, path) = (request.method(), request.uri().path());
         let asked_method = preflight_method(request);
         let preflight = asked_method.is_some().then_some(PreflightHeaderCheck::CheckListedHeaders);
@@ -169,7 +170,7 @@ impl Engine {
     }
 
     /// Returns the root group's error format, for a request that `serve` rejects before it calls the router.
-    pub(crate) fn root_format(&self, request: &mut Request) -> Option<ErrorFormat> {
+    pub(crate) fn root_error_format(&self, request: &mut Request) -> Option<ErrorFormat> {
         let (handle, uri) = (self.table_handle().clone(), request.uri().clone());
         let matched = Matched::without_params(handle, root_endpoint(&self.table), uri, None);
         ErrorFormat::of_match_not_in_extensions(matched, request)
@@ -183,10 +184,10 @@ impl Engine {
         Self {
             table,
             table_handles: ThreadLocal::new(),
-            fork,
+            services: fork,
             stage: MatchStage::Routed,
             is_inside_before_routing: false,
-            route_in_response,
+            adds_route_to_response: route_in_response,
         }
     }
 
@@ -205,7 +206,7 @@ impl Engine {
             }
         }
         // Enforce the root group's markers, such as its `BodyLimit`, for the `before_routing` layers too.
-        let markers = crate::MARKERS.iter().filter(|marker| marker.is_on(table.endpoint(root)));
+        let markers = crate::MARKERS.iter().filter(|marker| marker.is_set_on(table.endpoint(root)));
         for wrap in markers.filter_map(|marker| marker.outer_layer) {
             service = wrap(Inner::from_layer_service(service));
         }

@@ -58,7 +58,7 @@ fn resolve_with_conditions(
     // A CORS preflight enters a mounted router even if it fails the mount's conditions, since the CORS layer may be
     // inside that router. Record the failure, so that no handler runs.
     let enters_router = preflight.is_some() && details.target.router().is_some();
-    if enters_router && !preflight_meets(request, table.declared_conditions(endpoint)) {
+    if enters_router && !preflight_meets_conditions(request, table.declared_conditions(endpoint)) {
         extras.get_or_insert_default().is_failed_preflight = true;
     }
     // A file server may treat `/a%2Fb` or `/a//b` as `/a/b`, and so bypass a guard on `/a/b`. To prevent that, a
@@ -93,7 +93,7 @@ fn resolve(
     // if a layer has since changed its method or headers.
     let has_failed = extras.is_some_and(|extras| extras.is_failed_preflight);
     let own_headers_meet_conditions =
-        &|conditions: &Conditions| !has_failed && preflight_meets(request, conditions);
+        &|conditions: &Conditions| !has_failed && preflight_meets_conditions(request, conditions);
     let asked_method = preflight_method(request).or_else(|| has_failed.then(|| method.clone()));
     let preflight =
         asked_method.map(|method| PreflightInput { method, own_headers_meet_conditions });
@@ -105,9 +105,9 @@ fn resolve(
         original_uri: extras
             .and_then(|extras| extras.outermost_uri.as_ref())
             .or(Some(request.uri())),
-        outer_routers_agree: &|input, other_path| {
+        outer_routers_route_here: &|input, other_path| {
             let parent = extras.and_then(|extras| extras.parent.as_ref());
-            outer_routers_agree(parent, request, input, path, other_path)
+            outer_routers_route_here(parent, request, input, path, other_path)
         },
     };
     table.resolve(&input, host, spans)
@@ -144,7 +144,7 @@ fn preflight_mode(
 /// Returns `true` if a preflight meets `conditions` with the headers that it really has. A `When::custom` fails
 /// without being called, since its function was not written with preflights in mind.
 #[cold]
-fn preflight_meets(request: &Request, conditions: &Conditions) -> bool {
+fn preflight_meets_conditions(request: &Request, conditions: &Conditions) -> bool {
     let query = request.uri().query().unwrap_or_default();
     ConditionChecker::for_simulated_request(request.headers(), query, None)
         .evaluate(conditions)
@@ -160,7 +160,7 @@ fn has_saved_head(parent: &Matched) -> bool {
 /// Returns `true` if every outer router would still send the request to this router, had the client sent `other_path`
 /// in place of `path`. For example, `other_path` may be `/a/b` for the ambiguous `path` `/a%2Fb`. Neither includes the
 /// prefix of the mount `parent`.
-fn outer_routers_agree(
+fn outer_routers_route_here(
     parent: Option<&Matched>,
     request: &Request,
     input: &RoutingInput<'_>,
@@ -183,7 +183,7 @@ fn outer_routers_agree(
         own.add_to_vary(&outer.take_vary());
     }
     agrees
-        && outer_routers_agree(
+        && outer_routers_route_here(
             parent.parent(),
             request,
             input,

@@ -15,7 +15,7 @@ pub(crate) struct GroupNode {
     /// The number of segments in the prefix of the group whose `format_errors` applies to this group, such as 1 for
     /// `/api`. `None` if no `format_errors` applies. If two formatters could apply to a 404, the one with the longer
     /// prefix is used.
-    pub(crate) formatter_prefix_depth: Option<usize>,
+    pub(crate) error_formatter_prefix_depth: Option<usize>,
     /// The endpoint that responds with this group's 404.
     pub(crate) not_found_endpoint: u32,
     /// The endpoint through which the router sends this group's 405. Other responses that belong to no single route,

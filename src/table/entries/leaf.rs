@@ -68,8 +68,8 @@ impl RoutesAtTrieNode {
 #[repr(align(64))]
 pub(crate) struct RouteLeaf {
     /// The route's id for each common method, or `NO_ROUTE`. A GET route also fills the entry for HEAD, and an
-    /// any-method route fills every remaining entry. If `conditional` is set, all entries are `NO_ROUTE`, since the
-    /// method alone does not decide.
+    /// any-method route fills every remaining entry. If `conditional_endpoints` is set, all entries are `NO_ROUTE`,
+    /// since the method alone does not decide.
     by_method: [u32; UNCOMMON],
     /// The endpoint ids of all the routes at this trie node. Empty if the node only marks a group's prefix.
     pub(crate) routes: RouteIds,

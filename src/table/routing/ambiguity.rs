@@ -6,8 +6,8 @@
 //! endpoint as the request's path does. Passing the same layers is not enough, since a handler may do its own
 //! authorization.
 //!
-//! `Files` also calls `may_fall_back` before it passes a request to a fallback, and `may_serve_rewritten_path` before it
-//! serves another path than the one that was routed.
+//! `Files` also calls `may_fall_back` before it passes a request to a fallback, and `may_serve_rewritten_path` before
+//! it serves another path than the one that was routed.
 
 use std::sync::Arc;
 
@@ -50,7 +50,7 @@ impl Resolver<'_> {
         let starts = [0].into_iter().chain(spans.iter().map(|span| span.start - 1));
         all_file_server_variants(path, starts, |reading| {
             self.path_reaches_endpoint(hit.endpoint, reading)
-                && (self.input.outer_routers_agree)(self.input, reading)
+                && (self.input.outer_routers_route_here)(self.input, reading)
         })
     }
 

@@ -19,8 +19,8 @@ use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
 use crate::table::{AllowHeader, GroupsAtPrefix, Table};
 
-/// Limits `group_with_best_prefix` to the groups that lead to one chosen fallback, and that have all the layers which the request
-/// must pass on its way there.
+/// Limits `group_with_best_prefix` to the groups that lead to one chosen fallback, and that have all the layers which
+/// the request must pass on its way there.
 #[derive(Clone, Copy)]
 struct FallbackFilter {
     /// The group that declared the fallback.
@@ -152,7 +152,8 @@ impl<'a> Resolver<'a> {
         let (decoded, spans) = (&mut DecodedPath::default(), &mut CaptureSpans::new());
         let (other, _) = hostless.group_with_best_prefix(decoded.read(raw), None, spans)?;
         let other = table.group(other);
-        (other.formatter_prefix_depth > table.group(own.group_id).formatter_prefix_depth)
+        (other.error_formatter_prefix_depth
+            > table.group(own.group_id).error_formatter_prefix_depth)
             .then_some(other.not_found_endpoint)
     }
 }

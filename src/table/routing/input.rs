@@ -40,7 +40,7 @@ pub(crate) struct RoutingInput<'a> {
     /// Returns `true` if the outer routers that mount this one would still send the request here if its path were the
     /// given one. This catches a path such as `/admin%2Fsecret`, which a file server would decode to a path that
     /// belongs to an outer router's route. See `ambiguity.rs`.
-    pub(crate) outer_routers_agree: &'a dyn Fn(&RoutingInput<'_>, Path<'_>) -> bool,
+    pub(crate) outer_routers_route_here: &'a dyn Fn(&RoutingInput<'_>, Path<'_>) -> bool,
 }
 
 /// The parts of a CORS preflight that an ordinary request does not have.
@@ -59,8 +59,15 @@ impl<'a> RoutingInput<'a> {
         path: &'a str,
         checker: Option<&'a ConditionChecker<'a>>,
     ) -> Self {
-        let outer_routers_agree = &|_: &RoutingInput<'_>, _: Path<'_>| true;
-        Self { method, preflight: None, path, checker, original_uri: None, outer_routers_agree }
+        let outer_routers_route_here = &|_: &RoutingInput<'_>, _: Path<'_>| true;
+        Self {
+            method,
+            preflight: None,
+            path,
+            checker,
+            original_uri: None,
+            outer_routers_route_here,
+        }
     }
 
     /// Returns `true` if the path being routed is the end of the path that the client sent, as it is when only a prefix

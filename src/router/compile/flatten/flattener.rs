@@ -23,17 +23,17 @@ use crate::table::{EndpointDetails, EndpointKind, RouteInfo};
 /// Collects the endpoints, the layers and the mistakes of every group and route that it is given.
 pub(super) struct Flattener<'a> {
     pub(super) table: TableBuilder,
-    pub(super) stacks: StackPlan,
-    pub(super) redirects: RedirectChecks,
+    pub(super) stack_plan: StackPlan,
+    pub(super) redirect_checks: RedirectChecks,
     /// Each distinct list of parameter names so far, so that routes with the same names share one allocation.
-    pub(super) param_lists: HashSet<Arc<[Box<str>]>>,
+    pub(super) interned_param_names: HashSet<Arc<[Box<str>]>>,
     /// The result of checking the arguments of all handlers, and of the layers around routes.
-    pub(super) findings: NeedsCheckResult,
+    pub(super) argument_findings: NeedsCheckResult,
     /// The result of checking the layers' arguments at each group's 404, 405 and fallback endpoint, by endpoint number.
     /// These are kept apart because they are ignored if no request can reach the endpoint.
     pub(super) group_endpoint_findings: Vec<(u32, NeedsCheckResult)>,
     pub(super) constraints: &'a mut Constraints,
-    pub(super) inherited: &'a InheritedFromMount,
+    pub(super) inherited_from_mount: &'a InheritedFromMount,
     pub(super) problems: &'a mut BuildProblems,
 }
 
@@ -50,7 +50,7 @@ pub(super) struct NewEndpoint<'a> {
     /// server, so ambiguous paths need extra checks.
     pub(super) needs_ambiguity_check: bool,
     /// The number that `StackPlan::add_leaf` gave to the endpoint's handler or service.
-    pub(super) leaf: u32,
+    pub(super) service_index: u32,
     pub(super) handler_name: &'static str,
     pub(super) argument_types: &'a [TypeId],
     pub(super) location: &'static Location<'static>,
@@ -58,8 +58,12 @@ pub(super) struct NewEndpoint<'a> {
 
 impl Flattener<'_> {
     /// Checks that a service can work where it is placed, and that a handler's arguments get what they need there.
-    pub(super) fn check_leaf(&mut self, leaf: &LeafService, context: &EndpointContext<'_>) {
-        if let Err(advice) = services::check(&leaf.target, &context.scope.layer_infos) {
+    pub(super) fn check_handler_or_service(
+        &mut self,
+        leaf: &LeafService,
+        context: &EndpointContext<'_>,
+    ) {
+        if let Err(advice) = services::check_service(&leaf.target, &context.scope.layer_infos) {
             self.problems.add(&context.endpoint_label, context.location, advice);
         }
         if let Some(router) = leaf.target.router() {
@@ -75,11 +79,11 @@ impl Flattener<'_> {
                 self.problems.add(&context.endpoint_label, context.location, advice);
             }
         }
-        context.check_handler(&leaf.needs.list, &mut self.findings);
+        context.check_handler(&leaf.needs.list, &mut self.argument_findings);
     }
 
     /// Records the types of `data` that a group or a route has, and those that its layers take.
-    pub(super) fn record_data(&mut self, settings: &SharedSettings) {
+    pub(super) fn record_data_types(&mut self, settings: &SharedSettings) {
         self.table.data_for_layers.declare(settings.data.types());
         for signature in settings.layers.iter().filter_map(|layer| layer.info.signature.as_ref()) {
             self.table.data_for_layers.record_arguments(&signature.needs);
@@ -89,8 +93,8 @@ impl Flattener<'_> {
     /// Reports the handler and layer arguments that cannot be supplied, and stores in the table those that an outer
     /// router must check again if it mounts this one. A group's 404, 405 or fallback endpoint is skipped if no request
     /// can reach it.
-    pub(super) fn finish_needs(&mut self) {
-        let mut all = std::mem::take(&mut self.findings);
+    pub(super) fn report_unmet_needs(&mut self) {
+        let mut all = std::mem::take(&mut self.argument_findings);
         for (endpoint, NeedsCheckResult { problems, needs_for_outer_router }) in
             self.group_endpoint_findings.drain(..)
         {
@@ -120,14 +124,14 @@ impl Flattener<'_> {
             pattern: endpoint.pattern_text.into(),
             name: endpoint.name.map(Box::from),
             handler_name: endpoint.handler_name,
-            target: self.stacks.leaf_targets[endpoint.leaf as usize].clone(),
+            target: self.stack_plan.leaf_targets[endpoint.service_index as usize].clone(),
             conditions: scope.conditions.clone(),
             layers: scope.layer_infos.clone(),
             argument_types: endpoint.argument_types.into(),
             data: scope.data.clone(),
             internal_data: scope.internal_data.clone(),
             location: endpoint.location,
-            group_id: scope.group,
+            group_id: scope.group_id,
             host_param_count: scope.host_params().len(),
             catch_all_mask: endpoint.path.catch_all_mask(),
             unconstrained_mask: endpoint.path.unconstrained_mask(),
@@ -141,16 +145,16 @@ impl Flattener<'_> {
             has_error_format: scope.internal_data.get::<FormatErrorsHook>().is_some(),
             details: Arc::new(details),
         });
-        self.stacks.add_endpoint(endpoint.leaf, scope.layers.clone());
+        self.stack_plan.add_endpoint(endpoint.service_index, scope.layers.clone());
         self.table.next_endpoint() - 1
     }
 
     /// Returns one shared copy of each list of parameter names. Many routes have the same names, and a shared list is
     /// more likely to be in the CPU's cache when a request reads it.
     fn intern_params(&mut self, names: &[Box<str>]) -> Arc<[Box<str>]> {
-        self.param_lists.get(names).cloned().unwrap_or_else(|| {
+        self.interned_param_names.get(names).cloned().unwrap_or_else(|| {
             let names = Arc::<[_]>::from(names);
-            self.param_lists.insert(names.clone());
+            self.interned_param_names.insert(names.clone());
             names
         })
     }

@@ -17,26 +17,26 @@ const OTHER_HOSTS: &str =
 impl<'a> Flattener<'a> {
     /// Adds `group` with all its routes and nested groups. `scope` holds what the group inherits from its parent.
     pub(super) fn add_group(&mut self, prefix: Located<String>, group: Group, mut scope: Scope) {
-        let parent = std::mem::replace(&mut scope.group, self.table.groups.len() as u32);
+        let parent = std::mem::replace(&mut scope.group_id, self.table.groups.len() as u32);
         let first_endpoint = self.table.next_endpoint();
-        let first_layer = self.stacks.number_layers(&group.settings.layers);
+        let first_layer = self.stack_plan.number_layers(&group.settings.layers);
         let path = self.enter_group(&prefix, &group, first_layer, &mut scope);
         let layers = group.settings.layers;
 
-        let mut outer_not_allowed_needs = scope.not_allowed_needs.clone();
-        if let Some(handler) = group.not_allowed {
+        let mut outer_not_allowed_needs = scope.not_allowed_handler_needs.clone();
+        if let Some(handler) = group.not_allowed_handler {
             let leaf = self.prepare_group_handler("`method_not_allowed`", handler, &scope, &path);
             let needs = leaf.needs.list.iter().cloned();
-            scope.not_allowed_needs =
+            scope.not_allowed_handler_needs =
                 needs.filter(|need| matches!(need.requirement, Requirement::Provided(_))).collect();
             outer_not_allowed_needs = Default::default();
-            scope.not_allowed_leaf = self.stacks.add_leaf(leaf);
+            scope.not_allowed_handler_index = self.stack_plan.add_leaf(leaf);
         }
         let location = group.fallback.as_ref().map_or(group.location, |fallback| fallback.location);
         let mut data_layer = None;
         if let Some(handler) = group.fallback {
             let leaf = self.prepare_group_handler("fallback", handler, &scope, &path);
-            scope.set_fallback(leaf.service.clone(), self.stacks.add_leaf(leaf));
+            scope.set_fallback(leaf.service.clone(), self.stack_plan.add_leaf(leaf));
         } else {
             data_layer = scope.add_layers_before_fallback(&layers, first_layer, first_endpoint);
         }
@@ -49,24 +49,30 @@ impl<'a> Flattener<'a> {
             path: &path,
             name: None,
             needs_ambiguity_check: false,
-            leaf: scope.not_found_leaf,
+            service_index: scope.not_found_handler_index,
             handler_name: "",
             argument_types: &[],
             location: prefix.location,
         };
         let node = GroupNode {
             parent,
-            descendants_end: scope.group,
+            descendants_end: scope.group_id,
             owns_prefix: !layers.is_empty() && !matches!(&*prefix.value, "" | "/"),
             has_per_route_layer: layers.iter().any(|layer| layer.info.is_per_route),
-            formatter_prefix_depth: scope.formatter_prefix_depth,
+            error_formatter_prefix_depth: scope.error_formatter_prefix_depth,
             not_found_endpoint: self.add_endpoint(endpoint, &scope),
-            not_allowed_endpoint: self
-                .add_endpoint(NewEndpoint { leaf: scope.not_allowed_leaf, ..endpoint }, &scope),
+            not_allowed_endpoint: self.add_endpoint(
+                NewEndpoint { service_index: scope.not_allowed_handler_index, ..endpoint },
+                &scope,
+            ),
             fallback: scope.fallback.as_ref().map(|fallback| {
-                let FallbackScope { group, leaf, .. } = *fallback;
-                let endpoint =
-                    NewEndpoint { leaf, needs_ambiguity_check: true, location, ..endpoint };
+                let FallbackScope { group_id: group, service_index: leaf, .. } = *fallback;
+                let endpoint = NewEndpoint {
+                    service_index: leaf,
+                    needs_ambiguity_check: true,
+                    location,
+                    ..endpoint
+                };
                 Fallback {
                     group,
                     endpoint: self.add_endpoint(endpoint, &scope.for_fallback_endpoint(fallback)),
@@ -88,10 +94,10 @@ impl<'a> Flattener<'a> {
         for (prefix, child) in group.children {
             self.add_group(prefix, child, scope.clone());
         }
-        self.table.groups[scope.group as usize].descendants_end = self.table.groups.len() as u32;
+        self.table.groups[scope.group_id as usize].descendants_end = self.table.groups.len() as u32;
         let endpoints = first_endpoint..self.table.next_endpoint();
-        self.stacks.add_layers(layers, first_layer, endpoints.clone());
-        self.stacks.add_layers(Vec::from_iter(data_layer), first_layer - 1, endpoints);
+        self.stack_plan.add_layers(layers, first_layer, endpoints.clone());
+        self.stack_plan.add_layers(Vec::from_iter(data_layer), first_layer - 1, endpoints);
     }
 
     /// Adds the group's host, prefix, settings and error hooks to `scope`, and returns its whole prefix.
@@ -115,13 +121,13 @@ impl<'a> Flattener<'a> {
                 value,
             );
         }
-        self.record_data(&group.settings);
+        self.record_data_types(&group.settings);
         let mut internal_data = DataList::default();
         if let Some(hook) = &group.on_error {
             internal_data.insert(hook.value.clone());
         }
         if let Some(hook) = &group.format_errors {
-            scope.formatter_prefix_depth = Some(path.segments.len());
+            scope.error_formatter_prefix_depth = Some(path.segments.len());
             internal_data.insert(hook.value.clone());
         }
         scope.internal_data = scope.internal_data.overridden_by(&internal_data);
@@ -140,20 +146,20 @@ impl<'a> Flattener<'a> {
     ) -> LeafService {
         let Located { value: leaf, location } = handler;
         let subject = format!("the {role} of {}", scope.host_and_prefix());
-        let mut context = self.group_context(subject, location, scope, path);
+        let mut context = self.group_endpoint_context(subject, location, scope, path);
         if leaf.target.router().is_some() {
             context.params.clear();
         }
-        self.check_leaf(&leaf, &context);
+        self.check_handler_or_service(&leaf, &context);
         restrict_to_group_params(self.table.next_endpoint(), leaf)
     }
 
     /// Checks that the layers get the arguments that they take at the group's 404, 405 and fallback endpoints.
-    /// `not_allowed_needs` are the arguments of a 405 handler that the group inherits, which are checked too.
+    /// `not_allowed_handler_needs` are the arguments of a 405 handler that the group inherits, which are checked too.
     fn check_group_endpoints(
         &mut self,
         group: &GroupNode,
-        not_allowed_needs: &[Need],
+        not_allowed_handler_needs: &[Need],
         scope: &Scope,
         path: &Pattern,
     ) {
@@ -161,10 +167,12 @@ impl<'a> Flattener<'a> {
         let mut check = |endpoint: u32, scope: &Scope, handler_needs: &[Need]| {
             let prefix = scope.host_and_prefix();
             let subject = format!("the requests under {prefix} that match no route");
-            let (mut context, mut findings) =
-                (self.group_context(subject, location, scope, path), NeedsCheckResult::default());
+            let (mut context, mut findings) = (
+                self.group_endpoint_context(subject, location, scope, path),
+                NeedsCheckResult::default(),
+            );
             // The root's 405 endpoint also gets the requests that fail the root's host, and those have no parameters.
-            if scope.group == 0
+            if scope.group_id == 0
                 && endpoint == group.not_allowed_endpoint
                 && !context.params.is_empty()
             {
@@ -177,7 +185,7 @@ impl<'a> Flattener<'a> {
             self.group_endpoint_findings.push((endpoint, findings));
         };
         check(group.not_found_endpoint, scope, &[]);
-        check(group.not_allowed_endpoint, scope, not_allowed_needs);
+        check(group.not_allowed_endpoint, scope, not_allowed_handler_needs);
         if let Some((fallback, fallback_scope)) = group.fallback.zip(scope.fallback.as_ref()) {
             check(fallback.endpoint, &scope.for_fallback_endpoint(fallback_scope), &[]);
         }
@@ -185,7 +193,7 @@ impl<'a> Flattener<'a> {
 
     /// Returns the context for checking arguments at a group's 404, 405 or fallback endpoint. `path` is the group's
     /// prefix, including the prefixes of outer groups.
-    fn group_context<'s>(
+    fn group_endpoint_context<'s>(
         &self,
         subject: String,
         location: &'static Location<'static>,
@@ -199,7 +207,7 @@ impl<'a> Flattener<'a> {
             endpoint_label: subject.into(),
             location,
             scope,
-            inherited: self.inherited,
+            inherited_from_mount: self.inherited_from_mount,
             params: scope.declared_params(path),
             is_route: false,
             is_get_only: false,
@@ -212,12 +220,12 @@ impl<'a> Flattener<'a> {
     /// looks for a marker such as `AdminsOnly` would admit everybody, so such `data` is reported as a mistake.
     fn check_outer_fallback(&mut self, scope: &Scope, location: &'static Location<'static>) {
         let Some(fallback) =
-            scope.fallback.as_ref().filter(|fallback| fallback.group != scope.group)
+            scope.fallback.as_ref().filter(|fallback| fallback.group_id != scope.group_id)
         else {
             return;
         };
-        let target = &self.stacks.leaf_targets[fallback.leaf as usize];
-        if let Err(advice) = services::check_hidden_data(target, &scope.layer_infos) {
+        let target = &self.stack_plan.leaf_targets[fallback.service_index as usize];
+        if let Err(advice) = services::check_data_hidden_from_layers(target, &scope.layer_infos) {
             let subject = format!("the fallback behind the group {}", scope.host_and_prefix());
             self.problems.add(subject, location, advice);
         }

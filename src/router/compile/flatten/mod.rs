@@ -23,20 +23,22 @@ use crate::stack::FormatErrorsHook;
 pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder, StackPlan) {
     let mut flattener = Flattener {
         table: TableBuilder::new(count_hosts(&root), options.fix_path),
-        stacks: StackPlan::default(),
-        redirects: Default::default(),
-        param_lists: Default::default(),
-        findings: Default::default(),
+        stack_plan: StackPlan::default(),
+        redirect_checks: Default::default(),
+        interned_param_names: Default::default(),
+        argument_findings: Default::default(),
         group_endpoint_findings: Vec::new(),
         constraints: &mut options.constraints,
-        inherited: &options.inherited,
+        inherited_from_mount: &options.inherited_from_mount,
         problems: &mut options.problems,
     };
     let scope = Scope {
-        not_found_leaf: flattener.stacks.add_leaf(LeafService::handler(|request: Request| {
-            error_response(&request, StatusCode::NOT_FOUND, Rejection::not_found)
-        })),
-        not_allowed_leaf: flattener.stacks.add_leaf(LeafService::not_allowed(
+        not_found_handler_index: flattener.stack_plan.add_leaf(LeafService::handler(
+            |request: Request| {
+                error_response(&request, StatusCode::NOT_FOUND, Rejection::not_found)
+            },
+        )),
+        not_allowed_handler_index: flattener.stack_plan.add_leaf(LeafService::not_allowed(
             |request: Request| {
                 error_response(&request, StatusCode::METHOD_NOT_ALLOWED, Rejection::not_allowed)
             },
@@ -46,8 +48,9 @@ pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder
     flattener.add_group(Located { value: String::new(), location: root.location }, root, scope);
 
     // These checks compare routes with each other, so they run when all the routes are known.
-    flattener.finish_needs();
-    let Flattener { table, stacks, redirects, problems, .. } = flattener;
+    flattener.report_unmet_needs();
+    let Flattener { table, stack_plan: stacks, redirect_checks: redirects, problems, .. } =
+        flattener;
     redirects.check(&table, options.public_host.as_deref(), problems);
     table.check_hidden_by_routes(problems);
     table.check_hidden_by_groups(problems);

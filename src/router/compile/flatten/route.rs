@@ -24,7 +24,7 @@ impl Flattener<'_> {
         let pattern_text = if pattern_text.is_empty() { "/" } else { &pattern_text };
         let subject = || format!("{} {pattern_text}", describe_methods(&methods));
 
-        let first_layer = self.stacks.number_layers(&settings.layers);
+        let first_layer = self.stack_plan.number_layers(&settings.layers);
         for Located { value, location } in scope.apply_settings(&settings, first_layer) {
             self.problems.add(subject(), location, value);
         }
@@ -32,7 +32,7 @@ impl Flattener<'_> {
             Ok(parsed) => parsed,
             Err(advice) => return self.problems.add(subject(), location, advice),
         };
-        self.record_data(&settings);
+        self.record_data_types(&settings);
         let is_service = leaf.target.is_service();
         // The service may be `Files`, which sends a request for a missing file to the fallback.
         if let Some(fallback) = is_service.then(|| scope.reachable_fallback()).flatten() {
@@ -46,13 +46,13 @@ impl Flattener<'_> {
                 endpoint_label: subject().into(),
                 location,
                 scope: &scope,
-                inherited: self.inherited,
+                inherited_from_mount: self.inherited_from_mount,
                 params: scope.declared_params(&path),
                 is_route: true,
                 is_get_only,
             };
-            context.check_layers(&mut self.findings);
-            self.check_leaf(&leaf, &context);
+            context.check_layers(&mut self.argument_findings);
+            self.check_handler_or_service(&leaf, &context);
         }
 
         let endpoint = NewEndpoint {
@@ -64,7 +64,7 @@ impl Flattener<'_> {
             needs_ambiguity_check: is_mount || path.has_catch_all(),
             handler_name: leaf.type_name,
             argument_types: &std::mem::take(&mut leaf.needs.required_argument_types),
-            leaf: self.stacks.add_leaf(leaf),
+            service_index: self.stack_plan.add_leaf(leaf),
             location,
         };
         let first = self.table.next_endpoint();
@@ -81,7 +81,7 @@ impl Flattener<'_> {
             Methods::Any | Methods::Mount => add_for_method(None),
         }
         self.table.add_name(first, &scope, path, self.problems);
-        self.stacks.add_layers(settings.layers, first_layer, first..self.table.next_endpoint());
+        self.stack_plan.add_layers(settings.layers, first_layer, first..self.table.next_endpoint());
     }
 
     /// Parses the route's pattern with its groups' prefixes in front, and returns it with the route's handler or
@@ -106,7 +106,7 @@ impl Flattener<'_> {
             RouteTarget::Leaf(leaf) => leaf,
             RouteTarget::Redirect(to, status) => {
                 let endpoint = self.table.next_endpoint();
-                self.redirects.add(endpoint, &path, scope, to, status, self.constraints)?
+                self.redirect_checks.add(endpoint, &path, scope, to, status, self.constraints)?
             }
         };
         Ok((path, leaf))
