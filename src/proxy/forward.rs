@@ -43,11 +43,11 @@ impl Proxy {
             forwarded::forwarding_headers(&request, self.reports_https, sent_prefix);
         let is_bare_prefix =
             request.uri().path() == "/" && !request.original_uri().path().ends_with('/');
-        let is_streaming = request.data::<Streaming>().is_ok();
+        let (shutdown, is_streaming) = (request.shutdown(), request.data::<Streaming>().is_ok());
         let tunnel = Tunnel::take_from(&mut request);
         let (mut head, body) = request.into_parts();
         let stream_kind = StreamKind::of_request(&head.headers, is_streaming);
-        let body = end_at_shutdown(body, stream_kind, &head);
+        let body = end_at_shutdown(body, stream_kind, &shutdown);
 
         let client = head.extensions.remove::<OriginalClientHeaders>().unwrap_or_default();
         let is_unsafe =
@@ -79,7 +79,7 @@ impl Proxy {
             forwards_prefix,
         }
         .rewrite(response.headers_mut());
-        self.response_for_client(response, lease, upload, tunnel, &head)
+        self.response_for_client(response, lease, upload, tunnel, shutdown)
     }
 
     /// Converts the upstream's response into the client's, and starts the tunnel if it accepts a WebSocket.
@@ -89,7 +89,7 @@ impl Proxy {
         lease: UpstreamInUse,
         upload: SharedUpload,
         tunnel: Option<Tunnel>,
-        request: &Parts,
+        shutdown: Shutdown,
     ) -> Result<Response, Rejection> {
         if let Some(fault) = checks::invalid_response_reason(&response, tunnel.is_some()) {
             let cause = format!("the upstream {lease} {fault}");
@@ -109,7 +109,6 @@ impl Proxy {
         (*outgoing.status_mut(), *outgoing.headers_mut()) = (status, std::mem::take(headers));
 
         if let Some(tunnel) = tunnel.filter(|_| status == StatusCode::SWITCHING_PROTOCOLS) {
-            let shutdown = Shutdown::of(&request.extensions);
             tokio::spawn(tunnel.run(hyper::upgrade::on(response), lease, shutdown));
             return Ok(outgoing);
         }
@@ -120,7 +119,7 @@ impl Proxy {
             let (upload, timeout) = (body.size_hint().exact().map(|_| upload), self.timeout);
             let body =
                 UpstreamBody { body, upstream_in_use: lease, upload, timeout, silence_timer: None };
-            let body = end_at_shutdown(Body::new(body), stream_kind, request);
+            let body = end_at_shutdown(Body::new(body), stream_kind, &shutdown);
             *outgoing.body_mut() = relay(body, outgoing.headers_mut(), move |trailers| {
                 // Move `abort_upload` into this closure, so that the upload is aborted only when the response's body is
                 // dropped.

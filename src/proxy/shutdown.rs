@@ -8,7 +8,6 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::FutureExt;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
-use http::request::Parts;
 use http::{HeaderMap, HeaderValue, StatusCode};
 use http_body::{Body as _, Frame};
 use tokio::time::{Instant, Sleep};
@@ -69,11 +68,10 @@ impl StreamKind {
     }
 }
 
-/// Wraps `body` so that it ends when the server of `request` shuts down. Returns `body` unchanged if `kind`
-/// is `None`.
-pub(super) fn end_at_shutdown(body: Body, kind: Option<StreamKind>, request: &Parts) -> Body {
+/// Wraps `body` so that it ends when the server shuts down. Returns `body` unchanged if `kind` is `None`.
+pub(super) fn end_at_shutdown(body: Body, kind: Option<StreamKind>, shutdown: &Shutdown) -> Body {
     let Some(kind) = kind.filter(|_| !body.is_end_stream()) else { return body };
-    let (shutdown, grace_left) = (Some(Shutdown::of(&request.extensions)), SHUTDOWN_GRACE);
+    let (shutdown, grace_left) = (Some(shutdown.clone()), SHUTDOWN_GRACE);
     Body::new(EndAtShutdown { body, kind, shutdown, grace_left, grace_timer: None })
 }
 

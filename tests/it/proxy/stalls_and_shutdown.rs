@@ -99,6 +99,8 @@ async fn across_shutdown(
     upload: Body,
 ) -> (u16, Option<usize>, u64) {
     let proxy = proxy_to(build(Group::new().post("/", upstream)), back);
+    // A shutdown must reach the proxy's streams whatever `rewrite` does to the request's head.
+    let proxy = proxy.rewrite(|head| head.extensions.clear());
     let (stop, is_stopped) = oneshot::channel::<()>();
     let router = build(group.mount("/", proxy));
     let server = Memory::serve(router, |it| it.with_graceful_shutdown(is_stopped));
