@@ -81,7 +81,10 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     // count against `max_connections`.
     holds.closed().await;
     // After an upgrade, the socket belongs to the handler and is not returned.
-    let Ok(mut socket) = returned.try_recv() else { return outcome.unwrap_or(Ok(())) };
+    let Ok(mut socket) = returned.try_recv() else {
+        shared.state().is_upgraded = true;
+        return outcome.unwrap_or(Ok(()));
+    };
     let result = match outcome {
         Ok(result) if socket.is_half_closed => result,
         // If hyper is told to close before any byte has arrived, it drops the socket without

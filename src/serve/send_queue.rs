@@ -9,6 +9,10 @@
 //! limit is raised for a client that has shown such speed. If that client later slows down, the kernel no longer
 //! reports its progress in time. [`SendQueue::retry_write`] detects the progress by attempting the blocked write at
 //! intervals.
+//!
+//! Only HTTP/1 responses get the long limit. An HTTP/2 stream's whole flow-control window could fit in a long send
+//! queue. No write would then be blocked, and the server would see no progress until the client's next window update.
+//! An upgraded connection, such as a WebSocket, is closed by code that does not wait for the send queue to empty.
 
 use std::any::Any;
 use std::io::{self, IoSlice};
@@ -19,11 +23,11 @@ use socket2::SockRef;
 use tokio::net::TcpStream;
 use tokio::time::{Instant, Interval, MissedTickBehavior, interval};
 
-/// The two values for the socket option `TCP_NOTSENT_LOWAT`, which limits the unsent data in the kernel. The short one
-/// is about 32 KiB. It is deliberately not a round number, so that `has_short_send_queue` can tell it from a value that
-/// the user has set.
+/// The usual value for the socket option `TCP_NOTSENT_LOWAT`, which limits the unsent data in the kernel. It is about
+/// 32 KiB, but not a round number, so that `has_short_send_queue` can tell it from a value that the user has set.
 const SHORT_SEND_QUEUE_LEN: u32 = 32_771;
-const LONG_SEND_QUEUE_LEN: u32 = 1 << 20;
+/// The value of `TCP_NOTSENT_LOWAT` for a fast client.
+pub(super) const LONG_SEND_QUEUE_LEN: u32 = 1 << 20;
 /// A client is fast if it accepts this many bytes within `FAST_CLIENT_TIME`, which is about 40 MB a second.
 const FAST_CLIENT_BYTES: usize = 4 << 20;
 const FAST_CLIENT_TIME: Duration = Duration::from_millis(100);
@@ -32,7 +36,7 @@ const FAST_CLIENT_TIME: Duration = Duration::from_millis(100);
 const RETRIES_PER_STALL_TIMEOUT: u32 = 16;
 
 #[cfg(any(target_os = "linux", target_os = "android"))]
-mod limit {
+mod unsent_limit {
     pub(super) fn get(socket: &socket2::Socket) -> Option<u32> {
         socket.tcp_notsent_lowat().ok()
     }
@@ -45,7 +49,7 @@ mod limit {
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "android")))]
-mod limit {
+mod unsent_limit {
     pub(super) fn get(_: &socket2::Socket) -> Option<u32> {
         None
     }
@@ -54,12 +58,12 @@ mod limit {
 }
 
 pub(super) fn shorten(socket: &SockRef<'_>) {
-    limit::set(socket, SHORT_SEND_QUEUE_LEN);
+    unsent_limit::set(socket, SHORT_SEND_QUEUE_LEN);
 }
 
 /// Returns `true` if [`shorten`] was called on this socket, or on its listener before the client connected.
 pub(super) fn has_short_send_queue(socket: &SockRef<'_>) -> bool {
-    limit::get(socket) == Some(SHORT_SEND_QUEUE_LEN)
+    unsent_limit::get(socket) == Some(SHORT_SEND_QUEUE_LEN)
 }
 
 /// Returns the socket if `io` is a plain `TcpStream`. A wrapper such as a TLS stream hides its socket, so the send
@@ -94,11 +98,19 @@ impl SendQueue {
         if let Some(socket) =
             tcp_socket(io).filter(|socket| is_fast && has_short_send_queue(socket))
         {
-            limit::set(&socket, LONG_SEND_QUEUE_LEN);
+            unsent_limit::set(&socket, LONG_SEND_QUEUE_LEN);
             let period = (stall_timeout / RETRIES_PER_STALL_TIMEOUT).max(Duration::from_millis(1));
             let mut retries = interval(period);
             retries.set_missed_tick_behavior(MissedTickBehavior::Delay);
             *self = Self::Long(retries);
+        }
+    }
+
+    /// Lowers the limit of the socket's send queue again, if `record_written` has raised it.
+    pub(super) fn restore_short_limit(&mut self, io: &dyn Any) {
+        if let (Self::Long(_), Some(socket)) = (&*self, tcp_socket(io)) {
+            shorten(&socket);
+            *self = Self::new();
         }
     }
 
@@ -120,8 +132,9 @@ impl SendQueue {
             match socket.send_vectored(slices) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                 written => {
-                    // The queue may have room for more writes, so retry the next one at once. If it succeeded
-                    // only at the next tick, it would count as new progress by the client.
+                    // The send queue may have room for more, so retry the next blocked write at once. If that
+                    // write waited for a tick, its success would restart the stall timer although the client
+                    // had read nothing more.
                     retries.reset_immediately();
                     return Poll::Ready(written);
                 }

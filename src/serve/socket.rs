@@ -126,12 +126,14 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
         }
         let len = ready!(self.track_blocking(cx, polled))?;
         if len > SMALL_WRITE_LEN {
-            let limits = self.connection.limits();
-            self.send_queue.record_written(&self.io, len, limits.stall_timeout);
-            let mut state = self.connection.state();
-            state.has_long_send_queue = matches!(self.send_queue, SendQueue::Long(_));
-            // Over HTTP/2, each response's body records its own progress.
-            if !state.sniffer.is_http_2() {
+            let (mut state, limits) = (self.connection.state(), self.connection.limits());
+            if state.is_upgraded {
+                self.send_queue.restore_short_limit(&self.io);
+            } else if !state.sniffer.is_http_2() {
+                // This is for HTTP/1 only. Over HTTP/2, each response's body records its own
+                // progress, and the send queue stays short.
+                self.send_queue.record_written(&self.io, len, limits.stall_timeout);
+                state.has_long_send_queue = matches!(self.send_queue, SendQueue::Long(_));
                 state.record_written(len, limits);
             }
         }

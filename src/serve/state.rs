@@ -9,6 +9,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::limits::{Limits, MAX_STALL_TIMEOUTS};
+use super::send_queue::LONG_SEND_QUEUE_LEN;
 use super::sniffer::InputSniffer;
 use super::stream_stalls::TrafficCounters;
 
@@ -88,8 +89,10 @@ pub(super) struct ConnectionState {
     /// these to tell a stalled stream from a busy connection.
     pub(super) received: TrafficCounters,
     pub(super) sent: TrafficCounters,
-    /// `true` if the kernel may hold much unsent data for this client. See `send_queue.rs`.
+    /// `true` if the kernel may hold up to `LONG_SEND_QUEUE_LEN` unsent bytes for this client.
     pub(super) has_long_send_queue: bool,
+    /// `true` once a handler has taken over the socket for another protocol, such as WebSocket.
+    pub(super) is_upgraded: bool,
     /// An estimate of when the slowest supported client would finish reading all the data that has
     /// been written to the socket.
     slow_client_done_at: Instant,
@@ -117,6 +120,7 @@ impl ConnectionState {
             received: TrafficCounters::new(accepted_at),
             sent: TrafficCounters::new(accepted_at),
             has_long_send_queue: false,
+            is_upgraded: false,
             slow_client_done_at: accepted_at,
             closing: None,
             last_read: accepted_at,
@@ -168,9 +172,11 @@ impl ConnectionState {
             Phase::Draining => (half_closed_at().max(self.last_read)
                 + self.max_drain_pause(limits))
             .min(half_closed_at() + limits.drain_timeout),
-            Phase::Lingering => {
+            // An HTTP/2 client's input extends the wait, so the total time needs a limit.
+            Phase::Lingering if self.sniffer.is_http_2() => {
                 reading_ends().min(half_closed_at() + stall_timeout * MAX_STALL_TIMEOUTS)
             }
+            Phase::Lingering => reading_ends(),
         })
     }
 
@@ -206,9 +212,7 @@ impl ConnectionState {
                 return since;
             }
             _ if is_http_1 => return self.slow_client_done_at,
-            None | Some((CloseReason::Idle, _)) => {
-                return self.slow_client_done_at.max(silent_since + limits.stall_timeout);
-            }
+            None | Some((CloseReason::Idle, _)) => return silent_since + limits.stall_timeout,
             Some((CloseReason::SlotNeeded | CloseReason::SlotReassigned, _)) => {
                 self.slow_client_done_at
             }
@@ -319,8 +323,10 @@ impl ConnectionState {
         self.last_progress = now;
         self.sent.add_bytes(len);
         let read_time = SLOW_READ_TIME_PER_BYTE * len.try_into().unwrap_or(u32::MAX);
-        let stall_timeouts = if self.has_long_send_queue { MAX_STALL_TIMEOUTS } else { 1 };
-        let latest_end = now + limits.stall_timeout * stall_timeouts;
+        // Only the data in the sockets' buffers can still be unread, so limit the estimate to one
+        // stall timeout. If the kernel's send queue is long, add the time to read a full queue.
+        let queued_len = if self.has_long_send_queue { LONG_SEND_QUEUE_LEN } else { 0 };
+        let latest_end = now + limits.stall_timeout + SLOW_READ_TIME_PER_BYTE * queued_len;
         self.slow_client_done_at = (self.slow_client_done_at.max(now) + read_time).min(latest_end);
     }
 
