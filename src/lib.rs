@@ -124,22 +124,22 @@ pub use table::{Match, ParamInfo, RouteInfo, Routes, TrailingSlash, UrlError, Ur
 use std::any::Any;
 use std::sync::Arc;
 
-use router::compile::Marker;
+use router::compile::BuiltInDataMarker;
 use table::EndpointTarget;
 
 /// The types of `data` that this crate reads itself, such as `BodyLimit`. If a route has several that each add a layer,
 /// the one that is later in this list becomes the outer layer.
-const MARKERS: &[Marker] = &[
-    Marker::BODY_LIMIT,
-    Marker::of::<Streaming>(),
+const MARKERS: &[BuiltInDataMarker] = &[
+    BuiltInDataMarker::BODY_LIMIT,
+    BuiltInDataMarker::of::<Streaming>(),
     #[cfg(feature = "defaults")]
     middleware::DECOMPRESS_MARKER,
     #[cfg(feature = "defaults")]
     middleware::TIME_LIMIT_MARKER,
     #[cfg(feature = "openapi")]
-    Marker::of::<openapi::Doc>(),
+    BuiltInDataMarker::of::<openapi::Doc>(),
     #[cfg(feature = "shedder")]
-    Marker::of::<middleware::Priority>(),
+    BuiltInDataMarker::of::<middleware::Priority>(),
 ];
 
 /// Lets the proxy record which headers the client itself sent, before any layer adds or changes headers. `serve` and

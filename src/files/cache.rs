@@ -54,15 +54,15 @@ pub(super) struct FileId {
     pub(super) status_changed: SystemTime,
 }
 
-pub(super) struct Cache(Mutex<Entries>);
+pub(super) struct Cache(Mutex<CachedFiles>);
 
-struct Entries {
+struct CachedFiles {
     files: BTreeMap<FileId, SmallFile>,
     total_size: usize,
     emptied_at: SystemTime,
 }
 
-impl Entries {
+impl CachedFiles {
     const fn new(emptied_at: SystemTime) -> Self {
         Self { files: BTreeMap::new(), total_size: 0, emptied_at }
     }
@@ -70,7 +70,7 @@ impl Entries {
 
 impl Cache {
     const fn new() -> Self {
-        Self(Mutex::new(Entries::new(SystemTime::UNIX_EPOCH)))
+        Self(Mutex::new(CachedFiles::new(SystemTime::UNIX_EPOCH)))
     }
 
     /// Returns the cached file with this `id`, or else calls `read` and may cache the result.
@@ -95,11 +95,11 @@ impl Cache {
     }
 
     /// Locks the entries, and empties them first if their lifetime is over or the clock was set back.
-    fn entries(&self, now: SystemTime) -> MutexGuard<'_, Entries> {
+    fn entries(&self, now: SystemTime) -> MutexGuard<'_, CachedFiles> {
         let mut entries = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if now.duration_since(entries.emptied_at).unwrap_or_else(|back| back.duration()) > LIFETIME
         {
-            *entries = Entries::new(now);
+            *entries = CachedFiles::new(now);
         }
         entries
     }

@@ -29,10 +29,10 @@ pub(super) struct FileContent {
     pub(super) metadata: Metadata,
     /// A hash that changes when the file does, for the `ETag`.
     pub(super) version_hash: u64,
-    storage: Storage,
+    storage: ContentStorage,
 }
 
-enum Storage {
+enum ContentStorage {
     Memory(SmallFile),
     Disk(Arc<File>),
 }
@@ -48,7 +48,7 @@ impl FileContent {
             return Ok(Self {
                 metadata,
                 version_hash: hasher.finish(),
-                storage: Storage::Disk(Arc::new(file)),
+                storage: ContentStorage::Disk(Arc::new(file)),
             });
         }
         let read = || read_up_to(&file, metadata.len()).map(SmallFile::new);
@@ -56,7 +56,7 @@ impl FileContent {
             Some(id) => CACHE.get_or_read(id, SystemTime::now(), read)?,
             None => read()?,
         };
-        Ok(Self { metadata, version_hash: small.hash, storage: Storage::Memory(small) })
+        Ok(Self { metadata, version_hash: small.hash, storage: ContentStorage::Memory(small) })
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -66,14 +66,14 @@ impl FileContent {
     /// The whole file, if it is small enough to be held in memory.
     pub(super) fn bytes(&self) -> Option<&Bytes> {
         match &self.storage {
-            Storage::Memory(small) => Some(&small.bytes),
-            Storage::Disk(_) => None,
+            ContentStorage::Memory(small) => Some(&small.bytes),
+            ContentStorage::Disk(_) => None,
         }
     }
 
     /// Whether the file is valid UTF-8, or is too large to have been checked.
     pub(super) fn may_be_utf8(&self) -> bool {
-        !matches!(self.storage, Storage::Memory(SmallFile { is_utf8: false, .. }))
+        !matches!(self.storage, ContentStorage::Memory(SmallFile { is_utf8: false, .. }))
     }
 
     /// Returns `true` if the file's modification time may have been set by a program, such as `tar` or `rsync`. The
@@ -86,11 +86,11 @@ impl FileContent {
     /// the whole.
     pub(super) fn read(&self, range: Range<u64>) -> BoxStream<'static, io::Result<Bytes>> {
         let file = match &self.storage {
-            Storage::Memory(small) => {
+            ContentStorage::Memory(small) => {
                 let part = small.bytes.slice(range.start as usize..range.end as usize);
                 return stream::iter([Ok(part)]).boxed();
             }
-            Storage::Disk(file) => file.clone(),
+            ContentStorage::Disk(file) => file.clone(),
         };
         let read_chunk = move |(start, download): (u64, Arc<()>)| {
             let share = CHUNK_BUDGET / Arc::strong_count(&download) as u64;

@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use super::{Rejection, Request};
 
-type Check = Arc<dyn Fn(&mut Request) -> Result<(), Rejection> + Send + Sync>;
+type DeferredCheck = Arc<dyn Fn(&mut Request) -> Result<(), Rejection> + Send + Sync>;
 
 /// A request extension with the checks that the next router runs, once it has matched the request.
 #[derive(Clone, Default)]
-pub(crate) struct DeferredChecks(Vec<Check>);
+pub(crate) struct DeferredChecks(Vec<DeferredCheck>);
 
 impl DeferredChecks {
     /// Stores `check` in the request, for the next router to run after it has matched a route. If that route leads to

@@ -8,11 +8,11 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Security;
-use super::draft::Draft;
+use super::draft::OperationDraft;
 use super::fields::{Fields, is_nested};
 use super::json::children;
 use super::operation::{COOKIE, DEEP_OBJECT, HEADER};
-use super::requirements::{SchemeSet, SecurityRequirements};
+use super::requirements::{ScopesByScheme, SecurityRequirements};
 use super::schemas::Schemas;
 use super::transforms::tag_of;
 use crate::extract::type_probe::{ExpectedValue, PathStep, expected_at, path_text};
@@ -22,7 +22,7 @@ const NESTED_ADVICE: &str = "use a `Json` body, or fields that hold single value
 const NESTED_MAP: &str = "generated clients cannot send a map of lists or structs as text; use a struct, or a `Json` body";
 const TEXT_ADVICE: &str = "an internally tagged or untagged enum or a `serde_json::Value` gets a number, a `bool` or a list only from JSON, so use a struct of `Option`s, a `String`, or a `Json` body";
 
-impl Draft<'_> {
+impl OperationDraft<'_> {
     /// Removes the parameters for `Authorization`, `Accept` and `Content-Type`, which OpenAPI tells tools to ignore.
     pub(super) fn replace_reserved_headers(&mut self) {
         for parameter in take(&mut self.operation.parameters) {
@@ -41,7 +41,7 @@ impl Draft<'_> {
     /// If the header is required, each alternative in the operation's `security` must fill it.
     fn require_authorization(&mut self, is_required: bool) {
         let schemes = &self.document.security_schemes;
-        let fills = |set: &SchemeSet| {
+        let fills = |set: &ScopesByScheme| {
             set.keys().filter_map(|name| schemes.get(name)).any(Security::uses_authorization)
         };
         let mut sets = self.operation.security.iter().flatten();

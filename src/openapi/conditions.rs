@@ -4,12 +4,12 @@ use std::mem::take;
 
 use serde_json::json;
 
-use super::draft::Draft;
+use super::draft::OperationDraft;
 use super::merge::{Merge, with_media_type};
 use super::operation::{HEADER, Parameter, QUERY};
 use crate::Condition;
 
-impl Draft<'_> {
+impl OperationDraft<'_> {
     pub(super) fn add_conditions(&mut self) {
         for condition in self.route.conditions() {
             match condition {

@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde_json::{Value, json};
 
 use super::Security;
-use super::draft::Draft;
+use super::draft::OperationDraft;
 use super::json::without_null;
 use super::operation::Response;
 use super::requirements::SecurityRequirements;
@@ -51,7 +51,7 @@ pub struct Doc {
 }
 
 /// A function that adds one thing, such as a tag or a response, to the operation that is being described.
-type DraftEdit = dyn Fn(&mut Draft<'_>) + Send + Sync;
+type DraftEdit = dyn Fn(&mut OperationDraft<'_>) + Send + Sync;
 
 impl Doc {
     /// Creates an empty description.
@@ -189,14 +189,14 @@ impl Doc {
 }
 
 impl Doc {
-    pub(super) fn apply(&self, draft: &mut Draft<'_>) {
+    pub(super) fn apply(&self, draft: &mut OperationDraft<'_>) {
         self.removed_security_schemes.iter().for_each(|name| draft.remove_security(name));
         self.draft_edits.iter().for_each(|step| step(draft));
     }
 
     pub(super) fn with_draft_edit(
         mut self,
-        step: impl Fn(&mut Draft<'_>) + Send + Sync + 'static,
+        step: impl Fn(&mut OperationDraft<'_>) + Send + Sync + 'static,
     ) -> Self {
         self.draft_edits.push(Arc::new(step));
         self
@@ -207,7 +207,7 @@ impl Doc {
     pub(super) fn with_draft_edit_using_schema(
         mut self,
         needed: RustType,
-        step: impl Fn(&mut Draft<'_>, Value) + Send + Sync + 'static,
+        step: impl Fn(&mut OperationDraft<'_>, Value) + Send + Sync + 'static,
     ) -> Self {
         self.schema_types.push(needed);
         self.with_draft_edit(move |draft| {
@@ -238,7 +238,7 @@ impl Doc {
     /// so that it can run code before and after applying them.
     pub(super) fn wrap_draft_edits(
         mut self,
-        wrapper: impl Fn(&mut Draft<'_>, &Self) + Send + Sync + 'static,
+        wrapper: impl Fn(&mut OperationDraft<'_>, &Self) + Send + Sync + 'static,
     ) -> Self {
         let inner = Self { draft_edits: std::mem::take(&mut self.draft_edits), ..Self::default() };
         self.with_draft_edit(move |draft| wrapper(draft, &inner))

@@ -6,7 +6,7 @@ use http::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use super::described::DescribeSignature;
-use super::draft::{ArgumentOptionality, DocumentState, Draft};
+use super::draft::{ArgumentOptionality, DocumentState, OperationDraft};
 use super::edit::{apply_edit, undefined_references};
 use super::ids::{self, IdSource, PreferredOperationId};
 use super::merge::Merge;
@@ -176,7 +176,7 @@ fn describe(
     document: &mut DocumentState,
 ) -> Operation {
     let RouteMethodAndPath { route, signature, method, ref template, ref path } = *variant;
-    let mut draft = Draft {
+    let mut draft = OperationDraft {
         mounted_table: mounted,
         route,
         method,
@@ -237,7 +237,7 @@ fn describe_layers<'a>(
 }
 
 /// Warns if a handler that is not `described` takes an argument, such as `Json<T>`, that no `Doc` lists.
-fn warn_of_undescribed_input(draft: &mut Draft<'_>) {
+fn warn_of_undescribed_input(draft: &mut OperationDraft<'_>) {
     let Some(FirstInputArgument(argument)) = draft.route.details.internal_data.get() else {
         return;
     };

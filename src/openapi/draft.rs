@@ -41,7 +41,7 @@ impl DocumentState {
 }
 
 /// An operation that is being described. A route gets one draft for each of its methods and path templates.
-pub(super) struct Draft<'a> {
+pub(super) struct OperationDraft<'a> {
     pub(super) mounted_table: &'a MountedTable<'a>,
     pub(super) route: &'a RouteInfo,
     pub(super) method: &'a Method,
@@ -69,7 +69,7 @@ pub(super) enum ArgumentOptionality {
     MayFail,
 }
 
-impl Draft<'_> {
+impl OperationDraft<'_> {
     pub(super) fn warn(&mut self, text: impl fmt::Display) {
         self.document.warn(self.route, text);
     }

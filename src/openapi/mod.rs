@@ -26,7 +26,7 @@
 //! ```
 
 // This module may use the whole core, and no other optional module. Begin reading at `build` in `document.rs`.
-// It applies each `Doc` (`doc.rs`) to a `Draft` (`draft.rs`), which holds an `Operation` (`operation.rs`).
+// It applies each `Doc` (`doc.rs`) to an `OperationDraft` (`draft.rs`), which holds an `Operation` (`operation.rs`).
 
 mod arguments;
 mod body;

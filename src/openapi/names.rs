@@ -14,9 +14,9 @@ use super::schemas::{Definitions, SCHEMA_PREFIX, valid_component_name};
 
 /// Maps the old names of definitions to their new ones.
 #[derive(Default)]
-pub(super) struct Renames(pub(super) BTreeMap<String, String>);
+pub(super) struct SchemaRenames(pub(super) BTreeMap<String, String>);
 
-impl Renames {
+impl SchemaRenames {
     pub(super) fn get(&self, name: &str) -> String {
         self.0.get(name).cloned().unwrap_or_else(|| valid_component_name(name))
     }
@@ -47,9 +47,9 @@ pub(super) fn import_schemas(
     existing: &mut Definitions,
     incoming: &Definitions,
     suffix: &str,
-) -> Renames {
+) -> SchemaRenames {
     let mut comparison = SchemaComparison { incoming, existing, known_equal: HashSet::new() };
-    let (mut renames, mut added) = (Renames::default(), BTreeMap::new());
+    let (mut renames, mut added) = (SchemaRenames::default(), BTreeMap::new());
     for old_name in incoming.keys() {
         let base = valid_component_name(old_name);
         let numbered = (2..).map(|number| format!("{base}{suffix}{number}"));

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::edit::apply_edit;
-use super::requirements::SchemeSet;
+use super::requirements::ScopesByScheme;
 
 /// The key in `responses` for every status that has no key of its own.
 pub(super) const DEFAULT: &str = "default";
@@ -63,7 +63,7 @@ openapi_objects! {
         parameters: Vec<Parameter>,
         request_body: Option<RequestBody>,
         responses: BTreeMap<String, Response>,
-        security: Option<Vec<SchemeSet>>,
+        security: Option<Vec<ScopesByScheme>>,
         servers: Vec<Value>,
     }
 

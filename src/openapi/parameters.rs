@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::draft::Draft;
+use super::draft::OperationDraft;
 use super::fields::{Field, Fields, is_nested};
 use super::json::add_integer_bounds;
 use super::operation::{COOKIE, DEEP_OBJECT, HEADER, MAP_PARAMETER, Parameter, QUERY};
 use super::schemas::Schemas;
 use crate::extract::header_name;
 
-impl Draft<'_> {
+impl OperationDraft<'_> {
     /// Adds a parameter in `location` for each field of `schema`.
     ///
     /// `order` lists the fields as the struct declares them, and the parameters are sorted by it and not by name. A

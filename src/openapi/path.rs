@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::constraint::{
     constraint_schema, narrowed_by_constraint, type_parses_all_constraint_values,
 };
-use super::draft::{ArgumentOptionality, Draft};
+use super::draft::{ArgumentOptionality, OperationDraft};
 use super::fields::{Field, Fields};
 use super::json::{add_integer_bounds, without_null};
 use super::operation::{PATH, Parameter};
@@ -24,7 +24,7 @@ fn param_names(template: &str) -> impl Iterator<Item = &str> {
     split_template(template).skip(1).step_by(2)
 }
 
-impl Draft<'_> {
+impl OperationDraft<'_> {
     /// Returns the route's parameters, without the optional ones that this operation's path leaves out.
     pub(super) fn params(&self) -> Vec<ParamInfo> {
         let is_present = |param: &ParamInfo| {

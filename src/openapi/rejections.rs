@@ -7,7 +7,7 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::Doc;
-use super::draft::Draft;
+use super::draft::OperationDraft;
 use super::operation::{DEFAULT, Response};
 use super::responses::status_key;
 use super::types::RustType;
@@ -24,7 +24,7 @@ impl Doc {
     }
 }
 
-impl<'a> Draft<'a> {
+impl<'a> OperationDraft<'a> {
     /// Adds the response to `rejection`, with its message as the description.
     pub(super) fn add_rejection(&mut self, rejection: &Rejection) {
         self.add_rejection_from(self.route, rejection);

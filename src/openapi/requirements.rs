@@ -6,24 +6,24 @@ use super::json::unique;
 use super::schemas::valid_component_name;
 
 /// Security schemes that a request must all satisfy, each with its required scopes.
-pub(super) type SchemeSet = BTreeMap<String, BTreeSet<String>>;
+pub(super) type ScopesByScheme = BTreeMap<String, BTreeSet<String>>;
 
 /// The security of an operation: a request must satisfy any one of the sets. An open operation has one empty set.
 #[derive(Clone, PartialEq)]
-pub(super) struct SecurityRequirements(Vec<SchemeSet>);
+pub(super) struct SecurityRequirements(Vec<ScopesByScheme>);
 
 impl SecurityRequirements {
     pub(super) fn none() -> Self {
-        Self(vec![SchemeSet::new()])
+        Self(vec![ScopesByScheme::new()])
     }
 
     /// Reads an operation's `security` field.
-    pub(super) fn new(field: &Option<Vec<SchemeSet>>) -> Self {
+    pub(super) fn new(field: &Option<Vec<ScopesByScheme>>) -> Self {
         field.clone().filter(|alternatives| !alternatives.is_empty()).map_or_else(Self::none, Self)
     }
 
     pub(super) fn scheme(name: &str, scopes: &BTreeSet<String>) -> Self {
-        Self(vec![SchemeSet::from([(valid_component_name(name), scopes.clone())])])
+        Self(vec![ScopesByScheme::from([(valid_component_name(name), scopes.clone())])])
     }
 
     /// Requires both `self` and `other`, as two nested guards do.
@@ -50,7 +50,7 @@ impl SecurityRequirements {
     }
 
     /// Returns the value for an operation's `security` field.
-    pub(super) fn into_security_field(self) -> Option<Vec<SchemeSet>> {
+    pub(super) fn into_security_field(self) -> Option<Vec<ScopesByScheme>> {
         (self != Self::none()).then_some(self.0)
     }
 }

@@ -11,7 +11,7 @@ use tower::BoxError;
 
 use super::Doc;
 use super::body::JSON;
-use super::draft::Draft;
+use super::draft::OperationDraft;
 use super::merge::with_media_type;
 use super::operation::{ANY_SUCCESS, DEFAULT, Response};
 use super::responses::{ResponseEntry, status_key};
@@ -77,7 +77,7 @@ impl Doc {
     /// the draft, change it, or drop it.
     fn map_responses(
         self,
-        map: impl Fn(&mut Draft<'_>, ResponseEntry) + Send + Sync + 'static,
+        map: impl Fn(&mut OperationDraft<'_>, ResponseEntry) + Send + Sync + 'static,
     ) -> Self {
         self.wrap_draft_edits(move |draft, inner| {
             let earlier = std::mem::take(&mut draft.responses);

@@ -14,7 +14,7 @@ use http::HeaderValue;
 use http::header::{ACCEPT, CONTENT_TYPE};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::draft::Draft;
+use super::draft::OperationDraft;
 use super::path::split_template;
 use crate::Condition::{Accepts, ContentType, Custom, Header, Query};
 use crate::RejectionKind::{MediaType, MethodNotAllowed, NotAcceptable, NotFound};
@@ -29,7 +29,7 @@ const LIKELY_VALID_PARAMS: [&str; 8] = ["1", "a", "en", "abc", "2000", "a.b", "a
 const LIKELY_INVALID_PARAMS: [&str; 2] = ["~", "Not-1_fitting.any-constraint-that-limits-a-length"];
 const UUID: &str = "00000000-0000-4000-8000-000000000001";
 
-impl Draft<'_> {
+impl OperationDraft<'_> {
     pub(super) fn add_router_errors(&mut self) {
         let (route, params) = (self.route, self.params());
         let constrained = (0..params.len()).filter(|&index| params[index].constraint().is_some());

@@ -7,7 +7,7 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Value, json};
 
-use super::names::{Renames, import_schemas};
+use super::names::{SchemaRenames, import_schemas};
 use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas};
 use super::transforms::{adjust_for_generators, name_variants};
 use crate::table::short_type_name;
@@ -64,8 +64,8 @@ impl RustType {
     ///
     /// If a type contains several kinds of `Page`, schemars calls them `Page`, `Page2` and so on. Only the outermost
     /// can be identified then, so only that one is renamed.
-    fn renames_for_generic_type(self, root: &Value, definitions: &Definitions) -> Renames {
-        let (rust_name, mut renames) = (short_type_name(self.rust_name), Renames::default());
+    fn renames_for_generic_type(self, root: &Value, definitions: &Definitions) -> SchemaRenames {
+        let (rust_name, mut renames) = (short_type_name(self.rust_name), SchemaRenames::default());
         for (start, _) in rust_name.rmatch_indices('<') {
             let name = identifiers(&rust_name[..start]).last().unwrap_or_default();
             let mut depth = 0;
@@ -102,7 +102,7 @@ pub(super) struct TypeSchemas {
     /// first choice of names.
     request_schemas: Definitions,
     /// Maps the names in `request_schemas` to those in `schemas`.
-    input_names: Renames,
+    input_names: SchemaRenames,
     /// A cache of each type's schema, so that it is generated only once. A second run could differ, for example if a
     /// field's default is the current time. The key is the fields of the `RustType`, because a `TypeId` would need
     /// `T: 'static`.

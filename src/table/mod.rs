@@ -24,8 +24,8 @@ pub(crate) use describe::{
 };
 pub use describe::{ParamInfo, RouteInfo, Routes};
 pub(crate) use entries::{
-    AllowHeader, CompetingFallbacks, Fallback, GroupNode, GroupsAtPrefix, RouteLeaf, RouteSpelling,
-    RoutesAtTrieNode,
+    AllowHeader, CompetingFallbacks, Fallback, GroupNode, GroupsAtPrefix, OriginalCaseRoute,
+    RouteLeaf, RoutesAtTrieNode,
 };
 pub(crate) use explain::ExplainedRequest;
 pub(crate) use routing::{
@@ -60,7 +60,7 @@ pub(crate) struct Table {
     /// The prefixes of the groups, used to choose a fallback or a 404.
     pub(crate) group_prefixes: Trie<GroupsAtPrefix>,
     /// The routes with their literal text in lower case. `None` unless `fix_path` is on.
-    pub(crate) lowercase_routes: Option<Trie<Vec<RouteSpelling>>>,
+    pub(crate) lowercase_routes: Option<Trie<Vec<OriginalCaseRoute>>>,
     pub(crate) has_fallback: bool,
     /// `true` if any route or group has a condition.
     pub(crate) has_conditions: bool,

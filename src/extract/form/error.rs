@@ -11,7 +11,7 @@ use std::io::Write;
 use percent_encoding::percent_decode_str;
 use serde::de::{self, Expected, Unexpected};
 
-use super::keys::{Names, is_number, nested_keys};
+use super::keys::{DeclaredNames, is_number, nested_keys};
 use crate::matcher::path::query::{decode, split};
 use crate::message::{Rejection, RejectionKind};
 
@@ -74,7 +74,7 @@ pub(super) enum ErrorKind {
     MissingField(&'static str),
     /// A struct with `deny_unknown_fields` got an unknown key. Holds the names of the struct's
     /// fields.
-    UnknownField(Names),
+    UnknownField(DeclaredNames),
     /// A field inside a tagged or untagged enum rejected a string, as a `u32` does for `n=1`. serde
     /// copies such an enum's input into a buffer, where every form value is a string.
     ///
@@ -167,7 +167,11 @@ impl FormError {
     /// Prepends a field's name to the error's path. If the name is not among the type's `declared`
     /// fields, the client chose it, and the path is marked to be kept out of the log.
     #[cold]
-    pub(super) fn in_possibly_undeclared_field(mut self, name: &str, declared: Names) -> Self {
+    pub(super) fn in_possibly_undeclared_field(
+        mut self,
+        name: &str,
+        declared: DeclaredNames,
+    ) -> Self {
         self.0.path_has_client_text |= !declared.contains(&name);
         self.0.path.insert_str(0, &format!(".{name:.500}").replace(INVALID_BYTE, "\u{FFFD}"));
         self
@@ -274,14 +278,14 @@ impl de::Error for FormError {
         Self::new(de::value::Error::missing_field(field)).with_kind(ErrorKind::MissingField(field))
     }
 
-    fn unknown_field(field: &str, expected: Names) -> Self {
+    fn unknown_field(field: &str, expected: DeclaredNames) -> Self {
         Self::new(de::value::Error::unknown_field(&format!("{field:.200}"), expected))
             .with_kind(ErrorKind::UnknownField(expected))
     }
 
     /// An empty variant name, as in `sort=`, gets [`BUFFERING_ADVICE`]. An `Option<Sort>` normally
     /// reads that as `None`, and fails only inside a tagged or untagged enum.
-    fn unknown_variant(variant: &str, expected: Names) -> Self {
+    fn unknown_variant(variant: &str, expected: DeclaredNames) -> Self {
         let cause = de::value::Error::unknown_variant(&format!("{variant:.200}"), expected);
         let kind = if variant.is_empty() { ErrorKind::Buffered(None) } else { ErrorKind::Plain };
         Self::new(cause).with_kind(kind)

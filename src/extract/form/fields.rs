@@ -12,7 +12,7 @@ use serde::de::{
 use smallvec::SmallVec;
 
 use super::error::{CONFLICT_CAUSE, ErrorKind, FormError, Result};
-use super::keys::{Names, first_nested_key, longest_matching_name_len};
+use super::keys::{DeclaredNames, first_nested_key, longest_matching_name_len};
 use super::pairs::{DecodedForm, Pair, count_nested_value};
 use super::probe::is_key_type_of_flattening_struct;
 use super::value::Value;
@@ -25,7 +25,7 @@ const MAX_HASHED_NAMES: usize = 512;
 pub(super) struct FieldAccess<'a, 'de> {
     form: &'a DecodedForm<'de>,
     /// The names of the type's fields or variants. It is empty for a map.
-    declared_names: Names,
+    declared_names: DeclaredNames,
     /// The pairs that the visitor has not seen yet, grouped by name. The first slice is read first.
     /// The second is empty unless [`followed_by`](Self::followed_by) sets it.
     remaining_pairs: [&'a mut [Pair]; 2],
@@ -80,7 +80,11 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
     /// Groups `pairs` by name, one group for each field. The caller must already have split the
     /// name off each pair's key, with `Pair::consume_name` or `Pair::consume_whole_key`.
     #[inline]
-    pub(super) fn new(form: &'a DecodedForm<'de>, pairs: &'a mut [Pair], declared: Names) -> Self {
+    pub(super) fn new(
+        form: &'a DecodedForm<'de>,
+        pairs: &'a mut [Pair],
+        declared: DeclaredNames,
+    ) -> Self {
         group_by_name(form, pairs);
         // Move the first declared field to the front. In an adjacently tagged enum, that field is
         // the tag. If the content came before the tag, serde would copy the content into a buffer
@@ -115,7 +119,7 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
     pub(super) fn nested(
         form: &'a DecodedForm<'de>,
         pairs: &'a mut [Pair],
-        declared: Names,
+        declared: DeclaredNames,
     ) -> Result<Self> {
         count_nested_value(&form.nested_value_count)?;
         let mut kept = 0;
@@ -284,7 +288,11 @@ impl<'de> VariantAccess<'de> for FieldAccess<'_, 'de> {
         self.read_value(|value| value.deserialize_tuple(len, visitor))
     }
 
-    fn struct_variant<V: Visitor<'de>>(mut self, fields: Names, visitor: V) -> Result<V::Value> {
+    fn struct_variant<V: Visitor<'de>>(
+        mut self,
+        fields: DeclaredNames,
+        visitor: V,
+    ) -> Result<V::Value> {
         self.read_value(|value| value.deserialize_struct("", fields, visitor))
     }
 }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 /// The names of a struct's fields or of an enum's variants, as serde lists them.
-pub(super) type Names = &'static [&'static str];
+pub(super) type DeclaredNames = &'static [&'static str];
 
 /// How many levels of nesting a key may have after its field's name. `a[b].c` has two.
 pub(super) const MAX_KEY_DEPTH: usize = 16;

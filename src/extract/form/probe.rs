@@ -24,7 +24,7 @@ use serde::de::{
 };
 
 use super::error::{ErrorKind, FormError, Result, count_errors};
-use super::keys::Names;
+use super::keys::DeclaredNames;
 use super::pairs::Text;
 use super::value::Value;
 use crate::extract::deserialize_methods::deserialize_methods;
@@ -36,7 +36,7 @@ const MAX_VARIANTS: u64 = 256;
 /// The list of field names to pass to `TypeProbe::enter_visitor_type` for a type that has one inner type and no
 /// fields, such as an `Option` or a map. The name is `1` because a map accepts that key whether its
 /// keys are strings or numbers.
-const SINGLE_KEY: Names = &["1"];
+const SINGLE_KEY: DeclaredNames = &["1"];
 
 /// Whether `K` is the field-name type that serde derives for a struct with a `#[serde(flatten)]`
 /// field. Such a struct keeps every unknown key for the flattened field, whatever the key's type.
@@ -183,7 +183,7 @@ impl TypeProbe<'_> {
     /// Records that the search has entered the visitor type `V`, and returns a deserializer that
     /// offers it the first of its fields or variants (`keys`) that has not been searched. Fails if
     /// all have been searched, or if `V` is a recursive type that has been entered already.
-    fn enter_visitor_type<V>(self, keys: Names) -> Result<Self> {
+    fn enter_visitor_type<V>(self, keys: DeclaredNames) -> Result<Self> {
         let (id, mut path) = (typeid::of::<V>(), self.search.visitor_type_path.borrow_mut());
         let key =
             keys.get(self.search.searched_field_counts.get(&id).copied().unwrap_or(0)).copied();
@@ -204,8 +204,8 @@ impl<'de> Deserializer<'de> for TypeProbe<'_> {
         deserialize_seq() deserialize_tuple(_: usize) deserialize_tuple_struct(_: &str, _: usize)
             => visitor.visit_seq(self.enter_visitor_type::<V>(SINGLE_KEY)?);
         deserialize_map() => visitor.visit_map(self.enter_visitor_type::<V>(SINGLE_KEY)?);
-        deserialize_struct(_: &str, fields: Names) => visitor.visit_map(self.enter_visitor_type::<V>(fields)?);
-        deserialize_enum(_: &str, variants: Names) => visitor.visit_enum(self.enter_visitor_type::<V>(variants)?);
+        deserialize_struct(_: &str, fields: DeclaredNames) => visitor.visit_map(self.enter_visitor_type::<V>(fields)?);
+        deserialize_enum(_: &str, variants: DeclaredNames) => visitor.visit_enum(self.enter_visitor_type::<V>(variants)?);
         deserialize_identifier() => visitor.visit_unit();
     }
 
@@ -295,7 +295,11 @@ impl<'de> VariantAccess<'de> for TypeProbe<'_> {
         self.deserialize_seq(visitor)
     }
 
-    fn struct_variant<V: Visitor<'de>>(self, fields: Names, visitor: V) -> Result<V::Value> {
+    fn struct_variant<V: Visitor<'de>>(
+        self,
+        fields: DeclaredNames,
+        visitor: V,
+    ) -> Result<V::Value> {
         self.deserialize_struct("", fields, visitor)
     }
 }

@@ -16,7 +16,7 @@ use super::blank::add_buffering_advice;
 use super::error::{ErrorKind, FormError, Result};
 use super::fields::FieldAccess;
 use super::key_splitter::{KeySplitter, field_names_for_keys};
-use super::keys::{Names, longest_matching_name_len};
+use super::keys::{DeclaredNames, longest_matching_name_len};
 use super::pairs::{DecodedForm, Pairs};
 use super::probe::{enum_ignores_all_keys, has_flatten};
 use super::type_kind::{TypeInfo, TypeKind, value_kind_for_key};
@@ -85,7 +85,11 @@ impl<'a, 'de, T: Deserialize<'de>> RootDeserializer<'a, 'de, T> {
     /// `declared` field name that its key begins with, so `a[b]` belongs to `a`. If there is none,
     /// the whole key is the name.
     #[inline]
-    fn fields<'p>(&'p self, pairs: &'p mut Pairs, declared: Names) -> Result<FieldAccess<'p, 'de>> {
+    fn fields<'p>(
+        &'p self,
+        pairs: &'p mut Pairs,
+        declared: DeclaredNames,
+    ) -> Result<FieldAccess<'p, 'de>> {
         self.form.collect_pairs(pairs);
         for pair in pairs.iter_mut() {
             let Some(key) = self.form.unread_key_if_nested(*pair) else {
@@ -130,7 +134,7 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
     fn deserialize_struct<V: Visitor<'de>>(
         self,
         _: &str,
-        fields: Names,
+        fields: DeclaredNames,
         visitor: V,
     ) -> Result<V::Value> {
         let mut pairs = Pairs::new();
@@ -149,7 +153,7 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
     fn deserialize_enum<V: Visitor<'de>>(
         self,
         _: &str,
-        variants: Names,
+        variants: DeclaredNames,
         visitor: V,
     ) -> Result<V::Value> {
         let mut pairs = Pairs::new();

@@ -11,7 +11,7 @@ use serde::de::value::SeqDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, MapAccess, Visitor};
 
 use super::error::{FormError, Result};
-use super::keys::{Names, first_nested_key_name, is_number};
+use super::keys::{DeclaredNames, first_nested_key_name, is_number};
 use super::pairs::Text;
 use super::value::{Value, enter_wrapper};
 use crate::extract::deserialize_methods::deserialize_methods;
@@ -29,7 +29,7 @@ pub(super) enum TypeKind {
     Flag,
     Integer,
     Float,
-    Enum(Names),
+    Enum(DeclaredNames),
     /// A list of single values.
     List,
     /// A tuple, or a list of lists, tuples, structs or maps.
@@ -168,12 +168,17 @@ impl<'de> Deserializer<'de> for KindRecorder<'_> {
         deserialize_f32() deserialize_f64() => self.record_requested_kind(TypeKind::Float, visitor);
         deserialize_tuple(_: usize) deserialize_tuple_struct(_: &str, _: usize)
             => self.record_requested_kind(TypeKind::NestedList, visitor);
-        deserialize_map() deserialize_struct(_: &str, _: Names) => self.record_requested_kind(TypeKind::Map, visitor);
+        deserialize_map() deserialize_struct(_: &str, _: DeclaredNames) => self.record_requested_kind(TypeKind::Map, visitor);
         deserialize_option() => visitor.visit_some(self.inside_wrapper(1)?);
         deserialize_newtype_struct(_: &str) => visitor.visit_newtype_struct(self.inside_wrapper(0)?);
     }
 
-    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, variants: Names, _: V) -> Result<V::Value> {
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: &str,
+        variants: DeclaredNames,
+        _: V,
+    ) -> Result<V::Value> {
         // A key of an enum names a variant, as in `Circle[r]=1`. The type of that variant's data is
         // not known here, so report `Any` for a key.
         let asks_for_key = matches!(self.query, KindQuery::Key(_));

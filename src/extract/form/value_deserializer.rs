@@ -7,7 +7,7 @@ use serde::de::{Deserializer, IntoDeserializer, Visitor};
 use super::error::{CONFLICT_PLACEHOLDER, FormError, INVALID_PLACEHOLDER, Result};
 use super::fields::FieldAccess;
 use super::items::ItemAccess;
-use super::keys::{Names, first_nested_key_name, is_number};
+use super::keys::{DeclaredNames, first_nested_key_name, is_number};
 use super::pairs::{DecodedForm, Pair, Text};
 use super::value::{BlankOptionRule, Value, ValueInput, non_nested_values};
 use crate::extract::deserialize_methods::deserialize_methods;
@@ -153,7 +153,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
     fn deserialize_struct<V: Visitor<'de>>(
         self,
         _: &str,
-        fields: Names,
+        fields: DeclaredNames,
         visitor: V,
     ) -> Result<V::Value> {
         let ValueInput::Pairs(form, pairs) = self.input else {
@@ -167,7 +167,7 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
     fn deserialize_enum<V: Visitor<'de>>(
         self,
         _: &str,
-        variants: Names,
+        variants: DeclaredNames,
         visitor: V,
     ) -> Result<V::Value> {
         let has_data = |form: &DecodedForm<'_>, pairs: &[Pair]| {

@@ -32,7 +32,7 @@ pub(super) struct Parser {
     body: LazyBodyReader,
     /// Searches for the delimiter: CRLF, two dashes and the boundary.
     delimiter: Finder<'static>,
-    state: Section,
+    state: MultipartSection,
     /// The bytes that are being parsed.
     current_bytes: Bytes,
     /// The bytes that follow `current_bytes`, if they have arrived.
@@ -43,7 +43,7 @@ pub(super) struct Parser {
 
 /// The section of the body that `Parser::current_bytes` begins in.
 #[derive(Clone, Copy, PartialEq)]
-enum Section {
+enum MultipartSection {
     Preamble,
     /// The rest of a line that began with the boundary.
     BoundaryLine,
@@ -60,7 +60,7 @@ enum Section {
 impl Parser {
     pub(super) fn new(body: LazyBodyReader, boundary: &[u8]) -> Self {
         let delimiter = Finder::new(&[CRLF, b"--", boundary].concat()).into_owned();
-        let (state, current, next) = (Section::Preamble, Bytes::new(), Bytes::new());
+        let (state, current, next) = (MultipartSection::Preamble, Bytes::new(), Bytes::new());
         Self {
             body,
             delimiter,
@@ -134,21 +134,23 @@ impl Parser {
         loop {
             let delimiter = self.delimiter.needle();
             let parsed = match self.state {
-                Section::Preamble => self.parse_preamble(),
-                Section::BoundaryLine => self.parse_boundary_line()?,
-                Section::Content { .. } if self.current_bytes.starts_with(delimiter) => {
-                    Some((delimiter.len(), Section::BoundaryLine))
+                MultipartSection::Preamble => self.parse_preamble(),
+                MultipartSection::BoundaryLine => self.parse_boundary_line()?,
+                MultipartSection::Content { .. } if self.current_bytes.starts_with(delimiter) => {
+                    Some((delimiter.len(), MultipartSection::BoundaryLine))
                 }
-                Section::Content { skip } => match self.content_len() {
+                MultipartSection::Content { skip } => match self.content_len() {
                     0 => None,
-                    len if len == skip => Some((skip, Section::Content { skip: 0 })),
+                    len if len == skip => Some((skip, MultipartSection::Content { skip: 0 })),
                     len => {
                         self.current_bytes.advance(skip);
-                        self.state = Section::Content { skip: 0 };
+                        self.state = MultipartSection::Content { skip: 0 };
                         return Ok(Poll::Ready(Some(self.current_bytes.split_to(len - skip))));
                     }
                 },
-                Section::Headers | Section::Epilogue => return Ok(Poll::Ready(None)),
+                MultipartSection::Headers | MultipartSection::Epilogue => {
+                    return Ok(Poll::Ready(None));
+                }
             };
             let Some((len, state)) = parsed else { return Ok(Poll::Pending) };
             self.current_bytes.advance(len);
@@ -164,19 +166,21 @@ impl Parser {
 
     /// Returns the length up to the end of the first boundary, and the next state. At the very
     /// start of the body, no CRLF need precede the boundary.
-    fn parse_preamble(&self) -> Option<(usize, Section)> {
+    fn parse_preamble(&self) -> Option<(usize, MultipartSection)> {
         let (head, delimiter) = (self.bytes_within_head_limit(), self.delimiter.needle());
         let text = head.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(head);
         match text.strip_prefix(&delimiter[CRLF.len()..]) {
-            Some(rest) => Some((head.len() - rest.len(), Section::BoundaryLine)),
-            None if head.is_empty() && self.has_ended => Some((0, Section::Epilogue)),
-            None => Some((self.delimiter.find(head)? + delimiter.len(), Section::BoundaryLine)),
+            Some(rest) => Some((head.len() - rest.len(), MultipartSection::BoundaryLine)),
+            None if head.is_empty() && self.has_ended => Some((0, MultipartSection::Epilogue)),
+            None => {
+                Some((self.delimiter.find(head)? + delimiter.len(), MultipartSection::BoundaryLine))
+            }
         }
     }
 
     /// Returns the length of the rest of a boundary's line and the next state, or `None` if the
     /// line is incomplete.
-    fn parse_boundary_line(&self) -> Result<Option<(usize, Section)>, Rejection> {
+    fn parse_boundary_line(&self) -> Result<Option<(usize, MultipartSection)>, Rejection> {
         let end = memchr(b'\n', self.bytes_within_head_limit());
         let line =
             &self.bytes_within_head_limit()[..end.unwrap_or(self.bytes_within_head_limit().len())];
@@ -184,11 +188,11 @@ impl Parser {
         let is_closing = line.strip_prefix(b"--").is_some_and(is_blank);
         match end {
             _ if is_closing && (end.is_some() || self.has_ended) => {
-                Ok(Some((0, Section::Epilogue)))
+                Ok(Some((0, MultipartSection::Epilogue)))
             }
             None => Ok(None),
             Some(end) if is_blank(line) && line.ends_with(b"\r") => {
-                Ok(Some((end + 1, Section::Headers)))
+                Ok(Some((end + 1, MultipartSection::Headers)))
             }
             Some(_) => Err(malformed("a line begins with the boundary, and CRLF does not follow")),
         }
@@ -214,7 +218,7 @@ impl Parser {
     }
 
     fn parse_headers(&mut self) -> ParseResult<Option<HeaderMap>> {
-        if self.state == Section::Epilogue {
+        if self.state == MultipartSection::Epilogue {
             // Read the body to its end, since it can still fail there, for example with a wrong
             // gzip checksum.
             self.current_bytes.clear();
@@ -240,7 +244,7 @@ impl Parser {
             headers.append(name, value.map_err(bad_headers)?);
         }
         self.current_bytes.advance(len - CRLF.len());
-        self.state = Section::Content { skip: CRLF.len() };
+        self.state = MultipartSection::Content { skip: CRLF.len() };
         Ok(Poll::Ready(Some(headers)))
     }
 }

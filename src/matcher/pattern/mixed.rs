@@ -7,7 +7,7 @@ use super::{Constraint, Literal};
 
 /// A segment with both text and parameters. The derived `Ord` ranks these segments, so the order of the fields matters.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Mixed {
+pub(crate) struct MixedSegment {
     literal_len: Reverse<usize>,
     /// `true` if the only parameter is a catch-all that ends the pattern, as in `files-{*rest}`.
     pub(crate) takes_rest_of_path: bool,
@@ -20,7 +20,7 @@ pub(crate) struct Mixed {
     pub(crate) constraints: Vec<Option<Constraint>>,
 }
 
-impl Mixed {
+impl MixedSegment {
     pub(super) fn new(
         literals: Vec<Literal>,
         constraints: Vec<Option<Constraint>>,

@@ -21,7 +21,7 @@ use smallvec::{SmallVec, smallvec};
 pub(crate) use constraint::is_name;
 pub(crate) use constraint::{Constraint, Constraints, max_constraint_tests};
 pub(crate) use literal::Literal;
-pub(crate) use mixed::Mixed;
+pub(crate) use mixed::MixedSegment;
 
 /// The most parameters that a route may have, including those of its host.
 pub(crate) const MAX_PARAMS: usize = 32;
@@ -48,7 +48,7 @@ pub(crate) enum Segment {
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Wildcard {
     /// Text and parameters together, as in `{name}.{ext}`.
-    Mixed(Box<Mixed>),
+    Mixed(Box<MixedSegment>),
     /// `{id:u64}`
     Constrained(Constraint),
     /// `{id}`
@@ -94,8 +94,12 @@ impl Segment {
             Wildcard::Mixed(mixed) => {
                 let constraints = vec![None; mixed.constraints.len()];
                 Wildcard::Mixed(
-                    Mixed::new(mixed.literals.clone(), constraints, mixed.takes_rest_of_path)
-                        .into(),
+                    MixedSegment::new(
+                        mixed.literals.clone(),
+                        constraints,
+                        mixed.takes_rest_of_path,
+                    )
+                    .into(),
                 )
             }
             Wildcard::Constrained(_) | Wildcard::Plain => Wildcard::Plain,

@@ -6,7 +6,7 @@ use percent_encoding::percent_decode_str;
 use smallvec::{SmallVec, smallvec};
 
 use super::constraint::{is_match_all, is_name, is_name_char};
-use super::{Constraints, Literal, MAX_PARAMS, Mixed, Pattern, Segment, Wildcard, advice};
+use super::{Constraints, Literal, MAX_PARAMS, MixedSegment, Pattern, Segment, Wildcard, advice};
 use crate::matcher::path::is_dot_segment;
 
 /// A segment that has been split at its braces. `{name}.{ext}` has the literals `""`, `"."` and `""`, and the
@@ -184,7 +184,7 @@ impl Pattern {
         }
         let literals =
             literals.iter().map(|text| decode_literal(text, false)).collect::<Result<_, _>>()?;
-        Ok(Segment::Wildcard(Wildcard::Mixed(Box::new(Mixed::new(
+        Ok(Segment::Wildcard(Wildcard::Mixed(Box::new(MixedSegment::new(
             literals,
             parts,
             takes_rest_of_path,

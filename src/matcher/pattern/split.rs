@@ -11,7 +11,7 @@ use std::ops::Range;
 use smallvec::{SmallVec, smallvec};
 
 use super::constraint::{AcceptedValueSyntax, max_constraint_tests};
-use super::{Constraint, Mixed};
+use super::{Constraint, MixedSegment};
 
 /// The most digits that a `u64` can have, not counting leading zeros.
 const MAX_DIGITS: usize = 20;
@@ -22,7 +22,7 @@ type ParamIndexAndSpan = (u16, u16, u16);
 /// The offsets where the current parameter's value may end, furthest first.
 type EndOffsets = SmallVec<[u16; 32]>;
 
-impl Mixed {
+impl MixedSegment {
     /// Calls `found` with each parameter's index and range, or returns `None` if no split satisfies the constraints.
     #[cold]
     pub(super) fn split_by_search(

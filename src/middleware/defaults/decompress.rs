@@ -21,7 +21,7 @@ use http_body::{Body as _, Frame, SizeHint};
 use super::decoder::decoding_body;
 use super::timeout::{Timeout, restart_timeouts_at_each_chunk};
 use crate::message::{BodyUsage, DeferredChecks, Matched, limit_body};
-use crate::router::compile::Marker;
+use crate::router::compile::BuiltInDataMarker;
 use crate::{Body, BodyError, Rejection, Request, RequestExt};
 
 /// Turns the decompression of request bodies on or off, as `data` of a group or a route.
@@ -43,11 +43,11 @@ use crate::{Body, BodyError, Rejection, Request, RequestExt};
 pub struct Decompress(pub bool);
 
 /// Makes `Router::new` add decompression to the routes that say `Decompress(true)`, in case they have no `defaults()`.
-pub(crate) const DECOMPRESS_MARKER: Marker = Marker {
+pub(crate) const DECOMPRESS_MARKER: BuiltInDataMarker = BuiltInDataMarker {
     hook_before_handler: |route| {
         (route.data() == Some(&Decompress(true))).then_some(decompress_for_handler)
     },
-    ..Marker::of::<Decompress>()
+    ..BuiltInDataMarker::of::<Decompress>()
 };
 
 fn decompress_for_handler(request: &mut Request) {

@@ -22,7 +22,7 @@ use tower::{BoxError, service_fn};
 use crate::message::Matched;
 use crate::middleware::Deadline;
 use crate::middleware::body_timer::BodyTimer;
-use crate::router::compile::Marker;
+use crate::router::compile::BuiltInDataMarker;
 use crate::stack::BoxedService;
 use crate::{Body, Inner, Rejection, Request};
 
@@ -56,8 +56,10 @@ pub struct TimeLimit(pub Duration);
 
 /// Tells `Router::new` to wrap the routes that have a [`TimeLimit`] in a timeout layer. If those routes also have
 /// `defaults()`, then the timeout of `defaults()` takes over, so that the 504 appears in the access log.
-pub(crate) const TIME_LIMIT_MARKER: Marker =
-    Marker { outer_layer: Some(with_time_limit), ..Marker::of::<TimeLimit>() };
+pub(crate) const TIME_LIMIT_MARKER: BuiltInDataMarker = BuiltInDataMarker {
+    outer_layer: Some(with_time_limit),
+    ..BuiltInDataMarker::of::<TimeLimit>()
+};
 
 fn with_time_limit(inner: Inner) -> BoxedService {
     BoxedService::new(service_fn(move |mut request: Request| {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::scope::{FallbackScope, Scope};
 use crate::message::{Matched, Request};
-use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
+use crate::router::declare::{ErasedLayer, HandlerOrService, LayerFactory};
 use crate::stack::{BoxedService, FallbackService, Inner, PooledService};
 use crate::table::{DataList, LayerInfo, Need, Requirement};
 
@@ -78,7 +78,7 @@ impl Scope {
 ///
 /// `Router::new` checks `Path` against those parameters. But the request may arrive through a nested group such as
 /// `/users/{id}`, and so have more.
-pub(super) fn restrict_to_group_params(endpoint: u32, leaf: LeafService) -> LeafService {
+pub(super) fn restrict_to_group_params(endpoint: u32, leaf: HandlerOrService) -> HandlerOrService {
     let takes_params = |need: &Need| matches!(need.requirement, Requirement::Params(_));
     if leaf.target.is_service() || !leaf.needs.list.iter().any(takes_params) {
         return leaf;
@@ -90,7 +90,7 @@ pub(super) fn restrict_to_group_params(endpoint: u32, leaf: LeafService) -> Leaf
     };
     let handler =
         Inner::from_pooled_service(PooledService { service: leaf.service, is_innermost: false });
-    LeafService { service: BoxedService::with_request_hook(hook, handler), ..leaf }
+    HandlerOrService { service: BoxedService::with_request_hook(hook, handler), ..leaf }
 }
 
 /// Makes a layer that switches the `data` which later layers see to that of `endpoint`. The argument `data` is that

@@ -11,7 +11,7 @@ use crate::stack::{BoxedService, Inner};
 use crate::table::{DataType, RouteInfo};
 
 /// A type of `data` that this crate reads itself, and what the router adds to the endpoints that have it.
-pub(crate) struct Marker {
+pub(crate) struct BuiltInDataMarker {
     pub(crate) data_type: fn() -> DataType,
     /// A layer that goes around all of the user's layers.
     pub(crate) outer_layer: Option<fn(Inner) -> BoxedService>,
@@ -22,7 +22,7 @@ pub(crate) struct Marker {
 
 type RequestHook = fn(&mut Request);
 
-impl Marker {
+impl BuiltInDataMarker {
     pub(crate) const BODY_LIMIT: Self =
         Self { outer_layer: Some(with_body_limit), ..Self::of::<BodyLimit>() };
 

@@ -22,7 +22,7 @@ mod table_builder;
 mod unreachable;
 
 pub use error::BuildError;
-pub(crate) use markers::Marker;
+pub(crate) use markers::BuiltInDataMarker;
 pub(crate) use options::RouterOptions;
 
 use crate::router::declare::Group;

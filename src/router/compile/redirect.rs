@@ -15,7 +15,7 @@ use crate::matcher::condition::ConditionChecker;
 use crate::matcher::path::query;
 use crate::matcher::pattern::{Constraints, Pattern};
 use crate::message::{IntoResponse, Matched, Rejection, Request, authority};
-use crate::router::declare::{Destination, LeafService};
+use crate::router::declare::{Destination, HandlerOrService};
 use crate::table::{EndpointTarget, Host, NO_HOST, RouteInfo, UrlPairs, fill_path, suggest};
 
 /// The redirects that can be checked only when all the routes are known.
@@ -45,7 +45,7 @@ impl RedirectChecks {
         destination: Destination,
         status: StatusCode,
         constraints: &mut Constraints,
-    ) -> Result<LeafService, String> {
+    ) -> Result<HandlerOrService, String> {
         if !matches!(status.as_u16(), 301..=303 | 307 | 308) {
             return Err(format!("{status} is no redirect; use 301, 302, 303, 307 or 308"));
         }
@@ -152,9 +152,9 @@ fn check_params_available(available: &[Box<str>], destination: &Pattern) -> Resu
 fn redirect_handler(
     status: StatusCode,
     locate: impl Fn(&Request, &Matched) -> Option<String> + Send + Sync + 'static,
-) -> LeafService {
+) -> HandlerOrService {
     let locate = Arc::new(locate);
-    let leaf = LeafService::handler(move |request: Request| {
+    let leaf = HandlerOrService::handler(move |request: Request| {
         let location =
             Matched::of(request.extensions()).and_then(|matched| locate(&request, matched));
         std::future::ready(match location {
@@ -162,7 +162,7 @@ fn redirect_handler(
             None => Rejection::not_found().into_response(),
         })
     });
-    LeafService { type_name: "redirect", target: EndpointTarget::Redirect, ..leaf }
+    HandlerOrService { type_name: "redirect", target: EndpointTarget::Redirect, ..leaf }
 }
 
 /// Appends the request's query string, `sent`, to `location`. A `key=value` pair is left out if `location` already has

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::scope::NumberedLayers;
-use crate::router::declare::{ErasedLayer, LayerFactory, LeafService};
+use crate::router::declare::{ErasedLayer, HandlerOrService, LayerFactory};
 use crate::stack::{BoxedService, Inner, PooledService, ServicePool, ServicesByEndpoint};
 use crate::table::{EndpointKind, EndpointTarget, Table};
 
@@ -31,7 +31,7 @@ pub(super) struct StackPlan {
 
 impl StackPlan {
     /// Adds a handler or service, and returns its number.
-    pub(super) fn add_leaf(&mut self, leaf: LeafService) -> u32 {
+    pub(super) fn add_leaf(&mut self, leaf: HandlerOrService) -> u32 {
         self.leaf_targets.push(leaf.target);
         self.add_service(leaf.service, true)
     }

@@ -14,7 +14,7 @@ use crate::matcher::pattern::{Constraints, Pattern, Segment, Wildcard};
 use crate::matcher::trie::TrieBuilder;
 use crate::table::{
     AllowHeader, CompetingFallbacks, GroupNode, GroupsAtPrefix, NO_HOST, NamedRoute, Need,
-    RouteInfo, RouteLeaf, RouteSpelling, RoutesAtTrieNode, Table, TrailingSlash,
+    OriginalCaseRoute, RouteInfo, RouteLeaf, RoutesAtTrieNode, Table, TrailingSlash,
 };
 
 static NEXT_TABLE_ID: AtomicU64 = AtomicU64::new(0);
@@ -150,7 +150,7 @@ impl TableBuilder {
         if let Some(spellings) = &mut self.lowercase_routes {
             let folded: Vec<_> = shape.iter().map(Segment::to_lowercase).collect();
             let spellings = spellings.entry(root, &folded).get_or_insert_default();
-            let spelling = spellings.entry(RouteSpelling::literal_bytes(shape));
+            let spelling = spellings.entry(OriginalCaseRoute::literal_bytes(shape));
             spelling.or_insert_with(|| RoutesAtTrieNode::for_segments(shape)).endpoint_ids.push(id);
         }
         Ok(())
@@ -276,7 +276,7 @@ impl TableBuilder {
         let competing = self.competing_fallbacks();
         let leaf = |routes| RouteLeaf::new(routes, &competing, &self.endpoints);
         let spell = |all: RoutesByExactSpelling| {
-            all.into_iter().map(|(bytes, ids)| RouteSpelling::new(leaf(ids), bytes)).collect()
+            all.into_iter().map(|(bytes, ids)| OriginalCaseRoute::new(leaf(ids), bytes)).collect()
         };
         let mut all_methods = AllowHeader::default();
         all_methods.extend(self.endpoints.iter().filter_map(RouteInfo::method));

@@ -8,7 +8,7 @@ use tower::BoxError;
 
 use super::settings::set_once;
 use super::{
-    ErasedLayer, Handler, IntoLayer, LeafService, Located, Methods, Route, RouteTarget,
+    ErasedLayer, Handler, HandlerOrService, IntoLayer, Located, Methods, Route, RouteTarget,
     SharedSettings,
 };
 use crate::matcher::condition::When;
@@ -46,8 +46,8 @@ pub struct Group {
     pub(crate) children: Vec<(Located<String>, Group)>,
     pub(crate) settings: SharedSettings,
     pub(crate) host: Option<Located<String>>,
-    pub(crate) fallback: Option<Located<LeafService>>,
-    pub(crate) not_allowed_handler: Option<Located<LeafService>>,
+    pub(crate) fallback: Option<Located<HandlerOrService>>,
+    pub(crate) not_allowed_handler: Option<Located<HandlerOrService>>,
     pub(crate) on_error: Option<Located<OnErrorHook>>,
     pub(crate) format_errors: Option<Located<FormatErrorsHook>>,
     /// How many levels of groups are inside this one.
@@ -171,7 +171,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "nest_service")]
     pub fn mount(self, prefix: impl Into<String>, service: impl HttpService) -> Self {
-        let target = RouteTarget::Leaf(LeafService::mount(service));
+        let target = RouteTarget::Leaf(HandlerOrService::mount(service));
         self.route(Route::with_target(Methods::Mount, prefix.into(), target))
     }
 
@@ -289,7 +289,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "not_found", alias = "NoRoute")]
     pub fn fallback<Args>(mut self, handler: impl Handler<Args>) -> Self {
-        let leaf = LeafService::fallback(handler);
+        let leaf = HandlerOrService::fallback(handler);
         set_once(&mut self.fallback, leaf, "fallback", &mut self.settings.declaration_errors);
         self
     }
@@ -297,7 +297,7 @@ impl Group {
     /// Sets a tower service as the group's [`fallback`](Self::fallback). The service sees the whole URI.
     #[track_caller]
     pub fn fallback_service(mut self, service: impl HttpService) -> Self {
-        let leaf = LeafService::fallback_service(service);
+        let leaf = HandlerOrService::fallback_service(service);
         set_once(&mut self.fallback, leaf, "fallback", &mut self.settings.declaration_errors);
         self
     }
@@ -317,7 +317,7 @@ impl Group {
     #[track_caller]
     #[doc(alias = "NoMethod")]
     pub fn method_not_allowed<Args>(mut self, handler: impl Handler<Args>) -> Self {
-        let leaf = LeafService::not_allowed(handler);
+        let leaf = HandlerOrService::not_allowed(handler);
         set_once(
             &mut self.not_allowed_handler,
             leaf,

@@ -1,4 +1,4 @@
-//! Boxes a handler or a tower service as a `LeafService`: the service that a request reaches after all the layers.
+//! Boxes a handler or a tower service as a `HandlerOrService`: the service that a request reaches after all the layers.
 
 use std::any::type_name;
 
@@ -16,7 +16,7 @@ use crate::table::{EndpointTarget, Requirement, RouterResponse};
 
 /// A boxed handler or service, which a request reaches after all the layers, and what `Router::new` knows about it.
 #[derive(Clone)]
-pub(crate) struct LeafService {
+pub(crate) struct HandlerOrService {
     pub(crate) service: BoxedService,
     pub(crate) type_name: &'static str,
     pub(crate) target: EndpointTarget,
@@ -25,7 +25,7 @@ pub(crate) struct LeafService {
     pub(crate) needs: DeclaredNeeds,
 }
 
-impl LeafService {
+impl HandlerOrService {
     pub(crate) fn handler<Args, H: Handler<Args>>(handler: H) -> Self {
         let service = BoxedService::from_fn(move |mut request| {
             limit_body_after_layers(&mut request);

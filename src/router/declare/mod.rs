@@ -13,7 +13,7 @@ mod settings;
 pub use group::Group;
 pub(crate) use layer::{ErasedLayer, LayerFactory};
 pub use layer::{HttpLayer, IntoLayer};
-pub(crate) use leaf_service::LeafService;
+pub(crate) use leaf_service::HandlerOrService;
 pub use resource::{Action, Resource};
 pub use route::Route;
 pub(crate) use route::{Destination, FirstInputArgument, Methods, RouteTarget};

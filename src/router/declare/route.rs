@@ -5,7 +5,7 @@ use std::fmt;
 use http::{Method, StatusCode};
 use smallvec::SmallVec;
 
-use super::{ErasedLayer, Handler, IntoLayer, LeafService, Located, SharedSettings};
+use super::{ErasedLayer, Handler, HandlerOrService, IntoLayer, Located, SharedSettings};
 use crate::extract::arguments::Sealed;
 use crate::matcher::condition::When;
 use crate::stack::HttpService;
@@ -50,7 +50,7 @@ pub(crate) enum Methods {
 /// Where a route sends its requests.
 #[derive(Clone)]
 pub(crate) enum RouteTarget {
-    Leaf(LeafService),
+    Leaf(HandlerOrService),
     Redirect(Destination, StatusCode),
 }
 
@@ -94,7 +94,7 @@ impl Route {
         methods: Methods,
         pattern: String,
         internal_data: Option<DataList>,
-        leaf: LeafService,
+        leaf: HandlerOrService,
     ) -> Self {
         let input = leaf.needs.first_argument_reading_input;
         let mut route = Self::with_target(methods, pattern, RouteTarget::Leaf(leaf));
@@ -140,7 +140,7 @@ impl Route {
             methods,
             pattern.into(),
             handler.internal_data(Sealed),
-            LeafService::handler(handler),
+            HandlerOrService::handler(handler),
         )
     }
 
@@ -151,7 +151,7 @@ impl Route {
             Methods::Any,
             pattern.into(),
             handler.internal_data(Sealed),
-            LeafService::handler(handler),
+            HandlerOrService::handler(handler),
         )
     }
 
@@ -171,14 +171,14 @@ impl Route {
     #[track_caller]
     #[doc(alias = "route_service")]
     pub fn service(method: Method, pattern: impl Into<String>, service: impl HttpService) -> Self {
-        let target = RouteTarget::Leaf(LeafService::route_service(service));
+        let target = RouteTarget::Leaf(HandlerOrService::route_service(service));
         Self::with_target(Methods::Listed([method].into()), pattern.into(), target)
     }
 
     /// Creates a route to a tower service like [`service`](Self::service), for every method like [`any`](Self::any).
     #[track_caller]
     pub fn any_service(pattern: impl Into<String>, service: impl HttpService) -> Self {
-        let target = RouteTarget::Leaf(LeafService::route_service(service));
+        let target = RouteTarget::Leaf(HandlerOrService::route_service(service));
         Self::with_target(Methods::Any, pattern.into(), target)
     }
 

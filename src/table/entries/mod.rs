@@ -10,4 +10,4 @@ mod spelling;
 pub(crate) use allow::AllowHeader;
 pub(crate) use group::{Fallback, GroupNode, GroupsAtPrefix};
 pub(crate) use leaf::{CompetingFallbacks, RouteLeaf, RoutesAtTrieNode};
-pub(crate) use spelling::RouteSpelling;
+pub(crate) use spelling::OriginalCaseRoute;

@@ -6,12 +6,12 @@ use crate::matcher::trie::CaptureSpans;
 
 /// The routes for one pattern, and that pattern's literal text in its original letter case. `fix_path` uses this to
 /// redirect `/DOCS` to `/docs`.
-pub(crate) struct RouteSpelling {
+pub(crate) struct OriginalCaseRoute {
     pub(crate) leaf: RouteLeaf,
     literal_bytes: Box<[u8]>,
 }
 
-impl RouteSpelling {
+impl OriginalCaseRoute {
     /// Returns the slashes and literal text of a pattern's segments, without its parameters: `/Users/{id}.json` gives
     /// `/Users/.json`.
     pub(crate) fn literal_bytes(shape: &[Segment]) -> Box<[u8]> {

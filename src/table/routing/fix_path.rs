@@ -5,7 +5,7 @@ use super::resolve::{Resolver, RoutingAction};
 use super::{Resolution, RouterResponse, RoutingInput, TrailingSlash};
 use crate::matcher::path::DecodedPath;
 use crate::matcher::trie::CaptureSpans;
-use crate::table::RouteSpelling;
+use crate::table::OriginalCaseRoute;
 
 impl Resolver<'_> {
     /// Tries corrections of the path `raw`: resolving dot segments and repeated slashes, then changing letter case,
@@ -59,10 +59,10 @@ impl Resolver<'_> {
         let (table, mut decoded) = (self.table, DecodedPath::default());
         let (trie, path) = (table.lowercase_routes.as_ref()?, decoded.read(raw));
         let RoutingInput { method, checker, .. } = *self.input;
-        let accepts = |spelling: &&RouteSpelling| {
+        let accepts = |spelling: &&OriginalCaseRoute| {
             spelling.leaf.select(method, checker, &table.endpoints).is_some()
         };
-        let correct = |spellings: &Vec<RouteSpelling>, _, spans: &CaptureSpans| {
+        let correct = |spellings: &Vec<OriginalCaseRoute>, _, spans: &CaptureSpans| {
             Some(spellings.iter().find(accepts)?.correct_case(raw, path.bytes_for_matching, spans))
         };
         let lower_case = path.to_lowercase();

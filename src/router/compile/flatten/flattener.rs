@@ -16,7 +16,7 @@ use crate::router::compile::scope::Scope;
 use crate::router::compile::services;
 use crate::router::compile::stacks::StackPlan;
 use crate::router::compile::table_builder::TableBuilder;
-use crate::router::declare::{LeafService, SharedSettings};
+use crate::router::declare::{HandlerOrService, SharedSettings};
 use crate::stack::FormatErrorsHook;
 use crate::table::{EndpointDetails, EndpointKind, RouteInfo};
 
@@ -60,7 +60,7 @@ impl Flattener<'_> {
     /// Checks that a service can work where it is placed, and that a handler's arguments get what they need there.
     pub(super) fn check_handler_or_service(
         &mut self,
-        leaf: &LeafService,
+        leaf: &HandlerOrService,
         context: &EndpointContext<'_>,
     ) {
         if let Err(advice) = services::check_service(&leaf.target, &context.scope.layer_infos) {

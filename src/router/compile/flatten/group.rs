@@ -8,7 +8,7 @@ use crate::router::compile::fallback::restrict_to_group_params;
 use crate::router::compile::needs::{EndpointContext, NeedsCheckResult};
 use crate::router::compile::scope::{FallbackScope, Scope};
 use crate::router::compile::services;
-use crate::router::declare::{Group, LeafService, Located};
+use crate::router::declare::{Group, HandlerOrService, Located};
 use crate::table::{DataList, EndpointKind, Fallback, GroupNode, Need, Requirement};
 
 const OTHER_HOSTS: &str =
@@ -140,10 +140,10 @@ impl<'a> Flattener<'a> {
     fn prepare_group_handler(
         &mut self,
         role: &str,
-        handler: Located<LeafService>,
+        handler: Located<HandlerOrService>,
         scope: &Scope,
         path: &Pattern,
-    ) -> LeafService {
+    ) -> HandlerOrService {
         let Located { value: leaf, location } = handler;
         let subject = format!("the {role} of {}", scope.host_and_prefix());
         let mut context = self.group_endpoint_context(subject, location, scope, path);

@@ -16,7 +16,7 @@ use super::scope::Scope;
 use super::stacks::StackPlan;
 use super::table_builder::TableBuilder;
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
-use crate::router::declare::{Group, LeafService, Located};
+use crate::router::declare::{Group, HandlerOrService, Located};
 use crate::stack::FormatErrorsHook;
 
 /// Flattens `root`, and adds every mistake in it to `options.problems`.
@@ -33,12 +33,12 @@ pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder
         problems: &mut options.problems,
     };
     let scope = Scope {
-        not_found_handler_index: flattener.stack_plan.add_leaf(LeafService::handler(
+        not_found_handler_index: flattener.stack_plan.add_leaf(HandlerOrService::handler(
             |request: Request| {
                 error_response(&request, StatusCode::NOT_FOUND, Rejection::not_found)
             },
         )),
-        not_allowed_handler_index: flattener.stack_plan.add_leaf(LeafService::not_allowed(
+        not_allowed_handler_index: flattener.stack_plan.add_leaf(HandlerOrService::not_allowed(
             |request: Request| {
                 error_response(&request, StatusCode::METHOD_NOT_ALLOWED, Rejection::not_allowed)
             },

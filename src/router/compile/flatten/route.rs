@@ -6,7 +6,7 @@ use super::flattener::{Flattener, NewEndpoint};
 use crate::matcher::pattern::Pattern;
 use crate::router::compile::needs::EndpointContext;
 use crate::router::compile::scope::Scope;
-use crate::router::declare::{LeafService, Located, Methods, Route, RouteTarget};
+use crate::router::declare::{HandlerOrService, Located, Methods, Route, RouteTarget};
 use crate::table::EndpointKind;
 
 impl Flattener<'_> {
@@ -92,7 +92,7 @@ impl Flattener<'_> {
         own_pattern: &str,
         target: RouteTarget,
         scope: &Scope,
-    ) -> Result<(Pattern, LeafService), String> {
+    ) -> Result<(Pattern, HandlerOrService), String> {
         let path = match methods {
             Methods::Listed(list) if list.is_empty() => {
                 return Err("it has no method; list one, or use `Route::any`".into());
