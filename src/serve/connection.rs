@@ -17,7 +17,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, Sleep, sleep};
 use tower::BoxError;
 
-use super::detach::ConnectionTaskHold;
+use super::detach::ConnectionTaskGuard;
 use super::executor::StreamExecutor;
 use super::shared::SharedConnection;
 use super::slots::ConnectionSlot;
@@ -74,7 +74,7 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     drop(is_stopping);
     shared.facts.get_or_init(|| facts.with_peer_extensions(peer));
 
-    let (lent, mut returned) = TrackedSocket::new(io, shared.clone(), slot).lend();
+    let (lent, mut returned) = TrackedSocket::new(io, shared.clone(), slot).lend_to_hyper();
     let (holds, hold) = watch::channel(());
     let outcome = drive_hyper(&hyper, &shared, lent, service, hold, timer.as_mut()).await;
     // Wait for handlers that are still running after their client has left, so that they still
@@ -118,7 +118,7 @@ async fn drive_hyper<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     shared: &Arc<SharedConnection>,
     socket: LentSocket<Io>,
     service: impl HttpService,
-    hold: ConnectionTaskHold,
+    hold: ConnectionTaskGuard,
     mut timer: Pin<&mut Sleep>,
 ) -> Result<Result<(), BoxError>, Phase> {
     let service = exchange::hyper_service(shared.clone(), service, hold);
@@ -171,7 +171,7 @@ async fn linger<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     }
     let had_input = socket.discarded_len > 0;
     let Some(phase) = shared.state().phase_after_half_close(had_input, is_clean) else { return };
-    shared.state().half_closed = Some((phase, Instant::now()));
+    shared.state().half_close_phase_and_start = Some((phase, Instant::now()));
     let has_ended = discard_input(&mut socket, timer).await;
     let mut state = shared.state();
     if !has_ended && state.close_reason() == Some(CloseReason::Shutdown) {
@@ -179,7 +179,7 @@ async fn linger<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
         // connection. Move the socket to a detached task, so that the client can go on reading
         // until the process exits.
         state.mark_close_as_not_urgent();
-        state.timer_set_for = None;
+        state.timer_deadline = None;
         tokio::spawn(async move { discard_input(&mut socket, pin!(sleep(Duration::ZERO))).await });
     }
 }

@@ -1,8 +1,8 @@
 //! Lets the handler of a POST, or of another unsafe method, run to completion even if its client disconnects.
 //!
 //! hyper cancels a request by dropping its future, which could stop a POST between charging a card and recording the
-//! charge. When [`Detachable`] is dropped, it spawns a task that finishes the handler. No task is spawned for a request
-//! whose client stays connected.
+//! charge. When [`SpawnOnDrop`] is dropped, it spawns a task that finishes the handler. No task is spawned for a
+//! request whose client stays connected.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -23,7 +23,7 @@ use crate::message::AllowCancel;
 /// A handle that a running request holds, so that its connection's task does not end before the request does. The task
 /// owns the channel's sender, and waits until every receiver is dropped. If the server aborts the task first, as at the
 /// shutdown timeout, the channel closes and the requests that hold a receiver are cancelled.
-pub(super) type ConnectionTaskHold = watch::Receiver<()>;
+pub(super) type ConnectionTaskGuard = watch::Receiver<()>;
 
 /// Records whether a request with an unsafe method has opted in to being cancelled when its client leaves. It does so
 /// by matching a `Streaming` route, or by being inside a `Proxy`.
@@ -58,12 +58,12 @@ impl CancelPermissions {
 
 /// Wraps the future that handles a request. If the wrapper is dropped after the whole request has arrived, it spawns
 /// the future on a new task, so that the handler is not cancelled.
-struct Detachable<F: Future + Send + 'static> {
+struct SpawnOnDrop<F: Future + Send + 'static> {
     /// The future that handles the request, or `None` once it has completed or panicked.
-    work: Option<Pin<Box<F>>>,
+    handler_future: Option<Pin<Box<F>>>,
     body: Option<Arc<SharedBody>>,
     cancel_permissions: Arc<CancelPermissions>,
-    connection: ConnectionTaskHold,
+    connection_guard: ConnectionTaskGuard,
     stream_slot: Option<OwnedSemaphorePermit>,
 }
 
@@ -76,35 +76,40 @@ pub(super) fn run_to_response<F: Future + Send + 'static>(
     work: F,
     body: Option<Arc<SharedBody>>,
     cancel_permissions: Arc<CancelPermissions>,
-    connection: ConnectionTaskHold,
+    connection: ConnectionTaskGuard,
     stream_slots: Option<Arc<Semaphore>>,
 ) -> impl Future<Output = F::Output> + Send {
     let work = Some(Box::pin(work));
-    let start =
-        |stream_slot| Detachable { work, body, cancel_permissions, connection, stream_slot };
+    let start = |stream_slot| SpawnOnDrop {
+        handler_future: work,
+        body,
+        cancel_permissions,
+        connection_guard: connection,
+        stream_slot,
+    };
     match stream_slots {
         Some(slots) => Either::Left(slots.acquire_owned().then(|slot| start(slot.ok()))),
-        // Wrap the future in `Detachable` now and not at the first poll, because hyper may drop an HTTP/1 request
+        // Wrap the future in `SpawnOnDrop` now and not at the first poll, because hyper may drop an HTTP/1 request
         // without ever polling it.
         None => Either::Right(start(None)),
     }
 }
 
-impl<F: Future + Send + 'static> Future for Detachable<F> {
+impl<F: Future + Send + 'static> Future for SpawnOnDrop<F> {
     type Output = F::Output;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
         // Take the future out while it is polled, so that one which panics is never polled again.
-        let Some(mut work) = self.work.take() else { return Poll::Pending };
+        let Some(mut work) = self.handler_future.take() else { return Poll::Pending };
         let polled = work.poll_unpin(cx);
-        self.work = polled.is_pending().then_some(work);
+        self.handler_future = polled.is_pending().then_some(work);
         polled
     }
 }
 
-impl<F: Future + Send + 'static> Drop for Detachable<F> {
+impl<F: Future + Send + 'static> Drop for SpawnOnDrop<F> {
     fn drop(&mut self) {
-        let Some(mut work) = self.work.take() else { return };
+        let Some(mut work) = self.handler_future.take() else { return };
         if self.cancel_permissions.may_cancel()
             || !self.body.as_deref().is_none_or(has_fully_arrived)
         {
@@ -113,7 +118,7 @@ impl<F: Future + Send + 'static> Drop for Detachable<F> {
         let Ok(runtime) = Handle::try_current() else { return };
         let (stream_slot, cancel_permissions) =
             (self.stream_slot.take(), self.cancel_permissions.clone());
-        let mut connection = self.connection.clone();
+        let mut connection = self.connection_guard.clone();
         runtime.spawn(async move {
             let _stream_slot = stream_slot;
             // Check `may_cancel` after each poll, because the request may only now reach a `Streaming` route or a
@@ -144,7 +149,7 @@ fn has_fully_arrived(body: &SharedBody) -> bool {
 ///
 /// The user can change the limit through `Serve::configure`, and hyper's builder has no getter for it. So it is read
 /// from the first frame that the server writes (RFC 9113, sections 3.4 and 6.5).
-pub(super) fn stream_slots(bytes: &[u8]) -> Option<Arc<Semaphore>> {
+pub(super) fn stream_slots_from_settings_frame(bytes: &[u8]) -> Option<Arc<Semaphore>> {
     const SETTINGS: u8 = 4;
     const MAX_CONCURRENT_STREAMS: [u8; 2] = [0, 3];
 

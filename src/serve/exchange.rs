@@ -12,12 +12,12 @@ use http_body::Body as _;
 use hyper::body::Incoming;
 use tower::BoxError;
 
-use super::detach::{self, CancelPermissions, ConnectionTaskHold};
+use super::detach::{self, CancelPermissions, ConnectionTaskGuard};
 use super::request_body::RequestBody;
 use super::response_body::ResponseBody;
-use super::shared::{InFlight, SharedConnection};
+use super::shared::{InFlightGuard, SharedConnection};
 use super::shared_body::SharedBody;
-use super::unread_body::{self, BodyDecision, BodyHeaders};
+use super::unread_body::{self, BodyHeaders, UnreadBodyDecision};
 use super::{executor, target};
 use crate::message::{BodyUsage, Cancellable, GrpcVariant, ServedConnection};
 use crate::stack::{adapt_error_to_grpc, omit_body};
@@ -25,7 +25,7 @@ use crate::{Body, HttpService, IntoResponse, Rejection, RejectionKind, Request, 
 
 /// The parts of a request that are still needed when the service has returned its response.
 struct Exchange {
-    in_flight: InFlight,
+    in_flight: InFlightGuard,
     version: Version,
     is_head: bool,
     is_connect: bool,
@@ -36,7 +36,7 @@ struct Exchange {
 pub(super) fn hyper_service<S: HttpService>(
     connection: Arc<SharedConnection>,
     service: S,
-    hold: ConnectionTaskHold,
+    hold: ConnectionTaskGuard,
 ) -> impl hyper::service::Service<
     Request<Incoming>,
     Response = Response<ResponseBody>,
@@ -189,19 +189,19 @@ impl Exchange {
         if is_http_2 && is_tunnel {
             // The response's body normally holds the `in_flight` guard, but hyper drops the body of
             // a CONNECT response. Hand the guard to the tunnel's task instead.
-            executor::pass_to_tunnel(in_flight);
+            executor::store_guard_for_tunnel(in_flight);
             return (response.map(|_| ResponseBody::default()), false);
         }
         // An HTTP/1 tunnel takes over the connection, as an upgrade does.
         let status = if is_tunnel { StatusCode::SWITCHING_PROTOCOLS } else { status };
         let may_close = !is_http_2 && status != StatusCode::SWITCHING_PROTOCOLS;
         let ends_by_close = version == Version::HTTP_10 && must_close_http_1_0(&response);
-        let decision = body.map_or_else(BodyDecision::default, |(body, mut headers)| {
+        let decision = body.map_or_else(UnreadBodyDecision::default, |(body, mut headers)| {
             headers.closes_connection |=
                 ends_by_close || has_connection_option(response.headers(), "close");
-            unread_body::decide(body, headers, status)
+            unread_body::decide_unread_body(body, headers, status)
         });
-        let BodyDecision { must_close, needs_continue, signals } = decision;
+        let UnreadBodyDecision { must_close, needs_continue, signals } = decision;
         // If `signals` is set, a task is still reading the request's body, and `must_close` has
         // already settled whether the connection closes.
         let chooses_to_close = || signals.is_none() && in_flight.connection.decide_to_close();

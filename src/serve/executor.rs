@@ -15,14 +15,14 @@ use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, sleep_until};
 
 use super::send_progress::SendProgress;
-use super::shared::InFlight;
+use super::shared::InFlightGuard;
 
 #[derive(Default)]
 struct StreamLocals {
-    response: OnceCell<Arc<SendProgress>>,
+    response_progress: OnceCell<Arc<SendProgress>>,
     /// The guard that counts a CONNECT tunnel as a request in flight, so that the connection does not time out as idle
     /// while the tunnel is open.
-    tunnel: Cell<Option<InFlight>>,
+    tunnel_guard: Cell<Option<InFlightGuard>>,
 }
 
 tokio::task_local! {
@@ -32,13 +32,13 @@ tokio::task_local! {
 /// Registers a response's `progress`, so that the current HTTP/2 stream's task ends if the client stops reading. Does
 /// nothing outside a stream's task, as in the task that finishes a handler after its client has left.
 pub(super) fn watch_for_stall(progress: Arc<SendProgress>) {
-    let _ = STREAM.try_with(|stream| drop(stream.response.set(progress)));
+    let _ = STREAM.try_with(|stream| drop(stream.response_progress.set(progress)));
 }
 
 /// Stores the in-flight guard of a successful CONNECT request in the current task. hyper then spawns the tunnel's task
 /// from this one, and `execute` moves the guard into the new task.
-pub(super) fn pass_to_tunnel(in_flight: InFlight) {
-    let _ = STREAM.try_with(|stream| stream.tunnel.set(Some(in_flight)));
+pub(super) fn store_guard_for_tunnel(in_flight: InFlightGuard) {
+    let _ = STREAM.try_with(|stream| stream.tunnel_guard.set(Some(in_flight)));
 }
 
 /// Spawns the tasks of HTTP/2 streams on tokio.
@@ -47,12 +47,15 @@ pub struct StreamExecutor(pub(super) ());
 
 impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for StreamExecutor {
     fn execute(&self, stream: F) {
-        let tunnel = Cell::new(STREAM.try_with(|parent| parent.tunnel.take()).ok().flatten());
+        let tunnel = Cell::new(STREAM.try_with(|parent| parent.tunnel_guard.take()).ok().flatten());
         // Run the stream's future until it completes or the response stalls. Dropping the future resets only this
         // stream. `take_until` is used because an async block with `select!` would need room for the large future
         // twice.
         let task = response_stalled().into_stream().take_until(stream).collect::<()>();
-        tokio::spawn(STREAM.scope(StreamLocals { tunnel, response: OnceCell::new() }, task));
+        tokio::spawn(STREAM.scope(
+            StreamLocals { tunnel_guard: tunnel, response_progress: OnceCell::new() },
+            task,
+        ));
     }
 }
 
@@ -61,11 +64,14 @@ async fn response_stalled() {
     loop {
         // It is safe to return `Pending` without storing a waker. A deadline appears only when response data is queued,
         // and that happens while this same task is being polled.
-        let stall_deadline = || STREAM.with(|stream| stream.response.get()?.stall_deadline());
+        let stall_deadline =
+            || STREAM.with(|stream| stream.response_progress.get()?.stall_deadline());
         let deadline = poll_fn(|_| stall_deadline().map_or(Poll::Pending, Poll::Ready)).await;
         if deadline <= Instant::now() {
             tracing::debug!("a client stopped reading a stream");
-            STREAM.with(|stream| stream.response.get().map(|response| response.signal_reset()));
+            STREAM.with(|stream| {
+                stream.response_progress.get().map(|response| response.signal_reset())
+            });
             return;
         }
         // The timer must fire even if the stream's future has used up tokio's cooperative budget.

@@ -11,15 +11,15 @@ use tower::BoxError;
 
 use super::shared::poll_timer;
 use super::shared_body::{BodyStatus, FrameResult, ReaderStatus, SharedBody};
-use super::stream_stalls::StreamWait;
+use super::stream_stalls::WaitForClient;
 use crate::message::BodyUsage;
 
 pub(super) struct RequestBody {
     shared: Arc<SharedBody>,
-    usage: BodyUsage,
+    body_usage: BodyUsage,
     /// Set while the handler is waiting for the client to send a frame. Only that time counts towards the stall
     /// timeout, and not the time that the handler spends between reads.
-    wait: Option<StreamWait>,
+    wait_for_client: Option<WaitForClient>,
     /// The stall timer, which is allocated the first time that the handler has to wait. Most bodies arrive together
     /// with their head, and need no timer.
     timer: Option<Pin<Box<Sleep>>>,
@@ -27,7 +27,7 @@ pub(super) struct RequestBody {
 
 impl RequestBody {
     pub(super) fn new(shared: Arc<SharedBody>, usage: BodyUsage) -> Self {
-        Self { shared, usage, wait: None, timer: None }
+        Self { shared, body_usage: usage, wait_for_client: None, timer: None }
     }
 }
 
@@ -36,7 +36,7 @@ impl http_body::Body for RequestBody {
     type Error = BoxError;
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<FrameResult>> {
-        let Self { shared, usage, wait, timer } = self.get_mut();
+        let Self { shared, body_usage: usage, wait_for_client: wait, timer } = self.get_mut();
         let mut body = shared.state();
         let polled = shared.poll_frame(&mut body, cx);
         let may_pause = || usage.is_stream() || body.is_bidirectional && !usage.is_read_whole();
@@ -46,8 +46,9 @@ impl http_body::Body for RequestBody {
         }
         let deadline = {
             let state = shared.connection.state();
-            let wait = wait.get_or_insert_with(|| state.received.start_wait(state.open_streams()));
-            let start = state.received.stall_timer_start(wait, state.open_streams());
+            let wait =
+                wait.get_or_insert_with(|| state.received_traffic.start_wait(state.open_streams()));
+            let start = state.received_traffic.stall_timer_start(wait, state.open_streams());
             start + shared.connection.limits().stall_timeout
         };
         let timer = timer.get_or_insert_with(|| Box::pin(sleep_until(deadline)));
@@ -67,7 +68,7 @@ impl http_body::Body for RequestBody {
 
 impl Drop for RequestBody {
     fn drop(&mut self) {
-        self.shared.state().reader = ReaderStatus::Dropped;
-        self.shared.changed.notify_one();
+        self.shared.state().reader_status = ReaderStatus::Dropped;
+        self.shared.state_changed.notify_one();
     }
 }

@@ -13,9 +13,9 @@ use tokio::sync::oneshot;
 
 use super::executor;
 use super::send_progress::SendProgress;
-use super::shared::InFlight;
+use super::shared::InFlightGuard;
 use super::stream_stalls::MAX_FRAME_LEN;
-use super::unread_body::ResponseSignals;
+use super::unread_body::ResponseProgressSenders;
 use crate::{Body, BodyError};
 
 #[derive(Default)]
@@ -23,9 +23,9 @@ pub(super) struct ResponseBody {
     body: Body,
     /// Set over HTTP/2 only. Holds the rest of a chunk that was too large to give hyper at once, and the record of how
     /// much of this response has been written.
-    http_2: Option<(Bytes, Arc<SendProgress>)>,
+    http_2_rest_and_progress: Option<(Bytes, Arc<SendProgress>)>,
     _body_ended: Option<oneshot::Sender<()>>,
-    _in_flight: Option<InFlight>,
+    _in_flight: Option<InFlightGuard>,
 }
 
 impl ResponseBody {
@@ -33,8 +33,8 @@ impl ResponseBody {
     pub(super) fn new(
         body: Body,
         is_http_2: bool,
-        in_flight: InFlight,
-        signals: Option<ResponseSignals>,
+        in_flight: InFlightGuard,
+        signals: Option<ResponseProgressSenders>,
     ) -> Self {
         let (body_ended, reset) =
             signals.map(|signals| (signals.body_ended, signals.stream_reset)).unzip();
@@ -43,12 +43,17 @@ impl ResponseBody {
             executor::watch_for_stall(progress.clone());
             (Bytes::new(), progress)
         });
-        Self { body, http_2, _body_ended: body_ended, _in_flight: Some(in_flight) }
+        Self {
+            body,
+            http_2_rest_and_progress: http_2,
+            _body_ended: body_ended,
+            _in_flight: Some(in_flight),
+        }
     }
 
     /// Returns the number of bytes that were taken from `body` and not yet given to hyper.
     fn held_back_len(&self) -> u64 {
-        self.http_2.as_ref().map_or(0, |(held_back, _)| held_back.len() as u64)
+        self.http_2_rest_and_progress.as_ref().map_or(0, |(held_back, _)| held_back.len() as u64)
     }
 }
 
@@ -61,7 +66,7 @@ impl http_body::Body for ResponseBody {
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<TrackedChunk>, BodyError>>> {
-        let Self { body, http_2, .. } = self.get_mut();
+        let Self { body, http_2_rest_and_progress: http_2, .. } = self.get_mut();
         let frame = match http_2 {
             Some((held_back, _)) if !held_back.is_empty() => {
                 Some(Frame::data(std::mem::take(held_back)))

@@ -6,7 +6,7 @@ use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use super::shared::{SharedConnection, lock};
-use super::stream_stalls::StreamWait;
+use super::stream_stalls::WaitForClient;
 
 /// How much of an HTTP/2 response is still unwritten. Each chunk that h2 has queued holds a reference to this value, so
 /// it lives until the last byte is written, even if the stream's task ends sooner.
@@ -18,7 +18,7 @@ pub(super) struct SendProgress {
 struct UnwrittenData {
     unwritten_len: usize,
     /// When the stream began to wait for the client to read. Set while `unwritten_len` is above zero.
-    wait: Option<StreamWait>,
+    wait_for_client: Option<WaitForClient>,
     reset_signal: Option<oneshot::Sender<()>>,
 }
 
@@ -28,7 +28,8 @@ impl SendProgress {
         reset_signal: Option<oneshot::Sender<()>>,
     ) -> Arc<Self> {
         connection.state().unsent_responses += 1;
-        let queue = Mutex::new(UnwrittenData { unwritten_len: 0, wait: None, reset_signal });
+        let queue =
+            Mutex::new(UnwrittenData { unwritten_len: 0, wait_for_client: None, reset_signal });
         Arc::new(Self { connection, queue })
     }
 
@@ -36,9 +37,9 @@ impl SendProgress {
     pub(super) fn record_queued(&self, len: usize) {
         let mut queue = lock(&self.queue);
         queue.unwritten_len += len;
-        queue.wait.get_or_insert_with(|| {
+        queue.wait_for_client.get_or_insert_with(|| {
             let state = self.connection.state();
-            state.sent.start_wait(state.open_streams())
+            state.sent_traffic.start_wait(state.open_streams())
         });
     }
 
@@ -47,15 +48,16 @@ impl SendProgress {
         let (mut queue, mut state) = (lock(&self.queue), self.connection.state());
         queue.unwritten_len -= len;
         state.record_written(len, self.connection.limits());
-        state.sent.frames += u64::from(ends_frame);
-        queue.wait = (queue.unwritten_len > 0).then(|| state.sent.start_wait(state.open_streams()));
+        state.sent_traffic.frames += u64::from(ends_frame);
+        queue.wait_for_client =
+            (queue.unwritten_len > 0).then(|| state.sent_traffic.start_wait(state.open_streams()));
     }
 
     /// Returns when the stream will count as stalled, or `None` while no data waits to be written.
     pub(super) fn stall_deadline(&self) -> Option<Instant> {
         let mut queue = lock(&self.queue);
-        let (wait, state) = (queue.wait.as_mut()?, self.connection.state());
-        let start = state.sent.stall_timer_start(wait, state.open_streams());
+        let (wait, state) = (queue.wait_for_client.as_mut()?, self.connection.state());
+        let start = state.sent_traffic.stall_timer_start(wait, state.open_streams());
         Some(start + self.connection.limits().stall_timeout)
     }
 

@@ -20,7 +20,7 @@ pub(super) struct SharedServerState {
     pub(super) is_stopping: watch::Sender<bool>,
     /// `true` while the server is at `max_connections`, a new client is waiting, and no connection is idle. The first
     /// connection that finishes a request clears the flag and closes, to make room.
-    pub(super) needs_slot: AtomicBool,
+    pub(super) is_client_waiting_for_slot: AtomicBool,
 }
 
 pub(super) struct SharedConnection {
@@ -124,7 +124,7 @@ impl SharedConnection {
     /// then really close it, because this call may have claimed the job of making room for a waiting client, and no
     /// other connection will do that.
     pub(super) fn decide_to_close(&self) -> bool {
-        self.state().close_reason().is_some() || self.take_needs_slot_flag()
+        self.state().close_reason().is_some() || self.take_waiting_client_flag()
     }
 
     /// Closes an HTTP/2 connection whose only request is about to end, if the server is at `max_connections` and a new
@@ -133,18 +133,22 @@ impl SharedConnection {
     pub(super) fn close_if_slot_needed(&self) {
         let is_last_request = || {
             let state = self.state();
-            state.in_flight == 1 && state.close_reason().is_none()
+            state.in_flight_requests == 1 && state.close_reason().is_none()
         };
-        if self.server.needs_slot.load(Relaxed) && is_last_request() && self.take_needs_slot_flag()
+        if self.server.is_client_waiting_for_slot.load(Relaxed)
+            && is_last_request()
+            && self.take_waiting_client_flag()
         {
             self.close(CloseReason::SlotNeeded);
         }
     }
 
-    /// Clears `needs_slot` and returns whether it was set, so that only one connection closes for each waiting client.
-    /// The flag is read before it is swapped, to avoid writing to memory that all threads share when it is not set.
-    fn take_needs_slot_flag(&self) -> bool {
-        self.server.needs_slot.load(Relaxed) && self.server.needs_slot.swap(false, Relaxed)
+    /// Clears `is_client_waiting_for_slot` and returns whether it was set, so that only one connection closes for each
+    /// waiting client. The flag is read before it is swapped, to avoid writing to memory that all threads share when it
+    /// is not set.
+    fn take_waiting_client_flag(&self) -> bool {
+        self.server.is_client_waiting_for_slot.load(Relaxed)
+            && self.server.is_client_waiting_for_slot.swap(false, Relaxed)
     }
 
     /// Records a new request. Returns its guard, and its sequence number on this connection.
@@ -152,9 +156,9 @@ impl SharedConnection {
         self: &Arc<Self>,
         is_http_2: bool,
         has_body: bool,
-    ) -> (InFlight, u64) {
+    ) -> (InFlightGuard, u64) {
         let mut state = self.state();
-        state.in_flight += 1;
+        state.in_flight_requests += 1;
         state.requests_begun += 1;
         if !is_http_2 {
             state.sniffer.record_request(has_body);
@@ -162,15 +166,15 @@ impl SharedConnection {
                 if has_body { BodyRemainder::Unread } else { BodyRemainder::None };
         }
         (
-            InFlight { connection: self.clone(), is_outside_connection_task: is_http_2 },
+            InFlightGuard { connection: self.clone(), is_outside_connection_task: is_http_2 },
             state.requests_begun,
         )
     }
 
     /// Returns a guard with which another task keeps the connection from counting as idle.
-    pub(super) fn keep_busy(self: &Arc<Self>) -> InFlight {
-        self.state().in_flight += 1;
-        InFlight { connection: self.clone(), is_outside_connection_task: true }
+    pub(super) fn new_in_flight_guard(self: &Arc<Self>) -> InFlightGuard {
+        self.state().in_flight_requests += 1;
+        InFlightGuard { connection: self.clone(), is_outside_connection_task: true }
     }
 
     /// Records how the body of an HTTP/1 request ended. Does nothing if that is already recorded, or if
@@ -194,12 +198,12 @@ impl SharedConnection {
     ) -> Poll<Phase> {
         self.task_waker.get_or_init(|| cx.waker().clone());
         if timer.is_elapsed() {
-            state.timer_set_for = None;
+            state.timer_deadline = None;
         }
         let Some(deadline) = state.deadline_if_timer_is_late(self.limits()) else {
             return Poll::Pending;
         };
-        state.timer_set_for = Some(deadline);
+        state.timer_deadline = Some(deadline);
         let phase = state.phase();
         drop(state);
         poll_timer(timer, deadline, cx).map(|()| phase)
@@ -207,17 +211,17 @@ impl SharedConnection {
 }
 
 /// A guard that counts a request as in flight, from its head to the end of both bodies.
-pub(super) struct InFlight {
+pub(super) struct InFlightGuard {
     pub(super) connection: Arc<SharedConnection>,
     /// `true` if the guard is dropped outside the connection's task, which must then be woken.
     is_outside_connection_task: bool,
 }
 
-impl Drop for InFlight {
+impl Drop for InFlightGuard {
     fn drop(&mut self) {
         let mut state = self.connection.state();
-        state.in_flight -= 1;
-        if state.in_flight == 0 {
+        state.in_flight_requests -= 1;
+        if state.in_flight_requests == 0 {
             state.last_progress = Instant::now();
             if self.is_outside_connection_task {
                 self.connection.wake_after_request(state);

@@ -28,7 +28,7 @@ pub(super) struct SharedBody {
     state: Mutex<BodyState>,
     /// Wakes the task that finishes an unread body. It is notified when the body ends, when the handler drops the body,
     /// and when the handler reads a frame after the response has ended.
-    pub(super) changed: Notify,
+    pub(super) state_changed: Notify,
     pub(super) connection: Arc<SharedConnection>,
     /// The request's sequence number on its connection.
     request_number: u64,
@@ -40,7 +40,7 @@ pub(super) struct BodyState {
     /// Frames that the server has already taken from hyper. The handler gets these before any new frames.
     buffered: VecDeque<FrameResult>,
     buffered_len: u64,
-    pub(super) reader: ReaderStatus,
+    pub(super) reader_status: ReaderStatus,
     /// When the handler last polled the body. This is tracked only after the response has ended, and is `None` until
     /// then.
     pub(super) last_polled: Option<Instant>,
@@ -81,12 +81,18 @@ impl SharedBody {
             status: BodyStatus::Open(body),
             buffered: VecDeque::new(),
             buffered_len: 0,
-            reader: ReaderStatus::NotWaiting,
+            reader_status: ReaderStatus::NotWaiting,
             last_polled: None,
             has_received_data: false,
             is_bidirectional: false,
         });
-        Arc::new(Self { state, changed: Notify::new(), connection, request_number, is_http_2 })
+        Arc::new(Self {
+            state,
+            state_changed: Notify::new(),
+            connection,
+            request_number,
+            is_http_2,
+        })
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, BodyState> {
@@ -107,12 +113,12 @@ impl SharedBody {
             }
             None => self.poll_hyper(state, cx),
         };
-        state.reader = match polled {
+        state.reader_status = match polled {
             Poll::Ready(_) => ReaderStatus::NotWaiting,
             Poll::Pending => ReaderStatus::Waiting(cx.waker().clone()),
         };
         if polled.is_ready() && state.last_polled.is_some() {
-            self.changed.notify_one();
+            self.state_changed.notify_one();
         }
         polled
     }
@@ -133,7 +139,7 @@ impl SharedBody {
         match &frame {
             Some(Ok(frame)) if frame.is_data() && !body.is_end_stream() => {
                 if self.is_http_2 {
-                    self.connection.state().received.frames += 1;
+                    self.connection.state().received_traffic.frames += 1;
                 }
             }
             Some(Err(_)) => drop(self.close(state, BodyStatus::Failed)),
@@ -154,7 +160,7 @@ impl SharedBody {
         while matches!(state.status, BodyStatus::Open(_)) && state.buffered_len <= limit {
             // hyper keeps only the waker of the latest poll. If the handler is waiting, poll with its waker, or it
             // would never be woken.
-            let waker = match &state.reader {
+            let waker = match &state.reader_status {
                 ReaderStatus::Waiting(waker) => waker.clone(),
                 ReaderStatus::NotWaiting | ReaderStatus::Dropped => server_waker.clone(),
             };
@@ -171,7 +177,7 @@ impl SharedBody {
     pub(super) fn close(&self, state: &mut BodyState, end: BodyStatus) -> Option<Incoming> {
         let BodyStatus::Open(_) = state.status else { return None };
         state.wake_reader();
-        self.changed.notify_one();
+        self.state_changed.notify_one();
         let BodyStatus::Open(body) = std::mem::replace(&mut state.status, end) else { return None };
         Some(body)
     }
@@ -192,14 +198,14 @@ fn data_len(frame: &FrameResult) -> u64 {
 impl BodyState {
     /// Wakes the handler if it is waiting for a frame, and returns whether it was waiting.
     pub(super) fn wake_reader(&mut self) -> bool {
-        let ReaderStatus::Waiting(waker) = &self.reader else { return false };
+        let ReaderStatus::Waiting(waker) = &self.reader_status else { return false };
         waker.wake_by_ref();
-        self.reader = ReaderStatus::NotWaiting;
+        self.reader_status = ReaderStatus::NotWaiting;
         true
     }
 
     pub(super) fn has_reader(&self) -> bool {
-        !matches!(self.reader, ReaderStatus::Dropped)
+        !matches!(self.reader_status, ReaderStatus::Dropped)
     }
 
     pub(super) fn is_end_stream(&self) -> bool {

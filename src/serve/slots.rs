@@ -54,7 +54,11 @@ impl ConnectionSlots {
             tasks: JoinSet::new(),
             open_connections: HashMap::new(),
             last_warning: None,
-            server: Arc::new(SharedServerState { limits, is_stopping, needs_slot: false.into() }),
+            server: Arc::new(SharedServerState {
+                limits,
+                is_stopping,
+                is_client_waiting_for_slot: false.into(),
+            }),
         }
     }
 
@@ -95,12 +99,13 @@ impl ConnectionSlots {
             permit = self.regular_permits.clone().acquire_owned() => permit,
             never = self.close_idle_connections() => match never {},
         };
-        self.server.needs_slot.store(false, Relaxed);
+        self.server.is_client_waiting_for_slot.store(false, Relaxed);
         permit.map_err(io::Error::other)
     }
 
     /// Keeps closing the connection that has been idle longest, until this future is dropped. While no connection is
-    /// idle, it sets `needs_slot`, which makes the next connection that finishes a request close itself.
+    /// idle, it sets `is_client_waiting_for_slot`, which makes the next connection that finishes a request close
+    /// itself.
     async fn close_idle_connections(&mut self) -> std::convert::Infallible {
         loop {
             // Forget the connections that have ended, so that none of them is chosen.
@@ -110,7 +115,7 @@ impl ConnectionSlots {
                 .filter_map(|entry| Some((entry.0.state().idle_since()?, entry)))
                 .min_by_key(|(since, _)| *since)
                 .filter(|(since, _)| since.elapsed() >= MIN_IDLE_TIME);
-            self.server.needs_slot.store(longest_idle.is_none(), Relaxed);
+            self.server.is_client_waiting_for_slot.store(longest_idle.is_none(), Relaxed);
             let pause = longest_idle.map_or(IDLE_SEARCH_INTERVAL, |(_, (connection, slot))| {
                 self.close_for_slot(connection, slot.upgrade());
                 TIME_TO_FREE_SLOT

@@ -57,7 +57,7 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
     }
 
     /// Wraps the socket for hyper. The receiver gets the socket back when hyper drops the wrapper.
-    pub(super) fn lend(self) -> (LentSocket<Io>, oneshot::Receiver<Self>) {
+    pub(super) fn lend_to_hyper(self) -> (LentSocket<Io>, oneshot::Receiver<Self>) {
         let (owner, returned) = oneshot::channel();
         (LentSocket(Some((self, owner))), returned)
     }
@@ -88,14 +88,14 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
 
     pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let polled = Pin::new(&mut self.io).poll_shutdown(cx);
-        ready!(self.track_blocking(cx, polled))?;
+        ready!(self.track_write_blocking(cx, polled))?;
         self.is_half_closed = true;
         Poll::Ready(Ok(()))
     }
 
     /// Records whether the socket is blocked, from the result of a write, a flush or a shutdown.
     #[inline]
-    fn track_blocking<T>(&mut self, cx: &mut Context<'_>, polled: Poll<T>) -> Poll<T> {
+    fn track_write_blocking<T>(&mut self, cx: &mut Context<'_>, polled: Poll<T>) -> Poll<T> {
         if polled.is_pending() {
             self.on_write_blocked(cx);
         } else if std::mem::take(&mut self.is_write_blocked) {
@@ -116,7 +116,9 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
         if !std::mem::replace(&mut self.has_written, true) {
             // The server's first write on an HTTP/2 connection is its SETTINGS frame. Read the
             // limit on concurrent streams from it.
-            if let Some(slots) = slices.first().and_then(|slice| detach::stream_slots(slice)) {
+            if let Some(slots) =
+                slices.first().and_then(|slice| detach::stream_slots_from_settings_frame(slice))
+            {
                 self.connection.stream_slots.get_or_init(|| slots);
             }
         }
@@ -124,7 +126,7 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
         if polled.is_pending() {
             polled = self.send_queue.retry_write(&self.io, cx, slices);
         }
-        let len = ready!(self.track_blocking(cx, polled))?;
+        let len = ready!(self.track_write_blocking(cx, polled))?;
         if len > SMALL_WRITE_LEN {
             let (mut state, limits) = (self.connection.state(), self.connection.limits());
             if state.is_upgraded {
@@ -238,7 +240,7 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> AsyncWrite for LentSocket<Io>
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let socket = self.socket()?;
         let polled = Pin::new(&mut socket.io).poll_flush(cx);
-        socket.track_blocking(cx, polled)
+        socket.track_write_blocking(cx, polled)
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

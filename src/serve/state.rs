@@ -74,7 +74,7 @@ pub(super) enum BodyRemainder {
 
 pub(super) struct ConnectionState {
     pub(super) requests_begun: u64,
-    pub(super) in_flight: usize,
+    pub(super) in_flight_requests: usize,
     /// The number of HTTP/2 responses that h2 has not yet written in full.
     pub(super) unsent_responses: usize,
     pub(super) body_remainder: BodyRemainder,
@@ -87,56 +87,56 @@ pub(super) struct ConnectionState {
     pub(super) last_progress: Instant,
     /// How much data the connection has received and sent. The stall timers of HTTP/2 streams use
     /// these to tell a stalled stream from a busy connection.
-    pub(super) received: TrafficCounters,
-    pub(super) sent: TrafficCounters,
+    pub(super) received_traffic: TrafficCounters,
+    pub(super) sent_traffic: TrafficCounters,
     /// `true` if the kernel may hold up to `LONG_SEND_QUEUE_LEN` unsent bytes for this client.
     pub(super) has_long_send_queue: bool,
     /// `true` once a handler has taken over the socket for another protocol, such as WebSocket.
     pub(super) is_upgraded: bool,
     /// An estimate of when the slowest supported client would finish reading all the data that has
     /// been written to the socket.
-    slow_client_done_at: Instant,
+    slow_client_finishes_reading_at: Instant,
     /// Why and when the server began to close the connection.
-    closing: Option<(CloseReason, Instant)>,
+    close_reason_and_start: Option<(CloseReason, Instant)>,
     /// When the client last sent anything. Kept up to date only while the connection is closing.
     last_read: Instant,
     /// Once the writing side is shut down: `Draining` or `Lingering`, and when that began.
-    pub(super) half_closed: Option<(Phase, Instant)>,
+    pub(super) half_close_phase_and_start: Option<(Phase, Instant)>,
     /// When the connection's timer will wake its task, or `None` if the timer is not running.
-    pub(super) timer_set_for: Option<Instant>,
+    pub(super) timer_deadline: Option<Instant>,
 }
 
 impl ConnectionState {
     pub(super) fn new(accepted_at: Instant) -> Self {
         Self {
             requests_begun: 0,
-            in_flight: 0,
+            in_flight_requests: 0,
             unsent_responses: 0,
             body_remainder: BodyRemainder::None,
             drain_deadline: None,
             sniffer: InputSniffer::default(),
             write_blocked_since: None,
             last_progress: accepted_at,
-            received: TrafficCounters::new(accepted_at),
-            sent: TrafficCounters::new(accepted_at),
+            received_traffic: TrafficCounters::new(accepted_at),
+            sent_traffic: TrafficCounters::new(accepted_at),
             has_long_send_queue: false,
             is_upgraded: false,
-            slow_client_done_at: accepted_at,
-            closing: None,
+            slow_client_finishes_reading_at: accepted_at,
+            close_reason_and_start: None,
             last_read: accepted_at,
-            half_closed: None,
-            timer_set_for: None,
+            half_close_phase_and_start: None,
+            timer_deadline: None,
         }
     }
 
     pub(super) fn phase(&self) -> Phase {
-        match self.half_closed {
+        match self.half_close_phase_and_start {
             Some((phase, _)) => phase,
             None if self.write_blocked_since.is_some() => Phase::Sending,
-            None if self.in_flight > 0 => Phase::Busy,
+            None if self.in_flight_requests > 0 => Phase::Busy,
             None if self.unsent_responses > 0 => Phase::Sending,
             None if self.sniffer.head_started_at.is_some() => Phase::AwaitingHead,
-            None if self.closing.is_some() => Phase::Closing,
+            None if self.close_reason_and_start.is_some() => Phase::Closing,
             None if self.requests_begun == 0 => Phase::AwaitingHead,
             None => Phase::Idle,
         }
@@ -149,14 +149,16 @@ impl ConnectionState {
     /// fire early, and is only then set to the new deadline.
     pub(super) fn deadline_if_timer_is_late(&self, limits: &Limits) -> Option<Instant> {
         let deadline = self.deadline(self.phase(), limits)?;
-        self.timer_set_for.is_none_or(|wakes_at| deadline < wakes_at).then_some(deadline)
+        self.timer_deadline.is_none_or(|wakes_at| deadline < wakes_at).then_some(deadline)
     }
 
     /// Returns the time at which the connection times out if it is still in `phase`.
     fn deadline(&self, phase: Phase, limits: &Limits) -> Option<Instant> {
         let (progress_at, stall_timeout) = (self.last_progress, limits.stall_timeout);
-        let closing_at = || self.closing.map_or(progress_at, |(_, since)| since.max(progress_at));
-        let half_closed_at = || self.half_closed.map_or_else(closing_at, |(_, since)| since);
+        let closing_at =
+            || self.close_reason_and_start.map_or(progress_at, |(_, since)| since.max(progress_at));
+        let half_closed_at =
+            || self.half_close_phase_and_start.map_or_else(closing_at, |(_, since)| since);
         let reading_ends = || self.reading_deadline(closing_at().max(self.last_read), limits);
         Some(match phase {
             Phase::AwaitingHead => self.header_timer_start() + limits.header_timeout,
@@ -165,9 +167,8 @@ impl ConnectionState {
             Phase::Idle => progress_at + limits.idle_timeout,
             // A shutdown or a new client is waiting. The second deadline does not depend on the
             // client's input, so the client cannot delay the close by sending without end.
-            Phase::Closing if self.is_close_urgent() => {
-                reading_ends().min(self.slow_client_done_at.max(closing_at() + MAX_PAUSE_IN_WRITE))
-            }
+            Phase::Closing if self.is_close_urgent() => reading_ends()
+                .min(self.slow_client_finishes_reading_at.max(closing_at() + MAX_PAUSE_IN_WRITE)),
             Phase::Closing => closing_at() + stall_timeout,
             Phase::Draining => (half_closed_at().max(self.last_read)
                 + self.max_drain_pause(limits))
@@ -205,16 +206,16 @@ impl ConnectionState {
     /// and is shorter if a shutdown or a new client is waiting.
     fn reading_deadline(&self, silent_since: Instant, limits: &Limits) -> Instant {
         let is_http_1 = !self.sniffer.is_http_2();
-        let deadline = match self.closing {
+        let deadline = match self.close_reason_and_start {
             // Do not wait at all. Few HTTP/1 clients notice that an idle connection is closing, so
             // the client would not close its side.
             Some((CloseReason::SlotNeeded | CloseReason::Shutdown, since)) if is_http_1 => {
                 return since;
             }
-            _ if is_http_1 => return self.slow_client_done_at,
+            _ if is_http_1 => return self.slow_client_finishes_reading_at,
             None | Some((CloseReason::Idle, _)) => return silent_since + limits.stall_timeout,
             Some((CloseReason::SlotNeeded | CloseReason::SlotReassigned, _)) => {
-                self.slow_client_done_at
+                self.slow_client_finishes_reading_at
             }
             Some((CloseReason::Shutdown, since)) => {
                 // Give up on a silent client shortly before the shutdown's deadline. The client has
@@ -224,14 +225,15 @@ impl ConnectionState {
                 // sent nothing for a while. That time is a sixth of the shutdown timeout (5 s by
                 // default), so that it also fits into a short timeout.
                 let pause_of_active_reader = limits.shutdown_timeout / 6;
-                self.slow_client_done_at.min(give_up_at.max(silent_since + pause_of_active_reader))
+                self.slow_client_finishes_reading_at
+                    .min(give_up_at.max(silent_since + pause_of_active_reader))
             }
         };
         deadline.max(silent_since + GOAWAY_REPLY_TIME)
     }
 
     pub(super) fn client_may_be_reading(&self) -> bool {
-        Instant::now() < self.slow_client_done_at
+        Instant::now() < self.slow_client_finishes_reading_at
     }
 
     /// Returns `true` if a shutdown or another client is waiting for this connection to end.
@@ -240,24 +242,26 @@ impl ConnectionState {
     }
 
     pub(super) fn close_reason(&self) -> Option<CloseReason> {
-        self.closing.map(|(reason, _)| reason)
+        self.close_reason_and_start.map(|(reason, _)| reason)
     }
 
     pub(super) fn start_closing(&mut self, reason: CloseReason) {
-        self.closing = Some((reason, Instant::now()));
+        self.close_reason_and_start = Some((reason, Instant::now()));
     }
 
     /// Records that no shutdown or new client is waiting for this connection to close any more, so
     /// that the longer timeouts apply again.
     pub(super) fn mark_close_as_not_urgent(&mut self) {
-        self.closing = self.closing.map(|(_, since)| (CloseReason::Idle, since));
+        self.close_reason_and_start =
+            self.close_reason_and_start.map(|(_, since)| (CloseReason::Idle, since));
     }
 
     /// Returns `true` if the connection is closing and hyper's `graceful_shutdown` may be called
     /// now. Over HTTP/1 that call must wait until no request is in flight. hyper would otherwise
     /// drop a partly received head, or an upload that continues after its response.
     pub(super) fn may_ask_hyper_to_close(&self) -> bool {
-        self.closing.is_some() && (self.sniffer.is_http_2() || self.phase() == Phase::Closing)
+        self.close_reason_and_start.is_some()
+            && (self.sniffer.is_http_2() || self.phase() == Phase::Closing)
     }
 
     pub(super) fn is_closing_before_first_request(&self) -> bool {
@@ -297,12 +301,12 @@ impl ConnectionState {
     /// Records that `bytes` were read from the socket.
     #[inline]
     pub(super) fn record_read(&mut self, bytes: &[u8]) {
-        if self.closing.is_some() || self.half_closed.is_some() {
+        if self.close_reason_and_start.is_some() || self.half_close_phase_and_start.is_some() {
             self.last_read = Instant::now();
         }
         if self.sniffer.is_http_2() {
             if bytes.len() >= MIN_UPLOAD_READ {
-                self.received.add_bytes(bytes.len());
+                self.received_traffic.add_bytes(bytes.len());
             }
         } else if self.body_remainder == BodyRemainder::None {
             self.sniffer.record_read(bytes);
@@ -321,17 +325,18 @@ impl ConnectionState {
     pub(super) fn record_written(&mut self, len: usize, limits: &Limits) {
         let now = Instant::now();
         self.last_progress = now;
-        self.sent.add_bytes(len);
+        self.sent_traffic.add_bytes(len);
         let read_time = SLOW_READ_TIME_PER_BYTE * len.try_into().unwrap_or(u32::MAX);
         // Only the data in the sockets' buffers can still be unread, so limit the estimate to one
         // stall timeout. If the kernel's send queue is long, add the time to read a full queue.
         let queued_len = if self.has_long_send_queue { LONG_SEND_QUEUE_LEN } else { 0 };
         let latest_end = now + limits.stall_timeout + SLOW_READ_TIME_PER_BYTE * queued_len;
-        self.slow_client_done_at = (self.slow_client_done_at.max(now) + read_time).min(latest_end);
+        self.slow_client_finishes_reading_at =
+            (self.slow_client_finishes_reading_at.max(now) + read_time).min(latest_end);
     }
 
     /// Returns the number of HTTP/2 streams that compete for the connection.
     pub(super) fn open_streams(&self) -> usize {
-        self.in_flight.max(self.unsent_responses)
+        self.in_flight_requests.max(self.unsent_responses)
     }
 }

@@ -28,7 +28,7 @@ pub(super) struct TrafficCounters {
 }
 
 /// A stream's wait for its client to send or to read more of a body.
-pub(super) struct StreamWait {
+pub(super) struct WaitForClient {
     started_at: Instant,
     traffic_at_start: TrafficCounters,
     /// The largest number of open streams that was seen during the wait.
@@ -48,8 +48,8 @@ impl TrafficCounters {
         }
     }
 
-    pub(super) fn start_wait(&self, open_streams: usize) -> StreamWait {
-        StreamWait {
+    pub(super) fn start_wait(&self, open_streams: usize) -> WaitForClient {
+        WaitForClient {
             started_at: Instant::now(),
             traffic_at_start: *self,
             max_streams: open_streams,
@@ -58,7 +58,11 @@ impl TrafficCounters {
 
     /// Returns the time from which the stall timeout of a waiting stream counts. That is the connection's latest
     /// progress if the stream is just waiting for its turn, and otherwise the start of the stream's wait.
-    pub(super) fn stall_timer_start(&self, wait: &mut StreamWait, open_streams: usize) -> Instant {
+    pub(super) fn stall_timer_start(
+        &self,
+        wait: &mut WaitForClient,
+        open_streams: usize,
+    ) -> Instant {
         wait.max_streams = wait.max_streams.max(open_streams);
         let bytes = self.bytes - wait.traffic_at_start.bytes;
         let frames = (self.frames - wait.traffic_at_start.frames).max(bytes / MAX_FRAME_LEN as u64);

@@ -1,7 +1,8 @@
 //! Deals with a request's body that has not ended when its response begins.
 //!
 //! A handler may respond with a 401 without reading an upload, or with a 202 while a spawned task keeps reading it.
-//! Over HTTP/1 the response's head must already say whether the connection closes, so [`decide`] settles that first.
+//! Over HTTP/1 the response's head must already say whether the connection closes, so [`decide_unread_body`] settles
+//! that first.
 //!
 //! A background task then waits for the "reader", which is the user's code that holds the body. If the connection stays
 //! open, the task also reads and discards whatever the reader leaves, so that the next request can be parsed.
@@ -22,7 +23,7 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::limits::MAX_STALL_TIMEOUTS;
-use super::shared::InFlight;
+use super::shared::InFlightGuard;
 use super::shared_body::{BodyStatus, SharedBody};
 use super::state::BodyRemainder;
 
@@ -46,7 +47,7 @@ pub(super) struct BodyHeaders {
 }
 
 /// Lets a response report its progress to the task that finishes the request's body.
-pub(super) struct ResponseSignals {
+pub(super) struct ResponseProgressSenders {
     /// Dropped when the response's body has ended.
     pub(super) body_ended: oneshot::Sender<()>,
     /// Sending on this channel asks for the HTTP/2 stream to be reset. If that never happens, the sender is dropped
@@ -55,22 +56,22 @@ pub(super) struct ResponseSignals {
 }
 
 #[derive(Default)]
-pub(super) struct BodyDecision {
+pub(super) struct UnreadBodyDecision {
     /// `true` if an HTTP/1 response must say `Connection: close`.
     pub(super) must_close: bool,
     /// `true` if the body is still to be read, and its client may be waiting for `100 Continue`.
     pub(super) needs_continue: bool,
     /// The channels to the task that was spawned to finish the request's body, or `None` if no task was needed.
-    pub(super) signals: Option<ResponseSignals>,
+    pub(super) signals: Option<ResponseProgressSenders>,
 }
 
 /// Decides what happens to the rest of a request's body, given its response's status. Spawns a task to
 /// finish the body if one is needed.
-pub(super) fn decide(
+pub(super) fn decide_unread_body(
     body: Arc<SharedBody>,
     headers: BodyHeaders,
     status: StatusCode,
-) -> BodyDecision {
+) -> UnreadBodyDecision {
     let is_upgrade = status == StatusCode::SWITCHING_PROTOCOLS;
     if is_upgrade {
         // Further input belongs to the upgraded protocol, and must never be discarded.
@@ -80,10 +81,10 @@ pub(super) fn decide(
     body.read_ahead(&mut state, MAX_DISCARDED_BODY_LEN, Waker::noop());
     let remaining_len = match &state.status {
         BodyStatus::Open(incoming) => incoming.size_hint().exact(),
-        BodyStatus::Ended => return BodyDecision::default(),
+        BodyStatus::Ended => return UnreadBodyDecision::default(),
         BodyStatus::Failed | BodyStatus::Stalled | BodyStatus::TakenByServer => {
             body.report_end(BodyRemainder::Abandoned { is_rest_expected: false });
-            return BodyDecision { must_close: true, ..BodyDecision::default() };
+            return UnreadBodyDecision { must_close: true, ..UnreadBodyDecision::default() };
         }
     };
     state.is_bidirectional = body.is_http_2 && !headers.has_length;
@@ -107,17 +108,17 @@ pub(super) fn decide(
     if !keeps_connection && !has_reader {
         body.report_end(BodyRemainder::Abandoned { is_rest_expected });
         body.close(&mut body.state(), BodyStatus::TakenByServer);
-        return BodyDecision { must_close, needs_continue, signals: None };
+        return UnreadBodyDecision { must_close, needs_continue, signals: None };
     }
     let ((body_ended, on_body_end), (stream_reset, on_reset)) =
         (oneshot::channel(), oneshot::channel());
-    let _in_flight = body.connection.keep_busy();
+    let _in_flight = body.connection.new_in_flight_guard();
     let task = UnreadBodyTask { body, keeps_connection, is_rest_expected, _in_flight };
     tokio::spawn(task.run(on_body_end, on_reset));
-    BodyDecision {
+    UnreadBodyDecision {
         must_close,
         needs_continue,
-        signals: Some(ResponseSignals { body_ended, stream_reset }),
+        signals: Some(ResponseProgressSenders { body_ended, stream_reset }),
     }
 }
 
@@ -127,7 +128,7 @@ struct UnreadBodyTask {
     keeps_connection: bool,
     /// `true` if the client can be expected to send the rest of the body, and the rest is within `drain_limit`.
     is_rest_expected: bool,
-    _in_flight: InFlight,
+    _in_flight: InFlightGuard,
 }
 
 impl UnreadBodyTask {
@@ -158,7 +159,7 @@ impl UnreadBodyTask {
                     state.wake_reader();
                 }
                 () = read_ahead => {}
-                () = body.changed.notified() => {}
+                () = body.state_changed.notified() => {}
                 () = &mut on_shutdown => shutdown_at = Some(Instant::now()),
                 Some(()) = on_deadline => {}
             }
