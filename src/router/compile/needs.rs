@@ -138,7 +138,9 @@ impl EndpointContext<'_> {
             (None, true) => format!("the handler of its {route} at {location}"),
             (Some(layer), false) if self.is_route => format!("its layer `{layer}`"),
             (Some(layer), false) => {
-                format!("the layer `{layer}` runs for them too, unless `layer_each` adds it, and")
+                format!(
+                    "the layer `{layer}` runs for them too (if it is meant only for routes, add it with `layer_each`), and"
+                )
             }
             (Some(layer), true) => {
                 format!("in its router, the layer `{layer}` of {route} at {location}")

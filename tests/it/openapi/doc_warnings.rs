@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tower_trie::openapi::{DescribeResponse, Doc, Info, Security, described, document_with};
 use tower_trie::typed::{Form, Path, Query};
-use tower_trie::{Created, Group, IntoResponse, Json, Resource, Route};
+use tower_trie::{Group, IntoResponse, Json, Resource, Route};
 
 use crate::support::described::*;
 use crate::support::logs::Logs;
