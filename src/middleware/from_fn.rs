@@ -8,7 +8,7 @@ use std::task::{Context, Poll};
 use tower::{Layer, Service};
 
 use crate::stack::{BoxedService, IntoResponseFuture};
-use crate::{HttpService, Inner, IntoResponse, Request, Response};
+use crate::{HttpService, Inner, IntoResponse, Request, Response, ResponseFuture};
 
 /// Creates a layer from an `async fn(Request, Next) -> impl IntoResponse`.
 ///
@@ -105,9 +105,14 @@ impl Clone for Next {
 impl Next {
     /// Passes the request to the inner layers and the handler. An error of theirs is returned as a response.
     pub async fn run(self, request: Request) -> Response {
-        let mut inner = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let Ok(response) = inner.forward(request).await;
+        let Ok(response) = self.start(request).await;
         response
+    }
+
+    /// Calls the inner service at once. Unlike the future of `run`, the result has no room for a copy of the request.
+    #[inline(always)]
+    pub(super) fn start(self, request: Request) -> ResponseFuture {
+        self.0.into_inner().unwrap_or_else(PoisonError::into_inner).forward(request)
     }
 }
 

@@ -175,7 +175,8 @@ where
                 Ok(_) => {}
                 Err(error) => return error.into_response(),
             }
-            next.run(request).await
+            let Ok(response) = next.start(request).await;
+            response
         })
     }
 }

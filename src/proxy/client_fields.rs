@@ -25,17 +25,19 @@ impl OriginalClientHeaders {
     /// a layer has set.
     #[inline]
     pub(crate) fn record(request: &mut Request) {
-        let may_need_removal = |(name, value): (&HeaderName, &HeaderValue)| {
+        let (headers, extensions) = (request.headers(), request.extensions());
+        let may_name_a_header = |value: &HeaderValue| {
             let says = |option: &[u8]| value.as_bytes().eq_ignore_ascii_case(option);
-            is_ambiguous_header_name(name)
-                || is_custom_forwarded_header(name)
-                || name == CONNECTION && !says(b"keep-alive") && !says(b"close")
+            !says(b"keep-alive") && !says(b"close")
         };
-        let extensions = request.extensions();
-        if !request.headers().is_empty()
+        let may_need_removal = |name: &HeaderName| match *name {
+            CONNECTION => headers.get_all(name).iter().any(may_name_a_header),
+            _ => is_ambiguous_header_name(name) || is_custom_forwarded_header(name),
+        };
+        if !headers.is_empty()
             && extensions.get::<ServedConnection>().is_none()
             && Matched::of(extensions).is_none()
-            && request.headers().iter().any(may_need_removal)
+            && headers.keys().any(may_need_removal)
         {
             Self::add_to(request);
         }

@@ -79,7 +79,7 @@ fn first_field_pair_count(pairs: &[Pair]) -> usize {
 impl<'a, 'de> FieldAccess<'a, 'de> {
     /// Groups `pairs` by name, one group for each field. The caller must already have split the
     /// name off each pair's key, with `Pair::consume_name` or `Pair::consume_whole_key`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(
         form: &'a DecodedForm<'de>,
         pairs: &'a mut [Pair],
@@ -192,7 +192,7 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
 
     /// Passes the pairs of the current field to `read`, as one value. Fails if that field's value
     /// has been read already.
-    #[inline]
+    #[inline(always)]
     fn read_value<T>(&mut self, read: impl FnOnce(Value<'a, 'de>) -> Result<T>) -> Result<T> {
         let pairs = take(&mut self.current_pairs);
         let first =

@@ -10,28 +10,45 @@ use super::decode_escape;
 /// Returns the byte ranges of each pair's key and value in `input`. Empty pairs are skipped.
 #[inline]
 pub(crate) fn split(input: &str) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
-    let (bytes, mut at) = (input.as_bytes(), 0);
-    std::iter::from_fn(move || {
-        let mut skip = |goes_on: fn(&u8) -> bool| {
-            while bytes.get(at).is_some_and(goes_on) {
-                at += 1;
-            }
-            at
-        };
-        let key = skip(|&byte| byte == b'&')..skip(|&byte| byte != b'&' && byte != b'=');
-        at = pair_end(input, key.end);
-        (key.start < at).then(|| (key.clone(), at.min(key.end + 1)..at))
-    })
+    PairRanges { input, at: 0 }
+}
+
+/// The iterator that [`split`] returns.
+struct PairRanges<'a> {
+    input: &'a str,
+    /// The offset at which the search for the next pair begins.
+    at: usize,
+}
+
+impl Iterator for PairRanges<'_> {
+    type Item = (Range<usize>, Range<usize>);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let bytes = self.input.as_bytes();
+        let start = self.at + bytes[self.at..].iter().position(|&byte| byte != b'&')?;
+        let key_len = bytes[start..].iter().position(|&byte| byte == b'&' || byte == b'=');
+        let key_end = key_len.map_or(bytes.len(), |len| start + len);
+        self.at = pair_end(self.input, key_end);
+        Some((start..key_end, self.at.min(key_end + 1)..self.at))
+    }
 }
 
 /// Returns the offset of the `&` or the end of `input` that follows the key which ends at `key_end`.
-#[inline]
+#[inline(always)]
 pub(crate) fn pair_end(input: &str, key_end: usize) -> usize {
     // A call to `memchr` costs more than looking at a short value.
-    let rest = &input.as_bytes()[key_end..];
-    let short_len = (0..8).find(|&len| rest.get(len).is_none_or(|&byte| byte == b'&'));
-    let len = short_len.or_else(|| memchr(b'&', rest));
-    key_end + len.unwrap_or(rest.len())
+    const SHORT_LEN: usize = 12;
+    for (len, &byte) in input.as_bytes()[key_end..].iter().enumerate() {
+        if byte == b'&' {
+            return key_end + len;
+        }
+        if len == SHORT_LEN {
+            let rest = &input.as_bytes()[key_end..];
+            return memchr(b'&', rest).map_or(input.len(), |len| key_end + len);
+        }
+    }
+    input.len()
 }
 
 /// Copies `raw` with a space in place of each `+`.
