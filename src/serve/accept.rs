@@ -1,4 +1,5 @@
-//! The server's own task. It accepts connections until the shutdown signal, and then waits for them.
+//! The server's main task. It accepts connections until the shutdown signal arrives, and then waits for the open
+//! connections to end.
 
 use std::io;
 use std::sync::Arc;
@@ -42,9 +43,9 @@ where
                         }
                     },
                 };
-                // Wait for a free connection slot only after a client has been accepted. Waiting
-                // closes idle connections, and a full server should do that only when a client
-                // really needs the slot.
+                // Accept the client first, and only then wait for a free slot under `max_connections`. If the server is
+                // full, `acquire` closes idle connections to free a slot. That should happen only when a client is
+                // really waiting.
                 let permit = tokio::select! {
                     biased;
                     permit = slots.acquire() => permit?,

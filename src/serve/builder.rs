@@ -18,8 +18,8 @@ use crate::HttpService;
 /// `service` is a [`Router`](crate::Router), or any other HTTP service. Each request carries the
 /// peer's address. If accepting a connection fails, the server logs the error, pauses, and goes on.
 ///
-/// If a client leaves, the handler of a GET is cancelled, and the handler of a POST or another unsafe
-/// method runs to its response. The [manual](crate::manual::reference::serving) has the details.
+/// If a client disconnects, the handler of a GET is cancelled. The handler of a POST or another unsafe method keeps
+/// running until it returns a response. The [manual](crate::manual::reference::serving) has the details.
 ///
 /// ```
 /// use std::time::Duration;
@@ -100,10 +100,12 @@ impl<L: Listener, S> Serve<L, S> {
         self.handshake_with(move |io, _| handshake(io).map_ok(|io| Connected::new(io).tls(true)))
     }
 
-    /// Runs a handshake on each new connection, and passes what it finds to the connection's requests.
+    /// Runs a handshake on each new connection, and adds the information from that handshake to each request on the
+    /// connection.
     ///
-    /// Use this instead of [`handshake`](Self::handshake) for a client's certificate, or for the address
-    /// from the PROXY protocol. The second argument of `handshake` is the address that the listener saw.
+    /// Use this method instead of [`handshake`](Self::handshake) when handlers need such information, for example the
+    /// client's certificate or the address from the PROXY protocol. The closure's second argument is the peer's address
+    /// as the listener reported it.
     ///
     /// ```
     /// use tokio::io::AsyncReadExt;
@@ -137,10 +139,10 @@ impl<L: Listener, S> Serve<L, S> {
 impl<L: Listener, S, Io> Serve<L, S, Io> {
     /// Shuts the server down gracefully when `signal` completes.
     ///
-    /// The server stops accepting, asks idle connections to close, and completes each
-    /// [`Shutdown`](crate::Shutdown). It then waits for the requests in flight, and until every
-    /// `Shutdown` is dropped. It waits for an upgraded connection only if that connection's task holds
-    /// a `Shutdown`.
+    /// The server stops accepting connections and asks the idle ones to close. Every [`Shutdown`](crate::Shutdown)
+    /// future completes, which tells long-running handlers to stop. The server then waits until the requests in flight
+    /// have ended and every `Shutdown` has been dropped. It waits for an upgraded connection, such as a WebSocket, only
+    /// if that connection's task holds a `Shutdown`.
     pub fn with_graceful_shutdown(mut self, signal: impl Future + Send + 'static) -> Self {
         self.shutdown_signal = signal.map(drop).boxed();
         self
@@ -174,34 +176,34 @@ impl<L: Listener, S, Io> Serve<L, S, Io> {
         self
     }
 
-    /// Sets how long a client may make no progress on a request's or a response's body. The default is
-    /// 60 s.
+    /// Sets how long the server waits for a client that has stopped sending a request's body or has stopped reading a
+    /// response. The default is 60 s.
     ///
-    /// If the client sends none of a body that a handler is reading, the body fails with a 408. If it
-    /// reads none of a response that is ready, the server closes the connection or resets the HTTP/2
-    /// stream.
+    /// If a handler is reading a body and the client sends nothing for this long, the body fails with a 408. If
+    /// response data is ready and the client reads nothing for this long, the server closes the connection or resets
+    /// the HTTP/2 stream.
     ///
-    /// This does not limit the total time, the pauses that a response's own body makes, or the pauses in
-    /// a request to a [`Streaming`](crate::Streaming) route.
+    /// This timeout does not limit the total time of a transfer. It does not run while the server waits for a
+    /// response's body to produce more data. It also does not apply to the body of a request to a
+    /// [`Streaming`](crate::Streaming) route.
     #[doc(alias = "read_timeout", alias = "write_timeout", alias = "body_timeout")]
     pub fn stall_timeout(mut self, timeout: Duration) -> Self {
         self.limits.stall_timeout = cap_timeout(timeout);
         self
     }
 
-    /// Sets how long a client may go on sending after its connection's last response. The default is
-    /// 30 s.
+    /// Sets how long a closing connection keeps accepting input after its last response. The default is 30 s.
     ///
-    /// Until then the server discards the input, so that a client which writes its whole request before
-    /// it reads still gets the response.
+    /// During that time the server reads and discards the input. Some clients send their whole request before they read
+    /// anything, and they would lose the response if the socket closed while they were still sending.
     #[doc(alias = "linger")]
     pub fn drain_timeout(mut self, timeout: Duration) -> Self {
         self.limits.drain_timeout = cap_timeout(timeout);
         self
     }
 
-    /// Sets the most bytes to discard within the [`drain_timeout`](Self::drain_timeout). The default is
-    /// 64 MiB.
+    /// Sets how many bytes of input a closing connection reads and discards, at most, during the
+    /// [`drain_timeout`](Self::drain_timeout). The default is 64 MiB.
     pub fn drain_limit(mut self, bytes: u64) -> Self {
         self.limits.drain_limit = bytes;
         self
@@ -209,15 +211,16 @@ impl<L: Listener, S, Io> Serve<L, S, Io> {
 
     /// Limits the number of open connections, upgraded ones included. By default there is no limit.
     ///
-    /// Further clients wait, and for each of them the server closes the connection that has been idle
-    /// longest. Up to 16 such connections may keep their sockets beyond the limit, while their clients
-    /// finish reading. A `count` of zero is treated as one.
+    /// At the limit, new clients wait. For each waiting client, the server closes the connection that has been idle
+    /// longest. If the client of that connection might still be reading a response, its socket stays open for a while.
+    /// Up to 16 such sockets are allowed in addition to `count`. A `count` of zero is treated as one.
     pub fn max_connections(mut self, count: usize) -> Self {
         self.limits.max_connections = count.clamp(1, Semaphore::MAX_PERMITS);
         self
     }
 
-    /// Sets hyper's own options, on hyper-util's builder for both versions of HTTP.
+    /// Sets hyper's own options. The closure receives hyper-util's connection builder, which has the options for both
+    /// HTTP/1 and HTTP/2.
     ///
     /// ```
     /// # async fn run(listener: tokio::net::TcpListener, router: tower_trie::Router) {

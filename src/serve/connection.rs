@@ -28,11 +28,11 @@ use crate::HttpService;
 
 /// The HTTP/2 flow-control window of each request's body.
 const STREAM_WINDOW: u32 = 256 << 10;
-/// The HTTP/2 flow-control window of a whole connection. An upload that its handler has not started
-/// to read uses up one `STREAM_WINDOW` of it. With this size, 127 such uploads still leave room for
-/// one that is being read.
+/// The HTTP/2 flow-control window of a whole connection, which all its uploads share. An upload whose handler is not
+/// reading yet can occupy up to `STREAM_WINDOW` bytes of it. The window is 128 times that size, so that one upload can
+/// still proceed while 127 others are unread.
 const CONNECTION_WINDOW: u32 = 128 * STREAM_WINDOW;
-/// The most bytes of each HTTP/2 response to queue for the socket.
+/// The maximum number of bytes that hyper buffers for each HTTP/2 response while it waits to write to the socket.
 const SEND_BUFFER_LEN: usize = 128 << 10;
 
 pub(super) type HyperBuilder = auto::Builder<StreamExecutor>;
@@ -40,11 +40,11 @@ pub(super) type HyperBuilder = auto::Builder<StreamExecutor>;
 /// Returns hyper's builder with this server's defaults.
 pub(super) fn hyper_builder() -> HyperBuilder {
     let mut builder = auto::Builder::new(StreamExecutor(()));
-    // Turn off hyper's header timeout, because `state.rs` implements its own. hyper's also counts
-    // the idle time between requests, and covers neither handshakes nor HTTP/2.
+    // Turn off hyper's header timeout, because `state.rs` implements a replacement. hyper's timeout is unsuitable: it
+    // also counts the idle time between requests, and it does not apply to handshakes or to HTTP/2.
     builder.http1().timer(TokioTimer::new()).header_read_timeout(None);
-    // Keep-alive pings stay off. A ping queues behind a download, so any timeout for its reply would
-    // disconnect some slow but healthy client.
+    // HTTP/2 keep-alive pings are deliberately left off. A ping is queued behind the data of a download, so a slow
+    // client replies late. A timeout for that reply would disconnect clients that are slow but healthy.
     builder
         .http2()
         .timer(TokioTimer::new())
@@ -77,8 +77,8 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     let (lent, mut returned) = TrackedSocket::new(io, shared.clone(), slot).lend_to_hyper();
     let (holds, hold) = watch::channel(());
     let outcome = drive_hyper(&hyper, &shared, lent, service, hold, timer.as_mut()).await;
-    // Wait for handlers that are still running after their client has left, so that they still
-    // count against `max_connections`.
+    // A handler can keep running after its client has disconnected. Wait for such handlers, so that this connection
+    // counts against `max_connections` until they have finished.
     holds.closed().await;
     // After an upgrade, the socket belongs to the handler and is not returned.
     let Ok(mut socket) = returned.try_recv() else {
@@ -87,8 +87,8 @@ pub(super) async fn serve<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     };
     let result = match outcome {
         Ok(result) if socket.is_half_closed => result,
-        // If hyper is told to close before any byte has arrived, it drops the socket without
-        // shutting down its writing side. Do that here.
+        // If hyper is told to close before any byte has arrived, it drops the socket without shutting down the writing
+        // side. So shut down the writing side here.
         Ok(_) if shared.state().is_closing_before_first_request() => half_close_now(&mut socket),
         Ok(result) => return result,
         Err(Phase::Sending) => return Err("the client stopped reading".into()),
@@ -156,7 +156,8 @@ async fn timed_out(shared: &SharedConnection, mut timer: Pin<&mut Sleep>) -> Pha
     poll_fn(|cx| shared.poll_timeout(shared.state(), timer.as_mut(), cx)).await
 }
 
-/// Keeps a half-closed socket open until the client closes it, if the client may still send something.
+/// Keeps a socket open for reading after its writing side has been shut down, until the client closes it or a timeout
+/// expires. Returns at once if no more input is expected from the client.
 ///
 /// Input that reaches a closed socket causes a TCP reset, which destroys the part of the response that
 /// the client has not yet read (RFC 9112, section 9.6).
@@ -184,7 +185,7 @@ async fn linger<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     }
 }
 
-/// Reads and discards the client's input. Returns `false` if the connection timed out before its end.
+/// Reads and discards the client's input. Returns `false` if the connection times out before the input ends.
 async fn discard_input<Io: AsyncRead + AsyncWrite + Unpin + 'static>(
     socket: &mut TrackedSocket<Io>,
     timer: Pin<&mut Sleep>,

@@ -20,13 +20,16 @@ use super::shared::lock;
 use super::shared_body::{BodyStatus, SharedBody};
 use crate::message::AllowCancel;
 
-/// A handle that a running request holds, so that its connection's task does not end before the request does. The task
-/// owns the channel's sender, and waits until every receiver is dropped. If the server aborts the task first, as at the
-/// shutdown timeout, the channel closes and the requests that hold a receiver are cancelled.
+/// A running request holds this guard to keep its connection's task from ending. The guard is the receiver of a
+/// channel. The connection's task owns the sender, and waits until every receiver has been dropped.
+///
+/// The server can still abort the connection's task, for example at the shutdown timeout. That closes the channel,
+/// which cancels the requests that hold a guard.
 pub(super) type ConnectionTaskGuard = watch::Receiver<()>;
 
-/// Records whether a request with an unsafe method has opted in to being cancelled when its client leaves. It does so
-/// by matching a `Streaming` route, or by being inside a `Proxy`.
+/// Records whether the server is allowed to cancel a request when its client disconnects. A request with an unsafe
+/// method, such as POST, normally keeps running. It can be cancelled only if it has matched a `Streaming` route, or
+/// while a `Proxy` is forwarding it.
 #[derive(Default)]
 pub(super) struct CancelPermissions {
     is_streaming: AtomicBool,
@@ -67,11 +70,12 @@ struct SpawnOnDrop<F: Future + Send + 'static> {
     stream_slot: Option<OwnedSemaphorePermit>,
 }
 
-/// Runs `work` to its end, even if the returned future is dropped.
+/// Runs `work`, the future that handles a request. Once the whole request has arrived, `work` normally runs to its end
+/// even if the returned future is dropped.
 ///
-/// Over HTTP/2, `work` first waits for a permit from `stream_slots`, and never starts if the client leaves before that.
-/// h2 stops counting a stream against its limit when the client resets it. Without the permits, a client could start
-/// any number of handlers by opening and resetting streams.
+/// Over HTTP/2, `work` starts only after it gets a permit from `stream_slots`. If the client disconnects before then,
+/// `work` never starts. The permits limit how many handlers run at once. h2's limit on concurrent streams cannot do
+/// that, because a stream stops counting when the client resets it, while its handler keeps running.
 pub(super) fn run_to_response<F: Future + Send + 'static>(
     work: F,
     body: Option<Arc<SharedBody>>,
@@ -99,7 +103,8 @@ impl<F: Future + Send + 'static> Future for SpawnOnDrop<F> {
     type Output = F::Output;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
-        // Take the future out while it is polled, so that one which panics is never polled again.
+        // Take the future out of `self` while polling it. If it panics, it is not put back, and so is never polled
+        // again.
         let Some(mut work) = self.handler_future.take() else { return Poll::Pending };
         let polled = work.poll_unpin(cx);
         self.handler_future = polled.is_pending().then_some(work);
@@ -121,8 +126,8 @@ impl<F: Future + Send + 'static> Drop for SpawnOnDrop<F> {
         let mut connection = self.connection_guard.clone();
         runtime.spawn(async move {
             let _stream_slot = stream_slot;
-            // Check `may_cancel` after each poll, because the request may only now reach a `Streaming` route or a
-            // proxy, and those are cancelled when the client has left.
+            // The client has already disconnected. The request might still go on to reach a `Streaming` route or a
+            // proxy, and must then be cancelled. So check `may_cancel` again after each poll.
             let finished = poll_fn(move |cx| match work.poll_unpin(cx) {
                 Poll::Pending if !cancel_permissions.may_cancel() => Poll::Pending,
                 Poll::Pending | Poll::Ready(_) => Poll::Ready(()),

@@ -44,7 +44,8 @@ pub(super) fn hyper_service<S: HttpService>(
     Future: Send + 'static,
 > + Send {
     hyper::service::service_fn(move |request| {
-        // A request is large, so keep its head in place and move it only into the future.
+        // Moving a `Request` copies many bytes. So `begin` only borrows the head, which is moved just once, into the
+        // future that `respond` returns.
         let (mut head, body) = Request::into_parts(request);
         let (exchange, body) = Exchange::begin(&connection, &mut head, body);
         if head.method.is_safe() {
@@ -118,8 +119,8 @@ fn reject_target(cause: &str, mut request: Request, service: &impl HttpService) 
 
 fn set_connection_close(response: &mut Response, request_version: Version) {
     response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
-    // Use the request's HTTP version. For an HTTP/1.1 response to an HTTP/1.0 client, hyper would
-    // add `Connection: keep-alive`.
+    // Give the response the request's HTTP version. Otherwise an HTTP/1.0 request could get a response that is marked
+    // as HTTP/1.1, and hyper would add `Connection: keep-alive` to it.
     *response.version_mut() = request_version;
 }
 
@@ -159,23 +160,24 @@ impl Exchange {
 
     /// Adds the connection's extensions, such as the peer's address, to the request.
     ///
-    /// This is separate from `begin` for speed. Over HTTP/2 it then runs in the stream's own task,
-    /// so the extensions are allocated and freed by the same thread.
+    /// This work is not done in `begin`, for speed. Over HTTP/2, `begin` runs in the connection's task, while this
+    /// method runs in the stream's task, which also drops the request. Freeing memory is faster on the thread that
+    /// allocated it.
     #[inline]
     fn add_extensions(&self, request: &mut Request) {
         crate::record_client_headers(request);
         let (connection, extensions) = (&self.in_flight.connection, request.extensions_mut());
         if let Some(facts) = connection.facts.get() {
-            // Start from a clone of the connection's extensions and add hyper's to it, because the
-            // clone has spare capacity and need not grow.
+            // Replace the request's extensions with a clone of the connection's, and then add back the ones that the
+            // request already had. The clone has spare capacity, so this order usually avoids growing the map.
             let earlier = std::mem::replace(extensions, facts.extensions.clone());
             extensions.extend(earlier);
         }
         extensions.insert(ServedConnection(connection.clone()));
     }
 
-    /// Removes content that the response must not have, and decides whether the connection stays open.
-    /// The flag is `true` if the client should get a `100 Continue` before the response.
+    /// Removes the body if the response must not have one, and decides whether the connection stays open. Returns the
+    /// response, and a `bool` that is `true` if the client should first get a `100 Continue`.
     #[inline]
     fn finish(self, mut response: Response) -> (Response<ResponseBody>, bool) {
         let Self { in_flight, version, is_head, is_connect, body } = self;
@@ -192,7 +194,8 @@ impl Exchange {
             executor::store_guard_for_tunnel(in_flight);
             return (response.map(|_| ResponseBody::default()), false);
         }
-        // An HTTP/1 tunnel takes over the connection, as an upgrade does.
+        // After a successful CONNECT over HTTP/1, the tunnel takes over the connection, just as a WebSocket does after
+        // a 101. So the decisions below treat the response as a 101.
         let status = if is_tunnel { StatusCode::SWITCHING_PROTOCOLS } else { status };
         let may_close = !is_http_2 && status != StatusCode::SWITCHING_PROTOCOLS;
         let ends_by_close = version == Version::HTTP_10 && must_close_http_1_0(&response);
@@ -202,8 +205,8 @@ impl Exchange {
             unread_body::decide_unread_body(body, headers, status)
         });
         let UnreadBodyDecision { must_close, needs_continue, signals } = decision;
-        // If `signals` is set, a task is still reading the request's body, and `must_close` has
-        // already settled whether the connection closes.
+        // `signals` is `Some` if a background task is still reading the request's body. In that case
+        // `decide_unread_body` has already decided whether to close, so do not decide again.
         let chooses_to_close = || signals.is_none() && in_flight.connection.decide_to_close();
         if may_close && (must_close || ends_by_close || chooses_to_close()) {
             set_connection_close(&mut response, version);
@@ -224,8 +227,8 @@ fn must_close_http_1_0(response: &Response) -> bool {
     has_connection_option(headers, "close") || !(has_length || body.is_end_stream())
 }
 
-/// Removes the body of a 204, 205 or 304, which hyper would send over HTTP/2. A 304 keeps its
-/// `Content-Length`, which may state the length that a 200 would have had.
+/// Removes the body of a 204, 205 or 304 response. These must have no body, but over HTTP/2 hyper would send it anyway.
+/// A 304 keeps its `Content-Length`, because there the header describes the body that a 200 would have had.
 fn remove_content(response: &mut Response) {
     *response.body_mut() = Body::empty();
     response.headers_mut().remove(TRANSFER_ENCODING);

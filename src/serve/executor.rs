@@ -29,14 +29,15 @@ tokio::task_local! {
     static STREAM: StreamLocals;
 }
 
-/// Registers a response's `progress`, so that the current HTTP/2 stream's task ends if the client stops reading. Does
-/// nothing outside a stream's task, as in the task that finishes a handler after its client has left.
+/// Makes the current HTTP/2 stream's task watch `progress`, so that the task ends if the client stops reading the
+/// response. Does nothing if the current task does not belong to a stream. That happens when a handler finishes in a
+/// separate task after its client has disconnected.
 pub(super) fn watch_for_stall(progress: Arc<SendProgress>) {
     let _ = STREAM.try_with(|stream| drop(stream.response_progress.set(progress)));
 }
 
-/// Stores the in-flight guard of a successful CONNECT request in the current task. hyper then spawns the tunnel's task
-/// from this one, and `execute` moves the guard into the new task.
+/// Stores the guard that counts a successful CONNECT request as in flight in a task-local value. hyper later calls
+/// `execute` from the current task to spawn a task for the tunnel, and `execute` moves the guard into that new task.
 pub(super) fn store_guard_for_tunnel(in_flight: InFlightGuard) {
     let _ = STREAM.try_with(|stream| stream.tunnel_guard.set(Some(in_flight)));
 }
@@ -48,9 +49,9 @@ pub struct StreamExecutor(pub(super) ());
 impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for StreamExecutor {
     fn execute(&self, stream: F) {
         let tunnel = Cell::new(STREAM.try_with(|parent| parent.tunnel_guard.take()).ok().flatten());
-        // Run the stream's future until it completes or the response stalls. Dropping the future resets only this
-        // stream. `take_until` is used because an async block with `select!` would need room for the large future
-        // twice.
+        // Run the stream's future until it completes or the response stalls. On a stall the future is dropped, which
+        // resets this stream and leaves the connection open. An async block with `select!` would do the same as
+        // `take_until`, but would store the large future twice and so double the task's size.
         let task = response_stalled().into_stream().take_until(stream).collect::<()>();
         tokio::spawn(STREAM.scope(
             StreamLocals { tunnel_guard: tunnel, response_progress: OnceCell::new() },

@@ -70,7 +70,8 @@ impl<Io> fmt::Debug for Connected<Io> {
 }
 
 impl ConnectionFacts {
-    /// Adds the peer's address to the extensions. `listener_peer` applies if the handshake has set none.
+    /// Adds the peer's address to the extensions. Uses the address that the handshake set, or `listener_peer` if the
+    /// handshake did not set one.
     pub(super) fn with_peer_extensions(mut self, listener_peer: Option<SocketAddr>) -> Self {
         let mut extensions = Extensions::new();
         if let Some(peer) = self.peer.or(listener_peer) {

@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-/// Limits the total time, as a multiple of the stall timeout, that a client may take to send an
-/// unwanted body or to read the end of a response. Without this limit, a client could keep a
-/// connection for ever by transferring one byte now and then.
+/// A client gets at most this many stall timeouts in total to send a body that nobody wants, or to read the end of a
+/// response. Each transferred byte restarts the stall timer, so without this limit a client could keep a connection for
+/// ever by transferring one byte now and then.
 pub(super) const MAX_STALL_TIMEOUTS: u32 = 10;
 
-/// Each field is documented at the method of [`Serve`](crate::Serve) that has its name.
+/// A server's timeouts and limits. Each field is set by the [`Serve`](crate::Serve) method of the same name, and is
+/// documented there.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Limits {
     pub(super) header_timeout: Duration,

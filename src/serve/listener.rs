@@ -1,4 +1,5 @@
-//! [`Listener`], the source of a server's connections, and the socket options of those from TCP.
+//! Defines [`Listener`], the trait through which a server accepts connections. This file also sets the socket options
+//! of accepted TCP connections.
 
 use std::io;
 use std::net::SocketAddr;
@@ -21,8 +22,9 @@ const KEEPALIVE: TcpKeepalive = {
 
 /// A source of connections for [`serve`](crate::serve()).
 ///
-/// tokio's `TcpListener` and `UnixListener` implement this. TLS needs no listener of its own: see
-/// [`Serve::handshake`](crate::Serve::handshake). This listener serves in-memory pipes, as a test might:
+/// tokio's `TcpListener` and `UnixListener` implement this trait. TLS needs no listener of its own: see
+/// [`Serve::handshake`](crate::Serve::handshake). The following example is a listener for in-memory pipes, which is
+/// useful in tests:
 ///
 /// ```
 /// use std::{io, net::SocketAddr};
@@ -45,9 +47,10 @@ pub trait Listener: Send + 'static {
     /// The type of an accepted connection.
     type Io: AsyncRead + AsyncWrite + Unpin + Send + 'static;
 
-    /// Waits for a connection, and returns it with the peer's address, if it has one.
+    /// Waits for a connection. Returns the connection, and the peer's address if there is one.
     ///
-    /// The server may drop the future at any time and call this again, so it should do nothing but accept.
+    /// The future must be cancel safe, because the server might drop it at any time and call `accept` again. It should
+    /// only accept the connection, and leave further work such as a handshake for later.
     ///
     /// # Errors
     ///
@@ -61,9 +64,8 @@ impl Listener for TcpListener {
 
     async fn accept(&mut self) -> io::Result<(TcpStream, Option<SocketAddr>)> {
         let (stream, peer) = TcpListener::accept(self).await?;
-        // Set the socket options, unless this connection has them already. On Linux, also set them
-        // on the listener. Later connections inherit them from there, which saves five system calls
-        // for each.
+        // Set the socket options, unless this connection already has them. On Linux, also set them on the listener.
+        // Later connections then inherit the options, which saves five system calls per connection.
         if !send_queue::has_short_send_queue(&SockRef::from(&stream)) {
             set_options(&SockRef::from(&stream));
             if cfg!(target_os = "linux") {
@@ -84,8 +86,8 @@ fn set_options(socket: &SockRef<'_>) {
     if let Err(error) = socket.keepalive().and_then(keep_alive) {
         tracing::debug!(%error, "could not set SO_KEEPALIVE");
     }
-    // Set this option last. `accept` checks only this one, `TCP_NOTSENT_LOWAT`, to tell whether a
-    // socket already has all the options.
+    // This sets `TCP_NOTSENT_LOWAT`, and must come last. When `accept` finds that option on a socket, it assumes that
+    // all the options above are set too.
     send_queue::shorten(socket);
 }
 

@@ -1,8 +1,8 @@
 //! [`serve`], an HTTP/1.1 and HTTP/2 server on tokio and hyper, with timeouts and graceful shutdown.
 //!
-//! This module is optional. It may use the core's request and response types, and nothing in the core
-//! uses it. Read `builder.rs` for the settings, and then follow a client through `accept.rs`,
-//! `connection.rs` and `exchange.rs`. `state.rs` decides when a connection times out.
+//! This module is optional, and the router works without it. Read `builder.rs` for the settings. Then read `accept.rs`,
+//! `connection.rs` and `exchange.rs`, which is the order in which a request passes through them. `state.rs` decides
+//! when a connection times out.
 
 mod accept;
 mod builder;

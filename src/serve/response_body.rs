@@ -21,8 +21,9 @@ use crate::{Body, BodyError};
 #[derive(Default)]
 pub(super) struct ResponseBody {
     body: Body,
-    /// Set over HTTP/2 only. Holds the rest of a chunk that was too large to give hyper at once, and the record of how
-    /// much of this response has been written.
+    /// This is `Some` only over HTTP/2, where a large chunk is given to hyper in pieces. The `Bytes` are the part of
+    /// the current chunk that hyper has not been given yet. The `SendProgress` tracks how much of the response has been
+    /// written to the socket.
     http_2_rest_and_progress: Option<(Bytes, Arc<SendProgress>)>,
     _body_ended: Option<oneshot::Sender<()>>,
     _in_flight: Option<InFlightGuard>,
@@ -75,8 +76,9 @@ impl http_body::Body for ResponseBody {
         };
         let track = |mut bytes: Bytes| match http_2 {
             Some((held_back, progress)) if !bytes.is_empty() => {
-                // Give h2 at most one HTTP/2 frame of data at a time. If h2 were given the whole body, the stream's
-                // task would end at once, and nothing could reset the stream if the client stopped reading.
+                // Give h2 at most one HTTP/2 frame of data at a time. The stream's task ends as soon as h2 has taken
+                // the whole body. That task must stay alive while the client reads, because it is what resets the
+                // stream if the client stops reading.
                 if bytes.len() > MAX_FRAME_LEN {
                     *held_back = bytes.split_off(MAX_FRAME_LEN);
                 }

@@ -8,8 +8,9 @@ use tokio::time::Instant;
 use super::shared::{SharedConnection, lock};
 use super::stream_stalls::WaitForClient;
 
-/// How much of an HTTP/2 response is still unwritten. Each chunk that h2 has queued holds a reference to this value, so
-/// it lives until the last byte is written, even if the stream's task ends sooner.
+/// Tracks how much of an HTTP/2 response has not been written to the socket yet. Each chunk in h2's queue holds an
+/// `Arc` of this value. The value therefore lives until the last byte is written, even if the stream's task ends
+/// sooner.
 pub(super) struct SendProgress {
     connection: Arc<SharedConnection>,
     queue: Mutex<UnwrittenData>,
@@ -33,7 +34,7 @@ impl SendProgress {
         Arc::new(Self { connection, queue })
     }
 
-    /// Records that h2 was given `len` more bytes. This starts the stall timer, unless it is running.
+    /// Records that h2 was given `len` more bytes to send. Starts the stall timer if it is not already running.
     pub(super) fn record_queued(&self, len: usize) {
         let mut queue = lock(&self.queue);
         queue.unwritten_len += len;

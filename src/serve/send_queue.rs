@@ -10,9 +10,10 @@
 //! reports its progress in time. [`SendQueue::retry_write`] detects the progress by attempting the blocked write at
 //! intervals.
 //!
-//! Only HTTP/1 responses get the long limit. An HTTP/2 stream's whole flow-control window could fit in a long send
-//! queue. No write would then be blocked, and the server would see no progress until the client's next window update.
-//! An upgraded connection, such as a WebSocket, is closed by code that does not wait for the send queue to empty.
+//! Only HTTP/1 responses get the raised limit. Over HTTP/2, a stream's whole flow-control window could fit in a long
+//! send queue. No write would then be blocked, and the server would see no progress until the client's next window
+//! update. An upgraded connection, such as a WebSocket, also keeps the short limit. Its handler closes it without
+//! waiting for the send queue to empty, so the data in a long queue could be lost.
 
 use std::any::Any;
 use std::io::{self, IoSlice};
@@ -28,11 +29,12 @@ use tokio::time::{Instant, Interval, MissedTickBehavior, interval};
 const SHORT_SEND_QUEUE_LEN: u32 = 32_771;
 /// The value of `TCP_NOTSENT_LOWAT` for a fast client.
 pub(super) const LONG_SEND_QUEUE_LEN: u32 = 1 << 20;
-/// A client is fast if it accepts this many bytes within `FAST_CLIENT_TIME`, which is about 40 MB a second.
+/// A client counts as fast if it accepts this many bytes within `FAST_CLIENT_TIME`. That is a rate of about 40 MB a
+/// second.
 const FAST_CLIENT_BYTES: usize = 4 << 20;
 const FAST_CLIENT_TIME: Duration = Duration::from_millis(100);
-/// How many times a blocked write is retried within one stall timeout, for a socket whose send queue has the long
-/// limit.
+/// How many times `retry_write` retries a blocked write within one stall timeout. Writes are retried only on a socket
+/// whose limit on unsent data has been raised to `LONG_SEND_QUEUE_LEN`.
 const RETRIES_PER_STALL_TIMEOUT: u32 = 16;
 
 #[cfg(any(target_os = "linux", target_os = "android"))]
@@ -66,17 +68,18 @@ pub(super) fn has_short_send_queue(socket: &SockRef<'_>) -> bool {
     unsent_limit::get(socket) == Some(SHORT_SEND_QUEUE_LEN)
 }
 
-/// Returns the socket if `io` is a plain `TcpStream`. A wrapper such as a TLS stream hides its socket, so the send
-/// queue of such a connection keeps the short limit.
+/// Returns the socket if `io` is a plain `TcpStream`. A wrapper such as a TLS stream hides its socket, so the server
+/// can never raise the limit on unsent data for such a connection.
 fn tcp_socket(io: &dyn Any) -> Option<SockRef<'_>> {
     io.downcast_ref::<TcpStream>().map(SockRef::from)
 }
 
 pub(super) enum SendQueue {
-    /// The kernel's send queue has the short limit, and the client's speed is being measured: it has accepted
-    /// `written_len` bytes since `since`.
+    /// The kernel holds at most about `SHORT_SEND_QUEUE_LEN` unsent bytes. The fields measure the client's speed: the
+    /// client has accepted `written_len` bytes from the time `since` until now.
     Short { since: Instant, written_len: usize },
-    /// The kernel's send queue has the long limit. The timer ticks whenever a blocked write should be retried.
+    /// The kernel holds up to `LONG_SEND_QUEUE_LEN` unsent bytes, because the client has proved to be fast. The timer
+    /// ticks whenever a blocked write should be retried.
     Long(Interval),
 }
 
@@ -114,9 +117,9 @@ impl SendQueue {
         }
     }
 
-    /// Retries a blocked write at intervals, without waiting for the socket to be reported as writable. The kernel
-    /// accepts the write as soon as the client has read anything. Does nothing unless the send queue has the long
-    /// limit.
+    /// Retries a blocked write at intervals. When the limit on unsent data has been raised, the kernel reports the
+    /// socket as writable only after much of that data is gone, so a slow client would seem to have stalled. A retry
+    /// succeeds as soon as the client has read anything. If the limit has not been raised, this just returns `Pending`.
     #[cold]
     pub(super) fn retry_write(
         &mut self,
@@ -132,9 +135,9 @@ impl SendQueue {
             match socket.send_vectored(slices) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                 written => {
-                    // The send queue may have room for more, so retry the next blocked write at once. If that
-                    // write waited for a tick, its success would restart the stall timer although the client
-                    // had read nothing more.
+                    // The kernel might have room for more than this write, so retry the next blocked write at once. If
+                    // that write waited for the next tick, it would succeed by using room that is already free now. The
+                    // server would mistake that for new progress by the client, and restart the stall timer.
                     retries.reset_immediately();
                     return Poll::Ready(written);
                 }

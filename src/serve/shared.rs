@@ -28,8 +28,9 @@ pub(super) struct SharedConnection {
     /// Wakes the connection's task. The task never changes, so its waker is stored only once.
     task_waker: OnceLock<Waker>,
     pub(super) facts: OnceLock<ConnectionFacts>,
-    /// Over HTTP/2, limits how many handlers of unsafe methods such as POST may run at once on this connection. Those
-    /// handlers keep running after their stream is reset, so h2's own limit does not cover them.
+    /// On an HTTP/2 connection, this semaphore limits how many handlers of unsafe methods such as POST run at once.
+    /// h2's limit on concurrent streams is not enough, because those handlers keep running after the client resets
+    /// their streams.
     pub(super) stream_slots: OnceLock<Arc<Semaphore>>,
     pub(super) server: Arc<SharedServerState>,
 }
@@ -48,8 +49,8 @@ impl Connection for SharedConnection {
     }
 }
 
-/// The channel's value turns `true` when the shutdown begins. The server then waits until the channel
-/// has no receiver.
+/// The channel's value becomes `true` when the shutdown begins. The server then waits until every receiver has been
+/// dropped, so holding a receiver delays the end of the shutdown.
 impl ShutdownSignal for watch::Receiver<bool> {
     fn has_begun(&self) -> bool {
         *self.borrow()
@@ -66,8 +67,9 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Polls `timer` for `deadline`. This ignores tokio's cooperative budget, because a client that keeps
-/// the task busy enough to use up the budget on every poll must still time out.
+/// Sets `timer` to `deadline` and polls it. The poll bypasses tokio's cooperative budget, which makes timers return
+/// `Pending` once a task has done a lot of work in one poll. Otherwise a client could avoid the timeout by keeping the
+/// task busy.
 pub(super) fn poll_timer(
     mut timer: Pin<&mut Sleep>,
     deadline: Instant,
@@ -96,9 +98,10 @@ impl SharedConnection {
         &self.server.limits
     }
 
-    /// Wakes the connection's task after a request has ended, so that the task can start the idle timer. Polling an
-    /// HTTP/2 connection is expensive, so one that is not closing is woken only if its timer would otherwise fire too
-    /// late.
+    /// Wakes the connection's task after a request has ended, so that the task can start the idle timer.
+    ///
+    /// Polling an HTTP/2 connection is expensive. So its task is woken only if the connection is closing, or if the
+    /// timer is not already set to fire by the new deadline.
     pub(super) fn wake_after_request(&self, state: MutexGuard<'_, ConnectionState>) {
         let is_open_http_2 = state.sniffer.is_http_2() && state.close_reason().is_none();
         if !is_open_http_2 || state.deadline_if_timer_is_late(self.limits()).is_some() {
@@ -120,9 +123,10 @@ impl SharedConnection {
         self.wake();
     }
 
-    /// Returns `true` if the connection must close after the HTTP/1 response that is about to begin. The caller must
-    /// then really close it, because this call may have claimed the job of making room for a waiting client, and no
-    /// other connection will do that.
+    /// Returns `true` if the connection must close after the HTTP/1 response that is about to begin.
+    ///
+    /// The caller must not ignore a `true`. If a new client is waiting for a free slot, this call clears the flag that
+    /// asks for a connection to close. The other connections then assume that this one will make room.
     pub(super) fn decide_to_close(&self) -> bool {
         self.state().close_reason().is_some() || self.take_waiting_client_flag()
     }
@@ -143,9 +147,9 @@ impl SharedConnection {
         }
     }
 
-    /// Clears `is_client_waiting_for_slot` and returns whether it was set, so that only one connection closes for each
-    /// waiting client. The flag is read before it is swapped, to avoid writing to memory that all threads share when it
-    /// is not set.
+    /// Clears `is_client_waiting_for_slot` and returns its previous value, so that only one connection closes for each
+    /// waiting client. The flag is usually `false`, so a cheap `load` comes first. That avoids a write to memory that
+    /// all threads share.
     fn take_waiting_client_flag(&self) -> bool {
         self.server.is_client_waiting_for_slot.load(Relaxed)
             && self.server.is_client_waiting_for_slot.swap(false, Relaxed)
@@ -171,7 +175,8 @@ impl SharedConnection {
         )
     }
 
-    /// Returns a guard with which another task keeps the connection from counting as idle.
+    /// Returns a guard that counts as one more request in flight. A background task holds it to keep the connection
+    /// from being treated as idle.
     pub(super) fn new_in_flight_guard(self: &Arc<Self>) -> InFlightGuard {
         self.state().in_flight_requests += 1;
         InFlightGuard { connection: self.clone(), is_outside_connection_task: true }
@@ -189,7 +194,8 @@ impl SharedConnection {
     }
 
     /// Polls the connection's timeout. When the timeout expires, returns the phase that the connection was in, such as
-    /// `Idle`. Only the connection's task may call this, since its waker is stored.
+    /// `Idle`. Call this only from the connection's task, because the first call stores the caller's waker and `wake`
+    /// uses that waker from then on.
     pub(super) fn poll_timeout(
         &self,
         mut state: MutexGuard<'_, ConnectionState>,
@@ -210,10 +216,12 @@ impl SharedConnection {
     }
 }
 
-/// A guard that counts a request as in flight, from its head to the end of both bodies.
+/// A request counts as in flight while this guard exists. That is from the arrival of the request's head until both the
+/// request's body and the response's body have ended.
 pub(super) struct InFlightGuard {
     pub(super) connection: Arc<SharedConnection>,
-    /// `true` if the guard is dropped outside the connection's task, which must then be woken.
+    /// `true` if a task other than the connection's task holds this guard. Dropping the guard must then wake the
+    /// connection's task, which would not otherwise notice that the request has ended.
     is_outside_connection_task: bool,
 }
 

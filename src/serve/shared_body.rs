@@ -1,7 +1,7 @@
 //! Holds hyper's request body where both the handler and the server can reach it.
 //!
-//! A handler may drop a body half read, or keep it in a task and never read it. The server must then still
-//! be able to read the rest or to end it, or the connection could not be used again.
+//! A handler might drop a body half read, or keep it in a task and never read it. In both cases the server must be able
+//! to read the rest of the body or to drop it. Otherwise the connection could not serve another request.
 
 use std::collections::VecDeque;
 use std::io;
@@ -44,10 +44,10 @@ pub(super) struct BodyState {
     /// When the handler last polled the body. This is tracked only after the response has ended, and is `None` until
     /// then.
     pub(super) last_polled: Option<Instant>,
-    /// `true` once any of the body has arrived, so the client is not waiting for `100 Continue`.
+    /// `true` once any of the body has arrived. That shows that the client is no longer waiting for `100 Continue`.
     pub(super) has_received_data: bool,
-    /// `true` for an HTTP/2 body of unknown length while its response is being sent, as in a
-    /// bidirectional gRPC call. The client may then pause for as long as it likes.
+    /// `true` while a response is being sent to an HTTP/2 request whose body has no known length, as in a bidirectional
+    /// gRPC call. Pauses in the request's body are normal in such a call, so they do not count as a stall.
     pub(super) is_bidirectional: bool,
 }
 
@@ -151,15 +151,16 @@ impl SharedBody {
         Poll::Ready(frame.map(|frame| frame.map_err(Into::into)))
     }
 
-    /// Buffers the frames that have already arrived, until more than `limit` bytes are buffered. Reading is
-    /// the only way to learn whether a body is complete.
+    /// Moves the frames that have already arrived from hyper into the buffer, and stops once the buffer holds more than
+    /// `limit` bytes. The server does this to find out whether the whole body has arrived, which hyper reveals only
+    /// when the body is read.
     ///
     /// When more data arrives, hyper wakes the handler if it is waiting for a frame, and otherwise wakes
     /// `server_waker`.
     pub(super) fn read_ahead(&self, state: &mut BodyState, limit: u64, server_waker: &Waker) {
         while matches!(state.status, BodyStatus::Open(_)) && state.buffered_len <= limit {
-            // hyper keeps only the waker of the latest poll. If the handler is waiting, poll with its waker, or it
-            // would never be woken.
+            // hyper wakes only the waker of the latest poll. So if the handler is waiting for a frame, poll with the
+            // handler's waker. Otherwise the handler would never be woken.
             let waker = match &state.reader_status {
                 ReaderStatus::Waiting(waker) => waker.clone(),
                 ReaderStatus::NotWaiting | ReaderStatus::Dropped => server_waker.clone(),
@@ -215,8 +216,9 @@ impl BodyState {
     pub(super) fn size_hint(&self) -> SizeHint {
         let rest = match &self.status {
             BodyStatus::Open(body) => body.size_hint().exact(),
-            // Report no exact length if the body has trailers. A proxy would send that length as `Content-Length`, and
-            // HTTP/1 can carry trailers only in chunked encoding.
+            // Report no exact length if the body has trailers. Given an exact length, a proxy would forward the body
+            // with `Content-Length` instead of chunked encoding. The trailers would then be lost, because HTTP/1 can
+            // carry them only in chunked encoding.
             BodyStatus::Ended => self.buffered.iter().flatten().all(Frame::is_data).then_some(0),
             BodyStatus::Failed | BodyStatus::Stalled | BodyStatus::TakenByServer => None,
         };

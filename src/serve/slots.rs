@@ -1,4 +1,4 @@
-//! The server's open connections. This file enforces `max_connections`, and ends them all at shutdown.
+//! Tracks the server's open connections, enforces `max_connections`, and closes every connection at shutdown.
 //!
 //! There are `max_connections` slots, and each open connection holds one. When a new client is waiting and no slot is
 //! free, the server closes the connection that has been idle longest.
@@ -25,15 +25,19 @@ use super::state::{CloseReason, GOAWAY_REPLY_TIME};
 const MIN_IDLE_TIME: Duration = Duration::from_millis(500);
 /// How often a full server looks for an idle connection.
 const IDLE_SEARCH_INTERVAL: Duration = Duration::from_millis(100);
-/// After closing one connection for a waiting client, how long the server waits for it to end before closing another.
-/// This allows for an HTTP/2 connection, which first waits for the reply to its GOAWAY.
+/// How long the server waits after it asks a connection to close for a waiting client. If no slot is free by then, it
+/// closes another connection. The time is long enough for an HTTP/2 connection, which waits for the client's reply to
+/// GOAWAY before it ends.
 const TIME_TO_FREE_SLOT: Duration = GOAWAY_REPLY_TIME.saturating_add(IDLE_SEARCH_INTERVAL);
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);
-/// How many closed connections may stay open beyond `max_connections` while their clients finish reading.
+/// How many closing connections are allowed to stay open in addition to `max_connections`, so that their clients can
+/// finish reading.
 const OVERFLOW_SLOTS: usize = 16;
 
-/// A connection's share of `max_connections`, which is released when this value is dropped. The mutex lets the server
-/// take the permit back early, and give a closing connection one of the `OVERFLOW_SLOTS` instead.
+/// The permit that counts one connection against `max_connections`. Dropping this value releases the permit.
+///
+/// The permit is in a mutex so that the server can replace it. A closing connection can be given one of the
+/// `OVERFLOW_SLOTS` extra permits, which frees its regular permit for a new client at once.
 pub(super) type ConnectionSlot = Arc<Mutex<OwnedSemaphorePermit>>;
 
 pub(super) struct ConnectionSlots {
@@ -124,9 +128,9 @@ impl ConnectionSlots {
         }
     }
 
-    /// Closes an idle connection to make room for a waiting client. If its own client may still be reading a response,
-    /// the socket must stay open for a while. The connection then gets an overflow permit, so that its regular permit
-    /// is free at once.
+    /// Closes an idle connection to make room for a waiting client. The old client might still be reading its last
+    /// response, and then the socket must stay open for a while. In that case the connection's permit is exchanged for
+    /// one of the `overflow_permits`, so that the new client can start at once.
     fn close_for_slot(&self, connection: &SharedConnection, slot: Option<ConnectionSlot>) {
         tracing::debug!("closing an idle connection to make room");
         let may_be_reading = connection.state().client_may_be_reading();
@@ -139,8 +143,8 @@ impl ConnectionSlots {
         }
     }
 
-    /// Closes every connection, and waits until they have ended and every `Shutdown` is dropped. At the
-    /// shutdown timeout, drops the remaining connections and fails.
+    /// Asks every connection to close. Then waits until the connections have ended and every `Shutdown` has been
+    /// dropped. If the shutdown timeout expires first, drops the remaining connections and returns an error.
     pub(super) async fn shut_down(mut self) -> io::Result<()> {
         self.open_connections
             .values()
@@ -163,7 +167,8 @@ impl ConnectionSlots {
     }
 }
 
-/// Completes every `Shutdown` if the server's future is dropped without a graceful shutdown.
+/// If the server's future is dropped without a graceful shutdown, this still signals the shutdown, so that the tasks
+/// which await a `Shutdown` do not wait for ever.
 impl Drop for ConnectionSlots {
     fn drop(&mut self) {
         self.server.is_stopping.send_replace(true);

@@ -1,5 +1,6 @@
-//! Watches a connection's input for two facts that the timeouts need and hyper does not expose. One is the HTTP
-//! version, before the first request has arrived. The other is whether part of an HTTP/1 request's head has arrived.
+//! Inspects a connection's input to learn two facts that the timeouts need and that hyper does not expose. The first is
+//! which HTTP version the client uses, even before its first request has arrived. The second is whether part of an
+//! HTTP/1 request's head has arrived.
 
 use tokio::time::Instant;
 
@@ -8,10 +9,11 @@ const HTTP_2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 
 #[derive(Default)]
 pub(super) struct InputSniffer {
-    /// How many bytes of the HTTP/2 preface have arrived. Zero once the input has differed from it.
+    /// How many bytes of `HTTP_2_PREFACE` have arrived. This is reset to zero if the input turns out not to be the
+    /// preface.
     preface_len: usize,
     is_http_1: bool,
-    /// If an HTTP/1 request's head has partly arrived, the time of its first byte.
+    /// When the first byte of an incomplete HTTP/1 request head arrived, or `None` if no head is partly received.
     pub(super) head_started_at: Option<Instant>,
     last_bytes: [u8; 3],
 }
@@ -42,9 +44,11 @@ impl InputSniffer {
         }
     }
 
-    /// Records that hyper has parsed an HTTP/1 request's head, which normally stops the header timeout. The timeout
-    /// keeps running if part of a pipelined request has arrived too. That is the case if this request has no body, and
-    /// the input so far does not end in an empty line.
+    /// Records that hyper has parsed an HTTP/1 request's head, which normally stops the header timeout.
+    ///
+    /// The timeout must keep running if the client has already sent part of the next request's head. A head ends in an
+    /// empty line. So if this request has no body and the input so far ends in anything else, the last bytes belong to
+    /// the next head.
     pub(super) fn record_request(&mut self, has_body: bool) {
         if has_body || matches!(&self.last_bytes, [_, b'\n', b'\n'] | b"\n\r\n") {
             self.head_started_at = None;

@@ -20,8 +20,8 @@ use super::state::BodyRemainder;
 /// The most input to buffer while a write is blocked. It is enough for an HTTP/2 client to finish the
 /// frames that it has begun.
 const MAX_READ_AHEAD: usize = 64 << 10;
-/// An HTTP/1 write of up to this many bytes fits in one packet, so even a slow client receives it
-/// at once. Such writes are left out of the estimate of how long the client needs to read.
+/// An HTTP/1 write of up to this many bytes fits in one packet, so even a slow client receives it at once. The server
+/// ignores such writes when it estimates how long a client still needs to read a response.
 const SMALL_WRITE_LEN: usize = 1 << 10;
 
 pub(super) struct TrackedSocket<Io> {
@@ -31,13 +31,13 @@ pub(super) struct TrackedSocket<Io> {
     pub(super) connection: Arc<SharedConnection>,
     send_queue: SendQueue,
     has_written: bool,
-    /// `true` if the latest write returned `Pending`. This mirrors
-    /// `ConnectionState::write_blocked_since`, so that a successful write need not lock that state.
+    /// `true` if the latest write returned `Pending`. `ConnectionState::write_blocked_since` holds the same fact, but
+    /// is behind a mutex. This copy lets a successful write check it without locking.
     is_write_blocked: bool,
     pub(super) is_half_closed: bool,
     pub(super) discarded_len: u64,
-    /// This connection's share of `max_connections`. The socket owns it, so that a connection still
-    /// counts after an upgrade has handed the socket to a handler.
+    /// The permit that counts this connection against `max_connections`. The socket owns the permit, so that the
+    /// connection still counts after an upgrade has handed the socket to a handler.
     _slot: ConnectionSlot,
 }
 
@@ -132,8 +132,8 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
             if state.is_upgraded {
                 self.send_queue.restore_short_limit(&self.io);
             } else if !state.sniffer.is_http_2() {
-                // This is for HTTP/1 only. Over HTTP/2, each response's body records its own
-                // progress, and the send queue stays short.
+                // Only HTTP/1 writes are recorded here. Over HTTP/2, each response's body records its own progress, and
+                // the kernel's limit on unsent data is never raised.
                 self.send_queue.record_written(&self.io, len, limits.stall_timeout);
                 state.has_long_send_queue = matches!(self.send_queue, SendQueue::Long(_));
                 state.record_written(len, limits);
@@ -142,9 +142,9 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
         Poll::Ready(Ok(len))
     }
 
-    /// Handles a write that returned `Pending`: starts the stall timer, and reads input that hyper
-    /// will not read while it is blocked. The client may be blocked in a write of its own, and
-    /// without this read both sides would wait for ever.
+    /// Handles a write that returned `Pending`. Starts the stall timer, and reads the client's input, because hyper
+    /// stops reading while its write is blocked. The client might be blocked in a write too, and if nobody read its
+    /// data, both sides would wait for ever.
     #[cold]
     fn on_write_blocked(&mut self, cx: &mut Context<'_>) {
         self.is_write_blocked = true;
@@ -155,12 +155,13 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
         if is_http_2 {
             self.fill_read_ahead(cx);
         } else if let BodyRemainder::Abandoned { .. } = remainder {
-            // The write stays pending whether or not the input has ended.
+            // Ignore the result, because the write is still blocked even if the client's input has ended.
             let _ = self.poll_discard(cx);
         }
     }
 
-    /// Buffers input for h2, which stops reading while it cannot write a frame such as a GOAWAY.
+    /// Reads input into `read_ahead`, from where h2 takes it later. h2 itself stops reading while it waits to write a
+    /// frame such as a GOAWAY.
     fn fill_read_ahead(&mut self, cx: &mut Context<'_>) {
         let mut scratch = [0; 4 << 10];
         while self.read_ahead.len() < MAX_READ_AHEAD {
@@ -176,9 +177,9 @@ impl<Io: AsyncRead + AsyncWrite + Unpin + 'static> TrackedSocket<Io> {
     }
 }
 
-/// The wrapper around the socket that is given to hyper. hyper never hands a socket back, so the
-/// wrapper sends the socket to the connection's task when hyper drops it. The `Option` is `None`
-/// only during that drop.
+/// Wraps the socket while hyper uses it. hyper has no way to return a socket, but the connection's task needs it back
+/// to close it gracefully. So when hyper drops this wrapper, the wrapper sends the socket to that task. The `Option` is
+/// `None` only during that drop.
 pub(super) struct LentSocket<Io>(Option<(TrackedSocket<Io>, oneshot::Sender<TrackedSocket<Io>>)>);
 
 impl<Io: Unpin> LentSocket<Io> {

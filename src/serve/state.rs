@@ -13,17 +13,17 @@ use super::send_queue::LONG_SEND_QUEUE_LEN;
 use super::sniffer::InputSniffer;
 use super::stream_stalls::TrafficCounters;
 
-/// The least time that an HTTP/2 client gets to reply to a GOAWAY, while a shutdown or another client
-/// waits for its connection to end. One second covers a round trip on a slow network.
+/// The minimum time that the server waits for an HTTP/2 client to reply to a GOAWAY, even when a shutdown or a new
+/// client needs the connection to end quickly. One second covers a round trip on a slow network.
 pub(super) const GOAWAY_REPLY_TIME: Duration = Duration::from_secs(1);
 /// While a closing connection discards input, a client that has sent nothing for this long is
 /// assumed to have finished sending.
 const MAX_PAUSE_IN_WRITE: Duration = Duration::from_secs(5);
-/// The time that the slowest supported client takes to read a byte. The server cannot see when written
-/// data leaves the sockets' buffers, so it estimates that from this rate.
+/// The time that the slowest supported client takes to read one byte. The server cannot see when a client has read the
+/// data that was written to the socket, so it uses this rate to estimate that moment.
 const SLOW_READ_TIME_PER_BYTE: Duration = Duration::from_millis(1);
-/// An HTTP/2 read of fewer bytes is assumed to hold only pings and window updates, and so does not count
-/// as progress of the uploads.
+/// On an HTTP/2 connection, a read of fewer bytes than this is assumed to hold only pings and window updates. Such a
+/// read does not count as progress for the request bodies that are being received.
 const MIN_UPLOAD_READ: usize = 256;
 
 /// What a connection is waiting for. Each phase has its own timeout.
@@ -66,8 +66,8 @@ pub(super) enum BodyRemainder {
     Unread,
     /// Nobody will read the rest of the body, so the connection must close.
     Abandoned {
-        /// `true` if the client can be expected to send the rest of the body, and the rest is
-        /// within `drain_limit`. The server then waits longer for it before closing.
+        /// `true` if the client will probably send the rest of the body, and the rest is no larger than `drain_limit`.
+        /// The server then tolerates longer pauses in the input before it closes the socket.
         is_rest_expected: bool,
     },
 }
@@ -83,7 +83,7 @@ pub(super) struct ConnectionState {
     pub(super) drain_deadline: Option<Instant>,
     pub(super) sniffer: InputSniffer,
     pub(super) write_blocked_since: Option<Instant>,
-    /// When a request last ended, or the client last accepted data that the server had to send.
+    /// The latest time at which a request ended or the client accepted data from the server.
     pub(super) last_progress: Instant,
     /// How much data the connection has received and sent. The stall timers of HTTP/2 streams use
     /// these to tell a stalled stream from a busy connection.
@@ -100,7 +100,8 @@ pub(super) struct ConnectionState {
     close_reason_and_start: Option<(CloseReason, Instant)>,
     /// When the client last sent anything. Kept up to date only while the connection is closing.
     last_read: Instant,
-    /// Once the writing side is shut down: `Draining` or `Lingering`, and when that began.
+    /// The phase (`Draining` or `Lingering`) that the connection entered when the socket's writing side was shut down,
+    /// and the time at which that happened. This is `None` until then.
     pub(super) half_close_phase_and_start: Option<(Phase, Instant)>,
     /// When the connection's timer will wake its task, or `None` if the timer is not running.
     pub(super) timer_deadline: Option<Instant>,
@@ -142,11 +143,11 @@ impl ConnectionState {
         }
     }
 
-    /// Returns the deadline of the current phase if the connection's timer must be set for it: that
-    /// is, if the timer is not running or would fire too late.
+    /// Returns the deadline of the current phase if the connection's timer is not running or would fire after that
+    /// deadline. The caller must then set the timer. Otherwise returns `None`.
     ///
-    /// Each request moves the deadline later. Resetting a timer has a cost, so the timer is left to
-    /// fire early, and is only then set to the new deadline.
+    /// A timer that would fire too early is left alone. Each request moves the deadline later, and resetting the timer
+    /// every time would be slow. When the timer fires early, it is set to the current deadline.
     pub(super) fn deadline_if_timer_is_late(&self, limits: &Limits) -> Option<Instant> {
         let deadline = self.deadline(self.phase(), limits)?;
         self.timer_deadline.is_none_or(|wakes_at| deadline < wakes_at).then_some(deadline)
@@ -165,15 +166,17 @@ impl ConnectionState {
             Phase::Busy => return None,
             Phase::Sending => self.write_blocked_since.unwrap_or(progress_at) + stall_timeout,
             Phase::Idle => progress_at + limits.idle_timeout,
-            // A shutdown or a new client is waiting. The second deadline does not depend on the
-            // client's input, so the client cannot delay the close by sending without end.
+            // A shutdown or a new client is waiting for this connection to end. `reading_ends()` moves later whenever
+            // the client sends something. So `min` caps it with a time that does not depend on the input, or a client
+            // could delay the close for ever.
             Phase::Closing if self.is_close_urgent() => reading_ends()
                 .min(self.slow_client_finishes_reading_at.max(closing_at() + MAX_PAUSE_IN_WRITE)),
             Phase::Closing => closing_at() + stall_timeout,
             Phase::Draining => (half_closed_at().max(self.last_read)
                 + self.max_drain_pause(limits))
             .min(half_closed_at() + limits.drain_timeout),
-            // An HTTP/2 client's input extends the wait, so the total time needs a limit.
+            // Over HTTP/2, `reading_ends()` moves later whenever the client sends something. Cap the total time, so
+            // that a client cannot keep the connection open for ever.
             Phase::Lingering if self.sniffer.is_http_2() => {
                 reading_ends().min(half_closed_at() + stall_timeout * MAX_STALL_TIMEOUTS)
             }
@@ -181,17 +184,17 @@ impl ConnectionState {
         })
     }
 
-    /// Returns when the header timeout began. For the first request, that is when the connection was
-    /// accepted. For a later one, it is the head's first byte, or the end of the previous request if the
-    /// head was pipelined behind it.
+    /// Returns the time from which the header timeout counts. For the first request, it counts from when the connection
+    /// was accepted. For a later request, it counts from the first byte of the head. If that byte arrived before the
+    /// previous request had ended, it counts from the end of the previous request.
     fn header_timer_start(&self) -> Instant {
         let first_byte = self.sniffer.head_started_at.filter(|_| self.requests_begun > 0);
         first_byte.map_or(self.last_progress, |at| at.max(self.last_progress))
     }
 
-    /// Returns how long a client may send nothing while a closing connection discards its input. If
-    /// the client is expected to send more of a request's body, and no shutdown or new client is
-    /// waiting, this is the stall timeout. Otherwise it is a few seconds.
+    /// Returns the longest pause in the client's input that a closing connection waits through while it discards that
+    /// input. This is normally a few seconds. It is the stall timeout if more of a request's body is expected and
+    /// neither a shutdown nor a new client is waiting for the connection to end.
     fn max_drain_pause(&self, limits: &Limits) -> Duration {
         let is_rest_expected =
             self.body_remainder == BodyRemainder::Abandoned { is_rest_expected: true };
@@ -207,8 +210,9 @@ impl ConnectionState {
     fn reading_deadline(&self, silent_since: Instant, limits: &Limits) -> Instant {
         let is_http_1 = !self.sniffer.is_http_2();
         let deadline = match self.close_reason_and_start {
-            // Do not wait at all. Few HTTP/1 clients notice that an idle connection is closing, so
-            // the client would not close its side.
+            // A shutdown or a new client is waiting, so do not wait for an HTTP/1 client at all. Most HTTP/1 clients do
+            // not watch their idle connections. They would not notice that the server has closed its side, and so would
+            // not close theirs.
             Some((CloseReason::SlotNeeded | CloseReason::Shutdown, since)) if is_http_1 => {
                 return since;
             }
@@ -218,12 +222,13 @@ impl ConnectionState {
                 self.slow_client_finishes_reading_at
             }
             Some((CloseReason::Shutdown, since)) => {
-                // Give up on a silent client shortly before the shutdown's deadline. The client has
-                // probably read everything, and must not make the shutdown fail.
+                // An HTTP/2 client might have read everything and still keep its socket open. If the server waited for
+                // it until the shutdown timeout, the shutdown would return an error. So stop waiting when 90% of that
+                // timeout has passed.
                 let give_up_at = since + limits.shutdown_timeout * 9 / 10;
-                // A client that is still reading sends window updates, so give up only after it has
-                // sent nothing for a while. That time is a sixth of the shutdown timeout (5 s by
-                // default), so that it also fits into a short timeout.
+                // A client that is still reading keeps sending HTTP/2 window updates. So keep waiting past `give_up_at`
+                // until the client has sent nothing for `pause_of_active_reader`. That pause is 5 s by default, and
+                // shrinks with the shutdown timeout.
                 let pause_of_active_reader = limits.shutdown_timeout / 6;
                 self.slow_client_finishes_reading_at
                     .min(give_up_at.max(silent_since + pause_of_active_reader))
@@ -256,9 +261,9 @@ impl ConnectionState {
             self.close_reason_and_start.map(|(_, since)| (CloseReason::Idle, since));
     }
 
-    /// Returns `true` if the connection is closing and hyper's `graceful_shutdown` may be called
-    /// now. Over HTTP/1 that call must wait until no request is in flight. hyper would otherwise
-    /// drop a partly received head, or an upload that continues after its response.
+    /// Returns `true` if the connection is closing and it is now safe to call hyper's `graceful_shutdown`. Over HTTP/1,
+    /// that is safe only when no request is in flight. If it were called earlier, hyper would drop a partly received
+    /// head, or an upload that continues after its response.
     pub(super) fn may_ask_hyper_to_close(&self) -> bool {
         self.close_reason_and_start.is_some()
             && (self.sniffer.is_http_2() || self.phase() == Phase::Closing)
@@ -268,13 +273,13 @@ impl ConnectionState {
         self.requests_begun == 0 && self.phase() == Phase::Closing
     }
 
-    /// Returns when the connection became idle, or `None` if it must not be closed to make room for
-    /// a new client.
+    /// Returns the time at which the connection became idle. Returns `None` if the connection is in use or is already
+    /// being closed urgently, so that the server does not choose it when making room for a new client.
     pub(super) fn idle_since(&self) -> Option<Instant> {
         let is_idle = match self.phase() {
             Phase::Idle | Phase::Closing | Phase::Lingering => true,
-            // Before its first request, only an HTTP/2 connection may be closed, because its GOAWAY
-            // tells the client to retry on another connection.
+            // The client is probably about to send a request, which would be lost if the connection closed. Closing is
+            // safe only over HTTP/2, where the GOAWAY frame tells the client to retry on another connection.
             Phase::AwaitingHead => self.sniffer.is_http_2(),
             Phase::Busy | Phase::Sending | Phase::Draining => false,
         };
@@ -320,15 +325,16 @@ impl ConnectionState {
         }
     }
 
-    /// Records that `len` bytes of a response were written to the socket. This restarts the stall timer,
-    /// and extends the time that a slow client may need to read them.
+    /// Records that `len` bytes of a response were written to the socket. This restarts the stall timer. It also moves
+    /// `slow_client_finishes_reading_at` later, by the time that a slow client needs to read `len` bytes.
     pub(super) fn record_written(&mut self, len: usize, limits: &Limits) {
         let now = Instant::now();
         self.last_progress = now;
         self.sent_traffic.add_bytes(len);
         let read_time = SLOW_READ_TIME_PER_BYTE * len.try_into().unwrap_or(u32::MAX);
-        // Only the data in the sockets' buffers can still be unread, so limit the estimate to one
-        // stall timeout. If the kernel's send queue is long, add the time to read a full queue.
+        // Cap the estimate. However large the response is, only the part that fits in the sockets' buffers can still be
+        // unread, and one stall timeout is allowed for reading that part. If the kernel's limit on unsent data was
+        // raised, also allow the time to read that much data.
         let queued_len = if self.has_long_send_queue { LONG_SEND_QUEUE_LEN } else { 0 };
         let latest_end = now + limits.stall_timeout + SLOW_READ_TIME_PER_BYTE * queued_len;
         self.slow_client_finishes_reading_at =

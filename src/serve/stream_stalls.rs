@@ -1,4 +1,4 @@
-//! Tells an HTTP/2 stream that has stalled from one that is only waiting behind other streams.
+//! Decides whether a waiting HTTP/2 stream has stalled, or is only queued behind other streams.
 //!
 //! The streams of a connection take turns, a frame at a time. With 100 downloads on a slow link, each one
 //! may wait longer than the stall timeout between two frames, although its client reads as fast as it can.
@@ -12,11 +12,14 @@ use tokio::time::Instant;
 
 /// The most bytes that a stream sends in one turn, which is HTTP/2's default frame size.
 pub(super) const MAX_FRAME_LEN: usize = 16 << 10;
-/// How many frames the connection may carry, for each open stream, before a stream that got none of them counts as
-/// ignored by the client. A healthy stream may wait one round for flow-control window and one for the socket, and this
-/// allows twice that.
+/// Sets the point at which the server concludes that the client is ignoring a stream. That point comes when the
+/// connection has carried more than this many frames per open stream, and the waiting stream got none of them.
+///
+/// A healthy stream can miss two turns: one while it waits for flow-control window, and one while it waits for the
+/// socket. This value is twice that, for safety.
 const MAX_FRAMES_PER_STREAM: u64 = 4;
-/// Fewer bytes than this may be only pings and settings, and do not count as progress.
+/// Traffic counts as progress only once it reaches this many bytes. A smaller amount might consist only of HTTP/2 pings
+/// and settings.
 const MIN_PROGRESS_BYTES: u64 = 1 << 10;
 
 /// Counts the data that a connection has carried in one direction, for all its streams.
@@ -27,7 +30,7 @@ pub(super) struct TrafficCounters {
     last_progress: Instant,
 }
 
-/// A stream's wait for its client to send or to read more of a body.
+/// Describes one period in which a stream waits for its client to send or to read more of a body.
 pub(super) struct WaitForClient {
     started_at: Instant,
     traffic_at_start: TrafficCounters,
@@ -56,8 +59,9 @@ impl TrafficCounters {
         }
     }
 
-    /// Returns the time from which the stall timeout of a waiting stream counts. That is the connection's latest
-    /// progress if the stream is just waiting for its turn, and otherwise the start of the stream's wait.
+    /// Returns the time from which the stall timeout of a waiting stream counts. If the stream is only queued behind
+    /// other streams, the timeout counts from when the connection last carried data for any stream. Otherwise it counts
+    /// from when this stream began to wait.
     pub(super) fn stall_timer_start(
         &self,
         wait: &mut WaitForClient,

@@ -8,8 +8,8 @@ use http::{HeaderValue, Method, Uri, Version};
 
 use crate::Request;
 
-/// Validates the target and `Host`, or returns the message for a 400. If an HTTP/1 target names another
-/// host than `Host` does, the header is replaced with the target's host.
+/// Validates the request's target and `Host` header. On failure, returns the message for a 400 response. If an HTTP/1
+/// request's target names a different host from its `Host` header, this replaces the header with the target's host.
 pub(super) fn check<B>(request: &mut Request<B>) -> Result<(), &'static str> {
     let (method, uri, version) = (request.method(), request.uri(), request.version());
     let mut hosts = request.headers().get_all(HOST).iter();

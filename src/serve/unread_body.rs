@@ -32,8 +32,9 @@ const MAX_DISCARDED_BODY_LEN: u64 = 64 << 10;
 /// The time between the end of an HTTP/2 response and the reset that tells its client to stop sending.
 /// Some clients discard a response that arrives together with a reset.
 const RESET_DELAY: Duration = Duration::from_secs(1);
-/// The user's code may hold a request's body for at least this long without reading it, however short the timeouts are.
-/// A task that the handler has just spawned needs some time to start reading.
+/// The minimum time for which the user's code is allowed to hold a request's body without reading it. This applies even
+/// if the configured timeouts are shorter, because a task that the handler has just spawned needs some time to start
+/// reading.
 const MIN_UNREAD_BODY_GRACE: Duration = Duration::from_secs(1);
 
 /// The facts from the headers that decide what happens to an unread body.
@@ -41,8 +42,8 @@ const MIN_UNREAD_BODY_GRACE: Duration = Duration::from_secs(1);
 pub(super) struct BodyHeaders {
     pub(super) expects_continue: bool,
     pub(super) has_length: bool,
-    /// `true` if the HTTP/1 connection closes after this response whatever happens to the body, as with
-    /// `Connection: close`.
+    /// `true` if the HTTP/1 connection will close after this response even if the whole body is read, for example
+    /// because of a `Connection: close` header.
     pub(super) closes_connection: bool,
 }
 
@@ -50,8 +51,8 @@ pub(super) struct BodyHeaders {
 pub(super) struct ResponseProgressSenders {
     /// Dropped when the response's body has ended.
     pub(super) body_ended: oneshot::Sender<()>,
-    /// Sending on this channel asks for the HTTP/2 stream to be reset. If that never happens, the sender is dropped
-    /// when the response's last byte is written.
+    /// A message on this channel tells the task to drop the request's body, so that the HTTP/2 stream is reset. If no
+    /// reset is needed, the sender is dropped when the response's last byte has been written.
     pub(super) stream_reset: oneshot::Sender<()>,
 }
 
@@ -89,10 +90,11 @@ pub(super) fn decide_unread_body(
     };
     state.is_bidirectional = body.is_http_2 && !headers.has_length;
     let has_reader = state.has_reader();
-    // The body is still wanted if the response is a success and the user's code still holds the body. Such a response
-    // never says `Connection: close`, because the client would then stop sending.
+    // The body is still wanted if the response is a success and the user's code still holds the body. The server does
+    // not add `Connection: close` to such a response, because the client would then stop sending.
     let is_wanted = is_upgrade || has_reader && status.is_success();
-    // A client that sent `Expect` and got no `100 Continue` may send either the body or its next request.
+    // If the client sent `Expect` and got no `100 Continue`, the server cannot know whether the body or the next
+    // request will follow. So it must not count on receiving the body.
     let awaits_continue = headers.expects_continue && !state.has_received_data;
     let will_be_sent = !awaits_continue && status != StatusCode::REQUEST_TIMEOUT;
     let is_short = remaining_len.is_some_and(|len| len <= MAX_DISCARDED_BODY_LEN);
@@ -164,8 +166,9 @@ impl UnreadBodyTask {
                 Some(()) = on_deadline => {}
             }
         }
-        // hyper may close the connection as soon as `incoming` is dropped. So it must stay alive until
-        // `report_end` below has told the connection how to close.
+        // hyper might close the connection as soon as `incoming` is dropped. So keep `incoming` alive until
+        // `report_end`, at the end of this function, has recorded whether part of the body is unread. The connection
+        // needs that fact to close correctly.
         let mut incoming = self.take_from_reader();
         let stop_skipping = async {
             if body.is_http_2 {
@@ -210,16 +213,17 @@ impl UnreadBodyTask {
             shutdown_at.map_or(usual, |at| usual.min(at.max(polled_at) + shutdown_hold))
         };
         if state.last_polled.is_some_and(|polled_at| deadline_after(polled_at) <= Instant::now()) {
-            // If the user's code is waiting for the client, let it keep the body, since the stall timeout covers that
-            // wait. Wake it, so that its next poll shows whether it is still waiting.
+            // The deadline has passed. If the user's code is blocked waiting for data from the client, it keeps the
+            // body, because the stall timeout already limits that wait. Wake that code, so that it must poll again to
+            // show that it is still reading. If it was not waiting, return `None`.
             state.wake_reader().then_some(())?;
             state.last_polled = Some(Instant::now());
         }
         Some(state.last_polled.map(deadline_after))
     }
 
-    /// Takes hyper's body away from the user's code. The data that has already arrived is buffered first, so that code
-    /// can still read it.
+    /// Takes hyper's body away from the user's code. This first buffers the data that has already arrived, so that the
+    /// user's code can still read that data.
     fn take_from_reader(&self) -> Option<Incoming> {
         let mut state = self.body.state();
         if state.has_reader() {
@@ -228,11 +232,12 @@ impl UnreadBodyTask {
         self.body.close(&mut state, BodyStatus::TakenByServer)
     }
 
-    /// Reads and discards the rest of the body, within the limits. Returns `true` if it reached the end.
+    /// Reads and discards the rest of the body. Gives up if the body is too long or arrives too slowly. Returns `true`
+    /// if the whole body was read.
     async fn discard_rest(&self, incoming: &mut Incoming) -> bool {
         let (limits, start, mut skipped) = (self.body.connection.limits(), Instant::now(), 0);
-        // Enforce a minimum upload rate here. The one in `defaults()` does not apply, since no layer reads a body that
-        // is being discarded.
+        // Enforce a minimum upload rate here. The `defaults()` middleware enforces one too, but only on a body that is
+        // read through it, and this body is read directly from hyper.
         let is_fast_enough = |skipped| {
             let stall_timeouts = start.elapsed().div_duration_f64(limits.stall_timeout);
             stall_timeouts
