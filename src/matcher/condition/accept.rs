@@ -17,7 +17,8 @@ pub(super) struct AcceptRank {
     range_match: RangeMatch,
     /// The index of the matching range in `Accept`. If two types are otherwise equal, the one listed first wins.
     position_in_header: Reverse<usize>,
-    /// `true` if `Accept` lists the type or its `type/*`, with a weight no lower than that of `*/*`.
+    /// `true` if `Accept` names the media type (`text/csv`) or its range (`text/*`), and gives that entry at least as
+    /// much weight as it gives `*/*`.
     pub(super) is_explicitly_accepted: bool,
 }
 
@@ -26,8 +27,8 @@ pub(super) struct AcceptRank {
 struct RangeMatch {
     specificity: Specificity,
     matching_params: usize,
-    /// `false` if the range in `Accept` has a parameter that the route's media type lacks, as
-    /// `text/csv; header=present` has for a route with `text/csv`. Such a range still matches, but less closely.
+    /// `false` if the range in `Accept` has a parameter that the route's media type lacks. For example, the client asks
+    /// for `text/csv; header=present` and the route offers `text/csv`. Such a range still matches, but less closely.
     has_no_extra_params: bool,
 }
 
@@ -81,8 +82,9 @@ pub(crate) fn accept_header_lists_exact_type(headers: &HeaderMap, essence: &str)
     ranges.any(|range| range.is(essence) && weight(&range) != Some(0))
 }
 
-/// Returns `false` if the bytes around its slash show that an item of `Accept` does not match `offered`. A browser
-/// sends many items, and this spares parsing most of them for every route.
+/// Quickly rules out an item of the `Accept` header that cannot match the media type `offered`, by returning `false`.
+/// Only the position of the slash and the first letter of the subtype are compared. A browser sends many items, and
+/// this check avoids parsing most of them for every route.
 fn may_match(offered: &MediaType, item: &[u8]) -> bool {
     match item.get(offered.main_type.len()..) {
         _ if item.starts_with(b"*") => true,
@@ -109,8 +111,9 @@ fn specificity(range: &RawMediaType<'_>) -> Option<Specificity> {
     }
 }
 
-/// Parses the `q` parameter of a range into thousandths, or returns `None` if it is invalid. More lenient than the RFC:
-/// `.2`, which Java sends, is accepted, and more than three decimals are rounded up.
+/// Parses the `q` parameter of a media range into thousandths, or returns `None` if the parameter is invalid. This
+/// function is more lenient than the RFC. It accepts `.2`, which Java sends, and it rounds up a weight that has more
+/// than three decimals.
 fn weight(range: &RawMediaType<'_>) -> Option<u16> {
     let Some(text) = range.raw_param(b"q") else { return Some(MAX_WEIGHT) };
     let (whole, fraction) = split_once(text, b'.').unwrap_or((text, b""));

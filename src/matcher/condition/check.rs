@@ -18,14 +18,15 @@ use super::when::ConditionKind;
 use super::{ConditionTest, Conditions, RequestHead, Vary};
 use crate::matcher::path::query;
 
-/// Checks conditions against one request, and records the headers that affected routing for the response's `Vary`.
+/// Checks conditions against one request. It also records which headers affected routing, so that the response's `Vary`
+/// header can list them.
 pub(crate) struct ConditionChecker<'a> {
     headers: &'a HeaderMap,
     query: &'a str,
     request: CheckedRequest<'a>,
-    /// The results of the conditions that have been checked so far. Routing may try one route many times for a request.
-    /// The cache avoids repeating the work, and calls each `When::custom` function only once, so that its result cannot
-    /// change.
+    /// The results of the conditions that have been checked so far. Routing might try the same route many times for one
+    /// request. With this cache, each `When::custom` function is called only once per request, so every attempt sees
+    /// the same result.
     cache: RefCell<ResultCache>,
     vary: RefCell<Vary>,
 }
@@ -46,8 +47,9 @@ enum CheckedRequest<'a> {
     Hypothetical(Option<&'a Conditions>),
 }
 
-/// How conditions on headers are checked for a CORS preflight, which lacks the headers of the request that will follow
-/// it. Conditions on the query are always checked.
+/// Selects how conditions on headers are checked for a CORS preflight. They need special treatment because a preflight
+/// lacks the headers of the real request that follows it. A preflight does have the real query, so conditions on the
+/// query are checked as usual.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum PreflightHeaderCheck {
     /// A header condition fails if the preflight's `Access-Control-Request-Headers` shows that the real request will
@@ -79,14 +81,15 @@ impl From<ConditionCounts> for ConditionRank {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum AcceptPreference {
     Accepted(AcceptRank),
-    /// The route has no `accepts` condition. It beats a route whose media type the client accepts only through `*/*`. A
-    /// route whose media type the client lists by name still wins, because `ConditionCounts` is compared first.
+    /// The route has no `accepts` condition. Such a route beats a route whose media type the client accepts only
+    /// through `*/*`. It loses to a route whose media type the client lists by name, because `ConditionCounts` records
+    /// that fact and is compared before this enum.
     Default,
 }
 
-/// The first condition of a route that a request fails. `Accept` and `ContentType` hold the media type that the route
-/// requires. Media types are checked last, so these two variants imply that the request met every header, query and
-/// custom condition.
+/// The first of a route's conditions that a request fails. The variants `Accept` and `ContentType` hold the media type
+/// that the route requires. Media types are checked last, so either variant means that the request met every header,
+/// query and custom condition.
 #[derive(Clone, Copy)]
 pub(crate) enum FailedCondition<'c> {
     Accept(&'c str),
@@ -174,8 +177,8 @@ impl<'a> ConditionChecker<'a> {
 
     /// Checks all of a route's conditions, and returns the route's rank or the first condition that fails.
     ///
-    /// The caller must pass the conditions' headers to [`add_to_vary`](Self::add_to_vary). Only the headers that
-    /// `When::custom` functions read are recorded here.
+    /// This method records for `Vary` only the headers that `When::custom` functions read. The caller must pass the
+    /// headers of all other conditions to [`add_to_vary`](Self::add_to_vary).
     #[inline(always)]
     pub(crate) fn evaluate<'c>(
         &self,
@@ -201,8 +204,8 @@ impl<'a> ConditionChecker<'a> {
         Ok(rank)
     }
 
-    /// Returns the text of the first of `conditions` that the request fails. Like `evaluate`, this checks none after
-    /// that one, so it calls no `When::custom` function that routing would have skipped.
+    /// Returns the text of the first condition that the request fails. Like `evaluate`, this method stops at the first
+    /// failure, so it never calls a `When::custom` function that routing would have skipped.
     pub(crate) fn first_failed_condition_text<'c>(
         &self,
         conditions: &'c Conditions,
@@ -270,9 +273,9 @@ impl<'a> ConditionChecker<'a> {
         holds.then_some(AcceptPreference::Default)
     }
 
-    /// Returns `true` if the real request that follows this CORS preflight may have the header `name`. That is so if
-    /// `Access-Control-Request-Headers` lists the header, or if browsers send it without listing it, as with `Cookie`
-    /// and `Accept`.
+    /// Returns `true` if the real request that follows this CORS preflight might have the header `name`. The browser
+    /// announces most headers in the preflight's `Access-Control-Request-Headers`. It sends a few others, such as
+    /// `Cookie` and `Accept`, without announcing them, so those always give `true`.
     fn preflight_may_send(&self, name: &HeaderName) -> bool {
         let mut names = header_items(self.headers, ACCESS_CONTROL_REQUEST_HEADERS);
         [COOKIE, ACCEPT, ACCEPT_LANGUAGE, CONTENT_LANGUAGE, CONTENT_TYPE, RANGE].contains(name)

@@ -71,13 +71,14 @@ impl<'a> RequestHead<'a> {
         lines.into_iter().flatten()
     }
 
-    /// Returns the request's method. For a GET route this may be HEAD, since GET routes also serve HEAD requests.
+    /// Returns the request's method. In a condition on a GET route, the method can also be HEAD, since GET routes serve
+    /// HEAD requests too.
     pub fn method(&self) -> &'a Method {
         self.parts.method
     }
 
-    /// Returns the URI as this router received it. Match the path with a pattern instead, since patterns handle
-    /// percent-encoding.
+    /// Returns the URI as this router received it, still percent-encoded. To route by path, use a route pattern rather
+    /// than this URI, because patterns handle percent-encoding for you.
     pub fn uri(&self) -> &'a Uri {
         self.parts.uri
     }
@@ -88,7 +89,8 @@ impl<'a> RequestHead<'a> {
     }
 
     /// Returns the request's extensions, such as a [`PeerAddr`](crate::PeerAddr) or a value that a `before_routing`
-    /// layer added. `Vary` cannot tell a cache that the response depends on an extension.
+    /// layer added. Reading an extension adds nothing to the response's `Vary`, which can list only headers. An HTTP
+    /// cache therefore does not know that the response depends on the extension.
     pub fn extensions(&self) -> &'a Extensions {
         self.parts.extensions
     }

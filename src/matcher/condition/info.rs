@@ -1,4 +1,4 @@
-//! A condition as data, for listings and other tools.
+//! `Condition`, a read-only description of a route's condition, for use in route listings and other tools.
 
 use std::fmt;
 
@@ -26,14 +26,14 @@ pub enum Condition<'a> {
     Header {
         /// The header's name, in lower case.
         name: &'a str,
-        /// The required value, or `None` if the header may have any value.
+        /// The required value, or `None` if any value of the header matches.
         value: Option<&'a str>,
     },
     /// A condition made by `When::query` or `When::has_query`.
     Query {
         /// The query key, without percent-encoding.
         name: &'a str,
-        /// The required value, or `None` if the key may have any value.
+        /// The required value, or `None` if any value of the key matches.
         value: Option<&'a str>,
     },
     /// A condition made by `When::content_type`, with its media type or range in lower case.

@@ -30,8 +30,8 @@ pub(crate) fn header_items(headers: &HeaderMap, name: HeaderName) -> impl Iterat
     headers.get_all(name).into_iter().flat_map(list_items)
 }
 
-/// Splits `text` at each `separator` outside double quotes, trims the pieces, and skips empty ones. With `has_escapes`,
-/// a quote after a backslash does not end a quoted string.
+/// Splits `text` at each `separator` that is outside double quotes, trims the pieces, and skips empty ones. If
+/// `has_escapes` is `true`, then `\"` does not end a quoted string.
 pub(crate) fn split_outside_quotes(
     text: &[u8],
     separator: u8,
@@ -167,9 +167,9 @@ impl MediaType {
     }
 
     fn new(main_type: &[u8], subtype: &[u8], params: Vec<(Vec<u8>, Vec<u8>)>) -> Self {
-        // Sort the parameters, so that equal media types have equal text. Routes are also ranked by this text, and the
-        // greater text wins. In descending order, adding a parameter always makes the text greater, so
-        // `text/csv; b=2; a=1` outranks both `text/csv; a=1` and `text/csv; b=2`.
+        // Sort the parameters, so that equal media types have equal text. The text also breaks ties between routes: the
+        // route whose text sorts later wins. The parameters are put in descending order because an extra parameter then
+        // always makes the text sort later. So `text/csv; b=2; a=1` outranks both `text/csv; a=1` and `text/csv; b=2`.
         let mut pieces =
             Vec::from_iter(params.iter().map(|(name, value)| format_param(name, value)));
         pieces.sort_unstable_by(|a, b| b.cmp(a));
@@ -200,7 +200,9 @@ impl MediaType {
         Some(unquotes_to(value, own))
     }
 
-    /// Returns `true` if a request's `Content-Type` is this type, or is in this range, and has all its parameters.
+    /// Returns `true` if the request's `content_type` matches `self`. It must have the same type and subtype, unless
+    /// `self` is a range such as `image/*`, which allows any subtype. It must also have every parameter that `self`
+    /// has.
     pub(super) fn matches_content_type(&self, content_type: &HeaderValue) -> bool {
         let Some(sent) = RawMediaType::parse(content_type.as_bytes()) else { return false };
         let is_sent = |(name, value): &(Vec<u8>, Vec<u8>)| {
@@ -222,7 +224,7 @@ impl MediaType {
     }
 }
 
-/// Returns `true` if `value` is a valid parameter value: a token, or a single quoted string.
+/// Returns `true` if `value` is a valid parameter value: either a token, or exactly one string in double quotes.
 pub(crate) fn is_valid_param_value(value: &[u8]) -> bool {
     let Some(mut inside) = strip_quotes(value) else { return is_token(value) };
     loop {

@@ -1,8 +1,9 @@
 //! Conditions on a request's headers and query: declaring them, and checking them against a request.
 //!
-//! This module uses only `path::query`. Read `when.rs` first, and then `check.rs`. To add a kind of condition, add a
-//! variant to `ConditionKind` and to `Condition`. Matches on them have no catch-all arm, so the compiler lists each
-//! place that needs a decision.
+//! This module imports only from `path::query`. Read `when.rs` first, and then `check.rs`.
+//!
+//! To add a kind of condition, add a variant to the enums `ConditionKind` and `Condition`. No `match` on these enums
+//! has a catch-all arm, so the compiler then reports each place that must handle the new variant.
 
 mod accept;
 mod check;

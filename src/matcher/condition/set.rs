@@ -49,9 +49,11 @@ fn evaluation_order(test: &ConditionTest) -> u8 {
 }
 
 impl Conditions {
-    /// Adds a condition, and drops any condition that another one implies, as `header a=1` implies `header a`. A
-    /// redundant condition would raise the route's rank, and could hide a conflict with an equivalent route. Returns an
-    /// error message if no request could meet all the conditions.
+    /// Adds a condition to the set. Returns an error message if no request could then meet all the conditions.
+    ///
+    /// If one condition implies another, only the stricter one is kept. For example, `header a=1` makes `header a`
+    /// redundant. Keeping a redundant condition would raise the route's rank, and could hide a conflict with an
+    /// equivalent route.
     pub(crate) fn add(&mut self, new: &Arc<ConditionTest>) -> Result<(), String> {
         if let Some(other) = self.0.iter().find(|test| test.kind.is_disjoint_from(&new.kind)) {
             return Err(format!(
@@ -120,16 +122,16 @@ impl Conditions {
         })
     }
 
-    /// Counts the conditions of each kind, which measures how specific the route is. The result's
-    /// `is_explicitly_accepted` is always `false`, since that depends on the request.
+    /// Counts the conditions of each kind. The counts measure how specific the route is. In the result, the field
+    /// `is_explicitly_accepted` is always `false`, because its real value depends on a request's `Accept` header.
     pub(crate) fn condition_counts(&self) -> ConditionCounts {
         let mut condition_counts = ConditionCounts::default();
         self.0.iter().for_each(|test| condition_counts.add_condition(test));
         condition_counts
     }
 
-    /// Returns a sort key that puts the route with the most specific conditions first. Only a request's `Accept` header
-    /// can change that order.
+    /// Returns a sort key that puts the route with the most specific conditions first. This order is the same for every
+    /// request, except that a request's `Accept` header can favour a route that sorts later.
     ///
     /// If two routes have equally many conditions, the one whose text sorts later wins, since that text is the more
     /// specific: `header a=1` beats `header a`, and `image/png` beats `image/*`.

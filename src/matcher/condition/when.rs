@@ -106,9 +106,11 @@ impl When {
 
     /// Requires that the request's `Accept` header allows `media_type`, the type that the route responds with.
     ///
-    /// Among several such routes, the client gets the one that it prefers, or else lists first. A route with no
-    /// `accepts` is the default for clients that send only `*/*`. A request that fails only this condition, and matches
-    /// no other route, gets a 406. [`When`] has an example.
+    /// If several routes differ only in this condition, the router picks the media type with the highest weight in
+    /// `Accept`. Among equally good types, it picks the one that `Accept` lists first. If the client sends only `*/*`,
+    /// a route without an `accepts` condition is preferred.
+    ///
+    /// A request that fails only this condition, and matches no other route, gets a 406. [`When`] has an example.
     #[doc(alias = "produces")]
     pub fn accepts(media_type: impl AsRef<str>) -> Self {
         let text = media_type.as_ref();
@@ -122,11 +124,15 @@ impl When {
 
     /// Requires that the function `test` returns `true` for the request.
     ///
-    /// The function runs before the groups' layers. Its result is cached while the request is routed, so it may be
-    /// random. The headers that it reads are added to the response's `Vary`. No layer of a group can catch a panic
-    /// in the function, so do not unwrap what a client sent.
+    /// The router calls `test` while it chooses a route, before any layer of a group runs. It calls `test` at most once
+    /// while it routes a request, and reuses the result. It is therefore safe for `test` to return a random result, for
+    /// example in an A/B test. Each header that `test` reads is added to the response's `Vary`.
     ///
-    /// The route listing shows `label`. Ranking and conflict checks compare labels, so give each function its own.
+    /// If `test` panics, a group's layers cannot catch the panic, because they have not started yet. So do not call
+    /// `unwrap` on data that a client sent.
+    ///
+    /// `label` is the condition's name in the route listing. The router cannot compare functions, so it compares labels
+    /// when it ranks routes and checks them for conflicts. Give different functions different labels.
     ///
     /// ```
     /// use tower_trie::{Group, When};
@@ -228,8 +234,9 @@ impl ConditionTest {
 
     /// Returns the text that breaks ties between routes with equally many conditions. The text that sorts later wins.
     ///
-    /// This is normally the condition's own text. `has_header("content-type")` is the exception: it is less specific
-    /// than any `content_type` condition, so it gets a text that sorts before all of those.
+    /// This is normally the condition's own text. The exception is `has_header("content-type")`, which must lose to
+    /// every `content_type` condition because it is less specific. It gets the bare text `content_type`, which sorts
+    /// before a text such as `content_type text/csv`.
     pub(super) fn tie_break_text(&self) -> &str {
         match &self.kind {
             ConditionKind::Header(name, None) if name == CONTENT_TYPE => "content_type",
@@ -254,8 +261,9 @@ impl ConditionKind {
         }
     }
 
-    /// Returns the header that this condition reads. Returns `None` for a query condition, and for a `When::custom`
-    /// function, whose headers are not known in advance.
+    /// Returns the name of the header that this condition reads. Returns `None` for a query condition, which reads no
+    /// header. Also returns `None` for `When::custom`, since the headers that its function reads are not known in
+    /// advance.
     pub(super) fn header_name(&self) -> Option<HeaderName> {
         match self {
             Self::Header(name, _) => Some(name.clone()),

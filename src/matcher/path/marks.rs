@@ -1,9 +1,10 @@
 //! Finds the slashes, dots and percent signs of a path, 64 bytes at a time.
 //!
-//! A loop that looks for the next slash has a branch that depends on each segment's length, which the processor
-//! predicts badly. So a *window* of 64 bytes is turned into masks with one bit for each byte: `/ab/c` has slashes at
-//! bits 0 and 3. Counting trailing zeros then gives a segment's length without a branch, and the next segment can be
-//! read before the previous one has been looked up.
+//! A simple loop that looks for the next slash stops after a different number of bytes for each segment, so the
+//! processor often mispredicts its branch. This module instead turns a *window* of 64 bytes into bit masks with one bit
+//! for each byte. For example, the slash mask of `/ab/c` has bits 0 and 3 set. Counting trailing zeros then gives a
+//! segment's length without a branch. The processor can also start on the next segment before the lookup of the
+//! previous one has finished.
 
 pub(super) const BYTES_PER_SCAN: usize = 64;
 const CHUNK_LEN: usize = 16;
@@ -17,8 +18,9 @@ pub(super) struct ByteMasks {
 }
 
 impl ByteMasks {
-    /// Scans up to 64 bytes of `bytes`, beginning at `start`, which must be at most `bytes.len()`. Near the end of a
-    /// path the scan also reads a few bytes before `start`, so a `%` there may set `has_percent` too.
+    /// Scans up to 64 bytes of `bytes`, beginning at `start`, which must be at most `bytes.len()`. If `start` is near
+    /// the end of the path, the scan also reads a few bytes before `start`. A `%` among those earlier bytes also sets
+    /// `has_percent`.
     #[inline(always)]
     pub(super) fn scan(bytes: &[u8], start: usize) -> Self {
         let Some(last) = bytes.len().checked_sub(CHUNK_LEN) else {
@@ -44,7 +46,7 @@ impl ByteMasks {
         }
     }
 
-    /// Returns `true` if the bytes have no `%`, and no two slashes or dots side by side.
+    /// Returns `true` if the scanned bytes contain none of `%`, `//`, `..`, `/.` and `./`.
     #[inline(always)]
     pub(super) fn needs_no_normalizing(self) -> bool {
         !self.has_percent & (self.slashes_and_dots & self.slashes_and_dots >> 1 == 0)
@@ -58,8 +60,8 @@ impl ByteMasks {
     }
 }
 
-/// Reads a slice of fewer than 16 bytes as a little-endian integer, padded with zeros. To avoid a loop, this reads a
-/// word from each end of the slice, and combines the two, which may overlap.
+/// Reads a slice of fewer than 16 bytes as a little-endian integer, padded with zeros. To avoid a loop, this reads one
+/// word from each end of the slice and combines them. It does no harm if the two words overlap.
 #[inline(always)]
 pub(crate) fn read_zero_padded(bytes: &[u8]) -> u128 {
     let len = bytes.len();

@@ -1,4 +1,5 @@
-//! Request paths, in the form that the trie matches. This module uses no other; begin with `Path` below.
+//! Converts request paths to the form that the trie matches. This module imports nothing from the rest of the crate.
+//! Start reading at `Path` below.
 //!
 //! Percent-decoding must not turn `%2F` into a separator: `/a%2Fb` has one segment. So a decoded path is stored in two
 //! forms of the same length. `decoded_bytes` is the ordinary decoded path, from which parameter values are taken.
@@ -17,19 +18,20 @@ use smallvec::SmallVec;
 pub(crate) use marks::read_zero_padded;
 use marks::{BYTES_PER_SCAN, ByteMasks};
 
-/// The byte that stands for `%2F` in the form of a path that is compared with patterns, so that an escaped slash does
-/// not separate segments. Like the next two bytes, it never occurs in UTF-8.
+/// The byte that replaces `%2F` when a path is decoded for matching, so that an escaped slash does not separate
+/// segments. This byte never occurs in UTF-8 text, and neither do `ESCAPED_PERCENT` and `INVALID_BYTE`.
 const ESCAPED_SLASH: u8 = 0xFF;
 const ESCAPED_PERCENT: u8 = 0xFD;
-/// The byte that stands for `%FF` or `%FD` in the form of a path that is compared with patterns. Without it, a client
-/// could send those bytes to imitate an escaped slash or percent sign.
+/// The byte that replaces `%FF` and `%FD` when a path is decoded for matching. Those two escapes would otherwise decode
+/// to `ESCAPED_SLASH` and `ESCAPED_PERCENT`, and be mistaken for an escaped slash or percent sign.
 const INVALID_BYTE: u8 = 0xFE;
 
-/// The longest path that can match, since parameter offsets are `u16`. The `http` crate allows no longer URI.
+/// The maximum length of a path that can match a route, in bytes. The limit exists because offsets into the path are
+/// stored as `u16`. The `http` crate has the same limit for a whole URI, so a request's path never exceeds it.
 pub(crate) const MAX_PATH_LEN: usize = u16::MAX as usize - 1;
 
-/// A long path is scanned 64 bytes at a time, and each scan starts this far after the previous one. The scans overlap
-/// by one byte, so that a `//` or `..` on their boundary is not missed.
+/// The distance between the starts of two consecutive 64-byte scans of a long path. The scans overlap by one byte, so
+/// that a `//` or `..` on their boundary is not missed.
 const SCAN_STEP: usize = BYTES_PER_SCAN - 1;
 
 pub(crate) fn to_byte_for_matching(text: u8) -> u8 {
@@ -61,17 +63,19 @@ pub(crate) struct Path<'a> {
     pub(crate) bytes_for_matching: &'a [u8],
     /// The ordinary percent-decoded path, from which parameter values are taken. `%2F` is a `/` here.
     pub(crate) decoded_bytes: &'a [u8],
-    /// A mask in which bit `n` is set if a segment ends at offset `n`. It covers only the first 64 or 127 bytes of the
-    /// path, and later segment ends are found on demand.
+    /// A mask in which bit `n` is set if a segment ends at offset `n`. The mask covers only the start of the path: 127
+    /// bytes if `if_normalized` created the path, and otherwise 64. Segment ends beyond that are found when they are
+    /// needed.
     segment_ends: u128,
-    /// `true` if the path has no percent-escape, no `//` and no `.` or `..` segment. A file server cannot interpret
-    /// such a path differently from the router, so the checks for that are skipped.
+    /// `true` if the path is known to have no percent-escape, no `//` and no `.` or `..` segment. A file server and the
+    /// router always split such a path into the same segments, so the router skips its checks for ambiguous paths.
     pub(crate) is_normalized: bool,
 }
 
 impl<'a> Path<'a> {
-    /// Wraps `raw` without copying it. Returns `None` if it may contain a percent-escape, a dot segment, `//` or a
-    /// parameter value `..`; such a path must go through [`DecodedPath::read`].
+    /// Wraps `raw` without copying it, if a quick scan shows that it needs no decoding or further checks. Returns
+    /// `None` if `raw` might contain a percent-escape, `//`, a `.` or `..` segment, or `..` as a parameter's value. The
+    /// caller must then use [`DecodedPath::read`].
     #[inline(always)]
     pub(crate) fn if_normalized(raw: &'a str) -> Option<Self> {
         let (comparable, marks) = (raw.as_bytes(), ByteMasks::scan(raw.as_bytes(), 0));
@@ -131,8 +135,8 @@ impl<'a> Path<'a> {
             || cfg!(windows) && windows::has_parent_segment(self.decoded_bytes)
     }
 
-    /// Returns the path with its trailing slash removed, or with one added in `buffer`. Returns `None` for `/` and the
-    /// empty path, and if the result would be too long.
+    /// Removes the path's trailing slash if it has one, and otherwise adds one. A path with an added slash is stored in
+    /// `buffer`. Returns `None` if the path is `/` or empty, or if the result would be too long.
     #[inline]
     pub(crate) fn with_slash_toggled(self, buffer: &'a mut DecodedPath) -> Option<Self> {
         match self.bytes_for_matching {
@@ -168,8 +172,8 @@ impl<'a> Path<'a> {
     }
 
     /// Returns the path as a file server would interpret it, with `%2F` as a separator and `//` as one slash:
-    /// `/a%2Fb//c` becomes `/a/b/c`. The segments before the one at `offset` are left as they are. Returns `None` if
-    /// nothing changes.
+    /// `/a%2Fb//c` becomes `/a/b/c`. The conversion starts at the segment that contains the byte `offset`, and leaves
+    /// earlier segments as they are. Returns `None` if nothing changes.
     pub(crate) fn as_file_server_sees(self, offset: usize) -> Option<DecodedPath> {
         let start =
             self.bytes_for_matching.get(..=offset)?.iter().rposition(|&byte| byte == b'/')?;
@@ -205,8 +209,9 @@ impl<'a> Path<'a> {
         (whole.bytes_for_matching.len() <= MAX_PATH_LEN).then_some(whole)
     }
 
-    /// Returns a copy of the path for matching literal segments in any letter case. Only the form that is compared with
-    /// literals is converted to ASCII lower case. `decoded_bytes` keeps its case, since constraints check it.
+    /// Returns a copy of the path for case-insensitive matching. Only `bytes_for_matching`, which is compared with a
+    /// pattern's literal text, is converted to ASCII lower case. `decoded_bytes` is unchanged, because constraints must
+    /// see parameter values in their original case.
     pub(crate) fn to_lowercase(self) -> DecodedPath {
         let mut folded = DecodedPath {
             bytes_for_matching: self.bytes_for_matching.into(),
@@ -233,8 +238,9 @@ fn scan_segment_ends(comparable: &[u8], start: usize) -> u64 {
     ByteMasks::scan(comparable, start).segment_ends(comparable.len() - start)
 }
 
-/// Scans the part of a long path after its first 64 bytes. Returns the mask of segment ends in the next 64 bytes.
-/// Returns `None` if the path needs decoding or further checks, because it has a `%`, or slashes or dots side by side.
+/// Scans the part of a long path after its first 64 bytes, and returns the mask of segment ends in the next 64 bytes.
+/// Returns `None` if the rest of the path contains `%`, `//`, `..`, `/.` or `./`. Such a path needs decoding or further
+/// checks.
 #[inline(never)]
 fn scan_after_first_64_bytes(comparable: &[u8]) -> Option<u64> {
     let second = ByteMasks::scan(comparable, SCAN_STEP);
@@ -246,8 +252,8 @@ fn scan_after_first_64_bytes(comparable: &[u8]) -> Option<u64> {
 
 type PathBytes = SmallVec<[u8; 128]>;
 
-/// The storage for a [`Path`] that was percent-decoded or otherwise changed. The struct holds its bytes inline, so
-/// callers create an empty one and let `read` fill it, which avoids copying it.
+/// The storage for a [`Path`] that was percent-decoded or otherwise changed. The struct holds its bytes inline, so it
+/// is large and costly to move. Callers therefore create an empty `DecodedPath` and let `read` fill it in place.
 #[derive(Default)]
 pub(crate) struct DecodedPath {
     /// The form of the path that is compared with patterns, in which `%2F` is not a `/`. Left empty if it would equal

@@ -34,10 +34,11 @@ impl Iterator for PairRanges<'_> {
     }
 }
 
-/// Returns the offset of the `&` or the end of `input` that follows the key which ends at `key_end`.
+/// Returns the offset at which a `key=value` pair ends, given the offset `key_end` at which its key ends. The pair ends
+/// at the next `&`, or else at the end of `input`.
 #[inline(always)]
 pub(crate) fn pair_end(input: &str, key_end: usize) -> usize {
-    // A call to `memchr` costs more than looking at a short value.
+    // Check the first bytes in a plain loop, which is faster than calling `memchr` when the value is short.
     const SHORT_LEN: usize = 12;
     for (len, &byte) in input.as_bytes()[key_end..].iter().enumerate() {
         if byte == b'&' {
@@ -94,14 +95,16 @@ fn decodes_to(raw: &str, text: &str) -> bool {
     decode(raw).is_some_and(|decoded| decoded == text)
 }
 
-/// Returns each `key=value` pair of `query` that has this key, without decoding it.
+/// Returns each pair in `query` whose decoded key equals `key`. The pairs are returned as `key=value` text that is
+/// still percent-encoded.
 pub(crate) fn pairs_with_key<'a>(query: &'a str, key: &str) -> impl Iterator<Item = &'a str> {
     split(query)
         .filter(move |(name, _)| decodes_to(&query[name.clone()], key))
         .map(|(name, value)| &query[name.start..value.end])
 }
 
-/// Returns `true` if `query` has `key` and, when `value` is given, the first pair with that key has that value.
+/// Returns `true` if `query` has a pair with the key `key`. If `value` is `Some`, the first such pair must also have
+/// that value.
 pub(crate) fn has_query_param(query: &str, key: &str, value: Option<&str>) -> bool {
     let sent = pairs_with_key(query, key)
         .next()

@@ -1,9 +1,10 @@
-//! Detects values that escape a directory on Windows, where `\` is also a separator and `C:` names a drive.
+//! Detects parameter values that would lead outside a directory if a handler joined them to it on Windows. There, `\`
+//! is also a path separator, and `C:` names a drive.
 //!
 //! The router calls these functions only on Windows. They compile everywhere, so that they can be tested anywhere.
 
-/// Returns `true` if the path `raw` has a `\` or a `:`. Only then can a parameter's value leave a directory on Windows
-/// in a way that it could not on Unix.
+/// Returns `true` if the path `raw` contains `\` or `:`. A path without these characters needs no Windows-specific
+/// checks, because the checks for Unix already find every value that leads outside a directory.
 pub(super) fn has_backslash_or_colon(raw: &str) -> bool {
     raw.contains(['\\', ':'])
 }
@@ -22,8 +23,8 @@ pub(crate) fn is_rooted(value: &[u8]) -> bool {
     value.first().is_some_and(is_separator) || strip_drive(value).is_some()
 }
 
-/// Returns `true` if `value` has no separator and no drive, and so names a direct entry of the directory it is joined
-/// to.
+/// Returns `true` if `value` has no path separator and no drive such as `C:`. Joining such a value to a directory names
+/// an entry directly inside that directory.
 pub(crate) fn is_single_file_name(value: &[u8]) -> bool {
     !value.iter().any(is_separator) && strip_drive(value).is_none()
 }

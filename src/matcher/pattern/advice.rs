@@ -4,8 +4,8 @@
 use super::Constraints;
 use super::constraint::{is_match_all, is_name, is_name_char};
 
-/// Splits `text` into a leading parameter name and the remainder. A name may contain hyphens, but a trailing hyphen
-/// goes to the remainder: in `:from-:to`, the first name is `from`.
+/// Splits `text` into a leading parameter name and the remainder. Hyphens are allowed inside a name, but a trailing
+/// hyphen goes to the remainder: in `:from-:to`, the first name is `from`.
 fn split_off_param_name(text: &str) -> (&str, &str) {
     let name = &text[..text.find(|c| !is_name_char(c)).unwrap_or(text.len())];
     text.split_at(name.trim_end_matches('-').len())
@@ -50,8 +50,8 @@ pub(super) fn rewrite_with_braces(segment: &str, constraints: &Constraints) -> S
     written + rest
 }
 
-/// Translates the inside of `<id>`, Flask's `<int:id>` and `<path:rest>`, or Rocket's `<rest..>` to a parameter in
-/// braces.
+/// Rewrites a parameter that was written in angle brackets to this crate's syntax with braces. `inside` is the text
+/// between the brackets. The known forms are `<id>`, Flask's `<int:id>` and `<path:rest>`, and Rocket's `<rest..>`.
 pub(super) fn rewrite_angle_brackets(inside: &str) -> String {
     match (inside.split_once(':'), inside.strip_suffix("..")) {
         (Some(("path", name)), _) | (_, Some(name)) => format!("{{*{name}}}"),

@@ -22,9 +22,10 @@ impl Wildcard {
             && !self.is_at_least_as_wide_as(other, Constraint::ranks_as_wide_as)
     }
 
-    /// Returns `true` if this segment matches everything that `other` matches, as `{a:alnum}` does for `{a:alpha}`. The
-    /// segments must be equal apart from their constraints. `is_as_wide(a, b)` says whether constraint `a` accepts all
-    /// that `b` accepts.
+    /// Returns `true` if this segment matches everything that `other` matches. For example, `{a:alnum}` matches
+    /// everything that `{a:alpha}` matches. Returns `false` if the segments differ in anything but their constraints.
+    ///
+    /// The callback `is_as_wide(a, b)` decides whether constraint `a` accepts every value that constraint `b` accepts.
     fn is_at_least_as_wide_as(
         &self,
         other: &Self,

@@ -11,10 +11,11 @@ type ValueTest = dyn Fn(&[u8]) -> bool + Send + Sync;
 
 const LAST_ASCII: u8 = 0x7f;
 
-/// The names of the built-in constraints, in the order in which routes that use them are tried. The regular expression
-/// beside each name is never matched against a request. It only serves to decide whether a user's regular expression is
-/// more specific than the built-in constraint. For `uuid`, `u64` and `i64` it is approximate: it ignores upper case in
-/// a UUID, and limits a number only by its count of digits.
+/// The names of the built-in constraints, in the order in which routes that use them are tried.
+///
+/// The regular expression beside each name is never matched against a request. The router only compares it with a
+/// user's regular expression, to decide which of the two constraints is more specific. The expressions for `uuid`,
+/// `u64` and `i64` are approximations: they leave out upper-case UUIDs, and limit a number only by its count of digits.
 const BUILT_IN: [(&str, &str); 6] = [
     ("uuid", "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"),
     ("u64", "[0-9]{1,20}"),
@@ -24,7 +25,7 @@ const BUILT_IN: [(&str, &str); 6] = [
     ("any", "(?s).*"),
 ];
 
-/// A test that a parameter's decoded value must pass. Two constraints are equal if their text is.
+/// A test that a parameter's decoded value must pass. Two constraints are equal if they have the same text.
 #[derive(Clone)]
 pub(crate) struct Constraint {
     /// The constraint as it is written after the colon: a name or a regular expression.
@@ -84,15 +85,16 @@ impl Constraint {
             && self.includes_values_of(other, u8::MAX)
     }
 
-    /// Returns `true` if this constraint counts as at least as wide as `other` when routes are ranked. Unlike
-    /// [`covers`](Self::covers), this comparison may be approximate.
+    /// Returns `true` if, for the purpose of ranking routes, this constraint accepts every value that `other` accepts.
+    /// The result is allowed to be approximate. [`covers`](Self::covers) makes the exact comparison.
     pub(super) fn ranks_as_wide_as(&self, other: &Self) -> bool {
         if let Some((own, others)) = self.index_among_built_ins().zip(other.index_among_built_ins())
         {
             return own >= others;
         }
-        // Compare `\d` and `\w` on ASCII values only, since that is what their authors usually mean. `\d+` then ranks
-        // as more specific than `[a-z0-9]+`, although `\d` also matches non-ASCII digits.
+        // If `other` uses `\d` or `\w`, first compare the constraints on ASCII values only. These classes also match
+        // non-ASCII characters, but people who write them usually mean ASCII. This makes `\d+` rank as more specific
+        // than `[a-z0-9]+`.
         let is_narrower_in_ascii = (other.text.contains(r"\d") || other.text.contains(r"\w"))
             && self.includes_values_of(other, LAST_ASCII)
             && !other.includes_values_of(self, LAST_ASCII);
@@ -135,7 +137,7 @@ impl Eq for Constraint {}
 #[derive(Clone)]
 pub(crate) struct Constraints {
     by_text: BTreeMap<Arc<str>, Constraint>,
-    /// If `true`, any text is a valid constraint that accepts every value.
+    /// If `true`, looking up a constraint never fails. Unknown text yields a constraint that accepts every value.
     skips_validation: bool,
 }
 
@@ -159,8 +161,8 @@ impl Default for Constraints {
 }
 
 impl Constraints {
-    /// Returns a set in which any text is a valid constraint that accepts every value. Use it to parse an existing
-    /// route's pattern again, when only the constraints' text is needed.
+    /// Returns a set of constraints that does no validation: looking up any text yields a constraint that accepts every
+    /// value. Use it to parse an existing route's pattern again, when only the text of its constraints is needed.
     pub(crate) fn unvalidated() -> Self {
         Self { by_text: BTreeMap::new(), skips_validation: true }
     }
@@ -207,8 +209,8 @@ impl Constraints {
 
     #[cfg(feature = "regex")]
     fn compile(&mut self, text: &str) -> Result<Constraint, String> {
-        // Compile the expression alone first, to check that its parentheses balance. Otherwise `a)|(b` would become the
-        // valid `\A(?:a)|(b)\z`, which need not match the whole value.
+        // Compile the expression alone first, to check that its parentheses balance. Adding the anchors could hide that
+        // mistake: the invalid `a)|(b` would become `\A(?:a)|(b)\z`, which is valid and can match just part of a value.
         let regex = regex::Regex::new(text)
             .and_then(|_| regex::Regex::new(&format!(r"\A(?:{text})\z")))
             .map_err(|error| {
@@ -278,9 +280,9 @@ fn is_uuid(value: &[u8]) -> bool {
         })
 }
 
-/// Returns how often one request may run a regular expression or a user's constraint function on substrings of a
-/// `len`-byte text. The router tests substrings to find where a parameter ends, and testing all of them would take
-/// quadratic time on a long path.
+/// Returns the maximum number of times that the router runs one regular expression or user-defined constraint on
+/// substrings of a text of `len` bytes. The router tests substrings to find where a parameter ends. Without a limit,
+/// that would take quadratic time on a long path.
 pub(crate) fn max_constraint_tests(len: usize) -> usize {
     ((1 << 20) / len.max(1)).min(512)
 }

@@ -7,23 +7,24 @@ use regex_automata::hybrid::dfa::DFA;
 use regex_automata::util::start;
 use regex_automata::{Anchored, MatchKind};
 
-/// The most pairs of DFA states that are explored when two regular expressions are compared. Beyond that, the
-/// comparison gives up, so that `Router::new` stays fast. Each repetition of a Unicode class such as `\p{L}` needs
-/// about 300 pairs.
+/// The maximum number of pairs of DFA states to explore when two regular expressions are compared. At this limit the
+/// comparison gives up, so that `Router::new` stays fast. For scale, each repetition of a Unicode class such as `\p{L}`
+/// needs about 300 pairs.
 const MAX_DFA_STATE_PAIRS: usize = 40_000;
 
-/// The most memory that one automaton's states may take during a comparison.
+/// The memory limit for the states of one DFA while two regular expressions are compared.
 const MAX_CACHE_BYTES: usize = 32 << 20;
 
 /// The highest byte that a comparison tries: `0x7f` to compare only ASCII values, or `0xff` for all values.
 type MaxByte = u8;
 
-/// The set of values that a regular expression matches from start to end.
+/// The set of strings that a regular expression matches in full.
 pub(super) struct RegexValueSet {
     anchored_regex: String,
     /// The expression's DFA. It is built on first use, since most constraints are never compared with another.
     automaton: OnceLock<Option<DFA>>,
-    /// The results of earlier calls to `includes`, since many routes may share the same two constraints.
+    /// The results of earlier calls to `includes`. They are cached because many routes might use the same two
+    /// constraints.
     comparison_cache: Mutex<HashMap<(String, MaxByte), bool>>,
 }
 
@@ -33,16 +34,17 @@ impl RegexValueSet {
         Self { anchored_regex, automaton: OnceLock::new(), comparison_cache: Mutex::default() }
     }
 
-    /// Returns `true` if this language is known to contain every non-empty value of `other` that has no byte above
-    /// `max_byte`.
+    /// Returns `true` if this regular expression is known to match every non-empty value that `other` matches. Values
+    /// that contain a byte greater than `max_byte` are ignored.
     pub(super) fn includes(&self, other: &Self, max_byte: MaxByte) -> bool {
         let Ok(mut comparison_cache) = self.comparison_cache.lock() else { return false };
         let entry = comparison_cache.entry((other.anchored_regex.clone(), max_byte));
         *entry.or_insert_with(|| self.compare(other, max_byte) == Some(true))
     }
 
-    /// Runs both DFAs on every input, and returns `Some(false)` if it finds one that only `other` accepts. Returns
-    /// `None` if the search is too costly.
+    /// Searches for an input that `other` matches and `self` does not, by running both DFAs side by side. Returns
+    /// `Some(false)` if there is such an input, and `Some(true)` if there is not. Returns `None` if the search is too
+    /// costly.
     fn compare(&self, other: &Self, max_byte: MaxByte) -> Option<bool> {
         let (wide, narrow) = (self.automaton()?, other.automaton()?);
         // Try only one byte from each range of bytes that both DFAs treat alike.

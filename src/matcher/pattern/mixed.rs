@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use super::{Constraint, Literal};
 
-/// A segment with both text and parameters. The derived `Ord` ranks these segments, so the order of the fields matters.
+/// A segment with both text and parameters. The derived `Ord` decides which of two such segments is tried first. It
+/// compares the fields from top to bottom, so reordering them changes routing.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct MixedSegment {
     literal_len: Reverse<usize>,
@@ -14,7 +15,7 @@ pub(crate) struct MixedSegment {
     constraint_count: Reverse<usize>,
     /// The segment without its parameter names, as in `{}.{:alpha}`.
     pub(super) text_without_names: String,
-    /// The text before, between and after the parameters. Only the first and the last may be empty.
+    /// The text before, between and after the parameters. Only the first and the last item are allowed to be empty.
     pub(super) literals: Vec<Literal>,
     /// One item for each parameter: its constraint, if it has one.
     pub(crate) constraints: Vec<Option<Constraint>>,
@@ -82,8 +83,8 @@ impl MixedSegment {
         })
     }
 
-    /// Tries the one split that puts each separator as far right as possible, which gives the leftmost parameters the
-    /// longest values.
+    /// Tries to split a path segment among the parameters in just one way: each literal between two parameters is
+    /// matched as far right as possible. For example, `{name}.{ext}` splits `a.tar.gz` into `a.tar` and `gz`.
     fn split_greedily(
         &self,
         comparable: &[u8],

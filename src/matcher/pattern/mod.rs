@@ -1,7 +1,7 @@
 //! Route patterns such as `/users/{id:u64}`, parsed into a list of segments.
 //!
 //! A pattern's *shape* is its segments without the parameter names, so `/users/{id}` and `/users/{name}` have the same
-//! shape. This module uses only `path`. Begin with `Pattern` below, and then read `parse.rs`.
+//! shape. This module imports only from `path`. Start reading at `Pattern` below, and then read `parse.rs`.
 
 mod advice;
 mod compare;
@@ -23,7 +23,7 @@ pub(crate) use constraint::{Constraint, Constraints, max_constraint_tests};
 pub(crate) use literal::Literal;
 pub(crate) use mixed::MixedSegment;
 
-/// The most parameters that a route may have, including those of its host.
+/// The maximum number of parameters in one route, counting those in its host pattern.
 pub(crate) const MAX_PARAMS: usize = 32;
 
 /// A parsed path or host pattern.
@@ -43,15 +43,16 @@ pub(crate) enum Segment {
     Wildcard(Wildcard),
 }
 
-/// A segment that has parameters. When several could match, the trie tries them in the order of these variants. The
-/// exception is that a segment is always tried before one that [matches more values](Self::is_narrower_than).
+/// A pattern segment that has parameters. When several such segments could match, the trie tries them in the order in
+/// which these variants are declared. There is one exception: if a segment [matches only a
+/// subset](Self::is_narrower_than) of another segment's values, it is always tried first.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Wildcard {
     /// Text and parameters together, as in `{name}.{ext}`.
     Mixed(Box<MixedSegment>),
-    /// `{id:u64}`
+    /// A parameter with a constraint, such as `{id:u64}`.
     Constrained(Constraint),
-    /// `{id}`
+    /// A parameter without a constraint, such as `{id}`.
     Plain,
     /// `{*path:regex}`, with more segments after it.
     ConstrainedMiddle(Constraint),
@@ -180,8 +181,8 @@ impl Pattern {
         &self.param_names[..self.param_names.len() - self.optional_segment_count]
     }
 
-    /// Returns each list of segments that the pattern matches. For `/a/{b?}/{c?}` these are `/a/{b}/{c}`, `/a/{b}` and
-    /// `/a`.
+    /// Returns the pattern's segments once for each number of optional segments that can be present. For
+    /// `/a/{b?}/{c?}`, the results are `/a/{b}/{c}`, `/a/{b}` and `/a`.
     pub(crate) fn expand_optional_segments(&self) -> impl Iterator<Item = &[Segment]> {
         static ROOT: [Segment; 1] = [Segment::Literal(Literal::EMPTY)];
         let shapes = (0..=self.optional_segment_count)
@@ -189,7 +190,8 @@ impl Pattern {
         shapes.map(|shape| if shape.is_empty() { &ROOT[..] } else { shape })
     }
 
-    /// Returns `false` if the literal segments or the lengths of two patterns show that no path matches both.
+    /// Returns `true` if some path might match both patterns. Only the literal segments and the number of segments are
+    /// compared, so `false` is certain but `true` is not.
     pub(crate) fn may_overlap(&self, other: &Self) -> bool {
         let shapes_may_overlap = |own: &[Segment], others: &[Segment]| {
             for pair in own.iter().zip(others) {

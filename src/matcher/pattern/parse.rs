@@ -359,7 +359,7 @@ fn read_param(text: &str) -> Result<RawParam<'_>, String> {
     Ok(RawParam { name, constraint, catch_all, optional })
 }
 
-/// Percent-decodes literal text. If the text is a whole segment, it may not be `.` or `..`.
+/// Percent-decodes literal text. Returns an error if the text is a whole segment and is `.` or `..`.
 fn decode_literal(literal: &str, is_whole_segment: bool) -> Result<Literal, String> {
     let text = match literal.contains('%') {
         false => Cow::Borrowed(literal),

@@ -1,4 +1,5 @@
-//! Splits a mixed segment among its parameters when the constraints rule out the greedy split.
+//! Divides a path segment among the parameters of a pattern such as `{id:u64}-{slug}`. This search runs only if the
+//! greedy split, which gives the leftmost parameter the longest value, violates a constraint.
 //!
 //! For example, `{id:u64}-{slug}` must match `7-hello-world`. The greedy split gives `7-hello` to `id`, which is not a
 //! number. Trying every split would take quadratic time or worse, so this search works from the last parameter to the
@@ -19,7 +20,7 @@ const MAX_DIGITS: usize = 20;
 /// One possible position of a parameter's value in the segment: the parameter's index, and the value's start and end
 /// offsets. A path is short enough for `u16` offsets.
 type ParamIndexAndSpan = (u16, u16, u16);
-/// The offsets where the current parameter's value may end, furthest first.
+/// The offsets at which the current parameter's value could end, in descending order.
 type EndOffsets = SmallVec<[u16; 32]>;
 
 impl MixedSegment {
@@ -76,12 +77,12 @@ impl MixedSegment {
 struct ValueScanner<'a> {
     constraint: Option<&'a Constraint>,
     text: &'a [u8],
-    /// The offset of the first byte, from the current start on, that the constraint does not allow.
+    /// The offset of the first byte that the constraint does not allow, searching from the value's current start.
     allowed_bytes_end: usize,
-    /// The offset of the first byte, from the current start on, that is not `0`.
+    /// The offset of the first byte other than `0`, searching from the value's current start.
     leading_zeros_end: usize,
-    /// The values of `allowed_bytes_end` and `leading_zeros_end` for a start one byte further right. If the value
-    /// begins with `-`, these describe the digits after the sign.
+    /// The values that `allowed_bytes_end` and `leading_zeros_end` had before the start last moved one byte to the
+    /// left. If the parameter's value now begins with `-`, these two offsets describe the digits after the sign.
     ends_after_minus_sign: (usize, usize),
     constraint_tests_left: usize,
 }
@@ -121,7 +122,7 @@ impl<'a> ValueScanner<'a> {
         }
     }
 
-    /// Returns the furthest of `ends` at which the value that begins at `start` satisfies the constraint.
+    /// Returns the greatest offset `end` in `ends` for which `text[start..end]` satisfies the constraint.
     fn furthest_valid_end(&mut self, start: usize, ends: &[u16]) -> Option<u16> {
         let up_to = |reach: usize| {
             let within = &ends[ends.partition_point(|&end| usize::from(end) > reach)..];
@@ -148,8 +149,8 @@ impl<'a> ValueScanner<'a> {
                     let number: SmallVec<[u8; 24]> = sign.iter().chain(digits).copied().collect();
                     constraint.accepts(&number)
                 };
-                // Try the longest candidates first. A number with 19 or 20 digits may be out of range, but a shorter
-                // one never is, so the third candidate at the latest fits.
+                // Try the longest candidates first. A number with 19 or 20 digits might be out of range, but a shorter
+                // number never is. So at most three candidates need to be tested.
                 up_to(allowed_bytes_end.min(leading_zeros_end + MAX_DIGITS)).take(3).find(fits)
             }
             AcceptedValueSyntax::Unknown => {

@@ -18,14 +18,15 @@ pub(super) struct BacktrackState {
     /// One bit for each catch-all that follows another catch-all, like `{*b}` in `/{*a}/x/{*b}/y`. The bit is set once
     /// the catch-all has been tried.
     ///
-    /// The first attempt at `{*b}` tries every possible end for its value. Starting `{*b}` later in the path would only
-    /// try some of those ends again. So it is tried once, which keeps matching linear in the path's length.
+    /// The first attempt at `{*b}` tries every possible end for its value. A second attempt would start later in the
+    /// path, and could only try some of the same ends again. Skipping it keeps the matching time linear in the path's
+    /// length.
     catch_alls_tried: Option<SmallVec<[u64; 2]>>,
     /// `true` if matching has reached the end of the path, or has tried a catch-all that might reach it. If not, adding
     /// or removing a trailing slash cannot make the path match.
     pub(super) reached_path_end: bool,
-    /// How often the constraint of each catch-all has been tested for this path, so that the number can be limited.
-    /// Each entry is the index of the node after the catch-all, and the count.
+    /// Counts how often each catch-all's constraint has been tested for this path, so that the tests can be limited.
+    /// Each entry is `(node, count)`, where `node` is the index of the trie node that the catch-all leads to.
     constraint_test_counts: Option<SmallVec<[(u32, u32); 8]>>,
 }
 
@@ -43,8 +44,8 @@ impl BacktrackState {
         is_first
     }
 
-    /// Tests the value `text[span]` of a catch-all against its constraint. Returns `None` if this constraint has used
-    /// up its tests for this path, a limit that keeps a long path from taking quadratic time.
+    /// Tests the value `text[span]` of a catch-all against its constraint. Returns `None` if the constraint has already
+    /// been tested the maximum number of times for this path. That limit keeps a long path from taking quadratic time.
     fn test_constraint_within_budget(
         &mut self,
         edge: &WildcardEdge,
@@ -68,9 +69,9 @@ impl BacktrackState {
 }
 
 impl<V> Trie<V> {
-    /// Continues a match that got stuck at `stop`. Looks at that node, and then at each of its ancestors, for the best
-    /// edge that has not been tried and that matches the path. Returns the position after that edge, or `None` if there
-    /// is none.
+    /// Finds another way through the trie after matching got stuck at the position `stop`. Searches the node at `stop`,
+    /// and then each of its ancestors, for the best untried edge that matches the path. Returns the position after that
+    /// edge, or `None` if no edge is left.
     #[inline(never)]
     pub(super) fn backtrack(
         &self,
@@ -126,8 +127,9 @@ impl<V> Trie<V> {
 }
 
 impl WildcardEdge {
-    /// Extends a catch-all in the middle of a pattern, whose value is `start..end`, by as few segments as its
-    /// constraint allows. Returns the new end.
+    /// Makes the value of a catch-all in the middle of a pattern longer. The value is currently `start..end`. Path
+    /// segments are added one at a time until the catch-all's constraint, if any, accepts the value. Returns the new
+    /// end.
     fn extend_catch_all(
         &self,
         start: usize,
@@ -144,9 +146,9 @@ impl WildcardEdge {
                 path.decoded_bytes,
                 start..end,
             )? {
-                // This catch-all has a constraint, so it may now end earlier in the path than on a previous attempt. A
-                // later catch-all could then start earlier too, and match where it failed before. So forget which
-                // catch-alls have been tried.
+                // Forget which catch-alls have been tried. Because this catch-all has a constraint, it might end
+                // earlier in the path than it did on a previous attempt. The next catch-all in the pattern would then
+                // start earlier too, and might match although it failed before.
                 state.catch_alls_tried = None;
                 return Some(end);
             }

@@ -7,8 +7,9 @@ use super::literals::add_literal_table;
 use super::{NONE, Node, NodeRelatives, Trie, WildcardEdge};
 use crate::matcher::pattern::{Literal, Segment, Wildcard};
 
-/// A trie to which patterns can be added. The nodes are stored in one `Vec` and refer to each other by index. With
-/// boxed children, dropping the trie of a very long pattern could overflow the stack.
+/// A trie to which patterns can be added. The nodes are stored in one `Vec` and refer to each other by index. If each
+/// node owned its children in a `Box`, dropping the trie would recurse, and a very long pattern could overflow the
+/// stack.
 pub(crate) struct TrieBuilder<V> {
     nodes: Vec<BuilderNode<V>>,
 }
@@ -74,11 +75,11 @@ impl<V> TrieBuilder<V> {
         }
     }
 
-    /// Finds the patterns that are shadowed by the pattern with the segments `shape`: each is tried after it, and
-    /// matches only paths that it matches too. Returns the node and the value of each.
+    /// Finds the patterns that the pattern `shape` shadows. A pattern is shadowed if the trie tries it after `shape`,
+    /// and `shape` matches every path that it matches. Returns the node index and the value of each shadowed pattern.
     pub(crate) fn patterns_shadowed_by(&self, root: u32, shape: &[Segment]) -> Vec<(u32, &V)> {
-        // The nodes of the patterns whose segments so far match nothing that `shape` does not. The flag is `true` once
-        // that pattern is known to be tried after `shape`.
+        // `reached` holds a node for each pattern that might still be shadowed: so far, `shape` matches everything that
+        // the pattern's segments match. The `bool` becomes `true` once the pattern is known to be tried after `shape`.
         let mut reached = vec![(root, false)];
         for segment in shape {
             let step = |&(node, ranks_lower): &(u32, bool)| -> Vec<(u32, bool)> {
@@ -107,8 +108,8 @@ impl<V> TrieBuilder<V> {
         reached.into_iter().filter_map(|(node, _)| value_of(node)).collect()
     }
 
-    /// Returns the values of the patterns that begin with the segments `start`, and continue with a `{name}` or a
-    /// catch-all that is tried after `wildcard`.
+    /// Returns the values of the patterns that begin with the segments `start` and are tried after `wildcard` at the
+    /// next segment. Only patterns whose next segment is a plain `{name}` or a catch-all are included.
     pub(crate) fn patterns_tried_after(
         &self,
         root: u32,
@@ -204,9 +205,9 @@ impl<V> TrieBuilder<V> {
     }
 }
 
-/// Reorders one node's wildcard edges so that a more specific edge, such as `{id:u64}`, is tried before one that
-/// matches all its values and more. Other edges keep their order. Not every two edges are comparable in this way, so
-/// `sort_by` cannot be used.
+/// Reorders one node's wildcard edges: if one edge matches only a subset of another edge's values, it is moved before
+/// that edge. Other edges keep their order. `sort_by` cannot do this, because it needs a total order, and for many
+/// pairs of edges neither is a subset of the other.
 fn put_narrower_first(edges: &mut [WildcardEdge]) {
     for placed in 0..edges.len() {
         let remaining = &mut edges[placed..];
@@ -218,8 +219,8 @@ fn put_narrower_first(edges: &mut [WildcardEdge]) {
     }
 }
 
-/// A sorted map from segments to child nodes. Most nodes have at most one child, and a `BTreeMap` would allocate room
-/// for eleven.
+/// A sorted map from segments to child nodes. Most nodes have at most one child, so those cases are stored inline. A
+/// `BTreeMap` would allocate room for eleven entries even for one child.
 enum Children<K> {
     None,
     One(K, u32),

@@ -1,8 +1,8 @@
 //! Hashes and compares a path segment as a few 64-bit words.
 //!
-//! Comparing segments byte by byte costs a branch that depends on their length. Instead, a segment of up to 16 bytes is
-//! identified by its length and its first and last eight bytes, which may overlap: `notifications` is 13, `notifica`
-//! and `ications`. Two more words identify a segment of up to 32 bytes.
+//! Comparing segments byte by byte needs a branch that depends on their length. Instead, a segment of up to 16 bytes is
+//! identified by three things: its length, its first eight bytes and its last eight bytes. For `notifications`, these
+//! are 13, `notifica` and `ications`. A segment of 17 to 32 bytes also needs two more 8-byte words from its middle.
 
 use crate::matcher::path::read_zero_padded;
 
@@ -24,13 +24,14 @@ impl WordPair {
     }
 }
 
-/// The position and the hash function of one node's table of literal children.
+/// Describes the hash table that maps path segments to one node's literal children: where the table is stored, and
+/// which hash function it uses.
 #[derive(Clone, Copy, Default)]
 pub(super) struct LiteralTable {
     pub(super) multiplier: u64,
     /// The table's first index in `Trie::hash_slots`.
     pub(super) first_slot: u32,
-    /// The table has `1 << (64 - shift)` slots.
+    /// How far the multiplied hash is shifted right to get a slot number. The table has `1 << (64 - hash_shift)` slots.
     pub(super) hash_shift: u32,
 }
 
@@ -65,15 +66,16 @@ impl<'a> WordReader<'a> {
         Self { bytes: &bytes[..last_word + 8], last_word_offset: last_word }
     }
 
-    /// Returns the eight bytes at offset `at`, or the last eight if fewer remain, and the offset that was read.
+    /// Returns the eight bytes at offset `at`, together with the offset at which they were read. If fewer than eight
+    /// bytes remain after `at`, the last eight bytes of the input are read instead.
     #[inline(always)]
     fn word(self, at: usize) -> (u64, usize) {
         let at = at.min(self.last_word_offset);
         (self.bytes[at..at + 8].first_chunk().map_or(0, |word| u64::from_le_bytes(*word)), at)
     }
 
-    /// Returns the first and last eight bytes of a segment. Bytes beyond a short segment are zero, and so is the second
-    /// word if the first holds the whole segment.
+    /// Returns the first eight and the last eight bytes of a segment, as two words. If the segment has eight bytes or
+    /// fewer, the first word holds all of it, padded with zeros, and the second word is zero.
     #[inline(always)]
     pub(super) fn first_and_last_words(self, start: usize, len: usize) -> WordPair {
         let (first, at) = self.word(start);
@@ -91,9 +93,10 @@ impl<'a> WordReader<'a> {
     }
 }
 
-/// Masks that clear the bytes outside a short segment from the two words that `WordReader::first_and_last_words` reads.
-/// The index is the segment's length, and 9 stands for any greater length. A table lookup is used because an `if` on
-/// the length could become a mispredicted branch.
+/// Bit masks for the two 8-byte words that `WordReader::first_and_last_words` reads. When a segment is short, the words
+/// include bytes from outside it, and the masks clear those bytes. The array is indexed by the segment's length, and
+/// index 9 serves all greater lengths. An array is used because an `if` on the length could become a mispredicted
+/// branch.
 const END_MASKS: [WordPair; 10] = {
     let (mut masks, mut len) = ([WordPair(u64::MAX, 0); 10], 0);
     while len < 8 {

@@ -1,17 +1,18 @@
-//! Finds the literal child of a node that equals a path segment.
+//! Finds the child of a trie node whose literal text equals a given path segment.
 //!
-//! Each node has a hash table in which only one slot is checked. Literals that collide, or that are too long to store
-//! in a node, are found by binary search instead.
+//! Each node has a hash table of its literal children, and a lookup checks only one slot of that table. If two literals
+//! hash to the same slot, or a literal is too long to store in a node, the lookup falls back to binary search.
 
 use super::hash::{LiteralTable, MAX_LEN_IN_FOUR_WORDS, MAX_LEN_IN_TWO_WORDS, WordReader};
 use super::{LiteralChild, NONE, Node, Trie};
 
 /// The number of hash multipliers that are tried for each table.
 const MULTIPLIERS_TRIED: u64 = 32;
-/// The most children for which several hash multipliers are tried. With more children, nearly every multiplier has
-/// collisions, so the first one is used.
+/// If a node has at most this many literal children, several hash multipliers are tried to find one without collisions.
+/// With more children, nearly every multiplier has collisions, so the first multiplier is used.
 const MAX_CHILDREN_FOR_MULTIPLIER_SEARCH: usize = 128;
-/// Tables are sparse, so that a multiplier without collisions is easy to find. A slot takes only four bytes.
+/// The number of hash table slots for each literal child. Most slots stay empty, which makes it easy to find a hash
+/// multiplier without collisions. Empty slots are cheap, at four bytes each.
 const SLOTS_PER_CHILD: usize = 8;
 
 /// The result of looking a segment up in a node's hash table.
@@ -22,8 +23,8 @@ pub(super) enum LiteralLookup<'t> {
 }
 
 /// Builds the hash table for one node's literal `children`, and appends it to `slots`. Also copies each literal's
-/// length and first and last bytes into its child node, for fast comparison. Sets `needs_binary_search` on a child
-/// whose literal is too long for that, or whose slot another child hashes to.
+/// length and its first and last bytes into the child node, for fast comparison. Sets `needs_binary_search` on a child
+/// if its literal is longer than 32 bytes, or if another child hashes to the same slot.
 pub(super) fn add_literal_table(
     slots: &mut Vec<u32>,
     children: &[LiteralChild],
@@ -95,8 +96,8 @@ impl<V> Trie<V> {
         }
     }
 
-    /// Finds the literal child that equals `segment` by binary search. This bounds the cost of long literals and of
-    /// hash collisions, even deliberate ones.
+    /// Finds the literal child that equals `segment` by binary search. This is the fallback for long literals and hash
+    /// collisions. It takes logarithmic time even if all the literals have the same hash.
     pub(super) fn search_literals(&self, node: u32, segment: &[u8]) -> Option<u32> {
         let children = self.literals_of(node);
         let found = children

@@ -1,8 +1,8 @@
 //! A trie of path segments, which finds the patterns that match a path, best first.
 //!
 //! A `TrieBuilder` collects the patterns, and is then frozen into the flat arrays of a `Trie`. Each edge is one
-//! segment: a literal or a wildcard. This module uses `path` and `pattern`. Begin with `walk.rs`; `docs/design.md`
-//! gives the reasons for the layout.
+//! segment: a literal or a wildcard. This module imports only from `path` and `pattern`. Start reading at `walk.rs`.
+//! `docs/design.md` gives the reasons for the layout.
 
 mod backtrack;
 mod build;
@@ -24,7 +24,7 @@ use hash::{LiteralTable, WordPair};
 /// Marks a missing index. It is out of range of every array, so `get` returns `None` for it.
 const NONE: u32 = u32::MAX;
 
-/// An immutable trie with values of type `V`. It may have several roots, which are its first nodes.
+/// An immutable trie with values of type `V`. It can have several root nodes, which are stored at the start of `nodes`.
 pub(crate) struct Trie<V> {
     nodes: Box<[Node]>,
     /// The `NodeRelatives` of each node, at the same index as the node.
@@ -46,9 +46,10 @@ type LiteralChild = (Literal, u32);
 struct Node {
     /// The first and last eight bytes of the literal that leads to this node.
     first_and_last_words: WordPair,
-    /// For a literal longer than 16 bytes, the eight bytes after its first eight, and the eight before its last eight.
+    /// More bytes of the literal that leads to this node, if it is longer than 16 bytes: bytes 8 to 15, and the eight
+    /// bytes that precede its last eight.
     middle_words: WordPair,
-    /// The length of the literal, up to 255.
+    /// The length of the literal that leads to this node, or 255 if the literal is longer than that.
     literal_len: u8,
     /// The hash table of this node's literal children.
     literals: LiteralTable,
@@ -60,8 +61,9 @@ struct Node {
     /// `true` if the edge to `wildcard_child` matches the rest of the path.
     takes_rest_of_path: bool,
     value_index: u32,
-    /// `true` if a sibling hashes to this node's slot, or if this node's literal is longer than 32 bytes. A segment
-    /// that hashes here but does not match must then be looked up by binary search.
+    /// `true` if another child of the same parent hashes to this node's slot, or if this node's literal is longer than
+    /// 32 bytes. If a path segment hashes to this slot but is not found to equal this node's literal, it must then be
+    /// looked up by binary search.
     needs_binary_search: bool,
     /// `true` if this node or an ancestor has a wildcard edge that could still be tried when the path fails to match
     /// here.
@@ -75,9 +77,10 @@ struct NodeRelatives {
     literals: Range<u32>,
     /// This node's wildcard edges, as a range of `Trie::edges`, best first.
     edges: Range<u32>,
-    /// The parent node, or `NONE` if no ancestor has another edge to try.
+    /// The parent node, to which backtracking returns. It is `NONE` if returning would be useless, because no ancestor
+    /// has another edge to try.
     parent: u32,
-    /// The index of the wildcard edge that leads to this node, or `NONE` if a literal does.
+    /// The index of the wildcard edge that leads to this node, or `NONE` if the node is reached by a literal segment.
     incoming_edge: u32,
 }
 
@@ -97,13 +100,14 @@ struct WildcardEdge {
     wildcard: Wildcard,
     child: u32,
     /// The index of this edge's bit in `BacktrackState::catch_alls_tried`, which keeps a catch-all from being tried
-    /// twice. Set only for an unconstrained catch-all that follows another and is not last, such as `{*b}` in
-    /// `/{*a}/x/{*b}/y`.
+    /// twice. It is `Some` only for a catch-all like `{*b}` in `/{*a}/x/{*b}/y`: one that has no constraint, follows
+    /// another catch-all, and does not end the pattern.
     already_tried_bit_index: Option<u32>,
-    /// `true` if the edge may match more than one segment.
+    /// `true` if the edge can match more than one path segment.
     spans_segments: bool,
-    /// `true` if the edge is, or comes after, a catch-all in the middle of a pattern, as in `/{*dir}/edit/{id}`. The
-    /// catch-all can take any number of segments, so matching one path may try this edge many times.
+    /// `true` if the edge is a catch-all in the middle of a pattern, or comes after such a catch-all. An example is
+    /// `{id}` in `/{*dir}/edit/{id}`. The catch-all can take any number of segments, so matching one path might try
+    /// this edge many times.
     may_be_retried: bool,
 }
 
@@ -111,9 +115,10 @@ struct WildcardEdge {
 pub(crate) enum WalkResult<R> {
     /// A pattern matched, and the caller's `offer` function accepted its value. Holds what `offer` returned.
     Accepted(R),
-    /// No value was accepted, but the path might match with its trailing slash added or removed.
+    /// The caller accepted no pattern for this path, but a pattern might match if the path's trailing slash were added
+    /// or removed.
     MayMatchWithOtherSlash,
-    /// No value was accepted, and a different trailing slash would not help.
+    /// The caller accepted no pattern for this path, and adding or removing a trailing slash would not help.
     NoMatch,
 }
 

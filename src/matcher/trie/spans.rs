@@ -8,9 +8,9 @@ use crate::matcher::pattern::MAX_PARAMS;
 #[derive(Clone)]
 pub(crate) struct CaptureSpans<const N: usize = { MAX_PARAMS + 2 }>([u32; N]);
 
-/// The positions of a route's own parameter values. Unlike a full `CaptureSpans`, this has no room for the rest of the
-/// path after a mount's or a group's prefix. That makes it 128 bytes, which the compiler copies inline instead of
-/// calling `memcpy`.
+/// The positions of a route's own parameter values. The default `CaptureSpans` has two more entries, which leave room
+/// for the rest of the path after the prefix of a mount or a group. Without them this type is 128 bytes, which is small
+/// enough for the compiler to copy inline instead of calling `memcpy`.
 pub(crate) type Captures = CaptureSpans<MAX_PARAMS>;
 
 impl CaptureSpans {
@@ -31,9 +31,10 @@ impl CaptureSpans {
         self.set(len, 0..0);
     }
 
-    /// Records the offset at which value `index` ends, for values that were copied one after another into a separate
-    /// string. That string may be too long for two `u16` offsets, so only the end is stored, and the start is the
-    /// previous value's end. Read the range back with [`range_in_copied_values`](Self::range_in_copied_values).
+    /// Records where parameter value number `index` ends. Use this method when the values were copied one after another
+    /// into a separate string. Offsets in that string might not fit in a `u16`, so the whole `u32` entry holds the end
+    /// offset. The start needs no storage, because it is the end of the previous value. Read the range back with
+    /// [`range_in_copied_values`](Self::range_in_copied_values).
     pub(crate) fn set_end_in_copied_values(&mut self, index: usize, end: usize) {
         self.0[index] = end as u32 + 1;
         self.set_len(index + 1);
@@ -54,8 +55,8 @@ impl CaptureSpans {
 }
 
 impl<const N: usize> CaptureSpans<N> {
-    /// Returns the span of value `index`. Callers must stop at the first `None`, since later entries may be left over
-    /// from patterns that did not match.
+    /// Returns the byte range of parameter value number `index`. Callers must stop at the first `None`, since later
+    /// entries might be left over from patterns that did not match.
     #[inline]
     pub(crate) fn get(&self, index: usize) -> Option<Range<usize>> {
         let packed = *self.0.get(index).filter(|&&packed| packed != 0)?;

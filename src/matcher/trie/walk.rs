@@ -1,7 +1,7 @@
 //! Walks the trie along a path, and offers each matching pattern's value to the caller, best first.
 //!
-//! `descend` follows the common edges in a tight loop. If that finds no value that the caller accepts, `backtrack.rs`
-//! picks the next edge to try, and `descend` runs again from there.
+//! `descend` follows literals and unconstrained parameters in a tight loop. If it finds no value that the caller
+//! accepts, `backtrack.rs` picks the next edge to try, and `descend` runs again from there.
 
 use super::backtrack::BacktrackState;
 use super::hash::WordReader;
