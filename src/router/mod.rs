@@ -1,8 +1,9 @@
-//! The router, in the three stages of a route's life. `declare` collects groups and routes as plain data, `compile`
-//! turns them into a table and stacks of layers, and `dispatch` sends each request through those.
+//! The router, in three stages. `declare` collects groups and routes as plain data. `compile` turns them into a routing
+//! table, and wraps the handlers in their layers. `dispatch` looks up each request in the table, and sends it through
+//! the layers to its handler.
 //!
-//! This module may use every other module of the core. Begin with `declare/group.rs` to follow a route, or with
-//! `dispatch/engine.rs` to follow a request.
+//! This module builds on `matcher`, `table`, `message`, `stack` and `extract`. Begin with `declare/group.rs` to follow
+//! a route, or with `dispatch/engine.rs` to follow a request.
 
 pub(crate) mod compile;
 pub(crate) mod declare;

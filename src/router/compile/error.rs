@@ -35,14 +35,14 @@ pub(super) struct UnmetNeed {
     pub(super) argument_description: String,
     /// The rest of the message, which says what is wrong and what to write instead.
     pub(super) cause: String,
-    /// `true` if one fix serves all the endpoints that have this `cause`, so that they are reported together as one
-    /// mistake.
+    /// `true` if a single change fixes every endpoint that has this `cause`. Those endpoints are then reported together
+    /// as one mistake.
     pub(super) is_reported_once_per_cause: bool,
 }
 
 impl BuildProblems {
-    /// Records a mistake. `subject` is the route, group or option that has it, such as `GET /users`. `advice` says what
-    /// is wrong, and what to write instead.
+    /// Records a mistake. `subject` names the route, group or option that contains the mistake, such as `GET /users`.
+    /// `advice` says what is wrong, and what to write instead.
     pub(crate) fn add(
         &mut self,
         subject: impl fmt::Display,
@@ -52,8 +52,8 @@ impl BuildProblems {
         self.0.push((location, format!("{subject} at {location}\n    {advice}")));
     }
 
-    /// Records the mistakes in `needs`. Endpoints that share a cause, such as the same missing `Data<Db>`, get one
-    /// message, which is reported at the first of them and lists the others.
+    /// Records the mistakes in `needs`. If several endpoints share a cause, such as the same missing `Data<Db>`, they
+    /// get one message. That message points to the first endpoint and lists the others.
     pub(super) fn add_unmet_needs(&mut self, needs: &[UnmetNeed]) {
         let (mut reported, mut first_with_cause) = (HashSet::new(), HashMap::new());
         for UnmetNeed {

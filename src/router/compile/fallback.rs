@@ -1,8 +1,8 @@
 //! Works out how a request gets from a group to its nearest fallback: the layers that it passes, and the `data` and
 //! parameters that it sees.
 //!
-//! A request for `/admin/typo` passes the layers of the `/admin` group before it reaches the root's fallback. Those
-//! layers see the `data` of the `/admin` group, and the fallback sees that of the root.
+//! For example, a request for `/admin/typo` passes the layers of the `/admin` group before it reaches the root group's
+//! fallback. Those layers see the `data` of the `/admin` group. The fallback sees the `data` of the root group.
 
 use std::sync::Arc;
 
@@ -30,12 +30,13 @@ impl Scope {
         });
     }
 
-    /// For a group with no fallback of its own, adds the group's `layers` to those that a request passes on its way to
-    /// an outer group's fallback. The layers are numbered from `first`.
+    /// Adds this group's `layers` in front of the fallback that the group inherits from an outer group. A request that
+    /// matches no route passes these layers before it reaches that fallback. The layers are numbered from `first`.
     ///
     /// The added layers must see their own group's `data`, which is stored at the endpoint `endpoint_for_data_lookup`.
-    /// If that differs from the fallback's `data`, this function returns an extra layer that switches the request to
-    /// the group's `data`. The extra layer has the number `first - 1`, so it runs before the others.
+    /// By default they would see the fallback's `data`. If the two differ, this function returns an extra layer that
+    /// makes lookups use the group's `data`. The extra layer has the number `first - 1`, so it runs before the added
+    /// layers.
     pub(super) fn add_layers_before_fallback(
         &mut self,
         layers: &[ErasedLayer],
@@ -60,9 +61,11 @@ impl Scope {
         Self { data, layers, layer_infos, ..self.clone() }
     }
 
-    /// Returns the fallback that a service in this scope, such as `Files`, may pass a request on to. Returns `None` if
-    /// the request could then bypass one of the fallback's layers, for example because the route skips an
-    /// authentication layer with `without_layer`.
+    /// Returns the fallback that a service in this scope is allowed to call. For example, `Files` calls it when a file
+    /// is missing.
+    ///
+    /// Returns `None` if that call could let a request bypass a layer that guards the fallback. This happens, for
+    /// example, if the service's route skips an authentication layer with `without_layer`.
     pub(super) fn reachable_fallback(&self) -> Option<FallbackService> {
         let fallback =
             self.fallback.as_ref().filter(|fallback| !fallback.has_descendant_with_data)?;
@@ -76,8 +79,8 @@ impl Scope {
 /// Wraps a fallback or 405 handler so that its `Path` argument sees only the parameters of the group that declared the
 /// handler. `endpoint` is an endpoint of that group.
 ///
-/// `Router::new` checks `Path` against those parameters. But the request may arrive through a nested group such as
-/// `/users/{id}`, and so have more.
+/// `Router::new` checks the `Path` type against the parameters of that group. A request that arrives through a nested
+/// group, such as `/users/{id}`, has extra parameters that the `Path` type does not expect.
 pub(super) fn restrict_to_group_params(endpoint: u32, leaf: HandlerOrService) -> HandlerOrService {
     let takes_params = |need: &Need| matches!(need.requirement, Requirement::Params(_));
     if leaf.target.is_service() || !leaf.needs.list.iter().any(takes_params) {
@@ -93,8 +96,8 @@ pub(super) fn restrict_to_group_params(endpoint: u32, leaf: HandlerOrService) ->
     HandlerOrService { service: BoxedService::with_request_hook(hook, handler), ..leaf }
 }
 
-/// Makes a layer that switches the `data` which later layers see to that of `endpoint`. The argument `data` is that
-/// endpoint's list, for the checks in `Router::new`.
+/// Makes a layer that changes where `data` is looked up: the layers after it see the `data` of `endpoint`. The argument
+/// `data` lists that endpoint's values, so that `Router::new` can check the arguments of those layers.
 fn data_switching_layer(endpoint: u32, data: &DataList) -> ErasedLayer {
     let hook = move |request: &mut Request| {
         if let Some(matched) = request.extensions_mut().get_mut::<Matched>() {

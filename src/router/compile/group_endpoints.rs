@@ -4,10 +4,11 @@
 //! prefix is handled by the innermost group that contains both. So a group that is added with `merge` never handles a
 //! 404. In the same way, a 405 is handled by the innermost group that contains all the routes of its path.
 //!
-//! At an unused endpoint, it is no mistake if a layer takes an argument that is not available there.
+//! The answer matters when arguments are checked. If no request can reach an endpoint, `Router::new` does not report
+//! that a layer's argument is unavailable there.
 //!
-//! If the patterns alone cannot show that an endpoint is unused, as when they have constraints or conditions, the
-//! endpoint counts as used.
+//! Constraints and conditions can make it impossible to tell from the patterns whether an endpoint is used. In that
+//! case the endpoint counts as used.
 
 use super::table_builder::TableBuilder;
 use crate::matcher::pattern::{Constraints, Pattern, Segment, Wildcard};
@@ -24,10 +25,11 @@ impl TableBuilder {
             let routes = Vec::from_iter(self.endpoints.iter().filter_map(RouteInfo::as_route));
             return id == 0 || self.is_innermost_group_for_some_path(id, &routes);
         }
-        // A request that matches no route goes to the innermost group that contains all the prefixes that match its
-        // path, so this group's prefix competes with those of other groups. For a 404, every group competes. For a
-        // fallback, only those inside `bound` do. That is the nearest enclosing group that declares a fallback, or
-        // has both a prefix and layers, since such a request never leaves it.
+        // When a request matches no route, the prefixes of several groups might match its path. The request goes to the
+        // innermost group that contains all of those groups. For a 404, the prefixes of all groups are considered. For
+        // a fallback, only the prefixes inside the group `bound` are considered, because the request is never passed to
+        // a group outside `bound`. `bound` is the nearest enclosing group that declares a fallback or has both a prefix
+        // and layers.
         let bounds_fallback = |&id: &u32| {
             let group = &self.groups[id as usize];
             group.owns_prefix || group.fallback.is_some_and(|fallback| fallback.group == id)
@@ -42,14 +44,15 @@ impl TableBuilder {
         self.is_innermost_group_for_some_path(id, &Vec::from_iter(prefixes))
     }
 
-    /// Returns `true` if there may be a path for which `group` is the innermost group that contains all the matching
-    /// `entries`. `group` would then handle that path's 405, if the entries are routes, or its 404, if they are the
-    /// prefixes of groups.
+    /// Returns `true` if `group` might handle the 405 or the 404 of some path. It does so if it is the innermost group
+    /// that contains all the `entries` that match the path. To ask about a 405, pass the routes as `entries`. To ask
+    /// about a 404, pass the groups' prefixes.
     fn is_innermost_group_for_some_path(&self, group: u32, entries: &[&RouteInfo]) -> bool {
         let serves_all_methods =
             |entry: &RouteInfo| entry.as_route().is_some() && entry.method().is_none();
-        // Ignore an entry if another one has the same pattern and either lies outside `group` or serves all methods. In
-        // the first case an outer group responds, and in the second there is never a 405.
+        // Ignore an entry if an entry outside `group` has the same pattern, because an outer group then handles the
+        // request. Also ignore it if a route with the same pattern serves all methods, because the path then never gets
+        // a 405.
         let is_shadowed = |entry: &RouteInfo| {
             entries.iter().any(|other| {
                 (other.host(), other.pattern()) == (entry.host(), entry.pattern())

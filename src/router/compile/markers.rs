@@ -1,8 +1,9 @@
-//! Enforces this crate's own `data` markers, such as `BodyLimit`, without the user having to add a layer.
+//! Makes this crate's own `data` types, such as `BodyLimit`, take effect without the user having to add a layer. These
+//! types are called markers.
 //!
-//! `Router::new` adds a layer, or a function that runs before the handler, to the endpoints that have such a marker as
-//! `data`. Other endpoints pay nothing. The list of markers is `MARKERS` in `lib.rs`, since most of them belong to
-//! optional features.
+//! If an endpoint has a marker in its `data`, `Router::new` adds a layer to the endpoint, or a function that runs
+//! before the handler. Nothing is added to other endpoints. The markers are listed in `MARKERS` in `lib.rs`, because
+//! most of them belong to optional features.
 
 use http_body::Body as _;
 
@@ -10,13 +11,14 @@ use crate::message::{BodyLimit, BodyUsage, Request, limit_body};
 use crate::stack::{BoxedService, Inner};
 use crate::table::{DataType, RouteInfo};
 
-/// A type of `data` that this crate reads itself, and what the router adds to the endpoints that have it.
+/// Describes a built-in type of `data`, such as `BodyLimit`, and the layer or function that the router adds to enforce
+/// it.
 pub(crate) struct BuiltInDataMarker {
     pub(crate) data_type: fn() -> DataType,
     /// A layer that goes around all of the user's layers.
     pub(crate) outer_layer: Option<fn(Inner) -> BoxedService>,
-    /// Given an endpoint that has the marker, returns a function to run on each request just before the handler or
-    /// service, or `None` if that endpoint needs none.
+    /// Takes an endpoint that has this type of `data`. Returns a function to run on each request just before the
+    /// handler or service, or `None` if the endpoint needs no such function.
     pub(crate) hook_before_handler: fn(&RouteInfo) -> Option<RequestHook>,
 }
 
@@ -36,19 +38,23 @@ impl BuiltInDataMarker {
     }
 }
 
-/// Returns `true` if `data_type` is one of this crate's markers, such as `BodyLimit`. The checks for `data` that a
-/// user's authorization layer might look for ignore these types.
+/// Returns `true` if `data_type` is defined and enforced by this crate, as `BodyLimit` is.
+///
+/// Some checks in `Router::new` assume that a user's `data`, such as `AdminsOnly`, might control an authorization
+/// layer. They call this function to leave out the built-in types, which have nothing to do with authorization.
 pub(super) fn is_marker(data_type: DataType) -> bool {
     crate::MARKERS.iter().any(|marker| (marker.data_type)().is(data_type))
 }
 
-/// Limits the request's body, and responds with a 413 if the body went over the limit, whatever its reader returned.
+/// Wraps `inner` in a service that limits the size of the request's body. If the body exceeds the limit, the response
+/// of `inner` is replaced with a 413.
 fn with_body_limit(mut inner: Inner) -> BoxedService {
     BoxedService::from_fn(move |mut request| {
         let mut usage = limit_body(&mut request);
         if usage.is_none() && !request.body().is_end_stream() {
-            // The body is within the limit now, but a layer may make it longer, as by decompressing it. Add a
-            // `BodyUsage`, so that a later failure is recorded and still becomes a 413.
+            // The body is within the limit now, but a layer might make it longer, for example by decompressing it. Add
+            // a `BodyUsage` to record whether the longer body exceeds the limit, so that the response still becomes a
+            // 413.
             request.extensions_mut().insert(usage.insert(BodyUsage::default()).clone());
         }
         let future = inner.forward(request);

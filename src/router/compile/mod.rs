@@ -29,7 +29,8 @@ use crate::router::declare::Group;
 use crate::stack::ServicesByEndpoint;
 use crate::table::Table;
 
-/// Returns the routing table, and the `ServicesByEndpoint` that maps each endpoint to its outermost layer.
+/// Compiles `root`. Returns the routing table, and a `ServicesByEndpoint` that maps each endpoint to its outermost
+/// layer.
 ///
 /// The layers are applied only after all checks have passed, so no `Layer::layer` is called for a group that has a
 /// mistake.

@@ -1,8 +1,9 @@
 //! Checks that every argument of a handler or a layer can be supplied at each endpoint. What an argument requires is
 //! called a *need*: for example, `Data<Db>` needs `data` of type `Db`.
 //!
-//! If this router is mounted, the outer router can add path parameters, `data`, and values from `provide` middleware. A
-//! need that depends on those is *open*: the router stores it, and each router that mounts this one checks it again.
+//! If this router is mounted, the outer router can add path parameters, `data`, and values from `provide` middleware.
+//! This router therefore stores the needs that depend on those things, and each router that mounts it checks them
+//! again.
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -42,12 +43,13 @@ pub(super) struct EndpointContext<'a> {
     pub(super) location: &'static Location<'static>,
     pub(super) scope: &'a Scope,
     pub(super) inherited_from_mount: &'a InheritedFromMount,
-    /// The parameters in the endpoint's host and in its whole path pattern. Empty for a router that is used as a
-    /// fallback, since it inherits none.
+    /// The parameters in the endpoint's host pattern and full path pattern. The list is empty if the endpoint is
+    /// another router that is used as a fallback, because such a router inherits no parameters.
     pub(super) params: Vec<DeclaredParam>,
-    /// Whether this is a route or a mount. Only those pass the layers from `layer_each`.
+    /// `true` if this endpoint is a route or a mount. Layers from `layer_each` run only for routes and mounts, and not
+    /// for a 404, a 405 or a fallback.
     pub(super) is_route: bool,
-    /// Whether this is a route with no method but GET and HEAD.
+    /// `true` if this endpoint is a route that serves only GET, only HEAD, or both.
     pub(super) is_get_only: bool,
 }
 
@@ -114,8 +116,8 @@ impl EndpointContext<'_> {
                 None => return,
             },
         };
-        // A missing value or a wrong layer is fixed once for all routes, so those routes share one message. A wrong
-        // argument of a handler must be fixed in that handler, so it gets its own message.
+        // One change fixes a missing value or a layer's wrong argument for all the affected routes, so those routes
+        // share one message. A handler's wrong argument must be fixed in that handler, so it gets its own message.
         let is_reported_once_per_cause = origin.layer.is_some()
             || matches!(need.requirement, Requirement::Data(_) | Requirement::Provided(_));
         findings.problems.extend(causes.into_iter().map(|cause| UnmetNeed {
@@ -163,7 +165,8 @@ impl EndpointContext<'_> {
         let name = short_type_name((wanted.name)());
         let provides = |layer: &&LayerInfo| layer.provides(wanted);
         let skipped = self.scope.skipped_layers.iter().find(provides);
-        // Leave out the layer at `position`, which may provide the same type that it takes.
+        // Leave out the layer whose argument is being checked. It might provide the same type that it takes, but it
+        // cannot supply its own argument.
         let others = self.scope.layers.iter().enumerate().filter(|&(index, _)| index != position);
         let advice = match (skipped, others.map(|(_, (_, layer))| &layer.info).find(provides)) {
             (Some(LayerInfo { label, .. }), _) => format!(

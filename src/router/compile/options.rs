@@ -13,8 +13,8 @@ pub(crate) struct RouterOptions {
     pub(crate) public_host: Option<Box<str>>,
     pub(crate) constraints: Constraints,
     pub(crate) inherited_from_mount: InheritedFromMount,
-    /// The value of each call of `override_data`.
+    /// The values that were passed to `override_data`, one entry for each call.
     pub(crate) data_overrides: Vec<Located<DataList>>,
-    /// Mistakes in the options themselves. `compile` adds those of the groups and routes.
+    /// The mistakes in the options themselves. `compile` adds the mistakes that it finds in the groups and routes.
     pub(crate) problems: BuildProblems,
 }

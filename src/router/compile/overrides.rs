@@ -14,8 +14,9 @@ pub(super) fn apply(replacements: &DataList, group: &mut Group) {
     group.children.iter_mut().for_each(|(_, child)| apply(replacements, child));
 }
 
-/// Reports each of `replacements` that replaced nothing, or that cannot reach into a mounted router. A test would
-/// otherwise use the real value without noticing.
+/// Reports a mistake if a value in `replacements` replaced nothing. Also reports one if a mounted router has `data` of
+/// the same type, because that router is already built and cannot be changed. Without these errors, a test would
+/// silently use the real value instead of the replacement.
 pub(super) fn check(
     replacements: &Located<DataList>,
     endpoints: &[RouteInfo],

@@ -22,15 +22,16 @@ use crate::table::{EndpointTarget, Host, NO_HOST, RouteInfo, UrlPairs, fill_path
 #[derive(Default)]
 pub(super) struct RedirectChecks {
     redirects_to_names: Vec<RedirectToName>,
-    /// The endpoint, trie root and pattern of each redirect that has conditions.
+    /// One entry for each redirect route that has `When` conditions: its endpoint number, the index of its host's root
+    /// node in the route trie, and its pattern.
     conditional_redirects: Vec<(u32, u32, Pattern)>,
 }
 
 struct RedirectToName {
     endpoint: u32,
     name: String,
-    /// The names of the redirect route's required parameters. Only these are sure to have a value with which to fill
-    /// the destination's pattern.
+    /// The names of the redirect route's required parameters. The destination's pattern is filled from these, because
+    /// an optional parameter might have no value.
     available_params: Vec<Box<str>>,
 }
 
@@ -123,8 +124,8 @@ impl RedirectToName {
 /// Returns `true` if `redirect` would always send the client back to itself.
 ///
 /// That happens if `redirect` is restricted to a host, `target` has no host, and the redirect's pattern also matches
-/// the path of `target`. On that host the redirect wins over `target`, so the loop ends only if `public_host` names a
-/// different host.
+/// the path of `target`. On that host, a request for the path of `target` matches `redirect` again. The loop is avoided
+/// only if `public_host` names a different host to send the client to.
 fn always_loops(redirect: &RouteInfo, target: &RouteInfo, public_host: Option<&str>) -> bool {
     let (Some(host), None) = (&redirect.details.host_pattern, target.host()) else { return false };
     let [own, target_template] =
@@ -138,7 +139,7 @@ fn always_loops(redirect: &RouteInfo, target: &RouteInfo, public_host: Option<&s
             || before_rest.is_some_and(|start| target_template.starts_with(start)))
 }
 
-/// Fails with advice if `destination` requires a parameter that is not `available`.
+/// Returns an error message if the pattern `destination` requires a parameter whose name is not in `available`.
 fn check_params_available(available: &[Box<str>], destination: &Pattern) -> Result<(), String> {
     match destination.required_names().iter().find(|name| !available.contains(name)) {
         Some(name) => {
@@ -181,8 +182,9 @@ fn with_query(location: &str, sent: Option<&str>) -> String {
     format!("{url}{separator}{}{fragment}", utf8_percent_encode(&added, CONTROLS))
 }
 
-/// Makes the `Location` for a redirect to the route `name`, from the request's parameters and query. The URL includes a
-/// host if that route has one, or if the bare path would match a different route on the request's host.
+/// Makes the `Location` header for a redirect to the route `name`, from the request's parameters and query. The URL
+/// includes a host if the destination route has a host. It also includes one if the path alone would match a different
+/// route on the request's host.
 fn location_of_named(name: &str, request: &Request, matched: &Matched) -> Option<String> {
     let route = matched.table().route_named(name)?;
     let is_used = |(name, _): &(&str, _)| route.params.iter().any(|param| **param == **name);
@@ -201,8 +203,8 @@ fn location_of_named(name: &str, request: &Request, matched: &Matched) -> Option
     must_leave_host.then(|| locate(true)).flatten().or(Some(location))
 }
 
-/// Returns `true` if a request for `location` on the current host would reach a route or fallback that is specific to
-/// that host, and not `target`.
+/// Returns `true` if a request for `location` on the current host would not reach `target`, because the host has its
+/// own route or fallback for that path.
 fn is_shadowed_by_host_route(
     location: &str,
     target: &RouteInfo,
@@ -245,7 +247,7 @@ fn redirects_to_same_request(location: &str, status: StatusCode, request: &Reque
             .is_some_and(|(new, own)| new == own.as_str())
 }
 
-/// The destination of a `Route::redirect`, whose path may have parameters.
+/// The parsed destination of a `Route::redirect`. Its path can contain parameters, as in `/posts/{id}`.
 struct UrlTemplate {
     /// The scheme and host. Empty if the destination is a path of this router.
     origin: String,

@@ -38,12 +38,14 @@ pub(super) struct FallbackScope {
     /// each nested group down to the current one. `without_layer` on a nested group applies only to that group's
     /// routes, and removes none of these.
     pub(super) layers: NumberedLayers,
-    /// The descriptions of the user's layers in `layers`. The router's own layers, which only switch `data`, are left
-    /// out.
+    /// The descriptions of the layers in `layers` that the user added. The router also inserts layers there to change
+    /// which group's `data` is visible, and those have no description here.
     pub(super) layer_infos: Arc<[LayerInfo]>,
-    /// `true` if a group or route nested in the fallback's group has `data` of its own. An authentication layer may
-    /// have let a request pass because of such `data`, for example a `Public` marker. A service such as `Files` must
-    /// then not pass the request to the fallback, which is not marked as public.
+    /// `true` if a group or route inside the fallback's group has `data` of its own. A service such as `Files` is then
+    /// not allowed to pass requests on to the fallback.
+    ///
+    /// For example, an authentication layer might admit a request because the `Files` mount has the `data` value
+    /// `Public`. The fallback does not have that value, so the request must not reach it.
     pub(super) has_descendant_with_data: bool,
 }
 
@@ -70,8 +72,8 @@ pub(super) struct Scope {
     pub(super) layer_infos: Arc<[LayerInfo]>,
     /// The layers that `without_layer` has removed, for error messages.
     pub(super) skipped_layers: Rc<[LayerInfo]>,
-    /// The `Provided<T>` arguments of the current 405 handler. They are checked again for each nested group, because
-    /// that group may skip the providing layer with `without_layer`.
+    /// The `Provided<T>` arguments of the 405 handler that applies here. They are checked again for each nested group,
+    /// because a nested group might use `without_layer` to skip the layer that provides the `T`.
     pub(super) not_allowed_handler_needs: Rc<[Need]>,
     /// The indexes, in the `StackPlan`, of the handlers that respond with a 404 and with a 405.
     pub(super) not_found_handler_index: u32,
@@ -82,8 +84,8 @@ pub(super) struct Scope {
 }
 
 impl Scope {
-    /// Adds what a group or route declares to this scope, and returns the mistakes in it. The new layers are numbered
-    /// from `first_layer`.
+    /// Adds the `settings` of a group or route to this scope, and returns the mistakes in those settings. The new
+    /// layers are numbered from `first_layer`.
     pub(super) fn apply_settings(
         &mut self,
         settings: &SharedSettings,
@@ -145,7 +147,8 @@ impl Scope {
     }
 
     /// Restricts this scope to `host`. The callback `trie_root_for_host` returns the index of the host's root node in
-    /// the route tries. It is passed the parsed pattern, or `None` if the host is invalid.
+    /// the route tries. The callback receives the host's text and its parsed pattern. The pattern is `None` if the host
+    /// is invalid.
     pub(super) fn enter_host(
         &mut self,
         host: &Located<String>,
@@ -175,7 +178,8 @@ impl Scope {
         });
     }
 
-    /// Appends a group's `prefix` to those of the groups around it, and returns them all as one pattern.
+    /// Appends a group's `prefix` to the prefixes of its outer groups, and returns the combined prefix as a parsed
+    /// pattern.
     pub(super) fn enter_prefix(
         &mut self,
         prefix: &Located<String>,
@@ -198,7 +202,8 @@ impl Scope {
         })
     }
 
-    /// Like `parse`, for the prefix of a group or a mount, which can have no trailing slash and no optional part.
+    /// Parses the prefix of a group or a mount, as `parse` does. Also fails if the prefix has a trailing slash or an
+    /// optional part.
     pub(super) fn parse_prefix(
         &self,
         own_pattern: &str,

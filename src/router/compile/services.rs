@@ -1,10 +1,12 @@
-//! Checks the mounted and routed services that `describe_service` in `lib.rs` recognizes, such as other routers.
+//! Checks that a mounted or routed service can work where it is placed. Only the service types that `describe_service`
+//! in `lib.rs` recognizes can be checked, such as another `Router` or `Files`.
 
 use super::markers::is_marker;
 use crate::table::{DataType, EndpointTarget, LayerInfo, Need, Requirement, short_type_name};
 
-/// Finds the types of `data` that a layer may be looking for, such as an `AdminsOnly` marker. A type counts if the
-/// router declares it, and no handler or `provide` middleware takes it as a `Data<T>` argument.
+/// Finds the types of `data` that a layer might read from the request, such as `AdminsOnly`. The router cannot see what
+/// a tower layer reads. So it assumes that a declared type is meant for a layer if no handler or `provide` middleware
+/// takes it as a `Data<T>` argument.
 #[derive(Default)]
 pub(super) struct DataForLayers {
     declared_types: Vec<DataType>,
@@ -37,8 +39,8 @@ impl DataForLayers {
     }
 }
 
-/// Returns an error message if a mounted or routed service cannot work behind these `layers`, or if it fails its own
-/// check, as `Files` does for a missing directory.
+/// Returns an error message if a mounted or routed service cannot work behind these `layers`. Some services also check
+/// their own configuration here. For example, `Files` fails if its directory is missing.
 pub(super) fn check_service(service: &EndpointTarget, layers: &[LayerInfo]) -> Result<(), String> {
     if let EndpointTarget::CheckedService(check) = service {
         return check();
@@ -46,8 +48,8 @@ pub(super) fn check_service(service: &EndpointTarget, layers: &[LayerInfo]) -> R
     check_data_hidden_from_layers(service, layers)
 }
 
-/// Returns an error message if the service is a router with `data` that one of these outer `layers` may be looking for.
-/// The layers run before that router matches a route, so they would never see the `data`.
+/// Returns an error message if `service` is a router whose routes have `data` that one of the outer `layers` might try
+/// to read. The layers run before that router matches a route, so they would never see the `data`.
 pub(super) fn check_data_hidden_from_layers(
     service: &EndpointTarget,
     layers: &[LayerInfo],

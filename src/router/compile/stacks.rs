@@ -11,7 +11,8 @@ use crate::router::declare::{ErasedLayer, HandlerOrService, LayerFactory};
 use crate::stack::{BoxedService, Inner, PooledService, ServicePool, ServicesByEndpoint};
 use crate::table::{EndpointKind, EndpointTarget, Table};
 
-/// Records the handlers, services and layers while the groups are flattened. `compose` then wraps them in each other.
+/// Records the handlers, services and layers while the tree of groups is walked. Afterwards, `compose` wraps each
+/// handler or service in its layers.
 #[derive(Default)]
 pub(super) struct StackPlan {
     /// Every service so far: first the handlers and mounted services, and then the services that `compose` makes by
@@ -24,7 +25,8 @@ pub(super) struct StackPlan {
     outermost_services: Vec<u32>,
     /// For each endpoint, the layers that its requests pass, sorted by number.
     endpoint_layers: Vec<NumberedLayers>,
-    /// All the layers, innermost first. Each has its number, and the endpoints of the group or route that declared it.
+    /// All the layers, innermost first. Each entry holds the layer's number, the function that applies the layer, and
+    /// the range of endpoints that belong to the group or route that declared it.
     layers: Vec<(u32, LayerFactory, Range<u32>)>,
     next_layer_number: u32,
 }
@@ -41,8 +43,8 @@ impl StackPlan {
         self.endpoint_layers.push(layers);
     }
 
-    /// Reserves a number for each of `layers`, and returns the first. The number before that is reserved too, for the
-    /// layer that `Scope::add_layers_before_fallback` may add.
+    /// Reserves consecutive numbers for `layers`, and returns the first number, `first`. Also reserves `first - 1`, in
+    /// case `Scope::add_layers_before_fallback` inserts an extra layer in front of them.
     pub(super) fn number_layers(&mut self, layers: &[ErasedLayer]) -> u32 {
         let first = self.next_layer_number + 1;
         self.next_layer_number = first + layers.len() as u32;
@@ -50,8 +52,10 @@ impl StackPlan {
     }
 
     /// Records the `layers` of a group or route, and the range of its `endpoints`. The layers are numbered from
-    /// `first`. Call this after adding the layers of its nested groups and routes, since layers are applied in the
-    /// order they were added.
+    /// `first`.
+    ///
+    /// For a group, call this after adding the layers of its nested groups and routes. Layers that are added later wrap
+    /// those that were added earlier.
     pub(super) fn add_layers(
         &mut self,
         layers: Vec<ErasedLayer>,
@@ -112,9 +116,9 @@ impl StackPlan {
         self.services_by_endpoint(all, table)
     }
 
-    /// Applies one layer, `wrap`, to the endpoints in `passing`. Those are the endpoints in the range `endpoints` that
-    /// do not skip the layer. If they all have the same next service, the layer wraps that service directly. Otherwise
-    /// it wraps a `ServicesByEndpoint` that chooses among them.
+    /// Applies one layer, `wrap`, to the endpoints in `passing`, which are the members of `endpoints` that do not skip
+    /// the layer. If they all have the same next service, the layer wraps that service directly. Otherwise the layer
+    /// wraps a `ServicesByEndpoint`, which chooses the next service for each request.
     fn apply_shared_layer(
         &mut self,
         passing: &[u32],

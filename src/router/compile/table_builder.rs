@@ -19,8 +19,8 @@ use crate::table::{
 
 static NEXT_TABLE_ID: AtomicU64 = AtomicU64::new(0);
 
-/// For `fix_path`: the routes whose patterns differ only in letter case, such as `/users` and `/Users`. The key is the
-/// exact bytes of the pattern's literal segments.
+/// The routes whose patterns differ only in letter case, such as `/users` and `/Users`. The option `fix_path` uses this
+/// map to correct the case of a path. The key is the exact bytes of a pattern's literal segments.
 type RoutesByExactSpelling = BTreeMap<Box<[u8]>, RoutesAtTrieNode>;
 
 /// An endpoint's number, the index of its host's root node in the trie, and the segments of its pattern without
@@ -40,13 +40,15 @@ pub(super) struct TableBuilder {
     pub(super) routes: TrieBuilder<RoutesAtTrieNode>,
     group_prefixes: TrieBuilder<Vec<u32>>,
     lowercase_routes: Option<TrieBuilder<RoutesByExactSpelling>>,
-    /// The routes that have a constrained parameter, such as `{id:u64}`, with one entry for each form of a pattern with
-    /// optional parts. They are checked later, because such a route can make another route unreachable.
+    /// The routes that have a constrained parameter, such as `{id:u64}`. A pattern with optional parts has one entry
+    /// for each way to include or omit them. These routes are checked later, because such a route can make another
+    /// route unreachable.
     pub(super) constrained_routes: Vec<EndpointAndSegments>,
     /// The fallbacks of groups that have conditions. Each is stored with the pattern `prefix/{*rest}`.
     conditional_fallbacks: Vec<EndpointAndSegments>,
-    /// The groups that have both a prefix and layers, and so get every request under their prefix. Each is stored as
-    /// its 404 endpoint, with the prefix as the pattern.
+    /// The groups that have both a prefix and layers. Routes outside such a group cannot take its requests by matching
+    /// with a less specific pattern. Each entry holds the number of the group's 404 endpoint and the segments of its
+    /// prefix.
     pub(super) prefixes_with_layers: Vec<EndpointAndSegments>,
 }
 
@@ -75,8 +77,8 @@ impl TableBuilder {
         self.endpoints.len() as u32
     }
 
-    /// Returns the trie root of a host. A host that could not be parsed gets a root of its own, so that its routes
-    /// cause no further errors by conflicting with others.
+    /// Returns the index of the host's root node in the route trie. A host that could not be parsed gets a new root, so
+    /// that its routes do not conflict with other routes and cause more errors.
     pub(super) fn trie_root_for_host(&mut self, written: &Arc<str>, host: Option<&Pattern>) -> u32 {
         let unused = self.host_names.len() as u32;
         let root =
@@ -87,8 +89,8 @@ impl TableBuilder {
         root
     }
 
-    /// Inserts the route or mount `id` into the trie, once for each form of a pattern with optional parts. Reports a
-    /// conflict with an earlier route.
+    /// Inserts the route or mount `id` into the trie, and reports any conflict with an earlier route. A pattern with
+    /// optional parts is inserted several times: `/posts/{page?}` is inserted as `/posts` and as `/posts/{page}`.
     pub(super) fn add_route(
         &mut self,
         id: u32,
@@ -156,7 +158,7 @@ impl TableBuilder {
         Ok(())
     }
 
-    /// Registers the name of the route `id`, if it has one, and reports a name that is taken.
+    /// Registers the name of the route `id`, if it has one. Reports a mistake if another route already has that name.
     pub(super) fn add_name(
         &mut self,
         id: u32,
@@ -180,7 +182,8 @@ impl TableBuilder {
         );
     }
 
-    /// Inserts a group at its prefix, and reports a second fallback with the same prefix and conditions.
+    /// Inserts a group at its prefix. Reports a mistake if the group has a fallback, and another group with the same
+    /// prefix and conditions also has one.
     pub(super) fn add_group(
         &mut self,
         group: GroupNode,
@@ -237,8 +240,8 @@ impl TableBuilder {
             ));
         }
         groups_here.push(scope.group_id);
-        // The order in which constrained parameters are tried depends on which constraints the trie contains. So insert
-        // a prefix such as `/{id:u64}` even if its group has no route.
+        // The order in which constrained parameters are tried depends on which constraints the trie contains. Insert a
+        // prefix such as `/{id:u64}` even if its group has no route, so that its constraint counts in that order.
         if prefix.captures().any(|(_, constraint)| constraint.is_some()) {
             self.routes.entry(root, &prefix.segments);
         }

@@ -35,8 +35,8 @@ impl TableBuilder {
         }
     }
 
-    /// Remembers the route for `check_hidden_by_routes` if one of its parameters has a constraint. Only such a route
-    /// can take all the requests of a route with a different pattern.
+    /// Remembers the route for `check_hidden_by_routes` if one of its parameters has a constraint. A route without
+    /// constraints is left out, because it cannot make a route with a different pattern unreachable.
     pub(super) fn record_if_constrained(&mut self, id: u32, root: u32, path: &Pattern) {
         if path.captures().any(|(_, constraint)| constraint.is_some()) {
             let is_mount = self.endpoints[id as usize].is_mount();
@@ -49,8 +49,9 @@ impl TableBuilder {
 
     /// Reports each route that is unreachable because routes that are tried before it match all of its requests.
     pub(super) fn check_hidden_by_routes(&self, problems: &mut BuildProblems) {
-        // Maps each hidden route to one route that hides it, and to the trie nodes at which it is hidden. A pattern
-        // with optional parts is stored at several nodes, and is unreachable only if it is hidden at all of them.
+        // This map has an entry for each route that loses requests to a route that is tried earlier. The entry holds
+        // one such earlier route, and the trie nodes at which all requests are lost. A pattern with optional parts is
+        // stored at several nodes, and is unreachable only if it loses the requests at every one of them.
         let mut hidden = BTreeMap::new();
         for (id, root, shape) in &self.constrained_routes {
             let winner = &self.endpoints[*id as usize];
@@ -76,9 +77,9 @@ impl TableBuilder {
         }
     }
 
-    /// Reports a redirect with conditions that no GET request can reach, because a GET route with fewer conditions has
-    /// the same pattern. A redirect serves any method, and a route for a specific method is always preferred, whatever
-    /// the conditions.
+    /// Reports a redirect route that has conditions but that no GET request can reach. This happens if a GET route has
+    /// the same pattern and only some of those conditions, or none. A redirect route serves any method, and the router
+    /// prefers a route that names the method, even if that route has fewer conditions.
     pub(super) fn check_redirect_reachable_by_get(
         &self,
         redirect: u32,
@@ -108,8 +109,8 @@ impl TableBuilder {
     }
 }
 
-/// Returns `true` if `winner` accepts the method and the conditions of every request that `other` accepts. Paths are
-/// not compared here.
+/// Returns `true` if every request that meets the method and conditions of `other` also meets the method and conditions
+/// of `winner`. Paths are not compared here.
 fn covers_method_and_conditions(winner: &RouteInfo, other: &RouteInfo) -> bool {
     let (own, others) = (winner.method(), other.method());
     (own.is_none() || own == others || (own, others) == (Some(&Method::GET), Some(&Method::HEAD)))

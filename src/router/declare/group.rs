@@ -16,7 +16,8 @@ use crate::message::{IntoResponse, Rejection, Request};
 use crate::stack::{ErrorFormat, FormatErrorsHook, HttpService, OnErrorHook};
 use crate::table::RouteInfo;
 
-/// How deeply groups may be nested. Compiling and dropping a group recurse, so this limit prevents a stack overflow.
+/// The maximum depth of nested groups. Compiling a group and dropping a group are both recursive, so this limit
+/// prevents a stack overflow.
 const MAX_DEPTH: usize = 64;
 
 /// A collection of routes, layers and other groups, which [`Router::new`](crate::Router::new) compiles into a router.
@@ -104,14 +105,14 @@ impl Group {
         self
     }
 
-    /// Adds another group under a path prefix, which may have parameters and must not end in a slash.
+    /// Adds another group under a path prefix. The prefix can contain parameters, and must not end in a slash.
     ///
     /// The prefix and each pattern are concatenated: under `/api`, the pattern `""` is `/api` and `"/"` is `/api/`.
     /// Handlers see the whole URI. Only a [`mount`](Self::mount) strips its prefix.
     ///
-    /// If the nested group has layers, it owns the prefix, so that no request gets around them. A mount at `/` or a
-    /// route such as `/{*page}` then gets no request under the prefix, and an outer fallback is reached only through
-    /// those layers.
+    /// If the nested group has layers, requests under the prefix stay in that group, so that they cannot bypass the
+    /// layers. A less specific route outside the group, such as `/{*page}` or a mount at `/`, gets none of those
+    /// requests. They reach an outer group's fallback only after passing the layers.
     ///
     /// ```
     /// use tower_trie::typed::Path;
@@ -180,7 +181,8 @@ impl Group {
     /// The routes share one instance of the layer's service, so a concurrency limit of 4 admits 4 requests in all, and
     /// not 4 for each route.
     ///
-    /// The layer also sees some 404s and 405s. The manual's page on [middleware](crate::manual::reference::middleware) says which.
+    /// The layer also runs for some requests that end in a 404 or a 405. The manual's page on
+    /// [middleware](crate::manual::reference::middleware) says which ones.
     ///
     /// ```
     /// use tower::limit::ConcurrencyLimitLayer;
@@ -217,8 +219,8 @@ impl Group {
 
     /// Gives each route and mount in this group a layer of its own, which `make` creates when `Router::new` runs.
     ///
-    /// These layers take this place in the order of the group's layers. A request that matches no route passes none of
-    /// them, so do not rely on them to guard a fallback.
+    /// Among the group's other layers, these layers run in the order of the calls, as with `layer`. They do not run for
+    /// a request that matches no route, so do not rely on them to guard a fallback.
     ///
     /// ```
     /// use tower::limit::ConcurrencyLimitLayer;
@@ -252,8 +254,8 @@ impl Group {
     /// Attaches state or metadata, which [`Data`](crate::typed::Data) and [`RequestExt::data`](crate::RequestExt::data)
     /// find by its type.
     ///
-    /// Every route and group inside this one inherits the value, unless it has its own of that type. The value is
-    /// shared and never cloned, so it needs no `Arc`.
+    /// Every route and group inside this group inherits the value, unless it has its own value of the same type. The
+    /// value is shared and never cloned, so you do not need to wrap it in an `Arc`.
     ///
     /// ```
     /// use std::sync::atomic::{AtomicU64, Ordering};
@@ -277,8 +279,8 @@ impl Group {
 
     /// Sets the handler for requests under this group's prefix that match no route. The handler chooses the status.
     ///
-    /// The group then owns its prefix: a less specific route from outside, such as a mount at `/`, gets no request
-    /// under it.
+    /// Once a group has a fallback, a less specific route outside the group, such as a mount at `/`, gets no request
+    /// under the group's prefix.
     ///
     /// ```
     /// use tower_trie::Group;
@@ -302,7 +304,8 @@ impl Group {
         self
     }
 
-    /// Sets the handler for requests whose path has a route, but not for their method. The default is an empty 405.
+    /// Sets the handler for requests whose path matches a route, but whose method does not. The default is a 405 with
+    /// an empty body.
     ///
     /// The handler chooses the status, and the router adds the `Allow` header.
     ///
@@ -329,9 +332,9 @@ impl Group {
 
     /// Sets the function that turns the error of a layer or a tower service into a response.
     ///
-    /// It applies to every request for this group, even if the layer that fails is an outer group's. The innermost
-    /// `on_error` wins, and the default is `Rejection::from(error)`. A handler's `Err` is a response already, and does
-    /// not come here.
+    /// The function applies to every request for this group, even if the failing layer belongs to an outer group. If
+    /// several nested groups set one, the innermost is used. The default is `Rejection::from(error)`. A handler's `Err`
+    /// is already a response, so it is not passed to this function.
     ///
     /// ```
     /// use tower_trie::http::StatusCode;
@@ -354,12 +357,15 @@ impl Group {
 
     /// Sets the function that formats this group's error responses, for example as JSON.
     ///
-    /// The function gets each [`Rejection`] and error of a handler or layer, and the router's own errors, such as its
-    /// 404s and 405s. Headers such as `Allow` are kept. A response that you built yourself is not changed.
+    /// The function receives every [`Rejection`] or error that a handler or layer produces. It also receives the
+    /// router's own errors, such as 404s and 405s. Headers such as `Allow` are kept. A response that you built yourself
+    /// is not changed.
     ///
-    /// The innermost group's function wins, a mounted router inherits it, and its place among the layers does not
-    /// matter. A function that returns `impl IntoResponse` must add `+ use<>`, to say that its response does not borrow
-    /// the rejection.
+    /// If several nested groups set a function, the innermost is used. A mounted router inherits the function. It does
+    /// not matter whether you call this method before or after `layer`.
+    ///
+    /// If the function returns `impl IntoResponse`, add `+ use<>` to that type, to say that the response does not
+    /// borrow the rejection.
     ///
     /// ```
     /// use tower_trie::http::StatusCode;
@@ -391,11 +397,11 @@ impl Group {
         self
     }
 
-    /// Sets a function like that of [`format_errors`](Self::format_errors), which also gets a value from the request.
+    /// Like [`format_errors`](Self::format_errors), but `format` also receives a value that `read` takes from the
+    /// request, such as a request ID.
     ///
-    /// A request has been consumed by the time that it fails, so `read` takes that value in advance. `read` runs as
-    /// each request enters each layer and the handler, so it should be quick. It also runs for requests that match no
-    /// route.
+    /// The request is no longer available when an error occurs, so `read` is called in advance. It runs each time a
+    /// request enters a layer or the handler, so it should be quick. It also runs for requests that match no route.
     ///
     /// ```
     /// use tower_trie::{Group, Request, problem_json};
@@ -459,7 +465,8 @@ impl Group {
         self
     }
 
-    /// Adds a condition that a request must meet to reach this group, besides any other conditions that the group has.
+    /// Adds a condition that a request must meet to reach this group. If the group has several conditions, a request
+    /// must meet all of them.
     ///
     /// A request that fails a condition is routed as if the group's routes, mounts and fallback did not exist.
     ///

@@ -11,8 +11,9 @@ use crate::table::{DataList, LayerInfo, LayerSignature, RouteInfo, short_type_na
 
 /// A [`tower::Layer`] that a group or a route can use: it is `Send`, and turns an [`Inner`] into an [`HttpService`].
 ///
-/// This trait is implemented for every such type: the layers of tower and tower-http, tuples and `ServiceBuilder`s of
-/// them, and [`from_fn`](crate::middleware::from_fn). Name it to return a layer from a function:
+/// This trait is implemented for every such type. Examples are the layers of tower and tower-http, tuples and
+/// `ServiceBuilder`s of those layers, and [`from_fn`](crate::middleware::from_fn). Write `impl HttpLayer` to return a
+/// layer from a function:
 ///
 /// ```
 /// use tower::limit::ConcurrencyLimitLayer;
@@ -39,7 +40,7 @@ impl<L: Layer<Inner, Service: HttpService> + Send + 'static> HttpLayer for L {}
 /// [`provide`](crate::middleware::provide), [`around`](crate::middleware::around) or
 /// [`provided_by`](crate::middleware::provided_by).
 ///
-/// Name it to return such middleware from a function:
+/// Write `impl IntoLayer` to return such middleware from a function:
 ///
 /// ```
 /// use tower_trie::http::{HeaderMap, StatusCode};
@@ -61,9 +62,9 @@ impl<L: Layer<Inner, Service: HttpService> + Send + 'static> HttpLayer for L {}
     note = "`provide`, `around` and `provided_by` cannot be inside another layer; call `layer` once for each"
 )]
 pub trait IntoLayer: Send + 'static {
-    /// Describes the arguments that the layer takes and the value that it passes to handlers, or returns `None` for a
-    /// plain tower layer. There is no `self`, so that the layers of `layer_each` can be checked before they are
-    /// created.
+    /// Describes the arguments that the layer takes and the value that it passes to handlers. Returns `None` for a
+    /// plain tower layer. This function takes no `self`, because `Router::new` must check the layers of `layer_each`
+    /// before it creates them.
     #[doc(hidden)]
     fn signature(_: Sealed) -> Option<LayerSignature>;
 
@@ -99,8 +100,9 @@ pub(crate) enum LayerFactory {
 pub(crate) struct ErasedLayer {
     pub(crate) info: LayerInfo,
     pub(crate) wrap: LayerFactory,
-    /// Set only for a layer that the router inserts before a group's layers on the way to an outer fallback. Holds that
-    /// group's `data`, which the layers after this one see.
+    /// `None` for a user's layer. When a request goes through a group's layers to an outer group's fallback, the router
+    /// inserts a layer of its own in front of them. For that inserted layer, this field holds the inner group's `data`,
+    /// which the following layers then see.
     pub(crate) switches_data_to: Option<DataList>,
 }
 
@@ -163,7 +165,8 @@ fn label_of(type_name: &str) -> String {
     label
 }
 
-/// The length of `text` up to the first of `ends` that stands outside all brackets.
+/// Returns the byte offset of the first character in `text` that is one of `ends` and is not inside brackets. Returns
+/// the length of `text` if there is no such character.
 fn len_until_unbracketed(text: &str, ends: &[char]) -> usize {
     let (mut depth, mut previous) = (0, ' ');
     let is_end = |c: char| {

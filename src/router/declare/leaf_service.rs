@@ -20,8 +20,8 @@ pub(crate) struct HandlerOrService {
     pub(crate) service: BoxedService,
     pub(crate) type_name: &'static str,
     pub(crate) target: EndpointTarget,
-    /// What the handler's arguments require, such as `data` of some type. If the service is a router, the requirements
-    /// that it expects this router to meet.
+    /// For a handler, this lists what its arguments require, such as `data` of some type. For a mounted router, it
+    /// lists what that router expects the outer router to supply.
     pub(crate) needs: DeclaredNeeds,
 }
 
@@ -34,7 +34,8 @@ impl HandlerOrService {
         Self::with_signature(service, &H::SIGNATURE)
     }
 
-    /// The part of `handler` that is not generic, and so is compiled only once.
+    /// Makes the `HandlerOrService` for a boxed handler. This is a separate function because it is not generic, so it
+    /// is compiled once and not once for each handler type.
     fn with_signature(service: BoxedService, handler: &Signature) -> Self {
         Self {
             service,
@@ -77,8 +78,9 @@ impl HandlerOrService {
         Self::with_hook(prepare_for_service, service)
     }
 
-    /// Boxes the service of `Route::service`. A router that is used this way inherits no `data` or path parameters. It
-    /// does receive the request's extensions, so only its `Provided<T>` requirements are kept for checking.
+    /// Boxes the service of `Route::service`. If the service is a router, it inherits no `data` or path parameters from
+    /// the outer router. It does receive `Provided<T>` values, which are in the request's extensions. So the outer
+    /// router checks only its `Provided<T>` requirements.
     pub(crate) fn route_service(service: impl HttpService) -> Self {
         let mut leaf = Self::fallback_service(service);
         leaf.needs.list.retain(|need| matches!(need.requirement, Requirement::Provided(_)));
@@ -132,9 +134,9 @@ fn strip_prefix(request: &mut Request) {
     *request.uri_mut() = Uri::from_parts(parts).unwrap_or_default();
 }
 
-/// Applies the route's [`BodyLimit`] again just before the handler or service, because a layer may have made the body
-/// longer, as by decompressing it. This is decided for each request and not in `Router::new`, because the limit may
-/// come from an outer router.
+/// Applies the route's [`BodyLimit`] again just before the handler or service, because a layer might have made the body
+/// longer, for example by decompressing it. The limit is looked up for each request and not in `Router::new`, because
+/// it might come from an outer router.
 #[inline(never)]
 fn limit_body_after_layers(request: &mut Request) {
     if request.body().is_end_stream() {

@@ -18,7 +18,7 @@ pub enum Action {
     Store,
     /// Shows an item.
     Show,
-    /// Shows the form for an item.
+    /// Shows the form for editing an item.
     Edit,
     /// Changes an item.
     Update,
@@ -143,8 +143,8 @@ impl Resource {
 
     /// Changes the routes of some actions, to give them layers or `data` or to let them skip a layer.
     ///
-    /// A [name](Route::name) replaces the action's own, so `build` makes `photos.build`. `Router::new` fails if one of
-    /// `actions` has no handler.
+    /// If `adjust` gives the route a [name](Route::name), that name replaces the action's name. For example,
+    /// `.name("build")` names the route `photos.build`. `Router::new` fails if one of `actions` has no handler.
     ///
     /// ```
     /// use tower_trie::{Action, BodyLimit, Resource};

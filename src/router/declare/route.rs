@@ -14,8 +14,9 @@ use crate::table::DataList;
 /// One route: a pattern, its methods, and the handler that serves them. Add it with
 /// [`Group::route`](crate::Group::route).
 ///
-/// [`Group::get`](crate::Group::get) and the like are enough for most routes. Make a `Route` to give one a name, or
-/// conditions, layers or `data` of its own, or for an unusual method, a tower service or a redirect.
+/// [`Group::get`](crate::Group::get) and similar methods are enough for most routes. Create a `Route` if the route
+/// needs a name, conditions, layers or `data` of its own. You also need one for an unusual method, a tower service or a
+/// redirect.
 ///
 /// ```
 /// use tower_trie::http::{Method, StatusCode};
@@ -126,8 +127,8 @@ impl Route {
 
     method_constructors!(get GET, post POST, put PUT, patch PATCH, delete DELETE, head HEAD, options OPTIONS);
 
-    /// Creates a route for several methods. They share the route's name and layers, and the listing shows each on a
-    /// line of its own.
+    /// Creates a route for several methods. The methods share the route's name and layers. The route listing shows each
+    /// method on its own line.
     #[track_caller]
     #[doc(alias = "match")]
     pub fn on<Args, H: Handler<Args>>(
@@ -144,7 +145,8 @@ impl Route {
         )
     }
 
-    /// Creates a route for every method. Another route with the same pattern still gets the methods that it names.
+    /// Creates a route for every method. If another route has the same pattern and a specific method, that route gets
+    /// the requests with its method.
     #[track_caller]
     pub fn any<Args, H: Handler<Args>>(pattern: impl Into<String>, handler: H) -> Self {
         Self::with_handler(
@@ -155,8 +157,8 @@ impl Route {
         )
     }
 
-    /// Creates a route that is served by a tower service. Unlike a [mount](crate::Group::mount), the service sees the
-    /// whole URI.
+    /// Creates a route that is served by a tower service. The service sees the whole URI, whereas a
+    /// [mount](crate::Group::mount) removes its prefix.
     ///
     /// ```
     /// use std::convert::Infallible;
@@ -175,7 +177,8 @@ impl Route {
         Self::with_target(Methods::Listed([method].into()), pattern.into(), target)
     }
 
-    /// Creates a route to a tower service like [`service`](Self::service), for every method like [`any`](Self::any).
+    /// Creates a route that sends requests with any method to a tower service. It combines [`service`](Self::service)
+    /// and [`any`](Self::any).
     #[track_caller]
     pub fn any_service(pattern: impl Into<String>, service: impl HttpService) -> Self {
         let target = RouteTarget::Leaf(HandlerOrService::route_service(service));
@@ -184,8 +187,9 @@ impl Route {
 
     /// Creates a route that redirects every method to `to`: a path from the router's root, or an `http` or `https` URL.
     ///
-    /// Parameters in the path of `to` are filled from this route's parameters. If a value does not fit there, the
-    /// response is a 404. The request's query is kept, except for the keys that `to` has itself.
+    /// Parameters in the path of `to` are filled from this route's parameters. If a value is not valid for its
+    /// parameter in `to`, the response is a 404. The request's query is appended to the destination, except for the
+    /// keys that are already in the query of `to`.
     ///
     /// `Router::new` fails unless `status` is 301, 302, 303, 307 or 308.
     ///
@@ -201,11 +205,12 @@ impl Route {
         Self::with_target(Methods::Any, pattern.into(), target)
     }
 
-    /// Creates a [`redirect`](Self::redirect) to the route with this name, which includes the name prefixes of its
-    /// groups.
+    /// Creates a [`redirect`](Self::redirect) to the route called `name`. Give the full name, including the name
+    /// prefixes of the destination's groups.
     ///
-    /// Suppose that this route has a host, and the destination has none. If that host has a route of its own for the
-    /// destination's path, the redirect leads to the [`public_host`](crate::RouterBuilder::public_host) instead.
+    /// Suppose that the redirect route is restricted to a host, and the destination route is not. If that host has its
+    /// own route for the destination's path, the path alone would lead to the wrong route. The redirect then sends the
+    /// client to the [`public_host`](crate::RouterBuilder::public_host).
     #[track_caller]
     pub fn redirect_to_name(
         pattern: impl Into<String>,
@@ -224,8 +229,8 @@ impl Route {
         self
     }
 
-    /// Adds a condition that a request must meet, besides any others of this route and its
-    /// [groups](crate::Group::when).
+    /// Adds a condition that a request must meet to reach this route. The request must also meet the route's other
+    /// conditions and the conditions of its [groups](crate::Group::when).
     ///
     /// A request that fails a condition is routed as if this route did not exist.
     ///
@@ -243,8 +248,8 @@ impl Route {
         self
     }
 
-    /// Adds a layer around this route alone. It runs after the groups' layers, and after those added to the route
-    /// earlier.
+    /// Adds a layer around this route alone. The layer runs after the groups' layers, and after any layers that were
+    /// added to this route earlier.
     pub fn layer(mut self, layer: impl IntoLayer) -> Self {
         self.settings.layers.push(ErasedLayer::new(None, layer));
         self

@@ -63,8 +63,9 @@ impl SharedSettings {
     }
 }
 
-/// Stores `value` in `slot`, or records a mistake if the builder `method` was called before. Letting the second value
-/// win would make the order of calls matter.
+/// Stores `value` in `slot`. If `slot` is already filled, this records the mistake that the builder method named
+/// `method` was called twice. The value is not replaced, because the result would then depend on the order of the
+/// calls.
 #[track_caller]
 pub(super) fn set_once<T>(
     slot: &mut Option<Located<T>>,

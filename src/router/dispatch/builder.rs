@@ -20,7 +20,7 @@ impl Router {
         Self::builder().build(root)
     }
 
-    /// Returns a builder for a router with other options than the defaults.
+    /// Returns a builder, with which you can change the router's options.
     pub fn builder() -> RouterBuilder {
         RouterBuilder::default()
     }
@@ -62,7 +62,8 @@ impl RouterBuilder {
         self
     }
 
-    /// Defines a constraint for use as `{param:name}`. `test` sees the decoded value.
+    /// Defines a constraint that patterns can use as `{param:name}`. `test` receives the parameter's percent-decoded
+    /// value, and returns `true` to accept it.
     #[track_caller]
     pub fn constraint(
         mut self,
@@ -77,8 +78,9 @@ impl RouterBuilder {
         self
     }
 
-    /// Sets the host, with any port, that `absolute_url` uses for a route with no host of its own, as for a
-    /// link in an email. A request's `Host` is never used for that, since a client chooses it.
+    /// Sets the host that `absolute_url` uses for a route that has no host of its own, for example to make a link for
+    /// an email. The host can include a port. The request's `Host` header is never used instead, because the client
+    /// controls it.
     ///
     /// ```
     /// use tower_trie::{Group, Route, Router};
@@ -101,8 +103,9 @@ impl RouterBuilder {
         self
     }
 
-    /// Declares that the router which mounts this one provides `data` of type `T`, so that this router's
-    /// [handlers](crate::typed) may take it. Creating the outer router fails if it has no such `data`.
+    /// Declares that this router will be mounted in an outer router that has `data` of type `T`. This router's
+    /// [handlers](crate::typed) can then take that `data` as an argument. Creating the outer router fails if it has no
+    /// such `data`.
     ///
     /// ```
     /// use tower_trie::typed::{Data, Path};
@@ -122,8 +125,9 @@ impl RouterBuilder {
         self
     }
 
-    /// Like [`inherit_data`](Self::inherit_data), for the parameters in the hosts and prefixes of the mounts that
-    /// lead to this router. List them from left to right.
+    /// Declares the parameters that outer routers capture before they pass a request to this router, such as `org` for
+    /// a mount at `/orgs/{org}`. List the names from left to right, including those in host patterns. See
+    /// [`inherit_data`](Self::inherit_data) for an example.
     pub fn inherit_params(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let param = |name: String| DeclaredParam { name: name.into(), constraint: None };
         self.options
@@ -133,18 +137,19 @@ impl RouterBuilder {
         self
     }
 
-    /// Like [`inherit_data`](Self::inherit_data), for a [`Provided<T>`](crate::typed::Provided) argument whose value
-    /// comes from middleware outside this router.
+    /// Declares that middleware outside this router provides a `T`, so that handlers can take a
+    /// [`Provided<T>`](crate::typed::Provided) argument. This works like [`inherit_data`](Self::inherit_data).
     pub fn inherit_provided<T: Clone + Send + Sync + 'static>(mut self) -> Self {
         self.options.inherited_from_mount.provided_types.push(DataType::of::<T>());
         self
     }
 
-    /// Replaces the [`data`](Group::data) of type `T` wherever a group or a route declares it, so that a test can give
-    /// a finished app a fake. If this is called twice for one type, the last value wins.
+    /// Replaces the [`data`](Group::data) of type `T` wherever a group or a route declares it. A test can use this to
+    /// replace a real dependency, such as a mail server, with a fake. If this is called twice for one type, the last
+    /// value is used.
     ///
-    /// [`build`](Self::build) fails if nothing declares a `T`, or if a mounted router has its own. The test would
-    /// otherwise use the real value without noticing.
+    /// [`build`](Self::build) fails if nothing declares a `T`, or if a mounted router has its own `T`, which cannot be
+    /// replaced. Without that error, the test would silently use the real value.
     ///
     /// ```
     /// use tower_trie::typed::Data;
@@ -167,8 +172,9 @@ impl RouterBuilder {
         self
     }
 
-    /// Adds a layer that runs before matching, and so may change the path, the method or the host.
-    /// The first layer added is the outermost. These layers see the root group's `data`.
+    /// Adds a layer that runs before the request is matched to a route. The layer can therefore affect routing by
+    /// changing the path, the method or the host. The first layer added is the outermost. These layers see the root
+    /// group's `data`.
     ///
     /// ```
     /// use tower::util::MapRequestLayer;
@@ -193,7 +199,8 @@ impl RouterBuilder {
     /// Puts the matched route in each response, for a layer outside the router to read with
     /// [`ResponseExt::route`](crate::ResponseExt::route).
     ///
-    /// That costs four allocations, so by default it is on only if there is a `before_routing` layer.
+    /// This costs four allocations for each response, so by default it is enabled only if the router has a
+    /// `before_routing` layer.
     pub fn route_in_response(mut self, enabled: bool) -> Self {
         self.adds_route_to_response = Some(enabled);
         self

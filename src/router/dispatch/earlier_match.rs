@@ -3,10 +3,10 @@
 //! A router inherits `data` and parameters from the outer router's mount or fallback that passed it the request. That
 //! outer match is called the parent.
 //!
-//! A handler or a layer may also send a request to a router, even to the one that has just matched it. The earlier
-//! match is then discarded, and the new match inherits only from the earlier match's parent, if it had one. So if a
-//! public route re-sends a request to a private route, the `Public` marker of the first cannot satisfy the guard of the
-//! second.
+//! A handler or a layer can also send a request to a router, even to the router that has just matched it. The earlier
+//! match is then discarded. The new match inherits only from the earlier match's parent, if it had one. For example, a
+//! route with the `data` value `Public` might forward a request to a private route. The private route's authentication
+//! layer then does not see `Public`.
 
 use http::Extensions;
 
@@ -14,8 +14,8 @@ use crate::message::axum_interop::{self, AxumMatch};
 use crate::message::{MatchExtras, MatchStage, Matched, Request};
 use crate::table::{EndpointKind, Table};
 
-/// Removes the match of an earlier routing from a request that is about to be routed in `table`. Returns what the new
-/// match inherits: the outer router's match, the original URI and axum's match.
+/// Removes the match that an earlier routing stored in the request, before the request is routed in `table`. Returns
+/// what the new match inherits: the outer router's match, the original URI, and what an outer axum router has matched.
 #[inline(never)]
 pub(super) fn take_earlier_match(request: &mut Request, table: &Table) -> Option<Box<MatchExtras>> {
     let Some(mut latest) = request.extensions_mut().remove::<Matched>() else {
@@ -48,8 +48,9 @@ pub(super) fn take_earlier_match(request: &mut Request, table: &Table) -> Option
         // The request was sent to this router again.
         Some(depth) => {
             let first = latest.with_ancestors().nth(depth)?;
-            // Discard what axum routers inside this router have matched. But if the request is still in this router's
-            // layers, a new axum match can only come from an outer axum router, so keep it.
+            // Discard the path parameters and other match data from axum routers that are nested inside this router.
+            // There is one exception. If the request has not yet passed all of this router's layers, it cannot have
+            // reached a nested axum router. New match data must then come from an outer axum router, so keep it.
             if is_past_layers || !has_axum_matched_since {
                 axum_match = reset_axum_match(first, axum_match, extensions);
             }
@@ -71,7 +72,8 @@ fn is_prefix_stripped(matched: &Matched, path: &str) -> bool {
     !prefix.is_empty() && (path == rest || rest.is_empty() && path == "/")
 }
 
-/// Sets the stage of `matched` to `Reentered`, and does the same for that many of its `ancestors`, innermost first.
+/// Marks `matched` as `Reentered`, which means that its router is routing the same request again through a mount. Also
+/// marks the matches of outer routers, innermost first. `ancestors` is the number of outer matches to mark.
 fn mark_as_reentered(matched: &mut Matched, ancestors: usize) {
     matched.stage = MatchStage::Reentered;
     let parent = matched.extras.as_mut().and_then(|extras| extras.parent.as_mut());
@@ -80,8 +82,8 @@ fn mark_as_reentered(matched: &mut Matched, ancestors: usize) {
     }
 }
 
-/// Restores axum's extensions to their state when the match `first` was made, and returns the axum match that `first`
-/// saved.
+/// Restores axum's request extensions to the state that they had when the match `first` was made. Returns the axum
+/// match that was saved in `first`.
 fn reset_axum_match(
     first: &Matched,
     current: Option<AxumMatch>,

@@ -22,20 +22,21 @@ use crate::table::{ExplainedRequest, ParamValues, Resolution, Table};
 
 /// The state that all clones of a `Router` share.
 ///
-/// A router with `before_routing` layers has two engines. The outer one sends every request into those layers, and
-/// the layers end in the inner one, which matches the request.
+/// A router with `before_routing` layers has two engines. The outer engine sends every request through those layers.
+/// The last layer calls the inner engine, which matches the request to a route.
 ///
 /// The alignment keeps these fields on a different cache line from the `Arc`'s reference count. Every clone of the
 /// router writes that count, which would slow other threads' reads of the fields.
 #[repr(align(128))]
 pub(crate) struct Engine {
     pub(super) table: Arc<Table>,
-    /// Each thread's own reference to `table`.
+    /// A separate reference-counted handle to `table` for each thread. Each request clones its thread's handle, so that
+    /// threads do not contend for one reference count.
     table_handles: ThreadLocal<Arc<TableHandle>>,
     /// Maps each endpoint to its outermost layer, or to its handler if it has no layer.
     services: ServicesByEndpoint,
-    /// `BeforeRouting` for the outer engine, which only calls the `before_routing` layers. `Routed` for an engine that
-    /// matches requests.
+    /// Says what this engine does. With `BeforeRouting`, it only calls the `before_routing` layers. With `Routed`, it
+    /// matches requests to routes.
     stage: MatchStage,
     /// `true` for the engine that the `before_routing` layers call.
     is_inside_before_routing: bool,
@@ -81,8 +82,8 @@ impl Engine {
         let endpoint = resolution.endpoint;
         let slot = match fork.choose(endpoint, resolution.router_response.as_deref()) {
             Ok(slot) => slot,
-            // The router responds itself, as with a redirect, and the endpoint has no layers. So the match need not be
-            // stored in the request.
+            // The router makes this response itself, for example a redirect, and the endpoint has no layers. Nothing
+            // will read the match from the request's extensions, so it is not stored there.
             Err(response) => {
                 let matched = Matched::without_params(handle, endpoint, uri, extras);
                 post.error_format = ErrorFormat::of_match_not_in_extensions(matched, &mut request);
@@ -130,8 +131,8 @@ impl Engine {
             let Ok(mut response) = future.await;
             match route {
                 Some(route) => response.extensions_mut().insert(route),
-                // This router matched no route. Remove any route that a router used as its fallback has put in the
-                // response.
+                // This router matched no route. If its fallback is another router, that router might have put its own
+                // route in the response, so remove it.
                 None => response.extensions_mut().remove(),
             };
             Ok(response)
@@ -205,7 +206,7 @@ impl Engine {
                 service = wrap(Inner::from_layer_service(service));
             }
         }
-        // Enforce the root group's markers, such as its `BodyLimit`, for the `before_routing` layers too.
+        // Apply the root group's built-in `data`, such as its `BodyLimit`, to the `before_routing` layers too.
         let markers = crate::MARKERS.iter().filter(|marker| marker.is_set_on(table.endpoint(root)));
         for wrap in markers.filter_map(|marker| marker.outer_layer) {
             service = wrap(Inner::from_layer_service(service));
@@ -220,8 +221,9 @@ fn root_endpoint(table: &Table) -> u32 {
     table.group(0).not_allowed_endpoint
 }
 
-/// Lets `serve` and outer layers act on the route that has just matched: updates the body's limit, allows a `Streaming`
-/// request to be cancelled, and runs the checks that were deferred until the route is known.
+/// Applies the matched route's settings to work that `serve` or an outer layer began before routing. This updates the
+/// body's size limit, and allows the request to be cancelled if the route is marked `Streaming`. It also runs the
+/// checks that outer layers postponed because they needed to know the route.
 #[inline(always)]
 fn report_match_to_outer_layers(request: &mut Request) -> Result<(), Rejection> {
     BodyUsage::record_route_rules(request);

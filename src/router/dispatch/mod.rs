@@ -1,6 +1,7 @@
 //! The `Router` service, which matches each request in its table and calls the matched endpoint's layers.
 //!
-//! This module may use `compile`, `declare` and the rest of the core. Begin with `Engine::dispatch` in `engine.rs`.
+//! This module builds on `declare`, which defines groups and routes, and on `compile`, which turns them into the table.
+//! Begin with `Engine::dispatch` in `engine.rs`.
 
 mod builder;
 mod earlier_match;

@@ -1,7 +1,7 @@
-//! Asks the table where a request goes.
+//! Looks up a request in the routing table.
 //!
-//! The table does not depend on the type `Request`, so this file collects the table's input: the host, a checker for
-//! `When` conditions, the method that a CORS preflight asks about, and what outer routers have matched.
+//! The table does not depend on the type `Request`, so this file extracts what the table needs. That includes the host,
+//! a checker for `When` conditions, the method that a CORS preflight asks about, and what outer routers have matched.
 
 use http::Method;
 use http::header::ACCESS_CONTROL_REQUEST_METHOD;
@@ -15,7 +15,8 @@ use crate::table::{PreflightInput, Resolution, RouterResponse, RoutingInput, Tab
 
 /// Finds the request's endpoint, and writes the positions of its parameters to `spans`.
 ///
-/// Adds the headers that affected the choice to `vary`, and the facts that layers and mounted routers need to `extras`.
+/// If request headers affected the choice of endpoint, their names are added to `vary`. Information that layers and
+/// mounted routers will need later is added to `extras`.
 #[inline(always)]
 pub(super) fn resolve_request(
     table: &Table,
@@ -61,9 +62,10 @@ fn resolve_with_conditions(
     if enters_router && !preflight_meets_conditions(request, table.declared_conditions(endpoint)) {
         extras.get_or_insert_default().is_failed_preflight = true;
     }
-    // A file server may treat `/a%2Fb` or `/a//b` as `/a/b`, and so bypass a guard on `/a/b`. To prevent that, a
-    // mounted router routes `/a/b` through this router's table too, which checks this router's conditions again. Save
-    // the request's head for that check, since layers may change the head in between.
+    // A file server might treat `/a%2Fb` or `/a//b` as `/a/b`, and so bypass a layer that guards `/a/b`. To prevent
+    // that, a mounted router also looks up `/a/b` in this router's table, which evaluates this router's conditions
+    // again. Save the request's head now for that lookup, because layers might change the head before the mounted
+    // router runs.
     if table.has_conditions
         && details.needs_ambiguity_check
         && Path::if_normalized(request.uri().path()).is_none()
@@ -89,8 +91,8 @@ fn resolve(
             return table.respond_from_root_group(RouterResponse::BadRequest(cause.into()), spans);
         }
     };
-    // If an outer router marked the request as a CORS preflight that failed a condition, treat it as one here too, even
-    // if a layer has since changed its method or headers.
+    // An outer router might have marked the request as a CORS preflight that failed a condition. Keep treating it as a
+    // failed preflight here, even if a layer has since changed its method or headers.
     let has_failed = extras.is_some_and(|extras| extras.is_failed_preflight);
     let own_headers_meet_conditions =
         &|conditions: &Conditions| !has_failed && preflight_meets_conditions(request, conditions);
@@ -120,8 +122,8 @@ pub(super) fn preflight_method(request: &Request) -> Option<Method> {
     Method::from_bytes(headers.get(ACCESS_CONTROL_REQUEST_METHOD)?.as_bytes()).ok()
 }
 
-/// Decides how conditions on headers apply to a CORS preflight, which lacks the headers of the real request and only
-/// names them in `Access-Control-Request-Headers`.
+/// Decides how conditions on headers apply to a CORS preflight. A preflight does not carry the headers of the real
+/// request. It only lists their names in `Access-Control-Request-Headers`.
 ///
 /// If a route, mount or fallback would accept a request with just the named headers, the preflight is routed like that
 /// request. Otherwise conditions on headers are ignored.

@@ -14,7 +14,8 @@ use crate::table::{
 
 /// The service that routes requests, compiled from a [`Group`](crate::Group). It is immutable, and cheap to clone.
 ///
-/// It is a tower and a hyper `Service` for requests with any body of `Bytes`, and never fails.
+/// The router implements both tower's and hyper's `Service` trait. It accepts any request body whose data is `Bytes`.
+/// Its error type is `Infallible`, because every error becomes a response.
 ///
 /// ```
 /// use tower::ServiceExt;
@@ -32,13 +33,14 @@ use crate::table::{
 pub struct Router(pub(crate) Arc<Engine>);
 
 impl Router {
-    /// Finds the route for a method and a raw path without a query, and calls nothing. Routes with a host are ignored.
+    /// Finds the route for a method and a path, without calling any handler or layer. Pass the path as the client sent
+    /// it, still percent-encoded, and without the query. Routes that are restricted to a host are ignored.
     ///
     /// Redirects and fallbacks do not apply. A path with a dot segment, or with a parameter that is not UTF-8,
     /// matches nothing. The lookup allocates only for a path with a `%` or `//`.
     ///
-    /// [Conditions](crate::When) are checked as for a request with no headers and no query. So
-    /// `accepts` holds, and every other condition fails. The function of a `When::custom` is not called.
+    /// [Conditions](crate::When) are checked as for a request with no headers and no query. Such a request meets
+    /// `When::accepts`, and fails every other condition. The function of a `When::custom` is not called.
     ///
     /// ```
     /// use tower_trie::http::Method;
@@ -66,9 +68,10 @@ impl Router {
 
     /// Explains where a request would go, for a developer who wonders why it gets a 404.
     ///
-    /// The text names the route, the fallback or the router's own response, and the layers in order. If no route
-    /// matches, it lists the nearest routes, and why each does not match. No handler or layer runs, so the request is
-    /// taken as it would leave the `before_routing` layers. The wording may change.
+    /// The text names the route, the fallback or the router's own response, and lists the layers in order. If no route
+    /// matches, it lists the most similar routes and says why each does not match. No handler or layer runs. If a
+    /// `before_routing` layer would change the request, pass the changed request. The wording might change between
+    /// releases.
     ///
     /// The text shows source locations and private routes, so never send it to a client.
     ///
@@ -94,8 +97,8 @@ impl Router {
         &self.0.table
     }
 
-    /// Returns this router's types of `data`, and what its handlers still require. An outer router checks these when it
-    /// mounts this one.
+    /// Returns the types of `data` that this router has, and the values that it expects an outer router to supply. The
+    /// outer router checks both when it mounts this router.
     pub(crate) fn summary(&self) -> RouterSummary {
         let Table { endpoints, data_for_layers, needs_for_outer_router, .. } = &*self.0.table;
         let mut data_types = Vec::<DataType>::new();
@@ -123,8 +126,8 @@ impl Router {
 
     /// Returns the path of a named route, filled in with `params`.
     ///
-    /// Values are percent-encoded, and those that the pattern does not use go in the query. The pairs that the
-    /// route's [`When::query`](crate::When::query) needs are added.
+    /// Values are percent-encoded. A value whose name is not in the pattern is added to the query. If the route has a
+    /// [`When::query`](crate::When::query) condition, the key and value that it requires are added too.
     ///
     /// ```
     /// use tower_trie::{Group, Route, Router};
@@ -140,15 +143,15 @@ impl Router {
     ///
     /// # Errors
     ///
-    /// Fails if no route has this name, or if a value is missing or breaks its constraint. The URL is routed before it
-    /// is returned, so this also fails if the URL would reach another route, or would arrive with other values.
+    /// Fails if no route has this name, or if a value is missing or breaks its constraint. The router also matches the
+    /// URL that it has made, and fails if the URL would reach another route or yield different parameter values.
     #[doc(alias = "url_for", alias = "reverse")]
     pub fn url<Form>(&self, name: &str, params: impl UrlParams<Form>) -> Result<String, UrlError> {
         Ok(self.0.table.url(name, UrlPairs::new(params), false, "", &[])?.path_and_query)
     }
 
-    /// Like [`url`](Self::url), as `scheme://host/path`, with the route's host or else the
-    /// [`public_host`](crate::RouterBuilder::public_host).
+    /// Like [`url`](Self::url), but returns a full URL of the form `scheme://host/path`. The host is the route's own
+    /// host, or the [`public_host`](crate::RouterBuilder::public_host) if the route has no host.
     ///
     /// # Errors
     ///

@@ -1,5 +1,5 @@
-//! `Flattener`, which holds the state while the tree of groups is walked, and the steps that are the same for groups
-//! and routes.
+//! Defines `Flattener`, which holds the state while the tree of groups is turned into a flat list of endpoints. This
+//! file also has the steps that groups and routes share.
 
 use std::any::TypeId;
 use std::collections::HashSet;
@@ -29,8 +29,9 @@ pub(super) struct Flattener<'a> {
     pub(super) interned_param_names: HashSet<Arc<[Box<str>]>>,
     /// The result of checking the arguments of all handlers, and of the layers around routes.
     pub(super) argument_findings: NeedsCheckResult,
-    /// The result of checking the layers' arguments at each group's 404, 405 and fallback endpoint, by endpoint number.
-    /// These are kept apart because they are ignored if no request can reach the endpoint.
+    /// The results of checking the layers' arguments at each group's 404, 405 and fallback endpoints, each with the
+    /// endpoint's number. They are stored separately from `argument_findings`, because a result is discarded if no
+    /// request can reach its endpoint.
     pub(super) group_endpoint_findings: Vec<(u32, NeedsCheckResult)>,
     pub(super) constraints: &'a mut Constraints,
     pub(super) inherited_from_mount: &'a InheritedFromMount,
@@ -46,8 +47,9 @@ pub(super) struct NewEndpoint<'a> {
     pub(super) pattern_text: &'a str,
     pub(super) path: &'a Pattern,
     pub(super) name: Option<&'a str>,
-    /// `true` for a catch-all route, a mount or a fallback. These accept arbitrary paths and may pass them to a file
-    /// server, so ambiguous paths need extra checks.
+    /// `true` for a catch-all route, a mount or a fallback. These accept any path, and might pass it to a file server
+    /// that reads `/a%2Fb` or `/a//b` as `/a/b`. The router therefore checks that such a path cannot bypass the layers
+    /// of `/a/b`.
     pub(super) needs_ambiguity_check: bool,
     /// The number that `StackPlan::add_leaf` gave to the endpoint's handler or service.
     pub(super) service_index: u32,
@@ -57,7 +59,8 @@ pub(super) struct NewEndpoint<'a> {
 }
 
 impl Flattener<'_> {
-    /// Checks that a service can work where it is placed, and that a handler's arguments get what they need there.
+    /// Checks that a service can work behind the endpoint's layers, and that the endpoint can supply every argument of
+    /// a handler.
     pub(super) fn check_handler_or_service(
         &mut self,
         leaf: &HandlerOrService,
@@ -67,8 +70,9 @@ impl Flattener<'_> {
             self.problems.add(&context.endpoint_label, context.location, advice);
         }
         if let Some(router) = leaf.target.router() {
-            // Record the mounted router's `data` as if this router had declared it. If this router is mounted in turn,
-            // the outer router must check that none of its layers could be looking for that `data`.
+            // Record the mounted router's `data` types as if this router had declared them. This router might itself be
+            // mounted in an outer router. The outer router's layers cannot see that `data`, and its `Router::new` needs
+            // the types to report this.
             self.table.data_for_layers.declare(router.data_for_layers.iter().copied());
         }
         self.table.data_for_layers.record_arguments(&leaf.needs.list);
@@ -82,7 +86,8 @@ impl Flattener<'_> {
         context.check_handler(&leaf.needs.list, &mut self.argument_findings);
     }
 
-    /// Records the types of `data` that a group or a route has, and those that its layers take.
+    /// Records which types of `data` a group or a route declares, and which types its layers take as `Data<T>`
+    /// arguments.
     pub(super) fn record_data_types(&mut self, settings: &SharedSettings) {
         self.table.data_for_layers.declare(settings.data.types());
         for signature in settings.layers.iter().filter_map(|layer| layer.info.signature.as_ref()) {
@@ -90,9 +95,9 @@ impl Flattener<'_> {
         }
     }
 
-    /// Reports the handler and layer arguments that cannot be supplied, and stores in the table those that an outer
-    /// router must check again if it mounts this one. A group's 404, 405 or fallback endpoint is skipped if no request
-    /// can reach it.
+    /// Reports the handler and layer arguments that cannot be supplied. Also stores in the table the requirements that
+    /// an outer router must check if it mounts this router. A group's 404, 405 or fallback endpoint is skipped if no
+    /// request can reach it.
     pub(super) fn report_unmet_needs(&mut self) {
         let mut all = std::mem::take(&mut self.argument_findings);
         for (endpoint, NeedsCheckResult { problems, needs_for_outer_router }) in

@@ -1,4 +1,5 @@
-//! Flattens one group: its settings, its endpoints for 404s, 405s and the fallback, and then everything inside it.
+//! Adds one group to the flat list of endpoints. The group's settings come first, then its endpoints for 404s, 405s and
+//! the fallback, and then its routes and nested groups.
 
 use std::panic::Location;
 
@@ -100,7 +101,8 @@ impl<'a> Flattener<'a> {
         self.stack_plan.add_layers(Vec::from_iter(data_layer), first_layer - 1, endpoints);
     }
 
-    /// Adds the group's host, prefix, settings and error hooks to `scope`, and returns its whole prefix.
+    /// Adds the group's host, prefix, settings and error hooks to `scope`. Returns the group's full prefix, which
+    /// includes the prefixes of the outer groups.
     fn enter_group(
         &mut self,
         prefix: &Located<String>,
@@ -154,8 +156,9 @@ impl<'a> Flattener<'a> {
         restrict_to_group_params(self.table.next_endpoint(), leaf)
     }
 
-    /// Checks that the layers get the arguments that they take at the group's 404, 405 and fallback endpoints.
-    /// `not_allowed_handler_needs` are the arguments of a 405 handler that the group inherits, which are checked too.
+    /// Checks that the group's 404, 405 and fallback endpoints can supply the arguments of the layers around them. If
+    /// the group inherits a 405 handler, `not_allowed_handler_needs` lists that handler's arguments, and they are
+    /// checked too.
     fn check_group_endpoints(
         &mut self,
         group: &GroupNode,
@@ -171,7 +174,8 @@ impl<'a> Flattener<'a> {
                 self.group_endpoint_context(subject, location, scope, path),
                 NeedsCheckResult::default(),
             );
-            // The root's 405 endpoint also gets the requests that fail the root's host, and those have no parameters.
+            // If the root group is restricted to a host, its 405 endpoint also handles the requests for other hosts.
+            // Those requests did not match the host pattern, so they have no parameters.
             if scope.group_id == 0
                 && endpoint == group.not_allowed_endpoint
                 && !context.params.is_empty()
@@ -216,8 +220,9 @@ impl<'a> Flattener<'a> {
 
     /// Checks a group whose unmatched requests pass its layers and then go to an outer group's fallback.
     ///
-    /// If that fallback is a router, the layers run before it matches a route, and cannot see its `data`. A guard that
-    /// looks for a marker such as `AdminsOnly` would admit everybody, so such `data` is reported as a mistake.
+    /// If that fallback is another router, the group's layers run before that router matches a route, so they cannot
+    /// see the route's `data`. An authorization layer that looks for a value such as `AdminsOnly` would never find it,
+    /// and would admit everybody. Such `data` is therefore reported as a mistake.
     fn check_outer_fallback(&mut self, scope: &Scope, location: &'static Location<'static>) {
         let Some(fallback) =
             scope.fallback.as_ref().filter(|fallback| fallback.group_id != scope.group_id)

@@ -1,6 +1,7 @@
 //! Walks the tree of groups depth first, and turns it into a flat list of endpoints and a plan of their layers.
 //!
-//! `group.rs` and `route.rs` each add one kind of declaration to the `Flattener` in `flattener.rs`.
+//! `flattener.rs` defines the `Flattener`, which collects the result. `group.rs` adds a group to it, and `route.rs`
+//! adds a route.
 
 mod flattener;
 mod group;
@@ -19,7 +20,8 @@ use crate::message::{IntoResponse, Matched, Rejection, Request, Response};
 use crate::router::declare::{Group, HandlerOrService, Located};
 use crate::stack::FormatErrorsHook;
 
-/// Flattens `root`, and adds every mistake in it to `options.problems`.
+/// Turns `root` and its nested groups into a flat table of endpoints and a plan of their layers. Adds every mistake
+/// that it finds to `options.problems`.
 pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder, StackPlan) {
     let mut flattener = Flattener {
         table: TableBuilder::new(count_hosts(&root), options.fix_path),
@@ -57,8 +59,8 @@ pub(super) fn flatten(root: Group, options: &mut RouterOptions) -> (TableBuilder
     (table, stacks)
 }
 
-/// Makes the router's default 404 or 405. These are common, and a `Rejection` allocates, so one is made only if there
-/// is a `format_errors` to read it.
+/// Makes the router's default 404 or 405 response. These responses are common, and creating a `Rejection` allocates. So
+/// a `Rejection` is created only if a `format_errors` function will read it. Otherwise the response is just the status.
 #[inline(always)]
 fn error_response(
     request: &Request,

@@ -34,7 +34,7 @@ impl Flattener<'_> {
         };
         self.record_data_types(&settings);
         let is_service = leaf.target.is_service();
-        // The service may be `Files`, which sends a request for a missing file to the fallback.
+        // Let the service call the group's fallback. For example, `Files` calls it when the requested file is missing.
         if let Some(fallback) = is_service.then(|| scope.reachable_fallback()).flatten() {
             scope.internal_data.insert(fallback);
         }
@@ -84,8 +84,9 @@ impl Flattener<'_> {
         self.stack_plan.add_layers(settings.layers, first_layer, first..self.table.next_endpoint());
     }
 
-    /// Parses the route's pattern with its groups' prefixes in front, and returns it with the route's handler or
-    /// service. For a redirect route, this creates the handler. An error is the message for the `BuildError`.
+    /// Puts the groups' prefixes in front of the route's pattern, and parses the result. Returns the parsed pattern and
+    /// the route's handler or service. For a redirect route, this function creates the handler. On failure, it returns
+    /// the message for the `BuildError`.
     fn parse_route(
         &mut self,
         methods: &Methods,
