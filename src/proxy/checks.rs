@@ -1,4 +1,4 @@
-//! The requests and responses that the proxy does not pass on.
+//! Checks that decide which requests and responses the proxy refuses to pass on.
 
 use http::header::{ALLOW, HOST, MAX_FORWARDS, TRANSFER_ENCODING};
 use http::{HeaderMap, Method, StatusCode};
@@ -6,8 +6,9 @@ use http::{HeaderMap, Method, StatusCode};
 use super::hop::{is_websocket, list_items};
 use crate::{IntoResponse, Rejection, RejectionKind, Request, Response};
 
-/// Returns the proxy's own response, or an error, if the request must not reach an upstream. Otherwise
-/// decrements the `Max-Forwards` of an OPTIONS request, and returns `None`.
+/// Handles a request that must not reach an upstream, such as CONNECT or TRACE, by returning a response or an error for
+/// it. Returns `None` if the request is to be forwarded. If an OPTIONS request is to be forwarded, this also decrements
+/// its `Max-Forwards` header.
 pub(super) fn respond_locally(request: &mut Request) -> Result<Option<Response>, Rejection> {
     if request.method() == Method::CONNECT || !has_supported_transfer_coding(request.headers()) {
         let cause = "CONNECT and transfer codings are not passed on";
@@ -17,8 +18,8 @@ pub(super) fn respond_locally(request: &mut Request) -> Result<Option<Response>,
     if request.headers().get_all(HOST).iter().nth(1).is_some() {
         return Err(Rejection::of(RejectionKind::Target, "the request has more than one `Host`"));
     }
-    // For TRACE the upstream would echo the request, with any secret that `rewrite` or a layer has
-    // added. TRACK is the same on IIS, and some servers ignore a method's case.
+    // An upstream responds to TRACE by echoing the request. That would show the client any secret that `rewrite` or a
+    // layer has added. TRACK does the same on Microsoft's IIS. The comparison ignores case, because some servers do.
     if ["TRACE", "TRACK"].iter().any(|echo| request.method().as_str().eq_ignore_ascii_case(echo)) {
         let allowed = "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS";
         return Ok(Some(Rejection::not_allowed().with_header(ALLOW, allowed).into_response()));
@@ -48,7 +49,8 @@ pub(super) fn invalid_response_reason(
         101 if !(is_websocket_request && is_websocket(headers)) => {
             Some("switched to a protocol that was not asked for")
         }
-        // A 407 is invalid without `Proxy-Authenticate`, which is hop-by-hop and so is removed.
+        // A valid 407 needs a `Proxy-Authenticate` header. That header is hop-by-hop, so the proxy would remove it and
+        // the client would get an invalid response.
         407 => Some("asked this proxy to authenticate itself"),
         600.. => Some("answered with a status that HTTP does not have"),
         _ if response.body().is_end_stream() || has_supported_transfer_coding(headers) => None,
@@ -56,7 +58,8 @@ pub(super) fn invalid_response_reason(
     }
 }
 
-/// Returns `true` if `Transfer-Encoding` is absent or is exactly `chunked`, with not even a comma after it.
+/// Returns `true` if `Transfer-Encoding` is absent or is exactly `chunked`. Even `chunked,` with a trailing comma gives
+/// `false`.
 ///
 /// hyper decodes only `chunked`, and the proxy removes `Transfer-Encoding`. A body in another coding, such as `gzip`,
 /// would be passed on still encoded, with no header to say so.

@@ -1,5 +1,5 @@
-//! Records the headers and trailers that the client sent, so that a `Proxy` can tell them from
-//! those that a layer has set.
+//! Records the headers and trailers that the client sent, so that a `Proxy` can distinguish them from the headers and
+//! trailers that a layer has set.
 
 use std::sync::{Arc, OnceLock};
 
@@ -11,8 +11,8 @@ use crate::message::{Body, Matched, Request, ServedConnection};
 
 /// A request extension with the headers and trailers as they arrived, before any layer ran.
 ///
-/// The extension is added only if the client sent a header that a `Proxy` may have to remove, such
-/// as `x_user` or `x-forwarded-user`.
+/// The extension is added only if the client sent a header that a `Proxy` might have to remove, such as `x_user` or
+/// `x-forwarded-user`.
 #[derive(Clone, Default)]
 pub(crate) struct OriginalClientHeaders {
     headers: HeaderMap,
@@ -20,9 +20,10 @@ pub(crate) struct OriginalClientHeaders {
 }
 
 impl OriginalClientHeaders {
-    /// Records the client's headers, unless `serve` or another router has seen the request already.
-    /// In that case a record exists if one is needed, and the current headers may include some that
-    /// a layer has set.
+    /// Stores a copy of the client's headers in the request's extensions, if a `Proxy` might need it.
+    ///
+    /// Does nothing if the request has already passed through `serve` or another router. That code has already made the
+    /// copy if one is needed, and a layer might have added headers since then.
     #[inline]
     pub(crate) fn record(request: &mut Request) {
         let (headers, extensions) = (request.headers(), request.extensions());
@@ -60,9 +61,9 @@ impl OriginalClientHeaders {
     /// Removes from `fields` the values that the client sent under a name for which `is_unwanted`
     /// is true. Values that a layer has set under the same name stay.
     ///
-    /// Values are compared by the address of their bytes, because a layer may set the same text
-    /// that the client sent. The recorded clone of a `HeaderValue` shares its bytes with the
-    /// original, and keeps them allocated, so no other value can have that address.
+    /// A layer might set the same text that the client sent, so values are compared by the address of their bytes and
+    /// not by their text. The recorded clone of a `HeaderValue` shares its bytes with the original and keeps them
+    /// allocated. A value with the same address must therefore be the client's.
     pub(super) fn remove_where(
         &self,
         fields: &mut HeaderMap,
@@ -103,12 +104,12 @@ const IS_PLAIN_BYTE: [bool; 256] = {
     table
 };
 
-/// Returns `true` for a header such as `x-forwarded-user`, which a login layer may set but a client
-/// must not.
+/// Returns `true` for a nonstandard `x-forwarded-*` header such as `x-forwarded-user`. A login layer is allowed to set
+/// such a header, but a client is not.
 ///
-/// Returns `false` for `x-forwarded-for`, `-host`, `-port`, `-prefix` and `-proto`. A `Proxy`
-/// always removes those, whoever set them. So the usual request from a load balancer needs no
-/// `OriginalClientHeaders`.
+/// Returns `false` for `x-forwarded-for`, `-host`, `-port`, `-prefix` and `-proto`. A `Proxy` removes those headers no
+/// matter who set them, so it need not know whether they came from the client. That saves copying the headers of an
+/// ordinary request from a load balancer.
 #[inline]
 pub(super) fn is_custom_forwarded_header(name: &HeaderName) -> bool {
     let suffix = name.as_str().strip_prefix("x-forwarded");

@@ -25,7 +25,8 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Sends a request with a hyper-util client. The closure hides the type of the client's connector.
 pub(super) type SendRequest = Arc<dyn Fn(Request) -> ResponseFuture + Send + Sync>;
-/// Builds an HTTP client, given how many idle connections it may keep to each upstream.
+/// Builds an HTTP client. The argument is the maximum number of idle connections that the client keeps to each
+/// upstream.
 pub(super) type MakeClient = Arc<dyn Fn(usize) -> SendRequest + Send + Sync>;
 
 type TcpIo = TokioIo<TcpStream>;
@@ -50,12 +51,13 @@ pub(super) fn tcp_connector() -> MapResponse<HttpConnector, fn(TcpIo) -> TcpIo> 
     let mut connector = HttpConnector::new();
     connector.set_nodelay(true);
     connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
-    // Only TCP keepalive can detect an upstream that disappears while a stream is quiet.
+    // Turn on TCP keepalive. A streaming response has no timeout, so nothing else would detect an upstream that
+    // disappears while no data is flowing.
     connector.set_keepalive(Some(Duration::from_secs(60)));
     connector.set_keepalive_interval(Some(Duration::from_secs(10)));
     connector.map_response(|io| {
-        // Limit the data that waits unsent in the kernel. Linux would otherwise buffer megabytes of an upload. The
-        // proxy sees no progress while a slow upstream reads that buffer, and could time out.
+        // Limit the data that waits unsent in the kernel. Linux would otherwise buffer megabytes of an upload. While a
+        // slow upstream read all that data, the proxy would see no progress and could time out.
         #[cfg(any(target_os = "linux", target_os = "android"))]
         drop(socket2::SockRef::from(io.inner()).set_tcp_notsent_lowat(32 << 10));
         io

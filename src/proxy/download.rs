@@ -16,19 +16,21 @@ use super::upstream::UpstreamInUse;
 /// The body of an upstream's response. If the response has a `Content-Length`, the body fails when the upstream sends
 /// nothing for `timeout`.
 ///
-/// Errors are converted to strings, which hides their HTTP/2 error code. hyper would otherwise reset the client's
-/// stream with the upstream's code. The client would take `NO_ERROR` as success, and `REFUSED_STREAM` as permission to
-/// retry.
+/// Errors are converted to strings to hide their HTTP/2 error code. If hyper found the upstream's code in an error, it
+/// would reset the client's stream with the same code. That could mislead the client, which takes `NO_ERROR` as success
+/// and `REFUSED_STREAM` as permission to retry.
 pub(super) struct UpstreamBody {
     pub(super) body: Incoming,
-    /// The upstream that is sending this body. Holding this reference counts the request in the upstream's load until
-    /// the response has ended.
+    /// The upstream that is sending this body. The proxy measures an upstream's load by counting these references, so
+    /// holding one makes this request count until the response has ended.
     pub(super) upstream_in_use: UpstreamInUse,
-    /// The request's body. The timeout is paused while the client's upload is pending, since the upstream may be
-    /// waiting for it. `None` if the response has no `Content-Length`, and so has no timeout.
+    /// The request's body. The response does not time out while this body is waiting for data from the client, because
+    /// the upstream might be waiting for that data too. This is `None` if the response has no `Content-Length`, because
+    /// such a response has no timeout.
     pub(super) upload: Option<SharedUpload>,
     pub(super) timeout: Duration,
-    /// A timer that runs only while the upstream has no data ready, so that a slow client cannot trigger it.
+    /// The timer for `timeout`. It runs only while the proxy is waiting for data from the upstream, so a client that
+    /// reads slowly cannot make it expire.
     pub(super) silence_timer: Option<BoxFuture<'static, ()>>,
 }
 

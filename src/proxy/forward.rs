@@ -1,4 +1,5 @@
-//! The steps that turn a client's request into the upstream's, and the upstream's response into the client's.
+//! Forwards one request. This file converts the client's request into a request to the upstream, and converts the
+//! upstream's response into a response to the client.
 
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::request::Parts;
@@ -82,7 +83,8 @@ impl Proxy {
         self.response_for_client(response, lease, upload, tunnel, shutdown)
     }
 
-    /// Converts the upstream's response into the client's, and starts the tunnel if it accepts a WebSocket.
+    /// Converts the upstream's response into the response for the client. If the upstream has accepted a WebSocket
+    /// handshake, this also spawns the task that copies bytes between the two.
     fn response_for_client(
         &self,
         mut response: Response<Incoming>,
@@ -121,8 +123,8 @@ impl Proxy {
                 UpstreamBody { body, upstream_in_use: lease, upload, timeout, silence_timer: None };
             let body = end_at_shutdown(Body::new(body), stream_kind, &shutdown);
             *outgoing.body_mut() = relay(body, outgoing.headers_mut(), move |trailers| {
-                // Move `abort_upload` into this closure, so that the upload is aborted only when the response's body is
-                // dropped.
+                // This line makes the closure own `abort_upload`, a guard that aborts the upload when it is dropped.
+                // The response's body owns the closure, so the upload continues until that body is dropped.
                 let _captured = &abort_upload;
                 hop_fields.strip(trailers);
             });
@@ -131,7 +133,8 @@ impl Proxy {
     }
 }
 
-/// Adds `Content-Length` or `Transfer-Encoding` to a request that needs one and would get none from hyper.
+/// Adds `Content-Length` or `Transfer-Encoding` to a request in the two cases where the upstream needs the header and
+/// hyper would not add it.
 fn add_framing_header(head: &mut Parts, body: &Body) {
     if head.headers.contains_key(CONTENT_LENGTH) {
         return;
@@ -141,7 +144,8 @@ fn add_framing_header(head: &mut Parts, body: &Body) {
         (&Method::POST | &Method::PUT | &Method::PATCH, true) => {
             head.headers.insert(CONTENT_LENGTH, 0.into());
         }
-        // hyper assumes that a GET or HEAD of unknown length has no body.
+        // Without this header, hyper would assume that a GET or HEAD of unknown length has no body, and would not send
+        // the body.
         (&Method::GET | &Method::HEAD, false) if body.size_hint().exact().is_none() => {
             head.headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
         }

@@ -1,4 +1,4 @@
-//! Telling the upstream who the client is, in `Forwarded` (RFC 7239) and `X-Forwarded-*`.
+//! Builds the `Forwarded` (RFC 7239) and `X-Forwarded-*` headers, which tell the upstream who the client is.
 
 use std::net::IpAddr;
 
@@ -9,8 +9,9 @@ use smallvec::SmallVec;
 use crate::message::TrustedOrigin;
 use crate::{Request, RequestExt};
 
-/// The most addresses that are passed on to the upstream. Without a limit, a client in a trusted range
-/// could list thousands, and `Forwarded` repeats the host for each.
+/// The maximum number of addresses that the proxy lists in `Forwarded` and `X-Forwarded-For`. Without a limit, a client
+/// with a trusted IP address could supply thousands of addresses. `Forwarded` repeats the host with each address, so
+/// that header would become huge.
 const MAX_ADDRESSES: usize = 16;
 /// The initial capacity for the value of `Forwarded`. It is enough for one address and a host of the usual length.
 const USUAL_FORWARDED_LEN: usize = 128;
@@ -42,7 +43,8 @@ pub(super) fn forwarding_headers(
     // Write each list on one line, since many servers read only a header's first line.
     let (mut forwarded, mut forwarded_for) =
         (String::with_capacity(USUAL_FORWARDED_LEN), String::new());
-    // Repeat the host and the scheme in each element of `Forwarded`, since an upstream may read any one.
+    // `Forwarded` has one element for each address. Put the host and the scheme in every element, because upstreams
+    // differ in which element they read.
     let mut add_element = |separator: &str, node: &[&str]| {
         forwarded.extend([separator, "for="]);
         forwarded.extend(node.iter().copied());
@@ -74,7 +76,8 @@ pub(super) fn forwarding_headers(
     fields.into_iter().filter_map(|(name, value)| Some((name, value?)))
 }
 
-/// Returns the client's address, followed by those of the nearest proxies that the request has passed.
+/// Returns the client's address, followed by the addresses of the proxies that the request has passed through. If the
+/// list would exceed `MAX_ADDRESSES`, the proxies farthest from this server are left out.
 fn address_chain(request: &Request, origin: Option<&TrustedOrigin>) -> SmallVec<[IpAddr; 3]> {
     let Some(origin) = origin else { return SmallVec::from_iter(request.client_ip()) };
     let mut addresses = SmallVec::from_iter(origin.addresses.iter().rev().copied());

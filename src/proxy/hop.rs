@@ -27,13 +27,15 @@ const HOP_BY_HOP_HEADERS: [HeaderName; 9] = [
 pub(super) struct HopByHopFields {
     /// The names that the message's `Connection` header lists.
     names_in_connection_header: HashSet<HeaderName>,
-    /// For a request, the headers that the client sent. A name in `Connection` removes only those values, so that a
-    /// client cannot remove a header that a layer has set.
+    /// The headers that the client sent, or `None` if the message is a response. When a request's `Connection` header
+    /// names another header, only the values that the client sent are removed. Otherwise a client could use
+    /// `Connection` to remove a header that a layer has set.
     client_fields: Option<OriginalClientHeaders>,
 }
 
 impl HopByHopFields {
-    /// Removes the hop-by-hop headers and any invalid `Content-Length`. Use the result to strip the trailers.
+    /// Removes the hop-by-hop headers and any invalid `Content-Length`. Call `strip` on the returned value later, to
+    /// remove the same fields from the message's trailers.
     pub(super) fn remove_from(
         headers: &mut HeaderMap,
         client: Option<OriginalClientHeaders>,
@@ -43,8 +45,9 @@ impl HopByHopFields {
         // no allocation.
         let names = names.filter(|name| !HOP_BY_HOP_HEADERS.contains(name));
         let fields = Self { names_in_connection_header: names.collect(), client_fields: client };
-        // If a message has both headers, `Transfer-Encoding` decides its length and `Content-Length` may be wrong. The
-        // first is hop-by-hop and is removed, so remove the second too.
+        // If a message has both `Transfer-Encoding` and `Content-Length`, the `Content-Length` must be ignored and
+        // might be wrong. `Transfer-Encoding` is hop-by-hop and is removed here. So remove `Content-Length` too, or the
+        // next recipient would trust it.
         let has_transfer_coding = headers.contains_key(TRANSFER_ENCODING);
         fields.strip(headers);
         match single_content_length(headers).filter(|_| !has_transfer_coding) {
@@ -120,7 +123,8 @@ pub(super) fn prepare_request(
 ) -> HopByHopFields {
     let headers = &mut head.headers;
     headers.remove(HOST);
-    // HTTP/1.0 ignores `Expect`, but the upstream gets HTTP/1.1 and would act on it.
+    // `Expect` must be ignored in an HTTP/1.0 request. The proxy forwards the request as HTTP/1.1, so the upstream
+    // would act on the header if it stayed.
     if head.version == Version::HTTP_10 {
         headers.remove(EXPECT);
     }
@@ -132,8 +136,9 @@ pub(super) fn prepare_request(
     if is_websocket {
         add_websocket_headers(headers);
     }
-    // HTTP/1.1 requires `Connection: te` together with `TE`. Add it only if the upstream cannot be HTTP/2. Over HTTP/2,
-    // hyper removes every header that `Connection` names, and gRPC needs `TE`.
+    // HTTP/1.1 requires `Connection: te` in a request that has `TE`. Add it only if the upstream is certain to use
+    // HTTP/1. Over HTTP/2, hyper removes every header that `Connection` names. It would therefore remove `TE`, which
+    // gRPC needs.
     if accepts_trailers && is_http_1_only {
         headers.append(CONNECTION, HeaderValue::from_static("te"));
     }

@@ -1,4 +1,5 @@
-//! Rewriting the upstream's own URLs and cookie paths, in a response's headers, into the public ones.
+//! Rewrites the URLs and cookie paths in an upstream's response headers, so that they refer to the proxy instead of the
+//! upstream.
 //!
 //! With the upstream `http://10.0.0.1/v2` mounted at `/users`, the header `Location: http://10.0.0.1/v2/7`
 //! becomes `Location: /users/7`.
@@ -37,8 +38,9 @@ impl LocationRewriter<'_> {
         }
     }
 
-    /// Converts a URL of the upstream into the path under which clients reach it. Returns `None` if `url` is not under
-    /// the base URL of any upstream. The result has no scheme or host, so the client keeps those that it used.
+    /// Converts a URL of an upstream into the path under which clients reach it. Returns `None` if `url` is not under
+    /// the base URL of any upstream. The result has no scheme or host, so the client resolves it against the scheme and
+    /// host of its own request.
     fn rewrite_url(&self, url: &[u8]) -> Option<Vec<u8>> {
         let rest = match url {
             [b'/', b'/', ..] | [b'a'..=b'z' | b'A'..=b'Z', ..] => {
@@ -51,7 +53,8 @@ impl LocationRewriter<'_> {
         };
         let path = [self.prefix.as_bytes(), rest].concat();
         Some(match path[..] {
-            // A browser reads `//name` and `/\name` as a host. A leading `/.` keeps them a path.
+            // A browser would read `name` in `//name` or `/\name` as a host. With `/.` in front, the browser reads the
+            // whole text as a path.
             [b'/', b'/' | b'\\', ..] => [b"/.", &path[..]].concat(),
             [b'/', ..] => path,
             _ => [b"/", &path[..]].concat(),
@@ -60,9 +63,9 @@ impl LocationRewriter<'_> {
 
     /// Removes the upstream's base path from `path`, and returns the part that belongs after the mount's prefix.
     ///
-    /// With the mount prefix `/users` and the base path `/v2`, an upstream may write `/v2/7`. If it honours
-    /// `X-Forwarded-Prefix`, it may write `/users/7` or `/users/v2/7`. The longest matching start is removed, so all
-    /// three give `/7`.
+    /// For example, take the mount prefix `/users` and the base path `/v2`. An upstream normally writes `/v2/7`. If it
+    /// honours `X-Forwarded-Prefix`, it might write `/users/7` or `/users/v2/7` instead. This method removes the
+    /// longest of those prefixes that matches, so all three paths give `/7`.
     fn strip_base<'p>(&self, path: &'p [u8], upstream: &Upstream) -> Option<&'p [u8]> {
         let was_prefix_sent = self.forwards_prefix && !self.prefix.is_empty();
         let after_prefix = strip_segments(path, self.prefix).filter(|_| was_prefix_sent);
@@ -93,13 +96,14 @@ impl LocationRewriter<'_> {
         let path = Some(path.trim()).filter(|path| path.starts_with('/'))?;
         let base = self.responding_upstream.base_path.as_bytes();
         let rest = match name.trim().eq_ignore_ascii_case("path") {
-            // If the cookie's path includes the upstream's whole base path, as `/` includes `/v2`, the new path is the
-            // mount's prefix.
+            // The cookie's path is the upstream's base path or a parent of it, such as `/` for the base path `/v2`. The
+            // cookie then applies to everything under the mount, so its new path is just the mount's prefix.
             true if strip_segments(base, path.trim_end_matches('/')).is_some() => &[][..],
             true => self.strip_base(path.as_bytes(), self.responding_upstream)?,
             false => return None,
         };
-        // Escape `;`: the prefix may hold a parameter from the client, which must not add a cookie attribute.
+        // The mount's prefix can contain a path parameter, whose text the client chooses. Escape `;`, so that the
+        // client cannot use that text to add an attribute to the cookie.
         let path = [self.prefix.replace(';', "%3B").as_bytes(), rest].concat();
         Some([name.as_bytes(), if path.is_empty() { &b"=/"[..] } else { b"=" }, &path].concat())
     }

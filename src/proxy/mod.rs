@@ -1,8 +1,8 @@
 //! [`Proxy`], a reverse proxy that can be mounted like any other service.
 //!
-//! This module is optional. It may use the request and response types and `middleware`, and nothing in the
-//! core uses it. This file holds the settings. Read `forward.rs` first, which follows a request from the
-//! client to the upstream and back, and then `retry.rs`, which sends it.
+//! This module is optional, and the router works without it. This file holds the proxy's settings. Read `forward.rs`
+//! first, which follows a request from the client to the upstream and back. Then read `retry.rs`, which sends the
+//! request to an upstream.
 
 mod checks;
 pub(crate) mod client_fields;
@@ -45,9 +45,10 @@ const DEFAULT_MAX_IDLE_CONNECTIONS: usize = 100;
 
 /// A reverse proxy to one or more upstreams. The [manual](crate::manual::reference::proxy) gives its rules in full.
 ///
-/// The proxy streams bodies both ways and passes WebSockets. The request's path, without the mount's
-/// prefix, is appended to the upstream's URL; nothing in a request chooses the host. A failed
-/// upstream gives a 502 and a slow one a 504, as errors that a group's `on_error` can handle.
+/// The proxy streams bodies in both directions and forwards WebSockets. It removes the mount's prefix from the
+/// request's path, and appends the rest to the upstream's URL. A request cannot influence which host it is sent to. If
+/// the upstream fails, the result is a 502, and if it times out, the result is a 504. Both are errors that a group's
+/// `on_error` can handle.
 ///
 /// ```
 /// use tower_trie::{Group, Proxy};
@@ -121,8 +122,9 @@ impl Proxy {
 
     /// Creates a proxy that uses your own hyper-util client, such as one that speaks only HTTP/2, for gRPC.
     ///
-    /// For HTTP/1.1 prefer [`with_connector`](Self::with_connector). A plain client may miss the
-    /// response of an upstream that closes during an upload, which then shows as a 502.
+    /// For HTTP/1.1, prefer [`with_connector`](Self::with_connector). An upstream might respond and close the
+    /// connection while the request's body is still being sent. `with_connector` still delivers that response, but your
+    /// own client can lose it, and the result is then a 502.
     ///
     /// ```
     /// use hyper_util::client::legacy::Client;
@@ -161,11 +163,14 @@ impl Proxy {
         }
     }
 
-    /// Sets how long an upstream may be silent. The default is 30 s.
+    /// Sets how long the proxy waits for an upstream that makes no progress. The default is 30 s.
     ///
-    /// Before the response's head, the time counts from the last piece of the request that the upstream
-    /// read, and a timeout gives a 504. After the head, a timeout aborts a body that has a `Content-Length`.
-    /// Any other body has no limit, and nor has the wait for the client on a [`Streaming`](crate::Streaming) route.
+    /// While the proxy waits for the response's head, the time counts from when the upstream last accepted part of the
+    /// request. A timeout at that stage gives a 504. On a [`Streaming`](crate::Streaming) route, the timeout does not
+    /// expire while the proxy is waiting for the client to send more.
+    ///
+    /// Once the head has arrived, the timeout applies only if the response has a `Content-Length`, and it then aborts
+    /// the body. A response without that header is allowed to pause for any length of time.
     ///
     /// ```
     /// use std::time::Duration;
@@ -191,10 +196,10 @@ impl Proxy {
         Self { send_request: (self.make_client)(max_idle), ..self }
     }
 
-    /// Sets whether to pass on a client's headers whose names have `_` or other punctuation than `-`.
+    /// Sets whether to pass on a client's headers whose names contain punctuation other than `-`, such as `x_user`.
     ///
-    /// By default they are dropped, because CGI, WSGI and PHP read `x_user` as `x-user`, which a
-    /// login layer may have set.
+    /// By default such headers are dropped. CGI, WSGI and PHP read `x_user` as `x-user`, so a client could use it to
+    /// forge an `x-user` header that only a login layer should set.
     ///
     /// ```
     /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.allow_any_header_name(true);
@@ -216,10 +221,12 @@ impl Proxy {
         Self { reports_https, ..self }
     }
 
-    /// Sets whether to send the mount's path as `X-Forwarded-Prefix`, and to put the upstream's
-    /// root-relative `Location`s and cookie paths under the mount. Off by default.
+    /// Sets whether the proxy accounts for the path at which it is mounted. This is off by default.
     ///
-    /// A path that begins with the prefix already does not get it again.
+    /// When it is on, the proxy sends that path to the upstream as `X-Forwarded-Prefix`. In responses, it also puts
+    /// that path in front of cookie paths and of each `Location` that begins with `/`.
+    ///
+    /// If the upstream has already added the prefix to a path, the proxy does not add it a second time.
     ///
     /// ```
     /// // The upstream's `Location: /login` reaches the client as `/users/login`.
@@ -234,9 +241,10 @@ impl Proxy {
 
     /// Sets a function that changes each request's head just before it is sent to an upstream.
     ///
-    /// The function runs after the hop-by-hop headers are removed and the forwarding headers are added.
-    /// Only the path and query of the URI are used. `Host` is the upstream's unless the function sets
-    /// one, which is sent only to an HTTP/1.1 upstream.
+    /// The function runs after the proxy has removed the hop-by-hop headers and added the forwarding headers. If the
+    /// function changes the URI, only the new path and query take effect. By default the `Host` header names the
+    /// upstream. If the function sets `Host`, that value is sent to HTTP/1.1 upstreams and is ignored for HTTP/2
+    /// upstreams.
     ///
     /// ```
     /// let proxy = tower_trie::Proxy::new(["http://127.0.0.1:8081"])?.rewrite(|head| {

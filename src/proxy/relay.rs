@@ -10,8 +10,8 @@ use http_body::{Body as _, Frame, SizeHint};
 
 use crate::{Body, BodyError};
 
-/// Wraps `body` so that `clean_trailers` can edit its trailers. If `headers` announce trailers with
-/// `Trailer`, this also removes their `Content-Length`.
+/// Wraps `body` so that `clean_trailers` can edit its trailers. If `headers` has a `Trailer` header, which announces
+/// trailers, this also removes `Content-Length` from `headers`.
 pub(super) fn relay<F>(body: Body, headers: &mut HeaderMap, clean_trailers: F) -> Body
 where
     F: Fn(&mut HeaderMap) + Send + Unpin + 'static,
@@ -24,9 +24,9 @@ where
     if has_trailers {
         headers.remove(CONTENT_LENGTH);
     }
-    // Also hide an exact size of zero, because hyper would then never poll the body. A body that
-    // exceeds a `BodyLimit` of zero reports that size, and its error appears only when it is
-    // polled.
+    // Hide the body's size if it has trailers, or if the size is exactly zero. hyper never polls a body of size zero,
+    // and so could miss an error. For example, a body that exceeds a `BodyLimit` of zero reports a size of zero, and
+    // fails only when it is polled.
     let hides_size_hint = has_trailers || body.size_hint().exact() == Some(0);
     Body::new(RelayedBody { body, hides_size_hint, clean_trailers })
 }

@@ -17,24 +17,25 @@ use super::upstream::{self, Upstream, UpstreamInUse};
 use crate::middleware::Deadline;
 use crate::{Rejection, RejectionKind, Request, Response};
 
-/// How many times one request may be sent over an established connection. The second try is for a pooled connection
-/// that the upstream had already closed.
+/// How many times one request is sent, at most, not counting attempts that fail to connect. A second send is needed
+/// when the first one used a pooled connection that the upstream had already closed.
 const MAX_SENDS_PER_REQUEST: usize = 2;
 
 /// Describes why one attempt got no response from an upstream.
 struct FailedAttempt {
     was_connected: bool,
     is_timeout: bool,
-    /// `true` if hyper's client did not send the request, as when its HTTP version does not fit the connection.
+    /// `true` if hyper's client refused to send the request. For example, it refuses to send a request that is marked
+    /// as HTTP/2 on an HTTP/1 connection.
     was_not_sent: bool,
     cause: String,
 }
 
-/// Records a timeout in the upstream's health, if the request's future is dropped because an outer layer's timeout has
-/// expired.
+/// A guard that counts a timeout against the upstream's health when the timeout comes from an outer layer. Such a layer
+/// drops the proxy's future, and with it this guard.
 ///
-/// The timeout of `defaults()` starts before the proxy's own, so with equal limits it expires first. Without this
-/// guard, an upstream that hangs would never be marked as failing.
+/// The timer of the `defaults()` middleware starts before the proxy's own timer, so it expires first if both have the
+/// same duration. Without this guard, the proxy would then never record that an upstream hangs.
 struct RecordOuterTimeoutOnDrop<'a> {
     upstream: &'a Upstream,
     upload: &'a SharedUpload,
@@ -109,9 +110,9 @@ impl Proxy {
     /// Sends the request to one upstream. If `Proxy::rewrite` has set a `Host` header, that header is sent only over
     /// HTTP/1.
     ///
-    /// Over HTTP/2 the header would contradict `:authority`. hyper's client does not reveal a connection's version in
-    /// advance. So the request is first marked as HTTP/2 and sent without `Host`. If the connection is HTTP/1, hyper
-    /// refuses to send it, and it is sent again with `Host`.
+    /// Over HTTP/2 the header would contradict `:authority`. But hyper's client does not say in advance which version a
+    /// connection uses. So this method first marks the request as HTTP/2 and tries to send it without `Host`. If the
+    /// connection turns out to be HTTP/1, hyper refuses to send that request, and this method tries again with `Host`.
     async fn send_to_upstream(
         &self,
         make_request: impl Fn() -> Request,

@@ -1,5 +1,5 @@
-//! Ending streams when the server shuts down. Server-sent events or a gRPC stream may never end by themselves, and
-//! would otherwise hold the server for its whole `shutdown_timeout`.
+//! Ends streaming bodies when the server shuts down. Server-sent events or a gRPC stream might never end by themselves,
+//! and would otherwise delay the shutdown for the whole `shutdown_timeout`.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -16,23 +16,27 @@ use crate::matcher::condition::media::RawMediaType;
 use crate::message::GrpcVariant;
 use crate::{Body, BodyError, Rejection, Shutdown};
 
-/// How long, in total, a stream may wait for more data from its sender after shutdown has begun. Time spent waiting for
-/// the receiver does not count, so a body that has fully arrived, such as that of a unary gRPC call, is always
-/// delivered.
+/// Once shutdown has begun, the proxy waits at most this long in total for a stream's sender to send more data. Time
+/// spent waiting for the receiver to read does not count. So if the sender has already sent the whole body, as in a
+/// unary gRPC call, that body is always delivered.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
 
-/// The kind of a body that may never end, which decides how the body is ended at shutdown.
+/// The kinds of body that might never end by themselves. The kind decides how the proxy ends the body at shutdown.
 pub(super) enum StreamKind {
-    /// Server-sent events, which end at once and cleanly. A browser drops a partial event and reconnects.
+    /// Uncompressed server-sent events. At shutdown the body ends at once, without an error. That is safe even in the
+    /// middle of an event, because a browser discards the partial event and reconnects.
     ServerSentEvents,
-    /// Compressed server-sent events, or `multipart/x-mixed-replace`. These are aborted at once, because cutting them
-    /// off at an arbitrary byte would not be a valid end.
+    /// Compressed server-sent events, or a `multipart/x-mixed-replace` response. At shutdown the body fails at once
+    /// with an error. It cannot end normally, because these formats need a closing sequence, and the data would be
+    /// malformed without it.
     AbortedAtOnce,
-    /// Any other stream. It is aborted after `SHUTDOWN_GRACE`, so that the receiver does not take it as complete.
+    /// Any other stream. After `SHUTDOWN_GRACE` the body fails with an error, so that the receiver does not mistake the
+    /// data so far for the whole body.
     Other,
-    /// A gRPC request, which is aborted after `SHUTDOWN_GRACE`, between two messages.
+    /// The body of a gRPC request. After `SHUTDOWN_GRACE` it fails with an error, but never in the middle of a message.
     GrpcRequest(GrpcMessageProgress),
-    /// A gRPC response, which ends after `SHUTDOWN_GRACE` with `UNAVAILABLE`, so that the client calls again.
+    /// The body of a gRPC response. After `SHUTDOWN_GRACE` it ends with the gRPC status `UNAVAILABLE`, which tells the
+    /// client to retry the call.
     GrpcResponse(GrpcMessageProgress),
 }
 
@@ -125,8 +129,8 @@ impl http_body::Body for EndAtShutdown {
                 Some(position)
             }
         };
-        // Do not end a gRPC stream in the middle of a message. The message may take as long to finish as any other
-        // download.
+        // Do not end a gRPC stream in the middle of a message. `SHUTDOWN_GRACE` does not apply until the current
+        // message is complete, so only the server's shutdown timeout limits that wait.
         let may_end =
             is_shutting_down && position.as_ref().is_none_or(|at| at.prefix_bytes_seen == 0);
         let Poll::Ready(next) = Pin::new(&mut this.body).poll_frame(cx) else {
@@ -174,8 +178,8 @@ impl GrpcMessageProgress {
         while let Some(&byte) = data.first() {
             let mut consumed = 1;
             if self.prefix_bytes_seen < Self::PREFIX_LEN {
-                // Shift each byte of the prefix into the length. The first byte is the compression flag, and the four
-                // bytes after it push it out of the `u32`.
+                // The prefix is one flag byte followed by a four-byte length. Shift all five bytes into the `u32`. The
+                // flag byte is shifted out at the top, which leaves just the length.
                 self.message_bytes_left = self.message_bytes_left << 8 | u32::from(byte);
                 self.prefix_bytes_seen += 1;
             } else {

@@ -17,14 +17,15 @@ use super::upstream::UpstreamInUse;
 use crate::message::ServedConnection;
 use crate::{Request, Shutdown};
 
-/// How long one direction of a tunnel may go on after the other has closed. A half-closed WebSocket is useless.
+/// After one direction of a tunnel has closed, the other direction is closed at most this much later. A WebSocket that
+/// is open in only one direction is useless.
 const HALF_CLOSED_TIMEOUT: Duration = Duration::from_secs(5);
-/// How long a write to the WebSocket may stay blocked, if the server is not this crate's `serve`. Under `serve`, the
-/// server's `stall_timeout` applies.
+/// How long a write to a WebSocket is allowed to stay blocked. This value is used only if the proxy runs in a server
+/// other than this crate's `serve`. With `serve`, that server's `stall_timeout` is used instead.
 const DEFAULT_STALL_TIMEOUT: Duration = Duration::from_secs(60);
 const COPY_BUFFER_SIZE: usize = 8 << 10;
 
-/// The client's side of a WebSocket that the client has requested.
+/// The client's side of a WebSocket handshake, which is kept until the upstream accepts or rejects the handshake.
 pub(super) struct Tunnel {
     client_upgrade: OnUpgrade,
     stall_timeout: Duration,
@@ -60,8 +61,9 @@ impl Tunnel {
         let new_direction =
             || TunnelDirection { stall_timeout: self.stall_timeout, has_blocked: false.into() };
         let (upward, downward) = (new_direction(), new_direction());
-        // An upstream that replies to each message stops reading while its client is slow to read. So a
-        // write to the upstream may wait longer while writes to the client are blocked too.
+        // If the client reads slowly, an upstream that replies to each message gets blocked and stops reading too. That
+        // upstream has not stalled. So `upward` is given `downward`, and extends its write timeout while writes to the
+        // client are also blocked.
         let mut up = pin!(upward.copy(from_client, to_upstream, Some(&downward)));
         let mut down = pin!(downward.copy(from_upstream, to_client, None));
         let still_open = tokio::select! {
@@ -118,7 +120,8 @@ impl TunnelDirection {
         });
         let take_opposite_blocked =
             || opposite.is_some_and(|other| other.has_blocked.swap(false, Relaxed));
-        // Clear the other direction's flag: only a wait during this write may extend its timeout.
+        // Clear the opposite direction's `has_blocked` flag, which might be left over from earlier. The timeout is
+        // extended only if the opposite direction blocks while this write is waiting.
         take_opposite_blocked();
         loop {
             match timeout(self.stall_timeout, &mut watched_write).await {

@@ -1,5 +1,5 @@
-//! The request's body on its way to an upstream. The proxy can retry with it as long as none of it
-//! has been read, and tracks its progress for the timeout.
+//! Holds a request's body while it is sent to an upstream. The proxy can reuse the body for a retry if none of it has
+//! been read yet. The body also records when it was last read, which the proxy's timeout needs.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -12,7 +12,8 @@ use tokio::time::Instant;
 
 use crate::{Body, Rejection};
 
-/// A request's body, shared between hyper's client, which reads it, and the proxy, which times it.
+/// A request's body, shared between hyper's client and the proxy. hyper's client reads the body, and the proxy watches
+/// that progress to decide when to time out.
 #[derive(Clone)]
 pub(super) struct SharedUpload {
     state: Arc<Mutex<UploadState>>,
@@ -75,8 +76,8 @@ impl SharedUpload {
         state.is_waiting_for_client || state.read_error.is_some()
     }
 
-    /// Completes once `timeout` has passed both since this call and since the body was last read. With
-    /// `client_may_pause`, it never completes while the body is waiting for the client.
+    /// Completes when the body has not been read for `timeout`, counting from this call at the earliest. If
+    /// `client_may_pause` is `true`, this does not complete while the body is waiting for data from the client.
     pub(super) async fn until_idle_for(self, timeout: Duration, client_may_pause: bool) {
         let mut remaining = timeout;
         while !remaining.is_zero() {
@@ -88,8 +89,8 @@ impl SharedUpload {
         }
     }
 
-    /// Returns the error to respond with if the attempt failed because of the client, whose body
-    /// could not be read or stopped arriving.
+    /// Returns an error if the client is to blame for a failed attempt to reach the upstream. That is the case if
+    /// reading the client's body failed, or if the attempt timed out while waiting for more of that body.
     pub(super) fn client_error(&self, is_timeout: bool) -> Option<Rejection> {
         let state = self.state();
         let has_stalled = is_timeout && state.is_waiting_for_client;

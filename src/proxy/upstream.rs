@@ -14,7 +14,7 @@ use tokio::time::Instant;
 use super::health::Health;
 use crate::{Rejection, RejectionKind};
 
-/// The error for a [`Proxy`](crate::Proxy) that is given no upstream, or a URL that it cannot use.
+/// The error from creating a [`Proxy`](crate::Proxy) with an empty list of upstreams or with an unusable URL.
 ///
 /// ```
 /// let error = tower_trie::Proxy::new(["localhost:8080"]).unwrap_err();
@@ -89,8 +89,9 @@ impl Upstream {
 
     /// Appends the request's raw path and query to the upstream's URL.
     ///
-    /// Under a mount at `/users`, both `/users` and `/users/` arrive as `/`. `is_bare_prefix` is `true`
-    /// for the first, so that no slash is added.
+    /// If the proxy is mounted at `/users`, requests for `/users` and for `/users/` both reach it with the path `/`.
+    /// `is_bare_prefix` is `true` if the client asked for `/users`, and the upstream's base path then gets no trailing
+    /// slash.
     pub(super) fn uri_for(&self, request: &Uri, is_bare_prefix: bool) -> Result<Uri, Rejection> {
         let (base, path) = (&self.base_path, request.path());
         if !path.starts_with('/') || has_dot_segment(path) {
@@ -114,8 +115,9 @@ impl Upstream {
     }
 }
 
-/// Returns `true` if `path` has a segment `.` or `..`, which could leave an upstream's base path. A router
-/// rejects those too, but a proxy may be used without one, and some servers also split a path at `\`.
+/// Returns `true` if `path` has a segment `.` or `..`, with which a request could escape from the upstream's base path.
+/// A router rejects such paths too, but a proxy can be used without a router. This function also treats `\` as a
+/// separator, because some servers do.
 fn has_dot_segment(path: &str) -> bool {
     if memchr::memchr2(b'.', b'%', path.as_bytes()).is_none() {
         return false;
@@ -145,8 +147,9 @@ pub(super) fn parse_upstreams(
     Ok(upstreams)
 }
 
-/// Picks two random upstreams that are healthy and not yet `tried` for this request, and returns the less
-/// busy one. If there are none, returns the upstream that is most likely to work.
+/// Chooses the upstream for one attempt. The candidates are the healthy upstreams that this request has not `tried`
+/// yet. This picks two candidates at random and returns the less busy one. If there is no candidate, it returns the
+/// upstream that is most likely to work.
 pub(super) fn choose_upstream(
     upstreams: &[Arc<Upstream>],
     tried: &[UpstreamInUse],
@@ -155,9 +158,10 @@ pub(super) fn choose_upstream(
     let drawbacks = |upstream: &Arc<Upstream>| {
         let attempts = tried.iter().filter(|lease| Arc::ptr_eq(lease, upstream)).count();
         let skipped_until = upstream.health().skipped_until.filter(|&until| now < until);
-        // This tuple is a sort key, in which lower is better. Worst is an upstream that has failed this request and is
-        // also being skipped, as after a refused connection. One that only broke a pooled connection ranks higher,
-        // since a new connection may work.
+        // This tuple is a sort key, and lower is better. The worst choice is an upstream that has failed this request
+        // and is also marked as unhealthy, for example because it refused the connection. An upstream that failed this
+        // request but is still healthy is a better choice. Its pooled connection might just have been stale, so a new
+        // connection could work.
         (attempts > 0 && skipped_until.is_some(), attempts, skipped_until)
     };
     let load = |upstream: &&Arc<Upstream>| Arc::strong_count(upstream);
