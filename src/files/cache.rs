@@ -1,7 +1,8 @@
 //! Keeps small files in memory for a moment, so that a popular file is not read and hashed for every request.
 //!
-//! Each request still checks and opens its file. The cache is used only if the open file has the same [`FileId`] as
-//! one that was read before. Every write changes the file's status change time, which is in that id.
+//! Each request still opens its file and checks that it can be served. Cached bytes are used only if the open file has
+//! the same [`FileId`] as when they were read. That id includes the file's status change time (`ctime`), so writing to
+//! the file gives it a new id.
 
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -11,21 +12,23 @@ use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 
-/// A file that has changed more recently than this is not cached. File times advance in steps, of up to two seconds,
-/// so such a file could be written again and keep its id.
+/// A file is cached only if its last change is older than this. Some file systems record times in steps of up to two
+/// seconds. A newer file could therefore be written again without its times changing, and the cache would not notice
+/// the write.
 const MIN_FILE_AGE: Duration = Duration::from_millis(2100);
-/// The cache is emptied this often. That makes room for the files that are popular now, and also shows a write through
-/// a memory map, which may change no file time.
+/// The cache is emptied at this interval, which makes room for the files that are popular now. It also limits how long
+/// stale bytes are served after a write through a memory map, which might not update the file's times.
 const LIFETIME: Duration = Duration::from_secs(1);
 /// The most memory that the cache takes, in bytes.
 const CAPACITY: usize = 16 << 20;
-/// The memory that is counted for each file besides its bytes.
+/// The bytes of bookkeeping that each cached file counts towards `CAPACITY`, in addition to its content.
 const ENTRY_OVERHEAD: usize = 512;
 
 /// The cache that all `Files` in the process share.
 pub(super) static CACHE: Cache = Cache::new();
 
-/// The bytes of a small file, and the facts that take a pass over them to find.
+/// The bytes of a small file, with their hash and whether they are valid UTF-8. Those two results are stored because
+/// computing them means scanning all the bytes.
 #[derive(Clone)]
 pub(super) struct SmallFile {
     pub(super) bytes: Bytes,
@@ -73,7 +76,8 @@ impl Cache {
         Self(Mutex::new(CachedFiles::new(SystemTime::UNIX_EPOCH)))
     }
 
-    /// Returns the cached file with this `id`, or else calls `read` and may cache the result.
+    /// Returns the cached file with this `id`. If there is no such file, calls `read`, and caches the result if there
+    /// is room and the file has not changed recently.
     pub(super) fn get_or_read(
         &self,
         id: FileId,
@@ -94,7 +98,8 @@ impl Cache {
         Ok(file)
     }
 
-    /// Locks the entries, and empties them first if their lifetime is over or the clock was set back.
+    /// Locks the cache. First empties it if the time at which it was last emptied is more than `LIFETIME` before `now`,
+    /// or more than `LIFETIME` after `now` because the clock was set back.
     fn entries(&self, now: SystemTime) -> MutexGuard<'_, CachedFiles> {
         let mut entries = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if now.duration_since(entries.emptied_at).unwrap_or_else(|back| back.duration()) > LIFETIME

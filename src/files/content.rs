@@ -16,13 +16,15 @@ use super::cache::{CACHE, FileId, SmallFile};
 /// A file up to this size is read into memory, and its `ETag` is a hash of its bytes. That `ETag` is the same on every
 /// server, and changes with the content even if the size and the modification time do not.
 const MAX_IN_MEMORY_LEN: u64 = 256 << 10;
-/// A larger file is streamed from the disk in chunks. Long chunks are faster, but each download holds one in memory.
-/// All the downloads in progress therefore share this many bytes, within the two limits below.
+/// Files that are too large to keep in memory are streamed from the disk in chunks. Longer chunks are faster, but each
+/// download holds one chunk in memory. So a chunk's length is this budget divided by the number of downloads in
+/// progress, clamped between `MIN_CHUNK_LEN` and `MAX_CHUNK_LEN`.
 const CHUNK_BUDGET: u64 = 8 << 20;
 const MIN_CHUNK_LEN: u64 = 64 << 10;
 const MAX_CHUNK_LEN: u64 = 1 << 20;
 
-/// Each download in progress holds a clone, so the reference count says how many there are.
+/// Counts the downloads in progress. Each download holds a clone of this `Arc`, so the reference count tracks their
+/// number.
 static DOWNLOADS: LazyLock<Arc<()>> = LazyLock::new(Arc::default);
 
 pub(super) struct FileContent {
@@ -76,14 +78,15 @@ impl FileContent {
         !matches!(self.storage, ContentStorage::Memory(SmallFile { is_utf8: false, .. }))
     }
 
-    /// Returns `true` if the file's modification time may have been set by a program, such as `tar` or `rsync`. The
-    /// sign of that is a status change time (`ctime`) that differs from the modification time.
+    /// Returns `true` if a program such as `tar` or `rsync` might have set the file's modification time to an earlier
+    /// date. An ordinary write sets the modification time and the status change time (`ctime`) to the same value, so a
+    /// difference between the two suggests this.
     pub(super) fn may_have_backdated_mtime(&self) -> bool {
         status_change_time(&self.metadata) != self.metadata.modified().ok()
     }
 
-    /// Streams `range` of the file. The stream fails if the file has shrunk, so that a client cannot mistake a part for
-    /// the whole.
+    /// Streams `range` of the file. If the file shrinks and ends before the range does, the stream fails, so that the
+    /// client cannot mistake a truncated body for a complete one.
     pub(super) fn read(&self, range: Range<u64>) -> BoxStream<'static, io::Result<Bytes>> {
         let file = match &self.storage {
             ContentStorage::Memory(small) => {
@@ -110,13 +113,15 @@ impl FileContent {
     }
 }
 
-/// Reads `len` bytes, or fewer if the file ends. Unlike `read_exact`, this needs no buffer that is filled with zeros.
+/// Reads `len` bytes, or fewer if the file ends first. Unlike `read_exact`, this avoids the cost of filling the buffer
+/// with zeros before the read.
 fn read_up_to(file: &File, len: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(len as usize);
     file.take(len).read_to_end(&mut bytes).map(|_| bytes)
 }
 
-/// Returns `None` on a system that has no inodes or status change times, where no file is cached.
+/// Returns the key under which the file is cached. Returns `None` on a system that has no inode numbers or no status
+/// change times, so files are never cached on such a system.
 fn file_id(metadata: &Metadata) -> Option<FileId> {
     Some(FileId {
         device_and_inode: device_and_inode(metadata)?,

@@ -31,8 +31,9 @@ pub(super) struct FoundFile {
 }
 
 impl FoundFile {
-    /// Returns the `Content-Type`. Text is labelled as UTF-8, unless its bytes are in memory and are not valid UTF-8.
-    /// Such a file gets no label, so that it can name its own charset.
+    /// Returns the `Content-Type`, with `charset=utf-8` added for text. The charset is left out if the file is known
+    /// not to be valid UTF-8, so that the file can declare its own encoding, as HTML does with `<meta charset>`. Only
+    /// files that are small enough to be held in memory are checked.
     pub(super) fn media_type_with_charset(&self) -> String {
         let is_text =
             self.media_type.starts_with("text/") || self.media_type == "application/javascript";
@@ -57,7 +58,8 @@ pub(super) async fn find(
         return Ok((LookupResult::Directory, false));
     }
     let mut found = look_up(settings, &path, request.headers()).await?;
-    // The client sent a trailing slash, but a layer has removed it. Add it back, since a redirect would loop.
+    // The client's path ended in a slash, but a layer has removed that slash. Redirecting the client to the path with a
+    // slash would cause an endless loop. So add the slash back here and search again.
     if matches!(found, LookupResult::Directory) && has_slash {
         path.push('/');
         found = look_up(settings, &path, request.headers()).await?;
@@ -79,8 +81,9 @@ pub(super) async fn find(
     Ok((found, has_dot))
 }
 
-/// Finds and opens the file for `path`. tower-http's `ServeDir` does the search, in response to a made-up HEAD request.
-/// Its file system backend, `CheckedFileOpener`, keeps the opened file for this function to take.
+/// Finds and opens the file for `path`. To do the search, this function sends a HEAD request to tower-http's
+/// `ServeDir`. `ServeDir` accesses the disk through a `CheckedFileOpener`, which opens the file and keeps it. This
+/// function then takes the open file from there.
 pub(super) async fn look_up(
     settings: &Arc<Settings>,
     path: &str,

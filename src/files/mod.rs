@@ -1,9 +1,10 @@
 //! The service `Files`, which serves a directory.
 //!
 //! tower-http's `ServeDir` finds the file, its media type and its precompressed variant. This module decides which
-//! files may be opened, and handles conditional requests and ranges.
+//! files are allowed to be served, and handles conditional requests and ranges.
 //!
-//! This module may use the whole core. Begin with `service.rs`, and then read `respond.rs`.
+//! This module imports from `matcher`, `table`, `message` and `stack`. Begin with `service.rs`, and then read
+//! `respond.rs`.
 
 mod blocking;
 mod cache;

@@ -1,4 +1,5 @@
-//! Opens files for `ServeDir`, and reports every file that must not be served as missing.
+//! Opens files for tower-http's `ServeDir`. If a file must not be served, this module tells `ServeDir` that the file
+//! does not exist.
 
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind};
@@ -14,8 +15,9 @@ use super::settings::Settings;
 
 /// The file system backend that `ServeDir` uses for one request.
 ///
-/// When `ServeDir` asks for a file's metadata, this backend checks that the file may be served, opens it, and keeps it.
-/// The response is made from that open file, so it is the checked one even if the path is replaced in the meantime.
+/// When `ServeDir` asks for a file's metadata, this backend checks that the file is allowed to be served, opens it, and
+/// keeps it open. The response is read from that open file. So the client gets the same file even if another file is
+/// moved to that path afterwards.
 #[derive(Clone)]
 pub(super) struct CheckedFileOpener {
     settings: Arc<Settings>,
@@ -86,11 +88,13 @@ impl Backend for CheckedFileOpener {
     }
 }
 
-/// Returns a path of `dir`, the path of `name` in it once links are followed, and the metadata there. The second path
-/// begins with the first unless a link leads out of `dir`.
+/// Follows the symbolic links in the path `name` under `dir`. Returns the path of the root directory, the resolved path
+/// of `name`, and the metadata of that resolved path. The resolved path begins with the root's path, unless a link
+/// leads out of `dir`.
 fn resolve_links(dir: &Path, name: &Path) -> io::Result<(PathBuf, PathBuf, Metadata)> {
     match metadata_unless_symlinked(dir, name) {
-        // Windows has other names for a file than links, such as short names.
+        // The path has no symbolic links, so on Unix it needs no further resolving. On Windows it still does, because a
+        // file can also be reached through an alias such as the short name `PROGRA~1`.
         Ok(Some(metadata)) if cfg!(unix) => return Ok((dir.into(), dir.join(name), metadata)),
         Err(error) if dir.is_dir() => return Err(not_found_if_caused_by_path(error)),
         Ok(_) | Err(_) => {}
@@ -103,8 +107,8 @@ fn resolve_links(dir: &Path, name: &Path) -> io::Result<(PathBuf, PathBuf, Metad
     Ok((root, path, metadata))
 }
 
-/// Returns the metadata of `name` in `dir`, if each part of `name` is an ordinary file or directory name and not a
-/// link. This takes far fewer system calls than making both paths canonical.
+/// Returns the metadata of `name` in `dir`. Returns `None` if any component of `name` is a symbolic link or is special,
+/// such as `..`. The caller must then call `canonicalize`, which takes far more system calls than this function.
 fn metadata_unless_symlinked(dir: &Path, name: &Path) -> io::Result<Option<Metadata>> {
     let (mut path, mut last) = (dir.to_owned(), None);
     for part in name.components().filter(|&part| part != Component::CurDir) {
@@ -131,12 +135,13 @@ pub(super) fn resolve_root(dir: &Path) -> Result<PathBuf, String> {
 /// Returns `true` if each component of the path `name` has the same letter case as the entry on disk. `name` must exist
 /// under `root`.
 ///
-/// Routes are case-sensitive. On a file system that is not, `ADMIN/key` would otherwise get past a guard on `/admin`.
+/// Routes are case-sensitive, but some file systems are not. Without this check, a request for `/ADMIN/key` would miss
+/// a guard on `/admin` and still get the file `admin/key`.
 fn is_spelled_as_on_disk(root: &Path, name: &Path) -> io::Result<bool> {
     let mut dir = root.to_owned();
     for part in name.iter().filter(|&part| part != ".") {
-        // Listing a directory is slow, so do it only if the file system may be case-insensitive. Test that by looking
-        // the name up in another case.
+        // Listing a directory is slow, so do it only if the file system might be case-insensitive. To test for that,
+        // check whether the same name also exists in a different letter case.
         let text = part.to_string_lossy();
         let mut others = [text.to_ascii_uppercase(), text.to_ascii_lowercase()].into_iter();
         let may_ignore_case = match others.find(|other| *other != text) {
@@ -154,7 +159,7 @@ fn is_spelled_as_on_disk(root: &Path, name: &Path) -> io::Result<bool> {
     Ok(true)
 }
 
-/// Whether a part of `path` begins with a dot, other than a directory named `.well-known`.
+/// Returns `true` if any component of `path` begins with a dot. A directory named `.well-known` does not count.
 pub(super) fn is_hidden(path: &Path, is_dir: bool) -> bool {
     path.iter().rev().enumerate().any(|(from_the_end, name)| {
         let is_well_known = name == ".well-known" && (is_dir || from_the_end > 0);
@@ -170,10 +175,11 @@ fn strip_kubernetes_volume(path: &Path) -> &Path {
     if is_volume { names.as_path() } else { path }
 }
 
-/// Turns an error that the client's path may have caused into `NotFound`: a path can be too long, loop, or hold a
-/// zero byte. Only a lack of resources or a failing disk stays an error, and becomes a 500.
+/// Converts an error into `NotFound` if the client's path could have caused it. For example, the path might be too
+/// long, contain a zero byte, or lead into a loop of symbolic links. An error is returned unchanged only if it shows a
+/// lack of resources or a failing disk, and it then becomes a 500.
 fn not_found_if_caused_by_path(error: io::Error) -> io::Error {
-    // EIO, ENFILE and EMFILE, which have no `ErrorKind`.
+    // The numbers are the Unix error codes EIO, ENFILE and EMFILE. Rust has no `ErrorKind` for them.
     let is_server_fault = error.kind() == ErrorKind::OutOfMemory
         || cfg!(unix) && matches!(error.raw_os_error(), Some(5 | 23 | 24));
     if is_server_fault { error } else { ErrorKind::NotFound.into() }

@@ -15,13 +15,14 @@ const EARLIEST_REAL_MTIME: Duration = Duration::from_secs(315_619_200);
 
 pub(super) struct Validators {
     pub(super) etag: String,
-    /// The value for `Last-Modified`. `None` if the file's time is before `EARLIEST_REAL_MTIME`, because a cache would
-    /// guess from so old a date that the file stays fresh for years.
+    /// The value for `Last-Modified`, or `None` if the file's time is before `EARLIEST_REAL_MTIME`. HTTP caches
+    /// estimate how long a file stays fresh from its age, so such an old date would make them keep the file for years.
     pub(super) last_modified: Option<HttpDate>,
     /// `true` if an unchanged modification date proves that the content is unchanged. If `false`, `If-Modified-Since`
     /// never gives a 304, and a date in `If-Range` never matches.
     is_last_modified_reliable: bool,
-    /// Whether the date is at least a second old. A newer file could change again and keep the same date.
+    /// `true` if the file was last modified at least a second ago. HTTP dates have whole seconds only, so a newer file
+    /// could change again and still have the same `Last-Modified`.
     is_last_modified_a_second_old: bool,
 }
 
@@ -40,8 +41,8 @@ impl Validators {
         }
     }
 
-    /// Returns the 412 or 304 that the request's conditions call for, if any. They are checked in the order of RFC
-    /// 9110, section 13.2.2.
+    /// Evaluates the request's conditional headers in the order of RFC 9110, section 13.2.2. Returns the status to
+    /// respond with (412 or 304), or `None` if the file is to be sent.
     pub(super) fn check_preconditions(&self, headers: &HeaderMap) -> Option<StatusCode> {
         let is_newer_than = |name| Some(self.last_modified? > date_header(headers, name)?);
         let has_changed = (self.lists_etag(headers, IF_MATCH, false).map(|matches| !matches))
@@ -55,7 +56,8 @@ impl Validators {
         is_current.then_some(StatusCode::NOT_MODIFIED)
     }
 
-    /// Whether the request's `If-Range`, if it has one, matches the file. Only a strong validator can match.
+    /// Returns `true` if the request has no `If-Range` header, or if that header matches the file. A weak `ETag` never
+    /// matches, and a date matches only if it reliably identifies this version of the file.
     pub(super) fn satisfies_if_range(&self, headers: &HeaderMap) -> bool {
         headers.get_all(IF_RANGE).iter().all(|value| {
             *value == self.etag

@@ -15,7 +15,8 @@ const MAX_RANGES: usize = 200;
 
 /// Returns the requested ranges of a file of `len` bytes, in the order of the request and with overlaps merged.
 ///
-/// An empty list calls for a 416. `None` means that the whole file is to be sent.
+/// If the list is empty, the caller must respond with a 416. If the result is `None`, the caller must send the whole
+/// file.
 pub(super) fn requested_ranges(headers: &HeaderMap, len: u64) -> Option<Vec<Range<u64>>> {
     let mut lines = headers.get_all(RANGE).iter();
     let line = lines.next().filter(|_| lines.next().is_none() && len > 0)?.to_str().ok()?;

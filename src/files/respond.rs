@@ -49,8 +49,9 @@ pub(super) async fn respond(settings: &Arc<Settings>, mut request: Request) -> R
 pub(super) fn send_file(settings: &Settings, file: FoundFile, request: &Request) -> Response {
     let (content, headers) = (&file.content, request.headers());
     let is_page = file.media_type.starts_with("text/html");
-    // Do not base a 304 for an HTML page on its modification date if that date may have been set artificially. The same
-    // goes for a single-page app's `index.html`, which is sent for many paths.
+    // For an HTML page, an unchanged date does not always mean unchanged content, so it must not always give a 304. The
+    // date is not trusted if a tool such as `tar` might have set it. It is also not trusted in a single-page app, where
+    // `index.html` might be sent for a path that used to have a different file.
     let is_last_modified_reliable =
         !(is_page && (settings.is_spa || content.may_have_backdated_mtime()));
     let validators = Validators::new(content, is_last_modified_reliable);
@@ -105,7 +106,7 @@ pub(super) fn send_file(settings: &Settings, file: FoundFile, request: &Request)
     response.header(ACCEPT_RANGES, "bytes").body(body).into_response()
 }
 
-/// An error response that has no body unless `format_errors` gives it one.
+/// Returns an error whose response has an empty body, unless the user has set `format_errors` to generate one.
 fn rejection(status: StatusCode, cause: &'static str) -> Rejection {
     Rejection::without_body(RejectionKind::Other, cause).with_status(status)
 }

@@ -1,5 +1,5 @@
-//! Asks the router that called `Files` whether a path may be served, and which fallback gets the request for a missing
-//! file.
+//! Answers two questions that `Files` has for the router that called it: whether a path is allowed to be served, and
+//! which fallback handles a request for a missing file.
 
 use http::Method;
 use tower::ServiceExt;
@@ -11,11 +11,13 @@ use crate::stack::FallbackService;
 use crate::table::RoutingInput;
 use crate::{Request, Response};
 
-/// Whether the file at `path` may be served. A layer may have rewritten the path since it was routed, as
-/// `NormalizePathLayer` turns `/report.pdf/` into `/report.pdf`. The new path may belong to another route, whose
-/// guards the request has not passed.
+/// Returns `true` if `Files` is allowed to serve the file at `path`.
 ///
-/// A route's handler that calls `Files` has chosen the file itself, so its path is not checked.
+/// A layer might have rewritten the path after routing. For example, `NormalizePathLayer` turns `/report.pdf/` into
+/// `/report.pdf`. If the new path belongs to another route, the request has not passed that route's guards, so the file
+/// must not be served.
+///
+/// The check is skipped when a route's handler calls `Files`, because the handler has then chosen the file itself.
 pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
     let nested_segments =
         |axum_match: Option<&AxumMatch>| AxumMatch::nest_prefix(axum_match).matches('/').count();
@@ -26,8 +28,9 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
         .filter(|matched| !matches!(matched.stage, MatchStage::BeforeRouting | MatchStage::Routed));
     let mut full_path = path.to_owned();
     latest.into_iter().flat_map(Matched::with_ancestors).all(|matched| {
-        // Rebuild the path as this outer router would see it. Prepend the prefix that its mount stripped, and any
-        // segments that an axum `nest` inside the mount stripped.
+        // This closure runs for each router that the request has passed through, from the innermost outwards. Rebuild
+        // the full path as that router would see it, by putting back the prefix that its mount removed. If an axum
+        // `nest` inside the mount removed more segments, put those back too.
         let outer = nested_segments(matched.axum_match());
         let (prefix, rest) = matched.split_at_prefix();
         let after_nest = rest.match_indices('/').nth(nested.saturating_sub(outer));
@@ -35,7 +38,8 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
             [prefix, &rest[..after_nest.map_or(rest.len(), |(at, _)| at)], &full_path].concat();
         nested = outer;
         full_path == matched.uri.path() || {
-            // Ignore conditions for OPTIONS: no file is sent for it, and a CORS preflight must not call a
+            // For OPTIONS, assume that the routes' conditions on headers are met, without evaluating them. That is safe
+            // because OPTIONS never gets a file. It is needed because a CORS preflight must not call a user's
             // `When::custom` function.
             let preflight = (request.method() == Method::OPTIONS)
                 .then_some(PreflightHeaderCheck::AssumeHeadersMatch);
@@ -50,8 +54,8 @@ pub(super) fn may_serve(request: &mut Request, path: &str) -> bool {
     })
 }
 
-/// Sends a request for a missing file to the fallback of the mount's group. Returns `None` if there is
-/// no fallback, or if the request has not passed all the layers that guard the fallback.
+/// Passes a request for a missing file to the fallback of the group in which `Files` is mounted. Returns `None` if
+/// there is no fallback, or if the request has not passed all the layers that guard the fallback.
 pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
     let (FallbackService(service), endpoint_for_data_lookup) = permitted_fallback(&request)?;
     // Make the request look as if it had been routed to the fallback: use the `data` of the fallback's group, and
@@ -64,8 +68,8 @@ pub(super) async fn fall_back(mut request: Request) -> Option<Response> {
     service.oneshot(request).await.ok()
 }
 
-/// Returns the fallback's service and an endpoint that has the `data` of the fallback's group, if the request may go
-/// there.
+/// Returns the fallback's service, and the id of a routing table entry through which the fallback can look up its
+/// group's `data`. Returns `None` if there is no fallback, or if this request is not allowed to reach it.
 fn permitted_fallback(request: &Request) -> Option<(FallbackService, u32)> {
     let matched = Matched::of(request.extensions())?;
     let (table, details) = (matched.table(), &matched.endpoint().details);

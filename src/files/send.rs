@@ -1,4 +1,4 @@
-//! [`SendFile`], the response with a file that a handler has chosen.
+//! [`SendFile`], with which a handler responds with a file of its choice.
 
 use std::path::{Component, Path};
 use std::sync::Arc;
@@ -23,7 +23,8 @@ pub struct SendFile {
     settings: Arc<Settings>,
     /// The method and the headers of the client's request.
     request: Request,
-    /// The file's path as in a URL, or `None` if the handler's path cannot be that of a file in the directory.
+    /// The file's path, percent-encoded as in a URL. This is `None` if the handler gave a path that cannot name a file
+    /// in the directory, such as an absolute path or a path with `..`.
     url_path: Option<String>,
     media_type: Option<String>,
     download_name: Option<String>,
@@ -51,7 +52,8 @@ impl SendFile {
         Self { media_type: Some(media_type.into()), ..self }
     }
 
-    /// Tells a browser to save the file under this name, and not to show it. Any name is safe here, even a client's.
+    /// Tells a browser to save the file under this name instead of displaying it. The name is escaped, so it is safe to
+    /// pass a name that a client has supplied.
     pub fn download_as(self, name: impl Into<String>) -> Self {
         Self { download_name: Some(name.into()), ..self }
     }
@@ -63,8 +65,8 @@ impl SendFile {
             .map_err(Rejection::internal)?;
         let LookupResult::File(mut file) = found else { return Err(Rejection::not_found()) };
         if let Some(media_type) = self.media_type {
-            // Validate the media type here. A response with several ranges writes it into the body, where nothing else
-            // would catch a line break.
+            // Check here that the media type is a valid header value. A response with several ranges writes the media
+            // type into its multipart body, where no later check would reject a line break in it.
             to_header_value(&media_type)?;
             file.media_type = media_type;
         }
@@ -74,8 +76,8 @@ impl SendFile {
                 .headers_mut()
                 .insert(CONTENT_DISPOSITION, to_header_value(&attachment_disposition(&name))?);
         }
-        // Without `Cache-Control`, a cache may reuse the response and skip the handler, which might deny the next user
-        // or choose another file.
+        // Default to `no-cache`. Otherwise a cache could reuse this response without asking the handler, although the
+        // handler might reject the next user or choose a different file.
         response.headers_mut().entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-cache"));
         if self.settings.is_precompressed {
             response.headers_mut().append(VARY, HeaderValue::from_static("accept-encoding"));

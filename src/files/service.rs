@@ -39,7 +39,7 @@ pub struct Files {
 }
 
 impl Files {
-    /// Serves the files under `dir`, which may itself be a symbolic link.
+    /// Serves the files under `dir`. `dir` itself is allowed to be a symbolic link.
     pub fn new(dir: impl AsRef<Path>) -> Self {
         let dir = Some(dir.as_ref()).filter(|dir| !dir.as_os_str().is_empty());
         let settings = Settings {
@@ -61,8 +61,9 @@ impl Files {
 
     /// Serves a single-page app: a request for a page that is not a file gets the top-level `index.html`.
     ///
-    /// A request is for a page if its last path segment has no dot, or if its `Accept` names `text/html`. To keep the
-    /// 404s of an API under the same prefix, give the API's group a layer or a [`fallback`](crate::Group::fallback).
+    /// A request counts as a request for a page if its last path segment has no dot, or if its `Accept` header names
+    /// `text/html`. An unknown path of an API under the same prefix would therefore get `index.html` too. To make such
+    /// a path give a 404 instead, give the API's group a layer or a [`fallback`](crate::Group::fallback).
     ///
     /// ```
     /// use tower_trie::http::StatusCode;
@@ -92,8 +93,8 @@ impl Files {
         self.with(|settings| settings.page_cache_control = value)
     }
 
-    /// Sets whether to serve files and directories whose names begin with a dot, such as `.env` and `.git/config`.
-    /// By default the directory `.well-known` is the only one that is served.
+    /// Sets whether to serve files and directories whose names begin with a dot, such as `.env` and `.git/config`. By
+    /// default they are not served, except for the directory `.well-known`.
     pub fn serve_dotfiles(self, serves: bool) -> Self {
         self.with(|settings| settings.serves_dotfiles = serves)
     }
@@ -106,8 +107,8 @@ impl Files {
 
     /// Responds to `request` with the file at `path`, which a handler has chosen. `path` is relative to the directory.
     ///
-    /// The response has a length, an `ETag` and ranges, as a mounted `Files` would send it. A request with a method
-    /// other than GET or HEAD always gets the whole file.
+    /// The response has a `Content-Length` and an `ETag`, and supports range requests, just like a response from a
+    /// mounted `Files`. A request with a method other than GET or HEAD always gets the whole file.
     ///
     /// Unless you call [`cache_control`](Self::cache_control), the response has `Cache-Control: no-cache`, so that each
     /// request reaches the handler.
@@ -125,14 +126,16 @@ impl Files {
     ///
     /// # Errors
     ///
-    /// The result is a 404 if there is no such file, if `path` is absolute or has a `..`, or if this `Files` would not
-    /// serve the file, such as a dotfile. It is a logged 500 if the directory is missing or the disk fails.
+    /// The result is a 404 if the file does not exist, or if `path` is absolute or contains `..`. It is also a 404 if
+    /// the settings of this `Files` forbid serving the file, as they do for a dotfile by default. If the directory is
+    /// missing or the disk fails, the error is logged and the result is a 500.
     #[doc(alias = "download", alias = "ServeFile", alias = "NamedFile", alias = "send_file")]
     pub fn send(&self, request: &Request, path: impl AsRef<Path>) -> SendFile {
         SendFile::new(self.settings.clone(), request, path.as_ref())
     }
 
-    /// Fails with advice if the directory does not exist. `Router::new` calls this.
+    /// Returns an error message if the directory does not exist. The message tells the user how to fix that.
+    /// `Router::new` calls this method.
     pub(crate) fn check_directory(&self) -> Result<(), String> {
         let root = resolve_root(&self.settings.dir);
         root.map(drop).map_err(|error| format!("{error}; create it, or correct the path"))

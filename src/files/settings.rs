@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use http::HeaderValue;
 
-/// Each field but `dir` is set by a method of `Files`, which documents it.
+/// The options of a `Files`. `Files::new` sets `dir`. Each other field is set by a method of `Files`, and is documented
+/// on that method.
 #[derive(Clone, Debug)]
 pub(super) struct Settings {
     pub(super) dir: PathBuf,
