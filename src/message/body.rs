@@ -41,7 +41,8 @@ enum BodyKind {
     Omitted,
     Full(Full<Bytes>),
     Incoming(Incoming, BodySender),
-    /// The mutex makes a body that is only `Send` also `Sync`. Polling does not lock it.
+    /// Any other body, in a box. The boxed body is only `Send`, and the mutex makes it `Sync` too. Polling has `&mut`
+    /// access, so it never locks the mutex.
     Boxed(Mutex<UnsyncBoxBody<Bytes, BodyError>>, BodySender),
     /// A body that was partly read and then restored by `put_back`. It yields the chunks that were
     /// read, and then the unread rest.
@@ -286,11 +287,12 @@ from_memory!(
     Cow<'static, [u8]>
 );
 
-/// The error of reading a [`Body`]. Its [`source`](Error::source) is the wrapped body's own error.
+/// The error that is returned when reading a [`Body`] fails. Its [`source`](Error::source) is the error of the
+/// underlying body.
 ///
-/// With `?` it becomes a [`Rejection`](crate::Rejection): 413 for a body over a limit, 408 for one
-/// that stalled, 400 for any other failure of a request's body, and a logged 500 for that of a
-/// response's.
+/// The `?` operator converts this error into a [`Rejection`](crate::Rejection). The status is 413 if the body exceeded
+/// a size limit, 408 if it stalled, and 400 if a request's body failed in any other way. If a response's body failed,
+/// the status is 500 and the error is logged.
 ///
 /// ```
 /// use http_body_util::BodyExt;
@@ -309,8 +311,8 @@ impl BodyError {
         error.into().downcast().map_or_else(|other| Self(other, BodySender::Unknown), |same| *same)
     }
 
-    /// Records who sent the body that failed. Once an error is marked as `Client`, it stays so,
-    /// even if it passes through a wrapping body whose sender is `Unknown`.
+    /// Records who sent the body that failed. An error that is already marked as `Client` keeps that mark, even if the
+    /// error then passes through a wrapper body whose sender is `Unknown`.
     fn sent_by(self, sender: BodySender) -> Self {
         Self(self.0, self.1.max(sender))
     }

@@ -10,15 +10,15 @@ use bytes::Bytes;
 /// body's size limit.
 const MIN_UNCOPIED_CHUNK_LEN: usize = 4096;
 
-/// The data that has been read from a body, as a queue of chunks. The fields hold the data in the
-/// order in which they are declared.
+/// The data that has been read from a body, as a queue of chunks. The oldest data is in `first_chunk`, followed by
+/// `later_chunks` and then `merged_short_chunks`.
 #[derive(Default)]
 pub(crate) struct Chunks {
     /// The oldest chunk. It is stored outside the `VecDeque`, so that a body of one chunk needs no
     /// allocation.
     first_chunk: Bytes,
     later_chunks: VecDeque<Bytes>,
-    /// The short chunks since the last long one, copied together.
+    /// The newest data. Short chunks that arrived after the last long chunk are copied into this one buffer.
     merged_short_chunks: Vec<u8>,
     len: usize,
 }
@@ -49,7 +49,7 @@ impl Chunks {
         }
     }
 
-    /// Removes the oldest chunk, which is empty only if no data is left.
+    /// Removes and returns the oldest chunk. Returns empty `Bytes` only if no data is left.
     pub(crate) fn pop(&mut self) -> Bytes {
         let chunk = match self.first_chunk.is_empty() {
             true => self
@@ -62,7 +62,7 @@ impl Chunks {
         chunk
     }
 
-    /// Copies all the data, and keeps the chunks.
+    /// Copies all the data into a new `Vec`. The chunks stay in the queue.
     pub(crate) fn to_vec(&self) -> Vec<u8> {
         let mut all = Vec::with_capacity(self.len);
         all.extend_from_slice(&self.first_chunk);
@@ -71,7 +71,7 @@ impl Chunks {
         all
     }
 
-    /// Makes one chunk of all the data, and returns a handle to that chunk.
+    /// Merges all the data into a single chunk, and returns a cheap clone of that chunk. The data stays in the queue.
     pub(crate) fn join(&mut self) -> Bytes {
         if !self.is_contiguous() {
             *self = Self { first_chunk: self.to_vec().into(), len: self.len, ..Self::default() };

@@ -1,8 +1,9 @@
 //! Request checks that a layer postpones until a mounted router has matched the request, because the result depends on
 //! the matched route.
 //!
-//! For example, `defaults()` cannot reject a large `Content-Length` in front of a mounted router, whose route may
-//! state a higher `BodyLimit`. The checks travel in the request, so they reach a router through any wrapper.
+//! For example, `defaults()` cannot reject a large `Content-Length` in front of a mounted router, because a route of
+//! that router might have a higher `BodyLimit`. So `defaults()` stores the check in a request extension, and the
+//! mounted router runs it. This works even if other services wrap the mounted router.
 
 use std::sync::Arc;
 

@@ -1,5 +1,5 @@
-//! Recognizes gRPC requests and responses. A gRPC client reads a failure from `grpc-status`, so errors and
-//! metrics must treat these differently from other HTTP.
+//! Recognizes gRPC requests and responses. A gRPC client learns of a failure from `grpc-status` and not from the HTTP
+//! status, so error responses and metrics must treat gRPC differently from other HTTP traffic.
 
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, Method, Request};
@@ -18,8 +18,8 @@ pub(crate) enum GrpcVariant {
 impl GrpcVariant {
     pub(crate) const STATUS: HeaderName = HeaderName::from_static("grpc-status");
 
-    /// Returns `true` for a gRPC request. Call this before passing the request to a service, since an error
-    /// does not give the request back.
+    /// Returns `true` for a gRPC request. Call this before passing the request to a service. The service consumes the
+    /// request, so the request can no longer be inspected when the service returns an error.
     #[inline]
     pub(crate) fn is_call<B>(request: &Request<B>) -> bool {
         request.method() == Method::POST && Self::from_content_type(request.headers()).is_some()

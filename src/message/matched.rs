@@ -1,4 +1,5 @@
-//! [`Matched`], the result of routing a request, which is the only value that the router adds to its extensions.
+//! Defines [`Matched`], the result of routing a request. It is the only value that the router adds to the request's
+//! extensions.
 
 use std::sync::Arc;
 
@@ -17,7 +18,7 @@ use crate::table::{ParamValues, RouteInfo, RouterResponse, Table};
 #[repr(align(128))]
 pub(crate) struct TableHandle(pub(crate) Arc<Table>);
 
-/// How far a request has come in the router that matched it.
+/// The stage of processing that a request has reached in the router that matched it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum MatchStage {
     /// The request is in the `before_routing` layers and has no route yet. Only the URI and the root group's `data` are
@@ -25,7 +26,8 @@ pub(crate) enum MatchStage {
     BeforeRouting,
     /// The request has matched an endpoint, and is in that endpoint's layers or handler.
     Routed,
-    /// The request has passed all layers, and is in a mounted or routed service or a fallback.
+    /// The request has passed through all layers. It is now in a fallback, or in a tower service that was mounted or
+    /// added as a route.
     InsideService,
     /// A mounted `Files` service found no file, and has passed the request to a fallback. The fallback is not under the
     /// mount, so it does not see the mount's prefix or path parameters.
@@ -35,7 +37,8 @@ pub(crate) enum MatchStage {
     Reentered,
 }
 
-/// The endpoint that a request has matched, and the values of its parameters.
+/// The result of routing a request: the matched endpoint, and the values of its path parameters. An endpoint is an
+/// entry of the routing table, such as a route, a mount or a fallback.
 #[derive(Clone)]
 pub(crate) struct Matched {
     pub(crate) table_handle: Arc<TableHandle>,
@@ -57,29 +60,33 @@ pub(crate) struct Matched {
 /// The fields of a [`Matched`] that most requests do not need.
 #[derive(Clone, Default)]
 pub(crate) struct MatchExtras {
-    /// If an outer router passed the request to this router through a mount or a fallback, the outer router's match.
+    /// The match of the outer router, if an outer router passed the request to this one through a mount or a fallback.
     pub(crate) parent: Option<Matched>,
     /// The URI as the outermost router saw it, before any mount stripped a prefix. `None` in the outermost router
     /// itself.
     pub(crate) outermost_uri: Option<Uri>,
     /// What axum had matched, if this router is nested in an `axum::Router`.
     pub(crate) axum_match: Option<AxumMatch>,
-    /// The response, such as a redirect, that the router sends in place of the handler's once the layers have run.
+    /// A response that the router has decided to send itself, such as a redirect. The layers still run, but they
+    /// receive this response and the handler is not called.
     pub(crate) router_response: Option<Box<RouterResponse>>,
-    /// The request headers that affected the choice of route, to add to `Vary` before any layer sees the response.
+    /// The names of the request headers that affected the choice of route. They are added to the response's `Vary`
+    /// header before any layer sees the response.
     pub(crate) vary: Option<Vary>,
-    /// A copy of the parts of the request that route conditions read.
+    /// A copy of the parts of the request, such as headers, that the conditions of routes depend on.
     ///
-    /// The copy is saved only if the path can be interpreted in several ways, as with an encoded slash. A mounted
-    /// router uses it to ask which route this router would have chosen for each interpretation.
+    /// The copy is saved only if the path can be interpreted in several ways, for example because it has an encoded
+    /// slash. A mounted router then uses the copy to find out which route this outer router would have chosen for each
+    /// interpretation.
     pub(crate) saved_head: Option<Box<SavedRequestHead>>,
     /// If set, `data` is looked up on this endpoint and not on the matched one. For example, when `/admin/typo` goes to
     /// the root group's fallback, the layers of the `/admin` group still see that group's `data`.
     pub(crate) endpoint_for_data_lookup: Option<u32>,
     /// If set, errors are formatted with the `format_errors` of this endpoint and not of the matched one.
     pub(crate) error_format_endpoint: Option<u32>,
-    /// `true` for a CORS preflight that was routed to a mount although it does not meet the mount's conditions, such as
-    /// a required header. A CORS layer may respond to the preflight, but no handler may run.
+    /// `true` if the request is a CORS preflight that was routed to a mount without meeting the mount's conditions,
+    /// such as a required header. A CORS layer is allowed to respond to the preflight, but the request must not reach a
+    /// handler.
     pub(crate) is_failed_preflight: bool,
 }
 
@@ -139,9 +146,10 @@ impl Matched {
         }
     }
 
-    /// Makes `outer` the matched endpoint, and drops the path parameters that `outer` does not have. `outer` belongs to
-    /// a group that encloses the current endpoint. The request keeps the `data` and the error format of the current
-    /// endpoint.
+    /// Changes the matched endpoint to `outer`, which belongs to an enclosing group, and drops the path parameters that
+    /// `outer` does not have. This lets a group's fallback see only the parameters of its own group.
+    ///
+    /// The request's `data` and error format still come from the endpoint that was matched originally.
     pub(crate) fn narrow_to_outer_endpoint(&mut self, outer: u32) {
         let kept = &self.table().endpoint(outer).params;
         if *kept == self.endpoint().params {
@@ -173,8 +181,8 @@ impl Matched {
         self.endpoint().as_route()
     }
 
-    /// Returns `true` if no other router can match the request after this one. That is not certain for a mounted
-    /// service, a routed service or a fallback, since any of them may contain another router.
+    /// Returns `true` if it is certain that no other router will match the request after this one. Returns `false` if
+    /// the request goes to a tower service or a fallback, because either might contain another router.
     pub(crate) fn is_final_match(&self) -> bool {
         let endpoint = self.endpoint();
         let is_fallback = self.route().is_none() && endpoint.details.needs_ambiguity_check;
@@ -204,8 +212,8 @@ impl Matched {
         self.endpoint().is_mount() && self.stage != MatchStage::PassedToFallback
     }
 
-    /// Returns this match, followed by the matches of the outer routers from which the request inherits `data` and
-    /// `on_error`.
+    /// Returns this match, followed by the matches of the outer routers. The request inherits `data` and `on_error`
+    /// from these matches. A mount is skipped if its service passed the request back to the same router.
     #[inline]
     fn with_inherited_matches(&self) -> impl Iterator<Item = &Self> {
         self.with_ancestors().filter(|matched| matched.stage != MatchStage::Reentered)
@@ -218,7 +226,8 @@ impl Matched {
         self.with_inherited_matches().map(Self::endpoint)
     }
 
-    /// Returns the endpoints whose `data` the request sees, nearest first.
+    /// Returns the endpoints to search when the request asks for a `data` value. This router's endpoint comes first,
+    /// followed by the endpoints of the outer routers from the innermost to the outermost.
     #[inline]
     pub(crate) fn endpoints_for_data_lookup(&self) -> impl Iterator<Item = &RouteInfo> {
         self.with_inherited_matches().map(|matched| {
@@ -239,8 +248,8 @@ impl Matched {
             let mount = matched.parent().filter(|parent| parent.is_mount());
             let mount_pattern = mount.map(|mount| mount.endpoint().pattern());
             let mount_pattern = mount_pattern.filter(|&pattern| pattern != "/").unwrap_or_default();
-            // The saved axum prefix is cumulative: it may be `/api` in the parent router and `/api/v1` in this one.
-            // Keep only the new part, `/v1`, so that `/api` is not added twice.
+            // axum's saved prefix includes the prefixes of all outer `nest` calls. For example, the parent router might
+            // have saved `/api` and this router `/api/v1`. Keep only `/v1`, so that `/api` is not added twice.
             let axum_prefix = AxumMatch::nest_prefix(matched.axum_match());
             let counted = AxumMatch::nest_prefix(matched.parent().and_then(Self::axum_match));
             [
@@ -268,7 +277,8 @@ impl Matched {
         self.extras.as_ref().and_then(|extras| extras.outermost_uri.as_ref()).unwrap_or(&self.uri)
     }
 
-    /// Splits the raw path into the matched mount's prefix and the rest. For any other endpoint, the prefix is empty.
+    /// Splits the percent-encoded path into the prefix that the mount matched and the rest. If the matched endpoint is
+    /// not a mount, the prefix is empty.
     pub(crate) fn split_at_prefix(&self) -> (&str, &str) {
         let path = self.uri.path();
         path.split_at_checked(self.prefix_len.into()).unwrap_or((path, ""))

@@ -1,4 +1,5 @@
-//! Makes URLs from a request's match, with the prefixes, hosts and conditions of the mounts that the request passed.
+//! Generates the URL of a named route for the current request. The URL takes into account the prefixes, hosts and
+//! conditions of the mounts that the request came through.
 
 use http::Uri;
 
@@ -7,7 +8,8 @@ use crate::matcher::condition::Conditions;
 use crate::table::{Host, UrlError, UrlPairs, push_escaped};
 
 impl Matched {
-    /// Returns all the prefixes that were stripped from the path of `original` before it reached this router.
+    /// Returns the part of `original`'s path that was stripped before the request reached this router. After mounts at
+    /// `/api` and then `/v1`, the result is `/api/v1`.
     pub(crate) fn base_path(&self, original: &Uri) -> String {
         let mut prefixes: Vec<&str> =
             self.mounts().map(|mount| mount.split_at_prefix().0).collect();
@@ -20,8 +22,8 @@ impl Matched {
     /// Makes the URL of the route called `name`. The name is looked up in this router first, and then in each outer
     /// router that it is mounted in.
     ///
-    /// The URL is absolute if there is an `origin`, which is a scheme and the request's host. `kept_query` is the
-    /// query that a redirect will append.
+    /// `origin` holds a scheme and the request's host. If it is given, the URL is absolute. `kept_query` is the query
+    /// string that a redirect will append to the URL.
     pub(crate) fn url(
         &self,
         name: &str,
@@ -37,13 +39,14 @@ impl Matched {
         let given = is_absolute.then(|| pairs.clone());
         let mount_host = is_absolute.then(|| owner.fill_mount_host(&mut pairs)).flatten();
         if let Some(target) = table.route_named(name) {
-            // `fill_mount_host` removes the values that it uses from `pairs`. Put back those that the route's own
-            // pattern needs too.
+            // `fill_mount_host` has removed from `pairs` the values that it used for the host. If the route's own
+            // pattern also needs one of those values, put that value back.
             let is_needed = |name: &str| target.params.iter().any(|param| **param == *name);
             let given = given.iter().flat_map(UrlPairs::iter);
             pairs.add_missing(given.filter(|(name, _)| is_needed(name)));
-            // Fill missing parameters from the current request, if both routes have them in a common prefix. For
-            // example, a link from `/orgs/{org}/a` to `/orgs/{org}/b` reuses the request's `org`.
+            // If the caller left out a parameter, take its value from the current request, provided that the parameter
+            // is in a prefix that both routes share. For example, a link from `/orgs/{org}/a` to `/orgs/{org}/b` reuses
+            // the request's `org`.
             let shared =
                 table.params_reusable_in_link(owner.endpoint(), target, &pairs, is_absolute);
             let is_shared = |name: &str| shared.iter().any(|param| *param == name);
@@ -62,7 +65,8 @@ impl Matched {
         url.absolute(scheme, port, owner.public_host(), &base)
     }
 
-    /// Returns the `public_host` of this router, or else of the nearest router around it that has one.
+    /// Returns this router's `public_host` setting. If that is not set, returns the setting of the nearest outer router
+    /// that has one.
     fn public_host(&self) -> Option<&str> {
         self.with_ancestors().find_map(|matched| matched.table().public_host.as_deref())
     }
@@ -73,16 +77,16 @@ impl Matched {
     fn fill_mount_host(&self, pairs: &mut UrlPairs) -> Option<String> {
         let routers = self.with_ancestors().take_while(|inner| inner.table().public_host.is_none());
         routers.filter_map(Self::parent).find_map(|mount| {
-            // The client chooses the `Host` header, so do not copy its parameters into a URL if a `public_host` is
-            // configured.
+            // The client controls the `Host` header. So if a `public_host` is configured, do not fill the URL with
+            // parameter values that were matched from that header.
             let host_values = mount.own_params().take(mount.endpoint().details.host_param_count);
             pairs.add_missing(host_values.filter(|_| self.public_host().is_none()));
             mount.endpoint().fill_host(pairs)
         })
     }
 
-    /// For the match of an outer router, returns the conditions of the mount or fallback that it chose, and the
-    /// request's query string.
+    /// Returns the conditions of the mount or fallback that an outer router chose, together with the request's query
+    /// string. `self` is the match of that outer router.
     fn conditions_and_query(&self) -> (&Conditions, &str) {
         let table = self.table();
         let conditions = match table.fallback_of(self.endpoint().details.group_id) {
@@ -93,8 +97,8 @@ impl Matched {
     }
 }
 
-/// Returns the prefix that an outer service, such as axum's `nest`, stripped from the path `original` to leave
-/// `remaining`. For `/api/users` and `/users`, the prefix is `/api`.
+/// Returns the prefix that an outer service, such as axum's `nest`, stripped from a path. `original` is the path before
+/// stripping, and `remaining` is the path afterwards. For `/api/users` and `/users`, the prefix is `/api`.
 pub(crate) fn stripped_prefix<'a>(original: &'a str, remaining: &str) -> &'a str {
     let prefix = original.strip_suffix(remaining).or((remaining == "/").then_some(original));
     // In a link, a prefix that began with `//` would be read as a host.

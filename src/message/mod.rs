@@ -1,8 +1,8 @@
-//! Requests, responses, bodies and rejections, and the match that a router stores in a request.
+//! Defines requests, responses, bodies and rejections, and the routing result that a router stores in a request.
 //!
-//! This module may use `matcher` and `table`. Begin with `body.rs` and `matched.rs`. The folder `request` has the other
-//! request extensions, such as the body limit and the client's address. The folder `response` converts values and
-//! errors into responses.
+//! This module imports only from `matcher` and `table`. Begin reading at `body.rs` and `matched.rs`. The folder
+//! `request` has the other request extensions, such as the body limit and the client's address. The folder `response`
+//! converts values and errors into responses.
 
 pub(crate) mod axum_interop;
 mod body;

@@ -1,7 +1,7 @@
 //! Reads and writes axum's request extensions, so that this crate's routers and axum's can contain each other.
 //!
-//! Without the feature `axum`, `without_axum.rs` supplies the same functions, which then do nothing. That keeps
-//! every other part of the core free of axum.
+//! When the feature `axum` is off, `without_axum.rs` supplies functions with the same names that do nothing. Code
+//! outside this module can therefore call these functions without depending on axum.
 
 #[cfg(feature = "axum")]
 mod outer_match;

@@ -1,4 +1,5 @@
-//! Saves and restores the match of an axum router that contains one of this crate's routers.
+//! Saves and restores the path parameters and patterns that an outer axum router has matched. This is needed when one
+//! of this crate's routers is nested in an `axum::Router`.
 
 use std::sync::{Arc, LazyLock};
 
@@ -60,7 +61,8 @@ impl AxumMatch {
     }
 }
 
-/// Returns extensions that hold only the path parameters of the outer axum routers, which may be an empty list.
+/// Returns new `Extensions` that hold only axum's list of path parameters. The list has the parameters that the outer
+/// axum routers matched. If there are no such parameters, the list is present but empty.
 pub(crate) fn outer_params(axum_match: Option<&AxumMatch>) -> Extensions {
     static NO_PARAMS: LazyLock<Extensions> = LazyLock::new(|| synthetic::params_extension([]));
     match axum_match.filter(|outer| outer.param_pairs().next().is_some()) {
@@ -69,9 +71,10 @@ pub(crate) fn outer_params(axum_match: Option<&AxumMatch>) -> Extensions {
     }
 }
 
-/// Resets axum's extensions to the saved `axum_match`, for a request that is routed a second time. The request may have
-/// passed a `nest` of another axum router since the match was saved. This function removes the prefix of that `nest`
-/// too, whereas [`restore_outer_match`] does not.
+/// Resets axum's extensions to the saved `axum_match`, before a request is routed a second time.
+///
+/// Since the match was saved, the request might have passed through another axum router's `nest`, which stores its
+/// prefix in a private extension. [`restore_outer_match`] leaves that prefix in place. This function removes it.
 pub(crate) fn reset_for_rerouting(axum_match: Option<&AxumMatch>, extensions: &mut Extensions) {
     let nest_prefix = axum_match
         .filter(|outer| outer.paths.matched_path.is_none())

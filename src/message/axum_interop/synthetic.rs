@@ -46,8 +46,8 @@ impl SyntheticRequest {
         Some(Self(router, Uri::try_from(path).ok()?))
     }
 
-    /// Sends the request with `extensions`. axum appends the parameters and the pattern that it matches to
-    /// those that are already there.
+    /// Sends the synthetic request through the axum router, with `extensions` as the request's extensions. axum updates
+    /// `extensions`: it appends the parameters and the pattern that it matches to any that were stored before.
     pub(crate) fn run(self, extensions: &mut Extensions) {
         let (Self(mut router, uri), mut request) = (self, Request::<Body>::default());
         *request.uri_mut() = uri;
@@ -58,9 +58,10 @@ impl SyntheticRequest {
     }
 }
 
-/// Returns an axum router whose only route is `pattern`, or `None` if axum might interpret the pattern differently from
-/// this crate. Each segment must be plain text or one whole parameter, as in `/users/{id}`, and the parameters must be
-/// `names`.
+/// Returns an axum router whose only route is `pattern`.
+///
+/// Returns `None` if axum might interpret the pattern differently from this crate. A pattern is accepted only if each
+/// segment is plain text or one whole parameter, as in `/users/{id}`, and the names of its parameters equal `names`.
 pub(crate) fn axum_router_for_pattern(pattern: &str, names: &[Box<str>]) -> Option<axum::Router> {
     let params = pattern.split('/').filter(|segment| !is_plain_text(segment));
     let is_same = params.eq(names.iter().map(|name| format!("{{{name}}}")));
@@ -75,11 +76,13 @@ fn is_plain_text(text: &str) -> bool {
 
 pub(crate) type SyntheticRequests = SmallVec<[SyntheticRequest; 2]>;
 
-/// Small axum routers for one list of parameter names. A synthetic request that is sent through them gains the private
-/// extension that axum's `Path` and `RawPathParams` extractors read.
+/// Small axum routers that are used to pass path parameters to an axum handler.
+///
+/// axum's `Path` and `RawPathParams` extractors read a private extension that only an axum router can create. Sending a
+/// made-up request through these routers creates that extension, for one fixed list of parameter names.
 pub(crate) struct ParamCapturingRouters {
-    /// One router for each group of `MAX_ROUTE_PARAMS` names. It has the routes `/{a}`, `/{a}/{b}` and so on,
-    /// since trailing parameters may be absent.
+    /// The parameter names are split into chunks of `MAX_ROUTE_PARAMS`, and each chunk gets one router. For the names
+    /// `a` and `b`, the router has the routes `/{a}` and `/{a}/{b}`, because a request might have no value for `b`.
     routers: Vec<axum::Router>,
     /// One router for each parameter name, used when that parameter's value is the empty string. These routers are
     /// separate so that, if some version of axum does not match an empty value, the other parameters are still set.
@@ -104,8 +107,10 @@ impl ParamCapturingRouters {
         Self { routers: routers.collect(), empty_value_routers: empty_value_routers.collect() }
     }
 
-    /// Appends the synthetic requests that give the parameters these `values`. Only the last value may be empty,
-    /// and there may be fewer values than names. Returns `None` if the values are too long for a URI.
+    /// Appends made-up requests to `requests`. When they are run, axum stores `values` as the path parameters.
+    ///
+    /// The caller can pass fewer values than there are parameter names. Only the last value is allowed to be an empty
+    /// string. Returns `None` if the values are too long for a URI.
     pub(crate) fn push_synthetic_requests<'a>(
         &self,
         values: impl Iterator<Item = &'a str>,
@@ -186,8 +191,10 @@ fn set_or_remove<T: Clone + Send + Sync + 'static>(extensions: &mut Extensions, 
     }
 }
 
-/// Appends `/` and `value` to `path`. This percent-encodes only the characters that the client must have encoded too.
-/// The new path is therefore no longer than the path of the real request, and stays within the length limit of a URI.
+/// Appends `/` and `value` to `path`.
+///
+/// A character is percent-encoded here only if the client also had to encode it in the real request. The new path is
+/// therefore never longer than the real request's path, so it cannot exceed the length limit of a URI.
 fn push_segment(path: &mut String, value: &str) {
     path.push('/');
     if is_plain_text(value) {
@@ -204,8 +211,11 @@ fn push_segment(path: &mut String, value: &str) {
     }
 }
 
-/// Converts one segment of a pattern into an axum route, and returns that route with a path that matches it.
-/// A segment that axum's syntax cannot express becomes a literal, with its braces doubled.
+/// Converts one segment of a pattern into an axum route. Returns that route, and an example path that matches it. For
+/// `{id}`, the result is `/{id}` and `/x`.
+///
+/// If axum's syntax cannot express the segment, the route matches the segment as literal text. Its braces are doubled
+/// to escape them.
 fn as_axum_segment(segment: &str, may_catch_all: bool) -> (String, String) {
     let has_no_brace = |text: &str| !text.contains(['{', '}']);
     let escaped = |text| utf8_percent_encode(text, NOT_IN_PATH).to_string();

@@ -28,8 +28,9 @@ pub(crate) fn set_peer(extensions: &mut Extensions, peer: SocketAddr) {
     extensions.insert(ConnectInfo(peer));
 }
 
-/// A request extension that remembers the limit which `set_body_limit` last gave to axum. If axum's current limit
-/// differs from the remembered one, the user has set it with `DefaultBodyLimit`, and it must not be overwritten.
+/// A request extension with the body limit that `set_body_limit` last gave to axum. If axum's current limit differs
+/// from this one, then the user has set a limit with `DefaultBodyLimit`. `set_body_limit` must not overwrite the user's
+/// limit.
 #[derive(Clone, Copy)]
 struct BodyLimitGivenToAxum(usize);
 

@@ -1,9 +1,10 @@
 //! Corrects the response's status to 413 or 408 when the request's body was too large or too slow, even if the code
 //! that read the body responded with another error.
 //!
-//! For example, axum recognizes a body over its limit only if the error is wrapped an exact number of times, and does
-//! not recognize a timeout at all. Its extractors respond with a 400 then, and its `Multipart` with a 500. So the
-//! body's wrapper records the failure in `BodyUsage`, and the response is corrected afterwards.
+//! For example, axum recognizes the error for an oversized body only if that error is nested at the depth that axum
+//! expects, and it never recognizes a timeout. When axum does not recognize the error, its extractors respond with a
+//! 400 and its `Multipart` with a 500. So this crate's wrapper around the body records the real failure in `BodyUsage`,
+//! and the response is corrected afterwards.
 
 use std::error::Error;
 
@@ -43,7 +44,8 @@ impl BodyUsage {
             response.extensions().get::<RejectionExtension>().map(|record| record.rejection.kind());
         let is_wrong =
             is_generic && status != failure.status() && kind != Some(RejectionKind::Panic);
-        // Also replace a 413 that was converted from the body's error, since its message does not name the limit.
+        // A 413 that was converted from the body's error has the right status, but its message does not state the
+        // limit. Replace that response too, because the recorded failure does state the limit.
         let lacks_limit = [kind, Some(failure.kind())] == [Some(RejectionKind::BodyTooLarge); 2];
         if !is_wrong && !lacks_limit {
             return;
@@ -56,8 +58,8 @@ impl BodyUsage {
     }
 }
 
-/// Replaces a response's body, and removes the headers that described the old one. The other headers stay, since a
-/// browser would hide a response that lacked the CORS headers.
+/// Replaces a response's body, and removes the headers that described the old body. All other headers are kept. In
+/// particular, a browser needs the CORS headers before it lets a script read the response.
 pub(crate) fn replace_body(response: &mut Response, body: Body) {
     *response.body_mut() = body;
     for name in [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING, TRANSFER_ENCODING] {

@@ -1,4 +1,4 @@
-//! How a route or a service tells `serve` that its request should be cancelled if the client leaves.
+//! Lets a route or a service tell `serve` to cancel the request if the client disconnects.
 
 use std::sync::Arc;
 
@@ -17,14 +17,16 @@ pub(crate) trait AllowCancel: Send + Sync {
     /// Allows the server to cancel the request from here on.
     fn allow(&self);
 
-    /// Allows the server to cancel the request until the returned guard is dropped. A call from any
-    /// task but the one that serves the request has no effect, because a spawned task handles only
-    /// a copy of the request, as when a layer mirrors traffic.
+    /// Allows the server to cancel the request until the returned guard is dropped.
+    ///
+    /// This works only when called from the task that serves the request. Any other task is handling a copy of the
+    /// request, as when a layer mirrors traffic, and must not make the original request cancellable.
     fn allow_while_held(&self) -> Arc<()>;
 }
 
 impl Cancellable {
-    /// Makes a request that has just matched a [`Streaming`] route cancellable from here on.
+    /// If the request has matched a [`Streaming`] route, allows `serve` to cancel the request when its client
+    /// disconnects.
     pub(crate) fn allow_if_streaming_route(request: &Request) {
         let extensions = request.extensions();
         if Matched::of(extensions).and_then(Matched::data::<Streaming>).is_some() {
@@ -37,8 +39,8 @@ impl Cancellable {
     /// Lets `serve` cancel the request if its client disconnects, until the returned guard is
     /// dropped.
     ///
-    /// The proxy calls this. The permission is temporary because a layer may first send a copy of
-    /// the request through a proxy and then run a handler, which must not be cancelled.
+    /// The proxy calls this function. The permission is temporary, because a layer might first send a copy of the
+    /// request through a proxy and then run a handler. That handler must not be cancelled.
     pub(crate) fn allow_until_guard_drops(request: &Request) -> Option<Arc<()>> {
         request.extensions().get().map(|Self(server)| server.allow_while_held())
     }

@@ -1,4 +1,4 @@
-//! The facts about its connection that a server gives each request, and the signal that the server is stopping.
+//! Lets a request find out about the connection that it arrived on, and about the server's shutdown.
 
 use std::fmt;
 use std::pin::Pin;
@@ -39,8 +39,9 @@ pub(crate) trait ShutdownSignal: Send + Sync {
 /// A future that completes when the server begins to shut down, or is dropped. It comes from
 /// [`RequestExt::shutdown`](crate::RequestExt::shutdown).
 ///
-/// `serve` waits for every handle to be dropped, up to its `shutdown_timeout`. To send a last message
-/// first, await `&mut shutdown` and drop it afterwards. Under another server it never completes.
+/// During a shutdown, `serve` waits until every `Shutdown` has been dropped, for at most its `shutdown_timeout`. So to
+/// send a last message before the server stops, await `&mut shutdown`, send the message, and then drop `shutdown`. If
+/// the server is not `serve`, this future never completes.
 ///
 /// ```
 /// use futures_util::{StreamExt, stream};
@@ -52,7 +53,7 @@ pub(crate) trait ShutdownSignal: Send + Sync {
 /// }
 /// ```
 pub struct Shutdown {
-    /// `None` under any server but `serve`.
+    /// The server's shutdown signal, or `None` if the server is not this crate's `serve`.
     signal: Option<Arc<dyn ShutdownSignal>>,
     wait_future: SyncWrapper<Option<BoxFuture<'static, ()>>>,
 }

@@ -6,15 +6,18 @@ use http_body::Body as _;
 use super::Streaming;
 use crate::message::{Matched, Rejection, RejectionKind, Request};
 
-/// The most bytes that a request's body may have, given as `data` of a group or a route. A longer body gets a 413.
+/// The maximum size of a request's body, in bytes. Pass it to `data` on a group or a route. A request with a longer
+/// body gets a 413.
 ///
-/// The innermost `BodyLimit` holds however the body is read: by a handler, a layer, a mounted service or a proxy.
-/// It needs no layer, and replaces the limit of `middleware::defaults()`, also from inside a mounted router.
-/// A [`Streaming`] on an inner group or route removes the limit, but one on the same group or route does not.
+/// If several are set, the innermost `BodyLimit` applies. It applies whether a handler, a layer, a mounted service or a
+/// proxy reads the body, and it works without any layer. It overrides the limit of `middleware::defaults()`, even when
+/// it is set inside a mounted router. A [`Streaming`] marker on a more deeply nested group or route removes the limit.
+/// A marker on the same group or route as the `BodyLimit` does not.
 ///
-/// A route with no `BodyLimit` has a limit of 2 MiB for `bytes`, `json`, `form` and `multipart` of
-/// [`RequestExt`](crate::RequestExt), and under `defaults()` for every reader. A `BodyLimit` in the request's
-/// extensions replaces that default, though it cannot raise the limit of `defaults()`.
+/// If a route has no `BodyLimit`, a default of 2 MiB applies to the methods `bytes`, `json`, `form` and `multipart` of
+/// [`RequestExt`](crate::RequestExt). With `defaults()`, the default applies to every other way of reading the body
+/// too. You can change the default for one request by inserting a `BodyLimit` into the request's extensions, but that
+/// cannot raise the limit of `defaults()`.
 ///
 /// ```
 /// use tower_trie::{Body, BodyLimit, Group, Request};
@@ -39,7 +42,8 @@ impl Default for BodyLimit {
 pub(crate) struct DefaultsBodyLimit(pub(crate) BodyLimit);
 
 impl BodyLimit {
-    /// Returns the route's limit, or else the lower of the `BodyLimit` and the `DefaultsBodyLimit` in `extensions`.
+    /// Returns the limit for a request. A `BodyLimit` in the route's `data` wins. Otherwise this returns the lower of
+    /// the request's `BodyLimit` and `DefaultsBodyLimit` extensions, or 2 MiB if the request has neither.
     #[inline]
     pub(crate) fn of(extensions: &Extensions) -> Self {
         if let Some(own) = Matched::of(extensions).and_then(Matched::data) {
@@ -80,9 +84,10 @@ pub(crate) fn too_large(limit: usize) -> Rejection {
     Rejection::of(RejectionKind::BodyTooLarge, format_args!("the body is over {limit} bytes"))
 }
 
-/// Fails with a 413 if `Content-Length` is over the limit of the matched route or of `defaults()`. If neither sets a
-/// limit, nothing is checked: the default of 2 MiB applies only to methods such as `bytes()` and `json()`, and the
-/// handler may stream the body instead.
+/// Fails with a 413 if `Content-Length` exceeds the limit that the matched route or `defaults()` has set.
+///
+/// If neither has set a limit, nothing is checked. The built-in limit of 2 MiB applies only to methods such as
+/// `bytes()` and `json()`, and the handler might stream the body without calling them.
 pub(crate) fn check_declared_body_length(request: &Request) -> Result<(), Rejection> {
     let extensions = request.extensions();
     let BodyLimit(limit) = BodyLimit::of(extensions);

@@ -1,4 +1,4 @@
-//! Wraps a request's body so that its size limit holds for every reader.
+//! Wraps a request's body so that its size limit is enforced, whichever code reads the body.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -35,7 +35,7 @@ pub(crate) struct LimitedBody {
     body: Body,
     /// Gives the limit of the matched route, and records a failure to read the body.
     body_usage: BodyUsage,
-    /// The limit to use if the latest match has no `BodyLimit`.
+    /// The limit to use if the most recently matched route has no `BodyLimit`.
     default_limit: usize,
     bytes_read: usize,
 }
@@ -50,11 +50,12 @@ impl LimitedBody {
         });
     }
 
-    /// Returns the size limit (`None` if the body is unlimited), and whether a chunk that crosses the limit must fail.
+    /// Returns the size limit, or `None` if the body is unlimited. Also returns whether reading must fail at the chunk
+    /// that crosses the limit.
     ///
-    /// Such a chunk fails for every reader except `RequestExt::bytes`, which receives the chunk and sees the overflow
-    /// in `BodyUsage`. No data is lost that way, so `bytes` can put the whole body back. A mounted router whose route
-    /// has a higher limit can then still read it.
+    /// Normally that read fails, and the chunk is lost. The exception is `RequestExt::bytes`: it receives the chunk,
+    /// and learns from `BodyUsage` that the limit was exceeded. `bytes` can then put all the data back into the
+    /// request, so that a mounted router's route with a higher limit can still read the whole body.
     fn current_limit(&self) -> (Option<usize>, bool) {
         let state = self.body_usage.state();
         let limit = state.route_rules.limit.unwrap_or(self.default_limit);

@@ -1,4 +1,4 @@
-//! Facts that travel with a request: who sent it, the limits on its body, and the state of its connection.
+//! Information that is attached to a request: who sent it, the limits on its body, and the state of its connection.
 //!
 //! Most of these are request extensions, so that modules such as `serve`, `middleware` and `proxy` can share them
 //! without importing each other. For the limits on a body, read `limit.rs`, `usage.rs` and `limited_body.rs` in that

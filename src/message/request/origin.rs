@@ -1,4 +1,5 @@
-//! The client's address, scheme and host, as the request, its connection and trusted proxies report them.
+//! Finds the client's address, and the scheme and host that the client used. These come from the request, from its
+//! connection or from the headers of trusted proxies.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -41,7 +42,8 @@ impl TrustedOrigin {
     }
 }
 
-/// Returns the scheme that the client used, if a trusted proxy or the server reports it. The URI is not trusted.
+/// Returns the scheme that the client used, if a trusted proxy or the server reports it. The scheme in the request's
+/// URI is ignored, because a client can write any scheme there.
 pub(crate) fn known_scheme(extensions: &Extensions) -> Option<&'static str> {
     TrustedOrigin::of(extensions).and_then(|origin| origin.scheme).or_else(|| {
         let is_tls = match extensions.get::<Scheme>() {
@@ -52,12 +54,14 @@ pub(crate) fn known_scheme(extensions: &Extensions) -> Option<&'static str> {
     })
 }
 
-/// Returns the URI's authority, or else the `Host` header. Returns `None` if it is invalid or repeated.
+/// Returns the host and port from the request's URI, or from the `Host` header if the URI has no host. Returns `None`
+/// if the host is missing or invalid, or if the `Host` header is needed and appears more than once.
 pub(crate) fn authority<B>(request: &Request<B>) -> Option<Host<'_>> {
     unique_authority(request).unwrap_or_default()
 }
 
-/// Like [`authority`], but fails with the message for a 400 if the `Host` header is repeated.
+/// Like [`authority`], but returns an error if the `Host` header is repeated. The error is the message to send in a 400
+/// response.
 pub(crate) fn unique_authority<B>(request: &Request<B>) -> Result<Option<Host<'_>>, &'static str> {
     if let Some(authority) = request.uri().authority() {
         return Ok(authority.as_str().rsplit('@').next().and_then(Host::parse));

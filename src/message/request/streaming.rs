@@ -2,12 +2,14 @@
 
 /// A marker, given as `data`, for routes whose request bodies are streams of messages, as in gRPC.
 ///
-/// Such a stream has no limit on its rate or its pauses. Its total size is limited only by a
-/// [`BodyLimit`](crate::BodyLimit) on the same group or route as the marker, or on one nested inside it. `bytes`,
-/// `json`, `form` and `multipart` of [`RequestExt`](crate::RequestExt) keep all the usual limits. No header has this
-/// effect, since any client could send it.
+/// The body of such a route has no minimum rate, and the client is allowed to pause for any length of time. The total
+/// size is unlimited too, unless a [`BodyLimit`](crate::BodyLimit) is set on the same group or route as the marker, or
+/// on one nested inside it. The usual limits still apply if the handler reads the whole body with `bytes`, `json`,
+/// `form` or `multipart` of [`RequestExt`](crate::RequestExt).
 ///
-/// The route's handler is cancelled if its client leaves, whatever the method.
+/// Only this marker lifts the limits. A request header cannot lift them, because any client could send that header.
+///
+/// The route's handler is cancelled if the client disconnects, even for a method such as POST.
 ///
 /// ```
 /// use tower_trie::{Route, Streaming};

@@ -12,13 +12,13 @@ use http::Extensions;
 use super::limit::RouteBodyRules;
 use crate::message::{Rejection, Request};
 
-/// A request extension that says how the body may be read, and how reading it has failed.
+/// A request extension that holds the route's limits for the body, and records any failure to read the body.
 #[derive(Clone, Default)]
 pub(crate) struct BodyUsage(Arc<Mutex<BodyUsageState>>);
 
 #[derive(Default)]
 pub(crate) struct BodyUsageState {
-    /// The limit and the `Streaming` marker of the request's latest match.
+    /// The `BodyLimit` and the `Streaming` marker of the route that the request matched most recently.
     pub(super) route_rules: RouteBodyRules,
     /// Set once a `Multipart` has begun to read the body.
     pub(crate) is_read_by_multipart: bool,
@@ -26,7 +26,8 @@ pub(crate) struct BodyUsageState {
     pub(crate) is_read_by_bytes_method: bool,
     /// Set to the size limit if `RequestExt::bytes` has received more bytes than that limit allows.
     pub(crate) exceeded_limit: Option<usize>,
-    /// The first error in reading the body. It is cleared if a later chunk is read, as after a router raises the limit.
+    /// The first error that occurred while reading the body. The error is cleared if a later read succeeds, which can
+    /// happen after a mounted router has raised the limit.
     pub(crate) failure: Option<Rejection>,
 }
 
@@ -44,10 +45,12 @@ impl BodyUsage {
         usage
     }
 
-    /// Stores the body settings of the route that a router has just matched in the request's `BodyUsage`.
+    /// Copies the matched route's `BodyLimit` and `Streaming` settings into the request's `BodyUsage`. A router calls
+    /// this after it has matched the request.
     ///
-    /// A request whose body is in memory is skipped. A layer may have built it with extensions cloned from another
-    /// request, and the shared `BodyUsage` would then change the other request's limits.
+    /// This does nothing if the request's body is in memory. A layer might have built such a request with extensions
+    /// cloned from another request. Both requests would then share one `BodyUsage`, and updating it would change the
+    /// other request's limits.
     #[inline]
     pub(crate) fn record_route_rules(request: &Request) {
         if let Some(usage) = Self::of_streamed_body(request) {
@@ -74,7 +77,8 @@ impl BodyUsage {
         self.state().is_read_whole()
     }
 
-    /// Returns `true` if the latest match is a `Streaming` route, and the body is not being read whole.
+    /// Returns `true` if the most recently matched route is `Streaming`, unless `bytes`, `json`, `form` or `multipart`
+    /// is reading the body.
     pub(crate) fn is_stream(&self) -> bool {
         let state = self.state();
         state.route_rules.is_streaming && !state.is_read_whole()

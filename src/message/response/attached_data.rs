@@ -4,12 +4,13 @@ use std::any::Any;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
-/// The values that are attached to a rejection, which may have any type. The list is one pointer
-/// wide, to keep every `Result<_, Rejection>` small.
+/// The list of values that are attached to a rejection. The values can be of any type. This struct is the size of one
+/// pointer, to keep every `Result<_, Rejection>` small.
 #[derive(Clone, Default)]
 pub(super) struct AttachedData(Option<Arc<Vec<AttachedValue>>>);
 
-/// A value and, if it came from `with_member`, the name and the JSON text that `problem_json` shows.
+/// One attached value. If the value came from `with_member`, the second element holds the member's name and the value
+/// serialized as JSON, which `problem_json` writes into the response.
 pub(super) type AttachedValue = (Arc<dyn Any + Send + Sync>, Option<(String, String)>);
 
 // `Rejection` must be usable across `catch_unwind`. `dyn Any` does not implement the two marker

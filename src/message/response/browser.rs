@@ -28,8 +28,8 @@ impl<T: Into<Body>> IntoResponse for Html<T> {
     }
 }
 
-/// The characters to percent-encode in a `Location`. A browser drops spaces, tabs and line breaks, and reads
-/// `\` as `/`, so leaving those in could send it to another URL.
+/// The characters to percent-encode in a `Location` header. A browser drops spaces, tabs and line breaks, and reads `\`
+/// as `/`. If these characters were not encoded, the browser might go to a different URL than intended.
 const NOT_IN_URL: &AsciiSet =
     &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'`');
 

@@ -9,8 +9,8 @@ use crate::message::Matched;
 use crate::table::DataType;
 
 impl Rejection {
-    /// Creates a rejection for a routine outcome, such as a 404. It is never logged, and its response has
-    /// no body unless an error format gives it one.
+    /// Creates a rejection for a routine outcome, such as a 404. The rejection is never logged. Its response has an
+    /// empty body, unless a `format_errors` function creates a body from `message`.
     pub(crate) fn without_body(kind: Kind, message: &'static str) -> Self {
         Self::with_text(kind, RejectionText::OnlyForFormat(message)).without_logging()
     }
@@ -62,7 +62,8 @@ impl Rejection {
         Self::of(Kind::Param, format_args!("bad path parameter `{name}`: {cause}")).with_field(name)
     }
 
-    /// Creates the 500 for code at `caller` that asks for `data` of a type that its route does not have.
+    /// Creates the 500 for a failed lookup of `data`: the matched route has no value of the type `T`. `caller` is the
+    /// source location of the lookup.
     pub(crate) fn missing_data<T: 'static>(
         matched: Option<&Matched>,
         caller: &'static Location<'static>,

@@ -8,7 +8,8 @@ use super::{Rejection, RejectionKind};
 /// The most errors that one rejection lists. A client could otherwise get a response far larger than its request.
 pub(crate) const MAX_FIELD_ERRORS: usize = 100;
 
-/// One rule that one field of a request breaks. A 422 lists them in [`Rejection::field_errors`].
+/// A validation error: one field of a request breaks one rule. A 422 rejection lists these errors in
+/// [`Rejection::field_errors`].
 ///
 /// ```
 /// use tower_trie::{FieldError, Rejection};
@@ -26,7 +27,8 @@ pub struct FieldError {
 }
 
 impl FieldError {
-    /// Creates an error. Control characters in each text are escaped, and each is cut at 500 characters.
+    /// Creates an error. In each of the three arguments, control characters are escaped and the text is truncated to
+    /// 500 characters.
     pub fn new(
         field: impl fmt::Display,
         code: impl fmt::Display,
@@ -44,7 +46,7 @@ impl FieldError {
         &self.field
     }
 
-    /// The rule's name for programs, such as `length`, `range` or `email`.
+    /// The machine-readable name of the broken rule, such as `length`, `range` or `email`.
     pub fn code(&self) -> &str {
         &self.code
     }
@@ -72,14 +74,16 @@ struct FieldErrorList {
 impl Rejection {
     /// Creates a 422 that lists the first 100 of `errors`, and counts the rest. See [`FieldError`] for an example.
     ///
-    /// The message joins the listed errors with semicolons, and [`field`](Self::field) is that of the first.
+    /// The rejection's message is the listed errors, joined with semicolons. The rejection's [`field`](Self::field) is
+    /// the field of the first error.
     pub fn invalid_fields(errors: impl IntoIterator<Item = FieldError>) -> Self {
         let mut errors = errors.into_iter().fuse();
         let listed = Vec::from_iter(errors.by_ref().take(MAX_FIELD_ERRORS));
         Self::with_truncated_field_errors(listed, errors.count())
     }
 
-    /// Like `invalid_fields`, for a caller that has already left out `omitted` errors.
+    /// Like `invalid_fields`, but the caller has already shortened the list. `omitted` is the number of errors that the
+    /// caller left out.
     pub(crate) fn with_truncated_field_errors(listed: Vec<FieldError>, omitted: usize) -> Self {
         let mut parts = Vec::from_iter(listed.iter().map(FieldError::to_string));
         parts.extend((omitted > 0).then(|| format!("and {omitted} more")));
@@ -92,7 +96,8 @@ impl Rejection {
         rejection.with_data(FieldErrorList { listed, omitted_count: omitted })
     }
 
-    /// The errors that this rejection lists. Only one from `Valid` or [`invalid_fields`](Self::invalid_fields) has any.
+    /// Returns the validation errors that this rejection lists. The list is empty unless the rejection came from
+    /// `Valid` or from [`invalid_fields`](Self::invalid_fields).
     pub fn field_errors(&self) -> &[FieldError] {
         self.data().map_or(&[], |list: &FieldErrorList| &list.listed)
     }

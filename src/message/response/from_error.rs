@@ -1,4 +1,5 @@
-//! Converts any error into a [`Rejection`], and defines [`HandlerError`], which lets `?` do that.
+//! Converts any error into a [`Rejection`]. Also defines [`HandlerError`], with which a handler can use `?` on any
+//! error.
 
 use std::error::Error;
 use std::fmt;
@@ -14,11 +15,12 @@ use super::{IntoResponse, Rejection, RejectionKind as Kind};
 use crate::message::{BodyError, Response};
 use crate::table::UrlError;
 
-/// An error type for handlers, into which `?` converts any error that converts into a `tower::BoxError`.
+/// An error type for handlers to return. The `?` operator can convert any error into it, provided that the error
+/// converts into a `tower::BoxError`.
 ///
-/// A [`Rejection`] keeps its status, also inside an `anyhow::Error` or as another error's source. Any other
-/// error gets the same status as it would from a layer. Usually that is a 500, which is logged with the file and
-/// line of the `?`.
+/// A [`Rejection`] keeps its status, even when it is inside an `anyhow::Error` or is another error's source. Any other
+/// error gets the status that it would get if a layer had returned it. Usually that is a 500, which is logged with the
+/// file and line of the `?`.
 ///
 /// ```
 /// use tower_trie::http::StatusCode;
@@ -70,7 +72,8 @@ impl fmt::Display for HandlerError {
 }
 
 impl Rejection {
-    /// Looks through an error and its sources for one that has a status of its own.
+    /// Searches `error` and its chain of sources for an error type that this crate recognizes, such as tower's
+    /// `Elapsed` or a `Rejection`. Returns the rejection for the first such error.
     fn from_known_error(error: &(dyn Error + 'static)) -> Option<Self> {
         causes(error).find_map(|cause| {
             if cause.is::<Elapsed>() {
@@ -93,19 +96,21 @@ pub(crate) fn causes<'a>(
     error: &'a (dyn Error + 'static),
 ) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
     std::iter::successors(Some(error), |&error| match error.downcast_ref::<std::io::Error>() {
-        // `io::Error::source` skips the error that it wraps.
+        // `io::Error::source` skips the wrapped error and returns that error's source, so use `get_ref`.
         Some(io) => io.get_ref().map(|inner| inner as &dyn Error),
         None => error.source(),
     })
 }
 
-/// Joins an error and its sources into one line, with the root cause last. A rejection cuts a long message at
-/// its end, so this shortens the outer errors to leave room for the root cause.
+/// Joins the messages of an error and its sources into one line, with the root cause last. A rejection truncates a long
+/// message, which would cut off the root cause. So this function shortens the messages of the outer errors to leave
+/// room for it.
 fn describe_chain(error: &(dyn Error + 'static)) -> String {
     const MAX_CHARS: usize = 400;
     let mut lines: Vec<String> = causes(error).map(ToString::to_string).collect();
     lines.dedup();
-    // A rejection is always last in the chain. A 5xx displays only its reason phrase, so use its cause.
+    // If the chain has a `Rejection`, the last line is that rejection's `Display` text. For a 5xx that text is only the
+    // reason phrase, so replace the line with the rejection's full message.
     if let Some(rejection) = causes(error).find_map(|cause| cause.downcast_ref::<Rejection>()) {
         lines.pop();
         lines.push(rejection.cause());
@@ -117,9 +122,11 @@ fn describe_chain(error: &(dyn Error + 'static)) -> String {
     lines.iter().rfold(root, |inner, outer| format!("{outer:.max_each$}: {inner}"))
 }
 
-/// Converts an error as the router does for a layer or a service. A `Rejection` stays as it is. tower's
-/// `Elapsed` becomes a 504 and its `Overloaded` a 503. A body over its limit becomes a 413, any other failure
-/// of the request's body a 400, and anything else a 500.
+/// Converts an error in the same way that the router converts the error of a layer or a service.
+///
+/// A `Rejection` is returned unchanged. tower's `Elapsed` becomes a 504, and tower's `Overloaded` becomes a 503. A body
+/// that exceeds its limit gives a 413, and any other failure to read the request's body gives a 400. All other errors
+/// become a 500.
 impl From<BoxError> for Rejection {
     fn from(error: BoxError) -> Self {
         let from_request_body = || {
@@ -136,8 +143,8 @@ impl From<BoxError> for Rejection {
     }
 }
 
-/// A failure of a request's body becomes a 4xx. A failure of a response's body becomes a 500, whose cause no
-/// client sees.
+/// A failure to read a request's body becomes a 4xx. A failure to read a response's body becomes a 500, and its cause
+/// is not sent to the client.
 impl From<BodyError> for Rejection {
     fn from(error: BodyError) -> Self {
         BoxError::from(error).into()
@@ -163,7 +170,8 @@ impl From<UrlError> for Rejection {
     }
 }
 
-/// Lets an infallible handler argument be listed in the `Needs` of another argument whose error type is `Rejection`.
+/// A handler argument can depend on other arguments, which it lists in its `Needs`. Their errors must convert into its
+/// own error type. This conversion lets an argument whose error is `Rejection` depend on one that cannot fail.
 impl From<std::convert::Infallible> for Rejection {
     fn from(never: std::convert::Infallible) -> Self {
         match never {}

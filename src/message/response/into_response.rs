@@ -168,8 +168,8 @@ impl<const N: usize> IntoResponse for &'static [u8; N] {
     }
 }
 
-/// Adds `new` to `headers`, replacing the headers of the same name. `Set-Cookie` and `Vary` are appended
-/// instead, because a handler and each of its layers may need their own line.
+/// Adds `new` to `headers`, replacing any headers of the same name. `Set-Cookie` and `Vary` are appended instead,
+/// because the handler and each layer might set a value of their own, and all the values must be sent.
 pub(crate) fn set_headers(headers: &mut HeaderMap, mut new: HeaderMap) {
     for name in [SET_COOKIE, VARY] {
         // `new` has few headers, so a scan is quicker than hashing the name.
@@ -204,7 +204,8 @@ impl<T: IntoResponse> IntoResponse for (HeaderMap, T) {
     fn into_response(self) -> Response {
         let (mut headers, mut response) = (self.0, self.1.into_response());
         if is_rejection(&response) {
-            // A rejection may quote the client's input, so it must not be served as HTML or another type.
+            // Ignore the given `Content-Type`. A rejection's message might quote the client's input, so it would be
+            // unsafe to serve the message as HTML, for example.
             headers.remove(CONTENT_TYPE);
         }
         set_headers(response.headers_mut(), headers);

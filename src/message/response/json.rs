@@ -15,8 +15,9 @@ use crate::message::Response;
 
 /// A JSON body, as a handler's response or as its [argument](crate::typed).
 ///
-/// As a response, the value is sent as `application/json`, and a value that cannot be serialized gives a
-/// logged 500. As an argument, it is read as [`RequestExt::json`](crate::RequestExt::json) reads it.
+/// When a handler returns `Json`, the value is sent as `application/json`. If the value cannot be serialized, the
+/// response is a 500 and the error is logged. When a handler takes `Json` as an argument, the request's body is parsed
+/// by the same rules as in [`RequestExt::json`](crate::RequestExt::json).
 ///
 /// ```
 /// use tower_trie::{Group, Json};
@@ -42,8 +43,9 @@ impl<T: Serialize> IntoResponse for Json<T> {
     }
 }
 
-/// Calls `write` with a buffer that the thread reuses, so that a short body takes one allocation of its exact
-/// size. A new `Vec` would grow several times, and then allocate once more to become `Bytes`.
+/// Calls `write` with a reusable thread-local buffer, and returns the bytes that it wrote. A short body then needs only
+/// one allocation, of its exact size. A new `Vec` would grow several times, and then allocate once more to become
+/// `Bytes`.
 fn write_json(
     write: impl FnOnce(&mut Vec<u8>) -> serde_json::Result<()>,
 ) -> serde_json::Result<Bytes> {
@@ -64,8 +66,8 @@ fn write_json(
 }
 
 impl Rejection {
-    /// Attaches a value that [`problem_json`] shows as the member `name`, whatever the status. Your own
-    /// error format can read the value with [`data`](Self::data).
+    /// Attaches a value that [`problem_json`] adds to its JSON object under the key `name`. The value is sent to the
+    /// client even for a 5xx. Your own `format_errors` function can read the value with [`data`](Self::data).
     ///
     /// ```
     /// use tower_trie::Rejection;
@@ -101,9 +103,9 @@ impl Rejection {
 /// {"type":"about:blank","title":"Bad Request","status":400,"detail":"bad query field `page`: ...","field":"page"}
 /// ```
 ///
-/// A [member of your own](Rejection::with_member) comes after these members, or replaces the one that has
-/// its name, such as `type`. A 5xx has no `detail` and no `field`, so its cause never reaches the client.
-/// The cause is logged, unless that has been done.
+/// A [member of your own](Rejection::with_member) is written after the standard members. If it has the name of a
+/// standard member, such as `type`, it replaces that member. A 5xx has no `detail` and no `field`, so its cause never
+/// reaches the client. The cause is logged instead, unless it has been logged already.
 pub fn problem_json(rejection: &Rejection) -> Response {
     let (status, detail) = (rejection.status(), rejection.plain_body());
     let detail = detail.map_or_else(|| rejection.to_string().into(), Cow::Borrowed);
@@ -114,8 +116,9 @@ pub fn problem_json(rejection: &Rejection) -> Response {
     }
     members.push(("status", MemberValue::Number(status.as_u16().into())));
     if status.is_server_error() {
-        // `log` writes each rejection only once. Log a clone, so that a rejection which the program stores and formats
-        // repeatedly is logged every time.
+        // `log` writes a rejection only once, and then marks it as logged. Log a clone, so that the original stays
+        // unmarked. A program might store one rejection and format it for many requests, and each of them must be
+        // logged.
         rejection.clone().log();
     } else {
         members.push(("detail", MemberValue::Text(&detail)));
@@ -130,7 +133,8 @@ pub fn problem_json(rejection: &Rejection) -> Response {
         }
     }
 
-    // The user may replace any member but `status`, which RFC 9457 requires to be the response's status.
+    // The user is allowed to replace any member except `status`. RFC 9457 requires that member to equal the response's
+    // HTTP status.
     let own_members = rejection.attached_data().iter().flat_map(|(_, member)| member);
     for (name, json) in own_members.filter(|(name, _)| name != "status") {
         match members.iter_mut().find(|(existing, _)| existing == name) {
@@ -148,7 +152,7 @@ pub fn problem_json(rejection: &Rejection) -> Response {
 
 /// The value of one member of a problem's JSON object.
 enum MemberValue<'a> {
-    /// A string that still needs its quotes and escapes.
+    /// A string that has not yet been quoted and escaped as JSON.
     Text(&'a str),
     Json(&'a str),
     Number(usize),

@@ -21,19 +21,19 @@ use http::StatusCode;
 pub enum RejectionKind {
     /// 404: no route or file has this path.
     NotFound,
-    /// 405: the path is served, but not for this method.
+    /// 405: a route matches the path, but not the request's method.
     MethodNotAllowed,
     /// 400: the path or the host cannot be routed, as with a `..` segment.
     Target,
-    /// 400: a path parameter does not fit its type.
+    /// 400: a path parameter cannot be parsed as the requested type.
     Param,
-    /// 400: the query does not fit its type.
+    /// 400: the query string cannot be deserialized into the requested type.
     Query,
-    /// 400: the form does not fit its type.
+    /// 400: the form cannot be deserialized into the requested type.
     Form,
     /// 400: the body is not JSON.
     JsonSyntax,
-    /// 400: the body is JSON, but does not fit its type.
+    /// 400: the body is valid JSON, but cannot be deserialized into the requested type.
     JsonShape,
     /// 415: the body's media type, charset or coding is not supported.
     MediaType,
@@ -45,7 +45,7 @@ pub enum RejectionKind {
     BodyUnreadable,
     /// 504: the time limit has passed.
     Timeout,
-    /// 503: a breaker, a shedder or tower's `LoadShed` refused the request.
+    /// 503: a circuit breaker, a load shedder or tower's `LoadShed` rejected the request.
     Overloaded,
     /// 502 or 504: a proxy's upstream failed or was too slow.
     Upstream,
@@ -53,16 +53,16 @@ pub enum RejectionKind {
     Panic,
     /// 500: any other error, or a mistake in the program.
     Internal,
-    /// Any status: a rejection from `Rejection::new`, or one that needs no kind beside its status, such as a
-    /// file's 416.
+    /// Any status: the rejection was made by `Rejection::new`, or its status alone describes the failure. An example is
+    /// the 416 for a range that lies outside a file.
     Other,
-    /// 406: the path is served, but in no media type that the client accepts.
+    /// 406: a route matches the path, but produces no media type that the client accepts.
     NotAcceptable,
-    /// 400: a header is missing, or does not fit its type.
+    /// 400: a header is missing, or cannot be parsed as the requested type.
     Header,
-    /// 400: a cookie is missing, or does not fit its type.
+    /// 400: a cookie is missing, or cannot be parsed as the requested type.
     Cookie,
-    /// 422: the input fits its type, but breaks the type's rules.
+    /// 422: the input was deserialized, but breaks a validation rule.
     Validation,
 }
 

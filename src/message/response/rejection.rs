@@ -45,9 +45,8 @@ pub struct Rejection {
 
 /// The copy of a rejection that its `Error::source` returns.
 ///
-/// A wrapper such as anyhow's boxed error hides the wrapped `Rejection` from `downcast_ref`, but forwards calls of
-/// `source` to it. Because `source` returns a copy of the rejection, a search through the chain of sources still finds
-/// the rejection and its status.
+/// The copy is made when `source` is first called. The copy's own `CopyForErrorSource` holds `None`, so the copy has no
+/// source and the chain ends there.
 ///
 /// The copy is made on first use. Inside the copy the option is `None`, so that the chain of sources ends there.
 struct CopyForErrorSource(Option<OnceLock<Box<Rejection>>>);
@@ -73,8 +72,9 @@ struct RejectionDetails {
     needs_logging: NeedsLogging,
 }
 
-/// `true` until the cause has been logged. The flag is atomic because a rejection that is another error's
-/// source can be reached only through a shared reference. A clone has a flag of its own.
+/// A flag that is `true` until the rejection's cause has been logged. The flag is atomic because it must be cleared
+/// through a shared reference, which is all that `Error::source` gives. Cloning a rejection copies the flag, so logging
+/// a clone does not affect the original.
 struct NeedsLogging(AtomicBool);
 
 impl Clone for NeedsLogging {
@@ -89,12 +89,12 @@ pub(super) enum RejectionText {
     Line(String),
     /// A message that is passed to `format_errors` only. If no formatter is set, the response has an empty body.
     OnlyForFormat(&'static str),
-    /// The parts of the message for missing `data`. They are formatted only when shown, because layers
-    /// often ask for optional `data` and discard this error.
+    /// The parts of the error message for a `data` value that the route does not have. The message is formatted only
+    /// when it is displayed, because layers often look up optional `data` and discard this error.
     MissingData {
         wanted: fn() -> &'static str,
-        /// The name of a `data` type that the route does have, and that differs from the wanted type only by an `Arc`,
-        /// such as `Arc<Db>` for `Db`. The error message suggests it.
+        /// Set if the route has `data` whose type differs from the wanted type only by an `Arc`. For example, the code
+        /// asked for `Db` and the route has `Arc<Db>`. The error message suggests this type's name.
         similar: Option<fn() -> &'static str>,
         caller: &'static Location<'static>,
     },
@@ -103,9 +103,9 @@ pub(super) enum RejectionText {
 /// A header from `with_header`. The type is private, so `Rejection::data` cannot return it.
 struct AttachedHeader(HeaderName, HeaderValue);
 
-/// A response extension that holds the `Rejection` from which the response was made. `format_errors` reads it to
-/// replace the body. The `IntoResponse` of tuples reads it too, so that `(StatusCode::OK, rejection)` keeps the error
-/// status.
+/// A response extension that holds the `Rejection` from which the response was made. `format_errors` reads the
+/// extension to replace the body. The `IntoResponse` implementations for tuples read it too, so that
+/// `(StatusCode::OK, rejection)` keeps the rejection's error status.
 #[derive(Clone)]
 pub(crate) struct RejectionExtension {
     pub(crate) rejection: Rejection,
@@ -164,8 +164,8 @@ impl Rejection {
         self.details.text.to_string()
     }
 
-    /// Returns the name of the path parameter, or of the field of the query or body, that is wrong or
-    /// missing. A nested field is written as in `items[0].price`.
+    /// Returns the name of the invalid or missing input. That input is a path parameter, or a field of the query string
+    /// or the body. A nested field is given as a path, such as `items[0].price`.
     pub fn field(&self) -> Option<&str> {
         self.details.field.as_deref()
     }
@@ -179,8 +179,8 @@ impl Rejection {
         self.edit(|details| details.status = status)
     }
 
-    /// Sets the [`field`](Self::field) that your own validation found wrong. The name is escaped and cut
-    /// as a message is.
+    /// Sets the [`field`](Self::field) that your own validation found invalid. Control characters in the name are
+    /// escaped, and the name is truncated to 500 characters.
     ///
     /// ```
     /// use tower_trie::Rejection;
@@ -201,7 +201,8 @@ impl Rejection {
         self.edit(|details| details.kind = kind)
     }
 
-    /// Adds a header, such as `WWW-Authenticate` or `Retry-After`, that the response has in any error format.
+    /// Adds a header, such as `WWW-Authenticate` or `Retry-After`, to the rejection's response. The header is kept even
+    /// if `format_errors` reformats the response.
     ///
     /// An invalid name or value turns the rejection into a logged 500.
     ///
@@ -222,8 +223,8 @@ impl Rejection {
         Self::of(Kind::Internal, problem).client_triggered()
     }
 
-    /// Attaches a value that your error format can read with [`data`](Self::data). The value appears in
-    /// no response or log by itself.
+    /// Attaches a value that your `format_errors` function can read with [`data`](Self::data). This crate never writes
+    /// the value to a response or to the log.
     ///
     /// ```
     /// use tower_trie::Rejection;
@@ -239,7 +240,8 @@ impl Rejection {
         self.attach((Arc::new(value), None))
     }
 
-    /// Returns the value of the type `T` that was attached last, as by [`with_data`](Self::with_data).
+    /// Returns the attached value of the type `T`, such as one from [`with_data`](Self::with_data). If several were
+    /// attached, returns the last.
     pub fn data<T: 'static>(&self) -> Option<&T> {
         self.attached_data().of_type().next_back()
     }
@@ -303,7 +305,8 @@ impl Rejection {
         self.edit(|details| details.needs_logging = NeedsLogging(false.into()))
     }
 
-    /// Marks a 5xx as one that a client can cause alone, so that a circuit breaker does not count it.
+    /// Marks this 5xx as one that a client's input can cause on a healthy server. A circuit breaker does not count such
+    /// a response as a failure.
     pub(crate) fn client_triggered(self) -> Self {
         self.edit(|details| details.is_client_triggered = true)
     }
@@ -312,8 +315,8 @@ impl Rejection {
         self.details.is_client_triggered
     }
 
-    /// Logs the cause of a 5xx, unless that has been done. If there is no `tracing` subscriber, the cause
-    /// goes to standard error.
+    /// Logs the cause of a 5xx, unless it has been logged already. If there is no `tracing` subscriber, the cause is
+    /// written to standard error.
     pub(crate) fn log(&self) {
         let RejectionDetails { status, text: cause, needs_logging, .. } = &self.details;
         if !(status.is_server_error() && needs_logging.0.swap(false, Relaxed)) {

@@ -51,7 +51,8 @@ impl IntoResponse for NoContent {
     }
 }
 
-/// The response of `T` with the status `CODE`, as from `(StatusCode, T)`. An invalid code does not compile.
+/// Sends the response of `T` with the status `CODE`, like returning the tuple `(StatusCode, T)`. An invalid status code
+/// is a compile error.
 ///
 /// ```
 /// use tower_trie::WithStatus;
