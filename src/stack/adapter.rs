@@ -1,4 +1,5 @@
-//! Wraps any HTTP service in a box whose response is a `Response` and whose errors have become responses.
+//! Converts any HTTP service into one boxed type. The boxed service always returns a `Response`, because it turns the
+//! original service's errors into responses.
 
 use std::any::TypeId;
 use std::convert::Infallible;
@@ -12,14 +13,16 @@ use tower::{BoxError, Service, service_fn};
 
 use crate::message::{IntoResponse, Matched, Rejection, Request, Response, causes, same_type};
 
-/// A boxed service that never fails. Its boxed future can be returned to an outer layer as it is, with no error to
-/// convert. The service keeps no state between requests, so a thread can reuse one copy for all its requests.
+/// A boxed service that never fails. Because there is no error to convert, its boxed future can be returned to an outer
+/// layer without another wrapper. The service keeps no state between requests, so a thread can reuse one copy for all
+/// its requests.
 pub(super) type DynService = BoxCloneService<Request, Response, Infallible>;
 
-/// A service that can be mounted, or that a layer may produce: a `Clone + Send` tower service of
-/// [`Request`]s whose response is an [`IntoResponse`] and whose error converts to a `BoxError`.
+/// A tower service that the router can call. Mounted services, and the services that layers produce, must implement
+/// this trait.
 ///
-/// It is implemented for every such type.
+/// The trait is implemented for every `Clone + Send` service that takes a `Request`, returns a response that implements
+/// `IntoResponse`, and has an error that converts into a `BoxError`.
 ///
 /// ```
 /// use tower_trie::{Group, HttpService, Request};
@@ -66,8 +69,8 @@ impl<S> HttpService for S where
 #[derive(Clone)]
 pub(crate) struct BoxedService {
     pub(crate) service: DynService,
-    /// If `true`, the router calls this service without `poll_ready`, and the service's own future waits for readiness.
-    /// `boxing.rs` explains why.
+    /// If `true`, the router calls this service without calling `poll_ready` first. The future that the service returns
+    /// then waits until the inner service is ready. `boxing.rs` explains why.
     pub(crate) skips_poll_ready: bool,
 }
 
@@ -95,8 +98,8 @@ impl BoxedService {
 pub(crate) struct OnErrorHook(pub(crate) Arc<dyn Fn(BoxError) -> Response + Send + Sync>);
 
 impl OnErrorHook {
-    /// Returns the `on_error` function of the matched endpoint. If it has none, returns that of the innermost mount, in
-    /// an outer router, that has one.
+    /// Returns the `on_error` function of the matched endpoint. If the endpoint has no such function, this searches the
+    /// mounts of the outer routers, from the innermost outwards, and returns the first function that it finds.
     pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
         matched.inherited_endpoints().find_map(|endpoint| endpoint.details.internal_data.get())
     }
@@ -118,11 +121,13 @@ impl OnErrorHook {
 
 /// A service that calls a new clone of `S` for each request, and turns its errors into responses.
 struct InfallibleAdapter<S> {
-    /// The service to clone. It is never polled or called, since not every service can be cloned after that.
+    /// The original service, which is only ever cloned. It is never polled or called, because some services cannot be
+    /// cloned safely once they have been polled.
     service_to_clone: S,
-    /// The clone for the next request. `call` drops it, which releases whatever its `poll_ready` has reserved.
+    /// The clone that will handle the next request. `call` drops the clone after using it, which releases anything that
+    /// the clone reserved in `poll_ready`.
     clone_for_next_request: Option<S>,
-    /// The error from that clone's `poll_ready`, which becomes the response to the next request.
+    /// The error, if `poll_ready` failed on `clone_for_next_request`. The next request gets this error as its response.
     readiness_error: Option<BoxError>,
 }
 
@@ -218,7 +223,8 @@ where
 }
 
 pin_project! {
-    /// Wraps the future of a handler or a middleware function, to give it the output of a service's future.
+    /// Wraps the future of a handler or a middleware function, and converts its output into the `Result` with a
+    /// `Response` that a service's future must return.
     pub struct IntoResponseFuture<F> {
         #[pin]
         future: F,

@@ -1,9 +1,10 @@
-//! Boxes the service that a layer has made, and keeps track of whether it may be called without `poll_ready`.
+//! Boxes the service that a layer has made, and records whether the router is allowed to call it without `poll_ready`.
 //!
-//! The router normally waits for a service to be ready before it calls it. In
-//! `.layer(after_send(log)).layer(ConcurrencyLimitLayer::new(1))`, a second request would therefore wait outside
-//! `after_send`, which would never see it if the client left. `after_send` cannot just claim to be ready, because a
-//! `LoadShed` or `Buffer` around it needs the truth.
+//! The router normally waits for a service to be ready before calling it. Consider
+//! `.layer(after_send(log)).layer(ConcurrencyLimitLayer::new(1))`. A second request would wait for the concurrency
+//! limit before it entered `after_send`. If the client disconnected during that wait, `after_send` would never log the
+//! request. `after_send` cannot simply report that it is always ready, because a `LoadShed` or `Buffer` around it must
+//! know whether the inner service is really ready.
 //!
 //! So the service of a layer like `after_send` has the flag `skips_poll_ready`. The router calls that service at once,
 //! and the request waits for readiness inside it. The flag is stored in an [`Inner`], which is the service type that
@@ -51,8 +52,8 @@ impl BoxedService {
 }
 
 impl Inner {
-    /// Boxes any service as the router does, so that its errors become responses. A layer of your
-    /// own can use it to wrap, or to return, one plain type.
+    /// Boxes any service in the same way as the router does, so that the service's errors become responses. Use this in
+    /// your own layer, so that the service it wraps or returns has the type `Inner` and needs no type parameter.
     ///
     /// ```
     /// use tower::layer::layer_fn;
@@ -73,7 +74,8 @@ impl Inner {
     }
 }
 
-/// Returns `service` if it is an [`Inner`], also inside the `Either` that tower's `option_layer` makes.
+/// Downcasts `service` to an [`Inner`]. This also finds an `Inner` inside the `Either` that tower's `option_layer`
+/// makes.
 fn as_inner(service: &dyn Any) -> Option<&Inner> {
     match service.downcast_ref::<Either<Inner, Inner>>() {
         Some(Either::Left(inner) | Either::Right(inner)) => Some(inner),

@@ -1,7 +1,9 @@
-//! Dispatches a request to one of several services, by the endpoint that it matched.
+//! Dispatches a request to one of several services, depending on which endpoint (a route, a mount or a fallback) the
+//! request matched.
 //!
-//! A group's layer wraps one service, although the group has many routes. That one service is a fork: it reads the
-//! request's match, and calls the handler or the inner layer of that route.
+//! A group has many routes, but a tower layer can wrap only one service. So the group's layer wraps a service that
+//! dispatches, which this crate calls a fork. The fork looks up the route that the request matched, and calls that
+//! route's next layer or its handler.
 
 use super::router_response::missing_match_error;
 use super::{BoxedFuture, BoxedService, PooledService, ServicePool};
@@ -28,7 +30,8 @@ impl ServicesByEndpoint {
     /// Returns the index in `pool` of the service to call for `endpoint`, or `Err` with a response to send instead.
     ///
     /// `router_response` is a response that the router makes itself, such as a redirect. The endpoint's layers must
-    /// still run, so it is returned only if the next service is the handler.
+    /// still run for such a request. So `router_response` is returned only when no layers are left and the next service
+    /// would be the handler.
     #[inline]
     pub(crate) fn choose(
         &self,

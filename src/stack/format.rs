@@ -13,7 +13,8 @@ use crate::message::{
     set_headers,
 };
 
-/// The function that formats one request's errors. It still works after the request has been given to its handler.
+/// The function that formats the errors of one request. It does not borrow the request, so it can still be called after
+/// the handler has consumed the request.
 #[derive(Clone)]
 pub(crate) struct ErrorFormat(pub(crate) Arc<dyn Fn(&Rejection) -> Response + Send + Sync>);
 
@@ -22,13 +23,13 @@ pub(crate) struct ErrorFormat(pub(crate) Arc<dyn Fn(&Rejection) -> Response + Se
 pub(crate) enum FormatErrorsHook {
     /// One format for all requests.
     Plain(ErrorFormat),
-    /// A function that reads each request, and returns the format for it.
+    /// A function that inspects each request, and returns the function that will format that request's errors.
     ReadsRequest(Arc<dyn Fn(&Request) -> ErrorFormat + Send + Sync>),
 }
 
 impl FormatErrorsHook {
-    /// Returns the hook of the matched endpoint. If it has none, returns that of the innermost mount, in an outer
-    /// router, that has one.
+    /// Returns the `format_errors` hook of the matched endpoint. If the endpoint has no hook, this searches the mounts
+    /// of the outer routers, from the innermost outwards, and returns the first hook that it finds.
     #[inline]
     pub(crate) fn of_match(matched: &Matched) -> Option<&Self> {
         let error_format_endpoint =
@@ -54,8 +55,8 @@ impl FormatErrorsHook {
 }
 
 impl ErrorFormat {
-    /// Returns the format for a request whose extensions do not contain `matched`. Inserting an extension allocates,
-    /// so `matched` is inserted only if the user's function reads the request.
+    /// Returns the error format for a request when `matched` has not been inserted into the request's extensions.
+    /// Inserting an extension allocates, so this inserts `matched` only if the user's hook needs to read the request.
     pub(crate) fn of_match_not_in_extensions(
         matched: Matched,
         request: &mut Request,
@@ -77,7 +78,8 @@ impl ErrorFormat {
         *response.status_mut() = formatted.status;
         replace_body(response, body);
         set_headers(response.headers_mut(), formatted.headers);
-        // Keep the original rejection, even if the formatter made its response from another one.
+        // The formatter might have built its response from a different `Rejection`. Discard that one, so that the
+        // response's extensions keep the original rejection.
         formatted.extensions.remove::<RejectionExtension>();
         response.extensions_mut().extend(formatted.extensions);
         if let Some(record) = response.extensions_mut().get_mut::<RejectionExtension>() {
@@ -88,8 +90,8 @@ impl ErrorFormat {
 
 /// Removes the body from an error response to a gRPC call, and makes sure that its status is an error.
 ///
-/// A gRPC client would read the body as a message, and then never look at the status. A response that a formatter has
-/// already made into a gRPC response is left alone.
+/// If there were a body, a gRPC client would try to decode it as a gRPC message and would never look at the HTTP
+/// status. If a `format_errors` function has already turned the response into a gRPC response, nothing is changed.
 pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
     let Some(RejectionExtension { rejection, .. }) = response.extensions().get() else { return };
     if GrpcVariant::from_content_type(response.headers()).is_some() {
@@ -101,7 +103,8 @@ pub(crate) fn adapt_error_to_grpc(response: &mut Response) {
     replace_body(response, Body::empty());
 }
 
-/// Returns the rejection that a response was made from, if the response still has its status and its plain text.
+/// Returns the rejection that a response was made from. Returns `None` if the response's status or its plain-text body
+/// has been changed since.
 fn unformatted_rejection(response: &Response) -> Option<&Rejection> {
     let record: &RejectionExtension = response.extensions().get()?;
     let (rejection, plain_body_len) = (&record.rejection, record.plain_body_len?);

@@ -34,9 +34,10 @@ pub struct ResponseFuture {
 #[derive(Default)]
 pub(crate) struct PostProcessing {
     pub(crate) error_format: Option<ErrorFormat>,
-    /// The request headers that affected the choice of route, to add to the response's `Vary`.
+    /// The names of the request headers that affected the choice of route. They are added to the response's `Vary`.
     pub(crate) vary: Vary,
-    /// Set for a HEAD request, since hyper's HTTP/2 server would send the response's body.
+    /// `true` for a HEAD request. The router must remove the response's body itself, because hyper's HTTP/2 server
+    /// would otherwise send that body.
     pub(crate) omits_body: bool,
     /// Set for a gRPC call, whose error response must have no body.
     pub(crate) is_grpc: bool,
@@ -85,7 +86,8 @@ pub(crate) fn omit_body(response: &mut Response) {
     let may_have_length = !status.is_informational()
         && !matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
         && !response.headers().contains_key(TRANSFER_ENCODING);
-    // State no length for an empty body: the handler may have left the body out because the method is HEAD.
+    // Do not set `Content-Length: 0` for an empty body. The handler might have left the body out because the method is
+    // HEAD, and the length for GET is then unknown.
     if let Some(len) = body.size_hint().exact().filter(|&len| len > 0 && may_have_length) {
         response.headers_mut().entry(CONTENT_LENGTH).or_insert(len.into());
     }

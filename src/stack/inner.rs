@@ -42,8 +42,8 @@ pub struct Inner {
     is_ready: bool,
 }
 
-/// A group's fallback, stored with the endpoint of a service such as `Files`. The service looks the fallback up there,
-/// and calls it for a request that the service cannot serve.
+/// A group's fallback handler. It is stored with the endpoint of a service such as `Files`, so that the service can
+/// find it. For example, `Files` calls the fallback when the requested file does not exist.
 #[derive(Clone)]
 pub(crate) struct FallbackService(pub(crate) Inner);
 
@@ -54,7 +54,8 @@ enum NextService {
     /// Like `Single`, but the service was made by a `from_fn` layer. The separate variant lets `unwrap_middleware` take
     /// the service out again, so that it is not boxed twice.
     Middleware(ServicePool),
-    /// The service depends on the request's endpoint, so the `Inner` is always ready.
+    /// The next service depends on which endpoint the request matched. `poll_ready` does not see the request and so
+    /// cannot know which service to poll. The `Inner` therefore always reports that it is ready.
     ServicesByEndpoint(ServicesByEndpoint),
 }
 
@@ -67,8 +68,8 @@ impl Inner {
         Self::with_next(NextService::Single(ServicePool::new(vec![part])).into())
     }
 
-    /// Wraps a service that is always called, such as a layer's. A handler, by contrast, is skipped when the router
-    /// sends its own response, such as a redirect.
+    /// Wraps the service of a layer. Such a service is called even when the router sends its own response, such as a
+    /// redirect. A handler is skipped in that case.
     pub(crate) fn from_layer_service(service: BoxedService) -> Self {
         Self::from_pooled_service(PooledService { service, is_innermost: false })
     }
@@ -105,8 +106,8 @@ impl Inner {
         std::mem::replace(self, self.clone())
     }
 
-    /// The implementation of `Service::poll_ready`. `Inner` is a `Service` for every body type, so a caller of the
-    /// trait method would have to name one.
+    /// Implements `Service::poll_ready`. `Inner` implements `Service` for every body type, so calling the trait method
+    /// would require naming a body type. This method does not.
     #[inline]
     pub(crate) fn poll_next_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
         let (NextService::Single(pool) | NextService::Middleware(pool)) = &*self.next else {
@@ -120,7 +121,8 @@ impl Inner {
         readiness
     }
 
-    /// Calls the next service. Unlike tower's `call`, this needs no `poll_ready` first: the future waits if it must.
+    /// Calls the next service. Unlike with tower's `call`, the caller does not have to call `poll_ready` first. If the
+    /// service is not ready, the returned future waits until it is.
     #[inline(always)]
     pub(crate) fn forward(&mut self, request: Request) -> ResponseFuture {
         let mut post_processing = PostProcessing::default();

@@ -1,8 +1,8 @@
 //! Connects layers to each other: boxes their services, waits for readiness, and turns errors into responses.
 //!
-//! A stack is a chain of layers around a handler, a mounted service or a fallback. This module may use `matcher`,
-//! `table` and `message`. Begin with [`Inner`], the service that every layer wraps, and then read `fork.rs` and
-//! `pool.rs`.
+//! A stack is a chain of layers around a handler, a mounted service or a fallback. This module imports only from
+//! `matcher`, `table` and `message`. Begin reading at [`Inner`], the service that every layer wraps, and then read
+//! `fork.rs` and `pool.rs`.
 
 mod adapter;
 mod boxing;

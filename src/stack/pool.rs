@@ -21,7 +21,8 @@ pub(crate) struct PooledService {
     pub(crate) is_innermost: bool,
 }
 
-/// The flags of a [`PooledService`] and its [`BoxedService`], which a request can read without a lock.
+/// The flags of a [`PooledService`] and its [`BoxedService`]. They are stored apart from the service, so that a request
+/// can read them without locking the service's mutex.
 pub(super) struct ServiceFlags {
     pub(super) is_innermost: bool,
     pub(super) skips_poll_ready: bool,
@@ -30,11 +31,12 @@ pub(super) struct ServiceFlags {
 /// A thread's copy of one service. The cell is empty until the first use, and while the copy is in use.
 type ServiceCloneCell = Cell<Option<DynService>>;
 
-/// A list of services, each with a copy for every thread that has used it. An index in the list is called a slot.
+/// A list of services. Each thread that uses a service gets its own copy of it. A service's index in the list is called
+/// its slot.
 ///
-/// A thread takes its copy out of the pool before `poll_ready`, and puts it back only after `call`. If a router calls
-/// itself in between, the nested call finds no copy and clones a new one. A copy that panics, or is never called, is
-/// dropped and not reused.
+/// A thread takes its copy out of the pool before `poll_ready`, and puts it back only after `call`. If the service
+/// calls the same router again in between, the nested call finds no copy in the pool and clones a new one. A copy that
+/// panics, or is never called, is dropped and not reused.
 pub(crate) struct ServicePool {
     /// The services that copies are cloned from. They are never polled or called.
     services_to_clone: Box<[Mutex<DynService>]>,
@@ -80,7 +82,8 @@ impl ServicePool {
         self.this_threads_cell(slot).take().unwrap_or_else(|| self.clone_original(slot))
     }
 
-    /// Calls this thread's copy of a service. If that is not ready, the returned future waits for it first.
+    /// Calls this thread's copy of a service. If the copy is not ready, the returned future waits until it is ready and
+    /// then calls it.
     #[inline(always)]
     pub(crate) fn call(&self, slot: usize, request: Request) -> BoxedFuture {
         let mut copy = self.take_copy(slot);

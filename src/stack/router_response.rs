@@ -8,8 +8,8 @@ use crate::message::{IntoResponse, Rejection, RejectionKind};
 use crate::table::RouterResponse;
 
 impl RouterResponse {
-    /// Returns the response, or `None` for a 405. A 405 is left to the endpoint's service, because the user may have
-    /// set a `method_not_allowed` handler.
+    /// Builds the response that the router sends in place of the handler's. Returns `None` for a 405. The endpoint's
+    /// own service makes that response, because the user might have set a `method_not_allowed` handler.
     #[cold]
     pub(super) fn respond(&self) -> Option<BoxedFuture> {
         let with_header =
@@ -38,8 +38,8 @@ impl RouterResponse {
     }
 }
 
-/// Returns the 500 for a request whose `Matched` extension a layer has removed. Routing the request again would be
-/// unsafe: it could now match a different route, and skip that route's outer layers, such as authentication.
+/// Returns the 500 that is sent when a layer has removed the request's `Matched` extension. Routing the request again
+/// would be unsafe: it could now match a different route, and skip that route's outer layers, such as authentication.
 #[cold]
 pub(super) fn missing_match_error() -> BoxedFuture {
     let cause = "a layer dropped the request's extensions, and the matched route with them; \
