@@ -16,11 +16,11 @@ use crate::{Body, BodyError, Request, RequestExt, Response, ResponseExt, RouteIn
 
 /// Creates a layer that calls `hook` after each response has been sent.
 ///
-/// The hook runs exactly once for each request: when the response's body has ended, failed or been dropped, or when the
-/// request is cancelled before it has a response. If this is the [first layer](crate::manual::reference::middleware),
-/// that includes a request that is cancelled while it waits for an inner concurrency or rate limit.
+/// The hook runs exactly once for each request. It runs when the response's body ends, fails or is dropped, or when the
+/// request is cancelled before it has a response. Make this the [first layer](crate::manual::reference::middleware) to
+/// also see requests that are cancelled while they wait for an inner concurrency or rate limit.
 ///
-/// The hook runs on the connection's task, so it should spawn anything slow.
+/// The hook runs on the connection's task, so it should spawn a new task for any slow work.
 ///
 /// ```
 /// use tower_trie::middleware::after_send;

@@ -23,14 +23,15 @@ pub(super) struct BodyTimer {
     state_and_last_update: Arc<Mutex<(UploadState, Instant)>>,
 }
 
-/// How long a request's body has been waited for so far, and what the code that reads the body is doing now.
+/// The progress of a request's upload: how long the server has waited for the body so far, and whether it is waiting
+/// now. In the fields below, "the reader" is the handler or layer that reads the body.
 #[derive(Clone, Copy, Default)]
 pub(super) struct UploadState {
     /// The total time that the reader has waited for the client.
     pub(super) waited_for_client: Duration,
-    /// The time that does not count towards the handler's timeout. It includes all the time until the latest chunk of
-    /// the body was read. After that it grows only while the reader waits for the client, or while the timeout is
-    /// suspended.
+    /// The time that does not count towards the handler's timeout. Each time a chunk of the body is read, this is set
+    /// to all the time that has elapsed, which restarts the timeout. Between chunks it grows only while the reader
+    /// waits for the client, or while an inner `TimeLimit` has suspended the timeout.
     pub(super) timeout_extension: Duration,
     /// How far the upload has fallen behind the minimum rate.
     pub(super) lag_behind_min_rate: Duration,
@@ -49,7 +50,7 @@ pub(super) struct UploadState {
 }
 
 impl BodyTimer {
-    /// Creates a timer that no body updates yet.
+    /// Creates a timer that is not attached to a request's body.
     pub(super) fn new(started: Instant) -> Self {
         Self {
             started,
@@ -59,8 +60,8 @@ impl BodyTimer {
 
     /// Wraps the request's body so that it updates the returned timer. Returns `None` if the whole body has arrived.
     ///
-    /// `time_per_byte` is the inverse of the minimum upload rate, if there is one. At 1,000 bytes a second it is 1 ms,
-    /// so each byte received excuses 1 ms of waiting for the client.
+    /// `time_per_byte` is the inverse of the minimum upload rate, if there is one. For a rate of 1,000 bytes a second
+    /// it is 1 ms: the client is allowed 1 ms of waiting time for each byte that it sends.
     pub(super) fn attach(request: &mut Request, time_per_byte: Option<Duration>) -> Option<Self> {
         if request.body().is_in_memory() || request.body().is_end_stream() {
             return None;
@@ -107,8 +108,8 @@ impl BodyTimer {
 struct TimedBody {
     body: Body,
     timer: BodyTimer,
-    /// Set if there is a minimum upload rate. Holds the waiting time that each received byte excuses, and the
-    /// `BodyUsage` that says whether the route is `Streaming`, and so exempt from the minimum rate.
+    /// Set if there is a minimum upload rate. The `Duration` is the time that the client is allowed for each byte. The
+    /// `BodyUsage` says whether the route is `Streaming`, in which case the minimum rate does not apply.
     min_rate: Option<(Duration, BodyUsage)>,
 }
 

@@ -4,9 +4,10 @@ use std::time::Instant;
 
 /// A request extension with the time at which an outer layer's timeout will cancel the request.
 ///
-/// `defaults()` and a `TimeLimit` add it, unless the request has an earlier one. Reading the request's body postpones
-/// their timeout, but does not change this value. A `Breaker` and a `Proxy` use it to tell whether a request was
-/// cancelled by a timeout or by a client that left.
+/// `defaults()` and `TimeLimit` add this extension, unless the request already has an earlier deadline. Their timeouts
+/// are extended while the request's body is being read, but this value is not updated, so the real cancellation can
+/// come later. `Breaker` and `Proxy` use the deadline to tell whether a request was cancelled by a timeout or because
+/// its client disconnected.
 ///
 /// ```
 /// use std::time::Instant;

@@ -1,4 +1,4 @@
-//! [`from_fn`], which makes a tower layer of an async function.
+//! Defines [`from_fn`], which turns an async function into a tower layer.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -33,17 +33,17 @@ pub fn from_fn<F: Middleware>(middleware: F) -> FromFnLayer<F> {
     FromFnLayer { middleware, skips_poll_ready: false }
 }
 
-/// Like [`from_fn`], but the router calls the middleware without `poll_ready`. A request that waits for an inner
-/// concurrency limit then waits inside the middleware, which therefore notices if the request is cancelled. See
-/// `stack/boxing.rs`.
+/// Like [`from_fn`], but the router calls the middleware without calling `poll_ready` first. If a request has to wait
+/// for an inner concurrency limit, it then waits inside the middleware and not in front of it. The middleware can
+/// therefore notice if the request is cancelled during that wait. See `stack/boxing.rs`.
 pub(super) fn from_fn_skipping_poll_ready<F: Middleware>(middleware: F) -> FromFnLayer<F> {
     FromFnLayer { skips_poll_ready: true, ..from_fn(middleware) }
 }
 
 /// A function that [`from_fn`] accepts: an `async fn(Request, Next) -> impl IntoResponse`, or a closure of that shape.
 ///
-/// Every such type implements this trait. A closure is cloned for each request. Name the trait to return a layer
-/// from a function:
+/// Every such type implements this trait. A closure is cloned for each request. Use the trait in the return type of a
+/// function that returns a layer:
 ///
 /// ```
 /// use tower_trie::middleware::{FromFnLayer, Middleware, Next, from_fn};
@@ -103,13 +103,15 @@ impl Clone for Next {
 }
 
 impl Next {
-    /// Passes the request to the inner layers and the handler. An error of theirs is returned as a response.
+    /// Passes the request to the inner layers and the handler, and returns their response. If one of them fails, its
+    /// error has already been converted into a response.
     pub async fn run(self, request: Request) -> Response {
         let Ok(response) = self.start(request).await;
         response
     }
 
-    /// Calls the inner service at once. Unlike the future of `run`, the result has no room for a copy of the request.
+    /// Like `run`, but calls the inner service at once and returns that service's future. This future is smaller than
+    /// the future of `run`, because an `async fn` reserves space in its future for the request argument.
     #[inline(always)]
     pub(super) fn start(self, request: Request) -> ResponseFuture {
         self.0.into_inner().unwrap_or_else(PoisonError::into_inner).forward(request)

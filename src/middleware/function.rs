@@ -1,5 +1,5 @@
-//! Traits for the functions that `provide` and `around` accept, and `NextWith`, with which `around` middleware passes a
-//! value to handlers.
+//! Defines the traits for the functions that `provide` and `around` accept. Also defines `NextWith`, which an `around`
+//! middleware uses to pass a value to handlers.
 
 use std::any::type_name;
 use std::marker::PhantomData;
@@ -9,10 +9,11 @@ use crate::extract::arguments::{ErrorResponse, Extract, Function};
 use crate::table::DataList;
 use crate::{Request, Response};
 
-/// Like [`Next`], for [`around`](super::around) middleware that provides a `T`. `around` has an example.
+/// Like [`Next`], but also passes a value of the type `T` to the handler. It is used by [`around`](super::around)
+/// middleware, and the documentation of `around` has an example.
 ///
-/// The middleware can call the handler only by supplying a `T`, so `Router::new` knows that every handler behind it
-/// gets one.
+/// The middleware cannot call the handler without supplying a `T`. `Router::new` therefore knows that every handler
+/// behind this middleware will receive a `T`.
 #[derive(Clone, Debug)]
 pub struct NextWith<T>(Next, PhantomData<fn(T)>);
 
@@ -24,7 +25,8 @@ impl<T: Clone + Send + Sync + 'static> NextWith<T> {
     }
 }
 
-/// An async function whose arguments are the tuple `Args`, or such a function inside `openapi::described`.
+/// An async function whose arguments form the tuple `Args`. The trait is also implemented for such a function that is
+/// wrapped in `openapi::described`.
 ///
 /// The compiler would reject the implementations for those two cases as overlapping, so each uses a different marker
 /// type `M`.
@@ -61,7 +63,7 @@ where
     }
 }
 
-/// The last argument of a function for `around`.
+/// The last argument of a function that is passed to `around`. It is either `Next` or `NextWith<T>`.
 #[diagnostic::on_unimplemented(message = "the last argument must be `Next` or `NextWith<T>`")]
 pub trait NextArgument {
     /// The type of the value that the middleware passes to handlers: `T` for `NextWith<T>`, and `()` for `Next`.
@@ -86,7 +88,7 @@ impl<T: 'static> NextArgument for NextWith<T> {
     }
 }
 
-/// The tuple of the arguments of a function for `around`.
+/// The argument list, as a tuple, of a function that is passed to `around`.
 #[diagnostic::on_unimplemented(
     message = "a function for `around` cannot take the arguments `{Self}`",
     note = "it takes up to 10 of a handler's arguments, then the `Request`, and last a `Next` or a `NextWith<T>`"
@@ -99,7 +101,8 @@ pub trait AroundArguments: Send + 'static {
     fn join(leading: Self::Leading, request: Request, next: Self::Next) -> Self;
 }
 
-/// Implements `AroundArguments` for these leading arguments, and for each shorter list.
+/// Implements `AroundArguments` for a function that takes the given arguments before the request. The macro then calls
+/// itself with one argument fewer, until none are left.
 macro_rules! impl_around_arguments {
     ($($type:ident)*) => {
         impl<$($type: Extract<ErrorResponse>,)* N: NextArgument + Send + 'static> AroundArguments for ($($type,)* Request, N) {

@@ -6,7 +6,8 @@ use http_body_util::BodyExt;
 use crate::message::GrpcVariant;
 use crate::{Body, Response};
 
-/// The name of a `grpc-status` that OpenTelemetry's conventions count as an error of the server.
+/// A gRPC status code that means a server error according to OpenTelemetry's conventions. The value is the code's name,
+/// such as `UNKNOWN`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct GrpcServerError(pub(super) &'static str);
 
@@ -34,9 +35,10 @@ impl GrpcServerError {
     }
 }
 
-/// Wraps a gRPC response's body, so that a callback runs if the trailers report a server error. `make_hook` creates
-/// that callback. It is called only for a gRPC response with a streamed body, so that other responses do not pay for
-/// creating it.
+/// Wraps a gRPC response's body, so that a callback runs if the trailers report a server error.
+///
+/// `make_hook` creates the callback. `make_hook` is called only for a gRPC response with a streamed body, so other
+/// responses avoid the cost of creating a callback.
 pub(super) fn on_error_in_trailers<F>(response: &mut Response, make_hook: impl FnOnce() -> F)
 where
     F: FnOnce(GrpcServerError) + Send + 'static,

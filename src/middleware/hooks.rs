@@ -5,8 +5,8 @@ use crate::{IntoResponse, Request, Response};
 
 /// Creates a layer that calls `hook` on each request before the handler.
 ///
-/// The hook returns `Ok` with the request, changed or not, to pass it on. It returns `Err` with a response to send
-/// that instead.
+/// To pass the request on, the hook returns it in `Ok`, and is free to change it first. To stop the request, the hook
+/// returns `Err` with the response to send.
 ///
 /// ```
 /// use subtle::ConstantTimeEq;

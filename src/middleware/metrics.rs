@@ -10,8 +10,9 @@ use super::{FromFnLayer, Middleware, Next};
 use crate::message::Matched;
 use crate::{Request, RequestExt};
 
-/// The most mounts whose patterns are joined into the label `route`. If a router is mounted inside itself, a longer
-/// request path passes more mounts. Without this limit, a client could create any number of distinct labels.
+/// The maximum number of mount patterns that are joined into the label `route`. If a router is mounted inside itself, a
+/// client can pass through any number of mounts by sending a longer path. Without this limit, each such path would
+/// create a new label.
 const MAX_MOUNTS_IN_LABEL: usize = 8;
 
 /// Creates a layer that records the number and duration of requests, with the installed `metrics` recorder.
@@ -22,11 +23,12 @@ const MAX_MOUNTS_IN_LABEL: usize = 8;
 /// | `http_request_duration_seconds`, up to the response's head | the same |
 /// | `http_requests_in_flight` | `method`, `route` |
 ///
-/// A client cannot create new series: `route` is the pattern with its mounts, or `unmatched`, and a method
-/// that is neither standard nor the route's own is `_OTHER`. A request that gets no response has the
-/// status `cancelled`. A route under a host also has the label `host`, which is the host's pattern.
+/// The labels have a fixed set of values, so a client cannot create new time series. `route` is the route's pattern
+/// with the patterns of its mounts in front, or `unmatched` if no route matched. `method` is `_OTHER` if the method is
+/// neither a standard one nor declared by the route. `status` is `cancelled` if the request got no response. A route
+/// that is restricted to a host also has the label `host`, whose value is the host's pattern.
 ///
-/// Add this layer before `defaults()`, so that it sees that layer's 504s.
+/// Add this layer before `defaults()`, so that the metrics include the 504s that the timeout of `defaults()` sends.
 ///
 /// ```
 /// let app = tower_trie::Group::new().layer(tower_trie::middleware::metrics()).get("/", async || "ok");

@@ -1,10 +1,11 @@
 //! This crate's own layers. Any layer of tower or tower-http works beside them, with no adapter.
 //!
-//! [`from_fn`], [`before`], [`after`] and [`after_send`] make a layer of a function. The
+//! [`from_fn`], [`before`], [`after`] and [`after_send`] each turn a function into a layer. The
 //! [manual](crate::manual::middleware) explains the order in which layers run.
 
-// This module may use the core (`matcher` to `router`) and `reload`, and the core never uses it. Begin reading at
-// `from_fn.rs`, on which the hooks and `metrics` are built, and then at `defaults/service.rs`.
+// This module imports only from `matcher`, `table`, `message`, `stack`, `extract` and `router`. Begin reading
+// at `from_fn.rs`, because `before`, `after`, `after_send` and `metrics` are built on it. Then read
+// `defaults/service.rs`.
 
 #[cfg(any(feature = "breaker", feature = "shedder"))]
 mod adaptive;

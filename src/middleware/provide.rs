@@ -13,11 +13,12 @@ use crate::extract::arguments::{DeclaredNeeds, ErrorResponse, Extract, Sealed};
 use crate::table::{DataType, LayerSignature, short_type_name};
 use crate::{HttpLayer, IntoLayer, IntoResponse, Request};
 
-/// Makes middleware of an async function that takes a handler's arguments and returns a `Result`.
+/// Creates middleware from an async function that returns a `Result`. The function can take the same kinds of arguments
+/// as a handler.
 ///
-/// The function runs once for each request. An `Err` becomes the response, so the function is a guard. The value in
-/// `Ok` goes into the request's extensions, where handlers and later middleware take it as
-/// [`Provided<T>`](crate::typed::Provided). A function that returns `Ok(())` only guards.
+/// The function runs once for each request. If it returns `Err`, the error becomes the response and the handler does
+/// not run. If it returns `Ok`, the value is stored in the request's extensions, and handlers and later middleware can
+/// take it as [`Provided<T>`](crate::typed::Provided). A function that only checks the request can return `Ok(())`.
 ///
 /// ```
 /// use std::collections::HashMap;
@@ -41,12 +42,12 @@ use crate::{HttpLayer, IntoLayer, IntoResponse, Request};
 /// assert!(Router::new(app.layer(provide(login))).is_ok());
 /// ```
 ///
-/// [`Router::new`](crate::Router::new) checks the function's `Data`, `Path` and `Provided` at every route that it
-/// covers, and at its group's 404s and 405s. If only the routes have what it needs, add it with
-/// [`layer_each`](crate::Group::layer_each).
+/// [`Router::new`](crate::Router::new) checks that the function's `Data`, `Path` and `Provided` arguments are available
+/// wherever the middleware runs. That includes the group's 404 and 405 responses, as well as its routes. If the
+/// arguments are available only on the routes, add the middleware with [`layer_each`](crate::Group::layer_each).
 ///
-/// Pass the result directly to a method such as [`layer`](crate::Group::layer). `Router::new` could not see it inside
-/// a tuple or a `ServiceBuilder`, so this does not compile:
+/// Pass the middleware directly to a method such as [`layer`](crate::Group::layer). Inside a tuple or a
+/// `ServiceBuilder`, it would be hidden from the checks of `Router::new`, so the following does not compile:
 ///
 /// ```compile_fail,E0277
 /// # use tower::limit::ConcurrencyLimitLayer;
@@ -75,10 +76,12 @@ where
     Provide(function, PhantomData)
 }
 
-/// Makes middleware like [`from_fn`], whose function takes up to 10 of a handler's arguments before the request.
+/// Creates middleware like [`from_fn`] does, but the function can also take handler arguments. It takes up to 10 of
+/// them, followed by the request.
 ///
-/// The function's last argument is a [`Next`], or a [`NextWith<T>`](super::NextWith) to provide a `T`. Everything that
-/// [`provide`] says about the checks and about tuples applies here too.
+/// The function's last argument is a [`Next`], or a [`NextWith<T>`](super::NextWith) if the function passes a `T` to
+/// handlers. As with [`provide`], `Router::new` checks that the arguments are available, and the middleware cannot be
+/// put in a tuple or a `ServiceBuilder`.
 ///
 /// ```
 /// use std::sync::{Arc, Mutex};
@@ -118,10 +121,10 @@ where
     Around(function, PhantomData)
 }
 
-/// Declares that a tower layer puts a `T` into each request's extensions, so that handlers may take it as
+/// Declares that a tower layer puts a `T` into each request's extensions, so that handlers can take it as
 /// [`Provided<T>`](crate::typed::Provided).
 ///
-/// If the layer passes on a request without a `T`, that argument fails with a 500.
+/// If the layer passes on a request without inserting a `T`, extracting `Provided<T>` fails with a 500.
 ///
 /// ```
 /// use tower::util::MapRequestLayer;
@@ -226,8 +229,8 @@ fn is_not_unit<T: 'static>() -> bool {
     TypeId::of::<T>() != TypeId::of::<()>()
 }
 
-/// Builds the description that `Router::new` checks, for middleware that takes the arguments `Args` and passes a `T` on
-/// to handlers. `maker` and `wrapped` form its name in messages, such as `provide(current_user)`.
+/// Describes a middleware's inputs and output, so that `Router::new` can check them. The middleware takes the arguments
+/// `Args` and passes a `T` on to handlers. Error messages call it `maker(wrapped)`, such as `provide(current_user)`.
 fn signature_of<Args: Extract<ErrorResponse>, T: 'static>(
     maker: &str,
     wrapped: &str,

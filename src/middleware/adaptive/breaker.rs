@@ -1,5 +1,5 @@
-//! [`Breaker`], a circuit breaker. The more of a service's recent requests have failed, the larger the share of new
-//! requests that it rejects.
+//! Defines [`Breaker`], a circuit breaker. It rejects a share of new requests, and that share grows as more of the
+//! service's recent requests fail.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -19,19 +19,21 @@ use crate::{HttpService, Inner, IntoResponse, Request, RequestExt, Response, Str
 
 /// How many requests the breaker lets through for each one that succeeds.
 const REQUESTS_PER_SUCCESS: f64 = 1.5;
-/// How many failures in the window are ignored, so that a few cannot cut off a route with little traffic.
+/// The number of recent failures that the breaker ignores. Without this allowance, a few failures on a route with
+/// little traffic would make the breaker reject most of that route's requests.
 const TOLERATED_FAILURES: f64 = 5.0;
 const GRPC_TIMEOUT: http::HeaderName = http::HeaderName::from_static("grpc-timeout");
 
-/// A circuit breaker: a layer that rejects more of a route's requests the more of them fail.
+/// A circuit breaker. When many of a route's recent requests have failed, this layer rejects a share of new requests.
 ///
-/// It counts the requests of the last 10 s, and rejects a new one with the probability
-/// `(total - 5 - 1.5 * succeeded) / (total + 1)`. The response is then a 503 with `Retry-After`. At least one request
-/// a second is let through. A status of 500 or more, a panic, a passed [`Deadline`] and a `grpc-status` that is the
-/// server's fault count as failures.
+/// The breaker counts the requests of the last 10 s, and rejects a new one with the probability
+/// `(total - 5 - 1.5 * succeeded) / (total + 1)`. A rejected request gets a 503 with `Retry-After`. At least one
+/// request a second is let through. A request counts as failed if its status is 500 or more, its handler panics, its
+/// [`Deadline`] expires, or its `grpc-status` reports a server error.
 ///
-/// A failure that a client can cause alone is not counted: leaving, a body that fails or is slow, a 501, a
-/// 505, a value that cannot go into a URL or a header, gRPC's `UNIMPLEMENTED`, and a gRPC deadline that the client set.
+/// The breaker ignores failures that a client can cause on a healthy server. These are a client that disconnects, a
+/// request body that fails or is slow, the statuses 501 and 505, input that cannot be put into a URL or a header,
+/// gRPC's `UNIMPLEMENTED`, and the expiry of a gRPC deadline that the client set.
 ///
 /// Each service that the layer wraps gets its own counts, so add it with `layer_each`:
 ///
@@ -103,7 +105,8 @@ impl<S: HttpService> Layer<S> for Breaker {
 struct BreakerState {
     clock: Clock,
     random: Arc<dyn Fn() -> f64 + Send + Sync>,
-    /// The requests that succeeded, failed or were rejected by the breaker.
+    /// The number of requests that succeeded, failed or were rejected by the breaker. Failures that the client caused
+    /// are left out.
     total_requests: SlidingWindow<40, { SECOND / 4 }>,
     successful_requests: SlidingWindow<40, { SECOND / 4 }>,
     last_admitted_at: AtomicU64,
@@ -148,13 +151,14 @@ impl BreakerState {
             _ if is_client_triggered => RequestResult::CausedByClient,
             _ => RequestResult::Failed,
         };
-        // Decide whether a failure counts even if the client was slow to send its body. A gRPC error always does. A 504
-        // on a `Streaming` route does not, because the client can cause that timeout by pausing its stream.
+        // A failure is normally ignored if the client was slow to send its body. There are two exceptions. A gRPC error
+        // still counts. A failure on a `Streaming` route still counts too, unless it is a 504, because the client can
+        // cause that timeout by pausing its stream.
         admitted.counts_failure_despite_slow_body = grpc_error.is_some()
             || admitted.counts_failure_despite_slow_body && response.status() != 504;
 
-        // A gRPC stream may stay open for days, so count it as a success now, and correct that if its trailers
-        // disagree.
+        // A gRPC stream reports its result in its trailers, but might stay open for days. So count the request as a
+        // success now, and correct the counts later if the trailers report an error.
         if let RequestResult::SucceededAt(counted_at) = admitted.result {
             on_error_in_trailers(&mut response, || {
                 let (state, body_timer) = (self.clone(), admitted.body_timer.clone());
@@ -190,15 +194,15 @@ impl BreakerState {
 
 /// A request that the breaker has let through, and its result so far.
 ///
-/// The request is counted when this value is dropped. If it were added to the total at its start, a slow request would
-/// look like a failure until it succeeded.
+/// The request is counted only when this value is dropped. The breaker treats every counted request that has not
+/// succeeded as a failure. So if a request were counted at its start, it would look like a failure while it ran.
 struct AdmittedRequest<'a> {
     state: &'a BreakerState,
     started: u64,
     /// The request's `Deadline`, on the breaker's clock.
     deadline: Option<u64>,
-    /// The timer of the timeout that set `deadline`. Time spent on an upload extends that timeout, and the timer says
-    /// by how much.
+    /// The timer of the timeout that set `deadline`. Time spent on an upload does not count towards that timeout, so
+    /// the real deadline is later than `deadline`. This timer reports how much later.
     deadline_timer: Option<BodyTimer>,
     /// Measures how long the wrapped service waits for the request's body.
     body_timer: Option<BodyTimer>,
@@ -208,10 +212,11 @@ struct AdmittedRequest<'a> {
 }
 
 enum RequestResult {
-    /// The service responded with no error, at this time on the breaker's clock.
+    /// The service responded without an error. The value is the time of the response on the breaker's clock.
     SucceededAt(u64),
     Failed,
-    /// The service responded with an error that a client can cause alone, which is not counted.
+    /// The service responded with an error that a client can cause on a healthy server. The breaker does not count the
+    /// request.
     CausedByClient,
     /// The service has not responded. If the request ends like this, it was cancelled or it panicked.
     NoResponse,
@@ -225,7 +230,9 @@ impl AdmittedRequest<'_> {
         self.deadline.is_some_and(|deadline| now >= deadline.saturating_add(extension))
     }
 
-    /// Returns `true` if the request's body failed, was still being waited for, or took most of the request's time.
+    /// Returns `true` if the client's upload is to blame for a failure. That is so if reading the request's body
+    /// failed, or if the upload was slow. An upload is slow if the service was still waiting for the body at the end,
+    /// or spent more than half of the request's time waiting for it.
     fn is_clients_fault(&self, now: u64) -> bool {
         self.body_timer.as_ref().map(BodyTimer::upload_state).is_some_and(|body| {
             let elapsed = Duration::from_micros(now.saturating_sub(self.started));

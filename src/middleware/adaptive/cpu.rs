@@ -1,8 +1,8 @@
 //! Reads CPU use on Linux, from `/proc` and `/sys/fs/cgroup`.
 //!
-//! A process can run out of CPU in two ways: the cores that it may use are busy, or one of its cgroups has used up its
-//! quota. So CPU use is measured as a fraction of the cores and as a fraction of each quota, and the highest fraction
-//! is reported.
+//! A process can run out of CPU in two ways: all the cores that it is allowed to use are busy, or one of its cgroups
+//! has used up its quota. So CPU use is measured as a fraction of the cores and as a fraction of each quota, and the
+//! highest fraction is reported.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -21,9 +21,10 @@ pub(super) struct CpuMeter {
 /// The kernel's CPU counters at one instant.
 struct CpuSample {
     at: Instant,
-    /// The busy ticks and the total ticks, summed over the cores that the process may use.
+    /// The busy ticks and the total ticks, summed over the cores that the process is allowed to use.
     busy_and_total_ticks: Option<(f64, f64)>,
-    /// The CPU seconds used and the quota in cores of each cgroup that has a quota. The key is its hierarchy and path.
+    /// One entry for each cgroup that has a quota. The key is the cgroup's hierarchy and path. The value is the CPU
+    /// time that the cgroup has used, in seconds, and its quota, in cores.
     usage_and_quota_by_cgroup: BTreeMap<PathBuf, (f64, f64)>,
 }
 
@@ -75,7 +76,7 @@ fn value_after_key<'a>(text: &'a str, key: &str) -> Option<&'a str> {
     text.lines().find_map(|line| line.strip_prefix(key)).map(str::trim)
 }
 
-/// Returns the busy ticks and the total ticks of the cores that the process may use.
+/// Returns the busy ticks and the total ticks, summed over the cores that the process is allowed to use.
 fn read_core_ticks(root: &Path) -> Option<(f64, f64)> {
     let range = |text: &str| {
         let (first, last) = text.split_once('-').unwrap_or((text, text));
@@ -99,15 +100,16 @@ fn read_core_ticks(root: &Path) -> Option<(f64, f64)> {
     (all > 0.0).then_some((all - idle, all))
 }
 
-/// Returns the CPU seconds used and the quota in cores of each cgroup of the process that has a quota.
+/// Reads the process's cgroups. For each cgroup that has a quota, returns the CPU time used, in seconds, and the quota,
+/// in cores.
 fn read_cgroup_quotas(root: &Path) -> BTreeMap<PathBuf, (f64, f64)> {
     let (mount, memberships) =
         (root.join("sys/fs/cgroup"), read_file(root, "proc/self/cgroup").unwrap_or_default());
     let mut quotas = BTreeMap::new();
     for line in memberships.lines() {
         let [_, controllers, path] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
-        // Try every ancestor of the cgroup. Any of them may have a quota, and in a container the mounted hierarchy may
-        // start at any of them.
+        // Read the cgroup and each of its ancestors, because any of them might have a quota. Also, a container might
+        // mount one of the ancestors as the root of `/sys/fs/cgroup`, so the full path might not exist there.
         let groups = Path::new(path.trim_start_matches('/')).ancestors();
         let read_quota = |group: &Path| match controllers {
             "" => read_cgroup_v2(&mount.join(group)),
@@ -122,7 +124,7 @@ fn read_cgroup_quotas(root: &Path) -> BTreeMap<PathBuf, (f64, f64)> {
     quotas
 }
 
-/// Returns the CPU seconds used and the quota in cores of a cgroup v2, or `None` if it has no quota.
+/// Reads a version 2 cgroup. Returns its used CPU time in seconds and its quota in cores, or `None` if it has no quota.
 fn read_cgroup_v2(group: &Path) -> Option<(f64, f64)> {
     let limit = read_file(group, "cpu.max")?;
     let (quota, period) = limit.trim().split_once(' ')?;
@@ -133,7 +135,7 @@ fn read_cgroup_v2(group: &Path) -> Option<(f64, f64)> {
     ))
 }
 
-/// Returns the CPU seconds used and the quota in cores of a cgroup v1, or `None` if it has no quota.
+/// Reads a version 1 cgroup. Returns its used CPU time in seconds and its quota in cores, or `None` if it has no quota.
 fn read_cgroup_v1(mount: &Path, group: &Path) -> Option<(f64, f64)> {
     let number = |controller, file| {
         read_file(&mount.join(controller).join(group), file)?.trim().parse::<f64>().ok()

@@ -1,7 +1,8 @@
-//! `Breaker` and `Shedder`, which respond with a 503 when recent requests have failed or the CPU is full.
+//! Two layers that protect a service by responding with a 503. `Breaker` does so when recent requests have failed, and
+//! `Shedder` does so when the CPU is overloaded.
 //!
-//! Both keep their counts in atomics, so that no request waits for a lock. This file has what they share.
-//! All times are microseconds on a [`Clock`].
+//! Both keep their counts in atomics, so that no request waits for a lock. This file has the code that they share. All
+//! times are in microseconds, as measured by a [`Clock`].
 
 #[cfg(feature = "breaker")]
 pub(super) mod breaker;
@@ -20,7 +21,8 @@ use http::header::RETRY_AFTER;
 
 use crate::{Rejection, RejectionKind};
 
-/// A source of time that the user can replace. It counts microseconds from its creation, which fit in an atomic.
+/// A source of time that the user can replace. It reports the microseconds since it was created. Unlike an `Instant`,
+/// that number can be stored in an `AtomicU64`.
 #[derive(Clone)]
 struct Clock {
     now: Arc<dyn Fn() -> Instant + Send + Sync>,

@@ -1,13 +1,14 @@
 //! Lets the shedder find out whether a mounted router has [`Priority`] routes.
 //!
 //! Suppose a `Shedder` wraps a mount at `/api`, and the mounted router marks `/health` as `Priority`. The shedder runs
-//! before that router, so it cannot tell which route a request is for. When it needs to shed ordinary routes only, it
-//! therefore lets the request through with a deferred check. The mounted router runs that check after matching, and
-//! rejects the request unless its route is `Priority`.
+//! before that router, so it cannot tell which route a request is for. When only ordinary routes should be shed, the
+//! shedder therefore stores a check in the request and lets the request through. The mounted router runs that check
+//! after matching, and rejects the request unless its route is `Priority`.
 //!
-//! This is useful only if the service behind the shedder really contains a router. `Router::new` recognizes a router
-//! that is mounted directly. For any other service, the shedder adds a second kind of deferred check to one request a
-//! second. If a router runs that check, it reports whether it has `Priority` routes.
+//! That works only if the service behind the shedder contains a router, since nothing else runs the check.
+//! `Router::new` recognizes a router that is mounted directly. For any other service, the shedder has to find out at
+//! run time. Once a second it stores a different check in a request. If a router runs that check, the check tells the
+//! shedder whether the router has `Priority` routes.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -16,10 +17,12 @@ use super::{SECOND, overloaded_rejection};
 use crate::message::{DeferredChecks, MatchStage, Matched};
 use crate::{Rejection, Request, RequestExt, RouteInfo};
 
-/// Marks the routes that a [`Shedder`](super::shedder::Shedder) should keep serving longest, as `data` of a group or route.
+/// Marks routes that a [`Shedder`](super::shedder::Shedder) should keep serving for as long as possible. Pass it to
+/// `data` on a group or a route.
 ///
-/// These routes are shed from 95% CPU use instead of 90%. The marker also works inside a router that the shedder wraps,
-/// or that is mounted behind it. With no shedder, no route is shed at all.
+/// The shedder starts to reject requests for these routes at 95% CPU use, and for other routes at 90%. The marker also
+/// works on the routes of a router that is behind the shedder, whether that router is wrapped directly or mounted.
+/// Without a shedder, the marker has no effect.
 ///
 /// ```
 /// use tower_trie::Route;
@@ -34,8 +37,8 @@ pub struct Priority;
 /// in another service can only be detected at run time.
 #[derive(Default)]
 pub(super) struct PriorityRouteDetector {
-    /// Whether the one service that the shedder wraps has `Priority` routes. Used if the shedder is outside any router,
-    /// and so the request has no matched endpoint.
+    /// Records whether the wrapped service has `Priority` routes. This field is used if the shedder is not inside a
+    /// router. The request then has no matched endpoint, and always goes to the same service.
     detection_outside_router: PriorityDetection,
     /// Whether each endpoint's service has `Priority` routes, by endpoint index. Used if the shedder is a layer of a
     /// group.
@@ -59,9 +62,11 @@ impl PriorityRouteDetector {
                 .is_some_and(|detection| detection.has_found_priority.load(Relaxed))
     }
 
-    /// Adds a deferred check to the request. If the request reaches a router, the check records whether that router has
-    /// `Priority` routes. This is repeated once a second for each service, since a `Reloadable` router may gain or lose
-    /// such routes.
+    /// Stores a check in the request, for the next router to run after it has matched the request. The check records
+    /// whether that router has `Priority` routes.
+    ///
+    /// Only one request a second gets the check, for each service. The check is repeated because a `Reloadable` router
+    /// might gain or lose such routes.
     pub(super) fn detect_priority_routes(&self, request: &mut Request, now: u64) {
         let Some(detection) = self.detection_for(request) else { return };
         if now < detection.next_check_at.load(Relaxed) {
@@ -79,8 +84,8 @@ impl PriorityRouteDetector {
         });
     }
 
-    /// Returns the detection state of the service that the request goes to, or `None` if the request goes to a handler,
-    /// which cannot contain a router.
+    /// Returns the record of whether the request's target service has `Priority` routes. Returns `None` if the request
+    /// goes to a handler, because a handler cannot contain a router.
     fn detection_for(&self, request: &Request) -> Option<&PriorityDetection> {
         let is_in_layers = |matched: &&Matched| matched.stage == MatchStage::Routed;
         let Some(matched) = Matched::of(request.extensions()).filter(is_in_layers) else {
@@ -99,15 +104,19 @@ fn is_router(route: &RouteInfo) -> bool {
     route.details.target.router().is_some()
 }
 
-/// Returns `true` if the request is in a router's `before_routing` layers, or has matched a mounted router.
+/// Returns `true` if it is certain that a router will match the request next. That is so if the request is in a
+/// router's `before_routing` layers, or has matched a mount whose service is a router.
 fn leads_to_known_router(request: &Request) -> bool {
     Matched::of(request.extensions()).is_some_and(|matched| {
         matched.stage == MatchStage::BeforeRouting || is_router(matched.endpoint())
     })
 }
 
-/// The deferred check that a router runs on a request that the shedder let through during an overload. It fails with a
-/// 503 unless the matched route is `Priority`. If the match leads to another router, the check is deferred again.
+/// Rejects the request with a 503 unless its route is marked `Priority`.
+///
+/// The shedder runs before a mounted router, so it does not know the request's route. During an overload it stores this
+/// function in the request, and the mounted router calls the function after matching. If the request is going on to yet
+/// another router, the function stores itself in the request again for that router to call.
 pub(super) fn shed_unless_priority(request: &mut Request) -> Result<(), Rejection> {
     if request.data::<Priority>().is_err() {
         if !leads_to_known_router(request) {

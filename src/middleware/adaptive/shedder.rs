@@ -1,6 +1,8 @@
-//! [`Shedder`], which rejects requests when the CPU is full and more are in flight than the service can work on.
+//! Defines [`Shedder`], a layer that rejects requests when the CPU is overloaded and more requests are in flight than
+//! the service can work on at once.
 //!
-//! The capacity comes from Little's law: the number in flight is the rate of requests times their latency.
+//! The shedder estimates how many requests the service can work on at once with Little's law: the number of requests in
+//! flight equals the request rate times the latency.
 
 use std::convert::Infallible;
 use std::fmt;
@@ -19,8 +21,8 @@ use crate::{HttpService, Inner, IntoResponse, Request, RequestExt, Response};
 
 /// The length of one bucket of the sliding windows, and the time between two readings of the CPU.
 const BUCKET_MICROS: u64 = SECOND / 10;
-/// The fraction of CPU use at which shedding may start. The first value is for ordinary routes, and the second for
-/// routes marked [`Priority`].
+/// The fractions of CPU use at which the shedder starts to reject requests. The first value is for ordinary routes, and
+/// the second is for routes marked [`Priority`].
 const CPU_THRESHOLDS: [f64; 2] = [0.90, 0.95];
 /// The time in which a CPU reading loses half its weight in the average. A CPU that goes from idle to full therefore
 /// reaches an average of 90% after 0.85 s.
@@ -28,18 +30,21 @@ const CPU_HALF_LIFE: f64 = (SECOND / 4) as f64;
 /// The weight of the old value in the moving average of requests in flight. The average is updated whenever a request
 /// starts or ends.
 const IN_FLIGHT_OLD_WEIGHT: f64 = 0.9;
-/// The assumed number of requests that the service can work on at once, until a request has been served and the real
-/// capacity can be estimated.
+/// The number of requests that the service is assumed to handle at once. This value is used only while no request has
+/// been served recently, so that the real capacity cannot be estimated.
 const INITIAL_CAPACITY: f64 = 10.0;
 
-/// A load shedder: a layer that responds with a 503, when the CPU is full, to requests that would only wait in a queue.
+/// A load shedder. When the CPU is overloaded, this layer responds with a 503 to requests that would only wait in a
+/// queue.
 ///
-/// The shedder estimates its capacity as the highest rate of requests in the last 5 s, times the lowest mean latency
-/// in that time. It sheds when CPU use was 90% or more within the last second, and both the current and the average
-/// number of requests in flight exceed that capacity.
+/// The shedder estimates the service's capacity, which is the number of requests that it can work on at once. The
+/// estimate is the highest request rate of the last 5 s, multiplied by the lowest mean latency of that period. A
+/// request is rejected if CPU use reached 90% within the last second, and both the current and the average number of
+/// requests in flight exceed the capacity.
 ///
-/// CPU use is read on Linux, against the cgroup's quota and the cores that the process may use.
-/// Where it cannot be read, the shedder logs one warning and sheds nothing; give it [`cpu`](Self::cpu).
+/// On Linux, CPU use is measured relative to the cgroup's quota and to the cores that the process is allowed to use. If
+/// CPU use cannot be read, as on other systems, the shedder logs one warning and rejects nothing. In that case, supply
+/// your own measurement with [`cpu`](Self::cpu).
 ///
 /// ```
 /// use tower_trie::middleware::{Priority, Shedder};
@@ -150,12 +155,13 @@ impl ShedderState {
         }
         let _in_flight = InFlightGuard::new(&self);
         if is_cpu_full && !should_shed {
-            // If a handler never awaits, each thread has only one request in flight, and the others wait unseen in the
-            // runtime's queue. Yield once, so that those requests reach the check above and are counted.
+            // If a handler never awaits, each thread has only one request in flight. The other requests wait in tokio's
+            // run queue, where the shedder cannot count them. Yield once, so that those requests enter the shedder and
+            // are counted as in flight.
             tokio::task::yield_now().await;
         }
-        // Measure the latency from after the yield. Time in the queue would raise the estimated capacity, which would
-        // lengthen the queue further.
+        // Start timing after the yield, so that the latency excludes time in tokio's run queue. A higher latency would
+        // raise the estimated capacity. The shedder would then admit more requests, and the queue would grow further.
         let started = self.clock.now_micros();
         let response = inner.oneshot(request).await?;
         if response.status().as_u16() < 500 {

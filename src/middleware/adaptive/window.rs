@@ -4,8 +4,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Counts for the last `N` buckets of time, each `WIDTH` microseconds long.
 ///
-/// The buckets reuse `N` slots in turn. A slot holds its bucket's number in the high 32 bits and the count in the low
-/// 32, so that one atomic update can both reset a stale slot and add to it.
+/// The array has `N` slots, and bucket number `n` uses slot `n % N`. A slot holds the bucket's number in its high 32
+/// bits and the count in its low 32 bits. One atomic update can therefore both discard the count of an older bucket and
+/// add to the new count.
 pub(super) struct SlidingWindow<const N: usize, const WIDTH: u64>([AtomicU64; N]);
 
 impl<const N: usize, const WIDTH: u64> SlidingWindow<N, WIDTH> {

@@ -1,4 +1,5 @@
-//! Decoders for compressed request bodies. They keep trailers, and fail on data after the end of the compressed stream.
+//! Decoders for compressed request bodies. Each decoder passes the body's trailers through, and returns an error if
+//! extra bytes follow the end of the compressed data.
 
 use std::convert::Infallible;
 use std::io;
@@ -19,7 +20,8 @@ use crate::{Body, Rejection, RejectionKind, Request, Response};
 /// The size, in bytes, of the buffer that the gzip decoder writes to.
 const GZIP_BUFFER_SIZE: usize = 16 << 10;
 
-/// Wraps `compressed` in a decoder for `encodings`, the value of `Content-Encoding`. Fails with a 415 if there is none.
+/// Wraps `compressed` in a body that decompresses it. `encodings` is the value of the `Content-Encoding` header. Fails
+/// with a 415 if that encoding is not supported.
 pub(super) fn decoding_body(compressed: Body, encodings: &[u8]) -> Result<Body, Rejection> {
     match encodings {
         b"gzip" | b"x-gzip" => Ok(decode_gzip(compressed)),
@@ -27,7 +29,8 @@ pub(super) fn decoding_body(compressed: Body, encodings: &[u8]) -> Result<Body, 
     }
 }
 
-/// Decodes gzip without tower-http, whose decoder stops after the first of several gzip members.
+/// Decodes a gzip body. A gzip body can consist of several compressed streams, called members, one after another.
+/// tower-http's decoder stops after the first member, so this function does not use it.
 fn decode_gzip(compressed: Body) -> Body {
     // The decoder reads only data, so save the trailers and append them to its output.
     let trailers = Arc::new(OnceLock::new());
@@ -41,8 +44,9 @@ fn decode_gzip(compressed: Body) -> Body {
     Body::new(decoded.with_trailers(async move { trailers.get().cloned().map(Ok) }))
 }
 
-/// Gets a decoder from tower-http. Only its middleware can create one, so this sends the body through that middleware
-/// in a made-up request. The encodings that it supports depend on the features that the application turns on.
+/// Wraps `compressed` in one of tower-http's decoders. Only tower-http's middleware can create those decoders, so this
+/// function sends the body through that middleware in a made-up request. The supported encodings depend on which
+/// features of tower-http the application turns on.
 fn decode_with_tower_http(compressed: Body, encodings: &[u8]) -> Result<Body, Rejection> {
     let mut decoded = None;
     let keep_body = service_fn(|request: Request<DecompressionBody<Body>>| {
@@ -67,8 +71,9 @@ fn decode_with_tower_http(compressed: Body, encodings: &[u8]) -> Result<Body, Re
 /// Moves the last byte of each data frame into a frame of its own, so that the decoder always reports extra bytes after
 /// the end of the compressed data.
 ///
-/// tower-http fails if another frame follows the compressed data, but silently ignores extra bytes in the frame where
-/// that data ends. After the split, at least one extra byte is always in a later frame.
+/// tower-http fails if another frame follows the compressed data, but it silently ignores extra bytes in the frame
+/// where that data ends. If a frame ends with extra bytes, the split moves the last of them into a later frame, where
+/// tower-http notices it.
 fn split_off_last_bytes(body: Body) -> Body {
     Body::new(StreamBody::new(BodyStream::new(body).flat_map(|mut frame| {
         let data = frame.as_mut().ok().and_then(Frame::data_mut).filter(|data| data.len() > 1);

@@ -1,9 +1,9 @@
 //! Decompresses a request's body lazily, at its first read, so that an inner service can still ask for the original
 //! bytes.
 //!
-//! `defaults()` decompresses bodies. But in `.layer(defaults()).mount("/", proxy)` the upstream must get the upload as
-//! the client sent it, and a mounted router's route may say `Decompress(false)`. `defaults()` runs first, and cannot
-//! detect either case.
+//! `defaults()` decompresses bodies, but in two cases it should not. In `.layer(defaults()).mount("/", proxy)`, the
+//! upstream must get the upload as the client sent it. And a route of a mounted router might have `Decompress(false)`.
+//! `defaults()` runs before the proxy or the mounted router, so it cannot detect either case.
 //!
 //! So `defaults()` removes `Content-Encoding` at once, but the decoder only starts at the body's first read. Until
 //! then, [`cancel_decompression`] can switch the decoder off and put the headers back.
@@ -24,14 +24,14 @@ use crate::message::{BodyUsage, DeferredChecks, Matched, limit_body};
 use crate::router::compile::BuiltInDataMarker;
 use crate::{Body, BodyError, Rejection, Request, RequestExt};
 
-/// Turns the decompression of request bodies on or off, as `data` of a group or a route.
+/// Turns the decompression of request bodies on or off. Pass it to `data` on a group or a route.
 ///
-/// [`defaults`](super::defaults) decompresses bodies unless the route says `Decompress(false)`. A body in any
-/// encoding then passes as it was sent, and the [`BodyLimit`](crate::BodyLimit) counts those bytes. Use that to check
-/// a signature of the compressed body.
+/// [`defaults`](super::defaults) decompresses bodies unless the route has `Decompress(false)`. With that setting, the
+/// handler gets the body exactly as it was sent, whatever its encoding, and the [`BodyLimit`](crate::BodyLimit) applies
+/// to the compressed size. This is useful for checking a signature of the compressed body.
 ///
-/// With `Decompress(true)` the handler or service gets the body decompressed even with no `defaults()`. So does a
-/// `Proxy`, which otherwise passes the body on as it was sent.
+/// With `Decompress(true)`, the handler or service gets a decompressed body even without `defaults()`. This also
+/// applies to a `Proxy`, which by default forwards the body as it was sent.
 ///
 /// ```
 /// use tower_trie::middleware::Decompress;
@@ -42,7 +42,8 @@ use crate::{Body, BodyError, Rejection, Request, RequestExt};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Decompress(pub bool);
 
-/// Makes `Router::new` add decompression to the routes that say `Decompress(true)`, in case they have no `defaults()`.
+/// Tells `Router::new` to add a decompression step to each route that has `Decompress(true)`. The setting then works
+/// even if the route is not behind `defaults()`.
 pub(crate) const DECOMPRESS_MARKER: BuiltInDataMarker = BuiltInDataMarker {
     hook_before_handler: |route| {
         (route.data() == Some(&Decompress(true))).then_some(decompress_for_handler)
@@ -76,8 +77,8 @@ pub(super) fn decompress(
     let lines = request.headers().get_all(CONTENT_ENCODING).iter().map(HeaderValue::as_bytes);
     let encodings = Vec::from_iter(lines).join(&b',').to_ascii_lowercase();
     if encodings != b"identity" {
-        // Reject an unknown encoding now only if a handler comes next. A service may be a proxy, which needs no
-        // decoder.
+        // If the request goes to a handler, reject an unknown encoding now. If it goes to a service, do not reject it
+        // yet: the service might be a proxy, which forwards the body without decoding it.
         if Matched::of(request.extensions()).is_some_and(Matched::is_final_match) {
             decoding_body(Body::empty(), &encodings)?;
         } else {
@@ -89,8 +90,10 @@ pub(super) fn decompress(
     Ok(limit_body(request))
 }
 
-/// A deferred check for a mounted router to run. It cancels the decompression if the matched route has
-/// `Decompress(false)`, and otherwise defers itself to the next router.
+/// Cancels the decompression if the matched route has `Decompress(false)`.
+///
+/// `defaults()` stores this function in the request, and a mounted router calls it after matching. If the route does
+/// not opt out, the function stores itself in the request again, in case another router follows.
 fn cancel_decompression_if_route_opts_out(request: &mut Request) -> Result<(), Rejection> {
     if request.data().ok() == Some(&Decompress(false)) {
         cancel_decompression(request);
@@ -121,8 +124,11 @@ fn decompress_on_first_read(request: &mut Request, encodings: Vec<u8>) {
     request.extensions_mut().insert(pending);
 }
 
-/// Cancels the decompression and restores the headers, unless a layer has read, replaced or
-/// transformed the body, or the route says `Decompress(true)`. The size limits stay in place.
+/// Cancels the pending decompression of the request's body, and restores the headers that describe the compressed body.
+/// The body's size limits still apply.
+///
+/// This does nothing if the route has `Decompress(true)`, or if a layer has already read, replaced or transformed the
+/// body.
 pub(crate) fn cancel_decompression(request: &mut Request) {
     // A layer may have built this request, with a body in memory, from a clone of another request's extensions.
     // Cancelling would then affect the other request's body, so do nothing.
@@ -130,9 +136,9 @@ pub(crate) fn cancel_decompression(request: &mut Request) {
         return;
     }
     let Some(pending) = request.extensions_mut().remove::<PendingDecompression>() else { return };
-    // Check that the request's body is still the unread `LazyDecoder`. That decoder's size hint rises when it is
-    // cancelled. If the body's hint does not change, a layer has read or replaced the body. The original headers would
-    // then be wrong, so undo the cancellation.
+    // Check that the request's body is still the unread `LazyDecoder`. Cancelling that decoder raises the lower bound
+    // of its size hint, so compare the body's hint before and after. If the hint is unchanged, a layer has read or
+    // replaced the body. The original headers would then be wrong, so undo the cancellation.
     let hint_before = request.body().size_hint().lower();
     let was_cancelled = pending.is_cancelled.swap(true, Relaxed);
     if request.body().size_hint().lower() == hint_before {
@@ -141,8 +147,8 @@ pub(crate) fn cancel_decompression(request: &mut Request) {
     request.headers_mut().extend(HeaderMap::from_iter(pending.removed_headers));
 }
 
-/// A compressed body that starts its decoder at the first read, unless that was cancelled. With an unknown encoding,
-/// the read fails with a 415.
+/// A compressed body that starts its decoder when it is first read. If the decompression was cancelled before that, it
+/// yields the original bytes. Otherwise, if the encoding is unknown, the first read fails with a 415.
 struct LazyDecoder {
     body: Body,
     /// The value of `Content-Encoding`. `None` after the first read.
@@ -174,8 +180,8 @@ impl http_body::Body for LazyDecoder {
         if is_unread && !self.is_cancelled.load(Relaxed) {
             hint = SizeHint::new();
         } else if is_unread && hint.lower() == 0 {
-            // Report a lower bound of one byte, which holds for any compressed data. `cancel_decompression` relies on
-            // the lower bound changing from zero when it cancels the decoder.
+            // Report a lower bound of one byte, since valid compressed data is never empty. The lower bound was zero
+            // before the cancellation, and `cancel_decompression` looks for this change to recognize the body.
             hint = SizeHint::new();
             hint.set_lower(1);
         }

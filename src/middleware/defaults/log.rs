@@ -1,4 +1,5 @@
-//! The request's span and the access log, which follow OpenTelemetry's conventions for HTTP servers.
+//! Creates each request's tracing span and writes the access log. Both follow OpenTelemetry's conventions for HTTP
+//! servers.
 //!
 //! The query is never recorded, and neither is any header that could hold a secret.
 
@@ -23,8 +24,8 @@ const MAX_LOGGED_METHOD_LEN: usize = 32;
 
 /// Creates the span in which the request is handled. Its fields for the response are filled in later.
 pub(super) fn request_span(request: &Request, logs_path: bool) -> Span {
-    // Return early if both `tracing` and `log` are switched off. tracing's feature `log`, which axum enables, would
-    // otherwise make the macro below compute all its fields.
+    // Return early if both the `tracing` crate and the `log` crate are switched off. axum enables tracing's `log`
+    // feature, and with that feature the macro below would compute all its fields even though nothing records them.
     if LevelFilter::current() == LevelFilter::OFF && log::max_level() == log::LevelFilter::Off {
         return Span::none();
     }
@@ -128,8 +129,9 @@ pub(super) fn log_response(
     if latency >= slow_after { log_at!(warn, "answered slowly") } else { log_at!(info, "answered") }
 }
 
-/// Returns the kind of rejection to log. For a request that matches no route, the kind comes from the status, because
-/// the router creates a `Rejection` for its 404 or 405 only if an error format needs one.
+/// Returns the `RejectionKind` to log. For a request that matches no route, the kind is derived from the status. Such a
+/// response might have no `Rejection`, because the router creates one for its 404 or 405 only if `format_errors` is
+/// set.
 fn rejection_kind(
     rejection: Option<&Rejection>,
     status: StatusCode,

@@ -8,12 +8,13 @@ use tower_http::request_id::RequestId;
 use crate::Request;
 
 pub(super) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
-/// The greatest length, in bytes, of a client's id that is kept.
+/// The maximum length, in bytes, of a request id that a client sends. A longer id is replaced with a random one.
 const MAX_CLIENT_ID_LEN: usize = 128;
 const IDS_PER_BATCH: usize = 64;
 
-/// Gives the request an id, as a header and as tower-http's extension. An id that the client sent is kept only if it
-/// is short and has no special characters, because it is written to the log and copied to the response.
+/// Gives the request an id, and stores it both in the `X-Request-Id` header and in tower-http's `RequestId` extension.
+/// If the client sent an id, that id is used only if it is short and has no special characters, because the id is
+/// written to the log and copied to the response.
 pub(super) fn assign_request_id(request: &mut Request) -> HeaderValue {
     let is_acceptable = |id: &HeaderValue| {
         (1..=MAX_CLIENT_ID_LEN).contains(&id.len())

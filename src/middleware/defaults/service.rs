@@ -1,4 +1,5 @@
-//! Takes one request through all the steps of `defaults()`. They share one future, which costs less than a layer each.
+//! Takes one request through all the steps of `defaults()`. All the steps run in one future, which is cheaper than a
+//! separate layer for each step.
 
 use std::any::Any;
 use std::convert::Infallible;
@@ -50,8 +51,8 @@ struct DefaultsFuture {
     timeout: Timeout,
     /// Records why reading the request's body failed. `None` if the body cannot fail.
     body_usage: Option<BodyUsage>,
-    /// `true` for a gRPC call when this layer is outside any router. A router normally converts error responses for
-    /// gRPC clients, so this layer must then do that itself.
+    /// `true` if the request is a gRPC call and this layer is not inside a router. Normally the router adapts error
+    /// responses for gRPC clients. With no router around it, this layer must adapt them itself.
     is_grpc_outside_router: bool,
     /// Whether a router has found no route for the request.
     is_unmatched: bool,
@@ -159,8 +160,10 @@ impl Drop for DefaultsFuture {
     }
 }
 
-/// Limits the size of the request's body, decompresses the body, and limits the decompressed size too. Because the body
-/// is decompressed here, an inner decompression layer cannot expand it beyond the limit.
+/// Limits the size of the request's body, decompresses the body, and applies the same limit to the decompressed size.
+///
+/// If decompression were left to an inner layer, a small compressed body could pass the limit here and then expand far
+/// beyond it.
 fn limit_and_decompress(
     request: &mut Request,
     timeout: &mut Timeout,
@@ -176,8 +179,10 @@ fn limit_and_decompress(
     decompress::decompress(request, Some(timeout))
 }
 
-/// Fails with a 413 if `Content-Length` is over the limit. If the request may still reach a mounted router, whose route
-/// could have a higher limit, the check is deferred to that router.
+/// Fails with a 413 if `Content-Length` is over the limit.
+///
+/// If the request might still reach a mounted router, that router's route could have a higher limit. In that case this
+/// function does not fail. It stores itself in the request, and the mounted router calls it again after matching.
 fn check_content_length(request: &mut Request) -> Result<(), Rejection> {
     let checked = check_declared_body_length(request);
     if checked.is_err() && !Matched::of(request.extensions()).is_some_and(Matched::is_final_match) {

@@ -8,10 +8,11 @@ use http::{HeaderMap, HeaderName};
 use super::timeout::{DEFAULT_TIME_PER_BYTE, TimeLimit};
 use crate::BodyLimit;
 
-/// Creates a layer that adds a request id, a span and an access log, a 500 for a panic, a timeout and a body limit.
+/// Creates a layer with the basics that most servers need. The layer gives each request an id, a tracing span and a
+/// line in the access log. It turns a panic into a 500, and enforces a timeout and a body limit.
 ///
-/// Make it the root group's first layer, where it sees every request and its route. A group or a
-/// route sets its own limits with [`TimeLimit`] and [`BodyLimit`] as `data`. The
+/// Add it as the first layer of the root group, where it sees every request and knows the matched route. To give a
+/// group or a route different limits, pass a [`TimeLimit`] or a [`BodyLimit`] to its `data` method. The
 /// [manual](crate::manual::reference::production) lists what is logged.
 ///
 /// ```
@@ -37,8 +38,8 @@ pub fn defaults() -> Defaults {
 
 /// The layer that [`defaults`] creates, with methods that change its settings.
 ///
-/// The layer is always ready. A request that waits for an inner concurrency or rate limit therefore waits inside this
-/// layer, and that time is limited and logged too.
+/// This layer's `poll_ready` always reports ready. A request that has to wait for an inner concurrency or rate limit
+/// therefore waits inside this layer. The wait counts towards the timeout and towards the logged latency.
 ///
 /// ```
 /// use std::time::Duration;
@@ -59,20 +60,21 @@ pub struct Defaults {
 }
 
 impl Defaults {
-    /// Sets the [`TimeLimit`] of the routes that state none. The default is 30 s.
+    /// Sets the timeout for routes that have no [`TimeLimit`] of their own. The default is 30 s.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: TimeLimit(timeout), ..self }
     }
 
-    /// Sets the [`BodyLimit`] of the routes that state none. The default is 2 MiB.
+    /// Sets the body limit for routes that have no [`BodyLimit`] of their own. The default is 2 MiB.
     pub fn body_limit(self, bytes: usize) -> Self {
         Self { body_limit: BodyLimit(bytes), ..self }
     }
 
     /// Sets the minimum rate at which a request's body must arrive. The default is 1,000 bytes a second.
     ///
-    /// An upload gets a 408 once it is as far behind this rate as its [`TimeLimit`] is long. With a rate of 0, it
-    /// gets one only if no data at all arrives for that long.
+    /// An upload is allowed to fall behind this rate by the length of its route's [`TimeLimit`]. For example, with a
+    /// limit of 30 s, the request gets a 408 once the upload is 30 s behind. With a rate of 0, the request gets a 408
+    /// only if no data at all arrives for the whole time limit.
     ///
     /// ```
     /// let for_slow_links = tower_trie::middleware::defaults().min_body_rate(100);
@@ -87,7 +89,8 @@ impl Defaults {
         Self { slow_request_threshold: slow_after, ..self }
     }
 
-    /// Sets whether the log has the request's path beside the route's pattern. Turn it off if paths contain tokens.
+    /// Sets whether the log includes the request's actual path, in addition to the route's pattern. Turn this off if
+    /// paths contain secrets such as tokens.
     pub fn log_path(self, logs_path: bool) -> Self {
         Self { logs_path, ..self }
     }

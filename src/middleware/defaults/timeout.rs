@@ -1,11 +1,12 @@
 //! The timeout of `defaults()` and of a [`TimeLimit`].
 //!
-//! The same limit applies separately to the server and to the client. The response is a 504 if the server works for
-//! that long after the latest chunk of the request's body. It is a 408 if the client's upload falls that far behind the
-//! minimum rate.
+//! One time limit is applied separately to the server and to the client. If the server works for longer than the limit
+//! after it read the latest chunk of the request's body, the response is a 504. If the client's upload falls behind the
+//! minimum rate by more than the limit, the response is a 408.
 //!
-//! Timeouts can be nested, as when `defaults()` stands in front of a mounted router whose route has a `TimeLimit`.
-//! The inner one must win even if it is longer, so it suspends the outer ones, which it finds in [`OuterTimeouts`].
+//! Timeouts can be nested, for example when `defaults()` wraps a mounted router whose route has a `TimeLimit`. The
+//! inner timeout must apply even if it is the longer one. So it suspends the outer timeouts, which it finds in the
+//! request's [`OuterTimeouts`].
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -29,20 +30,24 @@ use crate::{Body, Inner, Rejection, Request};
 /// The inverse of the default minimum rate of a request's body, which is 1,000 bytes a second.
 pub(super) const DEFAULT_TIME_PER_BYTE: Duration = Duration::from_millis(1);
 
-/// The shortest time between two checks of a paused clock. The server's clock is paused while it waits for the client,
-/// and the client's clock at all other times. A paused clock can resume without waking this task, so it has to be
-/// polled.
+/// The shortest time to sleep before checking a paused clock again.
+///
+/// A timeout has two clocks: the client's runs while the server waits for the request's body, and the server's runs at
+/// all other times. A paused clock can resume without waking this task, so the task must check it periodically. This
+/// minimum prevents a busy loop when the paused clock has almost no time left.
 const MIN_RECHECK_INTERVAL: Duration = Duration::from_millis(50);
 
-/// Limits how long a request may wait for its response's head, as `data` of a group or a route.
+/// Limits how long the server can take to produce a response's status and headers. Pass it to `data` on a group or a
+/// route.
 ///
-/// A request that takes longer gets a 504. The innermost `TimeLimit` applies. It needs no layer, and replaces the
-/// timeout of [`defaults`](super::defaults), also from inside a mounted router. The response's body is not timed, so
-/// event streams and upgraded connections stay open.
+/// A request that takes longer gets a 504. If several are set, the innermost `TimeLimit` applies. It works without any
+/// layer. It overrides the timeout of [`defaults`](super::defaults), even when it is set inside a mounted router. The
+/// response's body is not timed, so event streams and upgraded connections stay open.
 ///
-/// The time starts again whenever the handler takes a piece of the request's body, and waiting for a piece does not
-/// count. Instead, an upload that falls this far behind the [minimum rate](super::Defaults::min_body_rate) gets a
-/// 408, unless its route is [`Streaming`](crate::Streaming).
+/// The timeout restarts whenever the handler reads a chunk of the request's body, and time spent waiting for a chunk
+/// does not count. Slow uploads are limited separately: if an upload falls behind the [minimum
+/// rate](super::Defaults::min_body_rate) by this duration, the request gets a 408. That rule does not apply to a
+/// [`Streaming`](crate::Streaming) route.
 ///
 /// ```
 /// use std::time::Duration;
@@ -79,10 +84,11 @@ fn with_time_limit(inner: Inner) -> BoxedService {
 #[derive(Clone, Default)]
 struct OuterTimeouts {
     timers: SmallVec<[BodyTimer; 2]>,
-    /// The inverse of the minimum body rate of the innermost of these timeouts.
+    /// The time that an upload is allowed for each byte, as set by the innermost of these timeouts. It is the inverse
+    /// of the minimum upload rate.
     time_per_byte: Duration,
-    /// The request's `Deadline`, if one of these timeouts set it. A deadline that a user's layer set is not recorded
-    /// here, because a `TimeLimit` must not remove that one.
+    /// The request's `Deadline`, if one of the outer timeouts set it. An inner `TimeLimit` removes this deadline when
+    /// it suspends those timeouts. A deadline that a user's layer set must stay in force, so it is not recorded here.
     deadline: Option<Deadline>,
 }
 
@@ -93,7 +99,7 @@ pub(super) struct Timeout {
     /// Measures the time that does not count towards the limit, such as waiting for an upload. `None` if the whole body
     /// has arrived and no inner `TimeLimit` can suspend this timeout.
     body_timer: Option<BodyTimer>,
-    /// The timers of the outer timeouts that this one has suspended. They resume when it is dropped.
+    /// The timers of the outer timeouts that this timeout has suspended. They resume when this `Timeout` is dropped.
     suspended_outer_timers: SmallVec<[BodyTimer; 2]>,
     /// The tokio timer. It is created only if the response is not ready at the first poll.
     sleep: Option<Pin<Box<Sleep>>>,
@@ -137,8 +143,8 @@ impl Timeout {
         }
         if let Some(deadline) = deadline {
             extensions.insert(deadline);
-            // Readers of `Deadline` add the upload time from the `BodyTimer` extension to it. So whenever the deadline
-            // is replaced, replace that timer too.
+            // Code that reads the `Deadline` extends it by the upload time, which it gets from the `BodyTimer`
+            // extension. Both extensions must come from the same timeout, so replace the timer too.
             match &timer {
                 Some(timer) => extensions.insert(timer.clone()),
                 None => extensions.remove(),
@@ -160,8 +166,9 @@ impl Timeout {
     /// Returns an error when the time is up: tower's `Elapsed` if the server was too slow, or a 408 if the client was.
     pub(super) fn poll_expired(&mut self, cx: &mut Context<'_>) -> Poll<BoxError> {
         loop {
-            // Compare with the clock first, because tokio keeps a `Sleep` pending, even past its deadline, once a busy
-            // handler has used up the task's cooperative budget.
+            // Poll the `Sleep` only if its deadline is still in the future. Once a busy handler has used up the task's
+            // cooperative scheduling budget, tokio reports a `Sleep` as pending even after its deadline. Polling it
+            // then would hide the timeout.
             if let Some(sleep) =
                 self.sleep.as_mut().filter(|sleep| Instant::now() < sleep.deadline())
             {
@@ -193,8 +200,9 @@ impl Drop for Timeout {
 }
 
 /// Restarts `timeout`, and the timeouts of outer layers, whenever the handler reads a chunk of the decompressed body.
-/// Those timeouts normally restart at each compressed chunk, but one compressed chunk may expand to thousands of chunks
-/// that take long to process.
+///
+/// Without this, the timeouts would restart only at each compressed chunk. One compressed chunk can expand to thousands
+/// of chunks, so a handler could time out while it was still making steady progress.
 pub(super) fn restart_timeouts_at_each_chunk(request: &mut Request, timeout: Option<&mut Timeout>) {
     let OuterTimeouts { mut timers, .. } = request.extensions().get().cloned().unwrap_or_default();
     if let Some(Timeout { body_timer: timer, started, .. }) = timeout {

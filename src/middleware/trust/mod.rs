@@ -23,11 +23,12 @@ use syntax::{entries_last_first, forwarded_parameter, parse_address, parse_host,
 /// The result is used by [`client_ip`](RequestExt::client_ip), [`scheme`](RequestExt::scheme), the log of
 /// `defaults()` and the headers that a `Proxy` sends to its upstream.
 ///
-/// Each proxy appends the address of its own peer to a header. So, starting from this server's
-/// peer, the layer reads that header from right to left until it finds an address that is not trusted.
-/// Entries that a client wrote itself are never reached. The scheme is the one that the outermost of
-/// these proxies gave. The host is the request's own, unless you call
-/// [`trust_host`](Self::trust_host). The layer reads either `Forwarded` or `X-Forwarded-*`, never both.
+/// Each proxy appends the address of its own peer to a header. The layer starts with this server's peer, and then reads
+/// that header from right to left. The first address that is not trusted is taken as the client's. The search stops
+/// there, so it never reaches entries that the client wrote itself.
+///
+/// The scheme is the one that the outermost trusted proxy reported. The host is taken from the request itself, unless
+/// you call [`trust_host`](Self::trust_host). The layer reads either `Forwarded` or `X-Forwarded-*`, never both.
 ///
 /// Add this layer before `defaults()`.
 ///
@@ -42,7 +43,8 @@ use syntax::{entries_last_first, forwarded_parameter, parse_address, parse_host,
 ///     .get("/", async |req: Request| format!("{:?}", req.client_ip()));
 /// ```
 ///
-/// An entry that is not an address, such as `unknown`, ends the search at the proxy that wrote it.
+/// If an entry is not an address, such as `unknown`, the search stops there. The proxy that wrote the entry is then
+/// taken as the client.
 #[derive(Clone)]
 #[must_use = "a layer does nothing until it is added to a group"]
 #[doc(alias = "SetTrustedProxies")]
@@ -83,8 +85,8 @@ impl TrustProxies {
 
     /// Sets whether to believe the host in `X-Forwarded-Host`, or in `Forwarded`. By default it is ignored.
     ///
-    /// Many balancers pass `X-Forwarded-Host` on from the client. Turn this on only if your
-    /// outermost proxy sets the host on every request.
+    /// Many load balancers forward an `X-Forwarded-Host` that the client sent, so the client could forge the host. Turn
+    /// this on only if your outermost proxy sets the host on every request.
     ///
     /// ```
     /// use tower_trie::middleware::TrustProxies;
@@ -116,7 +118,8 @@ impl TrustProxies {
             let Some(address) = nodes.next().flatten().and_then(parse_address) else { break };
             addresses.push(address);
         }
-        // Each trusted proxy wrote at most one entry of a header, so any further entries are the client's.
+        // Each trusted proxy wrote at most one entry in a header. So read only as many entries as there are trusted
+        // proxies, because any further entries could have been written by the client.
         let trusted = |parameter, header| reported(parameter, header).take(trusted_hops).flatten();
         let host = || trusted("host", "x-forwarded-host").filter_map(parse_host).last();
         TrustedOrigin {

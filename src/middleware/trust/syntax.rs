@@ -7,7 +7,8 @@ use http::HeaderMap;
 
 use crate::table::Host;
 
-/// Returns the comma-separated entries of all the header's lines, last first.
+/// Returns the comma-separated entries of the header `name` in reverse order. If the header has several lines, the
+/// entries of all of them are returned.
 pub(super) fn entries_last_first<'a>(
     headers: &'a HeaderMap,
     name: &str,
@@ -15,8 +16,10 @@ pub(super) fn entries_last_first<'a>(
     headers.get_all(name).into_iter().rev().flat_map(|line| split_from_right(line.as_bytes(), b','))
 }
 
-/// Splits `list` at each `separator` outside quotes, and yields the last item first. Proxies append their entries on
-/// the right. Parsing from the left would let a client open a quote that swallows those entries.
+/// Splits `list` at each `separator` that is outside quotes, and yields the items from right to left.
+///
+/// The client writes the left part of the list, and proxies append their entries on the right. If parsing began on the
+/// left, a client could send an unclosed quote, and the proxies' entries would be read as part of the quoted text.
 fn split_from_right(list: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
     let (mut at, mut is_quoted) = (list.len(), false);
     let items = list.rsplit(move |&byte| {
