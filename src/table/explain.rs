@@ -1,4 +1,4 @@
-//! Writes the text of `Router::explain`: where a request goes, and why the routes near it do not match.
+//! Writes the text of `Router::explain`, which says where a request goes and why similar routes do not match it.
 //!
 //! The outcome is found by routing the request as usual. The reasons are found separately, by comparing the request
 //! with one route at a time.
@@ -15,7 +15,8 @@ use crate::matcher::trie::{CaptureSpans, TrieBuilder};
 
 const MAX_NEAREST_ROUTES: usize = 5;
 
-/// The most bytes by which a segment may differ from a route's literal segment, to count as a misspelling of it.
+/// A path segment counts as a misspelling of a route's literal segment if at most this many characters must be
+/// inserted, removed or replaced to correct it.
 const MAX_TYPOS: usize = 2;
 
 /// The parts of a request that are compared with each route.
@@ -28,7 +29,7 @@ pub(crate) struct ExplainedRequest<'a> {
 }
 
 impl Table {
-    /// Describes the `resolution` of a request in several lines.
+    /// Returns several lines of text that explain `resolution`, the result of routing `request`.
     pub(crate) fn explain(
         &self,
         request: &ExplainedRequest<'_>,
@@ -63,7 +64,8 @@ impl Table {
         text
     }
 
-    /// Names the route or the fallback that gets the request, or else the router's own response.
+    /// Describes the outcome of routing in one line. The line names the route or fallback that gets the request, or
+    /// else the response that the router sends itself, such as a 405.
     fn describe_resolution(&self, resolution: &Resolution) -> String {
         let endpoint = self.endpoint(resolution.endpoint);
         let fallback = self
@@ -91,7 +93,8 @@ impl Table {
             }
             None => fallback.map_or("404".into(), |group| format!("the fallback of {group}")),
         };
-        // A redirect or a CORS preflight has matched a route, although that route's handler does not run.
+        // If the response is a redirect or a reply to a CORS preflight, the request did match a route. Name that route,
+        // although its handler does not run.
         match endpoint.as_route() {
             Some(route) => format!("{outcome}, for the route {route} at {}", route.location()),
             None => outcome,
@@ -99,7 +102,8 @@ impl Table {
     }
 }
 
-/// Writes the host, the prefix and the line of a group's endpoint, as in `/admin at src/main.rs:12:5`.
+/// Describes the group that `endpoint` belongs to by its host, its prefix and its location in the source code, as in
+/// `/admin at src/main.rs:12:5`.
 fn describe_group(endpoint: &RouteInfo) -> String {
     let prefix = Some(endpoint.pattern()).filter(|prefix| !prefix.is_empty()).unwrap_or("/");
     format!("{}{prefix} at {}", endpoint.host().unwrap_or_default(), endpoint.location())
@@ -149,7 +153,8 @@ impl RouteComparer<'_> {
         Some(reasons)
     }
 
-    /// Parses the pattern of a route. The pattern of a mount or a group also matches every path under its prefix.
+    /// Parses the pattern of an endpoint. For a mount or a group, the pattern is only a prefix, so a wildcard is
+    /// appended to match every path under that prefix.
     fn pattern_of(&mut self, endpoint: &RouteInfo) -> Option<Pattern> {
         let is_prefix = endpoint.kind != EndpointKind::Route;
         let text =
@@ -192,9 +197,9 @@ impl RouteComparer<'_> {
     }
 }
 
-/// Lists the reasons why `path` does not match `pattern`: values that fail a constraint, and at most one misspelt
-/// segment. The list is empty if the path matches. Returns `None` if the path differs in other ways, so that the route
-/// is not worth showing.
+/// Lists the reasons why `path` does not match `pattern`. A reason is either a value that fails its constraint or a
+/// misspelt segment, and only one misspelling is allowed. The list is empty if the path matches. Returns `None` if the
+/// path differs in any other way, since the route is then too dissimilar to be worth showing.
 fn path_mismatch_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String>> {
     if pattern.expand_optional_segments().any(|shape| captures(shape, path).is_some()) {
         return Some(Vec::new());
@@ -203,7 +208,8 @@ fn path_mismatch_reasons(pattern: &Pattern, path: Path<'_>) -> Option<Vec<String
         let mut relaxed = Vec::from_iter(shape.iter().map(Segment::without_constraints));
         let mut reasons = Vec::new();
         let path_segments = path.bytes_for_matching.split(|&byte| byte == b'/').skip(1);
-        // A catch-all takes any number of segments, so only the segments before it line up with the path's.
+        // Look for a misspelt segment only before the first catch-all. A catch-all takes any number of segments, so
+        // after it, the pattern and the path cannot be compared position by position.
         let aligned =
             shape.iter().take_while(|own| !own.wildcard().is_some_and(Wildcard::is_catch_all));
         let typo = aligned.zip(path_segments).enumerate().find_map(|(index, (own, sent))| {

@@ -1,10 +1,11 @@
 //! The routing table: everything about a router's routes except their services.
 //!
-//! An *endpoint* is a place where a request can end: a route, a mount, or a group's 404, 405 or fallback. The table
-//! maps a request to the id of an endpoint (`routing`), explains that choice (`explain`), generates URLs (`urls`) and
-//! lists its routes (`describe`), all without side effects. `entries` has the values that its tries store.
+//! An *endpoint* is anything that a request can be routed to: a route, a mount, or a group's 404, 405 or fallback. The
+//! table maps a request to the id of an endpoint (`routing`), explains that choice (`explain`), generates URLs (`urls`)
+//! and lists its routes (`describe`). None of this has side effects. The module `entries` defines the values that the
+//! table's tries store.
 //!
-//! This module uses only `matcher`. Begin with `Table` below, and then read `routing/resolve.rs`.
+//! This module imports only from `matcher`. Start reading at `Table` below, and then read `routing/resolve.rs`.
 
 mod describe;
 mod entries;
@@ -42,19 +43,21 @@ use crate::matcher::trie::Trie;
 
 /// The compiled routes of one router.
 pub(crate) struct Table {
-    /// A number that is unique to this table, to tell its matches from those of another router.
+    /// A number that is unique to this table. It shows whether a request was matched by this router or by another one.
     pub(crate) id: u64,
-    /// Every route and mount, and two or three endpoints for each group. They are in depth-first order, so the
-    /// endpoints inside a group are a range of ids.
+    /// Everything that a request can be routed to: each route, each mount, and each group's 404, 405 and fallback, if
+    /// it has a fallback. An endpoint's id is its index here. The order is depth first, so the endpoints inside a group
+    /// have consecutive ids.
     pub(crate) endpoints: Box<[RouteInfo]>,
     /// Every group, in depth-first order. The root group has the id 0.
     pub(crate) groups: Box<[GroupNode]>,
-    /// Matches a request's host name against the host patterns. Each pattern has its own root node in the tries
-    /// `routes`, `group_prefixes` and `lowercase_routes`, and the value here is the index of that root. `None` if no
-    /// group has a host.
+    /// The trie of host patterns, against which a request's host name is matched. It is `None` if no group has a host.
+    ///
+    /// The tries `routes`, `group_prefixes` and `lowercase_routes` have a separate root node for each host pattern.
+    /// Each value in this trie is the index of such a root node.
     pub(crate) hosts: Option<Trie<u32>>,
-    /// For each root node of the tries, its host pattern as it was written. `None` for the root that holds the routes
-    /// without a host.
+    /// The text of each host pattern, indexed by the pattern's root node in the trie `routes`. The entry is `None` for
+    /// the root node that holds the routes without a host.
     pub(crate) host_names: Vec<Option<Arc<str>>>,
     pub(crate) routes: Trie<RouteLeaf>,
     /// The prefixes of the groups, used to choose a fallback or a 404.
@@ -65,17 +68,18 @@ pub(crate) struct Table {
     /// `true` if any route or group has a condition.
     pub(crate) has_conditions: bool,
     pub(crate) routes_by_name: HashMap<Box<str>, NamedRoute>,
-    /// The constraints that the patterns use, with which `explain` parses the patterns again.
+    /// The constraints that the routes' patterns use. They are kept because `explain` parses the patterns again.
     pub(crate) constraints: Constraints,
     pub(crate) trailing_slash: TrailingSlash,
     /// The host, with an optional port, to use in the absolute URL of a route that has no host.
     pub(crate) public_host: Option<Box<str>>,
     /// The `Allow` header for `OPTIONS *`.
     pub(crate) allow_header_for_all_routes: http::HeaderValue,
-    /// The requirements of handlers' arguments that are left for an outer router to check when it mounts this one, such
-    /// as a `Data<T>` that was promised with `inherit_data`.
+    /// Requirements of handler arguments that this router cannot check itself. An outer router checks them when it
+    /// mounts this router. For example, a handler takes `Data<T>`, and `inherit_data` declares that the outer router
+    /// will supply the `T`.
     pub(crate) needs_for_outer_router: Vec<Need>,
-    /// The types of `data` that no handler takes as an argument, and that may therefore be meant for a layer.
+    /// The types of `data` that no handler takes as an argument. Such a value might be intended for a layer instead.
     pub(crate) data_for_layers: Vec<DataType>,
     /// Set when a `Reloadable` serves this table. The high 32 bits identify the `Reloadable`, and the low 32 bits count
     /// its reloads.
@@ -85,7 +89,8 @@ pub(crate) struct Table {
 /// A route that has a name, with what is needed to generate its URL.
 pub(crate) struct NamedRoute {
     pub(crate) endpoint: u32,
-    /// The index of the root node, in the trie of routes, that holds the routes for this route's host pattern.
+    /// The index of the root node under which this route is stored. The trie of routes has one root node for each host
+    /// pattern.
     pub(crate) host_trie_root: u32,
     pub(crate) path: Pattern,
 }

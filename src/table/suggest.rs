@@ -1,7 +1,7 @@
-//! Suggests the intended name in an error message about a misspelt one.
+//! Finds the name that the user probably meant when a name is misspelt, so that an error message can suggest it.
 
-/// Returns the text "; the nearest is `x`", where `x` is the most similar of `known`. Returns an empty string if
-/// `known` is empty.
+/// Returns a hint to append to an error message, of the form "; the nearest is `x`". Here `x` is the name in `known`
+/// that is most similar to `name`. Returns an empty string if `known` is empty.
 pub(crate) fn suggest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
     let name: Vec<char> = name.chars().take(200).collect();
     let nearest = known.min_by_key(|other| (edit_distance(&name, other), *other));

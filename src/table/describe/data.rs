@@ -1,4 +1,4 @@
-//! Stores the values that `Group::data` and `Route::data` attach, by their type.
+//! Stores the values that `Group::data` and `Route::data` attach to routes. A value is looked up by its type.
 
 use std::any::{Any, TypeId, type_name};
 use std::sync::Arc;
@@ -10,7 +10,8 @@ pub(crate) struct DataType {
     /// The `TypeId` of `Arc<T>`, where `T` is this type. A common mistake is to give `Arc<T>` as `data` and ask for
     /// `T`, or the reverse. This id lets the error message point that out.
     arc_id: TypeId,
-    /// Returns the type's name. A function pointer is half the size of a `&str`, which keeps `Rejection` small.
+    /// A function that returns the type's name. It is stored instead of the name because a function pointer is half the
+    /// size of a `&str`. The size matters because a `Rejection` can contain a `DataType`, and should stay small.
     pub(crate) name: fn() -> &'static str,
 }
 
@@ -36,7 +37,8 @@ impl DataType {
     }
 }
 
-/// Returns the advice for a user who asked for `T` but gave `Arc<T>`, or the reverse. `given` is the given type's name.
+/// Returns advice for the error message when a handler asks for `T` but the route's `data` is an `Arc<T>`, or the
+/// reverse. `given` is the name of the type that was passed to `data`.
 pub(crate) fn arc_mismatch_advice(given: &str) -> String {
     let given = short_type_name(given);
     format!(
@@ -60,13 +62,14 @@ pub(crate) fn short_type_name(full: &str) -> String {
 struct DataEntry {
     data_type: DataType,
     value: Arc<dyn Any + Send + Sync>,
-    /// How deeply nested the group or route that declared the value is. Values from the same group have the same depth,
-    /// and those of an inner group or route have a greater one.
+    /// The nesting depth of the group or route that declared the value. Values from the same group have the same depth.
+    /// Values from an inner group or route have a greater depth.
     group_depth: usize,
 }
 
-/// The `data` values of a route and its groups, from the outermost group's to the route's own. A route with no `data`
-/// of its own shares its group's list. The crate also uses this type to store its internal settings by type.
+/// The `data` values of a route and its groups. The outermost group's values come first, and the route's own values
+/// last. A route with no `data` of its own shares its group's list. The crate also uses separate lists of this type for
+/// its internal settings.
 #[derive(Clone, Default)]
 pub struct DataList(Arc<[DataEntry]>);
 
@@ -78,7 +81,8 @@ impl DataList {
         list
     }
 
-    /// Adds `value` and returns `true`, unless the list already has a value of that type.
+    /// Adds `value` and returns `true`. If the list already has a value of that type, changes nothing and returns
+    /// `false`.
     pub(crate) fn insert<T: Send + Sync + 'static>(&mut self, value: T) -> bool {
         let is_new = self.get::<T>().is_none();
         if is_new {
@@ -138,8 +142,8 @@ impl DataList {
         self.0.iter().filter_map(|entry| entry.value.downcast_ref())
     }
 
-    /// Returns the name of each type in the list, outermost first. If an inner group overrides a value, the type is
-    /// listed only once, at the inner position.
+    /// Returns the name of each type in the list, starting with the outermost group's values. If an outer and an inner
+    /// group both have a value of one type, only the inner one is listed.
     pub(crate) fn type_names(&self) -> impl Iterator<Item = &'static str> {
         let is_last = |at: usize, own| self.types().skip(at + 1).all(|later| !later.is(own));
         let innermost = self.types().enumerate().filter(move |&(at, own)| is_last(at, own));

@@ -32,7 +32,8 @@ use crate::matcher::pattern::Pattern;
 /// ```
 #[derive(Clone)]
 pub struct RouteInfo {
-    /// The names of the host's parameters, followed by the path's. Routes with the same names share one list.
+    /// The names of the host parameters, followed by the names of the path parameters. Routes that have the same
+    /// parameter names share one list.
     pub(crate) params: Arc<[Box<str>]>,
     pub(crate) kind: EndpointKind,
     /// `true` if `details.internal_data` has a `format_errors` function. Every request checks this, so it is stored
@@ -54,21 +55,21 @@ pub(crate) enum EndpointKind {
 pub(crate) enum EndpointTarget {
     Handler,
     Redirect,
-    /// Any other tower service, which may have a router hidden inside it.
+    /// Any other tower service. It might wrap a router, but this crate cannot detect that.
     Service,
-    /// A service that has a check of its own configuration for `Router::new` to run. The check's error is a message
-    /// that says what to fix.
+    /// A service that can validate its own configuration. `Router::new` calls this function to do so. An `Err` holds a
+    /// message that says what to fix.
     CheckedService(Arc<dyn Fn() -> Result<(), String> + Send + Sync>),
     Router(Arc<RouterSummary>),
 }
 
-/// The facts about a mounted router that the outer router needs. They do not keep the mounted router alive, since a
-/// `Reloadable` may replace it.
+/// The facts that an outer router needs to know about a router that it mounts. The summary holds no reference to the
+/// mounted router, so that router can be dropped when a `Reloadable` replaces it.
 pub(crate) struct RouterSummary {
     /// The types of all `data` in the router, and in the routers inside it.
     pub(crate) data_types: Vec<DataType>,
-    /// The types of `data` that no handler of the mounted router takes as an argument, and that may therefore be meant
-    /// for a layer.
+    /// The types of `data` that no handler of the mounted router takes as an argument. Such a value might be intended
+    /// for a layer instead.
     pub(crate) data_for_layers: Vec<DataType>,
     /// The requirements of the mounted router's handlers that the outer router must check, such as a `Data<T>` whose
     /// value the outer router is expected to supply.
@@ -113,18 +114,19 @@ pub(crate) struct EndpointDetails {
     pub(crate) catch_all_mask: u32,
     /// A mask in which bit `n` is set if path parameter `n` has no constraint.
     pub(crate) unconstrained_mask: u32,
-    /// `true` for a route with a catch-all, a mount or a user's fallback. Any of these may pass the path to a file
-    /// server. So a request gets a 400 if a file server could take its path for that of another route, as with
-    /// `/admin%2Fsecret`.
+    /// `true` if this endpoint might pass the request's path to a file server. That applies to a route with a
+    /// catch-all, a mount and a user's fallback. A file server reads `/admin%2Fsecret` as `/admin/secret`, so the
+    /// router responds with a 400 if that second path belongs to a different route.
     pub(crate) needs_ambiguity_check: bool,
-    /// A cache in which the axum adapter stores what it derives from this route's pattern, so that it does so only
-    /// once.
+    /// The axum adapter computes some values from this route's pattern. It caches them here, so that it computes them
+    /// only once.
     #[cfg(feature = "axum")]
     pub(crate) axum_adapter_cache: std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>,
 }
 
 impl RouteInfo {
-    /// Returns the route's pattern as it was written, with the prefixes of its groups. For a mount, this is its prefix.
+    /// Returns the route's pattern as it was written, including the prefixes of its groups. For a mount, returns the
+    /// prefix at which it is mounted.
     pub fn pattern(&self) -> &str {
         &self.details.pattern
     }
@@ -163,7 +165,8 @@ impl RouteInfo {
         self.kind == EndpointKind::Mount
     }
 
-    /// Returns the route's `data` of type `T`, or else that of the innermost group that has some.
+    /// Returns the route's `data` value of type `T`. If the route itself has no such value, returns the value from the
+    /// innermost enclosing group that has one.
     pub fn data<T: 'static>(&self) -> Option<&T> {
         self.details.data.get()
     }
@@ -196,19 +199,22 @@ impl RouteInfo {
         self.details.handler_name
     }
 
-    /// Returns a label for each layer that a request passes after it is matched, outermost first. The label is the name
-    /// of a [named](crate::Group::layer_named) layer, a call such as `provide(login)` or `before(check)`, and
-    /// otherwise the layer's type.
+    /// Returns a label for each layer that a request passes after it is matched, outermost first. A
+    /// [named](crate::Group::layer_named) layer is labelled with its name. A layer that was made from a function is
+    /// labelled with the call, such as `provide(login)` or `before(check)`. Any other layer is labelled with its type.
     pub fn layers(&self) -> impl Iterator<Item = &str> {
         self.details.layers.iter().map(|layer| &*layer.label)
     }
 
     /// Returns `true` if the route's handler or one of its layers takes or provides a `T`.
     ///
-    /// An argument counts with all its [`Needs`](crate::typed::FromRequest::Needs). `Provided<T>`, `Extension<T>` and
-    /// `Axum<T>` count as `T`. `Data<T>` does not, since every request gets that value. Nor does an `Option` or a
-    /// `Result` of a `T`, since the handler then runs without one. Only layers from
-    /// [`provide`](crate::middleware::provide), `around` and `provided_by` state their types.
+    /// These rules decide what counts as taking a `T`. An argument takes its own type and every type in its
+    /// [`Needs`](crate::typed::FromRequest::Needs). An argument of type `Provided<T>`, `Extension<T>` or `Axum<T>`
+    /// takes `T`. A `Data<T>` argument does not count, since every request gets that value. An `Option` or a `Result`
+    /// of a `T` does not count either, since the handler runs even when there is no `T`.
+    ///
+    /// Only layers from [`provide`](crate::middleware::provide), `around` and `provided_by` are considered, because
+    /// other layers do not declare their types.
     ///
     /// ```
     /// use tower_trie::middleware::provide;
@@ -254,7 +260,8 @@ impl RouteInfo {
         !self.details.conditions.is_empty()
     }
 
-    /// Returns the method's name, `ANY` or `MOUNT`, for listings and error messages.
+    /// Returns the text that stands for the route's method in listings and error messages. This is the method's name,
+    /// or `ANY` for a route that accepts every method, or `MOUNT` for a mount.
     pub(crate) fn method_label(&self) -> &str {
         match self.method() {
             Some(method) => method.as_str(),

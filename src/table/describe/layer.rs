@@ -9,12 +9,13 @@ use super::{DataList, DataType, Need};
 /// The facts about a layer that the listing shows and that `Router::new` checks.
 #[derive(Clone, Default)]
 pub(crate) struct LayerInfo {
-    /// The name from `layer_named`, or else the layer's function or type.
+    /// The text that identifies the layer in listings. It is the name given to `layer_named`, or else the name of the
+    /// layer's function or type.
     pub(crate) label: Arc<str>,
     pub(crate) is_named: bool,
-    /// `true` for a layer from `layer_each`, which a request that matches no route does not pass.
+    /// `true` for a layer that was added with `layer_each`. Such a layer runs only for requests that match a route.
     pub(crate) is_per_route: bool,
-    /// `None` for a plain tower layer, about which nothing more is known.
+    /// The types that the layer takes and provides. `None` for a plain tower layer, which does not declare them.
     pub(crate) signature: Option<Arc<LayerSignature>>,
 }
 
@@ -39,8 +40,8 @@ impl LayerInfo {
     }
 }
 
-/// Prints the layer's label. A layer that has both a name and a known function prints both, as in
-/// `auth: provide(login)`.
+/// Prints the layer's label. If the layer has a name and was also made by a call such as `provide`, both are printed,
+/// as in `auth: provide(login)`.
 impl fmt::Display for LayerInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.signature.as_ref().filter(|_| self.is_named) {

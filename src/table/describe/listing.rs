@@ -98,9 +98,9 @@ impl serde::Serialize for Routes<'_> {
     }
 }
 
-/// Serializes as a map with the keys `method` (none for an any-method route), `host`, `pattern`, `mount`, `name`,
-/// `handler`, `layers`, `data` (type names), `file` and `line`. A route with conditions also has the key `when`, with
-/// their texts.
+/// Serializes as a map with the keys `method`, `host`, `pattern`, `mount`, `name`, `handler`, `layers`, `data`, `file`
+/// and `line`. `method` is `None` for a route that accepts every method, and `data` lists type names. A route with
+/// conditions also has the key `when`, which lists the conditions as text.
 #[cfg(feature = "serde")]
 impl serde::Serialize for RouteInfo {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

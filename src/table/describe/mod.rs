@@ -1,5 +1,5 @@
-//! Describes the endpoints of a table: what was declared for each one, and the listings of all routes. Begin with
-//! `RouteInfo` in `info.rs`.
+//! Describes what was declared for each route, mount and fallback, and produces listings of all routes. Start reading
+//! at `RouteInfo` in `info.rs`.
 
 mod data;
 mod info;

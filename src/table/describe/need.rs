@@ -1,4 +1,5 @@
-//! The requirements that the arguments of a handler or a layer place on a route, which `Router::new` checks.
+//! Describes what the arguments of a handler or a layer require of their route. For example, `Data<T>` requires `data`
+//! of type `T`. `Router::new` checks these requirements.
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -35,11 +36,12 @@ pub(crate) enum Requirement {
     /// The route's parameters must fit the argument's type. The function returns a message for each mismatch.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Params(fn(&[DeclaredParam]) -> Vec<String>),
-    /// The request must have a form in its body. A browser never sends one with GET.
+    /// The argument reads a form from the request's body. A browser never sends a body with GET, so the route needs
+    /// another method.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Form,
-    /// The argument's type must be one that a query or form can be deserialized into. If it is not, the function
-    /// returns the reason.
+    /// It must be possible to deserialize a query or a form into the argument's type. If that is impossible, the
+    /// function returns the reason.
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Readable(fn() -> Option<&'static str>),
 }
@@ -48,12 +50,12 @@ pub(crate) enum Requirement {
 /// that argument.
 #[derive(Clone)]
 pub(crate) struct Need {
-    /// The type name of the handler's argument, for error messages. The requirement itself may come from an element of
-    /// a tuple, or from one of the argument's `Needs`.
+    /// The type name of the handler's argument, for error messages. This names the whole argument, even if the
+    /// requirement comes from only a part of it, such as one element of a tuple or one of the types in its `Needs`.
     pub(crate) argument: &'static str,
     pub(crate) requirement: Requirement,
-    /// The route whose handler has the requirement. It is set if the requirement is left for an outer router to check
-    /// when it mounts the handler's router, so that the outer router's error can name the route.
+    /// The route whose handler has this requirement. It is `Some` only if the check is postponed until an outer router
+    /// mounts the handler's router. The outer router uses it to name the route in its error message.
     pub(crate) origin: Option<NeedOrigin>,
 }
 
@@ -63,10 +65,10 @@ pub(crate) struct Need {
 pub(crate) struct NeedOrigin {
     pub(crate) route: Arc<str>,
     pub(crate) location: &'static Location<'static>,
-    /// The label of the route's layer that has the need, or `None` if the handler has it.
+    /// The label of the layer whose argument has the requirement, or `None` if the argument belongs to the handler.
     pub(crate) layer: Option<Arc<str>>,
-    /// The parameters that the route's handler will receive: those in the prefixes of the mounts that are known so far,
-    /// followed by the route's own.
+    /// The parameters that the route's handler will receive. The parameters from mount prefixes come first, followed by
+    /// the route's own. The list covers only the mounts so far, since the outer router might itself be mounted later.
     pub(crate) params: Arc<[DeclaredParam]>,
 }
 

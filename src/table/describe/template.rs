@@ -1,5 +1,5 @@
-//! Describes a route's parameters and URI templates, for tools such as API documentation generators. The route's path
-//! is parsed again on each call, so a router stores nothing for this.
+//! Describes a route's parameters and URI templates, for tools such as API documentation generators. The methods here
+//! parse the route's pattern again on each call, so they need no extra memory in the router.
 
 use percent_encoding::utf8_percent_encode;
 
@@ -38,7 +38,7 @@ impl ParamInfo {
         self.constraint.as_deref()
     }
 
-    /// Returns `true` if the parameter's segment may be absent, as in `{page?}`.
+    /// Returns `true` if the parameter is optional, as in `{page?}`.
     pub fn is_optional(&self) -> bool {
         self.is_optional
     }

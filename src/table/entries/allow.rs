@@ -1,4 +1,4 @@
-//! Numbers the common HTTP methods, and builds the `Allow` header.
+//! Assigns an index to each common HTTP method, and builds the `Allow` header.
 
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -9,7 +9,8 @@ use http::{HeaderValue, Method};
 const COMMON_METHODS: [&str; UNCOMMON] =
     ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 
-/// The index of every method that is not in [`COMMON_METHODS`], which is also the length of that list.
+/// The number of methods in [`COMMON_METHODS`]. `method_index` also returns this value for any method that is not in
+/// that list.
 pub(super) const UNCOMMON: usize = 7;
 
 #[inline]
@@ -49,8 +50,9 @@ impl<'a> AllowHeader<'a> {
         static CACHE: [OnceLock<HeaderValue>; 1 << UNCOMMON] =
             [const { OnceLock::new() }; 1 << UNCOMMON];
         if self.uncommon_methods.is_empty() {
-            // Each of the 128 sets of common methods is formatted once and leaked. Cloning a static header value needs
-            // no allocation, and no reference count that threads would contend for.
+            // There are only 128 combinations of the common methods, so format each one on first use and leak the
+            // string to make it `'static`. Cloning a static header value needs no allocation, and no reference count
+            // that threads would contend for.
             let value = &CACHE[usize::from(self.common_method_bits)];
             return value.get_or_init(|| HeaderValue::from_static(self.text().leak())).clone();
         }

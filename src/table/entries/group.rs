@@ -3,7 +3,7 @@
 use super::siblings::ConditionalEndpoints;
 use crate::table::RouteInfo;
 
-/// One group in the tree of groups. Groups are numbered depth first, so a group's descendants are a range of ids.
+/// One group in the tree of groups. Groups are numbered depth first, so a group's descendants have consecutive ids.
 pub(crate) struct GroupNode {
     pub(crate) parent: u32,
     /// One past the id of the group's last descendant.
@@ -12,9 +12,9 @@ pub(crate) struct GroupNode {
     /// through those layers, even one that matches no route, such as `/admin/typo`.
     pub(crate) owns_prefix: bool,
     pub(crate) has_per_route_layer: bool,
-    /// The number of segments in the prefix of the group whose `format_errors` applies to this group, such as 1 for
-    /// `/api`. `None` if no `format_errors` applies. If two formatters could apply to a 404, the one with the longer
-    /// prefix is used.
+    /// The length, in segments, of the prefix under which this group's `format_errors` function was declared. For
+    /// example, it is 1 if this group or an enclosing group declared the function at `/api`. It is `None` if no such
+    /// function applies. When two functions could format a 404, the one with the longer prefix is used.
     pub(crate) error_formatter_prefix_depth: Option<usize>,
     /// The endpoint that responds with this group's 404.
     pub(crate) not_found_endpoint: u32,
@@ -24,13 +24,14 @@ pub(crate) struct GroupNode {
     pub(crate) fallback: Option<Fallback>,
 }
 
-/// The nearest fallback of a group: its own, or that of an enclosing group.
+/// The fallback that a group uses. This is the group's own fallback if it declared one, and otherwise the fallback of
+/// the nearest enclosing group that did.
 #[derive(Clone, Copy)]
 pub(crate) struct Fallback {
     /// The group that declared the fallback.
     pub(crate) group: u32,
-    /// The endpoint that calls the fallback. Each group has its own, so that the request passes through that group's
-    /// layers even if an outer group declared the fallback.
+    /// The endpoint that calls the fallback. A group that inherits a fallback still gets a separate endpoint for it, so
+    /// that the request passes through the inheriting group's layers too.
     pub(crate) endpoint: u32,
 }
 
@@ -38,8 +39,8 @@ pub(crate) struct Fallback {
 pub(crate) struct GroupsAtPrefix {
     /// The ids of the groups, in ascending order.
     pub(crate) groups: Vec<u32>,
-    /// Those of `groups` that are nested under this prefix and have layers. Every request under the prefix must pass
-    /// through their layers.
+    /// The ids in `groups` of the groups that are nested under this prefix and have layers. Every request under the
+    /// prefix must pass through their layers.
     pub(crate) groups_with_layers: Vec<u32>,
     /// The group that declared a fallback at this prefix. Used only if `conditional_fallbacks` is `None`.
     pub(crate) fallback: Option<u32>,

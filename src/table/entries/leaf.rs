@@ -1,9 +1,10 @@
-//! The values in the trie of routes, which choose a route by a request's method and conditions.
+//! The values that are stored in the trie of routes. Once a path has matched a pattern, the pattern's value chooses a
+//! route by the request's method and conditions.
 //!
-//! Most values hold the routes whose patterns differ only in their parameter names. The other values are *prefix
-//! boundaries*. A group that has a fallback or layers gets a boundary, which matches every path under the group's
-//! prefix and is tried after all the group's routes. Matching stops at the boundary, so `/admin/typo` cannot match a
-//! route such as `/{*rest}` outside the group `/admin`.
+//! Most values hold the routes for one pattern, ignoring parameter names. The other values are *prefix boundaries*,
+//! which hold no routes. A group that has a fallback or layers gets a boundary, which matches every path under the
+//! group's prefix and is tried after all the group's routes. Matching stops at the boundary, so `/admin/typo` cannot
+//! match a route such as `/{*rest}` outside the group `/admin`.
 
 use std::collections::HashMap;
 
@@ -19,28 +20,32 @@ const NO_ROUTE: u32 = u32::MAX;
 
 type RouteIds = smallvec::SmallVec<[u32; 4]>;
 
-/// Maps the id of a mount, or of a route on `prefix/{*rest}`, to the fallbacks at the same prefix that have more
-/// conditions than it has. Both match every path under the prefix, and such a fallback wins if the request meets its
+/// Records the fallbacks that can take a request away from a mount, or from a route with the pattern `prefix/{*rest}`.
+/// The key is the id of the mount or route. The value lists the fallbacks that have the same prefix and more
 /// conditions.
+///
+/// The fallback and the route both match every path under the prefix. The fallback is more specific, so it wins if the
+/// request meets its conditions.
 pub(crate) type CompetingFallbacks = HashMap<u32, RouteIds>;
 
 /// The endpoints that are collected for one trie node while `Router::new` runs. Their patterns differ at most in
 /// parameter names, like `/users/{id}` and `/users/{name}`. They are then converted to a [`RouteLeaf`].
 pub(crate) struct RoutesAtTrieNode {
-    /// The endpoint ids of the routes at this node. If the node marks the end of matching under a group's prefix, these
-    /// are the fallbacks of that prefix instead.
+    /// The endpoint ids of the routes at this node. A node can also stand for a group's prefix, to catch the paths
+    /// under it that match none of the group's routes. These are then the ids of the fallbacks declared at that prefix.
     pub(crate) endpoint_ids: RouteIds,
-    /// `true` if this node marks the prefix of a group that has layers. No request under that prefix may then match a
-    /// route outside the group, whatever conditions the group's fallbacks have.
+    /// `true` if this node stands for the prefix of a group that has layers. A request under that prefix must pass
+    /// those layers, so it is never allowed to match a route outside the group. This holds even if the request fails
+    /// the conditions of the group's fallbacks.
     pub(crate) prefix_has_layers: bool,
     kind: NodePatternKind,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum NodePatternKind {
-    /// `/{*rest}`
+    /// The pattern `/{*rest}`, which matches every path.
     RootCatchAll,
-    /// `/prefix/{*rest}`
+    /// A pattern such as `/prefix/{*rest}`, which matches every path under a prefix.
     PrefixedCatchAll,
     PrefixBoundary,
     /// Any other pattern. A mount at `/prefix` is stored under two patterns: `/prefix` is of this kind, and
@@ -67,15 +72,15 @@ impl RoutesAtTrieNode {
 /// `/admin/typo` cannot match `/{*rest}` outside the group `/admin`.
 #[repr(align(64))]
 pub(crate) struct RouteLeaf {
-    /// The route's id for each common method, or `NO_ROUTE`. A GET route also fills the entry for HEAD, and an
-    /// any-method route fills every remaining entry. If `conditional_endpoints` is set, all entries are `NO_ROUTE`,
-    /// since the method alone does not decide.
+    /// For each common HTTP method, the id of the route that serves it, or `NO_ROUTE`. A GET route also fills the entry
+    /// for HEAD, and a route that accepts any method fills every remaining entry. If `conditional_endpoints` is set,
+    /// all entries are `NO_ROUTE`, because the route then depends on conditions as well as on the method.
     by_method: [u32; UNCOMMON],
     /// The endpoint ids of all the routes at this trie node. Empty if the node only marks a group's prefix.
     pub(crate) routes: RouteIds,
     conditional_endpoints: Option<Box<ConditionalLeaf>>,
-    /// If this node marks a group's prefix, whether that group has a fallback rather than only layers. `false` for a
-    /// node with routes.
+    /// `true` if this node stands for the prefix of a group that has a fallback. `false` if that group has only layers,
+    /// or if this node holds routes.
     pub(crate) has_fallback: bool,
 }
 
@@ -201,8 +206,9 @@ impl RouteLeaf {
     }
 }
 
-/// Returns the route for each common method: one declared for that method, or else the GET route for HEAD, or else an
-/// any-method route.
+/// Builds the array that maps each common HTTP method to a route. A route that was declared for the method is
+/// preferred. HEAD otherwise uses the GET route. Any method that still has no route uses the route that accepts every
+/// method, if there is one.
 fn routes_by_common_method(routes: &[u32], endpoints: &[RouteInfo]) -> [u32; UNCOMMON] {
     let mut by_method = [None; UNCOMMON];
     for &id in routes {
@@ -217,7 +223,8 @@ fn routes_by_common_method(routes: &[u32], endpoints: &[RouteInfo]) -> [u32; UNC
     by_method.map(|route| route.unwrap_or(any))
 }
 
-/// Returns the route that accepts every method. A route that was declared on a mount's prefix beats the mount.
+/// Returns the route in `routes` that accepts every method. If there is both such a route and a mount, as with an
+/// any-method route on `/files` and a mount at `/files`, the route wins.
 fn any_method_route(routes: &[u32], endpoints: &[RouteInfo]) -> Option<u32> {
     let any = routes.iter().copied().filter(|&id| endpoints[id as usize].method().is_none());
     any.min_by_key(|&id| endpoints[id as usize].is_mount())
@@ -279,9 +286,11 @@ impl ConditionalRoutes {
         self.declared_for(method).chain(&self.any_method).find_map(|set| set.choose(checker))
     }
 
-    /// Returns the routes whose methods belong in the `Allow` header of a 405: those whose conditions the request
-    /// meets. A route that fails only on `Accept` or `Content-Type` is included too, unless it accepts every method. A
-    /// client that switches to that route's method may well send other media types.
+    /// Returns the routes whose methods belong in the `Allow` header of a 405. These are the routes whose conditions
+    /// the request meets.
+    ///
+    /// A route for a specific method is also included if the request fails only its `Accept` or `Content-Type`
+    /// condition. A client that retries with that method is likely to send different media types too.
     pub(crate) fn allowed_routes(&self, checker: &ConditionChecker<'_>) -> RouteIds {
         let exact = self.by_method.iter().flat_map(|(_, siblings)| siblings.evaluate(checker));
         let exact = exact.filter(|(_, rank)| !matches!(rank, Err(FailedCondition::Other)));
@@ -289,8 +298,9 @@ impl ConditionalRoutes {
         exact.chain(any.filter(|(_, rank)| rank.is_ok())).map(|(id, _)| id).collect()
     }
 
-    /// Yields each route for `method` that the request does not match, with the condition that fails. A route for every
-    /// method and path, such as a mount at `/`, is left out, because it would turn every 404 into a 406 or 415.
+    /// Yields each route for `method` whose conditions the request fails, together with the failed condition. The
+    /// caller uses these to choose a 406 or 415. A route that matches every method and every path, such as a mount at
+    /// `/`, is left out, because it would turn every 404 into a 406 or 415.
     pub(crate) fn failed_conditions<'s>(
         &'s self,
         method: &Method,

@@ -1,5 +1,5 @@
-//! The values that the table stores in its tries and lists. They are made when `Router::new` runs, and do not use
-//! `Table` itself. Begin with `leaf.rs`.
+//! The values that the routing table stores in its tries and lists. They are created when `Router::new` runs. Nothing
+//! in this module refers to the `Table` type. Start reading at `leaf.rs`.
 
 mod allow;
 mod group;

@@ -5,17 +5,21 @@ use crate::matcher::condition::{
 };
 use crate::table::RouteInfo;
 
-/// The rank of an endpoint whose conditions a request meets, or else the condition that it fails.
+/// The result of checking one endpoint's conditions. `Ok` holds the endpoint's rank if the request meets them all.
+/// `Err` holds the first condition that the request fails.
 type RankOrFailure<'s> = Result<ConditionRank, FailedCondition<'s>>;
 
-/// A set of routes with the same pattern and method, or of fallbacks with the same prefix, that differ only in their
-/// conditions.
+/// A set of endpoints that differ only in their conditions. They are either routes with the same pattern and method, or
+/// fallbacks with the same prefix.
 pub(crate) struct ConditionalEndpoints {
-    /// The endpoints, best first. Only the request's `Accept` header can change this order.
+    /// The endpoints, with the most specific conditions first. The first one that matches a request wins, unless the
+    /// request's `Accept` header prefers a later one.
     members: Box<[ConditionalEndpoint]>,
-    /// The headers that any member's conditions read. All the members' responses get this same `Vary`.
+    /// The headers that the conditions of all the endpoints in this set read. The response's `Vary` lists all of them,
+    /// whichever endpoint is chosen.
     vary: Vary,
-    /// `true` if a member has an `accepts` condition, so that the first member that matches may not be the best.
+    /// `true` if an endpoint in this set has an `accepts` condition. All the endpoints must then be checked, because
+    /// the client might prefer a later one to the first that matches.
     has_accept_condition: bool,
 }
 
@@ -23,8 +27,9 @@ pub(crate) struct ConditionalEndpoints {
 pub(super) struct ConditionalEndpoint {
     endpoint: u32,
     conditions: Conditions,
-    /// For a mount or a route on `prefix/{*rest}`, the fallbacks of that prefix that have more conditions. If one of
-    /// them matches a request, this route does not.
+    /// The fallbacks that take precedence over this endpoint when a request meets their conditions. They have the same
+    /// prefix as this endpoint, and more conditions. Only a mount or a route with the pattern `prefix/{*rest}` can have
+    /// such fallbacks.
     competing_fallbacks: Option<Box<ConditionalEndpoints>>,
     /// `true` for a fallback with a `custom`, `accepts` or `content_type` condition. A CORS preflight does not show
     /// whether the real request will meet such a condition. So the first attempt to route a preflight skips this
@@ -99,8 +104,8 @@ impl ConditionalEndpoints {
         Some(best.0)
     }
 
-    /// Returns `true` if the request meets the conditions of any member. If a member has no conditions, the result
-    /// depends on no header, so nothing is added to `Vary`.
+    /// Returns `true` if the request meets the conditions of any endpoint in this set. If one endpoint has no
+    /// conditions, the result is `true` whatever headers the request has, so nothing is added to `Vary`.
     pub(super) fn any_matches(&self, checker: &ConditionChecker<'_>) -> bool {
         self.members.iter().any(|member| member.conditions.is_empty())
             || self.evaluate(checker).any(|(_, rank)| rank.is_ok())

@@ -1,4 +1,6 @@
-//! The values of the lower-case trie, with which `fix_path` corrects the case of a request's path.
+//! Corrects the letter case of a request's path for `fix_path`. The router matches the path in lower case against a
+//! trie of lower-case patterns. This module defines the values in that trie, which remember each pattern's original
+//! case.
 
 use super::RouteLeaf;
 use crate::matcher::pattern::{Literal, Segment};

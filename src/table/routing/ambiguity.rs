@@ -1,13 +1,15 @@
 //! Rejects paths that a file server would interpret differently from the router, since they could bypass authorization.
 //!
 //! The router treats `/admin%2Fsecret` as one segment, so that path does not pass the login layer of the group
-//! `/admin`. A file server that is mounted at `/` would decode it and serve `admin/secret` all the same. The same goes
-//! for `//admin/secret`. So each path that a file server could take the request's path for must lead to the same
-//! endpoint as the request's path does. Passing the same layers is not enough, since a handler may do its own
-//! authorization.
+//! `/admin`. A file server that is mounted at `/` would still decode it and serve `admin/secret`. The path
+//! `//admin/secret` has the same problem.
 //!
-//! `Files` also calls `may_fall_back` before it passes a request to a fallback, and `may_serve_rewritten_path` before
-//! it serves another path than the one that was routed.
+//! The router therefore also routes each path that a file server could read the request's path as, here
+//! `/admin/secret`. All of them must lead to the same endpoint as the original path. It is not enough that they pass
+//! the same layers, since a handler might do its own authorization.
+//!
+//! The `Files` service uses two more checks from this module. It calls `may_fall_back` before it passes a request to a
+//! fallback. It calls `may_serve_rewritten_path` before it serves a path that differs from the routed path.
 
 use std::sync::Arc;
 
@@ -19,9 +21,11 @@ use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
 use crate::table::{EndpointKind, Table};
 
-/// Returns `true` if `test` holds for every other path that a file server could take `path` for, such as `/a/b` for
-/// `/a%2Fb` or `/a//b`. The file server may be given only the end of the path, so each offset in `starts` is tried as
-/// the point from which `%2F` and `//` count as one slash.
+/// Runs `test` on each different way in which a file server could read `path`, and returns `true` if all of them pass.
+/// For example, a file server could read `/a%2Fb` or `/a//b` as `/a/b`.
+///
+/// A file server might receive only the end of the path. `starts` lists the offsets where that part could begin. For
+/// each offset, `%2F` and `//` are read as one slash only from there on.
 fn all_file_server_variants(
     path: Path<'_>,
     starts: impl IntoIterator<Item = usize>,
@@ -37,16 +41,17 @@ fn all_file_server_variants(
 }
 
 impl Resolver<'_> {
-    /// Returns `true` if every path that a file server could take `path` for also leads to `hit`, both in this router
-    /// and in the routers that mount it.
+    /// Returns `true` if `path` leads to the endpoint `hit` even when it is read as a file server would read it, with
+    /// `%2F` or `//` as one slash. The check covers this router and every router that mounts it.
     pub(super) fn is_unambiguous(
         self,
         path: Path<'_>,
         hit: EndpointMatch,
         spans: &CaptureSpans,
     ) -> bool {
-        // A handler may give a file server only a parameter's value, or the path after a mount's prefix. Then `%2F` and
-        // `//` are reinterpreted only from that point on, so test from the start of each captured value too.
+        // A handler might give a file server only a parameter's value, or only the path after a mount's prefix. The
+        // file server then reads `%2F` and `//` as a slash in that part alone. So test from the start of the path, and
+        // also from the start of each captured value.
         let starts = [0].into_iter().chain(spans.iter().map(|span| span.start - 1));
         all_file_server_variants(path, starts, |reading| {
             self.path_reaches_endpoint(hit.endpoint, reading)
@@ -66,9 +71,11 @@ impl Resolver<'_> {
         self.choose_endpoint_and_action(path, found, buffer, spans).map(|(_, hit, _)| hit.endpoint)
     }
 
-    /// Returns `true` if a request for `path` that is handled in `group` skips no layers. That is so if `group` is
-    /// inside every group that has layers and whose prefix matches `path`. Prefixes are checked from the best match on,
-    /// up to but not including that of the group `stop_at`.
+    /// Returns `true` if handling a request for `path` inside `group` would skip no layers. A group with layers must
+    /// see every request under its prefix, so `group` must be inside each such group whose prefix matches `path`.
+    ///
+    /// The prefixes are checked from the best match to the worst. The check ends when it reaches the prefix of the
+    /// group `stop_at`, and does not include that prefix.
     fn passes_all_layers_for_path(self, group: u32, path: Path<'_>, stop_at: Option<u32>) -> bool {
         let (_, mut owners) = self.search_prefixes_collecting_layered_groups(path, |prefix| {
             prefix.groups.binary_search(&stop_at?).ok()
@@ -76,8 +83,8 @@ impl Resolver<'_> {
         owners.all(|owner| self.table.group_contains(owner, group))
     }
 
-    /// Returns `true` if the request's path has no dot segment, and `test` holds for it and for every path that a file
-    /// server could take it for.
+    /// Returns `true` if the request's path has no `.` or `..` segment and passes `test`. The path must also pass when
+    /// it is read as a file server would read it, with `%2F` or `//` as one slash.
     fn holds_for_path_and_variants(self, test: impl Fn(Path<'_>) -> bool) -> bool {
         let mut decoded = DecodedPath::default();
         let path = decoded.read(self.input.path);
@@ -97,9 +104,9 @@ impl Table {
         self.with_resolver(input, host, |resolver| resolver.path_reaches_endpoint(endpoint, path))
     }
 
-    /// Returns `true` if the service at `endpoint`, such as `Files`, may pass a request on to its group's fallback. It
-    /// may not if that would skip layers: for example, if the service is outside the group `/admin`, the path is under
-    /// `/admin`, and that group has layers.
+    /// Returns `true` if the service at `endpoint`, such as `Files`, is allowed to pass a request on to its group's
+    /// fallback. This is forbidden if the request would skip layers. For example, if the group `/admin` has layers, a
+    /// service outside that group must not pass on a request for `/admin/typo`.
     pub(crate) fn may_fall_back(
         &self,
         endpoint: u32,
@@ -115,9 +122,9 @@ impl Table {
         })
     }
 
-    /// Returns `true` if the service at `endpoint` may serve `input.path` in place of the path that was routed, as when
-    /// a layer has rewritten `/report.pdf/` to `/report.pdf`. It may not if the new path belongs to another route, or
-    /// to a group that does not contain the service.
+    /// Returns `true` if the service at `endpoint` is allowed to serve `input.path`, although the request was routed
+    /// with a different path. That happens when a layer rewrites `/report.pdf/` to `/report.pdf`, for example. Returns
+    /// `false` if the new path belongs to another route, or to a group that does not contain the service.
     pub(crate) fn may_serve_rewritten_path(
         &self,
         endpoint: u32,
@@ -149,8 +156,9 @@ impl Table {
         host.map_or_else(|| run(&MatchedHosts::NONE), |host| self.with_hosts(host, run))
     }
 
-    /// Returns `true` if two endpoints are the same, or call the same fallback through the same layers. The second
-    /// case arises because each group has its own endpoint for its nearest fallback.
+    /// Returns `true` if two endpoints are the same, or if they call the same fallback through the same layers.
+    /// Different endpoints can call one fallback, because a nested group gets its own endpoint for the fallback that it
+    /// inherits.
     fn are_equivalent_endpoints(&self, a: u32, b: u32) -> bool {
         let layers = |id| &self.endpoint(id).details.layers;
         a == b

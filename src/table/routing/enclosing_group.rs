@@ -7,13 +7,13 @@ use crate::table::Table;
 /// Chooses the group whose layers run for a response that concerns several routes, such as a 405. The caller adds each
 /// route's group, and the result is the innermost group that contains them all.
 ///
-/// If the groups have conditions, only those whose conditions suit the request best are used. For example, two groups
-/// may both declare `/users`, one for the header `api-version: 1` and one for `api-version: 2`. A request for version 2
-/// then gets its 405 through the layers and error format of the second group.
+/// If the groups have conditions, only the groups whose conditions match the request best are used. For example,
+/// suppose that two groups both declare `/users`. One requires the header `api-version: 1`, and the other
+/// `api-version: 2`. A request for version 2 then gets its 405 through the layers and error format of the second group.
 #[derive(Default)]
 pub(super) struct EnclosingGroup {
-    /// The innermost group that contains all the groups added so far, and the index of the host pattern under which the
-    /// first of them was found.
+    /// The first number is the id of the innermost group that contains all the groups added so far. The second is the
+    /// index of the host pattern under which the first added group was found.
     group_and_host_rank: Option<(u32, u32)>,
     /// The best rank among the conditions of the groups that were added so far.
     best_condition_rank: Option<ConditionRank>,
@@ -23,15 +23,18 @@ pub(super) struct EnclosingGroup {
 }
 
 impl EnclosingGroup {
-    /// Creates the value for a 406 or 415. The `accepts` or `content_type` condition that the request fails may be
-    /// declared on the group itself. That group must still be chosen, so failed conditions do not lower its rank.
+    /// Creates an `EnclosingGroup` for choosing the group that sends a 406 or 415. The `accepts` or `content_type`
+    /// condition that the request fails might be declared on the group itself. That group must still be chosen, so a
+    /// failed condition does not lower a group's rank here.
     pub(super) fn ignoring_media_types() -> Self {
         Self { ignores_media_types: true, ..Self::default() }
     }
 
-    /// Adds the group `id`, which is ignored if its conditions suit the request worse than those of an earlier group.
-    /// Returns `true` if it is now the only group that counts, in which case the caller should keep its route's
-    /// parameter values.
+    /// Adds the group `id`. The group is ignored if an earlier group's conditions match the request better, and it
+    /// replaces the earlier groups if its own conditions match better.
+    ///
+    /// Returns `true` if `id` is now the only group under consideration. The caller should then save the parameter
+    /// values of the route that it found in this group.
     #[inline]
     pub(super) fn add(
         &mut self,
@@ -49,8 +52,8 @@ impl EnclosingGroup {
         is_first
     }
 
-    /// Returns `true` if the conditions of the group `id` rank as well as the best so far. If they rank better, the
-    /// earlier groups are discarded.
+    /// Ranks the conditions of the group `id` against the request. Returns `true` if the rank is at least as high as
+    /// the best rank so far. If it is higher, the groups that were added earlier are discarded.
     #[inline(never)]
     fn update_best_rank(&mut self, id: u32, table: &Table, checker: &ConditionChecker<'_>) -> bool {
         let conditions = table.conditions_of(id);

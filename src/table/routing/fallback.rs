@@ -3,9 +3,9 @@
 //! A nested group that has layers *owns* its prefix: every request under that prefix must pass through those layers. So
 //! a request for `/admin/typo` passes the layers of the group `/admin` before it reaches the root's fallback.
 //!
-//! In general, the request must pass the layers of each such group whose prefix matches the path better than the
-//! fallback's prefix does. If those groups are not nested in one another, no endpoint has all their layers, and the
-//! response is a 404.
+//! In general, several groups with layers can have a prefix that matches the path better than the fallback's prefix
+//! does. The request must pass the layers of all of them. That is possible only if those groups are nested in one
+//! another. If they are not, the fallback is not called, and the response is a 404.
 
 use smallvec::SmallVec;
 
@@ -19,13 +19,14 @@ use crate::matcher::path::{DecodedPath, Path};
 use crate::matcher::trie::CaptureSpans;
 use crate::table::{AllowHeader, GroupsAtPrefix, Table};
 
-/// Limits `group_with_best_prefix` to the groups that lead to one chosen fallback, and that have all the layers which
-/// the request must pass on its way there.
+/// Restricts the groups that `group_with_best_prefix` can return, after a fallback has been chosen for a request. A
+/// group qualifies if it uses that fallback and has all the layers that the request must pass.
 #[derive(Clone, Copy)]
 struct FallbackFilter {
     /// The group that declared the fallback.
     fallback: u32,
-    /// Only this group and the groups inside it have all the layers that the request must pass.
+    /// The outermost group that has all the layers that the request must pass. Only this group and the groups inside it
+    /// qualify.
     enclosing_group: u32,
 }
 
@@ -67,8 +68,9 @@ impl<'a> Resolver<'a> {
         let fallback = fallback?;
         let mut within = fallback;
         for owner in owners.filter(|&owner| !table.group_contains(owner, fallback)) {
-            // The request must pass this group's layers, but layers from `layer_each` wrap only routes and never a
-            // fallback. So use no fallback, and respond with a 404.
+            // The request must pass this group's layers, but one of them was added with `layer_each`. Such a layer
+            // wraps only routes, so a request would reach the fallback without passing it. Return no fallback, which
+            // results in a 404.
             if table.group(owner).has_per_route_layer {
                 return None;
             }
@@ -86,9 +88,11 @@ impl<'a> Resolver<'a> {
         Some(EndpointMatch { endpoint: table.group(group).fallback?.endpoint, host_pattern_index })
     }
 
-    /// Visits the group prefixes that match `path`, from the best match to the worst (`/admin/users`, `/admin`, `/`),
-    /// until `stop` returns a value. Returns that value, and the groups with layers at the prefixes that were visited
-    /// before. Those groups are listed even if the request fails their conditions.
+    /// Calls `stop` on each group prefix that matches `path`, from the best match to the worst (`/admin/users`,
+    /// `/admin`, `/`), until `stop` returns `Some`.
+    ///
+    /// Returns two things: the value from `stop`, and the ids of the groups that have layers and are at one of the
+    /// earlier prefixes. Such a group is listed even if the request fails its conditions.
     pub(super) fn search_prefixes_collecting_layered_groups<T>(
         self,
         path: Path<'_>,
@@ -109,8 +113,8 @@ impl<'a> Resolver<'a> {
         )
     }
 
-    /// Returns the group whose prefix matches `path` best, and the rank of its host pattern. If several groups have
-    /// that prefix, the result is the innermost group that contains them all.
+    /// Returns the id of the group whose prefix matches `path` best, and the index of the host pattern under which it
+    /// was found. If several groups have that prefix, the result is the innermost group that contains them all.
     fn group_with_best_prefix(
         self,
         path: Path<'_>,
@@ -141,10 +145,12 @@ impl<'a> Resolver<'a> {
         found.accepted()
     }
 
-    /// Returns the endpoint of a group without a host whose `format_errors` should apply to the 404 at `endpoint`.
+    /// Checks whether the 404 at `endpoint` should use another group's `format_errors` function. If so, returns that
+    /// group's 404 endpoint.
     ///
-    /// A group with a host outranks all groups without one, so it gets every 404 on that host. An error format that was
-    /// declared under a longer prefix, such as `/api`, should apply all the same.
+    /// A group with a host pattern outranks all groups without one, so it gets every 404 on its host, even for
+    /// `/api/typo`. But a group without a host might declare `format_errors` under a longer prefix, such as `/api`.
+    /// That function should still format the 404.
     pub(super) fn hostless_error_format_endpoint(self, endpoint: u32, raw: &str) -> Option<u32> {
         let (table, own) = (self.table, &self.table.endpoint(endpoint).details);
         own.host.as_ref()?;
@@ -159,9 +165,9 @@ impl<'a> Resolver<'a> {
 }
 
 impl Table {
-    /// Of the groups in `tied`, which all have the same prefix, takes those whose conditions the request meets, and
-    /// returns the innermost group that contains them all. With a `filter`, only the groups whose nearest fallback is
-    /// `filter.fallback` are considered.
+    /// Finds the groups in `tied` whose conditions the request meets, and returns the innermost group that contains
+    /// them all. All the groups in `tied` have the same prefix. If there is a `filter`, only the groups whose nearest
+    /// fallback is `filter.fallback` are considered.
     #[inline(never)]
     fn enclosing_matching_groups(
         &self,

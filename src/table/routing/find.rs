@@ -22,7 +22,7 @@ pub(super) enum FindResult {
     Route(EndpointMatch),
     /// The path has routes, but they are for other methods or the request fails their conditions.
     OnlyNonMatchingRoutes,
-    /// The path has no route, but may have one with its trailing slash added or removed.
+    /// No route matches the path, but one might match if the path's trailing slash were added or removed.
     MayMatchWithOtherSlash,
     Nothing,
 }

@@ -8,9 +8,9 @@ use crate::matcher::trie::CaptureSpans;
 use crate::table::OriginalCaseRoute;
 
 impl Resolver<'_> {
-    /// Tries corrections of the path `raw`: resolving dot segments and repeated slashes, then changing letter case,
-    /// then adding or removing the trailing slash. Returns a redirect to the first result that a route serves. If there
-    /// is none, `spans` is left unchanged.
+    /// Tries to correct the path `raw`, and returns a redirect to the first corrected path that a route serves. It
+    /// first resolves dot segments and repeated slashes, then changes the letter case, and then adds or removes the
+    /// trailing slash. If no correction helps, returns `None` and leaves `spans` unchanged.
     pub(super) fn redirect_to_fixed_path(
         self,
         raw: &str,
@@ -30,8 +30,8 @@ impl Resolver<'_> {
         Some(resolution.with_response(RouterResponse::Redirect(location)))
     }
 
-    /// Routes a corrected path. If a route serves it, returns the path to redirect to, with its trailing slash
-    /// corrected too so that the client needs only one redirect.
+    /// Routes a corrected path. If a route serves it, returns the path to redirect to. If that route needs the trailing
+    /// slash added or removed, the returned path includes that change too, so the client is redirected only once.
     fn route_corrected_path(
         self,
         path: String,

@@ -1,5 +1,5 @@
-//! Parses a request's host, and finds the host patterns that match it. Each host pattern has its own root in the
-//! table's tries.
+//! Parses a request's host, and finds the host patterns that match it. The routes for each host pattern are stored
+//! under a separate root node in the routing table's tries.
 
 use std::ops::Range;
 
@@ -10,10 +10,11 @@ use crate::matcher::pattern::Pattern;
 use crate::matcher::trie::{CaptureSpans, Trie, TrieBuilder, WalkResult};
 use crate::table::Table;
 
-/// The index of the root node, in each of the table's tries, that holds the routes with no host pattern.
+/// The index of the root node that holds the routes without a host pattern. Every other root node of a trie belongs to
+/// one host pattern.
 pub(crate) const NO_HOST: u32 = 0;
 
-/// A valid host name or IP address, without a final dot, and its port.
+/// A valid host name or IP address, with an optional port. A trailing dot has been removed from the name.
 #[derive(Clone, Copy)]
 pub(crate) struct Host<'a> {
     pub(crate) name: &'a str,
@@ -65,7 +66,8 @@ impl MatchedHostPattern {
     }
 }
 
-/// The host patterns that match a request's host, best first. The routes without a host rank after all of them.
+/// The host patterns that match a request's host, best first. Routes that have no host pattern are tried after the
+/// routes of all these patterns.
 pub(super) struct MatchedHosts<'a> {
     pub(super) name: &'a str,
     pub(super) matching_patterns: &'a [MatchedHostPattern],
@@ -110,8 +112,9 @@ impl<'a> MatchedHosts<'a> {
         values.iter().map(move |span| &self.name[span.start.into()..span.end.into()])
     }
 
-    /// Walks `trie` from the root of each matching host pattern in turn, and then from the root for no host. `offer` is
-    /// called as in [`Trie::walk`], and also gets the index of the host pattern.
+    /// Searches `trie` for `path` under the root node of each matching host pattern in turn. Last, it searches under
+    /// the root node for routes without a host. `offer` is called as in [`Trie::walk`], and also gets the index of the
+    /// host pattern.
     #[inline(always)]
     pub(super) fn walk<'t, V, R>(
         &self,

@@ -5,7 +5,7 @@ use http::{HeaderValue, Method, Uri};
 use crate::matcher::condition::{ConditionChecker, Conditions};
 use crate::matcher::path::Path;
 
-/// The handling of a path that matches no route, but would match one with its trailing slash added or removed.
+/// What the router does when a path matches no route, but would match one with its trailing slash added or removed.
 ///
 /// ```
 /// use tower_trie::{Group, Router, TrailingSlash};
@@ -21,7 +21,7 @@ pub enum TrailingSlash {
     /// Redirect to the route's path with a 308, which keeps the method and the body.
     #[default]
     Redirect,
-    /// Treat the two paths as unrelated.
+    /// Treat `/users` and `/users/` as unrelated paths.
     Strict,
     /// Call the route without redirecting.
     Ignore,
@@ -37,9 +37,9 @@ pub(crate) struct RoutingInput<'a> {
     pub(crate) checker: Option<&'a ConditionChecker<'a>>,
     /// The URI as the client sent it. The client resolves a relative `Location` against this URI.
     pub(crate) original_uri: Option<&'a Uri>,
-    /// Returns `true` if the outer routers that mount this one would still send the request here if its path were the
-    /// given one. This catches a path such as `/admin%2Fsecret`, which a file server would decode to a path that
-    /// belongs to an outer router's route. See `ambiguity.rs`.
+    /// A function that asks the routers that mount this one whether they would still send the request here if it had
+    /// the given path. For example, a file server would decode `/admin%2Fsecret` to `/admin/secret`. If that path
+    /// belongs to a route of an outer router, the function returns `false`. See `ambiguity.rs`.
     pub(crate) outer_routers_route_here: &'a dyn Fn(&RoutingInput<'_>, Path<'_>) -> bool,
 }
 
@@ -47,13 +47,14 @@ pub(crate) struct RoutingInput<'a> {
 pub(crate) struct PreflightInput<'a> {
     /// The method that the preflight asks about.
     pub(crate) method: Method,
-    /// Returns `true` if the preflight's own headers and query meet the given conditions. Routing a preflight assumes
-    /// the headers of the real request that will follow, so this is checked separately before a handler may run.
+    /// A function that returns `true` if the preflight's own headers and query meet the given conditions. The router
+    /// chooses a route for a preflight as if it had the headers of the real request that will follow. Before the
+    /// preflight is passed to a handler, this function checks the headers that it actually has.
     pub(crate) own_headers_meet_conditions: &'a dyn Fn(&Conditions) -> bool,
 }
 
 impl<'a> RoutingInput<'a> {
-    /// Returns the input for a request that is not a preflight, and that no other router has seen.
+    /// Creates the input for a request that is not a CORS preflight and did not come through an outer router.
     pub(crate) fn new(
         method: &'a Method,
         path: &'a str,
@@ -70,9 +71,9 @@ impl<'a> RoutingInput<'a> {
         }
     }
 
-    /// Returns `true` if the path being routed is the end of the path that the client sent, as it is when only a prefix
-    /// was stripped. If a layer has rewritten the path in any other way, the router must not redirect, since the client
-    /// would resolve the relative `Location` to the wrong URL.
+    /// Returns `true` if the router is allowed to redirect this request. The path being routed must be a suffix of the
+    /// path that the client sent, as it is when a mount has only stripped a prefix. If a layer has rewritten the path
+    /// in any other way, the client would resolve a relative `Location` to the wrong URL.
     pub(super) fn can_redirect(&self) -> bool {
         self.original_uri.is_none_or(|uri| uri.path().ends_with(self.path))
     }
@@ -82,21 +83,27 @@ impl<'a> RoutingInput<'a> {
     }
 }
 
-/// The values of a match's parameters, copied end to end into one string. `None` in the usual case that every value
-/// can be borrowed from the request's path, because none is percent-encoded or comes from the host.
+/// The values of a matched route's parameters, copied end to end into one string. This is usually `None`, because the
+/// values can be borrowed from the request's path. They are copied only if a value is percent-encoded or comes from the
+/// host.
 pub(crate) type CopiedParamValues = Option<Box<str>>;
 
-/// The result of routing a request: the endpoint that handles it, and any response that the router sends instead. The
-/// positions of parameter values are written to a separate `CaptureSpans`, which is too large to move cheaply.
+/// The result of routing a request. It names the endpoint that handles the request. If the router responds itself, as
+/// with a 405, it also holds that response.
+///
+/// The positions of parameter values are not stored here, because a `CaptureSpans` is too large to move cheaply. They
+/// are written to one that the caller provides.
 #[derive(Default)]
 pub(crate) struct Resolution {
     pub(crate) endpoint: u32,
-    /// For a mount, the length of its prefix in the path before decoding. Otherwise 0.
+    /// If the endpoint is a mount, the number of bytes that its prefix matched in the request's undecoded path.
+    /// Otherwise 0.
     pub(crate) prefix_len: u16,
     pub(crate) copied_values: CopiedParamValues,
     /// A response to send in place of calling the endpoint's service.
     pub(crate) router_response: Option<Box<RouterResponse>>,
-    /// Another endpoint whose `format_errors` function formats the response. `None` if that of `endpoint` does.
+    /// Overrides which endpoint's `format_errors` function formats an error response. This is usually `None`, and the
+    /// function of `self.endpoint` is then used.
     pub(crate) error_format_endpoint: Option<u32>,
 }
 

@@ -4,8 +4,9 @@
 use http::HeaderValue;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
-/// The bytes to escape when a request's path is copied into a URL, besides those beyond ASCII. A browser would read `\`
-/// as `/`. Escaping does not change which route a path matches.
+/// The ASCII bytes to percent-encode when a request's path is copied into a URL. Non-ASCII bytes are always encoded.
+/// The backslash is included because a browser would read it as `/`. Encoding does not change which route a path
+/// matches.
 const UNSAFE_IN_PATH: &AsciiSet = &CONTROLS.add(b'\\');
 
 /// Appends part of a request's path to `url`. Existing percent-escapes are kept.

@@ -1,4 +1,4 @@
-//! Implements `Router::lookup`, which finds the best route for a method and a path without calling it.
+//! Implements `Router::lookup`, which finds the best route for a method and a path, but does not call its handler.
 
 use std::fmt;
 
@@ -68,8 +68,9 @@ impl Table {
         Some(Match { route: self.endpoint(id), path, values: ParamValues::new(&spans, copied) })
     }
 
-    /// Calls `lookup_in` for a request with no host. As a separate function, this gets a version of `lookup_in` with
-    /// the host handling optimized out, and keeps that code from being inlined into every caller.
+    /// Calls `lookup_in` for a request with no host. This is a separate function for two reasons. The compiler can
+    /// remove the host handling from the copy of `lookup_in` that it inlines here. And `inline(never)` keeps that large
+    /// copy out of every caller.
     #[inline(never)]
     fn lookup_with_no_host(
         &self,

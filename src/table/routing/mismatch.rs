@@ -1,4 +1,4 @@
-//! Chooses the 405, 406 or 415 for a path that has routes, none of which accepts the request.
+//! Chooses a 405, 406 or 415 response when routes match a request's path, but none of them accepts the request.
 
 use std::collections::BTreeSet;
 
@@ -13,7 +13,8 @@ use crate::matcher::path::Path;
 use crate::matcher::trie::CaptureSpans;
 use crate::table::AllowHeader;
 
-/// The routes of one path that a request fails only because of its `Accept`, or only because of its `Content-Type`.
+/// Collects the routes that would match a request if it were not for one header. One instance is used for `Accept`, and
+/// another for `Content-Type`.
 struct MediaTypeFailures<'t> {
     group: EnclosingGroup,
     /// The media types that those routes require.
@@ -24,7 +25,8 @@ struct MediaTypeFailures<'t> {
 
 impl Resolver<'_> {
     /// Returns a 406 or 415 if a route would match except for the request's `Accept` or `Content-Type` (step 4 in
-    /// `resolve.rs`). If one route fails on each, the 406 wins, because that route at least accepts the request's body.
+    /// `resolve.rs`). If one route fails on `Accept` and another on `Content-Type`, the result is a 406, because the
+    /// first route at least accepts the request's body.
     #[inline]
     pub(super) fn media_type_mismatch(
         self,

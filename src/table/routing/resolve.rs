@@ -1,4 +1,4 @@
-//! Resolves a request to an endpoint. The steps, which `docs/reference/routing.md` numbers alike, are:
+//! Resolves a request to an endpoint in six steps. `docs/reference/routing.md` uses the same step numbers.
 //!
 //! 1. A path with a `.` or `..` segment gets a 400.
 //! 2. The best route for the method and the path serves the request.
@@ -32,7 +32,8 @@ pub(super) enum RoutingAction {
     NoRoute,
 }
 
-/// The action to take and the endpoint to take it at, or else the message for a 400 response.
+/// The result of the routing steps. `Ok` holds the action to take and the chosen endpoint. `Err` holds the message for
+/// a 400 response.
 pub(super) type RoutingResult = Result<(RoutingAction, Resolution), String>;
 
 /// Runs the routing steps for one request against one table.
@@ -82,7 +83,8 @@ impl Table {
         }
     }
 
-    /// Returns a resolution that sends `response` from inside the root group's layers, and clears `spans`.
+    /// Returns a `Resolution` that makes the router send `response` itself. The response passes through only the root
+    /// group's layers. Also clears `spans`, since there are no parameter values.
     pub(crate) fn respond_from_root_group(
         &self,
         response: RouterResponse,
@@ -92,11 +94,12 @@ impl Table {
         Resolution::new(self.group(0).not_allowed_endpoint).with_response(response)
     }
 
-    /// Routes a URL that this crate has generated. Returns the route that would serve it and the values that the route
-    /// would get, or else the reason why no route would.
+    /// Routes a URL that this crate has generated. Returns the route that would serve the URL, and the parameter values
+    /// that the route would get. If no route would serve it, the error says why.
     ///
-    /// If `host` is `None`, the URL is assumed to be on the route's own host. `root` is then the trie's root node for
-    /// that host pattern, and `host_params` the number of parameters in the pattern.
+    /// If `host` is `None`, the URL is assumed to match the host pattern of the route that it was generated for. In
+    /// that case, `root` is the root node of that host pattern in the trie of routes, and `host_params` is the number
+    /// of parameters in the pattern.
     pub(crate) fn route_generated_url(
         &self,
         method: &Method,
@@ -135,8 +138,9 @@ impl Table {
 }
 
 impl Resolver<'_> {
-    /// Resolves a request that is a CORS preflight, needs decoding, or matches no route directly. If the trie has been
-    /// walked already, `first_walk` holds the path and the result.
+    /// Resolves the less common requests: a CORS preflight, a request whose path needs decoding, or a request that
+    /// matches no route directly. If the caller has already searched the trie of routes, `first_walk` holds the path
+    /// and the result of that search.
     #[inline(never)]
     fn resolve_slow(
         self,
@@ -193,8 +197,8 @@ impl Resolver<'_> {
         self.resolve_after_trie_walk(path, self.find(self.input.method, path, spans), raw, spans)
     }
 
-    /// Finishes routing after the trie has been searched, with the result `found`: chooses the endpoint, and then
-    /// checks and decodes the values of its parameters.
+    /// Finishes routing after the trie of routes has been searched. `found` is the result of that search. This method
+    /// chooses the endpoint, and then checks and decodes the values of its parameters.
     #[inline(always)]
     fn resolve_after_trie_walk(
         self,
@@ -239,8 +243,10 @@ impl Resolver<'_> {
     /// Chooses between a route, a trailing-slash redirect, a 406 or 415, a 405 and a fallback, in that order (steps 2
     /// to 6 at the top of this file). `found` is the result of searching the trie for the request's method and path.
     ///
-    /// Also returns the path that `spans` refer to: `path`, or `path` with its trailing slash added or removed, which
-    /// may be stored in `buffer`. Returns `None` only if the request fails the root group's host or conditions.
+    /// The third returned value is the path that the offsets in `spans` refer to. It is either `path`, or `path` with
+    /// its trailing slash added or removed. `buffer` provides the storage for a path with an added slash.
+    ///
+    /// Returns `None` only if the request fails the root group's host pattern or conditions.
     #[inline]
     pub(super) fn choose_endpoint_and_action<'p>(
         self,
@@ -279,8 +285,9 @@ impl Resolver<'_> {
             .or_else(|| self.fallback_or_not_found(path, spans).map(at(path)))
     }
 
-    /// Returns the verdict for the route that was `found`, if any (steps 2 and 3). A CORS preflight goes to the route
-    /// for the method that it asks about, unless the path has a route for OPTIONS.
+    /// Decides whether to serve or redirect a request for which the trie search `found` a route (steps 2 and 3).
+    /// Returns `None` if there is no route. A CORS preflight goes to the route for the method that it asks about,
+    /// unless the path has a route for OPTIONS.
     #[inline]
     fn action_for_route(
         self,
@@ -306,12 +313,12 @@ impl Resolver<'_> {
         Some((RoutingAction::Respond(RouterResponse::Options(allow)), hit))
     }
 
-    /// Returns `true` if the request may be passed to the service at `endpoint`. This is always so, except for a CORS
-    /// preflight.
+    /// Returns `true` if the router is allowed to pass the request to the service at `endpoint`. Only a CORS preflight
+    /// can give `false`.
     ///
     /// A preflight lacks the real request's headers. It is routed as if it had them, so that it reaches the CORS layer
-    /// of the right route. If the preflight itself fails the route's conditions, it passes the layers but must not
-    /// reach the service.
+    /// of the right route. The preflight's own headers might therefore fail the route's conditions. It then passes
+    /// through the route's layers, but must not reach the service.
     pub(super) fn may_call_service(self, endpoint: u32) -> bool {
         let Some(preflight) = self.input.preflight else { return true };
         match self.table.endpoint(endpoint).details.target {

@@ -10,7 +10,8 @@ use crate::table::{EndpointKind, RouteInfo, Table};
 /// The decoded values of a matched route's parameters, without their names.
 #[derive(Clone)]
 pub(crate) struct ParamValues {
-    /// The position of each value in `copied` or, if that is `None`, in the request's path.
+    /// The position of each value. The positions refer to the string `copied` if there is one, and otherwise to the
+    /// request's path.
     captures: Captures,
     copied: CopiedParamValues,
 }
@@ -38,13 +39,13 @@ impl ParamValues {
         path: &'a str,
     ) -> impl Iterator<Item = (&'a str, &'a str)> {
         let value = move |index| match &self.copied {
-            // A value lies outside `path` in only one case: `/files` was matched as `/files/` against `/files/{*rest}`.
-            // That value is empty.
+            // Use an empty value if the range lies outside `path`. That happens in only one case: the router added a
+            // trailing slash to `/files` so that it matches `/files/{*rest}`, and `rest` is then empty.
             None => Some(path.get(self.captures.get(index)?).unwrap_or_default()),
             Some(copied) => copied.get(self.captures.range_in_copied_values(index)?),
         };
-        // Stop at the first absent value, and stay stopped. The entries after it may be left over from a pattern that
-        // was tried earlier and did not match.
+        // Stop at the first absent value, and use `fuse` so that the iterator never resumes. Later entries might be
+        // left over from a pattern that was tried earlier and did not match.
         names
             .iter()
             .enumerate()
@@ -54,8 +55,9 @@ impl ParamValues {
 }
 
 impl Table {
-    /// Copies the parameter values into one string if some come from the host, and otherwise returns `None`. Use this
-    /// only for a path that needed no decoding, whose own values are safe and can be borrowed from the request.
+    /// If the matched host pattern has parameters, copies the values of all host and path parameters into one string.
+    /// Otherwise returns `None`, since the path's values can be borrowed from the request. This method does no safety
+    /// checks, so use it only for a path that needed no decoding.
     #[inline(always)]
     pub(super) fn copy_values_if_host_has_params(
         &self,
@@ -68,8 +70,10 @@ impl Table {
         self.copy_values(hosts, hit, raw.as_bytes(), spans).ok()
     }
 
-    /// Checks that the values captured from the decoded `path` are safe, and copies them unless they appear unchanged
-    /// in `raw`. An error is the message for a 400 response.
+    /// Checks that the parameter values captured from the decoded `path` are safe to use in a file path. For example, a
+    /// `..` segment is rejected. An error is the message for a 400 response.
+    ///
+    /// Returns a copy of the values, or `None` if they can all be borrowed from `raw`, the path before decoding.
     #[inline]
     pub(super) fn check_and_copy_values(
         &self,
@@ -106,8 +110,9 @@ impl Table {
         self.copy_values(hosts, hit, path.decoded_bytes, spans).map(Some)
     }
 
-    /// Copies the host's values and then the path's into one string, and rewrites `spans` to point into it. A value
-    /// that is not UTF-8 is an error for a route. For a 404 or a fallback, invalid bytes become U+FFFD instead.
+    /// Copies the values of the host parameters and then the path parameters into one string, and rewrites `spans` to
+    /// point into that string. If the endpoint is a route, a value that is not UTF-8 is an error. If it is a 404 or a
+    /// fallback, invalid bytes become U+FFFD instead.
     fn copy_values(
         &self,
         hosts: &MatchedHosts<'_>,
@@ -116,8 +121,8 @@ impl Table {
         spans: &mut CaptureSpans,
     ) -> Result<Box<str>, String> {
         let (info, in_text) = (self.endpoint(hit.endpoint), spans.clone());
-        // The endpoint may belong to an outer group that has no host pattern, such as the root's 404. Its `host_params`
-        // is then 0, so it gets none of the host's values.
+        // The endpoint might belong to an outer group that has no host pattern, as the root group's 404 does. Its
+        // `host_param_count` is then 0, so it gets none of the values captured from the host.
         let of_host =
             || hosts.param_values(hit.host_pattern_index).take(info.details.host_param_count);
         let of_path = || info.path_params().iter().zip(in_text.iter());
@@ -147,8 +152,8 @@ impl RouteInfo {
         &self.params[self.details.host_param_count..]
     }
 
-    /// Returns `true` if the parameter is a plain `{name}`, with no `*` and no constraint. Its value must be safe to
-    /// join to a directory as one file name, so it may not contain a slash.
+    /// Returns `true` if the parameter is a plain `{name}`, with no `*` and no constraint. The router rejects a value
+    /// with a slash for such a parameter, so that a handler can safely join it to a directory as one file name.
     fn is_unconstrained_segment_param(&self, path_param: usize) -> bool {
         !self.is_catch_all(path_param) && self.details.unconstrained_mask >> path_param & 1 == 1
     }

@@ -21,7 +21,8 @@ pub(super) struct FilledPattern {
     pub(super) values: Vec<String>,
 }
 
-/// Fills in a path pattern that may belong to no route, such as the target of a redirect.
+/// Substitutes `pairs` for the parameters of a path pattern. Unlike `Table::url`, this does not check that the result
+/// reaches a route, so it suits patterns such as the target of a redirect.
 pub(crate) fn fill_path(pattern: &Pattern, mut pairs: UrlPairs) -> Result<String, String> {
     let path = fill_pattern(pattern, '/', &mut pairs)?.text;
     if DecodedPath::default().read(&path).has_dot_segment() {
@@ -30,8 +31,8 @@ pub(crate) fn fill_path(pattern: &Pattern, mut pairs: UrlPairs) -> Result<String
     Ok(path)
 }
 
-/// Fills in `pattern`, and removes the values that it uses from `pairs`. The `separator` is `/` for a path, which is
-/// percent-encoded, or `.` for a host, which is not.
+/// Substitutes values from `pairs` for the parameters of `pattern`, and removes those values from `pairs`. Pass `/` as
+/// the `separator` for a path, or `.` for a host. Only a path is percent-encoded.
 pub(super) fn fill_pattern(
     pattern: &Pattern,
     separator: char,

@@ -12,7 +12,8 @@ use std::fmt::Display;
 /// | of one type | `[("id", 7)]`, a slice, a `Vec`, a map or an iterator |
 /// | of different types | `(("id", 7), ("slug", "intro"))` |
 ///
-/// The type parameter `Form` only keeps the implementations for these cases from overlapping, and is always inferred.
+/// The compiler always infers the type parameter `Form`, so you never write it. It exists only to keep the trait's
+/// implementations for these cases from overlapping.
 ///
 /// ```
 /// use tower_trie::{Group, Route, Router};
@@ -49,7 +50,7 @@ impl UrlPairs {
         self.0.iter().map(|(name, value)| (&**name, &**value))
     }
 
-    /// Adds each of `pairs` whose name has no value yet.
+    /// Adds each of `pairs` to this list, unless the list already has a value with that name.
     pub(crate) fn add_missing<'a>(&mut self, pairs: impl Iterator<Item = (&'a str, &'a str)>) {
         for (name, value) in pairs {
             if !self.has(name) {

@@ -7,15 +7,16 @@ use super::fill::ESCAPED_IN_VALUE;
 use crate::matcher::condition::Conditions;
 use crate::matcher::path::query::{has_query_param, pairs_with_key};
 
-/// The bytes to percent-encode in a `key=value` pair that is copied from a request, and so is encoded already.
+/// The bytes to percent-encode in a `key=value` pair that is copied from a request's query. Such a pair is already
+/// encoded, so `%`, `+` and `=` are left as they are.
 const ESCAPED_IN_SENT_PAIR: &AsciiSet = &ESCAPED_IN_VALUE.remove(b'%').remove(b'+').remove(b'=');
 
-/// Builds the query of a generated URL. It begins with the `spare` pairs, which the caller gave but no path parameter
-/// used.
+/// Builds the query of a generated URL. The query begins with the `spare` pairs: the values from the caller whose names
+/// match no path parameter.
 ///
-/// Then come the pairs that the route's conditions require, such as `format=csv` for `When::query("format", "csv")`.
-/// Each set of `conditions` comes with the query of an earlier request. If that query has a pair that meets the
-/// condition, the pair is copied from there.
+/// The pairs that the route's conditions require come next, such as `format=csv` for `When::query("format", "csv")`.
+/// Each item of `conditions` holds a set of conditions and the query of an incoming request. If that query already has
+/// a pair that meets a condition, the pair is copied from it.
 pub(super) fn build_query<'a>(
     spare: &UrlPairs,
     conditions: impl Iterator<Item = (&'a Conditions, &'a str)>,
@@ -32,7 +33,8 @@ pub(super) fn build_query<'a>(
     for (conditions, sent) in conditions {
         needs.extend(conditions.query_pairs().map(|pair| (pair, sent)));
     }
-    // Handle `key=value` conditions first, since their pair also meets a condition that only requires the key.
+    // Handle conditions that require a value, such as `format=csv`, before conditions that only require a key. The pair
+    // that is added for the first kind also satisfies the second.
     needs.sort_by_key(|((_, value), _)| value.is_none());
     for ((key, value), sent) in needs {
         match (pairs.iter().find(|pair| has_query_param(pair, key, None)), value) {

@@ -1,5 +1,5 @@
-//! Finds the parameters that a generated URL may take from the current request. On `/teams/7/members`, a link to
-//! `/teams/{team}/settings` needs no value for `team`.
+//! Finds the parameters whose values a generated URL can copy from the current request. For example, during a request
+//! for `/teams/7/members`, a link to `/teams/{team}/settings` can reuse `7` for `team`.
 
 use super::UrlPairs;
 use crate::table::{ParamInfo, RouteInfo, Table};
@@ -9,13 +9,14 @@ impl Table {
         self.routes_by_name.get(name).map(|named| self.endpoint(named.endpoint))
     }
 
-    /// Returns the names of the parameters whose values a generated link may copy from the current request. `own` is
-    /// the current request's route, and `target` is the route that the link leads to.
+    /// Returns the names of the parameters whose values a generated link is allowed to copy from the current request.
+    /// `own` is the current request's route, and `target` is the route that the link leads to.
     ///
-    /// A parameter qualifies if it is in the leading part that the two routes' group prefixes have in common. For two
-    /// routes in a group at `/teams/{team}`, that is `team`. With `with_host`, the host's parameters qualify too if
-    /// both routes have the same host pattern. The list is empty if the caller has `given` a value for every parameter
-    /// in the target's prefix.
+    /// The group prefixes of the two routes are compared from the left, and the parameters in their common part
+    /// qualify. For two routes in a group at `/teams/{team}`, that is `team`. If `with_host` is `true` and both routes
+    /// have the same host pattern, the host's parameters qualify too.
+    ///
+    /// The list is empty if `given` already has a value for every parameter in the target's prefix.
     pub(crate) fn params_reusable_in_link(
         &self,
         own: &RouteInfo,
@@ -41,9 +42,9 @@ impl Table {
         equal_params(false).take(shared_in_path).chain(of_host).collect()
     }
 
-    /// Returns an endpoint whose pattern is the prefix of the group that contains `endpoint`, such as `/teams/{team}`.
-    /// The group's 405 endpoint has that pattern. A mount's own pattern is already a prefix, so a mount is returned as
-    /// it is.
+    /// Returns an endpoint whose pattern is the group prefix of `endpoint`, such as `/teams/{team}`. For a route, this
+    /// is the 405 endpoint of its group, because that endpoint's pattern is the group's prefix. A mount is returned
+    /// unchanged, because its own pattern is already a prefix.
     fn group_prefix_endpoint<'a>(&'a self, endpoint: &'a RouteInfo) -> &'a RouteInfo {
         let group = self.group(endpoint.details.group_id);
         if endpoint.is_mount() { endpoint } else { self.endpoint(group.not_allowed_endpoint) }

@@ -12,8 +12,8 @@ use crate::table::{EndpointDetails, Host, NamedRoute, RouteInfo, Table, suggest}
 
 /// The error returned when no URL can be generated for a route's name and values.
 ///
-/// The name may be unknown, a value may be missing or break its constraint, or the URL may lead to another route. If a
-/// handler returns this error, it is logged and the client gets a 500.
+/// The usual causes are that no route has the name, a value is missing, a value breaks its constraint, or the URL would
+/// lead to another route. If a handler returns this error, the error is logged and the client gets a 500.
 ///
 /// ```
 /// use tower_trie::{Group, Route, Router};
@@ -101,9 +101,10 @@ impl Table {
     ///
     /// The host is filled in if `needs_host` is set, or if `pairs` has a value for each of its parameters.
     ///
-    /// The query also gets the pairs that `When::query` conditions require. For the route's own conditions, they are
-    /// copied from `kept_query`, which is the query of a request that is being redirected, or else empty. If this
-    /// router is mounted, `outer` has the conditions of each mount above it, with the query that met them.
+    /// The query also gets the pairs that `When::query` conditions require, and copies them from an incoming request
+    /// where it can. For the route's own conditions, the source is `kept_query`. That is the query of the request being
+    /// redirected, and is empty if there is no redirect. If this router is mounted, `outer` holds the conditions of
+    /// each enclosing mount, together with the query that met them.
     pub(crate) fn url<'a>(
         &self,
         name: &'a str,
