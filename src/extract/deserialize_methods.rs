@@ -1,7 +1,8 @@
 //! A macro for the many methods of serde's `Deserializer` that share one body.
 
-/// Implements methods of `Deserializer<'de>`. Each rule lists methods, with their arguments other
-/// than `self` and the visitor, and then gives the body that they all get.
+/// Implements several methods of `Deserializer<'de>` at once. Each rule has the form
+/// `method_a() method_b(arg: Type) => body;`, and gives all the listed methods the same body. Leave
+/// `self` and the visitor out of the argument lists, since the macro adds them.
 macro_rules! deserialize_methods {
     (|$this:ident, $visitor:ident| $($($method:ident($($arg:tt: $type:ty),*))+ => $body:expr;)+) => {$($(
         #[inline]

@@ -7,8 +7,8 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use super::{media, text};
 use crate::message::{Rejection, RejectionKind};
 
-/// Fails with a 415 unless the `Content-Type` is JSON. Returns UTF-8 whatever its `charset` says
-/// (RFC 8259, section 11).
+/// Fails with a 415 unless the `Content-Type` is JSON. Otherwise returns the body's encoding. That
+/// is always UTF-8, because a `charset` parameter has no effect on JSON (RFC 8259, section 11).
 pub(super) fn require_json(headers: &HeaderMap) -> Result<&'static Encoding, Rejection> {
     let is_json = media::require_content_type(headers, "application/json", |sent| {
         let suffix = sent.subtype.last_chunk::<5>();
@@ -27,9 +27,9 @@ pub(super) fn from_body<T: DeserializeOwned>(
     serde_json::from_str(&text).map_err(|error| to_rejection::<T>(&text, error))
 }
 
-/// Converts a JSON error to a rejection that names the failing field. Tracking the path to each
-/// field slows parsing down, so the first parse does not, and the text is parsed a second time
-/// here.
+/// Converts a JSON error to a rejection that names the failing field. Finding that field requires
+/// tracking the current path while parsing, which is slow. So the body is first parsed without
+/// tracking, and this function parses it again with tracking only after an error.
 #[cold]
 fn to_rejection<T: DeserializeOwned>(text: &str, error: serde_json::Error) -> Rejection {
     // A value of the wrong type may come before a syntax error. Report the syntax error, if there

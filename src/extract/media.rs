@@ -50,11 +50,11 @@ pub(super) async fn parse<T: DeserializeOwned>(
     from_body(&bytes?, charset)
 }
 
-/// Decides when to report a wrong `Content-Type`, which is the error in `format`.
+/// Decides when to report a wrong `Content-Type`. `format` is the result of checking that header.
 ///
-/// If `T` is not an `Option`, the error is returned at once as the outer `Err`. An `Option` accepts
-/// an empty body of any type, so its error is returned inside `Ok`. The caller reports that error
-/// only if the body turns out to have data.
+/// If `T` is not an `Option`, a wrong media type is returned at once, as `Err(error)`. If `T` is an
+/// `Option`, an empty body is accepted whatever its media type, so the error is returned as
+/// `Ok(Err(error))`. The caller then reports the error only if the body turns out to have data.
 pub(super) fn defer_type_error_if_optional<T: DeserializeOwned, F>(
     format: Result<F, Rejection>,
 ) -> Result<Result<F, Rejection>, Rejection> {

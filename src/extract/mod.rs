@@ -1,8 +1,9 @@
 //! Reads a request into Rust values: parameters, queries, forms, JSON and uploads, and a handler's
 //! arguments.
 //!
-//! This module may use `matcher`, `table`, `message` and `stack`. Begin with `request_ext.rs`,
-//! which has a method for each kind of input, and then read `arguments/handler.rs`.
+//! This module imports only from `matcher`, `table`, `message` and `stack`. Begin reading at
+//! `request_ext.rs`, which has a method for each kind of input, and then read
+//! `arguments/handler.rs`.
 
 pub(crate) mod arguments;
 #[cfg(feature = "serde")]

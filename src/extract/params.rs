@@ -15,9 +15,10 @@ use crate::table::short_type_name;
 /// The decoded path and host parameters of a request, from
 /// [`RequestExt::params`](crate::RequestExt::params).
 ///
-/// The parameters of the mounts that the request came through are first, then those of the host,
-/// then those of the path. If a mount and its router use the same name, `get` and `parse` see the
-/// router's parameter, even if that is optional and absent.
+/// The parameters are in this order: first those in the prefixes that the router is mounted under,
+/// then those in the host, and then those in the route's path. If a mount prefix and the route both
+/// have a parameter with the same name, `get` and `parse` use the route's parameter. They do so
+/// even if the route's parameter is optional and the request leaves it out.
 ///
 /// ```
 /// use tower_trie::{Request, RequestExt};
@@ -65,8 +66,9 @@ impl<'a> Params<'a> {
     ///
     /// # Errors
     ///
-    /// A value that does not fit its type is a 400 that names the parameter. A type that asks for
-    /// parameters that the route does not declare is a logged 500.
+    /// If a value does not parse as its type, the error is a 400 that names the parameter. If `T`
+    /// requires a parameter that the route does not declare, the error is a 500 and the cause is
+    /// logged.
     #[cfg(feature = "serde")]
     #[inline]
     pub fn parse<T: serde::Deserialize<'a>>(&self) -> Result<T, Rejection> {
@@ -124,9 +126,10 @@ impl<'a> Params<'a> {
         }
     }
 
-    /// Finds the router's match whose route declares the parameter `name`, even as an optional
-    /// parameter that is absent. This router's match is searched first, and then those of the
-    /// routers that mount it.
+    /// Finds the matched route that declares the parameter `name`. With mounted routers, a request
+    /// has one match for each router. The innermost router's match is searched first, and then the
+    /// matches of the routers that mount it. An optional parameter counts as declared even if the
+    /// request leaves it out.
     fn match_with_param(self, name: &str) -> Option<&'a Matched> {
         self.innermost_first()
             .find(|matched| matched.endpoint().params.iter().any(|own| **own == *name))

@@ -8,11 +8,12 @@ use crate::message::{
     Body, BodyLimit, BodyUsage, Chunks, LimitedBody, Rejection, Request, too_large,
 };
 
-/// Reads the whole body and returns what `output` makes of its data. The request is left with a
+/// Reads the whole body into memory, calls `output` with the data, and returns the result. The request is left with a
 /// body that yields the same data again.
 ///
-/// If the body is over the limit or the future is dropped, the next reader gets what was read and
-/// then the rest. If the body fails, the next reader gets what was read and then the same error.
+/// No data is lost if reading stops early. If the body is over the size limit or this future is dropped, the next
+/// reader of the body gets the data that was already read, followed by the rest. If the body fails, the next reader
+/// gets the data that was already read, followed by the same error.
 pub(super) async fn read<T>(
     request: &mut Request,
     output: fn(&mut Chunks) -> T,
@@ -59,8 +60,8 @@ impl<'a> BodyBuffer<'a> {
         Self { body: request.body_mut(), body_usage: usage, chunks: Chunks::default() }
     }
 
-    /// Fails if the data is over `limit`, or if a [`LimitedBody`] inside the body has reported that its
-    /// own limit was exceeded.
+    /// Fails with a 413 if more than `limit` bytes have been read. The body might also be wrapped in a [`LimitedBody`]
+    /// with a limit of its own, so this fails too if that limit was exceeded.
     fn check_limit(&self, limit: usize) -> Result<(), Rejection> {
         let exceeded = self.body_usage.as_ref().and_then(|usage| usage.state().exceeded_limit);
         exceeded.or((self.chunks.len() > limit).then_some(limit)).map(too_large).map_or(Ok(()), Err)
@@ -74,8 +75,9 @@ impl Drop for BodyBuffer<'_> {
         let mut state = usage.state();
         state.is_read_by_bytes_method = false;
         if let Some(limit) = state.exceeded_limit.take() {
-            // The data that was just put back exceeds the limit of a `LimitedBody` inside the body, but no longer
-            // passes through it. Apply that limit again, so that the next reader also gets a 413.
+            // A `LimitedBody` had reported that the body is too large. The data that was just put back will be read
+            // again without passing through that `LimitedBody`. So wrap the body in the same limit again, so that the
+            // next reader also gets a 413.
             state.failure = Some(too_large(limit));
             LimitedBody::wrap(self.body, usage.clone(), limit);
         }

@@ -41,15 +41,15 @@ pub trait RequestExt: sealed::Sealed {
     ///
     /// # Errors
     ///
-    /// A value that does not parse, a float that is not finite, or an optional parameter that is
-    /// absent is a 400 that names the parameter. A name that the route does not declare is a logged
-    /// 500.
+    /// The error is a 400 that names the parameter if the value does not parse, if it is a float
+    /// that is not finite, or if the parameter is optional and absent. If the route does not
+    /// declare `name`, the error is a 500 and the cause is logged.
     fn param<T: FromStr>(&self, name: &str) -> Result<T, Rejection> {
         self.params().parse_one(name)
     }
 
-    /// Returns all the path and host parameters. If no route matched, they are those of the
-    /// enclosing group's prefix.
+    /// Returns all the path and host parameters. If the request matched no route but its path is
+    /// under a group's prefix, returns the parameters in that prefix.
     fn params(&self) -> Params<'_> {
         Params(Matched::of(self.request().extensions()))
     }
@@ -127,15 +127,17 @@ pub trait RequestExt: sealed::Sealed {
         axum_interop::original_uri(request.extensions()).unwrap_or_else(ours)
     }
 
-    /// The address of the other end of the connection. Forwarded headers play no part.
+    /// Returns the address of the other end of the connection, which might be a proxy. Headers such
+    /// as `X-Forwarded-For` are ignored.
     fn peer_addr(&self) -> Option<SocketAddr> {
         let extensions = self.request().extensions();
         extensions.get::<PeerAddr>().map(|peer| peer.0).or_else(|| axum_interop::peer(extensions))
     }
 
-    /// The client's address. It is the peer's, unless a
-    /// [`TrustProxies`](crate::middleware::TrustProxies) layer has found the client behind it.
-    /// An IPv4 address is never given in its IPv6 form.
+    /// Returns the client's IP address. By default, this is the address of the other end of the
+    /// connection. If that is a proxy which a [`TrustProxies`](crate::middleware::TrustProxies)
+    /// layer trusts, the client address that the proxy forwarded is returned instead. An
+    /// IPv4-mapped IPv6 address is converted to plain IPv4.
     #[doc(alias = "ClientIP", alias = "real_ip")]
     fn client_ip(&self) -> Option<IpAddr> {
         let forwarded = TrustedOrigin::of(self.request().extensions())
@@ -145,10 +147,11 @@ pub trait RequestExt: sealed::Sealed {
 
     /// Returns `"https"` if the client connected over TLS, and otherwise `"http"`.
     ///
-    /// A proxy that [`TrustProxies`](crate::middleware::TrustProxies) trusts can report the scheme.
-    /// Otherwise it is that of the connection. A scheme in the request's URI is ignored, since the
-    /// client chooses that. Under a server other than `serve`, or in a test, add an
-    /// [`http::uri::Scheme`] to the request's extensions.
+    /// If [`TrustProxies`](crate::middleware::TrustProxies) trusts a proxy that reports the scheme,
+    /// that scheme is returned. Otherwise the result depends on whether the connection uses TLS. A
+    /// scheme in the request's URI is ignored, since the client can write anything there. In a
+    /// test, or with a server other than `serve`, set the scheme by adding an [`http::uri::Scheme`]
+    /// to the request's extensions.
     #[doc(alias = "is_secure", alias = "is_tls")]
     fn scheme(&self) -> &'static str {
         known_scheme(self.request().extensions()).unwrap_or("http")
@@ -164,8 +167,9 @@ pub trait RequestExt: sealed::Sealed {
     /// with the prefix of any mount that the request came through. If a mounted router has no such
     /// route, the routers around it are searched.
     ///
-    /// A parameter that is not given takes its value from this request, if it is in a prefix that
-    /// both routes have.
+    /// If `params` leaves out a parameter of a prefix that the current route and the named route
+    /// share, the value is taken from this request. For example, a link from one route under
+    /// `/{tenant}` to another keeps the same tenant.
     ///
     /// ```
     /// use tower_trie::{Request, RequestExt, UrlError};
@@ -191,9 +195,10 @@ pub trait RequestExt: sealed::Sealed {
 
     /// Builds a URL as [`url`](Self::url) does, with `scheme` and the route's host.
     ///
-    /// If that is also this request's host, the URL gets this request's port. If both routes have
-    /// the same host pattern, its parameters may take their values from this request. A route with
-    /// no host gets the router's [`public_host`](crate::RouterBuilder::public_host).
+    /// If the URL's host is the same as this request's host, the URL also gets this request's port.
+    /// If the current route and the named route have the same host pattern, host parameters that
+    /// `params` leaves out are taken from this request. If the named route has no host, the URL
+    /// uses the router's [`public_host`](crate::RouterBuilder::public_host).
     ///
     /// # Errors
     ///
@@ -214,7 +219,8 @@ pub trait RequestExt: sealed::Sealed {
     /// A list may be sent as `ids=1&ids=2`, `ids[]=1`, `ids[0]=1` or `ids=1,2`, a nested struct as
     /// `at[page]=2`, and a `bool` as `true`, `1`, `on`, `yes` or the bare key.
     ///
-    /// If `T` is an `Option`, it is `None` when none of the keys is meant for the type inside.
+    /// If `T` is an `Option`, the result is `None` when the query has no key that the inner type
+    /// reads.
     ///
     /// ```
     /// use tower_trie::{Request, RequestExt};
@@ -233,8 +239,9 @@ pub trait RequestExt: sealed::Sealed {
     ///
     /// # Errors
     ///
-    /// A bad or missing value is a 400 that names the field. A type with `#[serde(flatten)]` is a
-    /// logged 500, so read each struct with a call of its own.
+    /// If a value is invalid or missing, the error is a 400 that names the field. A type with a
+    /// `#[serde(flatten)]` field is not supported: the error is a 500 and the cause is logged.
+    /// Instead of flattening, call this method once for each struct.
     #[cfg(feature = "serde")]
     #[inline]
     fn query<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T, Rejection> {
@@ -243,8 +250,9 @@ pub trait RequestExt: sealed::Sealed {
 
     /// Reads the whole body into memory.
     ///
-    /// The request keeps what was read, so a layer can read the body and still pass the request on.
-    /// That holds too if the body is over the limit, or if the future is dropped halfway.
+    /// The request keeps the data that was read, so a layer can read the body and still pass the
+    /// request on. The request keeps the data even if the body is over the limit, or if this future
+    /// is dropped before it completes.
     ///
     /// Like `json`, `form` and `multipart`, this needs a request with this crate's
     /// [`Body`](crate::Body). Convert any other first:
@@ -272,8 +280,8 @@ pub trait RequestExt: sealed::Sealed {
     /// Deserializes the body as an HTML form, by the rules of [`query`](Self::query). The text is
     /// in the `charset` of the `Content-Type`, or else UTF-8.
     ///
-    /// With the feature `multipart` it also reads the texts of `multipart/form-data`, by the same
-    /// rules. Files are skipped.
+    /// With the feature `multipart`, this method also reads the text fields of a
+    /// `multipart/form-data` body, by the same rules. Uploaded files are skipped.
     ///
     /// ```
     /// use tower_trie::{Rejection, Request, RequestExt};
@@ -331,8 +339,9 @@ pub trait RequestExt: sealed::Sealed {
     ///
     /// # Errors
     ///
-    /// Another media type is a 415, a missing boundary is a 400, and a stated length over the
-    /// [`BodyLimit`] is a 413. Each leaves the body as it was.
+    /// The error is a 415 for another media type, a 400 if the `Content-Type` has no boundary, and
+    /// a 413 if the body's declared length exceeds the [`BodyLimit`]. After any of these errors,
+    /// the request still has its unread body.
     #[cfg(feature = "multipart")]
     fn multipart(&mut self) -> Result<super::Multipart, Rejection>
     where
@@ -343,8 +352,9 @@ pub trait RequestExt: sealed::Sealed {
 
     /// Deserializes the body as JSON.
     ///
-    /// `+json` types and any letter case are accepted. The text is UTF-8, unless a byte-order mark
-    /// says UTF-16. An `Option` is `None` if there is no body.
+    /// The media type is compared without regard to letter case, and types that end in `+json` are
+    /// accepted too. The body is decoded as UTF-8, unless a byte-order mark says UTF-16. If `T` is
+    /// an `Option`, an empty body gives `None`.
     ///
     /// ```
     /// use tower_trie::{Json, Rejection, Request, RequestExt};

@@ -26,9 +26,10 @@ pub(super) fn charset(
     })
 }
 
-/// Decodes `bytes` as `charset`, unless a byte-order mark names another. Invalid bytes are an
-/// error, since replacing them with U+FFFD would damage the text unnoticed. The error is the cause
-/// for a 400.
+/// Decodes `bytes` as `charset`. A byte-order mark at the start overrides `charset`.
+///
+/// Fails on invalid bytes, since replacing them with U+FFFD would silently corrupt the text. The
+/// error is a message for the caller to put in a 400 response.
 pub(super) fn decode<'a>(
     bytes: &'a [u8],
     charset: &'static Encoding,
@@ -40,7 +41,8 @@ pub(super) fn decode<'a>(
     }
 }
 
-/// Like [`decode`], but UTF-8 with no byte-order mark becomes the `String` without a copy.
+/// Like [`decode`], but returns a `String`. If the bytes are UTF-8 with no byte-order mark, the
+/// `String` reuses their allocation, so nothing is copied.
 pub(super) fn into_string(bytes: Vec<u8>, charset: &'static Encoding) -> Result<String, String> {
     if charset != UTF_8 || Encoding::for_bom(&bytes).is_some() {
         return decode(&bytes, charset).map(String::from);

@@ -1,7 +1,8 @@
 //! Finds out what a type's `Deserialize` expects at a path inside it, such as `items[0].price`.
 //!
-//! serde has no reflection. So the type is deserialized from a [`PathProbe`], which offers each struct, list or map
-//! only the next step of the path, records what it finds at the end, and then fails.
+//! serde has no reflection, so the type is deserialized from a fake deserializer, [`PathProbe`]. It gives each struct,
+//! list or map only the field or item that comes next in the path. At the end of the path, it records what the type
+//! there asks for, and then returns an error to stop deserializing.
 
 use std::cell::Cell;
 use std::marker::PhantomData;
@@ -18,7 +19,8 @@ use super::deserialize_methods::deserialize_methods;
 /// `struct Chain(Option<Box<Chain>>)` would recurse forever.
 const MAX_WRAPPERS: u8 = 32;
 
-/// One step from a value to a value inside it.
+/// One component of a path to a nested value. The path `items[0].price` has three: a field, a list item and another
+/// field.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum PathStep {
     /// The field of a struct, by the name that the client sends.
@@ -45,7 +47,7 @@ pub(crate) fn path_text(path: &[PathStep]) -> String {
 pub(crate) enum ExpectedValue {
     /// A struct with these field names and aliases.
     Struct(&'static [&'static str]),
-    /// A map, or a struct that has a flattened member.
+    /// A map, or a struct that has a `#[serde(flatten)]` field.
     Map,
     /// Any other type, or a type that cannot be inspected, such as one inside an enum.
     #[default]
@@ -66,8 +68,8 @@ pub(crate) fn field_accepts_value<'de, T: Deserialize<'de>>(
     path: &[PathStep],
     sample: serde_json::Value,
 ) -> Option<bool> {
-    // Only the first item of a sequence can be inspected. Its result would be wrong for a later item of a tuple, which
-    // has another type.
+    // The probe can inspect only the first item of a list or tuple. The items of a tuple can have different types, so
+    // the first item says nothing about a later one. Give up if the path has an index above 0.
     if path.iter().any(|step| matches!(step, PathStep::Item(1..))) {
         return None;
     }
@@ -94,7 +96,7 @@ impl FieldProbeState {
 }
 
 /// A fake deserializer that makes a type deserialize only the field at `path`, to learn what that field expects. It
-/// also acts as the list or map that holds the path's first step.
+/// also implements `SeqAccess` and `MapAccess`, as a list or map whose only entry is the first component of `path`.
 #[derive(Clone, Copy)]
 struct PathProbe<'a> {
     findings: &'a FieldProbeState,
@@ -120,8 +122,8 @@ impl PathProbe<'_> {
         seed.deserialize(self)
     }
 
-    /// Deserializes `seed`, the field or item at the path's first step, with the rest of the path. Always returns an
-    /// error, so that the enclosing list or map does not ask for a second value.
+    /// Deserializes the field or item that the first component of the path names, by passing `seed` a probe for the
+    /// rest of the path. Always returns an error, so that the enclosing list or map does not ask for a second value.
     fn follow_first_step<'de, S: DeserializeSeed<'de>, R>(self, seed: S) -> Result<R, Error> {
         drop(self.findings.probe_at(&self.path[1..]).deserialize_with(seed));
         stop_probing()
@@ -136,7 +138,8 @@ impl PathProbe<'_> {
         }
     }
 
-    /// Records `expected` if the path ends here, and otherwise offers the next step to a struct or map.
+    /// Handles a struct or map. If the path ends at this value, records `expected` as the result. Otherwise gives
+    /// `visitor` the next field of the path, so that it deserializes the value nested there.
     fn visit_entries<'de, V: Visitor<'de>>(
         self,
         expected: ExpectedValue,

@@ -1,4 +1,5 @@
-//! The crate's own arguments that need no serde. Most of them call one method of `RequestExt`.
+//! The built-in handler arguments that do not use serde, such as `Data` and `ClientIp`. Most of them call one method of
+//! `RequestExt`.
 
 use std::any::type_name;
 use std::net::IpAddr;
@@ -15,10 +16,10 @@ use crate::extract::{RequestExt, text};
 use crate::message::{Body, Matched, PeerAddr, Rejection, Request, Response};
 use crate::table::{DataType, Requirement, RouteInfo};
 
-/// An argument for the application's state: the innermost [`data`](crate::Group::data) of type `T` that the route or
-/// its groups have.
+/// A handler argument that holds application state: the value of type `T` that was given to the route or to one of its
+/// groups with [`data`](crate::Group::data). If there are several, the one nearest to the route is used.
 ///
-/// `Router::new` fails if there is none.
+/// `Router::new` fails if neither the route nor its groups have a value of type `T`.
 ///
 /// ```
 /// use tower_trie::typed::Data;
@@ -36,10 +37,11 @@ use crate::table::{DataType, Requirement, RouteInfo};
 #[doc(alias = "State")]
 pub struct Data<T>(pub Arc<T>);
 
-/// An argument for a clone of the value that a [`provide`](crate::middleware::provide) layer has made for this request.
+/// A handler argument that holds a clone of the value that a [`provide`](crate::middleware::provide) layer made for
+/// this request.
 ///
-/// `Router::new` fails unless an earlier layer provides a `T`. If several do, the innermost wins. Take an `Option` if
-/// some routes have no such layer.
+/// `Router::new` fails unless a layer that runs before the handler provides a `T`. If several layers do, the value of
+/// the innermost layer is used. Take an `Option<Provided<T>>` if some of the handler's routes have no such layer.
 ///
 /// ```
 /// use tower_trie::middleware::provide;
@@ -57,10 +59,11 @@ pub struct Data<T>(pub Arc<T>);
 #[derive(Clone, Copy, Debug)]
 pub struct Provided<T>(pub T);
 
-/// An argument for a clone of the `T` that a layer put into the request's extensions.
+/// A handler argument that holds a clone of the `T` that a layer put into the request's extensions.
 ///
-/// If there is none, the response is a 500 and the cause is logged. Take an `Option` if the value may be absent.
-/// [`Provided`] is the same argument, but `Router::new` checks it.
+/// If the extensions have no `T`, the response is a 500 and the cause is logged. Take an `Option<Extension<T>>` if the
+/// value might be absent. [`Provided`] reads the value in the same way, but also makes `Router::new` check that a layer
+/// provides it.
 ///
 /// ```
 /// use tower::util::MapRequestLayer;
@@ -174,18 +177,21 @@ impl<T: Clone + Send + Sync + 'static> FromRequest for Provided<T> {
     }
 }
 
-/// Creates the 500 for a `Data<T>` argument whose route has no `data` of type `T`. `Router::new` normally reports that
-/// mistake earlier. It cannot if the router was built with `inherit_data`, and was then served without the promised
-/// `data`.
+/// Creates the 500 error for a `Data<T>` argument whose route has no `data` of type `T`. `Router::new` normally reports
+/// that mistake before any request arrives. The exception is a router built with `inherit_data`, which promises that an
+/// outer router will supply the value. If no outer router does, the mistake shows only here.
 #[cold]
 fn missing_data<T: 'static>(req: &Request) -> Rejection {
     let location = req.route().map_or(Location::caller(), RouteInfo::location);
     Rejection::missing_data::<T>(Matched::of(req.extensions()), location)
 }
 
-/// Implements `OptionalFromRequest` for a wrapper such as `ClientIp`. The expression `$value` returns the wrapped value
-/// as an `Option`. If `$advice` is given, the macro also implements `FromRequest`, which logs the advice and responds
-/// with a 500 when `$value` is `None`. `RouteInfo::takes` then counts the argument as a `$wrapped` too.
+/// Implements `OptionalFromRequest` for a tuple struct with one field, such as `ClientIp`. The expression `$value`
+/// returns the value of that field as an `Option`.
+///
+/// If `$advice` is given, the macro also implements `FromRequest`. When `$value` is `None`, that implementation logs
+/// the advice and responds with a 500. If the field's type is given as `$wrapped`, `RouteInfo::takes` reports that the
+/// handler takes that type too.
 macro_rules! impl_from_option {
     ([$($generics:tt)*] $type:ty, |$req:ident| $value:expr) => {
         impl<$($generics)*> OptionalFromRequest for $type {
@@ -224,7 +230,8 @@ impl_from_option!([T: Clone + Send + Sync + 'static] Provided<T>, |req| req.exte
 impl_from_option!([] ClientIp, |req| req.client_ip(), NO_PEER);
 impl_from_option!([] PeerAddr, |req| req.peer_addr(), NO_PEER);
 
-/// The 500 for a handler that takes the type `argument` although the request has no value for it.
+/// Creates the 500 error for a handler argument that the request has no value for. `argument` is the name of the
+/// argument's type, and `advice` tells the programmer how to supply the value.
 #[cold]
 fn missing_value(req: &Request, argument: &str, advice: &str) -> Rejection {
     let route =
@@ -278,8 +285,8 @@ impl OptionalFromRequest for crate::extract::Multipart {
     async fn from_request((): (), req: &mut Request) -> Result<Option<Self>, Rejection> {
         use http_body::Body as _;
 
-        // Judge by the body's declared length, without reading the body. A later argument, such as a login check, must
-        // get the chance to reject the request before an upload is received.
+        // Decide whether the body is empty from its declared length, without reading the body. A later argument, such
+        // as a login check, must get the chance to reject the request before an upload is received.
         let is_empty = req.body().is_end_stream() || req.body().size_hint().exact() == Some(0);
         (!is_empty).then(|| req.multipart()).transpose()
     }
@@ -291,11 +298,12 @@ impl OptionalFromRequest for crate::extract::Multipart {
 
 /// The body as a stream, for an upload that should not be held in memory.
 ///
-/// A handler gets the body after its other arguments have been read. In a tuple or among another argument's `Needs`
-/// the body is taken at once, and a later argument that reads it fails with a 500.
+/// If `Body` is a direct argument of the handler, it is taken from the request after the other arguments have been
+/// read. If it is inside a tuple or in another argument's `Needs`, it is taken immediately, and a later argument that
+/// reads the body fails with a 500.
 ///
-/// The stream is limited by a [`BodyLimit`](crate::BodyLimit) that is given as `data`, and by `defaults()`. The default
-/// limit for a body that is read whole does not apply.
+/// Two things limit the size of the stream: a [`BodyLimit`](crate::BodyLimit) that is given as `data`, and the
+/// `defaults()` middleware. The default limit applies only to bodies that are read into memory, and not to this stream.
 impl FromRequest for Body {
     type Needs = ();
     type Rejection = Rejection;

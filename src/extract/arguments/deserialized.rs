@@ -12,8 +12,8 @@ use crate::table::Requirement;
 
 /// An argument for the route's parameters: one value, a tuple by position, or a struct or map by name.
 ///
-/// The values are read as by [`Params::parse`](crate::Params::parse), so one that does not parse is a 400.
-/// `Router::new` fails if the route's parameters cannot fill `T`.
+/// The values are parsed in the same way as by [`Params::parse`](crate::Params::parse). If a value does not parse, the
+/// response is a 400. `Router::new` fails if `T` cannot be deserialized from the parameters that the route declares.
 ///
 /// ```
 /// use tower_trie::typed::Path;
@@ -31,7 +31,8 @@ pub struct Path<T>(pub T);
 
 /// An argument for the query string, deserialized as by [`RequestExt::query`].
 ///
-/// A handler may take several, each for its own keys. `Router::new` fails if `T` has `#[serde(flatten)]`.
+/// A handler can take several `Query` arguments, and each reads only the keys that its own type names. `Router::new`
+/// fails if `T` has a `#[serde(flatten)]` field.
 ///
 /// ```
 /// use tower_trie::Route;
@@ -55,8 +56,11 @@ pub struct Query<T>(pub T);
 
 /// An argument for an HTML form in the body, deserialized as by [`RequestExt::form`].
 ///
-/// A browser sends a form with the method GET as a [`Query`], so `Router::new` fails if a route for GET alone requires
-/// a `Form`. A handler may take several, each for its own keys. `Router::new` fails if `T` has `#[serde(flatten)]`.
+/// With the method GET, a browser sends a form in the query string, so read such a form with [`Query`]. `Router::new`
+/// fails if a route that accepts only GET requires a `Form`.
+///
+/// A handler can take several `Form` arguments, and each reads only the keys that its own type names. `Router::new`
+/// fails if `T` has a `#[serde(flatten)]` field.
 ///
 /// ```
 /// use tower_trie::Route;

@@ -25,8 +25,9 @@ use crate::message::{IntoResponse, Rejection, Request, Response};
 /// | `Result<T, T::Rejection>` | `T` or its error. If one of its `Needs` fails, the handler still does not run | |
 /// | a tuple of up to 12 | each, from the left | |
 ///
-/// An argument of your own is made from other arguments, its `Needs`, which `Router::new` checks too. In this
-/// example, `Note` looks up the parameter `{note}`, and responds with a 404 if there is no such note:
+/// To write your own argument, implement this trait, and list the other arguments that yours is made from in `Needs`.
+/// `Router::new` checks those arguments too. In this example, `Note` looks up the parameter `{note}`, and responds with
+/// a 404 if there is no such note:
 ///
 /// ```
 /// use tower_trie::http::StatusCode;
@@ -77,7 +78,8 @@ pub trait FromRequest: Sized + Send + 'static {
         req: &mut Request,
     ) -> impl Future<Output = Result<Self, Self::Rejection>> + Send;
 
-    /// Reads this argument from a request, for a layer or for a handler that needs it only sometimes.
+    /// Reads this argument from a request. Call this in a layer, or in a handler that needs the argument only for some
+    /// requests.
     ///
     /// `Router::new` cannot check the `Needs` of an argument that is read this way.
     ///
@@ -96,8 +98,8 @@ pub trait FromRequest: Sized + Send + 'static {
     ///
     /// # Errors
     ///
-    /// Fails if `from_request` or one of the `Needs` fails. The error of a need is converted to `Self::Rejection`
-    /// with `From`, as `?` would do.
+    /// Fails if `from_request` fails, or if one of the arguments in `Needs` fails. An error from an argument in `Needs`
+    /// is converted to `Self::Rejection` with `From`, as `?` would do.
     fn extract(req: &mut Request) -> impl Future<Output = Result<Self, Self::Rejection>> + Send
     where
         Self::Needs: Extract<Self::Rejection>,
@@ -108,16 +110,17 @@ pub trait FromRequest: Sized + Send + 'static {
         }
     }
 
-    /// `Some` for an argument such as `Body`, which a handler must get only after its other arguments have been read.
-    /// The function borrows the argument's placeholder, so that `late::fill_placeholders` can replace it with the real
-    /// value.
+    /// This is `Some` for an argument such as `Body`, which must be taken from the request after the handler's other
+    /// arguments have been read. Such an argument starts as a placeholder, such as an empty body. The function returns
+    /// a reference to that placeholder, so that `late::fill_placeholders` can replace it with the real value.
     #[doc(hidden)]
     const LATE_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = None;
 
     /// Reads this argument while a handler's arguments are being read from left to right.
     ///
-    /// Two kinds of argument override this default. An argument with a `LATE_SLOT`, such as `Body`, returns a
-    /// placeholder. An argument that never waits, such as `Method`, returns a smaller future.
+    /// Two kinds of argument override this default. An argument that must be read last, such as `Body`, returns a
+    /// placeholder that is replaced later. An argument that needs no `.await`, such as `Method`, returns a future that
+    /// takes less memory than the default one.
     #[doc(hidden)]
     fn read_in_order(
         req: &mut Request,
@@ -165,7 +168,8 @@ pub trait OptionalFromRequest: Sized + Send + 'static {
     /// The error of `from_request`, as in [`FromRequest::Rejection`].
     type Rejection: IntoResponse;
 
-    /// Makes the argument, or returns `None` if the request leaves it out.
+    /// Makes the argument from its `needs` and the request. Returns `None` if the request has no value for the
+    /// argument.
     fn from_request(
         needs: Self::Needs,
         req: &mut Request,
@@ -177,7 +181,8 @@ pub trait OptionalFromRequest: Sized + Send + 'static {
     fn declare(_: &mut DeclaredNeeds) {}
 }
 
-/// A parameter that other crates cannot name, so that they can neither call nor override a method that takes it.
+/// A type that other crates cannot name. A trait method with a parameter of this type can be neither called nor
+/// overridden outside this crate.
 pub struct Sealed;
 
 impl<T: OptionalFromRequest> FromRequest for Option<T> {
@@ -209,15 +214,17 @@ impl<T: FromRequest<Rejection: Send + 'static>> FromRequest for Result<T, T::Rej
     }
 }
 
-/// An argument, `()` or a tuple of arguments, all of whose errors convert to `E`.
+/// Something that can be read from a request: one handler argument, a tuple of arguments, or `()`. The error of each
+/// argument must convert to `E`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be read from a request",
     label = "each element of a tuple must implement `tower_trie::typed::FromRequest`",
     note = "for `extract`, the argument's `Rejection` must also implement `From` for that of each of its `Needs`"
 )]
 pub trait Extract<E>: Sized + Send + 'static {
-    /// For a single argument, its `FromRequest::LATE_SLOT`, which is set if the argument must be read after all others.
-    /// For a tuple this is `None`, so even a `Body` in a tuple is read in left-to-right order.
+    /// For a single argument, this equals its `FromRequest::LATE_SLOT`, which is `Some` if the argument must be read
+    /// after all the others, as `Body` must. For a tuple this is always `None`, so even a `Body` in a tuple is read in
+    /// left-to-right order.
     const DEFERRED_SLOT: Option<fn(&mut Self) -> LateSlot<'_>> = None;
 
     /// Extracts the arguments from the request, from left to right. An argument may depend on other arguments, which it
@@ -233,7 +240,8 @@ pub trait Extract<E>: Sized + Send + 'static {
         async { Self::read(req).await.map_err(|error| error.into().0) }
     }
 
-    /// Adds what these arguments, and their `Needs` at any depth, require of the route.
+    /// Adds to `needs` everything that these arguments require of the route, such as `data` of some type. This includes
+    /// the requirements of the arguments that they are made from, recursively.
     fn list_needs(needs: &mut DeclaredNeeds);
 
     /// Like `list_needs`, for the tuple of all of a function's arguments. Each requirement is labelled with the type
@@ -272,8 +280,8 @@ impl<T: FromRequest<Needs: Extract<E>>, E: From<T::Rejection>> Extract<E> for T 
     }
 }
 
-/// `()` stands for no arguments. An argument with `type Needs = ()` depends on no other, so reading and listing stop
-/// here.
+/// `()` is the empty list of arguments, so there is nothing to read and nothing is required of the route. An argument
+/// with `type Needs = ()` depends on no other argument, so the recursion through `Needs` ends here.
 impl<E> Extract<E> for () {
     async fn read(_: &mut Request) -> Result<(), E> {
         Ok(())

@@ -1,8 +1,9 @@
 //! The `Handler` trait, and how a function is called with its arguments.
 //!
-//! `Function` and `Arguments` are separate traits so that the compiler first learns the argument types from the
-//! function, and can then name the one that is wrong. The code that is compiled for each handler is kept small, since
-//! a program may have thousands.
+//! `Function` and `Arguments` are separate traits for the sake of compiler errors. The compiler first infers the
+//! argument types through `Function`, and then checks them through `Arguments`, so its error can name the argument that
+//! is wrong. The generic code here is kept small, because it is compiled once for each handler, and a program might
+//! have thousands of handlers.
 
 use std::any::type_name;
 use std::convert::Infallible;
@@ -84,12 +85,14 @@ pub trait Handler<Args = ((Request,), ((),))>: Clone + Send + 'static {
     fn respond(self, req: Request, _: Sealed) -> impl HandlerFuture;
 }
 
-/// The future of a handler, as a service returns it.
+/// A short name for the bounds on a handler's future. The future's output is a `Result`, as a tower `Service` requires,
+/// but it is never an error.
 pub trait HandlerFuture: Future<Output = Result<Response, Infallible>> + Send + 'static {}
 
 impl<F: Future<Output = Result<Response, Infallible>> + Send + 'static> HandlerFuture for F {}
 
-/// A handler's type name and the declarations of its arguments, for the route listing and the checks in `Router::new`.
+/// Describes a handler: its type name, and the type name and requirements of each argument. The list of routes shows
+/// this description, and `Router::new` checks the requirements.
 pub struct Signature {
     pub(crate) type_name: fn() -> &'static str,
     pub(crate) arguments: &'static [ArgumentDeclaration],
@@ -145,8 +148,8 @@ impl<F, A> HandlerFn<A> for F where
 {
 }
 
-/// The tuple of a handler's arguments. `M` is a tuple with one marker type for each argument. The markers only keep
-/// trait implementations from overlapping; see `Argument`.
+/// A tuple of all of a handler's arguments. `M` is a tuple with one marker type for each argument. The markers hold no
+/// data. They exist only so that the compiler does not reject the implementations of `Argument` as overlapping.
 pub trait Arguments<M>: Sized + Send + 'static {
     const DECLARATIONS: &'static [ArgumentDeclaration];
 
@@ -160,8 +163,9 @@ pub trait Arguments<M>: Sized + Send + 'static {
 /// One argument of a handler: anything that implements `FromRequest`, a tuple of those, the `Request`, or one of
 /// axum's extractors that reads the body.
 ///
-/// `Axum<T>` has one implementation for extractors that read the body and one for those that do not. The compiler
-/// would reject the two as overlapping, so the first has another marker type `M` than the usual `()`.
+/// `M` is a marker type, and is usually `()`. `Axum<T>` needs two implementations of this trait: one for extractors
+/// that read the body, and one for extractors that do not. The compiler would reject the two as overlapping if both had
+/// the same `M`, so the implementation for body extractors uses a different marker type.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be an argument of a handler",
     note = "`Axum<T, S>` takes a `T` that is one of axum's extractors for the state `S`, by default `()`"
@@ -171,15 +175,16 @@ pub trait Argument<M>: Sized + Send + 'static {
     /// as `Body`, it is a placeholder that `late::fill_placeholders` replaces with the real value.
     type Pending: Send;
 
-    /// `Some` if the argument must be read after the handler's other arguments, as `Body` and `Request` must. The
-    /// function borrows the placeholder for `late::fill_placeholders` to replace.
+    /// This is `Some` if the argument must be read after the handler's other arguments, as `Body` and `Request` must.
+    /// Such an argument starts as a placeholder. The function returns a reference to that placeholder, so that
+    /// `late::fill_placeholders` can replace it with the real value.
     const LATE_SLOT: Option<fn(&mut Self::Pending) -> LateSlot<'_>>;
 
     /// Adds what the argument requires of its route.
     fn declare(needs: &mut DeclaredNeeds);
 
-    /// Reads the argument from the request. An argument with a `LATE_SLOT` reads nothing yet, and returns a
-    /// placeholder.
+    /// Reads the argument from the request. An argument that must be read last, such as `Body`, reads nothing yet and
+    /// returns a placeholder.
     fn begin(req: &mut Request) -> impl Future<Output = Result<Self::Pending, Response>> + Send;
 
     /// Converts the result of `begin` to the argument. Call this after `late::fill_placeholders` has replaced all
@@ -250,7 +255,8 @@ macro_rules! impl_for_all_arities {
     };
 }
 
-/// The body of `Arguments::respond`, for no argument, one argument, and several.
+/// Expands to the body of `Arguments::respond`. There is one rule for a handler with no arguments, one for a handler
+/// with a single argument, and one for a handler with several.
 macro_rules! respond {
     ($handler:ident, $req:ident,) => {
         IntoResponseFuture::new($handler.apply(()))

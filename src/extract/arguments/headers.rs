@@ -11,9 +11,10 @@ use crate::table::Requirement;
 
 /// An argument for some of the request's headers, as the fields of a struct.
 ///
-/// A field takes the header of its name in any letter case, with `-` for each `_`. Its value is read as a
-/// [`Query`](super::Query)'s is. A list takes all lines of its header, split at the commas outside double quotes.
-/// Other headers are skipped.
+/// Each field is read from the header with the same name, ignoring letter case and with `-` in place of `_`. So the
+/// field `x_api_key` is read from `X-Api-Key`. The value is parsed in the same way as a value in a
+/// [`Query`](super::Query). A field that is a list gets the values from all lines of its header, split at each comma
+/// that is outside double quotes. Headers that match no field are ignored.
 ///
 /// A missing or invalid header is a 400, which names the header and never repeats its value. `Router::new` fails unless
 /// `T` is a struct with named fields and no `#[serde(flatten)]`.
@@ -36,8 +37,9 @@ pub struct Headers<T>(pub T);
 
 /// An argument for some of the request's cookies, as the fields of a struct.
 ///
-/// A field takes the first cookie with exactly its name, from any `Cookie` line. The value is percent-decoded, and then
-/// read as one line of [`Headers`] is. Other cookies are skipped, even malformed ones.
+/// Each field is read from the first cookie that has exactly the field's name, in any `Cookie` header. The value is
+/// percent-decoded, and then parsed in the same way as a header's value in [`Headers`]. Cookies that match no field are
+/// ignored, even if they are malformed.
 ///
 /// A missing or invalid cookie is a 400, which names the cookie and never repeats its value. `Router::new` fails unless
 /// `T` is a struct with named fields and no `#[serde(flatten)]`.
@@ -58,7 +60,8 @@ pub struct Headers<T>(pub T);
 #[doc(alias = "CookieJar")]
 pub struct Cookies<T>(pub T);
 
-/// Makes `$type`, and an `Option` of it, an argument that `$read` deserializes from the request's headers.
+/// Makes `$type` and `Option<$type>` usable as handler arguments. `$read` is the function that deserializes the value
+/// from the request's headers.
 macro_rules! header_argument {
     ($type:ident, $read:path) => {
         deref_to_field!($type);

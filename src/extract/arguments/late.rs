@@ -1,8 +1,10 @@
-//! Late arguments: those that move the headers, the body or the whole request into the handler.
+//! Supports the handler arguments that must be read last, because they move the headers, the body or the whole request
+//! into the handler.
 //!
-//! A handler's arguments are read from the left, but in `async fn f(body: Body, text: String)` the `Body` would leave
-//! nothing for the `String`. So in its turn a late argument gets only a placeholder, such as an empty body. When the
-//! other arguments have been read, `fill_placeholders` replaces each placeholder with the real value.
+//! A handler's arguments are read from left to right. But in `async fn f(body: Body, text: String)`, taking the `Body`
+//! first would leave nothing for the `String` to read. So an argument such as `Body` first gets only a placeholder,
+//! such as an empty body. When the other arguments have been read, `fill_placeholders` replaces each placeholder with
+//! the real value.
 
 use futures_util::future::BoxFuture;
 use http::HeaderMap;
@@ -67,7 +69,8 @@ pub(super) async fn fill_placeholders(
     Ok(())
 }
 
-/// Takes the request's body. A later reader gets an error, so that it cannot mistake the body for an empty one.
+/// Takes the body out of the request, and leaves in its place a body that fails when it is read. If an empty body were
+/// left instead, a later reader would wrongly conclude that the client sent no data.
 pub(super) fn take_body(req: &mut Request) -> Body {
     let taken = "the request's body was moved into the argument `Body`; read it from there";
     std::mem::replace(req.body_mut(), Body::failing(Rejection::internal(taken)))

@@ -30,8 +30,9 @@ impl DeclaredNeeds {
     }
 
     /// Calls `declare` to list the requirements of an argument that the handler takes as a `Result`, such as
-    /// `Result<Form<T>, Rejection>`. The handler runs even if that argument fails. So the route need not receive a
-    /// form, and the argument's types are not recorded as required.
+    /// `Result<Form<T>, Rejection>`. The handler runs even if that argument fails, so two things are left out. The
+    /// argument's types are not added to `required_argument_types`, and the route is not required to be able to receive
+    /// a form.
     pub(super) fn add_needs_of_result_argument(&mut self, declare: fn(&mut Self)) {
         let (start, type_count) = (self.list.len(), self.required_argument_types.len());
         declare(self);

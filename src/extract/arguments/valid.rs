@@ -20,13 +20,15 @@ use crate::extract::validation::{ClientFieldNames, panic_to_rejection, to_reject
 use crate::extract::{RequestExt, form, json};
 use crate::message::{Json, Rejection, Request};
 
-/// An argument that reads `A`, and then checks the `#[validate]` rules of the value in it.
+/// A handler argument that reads the argument `A`, and then checks the value inside `A` against its `#[validate]`
+/// rules.
 ///
 /// `A` is a `Json`, `Form`, `Query`, `Path`, `Headers` or `Cookies`. The rules are those of the crate
 /// [validator](https://docs.rs/validator/0.21), which your crate must depend on too.
 ///
-/// A value that breaks rules is a 422, which lists each bad field in [`Rejection::field_errors`] and never repeats
-/// a value. Input that cannot be read at all stays a 400. See [validation](crate::manual::validation).
+/// If the value breaks a rule, the response is a 422. It lists each invalid field in [`Rejection::field_errors`], and
+/// never quotes a field's value. If the input cannot be deserialized at all, the response is a 400, as it is without
+/// `Valid`. See [validation](crate::manual::validation).
 ///
 /// ```
 /// use tower_trie::Route;
@@ -62,7 +64,8 @@ pub trait ValidatedArgument: Deref<Target: Validate + DeserializeOwned + Sized> 
     /// Whether the value is read from headers, so that an error names the field `x_api_key` as `x-api-key`.
     const IS_HEADERS: bool = false;
 
-    /// Parses the input again without its type, which shows the names that the client sent.
+    /// Parses the input a second time, into a generic JSON `Value` instead of the handler's type. The keys of that
+    /// value show how the client spelled each field's name, so that an error can use the same spelling.
     fn parse_untyped(_req: &Request, _body: &[u8]) -> Option<Value> {
         None
     }

@@ -1,4 +1,5 @@
-//! Deserializes a value whose type is known, and decides what a blank text means for that type.
+//! Decides what a blank form value means for the type that it is deserialized into. A value is
+//! blank if it is empty or only whitespace.
 //!
 //! A browser sends `age=` for an input that was left empty. That means `None` for an `Option<u8>`,
 //! but `Some("")` for an `Option<String>`. serde makes a deserializer choose between `None` and
@@ -22,7 +23,8 @@ impl<'de> Value<'_, 'de> {
 
     /// Deserializes a value that is empty or only whitespace, as in `age=`. An `Option<String>`
     /// becomes `Some("")`, because `String` accepts the text. An `Option<u8>` becomes `None`,
-    /// because `u8` rejects it. Of nested options, the innermost becomes `None`.
+    /// because `u8` rejects the text. With nested options, only the innermost is `None`, so an
+    /// `Option<Option<u8>>` becomes `Some(None)`.
     #[cold]
     fn read_blank<T: Deserialize<'de>>(mut self) -> Result<T> {
         let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
@@ -39,8 +41,11 @@ impl<'de> Value<'_, 'de> {
     /// Tries to deserialize the value's text as a `T`, and returns `None` if `T` rejects it.
     ///
     /// Trying is the only way to know: `String` and `IpAddr` both ask serde for a string, but only
-    /// `String` accepts an empty one. `kind` is the kind of `T`. Numbers and maps are not tried,
-    /// and give `None`, since they accept neither a blank text nor one with commas.
+    /// `String` accepts an empty one.
+    ///
+    /// `kind` says what sort of type `T` is. If `T` is a number or a map, this returns `None`
+    /// without trying. The purpose is to test text that is blank or has commas, and those types
+    /// accept neither.
     pub(super) fn try_text_as<T: Deserialize<'de>>(&self, kind: TypeKind) -> Option<T> {
         let text = self.as_text()?;
         let may_take = match kind {
@@ -55,9 +60,9 @@ impl<'de> Value<'_, 'de> {
     }
 }
 
-/// If `T` may be an untagged enum, marks `error` so that its message explains a common cause:
-/// inside such an enum, serde treats every form value as a string, so `n=1` does not fit a `u32`.
-/// serde's own message says only that no variant matched.
+/// If `T` might be an untagged enum, adds an explanation of a common cause to the message of
+/// `error`. Inside such an enum, serde treats every form value as a string, so a `u32` field
+/// rejects `n=1`. serde's own message says only that no variant matched.
 #[cold]
 pub(super) fn add_buffering_advice<'de, T: Deserialize<'de>>(error: FormError) -> FormError {
     if TypeInfo::of::<T>().kind == TypeKind::Any { error.with_buffering_advice() } else { error }

@@ -25,8 +25,9 @@ const BUFFERING_ADVICE: &str = "inside a tagged or untagged enum, serde takes ev
     text, so move the field into the outer struct, read it with an argument of its own, or give it \
     a `deserialize_with` that parses text";
 
-/// The message for a type that has a `#[serde(flatten)]` field. `Router::new` reports it for a
-/// `Query` or `Form` argument. Otherwise it is logged with a 500.
+/// The error message for a type that has a `#[serde(flatten)]` field. If the type is used in a
+/// `Query` or `Form` argument, `Router::new` reports this message. If the type is first seen while
+/// a request is being read, the message is logged and the response is a 500.
 pub(super) const FLATTEN_CAUSE: &str = "a query or form cannot be read into a type that has \
     `#[serde(flatten)]`, since serde takes that member's numbers for text and drops its errors; \
     take the member as a second `Query` or `Form` argument, or move its fields into the outer struct";
@@ -66,7 +67,8 @@ struct ErrorDetails {
 /// give a type made-up input, and inspect the kind of the error to learn what the type expects.
 #[derive(Debug)]
 pub(super) enum ErrorKind {
-    /// An error that needs no special handling. Its `cause` is the whole message.
+    /// An error that needs no special handling. The text in `ErrorDetails::cause` is its whole
+    /// message.
     Plain,
     /// The type gave a message of its own, through `de::Error::custom`.
     Custom,
@@ -75,11 +77,13 @@ pub(super) enum ErrorKind {
     /// A struct with `deny_unknown_fields` got an unknown key. Holds the names of the struct's
     /// fields.
     UnknownField(DeclaredNames),
-    /// A field inside a tagged or untagged enum rejected a string, as a `u32` does for `n=1`. serde
-    /// copies such an enum's input into a buffer, where every form value is a string.
+    /// A field inside a tagged or untagged enum rejected a string. This happens because serde
+    /// copies such an enum's input into a buffer, where every form value is a string. So a `u32`
+    /// field rejects `n=1`.
     ///
-    /// serde does not name the field. So this holds the rejected string and its memory address, if
-    /// known, and `find_error_path_in_enum` searches the form for the pair with that value.
+    /// serde's error does not name the field. This variant therefore holds the rejected string and
+    /// its memory address, if they are known. `find_error_path_in_enum` uses them to find the
+    /// `key=value` pair that the string came from.
     Buffered(Option<(String, usize)>),
     /// The type was given a map, but expects another kind of value.
     Map,
@@ -90,8 +94,9 @@ pub(super) enum ErrorKind {
     Bytes(Vec<u8>),
     /// A key or value that is not valid in the form's charset.
     InvalidText,
-    /// A field inside a tagged or untagged enum got a placeholder that stands for bad input: either
-    /// [`CONFLICT_PLACEHOLDER`] or [`INVALID_PLACEHOLDER`]. serde's error does not say which.
+    /// A field inside a tagged or untagged enum read bad input. serde copies all of such an enum's
+    /// input in advance, and bad input is replaced in that copy by [`CONFLICT_PLACEHOLDER`] or
+    /// [`INVALID_PLACEHOLDER`]. serde's error does not say which of the two the field read.
     Placeholder,
     /// The type has a `#[serde(flatten)]` field, which is not supported. The response is a 500.
     Flatten,
@@ -117,8 +122,8 @@ impl FormError {
         }))
     }
 
-    /// Creates an error of this `kind` with a stand-in message. For the kinds that reach a
-    /// response, [`into_rejection`](Self::into_rejection) writes the real message.
+    /// Creates an error of this `kind` with a generic message. If the error is later sent to the
+    /// client, [`into_rejection`](Self::into_rejection) replaces that message with a specific one.
     #[cold]
     pub(super) fn of_kind(kind: ErrorKind) -> Self {
         Self::new("it cannot be read").with_kind(kind)
@@ -129,7 +134,7 @@ impl FormError {
         Self::of_kind(ErrorKind::InvalidText)
     }
 
-    /// The required field that was not sent, if that is the cause.
+    /// If this error is about a required field that was not sent, returns the name of that field.
     pub(super) fn missing_field_name(&self) -> Option<&'static str> {
         if let ErrorKind::MissingField(field) = self.0.kind { Some(field) } else { None }
     }
@@ -143,22 +148,24 @@ impl FormError {
         self
     }
 
-    /// Keeps [`BUFFERING_ADVICE`] out of this error's message. Call this when the type read its
-    /// text directly from the form, so that a tagged or untagged enum cannot be the cause.
+    /// Makes sure that this error's message will not get [`BUFFERING_ADVICE`], the hint about
+    /// tagged and untagged enums. Call this when the type read its text directly from the form,
+    /// because such an enum then cannot be the cause.
     #[cold]
     pub(super) fn without_buffering_advice(self) -> Self {
         let is_invalid_text = matches!(self.0.kind, ErrorKind::InvalidText);
         if is_invalid_text { self } else { self.with_kind(ErrorKind::Plain) }
     }
 
-    /// Adds [`BUFFERING_ADVICE`] to this error's message if the error looks like that of an
-    /// untagged enum: a custom message that names no field.
+    /// Adds [`BUFFERING_ADVICE`], the hint about tagged and untagged enums, to this error's message
+    /// if the error appears to come from an untagged enum. Such an error has a custom message and
+    /// names no field.
     pub(super) fn with_buffering_advice(self) -> Self {
         let gives_no_cause = matches!(self.0.kind, ErrorKind::Custom) && self.0.path.is_empty();
         if gives_no_cause { self.with_kind(ErrorKind::Buffered(None)) } else { self }
     }
 
-    /// Prepends a field's name to the path.
+    /// Prepends a field's name to the error's path, so that `.price` becomes `.item.price`.
     #[cold]
     pub(super) fn in_field(self, name: &str) -> Self {
         self.in_possibly_undeclared_field(name, &[])
@@ -177,15 +184,16 @@ impl FormError {
         self
     }
 
-    /// Prepends a position in a list to the path.
+    /// Prepends a list index to the error's path, so that `.price` becomes `[0].price`.
     #[cold]
     pub(super) fn in_item(mut self, index: usize) -> Self {
         self.0.path.insert_str(0, &format!("[{index}]"));
         self
     }
 
-    /// Converts the error to a 400, or to a 500 for a flattened member. `input` is the whole query
-    /// or form, and `charset` the name of the charset that it was sent in.
+    /// Converts the error to a 400, or to a 500 if the type has a `#[serde(flatten)]` field.
+    /// `input` is the whole query or form, and `charset` is the name of the charset that it was
+    /// sent in.
     #[cold]
     pub(super) fn into_rejection(
         self,
@@ -225,8 +233,9 @@ impl FormError {
     }
 }
 
-/// Finds the path, such as `filter.age`, of the pair whose value `text` was rejected inside a
-/// tagged or untagged enum. serde reports only `within`, the path of the enum itself.
+/// Finds the path, such as `filter.age`, of a field that rejected the value `text` inside a tagged
+/// or untagged enum. serde reports only the path of the enum itself, which is passed as `within`.
+/// So this searches `input` for the `key=value` pair that `text` came from.
 ///
 /// If `text` was borrowed from `input`, its memory `address` identifies the pair. If it was
 /// percent-decoded into a copy, the pair is found only if no other key has the same value.
@@ -258,9 +267,11 @@ impl fmt::Display for FormError {
 
 impl std::error::Error for FormError {}
 
-/// A value that stands in for conflicting pairs, such as `a=1&a[b]=2`, when serde reads all the
-/// input of a tagged or untagged enum ahead of time. Failing at once would be wrong, since the enum
-/// may have no field `a`. The placeholder is wrapped in a newtype, which a field rejects.
+/// Replaces the value of a key that was sent both with a plain value and with nested keys, as in
+/// `a=1&a[b]=2`. It is used when serde copies all the input of a tagged or untagged enum in
+/// advance. Failing during that copy would be wrong, since the enum might have no field `a`. If the
+/// enum does have that field, the field rejects this placeholder, because it is passed wrapped in a
+/// newtype.
 pub(super) const CONFLICT_PLACEHOLDER: &[u8] = b"\xFE";
 /// A value that stands in for a key or value that is not valid text, such as `a=%FF`. Like
 /// [`CONFLICT_PLACEHOLDER`], it causes an error only if a field reads it.
@@ -283,8 +294,10 @@ impl de::Error for FormError {
             .with_kind(ErrorKind::UnknownField(expected))
     }
 
-    /// An empty variant name, as in `sort=`, gets [`BUFFERING_ADVICE`]. An `Option<Sort>` normally
-    /// reads that as `None`, and fails only inside a tagged or untagged enum.
+    /// Creates the error for an unknown variant name. If the name is empty, as in `sort=`, the
+    /// message also gets [`BUFFERING_ADVICE`], the hint about tagged and untagged enums. An
+    /// `Option<Sort>` normally reads an empty value as `None`, and fails on it only when it is
+    /// inside such an enum.
     fn unknown_variant(variant: &str, expected: DeclaredNames) -> Self {
         let cause = de::value::Error::unknown_variant(&format!("{variant:.200}"), expected);
         let kind = if variant.is_empty() { ErrorKind::Buffered(None) } else { ErrorKind::Plain };

@@ -26,16 +26,17 @@ pub(super) struct FieldAccess<'a, 'de> {
     form: &'a DecodedForm<'de>,
     /// The names of the type's fields or variants. It is empty for a map.
     declared_names: DeclaredNames,
-    /// The pairs that the visitor has not seen yet, grouped by name. The first slice is read first.
-    /// The second is empty unless [`followed_by`](Self::followed_by) sets it.
+    /// The `key=value` pairs that the visitor has not seen yet, grouped by name. The visitor gets
+    /// all of the first slice, and then the second. The second slice is empty unless
+    /// [`followed_by`](Self::followed_by) has been called.
     remaining_pairs: [&'a mut [Pair]; 2],
     /// The pairs of the field whose name the visitor has just read, and whose value it will read
     /// next.
     current_pairs: &'a mut [Pair],
 }
 
-/// Reorders `pairs` so that those with the same name are adjacent: `a=1&b=2&a=3` becomes
-/// `a=1&a=3&b=2`. Also gives all the pairs of one name the same `group_id`.
+/// Reorders `pairs` so that pairs with the same name are adjacent: `a=1&b=2&a=3` becomes
+/// `a=1&a=3&b=2`. Also gives all the pairs with one name the same `field_or_item_id`.
 #[inline]
 fn group_by_name(form: &DecodedForm<'_>, pairs: &mut [Pair]) {
     let name = |pair: &Pair| form.name_bytes(*pair);
@@ -57,9 +58,9 @@ fn group_by_name(form: &DecodedForm<'_>, pairs: &mut [Pair]) {
     }
 }
 
-/// Returns `true` if a name may occur in two separate places, as `a` does in `a=1&b=2&a=3`, so that
-/// the pairs must be sorted. Most forms have no such name, and comparing hashes of the names costs
-/// far less than sorting.
+/// Returns `true` if a name might be repeated with other names in between, as `a` is in
+/// `a=1&b=2&a=3`. The pairs must then be sorted to bring the repeats together. Most forms have no
+/// such name, and this check costs far less than sorting, because it only compares hashes.
 fn may_have_scattered_duplicate_names(form: &DecodedForm<'_>, pairs: &[Pair]) -> bool {
     let hash = |name: &[u8]| {
         name.iter().fold(1_u32, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
@@ -77,8 +78,9 @@ fn first_field_pair_count(pairs: &[Pair]) -> usize {
 }
 
 impl<'a, 'de> FieldAccess<'a, 'de> {
-    /// Groups `pairs` by name, one group for each field. The caller must already have split the
-    /// name off each pair's key, with `Pair::consume_name` or `Pair::consume_whole_key`.
+    /// Groups `pairs` by name, so that each group is the input for one field. The caller must
+    /// already have marked which part of each pair's key is the name, by calling
+    /// `Pair::consume_name` or `Pair::consume_whole_key`.
     #[inline(always)]
     pub(super) fn new(
         form: &'a DecodedForm<'de>,
@@ -113,9 +115,10 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         self
     }
 
-    /// Creates the access for a nested struct, map or enum. Each pair is named by the next
-    /// bracketed or dotted part of its key, so inside the field `at`, `at[n]=1` has the name `n`. A
-    /// blank value for the struct itself, such as `at=` in `at=&at[n]=1`, is skipped.
+    /// Creates a `FieldAccess` for a struct, map or enum that is nested in another value. The next
+    /// part of each key, in brackets or after a dot, becomes the pair's name. For example, inside
+    /// the field `at`, the pair `at[n]=1` has the name `n`. A blank value for the struct itself,
+    /// such as `at=` in `at=&at[n]=1`, is skipped.
     pub(super) fn nested(
         form: &'a DecodedForm<'de>,
         pairs: &'a mut [Pair],
@@ -138,8 +141,8 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         Ok(Self::new(form, &mut pairs[..kept], declared))
     }
 
-    /// Gives the fields to `visitor`. Fails if it stops early and leaves a field unread, so that no
-    /// input is lost silently.
+    /// Gives the fields to `visitor`. Fails if the visitor stops early and leaves a field unread,
+    /// so that no input is lost silently.
     #[inline]
     pub(super) fn visit<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value> {
         let value = visitor.visit_map(&mut self)?;
@@ -164,7 +167,7 @@ impl<'a, 'de> FieldAccess<'a, 'de> {
         len > 0
     }
 
-    /// Whether any pair is for a declared field or variant.
+    /// Returns `true` if the form has a pair whose name is one of the type's fields or variants.
     pub(super) fn has_any_declared_field(&self) -> bool {
         let mut runs =
             self.remaining_pairs[0].chunk_by(|a, b| a.field_or_item_id == b.field_or_item_id);
@@ -252,8 +255,9 @@ impl<'de> EnumAccess<'de> for FieldAccess<'_, 'de> {
     type Error = FormError;
     type Variant = Self;
 
-    /// Reads the one key that names a variant, and skips the other keys as a struct does. If no key
-    /// names a variant, the type gets the first key, so that its error lists the variants.
+    /// Selects the enum's variant from the one key that is a variant's name, such as `Circle` in
+    /// `Circle[r]=1`. Other keys are ignored. If no key is a variant's name, the enum is given the
+    /// first key anyway, so that it fails with an error that lists the valid variants.
     fn variant_seed<V: DeserializeSeed<'de>>(mut self, seed: V) -> Result<(V::Value, Self)> {
         let (mut named, mut other) = (None, None);
         while self.advance() {

@@ -20,12 +20,13 @@ const NOT_A_STRUCT: &str = "headers and cookies can be read only into a struct w
 /// The values that were sent for one field, in order.
 type SentValues<'a> = SmallVec<[&'a [u8]; 2]>;
 
-/// Returns the reason why no headers or cookies can be read into `T`, if there is one.
+/// Returns an error message if `T` cannot be deserialized from headers or cookies, which is the case when `T` is not a
+/// struct with named fields.
 pub(crate) fn unreadable_headers_cause<T: DeserializeOwned>() -> Option<&'static str> {
     field_names::<T>().is_none().then_some(NOT_A_STRUCT)
 }
 
-/// Returns the names of the fields of `T` in the order of their declaration, or `None` if `T` is no struct.
+/// Returns the names of the fields of `T` in the order of their declaration, or `None` if `T` is not a struct.
 pub(crate) fn field_names<T: DeserializeOwned>() -> Option<&'static [&'static str]> {
     if let ExpectedValue::Struct(names) = expected_at::<T>(&[]) { Some(names) } else { None }
 }
@@ -39,7 +40,8 @@ fn header_name_bytes(field: &str) -> impl Iterator<Item = u8> {
     field.bytes().map(|byte| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() })
 }
 
-/// Deserializes the headers that `T` names. An `Option` is `None` if none of them was sent.
+/// Deserializes the struct `T` from the headers that its fields name. If `T` is an `Option` of a struct, the result is
+/// `None` when the request has none of those headers.
 pub(in crate::extract) fn read_headers<T: DeserializeOwned>(
     headers: &HeaderMap,
 ) -> Result<T, Rejection> {
@@ -58,7 +60,8 @@ pub(in crate::extract) fn read_headers<T: DeserializeOwned>(
     read_struct(fields, RejectionKind::Header, header_name)
 }
 
-/// Deserializes the cookies that `T` names. An `Option` is `None` if none of them was sent.
+/// Deserializes the struct `T` from the cookies that its fields name. If `T` is an `Option` of a struct, the result is
+/// `None` when the request has none of those cookies.
 #[cfg(feature = "cookies")]
 pub(in crate::extract) fn read_cookies<T: DeserializeOwned>(
     headers: &HeaderMap,
@@ -83,8 +86,8 @@ pub(in crate::extract) fn read_cookies<T: DeserializeOwned>(
     read_struct(fields, RejectionKind::Cookie, str::to_owned)
 }
 
-/// Deserializes `T` from the values that were sent for each of its fields. `sent_name` turns a field's name into that
-/// of its header or cookie.
+/// Deserializes `T` from the values that were sent for each of its fields. `sent_name` converts a field's name to the
+/// name of its header or cookie.
 fn read_struct<'a, T: DeserializeOwned>(
     fields: impl Iterator<Item = (&'static str, SentValues<'a>)> + Clone,
     kind: RejectionKind,

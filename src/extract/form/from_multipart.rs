@@ -24,8 +24,8 @@ pub(in crate::extract) async fn read<T: DeserializeOwned>(
     read_text(&pairs, "UTF-8, nor in a known charset that its part declares")
 }
 
-/// Rewrites the text parts of `form` as `name=value&..`. Stops one pair past [`MAX_PAIRS`], since
-/// the deserializer then rejects the form anyway.
+/// Rewrites the text parts of `form` as `name=value&..`. Stops as soon as it has written more than
+/// [`MAX_PAIRS`] pairs, since the deserializer will reject such a form whatever the rest contains.
 async fn to_urlencoded(mut form: Multipart) -> Result<String, Rejection> {
     let (mut pairs, mut count) = (String::new(), 0);
     while let Some(field) = form.next_field().await?.filter(|_| count <= MAX_PAIRS) {

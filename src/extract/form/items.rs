@@ -24,8 +24,8 @@ pub(super) struct ItemAccess<'a, 'de> {
     comma_separated_text: Option<(Text<'a, 'de>, usize)>,
     /// The length of the tuple, or `None` for a list.
     tuple_len: Option<usize>,
-    // The next three fields are copied from the list's `Value` to the `Value` of each text item.
-    // They are documented there.
+    // When an item is a single text, its `Value` inherits the next three fields from the `Value` of
+    // the whole list. See the struct `Value` for the meaning of each.
     blank_rule: BlankOptionRule,
     list_depth: u8,
     nested_value_count: Option<&'a Cell<usize>>,
@@ -39,8 +39,9 @@ fn has_index(form: &DecodedForm<'_>, pair: Pair) -> bool {
 }
 
 /// Sorts a list's pairs by the index in their keys. An index decides only the order, so
-/// `a[999999]=x` gives a list of one item. A pair with no index goes after the highest index so
-/// far, since jQuery mixes `a[]` and `a[0]` in one list.
+/// `a[999999]=x` gives a list of one item. jQuery mixes keys such as `a[]` and `a[0]` in one list,
+/// so a pair with no index is allowed. It is placed after the highest index that was sent before
+/// it.
 fn sort_by_index(form: &DecodedForm<'_>, pairs: &mut [Pair]) -> Result<()> {
     if pairs.iter().all(|pair| pair.is_key_consumed()) {
         return Ok(());
@@ -76,8 +77,9 @@ fn first_item_len(form: &DecodedForm<'_>, pairs: &[Pair]) -> usize {
     if form.unread_key(pairs[0]) == "[]" {
         return 1;
     }
-    // Rails writes a list of structs as `items[][name]`. A key that repeats starts the next item,
-    // unless it continues a list inside the item, such as `items[][tags][]`.
+    // Rails writes a list of structs without indexes, as in `items[][name]=a&items[][name]=b`. So a
+    // new item starts where a key is repeated. The exception is a key for a list inside the item,
+    // such as `items[][tags][]`, which can be repeated within one item.
     let (mut seen, mut latest) = (BTreeSet::new(), "");
     let continues_item = |pair: &&Pair| {
         let rest = form.unread_key(**pair).strip_prefix("[]").unwrap_or_default();
@@ -138,7 +140,8 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
         let mut is_indexed = false;
         let item = match self.remaining.take() {
             None => return Ok(None),
-            // The usual list repeats a key that has no steps, as in `a=1&a=2`.
+            // The most common way to send a list is to repeat a key without brackets, as in
+            // `a=1&a=2`. Each pair is then one item.
             Some(ValueInput::Pairs(form, pairs)) if pairs[0].is_key_consumed() => {
                 let (item, rest) = pairs.split_at_mut(1);
                 self.remaining = (!rest.is_empty()).then_some(ValueInput::Pairs(form, rest));
@@ -171,16 +174,17 @@ impl<'a, 'de> ItemAccess<'a, 'de> {
         Ok(Some((item, false)))
     }
 
-    /// Moves on to the next position, and adds the item's position to the path of an error.
+    /// Advances `index` past the item that was just read. If reading the item failed, adds the
+    /// item's index to the error's path.
     fn finish_item<T>(&mut self, read: Result<T>) -> Result<Option<T>> {
         self.index += 1;
         read.map(Some).map_err(|error| error.in_item(self.index - 1))
     }
 }
 
-/// Whether to split `text` at its commas into several list items, after the item type `T` has
-/// rejected the whole text. `1,5` is not split if `T` is a float or a decimal, since the client may
-/// have meant 1.5.
+/// Decides whether to split `text` at its commas into several list items. This is called after the
+/// item type `T` has rejected the whole text. A text such as `1,5` is not split if `T` is a float
+/// or a decimal, since the client might have meant the single number 1.5.
 fn should_split_at_commas<'de, T: Deserialize<'de>>(kind: TypeKind, text: &str) -> bool {
     // A type such as `Decimal` asks serde for a string, not a float. Recognise such a type by
     // testing whether it accepts "0.5".

@@ -1,20 +1,26 @@
-//! Decides where the name ends in a top-level key, for a type that does not list its fields.
+//! Decides which field a form key such as `a[b]` belongs to, when the target type does not tell
+//! serde its field names. The *target type* is the type that the form is deserialized into.
 //!
 //! # The problem
 //!
-//! In `do=purge&keep[]=a&raw[]=b`, the key `keep[]` may be an item of the field `keep`, and `raw[]`
-//! may be a field that has that very name. A struct lists its fields, which settles it. A map lists
-//! none, and for a tagged or untagged enum serde buffers all the pairs before any variant's fields
-//! can be seen. Keys with no bracket or dot have no such problem, and need none of this file.
+//! A key with a bracket or a dot has two possible meanings. The key `keep[]` could be one item of a
+//! list field named `keep`, or it could be a field whose name is literally `keep[]`. A struct gives
+//! the deserializer its field names, which settles the question. A map has no field names. A tagged
+//! or untagged enum has field names, but serde reads the whole form into a buffer without revealing
+//! them. Keys with no bracket or dot have only one meaning, so they do not need this file.
 //!
 //! # The solution
 //!
-//! The enum's field names are discovered in *trial runs*, which deserialize it with extra keys and
-//! inspect the error. Each name that a key might mean, such as `keep` and `keep[]`, is given a
-//! value of bytes that are not text and that contain a number. The enum skips a name that is not a
-//! field. A real field rejects the bytes and quotes them in its error, so the number shows which
-//! name is a field. A second run gives that field an empty map, which shows whether `keep.x` could
-//! be a member of it.
+//! This file discovers an enum's field names by deserializing the enum with made-up input and
+//! inspecting the error. Such an attempt is called a *trial run*.
+//!
+//! In the first run, each candidate name, such as `keep` and `keep[]`, is given a value that is not
+//! valid text and that contains the candidate's number. The enum ignores a candidate that is not
+//! one of its fields. A real field rejects the value and quotes it in the error, so the number in
+//! the error shows which candidate is a field.
+//!
+//! In a second run, that field is given an empty map. If the field accepts maps, a key such as
+//! `keep.x` can belong to it. The two runs are repeated to find each further field.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -31,75 +37,94 @@ use super::probe::empty_map;
 use super::type_kind::{TypeKind, value_kind_for_key};
 use super::value::Value;
 
-/// A key that is not the name of any real field. Giving this key to a type shows whether the type
-/// skips unknown keys, rejects them, or accepts them as a map does.
+/// A made-up key that no real field has as its name. The deserializer passes this key to a type to
+/// learn how the type treats unknown keys: it might skip them, reject them, or store them as a map
+/// does.
 const UNKNOWN_KEY: &str = "no[such key]";
-/// The most field names that `discover_fields` looks for. After that, a key with brackets is given
-/// to the type both whole and split, as [`UnknownKeySplitting::WholeAndSplit`] describes.
+/// `discover_fields` stops after it has found this many fields of an enum. Any remaining key such
+/// as `a[b]` is then passed to the enum twice: once as a field named `a[b]`, and once as the member
+/// `b` of a field `a`. See [`UnknownKeySplitting::WholeAndSplit`].
 const MAX_DISCOVERED_FIELDS: usize = 64;
-/// The most candidate field names that are tried on a type. serde copies every name into a buffer,
-/// so this limit and `MAX_NAME_LEN` bound the memory used.
+/// The limit on how many names from a form's keys are tested for being fields of the target type.
+/// serde copies each tested name into a buffer, so this limit and `MAX_NAME_LEN` together bound the
+/// memory that the test uses.
 const MAX_NAMES: usize = 1024;
 const MAX_NAME_LEN: usize = 256;
 
-/// How to split a key such as `a[b]` when neither `a` nor `a[b]` is known to be a field of the
-/// target type.
+/// Says how to pass a form key such as `a[b]` to the type that is being deserialized, when neither
+/// `a` nor `a[b]` is known to be a field of that type.
 #[derive(Clone, Copy, PartialEq)]
 enum UnknownKeySplitting {
-    /// The whole key is the name.
+    /// The key is not split: `a[b]` is passed as a field named `a[b]`.
     Whole,
-    /// The key `a[b]` is split into the name `a` and the nested key `b`. A key with no bracket, such
-    /// as `a.b`, is split at its first dot, but only if the target type's values are structs or maps.
+    /// The key `a[b]` is passed as the member `b` of a field named `a`. A key with a dot and no
+    /// bracket, such as `a.b`, is split in the same way only if the type that is being deserialized
+    /// expects structs or maps as its values.
     Split,
-    /// The target type gets the pair twice: once with the name `a[b]`, and once with the name `a` and
-    /// the nested key `b`. That is safe for a type that skips unknown keys.
+    /// The key and its value are passed twice: once as a field named `a[b]`, and once as the member
+    /// `b` of a field named `a`. This is safe for a type that skips unknown keys, because the type
+    /// ignores whichever name is not one of its fields.
     WholeAndSplit,
-    /// The type does not get the pair. This is used only while its fields are being discovered.
+    /// The key and its value are left out. This is used only while the type is being deserialized
+    /// with made-up input to discover its field names.
     Omitted,
 }
 
-/// The made-up value that a candidate field name is given, to see how the target type reacts.
+/// A made-up value for testing a name that might be a field. The type is deserialized with this
+/// value under that name, and the resulting error shows whether the field exists and what it
+/// accepts.
 #[derive(Clone, Copy)]
 enum TrialFieldValue {
-    /// The byte `0xFF`, which no text field accepts, followed by the key's index in `trial_keys`. A
-    /// field quotes the bytes in its error, which shows which key it read.
+    /// The byte `0xFF`, followed by the index of the tested name in `KeySplitter::trial_keys`.
+    /// These bytes are not UTF-8, so a real field rejects them and quotes them in its error. The
+    /// index in the error then shows which name is a field.
     NumberedBytes,
     Text,
     Map,
 }
 
-/// Deserializes the form with its keys split by the given splitter, and returns the type's error.
+/// A function that deserializes the form as a test, and discards the value. It uses the given
+/// splitter to divide each key into a field's name and nested keys. It returns the error, or `None`
+/// if deserializing succeeded.
 type TrialDeserializeFn<'a> = &'a dyn Fn(&KeySplitter<'_>) -> Option<FormError>;
 
-/// Splits a top-level key such as `a[b]` into a field's name (`a`) and nested keys (`[b]`), using
-/// what is known of the target type's fields.
+/// Splits a form key such as `a[b]` into a field's name (`a`) and nested keys (`[b]`). The right
+/// split depends on the fields of the type that the form is deserialized into, so this struct holds
+/// what has been learned about those fields.
 pub(super) struct KeySplitter<'a> {
-    /// Returns the kind of value that the target type expects for a key. This is [`value_kind_for_key`] with
-    /// its type parameter filled in.
+    /// Returns the kind of value, such as an integer or a list, that the type being deserialized
+    /// expects for a key. This points to the generic function [`value_kind_for_key`] for that type.
     value_kind_for_key: fn(&str) -> TypeKind,
-    /// The kind of value that the type expects for a key that names none of its fields. For a
-    /// `HashMap<String, u8>`, this is `Integer`.
+    /// The kind of value that the type being deserialized expects for a key that is not one of its
+    /// field names. For example, a `HashMap<String, u8>` expects an `Integer` for any key.
     unknown_key_kind: TypeKind,
-    /// The field names that have been discovered, each with the kind of value that it takes. For a
-    /// tagged or untagged enum, it is only known whether a field accepts a map. A field that does
-    /// not is recorded as `List`, which allows `name.0` but not `name.x`.
+    /// The field names that have been discovered, each with the kind of value that the field
+    /// expects.
+    ///
+    /// For a field of a tagged or untagged enum, the only thing that can be discovered is whether
+    /// the field accepts a map. If it does, its kind is recorded as `Any`. If it does not, its kind
+    /// is recorded as `List`, so that the key `name.0` belongs to the field but `name.x` does not.
     known_fields: BTreeMap<&'a str, TypeKind>,
     unknown_key_splitting: UnknownKeySplitting,
-    /// Candidate field names, which the type is given with made-up values before the form's real
-    /// pairs. Empty except while fields are being discovered.
+    /// The names that are being tested for being fields. The type is given these names with made-up
+    /// values, followed by the form's real keys and values. The list is empty once the tests are
+    /// over.
     trial_keys: Vec<&'a str>,
-    /// The value of the first of `trial_keys`. The others get [`TrialFieldValue::NumberedBytes`].
+    /// The made-up value for the first name in `trial_keys`. All the other names get
+    /// [`TrialFieldValue::NumberedBytes`].
     first_trial_value: TrialFieldValue,
 }
 
-/// Yields each name that a key might mean. For `a.b[c]`, those are `a`, `a.b` and `a.b[c]`.
+/// Yields each field name that a form key could refer to. The key `a.b[c]` could belong to a field
+/// named `a`, `a.b` or `a.b[c]`.
 fn field_names_for_key(key: &str) -> impl Iterator<Item = &str> {
     let ends = key.match_indices(['[', '.']).map(|(at, _)| at).take(MAX_KEY_DEPTH);
     ends.map(|end| &key[..end]).filter(|name| !name.is_empty()).chain([key])
 }
 
-/// Returns every field name that `keys` might mean. Names with more brackets or dots come first, so
-/// `a[b]` precedes `a`. If there are over [`MAX_NAMES`], those with the fewest are kept.
+/// Returns every field name that any of the form keys in `keys` could refer to. Names with more
+/// brackets or dots come first, so `a[b]` comes before `a`. If there are more than [`MAX_NAMES`]
+/// names, the names with the most brackets or dots are dropped.
 pub(super) fn field_names_for_keys<'a>(keys: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     let mut names = BTreeSet::new();
     for (steps, name) in keys.flat_map(|key| field_names_for_key(key).enumerate()) {
@@ -111,23 +136,28 @@ pub(super) fn field_names_for_keys<'a>(keys: impl Iterator<Item = &'a str>) -> V
     names.into_iter().rev().map(|(_, name)| name).collect()
 }
 
-/// Returns the offset of the first of the characters `ends` in `key`, which is the length of the
-/// name before it. Returns `None` if the name is empty, or if the rest is not well-formed nested
-/// keys such as `[a].b`.
+/// Returns the length of the name at the start of `key`. The name stops at the first character that
+/// is listed in `ends`, so for `ab[c]` and `['[']` the length is 2.
+///
+/// Returns `None` if `key` has no such character, if the name is empty, or if the text after the
+/// name is not a sequence of nested keys such as `[a].b`.
 fn name_len_before(key: &str, ends: &[char]) -> Option<usize> {
     key.find(ends).filter(|&len| len > 0 && has_only_nested_keys(&key[len..]))
 }
 
-/// If `error` says that a field rejected a [`TrialFieldValue::NumberedBytes`], returns the number in
-/// those bytes, which is the index of the field's name in `trial_keys`.
+/// Finds out from `error` which of the names in `KeySplitter::trial_keys` is a real field, and
+/// returns that name's index. Each name was given a [`TrialFieldValue::NumberedBytes`] value that
+/// ends in its index, and a real field quotes those bytes in its error. Returns `None` for any
+/// other error.
 fn rejected_trial_key_index(error: &FormError) -> Option<usize> {
     let ErrorKind::Bytes(bytes) = error.kind() else { return None };
     Some(usize::from_le_bytes(*bytes.last_chunk()?))
 }
 
 impl<'a> KeySplitter<'a> {
-    /// Creates a splitter for deserializing `form` as a `T`. If a key has a bracket or a dot, this
-    /// first discovers which names in the keys are fields of `T`.
+    /// Creates a splitter for deserializing `form` as a `T`. If any key in the form has a bracket
+    /// or a dot, as `a[b]` does, this first tests which of the possible names (`a` and `a[b]`) are
+    /// fields of `T`.
     pub(super) fn for_target_type<'de, T: Deserialize<'de>>(
         form: &'a DecodedForm<'de>,
         run_trial: TrialDeserializeFn<'_>,
@@ -161,9 +191,10 @@ impl<'a> KeySplitter<'a> {
         splitter
     }
 
-    /// Finds out which of `trial_keys` are fields, and adds them to `known_fields`. Each attempt to
-    /// deserialize the type with made-up values reveals one field. Returns how to split the keys
-    /// that match no discovered field.
+    /// Finds out which of the names in `trial_keys` are fields of the type, and adds those names to
+    /// `known_fields`. It deserializes the type repeatedly with made-up values, and each round's
+    /// error reveals one field. Returns the rule for keys such as `a[b]` that belong to none of the
+    /// discovered fields.
     fn discover_fields(&mut self, run_trial: TrialDeserializeFn<'_>) -> UnknownKeySplitting {
         for _ in 0..MAX_DISCOVERED_FIELDS {
             (self.unknown_key_splitting, self.first_trial_value) =
@@ -190,9 +221,10 @@ impl<'a> KeySplitter<'a> {
         UnknownKeySplitting::WholeAndSplit
     }
 
-    /// Decides how to split keys for a type that accepts every key, as a map does. If its values
-    /// can be text, `a[b]` stays one name. Otherwise the values must be nested, and the key is
-    /// split.
+    /// Decides how to pass a key such as `a[b]` to a type that accepts every key, as a map does. If
+    /// the map accepts text as a value, the whole of `a[b]` becomes one key of the map. If the map
+    /// rejects text, its values must be nested types, so `a` becomes the map's key and `b` is a key
+    /// inside the value.
     fn key_splitting_for_map(&mut self, run_trial: TrialDeserializeFn<'_>) -> UnknownKeySplitting {
         (self.trial_keys, self.first_trial_value) = (vec![UNKNOWN_KEY], TrialFieldValue::Text);
         let rejects_text = run_trial(self).is_some_and(|error| {
@@ -201,11 +233,14 @@ impl<'a> KeySplitter<'a> {
         if rejects_text { UnknownKeySplitting::Split } else { UnknownKeySplitting::Whole }
     }
 
-    /// Decides how to split keys for an untagged enum, whose errors do not reveal its fields.
+    /// Decides how to pass a key such as `a[b]` to an untagged enum. The field names of such an
+    /// enum cannot be discovered, because its error says only that no variant matched.
     ///
-    /// Normally each key is passed both whole and split. That would break an enum with
-    /// `deny_unknown_fields`, which is recognised because adding one unknown key makes an accepted
-    /// form fail. Such an enum gets its keys in the one way that it accepts.
+    /// Normally the key is passed twice, as a field `a[b]` and as the member `b` of a field `a`,
+    /// and the enum ignores the one that it does not know. An enum with `deny_unknown_fields` would
+    /// fail instead. To detect such an enum, this checks whether a form that the enum accepts is
+    /// rejected once an unknown key is added. If so, keys are passed only in the way that the enum
+    /// accepted.
     fn key_splitting_for_untagged_enum(
         &self,
         run_trial: TrialDeserializeFn<'_>,
@@ -226,8 +261,9 @@ impl<'a> KeySplitter<'a> {
         strict_mode.unwrap_or(UnknownKeySplitting::WholeAndSplit)
     }
 
-    /// Returns the length of the longest field name that `key` begins with. A name counts as a
-    /// field if the type expects another kind of value for it than for an unknown key.
+    /// Returns the length of the longest field name that `key` begins with, or `None` if `key`
+    /// belongs to no known field. The type does not list its fields. So a name is taken to be a
+    /// field if the type expects a different kind of value for that name than for a made-up key.
     fn known_name_len(&self, key: &str) -> Option<usize> {
         let kind = |name: &str| match self.unknown_key_kind {
             TypeKind::Any => self.known_fields.get(name).copied(),
@@ -239,8 +275,9 @@ impl<'a> KeySplitter<'a> {
         })
     }
 
-    /// Returns the length of the field's name in `key`, and whether the pair must also be passed a
-    /// second time with the whole key as its name. Returns `None` if the pair is to be left out.
+    /// Decides where the field's name ends in a form key such as `a[b]`. Returns the length of that
+    /// name, and a flag. If the flag is `true`, the value must also be passed a second time, as a
+    /// field named by the whole key. Returns `None` if the key and its value must be left out.
     fn field_name_len(&self, key: &str) -> Option<(usize, bool)> {
         let bracket = name_len_before(key, &['[']);
         let names_a_variant = matches!(self.unknown_key_kind, TypeKind::Enum(variants)
@@ -264,7 +301,8 @@ impl<'a> KeySplitter<'a> {
         })
     }
 
-    /// Splits the keys of `form`, and gives the pairs to `visitor` as a map.
+    /// Divides each key of `form` into a field's name and nested keys, and gives the resulting
+    /// fields to `visitor` as a map.
     pub(super) fn visit<'de, V: Visitor<'de>>(
         &self,
         form: &DecodedForm<'de>,
@@ -292,8 +330,9 @@ impl<'a> KeySplitter<'a> {
     }
 }
 
-/// The map that a type reads while its fields are being discovered. It yields the splitter's
-/// `trial_keys` with made-up values, and then the form's real fields.
+/// The input that a type is deserialized from in order to discover its field names. This map first
+/// yields the names to test, which are the splitter's `trial_keys`, each with a made-up value. It
+/// then yields the form's real fields.
 struct TrialMap<'a, 'de> {
     splitter: &'a KeySplitter<'a>,
     /// How many keys the visitor has asked for.

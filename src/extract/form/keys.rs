@@ -1,17 +1,20 @@
-//! Parses a form's keys. A key is a field's name followed by steps, such as `[a]`, `.a`, `[0]` and
-//! `[]`.
+//! Parses a form's keys. A key is a field's name followed by any number of nested keys, such as
+//! `[a]`, `.a`, `[0]` and `[]`.
 
 use std::ops::Range;
 
 /// The names of a struct's fields or of an enum's variants, as serde lists them.
 pub(super) type DeclaredNames = &'static [&'static str];
 
-/// How many levels of nesting a key may have after its field's name. `a[b].c` has two.
+/// The most levels of nesting that are allowed in a key after the field's name. The key `a[b].c`
+/// has two levels.
 pub(super) const MAX_KEY_DEPTH: usize = 16;
 
-/// Parses the first step of `rest`, where a step is one nested key such as `[a]` or `.a`. Returns
-/// the range of the name `a`, and the length of the whole step. A `]` closes a step only before
-/// another step or the end, so a name may contain brackets.
+/// Parses the nested key, such as `[a]` or `.a`, at the start of `rest`. Returns the range of the
+/// name `a`, and the length of the nested key including its brackets or dot.
+///
+/// A name can itself contain brackets. So a `]` ends the nested key only if it is the last
+/// character of `rest`, or if another nested key follows it.
 pub(super) fn first_nested_key(rest: &str) -> Option<(Range<usize>, usize)> {
     match rest.as_bytes().first()? {
         b'[' => {
@@ -39,8 +42,8 @@ pub(super) fn nested_keys(mut rest: &str) -> impl Iterator<Item = (&str, &str)> 
     })
 }
 
-/// Returns the name in the first nested key of `rest`: `a` for `[a][b]` or `.a`. The name is empty
-/// for `[]`, and if `rest` begins with no nested key.
+/// Returns the name in the first nested key of `rest`, which is `a` for both `[a][b]` and `.a`.
+/// Returns an empty string if `rest` begins with `[]`, or does not begin with a nested key.
 pub(super) fn first_nested_key_name(rest: &str) -> &str {
     nested_keys(rest).next().map_or("", |step| step.0)
 }
@@ -54,8 +57,9 @@ pub(super) fn is_number(name: &str) -> bool {
     name.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// Returns the length of the longest of `names` that `key` begins with. The rest of the key must be
-/// empty or nested keys such as `[a].b`, and `fits(name, rest)` must return `true`.
+/// Finds the longest of `names` that is a prefix of `key`, and returns its length. A name counts
+/// only if the rest of the key is empty or consists of nested keys such as `[a].b`, and if
+/// `fits(name, rest)` returns `true`.
 pub(super) fn longest_matching_name_len<'n>(
     key: &str,
     names: impl IntoIterator<Item = &'n str>,

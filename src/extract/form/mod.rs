@@ -1,9 +1,10 @@
 //! Deserializes queries and urlencoded forms, which share one encoding.
 //!
-//! The target type decides how the pairs are read. When it asks for a struct, a map or a list, the
-//! pairs for that value are grouped by the next step of their keys (`[a]`, `.a` or `[0]`), and each
-//! group becomes one field or item. No state passes from one field to the next. Where a text could
-//! be read in two ways, such as `1,2`, `type_kind.rs` looks up what the type expects.
+//! The target type decides how the `key=value` pairs are read. When the type asks for a struct, a
+//! map or a list, the pairs for that value are grouped by the next part of their keys, such as
+//! `[a]`, `.a` or `[0]`. Each group becomes one field or item, and is read independently of the
+//! others. Some values can be read in two ways: `1,2` could be one string or two numbers. For
+//! those, `type_kind.rs` finds out which the type expects.
 //!
 //! Begin with `keys.rs` and `pairs.rs` for the syntax, and then read `root.rs` and
 //! `value_deserializer.rs`.
@@ -58,20 +59,22 @@ pub(super) fn from_body<T>(body: &[u8], charset: &'static Encoding) -> Result<T,
 where
     T: serde::de::DeserializeOwned,
 {
-    // A byte-order mark overrides the declared charset. `output_encoding` turns UTF-16 into UTF-8,
-    // which is what a browser sends from a page in UTF-16.
+    // A byte-order mark overrides the declared charset. If the charset is UTF-16, `output_encoding`
+    // replaces it with UTF-8, because a browser sends its forms in UTF-8 even when the page is in
+    // UTF-16.
     let charset = Encoding::for_bom(body).map_or(charset, |(marked, _)| marked).output_encoding();
     root::read_text(&recode::to_utf_8(trim(body), charset)?, charset.name())
 }
 
-/// Returns the reason why no query or form can be deserialized into `T`, for `Router::new` to
-/// report. The only such reason is that `T` has a `#[serde(flatten)]` field.
+/// Returns an error message if `T` cannot be deserialized from a query or form, so that
+/// `Router::new` can report it. That is the case only if `T` has a `#[serde(flatten)]` field.
 pub(crate) fn unreadable_form_cause<T: serde::de::DeserializeOwned>() -> Option<&'static str> {
     probe::has_flatten::<T>().then_some(FLATTEN_CAUSE)
 }
 
-/// Removes the byte-order mark, leading whitespace and final line breaks of a body that was sent
-/// from a file. A line break that belongs to a value is percent-encoded, so no data is lost.
+/// Removes a byte-order mark, leading whitespace and trailing line breaks from `body`. A body often
+/// has these when a client sends the contents of a file. A line break that belongs to a value is
+/// percent-encoded, so no data is lost.
 fn trim(body: &[u8]) -> &[u8] {
     let body = body.strip_prefix(BYTE_ORDER_MARK.as_bytes()).unwrap_or(body).trim_ascii_start();
     let end =

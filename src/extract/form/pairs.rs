@@ -14,12 +14,13 @@ use crate::matcher::path::query::{
     decode, decode_escapes_in_place, pair_end, replace_plus_signs, split,
 };
 
-/// The most pairs that a form may have, and the most nested values and comma-separated items that
-/// it may produce. This bounds memory: for a tagged or untagged enum, serde copies the input into a
-/// buffer, where even a very short value can take a kilobyte.
+/// The limit on the number of `key=value` pairs in a form. The same limit applies to the number of
+/// nested values and comma-separated items that are deserialized from the form. This bounds memory
+/// use: for a tagged or untagged enum, serde copies the input into a buffer, where even a very
+/// short value can take a kilobyte.
 pub(super) const MAX_PAIRS: usize = 12_000;
 
-/// A whole query or form, both as it was sent and decoded.
+/// Holds a whole query or form twice: as the client sent it, and percent-decoded.
 pub(super) struct DecodedForm<'de> {
     input: &'de str,
     /// A percent-decoded copy of `input`, in which each key and value ends at the same offset as in
@@ -28,14 +29,16 @@ pub(super) struct DecodedForm<'de> {
     decoded: Cow<'de, str>,
     /// Whether the input has a `%` or a `+`. If not, `decoded` is the same as `input`.
     has_escapes: bool,
-    /// Whether `decoded` has a `[` or a `.`. If not, no key is nested, as `a[b]` and `a.b` are.
+    /// Whether `decoded` contains a `[` or a `.`. If it does not, the form has no nested keys such
+    /// as `a[b]` or `a.b`.
     has_bracket_or_dot: bool,
     /// Whether a key or a value is not UTF-8 once it is decoded.
     has_invalid_text: bool,
     /// How many nested values and comma-separated items have been deserialized so far.
     pub(super) nested_value_count: Cell<usize>,
-    /// Whether the type may contain a tagged or untagged enum, whose input serde copies into a
-    /// buffer. Set when serde calls `next_value_seed`, which it uses to make that copy.
+    /// Whether the target type might contain a tagged or untagged enum. serde copies the input of
+    /// such an enum into a buffer, and calls `next_value_seed` to do so. That method sets this
+    /// flag.
     pub(super) may_be_buffered_by_serde: Cell<bool>,
 }
 
@@ -56,11 +59,12 @@ pub(super) fn count_nested_value(nested_value_count: &Cell<usize>) -> Result<()>
 /// bytes of input, and pairs are sorted in place.
 #[derive(Clone, Copy)]
 pub(super) struct Pair {
-    /// Identifies the field or list item that the pair belongs to: after grouping, all its pairs
-    /// have the same number here. For a field, the number is the offset where the field's name
-    /// begins in the first of those pairs. For a list item, it is the item's index.
+    /// Identifies the field or list item that the pair belongs to. Once the pairs have been
+    /// grouped, all pairs of one field or item have the same number here. For a list item, the
+    /// number is the item's index. For a field, it is the offset of the field's name in the key of
+    /// the field's first pair, counted from the start of the form.
     pub(super) field_or_item_id: u32,
-    /// Where the unconsumed part of the key begins.
+    /// The offset where the part of the key that has not been read yet begins.
     pub(super) key_cursor: u32,
     /// The offset where the key ends. Sorting pairs by this restores the order in which they were
     /// sent.
@@ -70,14 +74,15 @@ pub(super) struct Pair {
 pub(super) type Pairs = SmallVec<[Pair; 16]>;
 
 impl Pair {
-    /// Whether the whole key has been consumed, so that the value belongs to the current field or
-    /// item.
+    /// Returns `true` if the whole key has been read. No nested key such as `[b]` is then left, so
+    /// the pair's value belongs directly to the current field or item.
     #[inline]
     pub(super) fn is_key_consumed(self) -> bool {
         self.key_cursor == self.key_end
     }
 
-    /// Returns the pair with the rest of its key consumed as part of its name.
+    /// Returns a copy of the pair whose name extends to the end of its key. For the key `a[b]`, the
+    /// name is then `a[b]`, and no nested key is left to read.
     #[inline]
     pub(super) fn consume_whole_key(self) -> Self {
         Self { key_cursor: self.key_end, ..self }
@@ -101,9 +106,11 @@ pub(super) enum Text<'a, 'de> {
     Transient(&'a str),
     /// The value of a key that has no `=`, as in `?verbose`.
     NoValue,
-    /// A name that is not valid text. A struct skips it, as it does any name that is not a field's.
+    /// A key whose bytes are not valid in the form's charset. It matches no field, so a struct
+    /// skips it like any other unknown key.
     InvalidName(&'a str),
-    /// A value that is not valid text, which is an error only if a field takes it.
+    /// A value whose bytes are not valid in the form's charset. It causes an error only if a field
+    /// reads it.
     InvalidValue,
 }
 
@@ -135,7 +142,8 @@ impl<'a, 'de: 'a> Text<'a, 'de> {
         self.as_str().bytes().all(|byte| byte.is_ascii_whitespace())
     }
 
-    /// Returns the substring that `pick` selects. It can be borrowed if the whole text can.
+    /// Returns the substring that `pick` selects. The substring of a `Borrowed` text is `Borrowed`
+    /// too, and the substring of a `Transient` text is `Transient`.
     pub(super) fn substring(self, pick: impl FnOnce(&str) -> &str) -> Self {
         match self {
             Self::Borrowed(text) => Self::Borrowed(pick(text)),
@@ -175,9 +183,9 @@ impl<'de> DecodedForm<'de> {
         })
     }
 
-    /// Returns a view of this form whose `'de` lifetime is that of the decoded copy, so that the
-    /// target type can borrow percent-decoded text too. This saves serde from copying each string
-    /// when it buffers the input of a tagged or untagged enum.
+    /// Returns a `DecodedForm` that borrows this form's percent-decoded text. The target type can
+    /// then borrow decoded strings, and not only strings that had no escapes. This saves serde from
+    /// copying each string when it buffers the input of a tagged or untagged enum.
     #[inline]
     pub(super) fn borrow_decoded(&self) -> DecodedForm<'_> {
         let (nested_value_count, may_be_buffered_by_serde) = Default::default();
@@ -185,14 +193,16 @@ impl<'de> DecodedForm<'de> {
         DecodedForm { decoded, nested_value_count, may_be_buffered_by_serde, ..*self }
     }
 
-    /// Returns the unconsumed key if it has a bracket or a dot.
+    /// Returns the part of the pair's key that has not been read yet, if that part contains a
+    /// bracket or a dot. Otherwise returns `None`.
     #[inline]
     pub(super) fn unread_key_if_nested(&self, pair: Pair) -> Option<&str> {
         let key = self.has_bracket_or_dot.then(|| self.unread_key(pair));
         key.filter(|key| key.bytes().any(|byte| matches!(byte, b'[' | b'.')))
     }
 
-    /// Iterates over the pairs in the order of arrival, with nothing of their keys consumed.
+    /// Iterates over the `key=value` pairs in the order in which they were sent. Each pair's cursor
+    /// is at the start of its key.
     #[inline]
     pub(super) fn iter_pairs(&self) -> impl Iterator<Item = Pair> {
         split(self.input).map(|(key, _)| {
@@ -206,7 +216,9 @@ impl<'de> DecodedForm<'de> {
     pub(super) fn collect_pairs(&self, pairs: &mut Pairs) {
         for pair in self.iter_pairs() {
             if pairs.len() == pairs.inline_size() {
-                // Counting `&` is quick, but includes empty pairs. A real one takes two bytes.
+                // Estimate the number of pairs by counting `&`, which is quick. That count is too
+                // high for input such as `&&&`. A real pair takes at least two bytes, so cap the
+                // estimate at half the input's length.
                 let separators = memchr_iter(b'&', self.input.as_bytes()).count();
                 pairs.grow(MAX_PAIRS.min(separators.min(self.input.len() / 2) + 1));
             }
@@ -240,7 +252,8 @@ impl<'de> DecodedForm<'de> {
         &self.decoded.as_bytes()[pair.field_or_item_id as usize..pair.key_cursor as usize]
     }
 
-    /// The name that was consumed last from the pair's key.
+    /// Returns the name that was most recently read from the pair's key. For `a[b]`, that is first
+    /// `a`, and then `b` inside the nested value.
     #[inline(always)]
     pub(super) fn name(&self, pair: Pair) -> Text<'_, 'de> {
         let range = pair.field_or_item_id as usize..pair.key_cursor as usize;
@@ -273,16 +286,17 @@ impl<'de> DecodedForm<'de> {
             Some(at) => {
                 self.decoded.as_bytes()[at..].iter().take_while(|&&byte| byte == b' ').count()
             }
-            // The first key has no `&` before it to mark where the padding spaces end, so compute
-            // the padding from the key's decoded length.
+            // Where decoding shortens a key, spaces are inserted before the preceding `&`. The
+            // first key has no `&` to show where those spaces end, so compute their number from the
+            // key's decoded length.
             None => raw.end - percent_decode_str(&self.input[..raw.end]).count(),
         };
         raw.start + padding..raw.end
     }
 
-    /// Returns the text in the range `decoded` of the decoded copy. If the range `raw` of the
-    /// original input has the same text, that is returned instead, so that the target type can
-    /// borrow it.
+    /// Returns the text at the range `decoded` of the percent-decoded copy. `raw` is the
+    /// corresponding range of the original input. If decoding did not change the text, this returns
+    /// the slice of the original input, because the target type can borrow from that.
     #[inline(always)]
     fn text(&self, raw: Range<usize>, decoded: Range<usize>) -> Text<'_, 'de> {
         match &self.decoded {

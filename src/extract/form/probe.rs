@@ -1,5 +1,5 @@
-//! Inspects a type without a request, to find a flattened member or the keys of a tagged or
-//! untagged enum.
+//! Inspects a type that forms are deserialized into. It finds out whether the type has a
+//! `#[serde(flatten)]` field, and which keys a tagged or untagged enum reads.
 //!
 //! serde discards the errors of a `#[serde(flatten)]` field of type `Option<Filter>`, and reads its
 //! numbers as strings. So the valid query `?older_than=30` would silently give `None`. This crate
@@ -29,19 +29,21 @@ use super::pairs::Text;
 use super::value::Value;
 use crate::extract::deserialize_methods::deserialize_methods;
 
-/// The most variant indexes that are tried on a tagged enum. The search normally stops at the first
-/// index that the enum rejects, but an enum with `#[serde(other)]` rejects none.
+/// How many variant indexes are tried at most when the variants of a tagged enum are inspected. The
+/// search normally stops at the first index that the enum rejects. An enum with `#[serde(other)]`
+/// accepts every index, so the search also needs this limit.
 const MAX_VARIANTS: u64 = 256;
 
-/// The list of field names to pass to `TypeProbe::enter_visitor_type` for a type that has one inner type and no
-/// fields, such as an `Option` or a map. The name is `1` because a map accepts that key whether its
-/// keys are strings or numbers.
+/// A list with one made-up field name. It is passed to `TypeProbe::enter_visitor_type` for a type
+/// that has an inner type but no named fields, such as an `Option` or a map. The name is `1`
+/// because a map accepts that key whether its keys are strings or numbers.
 const SINGLE_KEY: DeclaredNames = &["1"];
 
-/// Whether `K` is the field-name type that serde derives for a struct with a `#[serde(flatten)]`
-/// field. Such a struct keeps every unknown key for the flattened field, whatever the key's type.
-/// So its field-name type is the only one that deserializes from `()`, which is what is tested
-/// here.
+/// Returns `true` if `K` is the key type of a struct that has a `#[serde(flatten)]` field.
+///
+/// For each struct, serde derives a hidden type that its keys are deserialized into. Normally that
+/// type accepts only names and indexes. A struct with a flattened field must keep keys of any type
+/// for that field, so its key type even accepts `()`. This function tests whether `K` accepts `()`.
 pub(super) fn is_key_type_of_flattening_struct<'de, K: Deserialize<'de>>() -> bool {
     NestedTypeSearch::default().run::<K>(EnumTrialInput::None).is_none()
 }
@@ -54,8 +56,8 @@ pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
     }
     let id = typeid::of::<T>();
     RESULTS.with_borrow(|results| results.get(&id).copied()).unwrap_or_else(|| {
-        // The search gives the type made-up input. A hand-written `Deserialize` may panic at that
-        // and still read real requests correctly, so a panic counts as "no flattened field".
+        // The search gives the type made-up input. A hand-written `Deserialize` might panic on that
+        // input and still read real requests correctly, so treat a panic as "no flattened field".
         let found =
             catch_unwind(|| NestedTypeSearch::default().finds_flatten::<T>()).unwrap_or(false);
         RESULTS.with_borrow_mut(|results| results.insert(id, found));
@@ -63,8 +65,8 @@ pub(super) fn has_flatten<'de, T: Deserialize<'de>>() -> bool {
     })
 }
 
-/// Whether `T` is an internally tagged or untagged enum, and none of `keys` is its tag or a field
-/// of a variant.
+/// Returns `true` if `T` is an internally tagged or untagged enum that would read none of `keys`.
+/// An enum reads a key if the key is the name of its tag, or of a field in one of its variants.
 pub(super) fn enum_ignores_all_keys<'de, T: Deserialize<'de>>(keys: &[&str]) -> bool {
     // List each key twice. If a key is a field of the variant, serde then reports a duplicate
     // field, even when the field accepts the made-up value.
@@ -88,11 +90,12 @@ pub(super) fn enum_ignores_all_keys<'de, T: Deserialize<'de>>(keys: &[&str]) -> 
     !has_tagged_variant && missing > 0 && all == missing + 1
 }
 
-/// The state of a depth-first search through a type, which lasts over many calls of its
-/// `deserialize`.
+/// The state of a depth-first search through a type's nested fields. One call of the type's
+/// `deserialize` explores only one chain of fields, so this state is kept from call to call.
 #[derive(Default)]
 struct NestedTypeSearch {
-    /// For each visitor's type, how many of its fields or variants have been searched.
+    /// For each struct, enum or other nested type, how many of its fields or variants have been
+    /// searched. The key is the `TypeId` of that type's serde visitor.
     searched_field_counts: BTreeMap<TypeId, usize>,
     /// The types of the serde visitors that the latest `deserialize` call entered, outermost first.
     /// Each stands for one nested struct, enum, list or wrapper.
@@ -111,9 +114,10 @@ enum EnumTrialInput<'a> {
     /// An empty map. A tagged enum rejects it with a "missing field" error, which reveals the name
     /// of its tag.
     None,
-    /// A list that holds only this variant index, or is empty.
+    /// A list whose only item is this variant index. For `None`, the list is empty.
     List(Option<u64>),
-    /// A map of the tag and these keys, with this variant index as every value.
+    /// A map whose keys are the enum's tag and the given keys. Every value in the map is the given
+    /// variant index.
     Map(u64, &'a [&'a [u8]]),
 }
 
@@ -129,9 +133,10 @@ impl NestedTypeSearch {
         loop {
             self.enum_tag_field.set(None);
             self.run::<T>(EnumTrialInput::None);
-            // serde reads a tagged enum's variant from its own buffer, so `is_key_type_of_flattening_struct` never
-            // sees the variant's fields. Test the variant's behaviour instead: only a struct with a
-            // flattened field both rejects a list and skips a key that is not UTF-8.
+            // The usual test for a flattened field, `is_key_type_of_flattening_struct`, does not
+            // work inside a tagged enum, because serde reads the variant from its own buffer and
+            // not from this deserializer. So test how the variant behaves instead. Only a struct
+            // with a flattened field both rejects a list and skips a key that is not UTF-8.
             let is_flattened = |index| {
                 let as_list = self.run::<T>(EnumTrialInput::List(Some(index)));
                 as_list.is_some_and(|error| matches!(error.kind(), ErrorKind::List))
@@ -151,7 +156,8 @@ impl NestedTypeSearch {
         (0..MAX_VARIANTS).take_while(|_| self.enum_tag_field.get().is_some())
     }
 
-    /// Whether the variant with this index takes none of `keys`, or does not exist.
+    /// Returns `true` if none of `keys` is a field of the variant with this index. Also returns
+    /// `true` if the enum has no such variant.
     fn variant_ignores_keys<'de, T: Deserialize<'de>>(&self, index: u64, keys: &[&[u8]]) -> bool {
         let error = self.run::<T>(EnumTrialInput::Map(index, keys));
         self.enum_tag_field.get().is_none()
@@ -159,13 +165,14 @@ impl NestedTypeSearch {
     }
 }
 
-/// A deserializer that leads a type into one of its fields, variants or items, and never gives it a
-/// real value.
+/// A fake deserializer for inspecting a type. It offers the type just one field, variant or item,
+/// so that the type goes on to deserialize the type nested there. It never supplies a real value.
 #[derive(Clone, Copy)]
 struct TypeProbe<'a> {
     search: &'a NestedTypeSearch,
     enum_input: EnumTrialInput<'a>,
-    /// The one field, variant or item that the visitor is shown, until it has been shown.
+    /// The name of the single field, variant or item to offer to the visitor. It becomes `None`
+    /// once the visitor has read it.
     key_to_offer: Option<&'static str>,
 }
 
@@ -180,9 +187,12 @@ fn stop_deserializing<T>() -> Result<T> {
 }
 
 impl TypeProbe<'_> {
-    /// Records that the search has entered the visitor type `V`, and returns a deserializer that
-    /// offers it the first of its fields or variants (`keys`) that has not been searched. Fails if
-    /// all have been searched, or if `V` is a recursive type that has been entered already.
+    /// Records that the search has reached the type whose serde visitor is `V`. `keys` are the
+    /// names of that type's fields or variants. Returns a deserializer that offers the visitor the
+    /// first key that has not been searched yet.
+    ///
+    /// Fails if all the keys have been searched, or if the type is recursive and the search is
+    /// already inside it.
     fn enter_visitor_type<V>(self, keys: DeclaredNames) -> Result<Self> {
         let (id, mut path) = (typeid::of::<V>(), self.search.visitor_type_path.borrow_mut());
         let key =

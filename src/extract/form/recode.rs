@@ -11,13 +11,15 @@ use crate::message::{Rejection, RejectionKind};
 /// UTF-8, so a field that reads the pair fails, while an unused pair is still ignored.
 pub(super) const INVALID_ESCAPE: &str = "%FF";
 
-/// Returns the same pairs in UTF-8. The body is borrowed if it is valid UTF-8 already.
+/// Converts an urlencoded body from `charset` to UTF-8. A body that is valid UTF-8 already is
+/// returned without a copy.
 pub(super) fn to_utf_8<'a>(
     body: &'a [u8],
     charset: &'static Encoding,
 ) -> Result<Cow<'a, str>, Rejection> {
-    // No form has an unescaped zero byte, so this body is probably UTF-16. Without this check, none
-    // of its keys would match a field, and all would be skipped silently.
+    // A valid form never contains an unescaped zero byte, so a body that has one is probably
+    // UTF-16. Without this check, none of its keys would match a field, and all of them would be
+    // skipped silently.
     if memchr::memchr(0, body).is_some() {
         let cause = "bad form: it has a zero byte, so it is not UTF-8 or another charset of forms";
         return Err(Rejection::of(RejectionKind::Form, cause));
@@ -37,8 +39,9 @@ pub(super) fn to_utf_8<'a>(
     Ok(pairs.into())
 }
 
-/// Appends a key or a value to `pairs`, and escapes the characters that have a meaning in a form.
-/// With `has_errors`, each U+FFFD in `text` stands for invalid bytes.
+/// Appends a key or a value to `pairs`, and percent-encodes the characters that have a special
+/// meaning in a form. If `has_errors` is `true`, each U+FFFD in `text` marks bytes that could not
+/// be decoded, and is written as `INVALID_ESCAPE`.
 pub(super) fn push_escaped(pairs: &mut String, text: &str, has_errors: bool) {
     for c in text.chars() {
         match c {

@@ -1,7 +1,8 @@
 //! Deserializes the top level of a query or form.
 //!
-//! A top-level name has no brackets around it, so only the target type can say where it ends: `a.b`
-//! may be the field `a.b`, or the member `b` of the field `a`.
+//! The first name in a key has no brackets around it, so the key alone does not show where that
+//! name ends. For example, `a.b` could be a field named `a.b`, or the field `b` of a nested struct
+//! `a`. The fields of the target type decide.
 
 use std::marker::PhantomData;
 
@@ -51,8 +52,8 @@ pub(super) fn read<'de, T: Deserialize<'de>>(form: &DecodedForm<'de>) -> Result<
     })
 }
 
-/// Whether `T` is an `Option` of a tagged or untagged enum, and none of the keys is meant for the
-/// enum.
+/// Returns `true` if `T` is an `Option` of a tagged or untagged enum, and the form has no key that
+/// the enum reads. The `Option` should then be `None`.
 #[cold]
 fn is_optional_enum_without_keys<'de, T: Deserialize<'de>>(form: &DecodedForm<'_>) -> bool {
     let TypeInfo { option_depth, kind } = TypeInfo::of::<T>();
@@ -68,9 +69,11 @@ struct RootDeserializer<'a, 'de, T> {
     /// `Some` while a [`KeySplitter`] deserializes `T` with made-up keys, to discover its field
     /// names. `None` when `T` is deserialized for its real value.
     splitter: Option<&'a KeySplitter<'a>>,
-    /// How many options and newtypes have been entered.
+    /// How many `Option`s and newtypes the deserializer has unwrapped so far. The count is limited,
+    /// so that a recursive type cannot overflow the stack.
     wrapper_depth: u8,
-    /// Whether the type is in an `Option`, which is `None` if the type skips every key.
+    /// Whether the target type is wrapped in an `Option`. If so, the result is `None` when the form
+    /// has no key that the inner type reads.
     is_optional: bool,
     target: PhantomData<T>,
 }
@@ -81,9 +84,9 @@ impl<'a, 'de, T: Deserialize<'de>> RootDeserializer<'a, 'de, T> {
         Self { form, splitter, wrapper_depth: 0, is_optional: false, target: PhantomData }
     }
 
-    /// Puts the form's pairs into `pairs`, and groups them by field. A pair belongs to the longest
-    /// `declared` field name that its key begins with, so `a[b]` belongs to `a`. If there is none,
-    /// the whole key is the name.
+    /// Puts the form's `key=value` pairs into `pairs`, and groups them by field. A pair belongs to
+    /// the longest `declared` field name that its key begins with, so `a[b]` belongs to `a`. If no
+    /// declared name matches, the whole key is used as the field's name.
     #[inline]
     fn fields<'p>(
         &'p self,
@@ -141,9 +144,9 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
         let fields = self.fields(&mut pairs, fields)?;
         let is_absent = self.is_optional && !fields.has_any_declared_field();
         match fields.visit(visitor) {
-            // An `Option` of a struct is `None` if none of its fields was sent, so missing fields
-            // are excused below. Any other error is returned, such as one from
-            // `deny_unknown_fields`.
+            // An `Option` of a struct is `None` if none of its fields was sent. In that case the
+            // next arm replaces the "missing field" error. Any other error is always returned, such
+            // as one from `deny_unknown_fields`.
             Err(error) if error.missing_field_name().is_none() => Err(error),
             _ if is_absent => Err(FormError::of_kind(ErrorKind::Absent)),
             value => value,
@@ -164,7 +167,8 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
         visitor.visit_enum(fields)
     }
 
-    /// Gives a list such as `Vec<(String, String)>` every pair, in the order of arrival.
+    /// Deserializes the whole form as a list of `(key, value)` tuples, such as a
+    /// `Vec<(String, String)>`. The list has every pair, in the order in which they were sent.
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let nested_value_count = Some(&self.form.nested_value_count);
         let entries = self.form.iter_pairs().map(|pair| {
@@ -188,7 +192,8 @@ impl<'de, T: Deserialize<'de>> Deserializer<'de> for RootDeserializer<'_, 'de, T
     }
 }
 
-/// Deserializes a pair as the tuple `(key, value)`. Each of the two is taken out when it is read.
+/// Deserializes one `key=value` pair as the tuple `(key, value)`. The array holds the key and the
+/// value, and each becomes `None` once it has been read.
 struct PairAsTuple<'a, 'de>([Option<Value<'a, 'de>>; 2]);
 
 impl<'de> IntoDeserializer<'de, FormError> for PairAsTuple<'_, 'de> {

@@ -19,13 +19,13 @@ use crate::extract::deserialize_methods::deserialize_methods;
 /// The kind of value that a type asks its deserializer for, inside any options and newtypes.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum TypeKind {
-    /// The type asked for no value, or for one to ignore.
+    /// The type did not ask for a value, or called `deserialize_ignored_any` to skip the value.
     #[default]
     Nothing,
     /// The type called `deserialize_any`, as a tagged or untagged enum does.
     Any,
     Text,
-    /// A `bool` or `()`, which a key with no `=` can stand for.
+    /// A `bool` or `()`. A form can send these as a key with no `=`, as in `?verbose`.
     Flag,
     Integer,
     Float,
@@ -39,10 +39,13 @@ pub(super) enum TypeKind {
 }
 
 impl TypeKind {
-    /// Whether a key that consists of a field's name followed by `rest`, such as `[0]` or `.x`,
-    /// belongs to a field of this kind. With brackets it always does. A dot also occurs in
-    /// unrelated keys: an image button named `q` sends `q.x`. So a dotted key belongs to the field
-    /// only if its type can have a member of that name.
+    /// Decides whether a key belongs to a field of this kind, when the key is the field's name
+    /// followed by `rest`, such as `[0]` or `.x`.
+    ///
+    /// If `rest` begins with a bracket, the key always belongs to the field. A dot is less certain,
+    /// because unrelated keys have dots too: an image button named `q` sends `q.x`. So a key with a
+    /// dot belongs to the field only if the field's type can have a member with the name after the
+    /// dot.
     pub(super) fn accepts_nested_keys(self, rest: &str) -> bool {
         match self {
             _ if !rest.starts_with('.') => true,
@@ -54,10 +57,10 @@ impl TypeKind {
     }
 }
 
-/// The kind of a type, and the options around it.
+/// Describes a type: what kind of value it expects, and how many `Option`s wrap that value.
 #[derive(Clone, Copy, Default)]
 pub(super) struct TypeInfo {
-    /// How many `Option`s enclose the type of that kind.
+    /// How many `Option`s wrap the innermost type. For `Option<Option<u8>>`, this is 2.
     pub(super) option_depth: u8,
     pub(super) kind: TypeKind,
 }
@@ -67,7 +70,8 @@ impl TypeInfo {
         Self::record_with(KindQuery::Type, |recorder| drop(T::deserialize(recorder)))
     }
 
-    /// Passes a recorder to `deserialize`, and returns what it recorded.
+    /// Calls `deserialize` with a `KindRecorder`, which is a fake deserializer, and returns the
+    /// kind of value that the recorder was asked for.
     fn record_with(query: KindQuery<'_>, deserialize: impl FnOnce(KindRecorder<'_>)) -> Self {
         let recorded = Cell::default();
         deserialize(KindRecorder { query, recorded: &recorded, option_depth: 0, wrapper_depth: 0 });
@@ -80,7 +84,7 @@ pub(super) fn value_kind_for_key<'de, T: Deserialize<'de>>(key: &str) -> TypeKin
     TypeInfo::record_with(KindQuery::Key(key), |recorder| drop(T::deserialize(recorder))).kind
 }
 
-/// Says which part of a type a [`KindRecorder`] is to find the kind of.
+/// Selects the part of a type that a [`KindRecorder`] inspects.
 #[derive(Clone, Copy)]
 enum KindQuery<'a> {
     /// The type itself.
@@ -88,7 +92,7 @@ enum KindQuery<'a> {
     /// The item type of a list. If the item is itself a list, its own items are not inspected,
     /// since a recursive type would never end.
     Item,
-    /// The value for this key.
+    /// The type of the value that a struct or map expects for this key.
     Key(&'a str),
 }
 
@@ -102,7 +106,8 @@ struct KindRecorder<'a> {
 }
 
 impl KindRecorder<'_> {
-    /// Records `kind`, or for [`KindQuery::Key`], the kind that `visitor` expects for that key.
+    /// Records `kind` as the result. The exception is a [`KindQuery::Key`] query: then `visitor` is
+    /// given that key, and the result is the kind of value that it asks for next.
     fn record_requested_kind<'de, V: Visitor<'de>>(
         self,
         kind: TypeKind,
@@ -179,8 +184,9 @@ impl<'de> Deserializer<'de> for KindRecorder<'_> {
         variants: DeclaredNames,
         _: V,
     ) -> Result<V::Value> {
-        // A key of an enum names a variant, as in `Circle[r]=1`. The type of that variant's data is
-        // not known here, so report `Any` for a key.
+        // When an enum is deserialized from a form, the key names the variant, as in `Circle[r]=1`.
+        // The type of that variant's data is not known here. So if the query asks for the type of a
+        // key's value, report `Any`.
         let asks_for_key = matches!(self.query, KindQuery::Key(_));
         self.record(if asks_for_key { TypeKind::Any } else { TypeKind::Enum(variants) })
     }

@@ -40,21 +40,25 @@ pub(super) enum BlankOptionRule {
     NoneAtDepth(u8),
 }
 
-/// The input for one field or list item, and the state that deserializing it needs.
+/// The part of a form that one field or list item is deserialized from, together with the state
+/// that the deserializer needs for it.
 pub(super) struct Value<'a, 'de> {
     pub(super) input: ValueInput<'a, 'de>,
     pub(super) blank_rule: BlankOptionRule,
-    /// How many options and newtypes have been entered for this value.
+    /// How many `Option`s and newtypes the deserializer has unwrapped for this value. The count is
+    /// limited, so that a recursive type cannot overflow the stack.
     pub(super) wrapper_depth: u8,
-    /// How many levels of lists are being read from this one text. Reading `1,2` as a
-    /// `Vec<(u8, u8)>` makes two.
+    /// How many nested lists or tuples are being read from this one text. When `1,2` is read as a
+    /// `Vec<(u8, u8)>`, the depth reaches 2: one for the `Vec`, and one for the tuple.
     pub(super) list_depth: u8,
-    /// `Some` for a list item such as `1,2` whose type is not known in advance, because a
-    /// `DeserializeSeed` reads it. If the type turns out to be a number, `bool` or enum, it reads
-    /// only the `1`. It then sets this cell to `true`, so that the list continues with `2` as its
-    /// next item.
+    /// Lets a list item such as `1,2` be split at its comma when the item's type is not known in
+    /// advance. This is `Some` only if a `DeserializeSeed` reads the item. If the type turns out to
+    /// be a number, `bool` or enum, the deserializer reads only the `1` and sets this cell to
+    /// `true`. The list then continues with `2` as its next item.
     pub(super) was_cut_at_comma: Option<&'a Cell<bool>>,
-    /// The form's [counter](DecodedForm::nested_value_count) of nested values. It is `None` for a key.
+    /// The form's [counter](DecodedForm::nested_value_count) of nested values, which limits how
+    /// many are deserialized. It is `None` if this `Value` holds a key of the form instead of a
+    /// value.
     pub(super) nested_value_count: Option<&'a Cell<usize>>,
 }
 
@@ -85,19 +89,22 @@ impl<'a, 'de> Value<'a, 'de> {
         }
     }
 
-    /// The same value, for the type inside an `Option` or a newtype.
+    /// Returns this value with `wrapper_depth` increased by one, for deserializing the type inside
+    /// an `Option` or a newtype. Fails if the wrappers are nested too deeply.
     #[inline]
     pub(super) fn inside_wrapper(self) -> Result<Self> {
         Ok(Self { wrapper_depth: enter_wrapper(self.wrapper_depth)?, ..self })
     }
 
-    /// Returns the text, unless the value consists of pairs.
+    /// Returns the text if this value is a single text. Returns `None` if it consists of several
+    /// pairs or has nested keys.
     #[inline]
     pub(super) fn as_text(&self) -> Option<Text<'a, 'de>> {
         if let ValueInput::Text(text) = self.input { Some(text) } else { None }
     }
 
-    /// Returns the one text that was given. Fails if there are several, or if it is invalid.
+    /// Returns the value as a single text. Fails if the client sent several values for the field,
+    /// or if the text is not valid in the form's charset.
     #[inline(always)]
     pub(super) fn into_text(self) -> Result<Text<'a, 'de>> {
         match self.input {
@@ -108,9 +115,10 @@ impl<'a, 'de> Value<'a, 'de> {
 
     /// Returns the text to parse as a number, `bool` or enum.
     ///
-    /// In a list item such as `1,2` for which [`was_cut_at_comma`](Self::was_cut_at_comma) is set, returns
-    /// only `1`, and leaves `2` for the next item. A float keeps the whole text if it could be one
-    /// number with a decimal comma, so that `1,5` is an error rather than two items.
+    /// If [`was_cut_at_comma`](Self::was_cut_at_comma) is `Some`, the value is a list item that is
+    /// allowed to end at a comma. For `1,2`, this then returns only `1`, and leaves `2` for the
+    /// next item. The exception is a float whose comma could be a decimal comma. Its text is
+    /// returned whole, so that `1,5` fails to parse instead of becoming two items.
     #[inline(always)]
     pub(super) fn into_scalar_text(self, is_float: bool) -> Result<Text<'a, 'de>> {
         let Some(was_cut_at_comma) = self.was_cut_at_comma else { return self.into_text() };
@@ -121,9 +129,10 @@ impl<'a, 'de> Value<'a, 'de> {
     }
 }
 
-/// Returns the values in `pairs` for a field that is not nested. For a field `q`, these are the
-/// values of `q`, `q[]` and `q[0]`. A pair such as `q[x]=1` is skipped if a plain `q` was also
-/// sent, and is an error otherwise.
+/// Returns the values in `pairs` for a field that expects plain values, and not a struct or map.
+/// For a field `q`, these are the values of the keys `q`, `q[]` and `q[0]`. A pair with a named
+/// nested key, such as `q[x]=1`, is skipped if the key `q` was also sent. Otherwise that pair is an
+/// error.
 pub(super) fn non_nested_values<'a, 'de>(
     form: &'a DecodedForm<'de>,
     pairs: &[Pair],
@@ -138,7 +147,8 @@ pub(super) fn non_nested_values<'a, 'de>(
     Ok(pairs.iter().filter(is_own).map(|pair| form.value(*pair)))
 }
 
-/// Returns the only one of the [`non_nested_values`], and fails if there are several.
+/// Returns the single value that was sent for a field, as [`non_nested_values`] finds it. Fails if
+/// several values were sent.
 #[cold]
 fn only_value<'a, 'de>(form: &'a DecodedForm<'de>, pairs: &[Pair]) -> Result<Text<'a, 'de>> {
     let mut texts = non_nested_values(form, pairs)?;
@@ -146,8 +156,8 @@ fn only_value<'a, 'de>(form: &'a DecodedForm<'de>, pairs: &[Pair]) -> Result<Tex
     only.ok_or_else(|| FormError::new("it is given more than once"))?.require_valid()
 }
 
-/// Whether the comma in `text` may be a decimal comma, as in `1,5`, or separate thousands, as in
-/// `1,234.5`.
+/// Returns `true` if `text` might be one number that contains a comma: either a decimal comma, as
+/// in `1,5`, or a thousands separator, as in `1,234.5`.
 pub(super) fn may_be_number_with_comma(text: &str) -> bool {
     text.split_once(',').is_some_and(|(a, b)| !a.contains('.') && !b.contains(','))
 }

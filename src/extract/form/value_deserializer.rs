@@ -1,5 +1,6 @@
-//! Implements serde's `Deserializer` for a [`Value`]. A struct or a map goes on to `fields.rs`, and
-//! a list to `items.rs`. Both of those make a `Value` for each of their parts.
+//! Implements serde's `Deserializer` for a [`Value`], the input for one field or list item. Structs
+//! and maps are handled in `fields.rs`, and lists in `items.rs`. Those files create a new `Value`
+//! for each field or item, so deserialization is recursive.
 
 use serde::de::value::{BytesDeserializer, StrDeserializer};
 use serde::de::{Deserializer, IntoDeserializer, Visitor};
@@ -33,7 +34,8 @@ impl<'de> IntoDeserializer<'de, FormError> for Value<'_, 'de> {
     }
 }
 
-/// Implements each method by parsing the text as the number that `$visit` takes.
+/// Implements each listed `Deserializer` method for a number type. The method parses the text, and
+/// passes the number to the visitor's method `$visit`.
 macro_rules! numbers {
     ($is_float:literal: $($method:ident $visit:ident),*) => {$(
         #[inline]
@@ -90,8 +92,8 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         visitor.visit_str(name).map_err(|_: FormError| FormError::invalid_text())
     }
 
-    /// The type does not say what it expects, so the keys decide: `a=1` is a text, `a[]=1` a list,
-    /// and `a[b]=1` a map.
+    /// Deserializes a type that does not say what it expects. The form of the key decides instead:
+    /// `a=1` gives a string, `a[]=1` gives a list, and `a[b]=1` gives a map.
     ///
     /// serde calls this to buffer all the input of a tagged or untagged enum, even pairs that the
     /// enum will ignore. So invalid input is passed as a placeholder, which causes an error only if
@@ -118,8 +120,10 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         }
     }
 
-    /// A `bool` that is sent several times is `true` if any of its values is. For a ticked
-    /// checkbox, Rails and ASP.NET send a hidden `false` as well as the `true`, in opposite orders.
+    /// Deserializes a `bool`. If the key is sent several times, the result is `true` if any of its
+    /// values is true. For a ticked checkbox, Rails and ASP.NET both send a hidden `false` as well
+    /// as the `true`. Rails sends the `false` first and ASP.NET sends it last, so the order cannot
+    /// decide.
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let ValueInput::Pairs(form, pairs) = self.input else {
             return visitor.visit_bool(read_bool(self.into_scalar_text(false)?)?);
@@ -162,8 +166,8 @@ impl<'de> Deserializer<'de> for Value<'_, 'de> {
         FieldAccess::nested(form, pairs, fields)?.visit(visitor)
     }
 
-    /// Reads a unit variant from a text, as in `shape=Dot`, and one with data from a key, as in
-    /// `shape[Circle]=1`.
+    /// Deserializes an enum. A unit variant is named by the value, as in `shape=Dot`. A variant
+    /// with data is named by a nested key, as in `shape[Circle]=1`.
     fn deserialize_enum<V: Visitor<'de>>(
         self,
         _: &str,

@@ -42,11 +42,13 @@ impl Field<'_> {
         &self.head.name
     }
 
-    /// The name that the client gave the file, without any directories, or `None` for a text.
+    /// Returns the file name that the client sent, without any directories. Returns `None` if this
+    /// part is a text field and not a file.
     ///
-    /// `../../notes.txt` gives `notes.txt`, and `..` an empty name, so joining the name to a
-    /// directory cannot lead out of it. The client still chooses the name, which may be `<script>`,
-    /// `.env` or that of another user's file. Bytes that are not valid text become U+FFFD.
+    /// The name `../../notes.txt` becomes `notes.txt`, and `..` becomes an empty name. So joining
+    /// the name to a directory never gives a path outside that directory. The client still chooses
+    /// the name, so it could be `<script>`, `.env` or the name of another user's file. Bytes that
+    /// are not valid text become U+FFFD.
     pub fn file_name(&self) -> Option<&str> {
         let is_separator = |char| matches!(char, '/' | '\\') || cfg!(windows) && char == ':';
         let name = self.raw_file_name()?.rsplit(is_separator).next()?;
@@ -55,7 +57,8 @@ impl Field<'_> {
 
     /// The file's name with its directories, as a browser sends it for the upload of a folder.
     ///
-    /// **Never make a path of it.** It may be `/etc/passwd` or `../../.ssh/authorized_keys`.
+    /// **Never use this name as a file system path.** The client chooses it, so it could be
+    /// `/etc/passwd` or `../../.ssh/authorized_keys`.
     ///
     /// ```
     /// fn is_in_folder(field: &tower_trie::typed::Field<'_>) -> bool {
@@ -100,8 +103,8 @@ impl Field<'_> {
         Ok(self.read_to_end().await?.join())
     }
 
-    /// Reads the rest of the field's content as text, in the `charset` of this part or of the
-    /// request, or else in UTF-8.
+    /// Reads the rest of the field's content as text. The encoding is the `charset` in this part's
+    /// `Content-Type`. If the part declares none, the request's `charset` is used, or else UTF-8.
     ///
     /// # Errors
     ///
@@ -115,7 +118,8 @@ impl Field<'_> {
         })
     }
 
-    /// Whether a U+FFFD in the name stands for bytes that are not valid text.
+    /// Returns `true` if the name had bytes that are not valid text, which were replaced with
+    /// U+FFFD. This tells such a name from one in which the client really sent U+FFFD.
     pub(in crate::extract) fn has_invalid_name(&self) -> bool {
         self.head.has_invalid_text
     }

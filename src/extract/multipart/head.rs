@@ -15,11 +15,12 @@ use crate::message::Rejection;
 
 static TRANSFER_ENCODING: HeaderName = HeaderName::from_static("content-transfer-encoding");
 
-/// The headers of one part, and the names in them.
+/// The headers of one part, with the field name and file name from its `Content-Disposition`.
 pub(super) struct PartHead {
     pub(super) name: String,
     pub(super) file_name: Option<String>,
-    /// Whether U+FFFD in the names stands for bytes that are not valid text.
+    /// Whether the `Content-Disposition` had bytes that are not valid text. Such bytes appear as
+    /// U+FFFD in `name` and `file_name`.
     pub(super) has_invalid_text: bool,
     pub(super) headers: HeaderMap,
 }
@@ -66,9 +67,11 @@ impl PartHead {
 /// A header parameter's name and its unquoted value.
 type Parameter<'a> = (&'a [u8], Cow<'a, [u8]>);
 
-/// Parses the parameters of a `Content-Disposition`. Returns `None` for a stray quote, which could
-/// hide the `filename` and make a file pass for text. With `has_escapes`, a backslash escapes the
-/// next character.
+/// Parses the parameters of a `Content-Disposition`. If `has_escapes` is `true`, a backslash
+/// escapes the next character.
+///
+/// Returns `None` if the header has a stray quote. Such a quote could hide the `filename`
+/// parameter, and an uploaded file would then be mistaken for a text field.
 fn parameters(header: &str, has_escapes: bool) -> Option<Vec<Parameter<'_>>> {
     let pieces = split_outside_quotes(header.as_bytes(), b';', has_escapes);
     let params = pieces.filter_map(|piece| split_once(piece, b'=')).map(|(name, value)| {
@@ -85,8 +88,9 @@ fn parameters(header: &str, has_escapes: bool) -> Option<Vec<Parameter<'_>>> {
     params.collect()
 }
 
-/// Undoes the escaping of a name. Browsers and curl percent-encode only quotes and line breaks, and
-/// not `%` itself.
+/// Decodes the percent-escapes for quotes and line breaks in a field name or file name. Browsers
+/// and curl escape only those characters, and do not escape `%` itself. So any other `%` is left as
+/// it is.
 fn unescape(name: Cow<'_, str>) -> String {
     if !name.contains('%') {
         return name.into();

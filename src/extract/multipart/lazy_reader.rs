@@ -1,9 +1,11 @@
-//! Lets a `Multipart` own the request's body without taking it until the first field is read.
+//! Lets a `Multipart` leave the body in the request until its first field is read, so that other
+//! handler arguments can still read the body.
 //!
 //! In `async fn upload(parts: Multipart, form: Form<Note>)`, the `Multipart` is created first, but
-//! the `Form` reads the body first. So the request keeps a [`SharedBody`], and whatever is read
-//! through that is copied for the [`LazyBodyReader`]. The order of the arguments then does not matter,
-//! and a `Multipart` that is the only reader copies nothing.
+//! the `Form` reads the body first. So the request's body is replaced with a [`SharedBody`], which
+//! saves a copy of all data that is read from it. The `Multipart` later reads that copy through its
+//! [`LazyBodyReader`]. The order of the arguments therefore does not matter. If only the
+//! `Multipart` reads the body, nothing is copied.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -19,8 +21,8 @@ use crate::message::{Body, Rejection};
 /// Reads the request's body for a `Multipart`, up to a size limit. If another argument, such as a
 /// `Form`, has read from the body first, this reader begins with a copy of that data.
 pub(super) struct LazyBodyReader {
-    /// The body, while it is still shared with the request. The first call of `next` moves the body
-    /// to `body`, and leaves `None` here.
+    /// A handle to the body while the request can still read it too. The first call of `next` moves
+    /// the body into the field `body`, and sets this field to `None`.
     body_shared_with_request: Option<SharedBody>,
     /// The body, once it has been taken out of `body_shared_with_request`.
     body: Body,
@@ -28,7 +30,9 @@ pub(super) struct LazyBodyReader {
     received: usize,
 }
 
-/// The body that the request has until the [`LazyBodyReader`] begins to read.
+/// The body that is left in the request when a `Multipart` is created. Other arguments can read
+/// from it until the multipart's [`LazyBodyReader`] begins to read, and it saves a copy of what
+/// they read.
 #[derive(Clone)]
 struct SharedBody(Arc<Mutex<BodyAndCopy>>);
 
@@ -51,7 +55,8 @@ impl SharedBody {
 }
 
 impl LazyBodyReader {
-    /// Replaces `body` with a [`SharedBody`], and returns the reader that may later take it.
+    /// Replaces `body` with a [`SharedBody`] that wraps the original. Returns a reader that takes
+    /// the original body back when it is first read from.
     pub(super) fn new(body: &mut Body, limit: usize) -> Self {
         let copy = Some(Ok(BytesMut::new()));
         let shared = SharedBody(Arc::new(Mutex::new(BodyAndCopy {

@@ -45,16 +45,18 @@ const MAX_BOUNDARY_LEN: usize = 200;
 /// }
 /// ```
 ///
-/// A body that is malformed or cut short is a 400, one that stalls a 408, and one over its
-/// [`BodyLimit`] a 413. After a failure every call fails in the same way.
+/// The error is a 400 if the body is malformed or cut short, a 408 if the client stops sending it,
+/// and a 413 if it exceeds its [`BodyLimit`]. After one failure, every later call fails with the
+/// same error.
 ///
-/// Nothing is read before the first call of [`next_field`](Self::next_field). Until then, another
-/// reader of the request's body gets all of it, and a copy is kept for the `Multipart`. After that
-/// call, another reader gets a logged 500.
+/// Nothing is read before the first call of [`next_field`](Self::next_field). Until then, other
+/// code can still read the whole body from the request, and a copy is kept for the `Multipart`.
+/// After that call, reading the body from the request fails with a 500, and the cause is logged.
 #[doc(alias = "upload", alias = "FormData", alias = "FormFile")]
 pub struct Multipart {
     parser: Parser,
-    /// The charset of the parts' names, and of a text whose part declares none.
+    /// The charset for decoding the names of the parts. It is also used for the content of a text
+    /// part that does not declare its own charset.
     charset: &'static Encoding,
     /// The headers of the part that `next_field` is about to return. `next_field` may have to wait
     /// after parsing them, so they are stored here, where they survive if its future is cancelled.
@@ -85,11 +87,11 @@ impl Multipart {
         Self { parser, charset, next_part_head: None }
     }
 
-    /// Returns the next text or file in the order that they were sent, or `None` after the last.
-    /// Any unread content of the previous field is skipped.
+    /// Returns the next text field or file, in the order in which they were sent. Returns `None`
+    /// after the last one. Any unread content of the previous field is skipped.
     ///
-    /// A file input in which nothing was chosen is left out. A browser sends that as a file with no
-    /// name and no content.
+    /// If the user chose no file in a file input, a browser sends a file with no name and no
+    /// content. This method skips such a part.
     ///
     /// # Errors
     ///

@@ -19,7 +19,8 @@ use crate::message::{Rejection, RejectionKind};
 /// memory until its end arrives, so it needs a limit.
 const MAX_HEAD_LEN: usize = 8 << 10;
 const MAX_HEADERS: usize = 32;
-/// How many bytes of the next frame are copied at a time to complete a boundary or headers.
+/// When a boundary line or a part's headers are split across two frames, the two pieces must be joined by copying. This
+/// is the most bytes that are copied from the second frame in one step.
 const MAX_COPY_FROM_NEXT_FRAME: usize = 512;
 const CRLF: &[u8] = b"\r\n";
 
@@ -48,8 +49,9 @@ enum MultipartSection {
     /// The rest of a line that began with the boundary.
     BoundaryLine,
     Headers,
-    /// A part's content. The first `skip` bytes are the CRLF that ends the headers. That CRLF stays
-    /// in `current_bytes`, because in a part with no content it also begins the delimiter.
+    /// A part's content. The first `skip` bytes of `current_bytes` are not content: they are the CRLF that ends the
+    /// part's headers. That CRLF is kept because, if the part is empty, it is also the first two bytes of the delimiter
+    /// that ends the part.
     Content {
         skip: usize,
     },
@@ -84,12 +86,14 @@ impl Parser {
         self.parse_with_more_data(Self::parse_content).await
     }
 
-    /// Makes every later call fail with `failure`, so that an error never turns into a clean end.
+    /// Stores `failure`, so that every later call returns it again. Otherwise a caller that continued after an error
+    /// might see what looks like the normal end of the body.
     pub(super) fn fail(&mut self, failure: Rejection) -> Rejection {
         self.failure.insert(failure).clone()
     }
 
-    /// Calls `parse` until it is ready, and reads more of the body each time that it is not.
+    /// Calls `parse` repeatedly until it returns a result. Each time that it returns `Pending`, reads more of the body
+    /// first.
     async fn parse_with_more_data<T>(
         &mut self,
         parse: fn(&mut Self) -> ParseResult<T>,
@@ -127,9 +131,9 @@ impl Parser {
         Ok(())
     }
 
-    /// Parses the next chunk of content. The part's end is reported only after the whole boundary
-    /// line has been checked. A handler may stop after this part, and must not get a file that was
-    /// cut at a line which merely begins like the boundary.
+    /// Parses the next chunk of the current part's content. The end of the part is reported only after the whole
+    /// boundary line that follows it has been checked. A line might only begin like the boundary. If the end were
+    /// reported earlier, a handler that stops after this part would take a truncated file for a complete one.
     fn parse_content(&mut self) -> ParseResult<Option<Bytes>> {
         loop {
             let delimiter = self.delimiter.needle();
@@ -164,8 +168,8 @@ impl Parser {
         &self.current_bytes[..self.current_bytes.len().min(MAX_HEAD_LEN)]
     }
 
-    /// Returns the length up to the end of the first boundary, and the next state. At the very
-    /// start of the body, no CRLF need precede the boundary.
+    /// Looks for the first boundary. Returns the number of bytes up to the end of that boundary, and the section that
+    /// follows it. A boundary normally comes after a CRLF, but the CRLF is optional at the very start of the body.
     fn parse_preamble(&self) -> Option<(usize, MultipartSection)> {
         let (head, delimiter) = (self.bytes_within_head_limit(), self.delimiter.needle());
         let text = head.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(head);
@@ -198,8 +202,9 @@ impl Parser {
         }
     }
 
-    /// Returns how much of `current_bytes` is surely content: the bytes before a delimiter, or before a
-    /// possible start of one.
+    /// Returns how many bytes at the start of `current_bytes` are certain to be content. The content stops at a
+    /// delimiter. It also stops at trailing bytes that could be the start of a delimiter whose remainder has not
+    /// arrived yet.
     fn content_len(&self) -> usize {
         let (current, delimiter) = (&self.current_bytes, self.delimiter.needle());
         let unfinished = || {

@@ -38,13 +38,14 @@ pub(super) fn read<'a, T: Deserialize<'a>>(
 /// Deserializes all the parameters of a request.
 struct AllParams<'s, 'de> {
     params: &'s [NameAndValue<'de>],
-    /// `Some` in the first attempt, in which `deserialize_any` passes a route's only parameter as
-    /// text. The cell is then set, so that `read` knows to retry with a map if the type rejects the
-    /// text.
+    /// This is `Some` during the first of the two attempts that `read` can make. In that attempt,
+    /// `deserialize_any` passes the route's only parameter as a string, and sets this cell to
+    /// `true`. If the type rejects the string, `read` sees the `true` and tries again with a map.
     was_deserialize_any_called: Option<&'s Cell<bool>>,
-    /// If `true`, a struct or map is also given the optional parameters that the request lacks,
-    /// such as `page` in `/{page?}`. A field that is not an `Option` then fails with
-    /// `ParamError::Absent`, which tells that case from a field that the route does not declare.
+    /// If `true`, a struct or map is also given the optional parameters that the request leaves
+    /// out, such as `page` in `/{page?}`. A field that requires such a parameter then fails with
+    /// `ParamError::Absent`. Without this flag, the error would be the same as for a parameter that
+    /// the route does not declare at all.
     includes_absent_params: bool,
 }
 
@@ -132,8 +133,8 @@ impl<'de> Deserializer<'de> for AllParams<'_, 'de> {
     }
 }
 
-/// Implements serde's `SeqAccess` and `MapAccess` over parameters, and adds a parameter's name to
-/// its error.
+/// Implements serde's `SeqAccess` and `MapAccess` for a route's parameters. If a value fails to
+/// deserialize, the parameter's name is added to the error.
 struct ParamAccess<'de, I> {
     rest: I,
     /// The parameter whose name the visitor has just read, and whose value it will read next.

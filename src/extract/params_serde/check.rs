@@ -1,14 +1,15 @@
-//! Checks, when `Router::new` runs, that a route's parameters can fill the type of a `Path`
-//! argument.
+//! Checks, when `Router::new` runs, that the `T` of a `Path<T>` argument can be deserialized from
+//! the parameters that its route declares.
 //!
 //! serde reveals what a type requires only while deserializing it, and that needs a value for each
 //! field. So the type is deserialized from sample values, such as `1` and `2000-01-01`, by the same
 //! code that reads a request.
 //!
 //! The check must never reject a working route. So a mistake is reported only if it occurs with
-//! every sample that both the type and the parameter's constraint accept. If the type accepts no
-//! sample for a parameter, nothing is reported, unless the type is known to fit no value of a
-//! built-in constraint, as with a `bool` for `{id:u64}`.
+//! every sample that both the type and the parameter's constraint accept. If the type accepts none
+//! of the samples for a parameter, the check cannot tell, and normally reports nothing. The
+//! exception is a built-in constraint whose values are known never to suit the type, such as
+//! `{id:u64}` for a `bool`.
 
 use std::any::type_name;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -44,8 +45,9 @@ const SAMPLES: [&str; 17] = [
     "https://example.com",
 ];
 
-/// The most missing fields that are reported. A hand-written type might ask for one more field
-/// forever.
+/// The limit on how many missing fields are reported. The fields are found one at a time, and a
+/// hand-written `Deserialize` might report a new missing field every time, so the search needs a
+/// limit.
 const MAX_MISSING_FIELDS: usize = 16;
 
 /// Deserializes the parameters as the type that is being checked, and drops the value.
@@ -57,7 +59,8 @@ enum SampleParseResult {
     Fits,
     /// The type requires this field, and no parameter has its name.
     Missing(&'static str),
-    /// The type cannot be made of these parameters, for this reason.
+    /// The type cannot be deserialized from these parameters, whatever their values are. The string
+    /// gives the reason.
     Mismatch(String),
     /// A field of the type rejects strings. For example, serde passes only strings to the fields of
     /// a `#[serde(flatten)]` struct, so a `u32` there can never be filled.
@@ -71,8 +74,9 @@ enum SampleParseResult {
     Unknown,
 }
 
-/// Returns each reason why a route with the `offered` parameters cannot fill a `Path<T>`. Each
-/// reason is the end of an error message, such as "but the route has no parameter for `Path<u32>`".
+/// Returns each reason why a `Path<T>` cannot be deserialized from the `offered` parameters of a
+/// route. Each reason is worded as the end of an error message, such as "but the route has no
+/// parameter for `Path<u32>`".
 pub(crate) fn param_mismatches<T: DeserializeOwned>(offered: &[DeclaredParam]) -> Vec<String> {
     let check = PathTypeCheck {
         deserialize: |params| read::<T>(params, true).map(drop),
@@ -85,14 +89,16 @@ pub(crate) fn param_mismatches<T: DeserializeOwned>(offered: &[DeclaredParam]) -
     catch_unwind(mistakes).unwrap_or_default()
 }
 
-/// The check of one type against one route's parameters.
+/// Checks whether the type in a `Path` argument can be deserialized from the parameters of one
+/// route.
 struct PathTypeCheck<'a> {
     deserialize: ReadParams,
     route_params: &'a [DeclaredParam],
 }
 
 impl PathTypeCheck<'_> {
-    /// Describes each mismatch. `wanted` is the name of the type.
+    /// Returns a message for each reason why the type cannot be deserialized from the route's
+    /// parameters. `wanted` is the type's name, for use in the messages.
     fn describe_mismatches(&self, wanted: &str) -> Vec<String> {
         let declared = Vec::from_iter(self.route_params.iter().map(|param| &*param.name));
         // serde names only the first missing field. To find the next, add a parameter of that name
@@ -142,8 +148,9 @@ impl PathTypeCheck<'_> {
         mistakes
     }
 
-    /// Suggests a parameter that may have been meant for `field`, out of those that no other field
-    /// needs. A name that contains `field`, or is contained in it, is preferred.
+    /// Suggests which of the route's parameters might be a misspelling of `field`, a field that has
+    /// no parameter. Only parameters that no other field needs are considered. A parameter is
+    /// preferred if its name contains `field`, or if `field` contains its name.
     fn suggestion(&self, field: &str, declared: &[&str], names: &[&str]) -> String {
         let spare = Vec::from_iter(declared.iter().copied().filter(|name| {
             let others = Vec::from_iter(names.iter().copied().filter(|other| other != name));
@@ -155,9 +162,10 @@ impl PathTypeCheck<'_> {
         suggest(field, if similar.is_empty() { spare } else { similar }.into_iter())
     }
 
-    /// Deserializes the type from sample values for parameters with these `names`, and returns the
-    /// outcome. Returns `Unknown` if a failure changes when any one parameter gets another sample,
-    /// since real requests might then succeed.
+    /// Deserializes the type from parameters with these `names`, using sample values, and returns
+    /// the outcome. If that fails, each parameter is tried with its other samples. If any of them
+    /// changes the outcome, the failure depends on the values and real requests might succeed, so
+    /// this returns `Unknown`.
     fn outcome_for_all_samples(&self, names: &[&str]) -> SampleParseResult {
         let first = |name| SAMPLES.into_iter().find(|sample| self.constraint_accepts(name, sample));
         let mut params = Vec::from_iter(names.iter().map(|&name| (name, first(name))));
@@ -194,8 +202,9 @@ impl PathTypeCheck<'_> {
         }
     }
 
-    /// Returns `{name:constraint}` if the constraint is built in and accepts no value that the type
-    /// takes.
+    /// Checks whether the parameter `name` has a built-in constraint that matches only values which
+    /// the type rejects, such as `{id:u64}` for a `bool`. If so, returns the parameter as it is
+    /// written in a pattern.
     fn incompatible_constraint(&self, params: &[NameAndValue<'_>], name: &str) -> Option<String> {
         // An outer router's mount prefix may have a parameter of the same name. It is then unknown
         // which constraint applies to the type, so report nothing.
@@ -226,9 +235,9 @@ impl PathTypeCheck<'_> {
         is_incompatible.then(|| format!("{{{name}:{}}}", constraint.text()))
     }
 
-    /// Sets the parameter `name` to `sample`, and deserializes the type. Returns `None` unless the
-    /// type rejects that sample. Otherwise returns values that the type is known to accept, such as
-    /// an enum's variants, or an empty list.
+    /// Sets the parameter `name` to `sample`, and deserializes the type. If the type rejects that
+    /// sample, returns `Some` with the values that the type is known to accept, such as an enum's
+    /// variants. That list can be empty. In every other case, returns `None`.
     fn alternatives_if_sample_rejected(
         &self,
         params: &mut [NameAndValue<'_>],

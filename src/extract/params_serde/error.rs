@@ -16,13 +16,14 @@ pub(super) enum ParamError {
     },
     /// An optional parameter has no value.
     Absent(String),
-    /// The type cannot be made of parameters with these names, whatever their values are.
+    /// The type cannot be deserialized from parameters with these names, whatever their values are.
     Mismatch(String),
     /// The type rejected a value.
     Value {
         param: Option<String>,
         cause: String,
-        /// Values that the type takes, if known: an enum's variants, or samples of a primitive.
+        /// Values that the type is known to accept: the variant names of an enum, or example values
+        /// of a primitive type. The list is empty if no such values are known.
         variants: &'static [&'static str],
     },
     /// The type expects another kind of value than it was given. For example, serde passes only
@@ -33,9 +34,11 @@ pub(super) enum ParamError {
 impl ParamError {
     /// Creates the error for a value that does not parse as a primitive, such as `u32`.
     ///
-    /// `samples` are valid values of the primitive, such as `true` for `bool`. `check.rs` concludes
-    /// that a built-in constraint can never fit the primitive if it rejects all of them. So they
-    /// must include a value for each built-in constraint that can fit.
+    /// `samples` are valid values of the primitive, such as `true` for `bool`. `check.rs` tests
+    /// them against a parameter's built-in constraint, such as `u64` in `{id:u64}`. If the
+    /// constraint rejects every sample, `Router::new` reports that the route can never work. So for
+    /// each built-in constraint that is compatible with the primitive, `samples` must include a
+    /// value that the constraint accepts.
     #[cold]
     pub(super) fn invalid_primitive(type_name: &str, samples: &'static [&'static str]) -> Self {
         Self::Value {

@@ -1,8 +1,9 @@
 //! Deserializes a request's path and host parameters.
 //!
-//! A value that does not fit is the client's mistake, and a 400. A type that no request could fill
-//! is the program's mistake, and a 500. `check.rs` finds most of the latter when `Router::new`
-//! runs.
+//! If a parameter's value does not parse, the client made the mistake, and the response is a 400.
+//! If the type does not match the route's parameters, so that every request would fail, the program
+//! has a bug, and the response is a 500. `check.rs` finds most such bugs earlier, when
+//! `Router::new` runs.
 
 mod all;
 mod check;
@@ -46,8 +47,9 @@ pub(super) fn from_params<'a, T: Deserialize<'a>, E: From<ParseFailure>>(
     })
 }
 
-/// Decides whether `error` is the client's mistake or the program's. `wanted` is the name of the
-/// type, and `with_absent` deserializes it again with the absent parameters included.
+/// Decides whether `error` is the client's mistake (a 400) or the program's (a 500). `wanted` is
+/// the name of the type that failed to deserialize. `with_absent` deserializes that type again,
+/// this time including the optional parameters that the request left out.
 #[cold]
 fn blame_client_or_program(
     error: ParamError,

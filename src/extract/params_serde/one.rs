@@ -8,16 +8,16 @@ use super::error::ParamError;
 use crate::extract::deserialize_methods::deserialize_methods;
 use crate::extract::text::is_finite;
 
-/// The name of a parameter that the route declares, and its value. An optional one may have no
-/// value.
+/// The name of a parameter that the route declares, and its value in this request. The value is
+/// `None` if the parameter is optional and the request leaves it out.
 pub(in crate::extract) type NameAndValue<'a> = (&'a str, Option<&'a str>);
 
 /// The deserializer of one parameter's value.
 #[derive(Clone, Copy)]
 pub(super) struct OneParam<'de> {
     param: NameAndValue<'de>,
-    /// Whether the parameter is an item of a list or tuple, where it may also be read as `(name,
-    /// value)`.
+    /// Whether the parameter is being read as an item of a list or tuple. Such an item is allowed
+    /// to be a `(name, value)` tuple as well as a plain value.
     is_list_item: bool,
 }
 

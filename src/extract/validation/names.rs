@@ -1,9 +1,11 @@
 //! Finds the name under which a client sends a field, since validator reports only the field's name in Rust.
 //!
-//! serde's `rename_all` attribute is not visible at run time, but the field names that it produced are. So the Rust
-//! name `tag_list` is written in each style that `rename_all` offers (`tagList`, `tag-list` and so on), and the
-//! spelling that the struct lists is chosen. Where that does not decide, the keys that the client sent do. A struct
-//! with a `#[serde(flatten)]` field lists no names, and a field with an `alias` may be listed in two spellings.
+//! serde's `rename_all` attribute is not visible at run time, but a struct does list the field names that the attribute
+//! produced. So the Rust name `tag_list` is converted to each style that `rename_all` offers (`tagList`, `tag-list` and
+//! so on), and the spelling that is in the struct's list is chosen.
+//!
+//! The list does not always settle the spelling. A struct with a `#[serde(flatten)]` field lists no names, and a field
+//! with an `alias` can be listed in two spellings. In those cases, the spelling that the client sent is chosen.
 
 use std::cmp::Reverse;
 use std::ops::Deref;
@@ -19,7 +21,8 @@ const PSEUDO_FIELDS: [&str; 2] = ["__all__", "_tmp_validator"];
 /// Translates the Rust names of a validated type's fields to the names that the client sends, such as `tagList` for
 /// `tag_list`.
 pub(in crate::extract) struct ClientFieldNames<'a> {
-    /// Says what the input's type expects at a path.
+    /// Returns what the validated type expects at a path such as `items[0]`: a struct with certain field names, a map,
+    /// or something else.
     pub(in crate::extract) expected_at: fn(&[PathStep]) -> ExpectedValue,
     /// The JSON, form or query that the client sent, or else `null`. It is parsed on first use, since most types never
     /// need it.
@@ -27,8 +30,11 @@ pub(in crate::extract) struct ClientFieldNames<'a> {
 }
 
 impl ClientFieldNames<'_> {
-    /// Returns the client's name for the field `rust_name` of the struct at `parent`, or `None` if the field has no
-    /// name in the client's input. `is_nested` says that the errors are those of a struct or list inside the field.
+    /// Returns the name that the client uses for the field `rust_name` of the struct at the path `parent`. Returns
+    /// `None` if the field has no name in the client's input, as is the case for a `#[serde(flatten)]` field.
+    ///
+    /// `is_nested` is `true` if the validation errors belong to a struct or list inside the field, and not to the field
+    /// itself.
     pub(super) fn find(
         &self,
         parent: &[PathStep],
@@ -46,17 +52,21 @@ impl ClientFieldNames<'_> {
             ExpectedValue::Struct(declared) => declared.contains(&name.as_str()),
             ExpectedValue::Map | ExpectedValue::Unknown => is_sent(name),
         });
-        // Several spellings may be in use. One may be an alias, so prefer a spelling that was sent. One may belong to
-        // another field, since `a_b` and `ab` are both spelt `AB`, so next prefer the longest and then the first.
+        // Several spellings of the name might match. One of them could be only an alias, so first prefer a spelling
+        // that the client sent. One could also belong to another field: in upper case, a field `ab` is spelled `AB`,
+        // which is also the Pascal case of `a_b`. So next prefer the longest spelling, and then the first.
         let has_choice = in_use.iter().any(|name| *name != in_use[0]);
         let rank = |name: &String| (has_choice && !is_sent(name), Reverse(name.len()));
         in_use.into_iter().min_by_key(rank).or_else(|| {
             let has_name = match expected {
-                // The field has a `rename` of its own, which cannot be found.
+                // No spelling matched, so the field has its own `#[serde(rename)]`. That name cannot be discovered, so
+                // the Rust name is used.
                 ExpectedValue::Struct(_) => true,
-                // The client sends the fields of a `#[serde(flatten)]` field as those of its parent.
+                // A struct with a `#[serde(flatten)]` field looks like a map. The client sends the members of the
+                // flattened field directly in the parent, so the flattened field itself has no name.
                 ExpectedValue::Map => !is_nested,
-                // The client sends a `#[serde(transparent)]` struct as its one field, such as a string or a list.
+                // If the client sent a string or a list where the struct is, the struct is `#[serde(transparent)]`. Its
+                // only field then has no name in the input.
                 ExpectedValue::Unknown => {
                     matches!(self.sent_value_at(parent), Value::Object(_) | Value::Null)
                 }

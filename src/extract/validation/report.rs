@@ -13,11 +13,12 @@ use crate::extract::header_name;
 use crate::extract::type_probe::{ExpectedValue, PathStep, path_text};
 use crate::message::{FieldError, MAX_FIELD_ERRORS, Rejection};
 
-/// Creates the 422 for a panic that validator raised over a bad value, and resumes any other panic.
+/// Handles a panic that was caught during validation. If the `validator` crate panicked because of an invalid value,
+/// returns a 422. Any other panic is resumed.
 ///
-/// When a rule fails, validator converts the bad value to JSON and unwraps the result. That panics for a `u128` above
-/// `u64::MAX`, and the errors found so far are lost. The panic's message is the only sign of that cause: it quotes a
-/// serde_json error at line 0, whereas an error from parsing has a real position.
+/// When a rule fails, validator converts the invalid value to JSON and unwraps the result. That panics for a `u128`
+/// above `u64::MAX`, and the errors found so far are lost. This panic can be recognized only by its message, which
+/// quotes a serde_json error at line 0. An error from parsing JSON would have a real line number.
 #[cold]
 pub(in crate::extract) fn panic_to_rejection(panic: Box<dyn Any + Send>) -> Rejection {
     if !panic.downcast_ref::<String>().is_some_and(|text| text.ends_with("line: 0, column: 0)")) {
@@ -58,7 +59,8 @@ fn count_errors(errors: &ValidationErrors) -> usize {
     counts.sum()
 }
 
-/// One broken rule. The derived order is that of the response: by path, and then by code.
+/// One validation rule that a field failed. The derived `Ord` sorts by path and then by code, which is the order in
+/// which the response lists the errors.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct BrokenRule<'a> {
     path: Vec<PathStep>,
@@ -70,11 +72,11 @@ struct BrokenRule<'a> {
 /// sorting, the same request could get a different response each time.
 struct ErrorCollector<'a> {
     names: ClientFieldNames<'a>,
-    /// The errors that sort first so far, at most `MAX_FIELD_ERRORS` of them. The top of the heap sorts last, and is
-    /// dropped when there are too many.
+    /// The errors to report: of those seen so far, the `MAX_FIELD_ERRORS` that come first in sorted order. This is a
+    /// max-heap, so when it has too many errors, popping removes the one that comes last.
     kept_errors: BinaryHeap<BrokenRule<'a>>,
-    /// Whether a field's name was made at run time. A hand-written `Validate` may name an error by a map's key, which
-    /// the client chose and which must therefore stay out of the log.
+    /// Whether any error has a field name that was built at run time, and is not a string literal. A hand-written
+    /// `Validate` might use a map's key as the name. The client chose that key, so it must be kept out of the log.
     path_has_client_text: bool,
 }
 
