@@ -65,8 +65,9 @@
 //! `full` turns on all. `validate`, and so `full`, needs Rust 1.88. Everything else needs Rust 1.85.
 
 #![forbid(unsafe_code)]
-// The core modules have some items that only optional features use, and these items have no `cfg` of their own. So
-// allow unused code unless all features are on. A build with `full` still reports all code that is really dead.
+// Some items in the modules that are always compiled are used only by optional features, and have no `cfg` attribute.
+// They are unused when those features are off, so allow unused code unless all features are on. A build with the
+// feature `full` still reports all code that is really dead.
 #![cfg_attr(not(feature = "full"), allow(dead_code, unused_imports))]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
@@ -75,7 +76,8 @@ pub mod axum;
 mod extract;
 #[cfg(feature = "files")]
 mod files;
-// The package `tests` runs the manual's examples, since they need more crates than this one has.
+// The manual is left out of this crate's doc tests, because its examples need crates that this one does not depend on.
+// The workspace's `tests` package runs those examples instead.
 #[cfg(all(doc, not(doctest)))]
 pub mod manual;
 mod matcher;
@@ -118,8 +120,9 @@ pub use serve::{Connected, Listener, Serve, serve};
 pub use stack::{HttpService, Inner, ResponseFuture};
 pub use table::{Match, ParamInfo, RouteInfo, Routes, TrailingSlash, UrlError, UrlParams};
 
-// The core modules (`matcher`, `table`, `message`, `stack`, `extract` and `router`) never import a module of an
-// optional feature, such as `proxy` or `files`. Where they need one, they go through one of the items below.
+// The modules `matcher`, `table`, `message`, `stack`, `extract` and `router` never import a module of an optional
+// feature, such as `proxy` or `files`. When they need something from such a module, they use one of the items below,
+// which do the importing for them.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -127,8 +130,9 @@ use std::sync::Arc;
 use router::compile::BuiltInDataMarker;
 use table::EndpointTarget;
 
-/// The types of `data` that this crate reads itself, such as `BodyLimit`. If a route has several that each add a layer,
-/// the one that is later in this list becomes the outer layer.
+/// Lists the types that have a built-in effect when they are given to a route as `data`, such as `BodyLimit`. Some of
+/// these types add a layer to the route. If a route has several of those, a type that is later in this list wraps its
+/// layer around the layers of the earlier types.
 const MARKERS: &[BuiltInDataMarker] = &[
     BuiltInDataMarker::BODY_LIMIT,
     BuiltInDataMarker::of::<Streaming>(),
@@ -151,8 +155,8 @@ fn record_client_headers(request: &mut Request) {
     proxy::client_fields::OriginalClientHeaders::record(request);
 }
 
-/// Recognizes a mounted or routed service that is a router or a `Files`, so that `Router::new` can check it. A service
-/// that is wrapped in a layer is not recognized.
+/// Checks whether a service that the user mounted or added as a route is a router or a `Files` service. `Router::new`
+/// runs extra checks on those two. A service that is wrapped in a layer has another type, so it is not recognized.
 fn describe_service(service: &dyn Any) -> EndpointTarget {
     #[cfg(feature = "files")]
     if let Some(files) = service.downcast_ref::<Files>().cloned() {

@@ -1,4 +1,6 @@
-//! A router that can be replaced while it serves. This module may use the core.
+//! Defines `Reloadable`, a service whose router can be replaced while the server is running.
+//!
+//! This module imports only from `message`, `stack` and `router`.
 
 use std::fmt;
 use std::sync::Arc;
@@ -12,8 +14,9 @@ use crate::stack::ResponseFuture;
 
 /// A service whose [`Router`] can be replaced while it serves. All its clones share the router.
 ///
-/// Requests take no lock. Requests in flight finish on the old router, which is then freed. Layers
-/// are made anew with each router, so keep state that must last, such as a limit, outside them.
+/// Handling a request takes no lock. After a replacement, requests in flight finish on the old router, which is then
+/// freed. Each new router creates its own layers. If some state must survive a replacement, such as the counters of a
+/// rate limit, create that state outside the layers.
 ///
 /// ```
 /// use tower_trie::{Group, Reloadable, Router};
@@ -28,8 +31,9 @@ use crate::stack::ResponseFuture;
 #[derive(Clone)]
 pub struct Reloadable {
     engine: Arc<ArcSwap<Engine>>,
-    /// The `reload_generation` to give the next router's table. The high half identifies this `Reloadable`, and the
-    /// low half counts its routers. A request that comes back after a reload can then be recognized.
+    /// The number that `replace` will store in the next router's `reload_generation`. The high 32 bits identify this
+    /// `Reloadable`, and the low 32 bits count the replacements. Comparing the numbers of two routers shows whether one
+    /// replaced the other. That is needed when a request was routed before a replacement, and is routed again after it.
     next_generation: Arc<AtomicU64>,
 }
 
@@ -43,7 +47,8 @@ impl Reloadable {
         this
     }
 
-    /// Sends every later request to `router`, on connections that are already open too.
+    /// Replaces the current router. Every later request goes to `router`, even if it arrives on a connection that is
+    /// already open.
     pub fn replace(&self, router: Router) {
         router.table().reload_generation.store(self.next_generation.fetch_add(1, Relaxed), Relaxed);
         self.engine.store(router.0);

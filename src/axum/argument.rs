@@ -16,7 +16,8 @@ use crate::extract::arguments::{
 use crate::message::{Body, IntoResponse, Rejection, Request, Response, same_type};
 use crate::table::{DataType, Requirement};
 
-/// An argument that holds the value of one of axum's extractors. Only a route that takes one pays for the adapter.
+/// A handler argument that runs the axum extractor `T`, and holds the extracted value. Routes that do not use this
+/// argument pay no cost for it.
 ///
 /// ```
 /// use axum::extract::MatchedPath;
@@ -34,8 +35,9 @@ use crate::table::{DataType, Requirement};
 /// like [`Data<S>`](crate::typed::Data). If the extractor fails, the client gets axum's own error response.
 ///
 /// An extractor that reads the body, such as axum's `Multipart`, runs after the other arguments, and gets the body as a
-/// stream. If the handler also takes another such extractor, the `Body` or the `Request`, the whole body is first read
-/// into memory, within its `BodyLimit`. Such an extractor cannot be one of another argument's `Needs`.
+/// stream. The handler might need the body twice, because it also takes the `Body`, the `Request` or a second such
+/// extractor. In that case the whole body is first read into memory, up to its `BodyLimit`. An extractor that reads the
+/// body cannot be listed in the `Needs` of another argument.
 pub struct Axum<T, S = ()>(pub <S as UsesState<T>>::Extractor);
 
 /// A helper trait whose `Extractor` is always `T`. Rust requires a struct to use each of its type parameters. Writing
@@ -145,8 +147,8 @@ where
     }
 }
 
-/// Copies the request for an extractor that consumes it. The body is moved if `moves_body` is set, and otherwise
-/// copied.
+/// Copies the request for an axum extractor that takes the request by value. If `moves_body` is `true`, the body is
+/// moved out of `req` into the copy. Otherwise the body is read into memory, and both requests get it.
 async fn copy_request(req: &mut Request, moves_body: bool) -> Result<AxumRequest, Response> {
     let body = match moves_body {
         true => std::mem::take(req.body_mut()),
@@ -186,7 +188,8 @@ impl Drop for BorrowedParts<'_> {
     }
 }
 
-/// Returns the state `()`, which needs no `data`, or `None` if `S` is any other type.
+/// If the state type `S` is `()`, returns that state, so that the route does not have to supply it as `data`. Returns
+/// `None` if `S` is any other type.
 fn state_if_unit_type<S: Send + Sync + 'static>() -> Option<Arc<S>> {
     same_type::<Arc<()>, Arc<S>>().map(|same| same(Arc::new(())))
 }

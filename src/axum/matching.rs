@@ -1,5 +1,5 @@
-//! Puts this router's match into a request's extensions, in the form that axum's `Path`, `MatchedPath` and
-//! `NestedPath` read.
+//! Stores the matched route and its parameters in a request's extensions, in the form that axum's extractors `Path`,
+//! `MatchedPath` and `NestedPath` expect.
 //!
 //! These extensions are added only for an axum handler, layer or extractor, and are removed when the request moves on.
 //! If they stayed, a mounted axum router would append its own parameters to them, and its handlers would get too many.
@@ -18,17 +18,17 @@ use crate::message::axum_interop::{self, AxumMatch};
 use crate::message::{IntoResponse, MatchStage, Matched, Rejection, Request, Response};
 use crate::table::EndpointKind;
 
-/// The most mount prefixes for which one route caches its `MatchedPath` and `NestedPath`. A router that is mounted
+/// How many different mount prefixes one route caches a `MatchedPath` and a `NestedPath` for. A router that is mounted
 /// inside itself can be reached under any number of prefixes, so the cache needs a limit.
 const MAX_CACHED_PREFIXES: usize = 16;
 
-/// The data from which axum's extensions are made for one route. It is cached with the route, because creating it means
-/// building axum routers, which is slow.
+/// Everything that is needed to create axum's request extensions for one route. Only an axum router can create those
+/// extensions, and building axum routers is slow, so each route caches this value.
 struct AxumRouteCache {
     param_routers: synthetic::ParamCapturingRouters,
     paths_by_prefix: PathsByPrefix,
-    /// A fast path, available if the route's pattern is also a valid axum pattern with the same meaning, such as
-    /// `/users/{id}`.
+    /// A faster way to create axum's extensions. It is `Some` only if the route's pattern is also a valid axum pattern
+    /// with the same meaning, such as `/users/{id}`.
     same_pattern_router: Option<SamePatternRouter>,
 }
 
@@ -39,7 +39,8 @@ struct SamePatternRouter {
     nested_path: Option<NestedPath>,
 }
 
-/// A linked list of a route's `MatchedPath` and `NestedPath`, with one entry for each prefix that it was reached under.
+/// A linked list that caches a route's `MatchedPath` and `NestedPath`. Both values include the prefix that the route's
+/// router is mounted under, so the list has one entry for each prefix that requests have used.
 struct PathsByPrefix {
     prefix: String,
     paths: AxumPaths,
@@ -88,13 +89,13 @@ pub(super) fn expose_to_axum(request: &mut Request) -> Option<()> {
     Some(())
 }
 
-/// The response for a request on which `expose_to_axum` failed.
+/// Returns the 414 response that is sent when `expose_to_axum` fails because the path parameters are too long.
 pub(super) fn uri_too_long() -> Response {
     Rejection::new(StatusCode::URI_TOO_LONG, "the URI is too long").into_response()
 }
 
-/// Undoes `expose_to_axum`. Afterwards axum's extensions hold only what an outer axum router had matched, if there is
-/// one.
+/// Removes this router's route and parameters from the extensions that axum's extractors read, which undoes
+/// `expose_to_axum`. If this router is nested in an axum router, the values from that outer router remain.
 pub(super) fn hide_from_axum(extensions: &mut Extensions) {
     if let Some(matched) =
         extensions.get_mut::<Matched>().filter(|matched| matched.is_copied_to_axum)
@@ -105,13 +106,15 @@ pub(super) fn hide_from_axum(extensions: &mut Extensions) {
     }
 }
 
-/// Whether the request's path has no percent-escape, and ends in a slash only if the route's pattern does.
+/// Returns `true` if two things hold: the request's path has no percent-escape, and the path and the route's pattern
+/// either both end in a slash or both do not.
 fn is_path_in_canonical_form(matched: &Matched) -> bool {
     let path = matched.uri.path();
     !path.contains('%') && path.ends_with('/') == matched.endpoint().pattern().ends_with('/')
 }
 
-/// Returns the route's `MatchedPath` and `NestedPath`, including the patterns of the mounts that lead to its router.
+/// Returns the route's `MatchedPath` and `NestedPath`. If the route's router is mounted in other routers, both values
+/// include the patterns of the mount prefixes.
 fn matched_paths(matched: &Matched) -> Option<AxumPaths> {
     let mut cached = &AxumRouteCache::of(matched)?.paths_by_prefix;
     if matched.parent().is_none() && matched.axum_match().is_none() {

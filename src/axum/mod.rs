@@ -18,7 +18,8 @@
 //! Whole routers need no adapter: an `axum::Router` can be [mounted](crate::Group::mount), and a
 //! [`Router`](crate::Router) goes into axum's `nest_service` or `fallback_service`.
 
-// This module may use the whole core. Begin with `adapters.rs`.
+// Of this crate's modules, this one imports only from `table`, `message`, `stack`, `extract` and the crate root. Begin
+// reading at `adapters.rs`.
 
 mod adapters;
 pub(crate) mod argument;

@@ -8,8 +8,8 @@ use crate::{Rejection, RouteInfo};
 
 /// Extracts the matched route, with its name and `data`.
 ///
-/// For a request that matched no route, the response is a 500 and the cause is logged. Layers also see such requests,
-/// so extract an `Option<RouteInfo>` there.
+/// If the request matched no route, the extractor fails with a 500 and logs the cause. Middleware also runs for
+/// requests that match no route, so extract an `Option<RouteInfo>` in middleware.
 impl<S: Sync> FromRequestParts<S> for RouteInfo {
     type Rejection = Rejection;
 
