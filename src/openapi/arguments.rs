@@ -1,4 +1,4 @@
-//! Describes the input and the rejections of a handler's arguments.
+//! Describes what each argument of a handler reads from the request, and which error responses it can produce.
 
 use std::any::TypeId;
 use std::convert::Infallible;
@@ -24,7 +24,8 @@ use crate::typed::{
 };
 use crate::{Body, PeerAddr, Rejection, RejectionKind, Request, RequestExt};
 
-/// Describes what an argument of your own adds to an operation. The arguments in its `Needs` add their own parts.
+/// Implement this trait for your own handler argument, so that it appears in the OpenAPI document. Describe only the
+/// argument itself. The other arguments that it is built from (its `Needs`) are described automatically.
 ///
 /// ```
 /// use tower_trie::Rejection;
@@ -44,8 +45,9 @@ use crate::{Body, PeerAddr, Rejection, RejectionKind, Request, RequestExt};
 /// }
 /// ```
 ///
-/// If a handler takes an `Option` or a `Result` of the argument, everything that the argument requires becomes
-/// optional. Its error responses are left out for a `Result`, and for an `Option` whose `Rejection` is `Infallible`.
+/// If a handler takes the argument in an `Option` or a `Result`, everything that the argument requires becomes optional
+/// in the document. With a `Result`, the handler receives the error, so the argument's error responses are left out.
+/// They are also left out for an `Option` whose `Rejection` type is `Infallible`.
 #[diagnostic::on_unimplemented(
     message = "the argument `{Self}` cannot be described",
     label = "`{Self}` does not implement `tower_trie::openapi::DescribeArgument`",
@@ -56,38 +58,41 @@ pub trait DescribeArgument {
     fn describe() -> Doc;
 }
 
-/// A handler's argument that can be described, together with all the arguments in its `Needs`.
+/// A handler argument that can be described in an OpenAPI document. The arguments that it is built from (its `Needs`)
+/// must implement this trait too.
 ///
-/// It is implemented for this crate's arguments, for each type that implements [`DescribeArgument`], and for an
-/// `Option`, a `Result` or a tuple of those.
+/// This trait is implemented for this crate's arguments, for each type that implements [`DescribeArgument`], and for an
+/// `Option`, a `Result` or a tuple of those types.
 #[diagnostic::on_unimplemented(
     message = "the argument `{Self}` cannot be described",
     note = "a type of your own implements `tower_trie::openapi::DescribeArgument`, and so does each of its `Needs`",
     note = "for one of axum's extractors that reads the body, leave out `described` and give the route a `Doc`"
 )]
 pub trait Argument {
-    /// Returns two descriptions: first that of the other arguments which this one is built from (its `Needs`), and then
-    /// that of the argument itself.
+    /// Returns two descriptions. The first describes the other arguments that this argument is built from (its
+    /// `Needs`). The second describes this argument itself.
     #[doc(hidden)]
     fn docs(_: Sealed) -> [Doc; 2];
 }
 
-/// Stops other crates from implementing [`Argument`], since they cannot name this type.
+/// A type that other crates cannot name. The method of [`Argument`] takes it, so other crates cannot implement that
+/// trait.
 pub struct Sealed;
 
 impl Doc {
     /// Adds everything that a handler's argument of this type would add, such as `Query<T>` or `Json<T>`.
     ///
-    /// Use it when a layer, or a handler that takes the `Request`, reads the same input.
+    /// Use this when the input is not read through such an argument, but by a layer or by a handler that takes the
+    /// whole `Request`.
     pub fn argument<A: Argument>(mut self) -> Self {
         self.argument_type_names.push(std::any::type_name::<A>());
         self.and(doc_of::<A>())
     }
 
-    /// Adds a request header with a value of this type. It is required, unless `T` is an `Option`.
+    /// Adds a request header whose value has the type `T`. The header is required, unless `T` is an `Option`.
     ///
-    /// OpenAPI has no parameter for three headers. `Authorization` becomes a security scheme, and `Accept` and
-    /// `Content-Type` are left out.
+    /// OpenAPI does not allow parameters for `Authorization`, `Accept` and `Content-Type`. So `Authorization` is
+    /// described as a security scheme, and the other two are left out.
     pub fn header<T: JsonSchema>(self, name: impl Into<String>) -> Self {
         let name = name.into().to_ascii_lowercase();
         self.with_draft_edit_using_schema(RustType::input::<T>(), move |draft, schema| {
@@ -97,7 +102,8 @@ impl Doc {
 
     /// Describes the request's body as `multipart/form-data` with the fields of `T`. A `Vec<u8>` stands for a file.
     ///
-    /// The fields of the handler's `Form` arguments stay in the body. Any other body of the signature is replaced.
+    /// If the handler has `Form` arguments, their fields stay in the body. A body that any other argument describes is
+    /// replaced.
     ///
     /// ```
     /// use tower_trie::openapi::Doc;
@@ -121,8 +127,8 @@ impl Doc {
         })
     }
 
-    /// Marks everything that this `Doc` adds so far as belonging to one handler argument. `optionality` says whether
-    /// the handler takes it in an `Option` or a `Result`. Its error responses are dropped unless `can_reject` is set.
+    /// Turns this `Doc` into the description of one handler argument. `optionality` says whether the handler takes the
+    /// argument in an `Option` or a `Result`. If `can_reject` is `false`, the argument's error responses are left out.
     pub(super) fn into_argument_doc(
         self,
         optionality: ArgumentOptionality,
@@ -140,7 +146,7 @@ impl Doc {
     }
 }
 
-/// Returns the description of the argument type `A`, including that of the other arguments which it is built from (its
+/// Returns the description of the argument type `A`. It also covers the other arguments that `A` is built from (its
 /// `Needs`).
 pub(super) fn doc_of<A: Argument>() -> Doc {
     let [needs, own] = A::docs(Sealed);
@@ -222,7 +228,8 @@ fn parameters<T: JsonSchema + DeserializeOwned>(
         .warn_of_unenforced_rules::<T>()
 }
 
-/// Describes an argument that deserializes a `T` from the body, and fails with rejections of these kinds.
+/// Describes an argument such as `Json<T>`, which deserializes a `T` from the body. `errors` lists the kinds of
+/// rejection that it produces for a body that is not a valid `T`.
 fn typed_body<T: JsonSchema + DeserializeOwned>(
     media_type: &'static str,
     errors: &'static [RejectionKind],

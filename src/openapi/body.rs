@@ -1,4 +1,5 @@
-//! Combines the descriptions of everything that reads a request's body into the body's `content` object.
+//! Builds the `content` object of an operation's request body. Several arguments might read the same body, so their
+//! descriptions are combined.
 
 use serde_json::{Value, json};
 
@@ -11,8 +12,8 @@ pub(super) const JSON: &str = "application/json";
 pub(super) const FORM: &str = "application/x-www-form-urlencoded";
 pub(super) const MULTIPART: &str = "multipart/form-data";
 
-/// The description of one thing that reads the request's body: a handler argument such as `Json<T>`, or the fields
-/// given to `Doc::multipart_body`.
+/// Describes the request body that one reader expects. A reader is a handler argument such as `Json<T>`, or a list of
+/// fields that was passed to `Doc::multipart_body`.
 #[derive(Clone)]
 pub(super) struct BodyReaderDoc {
     pub(super) kind: BodyReaderKind,
@@ -22,20 +23,23 @@ pub(super) struct BodyReaderDoc {
     pub(super) is_required: bool,
 }
 
-/// How precisely a `BodyReaderDoc` describes the body, from least to most. If a route has several readers, only those
-/// of the most precise kind go into the document. The exception is a `Strict` `Form`, which is kept together with
-/// `ListedInDoc` readers.
+/// Says how precisely a `BodyReaderDoc` describes the body. The variants are ordered from least precise to most
+/// precise.
+///
+/// If several arguments or `Doc`s describe a route's body, the document uses only those of the most precise kind. There
+/// is one exception: the fields of a `Form` argument are kept together with the fields from `Doc::multipart_body`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum BodyReaderKind {
     /// `Bytes` or `String`, which take any body.
     Raw,
-    /// An argument such as `Result<Json<T>, _>`, whose handler runs even if the body does not fit. The documented body
-    /// may fit any one such argument.
+    /// An argument such as `Result<Json<T>, _>`, whose handler runs even if the body is invalid. If a handler has
+    /// several of these, the document allows a body that is valid for at least one of them.
     Fallible,
-    /// An argument such as `Json<T>`, which rejects a body that does not fit. The documented body must fit all such
-    /// arguments.
+    /// An argument such as `Json<T>`, which rejects an invalid body. If a handler has several of these, the document
+    /// requires a body that is valid for all of them.
     Strict,
-    /// Fields that the user has listed with `Doc::multipart_body`. The documented body may fit any one such list.
+    /// Fields that the user has listed with `Doc::multipart_body`. If there are several lists, the document allows a
+    /// body that matches at least one of them.
     ListedInDoc,
 }
 
@@ -63,7 +67,8 @@ pub(super) fn request_body_content(readers: &[BodyReaderDoc], schemas: &Schemas)
             let (mut all, mut any) = (Vec::new(), Vec::new());
             for &&BodyReaderDoc { kind, media_type, ref schema, is_required } in same_type {
                 let schema = if is_form { without_null(schema.clone()) } else { schema.clone() };
-                // If another argument reads the same body, the body may have no field at all of an `Option<Form<T>>`.
+                // An `Option<Form<T>>` might share the body with another argument. The body is then allowed to contain
+                // none of the fields of `T`.
                 let part = (schema, is_shared && !is_required);
                 match kind {
                     // A `Multipart` argument has no schema, since only the handler knows which parts it reads. So it adds
@@ -100,7 +105,8 @@ pub(super) fn request_body_content(readers: &[BodyReaderDoc], schemas: &Schemas)
 /// The `encoding` tells clients how to write lists and nested values. Without it, Swagger UI sends a list as
 /// `tags=a,b`, which a `Vec<String>` reads as one tag.
 ///
-/// `schema` describes the whole body. `parts` has the schema of each form in the body, and whether that form is optional.
+/// `schema` describes the whole body. Several arguments can read the same form, so `parts` has an entry for each: its
+/// schema, and whether its fields can be left out altogether.
 fn form_body(
     schema: Value,
     parts: &[(Value, bool)],
@@ -140,8 +146,9 @@ fn form_body(
     let denies_unknown =
         schemas.subschemas(&schema).iter().any(|part| part["additionalProperties"] == false);
     let is_unchanged = schemas.resolved(&schema).get("properties") == form.get("properties");
-    // Keep the original schema if flattening changed nothing. But an upload's schema must not forbid unknown fields:
-    // the `Form` never sees the uploaded files, so `deny_unknown_fields` does not apply to them.
+    // Keep the original schema if listing the fields in one object changed nothing. The exception is a multipart upload
+    // whose schema forbids unknown fields. That schema would forbid the uploaded files, but the server accepts them,
+    // because `Form` skips files before `deny_unknown_fields` is checked.
     if is_unchanged && !(is_upload && denies_unknown) || !is_struct && encoding.is_empty() {
         form = schema;
     } else if !is_struct {
@@ -152,7 +159,7 @@ fn form_body(
     MediaType { schema: Some(form), encoding, ..MediaType::default() }
 }
 
-/// Turns the schema of a `Vec<u8>` into that of a file, also inside a list.
+/// Changes the schema of a `Vec<u8>` into the schema of an uploaded file. A list of `Vec<u8>` becomes a list of files.
 pub(super) fn bytes_as_file(schema: &mut Value) {
     let is_bytes = schema["items"]["format"] == "uint8";
     let Some(keywords) = schema.as_object_mut() else { return };

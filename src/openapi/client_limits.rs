@@ -1,5 +1,6 @@
-//! Handles input that generated clients cannot send, or that the handler would not receive as it was sent. Such input
-//! is described in another way if there is one, and is otherwise a warning.
+//! Finds request input that would not work with a client generated from the document. Either the client cannot send the
+//! input, or the handler would receive a different value. If possible, the input is described in another way that
+//! works. Otherwise a warning is logged.
 
 use std::collections::HashSet;
 use std::mem::take;
@@ -37,8 +38,9 @@ impl OperationDraft<'_> {
         }
     }
 
-    /// Adds a security scheme for the `Authorization` header, unless the operation's schemes already fill that header.
-    /// If the header is required, each alternative in the operation's `security` must fill it.
+    /// Describes the `Authorization` header as a security scheme, unless the operation already has a scheme that uses
+    /// this header. The operation's `security` is a list of alternatives. If the header is required, the scheme is
+    /// added unless every alternative uses the header.
     fn require_authorization(&mut self, is_required: bool) {
         let schemes = &self.document.security_schemes;
         let fills = |set: &ScopesByScheme| {
@@ -56,10 +58,12 @@ impl OperationDraft<'_> {
         }
     }
 
-    /// Warns of each parameter or form field that is still nested after structs were split into their members.
+    /// Warns about each parameter or form field whose value is still a nested object or list. Most structs have already
+    /// been split into flat fields such as `window[from]`, so only the remaining cases get here.
     ///
-    /// Such a field has the style `deepObject`, which the Python clients do not know: they lose the value, or send it
-    /// under other names. In a header or a cookie, the handler cannot read a nested value at all.
+    /// In a query or a form, such a field has the style `deepObject`. Generated Python clients do not support that
+    /// style: they lose the value, or send it under other names. In a header or a cookie, the handler cannot read a
+    /// nested value at all.
     pub(super) fn warn_of_nested_fields(&mut self) {
         let schemas = &self.document.type_schemas.schemas;
         let parameters = self.operation.parameters.iter().filter(|parameter| {
@@ -78,12 +82,14 @@ impl OperationDraft<'_> {
         }
     }
 
-    /// Warns of the values in a `T` that the handler would not receive as they were sent. `schema` is that of `T`,
-    /// which is read from text: a query, a form, a path, headers or cookies.
+    /// Warns about fields of `T` that would not reach the handler as the client sent them, such as a number that
+    /// arrives as a string. This can happen when `T` is parsed from text: a query, a form, a path, headers or cookies.
+    /// `schema` is the schema of `T`.
     pub(super) fn warn_of_values_left_as_text<T: DeserializeOwned>(&mut self, schema: &Value) {
         let schemas = &self.document.type_schemas.schemas;
         let map_value = Fields::of(schema, schemas).additional_properties;
-        // OpenAPI has no style for a map's entry such as `a: [1, 2]`, so clients write it in different ways.
+        // OpenAPI does not define how to encode a map entry whose value is a list or an object, such as `a: [1, 2]`. So
+        // clients encode it in different ways.
         let is_nested_map =
             map_value.is_some_and(|value| schemas.may_have_type(&value, &["array", "object"]));
         for path in paths_of_values_left_as_text(schema, schemas, expected_at::<T>) {
@@ -95,8 +101,8 @@ impl OperationDraft<'_> {
         }
     }
 
-    /// Warns if the route has `When::accepts` for a media type that none of its 2xx responses has. A generated client
-    /// builds its `Accept` header from those responses, and would get a 406.
+    /// Warns if the route has a `When::accepts` condition, but none of its 2xx responses has that media type. A
+    /// generated client builds its `Accept` header from the media types of those responses, so it would get a 406.
     pub(super) fn warn_if_no_response_has_accepted_type(&mut self) {
         let Some(accepted) = self.route.details.conditions.accepted_types().next() else { return };
         let successes = self.operation.responses.iter().filter(|(key, _)| key.starts_with('2'));
@@ -109,10 +115,12 @@ impl OperationDraft<'_> {
     }
 }
 
-/// Returns the path of each value in `root` that may be a number, a `bool` or a list, but that serde leaves as a string.
+/// Finds the values that the schema `root` allows to be a number, a `bool` or a list, but that serde would deserialize
+/// as a string. Returns the path to each such value.
 ///
-/// `limit=7` is parsed as a number only because the field's type asks for one. A `serde_json::Value` does not ask.
-/// Nor does a field in an internally tagged or untagged enum, because serde buffers the input before it picks a variant.
+/// In a query, `limit=7` is parsed as a number only because the field's type asks the deserializer for a number. A
+/// `serde_json::Value` asks for no particular type, so it gets the string `"7"`. The same happens to a field in an
+/// internally tagged or untagged enum, because serde buffers the input before it picks a variant.
 fn paths_of_values_left_as_text(
     root: &Value,
     schemas: &Schemas,
@@ -122,11 +130,12 @@ fn paths_of_values_left_as_text(
         (Vec::new(), HashSet::new(), vec![(Vec::new(), root, false)]);
     while let Some((path, schema, mut is_buffered)) = pending.pop() {
         let mut parts = schemas.subschemas(schema);
-        // An adjacently tagged enum can have the same schema as an internally tagged one. But serde reads it as a
-        // struct, with no buffer.
+        // An adjacently tagged enum can have the same schema as an internally tagged enum. But serde reads an
+        // adjacently tagged enum like a struct, without buffering its values as strings, so exclude it.
         is_buffered |= parts.iter().any(|part| is_tagged_or_untagged(part))
             && !matches!(expected_at(&path), ExpectedValue::Struct(_));
-        // A whole query of `serde_json::Value` is described as a map of strings, so nothing is lost there.
+        // Skip the top-level value. `Query<serde_json::Value>` is documented as a map of strings, so clients already
+        // know that its values arrive as strings.
         let is_any_json = !path.is_empty() && parts.iter().all(|part| part.get("type").is_none());
         if is_any_json
             || is_buffered
@@ -142,8 +151,9 @@ fn paths_of_values_left_as_text(
     found
 }
 
-/// Whether `schema` is that of an enum with `#[serde(tag)]` or `#[serde(untagged)]`. schemars writes an untagged enum as
-/// an `anyOf`. It writes an `Option` that way too, but with two choices of which the second is `null`.
+/// Returns `true` if `schema` describes an enum with `#[serde(tag)]` or `#[serde(untagged)]`. schemars writes an
+/// untagged enum as an `anyOf`. It also writes an `Option` as an `anyOf`, but that one has exactly two choices, and the
+/// second is `null`.
 fn is_tagged_or_untagged(schema: &Value) -> bool {
     let is_option = schema["anyOf"][1]["type"] == "null" && schema["anyOf"][2].is_null();
     schema["anyOf"].is_array() && !is_option

@@ -20,7 +20,8 @@ impl OperationDraft<'_> {
                     body.required = true;
                     body.content = with_media_type(media_type, take(&mut body.content));
                 }
-                // The handler's result decides the response's media type. See `results.rs`.
+                // `When::accepts` concerns the response and not the request. It is handled in `results.rs`, together
+                // with the handler's return type.
                 Condition::Accepts(_) => {}
                 Condition::Custom(label) => {
                     self.operation.description.merge_in(format!("It has the condition `{label}`."));
@@ -34,7 +35,8 @@ impl OperationDraft<'_> {
         self.add_parameter(required.clone());
         let added =
             self.operation.parameters.iter_mut().find(|added| added.is_same_parameter(&required));
-        // The route matches only this exact text, whatever type the handler reads it as.
+        // The condition matches only this exact text. So allow only that value, even if the handler's argument has a
+        // wider type.
         if let (Some(added), Some(value)) = (added, value) {
             added.schema = Some(json!({ "type": "string", "enum": [value] }));
         }

@@ -8,7 +8,8 @@ use super::schemas::Schemas;
 /// Keywords that do not restrict a value.
 const ANNOTATIONS: [&str; 5] = ["default", "deprecated", "description", "examples", "title"];
 
-/// Returns the schema of the values that a constraint accepts, if a schema can express that.
+/// Returns a JSON schema for the values that a path constraint such as `u64` accepts. Returns `None` if no schema can
+/// express the constraint.
 pub(super) fn constraint_schema(constraint: &str) -> Option<Value> {
     let matching = |pattern: &str| json!({ "type": "string", "pattern": pattern });
     match constraint {
@@ -36,15 +37,16 @@ fn is_at_least_as_strict(keyword: &str, first: &Value, second: &Value) -> bool {
     }
 }
 
-/// Follows the `$ref` of `schema`, and adds the bounds of its integer format.
+/// Returns `schema` with its `$ref` expanded. If it has an integer format such as `int32`, the `minimum` and `maximum`
+/// of that format are added.
 fn resolved_with_bounds(schema: &Value, schemas: &Schemas) -> Value {
     let mut resolved = schemas.resolved(schema).into();
     add_integer_bounds(&mut resolved);
     resolved
 }
 
-/// Returns `true` if the Rust type with this `schema` can parse every value that the path constraint matches. For
-/// example, `String` can for `{id:u64}`, but `u8` cannot.
+/// Returns `true` if every value that passes the path constraint can be parsed as the Rust type with this `schema`. For
+/// example, every value of `{id:u64}` is a valid `String`, but not every value is a valid `u8`.
 pub(super) fn type_parses_all_constraint_values(
     schema: &Value,
     constraint: Option<&str>,
@@ -67,8 +69,8 @@ pub(super) fn type_parses_all_constraint_values(
     })
 }
 
-/// Returns the schema of the values that a path parameter really accepts. They must fit both `of_type`, the schema of
-/// its Rust type, and `allowed`, the schema of its constraint.
+/// Combines two schemas of a path parameter into one that allows only the values that both allow. `of_type` is the
+/// schema of the parameter's Rust type, and `allowed` is the schema of its constraint.
 pub(super) fn narrowed_by_constraint(
     of_type: Value,
     mut allowed: Value,

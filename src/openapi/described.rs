@@ -1,4 +1,5 @@
-//! `described`, the wrapper that stores a description of a function's signature in its route or its layer.
+//! Defines `described`, which wraps a handler or a middleware function so that its signature appears in the OpenAPI
+//! document.
 
 use std::convert::Infallible;
 use std::marker::PhantomData;
@@ -11,7 +12,8 @@ use crate::middleware::function::MiddlewareFn;
 use crate::table::DataList;
 use crate::{Handler, Request};
 
-/// Wraps a handler so that its arguments and its result describe its route in the OpenAPI document.
+/// Wraps a handler so that the OpenAPI document lists what the handler reads and returns. The route's parameters and
+/// request body are derived from the handler's argument types. Its responses are derived from the return type.
 ///
 /// The handler runs as it would without the wrapper, and `Router::new` still checks its arguments.
 ///
@@ -29,8 +31,9 @@ use crate::{Handler, Request};
 ///     .resource(Resource::new("photos", "id").show(described(show)));
 /// ```
 ///
-/// Around the function for [`provide`](crate::middleware::provide) or [`around`](crate::middleware::around), it adds
-/// the function's arguments and its `Err` type to each route that the layer covers:
+/// You can also wrap a function that you pass to [`provide`](crate::middleware::provide) or
+/// [`around`](crate::middleware::around). The function's arguments and its `Err` type are then added to the description
+/// of each route that the layer runs for:
 ///
 /// ```
 /// use tower_trie::middleware::provide;
@@ -62,14 +65,15 @@ where
     Described { function, describe, role: PhantomData }
 }
 
-/// The function that [`described`] returns. The compiler infers `Role` from where it is used.
+/// The wrapper that [`described`] returns. `Role` says whether `function` is used as a handler or as middleware, and
+/// the compiler infers it.
 pub struct Described<F, Role> {
     function: F,
     /// Describes the wrapped function's arguments and result.
     ///
-    /// It is stored as a pointer so that the trait bounds are on `described` and not on the `Handler` implementation.
-    /// If an argument cannot be described, the compiler then names that argument. Otherwise it would say only that
-    /// `Described` is not a `Handler`.
+    /// Storing a function pointer lets the trait bounds be on `described` instead of on the `Handler` implementation.
+    /// That gives better compiler errors: the error names the argument that cannot be described, instead of saying only
+    /// that `Described` is not a `Handler`.
     describe: fn() -> Doc,
     role: PhantomData<fn(Role)>,
 }
@@ -80,8 +84,8 @@ pub struct AsHandler<Args>(PhantomData<Args>);
 /// The `Role` of a `Described` function that is passed to `provide` or `around`.
 pub struct AsMiddleware;
 
-/// Describes the responses of a function that returns an `R`. It is implemented by `AsHandler` and `AsMiddleware`,
-/// because a handler's result and a middleware's result mean different things.
+/// Describes the responses of a function that returns an `R`. There are two implementations. `AsHandler` describes the
+/// whole return type of a handler. `AsMiddleware` describes only the `Err` type of a middleware function.
 #[diagnostic::on_unimplemented(
     message = "`described` middleware must return a `Result`, not `{R}`"
 )]
@@ -95,12 +99,13 @@ impl<R: DescribeResponse, Args> DescribeResult<R> for AsHandler<Args> {
     }
 }
 
-/// For middleware, only the `Err` type is described. The `Ok` value is either passed on to the handler or is the
-/// handler's own response.
+/// For middleware, only the `Err` type is described. The `Ok` value adds no response: `provide` passes it to the
+/// handler, and for `around` it is the handler's response.
 impl<T, E: DescribeResponse> DescribeResult<Result<T, E>> for AsMiddleware {
     fn responses() -> Doc {
-        // Add the error's description as if it were an argument's. That keeps a `Doc::optional_security` in it from
-        // relaxing a security scheme that an outer layer requires.
+        // Apply the error type's description in the same way as a required argument's. Security requirements from an
+        // argument can only add to the existing ones. So a `Doc::optional_security` in this description cannot make a
+        // scheme optional if an outer layer requires it.
         Result::<Infallible, E>::describe().into_argument_doc(ArgumentOptionality::Required, true)
     }
 }

@@ -1,7 +1,8 @@
-//! `Doc`, the description that a route, a group, an argument or a return type adds to an operation.
+//! Defines `Doc`, which describes part of an OpenAPI operation. Routes, groups, handler arguments and return types each
+//! contribute a `Doc`.
 //!
-//! A `Doc` is a list of steps, each of which changes the draft of an operation. The methods that need a trait of their
-//! own are in `arguments.rs`, `results.rs` and `rejections.rs`.
+//! A `Doc` is a list of functions, each of which changes the operation that is being built. More methods of `Doc` are
+//! defined in `arguments.rs`, `results.rs` and `rejections.rs`.
 
 use std::fmt;
 use std::sync::Arc;
@@ -18,12 +19,15 @@ use super::requirements::SecurityRequirements;
 use super::responses::status_key;
 use super::types::RustType;
 
-/// Adds to the description of a route, or of all routes in a group, when it is given as their `data`.
+/// Extra information for the OpenAPI document, such as a summary, a tag or a response. Pass a `Doc` to `Route::data` to
+/// describe one route, or to `Group::data` to describe every route in the group.
 ///
-/// An operation starts from the handler's signature. The `Doc`s of the route's groups are applied next, from
-/// the outermost, and the route's own last. The first `Doc` that describes a response replaces what the signature
-/// said about that status. Tags, parameters, bodies, responses and security add up, and for anything else the
-/// innermost `Doc` wins.
+/// A route's description is built in this order: first the handler's signature, then the `Doc`s of the route's groups
+/// from outermost to innermost, and last the route's own `Doc`.
+///
+/// If a `Doc` describes a response, it replaces what the signature says about that status code. Tags, parameters,
+/// bodies, responses and security requirements from several `Doc`s are combined. For any other setting, such as the
+/// summary, the last `Doc` that sets it is used.
 ///
 /// ```
 /// use tower_trie::Route;
@@ -43,8 +47,8 @@ pub struct Doc {
     /// The names that were passed to `without_security`. These schemes are removed from the operation before the rest
     /// of this `Doc` is applied.
     removed_security_schemes: Vec<String>,
-    /// The type names of the arguments that were given to [`argument`](Self::argument), or that a `described` function
-    /// takes.
+    /// The type names of the handler arguments that this `Doc` describes. They come from calls to
+    /// [`argument`](Self::argument), or from the signature of a `described` function.
     pub(super) argument_type_names: Vec<&'static str>,
     pub(super) is_hidden: Option<bool>,
     pub(super) error_body_type: Option<RustType>,
@@ -88,7 +92,7 @@ impl Doc {
         self.with_response(status_key(status), response)
     }
 
-    /// Adds a response, or sets the description of one that is already listed. The response keeps its body.
+    /// Adds a response with this status. If the status is already listed, this sets its description and keeps its body.
     pub fn response(self, status: StatusCode, description: impl Into<String>) -> Self {
         self.with_response(status_key(status), Response::new(description))
     }
@@ -116,7 +120,8 @@ impl Doc {
         })
     }
 
-    /// States that your own `format_errors` responds with a `T`. Give this `Doc` to the group that has the formatter.
+    /// States that the error responses from your `format_errors` function have a body of type `T`. Pass this `Doc` to
+    /// the `data` method of the group on which you call `format_errors`.
     pub fn error_body<T: JsonSchema>(mut self) -> Self {
         self.error_body_type = Some(RustType::output::<T>());
         self.schema_types.extend(self.error_body_type);
@@ -133,7 +138,8 @@ impl Doc {
             .with_draft_edit(move |draft| draft.require_security(&required))
     }
 
-    /// Lets a request use this scheme or not, even if an outer group requires it.
+    /// Makes this security scheme optional: the document allows requests both with and without it. This applies even if
+    /// an outer group's `Doc` requires the scheme.
     pub fn optional_security(self, name: impl Into<String>, scheme: Security) -> Self {
         let name = name.into();
         self.security(&name, scheme).with_draft_edit(move |draft| {
@@ -143,11 +149,11 @@ impl Doc {
         })
     }
 
-    /// Opts out of the groups' scheme of this name, as [`Route::without_layer`](crate::Route::without_layer)
-    /// opts out of their guard.
+    /// Removes the security scheme called `name`, which the route inherits from its groups' `Doc`s. Use this for a
+    /// route that skips the authentication layer with [`Route::without_layer`](crate::Route::without_layer).
     ///
-    /// The groups' 401 response is removed with their last scheme. A scheme that one of the handler's own
-    /// arguments requires stays.
+    /// If no scheme remains, the 401 response that the groups' `Doc`s added is removed too. A scheme is not removed if
+    /// one of the handler's own arguments requires it.
     pub fn without_security(mut self, name: impl Into<String>) -> Self {
         self.removed_security_schemes.push(name.into());
         self
@@ -168,15 +174,17 @@ impl Doc {
         self.with_draft_edit(move |draft| draft.define_scheme(&name, &scheme))
     }
 
-    /// Sets whether the operation is left out of the document. A route can override its group's setting.
+    /// Leaves the operation out of the document if `is_hidden` is `true`. A route's setting overrides its group's
+    /// setting.
     pub fn hidden(self, is_hidden: bool) -> Self {
         Self { is_hidden: Some(is_hidden), ..self }
     }
 
-    /// Changes the JSON of the operation, as the signature and the earlier `Doc`s have described it.
+    /// Runs a function that can change the operation's JSON. The function sees what the handler's signature and the
+    /// earlier `Doc`s have added.
     ///
-    /// An `operationId` that is set here wins over the route's name. An edit that gives a key a value of the wrong
-    /// type, such as a string for `tags`, is skipped with a warning.
+    /// An `operationId` that is set here is used instead of the route's name. If the function gives a key a value of
+    /// the wrong type, such as a string for `tags`, all its changes are discarded and a warning is logged.
     ///
     /// ```
     /// use tower_trie::openapi::Doc;
@@ -202,8 +210,8 @@ impl Doc {
         self
     }
 
-    /// Adds a step that is called with the JSON schema of the Rust type `needed`, and records that type so that its
-    /// schema gets a name.
+    /// Adds `step`, a function that changes the operation and receives the JSON schema of the Rust type `needed`. Also
+    /// records that type, so that its schema gets a name in the document.
     pub(super) fn with_draft_edit_using_schema(
         mut self,
         needed: RustType,
@@ -234,8 +242,8 @@ impl Doc {
         }
     }
 
-    /// Replaces this `Doc`'s steps with one step that calls `wrapper`. The wrapper receives the old steps as a `Doc`,
-    /// so that it can run code before and after applying them.
+    /// Replaces the functions in `draft_edits` with a single one that calls `wrapper`. The wrapper receives the old
+    /// functions as a `Doc`, so that it can run code before and after applying them.
     pub(super) fn wrap_draft_edits(
         mut self,
         wrapper: impl Fn(&mut OperationDraft<'_>, &Self) + Send + Sync + 'static,

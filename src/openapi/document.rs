@@ -1,4 +1,4 @@
-//! Assembles the document from the routes of a table.
+//! Builds the OpenAPI document from a router's routes.
 
 use std::collections::{HashMap, HashSet};
 
@@ -17,7 +17,7 @@ use crate::RouteInfo;
 use crate::router::declare::FirstInputArgument;
 use crate::table::short_type_name;
 
-/// The methods that OpenAPI has operations for. A route for any method is listed under the first five.
+/// The HTTP methods that OpenAPI can describe. A route that accepts any method is listed only under the first five.
 static METHODS: [Method; 8] = [
     Method::GET,
     Method::POST,
@@ -64,8 +64,8 @@ pub(super) fn build(table: &MountedTable<'_>, info: Info, edit: impl FnOnce(&mut
 /// A route, and the description of its handler's signature if the handler is `described`.
 type RouteAndSignature<'a> = (&'a RouteInfo, Option<Doc>);
 
-/// Returns the routes that go into the document, without hidden routes and mounts. Routes for any method are sorted
-/// last, because they are listed only under the methods that no other route at their path has.
+/// Returns the routes that go into the document. Mounts and hidden routes are left out. Routes that accept any method
+/// are sorted last, because they are listed only under the methods that the other routes at their path do not serve.
 fn select_routes<'a>(
     table: &MountedTable<'a>,
     state: &mut DocumentState,
@@ -90,18 +90,20 @@ fn select_routes<'a>(
     selected
 }
 
-/// A route with one of its methods and one of its path templates.
+/// A route, with one of its methods and one of its paths. A pattern with optional parts has several paths:
+/// `/posts/{page?}` has `/posts` and `/posts/{page}`.
 struct RouteMethodAndPath<'a> {
     route: &'a RouteInfo,
     signature: Option<&'a Doc>,
     method: &'a Method,
     template: String,
-    /// The operation's path in the document. This is normally `template`. But OpenAPI forbids having both `/users/{id}`
-    /// and `/users/{name}`, so the later route uses the path of the earlier one.
+    /// The operation's path in the document, which normally equals `template`. OpenAPI forbids two paths that differ
+    /// only in their parameter names, such as `/users/{id}` and `/users/{name}`. In that case the later route is listed
+    /// under the path of the earlier route.
     path: String,
 }
 
-/// Returns one list for each operation, with the routes that have its path and its method.
+/// Groups the routes by path and method. Each inner list becomes one OpenAPI operation.
 fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteMethodAndPath<'a>>> {
     let (mut operations, mut indices, mut paths) = (Vec::new(), HashMap::new(), HashMap::new());
     let mut conditions_of_method = HashMap::<_, Vec<_>>::new();
@@ -138,7 +140,7 @@ fn group_by_operation<'a>(routes: &'a [RouteAndSignature<'a>]) -> Vec<Vec<RouteM
     operations
 }
 
-/// Describes the routes that share one operation, and merges the results.
+/// Describes routes that have the same path and method, and merges their descriptions into one OpenAPI operation.
 ///
 /// A merge takes time in proportion to the size of both operations, so merging n routes one by one would be quadratic.
 /// Merging each half first, recursively, takes n log n.
@@ -168,8 +170,8 @@ fn describe_and_merge_routes(
     (merged, if other_id.source < id.source { other_id } else { id })
 }
 
-/// Describes one route: first the signatures of its layers and its handler, then its `Doc`s, and last its conditions
-/// and its pattern.
+/// Builds the operation for one route. The signatures of the route's layers and handler are applied first, then its
+/// `Doc`s, and last its conditions and its path parameters.
 fn describe(
     variant: &RouteMethodAndPath<'_>,
     mounted: &MountedTable<'_>,
@@ -205,8 +207,9 @@ fn describe(
         warn_of_undescribed_input(&mut draft);
     }
 
-    // Add a `default` response if the listed ones cannot be complete. A handler that is not `described` can succeed in
-    // unknown ways, so redirects and errors from `Doc`s do not count.
+    // Add a `default` response if the handler's own responses are unknown. For a `described` handler, that is the case
+    // if no response is listed at all. For any other handler, it is the case if the `Doc`s list only redirects and
+    // errors, because the handler presumably also has a successful response.
     let may_be_all = |key: &str| signature.is_some() || !key.starts_with(['3', '4', '5']);
     let mut entries =
         draft.responses.iter().filter(|entry| signature.is_some() || entry.is_added_by_doc);
@@ -226,7 +229,7 @@ fn describe(
     draft.operation
 }
 
-/// Returns the description of each `described` layer of a route, from the outermost.
+/// Returns the descriptions of the route's layers whose functions are wrapped in `described`, outermost first.
 fn describe_layers<'a>(
     route: &'a RouteInfo,
     table: &MountedTable<'a>,
@@ -236,7 +239,8 @@ fn describe_layers<'a>(
     internal_data.map(|DescribeSignature(describe)| describe())
 }
 
-/// Warns if a handler that is not `described` takes an argument, such as `Json<T>`, that no `Doc` lists.
+/// Warns if the document omits an input that the handler reads. That happens if the handler takes an argument such as
+/// `Json<T>`, is not wrapped in `described`, and has no `Doc` that lists the argument.
 fn warn_of_undescribed_input(draft: &mut OperationDraft<'_>) {
     let Some(FirstInputArgument(argument)) = draft.route.details.internal_data.get() else {
         return;

@@ -1,4 +1,4 @@
-//! The operation of one route while it is being described.
+//! Defines `OperationDraft`, which holds one route's OpenAPI operation while it is being built.
 //!
 //! The handler's signature is applied to the draft first, and then each `Doc`.
 
@@ -20,17 +20,17 @@ use super::schemas::valid_component_name;
 use super::types::TypeSchemas;
 use crate::{RejectionKind, RouteInfo};
 
-/// The parts of a document that all of its operations add to.
+/// The state that is shared by all the operations of one document, such as its schemas and warnings.
 #[derive(Default)]
 pub(super) struct DocumentState {
     pub(super) type_schemas: TypeSchemas,
     pub(super) security_schemes: BTreeMap<String, Security>,
     pub(super) warnings: BTreeSet<String>,
-    /// A cache for `router_errors.rs`: for each pattern, sample parameter values that match its route, or `None` if
-    /// none were found.
+    /// A cache for `router_errors.rs`. It maps a route's pattern to sample parameter values with which a request
+    /// matches that route. The value is `None` if no such values were found.
     pub(super) sample_params_by_pattern: HashMap<String, Option<Vec<&'static str>>>,
-    /// A cache for `router_errors.rs`: for each sample request, the id of the endpoint that it was routed to, and the
-    /// router's error, if any.
+    /// A cache for `router_errors.rs`. It maps a sample request to the id of the endpoint that the request reached, and
+    /// to the kind of error if the router rejected the request.
     pub(super) sample_routing_cache: HashMap<String, (u32, Option<RejectionKind>)>,
 }
 
@@ -40,14 +40,15 @@ impl DocumentState {
     }
 }
 
-/// An operation that is being described. A route gets one draft for each of its methods and path templates.
+/// An OpenAPI operation that is being built. A route gets one draft for each combination of method and path.
 pub(super) struct OperationDraft<'a> {
     pub(super) mounted_table: &'a MountedTable<'a>,
     pub(super) route: &'a RouteInfo,
     pub(super) method: &'a Method,
     pub(super) template: &'a str,
     pub(super) document: &'a mut DocumentState,
-    /// The operation so far. Its `responses` are out of date until [`combine_responses`](Self::combine_responses).
+    /// The operation as built so far. New responses are collected in the separate field `responses`, and appear here
+    /// only after [`combine_responses`](Self::combine_responses) is called.
     pub(super) operation: Operation,
     pub(super) responses: Vec<ResponseEntry>,
     pub(super) body_readers: Vec<BodyReaderDoc>,
@@ -59,7 +60,7 @@ pub(super) struct OperationDraft<'a> {
     pub(super) handler_security: Option<SecurityRequirements>,
 }
 
-/// Whether a handler runs without a valid value for one of its arguments.
+/// Says whether a handler still runs if one of its arguments is missing or invalid.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum ArgumentOptionality {
     Required,
@@ -74,7 +75,8 @@ impl OperationDraft<'_> {
         self.document.warn(self.route, text);
     }
 
-    /// Adds a parameter. If another argument or `Doc` has already added it, its value must suit both.
+    /// Adds a parameter. If another argument or `Doc` has already added the same parameter, the two descriptions are
+    /// combined, so that a value must satisfy both.
     pub(super) fn add_parameter(&mut self, new: Parameter) {
         let parameters = &mut self.operation.parameters;
         let Some(old) = parameters.iter_mut().find(|old| old.is_same_parameter(&new)) else {
@@ -94,8 +96,8 @@ impl OperationDraft<'_> {
         old.deprecated |= new.deprecated;
     }
 
-    /// Records one more argument or `Doc` that reads the request's body, and rebuilds the body's description from all
-    /// of them.
+    /// Records that one more argument or `Doc` describes the request's body. Then rebuilds the body's description from
+    /// everything that has been recorded.
     pub(super) fn add_body_reader(&mut self, mut reader: BodyReaderDoc) {
         if self.argument_optionality == ArgumentOptionality::MayFail {
             reader.kind = reader.kind.min(BodyReaderKind::Fallible);
@@ -104,7 +106,8 @@ impl OperationDraft<'_> {
         let body = self.operation.request_body.get_or_insert_default();
         body.required |= reader.is_required;
         self.body_readers.push(reader);
-        // Remove only the media types that came from the readers. Any other was added by a `Doc::edit`, and must stay.
+        // Remove the media types that came from `body_readers`, since they are rebuilt below. Any other media type was
+        // added by a `Doc::edit`, and must stay.
         self.body_readers.iter().for_each(|reader| drop(body.content.remove(reader.media_type)));
         body.content.extend(body::request_body_content(
             &self.body_readers,
@@ -133,9 +136,9 @@ impl OperationDraft<'_> {
 
     /// Runs a user's `Doc::edit` function on the operation's JSON.
     ///
-    /// The edit sees the merged responses, so its changes are copied back into the separate entries in `responses`.
-    /// Only what it changed is copied. If it changes a 404's description, for example, a later `Doc` can still replace
-    /// that 404's body.
+    /// The function sees one merged response for each status, but the draft stores separate entries in `responses`. So
+    /// the function's changes are copied back into those entries, and unchanged parts are left alone. For example, if
+    /// the function changes only a 404's description, a later `Doc` can still replace that 404's body.
     pub(super) fn edit(&mut self, edit: impl Fn(&mut Value)) {
         self.combine_responses();
         let before = self.operation.responses.clone();
@@ -203,7 +206,8 @@ impl OperationDraft<'_> {
         self.operation.security = self.security_requirements().and(more).into_security_field();
     }
 
-    /// Lowers the security requirements to `fewer`, but keeps those that the handler's own arguments enforce.
+    /// Replaces the operation's security requirements with the weaker requirements `fewer`. Anything that the handler's
+    /// own arguments require is still required.
     pub(super) fn relax_security(&mut self, fewer: SecurityRequirements) {
         let enforced = self.handler_security.clone().unwrap_or_else(SecurityRequirements::none);
         self.operation.security = fewer.and(&enforced).into_security_field();

@@ -8,15 +8,16 @@ use serde_json::Value;
 
 use super::json::{child_values, for_each_reference};
 
-/// Runs `edit` on `json`, and then removes the keys that `edit` has only looked up or has set to `null`.
+/// Runs `edit` on `json`, and then removes the `null` values that `edit` has inserted, either by assigning them or by
+/// indexing with a missing key.
 pub(super) fn apply_edit(json: &mut Value, edit: impl FnOnce(&mut Value)) {
     let before = json.clone();
     edit(json);
     remove_new_nulls(json, &before, "");
 }
 
-/// Removes each key of `json` whose value is only `null`, unless `before`, the JSON before the edit, had it too.
-/// `parent_key` is the key under which `json` is stored.
+/// Removes each key of `json` whose value is `null` or an object of only `null`s, unless the key had that value before
+/// the edit. `before` is the JSON from before the edit. `parent_key` is the key under which `json` is stored.
 fn remove_new_nulls(json: &mut Value, before: &Value, parent_key: &str) {
     if let (Value::Array(items), Value::Array(old_items)) = (&mut *json, before) {
         items.iter_mut().zip(old_items).for_each(|(item, old)| remove_new_nulls(item, old, ""));
@@ -30,8 +31,8 @@ fn remove_new_nulls(json: &mut Value, before: &Value, parent_key: &str) {
     }
 }
 
-/// Returns `true` for `null`, and for an object that contains only such values, such as the `{"b": null}` that indexing
-/// with `json["a"]["b"]` inserts.
+/// Returns `true` if `json` is `null`, or is a non-empty object that contains only `null`s at any depth. For example,
+/// evaluating `json["a"]["b"]` inserts `{"b": null}` under `"a"`.
 fn holds_only_nulls(json: &Value) -> bool {
     let keys = json.as_object().filter(|keys| !keys.is_empty());
     json.is_null() || keys.is_some_and(|keys| keys.values().all(holds_only_nulls))

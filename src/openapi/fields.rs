@@ -1,4 +1,4 @@
-//! Finds the fields of a query, a form or a path in the schema of its type.
+//! Reads the JSON schema of a type such as the `T` in `Query<T>`, `Form<T>` or `Path<T>`, and lists the type's fields.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,7 +15,7 @@ const MAX_SPLIT_DEPTH: usize = 3;
 pub(super) struct Field {
     pub(super) schema: Value,
     pub(super) is_required: bool,
-    /// The other fields that a request must have if it has this one.
+    /// The names of the other fields that become required when a request includes this field.
     pub(super) required_siblings: BTreeSet<String>,
 }
 
@@ -26,8 +26,8 @@ impl Field {
 
     /// Returns the field's schema, adjusted for a query, a header or a form, where values are written as text.
     ///
-    /// Text has no `null`, so that is removed. An empty list or object looks the same as a missing field, so a required
-    /// one gets a minimum size of 1.
+    /// Text cannot represent `null`, so `null` is removed from the schema. In text, an empty list or object looks the
+    /// same as a missing field. So a required list or object gets a minimum size of 1.
     pub(super) fn text_schema(&self, schemas: &Schemas) -> Value {
         let mut schema = without_null(self.schema.clone());
         let resolved = Value::Object(schemas.resolved(&self.schema));
@@ -44,12 +44,13 @@ impl Field {
 
     /// Splits a field that is a struct into one field for each member, such as `window[from]` and `window[to]`.
     ///
-    /// Every client can send such fields. OpenAPI's own style for a struct is `deepObject`, but the Python clients do
-    /// not support it, and no client uses it in a multipart body or for a member that is a list.
+    /// Every generated client can send such flat fields. The alternative is OpenAPI's `deepObject` style, but generated
+    /// Python clients do not support it. No client uses that style in a multipart body, or for a member that is a list.
     ///
-    /// The field is not split if that would lose which values are required. One such case is a required struct whose
-    /// members are all optional. The other is an optional struct with several members, some of them required. That
-    /// needs `dependentRequired`, which only a form can have; `may_depend` is `true` for a form.
+    /// The field is not split if the flat fields could not express what is required. There are two such cases. The
+    /// first is a required struct whose members are all optional. The second is an optional struct with several
+    /// members, some of them required. The second case can be expressed with `dependentRequired`, but only in a form.
+    /// Pass `true` as `may_depend` for a form.
     pub(super) fn split_into_member_fields(
         self,
         name: String,
@@ -75,7 +76,8 @@ impl Field {
     }
 }
 
-/// Lets a request leave out all the members of a struct. If it has one member, it must still have the required ones.
+/// Makes a struct optional as a whole, given its `members`. A request is then allowed to omit all of them. If the
+/// request includes any member, it must also include every member that was required before.
 pub(super) fn make_optional(members: &mut [(String, Field)]) {
     let required = members.iter().filter(|(_, member)| member.is_required);
     let required = Vec::from_iter(required.map(|(name, _)| name.clone()));
@@ -89,7 +91,7 @@ pub(super) fn make_optional(members: &mut [(String, Field)]) {
 #[derive(Default)]
 pub(super) struct Fields {
     pub(super) named: BTreeMap<String, Field>,
-    /// The schema of a map's values, if the type takes keys that it does not name.
+    /// The schema of a map's values. It is `Some` if the type accepts arbitrary keys in addition to its named fields.
     pub(super) additional_properties: Option<Value>,
 }
 
@@ -138,7 +140,8 @@ impl Fields {
         }
     }
 
-    /// Returns the fields of a value that may fit `self` or `other`. A field is required only if both require it.
+    /// Returns the fields of a value that must match at least one of `self` and `other`. A field is required only if
+    /// both require it.
     fn or(mut self, mut other: Self) -> Self {
         for (name, own) in &mut self.named {
             let field = other.named.remove(name);
@@ -152,7 +155,8 @@ impl Fields {
     }
 }
 
-/// Whether a value of this schema needs brackets in its keys, as in `window[from]`.
+/// Returns `true` if a value of this schema is nested, so that a query must write it with brackets, as in
+/// `window[from]=1`.
 pub(super) fn is_nested(schema: &Value, schemas: &Schemas) -> bool {
     let parts = schemas.subschemas(schema);
     let in_tuples = parts.iter().flat_map(|part| child_values(&part["prefixItems"]));
@@ -161,7 +165,8 @@ pub(super) fn is_nested(schema: &Value, schemas: &Schemas) -> bool {
         || items.any(|item| schemas.may_have_type(item, &["object", "array"]))
 }
 
-/// Whether `schema` describes a struct or several of them, and neither a map nor an enum.
+/// Returns `true` if `schema` describes a struct, or several structs that are flattened into one. Returns `false` for a
+/// map or an enum.
 pub(super) fn is_struct(schema: &Value, schemas: &Schemas) -> bool {
     let parts = schemas.subschemas(schema);
     let is_open = |part: &&Value| {

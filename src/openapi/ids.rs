@@ -1,5 +1,5 @@
-//! Gives each operation a unique `operationId`. Adding a route changes another route's id only if both would have the
-//! same one.
+//! Gives each operation a unique `operationId`. The ids are stable: adding a route changes the id of an existing route
+//! only if the two routes would get the same id.
 
 use std::collections::{HashMap, HashSet};
 
@@ -8,8 +8,8 @@ use http::Method;
 use super::path::split_template;
 use crate::RouteInfo;
 
-/// Where an operation id comes from: a `Doc::edit`, the route's name, or its path. If two operations want the same id,
-/// the source that is listed first here keeps it.
+/// Says where an operation's id comes from: a `Doc::edit`, the route's name, or the route's path. The variants are in
+/// order of priority. If two operations would get the same id, the one with the higher priority keeps it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum IdSource {
     Edit,
@@ -17,7 +17,7 @@ pub(super) enum IdSource {
     Path,
 }
 
-/// The `operationId` that an operation would like to have, before duplicates are made unique.
+/// The `operationId` that an operation gets unless another operation has the same id.
 pub(super) struct PreferredOperationId {
     pub(super) source: IdSource,
     pub(super) text: String,
@@ -54,8 +54,8 @@ fn id_from_path(method: &str, template: &str) -> String {
     format!("{method}_{}", if words.is_empty() { "root".into() } else { words.join("_") })
 }
 
-/// Returns a unique id for each of `wanted`. If one route name serves several methods, each id gets its method as a
-/// suffix, as in `photos.update.put`. Any other duplicate gets a number, as in `login.2`.
+/// Returns a unique id for each entry of `wanted`. If a named route has several methods, the method is appended to each
+/// id, as in `photos.update.put`. If ids are still equal, a number is appended, as in `login.2`.
 pub(super) fn make_unique(wanted: &[PreferredOperationId]) -> Vec<String> {
     let mut methods = HashMap::<_, HashSet<_>>::new();
     for id in wanted {

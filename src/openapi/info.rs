@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-/// The title and version of an API, which head its document.
+/// The title and version of an API, which appear at the top of its OpenAPI document.
 ///
 /// For a licence or a contact, edit `document["info"]` in [`document_with`](super::document_with).
 ///
@@ -16,7 +16,8 @@ use serde_json::{Value, json};
 pub struct Info(pub(super) Value);
 
 impl Info {
-    /// Takes the API's name and its version, which is yours and not that of OpenAPI.
+    /// Creates an `Info` from the API's title and version. `version` is the version of your API, and not the version of
+    /// the OpenAPI specification.
     pub fn new(title: impl Into<String>, version: impl Into<String>) -> Self {
         Self(json!({ "title": title.into(), "version": version.into() }))
     }

@@ -10,7 +10,7 @@ use crate::extract::type_probe::PathStep;
 /// A schema that is a JSON object, such as `{"type": "string"}`.
 pub(super) type SchemaKeywords = Map<String, Value>;
 
-/// Iterates over the items of an array or the values of an object. Any other JSON has none.
+/// Iterates over the items of an array or the values of an object. For any other JSON value, the iterator is empty.
 pub(super) fn child_values(json: &Value) -> impl Iterator<Item = &Value> + Clone {
     json.as_array().into_iter().flatten().chain(json.as_object().into_iter().flat_map(Map::values))
 }
@@ -33,8 +33,9 @@ pub(super) fn schema_keywords(schema: Value) -> SchemaKeywords {
     }
 }
 
-/// Returns a schema for the values that fit `first` or `second`. If both are an `enum` of strings, the result is one
-/// longer `enum` and not an `anyOf`, because generated clients can send only the former as a parameter.
+/// Returns a schema for the values that match `first` or `second`. This is normally an `anyOf`. If both schemas are an
+/// `enum` of strings, they are joined into a single `enum`, because generated clients cannot send an `anyOf` as a
+/// parameter.
 pub(super) fn any_of(mut first: Value, second: Value) -> Value {
     let is_plain = |schema: &Value| *schema == json!({ "type": "string", "enum": schema["enum"] });
     if !is_plain(&first) || !is_plain(&second) {
@@ -45,7 +46,7 @@ pub(super) fn any_of(mut first: Value, second: Value) -> Value {
     first
 }
 
-/// Collects the items in their order, without repeating one.
+/// Collects the items in their original order, and leaves out duplicates.
 pub(super) fn unique<T: Clone + Eq + Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut seen = HashSet::new();
     items.into_iter().filter(|item| seen.insert(item.clone())).collect()
@@ -55,8 +56,8 @@ pub(super) fn all_of(first: Value, second: Value) -> Value {
     combine("allOf", first, second)
 }
 
-/// Returns `{ keyword: [first, second] }`, where `keyword` is `anyOf` or `allOf`. A schema that is itself such a list
-/// is spliced in, and duplicates are removed.
+/// Returns `{ keyword: [first, second] }`, where `keyword` is `anyOf` or `allOf`. If `first` or `second` already has
+/// that form, its items are inserted directly instead of being nested. Duplicates are removed.
 fn combine(keyword: &str, first: Value, second: Value) -> Value {
     let parts = [first, second].into_iter().flat_map(|schema| {
         let is_bare = schema.as_object().is_some_and(|keywords| keywords.len() == 1);
@@ -78,7 +79,8 @@ pub(super) fn map_value_schema(schema: &Value) -> Option<&Value> {
         .find(|schema| **schema != false)
 }
 
-/// Iterates over the schemas of the fields, the items and the map values that `schema` itself lists.
+/// Iterates over the schemas of the fields, array items and map values that appear directly in `schema`. A `$ref` is
+/// not followed.
 pub(super) fn children(schema: &Value) -> impl Iterator<Item = (PathStep, &Value)> {
     let fields = schema["properties"].as_object().into_iter().flatten();
     let items = child_values(&schema["prefixItems"]).chain(schema.get("items")).enumerate();
@@ -88,7 +90,7 @@ pub(super) fn children(schema: &Value) -> impl Iterator<Item = (PathStep, &Value
         .chain(map_value_schema(schema).map(|value| (PathStep::MapValue, value)))
 }
 
-/// Turns the schema of an `Option<T>` into that of `T`.
+/// Removes `null` from the values that `schema` allows. This turns the schema of an `Option<T>` into the schema of `T`.
 pub(super) fn without_null(schema: Value) -> Value {
     let mut all = schema_keywords(schema);
     all.retain(|name, value| name != "default" || !value.is_null());
@@ -116,12 +118,13 @@ pub(super) fn without_null(schema: Value) -> Value {
     all.into()
 }
 
-/// Adds `minimum` and `maximum` to a 32-bit or 64-bit integer. schemars gives it only a `format`, which validators
-/// ignore.
+/// Adds `minimum` and `maximum` to the schema of a 32-bit or 64-bit integer. schemars states the range only through a
+/// `format` such as `int32`, and validators ignore that keyword.
 pub(super) fn add_integer_bounds(schema: &mut Value) {
     let (minimum, maximum): (i64, u64) = match schema["format"].as_str() {
         Some("int32") => (i32::MIN.into(), i32::MAX as u64),
-        // A `u64` has the format `int64` too. It gets no `maximum`, which would not compile in a Go client.
+        // A `u64` also has the format `int64`, but it already has a `minimum`. Do not add a `maximum`, because a Go
+        // client that is generated with that bound does not compile.
         Some("int64") if schema["minimum"].is_u64() => return,
         Some("int64") => (i64::MIN, i64::MAX as u64),
         _ => return schema.get_mut("items").map_or((), add_integer_bounds),

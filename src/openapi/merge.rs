@@ -1,4 +1,5 @@
-//! Merges two descriptions into one that allows whatever either of them allows.
+//! Merges two OpenAPI descriptions, such as two responses, into one. The result allows every value that either
+//! description allows.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -23,7 +24,8 @@ impl Merge for Value {
     }
 }
 
-/// Joins descriptions as paragraphs, without repeating one.
+/// Joins two descriptions as separate paragraphs. If `self` already contains `other` as a paragraph, it is not added
+/// again.
 impl Merge for String {
     fn merge_in(&mut self, other: Self) -> bool {
         if self.is_empty() {
@@ -50,7 +52,7 @@ impl<T: Merge> Merge for BTreeMap<String, T> {
     }
 }
 
-/// Makes `own` allow the values of `other` too. A missing schema allows any value.
+/// Widens the schema `own` so that it also allows every value that `other` allows. A schema of `None` allows any value.
 fn merge_schemas(own: &mut Option<Value>, other: Option<Value>) {
     if *own != other {
         *own = Some(any_of(own.take().unwrap_or(json!({})), other.unwrap_or(json!({}))));
@@ -138,8 +140,9 @@ impl Merge for Operation {
     }
 }
 
-/// Appends to `own` the servers of `others` that it lacks. An empty list stands for the document's default server, so
-/// it is first written out as `/`.
+/// Appends each server in `others` to `own`, unless `own` already has it. In OpenAPI, an empty list means the
+/// document's default server. So an empty list is first replaced with the server `/`, to keep that server in the
+/// result.
 fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
     if *own == others {
         return;
@@ -152,8 +155,8 @@ fn merge_servers(own: &mut Vec<Value>, mut others: Vec<Value>) {
     *own = unique(own.drain(..).chain(others));
 }
 
-/// Returns a `content` object whose only key is `media_type`. If `content` has a body of that type, that body is kept.
-/// Otherwise all its bodies are merged into one.
+/// Returns a `content` object whose only key is `media_type`. If `content` already describes a body of that media type,
+/// that description is used. Otherwise the descriptions of all its bodies are merged, and stored under `media_type`.
 pub(super) fn with_media_type(media_type: &str, mut content: Content) -> Content {
     let written = RawMediaType::parse(media_type.as_bytes());
     let is_wanted = |key: &String| written.as_ref().is_some_and(|written| written.is(key));

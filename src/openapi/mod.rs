@@ -1,8 +1,9 @@
-//! An OpenAPI 3.1 document from the route table and the handlers' signatures.
+//! Generates an OpenAPI 3.1 document from a router's routes and its handlers' signatures.
 //!
-//! Wrap a handler in [`described`], and its signature describes its route. The types in that signature
-//! derive [`schemars::JsonSchema`]. A [`Doc`], given as `data`, adds the rest. [`document()`] serves the result,
-//! and [`Router::openapi`] returns it as JSON. The manual's page is [OpenAPI](crate::manual::openapi).
+//! Wrap a handler in [`described`] to derive its parameters, body and responses from its signature. The types in the
+//! signature must implement [`schemars::JsonSchema`]. To add other information, such as a summary, pass a [`Doc`] to
+//! the route's `data` method. [`document()`] creates a route that serves the document, and [`Router::openapi`] returns
+//! the document as JSON. The manual has a page on [OpenAPI](crate::manual::openapi).
 //!
 //! ```
 //! use tower_trie::openapi::{Doc, Info, described, document};
@@ -25,8 +26,9 @@
 //! # Ok::<(), tower_trie::BuildError>(())
 //! ```
 
-// This module may use the whole core, and no other optional module. Begin reading at `build` in `document.rs`.
-// It applies each `Doc` (`doc.rs`) to an `OperationDraft` (`draft.rs`), which holds an `Operation` (`operation.rs`).
+// Begin reading at `build` in `document.rs`. It applies each `Doc` (`doc.rs`) to an `OperationDraft` (`draft.rs`),
+// which holds an `Operation` (`operation.rs`). This module builds on the modules that are always compiled, such as
+// `router`, `table` and `extract`. It must not require any other optional feature.
 
 mod arguments;
 mod body;
@@ -76,8 +78,8 @@ use crate::Router;
 impl Router {
     /// Describes the routes as an OpenAPI 3.1 document. See the module [`openapi`](crate::openapi).
     ///
-    /// Keys and parameters have the same order at each run, so the JSON can be kept under version
-    /// control. Anything that cannot go into the document is logged as a warning.
+    /// Keys and parameters are in the same order on every run, so the JSON can be kept under version control. If
+    /// something cannot be expressed in the document, a warning is logged.
     ///
     /// ```
     /// use tower_trie::openapi::{Info, described};

@@ -7,12 +7,12 @@ use crate::stack::FormatErrorsHook;
 use crate::table::{LayerInfo, Table};
 use crate::{Request, RouteInfo};
 
-/// The table that is being described, with the mounts of the outer routers that lead to it.
+/// The routing table that is being described. If its router is mounted in other routers, this also holds those mounts.
 pub(super) struct MountedTable<'a> {
     pub(super) table: &'a Arc<Table>,
     /// The outer router's match, if the table is mounted.
     parent: Option<&'a Matched>,
-    /// The mounts that lead to the table, from the outermost.
+    /// The mounts through which requests reach this table, outermost first.
     mounts: Vec<&'a RouteInfo>,
 }
 
@@ -23,8 +23,8 @@ impl<'a> MountedTable<'a> {
         Self { table, parent, mounts }
     }
 
-    /// Returns a request that has matched `endpoint` and has no headers. It is passed to a `format_errors_with`
-    /// function, which may look up the endpoint's `data` in it.
+    /// Makes a sample request that has no headers and appears to have matched `endpoint`. The request is passed to the
+    /// user's `format_errors_with` function, which might read the endpoint's `data` from it.
     pub(super) fn sample_request(&self, endpoint: &RouteInfo) -> Request {
         let id = (std::ptr::from_ref(endpoint).addr() - self.table.endpoints.as_ptr().addr())
             / size_of::<RouteInfo>();
@@ -36,18 +36,20 @@ impl<'a> MountedTable<'a> {
         request
     }
 
-    /// Returns each `T` in the `data` of the mounts, the groups and the endpoint itself, from the outermost.
+    /// Returns every `data` value of type `T` that applies to `endpoint`, outermost first: from the outer routers'
+    /// mounts, then from the groups, and then from the endpoint itself.
     pub(super) fn data<T: 'static>(&self, endpoint: &'a RouteInfo) -> impl Iterator<Item = &'a T> {
         self.mounts.iter().flat_map(|mount| mount.all_data()).chain(endpoint.all_data())
     }
 
-    /// Returns the layers that a request for the route passes, from those of the outermost mount.
+    /// Returns the layers that a request for `route` passes, outermost first. This includes the layers of outer
+    /// routers.
     pub(super) fn layers(&self, route: &'a RouteInfo) -> impl Iterator<Item = &'a LayerInfo> {
         self.mounts.iter().copied().chain([route]).flat_map(RouteInfo::effective_layers)
     }
 
-    /// Returns an endpoint of the group itself (its 405 endpoint), from which the group's `data` and `format_errors`
-    /// can be read.
+    /// Returns the group's 405 endpoint, which every group has. Callers use it to read the group's `data` and
+    /// `format_errors`.
     pub(super) fn group_endpoint(&self, group: u32) -> &'a RouteInfo {
         self.table.endpoint(self.table.group(group).not_allowed_endpoint)
     }
@@ -61,8 +63,8 @@ impl<'a> MountedTable<'a> {
             .find_map(|holder| holder.details.internal_data.get())
     }
 
-    /// Searches the groups around `endpoint` from the inside out, and returns an endpoint of the first group that uses
-    /// a different `format_errors`.
+    /// Finds the nearest group around `endpoint` whose `format_errors` function differs from the one that `endpoint`
+    /// uses. Returns that group's 405 endpoint, from which the group's `data` can be read.
     pub(super) fn outer_group_with_other_error_formatter(
         &self,
         endpoint: &'a RouteInfo,

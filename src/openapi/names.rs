@@ -1,8 +1,7 @@
-//! Gives each schema a name of its own in the document.
+//! Gives each schema a unique name in the document.
 //!
 //! schemars generates the named schemas of each Rust type separately, so two different schemas can have the same name.
-//! A schema keeps its name unless a different one already has it. Otherwise it is renamed, and so are the references to
-//! it.
+//! The first schema keeps the name. The second is renamed, and every reference to it is updated.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -21,7 +20,7 @@ impl SchemaRenames {
         self.0.get(name).cloned().unwrap_or_else(|| valid_component_name(name))
     }
 
-    /// Rewrites the references in `schema`.
+    /// Updates each `$ref` in `schema` to use the new name of its target.
     pub(super) fn apply(&self, mut schema: Value) -> Value {
         for_each_reference(&mut schema, &mut |reference| {
             if let Some((name, rest)) = split_reference(reference) {
@@ -40,9 +39,11 @@ fn split_reference(reference: &str) -> Option<(String, &str)> {
     Some((percent_decode_str(name).decode_utf8_lossy().replace("~1", "/").replace("~0", "~"), rest))
 }
 
-/// Adds the `incoming` named schemas to `existing`, and returns the name that each one got. A schema that equals the
-/// existing one of its name is not added again. If a different schema has its name, it gets `suffix`, and if that name
-/// is taken too, a number.
+/// Adds the `incoming` named schemas to `existing`, and returns the name that each one got.
+///
+/// If `existing` already has an equal schema under the same name, nothing is added. If it has a different schema under
+/// that name, `suffix` is appended to the incoming schema's name. If the new name is also taken, a number is appended
+/// too.
 pub(super) fn import_schemas(
     existing: &mut Definitions,
     incoming: &Definitions,
@@ -74,8 +75,8 @@ pub(super) fn import_schemas(
 /// the document has already.
 type NamePairs = HashSet<(String, String)>;
 
-/// Compares a schema that is being imported with one that the document has already. Two `$ref`s are equal if their
-/// targets are, even if the targets have different names.
+/// Compares a schema that is being imported with a schema that is already in the document. Two `$ref`s count as equal
+/// if they point to equal schemas, even if those schemas have different names.
 struct SchemaComparison<'a> {
     incoming: &'a Definitions,
     existing: &'a Definitions,

@@ -1,7 +1,7 @@
 //! The parts of an OpenAPI operation that this module reads or writes.
 //!
-//! Each type has the JSON form that the specification gives it. Keys that only a `Doc::edit` writes are kept in the
-//! field `other`, so converting an operation to JSON and back loses nothing.
+//! Each type serializes to the JSON that the OpenAPI specification defines. A user's `Doc::edit` can add keys that have
+//! no field here. Those keys are kept in the field `other`, so converting an operation to JSON and back loses nothing.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ pub(super) const DEFAULT: &str = "default";
 /// The key in `responses` for every 2xx status that has no key of its own.
 pub(super) const ANY_SUCCESS: &str = "2XX";
 
-// The values of a parameter's key `in`, which says what part of a request holds it.
+// The possible values of a parameter's `in` key, which says which part of the request holds the parameter.
 pub(super) const PATH: &str = "path";
 pub(super) const QUERY: &str = "query";
 pub(super) const HEADER: &str = "header";
@@ -25,8 +25,8 @@ pub(super) const COOKIE: &str = "cookie";
 /// The style of a parameter or a form field that is written with brackets, as in `window[from]=1`.
 pub(super) const DEEP_OBJECT: &str = "deepObject";
 
-/// The name given to the one query parameter that describes all the keys of a map, as in
-/// `Query<HashMap<String, String>>`. Clients send the map's own keys, and never this name.
+/// A query such as `Query<HashMap<String, String>>` accepts any keys. OpenAPI describes it as a single parameter, and
+/// this is that parameter's name. Clients send the map's own keys, and never this name.
 pub(super) const MAP_PARAMETER: &str = "others";
 
 /// Describes a request or response body for each media type that the body can have.
@@ -67,7 +67,7 @@ openapi_objects! {
         servers: Vec<Value>,
     }
 
-    /// A parameter, or a `$ref` to one, which leaves every field but `other` empty.
+    /// A parameter, or a `$ref` to a parameter. A `$ref` is stored in `other`, and all the named fields are then empty.
     struct Parameter {
         name: String,
         #[serde(rename = "in")]
@@ -105,7 +105,7 @@ impl Operation {
         }
     }
 
-    /// Returns a copy of the request body and of the parameters that are not headers or cookies.
+    /// Returns a copy of the path and query parameters, and a copy of the request body.
     pub(super) fn body_and_url_parameters(&self) -> (Vec<Parameter>, Option<RequestBody>) {
         let parameters = self
             .parameters
@@ -114,10 +114,12 @@ impl Operation {
         (parameters.cloned().collect(), self.request_body.clone())
     }
 
-    /// Runs `edit` on the operation's JSON. If the result is not an operation, `self` stays as it was.
+    /// Runs `edit` on the operation's JSON. If the result is not a valid operation, this returns an error and leaves
+    /// `self` unchanged.
     pub(super) fn edit(&mut self, edit: impl Fn(&mut Value)) -> serde_json::Result<()> {
         let mut json = serde_json::to_value(&*self)?;
-        // An edit may rely on `responses` being an object, since OpenAPI requires that key.
+        // Always include `responses`, even if it is empty. OpenAPI requires that key, so the user's function is allowed
+        // to assume that it is an object.
         json["responses"] = serde_json::to_value(&self.responses)?;
         apply_edit(&mut json, edit);
         *self = serde_json::from_value(json)?;
@@ -126,8 +128,8 @@ impl Operation {
 }
 
 impl Parameter {
-    /// Creates a parameter. The schema's description comes from the field's doc comment, and is moved to the parameter,
-    /// because tools show it only there.
+    /// Creates a parameter. If the schema has a description, which comes from the field's doc comment, it is moved to
+    /// the parameter. Tools show a parameter's description, but not the description of its schema.
     pub(super) fn new(location: &str, name: &str, mut schema: Value, is_required: bool) -> Self {
         let description = schema.as_object_mut().and_then(|keys| keys.remove("description"));
         Self {

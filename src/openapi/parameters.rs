@@ -10,11 +10,11 @@ use super::schemas::Schemas;
 use crate::extract::header_name;
 
 impl OperationDraft<'_> {
-    /// Adds a parameter in `location` for each field of `schema`.
+    /// Adds one parameter for each field of `schema`. `location` is `query`, `header` or `cookie`.
     ///
-    /// `order` lists the fields as the struct declares them, and the parameters are sorted by it and not by name. A
-    /// generated client function takes its arguments in this order, so adding a field at the end of the struct does not
-    /// shift the others.
+    /// `order` lists the field names in the order that the struct declares them, and the parameters are sorted in that
+    /// order. A generated client's function takes its arguments in the same order. So adding a field at the end of the
+    /// struct does not move the existing arguments.
     pub(super) fn add_fields(&mut self, location: &str, schema: &Value, order: &[&str]) {
         let schemas = &self.document.type_schemas.schemas;
         let Fields { named, additional_properties: others } = Fields::of(schema, schemas);
@@ -27,7 +27,7 @@ impl OperationDraft<'_> {
         });
         let mut all =
             Vec::from_iter(fields.map(|(name, field)| parameter(location, &name, field, schemas)));
-        // A list of pairs and a `serde_json::Value` take any key, as a map does.
+        // A `Vec<(K, V)>` or a `serde_json::Value` accepts any query key, so describe it like a map.
         let takes_any_key = schemas.may_have_type(schema, &["array"]) || *schema == json!({});
         if let Some(values) = takes_any_key.then(|| json!({ "type": "string" })).or(others) {
             let schema = json!({ "type": "object", "additionalProperties": values });
@@ -45,7 +45,8 @@ impl OperationDraft<'_> {
     }
 }
 
-/// Appends `_` to the name of the parameter that describes a map's keys, until no real parameter has the same name.
+/// A query that is read into a map is described by one parameter with a made-up name. If a real parameter has the same
+/// name, this function appends `_` to the made-up name until it is unique.
 pub(super) fn rename_map_parameter(parameters: &mut [Parameter]) {
     let Some(map) = parameters.iter().position(Parameter::is_map) else { return };
     let names = Vec::from_iter(

@@ -1,4 +1,5 @@
-//! Describes path parameters and servers, from a route's patterns and its handler's `Path`.
+//! Describes a route's path parameters and its host. The information comes from the route's patterns and from the
+//! handler's `Path` argument.
 
 use std::mem::take;
 
@@ -15,7 +16,8 @@ use super::schemas::Schemas;
 use crate::matcher::pattern::is_name;
 use crate::{ParamInfo, Rejection, RejectionKind, RouteInfo};
 
-/// Splits a path template into literal text, at the even indices, and parameter names, at the odd ones.
+/// Splits a path template such as `/users/{id}` at its braces. The items at even indices are literal text, and the
+/// items at odd indices are parameter names.
 pub(super) fn split_template(template: &str) -> impl Iterator<Item = &str> {
     template.split(['{', '}'])
 }
@@ -25,7 +27,8 @@ fn param_names(template: &str) -> impl Iterator<Item = &str> {
 }
 
 impl OperationDraft<'_> {
-    /// Returns the route's parameters, without the optional ones that this operation's path leaves out.
+    /// Returns the route's parameters that appear in this operation. For `/posts/{page?}`, the operation for `/posts`
+    /// has no `page`.
     pub(super) fn params(&self) -> Vec<ParamInfo> {
         let is_present = |param: &ParamInfo| {
             param.is_in_host() || param_names(self.template).any(|name| name == param.name())
@@ -33,7 +36,8 @@ impl OperationDraft<'_> {
         self.route.params().filter(is_present).collect()
     }
 
-    /// Adds the parameters and rejections of a `Path<T>`, where `schema` is that of `T`.
+    /// Adds the parameters of a `Path<T>` argument, and the error responses that it can produce. `schema` is the schema
+    /// of `T`.
     pub(super) fn add_path_argument(&mut self, schema: &Value) {
         let present = self.params();
         for (param, field) in
@@ -63,8 +67,8 @@ impl OperationDraft<'_> {
         }
     }
 
-    /// Makes the operation list every path parameter, including those that no `Path` argument reads, ahead of its other
-    /// parameters. Each is named as in `template`, the operation's path in the document.
+    /// Adds the path parameters that no `Path` argument reads, and moves all path parameters to the front of the list.
+    /// The parameters get the names that they have in `template`, which is the operation's path in the document.
     pub(super) fn complete_path_parameters(&mut self, template: &str) {
         let parameters = take(&mut self.operation.parameters).into_iter();
         let (described, others): (Vec<_>, Vec<_>) =
@@ -90,10 +94,11 @@ impl OperationDraft<'_> {
     }
 }
 
-/// Pairs each parameter that a `Path` of this schema reads with the field that receives it.
+/// Pairs each of the route's parameters with the field of `T` that receives it in a `Path<T>`. `schema` is the schema
+/// of `T`.
 ///
-/// A tuple's items are matched with the route's parameters from the last to the first. In a mounted router, the tuple's
-/// first items may belong to the mount's prefix, which `route` does not include.
+/// A tuple's items are paired with the route's parameters starting from the end. The reason is that in a mounted
+/// router, the tuple's first items might come from the mount's prefix, which `route` does not include.
 fn fields_by_param(
     schema: &Value,
     route: &RouteInfo,
@@ -127,8 +132,8 @@ fn apply_constraint(parameter: &mut Parameter, param: &ParamInfo, schemas: &Sche
         (Some(of_type), Some(allowed)) => narrowed_by_constraint(of_type, allowed, schemas),
         (of_type, allowed) => of_type.or(allowed).unwrap_or(json!({ "type": "string" })),
     };
-    // The constraint needs no sentence if the schema already shows it: either it is a built-in one such as `u64`, or it
-    // is a regular expression that appears unchanged as the `pattern`.
+    // Mention the constraint in the description only if the schema does not show it. The schema shows a built-in
+    // constraint such as `u64`, and a regular expression that appears unchanged as its `pattern`.
     let is_in_schema = |constraint: &str| match is_name(constraint) {
         true => allowed.is_some(),
         false => schema["type"] == "string" && schema["pattern"] == format!("^(?:{constraint})$"),
@@ -143,7 +148,8 @@ fn apply_constraint(parameter: &mut Parameter, param: &ParamInfo, schemas: &Sche
     parameter.schema = Some(schema);
 }
 
-/// Returns the Server Object for a route's host. Its URL has no scheme, so clients use that of the document.
+/// Returns the OpenAPI Server Object for the route's host, or `None` if the route has no host. The URL has no scheme,
+/// so clients use the scheme with which they fetched the document.
 pub(super) fn server_object(route: &RouteInfo) -> Option<Value> {
     let mut server = json!({ "url": format!("//{}", route.host_template()?) });
     for param in route.params().filter(ParamInfo::is_in_host) {

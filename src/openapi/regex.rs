@@ -1,14 +1,17 @@
-//! Translates a Rust regular expression into a schema's `pattern`, which is a JavaScript one with the flag `u`.
+//! Translates a Rust regular expression into the `pattern` of a JSON schema. A `pattern` is a JavaScript regular
+//! expression with the `u` flag.
 //!
 //! The two dialects share most of their syntax, but `\d`, `\w`, `\s` and `.` match different characters. So the pattern
 //! is written from the parsed expression, using only syntax that means the same in JavaScript and in Python.
 
 use regex_syntax::hir::{Class, ClassUnicode, Hir, HirKind, Look, Repetition};
 
-/// The most ranges that a character class may have. A larger class, such as all Unicode letters, is unreadable.
+/// The maximum number of ranges in a character class. A larger class, such as all Unicode letters, would make the
+/// pattern unreadable, so it is not translated.
 const MAX_RANGES: usize = 32;
 
-/// Returns a pattern for the values that `regex` matches as a whole, or `None` if there is no short, portable one.
+/// Returns a JSON schema `pattern` that matches a value if `regex` matches the entire value. Returns `None` if the
+/// pattern would be too long, or cannot be written to work in both JavaScript and Python.
 pub(super) fn to_javascript_pattern(regex: &str) -> Option<String> {
     Some(format!("^(?:{})$", translate(&regex_syntax::parse(regex).ok()?)?))
 }

@@ -1,6 +1,7 @@
 //! Describes the response that a client gets for a `Rejection`.
 //!
-//! The route's `format_errors` is called with a sample rejection, since it decides the body and even the status.
+//! The route's `format_errors` function decides the response's body, and can even change its status. So this file calls
+//! that function with a sample rejection, and describes the response that it returns.
 
 use futures_util::FutureExt;
 use http::StatusCode;
@@ -15,7 +16,7 @@ use crate::matcher::condition::media::RawMediaType;
 use crate::{IntoResponse, Rejection, RejectionKind, ResponseExt, RouteInfo, problem_json};
 
 impl Doc {
-    /// Adds the response that the route's `format_errors` makes of this rejection.
+    /// Adds the error response for this rejection, in the format that the route's `format_errors` function gives it.
     ///
     /// The description is the text that the rejection displays, which for a 5xx is only the reason phrase.
     pub fn rejection(self, rejection: impl Into<Rejection>) -> Self {
@@ -30,15 +31,16 @@ impl<'a> OperationDraft<'a> {
         self.add_rejection_from(self.route, rejection);
     }
 
-    /// Adds the response that the `format_errors` of `endpoint` makes of `rejection`. For a 404, `endpoint` may belong
-    /// to a different group from the route that is being described.
+    /// Formats `rejection` with the `format_errors` function of `endpoint`, and adds the resulting response. `endpoint`
+    /// is usually the route that is being described, but a 404 might be formatted by another group.
     pub(super) fn add_rejection_from(&mut self, endpoint: &'a RouteInfo, rejection: &Rejection) {
         let (status, response) = self.describe_formatted_rejection(endpoint, rejection);
         self.add_response(&status_key(status), response, true);
     }
 
-    /// Adds the rejection of input that does not fit its type, both with and without the name of a field,
-    /// since a formatter may give those different statuses.
+    /// Adds the error response for input that cannot be deserialized. The rejection is formatted twice, once with a
+    /// field name and once without, because the user's `format_errors` function might choose a different status for
+    /// each.
     pub(super) fn add_invalid_input_rejection(&mut self, kind: RejectionKind, description: &str) {
         let rejection = Rejection::of(kind, description);
         self.add_rejection(&rejection);
@@ -89,10 +91,11 @@ impl<'a> OperationDraft<'a> {
         (status, response.with_body(&media_type, schema))
     }
 
-    /// Returns the type that `Doc::error_body` states for the endpoint's formatter.
+    /// Returns the type of the endpoint's error bodies, as stated with `Doc::error_body`.
     ///
-    /// If an outer group has a different `format_errors`, then an `error_body` on that group, or outside it, describes
-    /// that other formatter and is ignored.
+    /// Suppose that an inner group and an outer group each have a `format_errors` function. An `error_body` on the
+    /// outer group, or further out, describes the outer function. It is therefore ignored for the inner group's
+    /// endpoints.
     fn error_body_type(&self, endpoint: &'a RouteInfo) -> Option<RustType> {
         let outer = self.mounted_table.outer_group_with_other_error_formatter(endpoint);
         let skipped = outer.map_or(0, |group| self.mounted_table.data::<Doc>(group).count());

@@ -1,14 +1,16 @@
-//! The security schemes that an operation requires, and how the requirements of nested guards combine.
+//! Represents the security schemes that an operation requires, and combines the requirements of several layers,
+//! arguments or groups.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::json::unique;
 use super::schemas::valid_component_name;
 
-/// Security schemes that a request must all satisfy, each with its required scopes.
+/// A set of security schemes, each with its required scopes. A request must satisfy every scheme in the set.
 pub(super) type ScopesByScheme = BTreeMap<String, BTreeSet<String>>;
 
-/// The security of an operation: a request must satisfy any one of the sets. An open operation has one empty set.
+/// The security requirements of an operation, as a list of alternatives. A request must satisfy at least one
+/// alternative. An operation that needs no authentication has a single, empty alternative.
 #[derive(Clone, PartialEq)]
 pub(super) struct SecurityRequirements(Vec<ScopesByScheme>);
 
@@ -26,7 +28,8 @@ impl SecurityRequirements {
         Self(vec![ScopesByScheme::from([(valid_component_name(name), scopes.clone())])])
     }
 
-    /// Requires both `self` and `other`, as two nested guards do.
+    /// Returns requirements that a request meets only if it meets both `self` and `other`, as when it passes two
+    /// authentication layers.
     pub(super) fn and(&self, other: &Self) -> Self {
         let pairs =
             self.0.iter().flat_map(|own| other.0.iter().map(move |other| (own.clone(), other)));

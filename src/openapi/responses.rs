@@ -17,9 +17,11 @@ pub(super) struct ResponseEntry {
     /// The key in `responses`: a status, a range such as `2XX`, or `default`.
     pub(super) status_key: String,
     pub(super) response: Response,
-    /// Whether the entry describes a `Rejection`. A `Doc` never replaces the body of such an entry.
+    /// `true` if the entry describes a `Rejection`. Its body is kept even if a `Doc` describes another body for the
+    /// same status.
     pub(super) is_rejection: bool,
-    /// Whether a `Doc` added the entry, and not the handler's signature or the route table.
+    /// `true` if the entry comes from a `Doc`. `false` if it comes from the handler's signature or describes an error
+    /// of the router itself.
     pub(super) is_added_by_doc: bool,
 }
 
@@ -29,7 +31,8 @@ impl ResponseEntry {
     }
 }
 
-/// Returns the key for a status in `responses`. OpenAPI has no key for a status above 599.
+/// Returns the key under which `status` is listed in `responses`. OpenAPI has no key for a status above 599, so such a
+/// status is listed under `default`.
 pub(super) fn status_key(status: StatusCode) -> String {
     if status.as_u16() < 600 { status.as_str() } else { DEFAULT }.into()
 }
@@ -80,11 +83,11 @@ pub(super) fn merge_entries_by_status(
     keys.into_iter().map(combine_key).collect()
 }
 
-/// Returns `true` if the body of `entry` may also be sent with the status `key`. That is the case for a `2XX` or
-/// `default` entry, which comes from a handler that picks its status at run time.
+/// Returns `true` if the handler might also send the body of `entry` with the status `key`. This applies to a `2XX` or
+/// `default` entry, which comes from a handler that chooses its status at run time.
 ///
-/// A client consults `2XX` or `default` only for a status that is not listed. So once a status such as 404 is listed,
-/// it must include those entries' bodies too.
+/// A client uses the `2XX` or `default` response only for a status that is not listed by itself. So if 404 is listed,
+/// for example, the 404 response must also include the body of the `default` entry.
 fn handler_may_send_with_status(
     entry: &ResponseEntry,
     key: &str,

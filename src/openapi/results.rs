@@ -57,7 +57,7 @@ pub trait DescribeResponse {
 }
 
 impl Doc {
-    /// Adds a response with the body that a handler's result of this type has, such as `Json<T>`.
+    /// Adds a response with this status. Its body is described as if a handler returned an `R`, such as `Json<T>`.
     pub fn response_with<R: DescribeResponse>(
         self,
         status: StatusCode,
@@ -87,8 +87,9 @@ impl Doc {
         })
     }
 
-    /// Moves each response of this `Doc` to the statuses in `keys`, such as `201` or `2XX`. A `Rejection` keeps its own
-    /// status, as it does when a handler returns it in a tuple with another status.
+    /// Lists each response of this `Doc` under the statuses in `keys`, such as `201` or `2XX`, instead of under its
+    /// original status. The response for a `Rejection` is not moved, because a `Rejection` keeps its status even if a
+    /// handler returns it in a tuple with another status.
     fn with_status_keys(self, keys: Vec<String>) -> Self {
         self.map_responses(move |draft, entry| {
             let keys =
@@ -103,16 +104,16 @@ impl Doc {
         self.with_status_keys(vec![status_key(status)])
     }
 
-    /// Removes the `2XX` responses, for a type that is the `Err` of a `Result`. A type such as `StatusCode` is normally
-    /// listed under both `2XX` and `default`, but as an error it is not a success.
+    /// Removes the `2XX` responses. This is used for the `Err` type of a `Result`. For example, a `StatusCode` is
+    /// normally listed under both `2XX` and `default`, but as an `Err` it is listed only under `default`.
     fn into_error(self) -> Self {
         self.map_responses(|draft, entry| {
             draft.responses.extend((entry.status_key != ANY_SUCCESS).then_some(entry))
         })
     }
 
-    /// Gives the bodies of the 2xx responses the media type of the route's `accepts` condition, if it has one.
-    /// This is for results that can set their own `Content-Type`.
+    /// If the route has a `When::accepts` condition, lists the bodies of the 2xx responses under that condition's media
+    /// type. This is used for return types that can set their own `Content-Type`.
     fn with_accepted_media_type(self) -> Self {
         self.map_responses(|draft, mut entry| {
             let has_body = entry.status_key.starts_with('2') && !entry.response.content.is_empty();

@@ -1,12 +1,12 @@
 //! Lists the 404, 405, 406 or 415 that the router sends when a request fails one constraint or condition of a route.
 //!
-//! The route alone does not tell which of these a client gets. For `/ships/{id:u64}`, the request `/ships/x` may go to
-//! another route or to a fallback, and its 404 may have another group's error format. So this file makes up a request
-//! that matches the route. It then violates one constraint or condition at a time, and routes each such request through
-//! the real table.
+//! The route alone does not determine which error a client gets. For the route `/ships/{id:u64}`, the request
+//! `/ships/x` might go to another route or to a fallback. If it gets a 404, another group might format that response.
+//! So this file constructs a sample request that matches the route. It then changes the request to fail one constraint
+//! or condition at a time, and looks up each variant in the real routing table.
 //!
-//! The results are cached. Routing one request checks the conditions of all n routes that share its pattern, and those
-//! routes mostly make up the same requests. Without the cache, the time would grow with n².
+//! The results are cached. If n routes share a pattern, each lookup checks the conditions of all n routes. Those routes
+//! mostly produce the same sample requests, so the cache keeps the total time from growing with n².
 
 use std::mem::discriminant;
 
@@ -58,8 +58,8 @@ impl OperationDraft<'_> {
     /// Adds the error that the router sends for one sample request, which has the parameter `values` and fails the
     /// condition `failed`.
     ///
-    /// `values` is `None` if no values were found that match the route. The request cannot be routed then, so it is
-    /// assumed to match no other route either.
+    /// `values` is `None` if no sample values were found that match the route. No request can be looked up then, so
+    /// this function assumes that no other route would handle it.
     fn add_router_error(&mut self, values: Option<&[&str]>, failed: Option<Condition<'_>>) {
         let (endpoint, kind) = match (values, failed) {
             (Some(values), _) => {
@@ -88,7 +88,8 @@ impl OperationDraft<'_> {
         self.add_rejection_from(endpoint, &rejection);
     }
 
-    /// Routes a request that has these parameter values, and that meets all of the route's conditions but `failed`.
+    /// Looks up a sample request in the routing table. The request has the parameter `values`, fails the condition
+    /// `failed`, and meets the route's other conditions.
     ///
     /// Returns the id of the endpoint that gets the request, and the kind of error if the router rejects the request.
     fn route_sample_request(

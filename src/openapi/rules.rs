@@ -1,8 +1,9 @@
-//! Describes the argument `Valid`, and warns of rules that a schema states but the server does not enforce.
+//! Describes the `Valid` argument, and warns if a schema states a rule, such as `minimum: 1`, that the server does not
+//! enforce.
 //!
-//! A schema does not say whether `minimum: 1` comes from an attribute, which only `Valid` enforces, or from the type
-//! `NonZeroU32`, which deserialization enforces. So each rule is tested by deserializing a value that breaks it. If
-//! that succeeds, the rule is not enforced.
+//! The rule `minimum: 1` might come from the type `NonZeroU32`, which deserialization enforces. It might also come from
+//! an attribute, which only `Valid` enforces. The schema looks the same in both cases. So this file tests each rule by
+//! deserializing a value that breaks it. If that succeeds, the rule is not enforced.
 
 use std::collections::BTreeSet;
 
@@ -30,8 +31,9 @@ const RULE_KEYWORDS: [&str; 9] = [
 ];
 
 impl Doc {
-    /// Turns the description of an argument `A` into that of `Valid<A>`. This adds the 422 response, and turns off the
-    /// warning about rules that nothing enforces.
+    /// Turns the description of an argument `A` into the description of `Valid<A>`. This adds the 422 response. It also
+    /// turns off the warning that the schema's rules, such as `minimum`, are not enforced, because `Valid` enforces
+    /// them.
     #[cfg(feature = "validate")]
     pub(super) fn with_validation(self) -> Self {
         let sample = crate::Rejection::invalid_fields([crate::FieldError::new(
@@ -47,7 +49,8 @@ impl Doc {
         doc.rejection(sample.with_message("A field breaks one of its rules."))
     }
 
-    /// Adds a warning if the schema of `T` states rules that nothing enforces, unless the argument is in `Valid`.
+    /// Logs a warning if the schema of `T` has rules, such as `minimum` or `pattern`, that deserializing a `T` does not
+    /// enforce. There is no warning if the argument is wrapped in `Valid`, which enforces them.
     pub(super) fn warn_of_unenforced_rules<T: JsonSchema + DeserializeOwned>(self) -> Self {
         self.with_draft_edit(|draft| {
             if draft.is_inside_valid_argument {
@@ -134,9 +137,9 @@ fn value_violating_rule(schema: &Value, keyword: &str) -> Option<Value> {
     }
 }
 
-/// Returns `true` if this rule looks like one that schemars derives from the Rust type itself, such as `maximum: 255`
-/// for a `u8`. Deserialization enforces such a rule. This guess is used when the rule cannot be tested with a value, as
-/// inside an enum.
+/// Returns `true` if the rule `keyword` looks as if schemars derived it from the Rust type itself, such as
+/// `maximum: 255` for a `u8`. Deserialization enforces such a rule. This is only a guess. It is used when the rule
+/// cannot be tested by deserializing a sample value, for example for a field inside an enum.
 fn is_rule_implied_by_rust_type(schema: &Value, keyword: &str) -> bool {
     let is_among = |bounds: [i64; 4]| bounds.iter().any(|bound| schema[keyword] == *bound);
     match keyword {

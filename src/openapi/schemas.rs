@@ -1,4 +1,4 @@
-//! The document's named schemas, and questions about a schema that need its `$ref`s to be followed.
+//! Stores the document's named schemas, and has the functions that must follow a `$ref` to inspect a schema.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -9,7 +9,7 @@ use super::json::{SchemaKeywords, child_values, schema_keywords};
 /// The start of every `$ref` to a named schema.
 pub(super) const SCHEMA_PREFIX: &str = "#/components/schemas/";
 
-/// Schemas by name, which may refer to each other.
+/// A map from names to schemas. The schemas can refer to each other with `$ref`.
 pub(super) type Definitions = BTreeMap<String, Value>;
 
 /// Replaces the characters that OpenAPI does not allow in a component's name.
@@ -40,7 +40,8 @@ impl Schemas {
         resolved
     }
 
-    /// Returns `schema` and every schema that describes the same value through `$ref`, `allOf`, `anyOf` or `oneOf`.
+    /// Returns `schema` and every schema that it includes through `$ref`, `allOf`, `anyOf` or `oneOf`, recursively. The
+    /// schemas of fields and array items are not included.
     pub(super) fn subschemas<'a>(&'a self, schema: &'a Value) -> Vec<&'a Value> {
         let (mut parts, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![schema]);
         while let Some(part) = pending.pop() {
@@ -54,8 +55,8 @@ impl Schemas {
         parts
     }
 
-    /// Returns `true` if a value of `schema` may have one of these JSON `types`, such as `"array"`. This follows
-    /// `$ref`, `allOf`, `anyOf` and `oneOf`.
+    /// Returns `true` if `schema` allows a value of one of these JSON `types`, such as `"array"`. This follows `$ref`,
+    /// `allOf`, `anyOf` and `oneOf`.
     pub(super) fn may_have_type(&self, schema: &Value, types: &[&str]) -> bool {
         let mut names = self
             .subschemas(schema)

@@ -82,13 +82,14 @@ impl Security {
 
     /// Adds scopes that the operation requires.
     ///
-    /// Routes may require different scopes of one scheme. An OAuth 2 scheme then lists all of them.
+    /// Different routes can require different scopes of the same scheme. For an OAuth 2 scheme, the document's
+    /// definition of the scheme lists the scopes of all those routes.
     pub fn scopes(mut self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.scopes.extend(scopes.into_iter().map(Into::into));
         self
     }
 
-    /// Sets the scheme's description, in Markdown, such as where a user gets a key.
+    /// Sets the scheme's description, in Markdown. For example, the text can tell users where to get a key.
     pub fn description(mut self, text: impl Into<String>) -> Self {
         self.scheme["description"] = text.into().into();
         self

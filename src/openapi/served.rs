@@ -12,10 +12,12 @@ use super::{Doc, Info};
 use crate::message::Matched;
 use crate::{IntoResponse, Json, Rejection, Request, RequestExt, Response, Route};
 
-/// Creates a GET route that serves the document of the router that it is in, as JSON.
+/// Creates a GET route that responds with the OpenAPI document as JSON. The document describes the router to which you
+/// add this route.
 ///
-/// The document is made at the first request, and leaves this route out. If the router is mounted, the mount's
-/// prefix becomes the document's server, and the operations inherit the mount's `Doc`s and error format.
+/// The document is generated on the first request, and does not list this route itself. If the router is mounted in
+/// another router, the mount's prefix becomes the document's server URL. The operations then also inherit the `Doc`s
+/// and the error format that apply to the mount.
 ///
 /// ```
 /// use tower_trie::Group;
@@ -58,8 +60,9 @@ type TableAndEndpointIds = Vec<(u64, u32)>;
 struct DocumentHandler {
     info: Info,
     edit: Box<dyn Fn(&mut Value) + Send + Sync>,
-    /// The last document that was made, with the routers that it was made for. The same route can be cloned into
-    /// several routers or mounted in several places, and each needs its own document.
+    /// The most recently generated document, and the ids of the routers and mounts that it was generated for. The same
+    /// route can be cloned into several routers or mounted in several places, so the document is generated again if the
+    /// ids differ.
     cached_document: Mutex<Option<(TableAndEndpointIds, Arc<Value>)>>,
 }
 
@@ -88,8 +91,9 @@ impl DocumentHandler {
     }
 }
 
-/// Puts the prefix at which the router is mounted into the document's server URLs. The prefix is appended to each
-/// operation's relative server, and becomes the default server if the document has none.
+/// Adds the mount's `prefix` to the server URLs in the document. If an operation has a server URL that starts with `/`,
+/// the prefix is appended to that URL. If the document has no top-level `servers`, the prefix becomes its default
+/// server.
 fn with_prefix(prefix: &str, mut document: Value) -> Value {
     // Escape braces, which would mark a variable in a server's URL.
     let prefix = prefix.replace('{', "%7B").replace('}', "%7D");

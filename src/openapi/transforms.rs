@@ -1,7 +1,8 @@
 //! Adjusts the schemas that schemars generates, so that client generators understand them.
 //!
-//! Every such adjustment is in this file, and names the tool that needs it. An adjusted schema allows the same values
-//! as before. The one exception is the format `int64` for a `u64`. `tests/clients/generated` runs the tools.
+//! Every such adjustment is in this file, and its comment names the tool that needs it. An adjusted schema allows the
+//! same values as before, except that a `u64` gets the signed format `int64`. The tests in `tests/clients/generated`
+//! run those tools.
 
 use std::collections::btree_map::Entry;
 
@@ -14,7 +15,8 @@ use super::json::{
 };
 use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas, valid_component_name};
 
-/// Makes `schema` an object, and applies the transforms to it and to every schema inside it.
+/// Applies the adjustments listed below to `schema` and to each schema inside it. If `schema` is `true` or `false`, it
+/// is first converted to an equivalent object.
 pub(super) fn adjust_for_generators(schema: Value, schemas: &Schemas) -> Value {
     let mut schema = Schema::from(schema_keywords(schema));
     RecursiveTransform(|schema: &mut Schema| sort_default_and_examples(schema, schemas))
@@ -31,16 +33,19 @@ pub(super) fn adjust_for_generators(schema: Value, schemas: &Schemas) -> Value {
     schema.to_value()
 }
 
-/// Writes the schema of a `serde_json::Value` as `{}`. openapi-python-client rejects a document with the schema `true`.
+/// Replaces the schema `true`, which schemars generates for a `serde_json::Value`, with the equivalent `{}`.
+/// openapi-python-client rejects a document that contains the schema `true`.
 fn replace_true_with_empty_schema(schema: &mut Schema) {
     if schema.as_bool() == Some(true) {
         schema.ensure_object();
     }
 }
 
-/// Joins an enum's unit variants into one `enum`, and lists their doc comments in its description.
+/// Lists all the unit variants of a Rust enum under one `enum` keyword, and copies their doc comments into the schema's
+/// description.
 ///
-/// schemars gives a variant with a comment its own schema in a `oneOf`, which both Python clients fail to decode.
+/// If a variant has a doc comment, schemars gives it a separate schema in a `oneOf`. The Python clients from
+/// openapi-generator and openapi-python-client both fail to decode that form.
 fn flatten_enum(schema: &mut Schema) {
     let Some(Value::Array(variants)) = schema.get_mut("oneOf") else { return };
     let is_unit = |variant: &Value| variant["type"] == "string" && enum_values(variant).count() > 0;
@@ -90,8 +95,8 @@ fn widen_integer(schema: &mut Schema) {
     schema.insert("format".into(), "int64".into());
 }
 
-/// Describes a map with integer keys by `propertyNames` and `additionalProperties`. The generators do not read
-/// `patternProperties`, and so take the map for an object that must be empty.
+/// Rewrites the schema of a map with integer keys to use `propertyNames` and `additionalProperties`. schemars uses
+/// `patternProperties`, which client generators ignore. They would treat the map as an object that must be empty.
 fn simplify_map(schema: &mut Schema) {
     let json = schema.as_value();
     let patterns = Vec::from_iter(json["patternProperties"].as_object().into_iter().flatten());
@@ -116,7 +121,8 @@ pub(super) fn name_variants(definitions: &mut Definitions) {
         let Some(Value::Array(variants)) = schema.get_mut("oneOf") else { continue };
         let count = variants.len();
         for variant in variants.iter_mut().filter(|variant| variant["properties"].is_object()) {
-            // An enum with no tag has the variant's name as the only key of its object.
+            // By default, serde writes a variant as an object whose only key is the variant's name. With
+            // `#[serde(tag)]`, the name is the value of the tag field instead.
             let in_tag = tag.as_ref().map(|tag| &variant["properties"][tag]["const"]);
             let label = in_tag.unwrap_or(&variant["required"][0]).as_str();
             let Some(label) = label.map(String::from) else { continue };
@@ -135,7 +141,8 @@ pub(super) fn name_variants(definitions: &mut Definitions) {
     }
 }
 
-/// Returns the name of a field that has a constant value in each variant of an enum.
+/// Returns the name of the tag field of an enum with `#[serde(tag)]`. The tag is recognized as a required field that
+/// has a constant string value in every variant.
 pub(super) fn tag_of(schema: &Value) -> Option<String> {
     let is_tag = |field: &&str| {
         child_values(&schema["oneOf"])
@@ -147,8 +154,8 @@ pub(super) fn tag_of(schema: &Value) -> Option<String> {
         .map(String::from)
 }
 
-/// Sorts the default and the examples, which would otherwise differ at each run if they hold a `HashSet`, or a
-/// `HashMap` with serde_json's `preserve_order`.
+/// Sorts the contents of a schema's `default` and `examples`, so that the document is the same on every run. Otherwise
+/// the order would vary for a `HashSet`, and also for a `HashMap` if serde_json's `preserve_order` feature is enabled.
 fn sort_default_and_examples(schema: &mut Schema, schemas: &Schemas) {
     let shape = schema.as_value().clone();
     let sort = |sample: &mut Value| {

@@ -12,11 +12,12 @@ use super::schemas::{Definitions, SCHEMA_PREFIX, Schemas};
 use super::transforms::{adjust_for_generators, name_variants};
 use crate::table::short_type_name;
 
-/// A Rust type that implements `JsonSchema`, stored without its generic parameter, and whether it is used in a request
-/// or in a response.
+/// A type-erased handle to a Rust type that implements `JsonSchema`. It also records whether the type is used in a
+/// request or in a response.
 #[derive(Clone, Copy)]
 pub(super) struct RustType {
-    /// Whether the type is in a request. serde's attributes can give it another schema in a response.
+    /// `true` if the type is used in a request. The same type can have a different schema in a response, because of
+    /// serde attributes such as `skip_serializing`.
     is_input: bool,
     generate: fn(&mut SchemaGenerator) -> Schema,
     rust_name: &'static str,
@@ -40,8 +41,8 @@ impl RustType {
         Self { is_input: true, generate: T::json_schema, rust_name: "" }
     }
 
-    /// Returns the type's schema, and the named schemas that it refers to. Those names may still clash with the names
-    /// from other types.
+    /// Returns the type's schema, and the named schemas that it refers to. Their names are not final, because another
+    /// type's schemas might have the same names.
     fn generate_schemas(self) -> (Value, Definitions) {
         let mut settings = SchemaSettings::draft2020_12();
         settings.definitions_path = SCHEMA_PREFIX.into();
@@ -60,10 +61,11 @@ impl RustType {
         (finish(root), definitions)
     }
 
-    /// Renames the schema of `Page<Ship>` to `Page_Ship`, since schemars calls every `Page<T>` `Page`.
+    /// Returns new names for the schemas of generic types, such as `Page_Ship` for `Page<Ship>`. schemars would name
+    /// the schema `Page`, whatever the type argument is.
     ///
-    /// If a type contains several kinds of `Page`, schemars calls them `Page`, `Page2` and so on. Only the outermost
-    /// can be identified then, so only that one is renamed.
+    /// If one type contains several different `Page<T>` types, schemars names them `Page`, `Page2` and so on. It is
+    /// then clear only for the top-level type which name belongs to it, so only that type is renamed.
     fn renames_for_generic_type(self, root: &Value, definitions: &Definitions) -> SchemaRenames {
         let (rust_name, mut renames) = (short_type_name(self.rust_name), SchemaRenames::default());
         for (start, _) in rust_name.rmatch_indices('<') {
@@ -98,14 +100,14 @@ fn identifiers(text: &str) -> impl Iterator<Item = &str> {
 #[derive(Default)]
 pub(super) struct TypeSchemas {
     pub(super) schemas: Schemas,
-    /// The named schemas of all types in requests. They are kept apart at first, so that the types in responses get
-    /// first choice of names.
+    /// The named schemas of all the types that are used in requests. They are added to `schemas` last, so that a
+    /// response type keeps its name if a request type has the same one.
     request_schemas: Definitions,
     /// Maps the names in `request_schemas` to those in `schemas`.
     input_names: SchemaRenames,
-    /// A cache of each type's schema, so that it is generated only once. A second run could differ, for example if a
-    /// field's default is the current time. The key is the fields of the `RustType`, because a `TypeId` would need
-    /// `T: 'static`.
+    /// A cache of each type's schema, so that the schema is generated only once. Generating it again could give a
+    /// different result, for example if a field's default is the current time. The key consists of the fields of the
+    /// `RustType`. It is not a `TypeId`, because that would require `T: 'static`.
     schema_cache: HashMap<(bool, &'static str, usize), Value>,
 }
 
@@ -113,14 +115,14 @@ impl TypeSchemas {
     /// Gives the schemas of all `types` their final names. If a request type and a response type have the same name but
     /// different schemas, the request type gets the suffix `Input`.
     ///
-    /// Call this with every request type before calling [`schema_of`](Self::schema_of) for it, or its references will
-    /// have the wrong names.
+    /// Pass every request type to this function before you call [`schema_of`](Self::schema_of) for that type. Otherwise
+    /// the `$ref`s in its schema will have the wrong names.
     pub(super) fn assign_names(&mut self, types: impl Iterator<Item = RustType>) {
         types.for_each(|used| drop(self.schema_of(used)));
         self.input_names = import_schemas(&mut self.schemas.0, &self.request_schemas, "Input");
     }
 
-    /// Returns the schema of a type, whose references lead to the document's components.
+    /// Returns the schema of a type. Each `$ref` in it points into the document's `components.schemas`.
     pub(super) fn schema_of(&mut self, used: RustType) -> Value {
         let key = (used.is_input, used.rust_name, used.generate as usize);
         let schema = self.schema_cache.entry(key).or_insert_with(|| {
