@@ -10,7 +10,7 @@ use crate::table::{DataType, EndpointTarget, LayerInfo, Need, Requirement, short
 #[derive(Default)]
 pub(super) struct DataForLayers {
     declared_types: Vec<DataType>,
-    types_taken_by_layers: Vec<DataType>,
+    taken_types: Vec<DataType>,
 }
 
 impl DataForLayers {
@@ -25,16 +25,15 @@ impl DataForLayers {
     pub(super) fn record_arguments(&mut self, needs: &[Need]) {
         for need in needs {
             if let Requirement::Data(data_type) = need.requirement {
-                data_type.add_to(&mut self.types_taken_by_layers);
+                data_type.add_to(&mut self.taken_types);
             }
         }
     }
 
     /// Returns the types that were declared as `data`, but that nothing takes as an argument.
     pub(super) fn finish(mut self) -> Vec<DataType> {
-        self.declared_types.retain(|&data_type| {
-            !self.types_taken_by_layers.iter().any(|taken| taken.is(data_type))
-        });
+        self.declared_types
+            .retain(|&data_type| !self.taken_types.iter().any(|taken| taken.is(data_type)));
         self.declared_types
     }
 }
