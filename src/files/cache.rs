@@ -89,7 +89,9 @@ impl Cache {
         }
         let (file, mut entries) = (read()?, self.entries(now));
         let size = entries.total_size + file.bytes.len() + ENTRY_OVERHEAD;
+        // A file that the kernel generates, as in `/sys`, changes without new times. Its stated length is made up.
         if size <= CAPACITY
+            && file.bytes.len() as u64 == id.len
             && now.duration_since(id.status_changed).is_ok_and(|age| age > MIN_FILE_AGE)
         {
             entries.total_size = size;
@@ -143,13 +145,23 @@ mod tests {
     }
 
     #[test]
+    fn a_file_that_the_kernel_generates_is_not_cached() {
+        let cache = Cache::new();
+        for text in ["41\n", "42\n"] {
+            let read = || Ok(SmallFile::new(text.into()));
+            assert_eq!(cache.get_or_read(id(1, at(0)), at(10_000), read).unwrap().bytes, text);
+        }
+    }
+
+    #[test]
     fn the_cache_is_bounded_in_size_and_in_time() {
         let (cache, file) = (Cache::new(), SmallFile::new(vec![0; 100 << 10]));
         let count_reads = |now| {
             let mut reads = 0;
             for inode in 0..1000 {
                 let read = || Ok(file.clone()).inspect(|_| reads += 1);
-                cache.get_or_read(id(inode, at(0)), at(now), read).unwrap();
+                let id = FileId { len: file.bytes.len() as u64, ..id(inode, at(0)) };
+                cache.get_or_read(id, at(now), read).unwrap();
             }
             reads
         };

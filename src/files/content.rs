@@ -132,14 +132,14 @@ fn file_id(metadata: &Metadata) -> Option<FileId> {
 }
 
 #[cfg(unix)]
-fn device_and_inode(metadata: &Metadata) -> Option<(u64, u64)> {
+pub(super) fn device_and_inode(metadata: &Metadata) -> Option<(u64, u64)> {
     use std::os::unix::fs::MetadataExt;
 
     Some((metadata.dev(), metadata.ino()))
 }
 
 #[cfg(not(unix))]
-fn device_and_inode(_: &Metadata) -> Option<(u64, u64)> {
+pub(super) fn device_and_inode(_: &Metadata) -> Option<(u64, u64)> {
     None
 }
 

@@ -10,7 +10,7 @@ use futures_util::future::BoxFuture;
 use tower_http::services::fs::{Backend, TokioBackend};
 
 use super::blocking::run_blocking;
-use super::content::FileContent;
+use super::content::{FileContent, device_and_inode};
 use super::settings::Settings;
 
 /// The file system backend that `ServeDir` uses for one request.
@@ -41,9 +41,9 @@ impl CheckedFileOpener {
 
     /// Returns the metadata of `name`, and opens it if it is a file. Fails with `NotFound` if it must not be served.
     /// This blocks.
-    fn check_and_open(&self, name: PathBuf) -> io::Result<Metadata> {
+    fn check_and_open(&self, name: PathBuf, may_skip_resolving: bool) -> io::Result<Metadata> {
         self.take_last_opened();
-        let (root, path, metadata) = resolve_links(&self.settings.dir, &name)?;
+        let (root, path, metadata) = resolve_links(&self.settings.dir, &name, may_skip_resolving)?;
         let inside = path.strip_prefix(&root).ok();
         let may_be_served = (inside.is_some() || self.settings.follows_outside_links)
             && (self.settings.serves_dotfiles
@@ -57,10 +57,17 @@ impl CheckedFileOpener {
             return Err(ErrorKind::NotFound.into());
         }
         if metadata.is_file() {
-            *self.lock_last_opened() = Some((
-                name,
-                FileContent::new(File::open(path).map_err(not_found_if_caused_by_path)?)?,
-            ));
+            let opened =
+                File::open(path).map_err(not_found_if_caused_by_path).and_then(FileContent::new);
+            let is_checked_file = opened.as_ref().is_ok_and(|content| {
+                device_and_inode(&content.metadata) == device_and_inode(&metadata)
+            });
+            // A deployment may have switched a link in the root's path since the check. Check again with that path
+            // resolved, so that the same directory is checked and read.
+            if may_skip_resolving && !is_checked_file {
+                return self.check_and_open(name, false);
+            }
+            *self.lock_last_opened() = Some((name, opened?));
         }
         Ok(metadata)
     }
@@ -84,18 +91,26 @@ impl Backend for CheckedFileOpener {
             return Box::pin(std::future::ready(Ok(content.metadata.clone())));
         }
         let opener = self.clone();
-        Box::pin(run_blocking(move || opener.check_and_open(name)))
+        Box::pin(run_blocking(move || opener.check_and_open(name, true)))
     }
 }
 
 /// Follows the symbolic links in the path `name` under `dir`. Returns the path of the root directory, the resolved path
 /// of `name`, and the metadata of that resolved path. The resolved path begins with the root's path, unless a link
 /// leads out of `dir`.
-fn resolve_links(dir: &Path, name: &Path) -> io::Result<(PathBuf, PathBuf, Metadata)> {
+///
+/// With `may_skip_resolving`, links in `dir` itself are left as they are if `name` has none.
+fn resolve_links(
+    dir: &Path,
+    name: &Path,
+    may_skip_resolving: bool,
+) -> io::Result<(PathBuf, PathBuf, Metadata)> {
     match metadata_unless_symlinked(dir, name) {
         // The path has no symbolic links, so on Unix it needs no further resolving. On Windows it still does, because a
         // file can also be reached through an alias such as the short name `PROGRA~1`.
-        Ok(Some(metadata)) if cfg!(unix) => return Ok((dir.into(), dir.join(name), metadata)),
+        Ok(Some(metadata)) if cfg!(unix) && may_skip_resolving => {
+            return Ok((dir.into(), dir.join(name), metadata));
+        }
         Err(error) if dir.is_dir() => return Err(not_found_if_caused_by_path(error)),
         Ok(_) | Err(_) => {}
     }

@@ -378,3 +378,67 @@ async fn downloads_that_are_not_read_delay_no_other_and_all_arrive_whole() {
         assert!(start == bytes);
     }
 }
+
+#[test]
+fn a_runtime_that_is_idle_with_requests_pending_delays_no_other_runtime() {
+    use futures_util::FutureExt;
+    use tokio::runtime::Builder;
+
+    let site = site();
+    let router = at_root(Files::new(site.path()));
+
+    // Keep the only blocking thread busy, so that the requests pile up.
+    let idle = Builder::new_current_thread().max_blocking_threads(1).build().unwrap();
+    let (release, released) = std::sync::mpsc::channel::<()>();
+    idle.spawn_blocking(move || released.recv());
+    idle.block_on(async {
+        for _ in 0..200 {
+            assert!(get(&router, "/app.js", &[]).now_or_never().is_none());
+        }
+        for _ in 0..200 {
+            tokio::task::yield_now().await;
+        }
+    });
+    drop(release);
+
+    let other = Builder::new_current_thread().enable_time().build().unwrap();
+    let reply = other.block_on(async {
+        tokio::time::timeout(Duration::from_secs(20), get(&router, "/app.js", &[])).await
+    });
+    assert_eq!(reply.expect("the request waits for the idle runtime").text, "script");
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_link_out_of_the_directory_is_not_served_while_a_deployment_switches_the_root() {
+    use std::os::unix::fs::symlink;
+
+    let site = tempfile::tempdir().unwrap();
+    let base = site.path().to_owned();
+    for release in ["old", "new"] {
+        std::fs::create_dir(base.join(release)).unwrap();
+    }
+    std::fs::write(base.join("secret"), "secret").unwrap();
+    std::fs::write(base.join("old/app.js"), "script").unwrap();
+    symlink("../secret", base.join("new/app.js")).unwrap();
+    symlink("old", base.join("current")).unwrap();
+    let router = at_root(Files::new(base.join("current")));
+
+    let (stop, stopped) = std::sync::mpsc::channel::<()>();
+    let deployments = std::thread::spawn(move || {
+        while stopped.try_recv() == Err(std::sync::mpsc::TryRecvError::Empty) {
+            for release in ["new", "old"] {
+                symlink(release, base.join("next")).unwrap();
+                std::fs::rename(base.join("next"), base.join("current")).unwrap();
+            }
+        }
+    });
+    let mut leaks = 0;
+    for _ in 0..3000 {
+        leaks += usize::from(get(&router, "/app.js", &[]).await.text == "secret");
+    }
+    drop(stop);
+    deployments.join().unwrap();
+    assert_eq!(leaks, 0);
+    assert_eq!(get(&router, "/app.js", &[]).await.text, "script");
+}
