@@ -294,7 +294,11 @@ async fn a_panic_in_a_custom_rule_stays_a_500() {
         digits: String,
     }
     fn is_even(digits: &str) -> Result<(), ValidationError> {
-        if serde_json::from_str::<u8>(digits).unwrap() % 2 == 0 { Ok(()) } else { never(digits) }
+        if serde_json::from_str::<u8>(digits).unwrap().is_multiple_of(2) {
+            Ok(())
+        } else {
+            never(digits)
+        }
     }
     let router = build(Group::new().post("/", async |_: Valid<Json<Code>>| "").layer(defaults()));
     assert_eq!(send(&router, post(r#"{"digits": "x"}"#)).await.status, 500);
