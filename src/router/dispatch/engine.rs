@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::Method;
+use http::{Method, Uri};
 use thread_local::ThreadLocal;
 
 use super::earlier_match;
@@ -57,6 +57,10 @@ impl Engine {
         // 1. Receive the request. If it has extensions, another router or a layer may have seen it already.
         crate::record_client_headers(&mut request);
         request.body_mut().mark_as_sent_by_client();
+        // Clone these before walking the trie. Each clone is an atomic increment, which would stall on the walk's
+        // cache misses if it came later.
+        let uri = clone_uri(request.uri());
+        let handle = self.table_handle().clone();
         let has_extensions = !request.extensions().is_empty();
         let mut extras = has_extensions
             .then(|| earlier_match::take_earlier_match(&mut request, &self.table))
@@ -67,9 +71,6 @@ impl Engine {
         post.omits_body =
             request.method() == Method::HEAD && !is_mounted && !self.is_inside_before_routing;
         post.is_grpc = GrpcVariant::is_call(&request);
-        // Clone these before walking the trie. Each clone is an atomic increment, which would stall on the walk's
-        // cache misses if it came later.
-        let (uri, handle) = (request.uri().clone(), self.table_handle().clone());
 
         // 2. Resolve the request's host, path and conditions to an endpoint, unless `before_routing` layers come first.
         let Self { table, services: fork, .. } = self;
@@ -80,6 +81,9 @@ impl Engine {
             resolve_request(table, fork, &request, &mut extras, &mut post.vary, &mut spans)
         };
         let endpoint = resolution.endpoint;
+        if let Some(format_endpoint) = resolution.error_format_endpoint {
+            extras.get_or_insert_default().error_format_endpoint = Some(format_endpoint);
+        }
         let slot = match fork.choose(endpoint, resolution.router_response.as_deref()) {
             Ok(slot) => slot,
             // The router makes this response itself, for example a redirect, and the endpoint has no layers. Nothing
@@ -231,4 +235,13 @@ fn report_match_to_outer_layers(request: &mut Request) -> Result<(), Rejection> 
         Cancellable::allow_if_streaming_route(request);
     }
     DeferredChecks::run(request)
+}
+
+/// Clones a URI. Most URIs have only a path, and for those this is cheaper than `Uri::clone`.
+#[inline(always)]
+fn clone_uri(uri: &Uri) -> Uri {
+    match (uri.authority(), uri.path_and_query()) {
+        (None, Some(path)) => path.clone().into(),
+        _ => uri.clone(),
+    }
 }

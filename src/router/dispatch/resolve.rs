@@ -27,14 +27,10 @@ pub(super) fn resolve_request(
     spans: &mut CaptureSpans,
 ) -> Resolution {
     let parent = extras.as_ref().and_then(|extras| extras.parent.as_ref());
-    let resolution = match table.has_conditions || parent.is_some_and(has_saved_head) {
+    match table.has_conditions || parent.is_some_and(has_saved_head) {
         true => resolve_with_conditions(table, fork, request, extras, vary, spans),
         false => resolve(table, request, extras.as_deref(), None, spans),
-    };
-    if resolution.error_format_endpoint.is_some() {
-        extras.get_or_insert_default().error_format_endpoint = resolution.error_format_endpoint;
     }
-    resolution
 }
 
 /// Does the work of [`resolve_request`] when this router, or one around it, has routes with conditions.
